@@ -3,11 +3,11 @@
 //! They are part of the command, so their files are compiled here a second time, around a
 //! [`Transfer`] that writes nothing.
 
-#[path = "../src/cli/transfer/keycloak.rs"]
+#[path = "../src/cli/import/keycloak.rs"]
 mod keycloak;
-#[path = "../src/cli/transfer/ldif.rs"]
+#[path = "../src/cli/import/ldif.rs"]
 mod ldif;
-#[path = "../src/cli/transfer/userdb.rs"]
+#[path = "../src/cli/import/userdb.rs"]
 mod userdb;
 
 use pwhash_store::{Entry, Secret};

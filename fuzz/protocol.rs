@@ -9,8 +9,10 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use pwhash_core::Password;
-use pwhash_login::protocol::{Channel, Request, decode_verdict};
-use pwhash_login::{Question, Settings};
+use pwhash_protocol::Question;
+use pwhash_protocol::{Request, decode_verdict, take_request};
+use pwhash_settings::Settings;
+use pwhash_store::Channel;
 
 use crate::meter;
 
@@ -38,7 +40,7 @@ pub(crate) fn check(input: &[u8]) {
     client.write_all(input).unwrap();
     client.shutdown(Shutdown::Write).unwrap();
     let mut channel = Channel::new(service, Duration::from_secs(600));
-    let taken = meter::within(3 * LONGEST_MESSAGE, f64::INFINITY, || channel.take_request());
+    let taken = meter::within(3 * LONGEST_MESSAGE, f64::INFINITY, || take_request(&mut channel));
     let framed = split_field(input).filter(|(body, _)| body.len() <= LONGEST_MESSAGE);
     let expected = framed.and_then(|(body, _)| Request::decode(body));
     assert_eq!(taken.ok().map(|it| it.name), expected.map(|it| it.name));

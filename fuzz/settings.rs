@@ -6,7 +6,8 @@
 use std::path::Path;
 
 use pwhash_core::{Password, Style, Unprefixed, Verdict};
-use pwhash_login::{LocalUsers, Location, Settings};
+use pwhash_settings::{LocalUsers, Settings};
+use pwhash_store::Location;
 
 use crate::{SECRET, assert_discreet, halves, meter, put};
 
@@ -33,7 +34,7 @@ pub(crate) fn check(input: &[u8], folder: &Path) {
     settings.warnings.iter().for_each(assert_discreet);
     assert_discreet(&settings.store);
     assert!(!matches!(&settings.store, Location::File(path) if path.is_relative()));
-    assert!(!settings.timeout.is_zero());
+    assert!(!settings.options.timeout.is_zero());
 
     // An escape can spell any word.
     let says = |word| whole.contains(word) || whole.contains('\\');

@@ -13,8 +13,9 @@ mod user;
 use std::path::Path;
 
 use anyhow::Result;
-use pwhash_login::publish::INDEX;
-use pwhash_login::{DEFAULT_CONFIG, Location, Settings};
+use pwhash_accounts::INDEX;
+use pwhash_settings::{DEFAULT_CONFIG, Settings};
+use pwhash_store::Location;
 
 use self::findings::Findings;
 use self::stack::Services;
@@ -91,7 +92,7 @@ fn settings_in_use(machine: &Machine, given: &Settings) -> Vec<Settings> {
             it.parser.unprefixed,
             it.parser.legacy_crypt,
             it.local_users,
-            it.has_own_groups(),
+            it.has_own_groups,
         )
     };
     let mut in_use: Vec<Settings> = Vec::new();
@@ -107,7 +108,7 @@ fn settings_in_use(machine: &Machine, given: &Settings) -> Vec<Settings> {
     }
     let is_set_up = match &given.store {
         Location::File(path) => path.exists() || Path::new(DEFAULT_CONFIG).exists(),
-        Location::Postgres(_) => true,
+        Location::Server(_) => true,
     };
     if in_use.is_empty()
         || (is_set_up || machine.has_index) && !in_use.iter().any(|it| it.feeds_index)

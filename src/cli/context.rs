@@ -3,11 +3,10 @@
 use std::path;
 
 use anyhow::{Context as _, Result};
-use pwhash_login::{Location, Settings, SettingsError, escape, escape_field};
+use pwhash_service::log::{self, Severity};
+use pwhash_settings::{Settings, SettingsError};
 use pwhash_store::{Change, Field, Store};
-use syslog::Severity;
-
-use crate::log;
+use pwhash_store::{escape, escape_field};
 
 /// More changes than this at once, as in an import, are logged as their number.
 const MOST_LOGGED_SINGLY: usize = 1000;
@@ -60,15 +59,7 @@ impl Context {
     }
 
     pub(crate) fn open(&self, settings: &Settings) -> Result<Box<dyn Store + Send>> {
-        match &settings.store {
-            Location::File(path) => Ok(pwhash_store::open(path, &settings.options)?),
-            Location::Postgres(url) => Ok(pwhash_postgres::open(
-                url,
-                &settings.options,
-                settings.timeout,
-                settings.password_file.as_deref(),
-            )?),
-        }
+        Ok(pwhash_service::open(settings)?)
     }
 
     /// Writes `changes`, logs them, and refreshes the account index.
@@ -78,7 +69,8 @@ impl Context {
         store: &mut dyn Store,
         changes: &[Change],
     ) -> Result<(), pwhash_store::Error> {
-        if let Some(warning) = pwhash_login::commit(settings, store, changes)? {
+        store.apply(changes)?;
+        if let Some(warning) = pwhash_accounts::after(settings, store, changes) {
             note!("pwhash: warning: {}", escape(&warning));
         }
         let place = escape_field(settings.store.to_string().as_bytes());

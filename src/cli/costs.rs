@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use pwhash_core::{Costs, Error, Recipe, Scheme, Strength, Style};
-use pwhash_login::{Settings, parse_size};
+use pwhash_settings::{Settings, parse_size};
 
 // The short flags and the aliases are those of `authelia crypto hash generate`.
 #[derive(clap::Args)]

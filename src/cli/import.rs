@@ -1,84 +1,234 @@
-//! `pwhash import`: users from another store, or from another program's export, into ours.
+//! What `import` and `export` share: fitting each user to a target, then writing all or none.
 
-use std::path::Path;
+pub(crate) mod keycloak;
+pub(crate) mod ldif;
+mod report;
+mod target;
+pub(crate) mod userdb;
+
+use std::collections::{HashMap, HashSet};
 
 use anyhow::Result;
-use pwhash_login::Location;
-use pwhash_store::{Format, read_text};
+use indicatif::ProgressBar;
+use pwhash_core::Parser;
+use pwhash_settings::Settings;
+use pwhash_store::{Change, Entry, Field, Format, Record, Secret, Store, Value};
+use zeroize::Zeroizing;
 
-use crate::Answer;
+use self::report::Report;
+use self::target::Target;
 use crate::context::Context;
-use crate::transfer::{Flags, Transfer, keycloak, ldif, userdb};
+use crate::{Answer, output};
 
 #[derive(clap::Args)]
-pub(crate) struct Args {
-    /// A store (a path or a postgresql:// URL), a Keycloak realm export, LDIF, or pam_userdb's lines
-    #[arg(value_hint = clap::ValueHint::FilePath)]
-    file: String,
-    /// What FILE is [default: from its ending or its content; pam_userdb's lines must be named]
-    #[arg(long, value_name = "FORMAT")]
-    from: Option<Kind>,
-    #[command(flatten)]
+pub(crate) struct Flags {
+    /// Report what would happen, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Update users who are there already, with every field that the source sets
+    #[arg(long)]
+    replace: bool,
+    /// Write the other users even if some cannot be taken
+    #[arg(long)]
+    partial: bool,
+}
+
+pub(crate) struct Transfer<'a> {
+    context: &'a Context,
     flags: Flags,
+    /// The target's, which will judge the hashes.
+    settings: Settings,
+    target: Target,
+    existing: HashMap<String, Entry>,
+    seen: HashSet<String>,
+    changes: Vec<Change>,
+    report: Report,
+    reading: ProgressBar,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Kind {
-    Json,
-    Yaml,
-    Flat,
-    Sqlite,
-    /// A realm's file from `kc.sh export`
-    Keycloak,
-    /// Entries with `uid` and `userPassword`
-    Ldif,
-    /// A name and a plain password on alternate lines, as `db_load -T` takes them
-    Userdb,
-    /// The same with hashes, as for pam_userdb's `crypt=crypt`
-    UserdbCrypt,
-}
-
-pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
-    let mut source = context.settings_for(&args.file)?;
-    let kind = match (args.from, &source.store) {
-        (None, Location::File(path)) => foreign_kind(path, Format::of(path, &source.options)?)?,
-        (kind, _) => kind,
-    };
-    let mut transfer = Transfer::into_store(context, context.settings()?, args.flags)?;
-    let (place, path) = (args.file.as_str(), Path::new(&args.file));
-    let mut from_store = |transfer: &mut Transfer, format: Option<Format>| {
-        source.options.format = format.or(source.options.format);
-        transfer.take_all(&mut *context.open(&source)?)
-    };
-    match kind {
-        None => from_store(&mut transfer, None)?,
-        Some(Kind::Json) => from_store(&mut transfer, Some(Format::Json))?,
-        Some(Kind::Yaml) => from_store(&mut transfer, Some(Format::Yaml))?,
-        Some(Kind::Flat) => from_store(&mut transfer, Some(Format::Flat))?,
-        Some(Kind::Sqlite) => from_store(&mut transfer, Some(Format::Sqlite))?,
-        Some(Kind::Keycloak) => keycloak::read(place, read_text(path)?.as_str(), &mut transfer)?,
-        Some(Kind::Ldif) => ldif::read(place, read_text(path)?.as_str(), &mut transfer)?,
-        Some(Kind::Userdb) => userdb::read(place, read_text(path)?.as_str(), false, &mut transfer)?,
-        Some(Kind::UserdbCrypt) => {
-            userdb::read(place, read_text(path)?.as_str(), true, &mut transfer)?
-        }
+impl<'a> Transfer<'a> {
+    pub(crate) fn into_store(
+        context: &'a Context,
+        settings: Settings,
+        flags: Flags,
+    ) -> Result<Self> {
+        let (target, existing) = Target::open(context, &settings)?;
+        Ok(Self::new(context, settings, flags, target, existing))
     }
-    transfer.finish()
+
+    pub(crate) fn into_output(
+        context: &'a Context,
+        settings: Settings,
+        format: Format,
+        flags: Flags,
+    ) -> Self {
+        Self::new(context, settings, flags, Target::output(format), HashMap::new())
+    }
+
+    fn new(
+        context: &'a Context,
+        settings: Settings,
+        flags: Flags,
+        target: Target,
+        existing: HashMap<String, Entry>,
+    ) -> Self {
+        let style = indicatif::ProgressStyle::with_template("{msg} {spinner} {human_pos}");
+        let reading = output::progress(0, "reading")
+            .with_style(style.unwrap_or_else(|_| indicatif::ProgressStyle::default_spinner()));
+        let (seen, changes, report) = Default::default();
+        Self { context, flags, settings, target, existing, seen, changes, report, reading }
+    }
+
+    pub(crate) fn take_all(&mut self, source: &mut dyn Store) -> Result<()> {
+        self.report.fields = source.unread()?;
+        Ok(source.scan(&mut |entry| self.take(entry))?)
+    }
+
+    /// Notes that a record has something for which no store has a field.
+    fn leave(&mut self, key: &str) {
+        self.report.fields.add(key, 1);
+    }
+
+    fn take(&mut self, entry: Entry) {
+        self.reading.inc(1);
+        let (name, cause) = match entry {
+            Err(damaged) => (damaged.username.clone(), damaged.to_string()),
+            Ok(record) => {
+                let name = record.username.clone();
+                match self.fit(record) {
+                    Ok(()) => return self.seen.extend([name]),
+                    Err(cause) => (Some(name), cause),
+                }
+            }
+        };
+        self.seen.extend(name.clone());
+        self.report.refuse(name, cause);
+    }
+
+    /// Plans the change that brings `record` in, or says why there is none.
+    fn fit(&mut self, mut record: Record) -> Result<(), String> {
+        if self.seen.contains(&record.username) {
+            // Neither of the two can be told to be the right one.
+            self.report.repeated.insert(record.username);
+            return Err("the source has this name twice; remove one".into());
+        }
+        let mut unsupported = self.target.unsupported_fields(&record);
+        // A spoilt label is no reason to leave its user behind, and must not be copied in silence.
+        let is_spoilt = |c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER;
+        for field in [Field::Displayname, Field::Email] {
+            if !unsupported.contains(&field)
+                && matches!(field.get(&record), Value::Text(text) if text.contains(is_spoilt))
+            {
+                let warning =
+                    format!("`{}` holds a control character or is not UTF-8", field.name());
+                self.report.warn(warning, &record.username);
+                unsupported.push(field);
+            }
+        }
+        if let Some(field) = unsupported.iter().find(|field| decides_logins(**field, &record)) {
+            return Err(format!(
+                "the target cannot hold this `{}`, on which logins depend",
+                field.name()
+            ));
+        }
+        for field in &unsupported {
+            field.set(&mut record, &Value::Null)?;
+        }
+        let warning = judge(&self.settings.parser, &record.password);
+        let change = match self.existing.remove(&record.username) {
+            None => Change::Add(record),
+            Some(Err(damaged)) => {
+                return Err(format!("the target's record of this name is damaged: {damaged}"));
+            }
+            Some(Ok(old)) => {
+                let mut new = old.clone();
+                for field in Field::ALL.into_iter().filter(|field| is_stated(*field, &record)) {
+                    field.set(&mut new, &field.get(&record))?;
+                }
+                if new == old {
+                    self.report.unchanged += 1;
+                    return Ok(());
+                } else if !self.flags.replace {
+                    return Err(
+                        "the target has another record of this name; `--replace` updates it".into(),
+                    );
+                }
+                Change::Replace { old, new }
+            }
+        };
+        pwhash_edit::change::fault(&change).map_or(Ok(()), Err)?;
+        unsupported.iter().for_each(|field| self.leave(field.name()));
+        warning.into_iter().for_each(|warning| self.report.warn(warning, change.name()));
+        self.changes.push(change);
+        Ok(())
+    }
+
+    pub(crate) fn finish(mut self) -> Result<Answer> {
+        self.reading.finish_and_clear();
+        drop((self.seen, self.existing));
+        let report = &mut self.report;
+        self.changes.retain(|change| !report.repeated.contains(change.name()));
+        report.added =
+            self.changes.iter().filter(|change| matches!(change, Change::Add(_))).count();
+        report.replaced = self.changes.len() - report.added;
+        report.dry_run = self.flags.dry_run;
+        let goes_ahead = report.is_whole() || self.flags.partial;
+        report.written = goes_ahead && !self.flags.dry_run;
+        if report.written {
+            self.target.write(self.context, &self.settings, &self.changes)?;
+        }
+        report.print(self.context.json, self.target.is_output() && !self.flags.dry_run)?;
+        Ok(goes_ahead.into())
+    }
 }
 
-/// LDIF would pass for a flat file, and a realm for a JSON store whose users have no passwords.
-fn foreign_kind(path: &Path, format: Format) -> Result<Option<Kind>> {
-    Ok(match format {
-        Format::Json => keycloak::is_realm(read_text(path)?.as_str()).then_some(Kind::Keycloak),
-        Format::Flat => {
-            let text = read_text(path)?;
-            anyhow::ensure!(
-                !userdb::is_likely(text.as_str()),
-                "{}: it starts with no name:hash line; for pam_userdb's lines add `--from userdb`, or `--from userdb-crypt` if they hold hashes",
-                path.display()
-            );
-            ldif::is_ldif(text.as_str()).then_some(Kind::Ldif)
+/// Whether a copy without `field` would be another user, or let in one whom the source refuses.
+fn decides_logins(field: Field, record: &Record) -> bool {
+    match field {
+        Field::Username
+        | Field::Password
+        | Field::Disabled
+        | Field::Expires
+        | Field::MustChange => true,
+        Field::Shell => (record.shell.as_deref())
+            .is_some_and(|shell| shell.ends_with("/nologin") || shell.ends_with("/false")),
+        // 99999 is how shadow files say "never".
+        Field::MaxDays | Field::InactiveDays | Field::PasswordChanged => {
+            record.password_changed.is_some() && record.max_days.is_some_and(|days| days < 99_999)
         }
-        Format::Yaml | Format::Sqlite => None,
-    })
+        _ => false,
+    }
+}
+
+/// A source that gives no password says nothing about the target's.
+fn is_stated(field: Field, record: &Record) -> bool {
+    match field {
+        Field::Password => !record.password.expose().is_empty(),
+        // A flat file keeps no date while a change is demanded.
+        Field::PasswordChanged if record.must_change => false,
+        _ => field.is_set(record),
+    }
+}
+
+/// What the administrator should know about a stored value, which is copied as it is regardless.
+fn judge(parser: &Parser, stored: &Secret) -> Option<String> {
+    match parser.parse(stored.expose()) {
+        _ if stored.expose().is_empty() => Some("no password".into()),
+        _ if stored.is_locked() => None,
+        Ok(hash) if hash.strength() == pwhash_core::Strength::Plain => {
+            Some("a password in plain text, which `pwhash wrap` protects".into())
+        }
+        Ok(_) => None,
+        Err(error) => Some(format!("no password will match: {error}")),
+    }
+}
+
+/// Whether `value` is nothing that a store would take for a hash or a lock.
+fn is_unmarked(value: &str) -> bool {
+    Parser::default().parse(value).is_err_and(|error| matches!(error, pwhash_core::Error::NoMarker))
+}
+
+/// `value` behind a tag that says what it is, so that no store needs a setting to tell.
+fn tagged(tag: &str, value: &str) -> Secret {
+    Secret::new(&Zeroizing::new([tag, value].concat()))
 }

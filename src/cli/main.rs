@@ -1,37 +1,26 @@
-//! `pwhash`, the administrator's command. Each subcommand is a file with its `Args` and its `run`.
+//! `pwhash`, the administrator's command.
 
 #![forbid(unsafe_code)]
 
 #[macro_use]
 mod output;
 
-mod audit;
-mod auth;
-mod calibrate;
 mod check;
+mod commands;
 mod context;
 mod costs;
-mod derive;
-mod export;
-mod hash;
-mod identify;
 mod import;
-mod log;
 mod prompt;
-mod relief;
-mod serve;
 mod survey;
-mod sync;
 mod table;
-mod transfer;
-mod user;
-mod verify;
-mod wrap;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+use crate::commands::{
+    audit, auth, calibrate, derive, export, hash, identify, relief, serve, sync, user, verify, wrap,
+};
 use crate::context::Context;
 
 /// What a command found. An error is the third answer: it could not tell.
@@ -75,7 +64,7 @@ enum Command {
     /// Add, change, remove and show users
     User(user::Args),
     /// Copy users into the store from another, or from Keycloak, LDIF or pam_userdb
-    Import(import::Args),
+    Import(commands::import::Args),
     /// Copy the store's users into another store, or print them
     Export(export::Args),
     /// Show how strong the store's hashes are, and list those that need attention
@@ -106,7 +95,7 @@ fn main() -> ExitCode {
         Command::Identify(args) => identify::run(&context, args),
         Command::Auth(args) => auth::run(&context, args),
         Command::User(args) => user::run(&context, args),
-        Command::Import(args) => import::run(&context, args),
+        Command::Import(args) => commands::import::run(&context, args),
         Command::Export(args) => export::run(&context, args),
         Command::Audit(args) => audit::run(&context, args),
         Command::Wrap(args) => wrap::run(&context, args),
@@ -122,7 +111,7 @@ fn main() -> ExitCode {
         Ok(Answer::Yes) => ExitCode::SUCCESS,
         Ok(Answer::No) => ExitCode::from(1),
         Err(error) => {
-            note!("pwhash: {}", pwhash_login::escape(&format!("{error:#}")));
+            note!("pwhash: {}", pwhash_store::escape(&format!("{error:#}")));
             ExitCode::from(2)
         }
     }

@@ -28,7 +28,7 @@ pub(crate) struct Problem {
 impl std::fmt::Display for Problem {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let user = self.user.as_deref().unwrap_or("(no name)");
-        f.write_str(&pwhash_login::escape(&format!("{user}: {}", self.cause)))
+        f.write_str(&pwhash_store::escape(&format!("{user}: {}", self.cause)))
     }
 }
 

@@ -4,20 +4,22 @@
 //! bytes. The kernel does the accounting, and frees the share of a holder that is killed.
 
 use std::fs::{self, DirBuilder, File, OpenOptions, Permissions};
+use std::io;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc::{self, off_t};
 use nix::unistd::geteuid;
+use pwhash_settings::Settings;
+use pwhash_store::wait;
 
 use crate::memory;
-use crate::verdict::{Code, Verdict};
+use pwhash_protocol::{Code, Verdict};
 
-pub(crate) const RUN_DIR: &str = "/run/pwhash";
-pub(crate) const LONGEST_WAIT: Duration = Duration::from_secs(30);
-const PAUSE: Duration = Duration::from_millis(3);
+const RUN_DIR: &str = "/run/pwhash";
+const LONGEST_WAIT: Duration = Duration::from_secs(30);
 /// Locks count in KiB, which keeps offsets within a 32-bit `off_t`. Smaller hashes go uncounted.
 const UNIT: u64 = 1024;
 const SMALLEST: u64 = 256 * UNIT;
@@ -25,56 +27,41 @@ const SMALLEST: u64 = 256 * UNIT;
 /// cannot starve a large one.
 const TURNSTILE: off_t = off_t::MAX - 1;
 
-#[derive(Clone, Copy)]
-pub struct Budget {
-    bytes: Option<u64>,
-    /// The user for whom root hashes: who started su or sudo, or the service's client. Each has a
-    /// budget apart, because a user can stop their own su while it holds a share of sshd's.
-    pub on_behalf_of: u32,
-}
-
 /// Part of the budget, held until dropped.
 pub struct Share(Option<File>);
 
-impl Budget {
-    pub(crate) fn new(bytes: Option<u64>) -> Self {
-        Self { bytes, on_behalf_of: 0 }
-    }
+/// The size of the whole budget.
+pub fn bytes(settings: &Settings) -> u64 {
+    settings.memory_budget.unwrap_or_else(|| memory::available() / 4)
+}
 
-    /// The size of the whole budget.
-    pub fn bytes(&self) -> u64 {
-        self.bytes.unwrap_or_else(|| memory::available() / 4)
+/// Waits until `needed` bytes fit. Where the lock file cannot be had, the hash runs unbudgeted.
+pub fn take(settings: &Settings, needed: u64) -> Result<Share, Verdict> {
+    let share = Share((needed >= SMALLEST).then(|| open(settings.on_behalf_of)).flatten());
+    let Some(file) = &share.0 else {
+        return Ok(share);
+    };
+    let units = |bytes: u64| off_t::try_from(bytes.div_ceil(UNIT)).unwrap_or(TURNSTILE);
+    match wait_for_room(file, units(needed), units(bytes(settings)), LONGEST_WAIT) {
+        Ok(false) => Err(Code::AuthinfoUnavail
+            .because("other logins have held the whole memory_budget for 30 s")),
+        Ok(true) | Err(_) => Ok(share),
     }
+}
 
-    /// Waits until `bytes` fit. Where the lock file cannot be had, the hash runs unbudgeted.
-    pub fn take(&self, bytes: u64) -> Result<Share, Verdict> {
-        let share = Share((bytes >= SMALLEST).then(|| self.open()).flatten());
-        let Some(file) = &share.0 else {
-            return Ok(share);
-        };
-        let units = |bytes: u64| off_t::try_from(bytes.div_ceil(UNIT)).unwrap_or(TURNSTILE);
-        match wait_for_room(file, units(bytes), units(self.bytes()), LONGEST_WAIT) {
-            Ok(false) => Err(Code::AuthinfoUnavail
-                .because("other logins have held the whole memory_budget for 30 s")),
-            Ok(true) | Err(_) => Ok(share),
-        }
+/// Each user has a budget apart, because they can stop their own su while it holds a share.
+fn open(on_behalf_of: u32) -> Option<File> {
+    let uid = geteuid().as_raw();
+    if uid != 0 {
+        let places =
+            [format!("/run/user/{uid}/pwhash.budget"), format!("/run/lock/pwhash-{uid}.budget")];
+        return places.iter().find_map(|path| open_own(path, uid));
     }
-
-    fn open(&self) -> Option<File> {
-        let uid = geteuid().as_raw();
-        if uid != 0 {
-            let places = [
-                format!("/run/user/{uid}/pwhash.budget"),
-                format!("/run/lock/pwhash-{uid}.budget"),
-            ];
-            return places.iter().find_map(|path| open_own(path, uid));
-        }
-        let path = format!("{RUN_DIR}/budget-{}", self.on_behalf_of);
-        open_own(&path, uid).or_else(|| {
-            make_run_dir();
-            open_own(&path, uid)
-        })
-    }
+    let path = format!("{RUN_DIR}/budget-{on_behalf_of}");
+    open_own(&path, uid).or_else(|| {
+        make_run_dir();
+        open_own(&path, uid)
+    })
 }
 
 /// Makes /run/pwhash, open to all whatever the caller's umask: the service's socket is there too.
@@ -99,19 +86,13 @@ fn open_own(path: &str, uid: u32) -> Option<File> {
     (metadata.is_file() && metadata.uid() == uid && metadata.mode() & 0o077 == 0).then_some(file)
 }
 
-fn wait_for_room(file: &File, need: off_t, total: off_t, patience: Duration) -> nix::Result<bool> {
+fn wait_for_room(file: &File, need: off_t, total: off_t, patience: Duration) -> io::Result<bool> {
     // A hash larger than the budget takes all there is, and so runs alone.
     let (need, total) = if need > total { (TURNSTILE, TURNSTILE) } else { (need, total) };
-    let start = Instant::now();
-    // The kernel's own wait has no time limit, and we may not set an alarm in the host.
-    while !(lock(file, TURNSTILE, 1)? && first_fit(file, need, total)?) {
-        if start.elapsed() >= patience {
-            return Ok(false);
-        }
-        std::thread::sleep(PAUSE);
-    }
+    let attempt = || Ok((lock(file, TURNSTILE, 1)? && first_fit(file, need, total)?).then_some(()));
+    let has_room = wait::poll(patience, attempt)?.is_some();
     unlock(file, TURNSTILE)?;
-    Ok(true)
+    Ok(has_room)
 }
 
 fn first_fit(file: &File, need: off_t, total: off_t) -> nix::Result<bool> {

@@ -1,37 +1,16 @@
 //! The way from a question to its verdict: who the name is, which store answers, and what a
 //! failure of that store means at each stage.
 
-use pwhash_core::Password;
-use pwhash_store::{ErrorKind, Store};
+use pwhash_protocol::{Code, Question, Verdict};
+use pwhash_settings::{LocalUsers, Settings};
+use pwhash_store::{ErrorKind, Location, Store};
 
-use crate::keys::LocalUsers;
+use crate::case::Case;
 use crate::local::{Origin, origin};
-use crate::location::Location;
-use crate::settings::{DEFAULT_CONFIG, Settings};
-use crate::verdict::{Code, Verdict};
-use crate::{account, authenticate, change, client};
+use crate::stages::{account, auth, password};
 
 /// The longest name that a store is asked for.
 const MAX_NAME_BYTES: usize = 256;
-
-/// What is asked about a name.
-pub enum Question {
-    /// Is this the password? An empty one is tried only if the host and `nullok` both allow it.
-    Authenticate { password: Password, allow_empty: bool },
-    /// May the user log in now, by password or by key?
-    Account,
-    /// Is the password ours to change? With `only_expired`, one that is still good is not.
-    MayChange { only_expired: bool },
-    /// Set the password. Only an administrator's request may come without the old one.
-    Change { old: Option<Password>, new: Password },
-}
-
-/// One name before one store.
-pub(crate) struct Case<'a> {
-    pub(crate) settings: &'a Settings,
-    pub(crate) name: &'a str,
-    pub(crate) origin: Origin,
-}
 
 /// The module's way in: reads the store itself where it may, and else asks the service.
 pub fn decide_or_ask(settings: &Settings, name: &[u8], question: &Question) -> Verdict {
@@ -40,11 +19,10 @@ pub fn decide_or_ask(settings: &Settings, name: &[u8], question: &Question) -> V
         Ok(case) => case,
         Err(verdict) => return verdict,
     };
-    let obstacle = match &settings.store {
-        _ if settings.file_denied => format!("{DEFAULT_CONFIG}: permission denied"),
-        _ if settings.serve.always && settings.feeds_index => "[serve] always is set".to_owned(),
-        Location::Postgres(_) => "only the service reads PostgreSQL".to_owned(),
-        Location::File(path) => {
+    let obstacle = match (settings.needs_service(), &settings.store) {
+        (Some(reason), _) => reason,
+        (_, Location::Server(_)) => "only the service reads PostgreSQL".to_owned(),
+        (_, Location::File(path)) => {
             match pwhash_store::open(path, &settings.options)
                 .and_then(|mut store| answer(&case, &mut *store, question))
             {
@@ -54,7 +32,7 @@ pub fn decide_or_ask(settings: &Settings, name: &[u8], question: &Question) -> V
             }
         }
     };
-    client::ask(settings, case.name, question).unwrap_or_else(|error| {
+    pwhash_protocol::ask(settings, case.name, question).unwrap_or_else(|error| {
         at_stage(
             question,
             Some(&case.origin),
@@ -119,13 +97,13 @@ fn answer(
 ) -> Result<Verdict, pwhash_store::Error> {
     match question {
         Question::Authenticate { password, allow_empty } => {
-            authenticate::decide(case, store, password, *allow_empty)
+            auth::decide(case, store, password, *allow_empty)
         }
         Question::Account => Ok(account::decide(case, store.find(case.name)?.entry)),
         Question::MayChange { only_expired } => {
-            Ok(change::may(case, store.find(case.name)?.entry, *only_expired))
+            Ok(password::may(case, store.find(case.name)?.entry, *only_expired))
         }
-        Question::Change { old, new } => change::decide(case, store, old.as_ref(), new),
+        Question::Change { old, new } => password::decide(case, store, old.as_ref(), new),
     }
 }
 

@@ -1,36 +1,20 @@
-//! Settings, and the decisions that the module, the command and the service share.
+//! The decisions that the module, the command and the service share.
 //!
-//! Every request is a [`Question`] about a name and ends in a [`Verdict`]. Start at `decide.rs`.
+//! Every request is a question about a name and ends in a verdict. Start at `decide.rs`.
 
 #![forbid(unsafe_code)]
 
-mod account;
-mod accounts;
-mod authenticate;
-mod budget;
-mod change;
-mod client;
+pub mod budget;
+mod case;
 mod decide;
-mod escape;
-mod hash_settings;
-mod keys;
-mod local;
-mod location;
+pub mod local;
 mod memory;
-pub mod nsswitch;
-pub mod protocol;
-pub mod publish;
-mod settings;
-mod verdict;
-mod write;
+mod new_hash;
+mod stages {
+    pub(crate) mod account;
+    pub(crate) mod auth;
+    pub(crate) mod password;
+}
 
-pub use accounts::AccountsTable;
-pub use budget::Budget;
-pub use decide::{Question, decide, decide_or_ask, failed};
-pub use escape::{escape, escape_cause, escape_field};
-pub use keys::{LocalUsers, ServeTable, SettingsError};
-pub use location::Location;
-pub use memory::parse_size;
-pub use settings::{DEFAULT_CONFIG, DEFAULT_STORE, Settings};
-pub use verdict::{Code, Verdict};
-pub use write::{commit, new_hash, refresh_index, style_for, with_password};
+pub use decide::{decide, decide_or_ask, failed};
+pub use new_hash::{new_hash, style_for, with_password};

@@ -9,9 +9,9 @@ use nix::unistd;
 use pwhash_index::{Index, Key};
 
 /// The ids that we allot: a range that systemd and useradd leave free.
-pub(crate) const ALLOTTED: RangeInclusive<u32> = 1_879_048_192..=2_147_352_575;
+pub const ALLOTTED: RangeInclusive<u32> = 1_879_048_192..=2_147_352_575;
 /// The ids of `nobody`, and -1, at both widths that `uid_t` has had.
-pub(crate) const NOBODY: [u32; 4] = [65_534, 65_535, u32::MAX - 1, u32::MAX];
+pub const NOBODY: [u32; 4] = [65_534, 65_535, u32::MAX - 1, u32::MAX];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Origin {
@@ -63,7 +63,7 @@ fn indexed(name: &str) -> Result<Option<pwhash_index::User>, pwhash_index::Error
 
 /// Is this answer from NSS one that our library gave for `ours`? An allotted uid settles it, even
 /// if a cache has kept the other fields from before the last sync.
-pub(crate) fn is_ours(user: &unistd::User, ours: &pwhash_index::User) -> bool {
+pub fn is_ours(user: &unistd::User, ours: &pwhash_index::User) -> bool {
     let same_fields = user.passwd.as_bytes() == b"x"
         && user.gid.as_raw() == ours.gid
         && user.gecos.as_bytes() == ours.gecos.as_bytes()
@@ -77,7 +77,7 @@ fn looks_allotted(user: &unistd::User) -> bool {
 }
 
 /// glibc reports "not found" as an error when the last source that it asked is not set up.
-pub(crate) fn settled<T>(answer: nix::Result<Option<T>>) -> io::Result<Option<T>> {
+pub fn settled<T>(answer: nix::Result<Option<T>>) -> io::Result<Option<T>> {
     match answer {
         Err(Errno::ENOENT | Errno::ESRCH) => Ok(None),
         answer => Ok(answer?),
@@ -92,13 +92,13 @@ fn uid_in_passwd(name: &str) -> io::Result<Option<u32>> {
 }
 
 /// The first and third fields of a line of passwd or group.
-pub(crate) fn name_and_id(line: &str) -> Option<(&str, u32)> {
+pub fn name_and_id(line: &str) -> Option<(&str, u32)> {
     let mut fields = line.split(':');
     Some((fields.next()?, fields.nth(1)?.trim().parse().ok()?))
 }
 
 /// Shows `visit` each line that is not a comment, until it breaks. A missing file has no lines.
-pub(crate) fn each_line<T>(
+pub fn each_line<T>(
     path: &str,
     mut visit: impl FnMut(&str) -> ControlFlow<T>,
 ) -> io::Result<Option<T>> {
@@ -121,7 +121,7 @@ pub(crate) fn each_line<T>(
 }
 
 /// UID_MIN or GID_MIN of login.defs, where the last line wins. Never 0.
-pub(crate) fn lowest_id(key: &str) -> io::Result<u32> {
+pub fn lowest_id(key: &str) -> io::Result<u32> {
     let path = match fs::exists("/etc/login.defs") {
         Ok(false) => "/usr/etc/login.defs",
         _ => "/etc/login.defs",

@@ -1,20 +1,7 @@
-//! Sizes of memory: as written, and as this process may use.
+//! How much memory this process may use.
 
 use std::fs;
 use std::path::Path;
-
-/// Reads `256MiB`, `2 GiB`, `512M` and the like. Zero is no size.
-pub fn parse_size(text: &str) -> Option<u64> {
-    let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit())?);
-    let shift = match unit.trim_start() {
-        "KiB" | "K" => 10,
-        "MiB" | "M" => 20,
-        "GiB" | "G" => 30,
-        "TiB" | "T" => 40,
-        _ => return None,
-    };
-    number.parse::<u64>().ok()?.checked_mul(1 << shift).filter(|bytes| *bytes > 0)
-}
 
 /// The machine's memory, or the limit of our cgroup or of one above it where that is less.
 pub(crate) fn available() -> u64 {
@@ -41,27 +28,6 @@ fn cgroup_limit(mount: &Path, groups: &str) -> Option<u64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn a_size_needs_its_unit() {
-        let sizes =
-            ["3KiB", "256MiB", "2 G", "1TiB", "256", "0MiB", "MiB", "1MB", "99999999999TiB"]
-                .map(parse_size);
-        assert_eq!(
-            sizes,
-            [
-                Some(3072),
-                Some(268435456),
-                Some(2147483648),
-                Some(1099511627776),
-                None,
-                None,
-                None,
-                None,
-                None
-            ]
-        );
-    }
 
     #[test]
     fn the_tightest_cgroup_above_us_counts() {

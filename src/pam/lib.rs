@@ -13,7 +13,8 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
 use pam::module::PamHandle;
-use pwhash_login::{Code, Settings};
+use pwhash_protocol::Code;
+use pwhash_settings::Settings;
 
 use crate::handle::Handle;
 use crate::stages::{Call, Stage};

@@ -1,6 +1,7 @@
 //! One syslog line a verdict.
 
-use pwhash_login::{Code, Verdict, escape_cause, escape_field};
+use pwhash_protocol::{Code, Verdict};
+use pwhash_store::{escape_cause, escape_field};
 
 use crate::handle::{Handle, Ids, Item};
 use crate::stages::Stage;
@@ -20,11 +21,6 @@ pub(crate) fn verdict(handle: &Handle, stage: Stage, verdict: &Verdict) {
         (Stage::Password, Code::Success) => "password changed",
         (Stage::Password, _) => "password unchanged",
     };
-    let priority = match verdict.code {
-        Code::Success | Code::Ignore => libc::LOG_INFO,
-        code if code.is_fault() => libc::LOG_ERR,
-        _ => libc::LOG_NOTICE,
-    };
     let [tty, ruser, rhost, user] = [Item::Tty, Item::RemoteUser, Item::RemoteHost, Item::User]
         .map(|item| {
             let mut value = handle.item(item);
@@ -36,5 +32,5 @@ pub(crate) fn verdict(handle: &Handle, stage: Stage, verdict: &Verdict) {
     let who = format!(
         "logname= uid={real} euid={effective} tty={tty} ruser={ruser} rhost={rhost}  user={user}"
     );
-    handle.syslog(priority, &format!("{outcome}; cause=\"{cause}\" {who}"));
+    handle.syslog(verdict.code.priority().into(), &format!("{outcome}; cause=\"{cause}\" {who}"));
 }

@@ -4,9 +4,10 @@ use std::ffi::c_int;
 
 use pam::constants::{PAM_CHANGE_EXPIRED_AUTHTOK, PAM_DISALLOW_NULL_AUTHTOK, PAM_SILENT, PamFlag};
 use pwhash_core::Password;
-use pwhash_login::{
-    Code, Question, Settings, Verdict, decide_or_ask, escape, escape_cause, failed,
-};
+use pwhash_login::{decide_or_ask, failed};
+use pwhash_protocol::{Code, Question, Verdict};
+use pwhash_settings::Settings;
+use pwhash_store::{escape, escape_cause};
 
 use crate::handle::{Handle, Ids, Item, Token};
 use crate::log;
@@ -38,7 +39,7 @@ impl<'a> Call<'a> {
         nodelay: bool,
     ) -> Self {
         if let Ok(settings) = &mut settings {
-            settings.budget.on_behalf_of = Ids::now().started_by;
+            settings.on_behalf_of = Ids::now().started_by;
             for warning in &settings.warnings {
                 handle.syslog(libc::LOG_WARNING, &escape_cause(warning));
             }

@@ -59,7 +59,7 @@ fn each_field_is_written_changed_and_cleared_or_else_refused(store: &mut dyn Sto
         };
         let mut added = user(field.name());
         field.set(&mut added, &values[0]).unwrap();
-        if store.unheld(&added).unwrap() == [field.name()] {
+        if store.unsupported_fields(&added).unwrap() == [field] {
             assert_eq!(
                 store.apply(&[Change::Add(added)]).unwrap_err().kind(),
                 ErrorKind::Unsupported
@@ -149,7 +149,7 @@ fn values_stay_text(store: &mut dyn Store) {
     .enumerate()
     {
         let record = Record { password: Secret::new(value), ..user(&format!("user{index}")) };
-        let held = store.unheld(&record).unwrap().is_empty();
+        let held = store.unsupported_fields(&record).unwrap().is_empty();
         assert!(held || value.starts_with(['a']), "{value:?}");
         assert_eq!(store.apply(&[Change::Add(record.clone())]).is_ok(), held, "{value:?}");
         assert_eq!(get(store, &record.username).map(bare), held.then_some(record));

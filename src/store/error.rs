@@ -21,6 +21,11 @@ pub enum ErrorKind {
     Unsupported,
     /// The site's `query`, `update` or `list` is at fault.
     BadQuery,
+    /// The worker could not be started, so nothing was read or changed.
+    NoWorker,
+    /// The worker needs a new connection, which it no longer has the rights to make. Nothing was
+    /// changed, and a new worker may be asked the same.
+    Reconnect,
     /// Anything else: unreadable, unparsable, unsafe, or out of memory or time.
     Unavailable,
 }

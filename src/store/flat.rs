@@ -182,16 +182,16 @@ impl Syntax for Flat {
         Ok(())
     }
 
-    fn unheld(&self, record: &Record) -> Vec<Field> {
-        let mut unheld = tail::unheld(record);
+    fn unsupported_fields(&self, record: &Record) -> Vec<Field> {
+        let mut unsupported = tail::unsupported_fields(record);
         if storable_hash(record).is_err() {
-            unheld.push(Field::Password);
+            unsupported.push(Field::Password);
         }
         // Such a line would be a comment.
         if record.username.starts_with('#') {
-            unheld.push(Field::Username);
+            unsupported.push(Field::Username);
         }
-        unheld
+        unsupported
     }
 
     /// Shadow's layout demands a change by a date of 0, so the real date goes.

@@ -77,8 +77,8 @@ impl Format {
     }
 
     /// The fields of `record` that no store of this format has a place for.
-    pub fn unheld(self, record: &Record) -> Vec<Field> {
-        self.syntax().map(|syntax| syntax.unheld(record)).unwrap_or_default()
+    pub fn unsupported_fields(self, record: &Record) -> Vec<Field> {
+        self.syntax().map(|syntax| syntax.unsupported_fields(record)).unwrap_or_default()
     }
 
     /// The text of a new store after `changes`.

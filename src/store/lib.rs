@@ -5,6 +5,7 @@
 #![forbid(unsafe_code)]
 
 mod change;
+mod channel;
 #[cfg(any(test, feature = "conformance"))]
 pub mod conformance;
 mod day;
@@ -12,10 +13,12 @@ mod decoy;
 mod document;
 mod encoding;
 mod error;
+mod escape;
 mod field;
 mod flat;
 mod format;
 mod json;
+mod location;
 mod lock;
 mod record;
 mod replace;
@@ -26,16 +29,22 @@ mod sqlite;
 mod tests;
 mod text;
 mod unread;
+pub mod url;
+pub mod wait;
 mod yaml;
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 pub use change::Change;
+pub use channel::Channel;
 pub use day::Day;
 pub use encoding::Text;
 pub use error::{Error, ErrorKind};
+pub use escape::{escape, escape_cause, escape_field};
 pub use field::{Field, Value};
 pub use format::Format;
+pub use location::Location;
 pub use record::{Damaged, Entry, Record, Secret};
 pub use source::read_text;
 pub use unread::Unread;
@@ -52,7 +61,7 @@ pub trait Store {
     fn apply(&mut self, changes: &[Change]) -> Result<(), Error>;
 
     /// The fields of `record` that this store has no place for. [`Store::apply`] refuses them.
-    fn unheld(&mut self, record: &Record) -> Result<Vec<&'static str>, Error>;
+    fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error>;
 
     /// The file and line of this name's record, for a message. It costs a look-up of its own.
     fn place(&mut self, _name: &str) -> Option<String> {
@@ -74,11 +83,12 @@ pub trait Store {
 
     /// Ids kept in the store itself, so that all hosts agree; `None` if it keeps none.
     ///
-    /// Calls `allot` under a lock with every id ever allotted, stores the rows that it returns,
-    /// and gives back all of them.
+    /// Adds the `new` rows if the store still has exactly `seen`, and gives back all that it then
+    /// has. Rows are only ever added, so the same count means the same rows.
     fn shared_ids(
         &mut self,
-        _allot: &mut dyn FnMut(&[Allotment]) -> Vec<Allotment>,
+        _seen: usize,
+        _new: &[Allotment],
     ) -> Result<Option<Vec<Allotment>>, Error> {
         Ok(None)
     }
@@ -120,7 +130,7 @@ pub struct Allotment {
     pub id: u32,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Options {
     /// Without it, the file's ending decides, else its content.
     pub format: Option<Format>,
@@ -132,6 +142,18 @@ pub struct Options {
     pub list: Option<String>,
     /// Read a text file under a shared lock, as pam_pwdfile's `flock` does.
     pub flock: bool,
+    /// How long a database server, or the service's greeting, may take.
+    pub timeout: Duration,
+    /// Holds the password for a database server.
+    pub password_file: Option<PathBuf>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        let (format, query, update, list, password_file) = Default::default();
+        let timeout = Duration::from_secs(5);
+        Self { format, query, update, list, flock: false, timeout, password_file }
+    }
 }
 
 /// Checks the options and touches no file, so a store that is missing opens too.
@@ -171,8 +193,8 @@ impl Store for OnDisk {
         self.store()?.apply(changes)
     }
 
-    fn unheld(&mut self, record: &Record) -> Result<Vec<&'static str>, Error> {
-        self.store()?.unheld(record)
+    fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
+        self.store()?.unsupported_fields(record)
     }
 
     fn unread(&mut self) -> Result<Unread, Error> {

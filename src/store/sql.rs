@@ -55,9 +55,9 @@ impl Columns {
     }
 
     /// The fields that `record` sets and no column holds.
-    pub fn unheld(&self, record: &Record) -> Vec<Field> {
-        let unheld = |field: &Field| field.is_set(record) && self.position(*field).is_none();
-        Field::ALL.into_iter().filter(unheld).collect()
+    pub fn unsupported_fields(&self, record: &Record) -> Vec<Field> {
+        let unsupported = |field: &Field| field.is_set(record) && self.position(*field).is_none();
+        Field::ALL.into_iter().filter(unsupported).collect()
     }
 }
 

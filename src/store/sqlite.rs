@@ -134,8 +134,8 @@ impl Store for Sqlite<'_> {
         write::apply(self, changes)
     }
 
-    fn unheld(&mut self, record: &Record) -> Result<Vec<&'static str>, Error> {
-        Ok(write::unheld(self, record)?.into_iter().map(Field::name).collect())
+    fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
+        Ok(write::unsupported_fields(self, record)?.into_iter().collect())
     }
 
     fn unread(&mut self) -> Result<Unread, Error> {

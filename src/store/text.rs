@@ -26,7 +26,7 @@ pub(crate) trait Syntax {
     /// Carries out `plan`, from the start of the text to its end.
     fn edit(&self, draft: &mut Draft, plan: &Plan) -> Result<(), Flaw>;
 
-    fn unheld(&self, _record: &Record) -> Vec<Field> {
+    fn unsupported_fields(&self, _record: &Record) -> Vec<Field> {
         Vec::new()
     }
 
@@ -221,8 +221,8 @@ impl Store for TextStore<'_> {
         write::apply(self, changes)
     }
 
-    fn unheld(&mut self, record: &Record) -> Result<Vec<&'static str>, Error> {
-        Ok(self.syntax.unheld(record).into_iter().map(Field::name).collect())
+    fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
+        Ok(self.syntax.unsupported_fields(record).into_iter().collect())
     }
 
     fn place(&mut self, name: &str) -> Option<String> {

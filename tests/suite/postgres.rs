@@ -31,7 +31,7 @@ fn open(url: &str) -> Box<dyn Store + Send> {
 }
 
 fn open_with(url: &str, options: &Options) -> Box<dyn Store + Send> {
-    pwhash_postgres::open(url, options, PATIENT, None).unwrap()
+    pwhash_database::open(url, &Options { timeout: PATIENT, ..options.clone() }).unwrap()
 }
 
 fn user(name: &str, hash: &str) -> Record {

@@ -4,7 +4,7 @@ use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use pwhash_login::publish::{FOLDER, INDEX, LEDGER};
+use pwhash_accounts::{FOLDER, INDEX, LEDGER};
 
 use super::findings::{Findings, quoted};
 

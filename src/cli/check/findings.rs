@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use anyhow::{Result, bail};
-use pwhash_login::escape;
+use pwhash_store::escape;
 use serde::Serialize;
 
 use crate::{Answer, output};

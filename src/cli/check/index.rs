@@ -1,13 +1,14 @@
 //! Is the account index fresh, and does NSS serve it?
 
 use nix::unistd::User;
+use pwhash_accounts::nsswitch;
+use pwhash_accounts::{INDEX, Options, Warning};
 use pwhash_index::{Cursor, Index};
-use pwhash_login::publish::{self, INDEX, Options, Warning};
-use pwhash_login::{Settings, nsswitch};
+use pwhash_settings::Settings;
 
 use super::findings::Findings;
 use super::{Machine, files};
-use crate::sync::counted;
+use crate::commands::sync::counted;
 
 /// `settings` are absent if the store cannot be read. Returns what sync leaves out.
 pub(super) fn check(
@@ -74,9 +75,9 @@ pub(super) fn check(
     left_out
 }
 
-fn try_sync(machine: &Machine, settings: &Settings) -> anyhow::Result<publish::Report> {
+fn try_sync(machine: &Machine, settings: &Settings) -> anyhow::Result<pwhash_accounts::Report> {
     let options = Options { dry_run: true, ..Options::default() };
-    Ok(publish::sync(settings, machine.context.open(settings)?.as_mut(), options)?)
+    Ok(pwhash_accounts::sync(settings, machine.context.open(settings)?.as_mut(), options)?)
 }
 
 /// Returns whether glibc would ask us about users.

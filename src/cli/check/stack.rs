@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use pwhash_login::{Settings, SettingsError};
+use pwhash_settings::{Settings, SettingsError};
 
 use super::findings::Findings;
 

@@ -5,13 +5,14 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use pwhash_core::Password;
-use pwhash_login::protocol::SOCKET;
-use pwhash_login::{DEFAULT_CONFIG, DEFAULT_STORE, Location, Settings};
+use pwhash_protocol::SOCKET;
+use pwhash_settings::{DEFAULT_CONFIG, DEFAULT_STORE, Settings};
+use pwhash_store::Location;
 use pwhash_store::{Error, ErrorKind, Format, Store};
 
 use super::findings::{Findings, Level, quoted};
 use super::{Machine, files};
-use crate::sync::counted;
+use crate::commands::sync::counted;
 
 /// Below this, no change of store would be felt.
 const NOTICEABLE: Duration = Duration::from_millis(2);
@@ -35,7 +36,7 @@ pub(super) fn check(machine: &Machine, settings: &Settings, findings: &mut Findi
     let read = check_records(machine, settings, store.as_mut(), findings).and_then(|()| {
         match &settings.store {
             Location::File(path) => check_speed(settings, path, store.as_mut(), findings),
-            Location::Postgres(_) => Ok(()),
+            Location::Server(_) => Ok(()),
         }
     });
     read.inspect_err(|error| unreadable(error, findings)).is_ok()
@@ -43,7 +44,7 @@ pub(super) fn check(machine: &Machine, settings: &Settings, findings: &mut Findi
 
 fn check_service(machine: &Machine, settings: &Settings, findings: &mut Findings) {
     let reason = match settings.store {
-        Location::Postgres(_) => "only `pwhash serve` reads PostgreSQL",
+        Location::Server(_) => "only `pwhash serve` reads PostgreSQL",
         _ if settings.serve.always && settings.feeds_index => "[serve] always is set",
         Location::File(_) => return,
     };
@@ -55,7 +56,7 @@ fn check_service(machine: &Machine, settings: &Settings, findings: &mut Findings
             );
             findings.warning("service", message, format!("name it in {DEFAULT_CONFIG} instead"));
         }
-    } else if settings.has_own_groups() {
+    } else if settings.has_own_groups {
         let message = format!("{reason}, and the service cannot heed a stack's allowed_groups");
         findings.problem("service", message, format!("set them in {DEFAULT_CONFIG} instead"));
     } else if UnixStream::connect(SOCKET).is_err() {

@@ -4,8 +4,10 @@ use std::fs;
 use std::os::unix::fs::MetadataExt;
 
 use nix::unistd::User;
-use pwhash_login::publish::Warning;
-use pwhash_login::{Code, Question, Settings, decide};
+use pwhash_accounts::Warning;
+use pwhash_login::decide;
+use pwhash_protocol::{Code, Question};
+use pwhash_settings::Settings;
 use pwhash_store::{Record, Store};
 
 use super::Machine;

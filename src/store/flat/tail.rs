@@ -209,14 +209,14 @@ fn passwd(columns: [&str; 6], count: usize, old: &Record, new: &Record) -> Vec<S
 }
 
 /// A line has one layout. Where a record needs both, the one that can refuse a login wins.
-pub(super) fn unheld(record: &Record) -> Vec<Field> {
+pub(super) fn unsupported_fields(record: &Record) -> Vec<Field> {
     let is_shadow = SHADOW_ONLY.iter().any(|field| field.is_set(record));
-    let unheld = |field: &Field| match (field, field.get(record)) {
+    let unsupported = |field: &Field| match (field, field.get(record)) {
         (_, Value::Null) => false,
         (Field::Email | Field::Groups, _) => true,
         _ if !PASSWD_ONLY.contains(field) => false,
         (Field::Home | Field::Shell, Value::Text(path)) if !path.starts_with('/') => true,
         (_, value) => is_shadow || matches!(value, Value::Text(text) if text.contains(':')),
     };
-    Field::ALL.into_iter().filter(unheld).collect()
+    Field::ALL.into_iter().filter(unsupported).collect()
 }

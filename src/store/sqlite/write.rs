@@ -43,12 +43,13 @@ pub(super) fn apply(store: &Sqlite, changes: &[Change]) -> Result<(), Error> {
     })
 }
 
-pub(super) fn unheld(store: &Sqlite, record: &Record) -> Result<Vec<Field>, Error> {
-    let unheld = |database: &Database| Ok(store.finder(database)?.columns.unheld(record));
-    match Database::read(&store.path, ONE_USER, unheld) {
+pub(super) fn unsupported_fields(store: &Sqlite, record: &Record) -> Result<Vec<Field>, Error> {
+    let unsupported =
+        |database: &Database| Ok(store.finder(database)?.columns.unsupported_fields(record));
+    match Database::read(&store.path, ONE_USER, unsupported) {
         // It will be made with every column.
         Err(error) if error.kind() == ErrorKind::Missing => Ok(Vec::new()),
-        unheld => unheld,
+        unsupported => unsupported,
     }
 }
 

@@ -149,14 +149,14 @@ fn settle<'a>(
     old: Option<&Record>,
     new: &'a Record,
 ) -> Result<Cow<'a, Record>, Error> {
-    let mut unheld = page.syntax.unheld(new);
+    let mut unsupported = page.syntax.unsupported_fields(new);
     // What the record holds already is not to blame. The editor says what cannot join it.
-    unheld.retain(|field| old.is_none_or(|old| field.get(old) != field.get(new)));
-    if !unheld.is_empty() {
+    unsupported.retain(|field| old.is_none_or(|old| field.get(old) != field.get(new)));
+    if !unsupported.is_empty() {
         let cause = format!(
             "a {} store has no place here for {}; move the users into SQLite with `pwhash import`",
             page.syntax.format(),
-            listed(&unheld)
+            listed(&unsupported)
         );
         return Err(change.refusal(ErrorKind::Unsupported, &page.place(None), &cause));
     }

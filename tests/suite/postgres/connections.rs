@@ -42,11 +42,9 @@ fn the_deadline_holds_wherever_a_server_stalls() {
         for bytes in [0, 1, 200, 600, 800] {
             let url = format!("{url}&host=127.0.0.1&port={}", stalling_after(bytes, 4));
             scope.spawn(move || {
-                let mut store = pwhash_postgres::open(
+                let mut store = pwhash_database::open(
                     &url,
-                    &Options::default(),
-                    Duration::from_millis(400),
-                    None,
+                    &Options { timeout: Duration::from_millis(400), ..Options::default() },
                 )
                 .unwrap();
                 let start = Instant::now();
@@ -78,9 +76,16 @@ fn the_password_comes_from_a_file_that_others_cannot_read() {
     let find = |password: &str, mode| {
         fs::write(&file, password).unwrap();
         fs::set_permissions(&file, Permissions::from_mode(mode)).unwrap();
-        pwhash_postgres::open(&url, &Options::default(), PATIENT, Some(file.path()))
-            .unwrap()
-            .find("ann")
+        pwhash_database::open(
+            &url,
+            &Options {
+                timeout: PATIENT,
+                password_file: Some(file.path().into()),
+                ..Options::default()
+            },
+        )
+        .unwrap()
+        .find("ann")
     };
     assert!(find(&format!("{}\r\n", Server::PASSWORD), 0o600).unwrap().entry.is_some());
     refused(find(Server::PASSWORD, 0o644), ErrorKind::Unavailable, "chmod 600");
@@ -155,7 +160,7 @@ fn reads_go_on_through_a_standby_and_all_recovers_unaided() {
     primary.control("stop");
     assert!(record(&mut *store, "ann").disabled);
     assert_eq!(everyone(&mut *store).len(), 1);
-    assert_eq!(store.shared_ids(&mut |_| Vec::new()).unwrap(), Some(Vec::new()));
+    assert_eq!(store.shared_ids(0, &[]).unwrap(), Some(Vec::new()));
     refused(store.apply(&[add("bob", "$secret")]), ErrorKind::Unavailable, "needs the primary");
     refused(strict.find("ann"), ErrorKind::Unavailable, "needs the primary");
 

@@ -154,7 +154,7 @@ fn a_sites_table_is_read_and_written_in_its_own_types() {
         "does not suit",
     );
     let homed = Record { home: Some("/srv".into()), ..user("cyd", "$c") };
-    assert_eq!(store.unheld(&homed).unwrap(), ["home"]);
+    assert_eq!(store.unsupported_fields(&homed).unwrap(), [pwhash_store::Field::Home]);
     refused(store.apply(&[Change::Add(homed)]), ErrorKind::Unsupported, "`home`");
     assert_eq!(psql(&url, "SELECT to_regclass('pwhash_schema')"), "");
     assert_eq!(store.unread().unwrap().counts(), &[("id".into(), 2), ("note".into(), 2)].into());

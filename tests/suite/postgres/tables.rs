@@ -19,7 +19,12 @@ fn the_first_user_makes_the_tables_and_a_refused_one_does_not() {
     let mut store = open(&database(""));
     refused(store.apply(&[add("ann", "$a"), add("ann", "$b")]), ErrorKind::Exists, "taken");
     refused(store.find("ann"), ErrorKind::Missing, "add a user");
-    assert!(store.unheld(&Record { uid: Some(5000), ..user("ann", "$a") }).unwrap().is_empty());
+    assert!(
+        store
+            .unsupported_fields(&Record { uid: Some(5000), ..user("ann", "$a") })
+            .unwrap()
+            .is_empty()
+    );
     store.apply(&[add("ann", "$a")]).unwrap();
     assert_eq!(record(&mut *store, "ann"), user("ann", "$a"));
 }
@@ -34,7 +39,7 @@ fn a_database_of_version_1_opens_and_a_later_one_is_refused() {
     assert_eq!((ann.uid, ann.max_days, ann.disabled), (Some(4_000_000_000), Some(90), false));
     assert!(record(&mut *store, "bob").disabled);
     let bob = Allotment { kind: IdKind::User, name: "bob".into(), id: 1_900_000_000 };
-    assert!(store.shared_ids(&mut |_| Vec::new()).unwrap().unwrap().contains(&bob));
+    assert!(store.shared_ids(0, &[]).unwrap().unwrap().contains(&bob));
     store.apply(&[add("cyd", "$c")]).unwrap();
 
     psql(&url, "UPDATE pwhash_schema SET version = 2; ALTER TABLE users ADD frozen boolean");
@@ -51,7 +56,7 @@ fn a_role_that_may_only_read_logs_users_in_and_learns_their_ids() {
     let mut store = open(&format!("{url}&user=reader"));
     assert_eq!(store.find("ann").unwrap().decoys.len(), 4);
     assert_eq!(everyone(&mut *store).len(), 2);
-    assert_eq!(store.shared_ids(&mut |_| Vec::new()).unwrap().unwrap().len(), 3);
+    assert_eq!(store.shared_ids(0, &[]).unwrap().unwrap().len(), 3);
     refused(
         store.apply(&[Change::Remove("ann".into())]),
         ErrorKind::Unavailable,
@@ -114,14 +119,12 @@ fn hosts_that_race_make_the_tables_once_and_agree_on_ids() {
     let host = |name: String| {
         let mut store = open(&url);
         store.apply(&[add(&name, "$a")]).unwrap();
-        let mut next_free = |known: &[Allotment]| {
-            vec![Allotment {
-                kind: IdKind::User,
-                name: name.clone(),
-                id: 5000 + known.len() as u32,
-            }]
-        };
-        store.shared_ids(&mut next_free).unwrap().unwrap();
+        let mut known = Vec::new();
+        while !known.iter().any(|row: &Allotment| row.name == name) {
+            let id = 5000 + known.len() as u32;
+            let next_free = [Allotment { kind: IdKind::User, name: name.clone(), id }];
+            known = store.shared_ids(known.len(), &next_free).unwrap().unwrap();
+        }
         store.apply(&[add("wanted", "$a")]).is_ok()
     };
     let winners = thread::scope(|scope| {

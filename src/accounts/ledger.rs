@@ -1,0 +1,161 @@
+//! Every id ever allotted, and the text file that keeps them.
+//!
+//! ```text
+//! pwhash-ids 1
+//! user 1946733512 ann
+//! group 2011486130 dev
+//! ```
+
+use std::collections::{HashMap, HashSet};
+use std::fmt::Write;
+use std::{fs, io};
+
+use pwhash_store::IdKind;
+
+use crate::report::Error;
+use pwhash_login::local::ALLOTTED;
+
+pub const PATH: &str = "/var/lib/pwhash/ids";
+const MAGIC: &str = "pwhash-ids ";
+const VERSION: &str = "1";
+
+/// Users and groups draw on one range, so that a user's id is free for a group of their own.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub(crate) struct Ledger {
+    users: HashMap<Box<str>, u32>,
+    groups: HashMap<Box<str>, u32>,
+    ids: HashSet<u32>,
+}
+
+impl Ledger {
+    pub(crate) fn id_of(&self, kind: IdKind, name: &str) -> Option<u32> {
+        let names = if kind == IdKind::User { &self.users } else { &self.groups };
+        names.get(name).copied()
+    }
+
+    pub(crate) fn has_id(&self, id: u32) -> bool {
+        self.ids.contains(&id)
+    }
+
+    pub(crate) fn rows(&self) -> impl Iterator<Item = (IdKind, &str, u32)> {
+        let kinds = [(IdKind::User, &self.users), (IdKind::Group, &self.groups)];
+        kinds
+            .into_iter()
+            .flat_map(|(kind, names)| names.iter().map(move |(name, id)| (kind, &**name, *id)))
+    }
+
+    /// Rows may come from a store, which must not hand out uid 0 by this way either.
+    pub(crate) fn insert(&mut self, kind: IdKind, name: &str, id: u32) -> Result<(), &'static str> {
+        if !ALLOTTED.contains(&id) {
+            return Err("the id is outside the allotted range");
+        } else if name.is_empty() || name.contains(char::is_control) {
+            return Err("the name is empty or holds a control character");
+        } else if self.id_of(kind, name).is_some() {
+            return Err("the name has another id");
+        }
+        let names = if kind == IdKind::User { &mut self.users } else { &mut self.groups };
+        names.try_reserve(1).and_then(|()| self.ids.try_reserve(1)).map_err(|_| "out of memory")?;
+        if !self.ids.insert(id) {
+            return Err("the id has another name");
+        }
+        names.insert(name.into(), id);
+        Ok(())
+    }
+
+    /// A missing file is an empty ledger. A damaged one is an error, since to go on without a line
+    /// could give its id to someone else.
+    pub(crate) fn read() -> Result<Self, Error> {
+        match fs::read(PATH) {
+            Ok(bytes) => Self::parse(&bytes).map_err(|(line, cause)| {
+                Error::new(format!(
+                    "{PATH}:{line}: {cause}; mend the line, or restore the file from a backup"
+                ))
+            }),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Self::default()),
+            Err(error) => Err(Error::io(PATH, error)),
+        }
+    }
+
+    /// The caller holds the lock.
+    pub(crate) fn write(&self) -> Result<(), Error> {
+        let text = self.text()?;
+        pwhash_index::replace(PATH, text.as_bytes()).map_err(|error| Error::io(PATH, error))
+    }
+
+    fn parse(bytes: &[u8]) -> Result<Self, (usize, &'static str)> {
+        let mut lines = bytes.split_inclusive(|byte| *byte == b'\n').map(|line| {
+            let line = line.strip_suffix(b"\n").ok_or("the line is cut short")?;
+            str::from_utf8(line).map_err(|_| "the line is not UTF-8")
+        });
+        match lines.next().and_then(|line| line.ok()?.strip_prefix(MAGIC)) {
+            Some(VERSION) => {}
+            Some(_) => return Err((1, "this release does not know the file's version")),
+            None => return Err((1, "expected `pwhash-ids 1`")),
+        }
+        let mut ledger = Self::default();
+        for (line, number) in lines.zip(2..) {
+            let row = line.and_then(|line| {
+                parse_row(line).ok_or("expected `user ID NAME` or `group ID NAME`")
+            });
+            row.and_then(|(kind, name, id)| ledger.insert(kind, name, id))
+                .map_err(|cause| (number, cause))?;
+        }
+        Ok(ledger)
+    }
+
+    fn text(&self) -> Result<String, Error> {
+        let mut rows = Vec::new();
+        rows.try_reserve_exact(self.ids.len())?;
+        rows.extend(self.rows());
+        rows.sort_unstable_by_key(|(_, _, id)| *id);
+        let mut text = format!("{MAGIC}{VERSION}\n");
+        text.try_reserve_exact(
+            rows.iter().map(|(_, name, _)| name.len() + "group 1879048192 \n".len()).sum(),
+        )?;
+        for (kind, name, id) in rows {
+            // Writing to a String cannot fail.
+            let _ = writeln!(text, "{} {id} {name}", kind.word());
+        }
+        Ok(text)
+    }
+}
+
+fn parse_row(line: &str) -> Option<(IdKind, &str, u32)> {
+    let (kind, rest) = line.split_once(' ')?;
+    let (id, name) = rest.split_once(' ')?;
+    let kind = IdKind::from_word(kind)?;
+    Some((kind, name, id.parse().ok()?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SAMPLE: &str = include_str!("../../tests/samples/ids-v1");
+
+    #[test]
+    fn the_sample_of_version_1_opens_and_is_written_back_the_same() {
+        let ledger = Ledger::parse(SAMPLE.as_bytes()).unwrap();
+        assert_eq!(ledger.id_of(IdKind::User, "ann"), Some(1_879_048_192));
+        assert_eq!(ledger.id_of(IdKind::Group, "ann"), Some(1_900_000_000));
+        assert_eq!(ledger.id_of(IdKind::Group, "dev ops"), Some(2_147_352_575));
+        assert_eq!(ledger.text().unwrap(), SAMPLE);
+    }
+
+    #[test]
+    fn a_line_that_cannot_be_trusted_is_named() {
+        for line in [
+            "user 0 eve\n",
+            "user 1879048192 eve\n",
+            "user 1879048193 ann\n",
+            "user 1879048193 ev",
+            "\n",
+        ] {
+            let error = Ledger::parse(format!("{SAMPLE}{line}").as_bytes()).unwrap_err();
+            assert_eq!(error.0, 6, "{line}");
+        }
+        for text in ["", "pwhash-ids 2\n", "user 1879048192 ann\n"] {
+            assert_eq!(Ledger::parse(text.as_bytes()).unwrap_err().0, 1, "{text}");
+        }
+    }
+}

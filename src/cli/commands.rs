@@ -1,0 +1,16 @@
+//! One file a subcommand, each with its `Args` and its `run`.
+
+pub(crate) mod audit;
+pub(crate) mod auth;
+pub(crate) mod calibrate;
+pub(crate) mod derive;
+pub(crate) mod export;
+pub(crate) mod hash;
+pub(crate) mod identify;
+pub(crate) mod import;
+pub(crate) mod relief;
+pub(crate) mod serve;
+pub(crate) mod sync;
+pub(crate) mod user;
+pub(crate) mod verify;
+pub(crate) mod wrap;

@@ -1,0 +1,204 @@
+//! `pwhash audit`: how strong a store's hashes are, and which of them need attention.
+
+use std::collections::{BTreeMap, HashMap};
+
+use anyhow::Result;
+use pwhash_core::Strength;
+use pwhash_store::escape;
+use serde_json::json;
+
+use crate::context::Context;
+use crate::costs::{self, MinStrength};
+use crate::survey::{self, Found, Held, Problem};
+use crate::{Answer, output, table};
+
+/// Lines in each list, without `--all`.
+const MOST_LISTED: usize = 20;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    least: MinStrength,
+    /// List every user found wanting, not only the first 20 of each kind
+    #[arg(long)]
+    all: bool,
+}
+
+/// Scheme and costs.
+type Kind = (String, Vec<(&'static str, u32)>);
+
+struct Tally {
+    users: usize,
+    strength: Strength,
+    margin: f64,
+}
+
+#[derive(Default)]
+struct Report {
+    users: usize,
+    locked: usize,
+    kinds: Vec<(Kind, Tally)>,
+    /// For each strength that is too little, the users who have it, with their schemes.
+    wanting: BTreeMap<Strength, Vec<(String, String)>>,
+    damaged: Vec<Problem>,
+    /// Each set of users who have one hash, and so one password.
+    repeated: Vec<Vec<String>>,
+}
+
+pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
+    let report = Report::gather(context, args.least.min_strength)?;
+    if context.json {
+        report.print_json()?;
+    } else {
+        report.print_table();
+        report.print_lists(if args.all { usize::MAX } else { MOST_LISTED });
+    }
+    Ok(report.passed().into())
+}
+
+impl Report {
+    fn gather(context: &Context, least: Strength) -> Result<Self> {
+        let settings = context.settings()?;
+        let mut report = Self::default();
+        let mut kinds = BTreeMap::new();
+        let mut owners: HashMap<_, Vec<String>> = HashMap::new();
+        survey::scan(&settings.parser, &mut *context.open(&settings)?, |found| {
+            report.users += 1;
+            let Held { record, hash, .. } = match found {
+                Found::Hash(held) => *held,
+                Found::Locked => return report.locked += 1,
+                Found::Damaged(problem) => return report.damaged.push(problem),
+            };
+            let (strength, margin) = (hash.strength(), hash.margin());
+            let first = Tally { users: 0, strength, margin };
+            kinds.entry((hash.name().to_owned(), hash.costs())).or_insert(first).users += 1;
+            if strength < least {
+                report
+                    .wanting
+                    .entry(strength)
+                    .or_default()
+                    .push((record.username.clone(), hash.name().into()));
+            }
+            owners.entry(hash.fingerprint()).or_default().push(record.username);
+        })?;
+        report.kinds = kinds.into_iter().collect();
+        report.kinds.sort_by(|(_, a), (_, b)| {
+            b.strength.cmp(&a.strength).then(b.margin.total_cmp(&a.margin))
+        });
+        report.repeated = owners.into_values().filter(|names| names.len() > 1).collect();
+        report.repeated.sort();
+        Ok(report)
+    }
+
+    fn passed(&self) -> bool {
+        self.wanting.is_empty() && self.damaged.is_empty() && self.repeated.is_empty()
+    }
+
+    fn wanting(&self, strength: Strength) -> &[(String, String)] {
+        self.wanting.get(&strength).map_or(&[], Vec::as_slice)
+    }
+
+    fn print_json(&self) -> Result<()> {
+        let schemes = self.kinds.iter().map(|((scheme, costs), tally)| {
+            json!({
+                "scheme": scheme,
+                "costs": costs::to_json(costs),
+                "users": tally.users,
+                "strength": tally.strength.word(),
+                "margin": tally.margin,
+            })
+        });
+        let names =
+            |strength| self.wanting(strength).iter().map(|(name, _)| name).collect::<Vec<_>>();
+        output::print_json(&json!({
+            "passed": self.passed(),
+            "users": self.users,
+            "locked": self.locked,
+            "schemes": schemes.collect::<Vec<_>>(),
+            "plain": names(Strength::Plain),
+            "weak": names(Strength::Weak),
+            "low": names(Strength::Low),
+            "damaged": self.damaged,
+            "repeated": self.repeated,
+        }))
+    }
+
+    fn print_table(&self) {
+        let rows = self.kinds.iter().map(|((scheme, costs), tally)| {
+            let Tally { users, strength, margin } = *tally;
+            [
+                scheme.clone(),
+                costs::spell(costs),
+                users.to_string(),
+                strength.to_string(),
+                costs::times(margin),
+                bar(margin),
+            ]
+        });
+        if !self.kinds.is_empty() {
+            let head = ["SCHEME", "COSTS", "USERS", "STRENGTH", "MARGIN", "OWASP'S MINIMUM |"];
+            table::lines(head, &[2, 4], rows).iter().for_each(|line| say!("{line}"));
+            say!("");
+        }
+        let locked = if self.locked > 0 {
+            format!(", {} with no password", self.locked)
+        } else {
+            String::new()
+        };
+        say!(
+            "{}{locked}: {}",
+            table::users(self.users),
+            if self.passed() { "passed" } else { "failed" }
+        );
+    }
+
+    fn print_lists(&self, most: usize) {
+        let list = |title: &str, cure: &str, lines: Vec<String>| {
+            if !lines.is_empty() {
+                say!("\n{title} ({}): {cure}", lines.len());
+            }
+            lines.iter().take(most).for_each(|line| say!("  {line}"));
+            if lines.len() > most {
+                say!("  and {} more, which --all lists", lines.len() - most);
+            }
+        };
+        for (strength, title, cure) in [
+            (Strength::Plain, "Plain text", "run `pwhash wrap`"),
+            (Strength::Weak, "Weak", "run `pwhash wrap`"),
+            (Strength::Low, "Below the minimum", "run `pwhash wrap`, or set `rehash`"),
+        ] {
+            let users = self.wanting(strength).iter();
+            list(
+                title,
+                cure,
+                users.map(|(name, scheme)| format!("{}: {scheme}", escape(name))).collect(),
+            );
+        }
+        list(
+            "Damaged",
+            "these users cannot log in with a password",
+            self.damaged.iter().map(Problem::to_string).collect(),
+        );
+        let sets = self.repeated.iter().map(|names| match names.split_at_checked(most) {
+            Some((first, rest @ [_, ..])) => {
+                format!("{} and {} more", first.join(", "), rest.len())
+            }
+            _ => names.join(", "),
+        });
+        list(
+            "Repeated",
+            "the users on each line have the same password",
+            sets.map(|set| escape(&set)).collect(),
+        );
+    }
+}
+
+/// One cell for each doubling of the cost of a guess, with `|` at the minimum.
+fn bar(margin: f64) -> String {
+    const BELOW: usize = 16;
+    const ABOVE: usize = 8;
+    // The cast takes all that is below zero to zero.
+    let cells = (margin.log2().floor() + BELOW as f64) as usize;
+    let (below, above) = (cells.min(BELOW), cells.saturating_sub(BELOW).min(ABOVE));
+    format!("{:BELOW$}|{}", "█".repeat(below), "█".repeat(above))
+}

@@ -1,0 +1,53 @@
+//! `pwhash auth`: what the module would say at the auth stage and then at the account stage.
+
+use anyhow::{Result, bail};
+use pwhash_login::{decide, decide_or_ask};
+use pwhash_protocol::{Code, Question, Verdict};
+use pwhash_settings::Settings;
+use pwhash_store::{Location, escape};
+use serde_json::json;
+
+use crate::context::Context;
+use crate::{Answer, output, prompt};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The user's name
+    name: String,
+}
+
+pub(crate) fn run(context: &Context, Args { name }: Args) -> Result<Answer> {
+    let settings = context.load(Settings::load_for_module)?;
+    // The machine's database is root's to open; everyone else asks the service, as the module does.
+    let direct = matches!(settings.store, Location::Server(_))
+        && (!settings.feeds_index || nix::unistd::geteuid().is_root());
+    let mut database = direct.then(|| context.open(&settings)).transpose()?;
+    let mut ask = |question: Question| match &mut database {
+        Some(store) => decide(&settings, store.as_mut(), &name, &question),
+        None => decide_or_ask(&settings, name.as_bytes(), &question),
+    };
+
+    let auth = ask(Question::Authenticate { password: prompt::password()?, allow_empty: true });
+    let account = (auth.code == Code::Success).then(|| ask(Question::Account));
+    let last = account.as_ref().unwrap_or(&auth);
+    // A demanded change of password is part of a login, not the end of it.
+    let admitted = account.is_some() && matches!(last.code, Code::Success | Code::NewAuthtokReqd);
+
+    if context.json {
+        let stage =
+            |verdict: &Verdict| json!({ "code": verdict.code.to_string(), "cause": verdict.cause });
+        output::print_json(
+            &json!({ "user": name, "admitted": admitted, "auth": stage(&auth), "account": account.as_ref().map(stage) }),
+        )?;
+    } else {
+        for (stage, verdict) in
+            ["auth", "account"].into_iter().zip([&auth].into_iter().chain(&account))
+        {
+            say!("{stage}: {}: {}", verdict.code, escape(&verdict.cause));
+        }
+    }
+    if last.code.is_fault() {
+        bail!("could not tell: {}", last.cause);
+    }
+    Ok(admitted.into())
+}

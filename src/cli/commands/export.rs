@@ -1,0 +1,43 @@
+//! `pwhash export`: our store's users into another store, or to standard output.
+
+use anyhow::{Result, ensure};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use pwhash_store::Format;
+
+use crate::Answer;
+use crate::context::Context;
+use crate::import::{Flags, Transfer};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The store to add the users to, which is made if it is missing [default: standard output]
+    #[arg(value_hint = clap::ValueHint::FilePath)]
+    file: Option<String>,
+    /// What to write [default: by FILE's ending or content; JSON on standard output]
+    #[arg(long, value_name = "FORMAT", value_parser = PossibleValuesParser::new(["json", "yaml", "flat", "sqlite"]).try_map(|name| name.parse::<Format>()))]
+    to: Option<Format>,
+    #[command(flatten)]
+    flags: Flags,
+}
+
+pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
+    let settings = context.settings()?;
+    let mut source = context.open(&settings)?;
+    let mut transfer = match args.file.as_deref().filter(|file| *file != "-") {
+        Some(file) => {
+            let mut target = context.settings_for(file)?;
+            target.options.format = args.to.or(target.options.format);
+            Transfer::into_store(context, target, args.flags)?
+        }
+        None => {
+            let format = args.to.unwrap_or(Format::Json);
+            ensure!(
+                format != Format::Sqlite,
+                "a database cannot go to standard output; name a file"
+            );
+            Transfer::into_output(context, settings, format, args.flags)
+        }
+    };
+    transfer.take_all(&mut *source)?;
+    transfer.finish()
+}

@@ -1,0 +1,159 @@
+//! `pwhash relief`: the client does the costly hash, and sends the result as its password.
+
+use std::fs::{self, File, Permissions};
+use std::io::{ErrorKind, Read, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context as _, Result, ensure};
+use pwhash_core::{Challenge, Password, Zeroizing};
+use pwhash_settings::Settings;
+use pwhash_store::{Secret, Store};
+use serde_json::json;
+
+use crate::context::Context;
+use crate::costs::{self, MinStrength};
+use crate::{Answer, output, prompt};
+
+const DEFAULT_KEY_FILE: &str = "/var/lib/pwhash/relief.key";
+const KEY_BYTES: std::ops::RangeInclusive<usize> = 32..=1024;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    step: Step,
+}
+
+#[derive(clap::Subcommand)]
+enum Step {
+    /// On the server: print a challenge with a fresh seed, for a new password
+    New,
+    /// On the server: print the value to store, for `pwhash user add --hash`
+    Hash {
+        /// Read the client's answer to this challenge, in place of the password itself
+        #[arg(long, value_name = "CHALLENGE")]
+        answer_to: Option<String>,
+    },
+    /// On the server: print a name's challenge, which looks the same for an unknown name
+    Challenge {
+        /// The user's name
+        name: String,
+        /// The secret behind the seeds of unknown names; it is made if missing
+        #[arg(long, value_name = "FILE", default_value = DEFAULT_KEY_FILE)]
+        key_file: PathBuf,
+    },
+    /// On the client: print what to send in place of the password
+    Answer {
+        /// The server's challenge, in single quotes
+        challenge: String,
+        #[command(flatten)]
+        least: MinStrength,
+    },
+}
+
+pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
+    let settings = context.settings()?;
+    let limits = &settings.parser.limits;
+    let (key, text) = match args.step {
+        Step::New => ("challenge", new_challenge(&settings)?.to_string().into()),
+        Step::Hash { answer_to: None } => {
+            let challenge = new_challenge(&settings)?;
+            ("hash", challenge.store(&challenge.answer(&prompt::new_password()?)?)?)
+        }
+        Step::Hash { answer_to: Some(challenge) } => {
+            ("hash", Challenge::parse(&challenge, limits)?.store(&prompt::password()?)?)
+        }
+        Step::Challenge { name, key_file } => {
+            let mut store = context.open(&settings)?;
+            (
+                "challenge",
+                challenge_of(&settings, &mut *store, &name, &key_file)?.to_string().into(),
+            )
+        }
+        Step::Answer { challenge, least } => {
+            let challenge = Challenge::parse(&challenge, limits)?;
+            // A false server could ask for little work, and then guess at the answer cheaply.
+            ensure!(
+                challenge.strength() >= least.min_strength,
+                "the challenge's costs are below OWASP's minimum; if you trust the server, add --min-strength low"
+            );
+            let answer = challenge.answer(&prompt::password()?)?;
+            ("answer", Zeroizing::new(str::from_utf8(answer.as_bytes())?.to_owned()))
+        }
+    };
+    if context.json {
+        output::print_json(&json!({ key: *text }))?;
+    } else {
+        say!("{}", *text);
+    }
+    Ok(Answer::Yes)
+}
+
+fn new_challenge(settings: &Settings) -> Result<Challenge> {
+    let recipe = costs::argon2id(settings);
+    settings.parser.limits.admit(&recipe)?;
+    costs::warn_if_low(&recipe);
+    Ok(Challenge::new(&recipe)?)
+}
+
+/// The false challenge is made for every name, so that neither time nor an error tells them apart.
+fn challenge_of(
+    settings: &Settings,
+    store: &mut dyn Store,
+    name: &str,
+    key_file: &Path,
+) -> Result<Challenge> {
+    let read = |stored: &Secret| settings.parser.parse(stored.expose()).ok()?.challenge().cloned();
+    let lookup = store.find(name)?;
+    // Its costs are a real user's, which may be older than those of the settings.
+    let mut model = lookup.decoys.iter().find_map(read);
+    if model.is_none() {
+        let scanned =
+            store.scan(&mut |entry| model = model.take().or_else(|| read(&entry.ok()?.password)));
+        if let Err(error) = scanned
+            && error.kind() != pwhash_store::ErrorKind::Unsupported
+        {
+            return Err(error.into());
+        }
+    }
+    let model = model.map_or_else(|| Challenge::new(&costs::argon2id(settings)), Ok)?;
+    let key = read_key(key_file).with_context(|| key_file.display().to_string())?;
+    let stand_in = model.for_unknown(name, &key)?;
+    Ok(lookup.entry.and_then(|entry| read(&entry.ok()?.password)).unwrap_or(stand_in))
+}
+
+fn read_key(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
+    if !path.try_exists()? {
+        make_key(path).context("cannot make the key; run this as root, or give --key-file")?;
+    }
+    let file = File::open(path)?;
+    let mode = file.metadata()?.permissions().mode();
+    ensure!(mode & 0o007 == 0, "the key is open to everyone; run chmod o= on it");
+    let room = KEY_BYTES.end() + 1;
+    let mut key = Zeroizing::new(Vec::with_capacity(room));
+    file.take(room as u64).read_to_end(&mut key)?;
+    ensure!(
+        KEY_BYTES.contains(&key.len()),
+        "a key has 32 to 1024 bytes; remove the file to have a new one made"
+    );
+    Ok(key)
+}
+
+/// Of several that race to make the key, one wins, and nobody sees half of it.
+fn make_key(path: &Path) -> Result<()> {
+    let path = std::path::absolute(path)?;
+    let folder = path.parent().context("it is in no folder")?;
+    if path == Path::new(DEFAULT_KEY_FILE) && fs::create_dir(folder).is_ok() {
+        // Whatever the umask, since the account index is there too.
+        fs::set_permissions(folder, Permissions::from_mode(0o755))?;
+    }
+    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    file.write_all(Password::random(64)?.as_bytes())?;
+    file.as_file().sync_all()?;
+    match file.persist_noclobber(&path) {
+        Err(failure) if failure.error.kind() != ErrorKind::AlreadyExists => {
+            Err(failure.error.into())
+        }
+        _ => Ok(File::open(folder)?.sync_all()?),
+    }
+}

@@ -1,0 +1,209 @@
+//! `pwhash user`: the life of a record, in any store.
+
+mod fields;
+mod show;
+
+use anyhow::{Context as _, Result, anyhow, bail, ensure};
+use pwhash_core::Style;
+use pwhash_settings::Settings;
+use pwhash_store::escape;
+use pwhash_store::{Change, Day, ErrorKind, Record, Secret, Store};
+use serde_json::json;
+
+use self::fields::Fields;
+use crate::context::Context;
+use crate::{Answer, output, prompt};
+
+/// Each failed try means that another writer got through, so this many writers all land.
+const MOST_TRIES: u32 = 100;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Add a user, and make the store if there is none
+    Add(Edit),
+    /// Set a user's password
+    Passwd(Edit),
+    /// Change a user's other fields
+    Set(Edit),
+    /// Stop a user's logins, by password and by key
+    Disable(Name),
+    /// Undo `disable`
+    Enable(Name),
+    /// Remove a user's record
+    Remove(Name),
+    /// Show a user's record, without the hash
+    Show(Name),
+    /// List the users, each with its state and its scheme
+    List,
+}
+
+#[derive(clap::Args)]
+struct Name {
+    /// The user's name
+    name: String,
+}
+
+#[derive(clap::Args)]
+struct Edit {
+    /// The user's name
+    name: String,
+    /// A ready hash, in place of a password; `!` for a user who has only SSH keys
+    #[arg(long)]
+    hash: Option<String>,
+    #[command(flatten)]
+    fields: Fields,
+}
+
+pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
+    let settings = &context.settings()?;
+    let store = &mut *context.open(settings)?;
+    let mut users = Users { context, settings, store };
+    match args.action {
+        Action::Add(edit) => users.add(&edit),
+        Action::Passwd(edit) => users.edit(&edit, true),
+        Action::Set(edit) if edit.hash.is_none() && edit.fields == Fields::default() => {
+            bail!("nothing to set: `pwhash user set --help` lists the fields")
+        }
+        Action::Set(edit) => users.edit(&edit, edit.hash.is_some()),
+        Action::Disable(Name { name }) => {
+            users.replace(&name, "disabled", |_, old| Ok(Record { disabled: true, ..old }))
+        }
+        Action::Enable(Name { name }) => {
+            users.replace(&name, "enabled", |_, old| Ok(Record { disabled: false, ..old }))
+        }
+        Action::Remove(Name { name }) => {
+            users.write(&name, "removed", Change::Remove(name.clone()))
+        }
+        Action::Show(Name { name }) => match users.find(&name)? {
+            Some(record) => show::one(context, settings, &record),
+            None => Ok(users.refuse(&name, ErrorKind::NoSuchUser)),
+        },
+        Action::List => show::all(context, settings, users.store),
+    }
+}
+
+struct Users<'a> {
+    context: &'a Context,
+    settings: &'a Settings,
+    store: &'a mut dyn Store,
+}
+
+impl Users<'_> {
+    fn add(&mut self, edit: &Edit) -> Result<Answer> {
+        let name = &edit.name;
+        let mut record = Record { username: name.clone(), ..Record::default() };
+        edit.fields.apply(&mut record, Day::today());
+        // These two only spare the prompt: the store checks again, under its lock.
+        if let Some(fault) = pwhash_edit::change::fault(&Change::Add(record.clone())) {
+            bail!(fault);
+        }
+        if self.store.find(name).is_ok_and(|lookup| lookup.entry.is_some()) {
+            return Ok(self.refuse(name, ErrorKind::Exists));
+        }
+        record.password = self.secret(edit, None)?;
+        self.write(name, "added", Change::Add(record))
+    }
+
+    fn edit(&mut self, edit: &Edit, new_password: bool) -> Result<Answer> {
+        let Some(before) = self.find(&edit.name)? else {
+            return Ok(self.refuse(&edit.name, ErrorKind::NoSuchUser));
+        };
+        let secret = new_password.then(|| self.secret(edit, Some(&before))).transpose()?;
+        self.replace(&edit.name, "changed", |store, mut record| {
+            if let Some(secret) = &secret {
+                record = pwhash_login::with_password(store, &record, secret.clone())?;
+            }
+            edit.fields.apply(&mut record, Day::today());
+            Ok(record)
+        })
+    }
+
+    /// The hash to store: the ready one once it is known to be sound, else that of a new password.
+    fn secret(&mut self, edit: &Edit, replaced: Option<&Record>) -> Result<Secret> {
+        if let Some(hash) = edit.hash.as_deref().map(Secret::new) {
+            ensure!(!hash.expose().is_empty(), "--hash is empty; `!` stands for no password");
+            if !hash.is_locked() {
+                self.settings.parser.parse(hash.expose()).context("--hash")?;
+            }
+            // A store that cannot be read fails at the write, with its own cause.
+            if !hash.expose().starts_with('{')
+                && pwhash_login::style_for(self.settings, self.store, replaced)
+                    .is_ok_and(|style| style == Style::Radiator)
+            {
+                note!(
+                    "pwhash: warning: this store has Radiator's style, and Radiator takes a value with no {{tag}}, even `!`, for the password itself"
+                );
+            }
+            return Ok(hash);
+        }
+        let style = pwhash_login::style_for(self.settings, self.store, replaced)?;
+        pwhash_login::new_hash(self.settings, &prompt::new_password()?, style)
+            .map_err(|refusal| anyhow!(refusal.cause))
+    }
+
+    /// Reads, changes and writes a record, and starts again if another writer came between.
+    fn replace(
+        &mut self,
+        name: &str,
+        done: &str,
+        change: impl Fn(&mut dyn Store, Record) -> Result<Record>,
+    ) -> Result<Answer> {
+        for _ in 0..MOST_TRIES {
+            let Some(old) = self.find(name)? else {
+                return Ok(self.refuse(name, ErrorKind::NoSuchUser));
+            };
+            let new = change(self.store, old.clone())?;
+            if new == old {
+                return self.report(name, "unchanged");
+            }
+            match self.write(name, done, Change::Replace { old, new }) {
+                Err(error)
+                    if error.downcast_ref().map(pwhash_store::Error::kind)
+                        == Some(ErrorKind::Conflict) => {}
+                answer => return answer,
+            }
+        }
+        bail!("other writers changed `{name}` {MOST_TRIES} times meanwhile; try again")
+    }
+
+    fn write(&mut self, name: &str, done: &str, change: Change) -> Result<Answer> {
+        match self.context.commit(self.settings, self.store, &[change]) {
+            Ok(()) => self.report(name, done),
+            Err(error) if matches!(error.kind(), ErrorKind::Exists | ErrorKind::NoSuchUser) => {
+                Ok(self.refuse(name, error.kind()))
+            }
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    fn find(&mut self, name: &str) -> Result<Option<Record>> {
+        let entry = self.store.find(name)?.entry.transpose();
+        entry.map_err(|damaged| {
+            anyhow!("{damaged}; mend the record by hand, or remove the user and add them again")
+        })
+    }
+
+    fn report(&self, name: &str, done: &str) -> Result<Answer> {
+        if self.context.json {
+            output::print_json(&json!({ "user": name, "result": done }))?;
+        } else {
+            note!("{}: {done}", escape(name));
+        }
+        Ok(Answer::Yes)
+    }
+
+    fn refuse(&self, name: &str, why: ErrorKind) -> Answer {
+        let cause = match why {
+            ErrorKind::Exists => "is there already; `pwhash user passwd` and `set` change a user",
+            _ => "is not there; `pwhash user list` shows who is",
+        };
+        note!("pwhash: {}", escape(&format!("{}: `{name}` {cause}", self.settings.store)));
+        Answer::No
+    }
+}

@@ -1,0 +1,121 @@
+//! `pwhash user show` and `list`. Neither prints a hash: that is what `export` is for.
+
+use anyhow::Result;
+use pwhash_settings::Settings;
+use pwhash_store::escape;
+use pwhash_store::{Damaged, Day, Field, Record, Store};
+use serde::Serialize;
+use serde_json::Value;
+
+use crate::context::Context;
+use crate::{Answer, output};
+
+#[derive(Default, Serialize)]
+struct Shown {
+    username: String,
+    /// `active`, `disabled`, `expired`, `locked` or `damaged`.
+    state: &'static str,
+    scheme: Option<String>,
+    problem: Option<String>,
+    displayname: Option<String>,
+    email: Option<String>,
+    groups: Vec<String>,
+    uid: Option<u32>,
+    gid: Option<u32>,
+    home: Option<String>,
+    shell: Option<String>,
+    disabled: bool,
+    expires: Option<String>,
+    password_changed: Option<String>,
+    max_days: Option<u32>,
+    inactive_days: Option<u32>,
+    must_change: bool,
+}
+
+impl Shown {
+    fn new(settings: &Settings, record: Record) -> Self {
+        let hash =
+            (!record.password.is_locked()).then(|| settings.parser.parse(record.password.expose()));
+        Self {
+            state: match &hash {
+                _ if record.disabled => "disabled",
+                _ if record.expires.is_some_and(|day| Day::today() >= day) => "expired",
+                None => "locked",
+                Some(Err(_)) => "damaged",
+                Some(Ok(_)) => "active",
+            },
+            scheme: hash.iter().flatten().next().map(|hash| hash.name().to_owned()),
+            problem: hash.and_then(Result::err).map(|error| error.to_string()),
+            username: record.username,
+            displayname: record.displayname,
+            email: record.email,
+            groups: record.groups,
+            uid: record.uid,
+            gid: record.gid,
+            home: record.home,
+            shell: record.shell,
+            disabled: record.disabled,
+            expires: record.expires.map(|day| day.to_string()),
+            password_changed: record.password_changed.map(|day| day.to_string()),
+            max_days: record.max_days,
+            inactive_days: record.inactive_days,
+            must_change: record.must_change,
+        }
+    }
+
+    fn damaged(damaged: Damaged) -> Self {
+        let problem = Some(damaged.to_string());
+        Self {
+            username: damaged.username.unwrap_or_default(),
+            state: "damaged",
+            problem,
+            ..Self::default()
+        }
+    }
+}
+
+pub(super) fn one(context: &Context, settings: &Settings, record: &Record) -> Result<Answer> {
+    let shown = Shown::new(settings, record.clone());
+    if context.json {
+        output::print_json(&shown)?;
+        return Ok(Answer::Yes);
+    }
+    let shown = serde_json::to_value(shown)?;
+    for key in Field::ALL.map(Field::name).into_iter().chain(["scheme", "state", "problem"]) {
+        let text = match &shown[key] {
+            Value::Null | Value::Bool(false) => String::new(),
+            Value::String(text) => text.clone(),
+            Value::Array(names) => {
+                names.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(",")
+            }
+            other => other.to_string(),
+        };
+        if !text.is_empty() {
+            say!("{:18}{}", format!("{key}:"), escape(&text));
+        }
+    }
+    Ok(Answer::Yes)
+}
+
+pub(super) fn all(context: &Context, settings: &Settings, store: &mut dyn Store) -> Result<Answer> {
+    let mut users = Vec::new();
+    store.scan(&mut |entry| {
+        users.push(entry.map_or_else(Shown::damaged, |record| Shown::new(settings, record)))
+    })?;
+    users.sort_by(|a, b| a.username.cmp(&b.username));
+    if context.json {
+        output::print_json(&users)?;
+        return Ok(Answer::Yes);
+    }
+    let width = users.iter().map(|user| user.username.chars().count()).max().unwrap_or(0).min(32);
+    for user in &users {
+        let name = escape(&user.username);
+        if !name.is_empty() {
+            say!("{name:width$}  {:8}  {}", user.state, user.scheme.as_deref().unwrap_or("-"));
+        }
+        if let Some(problem) = &user.problem {
+            note!("pwhash: warning: `{name}`: {}", escape(problem));
+        }
+    }
+    Ok(Answer::Yes)
+}

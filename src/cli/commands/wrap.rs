@@ -1,0 +1,209 @@
+//! `pwhash wrap`: protects weak hashes now, without the passwords.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context as _, Result, anyhow};
+use pwhash_core::{Hash, Recipe, Style, Zeroizing};
+use pwhash_settings::Settings;
+use pwhash_store::{Change, ErrorKind, Record, Secret, Store};
+use serde::Serialize;
+
+use crate::context::Context;
+use crate::costs::{self, MinStrength};
+use crate::survey::{self, Found, Held, Problem};
+use crate::{Answer, output, prompt, table};
+
+/// The least time between two writes, and so about the most work that an interruption loses.
+const PAUSE: Duration = Duration::from_secs(1);
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    least: MinStrength,
+    /// Say what would be wrapped, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Do not ask first
+    #[arg(long, short)]
+    yes: bool,
+}
+
+#[derive(Default, Serialize)]
+struct Report {
+    dry_run: bool,
+    /// For each scheme, how many hashes were chosen.
+    chosen: BTreeMap<String, usize>,
+    written: usize,
+    skipped: Vec<Problem>,
+}
+
+pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
+    let settings = context.settings()?;
+    let mut store = context.open(&settings)?;
+    let recipe = costs::argon2id(&settings);
+    settings.parser.limits.admit(&recipe).context("a login would refuse the wrapped hashes")?;
+    costs::warn_if_low(&recipe);
+
+    let mut report = Report { dry_run: args.dry_run, ..Report::default() };
+    let mut jobs = Vec::new();
+    survey::scan(&settings.parser, &mut *store, |found| match found {
+        Found::Hash(held)
+            if held.hash.strength() < args.least.min_strength && gains(&held.hash, &recipe) =>
+        {
+            *report.chosen.entry(held.hash.name().into()).or_default() += 1;
+            jobs.push(*held);
+        }
+        Found::Hash(_) | Found::Locked => {}
+        Found::Damaged(problem) => report.skipped.push(problem),
+    })?;
+    if !context.json && !jobs.is_empty() {
+        let rows = report.chosen.iter().map(|(scheme, users)| [scheme.clone(), users.to_string()]);
+        table::lines(["SCHEME", "USERS"], &[1], rows).iter().for_each(|line| say!("{line}"));
+    }
+
+    let exposed = |Held { hash, .. }: &Held| {
+        settings.style.or(hash.style()) == Some(Style::Radiator) && hash.plain_text().is_none()
+    };
+    if jobs.iter().any(exposed) {
+        note!(
+            "pwhash: warning: Radiator takes a wrapped hash for the password itself; if it reads this store, set `rehash` instead"
+        );
+    }
+    if !args.dry_run && !jobs.is_empty() {
+        let question = format!(
+            "Only pam_pwhash can read a wrapped hash: other programs that use this store will refuse\n\
+             these users, and wrapping cannot be undone. Go on, for {}?",
+            table::users(jobs.len())
+        );
+        if !args.yes && !prompt::confirm(&question)? {
+            note!("Nothing was changed.");
+            return Ok(Answer::No);
+        }
+        let mut writer =
+            Writer { context, settings: &settings, store: &mut *store, report: &mut report };
+        let finished = writer.wrap_all(&jobs, &recipe);
+        finished.with_context(|| {
+            format!("stopped after {} of {}", report.written, table::users(jobs.len()))
+        })?;
+    }
+
+    if context.json {
+        output::print_json(&report)?;
+    } else {
+        report.skipped.iter().for_each(|problem| note!("pwhash: skipped {problem}"));
+        match jobs.len() {
+            0 => say!("Nothing to wrap."),
+            count if args.dry_run => {
+                say!("Would protect {}. Nothing was changed.", table::users(count))
+            }
+            _ => say!("Protected {}.", table::users(report.written)),
+        }
+    }
+    Ok(report.skipped.is_empty().into())
+}
+
+/// Whether `hash` can be wrapped, and would be the stronger for it.
+fn gains(hash: &Hash, recipe: &Recipe) -> bool {
+    let stronger = hash.strength() < recipe.strength() || hash.needs_rehash(recipe);
+    stronger && !hash.is_wrapped() && hash.challenge().is_none()
+}
+
+fn protect(
+    settings: &Settings,
+    recipe: &Recipe,
+    Held { record, hash, lock }: &Held,
+) -> Result<Change> {
+    // Plain text needs no wrapper, and with a direct hash the store's owner can still read it.
+    let style = settings.style.or(hash.style()).unwrap_or_default();
+    let direct = hash
+        .plain_text()
+        .and_then(|password| pwhash_login::new_hash(settings, &password, style).ok());
+    let stored = match direct {
+        Some(stored) => stored,
+        None => {
+            let _share = pwhash_login::budget::take(settings, recipe.memory())
+                .map_err(|verdict| anyhow!(verdict.cause))?;
+            Secret::new(&hash.wrap(recipe)?)
+        }
+    };
+    // The old work and the new may together pass a ceiling, which would lock the user out.
+    settings.parser.parse(stored.expose())?;
+    let password = Secret::new(&Zeroizing::new([lock, stored.expose()].concat()));
+    Ok(Change::Replace { old: record.clone(), new: Record { password, ..record.clone() } })
+}
+
+struct Writer<'a> {
+    context: &'a Context,
+    settings: &'a Settings,
+    store: &'a mut dyn Store,
+    report: &'a mut Report,
+}
+
+impl Writer<'_> {
+    /// Hashes on every core, and writes what is done from time to time.
+    fn wrap_all(&mut self, jobs: &[Held], recipe: &Recipe) -> Result<()> {
+        let (settings, next) = (self.settings, &AtomicUsize::new(0));
+        thread::scope(|scope| {
+            // When a write fails the receiver goes, and with it the workers.
+            let (sender, results) = mpsc::channel();
+            for _ in 0..thread::available_parallelism().map_or(1, usize::from) {
+                let sender = sender.clone();
+                scope.spawn(move || {
+                    while let Some(job) = jobs.get(next.fetch_add(1, Ordering::Relaxed))
+                        && sender
+                            .send((&job.record.username, protect(settings, recipe, job)))
+                            .is_ok()
+                    {}
+                });
+            }
+            drop(sender);
+
+            let progress = output::progress(jobs.len() as u64, "wrapping");
+            let mut batch = Vec::new();
+            let mut due = Instant::now() + PAUSE;
+            for (user, result) in results {
+                progress.inc(1);
+                match result {
+                    Ok(change) => batch.push(change),
+                    Err(error) => self.skip(user, &error.to_string()),
+                }
+                let now = Instant::now();
+                if now >= due {
+                    self.write(&std::mem::take(&mut batch))?;
+                    // A large file is written whole each time; that gets a tenth of the time at most.
+                    due = Instant::now() + PAUSE.max(10 * now.elapsed());
+                }
+            }
+            self.write(&batch)
+        })
+    }
+
+    /// Writes all of `changes` but those to records that someone else has changed meanwhile.
+    fn write(&mut self, changes: &[Change]) -> Result<()> {
+        if changes.is_empty() {
+            return Ok(());
+        }
+        match self.context.commit(self.settings, self.store, changes) {
+            Ok(()) => self.report.written += changes.len(),
+            Err(error) if !matches!(error.kind(), ErrorKind::Conflict | ErrorKind::NoSuchUser) => {
+                return Err(error.into());
+            }
+            Err(_) => match changes {
+                [Change::Replace { old, .. }] => self
+                    .skip(&old.username, "the record changed meanwhile; run `pwhash wrap` again"),
+                _ => changes
+                    .chunks(changes.len().div_ceil(2))
+                    .try_for_each(|half| self.write(half))?,
+            },
+        }
+        Ok(())
+    }
+
+    fn skip(&mut self, user: &str, cause: &str) {
+        self.report.skipped.push(Problem { user: Some(user.into()), cause: cause.into() });
+    }
+}

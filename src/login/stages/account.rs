@@ -1,0 +1,63 @@
+//! The account stage: may this user log in today? A login by SSH key meets only this.
+
+use pwhash_store::{Day, Entry, Record};
+
+use crate::case::Case;
+use crate::local::Origin;
+use pwhash_protocol::{Code, Verdict};
+
+pub(crate) fn decide(case: &Case, entry: Option<Entry>) -> Verdict {
+    match record(case, entry) {
+        Ok(record) => standing(case, &record),
+        Err(refusal)
+            if matches!(case.origin, Origin::Local { .. }) && refusal.code == Code::UserUnknown =>
+        {
+            Code::Ignore.because("a local account that is not in the store")
+        }
+        Err(refusal) => refusal,
+    }
+}
+
+/// The user's record, or why there is none to go by.
+pub(crate) fn record(case: &Case, entry: Option<Entry>) -> Result<Record, Verdict> {
+    match entry {
+        Some(Ok(record)) => Ok(record),
+        Some(Err(damaged)) => Err(Code::PermDenied.because(damaged)),
+        // NSS still knows the name, so USER_UNKNOWN, which stacks ignore, would let its key in.
+        None if case.settings.feeds_index && matches!(case.origin, Origin::Indexed) => {
+            Err(Code::PermDenied
+                .because("removed from the store, though still in the account index"))
+        }
+        None => Err(Code::UserUnknown.because("not in the store")),
+    }
+}
+
+/// The account stage's verdict on a record.
+pub(crate) fn standing(case: &Case, record: &Record) -> Verdict {
+    let today = Day::today();
+    if record.disabled {
+        Code::AcctExpired.because("account disabled")
+    } else if let Some(day) = record.expires.filter(|day| today >= *day) {
+        Code::AcctExpired.because(format!("account expired on {day}"))
+    } else if !case.settings.accounts.admits(record) {
+        Code::PermDenied.because("in none of the allowed groups")
+    } else {
+        ageing(record, today)
+    }
+}
+
+/// The rules of pam_unix since Linux-PAM 1.6: a password is too old on its `max_days`th day.
+pub(crate) fn ageing(record: &Record, today: Day) -> Verdict {
+    let days_over = record
+        .password_changed
+        .zip(record.max_days)
+        .map(|(changed, max)| today.0.saturating_sub(changed.0).saturating_sub(max.into()));
+    match (days_over, record.inactive_days) {
+        _ if record.must_change => Code::NewAuthtokReqd.because("a password change is demanded"),
+        (Some(over), Some(inactive)) if over >= inactive.into() => {
+            Code::AuthtokExpired.because("password too old by more than inactive_days")
+        }
+        (Some(0..), _) => Code::NewAuthtokReqd.because("password too old"),
+        _ => Code::Success.because("account in good standing"),
+    }
+}

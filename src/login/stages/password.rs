@@ -1,0 +1,56 @@
+//! The password stage: whose password is ours to change, and the change itself.
+
+use pwhash_core::Password;
+use pwhash_store::{Change, Day, Entry, Store};
+
+use super::{account, auth};
+use crate::case::Case;
+use crate::new_hash::{new_hash, style_for, with_password};
+use pwhash_protocol::{Code, Verdict};
+
+pub(crate) fn may(case: &Case, entry: Option<Entry>, only_expired: bool) -> Verdict {
+    match account::record(case, entry) {
+        Ok(record)
+            if only_expired && account::ageing(&record, Day::today()).code == Code::Success =>
+        {
+            Code::Ignore.because("the password has not expired")
+        }
+        Ok(_) => Code::Success.because("in the store"),
+        Err(refusal) => refusal,
+    }
+}
+
+pub(crate) fn decide(
+    case: &Case,
+    store: &mut dyn Store,
+    old_password: Option<&Password>,
+    new_password: &Password,
+) -> Result<Verdict, pwhash_store::Error> {
+    let settings = case.settings;
+    let lookup = store.find(case.name)?;
+    let found = match old_password {
+        Some(password) => {
+            auth::prove(case, store, lookup, password, true).map(|(record, _)| record)
+        }
+        None => account::record(case, lookup.entry),
+    };
+    let old = match found {
+        Ok(record) => record,
+        Err(refusal) => return Ok(refusal),
+    };
+    if new_password.as_bytes().is_empty() {
+        return Ok(Code::AuthtokErr.because("the new password is empty"));
+    }
+    if old_password == Some(new_password) {
+        return Ok(Code::AuthtokErr.because("the new password is the same as the old one"));
+    }
+    let style = style_for(settings, store, Some(&old))?;
+    let new = match new_hash(settings, new_password, style) {
+        Ok(hash) => with_password(store, &old, hash)?,
+        Err(refusal) => return Ok(Code::AuthtokErr.because(refusal.cause)),
+    };
+    // Under its write lock the store checks that the record is still the one that the old password
+    // was proved against, so a reset or a disabling that came between is never undone.
+    store.apply(&[Change::Replace { old, new }])?;
+    Ok(Code::Success.because("new hash stored"))
+}

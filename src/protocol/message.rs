@@ -1,0 +1,174 @@
+//! What the module and the service say to each other: one question and one verdict a connection.
+//!
+//! ```text
+//! service   "PWH", then the highest version that it speaks (1)
+//! module    length, then: version, kind, flag, uid, store, query, name, and the kind's passwords
+//! service   length, then: libpam's code, cause
+//! ```
+//!
+//! A length is two bytes and the uid four, big-endian. Version, kind, flag and code are one byte
+//! each, and every other field is a length and that many bytes. No field can carry a stored hash.
+
+use std::io::{self, Read, Write};
+
+use pwhash_core::Password;
+use pwhash_settings::Settings;
+use pwhash_store::{Channel, Location};
+use zeroize::Zeroizing;
+
+use crate::question::Question;
+use crate::verdict::{Code, Verdict};
+
+const VERSION: u8 = 1;
+const GREETING: [u8; 4] = [b'P', b'W', b'H', VERSION];
+const MAX_MESSAGE_BYTES: usize = 16 * 1024;
+
+/// A question as the service receives it.
+pub struct Request {
+    /// The user who started the module's host, as su or passwd. Only root is believed in this.
+    pub started_by: u32,
+    /// The store that the module was told to use; empty for the machine's own.
+    store: String,
+    query: String,
+    pub name: String,
+    pub question: Question,
+}
+
+impl Request {
+    /// Whether the module means the store that `settings` describe.
+    pub fn is_for(&self, settings: &Settings) -> bool {
+        let same_query = self.query == settings.options.query.as_deref().unwrap_or_default();
+        match self.store.as_str() {
+            "" => settings.feeds_index && (same_query || self.query.is_empty()),
+            // Compared as text: the service follows no path that a client names.
+            store => Location::new(store).to_string() == settings.store.to_string() && same_query,
+        }
+    }
+
+    /// Reads the body of a request.
+    pub fn decode(body: &[u8]) -> Option<Self> {
+        let (&[VERSION, kind, flag @ (0 | 1)], rest) = body.split_first_chunk()? else {
+            return None;
+        };
+        let (uid, rest) = rest.split_first_chunk()?;
+        let started_by = u32::from_be_bytes(*uid);
+        let (mut fields, flag) = (Fields(rest), flag == 1);
+        let (store, query, name) = (fields.text()?, fields.text()?, fields.text()?);
+        let question = match kind {
+            1 => Question::Authenticate { password: fields.password()?, allow_empty: flag },
+            2 => Question::Account,
+            3 => Question::MayChange { only_expired: flag },
+            4 => Question::Change {
+                new: fields.password()?,
+                old: if flag { Some(fields.password()?) } else { None },
+            },
+            _ => return None,
+        };
+        fields.0.is_empty().then_some(Self { started_by, store, query, name, question })
+    }
+}
+
+struct Fields<'a>(&'a [u8]);
+
+impl Fields<'_> {
+    fn bytes(&mut self) -> Option<&[u8]> {
+        let (length, rest) = self.0.split_first_chunk()?;
+        let (field, rest) = rest.split_at_checked(u16::from_be_bytes(*length).into())?;
+        self.0 = rest;
+        Some(field)
+    }
+
+    fn text(&mut self) -> Option<String> {
+        str::from_utf8(self.bytes()?).ok().map(str::to_owned)
+    }
+
+    fn password(&mut self) -> Option<Password> {
+        // libpam cannot pass a NUL, and HMAC would take "a" and "a\0" for one password.
+        self.bytes().filter(|bytes| !bytes.contains(&0)).and_then(|bytes| Password::new(bytes).ok())
+    }
+}
+
+/// The service's opening: greets, and reads the request.
+pub fn take_request(channel: &mut Channel) -> io::Result<Request> {
+    channel.write_all(&GREETING)?;
+    Request::decode(&read_message(channel)?).ok_or_else(malformed)
+}
+
+pub fn send_verdict(channel: &mut Channel, verdict: &Verdict) -> io::Result<()> {
+    let cause: String = verdict.cause.chars().take(1024).collect();
+    write_message(channel, &[verdict.code as u8], &[cause.as_bytes()])
+}
+
+/// The module's opening: no password is sent until a service has shown itself alive.
+pub(crate) fn send_request(
+    channel: &mut Channel,
+    settings: &Settings,
+    name: &str,
+    question: &Question,
+) -> io::Result<()> {
+    let mut greeting = [0; 4];
+    channel.read_exact(&mut greeting)?;
+    if !matches!(greeting, [b'P', b'W', b'H', (VERSION..)]) {
+        return Err(malformed());
+    }
+    let (kind, flag, passwords) = match question {
+        Question::Authenticate { password, allow_empty } => {
+            (1, *allow_empty, [Some(password), None])
+        }
+        Question::Account => (2, false, [None, None]),
+        Question::MayChange { only_expired } => (3, *only_expired, [None, None]),
+        Question::Change { old, new } => (4, old.is_some(), [Some(new), old.as_ref()]),
+    };
+    let is_machines =
+        if settings.file_denied { !settings.store_named } else { settings.feeds_index };
+    let store = if is_machines { String::new() } else { settings.store.to_string() };
+    let query = settings.options.query.as_deref().unwrap_or_default();
+    let mut fields = vec![store.as_bytes(), query.as_bytes(), name.as_bytes()];
+    fields.extend(passwords.into_iter().flatten().map(Password::as_bytes));
+    let head = [&[VERSION, kind, flag.into()][..], &settings.on_behalf_of.to_be_bytes()];
+    write_message(channel, &head.concat(), &fields)
+}
+
+pub(crate) fn take_verdict(channel: &mut Channel) -> io::Result<Verdict> {
+    decode_verdict(&read_message(channel)?).ok_or_else(malformed)
+}
+
+fn write_message(channel: &mut Channel, head: &[u8], fields: &[&[u8]]) -> io::Result<()> {
+    let length = head.len() + fields.iter().map(|field| 2 + field.len()).sum::<usize>();
+    if length > MAX_MESSAGE_BYTES {
+        return Err(io::Error::other("the request is longer than 16 KiB"));
+    }
+    let mut message = Zeroizing::new(Vec::with_capacity(2 + length));
+    message.extend((length as u16).to_be_bytes());
+    message.extend(head);
+    for field in fields {
+        message.extend((field.len() as u16).to_be_bytes());
+        message.extend(*field);
+    }
+    channel.write_all(&message)
+}
+
+fn read_message(channel: &mut Channel) -> io::Result<Zeroizing<Vec<u8>>> {
+    let mut length = [0; 2];
+    channel.read_exact(&mut length)?;
+    let length = usize::from(u16::from_be_bytes(length));
+    if length > MAX_MESSAGE_BYTES {
+        return Err(malformed());
+    }
+    let mut body = Zeroizing::new(vec![0; length]);
+    channel.read_exact(&mut body)?;
+    Ok(body)
+}
+
+/// Reads the body of an answer.
+pub fn decode_verdict(body: &[u8]) -> Option<Verdict> {
+    let (code, rest) = body.split_first()?;
+    let mut fields = Fields(rest);
+    // A cause is required, so that a run of zero bytes is not a success.
+    let cause = fields.text().filter(|cause| !cause.is_empty())?;
+    fields.0.is_empty().then_some(Verdict { code: Code::from_number(*code)?, cause })
+}
+
+fn malformed() -> io::Error {
+    io::Error::other("the other end does not speak version 1 of the protocol")
+}

@@ -1,0 +1,91 @@
+//! `pwhash serve`: the module's decisions, for callers that cannot make them themselves.
+//!
+//! Each connection gets a thread, and the settings are read afresh for each request.
+
+#![forbid(unsafe_code)]
+
+pub mod log;
+mod peers;
+mod pool;
+mod refresh;
+mod request;
+
+use std::convert::Infallible;
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::net::UnixListener;
+use std::thread;
+use std::time::Duration;
+
+use anyhow::{Context as _, Result, ensure};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use pwhash_login::budget::make_run_dir;
+use pwhash_protocol::SOCKET;
+use pwhash_settings::Settings;
+use pwhash_store::{Channel, escape_field};
+use syslog::Severity;
+
+use self::peers::Peers;
+use self::pool::Pool;
+pub use self::pool::open;
+
+/// Reads the settings afresh.
+pub type Load<'a> = &'a (dyn Fn() -> Result<Settings> + Sync);
+
+/// Serves for ever. `announce` gets a line for the administrator once the socket is there.
+pub fn run(load: Load, announce: impl FnOnce(&str)) -> Result<Infallible> {
+    // Under systemd a mistake in the settings must not stop us: each request then gets its verdict
+    // at once, where it would wait on a socket that nobody answers.
+    let (listener, store) = match listenfd::ListenFd::from_env().take_unix_listener(0)? {
+        Some(listener) => {
+            (listener, load().map(|settings| settings.store.to_string()).unwrap_or_default())
+        }
+        None => {
+            let store = load()?.store.to_string();
+            (listen().with_context(|| format!("cannot listen on {SOCKET}"))?, store)
+        }
+    };
+    listener.set_nonblocking(false)?;
+    // Passwords pass through this process, and each connection takes a few descriptors.
+    nix::sys::prctl::set_dumpable(false)?;
+    let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
+    setrlimit(Resource::RLIMIT_NOFILE, most, most)?;
+
+    let greeting = format!("listening on {SOCKET}; store={}", escape_field(store.as_bytes()));
+    announce(&greeting);
+    log::send(Severity::LOG_INFO, [greeting]);
+
+    let (peers, pool) = (&Peers::default(), &Pool::default());
+    thread::scope(|scope| {
+        scope.spawn(|| refresh::forever(load, pool));
+        loop {
+            let Ok((stream, _)) = listener.accept() else {
+                // Out of descriptors or memory, which the requests under way will give back.
+                thread::sleep(Duration::from_millis(50));
+                continue;
+            };
+            // A client that gets no place or no thread sees its connection closed.
+            if let Some(peer) = peers.admit(&stream) {
+                let _ = thread::Builder::new()
+                    .spawn_scoped(scope, move || request::serve(load, pool, peers, peer, stream));
+            }
+        }
+    })
+}
+
+fn listen() -> Result<UnixListener> {
+    ensure!(nix::unistd::geteuid().is_root(), "the module trusts only a service that runs as root");
+    let other = Channel::connect(SOCKET, Duration::from_secs(1));
+    ensure!(
+        other.is_err_and(|error| error.kind() != std::io::ErrorKind::WouldBlock),
+        "another service is listening there"
+    );
+    make_run_dir();
+    // The socket is made under another name, so that no client finds it closed to them.
+    let draft = format!("{SOCKET}.{}", std::process::id());
+    let _ = fs::remove_file(&draft);
+    let listener = UnixListener::bind(&draft)?;
+    fs::set_permissions(&draft, Permissions::from_mode(0o666))?;
+    fs::rename(&draft, SOCKET)?;
+    Ok(listener)
+}

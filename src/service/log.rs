@@ -1,0 +1,31 @@
+//! The command's and the service's lines in syslog, over the Unix socket only.
+
+use std::time::Duration;
+
+pub use syslog::Severity;
+use syslog::{Facility, Formatter3164, LogFormat, LoggerBackend};
+
+/// Logs lines whose users' text is already escaped. A machine with no syslog loses them, and one
+/// whose syslog has stalled holds us up for a second.
+pub fn send(severity: Severity, lines: impl IntoIterator<Item = String>) {
+    let formatter = Formatter3164 {
+        facility: Facility::LOG_AUTHPRIV,
+        hostname: None,
+        process: "pwhash".into(),
+        pid: std::process::id(),
+    };
+    let Ok(mut logger) = syslog::unix(formatter) else {
+        return;
+    };
+    let patience = Some(Duration::from_secs(1));
+    let bounded = match &logger.backend {
+        LoggerBackend::Unix(socket) => socket.set_write_timeout(patience).is_ok(),
+        LoggerBackend::UnixStream(stream) => stream.get_ref().set_write_timeout(patience).is_ok(),
+        LoggerBackend::Udp(..) | LoggerBackend::Tcp(_) => false,
+    };
+    for line in lines {
+        if !bounded || logger.formatter.format(&mut logger.backend, severity, line).is_err() {
+            return;
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! Who is connected, and how many connections and guesses each of them gets.
+
+use std::collections::HashMap;
+use std::os::unix::net::UnixStream;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use nix::sys::socket::{getsockopt, sockopt};
+
+const ROOT_CONNECTIONS: usize = 1024;
+const VERIFIER_CONNECTIONS: usize = 128;
+const USER_CONNECTIONS: usize = 4;
+/// For all but root together, so that root always finds a place.
+const OTHERS_CONNECTIONS: usize = 2048;
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(2);
+
+/// What the connections of one uid share. Each holds a reference to it, and so is counted.
+#[derive(Default)]
+struct Account {
+    paused_until: Mutex<Option<Instant>>,
+}
+
+#[derive(Default)]
+pub(crate) struct Peers(Mutex<HashMap<u32, Arc<Account>>>);
+
+/// The process at the other end of one connection, as the kernel names it.
+pub(crate) struct Peer {
+    pub(crate) uid: u32,
+    pub(crate) pid: i32,
+    /// The uid whose connections and memory budget this counts against.
+    pub(crate) charged_to: u32,
+    /// How many connections that uid had before this one.
+    earlier: usize,
+    account: Arc<Account>,
+}
+
+impl Peers {
+    /// Gives the connection a place, unless its user has too many. This never waits, and so it
+    /// holds a uid to a verifier's bound; [`Peer::has_room`] applies a user's.
+    pub(crate) fn admit(&self, stream: &UnixStream) -> Option<Peer> {
+        let credentials = getsockopt(stream, sockopt::PeerCredentials).ok()?;
+        self.place(credentials.uid(), credentials.pid())
+    }
+
+    /// Counts the connection of a setuid program against the user who started it, and not root.
+    pub(crate) fn charge(&self, peer: Peer, started_by: u32) -> Option<Peer> {
+        if peer.uid != 0 || started_by == 0 {
+            return Some(peer);
+        }
+        Some(Peer { uid: 0, ..self.place(started_by, peer.pid)? })
+    }
+
+    fn place(&self, uid: u32, pid: i32) -> Option<Peer> {
+        let mut accounts = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        accounts.retain(|_, account| connections(account) > 0 || !account.pause().is_zero());
+        let others: usize = accounts
+            .iter()
+            .filter(|(uid, _)| **uid != 0)
+            .map(|(_, account)| connections(account))
+            .sum();
+        let account = accounts.entry(uid).or_default();
+        let earlier = connections(account);
+        let room = match uid {
+            0 => earlier < ROOT_CONNECTIONS,
+            _ => earlier < VERIFIER_CONNECTIONS && others < OTHERS_CONNECTIONS,
+        };
+        room.then(|| Peer { uid, pid, charged_to: uid, earlier, account: Arc::clone(account) })
+    }
+}
+
+impl Account {
+    fn pause(&self) -> Duration {
+        remaining(*self.paused_until.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+}
+
+impl Peer {
+    /// Whether an ordinary user may have this many connections.
+    pub(crate) fn has_room(&self) -> bool {
+        self.earlier < USER_CONNECTIONS
+    }
+
+    /// Runs one user's requests one at a time, and none for a while after one that `failed`.
+    /// The pause comes first, since a guesser would not wait for one that came after.
+    pub(crate) fn slowed<T>(
+        &self,
+        request: impl FnOnce() -> T,
+        failed: impl FnOnce(&T) -> bool,
+    ) -> T {
+        let mut paused_until =
+            self.account.paused_until.lock().unwrap_or_else(PoisonError::into_inner);
+        std::thread::sleep(remaining(*paused_until));
+        let outcome = request();
+        if failed(&outcome) {
+            *paused_until = Some(Instant::now() + PAUSE_AFTER_FAILURE);
+        }
+        outcome
+    }
+}
+
+/// The map holds one reference itself.
+fn connections(account: &Arc<Account>) -> usize {
+    Arc::strong_count(account) - 1
+}
+
+fn remaining(until: Option<Instant>) -> Duration {
+    until.map_or(Duration::ZERO, |until| until.saturating_duration_since(Instant::now()))
+}

@@ -1,0 +1,73 @@
+//! Keeps the account index in step with a store that others change.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use pwhash_settings::{AccountsTable, ServeTable, Settings};
+use pwhash_store::{Location, Options, Store, escape_cause};
+use syslog::Severity;
+
+use crate::pool::Pool;
+use crate::{Load, log};
+
+/// Reading a large store takes at most about a tenth of the time, whatever `sync_seconds` says.
+const REST_FACTOR: u32 = 10;
+/// A store that has not changed is still read this often: the local accounts may have changed,
+/// and a site's `query` may depend on the time.
+const LONGEST_TRUST: Duration = Duration::from_secs(15 * 60);
+
+/// The store's revision and the settings that an index was made from.
+type Source = (String, Location, Options, AccountsTable);
+
+pub(crate) fn forever(load: Load, pool: &Pool) -> ! {
+    let (mut last_failure, mut last_read) = (None, None);
+    loop {
+        let start = Instant::now();
+        let settings = load();
+        let seconds = settings.as_ref().map_or(0, |settings| settings.serve.sync_seconds);
+        let failure = match settings {
+            Ok(settings) if seconds > 0 => refresh(&settings, pool, &mut last_read),
+            Ok(_) => None,
+            Err(error) => Some(error.to_string()),
+        };
+        // The time that a failure took was spent waiting, and a database that is back is wanted soon.
+        let rest = if failure.is_none() { start.elapsed() * REST_FACTOR } else { Duration::ZERO };
+        if failure != last_failure {
+            match &failure {
+                Some(cause) => log::send(Severity::LOG_ERR, [escape_cause(cause)]),
+                None => log::send(
+                    Severity::LOG_INFO,
+                    ["the account index is being refreshed again".to_owned()],
+                ),
+            }
+            last_failure = failure;
+        }
+        // When switched off, we still look at the settings now and then.
+        let seconds = if seconds > 0 { seconds } else { ServeTable::default().sync_seconds };
+        thread::sleep(rest.max(Duration::from_secs(seconds.into())));
+    }
+}
+
+/// Spares a database with many hosts from being read whole by each of them while nothing changes.
+fn refresh(
+    settings: &Settings,
+    pool: &Pool,
+    last_read: &mut Option<(Source, Instant)>,
+) -> Option<String> {
+    let mut store = pool.store(settings);
+    // What keeps us from the revision also fails the refresh, which reports it.
+    let source = store.revision().ok().flatten().map(|revision| {
+        let Settings { store, options, accounts, .. } = settings;
+        (revision, store.clone(), options.clone(), accounts.clone())
+    });
+    let is_current = |(read, when): &(Source, Instant)| {
+        Some(read) == source.as_ref() && when.elapsed() < LONGEST_TRUST
+    };
+    if last_read.as_ref().is_some_and(is_current) {
+        return None;
+    }
+    let failure = (pwhash_accounts::refresh(settings, &mut store, false).err())
+        .map(|error| format!("the account index is stale: {error}"));
+    *last_read = source.filter(|_| failure.is_none()).zip(Some(Instant::now()));
+    failure
+}

@@ -1,0 +1,132 @@
+//! One connection: who may ask what, and the answer.
+
+use std::os::unix::net::UnixStream;
+use std::time::Duration;
+
+use nix::unistd::User;
+use pwhash_login::{decide, failed};
+use pwhash_protocol::{Code, Question, Request, Verdict, send_verdict, take_request};
+use pwhash_settings::Settings;
+use pwhash_store::{Channel, escape_cause, escape_field};
+use syslog::Severity;
+
+use crate::peers::{Peer, Peers};
+use crate::pool::Pool;
+use crate::{Load, log};
+
+/// For the request to arrive, and again for the verdict to be taken.
+const TALK_TIME: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Role {
+    Root,
+    /// Listed in `[serve] verifiers`.
+    Verifier,
+    User,
+}
+
+pub(crate) fn serve(load: Load, pool: &Pool, peers: &Peers, peer: Peer, stream: UnixStream) {
+    let settings = load();
+    let Some(role) = role(&peer, settings.as_ref().ok()) else {
+        return;
+    };
+    if role == Role::User && !peer.has_room() {
+        return;
+    }
+    let mut channel = Channel::new(stream, TALK_TIME);
+    let Ok(request) = take_request(&mut channel) else {
+        return;
+    };
+    let Some(peer) = peers.charge(peer, request.started_by) else {
+        return;
+    };
+    let answer = || answer(settings, pool, &peer, role, &request);
+    let verdict = match role {
+        Role::User => {
+            peer.slowed(answer, |verdict| matches!(verdict.code, Code::AuthErr | Code::UserUnknown))
+        }
+        Role::Root | Role::Verifier => answer(),
+    };
+    report(&peer, &request, &verdict);
+    channel.allow(TALK_TIME);
+    // A client that has gone needs no verdict.
+    let _ = send_verdict(&mut channel, &verdict);
+}
+
+/// `None` for a uid with no account. It has no password to verify, and with subordinate ids one
+/// user could come as thousands of them.
+fn role(peer: &Peer, settings: Option<&Settings>) -> Option<Role> {
+    let verifiers = settings.map_or(&[][..], |settings| &settings.serve.verifiers);
+    if peer.uid == 0 {
+        Some(Role::Root)
+    } else if verifiers.iter().any(|name| is_account_of(peer, name)) {
+        Some(Role::Verifier)
+    } else {
+        User::from_uid(peer.uid.into()).ok().flatten().map(|_| Role::User)
+    }
+}
+
+fn is_account_of(peer: &Peer, name: &str) -> bool {
+    // Some NSS sources ignore case, and the store does not.
+    User::from_name(name).is_ok_and(|user| {
+        user.is_some_and(|user| user.name == name && user.uid.as_raw() == peer.uid)
+    })
+}
+
+fn answer(
+    settings: anyhow::Result<Settings>,
+    pool: &Pool,
+    peer: &Peer,
+    role: Role,
+    request: &Request,
+) -> Verdict {
+    let Request { name, question, .. } = request;
+    let mut settings = match settings {
+        Ok(settings) => settings,
+        Err(error) => return failed(name.as_bytes(), question, Code::ServiceErr.because(error)),
+    };
+    let only_reads = matches!(question, Question::Authenticate { .. } | Question::Account);
+    let allowed = match role {
+        Role::Root => true,
+        Role::Verifier => only_reads,
+        Role::User => only_reads && is_account_of(peer, name),
+    };
+    if !allowed {
+        let right = if only_reads {
+            "ask about another user; see `verifiers` in [serve]"
+        } else {
+            "change a password"
+        };
+        return Code::AuthErr.because(format!("the service does not let uid {} {right}", peer.uid));
+    }
+    if !request.is_for(&settings) {
+        return failed(
+            name.as_bytes(),
+            question,
+            Code::AuthinfoUnavail.because("the service answers for another store"),
+        );
+    }
+    settings.on_behalf_of = peer.charged_to;
+    decide(&settings, &mut pool.store(&settings), name, question)
+}
+
+/// The module logs the verdict too, but a client need not be the module.
+fn report(peer: &Peer, request: &Request, verdict: &Verdict) {
+    let stage = match request.question {
+        Question::Authenticate { .. } => "auth",
+        Question::Account => "account",
+        Question::MayChange { .. } => "password check",
+        Question::Change { .. } => "password change",
+    };
+    let levels = [Severity::LOG_ERR, Severity::LOG_NOTICE];
+    let severity = levels.into_iter().find(|level| *level as u8 == verdict.code.priority());
+    let (cause, user) = (escape_cause(&verdict.cause), escape_field(request.name.as_bytes()));
+    let Peer { uid, pid, .. } = peer;
+    log::send(
+        severity.unwrap_or(Severity::LOG_INFO),
+        [format!(
+            "{stage}: {}; cause=\"{cause}\" peer_uid={uid} peer_pid={pid} user={user}",
+            verdict.code
+        )],
+    );
+}

@@ -1,0 +1,95 @@
+//! `[accounts]`: what the administrator, rather than the store, says about accounts.
+
+use std::collections::BTreeMap;
+
+use pwhash_store::Record;
+use serde::Deserialize;
+
+/// The `[accounts]` table of the settings file.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct AccountsTable {
+    pub home: Option<Template>,
+    pub shell: Option<Template>,
+    /// The primary group of a record that names none. Without it each user has a group of their own.
+    pub gid: Option<Id>,
+    /// Absent admits everyone; empty admits nobody.
+    pub allowed_groups: Option<Vec<String>>,
+    pub users: BTreeMap<String, UserMap>,
+    pub groups: BTreeMap<String, GroupMap>,
+}
+
+impl AccountsTable {
+    /// Is the record in one of `allowed_groups`?
+    pub fn admits(&self, record: &Record) -> bool {
+        let shares_one =
+            |allowed: &Vec<String>| record.groups.iter().any(|it| allowed.contains(it));
+        self.allowed_groups.as_ref().is_none_or(shares_one)
+    }
+}
+
+/// One entry of `[accounts.users]`. It beats the record, and may grant what a record may not.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct UserMap {
+    pub uid: Option<Id>,
+    pub gid: Option<Id>,
+    pub home: Option<Template>,
+    pub shell: Option<Template>,
+}
+
+/// One entry of `[accounts.groups]`: what a group of the store is on this machine.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(untagged, expecting = "expected a local group's name, or a gid below 4294967295")]
+pub enum GroupMap {
+    Local(String),
+    Gid(Id),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(try_from = "u32")]
+pub struct Id(pub u32);
+
+impl TryFrom<u32> for Id {
+    type Error = &'static str;
+
+    fn try_from(id: u32) -> Result<Self, Self::Error> {
+        match id {
+            // To setresuid this means "no change", so the session would stay root's.
+            u32::MAX => Err("4294967295 is not an id"),
+            id => Ok(Self(id)),
+        }
+    }
+}
+
+/// An absolute path in which `{name}` stands for the user's name.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Template(String);
+
+impl Template {
+    pub fn fill(&self, name: &str) -> String {
+        self.0.replace("{name}", name)
+    }
+}
+
+impl TryFrom<String> for Template {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        if !is_plain_path(&text) {
+            Err("expected an absolute path with no colon or control character")
+        } else if text.replace("{name}", "").contains(['{', '}', '%']) {
+            Err("the only placeholder is {name}")
+        } else {
+            Ok(Self(text))
+        }
+    }
+}
+
+/// Can this stand in passwd as a home or a shell?
+pub fn is_plain_path(path: &str) -> bool {
+    path.starts_with('/')
+        && path.len() < 4096
+        && !path.contains(|c| c == ':' || char::is_control(c))
+}

@@ -1,0 +1,99 @@
+//! The settings file.
+
+use std::fs::OpenOptions;
+use std::io::{self, ErrorKind, Read};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::path::Path;
+
+use pwhash_store::Location;
+use toml_parser::lexer::TokenKind;
+use zeroize::Zeroizing;
+
+use crate::table::{Keys, SettingsError, Table, expand_aliases, set, text, text_at};
+
+/// They may hold a database's password.
+type Bytes = Zeroizing<Vec<u8>>;
+
+const MAX_FILE_BYTES: u64 = 1 << 20;
+/// For brackets, and for the dots in one key. No setting needs more than four of either.
+const MAX_DEPTH: usize = 6;
+
+/// The file's content. Unless the file was `named`, it may be missing, or closed to us: then `None`.
+pub(crate) fn read(path: &Path, named: bool) -> Result<Option<Bytes>, SettingsError> {
+    match read_bytes(path) {
+        Ok(bytes) => Ok(Some(bytes)),
+        Err(error) if !named && error.kind() == ErrorKind::NotFound => Ok(Some(Bytes::default())),
+        Err(error) if !named && error.kind() == ErrorKind::PermissionDenied => Ok(None),
+        Err(error) => Err(SettingsError(format!("{}: {error}", path.display()))),
+    }
+}
+
+fn read_bytes(path: &Path) -> io::Result<Bytes> {
+    // Without O_NONBLOCK, opening a FIFO would hold up the login for ever.
+    let file = OpenOptions::new().read(true).custom_flags(nix::libc::O_NONBLOCK).open(path)?;
+    let metadata = file.metadata()?;
+    let mut bytes = Zeroizing::new(Vec::new());
+    if path == Path::new("/dev/null") {
+        return Ok(bytes);
+    }
+    if !metadata.is_file() || metadata.len() > MAX_FILE_BYTES {
+        return Err(io::Error::other("a settings file must be a regular file of at most 1 MiB"));
+    }
+    if metadata.mode() & 0o002 != 0 {
+        return Err(io::Error::other("anyone may write to this file: run `chmod o-w` on it"));
+    }
+    bytes.try_reserve_exact(metadata.len() as usize + 1)?;
+    file.take(MAX_FILE_BYTES).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// Relative paths start at the file's directory.
+pub(crate) fn parse<'a>(path: &Path, bytes: &'a [u8]) -> Result<Table<'a>, SettingsError> {
+    let at = |offset: usize, cause: &str| {
+        let line = bytes.get(..offset).unwrap_or_default().split(|byte| *byte == b'\n').count();
+        SettingsError(format!("{}:{line}: {cause}", path.display()))
+    };
+    let source = str::from_utf8(bytes).map_err(|error| {
+        at(error.valid_up_to(), "this line is not UTF-8; save the file as UTF-8")
+    })?;
+    if let Some(offset) = too_deep(source) {
+        return Err(at(
+            offset,
+            "nested more deeply than any setting; check the brackets and quotes",
+        ));
+    }
+    // The parser's own rendering would quote the line, and with it a password.
+    let located =
+        |error: toml::de::Error| at(error.span().map_or(0, |span| span.start), error.message());
+    let mut table = Table::parse(source).map_err(located)?.into_inner();
+    // Checked before the arguments are laid over it, so that an error is known to be the file's.
+    Keys::of(&table).map_err(located)?;
+    expand_aliases(&mut table);
+    for key in ["store", "password_file"] {
+        if let Some(value) = text_at(&table, key).filter(|value| !value.is_empty())
+            && let Location::File(file) = Location::new(value)
+            && let Some(directory) = path.parent()
+        {
+            set(&mut table, key, text(&directory.join(file).to_string_lossy()));
+        }
+    }
+    Ok(table)
+}
+
+/// Where `text` passes [`MAX_DEPTH`]. The parser's own limits on brackets and on dots multiply, to
+/// more than a thread's stack holds.
+fn too_deep(text: &str) -> Option<usize> {
+    let (mut closers, mut dots) = (Vec::new(), 0);
+    let mut tokens = toml_parser::Source::new(text).lex();
+    let token = tokens.find(|token| {
+        match token.kind() {
+            TokenKind::LeftSquareBracket => closers.push(TokenKind::RightSquareBracket),
+            TokenKind::LeftCurlyBracket => closers.push(TokenKind::RightCurlyBracket),
+            TokenKind::Dot => dots += 1,
+            TokenKind::Equals | TokenKind::Comma | TokenKind::Newline => dots = 0,
+            kind => drop(closers.pop_if(|closer| *closer == kind)),
+        }
+        closers.len().max(dots) > MAX_DEPTH
+    })?;
+    Some(token.span().start())
+}

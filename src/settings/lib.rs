@@ -1,0 +1,16 @@
+//! The keys, the settings file and the module's arguments. Start at `settings.rs`.
+
+#![forbid(unsafe_code)]
+
+pub mod accounts;
+mod arguments;
+mod file;
+mod hash;
+mod settings;
+mod size;
+mod table;
+
+pub use accounts::AccountsTable;
+pub use settings::{DEFAULT_CONFIG, DEFAULT_STORE, Settings};
+pub use size::parse_size;
+pub use table::{LocalUsers, ServeTable, SettingsError};

@@ -1,0 +1,134 @@
+//! The settings as they are written. Module arguments and the file both become a TOML table, so
+//! one parser reads both.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use pwhash_store::url::without_urls;
+use serde::Deserialize;
+use toml::Spanned;
+use toml::de::Deserializer;
+pub(crate) use toml::de::{DeTable as Table, DeValue as Value};
+
+use crate::accounts::AccountsTable;
+use crate::hash::{HashTable, LimitsTable, SchemeTable};
+use crate::size::Size;
+
+/// A setting that cannot be used, with where it stands and why. It may quote a misplaced value.
+#[derive(Debug, thiserror::Error)]
+#[error("{}", without_urls(.0))]
+pub struct SettingsError(pub(crate) String);
+
+/// Which local accounts the store may speak for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LocalUsers {
+    None,
+    #[default]
+    Ordinary,
+    All,
+}
+
+/// `[serve]`.
+#[derive(Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ServeTable {
+    /// Accounts that may verify anyone's password.
+    pub verifiers: Vec<String>,
+    /// The time between two refreshes of the account index; 0 for none.
+    pub sync_seconds: u32,
+    /// Whether the module leaves the machine's store to the service even where it could read it.
+    pub always: bool,
+}
+
+impl Default for ServeTable {
+    fn default() -> Self {
+        Self { verifiers: Vec::new(), sync_seconds: 10, always: false }
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Keys {
+    pub(crate) store: Option<String>,
+    pub(crate) format: Option<String>,
+    pub(crate) query: Option<String>,
+    pub(crate) update: Option<String>,
+    pub(crate) list: Option<String>,
+    pub(crate) timeout: Option<u16>,
+    pub(crate) password_file: Option<PathBuf>,
+    pub(crate) unprefixed: Option<String>,
+    pub(crate) rehash: bool,
+    pub(crate) local_users: LocalUsers,
+    pub(crate) nullok: bool,
+    pub(crate) memory_budget: Option<Size>,
+    pub(crate) nodelay: bool,
+    pub(crate) debug: bool,
+    pub(crate) use_first_pass: bool,
+    /// Always in force: `pam_get_authtok` prompts only when no earlier module has.
+    #[serde(rename = "try_first_pass")]
+    _try_first_pass: bool,
+    pub(crate) use_authtok: bool,
+    pub(crate) authtok_type: Option<String>,
+    pub(crate) flock: bool,
+    // These two are rewritten as other keys before the tables are merged.
+    #[serde(rename = "noflock")]
+    _noflock: bool,
+    #[serde(rename = "pwdfile")]
+    _pwdfile: Option<String>,
+    pub(crate) legacy_crypt: bool,
+    pub(crate) hash: HashTable,
+    pub(crate) limits: LimitsTable,
+    pub(crate) accounts: AccountsTable,
+    pub(crate) serve: ServeTable,
+    pub(crate) schemes: BTreeMap<String, SchemeTable>,
+}
+
+impl Keys {
+    /// An error in a table that came from a file has the place in that file.
+    pub(crate) fn of(table: &Table) -> Result<Self, toml::de::Error> {
+        Self::deserialize(Deserializer::from(unplaced(table.clone())))
+    }
+}
+
+/// A key or a value that stands in no file.
+pub(crate) fn unplaced<T>(value: T) -> Spanned<T> {
+    Spanned::new(0..0, value)
+}
+
+pub(crate) fn text(text: &str) -> Value<'static> {
+    Value::String(text.to_owned().into())
+}
+
+pub(crate) fn text_at<'a>(table: &'a Table, key: &str) -> Option<&'a str> {
+    table.get(key)?.get_ref().as_str()
+}
+
+pub(crate) fn set<'a>(table: &mut Table<'a>, key: &str, value: Value<'a>) {
+    table.insert(unplaced(key.to_owned().into()), unplaced(value));
+}
+
+/// Lays `over` on `base`, table by table.
+pub(crate) fn merge<'a>(base: &mut Table<'a>, over: Table<'a>) {
+    for (key, value) in over {
+        match (base.get_mut(&key).map(Spanned::get_mut), value.into_inner()) {
+            (Some(Value::Table(inner)), Value::Table(value)) => merge(inner, value),
+            (_, value) => drop(base.insert(key, unplaced(value))),
+        }
+    }
+}
+
+/// Rewrites pam_pwdfile's words as ours. What `pwdfile` implies yields to what is spelt out.
+pub(crate) fn expand_aliases(table: &mut Table) {
+    if table.get("noflock").is_some_and(|value| value.get_ref().as_bool() == Some(true)) {
+        set(table, "flock", Value::Boolean(false));
+    }
+    if let Some(path) = table.remove("pwdfile") {
+        set(table, "store", path.into_inner());
+        for (key, value) in [("format", "flat"), ("unprefixed", "crypt"), ("local_users", "all")] {
+            if !table.contains_key(key) {
+                set(table, key, text(value));
+            }
+        }
+    }
+}

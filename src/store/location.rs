@@ -1,0 +1,83 @@
+//! Where a store is.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use crate::url::Url;
+
+const SCHEMES: [&str; 4] = ["postgresql://", "postgres://", "mysql://", "mariadb://"];
+
+/// The value of the `store` setting.
+#[derive(Clone, PartialEq, Eq)]
+pub enum Location {
+    File(PathBuf),
+    /// A database server's URL, which may hold a password.
+    Server(String),
+}
+
+impl Location {
+    pub fn new(text: &str) -> Self {
+        if SCHEMES.iter().any(|scheme| text.starts_with(scheme)) {
+            Self::Server(text.to_owned())
+        } else {
+            Self::File(text.into())
+        }
+    }
+
+    /// Whether both are one store, perhaps by way of a symlink.
+    pub fn is_same(&self, other: &Self) -> bool {
+        match (self, other) {
+            _ if self == other => true,
+            (Self::File(a), Self::File(b)) => {
+                a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+            }
+            (Self::Server(_), Self::Server(_)) => self.to_string() == other.to_string(),
+            _ => false,
+        }
+    }
+}
+
+/// Never shows a password.
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::File(path) => path.display().fmt(f),
+            Self::Server(text) => match Url::split(text) {
+                Ok(url) => url.fmt(f),
+                Err(_) => write!(f, "{}://...", text.split(':').next().unwrap_or_default()),
+            },
+        }
+    }
+}
+
+impl fmt::Debug for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_url_is_shown_without_its_password() {
+        for (url, shown) in [
+            ("postgresql://pam:secret@a,b/users", "postgresql://pam@a,b/users"),
+            ("postgresql://pam:se@cret@a/users", "postgresql://pam@a/users"),
+            ("postgresql://pam:se@c/r?et@a/users", "postgresql://..."),
+            ("postgresql://pam:secret?x=y@a/users", "postgresql://..."),
+            (
+                "postgres://a/users?password=secret&port=7&user=u",
+                "postgres://a/users?port=7&user=u",
+            ),
+            ("postgresql://pam:secret", "postgresql://..."),
+            ("postgresql://[::1]:7,b:8/users", "postgresql://[::1]:7,b:8/users"),
+            ("postgresql://a/users&password=secret", "postgresql://a/users&"),
+            ("postgresql://a?user=u?password=secret", "postgresql://a?user=u?"),
+            ("postgres:///users?%70assword=secret", "postgres:///users"),
+        ] {
+            assert_eq!(Location::new(url).to_string(), shown);
+        }
+    }
+}
