@@ -11,7 +11,7 @@ use crate::{Challenge, Error, Limits, Password, Recipe, Scheme, Strength, Style}
 /// The answer to "is this the password?".
 #[must_use]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Verdict {
+pub enum Comparison {
     /// It is.
     Match,
     /// It is not.
@@ -73,13 +73,13 @@ impl Hash {
     /// Computes the key for `password` and compares it with the stored one in constant time.
     ///
     /// ```
-    /// # use pwhash_core::{Parser, Password, Verdict};
+    /// # use pwhash_core::{Parser, Password, Comparison};
     /// let hash = Parser::default().parse("{pbkdf2-sha1}2$c2FsdA==$6mwBTcctb4zNHtkqzh1B8NjeiVc=")?;
-    /// assert_eq!(hash.verify(&Password::new(b"password")?)?, Verdict::Match);
-    /// assert_eq!(hash.verify(&Password::new(b"Password")?)?, Verdict::Mismatch);
+    /// assert_eq!(hash.verify(&Password::new(b"password")?)?, Comparison::Match);
+    /// assert_eq!(hash.verify(&Password::new(b"Password")?)?, Comparison::Mismatch);
     /// # Ok::<(), pwhash_core::Error>(())
     /// ```
-    pub fn verify(&self, password: &Password) -> Result<Verdict, Error> {
+    pub fn verify(&self, password: &Password) -> Result<Comparison, Error> {
         let password = password.as_bytes();
         let keys = match &self.input {
             Input::Password | Input::Relief(_) => self.derivation.candidates(password)?,
@@ -91,7 +91,7 @@ impl Hash {
         };
         let found = (keys.iter()).fold(false, |found, key| found | same(key, &self.key));
         // HMAC and DES pad with NULs and bcrypt separates with one, so "a\0" would pass for "a".
-        Ok(if found && !password.contains(&0) { Verdict::Match } else { Verdict::Mismatch })
+        Ok(if found && !password.contains(&0) { Comparison::Match } else { Comparison::Mismatch })
     }
 
     /// False where a match may have ignored part of `password`, as DES and bcrypt do with a long

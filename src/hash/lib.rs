@@ -4,11 +4,11 @@
 //! strings in the [`Style`] that the store's owner reads.
 //!
 //! ```
-//! use pwhash_core::{Parser, Password, Recipe, Style, Verdict};
+//! use pwhash_core::{Parser, Password, Recipe, Style, Comparison};
 //!
 //! let password = Password::new(b"correct horse")?;
 //! let old = Parser::default().parse("{SHA}L55TUjtiq8FBorTWAZ0jy6g129A=")?;
-//! assert_eq!(old.verify(&password)?, Verdict::Match);
+//! assert_eq!(old.verify(&password)?, Comparison::Match);
 //!
 //! let recipe = Recipe::default();
 //! if old.reads_whole(&password) && old.needs_rehash(&recipe) {
@@ -69,7 +69,9 @@ pub use alg_digest::{Order, Repeat};
 pub use encoding::Encoding;
 pub use error::Error;
 pub use formats::{FORMATS, Format};
-pub use hash::{Hash, Verdict};
+/// The name under which release 0.1.0 has [`Comparison`].
+pub use hash::Comparison as Verdict;
+pub use hash::{Comparison, Hash};
 pub use limits::Limits;
 pub use parser::Parser;
 pub use password::Password;

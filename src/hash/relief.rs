@@ -29,7 +29,7 @@ const ANSWER_BYTES: usize = 32;
 /// The costs and the seed with which a client turns a password into its answer. It is no secret.
 ///
 /// ```
-/// use pwhash_core::{Challenge, Limits, Parser, Password, Profile, Verdict};
+/// use pwhash_core::{Challenge, Limits, Parser, Password, Profile, Comparison};
 ///
 /// let password = Password::new(b"correct horse")?;
 /// let new = Challenge::new(&Profile::Owasp.recipe(None)?)?;
@@ -39,8 +39,8 @@ const ANSWER_BYTES: usize = 32;
 /// let hash = Parser::default().parse(&stored)?;
 /// let sent = hash.challenge().expect("a relief hash").to_string();
 /// let answer = Challenge::parse(&sent, &Limits::default())?.answer(&password)?;
-/// assert_eq!(hash.verify(&answer)?, Verdict::Match);
-/// assert_eq!(hash.verify(&password)?, Verdict::Mismatch);
+/// assert_eq!(hash.verify(&answer)?, Comparison::Match);
+/// assert_eq!(hash.verify(&password)?, Comparison::Mismatch);
 /// # Ok::<(), pwhash_core::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]

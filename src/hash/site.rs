@@ -15,14 +15,14 @@ use crate::{Encoding, Error, Hash, Parser};
 /// records whose `encryptionScheme` is NAME.
 ///
 /// ```
-/// use pwhash_core::{Encoding, Order, Parser, Password, SiteScheme, Verdict};
+/// use pwhash_core::{Encoding, Order, Parser, Password, SiteScheme, Comparison};
 ///
 /// let mut shop = SiteScheme::new("shop", "md5".parse()?);
 /// (shop.order, shop.hash_encoding) = (Order::SaltPassword, Encoding::Hex);
 /// shop.check()?;
 /// let parser = Parser { schemes: vec![shop], ..Parser::default() };
 /// let hash = parser.parse("{shop}a$900150983cd24fb0d6963f7d28e17f72")?;
-/// assert_eq!(hash.verify(&Password::new(b"bc")?)?, Verdict::Match);
+/// assert_eq!(hash.verify(&Password::new(b"bc")?)?, Comparison::Match);
 /// # Ok::<(), pwhash_core::Error>(())
 /// ```
 #[derive(Clone, Debug)]

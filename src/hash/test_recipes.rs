@@ -1,7 +1,8 @@
 //! New hashes: what is written, what is refused, and what replaces what.
 
 use crate::{
-    Costs, Error, Hash, Limits, Parser, Password, Profile, Recipe, Scheme, Strength, Style, Verdict,
+    Comparison, Costs, Error, Hash, Limits, Parser, Password, Profile, Recipe, Scheme, Strength,
+    Style,
 };
 
 fn password(bytes: &[u8]) -> Password {
@@ -43,7 +44,7 @@ fn every_style_writes_each_of_its_schemes_so_that_it_reads_back() {
             let hash = Parser::default().parse(&text).expect(&text);
             assert_eq!(
                 [hash.verify(&right), hash.verify(&wrong)],
-                [Ok(Verdict::Match), Ok(Verdict::Mismatch)],
+                [Ok(Comparison::Match), Ok(Comparison::Mismatch)],
                 "{}",
                 *text
             );

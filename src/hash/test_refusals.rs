@@ -3,8 +3,8 @@
 //! The digests here were made with OpenSSL, and the crypt(3) strings with libxcrypt.
 
 use crate::{
-    Encoding, Error, Limits, Order, Parser, Password, Recipe, Repeat, Scheme, SiteScheme,
-    Unprefixed, Verdict,
+    Comparison, Encoding, Error, Limits, Order, Parser, Password, Recipe, Repeat, Scheme,
+    SiteScheme, Unprefixed,
 };
 
 const SALT: &str = "c2FsdHNhbHRzYWx0c2FsdA";
@@ -21,7 +21,7 @@ fn refusal(stored: &str) -> Error {
 
 fn matches(parser: &Parser, stored: &str, password: &[u8]) -> bool {
     let hash = parser.parse(stored).expect(stored);
-    hash.verify(&Password::new(password).unwrap()).unwrap() == Verdict::Match
+    hash.verify(&Password::new(password).unwrap()).unwrap() == Comparison::Match
 }
 
 #[track_caller]

@@ -5,7 +5,7 @@ use std::{env, fs};
 
 use serde_json::Value;
 
-use crate::{Costs, Error, FORMATS, Parser, Password, Recipe, Unprefixed, Verdict};
+use crate::{Comparison, Costs, Error, FORMATS, Parser, Password, Recipe, Unprefixed};
 
 const GENERATED: &str = concat!(
     include_str!("../../tests/vectors/generated.jsonl"),
@@ -45,7 +45,7 @@ impl Vector {
     fn check(&self, parser: &Parser, stored: &str) {
         let hash = parser.parse(stored).unwrap_or_else(|error| panic!("{stored}: {error}"));
         let verdicts = [&self.right, &self.wrong].map(|password| hash.verify(password));
-        assert_eq!(verdicts, [Ok(Verdict::Match), Ok(Verdict::Mismatch)], "{stored}");
+        assert_eq!(verdicts, [Ok(Comparison::Match), Ok(Comparison::Mismatch)], "{stored}");
     }
 }
 
@@ -129,7 +129,7 @@ fn a_damaged_value_never_panics_nor_admits_the_near_miss() {
             if hash.seconds() < 0.005 && hash.plain_text().is_none() {
                 let verdict = hash.verify(&vector.wrong);
                 assert!(
-                    matches!(verdict, Ok(Verdict::Mismatch) | Err(Error::Parameters(_))),
+                    matches!(verdict, Ok(Comparison::Mismatch) | Err(Error::Parameters(_))),
                     "{stored}"
                 );
                 verified += 1;

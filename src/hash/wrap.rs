@@ -34,12 +34,12 @@ impl Hash {
     /// to guess at. The recipe must be Argon2id. Only this crate reads the result.
     ///
     /// ```
-    /// # use pwhash_core::{Parser, Password, Recipe, Strength, Verdict};
+    /// # use pwhash_core::{Parser, Password, Recipe, Strength, Comparison};
     /// let parser = Parser::default();
     /// let weak = parser.parse("{SHA}L55TUjtiq8FBorTWAZ0jy6g129A=")?;
     /// let wrapped = parser.parse(&weak.wrap(&Recipe::default())?)?;
     /// assert_eq!(wrapped.strength(), Strength::Good);
-    /// assert_eq!(wrapped.verify(&Password::new(b"correct horse")?)?, Verdict::Match);
+    /// assert_eq!(wrapped.verify(&Password::new(b"correct horse")?)?, Comparison::Match);
     /// # Ok::<(), pwhash_core::Error>(())
     /// ```
     pub fn wrap(&self, recipe: &Recipe) -> Result<Zeroizing<String>, Error> {

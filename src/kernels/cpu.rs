@@ -1,71 +1,41 @@
 //! What the processor can run. Holding a value of a feature's type proves that it was detected.
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Cpu {
-    #[cfg(target_arch = "x86_64")]
     pub(crate) avx2: Option<Avx2>,
-    #[cfg(target_arch = "x86_64")]
     pub(crate) avx512: Option<Avx512>,
-    #[cfg(target_arch = "x86_64")]
     pub(crate) sha_ni: Option<ShaNi>,
 }
 
 impl Cpu {
     pub(crate) fn detect() -> Self {
-        Self {
-            #[cfg(target_arch = "x86_64")]
-            avx2: (is_x86_feature_detected!("avx2")
-                && is_x86_feature_detected!("bmi1")
-                && is_x86_feature_detected!("bmi2"))
-            .then_some(Avx2(())),
-            #[cfg(target_arch = "x86_64")]
-            avx512: (is_x86_feature_detected!("avx512f")
-                && is_x86_feature_detected!("avx512vl")
-                && is_x86_feature_detected!("bmi2"))
-            .then_some(Avx512(())),
-            #[cfg(target_arch = "x86_64")]
-            sha_ni: (is_x86_feature_detected!("sha") && is_x86_feature_detected!("sse4.1"))
-                .then_some(ShaNi(())),
+        #[cfg(target_arch = "x86_64")]
+        {
+            use std::arch::is_x86_feature_detected as has;
+            Self {
+                avx2: (has!("avx2") && has!("bmi1") && has!("bmi2")).then_some(Avx2(())),
+                avx512: (has!("avx512f") && has!("avx512vl") && has!("bmi2")).then_some(Avx512(())),
+                sha_ni: (has!("sha") && has!("sse4.1")).then_some(ShaNi(())),
+            }
         }
-    }
-
-    pub(crate) fn without_avx512(self) -> Self {
-        Self {
-            #[cfg(target_arch = "x86_64")]
-            avx512: None,
-            ..self
-        }
-    }
-
-    /// Every path that this processor can run, the portable one first.
-    #[cfg(test)]
-    pub(crate) fn all() -> Vec<Self> {
-        let portable = Self {
-            #[cfg(target_arch = "x86_64")]
-            avx2: None,
-            #[cfg(target_arch = "x86_64")]
-            avx512: None,
-            #[cfg(target_arch = "x86_64")]
-            sha_ni: None,
-        };
-        let plain_vectors = Self {
-            #[cfg(target_arch = "x86_64")]
-            avx2: Self::detect().avx2,
-            ..portable
-        };
-        let mut all = vec![portable, plain_vectors, Self::detect()];
-        all.dedup();
-        all
+        #[cfg(not(target_arch = "x86_64"))]
+        Self::default()
     }
 }
 
+/// Repeats `$body` for each value, so that indexes are constants and arrays stay in registers.
+macro_rules! unroll {
+    ($name:ident in [$($value:literal)*] $body:block) => {
+        $({ let $name: usize = $value; $body })*
+    };
+}
+pub(crate) use unroll;
+
 /// The SHA extensions and SSE4.1.
-#[cfg(target_arch = "x86_64")]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct ShaNi(());
 
 /// AVX2, BMI1 and BMI2.
-#[cfg(target_arch = "x86_64")]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Avx2(());
 
@@ -84,7 +54,6 @@ impl Avx2 {
 }
 
 /// AVX-512F, AVX-512VL and BMI2.
-#[cfg(target_arch = "x86_64")]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Avx512(());
 

@@ -4,77 +4,26 @@
 //! working memory is wiped and unmapped, its threads are joined and the stack that it used is
 //! overwritten. Nothing here bounds a cost; that is the caller's job.
 
+// Other processors take the portable paths, and leave what serves the vector code unused.
+#![cfg_attr(not(target_arch = "x86_64"), allow(dead_code, unused_imports))]
+
 mod argon2;
-#[cfg(target_arch = "x86_64")]
-mod argon2_avx2;
-#[cfg(target_arch = "x86_64")]
-mod argon2_avx512;
-#[cfg(target_arch = "x86_64")]
-mod argon2_block;
-#[cfg(target_arch = "x86_64")]
-mod argon2_fill;
 mod bcrypt;
 mod cpu;
-#[cfg(target_arch = "x86_64")]
-mod crew;
+mod error;
 mod memory;
-mod pbkdf2;
-mod pi;
-mod quad;
+mod scrypt;
 mod sha;
-#[cfg(target_arch = "x86_64")]
-mod sha256;
-#[cfg(target_arch = "x86_64")]
-mod sha512;
-mod sha_crypt;
-#[cfg(target_arch = "x86_64")]
-mod sha_ni;
-mod smix;
-mod smix_block;
 #[cfg(test)]
-mod test_manners;
-#[cfg(test)]
-mod test_oracles;
-mod yescrypt;
+mod tests;
 
-use cpu::Cpu;
-use memory::scrubbed;
-
-/// Repeats `$body` for each value, so that indexes are constants and arrays stay in registers.
-macro_rules! unroll {
-    ($name:ident in [$($value:literal)*] $body:block) => {
-        $({ let $name: usize = $value; $body })*
-    };
-}
-use unroll;
-
-/// Why a hash was not computed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Error {
-    #[error("not enough memory for this hash")]
-    NoMemory,
-    #[error("the algorithm does not allow these costs or lengths")]
-    Parameters,
-}
-
-/// The three kinds of Argon2, numbered as in RFC 9106.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Argon2Variant {
-    D = 0,
-    I = 1,
-    Id = 2,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Argon2 {
-    pub variant: Argon2Variant,
-    /// 16 or 19.
-    pub version: u32,
-    /// At least 8 for each lane.
-    pub memory_kib: u32,
-    pub passes: u32,
-    pub lanes: u32,
-}
+pub use self::argon2::costs::{Argon2, Argon2Variant};
+pub use self::bcrypt::BcryptKey;
+use self::cpu::Cpu;
+pub use self::error::Error;
+use self::memory::scrubbed;
+pub use self::scrypt::Yescrypt;
+use self::sha::{crypt, pbkdf2};
 
 /// Argon2, for a salt of at least 8 bytes and a key of at least 4.
 pub fn argon2(costs: &Argon2, password: &[u8], salt: &[u8], out: &mut [u8]) -> Result<(), Error> {
@@ -89,7 +38,7 @@ pub fn argon2_without_avx512(
     salt: &[u8],
     out: &mut [u8],
 ) -> Result<(), Error> {
-    scrubbed(|| argon2::hash(Cpu::detect().without_avx512(), costs, password, salt, out))
+    scrubbed(|| argon2::hash(Cpu { avx512: None, ..Cpu::detect() }, costs, password, salt, out))
 }
 
 /// scrypt with N = 2^`log_n`. Its `p` parts run in turn, in the same 128 × `r` × N bytes.
@@ -101,17 +50,7 @@ pub fn scrypt(
     salt: &[u8],
     out: &mut [u8],
 ) -> Result<(), Error> {
-    scrubbed(|| yescrypt::scrypt(Cpu::detect(), log_n, r, p, password, salt, out))
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Yescrypt {
-    /// 0 for classic scrypt, 1 for write-once, 0xb6 for the read-write mode of `$y$j`.
-    pub flags: u32,
-    pub log_n: u8,
-    pub r: u32,
-    pub p: u32,
-    pub t: u32,
+    scrubbed(|| scrypt::scrypt(Cpu::detect(), log_n, r, p, password, salt, out))
 }
 
 /// yescrypt, without a ROM or hash upgrades.
@@ -121,7 +60,7 @@ pub fn yescrypt(
     salt: &[u8],
     out: &mut [u8; 32],
 ) -> Result<(), Error> {
-    scrubbed(|| yescrypt::yescrypt(Cpu::detect(), costs, password, salt, out))
+    scrubbed(|| scrypt::yescrypt(Cpu::detect(), costs, password, salt, out))
 }
 
 pub fn pbkdf2_sha1(password: &[u8], salt: &[u8], rounds: u32, out: &mut [u8]) {
@@ -139,23 +78,12 @@ pub fn pbkdf2_sha512(password: &[u8], salt: &[u8], rounds: u32, out: &mut [u8]) 
 /// The digest of `$5$`, before its bytes are shuffled. As that format demands, the salt is cut to
 /// 16 bytes and the rounds are brought within 1,000 to 999,999,999.
 pub fn sha256_crypt(password: &[u8], salt: &[u8], rounds: u32) -> [u8; 32] {
-    scrubbed(|| sha_crypt::sha256(Cpu::detect(), password, salt, rounds))
+    scrubbed(|| crypt::sha256(Cpu::detect(), password, salt, rounds))
 }
 
 /// As [`sha256_crypt`], for `$6$`.
 pub fn sha512_crypt(password: &[u8], salt: &[u8], rounds: u32) -> [u8; 64] {
-    scrubbed(|| sha_crypt::sha512(Cpu::detect(), password, salt, rounds))
-}
-
-/// How bcrypt reads a password's bytes above 127.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum BcryptKey {
-    /// `$2b$` and `$2y$`.
-    Standard,
-    /// `$2a$` in libxcrypt: standard, but altered where the key would equal a sign-extended one.
-    Guarded,
-    /// `$2x$`: the bug of crypt_blowfish before 1.1.
-    SignExtended,
+    scrubbed(|| crypt::sha512(Cpu::detect(), password, salt, rounds))
 }
 
 /// bcrypt with 2^`cost` rounds, over the first 72 bytes of the password.

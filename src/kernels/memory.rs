@@ -4,7 +4,7 @@ use std::mem::MaybeUninit;
 use std::ops::{Deref, DerefMut};
 use std::{ptr, slice};
 
-use crate::Error;
+use crate::error::Error;
 
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -66,7 +66,7 @@ impl<T: Plain> Pages<T> {
         if mapping == libc::MAP_FAILED {
             return Err(Error::NoMemory);
         }
-        for advice in [libc::MADV_DONTDUMP, libc::MADV_WIPEONFORK, libc::MADV_HUGEPAGE] {
+        for advice in [libc::MADV_DONTDUMP, libc::MADV_DONTFORK, libc::MADV_HUGEPAGE] {
             // SAFETY: the range is ours, and none of these changes what we read from it. A kernel
             // that lacks one refuses it, and the hash is no less right.
             unsafe { libc::madvise(mapping, mapped, advice) };
@@ -76,13 +76,11 @@ impl<T: Plain> Pages<T> {
     }
 
     /// Unmaps pages that the caller has already passed to [`wipe`], all of them.
-    #[cfg(target_arch = "x86_64")]
     pub(crate) fn release_wiped(mut self) {
         self.len = 0;
     }
 }
 
-#[cfg(target_arch = "x86_64")]
 impl Pages<u8> {
     /// A thread's stack, with a guard page below it.
     pub(crate) fn stack(len: usize) -> Option<Self> {
@@ -93,7 +91,7 @@ impl Pages<u8> {
         // SAFETY: the mapping is ours, and its lowest page is no longer part of the slice.
         unsafe {
             // glibc keeps its record of the thread on this stack, and may read it after a fork.
-            libc::madvise(pages.mapping, pages.mapped, libc::MADV_KEEPONFORK);
+            libc::madvise(pages.mapping, pages.mapped, libc::MADV_DOFORK);
             (libc::mprotect(lowest.cast(), guard, libc::PROT_NONE) == 0).then_some(pages)
         }
     }

@@ -5,6 +5,7 @@ use pbkdf2::pbkdf2_hmac;
 use sha1::Sha1;
 use sha2::{Sha256, Sha512};
 
+use super::blocks::Sha2;
 use crate::cpu::Cpu;
 
 pub(crate) fn sha1(cpu: Cpu, password: &[u8], salt: &[u8], rounds: u32, out: &mut [u8]) {
@@ -12,7 +13,7 @@ pub(crate) fn sha1(cpu: Cpu, password: &[u8], salt: &[u8], rounds: u32, out: &mu
         #[cfg(target_arch = "x86_64")]
         Cpu { sha_ni: Some(_), .. } => derive::<Sha1, 64>(password, salt, out, |pads, sum| {
             // SAFETY: we hold the proof of its features.
-            unsafe { crate::sha_ni::chain_sha1(pads, rounds, sum) }
+            unsafe { super::extensions::chain_sha1(pads, rounds, sum) }
         }),
         _ => pbkdf2_hmac::<Sha1>(password, salt, rounds, out),
     }
@@ -23,7 +24,7 @@ pub(crate) fn sha256(cpu: Cpu, password: &[u8], salt: &[u8], rounds: u32, out: &
         #[cfg(target_arch = "x86_64")]
         Cpu { sha_ni: Some(_), .. } => derive::<Sha256, 64>(password, salt, out, |pads, sum| {
             // SAFETY: we hold the proof of its features.
-            unsafe { crate::sha_ni::chain_sha256(pads, rounds, sum) }
+            unsafe { super::extensions::chain_sha256(pads, rounds, sum) }
         }),
         #[cfg(target_arch = "x86_64")]
         Cpu { avx2: Some(_), .. } => derive::<Sha256, 64>(password, salt, out, |pads, sum| {
@@ -44,7 +45,6 @@ pub(crate) fn sha512(cpu: Cpu, password: &[u8], salt: &[u8], rounds: u32, out: &
 }
 
 /// Computes U₁ for each part of the key, and has `chain` turn it into that part.
-#[cfg(target_arch = "x86_64")]
 fn derive<H: hmac::EagerHash, const BLOCK: usize>(
     password: &[u8],
     salt: &[u8],
@@ -68,8 +68,7 @@ fn derive<H: hmac::EagerHash, const BLOCK: usize>(
     }
 }
 
-#[cfg(target_arch = "x86_64")]
-fn chain<H: crate::sha::Sha2, const BLOCK: usize>(
+fn chain<H: Sha2, const BLOCK: usize>(
     cpu: Cpu,
     pads: &[[u8; BLOCK]; 2],
     rounds: u32,

@@ -1,10 +1,21 @@
 //! Argon2's parameters and memory, and the choice between our kernel and the argon2 crate.
 
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+mod block;
+pub(crate) mod costs;
+pub(crate) mod fill;
+pub(crate) mod threads;
+
 use argon2::{Algorithm, Params, Version};
 
+use self::costs::{Argon2, Argon2Variant};
+use self::threads::Threads;
 use crate::cpu::Cpu;
+use crate::error::Error;
 use crate::memory::{Pages, populate};
-use crate::{Argon2, Argon2Variant, Error};
 
 pub(crate) fn hash(
     cpu: Cpu,
@@ -21,13 +32,11 @@ pub(crate) fn hash(
     }
     match cpu {
         #[cfg(target_arch = "x86_64")]
-        Cpu { avx512: Some(g), .. } => {
-            crate::argon2_fill::hash(g, crew(costs), costs, password, salt, out)
-        }
+        Cpu { avx512: Some(g), .. } => fill::hash(g, threads(costs), costs, password, salt, out),
         #[cfg(target_arch = "x86_64")]
         Cpu { avx2: Some(avx2), .. } => {
-            let g = crate::argon2_avx2::Compressor::new(avx2);
-            crate::argon2_fill::hash(g, crew(costs), costs, password, salt, out)
+            let g = avx2::Compressor::new(avx2);
+            fill::hash(g, threads(costs), costs, password, salt, out)
         }
         _ => {
             let algorithm = match costs.variant {
@@ -46,9 +55,8 @@ pub(crate) fn hash(
 
 /// One thread a lane, as far as there are cores, and none that has too little to do: a thread is
 /// started for each quarter of each pass, at the price of about a thousand blocks.
-#[cfg(target_arch = "x86_64")]
-fn crew(costs: &Argon2) -> crate::crew::Crew {
-    crate::crew::Crew::new(match costs.lanes.min(costs.memory_kib / 4096) {
+fn threads(costs: &Argon2) -> Threads {
+    Threads::new(match costs.lanes.min(costs.memory_kib / 4096) {
         0 | 1 => 1,
         wanted => {
             std::thread::available_parallelism().map_or(1, |cores| cores.get().min(wanted as usize))

@@ -1,29 +1,28 @@
 //! The two BlockMix functions: scrypt's, on Salsa20/8, and yescrypt's, on pwxform.
 
-use crate::cpu::settled;
-use crate::quad::Quad;
-use crate::unroll;
+use super::vector::Vector;
+use crate::cpu::{settled, unroll};
 
-/// 64 bytes, with word 5i mod 16 in place i, so that each quad is a diagonal of Salsa20's matrix.
+/// 64 bytes, with word 5i mod 16 in place i, so that each vector is a diagonal of Salsa20's matrix.
 /// A block is an even number of cells.
-pub(crate) type Cell<Q> = [Q; 4];
+pub(crate) type Cell<V> = [V; 4];
 
 #[inline(always)]
-pub(crate) fn xor<Q: Quad>(x: Cell<Q>, y: Cell<Q>) -> Cell<Q> {
+pub(crate) fn xor<V: Vector>(x: Cell<V>, y: Cell<V>) -> Cell<V> {
     [x[0].xor(y[0]), x[1].xor(y[1]), x[2].xor(y[2]), x[3].xor(y[3])]
 }
 
-pub(crate) trait BlockMix<Q: Quad> {
+pub(crate) trait BlockMix<V: Vector> {
     /// Mixes a block into `out`. `read` is called once for each of its cells, in order; `last` is
     /// its last cell.
-    fn mix(&mut self, last: Cell<Q>, read: impl FnMut(usize) -> Cell<Q>, out: &mut [Cell<Q>]);
+    fn mix(&mut self, last: Cell<V>, read: impl FnMut(usize) -> Cell<V>, out: &mut [Cell<V>]);
 }
 
 pub(crate) struct Salsa8;
 
-impl<Q: Quad> BlockMix<Q> for Salsa8 {
+impl<V: Vector> BlockMix<V> for Salsa8 {
     #[inline(always)]
-    fn mix(&mut self, mut x: Cell<Q>, mut read: impl FnMut(usize) -> Cell<Q>, out: &mut [Cell<Q>]) {
+    fn mix(&mut self, mut x: Cell<V>, mut read: impl FnMut(usize) -> Cell<V>, out: &mut [Cell<V>]) {
         for i in 0..out.len() {
             x = salsa(xor(x, read(i)), 8);
             out[i / 2 + i % 2 * (out.len() / 2)] = x;
@@ -32,7 +31,7 @@ impl<Q: Quad> BlockMix<Q> for Salsa8 {
 }
 
 #[inline(always)]
-fn salsa<Q: Quad>(input: Cell<Q>, rounds: usize) -> Cell<Q> {
+fn salsa<V: Vector>(input: Cell<V>, rounds: usize) -> Cell<V> {
     let [mut a, mut b, mut c, mut d] = input;
     for _ in 0..rounds {
         b = b.xor(a.add32(d).rotate32(7));
@@ -45,17 +44,17 @@ fn salsa<Q: Quad>(input: Cell<Q>, rounds: usize) -> Cell<Q> {
     [a.add32(input[0]), b.add32(input[1]), c.add32(input[2]), d.add32(input[3])]
 }
 
-pub(crate) type SBoxes<Q> = [[Q; 256]; 3];
+pub(crate) type SBoxes<V> = [[V; 256]; 3];
 
-pub(crate) struct Pwxform<'a, Q> {
-    pub(crate) boxes: &'a mut SBoxes<Q>,
+pub(crate) struct Pwxform<'a, V> {
+    pub(crate) boxes: &'a mut SBoxes<V>,
     /// The cells transformed so far, which say what each box is for and where to write next.
     pub(crate) count: usize,
 }
 
-impl<Q: Quad> BlockMix<Q> for Pwxform<'_, Q> {
+impl<V: Vector> BlockMix<V> for Pwxform<'_, V> {
     #[inline(always)]
-    fn mix(&mut self, mut x: Cell<Q>, mut read: impl FnMut(usize) -> Cell<Q>, out: &mut [Cell<Q>]) {
+    fn mix(&mut self, mut x: Cell<V>, mut read: impl FnMut(usize) -> Cell<V>, out: &mut [Cell<V>]) {
         let [mut s2, mut s1, mut s0] = self.boxes.each_mut();
         for _ in 0..self.count % 3 {
             (s0, s1, s2) = (s2, s0, s1);
@@ -68,7 +67,7 @@ impl<Q: Quad> BlockMix<Q> for Pwxform<'_, Q> {
                     // One mask gives both offsets, in bytes. Indexing would take three more steps.
                     let offsets = settled(x[j].first64() & 0x0ff0_0000_0ff0);
                     let (low, high) = (offsets as u32 as usize, (offsets >> 32) as usize);
-                    // SAFETY: each is a multiple of 16, a quad's size, and less than 256 of them.
+                    // SAFETY: each is a multiple of 16, a vector's size, and less than 256 of them.
                     let (add, flip) = unsafe { (*s0.as_ptr().byte_add(low), *s1.as_ptr().byte_add(high)) };
                     x[j] = x[j].multiply_add64(add).xor(flip);
                     if (1..5).contains(&round) {

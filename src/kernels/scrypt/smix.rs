@@ -2,11 +2,11 @@
 
 use std::mem::swap;
 
-use crate::Error;
+use super::block_mix::{BlockMix, Cell, Pwxform, SBoxes, Salsa8, xor};
+use super::vector::{Portable, Vector};
 use crate::cpu::{Cpu, prefetch};
+use crate::error::Error;
 use crate::memory::{Pages, populate};
-use crate::quad::{Portable, Quad};
-use crate::smix_block::{BlockMix, Cell, Pwxform, SBoxes, Salsa8, xor};
 
 /// Checked costs: `n` is a power of two below 2³², and in read-write mode at least twice the parts.
 #[derive(Clone, Copy)]
@@ -37,12 +37,12 @@ pub(crate) fn smix(cpu: Cpu, shape: Shape, parts: &mut [u8]) -> Result<Option<[u
 }
 
 #[inline(always)]
-fn run<Q: Quad>(shape: Shape, parts: &mut [u8]) -> Result<Option<[u8; 64]>, Error> {
+fn run<V: Vector>(shape: Shape, parts: &mut [u8]) -> Result<Option<[u8; 64]>, Error> {
     let Shape { read_write, n, r, t } = shape;
     let (cells, p) = (2 * r, parts.len() / (128 * r));
-    let mut scratch = Pages::<Cell<Q>>::new(2 * cells)?;
-    let mut boxes = Pages::<SBoxes<Q>>::new(if read_write { p } else { 0 })?;
-    let mut memory = Pages::<Cell<Q>>::new(n.checked_mul(cells).ok_or(Error::NoMemory)?)?;
+    let mut scratch = Pages::<Cell<V>>::new(2 * cells)?;
+    let mut boxes = Pages::<SBoxes<V>>::new(if read_write { p } else { 0 })?;
+    let mut memory = Pages::<Cell<V>>::new(n.checked_mul(cells).ok_or(Error::NoMemory)?)?;
     populate(&raw const memory[..]);
 
     if !read_write {
@@ -89,17 +89,19 @@ fn run<Q: Quad>(shape: Shape, parts: &mut [u8]) -> Result<Option<[u8; 64]>, Erro
 }
 
 /// The running block X, and room for the next.
-struct Block<'a, Q> {
-    x: &'a mut [Cell<Q>],
-    next: &'a mut [Cell<Q>],
+struct Block<'a, V> {
+    x: &'a mut [Cell<V>],
+    next: &'a mut [Cell<V>],
 }
 
-impl<'a, Q: Quad> Block<'a, Q> {
-    fn load(bytes: &[u8], scratch: &'a mut [Cell<Q>]) -> Self {
+impl<'a, V: Vector> Block<'a, V> {
+    fn load(bytes: &[u8], scratch: &'a mut [Cell<V>]) -> Self {
         let (x, next) = scratch[..bytes.len() / 32].split_at_mut(bytes.len() / 64);
         for (cell, words) in x.iter_mut().zip(bytes.as_chunks::<4>().0.chunks_exact(16)) {
-            *cell = [0, 4, 8, 12].map(|quad| {
-                Q::from_words([0, 1, 2, 3].map(|i| u32::from_le_bytes(words[(quad + i) * 5 % 16])))
+            *cell = [0, 4, 8, 12].map(|vector| {
+                V::from_words(
+                    [0, 1, 2, 3].map(|i| u32::from_le_bytes(words[(vector + i) * 5 % 16])),
+                )
             });
         }
         Self { x, next }
@@ -107,7 +109,7 @@ impl<'a, Q: Quad> Block<'a, Q> {
 
     fn store(&self, bytes: &mut [u8]) {
         for (cell, words) in self.x.iter().zip(bytes.as_chunks_mut::<4>().0.chunks_exact_mut(16)) {
-            for (i, word) in cell.map(Q::words).as_flattened().iter().enumerate() {
+            for (i, word) in cell.map(V::words).as_flattened().iter().enumerate() {
                 words[i * 5 % 16] = word.to_le_bytes();
             }
         }
@@ -121,7 +123,7 @@ impl<'a, Q: Quad> Block<'a, Q> {
 
     /// SMix1: writes each block of `memory` in turn, mixing in an earlier one if `look_back`.
     #[inline(always)]
-    fn fill(&mut self, mixer: &mut impl BlockMix<Q>, memory: &mut [Cell<Q>], look_back: bool) {
+    fn fill(&mut self, mixer: &mut impl BlockMix<V>, memory: &mut [Cell<V>], look_back: bool) {
         let cells = self.x.len();
         for i in 0..memory.len() / cells {
             let (earlier, rest) = memory.split_at_mut(i * cells);
@@ -158,8 +160,8 @@ impl<'a, Q: Quad> Block<'a, Q> {
     #[inline(always)]
     fn wander(
         &mut self,
-        mixer: &mut impl BlockMix<Q>,
-        memory: &mut [Cell<Q>],
+        mixer: &mut impl BlockMix<V>,
+        memory: &mut [Cell<V>],
         steps: u64,
         write: bool,
     ) {
@@ -188,7 +190,7 @@ impl<'a, Q: Quad> Block<'a, Q> {
 
 /// Starts loading the cells that are needed first. The processor's own prefetcher does the rest.
 #[inline(always)]
-fn fetch<Q>(block: &[Cell<Q>]) {
+fn fetch<V>(block: &[Cell<V>]) {
     for cell in block.last().into_iter().chain(block.iter().take(16)) {
         prefetch(cell);
     }

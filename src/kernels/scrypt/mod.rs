@@ -1,14 +1,28 @@
 //! scrypt (RFC 7914) and yescrypt, around SMix. The crates of those names serve only as the tests'
 //! oracles: they abort when memory is short, and do not wipe it.
 
+mod block_mix;
+mod smix;
+mod vector;
+
 use hmac::{Hmac, KeyInit, Mac};
 use pbkdf2::pbkdf2_hmac;
 use sha2::{Digest, Sha256};
 
+use self::smix::{Shape, smix};
 use crate::cpu::Cpu;
+use crate::error::Error;
 use crate::memory::Pages;
-use crate::smix::{Shape, smix};
-use crate::{Error, Yescrypt};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Yescrypt {
+    /// 0 for classic scrypt, 1 for write-once, 0xb6 for the read-write mode of `$y$j`.
+    pub flags: u32,
+    pub log_n: u8,
+    pub r: u32,
+    pub p: u32,
+    pub t: u32,
+}
 
 const CLASSIC: u32 = 0;
 const WRITE_ONCE: u32 = 1;

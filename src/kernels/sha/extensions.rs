@@ -4,8 +4,8 @@
 use std::arch::x86_64::*;
 use std::mem::transmute;
 
-use crate::sha::{K, START};
-use crate::unroll;
+use super::constants::{K, START};
+use crate::cpu::unroll;
 
 /// SHA-1's state is ABCD and E000, SHA-256's is ABEF and CDGH; the first word is the highest.
 type State = [__m128i; 2];

@@ -8,9 +8,8 @@ use std::arch::x86_64::*;
 use std::hint::black_box;
 use std::mem::{MaybeUninit, transmute};
 
-use crate::argon2_block::{Block, Compress, place};
-use crate::cpu::{Avx2, prefetch};
-use crate::unroll;
+use super::block::{Block, Compress, place};
+use crate::cpu::{Avx2, prefetch, unroll};
 
 /// The inputs a, b, c and d of four BLAKE2 mixings.
 type Quarter = [__m256i; 4];

@@ -3,7 +3,7 @@
 use crate::memory::Plain;
 
 /// Four 32-bit words, or two 64-bit ones with the lower half first.
-pub(crate) trait Quad: Plain {
+pub(crate) trait Vector: Plain {
     fn from_words(words: [u32; 4]) -> Self;
     fn words(self) -> [u32; 4];
     fn xor(self, other: Self) -> Self;
@@ -36,7 +36,7 @@ unsafe impl Plain for u32 {}
 
 pub(crate) type Portable = [u32; 4];
 
-impl Quad for Portable {
+impl Vector for Portable {
     fn from_words(words: [u32; 4]) -> Self {
         words
     }
@@ -70,12 +70,12 @@ mod sse2 {
     use std::arch::x86_64::*;
     use std::mem::transmute;
 
-    use super::{Plain, Quad};
+    use super::{Plain, Vector};
 
     // SAFETY: any 16 bytes are a vector.
     unsafe impl Plain for __m128i {}
 
-    impl Quad for __m128i {
+    impl Vector for __m128i {
         #[inline(always)]
         fn from_words(words: [u32; 4]) -> Self {
             // SAFETY: any 16 bytes are a vector.

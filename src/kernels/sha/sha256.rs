@@ -5,9 +5,8 @@ use std::arch::x86_64::*;
 use std::hint::black_box;
 use std::mem::transmute;
 
-use crate::cpu::{Avx2, settled};
-use crate::sha::K256;
-use crate::unroll;
+use super::constants::K256;
+use crate::cpu::{Avx2, settled, unroll};
 
 pub(crate) fn compress(avx2: Avx2, state: &mut [u32; 8], blocks: &[[u8; 64]]) {
     for block in blocks {

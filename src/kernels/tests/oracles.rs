@@ -48,9 +48,9 @@ fn argon2_agrees_with_the_crate() {
         #[cfg(target_arch = "x86_64")]
         if let Some(avx2) = Cpu::detect().avx2 {
             let (threads, mut out) = (rng.usize(2..=6), vec![0; len]);
-            crate::argon2_fill::hash(
-                crate::argon2_avx2::Compressor::new(avx2),
-                crate::crew::Crew::new(threads),
+            crate::argon2::fill::hash(
+                crate::argon2::avx2::Compressor::new(avx2),
+                crate::argon2::threads::Threads::new(threads),
                 &costs,
                 &password,
                 &salt,
@@ -89,9 +89,9 @@ fn pbkdf2_agrees_with_the_crate() {
     type Ours = fn(Cpu, &[u8], &[u8], u32, &mut [u8]);
     type Oracle = fn(&[u8], &[u8], u32, &mut [u8]);
     let pairs: [(Ours, Oracle); 3] = [
-        (crate::pbkdf2::sha1, ::pbkdf2::pbkdf2_hmac::<sha1::Sha1>),
-        (crate::pbkdf2::sha256, ::pbkdf2::pbkdf2_hmac::<sha2::Sha256>),
-        (crate::pbkdf2::sha512, ::pbkdf2::pbkdf2_hmac::<sha2::Sha512>),
+        (crate::sha::pbkdf2::sha1, ::pbkdf2::pbkdf2_hmac::<sha1::Sha1>),
+        (crate::sha::pbkdf2::sha256, ::pbkdf2::pbkdf2_hmac::<sha2::Sha256>),
+        (crate::sha::pbkdf2::sha512, ::pbkdf2::pbkdf2_hmac::<sha2::Sha512>),
     ];
     let mut rng = Rng::with_seed(2);
     for (digest, (ours, oracle)) in pairs.into_iter().enumerate() {
@@ -122,8 +122,8 @@ fn sha_crypt_agrees_with_the_crate() {
         );
         for cpu in Cpu::all() {
             let out = (
-                crate::sha_crypt::sha256(cpu, &password, &salt, rounds),
-                crate::sha_crypt::sha512(cpu, &password, &salt, rounds),
+                crate::sha::crypt::sha256(cpu, &password, &salt, rounds),
+                crate::sha::crypt::sha512(cpu, &password, &salt, rounds),
             );
             assert_eq!(out, expected, "{cpu:?}, {len} bytes, {rounds} rounds");
         }
@@ -146,7 +146,7 @@ fn scrypt_agrees_with_the_crate() {
         .unwrap();
         for cpu in Cpu::all() {
             let mut out = vec![0; len];
-            crate::yescrypt::scrypt(cpu, log_n, r, p, &password, &salt, &mut out).unwrap();
+            crate::scrypt::scrypt(cpu, log_n, r, p, &password, &salt, &mut out).unwrap();
             assert_eq!(out, expected, "{cpu:?} ln={log_n} r={r} p={p}");
         }
     }
@@ -172,7 +172,7 @@ fn yescrypt_agrees_with_the_crate() {
         for cpu in Cpu::all() {
             let mut out = [0; 32];
             let out =
-                crate::yescrypt::yescrypt(cpu, &costs, &password, &salt, &mut out).map(|()| out);
+                crate::scrypt::yescrypt(cpu, &costs, &password, &salt, &mut out).map(|()| out);
             assert_eq!(out, expected, "{cpu:?} {costs:?}");
         }
     }

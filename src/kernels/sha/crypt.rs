@@ -3,8 +3,8 @@
 
 use sha2::{Sha256, Sha512};
 
+use super::blocks::Sha2;
 use crate::cpu::Cpu;
-use crate::sha::Sha2;
 
 /// A longer password goes to the sha-crypt crate, which needs no room for its messages.
 const MAX_PASSWORD: usize = 128;

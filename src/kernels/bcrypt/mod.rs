@@ -1,8 +1,20 @@
 //! bcrypt. Its time is the latency of one Blowfish round, so all the work goes into shortening it.
 
-use crate::cpu::settled;
-use crate::pi::PI;
-use crate::{BcryptKey, unroll};
+use crate::cpu::{settled, unroll};
+
+/// Blowfish's initial state, which `pi.rs` computes at build time.
+static PI: [u32; 18 + 4 * 256] = include!(concat!(env!("OUT_DIR"), "/pi.rs"));
+
+/// How bcrypt reads a password's bytes above 127.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BcryptKey {
+    /// `$2b$` and `$2y$`.
+    Standard,
+    /// `$2a$` in libxcrypt: standard, but altered where the key would equal a sign-extended one.
+    Guarded,
+    /// `$2x$`: the bug of crypt_blowfish before 1.1.
+    SignExtended,
+}
 
 /// A 32-bit word with its lower three bytes repeated at the top of 64 bits. Its second byte, the
 /// only one on the critical path that took a shift and a mask, then takes a shift alone. The byte

@@ -16,12 +16,12 @@ const MAX_HELPERS: usize = 15;
 const STACK: usize = 128 << 10;
 
 /// The calling thread, and a stack for each helper.
-pub(crate) struct Crew {
+pub(crate) struct Threads {
     stacks: [Option<Pages<u8>>; MAX_HELPERS],
 }
 
-impl Crew {
-    /// A crew of up to `size` threads, the caller's among them.
+impl Threads {
+    /// Up to `size` threads, the caller's among them.
     pub(crate) fn new(size: usize) -> Self {
         Self {
             stacks: std::array::from_fn(|helper| {
@@ -38,12 +38,12 @@ impl Crew {
     /// Threads take tasks as they come free, so one that cannot be started is not missed.
     pub(crate) fn for_each(&mut self, count: usize, task: &(dyn Fn(usize) + Sync)) {
         let job = Job { task, count, next: AtomicUsize::new(0), panicked: AtomicBool::new(false) };
-        let seats = self
+        let helpers = self
             .stacks
             .each_mut()
-            .map(|stack| Some(Seat { job: &job, stack: &raw mut stack.as_mut()?[..] }));
-        // SAFETY: each seat has a stack to itself, and nothing unwinds before the joins below.
-        let threads = seats.each_ref().map(|seat| unsafe { start(seat.as_ref()?) });
+            .map(|stack| Some(Helper { job: &job, stack: &raw mut stack.as_mut()?[..] }));
+        // SAFETY: each helper has a stack to itself, and nothing unwinds before the joins below.
+        let threads = helpers.each_ref().map(|helper| unsafe { start(helper.as_ref()?) });
         job.work();
         for thread in threads.into_iter().flatten() {
             // SAFETY: the thread is joinable, and this is its only join.
@@ -70,7 +70,7 @@ impl Job<'_> {
     }
 }
 
-struct Seat<'a> {
+struct Helper<'a> {
     job: &'a Job<'a>,
     stack: *mut [u8],
 }
@@ -78,14 +78,14 @@ struct Seat<'a> {
 /// Starts a helper with every signal blocked, so that the host's handlers never run on it.
 ///
 /// # Safety
-/// The seat, its job and its stack must last until the thread is joined.
-unsafe fn start(seat: &Seat) -> Option<libc::pthread_t> {
-    extern "C" fn helper(seat: *mut c_void) -> *mut c_void {
-        // SAFETY: `start` passes a seat that outlives this thread.
-        let seat = unsafe { &*seat.cast::<Seat>() };
+/// The helper, its job and its stack must last until the thread is joined.
+unsafe fn start(helper: &Helper) -> Option<libc::pthread_t> {
+    extern "C" fn run(helper: *mut c_void) -> *mut c_void {
+        // SAFETY: `start` passes a helper that outlives this thread.
+        let helper = unsafe { &*helper.cast::<Helper>() };
         // The host's thread-local variables are carved from this stack, and may leave too little.
-        if (&raw const seat).addr() - seat.stack.addr() >= STACK_USED {
-            seat.job.work();
+        if (&raw const helper).addr() - helper.stack.addr() >= STACK_USED {
+            helper.job.work();
         }
         ptr::null_mut()
     }
@@ -98,13 +98,16 @@ unsafe fn start(seat: &Seat) -> Option<libc::pthread_t> {
             return None;
         }
         let mut started = false;
-        if libc::pthread_attr_setstack(attributes.as_mut_ptr(), seat.stack.cast(), seat.stack.len())
-            == 0
+        if libc::pthread_attr_setstack(
+            attributes.as_mut_ptr(),
+            helper.stack.cast(),
+            helper.stack.len(),
+        ) == 0
             && libc::pthread_sigmask(libc::SIG_SETMASK, all.as_ptr(), before.as_mut_ptr()) == 0
         {
-            let seat = ptr::from_ref(seat).cast_mut().cast();
+            let helper = ptr::from_ref(helper).cast_mut().cast();
             started =
-                libc::pthread_create(thread.as_mut_ptr(), attributes.as_ptr(), helper, seat) == 0;
+                libc::pthread_create(thread.as_mut_ptr(), attributes.as_ptr(), run, helper) == 0;
             libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), ptr::null_mut());
         }
         libc::pthread_attr_destroy(attributes.as_mut_ptr());

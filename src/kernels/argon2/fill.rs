@@ -9,18 +9,19 @@ use std::ptr::slice_from_raw_parts_mut;
 use blake2::digest::block_api::{Buffer, UpdateCore, VariableOutputCore};
 use blake2::{Blake2b512, Blake2bVarCore, Digest};
 
-use crate::argon2_block::{Block, Compress, block, place};
+use super::block::{Block, Compress, block, place};
+use super::costs::{Argon2, Argon2Variant};
+use super::threads::Threads;
 use crate::cpu::prefetch;
-use crate::crew::Crew;
+use crate::error::Error;
 use crate::memory::{Pages, populate, wipe};
-use crate::{Argon2, Argon2Variant, Error};
 
 const SLICES: usize = 4;
 
 /// The costs and lengths must have been checked.
 pub(crate) fn hash(
     g: impl Compress,
-    mut crew: Crew,
+    mut threads: Threads,
     costs: &Argon2,
     password: &[u8],
     salt: &[u8],
@@ -38,10 +39,10 @@ pub(crate) fn hash(
         seed: seed(costs, password, salt, out.len()),
     };
 
-    let together = if lanes >= 2 * crew.size() { 2 } else { 1 };
+    let together = if lanes >= 2 * threads.size() { 2 } else { 1 };
     for pass in 0..costs.passes {
         for slice in 0..SLICES {
-            crew.for_each(lanes.div_ceil(together), &|task| {
+            threads.for_each(lanes.div_ceil(together), &|task| {
                 let lanes = task * together..lanes.min((task + 1) * together);
                 // SAFETY: the earlier slices are complete, and no other task has these lanes.
                 matrix.g.run(
@@ -59,7 +60,7 @@ pub(crate) fn hash(
         last.iter_mut().enumerate().for_each(|(word, sum)| *sum ^= block[place(word)]);
     }
     long_hash(&[last.map(u64::to_le_bytes).as_flattened()], out);
-    crew.for_each(lanes, &|lane| {
+    threads.for_each(lanes, &|lane| {
         // SAFETY: each task has a lane to itself.
         wipe(unsafe { &mut *slice_from_raw_parts_mut(matrix.block(lane, 0), lane_len) });
     });

@@ -5,9 +5,8 @@
 
 use std::arch::x86_64::*;
 
-use crate::argon2_block::{Block, Compress};
-use crate::cpu::{Avx512, prefetch};
-use crate::unroll;
+use super::block::{Block, Compress};
+use crate::cpu::{Avx512, prefetch, unroll};
 
 /// The inputs a, b, c and d of eight BLAKE2 mixings.
 type Quarter = [__m512i; 4];

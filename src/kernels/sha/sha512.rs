@@ -4,9 +4,8 @@
 use std::arch::x86_64::*;
 use std::mem::transmute;
 
-use crate::cpu::{Avx2, settled};
-use crate::sha::K;
-use crate::unroll;
+use super::constants::K;
+use crate::cpu::{Avx2, settled, unroll};
 
 pub(crate) fn compress(avx2: Avx2, state: &mut [u64; 8], blocks: &[[u8; 128]]) {
     for block in blocks {

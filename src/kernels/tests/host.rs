@@ -18,7 +18,7 @@ fn argon2(cpu: Cpu, memory_kib: u32) -> Result<[u8; 32], Error> {
 }
 
 fn yescrypt(cpu: Cpu, flags: u32, log_n: u8) -> Result<(), Error> {
-    crate::yescrypt::yescrypt(
+    crate::scrypt::yescrypt(
         cpu,
         &Yescrypt { flags, log_n, r: 8, p: 1, t: 0 },
         SECRET,
@@ -104,7 +104,7 @@ fn working_memory_and_helpers_stacks_are_wiped_and_left_out_of_core_dumps() {
             .collect::<Vec<_>>()
         };
         let size = || undumped().iter().map(|bytes| bytes.len()).sum::<usize>();
-        // These belong to other tests' threads, which the fork left behind.
+        // These are the stacks of other tests' threads, which the fork left behind.
         undumped().into_iter().for_each(|bytes| bytes.fill(0));
         let before = size();
         refuse(libc::SYS_munmap);
@@ -118,6 +118,17 @@ fn working_memory_and_helpers_stacks_are_wiped_and_left_out_of_core_dumps() {
         assert!(size() - before >= Cpu::all().len() * (42 << 20));
         assert!(undumped().iter().all(|bytes| bytes.iter().all(|byte| *byte == 0)));
     });
+}
+
+#[test]
+fn a_forked_child_does_not_inherit_working_memory() {
+    let mut pages = crate::memory::Pages::<u8>::new(4 << 20).unwrap();
+    pages.fill(1);
+    let start = pages.as_mut_ptr().cast();
+    // SAFETY: this advice changes nothing, and fails where nothing is mapped.
+    let is_mapped = || unsafe { libc::madvise(start, 4 << 20, libc::MADV_NORMAL) } == 0;
+    assert!(is_mapped());
+    in_child(|| assert!(!is_mapped()));
 }
 
 #[test]
@@ -170,17 +181,17 @@ fn the_callers_stack_is_left_blank() {
 }
 
 #[cfg(target_arch = "x86_64")]
-mod crew {
+mod threads {
     use std::sync::{Barrier, Mutex};
 
     use super::*;
-    use crate::crew::Crew;
+    use crate::argon2::threads::Threads;
 
     #[test]
     fn helpers_block_signals_and_the_caller_keeps_its_mask() {
         let (before, together, masks) =
             (status("SigBlk:"), Barrier::new(3), Mutex::new(Vec::new()));
-        Crew::new(3).for_each(3, &|_| {
+        Threads::new(3).for_each(3, &|_| {
             together.wait();
             masks.lock().unwrap().push(status("SigBlk:"));
         });
@@ -197,7 +208,7 @@ mod crew {
             refuse(libc::SYS_clone3);
             refuse(libc::SYS_clone);
             let done = Mutex::new(Vec::new());
-            Crew::new(4).for_each(5, &|task| {
+            Threads::new(4).for_each(5, &|task| {
                 done.lock().unwrap().push((task, status("Threads:").parse().unwrap()))
             });
             assert_eq!(done.into_inner().unwrap(), [0, 1, 2, 3, 4].map(|task| (task, 1)));
@@ -209,7 +220,7 @@ mod crew {
     #[should_panic = "a task of the hash panicked"]
     fn a_helpers_panic_comes_out_on_the_callers_thread() {
         let together = Barrier::new(2);
-        Crew::new(2).for_each(2, &|_| {
+        Threads::new(2).for_each(2, &|_| {
             together.wait();
             std::panic::resume_unwind(Box::new(()));
         });

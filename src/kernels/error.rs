@@ -1,0 +1,9 @@
+//! Why a hash was not computed.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    #[error("not enough memory for this hash")]
+    NoMemory,
+    #[error("the algorithm does not allow these costs or lengths")]
+    Parameters,
+}
