@@ -1,4 +1,4 @@
-# `make` builds the two libraries and the command into target/release.
+# `make` builds the two libraries, the command and the worker into target/release.
 
 PREFIX ?= /usr
 export DESTDIR PREFIX LIBDIR PAMDIR
@@ -25,6 +25,7 @@ test:
 	@tools/pwquality.sh
 	cargo build $(CARGO_FLAGS)
 	cargo test $(CARGO_FLAGS) --workspace $(AS_ROOT)
+	tools/module-size.sh
 
 lint:
 	@tools/prepare.sh --lint
@@ -33,6 +34,7 @@ lint:
 	shellcheck -x $(SCRIPTS)
 
 docker-test: deb
+	@tools/last-release.sh
 	docker-test/run.sh $(SCENARIOS)
 
 # Under sudo, root often has no Rust, and should not own files in target/ if it has.
@@ -49,7 +51,9 @@ deb: build
 
 bench:
 	@tools/prepare.sh bench/packages.txt
+	@tools/last-release.sh
 	cargo build $(CARGO_FLAGS) --workspace
+	cp target/released/pam_pwhash.so target/release/released.so
 	tools/as-root.sh target/release/pwhash-bench $(SECTIONS)
 
 fuzz:

@@ -22,8 +22,12 @@ impl Service {
         fs::create_dir_all(CONFDIR).unwrap();
         // Without this one, libpam logs a complaint at each start.
         fs::write(format!("{CONFDIR}/other"), "").unwrap();
-        fs::write(format!("{CONFDIR}/{name}"), format!("auth required {module_and_arguments}\n"))
-            .unwrap();
+        let stack = format!("auth required {module_and_arguments}\n");
+        fs::write(format!("{CONFDIR}/{name}"), &stack).unwrap();
+        for (stage, call) in [("account", Call::Account), ("password", Call::Chauthtok)] {
+            fs::write(format!("{CONFDIR}/{name}-{}", call as u8), stack.replacen("auth", stage, 1))
+                .unwrap();
+        }
         Self(name)
     }
 
@@ -35,6 +39,18 @@ impl Service {
         let mut transaction =
             Transaction::start(Path::new(CONFDIR), &self.0, user.as_bytes(), vec![password.into()]);
         assert_eq!(transaction.call(Call::Authenticate, 0), expected, "the login of {user}");
+    }
+
+    /// Any one stage, which must succeed. A change of password is root's, to the same password.
+    pub(crate) fn pass(&self, call: Call, user: &str) {
+        let service = match call {
+            Call::Authenticate => return self.admit(user),
+            _ => format!("{}-{}", self.0, call as u8),
+        };
+        let answers = vec![PASSWORD.into(); 2];
+        let mut transaction =
+            Transaction::start(Path::new(CONFDIR), &service, user.as_bytes(), answers);
+        assert_eq!(transaction.call(call, 0), SUCCESS, "{call:?} for {user}");
     }
 
     pub(crate) fn admit(&self, user: &str) {

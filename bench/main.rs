@@ -10,6 +10,7 @@ mod stores;
 mod table;
 mod timing;
 mod work;
+mod worker;
 
 use std::fs;
 use std::path::Path;
@@ -17,13 +18,14 @@ use std::process::ExitCode;
 
 use pwhash_tests::Host;
 
-const SECTIONS: [(&str, fn()); 8] = [
+const SECTIONS: [(&str, fn()); 9] = [
     ("hashes", hashes::against_peers),
     ("argon2", hashes::argon2_with_less),
     ("load", hashes::under_load),
     ("unknown", hashes::unknown_name),
     ("stores", stores::against_pwdfile),
     ("text", stores::json_and_yaml),
+    ("worker", worker::against_the_last_release),
     ("nss", stores::against_libnss_cache),
     ("service", service::on_postgresql),
 ];

@@ -38,6 +38,7 @@ fi
 
 cp -r . "$work/image"
 cp ../target/debian/libpam-pwhash_*.deb "$work/image/libpam-pwhash.deb"
+cp ../target/released/libpam-pwhash.deb "$work/image/released.deb"
 cp ../tests/vectors/generated.jsonl "$work/image/vectors.jsonl"
 quietly docker build --network "$network" --build-arg "BASE=$BASE_IMAGE" -t "$RUN" "$work/image"
 

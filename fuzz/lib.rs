@@ -15,6 +15,7 @@ mod script;
 mod seeds;
 mod settings;
 mod store;
+mod worker;
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -34,7 +35,7 @@ pub struct Target {
 }
 
 #[rustfmt::skip]
-pub static TARGETS: [Target; 9] = [
+pub static TARGETS: [Target; 10] = [
     Target { name: "hash", check: |input, _| hash::check(input), derived: seeds::vectors },
     Target { name: "json", check: |input, folder| store::check(Format::Json, input, folder), derived: Vec::new },
     Target { name: "yaml", check: |input, folder| store::check(Format::Yaml, input, folder), derived: Vec::new },
@@ -43,6 +44,7 @@ pub static TARGETS: [Target; 9] = [
     Target { name: "settings", check: settings::check, derived: Vec::new },
     Target { name: "index", check: index::check, derived: seeds::index },
     Target { name: "protocol", check: |input, _| protocol::check(input), derived: seeds::messages },
+    Target { name: "worker", check: |input, _| worker::check(input), derived: Vec::new },
     Target { name: "import", check: |input, _| import::check(input), derived: Vec::new },
 ];
 

@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-[ $# -gt 0 ] || set -- hash json yaml flat large settings index protocol import
+[ $# -gt 0 ] || set -- hash json yaml flat large settings index protocol worker import
 RUSTC_WORKSPACE_WRAPPER=$PWD/fuzz/instrument.sh cargo build --release -p pwhash-fuzz --features libfuzzer
 
 for target; do

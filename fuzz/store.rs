@@ -69,13 +69,13 @@ impl Users {
 
 pub(crate) fn open(path: &Path, format: Format) -> Box<dyn Store + Send> {
     let options = Options { format: Some(format), ..Options::default() };
-    pwhash_store::open(path, &options).unwrap()
+    Box::new(pwhash_edit::InProcess::new(path, &options))
 }
 
 pub(crate) fn check(format: Format, input: &[u8], folder: &Path) {
     let (file, script) = halves(input);
     let path = put(folder, "users", file);
-    let _ = Format::of(&path, &Options::default());
+    let _ = pwhash_store::format_of(&path, &Options::default());
     let store = &mut *open(&path, format);
     let before = Users::of(store).inspect_err(|error| assert_discreet(error));
     let mut theirs = None;

@@ -23,11 +23,17 @@ if [ "$PREFIX" = /usr ] && [ -e /etc/debian_version ]; then zsh_folder=vendor-co
 with_prefix() { sed "s|@PREFIX@|$PREFIX|g" "$1"; }
 
 # Calls `$1 MODE PATH COMMAND...` for each file. The command prints the file's content.
+# For a symbolic link the arguments are `link PATH TARGET`.
 each_file() {
     local file
     "$1" 644 "$PAMDIR/pam_pwhash.so" cat target/release/libpam_pwhash.so
     "$1" 644 "$LIBDIR/libnss_pwhash.so.2" cat target/release/libnss_pwhash.so
     "$1" 755 "$PREFIX/bin/pwhash" cat target/release/pwhash
+    "$1" 755 "$PREFIX/libexec/pwhash/worker" cat target/release/pwhash-worker
+    # The module and the command look for the worker beside themselves, and then under /usr.
+    if [ "$PREFIX" != /usr ]; then
+        for file in "$PAMDIR" "$PREFIX/bin"; do "$1" link "$file/pwhash-worker" "$PREFIX/libexec/pwhash/worker"; done
+    fi
     "$1" 644 "$share/pam-configs/pwhash" cat packaging/pam-config
     "$1" 644 "$etc/fail2ban/filter.d/pwhash.conf" cat packaging/fail2ban.conf
     for file in packaging/libexec/*; do
@@ -52,8 +58,12 @@ each_file() {
 put() {
     local path=$DESTDIR$2
     mkdir -p "${path%/*}"
-    "${@:3}" > "$path.new"
-    chmod "$1" "$path.new"
+    if [ "$1" = link ]; then
+        ln -sfn "$3" "$path.new"
+    else
+        "${@:3}" > "$path.new"
+        chmod "$1" "$path.new"
+    fi
     mv -f "$path.new" "$path"
     echo "installed $path"
 }

@@ -57,6 +57,11 @@ pub enum Order {
     Starve { login: Login, all_after: bool },
     /// A login that finds only so many descriptors free. Answered with an [`Outcome`].
     WithDescriptors { login: Login, spare: usize },
+    /// From now on SIGCHLD has its `default` action, is under `ignore`, or makes a handler `reap`
+    /// every child, while orphans come to us as they do to init. Answered with `null`.
+    Sigchld(String),
+    /// A login in a thread that has been asked to end. Answered with an [`Outcome`].
+    Cancelled(Login),
     /// See [`Order::discreet`].
     Discreet(Login),
 }
@@ -74,6 +79,8 @@ impl Order {
 pub struct Census {
     pub descriptors: usize,
     pub threads: usize,
+    /// How often the handler of [`Order::Sigchld`] has run.
+    pub child_signals: usize,
     /// Bytes that `malloc` has given out.
     pub heap: usize,
     /// Bytes of address space.

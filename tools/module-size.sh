@@ -1,7 +1,10 @@
 #!/bin/bash
-# Counts the lines of our own that are linked into pam_pwhash.so, crate by crate. Tests are left out.
+# Counts the lines of our own that are linked into pam_pwhash.so, crate by crate and without tests,
+# and the bytes of the stripped module. Fails if either has passed its limit.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+
+most_lines=14500 most_bytes=2500000
 
 total=0
 while read -r directory; do
@@ -15,4 +18,9 @@ while read -r directory; do
     printf '%6d %s\n' "$lines" "${directory##*/}"
     total=$((total + lines))
 done < <(cargo tree --locked -e normal -p pam-pwhash --prefix none | sed -n 's|.*(\(/.*/src/[a-z]*\)).*|\1|p' | sort -u)
-printf '%6d total\n' $total
+stripped=$(mktemp)
+trap 'rm -f "$stripped"' EXIT
+strip -o "$stripped" target/release/libpam_pwhash.so
+bytes=$(stat -c %s "$stripped")
+printf '%6d lines, of at most %d\n%d bytes, of at most %d\n' $total $most_lines "$bytes" $most_bytes
+[ $total -le $most_lines ] && [ "$bytes" -le $most_bytes ]

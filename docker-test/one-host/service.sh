@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # Callers that may not read the store: a screen locker's question, and nginx.
-# shellcheck source=docker-test/host.sh
-. /test/host.sh
+# shellcheck source=docker-test/daemons.sh
+. /test/daemons.sh
 
 set_up_accounts
 use_stacks nginx
@@ -17,17 +17,7 @@ refused "she cannot verify bob's password" 'Authentication failure' unlock ann b
 holds "bob can" unlock bob bob bob-secret
 holds "a local user is not affected" as lou pamtester other lou authenticate <<< lou-secret
 
-echo welcome > /var/www/html/index.html
-cat > /etc/nginx/sites-enabled/default <<END
-server {
-    listen 127.0.0.1:80;
-    root /var/www/html;
-    auth_pam "Members";
-    auth_pam_service_name "nginx";
-}
-END
-nginx
-get() { curl -sSf --user "$1" http://127.0.0.1/; }
+start_nginx
 holds "nginx works as www-data" eventually pgrep -u www-data nginx
 refused "www-data may verify nobody's password by default" 401 get ann:ann-secret
 

@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # vsftpd and OpenVPN with their stacks from pam.d/, for users who have no account.
-# shellcheck source=docker-test/host.sh
-. /test/host.sh
+# shellcheck source=docker-test/daemons.sh
+. /test/daemons.sh
 
 start_syslog
 install_package
@@ -11,15 +11,7 @@ quietly pwhash user add ann <<< ann-secret
 prints "ann has the default hash" 'argon2id.v=19.m=65536,t=3,p=4' sqlite3 /var/lib/pwhash/users.db 'SELECT password FROM users'
 holds "and no account" not getent passwd ann
 
-mkdir -p /var/run/vsftpd/empty
-echo welcome > /srv/ftp/greeting
-printf '%s\n' listen=YES listen_address=127.0.0.1 background=YES local_enable=YES anonymous_enable=NO \
-    guest_enable=YES guest_username=ftp pam_service_name=vsftpd \
-    secure_chroot_dir=/var/run/vsftpd/empty > /etc/vsftpd.conf
-vsftpd
-await pgrep -x vsftpd
-ftp() { curl -sS --retry 3 --retry-connrefused --user "$1" ftp://127.0.0.1/greeting; }
-
+start_vsftpd
 prints "vsftpd serves a virtual user" '^welcome$' ftp ann:ann-secret
 refused "vsftpd refuses a wrong password" 530 ftp ann:guess
 refused "vsftpd refuses an unknown user" 530 ftp nemo:ann-secret
@@ -30,23 +22,6 @@ holds "a hash of 256 MiB works elsewhere" pam vsftpd big big-secret
 refused "but not under vsftpd's address-space limit" 530 ftp big:big-secret
 holds "and the log says why" logged 'pam_pwhash.*memory.* user=big$'
 
-cd /srv
-openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc -subj /CN=vpn -keyout vpn.key -out vpn.crt 2> /dev/null
-common=(--dev null --ca vpn.crt --cert vpn.crt --key vpn.key --data-ciphers AES-256-GCM --verb 3)
-
-# vpn NAME PASSWORD: one connection to a new server, whose verdict is in its log
-vpn() {
-    printf '%s\n' "$@" > credentials
-    : > server.log
-    openvpn "${common[@]}" --tls-server --dh none --local 127.0.0.1 --log server.log \
-        --plugin /usr/lib/openvpn/openvpn-plugin-auth-pam.so openvpn &
-    local server=$!
-    await grep -q 'link local' server.log
-    openvpn "${common[@]}" --client --remote 127.0.0.1 --nobind --auth-user-pass credentials --log client.log &
-    eventually grep -E 'authentication succeeded|verification failed' server.log
-    kill $! $server
-    wait
-}
 prints "OpenVPN admits a user" "succeeded for username 'ann'" vpn ann ann-secret
 prints "OpenVPN refuses a wrong password" 'verification failed' vpn ann guess
 

@@ -5,7 +5,7 @@
 
 host=source
 quietly docker run -d --init --label "$RUN" --name "$RUN-$host" --network none "$RUN" sleep 900
-(cd .. && tar -c --ignore-failed-read packaging pam.d docs LICENSE-* target/release/{libpam_pwhash.so,libnss_pwhash.so,pwhash}) |
+(cd .. && tar -c --ignore-failed-read packaging pam.d docs LICENSE-* target/release/{libpam_pwhash.so,libnss_pwhash.so,pwhash,pwhash-worker}) |
     on $host tar -xC /srv
 
 files() { on $host find /usr /etc /opt -path '*pwhash*' -type f -printf '%m %p\n' | sort; }
@@ -38,6 +38,8 @@ elsewhere=(env DESTDIR=/srv/stage PREFIX=/opt/pwhash /srv/packaging/install.sh)
 quietly on $host "${elsewhere[@]}"
 prints "DESTDIR and PREFIX are honoured" '^ExecStart=/opt/pwhash/bin/pwhash serve$' \
     on $host cat /srv/stage/opt/pwhash/lib/systemd/system/pwhash.service
+prints "and there the worker is beside the command" '^/opt/pwhash/libexec/pwhash/worker$' \
+    on $host readlink /srv/stage/opt/pwhash/bin/pwhash-worker
 holds "with nothing put outside them" diff /dev/null <(files)
 quietly on $host "${elsewhere[@]}" --remove
-holds "and removal honours them too" diff /dev/null <(on $host find /srv/stage -type f)
+holds "and removal honours them too" diff /dev/null <(on $host find /srv/stage ! -type d)

@@ -71,8 +71,17 @@ on host sqlite3 -cmd '.timeout 5000' /var/lib/pwhash/users.db "UPDATE users SET 
 holds "an edit with sqlite3 is published unaided" on host eventually getent passwd fay
 holds "and then the watch comes to rest" eventually at_rest
 
+await at_rest
+on host install -D -o www-data -g www-data -m 600 /var/lib/pwhash/users.db /srv/app/users.db
+on host chown www-data: /srv/app
+on host settings 'store = "/srv/app/users.db"'
+holds "confined, the service reads an application's database" on host as fay pamtester other fay authenticate <<< eli-secret
+await at_rest
+on host as www-data sqlite3 -cmd '.timeout 5000' /srv/app/users.db "INSERT INTO users (username) VALUES ('gus')"
+holds "and so does the unit that publishes it" on host eventually getent passwd gus
+
 on host start_database
-on host use_database localhost
+on host use_database localhost '[serve]' 'always = true'
 holds "the users move to PostgreSQL" on host pwhash import /var/lib/pwhash/users.db
 holds "confined, the service reaches it over TLS" on host pam other fay eli-secret
 prints "and changes a password there" 'updated successfully' on host as fay passwd <<< $'eli-secret\nsecond-secret\nsecond-secret'

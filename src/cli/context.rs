@@ -59,7 +59,7 @@ impl Context {
     }
 
     pub(crate) fn open(&self, settings: &Settings) -> Result<Box<dyn Store + Send>> {
-        Ok(pwhash_service::open(settings)?)
+        Ok(pwhash_store::open(&settings.store, &settings.options, Default::default()))
     }
 
     /// Writes `changes`, logs them, and refreshes the account index.

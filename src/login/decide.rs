@@ -3,7 +3,7 @@
 
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{LocalUsers, Settings};
-use pwhash_store::{ErrorKind, Location, Store};
+use pwhash_store::{Caller, ErrorKind, Store};
 
 use crate::case::Case;
 use crate::local::{Origin, origin};
@@ -12,22 +12,27 @@ use crate::stages::{account, auth, password};
 /// The longest name that a store is asked for.
 const MAX_NAME_BYTES: usize = 256;
 
-/// The module's way in: reads the store itself where it may, and else asks the service.
-pub fn decide_or_ask(settings: &Settings, name: &[u8], question: &Question) -> Verdict {
+/// The module's way in: uses the store where it may, and else asks the service.
+pub fn decide_or_ask(
+    settings: &Settings,
+    caller: Caller,
+    name: &[u8],
+    question: &Question,
+) -> Verdict {
     // Local accounts are settled first, so that they never wait on a store or on the service.
     let case = match screen(settings, name, question) {
         Ok(case) => case,
         Err(verdict) => return verdict,
     };
-    let obstacle = match (settings.needs_service(), &settings.store) {
-        (Some(reason), _) => reason,
-        (_, Location::Server(_)) => "only the service reads PostgreSQL".to_owned(),
-        (_, Location::File(path)) => {
-            match pwhash_store::open(path, &settings.options)
-                .and_then(|mut store| answer(&case, &mut *store, question))
-            {
+    let obstacle = match settings.needs_service() {
+        Some(reason) => reason,
+        None => {
+            let mut store = pwhash_store::open(&settings.store, &settings.options, caller);
+            match answer(&case, &mut *store, question) {
                 Ok(verdict) => return verdict,
-                Err(error) if error.kind() == ErrorKind::Denied => error.to_string(),
+                Err(error) if matches!(error.kind(), ErrorKind::Denied | ErrorKind::NoWorker) => {
+                    error.to_string()
+                }
                 Err(error) => return store_failed(&case, question, &error),
             }
         }

@@ -18,20 +18,13 @@ pub fn style_for(
     store: &mut dyn Store,
     replaced: Option<&Record>,
 ) -> Result<Style, Error> {
-    let may_be_crypts = has_crypt_readers(settings);
-    let style_of =
-        |record: &Record| match settings.parser.parse(record.password.expose()).ok()?.style()? {
-            style if may_be_crypts => Some(style),
-            Style::Crypt | Style::Htpasswd => None,
-            Style::TaggedCrypt => Some(Style::Ldap),
-            style => Some(style),
-        };
-    if let Some(style) = settings.style.or_else(|| replaced.and_then(style_of)) {
+    let own = replaced.and_then(|record| style_of(settings, &record.password));
+    if let Some(style) = settings.style.or(own) {
         return Ok(style);
     }
-    let mut counts: HashMap<Style, u64> = HashMap::new();
+    let mut counts = HashMap::new();
     let scanned = store.scan(&mut |entry| {
-        if let Some(style) = entry.as_ref().ok().and_then(style_of) {
+        if let Some(style) = entry.ok().and_then(|record| style_of(settings, &record.password)) {
             *counts.entry(style).or_default() += 1;
         }
     });
@@ -40,11 +33,29 @@ pub fn style_for(
         Err(error) if !matches!(error.kind(), ErrorKind::Missing | ErrorKind::Unsupported) => {
             Err(error)
         }
-        _ => {
-            let commonest =
-                counts.into_iter().max_by_key(|(style, count)| (*count, style.to_string()));
-            Ok(commonest.map(|(style, _)| style).unwrap_or_default())
-        }
+        _ => Ok(commonest(counts)),
+    }
+}
+
+/// The same for a login, which has no time to list the store and goes by a `sample` of its hashes.
+pub(crate) fn style_by_sample(settings: &Settings, replaced: &Record, sample: &[Secret]) -> Style {
+    let mut counts = HashMap::new();
+    for style in sample.iter().filter_map(|hash| style_of(settings, hash)) {
+        *counts.entry(style).or_default() += 1;
+    }
+    settings.style.or(style_of(settings, &replaced.password)).unwrap_or_else(|| commonest(counts))
+}
+
+fn commonest(counts: HashMap<Style, u64>) -> Style {
+    let commonest = counts.into_iter().max_by_key(|(style, count)| (*count, style.to_string()));
+    commonest.map(|(style, _)| style).unwrap_or_default()
+}
+
+fn style_of(settings: &Settings, hash: &Secret) -> Option<Style> {
+    match settings.parser.parse(hash.expose()).ok()?.style()? {
+        style @ (Style::Crypt | Style::Htpasswd) => has_crypt_readers(settings).then_some(style),
+        Style::TaggedCrypt if !has_crypt_readers(settings) => Some(Style::Ldap),
+        style => Some(style),
     }
 }
 
@@ -52,7 +63,7 @@ pub fn style_for(
 /// a bcrypt hash is no sign of such an owner, and no reason to forgo Argon2.
 fn has_crypt_readers(settings: &Settings) -> bool {
     settings.options.query.is_some()
-        || matches!(&settings.store, Location::File(path) if Format::of(path, &settings.options) == Ok(Format::Flat))
+        || matches!(&settings.store, Location::File(path) if pwhash_store::format_of(path, &settings.options) == Ok(Format::Flat))
 }
 
 /// Hashes `password` by `[hash]`, or by the best that `style` allows, within the memory budget.

@@ -1,4 +1,5 @@
-//! Under `ulimit -f`, a write past the limit raises SIGXFSZ, which would end the host in the middle
+//! Even a reader of an SQLite file in WAL mode may extend the log's index. Under `ulimit -f`,
+//! a write past the limit raises SIGXFSZ, which would end the host in the middle
 //! of a login. While the signal is blocked the write only fails. The kernel sends it to the writing
 //! thread, so the host's other threads and its handlers are left alone.
 

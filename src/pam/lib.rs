@@ -4,6 +4,7 @@
 mod file_size;
 mod handle;
 mod heap;
+mod launch;
 mod log;
 mod sqlite_heap;
 mod stages;
@@ -22,7 +23,13 @@ use crate::stages::{Call, Stage};
 /// More stack than any hash uses.
 const STACK_WIPE_BYTES: usize = 48 * 1024;
 
+const PTHREAD_CANCEL_DISABLE: c_int = 1;
+
 type Arguments = *const *const c_char;
+
+unsafe extern "C" {
+    fn pthread_setcancelstate(state: c_int, previous: &mut c_int) -> c_int;
+}
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn pam_sm_authenticate(
@@ -81,7 +88,11 @@ unsafe fn enter(
     if !heap::has_room() {
         return Code::AuthinfoUnavail as c_int;
     }
-    let _shield = file_size::Shield::raise();
+    let mut host_state = 0;
+    // SAFETY: it only sets a flag of this thread. Until that is put back, no system call of ours can
+    // cancel the thread, which would unwind through Rust's frames and abort the host.
+    unsafe { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &mut host_state) };
+    let shield = file_size::Shield::raise();
     let code = guarded(|| {
         let arguments = (0..usize::try_from(argc).unwrap_or(0))
             // SAFETY: by our own contract.
@@ -98,6 +109,9 @@ unsafe fn enter(
     })
     .or_else(|| guarded(|| stages::after_panic(&handle, stage)));
     zeroize::zeroize_stack::<STACK_WIPE_BYTES>();
+    drop(shield);
+    // SAFETY: as above.
+    unsafe { pthread_setcancelstate(host_state, &mut 0) };
     code.unwrap_or(Code::ServiceErr) as c_int
 }
 

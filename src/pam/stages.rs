@@ -7,7 +7,7 @@ use pwhash_core::Password;
 use pwhash_login::{decide_or_ask, failed};
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::Settings;
-use pwhash_store::{escape, escape_cause};
+use pwhash_store::{Caller, escape, escape_cause};
 
 use crate::handle::{Handle, Ids, Item, Token};
 use crate::log;
@@ -139,7 +139,7 @@ impl<'a> Call<'a> {
     /// `Ok` is a success, and `Err` every other verdict.
     fn ask(&self, name: &[u8], question: &Question) -> Result<Verdict, Verdict> {
         let verdict = match &self.settings {
-            Ok(settings) => decide_or_ask(settings, name, question),
+            Ok(settings) => decide_or_ask(settings, caller(), name, question),
             Err(cause) => failed(name, question, Code::ServiceErr.because(cause)),
         };
         if verdict.code == Code::Success { Ok(verdict) } else { Err(verdict) }
@@ -178,6 +178,12 @@ impl<'a> Call<'a> {
     fn is_set(&self, setting: impl FnOnce(&Settings) -> bool) -> bool {
         self.settings.as_ref().is_ok_and(setting)
     }
+}
+
+fn caller() -> Caller {
+    let Ids { real, effective, started_by } = Ids::now();
+    let is_stoppable = effective == 0 && (real != 0 || started_by != 0);
+    Caller { launch: crate::launch::launch, is_stoppable, is_login: true }
 }
 
 /// The verdict once a panic has been caught. Its message is not logged, as it could quote a secret.

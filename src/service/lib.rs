@@ -27,7 +27,6 @@ use syslog::Severity;
 
 use self::peers::Peers;
 use self::pool::Pool;
-pub use self::pool::open;
 
 /// Reads the settings afresh.
 pub type Load<'a> = &'a (dyn Fn() -> Result<Settings> + Sync);

@@ -1,19 +1,13 @@
-//! Connections to PostgreSQL, kept between requests. Each is lent for one call, and so is free
+//! Workers that are connected to a database server, kept between requests. Each is lent for one call, and so is free
 //! again while the hash runs.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use pwhash_settings::Settings;
 use pwhash_store::{
-    Allotment, Change, Entry, Error, Field, Location, Lookup, Options, Record, Store,
+    Allotment, Caller, Change, Entry, Error, Field, Location, Lookup, Options, Record, Store, wait,
 };
-
-pub fn open(settings: &Settings) -> Result<Box<dyn Store + Send>, Error> {
-    match &settings.store {
-        Location::File(path) => pwhash_store::open(path, &settings.options),
-        Location::Server(url) => pwhash_database::open(url, &settings.options),
-    }
-}
 
 const MOST_IDLE: usize = 2;
 
@@ -30,11 +24,12 @@ pub(crate) struct Pool {
 pub(crate) struct Pooled<'a> {
     pool: &'a Pool,
     settings: &'a Settings,
+    patience: Duration,
 }
 
 impl Pool {
     pub(crate) fn store<'a>(&'a self, settings: &'a Settings) -> Pooled<'a> {
-        Pooled { pool: self, settings }
+        Pooled { pool: self, settings, patience: wait::PATIENCE }
     }
 
     fn idle(&self) -> MutexGuard<'_, Idle> {
@@ -44,13 +39,14 @@ impl Pool {
 
 impl Pooled<'_> {
     fn call<T>(&self, call: impl FnOnce(&mut dyn Store) -> Result<T, Error>) -> Result<T, Error> {
-        let Self { pool, settings } = self;
+        let Self { pool, settings, patience } = self;
         let key = (settings.store.clone(), settings.options.clone());
         let kept = pool.idle().pop().filter(|(kept, _)| *kept == key);
         let mut store = match kept {
             Some((_, store)) => store,
-            None => open(settings)?,
+            None => pwhash_store::open(&settings.store, &settings.options, Caller::default()),
         };
+        store.set_patience(*patience);
         let result = call(store.as_mut());
         let mut idle = pool.idle();
         if matches!(settings.store, Location::Server(_)) && idle.len() < MOST_IDLE {
@@ -79,6 +75,10 @@ impl Store for Pooled<'_> {
 
     fn place(&mut self, name: &str) -> Option<String> {
         self.call(|store| Ok(store.place(name))).ok()?
+    }
+
+    fn set_patience(&mut self, patience: Duration) {
+        self.patience = patience;
     }
 
     fn revision(&mut self) -> Result<Option<String>, Error> {

@@ -89,6 +89,12 @@ impl Settings {
         {
             STORE_KEYS.into_iter().for_each(|key| drop(table.remove(key)));
         }
+        // A stack may name the file's database without its password and its certificates.
+        if let Some(theirs @ Location::Server(_)) = named_store(&table)
+            && text_at(&over, "store") == Some(&theirs.to_string())
+        {
+            over.remove("store");
+        }
         table::merge(&mut table, over);
         let Users { store, query, allowed_groups } = Users::of(&table);
         let feeds_index =
@@ -136,6 +142,7 @@ impl Settings {
                 update: keys.update,
                 list: keys.list,
                 flock: keys.flock,
+                keeps_ids: true,
                 timeout: (keys.timeout.map(u64::from))
                     .map_or(Options::default().timeout, Duration::from_secs),
                 password_file: (keys.password_file.map(|path| absolute("password_file", path)))

@@ -3,6 +3,8 @@
 use std::time::{SystemTime, UNIX_EPOCH};
 use std::{fmt, str::FromStr};
 
+use serde::{Deserialize, Serialize};
+
 const SECONDS_A_DAY: i64 = 86_400;
 /// The days in 400 years, after which the calendar repeats.
 const ERA: i128 = 146_097;
@@ -10,7 +12,7 @@ const ERA: i128 = 146_097;
 const EPOCH: i128 = 719_468;
 
 /// Days since 1970-01-01, in UTC. Reads and prints as an ISO date.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Day(pub i64);
 
 impl Day {

@@ -1,15 +1,12 @@
 //! What JSON and YAML share: a list of users or a map of them by name, each a map of keys.
 
-mod add;
-mod edit;
-mod keys;
-mod layout;
+pub mod members;
 
 use std::ops::Range;
 
-pub(crate) use self::keys::Key;
-use crate::text::{Draft, Fault, Flaw, Lazy, Plan, Raw, Reading, Syntax};
-use crate::{Format, Record, Value};
+pub use self::members::Key;
+use crate::Value;
+use crate::raw::{BadRecord, Flaw, Lazy, Raw, Reading};
 
 /// Deeper than any store, and shallow enough for the smallest thread stack.
 pub(crate) const DEEPEST: usize = 48;
@@ -19,65 +16,60 @@ pub(crate) const USERS_TWICE: &str = "`users` is given twice; join the two";
 pub(crate) const NOT_A_MAP: &str = "the record is not a map of keys such as `password`";
 
 /// Visits each user, and gives back the collection of them, if the text has one.
-type Walk = fn(&str, &mut dyn FnMut(Item)) -> Result<Option<Users>, Flaw>;
+pub type Walk = fn(&str, &mut dyn FnMut(Item)) -> Result<Option<Users>, Flaw>;
 
-pub(crate) struct Users {
-    pub(crate) frame: Frame,
+pub struct Users {
+    pub frame: Frame,
     /// Whether it is the value of a key in an indented YAML map.
-    pub(crate) under_key: bool,
-}
-
-pub(crate) struct Document {
-    pub(crate) format: Format,
-    pub(crate) walk: Walk,
+    pub under_key: bool,
 }
 
 /// One user in the collection.
-pub(crate) struct Item<'a> {
+pub struct Item<'a> {
     /// Its key, in a map by name.
-    pub(crate) name: Option<&'a str>,
+    pub name: Option<&'a str>,
     /// From its key or its dash to the end of its value.
-    pub(crate) span: Range<usize>,
+    pub span: Range<usize>,
     /// How the collection around it is written.
-    pub(crate) among: Style,
-    pub(crate) body: Lazy<'a, Result<Body<'a>, &'static str>>,
+    pub among: Layout,
+    pub body: Lazy<'a, Result<Body<'a>, &'static str>>,
 }
 
-pub(crate) struct Body<'a> {
-    pub(crate) frame: Frame,
+pub struct Body<'a> {
+    pub frame: Frame,
     /// The keys that we know, its own first and in order.
-    pub(crate) members: Vec<Member<'a>>,
+    pub members: Vec<Member<'a>>,
 }
 
-pub(crate) struct Member<'a> {
-    pub(crate) key: Key,
-    pub(crate) value: Value<'a>,
+pub struct Member<'a> {
+    pub key: Key,
+    pub value: Value<'a>,
     /// `None` for a key that a YAML merge brought in.
-    pub(crate) site: Option<Site>,
+    pub site: Option<Site>,
 }
 
-pub(crate) struct Site {
+pub struct Site {
     /// Where the key starts.
-    pub(crate) start: usize,
-    pub(crate) value: Frame,
+    pub start: usize,
+    pub value: Frame,
     /// The items of a YAML list that is written with dashes.
-    pub(crate) items: Vec<Range<usize>>,
+    pub items: Vec<Range<usize>>,
 }
 
 /// Where and how a value is written.
 #[derive(Clone)]
-pub(crate) struct Frame {
-    pub(crate) style: Style,
-    pub(crate) is_list: bool,
+pub struct Frame {
+    pub style: Layout,
+    pub is_list: bool,
     /// Just past the colon, dash or anchor before it.
-    pub(crate) lead: usize,
-    pub(crate) span: Range<usize>,
+    pub lead: usize,
+    pub span: Range<usize>,
     /// Its last child, from the key or dash on.
-    pub(crate) last: Option<Range<usize>>,
+    pub last: Option<Range<usize>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Style {
+pub enum Layout {
     /// In brackets, with commas.
     Flow,
     /// By indentation.
@@ -89,7 +81,7 @@ pub(crate) enum Style {
 }
 
 impl<'a> Body<'a> {
-    fn get(&self, key: Key) -> Option<&Member<'a>> {
+    pub fn get(&self, key: Key) -> Option<&Member<'a>> {
         self.members.iter().find(|member| member.key == key)
     }
 
@@ -100,54 +92,32 @@ impl<'a> Body<'a> {
         }
     }
 
-    pub(crate) fn has(&self, key: Key) -> bool {
+    pub fn has(&self, key: Key) -> bool {
         self.get(key).is_some()
     }
 }
 
 impl Item<'_> {
-    fn read(&self, unread: &mut dyn FnMut(&str)) -> Reading {
+    pub fn read(&self, unread: &mut dyn FnMut(&str)) -> Reading {
         match (self.body)(unread) {
-            Ok(body) => keys::record(self.name, &body),
-            Err(cause) => Err(Fault {
-                name: self.name.and_then(|name| keys::name(&Value::Text(name.into())).ok()),
+            Ok(body) => members::record(self.name, &body),
+            Err(cause) => Err(BadRecord {
+                name: self.name.and_then(|name| members::name(&Value::Text(name.into())).ok()),
                 cause: cause.into(),
             }),
         }
     }
 }
 
-impl Syntax for Document {
-    fn format(&self) -> Format {
-        self.format
-    }
-
-    fn records(&self, text: &str, visit: &mut dyn FnMut(Raw)) -> Result<bool, Flaw> {
-        let users = (self.walk)(text, &mut |item| {
-            visit(Raw {
-                start: item.span.start,
-                text: &text[item.span.clone()],
-                name: item.name,
-                read: &|unread| item.read(unread),
-            });
-        })?;
-        // A YAML file cut short after `users:` parses, and must not pass for one without users.
-        Ok(users.is_some_and(|users| users.frame.style != Style::Null))
-    }
-
-    fn edit(&self, draft: &mut Draft, plan: &Plan) -> Result<(), Flaw> {
-        edit::edit(self, draft, plan)
-    }
-
-    /// Authelia refuses a whole file in which one user has no `displayname`.
-    fn settle(&self, old: Option<&Record>, new: &Record) -> Record {
-        let mut new = new.clone();
-        if self.format == Format::Yaml
-            && new.displayname.as_deref().is_none_or(str::is_empty)
-            && old.is_none_or(|old| old.displayname.is_some())
-        {
-            new.displayname = Some(new.username.clone());
-        }
-        new
-    }
+pub(crate) fn records(walk: Walk, text: &str, visit: &mut dyn FnMut(Raw)) -> Result<bool, Flaw> {
+    let users = walk(text, &mut |item| {
+        visit(Raw {
+            start: item.span.start,
+            text: &text[item.span.clone()],
+            name: item.name,
+            read: &|unread| item.read(unread),
+        });
+    })?;
+    // A YAML file cut short after `users:` parses, and must not pass for one without users.
+    Ok(users.is_some_and(|users| users.frame.style != Layout::Null))
 }

@@ -1,4 +1,4 @@
-//! A file's bytes as text and back again, losing nothing.
+//! A file's bytes as text, losing nothing.
 
 use std::collections::TryReserveError;
 
@@ -7,11 +7,11 @@ use zeroize::Zeroizing;
 /// A byte that is not UTF-8 is carried as this private-use code point plus the byte.
 const STRAY: u32 = 0x10_FF00;
 const MARK: char = '\u{feff}';
-pub(crate) const NO_MEMORY: &str =
+pub const NO_MEMORY: &str =
     "not enough memory to read it; move the users into SQLite with `pwhash import`";
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) enum Encoding {
+pub enum Encoding {
     #[default]
     Utf8,
     /// Some code page. Which one cannot be told, so only its ASCII is understood.
@@ -23,7 +23,7 @@ pub(crate) enum Encoding {
 
 impl Encoding {
     /// Tells UTF-16 by its mark, or by the zero half of a first ASCII character.
-    pub(crate) fn of(head: &[u8]) -> Encoding {
+    pub fn of(head: &[u8]) -> Encoding {
         match head {
             [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => Encoding::Utf16 { big_endian: false },
             [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => Encoding::Utf16 { big_endian: true },
@@ -35,12 +35,13 @@ impl Encoding {
 /// A whole file as text. It is wiped when dropped.
 #[derive(Default)]
 pub struct Text {
-    text: Zeroizing<String>,
-    encoding: Encoding,
+    /// With its byte-order mark.
+    pub text: Zeroizing<String>,
+    pub encoding: Encoding,
 }
 
 impl Text {
-    pub(crate) fn decode(mut bytes: Zeroizing<Vec<u8>>) -> Result<Text, &'static str> {
+    pub fn decode(mut bytes: Zeroizing<Vec<u8>>) -> Result<Text, &'static str> {
         let (text, encoding) = match Encoding::of(&bytes) {
             encoding @ Encoding::Utf16 { big_endian } => {
                 (from_utf16(&bytes, big_endian)?, encoding)
@@ -70,38 +71,6 @@ impl Text {
     /// The text, without its byte-order mark.
     pub fn as_str(&self) -> &str {
         self.text.trim_start_matches(MARK)
-    }
-
-    pub(crate) fn is_legacy(&self) -> bool {
-        self.encoding == Encoding::Legacy
-    }
-
-    /// Whether `bytes` would be read in this file's encoding. With no mark, their start decides.
-    pub(crate) fn is_encoded_like(&self, bytes: &[u8]) -> bool {
-        let own = if self.is_legacy() { Encoding::Utf8 } else { self.encoding };
-        bytes.is_empty() || Encoding::of(bytes) == own
-    }
-
-    /// `edited` as bytes, with this file's encoding and mark.
-    pub(crate) fn encode(&self, edited: &str) -> Result<Zeroizing<Vec<u8>>, TryReserveError> {
-        let mark = self.text.strip_suffix(self.as_str()).unwrap_or_default();
-        let mut bytes = Zeroizing::new(Vec::new());
-        let widest = if matches!(self.encoding, Encoding::Utf16 { .. }) { 2 } else { 1 };
-        bytes.try_reserve_exact((mark.len() + edited.len()) * widest)?;
-        for part in [mark, edited] {
-            match self.encoding {
-                Encoding::Utf8 => bytes.extend_from_slice(part.as_bytes()),
-                Encoding::Legacy => part.chars().for_each(|c| match stray_byte(c) {
-                    Some(byte) => bytes.push(byte),
-                    None => bytes.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes()),
-                }),
-                Encoding::Utf16 { big_endian } => {
-                    let order = if big_endian { u16::to_be_bytes } else { u16::to_le_bytes };
-                    bytes.extend(part.encode_utf16().flat_map(order));
-                }
-            }
-        }
-        Ok(bytes)
     }
 }
 
@@ -137,11 +106,11 @@ pub(crate) fn from_legacy(bytes: &[u8]) -> Result<Zeroizing<String>, TryReserveE
     )
 }
 
-fn stray_byte(c: char) -> Option<u8> {
+pub fn stray_byte(c: char) -> Option<u8> {
     u8::try_from(u32::from(c).checked_sub(STRAY)?).ok().filter(|byte| !byte.is_ascii())
 }
 
-pub(crate) fn is_stray(c: char) -> bool {
+pub fn is_stray(c: char) -> bool {
     stray_byte(c).is_some()
 }
 

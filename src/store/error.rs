@@ -2,8 +2,10 @@
 
 use std::{fmt, io, path::Path};
 
+use serde::{Deserialize, Serialize};
+
 /// What a caller can do about an [`Error`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ErrorKind {
     /// The store does not exist, or holds nothing at all: a reader fails, and a writer starts afresh.
     Missing,
@@ -31,7 +33,7 @@ pub enum ErrorKind {
 }
 
 /// Names the place, the cause and the cure, and never any part of a hash.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Error {
     kind: ErrorKind,
     message: String,
@@ -47,25 +49,25 @@ impl Error {
         self.kind
     }
 
-    pub(crate) fn at(kind: ErrorKind, path: &Path, cause: impl fmt::Display) -> Error {
+    pub fn at(kind: ErrorKind, path: &Path, cause: impl fmt::Display) -> Error {
         Error::new(kind, format!("{}: {cause}", path.display()))
     }
 
-    pub(crate) fn unavailable(path: &Path, cause: impl fmt::Display) -> Error {
+    pub fn unavailable(path: &Path, cause: impl fmt::Display) -> Error {
         Error::at(ErrorKind::Unavailable, path, cause)
     }
 
-    pub(crate) fn empty(path: &Path) -> Error {
+    pub fn empty(path: &Path) -> Error {
         let cause = "the file is empty; if its owner is not rewriting it, add a user with `pwhash user add`";
         Error::at(ErrorKind::Missing, path, cause)
     }
 
-    pub(crate) fn io(path: &Path, doing: &str, error: impl Into<io::Error>) -> Error {
+    pub fn io(path: &Path, doing: &str, error: impl Into<io::Error>) -> Error {
         let error = error.into();
         let (kind, cure) = match error.kind() {
             io::ErrorKind::NotFound => (ErrorKind::Missing, "; check the path"),
             io::ErrorKind::PermissionDenied => {
-                (ErrorKind::Denied, "; check the owner and mode of the file and its folder")
+                (ErrorKind::Denied, "; check the owner and mode of the file and its directory")
             }
             io::ErrorKind::ReadOnlyFilesystem => {
                 (ErrorKind::Unavailable, "; change the store where it comes from")

@@ -2,13 +2,15 @@
 
 use std::borrow::Cow;
 
+use serde::{Deserialize, Serialize};
+
 use crate::encoding::{is_legible, legible};
 use crate::{Day, Record, Secret};
 
 /// Far above the ceilings on names and hashes. It only keeps a huge value from being copied.
 pub(crate) const LONGEST_VALUE: usize = 64 * 1024;
 /// Likewise for the names in a list. A reader takes one more, to show that there are too many.
-pub(crate) const MOST_NAMES: usize = 1024;
+pub const MOST_NAMES: usize = 1024;
 
 /// A key's or a column's value. It may be a hash, so it has no `Debug`.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -23,7 +25,8 @@ pub enum Value<'a> {
     Other,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Field {
     Username,
     Displayname,
@@ -176,7 +179,7 @@ impl Value<'_> {
     }
 
     /// Text in which every character counts.
-    pub(crate) fn exact(&self) -> Result<Cow<'_, str>, Cause> {
+    pub fn exact(&self) -> Result<Cow<'_, str>, Cause> {
         let text = self.text()?;
         is_legible(&text).then_some(text).ok_or("not UTF-8; convert the store with iconv")
     }

@@ -1,27 +1,25 @@
 //! `name:hash[:more]` lines: htpasswd, pam_pwdfile, Dovecot's passwd-file and shadow.
 
 mod search;
-mod tail;
+pub mod tail;
 
 pub(crate) use self::search::search;
 use self::tail::Tail;
-use crate::text::{Draft, Fault, Flaw, Plan, Raw, Reading, Syntax, tidy};
-use crate::{Field, Format, Record, Value};
+use crate::raw::{BadRecord, Flaw, Raw, Reading, tidy};
+use crate::{Field, Record, Value};
 
 /// What may surround a name. Joining two files leaves a byte-order mark in the middle.
 const BLANKS: [char; 5] = [' ', '\t', '\r', '\x0c', '\u{feff}'];
 
-pub(crate) struct Flat;
-
 /// A line that is neither blank nor a comment, in its parts.
-struct Line<'a> {
+pub struct Line<'a> {
     /// All of it but its line ending.
-    text: &'a str,
-    name: &'a str,
+    pub text: &'a str,
+    pub name: &'a str,
     /// The hash, and where it starts; `None` if the line has no colon.
-    hash: Option<(usize, &'a str)>,
+    pub hash: Option<(usize, &'a str)>,
     /// All that follows the hash, from its colon on.
-    tail: &'a str,
+    pub tail: &'a str,
 }
 
 impl<'a> Line<'a> {
@@ -42,9 +40,9 @@ impl<'a> Line<'a> {
         })
     }
 
-    fn read(&self, unread: &mut dyn FnMut(&str)) -> Reading {
+    pub fn read(&self, unread: &mut dyn FnMut(&str)) -> Reading {
         // A line with no colon may be the second half of a hash, so it has no name to show.
-        let nameless = |cause: &str| Fault { name: None, cause: cause.into() };
+        let nameless = |cause: &str| BadRecord { name: None, cause: cause.into() };
         let (_, hash) =
             self.hash.ok_or_else(|| nameless("the line has no colon; write it as name:hash"))?;
         let mut record = Record::default();
@@ -74,14 +72,14 @@ impl<'a> Line<'a> {
         };
         match fill() {
             Ok(()) => Ok(record),
-            Err(cause) => Err(Fault { name: Some(record.username), cause }),
+            Err(cause) => Err(BadRecord { name: Some(record.username), cause }),
         }
     }
 }
 
 /// Up to the next colon, but for Werkzeug's and Radiator 4's hashes, which hold colons themselves.
 /// One that is spoilt is still read whole, or its first word could pass for a plain password.
-fn hash_length(rest: &str) -> usize {
+pub fn hash_length(rest: &str) -> usize {
     let mut ends = rest.match_indices(':').map(|(at, _)| at);
     let mut end = ends.next().unwrap_or(rest.len());
     let colons = match rest[..end].trim_start_matches([' ', '\t', '"', '\'', '!', '*']) {
@@ -100,7 +98,7 @@ fn hash_length(rest: &str) -> usize {
 }
 
 /// Each line that counts, with its start.
-fn lines(text: &str) -> impl Iterator<Item = (usize, Line<'_>)> {
+pub fn lines(text: &str) -> impl Iterator<Item = (usize, Line<'_>)> {
     let mut next = 0;
     text.split_inclusive('\n').filter_map(move |line| {
         let start = next;
@@ -109,7 +107,7 @@ fn lines(text: &str) -> impl Iterator<Item = (usize, Line<'_>)> {
     })
 }
 
-fn is_blank(text: &str) -> bool {
+pub fn is_blank(text: &str) -> bool {
     text.chars().all(|c| c == '\n' || BLANKS.contains(&c))
 }
 
@@ -123,93 +121,15 @@ fn is_alien(mut head: &[u8]) -> bool {
     only_returns || head.iter().take(16).any(|byte| *byte == 0)
 }
 
-impl Syntax for Flat {
-    fn format(&self) -> Format {
-        Format::Flat
+pub(crate) fn records(text: &str, visit: &mut dyn FnMut(Raw)) -> Result<bool, Flaw> {
+    if is_alien(text.as_bytes()) {
+        return Err(Flaw::whole(
+            "it is not lines of text; save it as UTF-8, with LF or CRLF line endings",
+        ));
     }
-
-    fn records(&self, text: &str, visit: &mut dyn FnMut(Raw)) -> Result<bool, Flaw> {
-        if is_alien(text.as_bytes()) {
-            return Err(Flaw::whole(
-                "it is not lines of text; save it as UTF-8, with LF or CRLF line endings",
-            ));
-        }
-        for (start, line) in lines(text) {
-            let name = line.hash.map(|_| line.name);
-            visit(Raw { start, text: line.text, name, read: &|unread| line.read(unread) });
-        }
-        Ok(!is_blank(text))
+    for (start, line) in lines(text) {
+        let name = line.hash.map(|_| line.name);
+        visit(Raw { start, text: line.text, name, read: &|unread| line.read(unread) });
     }
-
-    fn edit(&self, draft: &mut Draft, plan: &Plan) -> Result<(), Flaw> {
-        for (start, line) in lines(draft.old) {
-            let (Some(fate), Some((offset, hash))) = (plan.fate(line.name), line.hash) else {
-                continue;
-            };
-            let (Some(new), Ok(old)) = (fate, line.read(&mut |_| ())) else {
-                draft.cut(start..draft.next_line(start));
-                continue;
-            };
-            let (hash_start, tail_start) = (start + offset, start + offset + hash.len());
-            let changed = Field::differing(&old, new);
-            if changed.contains(&Field::Password) {
-                draft.cut(hash_start..tail_start);
-                draft.push(storable_hash(new)?);
-            }
-            if changed.iter().any(|field| *field != Field::Password) {
-                let tail = Tail::parse(line.tail).rewrite(&old, new);
-                let tail = tail.map_err(|cause| {
-                    Flaw::at(start, format!("user {:?}: {cause}", new.username))
-                })?;
-                draft.cut(tail_start..start + line.text.len());
-                draft.push(&tail);
-            }
-        }
-        draft.copy_to(draft.old.len());
-        for new in plan.added() {
-            let refuse = |cause| Flaw::whole(format!("user {:?}: {cause}", new.username));
-            let tail = Tail::parse("").rewrite(&Record::default(), new).map_err(refuse)?;
-            draft.start_line();
-            for part in [&new.username, ":", storable_hash(new)?, &tail, draft.newline] {
-                draft.push(part);
-            }
-        }
-        // An empty file is taken for one that is being rewritten.
-        if is_blank(draft.written()) {
-            draft.push("# name:hash");
-            draft.start_line();
-        }
-        Ok(())
-    }
-
-    fn unsupported_fields(&self, record: &Record) -> Vec<Field> {
-        let mut unsupported = tail::unsupported_fields(record);
-        if storable_hash(record).is_err() {
-            unsupported.push(Field::Password);
-        }
-        // Such a line would be a comment.
-        if record.username.starts_with('#') {
-            unsupported.push(Field::Username);
-        }
-        unsupported
-    }
-
-    /// Shadow's layout demands a change by a date of 0, so the real date goes.
-    fn settle(&self, _old: Option<&Record>, new: &Record) -> Record {
-        Record {
-            password_changed: new.password_changed.filter(|_| !new.must_change),
-            ..new.clone()
-        }
-    }
-}
-
-fn storable_hash(record: &Record) -> Result<&str, Flaw> {
-    let hash = record.password.expose();
-    if hash.contains(['\n', '\r']) || hash_length(hash) < hash.len() {
-        let name = &record.username;
-        return Err(Flaw::whole(format!(
-            "user {name:?}: a flat file cannot hold a colon or a line break in a password"
-        )));
-    }
-    Ok(hash)
+    Ok(!is_blank(text))
 }

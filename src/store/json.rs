@@ -9,15 +9,13 @@ use serde::de::{DeserializeSeed, Deserializer, Error as _, MapAccess, SeqAccess,
 use serde_json::error::Category;
 use serde_json::value::RawValue;
 
+use crate::Value;
 use crate::document::{
-    Body, DEEPEST, Document, Frame, Item, Key, Member, NO_USERS, NOT_A_MAP, Site, Style, TOO_DEEP,
+    Body, DEEPEST, Frame, Item, Key, Layout, Member, NO_USERS, NOT_A_MAP, Site, TOO_DEEP,
     USERS_TWICE, Users,
 };
 use crate::field::{LONGEST_VALUE, MOST_NAMES};
-use crate::text::Flaw;
-use crate::{Format, Value};
-
-pub(crate) const JSON: Document = Document { format: Format::Json, walk };
+use crate::raw::Flaw;
 
 /// Gives each child of a list or a map, with its key if it has one, to a function.
 struct Children<'f, 't>(&'f mut dyn FnMut(Option<&'t str>, &'t str));
@@ -91,7 +89,7 @@ fn next_token(text: &str, at: usize) -> usize {
     text.len() - text[at..].trim_start_matches([' ', '\t', '\r', '\n', ':']).len()
 }
 
-fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Users>, Flaw> {
+pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Users>, Flaw> {
     if text.trim_ascii().is_empty() {
         return Ok(None);
     }
@@ -104,7 +102,7 @@ fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Users>, Flaw> 
         visit(Item {
             name: name.as_deref(),
             span,
-            among: Style::Flow,
+            among: Layout::Flow,
             body: &|unread| body(text, value, unread),
         });
     };
@@ -122,7 +120,7 @@ fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Users>, Flaw> 
     let start = next_token(text, lead);
     let end = next_token(text, last.as_ref().map_or(start + 1, |last| last.end)) + 1;
     let frame = Frame {
-        style: Style::Flow,
+        style: Layout::Flow,
         is_list: text[start..].starts_with('['),
         lead,
         span: start..end,
@@ -183,13 +181,13 @@ fn body<'t>(
         span,
         last: None,
     };
-    let mut body = Body { frame: frame(Style::Flow, span_of(text, record)), members: Vec::new() };
+    let mut body = Body { frame: frame(Layout::Flow, span_of(text, record)), members: Vec::new() };
     let parsed = children(record, &mut |key, raw| {
         let key = key.unwrap_or(raw);
         let (start, span, name) =
             (span_of(text, key).start, span_of(text, raw), string(key).unwrap_or_default());
         body.frame.last = Some(start..span.end);
-        let site = Some(Site { start, value: frame(Style::Scalar, span), items: Vec::new() });
+        let site = Some(Site { start, value: frame(Layout::Scalar, span), items: Vec::new() });
         match Key::named(&name) {
             Some(key) => body.push(Member { key, value: value(raw), site }),
             None => unread(&name),

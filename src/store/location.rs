@@ -3,12 +3,14 @@
 use std::fmt;
 use std::path::PathBuf;
 
+use serde::{Deserialize, Serialize};
+
 use crate::url::Url;
 
 const SCHEMES: [&str; 4] = ["postgresql://", "postgres://", "mysql://", "mariadb://"];
 
 /// The value of the `store` setting.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Location {
     File(PathBuf),
     /// A database server's URL, which may hold a password.

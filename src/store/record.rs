@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
@@ -9,7 +10,7 @@ use crate::Day;
 
 /// A stored hash: wiped when dropped, hidden from `Debug`, compared in constant time.
 /// NULL and absent values read as empty.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Secret(Zeroizing<String>);
 
 impl Secret {
@@ -41,7 +42,8 @@ impl fmt::Debug for Secret {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub struct Record {
     pub username: String,
     pub password: Secret,
@@ -62,7 +64,7 @@ pub struct Record {
 }
 
 /// A record that cannot be trusted, or a name with several records. It fails that user alone.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Damaged {
     pub username: Option<String>,
     place: String,

@@ -1,64 +1,42 @@
-//! Opening and reading a store's file with care.
+//! Reading a text file that its owner may be rewriting.
 
-use std::fs::{self, File, Metadata};
+use std::fs::{File, Metadata};
 use std::io::Read;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::Duration;
 
-use rustix::fs::OFlags;
 use zeroize::Zeroizing;
 
 use crate::encoding::{NO_MEMORY, Text};
-use crate::{Error, ErrorKind, lock};
+use crate::path::{Access, StorePath};
+use crate::{Error, ErrorKind, wait};
 
-pub(crate) const LARGEST_TEXT: u64 = 1 << 30;
+pub const LARGEST_TEXT: u64 = 1 << 30;
 pub(crate) const CHANGING: &str = "it changed while it was read; try again";
 
-/// Refuses what is not a plain file, or what anyone could have written, without opening it.
-pub(crate) fn inspect(path: &Path) -> Result<Metadata, Error> {
-    vet(path, fs::metadata(path))
-}
-
-fn vet(path: &Path, metadata: std::io::Result<Metadata>) -> Result<Metadata, Error> {
-    let metadata = metadata.map_err(|error| Error::io(path, "open it", error))?;
-    if !metadata.is_file() {
-        return Err(Error::unavailable(path, "not a regular file; check the path"));
-    }
-    if metadata.mode() & 0o002 != 0 {
-        return Err(Error::unavailable(
-            path,
-            "world-writable, so anyone could add a user; run `chmod o-w` on it",
-        ));
-    }
-    Ok(metadata)
-}
-
 /// Whether two looks at a file show the same file with the same content.
-pub(crate) fn unchanged(a: &Metadata, b: &Metadata) -> bool {
+pub fn unchanged(a: &Metadata, b: &Metadata) -> bool {
     let stamp = |m: &Metadata| (m.dev(), m.ino(), m.len(), m.mtime(), m.mtime_nsec());
     stamp(a) == stamp(b)
 }
 
 /// An open text file. It is read and never mapped: a mapped file that its owner truncates would
 /// kill the host with SIGBUS.
-pub(crate) struct Source<'a> {
+pub struct Source<'a> {
     pub(crate) path: &'a Path,
-    pub(crate) file: File,
-    pub(crate) metadata: Metadata,
+    pub file: File,
+    pub metadata: Metadata,
 }
 
 impl<'a> Source<'a> {
-    pub(crate) fn open(path: &'a Path, flock: bool) -> Result<Source<'a>, Error> {
-        inspect(path)?;
-        // The path may have become a FIFO or a terminal since.
-        let flags = (OFlags::NONBLOCK | OFlags::NOCTTY).bits().cast_signed();
-        let file = File::options().read(true).custom_flags(flags).open(path);
-        let file = file.map_err(|error| Error::io(path, "open it", error))?;
-        if flock {
-            lock::wait(path, lock::PATIENCE, || lock::taken(file.try_lock_shared()))?;
+    /// With `flock`, waits that long for a shared lock.
+    pub(crate) fn open(found: &'a StorePath, flock: Option<Duration>) -> Result<Self, Error> {
+        let (path, (file, mut metadata)) = (&*found.given, found.open()?);
+        if let Some(patience) = flock {
+            wait::for_lock(path, patience, || wait::taken(file.try_lock_shared()))?;
+            metadata = file.metadata().map_err(|error| Error::io(path, "read it", error))?;
         }
-        let metadata = vet(path, file.metadata())?;
         if metadata.len() > LARGEST_TEXT {
             return Err(Error::unavailable(
                 path,
@@ -87,20 +65,18 @@ impl<'a> Source<'a> {
         Ok(bytes)
     }
 
-    /// The whole file.
-    pub(crate) fn read(path: &'a Path, flock: bool) -> Result<(Source<'a>, Text), Error> {
-        steadily(|| {
-            let source = Source::open(path, flock)?;
-            let bytes = source.bytes(LARGEST_TEXT)?;
-            source.check_steady()?;
-            let text = Text::decode(bytes).map_err(|cause| Error::unavailable(path, cause))?;
-            Ok((source, text))
-        })
+    /// The whole file. If it was written meanwhile, the error is one that [`steadily`] tries again.
+    pub fn read(found: &'a StorePath, flock: Option<Duration>) -> Result<(Self, Text), Error> {
+        let source = Source::open(found, flock)?;
+        let bytes = source.bytes(LARGEST_TEXT)?;
+        source.check_steady()?;
+        let text = Text::decode(bytes).map_err(|cause| Error::unavailable(source.path, cause))?;
+        Ok((source, text))
     }
 }
 
 /// Repeats a `read` for as long as the file changes under it, up to a limit.
-pub(crate) fn steadily<T>(mut read: impl FnMut() -> Result<T, Error>) -> Result<T, Error> {
+pub fn steadily<T>(mut read: impl FnMut() -> Result<T, Error>) -> Result<T, Error> {
     for _ in 0..10 {
         match read() {
             Err(error) if error.kind() == ErrorKind::Conflict => {
@@ -114,5 +90,5 @@ pub(crate) fn steadily<T>(mut read: impl FnMut() -> Result<T, Error>) -> Result<
 
 /// Reads any text file as a store is read: with the same checks, in the same encodings.
 pub fn read_text(path: &Path) -> Result<Text, Error> {
-    Ok(Source::read(path, false)?.1)
+    steadily(|| Ok(Source::read(&StorePath::find(path, Access::Read)?, None)?.1))
 }

@@ -1,10 +1,7 @@
-//! What SQLite and PostgreSQL share: columns as fields, and a site's own statements.
-
-mod write;
+//! What all SQL stores share: columns as fields, and a site's own statements.
 
 use std::ops::Range;
 
-pub use self::write::{check_updated, check_written, fields_to_write};
 pub use crate::decoy::places as decoy_places;
 use crate::{Damaged, Entry, Error, ErrorKind, Field, Record, Value};
 
@@ -53,12 +50,6 @@ impl Columns {
             (Some(_), None) => Ok(record),
         }
     }
-
-    /// The fields that `record` sets and no column holds.
-    pub fn unsupported_fields(&self, record: &Record) -> Vec<Field> {
-        let unsupported = |field: &Field| field.is_set(record) && self.position(*field).is_none();
-        Field::ALL.into_iter().filter(unsupported).collect()
-    }
 }
 
 pub fn name_of(entry: &Entry) -> Option<&str> {
@@ -89,11 +80,6 @@ pub fn bind_query(sql: &str, marker: char) -> Result<String, Error> {
     bind("query", sql, marker, &[":username"])
 }
 
-/// The site's `update`, with the name as parameter 1 and `:password` as parameter 2.
-pub fn bind_update(sql: &str, marker: char) -> Result<String, Error> {
-    bind("update", sql, marker, &[":username", ":password"])
-}
-
 /// A first check, made before the database sees the statement: some act as soon as they are
 /// prepared. The database must still be told to refuse writes.
 pub fn check_reads(setting: &str, sql: &str) -> Result<(), Error> {
@@ -108,7 +94,8 @@ fn bad(setting: &str, cause: &str) -> Error {
     Error::new(ErrorKind::BadQuery, format!("the setting `{setting}` {cause}"))
 }
 
-fn bind(setting: &str, sql: &str, marker: char, names: &[&str]) -> Result<String, Error> {
+/// Numbers the parameters in `names`, all of which the statement must use.
+pub fn bind(setting: &str, sql: &str, marker: char, names: &[&str]) -> Result<String, Error> {
     let mut parameters = tokens(sql);
     parameters.retain(|token| is_parameter(&sql[token.clone()]));
     // Beside `:username`, a `?` is an operator of PostgreSQL's.
@@ -233,6 +220,10 @@ fn tokens(sql: &str) -> Vec<Range<usize>> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn bind_update(sql: &str, marker: char) -> Result<String, Error> {
+        bind("update", sql, marker, &[":username", ":password"])
+    }
 
     #[test]
     fn parameters_are_numbered_but_not_in_quotes_comments_or_casts() {

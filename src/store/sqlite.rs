@@ -2,53 +2,40 @@
 
 mod connection;
 mod decoys;
-mod schema;
-mod write;
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rusqlite::types::ValueRef;
 use rusqlite::{Row, Statement};
 
-pub(crate) use self::connection::is_database;
-use self::connection::{Database, Fault};
-use crate::sql::{self, Columns};
-use crate::{
-    Change, Entry, Error, ErrorKind, Field, Lookup, Options, Record, Store, Unread, Value,
-    encoding, source,
+pub use self::connection::{
+    APPLICATION_ID, Database, READ_ONLY, SIDE_FILES, SqliteError, VERSION, beside, has_journal,
 };
+pub(crate) use self::connection::{is_database, is_trusted};
+use crate::path::StorePath;
+use crate::sql::{self, Columns};
+use crate::{Entry, Error, ErrorKind, Field, Lookup, Options, Unread, Value, encoding};
 
-/// How long a login's statements may run, and how long those that go over every user.
-const ONE_USER: Duration = Duration::from_secs(5);
-const ALL_USERS: Duration = Duration::from_secs(600);
+/// How long the statements that go over every user may run.
+pub const ALL_USERS: Duration = Duration::from_secs(600);
 
-pub(crate) struct Sqlite<'s> {
-    tick: &'s dyn Fn(),
-    path: PathBuf,
+pub struct Sqlite<'s> {
+    path: &'s StorePath,
+    options: &'s Options,
+    /// With its parameter numbered.
     query: Option<String>,
-    update: Option<String>,
-    list: Option<String>,
 }
 
 impl<'s> Sqlite<'s> {
-    pub(crate) fn new(path: &Path, options: &Options, tick: &'s dyn Fn()) -> Result<Self, Error> {
+    pub fn new(path: &'s StorePath, options: &'s Options) -> Result<Self, Error> {
         options.list.iter().try_for_each(|list| sql::check_reads("list", list))?;
-        Ok(Sqlite {
-            tick,
-            path: path.to_owned(),
-            query: options.query.as_deref().map(|query| sql::bind_query(query, '?')).transpose()?,
-            update: options
-                .update
-                .as_deref()
-                .map(|update| sql::bind_update(update, '?'))
-                .transpose()?,
-            list: options.list.clone(),
-        })
+        let query =
+            options.query.as_deref().map(|query| sql::bind_query(query, '?')).transpose()?;
+        Ok(Sqlite { path, options, query })
     }
 
-    fn finder<'a>(&self, database: &'a Database) -> Result<Finder<'a>, Fault> {
+    pub fn finder<'a>(&self, database: &'a Database) -> Result<Finder<'a>, SqliteError> {
         let Some(query) = &self.query else {
             return Finder::of_users(database, "WHERE username = ?1");
         };
@@ -67,8 +54,8 @@ impl<'s> Sqlite<'s> {
         &self,
         database: &'a Database,
         finder: &Finder,
-    ) -> Result<Option<Statement<'a>>, Fault> {
-        Ok(match (&self.list, finder.origin(Field::Username)) {
+    ) -> Result<Option<Statement<'a>>, SqliteError> {
+        Ok(match (&self.options.list, finder.origin(Field::Username)) {
             (Some(list), _) => Some(database.prepare_reading("list", list)?),
             (None, Some(Origin { table, column })) => {
                 Some(database.prepare(&format!("SELECT {column} FROM {table}"))?)
@@ -77,7 +64,11 @@ impl<'s> Sqlite<'s> {
         })
     }
 
-    fn scan_query(&self, database: &Database, visit: &mut dyn FnMut(Entry)) -> Result<(), Fault> {
+    fn scan_query(
+        &self,
+        database: &Database,
+        visit: &mut dyn FnMut(Entry),
+    ) -> Result<(), SqliteError> {
         let mut finder = self.finder(database)?;
         let Some(mut names) = self.names(database, &finder)? else {
             let cause =
@@ -92,7 +83,7 @@ impl<'s> Sqlite<'s> {
     }
 }
 
-fn scan_users(database: &Database, visit: &mut dyn FnMut(Entry)) -> Result<(), Fault> {
+fn scan_users(database: &Database, visit: &mut dyn FnMut(Entry)) -> Result<(), SqliteError> {
     // In this order, the rows of a repeated name come together.
     let Finder { mut statement, columns, place } =
         Finder::of_users(database, "ORDER BY username COLLATE BINARY")?;
@@ -110,36 +101,25 @@ fn scan_users(database: &Database, visit: &mut dyn FnMut(Entry)) -> Result<(), F
     Ok(())
 }
 
-impl Store for Sqlite<'_> {
-    fn find(&mut self, name: &str) -> Result<Lookup, Error> {
-        let read = || {
-            Database::read(&self.path, ONE_USER, |database| {
-                let mut finder = self.finder(database)?;
-                let entry = finder.find(name)?;
-                let decoys = decoys::pick(self, database, &mut finder, name)?;
-                Ok(Lookup { entry, decoys })
-            })
-        };
-        source::steadily(read)
+impl Sqlite<'_> {
+    pub(crate) fn find(&self, name: &str) -> Result<Lookup, Error> {
+        Database::read(self.path, self.options.timeout, self.options.timeout, |database| {
+            let mut finder = self.finder(database)?;
+            let entry = finder.find(name)?;
+            let decoys = decoys::pick(self, database, &mut finder, name)?;
+            Ok(Lookup { entry, decoys })
+        })
     }
 
-    fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-        Database::read(&self.path, ALL_USERS, |database| match self.query {
+    pub(crate) fn scan(&self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
+        Database::read(self.path, self.options.timeout, ALL_USERS, |database| match self.query {
             Some(_) => self.scan_query(database, visit),
             None => scan_users(database, visit),
         })
     }
 
-    fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
-        write::apply(self, changes)
-    }
-
-    fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
-        Ok(write::unsupported_fields(self, record)?.into_iter().collect())
-    }
-
-    fn unread(&mut self) -> Result<Unread, Error> {
-        Database::read(&self.path, ALL_USERS, |database| {
+    pub(crate) fn unread(&self) -> Result<Unread, Error> {
+        Database::read(self.path, self.options.timeout, ALL_USERS, |database| {
             let mut unread = Unread::default();
             if self.query.is_none() {
                 let all = Finder::of_users(database, "")?.statement;
@@ -161,10 +141,10 @@ fn quote(name: &str) -> String {
 }
 
 /// A prepared statement that gives users' rows.
-struct Finder<'a> {
+pub struct Finder<'a> {
     statement: Statement<'a>,
-    columns: Columns,
-    place: &'a str,
+    pub columns: Columns,
+    pub place: &'a str,
 }
 
 /// The table and column that a result comes from, both quoted.
@@ -178,18 +158,18 @@ impl<'a> Finder<'a> {
         database: &'a Database,
         statement: Statement<'a>,
         blame: ErrorKind,
-    ) -> Result<Self, Fault> {
+    ) -> Result<Self, SqliteError> {
         let columns =
             Columns::new(statement.column_names()).map_err(|cause| database.error(blame, cause))?;
         Ok(Finder { statement, columns, place: &database.place })
     }
 
-    fn of_users(database: &'a Database, clause: &str) -> Result<Self, Fault> {
+    fn of_users(database: &'a Database, clause: &str) -> Result<Self, SqliteError> {
         let cure = "without a table users(username, password), set `query`";
         match database.prepare(&format!("SELECT * FROM users {clause}")) {
             Ok(statement) => Finder::new(database, statement, ErrorKind::Unavailable),
-            Err(error) => Err(match Fault::blame(error, ErrorKind::Unavailable, cure) {
-                Fault::Statement(..) if schema::is_blank(database)? => {
+            Err(error) => Err(match SqliteError::blame(error, ErrorKind::Unavailable, cure) {
+                SqliteError::Statement(..) if database.is_blank()? => {
                     Error::empty(database.place.as_ref()).into()
                 }
                 fault => fault,
@@ -197,7 +177,7 @@ impl<'a> Finder<'a> {
         }
     }
 
-    fn find(&mut self, name: &str) -> Result<Option<Entry>, Fault> {
+    pub fn find(&mut self, name: &str) -> Result<Option<Entry>, SqliteError> {
         let (mut rows, mut found) = (self.statement.query([name])?, None);
         while let Some(row) = rows.next()? {
             let entry = self.columns.entry(self.place, |position| value(row, position));

@@ -3,11 +3,13 @@
 
 use std::fs::TryLockError;
 use std::io;
+use std::path::Path;
 use std::time::{Duration, Instant};
+
+use crate::{Error, ErrorKind};
 
 /// How long a change, or a read with `flock`, waits for another program's lock.
 pub const PATIENCE: Duration = Duration::from_secs(15);
-pub(crate) const BUSY: &str = "another program keeps it locked; try again";
 
 /// Repeats `attempt` until it gives something. `None` means that `patience` ran out.
 pub fn poll<T>(
@@ -21,6 +23,20 @@ pub fn poll<T>(
             outcome => return Ok(outcome),
         }
     }
+}
+
+/// As [`poll`], for a lock on the store at `path`.
+pub fn for_lock<T>(
+    path: &Path,
+    patience: Duration,
+    attempt: impl FnMut() -> io::Result<Option<T>>,
+) -> Result<T, Error> {
+    let outcome = poll(patience, attempt).map_err(|error| Error::io(path, "lock it", error))?;
+    outcome.ok_or_else(|| busy(path))
+}
+
+pub(crate) fn busy(path: &Path) -> Error {
+    Error::at(ErrorKind::Busy, path, "another program keeps it locked; try again")
 }
 
 /// A `try_lock`'s result, as [`poll`] takes it.

@@ -13,14 +13,10 @@ use std::borrow::Cow;
 use std::cell::Cell;
 
 use self::tree::{Kind, Node, Tree};
-use crate::document::{
-    Body, DEEPEST, Document, Frame, Item, Key, Member, NOT_A_MAP, Site, Style, Users,
-};
+use crate::Value;
+use crate::document::{Body, DEEPEST, Frame, Item, Key, Layout, Member, NOT_A_MAP, Site, Users};
 use crate::field::{LONGEST_VALUE, MOST_NAMES};
-use crate::text::Flaw;
-use crate::{Format, Value};
-
-pub(crate) const YAML: Document = Document { format: Format::Yaml, walk };
+use crate::raw::Flaw;
 
 /// The nodes and bytes that one record may go through, aliases followed.
 const RECORD_WORK: usize = 1 << 20;
@@ -28,7 +24,7 @@ const RECORD_WORK: usize = 1 << 20;
 const NODE_WORK: usize = 8;
 const TOO_MUCH: &str = "its aliases and merges stand for too much; write it out";
 
-fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Users>, Flaw> {
+pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Users>, Flaw> {
     // Many small records that each merge a large one would otherwise take quadratic time.
     let work = Cell::new(text.len().saturating_mul(64).saturating_add(16 * RECORD_WORK));
     let users = parser::parse(text, &mut |tree, user| {
@@ -61,9 +57,9 @@ fn frame(node: &Node) -> Frame {
     let (style, is_list) = match node.kind {
         Kind::Map(style) => (style, false),
         Kind::List(style) => (style, true),
-        Kind::Null => (Style::Null, false),
-        Kind::Alias(_) => (Style::Alias, false),
-        Kind::Scalar(_) | Kind::Foreign => (Style::Scalar, false),
+        Kind::Null => (Layout::Null, false),
+        Kind::Alias(_) => (Layout::Alias, false),
+        Kind::Scalar(_) | Kind::Foreign => (Layout::Scalar, false),
     };
     let last = Some(node.last.clone()).filter(|last| !last.is_empty());
     Frame { style, is_list, lead: node.lead, span: node.span.clone(), last }
@@ -139,8 +135,8 @@ impl<'t> Reader<'_, 't> {
 
     fn site(&self, key: usize, value: usize) -> Site {
         let tree = self.tree;
-        let is_dashed =
-            tree[value].kind == Kind::List(Style::Block) && tree[value].span.len() <= LONGEST_VALUE;
+        let is_dashed = tree[value].kind == Kind::List(Layout::Block)
+            && tree[value].span.len() <= LONGEST_VALUE;
         let items = tree
             .children(value)
             .take(if is_dashed { MOST_NAMES } else { 0 })

@@ -16,10 +16,6 @@ fn host_with_stores() -> Host {
     host
 }
 
-fn bytes_of_all(host: &Host) -> String {
-    host.sh("cd /etc/s; sha256sum $(ls -A | grep -v lock)").ok()
-}
-
 #[test]
 fn any_allocation_may_fail_alone_or_with_all_after_it() {
     let host = host_with_stores();
@@ -180,9 +176,8 @@ fn on_a_full_or_read_only_disk_logins_go_on_and_changes_fail() {
 }
 
 #[test]
-fn a_write_cut_short_leaves_every_byte_as_it_was() {
+fn the_hosts_limit_on_file_sizes_neither_ends_it_nor_cuts_a_write_short() {
     let host = host_with_stores();
-    let before = bytes_of_all(&host);
     for store in STORES {
         let (mut driver, login) =
             (host.driver(), Login::passwd(&format!("store={store}"), "ann", &["new", "new"]));
@@ -199,10 +194,10 @@ fn a_write_cut_short_leaves_every_byte_as_it_was() {
             masks.collect::<String>()
         };
         let hosts_own = signals();
-        driver.run(login).expect(AUTHTOK_ERR, store);
+        driver.run(login).expect(SUCCESS, "");
         assert_eq!(signals(), hosts_own);
+        host.auth(&format!("store={store}"), "ann", "new").expect(SUCCESS, "");
     }
-    assert_eq!(bytes_of_all(&host), before);
 }
 
 #[test]

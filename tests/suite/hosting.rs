@@ -92,7 +92,7 @@ fn so_do_failures_in_text_stores_with_a_threaded_hash() {
         ("", AUTH_ERR),
         ("store=/etc/users.yml", AUTH_ERR),
         ("store=/etc/users", AUTH_ERR),
-        ("store=postgresql://db/users", AUTHINFO_UNAVAIL),
+        ("store=postgresql:///users?host=/run/none", AUTHINFO_UNAVAIL),
     ] {
         leaves_nothing(&mut driver, &Login::auth(arguments, "ann", "guess"), code, 1, 500);
     }

@@ -64,7 +64,7 @@ fn no_password_or_hash_is_logged_even_with_debug() {
         log += &(host.auth("", name, "hunter2").log + &host.auth("", name, PASSWORD).log);
     }
     log += &host.login(Login::passwd("", "ann", &["hunter2", "hunter2"])).expect(SUCCESS, "").log;
-    log += &host.auth("store=postgresql://pam:hunter2@db/users", "ann", PASSWORD).log;
+    log += &host.auth("store=postgresql://pam:hunter2@/users?host=/run/none", "ann", PASSWORD).log;
     assert!(log.contains("<87>") && log.contains("rehashed"), "{log}");
     for secret in ["hunter2", PASSWORD, "saltsalt", &cut[12..24], "$argon2id$"] {
         assert!(!log.contains(secret), "{secret} is in {log}");

@@ -19,3 +19,4 @@ mod stores;
 mod users;
 mod vectors;
 mod verdicts;
+mod worker;

@@ -115,9 +115,6 @@ fn only_the_services_own_settings_and_store_apply() {
     nginx
         .run(Login::auth("store=/etc/other.json", "ann", PASSWORD))
         .expect(AUTHINFO_UNAVAIL, "another store");
-    nginx
-        .run(Login::auth("store=postgresql://db/users", "ann", PASSWORD))
-        .expect(AUTHINFO_UNAVAIL, "another store");
     nginx.run(Login::auth(&format!("store={STORE}"), "ann", PASSWORD)).expect(SUCCESS, "");
 
     host.chmod("/etc/pwhash/pwhash.toml", 0o600);
@@ -127,6 +124,16 @@ fn only_the_services_own_settings_and_store_apply() {
         .expect(AUTHINFO_UNAVAIL, "another store");
     host.configure("nonsense = 1");
     nginx.run(Login::auth("", "ann", PASSWORD)).expect(SERVICE_ERR, "nonsense");
+}
+
+#[test]
+fn the_service_gives_the_file_and_line_of_a_damaged_hash() {
+    let host = host_with("[serve]\nverifiers = ['www-data']");
+    host.set_users(json!([user("ann", "$6$cut")]));
+    let _service = host.serve();
+    host.driver_as(WWW_DATA)
+        .run(Login::auth("", "ann", PASSWORD))
+        .expect(AUTH_ERR, "users.json:3: ");
 }
 
 #[test]

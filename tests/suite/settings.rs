@@ -151,3 +151,18 @@ fn the_environment_changes_nothing() {
     host.set_users(json!([{ "username": "ann", "password": ARGON2ID, "expires": day(2) }]));
     Driver::start(&host, &mut command).run(Login::auth("", "ann", PASSWORD)).expect(SUCCESS, "");
 }
+
+#[test]
+fn an_argument_reaches_a_key_of_one_user_even_if_the_name_has_a_dot() {
+    let host = Host::with_users("", json!([user("ann", SHA1), user("j.doe", SHA1)]));
+    host.auth("accounts.users.ann.uid=1500", "ann", PASSWORD).expect(SUCCESS, "");
+    host.auth("accounts.users.j.doe.shell=/bin/sh", "ann", PASSWORD).expect(SUCCESS, "");
+    host.auth("accounts.users.ann.uid=many", "ann", PASSWORD).expect(SERVICE_ERR, "ann.uid");
+}
+
+#[test]
+fn a_stray_legacy_byte_in_the_file_is_found_by_its_line() {
+    let host = Host::new();
+    host.write("/etc/pwhash/pwhash.toml", b"rehash = true\n# Caf\xe9\n");
+    host.auth("", "ann", PASSWORD).expect(SERVICE_ERR, "pwhash.toml:2: this line is not UTF-8");
+}

@@ -1,6 +1,5 @@
 //! Can the store be read, are its records sound, and is it still quick enough?
 
-use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -8,7 +7,7 @@ use pwhash_core::Password;
 use pwhash_protocol::SOCKET;
 use pwhash_settings::{DEFAULT_CONFIG, DEFAULT_STORE, Settings};
 use pwhash_store::Location;
-use pwhash_store::{Error, ErrorKind, Format, Store};
+use pwhash_store::{Channel, Error, ErrorKind, Format, Record, Store};
 
 use super::findings::{Findings, Level, quoted};
 use super::{Machine, files};
@@ -22,7 +21,7 @@ pub(super) fn check(machine: &Machine, settings: &Settings, findings: &mut Findi
     if let Location::File(path) = &settings.store {
         files::check_store(path, findings);
     }
-    check_service(machine, settings, findings);
+    check_service(settings, findings);
     let mut store = match machine.context.open(settings) {
         Ok(store) => store,
         Err(error) => {
@@ -34,6 +33,7 @@ pub(super) fn check(machine: &Machine, settings: &Settings, findings: &mut Findi
         }
     };
     let read = check_records(machine, settings, store.as_mut(), findings).and_then(|()| {
+        check_worker(store.as_mut(), findings);
         match &settings.store {
             Location::File(path) => check_speed(settings, path, store.as_mut(), findings),
             Location::Server(_) => Ok(()),
@@ -42,26 +42,24 @@ pub(super) fn check(machine: &Machine, settings: &Settings, findings: &mut Findi
     read.inspect_err(|error| unreadable(error, findings)).is_ok()
 }
 
-fn check_service(machine: &Machine, settings: &Settings, findings: &mut Findings) {
-    let reason = match settings.store {
-        Location::Server(_) => "only `pwhash serve` reads PostgreSQL",
-        _ if settings.serve.always && settings.feeds_index => "[serve] always is set",
-        Location::File(_) => return,
+fn check_service(settings: &Settings, findings: &mut Findings) {
+    let Some(reason) = settings.needs_service() else {
+        return;
     };
-    if !settings.feeds_index {
-        if machine.is_own_store {
-            let message = format!(
-                "a stack names {}, and `pwhash serve` answers only for its own store",
-                settings.store
-            );
-            findings.warning("service", message, format!("name it in {DEFAULT_CONFIG} instead"));
-        }
-    } else if settings.has_own_groups {
+    if settings.has_own_groups {
         let message = format!("{reason}, and the service cannot heed a stack's allowed_groups");
         findings.problem("service", message, format!("set them in {DEFAULT_CONFIG} instead"));
-    } else if UnixStream::connect(SOCKET).is_err() {
+    } else if Channel::connect(SOCKET, settings.options.timeout).is_err() {
         let message = format!("{reason}, and nothing listens on {SOCKET}");
         findings.problem("service", message, "systemctl enable --now pwhash.service");
+    }
+}
+
+/// Logins may work without the worker, but no change of password does.
+fn check_worker(store: &mut dyn Store, findings: &mut Findings) {
+    match store.unsupported_fields(&Record::default()) {
+        Err(error) if error.kind() == ErrorKind::NoWorker => unreadable(&error, findings),
+        _ => {}
     }
 }
 
@@ -70,6 +68,7 @@ fn unreadable(error: &Error, findings: &mut Findings) {
         ErrorKind::Denied if !nix::unistd::geteuid().is_root() => {
             findings.unknown("store", error, "run this as root")
         }
+        ErrorKind::NoWorker => findings.problem("store", error, "install the package again"),
         ErrorKind::Missing => {
             findings.problem(
                 "store",
@@ -161,7 +160,7 @@ fn check_speed(
     store: &mut dyn Store,
     findings: &mut Findings,
 ) -> Result<(), Error> {
-    if Format::of(path, &settings.options)? == Format::Sqlite {
+    if pwhash_store::format_of(path, &settings.options)? == Format::Sqlite {
         return Ok(());
     }
     let mut stored = Vec::new();

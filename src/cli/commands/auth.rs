@@ -1,10 +1,10 @@
 //! `pwhash auth`: what the module would say at the auth stage and then at the account stage.
 
 use anyhow::{Result, bail};
-use pwhash_login::{decide, decide_or_ask};
+use pwhash_login::decide_or_ask;
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::Settings;
-use pwhash_store::{Location, escape};
+use pwhash_store::{Caller, escape};
 use serde_json::json;
 
 use crate::context::Context;
@@ -18,14 +18,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(context: &Context, Args { name }: Args) -> Result<Answer> {
     let settings = context.load(Settings::load_for_module)?;
-    // The machine's database is root's to open; everyone else asks the service, as the module does.
-    let direct = matches!(settings.store, Location::Server(_))
-        && (!settings.feeds_index || nix::unistd::geteuid().is_root());
-    let mut database = direct.then(|| context.open(&settings)).transpose()?;
-    let mut ask = |question: Question| match &mut database {
-        Some(store) => decide(&settings, store.as_mut(), &name, &question),
-        None => decide_or_ask(&settings, name.as_bytes(), &question),
-    };
+    let ask = |question| decide_or_ask(&settings, Caller::default(), name.as_bytes(), &question);
 
     let auth = ask(Question::Authenticate { password: prompt::password()?, allow_empty: true });
     let account = (auth.code == Code::Success).then(|| ask(Question::Account));

@@ -41,7 +41,9 @@ enum Kind {
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let mut source = context.settings_for(&args.file)?;
     let kind = match (args.from, &source.store) {
-        (None, Location::File(path)) => foreign_kind(path, Format::of(path, &source.options)?)?,
+        (None, Location::File(path)) => {
+            foreign_kind(path, pwhash_store::format_of(path, &source.options)?)?
+        }
         (kind, _) => kind,
     };
     let mut transfer = Transfer::into_store(context, context.settings()?, args.flags)?;

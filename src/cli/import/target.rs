@@ -25,7 +25,7 @@ impl Target {
         settings: &Settings,
     ) -> Result<(Target, HashMap<String, Entry>)> {
         let format = match &settings.store {
-            Location::File(path) => Format::of(path, &settings.options)?,
+            Location::File(path) => pwhash_store::format_of(path, &settings.options)?,
             Location::Server(_) => Format::Sqlite,
         };
         let mut store = context.open(settings)?;

@@ -1,14 +1,19 @@
 //! The auth stage: is this the user's password? Every way through costs one hash.
 
+use std::time::Duration;
+
 use pwhash_core::{Hash, Password, Verdict as Comparison};
 use pwhash_store::{Change, Entry, Lookup, Record, Secret, Store};
 
 use super::account;
 use crate::budget;
 use crate::case::Case;
-use crate::new_hash::{new_hash, style_for};
+use crate::new_hash::{new_hash, style_by_sample};
 use pwhash_protocol::{Code, Verdict};
 use pwhash_settings::Settings;
+
+/// How long a login waits for a lock in order to rehash. The next login can try again.
+const REHASH_PATIENCE: Duration = Duration::from_millis(500);
 
 pub(crate) fn decide(
     case: &Case,
@@ -17,11 +22,12 @@ pub(crate) fn decide(
     allow_empty: bool,
 ) -> Result<Verdict, pwhash_store::Error> {
     let lookup = store.find(case.name)?;
+    let sample = lookup.decoys.clone();
     let (record, hash) = match prove(case, store, lookup, password, allow_empty) {
         Ok(proved) => proved,
         Err(refusal) => return Ok(refusal),
     };
-    let note = match rehash(case.settings, store, record, &hash, password) {
+    let note = match rehash(case.settings, store, record, &hash, password, &sample) {
         Ok(false) => String::new(),
         Ok(true) => "; rehashed".to_owned(),
         Err(cause) => format!("; not rehashed: {cause}"),
@@ -105,17 +111,19 @@ fn rehash(
     old: Record,
     hash: &Hash,
     password: &Password,
+    sample: &[Secret],
 ) -> Result<bool, String> {
     // After a match that ignored part of the password, we do not know what the user's really is.
     if !settings.rehash || !hash.reads_whole(password) || !hash.needs_rehash(&settings.recipe) {
         return Ok(false);
     }
-    let style = style_for(settings, store, Some(&old)).map_err(|error| error.to_string())?;
+    let style = style_by_sample(settings, &old, sample);
     if !hash.needs_rehash(&settings.recipe.within(style)) {
         return Ok(false);
     }
     let password = new_hash(settings, password, style).map_err(|verdict| verdict.cause)?;
     let new = Record { password, ..old.clone() };
+    store.set_patience(REHASH_PATIENCE);
     store.apply(&[Change::Replace { old, new }]).map_err(|error| error.to_string())?;
     Ok(true)
 }

@@ -2,7 +2,7 @@
 //! parsing only the lines that start with the name and those that give decoys.
 
 use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::time::Duration;
 
 use memchr::{memchr, memchr_iter, memmem, memrchr};
 use zeroize::Zeroizing;
@@ -10,20 +10,23 @@ use zeroize::Zeroizing;
 use super::{Line, is_alien};
 use crate::decoy::{DECOYS, places};
 use crate::encoding::{Encoding, NO_MEMORY, from_legacy};
-use crate::source::{Source, steadily};
-use crate::text::{Fault, REPEATED, Reading};
+use crate::path::StorePath;
+use crate::raw::{BadRecord, REPEATED, Reading};
+use crate::source::Source;
 use crate::{Damaged, Error, Lookup, Secret};
 
 const BUFFER: u64 = 64 * 1024;
 
 /// `None` leaves the file to the general reader: it is UTF-16, has a huge line or has no real hash.
-pub(crate) fn search(path: &Path, flock: bool, name: &str) -> Result<Option<Lookup>, Error> {
-    steadily(|| {
-        let source = Source::open(path, flock)?;
-        let lookup = search_once(&source, name)?;
-        source.check_steady()?;
-        Ok(lookup)
-    })
+pub(crate) fn search(
+    path: &StorePath,
+    flock: Option<Duration>,
+    name: &str,
+) -> Result<Option<Lookup>, Error> {
+    let source = Source::open(path, flock)?;
+    let lookup = search_once(&source, name)?;
+    source.check_steady()?;
+    Ok(lookup)
 }
 
 fn search_once(source: &Source, name: &str) -> Result<Option<Lookup>, Error> {
@@ -53,7 +56,7 @@ fn search_once(source: &Source, name: &str) -> Result<Option<Lookup>, Error> {
                     read(&block[line], Some(name)).filter(|reading| is_named(reading, name))
                 {
                     let repeated =
-                        || Err(Fault { name: Some(name.into()), cause: REPEATED.into() });
+                        || Err(BadRecord { name: Some(name.into()), cause: REPEATED.into() });
                     found = Some((at, if found.is_some() { repeated() } else { reading }));
                 }
             }
@@ -103,7 +106,9 @@ fn read(line: &[u8], wanted: Option<&str>) -> Option<Reading> {
         Ok(text) => parse(text),
         Err(_) => match from_legacy(line) {
             Ok(text) => parse(&text),
-            Err(_) => Some(Err(Fault { name: wanted.map(str::to_owned), cause: NO_MEMORY.into() })),
+            Err(_) => {
+                Some(Err(BadRecord { name: wanted.map(str::to_owned), cause: NO_MEMORY.into() }))
+            }
         },
     }
 }

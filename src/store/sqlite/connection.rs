@@ -4,7 +4,8 @@
 //! threads too. So wherever it can be avoided, only SQLite opens the file.
 
 use std::fmt;
-use std::fs::File;
+use std::fs::Metadata;
+use std::io::Read;
 use std::ops::Deref;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -12,15 +13,21 @@ use std::time::{Duration, Instant};
 
 use rusqlite::config::DbConfig;
 use rusqlite::limits::Limit;
-use rusqlite::{Connection, ErrorCode, MAIN_DB, OpenFlags, Statement};
+use rusqlite::{Connection, ErrorCode, OpenFlags, Statement};
+use rustix::fs::OFlags;
 
-use super::schema;
-use crate::{Error, ErrorKind, lock, source};
+use crate::path::{StorePath, is_roots_alone};
+use crate::{Error, ErrorKind, source, wait};
 
-const READ_PATIENCE: Duration = Duration::from_secs(5);
+/// "pwha", in the header of a database that we made. Others use `user_version` for their own ends.
+pub const APPLICATION_ID: i32 = 0x7077_6861;
+/// The latest version of our schema.
+pub const VERSION: usize = 1;
+/// The endings of the files that SQLite keeps beside a database, and reads as part of it.
+pub const SIDE_FILES: [&str; 3] = ["-journal", "-wal", "-shm"];
 const LARGEST_VALUE: i32 = 16 << 20;
 
-pub(super) struct Database {
+pub struct Database {
     connection: Connection,
     pub(super) place: String,
 }
@@ -35,72 +42,40 @@ impl Deref for Database {
 
 impl Database {
     /// Runs `work` on one snapshot, unable to write.
-    pub(super) fn read<T>(
-        path: &Path,
+    pub fn read<T>(
+        path: &StorePath,
+        patience: Duration,
         time: Duration,
-        work: impl FnOnce(&Database) -> Result<T, Fault>,
+        work: impl FnOnce(&Database) -> Result<T, SqliteError>,
     ) -> Result<T, Error> {
-        let before = source::inspect(path)?;
+        let before = path.metadata()?;
         if before.len() == 0 {
-            return Err(Error::empty(path));
+            return Err(Error::empty(&path.given));
         }
         // To read a WAL database that nobody has open, SQLite would make two files beside it.
-        let unlocked = !has_sibling(path, "-wal") && probe(path) == Some(ErrorCode::CannotOpen);
+        let unlocked = beside(path, "-wal").is_none() && probe(path) == Some(ErrorCode::CannotOpen);
         let run = || {
-            // Only a writer can roll back what a crashed one left. Otherwise a file opened for
-            // writing would wake whatever watches it for changes, at every login.
-            let connection = match (unlocked, has_sibling(path, "-journal")) {
-                (true, _) => connect(path, "mode=ro&immutable=1")?,
-                (false, true) => connect(path, "")?,
-                (false, false) => connect(path, "mode=ro")?,
-            };
-            let database = Database::new(connection, path, READ_PATIENCE, time)?;
+            let parameters = if unlocked { "mode=ro&immutable=1" } else { "mode=ro" };
+            let database = Database::open(path, parameters, patience, time)?;
             database.execute_batch("PRAGMA query_only = ON; BEGIN")?;
-            schema::check_version(&database)?;
+            database.version()?;
             work(&database)
         };
-        let result = run().map_err(|fault| fault.explain(path));
-        if unlocked && !source::unchanged(&before, &source::inspect(path)?) {
-            return Err(Error::at(ErrorKind::Conflict, path, source::CHANGING));
+        let result = run().map_err(|error| error.explain(path));
+        if unlocked && !source::unchanged(&before, &path.metadata()?) {
+            return Err(Error::at(ErrorKind::Conflict, &path.given, source::CHANGING));
         }
         result
     }
 
-    /// Runs `work` in one transaction, which is rolled back if it fails.
-    pub(super) fn write(
-        path: &Path,
-        time: Duration,
-        work: impl FnOnce(&Database) -> Result<(), Fault>,
-    ) -> Result<(), Error> {
-        source::inspect(path)?;
-        let run = || -> Result<(), Fault> {
-            let database = Database::new(connect(path, "")?, path, lock::PATIENCE, time)?;
-            if database.is_readonly(MAIN_DB)? {
-                return Err(database.error(ErrorKind::Denied, READ_ONLY));
-            }
-            // A cache that spills would lock logins out for the rest of a long import.
-            database.execute_batch("PRAGMA cache_spill = OFF")?;
-            database.execute_batch(
-                "PRAGMA secure_delete = ON; PRAGMA synchronous = EXTRA; BEGIN IMMEDIATE",
-            )?;
-            schema::check_version(&database)?;
-            work(&database)?;
-            database.execute_batch("COMMIT")?;
-            // In WAL mode the old hash is on disk until a checkpoint. The change itself is safe
-            // by now, so a reader who holds this up is no failure.
-            let _ = database.busy_timeout(Duration::from_millis(250));
-            let _ = database.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()));
-            Ok(())
-        };
-        run().map_err(|fault| fault.explain(path))
-    }
-
-    fn new(
-        mut connection: Connection,
-        path: &Path,
+    /// It waits `patience` for a lock, and its statements may run for `time` in all.
+    pub fn open(
+        path: &StorePath,
+        parameters: &str,
         patience: Duration,
         time: Duration,
-    ) -> Result<Database, Fault> {
+    ) -> Result<Database, SqliteError> {
+        let mut connection = connect(&path.real, parameters)?;
         connection.busy_timeout(patience)?;
         connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DEFENSIVE, true)?;
         connection.set_db_config(DbConfig::SQLITE_DBCONFIG_TRUSTED_SCHEMA, false)?;
@@ -110,14 +85,39 @@ impl Database {
         connection.progress_handler(1000, Some(move || Instant::now() > deadline))?;
         // A temporary file would put hashes wherever the caller's TMPDIR points.
         connection.execute_batch("PRAGMA temp_store = MEMORY")?;
-        Ok(Database { connection, place: path.display().to_string() })
+        Ok(Database { connection, place: path.given.display().to_string() })
+    }
+
+    /// That of our schema; `None` for another program's database. A later version may refuse
+    /// users by a column that this one would not read, so it is an error.
+    pub fn version(&self) -> Result<Option<usize>, SqliteError> {
+        let pragma = |sql| self.query_row(sql, [], |row| row.get::<_, i32>(0));
+        if pragma("PRAGMA application_id")? != APPLICATION_ID {
+            return Ok(None);
+        }
+        match usize::try_from(pragma("PRAGMA user_version")?) {
+            Ok(version @ ..=VERSION) => Ok(Some(version)),
+            _ => {
+                Err(self
+                    .error(ErrorKind::Unavailable, "a newer pwhash made this database; upgrade"))
+            }
+        }
+    }
+
+    pub fn is_blank(&self) -> Result<bool, SqliteError> {
+        Ok(!self.prepare("SELECT 1 FROM sqlite_schema")?.exists([])?)
     }
 
     /// Prepares the site's `query` or `list`.
-    pub(super) fn prepare_reading(&self, setting: &str, sql: &str) -> Result<Statement<'_>, Fault> {
+    pub(super) fn prepare_reading(
+        &self,
+        setting: &str,
+        sql: &str,
+    ) -> Result<Statement<'_>, SqliteError> {
         let cure = format!("correct the setting `{setting}`");
-        let statement =
-            self.prepare(sql).map_err(|error| Fault::blame(error, ErrorKind::BadQuery, &cure))?;
+        let statement = self
+            .prepare(sql)
+            .map_err(|error| SqliteError::blame(error, ErrorKind::BadQuery, &cure))?;
         if !statement.readonly() {
             return Err(self.error(
                 ErrorKind::BadQuery,
@@ -127,14 +127,14 @@ impl Database {
         Ok(statement)
     }
 
-    pub(super) fn error(&self, kind: ErrorKind, cause: impl fmt::Display) -> Fault {
-        Fault::Ours(Error::new(kind, format!("{}: {cause}", self.place)))
+    pub fn error(&self, kind: ErrorKind, cause: impl fmt::Display) -> SqliteError {
+        SqliteError::Ours(Error::new(kind, format!("{}: {cause}", self.place)))
     }
 }
 
 /// Opens for writing where that is allowed, unless `parameters` say otherwise, and never creates.
 fn connect(path: &Path, parameters: &str) -> rusqlite::Result<Connection> {
-    // With a folder in front, `:memory:` is a name like any other.
+    // With a directory in front, `:memory:` is a name like any other.
     let path = Path::new(".").join(path);
     let escaped: String =
         path.as_os_str().as_bytes().iter().map(|byte| format!("%{byte:02x}")).collect();
@@ -144,76 +144,89 @@ fn connect(path: &Path, parameters: &str) -> rusqlite::Result<Connection> {
     Connection::open_with_flags(format!("file:{escaped}?{parameters}"), flags)
 }
 
-fn has_sibling(path: &Path, ending: &str) -> bool {
-    path.canonicalize().is_ok_and(|real| {
-        let mut name = real.into_os_string();
-        name.push(ending);
-        Path::new(&name).exists()
-    })
+/// The metadata of one of the [`SIDE_FILES`], if it is there.
+pub fn beside(path: &StorePath, ending: &str) -> Option<Metadata> {
+    path.open_beside(ending, OFlags::PATH).ok()?.metadata().ok()
+}
+
+/// Whether SQLite may run on this file here: root never runs it on another account's bytes.
+pub(crate) fn is_trusted(path: &StorePath) -> bool {
+    let own = [path.directory.metadata().ok(), path.metadata().ok()];
+    let mut all = own.into_iter().chain(SIDE_FILES.map(|ending| beside(path, ending))).flatten();
+    !nix::unistd::geteuid().is_root() || path.is_roots_way && all.all(|it| is_roots_alone(&it))
+}
+
+/// Whether a writer is at work, or has crashed and left changes that must be rolled back.
+pub fn has_journal(path: &StorePath) -> bool {
+    beside(path, "-journal").is_some_and(|journal| journal.len() > 0)
 }
 
 /// Has SQLite read the header with no lock. WAL mode needs locks, so it shows as `CannotOpen`.
-fn probe(path: &Path) -> Option<ErrorCode> {
-    let connection = connect(path, "mode=ro&nolock=1").ok()?;
+fn probe(path: &StorePath) -> Option<ErrorCode> {
+    let connection = connect(&path.real, "mode=ro&nolock=1").ok()?;
     connection.query_row("PRAGMA schema_version", [], |_| Ok(())).err()?.sqlite_error_code()
 }
 
-/// Whether SQLite takes this file for one of its own, be it locked or damaged.
-pub(crate) fn is_database(path: &Path, length: u64) -> bool {
+/// Whether this is one of SQLite's files, be it locked or damaged.
+pub(crate) fn is_database(path: &StorePath) -> Result<bool, Error> {
     const SMALLEST_PAGE: u64 = 512;
-    length > 0
-        && length.is_multiple_of(SMALLEST_PAGE)
-        && probe(path) != Some(ErrorCode::NotADatabase)
+    Ok(match path.metadata()?.len() {
+        length if length == 0 || !length.is_multiple_of(SMALLEST_PAGE) => false,
+        _ if is_trusted(path) => probe(path) != Some(ErrorCode::NotADatabase),
+        _ => {
+            let mut magic = [0; 16];
+            path.open()?.0.read_exact(&mut magic).is_ok() && magic == *b"SQLite format 3\0"
+        }
+    })
 }
 
-const READ_ONLY: &str =
-    "it is read-only; check the mount, and the owner and mode of the file and its folder";
+pub const READ_ONLY: &str =
+    "it is read-only; check the mount, and the owner and mode of the file and its directory";
 
-pub(super) enum Fault {
+pub enum SqliteError {
     Ours(Error),
     Sqlite(rusqlite::Error),
     /// SQLite refused a statement: whose fault that is, and the cure.
     Statement(rusqlite::Error, ErrorKind, String),
 }
 
-impl From<Error> for Fault {
-    fn from(error: Error) -> Fault {
-        Fault::Ours(error)
+impl From<Error> for SqliteError {
+    fn from(error: Error) -> SqliteError {
+        SqliteError::Ours(error)
     }
 }
 
-impl From<rusqlite::Error> for Fault {
-    fn from(error: rusqlite::Error) -> Fault {
-        Fault::Sqlite(error)
+impl From<rusqlite::Error> for SqliteError {
+    fn from(error: rusqlite::Error) -> SqliteError {
+        SqliteError::Sqlite(error)
     }
 }
 
-impl Fault {
-    pub(super) fn blame(error: rusqlite::Error, kind: ErrorKind, cure: &str) -> Fault {
+impl SqliteError {
+    pub fn blame(error: rusqlite::Error, kind: ErrorKind, cure: &str) -> SqliteError {
         match error.sqlite_error_code() {
             None | Some(ErrorCode::Unknown | ErrorCode::ConstraintViolation) => {
-                Fault::Statement(error, kind, cure.to_owned())
+                SqliteError::Statement(error, kind, cure.to_owned())
             }
-            Some(_) => Fault::Sqlite(error),
+            Some(_) => SqliteError::Sqlite(error),
         }
     }
 
-    fn explain(self, path: &Path) -> Error {
+    pub fn explain(self, found: &StorePath) -> Error {
+        let path = &found.given;
         let error = match self {
-            Fault::Ours(error) => return error,
+            SqliteError::Ours(error) => return error,
             // Left to itself, this kind would repeat the whole statement.
-            Fault::Statement(rusqlite::Error::SqlInputError { msg, .. }, kind, cure) => {
+            SqliteError::Statement(rusqlite::Error::SqlInputError { msg, .. }, kind, cure) => {
                 return Error::at(kind, path, format_args!("{msg}; {cure}"));
             }
-            Fault::Statement(error, kind, cure) => {
+            SqliteError::Statement(error, kind, cure) => {
                 return Error::at(kind, path, format_args!("{error}; {cure}"));
             }
-            Fault::Sqlite(error) => error,
+            SqliteError::Sqlite(error) => error,
         };
         match error.sqlite_error_code() {
-            Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => {
-                Error::at(ErrorKind::Busy, path, lock::BUSY)
-            }
+            Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => wait::busy(path),
             Some(ErrorCode::ReadOnly) => Error::at(ErrorKind::Denied, path, READ_ONLY),
             Some(ErrorCode::OperationInterrupted) => Error::unavailable(
                 path,
@@ -225,12 +238,12 @@ impl Fault {
             Some(ErrorCode::NotADatabase) => {
                 Error::unavailable(path, "not an SQLite database; set `format`")
             }
-            Some(ErrorCode::CannotOpen) => match File::open(path) {
-                Err(reason) => Error::io(path, "open it", reason),
+            Some(ErrorCode::CannotOpen) => match found.open() {
+                Err(error) => error,
                 Ok(_) => Error::at(
                     ErrorKind::Denied,
                     path,
-                    "cannot open the journal beside it; check the mount, and the folder's owner and mode",
+                    "cannot open the journal beside it; check the mount, and the directory's owner and mode",
                 ),
             },
             _ => Error::unavailable(path, error),

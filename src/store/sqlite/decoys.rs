@@ -2,7 +2,7 @@
 
 use rusqlite::Rows;
 
-use super::connection::{Database, Fault};
+use super::connection::{Database, SqliteError};
 use super::{Finder, Origin, Sqlite, text, value};
 use crate::decoy::{Draw, places};
 use crate::{Field, Secret};
@@ -15,7 +15,7 @@ pub(super) fn pick(
     database: &Database,
     finder: &mut Finder,
     name: &str,
-) -> Result<Vec<Secret>, Fault> {
+) -> Result<Vec<Secret>, SqliteError> {
     // Where the query computes the hash, sample names instead and put them to the query.
     let hashes = finder.origin(Field::Password);
     let direct = hashes.is_some();
@@ -35,7 +35,7 @@ pub(super) fn pick(
         let mut all = database.prepare(&format!("SELECT {column} FROM {table}"))?;
         return among_first(all.raw_query(), finder, name);
     };
-    let mut next_hash = |from: i64| -> Result<Option<(Secret, i64, i64)>, Fault> {
+    let mut next_hash = |from: i64| -> Result<Option<(Secret, i64, i64)>, SqliteError> {
         let mut rows = onward.query([from])?;
         while let Some(row) = rows.next()? {
             if let Some(hash) = real_hash(row, finder.as_deref_mut())? {
@@ -58,7 +58,7 @@ fn among_first(
     mut rows: Rows,
     mut finder: Option<&mut Finder>,
     name: &str,
-) -> Result<Vec<Secret>, Fault> {
+) -> Result<Vec<Secret>, SqliteError> {
     let mut draw = Draw::new(name);
     for _ in 0..REACH {
         let Some(row) = rows.next()? else { break };
@@ -72,7 +72,10 @@ fn among_first(
 }
 
 /// The row's first column is the hash, or with a `finder`, the name whose hash is wanted.
-fn real_hash(row: &rusqlite::Row, finder: Option<&mut Finder>) -> Result<Option<Secret>, Fault> {
+fn real_hash(
+    row: &rusqlite::Row,
+    finder: Option<&mut Finder>,
+) -> Result<Option<Secret>, SqliteError> {
     let hash = match finder {
         None => value(row, 0).exact().ok().map(|hash| Secret::new(&hash)),
         Some(finder) => {

@@ -1,6 +1,6 @@
 //! Moving through YAML text: blanks, comments, and where each kind of scalar ends.
 
-use crate::text::Flaw;
+use crate::raw::Flaw;
 
 /// The least indentation that a nested line needs; `None` between brackets, where any will do.
 pub(super) type Margin = Option<usize>;

@@ -9,9 +9,9 @@ use std::ops::Range;
 use super::cursor::{Cursor, Margin};
 use super::scalar::Quoting;
 use super::tree::{Kind, Node, Tree};
-use crate::document::{DEEPEST, NO_USERS, Style, TOO_DEEP, USERS_TWICE};
+use crate::document::{DEEPEST, Layout, NO_USERS, TOO_DEEP, USERS_TWICE};
 use crate::encoding::NO_MEMORY;
-use crate::text::Flaw;
+use crate::raw::Flaw;
 
 const UNEXPECTED: &str =
     "unexpected text; check the indentation, and put values with signs in quotes";
@@ -21,7 +21,7 @@ pub(super) struct User {
     pub(super) key: Option<usize>,
     pub(super) value: usize,
     pub(super) span: Range<usize>,
-    pub(super) among: Style,
+    pub(super) among: Layout,
 }
 
 type Visit<'v, 't> = &'v mut dyn FnMut(&Tree<'t>, &User) -> Result<(), Flaw>;
@@ -89,7 +89,7 @@ pub(super) fn parse<'t>(text: &'t str, visit: Visit<'_, 't>) -> Result<Option<(N
         (Kind::Null, _) if tree[root].span.is_empty() => Ok(None),
         (Kind::List(_), _) => Ok(Some((tree[root].clone(), false))),
         (root, Some(users)) if matches!(users.kind, Kind::Map(_) | Kind::List(_) | Kind::Null) => {
-            Ok(Some((users, root == Kind::Map(Style::Block))))
+            Ok(Some((users, root == Kind::Map(Layout::Block))))
         }
         _ => Err(Flaw::whole(NO_USERS)),
     }
@@ -199,7 +199,7 @@ impl<'t> Parser<'_, 't> {
     fn block(&mut self, index: usize, is_list: bool, role: Role) -> Result<(), Flaw> {
         let column = self.cursor.column();
         self.tree[index].kind =
-            if is_list { Kind::List(Style::Block) } else { Kind::Map(Style::Block) };
+            if is_list { Kind::List(Layout::Block) } else { Kind::Map(Layout::Block) };
         loop {
             let start = self.cursor.at;
             let key = if is_list { None } else { Some(self.block_key()?) };
@@ -245,8 +245,11 @@ impl<'t> Parser<'_, 't> {
 
     fn flow(&mut self, index: usize, role: Role) -> Result<(), Flaw> {
         let is_list = self.cursor.byte(0) == b'[';
-        let (kind, close) =
-            if is_list { (Kind::List(Style::Flow), b']') } else { (Kind::Map(Style::Flow), b'}') };
+        let (kind, close) = if is_list {
+            (Kind::List(Layout::Flow), b']')
+        } else {
+            (Kind::Map(Layout::Flow), b'}')
+        };
         self.tree[index].kind = kind;
         self.cursor.at += 1;
         self.cursor.skip_gap();
@@ -311,7 +314,7 @@ impl<'t> Parser<'_, 't> {
         self.tree[parent].span.end = span.end;
         self.tree[parent].last = span.clone();
         if role == Role::Users || (role == Role::Root && key.is_none()) {
-            let among = if margin.is_some() { Style::Block } else { Style::Flow };
+            let among = if margin.is_some() { Layout::Block } else { Layout::Flow };
             (self.visit)(&self.tree, &User { key, value, span, among })?;
         }
         if role != Role::Other {

@@ -4,10 +4,10 @@ use std::borrow::Cow;
 use std::ops::{Index, IndexMut, Range};
 
 use super::scalar::{self, Quoting};
-use crate::document::Style;
+use crate::document::Layout;
 use crate::encoding::NO_MEMORY;
 use crate::field::LONGEST_VALUE;
-use crate::text::Flaw;
+use crate::raw::Flaw;
 
 /// How many nodes are held at once: one user's, and those of all that have an anchor.
 const MOST_NODES: usize = 1 << 20;
@@ -17,8 +17,8 @@ pub(super) enum Kind {
     Null,
     Scalar(Quoting),
     /// Its children are keys and values in turn.
-    Map(Style),
-    List(Style),
+    Map(Layout),
+    List(Layout),
     /// Leads to a node that is no alias itself.
     Alias(usize),
     /// It has a tag that we do not know.

@@ -28,6 +28,23 @@ pub(crate) fn starved<T>(first: i64, all_after: bool, work: impl FnOnce() -> T) 
     (result, ALLOCATIONS_LEFT.swap(i64::MAX, Relaxed) < 0)
 }
 
+/// Runs `call` while a request to cancel this thread is pending. libpam has read its files by now,
+/// so the first point at which the thread could be cancelled lies inside the module.
+pub(crate) fn cancelled(call: &mut dyn FnMut() -> i32) -> i32 {
+    const PTHREAD_CANCEL_DISABLE: c_int = 1;
+    unsafe extern "C" {
+        fn pthread_setcancelstate(state: c_int, previous: &mut c_int) -> c_int;
+    }
+    // SAFETY: both calls only set flags of this thread.
+    unsafe {
+        assert_eq!(libc::pthread_cancel(libc::pthread_self()), 0);
+        let (code, mut state) = (call(), -1);
+        pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &mut state);
+        assert_eq!(state, 0, "the module has left cancellation switched off");
+        code
+    }
+}
+
 fn unless_starved(allocate: impl FnOnce() -> *mut c_void) -> *mut c_void {
     let left = ALLOCATIONS_LEFT.fetch_sub(1, Relaxed);
     if left == 0 || left < 0 && ALL_AFTER.load(Relaxed) {

@@ -1,5 +1,6 @@
 //! Stands for sshd in the tests: see `driver.rs`.
 
+mod children;
 mod faults;
 
 use std::collections::BTreeSet;
@@ -42,6 +43,11 @@ fn main() {
                 Value::Null
             }
             Order::Limit { resource, value } => limit(resource, value),
+            Order::Sigchld(habit) => children::take_up(&habit),
+            Order::Cancelled(login) => {
+                prepare(&login);
+                json!(login.perform(&confdir, faults::cancelled))
+            }
             Order::Hail => hail(),
             Order::BreakClock => json!(faults::CLOCK_BROKEN.store(true, Relaxed)),
             Order::HurryClock => json!(faults::CLOCK_HURRIED.store(true, Relaxed)),
@@ -108,6 +114,7 @@ fn census() -> Census {
     Census {
         descriptors: fs::read_dir("/proc/self/fd").unwrap().count(),
         threads: living_threads(),
+        child_signals: children::SIGNALS.load(Relaxed),
         heap: heap.uordblks + heap.hblkhd,
         mapped: pages * page,
     }

@@ -3,7 +3,7 @@
 use std::{thread, time::Instant};
 
 use pwhash_tests::code::*;
-use pwhash_tests::{Host, Login};
+use pwhash_tests::{Host, LOU, Login};
 
 use super::*;
 
@@ -57,7 +57,7 @@ fn users_are_managed_and_checked() {
     pwhash("auth bob", "old-horse\n").ok();
 
     pwhash("sync", "").ok();
-    assert!(pwhash("check ann", "").stdout.contains("pwhash.service"));
+    assert!(!pwhash("check ann", "").stdout.contains("pwhash.service"));
     pwhash("user remove bob", "").ok();
     assert!(!pwhash("user list", "").ok().contains("bob"));
     assert_eq!(host.sh("getent passwd bob").code, 2);
@@ -107,7 +107,8 @@ fn two_hosts_share_users_ids_and_passwords_through_their_services() {
     // An id that no host would pick by itself.
     psql(&url, "INSERT INTO pwhash_ids VALUES ('user', 'bob', 1900000077)");
     b.pwhash(&["sync"], "").ok();
-    b.auth("", "ann", "first").expect(AUTHINFO_UNAVAIL, "service");
+    b.auth("", "ann", "first").expect(SUCCESS, "");
+    b.driver_as(LOU).run(Login::auth("", "ann", "first")).expect(AUTHINFO_UNAVAIL, "only root");
     b.account("", "root").expect(IGNORE, "");
 
     let _services = [a.serve(), b.serve()];
@@ -132,8 +133,8 @@ fn another_schema_of_one_database_is_another_store() {
     assert_eq!(host.sh("getent -s pwhash passwd | cut -d: -f1").ok(), "ann\n");
     let _service = host.serve();
     host.auth("", "ann", "old-horse").expect(SUCCESS, "");
-    host.auth(&format!("store={other}"), "ann", "old-horse")
-        .expect(AUTHINFO_UNAVAIL, "another store");
+    host.auth(&format!("store={other}"), "ann", "old-horse").expect(USER_UNKNOWN, "");
+    host.auth(&format!("store={other}"), "bob", "old-horse").expect(SUCCESS, "");
 }
 
 #[test]

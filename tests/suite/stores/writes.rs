@@ -38,7 +38,7 @@ fn twenty_writers_at_once_all_land_even_in_a_store_that_none_found() {
     assert_eq!(host.sh(&format!("cd {FOLDER}; stat -c %a $(ls -A)")).ok(), "600\n".repeat(4));
 }
 
-/// strace kills the writer as it enters each of its calls that changes the disk, one run for each.
+/// strace kills the writer or its worker as it enters each of its calls that changes the disk, one run for each.
 #[test]
 fn a_writer_killed_at_any_step_leaves_the_old_store_or_the_new() {
     let host = host_with_ann();
@@ -49,7 +49,7 @@ fn a_writer_killed_at_any_step_leaves_the_old_store_or_the_new() {
         {
             for nth in 1.. {
                 let strace =
-                    format!("strace -o /dev/null -e inject={calls}:signal=KILL:when={nth}");
+                    format!("strace -f -o /dev/null -e inject={calls}:signal=KILL:when={nth}");
                 let ended = host.sh(&format!("{strace} pwhash --store {store} import /run/more"));
                 host.auth(&argument(store), "ann", "right").expect(SUCCESS, "");
                 seen.push((ended.code == 0, count(&host, store)));
@@ -58,7 +58,7 @@ fn a_writer_killed_at_any_step_leaves_the_old_store_or_the_new() {
                 if ended.code == 0 {
                     break;
                 }
-                assert!(matches!(ended.code, -1 | 137), "{ended:?}");
+                assert!(matches!(ended.code, -1 | 2 | 137), "{ended:?}");
             }
         }
         seen.sort_unstable();
@@ -105,7 +105,7 @@ fn a_text_file_that_is_itself_a_mount_is_refused_with_the_cure() {
     for store in &STORES[..3] {
         let before = host.read(store);
         host.sh(&format!("mount --bind {store} {store}; pwhash --store {store} user disable ann"))
-            .fails(2, "mount its folder");
+            .fails(2, "mount its directory");
         assert_eq!(host.read(store), before);
     }
 }

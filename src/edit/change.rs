@@ -1,0 +1,79 @@
+//! What every store demands of a change.
+
+use pwhash_store::{Change, Entry, Error, ErrorKind, Field, MOST_NAMES, Record, Value};
+
+const LONGEST_NAME: usize = 256;
+const LONGEST_TEXT: usize = 4096;
+
+/// Whether the change is sound, and fits `current`: what the store at `place` has for its name.
+pub fn check(change: &Change, place: &str, current: Option<&Entry>) -> Result<(), Error> {
+    let refuse = |kind, cause: &str| Err(refusal(change, kind, place, cause));
+    match (change, current) {
+        (Change::Add(_), Some(_)) => refuse(ErrorKind::Exists, "the name is taken"),
+        (Change::Replace { .. } | Change::Remove(_), None) => {
+            refuse(ErrorKind::NoSuchUser, "no such user")
+        }
+        (Change::Replace { old, .. }, Some(current)) if current.as_ref() != Ok(old) => {
+            refuse(ErrorKind::Conflict, "the record was changed meanwhile; try again")
+        }
+        _ => fault(change).map_or(Ok(()), |cause| refuse(ErrorKind::Unsupported, &cause)),
+    }
+}
+
+/// Why no store would take this change.
+pub fn fault(change: &Change) -> Option<String> {
+    let (record, fields) = match change {
+        Change::Add(record) => (record, Field::ALL.to_vec()),
+        Change::Replace { old, new } if old.username != new.username => {
+            return Some("a user cannot be renamed; add the new name and remove the old".into());
+        }
+        Change::Replace { old, new } => (new, Field::differing(old, new)),
+        Change::Remove(_) => return None,
+    };
+    fields
+        .into_iter()
+        .find_map(|field| Some(format!("`{}` {}", field.name(), value_fault(field, record)?)))
+}
+
+pub(crate) fn refusal(change: &Change, kind: ErrorKind, place: &str, cause: &str) -> Error {
+    Error::new(kind, format!("{place}: user {:?}: {cause}", change.name()))
+}
+
+/// Why a value would not read back as itself, or would break a line of passwd(5) or of a log.
+fn value_fault(field: Field, record: &Record) -> Option<&'static str> {
+    let name_fault = |name: &str| {
+        if name.is_empty() || name.len() > LONGEST_NAME {
+            Some("takes names of 1 to 256 bytes")
+        } else if name.contains(|c: char| c.is_control() || c == ':') {
+            Some("must not hold a control character or a colon")
+        } else {
+            (name.trim() != name).then_some("must not start or end with a blank")
+        }
+    };
+    match (field, field.get(record)) {
+        (Field::Username, _) => name_fault(&record.username),
+        (_, Value::List(names)) if names.len() > MOST_NAMES => Some("takes at most 1,024 names"),
+        (_, Value::List(names)) => names.iter().find_map(|name| {
+            let splits = name.contains(',') || name.starts_with('[');
+            name_fault(name)
+                .or(splits.then_some("must not hold a comma in a name, nor start one with `[`"))
+        }),
+        (_, Value::Text(text)) if text.len() > LONGEST_TEXT => {
+            Some("must not be longer than 4096 bytes")
+        }
+        (Field::Password, Value::Text(text)) => {
+            text.contains('\0').then_some("must not hold a zero byte")
+        }
+        (_, Value::Text(text)) if text.contains(char::is_control) => {
+            Some("must not hold a control character")
+        }
+        (_, Value::Text(text)) if text.trim() != text => Some("must not start or end with a blank"),
+        (_, value) => field.set(&mut Record::default(), &value).err().map(|_| "is out of range"),
+    }
+}
+
+/// `a`, `b`, for a message.
+pub(crate) fn listed(fields: &[Field]) -> String {
+    let names: Vec<_> = fields.iter().map(|field| format!("`{}`", field.name())).collect();
+    names.join(", ")
+}

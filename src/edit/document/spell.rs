@@ -1,0 +1,74 @@
+//! A record's fields as keys: our own names, and those of FusionAuth's import file.
+
+use pwhash_store::document::members::{FUSIONAUTH, MILLISECONDS_A_DAY, OUR_SCHEME};
+use pwhash_store::document::{Body, Key};
+use pwhash_store::{Field, Record, Secret, Value};
+
+pub(super) fn states_active(body: &Body) -> bool {
+    body.value(Key::Active).is_some()
+}
+
+/// Whether a JSON text has the key `encryptionScheme`, in a record or above them all.
+pub(super) fn names_a_scheme(text: &str) -> bool {
+    let mut after_each = text.split("\"encryptionScheme\"").skip(1);
+    after_each.any(|rest| rest.trim_ascii_start().starts_with(':'))
+}
+
+pub(super) fn is_fusionauth_hash(hash: &Secret) -> bool {
+    hash.expose().starts_with(FUSIONAUTH)
+}
+
+/// The keys that say what `record` has in `field`, where null removes a key. `has` tells which
+/// keys are there already: a field is written wherever it is found.
+pub(super) fn spell<'a>(
+    field: Field,
+    record: &'a Record,
+    is_fusionauth: bool,
+    has: &dyn Fn(Key) -> bool,
+) -> Vec<(Key, Value<'a>)> {
+    let (own, value) = (Key::Own(field), field.get(record));
+    let mut keys = match field {
+        Field::Password if is_fusionauth => return split(record.password.expose()).into(),
+        Field::Disabled => {
+            [Key::Active, Key::Enabled].map(|key| (key, Value::Flag(!record.disabled))).into()
+        }
+        Field::MustChange => vec![(Key::ChangeRequired, value.clone())],
+        Field::Displayname => vec![(Key::FullName, value.clone())],
+        Field::Expires => {
+            let instant = record.expires.map(|day| day.0.saturating_mul(MILLISECONDS_A_DAY));
+            vec![(Key::Expiry, instant.map_or(Value::Null, Value::Number))]
+        }
+        _ => Vec::new(),
+    };
+    let theirs = keys.first().map(|(key, _)| *key).filter(|_| is_fusionauth);
+    keys.push((own, value));
+    let found = keys.iter().any(|(key, _)| has(*key));
+    let wanted = theirs.or((!found).then_some(own));
+    // No key is added to say what its absence says. A missing `active` means false.
+    keys.retain(|(key, value)| {
+        has(*key) || (Some(*key) == wanted && (*value != Value::Flag(false) || *key == Key::Active))
+    });
+    keys
+}
+
+fn split(hash: &str) -> [(Key, Value<'_>); 4] {
+    let parts = || {
+        let (scheme, rest) = hash.strip_prefix(FUSIONAUTH)?.split_once('$')?;
+        let (factor, rest) = rest.split_once('$')?;
+        let (salt, key) = rest.rsplit_once('$')?;
+        let factor = match factor.parse::<i64>() {
+            Ok(number) if number.to_string() == factor => Value::Number(number),
+            _ if factor.is_empty() => Value::Null,
+            _ => Value::Text(factor.into()),
+        };
+        Some((scheme, factor, Value::Text(salt.into()), key))
+    };
+    let (scheme, factor, salt, key) =
+        parts().unwrap_or((OUR_SCHEME, Value::Null, Value::Null, hash));
+    [
+        (Key::Own(Field::Password), Value::Text(key.into())),
+        (Key::Salt, salt),
+        (Key::Factor, factor),
+        (Key::Scheme, Value::Text(scheme.into())),
+    ]
+}

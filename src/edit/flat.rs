@@ -1,0 +1,79 @@
+//! Changing the lines of a flat file.
+
+mod tail;
+
+use pwhash_store::flat::tail::Tail;
+use pwhash_store::flat::{hash_length, is_blank, lines};
+use pwhash_store::raw::Flaw;
+use pwhash_store::{Field, Record};
+
+use crate::draft::Draft;
+use crate::plan::Plan;
+
+pub(crate) fn edit(draft: &mut Draft, plan: &Plan) -> Result<(), Flaw> {
+    for (start, line) in lines(draft.old) {
+        let (Some(fate), Some((offset, hash))) = (plan.fate(line.name), line.hash) else {
+            continue;
+        };
+        let (Some(new), Ok(old)) = (fate, line.read(&mut |_| ())) else {
+            draft.cut(start..draft.next_line(start));
+            continue;
+        };
+        let (hash_start, tail_start) = (start + offset, start + offset + hash.len());
+        let changed = Field::differing(&old, new);
+        if changed.contains(&Field::Password) {
+            draft.cut(hash_start..tail_start);
+            draft.push(storable_hash(new)?);
+        }
+        if changed.iter().any(|field| *field != Field::Password) {
+            let tail = tail::rewrite(Tail::parse(line.tail), &old, new);
+            let tail =
+                tail.map_err(|cause| Flaw::at(start, format!("user {:?}: {cause}", new.username)))?;
+            draft.cut(tail_start..start + line.text.len());
+            draft.push(&tail);
+        }
+    }
+    draft.copy_to(draft.old.len());
+    for new in plan.added() {
+        let refuse = |cause| Flaw::whole(format!("user {:?}: {cause}", new.username));
+        let tail = tail::rewrite(Tail::Blank, &Record::default(), new).map_err(refuse)?;
+        draft.start_line();
+        for part in [&new.username, ":", storable_hash(new)?, &tail, draft.newline] {
+            draft.push(part);
+        }
+    }
+    // An empty file is taken for one that is being rewritten.
+    if is_blank(draft.written()) {
+        draft.push("# name:hash");
+        draft.start_line();
+    }
+    Ok(())
+}
+
+pub(crate) fn unsupported_fields(record: &Record) -> Vec<Field> {
+    let mut unsupported = tail::unsupported_fields(record);
+    if storable_hash(record).is_err() {
+        unsupported.push(Field::Password);
+    }
+    // Such a line would be a comment.
+    if record.username.starts_with('#') {
+        unsupported.push(Field::Username);
+    }
+    unsupported
+}
+
+/// Shadow's layout demands a change by a date of 0, so the real date goes.
+pub(crate) fn settle(new: &Record) -> Record {
+    Record { password_changed: new.password_changed.filter(|_| !new.must_change), ..new.clone() }
+}
+
+fn storable_hash(record: &Record) -> Result<&str, Flaw> {
+    let hash = record.password.expose();
+    if hash.contains(['\n', '\r']) || hash_length(hash) < hash.len() {
+        let name = &record.username;
+        return Err(Flaw::whole(format!(
+            "user {name:?}: a flat file cannot hold a colon or a line break in a password"
+        )));
+    }
+    Ok(hash)
+}

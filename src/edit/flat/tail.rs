@@ -1,0 +1,97 @@
+//! Writing the fields that follow a hash, in the layout that the line has.
+
+use pwhash_store::flat::tail::{DISABLED, PASSWD_ONLY, STOPS, Tail, stops};
+use pwhash_store::{Field, Record, Value};
+
+const SHADOW_ONLY: [Field; 5] = [
+    Field::Expires,
+    Field::PasswordChanged,
+    Field::MaxDays,
+    Field::InactiveDays,
+    Field::MustChange,
+];
+
+/// The tail, from its first colon, that says `new` where `tail` says `old`.
+pub(super) fn rewrite(tail: Tail, old: &Record, new: &Record) -> Result<String, &'static str> {
+    let sets = |fields: [Field; 5]| fields.iter().any(|field| field.is_set(new));
+    let columns = match tail {
+        Tail::Blank if sets(PASSWD_ONLY) => passwd([""; 6], 5, old, new),
+        Tail::Blank => shadow([""; 7], old, new),
+        Tail::Shadow(columns) if !sets(PASSWD_ONLY) => shadow(columns, old, new),
+        Tail::Passwd(columns, count) if !sets(SHADOW_ONLY) => passwd(columns, count, old, new),
+        Tail::Shadow(_) => {
+            return Err(
+                "the line has shadow's layout, with no place for a name, ids, a home or a shell",
+            );
+        }
+        Tail::Passwd(..) => {
+            return Err("the line has Dovecot's layout, with no place for expiry or ageing");
+        }
+        Tail::Unknown => {
+            return Err(
+                "the fields after the hash are in no known layout, so only the password can be changed; remove those fields, or the user",
+            );
+        }
+    };
+    if columns.iter().all(String::is_empty) {
+        return Ok(String::new());
+    }
+    Ok(format!(":{}", columns.join(":")))
+}
+
+fn number(number: Option<impl ToString>) -> String {
+    number.map(|number| number.to_string()).unwrap_or_default()
+}
+
+fn shadow(columns: [&str; 7], old: &Record, new: &Record) -> Vec<String> {
+    let mut columns = columns.map(str::to_owned);
+    let expires = number(new.expires.map(|day| day.0));
+    for field in Field::differing(old, new) {
+        match field {
+            Field::PasswordChanged | Field::MustChange if new.must_change => {
+                columns[0] = "0".into()
+            }
+            Field::PasswordChanged | Field::MustChange => {
+                columns[0] = number(new.password_changed.map(|day| day.0))
+            }
+            Field::MaxDays => columns[2] = number(new.max_days),
+            Field::InactiveDays => columns[4] = number(new.inactive_days),
+            Field::Disabled | Field::Expires if new.disabled => {
+                [columns[5], columns[6]] = [DISABLED.to_string(), expires.clone()]
+            }
+            Field::Disabled => [columns[5], columns[6]] = [expires.clone(), String::new()],
+            Field::Expires => columns[5].clone_from(&expires),
+            _ => {}
+        }
+    }
+    columns.into()
+}
+
+fn passwd(columns: [&str; 6], count: usize, old: &Record, new: &Record) -> Vec<String> {
+    let mut columns = columns.map(str::to_owned).to_vec();
+    for (field, column) in PASSWD_ONLY.into_iter().zip(&mut columns) {
+        if field.get(old) != field.get(new) {
+            *column = field.get(new).exact().unwrap_or_default().into_owned();
+        }
+    }
+    if old.disabled != new.disabled {
+        let others = columns[5].split_ascii_whitespace().filter(|extra| !stops(extra));
+        columns[5] = others.chain(new.disabled.then_some(STOPS[0])).collect::<Vec<_>>().join(" ");
+    }
+    let used = columns.iter().rposition(|column| !column.is_empty()).map_or(0, |last| last + 1);
+    columns.truncate(used.max(count));
+    columns
+}
+
+/// A line has one layout. Where a record needs both, the one that can refuse a login wins.
+pub(super) fn unsupported_fields(record: &Record) -> Vec<Field> {
+    let is_shadow = SHADOW_ONLY.iter().any(|field| field.is_set(record));
+    let unsupported = |field: &Field| match (field, field.get(record)) {
+        (_, Value::Null) => false,
+        (Field::Email | Field::Groups, _) => true,
+        _ if !PASSWD_ONLY.contains(field) => false,
+        (Field::Home | Field::Shell, Value::Text(path)) if !path.starts_with('/') => true,
+        (_, value) => is_shadow || matches!(value, Value::Text(text) if text.contains(':')),
+    };
+    Field::ALL.into_iter().filter(unsupported).collect()
+}

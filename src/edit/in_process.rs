@@ -1,0 +1,65 @@
+//! The readers and the editors as one [`Store`], with no worker between, for tests and the fuzzer.
+
+use std::path::{Path, PathBuf};
+
+use pwhash_store::path::{Access, StorePath};
+use pwhash_store::reader::Reader;
+use pwhash_store::wait::PATIENCE;
+use pwhash_store::{Change, Entry, Error, Field, Format, Lookup, Options, Record, Store, Unread};
+
+use crate::{replace, sqlite, text};
+
+/// It parses and writes with this process's own rights, so the product never uses it.
+pub struct InProcess {
+    path: PathBuf,
+    options: Options,
+    tick: Box<dyn Fn() + Send>,
+}
+
+impl InProcess {
+    pub fn new(path: &Path, options: &Options) -> Self {
+        Self { path: path.to_owned(), options: options.clone(), tick: Box::new(|| ()) }
+    }
+
+    fn reader(&self, access: Access) -> Result<Reader<'_>, Error> {
+        Reader::new(StorePath::find(&self.path, access)?, &self.options)
+    }
+}
+
+impl Store for InProcess {
+    fn find(&mut self, name: &str) -> Result<Lookup, Error> {
+        self.reader(Access::Read)?.find(name)
+    }
+
+    fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
+        self.reader(Access::Read)?.scan(visit)
+    }
+
+    fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
+        let Reader { mut path, format, .. } = self.reader(Access::Write)?;
+        if format == Format::Sqlite {
+            sqlite::create(&mut path, &self.options, changes, PATIENCE)?;
+            return sqlite::apply(&path, &self.options, changes, PATIENCE, &self.tick);
+        }
+        replace::rewrite(&mut path, changes, self.options.flock, PATIENCE, |old| {
+            text::edit(&self.path, format, old, changes, &self.tick)
+        })
+    }
+
+    fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
+        match self.reader(Access::Read)? {
+            Reader { path, format: Format::Sqlite, .. } => {
+                sqlite::unsupported_fields(&path, &self.options, record)
+            }
+            Reader { format, .. } => Ok(text::unsupported_fields(format, record)),
+        }
+    }
+
+    fn unread(&mut self) -> Result<Unread, Error> {
+        self.reader(Access::Read)?.unread()
+    }
+
+    fn watch(&mut self, tick: Box<dyn Fn() + Send>) {
+        self.tick = tick;
+    }
+}

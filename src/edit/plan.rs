@@ -1,0 +1,29 @@
+//! The net effect of a batch of changes on a text file.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+
+use pwhash_store::Record;
+
+#[derive(Default)]
+pub(crate) struct Plan<'a> {
+    /// For each name that is in the file and is touched: what it becomes, or `None` to remove it.
+    pub(crate) stored: HashMap<&'a str, Option<Cow<'a, Record>>>,
+    /// New records in order, with gaps where one was removed again.
+    pub(crate) added: Vec<Option<Cow<'a, Record>>>,
+    pub(crate) places: HashMap<&'a str, usize>,
+}
+
+impl Plan<'_> {
+    pub(crate) fn fate(&self, name: &str) -> Option<Option<&Record>> {
+        self.stored.get(name).map(Option::as_deref)
+    }
+
+    pub(crate) fn touches_stored(&self) -> bool {
+        !self.stored.is_empty()
+    }
+
+    pub(crate) fn added(&self) -> impl Iterator<Item = &Record> {
+        self.added.iter().flatten().map(Cow::as_ref)
+    }
+}

@@ -1,0 +1,172 @@
+//! Replacing a file so that a crash at any moment leaves the old one or the new one.
+
+use std::ffi::OsStr;
+use std::fs::{File, Permissions};
+use std::io::{self, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+use std::time::Duration;
+
+use pwhash_store::path::{StorePath, open_at};
+use pwhash_store::source::{Source, steadily, unchanged};
+use pwhash_store::{Change, Error, ErrorKind, Text};
+use rustix::fs::{
+    AtFlags, Mode, OFlags, StatxAttributes, StatxFlags, XattrFlags, fgetxattr, flistxattr,
+    fremovexattr, fsetxattr, mkdirat, renameat, statx, unlinkat,
+};
+use rustix::io::Errno;
+use zeroize::Zeroizing;
+
+use crate::lock::{Lock, hidden_name};
+
+const BIND_MOUNT: &str =
+    "the file is itself a bind mount, so it cannot be replaced safely; mount its directory instead";
+const ACL: &[u8] = b"system.posix_acl_access";
+/// Linux's limit on an attribute's value, and on the list of their names.
+const LARGEST_ATTRIBUTE: usize = 64 * 1024;
+
+/// Replaces a text store with what `edit` makes of it. A first [`Change::Add`] makes a missing one.
+pub fn rewrite(
+    path: &mut StorePath,
+    changes: &[Change],
+    flock: bool,
+    patience: Duration,
+    edit: impl FnOnce(&Text) -> Result<Zeroizing<Vec<u8>>, Error>,
+) -> Result<(), Error> {
+    let creates = matches!(changes.first(), Some(Change::Add(_)));
+    if creates {
+        make_directories(path)?
+    } else {
+        _ = path.metadata()?
+    }
+    let writer = Writer::lock(path, patience)?;
+    let (source, text) = match steadily(|| Source::read(path, flock.then_some(patience))) {
+        Ok((source, text)) => (Some(source), text),
+        Err(error) if creates && error.kind() == ErrorKind::Missing => (None, Text::default()),
+        Err(error) => return Err(error),
+    };
+    writer.write(source.as_ref(), &edit(&text)?)
+}
+
+fn make_directories(path: &mut StorePath) -> Result<(), Error> {
+    for name in std::mem::take(&mut path.missing) {
+        let make = || {
+            let is_new = match mkdirat(&path.directory, &name, Mode::RWXU) {
+                Err(Errno::EXIST) if name != ".." => false,
+                made => made.map(|()| true)?,
+            };
+            let directory = open_at(&path.directory, &name, OFlags::RDONLY | OFlags::DIRECTORY)?;
+            // Whatever the umask: the account index beside the default store is for everyone.
+            if is_new {
+                directory.set_permissions(Permissions::from_mode(0o755))?;
+            }
+            io::Result::Ok(directory)
+        };
+        path.directory =
+            make().map_err(|error| Error::io(&path.given, "create its directory", error))?;
+    }
+    Ok(())
+}
+
+/// The sole right to replace one file. Symbolic links on the way to it stay as they are.
+pub(crate) struct Writer<'a> {
+    path: &'a StorePath,
+    _lock: Lock<'a>,
+}
+
+impl<'a> Writer<'a> {
+    /// Makes the file, empty, unless another writer has just made it.
+    pub(crate) fn create_empty(path: &mut StorePath, patience: Duration) -> Result<(), Error> {
+        make_directories(path)?;
+        let writer = Writer::lock(path, patience)?;
+        if path.open_beside("", OFlags::PATH).is_err() {
+            writer.write(None, b"")?;
+        }
+        drop(writer);
+        path.file = path.open_beside("", OFlags::PATH).ok();
+        Ok(())
+    }
+
+    fn lock(path: &'a StorePath, patience: Duration) -> Result<Self, Error> {
+        // Its directory may well be read-only, and that error would point the wrong way.
+        let status =
+            statx(&path.directory, &path.name, AtFlags::SYMLINK_NOFOLLOW, StatxFlags::empty());
+        if status.is_ok_and(|status| status.stx_attributes.contains(StatxAttributes::MOUNT_ROOT)) {
+            return Err(Error::at(ErrorKind::Unsupported, &path.given, BIND_MOUNT));
+        }
+        Ok(Writer { path, _lock: Lock::take(path, patience)? })
+    }
+
+    /// Puts `bytes` in the place of `old`, or makes a new file of mode 0600.
+    fn write(&self, old: Option<&Source>, bytes: &[u8]) -> Result<(), Error> {
+        let draft = hidden_name(self.path, "pwhash-new");
+        let discard = || _ = unlinkat(&self.path.directory, &draft, AtFlags::empty());
+        // A writer that was killed may have left one.
+        discard();
+        let written = self.fill(&draft, old, bytes).and_then(|()| self.rename(&draft, old));
+        written.inspect_err(|_| discard())
+    }
+
+    fn fill(&self, draft: &OsStr, old: Option<&Source>, bytes: &[u8]) -> Result<(), Error> {
+        let failed = |doing| move |error| Error::io(&self.path.given, doing, error);
+        let file =
+            open_at(&self.path.directory, draft, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL);
+        let mut file = file.map_err(failed("create its replacement"))?;
+        file.write_all(bytes).map_err(failed("write its replacement"))?;
+        if let Some(old) = old {
+            fchown(&file, Some(old.metadata.uid()), Some(old.metadata.gid()))
+                .map_err(failed("keep its owner"))?;
+            copy_attributes(&old.file, &file).map_err(failed("keep its ACL and labels"))?;
+        }
+        let mode = old.map_or(0o600, |old| old.metadata.mode() & 0o777);
+        file.set_permissions(Permissions::from_mode(mode)).map_err(failed("keep its mode"))?;
+        file.sync_all().map_err(failed("write its replacement"))
+    }
+
+    fn rename(&self, draft: &OsStr, old: Option<&Source>) -> Result<(), Error> {
+        let StorePath { given: target, directory, name, .. } = self.path;
+        // Editors and the store's own program know nothing of our lock.
+        let as_read =
+            match (old, self.path.open_beside("", OFlags::PATH).and_then(|now| now.metadata())) {
+                (Some(old), Ok(now)) => unchanged(&old.metadata, &now),
+                (old, now) => old.is_none() && now.is_err(),
+            };
+        if !as_read {
+            return Err(Error::at(
+                ErrorKind::Conflict,
+                target,
+                "another program changed it meanwhile; try again",
+            ));
+        }
+        renameat(directory, draft, directory, name).map_err(|error| match error {
+            Errno::BUSY => Error::at(ErrorKind::Unsupported, target, BIND_MOUNT),
+            _ => Error::io(target, "replace it", error),
+        })?;
+        let synced = open_at(directory, ".".as_ref(), OFlags::RDONLY).and_then(|it| it.sync_all());
+        synced.map_err(|error| Error::io(target, "sync its directory after the change", error))
+    }
+}
+
+fn copy_attributes(old: &File, new: &File) -> io::Result<()> {
+    let [mut names, mut value, mut present] = [(); 3].map(|()| vec![0u8; LARGEST_ATTRIBUTE]);
+    let length = match flistxattr(old, &mut names[..]) {
+        Err(Errno::NOTSUP) => return Ok(()),
+        listed => listed?,
+    };
+    // The directory's default ACL may grant what the old file did not.
+    match fremovexattr(new, ACL) {
+        Ok(()) | Err(Errno::NODATA | Errno::NOTSUP) => {}
+        Err(error) => return Err(error.into()),
+    }
+    for name in names[..length].split(|byte| *byte == 0) {
+        // These two are signatures of the old content.
+        if matches!(name, b"" | b"security.ima" | b"security.evm") {
+            continue;
+        }
+        let length = fgetxattr(old, name, &mut value[..])?;
+        // SELinux may forbid setting a label even to what it already is.
+        if !fgetxattr(new, name, &mut present[..]).is_ok_and(|n| present[..n] == value[..length]) {
+            fsetxattr(new, name, &value[..length], XattrFlags::empty())?;
+        }
+    }
+    Ok(())
+}

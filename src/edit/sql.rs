@@ -1,0 +1,105 @@
+//! Which columns a change writes, and whether it took.
+
+use pwhash_store::sql::{Columns, bind};
+use pwhash_store::{Change, Day, Entry, Error, ErrorKind, Field, Record, Value};
+
+use crate::change::{listed, refusal};
+
+const ONLY_PASSWORDS: &str = "beside `query`, only a password can be changed, and only by the setting `update`; use the database's own tools";
+
+/// The site's `update`, with the name as parameter 1 and `:password` as parameter 2.
+pub fn bind_update(sql: &str, marker: char) -> Result<String, Error> {
+    bind("update", sql, marker, &[":username", ":password"])
+}
+
+/// The fields that `record` sets and no column holds.
+pub fn unsupported_fields(columns: &Columns, record: &Record) -> Vec<Field> {
+    let unsupported = |field: &Field| field.is_set(record) && columns.position(*field).is_none();
+    Field::ALL.into_iter().filter(unsupported).collect()
+}
+
+/// The flags say whether the site has set a `query` and an `update`.
+pub fn fields_to_write(
+    change: &Change,
+    place: &str,
+    columns: &Columns,
+    has_query: bool,
+    has_update: bool,
+) -> Result<Vec<Field>, Error> {
+    let refuse = |cause: &str| Err(refusal(change, ErrorKind::Unsupported, place, cause));
+    let mut fields = match change {
+        Change::Replace { old, new } => Field::differing(old, new),
+        _ if has_query => return refuse(ONLY_PASSWORDS),
+        Change::Add(new) => {
+            // Unset fields take the site's defaults, but a flag must be what was asked for.
+            let stated = |field: &Field| {
+                field.is_set(new)
+                    || (field.get(new) != Value::Null && columns.position(*field).is_some())
+            };
+            Field::ALL.into_iter().filter(stated).collect()
+        }
+        Change::Remove(_) => Vec::new(),
+    };
+    let mut absent = fields.clone();
+    absent.retain(|field| columns.position(*field).is_none());
+    if !absent.is_empty() {
+        return refuse(&format!("no column holds {}; add one of that name", listed(&absent)));
+    }
+    if has_query {
+        // These two go with a new password, and keeping them is up to the site's `update`.
+        if fields.contains(&Field::Password) {
+            fields.retain(|field| !matches!(field, Field::PasswordChanged | Field::MustChange));
+        }
+        if fields.iter().any(|field| *field != Field::Password || !has_update) {
+            return refuse(ONLY_PASSWORDS);
+        }
+    }
+    Ok(fields)
+}
+
+/// `rows` is how many a statement changed for this one user.
+pub fn check_updated(change: &Change, place: &str, rows: u64) -> Result<(), Error> {
+    if rows > 1 {
+        let cause = "`update` would change several rows; make it match the name exactly";
+        return Err(refusal(change, ErrorKind::BadQuery, place, cause));
+    }
+    Ok(())
+}
+
+/// Whether `stored`, read back after the change, has the `fields` that were written.
+pub fn check_written(
+    change: &Change,
+    place: &str,
+    fields: &[Field],
+    stored: Option<&Entry>,
+) -> Result<(), Error> {
+    let cause = match (change, stored) {
+        (Change::Remove(_), None) => return Ok(()),
+        (Change::Remove(_), Some(_)) => {
+            "the row is still there after its removal; check the triggers"
+        }
+        (Change::Replace { new, .. }, Some(Ok(stored))) if puts_off_change(new, stored) => {
+            "`update` or a trigger would also clear `must_change` or move `password_changed`, which only a new password may do"
+        }
+        (Change::Add(new) | Change::Replace { new, .. }, Some(Ok(stored)))
+            if Field::differing(stored, new).iter().all(|field| !fields.contains(field)) =>
+        {
+            return Ok(());
+        }
+        _ => {
+            "the row does not read back as written; check `update`, the triggers and the columns' types"
+        }
+    };
+    Err(refusal(change, ErrorKind::Unsupported, place, cause))
+}
+
+/// A site's `update` may well count every new hash as a new password. After a rehash or a wrap,
+/// that would let the user keep a password that they were told to change.
+fn puts_off_change(meant: &Record, stored: &Record) -> bool {
+    // A real change is dated today, for which the database may write tomorrow.
+    let is_past = |day: Day| day < Day::today();
+    let restarted = meant.max_days.is_some()
+        && meant.password_changed.is_some_and(is_past)
+        && stored.password_changed > meant.password_changed;
+    restarted || (meant.must_change && !stored.must_change)
+}

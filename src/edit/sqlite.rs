@@ -1,0 +1,207 @@
+//! Changes to a database, in one transaction, each read back before it counts.
+
+mod schema;
+
+use std::collections::{HashMap, hash_map};
+use std::time::Duration;
+
+use pwhash_store::path::StorePath;
+use pwhash_store::sqlite::{ALL_USERS, Database, Finder, READ_ONLY, Sqlite, SqliteError};
+use pwhash_store::{Change, Error, ErrorKind, Field, Options, Record, Value};
+use rusqlite::types::Null;
+use rusqlite::{MAIN_DB, Statement};
+
+use crate::change::check;
+use crate::replace::Writer;
+use crate::sql;
+
+/// The first test uses the column's index, whatever its collation. The second is exact.
+const THIS_USER: &str = "username = ?1 AND CAST(username AS TEXT) = ?1 COLLATE BINARY";
+
+/// Makes an empty file for a first user, if there is none. SQLite would make it 0644, less the umask.
+pub fn create(
+    path: &mut StorePath,
+    options: &Options,
+    changes: &[Change],
+    patience: Duration,
+) -> Result<(), Error> {
+    if let (None, None, Some(first @ Change::Add(_))) =
+        (&path.file, &options.query, changes.first())
+    {
+        check(first, &path.given.display().to_string(), None)?;
+        Writer::create_empty(path, patience)?;
+    }
+    Ok(())
+}
+
+/// Undoes what a writer that crashed has left half done. A read-only connection cannot.
+pub fn roll_back(path: &StorePath, patience: Duration) -> Result<(), Error> {
+    let read = || Database::open(path, "", patience, patience)?.is_blank();
+    read().map(drop).map_err(|error| error.explain(path))
+}
+
+pub fn apply(
+    path: &StorePath,
+    options: &Options,
+    changes: &[Change],
+    patience: Duration,
+    tick: &dyn Fn(),
+) -> Result<(), Error> {
+    let store = Sqlite::new(path, options)?;
+    let update = options.update.as_deref().map(|sql| sql::bind_update(sql, '?')).transpose()?;
+    let has_query = options.query.is_some();
+    transaction(path, patience, |database| {
+        if !has_query {
+            schema::migrate(database)?;
+        }
+        // A site's table may have no index on its names, and a long batch would then be quadratic.
+        let indexed = changes.len() > 100
+            && database.version()?.is_none()
+            && database.execute_batch("CREATE INDEX pwhash_batch ON users(username)").is_ok();
+        let finder = store.finder(database)?;
+        let mut batch = Batch { has_query, update, database, finder, prepared: HashMap::new() };
+        changes.iter().inspect(|_| tick()).try_for_each(|change| batch.make(change))?;
+        if indexed {
+            database.execute_batch("DROP INDEX pwhash_batch")?;
+        }
+        Ok(())
+    })
+}
+
+/// Runs `work` in one transaction, which is rolled back if it fails.
+fn transaction(
+    path: &StorePath,
+    patience: Duration,
+    work: impl FnOnce(&Database) -> Result<(), SqliteError>,
+) -> Result<(), Error> {
+    path.metadata()?;
+    let run = || -> Result<(), SqliteError> {
+        let database = Database::open(path, "", patience, ALL_USERS)?;
+        if database.is_readonly(MAIN_DB)? {
+            return Err(database.error(ErrorKind::Denied, READ_ONLY));
+        }
+        // A cache that spills would lock logins out for the rest of a long import.
+        database.execute_batch("PRAGMA cache_spill = OFF")?;
+        database.execute_batch(
+            "PRAGMA secure_delete = ON; PRAGMA synchronous = EXTRA; BEGIN IMMEDIATE",
+        )?;
+        database.version()?;
+        work(&database)?;
+        database.execute_batch("COMMIT")?;
+        // In WAL mode the old hash is on disk until a checkpoint. The change itself is safe
+        // by now, so a reader who holds this up is no failure.
+        let _ = database.busy_timeout(Duration::from_millis(250));
+        let _ = database.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()));
+        Ok(())
+    };
+    run().map_err(|error| error.explain(path))
+}
+
+pub fn unsupported_fields(
+    path: &StorePath,
+    options: &Options,
+    record: &Record,
+) -> Result<Vec<Field>, Error> {
+    let store = Sqlite::new(path, options)?;
+    let unsupported =
+        |database: &Database| Ok(sql::unsupported_fields(&store.finder(database)?.columns, record));
+    match Database::read(path, options.timeout, options.timeout, unsupported) {
+        // It will be made with every column.
+        Err(error) if error.kind() == ErrorKind::Missing => Ok(Vec::new()),
+        unsupported => unsupported,
+    }
+}
+
+struct Batch<'a> {
+    has_query: bool,
+    /// The site's `update`, with its parameters numbered.
+    update: Option<String>,
+    database: &'a Database,
+    finder: Finder<'a>,
+    prepared: HashMap<String, Statement<'a>>,
+}
+
+impl Batch<'_> {
+    fn make(&mut self, change: &Change) -> Result<(), SqliteError> {
+        let place = self.finder.place;
+        check(change, place, self.finder.find(change.name())?.as_ref())?;
+        let fields = sql::fields_to_write(
+            change,
+            place,
+            &self.finder.columns,
+            self.has_query,
+            self.update.is_some(),
+        )?;
+        match change {
+            Change::Add(new) => _ = self.insert(new, &fields)?,
+            Change::Replace { new, .. } => {
+                sql::check_updated(change, place, self.update(new, &fields)? as u64)?
+            }
+            Change::Remove(name) => {
+                self.run(
+                    &format!("DELETE FROM users WHERE {THIS_USER}"),
+                    [Value::Text(name.into())],
+                )?;
+            }
+        }
+        Ok(sql::check_written(change, place, &fields, self.finder.find(change.name())?.as_ref())?)
+    }
+
+    fn insert(&mut self, record: &Record, fields: &[Field]) -> Result<usize, SqliteError> {
+        let columns: Vec<_> = fields.iter().map(|field| format!("\"{}\"", field.name())).collect();
+        let marks = vec!["?"; fields.len()].join(", ");
+        // OR ABORT, or a NOCASE column declared ON CONFLICT REPLACE would drop another user.
+        let sql = format!("INSERT OR ABORT INTO users ({}) VALUES ({marks})", columns.join(", "));
+        self.run(&sql, fields.iter().map(|field| field.get(record)))
+    }
+
+    /// Gives the most rows that any one statement changed.
+    fn update(&mut self, record: &Record, fields: &[Field]) -> Result<usize, SqliteError> {
+        fields.iter().try_fold(0, |most, field| {
+            let sql = match (field, &self.update) {
+                (Field::Password, Some(update)) => update.clone(),
+                _ => {
+                    format!("UPDATE OR ABORT users SET \"{}\" = ?2 WHERE {THIS_USER}", field.name())
+                }
+            };
+            Ok(most.max(self.run(&sql, [Field::Username.get(record), field.get(record)])?))
+        })
+    }
+
+    fn run<'v>(
+        &mut self,
+        sql: &str,
+        values: impl IntoIterator<Item = Value<'v>>,
+    ) -> Result<usize, SqliteError> {
+        let blame = |error| match self.update.as_deref() {
+            Some(update) if update == sql => {
+                SqliteError::blame(error, ErrorKind::BadQuery, "correct the setting `update`")
+            }
+            _ => SqliteError::blame(
+                error,
+                ErrorKind::Unsupported,
+                "the table does not take this change",
+            ),
+        };
+        let statement = match self.prepared.entry(sql.to_owned()) {
+            hash_map::Entry::Occupied(known) => known.into_mut(),
+            hash_map::Entry::Vacant(slot) => {
+                slot.insert(self.database.prepare(sql).map_err(blame)?)
+            }
+        };
+        for (number, value) in (1..).zip(values) {
+            bind(statement, number, &value)?;
+        }
+        statement.raw_execute().map_err(blame)
+    }
+}
+
+fn bind(statement: &mut Statement, number: usize, value: &Value) -> rusqlite::Result<()> {
+    match value {
+        Value::Null | Value::Other => statement.raw_bind_parameter(number, Null),
+        Value::Flag(flag) => statement.raw_bind_parameter(number, flag),
+        Value::Number(whole) => statement.raw_bind_parameter(number, whole),
+        Value::Text(text) => statement.raw_bind_parameter(number, text.as_ref()),
+        Value::List(names) => statement.raw_bind_parameter(number, names.join(",")),
+    }
+}

@@ -1,0 +1,177 @@
+//! Changing a text store. The edited text is read back before it replaces the file, so a fault in
+//! an editor, or an anchor that other users share, is a refusal and never a loss.
+
+mod encode;
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::Path;
+
+use pwhash_store::encoding::{Encoding, NO_MEMORY};
+use pwhash_store::raw::Flaw;
+use pwhash_store::source::LARGEST_TEXT;
+use pwhash_store::sql::name_of;
+use pwhash_store::text::{Page, walk_of};
+use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Format, Record, Text};
+use zeroize::Zeroizing;
+
+use self::encode::{encode, is_encoded_like};
+use crate::change::{check, listed, refusal};
+use crate::draft::Draft;
+use crate::plan::Plan;
+use crate::{document, flat};
+
+/// The fields of `record` that no store of this format has a place for.
+pub fn unsupported_fields(format: Format, record: &Record) -> Vec<Field> {
+    if format == Format::Flat { flat::unsupported_fields(record) } else { Vec::new() }
+}
+
+/// The text of a new store after `changes`.
+pub fn render(format: Format, changes: &[Change]) -> Result<Zeroizing<String>, Error> {
+    if format == Format::Sqlite {
+        return Err(Error::new(ErrorKind::Unsupported, "a database is not text"));
+    }
+    edit_text("the new text".as_ref(), format, &Text::default(), changes, &|| ())
+}
+
+/// The bytes of the file at `path`, which holds `text`, after `changes`. It touches no file.
+pub fn edit(
+    path: &Path,
+    format: Format,
+    text: &Text,
+    changes: &[Change],
+    tick: &dyn Fn(),
+) -> Result<Zeroizing<Vec<u8>>, Error> {
+    let edited = edit_text(path, format, text, changes, tick)?;
+    let bytes = encode(text, &edited).map_err(|_| Error::unavailable(path, NO_MEMORY))?;
+    let cause = if !is_encoded_like(text, &bytes) {
+        "after this change its encoding could not be told; save it as UTF-8"
+    } else if bytes.len() as u64 > LARGEST_TEXT {
+        "it would grow past 1 GiB; keep so many users in SQLite"
+    } else {
+        return Ok(bytes);
+    };
+    Err(Error::at(ErrorKind::Unsupported, path, cause))
+}
+
+pub(crate) fn edit_text(
+    path: &Path,
+    format: Format,
+    text: &Text,
+    changes: &[Change],
+    tick: &dyn Fn(),
+) -> Result<Zeroizing<String>, Error> {
+    let page = Page::new(path, format, text.as_str());
+    let plan = plan(&page, changes, tick)?;
+    let refuse = |cause| page.error(ErrorKind::Unsupported, Flaw::whole(cause));
+    let mut draft = Draft::new(page.text);
+    match walk_of(format) {
+        Some(walk) => document::edit(walk, format, &mut draft, &plan),
+        None => flat::edit(&mut draft, &plan),
+    }
+    .map_err(|flaw| page.error(ErrorKind::Unsupported, flaw))?;
+    if draft.adds_non_ascii && text.encoding == Encoding::Legacy {
+        return Err(refuse("it is not UTF-8, so it can take only ASCII; convert it with iconv"));
+    }
+    let edited = draft.finish().ok_or_else(|| Error::unavailable(path, NO_MEMORY))?;
+    let wanted = fingerprint(&page, &plan)?;
+    if fingerprint(&Page::new(path, format, &edited), &Plan::default()).ok() != Some(wanted) {
+        return Err(refuse(
+            "the change would not read back as meant, or would alter another user, as a shared YAML anchor does; edit the file by hand",
+        ));
+    }
+    if format == Format::Flat
+        && Format::of_text(&edited) != Format::Flat
+        && Format::of_text(page.text) == Format::Flat
+    {
+        return Err(refuse(
+            "with that name it would no longer look like a flat file; choose another",
+        ));
+    }
+    Ok(edited)
+}
+
+/// Checks each change against what the file and the changes before it leave.
+fn plan<'a>(page: &Page, changes: &'a [Change], tick: &dyn Fn()) -> Result<Plan<'a>, Error> {
+    let mut found: HashMap<&str, Option<Box<Entry>>> =
+        changes.iter().map(|change| (change.name(), None)).collect();
+    page.records(&mut |raw| {
+        if raw.name.is_none_or(|name| found.contains_key(name)) {
+            let entry = page.entry(&raw);
+            if let Some(slot) = name_of(&entry).and_then(|name| found.get_mut(name)) {
+                let mut gathered = slot.take().map(|earlier| *earlier);
+                page.gather(&mut gathered, &raw, entry);
+                *slot = gathered.map(Box::new);
+            }
+        }
+    })?;
+    let (place, mut plan) = (page.place(None), Plan::default());
+    for change in changes {
+        tick();
+        let name = change.name();
+        let added = plan.places.get(name).copied();
+        let current = match added.map(|index| &plan.added[index]).or(plan.stored.get(name)) {
+            Some(planned) => planned.as_deref().cloned().map(Ok),
+            None => found.get_mut(name).and_then(Option::take).map(|entry| *entry),
+        };
+        check(change, &place, current.as_ref())?;
+        let outcome = match change {
+            Change::Add(new) => Some(settle(page, change, None, new)?),
+            Change::Replace { old, new } => Some(settle(page, change, Some(old), new)?),
+            Change::Remove(_) => None,
+        };
+        match (change, added) {
+            (Change::Add(_), _) => {
+                plan.places.insert(name, plan.added.len());
+                plan.added.push(outcome);
+            }
+            (_, Some(index)) => plan.added[index] = outcome,
+            (_, None) => drop(plan.stored.insert(name, outcome)),
+        }
+    }
+    Ok(plan)
+}
+
+fn settle<'a>(
+    page: &Page,
+    change: &Change,
+    old: Option<&Record>,
+    new: &'a Record,
+) -> Result<Cow<'a, Record>, Error> {
+    let mut unsupported = unsupported_fields(page.format, new);
+    // What the record holds already is not to blame. The editor says what cannot join it.
+    unsupported.retain(|field| old.is_none_or(|old| field.get(old) != field.get(new)));
+    if !unsupported.is_empty() {
+        let cause = format!(
+            "a {} store has no place here for {}; move the users into SQLite with `pwhash import`",
+            page.format,
+            listed(&unsupported)
+        );
+        return Err(refusal(change, ErrorKind::Unsupported, &page.place(None), &cause));
+    }
+    let settled = match page.format {
+        Format::Flat => flat::settle(new),
+        Format::Yaml => document::settle_yaml(old, new),
+        Format::Json | Format::Sqlite => return Ok(Cow::Borrowed(new)),
+    };
+    Ok(if settled == *new { Cow::Borrowed(new) } else { Cow::Owned(settled) })
+}
+
+/// A digest of all the page's records, in order, as they would be after `plan`.
+fn fingerprint(page: &Page, plan: &Plan) -> Result<u64, Error> {
+    let mut digest = DefaultHasher::new();
+    let feed = |digest: &mut DefaultHasher, record: &Record| {
+        Field::ALL.iter().for_each(|field| field.get(record).hash(digest));
+    };
+    page.records(&mut |raw| {
+        let entry = page.entry(&raw);
+        match (name_of(&entry).and_then(|name| plan.fate(name)), &entry) {
+            (Some(None), _) => {}
+            (Some(Some(record)), _) | (None, Ok(record)) => feed(&mut digest, record),
+            (None, Err(damaged)) => damaged.username.hash(&mut digest),
+        }
+    })?;
+    plan.added().for_each(|record| feed(&mut digest, record));
+    Ok(digest.finish())
+}

@@ -1,0 +1,234 @@
+//! The one place where it is settled who reads and writes a store: this process, or the worker.
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::time::Duration;
+
+use crate::decoy::DECOYS;
+use crate::path::{Access, StorePath};
+use crate::reader::Reader;
+use crate::source::steadily;
+use crate::sql::name_of;
+use crate::worker::message::{Call, Reply, Request, send};
+use crate::worker::{self, Job, Launch, Worker, checked};
+use crate::{
+    Allotment, Change, Entry, Error, ErrorKind, Field, Format, Location, Lookup, Options, Record,
+    Store, Unread, sqlite, wait,
+};
+
+/// Lets the worker's own account of a time-out arrive before we give up on the worker.
+const SLACK: Duration = Duration::from_millis(400);
+/// A call that goes over a whole file gets a second more for so many bytes, or so many changes.
+const BYTES_A_SECOND: u64 = 2 << 20;
+const ITEMS_A_SECOND: u64 = 2000;
+
+/// The process that opens a store.
+#[derive(Clone, Copy)]
+pub struct Caller {
+    pub launch: Launch,
+    /// A user can stop this process, as they can their su. So it must hold no lock on a database.
+    pub is_stoppable: bool,
+    /// Someone is waiting to log in, so a worker's progress does not move its deadline.
+    pub is_login: bool,
+}
+
+/// The command or the service.
+impl Default for Caller {
+    fn default() -> Self {
+        Self { launch: worker::as_child, is_stoppable: false, is_login: false }
+    }
+}
+
+/// Touches nothing yet, so a store that is missing opens too.
+pub fn open(store: &Location, options: &Options, caller: Caller) -> Box<dyn Store + Send> {
+    let (store, options, tick) = (store.clone(), options.clone(), Box::new(|| ()));
+    Box::new(Opened { store, options, caller, patience: wait::PATIENCE, tick, kept: None })
+}
+
+/// The format of the file at `path`, or that in which it would be made.
+pub fn format_of(path: &Path, options: &Options) -> Result<Format, Error> {
+    Ok(Reader::new(StorePath::find(path, Access::Read)?, options)?.format)
+}
+
+struct Opened {
+    store: Location,
+    options: Options,
+    caller: Caller,
+    patience: Duration,
+    tick: Box<dyn Fn() + Send>,
+    /// A database server's worker keeps its connection. A file's serves one call, since the
+    /// file's owner, and with that the worker's rights, may change between two.
+    kept: Option<Worker>,
+}
+
+type Items<'a> = &'a dyn Fn(&mut dyn Write) -> io::Result<()>;
+type Take<'a> = &'a mut dyn FnMut(Reply) -> Option<()>;
+
+impl Opened {
+    /// `None` where only the worker may read.
+    fn in_place(&self) -> Result<Option<Reader<'_>>, Error> {
+        let Location::File(path) = &self.store else {
+            return Ok(None);
+        };
+        let reader = Reader::new(StorePath::find(path, Access::Read)?, &self.options)?;
+        let may_lock = |path| !self.caller.is_stoppable && !sqlite::has_journal(path);
+        let is_ours = reader.format != Format::Sqlite
+            || reader.path.file.is_none()
+            || may_lock(&reader.path) && sqlite::is_trusted(&reader.path);
+        Ok(is_ours.then_some(reader))
+    }
+
+    fn ask(&mut self, call: Call, take: Take) -> Result<(), Error> {
+        self.ask_with(call, 0, &|_| Ok(()), take)
+    }
+
+    fn ask_with(
+        &mut self,
+        call: Call,
+        count: usize,
+        items: Items,
+        take: Take,
+    ) -> Result<(), Error> {
+        let (time, renews) = match (&call, &self.store) {
+            (Call::Find(_) | Call::Revision | Call::UnsupportedFields(_), _) => (SLACK, false),
+            (_, store) => {
+                let file =
+                    if let Location::File(path) = store { path.metadata().ok() } else { None };
+                let size = file.map_or(0, |file| file.len()) / BYTES_A_SECOND;
+                let work = Duration::from_secs(size.min(600) + count as u64 / ITEMS_A_SECOND);
+                (self.patience + work, !self.caller.is_login)
+            }
+        };
+        let job = Job { call, items, time: self.options.timeout + time, renews };
+        let was_kept = self.kept.is_some();
+        match self.run(&job, take) {
+            Err(error) if was_kept && error.kind() == ErrorKind::Reconnect => self.run(&job, take),
+            outcome => outcome,
+        }
+    }
+
+    fn run(&mut self, job: &Job, take: Take) -> Result<(), Error> {
+        let mut worker = match self.kept.take() {
+            Some(worker) => worker,
+            None => Worker::start(self.caller.launch, &self.store, &self.options)?,
+        };
+        worker.run(job, take).map_err(|error| {
+            let writes = matches!(job.call, Call::Apply { .. });
+            let doubt = if writes { "; check whether the change was made" } else { "" };
+            let cause = format!("{}: the worker failed: {error}{doubt}", self.store);
+            // A worker that had gone before the call was sent has done nothing.
+            let is_gone = error.kind() == io::ErrorKind::BrokenPipe;
+            Error::new(if is_gone { ErrorKind::Reconnect } else { ErrorKind::Unavailable }, cause)
+        })??;
+        self.kept = matches!(self.store, Location::Server(_)).then_some(worker);
+        Ok(())
+    }
+
+    fn find_once(&mut self, name: &str) -> Result<Lookup, Error> {
+        if let Some(reader) = self.in_place()? {
+            return reader.find(name);
+        }
+        let mut found = Lookup::default();
+        self.ask(Call::Find(name.into()), &mut |reply| match reply {
+            Reply::Entry(entry) if found.entry.is_none() && name_of(&entry) == Some(name) => {
+                checked(*entry).map(|entry| found.entry = Some(entry))
+            }
+            Reply::Decoy(decoy) => (found.decoys.len() < DECOYS).then(|| found.decoys.push(decoy)),
+            _ => None,
+        })?;
+        Ok(found)
+    }
+}
+
+impl Store for Opened {
+    fn find(&mut self, name: &str) -> Result<Lookup, Error> {
+        steadily(|| self.find_once(name))
+    }
+
+    fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
+        if let Some(reader) = self.in_place()? {
+            return reader.scan(visit);
+        }
+        self.ask(Call::Scan, &mut |reply| match reply {
+            Reply::Entry(entry) => checked(*entry).map(&mut *visit),
+            _ => None,
+        })
+    }
+
+    fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
+        if changes.is_empty() {
+            return Ok(());
+        }
+        let items = |to: &mut dyn Write| {
+            changes.iter().try_for_each(|change| send(to, &Request::Change(change.clone().into())))
+        };
+        let (tick, mut left) = (std::mem::replace(&mut self.tick, Box::new(|| ())), changes.iter());
+        let call = Call::Apply { patience: self.patience };
+        self.ask_with(call, changes.len(), &items, &mut |reply| match reply {
+            Reply::Tick => left.next().map(|_| tick()),
+            _ => None,
+        })
+    }
+
+    fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
+        let mut fields = None;
+        self.ask(Call::UnsupportedFields(record.clone().into()), &mut |reply| match reply {
+            Reply::Fields(told) => fields.replace(told).is_none().then_some(()),
+            _ => None,
+        })?;
+        Ok(fields.unwrap_or_default())
+    }
+
+    fn place(&mut self, name: &str) -> Option<String> {
+        self.in_place().ok()??.place(name)
+    }
+
+    fn unread(&mut self) -> Result<Unread, Error> {
+        if let Some(reader) = self.in_place()? {
+            return reader.unread();
+        }
+        let mut unread = None;
+        self.ask(Call::Unread, &mut |reply| match reply {
+            Reply::Unread(told) => unread.replace(told).is_none().then_some(()),
+            _ => None,
+        })?;
+        Ok(unread.unwrap_or_default())
+    }
+
+    fn watch(&mut self, tick: Box<dyn Fn() + Send>) {
+        self.tick = tick;
+    }
+
+    fn set_patience(&mut self, patience: Duration) {
+        self.patience = patience;
+    }
+
+    fn revision(&mut self) -> Result<Option<String>, Error> {
+        let mut revision = None;
+        if let Location::Server(_) = self.store {
+            self.ask(Call::Revision, &mut |reply| match reply {
+                Reply::Revision(told) => revision.replace(told).is_none().then_some(()),
+                _ => None,
+            })?;
+        }
+        Ok(revision)
+    }
+
+    fn shared_ids(
+        &mut self,
+        seen: usize,
+        new: &[Allotment],
+    ) -> Result<Option<Vec<Allotment>>, Error> {
+        let mut ids: Option<Vec<_>> = None;
+        let items =
+            |to: &mut dyn Write| new.iter().try_for_each(|id| send(to, &Request::Id(id.clone())));
+        if let Location::Server(_) = self.store {
+            self.ask_with(Call::SharedIds { seen }, new.len(), &items, &mut |reply| match reply {
+                Reply::KeepsIds => ids.replace(Vec::new()).is_none().then_some(()),
+                Reply::Id(id) => ids.as_mut().map(|ids| ids.push(id)),
+                _ => None,
+            })?;
+        }
+        Ok(ids)
+    }
+}

@@ -1,0 +1,72 @@
+//! What the readers of flat, JSON and YAML files give: records as they lie in the text.
+
+use crate::Record;
+
+pub(crate) const REPEATED: &str = "an earlier record has the same name; remove all but one";
+
+/// A record as it lies in the text. Most are passed over, so reading one is a step of its own.
+pub struct Raw<'a> {
+    pub start: usize,
+    pub text: &'a str,
+    /// Its name, where that is known without reading it.
+    pub name: Option<&'a str>,
+    pub read: Lazy<'a, Reading>,
+}
+
+/// Parses a record when called, and tells its argument each key that no field takes.
+pub type Lazy<'a, T> = &'a dyn Fn(&mut dyn FnMut(&str)) -> T;
+
+pub type Reading = Result<Record, BadRecord>;
+
+/// What is wrong with one record.
+pub struct BadRecord {
+    pub name: Option<String>,
+    pub cause: String,
+}
+
+/// What is wrong with a whole file, or with a change to it. The cause never quotes the text.
+pub struct Flaw {
+    pub at: Option<usize>,
+    pub cause: String,
+}
+
+impl Flaw {
+    pub fn at(at: usize, cause: impl Into<String>) -> Flaw {
+        Flaw { at: Some(at), cause: cause.into() }
+    }
+
+    pub fn whole(cause: impl Into<String>) -> Flaw {
+        Flaw { at: None, cause: cause.into() }
+    }
+}
+
+impl Raw<'_> {
+    pub(crate) fn may_be(&self, name: &str) -> bool {
+        match self.name {
+            Some(own) => own == name,
+            // An escape, an alias or a folded line could spell the name another way.
+            None => {
+                name.contains(char::is_whitespace)
+                    || self.text.contains(name)
+                    || memchr::memchr3(b'\\', b'*', b'\'', self.text.as_bytes()).is_some()
+            }
+        }
+    }
+}
+
+/// Drops the blanks around a hash. Plain text keeps them, unless it has nothing else.
+pub(crate) fn tidy(stored: &str) -> &str {
+    const NAMED: [&str; 5] = ["U$", "argon2$", "bcrypt", "pbkdf2", "scrypt"];
+    const PLAIN: [&str; 2] = ["{PLAIN}", "$plaintext$"];
+    let bare = stored.trim_ascii();
+    let starts =
+        |start: &&str| bare.get(..start.len()).is_some_and(|own| own.eq_ignore_ascii_case(start));
+    let dollars =
+        (bare.starts_with('$') || NAMED.iter().any(starts)) && bare.matches('$').nth(1).is_some();
+    let tagged = bare.starts_with('{') && bare.contains('}');
+    if bare.is_empty() || ((dollars || tagged) && !PLAIN.iter().any(starts)) {
+        bare
+    } else {
+        stored
+    }
+}

@@ -1,0 +1,100 @@
+//! The worker's client. The worker may have been taken over by the bytes that it read, so every
+//! wait for it has a deadline and all that it says is checked.
+
+mod launch;
+pub mod message;
+
+use std::io::{self, BufReader, BufWriter, Read, Write};
+use std::net::Shutdown;
+use std::os::unix::net::UnixStream;
+use std::time::Duration;
+
+pub(crate) use self::launch::as_child;
+pub use self::launch::{Launch, PROGRAM, program};
+use self::message::{Call, Reply, Request, VERSION, nonsense, receive, send};
+use crate::{Channel, Entry, Error, ErrorKind, Field, Location, Options, Record};
+
+/// For the worker to see that we have hung up, and to say goodbye to a database server.
+const GOODBYE: Duration = Duration::from_millis(100);
+
+pub(crate) struct Worker {
+    channel: BufReader<Channel>,
+    /// Dropped after the channel has been shut down.
+    _process: Box<dyn Send>,
+}
+
+/// One call, with its items and its deadline.
+pub(crate) struct Job<'a> {
+    pub(crate) call: Call,
+    pub(crate) items: &'a dyn Fn(&mut dyn Write) -> io::Result<()>,
+    pub(crate) time: Duration,
+    /// Whether each reply starts `time` anew.
+    pub(crate) renews: bool,
+}
+
+impl Worker {
+    pub(crate) fn start(
+        launch: Launch,
+        store: &Location,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        let start = || {
+            let (ours, theirs) = UnixStream::pair()?;
+            let channel = BufReader::new(Channel::new(ours, options.timeout));
+            let mut worker = Worker { _process: launch(theirs)?, channel };
+            let Reply::Ready(VERSION..) = receive(&mut worker.channel)? else {
+                return Err(nonsense());
+            };
+            let (store, options) = (store.clone(), options.clone());
+            send(worker.channel.get_mut(), &Request::Open { version: VERSION, store, options })?;
+            Ok(worker)
+        };
+        start().map_err(|error| {
+            Error::new(ErrorKind::NoWorker, format!("{store}: cannot start {PROGRAM}: {error}"))
+        })
+    }
+
+    /// Gives each reply to `take`, which returns `None` for one that it did not ask for. The outer
+    /// error is the worker's own failure, and the inner one the store's.
+    pub(crate) fn run(
+        &mut self,
+        job: &Job,
+        take: &mut dyn FnMut(Reply) -> Option<()>,
+    ) -> io::Result<Result<(), Error>> {
+        self.channel.get_mut().allow(job.time);
+        let mut requests = BufWriter::new(self.channel.get_mut());
+        (job.items)(&mut requests)?;
+        send(&mut requests, &Request::Call(job.call.clone()))?;
+        requests.into_inner()?;
+        loop {
+            match receive(&mut self.channel)? {
+                Reply::Done => return Ok(Ok(())),
+                Reply::Failed(error) => return Ok(Err(error)),
+                reply => take(reply).ok_or_else(nonsense)?,
+            }
+            if job.renews {
+                self.channel.get_mut().allow(job.time);
+            }
+        }
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        let channel = self.channel.get_mut();
+        channel.shut_down(Shutdown::Write);
+        channel.allow(GOODBYE);
+        let _ = channel.read(&mut [0]);
+        channel.shut_down(Shutdown::Both);
+    }
+}
+
+/// `entry` as a reader would have given it, or `None` if it holds what no reader lets through.
+pub(crate) fn checked(entry: Entry) -> Option<Entry> {
+    let Ok(told) = entry else {
+        return Some(entry);
+    };
+    let mut record = Record::default();
+    Field::ALL.into_iter().try_for_each(|field| field.set(&mut record, &field.get(&told))).ok()?;
+    (!record.username.is_empty()).then_some(Ok(record))
+}

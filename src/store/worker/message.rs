@@ -1,0 +1,87 @@
+//! What the worker and its client say to each other. No message has a place for a password.
+//!
+//! A message is its length in four bytes, big-endian, and then that much JSON. The worker starts
+//! with [`Reply::Ready`] and the client with [`Request::Open`]. Each call is then answered by any
+//! number of replies, of which the last is [`Reply::Done`] or [`Reply::Failed`].
+
+use std::io::{self, Read, Write};
+use std::time::Duration;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use zeroize::Zeroizing;
+
+use crate::{Allotment, Change, Entry, Error, Field, Location, Options, Record, Secret, Unread};
+
+pub const VERSION: u32 = 1;
+pub const LONGEST_MESSAGE: usize = 1 << 20;
+
+#[derive(Serialize, Deserialize)]
+pub enum Request {
+    Open {
+        version: u32,
+        store: Location,
+        options: Options,
+    },
+    /// These two are items, which the call that follows them works on.
+    Change(Box<Change>),
+    Id(Allotment),
+    Call(Call),
+}
+
+/// A method of [`Store`](crate::Store).
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Call {
+    Find(String),
+    Scan,
+    Apply { patience: Duration },
+    UnsupportedFields(Box<Record>),
+    Unread,
+    Revision,
+    SharedIds { seen: usize },
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Reply {
+    /// The highest version that the worker speaks.
+    Ready(u32),
+    Entry(Box<Entry>),
+    Decoy(Secret),
+    /// One more change is through.
+    Tick,
+    Fields(Vec<Field>),
+    Unread(Unread),
+    Revision(String),
+    /// The store keeps ids. Each follows as [`Reply::Id`].
+    KeepsIds,
+    Id(Allotment),
+    Done,
+    Failed(Error),
+}
+
+pub fn send(to: &mut dyn Write, message: &impl Serialize) -> io::Result<()> {
+    let json = Zeroizing::new(serde_json::to_vec(message)?);
+    if json.len() > LONGEST_MESSAGE {
+        return Err(io::Error::new(io::ErrorKind::InvalidInput, "a record is larger than 1 MiB"));
+    }
+    to.write_all(&(json.len() as u32).to_be_bytes())?;
+    to.write_all(&json)
+}
+
+pub fn receive<T: DeserializeOwned>(from: &mut dyn Read) -> io::Result<T> {
+    let mut length = [0; 4];
+    from.read_exact(&mut length)?;
+    let (length, mut json) = (u32::from_be_bytes(length) as usize, Zeroizing::new(Vec::new()));
+    if length > LONGEST_MESSAGE {
+        return Err(nonsense());
+    }
+    json.try_reserve_exact(length)?;
+    json.resize(length, 0);
+    from.read_exact(&mut json)?;
+    // The parser's own words could quote a hash.
+    serde_json::from_slice(&json).map_err(|_| nonsense())
+}
+
+pub(crate) fn nonsense() -> io::Error {
+    io::Error::other("its answer makes no sense")
+}

@@ -1,0 +1,103 @@
+//! The worker's end of the socket.
+
+use std::io::{self, BufReader, BufWriter, Write};
+use std::os::unix::net::UnixStream;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use pwhash_store::worker::message::{self, Call, Reply, Request, VERSION};
+use pwhash_store::{Allotment, Change, Damaged, Entry, Error, Location, Lookup, Options};
+
+/// A client that is silent or deaf for this long has lost its worker. It can start another.
+const IDLE: Duration = Duration::from_secs(60);
+/// Replies are gathered for at most this long, since the client takes them for signs of life.
+const GATHER: Duration = Duration::from_millis(50);
+
+pub(crate) struct Client {
+    requests: Mutex<BufReader<UnixStream>>,
+    replies: Mutex<Replies>,
+}
+
+struct Replies {
+    socket: BufWriter<UnixStream>,
+    flushed: Instant,
+}
+
+/// A call, and the items that came before it.
+pub(crate) struct Order {
+    pub(crate) call: Call,
+    pub(crate) changes: Vec<Change>,
+    pub(crate) ids: Vec<Allotment>,
+}
+
+impl Client {
+    /// Also gives the store that the client names.
+    pub(crate) fn greet(mut socket: UnixStream) -> io::Result<(Self, Location, Options)> {
+        socket.set_read_timeout(Some(IDLE))?;
+        socket.set_write_timeout(Some(IDLE))?;
+        let mut greeting = Vec::new();
+        message::send(&mut greeting, &Reply::Ready(VERSION))?;
+        socket.write_all(&greeting)?;
+
+        let mut requests = BufReader::new(socket.try_clone()?);
+        let Request::Open { version: VERSION, store, options } = message::receive(&mut requests)?
+        else {
+            return Err(io::ErrorKind::InvalidData.into());
+        };
+        let replies = Replies { socket: BufWriter::new(socket), flushed: Instant::now() };
+        Ok((Self { requests: requests.into(), replies: replies.into() }, store, options))
+    }
+
+    /// Takes the whole order before any work starts, so that no lock is held while the client talks.
+    pub(crate) fn next_order(&self) -> io::Result<Order> {
+        let (mut changes, mut ids) = (Vec::new(), Vec::new());
+        loop {
+            match message::receive(&mut *lock(&self.requests))? {
+                Request::Change(change) => changes.push(*change),
+                Request::Id(id) => ids.push(id),
+                Request::Call(call) => return Ok(Order { call, changes, ids }),
+                Request::Open { .. } => return Err(io::ErrorKind::InvalidData.into()),
+            }
+        }
+    }
+
+    /// Ends the process if the client has gone, which rolls back a change that it gave up on.
+    pub(crate) fn send(&self, reply: &Reply) {
+        let Replies { socket, flushed } = &mut *lock(&self.replies);
+        let mut sent = match (message::send(socket, reply), reply) {
+            (Err(error), Reply::Entry(entry)) if error.kind() == io::ErrorKind::InvalidInput => {
+                message::send(socket, &Reply::Entry(too_large(entry, &error).into()))
+            }
+            (sent, _) => sent,
+        };
+        if matches!(reply, Reply::Done | Reply::Failed(_)) || flushed.elapsed() > GATHER {
+            (sent, *flushed) = (sent.and_then(|()| socket.flush()), Instant::now());
+        }
+        if sent.is_err() {
+            std::process::exit(1);
+        }
+    }
+
+    pub(crate) fn send_entry(&self, entry: Entry) {
+        self.send(&Reply::Entry(entry.into()));
+    }
+
+    pub(crate) fn send_lookup(&self, Lookup { entry, decoys }: Lookup) {
+        entry.into_iter().for_each(|entry| self.send_entry(entry));
+        decoys.into_iter().for_each(|decoy| self.send(&Reply::Decoy(decoy)));
+    }
+
+    pub(crate) fn finish(&self, outcome: Result<(), Error>) {
+        self.send(&outcome.map_or_else(Reply::Failed, |()| Reply::Done));
+    }
+}
+
+/// One huge record must fail its own user alone.
+fn too_large(entry: &Entry, error: &io::Error) -> Entry {
+    let name = pwhash_store::sql::name_of(entry).map(str::to_owned);
+    Err(Damaged::new(name, "the store", error.to_string()))
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

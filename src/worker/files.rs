@@ -1,0 +1,111 @@
+//! A store in a file. The worker serves one call, with the rights that the file calls for just then.
+
+use std::io;
+use std::path::Path;
+use std::time::Duration;
+
+use pwhash_store::path::{Access, StorePath};
+use pwhash_store::reader::Reader;
+use pwhash_store::sqlite::has_journal;
+use pwhash_store::worker::message::{Call, Reply};
+use pwhash_store::{Change, Error, ErrorKind, Format, Options};
+
+use crate::client::{Client, Order};
+use crate::rights::Rights;
+use crate::{process, vfs};
+
+pub(crate) fn serve(client: &Client, path: &Path, options: &Options) -> io::Result<()> {
+    let order = client.next_order()?;
+    client.finish(carry_out(client, path, options, order));
+    Ok(())
+}
+
+fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> Result<(), Error> {
+    let Order { call, changes, .. } = order;
+    let access = if matches!(call, Call::Apply { .. }) { Access::Write } else { Access::Read };
+    let mut reader = Reader::new(StorePath::find(path, access)?, options)?;
+    let tick = || client.send(&Reply::Tick);
+    match (call, reader.format) {
+        (Call::Apply { patience }, Format::Sqlite) => {
+            pwhash_edit::sqlite::create(&mut reader.path, options, &changes, patience)?;
+            confine(&mut reader.path, access)?;
+            pwhash_edit::sqlite::apply(&reader.path, options, &changes, patience, &tick)
+        }
+        (Call::Apply { patience }, _) => change_text(reader, options, &changes, patience, &tick),
+        (call, Format::Sqlite) => {
+            if reader.path.file.is_some() {
+                confine(&mut reader.path, access)?;
+            }
+            read_database(client, &reader, options, call)
+        }
+        (Call::UnsupportedFields(record), format) => {
+            client.send(&Reply::Fields(pwhash_edit::unsupported_fields(format, &record)));
+            Ok(())
+        }
+        // Text is read in place, so the file has been swapped since the client looked at it.
+        _ => Err(Error::at(ErrorKind::Conflict, path, "it was replaced meanwhile; try again")),
+    }
+}
+
+/// Gives up root's rights before SQLite sees the file, and keeps the database within its reach.
+fn confine(path: &mut StorePath, access: Access) -> Result<(), Error> {
+    let rights = Rights::for_database(path)?;
+    vfs::install(path, &rights, access)?;
+    rights.assume()
+}
+
+fn read_database(
+    client: &Client,
+    reader: &Reader,
+    options: &Options,
+    call: Call,
+) -> Result<(), Error> {
+    if has_journal(&reader.path) {
+        // A caller that may not write can still read, unless the journal is a crashed writer's.
+        match pwhash_edit::sqlite::roll_back(&reader.path, options.timeout) {
+            Err(error) if error.kind() == ErrorKind::Busy => return Err(error),
+            _ => {}
+        }
+    }
+    match call {
+        Call::Find(name) => client.send_lookup(reader.find(&name)?),
+        Call::Scan => {
+            // Nothing is sent until the lock is gone: a user can stop their own passwd.
+            let mut entries = Vec::new();
+            reader.scan(&mut |entry| entries.push(entry))?;
+            entries.into_iter().for_each(|entry| client.send_entry(entry));
+        }
+        Call::UnsupportedFields(record) => {
+            let fields = pwhash_edit::sqlite::unsupported_fields(&reader.path, options, &record)?;
+            client.send(&Reply::Fields(fields));
+        }
+        Call::Unread => client.send(&Reply::Unread(reader.unread()?)),
+        // A file has neither a revision nor a table of ids.
+        Call::Apply { .. } | Call::Revision | Call::SharedIds { .. } => {}
+    }
+    Ok(())
+}
+
+/// Where the file's owner could make the replacement, we become that owner. Otherwise only root
+/// can put a file of that owner in that directory, and a child with fewer rights does the parsing.
+fn change_text(
+    Reader { mut path, format, .. }: Reader,
+    options: &Options,
+    changes: &[Change],
+    patience: Duration,
+    tick: &dyn Fn(),
+) -> Result<(), Error> {
+    let (rights, given) = (Rights::for_text(&path)?, path.given.clone());
+    let stays_root = rights.is_a_change() && !rights.can_replace(&path);
+    if !stays_root {
+        rights.assume()?;
+    }
+    pwhash_edit::rewrite(&mut path, changes, options.flock, patience, |text| {
+        let edit = || pwhash_edit::edit(&given, format, text, changes, tick);
+        if !stays_root {
+            return edit();
+        }
+        let edited = process::in_child(|| rights.assume().and_then(|()| edit()));
+        edited.map_err(|error| Error::io(&given, "edit it", error))?
+    })
+}

@@ -1,0 +1,127 @@
+//! Whose rights the worker takes: no more than those of whoever could write the store.
+
+use std::collections::BTreeSet;
+use std::fs::Metadata;
+use std::os::unix::fs::MetadataExt;
+
+use nix::sys::prctl;
+use nix::unistd::{Gid, Group, Uid, User, geteuid, setgroups, setresgid, setresuid, setuid};
+use pwhash_store::path::{StorePath, groups_of};
+use pwhash_store::sqlite::{SIDE_FILES, beside};
+use pwhash_store::{Error, ErrorKind};
+
+/// The uid and the gid that own nothing.
+const NOBODY: u32 = 65_534;
+
+pub(crate) struct Rights {
+    /// 0 where only root could have written the store.
+    pub(crate) uid: u32,
+    /// The first is the primary one.
+    groups: Vec<u32>,
+}
+
+impl Rights {
+    pub(crate) fn none() -> Self {
+        Self { uid: NOBODY, groups: vec![NOBODY] }
+    }
+
+    pub(crate) fn for_text(path: &StorePath) -> Result<Self, Error> {
+        Ok(Self::of_writers(&file_and_directory(path)?))
+    }
+
+    pub(crate) fn for_database(path: &StorePath) -> Result<Self, Error> {
+        let mut parts = file_and_directory(path)?;
+        parts.extend(SIDE_FILES.into_iter().filter_map(|ending| beside(path, ending)));
+        Ok(Self::of_writers(&parts))
+    }
+
+    /// If one account could write all of `parts`, its rights. If several could, none of them may
+    /// gain another's, so the worker is nobody, in at most a group that the parts have.
+    fn of_writers(parts: &[Metadata]) -> Self {
+        let owners = BTreeSet::from_iter(parts.iter().map(Metadata::uid).filter(|uid| *uid != 0));
+        let is_open = parts.iter().any(|part| part.mode() & 0o002 != 0);
+        let mut shared = parts.iter().filter(|part| part.mode() & 0o020 != 0).map(Metadata::gid);
+        let gids = parts.iter().map(Metadata::gid).filter(|gid| *gid != 0);
+        let (uid, mut groups): (_, Vec<_>) = match Vec::from_iter(owners)[..] {
+            _ if is_open => return Self::none(),
+            [] if shared.clone().next().is_none() => return Self { uid: 0, groups: vec![0] },
+            [owner] if shared.clone().all(|gid| is_own_group(owner, gid)) => {
+                // A container's user has no account here, and mostly a gid of the same number.
+                let own = Some(groups_of(owner)).filter(|groups| !groups.is_empty());
+                let own = own.unwrap_or_else(|| vec![owner]);
+                (owner, gids.filter(|gid| own.contains(gid)).collect())
+            }
+            _ => (NOBODY, shared.next().filter(|gid| *gid != 0).into_iter().collect()),
+        };
+        if groups.is_empty() {
+            groups.push(NOBODY);
+        }
+        Self { uid, groups }
+    }
+
+    /// Whether assuming them changes anything. A caller that is not root keeps its own.
+    pub(crate) fn is_a_change(&self) -> bool {
+        self.uid != 0 && geteuid().is_root()
+    }
+
+    /// Whether these rights allow `bits` on a file, as far as its mode tells.
+    pub(crate) fn allow(&self, it: &Metadata, bits: u32) -> bool {
+        let shift = match it.uid() == self.uid {
+            true => 6,
+            false if self.groups.contains(&it.gid()) => 3,
+            false => 0,
+        };
+        it.mode() >> shift & bits == bits
+    }
+
+    /// Whether they are enough to put a new file in the store's place, with its owner and group.
+    pub(crate) fn can_replace(&self, path: &StorePath) -> bool {
+        let is_ours = |file: Metadata| {
+            file.uid() == self.uid && self.groups.contains(&file.gid()) && self.allow(&file, 0o4)
+        };
+        path.metadata().is_ok_and(is_ours)
+            && path.directory.metadata().is_ok_and(|directory| self.allow(&directory, 0o7))
+    }
+
+    /// There is no way back.
+    pub(crate) fn assume(&self) -> Result<(), Error> {
+        if !self.is_a_change() {
+            return Ok(());
+        }
+        let (uid, groups) =
+            (Uid::from(self.uid), Vec::from_iter(self.groups.iter().copied().map(Gid::from)));
+        let change = || {
+            setgroups(&groups)?;
+            setresgid(groups[0], groups[0], groups[0])?;
+            setresuid(uid, uid, uid)?;
+            // The change has reset this, and the store's owner must not trace us.
+            prctl::set_dumpable(false)?;
+            // A host's secure bits can make capabilities outlast the change.
+            setuid(0.into()).map_or(Ok(()), |()| Err(nix::Error::EPERM))
+        };
+        change().map_err(|error| {
+            let cause = format!(
+                "the worker cannot become uid {uid}: {error}; the calling program needs CAP_SETUID and CAP_SETGID"
+            );
+            Error::new(ErrorKind::NoWorker, cause)
+        })
+    }
+}
+
+/// A file that is yet to be made has no writer but those of its directory.
+fn file_and_directory(path: &StorePath) -> Result<Vec<Metadata>, Error> {
+    let directory =
+        path.directory.metadata().map_err(|error| Error::io(&path.given, "open it", error));
+    path.file.as_ref().map(|_| path.metadata()).into_iter().chain([directory]).collect()
+}
+
+/// Whether the group is this user's private one, so that it lets no other account write.
+fn is_own_group(uid: u32, gid: u32) -> bool {
+    match (User::from_uid(uid.into()), Group::from_gid(gid.into())) {
+        (Ok(Some(user)), Ok(Some(group))) => {
+            group.name == user.name && group.mem.iter().all(|member| *member == user.name)
+        }
+        (Ok(None), Ok(None)) => uid == gid,
+        _ => false,
+    }
+}

@@ -1,0 +1,50 @@
+//! A store on a database server. The worker keeps its connection from call to call.
+
+use std::io;
+use std::sync::Arc;
+
+use pwhash_store::worker::message::{Call, Reply};
+use pwhash_store::{Error, Options, Store};
+
+use crate::client::{Client, Order};
+use crate::rights::Rights;
+
+pub(crate) fn serve(client: Client, url: &str, options: &Options) -> io::Result<()> {
+    // Opening reads the password and the keys and connects Unix sockets, but hears no server.
+    let store = pwhash_database::open(url, options);
+    let mut store = Rights::none().assume().and(store);
+    let client = Arc::new(client);
+    loop {
+        let order = client.next_order()?;
+        client.finish(match &mut store {
+            Ok(store) => carry_out(&client, store.as_mut(), order),
+            Err(error) => Err(error.clone()),
+        });
+    }
+}
+
+fn carry_out(client: &Arc<Client>, store: &mut dyn Store, order: Order) -> Result<(), Error> {
+    match order.call {
+        Call::Find(name) => client.send_lookup(store.find(&name)?),
+        Call::Scan => store.scan(&mut |entry| client.send_entry(entry))?,
+        Call::Apply { .. } => {
+            let client = Arc::clone(client);
+            store.watch(Box::new(move || client.send(&Reply::Tick)));
+            store.apply(&order.changes)?;
+        }
+        Call::UnsupportedFields(record) => {
+            client.send(&Reply::Fields(store.unsupported_fields(&record)?))
+        }
+        Call::Unread => client.send(&Reply::Unread(store.unread()?)),
+        Call::Revision => {
+            store.revision()?.into_iter().for_each(|mark| client.send(&Reply::Revision(mark)))
+        }
+        Call::SharedIds { seen } => {
+            if let Some(ids) = store.shared_ids(seen, &order.ids)? {
+                client.send(&Reply::KeepsIds);
+                ids.into_iter().for_each(|id| client.send(&Reply::Id(id)));
+            }
+        }
+    }
+    Ok(())
+}

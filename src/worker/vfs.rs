@@ -1,0 +1,193 @@
+//! Keeps a database within SQLite's reach after the worker has given up root's rights.
+//!
+//! SQLite works in the directory that was checked, by relative names, so a directory above it can
+//! neither be swapped nor bar the way. And where the new rights would not open one of the
+//! database's own files, as with root's file in an application's directory, that file is opened
+//! beforehand and lent to SQLite.
+
+use std::ffi::{CStr, CString, c_char, c_int};
+use std::fs::{File, Metadata, Permissions};
+use std::io;
+use std::os::fd::{AsRawFd, IntoRawFd};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt, fchown};
+use std::sync::OnceLock;
+use std::{mem, ptr};
+
+use nix::errno::Errno;
+use pwhash_store::Error;
+use pwhash_store::path::{Access, StorePath};
+use pwhash_store::sqlite::{SIDE_FILES, beside, has_journal};
+use rusqlite::ffi;
+use rustix::fs::OFlags;
+
+use crate::rights::Rights;
+
+/// Each by the name under which SQLite asks for it. They stay open, since closing any descriptor
+/// of a file would drop SQLite's locks on it.
+static LENT: OnceLock<Vec<(CString, File)>> = OnceLock::new();
+
+pub(crate) fn install(path: &mut StorePath, rights: &Rights, access: Access) -> Result<(), Error> {
+    let database = path.metadata()?;
+    let install = || {
+        let lent =
+            if rights.is_a_change() { lend(path, &database, rights, access)? } else { Vec::new() };
+        LENT.get_or_init(|| lent);
+        nix::unistd::fchdir(&path.directory)?;
+        register()
+    };
+    install().map_err(|error| Error::io(&path.given, "open it", error))?;
+    path.real = path.name.clone().into();
+    Ok(())
+}
+
+fn lend(
+    path: &StorePath,
+    database: &Metadata,
+    rights: &Rights,
+    access: Access,
+) -> io::Result<Vec<(CString, File)>> {
+    let directory = path.directory.metadata()?;
+    let writes = access == Access::Write || has_journal(path);
+    let is_owner = database.uid() == rights.uid;
+    if is_owner && rights.allow(database, 0o6) && rights.allow(&directory, 0o7) {
+        return Ok(Vec::new());
+    }
+    let open = |ending: &str, writes: bool| {
+        let flags = OFlags::NONBLOCK | OFlags::NOCTTY;
+        let file =
+            path.open_beside(ending, flags | if writes { OFlags::RDWR } else { OFlags::RDONLY });
+        let file = file.or_else(|_| path.open_beside(ending, flags | OFlags::RDONLY)).ok()?;
+        // The directory's owner may have put another of root's files under this name.
+        let it = file.metadata().ok()?;
+        let is_its_own =
+            if ending.is_empty() { it.ino() == database.ino() } else { it.nlink() == 1 };
+        (it.is_file() && it.uid() == database.uid() && is_its_own).then_some(file)
+    };
+    let main = open("", writes).ok_or_else(|| io::Error::other("it was replaced meanwhile"))?;
+    if access == Access::Write && !rights.allow(&directory, 0o3) {
+        let mut mode = [0];
+        let is_wal = main.read_exact_at(&mut mode, 18).is_ok() && mode == [2];
+        let needed = if is_wal { &SIDE_FILES[1..] } else { &SIDE_FILES[..1] };
+        for ending in needed.iter().filter(|ending| beside(path, ending).is_none()) {
+            make_side_file(path, ending, database)?;
+        }
+    }
+    // Even a reader writes to the index of the write-ahead log.
+    let sides =
+        SIDE_FILES.map(|ending| open(ending, writes || ending == "-shm").map(|it| (ending, it)));
+    let name =
+        |ending: &str| CString::new([b"./", path.name.as_bytes(), ending.as_bytes()].concat());
+    [("", main)]
+        .into_iter()
+        .chain(sides.into_iter().flatten())
+        .map(|(ending, file)| Ok((name(ending)?, file)))
+        .collect()
+}
+
+/// With the database's owner and mode, as SQLite makes it when root runs it.
+fn make_side_file(path: &StorePath, ending: &str, database: &Metadata) -> io::Result<()> {
+    match path.open_beside(ending, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL) {
+        Ok(file) => {
+            fchown(&file, Some(database.uid()), Some(database.gid()))?;
+            file.set_permissions(Permissions::from_mode(database.mode() & 0o666))
+        }
+        // Another writer has just made it, or the mount is read-only, which SQLite will report.
+        Err(_) => Ok(()),
+    }
+}
+
+fn register() -> io::Result<()> {
+    type Call = unsafe extern "C" fn();
+    // SAFETY: the default VFS is a static that SQLite lets us copy, and the copy is never freed.
+    // Each function has the type of the system call that it stands in for; SQLite casts it back.
+    let all_ok = unsafe {
+        let unix = ffi::sqlite3_vfs_find(ptr::null());
+        let Some(set) = unix.as_ref().and_then(|unix| unix.xSetSystemCall) else {
+            return Err(io::Error::other("SQLite does not start"));
+        };
+        let calls = [
+            (c"open", mem::transmute::<*const (), Call>(open as *const ())),
+            (c"stat", mem::transmute::<*const (), Call>(stat as *const ())),
+            (c"unlink", mem::transmute::<*const (), Call>(unlink as *const ())),
+        ];
+        let ours =
+            ffi::sqlite3_vfs { zName: c"pwhash".as_ptr(), xFullPathname: Some(same_path), ..*unix };
+        calls.iter().all(|(name, call)| set(unix, name.as_ptr(), Some(*call)) == ffi::SQLITE_OK)
+            && ffi::sqlite3_vfs_register(Box::leak(Box::new(ours)), 1) == ffi::SQLITE_OK
+    };
+    all_ok.then_some(()).ok_or_else(|| io::Error::other("SQLite does not take our file system"))
+}
+
+unsafe extern "C" fn same_path(
+    _: *mut ffi::sqlite3_vfs,
+    name: *const c_char,
+    room: c_int,
+    out: *mut c_char,
+) -> c_int {
+    // SAFETY: SQLite passes a C string, and `room` bytes at `out`.
+    unsafe {
+        if libc::strlen(name) >= room as usize {
+            return ffi::SQLITE_CANTOPEN;
+        }
+        libc::strcpy(out, name);
+    }
+    ffi::SQLITE_OK
+}
+
+/// The file that is lent under `name`, unless that name has since been given to another.
+///
+/// # Safety
+/// `name` is a C string.
+unsafe fn lent(name: *const c_char) -> Option<&'static File> {
+    // SAFETY: by this function's contract.
+    let name = unsafe { CStr::from_ptr(name) };
+    let (_, file) = LENT.get()?.iter().find(|(lent, _)| **lent == *name)?;
+    let is_current = match rustix::fs::lstat(name) {
+        Ok(now) => file.metadata().is_ok_and(|it| it.ino() == now.st_ino),
+        // We may not enter the directory, but a file that has been removed has no name left.
+        Err(_) => file.metadata().is_ok_and(|it| it.nlink() > 0),
+    };
+    is_current.then_some(file)
+}
+
+/// `result`, or where that is a denial of a lent file, what `instead` makes of that file.
+///
+/// # Safety
+/// `name` is a C string.
+unsafe fn or_lent(
+    result: c_int,
+    name: *const c_char,
+    instead: impl FnOnce(&File) -> c_int,
+) -> c_int {
+    let error = Errno::last();
+    // SAFETY: by this function's contract.
+    let file = (result == -1 && error == Errno::EACCES).then(|| unsafe { lent(name) }).flatten();
+    error.set();
+    file.map_or(result, instead)
+}
+
+unsafe extern "C" fn open(name: *const c_char, flags: c_int, mode: c_int) -> c_int {
+    let copy = |file: &File| {
+        let is_enough = flags & libc::O_ACCMODE == libc::O_RDONLY
+            || rustix::fs::fcntl_getfl(file).is_ok_and(|has| has.contains(OFlags::RDWR));
+        is_enough.then(|| file.try_clone().ok()).flatten().map_or(-1, IntoRawFd::into_raw_fd)
+    };
+    // SAFETY: SQLite passes a C string.
+    unsafe { or_lent(libc::open(name, flags, mode), name, copy) }
+}
+
+unsafe extern "C" fn stat(name: *const c_char, out: *mut libc::stat64) -> c_int {
+    // SAFETY: SQLite passes a C string and room for the answer, and is built for large files.
+    unsafe { or_lent(libc::stat64(name, out), name, |file| libc::fstat64(file.as_raw_fd(), out)) }
+}
+
+/// A lent file is emptied instead, which SQLite takes for the same. Another worker may hold it.
+unsafe extern "C" fn unlink(name: *const c_char) -> c_int {
+    // SAFETY: SQLite passes a C string.
+    match unsafe { lent(name) } {
+        Some(file) => file.set_len(0).and_then(|()| file.sync_all()).map_or(-1, |()| 0),
+        // SAFETY: as above.
+        None => unsafe { libc::unlink(name) },
+    }
+}

@@ -1,0 +1,21 @@
+#!/bin/bash
+# Builds the last release from git's history into target/released: its package, for the test of an
+# upgrade, and its module, for the benchmark.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+commit=648a4d8
+out=$PWD/target/released
+[ "$(cat "$out/commit" 2> /dev/null)" != $commit ] || exit 0
+
+if ! git cat-file -e $commit 2> /dev/null; then
+    echo "This needs the commit $commit. In a shallow clone, run: git fetch --unshallow" >&2
+    exit 1
+fi
+# Outside this directory, so that cargo does not apply today's settings to it.
+source=$(mktemp -d)
+trap 'rm -rf "$source"' EXIT
+git archive $commit | tar -xC "$source"
+(cd "$source" && cargo build --release --locked -p pam-pwhash -p nss-pwhash -p pwhash && packaging/deb.sh)
+install -D -m 644 "$source"/target/debian/*.deb "$out/libpam-pwhash.deb"
+install -m 644 "$source/target/release/libpam_pwhash.so" "$out/pam_pwhash.so"
+echo $commit > "$out/commit"
