@@ -1,15 +1,10 @@
-//! What every subcommand shares: the settings, the store, and the way to change it.
+//! What every subcommand shares: the settings and the store.
 
 use std::path;
 
 use anyhow::{Context as _, Result};
-use pwhash_service::log::{self, Severity};
 use pwhash_settings::{Settings, SettingsError};
-use pwhash_store::{Change, Field, Store};
-use pwhash_store::{escape, escape_field};
-
-/// More changes than this at once, as in an import, are logged as their number.
-const MOST_LOGGED_SINGLY: usize = 1000;
+use pwhash_store::Store;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Options of every command")]
@@ -60,56 +55,6 @@ impl Context {
 
     pub(crate) fn open(&self, settings: &Settings) -> Result<Box<dyn Store + Send>> {
         Ok(pwhash_store::open(&settings.store, &settings.options, Default::default()))
-    }
-
-    /// Writes `changes`, logs them, and refreshes the account index.
-    pub(crate) fn commit(
-        &self,
-        settings: &Settings,
-        store: &mut dyn Store,
-        changes: &[Change],
-    ) -> Result<(), pwhash_store::Error> {
-        store.apply(changes)?;
-        if let Some(warning) = pwhash_accounts::after(settings, store, changes) {
-            note!("pwhash: warning: {}", escape(&warning));
-        }
-        let place = escape_field(settings.store.to_string().as_bytes());
-        let source = format!("uid={} store={place}", nix::unistd::getuid());
-        if changes.len() > MOST_LOGGED_SINGLY {
-            log::send(
-                Severity::LOG_NOTICE,
-                [format!("{} users added or changed; {source}", changes.len())],
-            );
-        } else {
-            log::send(
-                Severity::LOG_NOTICE,
-                changes.iter().map(describe).map(|(what, name)| {
-                    format!("{what}; {source} user={}", escape_field(name.as_bytes()))
-                }),
-            );
-        }
-        Ok(())
-    }
-}
-
-/// What a change did, with no value in it, and to whom.
-fn describe(change: &Change) -> (String, &str) {
-    match change {
-        Change::Add(record) => ("user added".into(), &record.username),
-        Change::Remove(name) => ("user removed".into(), name),
-        Change::Replace { old, new } if old.disabled != new.disabled => {
-            (if new.disabled { "user disabled" } else { "user enabled" }.into(), &new.username)
-        }
-        Change::Replace { old, new } => {
-            let changed = Field::differing(old, new).into_iter();
-            (
-                format!(
-                    "user changed ({})",
-                    changed.map(Field::name).collect::<Vec<_>>().join(", ")
-                ),
-                &new.username,
-            )
-        }
     }
 }
 

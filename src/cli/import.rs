@@ -175,7 +175,7 @@ impl<'a> Transfer<'a> {
         let goes_ahead = report.is_whole() || self.flags.partial;
         report.written = goes_ahead && !self.flags.dry_run;
         if report.written {
-            self.target.write(self.context, &self.settings, &self.changes)?;
+            self.target.write(&self.settings, &self.changes)?;
         }
         report.print(self.context.json, self.target.is_output() && !self.flags.dry_run)?;
         Ok(goes_ahead.into())

@@ -7,6 +7,7 @@ mod output;
 
 mod check;
 mod commands;
+mod commit;
 mod context;
 mod costs;
 mod import;

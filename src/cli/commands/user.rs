@@ -11,6 +11,7 @@ use pwhash_store::{Change, Day, ErrorKind, Record, Secret, Store};
 use serde_json::json;
 
 use self::fields::Fields;
+use crate::commit::commit;
 use crate::context::Context;
 use crate::{Answer, output, prompt};
 
@@ -173,7 +174,7 @@ impl Users<'_> {
     }
 
     fn write(&mut self, name: &str, done: &str, change: Change) -> Result<Answer> {
-        match self.context.commit(self.settings, self.store, &[change]) {
+        match commit(self.settings, self.store, &[change]) {
             Ok(()) => self.report(name, done),
             Err(error) if matches!(error.kind(), ErrorKind::Exists | ErrorKind::NoSuchUser) => {
                 Ok(self.refuse(name, error.kind()))

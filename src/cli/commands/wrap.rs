@@ -12,6 +12,7 @@ use pwhash_settings::Settings;
 use pwhash_store::{Change, ErrorKind, Record, Secret, Store};
 use serde::Serialize;
 
+use crate::commit::commit;
 use crate::context::Context;
 use crate::costs::{self, MinStrength};
 use crate::survey::{self, Found, Held, Problem};
@@ -83,8 +84,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             note!("Nothing was changed.");
             return Ok(Answer::No);
         }
-        let mut writer =
-            Writer { context, settings: &settings, store: &mut *store, report: &mut report };
+        let mut writer = Writer { settings: &settings, store: &mut *store, report: &mut report };
         let finished = writer.wrap_all(&jobs, &recipe);
         finished.with_context(|| {
             format!("stopped after {} of {}", report.written, table::users(jobs.len()))
@@ -137,7 +137,6 @@ fn protect(
 }
 
 struct Writer<'a> {
-    context: &'a Context,
     settings: &'a Settings,
     store: &'a mut dyn Store,
     report: &'a mut Report,
@@ -187,7 +186,7 @@ impl Writer<'_> {
         if changes.is_empty() {
             return Ok(());
         }
-        match self.context.commit(self.settings, self.store, changes) {
+        match commit(self.settings, self.store, changes) {
             Ok(()) => self.report.written += changes.len(),
             Err(error) if !matches!(error.kind(), ErrorKind::Conflict | ErrorKind::NoSuchUser) => {
                 return Err(error.into());

@@ -7,6 +7,7 @@ use pwhash_settings::Settings;
 use pwhash_store::Location;
 use pwhash_store::{Change, Day, Entry, ErrorKind, Field, Format, Record, Store, Value, sql};
 
+use crate::commit::commit;
 use crate::context::Context;
 use crate::output;
 
@@ -59,12 +60,7 @@ impl Target {
         unsupported
     }
 
-    pub(super) fn write(
-        &mut self,
-        context: &Context,
-        settings: &Settings,
-        changes: &[Change],
-    ) -> Result<()> {
+    pub(super) fn write(&mut self, settings: &Settings, changes: &[Change]) -> Result<()> {
         let Some(store) = &mut self.store else {
             say!(
                 "{}",
@@ -77,7 +73,7 @@ impl Target {
             bar.enable_steady_tick(std::time::Duration::from_millis(100));
             let ticker = bar.clone();
             store.watch(Box::new(move || ticker.inc(1)));
-            let written = context.commit(settings, &mut **store, changes);
+            let written = commit(settings, &mut **store, changes);
             bar.finish_and_clear();
             written?;
         }

@@ -1,0 +1,57 @@
+//! The one way in which the command changes a store.
+
+use pwhash_service::log::{self, Severity};
+use pwhash_settings::Settings;
+use pwhash_store::{Change, Field, Store, escape, escape_field};
+
+/// More changes than this at once, as in an import, are logged as their number.
+const MOST_LOGGED_SINGLY: usize = 1000;
+
+/// Writes `changes`, logs them, and refreshes the account index.
+pub(crate) fn commit(
+    settings: &Settings,
+    store: &mut dyn Store,
+    changes: &[Change],
+) -> Result<(), pwhash_store::Error> {
+    store.apply(changes)?;
+    if let Some(warning) = pwhash_accounts::after(settings, store, changes) {
+        note!("pwhash: warning: {}", escape(&warning));
+    }
+    let place = escape_field(settings.store.to_string().as_bytes());
+    let source = format!("uid={} store={place}", nix::unistd::getuid());
+    if changes.len() > MOST_LOGGED_SINGLY {
+        log::send(
+            Severity::LOG_NOTICE,
+            [format!("{} users added or changed; {source}", changes.len())],
+        );
+    } else {
+        log::send(
+            Severity::LOG_NOTICE,
+            changes.iter().map(describe).map(|(what, name)| {
+                format!("{what}; {source} user={}", escape_field(name.as_bytes()))
+            }),
+        );
+    }
+    Ok(())
+}
+
+/// What a change did, with no value in it, and to whom.
+fn describe(change: &Change) -> (String, &str) {
+    match change {
+        Change::Add(record) => ("user added".into(), &record.username),
+        Change::Remove(name) => ("user removed".into(), name),
+        Change::Replace { old, new } if old.disabled != new.disabled => {
+            (if new.disabled { "user disabled" } else { "user enabled" }.into(), &new.username)
+        }
+        Change::Replace { old, new } => {
+            let changed = Field::differing(old, new).into_iter();
+            (
+                format!(
+                    "user changed ({})",
+                    changed.map(Field::name).collect::<Vec<_>>().join(", ")
+                ),
+                &new.username,
+            )
+        }
+    }
+}
