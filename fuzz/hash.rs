@@ -3,8 +3,8 @@
 use std::sync::LazyLock;
 
 use pwhash_core::{
-    Challenge, Costs, Encoding, Hash, Limits, Parser, Password, Recipe, SiteScheme, Unprefixed,
-    Verdict,
+    Challenge, Comparison, Conventions, Costs, Encoding, Hash, Limits, Parser, Password, Recipe,
+    SiteScheme, Strength, Unprefixed,
 };
 
 use crate::meter;
@@ -40,6 +40,15 @@ pub(crate) fn check(input: &[u8]) {
         return;
     };
     let _ = Challenge::parse(stored, &LIMITS);
+    for word in ["aspnet", "mysql"] {
+        let mut conventions = Conventions::default();
+        conventions.parser.limits = LIMITS;
+        conventions.set_unprefixed(word).unwrap();
+        let hash = conventions.parse(stored, Some("ann@example.org"));
+        if let Some(hash) = hash.ok().filter(|hash| hash.format() == "unprefixed") {
+            examine(&conventions.parser, &hash, stored);
+        }
+    }
     let readings: Vec<_> =
         meter::within(1 << 20, 0.1, || PARSERS.iter().map(|parser| parser.parse(stored)).collect());
     let strict = readings[0].as_ref().ok();
@@ -70,6 +79,7 @@ fn examine(parser: &Parser, hash: &Hash, stored: &str) {
     assert!(hash.memory() <= LIMITS.memory && hash.seconds() <= f64::from(LIMITS.seconds));
     assert!(hash.margin() >= 0.0);
     let _ = (hash.strength(), hash.needs_rehash(&Recipe::default()));
+    let _ = hash.successor(&Recipe::default(), &LIMITS).map(|next| next.improves(hash));
 
     let costs =
         Costs { iterations: Some(1), memory: Some(8), parallelism: Some(1), ..Costs::default() };
@@ -86,7 +96,7 @@ fn examine(parser: &Parser, hash: &Hash, stored: &str) {
     let guess = match stored.len() % 8 {
         0 => &longest,
         // Whoever has seen the store knows this one.
-        1 if hash.plain_text().is_none() && stored.len() <= Password::MAX_BYTES => {
+        1 if hash.strength() != Strength::Plain && stored.len() <= Password::MAX_BYTES => {
             stored.as_bytes()
         }
         _ => WRONG,
@@ -96,5 +106,8 @@ fn examine(parser: &Parser, hash: &Hash, stored: &str) {
     let seconds = 0.05 + 10.0 * hash.seconds();
     let verdict =
         meter::within(hash.memory() as usize + (1 << 20), seconds, || hash.verify(&guess));
-    assert_eq!(verdict, Ok(Verdict::Mismatch), "{:?}", parser.unprefixed);
+    if hash.name() == "digest-md5" {
+        return assert!(verdict.is_err(), "it was verified without a name");
+    }
+    assert_eq!(verdict, Ok(Comparison::Mismatch), "{:?}", parser.unprefixed);
 }

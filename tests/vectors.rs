@@ -22,6 +22,15 @@ impl Vector {
         let mut files = vec![folder.join("generated.jsonl"), folder.join("libxcrypt.jsonl")];
         files
             .extend(std::env::var_os("PWHASH_MORE_VECTORS").iter().flat_map(std::env::split_paths));
+        Self::read(&files)
+    }
+
+    /// The values of applications that need no setting.
+    pub fn of_applications() -> Vec<Self> {
+        Self::read(&[PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("vectors/applications.jsonl")])
+    }
+
+    fn read(files: &[PathBuf]) -> Vec<Self> {
         let text: String =
             files.iter().map(|file| std::fs::read_to_string(file).unwrap()).collect();
         text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()

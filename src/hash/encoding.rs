@@ -1,10 +1,8 @@
 //! The ways in which formats write bytes, numbers and fields.
 
 use base64::Engine;
-use base64::alphabet::BCRYPT;
-use base64::engine::general_purpose::{
-    GeneralPurpose, NO_PAD, STANDARD, STANDARD_NO_PAD, STANDARD_PAD_INDIFFERENT,
-};
+use base64::engine::general_purpose::{GeneralPurpose, NO_PAD, PAD_INDIFFERENT, STANDARD};
+use base64ct::{Base64ShaCrypt, Encoding as _};
 use zeroize::Zeroizing;
 
 use crate::error::{BAD_LAYOUT, Flaw, require};
@@ -12,7 +10,7 @@ use crate::password::Bytes;
 
 const BAD_ENCODING: Flaw = "the salt or key is cut short or holds a stray character";
 
-words! {
+keywords! {
     /// How a salt or a key is written.
     pub enum Encoding {
         /// The characters are themselves the bytes.
@@ -38,16 +36,16 @@ impl Encoding {
             Self::Text => String::from_utf8_lossy(bytes).into_owned(),
             Self::Base64 => STANDARD.encode(bytes),
             Self::Hex => to_hex(bytes),
-            Self::Crypt => to_h64(bytes),
+            Self::Crypt => Base64ShaCrypt::encode_string(bytes),
         })
     }
 
     pub(crate) fn read(self, text: &str) -> Result<Bytes, Flaw> {
         match self {
             Self::Text => Ok(raw(text)),
-            Self::Base64 => b64(text),
+            Self::Base64 => b64(text, false),
             Self::Hex => hex(text),
-            Self::Crypt => h64(text),
+            Self::Crypt => Base64ShaCrypt::decode_vec(text).map(Bytes::new).or(Err(BAD_ENCODING)),
         }
     }
 }
@@ -67,48 +65,29 @@ fn decode(engine: &GeneralPurpose, text: &str) -> Result<Bytes, Flaw> {
     Ok(bytes)
 }
 
-fn replace(text: &str, from: char, to: char) -> Zeroizing<String> {
+pub(crate) fn replace(text: &str, from: char, to: char) -> Zeroizing<String> {
     let mut replaced = Zeroizing::new(String::with_capacity(text.len()));
     replaced.extend(text.chars().map(|c| if c == from { to } else { c }));
     replaced
 }
 
-pub(crate) fn b64(text: &str) -> Result<Bytes, Flaw> {
-    decode(&STANDARD_PAD_INDIFFERENT, &replace(text, '.', '+'))
+/// Base64, of which the last character may have `stray_bits` that belong to no byte.
+pub(crate) fn b64(text: &str, stray_bits: bool) -> Result<Bytes, Flaw> {
+    let rules = PAD_INDIFFERENT.with_decode_allow_trailing_bits(stray_bits);
+    decode(&GeneralPurpose::new(&base64::alphabet::STANDARD, rules), &replace(text, '.', '+'))
 }
 
-/// As [`b64`], for a key that 389-ds may have shortened in the middle of a byte.
-pub(crate) fn b64_with_stray_bits(text: &str) -> Result<Bytes, Flaw> {
-    use base64::engine::general_purpose::PAD_INDIFFERENT;
-    const ENGINE: GeneralPurpose = GeneralPurpose::new(
-        &base64::alphabet::STANDARD,
-        PAD_INDIFFERENT.with_decode_allow_trailing_bits(true),
-    );
-    decode(&ENGINE, &replace(text, '.', '+'))
-}
-
-pub(crate) fn to_b64(bytes: &[u8]) -> Zeroizing<String> {
-    STANDARD_NO_PAD.encode(bytes).into()
-}
-
-/// passlib's variant: unpadded, with `.` for `+`.
-pub(crate) fn to_ab64(bytes: &[u8]) -> Zeroizing<String> {
-    replace(&to_b64(bytes), '+', '.')
-}
-
-// Some bcrypt libraries have left stray bits in the salt's last character.
-const BF64: GeneralPurpose =
-    GeneralPurpose::new(&BCRYPT, NO_PAD.with_decode_allow_trailing_bits(true));
-
-pub(crate) fn bf64(text: &str) -> Result<Bytes, Flaw> {
-    decode(&BF64, text)
+/// As [`b64`], in bcrypt's alphabet.
+pub(crate) fn bf64(text: &str, stray_bits: bool) -> Result<Bytes, Flaw> {
+    let rules = NO_PAD.with_decode_allow_trailing_bits(stray_bits);
+    decode(&GeneralPurpose::new(&base64::alphabet::BCRYPT, rules), text)
 }
 
 pub(crate) fn to_bf64(bytes: &[u8]) -> Zeroizing<String> {
-    BF64.encode(bytes).into()
+    GeneralPurpose::new(&base64::alphabet::BCRYPT, NO_PAD).encode(bytes).into()
 }
 
-pub(crate) fn hex(text: &str) -> Result<Bytes, Flaw> {
+fn hex(text: &str) -> Result<Bytes, Flaw> {
     let (pairs, rest) = text.as_bytes().as_chunks::<2>();
     require(rest.is_empty(), BAD_ENCODING)?;
     let digit = |byte: u8| char::from(byte).to_digit(16).ok_or(BAD_ENCODING);
@@ -144,39 +123,8 @@ pub(crate) fn to_h64_digit(value: u32) -> char {
     H64[value as usize & 63].into()
 }
 
-pub(crate) fn h64(text: &str) -> Result<Bytes, Flaw> {
-    let (bytes, stray) = h64_with_stray_bits(text)?;
-    require(stray == 0, BAD_ENCODING)?;
-    Ok(bytes)
-}
-
-/// The whole bytes in `text`, and the bits left over.
-pub(crate) fn h64_with_stray_bits(text: &str) -> Result<(Bytes, u32), Flaw> {
-    let mut bytes = Bytes::new(Vec::with_capacity(text.len()));
-    let (mut pending, mut bits) = (0, 0);
-    for character in text.bytes() {
-        pending |= h64_digit(character)? << bits;
-        bits += 6;
-        if bits >= 8 {
-            bytes.push(pending as u8);
-            (pending, bits) = (pending >> 8, bits - 8);
-        }
-    }
-    require(bits < 6, BAD_ENCODING)?;
-    Ok((bytes, pending))
-}
-
-fn to_h64(bytes: &[u8]) -> String {
-    let mut text = String::with_capacity(bytes.len().div_ceil(3) * 4);
-    for group in bytes.chunks(3) {
-        let value = (group.iter().rev()).fold(0, |value, &byte| value << 8 | u32::from(byte));
-        text.extend((0..=group.len()).map(|place| to_h64_digit(value >> (6 * place))));
-    }
-    text
-}
-
 /// Digits alone: no sign and no blank.
-pub(crate) fn number<T: std::str::FromStr>(text: &str) -> Result<T, Flaw> {
+pub(crate) fn number(text: &str) -> Result<u32, Flaw> {
     const BAD_NUMBER: Flaw = "a cost is not a number, or is far too large";
     require(text.bytes().all(|byte| byte.is_ascii_digit()), BAD_NUMBER)?;
     text.parse().or(Err(BAD_NUMBER))
@@ -186,15 +134,4 @@ pub(crate) fn number<T: std::str::FromStr>(text: &str) -> Result<T, Flaw> {
 pub(crate) fn fields<const N: usize>(text: &str, separator: char) -> Result<[&str; N], Flaw> {
     let fields: Vec<&str> = text.split(separator).collect();
     fields.try_into().or(Err(BAD_LAYOUT))
-}
-
-/// Reads `a=1,b=2` in any order. Each of `names` must be there once, and nothing else.
-pub(crate) fn named<const N: usize>(text: &str, names: [&str; N]) -> Result<[u32; N], Flaw> {
-    let pairs = fields::<N>(text, ',')?;
-    let mut values = [0; N];
-    for (value, name) in values.iter_mut().zip(names) {
-        let found = (pairs.iter()).find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='));
-        *value = number(found.ok_or(BAD_LAYOUT)?)?;
-    }
-    Ok(values)
 }

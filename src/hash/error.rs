@@ -1,6 +1,9 @@
 //! Why a hash could not be read or made.
 
-use crate::Password;
+/// Bytes in the longest password.
+pub(crate) const LONGEST_PASSWORD: usize = 1024;
+/// Bytes in the longest stored value.
+pub(crate) const LONGEST_VALUE: usize = 4096;
 
 /// Why a hash could not be read, checked or made. A wrong password is not an error.
 ///
@@ -40,8 +43,8 @@ pub enum Error {
     /// The system's random generator failed.
     #[error("the system's random generator failed")]
     NoRandomness,
-    /// The password is longer than [`Password::MAX_BYTES`].
-    #[error("the password is longer than {} bytes", Password::MAX_BYTES)]
+    /// The password is longer than [`Password::MAX_BYTES`](crate::Password::MAX_BYTES).
+    #[error("the password is longer than {LONGEST_PASSWORD} bytes")]
     PasswordTooLong,
     /// The scheme would give this new password the same hash as another one.
     #[error(

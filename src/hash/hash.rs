@@ -2,11 +2,17 @@
 
 use std::fmt;
 
-use crate::derivation::Derivation;
-use crate::error::Flaw;
-use crate::function::Function;
-use crate::password::{Bytes, same};
-use crate::{Challenge, Error, Limits, Password, Recipe, Scheme, Strength, Style};
+use crate::algorithms::derivation::Derivation;
+use crate::algorithms::function::Function;
+use crate::challenge::Challenge;
+use crate::encoding::Encoding;
+use crate::error::{BAD_KEY_LENGTH, Error, Flaw, require};
+use crate::password::{Bytes, Password, same};
+use crate::policy::recipe::Recipe;
+use crate::policy::scheme::Scheme;
+use crate::policy::strength::Strength;
+use crate::policy::style::Style;
+use crate::preparation::Preparation;
 
 /// The answer to "is this the password?".
 #[must_use]
@@ -18,7 +24,7 @@ pub enum Comparison {
     Mismatch,
 }
 
-/// A stored value that is well formed and within the [`Limits`]. A [`Parser`](crate::Parser)
+/// A stored value that is well formed and within the [`Limits`](crate::Limits). A [`Parser`](crate::Parser)
 /// makes one.
 #[derive(Clone)]
 pub struct Hash {
@@ -27,18 +33,42 @@ pub struct Hash {
     pub(crate) input: Input,
     pub(crate) style: Option<Style>,
     pub(crate) format: &'static str,
-    name: String,
+    /// How a successor is written, if one can be.
+    pub(crate) spelling: Option<Spelling>,
+    pub(crate) preparation: Preparation,
+    pub(crate) name: String,
+}
+
+/// How a hash is written.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Spelling {
+    /// The tags and markers, letter for letter.
+    pub(crate) prefix: String,
+    /// The fields after them, as `formats/layout.rs` describes.
+    pub(crate) layout: String,
+    /// A tag such as `{CRYPT.B64}` that replaces the first, and the encoding of what follows it.
+    pub(crate) encoded: Option<(String, Encoding)>,
+}
+
+impl Spelling {
+    pub(crate) fn new(prefix: &str, layout: &str) -> Self {
+        Self { prefix: prefix.into(), layout: layout.into(), encoded: None }
+    }
 }
 
 /// What a hash's derivation reads.
 #[derive(Clone)]
 pub(crate) enum Input {
     Password,
+    /// The password, with the name of a user that we have not been told.
+    Unnamed,
     /// The key that an older, weaker hash would have stored.
     Wrapped(Derivation),
     /// The client's answer to this challenge, which arrives as the password.
     Relief(Challenge),
 }
+
+pub(crate) const NEEDS_NAME: Error = Error::Parameters("a {DIGEST-MD5} hash needs the user's name");
 
 impl Hash {
     pub(crate) fn new(function: Function, salt: Bytes, key: Bytes) -> Result<Self, Flaw> {
@@ -48,13 +78,20 @@ impl Hash {
             input: Input::Password,
             style: None,
             format: "",
+            spelling: None,
+            preparation: Preparation::default(),
             name: function.name(),
         })
+    }
+
+    pub(crate) fn unsalted(function: Function, key: Bytes) -> Result<Self, Flaw> {
+        Self::new(function, Bytes::default(), key)
     }
 
     pub(crate) fn reading(self, input: Input) -> Self {
         let name = match &input {
             Input::Password => self.name,
+            Input::Unnamed => "digest-md5".into(),
             Input::Wrapped(inner) => format!("wrapped-{}", inner.function.name()),
             Input::Relief(_) => "relief".into(),
         };
@@ -65,40 +102,41 @@ impl Hash {
         Self { style: Some(style), ..self }
     }
 
-    pub(crate) fn within(self, limits: &Limits) -> Result<Self, Error> {
-        limits.enforce(self.memory(), self.seconds())?;
-        Ok(self)
+    pub(crate) fn spelt(self, prefix: &str, layout: &str) -> Self {
+        Self { spelling: Some(Spelling::new(prefix, layout)), ..self }
+    }
+
+    /// For the formats that fix the length of the key where their algorithm does not.
+    pub(crate) fn with_key_of(self, length: usize) -> Result<Self, Flaw> {
+        require(self.key.len() == length, BAD_KEY_LENGTH).map(|()| self)
     }
 
     /// Computes the key for `password` and compares it with the stored one in constant time.
-    ///
-    /// ```
-    /// # use pwhash_core::{Parser, Password, Comparison};
-    /// let hash = Parser::default().parse("{pbkdf2-sha1}2$c2FsdA==$6mwBTcctb4zNHtkqzh1B8NjeiVc=")?;
-    /// assert_eq!(hash.verify(&Password::new(b"password")?)?, Comparison::Match);
-    /// assert_eq!(hash.verify(&Password::new(b"Password")?)?, Comparison::Mismatch);
-    /// # Ok::<(), pwhash_core::Error>(())
-    /// ```
     pub fn verify(&self, password: &Password) -> Result<Comparison, Error> {
-        let password = password.as_bytes();
-        let keys = match &self.input {
-            Input::Password | Input::Relief(_) => self.derivation.candidates(password)?,
-            Input::Wrapped(inner) => {
-                let old = inner.candidates(password)?;
-                let keys = old.iter().map(|old| self.derivation.compute(old));
-                keys.collect::<Result<_, _>>()?
+        if matches!(self.input, Input::Unnamed) {
+            return Err(NEEDS_NAME);
+        }
+        let (password, mut found) = (password.as_bytes(), false);
+        // A match ends nothing early, so the time is the same for a real hash and for a decoy.
+        for form in self.preparation.forms(password) {
+            for mut key in self.first().candidates(&self.preparation.peppered(&form))? {
+                if self.is_wrapped() {
+                    let Derivation { function, salt, length } = &self.derivation;
+                    key = function.compute(&key, salt, *length)?;
+                }
+                found |= same(&key, &self.key);
             }
-        };
-        let found = (keys.iter()).fold(false, |found, key| found | same(key, &self.key));
+        }
         // HMAC and DES pad with NULs and bcrypt separates with one, so "a\0" would pass for "a".
         Ok(if found && !password.contains(&0) { Comparison::Match } else { Comparison::Mismatch })
     }
 
     /// False where a match may have ignored part of `password`, as DES and bcrypt do with a long
-    /// one. What was typed may then differ from what was set, and must not be stored anew.
+    /// one and WordPress with blanks. What was typed may then differ from what was set, and must
+    /// not be stored anew.
     pub fn reads_whole(&self, password: &Password) -> bool {
-        let first = self.inner().unwrap_or(&self.derivation);
-        first.function.reads_whole(password.as_bytes())
+        let forms = self.preparation.forms(password.as_bytes());
+        matches!(&forms[..], [form] if self.first().function.reads_whole(form))
     }
 
     /// Whether a hash made by `target` should replace this one: only if it is ahead in design,
@@ -107,22 +145,11 @@ impl Hash {
     ///
     /// A wrapped hash is a stopgap that the store's owner cannot read. It also gives way to its
     /// equal, and where Argon2id is not to be had, to any hash at the recommended minimum.
-    ///
-    /// ```
-    /// # use pwhash_core::{Parser, Password, Profile, Recipe, Style};
-    /// let (modest, strong) = (Profile::Owasp.recipe(None)?, Recipe::default());
-    /// let stored = modest.hash(&Password::new(b"correct horse")?, Style::Authelia)?;
-    /// let hash = Parser::default().parse(&stored)?;
-    /// assert!(hash.needs_rehash(&strong));
-    /// assert!(!hash.needs_rehash(&modest));
-    /// assert!(!hash.needs_rehash(&Profile::Fips.recipe(None)?));
-    /// # Ok::<(), pwhash_core::Error>(())
-    /// ```
     pub fn needs_rehash(&self, target: &Recipe) -> bool {
         let stands_in = target.scheme() != Scheme::Argon2id && target.strength() == Strength::Good;
         let (own, target) = (self.derivation.function, target.function);
         match self.input {
-            Input::Password => target.is_no_weaker_than(own) && !own.is_no_weaker_than(target),
+            Input::Password | Input::Unnamed => target.is_stronger_than(own),
             Input::Wrapped(_) => target.is_no_weaker_than(own) || stands_in,
             Input::Relief(_) => false,
         }
@@ -134,7 +161,8 @@ impl Hash {
         self.derivation.function.memory().max(inner)
     }
 
-    /// Seconds that [`verify`](Self::verify) takes at worst, reckoned as for [`Limits::seconds`].
+    /// Seconds that [`verify`](Self::verify) takes at worst, reckoned as for
+    /// [`Limits`](crate::Limits). Where WordPress may have altered a password, it is hashed both ways.
     pub fn seconds(&self) -> f64 {
         let outer = self.derivation.seconds();
         match self.inner() {
@@ -199,20 +227,25 @@ impl Hash {
     pub fn challenge(&self) -> Option<&Challenge> {
         match &self.input {
             Input::Relief(challenge) => Some(challenge),
-            Input::Password | Input::Wrapped(_) => None,
+            _ => None,
         }
     }
 
     fn inner(&self) -> Option<&Derivation> {
         match &self.input {
             Input::Wrapped(inner) => Some(inner),
-            Input::Password | Input::Relief(_) => None,
+            _ => None,
         }
+    }
+
+    /// The derivation that reads the password.
+    pub(crate) fn first(&self) -> &Derivation {
+        self.inner().unwrap_or(&self.derivation)
     }
 
     /// The function that stands in a guesser's way.
     fn costly(&self) -> Function {
-        (self.challenge()).map_or(self.derivation.function, Challenge::function)
+        (self.challenge()).map_or(self.derivation.function, |challenge| challenge.function)
     }
 }
 

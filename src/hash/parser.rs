@@ -1,11 +1,13 @@
-//! Detection: which format a stored value is in.
+//! From a stored value to a hash.
 
-use crate::error::Flaw;
-use crate::formats::{FORMATS, Format};
-use crate::{Encoding, Error, Hash, Limits, SiteScheme, Unprefixed, unmarked};
-
-/// The longest stored value.
-pub(crate) const LONGEST_VALUE: usize = 4096;
+use crate::error::{Error, Flaw, LONGEST_VALUE};
+use crate::formats::custom::SiteScheme;
+use crate::formats::detect::detect;
+use crate::formats::fusionauth;
+use crate::formats::marked::Options;
+use crate::formats::unmarked::{self, Unprefixed};
+use crate::hash::Hash;
+use crate::policy::limits::Limits;
 
 /// Reads stored values. The default takes every built-in format that has a marker.
 #[derive(Clone, Debug, Default)]
@@ -20,19 +22,6 @@ pub struct Parser {
     pub schemes: Vec<SiteScheme>,
 }
 
-/// A stored value whose marker has been recognised.
-#[derive(Clone, Copy)]
-pub(crate) struct Found<'a> {
-    /// The marker as the table spells it.
-    pub(crate) marker: &'static str,
-    pub(crate) whole: &'a str,
-    /// What follows the marker.
-    pub(crate) body: &'a str,
-    /// What a suffix of the tag says, as in Dovecot's `{SHA256.HEX}`.
-    pub(crate) encoding: Option<Encoding>,
-    pub(crate) parser: &'a Parser,
-}
-
 impl Parser {
     /// Parses `stored` and holds it to the limits.
     ///
@@ -45,75 +34,41 @@ impl Parser {
         if stored.len() > LONGEST_VALUE {
             return Err(Error::Mangled("the hash is longer than 4096 bytes"));
         }
-        let (format, read) = if let Some((format, found)) = self.detect(stored) {
-            (format.name, format.read(found))
-        } else if let Some((scheme, body)) = self.site_scheme(stored) {
-            ("site", scheme.read(body))
-        } else {
-            ("unprefixed", unmarked::read(self, stored)?)
+        let options = Options { legacy_crypt: self.legacy_crypt, schemes: &self.schemes };
+        let tagged = stored.strip_prefix('{').and_then(|rest| rest.split_once('}'));
+        let custom = tagged.and_then(|(name, body)| Some((options.scheme(name)?, body)));
+        let (format, read) = match (detect(stored, options), custom) {
+            (Some(found), _) if custom.is_none() || !found.yields() => {
+                (found.format.name, found.read())
+            }
+            (_, Some((scheme, body))) => {
+                ("site", scheme.read(&format!("{{{}}}", scheme.name), body))
+            }
+            _ => ("unprefixed", unmarked::read(stored, self.unprefixed, options)?),
         };
-        let mut hash = read.map_err(|flaw| {
-            unmarked::accident(stored).unwrap_or(Error::Damaged { format, flaw })
-        })?;
-        hash.format = format;
-        hash.within(&self.limits)
+        self.admit(format, stored, read)
     }
 
-    /// The format with the longest marker that `stored` starts with.
-    pub(crate) fn detect<'a>(&'a self, stored: &'a str) -> Option<(&'static Format, Found<'a>)> {
-        let candidates = FORMATS.iter().flat_map(|format| {
-            format.markers.iter().filter_map(move |&marker| {
-                let (body, encoding) = match strip_marker(stored, marker) {
-                    Some(body) => (body, None),
-                    None if format.takes_suffix() => strip_suffixed_tag(stored, marker)?,
-                    None => return None,
-                };
-                Some((format, Found { marker, whole: stored, body, encoding, parser: self }))
-            })
-        });
-        candidates.max_by_key(|(_, found)| found.marker.len())
-    }
-
-    fn site_scheme<'a>(&self, stored: &'a str) -> Option<(&SiteScheme, &'a str)> {
-        let (name, body) = stored.strip_prefix('{')?.split_once('}')?;
-        Some((self.scheme_named(name)?, body))
-    }
-
-    pub(crate) fn scheme_named(&self, name: &str) -> Option<&SiteScheme> {
-        (self.schemes.iter()).find(|scheme| scheme.name.eq_ignore_ascii_case(name))
+    /// Turns what a reader made of `stored` into a hash within the limits, or an error.
+    pub(crate) fn admit(
+        &self,
+        format: &'static str,
+        stored: &str,
+        read: Result<Hash, Flaw>,
+    ) -> Result<Hash, Error> {
+        let damaged = |flaw| unmarked::accident(stored).unwrap_or(Error::Damaged { format, flaw });
+        let hash = read.map_err(damaged)?;
+        self.limits.enforce(hash.memory(), hash.seconds())?;
+        Ok(if hash.format.is_empty() { Hash { format, ..hash } } else { hash })
     }
 }
 
-impl<'a> Found<'a> {
-    /// What follows the `{TAG}`, of which a marker may cover the start.
-    pub(crate) fn after_tag(self) -> &'a str {
-        self.whole.split_once('}').map_or(self.whole, |(_, rest)| rest)
+impl SiteScheme {
+    /// Fails if the name is taken or unusable, or if part of the description would be ignored.
+    pub fn check(&self) -> Result<(), Error> {
+        let tag = format!("{{{}}}", self.name);
+        let is_taken = detect(&tag, Options::default()).is_some_and(|found| !found.yields())
+            || fusionauth::built_in(&self.name).is_some();
+        self.flaw(is_taken).map_err(Error::Parameters)
     }
-
-    /// Reads `text`, a `$id$` string inside this value, if it is in one of the formats `names`.
-    pub(crate) fn nested(self, text: &str, names: &[&str]) -> Result<Hash, Flaw> {
-        match self.parser.detect(text) {
-            Some((format, found)) if names.contains(&format.name) => format.read(found),
-            _ => Err("what follows the marker is not a hash of the kind that it names"),
-        }
-    }
-}
-
-/// Letter case is ignored in a `{TAG}` and nowhere else.
-fn strip_marker<'a>(stored: &'a str, marker: &str) -> Option<&'a str> {
-    let (tag, rest) = marker.split_at(marker.find('}').map_or(0, |end| end + 1));
-    let (stored_tag, stored_rest) = stored.split_at_checked(tag.len())?;
-    let body = stored_rest.strip_prefix(rest)?;
-    stored_tag.eq_ignore_ascii_case(tag).then_some(body)
-}
-
-fn strip_suffixed_tag<'a>(stored: &'a str, tag: &str) -> Option<(&'a str, Option<Encoding>)> {
-    let (stored_tag, body) = stored.split_once('}')?;
-    let (name, suffix) = stored_tag.split_once('.')?;
-    let encoding = match suffix.to_ascii_uppercase().as_str() {
-        "HEX" => Encoding::Hex,
-        "B64" | "BASE64" => Encoding::Base64,
-        _ => return None,
-    };
-    (name.eq_ignore_ascii_case(tag.strip_suffix('}')?)).then_some((body, Some(encoding)))
 }

@@ -2,11 +2,11 @@
 
 use std::fmt;
 
+use sha2::{Digest, Sha512};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
-use crate::Error;
-use crate::alg_digest::Digest;
+use crate::error::{Error, LONGEST_PASSWORD};
 
 /// Bytes that are wiped when dropped.
 pub(crate) type Bytes = Zeroizing<Vec<u8>>;
@@ -17,7 +17,7 @@ pub struct Password(Bytes);
 
 impl Password {
     /// The longest password. The work of some schemes grows with its length.
-    pub const MAX_BYTES: usize = 1024;
+    pub const MAX_BYTES: usize = LONGEST_PASSWORD;
 
     /// Copies `bytes`, or fails with [`Error::PasswordTooLong`].
     pub fn new(bytes: &[u8]) -> Result<Self, Error> {
@@ -58,8 +58,8 @@ impl fmt::Debug for Password {
 /// Compares in constant time. Going through digests hides whether the lengths agree, which is
 /// itself a secret for plain text.
 pub(crate) fn same(left: &[u8], right: &[u8]) -> bool {
-    let [left, right] = [left, right].map(|bytes| Digest::Sha512.of(&[bytes]));
-    left.ct_eq(&right).into()
+    let [left, right] = [left, right].map(|bytes| Zeroizing::new(Sha512::digest(bytes).0));
+    left.ct_eq(&*right).into()
 }
 
 pub(crate) fn random_bytes(length: usize) -> Result<Bytes, Error> {

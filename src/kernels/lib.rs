@@ -41,26 +41,10 @@ pub fn argon2_without_avx512(
     scrubbed(|| argon2::hash(Cpu { avx512: None, ..Cpu::detect() }, costs, password, salt, out))
 }
 
-/// scrypt with N = 2^`log_n`. Its `p` parts run in turn, in the same 128 × `r` × N bytes.
-pub fn scrypt(
-    log_n: u8,
-    r: u32,
-    p: u32,
-    password: &[u8],
-    salt: &[u8],
-    out: &mut [u8],
-) -> Result<(), Error> {
-    scrubbed(|| scrypt::scrypt(Cpu::detect(), log_n, r, p, password, salt, out))
-}
-
-/// yescrypt, without a ROM or hash upgrades.
-pub fn yescrypt(
-    costs: &Yescrypt,
-    password: &[u8],
-    salt: &[u8],
-    out: &mut [u8; 32],
-) -> Result<(), Error> {
-    scrubbed(|| scrypt::yescrypt(Cpu::detect(), costs, password, salt, out))
+/// yescrypt without a ROM or hash upgrades, for a key of 32 bytes; or in its classic mode scrypt,
+/// for any key. The `p` parts run in turn, in the same 128 × `r` × N bytes.
+pub fn yescrypt(costs: &Yescrypt, secret: &[u8], salt: &[u8], out: &mut [u8]) -> Result<(), Error> {
+    scrubbed(|| scrypt::hash(Cpu::detect(), costs, secret, salt, out))
 }
 
 pub fn pbkdf2_sha1(password: &[u8], salt: &[u8], rounds: u32, out: &mut [u8]) {

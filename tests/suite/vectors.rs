@@ -67,8 +67,9 @@ fn in_a_flat_file_unless_plain_text_holds_its_separator() {
 }
 
 #[test]
-fn in_sqlite() {
-    let (host, vectors) = (Host::new(), Vector::all());
+fn in_sqlite_with_the_values_of_applications() {
+    let (host, mut vectors) = (Host::new(), Vector::all());
+    vectors.extend(Vector::of_applications());
     let database = rusqlite::Connection::open(host.path("/etc/users.db")).unwrap();
     database
         .execute_batch("BEGIN; CREATE TABLE users (username TEXT PRIMARY KEY, password TEXT)")

@@ -18,7 +18,7 @@ use crate::memory::Pages;
 pub struct Yescrypt {
     /// 0 for classic scrypt, 1 for write-once, 0xb6 for the read-write mode of `$y$j`.
     pub flags: u32,
-    pub log_n: u8,
+    pub log_n: u32,
     pub r: u32,
     pub p: u32,
     pub t: u32,
@@ -28,56 +28,41 @@ const CLASSIC: u32 = 0;
 const WRITE_ONCE: u32 = 1;
 const READ_WRITE: u32 = 0xb6;
 
-pub(crate) fn scrypt(
-    cpu: Cpu,
-    log_n: u8,
-    r: u32,
-    p: u32,
-    password: &[u8],
-    salt: &[u8],
-    out: &mut [u8],
-) -> Result<(), Error> {
-    classic(cpu, &Yescrypt { flags: CLASSIC, log_n, r, p, t: 0 }, password, salt, out)
-}
-
-pub(crate) fn yescrypt(
+pub(crate) fn hash(
     cpu: Cpu,
     costs: &Yescrypt,
     password: &[u8],
     salt: &[u8],
-    out: &mut [u8; 32],
+    out: &mut [u8],
 ) -> Result<(), Error> {
     let shape = shape(costs)?;
-    if shape.n == 1 {
+    if shape.n == 1 || out.is_empty() || (costs.flags != CLASSIC && out.len() != 32) {
         return Err(Error::Parameters);
     }
     if costs.flags == CLASSIC {
-        return classic(cpu, costs, password, salt, out);
+        let mut parts = parts(shape, costs.p, password, salt)?;
+        smix(cpu, shape, &mut parts)?;
+        pbkdf2_hmac::<Sha256>(password, &parts, 1, out);
+        return Ok(());
     }
+    // yescrypt's body, which lets go of the password before the long part.
+    let keyed = |shape, label: &[u8], password: &[u8]| {
+        let mut parts = parts(shape, costs.p, &hmac(label, password), salt)?;
+        let (mut key, mut out) = ([0; 32], [0; 32]);
+        key.copy_from_slice(&parts[..32]);
+        if let Some(rekey) = smix(cpu, shape, &mut parts)? {
+            key = hmac(&rekey, &key);
+        }
+        pbkdf2_hmac::<Sha256>(&key, &parts, 1, &mut out);
+        Ok(out)
+    };
     // A large hash starts with one a 64th of its size, so that memory soon depends on a costly value.
     let share = shape.n / costs.p as usize;
-    let prehash = if shape.read_write && share >= 0x100 && share.saturating_mul(shape.r) >= 0x20000
-    {
-        Some(keyed(
-            cpu,
-            Shape { n: shape.n >> 6, t: 0, ..shape },
-            costs.p,
-            b"yescrypt-prehash",
-            password,
-            salt,
-        )?)
-    } else {
-        None
-    };
-    let key = keyed(
-        cpu,
-        shape,
-        costs.p,
-        b"yescrypt",
-        prehash.as_ref().map_or(password, |key| key),
-        salt,
-    )?;
-    *out = Sha256::digest(hmac(&key, b"Client Key")).into();
+    let is_large = shape.read_write && share >= 0x100 && share.saturating_mul(shape.r) >= 0x20000;
+    let small = Shape { n: shape.n >> 6, t: 0, ..shape };
+    let prehash = is_large.then(|| keyed(small, b"yescrypt-prehash", password)).transpose()?;
+    let key = keyed(shape, b"yescrypt", prehash.as_ref().map_or(password, |key| key))?;
+    out.copy_from_slice(&Sha256::digest(hmac(&key, b"Client Key")));
     Ok(())
 }
 
@@ -91,42 +76,6 @@ fn shape(costs: &Yescrypt) -> Result<Shape, Error> {
     valid
         .then(|| Shape { read_write, n: 1 << log_n, r: r as usize, t: t.into() })
         .ok_or(Error::Parameters)
-}
-
-fn classic(
-    cpu: Cpu,
-    costs: &Yescrypt,
-    password: &[u8],
-    salt: &[u8],
-    out: &mut [u8],
-) -> Result<(), Error> {
-    let shape = shape(costs)?;
-    if out.is_empty() {
-        return Err(Error::Parameters);
-    }
-    let mut parts = parts(shape, costs.p, password, salt)?;
-    smix(cpu, shape, &mut parts)?;
-    pbkdf2_hmac::<Sha256>(password, &parts, 1, out);
-    Ok(())
-}
-
-/// yescrypt's body, which lets go of the password before the long part.
-fn keyed(
-    cpu: Cpu,
-    shape: Shape,
-    p: u32,
-    label: &[u8],
-    password: &[u8],
-    salt: &[u8],
-) -> Result<[u8; 32], Error> {
-    let mut parts = parts(shape, p, &hmac(label, password), salt)?;
-    let (mut key, mut out) = ([0; 32], [0; 32]);
-    key.copy_from_slice(&parts[..32]);
-    if let Some(rekey) = smix(cpu, shape, &mut parts)? {
-        key = hmac(&rekey, &key);
-    }
-    pbkdf2_hmac::<Sha256>(&key, &parts, 1, &mut out);
-    Ok(out)
 }
 
 fn parts(shape: Shape, p: u32, password: &[u8], salt: &[u8]) -> Result<Pages<u8>, Error> {

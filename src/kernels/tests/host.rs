@@ -17,8 +17,8 @@ fn argon2(cpu: Cpu, memory_kib: u32) -> Result<[u8; 32], Error> {
     crate::argon2::hash(cpu, &costs, SECRET, b"saltsalt", &mut key).map(|()| key)
 }
 
-fn yescrypt(cpu: Cpu, flags: u32, log_n: u8) -> Result<(), Error> {
-    crate::scrypt::yescrypt(
+fn yescrypt(cpu: Cpu, flags: u32, log_n: u32) -> Result<(), Error> {
+    crate::scrypt::hash(
         cpu,
         &Yescrypt { flags, log_n, r: 8, p: 1, t: 0 },
         SECRET,
@@ -153,7 +153,15 @@ fn the_callers_stack_is_left_blank() {
     let hashes: [fn(); 10] = [
         || crate::argon2(&ARGON2, SECRET, b"saltsalt", &mut [0; 32]).unwrap(),
         || crate::memory::scrubbed(|| argon2(Cpu::all()[0], 64).map(drop)).unwrap(),
-        || crate::scrypt(4, 8, 1, SECRET, b"", &mut [0; 32]).unwrap(),
+        || {
+            crate::yescrypt(
+                &Yescrypt { flags: 0, log_n: 4, r: 8, p: 1, t: 0 },
+                SECRET,
+                b"",
+                &mut [0; 32],
+            )
+            .unwrap()
+        },
         || {
             crate::yescrypt(
                 &Yescrypt { flags: 0xb6, log_n: 4, r: 8, p: 1, t: 0 },

@@ -134,7 +134,7 @@ fn sha_crypt_agrees_with_the_crate() {
 fn scrypt_agrees_with_the_crate() {
     let mut rng = Rng::with_seed(4);
     for len in 1..150 {
-        let (log_n, r, p) = (rng.u8(..9), rng.u32(1..20), rng.u32(1..5));
+        let (log_n, r, p) = (rng.u8(1..9), rng.u32(1..20), rng.u32(1..5));
         let (password, salt, mut expected) =
             (bytes(&mut rng, ..200), bytes(&mut rng, ..100), vec![0; len]);
         ::scrypt::scrypt(
@@ -146,7 +146,14 @@ fn scrypt_agrees_with_the_crate() {
         .unwrap();
         for cpu in Cpu::all() {
             let mut out = vec![0; len];
-            crate::scrypt::scrypt(cpu, log_n, r, p, &password, &salt, &mut out).unwrap();
+            crate::scrypt::hash(
+                cpu,
+                &Yescrypt { flags: 0, log_n: log_n.into(), r, p, t: 0 },
+                &password,
+                &salt,
+                &mut out,
+            )
+            .unwrap();
             assert_eq!(out, expected, "{cpu:?} ln={log_n} r={r} p={p}");
         }
     }
@@ -157,7 +164,7 @@ fn yescrypt_agrees_with_the_crate() {
     use ::yescrypt::{Mode, Params};
     let mut rng = Rng::with_seed(5);
     let mut cases: Vec<_> = (0..400)
-        .map(|_| (rng.usize(..5), rng.u8(..9), rng.u32(1..12), rng.u32(1..7), rng.u32(..4)))
+        .map(|_| (rng.usize(..5), rng.u32(..9), rng.u32(1..12), rng.u32(1..7), rng.u32(..4)))
         .collect();
     // On both sides of the size from which the password is hashed twice.
     cases.extend([(2, 12, 32, 1, 0), (2, 12, 31, 1, 0), (2, 13, 49, 3, 1), (2, 7, 1024, 1, 0)]);
@@ -171,8 +178,7 @@ fn yescrypt_agrees_with_the_crate() {
             .map_err(|_| Error::Parameters);
         for cpu in Cpu::all() {
             let mut out = [0; 32];
-            let out =
-                crate::scrypt::yescrypt(cpu, &costs, &password, &salt, &mut out).map(|()| out);
+            let out = crate::scrypt::hash(cpu, &costs, &password, &salt, &mut out).map(|()| out);
             assert_eq!(out, expected, "{cpu:?} {costs:?}");
         }
     }
@@ -180,7 +186,9 @@ fn yescrypt_agrees_with_the_crate() {
 
 #[test]
 fn scrypt_and_yescrypt_refuse_impossible_costs() {
-    let scrypt = |log_n, r, p, len| crate::scrypt(log_n, r, p, b"", b"", &mut vec![0; len]);
+    let scrypt = |log_n, r, p, len| {
+        crate::yescrypt(&Yescrypt { flags: 0, log_n, r, p, t: 0 }, b"", b"", &mut vec![0; len])
+    };
     let yescrypt = |flags, p| {
         crate::yescrypt(&Yescrypt { flags, log_n: 4, r: 1, p, t: 0 }, b"", b"", &mut [0; 32])
     };

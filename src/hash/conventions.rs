@@ -1,0 +1,97 @@
+//! What a store's owner does that its values do not show.
+
+use zeroize::Zeroizing;
+
+use crate::algorithms::digest::{Digest, Order};
+use crate::algorithms::function::Function;
+use crate::encoding::{Encoding, raw};
+use crate::error::Error;
+use crate::formats::pbkdf2;
+use crate::formats::unmarked::Unprefixed;
+use crate::generate::Plan;
+use crate::hash::{Hash, Input};
+use crate::parser::Parser;
+use crate::password::Password;
+use crate::policy::recipe::Recipe;
+use crate::policy::style::Style;
+use crate::preparation::{Preparation, WordPress};
+
+/// A [`Parser`], and what must be known of a store's owner to read and make hashes as it does.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Conventions {
+    /// Reads the values.
+    pub parser: Parser,
+    /// A secret that follows the password before hashing. Plain text and relief hashes have none.
+    pub pepper: Option<Password>,
+    /// Whether the store is WordPress's. Every hash is then of the password trimmed and with a
+    /// backslash before each quote and backslash, and 32 bare hex digits are its MD5.
+    pub wordpress: bool,
+    /// The word for values with no marker, if [`Unprefixed`] has none for them.
+    application: Option<&'static str>,
+}
+
+impl Conventions {
+    /// Says what a value with no marker is: a word of [`Unprefixed`], `aspnet` or `mysql`.
+    pub fn set_unprefixed(&mut self, word: &str) -> Result<(), Error> {
+        const WORDS: &[&str] = &[
+            "refuse",
+            "plaintext",
+            "crypt",
+            "md5",
+            "sha1",
+            "sha256",
+            "sha512",
+            "nthash",
+            "aspnet",
+            "mysql",
+        ];
+        let known = WORDS.iter().find(|known| **known == word).ok_or(Error::UnknownWord(WORDS))?;
+        self.parser.unprefixed = word.parse().unwrap_or(Unprefixed::Refuse);
+        self.application = word.parse::<Unprefixed>().is_err().then_some(known);
+        Ok(())
+    }
+
+    /// As [`Parser::parse`]. Without the `user`'s name, `{DIGEST-MD5}` cannot be verified or wrapped.
+    pub fn parse(&self, stored: &str, user: Option<&str>) -> Result<Hash, Error> {
+        let hex = |text, length| Encoding::Hex.decode(text).filter(|key| key.len() == length);
+        let digest =
+            |digest, rounds| Function::digest(digest, Order::PasswordSalt).costing(&[rounds]);
+        let unmarked = |read| self.parser.admit("unprefixed", stored, read);
+        let mysql = stored.strip_prefix('*').and_then(|text| hex(text, 20));
+        let mut hash = match (self.parser.parse(stored), self.application, mysql, hex(stored, 16)) {
+            (Err(Error::Locked), Some("mysql"), Some(key), _) => {
+                unmarked(Hash::unsalted(digest(Digest::Sha1, 2), key))
+            }
+            (Err(Error::NoMarker), Some("aspnet"), ..) => unmarked(pbkdf2::aspnet(stored)),
+            (Err(Error::NoMarker), .., Some(key)) if self.wordpress => unmarked(
+                Hash::unsalted(digest(Digest::Md5, 1), key).map(|it| it.in_style(Style::Htpasswd)),
+            ),
+            (parsed, ..) => parsed,
+        }?;
+        if let (Input::Unnamed, Some(user)) = (&hash.input, user) {
+            let (name, realm) = user.split_once('@').unwrap_or((user, ""));
+            (hash.derivation.salt, hash.input) =
+                (raw(&format!("{name}:{realm}:")), Input::Password);
+        }
+        if hash.challenge().is_none() && !hash.first().function.is_plain() {
+            hash.preparation = self.preparation(hash.preparation.wordpress);
+        }
+        Ok(hash)
+    }
+
+    /// As [`Recipe::hash`].
+    pub fn hash(
+        &self,
+        recipe: &Recipe,
+        password: &Password,
+        style: Style,
+    ) -> Result<Zeroizing<String>, Error> {
+        Plan::new(recipe, style, self.preparation(WordPress::No)).hash(password)
+    }
+
+    fn preparation(&self, by_format: WordPress) -> Preparation {
+        let wordpress = if self.wordpress { WordPress::Yes } else { by_format };
+        Preparation { wordpress, pepper: self.pepper.clone() }
+    }
+}

@@ -1,0 +1,143 @@
+//! What owners do to a password, and which values they can load.
+
+use serde_json::Value;
+
+use crate::{Comparison, Conventions, Error, Hash, Parser, Password, Recipe, Scheme, SiteScheme};
+use crate::{Limits, Style, Unprefixed};
+
+pub(super) fn password(text: &str) -> Password {
+    Password::new(text.as_bytes()).unwrap()
+}
+
+pub(super) fn takes(hash: &Hash, typed: &str) -> bool {
+    hash.verify(&password(typed)).unwrap() == Comparison::Match
+}
+
+pub(super) fn conventions_of(row: &Value) -> Conventions {
+    let pepper = row["pepper"].as_str().map(password);
+    let mut conventions = Conventions::default();
+    (conventions.pepper, conventions.wordpress) = (pepper, row["wordpress"] == true);
+    conventions.set_unprefixed(row["unprefixed"].as_str().unwrap_or("refuse")).unwrap();
+    conventions
+}
+
+#[test]
+fn each_vector_verifies_with_its_convention_only_and_also_when_wrapped() {
+    let cheap = Recipe::libsodium(Scheme::Argon2id, 1, 8192).unwrap();
+    for line in include_str!("../../../tests/vectors/conventions.jsonl").lines() {
+        let row: Value = serde_json::from_str(line).unwrap();
+        let [stored, right, wrong] =
+            ["hash", "password", "wrong"].map(|key| row[key].as_str().unwrap());
+        let conventions = conventions_of(&row);
+        let hash = conventions.parse(stored, row["user"].as_str()).expect(stored);
+        let wrapped = conventions.parse(&hash.wrap(&cheap).unwrap(), None).unwrap();
+        for hash in [hash, wrapped] {
+            assert!(takes(&hash, right) && !takes(&hash, wrong), "{stored}");
+        }
+        let without = Conventions::default().parse(stored, Some("bob"));
+        assert!(!without.is_ok_and(|hash| takes(&hash, right)), "{stored}");
+    }
+}
+
+#[test]
+fn digest_md5_without_a_name_is_an_error() {
+    let hash = Parser::default().parse("{DIGEST-MD5}a693a7af8cb50396ecb3ef82425747a8").unwrap();
+    assert!(
+        hash.verify(&password("tulip-Ferry7")).is_err() && hash.wrap(&Recipe::default()).is_err()
+    );
+}
+
+#[test]
+fn mysql_leaves_other_locks_alone_and_every_older_word_is_taken() {
+    let mut conventions = Conventions::default();
+    for &word in Unprefixed::ALL {
+        conventions.set_unprefixed(word.word()).unwrap();
+        assert_eq!(conventions.parser.unprefixed, word);
+    }
+    assert!(conventions.set_unprefixed("oracle").is_err());
+    conventions.set_unprefixed("mysql").unwrap();
+    let hex = "B67617DB09269E0F10305498AB0CF93FE643AB3D";
+    for stored in ["*".into(), "*LK*".into(), format!("!*{hex}"), format!("*{hex}00")] {
+        assert_eq!(conventions.parse(&stored, None).unwrap_err(), Error::Locked);
+    }
+    assert_eq!(conventions.parse(hex, None).unwrap_err(), Error::NoMarker);
+}
+
+#[test]
+fn new_hashes_follow_the_conventions() {
+    let recipe = Recipe::libsodium(Scheme::Argon2id, 1, 8192).unwrap();
+    let mut conventions = Conventions::default();
+    (conventions.pepper, conventions.wordpress) = (Some(password("+pepper")), true);
+    let bare = |typed| {
+        let stored = conventions.hash(&recipe, &password(typed), Style::Authelia).unwrap();
+        Parser::default().parse(&stored).unwrap()
+    };
+    assert!(takes(&bare(" it's\\\n"), "it\\'s\\\\+pepper"));
+    // Blanks must not pass for the empty password, which a login refuses by its length.
+    assert!(takes(&bare("  "), "  +pepper"));
+    assert!(takes(&conventions.parse("{PLAIN} it's", None).unwrap(), " it's"));
+}
+
+#[test]
+fn a_wordpress_hash_is_succeeded_as_wordpress_would_and_not_rehashed_on_a_guess() {
+    let old = Parser::default()
+        .parse("$wp$2y$04$lx4rO4tbTeGqaOWhHLADseoo.Zf7F/HiiIq31gZFf0xdch8MAXrRW")
+        .unwrap();
+    assert!(!old.reads_whole(&password("it's-pw ")) && old.reads_whole(&password("plain")));
+    let new = old
+        .successor(&Recipe::default(), &Limits::default())
+        .unwrap()
+        .hash(&password("a\"b "))
+        .unwrap();
+    let mut wordpress = Conventions::default();
+    wordpress.wordpress = true;
+    assert!(takes(&wordpress.parse(&new, None).unwrap(), "a\"b"));
+}
+
+#[test]
+fn a_newer_marker_takes_nothing_from_a_site_scheme_or_from_plain_text() {
+    let schemes = ["otp", "crypt.b64"].map(|name| SiteScheme::new(name, "md5".parse().unwrap()));
+    assert!(schemes.iter().all(|scheme| scheme.check().is_ok()));
+    let parser =
+        Parser { schemes: schemes.into(), unprefixed: Unprefixed::Plaintext, ..Parser::default() };
+    for tag in ["{OTP}", "{CRYPT.B64}"] {
+        assert!(takes(
+            &parser.parse(&format!("{tag}1mzUgIPVshMC2YziqAAFYw==")).unwrap(),
+            "tulip-Ferry7"
+        ));
+    }
+    for plain in ["1|abc", "3|$", "a{CLEAR}b", "{CLEA"] {
+        assert!(takes(&parser.parse(plain).unwrap(), plain));
+    }
+}
+
+#[test]
+fn an_owner_loads_what_we_write_for_it_and_not_what_it_cannot_decode() {
+    use Style::*;
+    let owners = [Authelia, Crypt, Htpasswd, Dovecot, Django, Radiator];
+    for style in owners {
+        for &scheme in style.schemes() {
+            let stored = super::recipes::cheap(scheme).hash(&password("x"), style).unwrap();
+            assert!(style.loads(&stored), "{style} {}", *stored);
+        }
+    }
+    let (salt, key, bcrypt) = ("c2FsdHNhbHRzYWx0c2FsdA", "A".repeat(43), ".".repeat(53));
+    let argon2 = format!("$argon2id$v=19$m=64,t=1,p=1${salt}${key}");
+    let cases: [(String, &[Style]); 11] = [
+        ("!".into(), &[Crypt, Htpasswd, Dovecot, Django]),
+        (format!("$apr1$salt${}", ".".repeat(22)), &[Htpasswd]),
+        ("$1$saltsalt$NuzA7WTAelpl95xgBGWN60".into(), &[Crypt, Htpasswd, Dovecot]),
+        (format!("$2b$4${bcrypt}"), &[Authelia]),
+        (format!("{{CRYPT}}$2b$04${bcrypt}"), &[Authelia, Dovecot]),
+        (format!("{{ARGON2}}{argon2}"), &[Authelia, Radiator]),
+        (format!("{{argon2}}{argon2}"), &[Radiator]),
+        (format!("{argon2}="), &[]),
+        (argon2.replace("v=19", "v=16"), &[]),
+        (format!("$pbkdf2-sha256$i=1${salt}${key}"), &[]),
+        (format!("$pwhash-wrap$v=1$$nthash$16${argon2}"), &[]),
+    ];
+    for (stored, expected) in cases {
+        let loading: Vec<_> = owners.into_iter().filter(|style| style.loads(&stored)).collect();
+        assert_eq!(loading, expected, "{stored}");
+    }
+}

@@ -1,0 +1,6 @@
+mod conventions;
+mod manual;
+mod recipes;
+mod refusals;
+mod successors;
+mod vectors;
