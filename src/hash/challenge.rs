@@ -4,13 +4,9 @@
 
 use pwhash_kernels::{Argon2, Argon2Variant};
 
-use crate::algorithms::digest::Digest;
-use crate::algorithms::function::Function;
-use crate::encoding::Encoding;
-use crate::error::{Error, Flaw};
-use crate::password::{Password, random_bytes};
-use crate::policy::recipe::Recipe;
-use crate::policy::strength::Strength;
+use crate::algorithms::{Digest, Function};
+use crate::base::{Encoding, Error, Flaw, Password, random_bytes};
+use crate::policy::{Recipe, Strength};
 
 pub(crate) const SEED_BYTES: usize = 16;
 pub(crate) const ANSWER_BYTES: usize = 32;

@@ -2,19 +2,14 @@
 
 use zeroize::Zeroizing;
 
-use crate::algorithms::digest::{Digest, Order};
-use crate::algorithms::function::Function;
-use crate::encoding::{Encoding, raw};
-use crate::error::Error;
+use crate::algorithms::{Digest, Function, Order};
+use crate::base::{Encoding, Error, Password, Preparation, WordPress, raw};
 use crate::formats::pbkdf2;
 use crate::formats::unmarked::Unprefixed;
 use crate::generate::Plan;
 use crate::hash::{Hash, Input};
 use crate::parser::Parser;
-use crate::password::Password;
-use crate::policy::recipe::Recipe;
-use crate::policy::style::Style;
-use crate::preparation::{Preparation, WordPress};
+use crate::policy::{Recipe, Style};
 
 /// A [`Parser`], and what must be known of a store's owner to read and make hashes as it does.
 #[derive(Clone, Debug, Default)]
@@ -34,21 +29,12 @@ pub struct Conventions {
 impl Conventions {
     /// Says what a value with no marker is: a word of [`Unprefixed`], `aspnet` or `mysql`.
     pub fn set_unprefixed(&mut self, word: &str) -> Result<(), Error> {
-        const WORDS: &[&str] = &[
-            "refuse",
-            "plaintext",
-            "crypt",
-            "md5",
-            "sha1",
-            "sha256",
-            "sha512",
-            "nthash",
-            "aspnet",
-            "mysql",
-        ];
-        let known = WORDS.iter().find(|known| **known == word).ok_or(Error::UnknownWord(WORDS))?;
-        self.parser.unprefixed = word.parse().unwrap_or(Unprefixed::Refuse);
-        self.application = word.parse::<Unprefixed>().is_err().then_some(known);
+        let words = "expected one of: refuse, plaintext, crypt, md5, sha1, sha256, sha512, nthash, \
+            aspnet, mysql";
+        let application = ["aspnet", "mysql"].into_iter().find(|known| *known == word);
+        let unprefixed = if application.is_some() { Ok(Unprefixed::Refuse) } else { word.parse() };
+        self.parser.unprefixed = unprefixed.or(Err(Error::Parameters(words)))?;
+        self.application = application;
         Ok(())
     }
 

@@ -3,17 +3,12 @@
 use pwhash_kernels::Argon2Variant;
 use zeroize::Zeroizing;
 
-use crate::algorithms::digest::Digest;
-use crate::algorithms::function::{BCRYPT_PASSWORD_BYTES, Function, Iterated, Prehash};
-use crate::error::Error;
+use crate::algorithms::{BCRYPT_PASSWORD_BYTES, Digest, Function, Iterated, Prehash};
+use crate::base::{Error, Password, Preparation, random_bytes, random_letters};
 use crate::formats::layout::Fields;
 use crate::formats::{argon2, bcrypt, crypt, pbkdf2, scrypt};
 use crate::hash::Spelling;
-use crate::password::{Password, random_bytes, random_letters};
-use crate::policy::recipe::Recipe;
-use crate::policy::scheme::Scheme;
-use crate::policy::style::Style;
-use crate::preparation::Preparation;
+use crate::policy::{Recipe, Scheme, Style};
 
 /// All that is decided about a new hash before its password is known.
 #[derive(Clone, Debug)]

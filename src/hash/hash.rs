@@ -2,17 +2,12 @@
 
 use std::fmt;
 
-use crate::algorithms::derivation::Derivation;
-use crate::algorithms::function::Function;
+use crate::algorithms::{Derivation, Function};
+use crate::base::{
+    BAD_KEY_LENGTH, Bytes, Encoding, Error, Flaw, Password, Preparation, require, same,
+};
 use crate::challenge::Challenge;
-use crate::encoding::Encoding;
-use crate::error::{BAD_KEY_LENGTH, Error, Flaw, require};
-use crate::password::{Bytes, Password, same};
-use crate::policy::recipe::Recipe;
-use crate::policy::scheme::Scheme;
-use crate::policy::strength::Strength;
-use crate::policy::style::Style;
-use crate::preparation::Preparation;
+use crate::policy::{Recipe, Scheme, Strength, Style};
 
 /// The answer to "is this the password?".
 #[must_use]
@@ -24,8 +19,7 @@ pub enum Comparison {
     Mismatch,
 }
 
-/// A stored value that is well formed and within the [`Limits`](crate::Limits). A [`Parser`](crate::Parser)
-/// makes one.
+/// A stored value that is well formed and within the limits. A [`Parser`](crate::Parser) makes one.
 #[derive(Clone)]
 pub struct Hash {
     pub(crate) derivation: Derivation,

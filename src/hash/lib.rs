@@ -5,11 +5,7 @@
 // Each group of modules imports only from those before it.
 
 #[macro_use]
-mod keywords;
-mod encoding;
-mod error;
-mod password;
-mod preparation;
+mod base;
 
 mod algorithms;
 
@@ -29,11 +25,10 @@ mod successor;
 #[cfg(test)]
 mod tests;
 
-pub use algorithms::digest::{Order, Repeat};
+pub use algorithms::{Order, Repeat};
+pub use base::{Encoding, Error, Password};
 pub use challenge::Challenge;
 pub use conventions::Conventions;
-pub use encoding::Encoding;
-pub use error::Error;
 pub use formats::custom::{SiteFunction, SiteScheme};
 pub use formats::table::{FORMATS, Format};
 pub use formats::unmarked::Unprefixed;
@@ -41,12 +36,6 @@ pub use formats::unmarked::Unprefixed;
 pub use hash::Comparison as Verdict;
 pub use hash::{Comparison, Hash};
 pub use parser::Parser;
-pub use password::Password;
-pub use policy::limits::Limits;
-pub use policy::profile::Profile;
-pub use policy::recipe::Recipe;
-pub use policy::scheme::{Costs, Scheme};
-pub use policy::strength::Strength;
-pub use policy::style::Style;
+pub use policy::{Costs, Limits, Profile, Recipe, Scheme, Strength, Style};
 pub use successor::Successor;
 pub use zeroize::Zeroizing;

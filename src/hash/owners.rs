@@ -1,10 +1,9 @@
 //! Which stored values another program can use.
 
-use crate::error::Error;
+use crate::base::Error;
 use crate::formats::unmarked::Unprefixed;
 use crate::parser::Parser;
-use crate::policy::limits::Limits;
-use crate::policy::style::Style;
+use crate::policy::{Limits, Style};
 
 impl Style {
     /// Whether the style's program can load `stored` and means by it what we do. The rules are

@@ -1,13 +1,13 @@
 //! From a stored value to a hash.
 
-use crate::error::{Error, Flaw, LONGEST_VALUE};
+use crate::base::{Error, Flaw, LONGEST_VALUE};
 use crate::formats::custom::SiteScheme;
 use crate::formats::detect::detect;
 use crate::formats::fusionauth;
 use crate::formats::marked::Options;
 use crate::formats::unmarked::{self, Unprefixed};
 use crate::hash::Hash;
-use crate::policy::limits::Limits;
+use crate::policy::Limits;
 
 /// Reads stored values. The default takes every built-in format that has a marker.
 #[derive(Clone, Debug, Default)]
@@ -41,9 +41,7 @@ impl Parser {
             (Some(found), _) if custom.is_none() || !found.yields() => {
                 (found.format.name, found.read())
             }
-            (_, Some((scheme, body))) => {
-                ("site", scheme.read(&format!("{{{}}}", scheme.name), body))
-            }
+            (_, Some((scheme, body))) => ("site", scheme.read(body)),
             _ => ("unprefixed", unmarked::read(stored, self.unprefixed, options)?),
         };
         self.admit(format, stored, read)

@@ -3,15 +3,11 @@
 use pwhash_kernels::BcryptKey;
 use zeroize::Zeroizing;
 
-use crate::algorithms::function::{Function, Iterated};
-use crate::error::Error;
+use crate::algorithms::{Function, Iterated};
+use crate::base::{Error, Password};
 use crate::generate::Plan;
 use crate::hash::{Hash, Spelling};
-use crate::password::Password;
-use crate::policy::limits::Limits;
-use crate::policy::recipe::Recipe;
-use crate::policy::scheme::Scheme;
-use crate::policy::strength::Strength;
+use crate::policy::{Limits, Recipe, Scheme, Strength};
 
 /// Makes hashes like the one that [`Hash::successor`] was called on, with the same
 /// [`Conventions`](crate::Conventions).

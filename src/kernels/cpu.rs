@@ -31,45 +31,34 @@ macro_rules! unroll {
 }
 pub(crate) use unroll;
 
+/// Declares the type that proves these features.
+macro_rules! proof {
+    ($name:ident, $features:literal) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(crate) struct $name(());
+
+        #[cfg(target_arch = "x86_64")]
+        impl $name {
+            /// Runs `kernel`, which with all that it calls must be `#[inline(always)]` to gain anything.
+            #[inline(always)]
+            pub(crate) fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
+                #[target_feature(enable = $features)]
+                fn with_features<R>(kernel: impl FnOnce() -> R) -> R {
+                    kernel()
+                }
+                // SAFETY: `detect` found them.
+                unsafe { with_features(kernel) }
+            }
+        }
+    };
+}
+
+proof!(Avx2, "avx2,bmi1,bmi2");
+proof!(Avx512, "avx512f,avx512vl,bmi2");
+
 /// The SHA extensions and SSE4.1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct ShaNi(());
-
-/// AVX2, BMI1 and BMI2.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Avx2(());
-
-#[cfg(target_arch = "x86_64")]
-impl Avx2 {
-    /// Runs `kernel`, which with all that it calls must be `#[inline(always)]` to gain anything.
-    #[inline(always)]
-    pub(crate) fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
-        #[target_feature(enable = "avx2,bmi1,bmi2")]
-        fn with_features<R>(kernel: impl FnOnce() -> R) -> R {
-            kernel()
-        }
-        // SAFETY: `detect` found them.
-        unsafe { with_features(kernel) }
-    }
-}
-
-/// AVX-512F, AVX-512VL and BMI2.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Avx512(());
-
-#[cfg(target_arch = "x86_64")]
-impl Avx512 {
-    /// As [`Avx2::run`].
-    #[inline(always)]
-    pub(crate) fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
-        #[target_feature(enable = "avx512f,avx512vl,bmi2")]
-        fn with_features<R>(kernel: impl FnOnce() -> R) -> R {
-            kernel()
-        }
-        // SAFETY: `detect` found them.
-        unsafe { with_features(kernel) }
-    }
-}
 
 /// Starts loading the cache line at `address`, which need not be valid.
 #[inline(always)]

@@ -8,9 +8,7 @@ use super::digest::{Digest, Order, Repeat, md4, nthash, sha1_crypt};
 use super::function::{Fixed, Function, Iterated, Prehash};
 use super::md5crypt::Md5Crypt;
 use super::sasl;
-use crate::encoding::{Encoding, to_bf64};
-use crate::error::{BAD_COSTS, Error, Flaw};
-use crate::password::Bytes;
+use crate::base::{BAD_COSTS, Bytes, Encoding, Error, Flaw, to_bf64};
 
 /// One use of a function: all that is needed to compute a stored key again from the password.
 #[derive(Clone)]

@@ -5,8 +5,7 @@
 
 use zeroize::Zeroizing;
 
-use crate::encoding::{h64_digit, to_h64_digit};
-use crate::password::Bytes;
+use crate::base::{Bytes, h64_digit, to_h64_digit};
 
 /// Bytes of the password that one segment covers.
 pub(crate) const SEGMENT_BYTES: usize = 8;

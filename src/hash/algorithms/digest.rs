@@ -5,8 +5,7 @@ use pbkdf2::{pbkdf2, pbkdf2_hmac};
 use sha2::Digest as _;
 use zeroize::Zeroizing;
 
-use crate::encoding::Encoding;
-use crate::password::Bytes;
+use crate::base::{Bytes, Encoding};
 
 keywords! {
     pub(crate) enum Digest {

@@ -5,7 +5,7 @@ use pwhash_kernels::{Argon2, Argon2Variant, BcryptKey, Yescrypt};
 use super::des::{MOST_SEGMENTS, SEGMENT_BYTES, SEGMENT_CHARACTERS};
 use super::digest::{Digest, Order, Repeat};
 use super::md5crypt::Md5Crypt;
-use crate::error::{BAD_COSTS, BAD_KEY_LENGTH, Flaw, require};
+use crate::base::{BAD_COSTS, BAD_KEY_LENGTH, Flaw, require};
 
 /// Where the stored key sets the output's length, a shorter one would match too much.
 pub(crate) const SHORTEST_KEY: usize = 16;

@@ -3,7 +3,7 @@
 use zeroize::Zeroizing;
 
 use super::digest::Digest;
-use crate::password::Bytes;
+use crate::base::Bytes;
 
 keywords! {
     pub(crate) enum Md5Crypt {

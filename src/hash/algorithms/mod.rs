@@ -1,9 +1,15 @@
 //! Algorithms work on bytes, and know no spelling.
 
-pub(crate) mod derivation;
-pub(crate) mod des;
-pub(crate) mod digest;
-pub(crate) mod function;
-pub(crate) mod md5crypt;
+mod derivation;
+mod des;
+mod digest;
+mod function;
+mod md5crypt;
 mod sasl;
 mod work;
+
+pub(crate) use derivation::*;
+pub(crate) use des::*;
+pub use digest::*;
+pub(crate) use function::*;
+pub(crate) use md5crypt::*;

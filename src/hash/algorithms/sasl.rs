@@ -4,7 +4,7 @@ use zeroize::Zeroizing;
 
 use super::digest::{Digest, md4};
 use super::md5crypt::MD5_START;
-use crate::password::Bytes;
+use crate::base::Bytes;
 
 /// StoredKey and then ServerKey (RFC 5802).
 pub(super) fn scram(digest: Digest, password: &[u8], salt: &[u8], rounds: u32) -> Bytes {

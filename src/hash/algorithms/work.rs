@@ -4,7 +4,7 @@ use pwhash_kernels::Yescrypt;
 
 use super::digest::{Digest, Repeat};
 use super::function::{Function, Iterated};
-use crate::error::LONGEST_PASSWORD;
+use crate::base::LONGEST_PASSWORD;
 
 impl Function {
     /// Bytes of memory that `compute` maps.
@@ -32,9 +32,11 @@ impl Function {
             let edges = 4.0 * Digest::Sha256.nanos(salt + 64) + key.div_ceil(32) as f64 * 200.0;
             blocks * (2f64.powf(log_n.into()) * (f64::from(t) + 1.0) * 250.0 + edges)
         };
-        let sha_crypt = |digest: Digest, rounds: u32| {
-            f64::from(rounds) * digest.nanos(2 * password + salt + digest.size())
-        };
+        // The time of `rounds` digests of `bytes` each.
+        let digests = |rounds: u32, digest: Digest, bytes| f64::from(rounds) * digest.nanos(bytes);
+        let hmacs = |rounds, digest: Digest| 2.0 * digests(rounds, digest, digest.size());
+        let sha_crypt =
+            |digest: Digest, rounds| digests(rounds, digest, 2 * password + salt + digest.size());
         let nanos = match self {
             Self::Argon2(c) => {
                 let blocks = f64::from(c.memory_kib) * f64::from(c.passes);
@@ -44,22 +46,18 @@ impl Function {
             Self::Yescrypt(c) => scrypt(c) + f64::from(c.p) * 50_000.0,
             Self::Bcrypt { cost, .. } => 2f64.powf(cost.into()) * 55_000.0,
             Self::Pbkdf2 { digest, rounds } => {
-                let parts = key.div_ceil(digest.size()) as f64;
-                parts * f64::from(rounds) * 2.0 * digest.nanos(digest.size())
+                key.div_ceil(digest.size()) as f64 * hmacs(rounds, digest)
             }
-            Self::Scram { digest, rounds } => f64::from(rounds) * 2.0 * digest.nanos(digest.size()),
+            Self::Scram { digest, rounds } => hmacs(rounds, digest),
             Self::Iterated(Iterated::Sha256Crypt, rounds) => sha_crypt(Digest::Sha256, rounds),
             Self::Iterated(Iterated::Sha512Crypt, rounds) => sha_crypt(Digest::Sha512, rounds),
             Self::Phpass { digest, rounds, .. } => {
-                f64::from(rounds) * digest.nanos(digest.size() + password)
+                digests(rounds, digest, digest.size() + password)
             }
             Self::Salted { digest, rounds, repeat, .. } => {
-                let copies = if repeat == Repeat::Hex { 4 } else { 1 };
-                f64::from(rounds) * digest.nanos(copies * digest.size())
+                digests(rounds, digest, digest.size() * if repeat == Repeat::Hex { 4 } else { 1 })
             }
-            Self::Iterated(Iterated::Sha1Crypt, rounds) => {
-                f64::from(rounds) * 2.0 * Digest::Sha1.nanos(20)
-            }
+            Self::Iterated(Iterated::Sha1Crypt, rounds) => hmacs(rounds, Digest::Sha1),
             Self::Iterated(Iterated::Bsdi, rounds) => f64::from(rounds) * 1500.0,
             // One-time passwords take a short digest and two allocations a round.
             Self::Iterated(_, rounds) => f64::from(rounds) * 250.0,

@@ -3,10 +3,10 @@
 use pwhash_kernels::Argon2Variant;
 
 use super::marked::Marked;
-use crate::algorithms::function::{Function, argon2_name};
-use crate::error::Flaw;
+use crate::algorithms::{Function, argon2_name};
+use crate::base::Flaw;
 use crate::hash::Hash;
-use crate::policy::style::Style;
+use crate::policy::Style;
 
 pub(super) const MARKERS: &[&str] = &["$argon2id$", "$argon2i$", "$argon2d$"];
 pub(crate) const LAYOUT: &str = "v=19$<m,t,p>$<salt:b64>$<key:b64>";

@@ -3,11 +3,10 @@
 use pwhash_kernels::BcryptKey;
 
 use super::marked::Marked;
-use crate::algorithms::function::{Function, Prehash};
-use crate::error::{BAD_LAYOUT, Flaw};
+use crate::algorithms::{Function, Prehash};
+use crate::base::{BAD_LAYOUT, Flaw, WordPress};
 use crate::hash::Hash;
-use crate::policy::style::Style;
-use crate::preparation::WordPress;
+use crate::policy::Style;
 
 pub(super) const MARKERS: &[&str] = &["$2b$", "$2a$", "$2y$", "$2x$"];
 pub(crate) const LAYOUT: &str = "<cost::2>$<salt:bcrypt:22><key:bcrypt>";

@@ -6,10 +6,8 @@ use pwhash_kernels::Argon2Variant;
 use super::digest::digest_in;
 use super::marked::Marked;
 use super::{argon2, bcrypt, layout};
-use crate::algorithms::digest::Digest;
-use crate::algorithms::function::Function;
-use crate::encoding::{b64, fields, number};
-use crate::error::{BAD_LAYOUT, Flaw};
+use crate::algorithms::{Digest, Function};
+use crate::base::{BAD_LAYOUT, Flaw, b64, fields, number};
 use crate::hash::Hash;
 
 const UNKNOWN: Flaw = "it names an unknown algorithm";

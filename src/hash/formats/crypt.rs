@@ -2,13 +2,10 @@
 
 use super::layout;
 use super::marked::Marked;
-use crate::algorithms::des::SEGMENT_CHARACTERS;
-use crate::algorithms::function::{Fixed, Function, Iterated};
-use crate::algorithms::md5crypt::Md5Crypt;
-use crate::encoding::h64_digit;
-use crate::error::Flaw;
+use crate::algorithms::{Fixed, Function, Iterated, Md5Crypt, SEGMENT_CHARACTERS};
+use crate::base::{Flaw, h64_digit};
 use crate::hash::Hash;
-use crate::policy::style::Style;
+use crate::policy::Style;
 
 pub(super) const MARKERS: &[&str] = &["$6$", "$5$", "$sha1$", "$1$", "$3$"];
 pub(crate) const SHA_CRYPT: &str = "rounds=<rounds>$<salt:text>$<key:crypt>";

@@ -2,10 +2,8 @@
 
 use std::str::FromStr;
 
-use crate::algorithms::digest::{Digest, Order, Repeat};
-use crate::algorithms::function::Function;
-use crate::encoding::{Encoding, number};
-use crate::error::{BAD_COSTS, Error, Flaw, require};
+use crate::algorithms::{Digest, Function, Order, Repeat};
+use crate::base::{BAD_COSTS, Encoding, Error, Flaw, number, require};
 use crate::hash::Hash;
 
 /// A site's own scheme.
@@ -84,10 +82,10 @@ impl SiteScheme {
         require(!is_hmac || self.iterations == 1, "HMAC takes no `iterations`")
     }
 
-    pub(crate) fn read(&self, tag: &str, body: &str) -> Result<Hash, Flaw> {
+    pub(crate) fn read(&self, body: &str) -> Result<Hash, Flaw> {
         let (rest, key) = body.rsplit_once('$').unwrap_or(("", body));
         let (iterations, salt) = rest.split_once('$').unwrap_or(("", rest));
-        self.assemble(tag, [iterations, salt, key])
+        self.assemble(&format!("{{{}}}", self.name), [iterations, salt, key])
     }
 
     pub(super) fn assemble(&self, tag: &str, [count, salt, key]: [&str; 3]) -> Result<Hash, Flaw> {

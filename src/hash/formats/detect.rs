@@ -2,10 +2,9 @@
 
 use super::marked::{Marked, Options};
 use super::table::{FORMATS, Format};
-use crate::encoding::{Encoding, join};
-use crate::error::{BAD_LAYOUT, Flaw};
+use crate::base::{BAD_LAYOUT, Encoding, Flaw, join};
 use crate::hash::Hash;
-use crate::policy::style::Style;
+use crate::policy::Style;
 
 /// A value and its format.
 pub(crate) struct Detected<'a> {

@@ -1,14 +1,13 @@
 //! Plain text, bare and salted digests, and phpass.
 
 use super::marked::Marked;
-use crate::algorithms::digest::{Digest, Order};
-use crate::algorithms::function::{Fixed, Function};
-use crate::encoding::{Encoding, h64_digit, join, number, raw};
-use crate::error::{BAD_COSTS, BAD_KEY_LENGTH, BAD_LAYOUT, Flaw, require};
+use crate::algorithms::{Digest, Fixed, Function, Order};
+use crate::base::{
+    BAD_COSTS, BAD_KEY_LENGTH, BAD_LAYOUT, Bytes, Encoding, Flaw, WordPress, h64_digit, join,
+    number, raw, require,
+};
 use crate::hash::{Hash, Input};
-use crate::password::Bytes;
-use crate::policy::style::Style;
-use crate::preparation::WordPress;
+use crate::policy::Style;
 
 pub(super) fn plain(algorithm: Fixed, password: Bytes) -> Result<Hash, Flaw> {
     require(!password.is_empty(), "no password follows the marker")?;

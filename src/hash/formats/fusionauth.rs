@@ -2,12 +2,12 @@
 
 use super::marked::Marked;
 use super::{bcrypt, digest, pbkdf2};
-use crate::algorithms::digest::{Digest, Order};
-use crate::algorithms::function::{Function, Prehash};
-use crate::encoding::{b64, number, raw};
-use crate::error::{BAD_LAYOUT, Flaw, require};
+use crate::algorithms::{Digest, Function, Order, Prehash};
+use crate::base::{BAD_LAYOUT, Flaw, b64, number, raw, require};
 use crate::hash::Hash;
-use crate::policy::style::Style;
+use crate::policy::Style;
+
+const UNKNOWN: Flaw = "its `encryptionScheme` is unknown; describe it in a [schemes.NAME] table";
 
 /// The function of a scheme that FusionAuth has built in.
 pub(crate) fn built_in(name: &str) -> Option<Function> {
@@ -37,13 +37,8 @@ pub(super) fn read(marked: Marked<'_>) -> Result<Hash, Flaw> {
     let whole = rest.split_once('$').map(|(_, hash)| hash).filter(|hash| hash.starts_with('$'));
     let hash = match (built_in(name), whole) {
         (None, _) => {
-            let unknown =
-                "its `encryptionScheme` is unknown; describe it in a [schemes.NAME] table";
-            marked
-                .options
-                .scheme(name)
-                .ok_or(unknown)?
-                .assemble(marked.prefix(), [factor, salt, key])
+            let scheme = marked.options.scheme(name).ok_or(UNKNOWN)?;
+            scheme.assemble(marked.prefix(), [factor, salt, key])
         }
         // A whole bcrypt string has its own cost and salt.
         (Some(function @ Function::Bcrypt { .. }), Some(body)) => {

@@ -14,13 +14,12 @@
 use zeroize::Zeroizing;
 
 use super::yescrypt;
-use crate::algorithms::function::Function;
-use crate::encoding::{
-    Encoding, b64, bf64, fields, h64_number, join, number, raw, replace, to_bf64, to_h64_digit,
+use crate::algorithms::Function;
+use crate::base::{
+    BAD_COSTS, BAD_KEY_LENGTH, BAD_LAYOUT, Bytes, Encoding, Flaw, b64, bf64, fields, h64_number,
+    join, number, raw, replace, require, to_bf64, to_h64_digit,
 };
-use crate::error::{BAD_COSTS, BAD_KEY_LENGTH, BAD_LAYOUT, Flaw, require};
 use crate::hash::{Hash, Spelling};
-use crate::password::Bytes;
 
 /// Starts the layout of a value that is the base64 of some bytes. The rest describes them in hex.
 pub(super) const BINARY: &str = "binary ";

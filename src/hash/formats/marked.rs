@@ -2,11 +2,9 @@
 
 use super::custom::SiteScheme;
 use super::layout;
-use crate::algorithms::function::Function;
-use crate::encoding::Encoding;
-use crate::error::Flaw;
+use crate::algorithms::Function;
+use crate::base::{Bytes, Encoding, Flaw};
 use crate::hash::Hash;
-use crate::password::Bytes;
 
 /// The settings on which the meaning of a marked value depends.
 #[derive(Clone, Copy, Default)]

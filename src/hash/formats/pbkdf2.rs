@@ -3,12 +3,10 @@
 use super::digest::digest_in;
 use super::layout::{self, BINARY};
 use super::marked::Marked;
-use crate::algorithms::digest::Digest;
-use crate::algorithms::function::Function;
-use crate::encoding::b64;
-use crate::error::{BAD_LAYOUT, Flaw, require};
+use crate::algorithms::{Digest, Function};
+use crate::base::{BAD_LAYOUT, Flaw, b64, require};
 use crate::hash::Hash;
-use crate::policy::style::Style;
+use crate::policy::Style;
 
 pub(crate) const PASSLIB: &str = "<rounds>$<salt:ab64>$<key:ab64>";
 pub(crate) const PADDED: &str = "<rounds>$<salt:base64>$<key:base64>";

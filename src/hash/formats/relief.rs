@@ -13,14 +13,11 @@ use zeroize::Zeroizing;
 
 use super::layout::Fields;
 use super::marked::{Marked, version_1};
-use crate::algorithms::digest::{Digest, Order};
-use crate::algorithms::function::Function;
+use crate::algorithms::{Digest, Function, Order};
+use crate::base::{BAD_LAYOUT, Bytes, Error, Flaw, Password, b64, join};
 use crate::challenge::{ANSWER_BYTES, Challenge, SEED_BYTES};
-use crate::encoding::{b64, join};
-use crate::error::{BAD_LAYOUT, Error, Flaw};
 use crate::hash::{Hash, Input};
-use crate::password::{Bytes, Password};
-use crate::policy::limits::Limits;
+use crate::policy::Limits;
 
 pub(super) const MARKER: &str = "$pwhash-relief$";
 const LAYOUT: &str = "argon2id$v=19$<m,t,p>$<salt:b64>";

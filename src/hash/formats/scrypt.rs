@@ -1,10 +1,10 @@
 //! The four spellings of scrypt, and yescrypt.
 
 use super::marked::Marked;
-use crate::algorithms::function::Function;
-use crate::error::Flaw;
+use crate::algorithms::Function;
+use crate::base::Flaw;
 use crate::hash::Hash;
-use crate::policy::style::Style;
+use crate::policy::Style;
 
 /// libsodium writes and reads `$7$` salts of this length only.
 pub(crate) const LIBSODIUM_SALT: usize = 43;

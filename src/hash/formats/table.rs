@@ -5,9 +5,9 @@ use super::marked::Marked;
 use super::{
     argon2, bcrypt, columns, crypt, digest, fusionauth, pbkdf2, relief, scrypt, tagged, wrap,
 };
-use crate::error::Flaw;
+use crate::base::Flaw;
 use crate::hash::Hash;
-use crate::policy::strength::Strength::{self, Good, Plain, Weak};
+use crate::policy::Strength::{self, Good, Plain, Weak};
 
 /// One way of spelling a hash.
 #[derive(Debug)]

@@ -2,10 +2,10 @@
 
 use super::marked::Marked;
 use super::{argon2, bcrypt, crypt, scrypt};
-use crate::algorithms::function::Prehash;
-use crate::error::Flaw;
+use crate::algorithms::Prehash;
+use crate::base::Flaw;
 use crate::hash::Hash;
-use crate::policy::style::Style;
+use crate::policy::Style;
 
 /// `{CRYPT}` before any crypt(3) string, or for Authelia before an Argon2 one.
 pub(super) fn read_crypt(marked: Marked<'_>) -> Result<Hash, Flaw> {

@@ -7,12 +7,10 @@ use super::detect::detect;
 use super::marked::Options;
 use super::table::FORMATS;
 use super::{crypt, digest};
-use crate::algorithms::digest::{Digest, Order};
-use crate::algorithms::function::{Fixed, Function};
-use crate::encoding::{h64_digit, raw};
-use crate::error::{Error, Flaw};
+use crate::algorithms::{Digest, Fixed, Function, Order};
+use crate::base::{Error, Flaw, h64_digit, raw};
 use crate::hash::Hash;
-use crate::policy::style::Style;
+use crate::policy::Style;
 
 keywords! {
     /// What a value with no marker is. Only the store's owner can know.

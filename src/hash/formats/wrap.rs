@@ -16,16 +16,13 @@ use zeroize::Zeroizing;
 use super::layout::Fields;
 use super::marked::Marked;
 use super::{argon2, bcrypt};
-use crate::algorithms::derivation::Derivation;
-use crate::algorithms::function::{Fixed, Function};
-use crate::encoding::{Encoding, b64, fields, join, number};
-use crate::error::{BAD_KEY_LENGTH, BAD_LAYOUT, Error, Flaw, LONGEST_VALUE, require};
+use crate::algorithms::{Derivation, Fixed, Function};
+use crate::base::{
+    BAD_KEY_LENGTH, BAD_LAYOUT, Encoding, Error, Flaw, LONGEST_VALUE, Password, WordPress, b64,
+    fields, join, number, random_bytes, require,
+};
 use crate::hash::{Hash, Input, NEEDS_NAME};
-use crate::password::{Password, random_bytes};
-use crate::policy::recipe::Recipe;
-use crate::policy::scheme::Scheme;
-use crate::policy::style::Style;
-use crate::preparation::WordPress;
+use crate::policy::{Recipe, Scheme, Style};
 
 pub(super) const MARKER: &str = "$pwhash-wrap$";
 

@@ -2,9 +2,8 @@
 
 use pwhash_kernels::Yescrypt;
 
-use crate::algorithms::function::Function;
-use crate::encoding::{h64_digit, to_h64_digit};
-use crate::error::{BAD_LAYOUT, Flaw, require};
+use crate::algorithms::Function;
+use crate::base::{BAD_LAYOUT, Flaw, h64_digit, require, to_h64_digit};
 
 pub(super) fn read_costs(text: &str) -> Result<Function, Flaw> {
     let digits = &mut text.bytes();

@@ -1,7 +1,7 @@
 //! The ceilings on what a hash may cost us.
 
 use super::recipe::Recipe;
-use crate::error::Error;
+use crate::base::Error;
 
 /// Ceilings on what one stored value may demand, so that a damaged cost cannot stall the host.
 ///

@@ -2,7 +2,7 @@
 
 use super::recipe::Recipe;
 use super::scheme::{Costs, Scheme};
-use crate::error::{BAD_COSTS, Error};
+use crate::base::{BAD_COSTS, Error};
 
 keywords! {
     /// A published set of costs.

@@ -6,10 +6,8 @@ use zeroize::Zeroizing;
 use super::scheme::{Costs, Scheme};
 use super::strength::Strength;
 use super::style::Style;
-use crate::algorithms::digest::Digest;
-use crate::algorithms::function::{Function, Iterated, Prehash, SHORTEST_KEY, YESCRYPT_DEFAULTS};
-use crate::error::{Error, Flaw, require};
-use crate::password::Password;
+use crate::algorithms::{Digest, Function, Iterated, Prehash, SHORTEST_KEY, YESCRYPT_DEFAULTS};
+use crate::base::{Error, Flaw, Password, require};
 
 /// The scheme, costs and lengths of new hashes. The default is Argon2id with 64 MiB, 3 passes and
 /// 4 lanes.

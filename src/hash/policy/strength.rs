@@ -2,8 +2,7 @@
 
 use pwhash_kernels::{Argon2, Argon2Variant};
 
-use crate::algorithms::digest::Digest;
-use crate::algorithms::function::{Fixed, Function, Iterated};
+use crate::algorithms::{Digest, Fixed, Function, Iterated};
 
 keywords! {
     /// How well a stored value resists guessing, from worst to best.

@@ -31,13 +31,8 @@ pub(crate) fn hash(
     let segment = costs.memory_kib as usize / (SLICES * lanes);
     let lane_len = SLICES * segment;
     let mut blocks = Pages::<Block>::new(lanes * lane_len)?;
-    let matrix = Matrix {
-        g,
-        costs,
-        blocks: blocks.as_mut_ptr(),
-        segment,
-        seed: seed(costs, password, salt, out.len()),
-    };
+    let seed = seed(costs, password, salt, out.len());
+    let matrix = Matrix { g, costs, blocks: blocks.as_mut_ptr(), segment, seed };
 
     let together = if lanes >= 2 * threads.size() { 2 } else { 1 };
     for pass in 0..costs.passes {
@@ -177,15 +172,8 @@ impl<G: Compress> Matrix<'_, G> {
     /// The next 128 numbers for a segment whose references may not depend on the password.
     fn addresses(&self, out: &mut Block, [pass, lane, slice]: [usize; 3], counter: usize) {
         let blocks = self.costs.lanes as usize * SLICES * self.segment;
-        let header = [
-            pass,
-            lane,
-            slice,
-            blocks,
-            self.costs.passes as usize,
-            self.costs.variant as usize,
-            counter,
-        ];
+        let Argon2 { passes, variant, .. } = *self.costs;
+        let header = [pass, lane, slice, blocks, passes as usize, variant as usize, counter];
         *out = block(header.map(|field| field as u64));
         for _ in 0..2 {
             let input = std::mem::replace(out, [0; 128]);
@@ -198,10 +186,8 @@ impl<G: Compress> Matrix<'_, G> {
 
     fn first_block(&self, lane: usize, column: usize) -> Block {
         let mut bytes = [[0; 8]; 128];
-        long_hash(
-            &[&self.seed, &(column as u32).to_le_bytes(), &(lane as u32).to_le_bytes()],
-            bytes.as_flattened_mut(),
-        );
+        let [column, lane] = [column, lane].map(|number| (number as u32).to_le_bytes());
+        long_hash(&[&self.seed, &column, &lane], bytes.as_flattened_mut());
         block(bytes.map(u64::from_le_bytes))
     }
 }
@@ -214,14 +200,8 @@ fn fetch(block: *const Block) {
 
 /// H₀, with no secret key and no associated data.
 fn seed(costs: &Argon2, password: &[u8], salt: &[u8], out_len: usize) -> [u8; 64] {
-    let header = [
-        costs.lanes,
-        out_len as u32,
-        costs.memory_kib,
-        costs.passes,
-        costs.version,
-        costs.variant as u32,
-    ];
+    let Argon2 { variant, version, memory_kib, passes, lanes } = *costs;
+    let header = [lanes, out_len as u32, memory_kib, passes, version, variant as u32];
     let mut hasher = Blake2b512::new().chain_update(header.map(u32::to_le_bytes).as_flattened());
     for field in [password, salt, &[], &[]] {
         hasher.update((field.len() as u32).to_le_bytes());

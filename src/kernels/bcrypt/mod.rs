@@ -2,7 +2,7 @@
 
 use crate::cpu::{settled, unroll};
 
-/// Blowfish's initial state, which `pi.rs` computes at build time.
+/// Blowfish's initial state: the fraction of π.
 static PI: [u32; 18 + 4 * 256] = include!(concat!(env!("OUT_DIR"), "/pi.rs"));
 
 /// How bcrypt reads a password's bytes above 127.

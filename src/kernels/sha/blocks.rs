@@ -37,7 +37,7 @@ impl Sha2 for sha2::Sha256 {
         match cpu {
             #[cfg(target_arch = "x86_64")]
             Cpu { avx2: Some(avx2), sha_ni: None, .. } => {
-                super::sha256::compress(avx2, state, blocks.as_chunks().0)
+                super::avx2::compress256(avx2, state, blocks.as_chunks().0)
             }
             _ => sha2::block_api::compress256(state, blocks.as_chunks().0),
         }
@@ -60,7 +60,7 @@ impl Sha2 for sha2::Sha512 {
         match cpu {
             #[cfg(target_arch = "x86_64")]
             Cpu { avx2: Some(avx2), .. } => {
-                super::sha512::compress(avx2, state, blocks.as_chunks().0)
+                super::avx2::compress512(avx2, state, blocks.as_chunks().0)
             }
             _ => sha2::block_api::compress512(state, blocks.as_chunks().0),
         }

@@ -28,11 +28,8 @@ fn hash<H: Sha2, const N: usize>(
 ) -> [u8; N] {
     let rounds = rounds.clamp(1000, 999_999_999);
     if password.len() > MAX_PASSWORD {
-        return any_length(
-            password,
-            salt,
-            sha_crypt::Params::new(rounds).expect("the rounds are in range"),
-        );
+        let params = sha_crypt::Params::new(rounds).expect("the rounds are in range");
+        return any_length(password, salt, params);
     }
     let salt = &salt[..salt.len().min(16)];
     let first = first_digest::<H>(password, salt);

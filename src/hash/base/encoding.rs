@@ -5,8 +5,8 @@ use base64::engine::general_purpose::{GeneralPurpose, NO_PAD, PAD_INDIFFERENT, S
 use base64ct::{Base64ShaCrypt, Encoding as _};
 use zeroize::Zeroizing;
 
-use crate::error::{BAD_LAYOUT, Flaw, require};
-use crate::password::Bytes;
+use super::error::{BAD_LAYOUT, Flaw, require};
+use super::password::Bytes;
 
 const BAD_ENCODING: Flaw = "the salt or key is cut short or holds a stray character";
 
@@ -35,7 +35,7 @@ impl Encoding {
         Zeroizing::new(match self {
             Self::Text => String::from_utf8_lossy(bytes).into_owned(),
             Self::Base64 => STANDARD.encode(bytes),
-            Self::Hex => to_hex(bytes),
+            Self::Hex => base16ct::lower::encode_string(bytes),
             Self::Crypt => Base64ShaCrypt::encode_string(bytes),
         })
     }
@@ -44,7 +44,11 @@ impl Encoding {
         match self {
             Self::Text => Ok(raw(text)),
             Self::Base64 => b64(text, false),
-            Self::Hex => hex(text),
+            Self::Hex => {
+                let mut bytes = Bytes::new(vec![0; text.len() / 2]);
+                base16ct::mixed::decode(text, &mut bytes).or(Err(BAD_ENCODING))?;
+                Ok(bytes)
+            }
             Self::Crypt => Base64ShaCrypt::decode_vec(text).map(Bytes::new).or(Err(BAD_ENCODING)),
         }
     }
@@ -85,24 +89,6 @@ pub(crate) fn bf64(text: &str, stray_bits: bool) -> Result<Bytes, Flaw> {
 
 pub(crate) fn to_bf64(bytes: &[u8]) -> Zeroizing<String> {
     GeneralPurpose::new(&base64::alphabet::BCRYPT, NO_PAD).encode(bytes).into()
-}
-
-fn hex(text: &str) -> Result<Bytes, Flaw> {
-    let (pairs, rest) = text.as_bytes().as_chunks::<2>();
-    require(rest.is_empty(), BAD_ENCODING)?;
-    let digit = |byte: u8| char::from(byte).to_digit(16).ok_or(BAD_ENCODING);
-    let mut bytes = Bytes::new(Vec::with_capacity(pairs.len()));
-    for &[high, low] in pairs {
-        bytes.push((digit(high)? << 4 | digit(low)?) as u8);
-    }
-    Ok(bytes)
-}
-
-fn to_hex(bytes: &[u8]) -> String {
-    let mut text = String::with_capacity(2 * bytes.len());
-    let digits = bytes.iter().flat_map(|byte| [byte >> 4, byte & 15]);
-    text.extend(digits.filter_map(|digit| char::from_digit(digit.into(), 16)));
-    text
 }
 
 const H64: &[u8; 64] = b"./0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";

@@ -6,7 +6,7 @@ use sha2::{Digest, Sha512};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
-use crate::error::{Error, LONGEST_PASSWORD};
+use super::error::{Error, LONGEST_PASSWORD};
 
 /// Bytes that are wiped when dropped.
 pub(crate) type Bytes = Zeroizing<Vec<u8>>;

@@ -1,6 +1,6 @@
 //! What a store's owner does to a password before hashing it.
 
-use crate::password::{Bytes, Password};
+use super::password::{Bytes, Password};
 
 /// Whether a hash was made from the password as WordPress's forms deliver it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -33,11 +33,11 @@ macro_rules! keywords {
         }
 
         impl std::str::FromStr for $name {
-            type Err = $crate::error::Error;
+            type Err = $crate::base::Error;
 
             fn from_str(text: &str) -> Result<Self, Self::Err> {
                 let found = Self::ALL.iter().find(|value| value.word() == text);
-                found.copied().ok_or($crate::error::Error::UnknownWord(&[$($word),+]))
+                found.copied().ok_or($crate::base::Error::UnknownWord(&[$($word),+]))
             }
         }
     };
