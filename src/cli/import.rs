@@ -3,6 +3,7 @@
 pub(crate) mod keycloak;
 pub(crate) mod ldif;
 mod report;
+mod standing;
 mod target;
 pub(crate) mod userdb;
 
@@ -12,10 +13,12 @@ use anyhow::Result;
 use indicatif::ProgressBar;
 use pwhash_core::Parser;
 use pwhash_settings::Settings;
-use pwhash_store::{Change, Entry, Field, Format, Record, Secret, Store, Value};
+use pwhash_store::{Change, Damaged, Entry, Field, Format, Record, Secret, Store, Value};
 use zeroize::Zeroizing;
 
 use self::report::Report;
+pub(crate) use self::standing::Waiver;
+use self::standing::{NEVER, Standing};
 use self::target::Target;
 use crate::context::Context;
 use crate::{Answer, output};
@@ -81,7 +84,7 @@ impl<'a> Transfer<'a> {
 
     pub(crate) fn take_all(&mut self, source: &mut dyn Store) -> Result<()> {
         self.report.fields = source.unread()?;
-        Ok(source.scan(&mut |entry| self.take(entry))?)
+        Ok(source.scan(&mut |entry| _ = self.take(entry))?)
     }
 
     /// Notes that a record has something for which no store has a field.
@@ -89,20 +92,50 @@ impl<'a> Transfer<'a> {
         self.report.fields.add(key, 1);
     }
 
-    fn take(&mut self, entry: Entry) {
+    /// Notes an entry that the source itself does not count as a user. It stops nothing.
+    fn skip(&mut self, name: Option<String>, cause: &str) {
+        self.report.skipped.push((name, cause.to_owned()));
+    }
+
+    /// Takes another program's user, and reports what that program holds against them.
+    fn take_foreign(&mut self, user: Result<Standing, Damaged>) {
+        let mut standing = match user {
+            Ok(standing) => standing,
+            Err(damaged) => {
+                self.take(Err(damaged));
+                return;
+            }
+        };
+        standing.settle();
+        let Standing { record, reasons, warnings, .. } = standing;
+        let name = record.username.clone();
+        if self.take(Ok(record)) {
+            warnings.into_iter().for_each(|warning| self.report.warn(warning, &name));
+            if !reasons.is_empty() {
+                self.report.disabled.push((name, reasons.join("; ")));
+            }
+        }
+    }
+
+    /// Tells whether the user is taken.
+    fn take(&mut self, entry: Entry) -> bool {
         self.reading.inc(1);
         let (name, cause) = match entry {
             Err(damaged) => (damaged.username.clone(), damaged.to_string()),
             Ok(record) => {
                 let name = record.username.clone();
                 match self.fit(record) {
-                    Ok(()) => return self.seen.extend([name]),
+                    Ok(()) => {
+                        self.seen.insert(name);
+                        return true;
+                    }
                     Err(cause) => (Some(name), cause),
                 }
             }
         };
         self.seen.extend(name.clone());
         self.report.refuse(name, cause);
+        false
     }
 
     /// Plans the change that brings `record` in, or says why there is none.
@@ -168,6 +201,7 @@ impl<'a> Transfer<'a> {
         drop((self.seen, self.existing));
         let report = &mut self.report;
         self.changes.retain(|change| !report.repeated.contains(change.name()));
+        report.disabled.retain(|(name, _)| !report.repeated.contains(name));
         report.added =
             self.changes.iter().filter(|change| matches!(change, Change::Add(_))).count();
         report.replaced = self.changes.len() - report.added;
@@ -192,9 +226,8 @@ fn decides_logins(field: Field, record: &Record) -> bool {
         | Field::MustChange => true,
         Field::Shell => (record.shell.as_deref())
             .is_some_and(|shell| shell.ends_with("/nologin") || shell.ends_with("/false")),
-        // 99999 is how shadow files say "never".
         Field::MaxDays | Field::InactiveDays | Field::PasswordChanged => {
-            record.password_changed.is_some() && record.max_days.is_some_and(|days| days < 99_999)
+            record.password_changed.is_some() && record.max_days.is_some_and(|days| days < NEVER)
         }
         _ => false,
     }
@@ -221,11 +254,6 @@ fn judge(parser: &Parser, stored: &Secret) -> Option<String> {
         Ok(_) => None,
         Err(error) => Some(format!("no password will match: {error}")),
     }
-}
-
-/// Whether `value` is nothing that a store would take for a hash or a lock.
-fn is_unmarked(value: &str) -> bool {
-    Parser::default().parse(value).is_err_and(|error| matches!(error, pwhash_core::Error::NoMarker))
 }
 
 /// `value` behind a tag that says what it is, so that no store needs a setting to tell.

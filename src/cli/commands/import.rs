@@ -1,14 +1,15 @@
 //! `pwhash import`: users from another store, or from another program's export, into ours.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
+use clap::builder::PossibleValue;
 use pwhash_store::Location;
 use pwhash_store::{Format, read_text};
 
 use crate::Answer;
 use crate::context::Context;
-use crate::import::{Flags, Transfer, keycloak, ldif, userdb};
+use crate::import::{Flags, Transfer, Waiver, keycloak, ldif, userdb};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -18,6 +19,12 @@ pub(crate) struct Args {
     /// What FILE is [default: from its ending or its content; pam_userdb's lines must be named]
     #[arg(long, value_name = "FORMAT")]
     from: Option<Kind>,
+    /// For LDIF: the password policy of users who name none, or `none` [default: every policy in the file]
+    #[arg(long, value_name = "DN")]
+    default_policy: Option<String>,
+    /// Admit users in spite of a restriction that cannot be enforced here
+    #[arg(long, value_name = "RESTRICTION", value_delimiter = ',')]
+    waive: Vec<Waiver>,
     #[command(flatten)]
     flags: Flags,
 }
@@ -38,6 +45,21 @@ enum Kind {
     UserdbCrypt,
 }
 
+impl clap::ValueEnum for Waiver {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Waiver::Inactivity, Waiver::LogonLimits, Waiver::Actions, Waiver::Flow]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.name()).help(match self {
+            Waiver::Inactivity => "A directory's limit on unused accounts, if not yet reached",
+            Waiver::LogonLimits => "The hours and machines of Samba and Active Directory",
+            Waiver::Actions => "Keycloak's pending forms for the profile and the terms",
+            Waiver::Flow => "Steps of Keycloak's browser flow that only Keycloak can judge",
+        }))
+    }
+}
+
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let mut source = context.settings_for(&args.file)?;
     let kind = match (args.from, &source.store) {
@@ -46,6 +68,14 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         }
         (kind, _) => kind,
     };
+    ensure!(
+        args.default_policy.is_none() || matches!(kind, Some(Kind::Ldif)),
+        "`--default-policy` is only for LDIF"
+    );
+    ensure!(
+        args.waive.is_empty() || matches!(kind, Some(Kind::Ldif | Kind::Keycloak)),
+        "`--waive` is only for LDIF and Keycloak"
+    );
     let mut transfer = Transfer::into_store(context, context.settings()?, args.flags)?;
     let (place, path) = (args.file.as_str(), Path::new(&args.file));
     let mut from_store = |transfer: &mut Transfer, format: Option<Format>| {
@@ -58,8 +88,11 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         Some(Kind::Yaml) => from_store(&mut transfer, Some(Format::Yaml))?,
         Some(Kind::Flat) => from_store(&mut transfer, Some(Format::Flat))?,
         Some(Kind::Sqlite) => from_store(&mut transfer, Some(Format::Sqlite))?,
-        Some(Kind::Keycloak) => keycloak::read(place, read_text(path)?.as_str(), &mut transfer)?,
-        Some(Kind::Ldif) => ldif::read(place, read_text(path)?.as_str(), &mut transfer)?,
+        Some(Kind::Keycloak) => read_keycloak(place, &args.waive, &mut transfer)?,
+        Some(Kind::Ldif) => {
+            let policy = args.default_policy.as_deref();
+            ldif::read(place, read_text(path)?.as_str(), policy, &args.waive, &mut transfer)?
+        }
         Some(Kind::Userdb) => userdb::read(place, read_text(path)?.as_str(), false, &mut transfer)?,
         Some(Kind::UserdbCrypt) => {
             userdb::read(place, read_text(path)?.as_str(), true, &mut transfer)?
@@ -68,13 +101,35 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     transfer.finish()
 }
 
+fn read_keycloak(place: &str, waived: &[Waiver], transfer: &mut Transfer) -> Result<()> {
+    let text = read_text(Path::new(place))?;
+    let apart = match realm_file_beside(Path::new(place)) {
+        Some(path) => Some((path.display().to_string(), read_text(&path)?)),
+        None => None,
+    };
+    let settings =
+        apart.as_ref().map(|(place, text)| keycloak::File { place, text: text.as_str() });
+    keycloak::read(keycloak::File { place, text: text.as_str() }, settings, waived, transfer)
+}
+
+/// `kc.sh export --dir` puts the users in NAME-users-0.json, and the settings in NAME-realm.json.
+fn realm_file_beside(path: &Path) -> Option<PathBuf> {
+    let (realm, number) = path.file_stem()?.to_str()?.rsplit_once("-users-")?;
+    number.parse::<u32>().ok()?;
+    Some(path.with_file_name(format!("{realm}-realm.json"))).filter(|path| path.exists())
+}
+
 /// LDIF would pass for a flat file, and a realm for a JSON store whose users have no passwords.
 fn foreign_kind(path: &Path, format: Format) -> Result<Option<Kind>> {
     Ok(match format {
         Format::Json => keycloak::is_realm(read_text(path)?.as_str()).then_some(Kind::Keycloak),
+        // A stray first line must not turn its attributes into users.
+        Format::Flat if path.extension().is_some_and(|end| end.eq_ignore_ascii_case("ldif")) => {
+            Some(Kind::Ldif)
+        }
         Format::Flat => {
             let text = read_text(path)?;
-            anyhow::ensure!(
+            ensure!(
                 !userdb::is_likely(text.as_str()),
                 "{}: it starts with no name:hash line; for pam_userdb's lines add `--from userdb`, or `--from userdb-crypt` if they hold hashes",
                 path.display()

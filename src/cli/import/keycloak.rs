@@ -1,45 +1,30 @@
-//! A realm's file from Keycloak's `kc.sh export`. Each hash is spelt as one string.
+//! A realm's file, or one of its users files, from Keycloak's `kc.sh export`.
 
-use std::collections::BTreeMap;
+mod credential;
+mod flow;
+mod object;
+mod realm;
+mod user;
 
-use anyhow::{Result, bail};
-use pwhash_store::{Damaged, Field, Record, Secret, Value};
-use serde::Deserialize;
-use serde::de::IgnoredAny;
+use anyhow::{Result, anyhow, bail, ensure};
+use pwhash_store::Damaged;
 use serde_json::Value as Json;
 use serde_json::value::RawValue;
-use zeroize::Zeroizing;
 
-use super::{Transfer, tagged};
+use self::object::Object;
+use self::realm::Realm;
+use super::Transfer;
+use super::standing::Waiver;
 
-/// Keys that are read, or that only Keycloak itself has a use for.
-const ACCOUNTED_FOR: [&str; 14] = [
-    "username",
-    "enabled",
-    "email",
-    "firstName",
-    "lastName",
-    "groups",
-    "credentials",
-    "requiredActions",
-    "id",
-    "createdTimestamp",
-    "emailVerified",
-    "totp",
-    "notBefore",
-    "disableableCredentialTypes",
-];
-
-#[derive(Deserialize)]
-struct Realm<'a> {
-    #[serde(rename = "realm")]
-    _name: IgnoredAny,
-    #[serde(borrow, default)]
-    users: Vec<&'a RawValue>,
+/// A file's name for messages, and its text.
+#[derive(Clone, Copy)]
+pub(crate) struct File<'a> {
+    pub(crate) place: &'a str,
+    pub(crate) text: &'a str,
 }
 
 /// An export of every realm is a list of them.
-fn realms(text: &str) -> serde_json::Result<Vec<Realm<'_>>> {
+fn realms(text: &str) -> serde_json::Result<Vec<Object<'_>>> {
     if text.trim_start().starts_with('[') {
         serde_json::from_str(text)
     } else {
@@ -48,128 +33,75 @@ fn realms(text: &str) -> serde_json::Result<Vec<Realm<'_>>> {
 }
 
 pub(crate) fn is_realm(text: &str) -> bool {
-    text.contains("\"realm\"") && realms(text).is_ok_and(|realms| !realms.is_empty())
+    // In a store that is keyed by name, `realm` could be a user.
+    let is_named = |realm: &Object| realm.get("realm").is_ok_and(|name| name.is_string());
+    text.contains("\"realm\"")
+        && realms(text).is_ok_and(|realms| !realms.is_empty() && realms.iter().all(is_named))
 }
 
-pub(crate) fn read(place: &str, text: &str, transfer: &mut Transfer) -> Result<()> {
-    let users = match realms(text).as_deref_mut() {
-        Ok([realm]) if !realm.users.is_empty() => std::mem::take(&mut realm.users),
-        Ok([_]) => bail!(
-            "{place}: the realm has no users; make the export with `kc.sh export --users realm_file`, or name one of its users files"
-        ),
-        Ok(_) => bail!(
+fn only_realm(File { place, text }: File<'_>) -> Result<Object<'_>> {
+    // serde's own words could quote a secret.
+    let not_a_realm =
+        |line| anyhow!("{place}:{line}: not the JSON of a realm, with `realm` and `users`");
+    match <[_; 1]>::try_from(realms(text).map_err(|error| not_a_realm(error.line()))?) {
+        Ok([realm]) if realm.all("realm").next().is_some() => Ok(realm),
+        Ok(_) => Err(not_a_realm(1)),
+        Err(_) => bail!(
             "{place}: it holds several realms, whose names may clash; export one with `--realm`"
         ),
-        // serde's own words could quote a secret.
-        Err(error) => {
-            bail!("{place}:{}: not the JSON of a realm, with `realm` and `users`", error.line())
-        }
+    }
+}
+
+/// `settings` is the realm's own file, if `file` is one of its users files.
+pub(crate) fn read(
+    file: File,
+    settings: Option<File>,
+    waived: &[Waiver],
+    transfer: &mut Transfer,
+) -> Result<()> {
+    let File { place, text } = file;
+    let object = only_realm(file)?;
+    let apart = settings.map(only_realm).transpose()?;
+    let settings_place = settings.unwrap_or(file).place;
+    ensure!(
+        apart.as_ref().is_none_or(|apart| apart.get("realm") == object.get("realm")),
+        "{settings_place}: it is of another realm than {place}"
+    );
+    let realm = Realm::read(apart.as_ref().unwrap_or(&object))
+        .map_err(|cause| anyhow!("{settings_place}: {cause}"))?;
+    let lists = |key| {
+        let parse = |list| serde_json::from_str::<Option<Vec<&RawValue>>>(list);
+        let lists = object.all(key).map(|list| parse(list).map(Option::unwrap_or_default));
+        lists.collect::<Result<Vec<_>, _>>().map_err(|_| anyhow!("{place}: `{key}` is not a list"))
     };
+    let mut earlier = lists("users")?;
+    let users = earlier.pop().unwrap_or_default();
+    ensure!(
+        !users.is_empty(),
+        "{place}: the realm has no users; make the export with `kc.sh export --users realm_file`, or name one of its users files"
+    );
+    let parse = |raw: &RawValue| serde_json::from_str::<Json>(raw.get()).unwrap_or_default();
+    let name_of = |user: &Json| user["username"].as_str().map(str::to_owned);
+    for raw in earlier.into_iter().flatten() {
+        transfer.skip(name_of(&parse(raw)), "Keycloak reads only the last list of `users`");
+    }
+    for raw in lists("federatedUsers")?.into_iter().flatten() {
+        transfer.skip(name_of(&parse(raw)), "another directory holds this user (`federatedUsers`)");
+    }
     let (mut line, mut counted) = (1, 0);
-    for raw in users.into_iter().map(RawValue::get) {
-        let start = raw.as_ptr().addr() - text.as_ptr().addr();
+    for raw in users {
+        let start = raw.get().as_ptr().addr() - text.as_ptr().addr();
         line += text[counted..start].matches('\n').count();
         counted = start;
-        let user: BTreeMap<String, Json> = serde_json::from_str(raw).unwrap_or_default();
-        if user.contains_key("serviceAccountClientId") {
+        let user = parse(raw);
+        if !user["serviceAccountClientId"].is_null() || !user["serviceAccountClientLink"].is_null()
+        {
             transfer.leave("service account");
             continue;
         }
-        let name = user.get("username").and_then(Json::as_str).map(str::to_owned);
-        let entry = record(&user, transfer)
-            .map_err(|cause| Damaged::new(name, format!("{place}:{line}"), cause));
-        transfer.take(entry);
+        let standing = user::read(&user, &realm, waived, transfer)
+            .map_err(|cause| Damaged::new(name_of(&user), format!("{place}:{line}"), cause));
+        transfer.take_foreign(standing);
     }
     Ok(())
-}
-
-fn record(user: &BTreeMap<String, Json>, transfer: &mut Transfer) -> Result<Record, String> {
-    let text = |key| user.get(key).and_then(Json::as_str).unwrap_or_default();
-    let list = |key| user.get(key).and_then(Json::as_array).into_iter().flatten();
-    let mut record =
-        Record { disabled: user.get("enabled") != Some(&Json::Bool(true)), ..Record::default() };
-    let groups =
-        list("groups").filter_map(Json::as_str).map(|path| path.trim_start_matches('/').into());
-    for (field, value) in [
-        (Field::Username, Value::Text(text("username").into())),
-        (Field::Email, Value::Text(text("email").into())),
-        (
-            Field::Displayname,
-            Value::Text(format!("{} {}", text("firstName"), text("lastName")).into()),
-        ),
-        (Field::Groups, Value::List(groups.collect())),
-    ] {
-        field.set(&mut record, &value)?;
-    }
-    if record.username.is_empty() {
-        return Err("the user has no `username`".into());
-    }
-    for action in list("requiredActions").filter_map(Json::as_str) {
-        match action {
-            "UPDATE_PASSWORD" => record.must_change = true,
-            _ => transfer.leave("requiredActions"),
-        }
-    }
-    for credential in list("credentials") {
-        match credential["type"].as_str().unwrap_or("password") {
-            "password" if record.password.expose().is_empty() => {
-                record.password = password(credential)?;
-                record.must_change |= credential["temporary"] == true;
-            }
-            "password" => return Err("the user has two passwords".into()),
-            other => transfer.leave(&format!("{other} credential")),
-        }
-    }
-    let is_blank = |value: &Json| {
-        value.is_null()
-            || value.as_array().is_some_and(Vec::is_empty)
-            || value.as_object().is_some_and(|map| map.is_empty())
-    };
-    for (key, _) in user
-        .iter()
-        .filter(|(key, value)| !ACCOUNTED_FOR.contains(&key.as_str()) && !is_blank(value))
-    {
-        transfer.leave(key);
-    }
-    Ok(record)
-}
-
-fn password(credential: &Json) -> Result<Secret, String> {
-    const PARTIAL: &str =
-        "the password lacks its hash, salt or costs; only `kc.sh export` writes them";
-    let nested =
-        |key| credential[key].as_str().and_then(|text| serde_json::from_str::<Json>(text).ok());
-    let (secret, costs) = (nested("secretData"), nested("credentialData"));
-    // Before Keycloak 8 the same values lay in the credential itself.
-    let (key, salt, costs) = match (&secret, &costs, credential["value"].as_str()) {
-        (Some(secret), Some(costs), _) => (&secret["value"], &secret["salt"], costs),
-        (None, None, Some(plain)) if credential["hashedSaltedValue"].is_null() => {
-            return Ok(tagged("{PLAIN}", plain));
-        }
-        _ => (&credential["hashedSaltedValue"], &credential["salt"], credential),
-    };
-    let unpadded = |value| Json::as_str(value).map(|text| text.trim_end_matches('='));
-    let (key, algorithm) =
-        (unpadded(key).ok_or(PARTIAL)?, costs["algorithm"].as_str().ok_or(PARTIAL)?);
-    // The bcrypt extension keeps a whole crypt string.
-    if algorithm == "bcrypt" && key.starts_with("$2") {
-        return Ok(Secret::new(key));
-    }
-    let (salt, rounds) =
-        (unpadded(salt).ok_or(PARTIAL)?, costs["hashIterations"].as_u64().ok_or(PARTIAL)?);
-    let parameter = |name| costs["additionalParameters"][name][0].as_str().ok_or(PARTIAL);
-    let start = match algorithm {
-        "pbkdf2" => format!("{{PBKDF2-SHA1}}{rounds}"),
-        "pbkdf2-sha256" | "pbkdf2-sha512" => {
-            format!("${algorithm}$i={rounds},l={}", key.len() * 3 / 4)
-        }
-        "argon2" => {
-            let version = if parameter("version")? == "1.0" { 16 } else { 19 };
-            let (variant, memory, lanes) =
-                (parameter("type")?, parameter("memory")?, parameter("parallelism")?);
-            format!("$argon2{variant}$v={version}$m={memory},t={rounds},p={lanes}")
-        }
-        _ => return Err("its password's algorithm is none of Keycloak's own".into()),
-    };
-    Ok(Secret::new(&Zeroizing::new([&start, salt, key].join("$"))))
 }

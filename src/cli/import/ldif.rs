@@ -1,17 +1,29 @@
-//! LDIF (RFC 2849), as `slapcat` and `ldapsearch` write it: each entry with a `uid` is a user.
+//! LDIF, as `slapcat`, `db2ldif` and `ldapsearch` write it: each entry with a `uid` is a user.
 
-use std::collections::{BTreeSet, HashMap};
+mod dn;
+mod ds389;
+mod entry;
+mod filter;
+mod groups;
+mod ppolicy;
+mod roles;
+mod syntax;
+mod windows;
 
-use anyhow::{Result, bail};
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
+use std::collections::BTreeSet;
+
+use anyhow::{Result, ensure};
+use pwhash_core::Parser;
 use pwhash_store::{Damaged, Day, Field, Record, Value};
-use zeroize::Zeroizing;
 
-use super::{Transfer, is_unmarked, tagged};
+use self::entry::Entry;
+use self::syntax::each_entry;
+pub(crate) use self::syntax::is_ldif;
+use super::standing::{Standing, Waiver};
+use super::{Transfer, tagged};
 
 /// Where several attributes fill one field, the last that is there wins.
-const FIELDS: [(&str, Field); 13] = [
+const FIELDS: [(&str, Field); 12] = [
     ("uid", Field::Username),
     ("userPassword", Field::Password),
     ("gecos", Field::Displayname),
@@ -24,89 +36,85 @@ const FIELDS: [(&str, Field); 13] = [
     ("loginShell", Field::Shell),
     ("shadowMax", Field::MaxDays),
     ("shadowInactive", Field::InactiveDays),
-    ("pwdReset", Field::MustChange),
 ];
-/// The others that are read, and those that only the directory has a use for.
-const ACCOUNTED_FOR: &str = "shadowLastChange shadowExpire nsAccountLock pwdAccountLockedTime pwdEndTime memberOf \
-    dn changetype objectClass structuralObjectClass entryUUID entryCSN entryDN nsUniqueId \
+/// The others that are read here.
+const ATTRIBUTES: &str = "dn changetype objectClass memberOf shadowLastChange shadowExpire";
+/// A server keeps some of these for every entry, and shows them only when asked, like the locks.
+const OPERATIONAL: &str = "structuralObjectClass entryUUID entryCSN entryDN nsUniqueId \
     creatorsName createTimestamp modifiersName modifyTimestamp";
 
-struct Attribute {
-    name: String,
-    /// `None` for a value that is not text, or that lies in another file.
-    value: Option<Zeroizing<String>>,
+/// What the other entries of the file say about its users.
+#[derive(Default)]
+struct Directory {
+    groups: groups::Groups,
+    policies: ppolicy::Policies,
+    ds389: ds389::Rules,
+    domains: windows::Domains,
 }
 
-struct Entry {
-    line: usize,
-    attributes: Vec<Attribute>,
-}
-
-impl Entry {
-    fn all(&self, name: &str) -> impl Iterator<Item = Option<&str>> {
-        let named = self
-            .attributes
-            .iter()
-            .filter(move |attribute| attribute.name.eq_ignore_ascii_case(name));
-        named.map(|attribute| attribute.value.as_deref().map(String::as_str))
-    }
-
-    fn first(&self, name: &str) -> Result<Option<&str>, String> {
-        let value = self.all(name).next();
-        value
-            .map(|value| value.ok_or_else(|| format!("`{name}` is not UTF-8 text in this file")))
-            .transpose()
+impl Directory {
+    fn note(&mut self, entry: Entry) {
+        self.groups.note(&entry);
+        self.policies.note(&entry);
+        if windows::Domains::wants(&entry) {
+            self.domains.note(entry);
+        } else {
+            self.ds389.note(entry);
+        }
     }
 }
 
-pub(crate) fn is_ldif(text: &str) -> bool {
-    let mut lines =
-        text.lines().filter(|line| !line.trim().is_empty() && !line.starts_with(['#', ' ']));
-    lines.next().is_some_and(|line| {
-        let line = line.trim_end().to_ascii_lowercase();
-        line == "version: 1"
-            || line.starts_with("dn:: ")
-            || (line.starts_with("dn:") && line.contains('=') && !line.contains(['$', '{']))
-    })
-}
-
-pub(crate) fn read(place: &str, text: &str, transfer: &mut Transfer) -> Result<()> {
-    // Groups may come after their members, who are named by `uid` or by DN.
-    let mut groups: HashMap<String, BTreeSet<String>> = HashMap::new();
+pub(crate) fn read(
+    place: &str,
+    text: &str,
+    default_policy: Option<&str>,
+    waived: &[Waiver],
+    transfer: &mut Transfer,
+) -> Result<()> {
+    // Groups and policies may come after their users, so the file is read twice.
+    let mut directory = Directory::default();
     each_entry(place, text, |entry| {
-        let Ok(Some(group)) = entry.first("cn") else {
-            return;
-        };
-        let names = entry.all("memberUid").flatten().map(str::to_owned);
-        let dns = entry.all("member").chain(entry.all("uniqueMember")).flatten().map(normal);
-        names
-            .chain(dns)
-            .for_each(|member| _ = groups.entry(member).or_default().insert(group.to_owned()));
+        if why_gone(&entry).is_none() {
+            directory.note(entry);
+        }
     })?;
+    ensure!(
+        default_policy.is_none_or(|choice| directory.policies.set_default(choice)),
+        "{place}: `--default-policy` names no entry of the class pwdPolicy in this file"
+    );
     each_entry(place, text, |entry| {
-        if entry.all("uid").next().is_none() {
-            if entry.all("userPassword").next().is_some() {
+        let name = entry.texts("uid").next().map(str::to_owned);
+        if !entry.has("uid") {
+            if entry.has("userPassword") {
                 transfer.leave("userPassword without a uid");
             }
-            return;
+        } else if let Some(cause) = why_gone(&entry) {
+            transfer.skip(name, cause);
+        } else {
+            let damaged = |cause| Damaged::new(name, format!("{place}:{}", entry.line), cause);
+            let user = user(&entry, &directory, waived, transfer).map_err(damaged);
+            transfer.take_foreign(user);
         }
-        let name = entry.all("uid").flatten().next().map(str::to_owned);
-        let record = record(entry, &groups, transfer);
-        transfer.take(
-            record.map_err(|cause| Damaged::new(name, format!("{place}:{}", entry.line), cause)),
-        );
     })
 }
 
-fn normal(dn: &str) -> String {
-    dn.to_lowercase().replace(", ", ",")
+/// Some exports hold entries that no search finds.
+fn why_gone(entry: &Entry) -> Option<&'static str> {
+    if entry.is_a("nsTombstone") || entry.flag("isDeleted").is_ok_and(|flag| flag == Some(true)) {
+        Some("the entry has been deleted")
+    } else if entry.has("nsds5ReplConflict") {
+        Some("the entry is left from a replication conflict")
+    } else {
+        None
+    }
 }
 
-fn record(
+fn user<'a>(
     entry: &Entry,
-    groups: &HashMap<String, BTreeSet<String>>,
+    directory: &Directory,
+    waived: &'a [Waiver],
     transfer: &mut Transfer,
-) -> Result<Record, String> {
+) -> Result<Standing<'a>, String> {
     let mut record = Record::default();
     for (name, field) in FIELDS {
         match (entry.all(name).count(), field) {
@@ -120,117 +128,71 @@ fn record(
             field.set(&mut record, &Value::Text(value.into()))?;
         }
     }
-    // To a directory, a value with no tag is the password itself.
-    if is_unmarked(record.password.expose()) {
-        record.password = tagged("{PLAIN}", record.password.expose());
+    let groups = directory.groups.of(&record.username, entry);
+    Field::Groups.set(&mut record, &Value::List(groups.into_iter().map(Into::into).collect()))?;
+
+    let mut standing = Standing::new(record, waived);
+    mark_password(&mut standing);
+    restrict_by_shadow(entry, &mut standing)?;
+    directory.domains.restrict(entry, &mut standing)?;
+    directory.ds389.restrict(entry, &mut standing)?;
+    directory.policies.restrict(entry, directory.ds389.governs(entry), &mut standing)?;
+    // Active Directory shows its locks in every search.
+    if !entry.has_any(OPERATIONAL) && !entry.has("userAccountControl") {
+        standing.warn(
+            "the entry has no operational attributes, so it may be locked: a search without `'*' +` hides locks; export with `slapcat`, or with `ldapsearch ... '*' +`",
+        );
     }
-    read_standing(entry, &mut record)?;
-    let keys = [Some(record.username.clone()), entry.first("dn")?.map(normal)];
-    let listed =
-        keys.iter().flatten().filter_map(|key| groups.get(key)).flatten().map(String::as_str);
-    let claimed = entry
-        .all("memberOf")
-        .flatten()
-        .filter_map(|dn| Some(dn.split(',').next()?.split_once('=')?.1));
-    let names: BTreeSet<&str> = listed.chain(claimed).collect();
-    Field::Groups.set(&mut record, &Value::List(names.into_iter().map(Into::into).collect()))?;
-    let known =
-        || FIELDS.iter().map(|(name, _)| *name).chain(ACCOUNTED_FOR.split_ascii_whitespace());
-    let names: BTreeSet<&str> =
-        entry.attributes.iter().map(|attribute| attribute.name.as_str()).collect();
-    for name in
-        names.into_iter().filter(|name| !known().any(|known| known.eq_ignore_ascii_case(name)))
+
+    let read =
+        [ATTRIBUTES, OPERATIONAL, ppolicy::ATTRIBUTES, ds389::ATTRIBUTES, windows::ATTRIBUTES];
+    let is_read = |name: &str| {
+        let others = read.iter().flat_map(|names| names.split_ascii_whitespace());
+        FIELDS.iter().map(|(known, _)| *known).chain(others).any(|k| k.eq_ignore_ascii_case(name))
+    };
+    let names: BTreeSet<&str> = entry.attributes.iter().map(|it| it.name.as_str()).collect();
+    names.into_iter().filter(|name| !is_read(name)).for_each(|name| transfer.leave(name));
+    Ok(standing)
+}
+
+/// To a directory, a value with no `{TAG}` is the password itself, whatever it starts with.
+fn mark_password(standing: &mut Standing) {
+    let value = standing.record.password.expose();
+    let has_tag = |value: &str| value.starts_with('{') && value.find('}') > Some(1);
+    let is_hash = |value| Parser::default().parse(value).is_ok();
+    let behind_lock = value.trim_start_matches(['!', '*']);
+    if value.is_empty() || has_tag(value) {
+        return;
+    }
+    if is_hash(value) {
+        standing.disable(
+            "`userPassword` is a hash with no tag such as {CRYPT}, so the directory refuses the user's password",
+        );
+    } else if behind_lock.is_empty()
+        || matches!(value, "*LK*" | "*NP*")
+        || has_tag(behind_lock)
+        || is_hash(behind_lock)
     {
-        transfer.leave(name);
-    }
-    Ok(record)
-}
-
-/// Locks, expiry and ageing, as RFC 2307, OpenLDAP's password policy and 389-ds write them.
-fn read_standing(entry: &Entry, record: &mut Record) -> Result<(), String> {
-    let day = |name| match entry.first(name)?.map(|text| text.trim().parse::<i64>()) {
-        None | Some(Ok(-1)) => Ok(None),
-        Some(Ok(day @ 0..)) => Ok(Some(Day(day))),
-        Some(_) => Err(format!("`{name}` is not a number of days")),
-    };
-    if let Some(lock) = entry.first("nsAccountLock")? {
-        Field::Disabled.set(record, &Value::Text(lock.into()))?;
-    }
-    let (changed, expires) = (day("shadowLastChange")?, day("shadowExpire")?);
-    record.must_change |= changed == Some(Day(0));
-    record.password_changed = changed.filter(|day| *day != Day(0));
-    record.disabled |=
-        expires == Some(Day(1)) || entry.all("pwdAccountLockedTime").next().is_some();
-    let date = |time: &str| {
-        format!("{}-{}-{}", time.get(..4)?, time.get(4..6)?, time.get(6..8)?).parse::<Day>().ok()
-    };
-    let ends = entry
-        .first("pwdEndTime")?
-        .map(|time| date(time).ok_or("`pwdEndTime` is not a time"))
-        .transpose()?;
-    record.expires = expires.filter(|day| *day != Day(1)).into_iter().chain(ends).min();
-    Ok(())
-}
-
-fn each_entry(place: &str, text: &str, mut visit: impl FnMut(&Entry)) -> Result<()> {
-    let mut lines = (1..).zip(text.lines().chain([""])).peekable();
-    let mut entry = Entry { line: 0, attributes: Vec::new() };
-    while let Some((number, first)) = lines.next() {
-        if first.trim().is_empty() {
-            visit(&entry);
-            entry.attributes.clear();
-            continue;
-        }
-        let mut parts = vec![first];
-        while let Some((_, more)) =
-            lines.next_if(|(_, line)| line.starts_with([' ', '\t']) && !line.trim().is_empty())
-        {
-            parts.push(&more[1..]);
-        }
-        let line = Zeroizing::new(parts.concat());
-        if line.starts_with('#') {
-            continue;
-        }
-        let Some(attribute) = attribute(&line) else {
-            bail!(
-                "{place}:{number}: not LDIF: write `name: value`, and start a continued line with a blank"
-            );
-        };
-        let is = |name: &str| attribute.name.eq_ignore_ascii_case(name);
-        if is("changetype") && attribute.value.as_deref().is_none_or(|kind| kind.trim() != "add") {
-            bail!(
-                "{place}:{number}: this is a list of changes; export the entries themselves, as `slapcat` does"
-            );
-        }
-        let succeeded = attribute.value.as_deref().is_some_and(|code| code.starts_with("0 "));
-        if is("result") && entry.all("dn").next().is_none() && !succeeded {
-            bail!(
-                "{place}:{number}: the search failed or met the server's limit, so users may be missing; page it with `ldapsearch -E pr=500/noprompt`, or use `slapcat`"
-            );
-        }
-        if is("dn") && entry.all("dn").next().is_some() {
-            bail!("{place}:{number}: a blank line must come before each `dn`");
-        }
-        if entry.attributes.is_empty() {
-            entry.line = number;
-        }
-        if !(is("version") && entry.attributes.is_empty()) {
-            entry.attributes.push(attribute);
-        }
-    }
-    Ok(())
-}
-
-fn attribute(line: &str) -> Option<Attribute> {
-    let (described, rest) = line.split_once(':')?;
-    let is_sound =
-        described.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-;._=".contains(&byte));
-    let name = described.split(';').next().filter(|name| is_sound && !name.is_empty())?;
-    let value = if let Some(encoded) = rest.strip_prefix(':') {
-        STANDARD.decode(encoded.trim()).ok().and_then(|bytes| String::from_utf8(bytes).ok())
+        // Anyone could guess such a password, or read it in an older copy of the directory.
+        standing.warn("`userPassword` is kept as a lock, though the directory takes it for the password itself");
     } else {
-        // A value that really ends in a blank must be in base64.
-        (!rest.starts_with('<')).then(|| rest.trim_matches([' ', '\t']).to_owned())
+        standing.record.password = tagged("{PLAIN}", value);
+    }
+}
+
+/// Expiry and ageing as in RFC 2307.
+fn restrict_by_shadow(entry: &Entry, standing: &mut Standing) -> Result<(), String> {
+    let day = |name| {
+        let read = |text: &str| text.parse().ok().filter(|day| *day >= -1).map(Day);
+        entry.single(name, "not a number of days", read).map(|day| day.filter(|day| day.0 != -1))
     };
-    Some(Attribute { name: name.to_owned(), value: value.map(Zeroizing::new) })
+    match day("shadowLastChange")? {
+        Some(Day(0)) => standing.record.must_change = true,
+        changed => standing.record.password_changed = changed,
+    }
+    match day("shadowExpire")? {
+        Some(Day(1)) => standing.disable("disabled (`shadowExpire` is 1)"),
+        expires => standing.record.expires = expires,
+    }
+    Ok(())
 }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 use anyhow::Result;
 use pwhash_store::Unread;
 use pwhash_store::escape;
+use serde::Serialize;
 use serde_json::json;
 
 /// How many names a warning shows. `--json` has them all.
@@ -20,6 +21,10 @@ pub(super) struct Report {
     pub(super) fields: Unread,
     /// Names that the source has more than once.
     pub(super) repeated: HashSet<String>,
+    /// Users whom the source's owner refuses, each with the reason.
+    pub(super) disabled: Vec<(String, String)>,
+    /// Entries that the source itself does not count as users.
+    pub(super) skipped: Vec<(Option<String>, String)>,
     refused: Vec<(Option<String>, String)>,
     warnings: BTreeMap<String, Vec<String>>,
 }
@@ -51,8 +56,9 @@ impl Report {
     }
 
     fn json(&self) -> serde_json::Value {
-        let refused =
-            self.refused.iter().map(|(user, cause)| json!({ "user": user, "cause": cause }));
+        fn causes(list: &[(impl Serialize, String)]) -> Vec<serde_json::Value> {
+            list.iter().map(|(user, cause)| json!({ "user": user, "cause": cause })).collect()
+        }
         let warnings =
             self.warnings.iter().map(|(cause, users)| json!({ "cause": cause, "users": users }));
         json!({
@@ -60,7 +66,9 @@ impl Report {
             "added": self.added,
             "replaced": self.replaced,
             "unchanged": self.unchanged,
-            "records_not_taken": refused.collect::<Vec<_>>(),
+            "records_not_taken": causes(&self.refused),
+            "taken_as_disabled": causes(&self.disabled),
+            "left_out": causes(&self.skipped),
             "fields_not_taken": self.fields.counts(),
             "warnings": warnings.collect::<Vec<_>>(),
         })
@@ -68,10 +76,14 @@ impl Report {
 
     fn lines(&self) -> Vec<String> {
         let counted = |count: usize| format!("{count} record{}", if count == 1 { "" } else { "s" });
-        let refused = self.refused.iter().map(|(user, cause)| match user {
-            Some(user) => format!("record not taken: {user}: {cause}"),
-            None => format!("record not taken: {cause}"),
-        });
+        let line = |kind: &str, (user, cause): &(Option<String>, String)| match user {
+            Some(user) => format!("{kind}: {user}: {cause}"),
+            None => format!("{kind}: {cause}"),
+        };
+        let refused = self.refused.iter().map(|item| line("record not taken", item));
+        let skipped = self.skipped.iter().map(|item| line("left out", item));
+        let disabled =
+            self.disabled.iter().map(|(user, cause)| format!("taken as disabled: {user}: {cause}"));
         let fields = (self.fields.counts().iter()).map(|(field, count)| {
             format!("field not taken: {field} ({})", counted(*count as usize))
         });
@@ -93,11 +105,17 @@ impl Report {
                 "dry run: {added} to add, {replaced} to replace, {unchanged} unchanged, {left} not taken"
             ),
             _ => format!(
-                "nothing was written, since {} cannot be taken; mend the source, or add `--partial` to write the other {}",
+                "nothing was written, since {} cannot be taken; fix the source, or add `--partial` to write the other {}",
                 counted(left),
                 added + replaced
             ),
         };
-        refused.chain(fields).chain(warnings).chain([summary]).collect()
+        refused
+            .chain(skipped)
+            .chain(disabled)
+            .chain(fields)
+            .chain(warnings)
+            .chain([summary])
+            .collect()
     }
 }

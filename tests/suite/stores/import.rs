@@ -1,6 +1,9 @@
 //! `pwhash import` and `pwhash export`. The foreign hashes are of `right`, made by Python's hashlib,
 //! libxcrypt and the reference `argon2` command.
 
+mod keycloak;
+mod ldif;
+
 use std::fs;
 
 use pwhash_tests::code::*;
@@ -22,6 +25,49 @@ fn users(host: &Host, store: &str) -> Value {
 
 fn imported(host: &Host) -> Value {
     users(host, "/var/lib/pwhash/users.db")
+}
+
+/// What becomes of an imported user who gives the password `pw-test-1`.
+#[derive(Clone, Copy, Debug)]
+enum Fate {
+    Admitted,
+    MustChange,
+    /// By a date, with this cause in the log.
+    Expired(&'static str),
+    /// With this reason in the report.
+    Disabled(&'static str),
+    LeftOut,
+}
+
+const SECOND_FACTOR: Fate = Fate::Disabled("a password alone is not enough");
+
+/// Imports `text` into a new host, and puts each user to the module.
+fn judge(name: &str, text: &str, flags: &[&str], fates: &[(&str, Fate)]) -> (Host, String) {
+    let host = Host::new();
+    let report = import(&host, name, text, flags).ok();
+    for &(user, fate) in fates {
+        let line =
+            |kind| report.lines().find(|line| line.starts_with(&format!("{kind}: {user}: ")));
+        let (auth, cause, account) = match fate {
+            Fate::Admitted => (SUCCESS, "", Some(SUCCESS)),
+            Fate::MustChange => (SUCCESS, "", Some(NEW_AUTHTOK_REQD)),
+            Fate::Expired(cause) => (AUTH_ERR, cause, None),
+            Fate::Disabled(reason) => {
+                let is_named = line("taken as disabled").is_some_and(|line| line.contains(reason));
+                assert!(is_named, "{user}: {reason}: {report}");
+                (AUTH_ERR, "disabled", Some(ACCT_EXPIRED))
+            }
+            Fate::LeftOut => {
+                assert!(line("left out").is_some(), "{user}: {report}");
+                (USER_UNKNOWN, "", None)
+            }
+        };
+        host.auth("", user, "pw-test-1").expect(auth, cause);
+        if let Some(code) = account {
+            host.account("", user).expect(code, "");
+        }
+    }
+    (host, report)
 }
 
 #[test]
