@@ -4,25 +4,24 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use pwhash_index::{Builder, Cursor, Group, Index, Key, User, stable_hash};
+use pwhash_accounts::IndexBuilder;
+use pwhash_index::format::{HEADER, RECORD_HEAD};
+use pwhash_index::{Cursor, Group, Index, Key, User, stable_hash};
 
 use crate::{meter, put};
 
-const HEADER: usize = 36;
-const RECORD_HEAD: usize = 12;
-
-pub(crate) fn check(input: &[u8], folder: &Path) {
+pub(crate) fn check(input: &[u8], directory: &Path) {
     for file in [input.to_vec(), sealed(input.to_vec())] {
-        if let Ok(index) = Index::open(put(folder, "accounts", &file)) {
+        if let Ok(index) = Index::open(put(directory, "accounts", &file)) {
             let index = index.unwrap();
             let heap = 4096 + 64 * file.len();
             let (users, groups) = meter::within(heap, 0.5, || read(&index, &file));
-            rebuild(users, groups, folder);
+            rebuild(users, groups, directory);
         }
     }
 }
 
-/// Mends the file's length and checksums, which a fuzzer could not guess.
+/// Fixes the file's length and checksums, which a fuzzer could not guess.
 fn sealed(mut file: Vec<u8>) -> Vec<u8> {
     fn number(file: &[u8], at: usize) -> Option<usize> {
         Some(u32::from_le_bytes(*file.get(at..)?.first_chunk()?) as usize)
@@ -87,13 +86,13 @@ fn read(index: &Index, file: &[u8]) -> (Vec<User>, Vec<Group>) {
 }
 
 /// Whatever the writer takes, the reader finds again.
-fn rebuild(users: Vec<User>, groups: Vec<Group>, folder: &Path) {
+fn rebuild(users: Vec<User>, groups: Vec<Group>, directory: &Path) {
     let mut users = BTreeMap::from_iter(users.into_iter().map(|it| (it.name.clone(), it)));
     let mut groups = BTreeMap::from_iter(groups.into_iter().map(|it| (it.name.clone(), it)));
-    let mut builder = Builder::default();
+    let mut builder = IndexBuilder::default();
     users.retain(|_, user| builder.user(user).is_ok());
     groups.retain(|_, group| builder.group(group).is_ok());
-    let path = put(folder, "accounts", &builder.finish().unwrap());
+    let path = put(directory, "accounts", &builder.finish().unwrap());
     let index = Index::open(path).unwrap().unwrap();
     let listed = list(users.len(), |at| index.next_user(at).unwrap());
     assert_eq!(listed.len(), users.len());

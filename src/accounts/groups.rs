@@ -1,13 +1,99 @@
 //! The groups of the index: those that users share, and each user's own.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use pwhash_index::Group;
+use pwhash_settings::accounts::GroupMap;
 use pwhash_store::IdKind;
 
-use crate::grants::{GroupGrant, Rules};
-use crate::report::Error;
+use crate::published::{OWN_GROUP_SUFFIX, OwnGroup, Published};
+use crate::refusal::{Claim, Refusal, toml_key};
+use crate::report::Report;
+use crate::rivals::{Names, Presence, Spelling};
 use crate::roster::{Person, Roster};
+use crate::rules::{GroupGrant, Rules};
+
+/// The shared groups that the rules let in, and whose names are not another group's.
+pub(crate) fn admit<'a>(
+    rules: &Rules<'a>,
+    roster: &'a Roster,
+    published: &Published,
+    report: &mut Report,
+) -> Vec<(&'a str, GroupGrant)> {
+    let numbered = rules.table.groups.iter().filter(|(_, map)| matches!(map, GroupMap::Gid(_)));
+    let names: BTreeSet<_> = roster.groups.keys().chain(numbered.map(|(name, _)| name)).collect();
+    let admit =
+        |name: &'a String| Some((&**name, report.admit(IdKind::Group, name, rules.group(name))?));
+    let mut groups: Vec<_> = names.into_iter().filter_map(admit).collect();
+
+    let in_settings: HashSet<_> = names_in_settings(rules).collect();
+    let spelling = |name, presence| Spelling {
+        name,
+        is_published: presence != Presence::Absent && published.has_shared_group(name),
+        is_in_settings: in_settings.contains(name),
+        presence,
+    };
+    let ours = groups.iter().filter(|(_, grant)| matches!(grant, GroupGrant::Ours(_)));
+    let is_proposed = |name| roster.groups.get(name).is_some_and(|group| group.is_proposed);
+    let stored = ours.map(|&(name, _)| spelling(name, Presence::of(is_proposed(name))));
+    let allowed = rules.table.allowed_groups.iter().flatten();
+    let names = Names::new(stored.chain(allowed.map(|name| spelling(name, Presence::Absent))));
+
+    let owners = owners_of_names(roster);
+    groups.retain(|&(name, grant)| {
+        let ruling = match grant {
+            GroupGrant::Local(_) => Ok(()),
+            GroupGrant::Ours(_) if in_settings.contains(name) => names.claim(name),
+            GroupGrant::Ours(_) => {
+                names.claim(name).and_then(|()| claim_from(&owners, name, roster))
+            }
+        };
+        report.admit(IdKind::Group, name, ruling).is_some()
+    });
+    groups
+}
+
+/// The users whose own group is published under a name that records now give to a shared one.
+fn owners_of_names(roster: &Roster) -> HashMap<String, &Person> {
+    let wanted: HashSet<_> = roster.groups.keys().map(|name| name.to_lowercase()).collect();
+    let owners = roster.people.iter().filter(|person| held_group(person) == Some(OwnGroup::Plain));
+    owners
+        .map(|person| (person.name.to_lowercase(), person))
+        .filter(|(name, _)| wanted.contains(name))
+        .collect()
+}
+
+/// A user gives up the name of their own group only by joining the shared one.
+fn claim_from(
+    owners: &HashMap<String, &Person>,
+    name: &str,
+    roster: &Roster,
+) -> Result<(), Refusal> {
+    let has_joined = |owner: &Person| {
+        roster.groups.get(name).is_some_and(|it| owner.groups.contains(&it.number))
+    };
+    match owners.get(&name.to_lowercase()).filter(|owner| !has_joined(owner)) {
+        None => Ok(()),
+        Some(owner) => Err(Refusal::taken(
+            Claim::Name,
+            format!("its name is that of user {}'s own group", owner.name),
+            format!(
+                "rename it, put {} in it first, or put `{} = GID` under [accounts.groups]",
+                owner.name,
+                toml_key(name)
+            ),
+        )),
+    }
+}
+
+fn names_in_settings<'a>(rules: &Rules<'a>) -> impl Iterator<Item = &'a str> + use<'a> {
+    let table = rules.table;
+    table.groups.keys().chain(table.allowed_groups.iter().flatten()).map(String::as_str)
+}
+
+fn held_group(person: &Person) -> Option<OwnGroup> {
+    person.holds.as_ref()?.own_group
+}
 
 pub(crate) struct Groups<'a> {
     rules: &'a Rules<'a>,
@@ -22,58 +108,57 @@ pub(crate) struct Groups<'a> {
 
 impl<'a> Groups<'a> {
     pub(crate) fn new(rules: &'a Rules<'a>, roster: &'a Roster) -> Self {
-        let in_settings =
-            rules.table.groups.keys().chain(rules.table.allowed_groups.iter().flatten());
-        let names = roster.groups.keys().chain(in_settings);
         Self {
             rules,
             roster,
             shared: Vec::new(),
             by_number: HashMap::new(),
-            lower_case_names: names.map(|name| name.to_lowercase()).collect(),
+            lower_case_names: names_in_settings(rules).map(str::to_lowercase).collect(),
             named_gids: rules.mapped_gids.clone(),
         }
     }
 
-    pub(crate) fn add_shared(&mut self, name: &str, grant: &GroupGrant, gid: u32) {
+    pub(crate) fn add_shared(&mut self, name: &str, grant: GroupGrant, gid: u32) {
         let place = matches!(grant, GroupGrant::Ours(_)).then_some(self.shared.len());
-        self.shared.extend(place.map(|_| Group {
-            name: name.to_owned(),
-            gid,
-            members: String::new(),
-        }));
+        if place.is_some() {
+            self.shared.push(Group { name: name.to_owned(), gid, members: String::new() });
+        }
+        self.lower_case_names.insert(name.to_lowercase());
         self.named_gids.insert(gid);
-        if let Some(number) = self.roster.groups.get(name) {
-            self.by_number.insert(*number, (gid, place));
+        if let Some(group) = self.roster.groups.get(name) {
+            self.by_number.insert(group.number, (gid, place));
         }
     }
 
     /// Adds `person` to their shared groups, and returns the gids.
-    pub(crate) fn enrol(&mut self, person: &Person) -> Result<Vec<u32>, Error> {
+    pub(crate) fn enrol(&mut self, person: &Person) -> Vec<u32> {
         let mut gids = Vec::new();
         for (gid, place) in person.groups.iter().filter_map(|number| self.by_number.get(number)) {
             gids.push(*gid);
             if let Some(place) = place {
                 let members = &mut self.shared[*place].members;
-                members.try_reserve(person.name.len() + 1)?;
                 members.extend([if members.is_empty() { "" } else { "," }, &person.name]);
             }
         }
         gids.sort_unstable();
         gids.dedup();
-        Ok(gids)
+        gids
     }
 
     /// A user's own group, unless `gid` has a name already. A user called `admin` must not match
-    /// `%admin`, so such a group gets a name that no store can spell.
-    pub(crate) fn own(&mut self, user: &str, gid: u32) -> Result<Option<Group>, Error> {
-        self.named_gids.try_reserve(1)?;
-        if !self.named_gids.insert(gid) || self.rules.occupied.has_id(IdKind::Group, gid)? {
-            return Ok(None);
+    /// `%admin`, so such a group gets a name that no store can spell. It keeps that name, as
+    /// sudoers may still speak of a group that has lost its last member.
+    pub(crate) fn own(&mut self, person: &Person, gid: u32) -> Option<Group> {
+        if !self.named_gids.insert(gid)
+            || self.rules.local.has_id(IdKind::Group, gid).unwrap_or(true)
+        {
+            return None;
         }
-        let is_taken = self.lower_case_names.contains(&user.to_lowercase())
-            || self.rules.is_reserved_group(user)?;
-        let name = if is_taken { format!("{user}~user") } else { user.to_owned() };
-        Ok(Some(Group { name, gid, members: String::new() }))
+        let user = &*person.name;
+        let is_taken = held_group(person) == Some(OwnGroup::Suffixed)
+            || self.lower_case_names.contains(&user.to_lowercase())
+            || self.rules.is_reserved_group(user).ok()?;
+        let name = [user, if is_taken { OWN_GROUP_SUFFIX } else { "" }].concat();
+        Some(Group { name, gid, members: String::new() })
     }
 }

@@ -1,13 +1,17 @@
 //! Allots ids. A name's id comes from a hash of the name, so hosts that never meet agree unless
 //! two names collide; the ledger then keeps it for ever.
 
-use pwhash_index::{Index, Key, stable_hash};
+mod ledger;
+
+use pwhash_index::stable_hash;
+use pwhash_login::local::ALLOTTED;
 use pwhash_store::{Allotment, IdKind, Store};
 
-use crate::ledger::Ledger;
-use crate::occupied::Occupied;
-use crate::report::{Error, Report};
-use pwhash_login::local::ALLOTTED;
+pub(crate) use self::ledger::Ledger;
+use crate::local::LocalAccounts;
+use crate::published::Published;
+use crate::refusal::{Ground, Unanswered};
+use crate::report::{Error, Report, Warning};
 
 /// Ids tried for one name. They run out only where subordinate ranges cover nearly all of ours.
 const ATTEMPTS: u32 = 4096;
@@ -19,8 +23,8 @@ pub(crate) struct Request<'a> {
     pub(crate) wanted: Vec<(IdKind, &'a str)>,
     /// Does a record or a setting spell this id out?
     pub(crate) is_claimed: &'a dyn Fn(u32) -> bool,
-    pub(crate) occupied: &'a Occupied<'a>,
-    pub(crate) published: Option<&'a Index>,
+    pub(crate) local: &'a LocalAccounts<'a>,
+    pub(crate) published: &'a Published,
     /// Whether to record new ids. The caller then holds the lock.
     pub(crate) keep: bool,
     /// Whether the store may change an id that this machine has used. Someone must see the warning.
@@ -37,7 +41,7 @@ pub(crate) fn allot(
     if let Some(rows) = store.shared_ids(0, &[])? {
         return allot_shared(&request, store, rows, &own, report);
     }
-    if !fill(&mut own, &request)?.is_empty() && request.keep {
+    if !fill(&mut own, &request).is_empty() && request.keep {
         own.write()?;
     }
     Ok(own)
@@ -58,15 +62,15 @@ fn allot_shared(
             shared.insert(kind, &name, id).map_err(|cause| {
                 let kind = kind.word();
                 Error::new(format!(
-                    "the store's table of ids, at {kind} {name} ({id}): {cause}; mend that row"
+                    "the store's table of ids, at {kind} {name} ({id}): {cause}; fix that row"
                 ))
             })?;
         }
         let mut new = Vec::new();
         for (kind, name, id) in own.rows() {
-            add(&mut shared, &mut new, kind, name, id)?;
+            add(&mut shared, &mut new, kind, name, id);
         }
-        new.append(&mut fill(&mut shared, request)?);
+        new.append(&mut fill(&mut shared, request));
 
         if new.is_empty() || !request.keep {
             note_overruled(request, own, &shared, report)?;
@@ -95,71 +99,57 @@ fn note_overruled(
             let kind = kind.word();
             return Err(Error::new(format!("{kind} {name} {problem}; run `pwhash sync`")));
         }
-        report.warn(kind, name, problem, format!("give the files that {id} owns to the new id"));
+        report.warnings.push(Warning {
+            kind: kind.word(),
+            name: Some(name.to_owned()),
+            problem: format!("{} {name} {problem}", kind.word()),
+            cure: format!("give the files that {id} owns to the new id"),
+            ground: Ground::Rule,
+        });
     }
     Ok(())
 }
 
 /// Gives ids to the wanted names that have none, and returns the new rows.
-fn fill(ledger: &mut Ledger, request: &Request) -> Result<Vec<Allotment>, Error> {
-    let mut lacking = Vec::new();
-    for &(kind, name) in
-        request.wanted.iter().filter(|(kind, name)| ledger.id_of(*kind, name).is_none())
-    {
-        lacking.try_reserve(1)?;
-        lacking.push((kind, name));
-    }
+fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allotment> {
+    let mut lacking = request.wanted.clone();
+    lacking.retain(|&(kind, name)| ledger.id_of(kind, name).is_none());
     // Who wins a collision must not depend on the store's order.
     lacking.sort_unstable();
 
     // If the ledger was lost, the index still knows the ids in use.
     let mut new = Vec::new();
     for &(kind, name) in &lacking {
-        if let Some(id) = request.published.and_then(|index| published_id(index, kind, name)) {
-            add(ledger, &mut new, kind, name, id)?;
+        if let Some(id) = request.published.id_of(kind, name) {
+            add(ledger, &mut new, kind, name, id);
         }
     }
     for (kind, name) in lacking {
-        for id in candidates(kind, name) {
+        for id in candidates(kind, name).filter(|id| !(request.is_claimed)(*id)) {
             if ledger.id_of(kind, name).is_some() {
                 break;
             }
-            if !(request.is_claimed)(id)
-                && request.occupied.objection(IdKind::User, id)?.is_none()
-                && request.occupied.objection(IdKind::Group, id)?.is_none()
-            {
-                add(ledger, &mut new, kind, name, id)?;
+            match request.local.is_free(id) {
+                Ok(true) => add(ledger, &mut new, kind, name, id),
+                Ok(false) => {}
+                // To pass the id over for that would make this host disagree with the others.
+                Err(_) => break,
             }
         }
     }
-    Ok(new)
+    new
 }
 
 /// Adds the row, unless its name or id is taken or the id is not one of ours.
-fn add(
-    ledger: &mut Ledger,
-    new: &mut Vec<Allotment>,
-    kind: IdKind,
-    name: &str,
-    id: u32,
-) -> Result<(), Error> {
-    if ALLOTTED.contains(&id) && !ledger.has_id(id) && ledger.id_of(kind, name).is_none() {
-        ledger.insert(kind, name, id).map_err(Error::new)?;
-        new.try_reserve(1)?;
+fn add(ledger: &mut Ledger, new: &mut Vec<Allotment>, kind: IdKind, name: &str, id: u32) {
+    if ledger.insert(kind, name, id).is_ok() {
         new.push(Allotment { kind, name: name.to_owned(), id });
     }
-    Ok(())
 }
 
-fn published_id(index: &Index, kind: IdKind, name: &str) -> Option<u32> {
-    let key = Key::Name(name.as_bytes());
-    match kind {
-        IdKind::User => Some(index.user(key).ok()??.uid),
-        // A group with no members is a user's own.
-        IdKind::Group => {
-            Some(index.group(key, usize::MAX).ok()?.filter(|group| !group.members.is_empty())?.gid)
-        }
-    }
+/// Why a name that wanted an id has none, if that is only because a source does not answer.
+pub(crate) fn obstacle(local: &LocalAccounts, kind: IdKind, name: &str) -> Option<Unanswered> {
+    candidates(kind, name).find_map(|id| local.is_free(id).err())
 }
 
 /// Hosts of different releases must agree, so this can never change.

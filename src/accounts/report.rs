@@ -1,10 +1,11 @@
 //! What publishing the account index comes to.
 
-use std::collections::TryReserveError;
 use std::{fmt, io};
 
 use pwhash_store::IdKind;
 use serde::Serialize;
+
+use crate::refusal::{Ground, Refusal};
 
 #[derive(Debug, Default, Serialize)]
 pub struct Report {
@@ -13,6 +14,8 @@ pub struct Report {
     pub groups: usize,
     /// Whether the index differed from the store.
     pub changed: bool,
+    /// The users, groups and homes that are held back until an NSS source answers.
+    pub waiting: usize,
     pub warnings: Vec<Warning>,
 }
 
@@ -24,20 +27,45 @@ pub struct Warning {
     pub name: Option<String>,
     pub problem: String,
     pub cure: String,
+    #[serde(skip)]
+    pub(crate) ground: Ground,
 }
 
 impl Report {
-    /// `problem` is the rest of a sentence about the user or group.
-    pub(crate) fn warn(
+    /// `outcome` and the refusal's cause are the rest of a sentence about the user or group.
+    pub(crate) fn warn(&mut self, kind: IdKind, name: &str, outcome: &str, refusal: Refusal) {
+        let (kind, Refusal { cause, cure, ground }) = (kind.word(), refusal);
+        let problem = format!("{kind} {name} {outcome}: {cause}");
+        self.waiting += usize::from(ground == Ground::Unanswered);
+        self.warnings.push(Warning { kind, name: Some(name.to_owned()), problem, cure, ground });
+    }
+
+    /// Turns a refusal into the warning that the user or group is left out.
+    pub(crate) fn admit<T>(
         &mut self,
         kind: IdKind,
         name: &str,
-        problem: impl fmt::Display,
-        cure: String,
-    ) {
-        let kind = kind.word();
-        let problem = format!("{kind} {name} {problem}");
-        self.warnings.push(Warning { kind, name: Some(name.to_owned()), problem, cure });
+        ruling: Result<T, Refusal>,
+    ) -> Option<T> {
+        ruling.map_err(|refusal| self.warn(kind, name, "is left out", refusal)).ok()
+    }
+
+    pub(crate) fn warn_of_machine(&mut self, problem: String, cure: impl Into<String>) {
+        let (cure, ground) = (cure.into(), Ground::Rule);
+        self.warnings.push(Warning { kind: "machine", name: None, problem, cure, ground });
+    }
+
+    pub(crate) fn waiting_users(&self) -> impl Iterator<Item = &str> {
+        let waits = |it: &&Warning| it.kind == "user" && it.ground == Ground::Unanswered;
+        self.warnings.iter().filter(waits).filter_map(|warning| warning.name.as_deref())
+    }
+
+    /// An error if the index lacks something only because an NSS source does not answer.
+    pub fn ensure_complete(&self) -> Result<(), Error> {
+        match self.warnings.iter().find(|warning| warning.ground == Ground::Unanswered) {
+            Some(first) => Err(Error::new(format!("not everything could be checked: {first}"))),
+            None => Ok(()),
+        }
     }
 }
 
@@ -56,7 +84,7 @@ impl fmt::Display for Warning {
     }
 }
 
-/// Why nothing was published. The index is as it was.
+/// Why the index could not be brought up to date.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Error(String);
@@ -78,20 +106,8 @@ impl From<pwhash_store::Error> for Error {
     }
 }
 
-impl From<pwhash_index::Error> for Error {
-    fn from(error: pwhash_index::Error) -> Self {
-        Self(format!("{}: {error}", pwhash_index::PATH))
-    }
-}
-
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
         Self(format!("cannot tell which accounts are local: {error}"))
-    }
-}
-
-impl From<TryReserveError> for Error {
-    fn from(_: TryReserveError) -> Self {
-        Self::new("out of memory")
     }
 }

@@ -1,11 +1,13 @@
 //! What a store says of its users, less all that is secret.
 
-use std::collections::{BTreeMap, TryReserveError};
+use std::collections::{BTreeMap, HashSet};
 
-use pwhash_store::{Record, Store};
+use pwhash_settings::AccountsTable;
+use pwhash_store::{Change, Record, Store};
 
+use crate::published::{Holdings, Published};
+use crate::refusal::Ground;
 use crate::report::{Error, Report, Warning};
-use pwhash_settings::accounts::AccountsTable;
 
 const LONGEST_GECOS: usize = 256;
 
@@ -13,8 +15,15 @@ const LONGEST_GECOS: usize = 256;
 pub(crate) struct Roster {
     /// In order of name.
     pub(crate) people: Vec<Person>,
-    /// Every group that a record names, with the number by which `people` refer to it.
-    pub(crate) groups: BTreeMap<String, u32>,
+    /// Every group that a record names.
+    pub(crate) groups: BTreeMap<String, NamedGroup>,
+}
+
+pub(crate) struct NamedGroup {
+    /// By this, `people` refer to it.
+    pub(crate) number: u32,
+    /// Only changes that are not yet written name it.
+    pub(crate) is_proposed: bool,
 }
 
 pub(crate) struct Person {
@@ -27,19 +36,28 @@ pub(crate) struct Person {
     pub(crate) disabled: bool,
     pub(crate) expires: Option<u32>,
     pub(crate) groups: Box<[u32]>,
+    /// What the index in force gives this name.
+    pub(crate) holds: Option<Holdings>,
+    /// The record is that of a change which is not yet written.
+    pub(crate) is_proposed: bool,
 }
 
 impl Roster {
+    /// The store as it would be after `proposed`.
+    ///
     /// Asks NSS nothing: another source may use SQLite too, and would undo the store's locks.
     pub(crate) fn read(
         store: &mut dyn Store,
+        proposed: &[Change],
         table: &AccountsTable,
+        published: &Published,
         report: &mut Report,
     ) -> Result<Self, Error> {
-        let (mut roster, mut room) = (Self::default(), Ok(()));
+        let mut roster = Self::default();
+        let mut changed: HashSet<&str> = proposed.iter().map(Change::name).collect();
         store.scan(&mut |entry| match entry {
-            Ok(record) if room.is_ok() => room = roster.add(record, table),
-            Ok(_) => {}
+            Ok(record) if changed.contains(record.username.as_str()) => {}
+            Ok(record) => roster.add(record, table, false),
             Err(damaged) => report.warnings.push(Warning {
                 kind: "record",
                 problem: match &damaged.username {
@@ -47,26 +65,34 @@ impl Roster {
                     None => format!("a record is left out: {damaged}"),
                 },
                 name: damaged.username,
-                cure: "mend the record".into(),
+                cure: "fix the record".into(),
+                ground: Ground::Rule,
             }),
         })?;
-        room?;
+        // Of several changes to one name, the last counts.
+        for change in proposed.iter().rev().filter(|change| changed.remove(change.name())) {
+            if let Change::Add(new) | Change::Replace { new, .. } = change {
+                roster.add(new.clone(), table, true);
+            }
+        }
         roster.people.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+        for person in &mut roster.people {
+            person.holds = published.holdings(&person.name);
+        }
         Ok(roster)
     }
 
-    fn add(&mut self, record: Record, table: &AccountsTable) -> Result<(), TryReserveError> {
+    fn add(&mut self, record: Record, table: &AccountsTable, is_proposed: bool) {
         // So that a key is stopped even where sshd does not ask PAM.
         let disabled = record.disabled || !table.admits(&record);
         let number = |name| {
-            let next = self.groups.len() as u32;
-            *self.groups.entry(name).or_insert(next)
+            let number = self.groups.len() as u32;
+            self.groups.entry(name).or_insert(NamedGroup { number, is_proposed }).number
         };
         let mut groups: Vec<u32> = record.groups.into_iter().map(number).collect();
         groups.sort_unstable();
         groups.dedup();
         let given = |path: Option<String>| path.filter(|path| !path.is_empty()).map(Into::into);
-        self.people.try_reserve(1)?;
         self.people.push(Person {
             name: record.username.into(),
             gecos: gecos(record.displayname.as_deref().unwrap_or_default()),
@@ -77,8 +103,9 @@ impl Roster {
             disabled,
             expires: record.expires.map(|day| day.0.clamp(1, i32::MAX.into()) as u32),
             groups: groups.into(),
+            holds: None,
+            is_proposed,
         });
-        Ok(())
     }
 }
 

@@ -7,14 +7,14 @@ use pwhash_store::{Change, Field, Store, escape, escape_field};
 /// More changes than this at once, as in an import, are logged as their number.
 const MOST_LOGGED_SINGLY: usize = 1000;
 
-/// Writes `changes`, logs them, and refreshes the account index.
+/// Writes `changes`, logs them, and refreshes the account index. Changes that ask for what another
+/// account holds are refused.
 pub(crate) fn commit(
     settings: &Settings,
     store: &mut dyn Store,
     changes: &[Change],
 ) -> Result<(), pwhash_store::Error> {
-    store.apply(changes)?;
-    if let Some(warning) = pwhash_accounts::after(settings, store, changes) {
+    if let Some(warning) = pwhash_accounts::apply(settings, store, changes)? {
         note!("pwhash: warning: {}", escape(&warning));
     }
     let place = escape_field(settings.store.to_string().as_bytes());

@@ -2,7 +2,7 @@
 //! A text ends in a NUL.
 
 use crate::Error;
-use crate::format::{Part, take_number};
+use crate::format::{Part, has_separator, take_number};
 
 /// One line of passwd and of shadow.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -38,8 +38,6 @@ pub(crate) trait Entry: Sized {
     const PART: Part;
     fn name(&self) -> &str;
     fn id(&self) -> u32;
-    /// Writes what follows the name.
-    fn encode(&self, out: &mut Vec<u8>) -> Result<(), Error>;
     fn decode(name: String, id: u32, rest: &[u8]) -> Result<Self, Error>;
 }
 
@@ -52,14 +50,6 @@ impl Entry for User {
 
     fn id(&self) -> u32 {
         self.uid
-    }
-
-    fn encode(&self, out: &mut Vec<u8>) -> Result<(), Error> {
-        let expires = self.expires.map_or(0, |day| day.max(1));
-        put_numbers(out, &[self.gid, self.disabled.into(), expires])?;
-        put_text(out, &self.gecos)?;
-        put_text(out, &self.home)?;
-        put_text(out, &self.shell)
     }
 
     fn decode(name: String, uid: u32, mut rest: &[u8]) -> Result<Self, Error> {
@@ -87,10 +77,6 @@ impl Entry for Group {
         self.gid
     }
 
-    fn encode(&self, out: &mut Vec<u8>) -> Result<(), Error> {
-        put_text(out, &self.members)
-    }
-
     fn decode(name: String, gid: u32, mut rest: &[u8]) -> Result<Self, Error> {
         let members = take_text(&mut rest)?;
         Ok(Self { name, gid, members })
@@ -108,10 +94,6 @@ impl Entry for Membership {
         0
     }
 
-    fn encode(&self, out: &mut Vec<u8>) -> Result<(), Error> {
-        put_numbers(out, &self.gids)
-    }
-
     fn decode(name: String, _: u32, mut rest: &[u8]) -> Result<Self, Error> {
         let mut gids = Vec::new();
         gids.try_reserve_exact(rest.len() / 4)?;
@@ -120,27 +102,6 @@ impl Entry for Membership {
         }
         Ok(Self { name, gids })
     }
-}
-
-/// Programs print entries as passwd lines and parse them again, so these would forge fields.
-fn has_separator(text: &str) -> bool {
-    text.bytes().any(|byte| matches!(byte, 0 | b':' | b'\n'))
-}
-
-pub(crate) fn put_numbers(out: &mut Vec<u8>, numbers: &[u32]) -> Result<(), Error> {
-    out.try_reserve(size_of_val(numbers))?;
-    out.extend(numbers.iter().flat_map(|number| number.to_le_bytes()));
-    Ok(())
-}
-
-pub(crate) fn put_text(out: &mut Vec<u8>, text: &str) -> Result<(), Error> {
-    if has_separator(text) {
-        return Err(Error::BadField);
-    }
-    out.try_reserve(text.len() + 1)?;
-    out.extend_from_slice(text.as_bytes());
-    out.push(0);
-    Ok(())
 }
 
 pub(crate) fn take_text(bytes: &mut &[u8]) -> Result<String, Error> {

@@ -17,15 +17,15 @@ use std::ops::Range;
 
 use crate::Error;
 
-const MAGIC: &[u8; 8] = b"pwhashix";
-const VERSION: u32 = 1;
-pub(crate) const HEADER: usize = 36;
-pub(crate) const RECORD_HEAD: usize = 12;
-pub(crate) const SLOT: usize = 8;
+pub const MAGIC: &[u8; 8] = b"pwhashix";
+pub const VERSION: u32 = 1;
+pub const HEADER: usize = 36;
+pub const RECORD_HEAD: usize = 12;
+pub const SLOT: usize = 8;
 
 /// The parts of the file that hold records, numbered in their order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Part {
+pub enum Part {
     Users = 0,
     Groups = 1,
     Memberships = 2,
@@ -39,7 +39,7 @@ pub enum Key<'a> {
 }
 
 impl Key<'_> {
-    pub(crate) fn hash(self, part: Part) -> u64 {
+    pub fn hash(self, part: Part) -> u64 {
         match self {
             Key::Name(name) => stable_hash(2 * part as u32, name),
             Key::Id(id) => stable_hash(2 * part as u32 + 1, &id.to_le_bytes()),
@@ -58,13 +58,18 @@ pub fn stable_hash(seed: u32, bytes: &[u8]) -> u64 {
     hash ^ (hash >> 31)
 }
 
-pub(crate) fn checksum(bytes: &[u8]) -> u32 {
+pub fn checksum(bytes: &[u8]) -> u32 {
     stable_hash(u32::MAX, bytes) as u32
 }
 
 /// The first slot to probe for a key's hash, and the tag that its slot bears.
-pub(crate) fn slot_and_tag(hash: u64, slots: usize) -> (usize, u32) {
+pub fn slot_and_tag(hash: u64, slots: usize) -> (usize, u32) {
     ((((hash >> 32) * slots as u64) >> 32) as usize, hash as u32)
+}
+
+/// Programs print entries as passwd lines and parse them again, so these would forge fields.
+pub fn has_separator(text: &str) -> bool {
+    text.bytes().any(|byte| matches!(byte, 0 | b':' | b'\n'))
 }
 
 /// Takes a number off the front of `bytes`.
@@ -89,14 +94,6 @@ impl Header {
 
     pub(crate) fn slots(&self) -> usize {
         (self.bounds[4] - self.table()) as usize / SLOT
-    }
-
-    pub(crate) fn encode(&self) -> Vec<u8> {
-        let mut bytes = MAGIC.to_vec();
-        bytes.extend(VERSION.to_le_bytes());
-        bytes.extend(self.bounds.iter().flat_map(|bound| bound.to_le_bytes()));
-        bytes.extend(checksum(&bytes).to_le_bytes());
-        bytes
     }
 
     pub(crate) fn decode(bytes: &[u8; HEADER], file_length: u64) -> Result<Self, Error> {

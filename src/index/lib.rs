@@ -1,28 +1,24 @@
 //! The public account index: names, ids and groups, and never a hash.
 //!
-//! A [`Builder`] lays the file out, [`replace`] puts it in place, and an [`Index`] finds an entry
-//! in three small reads however many there are. `format.rs` describes the bytes.
+//! An [`Index`] finds an entry in three small reads however many there are. [`format`](mod@format)
+//! describes the bytes, and the crate `pwhash-accounts` writes them.
 
 #![forbid(unsafe_code)]
 
 mod entry;
-mod format;
+pub mod format;
 mod read;
-#[cfg(test)]
-mod tests;
-mod write;
 
 use std::{fmt, io};
 
 pub use entry::{Group, Membership, User};
 pub use format::{Key, stable_hash};
 pub use read::{Cursor, Index};
-pub use write::{Builder, holds, replace};
 
 /// Where the NSS library looks.
 pub const PATH: &str = "/var/lib/pwhash/accounts";
 
-/// Why an index could not be read or built. Making one allocates nothing.
+/// Why an index could not be read. Making one allocates nothing.
 #[derive(Debug)]
 pub enum Error {
     Io(io::Error),
@@ -31,10 +27,8 @@ pub enum Error {
     Version(u32),
     /// Whoever can write the index can hand out uid 0.
     WorldWritable,
-    /// An entry is longer than the reader has room for, or the whole file would pass 4 GiB.
+    /// An entry is longer than the reader has room for.
     TooLarge,
-    /// A name is empty, or a field holds a character that would end it in passwd or group.
-    BadField,
 }
 
 impl fmt::Display for Error {
@@ -44,8 +38,7 @@ impl fmt::Display for Error {
             Self::Damaged => f.write_str("the index is damaged"),
             Self::Version(version) => write!(f, "the index has the unknown version {version}"),
             Self::WorldWritable => f.write_str("anyone may write the index"),
-            Self::TooLarge => f.write_str("the index is too large"),
-            Self::BadField => f.write_str("a name is empty, or a field holds a separator"),
+            Self::TooLarge => f.write_str("an entry of the index is too large"),
         }
     }
 }

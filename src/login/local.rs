@@ -12,6 +12,8 @@ use pwhash_index::{Index, Key};
 pub const ALLOTTED: RangeInclusive<u32> = 1_879_048_192..=2_147_352_575;
 /// The ids of `nobody`, and -1, at both widths that `uid_t` has had.
 pub const NOBODY: [u32; 4] = [65_534, 65_535, u32::MAX - 1, u32::MAX];
+/// What the other NSS sources told the last sync, which `pwhash-accounts` writes and describes.
+pub const SOURCES: &str = "/var/lib/pwhash/sources";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Origin {
@@ -41,6 +43,10 @@ pub(crate) fn origin(name: &str) -> io::Result<Origin> {
         // says "not found" when it fails to read that file and then asks the next source.
         _ => uid_in_passwd(name)?,
     };
+    let uid = match (uid, &answer) {
+        (None, Ok(None)) => uid_in_silent_source(name)?,
+        _ => uid,
+    };
     if let Some(uid) = uid {
         let ordinary = uid != 0 && !NOBODY.contains(&uid) && uid >= lowest_id("UID_MIN")?;
         return Ok(Origin::Local { ordinary });
@@ -63,7 +69,7 @@ fn indexed(name: &str) -> Result<Option<pwhash_index::User>, pwhash_index::Error
 
 /// Is this answer from NSS one that our library gave for `ours`? An allotted uid settles it, even
 /// if a cache has kept the other fields from before the last sync.
-pub fn is_ours(user: &unistd::User, ours: &pwhash_index::User) -> bool {
+fn is_ours(user: &unistd::User, ours: &pwhash_index::User) -> bool {
     let same_fields = user.passwd.as_bytes() == b"x"
         && user.gid.as_raw() == ours.gid
         && user.gecos.as_bytes() == ours.gecos.as_bytes()
@@ -77,7 +83,7 @@ fn looks_allotted(user: &unistd::User) -> bool {
 }
 
 /// glibc reports "not found" as an error when the last source that it asked is not set up.
-pub fn settled<T>(answer: nix::Result<Option<T>>) -> io::Result<Option<T>> {
+fn settled<T>(answer: nix::Result<Option<T>>) -> io::Result<Option<T>> {
     match answer {
         Err(Errno::ENOENT | Errno::ESRCH) => Ok(None),
         answer => Ok(answer?),
@@ -89,6 +95,18 @@ fn uid_in_passwd(name: &str) -> io::Result<Option<u32>> {
         Some((found, uid)) if found == name => ControlFlow::Break(uid),
         _ => ControlFlow::Continue(()),
     })
+}
+
+/// glibc also says "not found" for the user of a directory that is down, and then only the last
+/// sync can tell whose the name is.
+fn uid_in_silent_source(name: &str) -> io::Result<Option<u32>> {
+    let found = each_line(SOURCES, |line| match line.splitn(4, ' ').collect::<Vec<_>>()[..] {
+        ["user", _, uid, user] if user == name => ControlFlow::Break(uid.parse().ok()),
+        ["waiting", user] if user == name => ControlFlow::Break(None),
+        _ => ControlFlow::Continue(()),
+    })?;
+    let unsettled = || io::Error::other("an NSS source did not answer for it; run `pwhash sync`");
+    found.map(|uid| uid.ok_or_else(unsettled)).transpose()
 }
 
 /// The first and third fields of a line of passwd or group.

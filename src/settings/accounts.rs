@@ -10,6 +10,8 @@ use serde::Deserialize;
 #[serde(default, deny_unknown_fields)]
 pub struct AccountsTable {
     pub home: Option<Template>,
+    /// Where a record may name its home. Absent means /home, /srv and the base of `home`.
+    pub homes: Option<Vec<Directory>>,
     pub shell: Option<Template>,
     /// The primary group of a record that names none. Without it each user has a group of their own.
     pub gid: Option<Id>,
@@ -71,6 +73,12 @@ impl Template {
     pub fn fill(&self, name: &str) -> String {
         self.0.replace("{name}", name)
     }
+
+    /// The directory under which the paths of all names lie. `None` if all names share one path.
+    pub fn base(&self) -> Option<&str> {
+        let (before, _) = self.0.split_once("{name}")?;
+        Some(&before[..=before.rfind('/')?])
+    }
 }
 
 impl TryFrom<String> for Template {
@@ -84,6 +92,22 @@ impl TryFrom<String> for Template {
         } else {
             Ok(Self(text))
         }
+    }
+}
+
+/// An absolute path with no placeholder.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Directory(pub String);
+
+impl TryFrom<String> for Directory {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let is_sound = is_plain_path(&text) && !text.contains(['{', '}']);
+        is_sound
+            .then_some(Self(text))
+            .ok_or("expected an absolute path with no colon or placeholder")
     }
 }
 

@@ -3,12 +3,15 @@
 mod check;
 mod check_pam;
 mod grants;
+mod homes;
 mod ids;
 mod nss;
+mod rivals;
+mod sources;
 mod sync;
 mod verdicts;
 
-use pwhash_tests::Host;
+use pwhash_tests::{Host, Ran};
 
 const STORE: &str = "/etc/pwhash/users.yml";
 const INDEX: &str = "/var/lib/pwhash/accounts";
@@ -60,6 +63,12 @@ fn sync(host: &Host) -> String {
 /// Our own source's answer, or nothing.
 fn getent(host: &Host, query: &str) -> String {
     host.sh(&format!("getent -s pwhash {query} || [ $? = 2 ]")).ok().trim_end().to_owned()
+}
+
+/// `pwhash user` with these words, and a hash for a new user.
+fn user(host: &Host, words: &str) -> Ran {
+    let hash = if words.starts_with("add ") { format!("--hash '{HASH}'") } else { String::new() };
+    host.sh(&format!("pwhash user {words} {hash}"))
 }
 
 #[track_caller]

@@ -4,7 +4,7 @@ use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use pwhash_accounts::{FOLDER, INDEX, LEDGER};
+use pwhash_accounts::{INDEX, LEDGER, SOURCES, STATE_DIRECTORY};
 
 use super::findings::{Findings, quoted};
 
@@ -22,11 +22,14 @@ pub(super) fn check_store(path: &Path, findings: &mut Findings) {
 }
 
 pub(super) fn check_index(findings: &mut Findings) {
-    for folder in Path::new(FOLDER).ancestors().filter(|folder| !lets_anyone_in(folder)) {
-        let message = format!("users cannot reach the account index through {}", folder.display());
-        findings.problem("files", message, format!("chmod o+x {}", folder.display()));
+    for directory in
+        Path::new(STATE_DIRECTORY).ancestors().filter(|directory| !lets_anyone_in(directory))
+    {
+        let message =
+            format!("users cannot reach the account index through {}", directory.display());
+        findings.problem("files", message, format!("chmod o+x {}", directory.display()));
     }
-    for path in [FOLDER, INDEX, LEDGER] {
+    for path in [STATE_DIRECTORY, INDEX, LEDGER, SOURCES] {
         let is_shared = |it: fs::Metadata| {
             it.uid() != 0 || it.mode() & if it.gid() == 0 { 0o002 } else { 0o022 } != 0
         };
@@ -41,13 +44,14 @@ pub(super) fn check_index(findings: &mut Findings) {
 
 pub(super) fn check_folders(file: &Path, findings: &mut Findings) {
     // The sticky bit keeps others from replacing what is not theirs.
-    let is_open = |folder: &&Path| fs::metadata(folder).is_ok_and(|it| it.mode() & 0o1002 == 0o002);
-    for folder in file.ancestors().skip(1).filter(is_open) {
-        let message = format!("anyone may replace what is in {}", folder.display());
-        findings.problem("files", message, format!("chmod o-w {}", quoted(folder.display())));
+    let is_open =
+        |directory: &&Path| fs::metadata(directory).is_ok_and(|it| it.mode() & 0o1002 == 0o002);
+    for directory in file.ancestors().skip(1).filter(is_open) {
+        let message = format!("anyone may replace what is in {}", directory.display());
+        findings.problem("files", message, format!("chmod o-w {}", quoted(directory.display())));
     }
 }
 
-fn lets_anyone_in(folder: &Path) -> bool {
-    !fs::metadata(folder).is_ok_and(|it| it.mode() & 0o001 == 0)
+fn lets_anyone_in(directory: &Path) -> bool {
+    !fs::metadata(directory).is_ok_and(|it| it.mode() & 0o001 == 0)
 }

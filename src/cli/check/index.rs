@@ -35,6 +35,10 @@ pub(super) fn check(
             Some(Ok(report)) => {
                 if report.changed {
                     findings.problem("index", format!("{INDEX} is stale"), "pwhash sync");
+                } else if report.waiting > 0 {
+                    let message =
+                        format!("{INDEX} is incomplete, as an NSS source does not answer");
+                    findings.problem("index", message, "start that source, then run `pwhash sync`");
                 } else {
                     findings.ok(
                         "index",
@@ -47,7 +51,7 @@ pub(super) fn check(
                 findings.problem(
                     "index",
                     error.context("it cannot be refreshed"),
-                    "mend that, then run `pwhash sync`",
+                    "fix that, then run `pwhash sync`",
                 );
                 Vec::new()
             }
@@ -77,7 +81,7 @@ pub(super) fn check(
 
 fn try_sync(machine: &Machine, settings: &Settings) -> anyhow::Result<pwhash_accounts::Report> {
     let options = Options { dry_run: true, ..Options::default() };
-    Ok(pwhash_accounts::sync(settings, machine.context.open(settings)?.as_mut(), options)?)
+    Ok(pwhash_accounts::sync(settings, machine.context.open(settings)?.as_mut(), &options)?)
 }
 
 /// Returns whether glibc would ask us about users.

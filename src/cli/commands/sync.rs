@@ -18,8 +18,11 @@ pub(crate) struct Args {
     /// Let a store with no users empty the index
     #[arg(long)]
     allow_empty: bool,
-    /// Only print the store's path, or nothing for PostgreSQL
-    #[arg(long, conflicts_with_all = ["dry_run", "allow_empty"])]
+    /// Do not wait for this NSS source if it is down, and check with it later; may be repeated
+    #[arg(long, value_name = "SOURCE")]
+    without: Vec<String>,
+    /// Only print the store's path, or nothing for a database server
+    #[arg(long, conflicts_with_all = ["dry_run", "allow_empty", "without"])]
     print_store: bool,
 }
 
@@ -35,8 +38,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         return Ok(Answer::Yes);
     }
 
-    let options = Options { dry_run: args.dry_run, allow_empty: args.allow_empty };
-    let report = pwhash_accounts::sync(&settings, context.open(&settings)?.as_mut(), options)?;
+    let options =
+        Options { dry_run: args.dry_run, allow_empty: args.allow_empty, without: args.without };
+    let report = pwhash_accounts::sync(&settings, context.open(&settings)?.as_mut(), &options)?;
     if context.json {
         output::print_json(&report)?;
     } else {
@@ -50,6 +54,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             nsswitch::PATH
         );
     }
+    report.ensure_complete()?;
     Ok(Answer::Yes)
 }
 
@@ -61,6 +66,7 @@ fn show(report: &Report, dry_run: bool) {
         note!("pwhash: warning: and {more} more, which --json lists");
     }
     let outcome = match (report.changed, dry_run) {
+        (false, _) if report.waiting > 0 => "unchanged",
         (false, _) => "up to date",
         (true, false) => "published",
         (true, true) => "would be published",

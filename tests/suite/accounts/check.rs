@@ -8,6 +8,8 @@ use super::*;
 /// A host on which `check` has nothing to say against ann.
 pub(super) fn healthy() -> Host {
     let host = published(&["ann; groups: [dev]; shell: /bin/sh; home: /var/lib/ann"]);
+    configure(&host, "accounts.homes = [\"/var/lib\"]");
+    sync(&host);
     write_stack(
         &host,
         "sshd",
@@ -107,13 +109,13 @@ fn settings_store_and_modes() {
             ("chmod 666 /var/lib/pwhash/ids", "problem files: …chmod o-w /var/lib/pwhash/ids"),
             (
                 "sed -i '1s,$, store=postgresql:///x?host=/run/none,' /etc/pam.d/sshd",
-                "warning service: a stack names postgresql:///x",
+                "problem store: …/run/none",
             ),
             ("chmod 700 /var/lib/pwhash", "problem files: …chmod o+x /var/lib/pwhash"),
             ("chown 1000 /var/lib/pwhash", "problem files: …chown root:root /var/lib/pwhash"),
             (
                 "echo 'store = \"postgresql:///x?host=/run/none\"' > $conf",
-                "problem service: …pwhash.service",
+                "problem store: …/run/none",
             ),
         ],
     );

@@ -18,16 +18,16 @@ fn each_record_that_would_be_a_privilege_is_left_out_with_its_reason() {
         ("i; gid: 3333", "its gid 3333 belongs to a local group"),
         ("j; uid: 5000", "another user has its uid 5000 too"),
         ("k; uid: 5000", "another user has its uid 5000 too"),
-        ("l; home: /root/.ssh", "its home lies in a system folder"),
-        ("m; home: /home/../etc/cron.d", "its home lies in a system folder or a hidden one"),
-        ("m1; home: /var/run/systemd/system/ssh.service.d", "its home lies in a system folder"),
-        ("m2; home: //proc/1/root/etc/cron.d", "its home lies in a system folder"),
-        ("m3; home: /var/lib/polkit-1/localauthority", "its home lies in a system folder"),
+        ("l; home: /root/.ssh", "its home lies in a system directory"),
+        ("m; home: /home/../etc/cron.d", "its home lies in a system directory or a hidden one"),
+        ("m1; home: /var/run/systemd/system/ssh.service.d", "its home lies in a system directory"),
+        ("m2; home: //proc/1/root/etc/cron.d", "its home lies in a system directory"),
+        ("m3; home: /var/lib/polkit-1/localauthority", "its home lies in a system directory"),
         ("o; shell: nologin", "its shell is not an absolute path"),
         ("p; home: '/a:0'", "its home is not an absolute path"),
     ];
     let mut users = cases.map(|(user, _)| user).to_vec();
-    users.extend(["ann; uid: 2000", "bob; uid: 165536; home: /var/lib/bob"]);
+    users.extend(["ann; uid: 2000", "bob; uid: 165536; home: /srv/bob"]);
     let host = host_with(&users);
     host.write("/etc/login.defs", "UID_MIN 2000\nGID_MIN 1000\n");
     host.write("/etc/subuid", "lou:100000:65536\nmay:110000:10\n");
@@ -81,7 +81,8 @@ fn a_display_name_forges_no_field_and_no_order_to_pam_umask() {
 
 #[test]
 fn a_local_or_privileged_group_is_left_out_in_any_case() {
-    let refused = ["sudo", "wheel", "admin", "docker", "lxd", "www-data", "WHEEL", "Root"];
+    let refused =
+        ["sudo", "wheel", "admin", "docker", "lxd", "libvirt", "www-data", "WHEEL", "Root"];
     let host = host_with(&[&format!("ann; groups: [dev, {}]", refused.join(", "))]);
     let warnings = sync(&host);
     for group in refused {

@@ -37,26 +37,22 @@ fn once_there_is_an_index_every_write_refreshes_it() {
 }
 
 #[test]
-fn passwd_refreshes_it_by_the_machines_settings_and_not_by_its_arguments() {
+fn a_write_refreshes_it_by_the_machines_settings_and_not_by_its_own_options() {
     let host = published(&["ann"]);
-    edit(&host, &["ann", "bob"]);
-    let arguments = "hash.scheme=sha512-crypt accounts.home=/elsewhere";
-    host.login(Login::passwd(arguments, "ann", &["new secret", "new secret"])).expect(SUCCESS, "");
+    user(&host, "add bob --set accounts.home=/elsewhere").ok();
     assert_has(&getent(&host, "passwd bob"), ":/home/bob:");
 }
 
 #[test]
-fn a_new_password_alone_does_not_rebuild_a_large_index() {
-    let host = Host::new();
-    let users: String = (0..12_000).map(|number| format!("user{number}:{HASH}\n")).collect();
-    host.write("/etc/users", &users);
-    host.configure("store = \"/etc/users\"\nhash.scheme = \"sha512-crypt\"");
-    sync(&host);
-    host.write("/etc/users", format!("{users}ann:{HASH}\n"));
-    host.pwhash(&["user", "passwd", "user1"], "new secret\n").ok();
-    assert_eq!(getent(&host, "passwd ann"), "");
-    host.pwhash(&["user", "remove", "user1"], "").ok();
-    assert_eq!(uid(&host, "ann"), ANN);
+fn a_new_password_leaves_it_alone() {
+    let host = published(&["ann"]);
+    edit(&host, &["ann", "bob"]);
+    let passwd = Login::passwd("hash.scheme=sha512-crypt", "ann", &["new secret", "new secret"]);
+    host.login(passwd).expect(SUCCESS, "");
+    user(&host, &format!("passwd ann --hash '{HASH}'")).ok();
+    assert_eq!(names(&host), "ann");
+    user(&host, "set ann --displayname Ann").ok();
+    assert_eq!(names(&host), "ann bob");
 }
 
 #[test]

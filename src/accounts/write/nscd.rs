@@ -1,4 +1,4 @@
-//! Tells nscd to forget users and groups, as `nscd --invalidate` does, but with no child process.
+//! Tells nscd to forget users and groups, as `nscd --invalidate` does.
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::time::Duration;

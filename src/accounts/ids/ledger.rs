@@ -10,12 +10,13 @@ use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
 use std::{fs, io};
 
+use pwhash_login::local::ALLOTTED;
 use pwhash_store::IdKind;
 
+use crate::LEDGER;
 use crate::report::Error;
-use pwhash_login::local::ALLOTTED;
+use crate::write::file;
 
-pub const PATH: &str = "/var/lib/pwhash/ids";
 const MAGIC: &str = "pwhash-ids ";
 const VERSION: &str = "1";
 
@@ -54,7 +55,6 @@ impl Ledger {
             return Err("the name has another id");
         }
         let names = if kind == IdKind::User { &mut self.users } else { &mut self.groups };
-        names.try_reserve(1).and_then(|()| self.ids.try_reserve(1)).map_err(|_| "out of memory")?;
         if !self.ids.insert(id) {
             return Err("the id has another name");
         }
@@ -65,21 +65,20 @@ impl Ledger {
     /// A missing file is an empty ledger. A damaged one is an error, since to go on without a line
     /// could give its id to someone else.
     pub(crate) fn read() -> Result<Self, Error> {
-        match fs::read(PATH) {
+        match fs::read(LEDGER) {
             Ok(bytes) => Self::parse(&bytes).map_err(|(line, cause)| {
                 Error::new(format!(
-                    "{PATH}:{line}: {cause}; mend the line, or restore the file from a backup"
+                    "{LEDGER}:{line}: {cause}; fix the line, or restore the file from a backup"
                 ))
             }),
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Self::default()),
-            Err(error) => Err(Error::io(PATH, error)),
+            Err(error) => Err(Error::io(LEDGER, error)),
         }
     }
 
     /// The caller holds the lock.
     pub(crate) fn write(&self) -> Result<(), Error> {
-        let text = self.text()?;
-        pwhash_index::replace(PATH, text.as_bytes()).map_err(|error| Error::io(PATH, error))
+        file::replace(LEDGER, self.text().as_bytes()).map_err(|error| Error::io(LEDGER, error))
     }
 
     fn parse(bytes: &[u8]) -> Result<Self, (usize, &'static str)> {
@@ -103,20 +102,15 @@ impl Ledger {
         Ok(ledger)
     }
 
-    fn text(&self) -> Result<String, Error> {
-        let mut rows = Vec::new();
-        rows.try_reserve_exact(self.ids.len())?;
-        rows.extend(self.rows());
+    fn text(&self) -> String {
+        let mut rows: Vec<_> = self.rows().collect();
         rows.sort_unstable_by_key(|(_, _, id)| *id);
         let mut text = format!("{MAGIC}{VERSION}\n");
-        text.try_reserve_exact(
-            rows.iter().map(|(_, name, _)| name.len() + "group 1879048192 \n".len()).sum(),
-        )?;
         for (kind, name, id) in rows {
             // Writing to a String cannot fail.
             let _ = writeln!(text, "{} {id} {name}", kind.word());
         }
-        Ok(text)
+        text
     }
 }
 
@@ -131,7 +125,7 @@ fn parse_row(line: &str) -> Option<(IdKind, &str, u32)> {
 mod tests {
     use super::*;
 
-    const SAMPLE: &str = include_str!("../../tests/samples/ids-v1");
+    const SAMPLE: &str = include_str!("../../../tests/samples/ids-v1");
 
     #[test]
     fn the_sample_of_version_1_opens_and_is_written_back_the_same() {
@@ -139,7 +133,7 @@ mod tests {
         assert_eq!(ledger.id_of(IdKind::User, "ann"), Some(1_879_048_192));
         assert_eq!(ledger.id_of(IdKind::Group, "ann"), Some(1_900_000_000));
         assert_eq!(ledger.id_of(IdKind::Group, "dev ops"), Some(2_147_352_575));
-        assert_eq!(ledger.text().unwrap(), SAMPLE);
+        assert_eq!(ledger.text(), SAMPLE);
     }
 
     #[test]

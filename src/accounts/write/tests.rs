@@ -1,7 +1,12 @@
+//! What the writer lays out, the reader of `pwhash-index` finds again.
+
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
-use super::*;
+use pwhash_index::{Cursor, Error, Group, Index, Key, Membership, User};
+
+use super::file::{holds, replace};
+use super::index::IndexBuilder;
 
 const SAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/samples/accounts-v1");
 
@@ -23,7 +28,7 @@ fn staff() -> Group {
 }
 
 fn build(numbers: impl IntoIterator<Item = u32>) -> Vec<u8> {
-    let mut builder = Builder::default();
+    let mut builder = IndexBuilder::default();
     builder.group(&staff()).unwrap();
     let (name, gids) = ("user2".into(), vec![27, 4000]);
     builder.membership(&Membership { name, gids }).unwrap();
@@ -56,6 +61,11 @@ fn the_sample_of_version_1_opens() {
     assert_eq!(index.group(Key::Id(4000), 99).unwrap(), Some(staff()));
     let membership = index.membership(b"user2").unwrap().unwrap();
     assert_eq!(membership.gids, [27, 4000]);
+}
+
+#[test]
+fn the_writer_still_gives_the_bytes_of_version_1() {
+    assert!(build(0..3) == fs::read(SAMPLE).unwrap());
 }
 
 #[test]
@@ -119,8 +129,8 @@ fn a_file_cut_short_or_from_a_later_release_is_refused() {
 fn a_field_that_would_forge_a_passwd_line_is_refused() {
     for gecos in ["a:0:0", "a\nroot", "a\0"] {
         let gecos = gecos.into();
-        let added = Builder::default().user(&User { gecos, ..user(0) });
-        assert!(matches!(added, Err(Error::BadField)));
+        let added = IndexBuilder::default().user(&User { gecos, ..user(0) });
+        assert!(added.unwrap_err().to_string().contains("separator"));
     }
 }
 

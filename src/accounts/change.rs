@@ -1,0 +1,139 @@
+//! Changes a store on the administrator's behalf: never at another account's cost, and with the
+//! index kept in step.
+
+use std::collections::{HashMap, HashSet};
+
+use pwhash_settings::Settings;
+use pwhash_store::{Change, ErrorKind, Record, Store};
+
+use crate::publish::{Occasion, Options, publish, rehearse, settings_of_index};
+use crate::refusal::{Claim, Ground};
+use crate::report::{Error, Warning};
+use crate::write::lock::Lock;
+
+/// Writes `changes` and refreshes the index, if there is one and this store feeds it. Returns what
+/// their author should be told. If one of them asks for another account's name, uid, home or
+/// group, none is written.
+pub fn apply(
+    settings: &Settings,
+    store: &mut dyn Store,
+    changes: &[Change],
+) -> Result<Option<String>, pwhash_store::Error> {
+    let stale = |error: Error| {
+        Some(format!("the change is stored, but the account index is stale: {error}"))
+    };
+    let machine = match changes.iter().any(shows_in_index).then(|| settings_of_index(settings)) {
+        None | Some(Ok(None)) => return store.apply(changes).map(|()| None),
+        Some(Err(error)) => return store.apply(changes).map(|()| stale(error)),
+        Some(Ok(Some(machine))) => machine,
+    };
+
+    let claims = Claims::of(changes);
+    // Held from the check to the end, so that two commands cannot both take one uid.
+    let lock = (!claims.is_empty()).then(Lock::take);
+    // What stops the rehearsal also stops the refresh, which reports it. No account is at risk,
+    // since the holder wins whenever the index is next published.
+    if lock.is_some()
+        && let Ok(report) = rehearse(&machine, store, changes)
+    {
+        let clashes = report.warnings.iter().filter(|warning| claims.have_caused(warning));
+        if let Some(clashes) = summary(clashes, |more| format!("{more} more users or groups clash"))
+        {
+            let message =
+                format!("{}: nothing was changed, because afterwards {clashes}", settings.store);
+            return Err(pwhash_store::Error::new(ErrorKind::Unsupported, message));
+        }
+    }
+    store.apply(changes)?;
+
+    let allow_empty = changes.iter().any(|change| matches!(change, Change::Remove(_)));
+    let options = Options { allow_empty, ..Options::default() };
+    let report = lock
+        .unwrap_or_else(Lock::take)
+        .and_then(|_lock| publish(&machine, store, &options, Occasion::Refresh));
+    Ok(report.map_or_else(stale, |report| news(&report.warnings, changes)))
+}
+
+/// What changes ask for that their records did not have.
+#[derive(Default)]
+struct Claims<'a> {
+    by_user: HashMap<&'a str, Vec<Claim>>,
+    groups: HashSet<&'a str>,
+}
+
+impl<'a> Claims<'a> {
+    fn of(changes: &'a [Change]) -> Self {
+        let mut claims = Self::default();
+        for change in changes {
+            let (old, new) = match change {
+                Change::Add(new) => (None, new),
+                Change::Replace { old, new } => (Some(old), new),
+                Change::Remove(_) => continue,
+            };
+            for (claim, is_new) in [
+                (Claim::Name, old.is_none()),
+                (Claim::Uid, old.is_none_or(|old| old.uid != new.uid)),
+                (Claim::Home, old.is_none_or(|old| old.home != new.home)),
+            ] {
+                if is_new {
+                    claims.by_user.entry(&new.username).or_default().push(claim);
+                }
+            }
+            let joined =
+                new.groups.iter().filter(|group| old.is_none_or(|old| !old.groups.contains(group)));
+            claims.groups.extend(joined.map(String::as_str));
+        }
+        claims
+    }
+
+    fn is_empty(&self) -> bool {
+        self.by_user.is_empty() && self.groups.is_empty()
+    }
+
+    /// A clash that the store had before must not stop other changes to the same record.
+    fn have_caused(&self, warning: &Warning) -> bool {
+        match (warning.ground, warning.name.as_deref()) {
+            (Ground::Taken(_), Some(name)) if warning.kind == "group" => self.groups.contains(name),
+            (Ground::Taken(claim), Some(name)) => {
+                self.by_user.get(name).is_some_and(|it| it.contains(&claim))
+            }
+            _ => false,
+        }
+    }
+}
+
+/// Sums up the warnings that `changes` may have caused. The rest would be repeated at every write.
+fn news(warnings: &[Warning], changes: &[Change]) -> Option<String> {
+    let is_news = |warning: &&Warning| match changes {
+        _ if warning.name.is_none() => warning.kind == "machine",
+        [Change::Add(new) | Change::Replace { new, .. }] => {
+            warning.concerns(&new.username, &new.groups)
+        }
+        _ => changes.iter().any(|change| matches!(change, Change::Add(_))),
+    };
+    let news = summary(warnings.iter().filter(is_news), |more| {
+        format!("`pwhash sync` shows {more} more")
+    })?;
+    Some(format!("in the account index, {news}"))
+}
+
+/// The first of `warnings`, and a word on how many follow.
+fn summary<'a>(
+    mut warnings: impl Iterator<Item = &'a Warning>,
+    rest: impl Fn(usize) -> String,
+) -> Option<String> {
+    let first = warnings.next()?;
+    Some(match warnings.count() {
+        0 => first.to_string(),
+        more => format!("{first} ({})", rest(more)),
+    })
+}
+
+/// The index holds neither a hash nor its age.
+fn shows_in_index(change: &Change) -> bool {
+    let Change::Replace { old, new } = change else {
+        return true;
+    };
+    let Record { password_changed, must_change, .. } = *old;
+    *old != Record { password: old.password.clone(), password_changed, must_change, ..new.clone() }
+}

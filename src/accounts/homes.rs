@@ -1,0 +1,300 @@
+//! Gives each user a home. pam_mkhomedir makes a missing one as root and hands it to the user, so
+//! a record's home counts only where no user can steer that, now or later. A user whose record's
+//! home does not count gets the default one.
+
+mod places;
+mod route;
+
+use std::collections::BTreeMap;
+use std::ops::Bound;
+use std::path::{Path, PathBuf};
+
+use pwhash_settings::AccountsTable;
+use pwhash_store::IdKind;
+
+use self::places::{Places, is_sensitive};
+use self::route::Tracer;
+use crate::local::LocalAccounts;
+use crate::refusal::{Claim, Refusal, change_or_map, toml_key};
+use crate::report::Report;
+use crate::roster::Person;
+
+/// A user who needs a home, and their uid.
+pub(crate) type Resident<'a> = (&'a Person, u32);
+
+pub(crate) struct Homes<'a> {
+    table: &'a AccountsTable,
+    local: &'a LocalAccounts<'a>,
+    tracer: Tracer,
+    places: Places,
+    /// Every home so far, with its links followed.
+    taken: BTreeMap<PathBuf, Holder<'a>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Holder<'a> {
+    Local(&'a str),
+    Ours(&'a str),
+    /// The one home that `[accounts] home` gives to everyone.
+    Everyone,
+}
+
+/// How far a user has come. Each of the two is tried at most once.
+#[derive(Default)]
+struct Tried {
+    record: Option<Result<(), Box<Refusal>>>,
+    default: Option<Result<(), Box<Refusal>>>,
+}
+
+impl<'a> Homes<'a> {
+    pub(crate) fn new(table: &'a AccountsTable, local: &'a LocalAccounts<'a>) -> Self {
+        let tracer = Tracer::new();
+        let places = Places::new(table, &tracer);
+        let shared = table.home.iter().filter(|home| home.base().is_none());
+        let shared = shared.map(|home| (home.fill(""), Holder::Everyone));
+        let mapped = (table.users.iter())
+            .filter_map(|(name, map)| Some((map.home.as_ref()?.fill(name), Holder::Ours(name))));
+        let listed = local.homes.iter().map(|(name, home)| (home.clone(), Holder::Local(name)));
+        let fixed = shared.chain(mapped).chain(listed);
+        let taken = fixed.map(|(home, holder)| (tracer.trace(home.as_ref()).end, holder)).collect();
+        Self { table, local, tracer, places, taken }
+    }
+
+    /// A record that aims its home at the system is not a person's, and gets no account.
+    pub(crate) fn screen(&self, person: &Person) -> Result<(), Refusal> {
+        match self.asked(person).map(Path::new) {
+            Some(home) if is_sensitive(home, self.places.base_of(home)) => Err(Refusal::by_rule(
+                "its home lies in a system directory or a hidden one",
+                change_or_map(&person.name, "home"),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// The home of each of `residents`, or `None` for one who is left out.
+    pub(crate) fn assign(
+        mut self,
+        residents: &[Resident<'a>],
+        report: &mut Report,
+    ) -> Vec<Option<String>> {
+        self.check_default_base(report);
+        let mut tried: Vec<Tried> = residents.iter().map(|_| Tried::default()).collect();
+        let mut order: Vec<usize> = (0..residents.len()).collect();
+        order.retain(|&at| self.mapped(residents[at].0).is_none());
+        // Of two homes, one within the other, the outer comes first.
+        order.sort_by_cached_key(|&at| {
+            self.asked(residents[at].0).map(|home| Path::new(home).iter().count())
+        });
+
+        // Holders come first, and changes that are not yet written last. Within each class default
+        // homes come first, even those that are only needed if the record's home stops counting.
+        for class in [Class::Holder, Class::Stored, Class::Proposed] {
+            for &at in &order {
+                let (person, uid) = residents[at];
+                let home = self.default(person);
+                if Class::of(person, &home) == class {
+                    tried[at].default =
+                        Some(self.take_default(person, uid, &home).map_err(Box::new));
+                }
+            }
+            for &at in &order {
+                let (person, uid) = residents[at];
+                if let Some(home) =
+                    self.asked(person).filter(|home| Class::of(person, home) == class)
+                {
+                    tried[at].record = Some(self.take_asked(person, uid, home).map_err(Box::new));
+                }
+            }
+        }
+        self.taken.clear();
+        residents
+            .iter()
+            .zip(tried)
+            .map(|((person, _), tried)| self.settle(person, tried, report))
+            .collect()
+    }
+
+    fn settle(&self, person: &Person, tried: Tried, report: &mut Report) -> Option<String> {
+        if let Some(Ok(())) = tried.record {
+            return self.asked(person).map(str::to_owned);
+        }
+        let home = self.mapped(person).unwrap_or_else(|| self.default(person));
+        let default = tried.default.unwrap_or(Ok(())).map_err(|refusal| *refusal);
+        if let Some(Err(refusal)) = tried.record {
+            let instead = if default.is_ok() { format!(", and has {home}") } else { String::new() };
+            let outcome = format!("does not get the home {}{instead}", self.asked(person)?);
+            report.warn(IdKind::User, &person.name, &outcome, *refusal);
+        }
+        report.admit(IdKind::User, &person.name, default).map(|()| home)
+    }
+
+    fn mapped(&self, person: &Person) -> Option<String> {
+        Some(self.table.users.get(&*person.name)?.home.as_ref()?.fill(&person.name))
+    }
+
+    fn default(&self, person: &Person) -> String {
+        let name = &*person.name;
+        self.table.home.as_ref().map_or_else(|| format!("/home/{name}"), |home| home.fill(name))
+    }
+
+    /// The record's home, where it has a say and asks for more than the default.
+    fn asked<'p>(&self, person: &'p Person) -> Option<&'p str> {
+        let home = person.home.as_deref()?;
+        (self.mapped(person).is_none() && Path::new(home) != Path::new(&self.default(person)))
+            .then_some(home)
+    }
+
+    fn take_asked(&mut self, person: &'a Person, uid: u32, home: &str) -> Result<(), Refusal> {
+        let (name, route) = (&*person.name, self.tracer.trace(home.as_ref()));
+        let or_map = format!("or set `home` under [accounts.users.{}]", toml_key(name));
+        let refuse =
+            |cause: String, cure: &str| Err(Refusal::by_rule(cause, format!("{cure}, {or_map}")));
+        let (end, to_list) = (&*route.end, "add its parent directory to [accounts] homes");
+
+        let Some(base) = self.places.base_of(end).filter(|base| !is_sensitive(end, Some(base)))
+        else {
+            return refuse(format!("{} is not under [accounts] homes", end.display()), to_list);
+        };
+        if self.places.base_of(home.as_ref()).is_none() {
+            return refuse(format!("{home} is not under [accounts] homes"), to_list);
+        }
+        if let Some(base) = self.places.base_within(end) {
+            return refuse(
+                format!("{} is for the homes of all", base.display()),
+                "change the record",
+            );
+        }
+        self.check_neighbours(name, end, base, "it", &format!("change the record, {or_map}"))?;
+        if let Some(weakness) = route.weakness(Some(uid)) {
+            return refuse(weakness, "fix that and run `pwhash sync`");
+        }
+        // A directory that is missing today can be made as somebody's home tomorrow.
+        if let Some(parent) = end.parent().filter(|parent| route.lacks_parent && *parent != base) {
+            let cause = format!("{} does not exist", parent.display());
+            return refuse(cause, "make it as root and run `pwhash sync`");
+        }
+        // A directory's users cannot be listed, but their homes are nearly always named after them.
+        let last = end.file_name().unwrap_or_default().to_string_lossy();
+        let is_held = Class::of(person, home) == Class::Holder;
+        if last != name
+            && !last.contains(char::is_control)
+            && last.trim() == last
+            && self.local.has_unlisted_user(&last, is_held)?
+        {
+            return refuse(
+                format!("it is named after the local account {last}"),
+                "change the record",
+            );
+        }
+        self.taken.insert(route.end, Holder::Ours(name));
+        Ok(())
+    }
+
+    /// The administrator chose the base, but the store chose the name.
+    fn take_default(&mut self, person: &'a Person, uid: u32, home: &str) -> Result<(), Refusal> {
+        let Some(base) = &self.places.for_defaults else {
+            return Ok(());
+        };
+        let (name, route) = (&*person.name, self.tracer.trace(home.as_ref()));
+        let cure =
+            format!("rename the user, or set `home` under [accounts.users.{}]", toml_key(name));
+        let subject = format!("its default home {home}");
+        let refuse = |cause: String| Err(Refusal::by_rule(format!("{subject} {cause}"), &cure));
+
+        let is_in_system = |path: &Path| is_sensitive(path, Some(&base.named));
+        let other_name =
+            self.table.home.as_ref().map_or_else(String::new, |home| home.fill("name"));
+        if is_in_system(home.as_ref()) && !is_in_system(other_name.as_ref()) {
+            return refuse("lies in a system directory".into());
+        }
+        if let Some(base) = self.places.base_within(&route.end) {
+            return refuse(format!("would hold {}, which is for the homes of all", base.display()));
+        }
+        self.check_neighbours(name, &route.end, &base.real, &subject, &cure)?;
+        let is_held = Class::of(person, home) == Class::Holder;
+        for (path, owner) in
+            route.owned.iter().filter(|(path, owner)| *owner != uid && !base.real.starts_with(path))
+        {
+            let is_local = self.local.has_id(IdKind::User, *owner);
+            if is_local.or_else(|source| if is_held { Ok(false) } else { Err(source) })? {
+                return refuse(format!(
+                    "is not its own, as {} belongs to uid {owner}",
+                    path.display()
+                ));
+            }
+        }
+        self.taken.insert(route.end, Holder::Ours(name));
+        Ok(())
+    }
+
+    /// Refuses a home that is, lies in or holds another's. A home at or above `base`, as the `/` of
+    /// many system accounts, does not count.
+    fn check_neighbours(
+        &self,
+        name: &str,
+        home: &Path,
+        base: &Path,
+        subject: &str,
+        cure: &str,
+    ) -> Result<(), Refusal> {
+        let above = home.ancestors().take_while(|path| !base.starts_with(path));
+        let above = above.filter_map(|path| self.taken.get_key_value(path));
+        let below = self.taken.range::<Path, _>((Bound::Excluded(home), Bound::Unbounded));
+        let mut overlapping = above.chain(below.take_while(|(path, _)| path.starts_with(home)));
+        let Some((other, holder)) = overlapping.find(|(_, holder)| **holder != Holder::Ours(name))
+        else {
+            return Ok(());
+        };
+        let relation = match (home.starts_with(other), other.starts_with(home)) {
+            (true, true) => "is",
+            (true, false) => "lies in",
+            (false, _) => "holds",
+        };
+        Err(match holder {
+            Holder::Ours(user) => Refusal::taken(
+                Claim::Home,
+                format!("{subject} {relation} the home of user {user}"),
+                cure,
+            ),
+            Holder::Local(user) => Refusal::by_rule(
+                format!("{subject} {relation} the home of the local account {user}"),
+                cure,
+            ),
+            Holder::Everyone => Refusal::by_rule(
+                format!("{subject} {relation} the home that all users share"),
+                cure,
+            ),
+        })
+    }
+
+    /// The administrator's own choice stands, but not in silence.
+    fn check_default_base(&self, report: &mut Report) {
+        let Some(base) = &self.places.for_defaults else {
+            return;
+        };
+        if let Some(weakness) = self.tracer.trace(&base.named.join("-")).weakness(None) {
+            report.warn_of_machine(
+                format!("default homes are not safe for pam_mkhomedir to make: {weakness}"),
+                "let only root write that directory, or change `home` under [accounts]",
+            );
+        }
+    }
+}
+
+/// How good a user's claim to one home is.
+#[derive(Clone, Copy, PartialEq)]
+enum Class {
+    Holder,
+    Stored,
+    Proposed,
+}
+
+impl Class {
+    fn of(person: &Person, home: &str) -> Self {
+        match &person.holds {
+            Some(holds) if Path::new(&*holds.home) == Path::new(home) => Self::Holder,
+            _ if person.is_proposed => Self::Proposed,
+            _ => Self::Stored,
+        }
+    }
+}

@@ -1,0 +1,178 @@
+//! The NSS sources besides the files and us. They often cannot be listed, so they are asked one
+//! name or id at a time: always about what is new, and about a sample of what is published.
+//!
+//! A source that fails is not one that says no. What it once had stays its own, what it has let
+//! pass stays published, and anything else waits.
+
+use std::collections::BTreeSet;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use pwhash_index::format::Part;
+use pwhash_index::stable_hash;
+use pwhash_login::local::ALLOTTED;
+use pwhash_store::IdKind;
+
+use super::memory::Memory;
+use super::query::Query;
+use super::source::{Failure, Source};
+use crate::published::Published;
+use crate::refusal::Unanswered;
+use crate::report::{Error, Report};
+use crate::{SOURCES, nsswitch};
+
+/// Past this many questions, a small source is asked only about the ids that it can have.
+const CHEAP_QUESTIONS: usize = 10_000;
+
+#[derive(Default)]
+pub(crate) struct OtherSources {
+    sources: Vec<Source>,
+    /// The sources whose failure the administrator lets pass for a no.
+    waived: Vec<String>,
+    /// One in so many of the published names and ids is asked about again.
+    sample_stride: u64,
+    /// Differs from run to run, so that each of them has its turn.
+    sample_seed: u32,
+    questions: usize,
+    /// The lines of the file that stand against a no from their source.
+    doubted: BTreeSet<String>,
+}
+
+impl OtherSources {
+    pub(crate) fn open(waived: &[String], sample_stride: usize) -> Result<Self, Error> {
+        let (mut memory, mut sources) = (Memory::read()?, Vec::new());
+        let mut listed = BTreeSet::new();
+        for (database, kind) in [("passwd", IdKind::User), ("group", IdKind::Group)] {
+            for name in nsswitch::line(database)?.unwrap_or_default() {
+                let is_other = !name.starts_with('[') && name != "files" && name != "pwhash";
+                if is_other && listed.insert((name.clone(), kind)) {
+                    let known = memory.sources.remove(&(name.clone(), kind));
+                    sources.extend(Source::open(&name, kind, known));
+                }
+            }
+        }
+        if let Some(name) = waived.iter().find(|name| !listed.iter().any(|(it, _)| it == *name)) {
+            return Err(Error::new(format!(
+                "--without: {} lists no other source of users or groups called {name}",
+                nsswitch::PATH
+            )));
+        }
+        Ok(Self {
+            sources,
+            waived: waived.to_vec(),
+            sample_stride: sample_stride.max(1) as u64,
+            sample_seed: SystemTime::now()
+                .duration_since(UNIX_EPOCH)
+                .unwrap_or_default()
+                .subsec_nanos(),
+            ..Self::default()
+        })
+    }
+
+    /// Asks nobody: the sources have what they were last seen to have, and nothing else.
+    pub(crate) fn as_remembered() -> Result<Self, Error> {
+        let remembered = Memory::read()?.sources.into_iter();
+        let sources: Vec<_> =
+            remembered.map(|((name, kind), known)| Source::unasked(name, kind, known)).collect();
+        let waived = sources.iter().map(|source| source.name.clone()).collect();
+        Ok(Self { sources, waived, sample_stride: 1, ..Self::default() })
+    }
+
+    /// The id of the account that answers to `query`. `has_passed` tells whether the index in
+    /// force rests on a no to the same question.
+    pub(super) fn find(
+        &mut self,
+        kind: IdKind,
+        query: Query,
+        published: &Published,
+        has_passed: &dyn Fn() -> bool,
+    ) -> Result<Option<u32>, Unanswered> {
+        let mut answer = Ok(None);
+        for number in 0..self.sources.len() {
+            let source = &self.sources[number];
+            if source.kind != kind {
+                continue;
+            }
+            let remembered = source.known.id_of(query);
+            if remembered.is_none() && !self.is_worth_asking(source, query, has_passed) {
+                continue;
+            }
+            self.questions += 1;
+            let source = &mut self.sources[number];
+            // A source that copies all accounts, as a cache does, repeats ours.
+            let is_ours = |name: &str, id| {
+                ALLOTTED.contains(&id)
+                    && (published.id_of(kind, name) == Some(id)
+                        || published.holdings(name).is_some_and(|user| user.gid == id))
+            };
+            match (source.find(query), remembered) {
+                (Ok(Some(account)), _) if !is_ours(&account.name, account.id) => {
+                    source.known.remember(query, account.id);
+                    return Ok(Some(account.id));
+                }
+                (Ok(None), Some(id)) if source.may_deny_falsely() => {
+                    self.doubted.insert(match (query, kind) {
+                        (Query::Name(name), _) => {
+                            format!("{} {} {id} {name}", kind.word(), source.name)
+                        }
+                        (Query::Id(_), IdKind::User) => format!("uid {} {id}", source.name),
+                        (Query::Id(_), IdKind::Group) => format!("gid {} {id}", source.name),
+                    });
+                    return Ok(Some(id));
+                }
+                (Ok(_), _) => source.known.forget(query),
+                (Err(Failure), Some(id)) => return Ok(Some(id)),
+                (Err(Failure), None) if has_passed() => {}
+                (Err(Failure), None) if self.waived.contains(&source.name) => {
+                    source.known.is_checked = false;
+                }
+                (Err(Failure), None) => answer = Err(Unanswered(source.name.clone())),
+            }
+        }
+        answer
+    }
+
+    fn is_worth_asking(
+        &self,
+        source: &Source,
+        query: Query,
+        has_passed: &dyn Fn() -> bool,
+    ) -> bool {
+        let is_cheap = self.questions < CHEAP_QUESTIONS;
+        let could_have_it = match query {
+            _ if !source.is_small() => true,
+            Query::Id(id) => id <= 0xffff || is_cheap && !ALLOTTED.contains(&id),
+            Query::Name(_) => is_cheap,
+        };
+        let is_sampled = || {
+            let key = query.key().hash(Part::Users).to_le_bytes();
+            stable_hash(self.sample_seed, &key).is_multiple_of(self.sample_stride)
+        };
+        could_have_it && (!source.known.is_checked || is_sampled() || !has_passed())
+    }
+
+    /// Warns of the sources that cannot be relied on, and returns what to keep for the next run.
+    pub(crate) fn finish(self, report: &mut Report) -> Memory {
+        let down = self.sources.iter().filter(|source| source.is_down());
+        for name in down.map(|source| &source.name).collect::<BTreeSet<_>>() {
+            report.warn_of_machine(
+                format!(
+                    "the NSS source {name} does not answer, so no new name or id can be checked"
+                ),
+                format!("start it, or take it out of {} if it is not in use", nsswitch::PATH),
+            );
+        }
+        for line in self.doubted {
+            report.warn_of_machine(
+                format!("sssd no longer confirms `{line}`, which still counts because sssd may be offline"),
+                format!("if that account is gone for good, delete the line from {SOURCES}"),
+            );
+        }
+        let mut memory = Memory::default();
+        for Source { name, kind, mut known, has_answered_all, .. } in self.sources {
+            known.is_checked |= has_answered_all;
+            memory.sources.insert((name, kind), known);
+        }
+        memory.waiting = report.waiting_users().map(str::to_owned).collect();
+        memory
+    }
+}

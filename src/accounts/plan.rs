@@ -1,0 +1,312 @@
+//! Turns a roster into the entries of the index.
+
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+
+use pwhash_index::{Membership, User};
+use pwhash_login::local::ALLOTTED;
+use pwhash_store::IdKind;
+
+use crate::groups::{self, Groups};
+use crate::homes::Homes;
+use crate::ids::{self, Ledger};
+use crate::published::Published;
+use crate::refusal::{Refusal, toml_key};
+use crate::report::{Error, Report};
+use crate::rivals::{Names, Presence, Spelling, Uids};
+use crate::roster::{Person, Roster};
+use crate::rules::{GroupGrant, Rules, UserGrant};
+use crate::write::index::IndexBuilder;
+
+/// The users and groups that the rules let in, before they have their ids.
+pub(crate) struct Plan<'a> {
+    rules: &'a Rules<'a>,
+    roster: &'a Roster,
+    homes: Homes<'a>,
+    users: Vec<Candidate<'a>>,
+    /// The records that only give groups to a local account.
+    locals: Vec<&'a Person>,
+    groups: Vec<(&'a str, GroupGrant)>,
+    uids: Uids<'a>,
+    /// How many users spell out each primary gid.
+    gid_counts: HashMap<u32, u32>,
+}
+
+/// A user of ours. An id that is absent is to be allotted.
+#[derive(Clone, Copy)]
+struct Candidate<'a> {
+    person: &'a Person,
+    uid: Option<u32>,
+    gid: Option<u32>,
+}
+
+struct Account<'a> {
+    person: &'a Person,
+    uid: u32,
+    gid: u32,
+    claim_to_group: Option<GroupClaim>,
+}
+
+/// Why a user's primary group might bear their name. Among users who share it, the first wins.
+#[derive(Clone, Copy, PartialEq)]
+enum GroupClaim {
+    Holder,
+    OwnId,
+    OnlyUser,
+}
+
+impl<'a> Plan<'a> {
+    pub(crate) fn new(
+        rules: &'a Rules<'a>,
+        roster: &'a Roster,
+        published: &Published,
+        report: &mut Report,
+    ) -> Self {
+        let groups = groups::admit(rules, roster, published, report);
+        let homes = Homes::new(rules.table, rules.local);
+        let (mut users, mut locals) = (Vec::new(), Vec::new());
+        for person in &roster.people {
+            let ruling = rules.user(person).and_then(|grant| match grant {
+                UserGrant::Local => Ok(grant),
+                UserGrant::Ours { .. } => homes.screen(person).map(|()| grant),
+            });
+            match report.admit(IdKind::User, &person.name, ruling) {
+                Some(UserGrant::Ours { uid, gid }) => users.push(Candidate { person, uid, gid }),
+                // The local account still logs in, so its groups are all that can be taken away.
+                Some(UserGrant::Local) if !person.disabled => locals.push(person),
+                _ => {}
+            }
+        }
+        keep_one_spelling(rules, &mut users, report);
+        let gid_counts = give_uids_as_gids(rules, &mut users, report);
+        let askers = users.iter().filter_map(|user| Some((user.person, user.asked_uid(rules)?)));
+        let uids = Uids::new(rules.table, askers);
+        Self { rules, roster, homes, users, locals, groups, uids, gid_counts }
+    }
+
+    /// The names that need an allotted id.
+    pub(crate) fn wanted(&self) -> Vec<(IdKind, &'a str)> {
+        let users = self.users.iter().filter(|user| user.uid.and(user.gid).is_none());
+        let groups =
+            self.groups.iter().filter(|(_, grant)| matches!(grant, GroupGrant::Ours(None)));
+        let users = users.map(|user| (IdKind::User, &*user.person.name));
+        users.chain(groups.map(|(name, _)| (IdKind::Group, *name))).collect()
+    }
+
+    /// Does a record or a setting spell this id out?
+    pub(crate) fn claims(&self, id: u32) -> bool {
+        self.uids.contains(id)
+            || self.gid_counts.contains_key(&id)
+            || self.rules.mapped_gids.contains(&id)
+    }
+
+    pub(crate) fn entries(
+        self,
+        ledger: &Ledger,
+        report: &mut Report,
+    ) -> Result<IndexBuilder, Error> {
+        let mut groups = self.shared_groups(ledger, report);
+        let admit = |user: &Candidate<'a>| {
+            report.admit(IdKind::User, &user.person.name, self.account(*user, ledger))
+        };
+        let accounts: Vec<_> = self.users.iter().filter_map(admit).collect();
+        let residents: Vec<_> =
+            accounts.iter().map(|account| (account.person, account.uid)).collect();
+        let homes = self.homes.assign(&residents, report);
+
+        let mut builder = IndexBuilder::default();
+        let default_shell = if Path::new("/bin/bash").exists() { "/bin/bash" } else { "/bin/sh" };
+        let mut housed = Vec::new();
+        for (account, home) in accounts.iter().zip(homes) {
+            if let Some(home) = home {
+                builder.user(&account.user(self.rules, home, default_shell))?;
+                housed.push(account);
+            }
+        }
+        for claim in [GroupClaim::Holder, GroupClaim::OwnId, GroupClaim::OnlyUser] {
+            for account in housed.iter().filter(|account| account.claim_to_group == Some(claim)) {
+                if let Some(group) = groups.own(account.person, account.gid) {
+                    builder.group(&group)?;
+                }
+            }
+        }
+        let mut members: Vec<_> =
+            housed.iter().map(|account| account.person).chain(self.locals).collect();
+        members.sort_by_key(|person| &person.name);
+        for person in members {
+            let gids = groups.enrol(person);
+            if !gids.is_empty() {
+                builder.membership(&Membership { name: person.name.to_string(), gids })?;
+            }
+        }
+        groups.shared.iter().try_for_each(|group| builder.group(group))?;
+        (report.users, report.groups) = (housed.len(), groups.shared.len());
+        Ok(builder)
+    }
+
+    fn shared_groups(&self, ledger: &Ledger, report: &mut Report) -> Groups<'a> {
+        let mut groups = Groups::new(self.rules, self.roster);
+        for &(name, grant) in &self.groups {
+            let gid = match grant {
+                GroupGrant::Local(gid) | GroupGrant::Ours(Some(gid)) => Ok(gid),
+                GroupGrant::Ours(None) => {
+                    self.allotted(ledger, IdKind::Group, name, &[IdKind::Group])
+                }
+            };
+            if let Some(gid) = report.admit(IdKind::Group, name, gid) {
+                groups.add_shared(name, grant, gid);
+            }
+        }
+        groups
+    }
+
+    fn account(&self, user: Candidate<'a>, ledger: &Ledger) -> Result<Account<'a>, Refusal> {
+        let person = user.person;
+        if let Some(uid) = user.asked_uid(self.rules) {
+            self.uids.claim(person, uid, ledger)?;
+        }
+        let allotted = |uses| self.allotted(ledger, IdKind::User, &person.name, uses);
+        let (uid, gid) = match (user.uid, user.gid) {
+            (Some(uid), Some(gid)) => (uid, gid),
+            (None, Some(gid)) => (allotted(&[IdKind::User])?, gid),
+            (Some(uid), None) => (uid, allotted(&[IdKind::Group])?),
+            (None, None) => allotted(&[IdKind::User, IdKind::Group]).map(|id| (id, id))?,
+        };
+        let claim_to_group =
+            if person.holds.as_ref().is_some_and(|it| it.gid == gid && it.own_group.is_some()) {
+                Some(GroupClaim::Holder)
+            } else if uid == gid || user.gid.is_none() {
+                Some(GroupClaim::OwnId)
+            } else {
+                // An allotted gid keeps waiting for the user or group whose it is.
+                let is_anothers =
+                    ledger.has_id(gid) && ledger.id_of(IdKind::User, &person.name) != Some(gid);
+                (self.gid_counts[&gid] == 1 && !is_anothers).then_some(GroupClaim::OnlyUser)
+            };
+        Ok(Account { person, uid, gid, claim_to_group })
+    }
+
+    /// An allotted id never changes, so one that is taken since shuts its name out.
+    fn allotted(
+        &self,
+        ledger: &Ledger,
+        kind: IdKind,
+        name: &str,
+        uses: &[IdKind],
+    ) -> Result<u32, Refusal> {
+        let refuse = |cause: String| {
+            let key = toml_key(name);
+            Refusal::by_rule(
+                cause,
+                match kind {
+                    IdKind::User => {
+                        format!("free it, or set `uid` and `gid` under [accounts.users.{key}]")
+                    }
+                    IdKind::Group => {
+                        format!("free it, or put `{key} = GID` under [accounts.groups]")
+                    }
+                },
+            )
+        };
+        let Some(id) = ledger.id_of(kind, name) else {
+            let (first, last) = ALLOTTED.into_inner();
+            let covered =
+                format!("/etc/subuid or /etc/subgid covers the range from {first} to {last}");
+            return Err(ids::obstacle(self.rules.local, kind, name)
+                .map_or_else(|| refuse(covered), Refusal::from));
+        };
+        for &used_as in uses {
+            if used_as == IdKind::User && self.uids.is_anothers(id) {
+                return Err(refuse(format!("its allotted id {id} is another user's uid")));
+            }
+            if let Some(objection) = self.rules.local.objection(used_as, id)? {
+                return Err(refuse(format!("its allotted id {id} {objection}")));
+            }
+        }
+        Ok(id)
+    }
+}
+
+impl Candidate<'_> {
+    /// The uid, if it is the record's and not the administrator's.
+    fn asked_uid(&self, rules: &Rules) -> Option<u32> {
+        let map = rules.table.users.get(&*self.person.name);
+        self.uid.filter(|_| map.is_none_or(|map| map.uid.is_none()))
+    }
+}
+
+impl Account<'_> {
+    fn user(&self, rules: &Rules, home: String, default_shell: &str) -> User {
+        let (person, name) = (self.person, &*self.person.name);
+        let mapped = rules.table.users.get(name).and_then(|map| map.shell.as_ref());
+        let shell = (mapped.map(|shell| shell.fill(name)))
+            .or_else(|| person.shell.as_deref().map(str::to_owned))
+            .or_else(|| rules.table.shell.as_ref().map(|shell| shell.fill(name)));
+        User {
+            name: name.to_owned(),
+            uid: self.uid,
+            gid: self.gid,
+            disabled: person.disabled,
+            expires: person.expires,
+            gecos: person.gecos.to_string(),
+            home,
+            shell: shell.unwrap_or_else(|| default_shell.to_owned()),
+        }
+    }
+}
+
+fn keep_one_spelling(rules: &Rules, users: &mut Vec<Candidate>, report: &mut Report) {
+    let mapped = &rules.table.users;
+    let stored = users.iter().map(|&Candidate { person, .. }| Spelling {
+        name: &person.name,
+        is_published: person.holds.is_some(),
+        is_in_settings: mapped.contains_key(&*person.name),
+        presence: Presence::of(person.is_proposed),
+    });
+    let absent = mapped.keys().map(|name| Spelling {
+        name,
+        is_published: false,
+        is_in_settings: true,
+        presence: Presence::Absent,
+    });
+    let names = Names::new(stored.chain(absent));
+    users.retain(|user| {
+        report.admit(IdKind::User, &user.person.name, names.claim(&user.person.name)).is_some()
+    });
+}
+
+/// Gives each user who has only a uid the same number as their gid, where that is free. Returns how
+/// many users then spell out each gid.
+fn give_uids_as_gids(
+    rules: &Rules,
+    users: &mut Vec<Candidate>,
+    report: &mut Report,
+) -> HashMap<u32, u32> {
+    let held_gid = |user: &Candidate| user.person.holds.as_ref().map(|holds| holds.gid);
+    let held: HashSet<u32> = users
+        .iter()
+        .filter_map(|user| user.gid.filter(|gid| held_gid(user) == Some(*gid)))
+        .collect();
+    users.retain_mut(|user| {
+        let (Some(uid), None) = (user.uid, user.gid) else {
+            return true;
+        };
+        // Neither another record's coming nor its going moves a published user's gid.
+        let is_anothers = match &user.person.holds {
+            Some(holds) if holds.gid == uid => false,
+            Some(holds) if holds.uid == uid && ALLOTTED.contains(&holds.gid) => true,
+            _ => held.contains(&uid),
+        };
+        if is_anothers || rules.mapped_gids.contains(&uid) {
+            return true;
+        }
+        let objection = rules.local.objection(IdKind::Group, uid).map_err(Refusal::from);
+        let ruling = objection.map(|objection| user.gid = objection.is_none().then_some(uid));
+        report.admit(IdKind::User, &user.person.name, ruling).is_some()
+    });
+    let mut counts = HashMap::new();
+    for gid in users.iter().filter_map(|user| user.gid) {
+        *counts.entry(gid).or_default() += 1;
+    }
+    counts
+}

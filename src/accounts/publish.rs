@@ -1,0 +1,180 @@
+//! When and how the index is written.
+
+use std::cell::RefCell;
+use std::fs;
+
+use pwhash_settings::{DEFAULT_CONFIG, Settings};
+use pwhash_store::{Change, Store};
+
+use crate::local::{LocalAccounts, OtherSources};
+use crate::plan::Plan;
+use crate::published::Published;
+use crate::report::{Error, Report};
+use crate::roster::Roster;
+use crate::rules::Rules;
+use crate::write::index::IndexBuilder;
+use crate::write::lock::Lock;
+use crate::write::{file, nscd};
+use crate::{INDEX, ids};
+
+#[derive(Clone, Default)]
+pub struct Options {
+    /// Only report: lock, allot and write nothing.
+    pub dry_run: bool,
+    /// Let a store with no sound record empty the index.
+    pub allow_empty: bool,
+    /// The NSS sources for which new names and ids do not wait.
+    pub without: Vec<String>,
+}
+
+/// A sync, unlike a refresh, has time to spare and a reader for all its warnings.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Occasion {
+    Sync,
+    Refresh,
+}
+
+impl Occasion {
+    /// About how many of the published users the other NSS sources are asked about again. Each
+    /// takes four questions, and each question can take a millisecond.
+    fn users_rechecked(self) -> usize {
+        match self {
+            Self::Sync => 2500,
+            Self::Refresh => 25,
+        }
+    }
+}
+
+/// Publishes the index. Only a dry run may try settings other than the machine's, as the next
+/// refresh would undo them.
+pub fn sync(
+    settings: &Settings,
+    store: &mut dyn Store,
+    options: &Options,
+) -> Result<Report, Error> {
+    if !options.dry_run {
+        let cure = format!("in {DEFAULT_CONFIG}, or try it with --dry-run");
+        if !settings.feeds_index {
+            return Err(Error::new(format!(
+                "{} is not this machine's store; name it {cure}",
+                settings.store
+            )));
+        }
+        if settings.accounts != machine_settings()?.accounts {
+            return Err(Error::new(format!(
+                "this [accounts] is not this machine's; put it {cure}"
+            )));
+        }
+    }
+    let _lock = (!options.dry_run).then(Lock::take).transpose()?;
+    publish(settings, store, options, Occasion::Sync)
+}
+
+/// Brings the index up to date, if there is one and this store feeds it. It is an error too if
+/// something waits for an NSS source, so that the caller tries again.
+pub fn refresh(settings: &Settings, store: &mut dyn Store, allow_empty: bool) -> Result<(), Error> {
+    let Some(machine) = settings_of_index(settings)? else {
+        return Ok(());
+    };
+    let (_lock, options) = (Lock::take()?, Options { allow_empty, ..Options::default() });
+    publish(&machine, store, &options, Occasion::Refresh)?.ensure_complete()
+}
+
+/// The machine's settings, if there is an index and the store of `settings` feeds it. One command's
+/// arguments, or another file's `[accounts]`, must not shape everyone's accounts.
+pub(crate) fn settings_of_index(settings: &Settings) -> Result<Option<Settings>, Error> {
+    if !settings.feeds_index || !fs::exists(INDEX).map_err(|error| Error::io(INDEX, error))? {
+        return Ok(None);
+    }
+    Ok(Some(machine_settings()?).filter(|machine| machine.store.is_same(&settings.store)))
+}
+
+fn machine_settings() -> Result<Settings, Error> {
+    Settings::load(&[]).map_err(|error| Error::new(error.to_string()))
+}
+
+/// Unless it is a dry run, the caller holds the lock, so that the last to publish has seen the
+/// last change.
+pub(crate) fn publish(
+    settings: &Settings,
+    store: &mut dyn Store,
+    options: &Options,
+    occasion: Occasion,
+) -> Result<Report, Error> {
+    let (published, mut report) = (Published::open(), Report::default());
+    let roster = Roster::read(store, &[], &settings.accounts, &published, &mut report)?;
+    if roster.people.is_empty() && !options.allow_empty && published.has_users() {
+        return Err(Error::new(format!(
+            "{} has no sound record, so the account index is kept; to empty it, run `pwhash sync --allow-empty`",
+            settings.store
+        )));
+    }
+    let stride = roster.people.len().div_ceil(occasion.users_rechecked());
+    let others = RefCell::new(OtherSources::open(&options.without, stride)?);
+    let draft = Draft { settings, published: &published, keep: !options.dry_run, occasion };
+    let bytes = draft.entries(roster, &others, store, &mut report)?.finish()?;
+    let memory = others.into_inner().finish(&mut report);
+
+    report.changed = !file::holds(INDEX, &bytes);
+    if options.dry_run {
+        return Ok(report);
+    }
+    if report.changed {
+        memory.unchecked().write()?;
+        file::replace(INDEX, &bytes).map_err(|error| Error::io(INDEX, error))?;
+        if let Err(error) = nscd::invalidate() {
+            report.warn_of_machine(
+                format!("nscd may still give old answers: {error}"),
+                "run `nscd --invalidate passwd` and `nscd --invalidate group`",
+            );
+        }
+    }
+    memory.write()?;
+    Ok(report)
+}
+
+/// What publishing would report after `changes`. It writes nothing and asks no other NSS source.
+pub(crate) fn rehearse(
+    settings: &Settings,
+    store: &mut dyn Store,
+    changes: &[Change],
+) -> Result<Report, Error> {
+    let (published, mut report) = (Published::open(), Report::default());
+    let roster = Roster::read(store, changes, &settings.accounts, &published, &mut report)?;
+    let draft = Draft { settings, published: &published, keep: false, occasion: Occasion::Sync };
+    draft.entries(roster, &RefCell::new(OtherSources::as_remembered()?), store, &mut report)?;
+    Ok(report)
+}
+
+struct Draft<'a> {
+    settings: &'a Settings,
+    published: &'a Published,
+    /// Whether to record new ids.
+    keep: bool,
+    occasion: Occasion,
+}
+
+impl Draft<'_> {
+    fn entries(
+        &self,
+        roster: Roster,
+        others: &RefCell<OtherSources>,
+        store: &mut dyn Store,
+        report: &mut Report,
+    ) -> Result<IndexBuilder, Error> {
+        let local = LocalAccounts::read(others, self.published, &roster, &self.settings.accounts)?;
+        let rules = Rules::new(&self.settings.accounts, &local);
+        let plan = Plan::new(&rules, &roster, self.published, report);
+        let request = ids::Request {
+            wanted: plan.wanted(),
+            is_claimed: &|id| plan.claims(id),
+            local: &local,
+            published: self.published,
+            keep: self.keep,
+            may_overrule: self.occasion == Occasion::Sync,
+        };
+        // The ledger is on disk before the index, so no crash leaves an id in use but unrecorded.
+        let ledger = ids::allot(request, store, report)?;
+        plan.entries(&ledger, report)
+    }
+}

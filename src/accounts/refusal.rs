@@ -1,0 +1,63 @@
+//! Why a user, a group or a home is not published.
+
+/// Why something is left out, and what would let it in.
+pub(crate) struct Refusal {
+    pub(crate) cause: String,
+    pub(crate) cure: String,
+    pub(crate) ground: Ground,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ground {
+    /// No store may ask for it.
+    Rule,
+    /// An NSS source that might object does not answer.
+    Unanswered,
+    /// Another of the store's users or groups has it.
+    Taken(Claim),
+}
+
+/// What two of a store's users or groups cannot both have.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Claim {
+    Name,
+    Uid,
+    Home,
+}
+
+/// The name of an NSS source that gave neither a yes nor a no.
+pub(crate) struct Unanswered(pub(crate) String);
+
+impl Refusal {
+    pub(crate) fn by_rule(cause: impl Into<String>, cure: impl Into<String>) -> Self {
+        Self { cause: cause.into(), cure: cure.into(), ground: Ground::Rule }
+    }
+
+    pub(crate) fn taken(claim: Claim, cause: impl Into<String>, cure: impl Into<String>) -> Self {
+        Self { ground: Ground::Taken(claim), ..Self::by_rule(cause, cure) }
+    }
+}
+
+impl From<Unanswered> for Refusal {
+    fn from(Unanswered(source): Unanswered) -> Self {
+        Self {
+            cause: format!(
+                "the NSS source {source} does not answer, and may have the same name or id"
+            ),
+            cure: format!(
+                "run `pwhash sync` once it is back, or `pwhash sync --without {source}` now"
+            ),
+            ground: Ground::Unanswered,
+        }
+    }
+}
+
+/// The cure for a field that a record may not have as it is.
+pub(crate) fn change_or_map(name: &str, field: &str) -> String {
+    format!("change it in the record, or set `{field}` under [accounts.users.{}]", toml_key(name))
+}
+
+pub(crate) fn toml_key(name: &str) -> String {
+    let bare = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_'));
+    if bare { name.to_owned() } else { format!("{name:?}") }
+}

@@ -1,0 +1,141 @@
+//! What a store may ask for. It grants no privilege by itself: all that could be one is left out,
+//! with a warning, unless `[accounts]` maps it.
+
+use std::collections::HashSet;
+
+use pwhash_settings::accounts::{AccountsTable, GroupMap, is_plain_path};
+use pwhash_store::IdKind;
+
+use crate::local::LocalAccounts;
+use crate::refusal::{Refusal, Unanswered, change_or_map, toml_key};
+use crate::roster::Person;
+
+/// Stock configurations trust these names even where no such group exists yet.
+const PRIVILEGED_GROUPS: [&str; 7] =
+    ["sudo", "wheel", "admin", "docker", "lxd", "incus-admin", "libvirt"];
+const NAME_RULE: &str = "use letters, digits and . _ - @ + $, with a letter among them, and start with a letter, a digit or _";
+
+#[derive(Clone, Copy)]
+pub(crate) enum GroupGrant {
+    /// Its members join this local group.
+    Local(u32),
+    /// We publish it, with this gid or an allotted one.
+    Ours(Option<u32>),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum UserGrant {
+    /// The local account of this name joins the record's groups.
+    Local,
+    /// We publish it. An id that is absent is to be allotted.
+    Ours { uid: Option<u32>, gid: Option<u32> },
+}
+
+pub(crate) struct Rules<'a> {
+    pub(crate) table: &'a AccountsTable,
+    pub(crate) local: &'a LocalAccounts<'a>,
+    /// The gids that `[accounts]` opens to any record.
+    pub(crate) mapped_gids: HashSet<u32>,
+}
+
+impl<'a> Rules<'a> {
+    pub(crate) fn new(table: &'a AccountsTable, local: &'a LocalAccounts<'a>) -> Self {
+        let of_groups = table.groups.values().filter_map(|map| match map {
+            GroupMap::Local(name) => local.id_of(IdKind::Group, name).ok()?,
+            GroupMap::Gid(gid) => Some(gid.0),
+        });
+        Self { table, local, mapped_gids: of_groups.chain(table.gid.map(|gid| gid.0)).collect() }
+    }
+
+    pub(crate) fn group(&self, name: &str) -> Result<GroupGrant, Refusal> {
+        let key = toml_key(name);
+        match self.table.groups.get(name) {
+            Some(GroupMap::Local(local)) => {
+                self.local.id_of(IdKind::Group, local)?.map(GroupGrant::Local).ok_or_else(|| {
+                    Refusal::by_rule(
+                        format!("[accounts.groups] maps it to {local}, which is no local group"),
+                        format!("run `groupadd {local}`, or map it to a gid"),
+                    )
+                })
+            }
+            _ if !is_portable(name, &[' ']) => {
+                Err(Refusal::by_rule("programs would misread its name", NAME_RULE))
+            }
+            Some(GroupMap::Gid(gid)) if self.local.has_id(IdKind::Group, gid.0)? => {
+                Ok(GroupGrant::Local(gid.0))
+            }
+            Some(GroupMap::Gid(gid)) => Ok(GroupGrant::Ours(Some(gid.0))),
+            None if self.is_reserved_group(name)? => Err(Refusal::by_rule(
+                "its name is that of a local or privileged group",
+                format!(
+                    "to grant that, put `{key} = \"LOCAL-GROUP\"` or `{key} = GID` under [accounts.groups]"
+                ),
+            )),
+            None => Ok(GroupGrant::Ours(None)),
+        }
+    }
+
+    pub(crate) fn is_reserved_group(&self, name: &str) -> Result<bool, Unanswered> {
+        Ok(PRIVILEGED_GROUPS.iter().any(|it| it.eq_ignore_ascii_case(name))
+            || self.local.has_name_in_any_case(IdKind::Group, name)?)
+    }
+
+    pub(crate) fn user(&self, person: &Person) -> Result<UserGrant, Refusal> {
+        let (name, map) = (&*person.name, self.table.users.get(&*person.name));
+        if !is_portable(name, &[]) {
+            return Err(Refusal::by_rule("programs would misread its name", NAME_RULE));
+        }
+        if map.is_some() && self.local.id_of(IdKind::User, name)?.is_some() {
+            return Ok(UserGrant::Local);
+        }
+        if map.is_none() && self.local.has_name_in_any_case(IdKind::User, name)? {
+            let cure = format!(
+                "rename one, or if they are one person add the table [accounts.users.{}]",
+                toml_key(name)
+            );
+            return Err(Refusal::by_rule("a local account has that name", cure));
+        }
+
+        let (uid, gid) =
+            map.map_or((None, None), |map| (map.uid.map(|id| id.0), map.gid.map(|id| id.0)));
+        let asked_gid =
+            person.gid.filter(|asked| gid.is_none() && !self.mapped_gids.contains(asked));
+        let asked = [
+            (IdKind::User, "uid", person.uid.filter(|_| uid.is_none())),
+            (IdKind::Group, "gid", asked_gid),
+        ];
+        for (kind, field, id) in asked {
+            if let Some(id) = id
+                && let Some(objection) = self.local.objection(kind, id)?
+            {
+                return Err(Refusal::by_rule(
+                    format!("its {field} {id} {objection}"),
+                    change_or_map(name, field),
+                ));
+            }
+        }
+
+        let home = person.home.as_deref().filter(|_| map.is_none_or(|map| map.home.is_none()));
+        let shell = person.shell.as_deref().filter(|_| map.is_none_or(|map| map.shell.is_none()));
+        for (field, path) in [("home", home), ("shell", shell)] {
+            if path.is_some_and(|path| !is_plain_path(path)) {
+                let cause = format!(
+                    "its {field} is not an absolute path without colons and control characters"
+                );
+                return Err(Refusal::by_rule(cause, change_or_map(name, field)));
+            }
+        }
+        let gid = gid.or(person.gid).or(self.table.gid.map(|id| id.0));
+        Ok(UserGrant::Ours { uid: uid.or(person.uid), gid })
+    }
+}
+
+/// Names end up in paths, lists, command lines and sudoers, where a number reads as an id.
+fn is_portable(name: &str, also: &[char]) -> bool {
+    let is_allowed = |c: char| c.is_alphanumeric() || "._-@+$".contains(c) || also.contains(&c);
+    name.len() <= 255
+        && name.chars().all(is_allowed)
+        && name.starts_with(|c: char| c.is_alphanumeric() || c == '_')
+        && name.contains(char::is_alphabetic)
+        && !name.ends_with(' ')
+}

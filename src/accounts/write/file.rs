@@ -1,0 +1,45 @@
+//! Puts a public file in place.
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, Read, Write};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
+use std::path::Path;
+
+const PUBLIC: u32 = 0o644;
+
+/// Is `path` already just what [`replace`] would make it?
+pub(crate) fn holds(path: impl AsRef<Path>, bytes: &[u8]) -> bool {
+    let expected = |it: fs::Metadata| it.len() == bytes.len() as u64 && it.mode() & 0o777 == PUBLIC;
+    if !fs::metadata(&path).is_ok_and(expected) {
+        return false;
+    }
+    let Ok(mut file) = File::open(path) else {
+        return false;
+    };
+    let mut buffer = vec![0; 1 << 16];
+    bytes.chunks(buffer.len()).all(|chunk| {
+        let read = &mut buffer[..chunk.len()];
+        file.read_exact(read).is_ok() && read == chunk
+    })
+}
+
+/// Makes `bytes` the content of `path`, mode 0644, atomically and durably. Writers must take
+/// turns, as they share one temporary name; so a crash leaves at most one file behind.
+pub(crate) fn replace(path: impl AsRef<Path>, bytes: &[u8]) -> io::Result<()> {
+    let path = path.as_ref();
+    let (temporary, directory) = (path.with_extension("new"), path.with_file_name("."));
+    let write = || {
+        let _ = fs::remove_file(&temporary);
+        let mut options = File::options();
+        options.write(true).create_new(true).mode(0o600);
+        let mut file = options.open(&temporary)?;
+        file.write_all(bytes)?;
+        // The group gets no more than anyone, so one that cannot be changed does no harm.
+        let _ = fchown(&file, None, Some(fs::metadata(&directory)?.gid()));
+        file.set_permissions(Permissions::from_mode(PUBLIC))?;
+        file.sync_all()?;
+        fs::rename(&temporary, path)
+    };
+    write().inspect_err(|_| drop(fs::remove_file(&temporary)))?;
+    File::open(&directory)?.sync_all()
+}

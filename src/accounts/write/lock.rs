@@ -1,0 +1,52 @@
+//! Makes writers take turns.
+
+use std::fs::{self, DirBuilder, File, Permissions};
+use std::io::ErrorKind;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
+use std::time::Duration;
+
+use pwhash_store::wait;
+
+use crate::STATE_DIRECTORY;
+use crate::report::Error;
+
+const LOCK: &str = "/var/lib/pwhash/ids.lock";
+const LONGEST_WAIT: Duration = Duration::from_secs(60);
+
+/// The turn to write what is in /var/lib/pwhash. Whoever can open its file can hold it, so that is
+/// private.
+pub(crate) struct Lock(File);
+
+impl Lock {
+    pub(crate) fn take() -> Result<Self, Error> {
+        match DirBuilder::new().mode(0o700).create(STATE_DIRECTORY) {
+            Ok(()) => fs::set_permissions(STATE_DIRECTORY, Permissions::from_mode(0o755)),
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(()),
+            Err(error) => Err(error),
+        }
+        .map_err(|error| Error::io(STATE_DIRECTORY, error))?;
+        let mut options = File::options();
+        options
+            .write(true)
+            .create(true)
+            .mode(0o600)
+            .custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK);
+        let private =
+            |file: File| file.set_permissions(Permissions::from_mode(0o600)).map(|()| file);
+        let file = options.open(LOCK).and_then(private).map_err(|error| Error::io(LOCK, error))?;
+        match wait::poll(LONGEST_WAIT, || wait::taken(file.try_lock())) {
+            Ok(Some(())) => Ok(Self(file)),
+            Ok(None) => Err(Error::new(format!(
+                "{LOCK}: another process has held it for a minute; try again"
+            ))),
+            Err(error) => Err(Error::io(LOCK, error)),
+        }
+    }
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        // Closing would not be enough if another thread has forked meanwhile.
+        let _ = self.0.unlock();
+    }
+}
