@@ -32,7 +32,9 @@ pub(crate) fn against_the_last_release() {
         fs::rename(make(ending, USERS, SHA1), &store).unwrap();
         [&directory, &store].iter().for_each(|path| chown(path, Some(owner), Some(owner)).unwrap());
 
-        let arguments = format!("store={store} hash.memory=8 hash.iterations=1 hash.parallelism=1");
+        let arguments = format!(
+            "store={store} hash.scheme=argon2id hash.memory=8 hash.iterations=1 hash.parallelism=1"
+        );
         let services =
             [Service::ours(&arguments), Service::new(&format!("{RELEASED} {arguments}"))];
         let [ours, theirs] = services.map(|service| move || service.pass(call, &name(USERS)));

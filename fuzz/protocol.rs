@@ -61,9 +61,10 @@ fn examine(request: &Request, body: &[u8]) {
     };
     let (store, rest) = split_field(&body[7..]).unwrap();
     let (query, _) = split_field(rest).unwrap();
-    let mut spelling = vec![1, kind, flag.into()];
+    let mut spelling = vec![1, kind + 128 * u8::from(request.context.is_some()), flag.into()];
     spelling.extend(request.started_by.to_be_bytes());
     spelling.extend([store, query, request.name.as_bytes()].map(field).concat());
+    spelling.extend(request.context.iter().flatten().flat_map(|text| field(text.as_bytes())));
     for password in passwords.into_iter().map(Password::as_bytes) {
         assert!(password.len() <= Password::MAX_BYTES && !password.contains(&0));
         spelling.extend(field(password));

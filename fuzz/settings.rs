@@ -39,7 +39,7 @@ pub(crate) fn check(input: &[u8], folder: &Path) {
     // An escape can spell any word.
     let says = |word| whole.contains(word) || whole.contains('\\');
     assert!(!settings.nullok || says("nullok"));
-    assert!(settings.parser.unprefixed != Unprefixed::Plaintext || says("plaintext"));
+    assert!(settings.conventions.parser.unprefixed != Unprefixed::Plaintext || says("plaintext"));
     assert!(settings.local_users != LocalUsers::All || says("all") || says("pwdfile"));
     if arguments.last() == Some(&"nullok=no") && !arguments.contains(&"pwdfile") {
         assert!(!settings.nullok, "the file beat an argument");
@@ -51,10 +51,11 @@ pub(crate) fn check(input: &[u8], folder: &Path) {
     let is_cheap = recipe.memory() <= 1 << 20 && recipe.margin() < 0.005;
     if is_cheap
         && recipe.costs().parallelism.is_none_or(|lanes| lanes < 100)
-        && settings.parser.limits.admit(&recipe).is_ok()
+        && settings.conventions.parser.limits.admit(&recipe).is_ok()
         && let Ok(stored) = recipe.hash(&password, style)
     {
-        let verdict = settings.parser.parse(&stored).and_then(|hash| hash.verify(&password));
+        let verdict =
+            settings.conventions.parse(&stored, None).and_then(|hash| hash.verify(&password));
         assert_eq!(verdict, Ok(Verdict::Match), "a new hash locks its user out");
     }
 }

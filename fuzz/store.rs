@@ -133,7 +133,7 @@ fn look_up(store: &mut dyn Store, users: &Users) {
             let mut records = users.named.values().flatten();
             let is_real = records.any(|record| record.password == decoy);
             // A repeated name hides its records from a scan, and their hashes are real too.
-            assert!(!decoy.is_locked() && (is_real || !is_sound), "a false decoy");
+            assert!(decoy.suits_as_decoy() && (is_real || !is_sound), "a false decoy");
         }
     }
 }

@@ -34,8 +34,9 @@ pub(crate) fn check(input: &[u8]) {
     while receive::<Request>(&mut requests).is_ok() {}
     SAID.set(said);
 
-    let caller = Caller { launch, ..Caller::default() };
-    let open = || pwhash_store::open(&Location::new("postgresql://"), &Options::default(), caller);
+    let caller = Caller { launch, is_stoppable: false };
+    let open =
+        || pwhash_listing::open(&Location::new("postgresql://"), &Options::default(), caller);
     meter::within(2 * LONGEST_MESSAGE + 256 * input.len(), 0.5, || {
         if let Ok(found) = open().find("ann") {
             assert!(found.decoys.len() <= 4);

@@ -18,7 +18,8 @@ pub const ARGON2ID: &str = "$argon2id$v=19$m=65536,t=3,p=4$c2FsdHNhbHRzYWx0c2Fsd
 /// The machine's store after [`Host::with_users`].
 pub const STORE: &str = "/etc/pwhash/users.json";
 /// A `[hash]` table for tests that write a hash and do not care which.
-pub const CHEAP_HASH: &str = "[hash]\nmemory = 64\niterations = 1\nparallelism = 1\n";
+pub const CHEAP_HASH: &str =
+    "[hash]\nscheme = 'argon2id'\nmemory = 64\niterations = 1\nparallelism = 1\n";
 
 impl Host {
     /// A host whose own store, which only root may read, is a JSON file of `users`.

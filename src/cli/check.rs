@@ -89,8 +89,8 @@ fn settings_in_use(machine: &Machine, given: &Settings) -> Vec<Settings> {
         (
             it.store.clone(),
             it.options.clone(),
-            it.parser.unprefixed,
-            it.parser.legacy_crypt,
+            it.conventions.parser.unprefixed,
+            it.conventions.parser.legacy_crypt,
             it.local_users,
             it.has_own_groups,
         )

@@ -54,7 +54,7 @@ impl Context {
     }
 
     pub(crate) fn open(&self, settings: &Settings) -> Result<Box<dyn Store + Send>> {
-        Ok(pwhash_store::open(&settings.store, &settings.options, Default::default()))
+        Ok(pwhash_listing::open(&settings.store, &settings.options, pwhash_listing::PROGRAM))
     }
 }
 

@@ -11,7 +11,6 @@ use std::collections::{HashMap, HashSet};
 
 use anyhow::Result;
 use indicatif::ProgressBar;
-use pwhash_core::Parser;
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Damaged, Entry, Field, Format, Record, Secret, Store, Value};
 use zeroize::Zeroizing;
@@ -145,6 +144,12 @@ impl<'a> Transfer<'a> {
             self.report.repeated.insert(record.username);
             return Err("the source has this name twice; remove one".into());
         }
+        let mut limits = record.restrictions.iter().filter_map(|limit| limit.split('=').next());
+        if let Some(name) = limits.find(|name| !self.settings.waive.iter().any(|it| it == name)) {
+            return Err(format!(
+                "no copy can hold its `{name}`, on which logins depend; `--set waive={name}` drops it"
+            ));
+        }
         let mut unsupported = self.target.unsupported_fields(&record);
         // A spoilt label is no reason to leave its user behind, and must not be copied in silence.
         let is_spoilt = |c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER;
@@ -167,7 +172,7 @@ impl<'a> Transfer<'a> {
         for field in &unsupported {
             field.set(&mut record, &Value::Null)?;
         }
-        let warning = judge(&self.settings.parser, &record.password);
+        let warning = judge(&self.settings.conventions, &record.password);
         let change = match self.existing.remove(&record.username) {
             None => Change::Add(record),
             Some(Err(damaged)) => {
@@ -223,7 +228,9 @@ fn decides_logins(field: Field, record: &Record) -> bool {
         | Field::Password
         | Field::Disabled
         | Field::Expires
-        | Field::MustChange => true,
+        | Field::MustChange
+        | Field::SecondFactor
+        | Field::Totp => true,
         Field::Shell => (record.shell.as_deref())
             .is_some_and(|shell| shell.ends_with("/nologin") || shell.ends_with("/false")),
         Field::MaxDays | Field::InactiveDays | Field::PasswordChanged => {
@@ -244,8 +251,8 @@ fn is_stated(field: Field, record: &Record) -> bool {
 }
 
 /// What the administrator should know about a stored value, which is copied as it is regardless.
-fn judge(parser: &Parser, stored: &Secret) -> Option<String> {
-    match parser.parse(stored.expose()) {
+fn judge(conventions: &pwhash_core::Conventions, stored: &Secret) -> Option<String> {
+    match conventions.parse(stored.expose(), Some("")) {
         _ if stored.expose().is_empty() => Some("no password".into()),
         _ if stored.is_locked() => None,
         Ok(hash) if hash.strength() == pwhash_core::Strength::Plain => {

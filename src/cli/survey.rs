@@ -1,7 +1,7 @@
 //! Every hash in a store, as `audit` and `wrap` see them.
 
 use anyhow::Result;
-use pwhash_core::{Error, Hash, Parser};
+use pwhash_core::{Conventions, Error, Hash};
 use pwhash_store::{Record, Store};
 use serde::Serialize;
 
@@ -33,13 +33,13 @@ impl std::fmt::Display for Problem {
 }
 
 pub(crate) fn scan(
-    parser: &Parser,
+    conventions: &Conventions,
     store: &mut dyn Store,
     mut visit: impl FnMut(Found),
 ) -> Result<()> {
     Ok(store.scan(&mut |entry| {
         visit(match entry {
-            Ok(record) => read(parser, record),
+            Ok(record) => read(conventions, record),
             Err(damaged) => {
                 Found::Damaged(Problem { cause: damaged.to_string(), user: damaged.username })
             }
@@ -47,11 +47,11 @@ pub(crate) fn scan(
     })?)
 }
 
-fn read(parser: &Parser, record: Record) -> Found {
+fn read(conventions: &Conventions, record: Record) -> Found {
     let stored = record.password.expose();
     let unlocked = stored.trim_start_matches('!');
     let lock = "!".repeat(stored.len() - unlocked.len());
-    match parser.parse(unlocked) {
+    match conventions.parse(unlocked, Some(&record.username)) {
         // What follows a lock may be a remark, so it is never taken for a password.
         Ok(hash)
             if !lock.is_empty() && hash.format() == "unprefixed" && hash.plain_text().is_some() =>

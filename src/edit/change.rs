@@ -52,6 +52,14 @@ fn value_fault(field: Field, record: &Record) -> Option<&'static str> {
     };
     match (field, field.get(record)) {
         (Field::Username, _) => name_fault(&record.username),
+        (Field::SshKeys, _) => {
+            let is_line = |key: &String| {
+                key.trim() == key && !key.starts_with('[') && !key.contains(char::is_control)
+            };
+            let is_readable = field.set(&mut Record::default(), &field.get(record)).is_ok();
+            (!record.ssh_keys.iter().all(is_line) || !is_readable)
+                .then_some("takes whole lines, and at most 64 KiB of them")
+        }
         (_, Value::List(names)) if names.len() > MOST_NAMES => Some("takes at most 1,024 names"),
         (_, Value::List(names)) => names.iter().find_map(|name| {
             let splits = name.contains(',') || name.starts_with('[');

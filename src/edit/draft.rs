@@ -4,10 +4,14 @@ use std::ops::Range;
 
 use zeroize::Zeroizing;
 
+use pwhash_store::comments;
 use pwhash_store::encoding::is_stray;
 
 pub(crate) struct Draft<'a> {
     pub(crate) old: &'a str,
+    /// The old text with blanks for JSON's comments.
+    pub(crate) shape: &'a str,
+    has_comments: bool,
     /// The old text's line ending.
     pub(crate) newline: &'static str,
     /// How much of the old text has been copied or skipped.
@@ -18,10 +22,12 @@ pub(crate) struct Draft<'a> {
 }
 
 impl<'a> Draft<'a> {
-    pub(crate) fn new(old: &'a str) -> Draft<'a> {
+    pub(crate) fn new(old: &'a str, shape: Option<&'a str>) -> Draft<'a> {
         let crlf = old.find('\n').is_some_and(|end| old[..end].ends_with('\r'));
         Draft {
             old,
+            shape: shape.unwrap_or(old),
+            has_comments: shape.is_some_and(|shape| shape != old),
             newline: if crlf { "\r\n" } else { "\n" },
             taken: 0,
             new: Zeroizing::default(),
@@ -77,8 +83,27 @@ impl<'a> Draft<'a> {
         &self.new
     }
 
-    pub(crate) fn truncate(&mut self, length: usize) {
-        self.new.truncate(length);
+    /// The place and the value of the last byte written that is neither a blank nor in a comment.
+    pub(crate) fn last_sign(&self) -> Option<(usize, u8)> {
+        let last = |text: &str| text.trim_ascii_end().bytes().enumerate().next_back();
+        let last_line = self.new.trim_ascii_end().rsplit('\n').next().unwrap_or_default();
+        if self.has_comments && (last_line.contains("//") || last_line.ends_with("*/")) {
+            return last(&comments::blanked(&self.new, false)?);
+        }
+        last(&self.new)
+    }
+
+    /// Takes one written character back.
+    pub(crate) fn remove(&mut self, at: usize) {
+        self.new.remove(at);
+    }
+
+    /// Takes back the blanks at the end, unless they end a comment.
+    pub(crate) fn trim(&mut self) {
+        let end = self.new.trim_ascii_end().len();
+        if self.last_sign().is_some_and(|(at, _)| at + 1 == end) {
+            self.new.truncate(end);
+        }
     }
 
     /// Ends the last line, if it is not ended.

@@ -2,7 +2,6 @@
 
 mod tail;
 
-use pwhash_store::flat::tail::Tail;
 use pwhash_store::flat::{hash_length, is_blank, lines};
 use pwhash_store::raw::Flaw;
 use pwhash_store::{Field, Record};
@@ -26,7 +25,7 @@ pub(crate) fn edit(draft: &mut Draft, plan: &Plan) -> Result<(), Flaw> {
             draft.push(storable_hash(new)?);
         }
         if changed.iter().any(|field| *field != Field::Password) {
-            let tail = tail::rewrite(Tail::parse(line.tail), &old, new);
+            let tail = tail::rewrite(line.tail, &old, new);
             let tail =
                 tail.map_err(|cause| Flaw::at(start, format!("user {:?}: {cause}", new.username)))?;
             draft.cut(tail_start..start + line.text.len());
@@ -36,7 +35,7 @@ pub(crate) fn edit(draft: &mut Draft, plan: &Plan) -> Result<(), Flaw> {
     draft.copy_to(draft.old.len());
     for new in plan.added() {
         let refuse = |cause| Flaw::whole(format!("user {:?}: {cause}", new.username));
-        let tail = tail::rewrite(Tail::Blank, &Record::default(), new).map_err(refuse)?;
+        let tail = tail::rewrite("", &Record::default(), new).map_err(refuse)?;
         draft.start_line();
         for part in [&new.username, ":", storable_hash(new)?, &tail, draft.newline] {
             draft.push(part);

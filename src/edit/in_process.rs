@@ -32,7 +32,7 @@ impl Store for InProcess {
     }
 
     fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-        self.reader(Access::Read)?.scan(visit)
+        pwhash_listing::scan(&self.reader(Access::Read)?, visit)
     }
 
     fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
@@ -56,7 +56,7 @@ impl Store for InProcess {
     }
 
     fn unread(&mut self) -> Result<Unread, Error> {
-        self.reader(Access::Read)?.unread()
+        pwhash_listing::unread(&self.reader(Access::Read)?)
     }
 
     fn watch(&mut self, tick: Box<dyn Fn() + Send>) {

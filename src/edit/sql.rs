@@ -5,6 +5,8 @@ use pwhash_store::{Change, Day, Entry, Error, ErrorKind, Field, Record, Value};
 
 use crate::change::{listed, refusal};
 
+/// The columns that version 2 of our own schema adds.
+pub const LATER_FIELDS: [Field; 3] = [Field::SecondFactor, Field::Totp, Field::SshKeys];
 const ONLY_PASSWORDS: &str = "beside `query`, only a password can be changed, and only by the setting `update`; use the database's own tools";
 
 /// The site's `update`, with the name as parameter 1 and `:password` as parameter 2.
@@ -14,8 +16,30 @@ pub fn bind_update(sql: &str, marker: char) -> Result<String, Error> {
 
 /// The fields that `record` sets and no column holds.
 pub fn unsupported_fields(columns: &Columns, record: &Record) -> Vec<Field> {
-    let unsupported = |field: &Field| field.is_set(record) && columns.position(*field).is_none();
+    let unsupported =
+        |field: &Field| field.is_set(record) && columns_for(columns, *field).is_empty();
     Field::ALL.into_iter().filter(unsupported).collect()
+}
+
+/// The columns that say what a record has in `field`. Several may say whether it is disabled.
+fn columns_for(columns: &Columns, field: Field) -> Vec<Field> {
+    let opposites = Field::OPPOSITES.into_iter().filter(|_| field == Field::Disabled);
+    [field].into_iter().chain(opposites).filter(|it| columns.position(*it).is_some()).collect()
+}
+
+/// The version of our own schema that these records need. A database is brought no further than that,
+/// so that earlier releases can read it for as long as it holds nothing that they would overlook.
+pub fn version_for<'a>(records: impl IntoIterator<Item = &'a Record>) -> usize {
+    let is_later = |record: &Record| LATER_FIELDS.iter().any(|field| field.is_set(record));
+    if records.into_iter().any(is_later) { 2 } else { 1 }
+}
+
+/// What each change would store.
+pub fn new_records(changes: &[Change]) -> impl Iterator<Item = &Record> {
+    changes.iter().filter_map(|change| match change {
+        Change::Add(new) | Change::Replace { new, .. } => Some(new),
+        Change::Remove(_) => None,
+    })
 }
 
 /// The flags say whether the site has set a `query` and an `update`.
@@ -34,14 +58,14 @@ pub fn fields_to_write(
             // Unset fields take the site's defaults, but a flag must be what was asked for.
             let stated = |field: &Field| {
                 field.is_set(new)
-                    || (field.get(new) != Value::Null && columns.position(*field).is_some())
+                    || (field.get(new) != Value::Null && !columns_for(columns, *field).is_empty())
             };
             Field::ALL.into_iter().filter(stated).collect()
         }
         Change::Remove(_) => Vec::new(),
     };
     let mut absent = fields.clone();
-    absent.retain(|field| columns.position(*field).is_none());
+    absent.retain(|field| columns_for(columns, *field).is_empty());
     if !absent.is_empty() {
         return refuse(&format!("no column holds {}; add one of that name", listed(&absent)));
     }
@@ -54,7 +78,7 @@ pub fn fields_to_write(
             return refuse(ONLY_PASSWORDS);
         }
     }
-    Ok(fields)
+    Ok(fields.into_iter().flat_map(|field| columns_for(columns, field)).collect())
 }
 
 /// `rows` is how many a statement changed for this one user.
@@ -82,7 +106,7 @@ pub fn check_written(
             "`update` or a trigger would also clear `must_change` or move `password_changed`, which only a new password may do"
         }
         (Change::Add(new) | Change::Replace { new, .. }, Some(Ok(stored)))
-            if Field::differing(stored, new).iter().all(|field| !fields.contains(field)) =>
+            if fields.iter().all(|field| field.get(stored) == field.get(new)) =>
         {
             return Ok(());
         }

@@ -52,7 +52,7 @@ pub fn apply(
     let has_query = options.query.is_some();
     transaction(path, patience, |database| {
         if !has_query {
-            schema::migrate(database)?;
+            schema::migrate(database, sql::version_for(sql::new_records(changes)))?;
         }
         // A site's table may have no index on its names, and a long batch would then be quadratic.
         let indexed = changes.len() > 100
@@ -103,8 +103,11 @@ pub fn unsupported_fields(
     record: &Record,
 ) -> Result<Vec<Field>, Error> {
     let store = Sqlite::new(path, options)?;
-    let unsupported =
-        |database: &Database| Ok(sql::unsupported_fields(&store.finder(database)?.columns, record));
+    let unsupported = |database: &Database| match (database.version()?, &options.query) {
+        // Our own table gains the columns that it lacks.
+        (Some(_), None) => Ok(Vec::new()),
+        _ => Ok(sql::unsupported_fields(&store.finder(database)?.columns, record)),
+    };
     match Database::read(path, options.timeout, options.timeout, unsupported) {
         // It will be made with every column.
         Err(error) if error.kind() == ErrorKind::Missing => Ok(Vec::new()),

@@ -13,7 +13,7 @@ use pwhash_store::raw::Flaw;
 use pwhash_store::source::LARGEST_TEXT;
 use pwhash_store::sql::name_of;
 use pwhash_store::text::{Page, walk_of};
-use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Format, Record, Text};
+use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Format, Record, Text, comments};
 use zeroize::Zeroizing;
 
 use self::encode::{encode, is_encoded_like};
@@ -62,12 +62,18 @@ pub(crate) fn edit_text(
     changes: &[Change],
     tick: &dyn Fn(),
 ) -> Result<Zeroizing<String>, Error> {
-    let page = Page::new(path, format, text.as_str());
+    // The parser sees JSON without its comments and last commas, and the draft copies them.
+    let blanked = |text: &str, last_commas| {
+        let plain = (format == Format::Json).then(|| comments::blanked(text, last_commas));
+        plain.map(|plain| plain.ok_or_else(|| Error::unavailable(path, NO_MEMORY))).transpose()
+    };
+    let (plain, shape) = (blanked(text.as_str(), true)?, blanked(text.as_str(), false)?);
+    let page = Page::new(path, format, plain.as_deref().map_or(text.as_str(), String::as_str));
     let plan = plan(&page, changes, tick)?;
     let refuse = |cause| page.error(ErrorKind::Unsupported, Flaw::whole(cause));
-    let mut draft = Draft::new(page.text);
+    let mut draft = Draft::new(text.as_str(), shape.as_deref().map(String::as_str));
     match walk_of(format) {
-        Some(walk) => document::edit(walk, format, &mut draft, &plan),
+        Some(walk) => document::edit(walk, format, page.text, &mut draft, &plan),
         None => flat::edit(&mut draft, &plan),
     }
     .map_err(|flaw| page.error(ErrorKind::Unsupported, flaw))?;
@@ -76,7 +82,11 @@ pub(crate) fn edit_text(
     }
     let edited = draft.finish().ok_or_else(|| Error::unavailable(path, NO_MEMORY))?;
     let wanted = fingerprint(&page, &plan)?;
-    if fingerprint(&Page::new(path, format, &edited), &Plan::default()).ok() != Some(wanted) {
+    let plain = blanked(&edited, true)?;
+    if fingerprint(&Page::new(path, format, plain.as_ref().unwrap_or(&edited)), &Plan::default())
+        .ok()
+        != Some(wanted)
+    {
         return Err(refuse(
             "the change would not read back as meant, or would alter another user, as a shared YAML anchor does; edit the file by hand",
         ));

@@ -3,7 +3,7 @@
 
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{LocalUsers, Settings};
-use pwhash_store::{Caller, ErrorKind, Store};
+use pwhash_store::{Caller, ErrorKind, Opened, Store};
 
 use crate::case::Case;
 use crate::local::{Origin, origin};
@@ -27,8 +27,8 @@ pub fn decide_or_ask(
     let obstacle = match settings.needs_service() {
         Some(reason) => reason,
         None => {
-            let mut store = pwhash_store::open(&settings.store, &settings.options, caller);
-            match answer(&case, &mut *store, question) {
+            let mut store = Opened::new(&settings.store, &settings.options, caller);
+            match answer(&case, &mut store, question) {
                 Ok(verdict) => return verdict,
                 Err(error) if matches!(error.kind(), ErrorKind::Denied | ErrorKind::NoWorker) => {
                     error.to_string()

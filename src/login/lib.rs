@@ -10,6 +10,7 @@ mod decide;
 pub mod local;
 mod memory;
 mod new_hash;
+mod restriction;
 mod stages {
     pub(crate) mod account;
     pub(crate) mod auth;
@@ -17,4 +18,4 @@ mod stages {
 }
 
 pub use decide::{decide, decide_or_ask, failed};
-pub use new_hash::{new_hash, style_for, with_password};
+pub use new_hash::{Method, method_for, new_hash, with_password};

@@ -1,87 +1,142 @@
 //! Making a new hash that the store's owner can read.
 
-use std::collections::HashMap;
-
-use pwhash_core::{Password, Style};
-use pwhash_store::{Day, Error, ErrorKind, Field, Format, Record, Secret, Store};
-
+use pwhash_core::{Hash, Password, Recipe, Style, Successor};
 use pwhash_protocol::{Code, Verdict};
 use pwhash_settings::Settings;
-use pwhash_store::Location;
+use pwhash_store::{Day, Error, ErrorKind, Field, Format, Location, Record, Secret, Store};
 
 use crate::budget;
 
-/// How to spell a new hash so that the store's owner can read it: as `[hash] style` says, else as
-/// the hash being replaced, else as most of the store, else as Authelia does.
-pub fn style_for(
+/// How a new hash is made.
+#[derive(PartialEq)]
+pub enum Method {
+    /// By `[hash]`, or by the best that this style allows.
+    Styled(Style),
+    /// In the scheme and with the marker of one that the store's owner is known to read.
+    Like(Successor),
+}
+
+/// What a store's hashes say about how to make another.
+struct Precedent<'a> {
+    settings: &'a Settings,
+    /// Whether a new hash keeps its precedent's scheme, or only its style.
+    keeps_scheme: bool,
+    /// Whether the owner may be Apache or call crypt(3). Elsewhere a `$6$` or a bcrypt hash is no
+    /// sign of such an owner's style.
+    may_call_crypt: bool,
+}
+
+impl Precedent<'_> {
+    fn method(&self, stored: &Secret) -> Option<Method> {
+        let Settings { conventions, recipe, .. } = self.settings;
+        let hash = conventions.parse(stored.expose(), Some("")).ok()?;
+        let style = hash.style().and_then(|style| match style {
+            Style::Crypt | Style::Htpasswd if !self.may_call_crypt => None,
+            Style::TaggedCrypt if !self.may_call_crypt => Some(Style::Ldap),
+            style => Some(style),
+        });
+        // Where `[hash]` has its own costs for this very scheme, they hold, even if they are lower.
+        let is_costed = recipe.costs() != Recipe::default().costs()
+            && style.is_some_and(|style| recipe.within(style).scheme().to_string() == hash.name());
+        let like = hash.successor(recipe, &conventions.parser.limits);
+        like.filter(|_| self.keeps_scheme && !is_costed)
+            .map(Method::Like)
+            .or(style.map(Method::Styled))
+    }
+}
+
+/// As `[hash]` or `app` says, else like the hash that is `replaced`, else like most of the store's.
+///
+/// A rehash has no time to list the store, and goes by its `sample` of hashes. Only in a flat file
+/// or another program's database does it keep the scheme.
+pub fn method_for(
     settings: &Settings,
     store: &mut dyn Store,
     replaced: Option<&Record>,
-) -> Result<Style, Error> {
-    let own = replaced.and_then(|record| style_of(settings, &record.password));
-    if let Some(style) = settings.style.or(own) {
-        return Ok(style);
+    sample: &[Secret],
+    is_rehash: bool,
+) -> Result<Method, Error> {
+    if let Some(style) = settings.style {
+        return Ok(Method::Styled(style));
     }
-    let mut counts = HashMap::new();
-    let scanned = store.scan(&mut |entry| {
-        if let Some(style) = entry.ok().and_then(|record| style_of(settings, &record.password)) {
-            *counts.entry(style).or_default() += 1;
+    let has_query = settings.options.query.is_some();
+    let format = match &settings.store {
+        Location::File(path) => pwhash_store::format_of(path, &settings.options)?,
+        Location::Server(_) => Format::Sqlite,
+    };
+    // A store that is yet to be made, or that cannot be listed, sets no precedent.
+    let is_mute =
+        |error: &Error| matches!(error.kind(), ErrorKind::Missing | ErrorKind::Unsupported);
+    let keeps_scheme = match format {
+        _ if settings.names_a_format => false,
+        Format::Json | Format::Yaml => !is_rehash,
+        Format::Flat => true,
+        Format::Sqlite => {
+            has_query
+                || !store
+                    .is_own_schema()
+                    .or_else(|error| if is_mute(&error) { Ok(true) } else { Err(error) })?
         }
-    });
-    match scanned {
-        // A store that is yet to be made, or that cannot be listed, has no commonest style.
-        Err(error) if !matches!(error.kind(), ErrorKind::Missing | ErrorKind::Unsupported) => {
-            Err(error)
+    };
+    let precedent =
+        Precedent { settings, keeps_scheme, may_call_crypt: has_query || format == Format::Flat };
+    if let Some(method) = replaced.and_then(|record| precedent.method(&record.password)) {
+        return Ok(method);
+    }
+    let mut counts: Vec<(Method, u64)> = Vec::new();
+    let mut count = |stored: &Secret| {
+        let Some(method) = precedent.method(stored) else { return };
+        match counts.iter_mut().find(|(known, _)| *known == method) {
+            Some((_, count)) => *count += 1,
+            None => counts.push((method, 1)),
         }
-        _ => Ok(commonest(counts)),
+    };
+    let mut visit = |entry: pwhash_store::Entry| entry.iter().for_each(|it| count(&it.password));
+    match (!is_rehash).then(|| store.scan(&mut visit)) {
+        Some(Ok(())) => {}
+        Some(Err(error)) if !is_mute(&error) => return Err(error),
+        _ => sample.iter().for_each(count),
+    }
+    let commonest = counts.into_iter().max_by_key(|(_, count)| *count);
+    Ok(commonest.map_or(Method::Styled(Style::default()), |(method, _)| method))
+}
+
+impl Method {
+    /// Whether its hashes are stronger than `old`.
+    pub(crate) fn improves(&self, settings: &Settings, old: &Hash) -> bool {
+        match self {
+            Self::Styled(style) => old.needs_rehash(&settings.recipe.within(*style)),
+            Self::Like(successor) => successor.improves(old),
+        }
     }
 }
 
-/// The same for a login, which has no time to list the store and goes by a `sample` of its hashes.
-pub(crate) fn style_by_sample(settings: &Settings, replaced: &Record, sample: &[Secret]) -> Style {
-    let mut counts = HashMap::new();
-    for style in sample.iter().filter_map(|hash| style_of(settings, hash)) {
-        *counts.entry(style).or_default() += 1;
-    }
-    settings.style.or(style_of(settings, &replaced.password)).unwrap_or_else(|| commonest(counts))
-}
-
-fn commonest(counts: HashMap<Style, u64>) -> Style {
-    let commonest = counts.into_iter().max_by_key(|(style, count)| (*count, style.to_string()));
-    commonest.map(|(style, _)| style).unwrap_or_default()
-}
-
-fn style_of(settings: &Settings, hash: &Secret) -> Option<Style> {
-    match settings.parser.parse(hash.expose()).ok()?.style()? {
-        style @ (Style::Crypt | Style::Htpasswd) => has_crypt_readers(settings).then_some(style),
-        Style::TaggedCrypt if !has_crypt_readers(settings) => Some(Style::Ldap),
-        style => Some(style),
-    }
-}
-
-/// Whether the store may belong to Apache or to a program that calls crypt(3). Elsewhere a `$6$` or
-/// a bcrypt hash is no sign of such an owner, and no reason to forgo Argon2.
-fn has_crypt_readers(settings: &Settings) -> bool {
-    settings.options.query.is_some()
-        || matches!(&settings.store, Location::File(path) if pwhash_store::format_of(path, &settings.options) == Ok(Format::Flat))
-}
-
-/// Hashes `password` by `[hash]`, or by the best that `style` allows, within the memory budget.
-pub fn new_hash(settings: &Settings, password: &Password, style: Style) -> Result<Secret, Verdict> {
-    let recipe = settings.recipe.within(style);
-    let _share = budget::take(settings, recipe.memory())?;
-    let hash = recipe.hash(password, style).map_err(|error| match error {
+/// Hashes `password` within the memory budget.
+pub fn new_hash(
+    settings: &Settings,
+    password: &Password,
+    method: &Method,
+) -> Result<Secret, Verdict> {
+    let hash = match method {
+        Method::Styled(style) => {
+            let recipe = settings.recipe.within(*style);
+            let _share = budget::take(settings, recipe.memory())?;
+            settings.conventions.hash(&recipe, password, *style)
+        }
+        Method::Like(successor) => {
+            let _share = budget::take(settings, successor.memory())?;
+            successor.hash(password)
+        }
+    };
+    let hash = hash.map_err(|error| match error {
         pwhash_core::Error::NoMemory => Code::AuthinfoUnavail.because(error),
         _ => Code::AuthtokErr.because(error),
     })?;
     // `[limits]` may be tighter than `[hash]`, and such a hash would lock its user out.
-    match settings.parser.parse(&hash) {
-        Ok(_) => Ok(Secret::new(&hash)),
-        Err(error) => {
-            Err(Code::AuthtokErr
-                .because(format!("a hash made by [hash] would be refused: {error}")))
-        }
-    }
+    let refused = |error| {
+        Code::AuthtokErr.because(format!("a hash made by [hash] would be refused: {error}"))
+    };
+    settings.conventions.parse(&hash, None).map(|_| Secret::new(&hash)).map_err(refused)
 }
 
 /// `record` after a change of password. The date is kept only where ageing is in use, so that

@@ -45,6 +45,7 @@ pub(crate) enum Token {
 /// The items that say who is asking.
 #[derive(Clone, Copy)]
 pub(crate) enum Item {
+    Service = ItemType::Service as isize,
     User = ItemType::User as isize,
     Tty = ItemType::Tty as isize,
     RemoteHost = ItemType::RHost as isize,

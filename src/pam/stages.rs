@@ -40,6 +40,9 @@ impl<'a> Call<'a> {
     ) -> Self {
         if let Ok(settings) = &mut settings {
             settings.on_behalf_of = Ids::now().started_by;
+            let [service, host] = [Item::Service, Item::RemoteHost].map(|item| handle.item(item));
+            settings.set_service(&String::from_utf8_lossy(&service));
+            settings.remote_host = Some(String::from_utf8_lossy(&host).into_owned());
             for warning in &settings.warnings {
                 handle.syslog(libc::LOG_WARNING, &escape_cause(warning));
             }
@@ -106,7 +109,7 @@ impl<'a> Call<'a> {
         let only_expired = self.has(PAM_CHANGE_EXPIRED_AUTHTOK);
         let ours =
             self.ask(name, &Question::MayChange { only_expired }).inspect_err(|refusal| {
-                if refusal.code.is_fault() {
+                if refusal.code.is_fault() || refusal.code == Code::AuthtokErr {
                     self.tell_unchanged(refusal);
                 }
             })?;
@@ -183,7 +186,7 @@ impl<'a> Call<'a> {
 fn caller() -> Caller {
     let Ids { real, effective, started_by } = Ids::now();
     let is_stoppable = effective == 0 && (real != 0 || started_by != 0);
-    Caller { launch: crate::launch::launch, is_stoppable, is_login: true }
+    Caller { launch: crate::launch::launch, is_stoppable }
 }
 
 /// The verdict once a panic has been caught. Its message is not logged, as it could quote a secret.

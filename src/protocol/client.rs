@@ -21,17 +21,29 @@ pub fn ask(settings: &Settings, name: &str, question: &Question) -> Result<Verdi
             "`pwhash serve` would ignore this stack's allowed_groups; set them in {DEFAULT_CONFIG}"
         ));
     }
-    exchange(settings, name, question)
+    exchange(settings, name, question, settings.remote_host.as_deref())
+        .or_else(|error| match error.kind() {
+            // A service that has not been restarted since the upgrade knows no context.
+            io::ErrorKind::UnexpectedEof if settings.options.service.is_empty() => {
+                exchange(settings, name, question, None)
+            }
+            _ => Err(error),
+        })
         .map_err(|error| format!("no verdict from `pwhash serve` at {SOCKET}: {error}"))
 }
 
-fn exchange(settings: &Settings, name: &str, question: &Question) -> io::Result<Verdict> {
+fn exchange(
+    settings: &Settings,
+    name: &str,
+    question: &Question,
+    remote_host: Option<&str>,
+) -> io::Result<Verdict> {
     let mut channel = Channel::connect(SOCKET, settings.options.timeout)?;
     // Whoever listens there gets the password and says yes or no.
     if channel.peer_uid()? != 0 {
         return Err(io::Error::other("whoever listens there is not root"));
     }
-    send_request(&mut channel, settings, name, question)?;
+    send_request(&mut channel, settings, name, question, remote_host)?;
     channel.allow(settings.options.timeout + HASH_TIME);
     take_verdict(&mut channel)
 }

@@ -6,13 +6,16 @@
 //! service   length, then: libpam's code, cause
 //! ```
 //!
+//! With 128 added to the kind, three more fields follow the name: the PAM service, the remote host,
+//! and the stack's `second_factor`. The service of 0.1.0 hangs up on such a request.
+//!
 //! A length is two bytes and the uid four, big-endian. Version, kind, flag and code are one byte
 //! each, and every other field is a length and that many bytes. No field can carry a stored hash.
 
 use std::io::{self, Read, Write};
 
 use pwhash_core::Password;
-use pwhash_settings::Settings;
+use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::{Channel, Location};
 use zeroize::Zeroizing;
 
@@ -21,6 +24,7 @@ use crate::verdict::{Code, Verdict};
 
 const VERSION: u8 = 1;
 const GREETING: [u8; 4] = [b'P', b'W', b'H', VERSION];
+const WITH_CONTEXT: u8 = 128;
 const MAX_MESSAGE_BYTES: usize = 16 * 1024;
 
 /// A question as the service receives it.
@@ -31,6 +35,8 @@ pub struct Request {
     store: String,
     query: String,
     pub name: String,
+    /// The PAM service, the remote host and `second_factor`, if the module has sent them.
+    pub context: Option<[String; 3]>,
     pub question: Question,
 }
 
@@ -54,7 +60,11 @@ impl Request {
         let started_by = u32::from_be_bytes(*uid);
         let (mut fields, flag) = (Fields(rest), flag == 1);
         let (store, query, name) = (fields.text()?, fields.text()?, fields.text()?);
-        let question = match kind {
+        let context = match kind & WITH_CONTEXT {
+            0 => None,
+            _ => Some([fields.text()?, fields.text()?, fields.text()?]),
+        };
+        let question = match kind & !WITH_CONTEXT {
             1 => Question::Authenticate { password: fields.password()?, allow_empty: flag },
             2 => Question::Account,
             3 => Question::MayChange { only_expired: flag },
@@ -64,7 +74,7 @@ impl Request {
             },
             _ => return None,
         };
-        fields.0.is_empty().then_some(Self { started_by, store, query, name, question })
+        fields.0.is_empty().then_some(Self { started_by, store, query, name, context, question })
     }
 }
 
@@ -100,11 +110,13 @@ pub fn send_verdict(channel: &mut Channel, verdict: &Verdict) -> io::Result<()> 
 }
 
 /// The module's opening: no password is sent until a service has shown itself alive.
+/// With a `remote_host`, the request carries its context.
 pub(crate) fn send_request(
     channel: &mut Channel,
     settings: &Settings,
     name: &str,
     question: &Question,
+    remote_host: Option<&str>,
 ) -> io::Result<()> {
     let mut greeting = [0; 4];
     channel.read_exact(&mut greeting)?;
@@ -124,6 +136,11 @@ pub(crate) fn send_request(
     let store = if is_machines { String::new() } else { settings.store.to_string() };
     let query = settings.options.query.as_deref().unwrap_or_default();
     let mut fields = vec![store.as_bytes(), query.as_bytes(), name.as_bytes()];
+    let is_ignored = settings.second_factor == SecondFactor::Ignore;
+    let second_factor = if is_ignored { "ignore" } else { "require" };
+    let context = remote_host.map(|host| [&settings.service, host, second_factor]);
+    fields.extend(context.into_iter().flatten().map(str::as_bytes));
+    let kind = if context.is_some() { kind | WITH_CONTEXT } else { kind };
     fields.extend(passwords.into_iter().flatten().map(Password::as_bytes));
     let head = [&[VERSION, kind, flag.into()][..], &settings.on_behalf_of.to_be_bytes()];
     write_message(channel, &head.concat(), &fields)

@@ -6,12 +6,12 @@ use std::time::Duration;
 
 use pwhash_settings::Settings;
 use pwhash_store::{
-    Allotment, Caller, Change, Entry, Error, Field, Location, Lookup, Options, Record, Store, wait,
+    Allotment, Change, Entry, Error, Field, Location, Lookup, Options, Record, Store, wait,
 };
 
 const MOST_IDLE: usize = 2;
 
-/// The settings that a connection was made with. It is dropped when they change.
+/// The settings that a connection was made with. It serves no others.
 type Key = (Location, Options);
 type Idle = Vec<(Key, Box<dyn Store + Send>)>;
 
@@ -41,17 +41,23 @@ impl Pooled<'_> {
     fn call<T>(&self, call: impl FnOnce(&mut dyn Store) -> Result<T, Error>) -> Result<T, Error> {
         let Self { pool, settings, patience } = self;
         let key = (settings.store.clone(), settings.options.clone());
-        let kept = pool.idle().pop().filter(|(kept, _)| *kept == key);
+        let kept = {
+            let mut idle = pool.idle();
+            idle.iter().rposition(|(kept, _)| *kept == key).map(|at| idle.remove(at))
+        };
         let mut store = match kept {
             Some((_, store)) => store,
-            None => pwhash_store::open(&settings.store, &settings.options, Caller::default()),
+            None => {
+                pwhash_listing::open(&settings.store, &settings.options, pwhash_listing::PROGRAM)
+            }
         };
         store.set_patience(*patience);
         let result = call(store.as_mut());
         let mut idle = pool.idle();
-        if matches!(settings.store, Location::Server(_)) && idle.len() < MOST_IDLE {
-            idle.push((key, store));
-        }
+        idle.extend(matches!(settings.store, Location::Server(_)).then_some((key, store)));
+        // Ending a worker takes a moment, so the oldest is dropped only after the lock.
+        let oldest = (idle.len() > MOST_IDLE).then(|| idle.remove(0));
+        drop((idle, oldest));
         result
     }
 }
@@ -71,6 +77,10 @@ impl Store for Pooled<'_> {
 
     fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
         self.call(|store| store.unsupported_fields(record))
+    }
+
+    fn is_own_schema(&mut self) -> Result<bool, Error> {
+        self.call(|store| store.is_own_schema())
     }
 
     fn place(&mut self, name: &str) -> Option<String> {

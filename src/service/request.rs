@@ -6,7 +6,7 @@ use std::time::Duration;
 use nix::unistd::User;
 use pwhash_login::{decide, failed};
 use pwhash_protocol::{Code, Question, Request, Verdict, send_verdict, take_request};
-use pwhash_settings::Settings;
+use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::{Channel, escape_cause, escape_field};
 use syslog::Severity;
 
@@ -107,6 +107,13 @@ fn answer(
         );
     }
     settings.on_behalf_of = peer.charged_to;
+    if let Some([service, remote_host, second_factor]) = &request.context {
+        settings.set_service(service);
+        settings.remote_host = Some(remote_host.clone());
+        if second_factor == "ignore" {
+            settings.second_factor = SecondFactor::Ignore;
+        }
+    }
     decide(&settings, &mut pool.store(&settings), name, question)
 }
 

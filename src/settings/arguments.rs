@@ -51,8 +51,10 @@ fn typed<'a>(key: &str, value: &'a str) -> Value<'a> {
     let digits = Some(value.trim_start_matches('0')).filter(|it| !it.is_empty()).unwrap_or("0");
     let number = || Some(value.parse::<i64>().ok().and(Value::parse(digits).ok())?.into_inner());
     match (key, value) {
-        ("config" | "store" | "pwdfile" | "authtok_type", _) => text(value),
-        ("accounts.allowed_groups" | "accounts.homes" | "serve.verifiers", _) => {
+        ("config" | "store" | "pwdfile" | "authtok_type" | "realm" | "table_prefix", _) => {
+            text(value)
+        }
+        ("accounts.allowed_groups" | "accounts.homes" | "serve.verifiers" | "waive", _) => {
             Value::Array(value.split(',').map(text).map(unplaced).collect())
         }
         (_, "true" | "yes" | "on") => Value::Boolean(true),

@@ -28,7 +28,7 @@ pub(crate) fn read(path: &Path, named: bool) -> Result<Option<Bytes>, SettingsEr
     }
 }
 
-fn read_bytes(path: &Path) -> io::Result<Bytes> {
+pub(crate) fn read_bytes(path: &Path) -> io::Result<Bytes> {
     // Without O_NONBLOCK, opening a FIFO would hold up the login for ever.
     let file = OpenOptions::new().read(true).custom_flags(nix::libc::O_NONBLOCK).open(path)?;
     let metadata = file.metadata()?;
@@ -37,7 +37,7 @@ fn read_bytes(path: &Path) -> io::Result<Bytes> {
         return Ok(bytes);
     }
     if !metadata.is_file() || metadata.len() > MAX_FILE_BYTES {
-        return Err(io::Error::other("a settings file must be a regular file of at most 1 MiB"));
+        return Err(io::Error::other("it must be a regular file of at most 1 MiB"));
     }
     if metadata.mode() & 0o002 != 0 {
         return Err(io::Error::other("anyone may write to this file: run `chmod o-w` on it"));
@@ -69,7 +69,7 @@ pub(crate) fn parse<'a>(path: &Path, bytes: &'a [u8]) -> Result<Table<'a>, Setti
     // Checked before the arguments are laid over it, so that an error is known to be the file's.
     Keys::of(&table).map_err(located)?;
     expand_aliases(&mut table);
-    for key in ["store", "password_file"] {
+    for key in ["store", "password_file", "pepper_file"] {
         if let Some(value) = text_at(&table, key).filter(|value| !value.is_empty())
             && let Location::File(file) = Location::new(value)
             && let Some(directory) = path.parent()

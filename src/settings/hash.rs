@@ -68,6 +68,11 @@ impl HashTable {
         base.with(&costs).map_err(cause)
     }
 
+    /// Whether the table decides what a new hash looks like, whatever the store has so far.
+    pub(crate) fn names_a_format(&self) -> bool {
+        self.scheme.is_some() || self.profile.is_some() || self.style.is_some()
+    }
+
     /// The style, if the table sets one. Naming a scheme that nobody else reads sets ours.
     pub(crate) fn style(&self) -> Result<Option<Style>, String> {
         let scheme = word::<Scheme>("scheme", &self.scheme)?;

@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 pub mod accounts;
+pub mod apps;
 mod arguments;
 mod file;
 mod hash;
@@ -13,4 +14,4 @@ mod table;
 pub use accounts::AccountsTable;
 pub use settings::{DEFAULT_CONFIG, DEFAULT_STORE, Settings};
 pub use size::parse_size;
-pub use table::{LocalUsers, ServeTable, SettingsError};
+pub use table::{LocalUsers, SecondFactor, ServeTable, SettingsError};

@@ -1,39 +1,53 @@
 //! The settings in force: the arguments laid over the file, each value checked.
 
+use std::io;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::time::Duration;
 
-use pwhash_core::{Parser, Recipe, Style};
+use pwhash_core::{Conventions, Hash, Password, Recipe, Style};
 use pwhash_store::url::looks_like_url;
-use pwhash_store::{Location, Options};
+use pwhash_store::{Location, Options, Record};
 
 use crate::accounts::AccountsTable;
 use crate::size::{Size, parse_size};
-use crate::table::{self, Keys, LocalUsers, ServeTable, SettingsError, Table, text_at};
-use crate::{arguments, file};
+use crate::table::{
+    self, Keys, LocalUsers, SecondFactor, ServeTable, SettingsError, Table, text_at,
+};
+use crate::{apps, arguments, file};
 
 pub const DEFAULT_CONFIG: &str = "/etc/pwhash/pwhash.toml";
 pub const DEFAULT_STORE: &str = "/var/lib/pwhash/users.db";
 
 /// The keys that describe the file's own store, and so do not carry over to another.
-const STORE_KEYS: [&str; 8] =
-    ["format", "query", "update", "list", "password_file", "unprefixed", "local_users", "rehash"];
+const STORE_KEYS: &str = "app convention format list local_users password_file pepper_file query \
+    realm rehash table_prefix unprefixed update waive";
 
 #[derive(Clone)]
 pub struct Settings {
     pub store: Location,
     pub options: Options,
-    pub parser: Parser,
+    /// The application that owns the store.
+    pub app: Option<String>,
+    pub conventions: Conventions,
     pub recipe: Recipe,
+    /// Whether `[hash]` or `app` names a scheme, a profile or a style.
+    pub names_a_format: bool,
     pub style: Option<Style>,
     pub rehash: bool,
     pub local_users: LocalUsers,
+    pub second_factor: SecondFactor,
+    /// The owner's restrictions that the administrator has chosen to do without.
+    pub waive: Vec<String>,
     pub nullok: bool,
     /// In bytes.
     pub memory_budget: Option<u64>,
     /// The user for whom root works: who started su or sudo, or the service's client.
     pub on_behalf_of: u32,
+    /// The PAM service that asks; empty for the command.
+    pub service: String,
+    /// PAM's remote host, which is empty for a local login; `None` where it is not known.
+    pub remote_host: Option<String>,
     pub accounts: AccountsTable,
     pub serve: ServeTable,
     /// Whether this is the machine's own store, from which the account index is made.
@@ -50,6 +64,8 @@ pub struct Settings {
     pub warnings: Vec<String>,
     /// The machine's settings file is closed to us, so only the service can decide.
     pub file_denied: bool,
+    /// So is the pepper, with this error.
+    pepper_denied: Option<String>,
     pub store_named: bool,
 }
 
@@ -57,12 +73,10 @@ impl Settings {
     /// Reads module arguments, and the file that they name or the default one.
     pub fn load(arguments: &[&str]) -> Result<Self, SettingsError> {
         let settings = Self::load_for_module(arguments)?;
-        if settings.file_denied {
-            return Err(SettingsError(format!(
-                "{DEFAULT_CONFIG}: permission denied: run this as root"
-            )));
+        match settings.denied() {
+            Some(cause) => Err(SettingsError(format!("{cause}: run this as root"))),
+            None => Ok(settings),
         }
-        Ok(settings)
     }
 
     /// As [`Self::load`], but a default file that we may not read is left to the service: use the
@@ -87,7 +101,7 @@ impl Settings {
         if let (Some(ours), Some(theirs)) = (named_store(&over), named_store(&table))
             && !ours.is_same(&theirs)
         {
-            STORE_KEYS.into_iter().for_each(|key| drop(table.remove(key)));
+            STORE_KEYS.split_whitespace().for_each(|key| drop(table.remove(key)));
         }
         // A stack may name the file's database without its password and its certificates.
         if let Some(theirs @ Location::Server(_)) = named_store(&table)
@@ -101,6 +115,10 @@ impl Settings {
             machine.as_ref().is_some_and(|it| it.store.is_same(&store) && it.query == query);
         let has_own_groups = allowed_groups.is_some()
             && machine.is_none_or(|it| it.allowed_groups != allowed_groups);
+        if let Some(app) = text_at(&table, "app").map(|app| apps::settings(app, &store)) {
+            let own = std::mem::replace(&mut table, app?);
+            table::merge(&mut table, own);
+        }
         // The file was checked by itself, so what is wrong here is an argument.
         let keys = Keys::of(&table).map_err(|error| {
             let cause = error.to_string();
@@ -113,7 +131,7 @@ impl Settings {
     /// Why this process must leave its questions to the service, without trying the store.
     pub fn needs_service(&self) -> Option<String> {
         match self.store {
-            _ if self.file_denied => Some(format!("{DEFAULT_CONFIG}: permission denied")),
+            _ if self.denied().is_some() => self.denied(),
             _ if !self.feeds_index => None,
             _ if self.serve.always => Some("[serve] always is set".into()),
             Location::Server(_) if !nix::unistd::geteuid().is_root() => {
@@ -123,13 +141,63 @@ impl Settings {
         }
     }
 
-    fn from_keys(keys: Keys, store: Location) -> Result<Self, SettingsError> {
+    fn denied(&self) -> Option<String> {
+        let file = self.file_denied.then(|| format!("{DEFAULT_CONFIG}: permission denied"));
+        file.or_else(|| self.pepper_denied.clone())
+    }
+
+    /// Reads a record's hash as the store's owner does.
+    pub fn parse(&self, record: &Record) -> Result<Hash, pwhash_core::Error> {
+        self.conventions.parse(record.password.expose(), Some(&record.username))
+    }
+
+    /// Whether the application would not accept a password that we had changed.
+    pub fn is_read_only(&self) -> bool {
+        self.app.is_some() && self.options.query.is_some() && self.options.update.is_none()
+    }
+
+    /// Makes `:service` stand for this name. A store whose SQL has no use for it stays the same.
+    pub fn set_service(&mut self, service: &str) {
+        self.service = service.to_owned();
+        if self.options.query.as_ref().is_some_and(|query| query.contains(":service")) {
+            self.options.service = service.to_owned();
+        }
+    }
+
+    fn from_keys(mut keys: Keys, store: Location) -> Result<Self, SettingsError> {
         let within = |table: &str, cause: String| SettingsError(format!("[{table}]: {cause}"));
         let schemes = keys.schemes.iter().map(|(name, table)| {
             table.scheme(name).map_err(|cause| within(&format!("schemes.{name}"), cause))
         });
         if keys.timeout == Some(0) {
             return Err(SettingsError("`timeout` must be at least 1 second".into()));
+        }
+        let mut conventions = Conventions::default();
+        conventions.parser.limits =
+            keys.limits.limits().map_err(|cause| within("limits", cause))?;
+        conventions.parser.legacy_crypt = keys.legacy_crypt;
+        conventions.parser.schemes = schemes.collect::<Result<_, _>>()?;
+        conventions.wordpress = keys.convention.is_some();
+        (conventions.set_unprefixed(keys.unprefixed.as_deref().unwrap_or("refuse")))
+            .map_err(|error| SettingsError(format!("`unprefixed`: {error}")))?;
+        let mut pepper_denied = None;
+        if let Some(path) =
+            keys.pepper_file.map(|path| absolute("pepper_file", path)).transpose()?
+        {
+            let cause = |error| format!("pepper_file {}: {error}", path.display());
+            match read_pepper(&path) {
+                Ok(pepper) => conventions.pepper = Some(pepper),
+                Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+                    pepper_denied = Some(cause(error))
+                }
+                Err(error) => return Err(SettingsError(cause(error))),
+            }
+        }
+        let statements = [&mut keys.query, &mut keys.update, &mut keys.list].into_iter().flatten();
+        for sql in statements.filter(|_| keys.app.is_some()) {
+            let is_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
+            apps::fill(sql, "table_prefix", keys.table_prefix.as_deref(), is_word)?;
+            apps::fill(sql, "realm", keys.realm.as_deref(), |c| !"'\\\0".contains(c))?;
         }
         Ok(Self {
             store: match store {
@@ -142,20 +210,23 @@ impl Settings {
                 update: keys.update,
                 list: keys.list,
                 flock: keys.flock,
-                keeps_ids: true,
+                keeps_ids: keys.app.is_none(),
+                service: String::new(),
                 timeout: (keys.timeout.map(u64::from))
                     .map_or(Options::default().timeout, Duration::from_secs),
                 password_file: (keys.password_file.map(|path| absolute("password_file", path)))
                     .transpose()?,
             },
-            parser: Parser {
-                limits: keys.limits.limits().map_err(|cause| within("limits", cause))?,
-                unprefixed: parsed("unprefixed", keys.unprefixed)?.unwrap_or_default(),
-                legacy_crypt: keys.legacy_crypt,
-                schemes: schemes.collect::<Result<_, _>>()?,
-            },
+            conventions,
             recipe: keys.hash.recipe().map_err(|cause| within("hash", cause))?,
             style: keys.hash.style().map_err(|cause| within("hash", cause))?,
+            names_a_format: keys.hash.names_a_format(),
+            app: keys.app,
+            second_factor: keys.second_factor,
+            waive: keys.waive,
+            service: String::new(),
+            remote_host: None,
+            pepper_denied,
             rehash: keys.rehash,
             local_users: keys.local_users,
             nullok: keys.nullok,
@@ -177,6 +248,15 @@ impl Settings {
     }
 }
 
+/// The file's first line.
+fn read_pepper(path: &Path) -> io::Result<Password> {
+    let bytes = file::read_bytes(path)?;
+    let line = bytes.split(|byte| b"\r\n".contains(byte)).next().filter(|line| !line.is_empty());
+    (line.and_then(|line| Password::new(line).ok())).ok_or_else(|| {
+        io::Error::other("its first line must be the pepper, of at most 1,024 bytes")
+    })
+}
+
 fn named_store(table: &Table) -> Option<Location> {
     text_at(table, "store").map(Location::new)
 }
@@ -184,7 +264,7 @@ fn named_store(table: &Table) -> Option<Location> {
 /// What decides which users there are: another query over one database is another store.
 struct Users {
     store: Location,
-    query: Option<String>,
+    query: [Option<String>; 4],
     allowed_groups: Option<Vec<String>>,
 }
 
@@ -201,7 +281,8 @@ impl Users {
             |group: &toml::Spanned<table::Value>| group.get_ref().as_str().map(str::to_owned);
         Self {
             store: named_store(table).unwrap_or_else(|| Location::new(DEFAULT_STORE)),
-            query: text_at(table, "query").map(str::to_owned),
+            query: ["query", "app", "table_prefix", "realm"]
+                .map(|key| text_at(table, key).map(str::to_owned)),
             allowed_groups: groups().map(|groups| groups.iter().filter_map(name).collect()),
         }
     }

@@ -29,6 +29,22 @@ pub enum LocalUsers {
     All,
 }
 
+/// What becomes of a user for whom the store's owner demands more than a password.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum SecondFactor {
+    #[default]
+    Require,
+    Ignore,
+}
+
+/// What the store's owner does to a password before it hashes it.
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Convention {
+    WordPress,
+}
+
 /// `[serve]`.
 #[derive(Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -51,6 +67,9 @@ impl Default for ServeTable {
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Keys {
     pub(crate) store: Option<String>,
+    pub(crate) app: Option<String>,
+    pub(crate) table_prefix: Option<String>,
+    pub(crate) realm: Option<String>,
     pub(crate) format: Option<String>,
     pub(crate) query: Option<String>,
     pub(crate) update: Option<String>,
@@ -58,6 +77,10 @@ pub(crate) struct Keys {
     pub(crate) timeout: Option<u16>,
     pub(crate) password_file: Option<PathBuf>,
     pub(crate) unprefixed: Option<String>,
+    pub(crate) pepper_file: Option<PathBuf>,
+    pub(crate) convention: Option<Convention>,
+    pub(crate) second_factor: SecondFactor,
+    pub(crate) waive: Vec<String>,
     pub(crate) rehash: bool,
     pub(crate) local_users: LocalUsers,
     pub(crate) nullok: bool,

@@ -50,11 +50,14 @@ fn each_field_is_written_changed_and_cleared_or_else_refused(store: &mut dyn Sto
     for field in Field::ALL {
         let values = match field {
             Field::Username => continue,
-            Field::Disabled | Field::MustChange => [Value::Flag(true), Value::Flag(false)],
+            Field::Disabled | Field::MustChange | Field::SecondFactor => {
+                [Value::Flag(true), Value::Flag(false)]
+            }
             Field::Expires | Field::PasswordChanged => [text("2031-01-31"), text("1999-12-31")],
             Field::MaxDays | Field::InactiveDays => [Value::Number(0), Value::Number(90)],
             Field::Uid | Field::Gid => [Value::Number(1_879_048_192), Value::Number(2000)],
             Field::Groups => [text("dev,007"), text("no,dev")],
+            Field::SshKeys => [text("a,b c\nd e"), text("d e")],
             _ => [text("/a b"), text("/\u{e9}")],
         };
         let mut added = user(field.name());

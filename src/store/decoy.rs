@@ -50,7 +50,7 @@ impl<'a> Draw<'a> {
     }
 
     pub(crate) fn enter(&mut self, lot: u64, hash: Secret) {
-        if !hash.is_locked() {
+        if hash.suits_as_decoy() {
             let rank = self.winners.partition_point(|(other, _)| *other <= lot);
             self.winners.insert(rank, (lot, hash));
             self.winners.truncate(DECOYS);

@@ -25,72 +25,56 @@ pub enum Value<'a> {
     Other,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Field {
-    Username,
-    Displayname,
-    Password,
-    Email,
-    Groups,
-    Disabled,
-    Expires,
-    PasswordChanged,
-    MaxDays,
-    InactiveDays,
-    MustChange,
-    Uid,
-    Gid,
-    Home,
-    Shell,
+/// Declares [`Field`], with each one's name as a key and as a column.
+macro_rules! fields {
+    ($($own:ident $name:literal,)* ; $($opposite:ident $other_name:literal,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+        #[serde(rename_all = "snake_case")]
+        pub enum Field { $($own,)* $($opposite,)* }
+
+        impl Field {
+            pub const ALL: [Field; [$($name),*].len()] = [$(Field::$own),*];
+            /// Other programs' ways to say that a user is not disabled. They are set after
+            /// [`Field::Disabled`], and anything but a clear yes disables the user.
+            pub const OPPOSITES: [Field; 3] = [$(Field::$opposite),*];
+
+            pub fn name(self) -> &'static str {
+                match self { $(Field::$own => $name,)* $(Field::$opposite => $other_name,)* }
+            }
+        }
+    };
+}
+
+fields! {
+    Username "username",
+    Displayname "displayname",
+    Password "password",
+    Email "email",
+    Groups "groups",
+    Disabled "disabled",
+    Expires "expires",
+    PasswordChanged "password_changed",
+    MaxDays "max_days",
+    InactiveDays "inactive_days",
+    MustChange "must_change",
+    Uid "uid",
+    Gid "gid",
+    Home "home",
+    Shell "shell",
+    SecondFactor "second_factor",
+    Totp "totp",
+    SshKeys "ssh_keys",
+    ;
+    Active "active",
+    Enabled "enabled",
+    IsActive "is_active",
 }
 
 impl Field {
-    pub const ALL: [Field; 15] = {
-        use Field::*;
-        [
-            Username,
-            Displayname,
-            Password,
-            Email,
-            Groups,
-            Disabled,
-            Expires,
-            PasswordChanged,
-            MaxDays,
-            InactiveDays,
-            MustChange,
-            Uid,
-            Gid,
-            Home,
-            Shell,
-        ]
-    };
-
-    /// Its name as a key and as a column.
-    pub fn name(self) -> &'static str {
-        match self {
-            Field::Username => "username",
-            Field::Displayname => "displayname",
-            Field::Password => "password",
-            Field::Email => "email",
-            Field::Groups => "groups",
-            Field::Disabled => "disabled",
-            Field::Expires => "expires",
-            Field::PasswordChanged => "password_changed",
-            Field::MaxDays => "max_days",
-            Field::InactiveDays => "inactive_days",
-            Field::MustChange => "must_change",
-            Field::Uid => "uid",
-            Field::Gid => "gid",
-            Field::Home => "home",
-            Field::Shell => "shell",
-        }
-    }
-
     /// Ignores case, or `Disabled: true` would leave a user enabled.
     pub fn named(name: &str) -> Option<Field> {
-        Field::ALL.into_iter().find(|field| field.name().eq_ignore_ascii_case(name))
+        let mut all = Field::ALL.into_iter().chain(Field::OPPOSITES);
+        all.find(|field| field.name().eq_ignore_ascii_case(name))
     }
 
     pub fn get(self, record: &Record) -> Value<'_> {
@@ -120,6 +104,12 @@ impl Field {
             Field::Gid => number(record.gid),
             Field::Home => text(&record.home),
             Field::Shell => text(&record.shell),
+            Field::SecondFactor => Value::Flag(record.second_factor),
+            Field::Totp if record.totp.expose().is_empty() => Value::Null,
+            Field::Totp => Value::Text(record.totp.expose().into()),
+            Field::SshKeys if record.ssh_keys.is_empty() => Value::Null,
+            Field::SshKeys => Value::Text(record.ssh_keys.join("\n").into()),
+            Field::Active | Field::Enabled | Field::IsActive => Value::Flag(!record.disabled),
         }
     }
 
@@ -137,7 +127,7 @@ impl Field {
                 Field::Displayname => record.displayname = value.words().unwrap_or_default(),
                 Field::Email => record.email = value.words().unwrap_or_default(),
                 Field::Password => record.password = Secret::new(&value.exact()?),
-                Field::Groups => record.groups = value.list()?,
+                Field::Groups => record.groups = value.list(',')?,
                 Field::Disabled => record.disabled = value.flag()?,
                 Field::Expires => record.expires = value.day()?,
                 Field::PasswordChanged => record.password_changed = value.day()?,
@@ -148,6 +138,12 @@ impl Field {
                 Field::Gid => record.gid = value.count()?,
                 Field::Home => record.home = value.words()?,
                 Field::Shell => record.shell = value.words()?,
+                Field::SecondFactor => record.second_factor = value.flag()?,
+                Field::Totp => record.totp = Secret::new(value.exact()?.trim()),
+                Field::SshKeys => record.ssh_keys = value.list('\n')?,
+                Field::Active | Field::Enabled | Field::IsActive => {
+                    record.disabled |= !value.flag()?
+                }
             }
             Ok(())
         };
@@ -158,6 +154,7 @@ impl Field {
     pub fn differing(a: &Record, b: &Record) -> Vec<Field> {
         let differs = |field: &Field| match field {
             Field::Password => a.password != b.password,
+            Field::Totp => a.totp != b.totp,
             _ => field.get(a) != field.get(b),
         };
         Field::ALL.into_iter().filter(differs).collect()
@@ -221,8 +218,8 @@ impl Value<'_> {
         if self.number()? == Some(-1) { Ok(None) } else { self.count() }
     }
 
-    /// A list, or in one column or string, names between commas or a JSON array.
-    fn list(&self) -> Result<Vec<String>, Cause> {
+    /// A list, or in one column or string, names between separators or a JSON array.
+    fn list(&self, separator: char) -> Result<Vec<String>, Cause> {
         const UNCLEAR: Cause = "not a list of names";
         const TOO_MANY: Cause = "more than 1,024 names";
         let text;
@@ -231,12 +228,12 @@ impl Value<'_> {
             Value::List(names) => names.iter().map(|name| name.as_ref().into()).collect(),
             _ => {
                 text = self.text().map_err(|_| UNCLEAR)?;
-                if text.split(',').count() > MOST_NAMES {
+                if text.split([',', separator]).count() > MOST_NAMES {
                     return Err(TOO_MANY);
                 } else if text.starts_with('[') {
                     serde_json::from_str(&text).map_err(|_| UNCLEAR)?
                 } else {
-                    text.split(',').map(Cow::from).collect()
+                    text.split(separator).map(Cow::from).collect()
                 }
             }
         };

@@ -68,7 +68,10 @@ impl<'a> Line<'a> {
                 );
             }
             Field::Password.set(&mut record, &Value::Text(tidy(hash).into()))?;
-            Tail::parse(self.tail).fill(&mut record, unread)
+            let unmarked = tail::unmarked(self.tail);
+            Tail::parse(unmarked.unwrap_or(self.tail)).fill(&mut record, unread)?;
+            record.disabled |= unmarked.is_some();
+            Ok(())
         };
         match fill() {
             Ok(()) => Ok(record),

@@ -62,7 +62,12 @@ impl Format {
             })
         };
         match lines.clone().next() {
-            Some(first) if first.starts_with(['{', '[']) => Format::Json,
+            Some(first)
+                if first.starts_with(['{', '['])
+                    || ["//", "/*"].iter().any(|it| first.starts_with(it)) =>
+            {
+                Format::Json
+            }
             Some(first) if first.starts_with("---") || first.starts_with("%YAML") => Format::Yaml,
             _ if lines.any(is_key) => Format::Yaml,
             _ => Format::Flat,

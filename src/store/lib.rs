@@ -26,6 +26,7 @@ pub mod wait;
 pub mod worker;
 
 // The readers. They are public so that `pwhash-edit` and the worker can build on them.
+pub mod comments;
 pub mod document;
 pub mod encoding;
 pub mod flat;
@@ -48,7 +49,7 @@ pub use escape::{escape, escape_cause, escape_field};
 pub use field::{Field, MOST_NAMES, Value};
 pub use format::Format;
 pub use location::Location;
-pub use open::{Caller, format_of, open};
+pub use open::{Caller, Opened, format_of};
 pub use options::Options;
 pub use record::{Damaged, Entry, Record, Secret};
 pub use source::read_text;

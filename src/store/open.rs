@@ -8,12 +8,11 @@ use crate::decoy::DECOYS;
 use crate::path::{Access, StorePath};
 use crate::reader::Reader;
 use crate::source::steadily;
-use crate::sql::name_of;
+use crate::sql::{name_of, with_service};
 use crate::worker::message::{Call, Reply, Request, send};
-use crate::worker::{self, Job, Launch, Worker, checked};
+use crate::worker::{Job, Launch, Worker, checked};
 use crate::{
-    Allotment, Change, Entry, Error, ErrorKind, Field, Format, Location, Lookup, Options, Record,
-    Store, Unread, sqlite, wait,
+    Change, Error, ErrorKind, Field, Format, Location, Lookup, Options, Record, Store, sqlite, wait,
 };
 
 /// Lets the worker's own account of a time-out arrive before we give up on the worker.
@@ -28,21 +27,6 @@ pub struct Caller {
     pub launch: Launch,
     /// A user can stop this process, as they can their su. So it must hold no lock on a database.
     pub is_stoppable: bool,
-    /// Someone is waiting to log in, so a worker's progress does not move its deadline.
-    pub is_login: bool,
-}
-
-/// The command or the service.
-impl Default for Caller {
-    fn default() -> Self {
-        Self { launch: worker::as_child, is_stoppable: false, is_login: false }
-    }
-}
-
-/// Touches nothing yet, so a store that is missing opens too.
-pub fn open(store: &Location, options: &Options, caller: Caller) -> Box<dyn Store + Send> {
-    let (store, options, tick) = (store.clone(), options.clone(), Box::new(|| ()));
-    Box::new(Opened { store, options, caller, patience: wait::PATIENCE, tick, kept: None })
 }
 
 /// The format of the file at `path`, or that in which it would be made.
@@ -50,8 +34,9 @@ pub fn format_of(path: &Path, options: &Options) -> Result<Format, Error> {
     Ok(Reader::new(StorePath::find(path, Access::Read)?, options)?.format)
 }
 
-struct Opened {
-    store: Location,
+/// A store as a login uses it. `pwhash-listing` adds what only the programs need.
+pub struct Opened {
+    pub store: Location,
     options: Options,
     caller: Caller,
     patience: Duration,
@@ -65,8 +50,19 @@ type Items<'a> = &'a dyn Fn(&mut dyn Write) -> io::Result<()>;
 type Take<'a> = &'a mut dyn FnMut(Reply) -> Option<()>;
 
 impl Opened {
+    /// Touches nothing yet, so a store that is missing opens too.
+    pub fn new(store: &Location, options: &Options, caller: Caller) -> Self {
+        let (store, mut options, tick) = (store.clone(), options.clone(), Box::new(|| ()));
+        for sql in
+            [&mut options.query, &mut options.list, &mut options.update].into_iter().flatten()
+        {
+            *sql = with_service(sql, &options.service);
+        }
+        Self { store, options, caller, patience: wait::PATIENCE, tick, kept: None }
+    }
+
     /// `None` where only the worker may read.
-    fn in_place(&self) -> Result<Option<Reader<'_>>, Error> {
+    pub fn in_place(&self) -> Result<Option<Reader<'_>>, Error> {
         let Location::File(path) = &self.store else {
             return Ok(None);
         };
@@ -78,28 +74,29 @@ impl Opened {
         Ok(is_ours.then_some(reader))
     }
 
-    fn ask(&mut self, call: Call, take: Take) -> Result<(), Error> {
+    /// Makes a call of the worker, and gives each reply to `take`, which may reject it.
+    pub fn ask(&mut self, call: Call, take: Take) -> Result<(), Error> {
         self.ask_with(call, 0, &|_| Ok(()), take)
     }
 
-    fn ask_with(
+    /// The same, for a call that works on `count` items.
+    pub fn ask_with(
         &mut self,
         call: Call,
         count: usize,
         items: Items,
         take: Take,
     ) -> Result<(), Error> {
-        let (time, renews) = match (&call, &self.store) {
-            (Call::Find(_) | Call::Revision | Call::UnsupportedFields(_), _) => (SLACK, false),
-            (_, store) => {
+        let more = match (&call, &self.store) {
+            (Call::Apply { .. } | Call::Scan | Call::Unread | Call::SharedIds { .. }, store) => {
                 let file =
                     if let Location::File(path) = store { path.metadata().ok() } else { None };
                 let size = file.map_or(0, |file| file.len()) / BYTES_A_SECOND;
-                let work = Duration::from_secs(size.min(600) + count as u64 / ITEMS_A_SECOND);
-                (self.patience + work, !self.caller.is_login)
+                self.patience + Duration::from_secs(size.min(600) + count as u64 / ITEMS_A_SECOND)
             }
+            _ => SLACK,
         };
-        let job = Job { call, items, time: self.options.timeout + time, renews };
+        let job = Job { call, items, time: self.options.timeout + more };
         let was_kept = self.kept.is_some();
         match self.run(&job, take) {
             Err(error) if was_kept && error.kind() == ErrorKind::Reconnect => self.run(&job, take),
@@ -145,16 +142,6 @@ impl Store for Opened {
         steadily(|| self.find_once(name))
     }
 
-    fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-        if let Some(reader) = self.in_place()? {
-            return reader.scan(visit);
-        }
-        self.ask(Call::Scan, &mut |reply| match reply {
-            Reply::Entry(entry) => checked(*entry).map(&mut *visit),
-            _ => None,
-        })
-    }
-
     fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
         if changes.is_empty() {
             return Ok(());
@@ -179,20 +166,20 @@ impl Store for Opened {
         Ok(fields.unwrap_or_default())
     }
 
-    fn place(&mut self, name: &str) -> Option<String> {
-        self.in_place().ok()??.place(name)
+    fn is_own_schema(&mut self) -> Result<bool, Error> {
+        if let Some(reader) = self.in_place()? {
+            return reader.is_own_schema();
+        }
+        let mut told = 0;
+        self.ask(Call::IsOwnSchema, &mut |reply| {
+            told += 1;
+            matches!((reply, told), (Reply::OwnSchema, 1)).then_some(())
+        })?;
+        Ok(told > 0)
     }
 
-    fn unread(&mut self) -> Result<Unread, Error> {
-        if let Some(reader) = self.in_place()? {
-            return reader.unread();
-        }
-        let mut unread = None;
-        self.ask(Call::Unread, &mut |reply| match reply {
-            Reply::Unread(told) => unread.replace(told).is_none().then_some(()),
-            _ => None,
-        })?;
-        Ok(unread.unwrap_or_default())
+    fn place(&mut self, name: &str) -> Option<String> {
+        self.in_place().ok()??.place(name)
     }
 
     fn watch(&mut self, tick: Box<dyn Fn() + Send>) {
@@ -201,34 +188,5 @@ impl Store for Opened {
 
     fn set_patience(&mut self, patience: Duration) {
         self.patience = patience;
-    }
-
-    fn revision(&mut self) -> Result<Option<String>, Error> {
-        let mut revision = None;
-        if let Location::Server(_) = self.store {
-            self.ask(Call::Revision, &mut |reply| match reply {
-                Reply::Revision(told) => revision.replace(told).is_none().then_some(()),
-                _ => None,
-            })?;
-        }
-        Ok(revision)
-    }
-
-    fn shared_ids(
-        &mut self,
-        seen: usize,
-        new: &[Allotment],
-    ) -> Result<Option<Vec<Allotment>>, Error> {
-        let mut ids: Option<Vec<_>> = None;
-        let items =
-            |to: &mut dyn Write| new.iter().try_for_each(|id| send(to, &Request::Id(id.clone())));
-        if let Location::Server(_) = self.store {
-            self.ask_with(Call::SharedIds { seen }, new.len(), &items, &mut |reply| match reply {
-                Reply::KeepsIds => ids.replace(Vec::new()).is_none().then_some(()),
-                Reply::Id(id) => ids.as_mut().map(|ids| ids.push(id)),
-                _ => None,
-            })?;
-        }
-        Ok(ids)
     }
 }

@@ -26,12 +26,24 @@ pub struct Options {
     pub password_file: Option<PathBuf>,
     /// Whether a database server may keep the table of ids that all hosts share.
     pub keeps_ids: bool,
+    /// What `:service` stands for in the SQL.
+    pub service: String,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        let (format, query, update, list, password_file) = Default::default();
+        let (format, query, update, list, password_file, service) = Default::default();
         let timeout = Duration::from_secs(5);
-        Self { format, query, update, list, flock: false, timeout, password_file, keeps_ids: true }
+        Self {
+            format,
+            query,
+            update,
+            list,
+            flock: false,
+            timeout,
+            password_file,
+            keeps_ids: true,
+            service,
+        }
     }
 }

@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use crate::encoding::Text;
 use crate::path::StorePath;
-use crate::source::{Source, steadily};
-use crate::sqlite::{self, Sqlite};
+use crate::source::Source;
+use crate::sqlite::{self, Database, Sqlite};
 use crate::text::Page;
-use crate::{Entry, Error, ErrorKind, Format, Lookup, Options, Unread, flat, wait};
+use crate::{Error, ErrorKind, Format, Lookup, Options, comments, flat, wait};
 
 /// How much of a file is read to tell its format.
 const HEAD: u64 = 16 * 1024;
@@ -15,7 +15,7 @@ const HEAD: u64 = 16 * 1024;
 pub struct Reader<'a> {
     pub path: StorePath,
     pub format: Format,
-    options: &'a Options,
+    pub options: &'a Options,
 }
 
 impl<'a> Reader<'a> {
@@ -54,18 +54,11 @@ impl<'a> Reader<'a> {
         }
     }
 
-    pub fn scan(&self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-        match self.format {
-            Format::Sqlite => Sqlite::new(&self.path, self.options)?.scan(visit),
-            _ => steadily(|| self.with_page(|page| page.scan(visit))),
-        }
-    }
-
-    pub fn unread(&self) -> Result<Unread, Error> {
-        match self.format {
-            Format::Sqlite => Sqlite::new(&self.path, self.options)?.unread(),
-            _ => steadily(|| self.with_page(|page| page.unread())),
-        }
+    pub fn is_own_schema(&self) -> Result<bool, Error> {
+        let version = |database: &Database| database.version();
+        let version =
+            || Database::read(&self.path, self.options.timeout, self.options.timeout, version);
+        Ok(self.format == Format::Sqlite && version()?.is_some())
     }
 
     pub fn place(&self, name: &str) -> Option<String> {
@@ -73,9 +66,16 @@ impl<'a> Reader<'a> {
         (self.format != Format::Sqlite).then(place)?
     }
 
-    fn with_page<T>(&self, work: impl FnOnce(Page) -> Result<T, Error>) -> Result<T, Error> {
+    /// `work` must give nothing away before the whole file has parsed, as it may be run again.
+    pub fn with_page<T>(&self, mut work: impl FnMut(Page) -> Result<T, Error>) -> Result<T, Error> {
         let (_, text) = Source::read(&self.path, self.flock())?;
-        work(Page::new(&self.path.given, self.format, text.as_str()))
+        let mut work = |text: &str| work(Page::new(&self.path.given, self.format, text));
+        // Plain JSON is the common case, and is not slowed down for the other.
+        work(text.as_str()).or_else(|error| {
+            let plain =
+                (self.format == Format::Json).then(|| comments::blanked(text.as_str(), true));
+            plain.flatten().map_or(Err(error), |plain| work(&plain))
+        })
     }
 
     fn flock(&self) -> Option<Duration> {

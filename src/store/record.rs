@@ -26,6 +26,11 @@ impl Secret {
     pub fn is_locked(&self) -> bool {
         matches!(self.0.as_bytes(), [] | [b'!' | b'*', ..])
     }
+
+    /// Whether it may cost a real hash. MySQL's old format is `*` and 40 digits, unlike any lock.
+    pub fn suits_as_decoy(&self) -> bool {
+        !self.is_locked() || self.0.len() == 41 && self.0.starts_with('*')
+    }
 }
 
 impl PartialEq for Secret {
@@ -61,6 +66,13 @@ pub struct Record {
     pub gid: Option<u32>,
     pub home: Option<String>,
     pub shell: Option<String>,
+    /// The owner demands a factor that we cannot check.
+    pub second_factor: bool,
+    /// The seed of one-time codes; empty for none.
+    pub totp: Secret,
+    pub ssh_keys: Vec<String>,
+    /// The owner's other limits on logins, each `name` or `name=value`. We never write them.
+    pub restrictions: Vec<String>,
 }
 
 /// A record that cannot be trusted, or a name with several records. It fails that user alone.

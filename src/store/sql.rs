@@ -24,6 +24,7 @@ impl Columns {
             }
             columns.0.push((field, position));
         }
+        columns.0.sort_unstable();
         match columns.position(Field::Password) {
             Some(_) => Ok(columns),
             None => {
@@ -77,7 +78,42 @@ pub fn gather(found: &mut Option<Entry>, place: &str, name: &str, row: Entry) {
 /// The site's `query`, with `:username` or a lone `?` as parameter 1. `marker` is `?` or `$`.
 pub fn bind_query(sql: &str, marker: char) -> Result<String, Error> {
     check_reads("query", sql)?;
-    bind("query", sql, marker, &[":username"])
+    bind("query", &refusing_null(sql), marker, &[":username"])
+}
+
+/// `NOT active AS disabled` is NULL where `active` is, and a NULL `disabled` would let the user in.
+fn refusing_null(sql: &str) -> String {
+    let tokens = tokens(sql);
+    let word = |at: usize| sql[tokens[at].clone()].trim_matches(['"', '`']);
+    let rewrite = || {
+        let end = (1..tokens.len())
+            .find(|at| is_any(word(at - 1), &["as"]) && is_any(word(*at), &["disabled"]))?
+            - 1;
+        let mut depth = 0;
+        let start = 1
+            + (0..end).rfind(|at| {
+                depth += i32::from(word(*at) == ")") - i32::from(word(*at) == "(");
+                depth == 0 && is_any(word(*at), &[",", "select", "distinct"])
+            })?;
+        let is_opposite =
+            |at| Field::named(word(at)).is_some_and(|it| Field::OPPOSITES.contains(&it));
+        let (head, test, tail) =
+            (..tokens[start].start, tokens[start].start..tokens[end].start, tokens[end].start..);
+        (is_any(word(start), &["not"]) || (start..end).any(is_opposite))
+            .then(|| format!("{}COALESCE({}, '1') {}", &sql[head], &sql[test], &sql[tail]))
+    };
+    rewrite().unwrap_or_else(|| sql.to_owned())
+}
+
+/// `sql` with the PAM service's name for `:service`. Only plain characters of it are kept, so it
+/// can stand in quotes in every dialect.
+pub(crate) fn with_service(sql: &str, service: &str) -> String {
+    let service = service.replace(|c: char| !c.is_ascii_alphanumeric() && !"._-".contains(c), "_");
+    let mut bound = sql.to_owned();
+    for token in tokens(sql).into_iter().rev().filter(|token| &sql[token.clone()] == ":service") {
+        bound.replace_range(token, &format!("'{service}'"));
+    }
+    bound
 }
 
 /// A first check, made before the database sees the statement: some act as soon as they are
@@ -232,6 +268,27 @@ mod tests {
         assert_eq!(bind_query(sql, '$').unwrap(), sql.replace("= :username", "= $1"));
         let update = bind_update("UPDATE t SET p = :password WHERE n = ?", '?');
         assert_eq!(update.unwrap(), "UPDATE t SET p = ?2 WHERE n = ?1");
+    }
+
+    #[test]
+    fn only_an_opposite_of_disabled_refuses_when_it_is_null() {
+        for (test, wrapped) in [
+            ("NOT live", true),
+            ("u.\"active\" = 0", true),
+            ("coalesce(a, is_active) <> 1", true),
+            ("banned", false),
+            ("banned_until > now()", false),
+        ] {
+            let sql = format!("SELECT active, {test} AS disabled FROM u");
+            let expected = format!("SELECT active, COALESCE({test} , '1') AS disabled FROM u");
+            assert_eq!(refusing_null(&sql), if wrapped { expected } else { sql });
+        }
+    }
+
+    #[test]
+    fn the_services_name_stays_text() {
+        let sql = with_service("SELECT ':service', :service, :services", "a'\\ b");
+        assert_eq!(sql, "SELECT ':service', 'a___b', :services");
     }
 
     #[test]

@@ -3,7 +3,6 @@
 mod connection;
 mod decoys;
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
 use rusqlite::types::ValueRef;
@@ -15,7 +14,7 @@ pub use self::connection::{
 pub(crate) use self::connection::{is_database, is_trusted};
 use crate::path::StorePath;
 use crate::sql::{self, Columns};
-use crate::{Entry, Error, ErrorKind, Field, Lookup, Options, Unread, Value, encoding};
+use crate::{Entry, Error, ErrorKind, Field, Lookup, Options, Value, encoding};
 
 /// How long the statements that go over every user may run.
 pub const ALL_USERS: Duration = Duration::from_secs(600);
@@ -50,7 +49,7 @@ impl<'s> Sqlite<'s> {
     }
 
     /// A statement that gives every name for which the site's `query` may have a row.
-    fn names<'a>(
+    pub fn names<'a>(
         &self,
         database: &'a Database,
         finder: &Finder,
@@ -64,44 +63,6 @@ impl<'s> Sqlite<'s> {
         })
     }
 
-    fn scan_query(
-        &self,
-        database: &Database,
-        visit: &mut dyn FnMut(Entry),
-    ) -> Result<(), SqliteError> {
-        let mut finder = self.finder(database)?;
-        let Some(mut names) = self.names(database, &finder)? else {
-            let cause =
-                "`query` does not show where the names are; set `list` to a SELECT of every name";
-            return Err(database.error(ErrorKind::Unsupported, cause));
-        };
-        let names = names.query_map([], |row| Ok(text(row)))?.filter_map(Result::transpose);
-        for name in names.collect::<Result<BTreeSet<_>, _>>()? {
-            finder.find(&name)?.into_iter().for_each(&mut *visit);
-        }
-        Ok(())
-    }
-}
-
-fn scan_users(database: &Database, visit: &mut dyn FnMut(Entry)) -> Result<(), SqliteError> {
-    // In this order, the rows of a repeated name come together.
-    let Finder { mut statement, columns, place } =
-        Finder::of_users(database, "ORDER BY username COLLATE BINARY")?;
-    let (mut rows, mut last) = (statement.raw_query(), None);
-    while let Some(row) = rows.next()? {
-        let entry = columns.entry(place, |position| value(row, position));
-        match last.as_ref().and_then(sql::name_of).map(str::to_owned) {
-            Some(name) if sql::name_of(&entry) == Some(&name) => {
-                sql::gather(&mut last, place, &name, entry)
-            }
-            _ => last.replace(entry).into_iter().for_each(&mut *visit),
-        }
-    }
-    last.into_iter().for_each(visit);
-    Ok(())
-}
-
-impl Sqlite<'_> {
     pub(crate) fn find(&self, name: &str) -> Result<Lookup, Error> {
         Database::read(self.path, self.options.timeout, self.options.timeout, |database| {
             let mut finder = self.finder(database)?;
@@ -110,39 +71,15 @@ impl Sqlite<'_> {
             Ok(Lookup { entry, decoys })
         })
     }
-
-    pub(crate) fn scan(&self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-        Database::read(self.path, self.options.timeout, ALL_USERS, |database| match self.query {
-            Some(_) => self.scan_query(database, visit),
-            None => scan_users(database, visit),
-        })
-    }
-
-    pub(crate) fn unread(&self) -> Result<Unread, Error> {
-        Database::read(self.path, self.options.timeout, ALL_USERS, |database| {
-            let mut unread = Unread::default();
-            if self.query.is_none() {
-                let all = Finder::of_users(database, "")?.statement;
-                for column in all.column_names().filter(|name| Field::named(name).is_none()) {
-                    let sql = format!("SELECT count({}) FROM users", quote(column));
-                    unread.add(
-                        column,
-                        database.query_row(&sql, [], |row| row.get::<_, i64>(0))?.unsigned_abs(),
-                    );
-                }
-            }
-            Ok(unread)
-        })
-    }
 }
 
-fn quote(name: &str) -> String {
+pub fn quote(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }
 
 /// A prepared statement that gives users' rows.
 pub struct Finder<'a> {
-    statement: Statement<'a>,
+    pub statement: Statement<'a>,
     pub columns: Columns,
     pub place: &'a str,
 }
@@ -164,7 +101,7 @@ impl<'a> Finder<'a> {
         Ok(Finder { statement, columns, place: &database.place })
     }
 
-    fn of_users(database: &'a Database, clause: &str) -> Result<Self, SqliteError> {
+    pub fn of_users(database: &'a Database, clause: &str) -> Result<Self, SqliteError> {
         let cure = "without a table users(username, password), set `query`";
         match database.prepare(&format!("SELECT * FROM users {clause}")) {
             Ok(statement) => Finder::new(database, statement, ErrorKind::Unavailable),
@@ -192,7 +129,7 @@ impl<'a> Finder<'a> {
     }
 }
 
-fn value<'a>(row: &'a Row, position: usize) -> Value<'a> {
+pub fn value<'a>(row: &'a Row, position: usize) -> Value<'a> {
     match row.get_ref(position) {
         Ok(ValueRef::Null) => Value::Null,
         Ok(ValueRef::Integer(number)) => Value::Number(number),
@@ -207,6 +144,6 @@ fn value<'a>(row: &'a Row, position: usize) -> Value<'a> {
 }
 
 /// A row's first column, if it is text.
-fn text(row: &Row) -> Option<String> {
+pub fn text(row: &Row) -> Option<String> {
     value(row, 0).exact().ok().map(String::from)
 }

@@ -4,14 +4,16 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Change, Entry, Error, Field, Record, Secret, Unread};
+use crate::{Change, Entry, Error, ErrorKind, Field, Record, Secret, Unread};
 
 pub trait Store {
     /// Looks for exactly this name.
     fn find(&mut self, name: &str) -> Result<Lookup, Error>;
 
     /// Visits every name once. A name with several records comes as one [`Damaged`](crate::Damaged).
-    fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error>;
+    fn scan(&mut self, _visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
+        Err(Error::new(ErrorKind::Unsupported, "a login does not list the store"))
+    }
 
     /// Makes all the changes, in order, or none: locked, atomic and synced.
     /// An [`Change::Add`] creates a missing store.
@@ -19,6 +21,11 @@ pub trait Store {
 
     /// The fields of `record` that this store has no place for. [`Store::apply`] refuses them.
     fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error>;
+
+    /// Whether this is a database whose tables we made, so that no other program reads its hashes.
+    fn is_own_schema(&mut self) -> Result<bool, Error> {
+        Ok(false)
+    }
 
     /// The file and line of this name's record, for a message. It costs a look-up of its own.
     fn place(&mut self, _name: &str) -> Option<String> {

@@ -1,16 +1,13 @@
 //! What flat, JSON and YAML stores share: a file that is read from end to end, record by record.
 
 use std::cell::Cell;
-use std::collections::BTreeMap;
-use std::hash::{BuildHasher, RandomState};
 use std::path::Path;
 
 use crate::decoy::Draw;
 use crate::document::Walk;
-use crate::encoding::NO_MEMORY;
 use crate::raw::{Flaw, REPEATED, Raw};
 use crate::sql::name_of;
-use crate::{Damaged, Entry, Error, Format, Lookup, Unread, document, flat, json, yaml};
+use crate::{Damaged, Entry, Error, Format, Lookup, document, flat, json, yaml};
 
 /// The parser of a JSON or YAML text; `None` for a flat file.
 pub fn walk_of(format: Format) -> Option<Walk> {
@@ -64,7 +61,7 @@ impl<'a> Page<'a> {
     }
 
     /// As a reader needs them: a file caught empty must not pass for one without users.
-    fn users(&self, visit: &mut dyn FnMut(Raw)) -> Result<(), Error> {
+    pub fn users(&self, visit: &mut dyn FnMut(Raw)) -> Result<(), Error> {
         self.records(visit)?.then_some(()).ok_or_else(|| Error::empty(self.path))
     }
 
@@ -103,36 +100,6 @@ impl<'a> Page<'a> {
         Ok(Lookup { entry: found, decoys: draw.winners() })
     }
 
-    pub(crate) fn scan(&self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-        // A first pass proves that the file parses, and finds the names that may be repeated.
-        let (state, mut marks, mut room) = (RandomState::new(), Vec::new(), true);
-        self.users(&mut |raw| {
-            let mark = |name: &str| state.hash_one(name);
-            room &= marks.try_reserve(1).is_ok();
-            if room {
-                marks.extend(raw.name.map(mark).or_else(|| name_of(&self.entry(&raw)).map(mark)));
-            }
-        })?;
-        if !room {
-            return Err(Error::unavailable(self.path, NO_MEMORY));
-        }
-        marks.sort_unstable();
-        let repeated: Vec<u64> =
-            marks.chunk_by(u64::eq).filter_map(|run| run.get(1).copied()).collect();
-        let mut held: BTreeMap<String, Option<Entry>> = BTreeMap::new();
-        self.users(&mut |raw| {
-            let entry = self.entry(&raw);
-            match name_of(&entry)
-                .filter(|name| repeated.binary_search(&state.hash_one(name)).is_ok())
-            {
-                Some(name) => self.gather(held.entry(name.to_owned()).or_default(), &raw, entry),
-                None => visit(entry),
-            }
-        })?;
-        held.into_values().flatten().for_each(visit);
-        Ok(())
-    }
-
     /// The file and line of this name's record.
     pub(crate) fn place_of(&self, name: &str) -> Option<String> {
         let mut start = None;
@@ -142,11 +109,5 @@ impl<'a> Page<'a> {
             }
         });
         found.ok().map(|()| self.place(start))
-    }
-
-    pub(crate) fn unread(&self) -> Result<Unread, Error> {
-        let mut unread = Unread::default();
-        self.users(&mut |raw| drop((raw.read)(&mut |key| unread.add(key, 1))))?;
-        Ok(unread)
     }
 }

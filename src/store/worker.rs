@@ -9,7 +9,6 @@ use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
-pub(crate) use self::launch::as_child;
 pub use self::launch::{Launch, PROGRAM, program};
 use self::message::{Call, Reply, Request, VERSION, nonsense, receive, send};
 use crate::{Channel, Entry, Error, ErrorKind, Field, Location, Options, Record};
@@ -27,9 +26,8 @@ pub(crate) struct Worker {
 pub(crate) struct Job<'a> {
     pub(crate) call: Call,
     pub(crate) items: &'a dyn Fn(&mut dyn Write) -> io::Result<()>,
+    /// Each reply but those of a look-up starts it anew. A change has no more replies than items.
     pub(crate) time: Duration,
-    /// Whether each reply starts `time` anew.
-    pub(crate) renews: bool,
 }
 
 impl Worker {
@@ -72,7 +70,7 @@ impl Worker {
                 Reply::Failed(error) => return Ok(Err(error)),
                 reply => take(reply).ok_or_else(nonsense)?,
             }
-            if job.renews {
+            if !matches!(job.call, Call::Find(_)) {
                 self.channel.get_mut().allow(job.time);
             }
         }
@@ -90,11 +88,12 @@ impl Drop for Worker {
 }
 
 /// `entry` as a reader would have given it, or `None` if it holds what no reader lets through.
-pub(crate) fn checked(entry: Entry) -> Option<Entry> {
+pub fn checked(entry: Entry) -> Option<Entry> {
     let Ok(told) = entry else {
         return Some(entry);
     };
     let mut record = Record::default();
     Field::ALL.into_iter().try_for_each(|field| field.set(&mut record, &field.get(&told))).ok()?;
+    record.restrictions = told.restrictions;
     (!record.username.is_empty()).then_some(Ok(record))
 }

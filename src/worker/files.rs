@@ -72,14 +72,16 @@ fn read_database(
         Call::Scan => {
             // Nothing is sent until the lock is gone: a user can stop their own passwd.
             let mut entries = Vec::new();
-            reader.scan(&mut |entry| entries.push(entry))?;
+            pwhash_listing::scan(reader, &mut |entry| entries.push(entry))?;
             entries.into_iter().for_each(|entry| client.send_entry(entry));
         }
         Call::UnsupportedFields(record) => {
             let fields = pwhash_edit::sqlite::unsupported_fields(&reader.path, options, &record)?;
             client.send(&Reply::Fields(fields));
         }
-        Call::Unread => client.send(&Reply::Unread(reader.unread()?)),
+        Call::Unread => client.send(&Reply::Unread(pwhash_listing::unread(reader)?)),
+        Call::IsOwnSchema if reader.is_own_schema()? => client.send(&Reply::OwnSchema),
+        Call::IsOwnSchema => {}
         // A file has neither a revision nor a table of ids.
         Call::Apply { .. } | Call::Revision | Call::SharedIds { .. } => {}
     }

@@ -35,6 +35,8 @@ fn carry_out(client: &Arc<Client>, store: &mut dyn Store, order: Order) -> Resul
         Call::UnsupportedFields(record) => {
             client.send(&Reply::Fields(store.unsupported_fields(&record)?))
         }
+        Call::IsOwnSchema if store.is_own_schema()? => client.send(&Reply::OwnSchema),
+        Call::IsOwnSchema => {}
         Call::Unread => client.send(&Reply::Unread(store.unread()?)),
         Call::Revision => {
             store.revision()?.into_iter().for_each(|mark| client.send(&Reply::Revision(mark)))

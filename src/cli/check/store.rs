@@ -95,13 +95,8 @@ fn check_records(
         match entry {
             Ok(record) if record.password.is_locked() || !is_other(Some(&record.username)) => {}
             Ok(record) => {
-                unusable.extend(
-                    settings
-                        .parser
-                        .parse(record.password.expose())
-                        .err()
-                        .map(|error| (record.username, error)),
-                );
+                unusable
+                    .extend(settings.parse(&record).err().map(|error| (record.username, error)));
             }
             Err(record) => {
                 damaged.extend(Some(record).filter(|it| is_other(it.username.as_deref())))
@@ -165,7 +160,8 @@ fn check_speed(
     }
     let mut stored = Vec::new();
     let reading = best_time(|| store.find("pwhash check").map(|lookup| stored = lookup.decoys))?;
-    let hash = stored.iter().find_map(|stored| settings.parser.parse(stored.expose()).ok());
+    let hash =
+        stored.iter().find_map(|stored| settings.conventions.parse(stored.expose(), None).ok());
     if reading > NOTICEABLE
         && let (Some(hash), Ok(password)) = (hash, Password::new(b"pwhash check"))
         && let Ok(hashing) = best_time(|| hash.verify(&password).map(drop))

@@ -123,7 +123,7 @@ fn check_record(
     if level != Level::Ok {
         findings.add(level, "user", format!("{name}: {}", verdict.cause), cure);
     }
-    match settings.parser.parse(record.password.expose()) {
+    match settings.parse(&record) {
         Ok(hash) => findings.ok_if_clean(
             "user",
             format!("{name} is in good standing, with a hash by {}", hash.name()),

@@ -62,7 +62,7 @@ impl Report {
         let mut report = Self::default();
         let mut kinds = BTreeMap::new();
         let mut owners: HashMap<_, Vec<String>> = HashMap::new();
-        survey::scan(&settings.parser, &mut *context.open(&settings)?, |found| {
+        survey::scan(&settings.conventions, &mut *context.open(&settings)?, |found| {
             report.users += 1;
             let Held { record, hash, .. } = match found {
                 Found::Hash(held) => *held,

@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use pwhash_login::decide_or_ask;
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::Settings;
-use pwhash_store::{Caller, escape};
+use pwhash_store::escape;
 use serde_json::json;
 
 use crate::context::Context;
@@ -18,7 +18,8 @@ pub(crate) struct Args {
 
 pub(crate) fn run(context: &Context, Args { name }: Args) -> Result<Answer> {
     let settings = context.load(Settings::load_for_module)?;
-    let ask = |question| decide_or_ask(&settings, Caller::default(), name.as_bytes(), &question);
+    let ask =
+        |question| decide_or_ask(&settings, pwhash_listing::PROGRAM, name.as_bytes(), &question);
 
     let auth = ask(Question::Authenticate { password: prompt::password()?, allow_empty: true });
     let account = (auth.code == Code::Success).then(|| ask(Question::Account));

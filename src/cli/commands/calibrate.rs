@@ -65,7 +65,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         args.memory.map_or(DEFAULT_MEMORY.min(pwhash_login::budget::bytes(&settings)), |kib| {
             u64::from(kib) << 10
         });
-    let search = Search { time: args.time, memory, limits: settings.parser.limits };
+    let search = Search { time: args.time, memory, limits: settings.conventions.parser.limits };
     let found = search.run(&base)?;
 
     let mut capacities = Vec::new();

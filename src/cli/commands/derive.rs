@@ -60,7 +60,7 @@ pub(crate) struct Args {
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     ensure!(!(args.raw && context.json), "--raw and --json cannot be used together");
     let recipe = choose(&args)?;
-    context.settings()?.parser.limits.admit(&recipe)?;
+    context.settings()?.conventions.parser.limits.admit(&recipe)?;
     let salt = (args.salt_encoding.decode(&args.salt))
         .with_context(|| format!("--salt is not {}; see --salt-encoding", args.salt_encoding))?;
     let key = recipe.derive(&prompt::password()?, &salt, args.length)?;

@@ -40,7 +40,7 @@ pub(crate) struct Args {
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let settings = context.settings()?;
     let (recipe, style) = choose(&settings, &args)?;
-    settings.parser.limits.admit(&recipe).context("a login would refuse this hash")?;
+    settings.conventions.parser.limits.admit(&recipe).context("a login would refuse this hash")?;
     costs::warn_if_low(&recipe);
 
     let password = if args.random {
@@ -48,8 +48,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     } else {
         prompt::new_password()?
     };
-    let stored = recipe.hash(&password, style)?;
-    let hash = settings.parser.parse(&stored).context("a login would refuse this hash")?;
+    let stored = settings.conventions.hash(&recipe, &password, style)?;
+    let hash =
+        settings.conventions.parse(&stored, None).context("a login would refuse this hash")?;
     for (what, asked, written) in [
         ("key", args.key_length, hash.key_length()),
         ("salt", args.salt_length, hash.salt_length()),

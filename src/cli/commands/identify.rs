@@ -1,7 +1,7 @@
 //! `pwhash identify`: a hash's scheme, costs and strength.
 
 use anyhow::Result;
-use pwhash_core::{FORMATS, Limits, Parser, Strength, Style};
+use pwhash_core::{FORMATS, Limits, Strength, Style};
 use serde_json::json;
 
 use crate::context::Context;
@@ -12,8 +12,11 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let settings = context.settings()?;
     // Nothing is computed here, so a hash past a ceiling can still be described.
     let limits = Limits { memory: u64::MAX, seconds: u32::MAX };
-    let hash = Parser { limits, ..settings.parser.clone() }.parse(args.hash()?)?;
-    let refusal = settings.parser.parse(args.hash()?).err().map(|error| error.to_string());
+    let mut unlimited = settings.conventions.clone();
+    unlimited.parser.limits = limits;
+    let hash = unlimited.parse(args.hash()?, None)?;
+    let refusal =
+        settings.conventions.parse(args.hash()?, None).err().map(|error| error.to_string());
     let needs_rehash = hash.needs_rehash(&costs::current(&settings));
 
     if context.json {

@@ -53,7 +53,7 @@ enum Step {
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let settings = context.settings()?;
-    let limits = &settings.parser.limits;
+    let limits = &settings.conventions.parser.limits;
     let (key, text) = match args.step {
         Step::New => ("challenge", new_challenge(&settings)?.to_string().into()),
         Step::Hash { answer_to: None } => {
@@ -91,7 +91,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
 
 fn new_challenge(settings: &Settings) -> Result<Challenge> {
     let recipe = costs::argon2id(settings);
-    settings.parser.limits.admit(&recipe)?;
+    settings.conventions.parser.limits.admit(&recipe)?;
     costs::warn_if_low(&recipe);
     Ok(Challenge::new(&recipe)?)
 }
@@ -103,7 +103,9 @@ fn challenge_of(
     name: &str,
     key_file: &Path,
 ) -> Result<Challenge> {
-    let read = |stored: &Secret| settings.parser.parse(stored.expose()).ok()?.challenge().cloned();
+    let read = |stored: &Secret| {
+        settings.conventions.parse(stored.expose(), None).ok()?.challenge().cloned()
+    };
     let lookup = store.find(name)?;
     // Its costs are a real user's, which may be older than those of the settings.
     let mut model = lookup.decoys.iter().find_map(read);

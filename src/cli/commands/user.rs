@@ -130,22 +130,26 @@ impl Users<'_> {
         if let Some(hash) = edit.hash.as_deref().map(Secret::new) {
             ensure!(!hash.expose().is_empty(), "--hash is empty; `!` stands for no password");
             if !hash.is_locked() {
-                self.settings.parser.parse(hash.expose()).context("--hash")?;
+                self.settings.conventions.parse(hash.expose(), None).context("--hash")?;
             }
             // A store that cannot be read fails at the write, with its own cause.
-            if !hash.expose().starts_with('{')
-                && pwhash_login::style_for(self.settings, self.store, replaced)
-                    .is_ok_and(|style| style == Style::Radiator)
-            {
+            if !hash.expose().starts_with('{') && self.has_radiators_style(replaced) {
                 note!(
                     "pwhash: warning: this store has Radiator's style, and Radiator takes a value with no {{tag}}, even `!`, for the password itself"
                 );
             }
             return Ok(hash);
         }
-        let style = pwhash_login::style_for(self.settings, self.store, replaced)?;
-        pwhash_login::new_hash(self.settings, &prompt::new_password()?, style)
+        let method = pwhash_login::method_for(self.settings, self.store, replaced, &[], false)?;
+        pwhash_login::new_hash(self.settings, &prompt::new_password()?, &method)
             .map_err(|refusal| anyhow!(refusal.cause))
+    }
+
+    fn has_radiators_style(&mut self, replaced: Option<&Record>) -> bool {
+        let mut by_style = self.settings.clone();
+        by_style.names_a_format = true;
+        pwhash_login::method_for(&by_style, self.store, replaced, &[], false)
+            .is_ok_and(|method| method == pwhash_login::Method::Styled(Style::Radiator))
     }
 
     /// Reads, changes and writes a record, and starts again if another writer came between.

@@ -25,7 +25,7 @@ impl Args {
 }
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
-    let (matches, sentence) = match context.settings()?.parser.parse(args.hash()?) {
+    let (matches, sentence) = match context.settings()?.conventions.parse(args.hash()?, None) {
         Err(Error::Locked) => (false, "The hash is locked: no password matches it."),
         hash => match hash?.verify(&prompt::password()?)? {
             Verdict::Match => (true, "The password matches."),

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, anyhow};
 use pwhash_core::{Hash, Recipe, Style, Zeroizing};
+use pwhash_login::Method;
 use pwhash_settings::Settings;
 use pwhash_store::{Change, ErrorKind, Record, Secret, Store};
 use serde::Serialize;
@@ -46,12 +47,17 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let settings = context.settings()?;
     let mut store = context.open(&settings)?;
     let recipe = costs::argon2id(&settings);
-    settings.parser.limits.admit(&recipe).context("a login would refuse the wrapped hashes")?;
+    settings
+        .conventions
+        .parser
+        .limits
+        .admit(&recipe)
+        .context("a login would refuse the wrapped hashes")?;
     costs::warn_if_low(&recipe);
 
     let mut report = Report { dry_run: args.dry_run, ..Report::default() };
     let mut jobs = Vec::new();
-    survey::scan(&settings.parser, &mut *store, |found| match found {
+    survey::scan(&settings.conventions, &mut *store, |found| match found {
         Found::Hash(held)
             if held.hash.strength() < args.least.min_strength && gains(&held.hash, &recipe) =>
         {
@@ -119,9 +125,9 @@ fn protect(
 ) -> Result<Change> {
     // Plain text needs no wrapper, and with a direct hash the store's owner can still read it.
     let style = settings.style.or(hash.style()).unwrap_or_default();
-    let direct = hash
-        .plain_text()
-        .and_then(|password| pwhash_login::new_hash(settings, &password, style).ok());
+    let direct = hash.plain_text().and_then(|password| {
+        pwhash_login::new_hash(settings, &password, &Method::Styled(style)).ok()
+    });
     let stored = match direct {
         Some(stored) => stored,
         None => {
@@ -131,7 +137,7 @@ fn protect(
         }
     };
     // The old work and the new may together pass a ceiling, which would lock the user out.
-    settings.parser.parse(stored.expose())?;
+    settings.conventions.parse(stored.expose(), None)?;
     let password = Secret::new(&Zeroizing::new([lock, stored.expose()].concat()));
     Ok(Change::Replace { old: record.clone(), new: Record { password, ..record.clone() } })
 }

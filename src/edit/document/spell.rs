@@ -5,7 +5,7 @@ use pwhash_store::document::{Body, Key};
 use pwhash_store::{Field, Record, Secret, Value};
 
 pub(super) fn states_active(body: &Body) -> bool {
-    body.value(Key::Active).is_some()
+    body.value(Key::Own(Field::Active)).is_some()
 }
 
 /// Whether a JSON text has the key `encryptionScheme`, in a record or above them all.
@@ -27,10 +27,16 @@ pub(super) fn spell<'a>(
     has: &dyn Fn(Key) -> bool,
 ) -> Vec<(Key, Value<'a>)> {
     let (own, value) = (Key::Own(field), field.get(record));
+    let value = match value {
+        Value::Text(_) if field == Field::SshKeys => {
+            Value::List(record.ssh_keys.iter().map(Into::into).collect())
+        }
+        value => value,
+    };
     let mut keys = match field {
         Field::Password if is_fusionauth => return split(record.password.expose()).into(),
         Field::Disabled => {
-            [Key::Active, Key::Enabled].map(|key| (key, Value::Flag(!record.disabled))).into()
+            Field::OPPOSITES.map(|field| (Key::Own(field), field.get(record))).into()
         }
         Field::MustChange => vec![(Key::ChangeRequired, value.clone())],
         Field::Displayname => vec![(Key::FullName, value.clone())],
@@ -46,7 +52,9 @@ pub(super) fn spell<'a>(
     let wanted = theirs.or((!found).then_some(own));
     // No key is added to say what its absence says. A missing `active` means false.
     keys.retain(|(key, value)| {
-        has(*key) || (Some(*key) == wanted && (*value != Value::Flag(false) || *key == Key::Active))
+        has(*key)
+            || (Some(*key) == wanted
+                && (*value != Value::Flag(false) || *key == Key::Own(Field::Active)))
     });
     keys
 }

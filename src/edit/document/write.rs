@@ -83,12 +83,19 @@ pub(super) fn remove(draft: &mut Draft, among: Layout, child: Range<usize>) {
     if among == Layout::Block {
         return draft.cut(draft.line_start(child.start)..draft.next_line(child.end));
     }
-    match draft.old[child.end..].trim_ascii_start().strip_prefix(',') {
-        Some(rest) => draft.cut(child.start..draft.old.len() - rest.trim_ascii_start().len()),
+    match draft.shape[child.end..].trim_ascii_start().strip_prefix(',') {
+        Some(rest) => {
+            let (comma, old) = (draft.old.len() - rest.len() - 1, draft.old);
+            let is_spaced = old[child.end..comma].trim_ascii().is_empty();
+            draft.cut(child.start..if is_spaced { comma } else { child.end });
+            draft.cut(comma..old.len() - old[comma + 1..].trim_ascii_start().len());
+        }
         None => {
             draft.cut(child);
-            let kept = draft.written().trim_ascii_end();
-            draft.truncate(kept.strip_suffix(',').unwrap_or(kept).len());
+            draft.trim();
+            if let Some((at, b',')) = draft.last_sign() {
+                draft.remove(at);
+            }
         }
     }
 }
@@ -130,9 +137,10 @@ impl Appender {
     /// Writes one child with all that must surround it.
     pub(super) fn add(&self, draft: &mut Draft, child: impl FnOnce(&mut Draft)) {
         if !self.is_block {
-            draft.truncate(draft.written().trim_ascii_end().len());
-            let is_first = draft.written().ends_with(['[', '{']);
-            draft.push(if is_first || draft.written().ends_with(',') { "" } else { "," });
+            draft.trim();
+            let last = draft.last_sign().map(|(_, sign)| sign);
+            let is_first = matches!(last, Some(b'[' | b'{'));
+            draft.push(if is_first || last == Some(b',') { "" } else { "," });
             draft.push(if is_first || self.indent.is_some() { "" } else { " " });
         }
         if let Some(indent) = &self.indent {

@@ -1,6 +1,6 @@
 //! Writing the fields that follow a hash, in the layout that the line has.
 
-use pwhash_store::flat::tail::{DISABLED, PASSWD_ONLY, STOPS, Tail, stops};
+use pwhash_store::flat::tail::{DISABLED, MARK, PASSWD_ONLY, STOPS, Tail, stops, unmarked};
 use pwhash_store::{Field, Record, Value};
 
 const SHADOW_ONLY: [Field; 5] = [
@@ -12,7 +12,24 @@ const SHADOW_ONLY: [Field; 5] = [
 ];
 
 /// The tail, from its first colon, that says `new` where `tail` says `old`.
-pub(super) fn rewrite(tail: Tail, old: &Record, new: &Record) -> Result<String, &'static str> {
+pub(super) fn rewrite(tail: &str, old: &Record, new: &Record) -> Result<String, &'static str> {
+    let bare = unmarked(tail).unwrap_or(tail);
+    let old = Record { disabled: old.disabled && bare == tail, ..old.clone() };
+    let is_other =
+        |field: &Field| !matches!(field, Field::Username | Field::Password | Field::Disabled);
+    let has_layout = matches!(Tail::parse(bare), Tail::Shadow(_) | Tail::Passwd(..));
+    if has_layout || Field::differing(&old, new).iter().any(is_other) {
+        return in_layout(Tail::parse(bare), &old, new);
+    }
+    // Dovecot's word stops Dovecot too, and the mark lets `enable` restore the line.
+    Ok(match 6usize.saturating_sub(bare.matches(':').count()) {
+        _ if !new.disabled => bare.to_owned(),
+        0 => format!("{bare} {MARK}0"),
+        added => format!("{bare}{}{MARK}{added}", ":".repeat(added)),
+    })
+}
+
+fn in_layout(tail: Tail, old: &Record, new: &Record) -> Result<String, &'static str> {
     let sets = |fields: [Field; 5]| fields.iter().any(|field| field.is_set(new));
     let columns = match tail {
         Tail::Blank if sets(PASSWD_ONLY) => passwd([""; 6], 5, old, new),
@@ -29,7 +46,7 @@ pub(super) fn rewrite(tail: Tail, old: &Record, new: &Record) -> Result<String, 
         }
         Tail::Unknown => {
             return Err(
-                "the fields after the hash are in no known layout, so only the password can be changed; remove those fields, or the user",
+                "the fields after the hash are in no known layout, so the user can only be disabled or given a new password; remove those fields",
             );
         }
     };
@@ -88,7 +105,8 @@ pub(super) fn unsupported_fields(record: &Record) -> Vec<Field> {
     let is_shadow = SHADOW_ONLY.iter().any(|field| field.is_set(record));
     let unsupported = |field: &Field| match (field, field.get(record)) {
         (_, Value::Null) => false,
-        (Field::Email | Field::Groups, _) => true,
+        (Field::Email | Field::Groups | Field::Totp | Field::SshKeys, _) => true,
+        (Field::SecondFactor, _) => record.second_factor,
         _ if !PASSWD_ONLY.contains(field) => false,
         (Field::Home | Field::Shell, Value::Text(path)) if !path.starts_with('/') => true,
         (_, value) => is_shadow || matches!(value, Value::Text(text) if text.contains(':')),

@@ -3,7 +3,8 @@
 use pwhash_store::sqlite::{APPLICATION_ID, Database, SqliteError, VERSION};
 
 /// Step N takes a database from version N to N + 1. A released step never changes.
-const STEPS: [&str; VERSION] = ["CREATE TABLE users (
+const STEPS: [&str; VERSION] = [
+    "CREATE TABLE users (
     username TEXT NOT NULL UNIQUE,
     password TEXT,
     disabled INTEGER NOT NULL DEFAULT 0,
@@ -19,17 +20,19 @@ const STEPS: [&str; VERSION] = ["CREATE TABLE users (
     gid INTEGER,
     home TEXT,
     shell TEXT
-)"];
+)",
+    "ALTER TABLE users ADD second_factor INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE users ADD totp TEXT;
+ALTER TABLE users ADD ssh_keys TEXT",
+];
 
-/// Brings a blank database, or an older one of ours, up to date.
-pub(super) fn migrate(database: &Database) -> Result<(), SqliteError> {
+/// Brings a blank database, or an older one of ours, up to `version`.
+pub(super) fn migrate(database: &Database, version: usize) -> Result<(), SqliteError> {
     let from = if database.is_blank()? { Some(0) } else { database.version()? };
-    if let Some(steps @ [_, ..]) = from.and_then(|from| STEPS.get(from..)) {
+    if let Some(steps @ [_, ..]) = from.and_then(|from| STEPS.get(from..version)) {
         steps.iter().try_for_each(|step| database.execute_batch(step))?;
-        let mark = format!(
-            "PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {}",
-            STEPS.len()
-        );
+        let mark =
+            format!("PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {version}");
         database.execute_batch(&mark)?;
     }
     Ok(())

@@ -113,9 +113,13 @@ fn a_damaged_line_fails_its_own_user_alone() {
 }
 
 #[test]
-fn disabling_writes_an_expiry_in_the_past_and_enabling_restores_the_line() {
+fn disabling_follows_the_layout_and_enabling_restores_the_line() {
     for (tail, disabled) in [
-        ("", "::::::1:"),
+        ("", "::::::nologin=pwhash6"),
+        ("::::::", ":::::: nologin=pwhash0"),
+        (":5000:5000", ":5000:5000::::nologin=pwhash4"),
+        (":5000:5000:::::", ":5000:5000::::: nologin=pwhash0"),
+        (":Ann Example", ":Ann Example:::::nologin=pwhash5"),
         (":19000:0:99999:7::20000:", ":19000:0:99999:7::1:20000"),
         (
             ":5000:5000::/home/ann::userdb_mail=mbox:~/mail",
@@ -139,10 +143,10 @@ fn a_line_keeps_to_one_layout_and_the_refusal_names_what_cannot_join_it() {
 }
 
 #[test]
-fn fields_in_no_known_layout_are_kept_and_so_cannot_be_disabled() {
+fn fields_in_no_known_layout_are_kept_and_so_take_no_expiry() {
     let file = with_tail(":Ann Example");
     assert!(
-        file.edit("ann", |ann| ann.disabled = true)
+        file.edit("ann", |ann| ann.expires = Some(Day(20_000)))
             .unwrap_err()
             .to_string()
             .contains("no known layout")

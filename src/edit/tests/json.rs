@@ -157,3 +157,35 @@ fn a_file_that_is_no_store_is_unavailable_and_is_not_quoted() {
         Scratch::with("users.json", &whole[..length]).assert_unavailable("users.json");
     }
 }
+
+#[test]
+fn comments_and_last_commas_are_read_and_survive_every_edit() {
+    let bob = r#""bob": {"password": "a//b" /* b */, "email": "b@example.com" /* c */}"#;
+    let starts = [
+        format!(
+            "// a\n{{\"users\": {{\n  \"ann\": {{\"password\": \"k\",}}, // d\n  {bob}, // e\n}},}}"
+        ),
+        format!("/* a */{{\"users\": {{{bob} /* d */, // e\n\"ann\": {{\"password\": \"k\"}}}}}}"),
+    ];
+    for start in starts {
+        for order in [["ann", "new"], ["new", "ann"]] {
+            let file = Scratch::with("users", &start);
+            assert_eq!(file.get("bob").password.expose(), "a//b");
+            file.edit("ann", |ann| ann.disabled = true).unwrap();
+            file.edit("bob", |bob| bob.email = None).unwrap();
+            file.add(user("new"));
+            order.iter().for_each(|name| file.remove(name).unwrap());
+            file.add(user("last"));
+            assert_eq!(file.scan().unwrap().len(), 2);
+            let text = file.text();
+            assert!(
+                [" a", "/* b */", "/* c */", " d", "// e"].iter().all(|it| text.contains(it)),
+                "{text}"
+            );
+        }
+    }
+    let empty = Scratch::with("users.json", "[ // none yet\n]");
+    empty.add(user("ann"));
+    assert!(empty.text().contains("// none yet") && empty.get("ann") == user("ann"));
+    Scratch::with("users.json", "[{},, /* open").assert_unavailable("not JSON");
+}

@@ -31,10 +31,11 @@ fn a_database_of_version_1_opens_and_a_later_one_is_refused() {
         gid: Some(5001),
         home: Some("/home/ann".into()),
         shell: Some("/bin/sh".into()),
+        ..Record::default()
     };
     assert_eq!(file.get("ann"), ann);
     file.add(user("bob"));
-    Connection::open(&file.path).unwrap().execute_batch("PRAGMA user_version = 2").unwrap();
+    Connection::open(&file.path).unwrap().execute_batch("PRAGMA user_version = 3").unwrap();
     file.assert_unavailable("a newer pwhash");
     assert_eq!(file.remove("bob").unwrap_err().kind(), ErrorKind::Unavailable);
 }

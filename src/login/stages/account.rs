@@ -4,6 +4,7 @@ use pwhash_store::{Day, Entry, Record};
 
 use crate::case::Case;
 use crate::local::Origin;
+use crate::restriction;
 use pwhash_protocol::{Code, Verdict};
 
 pub(crate) fn decide(case: &Case, entry: Option<Entry>) -> Verdict {
@@ -41,6 +42,8 @@ pub(crate) fn standing(case: &Case, record: &Record) -> Verdict {
         Code::AcctExpired.because(format!("account expired on {day}"))
     } else if !case.settings.accounts.admits(record) {
         Code::PermDenied.because("in none of the allowed groups")
+    } else if let Some(cause) = restriction::refusal(case.settings, record) {
+        Code::PermDenied.because(cause)
     } else {
         ageing(record, today)
     }

@@ -2,15 +2,15 @@
 
 use std::time::Duration;
 
-use pwhash_core::{Hash, Password, Verdict as Comparison};
+use pwhash_core::{Comparison, Hash, Password};
 use pwhash_store::{Change, Entry, Lookup, Record, Secret, Store};
 
 use super::account;
 use crate::budget;
 use crate::case::Case;
-use crate::new_hash::{new_hash, style_by_sample};
+use crate::new_hash::{Method, method_for, new_hash};
 use pwhash_protocol::{Code, Verdict};
-use pwhash_settings::Settings;
+use pwhash_settings::{SecondFactor, Settings};
 
 /// How long a login waits for a lock in order to rehash. The next login can try again.
 const REHASH_PATIENCE: Duration = Duration::from_millis(500);
@@ -75,7 +75,13 @@ fn candidate(
     if !matches!(standing.code, Code::Success | Code::NewAuthtokReqd) {
         return Err(refuse(standing));
     }
-    let hash = case.settings.parser.parse(record.password.expose()).map_err(|error| {
+    let has_more = record.second_factor || !record.totp.expose().is_empty();
+    if has_more && case.settings.second_factor == SecondFactor::Require {
+        return Err(Code::AuthErr.because(
+            "the user has a second factor that we cannot check; if another module does, set second_factor=ignore",
+        ));
+    }
+    let hash = case.settings.parse(&record).map_err(|error| {
         // Finding the line takes time, which must not set a locked user apart.
         match (!record.password.is_locked()).then(|| store.place(case.name)).flatten() {
             Some(place) => Code::AuthErr.because(format!("{place}: {error}")),
@@ -95,11 +101,14 @@ fn compare(settings: &Settings, hash: &Hash, password: &Password) -> Result<Comp
 
 /// Takes as long as a real user's wrong password, and fails as that would when memory is short.
 fn spend_decoy(settings: &Settings, decoys: &[Secret], password: &Password) -> Result<(), Verdict> {
-    let spent = match decoys.iter().find_map(|decoy| settings.parser.parse(decoy.expose()).ok()) {
+    let spent = match decoys
+        .iter()
+        .find_map(|decoy| settings.conventions.parse(decoy.expose(), Some("")).ok())
+    {
         Some(decoy) => {
             compare(settings, &decoy, password).map(|result| _ = std::hint::black_box(result))
         }
-        None => new_hash(settings, password, Default::default()).map(drop),
+        None => new_hash(settings, password, &Method::Styled(Default::default())).map(drop),
     };
     spent.or_else(|verdict| if verdict.code.is_fault() { Err(verdict) } else { Ok(()) })
 }
@@ -114,14 +123,16 @@ fn rehash(
     sample: &[Secret],
 ) -> Result<bool, String> {
     // After a match that ignored part of the password, we do not know what the user's really is.
-    if !settings.rehash || !hash.reads_whole(password) || !hash.needs_rehash(&settings.recipe) {
+    let is_wanted = settings.rehash && !settings.is_read_only();
+    if !is_wanted || !hash.reads_whole(password) || !hash.needs_rehash(&settings.recipe) {
         return Ok(false);
     }
-    let style = style_by_sample(settings, &old, sample);
-    if !hash.needs_rehash(&settings.recipe.within(style)) {
+    let method =
+        method_for(settings, store, Some(&old), sample, true).map_err(|error| error.to_string())?;
+    if !method.improves(settings, hash) {
         return Ok(false);
     }
-    let password = new_hash(settings, password, style).map_err(|verdict| verdict.cause)?;
+    let password = new_hash(settings, password, &method).map_err(|verdict| verdict.cause)?;
     let new = Record { password, ..old.clone() };
     store.set_patience(REHASH_PATIENCE);
     store.apply(&[Change::Replace { old, new }]).map_err(|error| error.to_string())?;

@@ -5,7 +5,7 @@ use pwhash_store::{Change, Day, Entry, Store};
 
 use super::{account, auth};
 use crate::case::Case;
-use crate::new_hash::{new_hash, style_for, with_password};
+use crate::new_hash::{method_for, new_hash, with_password};
 use pwhash_protocol::{Code, Verdict};
 
 pub(crate) fn may(case: &Case, entry: Option<Entry>, only_expired: bool) -> Verdict {
@@ -14,6 +14,10 @@ pub(crate) fn may(case: &Case, entry: Option<Entry>, only_expired: bool) -> Verd
             if only_expired && account::ageing(&record, Day::today()).code == Code::Success =>
         {
             Code::Ignore.because("the password has not expired")
+        }
+        Ok(_) if case.settings.is_read_only() => {
+            let app = case.settings.app.as_deref().unwrap_or_default();
+            Code::AuthtokErr.because(format!("it belongs to {app}, so change it there"))
         }
         Ok(_) => Code::Success.because("in the store"),
         Err(refusal) => refusal,
@@ -28,6 +32,7 @@ pub(crate) fn decide(
 ) -> Result<Verdict, pwhash_store::Error> {
     let settings = case.settings;
     let lookup = store.find(case.name)?;
+    let sample = lookup.decoys.clone();
     let found = match old_password {
         Some(password) => {
             auth::prove(case, store, lookup, password, true).map(|(record, _)| record)
@@ -44,8 +49,8 @@ pub(crate) fn decide(
     if old_password == Some(new_password) {
         return Ok(Code::AuthtokErr.because("the new password is the same as the old one"));
     }
-    let style = style_for(settings, store, Some(&old))?;
-    let new = match new_hash(settings, new_password, style) {
+    let method = method_for(settings, store, Some(&old), &sample, false)?;
+    let new = match new_hash(settings, new_password, &method) {
         Ok(hash) => with_password(store, &old, hash)?,
         Err(refusal) => return Ok(Code::AuthtokErr.because(refusal.cause)),
     };

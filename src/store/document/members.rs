@@ -18,24 +18,14 @@ pub enum Key {
     Scheme,
     Factor,
     Salt,
-    Active,
-    Enabled,
     Expiry,
     ChangeRequired,
     FullName,
 }
 
 impl Key {
-    const FOREIGN: [Key; 8] = [
-        Key::Scheme,
-        Key::Factor,
-        Key::Salt,
-        Key::Active,
-        Key::Enabled,
-        Key::Expiry,
-        Key::ChangeRequired,
-        Key::FullName,
-    ];
+    const FOREIGN: [Key; 6] =
+        [Key::Scheme, Key::Factor, Key::Salt, Key::Expiry, Key::ChangeRequired, Key::FullName];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -43,8 +33,6 @@ impl Key {
             Key::Scheme => "encryptionScheme",
             Key::Factor => "factor",
             Key::Salt => "salt",
-            Key::Active => "active",
-            Key::Enabled => "enabled",
             Key::Expiry => "expiry",
             Key::ChangeRequired => "passwordChangeRequired",
             Key::FullName => "fullName",
@@ -127,8 +115,10 @@ fn fill(record: &mut Record, body: &Body) -> Result<(), String> {
     }
     let blame = |key: Key| move |cause| format!("`{}` is {cause}", key.name());
     let flag = |key| body.value(key).map(Value::flag).transpose().map_err(blame(key));
-    let (active, enabled) = (flag(Key::Active)?, flag(Key::Enabled)?);
-    record.disabled |= !active.unwrap_or(!body.is_fusionauth()) || enabled == Some(false);
+    for field in Field::OPPOSITES {
+        body.get(Key::Own(field)).map(|member| field.set(record, &member.value)).transpose()?;
+    }
+    record.disabled |= body.is_fusionauth() && !body.has(Key::Own(Field::Active));
     record.must_change |= flag(Key::ChangeRequired)? == Some(true);
     if let Some(expiry) = body.value(Key::Expiry) {
         let instant = expiry.number().map_err(blame(Key::Expiry))?;

@@ -176,5 +176,5 @@ impl Decoys<'_> {
 
 fn first_hash(lines: &[u8]) -> Option<Secret> {
     let records = lines.split(|byte| *byte == b'\n').filter_map(|line| read(line, None)?.ok());
-    records.map(|record| record.password).find(|hash| !hash.is_locked())
+    records.map(|record| record.password).find(Secret::suits_as_decoy)
 }

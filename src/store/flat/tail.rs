@@ -6,6 +6,14 @@ use crate::{Day, Field, Record, Value};
 pub const DISABLED: i64 = 1;
 /// Dovecot's extra fields that stop a login.
 pub const STOPS: [&str; 2] = ["nologin", "fail"];
+/// Dovecot's extra fields that limit logins in another way, or that put another password in force.
+const LIMITS: &str = "allow_nets allow_real_nets check_client_cert_fp check_client_fp \
+    check_client_pubkey_fp delay_until noauthenticate passdb_import password password_noscheme";
+/// Pure-FTPd's last five columns. It calls the first two local, and the next two client addresses.
+const PURE_FTPD: [&str; 5] = ["allow_local", "deny_local", "allow_nets", "deny_nets", "hours"];
+/// How we disable a line that has no layout for it. A digit follows: how many colons we added in
+/// order to reach Dovecot's extra fields.
+pub const MARK: &str = "nologin=pwhash";
 /// In the order of their columns.
 pub const PASSWD_ONLY: [Field; 5] =
     [Field::Uid, Field::Gid, Field::Displayname, Field::Home, Field::Shell];
@@ -29,8 +37,25 @@ fn columns<const N: usize>(fields: &str) -> [&str; N] {
     std::array::from_fn(|_| parts.next().unwrap_or_default().trim_ascii())
 }
 
+/// An extra field's name, without its value or a suffix such as `:default`.
+fn name_of(extra: &str) -> &str {
+    extra.split(['=', ':']).next().unwrap_or_default()
+}
+
 pub fn stops(extra: &str) -> bool {
-    STOPS.contains(&extra.split('=').next().unwrap_or_default())
+    STOPS.contains(&name_of(extra))
+}
+
+fn limits(extra: &&str) -> bool {
+    LIMITS.split_whitespace().any(|limit| limit == name_of(extra))
+}
+
+/// The tail as it was before it got our [`MARK`], if it has that.
+pub fn unmarked(tail: &str) -> Option<&str> {
+    match tail.trim_ascii_end().rsplit_once(MARK)? {
+        (before, "0") => before.strip_suffix(' '),
+        (before, added) => before.strip_suffix(&*":".repeat(added.parse::<u8>().ok()?.into())),
+    }
 }
 
 impl<'a> Tail<'a> {
@@ -47,11 +72,15 @@ impl<'a> Tail<'a> {
             shadow[6] = "";
         }
         let [_, _, _, home, shell, extras, _] = shadow;
+        let [.., all_extras] = columns::<6>(fields);
         let like_dovecot = home.starts_with('/')
             || shell.starts_with('/')
             || extras.contains('=')
-            || extras.split(' ').any(stops);
+            || all_extras.split_ascii_whitespace().any(|extra| stops(extra) || limits(&extra));
+        // Two numbers alone are a uid and a gid: shadow's minimum age is of no use without the rest.
+        let are_ids = shadow[0] != "0" && !["", "0"].contains(&shadow[1]) && shadow[2..] == [""; 5];
         let is_shadow = match count {
+            7 if are_ids => return Tail::Unknown,
             // One column that is no number is damage, which must not pass for an unknown layout.
             7 => {
                 !like_dovecot
@@ -120,9 +149,29 @@ impl<'a> Tail<'a> {
                 }
                 let extras = columns[5].split_ascii_whitespace();
                 record.disabled = extras.clone().any(stops);
-                if !extras.clone().all(stops) {
+                // Pure-FTPd has rates and quotas from the shell's column on, and then its limits.
+                let pure: [&str; 11] = self::columns(columns[5]);
+                let mut rates = columns[4..5].iter().chain(&pure[..6]);
+                if columns[5].matches(':').count() > 5
+                    && rates.all(|it| it.is_empty() || is_number(it))
+                {
+                    let set = PURE_FTPD
+                        .iter()
+                        .zip(&pure[6..])
+                        .filter(|(_, it)| !it.is_empty() && !stops(it));
+                    record.restrictions.extend(set.map(|(name, value)| format!("{name}={value}")));
+                } else if !extras.clone().all(|extra| stops(extra) || limits(&extra)) {
                     unread("Dovecot extra fields");
                 }
+                // Only addresses and times are worth keeping, and another value may be a password.
+                let kept = |it| {
+                    if ["allow_", "delay_"].iter().any(|start| str::starts_with(it, start)) {
+                        it
+                    } else {
+                        name_of(it)
+                    }
+                };
+                record.restrictions.extend(extras.filter(limits).map(kept).map(str::to_owned));
             }
         }
         Ok(())

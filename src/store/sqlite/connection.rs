@@ -22,7 +22,7 @@ use crate::{Error, ErrorKind, source, wait};
 /// "pwha", in the header of a database that we made. Others use `user_version` for their own ends.
 pub const APPLICATION_ID: i32 = 0x7077_6861;
 /// The latest version of our schema.
-pub const VERSION: usize = 1;
+pub const VERSION: usize = 2;
 /// The endings of the files that SQLite keeps beside a database, and reads as part of it.
 pub const SIDE_FILES: [&str; 3] = ["-journal", "-wal", "-shm"];
 const LARGEST_VALUE: i32 = 16 << 20;

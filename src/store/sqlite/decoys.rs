@@ -83,5 +83,5 @@ fn real_hash(
             entry.and_then(Result::ok).map(|record| record.password)
         }
     };
-    Ok(hash.filter(|hash| !hash.is_locked()))
+    Ok(hash.filter(Secret::suits_as_decoy))
 }

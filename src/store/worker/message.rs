@@ -36,6 +36,7 @@ pub enum Call {
     Scan,
     Apply { patience: Duration },
     UnsupportedFields(Box<Record>),
+    IsOwnSchema,
     Unread,
     Revision,
     SharedIds { seen: usize },
@@ -50,6 +51,7 @@ pub enum Reply {
     /// One more change is through.
     Tick,
     Fields(Vec<Field>),
+    OwnSchema,
     Unread(Unread),
     Revision(String),
     /// The store keeps ids. Each follows as [`Reply::Id`].

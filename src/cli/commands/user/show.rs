@@ -34,8 +34,8 @@ struct Shown {
 
 impl Shown {
     fn new(settings: &Settings, record: Record) -> Self {
-        let hash =
-            (!record.password.is_locked()).then(|| settings.parser.parse(record.password.expose()));
+        let hash = Some(settings.parse(&record))
+            .filter(|hash| !matches!(hash, Err(pwhash_core::Error::Locked)));
         Self {
             state: match &hash {
                 _ if record.disabled => "disabled",

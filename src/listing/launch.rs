@@ -1,0 +1,28 @@
+//! Starting the worker as an ordinary child.
+
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
+use std::process::{Child, Command, Stdio};
+use std::{env, io};
+
+use pwhash_store::worker::program;
+
+/// What a program's own environment may say about the libraries that the worker uses.
+const INHERITED: [&str; 4] = ["LD_LIBRARY_PATH", "OPENSSL_CONF", "SSL_CERT_DIR", "SSL_CERT_FILE"];
+
+/// For a program that has its children to itself. The module has another way.
+pub(crate) fn as_child(socket: UnixStream) -> io::Result<Box<dyn Send>> {
+    let mut command = Command::new(program(&env::current_exe().unwrap_or_default()));
+    command.env_clear().envs(INHERITED.iter().filter_map(|key| Some((key, env::var_os(key)?))));
+    command.stdin(OwnedFd::from(socket)).stdout(Stdio::null()).stderr(Stdio::null());
+    Ok(Box::new(Running(command.spawn()?)))
+}
+
+struct Running(Child);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        // A worker that we may not kill must not hold us up.
+        let _ = if self.0.kill().is_ok() { self.0.wait().map(Some) } else { self.0.try_wait() };
+    }
+}

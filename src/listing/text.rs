@@ -1,0 +1,43 @@
+//! Every record of a flat, JSON or YAML file.
+
+use std::collections::BTreeMap;
+use std::hash::{BuildHasher, RandomState};
+
+use pwhash_store::encoding::NO_MEMORY;
+use pwhash_store::sql::name_of;
+use pwhash_store::text::Page;
+use pwhash_store::{Entry, Error, Unread};
+
+pub(crate) fn scan(page: &Page, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
+    // A first pass proves that the file parses, and finds the names that may be repeated.
+    let (state, mut marks, mut room) = (RandomState::new(), Vec::new(), true);
+    page.users(&mut |raw| {
+        let mark = |name: &str| state.hash_one(name);
+        room &= marks.try_reserve(1).is_ok();
+        if room {
+            marks.extend(raw.name.map(mark).or_else(|| name_of(&page.entry(&raw)).map(mark)));
+        }
+    })?;
+    if !room {
+        return Err(Error::unavailable(page.path, NO_MEMORY));
+    }
+    marks.sort_unstable();
+    let repeated: Vec<u64> =
+        marks.chunk_by(u64::eq).filter_map(|run| run.get(1).copied()).collect();
+    let mut held: BTreeMap<String, Option<Entry>> = BTreeMap::new();
+    page.users(&mut |raw| {
+        let entry = page.entry(&raw);
+        match name_of(&entry).filter(|name| repeated.binary_search(&state.hash_one(name)).is_ok()) {
+            Some(name) => page.gather(held.entry(name.to_owned()).or_default(), &raw, entry),
+            None => visit(entry),
+        }
+    })?;
+    held.into_values().flatten().for_each(visit);
+    Ok(())
+}
+
+pub(crate) fn unread(page: &Page) -> Result<Unread, Error> {
+    let mut unread = Unread::default();
+    page.users(&mut |raw| drop((raw.read)(&mut |key| unread.add(key, 1))))?;
+    Ok(unread)
+}

@@ -1,0 +1,51 @@
+//! The owner's limits on where and when a user may log in. One that we cannot check refuses.
+
+use std::net::IpAddr;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use pwhash_settings::Settings;
+use pwhash_store::Record;
+
+/// Why the record's restrictions refuse this login, if they do.
+pub(crate) fn refusal(settings: &Settings, record: &Record) -> Option<String> {
+    let host = settings.remote_host.as_deref();
+    let address = host.and_then(|host| host.parse().ok()).map(|it: IpAddr| it.to_canonical());
+    record.restrictions.iter().find_map(|restriction| {
+        let (name, value) = restriction.split_once('=').unwrap_or((restriction, ""));
+        let mut networks = value.split(',').map(|network| match network {
+            "local" => host.map(str::is_empty),
+            _ => contains(network, address?),
+        });
+        let cause = match name {
+            _ if settings.waive.iter().any(|waived| waived == name) => return None,
+            "allow_nets" | "allow_real_nets" if networks.any(|it| it == Some(true)) => return None,
+            "deny_nets" if networks.all(|it| it == Some(false)) => return None,
+            "allow_nets" | "allow_real_nets" | "deny_nets" => "does not admit this remote host",
+            "delay_until" if has_passed(value) => return None,
+            "delay_until" => "has not passed yet",
+            _ => "cannot be enforced here",
+        };
+        Some(format!(
+            "the record's {name} {cause}; to do without it, add it to the setting `waive`"
+        ))
+    })
+}
+
+/// `None` if `network` is neither an address nor one with a prefix length.
+fn contains(network: &str, address: IpAddr) -> Option<bool> {
+    let bits = |address| match address {
+        IpAddr::V4(v4) => (u128::from(v4.to_bits()), 32),
+        IpAddr::V6(v6) => (v6.to_bits(), 128),
+    };
+    let (base, prefix) = network.split_once('/').unzip();
+    let ((base, width), (ours, our_width)) =
+        (bits(base.unwrap_or(network).parse().ok()?), bits(address));
+    let host_bits = u32::checked_sub(width, prefix.map_or(Ok(width), str::parse).ok()?)?;
+    Some(width == our_width && (base ^ ours).checked_shr(host_bits).unwrap_or(0) == 0)
+}
+
+/// Seconds since 1970. Dovecot lets `+` and a random delay follow.
+fn has_passed(time: &str) -> bool {
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_secs());
+    time.split('+').next().and_then(|time| time.parse().ok()).is_some_and(|time: u64| time <= now)
+}

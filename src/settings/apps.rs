@@ -1,0 +1,65 @@
+//! `app`: the settings that an application's file in apps/ lays beneath the administrator's own.
+
+use pwhash_store::Location;
+
+use crate::table::{SettingsError, Table, Value, merge};
+
+/// Each application's name and file. apps/README.md describes the files.
+pub const APPS: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/apps.rs"));
+const DATABASES: [&str; 3] = ["sqlite", "postgresql", "mysql"];
+
+/// The section of an application's file that applies to `store`, if that is a database.
+pub fn database_of(store: &Location) -> &'static str {
+    match store {
+        Location::File(_) => "sqlite",
+        Location::Server(url) if url.starts_with("postgres") => "postgresql",
+        Location::Server(_) => "mysql",
+    }
+}
+
+/// The file's `[settings]`, with its section for this kind of database over them.
+pub(crate) fn settings(name: &str, store: &Location) -> Result<Table<'static>, SettingsError> {
+    let (_, text) = APPS.iter().find(|(known, _)| *known == name).ok_or_else(|| {
+        let known = Vec::from_iter(APPS.iter().map(|(name, _)| *name)).join(", ");
+        SettingsError(format!("`app` must be one of {known}"))
+    })?;
+    let parsed = Table::parse(text).map_err(|error| SettingsError(format!("{name}.toml: {error}")));
+    let mut file = parsed?.into_inner();
+    let has_databases = DATABASES.iter().any(|database| file.contains_key(*database));
+    let mut take = |section| match file.remove(section)?.into_inner() {
+        Value::Table(table) => Some(table),
+        _ => None,
+    };
+    let (mut settings, database) = (take("settings").unwrap_or_default(), database_of(store));
+    match take(database) {
+        Some(section) => merge(&mut settings, section),
+        None if has_databases => {
+            return Err(SettingsError(format!(
+                "`app`: {name} does not keep its users in {database}"
+            )));
+        }
+        None => {}
+    }
+    Ok(settings)
+}
+
+/// Fills `{key}` in an application's SQL. The value must be `allowed`, since it is not quoted.
+pub(crate) fn fill(
+    sql: &mut String,
+    key: &str,
+    value: Option<&str>,
+    allowed: fn(char) -> bool,
+) -> Result<(), SettingsError> {
+    let placeholder = format!("{{{key}}}");
+    match value {
+        _ if !sql.contains(&placeholder) => {}
+        Some(value) if value.chars().all(allowed) => *sql = sql.replace(&placeholder, value),
+        Some(_) => {
+            return Err(SettingsError(format!(
+                "`{key}` holds a character that cannot stand in SQL"
+            )));
+        }
+        None => return Err(SettingsError(format!("this application needs the setting `{key}`"))),
+    }
+    Ok(())
+}
