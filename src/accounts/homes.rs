@@ -4,16 +4,16 @@
 
 mod places;
 mod route;
+mod taken;
 
-use std::collections::BTreeMap;
-use std::ops::Bound;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use pwhash_settings::AccountsTable;
 use pwhash_store::IdKind;
 
 use self::places::{Places, is_sensitive};
 use self::route::Tracer;
+use self::taken::{Holder, Taken};
 use crate::local::LocalAccounts;
 use crate::refusal::{Claim, Refusal, change_or_map, toml_key};
 use crate::report::Report;
@@ -27,16 +27,7 @@ pub(crate) struct Homes<'a> {
     local: &'a LocalAccounts<'a>,
     tracer: Tracer,
     places: Places,
-    /// Every home so far, with its links followed.
-    taken: BTreeMap<PathBuf, Holder<'a>>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Holder<'a> {
-    Local(&'a str),
-    Ours(&'a str),
-    /// The one home that `[accounts] home` gives to everyone.
-    Everyone,
+    taken: Taken<'a>,
 }
 
 /// How far a user has come. Each of the two is tried at most once.
@@ -55,8 +46,10 @@ impl<'a> Homes<'a> {
         let mapped = (table.users.iter())
             .filter_map(|(name, map)| Some((map.home.as_ref()?.fill(name), Holder::Ours(name))));
         let listed = local.homes.iter().map(|(name, home)| (home.clone(), Holder::Local(name)));
-        let fixed = shared.chain(mapped).chain(listed);
-        let taken = fixed.map(|(home, holder)| (tracer.trace(home.as_ref()).end, holder)).collect();
+        let mut taken = Taken::default();
+        for (home, holder) in shared.chain(mapped).chain(listed) {
+            taken.insert(&tracer.trace(home.as_ref()).end, holder);
+        }
         Self { table, local, tracer, places, taken }
     }
 
@@ -86,16 +79,16 @@ impl<'a> Homes<'a> {
             self.asked(residents[at].0).map(|home| Path::new(home).iter().count())
         });
 
+        let class_of_default = |(person, _): &Resident| Class::of(person, &self.default(person));
+        let default_classes: Vec<_> = residents.iter().map(class_of_default).collect();
+
         // Holders come first, and changes that are not yet written last. Within each class default
         // homes come first, even those that are only needed if the record's home stops counting.
         for class in [Class::Holder, Class::Stored, Class::Proposed] {
-            for &at in &order {
+            for &at in order.iter().filter(|&&at| default_classes[at] == class) {
                 let (person, uid) = residents[at];
                 let home = self.default(person);
-                if Class::of(person, &home) == class {
-                    tried[at].default =
-                        Some(self.take_default(person, uid, &home).map_err(Box::new));
-                }
+                tried[at].default = Some(self.take_default(person, uid, &home).map_err(Box::new));
             }
             for &at in &order {
                 let (person, uid) = residents[at];
@@ -106,7 +99,7 @@ impl<'a> Homes<'a> {
                 }
             }
         }
-        self.taken.clear();
+        self.taken = Taken::default();
         residents
             .iter()
             .zip(tried)
@@ -186,7 +179,7 @@ impl<'a> Homes<'a> {
                 "change the record",
             );
         }
-        self.taken.insert(route.end, Holder::Ours(name));
+        self.taken.insert(&route.end, Holder::Ours(name));
         Ok(())
     }
 
@@ -202,9 +195,11 @@ impl<'a> Homes<'a> {
         let refuse = |cause: String| Err(Refusal::by_rule(format!("{subject} {cause}"), &cure));
 
         let is_in_system = |path: &Path| is_sensitive(path, Some(&base.named));
-        let other_name =
-            self.table.home.as_ref().map_or_else(String::new, |home| home.fill("name"));
-        if is_in_system(home.as_ref()) && !is_in_system(other_name.as_ref()) {
+        // A template that is hidden for every name is the administrator's doing.
+        let for_any_name = || self.table.home.as_ref().map(|home| home.fill("name"));
+        if is_in_system(home.as_ref())
+            && !for_any_name().is_some_and(|it| is_in_system(it.as_ref()))
+        {
             return refuse("lies in a system directory".into());
         }
         if let Some(base) = self.places.base_within(&route.end) {
@@ -223,12 +218,10 @@ impl<'a> Homes<'a> {
                 ));
             }
         }
-        self.taken.insert(route.end, Holder::Ours(name));
+        self.taken.insert(&route.end, Holder::Ours(name));
         Ok(())
     }
 
-    /// Refuses a home that is, lies in or holds another's. A home at or above `base`, as the `/` of
-    /// many system accounts, does not count.
     fn check_neighbours(
         &self,
         name: &str,
@@ -237,18 +230,8 @@ impl<'a> Homes<'a> {
         subject: &str,
         cure: &str,
     ) -> Result<(), Refusal> {
-        let above = home.ancestors().take_while(|path| !base.starts_with(path));
-        let above = above.filter_map(|path| self.taken.get_key_value(path));
-        let below = self.taken.range::<Path, _>((Bound::Excluded(home), Bound::Unbounded));
-        let mut overlapping = above.chain(below.take_while(|(path, _)| path.starts_with(home)));
-        let Some((other, holder)) = overlapping.find(|(_, holder)| **holder != Holder::Ours(name))
-        else {
+        let Some((relation, holder)) = self.taken.overlap(name, home, base) else {
             return Ok(());
-        };
-        let relation = match (home.starts_with(other), other.starts_with(home)) {
-            (true, true) => "is",
-            (true, false) => "lies in",
-            (false, _) => "holds",
         };
         Err(match holder {
             Holder::Ours(user) => Refusal::taken(

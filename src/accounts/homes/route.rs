@@ -1,5 +1,8 @@
 //! Follows a path as the kernel would, and notes who besides root could make it lead elsewhere.
 
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::ffi::OsString;
 use std::fs;
 use std::path::{Component, Path, PathBuf};
 
@@ -24,11 +27,13 @@ pub(super) struct Route {
 pub(super) struct Tracer {
     /// The owner of `/` counts as root. In a user namespace, the real root's files show as nobody's.
     system_uid: u32,
+    /// The directories that routes have passed, as nearly all pass the same few.
+    passed: RefCell<HashMap<OsString, FileStat>>,
 }
 
 impl Tracer {
     pub(super) fn new() -> Self {
-        Self { system_uid: lstat("/").map_or(0, |root| root.st_uid) }
+        Self { system_uid: lstat("/").map_or(0, |root| root.st_uid), passed: RefCell::default() }
     }
 
     pub(super) fn trace(&self, path: &Path) -> Route {
@@ -42,8 +47,8 @@ impl Tracer {
             } else {
                 next.push(&step);
             }
-            // Unlike std's statx, lstat does not make an automounter mount every home.
-            let found = lstat(&next)
+            let found = self
+                .status(&next, ahead.is_empty())
                 .inspect_err(|errno| {
                     if *errno != Errno::ENOENT {
                         route.note(format!(
@@ -82,6 +87,18 @@ impl Tracer {
             route.note(format!("anyone may write {}", route.end.display()));
         }
         route
+    }
+
+    /// Unlike std's statx, lstat does not make an automounter mount every home.
+    fn status(&self, path: &Path, is_end: bool) -> nix::Result<FileStat> {
+        if is_end {
+            return lstat(path);
+        }
+        let mut passed = self.passed.borrow_mut();
+        match passed.get(path.as_os_str()) {
+            Some(status) => Ok(*status),
+            None => lstat(path).inspect(|status| _ = passed.insert(path.into(), *status)),
+        }
     }
 
     fn is_root(&self, uid: u32) -> bool {
