@@ -1,7 +1,37 @@
 //! Stores on database servers. It has network clients in it, so only the worker links it.
+//!
+//! `store` does a store's jobs on any [`connection::Connection`], `connect` picks a server and
+//! reaches it, and `postgres` and `mysql` each speak one protocol and one dialect of SQL.
 
 #![forbid(unsafe_code)]
 
+mod connect;
+mod connection;
+mod failure;
 mod postgres;
+mod store;
+mod tls;
+mod url;
+mod wire;
 
-pub use postgres::open;
+use pwhash_store::{Error, ErrorKind, Options, Store};
+
+use crate::connect::Cluster;
+use crate::store::{Database, Site};
+use crate::url::{Product, Url};
+
+/// Gets all that needs the caller's rights, so that it may then give them up: the password, the
+/// TLS files, the default user's name and a connected socket for each Unix-socket server. It reads
+/// nothing from a server, and only a bad setting is an error here.
+///
+/// Each call on the store ends within `timeout`; one that goes over many users has that long for
+/// each batch of them. A call that needs those rights again fails with [`ErrorKind::Reconnect`].
+pub fn open(url: &str, options: &Options) -> Result<Box<dyn Store + Send>, Error> {
+    let url = Url::parse(url)
+        .map_err(|cause| Error::new(ErrorKind::Unavailable, format!("the store's URL: {cause}")))?;
+    let (site, log_in) = match url.product {
+        Product::Postgres => (Site::new(options, str::to_owned)?, postgres::log_in as _),
+        Product::Mysql => return Err(Error::new(ErrorKind::Unavailable, "MySQL is not supported")),
+    };
+    Ok(Box::new(Database::new(Cluster::new(url, log_in, options), site)))
+}

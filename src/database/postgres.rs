@@ -1,127 +1,114 @@
-//! PostgreSQL as a store: `users(username, password, …)`, or any schema through `query`.
-//!
-//! It has a network client in it, so only the command links it, never the two libraries.
-//! `cluster` picks a server, `session` talks to it under a deadline, and `find`, `scan`, `write`
-//! and `ids` are the store's four jobs.
+//! PostgreSQL: its protocol, and its dialect of SQL.
 
-mod cluster;
-mod decoys;
-mod fault;
-mod find;
-mod ids;
-mod link;
-mod password;
-mod scan;
+mod errors;
+mod login;
 mod schema;
 mod session;
-mod tls;
-mod url;
+mod survey;
 mod value;
 mod write;
 
-use std::path::PathBuf;
-use std::time::Duration;
+use pwhash_store::{Change, Field, Value};
 
-use pwhash_store::{
-    Allotment, Change, Entry, Error, ErrorKind, Field, Lookup, Options, Record, Store, Unread, sql,
+use self::session::Session;
+use crate::connect::Login;
+use crate::connection::{
+    Answer, BATCH, Column, Connection, IdsTable, Lock, Outcome, Purpose, Request, Row, Shape,
+    Survey, Verb, text,
 };
+use crate::wire::Wire;
 
-use self::cluster::{Cluster, Need};
-use self::find::Finder;
-use self::url::Url;
-
-/// Connects at the first call, and again whenever it must. Each call ends within `timeout`; one
-/// that goes over many users has that long for each batch of them.
-pub fn open(url: &str, options: &Options) -> Result<Box<dyn Store + Send>, Error> {
-    let url = Url::parse(url)
-        .map_err(|cause| Error::new(ErrorKind::Unavailable, format!("the store's URL: {cause}")))?;
-    options.list.iter().try_for_each(|list| sql::check_reads("list", list))?;
-    let site = Site {
-        query: options.query.as_deref().map(|query| sql::bind_query(query, '$')).transpose()?,
-        update: options
-            .update
-            .as_deref()
-            .map(|update| pwhash_edit::sql::bind_update(update, '$'))
-            .transpose()?,
-        list: options.list.clone(),
-    };
-    let access = Access { timeout: options.timeout, password_file: options.password_file.clone() };
-    Ok(Box::new(Postgres { cluster: Cluster::new(url, access)?, site, tick: Box::new(|| ()) }))
+pub(crate) fn log_in(wire: Wire, login: &Login) -> Outcome<Box<dyn Connection>> {
+    let (wire, process) = login::greet(wire, login)?;
+    Ok(Box::new(Postgres(Session::new(wire, process))))
 }
 
-struct Access {
-    timeout: Duration,
-    password_file: Option<PathBuf>,
-}
+struct Postgres(Session);
 
-/// The site's own statements, with their parameters numbered.
-struct Site {
-    query: Option<String>,
-    update: Option<String>,
-    list: Option<String>,
-}
-
-struct Postgres {
-    cluster: Cluster,
-    site: Site,
-    tick: Box<dyn Fn() + Send>,
-}
-
-impl Store for Postgres {
-    fn find(&mut self, name: &str) -> Result<Lookup, Error> {
-        self.cluster.read(|session| Finder::of(session, &self.site)?.look_up(session, name))
+impl Connection for Postgres {
+    fn wire(&mut self) -> &mut Wire {
+        &mut self.0.wire
     }
 
-    fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-        self.cluster.transaction(Need::Any, |session| scan::all(session, &self.site, visit))
+    fn is_primary(&mut self) -> Outcome<bool> {
+        let answer = self.ask("SELECT pg_catalog.pg_is_in_recovery()", &[])?;
+        Ok(answer.first(0) == Some(&Value::Flag(false)))
     }
 
-    fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
-        if changes.is_empty() {
-            return Ok(());
-        }
-        self.cluster.transaction(Need::Primary, |session| {
-            write::apply(session, &self.site, changes, &self.tick)
-        })
+    fn begin(&mut self, purpose: Purpose) {
+        self.0.begin(purpose);
     }
 
-    fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
-        match self.cluster.read(|session| Finder::of(session, &self.site)) {
-            Ok(finder) => Ok(pwhash_edit::sql::unsupported_fields(&finder.columns, record)),
-            // The table that we would make holds everything.
-            Err(error) if error.kind() == ErrorKind::Missing => Ok(Vec::new()),
-            Err(error) => Err(error),
+    fn commit(&mut self) -> Outcome<()> {
+        self.0.end("COMMIT")
+    }
+
+    fn roll_back(&mut self) -> Outcome<bool> {
+        self.0.end("ROLLBACK").map(|()| true)
+    }
+
+    fn ask_all(&mut self, requests: &[Request]) -> Outcome<Vec<Answer>> {
+        self.0.ask_all(requests)
+    }
+
+    fn ask_last(&mut self, requests: &[Request]) -> Outcome<Vec<Answer>> {
+        self.0.exchange(requests, Some("COMMIT"))
+    }
+
+    fn stream(&mut self, sql: &str, take: &mut dyn FnMut(Row)) -> Outcome<()> {
+        self.ask(&format!("DECLARE pwhash_rows NO SCROLL CURSOR FOR {sql}"), &[])?;
+        loop {
+            let rows = self.ask(&format!("FETCH {BATCH} FROM pwhash_rows"), &[])?.rows;
+            let is_last = rows.len() < BATCH;
+            rows.into_iter().for_each(&mut *take);
+            self.wire().renew();
+            if is_last {
+                return self.ask("CLOSE pwhash_rows", &[]).map(drop);
+            }
         }
     }
 
-    fn unread(&mut self) -> Result<Unread, Error> {
-        match self.site.query {
-            Some(_) => Ok(Unread::default()),
-            None => self.cluster.transaction(Need::Any, scan::unread),
-        }
+    fn quote(&self, name: &str) -> String {
+        value::quote(name)
     }
 
-    fn watch(&mut self, tick: Box<dyn Fn() + Send>) {
-        self.tick = tick;
+    fn survey(&mut self, shape: &Shape) -> Outcome<Survey> {
+        survey::take(&mut self.0, shape)
     }
 
     /// Which transactions have ended, in the whole server: it needs no trigger on a site's tables.
-    fn revision(&mut self) -> Result<Option<String>, Error> {
-        let sql = "SELECT pg_current_snapshot()::text";
-        let rows = self.cluster.read(|session| session.query(sql, &[]))?;
-        Ok(rows.first().and_then(value::text).map(String::from))
+    fn revision(&mut self) -> Outcome<Option<String>> {
+        let answers = self.ask_last(&[Request::new("SELECT pg_current_snapshot()::text", &[])])?;
+        Ok(text(answers[0].first(0)).map(String::from))
     }
 
-    fn shared_ids(
+    fn lock(&mut self, lock: Lock) -> Outcome<()> {
+        schema::lock(&mut self.0, lock)
+    }
+
+    fn migrate(&mut self) -> Outcome<()> {
+        schema::migrate(&mut self.0)
+    }
+
+    fn lock_users(&mut self, names: &[&str]) -> Outcome<Vec<Row>> {
+        let names = value::array(names.iter().map(Some));
+        Ok(self.ask("SELECT * FROM users WHERE username = ANY ($1) FOR UPDATE", &[&names])?.rows)
+    }
+
+    fn write_users(
         &mut self,
-        seen: usize,
-        new: &[Allotment],
-    ) -> Result<Option<Vec<Allotment>>, Error> {
-        // Nearly always every name has its id, and then a standby or a read-only role will do.
-        let known = self.cluster.transaction(Need::Any, ids::read)?;
-        if new.is_empty() || known.len() != seen {
-            return Ok(Some(known));
-        }
-        self.cluster.transaction(Need::Primary, |session| ids::extend(session, seen, new)).map(Some)
+        verb: Verb,
+        columns: &[(Field, &Column)],
+        changes: &[&Change],
+    ) -> Outcome<()> {
+        write::users(&mut self.0, verb, columns, changes)
+    }
+
+    fn ids_table(&mut self) -> Outcome<IdsTable> {
+        schema::ids_table(&mut self.0)
+    }
+
+    fn create_ids_table(&mut self) -> Outcome<()> {
+        self.ask(schema::IDS, &[]).map(drop)
     }
 }

@@ -1,14 +1,16 @@
 //! The tables that we create.
 
-use pwhash_store::ErrorKind;
+use pwhash_store::{ErrorKind, Value};
 
-use crate::postgres::value::Text;
-use crate::postgres::{fault::Fault, session::Session};
+use super::session::Session;
+use crate::connection::{Answer, IdsTable, Lock, Outcome, Request, number, too_new};
+use crate::failure::Failure;
 
 /// Step N takes a database from version N to N + 1. A released step never changes.
-const STEPS: [&str; 1] = [r#"
-CREATE TABLE pwhash_schema (version integer NOT NULL);
-INSERT INTO pwhash_schema VALUES (0);
+const STEPS: [&[&str]; 1] = [&[
+    "CREATE TABLE pwhash_schema (version integer NOT NULL)",
+    "INSERT INTO pwhash_schema VALUES (0)",
+    r#"
 CREATE TABLE users (
     username text COLLATE "C" PRIMARY KEY,
     password text,
@@ -25,10 +27,11 @@ CREATE TABLE users (
     gid bigint,
     home text,
     shell text
-)"#];
+)"#,
+]];
 
 /// Made at the first need, since it also stands beside a site's own tables.
-pub(crate) const IDS: &str = r#"
+pub(super) const IDS: &str = r#"
 CREATE TABLE pwhash_ids (
     kind text COLLATE "C" CHECK (kind IN ('user', 'group')),
     name text COLLATE "C",
@@ -37,60 +40,59 @@ CREATE TABLE pwhash_ids (
     UNIQUE (kind, id)
 )"#;
 
-/// What only one writer may do at a time, among all hosts.
-#[derive(Clone, Copy)]
-pub(crate) enum Lock {
-    AddUsers = 1,
-    AllotIds = 2,
-}
+/// Unlike to_regclass, this also sees a table that was made while we waited for a lock.
+pub(super) const HAS_TABLE: &str =
+    "SELECT true FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+    WHERE relname = $1 AND nspname = ANY (current_schemas(false))";
 
-/// Held until the transaction ends.
-pub(crate) fn lock(session: &mut Session, lock: Lock) -> Result<(), Fault> {
+pub(super) const VERSION: &str = "SELECT version FROM pwhash_schema";
+
+pub(super) fn lock(session: &mut Session, lock: Lock) -> Outcome<()> {
     // "pwha", which sets our locks apart from other programs'.
     const OURS: i32 = 0x7077_6861;
-    session.run(&format!("SELECT pg_advisory_xact_lock({OURS}, {})", lock as i32))
+    session.ask(&format!("SELECT pg_advisory_xact_lock({OURS}, {})", lock as i32), &[]).map(drop)
 }
 
-pub(crate) fn has_table(session: &mut Session, name: &str) -> Result<bool, Fault> {
-    // Unlike to_regclass, this also sees a table that was made while we waited for a lock.
-    let sql = "SELECT FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
-        WHERE relname = $1 AND nspname = ANY (current_schemas(false))";
-    Ok(!session.query(sql, &[Text::of(name)])?.is_empty())
+fn has_table(session: &mut Session, name: &str) -> Outcome<bool> {
+    Ok(!session.ask(HAS_TABLE, &[name])?.rows.is_empty())
 }
 
-/// `None` for a site's own database. A later version may refuse users by a column that this one
-/// would not read, so it is an error.
-pub(crate) fn version(session: &mut Session) -> Result<Option<usize>, Fault> {
-    if !has_table(session, "pwhash_schema")? {
-        return Ok(None);
-    }
-    let rows = session.query("SELECT version FROM pwhash_schema", &[])?;
-    let version = match rows.as_slice() {
-        [row] => usize::try_from(row.try_get::<_, i32>(0)?).ok(),
-        _ => None,
-    };
-    match version {
-        Some(version) if version <= STEPS.len() => Ok(Some(version)),
-        Some(_) => Err(Fault::refused(
-            ErrorKind::Unavailable,
-            "a newer pwhash made this database; upgrade",
-        )),
-        None => Err(Fault::refused(
+/// Reads the answer to [`VERSION`].
+pub(super) fn version(answer: &Answer) -> Outcome<usize> {
+    let version = number(answer.first(0)).filter(|_| answer.rows.len() == 1);
+    match version.and_then(|version| usize::try_from(version).ok()) {
+        Some(version) if version <= STEPS.len() => Ok(version),
+        Some(_) => Err(too_new()),
+        None => Err(Failure::refused(
             ErrorKind::Unavailable,
             "pwhash_schema must have one row, the version; restore it",
         )),
     }
 }
 
-/// Brings a database with no users, or an older one of ours, up to date. Needs [`Lock::AddUsers`].
-pub(crate) fn migrate(session: &mut Session) -> Result<(), Fault> {
-    let from = match version(session)? {
-        Some(version) => version,
-        None if has_table(session, "users")? => return Ok(()),
-        None => 0,
+pub(super) fn migrate(session: &mut Session) -> Outcome<()> {
+    let from = if has_table(session, "pwhash_schema")? {
+        version(&session.ask(VERSION, &[])?)?
+    } else if has_table(session, "users")? {
+        return Ok(());
+    } else {
+        0
     };
-    for (step, sql) in STEPS.iter().enumerate().skip(from) {
-        session.run(&format!("{sql}; UPDATE pwhash_schema SET version = {}", step + 1))?;
+    for (step, statements) in STEPS.iter().enumerate().skip(from) {
+        let done = format!("UPDATE pwhash_schema SET version = {}", step + 1);
+        let all = statements.iter().copied().chain([done.as_str()]);
+        session.ask_all(&all.map(|sql| Request::new(sql, &[])).collect::<Vec<_>>())?;
     }
     Ok(())
+}
+
+pub(super) fn ids_table(session: &mut Session) -> Outcome<IdsTable> {
+    if has_table(session, "pwhash_ids")? {
+        return Ok(IdsTable::Present);
+    }
+    let may_create = session.ask("SELECT has_schema_privilege(current_schema(), 'CREATE')", &[])?;
+    Ok(match may_create.first(0) {
+        Some(Value::Flag(true)) => IdsTable::Creatable,
+        _ => IdsTable::Forbidden,
+    })
 }

@@ -1,94 +1,226 @@
-//! Blocking requests on a connection, all under one deadline.
+//! Requests and their answers, many to a round trip.
+//!
+//! A pooler may give the server's connection to another program after any transaction. So every
+//! setting is local to its transaction, and statements get names only where there is no pooler.
 
-use std::time::{Duration, Instant};
+use std::collections::HashMap;
+use std::mem;
+use std::sync::Arc;
 
-use futures_util::future::try_join_all;
-use tokio::{runtime::Runtime, time::timeout_at};
-use tokio_postgres::{Row, Statement};
+use fallible_iterator::FallibleIterator;
+use postgres_protocol::IsNull;
+use postgres_protocol::message::backend::{Header, Message, RowDescriptionBody};
+use postgres_protocol::message::frontend;
+use pwhash_store::Value;
 
-use crate::postgres::{fault::Fault, link::Link, value::Text};
+use super::errors;
+use super::value::{self, Category};
+use crate::connection::{Answer, Column, Origin, Outcome, Purpose, Request, number};
+use crate::failure::Failure;
+use crate::wire::Wire;
 
-/// How many rows go over the wire under one deadline, where the work grows with the users.
-pub(crate) const BATCH: usize = 2000;
-/// The same, where each user costs one run of a site's own statement.
-pub(crate) const SINGLY: usize = 100;
+/// The server must give up when we do, or abandoned requests would use up its connections, and a
+/// writer whose host has died must not keep its locks. Days are UTC's. Decoys need a table read
+/// from its start each time. No statement of ours runs long enough to repay being compiled.
+const SETTINGS: &str = "SELECT pg_backend_pid(),
+    set_config('statement_timeout', $1, true), set_config('lock_timeout', $2, true),
+    set_config('idle_in_transaction_session_timeout', $3, true),
+    set_config('timezone', 'UTC', true), set_config('datestyle', 'ISO', true),
+    set_config('bytea_output', 'hex', true), set_config('synchronize_seqscans', 'off', true),
+    set_config('jit', 'off', true)";
 
-pub(crate) struct Session<'a> {
-    pub(crate) runtime: &'a Runtime,
-    pub(crate) link: &'a mut Link,
-    pub(crate) deadline: Instant,
-    pub(crate) timeout: Duration,
+pub(super) struct Session {
+    pub(super) wire: Wire,
+    /// The site's own types that we have met, by their ids.
+    pub(super) categories: HashMap<u32, Category>,
+    /// The process id that we were greeted with. A pooler makes one up.
+    greeter: i32,
+    is_direct: bool,
+    /// The transaction that is to begin with the next request.
+    pending: Option<Purpose>,
+    is_open: bool,
+    /// The names of a login's statements, which the server then need not plan each time.
+    prepared: HashMap<String, String>,
 }
 
-pub(crate) type Request<'a> = (&'a Statement, Vec<Text<'a>>);
-
-/// Runs `work` on this thread until it ends or `deadline` passes.
-pub(crate) fn until<T>(
-    runtime: &Runtime,
-    deadline: Instant,
-    work: impl Future<Output = Result<T, Fault>>,
-) -> Result<T, Fault> {
-    let bounded = runtime.block_on(async { timeout_at(deadline.into(), work).await });
-    bounded.unwrap_or(Err(Fault::Late))
-}
-
-impl Session<'_> {
-    /// Starts the deadline anew, for the next batch.
-    pub(crate) fn renew(&mut self) {
-        self.deadline = Instant::now() + self.timeout;
-    }
-
-    /// Runs statements that have no parameters and give no rows.
-    pub(crate) fn run(&mut self, sql: &str) -> Result<(), Fault> {
-        let Link { client, wire, .. } = self.link;
-        until(self.runtime, self.deadline, wire.carry(client.batch_execute(sql)))
-    }
-
-    pub(crate) fn prepare(&mut self, sql: &str) -> Result<Statement, Fault> {
-        let Link { client, wire, .. } = self.link;
-        until(self.runtime, self.deadline, wire.carry(client.prepare(sql)))
-    }
-
-    pub(crate) fn query(&mut self, sql: &str, values: &[Text]) -> Result<Vec<Row>, Fault> {
-        let statement = self.prepare(sql)?;
-        Ok(self.query_all(&[(&statement, values.to_vec())])?.pop().unwrap_or_default())
-    }
-
-    /// Sends all the requests before it waits, so that they share one round trip.
-    pub(crate) fn query_all(&mut self, requests: &[Request]) -> Result<Vec<Vec<Row>>, Fault> {
-        let Link { client, wire, .. } = self.link;
-        let answers = try_join_all(requests.iter().map(|(statement, values)| async {
-            let values: Vec<_> = values.iter().map(|value| value as _).collect();
-            client.query(*statement, &values).await
-        }));
-        until(self.runtime, self.deadline, wire.carry(answers))
-    }
-
-    /// Gives the number of rows changed.
-    pub(crate) fn execute(&mut self, statement: &Statement, values: &[Text]) -> Result<u64, Fault> {
-        let Link { client, wire, .. } = self.link;
-        until(self.runtime, self.deadline, wire.carry(client.execute_raw(statement, values)))
-    }
-
-    /// Hands `take` the rows of `sql`, `batch` of them at a time. Needs a transaction.
-    pub(crate) fn stream(
-        &mut self,
-        sql: &str,
-        batch: usize,
-        mut take: impl FnMut(&mut Self, &[Row]) -> Result<(), Fault>,
-    ) -> Result<(), Fault> {
-        self.query(&format!("DECLARE pwhash_rows NO SCROLL CURSOR FOR {sql}"), &[])?;
-        let fetch = self.prepare(&format!("FETCH {batch} FROM pwhash_rows"))?;
-        loop {
-            let rows = self.query_all(&[(&fetch, Vec::new())])?.pop().unwrap_or_default();
-            // Time spent by whoever takes the rows, as a pager does, is not the server's.
-            let started = Instant::now();
-            take(self, &rows)?;
-            if rows.len() < batch {
-                self.deadline += started.elapsed();
-                return self.run("CLOSE pwhash_rows");
-            }
-            self.renew();
+/// The next message that is part of an answer.
+pub(super) fn receive(wire: &mut Wire) -> Outcome<Message> {
+    loop {
+        wire.receive(5)?;
+        let header = Header::parse(&wire.inbox).ok().flatten().ok_or_else(Failure::unexpected)?;
+        wire.receive(header.len() as usize + 1)?;
+        match Message::parse(&mut wire.inbox).ok().flatten().ok_or_else(Failure::unexpected)? {
+            Message::NoticeResponse(_)
+            | Message::NotificationResponse(_)
+            | Message::ParameterStatus(_) => {}
+            message => return Ok(message),
         }
     }
+}
+
+impl Session {
+    pub(super) fn new(wire: Wire, greeter: i32) -> Session {
+        let (categories, prepared) = Default::default();
+        Session {
+            wire,
+            categories,
+            greeter,
+            is_direct: false,
+            pending: None,
+            is_open: false,
+            prepared,
+        }
+    }
+
+    pub(super) fn begin(&mut self, purpose: Purpose) {
+        self.pending = Some(purpose);
+    }
+
+    /// Runs COMMIT or ROLLBACK, if the server has a transaction open.
+    pub(super) fn end(&mut self, statement: &str) -> Outcome<()> {
+        self.pending = None;
+        if self.is_open { self.ask(statement, &[]).map(drop) } else { Ok(()) }
+    }
+
+    pub(super) fn ask(&mut self, sql: &str, values: &[&str]) -> Outcome<Answer> {
+        Ok(self.ask_all(&[Request::new(sql, values)])?.remove(0))
+    }
+
+    pub(super) fn ask_all(&mut self, requests: &[Request]) -> Outcome<Vec<Answer>> {
+        self.exchange(requests, None)
+    }
+
+    /// One round trip: the beginning of a pending transaction, `requests`, and then `ending`.
+    pub(super) fn exchange(
+        &mut self,
+        requests: &[Request],
+        ending: Option<&str>,
+    ) -> Outcome<Vec<Answer>> {
+        let opening = self.pending.take().map_or_else(Vec::new, |purpose| self.opening(purpose));
+        let ending = ending.map(|sql| Request::new(sql, &[]));
+        // Only a login's own request ends its transaction, and only that will come again.
+        let keeps = self.is_direct && ending.is_some();
+        let (mut count, mut last) = (0, None);
+        for request in opening.iter().chain(requests).chain(&ending) {
+            self.write(request, keeps, last.replace(request.sql) == Some(request.sql))?;
+            count += 1;
+        }
+        frontend::sync(&mut self.wire.outbox);
+        let mut answers = self.read_answers()?;
+        if answers.len() != count {
+            return Err(Failure::unexpected());
+        }
+        if !opening.is_empty() {
+            self.is_direct = number(answers[1].first(0)) == Some(self.greeter.into());
+        }
+        Ok(answers.drain(opening.len()..).take(requests.len()).collect())
+    }
+
+    fn opening(&mut self, purpose: Purpose) -> Vec<Request<'static>> {
+        let begin = match purpose {
+            Purpose::Look => "BEGIN ISOLATION LEVEL READ COMMITTED, READ ONLY",
+            Purpose::Scan => "BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY",
+            Purpose::Write => "BEGIN ISOLATION LEVEL READ COMMITTED, READ WRITE",
+            Purpose::WriteBesideQuery => "BEGIN ISOLATION LEVEL REPEATABLE READ, READ WRITE",
+        };
+        let limit = self.wire.timeout.as_millis().clamp(4, i32::MAX as u128) as i64;
+        // A scan waits for whoever takes its entries.
+        let idle = if purpose == Purpose::Scan { 0 } else { 60_000 };
+        let values = [limit, limit * 2 / 5, idle].map(Value::Number).into();
+        vec![Request::new(begin, &[]), Request { sql: SETTINGS, values }]
+    }
+
+    /// A statement that `repeats` the one before it is neither parsed nor described again.
+    fn write(
+        &mut self,
+        Request { sql, values }: &Request,
+        keeps: bool,
+        repeats: bool,
+    ) -> Outcome<()> {
+        let out = &mut self.wire.outbox;
+        let mut name = "";
+        if keeps {
+            if !self.prepared.contains_key(*sql) {
+                let name = format!("pwhash{}", self.prepared.len());
+                frontend::parse(&name, sql, [], out)?;
+                self.prepared.insert((*sql).to_owned(), name);
+            }
+            name = &self.prepared[*sql];
+        } else if !repeats {
+            frontend::parse("", sql, [], out)?;
+        }
+        // Values go as text, which the server reads as whatever type the site's column has.
+        let put = |value, out: &mut bytes::BytesMut| {
+            let text = value::parameter(value);
+            out.extend_from_slice(text.as_deref().unwrap_or_default().as_bytes());
+            Ok(if text.is_some() { IsNull::No } else { IsNull::Yes })
+        };
+        frontend::bind("", name, [], values, put, [], out)
+            .map_err(|_| Failure::broken("a request is too long"))?;
+        if !repeats {
+            frontend::describe(b'P', "", out)?;
+        }
+        Ok(frontend::execute("", 0, out)?)
+    }
+
+    fn read_answers(&mut self) -> Outcome<Vec<Answer>> {
+        let (mut answers, mut failure) = (Vec::new(), None);
+        let (mut columns, mut rows) = (Arc::<[Column]>::default(), Vec::new());
+        loop {
+            // The server says why it closes a connection.
+            let message = receive(&mut self.wire);
+            match message.map_err(|end| failure.take().map_or(end, Failure::broken))? {
+                Message::ParseComplete | Message::BindComplete | Message::CloseComplete => {}
+                Message::NoData => columns = Arc::default(),
+                Message::RowDescription(description) => columns = columns_of(&description)?,
+                Message::DataRow(row) => {
+                    let (mut ranges, mut values) = (row.ranges(), Vec::new());
+                    for Column { type_id, .. } in columns.iter() {
+                        let range = ranges.next()?.ok_or_else(Failure::unexpected)?;
+                        values.push(range.map_or(Value::Null, |range| {
+                            value::read(*type_id, &self.categories, &row.buffer()[range])
+                        }));
+                    }
+                    rows.push(values);
+                }
+                Message::CommandComplete(done) => {
+                    let count = done.tag()?.rsplit(' ').next().and_then(|it| it.parse().ok());
+                    let (columns, rows) = (Arc::clone(&columns), mem::take(&mut rows));
+                    answers.push(Answer { columns, rows, changed: count.unwrap_or(0) });
+                }
+                Message::ErrorResponse(report) => failure = Some(errors::failure(&report)),
+                Message::ReadyForQuery(ready) => {
+                    self.is_open = ready.status() != b'I';
+                    break;
+                }
+                _ => return Err(Failure::unexpected()),
+            }
+        }
+        let Some(failure) = failure else {
+            return Ok(answers);
+        };
+        // The server has skipped some of them, and may refuse others now that a table has changed.
+        for (_, name) in self.prepared.drain() {
+            frontend::close(b'S', &name, &mut self.wire.outbox)?;
+        }
+        Err(failure)
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        frontend::terminate(&mut self.wire.outbox);
+        self.wire.send();
+    }
+}
+
+fn columns_of(description: &RowDescriptionBody) -> Outcome<Arc<[Column]>> {
+    let columns = description.fields().map(|field| {
+        let origin = match (field.table_oid(), field.column_id()) {
+            (0, _) | (_, 0) => Origin::Computed,
+            (table, column) => Origin::Numbered { table, column },
+        };
+        Ok(Column { name: field.name().to_owned(), type_id: field.type_oid(), origin })
+    });
+    Ok(columns.collect::<Vec<_>>()?.into())
 }

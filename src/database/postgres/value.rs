@@ -1,111 +1,141 @@
-//! Values on their way to and from the server.
+//! Values on their way to and from the server. Both ways they are text.
 
-use std::{borrow::Cow, error::Error, fmt};
+use std::borrow::Cow;
+use std::collections::HashMap;
 
-use bytes::BytesMut;
-use pwhash_store::{Day, Value};
-use tokio_postgres::Row;
-use tokio_postgres::types::{Format, FromSql, IsNull, Kind, ToSql, Type, to_sql_checked};
+use pwhash_store::Value;
 use zeroize::Zeroizing;
 
-type Failure = Box<dyn Error + Sync + Send>;
+use crate::connection::whole_number;
 
-/// PostgreSQL counts time from 2000-01-01.
-const EPOCH: i64 = 10_957;
-const MICROSECONDS_A_DAY: i64 = 86_400_000_000;
+// The ids of the built-in types, from pg_type.dat.
+const BOOL: u32 = 16;
+const BYTEA: u32 = 17;
+const BPCHAR: u32 = 1042;
+/// name, text, unknown and varchar.
+const TEXTS: [u32; 4] = [19, 25, 705, 1043];
+const TEXT_ARRAYS: [u32; 4] = [1003, 1009, 1014, 1015];
+/// json and jsonb.
+const JSONS: [u32; 2] = [114, 3802];
+/// int8, int2, int4 and numeric.
+const NUMBERS: [u32; 4] = [20, 21, 23, 1700];
+/// date, timestamp and timestamptz.
+const DATES: [u32; 3] = [1082, 1114, 1184];
+pub(super) const FIRST_SITE_TYPE: u32 = 16_384;
 
-pub(crate) fn value(row: &Row, position: usize) -> Value<'_> {
-    row.try_get(position).map_or(Value::Other, |Column(value)| value)
+/// What a type of the site's or of an extension's holds.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Category {
+    Text,
+    Array,
+    Other,
 }
 
-/// A row's first column, if it is text.
-pub(crate) fn text(row: &Row) -> Option<Cow<'_, str>> {
-    match value(row, 0) {
-        Value::Text(text) => Some(text),
+impl Category {
+    pub(super) fn of(typcategory: Option<&str>) -> Category {
+        match typcategory {
+            Some("S" | "E") => Category::Text,
+            Some("A") => Category::Array,
+            _ => Category::Other,
+        }
+    }
+}
+
+pub(super) fn is_text(type_id: u32, categories: &HashMap<u32, Category>) -> bool {
+    type_id == BPCHAR
+        || TEXTS.contains(&type_id)
+        || categories.get(&type_id) == Some(&Category::Text)
+}
+
+pub(super) fn read(
+    type_id: u32,
+    categories: &HashMap<u32, Category>,
+    raw: &[u8],
+) -> Value<'static> {
+    let owned = |text: &str| Value::Text(text.to_owned().into());
+    let value = |text: &str| match type_id {
+        BOOL => Some(Value::Flag(text == "t")),
+        BYTEA => Some(owned(str::from_utf8(&from_hex(text.strip_prefix(r"\x")?)?).ok()?)),
+        // char(n) pads with blanks that are no part of the value.
+        BPCHAR => Some(owned(text.trim_end_matches(' '))),
+        _ if is_text(type_id, categories) || JSONS.contains(&type_id) => Some(owned(text)),
+        _ if NUMBERS.contains(&type_id) => whole_number(text),
+        _ if DATES.contains(&type_id) => match text {
+            "infinity" => Some(Value::Null),
+            _ if text.ends_with("BC") => None,
+            _ => text.split(' ').next().map(owned),
+        },
+        _ if TEXT_ARRAYS.contains(&type_id) => members(text).map(Value::List),
+        _ if categories.get(&type_id) == Some(&Category::Array) => members(text).map(Value::List),
+        _ => None,
+    };
+    str::from_utf8(raw).ok().and_then(value).unwrap_or(Value::Other)
+}
+
+fn from_hex(digits: &str) -> Option<Zeroizing<Vec<u8>>> {
+    let byte = |at| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok();
+    (0..digits.len()).step_by(2).map(byte).collect::<Option<_>>().map(Zeroizing::new)
+}
+
+/// The members of an array of one dimension, but for its NULLs.
+fn members(array: &str) -> Option<Vec<Cow<'static, str>>> {
+    // Bounds come first if they do not start at 1, as in `[0:1]={a,b}`.
+    let mut rest = array.split_once('{')?.1.strip_suffix('}')?.chars();
+    let mut members = Vec::new();
+    while !rest.as_str().is_empty() {
+        let (mut member, is_quoted) = (String::new(), rest.as_str().starts_with('"'));
+        let mut in_quotes = false;
+        while let Some(character) = rest.next() {
+            match character {
+                '"' => in_quotes = !in_quotes,
+                '\\' => member.push(rest.next()?),
+                ',' if !in_quotes => break,
+                '{' if !in_quotes => return None,
+                _ => member.push(character),
+            }
+        }
+        members.extend((is_quoted || member != "NULL").then(|| member.into()));
+    }
+    Some(members)
+}
+
+/// `None` is NULL. PostgreSQL has no text with a NUL in it, so such a name matches nothing.
+pub(super) fn parameter<'a>(value: &'a Value) -> Option<Cow<'a, str>> {
+    match value {
+        Value::Text(text) if !text.contains('\0') => Some(text.as_ref().into()),
+        Value::Number(number) => Some(number.to_string().into()),
         _ => None,
     }
 }
 
-pub(crate) fn is_text(kind: &Type) -> bool {
-    <&str as FromSql>::accepts(kind)
-}
-
-struct Column<'a>(Value<'a>);
-
-impl<'a> FromSql<'a> for Column<'a> {
-    fn from_sql(kind: &Type, raw: &'a [u8]) -> Result<Self, Failure> {
-        let text = |raw| str::from_utf8(raw).map(|text| Value::Text(text.into()));
-        let day = |day: i64| Value::Text(Day(day + EPOCH).to_string().into());
-        Ok(Column(match *kind {
-            Type::BOOL => Value::Flag(bool::from_sql(kind, raw)?),
-            Type::INT2 => Value::Number(i16::from_sql(kind, raw)?.into()),
-            Type::INT4 => Value::Number(i32::from_sql(kind, raw)?.into()),
-            Type::INT8 => Value::Number(i64::from_sql(kind, raw)?),
-            // The greatest value is 'infinity'.
-            Type::DATE => match i32::from_sql(kind, raw)? {
-                i32::MAX => Value::Null,
-                days => day(days.into()),
-            },
-            Type::TIMESTAMP | Type::TIMESTAMPTZ => match i64::from_sql(kind, raw)? {
-                i64::MAX => Value::Null,
-                time => day(time.div_euclid(MICROSECONDS_A_DAY)),
-            },
-            // char(n) pads with blanks that are no part of the value.
-            Type::BPCHAR => Value::Text(str::from_utf8(raw)?.trim_end_matches(' ').into()),
-            Type::BYTEA | Type::JSON => text(raw)?,
-            // After a byte for the version, it is JSON text.
-            Type::JSONB => text(raw.get(1..).unwrap_or_default())?,
-            _ => match kind.kind() {
-                Kind::Enum(_) => text(raw)?,
-                Kind::Array(member) if is_text(member) => {
-                    let members = Vec::<Option<&str>>::from_sql(kind, raw)?;
-                    Value::List(members.into_iter().flatten().map(Cow::from).collect())
-                }
-                _ if is_text(kind) => Value::Text(<&str>::from_sql(kind, raw)?.into()),
-                _ => Value::Other,
-            },
-        }))
-    }
-
-    fn from_sql_null(_: &Type) -> Result<Self, Failure> {
-        Ok(Column(Value::Null))
-    }
-
-    fn accepts(_: &Type) -> bool {
-        true
-    }
-}
-
-/// `value` as the server reads it into a column of this type.
-pub(crate) fn spell<'a>(value: Value<'a>, kind: &Type) -> Option<Cow<'a, str>> {
+/// `value` as the server reads it into a column of the type that has this name.
+pub(super) fn spell<'a>(value: Value<'a>, type_name: &str) -> Option<Cow<'a, str>> {
     Some(match value {
         Value::Null | Value::Other => return None,
         // Suits a boolean and an integer column alike.
         Value::Flag(flag) => if flag { "1" } else { "0" }.into(),
         Value::Number(number) => number.to_string().into(),
-        Value::Text(text) if *kind == Type::BYTEA => text.replace('\\', r"\\").into(),
+        Value::Text(text) if type_name == "bytea" => text.replace('\\', r"\\").into(),
         Value::Text(text) => text,
         Value::List(names) => {
-            let quoted = || array(names.iter().map(Some));
-            match *kind {
+            let quoted = array(names.iter().map(Some));
+            match type_name {
                 // Names hold no control character, and all else is quoted alike in JSON.
-                Type::JSON | Type::JSONB => {
-                    format!("[{}]", quoted().trim_matches(['{', '}'])).into()
-                }
-                _ if matches!(kind.kind(), Kind::Array(_)) => quoted().to_string().into(),
+                "json" | "jsonb" => format!("[{}]", &quoted[1..quoted.len() - 1]).into(),
+                _ if type_name.ends_with("[]") => quoted.to_string().into(),
                 _ => names.join(",").into(),
             }
         }
     })
 }
 
-/// A column's or a type's name, for a statement.
-pub(crate) fn quote(name: &str) -> String {
+/// A column's name, for a statement.
+pub(super) fn quote(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }
 
 /// An array's text, to be sent as one parameter.
-pub(crate) fn array(
+pub(super) fn array(
     members: impl IntoIterator<Item = Option<impl AsRef<str>>>,
 ) -> Zeroizing<String> {
     let mut text = Zeroizing::new(String::from("{"));
@@ -113,7 +143,7 @@ pub(crate) fn array(
         if text.len() > 1 {
             text.push(',');
         }
-        match member.as_ref().and_then(|member| Text::of(member.as_ref()).0) {
+        match member.as_ref().map(AsRef::as_ref).filter(|member| !member.contains('\0')) {
             None => text.push_str("NULL"),
             Some(member) => {
                 text.push('"');
@@ -129,42 +159,4 @@ pub(crate) fn array(
     }
     text.push('}');
     text
-}
-
-/// A parameter. It is sent as text, which the server reads as whatever type the site's column has.
-#[derive(Clone, Copy)]
-pub(crate) struct Text<'a>(Option<&'a str>);
-
-impl<'a> Text<'a> {
-    /// PostgreSQL has no text with a NUL in it, so such a name becomes NULL and matches nothing.
-    pub(crate) fn of(text: &'a str) -> Text<'a> {
-        Text(Some(text).filter(|text| !text.contains('\0')))
-    }
-}
-
-// The driver logs its parameters through this.
-impl fmt::Debug for Text<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("..")
-    }
-}
-
-impl ToSql for Text<'_> {
-    fn to_sql(&self, _: &Type, out: &mut BytesMut) -> Result<IsNull, Failure> {
-        let Some(text) = self.0 else {
-            return Ok(IsNull::Yes);
-        };
-        out.extend_from_slice(text.as_bytes());
-        Ok(IsNull::No)
-    }
-
-    fn accepts(_: &Type) -> bool {
-        true
-    }
-
-    fn encode_format(&self, _: &Type) -> Format {
-        Format::Text
-    }
-
-    to_sql_checked!();
 }

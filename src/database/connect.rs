@@ -1,0 +1,10 @@
+//! From a URL to a connection that has logged in.
+
+mod cluster;
+mod credentials;
+mod dial;
+mod login;
+mod race;
+
+pub(crate) use self::cluster::Cluster;
+pub(crate) use self::login::{Encryption, Login};

@@ -1,0 +1,195 @@
+//! Which connection a job runs on, and when to give up on it.
+//!
+//! Reads prefer the primary, since a standby may not yet know that a user was disabled. A
+//! connection is always made before a job changes or visits anything, so a call that ends in
+//! [`ErrorKind::Reconnect`] can be repeated.
+
+use std::mem;
+use std::time::{Duration, Instant};
+
+use pwhash_store::{Error, ErrorKind, Options};
+
+use super::login::LogIn;
+use super::race::{Link, NOT_PRIMARY, Need, Servers};
+use crate::connection::{Connection, Outcome, Purpose};
+use crate::failure::Failure;
+use crate::url::{Server, Url};
+
+pub(crate) struct Cluster {
+    servers: Servers,
+    kept: Option<Link>,
+    /// Whether the kept connection has just done a [`Cluster::look`] without a failure.
+    has_looked: bool,
+    /// How long opening took, which counts against the first call.
+    spent: Duration,
+}
+
+impl Cluster {
+    pub(crate) fn new(url: Url, log_in: LogIn, options: &Options) -> Cluster {
+        let start = Instant::now();
+        let servers = Servers::new(url, log_in, options);
+        Cluster { servers, kept: None, has_looked: false, spent: start.elapsed() }
+    }
+
+    /// Runs `job`, which only reads and may be repeated, on any server. It is told whether the job
+    /// before it was such a one on the same connection, so that what that learned still holds.
+    pub(crate) fn look<T>(
+        &mut self,
+        mut job: impl FnMut(&mut dyn Connection, bool) -> Outcome<T>,
+    ) -> Result<T, Error> {
+        let deadline = self.deadline();
+        let value = self.try_twice(Need::Any, deadline, |connection, has_looked| {
+            connection.begin(Purpose::Look);
+            let value = job(connection, has_looked)?;
+            connection.commit().map(|()| value)
+        });
+        self.has_looked = value.is_ok();
+        value
+    }
+
+    /// Runs `job` once, in a transaction that any failure rolls back.
+    pub(crate) fn transaction<T>(
+        &mut self,
+        purpose: Purpose,
+        job: impl FnOnce(&mut dyn Connection) -> Outcome<T>,
+    ) -> Result<T, Error> {
+        let deadline = self.deadline();
+        let need = if purpose.writes() { Need::Primary } else { Need::Any };
+        // The job gets no second try, so the connection must first show that it is alive.
+        self.try_twice(need, deadline, |connection, _| {
+            connection.begin(purpose);
+            connection.ask_all(&[])
+        })?;
+        let link = self.kept.take().expect("a job that went well keeps its connection");
+        let server = link.server;
+        let outcome = self.run(link, deadline, |connection, _| {
+            let value = job(connection)?;
+            match connection.commit() {
+                Err(failure) if purpose.writes() && failure.ends_connection() => {
+                    Err(Failure::Broken(format!("{failure}; check whether the change was made")))
+                }
+                committed => committed.map(|()| value),
+            }
+        });
+        outcome.map_err(|failure| self.error_at(server, &failure))
+    }
+
+    fn deadline(&mut self) -> Instant {
+        Instant::now() + self.servers.timeout.saturating_sub(mem::take(&mut self.spent))
+    }
+
+    /// A kept connection may have died, a table may have changed, and a server may stall after it
+    /// has let us in. So the first try gets half of the time, where another could do better.
+    fn try_twice<T>(
+        &mut self,
+        need: Need,
+        deadline: Instant,
+        mut job: impl FnMut(&mut dyn Connection, bool) -> Outcome<T>,
+    ) -> Result<T, Error> {
+        let mut both = || {
+            let link = self.choose(need, deadline)?;
+            let (server, url) = (link.server, &self.servers.url);
+            let need = if url.standbys { need } else { Need::Primary };
+            let has_others = need == Need::Any && url.servers.len() > 1;
+            // A Unix socket does not die in silence, as a connection over a network can.
+            let limit = match url.servers[server] {
+                Server::Unix(_) if !has_others => deadline,
+                _ => deadline - deadline.saturating_duration_since(Instant::now()) / 2,
+            };
+            let failure = match self.run(link, limit, &mut job) {
+                Ok(value) => return Ok(value),
+                Err(failure) => failure,
+            };
+            if matches!(failure, Failure::Refused(_)) || Instant::now() >= deadline {
+                return Err(self.error_at(server, &failure));
+            }
+            let stalled = (has_others && failure.is_stall()).then_some(server);
+            let link = match self.kept.take().filter(|_| stalled.is_none()) {
+                Some(link) => link,
+                None => self.servers.connect(need, stalled, deadline).map_err(|error| {
+                    let first = self.error_at(server, &failure);
+                    let both = Error::new(error.kind(), format!("{first}; {error}"));
+                    if stalled.is_some() { both } else { error }
+                })?,
+            };
+            let server = link.server;
+            self.run(link, deadline, &mut job).map_err(|failure| self.error_at(server, &failure))
+        };
+        let outcome = both();
+        self.servers.release();
+        outcome
+    }
+
+    /// Keeps the connection if it is still sound, since we may not be able to make another.
+    fn run<T>(
+        &mut self,
+        mut link: Link,
+        deadline: Instant,
+        job: impl FnOnce(&mut dyn Connection, bool) -> Outcome<T>,
+    ) -> Outcome<T> {
+        link.connection.wire().set_deadline(deadline);
+        let outcome = match job(&mut *link.connection, mem::take(&mut self.has_looked)) {
+            Err(failure) if failure.ends_connection() => return Err(failure),
+            Err(failure) => match link.connection.roll_back() {
+                Ok(true) => Err(failure),
+                Ok(false) => {
+                    let harm = "the table has no transactions, so check what was changed in it";
+                    Err(Failure::refused(failure.kind(), format!("{failure}; {harm}")))
+                }
+                Err(_) => return Err(failure),
+            },
+            done => done,
+        };
+        self.kept = Some(link);
+        outcome
+    }
+
+    /// Takes the kept connection if it suits, else makes one.
+    fn choose(&mut self, need: Need, deadline: Instant) -> Result<Link, Error> {
+        let (is_write, url) = (need == Need::Primary, &self.servers.url);
+        let need = if url.standbys { need } else { Need::Primary };
+        let is_alone = url.servers.len() == 1;
+        let Some(mut link) = self.kept.take() else {
+            self.has_looked = false;
+            return self.servers.connect(need, None, deadline);
+        };
+        let is_due = link.since.elapsed() > 2 * self.servers.timeout;
+        let suits = match need {
+            Need::Any => is_alone || !is_due,
+            Need::Primary => link.is_primary && !is_write && !is_due,
+        };
+        if suits {
+            return Ok(link);
+        }
+        // This server may have been promoted or demoted, or the primary may be back.
+        self.has_looked = false;
+        let patience = deadline.min(Instant::now() + self.servers.patience());
+        link.connection.wire().set_deadline(patience);
+        let Ok(is_primary) = link.connection.is_primary() else {
+            return self.servers.connect(need, None, deadline);
+        };
+        (link.is_primary, link.since) = (is_primary, Instant::now());
+        if is_primary {
+            return Ok(link);
+        }
+        let standby = self.error_at(link.server, &Failure::broken(NOT_PRIMARY));
+        let limit = if need == Need::Any { patience } else { deadline };
+        let error = match is_alone {
+            true => standby,
+            false => match self.servers.connect(Need::Primary, Some(link.server), limit) {
+                Ok(primary) => return Ok(primary),
+                Err(error) => Error::new(error.kind(), format!("{standby}; {error}")),
+            },
+        };
+        if need == Need::Any && error.kind() != ErrorKind::Reconnect {
+            return Ok(link);
+        }
+        self.kept = Some(link);
+        Err(error)
+    }
+
+    fn error_at(&self, server: usize, failure: &Failure) -> Error {
+        let Url { product, servers, .. } = &*self.servers.url;
+        Error::new(failure.kind(), format!("{product} at {}: {failure}", servers[server]))
+    }
+}

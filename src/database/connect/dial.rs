@@ -1,0 +1,69 @@
+//! Connecting a socket, within a deadline and without reading from it.
+
+use std::io;
+use std::net::{IpAddr, SocketAddr, TcpStream, ToSocketAddrs};
+use std::os::fd::AsRawFd;
+use std::path::Path;
+use std::sync::mpsc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use nix::errno::Errno;
+use nix::sys::socket::{AddressFamily, SockFlag, SockType, UnixAddr, connect, socket};
+
+use crate::failure::Failure;
+use crate::url::Server;
+use crate::wire::Stream;
+
+pub(super) fn dial(server: &Server, deadline: Instant) -> Result<Stream, Failure> {
+    match server {
+        Server::Unix(path) => unix(path, deadline),
+        Server::Tcp { host, port } => tcp(host, *port, deadline),
+    }
+}
+
+fn unix(path: &Path, deadline: Instant) -> Result<Stream, Failure> {
+    let flags = SockFlag::SOCK_NONBLOCK | SockFlag::SOCK_CLOEXEC;
+    let socket = socket(AddressFamily::Unix, SockType::Stream, flags, None);
+    let socket = socket.map_err(io::Error::from)?;
+    let address = UnixAddr::new(path).map_err(io::Error::from)?;
+    loop {
+        match connect(socket.as_raw_fd(), &address) {
+            Ok(()) => return Ok(Stream::Unix(socket.into())),
+            // The server's queue is full, and poll(2) cannot tell when it has room again.
+            Err(Errno::EAGAIN) => thread::sleep(left(deadline)?.min(Duration::from_millis(5))),
+            Err(error) => return Err(io::Error::from(error).into()),
+        }
+    }
+}
+
+fn tcp(host: &str, port: u16, deadline: Instant) -> Result<Stream, Failure> {
+    let mut failure = Failure::broken("the name has no address");
+    for address in resolve(host, port, deadline)? {
+        match TcpStream::connect_timeout(&address, left(deadline)?) {
+            Ok(socket) => {
+                socket.set_nodelay(true)?;
+                socket.set_nonblocking(true)?;
+                return Ok(Stream::Tcp(socket));
+            }
+            Err(error) if error.kind() == io::ErrorKind::TimedOut => failure = Failure::Late,
+            Err(error) => failure = error.into(),
+        }
+    }
+    Err(failure)
+}
+
+/// The system's resolver takes no deadline, so it gets a thread that we can leave behind.
+fn resolve(host: &str, port: u16, deadline: Instant) -> Result<Vec<SocketAddr>, Failure> {
+    if let Ok(address) = host.parse::<IpAddr>() {
+        return Ok(vec![(address, port).into()]);
+    }
+    let (name, (sender, receiver)) = ((host.to_owned(), port), mpsc::channel());
+    thread::Builder::new().spawn(move || drop(sender.send(name.to_socket_addrs())))?;
+    Ok(receiver.recv_timeout(left(deadline)?).map_err(|_| Failure::Late)??.collect())
+}
+
+fn left(deadline: Instant) -> Result<Duration, Failure> {
+    let left = deadline.saturating_duration_since(Instant::now());
+    if left.is_zero() { Err(Failure::Late) } else { Ok(left) }
+}

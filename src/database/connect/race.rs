@@ -1,0 +1,195 @@
+//! Finding the best server that answers, with the rights that the process has left.
+
+use std::path::PathBuf;
+use std::sync::{Arc, mpsc};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use nix::unistd::{Uid, geteuid};
+use pwhash_store::{Error, ErrorKind, Options};
+
+use super::credentials::Credentials;
+use super::dial::dial;
+use super::login::{Connector, LogIn};
+use crate::connection::{Connection, Outcome};
+use crate::failure::{Failure, Objection};
+use crate::url::{Server, Url};
+use crate::wire::Stream;
+
+/// How long a server may take to answer before the next is tried beside it.
+const HEAD_START: Duration = Duration::from_millis(250);
+/// A server closes a socket on which nobody logs in: MySQL after ten seconds.
+const FRESH: Duration = Duration::from_secs(5);
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Need {
+    Any,
+    Primary,
+}
+
+pub(super) struct Link {
+    pub(super) connection: Box<dyn Connection>,
+    /// Its place among the URL's servers.
+    pub(super) server: usize,
+    /// Taken for granted where the answer would change nothing.
+    pub(super) is_primary: bool,
+    /// When we last looked for the primary.
+    pub(super) since: Instant,
+}
+
+pub(super) struct Servers {
+    pub(super) url: Arc<Url>,
+    pub(super) timeout: Duration,
+    log_in: LogIn,
+    password_file: Option<PathBuf>,
+    credentials: Result<Arc<Credentials>, Error>,
+    /// For each server, what came of connecting to its Unix socket when the store was opened.
+    sockets: Vec<Option<Outcome<Stream>>>,
+    opened_by: Uid,
+    /// When the credentials and the sockets were got. `None` once they have had their turn.
+    unused_since: Option<Instant>,
+}
+
+impl Servers {
+    pub(super) fn new(url: Url, log_in: LogIn, options: &Options) -> Servers {
+        let Options { timeout, password_file, .. } = options.clone();
+        let credentials = Credentials::read(&url, password_file.as_deref()).map(Arc::new);
+        // One full queue must leave time for the other servers.
+        let deadline = Instant::now() + if url.servers.len() > 1 { timeout / 5 } else { timeout };
+        let wanted = |server: &Server| credentials.is_ok() && matches!(server, Server::Unix(_));
+        let sockets = url.servers.iter().map(|it| wanted(it).then(|| dial(it, deadline))).collect();
+        let (url, opened_by, unused_since) = (Arc::new(url), geteuid(), Some(Instant::now()));
+        Servers {
+            url,
+            timeout,
+            log_in,
+            password_file,
+            credentials,
+            sockets,
+            opened_by,
+            unused_since,
+        }
+    }
+
+    /// How long a read waits for the primary when something else is at hand.
+    pub(super) fn patience(&self) -> Duration {
+        self.timeout / 5
+    }
+
+    /// Closes the sockets that have not been needed, on which their servers are still waiting.
+    pub(super) fn release(&mut self) {
+        self.sockets.fill_with(|| None);
+    }
+
+    /// Tries the servers in their order, without letting a slow one hold up the rest.
+    pub(super) fn connect(
+        &mut self,
+        need: Need,
+        except: Option<usize>,
+        deadline: Instant,
+    ) -> Result<Link, Error> {
+        let age = self.unused_since.take().map(|since| since.elapsed());
+        if age.is_some_and(|age| age > FRESH) {
+            self.release();
+        }
+        let is_fresh = age.is_some_and(|age| age <= FRESH);
+        let has_rights = geteuid() == self.opened_by;
+        if has_rights && !is_fresh {
+            let path = self.password_file.as_deref();
+            self.credentials = Credentials::read(&self.url, path).map(Arc::new);
+        }
+        // Then a process that starts with our old rights may get further than we do.
+        let is_outdated = !has_rights && !is_fresh;
+        let credentials = self.credentials.clone().map_err(|error| match is_outdated {
+            true => Error::new(ErrorKind::Reconnect, error.to_string()),
+            false => error,
+        })?;
+        let may_be_renewed = is_outdated && credentials.are_from_files;
+        let (url, timeout) = (Arc::clone(&self.url), self.timeout);
+        let connector =
+            Connector { url: Arc::clone(&url), credentials, log_in: self.log_in, timeout };
+
+        let (mut untried, mut failures, mut needs_rights) = (Vec::new(), Vec::new(), false);
+        for server in (0..url.servers.len()).rev().filter(|server| Some(*server) != except) {
+            let is_unix = matches!(url.servers[server], Server::Unix(_));
+            // The server would take a socket that we connect now for another user's.
+            if is_unix && !has_rights && self.sockets[server].is_none() {
+                failures.push((server, "a new connection needs a new worker".to_owned()));
+                needs_rights = true;
+            } else {
+                untried.push(server);
+            }
+        }
+
+        let patience = deadline.min(Instant::now() + self.patience());
+        let head_start = HEAD_START.min(self.patience() / url.servers.len() as u32);
+        let asks_role = need == Need::Primary || url.servers.len() > 1;
+        let (sender, receiver) = mpsc::channel();
+        let (mut standby, mut trying) = (None, Vec::new());
+        while !(untried.is_empty() && trying.is_empty()) {
+            if let Some(server) = untried.pop() {
+                let (connector, socket) = (connector.clone(), self.sockets[server].take());
+                let answer = sender.clone();
+                let attempt = move || {
+                    let link = reach(&connector, server, socket, asks_role, deadline);
+                    drop(answer.send((server, link)));
+                };
+                if url.servers.len() == 1 {
+                    attempt();
+                } else if let Err(error) = thread::Builder::new().spawn(attempt) {
+                    drop(sender.send((server, Err(error.into()))));
+                }
+                trying.push(server);
+            }
+            let wake = match untried.is_empty() {
+                false => Instant::now() + head_start,
+                true if standby.is_some() || needs_rights => patience,
+                true => deadline,
+            };
+            let Ok((server, outcome)) =
+                receiver.recv_timeout(wake.saturating_duration_since(Instant::now()))
+            else {
+                if untried.is_empty() {
+                    break;
+                }
+                continue;
+            };
+            trying.retain(|other| *other != server);
+            match outcome {
+                Ok(link) if link.is_primary => return Ok(link),
+                Ok(link) if need == Need::Any => _ = standby.get_or_insert(link),
+                Ok(_) => failures.push((server, NOT_PRIMARY.to_owned())),
+                Err(failure) => {
+                    let is_ours = failure.objection() == Some(Objection::Credentials)
+                        || matches!(failure, Failure::Tls(_));
+                    needs_rights |= may_be_renewed && is_ours;
+                    failures.push((server, failure.to_string()));
+                }
+            }
+        }
+        // A server that we could not ask may be the primary, so a standby will not do then.
+        standby.filter(|_| !needs_rights).ok_or_else(|| {
+            failures.extend(trying.iter().map(|server| (*server, Failure::Late.to_string())));
+            failures.sort();
+            let each = failures.iter().map(|(at, cause)| format!("{}: {cause}", url.servers[*at]));
+            let kind = if needs_rights { ErrorKind::Reconnect } else { ErrorKind::Unavailable };
+            Error::new(kind, format!("{} at {}", url.product, each.collect::<Vec<_>>().join("; ")))
+        })
+    }
+}
+
+pub(super) const NOT_PRIMARY: &str = "it is a standby, and this needs the primary";
+
+fn reach(
+    connector: &Connector,
+    server: usize,
+    socket: Option<Outcome<Stream>>,
+    asks_role: bool,
+    deadline: Instant,
+) -> Outcome<Link> {
+    let Url { servers, connect_timeout, .. } = &*connector.url;
+    let deadline = connect_timeout.map_or(deadline, |limit| deadline.min(Instant::now() + limit));
+    let mut connection = connector.connect(&servers[server], socket.transpose()?, deadline)?;
+    let is_primary = !asks_role || connection.is_primary()?;
+    Ok(Link { connection, server, is_primary, since: Instant::now() })
+}

@@ -1,0 +1,226 @@
+//! What the store's jobs need of a connection, whichever kind of server is at its other end.
+
+use std::sync::Arc;
+
+use pwhash_store::{Change, Field, Secret, Value};
+
+use crate::failure::Failure;
+use crate::wire::Wire;
+
+/// How many rows go over the wire under one deadline, where the work grows with the users.
+pub(crate) const BATCH: usize = 2000;
+/// How many rows to pass in search of real hashes for decoys.
+pub(crate) const REACH: usize = 256;
+
+pub(crate) type Outcome<T> = Result<T, Failure>;
+pub(crate) type Row = Vec<Value<'static>>;
+
+/// A statement, in which `$1` stands for the first of the values.
+pub(crate) struct Request<'a> {
+    pub(crate) sql: &'a str,
+    pub(crate) values: Vec<Value<'a>>,
+}
+
+impl<'a> Request<'a> {
+    pub(crate) fn new(sql: &'a str, values: &[&'a str]) -> Request<'a> {
+        Request { sql, values: values.iter().map(|text| Value::Text((*text).into())).collect() }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Answer {
+    pub(crate) columns: Arc<[Column]>,
+    pub(crate) rows: Vec<Row>,
+    /// How many rows a write has matched.
+    pub(crate) changed: u64,
+}
+
+impl Answer {
+    /// A column of the first row.
+    pub(crate) fn first(&self, position: usize) -> Option<&Value<'static>> {
+        self.rows.first()?.get(position)
+    }
+}
+
+pub(crate) fn text<'a>(value: Option<&'a Value>) -> Option<&'a str> {
+    match value {
+        Some(Value::Text(text)) => Some(text),
+        _ => None,
+    }
+}
+
+pub(crate) fn number(value: Option<&Value>) -> Option<i64> {
+    match value {
+        Some(Value::Number(number)) => Some(*number),
+        _ => None,
+    }
+}
+
+/// A number as a server prints it, if it has no fraction but zeros.
+pub(crate) fn whole_number(text: &str) -> Option<Value<'static>> {
+    let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
+    whole.parse().ok().filter(|_| fraction.bytes().all(|digit| digit == b'0')).map(Value::Number)
+}
+
+pub(crate) struct Column {
+    pub(crate) name: String,
+    /// The server's number for its type.
+    pub(crate) type_id: u32,
+    pub(crate) origin: Origin,
+}
+
+/// The table or view, and the column, that a result comes from.
+pub(crate) enum Origin {
+    Computed,
+    Numbered { table: u32, column: i16 },
+    Named { schema: String, table: String, column: String },
+}
+
+/// What a transaction is for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    /// A few short reads, which will come again.
+    Look,
+    /// Reading everything as it was at one moment.
+    Scan,
+    Write,
+    /// We cannot lock the rows behind a site's `query`, so the server must see to conflicts.
+    WriteBesideQuery,
+}
+
+impl Purpose {
+    pub(crate) fn writes(self) -> bool {
+        matches!(self, Purpose::Write | Purpose::WriteBesideQuery)
+    }
+}
+
+/// The columns that the statement of a login gives.
+pub(crate) struct Shape<'a> {
+    pub(crate) all: &'a [Column],
+    pub(crate) username: &'a Column,
+    pub(crate) password: &'a Column,
+    /// Whether it reads the table `users`, and is no `query` of the site's.
+    pub(crate) is_users: bool,
+}
+
+/// What the server's catalog says about a [`Shape`].
+pub(crate) struct Survey {
+    /// SQL that gives the whole column from which the names come.
+    pub(crate) names: Option<String>,
+    /// `None` where the hashes are no column of a table that we can sample.
+    pub(crate) sampler: Option<Box<dyn Sampler>>,
+    /// An ORDER BY in which the rows of one name in `users` come together.
+    pub(crate) by_name: &'static str,
+    /// Whether a write to the hashes' table can be rolled back.
+    pub(crate) has_transactions: bool,
+}
+
+/// Draws decoys from a table, at a cost that does not grow with it.
+pub(crate) trait Sampler: Send {
+    /// It travels with the look-up itself.
+    fn request<'a>(&'a self, name: &'a str) -> Option<Request<'a>>;
+
+    fn pick(&self, name: &str, answer: Option<&Answer>) -> Vec<Secret>;
+}
+
+/// In this order, a value that must be unique is given up before another user takes it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Verb {
+    Delete,
+    Update,
+    Insert,
+}
+
+/// What only one writer may do at a time, among all hosts.
+#[derive(Clone, Copy)]
+pub(crate) enum Lock {
+    AddUsers = 1,
+    AllotIds = 2,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum IdsTable {
+    Present,
+    Creatable,
+    /// There is none that this account can see, and it may not create one.
+    Forbidden,
+}
+
+pub(crate) trait Connection: Send {
+    fn wire(&mut self) -> &mut Wire;
+
+    /// Asks whether the server takes writes. No transaction may be open.
+    fn is_primary(&mut self) -> Outcome<bool>;
+
+    /// Travels with the next request.
+    fn begin(&mut self, purpose: Purpose);
+
+    fn commit(&mut self) -> Outcome<()>;
+
+    /// Tells whether everything could be undone.
+    fn roll_back(&mut self) -> Outcome<bool>;
+
+    /// Sends all the requests before it waits, and gives one answer for each.
+    fn ask_all(&mut self, requests: &[Request]) -> Outcome<Vec<Answer>>;
+
+    /// Likewise for the last requests of a transaction that only reads, which may end with them.
+    fn ask_last(&mut self, requests: &[Request]) -> Outcome<Vec<Answer>> {
+        self.ask_all(requests)
+    }
+
+    fn ask(&mut self, sql: &str, values: &[&str]) -> Outcome<Answer> {
+        Ok(self.ask_all(&[Request::new(sql, values)])?.pop().unwrap_or_default())
+    }
+
+    /// Hands `take` the rows of `sql`, with a new deadline for each [`BATCH`] of them.
+    fn stream(&mut self, sql: &str, take: &mut dyn FnMut(Row)) -> Outcome<()>;
+
+    /// A column's name, for a statement.
+    fn quote(&self, name: &str) -> String;
+
+    /// Fails on tables of ours that a newer release made: it may refuse users by a column that
+    /// this one would not read.
+    fn survey(&mut self, shape: &Shape) -> Outcome<Survey>;
+
+    /// A cheap mark that differs after any write.
+    fn revision(&mut self) -> Outcome<Option<String>>;
+
+    /// Held until the transaction ends.
+    fn lock(&mut self, lock: Lock) -> Outcome<()>;
+
+    /// Brings a database with no users, or an older one of ours, up to date. Needs
+    /// [`Lock::AddUsers`], and comes before any other write.
+    fn migrate(&mut self) -> Outcome<()>;
+
+    /// The rows of `users` that may have these names, each once, locked until the transaction ends.
+    fn lock_users(&mut self, names: &[&str]) -> Outcome<Vec<Row>>;
+
+    /// Writes to the rows of `users` that have exactly these changes' names. The first of the
+    /// `columns` is the name's.
+    fn write_users(
+        &mut self,
+        verb: Verb,
+        columns: &[(Field, &Column)],
+        changes: &[&Change],
+    ) -> Outcome<()>;
+
+    fn ids_table(&mut self) -> Outcome<IdsTable>;
+
+    /// Needs [`Lock::AllotIds`], and comes before any other write.
+    fn create_ids_table(&mut self) -> Outcome<()>;
+}
+
+/// What a change leaves in a field.
+pub(crate) fn new_value(change: &Change, field: Field) -> Value<'_> {
+    match change {
+        Change::Add(new) | Change::Replace { new, .. } => field.get(new),
+        Change::Remove(name) if field == Field::Username => Value::Text(name.into()),
+        Change::Remove(_) => Value::Null,
+    }
+}
+
+/// For a database whose version is past ours.
+pub(crate) fn too_new() -> Failure {
+    let cause = "a newer pwhash made this database; upgrade";
+    Failure::refused(pwhash_store::ErrorKind::Unavailable, cause)
+}

@@ -1,0 +1,38 @@
+//! PostgreSQL's error reports, as an administrator may be shown them.
+
+use fallible_iterator::FallibleIterator;
+use postgres_protocol::message::backend::ErrorResponseBody;
+
+use crate::failure::{Failure, Objection};
+
+/// A report's detail quotes whole rows, and the message of a data error or of a site's own
+/// function may quote a value. Either could be a hash.
+pub(super) fn failure(report: &ErrorResponseBody) -> Failure {
+    let field = |tag| {
+        let found = report.fields().find(|field| Ok(field.type_() == tag)).ok().flatten();
+        found.map(|it| String::from_utf8_lossy(it.value_bytes()).into_owned()).unwrap_or_default()
+    };
+    let code = field(b'C');
+    let class = code.get(..2).unwrap_or_default();
+    let message = match class {
+        "22" => "a value does not suit its column; see the server's log".into(),
+        "P0" => "a function raised an error; see the server's log".into(),
+        _ => field(b'M'),
+    };
+    let text = format!("{message} (SQLSTATE {code})");
+    let objection = match (class, code.as_str()) {
+        // The server is starting or stopping, or has ended this connection.
+        (_, "57P01" | "57P02" | "57P03") => return Failure::Broken(text),
+        // PgBouncer reports a wrong password, like everything else, as a protocol violation.
+        ("28", _) | (_, "08P01") => Objection::Credentials,
+        (_, "42P01") => Objection::NoSuchTable,
+        (_, "42501") => Objection::Forbidden,
+        (_, "57014") => Objection::TooSlow,
+        (_, "55P03") => Objection::Locked,
+        (_, "40P01") => Objection::Deadlock,
+        (_, "40001") => Objection::Conflict,
+        ("0A" | "22" | "23" | "42" | "44" | "P0", _) => Objection::Statement,
+        _ => Objection::Other,
+    };
+    Failure::Server(objection, text)
+}

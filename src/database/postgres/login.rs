@@ -1,0 +1,124 @@
+//! PostgreSQL's greeting: TLS, and then a password, SCRAM, or nothing at all.
+
+use bytes::Buf;
+use fallible_iterator::FallibleIterator;
+use openssl::{hash::MessageDigest, nid::Nid, ssl::SslRef};
+use postgres_protocol::authentication::{md5_hash, sasl};
+use postgres_protocol::message::{backend::Message, frontend};
+
+use super::{errors, session::receive};
+use crate::connect::{Encryption, Login};
+use crate::connection::Outcome;
+use crate::failure::Failure;
+use crate::url::ChannelBinding;
+use crate::wire::Wire;
+
+/// Also gives the id that the other end claims for its process.
+pub(super) fn greet(mut wire: Wire, login: &Login) -> Outcome<(Wire, i32)> {
+    if login.encryption != Encryption::Off {
+        frontend::ssl_request(&mut wire.outbox);
+        wire.receive(1)?;
+        match wire.inbox.get_u8() {
+            b'S' => wire = login.start_tls(wire)?,
+            b'N' => login.do_without_tls()?,
+            _ => return Err(Failure::unexpected()),
+        }
+    }
+    let url = login.url;
+    let parameters = [
+        ("client_encoding", Some("UTF8")),
+        ("user", Some(login.credentials.user.as_str())),
+        ("database", url.database.as_deref()),
+        ("options", url.options.as_deref()),
+        ("application_name", Some(url.application_name.as_str())),
+    ];
+    let parameters = parameters.into_iter().filter_map(|(key, value)| Some((key, value?)));
+    frontend::startup_message(parameters, &mut wire.outbox)?;
+    authenticate(&mut wire, login)?;
+    let mut process = 0;
+    loop {
+        match next(&mut wire).map_err(Failure::broken)? {
+            Message::BackendKeyData(key) => process = key.process_id(),
+            Message::ReadyForQuery(_) => return Ok((wire, process)),
+            _ => return Err(Failure::unexpected()),
+        }
+    }
+}
+
+fn next(wire: &mut Wire) -> Outcome<Message> {
+    match receive(wire)? {
+        Message::ErrorResponse(report) => Err(errors::failure(&report)),
+        message => Ok(message),
+    }
+}
+
+fn authenticate(wire: &mut Wire, login: &Login) -> Outcome<()> {
+    let (user, wanted) = (login.credentials.user.as_bytes(), login.url.channel_binding);
+    let password = || match login.credentials.password.as_slice() {
+        [] => Err(Failure::broken("the server wants a password; set `password_file`")),
+        password => Ok(password),
+    };
+    let unbound = || Failure::broken("the server does not use channel binding");
+    match next(wire)? {
+        Message::AuthenticationSasl(offer) => {
+            let offers = |name| offer.mechanisms().any(|it| Ok(it == name));
+            let end_point = wire.tls().filter(|_| wanted != ChannelBinding::Disable);
+            let (mechanism, binding) = match end_point.and_then(certificate_digest) {
+                Some(digest) if offers(sasl::SCRAM_SHA_256_PLUS)? => {
+                    (sasl::SCRAM_SHA_256_PLUS, sasl::ChannelBinding::tls_server_end_point(digest))
+                }
+                _ if wanted == ChannelBinding::Require => return Err(unbound()),
+                // Saying that we could have bound lets the server notice a stripped offer.
+                Some(_) => (sasl::SCRAM_SHA_256, sasl::ChannelBinding::unrequested()),
+                None => (sasl::SCRAM_SHA_256, sasl::ChannelBinding::unsupported()),
+            };
+            if !offers(mechanism)? {
+                return Err(unsupported());
+            }
+            scram(wire, mechanism, sasl::ScramSha256::new(password()?, binding))?;
+        }
+        _ if wanted == ChannelBinding::Require => return Err(unbound()),
+        Message::AuthenticationOk => return Ok(()),
+        Message::AuthenticationCleartextPassword => {
+            frontend::password_message(password()?, &mut wire.outbox)?;
+        }
+        Message::AuthenticationMd5Password(challenge) => {
+            let response = md5_hash(user, password()?, challenge.salt());
+            frontend::password_message(response.as_bytes(), &mut wire.outbox)?;
+        }
+        _ => return Err(unsupported()),
+    }
+    match next(wire)? {
+        Message::AuthenticationOk => Ok(()),
+        _ => Err(Failure::unexpected()),
+    }
+}
+
+fn unsupported() -> Failure {
+    Failure::broken("the server wants a kind of authentication that we lack; use scram-sha-256")
+}
+
+/// Succeeds only if the server proves that it knows the password too.
+fn scram(wire: &mut Wire, mechanism: &str, mut scram: sasl::ScramSha256) -> Outcome<()> {
+    frontend::sasl_initial_response(mechanism, scram.message(), &mut wire.outbox)?;
+    let Message::AuthenticationSaslContinue(challenge) = next(wire)? else {
+        return Err(Failure::unexpected());
+    };
+    scram.update(challenge.data())?;
+    frontend::sasl_response(scram.message(), &mut wire.outbox)?;
+    let Message::AuthenticationSaslFinal(proof) = next(wire)? else {
+        return Err(Failure::unexpected());
+    };
+    Ok(scram.finish(proof.data())?)
+}
+
+/// `tls-server-end-point` of RFC 5929.
+fn certificate_digest(session: &SslRef) -> Option<Vec<u8>> {
+    let certificate = session.peer_certificate()?;
+    let signed_with = certificate.signature_algorithm().object().nid().signature_algorithms()?;
+    let function = match signed_with.digest {
+        Nid::MD5 | Nid::SHA1 => MessageDigest::sha256(),
+        other => MessageDigest::from_nid(other)?,
+    };
+    Some(certificate.digest(function).ok()?.to_vec())
+}

@@ -1,0 +1,111 @@
+//! A store's jobs on a database server: `users(username, password, …)`, or any schema through `query`.
+
+mod decoys;
+mod find;
+mod ids;
+mod scan;
+mod site;
+mod write;
+
+use pwhash_store::{
+    Allotment, Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store, Unread,
+};
+
+use self::decoys::Searcher;
+use self::find::Finder;
+pub(crate) use self::site::Site;
+use crate::connect::Cluster;
+use crate::connection::{Connection, Outcome, Purpose};
+
+pub(crate) struct Database {
+    cluster: Cluster,
+    site: Site,
+    /// What the last look-up learned of the tables.
+    searcher: Option<Searcher>,
+    tick: Box<dyn Fn() + Send>,
+}
+
+impl Database {
+    pub(crate) fn new(cluster: Cluster, site: Site) -> Database {
+        Database { cluster, site, searcher: None, tick: Box::new(|| ()) }
+    }
+
+    fn look<T>(
+        &mut self,
+        mut job: impl FnMut(&mut dyn Connection, &Site, &mut Option<Searcher>) -> Outcome<T>,
+    ) -> Result<T, Error> {
+        self.cluster.look(|connection, still_holds| {
+            self.searcher.take_if(|searcher| !still_holds || searcher.is_outdated());
+            job(connection, &self.site, &mut self.searcher)
+        })
+    }
+}
+
+impl Store for Database {
+    fn find(&mut self, name: &str) -> Result<Lookup, Error> {
+        self.look(|connection, site, searcher| match searcher {
+            Some(searcher) => searcher.look_up(connection, name),
+            None => searcher.insert(Searcher::new(connection, site)?).look_up(connection, name),
+        })
+    }
+
+    fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
+        self.cluster.transaction(Purpose::Scan, |it| scan::all(it, &self.site, visit))
+    }
+
+    fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
+        if changes.is_empty() {
+            return Ok(());
+        }
+        let purpose =
+            if self.site.query.is_some() { Purpose::WriteBesideQuery } else { Purpose::Write };
+        self.cluster.transaction(purpose, |it| write::apply(it, &self.site, changes, &self.tick))
+    }
+
+    fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
+        let unsupported =
+            |finder: &Finder| pwhash_edit::sql::unsupported_fields(&finder.fields, record);
+        // An import asks this of every record, so what is learned is kept.
+        let outcome = self.look(|connection, site, searcher| match searcher {
+            Some(searcher) => Ok(unsupported(&searcher.finder)),
+            None => Ok(unsupported(&searcher.insert(Searcher::new(connection, site)?).finder)),
+        });
+        match outcome {
+            // The table that we would make holds everything.
+            Err(error) if error.kind() == ErrorKind::Missing => Ok(Vec::new()),
+            outcome => outcome,
+        }
+    }
+
+    fn unread(&mut self) -> Result<Unread, Error> {
+        match self.site.query {
+            Some(_) => Ok(Unread::default()),
+            None => self.cluster.transaction(Purpose::Scan, scan::unread),
+        }
+    }
+
+    fn watch(&mut self, tick: Box<dyn Fn() + Send>) {
+        self.tick = tick;
+    }
+
+    fn revision(&mut self) -> Result<Option<String>, Error> {
+        self.look(|connection, _, _| connection.revision())
+    }
+
+    fn shared_ids(
+        &mut self,
+        seen: usize,
+        new: &[Allotment],
+    ) -> Result<Option<Vec<Allotment>>, Error> {
+        if !self.site.keeps_ids {
+            return Ok(None);
+        }
+        // Nearly always every name has its id, and then a standby or a read-only role will do.
+        match self.cluster.transaction(Purpose::Scan, |it| ids::known(it, &self.site))? {
+            Some(known) if !new.is_empty() && known.len() == seen => {
+                self.cluster.transaction(Purpose::Write, |it| ids::extend(it, seen, new)).map(Some)
+            }
+            known => Ok(known),
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! Finding users by name.
+
+use std::sync::Arc;
+
+use pwhash_store::sql::{self, Columns};
+use pwhash_store::{Entry, ErrorKind, Field, Value};
+
+use super::site::Site;
+use crate::connection::{Answer, Column, Connection, Outcome, Request, Row, Shape, Survey};
+use crate::failure::{Failure, Objection};
+
+/// The statement of a login, and what we know of the tables behind it.
+pub(super) struct Finder {
+    statement: String,
+    columns: Arc<[Column]>,
+    pub(super) fields: Columns,
+    /// Where a damaged record is said to be.
+    pub(super) place: &'static str,
+    /// Its `names` are the site's `list`, if there is one.
+    pub(super) survey: Survey,
+}
+
+impl Finder {
+    pub(super) fn new(connection: &mut dyn Connection, site: &Site) -> Outcome<Finder> {
+        let (place, kind, (statement, columns)) = match &site.query {
+            Some(query) => {
+                ("the result of `query`", ErrorKind::BadQuery, describe_query(connection, query)?)
+            }
+            None => ("the table users", ErrorKind::Unavailable, describe_users(connection)?),
+        };
+        let fields = fields_of(&columns, kind)?;
+        let column = |field| columns.get(fields.position(field)?);
+        let (username, password) =
+            column(Field::Username).zip(column(Field::Password)).ok_or_else(sql::no_username)?;
+        let shape = Shape { all: &columns, username, password, is_users: site.query.is_none() };
+        let mut survey = connection.survey(&shape)?;
+        survey.names = site.list.clone().or(survey.names);
+        Ok(Finder { statement, columns, fields, place, survey })
+    }
+
+    pub(super) fn request<'a>(&'a self, name: &'a str) -> Request<'a> {
+        Request::new(&self.statement, &[name])
+    }
+
+    /// What the answer to [`Finder::request`] has for exactly this name.
+    pub(super) fn gather(&self, name: &str, answer: &Answer) -> Outcome<Option<Entry>> {
+        // A column that has come since may refuse the user. The second try starts afresh.
+        let (now, before) = (answer.columns.iter(), self.columns.iter());
+        if !answer.rows.is_empty() && now.map(|it| &it.name).ne(before.map(|it| &it.name)) {
+            return Err(Failure::Server(Objection::Other, "the table's columns changed".into()));
+        }
+        let mut found = None;
+        for row in &answer.rows {
+            sql::gather(&mut found, self.place, name, self.entry(row));
+        }
+        Ok(found)
+    }
+
+    /// What each of `names` has, in one round trip.
+    pub(super) fn find_each(
+        &self,
+        connection: &mut dyn Connection,
+        names: &[impl AsRef<str>],
+    ) -> Outcome<Vec<Option<Entry>>> {
+        let requests: Vec<_> = names.iter().map(|name| self.request(name.as_ref())).collect();
+        let answers = connection.ask_all(&requests)?;
+        names.iter().zip(&answers).map(|(name, it)| self.gather(name.as_ref(), it)).collect()
+    }
+
+    pub(super) fn entry(&self, row: &Row) -> Entry {
+        self.fields.entry(self.place, |position| match row.get(position) {
+            Some(Value::Text(text)) => Value::Text(text.as_ref().into()),
+            value => value.cloned().unwrap_or(Value::Other),
+        })
+    }
+
+    pub(super) fn column(&self, field: Field) -> Option<&Column> {
+        self.columns.get(self.fields.position(field)?)
+    }
+}
+
+/// The name in a row of `list`.
+pub(super) fn listed_name(row: Row) -> Option<String> {
+    match row.into_iter().next()? {
+        Value::Text(name) => Some(name.into()),
+        Value::Number(number) => Some(number.to_string()),
+        _ => None,
+    }
+}
+
+type Described = (String, Arc<[Column]>);
+
+/// Asks for no name at all, to learn the columns.
+fn describe(connection: &mut dyn Connection, sql: &str) -> Outcome<Described> {
+    let answer = connection.ask_all(&[Request { sql, values: vec![Value::Null] }])?.pop();
+    Ok((sql.to_owned(), answer.unwrap_or_default().columns))
+}
+
+fn describe_users(connection: &mut dyn Connection) -> Outcome<Described> {
+    describe(connection, "SELECT * FROM users WHERE username = $1").map_err(|failure| {
+        if failure.objection() == Some(Objection::NoSuchTable) {
+            let cause = "the database has no table `users`; add a user to make it, or set `query`";
+            return Failure::refused(ErrorKind::Missing, cause);
+        }
+        let advice = "without a table users(username, password) that we may read, set `query`";
+        failure.advise(ErrorKind::Unavailable, advice)
+    })
+}
+
+fn describe_query(connection: &mut dyn Connection, query: &str) -> Outcome<Described> {
+    let described = describe(connection, query).map_err(|failure| match failure.objection() {
+        Some(Objection::Forbidden) => {
+            failure.advise(ErrorKind::Unavailable, "let this account read what `query` reads")
+        }
+        _ => failure.advise(ErrorKind::BadQuery, "correct the setting `query`"),
+    })?;
+    if fields_of(&described.1, ErrorKind::BadQuery)?.position(Field::Username).is_some() {
+        return Ok(described);
+    }
+    match describe(connection, &sql::with_username(query)?) {
+        Err(failure) if failure.is_rejection() => Err(sql::no_username().into()),
+        described => described,
+    }
+}
+
+fn fields_of(columns: &[Column], kind: ErrorKind) -> Outcome<Columns> {
+    Columns::new(columns.iter().map(|column| column.name.as_str()))
+        .map_err(|cause| Failure::refused(kind, cause))
+}

@@ -1,0 +1,64 @@
+//! The uids and gids that have been allotted, kept in the database so that all hosts agree.
+
+use pwhash_store::{Allotment, ErrorKind, IdKind, Value};
+
+use super::site::Site;
+use crate::connection::{Connection, IdsTable, Lock, Outcome, Request, number, text};
+use crate::failure::Failure;
+
+const ROWS_AN_INSERT: usize = 500;
+
+/// `None` beside an application's tables to which we may add nothing.
+pub(super) fn known(
+    connection: &mut dyn Connection,
+    site: &Site,
+) -> Outcome<Option<Vec<Allotment>>> {
+    match connection.ids_table()? {
+        IdsTable::Present => read(connection).map(Some),
+        IdsTable::Forbidden if site.query.is_some() => Ok(None),
+        IdsTable::Creatable | IdsTable::Forbidden => Ok(Some(Vec::new())),
+    }
+}
+
+fn read(connection: &mut dyn Connection) -> Outcome<Vec<Allotment>> {
+    let mut ids = Vec::new();
+    connection.stream("SELECT kind, name, id FROM pwhash_ids", &mut |row| {
+        let allotment = || {
+            let (kind, name) = (IdKind::from_word(text(row.first())?)?, text(row.get(1))?.into());
+            Some(Allotment { kind, name, id: number(row.get(2))?.try_into().ok()? })
+        };
+        ids.push(allotment());
+    })?;
+    let cause = "a row of pwhash_ids has a bad kind or id; correct it";
+    let ids: Option<_> = ids.into_iter().collect();
+    ids.ok_or_else(|| Failure::refused(ErrorKind::Unavailable, cause))
+}
+
+/// Adds `new` if there are still `seen` ids under the lock, and gives all of them.
+pub(super) fn extend(
+    connection: &mut dyn Connection,
+    seen: usize,
+    new: &[Allotment],
+) -> Outcome<Vec<Allotment>> {
+    connection.lock(Lock::AllotIds)?;
+    if connection.ids_table()? != IdsTable::Present {
+        let advice = "make the table pwhash_ids, or let this role make it";
+        connection.create_ids_table().map_err(|it| it.advise(ErrorKind::Unavailable, advice))?;
+    }
+    let mut ids = read(connection)?;
+    if ids.len() != seen {
+        return Ok(ids);
+    }
+    for batch in new.chunks(ROWS_AN_INSERT) {
+        let markers = |row| format!("(${}, ${}, ${})", 3 * row + 1, 3 * row + 2, 3 * row + 3);
+        let markers: Vec<_> = (0..batch.len()).map(markers).collect();
+        let sql = format!("INSERT INTO pwhash_ids (kind, name, id) VALUES {}", markers.join(", "));
+        let values = batch.iter().flat_map(|Allotment { kind, name, id }| {
+            [Value::Text(kind.word().into()), Value::Text(name.into()), Value::Number((*id).into())]
+        });
+        connection.ask_all(&[Request { sql: &sql, values: values.collect() }])?;
+        connection.wire().renew();
+    }
+    ids.extend_from_slice(new);
+    Ok(ids)
+}

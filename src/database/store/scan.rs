@@ -1,0 +1,81 @@
+//! Visiting every user, as they were at one moment.
+
+use pwhash_store::{Entry, ErrorKind, Field, Unread, sql};
+
+use super::find::{Finder, listed_name};
+use super::site::Site;
+use crate::connection::{Connection, Outcome, number};
+use crate::failure::Failure;
+
+/// How many users share a deadline, where each costs one run of a site's own statement.
+pub(super) const SINGLY: usize = 100;
+
+pub(super) fn all(
+    connection: &mut dyn Connection,
+    site: &Site,
+    visit: &mut dyn FnMut(Entry),
+) -> Outcome<()> {
+    let finder = Finder::new(connection, site)?;
+    match site.query {
+        Some(_) => by_name(connection, &finder, visit),
+        None => table(connection, &finder, visit),
+    }
+}
+
+fn table(
+    connection: &mut dyn Connection,
+    finder: &Finder,
+    visit: &mut dyn FnMut(Entry),
+) -> Outcome<()> {
+    let mut last = None;
+    let all = format!("SELECT * FROM users ORDER BY {}", finder.survey.by_name);
+    connection.stream(&all, &mut |row| {
+        let entry = finder.entry(&row);
+        match sql::name_of(&entry) {
+            Some(name) if last.as_ref().and_then(sql::name_of) == Some(name) => {
+                sql::gather(&mut last, finder.place, name, entry.clone());
+            }
+            _ => last.replace(entry).into_iter().for_each(&mut *visit),
+        }
+    })?;
+    last.into_iter().for_each(visit);
+    connection.wire().renew();
+    Ok(())
+}
+
+fn by_name(
+    connection: &mut dyn Connection,
+    finder: &Finder,
+    visit: &mut dyn FnMut(Entry),
+) -> Outcome<()> {
+    let Some(list) = &finder.survey.names else {
+        let cause =
+            "`query` does not show where the names are; set `list` to a SELECT of every name";
+        return Err(Failure::refused(ErrorKind::Unsupported, cause));
+    };
+    // We sort them ourselves, since the server's DISTINCT would go by the column's collation.
+    let mut names = Vec::new();
+    (connection.stream(list, &mut |row| names.extend(listed_name(row))))
+        .map_err(|failure| failure.advise(ErrorKind::BadQuery, "correct the setting `list`"))?;
+    names.sort_unstable();
+    names.dedup();
+    for some in names.chunks(SINGLY) {
+        finder.find_each(connection, some)?.into_iter().flatten().for_each(&mut *visit);
+        // Time spent by whoever takes the entries, as a pager does, is not the server's.
+        connection.wire().renew();
+    }
+    Ok(())
+}
+
+/// The columns of `users` that no field takes, and how many rows fill each.
+pub(super) fn unread(connection: &mut dyn Connection) -> Outcome<Unread> {
+    let mut unread = Unread::default();
+    let columns = connection.ask("SELECT * FROM users LIMIT 0", &[])?.columns;
+    for name in columns.iter().map(|it| &it.name).filter(|name| Field::named(name).is_none()) {
+        let count = format!("SELECT count({}) FROM users", connection.quote(name));
+        let count = number(connection.ask(&count, &[])?.first(0));
+        unread.add(name, count.ok_or_else(Failure::unexpected)?.unsigned_abs());
+        connection.wire().renew();
+    }
+    Ok(unread)
+}

@@ -1,0 +1,131 @@
+//! Changes, in one transaction, each read back before it counts. Many users share a round trip.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use pwhash_store::{Change, Entry, ErrorKind, Field, sql};
+
+use super::{find::Finder, scan::SINGLY, site::Site};
+use crate::connection::{BATCH, Connection, Lock, Outcome, Verb};
+use crate::failure::Failure;
+
+pub(super) fn apply(
+    connection: &mut dyn Connection,
+    site: &Site,
+    changes: &[Change],
+    tick: &dyn Fn(),
+) -> Outcome<()> {
+    if site.query.is_none() && changes.iter().any(|change| matches!(change, Change::Add(_))) {
+        // A row that is not there cannot be locked, and a site's table may have no unique index.
+        connection.lock(Lock::AddUsers)?;
+        connection.migrate()?;
+    }
+    let finder = &Finder::new(connection, site)?;
+    if !finder.survey.has_transactions {
+        if changes.len() > 1 {
+            let cause = "the table has no transactions, so it takes only one change at a time; \
+                convert it with ALTER TABLE ... ENGINE = InnoDB";
+            return Err(Failure::refused(ErrorKind::Unsupported, cause));
+        }
+        // Its rows cannot be locked either, but at least our own writers can take turns.
+        connection.lock(Lock::AddUsers)?;
+    }
+    let mut writer = Writer { connection, site, finder };
+    let most = if site.update.is_some() { SINGLY } else { BATCH };
+    let mut rest = changes;
+    while !rest.is_empty() {
+        // Changes to different names do not depend on each other's order.
+        let mut names = HashSet::new();
+        let distinct =
+            rest.iter().take(most).take_while(|change| names.insert(change.name())).count();
+        let (batch, later) = rest.split_at(distinct);
+        writer.make(batch)?;
+        batch.iter().for_each(|_| tick());
+        if changes.len() > 1 {
+            writer.connection.wire().renew();
+        }
+        rest = later;
+    }
+    Ok(())
+}
+
+struct Writer<'a> {
+    connection: &'a mut dyn Connection,
+    site: &'a Site,
+    finder: &'a Finder,
+}
+
+impl Writer<'_> {
+    fn make(&mut self, batch: &[Change]) -> Outcome<()> {
+        let Writer { finder, site, .. } = *self;
+        let mut plans = Vec::new();
+        for (change, current) in batch.iter().zip(self.fetch(batch)?) {
+            pwhash_edit::change::check(change, finder.place, current.as_ref())?;
+            plans.push(pwhash_edit::sql::fields_to_write(
+                change,
+                finder.place,
+                &finder.fields,
+                site.query.is_some(),
+                site.update.is_some(),
+            )?);
+        }
+        let mut alike: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for (change, fields) in batch.iter().zip(&plans) {
+            let mut fields = fields.clone();
+            if let (Change::Replace { new, .. }, Some(update)) = (change, &site.update)
+                && fields.contains(&Field::Password)
+            {
+                self.run_update(update, change, new.password.expose())?;
+                fields.retain(|field| *field != Field::Password);
+            }
+            fields.retain(|field| *field != Field::Username);
+            let verb = match change {
+                Change::Remove(_) => Verb::Delete,
+                Change::Replace { .. } if fields.is_empty() => continue,
+                Change::Replace { .. } => Verb::Update,
+                Change::Add(_) => Verb::Insert,
+            };
+            alike.entry((verb, fields)).or_default().push(change);
+        }
+        for ((verb, fields), changes) in alike {
+            let fields = [Field::Username].into_iter().chain(fields);
+            let columns: Vec<_> = fields.filter_map(|it| Some((it, finder.column(it)?))).collect();
+            self.connection.write_users(verb, &columns, &changes).map_err(|failure| {
+                failure.advise(ErrorKind::Unsupported, "the table does not take this change")
+            })?;
+        }
+        for ((change, fields), stored) in batch.iter().zip(&plans).zip(self.fetch(batch)?) {
+            pwhash_edit::sql::check_written(change, finder.place, fields, stored.as_ref())?;
+        }
+        Ok(())
+    }
+
+    /// What is stored for each change's name. The rows of the table stay locked.
+    fn fetch(&mut self, batch: &[Change]) -> Outcome<Vec<Option<Entry>>> {
+        let names: Vec<_> = batch.iter().map(Change::name).collect();
+        if self.site.query.is_some() {
+            return self.finder.find_each(self.connection, &names);
+        }
+        let mut found: HashMap<String, Option<Entry>> = HashMap::new();
+        for entry in self.connection.lock_users(&names)?.iter().map(|row| self.finder.entry(row)) {
+            if let Some(name) = sql::name_of(&entry).map(str::to_owned) {
+                let slot = found.entry(name.clone()).or_default();
+                sql::gather(slot, self.finder.place, &name, entry);
+            }
+        }
+        Ok(names.into_iter().map(|name| found.remove(name).flatten()).collect())
+    }
+
+    /// Stores a new password with the site's `update`.
+    fn run_update(&mut self, update: &str, change: &Change, hash: &str) -> Outcome<()> {
+        let Writer { finder, .. } = *self;
+        if !finder.survey.has_transactions {
+            // Where `Ann` also matches `ann`, it would be too late to notice afterwards.
+            let alike = self.connection.ask_all(&[finder.request(change.name())])?;
+            pwhash_edit::sql::check_updated(change, finder.place, alike[0].rows.len() as u64)?;
+        }
+        let answer = (self.connection.ask(update, &[change.name(), hash])).map_err(|failure| {
+            failure.advise(ErrorKind::BadQuery, "correct the setting `update`")
+        })?;
+        Ok(pwhash_edit::sql::check_updated(change, finder.place, answer.changed)?)
+    }
+}
