@@ -11,6 +11,7 @@ mod driver;
 pub mod fixtures;
 mod host;
 mod libpam;
+pub mod mysql;
 mod namespace;
 pub mod postgres;
 mod syslog;

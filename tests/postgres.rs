@@ -54,17 +54,7 @@ impl Server {
     }
 
     fn reserve() -> Server {
-        // No other socket has this address, so the port stays free until the server takes it.
-        static SERVERS: AtomicU8 = AtomicU8::new(2);
-        let [.., high, low] = std::process::id().to_be_bytes();
-        let address = format!("127.{}.{high}.{low}", SERVERS.fetch_add(1, Ordering::Relaxed));
-        let port = TcpListener::bind((address.as_str(), 0)).unwrap().local_addr().unwrap().port();
-        // Under /tmp, since a socket's path must be short.
-        let folder =
-            tempfile::Builder::new().prefix("pwhash-pg-").tempdir_in("/tmp").unwrap().keep();
-        if nix::unistd::geteuid().is_root() {
-            std::os::unix::fs::chown(&folder, Some(NOBODY), Some(NOBODY)).unwrap();
-        }
+        let (folder, (address, port)) = (scratch_directory("pwhash-pg-"), free_address());
         let mut keeper = command_in(&folder, "sh");
         keeper.args(["-c", r#"read -r _; "$0" stop -s -m immediate -D data; rm -rf "$1""#]);
         keeper.arg(program("pg_ctl")).arg(&folder).process_group(0);
@@ -132,7 +122,25 @@ impl Drop for Server {
     }
 }
 
-fn command_in(folder: &Path, program: impl AsRef<Path>) -> Command {
+/// No other socket has this address, so the port stays free until a server takes it.
+pub(crate) fn free_address() -> (String, u16) {
+    static SERVERS: AtomicU8 = AtomicU8::new(2);
+    let [.., high, low] = std::process::id().to_be_bytes();
+    let address = format!("127.{}.{high}.{low}", SERVERS.fetch_add(1, Ordering::Relaxed));
+    let port = TcpListener::bind((address.as_str(), 0)).unwrap().local_addr().unwrap().port();
+    (address, port)
+}
+
+/// For a server's user. It is under /tmp, since a socket's path must be short.
+pub(crate) fn scratch_directory(prefix: &str) -> PathBuf {
+    let directory = tempfile::Builder::new().prefix(prefix).tempdir_in("/tmp").unwrap().keep();
+    if nix::unistd::geteuid().is_root() {
+        std::os::unix::fs::chown(&directory, Some(NOBODY), Some(NOBODY)).unwrap();
+    }
+    directory
+}
+
+pub(crate) fn command_in(folder: &Path, program: impl AsRef<Path>) -> Command {
     let mut command = Command::new(program.as_ref());
     command.current_dir(folder).env_clear().env("PATH", "/usr/bin:/bin");
     if nix::unistd::geteuid().is_root() {

@@ -132,7 +132,7 @@ pub(crate) enum Verb {
 }
 
 /// What only one writer may do at a time, among all hosts.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Lock {
     AddUsers = 1,
     AllotIds = 2,

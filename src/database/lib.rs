@@ -8,6 +8,7 @@
 mod connect;
 mod connection;
 mod failure;
+mod mysql;
 mod postgres;
 mod store;
 mod tls;
@@ -31,7 +32,7 @@ pub fn open(url: &str, options: &Options) -> Result<Box<dyn Store + Send>, Error
         .map_err(|cause| Error::new(ErrorKind::Unavailable, format!("the store's URL: {cause}")))?;
     let (site, log_in) = match url.product {
         Product::Postgres => (Site::new(options, str::to_owned)?, postgres::log_in as _),
-        Product::Mysql => return Err(Error::new(ErrorKind::Unavailable, "MySQL is not supported")),
+        Product::Mysql => (Site::new(options, mysql::standardise)?, mysql::log_in as _),
     };
     Ok(Box::new(Database::new(Cluster::new(url, log_in, options), site)))
 }

@@ -8,6 +8,7 @@ mod hashing;
 mod hosting;
 mod logging;
 mod manual;
+mod mysql;
 mod owners;
 mod passwd;
 mod postgres;

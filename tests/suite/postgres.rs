@@ -2,6 +2,7 @@
 
 mod commands;
 mod connections;
+mod pooler;
 mod site;
 mod tables;
 
@@ -26,32 +27,41 @@ fn database(sql: &str) -> String {
     url
 }
 
-fn open(url: &str) -> Box<dyn Store + Send> {
+pub(crate) fn open(url: &str) -> Box<dyn Store + Send> {
     open_with(url, &Options::default())
 }
 
-fn open_with(url: &str, options: &Options) -> Box<dyn Store + Send> {
+pub(crate) fn open_with(url: &str, options: &Options) -> Box<dyn Store + Send> {
     pwhash_database::open(url, &Options { timeout: PATIENT, ..options.clone() }).unwrap()
 }
 
-fn user(name: &str, hash: &str) -> Record {
+pub(crate) fn site(query: &str, update: Option<&str>, list: Option<&str>) -> Options {
+    Options {
+        query: Some(query.into()),
+        update: update.map(Into::into),
+        list: list.map(Into::into),
+        ..Options::default()
+    }
+}
+
+pub(crate) fn user(name: &str, hash: &str) -> Record {
     Record { username: name.into(), password: Secret::new(hash), ..Record::default() }
 }
 
-fn add(name: &str, hash: &str) -> Change {
+pub(crate) fn add(name: &str, hash: &str) -> Change {
     Change::Add(user(name, hash))
 }
 
-fn with_hash(old: &Record, hash: &str) -> Change {
+pub(crate) fn with_hash(old: &Record, hash: &str) -> Change {
     Change::Replace { old: old.clone(), new: Record { password: Secret::new(hash), ..old.clone() } }
 }
 
 #[track_caller]
-fn record(store: &mut dyn Store, name: &str) -> Record {
+pub(crate) fn record(store: &mut dyn Store, name: &str) -> Record {
     store.find(name).unwrap().entry.unwrap().unwrap()
 }
 
-fn everyone(store: &mut dyn Store) -> Vec<Entry> {
+pub(crate) fn everyone(store: &mut dyn Store) -> Vec<Entry> {
     let mut entries = Vec::new();
     store.scan(&mut |entry| entries.push(entry)).unwrap();
     entries
@@ -59,7 +69,7 @@ fn everyone(store: &mut dyn Store) -> Vec<Entry> {
 
 /// Asserts the kind and the cause, and that no value with "secret" in it is quoted.
 #[track_caller]
-fn refused<T>(result: Result<T, Error>, kind: ErrorKind, cause: &str) {
+pub(crate) fn refused<T>(result: Result<T, Error>, kind: ErrorKind, cause: &str) {
     let error = result.err().expect("it was not refused");
     let text = error.to_string();
     assert!(error.kind() == kind && text.contains(cause) && !text.contains("secret"), "{error:?}");

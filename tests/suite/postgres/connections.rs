@@ -6,7 +6,9 @@ use std::net::{Shutdown, TcpListener};
 use std::os::unix::{fs::PermissionsExt, net::UnixStream};
 use std::{thread, time::Instant};
 
-use pwhash_tests::run;
+use pwhash_tests::code::SUCCESS;
+use pwhash_tests::fixtures::{PASSWORD, SHA512_CRYPT};
+use pwhash_tests::{Host, run};
 
 use super::*;
 
@@ -171,4 +173,82 @@ fn reads_go_on_through_a_standby_and_all_recovers_unaided() {
     standby.control("promote");
     store.apply(&[add("bob", "$bob")]).unwrap();
     assert_eq!(record(&mut *strict, "bob"), user("bob", "$bob"));
+}
+
+#[test]
+fn prefer_and_allow_fall_back_as_psql_does() {
+    let server = Server::start("");
+    let options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=db \
+        -keyout data/server.key -out data/server.crt";
+    run(server.command("openssl").args(options.split(' ')), "").ok();
+    let query = "SELECT :username::text AS username, ssl::text AS password FROM pg_stat_ssl WHERE pid = pg_backend_pid()";
+    // In the last, the two ends have no version of TLS in common.
+    let too_old = "ssl_min_protocol_version = TLSv1\nssl_max_protocol_version = TLSv1";
+    for (rule, settings) in [("host", ""), ("hostssl", ""), ("hostnossl", ""), ("host", too_old)] {
+        fs::write(server.folder.join("data/pg_hba.conf"), format!("{rule} all all all md5"))
+            .unwrap();
+        server.configure(&format!("ssl = on\n{settings}"));
+        server.control("restart");
+        for mode in ["prefer", "allow"] {
+            let url = format!("{}?sslmode={mode}", over_tcp(&server));
+            let ours = record(&mut *open_with(&url, &site(query, None, None)), "ann").password;
+            let theirs =
+                psql(&url, "SELECT ssl::text FROM pg_stat_ssl WHERE pid = pg_backend_pid()");
+            assert_eq!(ours.expose(), theirs, "{rule} {mode} {settings}");
+        }
+    }
+    let strict = open(&format!("{}?sslmode=require", over_tcp(&server))).find("ann");
+    refused(strict, ErrorKind::Unavailable, "handshake failed");
+}
+
+#[test]
+fn each_way_of_asking_for_a_password_works_and_none_passes_for_channel_binding() {
+    let server = Server::start("password_encryption = md5");
+    psql(&server.url(), &format!("{ANN}; ALTER ROLE pwhash PASSWORD '{}'", Server::PASSWORD));
+    for method in ["md5", "password"] {
+        fs::write(server.folder.join("data/pg_hba.conf"), format!("host all all all {method}"))
+            .unwrap();
+        server.control("restart");
+        let find = |parameters| open(&format!("{}?{parameters}", over_tcp(&server))).find("ann");
+        assert!(find("").unwrap().entry.is_some());
+        refused(find("password=wrong-secret"), ErrorKind::Unavailable, "authentication failed");
+        refused(find("password="), ErrorKind::Unavailable, "password_file");
+        refused(find("channel_binding=require"), ErrorKind::Unavailable, "channel binding");
+    }
+}
+
+#[test]
+fn a_full_queue_does_not_hold_up_the_next_server() {
+    use nix::sys::socket::{Backlog, listen};
+
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join(format!(".s.PGSQL.{}", SHARED.port));
+    let listener = std::os::unix::net::UnixListener::bind(&path).unwrap();
+    listen(&listener, Backlog::new(0).unwrap()).unwrap();
+    let _waiting = UnixStream::connect(&path).unwrap();
+    let url = format!("{}&host={}", database(ANN), directory.path().display());
+    let find = |url: &str, seconds| {
+        let options = Options { timeout: Duration::from_secs(seconds), ..Options::default() };
+        pwhash_database::open(url, &options).unwrap().find("ann")
+    };
+    refused(find(&url, 1), ErrorKind::Unavailable, "no answer in time");
+    assert!(find(&format!("{url},{}", SHARED.folder.display()), 10).unwrap().entry.is_some());
+}
+
+#[test]
+fn peer_authentication_as_root_outlives_a_restart_of_the_server() {
+    let server = Server::start("");
+    psql(
+        &server.url(),
+        &format!("{}; CREATE ROLE root SUPERUSER LOGIN", ANN.replace("$ann", SHA512_CRYPT)),
+    );
+    fs::write(server.folder.join("data/pg_hba.conf"), "local all all peer").unwrap();
+    let host = Host::new();
+    let store = format!("store = '{}'\ntimeout = 60", server.url().replace("pwhash@", ""));
+    host.configure(&format!("{store}\n[serve]\nalways = true\nsync_seconds = 0"));
+    let _service = host.serve();
+    for _ in 0..2 {
+        server.control("restart");
+        host.auth("", "ann", PASSWORD).expect(SUCCESS, "");
+    }
 }

@@ -1,20 +1,13 @@
 //! A site's own tables, with and without `query`.
 
+use pwhash_store::{Allotment, IdKind};
+
 use super::*;
 
 const MEMBERS: &str = "
     CREATE TABLE members (login varchar(20), hash text, active boolean, seen int);
     INSERT INTO members VALUES ('Ann', '$ann', true), ('bob', '$bob', false), ('cyd', '$1', true), ('cyd', '$2', true);";
 const QUERY: &str = "SELECT hash AS password, NOT active AS disabled FROM members WHERE lower(login) = lower(:username);";
-
-fn site(query: &str, update: Option<&str>, list: Option<&str>) -> Options {
-    Options {
-        query: Some(query.into()),
-        update: update.map(Into::into),
-        list: list.map(Into::into),
-        ..Options::default()
-    }
-}
 
 #[test]
 fn a_query_matches_names_exactly_and_an_update_changes_only_a_password() {
@@ -164,7 +157,24 @@ fn a_sites_table_is_read_and_written_in_its_own_types() {
 fn a_column_added_later_counts_on_a_kept_connection() {
     let url = database("CREATE TABLE users AS SELECT 'ann' AS username, '$ann' AS password");
     let mut store = open(&url);
-    assert!(!record(&mut *store, "ann").disabled);
+    // From the second look-up on, the statement is a prepared one.
+    assert!(!record(&mut *store, "ann").disabled && !record(&mut *store, "ann").disabled);
     psql(&url, "ALTER TABLE users ADD disabled boolean DEFAULT true");
     assert!(record(&mut *store, "ann").disabled);
+}
+
+#[test]
+fn an_applications_database_gets_a_table_of_ids_only_if_that_is_wanted_and_allowed() {
+    let url =
+        database(&format!("{MEMBERS} CREATE ROLE guest LOGIN; GRANT SELECT ON members TO guest"));
+    psql(&url, &format!("GRANT USAGE ON SCHEMA {} TO guest", psql(&url, "SELECT current_schema")));
+    let ann = [Allotment { kind: IdKind::User, name: "Ann".into(), id: 5000 }];
+    let options = site(QUERY, None, None);
+    let mut guest = open_with(&format!("{url}&user=guest"), &options);
+    assert_eq!([guest.shared_ids(0, &[]), guest.shared_ids(0, &ann)], [Ok(None), Ok(None)]);
+    let mut preset = open_with(&url, &Options { keeps_ids: false, ..options.clone() });
+    assert_eq!(preset.shared_ids(0, &ann), Ok(None));
+    assert_eq!(psql(&url, "SELECT to_regclass('pwhash_ids')"), "");
+    assert_eq!(open_with(&url, &options).shared_ids(0, &ann), Ok(Some(ann.to_vec())));
+    assert_eq!(preset.shared_ids(0, &[]), Ok(None));
 }
