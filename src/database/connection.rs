@@ -111,6 +111,8 @@ pub(crate) struct Survey {
     pub(crate) sampler: Option<Box<dyn Sampler>>,
     /// An ORDER BY in which the rows of one name in `users` come together.
     pub(crate) by_name: &'static str,
+    /// Whether we made the table, and so will add the columns that it lacks.
+    pub(crate) is_ours: bool,
     /// Whether a write to the hashes' table can be rolled back.
     pub(crate) has_transactions: bool,
 }
@@ -188,9 +190,9 @@ pub(crate) trait Connection: Send {
     /// Held until the transaction ends.
     fn lock(&mut self, lock: Lock) -> Outcome<()>;
 
-    /// Brings a database with no users, or an older one of ours, up to date. Needs
-    /// [`Lock::AddUsers`], and comes before any other write.
-    fn migrate(&mut self) -> Outcome<()>;
+    /// Gives a database with no users, or an older one of ours, at least the columns of this
+    /// `pwhash_edit::sql::version_for`. Needs [`Lock::AddUsers`], and comes before any other write.
+    fn migrate(&mut self, version: usize) -> Outcome<()>;
 
     /// The rows of `users` that may have these names, each once, locked until the transaction ends.
     fn lock_users(&mut self, names: &[&str]) -> Outcome<Vec<Row>>;

@@ -183,7 +183,8 @@ impl Connection for Mysql {
         Ok(())
     }
 
-    fn migrate(&mut self) -> Outcome<()> {
+    /// Our first table here already has every column.
+    fn migrate(&mut self, _: usize) -> Outcome<()> {
         schema::migrate(&mut self.session)
     }
 

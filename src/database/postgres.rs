@@ -86,8 +86,8 @@ impl Connection for Postgres {
         schema::lock(&mut self.0, lock)
     }
 
-    fn migrate(&mut self) -> Outcome<()> {
-        schema::migrate(&mut self.0)
+    fn migrate(&mut self, version: usize) -> Outcome<()> {
+        schema::migrate(&mut self.0, version)
     }
 
     fn lock_users(&mut self, names: &[&str]) -> Outcome<Vec<Row>> {

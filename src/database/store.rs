@@ -63,8 +63,10 @@ impl Store for Database {
     }
 
     fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
-        let unsupported =
-            |finder: &Finder| pwhash_edit::sql::unsupported_fields(&finder.fields, record);
+        let unsupported = |finder: &Finder| match finder.survey.is_ours {
+            true => Vec::new(),
+            false => pwhash_edit::sql::unsupported_fields(&finder.fields, record),
+        };
         // An import asks this of every record, so what is learned is kept.
         let outcome = self.look(|connection, site, searcher| match searcher {
             Some(searcher) => Ok(unsupported(&searcher.finder)),

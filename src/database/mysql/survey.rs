@@ -47,6 +47,7 @@ pub(super) fn take(session: &mut Session, shape: &Shape, purpose: Purpose) -> Ou
         names: unless_rejected(listed)?.and(names),
         sampler: unless_rejected(sample)?.and_then(Pool::new),
         by_name: if is_ours { "username" } else { "CAST(username AS BINARY)" },
+        is_ours,
         has_transactions: text(about.first(1)) != Some("NO"),
     })
 }

@@ -5,8 +5,6 @@
 pub(crate) fn standardise(sql: &str) -> String {
     let piece = |piece: &str| match piece.as_bytes() {
         [b'#', ..] | [b'-', b'-', ..] => "\n".to_owned(),
-        // Two minus signs with no blank after them are no comment.
-        [b'-'] => "- ".to_owned(),
         [quote @ (b'\'' | b'"'), ..] => {
             let (mut text, mut characters) = (String::new(), piece.chars());
             while let Some(character) = characters.next() {
@@ -19,7 +17,11 @@ pub(crate) fn standardise(sql: &str) -> String {
         }
         _ => piece.to_owned(),
     };
-    pieces(sql).map(piece).collect()
+    pieces(sql).map(piece).fold(String::new(), |text, piece| {
+        // Two minus signs with no blank after them are no comment.
+        let gap = if text.ends_with('-') && piece.starts_with('-') { " " } else { "" };
+        text + gap + &piece
+    })
 }
 
 /// The statement with a `?` for each `$1`, `$2` and so on, and which value each takes, from 0.
@@ -91,8 +93,8 @@ mod tests {
             (r#"SELECT "\"$1", '$1$' WHERE n = ?"#, r#"SELECT """$1", '$1$' WHERE n = ?"#, 1),
             ("SELECT a # it's\nWHERE n = :username -- :x", "SELECT a \nWHERE n = ? \n", 1),
             (
-                "SELECT j->>'$.a', 1--1 IN (:username, :username)",
-                "SELECT j->>'$.a', 1- - 1 IN (?, ?)",
+                "SELECT j->>'$.a', 1e-1--1 IN (:username, :username)",
+                "SELECT j->>'$.a', 1e-1- -1 IN (?, ?)",
                 2,
             ),
         ] {

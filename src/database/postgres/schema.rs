@@ -7,10 +7,11 @@ use crate::connection::{Answer, IdsTable, Lock, Outcome, Request, number, too_ne
 use crate::failure::Failure;
 
 /// Step N takes a database from version N to N + 1. A released step never changes.
-const STEPS: [&[&str]; 1] = [&[
-    "CREATE TABLE pwhash_schema (version integer NOT NULL)",
-    "INSERT INTO pwhash_schema VALUES (0)",
-    r#"
+const STEPS: [&[&str]; 2] = [
+    &[
+        "CREATE TABLE pwhash_schema (version integer NOT NULL)",
+        "INSERT INTO pwhash_schema VALUES (0)",
+        r#"
 CREATE TABLE users (
     username text COLLATE "C" PRIMARY KEY,
     password text,
@@ -28,7 +29,11 @@ CREATE TABLE users (
     home text,
     shell text
 )"#,
-]];
+    ],
+    &[
+        "ALTER TABLE users ADD second_factor boolean NOT NULL DEFAULT false, ADD totp text, ADD ssh_keys text",
+    ],
+];
 
 /// Made at the first need, since it also stands beside a site's own tables.
 pub(super) const IDS: &str = r#"
@@ -70,7 +75,7 @@ pub(super) fn version(answer: &Answer) -> Outcome<usize> {
     }
 }
 
-pub(super) fn migrate(session: &mut Session) -> Outcome<()> {
+pub(super) fn migrate(session: &mut Session, wanted: usize) -> Outcome<()> {
     let from = if has_table(session, "pwhash_schema")? {
         version(&session.ask(VERSION, &[])?)?
     } else if has_table(session, "users")? {
@@ -78,7 +83,7 @@ pub(super) fn migrate(session: &mut Session) -> Outcome<()> {
     } else {
         0
     };
-    for (step, statements) in STEPS.iter().enumerate().skip(from) {
+    for (step, statements) in STEPS.iter().enumerate().take(wanted).skip(from) {
         let done = format!("UPDATE pwhash_schema SET version = {}", step + 1);
         let all = statements.iter().copied().chain([done.as_str()]);
         session.ask_all(&all.map(|sql| Request::new(sql, &[])).collect::<Vec<_>>())?;

@@ -65,6 +65,7 @@ pub(super) fn take(session: &mut Session, shape: &Shape) -> Outcome<Survey> {
         names: select(&answers[0], "name"),
         sampler: hashes.zip(more.pop()).and_then(|(hashes, first)| Pages::new(&hashes, &first)),
         by_name: r#"username::text COLLATE "C""#,
+        is_ours,
         has_transactions: true,
     })
 }

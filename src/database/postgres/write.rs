@@ -25,7 +25,14 @@ pub(super) fn users(
         let type_name = text(answer.first(0)).ok_or_else(Failure::unexpected)?;
         names.push(quote(&column.name));
         values.push(format!("given.c{number}::{type_name}"));
-        arrays.push(array(changes.iter().map(|it| spell(new_value(it, *field), type_name))));
+        let has_members = type_name.ends_with("[]") || type_name.starts_with("json");
+        let value = |change| match new_value(change, *field) {
+            Value::Text(keys) if *field == Field::SshKeys && has_members => {
+                Value::List(keys.lines().map(|key| key.to_owned().into()).collect())
+            }
+            value => value,
+        };
+        arrays.push(array(changes.iter().map(|change| spell(value(change), type_name))));
     }
     let numbered =
         |each: fn(usize) -> String| (0..arrays.len()).map(each).collect::<Vec<_>>().join(", ");

@@ -14,10 +14,12 @@ pub(super) fn apply(
     changes: &[Change],
     tick: &dyn Fn(),
 ) -> Outcome<()> {
-    if site.query.is_none() && changes.iter().any(|change| matches!(change, Change::Add(_))) {
+    let version = pwhash_edit::sql::version_for(pwhash_edit::sql::new_records(changes));
+    let adds = changes.iter().any(|change| matches!(change, Change::Add(_)));
+    if site.query.is_none() && (adds || version > 1) {
         // A row that is not there cannot be locked, and a site's table may have no unique index.
         connection.lock(Lock::AddUsers)?;
-        connection.migrate()?;
+        connection.migrate(version)?;
     }
     let finder = &Finder::new(connection, site)?;
     if !finder.survey.has_transactions {

@@ -42,9 +42,29 @@ fn a_database_of_version_1_opens_and_a_later_one_is_refused() {
     assert!(store.shared_ids(0, &[]).unwrap().unwrap().contains(&bob));
     store.apply(&[add("cyd", "$c")]).unwrap();
 
-    psql(&url, "UPDATE pwhash_schema SET version = 2; ALTER TABLE users ADD frozen boolean");
+    psql(&url, "UPDATE pwhash_schema SET version = 3; ALTER TABLE users ADD frozen boolean");
     refused(store.find("ann"), ErrorKind::Unavailable, "newer pwhash");
     refused(store.apply(&[add("dee", "$d")]), ErrorKind::Unavailable, "newer pwhash");
+}
+
+#[test]
+fn version_2_comes_only_with_a_field_that_needs_it() {
+    let url = database(SAMPLE);
+    let mut store = open(&url);
+    let version = || psql(&url, "SELECT version FROM pwhash_schema");
+    store.apply(&[add("cyd", "$c")]).unwrap();
+    assert_eq!(version(), "1");
+    let old = record(&mut *store, "ann");
+    let ssh_keys = ["ssh-ed25519 AAAA one", "ssh-ed25519 BBBB two"].map(String::from).into();
+    let new = Record { totp: Secret::new("JBSWY3DPEHPK3PXP"), ssh_keys, ..old.clone() };
+    assert!(store.unsupported_fields(&new).unwrap().is_empty());
+    store.apply(&[Change::Replace { old, new: new.clone() }]).unwrap();
+    assert_eq!(version(), "2");
+    assert_eq!(record(&mut *store, "ann"), new);
+
+    let mut sample = open(&database(include_str!("../../samples/postgresql-v2.sql")));
+    assert_eq!(record(&mut *sample, "ann"), new);
+    assert!(record(&mut *sample, "bob").second_factor);
 }
 
 #[test]
