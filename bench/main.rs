@@ -27,7 +27,7 @@ const SECTIONS: [(&str, fn()); 9] = [
     ("text", stores::json_and_yaml),
     ("worker", worker::against_the_last_release),
     ("nss", stores::against_libnss_cache),
-    ("service", service::on_postgresql),
+    ("service", service::on_databases),
 ];
 
 /// This program as a scratch machine sees it. Sections write to /etc, so they run only from here.

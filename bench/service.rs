@@ -1,4 +1,4 @@
-//! Logins through `pwhash serve`, from a PostgreSQL server on the same machine.
+//! Logins through `pwhash serve`, from a database server on the same machine.
 
 use std::cell::Cell;
 use std::fs;
@@ -7,19 +7,50 @@ use std::process::{Command, Stdio};
 
 use pwhash_tests::fixtures::SHA1;
 use pwhash_tests::postgres::{Server, psql};
-use pwhash_tests::{PWHASH, Running};
+use pwhash_tests::{PWHASH, Running, mysql};
 
 use crate::login::{Service, pwhash};
 use crate::stores::name;
 use crate::table::{self, figure, grouped, verdict};
 use crate::timing::{race, rate};
+use crate::work::PASSWORD;
 
 const USERS: usize = 1_000_000;
 
-pub(crate) fn on_postgresql() {
-    let server = Server::start("");
+pub(crate) fn on_databases() {
+    on_postgresql();
+    on_mariadb();
+}
+
+/// Without `always`, root's logins would each start a worker instead. The account index is left
+/// alone, so that no reading of every user runs beside the logins.
+fn configure(url: &str, more: &str) {
+    let serve = "[serve]\nalways = true\nsync_seconds = 0";
     fs::create_dir_all("/etc/pwhash").unwrap();
-    fs::write("/etc/pwhash/pwhash.toml", format!("store = \"{}\"\n", server.url())).unwrap();
+    fs::write("/etc/pwhash/pwhash.toml", format!("store = \"{url}\"\n{more}\n{serve}\n")).unwrap();
+}
+
+fn serve() -> Running {
+    let mut daemon =
+        Running(Command::new(PWHASH).arg("serve").stderr(Stdio::piped()).spawn().unwrap());
+    let mut line = String::new();
+    BufReader::new(daemon.0.stderr.as_mut().unwrap()).read_line(&mut line).unwrap();
+    assert!(line.contains("listening on"), "{line}");
+    daemon
+}
+
+/// Logs in another user at each call. Each process strides through them in its own way.
+fn striding(service: &Service, users: usize) -> impl Fn() {
+    let last = Cell::new(0);
+    move || {
+        last.set((last.get() + 7919 * std::process::id() as usize + 1) % users);
+        service.admit(&name(last.get() + 1));
+    }
+}
+
+fn on_postgresql() {
+    let server = Server::start("");
+    configure(&server.url(), "");
     // The first write makes the schema. The hash costs a microsecond, so all else is what is timed.
     pwhash(&["user", "add", &name(1), "--hash", SHA1]);
     let rest = format!(
@@ -32,23 +63,44 @@ pub(crate) fn on_postgresql() {
         ),
     );
 
-    let mut daemon =
-        Running(Command::new(PWHASH).arg("serve").stderr(Stdio::piped()).spawn().unwrap());
-    let mut line = String::new();
-    BufReader::new(daemon.0.stderr.as_mut().unwrap()).read_line(&mut line).unwrap();
-    assert!(line.contains("listening on"), "{line}");
-
-    let (service, last) = (Service::ours(""), Cell::new(0));
-    let login = || {
-        // Each process strides through the users in its own way.
-        last.set((last.get() + 7919 * std::process::id() as usize + 1) % USERS);
-        service.admit(&name(last.get() + 1));
-    };
+    let (_daemon, service) = (serve(), Service::ours(""));
+    let login = striding(&service, USERS);
     let time = race(1000, &[&login])[0].median();
     table::start(
         "Through the service, from PostgreSQL",
         &["users", "logins a second", "one login without its hash, ms", "target"],
     );
     table::row(&[&grouped(USERS), &figure(rate(&login)), &figure(time), &verdict(time, 1.0)]);
+    table::end();
+}
+
+fn on_mariadb() {
+    const USERS: usize = 100_000;
+    let server = mysql::Server::start();
+    // Hex SHA-1 is the cheapest hash that both modules read.
+    server.sql(
+        "mysql",
+        &format!(
+            "CREATE DATABASE site; USE site;
+            CREATE TABLE users (id int PRIMARY KEY, username varchar(64) UNIQUE, password varchar(255))
+            SELECT seq AS id, concat('user', lpad(seq, 7, '0')) AS username, sha1('{PASSWORD}') AS password
+            FROM seq_1_to_{USERS}"
+        ),
+    );
+    configure(&server.url("site"), "unprefixed = \"sha1\"");
+    let (_daemon, ours) = (serve(), Service::ours(""));
+    let theirs = Service::new(&format!(
+        "pam_mysql.so user=pwhash passwd={} host={} db=site table=users usercolumn=username \
+        passwdcolumn=password crypt=sha1",
+        mysql::Server::PASSWORD,
+        server.socket()
+    ));
+    let times = race(1000, &[&striding(&ours, USERS), &striding(&theirs, USERS)]);
+    let (ours, theirs) = (times[0].median(), times[1].median());
+    table::start(
+        "Through the service, from MariaDB",
+        &["users", "one login without its hash, ms", "pam_mysql, ms", "target"],
+    );
+    table::row(&[&grouped(USERS), &figure(ours), &figure(theirs), &verdict(ours, theirs)]);
     table::end();
 }
