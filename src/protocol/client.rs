@@ -24,7 +24,7 @@ pub fn ask(settings: &Settings, name: &str, question: &Question) -> Result<Verdi
     exchange(settings, name, question, settings.remote_host.as_deref())
         .or_else(|error| match error.kind() {
             // A service that has not been restarted since the upgrade knows no context.
-            io::ErrorKind::UnexpectedEof if settings.options.service.is_empty() => {
+            io::ErrorKind::ConnectionAborted if settings.options.service.is_empty() => {
                 exchange(settings, name, question, None)
             }
             _ => Err(error),

@@ -167,7 +167,10 @@ fn write_message(channel: &mut Channel, head: &[u8], fields: &[&[u8]]) -> io::Re
 
 fn read_message(channel: &mut Channel) -> io::Result<Zeroizing<Vec<u8>>> {
     let mut length = [0; 2];
-    channel.read_exact(&mut length)?;
+    if channel.read(&mut length[..1])? == 0 {
+        return Err(io::Error::new(io::ErrorKind::ConnectionAborted, "the other end has hung up"));
+    }
+    channel.read_exact(&mut length[1..])?;
     let length = usize::from(u16::from_be_bytes(length));
     if length > MAX_MESSAGE_BYTES {
         return Err(malformed());

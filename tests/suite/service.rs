@@ -195,7 +195,8 @@ fn a_service_that_dies_stalls_or_babbles_gives_no_verdict() {
     };
     assert_eq!(play(success, true), SUCCESS);
     assert_eq!(play(b"", false), AUTHINFO_UNAVAIL);
-    for cut in 0..success.len() {
+    // A service that hangs up right after its greeting is asked again: see the next test.
+    for cut in (0..success.len()).filter(|cut| *cut != 4) {
         assert_eq!(play(&success[..cut], true), AUTHINFO_UNAVAIL);
     }
     for babble in [
@@ -214,6 +215,25 @@ fn a_service_that_dies_stalls_or_babbles_gives_no_verdict() {
     stream.shutdown(std::net::Shutdown::Read).unwrap();
     stream.write_all(b"PWH\x01").unwrap();
     assert_eq!(lou.reply::<Outcome>().code, AUTHINFO_UNAVAIL);
+}
+
+#[test]
+fn a_service_that_knows_no_context_is_asked_once_more_without_it() {
+    let host = host_with("timeout = 1");
+    let listener = listen_as_root(&host);
+    let mut lou = host.driver_as(LOU);
+    for (second_answer, code) in [(&b"\x00\x05\x00\x00\x02ok"[..], SUCCESS), (b"", AUTHINFO_UNAVAIL)] {
+        lou.send(&Order::Login(Login::auth("", "lou", PASSWORD)));
+        for (kind, answer) in [(129, &b""[..]), (1, second_answer)] {
+            let (mut stream, _) = listener.accept().unwrap();
+            stream.write_all(b"PWH\x01").unwrap();
+            let mut request = [0; 4096];
+            assert!(stream.read(&mut request).unwrap() > 4);
+            assert_eq!(request[3], kind);
+            stream.write_all(answer).unwrap();
+        }
+        assert_eq!(lou.reply::<Outcome>().code, code);
+    }
 }
 
 /// Sends `request` as root, and gives all that comes back.

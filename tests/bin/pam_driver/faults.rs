@@ -45,6 +45,13 @@ pub(crate) fn cancelled(call: &mut dyn FnMut() -> i32) -> i32 {
     }
 }
 
+/// As on a kernel without auditing. libpam's own record of a call could cancel the thread.
+#[unsafe(no_mangle)]
+extern "C" fn audit_open() -> c_int {
+    nix::errno::Errno::EPROTONOSUPPORT.set();
+    -1
+}
+
 fn unless_starved(allocate: impl FnOnce() -> *mut c_void) -> *mut c_void {
     let left = ALLOCATIONS_LEFT.fetch_sub(1, Relaxed);
     if left == 0 || left < 0 && ALL_AFTER.load(Relaxed) {

@@ -30,7 +30,7 @@ fn the_odd_values_and_files_of_authelia_radiator_and_wordpress_are_read() {
 
 #[test]
 fn a_pepper_and_the_unmarked_formats_of_aspnet_and_mysql_need_their_setting() {
-    let rows = include_str!("../../vectors/applications.jsonl")
+    let rows = include_str!("../../vectors/conventions.jsonl")
         .lines()
         .map(|row| row.parse::<Value>().unwrap());
     let (host, mut tried) = (Host::new(), Vec::new());

@@ -170,6 +170,8 @@ fn the_host_sees_no_child_signal_or_descriptor_whatever_it_does_with_sigchld() {
     for habit in ["default", "ignore", "reap"] {
         let mut driver = host.driver();
         driver.order::<()>(&Order::Sigchld(habit.into()));
+        // The first login opens the socket to syslog, which libc keeps.
+        driver.order::<Outcome>(&Order::Login(Login::auth("", "ann", PASSWORD)));
         let before: Census = driver.order(&Order::Census);
         let order =
             Order::Repeat { login: Login::auth("", "ann", PASSWORD), threads: 4, times_each: 25 };
