@@ -177,6 +177,12 @@ pub(crate) trait Connection: Send {
     /// Hands `take` the rows of `sql`, with a new deadline for each [`BATCH`] of them.
     fn stream(&mut self, sql: &str, take: &mut dyn FnMut(Row)) -> Outcome<()>;
 
+    /// A login's statement, made to give the rows of `count` names at once. `None` where that could
+    /// change a row, or where the server plans a statement only once anyway.
+    fn for_many(&self, _statement: &str, _count: usize) -> Option<String> {
+        None
+    }
+
     /// A column's name, for a statement.
     fn quote(&self, name: &str) -> String;
 

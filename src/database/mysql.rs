@@ -155,6 +155,10 @@ impl Connection for Mysql {
         outcome
     }
 
+    fn for_many(&self, statement: &str, count: usize) -> Option<String> {
+        syntax::for_many(statement, count)
+    }
+
     fn quote(&self, name: &str) -> String {
         syntax::quote(name)
     }

@@ -45,7 +45,7 @@ pub(super) fn take(session: &mut Session, shape: &Shape, purpose: Purpose) -> Ou
     });
     Ok(Survey {
         names: unless_rejected(listed)?.and(names),
-        sampler: unless_rejected(sample)?.and_then(Pool::new),
+        sampler: unless_rejected(sample)?.and_then(Pool::sampler),
         by_name: if is_ours { "username" } else { "CAST(username AS BINARY)" },
         is_ours,
         has_transactions: text(about.first(1)) != Some("NO"),
@@ -98,7 +98,7 @@ fn mix(parts: impl Hash) -> u64 {
 }
 
 impl Pool {
-    fn new(sample: Answer) -> Option<Box<dyn Sampler>> {
+    fn sampler(sample: Answer) -> Option<Box<dyn Sampler>> {
         let hashes = sample.rows.iter().filter_map(|row| text(row.first())).map(Secret::new);
         let mut pool: Vec<_> = hashes
             .filter(|hash| !hash.is_locked())

@@ -35,6 +35,45 @@ pub(super) fn positional(sql: &str) -> (String, Vec<usize>) {
     (text, order)
 }
 
+/// The statement with `IN ($1, $2, …)` for `= $1`, or likewise for `= lower($1)`, if that is one of
+/// the conditions that its outermost WHERE joins with AND, and no clause looks at rows together.
+pub(super) fn for_many(sql: &str, count: usize) -> Option<String> {
+    const TOGETHER: [&str; 7] =
+        ["limit", "fetch", "group", "having", "union", "except", "intersect"];
+    const UNCLEAR: [&str; 5] = ["or", "xor", "|", "between", "case"];
+    let is_any = |word: &str, all: &[&str]| all.iter().any(|it| it.eq_ignore_ascii_case(word));
+    // Each word, where it starts, and whether it is outside all brackets.
+    let (mut words, mut start, mut depth) = (Vec::new(), 0, 0);
+    for piece in pieces(sql) {
+        depth += i32::from(piece == "(") - i32::from(piece == ")");
+        words.extend((!piece.trim().is_empty()).then_some((piece, start, depth == 0)));
+        start += piece.len();
+    }
+    let word = |at: usize| words.get(at).map_or(";", |(word, ..)| *word);
+    let outer = |from: usize, all: &[&str]| {
+        (from..words.len()).find(|at| words[*at].2 && is_any(word(*at), all))
+    };
+    let conditions = outer(0, &["where"])?;
+    let marker = (conditions..words.len()).find(|at| word(*at) == "$1")?;
+    let in_call = marker > conditions + 3 && word(marker - 1) == "(" && word(marker + 1) == ")";
+    let (sign, last) = if in_call { (marker - 3, marker + 1) } else { (marker - 1, marker) };
+    let condition =
+        (conditions..sign).rfind(|at| words[*at].2 && is_any(word(*at), &["where", "and"]))?;
+    let is_plain = word(sign) == "="
+        && words[sign].2
+        && !(condition..sign).any(|at| is_any(word(at), &["not", "!", "<", ">", "=", ":"]))
+        && is_any(word(last + 1), &["and", "order", ";"])
+        && words.iter().filter(|(word, ..)| *word == "$1").count() == 1
+        && !words.iter().any(|(word, ..)| is_any(word, &["over", "@"]) || word.starts_with("/*"))
+        && outer(0, &TOGETHER).or(outer(conditions, &UNCLEAR)).is_none();
+    is_plain.then(|| {
+        let end = words[last].1 + word(last).len();
+        let each = |number| sql[words[sign + 1].1..end].replace("$1", &format!("${number}"));
+        let all: Vec<_> = (1..=count).map(each).collect();
+        format!("{} IN ({}){}", &sql[..words[sign].1], all.join(", "), &sql[end..])
+    })
+}
+
 /// A table's or a column's name, for a statement.
 pub(super) fn quote(name: &str) -> String {
     format!("`{}`", name.replace('`', "``"))
@@ -80,6 +119,28 @@ fn pieces(mut rest: &str) -> impl Iterator<Item = &str> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_a_plain_comparison_is_made_for_many_names() {
+        let many =
+            |test: &str| for_many(&format!("SELECT (SELECT 1 LIMIT 1) FROM t WHERE {test}"), 2);
+        assert!(many("n= $1;").unwrap().ends_with("WHERE n IN ($1, $2);"));
+        let lowered = many("a = 1 AND t.n= lower($1) AND (b OR c)").unwrap();
+        assert!(lowered.ends_with("t.n IN (lower($1), lower($2)) AND (b OR c)"));
+        for test in [
+            "n = $1 LIMIT 1",
+            "n = $1 GROUP BY a",
+            "n = $1 AND m = $1",
+            "a OR n = $1",
+            "NOT n = $1",
+            "n != $1",
+            "n LIKE $1",
+            "n = $1 + 1",
+            "id IN (SELECT id FROM u WHERE n = $1 AND a)",
+        ] {
+            assert_eq!(many(test), None, "{test}");
+        }
+    }
 
     #[test]
     fn parameters_are_found_where_the_server_would_find_them() {

@@ -63,7 +63,7 @@ pub(super) fn take(session: &mut Session, shape: &Shape) -> Outcome<Survey> {
     }
     Ok(Survey {
         names: select(&answers[0], "name"),
-        sampler: hashes.zip(more.pop()).and_then(|(hashes, first)| Pages::new(&hashes, &first)),
+        sampler: hashes.zip(more.pop()).and_then(|(hashes, first)| Pages::sampler(&hashes, &first)),
         by_name: r#"username::text COLLATE "C""#,
         is_ours,
         has_transactions: true,
@@ -79,7 +79,7 @@ struct Pages {
 }
 
 impl Pages {
-    fn new(hashes: &str, first: &Answer) -> Option<Box<dyn Sampler>> {
+    fn sampler(hashes: &str, first: &Answer) -> Option<Box<dyn Sampler>> {
         // Every hash of the page draws a lot, so one that comes or goes moves few names.
         let draw = |page: usize| {
             let (start, end) = (2 * page + 2, 2 * page + 3);

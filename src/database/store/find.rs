@@ -67,6 +67,32 @@ impl Finder {
         names.iter().zip(&answers).map(|(name, it)| self.gather(name.as_ref(), it)).collect()
     }
 
+    /// As [`Finder::find_each`] for sorted names, in one run of the statement. `None` if the
+    /// statement does not lend itself to that.
+    pub(super) fn find_together(
+        &self,
+        connection: &mut dyn Connection,
+        names: &[String],
+    ) -> Outcome<Option<Vec<Option<Entry>>>> {
+        let Some(sql) = connection.for_many(&self.statement, names.len()) else {
+            return Ok(None);
+        };
+        let values: Vec<_> = names.iter().map(String::as_str).collect();
+        let rows = match connection.ask(&sql, &values) {
+            // A single row may be an aggregate of them all.
+            Ok(answer) if answer.rows.len() > 1 => answer.rows,
+            Err(failure) if !failure.is_rejection() => return Err(failure),
+            _ => return Ok(None),
+        };
+        let mut found = vec![None; names.len()];
+        for entry in rows.iter().map(|row| self.entry(row)) {
+            if let Some(at) = sql::name_of(&entry).and_then(|it| values.binary_search(&it).ok()) {
+                sql::gather(&mut found[at], self.place, values[at], entry);
+            }
+        }
+        Ok(Some(found))
+    }
+
     pub(super) fn entry(&self, row: &Row) -> Entry {
         self.fields.entry(self.place, |position| match row.get(position) {
             Some(Value::Text(text)) => Value::Text(text.as_ref().into()),

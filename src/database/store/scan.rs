@@ -60,7 +60,11 @@ fn by_name(
     names.sort_unstable();
     names.dedup();
     for some in names.chunks(SINGLY) {
-        finder.find_each(connection, some)?.into_iter().flatten().for_each(&mut *visit);
+        let found = match finder.find_together(connection, some)? {
+            Some(found) => found,
+            None => finder.find_each(connection, some)?,
+        };
+        found.into_iter().flatten().for_each(&mut *visit);
         // Time spent by whoever takes the entries, as a pager does, is not the server's.
         connection.wire().renew();
     }

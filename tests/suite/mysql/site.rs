@@ -95,6 +95,25 @@ fn computed_columns_views_and_subqueries_give_users_and_decoys() {
 }
 
 #[test]
+fn a_scan_gives_what_the_look_ups_give_however_the_query_is_built() {
+    let database =
+        Database::new(&format!("{MEMBERS} INSERT INTO members (login, hash) VALUES ('ann', '$3')"));
+    for (more, tail) in [("", ""), (", group_concat(hash) AS `groups`", ""), ("", "LIMIT 1")] {
+        let query = format!(
+            "SELECT login AS username, hash AS password {more} FROM members WHERE login = ? {tail}"
+        );
+        let mut store =
+            open_with(&database.url, &site(&query, None, Some("SELECT login FROM members")));
+        let singly = ["Ann", "ann", "bob", "cyd"].map(|name| store.find(name).unwrap().entry);
+        assert_eq!(
+            everyone(&mut *store),
+            singly.into_iter().flatten().collect::<Vec<_>>(),
+            "{query}"
+        );
+    }
+}
+
+#[test]
 fn decoys_come_from_new_rows_as_well_as_old() {
     let database = Database::new(
         "CREATE TABLE users (id int PRIMARY KEY, username varchar(20) UNIQUE, password text)
