@@ -4,17 +4,21 @@ use pwhash_service::log::{self, Severity};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Field, Store, escape, escape_field};
 
+use crate::owner;
+
 /// More changes than this at once, as in an import, are logged as their number.
 const MOST_LOGGED_SINGLY: usize = 1000;
 
 /// Writes `changes`, logs them, and refreshes the account index. Changes that ask for what another
-/// account holds are refused.
+/// account holds, or that the store's owner could not load, are refused.
 pub(crate) fn commit(
     settings: &Settings,
     store: &mut dyn Store,
     changes: &[Change],
 ) -> Result<(), pwhash_store::Error> {
-    if let Some(warning) = pwhash_accounts::apply(settings, store, changes)? {
+    owner::guard(settings, store, changes)?;
+    let of_accounts = pwhash_accounts::apply(settings, store, changes)?;
+    for warning in of_accounts.into_iter().chain(owner::warnings::after(settings, store, changes)) {
         note!("pwhash: warning: {}", escape(&warning));
     }
     let place = escape_field(settings.store.to_string().as_bytes());

@@ -20,6 +20,8 @@ pub(crate) use self::standing::Waiver;
 use self::standing::{NEVER, Standing};
 use self::target::Target;
 use crate::context::Context;
+use crate::owner::Owner;
+use crate::owner::warnings::Reader;
 use crate::{Answer, output};
 
 #[derive(clap::Args)]
@@ -41,6 +43,8 @@ pub(crate) struct Transfer<'a> {
     /// The target's, which will judge the hashes.
     settings: Settings,
     target: Target,
+    /// Who else reads the target.
+    reader: Reader,
     existing: HashMap<String, Entry>,
     seen: HashSet<String>,
     changes: Vec<Change>,
@@ -78,7 +82,8 @@ impl<'a> Transfer<'a> {
         let reading = output::progress(0, "reading")
             .with_style(style.unwrap_or_else(|_| indicatif::ProgressStyle::default_spinner()));
         let (seen, changes, report) = Default::default();
-        Self { context, flags, settings, target, existing, seen, changes, report, reading }
+        let reader = if target.is_output() { Reader::default() } else { Reader::of(&settings) };
+        Self { context, flags, settings, target, reader, existing, seen, changes, report, reading }
     }
 
     pub(crate) fn take_all(&mut self, source: &mut dyn Store) -> Result<()> {
@@ -105,6 +110,12 @@ impl<'a> Transfer<'a> {
                 return;
             }
         };
+        let unsupported = self.target.unsupported_fields(&standing.record);
+        // Authelia would take the flag, and then erase it.
+        if unsupported.contains(&Field::SecondFactor) || self.reader.named == Some(Owner::Authelia)
+        {
+            standing.disable_for_second_factor();
+        }
         standing.settle();
         let Standing { record, reasons, warnings, .. } = standing;
         let name = record.username.clone();
@@ -151,6 +162,8 @@ impl<'a> Transfer<'a> {
             ));
         }
         let mut unsupported = self.target.unsupported_fields(&record);
+        let owner = self.reader.named;
+        unsupported.extend(owner.iter().flat_map(|owner| owner.unsupported_fields(&record)));
         // A spoilt label is no reason to leave its user behind, and must not be copied in silence.
         let is_spoilt = |c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER;
         for field in [Field::Displayname, Field::Email] {
@@ -174,7 +187,10 @@ impl<'a> Transfer<'a> {
         }
         let warning = judge(&self.settings.conventions, &record.password);
         let change = match self.existing.remove(&record.username) {
-            None => Change::Add(record),
+            None => {
+                owner.inspect(|owner| owner.settle_lock(None, &mut record));
+                Change::Add(record)
+            }
             Some(Err(damaged)) => {
                 return Err(format!("the target's record of this name is damaged: {damaged}"));
             }
@@ -183,6 +199,7 @@ impl<'a> Transfer<'a> {
                 for field in Field::ALL.into_iter().filter(|field| is_stated(*field, &record)) {
                     field.set(&mut new, &field.get(&record))?;
                 }
+                owner.inspect(|owner| owner.settle_lock(Some(&old), &mut new));
                 if new == old {
                     self.report.unchanged += 1;
                     return Ok(());
@@ -195,6 +212,13 @@ impl<'a> Transfer<'a> {
             }
         };
         pwhash_edit::change::fault(&change).map_or(Ok(()), Err)?;
+        owner.and_then(|owner| owner.refusal(&self.settings, &change)).map_or(Ok(()), Err)?;
+        // A real run gets these warnings when it writes.
+        if let (true, Some((old, new))) = (self.flags.dry_run, crate::owner::records(&change)) {
+            for warning in self.reader.about(&self.settings, old, new) {
+                self.report.warn(warning, change.name());
+            }
+        }
         unsupported.iter().for_each(|field| self.leave(field.name()));
         warning.into_iter().for_each(|warning| self.report.warn(warning, change.name()));
         self.changes.push(change);
@@ -254,7 +278,7 @@ fn is_stated(field: Field, record: &Record) -> bool {
 fn judge(conventions: &pwhash_core::Conventions, stored: &Secret) -> Option<String> {
     match conventions.parse(stored.expose(), Some("")) {
         _ if stored.expose().is_empty() => Some("no password".into()),
-        _ if stored.is_locked() => None,
+        Err(pwhash_core::Error::Locked) => None,
         Ok(hash) if hash.strength() == pwhash_core::Strength::Plain => {
             Some("a password in plain text, which `pwhash wrap` protects".into())
         }

@@ -11,6 +11,7 @@ mod commit;
 mod context;
 mod costs;
 mod import;
+mod owner;
 mod prompt;
 mod survey;
 mod table;

@@ -1,7 +1,9 @@
 //! The owner's rules hold: we admit nobody whom it refuses, and write nothing that it cannot read.
 
 mod hashes;
+mod reports;
 mod restrictions;
+mod writes;
 
 use pwhash_tests::Host;
 

@@ -10,7 +10,8 @@ use pwhash_store::Location;
 use pwhash_store::{Channel, Error, ErrorKind, Format, Record, Store};
 
 use super::findings::{Findings, Level, quoted};
-use super::{Machine, files};
+use super::owner::Review;
+use super::{Machine, files, restrictions};
 use crate::commands::sync::counted;
 
 /// Below this, no change of store would be felt.
@@ -90,13 +91,19 @@ fn check_records(
     let level = if machine.name.is_some() { Level::Warning } else { Level::Problem };
     let is_other = |name: Option<&str>| machine.name.is_none() || name != machine.name;
     let (mut users, mut damaged, mut unusable) = (0, Vec::new(), Vec::new());
+    let (mut review, mut restricted) = (Review::new(settings), Vec::new());
     let scanned = store.scan(&mut |entry| {
         users += 1;
+        entry.iter().for_each(|record| review.add(record));
         match entry {
-            Ok(record) if record.password.is_locked() || !is_other(Some(&record.username)) => {}
+            Ok(record) if !is_other(Some(&record.username)) => {}
             Ok(record) => {
-                unusable
-                    .extend(settings.parse(&record).err().map(|error| (record.username, error)));
+                let error = settings.parse(&record).err();
+                let error = error.filter(|error| *error != pwhash_core::Error::Locked);
+                unusable.extend(error.map(|error| (record.username.clone(), error)));
+                if !record.disabled && (record.second_factor || !record.restrictions.is_empty()) {
+                    restricted.push(record);
+                }
             }
             Err(record) => {
                 damaged.extend(Some(record).filter(|it| is_other(it.username.as_deref())))
@@ -131,6 +138,16 @@ fn check_records(
             format!("user {name}: {error}"),
             new_password(settings, &name),
         );
+    }
+    for record in &restricted {
+        restrictions::check_record(settings, record, Level::Warning, findings);
+    }
+    review.conclude(findings);
+    match store.unread() {
+        Ok(unread) => restrictions::check_unread(&unread, findings),
+        // The lack of `list` has its own finding.
+        Err(error) if error.kind() == ErrorKind::Unsupported => {}
+        Err(error) => findings.warning("field", error, "fix that, so that ignored fields show"),
     }
     Ok(())
 }

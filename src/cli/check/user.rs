@@ -10,9 +10,9 @@ use pwhash_protocol::{Code, Question};
 use pwhash_settings::Settings;
 use pwhash_store::{Record, Store};
 
-use super::Machine;
 use super::findings::{Findings, Level, quoted};
 use super::store::{command, new_password};
+use super::{Machine, restrictions};
 
 pub(super) fn check(
     machine: &Machine,
@@ -104,12 +104,24 @@ fn check_record(
     let name = &record.username;
     let verdict = decide(settings, store, name, &Question::Account);
     let user = |action: &str| format!("{} user {action} {}", command(settings), quoted(name));
+    let limits = Vec::from_iter(restrictions::in_force(settings, record));
+    restrictions::check_record(settings, record, Level::Problem, findings);
     let (level, cure) = match verdict.code {
         Code::Success => (Level::Ok, String::new()),
         Code::NewAuthtokReqd => (Level::Warning, "the user changes it at the next login".into()),
         Code::AcctExpired if record.disabled => (Level::Problem, user("enable")),
         Code::AcctExpired => (Level::Problem, format!("{} --expires DATE", user("set"))),
         Code::AuthtokExpired => (Level::Problem, new_password(settings, name)),
+        Code::PermDenied if settings.accounts.admits(record) && !limits.is_empty() => {
+            // The others have their findings, and these depend on the login's place and time.
+            let enforced = limits.iter().filter(|(it, value)| restrictions::can_enforce(it, value));
+            for (limit, value) in enforced {
+                let message = format!("{name} can log in only as {limit}={value} allows");
+                let cure = format!("to do without it, add \"{limit}\" to the setting `waive`");
+                findings.warning("user", message, cure);
+            }
+            return check_hash(settings, record, findings);
+        }
         Code::PermDenied => {
             (Level::Problem, format!("{} --groups GROUPS, with one of allowed_groups", user("set")))
         }
@@ -123,12 +135,17 @@ fn check_record(
     if level != Level::Ok {
         findings.add(level, "user", format!("{name}: {}", verdict.cause), cure);
     }
-    match settings.parse(&record) {
+    check_hash(settings, record, findings);
+}
+
+fn check_hash(settings: &Settings, record: &Record, findings: &mut Findings) {
+    let name = &record.username;
+    match settings.parse(record) {
         Ok(hash) => findings.ok_if_clean(
             "user",
             format!("{name} is in good standing, with a hash by {}", hash.name()),
         ),
-        Err(error) if record.password.is_locked() => {
+        Err(error @ pwhash_core::Error::Locked) => {
             findings.warning(
                 "user",
                 format!("{name}: {error}, so only keys work"),

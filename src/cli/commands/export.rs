@@ -2,6 +2,7 @@
 
 use anyhow::{Result, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use pwhash_core::Style;
 use pwhash_store::Format;
 
 use crate::Answer;
@@ -26,6 +27,10 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let mut transfer = match args.file.as_deref().filter(|file| *file != "-") {
         Some(file) => {
             let mut target = context.settings_for(file)?;
+            // The style names the target's owner too, unless it is only that of our side's `app`.
+            if settings.app.is_none() || settings.style == Some(Style::Pwhash) {
+                target.style = settings.style;
+            }
             target.options.format = args.to.or(target.options.format);
             Transfer::into_store(context, target, args.flags)?
         }

@@ -13,6 +13,7 @@ use serde_json::json;
 use self::fields::Fields;
 use crate::commit::commit;
 use crate::context::Context;
+use crate::owner::Owner;
 use crate::{Answer, output, prompt};
 
 /// Each failed try means that another writer got through, so this many writers all land.
@@ -129,11 +130,15 @@ impl Users<'_> {
     fn secret(&mut self, edit: &Edit, replaced: Option<&Record>) -> Result<Secret> {
         if let Some(hash) = edit.hash.as_deref().map(Secret::new) {
             ensure!(!hash.expose().is_empty(), "--hash is empty; `!` stands for no password");
-            if !hash.is_locked() {
-                self.settings.conventions.parse(hash.expose(), None).context("--hash")?;
+            match self.settings.conventions.parse(hash.expose(), None) {
+                Ok(_) | Err(pwhash_core::Error::Locked) => {}
+                Err(error) => return Err(error).context("--hash"),
             }
             // A store that cannot be read fails at the write, with its own cause.
-            if !hash.expose().starts_with('{') && self.has_radiators_style(replaced) {
+            if self.settings.style.is_none()
+                && !hash.expose().starts_with('{')
+                && self.has_radiators_style(replaced)
+            {
                 note!(
                     "pwhash: warning: this store has Radiator's style, and Radiator takes a value with no {{tag}}, even `!`, for the password itself"
                 );
@@ -163,7 +168,10 @@ impl Users<'_> {
             let Some(old) = self.find(name)? else {
                 return Ok(self.refuse(name, ErrorKind::NoSuchUser));
             };
-            let new = change(self.store, old.clone())?;
+            let mut new = change(self.store, old.clone())?;
+            if let Some(owner) = Owner::named(self.settings) {
+                owner.settle_lock(Some(&old), &mut new);
+            }
             if new == old {
                 return self.report(name, "unchanged");
             }

@@ -6,7 +6,7 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context as _, Result, anyhow};
+use anyhow::{Context as _, Result, anyhow, ensure};
 use pwhash_core::{Hash, Recipe, Style, Zeroizing};
 use pwhash_login::Method;
 use pwhash_settings::Settings;
@@ -16,6 +16,7 @@ use serde::Serialize;
 use crate::commit::commit;
 use crate::context::Context;
 use crate::costs::{self, MinStrength};
+use crate::owner::{NOT_SHARED, Owner};
 use crate::survey::{self, Found, Held, Problem};
 use crate::{Answer, output, prompt, table};
 
@@ -61,12 +62,17 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         Found::Hash(held)
             if held.hash.strength() < args.least.min_strength && gains(&held.hash, &recipe) =>
         {
-            *report.chosen.entry(held.hash.name().into()).or_default() += 1;
             jobs.push(*held);
         }
         Found::Hash(_) | Found::Locked => {}
         Found::Damaged(problem) => report.skipped.push(problem),
     })?;
+    if let Some(owner) = Owner::named(&settings) {
+        keep_plain_text(owner, &mut jobs, &mut report)?;
+    }
+    for held in &jobs {
+        *report.chosen.entry(held.hash.name().into()).or_default() += 1;
+    }
     if !context.json && !jobs.is_empty() {
         let rows = report.chosen.iter().map(|(scheme, users)| [scheme.clone(), users.to_string()]);
         table::lines(["SCHEME", "USERS"], &[1], rows).iter().for_each(|line| say!("{line}"));
@@ -110,6 +116,19 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         }
     }
     Ok(report.skipped.is_empty().into())
+}
+
+/// Leaves only the jobs that need no wrapper, which no owner could read.
+fn keep_plain_text(owner: Owner, jobs: &mut Vec<Held>, report: &mut Report) -> Result<()> {
+    let cause = format!(
+        "{} cannot read a wrapped hash; set `rehash` instead, or {NOT_SHARED}",
+        owner.name()
+    );
+    let wrapped = Vec::from_iter(jobs.extract_if(.., |held| held.hash.plain_text().is_none()));
+    ensure!(wrapped.is_empty() || !jobs.is_empty(), "nothing was changed: {cause}");
+    let skipped = |held: Held| Problem { user: Some(held.record.username), cause: cause.clone() };
+    report.skipped.extend(wrapped.into_iter().map(skipped));
+    Ok(())
 }
 
 /// Whether `hash` can be wrapped, and would be the stronger for it.

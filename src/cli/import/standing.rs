@@ -47,6 +47,8 @@ pub(crate) struct Standing<'a> {
     /// Why the user is disabled.
     pub(super) reasons: Vec<String>,
     pub(super) warnings: Vec<String>,
+    /// Why the user needs a second factor.
+    factors: Vec<String>,
     /// In seconds since 1970, like every time here.
     pub(super) now: i64,
     waived: &'a [Waiver],
@@ -63,7 +65,8 @@ pub(super) fn whole_days(seconds: i64) -> u32 {
 impl<'a> Standing<'a> {
     pub(super) fn new(record: Record, waived: &'a [Waiver]) -> Self {
         let now = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |now| now.as_secs());
-        Self { record, reasons: Vec::new(), warnings: Vec::new(), now: now as i64, waived }
+        let (reasons, warnings, factors) = Default::default();
+        Self { record, reasons, warnings, factors, now: now as i64, waived }
     }
 
     pub(super) fn disable(&mut self, reason: impl Into<String>) {
@@ -89,7 +92,14 @@ impl<'a> Standing<'a> {
     }
 
     pub(super) fn demand_second_factor(&mut self, reason: &str) {
-        self.disable(format!("a password alone is not enough: {reason}"));
+        self.record.second_factor = true;
+        add_once(&mut self.factors, format!("a password alone is not enough: {reason}"));
+    }
+
+    /// For a target that cannot keep the flag.
+    pub(super) fn disable_for_second_factor(&mut self) {
+        self.record.second_factor = false;
+        std::mem::take(&mut self.factors).into_iter().for_each(|reason| self.disable(reason));
     }
 
     pub(super) fn expire_at(&mut self, time: i64) {
@@ -141,8 +151,11 @@ impl<'a> Standing<'a> {
         self.age(Ageing { changed, max_days: max_days as u32, inactive_days });
     }
 
-    /// Adds warnings for the dates that have passed already.
+    /// Adds warnings for second factors, and for the dates that have passed already.
     pub(super) fn settle(&mut self) {
+        let flagged =
+            self.factors.iter().map(|reason| format!("`second_factor` is set, as {reason}"));
+        self.warnings.extend(flagged);
         let (record, today) = (&mut self.record, day_of(self.now));
         let due = due(record.password_changed, record.max_days);
         let last = due.zip(record.inactive_days).map(|(due, days)| due + i64::from(days));

@@ -19,14 +19,19 @@ pub(super) fn rewrite(tail: &str, old: &Record, new: &Record) -> Result<String, 
         |field: &Field| !matches!(field, Field::Username | Field::Password | Field::Disabled);
     let has_layout = matches!(Tail::parse(bare), Tail::Shadow(_) | Tail::Passwd(..));
     if has_layout || Field::differing(&old, new).iter().any(is_other) {
-        return in_layout(Tail::parse(bare), &old, new);
+        let tail = in_layout(Tail::parse(bare), &old, new)?;
+        // Shadow's layout is not kept only to say "disabled", which Dovecot would not see there.
+        return Ok(if tail == format!("::::::{DISABLED}:") { marked("") } else { tail });
     }
-    // Dovecot's word stops Dovecot too, and the mark lets `enable` restore the line.
-    Ok(match 6usize.saturating_sub(bare.matches(':').count()) {
-        _ if !new.disabled => bare.to_owned(),
+    Ok(if new.disabled { marked(bare) } else { bare.to_owned() })
+}
+
+/// Dovecot's word stops Dovecot too, and the mark lets `enable` restore the line.
+fn marked(bare: &str) -> String {
+    match 6usize.saturating_sub(bare.matches(':').count()) {
         0 => format!("{bare} {MARK}0"),
         added => format!("{bare}{}{MARK}{added}", ":".repeat(added)),
-    })
+    }
 }
 
 fn in_layout(tail: Tail, old: &Record, new: &Record) -> Result<String, &'static str> {

@@ -36,10 +36,9 @@ enum Fate {
     Expired(&'static str),
     /// With this reason in the report.
     Disabled(&'static str),
+    SecondFactor,
     LeftOut,
 }
-
-const SECOND_FACTOR: Fate = Fate::Disabled("a password alone is not enough");
 
 /// Imports `text` into a new host, and puts each user to the module.
 fn judge(name: &str, text: &str, flags: &[&str], fates: &[(&str, Fate)]) -> (Host, String) {
@@ -57,6 +56,11 @@ fn judge(name: &str, text: &str, flags: &[&str], fates: &[(&str, Fate)]) -> (Hos
                 assert!(is_named, "{user}: {reason}: {report}");
                 (AUTH_ERR, "disabled", Some(ACCT_EXPIRED))
             }
+            Fate::SecondFactor => {
+                assert!(report.contains("`second_factor` is set"), "{report}");
+                host.auth("second_factor=ignore", user, "pw-test-1").expect(SUCCESS, "");
+                (AUTH_ERR, "second_factor", Some(SUCCESS))
+            }
             Fate::LeftOut => {
                 assert!(line("left out").is_some(), "{user}: {report}");
                 (USER_UNKNOWN, "", None)
@@ -68,6 +72,15 @@ fn judge(name: &str, text: &str, flags: &[&str], fates: &[(&str, Fate)]) -> (Hos
         }
     }
     (host, report)
+}
+
+#[test]
+fn a_user_with_a_second_factor_is_disabled_where_the_flag_cannot_be_kept() {
+    let entry = "dn: uid=ann,dc=x\nuid: ann\nuserPassword: {CRYPT}HASH\noathTOTPToken: cn=t\n";
+    let host = Host::new();
+    let report = import(&host, "a.ldif", entry, &["--store", "/run/flat"]).ok();
+    assert!(report.contains("taken as disabled: ann: a password alone is not enough"), "{report}");
+    host.account(&argument("/run/flat"), "ann").expect(ACCT_EXPIRED, "disabled");
 }
 
 #[test]

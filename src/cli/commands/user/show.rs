@@ -30,6 +30,8 @@ struct Shown {
     max_days: Option<u32>,
     inactive_days: Option<u32>,
     must_change: bool,
+    second_factor: bool,
+    restrictions: Vec<String>,
 }
 
 impl Shown {
@@ -60,6 +62,8 @@ impl Shown {
             max_days: record.max_days,
             inactive_days: record.inactive_days,
             must_change: record.must_change,
+            second_factor: record.second_factor,
+            restrictions: record.restrictions,
         }
     }
 
@@ -81,12 +85,19 @@ pub(super) fn one(context: &Context, settings: &Settings, record: &Record) -> Re
         return Ok(Answer::Yes);
     }
     let shown = serde_json::to_value(shown)?;
-    for key in Field::ALL.map(Field::name).into_iter().chain(["scheme", "state", "problem"]) {
+    for key in Field::ALL.map(Field::name).into_iter().chain([
+        "restrictions",
+        "scheme",
+        "state",
+        "problem",
+    ]) {
         let text = match &shown[key] {
             Value::Null | Value::Bool(false) => String::new(),
             Value::String(text) => text.clone(),
             Value::Array(names) => {
-                names.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(",")
+                // A restriction's own value may hold commas.
+                let separator = if key == "restrictions" { " " } else { "," };
+                names.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(separator)
             }
             other => other.to_string(),
         };
@@ -111,7 +122,12 @@ pub(super) fn all(context: &Context, settings: &Settings, store: &mut dyn Store)
     for user in &users {
         let name = escape(&user.username);
         if !name.is_empty() {
-            say!("{name:width$}  {:8}  {}", user.state, user.scheme.as_deref().unwrap_or("-"));
+            let limits = user.restrictions.iter().filter_map(|limit| limit.split('=').next());
+            let limits =
+                Vec::from_iter(limits.chain(user.second_factor.then_some("second_factor")));
+            let scheme = user.scheme.as_deref().unwrap_or("-");
+            let gap = if limits.is_empty() { "" } else { "  " };
+            say!("{name:width$}  {:8}  {scheme}{gap}{}", user.state, escape(&limits.join(",")));
         }
         if let Some(problem) = &user.problem {
             note!("pwhash: warning: `{name}`: {}", escape(problem));

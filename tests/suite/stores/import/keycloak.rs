@@ -4,7 +4,7 @@ use pwhash_tests::Host;
 use serde_json::{Value, json};
 
 use super::Fate::{self, *};
-use super::{SECOND_FACTOR, import, judge};
+use super::{import, judge};
 
 /// Judges enabled users with these further keys, in an enabled realm with these `settings`.
 fn realm(mut settings: Value, flags: &[&str], users: &[(&str, Value, Fate)]) {
@@ -65,8 +65,8 @@ fn actions_factors_lockouts_and_federation_count() {
         &[
             ("terms", action("TERMS_AND_CONDITIONS"), Disabled("--waive actions")),
             ("ignored", action("UPDATE_EMAIL"), Admitted),
-            ("enrol", action("CONFIGURE_TOTP"), SECOND_FACTOR),
-            ("otp", with("otp"), SECOND_FACTOR),
+            ("enrol", action("CONFIGURE_TOTP"), SecondFactor),
+            ("otp", with("otp"), SecondFactor),
             ("history", with("password-history"), Admitted),
             (
                 "out",
@@ -104,7 +104,7 @@ fn the_browser_flow_must_let_a_password_through() {
     let inner = |alias, requirement| json!({ "flowAlias": alias, "requirement": requirement });
     for (requirement, condition, flags, fate) in [
         ("CONDITIONAL", "conditional-user-configured", &[][..], Admitted),
-        ("REQUIRED", "conditional-user-configured", &[], SECOND_FACTOR),
+        ("REQUIRED", "conditional-user-configured", &[], SecondFactor),
         ("CONDITIONAL", "conditional-user-role", &[], Disabled("--waive flow")),
         ("CONDITIONAL", "conditional-user-role", &["--waive", "flow"], Admitted),
     ] {

@@ -221,8 +221,8 @@ fn a_password_alone_is_not_enough_where_the_directory_demands_more() {
         "",
         &[],
         &[
-            ("token", "oathTOTPToken: cn=t", super::SECOND_FACTOR),
-            ("card", "userAccountControl: 262656", super::SECOND_FACTOR),
+            ("token", "oathTOTPToken: cn=t", SecondFactor),
+            ("card", "userAccountControl: 262656", SecondFactor),
         ],
     );
 }

@@ -1,0 +1,105 @@
+//! Can the store's owner load it, and does it honour what the records say?
+
+use std::collections::BTreeMap;
+
+use pwhash_settings::Settings;
+use pwhash_store::flat::{self, tail::Tail};
+use pwhash_store::{Location, Record};
+
+use super::findings::Findings;
+use super::store::{command, new_password};
+use crate::commands::sync::counted;
+use crate::owner::Owner;
+use crate::owner::warnings::{Aliases, Reader, UNWATCHED};
+
+/// How many users a finding names.
+const EXAMPLES: usize = 10;
+
+/// Collects the users of one store under what is amiss with them.
+pub(super) struct Review<'a> {
+    settings: &'a Settings,
+    reader: Reader,
+    /// By message and cure.
+    users: BTreeMap<(String, String), Vec<String>>,
+    aliases: Aliases,
+    has_dovecots_lines: bool,
+}
+
+impl<'a> Review<'a> {
+    pub(super) fn new(settings: &'a Settings) -> Self {
+        let (users, aliases) = Default::default();
+        Self { settings, reader: Reader::of(settings), users, aliases, has_dovecots_lines: false }
+    }
+
+    pub(super) fn add(&mut self, record: &Record) {
+        let (settings, name) = (self.settings, &record.username);
+        let cure = match self.reader.named {
+            Some(_) => {
+                "do not rely on it there; `pwhash import` copies users to a store of our own"
+            }
+            None => {
+                "set hash.style to the owner's, or to \"pwhash\" if the file has no other reader"
+            }
+        };
+        for warning in self.reader.about(settings, None, record) {
+            self.note(warning, cure, name);
+        }
+        let owner = self.reader.owner_of(settings, record);
+        self.has_dovecots_lines |= record.disabled && owner == Some(Owner::Dovecot);
+        let Some(owner) = self.reader.named else { return };
+        if let Some(fault) = owner.hash_fault(settings, &record.password) {
+            self.note(fault, &new_password(settings, "NAME"), name);
+        }
+        if owner == Owner::Authelia {
+            self.aliases.add(record);
+            if record.displayname.is_none() {
+                let cure = format!("{} user set NAME --displayname TEXT", command(settings));
+                let fault = "Authelia loads no user at all while one has no `displayname`";
+                self.note(fault.into(), &cure, name);
+            }
+            if record.disabled {
+                self.note(UNWATCHED.into(), "make sure that Authelia has `watch: true`", name);
+            }
+        }
+    }
+
+    pub(super) fn conclude(mut self, findings: &mut Findings) {
+        if self.has_dovecots_lines {
+            self.find_users_disabled_by_expiry(findings);
+        }
+        for (warning, names) in std::mem::take(&mut self.aliases).clashes() {
+            let cure = "leave those settings off, or change the names and addresses";
+            names.iter().for_each(|name| self.note(warning.into(), cure, name));
+        }
+        for ((message, cure), names) in self.users {
+            let more = if names.len() > EXAMPLES { ", ..." } else { "" };
+            let shown = names[..names.len().min(EXAMPLES)].join(", ");
+            let count = counted(names.len(), "user");
+            findings.warning("owner", format!("{message} ({count}: {shown}{more})"), cure);
+        }
+    }
+
+    /// Release 0.1.0 gave a bare line shadow's expiry of 1. A record does not show how it is disabled.
+    fn find_users_disabled_by_expiry(&mut self, findings: &mut Findings) {
+        let Location::File(path) = &self.settings.store else { return };
+        let text = match pwhash_store::read_text(path) {
+            Ok(text) => text,
+            Err(error) => return findings.unknown("owner", error, "run this as root"),
+        };
+        let warning = "Dovecot still admits a user who is disabled by shadow's expiry";
+        let cure = format!("run `{} user enable NAME`, and then `disable`", command(self.settings));
+        for (_, line) in flat::lines(text.as_str()) {
+            if let (Tail::Shadow(_), Ok(record)) = (Tail::parse(line.tail), line.read(&mut |_| ()))
+                && record.disabled
+                && !record.password.is_locked()
+                && !Owner::Dovecot.needs_lock(&record)
+            {
+                self.note(self.reader.hedge(Owner::Dovecot, warning), &cure, line.name);
+            }
+        }
+    }
+
+    fn note(&mut self, message: String, cure: &str, user: &str) {
+        self.users.entry((message, cure.into())).or_default().push(user.into());
+    }
+}
