@@ -17,8 +17,11 @@ pub fn database_of(store: &Location) -> &'static str {
     }
 }
 
-/// The file's `[settings]`, with its section for this kind of database over them.
-pub(crate) fn settings(name: &str, store: &Location) -> Result<Table<'static>, SettingsError> {
+/// The file's `[settings]`, with its section for this kind of database over them. `app` is the
+/// application's name, and then a `+` and a name for each of its plug-ins.
+pub(crate) fn settings(app: &str, store: &Location) -> Result<Table<'static>, SettingsError> {
+    let mut names = app.split('+');
+    let name = names.next().unwrap_or_default();
     let (_, text) = APPS.iter().find(|(known, _)| *known == name).ok_or_else(|| {
         let known = Vec::from_iter(APPS.iter().map(|(name, _)| *name)).join(", ");
         SettingsError(format!("`app` must be one of {known}"))
@@ -40,7 +43,19 @@ pub(crate) fn settings(name: &str, store: &Location) -> Result<Table<'static>, S
         }
         None => {}
     }
+    names.try_for_each(|plug_in| switch_on(&mut settings, name, plug_in))?;
     Ok(settings)
+}
+
+/// Makes SQL of the comments in `query` that start with `-- +PLUG_IN`. No statement can name a
+/// table that only some installations have.
+fn switch_on(settings: &mut Table, name: &str, plug_in: &str) -> Result<(), SettingsError> {
+    let mark = format!("-- +{plug_in} ");
+    match settings.get_mut("query").map(|query| query.get_mut()) {
+        Some(Value::String(sql)) if sql.contains(&mark) => *sql = sql.replace(&mark, "").into(),
+        _ => return Err(SettingsError(format!("`app`: `{plug_in}` is not a plug-in of {name}"))),
+    }
+    Ok(())
 }
 
 /// Fills `{key}` in an application's SQL. The value must be `allowed`, since it is not quoted.
