@@ -1,9 +1,11 @@
 #!/bin/bash
 # Builds the image named $1 from this machine's own apt source, with every package of
-# packages.txt in it. It needs no registry, and its C library is the one that we link against.
+# packages.txt in it. It needs no image registry, and its C library is the one that we link against.
+# What Debian lacks is in requirements.txt, which this machine's own pip fetches.
 set -euo pipefail
 image=$1
 here=$(dirname "$(realpath "$0")")
+"$here/../tools/need.sh" python3-pip
 
 # shellcheck source=/dev/null
 suite=$(. /etc/os-release && echo "$VERSION_CODENAME")
@@ -44,5 +46,11 @@ unshare --mount bash -ec '
         chroot "$root" eatmydata apt-get install -qy --no-install-recommends
 ' - "$root" "$components" "$suite" "$mirror" "$here/packages.txt"
 
-rm -rf "$root"/var/cache/apt/{archives/*.deb,*.bin} "$root"/var/lib/apt/lists/* "$root/etc/apt/apt.conf.d/proxy"
+python=$(chroot "$root" python3 -c 'import platform; print(platform.python_version())')
+python3 -m pip download -q --only-binary :all: --python-version "$python" -d "$root/wheels" -r "$here/requirements.txt"
+chroot "$root" python3 -m venv --system-site-packages /opt/python
+xargs -a "$here/requirements.txt" \
+    chroot "$root" env -i /opt/python/bin/pip install -q --no-cache-dir --no-index --find-links /wheels
+
+rm -rf "$root/wheels" "$root"/var/cache/apt/{archives/*.deb,*.bin} "$root"/var/lib/apt/lists/* "$root/etc/apt/apt.conf.d/proxy"
 tar -C "$root" --numeric-owner -c . | docker import - "$image"

@@ -26,7 +26,7 @@ quietly() { "$@" &> "$work/log" || { tail -n 40 "$work/log" >&2 && return 1; }; 
 network=default
 if [ -z "${BASE_IMAGE-}" ]; then
     network=none
-    BASE_IMAGE=pwhash-test-base:$(cat packages.txt /etc/os-release | sha256sum | cut -c1-12)
+    BASE_IMAGE=pwhash-test-base:$(cat packages.txt requirements.txt /etc/os-release | sha256sum | cut -c1-12)
     if ! docker image inspect "$BASE_IMAGE" &> /dev/null; then
         ../tools/need.sh debootstrap eatmydata
         echo "Building $BASE_IMAGE with debootstrap, as root. This takes a few minutes, once."
