@@ -8,6 +8,7 @@ pub(crate) mod export;
 pub(crate) mod hash;
 pub(crate) mod identify;
 pub(crate) mod import;
+pub(crate) mod init;
 pub(crate) mod relief;
 pub(crate) mod serve;
 pub(crate) mod sync;

@@ -11,13 +11,13 @@ use pwhash_store::Store;
 pub(crate) struct Context {
     /// The settings file [default: /etc/pwhash/pwhash.toml]
     #[arg(long, global = true, value_name = "FILE", value_parser = absolute, value_hint = clap::ValueHint::FilePath)]
-    config: Option<String>,
-    /// A path or a postgresql:// URL [default: that of the settings, else /var/lib/pwhash/users.db]
+    pub(crate) config: Option<String>,
+    /// A path, or a postgresql:// or mysql:// URL [default: that of the settings, else /var/lib/pwhash/users.db]
     #[arg(long, global = true, value_name = "STORE", value_hint = clap::ValueHint::FilePath)]
-    store: Option<String>,
+    pub(crate) store: Option<String>,
     /// A setting as on the module's line, such as unprefixed=crypt; may be repeated
     #[arg(long = "set", global = true, value_name = "KEY[=VALUE]")]
-    settings: Vec<String>,
+    pub(crate) settings: Vec<String>,
     /// Print the result as JSON
     #[arg(long, global = true)]
     pub(crate) json: bool,
@@ -58,7 +58,7 @@ impl Context {
     }
 }
 
-fn absolute(path: &str) -> Result<String> {
+pub(crate) fn absolute(path: &str) -> Result<String> {
     path::absolute(path)?
         .into_os_string()
         .into_string()

@@ -21,7 +21,8 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::commands::{
-    audit, auth, calibrate, derive, export, hash, identify, relief, serve, sync, user, verify, wrap,
+    audit, auth, calibrate, derive, export, hash, identify, init, relief, serve, sync, user,
+    verify, wrap,
 };
 use crate::context::Context;
 
@@ -55,6 +56,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Set this machine up to log in the users of a file or a database
+    Init(init::Args),
     /// Print a new hash of a password
     Hash(hash::Args),
     /// Check a password against a hash
@@ -92,6 +95,7 @@ enum Command {
 fn main() -> ExitCode {
     let Cli { context, command } = Cli::parse();
     let answer = match command {
+        Command::Init(args) => init::run(&context, args),
         Command::Hash(args) => hash::run(&context, args),
         Command::Verify(args) => verify::run(&context, args),
         Command::Identify(args) => identify::run(&context, args),

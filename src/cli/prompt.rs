@@ -1,4 +1,4 @@
-//! Passwords and consent: from a prompt on a terminal, else from standard input.
+//! Passwords, answers and consent: from a prompt on a terminal, else from standard input.
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
@@ -28,16 +28,27 @@ pub(crate) fn new_password() -> Result<Password> {
 
 /// Asks on a terminal. A script has given its consent by running the command.
 pub(crate) fn confirm(question: &str) -> Result<bool> {
-    if !io::stdin().is_terminal() {
+    if !can_ask() {
         return Ok(true);
     }
-    write!(io::stderr(), "{question} [y/N] ")?;
-    let mut answer = String::new();
-    io::stdin().read_line(&mut answer)?;
-    Ok(matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"))
+    Ok(matches!(ask(&format!("{question} [y/N]"))?.to_lowercase().as_str(), "y" | "yes"))
 }
 
-fn hidden(prompt: &str) -> Result<Password> {
+/// Whether a person is there to answer.
+pub(crate) fn can_ask() -> bool {
+    io::stdin().is_terminal()
+}
+
+/// One line in answer, without the blanks around it. It is empty at the end of the input.
+pub(crate) fn ask(question: &str) -> Result<String> {
+    write!(io::stderr(), "{question} ")?;
+    let mut answer = String::new();
+    io::stdin().read_line(&mut answer)?;
+    Ok(answer.trim().to_owned())
+}
+
+/// A password from the terminal, which does not show it.
+pub(crate) fn hidden(prompt: &str) -> Result<Password> {
     let text = Zeroizing::new(
         rpassword::prompt_password(prompt).context("cannot read the password from the terminal")?,
     );

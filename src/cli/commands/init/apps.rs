@@ -1,0 +1,83 @@
+//! The parts of an application's file in apps/ that only `init` reads.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context as _, Result};
+use pwhash_settings::apps::APPS;
+use pwhash_store::Format;
+use serde::Deserialize;
+
+pub(super) const PREFIX: &str = "{table_prefix}";
+
+#[derive(Clone, Deserialize)]
+pub(super) struct App {
+    #[serde(skip)]
+    pub(super) name: &'static str,
+    pub(super) title: String,
+    #[serde(default)]
+    pub(super) open_registration: bool,
+    #[serde(default)]
+    pub(super) notes: Vec<String>,
+    #[serde(default)]
+    pub(super) recognise: Signs,
+    #[serde(default)]
+    pub(super) grant: Rights,
+    /// `[settings]`, and a section for each database.
+    #[serde(flatten)]
+    sections: toml::Table,
+    /// What stands for [`PREFIX`] in the store at hand.
+    #[serde(skip)]
+    pub(super) prefix: String,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Signs {
+    pub(super) tables: Vec<String>,
+    pub(super) realms: Option<String>,
+    pub(super) format: Option<Format>,
+    pub(super) paths: Vec<String>,
+    pub(super) hashes: Vec<String>,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Rights {
+    pub(super) select: Vec<String>,
+    /// The columns of each table.
+    pub(super) update: BTreeMap<String, Vec<String>>,
+}
+
+impl App {
+    pub(super) fn all() -> Result<Vec<Self>> {
+        let read = |&(name, text): &(&'static str, &str)| {
+            let app: Self = toml::from_str(text).with_context(|| format!("apps/{name}.toml"))?;
+            let prefix = app.sections.get("settings").and_then(|it| it.get("table_prefix"));
+            let prefix = prefix.and_then(toml::Value::as_str).unwrap_or_default().to_owned();
+            Ok(Self { name, prefix, ..app })
+        };
+        APPS.iter().map(read).collect()
+    }
+
+    /// `setting` is a value of `app`, in which plug-ins may follow the name.
+    pub(super) fn named(setting: &str) -> Result<Self> {
+        let name = setting.split('+').next().unwrap_or_default();
+        Self::all()?.into_iter().find(|app| app.name == name).with_context(|| {
+            let known = Vec::from_iter(APPS.iter().map(|(name, _)| *name)).join(", ");
+            format!("--app must be none, or one of {known}")
+        })
+    }
+
+    pub(super) fn supports(&self, database: &str) -> bool {
+        self.sections.contains_key(database)
+    }
+
+    pub(super) fn has_prefix(&self) -> bool {
+        self.recognise.tables.iter().any(|table| table.contains(PREFIX))
+    }
+
+    /// A table's name or a statement, as it is in the store at hand.
+    pub(super) fn fill(&self, text: &str) -> String {
+        text.replace(PREFIX, &self.prefix)
+    }
+}

@@ -1,0 +1,41 @@
+//! Names from a database: its tables, its realms, our account. Each list is read as a store of its
+//! own, so that the worker runs the SQL, as it does for a login.
+
+use anyhow::Result;
+use pwhash_settings::Settings;
+use pwhash_settings::apps::database_of;
+use pwhash_store::Options;
+
+use crate::context::Context;
+
+/// The tables and views that a statement can name without a schema. MySQL shows only those on which
+/// the account has some right.
+pub(super) fn tables(context: &Context, settings: &Settings) -> Result<Vec<String>> {
+    let sql = match database_of(&settings.store) {
+        "sqlite" => "SELECT name FROM sqlite_schema WHERE type IN ('table', 'view')",
+        "postgresql" => {
+            "SELECT relname FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
+            WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND nspname = ANY (current_schemas(false))"
+        }
+        _ => "SELECT table_name FROM information_schema.tables WHERE table_schema = DATABASE()",
+    };
+    names(context, settings, sql)
+}
+
+/// The one column of `sql`, in order.
+pub(super) fn names(context: &Context, settings: &Settings, sql: &str) -> Result<Vec<String>> {
+    let mut settings = settings.clone();
+    settings.options = Options {
+        query: Some("SELECT :username AS username, '' AS password".into()),
+        list: Some(sql.into()),
+        update: None,
+        keeps_ids: false,
+        ..settings.options
+    };
+    let mut names = Vec::new();
+    context
+        .open(&settings)?
+        .scan(&mut |entry| names.extend(entry.map(|record| record.username)))?;
+    names.sort();
+    Ok(names)
+}

@@ -1,0 +1,300 @@
+//! The settings file as it is to become: the present one, with only what must change changed.
+
+use std::fs;
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context as _, Result, anyhow, bail, ensure};
+use pwhash_core::Password;
+use pwhash_settings::{DEFAULT_CONFIG, DEFAULT_STORE, Settings};
+use pwhash_store::Location;
+use pwhash_store::url::looks_like_url;
+use toml_edit::{DocumentMut, Item, Table, TableLike, Value};
+use zeroize::Zeroizing;
+
+use super::url;
+use crate::context::{Context, absolute};
+
+/// The keys that describe one store, and would be wrong for the next.
+const STORE_KEYS: &str = "app convention format list local_users password_file pepper_file pwdfile \
+    query realm rehash table_prefix unprefixed update waive hash.style";
+/// The keys whose paths may start at the file's directory.
+const PATH_KEYS: [&str; 3] = ["store", "password_file", "pepper_file"];
+
+pub(super) struct Draft {
+    pub(super) path: PathBuf,
+    /// The file's present text, which may hold a password.
+    pub(super) old: Option<Zeroizing<String>>,
+    /// Never has a password in it.
+    pub(super) store: Location,
+    /// Whether the present file is for another store, or there is none.
+    pub(super) is_new_store: bool,
+    /// The database's password, until it has a file.
+    password: Option<Password>,
+    had_keys: bool,
+    document: DocumentMut,
+}
+
+impl Draft {
+    /// `source` is the store that the command line names.
+    pub(super) fn new(context: &Context, source: Option<&str>) -> Result<Self> {
+        let path = PathBuf::from(context.config.as_deref().unwrap_or(DEFAULT_CONFIG));
+        let (old, document) = read(&path)?;
+        let (had_keys, store) = (!document.is_empty(), Location::new(DEFAULT_STORE));
+        let mut draft =
+            Self { path, old, store, is_new_store: false, password: None, had_keys, document };
+
+        let (stores, others): (Vec<_>, Vec<_>) =
+            context.settings.iter().partition(|it| it.starts_with("store="));
+        let mut named = (source.into_iter().chain(context.store.as_deref()))
+            .chain(stores.iter().filter_map(|it| it.strip_prefix("store=")));
+        let store = named.next();
+        ensure!(named.next().is_none(), "name the store only once");
+        draft.name_store(store)?;
+        for argument in others {
+            ensure!(
+                draft.password.is_none() || !argument.starts_with("password_file="),
+                "give the password in the URL or in `password_file`, but not in both"
+            );
+            draft.set_argument(argument)?;
+        }
+        Ok(draft)
+    }
+
+    fn name_store(&mut self, named: Option<&str>) -> Result<()> {
+        let present = (self.text("pwdfile").or(self.text("store")))
+            .map_or(Location::new(DEFAULT_STORE), |text| self.locate(text));
+        let store = match named.map(|text| (text, Location::new(text))) {
+            None => present.clone(),
+            Some((_, url @ Location::Server(_))) => url,
+            Some((text, _)) if looks_like_url(text) => {
+                bail!("the store must be a path, or a postgresql://, mysql:// or mariadb:// URL")
+            }
+            Some((path, _)) => Location::File(absolute(path).context("the store")?.into()),
+        };
+        self.is_new_store = !store.is_same(&present);
+        if self.is_new_store {
+            STORE_KEYS.split_whitespace().for_each(|key| self.remove(key));
+        }
+
+        let mut password = None;
+        self.store = match &store {
+            Location::Server(text) => {
+                let (bare, given) = url::take_password(text)?;
+                password = match present {
+                    Location::Server(text) if given.is_none() && !self.is_new_store => {
+                        url::take_password(&text)?.1
+                    }
+                    _ => given,
+                };
+                self.set("store", &bare)?;
+                Location::Server(bare)
+            }
+            Location::File(path) => {
+                if self.is_new_store || !self.had_keys {
+                    self.set("store", &*path.to_string_lossy())?;
+                }
+                store
+            }
+        };
+        if let Some(password) = password {
+            self.use_password(password)?;
+        }
+        Ok(())
+    }
+
+    /// Keeps one `--set`, with the type that it has as an argument of the module.
+    fn set_argument(&mut self, argument: &str) -> Result<()> {
+        let (key, text) = argument.split_once('=').unwrap_or((argument, "true"));
+        ensure!(!looks_like_url(key), "--set takes KEY=VALUE");
+        let value: Value = match (key, text) {
+            ("config" | "store" | "pwdfile", _) => {
+                bail!("init takes the store as its argument, and another settings file as --config")
+            }
+            ("password_file" | "pepper_file", path) => absolute(path)?.into(),
+            ("authtok_type" | "realm" | "table_prefix", _) => text.into(),
+            ("accounts.allowed_groups" | "accounts.homes" | "serve.verifiers" | "waive", _) => {
+                text.split(',').collect()
+            }
+            (_, "true" | "yes" | "on") => true.into(),
+            (_, "false" | "no" | "off") => false.into(),
+            _ => text.parse::<i64>().map_or_else(|_| text.into(), Value::from),
+        };
+        self.set(key, value)
+    }
+
+    /// Gives the password a file beside the settings, under a name that no other password has.
+    pub(super) fn use_password(&mut self, password: Password) -> Result<()> {
+        let line = Zeroizing::new([password.as_bytes(), b"\n"].concat());
+        let suits = |path: &PathBuf| match fs::read(path).map(Zeroizing::new) {
+            Ok(held) => Password::new(&held).ok() == Password::new(&line).ok(),
+            Err(_) => path.symlink_metadata().is_err(),
+        };
+        let path = numbered(&self.path.with_file_name("db.password")).find(suits);
+        self.password = Some(password);
+        self.set("password_file", &*path.context("no name is free")?.to_string_lossy())
+    }
+
+    /// The password that is yet to be saved, and where.
+    pub(super) fn password(&self) -> Option<(&Path, &Password)> {
+        self.text("password_file").map(Path::new).zip(self.password.as_ref())
+    }
+
+    /// What a login would make of the draft.
+    pub(super) fn settings(&self) -> Result<Settings> {
+        self.load(self.document.clone())
+    }
+
+    /// Enough to reach the store. Settings with an `app` do not load before its realm is known.
+    pub(super) fn settings_without_app(&self) -> Result<Settings> {
+        let mut trial = self.document.clone();
+        trial.remove("app");
+        self.load(trial)
+    }
+
+    fn load(&self, mut trial: DocumentMut) -> Result<Settings> {
+        for key in PATH_KEYS {
+            if let Some(Location::File(path)) = self.text(key).map(|text| self.locate(text)) {
+                trial[key] = toml_edit::value(&*path.to_string_lossy());
+            }
+        }
+        let mut file = tempfile::NamedTempFile::new().context("cannot make a temporary file")?;
+        file.write_all(trial.to_string().as_bytes()).context("cannot write a temporary file")?;
+        let name = file.path().display().to_string();
+        let mut settings = Settings::load(&[&format!("config={name}")]).map_err(|error| {
+            let cause = error.to_string();
+            let after_line = cause.strip_prefix(&name).and_then(|rest| rest.split_once(' '));
+            anyhow!("the new settings: {}", after_line.map_or(&*cause, |(_, cause)| cause))
+        })?;
+        if let (Location::Server(bare), Some(password)) = (&self.store, &self.password) {
+            settings.store = Location::Server(url::with_password(bare, password));
+            settings.options.password_file = None;
+        }
+        Ok(settings)
+    }
+
+    pub(super) fn is_the_machines(&self) -> bool {
+        Location::File(self.path.clone()).is_same(&Location::new(DEFAULT_CONFIG))
+    }
+
+    pub(super) fn has_default_store(&self) -> bool {
+        self.store.is_same(&Location::new(DEFAULT_STORE))
+    }
+
+    pub(super) fn is_changed(&self) -> bool {
+        self.old.as_deref() != Some(&self.file())
+    }
+
+    /// Whether saving the draft changes settings that someone has made.
+    pub(super) fn overwrites(&self) -> bool {
+        self.had_keys && self.is_changed()
+    }
+
+    pub(super) fn file(&self) -> String {
+        self.document.to_string()
+    }
+
+    /// Here and below, a key may name its table first, as in `hash.style`.
+    pub(super) fn get(&self, key: &str) -> Option<&Item> {
+        steps(key).into_iter().try_fold(self.document.as_item(), |item, step| item.get(step))
+    }
+
+    pub(super) fn text(&self, key: &str) -> Option<&str> {
+        self.get(key)?.as_str()
+    }
+
+    /// A value that is there already keeps its spelling and its comment.
+    pub(super) fn set(&mut self, key: &str, value: impl Into<Value>) -> Result<()> {
+        let (mut value, mut tables) = (value.into(), steps(key));
+        let last = tables.pop().unwrap_or_default();
+        let mut table: &mut dyn TableLike = self.document.as_table_mut();
+        for step in tables {
+            let mut new = Table::new();
+            new.set_implicit(true);
+            if !table.contains_key(step) {
+                table.insert(step, Item::Table(new));
+            }
+            table = (table.get_mut(step).and_then(Item::as_table_like_mut))
+                .with_context(|| format!("`{key}` cannot be set, since `{step}` is not a table"))?;
+        }
+        match table.get_mut(last).and_then(Item::as_value_mut) {
+            Some(old) if is_same(old, &value) => {}
+            Some(old) => {
+                *value.decor_mut() = old.decor().clone();
+                *old = value;
+            }
+            None => drop(table.insert(last, Item::Value(value))),
+        }
+        Ok(())
+    }
+
+    pub(super) fn remove(&mut self, key: &str) {
+        let mut tables = steps(key);
+        let last = tables.pop().unwrap_or_default();
+        let root: &mut dyn TableLike = self.document.as_table_mut();
+        let table = tables
+            .into_iter()
+            .try_fold(root, |table, step| table.get_mut(step)?.as_table_like_mut());
+        if let Some(table) = table {
+            table.remove(last);
+        }
+    }
+
+    fn locate(&self, text: &str) -> Location {
+        match (Location::new(text), self.path.parent()) {
+            (Location::File(path), Some(directory)) => Location::File(directory.join(path)),
+            (location, _) => location,
+        }
+    }
+}
+
+/// `path`, and then `path.1` and so on.
+pub(super) fn numbered(path: &Path) -> impl Iterator<Item = PathBuf> {
+    let name = path.display().to_string();
+    [path.to_owned()].into_iter().chain((1..10_000).map(move |n| format!("{name}.{n}").into()))
+}
+
+fn read(path: &Path) -> Result<(Option<Zeroizing<String>>, DocumentMut)> {
+    let place = path.display();
+    match path.metadata() {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok((None, DocumentMut::new())),
+        found => ensure!(
+            found.with_context(|| place.to_string())?.is_file(),
+            "{place} is not a regular file"
+        ),
+    }
+    let text = Zeroizing::new(fs::read_to_string(path).with_context(|| place.to_string())?);
+    // The parser's own rendering would quote the line, and with it a password.
+    let document = text.parse().map_err(|error: toml_edit::TomlError| {
+        let before = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or_default();
+        let line = before.split('\n').count();
+        anyhow!("{place}:{line}: {}; fix the file or move it away", error.message())
+    })?;
+    Ok((Some(text), document))
+}
+
+/// The tables that lead to a key, and the key. The name of a user, group or scheme may have dots.
+fn steps(key: &str) -> Vec<&str> {
+    let named =
+        |rest| str::rsplit_once(rest, '.').map_or(vec![rest], |(name, key)| vec![name, key]);
+    let steps = if let Some(rest) = key.strip_prefix("accounts.users.") {
+        [vec!["accounts", "users"], named(rest)].concat()
+    } else if let Some(rest) = key.strip_prefix("schemes.") {
+        [vec!["schemes"], named(rest)].concat()
+    } else {
+        key.splitn(3, '.').collect()
+    };
+    steps.into_iter().map(|step| step.trim_matches('"')).collect()
+}
+
+fn is_same(a: &Value, b: &Value) -> bool {
+    match (a, b) {
+        (Value::String(a), Value::String(b)) => a.value() == b.value(),
+        (Value::Integer(a), Value::Integer(b)) => a.value() == b.value(),
+        (Value::Boolean(a), Value::Boolean(b)) => a.value() == b.value(),
+        (Value::Array(a), Value::Array(b)) => {
+            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| is_same(a, b))
+        }
+        _ => false,
+    }
+}

@@ -1,0 +1,145 @@
+//! Who would be admitted under the new settings, who would not, and why.
+
+use std::collections::{BTreeMap, HashMap};
+
+use anyhow::Result;
+use pwhash_protocol::{Code, Question};
+use pwhash_settings::{SecondFactor, Settings};
+use pwhash_store::{Day, Record};
+use serde::Serialize;
+
+use super::snapshot::Snapshot;
+
+#[derive(Serialize)]
+pub(super) struct Preview {
+    pub(super) admitted: Vec<String>,
+    pub(super) refused: Vec<Refused>,
+    /// The store's groups, and how many members each has.
+    pub(super) groups: BTreeMap<String, usize>,
+    /// What publishing would warn of, apart from the users that it leaves out.
+    #[serde(skip)]
+    pub(super) warnings: Vec<String>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Refused {
+    pub(super) user: Option<String>,
+    pub(super) reason: Reason,
+    /// What the reason alone does not say.
+    pub(super) detail: Option<String>,
+}
+
+/// A user is counted under the first that applies.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Reason {
+    Damaged,
+    Disabled,
+    Expired,
+    OutsideGroups,
+    NoAccount,
+    Restricted,
+    SecondFactor,
+    NoUsableHash,
+}
+
+impl Reason {
+    pub(super) fn words(self) -> &'static str {
+        match self {
+            Self::Damaged => "damaged record",
+            Self::Disabled => "disabled",
+            Self::Expired => "expired",
+            Self::OutsideGroups => "outside the groups",
+            Self::NoAccount => "left out of the accounts",
+            Self::Restricted => "restricted",
+            Self::SecondFactor => "second factor",
+            Self::NoUsableHash => "no usable hash",
+        }
+    }
+}
+
+impl Preview {
+    /// Without `has_accounts`, the users are not published and so none is left out.
+    pub(super) fn of(
+        settings: &Settings,
+        users: &mut Snapshot,
+        has_accounts: bool,
+    ) -> Result<Self> {
+        let (mut left_out, mut warnings) = (HashMap::new(), Vec::new());
+        if has_accounts {
+            let options =
+                pwhash_accounts::Options { dry_run: true, allow_empty: true, ..Default::default() };
+            for warning in pwhash_accounts::sync(settings, users, &options)?.warnings {
+                let text = warning.to_string();
+                let start = |name| format!("user {name} is left out: ");
+                match warning
+                    .name
+                    .and_then(|name| Some((text.strip_prefix(&start(name.clone()))?, name)))
+                {
+                    _ if warning.kind == "record" => {}
+                    Some((cause, name)) => drop(left_out.insert(name, cause.to_owned())),
+                    None => warnings.push(text),
+                }
+            }
+        }
+
+        let (mut admitted, mut refused) = (Vec::new(), Vec::new());
+        for at in 0..users.entries.len() {
+            match users.entries[at].clone() {
+                Ok(record) => {
+                    match refusal(settings, users, &record, left_out.remove(&record.username)) {
+                        Some((reason, detail)) => {
+                            refused.push(Refused { user: Some(record.username), reason, detail });
+                        }
+                        None => admitted.push(record.username),
+                    }
+                }
+                Err(damaged) => {
+                    let detail = Some(damaged.to_string());
+                    refused.push(Refused {
+                        user: damaged.username,
+                        reason: Reason::Damaged,
+                        detail,
+                    });
+                }
+            }
+        }
+        refused.sort_by_key(|it| it.reason);
+        Ok(Self { admitted, refused, groups: users.groups(), warnings })
+    }
+}
+
+/// Why the right password would not log this user in.
+fn refusal(
+    settings: &Settings,
+    users: &mut Snapshot,
+    record: &Record,
+    left_out: Option<String>,
+) -> Option<(Reason, Option<String>)> {
+    let has_second_factor = record.second_factor || !record.totp.expose().is_empty();
+    if record.disabled {
+        Some((Reason::Disabled, None))
+    } else if record.expires.is_some_and(|day| Day::today() >= day) {
+        Some((Reason::Expired, None))
+    } else if !settings.accounts.admits(record) {
+        Some((Reason::OutsideGroups, None))
+    } else if left_out.is_some() {
+        Some((Reason::NoAccount, left_out))
+    } else if let Some(cause) = restriction(settings, users, record) {
+        Some((Reason::Restricted, Some(cause)))
+    } else if has_second_factor && settings.second_factor == SecondFactor::Require {
+        Some((Reason::SecondFactor, None))
+    } else {
+        settings.parse(record).err().map(|error| (Reason::NoUsableHash, Some(error.to_string())))
+    }
+}
+
+/// The account stage's objection. That asks NSS about the name, so plain records are spared it.
+fn restriction(settings: &Settings, users: &mut Snapshot, record: &Record) -> Option<String> {
+    let may_be_local = settings.accounts.users.contains_key(&record.username);
+    if record.restrictions.is_empty() && record.inactive_days.is_none() && !may_be_local {
+        return None;
+    }
+    let verdict = pwhash_login::decide(settings, users, &record.username, &Question::Account);
+    (!matches!(verdict.code, Code::Success | Code::NewAuthtokReqd)).then_some(verdict.cause)
+}

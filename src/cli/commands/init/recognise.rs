@@ -1,0 +1,227 @@
+//! Which application owns the store, and with which table prefix and realm.
+
+use std::path::Path;
+
+use anyhow::{Result, bail, ensure};
+use pwhash_settings::Settings;
+use pwhash_settings::apps::database_of;
+use pwhash_store::{Format, Location, escape};
+
+use super::apps::{App, PREFIX};
+use super::draft::Draft;
+use super::{catalogue, report::some_of};
+use crate::context::Context;
+use crate::prompt;
+
+const PASSWORD_TRIES: usize = 3;
+
+/// Puts `app`, `table_prefix` and `realm` into the draft. `given` is the value of `--app`.
+pub(super) fn application(
+    context: &Context,
+    draft: &mut Draft,
+    given: Option<&str>,
+) -> Result<Option<App>> {
+    let named = given.or(draft.text("app")).map(str::to_owned);
+    let Some(app) = find(context, draft, named.as_deref())? else {
+        draft.remove("app");
+        return Ok(None);
+    };
+    ensure!(
+        matches!(draft.store, Location::File(_)) || draft.settings()?.options.format.is_none(),
+        "{} does not keep its users in a database",
+        app.title
+    );
+    Ok(Some(app))
+}
+
+fn find(context: &Context, draft: &mut Draft, named: Option<&str>) -> Result<Option<App>> {
+    let given = named.filter(|name| *name != "none").map(App::named).transpose()?;
+    let settings = draft.settings_without_app()?;
+    let is_open_question = named.is_none() && settings.options.query.is_none();
+    if let Location::File(path) = &settings.store {
+        if draft.has_default_store() && given.is_none() {
+            return Ok(None);
+        }
+        path.metadata().map_err(|error| pwhash_store::Error::io(path, "read it", error))?;
+        let format = pwhash_store::format_of(path, &settings.options)?;
+        if format != Format::Sqlite {
+            let app =
+                if is_open_question { of_file(context, &settings, path, format)? } else { given };
+            app.iter().try_for_each(|app| draft.set("app", named.unwrap_or(app.name)))?;
+            return Ok(app);
+        }
+    }
+
+    let tables = connect(context, draft)?;
+    let found = if is_open_question { of_tables(draft, &tables)? } else { given };
+    let Some(mut app) = found else { return Ok(None) };
+    draft.set("app", named.unwrap_or(app.name))?;
+    if app.has_prefix() {
+        app.prefix = prefix(draft, &app, &tables)?;
+        draft.set("table_prefix", &app.prefix)?;
+    }
+    if let Some(sql) = &app.recognise.realms {
+        let realms = catalogue::names(context, &draft.settings_without_app()?, &app.fill(sql))?;
+        let realm = realm(draft.text("realm"), &realms)?;
+        draft.set("realm", realm)?;
+    }
+    Ok(Some(app))
+}
+
+/// The database's tables. A server that wants a password gets one from the terminal.
+fn connect(context: &Context, draft: &mut Draft) -> Result<Vec<String>> {
+    let mut tries = 0;
+    loop {
+        let error = match catalogue::tables(context, &draft.settings_without_app()?) {
+            Err(error) if wants_password(&draft.store, &error) => error,
+            outcome => return outcome,
+        };
+        let was_given = draft.text("password_file").is_some();
+        if tries == PASSWORD_TRIES || !prompt::can_ask() && was_given {
+            return Err(error);
+        }
+        ensure!(
+            prompt::can_ask(),
+            "{error:#}; add --set password_file=FILE, or run this on a terminal to be asked for the password"
+        );
+        if was_given {
+            note!("pwhash: {}", escape(&format!("{error:#}")));
+        }
+        let password = prompt::hidden(&escape(&format!("Password for {}: ", draft.store)))?;
+        ensure!(!password.as_bytes().is_empty(), error);
+        draft.use_password(password)?;
+        tries += 1;
+    }
+}
+
+/// The worker passes on only the driver's words, and the server's code for a refused account.
+fn wants_password(store: &Location, error: &anyhow::Error) -> bool {
+    let message = error.to_string();
+    let signs = ["password missing", "28P01", "using password"];
+    matches!(store, Location::Server(_)) && signs.iter().any(|sign| message.contains(sign))
+}
+
+/// A text file that shows no application's signs is read as it is.
+fn of_file(
+    context: &Context,
+    settings: &Settings,
+    path: &Path,
+    format: Format,
+) -> Result<Option<App>> {
+    let apps = App::all()?.into_iter().filter(|app| app.recognise.format == Some(format));
+    let path = path.to_string_lossy().to_lowercase();
+    let in_path = |app: &App| app.recognise.paths.iter().any(|word| path.contains(word));
+    let mut apps: Vec<_> = apps.map(|app| (in_path(&app), app)).collect();
+    context.open(settings)?.scan(&mut |entry| {
+        let Ok(record) = entry else { return };
+        for (fits, app) in &mut apps {
+            *fits |= app.recognise.hashes.iter().any(|it| record.password.expose().starts_with(it));
+        }
+    })?;
+    the_only(apps.into_iter().filter_map(|(fits, app)| fits.then_some(app)).collect())
+}
+
+fn of_tables(draft: &Draft, tables: &[String]) -> Result<Option<App>> {
+    let (database, apps) = (database_of(&draft.store), App::all()?);
+    let having = |wanted: fn(&App) -> &[String]| -> Vec<App> {
+        let fits = |app: &&App| {
+            let found = prefixes(wanted(app), tables);
+            let is_given = |given| found.iter().any(|it| it == given);
+            app.supports(database) && draft.text("table_prefix").map_or(!found.is_empty(), is_given)
+        };
+        apps.iter().filter(fits).cloned().collect()
+    };
+    if let Some(app) = the_only(having(|app| &app.recognise.tables))? {
+        return Ok(Some(app));
+    }
+    let likely = having(|app| &app.grant.select);
+    ensure!(
+        likely.is_empty(),
+        "this may be the database of {}, but some of its tables are missing or hidden from this account; to go on, add {}",
+        titles(&likely),
+        options(&likely)
+    );
+    ensure!(
+        tables.iter().any(|table| table.eq_ignore_ascii_case("users")),
+        "{} has no table `users`, and no known application's tables ({}); name the application with --app, or give your own SQL with --set query=…",
+        draft.store,
+        if tables.is_empty() {
+            "this account sees no tables".into()
+        } else {
+            format!("it has {}", some_of(tables))
+        }
+    );
+    Ok(None)
+}
+
+fn the_only(mut apps: Vec<App>) -> Result<Option<App>> {
+    ensure!(
+        apps.len() < 2,
+        "this store could be that of {}; add {}, or --app none",
+        titles(&apps),
+        options(&apps)
+    );
+    Ok(apps.pop())
+}
+
+fn titles(apps: &[App]) -> String {
+    Vec::from_iter(apps.iter().map(|app| &*app.title)).join(" or ")
+}
+
+fn options(apps: &[App]) -> String {
+    Vec::from_iter(apps.iter().map(|app| format!("--app {}", app.name))).join(" or ")
+}
+
+/// Each prefix with which all the `wanted` tables exist. Without [`PREFIX`] in them, it is empty.
+fn prefixes(wanted: &[String], tables: &[String]) -> Vec<String> {
+    let mut prefixes: Vec<&str> = match wanted.iter().find_map(|it| it.strip_prefix(PREFIX)) {
+        None if wanted.is_empty() => Vec::new(),
+        None => vec![""],
+        Some(ending) => (tables.iter())
+            .filter_map(|table| table.split_at_checked(table.len().checked_sub(ending.len())?))
+            .filter_map(|(prefix, rest)| rest.eq_ignore_ascii_case(ending).then_some(prefix))
+            .collect(),
+    };
+    prefixes.retain(|prefix| {
+        let exists = |name: String| tables.iter().any(|table| table.eq_ignore_ascii_case(&name));
+        wanted.iter().all(|table| exists(table.replace(PREFIX, prefix)))
+    });
+    prefixes.into_iter().map(str::to_owned).collect()
+}
+
+/// With no sign of the tables it is the application's own, and the query will say what is missing.
+fn prefix(draft: &Draft, app: &App, tables: &[String]) -> Result<String> {
+    if let Some(given) = draft.text("table_prefix") {
+        return Ok(given.to_owned());
+    }
+    let mut found = prefixes(&app.recognise.tables, tables);
+    if found.is_empty() {
+        found = prefixes(&app.grant.select, tables);
+    }
+    match &found[..] {
+        [] => Ok(app.prefix.clone()),
+        several => one_of("table_prefix", several),
+    }
+}
+
+fn realm(given: Option<&str>, realms: &[String]) -> Result<String> {
+    ensure!(!realms.is_empty(), "the database has no realm");
+    match given {
+        Some(given) if realms.iter().any(|realm| realm == given) => Ok(given.to_owned()),
+        Some(given) => bail!("the database has no realm {given}; it has {}", some_of(realms)),
+        None => one_of("realm", realms),
+    }
+}
+
+/// The only value for the setting `key`, or the one that the administrator picks.
+fn one_of(key: &str, values: &[String]) -> Result<String> {
+    if let [only] = values {
+        return Ok(only.clone());
+    }
+    let found = format!("this database has several values for {key}: {}", some_of(values));
+    ensure!(prompt::can_ask(), "{found}; choose one with --set {key}=VALUE");
+    note!("pwhash: {}", escape(&found));
+    let answer = prompt::ask(&format!("Which {key}?"))?;
+    ensure!(values.contains(&answer), "that is not one of them");
+    Ok(answer)
+}

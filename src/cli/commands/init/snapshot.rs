@@ -1,0 +1,70 @@
+//! A store's users, read once. An application's database takes a query for each of them.
+
+use std::collections::BTreeMap;
+
+use pwhash_store::sql::name_of;
+use pwhash_store::{Allotment, Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
+
+/// The default is a store that is yet to be made.
+#[derive(Default)]
+pub(super) struct Snapshot {
+    /// In order of name.
+    pub(super) entries: Vec<Entry>,
+    store: Option<Box<dyn Store + Send>>,
+}
+
+impl Snapshot {
+    pub(super) fn take(mut store: Box<dyn Store + Send>) -> Result<Self, Error> {
+        // A scan of no names would not show that the query is wrong.
+        store.find("pwhash init")?;
+        let mut entries = Vec::new();
+        store.scan(&mut |entry| entries.push(entry))?;
+        entries.sort_unstable_by(|a, b| name_of(a).cmp(&name_of(b)));
+        Ok(Self { entries, store: Some(store) })
+    }
+
+    /// Each group, and how many members it has.
+    pub(super) fn groups(&self) -> BTreeMap<String, usize> {
+        let mut groups = BTreeMap::new();
+        for group in self.entries.iter().flatten().flat_map(|record| &record.groups) {
+            *groups.entry(group.clone()).or_default() += 1;
+        }
+        groups
+    }
+}
+
+impl Store for Snapshot {
+    fn find(&mut self, name: &str) -> Result<Lookup, Error> {
+        let at = self.entries.binary_search_by(|entry| name_of(entry).cmp(&Some(name)));
+        Ok(Lookup { entry: at.ok().map(|at| self.entries[at].clone()), decoys: Vec::new() })
+    }
+
+    fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
+        self.entries.iter().cloned().for_each(visit);
+        Ok(())
+    }
+
+    fn apply(&mut self, _: &[Change]) -> Result<(), Error> {
+        Err(read_only())
+    }
+
+    fn unsupported_fields(&mut self, _: &Record) -> Result<Vec<Field>, Error> {
+        Err(read_only())
+    }
+
+    fn shared_ids(
+        &mut self,
+        seen: usize,
+        new: &[Allotment],
+    ) -> Result<Option<Vec<Allotment>>, Error> {
+        match &mut self.store {
+            _ if !new.is_empty() => Err(read_only()),
+            Some(store) => store.shared_ids(seen, new),
+            None => Ok(None),
+        }
+    }
+}
+
+fn read_only() -> Error {
+    Error::new(ErrorKind::Unsupported, "a preview changes nothing")
+}
