@@ -35,10 +35,15 @@ add_user cy editor "$quoted"
 add_user stranger subscriber stranger-secret
 grant SELECT wp_users wp_usermeta
 
+# The README's two commands.
+install_package() { quietly apt-get install -y /test/libpam-pwhash.deb; }
 prepare_host
-prints "pwhash init recognises WordPress" WordPress pwhash init "$store" --password-file /etc/pwhash/db.password --group editor --yes
+rm /etc/pwhash/db.password
+prints "pwhash init recognises WordPress" 'Application: WordPress' on_terminal 'pwhash init mysql://reader@/app --group editor' \
+    'password for .*: ' reader-secret 'admit 3 users.*N. ' y 'home directory.*N. ' y
 start_sshd
 prints "an editor logs in over SSH" '\(ann\).*\(editor\)' ssh_password ann ann-secret
+prints "and has a home" '^/home/ann$' ssh_password ann ann-secret pwd
 prints "and so does one with quotes in the password" '\(cy\)' ssh_password cy "$quoted"
 refused "a subscriber does not" 'Permission denied' ssh_password stranger stranger-secret
 
@@ -49,7 +54,7 @@ both_refuse "a wrong password" ann guess
 both_refuse "the password as WordPress escapes it" cy "it\\'s \\\"so\\\" secret"
 
 refused "a read-only account changes no password" 'manipulation error' change_password ann second-secret
-grant 'UPDATE (user_pass, user_activation_key)' wp_users
+sql "$(pwhash init --group editor --dry-run --json | jq -r '.grant.write[]')"
 sql "UPDATE wp_users SET user_activation_key = 'pending'"
 prints "passwd" 'updated successfully' as ann on_terminal passwd \
     'current password: ' ann-secret 'new password: ' "new $quoted" 'retype.*: ' "new $quoted"

@@ -1,4 +1,4 @@
-//! The README's three steps.
+//! The one line of a stack, with no settings.
 
 use pwhash_tests::code::*;
 use pwhash_tests::{Call, Host, Login};

@@ -6,6 +6,7 @@ mod faults;
 mod first_login;
 mod hashing;
 mod hosting;
+mod init;
 mod logging;
 mod manual;
 mod mysql;

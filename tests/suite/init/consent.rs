@@ -1,0 +1,119 @@
+//! What `init` does only when it is told to.
+
+use pwhash_tests::{LOU, PWHASH, run};
+
+use super::*;
+
+#[test]
+fn it_never_assumes_who_may_log_in() {
+    let host = with_authelia();
+    let before = state(&host);
+    for words in ["", "--yes", "--dry-run"] {
+        let ran =
+            init(&host, &format!("{AUTHELIA} {words}")).fails(2, "--group GROUP or --everyone");
+        assert_has(&ran.stderr, "dev (1)");
+    }
+    init(&host, &format!("{AUTHELIA} --group=")).fails(2, "empty");
+    assert_eq!(state(&host), before);
+
+    init(&host, &format!("{AUTHELIA} --group deb"))
+        .fails(0, "no user of the store is in the group deb");
+    assert_shut_out(&host, "ann");
+}
+
+#[test]
+fn on_a_terminal_it_asks() {
+    let (host, who) = (with_authelia(), "or * for everyone: ");
+    let before = state(&host);
+    assert_eq!(on_a_terminal(&host, AUTHELIA, &[(who, "")]).0, 2);
+    assert_eq!(on_a_terminal(&host, AUTHELIA, &[(who, "*"), ("2 users? [y/N] ", "")]).0, 1);
+    assert_eq!(state(&host), before);
+
+    let dialogue = [(who, "deb"), (who, "dev"), ("1 user? [y/N] ", "y")];
+    let (code, shown) = on_a_terminal(&host, AUTHELIA, &dialogue);
+    assert!(code == 0 && shown.contains("The store has no group deb"), "{shown}");
+    assert_logs_in(&host, "ann");
+    assert_shut_out(&host, "bob");
+
+    let question = "keep a backup, and admit 2 users? [y/N] ";
+    assert_eq!(on_a_terminal(&host, "--everyone", &[(question, "n")]).0, 1);
+    assert_shut_out(&host, "bob");
+    assert_eq!(on_a_terminal(&host, "--everyone", &[(question, "y")]).0, 0);
+    assert_logs_in(&host, "bob");
+}
+
+#[test]
+fn a_dry_run_writes_nothing_and_shows_the_settings_to_come() {
+    let host = with_authelia();
+    let words = format!("{AUTHELIA} --group dev --yes");
+    let before = state(&host);
+    assert_has(&init(&host, "--dry-run").ok(), "Nothing was changed");
+    assert_has(&init(&host, &format!("{words} --dry-run")).ok(), "allowed_groups = [\"dev\"]");
+    let plan = report(&host, &format!("{words} --dry-run"));
+    assert_eq!(state(&host), before);
+
+    init(&host, &words).ok();
+    assert_eq!(plan["settings"], host.read(SETTINGS));
+    let before = state(&host);
+    assert_has(&init(&host, "--everyone --dry-run").ok(), "admitted: ann, bob");
+    assert_eq!(state(&host), before);
+}
+
+#[test]
+fn settings_change_only_with_yes_and_keep_what_still_applies() {
+    let host = with_authelia();
+    let old = "store = \"/etc/old\"\nunprefixed = \"plaintext\"\n# Ours.\nnodelay = true\n\n[accounts]\nshell = \"/bin/sh\" # too\n";
+    write_store(&host, "/etc/old", "cy:secret\n");
+    host.configure(old);
+    let before = state(&host);
+    init(&host, &format!("{AUTHELIA} --group dev")).fails(2, "add --yes");
+    assert_eq!(state(&host), before);
+
+    init(&host, &format!("{AUTHELIA} --group dev --yes")).fails(0, "takes the place of /etc/old");
+    let new = host.read(SETTINGS);
+    assert_has(&new, "# Ours.\nnodelay = true\n");
+    assert_has(&new, "shell = \"/bin/sh\" # too\n");
+    assert!(!new.contains("plaintext"), "{new}");
+    assert_logs_in(&host, "ann");
+
+    // The same again is no change, and so needs no consent.
+    let before = state(&host);
+    init(&host, &format!("{AUTHELIA} --group dev")).ok();
+    assert_eq!(state(&host), before);
+    init(&host, "--everyone --yes").ok();
+    assert_eq!(host.read(&format!("{SETTINGS}.bak")), old);
+    assert_eq!(host.read(&format!("{SETTINGS}.bak.1")), new);
+}
+
+#[test]
+fn settings_that_it_cannot_parse_are_left_alone_and_not_quoted() {
+    let host = with_authelia();
+    host.configure("nodelay = true\nstore = \"mysql://u:secret@/db\n");
+    let ran = init(&host, &format!("{AUTHELIA} --everyone --yes")).fails(2, "pwhash.toml:2");
+    assert!(!ran.stderr.contains("secret"), "{ran:?}");
+}
+
+#[test]
+fn if_the_accounts_cannot_be_published_it_takes_its_changes_back() {
+    for settings in [None, Some("nodelay = true\n")] {
+        let host = with_authelia();
+        settings.inspect(|settings| host.configure(settings));
+        host.sh("mkdir /var/lib/pwhash").ok();
+        let before = state(&host);
+        let read_only = "mount -o bind,ro /var/lib/pwhash /var/lib/pwhash";
+        host.sh(&format!("{read_only}; pwhash init {AUTHELIA} --everyone --yes"))
+            .fails(2, "nothing was changed");
+        assert_eq!(state(&host), before);
+    }
+}
+
+#[test]
+fn only_root_sets_the_machine_up() {
+    let host = with_authelia();
+    host.chmod(AUTHELIA, 0o644);
+    let as_lou = |more: &[&str]| {
+        run(host.command_as(LOU, PWHASH).args(["init", AUTHELIA, "--everyone"]).args(more), "")
+    };
+    as_lou(&[]).fails(2, "only root");
+    assert_has(&as_lou(&["--dry-run"]).ok(), "admitted: ann, bob");
+}

@@ -1,0 +1,236 @@
+//! URLs: the GRANT that `init` prints, and the password that it must keep to itself.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use pwhash_tests::postgres::psql;
+
+use super::*;
+use crate::{mysql, postgres};
+
+const SECRET: &str = "hush @/hush";
+const IN_A_URL: &str = "hush%20%40%2Fhush";
+
+#[derive(Clone, Copy)]
+enum Product {
+    Postgres,
+    Mysql,
+}
+
+/// A new database, and an account of the same name that has a password and no rights.
+struct Site {
+    product: Product,
+    name: String,
+}
+
+impl Site {
+    fn new(product: Product, tables: &str) -> Self {
+        static COUNT: AtomicUsize = AtomicUsize::new(0);
+        let name = format!("init{}", COUNT.fetch_add(1, Ordering::Relaxed));
+        let database = format!("CREATE DATABASE {name};");
+        match product {
+            Product::Postgres => psql(
+                &postgres::SHARED.url(),
+                &format!("{database} CREATE ROLE {name} LOGIN PASSWORD '{SECRET}'"),
+            ),
+            Product::Mysql => mysql::SHARED
+                .sql("mysql", &format!("{database} CREATE USER {name} IDENTIFIED BY '{SECRET}'")),
+        };
+        let site = Self { product, name };
+        site.sql(tables);
+        site
+    }
+
+    /// As the superuser.
+    fn owners_url(&self) -> String {
+        match self.product {
+            Product::Postgres => format!("{}&dbname={}", postgres::SHARED.url(), self.name),
+            Product::Mysql => mysql::SHARED.url(&self.name),
+        }
+    }
+
+    #[track_caller]
+    fn sql(&self, sql: &str) -> String {
+        match self.product {
+            Product::Postgres => psql(&self.owners_url(), sql),
+            Product::Mysql => mysql::SHARED.sql(&self.name, sql),
+        }
+    }
+
+    fn url(&self, password: &str) -> String {
+        let (scheme, address, port) = match self.product {
+            Product::Postgres => ("postgresql", &postgres::SHARED.address, postgres::SHARED.port),
+            Product::Mysql => ("mysql", &mysql::SHARED.address, mysql::SHARED.port),
+        };
+        format!("{scheme}://{0}:{password}@{address}:{port}/{0}", self.name)
+    }
+
+    /// Lets the account read Django's tables.
+    fn with_django(product: Product) -> Self {
+        let site = Self::new(product, &django(BCRYPT));
+        for table in ["auth_user", "auth_group", "auth_user_groups", "django_content_type"] {
+            site.sql(&format!("GRANT SELECT ON {table} TO {}", site.name));
+        }
+        site
+    }
+}
+
+/// The statements for logins, and those for changing passwords.
+fn grants(shown: &str) -> [Vec<&str>; 2] {
+    let (read, write) = shown.split_once("And only if").unwrap_or_else(|| panic!("{shown}"));
+    [read, write].map(|text| text.lines().filter(|line| line.starts_with("  GRANT ")).collect())
+}
+
+/// Follows what `init` prints to an account with no rights. Returns the host and the first GRANT.
+fn follow_the_grant(site: &Site, options: &str) -> (Host, String) {
+    let host = installed();
+    let words =
+        format!("{} {options} --set hash.scheme=bcrypt --set hash.cost=4", site.url(IN_A_URL));
+    let before = state(&host);
+    let shown = init(&host, &words).fails(2, "denied").stderr;
+    assert_eq!(state(&host), before);
+    let [read, write] = grants(&shown);
+
+    site.sql(&read.concat());
+    assert_has(&init(&host, &words).ok(), read[0]);
+    assert_logs_in(&host, "ann");
+    let passwd = || host.login(Login::passwd("", "ann", &["second", "second"]));
+    passwd().expect(AUTHTOK_ERR, "denied");
+    site.sql(&write.concat());
+    passwd().expect(SUCCESS, "");
+    host.auth("", "ann", "second").expect(SUCCESS, "");
+    (host, read.concat())
+}
+
+fn the_grant_for_an_application_is_enough_and_no_more(product: Product, options: &str) {
+    let site = Site::new(product, &django(BCRYPT));
+    let (host, read) = follow_the_grant(&site, &format!("--group dev {options}"));
+    assert_shut_out(&host, "bob");
+    assert_shut_out(&host, "cy");
+    for statement in read.split_terminator(';') {
+        site.sql(&statement.replace("GRANT", "REVOKE").replace(" TO ", " FROM "));
+        host.auth("", "ann", "second").expect(SERVICE_ERR, "denied");
+        site.sql(statement);
+    }
+    let tables = "SELECT count(*) FROM information_schema.tables WHERE table_name LIKE 'pwhash%'";
+    let here = format!("'{}' IN (table_catalog, table_schema)", site.name);
+    assert_eq!(site.sql(&format!("{tables} AND {here}")), "0");
+}
+
+#[test]
+fn postgresql_grant_for_an_application() {
+    the_grant_for_an_application_is_enough_and_no_more(Product::Postgres, "");
+}
+
+#[test]
+fn mysql_grant_for_an_application() {
+    // MySQL shows an account with no rights no tables to recognise.
+    let site = Site::new(Product::Mysql, &django(BCRYPT));
+    init(&installed(), &format!("{} --everyone", site.url(IN_A_URL))).fails(2, "add --app");
+    the_grant_for_an_application_is_enough_and_no_more(Product::Mysql, "--app django");
+}
+
+#[test]
+fn the_grant_for_a_plain_table_and_for_our_own_is_enough() {
+    for product in [Product::Postgres, Product::Mysql] {
+        let table = format!(
+            "CREATE TABLE users (username varchar(64) PRIMARY KEY, password text);
+            INSERT INTO users VALUES ('ann', '{BCRYPT}')"
+        );
+        follow_the_grant(&Site::new(product, &table), "--everyone --app none");
+
+        let (site, first) = (Site::new(product, ""), installed());
+        let url = site.owners_url();
+        init(&first, &format!("{url} --everyone")).fails(2, "user add NAME");
+        first.pwhash(&["--store", &url, "user", "add", "ann", "--hash", BCRYPT], "").ok();
+        init(&first, &format!("{url} --everyone")).fails(0, "is a superuser");
+        // The second host has to allot this one's id.
+        site.sql(&format!("INSERT INTO users (username, password) VALUES ('bob', '{BCRYPT}')"));
+        assert_logs_in(&follow_the_grant(&site, "--everyone --app none").0, "bob");
+    }
+}
+
+#[test]
+fn a_table_prefix_is_found_and_one_of_several_must_be_chosen() {
+    let tables = |prefix: &str| {
+        format!(
+            "CREATE TABLE {prefix}users (ID int, user_login varchar(60), user_pass text, display_name text,
+                user_email text, user_status int, user_activation_key text);
+            CREATE TABLE {prefix}usermeta (umeta_id int, user_id int, meta_key text, meta_value text);
+            INSERT INTO {prefix}users VALUES (1, 'ann', '{BCRYPT}', 'A', '', 0, '');
+            INSERT INTO {prefix}usermeta VALUES (1, 1, '{prefix}capabilities', 'a:1:{{s:6:\"editor\";b:1;}}');"
+        )
+    };
+    let site = Site::new(Product::Mysql, &tables("blog_"));
+    let words = format!("{} --group editor --dry-run", site.owners_url());
+    let plan = report(&installed(), &words);
+    assert_eq!((&plan["app"], &plan["table_prefix"]), (&json!("wordpress"), &json!("blog_")));
+    site.sql(&tables("shop_"));
+    init(&installed(), &words).fails(2, "blog_, shop_; choose one with --set table_prefix=");
+    follow_the_grant(&site, "--group editor --app wordpress --set table_prefix=shop_");
+}
+
+#[test]
+fn a_password_in_the_url_goes_to_a_private_file_and_nowhere_else() {
+    for product in [Product::Postgres, Product::Mysql] {
+        let (site, host) = (Site::with_django(product), installed());
+        let url = site.url(IN_A_URL);
+        let run = |words: &str, code| {
+            let ran = init(&host, words);
+            let shown = format!("{ran:?}{}", host.take_log());
+            assert!(ran.code == code && !shown.contains("hush"), "{words}: {shown}");
+            assert_eq!(
+                host.sh("find /etc/pwhash -type f -perm /077 -exec grep -l hush {} + || :").ok(),
+                ""
+            );
+        };
+        let before = state(&host);
+        run(&format!("{url} --everyone --dry-run"), 0);
+        run(&format!("{url} --everyone --dry-run --json"), 0);
+        for mistake in [
+            url.clone(),
+            format!("{url} {url} --everyone"),
+            format!("{url} --group {url}"),
+            format!("{url} --everyone --app {url}"),
+            format!("{url} --everyone --set {url}"),
+            format!("{url} --everyone --set stor={url}"),
+            format!("{url}x --everyone"),
+            format!("x{url} --everyone"),
+            format!("{} --everyone", site.url("hush-wrong")),
+            format!("{} --everyone", site.url("hush/hush")),
+            format!("{}&password={IN_A_URL} --everyone", site.url("")),
+        ] {
+            run(&mistake, 2);
+        }
+        assert_eq!(state(&host), before);
+
+        run(&format!("{url} --group dev"), 0);
+        assert_eq!(host.read("/etc/pwhash/db.password"), format!("{SECRET}\n"));
+        assert_logs_in(&host, "ann");
+        run(&format!("{}?password={IN_A_URL} --group dev", site.url("")), 0);
+
+        // It also leaves settings that were written by hand, and their backup is private.
+        host.configure(&format!("store = \"{url}\"\napp = \"django\"\n"));
+        run("--everyone --yes --json", 0);
+        assert_logs_in(&host, "bob");
+    }
+}
+
+#[test]
+fn a_missing_password_is_asked_for_or_read_from_a_file() {
+    for product in [Product::Postgres, Product::Mysql] {
+        let (site, host) = (Site::with_django(product), installed());
+        let words = format!("{} --group dev --yes", site.url(""));
+        init(&host, &words).fails(2, "--set password_file=FILE");
+        let prompt = format!("/{}: ", site.name);
+        let dialogue = [("Password for", "wrong"), ("Password for", SECRET)];
+        let (code, shown) = on_a_terminal(&host, &words, &dialogue);
+        assert!(code == 0 && shown.contains(&prompt), "{shown}");
+        assert_logs_in(&host, "ann");
+
+        let host = installed();
+        write_store(&host, "/run/secret", SECRET);
+        init(&host, &format!("{words} --set password_file=secret")).ok();
+        assert_has(&host.read(SETTINGS), "password_file = \"/run/secret\"");
+        assert_logs_in(&host, "ann");
+    }
+}
