@@ -29,6 +29,7 @@ mod readers {
 
         fn take_foreign(&mut self, user: Result<Standing, Damaged>) {
             self.take(user.map(|mut standing| {
+                standing.disable_for_second_factor();
                 standing.settle();
                 assert_eq!(standing.record.disabled, !standing.reasons.is_empty());
                 standing.reasons.iter().chain(&standing.warnings).for_each(assert_discreet);

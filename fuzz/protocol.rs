@@ -10,7 +10,8 @@ use std::time::Duration;
 
 use pwhash_core::Password;
 use pwhash_protocol::Question;
-use pwhash_protocol::{Request, decode_verdict, take_request};
+use pwhash_protocol::message::decode_verdict;
+use pwhash_service::wire::{Request, take_request};
 use pwhash_settings::Settings;
 use pwhash_store::Channel;
 

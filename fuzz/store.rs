@@ -6,7 +6,8 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
-use pwhash_store::{Change, Entry, Error, Format, Options, Record, Store};
+use pwhash_listing::Listing;
+use pwhash_store::{Change, Entry, Error, Format, Options, Record};
 
 use crate::oracle::Document;
 use crate::{assert_discreet, halves, put, script};
@@ -23,7 +24,7 @@ pub(crate) struct Users {
 }
 
 impl Users {
-    fn of(store: &mut dyn Store) -> Result<Self, Error> {
+    fn of(store: &mut dyn Listing) -> Result<Self, Error> {
         let mut users = Self::default();
         store.scan(&mut |entry| {
             let name = match &entry {
@@ -67,7 +68,7 @@ impl Users {
     }
 }
 
-pub(crate) fn open(path: &Path, format: Format) -> Box<dyn Store + Send> {
+pub(crate) fn open(path: &Path, format: Format) -> Box<dyn Listing + Send> {
     let options = Options { format: Some(format), ..Options::default() };
     Box::new(pwhash_edit::InProcess::new(path, &options))
 }
@@ -121,7 +122,7 @@ pub(crate) fn check(format: Format, input: &[u8], folder: &Path) {
     }
 }
 
-fn look_up(store: &mut dyn Store, users: &Users) {
+fn look_up(store: &mut dyn Listing, users: &Users) {
     let names = users.named.keys().take(LOOKUPS).cloned();
     let near_misses = (users.named.keys().take(1))
         .flat_map(|name| [name.to_uppercase(), name.chars().skip(1).collect()]);

@@ -3,8 +3,9 @@
 
 use std::collections::{HashMap, HashSet};
 
+use pwhash_listing::Listing;
 use pwhash_settings::Settings;
-use pwhash_store::{Change, ErrorKind, Record, Store};
+use pwhash_store::{Change, ErrorKind, Record};
 
 use crate::publish::{Occasion, Options, publish, rehearse, settings_of_index};
 use crate::refusal::{Claim, Ground};
@@ -16,7 +17,7 @@ use crate::write::lock::Lock;
 /// group, none is written.
 pub fn apply(
     settings: &Settings,
-    store: &mut dyn Store,
+    store: &mut dyn Listing,
     changes: &[Change],
 ) -> Result<Option<String>, pwhash_store::Error> {
     let stale = |error: Error| {

@@ -2,9 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use pwhash_index::Group;
-use pwhash_settings::accounts::GroupMap;
-use pwhash_store::IdKind;
+use pwhash_getent::Group;
+use pwhash_listing::IdKind;
 
 use crate::published::{OWN_GROUP_SUFFIX, OwnGroup, Published};
 use crate::refusal::{Claim, Refusal, toml_key};
@@ -12,6 +11,7 @@ use crate::report::Report;
 use crate::rivals::{Names, Presence, Spelling};
 use crate::roster::{Person, Roster};
 use crate::rules::{GroupGrant, Rules};
+use crate::table::GroupMap;
 
 /// The shared groups that the rules let in, and whose names are not another group's.
 pub(crate) fn admit<'a>(

@@ -8,8 +8,7 @@ mod taken;
 
 use std::path::Path;
 
-use pwhash_settings::AccountsTable;
-use pwhash_store::IdKind;
+use pwhash_listing::IdKind;
 
 use self::places::{Places, is_sensitive};
 use self::route::Tracer;
@@ -18,6 +17,7 @@ use crate::local::LocalAccounts;
 use crate::refusal::{Claim, Refusal, change_or_map, toml_key};
 use crate::report::Report;
 use crate::roster::Person;
+use crate::table::AccountsTable;
 
 /// A user who needs a home, and their uid.
 pub(crate) type Resident<'a> = (&'a Person, u32);

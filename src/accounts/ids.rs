@@ -4,8 +4,8 @@
 mod ledger;
 
 use pwhash_index::stable_hash;
+use pwhash_listing::{Allotment, IdKind, Listing};
 use pwhash_login::local::ALLOTTED;
-use pwhash_store::{Allotment, IdKind, Store};
 
 pub(crate) use self::ledger::Ledger;
 use crate::local::LocalAccounts;
@@ -34,7 +34,7 @@ pub(crate) struct Request<'a> {
 /// The ledger, with an id for every wanted name that can have one.
 pub(crate) fn allot(
     request: Request,
-    store: &mut dyn Store,
+    store: &mut dyn Listing,
     report: &mut Report,
 ) -> Result<Ledger, Error> {
     let mut own = Ledger::read()?;
@@ -51,7 +51,7 @@ pub(crate) fn allot(
 /// store are carried into it. They are chosen outside its lock, as that can ask NSS.
 fn allot_shared(
     request: &Request,
-    store: &mut dyn Store,
+    store: &mut dyn Listing,
     mut rows: Vec<Allotment>,
     own: &Ledger,
     report: &mut Report,

@@ -21,6 +21,7 @@ mod report;
 mod rivals;
 mod roster;
 mod rules;
+mod table;
 mod write {
     pub(crate) mod file;
     pub(crate) mod index;
@@ -35,6 +36,7 @@ pub use publish::{Options, refresh, sync};
 pub use pwhash_index::PATH as INDEX;
 pub use pwhash_login::local::SOURCES;
 pub use report::{Error, Report, Warning};
+pub use table::AccountsTable;
 pub use write::index::IndexBuilder;
 
 /// Holds [`INDEX`], [`LEDGER`] and [`SOURCES`].

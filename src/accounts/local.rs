@@ -13,9 +13,8 @@ use std::collections::HashSet;
 use std::io;
 use std::ops::ControlFlow;
 
+use pwhash_listing::IdKind;
 use pwhash_login::local::{NOBODY, each_line};
-use pwhash_settings::AccountsTable;
-use pwhash_store::IdKind;
 
 use self::files::Files;
 pub(crate) use self::others::OtherSources;
@@ -23,6 +22,7 @@ use self::query::Query;
 use crate::published::Published;
 use crate::refusal::Unanswered;
 use crate::roster::Roster;
+use crate::table::AccountsTable;
 
 pub(crate) struct LocalAccounts<'a> {
     users: Files,

@@ -3,9 +3,10 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use pwhash_index::{Membership, User};
+use pwhash_getent::Membership;
+use pwhash_index::User;
+use pwhash_listing::IdKind;
 use pwhash_login::local::ALLOTTED;
-use pwhash_store::IdKind;
 
 use crate::groups::{self, Groups};
 use crate::homes::Homes;

@@ -3,8 +3,9 @@
 use std::cell::RefCell;
 use std::fs;
 
+use pwhash_listing::Listing;
 use pwhash_settings::{DEFAULT_CONFIG, Settings};
-use pwhash_store::{Change, Store};
+use pwhash_store::Change;
 
 use crate::local::{LocalAccounts, OtherSources};
 use crate::plan::Plan;
@@ -12,6 +13,7 @@ use crate::published::Published;
 use crate::report::{Error, Report};
 use crate::roster::Roster;
 use crate::rules::Rules;
+use crate::table::AccountsTable;
 use crate::write::index::IndexBuilder;
 use crate::write::lock::Lock;
 use crate::write::{file, nscd};
@@ -49,7 +51,7 @@ impl Occasion {
 /// refresh would undo them.
 pub fn sync(
     settings: &Settings,
-    store: &mut dyn Store,
+    store: &mut dyn Listing,
     options: &Options,
 ) -> Result<Report, Error> {
     if !options.dry_run {
@@ -60,7 +62,7 @@ pub fn sync(
                 settings.store
             )));
         }
-        if settings.accounts != machine_settings()?.accounts {
+        if AccountsTable::of(settings)? != AccountsTable::of(&machine_settings()?)? {
             return Err(Error::new(format!(
                 "this [accounts] is not this machine's; put it {cure}"
             )));
@@ -72,7 +74,11 @@ pub fn sync(
 
 /// Brings the index up to date, if there is one and this store feeds it. It is an error too if
 /// something waits for an NSS source, so that the caller tries again.
-pub fn refresh(settings: &Settings, store: &mut dyn Store, allow_empty: bool) -> Result<(), Error> {
+pub fn refresh(
+    settings: &Settings,
+    store: &mut dyn Listing,
+    allow_empty: bool,
+) -> Result<(), Error> {
     let Some(machine) = settings_of_index(settings)? else {
         return Ok(());
     };
@@ -97,12 +103,13 @@ fn machine_settings() -> Result<Settings, Error> {
 /// last change.
 pub(crate) fn publish(
     settings: &Settings,
-    store: &mut dyn Store,
+    store: &mut dyn Listing,
     options: &Options,
     occasion: Occasion,
 ) -> Result<Report, Error> {
     let (published, mut report) = (Published::open(), Report::default());
-    let roster = Roster::read(store, &[], &settings.accounts, &published, &mut report)?;
+    let table = &AccountsTable::of(settings)?;
+    let roster = Roster::read(store, &[], table, &published, &mut report)?;
     if roster.people.is_empty() && !options.allow_empty && published.has_users() {
         return Err(Error::new(format!(
             "{} has no sound record, so the account index is kept; to empty it, run `pwhash sync --allow-empty`",
@@ -111,7 +118,7 @@ pub(crate) fn publish(
     }
     let stride = roster.people.len().div_ceil(occasion.users_rechecked());
     let others = RefCell::new(OtherSources::open(&options.without, stride)?);
-    let draft = Draft { settings, published: &published, keep: !options.dry_run, occasion };
+    let draft = Draft { table, published: &published, keep: !options.dry_run, occasion };
     let bytes = draft.entries(roster, &others, store, &mut report)?.finish()?;
     let memory = others.into_inner().finish(&mut report);
 
@@ -136,18 +143,19 @@ pub(crate) fn publish(
 /// What publishing would report after `changes`. It writes nothing and asks no other NSS source.
 pub(crate) fn rehearse(
     settings: &Settings,
-    store: &mut dyn Store,
+    store: &mut dyn Listing,
     changes: &[Change],
 ) -> Result<Report, Error> {
     let (published, mut report) = (Published::open(), Report::default());
-    let roster = Roster::read(store, changes, &settings.accounts, &published, &mut report)?;
-    let draft = Draft { settings, published: &published, keep: false, occasion: Occasion::Sync };
+    let table = &AccountsTable::of(settings)?;
+    let roster = Roster::read(store, changes, table, &published, &mut report)?;
+    let draft = Draft { table, published: &published, keep: false, occasion: Occasion::Sync };
     draft.entries(roster, &RefCell::new(OtherSources::as_remembered()?), store, &mut report)?;
     Ok(report)
 }
 
 struct Draft<'a> {
-    settings: &'a Settings,
+    table: &'a AccountsTable,
     published: &'a Published,
     /// Whether to record new ids.
     keep: bool,
@@ -159,11 +167,11 @@ impl Draft<'_> {
         &self,
         roster: Roster,
         others: &RefCell<OtherSources>,
-        store: &mut dyn Store,
+        store: &mut dyn Listing,
         report: &mut Report,
     ) -> Result<IndexBuilder, Error> {
-        let local = LocalAccounts::read(others, self.published, &roster, &self.settings.accounts)?;
-        let rules = Rules::new(&self.settings.accounts, &local);
+        let local = LocalAccounts::read(others, self.published, &roster, self.table)?;
+        let rules = Rules::new(self.table, &local);
         let plan = Plan::new(&rules, &roster, self.published, report);
         let request = ids::Request {
             wanted: plan.wanted(),

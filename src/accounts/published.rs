@@ -1,7 +1,8 @@
 //! The index that is in force: it says who holds what.
 
-use pwhash_index::{Cursor, Index, Key, User};
-use pwhash_store::IdKind;
+use pwhash_getent::{Cursor, Getent};
+use pwhash_index::{Index, Key, User};
+use pwhash_listing::IdKind;
 
 use crate::INDEX;
 

@@ -2,10 +2,10 @@
 
 use std::{fmt, io};
 
-use pwhash_store::IdKind;
 use serde::Serialize;
 
 use crate::refusal::{Ground, Refusal};
+use pwhash_listing::IdKind;
 
 #[derive(Debug, Default, Serialize)]
 pub struct Report {

@@ -3,12 +3,12 @@
 
 use std::collections::HashMap;
 
-use pwhash_settings::AccountsTable;
-use pwhash_store::IdKind;
+use pwhash_listing::IdKind;
 
 use crate::ids::Ledger;
 use crate::refusal::{Claim, Refusal, change_or_map};
 use crate::roster::Person;
+use crate::table::AccountsTable;
 
 /// One spelling of a user's or a group's name.
 #[derive(Clone, Copy)]

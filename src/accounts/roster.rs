@@ -2,12 +2,13 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use pwhash_settings::AccountsTable;
-use pwhash_store::{Change, Record, Store};
+use pwhash_listing::Listing;
+use pwhash_store::{Change, Record};
 
 use crate::published::{Holdings, Published};
 use crate::refusal::Ground;
 use crate::report::{Error, Report, Warning};
+use crate::table::AccountsTable;
 
 const LONGEST_GECOS: usize = 256;
 
@@ -47,7 +48,7 @@ impl Roster {
     ///
     /// Asks NSS nothing: another source may use SQLite too, and would undo the store's locks.
     pub(crate) fn read(
-        store: &mut dyn Store,
+        store: &mut dyn Listing,
         proposed: &[Change],
         table: &AccountsTable,
         published: &Published,
@@ -84,7 +85,9 @@ impl Roster {
 
     fn add(&mut self, record: Record, table: &AccountsTable, is_proposed: bool) {
         // So that a key is stopped even where sshd does not ask PAM.
-        let disabled = record.disabled || !table.admits(&record);
+        let is_allowed =
+            |allowed: &Vec<String>| record.groups.iter().any(|it| allowed.contains(it));
+        let disabled = record.disabled || !table.allowed_groups.as_ref().is_none_or(is_allowed);
         let number = |name| {
             let number = self.groups.len() as u32;
             self.groups.entry(name).or_insert(NamedGroup { number, is_proposed }).number

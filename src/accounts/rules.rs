@@ -3,12 +3,12 @@
 
 use std::collections::HashSet;
 
-use pwhash_settings::accounts::{AccountsTable, GroupMap, is_plain_path};
-use pwhash_store::IdKind;
+use pwhash_listing::IdKind;
 
 use crate::local::LocalAccounts;
 use crate::refusal::{Refusal, Unanswered, change_or_map, toml_key};
 use crate::roster::Person;
+use crate::table::{AccountsTable, GroupMap, is_plain_path};
 
 /// Stock configurations trust these names even where no such group exists yet.
 const PRIVILEGED_GROUPS: [&str; 7] =

@@ -1,8 +1,9 @@
 //! The one way in which the command changes a store.
 
+use pwhash_listing::Listing;
 use pwhash_service::log::{self, Severity};
 use pwhash_settings::Settings;
-use pwhash_store::{Change, Field, Store, escape, escape_field};
+use pwhash_store::{Change, Field, escape, escape_field};
 
 use crate::owner;
 
@@ -13,7 +14,7 @@ const MOST_LOGGED_SINGLY: usize = 1000;
 /// account holds, or that the store's owner could not load, are refused.
 pub(crate) fn commit(
     settings: &Settings,
-    store: &mut dyn Store,
+    store: &mut dyn Listing,
     changes: &[Change],
 ) -> Result<(), pwhash_store::Error> {
     owner::guard(settings, store, changes)?;
@@ -48,7 +49,7 @@ fn describe(change: &Change) -> (String, &str) {
             (if new.disabled { "user disabled" } else { "user enabled" }.into(), &new.username)
         }
         Change::Replace { old, new } => {
-            let changed = Field::differing(old, new).into_iter();
+            let changed = pwhash_listing::differing(old, new).into_iter();
             (
                 format!(
                     "user changed ({})",

@@ -3,8 +3,9 @@
 use std::path;
 
 use anyhow::{Context as _, Result};
+use pwhash_accounts::AccountsTable;
+use pwhash_listing::Listing;
 use pwhash_settings::{Settings, SettingsError};
-use pwhash_store::Store;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Options of every command")]
@@ -50,10 +51,12 @@ impl Context {
         let mut arguments = self.settings.clone();
         arguments.extend(self.config.iter().map(|config| format!("config={config}")));
         arguments.extend(store.transpose()?.map(|store| format!("store={store}")));
-        Ok(loader(&arguments.iter().map(String::as_str).collect::<Vec<_>>())?)
+        let settings = loader(&arguments.iter().map(String::as_str).collect::<Vec<_>>())?;
+        AccountsTable::of(&settings)?;
+        Ok(settings)
     }
 
-    pub(crate) fn open(&self, settings: &Settings) -> Result<Box<dyn Store + Send>> {
+    pub(crate) fn open(&self, settings: &Settings) -> Result<Box<dyn Listing + Send>> {
         Ok(pwhash_listing::open(&settings.store, &settings.options, pwhash_listing::PROGRAM))
     }
 }

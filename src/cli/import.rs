@@ -11,8 +11,9 @@ use std::collections::{HashMap, HashSet};
 
 use anyhow::Result;
 use indicatif::ProgressBar;
+use pwhash_listing::Listing;
 use pwhash_settings::Settings;
-use pwhash_store::{Change, Damaged, Entry, Field, Format, Record, Secret, Store, Value};
+use pwhash_store::{Change, Damaged, Entry, Field, Format, Record, Secret, Value};
 use zeroize::Zeroizing;
 
 use self::report::Report;
@@ -86,7 +87,7 @@ impl<'a> Transfer<'a> {
         Self { context, flags, settings, target, reader, existing, seen, changes, report, reading }
     }
 
-    pub(crate) fn take_all(&mut self, source: &mut dyn Store) -> Result<()> {
+    pub(crate) fn take_all(&mut self, source: &mut dyn Listing) -> Result<()> {
         self.report.fields = source.unread()?;
         Ok(source.scan(&mut |entry| _ = self.take(entry))?)
     }

@@ -82,7 +82,7 @@ enum Command {
     Check(check::Args),
     /// Publish the account index, from which NSS serves the store's users
     Sync(sync::Args),
-    /// Answer for programs that may not read the store, and for PostgreSQL
+    /// Answer for programs that may not read the store, and keep the accounts up to date
     Serve,
     /// Derive a key from a password and a salt, as libsodium does
     Derive(derive::Args),
@@ -93,7 +93,7 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let Cli { context, command } = Cli::parse();
+    let Cli { context, command } = parse();
     let answer = match command {
         Command::Init(args) => init::run(&context, args),
         Command::Hash(args) => hash::run(&context, args),
@@ -121,6 +121,18 @@ fn main() -> ExitCode {
             ExitCode::from(2)
         }
     }
+}
+
+/// Clap quotes a misplaced argument, and a URL may have a password in it.
+fn parse() -> Cli {
+    Cli::try_parse().unwrap_or_else(|error| {
+        let message = error.to_string();
+        if !error.use_stderr() || !message.contains("://") {
+            error.exit();
+        }
+        message.lines().for_each(|line| note!("{}", pwhash_store::url::without_urls(line)));
+        std::process::exit(2)
+    })
 }
 
 fn completions(shell: clap_complete::Shell) -> anyhow::Result<Answer> {

@@ -6,8 +6,9 @@ pub(crate) mod warnings;
 use std::collections::HashSet;
 
 use pwhash_core::Style;
+use pwhash_listing::Listing;
 use pwhash_settings::Settings;
-use pwhash_store::{Change, Error, ErrorKind, Field, Format, Location, Record, Secret, Store};
+use pwhash_store::{Change, Error, ErrorKind, Field, Format, Location, Record, Secret};
 use zeroize::Zeroizing;
 
 /// The way out of every refusal.
@@ -156,7 +157,7 @@ impl Owner {
 /// Refuses changes after which the owner that the settings name could not use the store.
 pub(crate) fn guard(
     settings: &Settings,
-    store: &mut dyn Store,
+    store: &mut dyn Listing,
     changes: &[Change],
 ) -> Result<(), Error> {
     let Some(owner) = Owner::named(settings) else { return Ok(()) };
@@ -185,6 +186,11 @@ pub(crate) fn guard(
         }
     }
     Ok(())
+}
+
+/// Whether the owner asks this user for more than a password.
+pub(crate) fn has_second_factor(record: &Record) -> bool {
+    record.second_factor || !record.totp.expose().is_empty()
 }
 
 /// The record before a change, if there was one, and after it.

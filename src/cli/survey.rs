@@ -2,7 +2,8 @@
 
 use anyhow::Result;
 use pwhash_core::{Conventions, Error, Hash};
-use pwhash_store::{Record, Store};
+use pwhash_listing::Listing;
+use pwhash_store::Record;
 use serde::Serialize;
 
 pub(crate) enum Found {
@@ -34,7 +35,7 @@ impl std::fmt::Display for Problem {
 
 pub(crate) fn scan(
     conventions: &Conventions,
-    store: &mut dyn Store,
+    store: &mut dyn Listing,
     mut visit: impl FnMut(Found),
 ) -> Result<()> {
     Ok(store.scan(&mut |entry| {

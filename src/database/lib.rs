@@ -15,7 +15,8 @@ mod tls;
 mod url;
 mod wire;
 
-use pwhash_store::{Error, ErrorKind, Options, Store};
+use pwhash_listing::Listing;
+use pwhash_store::{Error, ErrorKind, Options};
 
 use crate::connect::Cluster;
 use crate::store::{Database, Site};
@@ -27,7 +28,7 @@ use crate::url::{Product, Url};
 ///
 /// Each call on the store ends within `timeout`; one that goes over many users has that long for
 /// each batch of them. A call that needs those rights again fails with [`ErrorKind::Reconnect`].
-pub fn open(url: &str, options: &Options) -> Result<Box<dyn Store + Send>, Error> {
+pub fn open(url: &str, options: &Options) -> Result<Box<dyn Listing + Send>, Error> {
     let url = Url::parse(url)
         .map_err(|cause| Error::new(ErrorKind::Unavailable, format!("the store's URL: {cause}")))?;
     let (site, log_in) = match url.product {

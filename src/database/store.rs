@@ -7,9 +7,8 @@ mod scan;
 mod site;
 mod write;
 
-use pwhash_store::{
-    Allotment, Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store, Unread,
-};
+use pwhash_listing::{Allotment, Listing, Unread};
+use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
 
 use self::decoys::Searcher;
 use self::find::Finder;
@@ -78,7 +77,9 @@ impl Store for Database {
             outcome => outcome,
         }
     }
+}
 
+impl Listing for Database {
     fn unread(&mut self) -> Result<Unread, Error> {
         match self.site.query {
             Some(_) => Ok(Unread::default()),

@@ -27,7 +27,7 @@ pub fn fault(change: &Change) -> Option<String> {
         Change::Replace { old, new } if old.username != new.username => {
             return Some("a user cannot be renamed; add the new name and remove the old".into());
         }
-        Change::Replace { old, new } => (new, Field::differing(old, new)),
+        Change::Replace { old, new } => (new, pwhash_listing::differing(old, new)),
         Change::Remove(_) => return None,
     };
     fields

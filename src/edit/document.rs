@@ -87,7 +87,7 @@ impl Editor<'_, '_> {
     }
 
     fn change(&mut self, item: &Item, body: &Body, old: &Record, new: &Record) {
-        let mut fields = Field::differing(old, new);
+        let mut fields = pwhash_listing::differing(old, new);
         // The address may be serving as the name.
         if fields.contains(&Field::Email)
             && item.name.is_none()

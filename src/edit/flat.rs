@@ -19,7 +19,7 @@ pub(crate) fn edit(draft: &mut Draft, plan: &Plan) -> Result<(), Flaw> {
             continue;
         };
         let (hash_start, tail_start) = (start + offset, start + offset + hash.len());
-        let changed = Field::differing(&old, new);
+        let changed = pwhash_listing::differing(&old, new);
         if changed.contains(&Field::Password) {
             draft.cut(hash_start..tail_start);
             draft.push(storable_hash(new)?);

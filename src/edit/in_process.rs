@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use pwhash_listing::{Listing, Unread};
 use pwhash_store::path::{Access, StorePath};
 use pwhash_store::reader::Reader;
 use pwhash_store::wait::PATIENCE;
-use pwhash_store::{Change, Entry, Error, Field, Format, Lookup, Options, Record, Store, Unread};
+use pwhash_store::{Change, Entry, Error, Field, Format, Lookup, Options, Record, Store};
 
 use crate::{replace, sqlite, text};
 
@@ -28,7 +29,7 @@ impl InProcess {
 
 impl Store for InProcess {
     fn find(&mut self, name: &str) -> Result<Lookup, Error> {
-        self.reader(Access::Read)?.find(name)
+        pwhash_listing::find(&self.reader(Access::Read)?, name)
     }
 
     fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
@@ -54,7 +55,9 @@ impl Store for InProcess {
             Reader { format, .. } => Ok(text::unsupported_fields(format, record)),
         }
     }
+}
 
+impl Listing for InProcess {
     fn unread(&mut self) -> Result<Unread, Error> {
         pwhash_listing::unread(&self.reader(Access::Read)?)
     }

@@ -1,6 +1,7 @@
 //! Which columns a change writes, and whether it took.
 
-use pwhash_store::sql::{Columns, bind};
+use pwhash_listing::site::bind;
+use pwhash_store::sql::Columns;
 use pwhash_store::{Change, Day, Entry, Error, ErrorKind, Field, Record, Value};
 
 use crate::change::{listed, refusal};
@@ -52,7 +53,7 @@ pub fn fields_to_write(
 ) -> Result<Vec<Field>, Error> {
     let refuse = |cause: &str| Err(refusal(change, ErrorKind::Unsupported, place, cause));
     let mut fields = match change {
-        Change::Replace { old, new } => Field::differing(old, new),
+        Change::Replace { old, new } => pwhash_listing::differing(old, new),
         _ if has_query => return refuse(ONLY_PASSWORDS),
         Change::Add(new) => {
             // Unset fields take the site's defaults, but a flag must be what was asked for.

@@ -5,8 +5,9 @@ mod schema;
 use std::collections::{HashMap, hash_map};
 use std::time::Duration;
 
+use pwhash_listing::sqlite::{ALL_USERS, Site};
 use pwhash_store::path::StorePath;
-use pwhash_store::sqlite::{ALL_USERS, Database, Finder, READ_ONLY, Sqlite, SqliteError};
+use pwhash_store::sqlite::{Database, Finder, READ_ONLY, SqliteError};
 use pwhash_store::{Change, Error, ErrorKind, Field, Options, Record, Value};
 use rusqlite::types::Null;
 use rusqlite::{MAIN_DB, Statement};
@@ -47,7 +48,7 @@ pub fn apply(
     patience: Duration,
     tick: &dyn Fn(),
 ) -> Result<(), Error> {
-    let store = Sqlite::new(path, options)?;
+    let store = Site::new(path, options)?;
     let update = options.update.as_deref().map(|sql| sql::bind_update(sql, '?')).transpose()?;
     let has_query = options.query.is_some();
     transaction(path, patience, |database| {
@@ -102,7 +103,7 @@ pub fn unsupported_fields(
     options: &Options,
     record: &Record,
 ) -> Result<Vec<Field>, Error> {
-    let store = Sqlite::new(path, options)?;
+    let store = Site::new(path, options)?;
     let unsupported = |database: &Database| match (database.version()?, &options.query) {
         // Our own table gains the columns that it lacks.
         (Some(_), None) => Ok(Vec::new()),

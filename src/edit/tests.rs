@@ -11,7 +11,8 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 
-use pwhash_store::{Change, Entry, Error, Options, Record, Store, conformance, sql};
+use pwhash_listing::Listing;
+use pwhash_store::{Change, Entry, Error, Options, Record, conformance, sql};
 
 /// A store's file, alone in a folder.
 struct Scratch {
@@ -33,7 +34,7 @@ impl Scratch {
         scratch
     }
 
-    fn store(&self) -> Box<dyn Store> {
+    fn store(&self) -> Box<dyn Listing> {
         Box::new(crate::InProcess::new(&self.path, &self.options))
     }
 

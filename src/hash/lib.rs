@@ -18,7 +18,6 @@ mod formats;
 
 mod conventions;
 mod generate;
-mod owners;
 mod parser;
 mod successor;
 

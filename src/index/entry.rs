@@ -1,5 +1,4 @@
-//! The three kinds of entry, and the body of each one's record: its name, then its other fields.
-//! A text ends in a NUL.
+//! An entry, and the body of its record: its name, then its other fields. A text ends in a NUL.
 
 use crate::Error;
 use crate::format::{Part, has_separator, take_number};
@@ -18,23 +17,8 @@ pub struct User {
     pub shell: String,
 }
 
-/// One line of group.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Group {
-    pub name: String,
-    pub gid: u32,
-    /// Names with commas between them. One string, as a group can hold a million.
-    pub members: String,
-}
-
-/// What initgroups adds for a user. The user and the groups may belong to other NSS sources.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Membership {
-    pub name: String,
-    pub gids: Vec<u32>,
-}
-
-pub(crate) trait Entry: Sized {
+/// What one part of the index holds.
+pub trait Entry: Sized {
     const PART: Part;
     fn name(&self) -> &str;
     fn id(&self) -> u32;
@@ -66,45 +50,7 @@ impl Entry for User {
     }
 }
 
-impl Entry for Group {
-    const PART: Part = Part::Groups;
-
-    fn name(&self) -> &str {
-        &self.name
-    }
-
-    fn id(&self) -> u32 {
-        self.gid
-    }
-
-    fn decode(name: String, gid: u32, mut rest: &[u8]) -> Result<Self, Error> {
-        let members = take_text(&mut rest)?;
-        Ok(Self { name, gid, members })
-    }
-}
-
-impl Entry for Membership {
-    const PART: Part = Part::Memberships;
-
-    fn name(&self) -> &str {
-        &self.name
-    }
-
-    fn id(&self) -> u32 {
-        0
-    }
-
-    fn decode(name: String, _: u32, mut rest: &[u8]) -> Result<Self, Error> {
-        let mut gids = Vec::new();
-        gids.try_reserve_exact(rest.len() / 4)?;
-        while !rest.is_empty() {
-            gids.push(take_number(&mut rest)?);
-        }
-        Ok(Self { name, gids })
-    }
-}
-
-pub(crate) fn take_text(bytes: &mut &[u8]) -> Result<String, Error> {
+pub fn take_text(bytes: &mut &[u8]) -> Result<String, Error> {
     let text = std::ffi::CStr::from_bytes_until_nul(bytes).map_err(|_| Error::Damaged)?;
     let text = text.to_str().map_err(|_| Error::Damaged)?;
     if has_separator(text) {

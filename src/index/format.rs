@@ -73,18 +73,18 @@ pub fn has_separator(text: &str) -> bool {
 }
 
 /// Takes a number off the front of `bytes`.
-pub(crate) fn take_number(bytes: &mut &[u8]) -> Result<u32, Error> {
+pub fn take_number(bytes: &mut &[u8]) -> Result<u32, Error> {
     let (number, rest) = bytes.split_first_chunk().ok_or(Error::Damaged)?;
     *bytes = rest;
     Ok(u32::from_le_bytes(*number))
 }
 
-pub(crate) struct Header {
-    pub(crate) bounds: [u32; 5],
+pub struct Header {
+    bounds: [u32; 5],
 }
 
 impl Header {
-    pub(crate) fn records(&self, part: Part) -> Range<u32> {
+    pub fn records(&self, part: Part) -> Range<u32> {
         self.bounds[part as usize]..self.bounds[part as usize + 1]
     }
 

@@ -1,19 +1,19 @@
 //! The public account index: names, ids and groups, and never a hash.
 //!
 //! An [`Index`] finds an entry in three small reads however many there are. [`format`](mod@format)
-//! describes the bytes, and the crate `pwhash-accounts` writes them.
+//! describes the bytes. `pwhash-accounts` writes them, and `pwhash-getent` reads groups and listings.
 
 #![forbid(unsafe_code)]
 
-mod entry;
+pub mod entry;
 pub mod format;
 mod read;
 
 use std::{fmt, io};
 
-pub use entry::{Group, Membership, User};
+pub use entry::User;
 pub use format::{Key, stable_hash};
-pub use read::{Cursor, Index};
+pub use read::{ANY_LENGTH, Index};
 
 /// Where the NSS library looks.
 pub const PATH: &str = "/var/lib/pwhash/accounts";

@@ -1,30 +1,90 @@
-//! A store as the programs use it: all that a login can do with one, and also every user of it, its
-//! revision and its table of ids. None of this is linked into the module.
+//! A store as the programs use it: all that a login can do with one, and also every user of it, a
+//! site's own SQL, its revision and its table of ids. None of this is linked into the module.
 
 #![forbid(unsafe_code)]
 
+mod ids;
 mod launch;
-mod sqlite;
+pub mod site;
+pub mod sqlite;
 mod text;
+mod unread;
 
 use std::io::Write;
+use std::path::Path;
 use std::time::Duration;
 
+use pwhash_store::path::{Access, StorePath};
 use pwhash_store::reader::Reader;
-use pwhash_store::source::steadily;
+use pwhash_store::source::{Source, steadily};
+use pwhash_store::sqlite::Database;
 use pwhash_store::worker::checked;
 use pwhash_store::worker::message::{Call, Reply, Request, send};
 use pwhash_store::{
-    Allotment, Caller, Change, Entry, Error, Field, Format, Location, Lookup, Opened, Options,
-    Record, Store, Unread,
+    Caller, Change, Entry, Error, Field, Format, Location, Lookup, Opened, Options, Record, Store,
+    Text,
 };
+
+pub use self::ids::{Allotment, IdKind};
+pub use self::unread::Unread;
 
 /// The command or the service.
 pub const PROGRAM: Caller = Caller { launch: launch::as_child, is_stoppable: false };
 
+/// What the programs need of a store, and a login does not.
+pub trait Listing: Store {
+    /// What the records hold that no field takes, and a copy of them would therefore lack.
+    fn unread(&mut self) -> Result<Unread, Error> {
+        Ok(Unread::default())
+    }
+
+    /// Asks for `tick` to be called as [`Store::apply`] gets through each change, if it can tell.
+    fn watch(&mut self, _tick: Box<dyn Fn() + Send>) {}
+
+    /// A cheap mark that differs after any change; `None` if the store has none.
+    fn revision(&mut self) -> Result<Option<String>, Error> {
+        Ok(None)
+    }
+
+    /// Ids kept in the store itself, so that all hosts agree; `None` if it keeps none.
+    ///
+    /// Adds the `new` rows if the store still has exactly `seen`, and gives back all that it then
+    /// has. Rows are only ever added, so the same count means the same rows.
+    fn shared_ids(
+        &mut self,
+        _seen: usize,
+        _new: &[Allotment],
+    ) -> Result<Option<Vec<Allotment>>, Error> {
+        Ok(None)
+    }
+}
+
 /// Touches nothing yet, so a store that is missing opens too.
-pub fn open(store: &Location, options: &Options, caller: Caller) -> Box<dyn Store + Send> {
+pub fn open(store: &Location, options: &Options, caller: Caller) -> Box<dyn Listing + Send> {
     Box::new(Listed(Opened::new(store, options, caller)))
+}
+
+/// The fields in which two records differ.
+pub fn differing(a: &Record, b: &Record) -> Vec<Field> {
+    let differs = |field: &Field| match field {
+        Field::Password => a.password != b.password,
+        Field::Totp => a.totp != b.totp,
+        _ => field.get(a) != field.get(b),
+    };
+    Field::ALL.into_iter().filter(differs).collect()
+}
+
+/// Reads any text file as a store is read: with the same checks, in the same encodings.
+pub fn read_text(path: &Path) -> Result<Text, Error> {
+    steadily(|| Ok(Source::read(&StorePath::find(path, Access::Read)?, None)?.1))
+}
+
+/// [`Store::find`] in a file, in this very process, and with the site's `query` if there is one.
+pub fn find(reader: &Reader, name: &str) -> Result<Lookup, Error> {
+    match reader.options.query {
+        Some(_) => sqlite::Site::new(&reader.path, reader.options)?.find(name),
+        None => reader.find(name),
+    }
 }
 
 /// [`Store::scan`] of a file, in this very process.
@@ -35,12 +95,18 @@ pub fn scan(reader: &Reader, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> 
     }
 }
 
-/// [`Store::unread`] of a file, in this very process.
+/// [`Listing::unread`] of a file, in this very process.
 pub fn unread(reader: &Reader) -> Result<Unread, Error> {
     match reader.format {
         Format::Sqlite => sqlite::unread(reader),
         _ => steadily(|| reader.with_page(|page| text::unread(&page))),
     }
+}
+
+/// [`Store::is_own_schema`] of a file, in this very process.
+pub fn is_own_schema(Reader { path, format, options }: &Reader) -> Result<bool, Error> {
+    let version = || Database::read(path, options.timeout, options.timeout, Database::version);
+    Ok(*format == Format::Sqlite && version()?.is_some())
 }
 
 struct Listed(Opened);
@@ -59,15 +125,14 @@ impl Store for Listed {
     }
 
     fn is_own_schema(&mut self) -> Result<bool, Error> {
-        self.0.is_own_schema()
+        match self.0.in_place()? {
+            Some(reader) => is_own_schema(&reader),
+            None => self.0.is_own_schema(),
+        }
     }
 
     fn place(&mut self, name: &str) -> Option<String> {
         self.0.place(name)
-    }
-
-    fn watch(&mut self, tick: Box<dyn Fn() + Send>) {
-        self.0.watch(tick);
     }
 
     fn set_patience(&mut self, patience: Duration) {
@@ -83,17 +148,26 @@ impl Store for Listed {
             _ => None,
         })
     }
+}
+
+impl Listing for Listed {
+    fn watch(&mut self, tick: Box<dyn Fn() + Send>) {
+        self.0.tick = tick;
+    }
 
     fn unread(&mut self) -> Result<Unread, Error> {
         if let Some(reader) = self.0.in_place()? {
             return unread(&reader);
         }
-        let mut fields = None;
+        let mut fields = Unread::default();
         self.0.ask(Call::Unread, &mut |reply| match reply {
-            Reply::Unread(told) => fields.replace(told).is_none().then_some(()),
+            Reply::Unread(key, records) => {
+                fields.add(&key, records);
+                Some(())
+            }
             _ => None,
         })?;
-        Ok(fields.unwrap_or_default())
+        Ok(fields)
     }
 
     fn revision(&mut self) -> Result<Option<String>, Error> {
@@ -114,7 +188,7 @@ impl Store for Listed {
     ) -> Result<Option<Vec<Allotment>>, Error> {
         let mut ids: Option<Vec<_>> = None;
         let items =
-            |to: &mut dyn Write| new.iter().try_for_each(|id| send(to, &Request::Id(id.clone())));
+            |to: &mut dyn Write| new.iter().try_for_each(|id| send(to, &Request::Id(id.to_row())));
         if let Location::Server(_) = self.0.store {
             self.0.ask_with(
                 Call::SharedIds { seen },
@@ -122,7 +196,9 @@ impl Store for Listed {
                 &items,
                 &mut |reply| match reply {
                     Reply::KeepsIds => ids.replace(Vec::new()).is_none().then_some(()),
-                    Reply::Id(id) => ids.as_mut().map(|ids| ids.push(id)),
+                    Reply::Id(row) => {
+                        ids.as_mut().zip(Allotment::from_row(row)).map(|(ids, id)| ids.push(id))
+                    }
                     _ => None,
                 },
             )?;

@@ -1,14 +1,24 @@
 //! Every record of an SQLite database.
 
-use std::collections::BTreeSet;
+mod query;
 
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use crate::Unread;
 use pwhash_store::reader::Reader;
-use pwhash_store::sqlite::{ALL_USERS, Database, Finder, Sqlite, SqliteError, quote, text, value};
-use pwhash_store::{Entry, Error, ErrorKind, Field, Unread, sql};
+use pwhash_store::sqlite::{Database, Finder, SqliteError, value};
+use pwhash_store::{Entry, Error, ErrorKind, Field, sql};
+
+pub use self::query::Site;
+use self::query::{quote, text};
+
+/// How long the statements that go over every user may run.
+pub const ALL_USERS: Duration = Duration::from_secs(600);
 
 pub(crate) fn scan(reader: &Reader, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
     let Reader { path, options, .. } = reader;
-    let store = Sqlite::new(path, options)?;
+    let store = Site::new(path, options)?;
     Database::read(path, options.timeout, ALL_USERS, |database| match options.query {
         Some(_) => scan_query(&store, database, visit),
         None => scan_users(database, visit),
@@ -16,7 +26,7 @@ pub(crate) fn scan(reader: &Reader, visit: &mut dyn FnMut(Entry)) -> Result<(), 
 }
 
 fn scan_query(
-    store: &Sqlite,
+    store: &Site,
     database: &Database,
     visit: &mut dyn FnMut(Entry),
 ) -> Result<(), SqliteError> {
@@ -53,7 +63,7 @@ fn scan_users(database: &Database, visit: &mut dyn FnMut(Entry)) -> Result<(), S
 
 /// Beside a `query`, the columns that it selects in vain count as one record each.
 pub(crate) fn unread(Reader { path, options, .. }: &Reader) -> Result<Unread, Error> {
-    let store = Sqlite::new(path, options)?;
+    let store = Site::new(path, options)?;
     Database::read(path, options.timeout, ALL_USERS, |database| {
         let (mut unread, all) = (Unread::default(), store.finder(database)?.statement);
         for column in all.column_names().filter(|name| Field::named(name).is_none()) {

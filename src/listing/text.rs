@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, RandomState};
 
+use crate::Unread;
 use pwhash_store::encoding::NO_MEMORY;
 use pwhash_store::sql::name_of;
 use pwhash_store::text::Page;
-use pwhash_store::{Entry, Error, Unread};
+use pwhash_store::{Entry, Error};
 
 pub(crate) fn scan(page: &Page, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
     // A first pass proves that the file parses, and finds the names that may be repeated.

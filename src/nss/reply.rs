@@ -4,7 +4,8 @@ use std::ffi::{c_char, c_long, c_ulong};
 use std::ptr;
 
 use libc::gid_t;
-use pwhash_index::{Group, User};
+use pwhash_getent::Group;
+use pwhash_index::User;
 
 use crate::answer::Failure;
 

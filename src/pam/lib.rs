@@ -1,7 +1,6 @@
 //! pam_pwhash.so: the entry points that libpam calls. `stages.rs` has what each one does, and
 //! `pwhash_login` makes every decision.
 
-mod file_size;
 mod handle;
 mod heap;
 mod launch;
@@ -92,7 +91,6 @@ unsafe fn enter(
     // SAFETY: it only sets a flag of this thread. Until that is put back, no system call of ours can
     // cancel the thread, which would unwind through Rust's frames and abort the host.
     unsafe { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &mut host_state) };
-    let shield = file_size::Shield::raise();
     let code = guarded(|| {
         let arguments = (0..usize::try_from(argc).unwrap_or(0))
             // SAFETY: by our own contract.
@@ -109,7 +107,6 @@ unsafe fn enter(
     })
     .or_else(|| guarded(|| stages::after_panic(&handle, stage)));
     zeroize::zeroize_stack::<STACK_WIPE_BYTES>();
-    drop(shield);
     // SAFETY: as above.
     unsafe { pthread_setcancelstate(host_state, &mut 0) };
     code.unwrap_or(Code::ServiceErr) as c_int

@@ -4,11 +4,10 @@
 #![forbid(unsafe_code)]
 
 mod client;
-mod message;
+pub mod message;
 mod question;
 mod verdict;
 
 pub use client::{SOCKET, ask};
-pub use message::{Request, decode_verdict, send_verdict, take_request};
 pub use question::Question;
 pub use verdict::{Code, Verdict};

@@ -16,97 +16,30 @@ use std::io::{self, Read, Write};
 
 use pwhash_core::Password;
 use pwhash_settings::{SecondFactor, Settings};
-use pwhash_store::{Channel, Location};
+use pwhash_store::Channel;
 use zeroize::Zeroizing;
 
 use crate::question::Question;
 use crate::verdict::{Code, Verdict};
 
-const VERSION: u8 = 1;
-const GREETING: [u8; 4] = [b'P', b'W', b'H', VERSION];
-const WITH_CONTEXT: u8 = 128;
+pub const VERSION: u8 = 1;
+pub const WITH_CONTEXT: u8 = 128;
 const MAX_MESSAGE_BYTES: usize = 16 * 1024;
 
-/// A question as the service receives it.
-pub struct Request {
-    /// The user who started the module's host, as su or passwd. Only root is believed in this.
-    pub started_by: u32,
-    /// The store that the module was told to use; empty for the machine's own.
-    store: String,
-    query: String,
-    pub name: String,
-    /// The PAM service, the remote host and `second_factor`, if the module has sent them.
-    pub context: Option<[String; 3]>,
-    pub question: Question,
-}
-
-impl Request {
-    /// Whether the module means the store that `settings` describe.
-    pub fn is_for(&self, settings: &Settings) -> bool {
-        let same_query = self.query == settings.options.query.as_deref().unwrap_or_default();
-        match self.store.as_str() {
-            "" => settings.feeds_index && (same_query || self.query.is_empty()),
-            // Compared as text: the service follows no path that a client names.
-            store => Location::new(store).to_string() == settings.store.to_string() && same_query,
-        }
-    }
-
-    /// Reads the body of a request.
-    pub fn decode(body: &[u8]) -> Option<Self> {
-        let (&[VERSION, kind, flag @ (0 | 1)], rest) = body.split_first_chunk()? else {
-            return None;
-        };
-        let (uid, rest) = rest.split_first_chunk()?;
-        let started_by = u32::from_be_bytes(*uid);
-        let (mut fields, flag) = (Fields(rest), flag == 1);
-        let (store, query, name) = (fields.text()?, fields.text()?, fields.text()?);
-        let context = match kind & WITH_CONTEXT {
-            0 => None,
-            _ => Some([fields.text()?, fields.text()?, fields.text()?]),
-        };
-        let question = match kind & !WITH_CONTEXT {
-            1 => Question::Authenticate { password: fields.password()?, allow_empty: flag },
-            2 => Question::Account,
-            3 => Question::MayChange { only_expired: flag },
-            4 => Question::Change {
-                new: fields.password()?,
-                old: if flag { Some(fields.password()?) } else { None },
-            },
-            _ => return None,
-        };
-        fields.0.is_empty().then_some(Self { started_by, store, query, name, context, question })
-    }
-}
-
-struct Fields<'a>(&'a [u8]);
+/// The fields of a message that have not been read yet.
+pub struct Fields<'a>(pub &'a [u8]);
 
 impl Fields<'_> {
-    fn bytes(&mut self) -> Option<&[u8]> {
+    pub fn bytes(&mut self) -> Option<&[u8]> {
         let (length, rest) = self.0.split_first_chunk()?;
         let (field, rest) = rest.split_at_checked(u16::from_be_bytes(*length).into())?;
         self.0 = rest;
         Some(field)
     }
 
-    fn text(&mut self) -> Option<String> {
+    pub fn text(&mut self) -> Option<String> {
         str::from_utf8(self.bytes()?).ok().map(str::to_owned)
     }
-
-    fn password(&mut self) -> Option<Password> {
-        // libpam cannot pass a NUL, and HMAC would take "a" and "a\0" for one password.
-        self.bytes().filter(|bytes| !bytes.contains(&0)).and_then(|bytes| Password::new(bytes).ok())
-    }
-}
-
-/// The service's opening: greets, and reads the request.
-pub fn take_request(channel: &mut Channel) -> io::Result<Request> {
-    channel.write_all(&GREETING)?;
-    Request::decode(&read_message(channel)?).ok_or_else(malformed)
-}
-
-pub fn send_verdict(channel: &mut Channel, verdict: &Verdict) -> io::Result<()> {
-    let cause: String = verdict.cause.chars().take(1024).collect();
-    write_message(channel, &[verdict.code as u8], &[cause.as_bytes()])
 }
 
 /// The module's opening: no password is sent until a service has shown itself alive.
@@ -150,7 +83,7 @@ pub(crate) fn take_verdict(channel: &mut Channel) -> io::Result<Verdict> {
     decode_verdict(&read_message(channel)?).ok_or_else(malformed)
 }
 
-fn write_message(channel: &mut Channel, head: &[u8], fields: &[&[u8]]) -> io::Result<()> {
+pub fn write_message(channel: &mut Channel, head: &[u8], fields: &[&[u8]]) -> io::Result<()> {
     let length = head.len() + fields.iter().map(|field| 2 + field.len()).sum::<usize>();
     if length > MAX_MESSAGE_BYTES {
         return Err(io::Error::other("the request is longer than 16 KiB"));
@@ -165,11 +98,12 @@ fn write_message(channel: &mut Channel, head: &[u8], fields: &[&[u8]]) -> io::Re
     channel.write_all(&message)
 }
 
-fn read_message(channel: &mut Channel) -> io::Result<Zeroizing<Vec<u8>>> {
+pub fn read_message(channel: &mut Channel) -> io::Result<Zeroizing<Vec<u8>>> {
     let mut length = [0; 2];
-    if channel.read(&mut length[..1])? == 0 {
-        return Err(io::Error::new(io::ErrorKind::ConnectionAborted, "the other end has hung up"));
-    }
+    channel.read_exact(&mut length[..1]).map_err(|error| match error.kind() {
+        io::ErrorKind::UnexpectedEof => io::Error::new(io::ErrorKind::ConnectionAborted, error),
+        _ => error,
+    })?;
     channel.read_exact(&mut length[1..])?;
     let length = usize::from(u16::from_be_bytes(length));
     if length > MAX_MESSAGE_BYTES {
@@ -189,6 +123,6 @@ pub fn decode_verdict(body: &[u8]) -> Option<Verdict> {
     fields.0.is_empty().then_some(Verdict { code: Code::from_number(*code)?, cause })
 }
 
-fn malformed() -> io::Error {
+pub fn malformed() -> io::Error {
     io::Error::other("the other end does not speak version 1 of the protocol")
 }

@@ -2,40 +2,33 @@
 
 use std::fmt;
 
-/// One of libpam's return codes. Each has libpam's number, which the service's protocol uses too.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(u8)]
-pub enum Code {
-    Success = 0,
-    ServiceErr = 3,
-    PermDenied = 6,
-    AuthErr = 7,
-    AuthinfoUnavail = 9,
-    UserUnknown = 10,
-    NewAuthtokReqd = 12,
-    AcctExpired = 13,
-    AuthtokErr = 20,
-    AuthtokLockBusy = 22,
-    TryAgain = 24,
-    Ignore = 25,
-    AuthtokExpired = 27,
+/// Declares [`Code`], with each one's number and name in libpam.
+macro_rules! codes {
+    ($($code:ident = $number:literal $name:literal,)*) => {
+        /// One of libpam's return codes. The service's protocol uses libpam's numbers too.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[repr(u8)]
+        pub enum Code { $($code = $number,)* }
+
+        const NAMES: &[(Code, &str)] = &[$((Code::$code, $name),)*];
+    };
 }
 
-const NAMES: [(Code, &str); 13] = [
-    (Code::Success, "PAM_SUCCESS"),
-    (Code::ServiceErr, "PAM_SERVICE_ERR"),
-    (Code::PermDenied, "PAM_PERM_DENIED"),
-    (Code::AuthErr, "PAM_AUTH_ERR"),
-    (Code::AuthinfoUnavail, "PAM_AUTHINFO_UNAVAIL"),
-    (Code::UserUnknown, "PAM_USER_UNKNOWN"),
-    (Code::NewAuthtokReqd, "PAM_NEW_AUTHTOK_REQD"),
-    (Code::AcctExpired, "PAM_ACCT_EXPIRED"),
-    (Code::AuthtokErr, "PAM_AUTHTOK_ERR"),
-    (Code::AuthtokLockBusy, "PAM_AUTHTOK_LOCK_BUSY"),
-    (Code::TryAgain, "PAM_TRY_AGAIN"),
-    (Code::Ignore, "PAM_IGNORE"),
-    (Code::AuthtokExpired, "PAM_AUTHTOK_EXPIRED"),
-];
+codes! {
+    Success = 0 "PAM_SUCCESS",
+    ServiceErr = 3 "PAM_SERVICE_ERR",
+    PermDenied = 6 "PAM_PERM_DENIED",
+    AuthErr = 7 "PAM_AUTH_ERR",
+    AuthinfoUnavail = 9 "PAM_AUTHINFO_UNAVAIL",
+    UserUnknown = 10 "PAM_USER_UNKNOWN",
+    NewAuthtokReqd = 12 "PAM_NEW_AUTHTOK_REQD",
+    AcctExpired = 13 "PAM_ACCT_EXPIRED",
+    AuthtokErr = 20 "PAM_AUTHTOK_ERR",
+    AuthtokLockBusy = 22 "PAM_AUTHTOK_LOCK_BUSY",
+    TryAgain = 24 "PAM_TRY_AGAIN",
+    Ignore = 25 "PAM_IGNORE",
+    AuthtokExpired = 27 "PAM_AUTHTOK_EXPIRED",
+}
 
 impl Code {
     pub(crate) fn from_number(number: u8) -> Option<Self> {

@@ -9,6 +9,7 @@ mod peers;
 mod pool;
 mod refresh;
 mod request;
+pub mod wire;
 
 use std::convert::Infallible;
 use std::fs::{self, Permissions};

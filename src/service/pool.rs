@@ -4,16 +4,15 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use pwhash_listing::{Allotment, Listing};
 use pwhash_settings::Settings;
-use pwhash_store::{
-    Allotment, Change, Entry, Error, Field, Location, Lookup, Options, Record, Store, wait,
-};
+use pwhash_store::{Change, Entry, Error, Field, Location, Lookup, Options, Record, Store, wait};
 
 const MOST_IDLE: usize = 2;
 
 /// The settings that a connection was made with. It serves no others.
 type Key = (Location, Options);
-type Idle = Vec<(Key, Box<dyn Store + Send>)>;
+type Idle = Vec<(Key, Box<dyn Listing + Send>)>;
 
 #[derive(Default)]
 pub(crate) struct Pool {
@@ -38,7 +37,7 @@ impl Pool {
 }
 
 impl Pooled<'_> {
-    fn call<T>(&self, call: impl FnOnce(&mut dyn Store) -> Result<T, Error>) -> Result<T, Error> {
+    fn call<T>(&self, call: impl FnOnce(&mut dyn Listing) -> Result<T, Error>) -> Result<T, Error> {
         let Self { pool, settings, patience } = self;
         let key = (settings.store.clone(), settings.options.clone());
         let kept = {
@@ -90,7 +89,9 @@ impl Store for Pooled<'_> {
     fn set_patience(&mut self, patience: Duration) {
         self.patience = patience;
     }
+}
 
+impl Listing for Pooled<'_> {
     fn revision(&mut self) -> Result<Option<String>, Error> {
         self.call(|store| store.revision())
     }

@@ -3,8 +3,10 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
-use pwhash_settings::{AccountsTable, ServeTable, Settings};
-use pwhash_store::{Location, Options, Store, escape_cause};
+use pwhash_accounts::AccountsTable;
+use pwhash_listing::Listing;
+use pwhash_settings::{ServeTable, Settings};
+use pwhash_store::{Location, Options, escape_cause};
 use syslog::Severity;
 
 use crate::pool::Pool;
@@ -56,10 +58,12 @@ fn refresh(
 ) -> Option<String> {
     let mut store = pool.store(settings);
     // What keeps us from the revision also fails the refresh, which reports it.
-    let source = store.revision().ok().flatten().map(|revision| {
-        let Settings { store, options, accounts, .. } = settings;
-        (revision, store.clone(), options.clone(), accounts.clone())
-    });
+    let source = store.revision().ok().flatten().zip(AccountsTable::of(settings).ok()).map(
+        |(revision, accounts)| {
+            let Settings { store, options, .. } = settings;
+            (revision, store.clone(), options.clone(), accounts)
+        },
+    );
     let is_current = |(read, when): &(Source, Instant)| {
         Some(read) == source.as_ref() && when.elapsed() < LONGEST_TRUST
     };

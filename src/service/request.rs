@@ -3,9 +3,10 @@
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
+use crate::wire::{Request, send_verdict, take_request};
 use nix::unistd::User;
 use pwhash_login::{decide, failed};
-use pwhash_protocol::{Code, Question, Request, Verdict, send_verdict, take_request};
+use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::{Channel, escape_cause, escape_field};
 use syslog::Severity;

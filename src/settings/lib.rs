@@ -2,7 +2,6 @@
 
 #![forbid(unsafe_code)]
 
-pub mod accounts;
 pub mod apps;
 mod arguments;
 mod file;
@@ -11,7 +10,6 @@ mod settings;
 mod size;
 mod table;
 
-pub use accounts::AccountsTable;
 pub use settings::{DEFAULT_CONFIG, DEFAULT_STORE, Settings};
 pub use size::parse_size;
 pub use table::{LocalUsers, SecondFactor, ServeTable, SettingsError};

@@ -8,8 +8,8 @@ use std::time::Duration;
 use pwhash_core::{Conventions, Hash, Password, Recipe, Style};
 use pwhash_store::url::looks_like_url;
 use pwhash_store::{Location, Options, Record};
+use serde::de::{Deserialize, IntoDeserializer};
 
-use crate::accounts::AccountsTable;
 use crate::size::{Size, parse_size};
 use crate::table::{
     self, Keys, LocalUsers, SecondFactor, ServeTable, SettingsError, Table, text_at,
@@ -48,7 +48,11 @@ pub struct Settings {
     pub service: String,
     /// PAM's remote host, which is empty for a local login; `None` where it is not known.
     pub remote_host: Option<String>,
-    pub accounts: AccountsTable,
+    /// Absent admits everyone; empty admits nobody.
+    pub allowed_groups: Option<Vec<String>>,
+    /// `[accounts]` as it was written, in `file` or as arguments.
+    pub accounts: Option<toml::Table>,
+    pub file: PathBuf,
     pub serve: ServeTable,
     /// Whether this is the machine's own store, from which the account index is made.
     pub feeds_index: bool,
@@ -120,12 +124,15 @@ impl Settings {
             table::merge(&mut table, own);
         }
         // The file was checked by itself, so what is wrong here is an argument.
-        let keys = Keys::of(&table).map_err(|error| {
-            let cause = error.to_string();
-            SettingsError(format!("bad argument: {}", cause.trim_end().replace('\n', " ")))
-        })?;
+        let bad_argument = |error: toml::de::Error| {
+            SettingsError(format!("bad argument: {}", error.to_string().trim().replace('\n', " ")))
+        };
+        let keys = Keys::of(&table).map_err(bad_argument)?;
+        let accounts =
+            table.remove("accounts").map(|it| toml::Table::deserialize(it.into_deserializer()));
+        let (accounts, file) = (accounts.transpose().map_err(bad_argument)?, path.to_owned());
         let settings = Self::from_keys(keys, store)?;
-        Ok(Self { feeds_index, has_own_groups, warnings, file_denied, ..settings })
+        Ok(Self { accounts, file, feeds_index, has_own_groups, warnings, file_denied, ..settings })
     }
 
     /// Why this process must leave its questions to the service, without trying the store.
@@ -149,6 +156,12 @@ impl Settings {
     /// Reads a record's hash as the store's owner does.
     pub fn parse(&self, record: &Record) -> Result<Hash, pwhash_core::Error> {
         self.conventions.parse(record.password.expose(), Some(&record.username))
+    }
+
+    /// Is the record in one of `allowed_groups`?
+    pub fn admits(&self, record: &Record) -> bool {
+        let groups = self.allowed_groups.as_ref();
+        groups.is_none_or(|allowed| record.groups.iter().any(|it| allowed.contains(it)))
     }
 
     /// Whether the application would not accept a password that we had changed.
@@ -232,7 +245,9 @@ impl Settings {
             nullok: keys.nullok,
             memory_budget: keys.memory_budget.map(budget_bytes).transpose()?,
             on_behalf_of: 0,
-            accounts: keys.accounts,
+            allowed_groups: keys.accounts.allowed_groups,
+            accounts: None,
+            file: PathBuf::new(),
             serve: keys.serve,
             feeds_index: false,
             has_own_groups: false,

@@ -6,11 +6,11 @@ use std::path::PathBuf;
 
 use pwhash_store::url::without_urls;
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 use toml::Spanned;
 use toml::de::Deserializer;
 pub(crate) use toml::de::{DeTable as Table, DeValue as Value};
 
-use crate::accounts::AccountsTable;
 use crate::hash::{HashTable, LimitsTable, SchemeTable};
 use crate::size::Size;
 
@@ -43,6 +43,19 @@ pub enum SecondFactor {
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Convention {
     WordPress,
+}
+
+/// `[accounts]`. A misspelt key must fail a login too, but `pwhash-accounts` reads the values.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct AccountsKeys {
+    pub(crate) allowed_groups: Option<Vec<String>>,
+    home: IgnoredAny,
+    homes: IgnoredAny,
+    shell: IgnoredAny,
+    gid: IgnoredAny,
+    users: IgnoredAny,
+    groups: IgnoredAny,
 }
 
 /// `[serve]`.
@@ -102,7 +115,7 @@ pub(crate) struct Keys {
     pub(crate) legacy_crypt: bool,
     pub(crate) hash: HashTable,
     pub(crate) limits: LimitsTable,
-    pub(crate) accounts: AccountsTable,
+    pub(crate) accounts: AccountsKeys,
     pub(crate) serve: ServeTable,
     pub(crate) schemes: BTreeMap<String, SchemeTable>,
 }

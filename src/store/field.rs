@@ -149,16 +149,6 @@ impl Field {
         };
         set().map_err(|cause: Cause| format!("`{}` is {cause}", self.name()))
     }
-
-    /// The fields in which two records differ.
-    pub fn differing(a: &Record, b: &Record) -> Vec<Field> {
-        let differs = |field: &Field| match field {
-            Field::Password => a.password != b.password,
-            Field::Totp => a.totp != b.totp,
-            _ => field.get(a) != field.get(b),
-        };
-        Field::ALL.into_iter().filter(differs).collect()
-    }
 }
 
 /// Completes "`field` is …".

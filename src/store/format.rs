@@ -18,24 +18,15 @@ impl FromStr for Format {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Format, Self::Err> {
-        match text {
-            "json" => Ok(Format::Json),
-            "yaml" => Ok(Format::Yaml),
-            "flat" => Ok(Format::Flat),
-            "sqlite" => Ok(Format::Sqlite),
-            _ => Err("not a format; use json, yaml, flat or sqlite"),
-        }
+        let mut all = [Format::Json, Format::Yaml, Format::Flat, Format::Sqlite].into_iter();
+        all.find(|it| it.to_string() == text).ok_or("not a format; use json, yaml, flat or sqlite")
     }
 }
 
 impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Format::Json => "json",
-            Format::Yaml => "yaml",
-            Format::Flat => "flat",
-            Format::Sqlite => "sqlite",
-        })
+        // As the setting spells it.
+        self.serialize(f)
     }
 }
 

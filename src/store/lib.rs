@@ -1,7 +1,7 @@
 //! Users' records behind one trait, [`Store`]. Start at `open.rs`.
 //!
-//! This crate only reads, and reads afresh at every call. Every write, every database server and
-//! every SQLite file that another account could have written is left to the [`worker`].
+//! This crate only reads, and reads afresh at every call. It leaves to the [`worker`] every write,
+//! every database server, a site's own SQL, and SQLite files that another account could have written.
 
 #![forbid(unsafe_code)]
 
@@ -10,7 +10,7 @@ mod channel;
 #[cfg(any(test, feature = "conformance"))]
 pub mod conformance;
 mod day;
-mod decoy;
+pub mod decoy;
 mod error;
 mod escape;
 mod field;
@@ -20,7 +20,6 @@ mod open;
 mod options;
 mod record;
 mod store;
-mod unread;
 pub mod url;
 pub mod wait;
 pub mod worker;
@@ -52,6 +51,4 @@ pub use location::Location;
 pub use open::{Caller, Opened, format_of};
 pub use options::Options;
 pub use record::{Damaged, Entry, Record, Secret};
-pub use source::read_text;
-pub use store::{Allotment, IdKind, Lookup, Store};
-pub use unread::Unread;
+pub use store::{Lookup, Store};

@@ -8,7 +8,7 @@ use crate::decoy::DECOYS;
 use crate::path::{Access, StorePath};
 use crate::reader::Reader;
 use crate::source::steadily;
-use crate::sql::{name_of, with_service};
+use crate::sql::name_of;
 use crate::worker::message::{Call, Reply, Request, send};
 use crate::worker::{Job, Launch, Worker, checked};
 use crate::{
@@ -40,7 +40,8 @@ pub struct Opened {
     options: Options,
     caller: Caller,
     patience: Duration,
-    tick: Box<dyn Fn() + Send>,
+    /// Called as the next [`Store::apply`] gets through each change.
+    pub tick: Box<dyn Fn() + Send>,
     /// A database server's worker keeps its connection. A file's serves one call, since the
     /// file's owner, and with that the worker's rights, may change between two.
     kept: Option<Worker>,
@@ -52,12 +53,7 @@ type Take<'a> = &'a mut dyn FnMut(Reply) -> Option<()>;
 impl Opened {
     /// Touches nothing yet, so a store that is missing opens too.
     pub fn new(store: &Location, options: &Options, caller: Caller) -> Self {
-        let (store, mut options, tick) = (store.clone(), options.clone(), Box::new(|| ()));
-        for sql in
-            [&mut options.query, &mut options.list, &mut options.update].into_iter().flatten()
-        {
-            *sql = with_service(sql, &options.service);
-        }
+        let (store, options, tick) = (store.clone(), options.clone(), Box::new(|| ()));
         Self { store, options, caller, patience: wait::PATIENCE, tick, kept: None }
     }
 
@@ -67,11 +63,16 @@ impl Opened {
             return Ok(None);
         };
         let reader = Reader::new(StorePath::find(path, Access::Read)?, &self.options)?;
-        let may_lock = |path| !self.caller.is_stoppable && !sqlite::has_journal(path);
         let is_ours = reader.format != Format::Sqlite
-            || reader.path.file.is_none()
-            || may_lock(&reader.path) && sqlite::is_trusted(&reader.path);
+            || self.options.query.is_none()
+                && (reader.path.file.is_none() || self.may_run_sqlite(&reader.path));
         Ok(is_ours.then_some(reader))
+    }
+
+    /// Even a reader writes to the index of a write-ahead log, and rolls a journal back.
+    fn may_run_sqlite(&self, path: &StorePath) -> bool {
+        let needs_writes = sqlite::has_journal(path) || sqlite::beside(path, "-wal").is_some();
+        !self.caller.is_stoppable && !needs_writes && sqlite::is_trusted(path)
     }
 
     /// Makes a call of the worker, and gives each reply to `take`, which may reject it.
@@ -167,9 +168,6 @@ impl Store for Opened {
     }
 
     fn is_own_schema(&mut self) -> Result<bool, Error> {
-        if let Some(reader) = self.in_place()? {
-            return reader.is_own_schema();
-        }
         let mut told = 0;
         self.ask(Call::IsOwnSchema, &mut |reply| {
             told += 1;
@@ -180,10 +178,6 @@ impl Store for Opened {
 
     fn place(&mut self, name: &str) -> Option<String> {
         self.in_place().ok()??.place(name)
-    }
-
-    fn watch(&mut self, tick: Box<dyn Fn() + Send>) {
-        self.tick = tick;
     }
 
     fn set_patience(&mut self, patience: Duration) {

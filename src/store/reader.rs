@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::encoding::Text;
 use crate::path::StorePath;
 use crate::source::Source;
-use crate::sqlite::{self, Database, Sqlite};
+use crate::sqlite;
 use crate::text::Page;
 use crate::{Error, ErrorKind, Format, Lookup, Options, comments, flat, wait};
 
@@ -42,6 +42,7 @@ impl<'a> Reader<'a> {
         Ok(Self { path, format, options })
     }
 
+    /// It knows nothing of `query`, which `pwhash-listing` runs.
     pub fn find(&self, name: &str) -> Result<Lookup, Error> {
         if self.format == Format::Flat
             && let Some(lookup) = flat::search(&self.path, self.flock(), name)?
@@ -49,16 +50,9 @@ impl<'a> Reader<'a> {
             return Ok(lookup);
         }
         match self.format {
-            Format::Sqlite => Sqlite::new(&self.path, self.options)?.find(name),
+            Format::Sqlite => sqlite::find(&self.path, self.options, name),
             _ => self.with_page(|page| page.find(name)),
         }
-    }
-
-    pub fn is_own_schema(&self) -> Result<bool, Error> {
-        let version = |database: &Database| database.version();
-        let version =
-            || Database::read(&self.path, self.options.timeout, self.options.timeout, version);
-        Ok(self.format == Format::Sqlite && version()?.is_some())
     }
 
     pub fn place(&self, name: &str) -> Option<String> {

@@ -9,7 +9,7 @@ use std::time::Duration;
 use zeroize::Zeroizing;
 
 use crate::encoding::{NO_MEMORY, Text};
-use crate::path::{Access, StorePath};
+use crate::path::StorePath;
 use crate::{Error, ErrorKind, wait};
 
 pub const LARGEST_TEXT: u64 = 1 << 30;
@@ -86,9 +86,4 @@ pub fn steadily<T>(mut read: impl FnMut() -> Result<T, Error>) -> Result<T, Erro
         }
     }
     read()
-}
-
-/// Reads any text file as a store is read: with the same checks, in the same encodings.
-pub fn read_text(path: &Path) -> Result<Text, Error> {
-    steadily(|| Ok(Source::read(&StorePath::find(path, Access::Read)?, None)?.1))
 }

@@ -1,9 +1,7 @@
-//! An SQLite database as a store: `users(username, password, …)`, or any schema through `query`.
+//! An SQLite database as a store: `users(username, password, …)`, with any of our fields as columns.
 
 mod connection;
-mod decoys;
-
-use std::time::Duration;
+pub mod decoys;
 
 use rusqlite::types::ValueRef;
 use rusqlite::{Row, Statement};
@@ -14,67 +12,17 @@ pub use self::connection::{
 pub(crate) use self::connection::{is_database, is_trusted};
 use crate::path::StorePath;
 use crate::sql::{self, Columns};
-use crate::{Entry, Error, ErrorKind, Field, Lookup, Options, Value, encoding};
+use crate::{Entry, Error, ErrorKind, Lookup, Options, Value, encoding};
 
-/// How long the statements that go over every user may run.
-pub const ALL_USERS: Duration = Duration::from_secs(600);
+pub const BY_NAME: &str = "WHERE username = ?1";
 
-pub struct Sqlite<'s> {
-    path: &'s StorePath,
-    options: &'s Options,
-    /// With its parameter numbered.
-    query: Option<String>,
-}
-
-impl<'s> Sqlite<'s> {
-    pub fn new(path: &'s StorePath, options: &'s Options) -> Result<Self, Error> {
-        options.list.iter().try_for_each(|list| sql::check_reads("list", list))?;
-        let query =
-            options.query.as_deref().map(|query| sql::bind_query(query, '?')).transpose()?;
-        Ok(Sqlite { path, options, query })
-    }
-
-    pub fn finder<'a>(&self, database: &'a Database) -> Result<Finder<'a>, SqliteError> {
-        let Some(query) = &self.query else {
-            return Finder::of_users(database, "WHERE username = ?1");
-        };
-        let finder =
-            Finder::new(database, database.prepare_reading("query", query)?, ErrorKind::BadQuery)?;
-        if finder.columns.position(Field::Username).is_some() {
-            return Ok(finder);
-        }
-        let statement =
-            database.prepare(&sql::with_username(query)?).map_err(|_| sql::no_username())?;
-        Finder::new(database, statement, ErrorKind::BadQuery)
-    }
-
-    /// A statement that gives every name for which the site's `query` may have a row.
-    pub fn names<'a>(
-        &self,
-        database: &'a Database,
-        finder: &Finder,
-    ) -> Result<Option<Statement<'a>>, SqliteError> {
-        Ok(match (&self.options.list, finder.origin(Field::Username)) {
-            (Some(list), _) => Some(database.prepare_reading("list", list)?),
-            (None, Some(Origin { table, column })) => {
-                Some(database.prepare(&format!("SELECT {column} FROM {table}"))?)
-            }
-            (None, None) => None,
-        })
-    }
-
-    pub(crate) fn find(&self, name: &str) -> Result<Lookup, Error> {
-        Database::read(self.path, self.options.timeout, self.options.timeout, |database| {
-            let mut finder = self.finder(database)?;
-            let entry = finder.find(name)?;
-            let decoys = decoys::pick(self, database, &mut finder, name)?;
-            Ok(Lookup { entry, decoys })
-        })
-    }
-}
-
-pub fn quote(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
+/// Looks in the table `users`.
+pub(crate) fn find(path: &StorePath, options: &Options, name: &str) -> Result<Lookup, Error> {
+    Database::read(path, options.timeout, options.timeout, |database| {
+        let entry = Finder::of_users(database, BY_NAME)?.find(name)?;
+        let decoys = decoys::pick(database, "users", "password", name, &mut decoys::stored)?;
+        Ok(Lookup { entry, decoys })
+    })
 }
 
 /// A prepared statement that gives users' rows.
@@ -84,14 +32,8 @@ pub struct Finder<'a> {
     pub place: &'a str,
 }
 
-/// The table and column that a result comes from, both quoted.
-struct Origin {
-    table: String,
-    column: String,
-}
-
 impl<'a> Finder<'a> {
-    fn new(
+    pub fn new(
         database: &'a Database,
         statement: Statement<'a>,
         blame: ErrorKind,
@@ -122,11 +64,6 @@ impl<'a> Finder<'a> {
         }
         Ok(found)
     }
-
-    fn origin(&self, field: Field) -> Option<Origin> {
-        let source = self.statement.columns_with_metadata().nth(self.columns.position(field)?)?;
-        Some(Origin { table: quote(source.table_name()?), column: quote(source.origin_name()?) })
-    }
 }
 
 pub fn value<'a>(row: &'a Row, position: usize) -> Value<'a> {
@@ -141,9 +78,4 @@ pub fn value<'a>(row: &'a Row, position: usize) -> Value<'a> {
         },
         Ok(ValueRef::Real(_)) | Err(_) => Value::Other,
     }
-}
-
-/// A row's first column, if it is text.
-pub fn text(row: &Row) -> Option<String> {
-    value(row, 0).exact().ok().map(String::from)
 }

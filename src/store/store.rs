@@ -2,9 +2,7 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
-use crate::{Change, Entry, Error, ErrorKind, Field, Record, Secret, Unread};
+use crate::{Change, Entry, Error, ErrorKind, Field, Record, Secret};
 
 pub trait Store {
     /// Looks for exactly this name.
@@ -32,33 +30,8 @@ pub trait Store {
         None
     }
 
-    /// What the records hold that no field takes, and a copy of them would therefore lack.
-    fn unread(&mut self) -> Result<Unread, Error> {
-        Ok(Unread::default())
-    }
-
-    /// Asks for `tick` to be called as [`Store::apply`] gets through each change, if it can tell.
-    fn watch(&mut self, _tick: Box<dyn Fn() + Send>) {}
-
     /// Makes [`Store::apply`] wait no longer than this for a file's lock.
     fn set_patience(&mut self, _patience: Duration) {}
-
-    /// A cheap mark that differs after any change; `None` if the store has none.
-    fn revision(&mut self) -> Result<Option<String>, Error> {
-        Ok(None)
-    }
-
-    /// Ids kept in the store itself, so that all hosts agree; `None` if it keeps none.
-    ///
-    /// Adds the `new` rows if the store still has exactly `seen`, and gives back all that it then
-    /// has. Rows are only ever added, so the same count means the same rows.
-    fn shared_ids(
-        &mut self,
-        _seen: usize,
-        _new: &[Allotment],
-    ) -> Result<Option<Vec<Allotment>>, Error> {
-        Ok(None)
-    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -68,31 +41,4 @@ pub struct Lookup {
     /// of the name that an outsider cannot predict. They are fetched whether or not the name is
     /// there, so that the look-up's time tells little.
     pub decoys: Vec<Secret>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub enum IdKind {
-    User,
-    Group,
-}
-
-impl IdKind {
-    /// As the ledger and the database spell it.
-    pub fn word(self) -> &'static str {
-        match self {
-            Self::User => "user",
-            Self::Group => "group",
-        }
-    }
-
-    pub fn from_word(word: &str) -> Option<Self> {
-        [Self::User, Self::Group].into_iter().find(|kind| kind.word() == word)
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Allotment {
-    pub kind: IdKind,
-    pub name: String,
-    pub id: u32,
 }

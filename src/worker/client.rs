@@ -5,8 +5,9 @@ use std::os::unix::net::UnixStream;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use pwhash_listing::{Allotment, Unread};
 use pwhash_store::worker::message::{self, Call, Reply, Request, VERSION};
-use pwhash_store::{Allotment, Change, Damaged, Entry, Error, Location, Lookup, Options};
+use pwhash_store::{Change, Damaged, Entry, Error, Location, Lookup, Options};
 
 /// A client that is silent or deaf for this long has lost its worker. It can start another.
 const IDLE: Duration = Duration::from_secs(60);
@@ -54,7 +55,9 @@ impl Client {
         loop {
             match message::receive(&mut *lock(&self.requests))? {
                 Request::Change(change) => changes.push(*change),
-                Request::Id(id) => ids.push(id),
+                Request::Id(row) => {
+                    ids.push(Allotment::from_row(row).ok_or(io::ErrorKind::InvalidData)?)
+                }
                 Request::Call(call) => return Ok(Order { call, changes, ids }),
                 Request::Open { .. } => return Err(io::ErrorKind::InvalidData.into()),
             }
@@ -85,6 +88,12 @@ impl Client {
     pub(crate) fn send_lookup(&self, Lookup { entry, decoys }: Lookup) {
         entry.into_iter().for_each(|entry| self.send_entry(entry));
         decoys.into_iter().for_each(|decoy| self.send(&Reply::Decoy(decoy)));
+    }
+
+    pub(crate) fn send_unread(&self, unread: &Unread) {
+        for (key, records) in unread.counts() {
+            self.send(&Reply::Unread(key.clone(), *records));
+        }
     }
 
     pub(crate) fn finish(&self, outcome: Result<(), Error>) {

@@ -42,6 +42,7 @@ fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> R
             client.send(&Reply::Fields(pwhash_edit::unsupported_fields(format, &record)));
             Ok(())
         }
+        (Call::IsOwnSchema, _) => Ok(()),
         // Text is read in place, so the file has been swapped since the client looked at it.
         _ => Err(Error::at(ErrorKind::Conflict, path, "it was replaced meanwhile; try again")),
     }
@@ -68,7 +69,7 @@ fn read_database(
         }
     }
     match call {
-        Call::Find(name) => client.send_lookup(reader.find(&name)?),
+        Call::Find(name) => client.send_lookup(pwhash_listing::find(reader, &name)?),
         Call::Scan => {
             // Nothing is sent until the lock is gone: a user can stop their own passwd.
             let mut entries = Vec::new();
@@ -79,8 +80,10 @@ fn read_database(
             let fields = pwhash_edit::sqlite::unsupported_fields(&reader.path, options, &record)?;
             client.send(&Reply::Fields(fields));
         }
-        Call::Unread => client.send(&Reply::Unread(pwhash_listing::unread(reader)?)),
-        Call::IsOwnSchema if reader.is_own_schema()? => client.send(&Reply::OwnSchema),
+        Call::Unread => client.send_unread(&pwhash_listing::unread(reader)?),
+        Call::IsOwnSchema if pwhash_listing::is_own_schema(reader)? => {
+            client.send(&Reply::OwnSchema)
+        }
         Call::IsOwnSchema => {}
         // A file has neither a revision nor a table of ids.
         Call::Apply { .. } | Call::Revision | Call::SharedIds { .. } => {}

@@ -24,7 +24,8 @@ fn main() -> ExitCode {
 }
 
 fn serve() -> io::Result<()> {
-    let (client, store, options) = Client::greet(process::set_up()?)?;
+    let (client, store, mut options) = Client::greet(process::set_up()?)?;
+    pwhash_listing::site::bind_service(&mut options);
     match store {
         Location::File(path) => files::serve(&client, &path, &options),
         Location::Server(url) => server::serve(client, &url, &options),

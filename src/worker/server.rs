@@ -3,8 +3,9 @@
 use std::io;
 use std::sync::Arc;
 
+use pwhash_listing::Listing;
 use pwhash_store::worker::message::{Call, Reply};
-use pwhash_store::{Error, Options, Store};
+use pwhash_store::{Error, Options};
 
 use crate::client::{Client, Order};
 use crate::rights::Rights;
@@ -23,7 +24,7 @@ pub(crate) fn serve(client: Client, url: &str, options: &Options) -> io::Result<
     }
 }
 
-fn carry_out(client: &Arc<Client>, store: &mut dyn Store, order: Order) -> Result<(), Error> {
+fn carry_out(client: &Arc<Client>, store: &mut dyn Listing, order: Order) -> Result<(), Error> {
     match order.call {
         Call::Find(name) => client.send_lookup(store.find(&name)?),
         Call::Scan => store.scan(&mut |entry| client.send_entry(entry))?,
@@ -37,14 +38,14 @@ fn carry_out(client: &Arc<Client>, store: &mut dyn Store, order: Order) -> Resul
         }
         Call::IsOwnSchema if store.is_own_schema()? => client.send(&Reply::OwnSchema),
         Call::IsOwnSchema => {}
-        Call::Unread => client.send(&Reply::Unread(store.unread()?)),
+        Call::Unread => client.send_unread(&store.unread()?),
         Call::Revision => {
             store.revision()?.into_iter().for_each(|mark| client.send(&Reply::Revision(mark)))
         }
         Call::SharedIds { seen } => {
             if let Some(ids) = store.shared_ids(seen, &order.ids)? {
                 client.send(&Reply::KeepsIds);
-                ids.into_iter().for_each(|id| client.send(&Reply::Id(id)));
+                ids.into_iter().for_each(|id| client.send(&Reply::Id(id.to_row())));
             }
         }
     }

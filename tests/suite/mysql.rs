@@ -14,7 +14,7 @@ use pwhash_tests::mysql::Server;
 
 use crate::postgres::{add, everyone, open, open_with, record, refused, site, user, with_hash};
 
-static SHARED: LazyLock<Server> = LazyLock::new(Server::start);
+pub(crate) static SHARED: LazyLock<Server> = LazyLock::new(Server::start);
 
 /// A database on the shared server.
 struct Database {

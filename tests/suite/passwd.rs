@@ -91,7 +91,12 @@ fn a_refused_change_leaves_the_store_as_it_was() {
         ("", &[PASSWORD, "", ""], AUTHTOK_ERR, "empty"),
         ("", &[PASSWORD, PASSWORD, PASSWORD], AUTHTOK_ERR, "same as the old"),
         ("use_authtok", &[PASSWORD, NEW, NEW], AUTHTOK_ERR, "no earlier module"),
-        ("hash.style=htpasswd hash.scheme=bcrypt", &[PASSWORD, &long, &long], AUTHTOK_ERR, "72 bytes"),
+        (
+            "hash.style=htpasswd hash.scheme=bcrypt",
+            &[PASSWORD, &long, &long],
+            AUTHTOK_ERR,
+            "72 bytes",
+        ),
         (
             "hash.memory=65536 limits.memory=1MiB",
             &[PASSWORD, NEW, NEW],

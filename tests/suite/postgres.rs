@@ -10,13 +10,14 @@ use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use pwhash_store::{Change, Entry, Error, ErrorKind, Options, Record, Secret, Store};
+use pwhash_listing::Listing;
+use pwhash_store::{Change, Entry, Error, ErrorKind, Options, Record, Secret};
 use pwhash_tests::postgres::{Server, psql};
 
 /// Long enough for any machine, where the deadline is not what is tested.
 const PATIENT: Duration = Duration::from_secs(60);
 
-static SHARED: LazyLock<Server> = LazyLock::new(|| Server::start(""));
+pub(crate) static SHARED: LazyLock<Server> = LazyLock::new(|| Server::start(""));
 
 /// The URL of a new schema on the shared server, after `sql` has run in it.
 fn database(sql: &str) -> String {
@@ -27,11 +28,11 @@ fn database(sql: &str) -> String {
     url
 }
 
-pub(crate) fn open(url: &str) -> Box<dyn Store + Send> {
+pub(crate) fn open(url: &str) -> Box<dyn Listing + Send> {
     open_with(url, &Options::default())
 }
 
-pub(crate) fn open_with(url: &str, options: &Options) -> Box<dyn Store + Send> {
+pub(crate) fn open_with(url: &str, options: &Options) -> Box<dyn Listing + Send> {
     pwhash_database::open(url, &Options { timeout: PATIENT, ..options.clone() }).unwrap()
 }
 
@@ -57,11 +58,11 @@ pub(crate) fn with_hash(old: &Record, hash: &str) -> Change {
 }
 
 #[track_caller]
-pub(crate) fn record(store: &mut dyn Store, name: &str) -> Record {
+pub(crate) fn record(store: &mut dyn Listing, name: &str) -> Record {
     store.find(name).unwrap().entry.unwrap().unwrap()
 }
 
-pub(crate) fn everyone(store: &mut dyn Store) -> Vec<Entry> {
+pub(crate) fn everyone(store: &mut dyn Listing) -> Vec<Entry> {
     let mut entries = Vec::new();
     store.scan(&mut |entry| entries.push(entry)).unwrap();
     entries

@@ -222,7 +222,9 @@ fn a_service_that_knows_no_context_is_asked_once_more_without_it() {
     let host = host_with("timeout = 1");
     let listener = listen_as_root(&host);
     let mut lou = host.driver_as(LOU);
-    for (second_answer, code) in [(&b"\x00\x05\x00\x00\x02ok"[..], SUCCESS), (b"", AUTHINFO_UNAVAIL)] {
+    for (second_answer, code) in
+        [(&b"\x00\x05\x00\x00\x02ok"[..], SUCCESS), (b"", AUTHINFO_UNAVAIL)]
+    {
         lou.send(&Order::Login(Login::auth("", "lou", PASSWORD)));
         for (kind, answer) in [(129, &b""[..]), (1, second_answer)] {
             let (mut stream, _) = listener.accept().unwrap();

@@ -2,9 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use pwhash_settings::AccountsTable;
-
 use super::route::Tracer;
+use crate::table::AccountsTable;
 
 const DEFAULT_BASE: &str = "/home";
 const DEFAULT_HOMES: [&str; 2] = ["/home", "/srv"];

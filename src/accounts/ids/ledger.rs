@@ -10,8 +10,8 @@ use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
 use std::{fs, io};
 
+use pwhash_listing::IdKind;
 use pwhash_login::local::ALLOTTED;
-use pwhash_store::IdKind;
 
 use crate::LEDGER;
 use crate::report::Error;

@@ -7,9 +7,8 @@ use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::io;
 use std::mem::{self, MaybeUninit};
 
-use pwhash_store::IdKind;
-
 use super::query::Query;
+use pwhash_listing::IdKind;
 
 // The values of `enum nss_status` in nss.h.
 const TRY_AGAIN: c_int = -2;

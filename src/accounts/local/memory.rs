@@ -16,12 +16,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::{fs, io};
 
-use pwhash_store::IdKind;
-
 use super::query::Query;
 use crate::SOURCES;
 use crate::report::Error;
 use crate::write::file;
+use pwhash_listing::IdKind;
 
 const MAGIC: &str = "pwhash-sources ";
 const VERSION: &str = "1";

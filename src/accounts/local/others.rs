@@ -9,8 +9,8 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use pwhash_index::format::Part;
 use pwhash_index::stable_hash;
+use pwhash_listing::IdKind;
 use pwhash_login::local::ALLOTTED;
-use pwhash_store::IdKind;
 
 use super::memory::Memory;
 use super::query::Query;

@@ -3,11 +3,10 @@
 use std::os::unix::net::UnixStream;
 use std::{fs, io};
 
-use pwhash_store::IdKind;
-
 use super::library::{Account, Library};
 use super::memory::Known;
 use super::query::Query;
+use pwhash_listing::IdKind;
 
 /// A question that any working source answers, if only with a no.
 const PROBE: Query = Query::Name("pwhash-probe");

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use pwhash_getent::{Group, Membership};
 use pwhash_index::format::{
     HEADER, MAGIC, Part, RECORD_HEAD, SLOT, VERSION, checksum, has_separator, slot_and_tag,
 };
-use pwhash_index::{Group, Key, Membership, User};
+use pwhash_index::{Key, User};
 
 use crate::report::Error;
 

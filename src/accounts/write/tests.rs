@@ -3,7 +3,8 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
-use pwhash_index::{Cursor, Error, Group, Index, Key, Membership, User};
+use pwhash_getent::{Cursor, Getent, Group, Membership};
+use pwhash_index::{Error, Index, Key, User};
 
 use super::file::{holds, replace};
 use super::index::IndexBuilder;

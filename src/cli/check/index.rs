@@ -3,7 +3,8 @@
 use nix::unistd::User;
 use pwhash_accounts::nsswitch;
 use pwhash_accounts::{INDEX, Options, Warning};
-use pwhash_index::{Cursor, Index};
+use pwhash_getent::{Cursor, Getent};
+use pwhash_index::Index;
 use pwhash_settings::Settings;
 
 use super::findings::Findings;

@@ -82,7 +82,7 @@ impl<'a> Review<'a> {
     /// Release 0.1.0 gave a bare line shadow's expiry of 1. A record does not show how it is disabled.
     fn find_users_disabled_by_expiry(&mut self, findings: &mut Findings) {
         let Location::File(path) = &self.settings.store else { return };
-        let text = match pwhash_store::read_text(path) {
+        let text = match pwhash_listing::read_text(path) {
             Ok(text) => text,
             Err(error) => return findings.unknown("owner", error, "run this as root"),
         };

@@ -2,11 +2,13 @@
 
 use std::net::IpAddr;
 
+use pwhash_listing::Unread;
 use pwhash_settings::{SecondFactor, Settings};
-use pwhash_store::{Field, Record, Unread};
+use pwhash_store::{Field, Record};
 
 use super::findings::{Findings, Level};
 use crate::commands::sync::counted;
+use crate::owner::has_second_factor;
 
 /// How the words start with which programs name a limit on logins.
 const STEMS: &str = "activ allow approv archiv banned block confirm deactiv delet denied deny \
@@ -78,10 +80,7 @@ pub(super) fn check_record(
             format!("to admit such users, add \"{name}\" to the setting `waive`"),
         );
     }
-    if record.second_factor
-        && record.totp.expose().is_empty()
-        && settings.second_factor == SecondFactor::Require
-    {
+    if has_second_factor(record) && settings.second_factor == SecondFactor::Require {
         findings.warning(
             "user",
             format!(

@@ -4,15 +4,17 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use pwhash_core::Password;
+use pwhash_listing::Listing;
 use pwhash_protocol::SOCKET;
 use pwhash_settings::{DEFAULT_CONFIG, DEFAULT_STORE, Settings};
 use pwhash_store::Location;
-use pwhash_store::{Channel, Error, ErrorKind, Format, Record, Store};
+use pwhash_store::{Channel, Error, ErrorKind, Format, Record};
 
 use super::findings::{Findings, Level, quoted};
 use super::owner::Review;
 use super::{Machine, files, restrictions};
 use crate::commands::sync::counted;
+use crate::owner::has_second_factor;
 
 /// Below this, no change of store would be felt.
 const NOTICEABLE: Duration = Duration::from_millis(2);
@@ -57,7 +59,7 @@ fn check_service(settings: &Settings, findings: &mut Findings) {
 }
 
 /// Logins may work without the worker, but no change of password does.
-fn check_worker(store: &mut dyn Store, findings: &mut Findings) {
+fn check_worker(store: &mut dyn Listing, findings: &mut Findings) {
     match store.unsupported_fields(&Record::default()) {
         Err(error) if error.kind() == ErrorKind::NoWorker => unreadable(&error, findings),
         _ => {}
@@ -84,7 +86,7 @@ fn unreadable(error: &Error, findings: &mut Findings) {
 fn check_records(
     machine: &Machine,
     settings: &Settings,
-    store: &mut dyn Store,
+    store: &mut dyn Listing,
     findings: &mut Findings,
 ) -> Result<(), Error> {
     // One user's login does not depend on the records of others.
@@ -101,7 +103,9 @@ fn check_records(
                 let error = settings.parse(&record).err();
                 let error = error.filter(|error| *error != pwhash_core::Error::Locked);
                 unusable.extend(error.map(|error| (record.username.clone(), error)));
-                if !record.disabled && (record.second_factor || !record.restrictions.is_empty()) {
+                if !record.disabled
+                    && (has_second_factor(&record) || !record.restrictions.is_empty())
+                {
                     restricted.push(record);
                 }
             }
@@ -169,7 +173,7 @@ pub(super) fn command(settings: &Settings) -> String {
 fn check_speed(
     settings: &Settings,
     path: &Path,
-    store: &mut dyn Store,
+    store: &mut dyn Listing,
     findings: &mut Findings,
 ) -> Result<(), Error> {
     if pwhash_store::format_of(path, &settings.options)? == Format::Sqlite {

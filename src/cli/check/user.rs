@@ -5,10 +5,11 @@ use std::os::unix::fs::MetadataExt;
 
 use nix::unistd::User;
 use pwhash_accounts::Warning;
+use pwhash_listing::Listing;
 use pwhash_login::decide;
 use pwhash_protocol::{Code, Question};
 use pwhash_settings::Settings;
-use pwhash_store::{Record, Store};
+use pwhash_store::Record;
 
 use super::findings::{Findings, Level, quoted};
 use super::store::{command, new_password};
@@ -97,7 +98,7 @@ pub(super) fn check(
 
 fn check_record(
     settings: &Settings,
-    store: &mut dyn Store,
+    store: &mut dyn Listing,
     record: &Record,
     findings: &mut Findings,
 ) {
@@ -112,7 +113,7 @@ fn check_record(
         Code::AcctExpired if record.disabled => (Level::Problem, user("enable")),
         Code::AcctExpired => (Level::Problem, format!("{} --expires DATE", user("set"))),
         Code::AuthtokExpired => (Level::Problem, new_password(settings, name)),
-        Code::PermDenied if settings.accounts.admits(record) && !limits.is_empty() => {
+        Code::PermDenied if settings.admits(record) && !limits.is_empty() => {
             // The others have their findings, and these depend on the login's place and time.
             let enforced = limits.iter().filter(|(it, value)| restrictions::can_enforce(it, value));
             for (limit, value) in enforced {

@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::builder::PossibleValue;
+use pwhash_listing::read_text;
+use pwhash_store::Format;
 use pwhash_store::Location;
-use pwhash_store::{Format, read_text};
 
 use crate::Answer;
 use crate::context::Context;

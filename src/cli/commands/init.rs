@@ -8,8 +8,8 @@ mod apps;
 mod catalogue;
 mod draft;
 mod grant;
+mod homes;
 mod install;
-mod machine;
 mod preview;
 mod recognise;
 mod report;
@@ -19,11 +19,11 @@ mod url;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context as _, Result, bail, ensure};
-use pwhash_settings::Settings;
-use pwhash_store::{ErrorKind, Location, escape};
+use pwhash_store::{ErrorKind, escape};
 
 use self::apps::App;
 use self::draft::Draft;
+use self::grant::Grant;
 use self::preview::Preview;
 use self::report::Report;
 use self::snapshot::Snapshot;
@@ -39,7 +39,7 @@ pub(crate) struct Args {
     #[arg(long)]
     app: Option<String>,
     /// Admit only the members of this group of the store; may be repeated
-    #[arg(long, value_delimiter = ',', num_args = 1.., conflicts_with = "everyone")]
+    #[arg(long, value_delimiter = ',', conflicts_with = "everyone")]
     group: Vec<String>,
     /// Admit every user of the store
     #[arg(long)]
@@ -59,15 +59,17 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         "only root may set this machine up; run this as root, or add --dry-run"
     );
     let app = recognise::application(context, &mut draft, args.app.as_deref())?;
-    let mut users = read_users(context, &draft, app.as_ref())?;
+    let grant = Grant::least(context, &draft, app.as_ref())?;
+    // A server's account often lacks a right, so this is when the GRANT is needed most.
+    let advise = |_: &anyhow::Error| {
+        grant.iter().flat_map(Grant::lines).for_each(|line| note!("{line}"));
+    };
+    let users = read_users(context, &mut draft, app.as_ref()).inspect_err(advise)?;
     admission::choose(&mut draft, &users, app.as_ref(), &args.group, args.everyone)?;
-    machine::adjust(&mut draft)?;
 
     let settings = draft.settings()?;
-    let preview = Preview::of(&settings, &mut users, draft.is_the_machines())?;
-    let grant = grant::least(context, &settings, app.as_ref())?;
-    let mut report = Report::new(&draft, &settings, app.as_ref(), preview, grant, args.dry_run);
-    drop(users);
+    let preview = Preview::of(&settings, users, draft.is_the_machines()).inspect_err(advise)?;
+    let mut report = Report::new(&draft, &settings, app.as_ref(), preview, grant, args.dry_run)?;
     if !context.json {
         report.show_plan();
     }
@@ -80,7 +82,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         }
         report.installed = Some(install::all_or_nothing(context, &draft)?);
         if draft.is_the_machines() {
-            report.offers = machine::offer(args.yes);
+            let step = homes::offer(args.yes);
+            report.makes_homes = step.is_none();
+            report.next_steps.extend(step);
         }
         if !context.json {
             report.show_result();
@@ -98,32 +102,18 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     Ok(answer)
 }
 
-fn read_users(context: &Context, draft: &Draft, app: Option<&App>) -> Result<Snapshot> {
-    let settings = draft.settings()?;
-    match Snapshot::take(context.open(&settings)?) {
-        Ok(users) => Ok(users),
-        Err(error) if error.kind() == ErrorKind::Missing && draft.has_default_store() => {
+fn read_users(context: &Context, draft: &mut Draft, app: Option<&App>) -> Result<Snapshot> {
+    app.map(|app| recognise::realm(context, draft, app)).transpose()?;
+    match (Snapshot::take(context.open(&draft.settings()?)?), app) {
+        (Ok(users), _) => Ok(users),
+        (Err(error), None) if error.kind() == ErrorKind::Missing && draft.has_default_store() => {
             Ok(Snapshot::default())
         }
-        Err(error) => Err(unreadable(context, &settings, app, error)),
+        (Err(error), None) => Err(error.into()),
+        (Err(error), Some(app)) => {
+            Err(error).context(format!("cannot read the users of {}", app.title))
+        }
     }
-}
-
-/// A server's account often lacks a right, so this is when the GRANT is needed most.
-fn unreadable(
-    context: &Context,
-    settings: &Settings,
-    app: Option<&App>,
-    error: pwhash_store::Error,
-) -> anyhow::Error {
-    let Some(app) = app else { return error.into() };
-    if let (Location::Server(_), Ok(Some(grant))) =
-        (&settings.store, grant::least(context, settings, Some(app)))
-    {
-        note!("The database account needs at least:");
-        grant.read.iter().for_each(|statement| note!("  {}", escape(statement)));
-    }
-    anyhow::Error::new(error).context(format!("cannot read the users of {}", app.title))
 }
 
 /// A script agrees to a first set-up by running the command, but not to the loss of settings.

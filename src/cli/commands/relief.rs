@@ -7,8 +7,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
 use pwhash_core::{Challenge, Password, Zeroizing};
+use pwhash_listing::Listing;
 use pwhash_settings::Settings;
-use pwhash_store::{Secret, Store};
+use pwhash_store::Secret;
 use serde_json::json;
 
 use crate::context::Context;
@@ -99,7 +100,7 @@ fn new_challenge(settings: &Settings) -> Result<Challenge> {
 /// The false challenge is made for every name, so that neither time nor an error tells them apart.
 fn challenge_of(
     settings: &Settings,
-    store: &mut dyn Store,
+    store: &mut dyn Listing,
     name: &str,
     key_file: &Path,
 ) -> Result<Challenge> {

@@ -5,9 +5,10 @@ mod show;
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use pwhash_core::Style;
+use pwhash_listing::Listing;
 use pwhash_settings::Settings;
 use pwhash_store::escape;
-use pwhash_store::{Change, Day, ErrorKind, Record, Secret, Store};
+use pwhash_store::{Change, Day, ErrorKind, Record, Secret};
 use serde_json::json;
 
 use self::fields::Fields;
@@ -93,7 +94,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
 struct Users<'a> {
     context: &'a Context,
     settings: &'a Settings,
-    store: &'a mut dyn Store,
+    store: &'a mut dyn Listing,
 }
 
 impl Users<'_> {
@@ -162,7 +163,7 @@ impl Users<'_> {
         &mut self,
         name: &str,
         done: &str,
-        change: impl Fn(&mut dyn Store, Record) -> Result<Record>,
+        change: impl Fn(&mut dyn Listing, Record) -> Result<Record>,
     ) -> Result<Answer> {
         for _ in 0..MOST_TRIES {
             let Some(old) = self.find(name)? else {

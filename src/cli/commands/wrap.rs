@@ -8,9 +8,10 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, anyhow, ensure};
 use pwhash_core::{Hash, Recipe, Style, Zeroizing};
+use pwhash_listing::Listing;
 use pwhash_login::Method;
 use pwhash_settings::Settings;
-use pwhash_store::{Change, ErrorKind, Record, Secret, Store};
+use pwhash_store::{Change, ErrorKind, Record, Secret};
 use serde::Serialize;
 
 use crate::commit::commit;
@@ -163,7 +164,7 @@ fn protect(
 
 struct Writer<'a> {
     settings: &'a Settings,
-    store: &'a mut dyn Store,
+    store: &'a mut dyn Listing,
     report: &'a mut Report,
 }
 

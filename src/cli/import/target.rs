@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 
 use anyhow::Result;
+use pwhash_listing::Listing;
 use pwhash_settings::Settings;
 use pwhash_store::Location;
-use pwhash_store::{Change, Day, Entry, ErrorKind, Field, Format, Record, Store, Value, sql};
+use pwhash_store::{Change, Day, Entry, ErrorKind, Field, Format, Record, Value, sql};
 
 use crate::commit::commit;
 use crate::context::Context;
@@ -13,7 +14,7 @@ use crate::output;
 
 pub(super) struct Target {
     /// `None` for standard output.
-    store: Option<Box<dyn Store + Send>>,
+    store: Option<Box<dyn Listing + Send>>,
     format: Format,
     /// The fields for which a database has no column. Asking about each record would be slow.
     absent: Vec<Field>,

@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use pwhash_core::Style;
+use pwhash_listing::Listing;
 use pwhash_settings::Settings;
-use pwhash_store::{Change, Field, Format, Record, Store};
+use pwhash_store::{Change, Field, Format, Record};
 
 use super::{AGEING, Owner, format_of, records};
 
@@ -114,7 +115,7 @@ fn fate(owner: Owner, field: Field, record: &Record) -> Option<String> {
 /// What to tell whoever has just made `changes`. Each warning comes once.
 pub(crate) fn after(
     settings: &Settings,
-    store: &mut dyn Store,
+    store: &mut dyn Listing,
     changes: &[Change],
 ) -> BTreeSet<String> {
     let reader = Reader::of(settings);

@@ -3,7 +3,7 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use pwhash_store::Secret;
-use pwhash_store::sql::decoy_places;
+use pwhash_store::decoy::places as decoy_places;
 
 use super::schema;
 use super::session::Session;

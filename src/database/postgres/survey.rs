@@ -1,6 +1,6 @@
 //! What the catalog says about a login's columns, and decoys from the pages of their table.
 
-use pwhash_store::sql::decoy_places;
+use pwhash_store::decoy::places as decoy_places;
 use pwhash_store::{Secret, Value};
 
 use super::schema;

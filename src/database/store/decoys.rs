@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use pwhash_store::sql::decoy_places;
+use pwhash_store::decoy::places as decoy_places;
 use pwhash_store::{Entry, ErrorKind, Lookup, Secret};
 
 use super::find::{Finder, listed_name};

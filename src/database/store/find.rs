@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use pwhash_listing::site;
 use pwhash_store::sql::{self, Columns};
 use pwhash_store::{Entry, ErrorKind, Field, Value};
 
@@ -31,7 +32,7 @@ impl Finder {
         let fields = fields_of(&columns, kind)?;
         let column = |field| columns.get(fields.position(field)?);
         let (username, password) =
-            column(Field::Username).zip(column(Field::Password)).ok_or_else(sql::no_username)?;
+            column(Field::Username).zip(column(Field::Password)).ok_or_else(site::no_username)?;
         let shape = Shape { all: &columns, username, password, is_users: site.query.is_none() };
         let mut survey = connection.survey(&shape)?;
         survey.names = site.list.clone().or(survey.names);
@@ -143,8 +144,8 @@ fn describe_query(connection: &mut dyn Connection, query: &str) -> Outcome<Descr
     if fields_of(&described.1, ErrorKind::BadQuery)?.position(Field::Username).is_some() {
         return Ok(described);
     }
-    match describe(connection, &sql::with_username(query)?) {
-        Err(failure) if failure.is_rejection() => Err(sql::no_username().into()),
+    match describe(connection, &site::with_username(query)?) {
+        Err(failure) if failure.is_rejection() => Err(site::no_username().into()),
         described => described,
     }
 }

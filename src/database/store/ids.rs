@@ -1,6 +1,7 @@
 //! The uids and gids that have been allotted, kept in the database so that all hosts agree.
 
-use pwhash_store::{Allotment, ErrorKind, IdKind, Value};
+use pwhash_listing::{Allotment, IdKind};
+use pwhash_store::{ErrorKind, Value};
 
 use super::site::Site;
 use crate::connection::{Connection, IdsTable, Lock, Outcome, Request, number, text};

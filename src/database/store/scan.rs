@@ -1,6 +1,7 @@
 //! Visiting every user, as they were at one moment.
 
-use pwhash_store::{Entry, ErrorKind, Field, Unread, sql};
+use pwhash_listing::Unread;
+use pwhash_store::{Entry, ErrorKind, Field, sql};
 
 use super::find::{Finder, listed_name};
 use super::site::Site;

@@ -1,6 +1,7 @@
 //! What the settings say about the site's own tables.
 
-use pwhash_store::{Error, Options, sql};
+use pwhash_listing::site;
+use pwhash_store::{Error, Options};
 
 /// The parameters of its statements are numbered: `$1` is the name, and `$2` the hash.
 pub(crate) struct Site {
@@ -16,9 +17,9 @@ impl Site {
     pub(crate) fn new(options: &Options, standardise: fn(&str) -> String) -> Result<Site, Error> {
         let [query, update, list] = [&options.query, &options.update, &options.list]
             .map(|text| text.as_deref().map(standardise));
-        list.iter().try_for_each(|list| sql::check_reads("list", list))?;
+        list.iter().try_for_each(|list| site::check_reads("list", list))?;
         Ok(Site {
-            query: query.map(|query| sql::bind_query(&query, '$')).transpose()?,
+            query: query.map(|query| site::bind_query(&query, '$')).transpose()?,
             update: update.map(|update| pwhash_edit::sql::bind_update(&update, '$')).transpose()?,
             // On a line of its own, or a closing comment would swallow what follows.
             list: list.map(|list| format!("{}\n", list.trim_end().trim_end_matches(';'))),

@@ -18,7 +18,7 @@ pub(super) fn rewrite(tail: &str, old: &Record, new: &Record) -> Result<String, 
     let is_other =
         |field: &Field| !matches!(field, Field::Username | Field::Password | Field::Disabled);
     let has_layout = matches!(Tail::parse(bare), Tail::Shadow(_) | Tail::Passwd(..));
-    if has_layout || Field::differing(&old, new).iter().any(is_other) {
+    if has_layout || pwhash_listing::differing(&old, new).iter().any(is_other) {
         let tail = in_layout(Tail::parse(bare), &old, new)?;
         // Shadow's layout is not kept only to say "disabled", which Dovecot would not see there.
         return Ok(if tail == format!("::::::{DISABLED}:") { marked("") } else { tail });
@@ -68,7 +68,7 @@ fn number(number: Option<impl ToString>) -> String {
 fn shadow(columns: [&str; 7], old: &Record, new: &Record) -> Vec<String> {
     let mut columns = columns.map(str::to_owned);
     let expires = number(new.expires.map(|day| day.0));
-    for field in Field::differing(old, new) {
+    for field in pwhash_listing::differing(old, new) {
         match field {
             Field::PasswordChanged | Field::MustChange if new.must_change => {
                 columns[0] = "0".into()

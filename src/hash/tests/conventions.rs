@@ -110,34 +110,3 @@ fn a_newer_marker_takes_nothing_from_a_site_scheme_or_from_plain_text() {
         assert!(takes(&parser.parse(plain).unwrap(), plain));
     }
 }
-
-#[test]
-fn an_owner_loads_what_we_write_for_it_and_not_what_it_cannot_decode() {
-    use Style::*;
-    let owners = [Authelia, Crypt, Htpasswd, Dovecot, Django, Radiator];
-    for style in owners {
-        for &scheme in style.schemes() {
-            let stored = super::recipes::cheap(scheme).hash(&password("x"), style).unwrap();
-            assert!(style.loads(&stored), "{style} {}", *stored);
-        }
-    }
-    let (salt, key, bcrypt) = ("c2FsdHNhbHRzYWx0c2FsdA", "A".repeat(43), ".".repeat(53));
-    let argon2 = format!("$argon2id$v=19$m=64,t=1,p=1${salt}${key}");
-    let cases: [(String, &[Style]); 11] = [
-        ("!".into(), &[Crypt, Htpasswd, Dovecot, Django]),
-        (format!("$apr1$salt${}", ".".repeat(22)), &[Htpasswd]),
-        ("$1$saltsalt$NuzA7WTAelpl95xgBGWN60".into(), &[Crypt, Htpasswd, Dovecot]),
-        (format!("$2b$4${bcrypt}"), &[Authelia]),
-        (format!("{{CRYPT}}$2b$04${bcrypt}"), &[Authelia, Dovecot]),
-        (format!("{{ARGON2}}{argon2}"), &[Authelia, Radiator]),
-        (format!("{{argon2}}{argon2}"), &[Radiator]),
-        (format!("{argon2}="), &[]),
-        (argon2.replace("v=19", "v=16"), &[]),
-        (format!("$pbkdf2-sha256$i=1${salt}${key}"), &[]),
-        (format!("$pwhash-wrap$v=1$$nthash$16${argon2}"), &[]),
-    ];
-    for (stored, expected) in cases {
-        let loading: Vec<_> = owners.into_iter().filter(|style| style.loads(&stored)).collect();
-        assert_eq!(loading, expected, "{stored}");
-    }
-}

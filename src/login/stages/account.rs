@@ -40,7 +40,7 @@ pub(crate) fn standing(case: &Case, record: &Record) -> Verdict {
         Code::AcctExpired.because("account disabled")
     } else if let Some(day) = record.expires.filter(|day| today >= *day) {
         Code::AcctExpired.because(format!("account expired on {day}"))
-    } else if !case.settings.accounts.admits(record) {
+    } else if !case.settings.admits(record) {
         Code::PermDenied.because("in none of the allowed groups")
     } else if let Some(cause) = restriction::refusal(case.settings, record) {
         Code::PermDenied.because(cause)

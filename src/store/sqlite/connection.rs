@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 
 use rusqlite::config::DbConfig;
 use rusqlite::limits::Limit;
-use rusqlite::{Connection, ErrorCode, OpenFlags, Statement};
+use rusqlite::{Connection, ErrorCode, OpenFlags};
 use rustix::fs::OFlags;
 
 use crate::path::{StorePath, is_roots_alone};
@@ -106,25 +106,6 @@ impl Database {
 
     pub fn is_blank(&self) -> Result<bool, SqliteError> {
         Ok(!self.prepare("SELECT 1 FROM sqlite_schema")?.exists([])?)
-    }
-
-    /// Prepares the site's `query` or `list`.
-    pub(super) fn prepare_reading(
-        &self,
-        setting: &str,
-        sql: &str,
-    ) -> Result<Statement<'_>, SqliteError> {
-        let cure = format!("correct the setting `{setting}`");
-        let statement = self
-            .prepare(sql)
-            .map_err(|error| SqliteError::blame(error, ErrorKind::BadQuery, &cure))?;
-        if !statement.readonly() {
-            return Err(self.error(
-                ErrorKind::BadQuery,
-                format_args!("the setting `{setting}` must not write"),
-            ));
-        }
-        Ok(statement)
     }
 
     pub fn error(&self, kind: ErrorKind, cause: impl fmt::Display) -> SqliteError {

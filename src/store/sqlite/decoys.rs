@@ -1,44 +1,43 @@
 //! Decoys from a database, at a cost that does not grow with it.
 
-use rusqlite::Rows;
+use rusqlite::{Row, Rows};
 
 use super::connection::{Database, SqliteError};
-use super::{Finder, Origin, Sqlite, text, value};
+use super::value;
+use crate::Secret;
 use crate::decoy::{Draw, places};
-use crate::{Field, Secret};
 
 /// How many rows to pass in search of a real hash.
 const REACH: usize = 256;
 
-pub(super) fn pick(
-    store: &Sqlite,
+/// The hash for which a row stands.
+pub type HashOf<'a> = &'a mut dyn FnMut(&Row) -> Result<Option<Secret>, SqliteError>;
+
+/// For a row whose first column is the hash.
+pub fn stored(row: &Row) -> Result<Option<Secret>, SqliteError> {
+    Ok(value(row, 0).exact().ok().map(|hash| Secret::new(&hash)))
+}
+
+/// `table` and `column` are quoted as they need to be.
+pub fn pick(
     database: &Database,
-    finder: &mut Finder,
+    table: &str,
+    column: &str,
     name: &str,
+    hash_of: HashOf,
 ) -> Result<Vec<Secret>, SqliteError> {
-    // Where the query computes the hash, sample names instead and put them to the query.
-    let hashes = finder.origin(Field::Password);
-    let direct = hashes.is_some();
-    let origin = hashes.or_else(|| finder.origin(Field::Username));
-    let Some(Origin { table, column }) = origin else {
-        return match store.names(database, finder)? {
-            Some(mut names) => among_first(names.raw_query(), Some(finder), name),
-            None => Ok(Vec::new()),
-        };
-    };
-    let mut finder = Some(finder).filter(|_| !direct);
     let onward = format!(
         "SELECT {column}, _rowid_, (SELECT max(_rowid_) FROM {table}) FROM {table} WHERE _rowid_ >= ?1 ORDER BY _rowid_ LIMIT {REACH}"
     );
     let Ok(mut onward) = database.prepare(&onward) else {
         // A table WITHOUT ROWID has no numbers to jump to.
         let mut all = database.prepare(&format!("SELECT {column} FROM {table}"))?;
-        return among_first(all.raw_query(), finder, name);
+        return among_first(all.raw_query(), name, hash_of);
     };
     let mut next_hash = |from: i64| -> Result<Option<(Secret, i64, i64)>, SqliteError> {
         let mut rows = onward.query([from])?;
         while let Some(row) = rows.next()? {
-            if let Some(hash) = real_hash(row, finder.as_deref_mut())? {
+            if let Some(hash) = hash_of(row)?.filter(Secret::suits_as_decoy) {
                 return Ok(Some((hash, row.get(1)?, row.get(2)?)));
             }
         }
@@ -54,34 +53,19 @@ pub(super) fn pick(
     places(&key, name, last.abs_diff(first).saturating_add(1)).into_iter().map(pick).collect()
 }
 
-fn among_first(
+pub fn among_first(
     mut rows: Rows,
-    mut finder: Option<&mut Finder>,
     name: &str,
+    hash_of: HashOf,
 ) -> Result<Vec<Secret>, SqliteError> {
     let mut draw = Draw::new(name);
     for _ in 0..REACH {
         let Some(row) = rows.next()? else { break };
-        if let Some(hash) = real_hash(row, finder.as_deref_mut())?
+        if let Some(hash) = hash_of(row)?.filter(Secret::suits_as_decoy)
             && let Some(lot) = draw.lot(hash.expose())
         {
             draw.enter(lot, hash);
         }
     }
     Ok(draw.winners())
-}
-
-/// The row's first column is the hash, or with a `finder`, the name whose hash is wanted.
-fn real_hash(
-    row: &rusqlite::Row,
-    finder: Option<&mut Finder>,
-) -> Result<Option<Secret>, SqliteError> {
-    let hash = match finder {
-        None => value(row, 0).exact().ok().map(|hash| Secret::new(&hash)),
-        Some(finder) => {
-            let entry = finder.find(&text(row).unwrap_or_default())?;
-            entry.and_then(Result::ok).map(|record| record.password)
-        }
-    };
-    Ok(hash.filter(Secret::suits_as_decoy))
 }

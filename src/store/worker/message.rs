@@ -11,10 +11,13 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use crate::{Allotment, Change, Entry, Error, Field, Location, Options, Record, Secret, Unread};
+use crate::{Change, Entry, Error, Field, Location, Options, Record, Secret};
 
 pub const VERSION: u32 = 1;
 pub const LONGEST_MESSAGE: usize = 1 << 20;
+
+/// `user` or `group`, its name and its id.
+pub type IdRow = (String, String, u32);
 
 #[derive(Serialize, Deserialize)]
 pub enum Request {
@@ -25,11 +28,11 @@ pub enum Request {
     },
     /// These two are items, which the call that follows them works on.
     Change(Box<Change>),
-    Id(Allotment),
+    Id(IdRow),
     Call(Call),
 }
 
-/// A method of [`Store`](crate::Store).
+/// A method of [`Store`](crate::Store), or of `pwhash-listing`'s trait.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Call {
     Find(String),
@@ -52,11 +55,12 @@ pub enum Reply {
     Tick,
     Fields(Vec<Field>),
     OwnSchema,
-    Unread(Unread),
+    /// A key that no field takes, and how many records have it.
+    Unread(String, u64),
     Revision(String),
     /// The store keeps ids. Each follows as [`Reply::Id`].
     KeepsIds,
-    Id(Allotment),
+    Id(IdRow),
     Done,
     Failed(Error),
 }

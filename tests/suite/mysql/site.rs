@@ -1,8 +1,7 @@
 //! A site's own tables, with and without `query`.
 
-use pwhash_store::{Allotment, IdKind};
-
 use super::*;
+use pwhash_listing::{Allotment, IdKind};
 
 const MEMBERS: &str = "
     CREATE TABLE members (login varchar(20), hash varchar(40) UNIQUE, active tinyint, seen int);

@@ -3,9 +3,8 @@
 use std::collections::HashSet;
 use std::thread;
 
-use pwhash_store::{Allotment, IdKind};
-
 use super::*;
+use pwhash_listing::{Allotment, IdKind};
 
 const SAMPLE: &str = include_str!("../../samples/mysql-v1.sql");
 

@@ -51,10 +51,14 @@ fn show_and_list_give_restrictions_and_the_second_factor() {
     assert!(user(&["show", "nets"]).contains("restrictions:     allow_nets=192.0.2.0/24\n"));
     assert!(user(&["list"]).contains("  noauthenticate\n"));
 
-    let host = Host::with_users("", json!([{ "username": "ann", "password": SHA1, "second_factor": true }]));
-    assert!(host.pwhash(&["user", "show", "ann"], "").ok().contains("second_factor:    true\n"));
-    assert!(host.pwhash(&["user", "list"], "").ok().ends_with("  second_factor\n"));
-    assert!(host.pwhash(&["check"], "").stdout.contains("ann cannot log in by password"));
+    for (field, value) in [("second_factor", json!(true)), ("totp", json!("GEZDGNBVGY3TQOJQ"))] {
+        let ann = json!({ "username": "ann", "password": SHA1, field: value });
+        let host = Host::with_users("", json!([ann]));
+        let shown = host.pwhash(&["user", "show", "ann"], "").ok();
+        assert!(shown.contains("second_factor:    true\n") && !shown.contains("GEZD"), "{shown}");
+        assert!(host.pwhash(&["user", "list"], "").ok().ends_with("  second_factor\n"));
+        assert!(host.pwhash(&["check"], "").stdout.contains("ann cannot log in by password"));
+    }
 }
 
 #[test]

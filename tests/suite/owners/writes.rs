@@ -109,7 +109,10 @@ fn a_user_is_disabled_for_apache_by_a_lock_that_enable_takes_away() {
     each("enable");
     assert_eq!(host.read("/etc/users"), lines);
 
-    host.write("/etc/more.json", format!(r#"[{{"username":"eve","password":"{APR1}","disabled":true}}]"#));
+    host.write(
+        "/etc/more.json",
+        format!(r#"[{{"username":"eve","password":"{APR1}","disabled":true}}]"#),
+    );
     host.pwhash(&["import", "/etc/more.json"], "").ok();
     assert!(host.read("/etc/users").contains(&format!("eve:!{APR1}:")));
     assert!(host.pwhash(&["import", "/etc/more.json"], "").ok().contains("1 unchanged"));

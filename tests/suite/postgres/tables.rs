@@ -3,9 +3,8 @@
 use std::collections::HashSet;
 use std::thread;
 
-use pwhash_store::{Allotment, IdKind};
-
 use super::*;
+use pwhash_listing::{Allotment, IdKind, Listing};
 
 const SAMPLE: &str = include_str!("../../samples/postgresql-v1.sql");
 
@@ -117,7 +116,7 @@ fn many_users_are_written_whole_or_not_at_all_and_give_varied_steady_decoys() {
     store.apply(&changes).unwrap();
     assert_eq!(everyone(&mut *store).len(), 4000);
 
-    let decoys = |store: &mut dyn Store, n| store.find(&format!("nemo{n}")).unwrap().decoys;
+    let decoys = |store: &mut dyn Listing, n| store.find(&format!("nemo{n}")).unwrap().decoys;
     let (mut other, mut seen) = (open(&url), HashSet::new());
     for n in 0..50 {
         let picked = decoys(&mut *store, n);

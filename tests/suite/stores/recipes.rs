@@ -4,17 +4,19 @@ use pwhash_tests::Host;
 use pwhash_tests::code::*;
 
 use super::HASH;
+use crate::init::{self, installed};
 
 const PAGE: &str = include_str!("../../../docs/recipes.md");
 
-/// Saves the recipe's settings and runs its commands, giving each the password `right`.
+/// The first block of code in `text`.
+fn block<'a>(text: &'a str, language: &str) -> &'a str {
+    text.split_once(&format!("```{language}\n")).unwrap().1.split_once("```").unwrap().0
+}
+
+/// Runs the recipe's commands, giving each the password `right`.
 fn follow(host: &Host, title: &str) {
     let section = PAGE.split_once(&format!("\n## {title}\n")).unwrap().1;
-    let block = |language| {
-        section.split_once(&format!("```{language}\n")).unwrap().1.split_once("```").unwrap().0
-    };
-    host.configure(block("toml"));
-    for command in block("sh").lines() {
+    for command in block(section, "sh").lines() {
         // htpasswd reads a password from a pipe only when it is told to.
         host.sh(&format!("echo right | {}", command.replace("htpasswd -v", "htpasswd -iv"))).ok();
     }
@@ -22,9 +24,10 @@ fn follow(host: &Host, title: &str) {
 
 #[test]
 fn authelia() {
-    let (host, store) = (Host::new(), "/etc/authelia/users_database.yml");
-    host.write(store, format!("---\nusers:\n  ann:\n    disabled: false\n    displayname: \"Ann\"\n    password: \"{HASH}\"\n    groups: []\n...\n"));
+    let (host, store) = (installed(), "/etc/authelia/users_database.yml");
+    host.write(store, format!("---\nusers:\n  ann:\n    disabled: false\n    displayname: \"Ann\"\n    password: \"{HASH}\"\n    groups: [dev]\n...\n"));
     follow(&host, "Authelia");
+    assert_eq!(host.read("/etc/pwhash/pwhash.toml"), block(PAGE, "toml"));
     host.auth("", "bob", "right").expect(SUCCESS, "");
     assert!(
         host.read(store).contains("  bob:\n    displayname: \"Bob\"\n    password: \"$argon2id$")
@@ -33,7 +36,7 @@ fn authelia() {
 
 #[test]
 fn radiator() {
-    let (host, store) = (Host::new(), "/var/lib/radiator/users.json");
+    let (host, store) = (installed(), "/var/lib/radiator/users.json");
     let hash =
         "{pbkdf2-sha256}1000$MDEyMzQ1Njc4OWFiY2RlZg==$yO5+EniegYJB3JzJstoZPhw0HZud1JKXXUafF2aXWtI=";
     host.write(store, format!(r#"{{"users": [{{"username": "ann", "password": "{hash}"}}]}}"#));
@@ -44,7 +47,7 @@ fn radiator() {
 
 #[test]
 fn fusionauth() {
-    let host = Host::new();
+    let host = installed();
     let ann = serde_json::json!({
         "email": "ann@example.org", "active": true, "encryptionScheme": "salted-pbkdf2-hmac-sha256", "factor": 1000,
         "salt": "MDEyMzQ1Njc4OWFiY2RlZg==", "password": "yO5+EniegYJB3JzJstoZPhw0HZud1JKXXUafF2aXWtI=",
@@ -56,7 +59,7 @@ fn fusionauth() {
 
 #[test]
 fn dovecot() {
-    let (host, store) = (Host::new(), "/etc/dovecot/users");
+    let (host, store) = (installed(), "/etc/dovecot/users");
     host.write(store, "ann:abuq21xu6EMNI:5000:5000::/srv/mail/ann::\n");
     follow(&host, "Dovecot");
     host.auth("", "ann", "right").expect(SUCCESS, "");
@@ -66,18 +69,14 @@ fn dovecot() {
 
 #[test]
 fn django() {
-    let (host, store) = (Host::new(), "/var/lib/site/db.sqlite3");
+    let (host, store) = (installed(), "/var/lib/site/db.sqlite3");
     host.write(store, "");
     let site = rusqlite::Connection::open(host.path(store)).unwrap();
     let hash = "pbkdf2_sha256$1000$0123456789abcdef$yO5+EniegYJB3JzJstoZPhw0HZud1JKXXUafF2aXWtI=";
-    let sql = format!(
-        "CREATE TABLE auth_user (id integer PRIMARY KEY, password varchar(128) NOT NULL, username varchar(150) NOT NULL UNIQUE, email, is_active bool);
-         INSERT INTO auth_user VALUES (1, '{hash}', 'ann', '', 1), (2, '{hash}', 'bob', '', 0)"
-    );
-    site.execute_batch(&sql).unwrap();
+    site.execute_batch(&init::django(hash)).unwrap();
     follow(&host, "Django");
     host.auth("", "ann", "right").expect(SUCCESS, "");
-    host.auth("", "bob", "right").expect(AUTH_ERR, "disabled");
+    host.auth("", "cy", "right").expect(AUTH_ERR, "disabled");
     let stored: String = site
         .query_row("SELECT password FROM auth_user WHERE id = 1", [], |row| row.get(0))
         .unwrap();
@@ -86,7 +85,7 @@ fn django() {
 
 #[test]
 fn htpasswd() {
-    let host = Host::new();
+    let host = installed();
     host.sh("mkdir /etc/apache2; htpasswd -cbd /etc/apache2/.htpasswd ann right").ok();
     follow(&host, "htpasswd");
     host.auth("", "ann", "right").expect(SUCCESS, "");

@@ -2,6 +2,7 @@
 
 use anyhow::{Result, ensure};
 use pwhash_store::escape;
+use pwhash_store::url::looks_like_url;
 use toml_edit::Value;
 
 use super::apps::App;
@@ -31,6 +32,8 @@ pub(super) fn choose(
     match groups {
         Some(groups) => {
             ensure!(groups.iter().all(|group| !group.is_empty()), "a group's name is empty");
+            // A misplaced URL must not bring its password into the settings.
+            ensure!(!groups.iter().any(|it| looks_like_url(it)), "--group takes a group's name");
             draft.set(KEY, Value::from_iter(groups))?;
         }
         None => draft.remove(KEY),

@@ -72,6 +72,14 @@ impl App {
         self.sections.contains_key(database)
     }
 
+    pub(super) fn has_tables(&self) -> bool {
+        !self.recognise.tables.is_empty()
+    }
+
+    pub(super) fn has_only_a_text_file(&self) -> bool {
+        self.sections.get("settings").is_some_and(|settings| settings.get("format").is_some())
+    }
+
     pub(super) fn has_prefix(&self) -> bool {
         self.recognise.tables.iter().any(|table| table.contains(PREFIX))
     }

@@ -27,8 +27,8 @@ pub(super) struct Draft {
     pub(super) old: Option<Zeroizing<String>>,
     /// Never has a password in it.
     pub(super) store: Location,
-    /// Whether the present file is for another store, or there is none.
-    pub(super) is_new_store: bool,
+    /// The store that is in use now, if that is another.
+    pub(super) replaces: Option<Location>,
     /// The database's password, until it has a file.
     password: Option<Password>,
     had_keys: bool,
@@ -42,7 +42,7 @@ impl Draft {
         let (old, document) = read(&path)?;
         let (had_keys, store) = (!document.is_empty(), Location::new(DEFAULT_STORE));
         let mut draft =
-            Self { path, old, store, is_new_store: false, password: None, had_keys, document };
+            Self { path, old, store, replaces: None, password: None, had_keys, document };
 
         let (stores, others): (Vec<_>, Vec<_>) =
             context.settings.iter().partition(|it| it.starts_with("store="));
@@ -72,9 +72,11 @@ impl Draft {
             }
             Some((path, _)) => Location::File(absolute(path).context("the store")?.into()),
         };
-        self.is_new_store = !store.is_same(&present);
-        if self.is_new_store {
+        let is_new = !store.is_same(&present);
+        if is_new {
             STORE_KEYS.split_whitespace().for_each(|key| self.remove(key));
+            let is_in_use = !matches!(&present, Location::File(path) if !path.exists());
+            self.replaces = is_in_use.then(|| present.clone());
         }
 
         let mut password = None;
@@ -82,7 +84,7 @@ impl Draft {
             Location::Server(text) => {
                 let (bare, given) = url::take_password(text)?;
                 password = match present {
-                    Location::Server(text) if given.is_none() && !self.is_new_store => {
+                    Location::Server(text) if given.is_none() && !is_new => {
                         url::take_password(&text)?.1
                     }
                     _ => given,
@@ -91,12 +93,16 @@ impl Draft {
                 Location::Server(bare)
             }
             Location::File(path) => {
-                if self.is_new_store || !self.had_keys {
+                if is_new || !self.had_keys {
                     self.set("store", &*path.to_string_lossy())?;
                 }
                 store
             }
         };
+        // Whoever can edit another program's users must not log in as one of the machine's own.
+        if is_new && !self.has_default_store() {
+            self.set("local_users", "none")?;
+        }
         if let Some(password) = password {
             self.use_password(password)?;
         }
@@ -167,7 +173,7 @@ impl Draft {
             anyhow!("the new settings: {}", after_line.map_or(&*cause, |(_, cause)| cause))
         })?;
         if let (Location::Server(bare), Some(password)) = (&self.store, &self.password) {
-            settings.store = Location::Server(url::with_password(bare, password));
+            settings.store = Location::Server(url::with(bare, "password", password.as_bytes()));
             settings.options.password_file = None;
         }
         Ok(settings)
@@ -195,7 +201,7 @@ impl Draft {
     }
 
     /// Here and below, a key may name its table first, as in `hash.style`.
-    pub(super) fn get(&self, key: &str) -> Option<&Item> {
+    fn get(&self, key: &str) -> Option<&Item> {
         steps(key).into_iter().try_fold(self.document.as_item(), |item, step| item.get(step))
     }
 

@@ -3,95 +3,132 @@
 use anyhow::Result;
 use pwhash_settings::Settings;
 use pwhash_settings::apps::database_of;
-use pwhash_store::Location;
+use pwhash_store::{Location, escape};
 use serde::Serialize;
 
 use super::apps::App;
-use super::catalogue;
+use super::draft::Draft;
+use super::{catalogue, url};
 use crate::context::Context;
 
-#[derive(Default, Serialize)]
+const IDS: &str = "pwhash_ids";
+
+#[derive(Serialize)]
 pub(super) struct Grant {
     /// For logins and accounts.
-    pub(super) read: Vec<String>,
+    read: Vec<String>,
     /// Only for changing passwords.
-    pub(super) write: Vec<String>,
+    write: Vec<String>,
+    /// Whether the account in the URL may do anything on the server.
+    pub(super) superuser: bool,
 }
 
-/// `None` for a file, and for the administrator's own `query`, whose tables we do not know.
-pub(super) fn least(
-    context: &Context,
-    settings: &Settings,
-    app: Option<&App>,
-) -> Result<Option<Grant>> {
-    let app = app.filter(|app| !app.grant.select.is_empty());
-    if matches!(settings.store, Location::File(_))
-        || app.is_none() && settings.options.query.is_some()
-    {
-        return Ok(None);
-    }
-    let (server, mut grant) = (Server::ask(context, settings)?, Grant::default());
-    match app {
-        Some(app) => {
-            let select = app.grant.select.iter();
-            grant.read.extend(select.map(|table| server.grant("SELECT", &app.fill(table))));
-            let update = app.grant.update.iter();
-            grant
-                .write
-                .extend(update.map(|(table, columns)| server.update(&app.fill(table), columns)));
+impl Grant {
+    /// `None` for a file, and for the administrator's own `query`, whose tables we do not know.
+    pub(super) fn least(
+        context: &Context,
+        draft: &Draft,
+        app: Option<&App>,
+    ) -> Result<Option<Self>> {
+        let settings = draft.settings_without_app()?;
+        let (Location::Server(url), None) = (&settings.store, &settings.options.query) else {
+            return Ok(None);
+        };
+        let server = match database_of(&settings.store) {
+            "postgresql" => Server::postgresql(context, &settings)?,
+            _ => Server::mysql(context, &settings, url)?,
+        };
+        let (mut read, mut write) = (Vec::new(), Vec::new());
+        if let Some(schema) = server.schema.as_deref().filter(|schema| *schema != "public") {
+            read.push(server.on_schema("USAGE", schema));
         }
-        None => {
-            grant.read.push(server.grant("SELECT", "users"));
-            if catalogue::tables(context, settings)?.iter().any(|table| table == "pwhash_schema") {
-                grant.read.push(server.grant("SELECT", "pwhash_schema"));
+        if let Some(app) = app.filter(|app| app.has_tables()) {
+            read.extend(app.grant.select.iter().map(|it| server.on("SELECT", &app.fill(it))));
+            for (table, columns) in &app.grant.update {
+                let columns = Vec::from_iter(columns.iter().map(|it| quoted(server.mark, it)));
+                write
+                    .push(server.on(&format!("UPDATE ({})", columns.join(", ")), &app.fill(table)));
             }
+        } else {
+            // MySQL shows an account with no rights nothing, not even the database.
+            let tables = catalogue::tables(context, &settings).unwrap_or_default();
+            let exists = |name: &str| tables.iter().any(|table| table == name);
+            read.push(server.on("SELECT", "users"));
+            read.extend(exists("pwhash_schema").then(|| server.on("SELECT", "pwhash_schema")));
+            // With an application, each host keeps its own ids.
+            read.extend(app.is_none().then(|| match &server.schema {
+                _ if exists(IDS) => server.on("SELECT, INSERT", IDS),
+                Some(schema) => server.on_schema("CREATE", schema),
+                None => server.on("SELECT, INSERT, CREATE", IDS),
+            }));
             // A new password may also change `must_change` and `password_changed`.
-            grant.write.push(server.grant("UPDATE", "users"));
+            write.push(server.on("UPDATE", "users"));
         }
+        Ok(Some(Self { read, write, superuser: server.superuser }))
     }
-    if settings.options.keeps_ids {
-        grant.read.push(server.grant("SELECT, INSERT", "pwhash_ids"));
+
+    pub(super) fn lines(&self) -> Vec<String> {
+        let indented = |statement: &String| format!("  {}", escape(statement));
+        let mut lines = vec!["The database account needs no more than this:".into()];
+        lines.extend(self.read.iter().map(indented));
+        if !self.write.is_empty() {
+            lines.push("And only if users are to change their passwords here:".into());
+            lines.extend(self.write.iter().map(indented));
+        }
+        lines
     }
-    Ok(Some(grant))
 }
 
-/// How this server spells names.
+/// Our account on this server, and how names are spelt there.
 struct Server {
     mark: &'static str,
     /// What goes before a table's name.
     database: String,
+    /// PostgreSQL's.
+    schema: Option<String>,
     account: String,
+    superuser: bool,
 }
 
 impl Server {
-    fn ask(context: &Context, settings: &Settings) -> Result<Self> {
-        let one = |sql| Ok::<_, anyhow::Error>(catalogue::names(context, settings, sql)?.concat());
-        if database_of(&settings.store) == "postgresql" {
-            let account = quoted("\"", &one("SELECT current_user")?);
-            return Ok(Self { mark: "\"", database: String::new(), account });
-        }
-        let account = one("SELECT CURRENT_USER()")?;
-        let (user, host) = account.rsplit_once('@').unwrap_or((&account, "%"));
+    fn postgresql(context: &Context, settings: &Settings) -> Result<Self> {
+        let ask = |sql| catalogue::names(context, settings, sql).map(|names| names.concat());
+        let superuser = "SELECT rolname FROM pg_roles WHERE rolname = current_user AND rolsuper";
         Ok(Self {
-            mark: "`",
-            database: format!("{}.", quoted("`", &one("SELECT DATABASE()")?)),
-            account: format!("{}@{}", quoted("`", user), quoted("`", host)),
+            mark: "\"",
+            database: String::new(),
+            schema: Some(ask("SELECT coalesce(current_schema(), 'public')")?),
+            account: quoted("\"", &ask("SELECT current_user")?),
+            superuser: !ask(superuser)?.is_empty(),
         })
     }
 
-    fn grant(&self, rights: &str, table: &str) -> String {
-        let Self { database, account, .. } = self;
-        format!("GRANT {rights} ON {database}{} TO {account};", self.name(table))
+    fn mysql(context: &Context, settings: &Settings, url: &str) -> Result<Self> {
+        // The one database that every account may open.
+        let mut settings = settings.clone();
+        settings.store = Location::Server(url::with(url, "dbname", b"information_schema"));
+        let ask = |sql| catalogue::names(context, &settings, sql).map(|names| names.concat());
+        let account = ask("SELECT CURRENT_USER()")?;
+        let (user, host) = account.rsplit_once('@').unwrap_or((&account, "%"));
+        let superuser = "SELECT privilege_type FROM information_schema.user_privileges
+            WHERE privilege_type = 'SUPER' AND replace(grantee, '''', '') = CURRENT_USER()";
+        Ok(Self {
+            mark: "`",
+            database: format!("{}.", quoted("`", &url::database(url))),
+            schema: None,
+            account: format!("{}@{}", quoted("`", user), quoted("`", host)),
+            superuser: !ask(superuser)?.is_empty(),
+        })
     }
 
-    fn update(&self, table: &str, columns: &[String]) -> String {
-        let columns = Vec::from_iter(columns.iter().map(|column| self.name(column)));
-        self.grant(&format!("UPDATE ({})", columns.join(", ")), table)
+    /// A name is always in quotes, since some applications have a table `user`.
+    fn on(&self, rights: &str, table: &str) -> String {
+        let Self { mark, database, account, .. } = self;
+        format!("GRANT {rights} ON {database}{} TO {account};", quoted(mark, table))
     }
 
-    /// Always in quotes, since some applications have a table `user`.
-    fn name(&self, name: &str) -> String {
-        quoted(self.mark, name)
+    fn on_schema(&self, right: &str, schema: &str) -> String {
+        format!("GRANT {right} ON SCHEMA {} TO {};", quoted(self.mark, schema), self.account)
     }
 }
 

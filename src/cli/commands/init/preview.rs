@@ -60,11 +60,8 @@ impl Reason {
 
 impl Preview {
     /// Without `has_accounts`, the users are not published and so none is left out.
-    pub(super) fn of(
-        settings: &Settings,
-        users: &mut Snapshot,
-        has_accounts: bool,
-    ) -> Result<Self> {
+    pub(super) fn of(settings: &Settings, mut users: Snapshot, has_accounts: bool) -> Result<Self> {
+        let users = &mut users;
         let (mut left_out, mut warnings) = (HashMap::new(), Vec::new());
         if has_accounts {
             let options =
@@ -83,11 +80,14 @@ impl Preview {
             }
         }
 
+        let named = pwhash_accounts::AccountsTable::of(settings)?.users;
         let (mut admitted, mut refused) = (Vec::new(), Vec::new());
         for at in 0..users.entries.len() {
             match users.entries[at].clone() {
                 Ok(record) => {
-                    match refusal(settings, users, &record, left_out.remove(&record.username)) {
+                    let left_out = left_out.remove(&record.username);
+                    let may_be_local = !has_accounts || named.contains_key(&record.username);
+                    match refusal(settings, users, &record, left_out, may_be_local) {
                         Some((reason, detail)) => {
                             refused.push(Refused { user: Some(record.username), reason, detail });
                         }
@@ -115,17 +115,18 @@ fn refusal(
     users: &mut Snapshot,
     record: &Record,
     left_out: Option<String>,
+    may_be_local: bool,
 ) -> Option<(Reason, Option<String>)> {
     let has_second_factor = record.second_factor || !record.totp.expose().is_empty();
     if record.disabled {
         Some((Reason::Disabled, None))
     } else if record.expires.is_some_and(|day| Day::today() >= day) {
         Some((Reason::Expired, None))
-    } else if !settings.accounts.admits(record) {
+    } else if !settings.admits(record) {
         Some((Reason::OutsideGroups, None))
     } else if left_out.is_some() {
         Some((Reason::NoAccount, left_out))
-    } else if let Some(cause) = restriction(settings, users, record) {
+    } else if let Some(cause) = restriction(settings, users, record, may_be_local) {
         Some((Reason::Restricted, Some(cause)))
     } else if has_second_factor && settings.second_factor == SecondFactor::Require {
         Some((Reason::SecondFactor, None))
@@ -134,9 +135,14 @@ fn refusal(
     }
 }
 
-/// The account stage's objection. That asks NSS about the name, so plain records are spared it.
-fn restriction(settings: &Settings, users: &mut Snapshot, record: &Record) -> Option<String> {
-    let may_be_local = settings.accounts.users.contains_key(&record.username);
+/// The account stage's objection. That asks NSS about the name, so a plain record that
+/// would get an account is spared it.
+fn restriction(
+    settings: &Settings,
+    users: &mut Snapshot,
+    record: &Record,
+    may_be_local: bool,
+) -> Option<String> {
     if record.restrictions.is_empty() && record.inactive_days.is_none() && !may_be_local {
         return None;
     }

@@ -15,23 +15,19 @@ use crate::prompt;
 
 const PASSWORD_TRIES: usize = 3;
 
-/// Puts `app`, `table_prefix` and `realm` into the draft. `given` is the value of `--app`.
+/// Puts `app` and `table_prefix` into the draft. `given` is the value of `--app`.
 pub(super) fn application(
     context: &Context,
     draft: &mut Draft,
     given: Option<&str>,
 ) -> Result<Option<App>> {
     let named = given.or(draft.text("app")).map(str::to_owned);
-    let Some(app) = find(context, draft, named.as_deref())? else {
-        draft.remove("app");
-        return Ok(None);
-    };
-    ensure!(
-        matches!(draft.store, Location::File(_)) || draft.settings()?.options.format.is_none(),
-        "{} does not keep its users in a database",
-        app.title
-    );
-    Ok(Some(app))
+    let app = find(context, draft, named.as_deref())?;
+    match &app {
+        Some(app) => draft.set("app", named.as_deref().unwrap_or(app.name))?,
+        None => draft.remove("app"),
+    }
+    Ok(app)
 }
 
 fn find(context: &Context, draft: &mut Draft, named: Option<&str>) -> Result<Option<App>> {
@@ -45,25 +41,32 @@ fn find(context: &Context, draft: &mut Draft, named: Option<&str>) -> Result<Opt
         path.metadata().map_err(|error| pwhash_store::Error::io(path, "read it", error))?;
         let format = pwhash_store::format_of(path, &settings.options)?;
         if format != Format::Sqlite {
-            let app =
-                if is_open_question { of_file(context, &settings, path, format)? } else { given };
-            app.iter().try_for_each(|app| draft.set("app", named.unwrap_or(app.name)))?;
-            return Ok(app);
+            return match given {
+                Some(app) if app.has_tables() => {
+                    bail!("{} is a text file, and {} has a database", settings.store, app.title)
+                }
+                _ if is_open_question => of_file(context, &settings, path, format),
+                given => Ok(given),
+            };
         }
     }
+    if let Some(app) = given.as_ref().filter(|app| app.has_only_a_text_file()) {
+        bail!("{} does not keep its users in a database", app.title);
+    }
 
-    let tables = connect(context, draft)?;
+    let tables = match connect(context, draft) {
+        // MySQL keeps an account with no rights out of the database. It needs the GRANT.
+        Err(error) if error.to_string().contains("(error 1044)") => {
+            ensure!(named.is_some(), "{error:#}; to see the GRANT that it needs, add --app");
+            Vec::new()
+        }
+        tables => tables?,
+    };
     let found = if is_open_question { of_tables(draft, &tables)? } else { given };
     let Some(mut app) = found else { return Ok(None) };
-    draft.set("app", named.unwrap_or(app.name))?;
     if app.has_prefix() {
         app.prefix = prefix(draft, &app, &tables)?;
         draft.set("table_prefix", &app.prefix)?;
-    }
-    if let Some(sql) = &app.recognise.realms {
-        let realms = catalogue::names(context, &draft.settings_without_app()?, &app.fill(sql))?;
-        let realm = realm(draft.text("realm"), &realms)?;
-        draft.set("realm", realm)?;
     }
     Ok(Some(app))
 }
@@ -143,7 +146,7 @@ fn of_tables(draft: &Draft, tables: &[String]) -> Result<Option<App>> {
     );
     ensure!(
         tables.iter().any(|table| table.eq_ignore_ascii_case("users")),
-        "{} has no table `users`, and no known application's tables ({}); name the application with --app, or give your own SQL with --set query=…",
+        "{} has no table `users`, and no known application's tables ({}); name the application with --app, give your own SQL with --set query=SQL, or start a new store there with `pwhash --store STORE user add NAME`",
         draft.store,
         if tables.is_empty() {
             "this account sees no tables".into()
@@ -204,12 +207,15 @@ fn prefix(draft: &Draft, app: &App, tables: &[String]) -> Result<String> {
     }
 }
 
-fn realm(given: Option<&str>, realms: &[String]) -> Result<String> {
+/// Puts `realm` into the draft, for an application that has realms.
+pub(super) fn realm(context: &Context, draft: &mut Draft, app: &App) -> Result<()> {
+    let Some(sql) = &app.recognise.realms else { return Ok(()) };
+    let realms = catalogue::names(context, &draft.settings_without_app()?, &app.fill(sql))?;
     ensure!(!realms.is_empty(), "the database has no realm");
-    match given {
-        Some(given) if realms.iter().any(|realm| realm == given) => Ok(given.to_owned()),
-        Some(given) => bail!("the database has no realm {given}; it has {}", some_of(realms)),
-        None => one_of("realm", realms),
+    match draft.text("realm") {
+        Some(given) if realms.iter().any(|realm| realm == given) => Ok(()),
+        Some(given) => bail!("the database has no realm {given}; it has {}", some_of(&realms)),
+        None => draft.set("realm", one_of("realm", &realms)?),
     }
 }
 

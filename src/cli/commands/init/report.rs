@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use pwhash_accounts::AccountsTable;
 use pwhash_settings::Settings;
 use pwhash_store::{Location, escape};
 use serde::Serialize;
@@ -10,7 +11,6 @@ use super::apps::App;
 use super::draft::Draft;
 use super::grant::Grant;
 use super::install::Installed;
-use super::machine::Outcome;
 use super::preview::Preview;
 use crate::table::users;
 
@@ -43,9 +43,9 @@ pub(super) struct Report {
     settings_file: PathBuf,
     settings: String,
     pub(super) installed: Option<Installed>,
-    pub(super) offers: Vec<Outcome>,
+    pub(super) makes_homes: bool,
     pub(super) check: Option<serde_json::Value>,
-    next_steps: Vec<String>,
+    pub(super) next_steps: Vec<String>,
 }
 
 impl Report {
@@ -56,16 +56,16 @@ impl Report {
         preview: Preview,
         grant: Option<Grant>,
         dry_run: bool,
-    ) -> Self {
-        Self {
+    ) -> anyhow::Result<Self> {
+        Ok(Self {
             dry_run,
             store: draft.store.to_string(),
             app: settings.app.clone(),
             title: app.map(|app| app.title.clone()),
             table_prefix: draft.text("table_prefix").map(str::to_owned),
             realm: draft.text("realm").map(str::to_owned),
-            allowed_groups: settings.accounts.allowed_groups.clone(),
-            warnings: warnings(draft, settings, app, &preview),
+            allowed_groups: settings.allowed_groups.clone(),
+            warnings: warnings(draft, &AccountsTable::of(settings)?, app, &preview, grant.as_ref()),
             notes: app.map(|app| app.notes.clone()).unwrap_or_default(),
             next_steps: next_steps(draft, settings, &preview),
             preview,
@@ -73,9 +73,9 @@ impl Report {
             settings_file: draft.path.clone(),
             settings: draft.file(),
             installed: None,
-            offers: Vec::new(),
+            makes_homes: false,
             check: None,
-        }
+        })
     }
 
     /// As `3 users`.
@@ -102,13 +102,8 @@ impl Report {
             say!("\nGood to know:");
             self.notes.iter().for_each(|note| tell!("  - {note}"));
         }
-        if let Some(Grant { read, write }) = &self.grant {
-            say!("\nThe database account needs no more than this:");
-            read.iter().for_each(|statement| tell!("  {statement}"));
-            if !write.is_empty() {
-                say!("And only if users are to change their passwords here:");
-                write.iter().for_each(|statement| tell!("  {statement}"));
-            }
+        if let Some(grant) = &self.grant {
+            say!("\n{}", grant.lines().join("\n"));
         }
         say!("");
         for warning in self.warnings.iter().take(MOST_WARNINGS) {
@@ -170,27 +165,28 @@ impl Report {
             Some(count) => say!("Published the accounts of {}.", users(count)),
             None => say!("Published no accounts, since these are not the machine's settings."),
         }
-        self.offers.iter().filter(|it| it.enabled).for_each(|it| say!("{}", it.message));
+        if self.makes_homes {
+            say!("Each user gets a home directory at their first login.");
+        }
         say!("");
     }
 
     pub(super) fn show_next_steps(&self) {
-        let declined = self.offers.iter().filter(|it| !it.enabled).map(|it| &it.message);
-        let steps: Vec<_> = self.next_steps.iter().chain(declined).collect();
-        if !self.dry_run && !steps.is_empty() {
+        if !self.dry_run && !self.next_steps.is_empty() {
             say!("\nNext:");
-            steps.iter().for_each(|step| tell!("  - {step}"));
+            self.next_steps.iter().for_each(|step| tell!("  - {step}"));
         }
     }
 }
 
 fn warnings(
     draft: &Draft,
-    settings: &Settings,
+    accounts: &AccountsTable,
     app: Option<&App>,
     preview: &Preview,
+    grant: Option<&Grant>,
 ) -> Vec<String> {
-    let (accounts, mut warnings) = (&settings.accounts, Vec::new());
+    let mut warnings = Vec::new();
     if let (None, Some(app)) = (&accounts.allowed_groups, app.filter(|app| app.open_registration)) {
         warnings
             .push(format!("if {} lets strangers register, they can log in here too", app.title));
@@ -204,10 +200,19 @@ fn warnings(
             warnings.push(format!("no user of the store is in the group {group}; {found}"));
         }
     }
+    if grant.is_some_and(|grant| grant.superuser) {
+        warnings.push("this database account is a superuser; give logins one of their own, with only the rights that they need".into());
+    }
+    if let (Some(app), Some(_)) = (app, draft.text("query")) {
+        warnings.push(format!("your own `query` takes the place of the one for {}; remove it from the settings to follow that application's rules", app.title));
+    }
+    if let Some(old) = draft.replaces.as_ref().filter(|_| draft.is_the_machines()) {
+        warnings.push(format!("this store takes the place of {old}, whose users can then no longer log in; a user of the same name here gets their uid and their files"));
+    }
     for (table, is_empty) in
         [("users", accounts.users.is_empty()), ("groups", accounts.groups.is_empty())]
     {
-        if draft.is_new_store && draft.old.is_some() && !is_empty {
+        if draft.replaces.is_some() && !is_empty {
             warnings.push(format!(
                 "what [accounts.{table}] grants now goes to the {table} of this store"
             ));
@@ -225,7 +230,7 @@ fn next_steps(draft: &Draft, settings: &Settings, preview: &Preview) -> Vec<Stri
     }
     if preview.admitted.is_empty() && preview.refused.is_empty() && settings.options.query.is_none()
     {
-        let group = settings.accounts.allowed_groups.iter().flatten().next();
+        let group = settings.allowed_groups.iter().flatten().next();
         let option = group.map(|group| format!(" --groups {group}")).unwrap_or_default();
         steps.push(format!("To add a user, run `pwhash user add NAME{option}`."));
     }

@@ -2,19 +2,20 @@
 
 use std::collections::BTreeMap;
 
+use pwhash_listing::{Allotment, Listing};
 use pwhash_store::sql::name_of;
-use pwhash_store::{Allotment, Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
+use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
 
 /// The default is a store that is yet to be made.
 #[derive(Default)]
 pub(super) struct Snapshot {
     /// In order of name.
     pub(super) entries: Vec<Entry>,
-    store: Option<Box<dyn Store + Send>>,
+    store: Option<Box<dyn Listing + Send>>,
 }
 
 impl Snapshot {
-    pub(super) fn take(mut store: Box<dyn Store + Send>) -> Result<Self, Error> {
+    pub(super) fn take(mut store: Box<dyn Listing + Send>) -> Result<Self, Error> {
         // A scan of no names would not show that the query is wrong.
         store.find("pwhash init")?;
         let mut entries = Vec::new();
@@ -51,7 +52,9 @@ impl Store for Snapshot {
     fn unsupported_fields(&mut self, _: &Record) -> Result<Vec<Field>, Error> {
         Err(read_only())
     }
+}
 
+impl Listing for Snapshot {
     fn shared_ids(
         &mut self,
         seen: usize,

@@ -1,4 +1,4 @@
-//! The password in a database's URL, which does not belong in a file that all may read.
+//! A database's URL. Its password does not belong in a file that all may read.
 
 use anyhow::{Result, anyhow, ensure};
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, percent_encode};
@@ -33,8 +33,15 @@ pub(super) fn take_password(text: &str) -> Result<(String, Option<Password>)> {
     Ok((bare, (!password.is_empty()).then(|| Password::new(&password)).transpose()?))
 }
 
-/// `bare` is a URL from [`take_password`].
-pub(super) fn with_password(bare: &str, password: &Password) -> String {
-    let separator = if bare.contains('?') { '&' } else { '?' };
-    format!("{bare}{separator}password={}", percent_encode(password.as_bytes(), NON_ALPHANUMERIC))
+/// `url` with one more parameter, which beats the same part earlier in it.
+pub(super) fn with(url: &str, key: &str, value: &[u8]) -> String {
+    let separator = if url.contains('?') { '&' } else { '?' };
+    format!("{url}{separator}{key}={}", percent_encode(value, NON_ALPHANUMERIC))
+}
+
+pub(super) fn database(url: &str) -> String {
+    let name = Url::split(url).ok().and_then(|url| {
+        url.parameters.rsplit('&').find_map(|it| it.strip_prefix("dbname=")).or(url.database)
+    });
+    percent_decode_str(name.unwrap_or_default()).decode_utf8_lossy().into_owned()
 }

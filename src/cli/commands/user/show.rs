@@ -1,13 +1,15 @@
 //! `pwhash user show` and `list`. Neither prints a hash: that is what `export` is for.
 
 use anyhow::Result;
+use pwhash_listing::Listing;
 use pwhash_settings::Settings;
 use pwhash_store::escape;
-use pwhash_store::{Damaged, Day, Field, Record, Store};
+use pwhash_store::{Damaged, Day, Field, Record};
 use serde::Serialize;
 use serde_json::Value;
 
 use crate::context::Context;
+use crate::owner::has_second_factor;
 use crate::{Answer, output};
 
 #[derive(Default, Serialize)]
@@ -48,6 +50,7 @@ impl Shown {
             },
             scheme: hash.iter().flatten().next().map(|hash| hash.name().to_owned()),
             problem: hash.and_then(Result::err).map(|error| error.to_string()),
+            second_factor: has_second_factor(&record),
             username: record.username,
             displayname: record.displayname,
             email: record.email,
@@ -62,7 +65,6 @@ impl Shown {
             max_days: record.max_days,
             inactive_days: record.inactive_days,
             must_change: record.must_change,
-            second_factor: record.second_factor,
             restrictions: record.restrictions,
         }
     }
@@ -108,7 +110,11 @@ pub(super) fn one(context: &Context, settings: &Settings, record: &Record) -> Re
     Ok(Answer::Yes)
 }
 
-pub(super) fn all(context: &Context, settings: &Settings, store: &mut dyn Store) -> Result<Answer> {
+pub(super) fn all(
+    context: &Context,
+    settings: &Settings,
+    store: &mut dyn Listing,
+) -> Result<Answer> {
     let mut users = Vec::new();
     store.scan(&mut |entry| {
         users.push(entry.map_or_else(Shown::damaged, |record| Shown::new(settings, record)))

@@ -2,10 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
 /// The keys or columns that no field takes, each with the number of records that have it.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Unread(BTreeMap<String, u64>);
 
 impl Unread {
@@ -16,7 +14,7 @@ impl Unread {
         let key =
             if plain && (self.0.len() < 100 || self.0.contains_key(key)) { key } else { "(other)" };
         match self.0.get_mut(key) {
-            Some(count) => *count += records,
+            Some(count) => *count = count.saturating_add(records),
             None if records > 0 => drop(self.0.insert(key.to_owned(), records)),
             None => {}
         }

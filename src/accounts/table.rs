@@ -1,9 +1,15 @@
 //! `[accounts]`: what the administrator, rather than the store, says about accounts.
 
 use std::collections::BTreeMap;
+use std::fs;
+use std::path::Path;
 
-use pwhash_store::Record;
+use pwhash_settings::Settings;
+use pwhash_store::url::without_urls;
 use serde::Deserialize;
+use zeroize::Zeroizing;
+
+use crate::report::Error;
 
 /// The `[accounts]` table of the settings file.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
@@ -22,12 +28,32 @@ pub struct AccountsTable {
 }
 
 impl AccountsTable {
-    /// Is the record in one of `allowed_groups`?
-    pub fn admits(&self, record: &Record) -> bool {
-        let shares_one =
-            |allowed: &Vec<String>| record.groups.iter().any(|it| allowed.contains(it));
-        self.allowed_groups.as_ref().is_none_or(shares_one)
+    /// Checks the values, which the module has no use for and so leaves as they were written.
+    pub fn of(settings: &Settings) -> Result<Self, Error> {
+        let table = settings.accounts.clone().unwrap_or_default();
+        table.try_into().map_err(|error: toml::de::Error| {
+            let cause = fault_in(&settings.file).unwrap_or_else(|| {
+                format!(
+                    "bad argument: {} of [accounts]",
+                    error.to_string().trim().replace('\n', " ")
+                )
+            });
+            Error::new(without_urls(&cause))
+        })
     }
+}
+
+/// What is wrong with the file's own `[accounts]`, and on which line.
+fn fault_in(path: &Path) -> Option<String> {
+    #[derive(Deserialize)]
+    struct File {
+        #[serde(rename = "accounts")]
+        _accounts: Option<AccountsTable>,
+    }
+    let text = Zeroizing::new(fs::read_to_string(path).ok()?);
+    let error = toml::from_str::<File>(&text).err()?;
+    let line = text.get(..error.span()?.start)?.split('\n').count();
+    Some(format!("{}:{line}: {}", path.display(), error.message()))
 }
 
 /// One entry of `[accounts.users]`. It beats the record, and may grant what a record may not.
@@ -112,7 +138,7 @@ impl TryFrom<String> for Directory {
 }
 
 /// Can this stand in passwd as a home or a shell?
-pub fn is_plain_path(path: &str) -> bool {
+pub(crate) fn is_plain_path(path: &str) -> bool {
     path.starts_with('/')
         && path.len() < 4096
         && !path.contains(|c| c == ':' || char::is_control(c))

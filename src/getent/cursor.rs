@@ -1,0 +1,56 @@
+//! Going through all users or all groups.
+
+use pwhash_index::entry::Entry;
+use pwhash_index::{ANY_LENGTH, Error, Index};
+
+/// How far a listing has come; the default is its start. It fits one atomic word, and stays good
+/// when the index is replaced: the listing goes on with the next higher id.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Cursor(pub u64);
+
+impl Cursor {
+    fn after(offset: u32, id: u32) -> Self {
+        Self(u64::from(offset) << 32 | u64::from(id))
+    }
+
+    /// The offset and the id of the record listed last.
+    fn last(self) -> Option<(u32, u32)> {
+        (self.0 != 0).then_some(((self.0 >> 32) as u32, self.0 as u32))
+    }
+}
+
+pub(crate) fn next<E: Entry>(
+    index: &Index,
+    cursor: Cursor,
+    room: usize,
+) -> Result<Option<(E, Cursor)>, Error> {
+    let offset = resume::<E>(index, cursor)?;
+    if offset == index.header.records(E::PART).end {
+        return Ok(None);
+    }
+    let (entry, _) = index.read::<E>(offset, room)?;
+    let cursor = Cursor::after(offset, entry.id());
+    Ok(Some((entry, cursor)))
+}
+
+/// The offset of the record that follows `cursor`.
+fn resume<E: Entry>(index: &Index, cursor: Cursor) -> Result<u32, Error> {
+    let records = index.header.records(E::PART);
+    let Some((offset, id)) = cursor.last() else {
+        return Ok(records.start);
+    };
+    if let Ok((entry, end)) = index.read::<E>(offset, ANY_LENGTH)
+        && entry.id() == id
+    {
+        return Ok(end);
+    }
+    // The index was replaced, and the record has moved or gone.
+    let mut offset = records.start;
+    while offset < records.end {
+        match index.read::<E>(offset, ANY_LENGTH)? {
+            (entry, _) if entry.id() > id => break,
+            (_, end) => offset = end,
+        }
+    }
+    Ok(offset)
+}

@@ -1,0 +1,59 @@
+//! The two kinds of entry that are about groups.
+
+use pwhash_index::Error;
+use pwhash_index::entry::{Entry, take_text};
+use pwhash_index::format::{Part, take_number};
+
+/// One line of group.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Group {
+    pub name: String,
+    pub gid: u32,
+    /// Names with commas between them. One string, as a group can hold a million.
+    pub members: String,
+}
+
+/// What initgroups adds for a user. The user and the groups may belong to other NSS sources.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Membership {
+    pub name: String,
+    pub gids: Vec<u32>,
+}
+
+impl Entry for Group {
+    const PART: Part = Part::Groups;
+
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn id(&self) -> u32 {
+        self.gid
+    }
+
+    fn decode(name: String, gid: u32, mut rest: &[u8]) -> Result<Self, Error> {
+        let members = take_text(&mut rest)?;
+        Ok(Self { name, gid, members })
+    }
+}
+
+impl Entry for Membership {
+    const PART: Part = Part::Memberships;
+
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn id(&self) -> u32 {
+        0
+    }
+
+    fn decode(name: String, _: u32, mut rest: &[u8]) -> Result<Self, Error> {
+        let mut gids = Vec::new();
+        gids.try_reserve_exact(rest.len() / 4)?;
+        while !rest.is_empty() {
+            gids.push(take_number(&mut rest)?);
+        }
+        Ok(Self { name, gids })
+    }
+}

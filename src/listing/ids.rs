@@ -1,0 +1,41 @@
+//! The ids that a database server keeps for all hosts.
+
+use pwhash_store::worker::message::IdRow;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum IdKind {
+    User,
+    Group,
+}
+
+impl IdKind {
+    /// As the ledger and the database spell it.
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::User => "user",
+            Self::Group => "group",
+        }
+    }
+
+    pub fn from_word(word: &str) -> Option<Self> {
+        [Self::User, Self::Group].into_iter().find(|kind| kind.word() == word)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Allotment {
+    pub kind: IdKind,
+    pub name: String,
+    pub id: u32,
+}
+
+impl Allotment {
+    /// As the worker's messages have it.
+    pub fn to_row(&self) -> IdRow {
+        (self.kind.word().into(), self.name.clone(), self.id)
+    }
+
+    pub fn from_row((kind, name, id): IdRow) -> Option<Self> {
+        Some(Self { kind: IdKind::from_word(&kind)?, name, id })
+    }
+}

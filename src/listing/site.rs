@@ -1,0 +1,266 @@
+//! A site's own `query`, `update` and `list`, made ready for a database.
+
+use std::ops::Range;
+
+use pwhash_store::{Error, ErrorKind, Field, Options};
+
+/// The site's `query`, with `:username` or a lone `?` as parameter 1. `marker` is `?` or `$`.
+pub fn bind_query(sql: &str, marker: char) -> Result<String, Error> {
+    check_reads("query", sql)?;
+    bind("query", &refusing_null(sql), marker, &[":username"])
+}
+
+/// `NOT active AS disabled` is NULL where `active` is, and a NULL `disabled` would let the user in.
+fn refusing_null(sql: &str) -> String {
+    let tokens = tokens(sql);
+    let word = |at: usize| sql[tokens[at].clone()].trim_matches(['"', '`']);
+    let rewrite = || {
+        let end = (1..tokens.len())
+            .find(|at| is_any(word(at - 1), &["as"]) && is_any(word(*at), &["disabled"]))?
+            - 1;
+        let mut depth = 0;
+        let start = 1
+            + (0..end).rfind(|at| {
+                depth += i32::from(word(*at) == ")") - i32::from(word(*at) == "(");
+                depth == 0 && is_any(word(*at), &[",", "select", "distinct"])
+            })?;
+        let is_opposite =
+            |at| Field::named(word(at)).is_some_and(|it| Field::OPPOSITES.contains(&it));
+        let (head, test, tail) =
+            (..tokens[start].start, tokens[start].start..tokens[end].start, tokens[end].start..);
+        (is_any(word(start), &["not"]) || (start..end).any(is_opposite))
+            .then(|| format!("{}COALESCE({}, '1') {}", &sql[head], &sql[test], &sql[tail]))
+    };
+    rewrite().unwrap_or_else(|| sql.to_owned())
+}
+
+/// Puts the PAM service's name in the place of `:service`.
+pub fn bind_service(options: &mut Options) {
+    for sql in [&mut options.query, &mut options.list, &mut options.update].into_iter().flatten() {
+        *sql = with_service(sql, &options.service);
+    }
+}
+
+/// `sql` with the PAM service's name for `:service`. Only plain characters of it are kept, so it
+/// can stand in quotes in every dialect.
+fn with_service(sql: &str, service: &str) -> String {
+    let service = service.replace(|c: char| !c.is_ascii_alphanumeric() && !"._-".contains(c), "_");
+    let mut bound = sql.to_owned();
+    for token in tokens(sql).into_iter().rev().filter(|token| &sql[token.clone()] == ":service") {
+        bound.replace_range(token, &format!("'{service}'"));
+    }
+    bound
+}
+
+/// A first check, made before the database sees the statement: some act as soon as they are
+/// prepared. The database must still be told to refuse writes.
+pub fn check_reads(setting: &str, sql: &str) -> Result<(), Error> {
+    let first = tokens(sql).into_iter().map(|token| &sql[token]).find(|token| *token != "(");
+    if first.is_some_and(|word| is_any(word, &["select", "with", "values"])) {
+        return Ok(());
+    }
+    Err(bad(setting, "must be a SELECT"))
+}
+
+fn bad(setting: &str, cause: &str) -> Error {
+    Error::new(ErrorKind::BadQuery, format!("the setting `{setting}` {cause}"))
+}
+
+/// Numbers the parameters in `names`, all of which the statement must use.
+pub fn bind(setting: &str, sql: &str, marker: char, names: &[&str]) -> Result<String, Error> {
+    let mut parameters = tokens(sql);
+    parameters.retain(|token| is_parameter(&sql[token.clone()]));
+    // Beside `:username`, a `?` is an operator of PostgreSQL's.
+    if parameters.iter().any(|token| &sql[token.clone()] == ":username") {
+        parameters.retain(|token| marker == '?' || &sql[token.clone()] != "?");
+    }
+    let (mut bound, mut copied, mut seen) = (String::new(), 0, Vec::new());
+    let wanted = || {
+        bad(
+            setting,
+            &format!("must use {}, outside quotes, and no other parameter", names.join(" and ")),
+        )
+    };
+    for token in parameters {
+        let name = match &sql[token.clone()] {
+            "?" if !seen.contains(&":username") => ":username",
+            name => name,
+        };
+        let number = names.iter().position(|known| *known == name).ok_or_else(wanted)? + 1;
+        seen.push(name);
+        bound += &format!("{}{marker}{number}", &sql[copied..token.start]);
+        copied = token.end;
+    }
+    if names.iter().any(|name| !seen.contains(name)) {
+        return Err(wanted());
+    }
+    Ok(bound + &sql[copied..])
+}
+
+/// A bound `query` that returns no `username`, with the column that it compares the name to added
+/// as one. Without it, a row that matched only by collation or by pattern could not be told.
+pub fn with_username(sql: &str) -> Result<String, Error> {
+    let tokens = tokens(sql);
+    let word = |index: usize| tokens.get(index).map_or("", |token| &sql[token.clone()]);
+    let is_name =
+        |index| word(index).starts_with(|c: char| c.is_alphabetic() || "_\"`".contains(c));
+    let starts_test = |index| is_any(word(index), &["where", "and", "or", "on", "having"]);
+    let column = |parameter: usize| {
+        // At most a function's name and bracket lie between, as in `= lower(:username)`.
+        let operator = (parameter.saturating_sub(3)..parameter)
+            .rfind(|at| is_any(word(*at), &["=", "is", "like", "ilike", "glob"]))
+            .filter(|at| at + 1 == parameter || word(parameter - 1) == "(")?;
+        let mut last = (0..operator).rfind(|at| !is_any(word(*at), &[")", "="]))?;
+        if is_any(word(last.checked_sub(1)?), &["collate", "::"]) {
+            last = last.checked_sub(2)?;
+        }
+        let mut first = Some(last).filter(|at| is_name(*at))?;
+        while word(first.checked_sub(1)?) == "." {
+            first = first.checked_sub(2)?;
+        }
+        // Part of an expression is not the name.
+        let is_call = |at: usize| word(at) == "(" || (is_name(at) && word(at + 1) == "(");
+        let before = (0..first).rfind(|at| starts_test(*at) || !is_call(*at))?;
+        starts_test(before).then(|| &sql[tokens[first].start..tokens[last].end])
+    };
+    let rewrite = || {
+        let mut columns =
+            (0..tokens.len()).filter(|at| is_any(word(*at), &["?1", "$1"])).map(column);
+        let column = columns.next()??;
+        if columns.flatten().any(|other| other != column) {
+            return None;
+        }
+        let mut depth = 0;
+        let from = (0..tokens.len()).find(|at| {
+            depth += i32::from(word(*at) == "(") - i32::from(word(*at) == ")");
+            depth == 0 && is_any(word(*at), &["from"])
+        })?;
+        let (head, tail) = sql.split_at(tokens[from].start);
+        Some(format!("{head}, {column} AS username {tail}"))
+    };
+    rewrite().ok_or_else(no_username)
+}
+
+/// For when the database refuses what [`with_username`] made.
+pub fn no_username() -> Error {
+    bad(
+        "query",
+        "must also select the stored name, `AS username`, so that it can be matched exactly",
+    )
+}
+
+fn is_any(token: &str, words: &[&str]) -> bool {
+    words.iter().any(|word| word.eq_ignore_ascii_case(token))
+}
+
+fn is_parameter(token: &str) -> bool {
+    match token.as_bytes() {
+        [b'?', ..] | [b'$', b'0'..=b'9', ..] => true,
+        [b':', next, ..] => next.is_ascii_alphabetic(),
+        _ => false,
+    }
+}
+
+/// Words, parameters, quoted text and single signs, without blanks and comments.
+fn tokens(sql: &str) -> Vec<Range<usize>> {
+    let (mut tokens, mut start) = (Vec::new(), 0);
+    while let Some(first) = sql[start..].chars().next() {
+        let rest = &sql[start..];
+        let through = |skip: usize, end: &str| {
+            rest[skip..].find(end).map_or(rest.len(), |at| skip + at + end.len())
+        };
+        let in_word = |c: char| c.is_alphanumeric() || c == '_';
+        let (length, counts) = match first {
+            '-' if rest.starts_with("--") => (through(2, "\n"), false),
+            '/' if rest.starts_with("/*") => (through(2, "*/"), false),
+            '\'' | '"' | '`' => (through(1, &rest[..1]), true),
+            ':' if rest.starts_with("::") => (2, true),
+            _ if in_word(first) || ":?$".contains(first) => {
+                let tail = &rest[first.len_utf8()..];
+                (rest.len() - tail.trim_start_matches(in_word).len(), true)
+            }
+            _ => (first.len_utf8(), !first.is_whitespace()),
+        };
+        if counts {
+            tokens.push(start..start + length);
+        }
+        start += length;
+    }
+    tokens
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn bind_update(sql: &str, marker: char) -> Result<String, Error> {
+        bind("update", sql, marker, &[":username", ":password"])
+    }
+
+    #[test]
+    fn parameters_are_numbered_but_not_in_quotes_comments_or_casts() {
+        let sql =
+            "SELECT ':username?', a::text /* ? */ FROM t WHERE j ? 'k' AND n = :username -- :x";
+        assert_eq!(bind_query(sql, '$').unwrap(), sql.replace("= :username", "= $1"));
+        let update = bind_update("UPDATE t SET p = :password WHERE n = ?", '?');
+        assert_eq!(update.unwrap(), "UPDATE t SET p = ?2 WHERE n = ?1");
+    }
+
+    #[test]
+    fn only_an_opposite_of_disabled_refuses_when_it_is_null() {
+        for (test, wrapped) in [
+            ("NOT live", true),
+            ("u.\"active\" = 0", true),
+            ("coalesce(a, is_active) <> 1", true),
+            ("banned", false),
+            ("banned_until > now()", false),
+        ] {
+            let sql = format!("SELECT active, {test} AS disabled FROM u");
+            let expected = format!("SELECT active, COALESCE({test} , '1') AS disabled FROM u");
+            assert_eq!(refusing_null(&sql), if wrapped { expected } else { sql });
+        }
+    }
+
+    #[test]
+    fn the_services_name_stays_text() {
+        let sql = with_service("SELECT ':service', :service, :services", "a'\\ b");
+        assert_eq!(sql, "SELECT ':service', 'a___b', :services");
+    }
+
+    #[test]
+    fn a_statement_that_leaves_the_name_out_or_wants_more_is_refused() {
+        for tail in [
+            "",
+            "WHERE n = ':username'",
+            "WHERE n = ? OR m = ?",
+            "WHERE n = :username AND p = :password",
+        ] {
+            assert!(bind_query(&format!("SELECT password FROM t {tail}"), '?').is_err(), "{tail}");
+        }
+        assert!(bind_update("UPDATE t SET p = :password", '?').is_err());
+        assert!(bind_update("UPDATE t SET p = ? WHERE n = ?", '?').is_err());
+    }
+
+    #[test]
+    fn the_compared_column_is_added_as_the_username() {
+        for (test, column) in [
+            ("u.\"log in\" LIKE ?1", "u.\"log in\""),
+            ("lower(n) == lower(?1)", "n"),
+            ("live AND n COLLATE NOCASE = ?1", "n"),
+            ("live AND (n = ?1 OR lower(trim(n)) = ?1)", "n"),
+        ] {
+            let sql =
+                with_username(&format!("SELECT (SELECT p FROM q) AS password FROM u WHERE {test}"));
+            let wanted = format!(
+                "SELECT (SELECT p FROM q) AS password , {column} AS username FROM u WHERE {test}"
+            );
+            assert_eq!(sql.unwrap(), wanted);
+        }
+        for test in
+            ["?1 = n", "live = 1 AND ?1 = n", "n || '@' || realm = ?1", "mail = ?1 OR n = ?1"]
+        {
+            let sql = format!("SELECT password FROM u WHERE {test}");
+            assert!(with_username(&sql).is_err(), "{test}");
+        }
+    }
+}

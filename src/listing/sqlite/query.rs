@@ -1,0 +1,123 @@
+//! An SQLite database of any schema, through the site's `query`.
+
+use pwhash_store::path::StorePath;
+use pwhash_store::sqlite::{BY_NAME, Database, Finder, SqliteError, decoys, value};
+use pwhash_store::{Error, ErrorKind, Field, Lookup, Options, Secret};
+use rusqlite::{Row, Statement};
+
+use crate::site;
+
+pub struct Site<'s> {
+    path: &'s StorePath,
+    options: &'s Options,
+    /// With its parameter numbered.
+    query: Option<String>,
+}
+
+impl<'s> Site<'s> {
+    pub fn new(path: &'s StorePath, options: &'s Options) -> Result<Self, Error> {
+        options.list.iter().try_for_each(|list| site::check_reads("list", list))?;
+        let query =
+            options.query.as_deref().map(|query| site::bind_query(query, '?')).transpose()?;
+        Ok(Site { path, options, query })
+    }
+
+    pub fn finder<'a>(&self, database: &'a Database) -> Result<Finder<'a>, SqliteError> {
+        let Some(query) = &self.query else {
+            return Finder::of_users(database, BY_NAME);
+        };
+        let finder =
+            Finder::new(database, prepare_reading(database, "query", query)?, ErrorKind::BadQuery)?;
+        if finder.columns.position(Field::Username).is_some() {
+            return Ok(finder);
+        }
+        let statement =
+            database.prepare(&site::with_username(query)?).map_err(|_| site::no_username())?;
+        Finder::new(database, statement, ErrorKind::BadQuery)
+    }
+
+    /// A statement that gives every name for which the site's `query` may have a row.
+    pub(super) fn names<'a>(
+        &self,
+        database: &'a Database,
+        finder: &Finder,
+    ) -> Result<Option<Statement<'a>>, SqliteError> {
+        Ok(match (&self.options.list, origin(finder, Field::Username)) {
+            (Some(list), _) => Some(prepare_reading(database, "list", list)?),
+            (None, Some(Origin { table, column })) => {
+                Some(database.prepare(&format!("SELECT {column} FROM {table}"))?)
+            }
+            (None, None) => None,
+        })
+    }
+
+    pub(crate) fn find(&self, name: &str) -> Result<Lookup, Error> {
+        Database::read(self.path, self.options.timeout, self.options.timeout, |database| {
+            let mut finder = self.finder(database)?;
+            let entry = finder.find(name)?;
+            let decoys = self.decoys(database, &mut finder, name)?;
+            Ok(Lookup { entry, decoys })
+        })
+    }
+
+    fn decoys(
+        &self,
+        database: &Database,
+        finder: &mut Finder,
+        name: &str,
+    ) -> Result<Vec<Secret>, SqliteError> {
+        if let Some(Origin { table, column }) = origin(finder, Field::Password) {
+            return decoys::pick(database, &table, &column, name, &mut decoys::stored);
+        }
+        // Where the query computes the hash, sample names instead and put them to the query.
+        let (origin, names) = (origin(finder, Field::Username), self.names(database, finder)?);
+        let hash_of = &mut |row: &Row| {
+            let entry = finder.find(&text(row).unwrap_or_default())?;
+            Ok(entry.and_then(Result::ok).map(|record| record.password))
+        };
+        match (origin, names) {
+            (Some(Origin { table, column }), _) => {
+                decoys::pick(database, &table, &column, name, hash_of)
+            }
+            (None, Some(mut names)) => decoys::among_first(names.raw_query(), name, hash_of),
+            (None, None) => Ok(Vec::new()),
+        }
+    }
+}
+
+/// Prepares the site's `query` or `list`.
+fn prepare_reading<'a>(
+    database: &'a Database,
+    setting: &str,
+    sql: &str,
+) -> Result<Statement<'a>, SqliteError> {
+    let cure = format!("correct the setting `{setting}`");
+    let statement = database
+        .prepare(sql)
+        .map_err(|error| SqliteError::blame(error, ErrorKind::BadQuery, &cure))?;
+    if !statement.readonly() {
+        return Err(database
+            .error(ErrorKind::BadQuery, format_args!("the setting `{setting}` must not write")));
+    }
+    Ok(statement)
+}
+
+/// The table and column that a result comes from, both quoted.
+struct Origin {
+    table: String,
+    column: String,
+}
+
+fn origin(finder: &Finder, field: Field) -> Option<Origin> {
+    let source = finder.statement.columns_with_metadata().nth(finder.columns.position(field)?)?;
+    Some(Origin { table: quote(source.table_name()?), column: quote(source.origin_name()?) })
+}
+
+pub(super) fn quote(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}
+
+/// A row's first column, if it is text.
+pub(super) fn text(row: &Row) -> Option<String> {
+    value(row, 0).exact().ok().map(String::from)
+}
