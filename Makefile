@@ -24,7 +24,7 @@ test:
 	@tools/prepare.sh tools/packages.txt
 	@tools/pwquality.sh
 	cargo build $(CARGO_FLAGS)
-	cargo test $(CARGO_FLAGS) --workspace $(AS_ROOT)
+	cargo test --profile tests --locked --workspace $(AS_ROOT)
 	tools/module-size.sh
 
 lint:

@@ -51,8 +51,10 @@ pub struct Running(pub Child);
 /// A file in target/release, as seen from outside any [`Host`].
 pub fn built(name: &str) -> PathBuf {
     let program = std::env::current_exe().unwrap();
-    let release = program.ancestors().find(|folder| folder.ends_with("release"));
-    let path = release.expect("these tests are for the release build: run `make test`").join(name);
+    let is_profile = |folder: &&Path| folder.ends_with("release") || folder.ends_with("tests");
+    let profile = program.ancestors().find(is_profile);
+    let profile = profile.expect("these tests are for the release build: run `make test`");
+    let path = profile.with_file_name("release").join(name);
     assert!(path.exists(), "{} is not built: run `make test`", path.display());
     path
 }

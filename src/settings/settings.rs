@@ -23,6 +23,8 @@ pub const DEFAULT_STORE: &str = "/var/lib/pwhash/users.db";
 const STORE_KEYS: &str = "app convention format list local_users password_file pepper_file query \
     realm rehash table_prefix unprefixed update waive";
 
+type KeepAccounts = fn(&mut Table) -> Result<Option<toml::Table>, toml::de::Error>;
+
 #[derive(Clone)]
 pub struct Settings {
     pub store: Location,
@@ -50,7 +52,7 @@ pub struct Settings {
     pub remote_host: Option<String>,
     /// Absent admits everyone; empty admits nobody.
     pub allowed_groups: Option<Vec<String>>,
-    /// `[accounts]` as it was written, in `file` or as arguments.
+    /// `[accounts]` as written in `file` and the arguments. [`Self::load_for_module`] drops it.
     pub accounts: Option<toml::Table>,
     pub file: PathBuf,
     pub serve: ServeTable,
@@ -76,7 +78,12 @@ pub struct Settings {
 impl Settings {
     /// Reads module arguments, and the file that they name or the default one.
     pub fn load(arguments: &[&str]) -> Result<Self, SettingsError> {
-        let settings = Self::load_for_module(arguments)?;
+        let settings = Self::read(arguments, |table| {
+            table
+                .remove("accounts")
+                .map(|it| toml::Table::deserialize(it.into_deserializer()))
+                .transpose()
+        })?;
         match settings.denied() {
             Some(cause) => Err(SettingsError(format!("{cause}: run this as root"))),
             None => Ok(settings),
@@ -86,6 +93,10 @@ impl Settings {
     /// As [`Self::load`], but a default file that we may not read is left to the service: use the
     /// result only with `pwhash_login::decide_or_ask`.
     pub fn load_for_module(arguments: &[&str]) -> Result<Self, SettingsError> {
+        Self::read(arguments, |_| Ok(None))
+    }
+
+    fn read(arguments: &[&str], keep: KeepAccounts) -> Result<Self, SettingsError> {
         let (mut over, warnings) = arguments::read(arguments)?;
         let config = match over.remove("config").as_ref().map(|path| path.get_ref().as_str()) {
             Some(Some(path)) => Some(absolute("config", path.into())?),
@@ -128,9 +139,7 @@ impl Settings {
             SettingsError(format!("bad argument: {}", error.to_string().trim().replace('\n', " ")))
         };
         let keys = Keys::of(&table).map_err(bad_argument)?;
-        let accounts =
-            table.remove("accounts").map(|it| toml::Table::deserialize(it.into_deserializer()));
-        let (accounts, file) = (accounts.transpose().map_err(bad_argument)?, path.to_owned());
+        let (accounts, file) = (keep(&mut table).map_err(bad_argument)?, path.to_owned());
         let settings = Self::from_keys(keys, store)?;
         Ok(Self { accounts, file, feeds_index, has_own_groups, warnings, file_denied, ..settings })
     }

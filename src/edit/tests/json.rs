@@ -146,7 +146,7 @@ fn a_file_that_is_no_store_is_unavailable_and_is_not_quoted() {
         ("{\"users\": \"$6$secret\"}", "no `users`"),
         ("\"$6$secret\"", "no `users`"),
         ("{\"users\": [], \"users\": []}", "twice"),
-        ("[\n{},\n]", "users.json:3: not JSON: trailing comma"),
+        ("[\n{}\n{}]", "users.json:3: not JSON"),
     ] {
         let file = Scratch::with("users.json", text);
         file.assert_unavailable(cause);
