@@ -10,7 +10,7 @@ tools/prepare.sh tools/packages.txt
 tools/pwquality.sh
 tools/need.sh jq patch
 
-files=(src/login/{decide,authenticate,account,change,write,local}.rs src/hash/{hash,password}.rs)
+files=(src/login/{decide,local,new_hash,restriction}.rs src/login/stages/*.rs src/hash/{hash,base/password}.rs)
 usual='^src/login/|Hash::(verify|reads_whole|needs_rehash)|same|PartialEq'
 tests=(verdicts:: rehash:: settings:: logging:: service::only service::with users::a_new_user passwd:: service::it_keeps)
 scratch=$(mktemp -d)
@@ -18,7 +18,7 @@ file=
 restore() { [ -z "$file" ] || cp "$scratch/original" "$file"; }
 trap 'restore; rm -rf "$scratch"' EXIT
 
-export CARGO_INCREMENTAL=1
+export CARGO_INCREMENTAL=1 CARGO_PROFILE_RELEASE_LTO=off CARGO_PROFILE_RELEASE_CODEGEN_UNITS=16
 core() { timeout 200 cargo test --release -p pwhash-core --lib "$@" &> /dev/null; }
 suite() { timeout 200 tools/as-root.sh cargo test --release --test suite "$1" &> /dev/null; }
 # The cheapest step that can decide comes first.

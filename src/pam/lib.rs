@@ -84,14 +84,11 @@ unsafe fn enter(
     let Some(handle) = (unsafe { Handle::new(pamh) }) else {
         return Code::ServiceErr as c_int;
     };
-    if !heap::has_room() {
-        return Code::AuthinfoUnavail as c_int;
-    }
     let mut host_state = 0;
     // SAFETY: it only sets a flag of this thread. Until that is put back, no system call of ours can
     // cancel the thread, which would unwind through Rust's frames and abort the host.
     unsafe { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &mut host_state) };
-    let code = guarded(|| {
+    let work = || {
         let arguments = (0..usize::try_from(argc).unwrap_or(0))
             // SAFETY: by our own contract.
             .map(|index| unsafe { CStr::from_ptr(*argv.add(index)) }.to_str())
@@ -104,8 +101,11 @@ unsafe fn enter(
         };
         let nodelay = arguments.is_ok_and(|arguments| arguments.contains(&"nodelay"));
         Call::new(&handle, flags, settings, nodelay).run(stage)
-    })
-    .or_else(|| guarded(|| stages::after_panic(&handle, stage)));
+    };
+    let code = match heap::has_room() {
+        true => guarded(work).or_else(|| guarded(|| stages::after_panic(&handle, stage))),
+        false => Some(Code::AuthinfoUnavail),
+    };
     zeroize::zeroize_stack::<STACK_WIPE_BYTES>();
     // SAFETY: as above.
     unsafe { pthread_setcancelstate(host_state, &mut 0) };

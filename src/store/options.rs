@@ -32,18 +32,8 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        let (format, query, update, list, password_file, service) = Default::default();
-        let timeout = Duration::from_secs(5);
-        Self {
-            format,
-            query,
-            update,
-            list,
-            flock: false,
-            timeout,
-            password_file,
-            keeps_ids: true,
-            service,
-        }
+        let (format, query, update, list, flock, password_file, service) = Default::default();
+        let (timeout, keeps_ids) = (Duration::from_secs(5), true);
+        Self { format, query, update, list, flock, timeout, password_file, keeps_ids, service }
     }
 }

@@ -92,7 +92,7 @@ fn a_refused_change_leaves_the_store_as_it_was() {
         ("", &[PASSWORD, PASSWORD, PASSWORD], AUTHTOK_ERR, "same as the old"),
         ("use_authtok", &[PASSWORD, NEW, NEW], AUTHTOK_ERR, "no earlier module"),
         (
-            "hash.style=htpasswd hash.scheme=bcrypt",
+            &format!("config=/dev/null store={STORE} hash.style=htpasswd"),
             &[PASSWORD, &long, &long],
             AUTHTOK_ERR,
             "72 bytes",

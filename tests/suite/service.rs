@@ -256,7 +256,10 @@ fn version_1_of_the_protocol_is_answered_as_its_sample_has_it() {
             .map(|byte| u8::from_str_radix(byte, 16).unwrap())
             .collect::<Vec<_>>()
     };
-    let sample = include_str!("../samples/protocol-v1.txt");
+    let sample = concat!(
+        include_str!("../samples/protocol-v1-context.txt"),
+        include_str!("../samples/protocol-v1.txt")
+    );
     let lines = |mark| {
         sample
             .lines()
@@ -265,7 +268,7 @@ fn version_1_of_the_protocol_is_answered_as_its_sample_has_it() {
             .collect::<Vec<_>>()
     };
     let (requests, replies) = (lines('>'), lines('<'));
-    assert_eq!((requests.len(), replies.len()), (6, 6));
+    assert_eq!((requests.len(), replies.len()), (8, 8));
     for (request, reply) in requests.iter().zip(&replies) {
         let got = exchange(&host, request);
         assert_eq!([&got[..4], &got[6..7]].concat(), *reply, "{}", String::from_utf8_lossy(&got));

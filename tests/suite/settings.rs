@@ -157,7 +157,8 @@ fn an_argument_reaches_a_key_of_one_user_even_if_the_name_has_a_dot() {
     let host = Host::with_users("", json!([user("ann", SHA1), user("j.doe", SHA1)]));
     host.auth("accounts.users.ann.uid=1500", "ann", PASSWORD).expect(SUCCESS, "");
     host.auth("accounts.users.j.doe.shell=/bin/sh", "ann", PASSWORD).expect(SUCCESS, "");
-    host.auth("accounts.users.ann.uid=many", "ann", PASSWORD).expect(SERVICE_ERR, "ann.uid");
+    let sync = host.pwhash(&["--set", "accounts.users.j.doe.uid=many", "sync"], "");
+    assert!(sync.code == 2 && sync.stderr.contains("j.doe.uid"), "{sync:?}");
 }
 
 #[test]

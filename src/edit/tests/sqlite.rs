@@ -13,7 +13,7 @@ fn database(sql: &str) -> Scratch {
 }
 
 #[test]
-fn a_database_of_version_1_opens_and_a_later_one_is_refused() {
+fn databases_of_versions_1_and_2_open_and_a_later_one_is_refused() {
     let file = Scratch::with("users.db", include_bytes!("../../../tests/samples/users-v1.db"));
     let ann = Record {
         username: "ann".into(),
@@ -34,6 +34,12 @@ fn a_database_of_version_1_opens_and_a_later_one_is_refused() {
         ..Record::default()
     };
     assert_eq!(file.get("ann"), ann);
+    let second = Scratch::with("users.db", include_bytes!("../../../tests/samples/users-v2.db"));
+    let key =
+        "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIAABAgMEBQYHCAkKCwwNDg8QERITFBUWFxgZGhscHR4f ann";
+    let totp = Secret::new("GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ");
+    let later = Record { second_factor: true, totp, ssh_keys: vec![key.into()], ..ann };
+    assert_eq!(second.get("ann"), later);
     file.add(user("bob"));
     Connection::open(&file.path).unwrap().execute_batch("PRAGMA user_version = 3").unwrap();
     file.assert_unavailable("a newer pwhash");
