@@ -216,9 +216,7 @@ impl<'a> Transfer<'a> {
         owner.and_then(|owner| owner.refusal(&self.settings, &change)).map_or(Ok(()), Err)?;
         // A real run gets these warnings when it writes.
         if let (true, Some((old, new))) = (self.flags.dry_run, crate::owner::records(&change)) {
-            for warning in self.reader.about(&self.settings, old, new) {
-                self.report.warn(warning, change.name());
-            }
+            self.reader.add(&self.settings, old, new);
         }
         unsupported.iter().for_each(|field| self.leave(field.name()));
         warning.into_iter().for_each(|warning| self.report.warn(warning, change.name()));
@@ -230,6 +228,9 @@ impl<'a> Transfer<'a> {
         self.reading.finish_and_clear();
         drop((self.seen, self.existing));
         let report = &mut self.report;
+        for (warning, names) in self.reader.warnings() {
+            names.iter().for_each(|name| report.warn(warning.clone(), name));
+        }
         self.changes.retain(|change| !report.repeated.contains(change.name()));
         report.disabled.retain(|(name, _)| !report.repeated.contains(name));
         report.added =

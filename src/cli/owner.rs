@@ -1,5 +1,6 @@
 //! The program that owns a store: what it cannot load, and what it would ignore or erase.
 
+mod fate;
 mod hashes;
 pub(crate) mod warnings;
 
@@ -19,7 +20,7 @@ pub(crate) const NOT_SHARED: &str =
 const AGEING: [Field; 4] =
     [Field::PasswordChanged, Field::MaxDays, Field::InactiveDays, Field::MustChange];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Owner {
     Authelia,
     Apache,

@@ -33,17 +33,7 @@ impl<'a> Review<'a> {
 
     pub(super) fn add(&mut self, record: &Record) {
         let (settings, name) = (self.settings, &record.username);
-        let cure = match self.reader.named {
-            Some(_) => {
-                "do not rely on it there; `pwhash import` copies users to a store of our own"
-            }
-            None => {
-                "set hash.style to the owner's, or to \"pwhash\" if the file has no other reader"
-            }
-        };
-        for warning in self.reader.about(settings, None, record) {
-            self.note(warning, cure, name);
-        }
+        self.reader.add(settings, None, record);
         let owner = self.reader.owner_of(settings, record);
         self.has_dovecots_lines |= record.disabled && owner == Some(Owner::Dovecot);
         let Some(owner) = self.reader.named else { return };
@@ -64,6 +54,17 @@ impl<'a> Review<'a> {
     }
 
     pub(super) fn conclude(mut self, findings: &mut Findings) {
+        let cure = match self.reader.named {
+            Some(_) => {
+                "do not rely on it there; `pwhash import` copies users to a store of our own"
+            }
+            None => {
+                "set hash.style to the owner's, or to \"pwhash\" if the file has no other reader"
+            }
+        };
+        for (warning, names) in self.reader.warnings() {
+            self.users.insert((warning, cure.into()), names);
+        }
         if self.has_dovecots_lines {
             self.find_users_disabled_by_expiry(findings);
         }

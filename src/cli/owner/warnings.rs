@@ -7,19 +7,13 @@ use pwhash_listing::Listing;
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Field, Format, Record};
 
-use super::{AGEING, Owner, format_of, records};
+use super::fate::Fate;
+use super::{Owner, format_of, records};
 
 pub(crate) const UNWATCHED: &str = "Authelia sees a change only after a restart, or with `watch: true`; until then it goes by the old records, and at its next password change it writes them back";
 
-/// The fields that Authelia has too.
-const AUTHELIAS: [Field; 6] = [
-    Field::Username,
-    Field::Password,
-    Field::Displayname,
-    Field::Email,
-    Field::Groups,
-    Field::Disabled,
-];
+/// A file in one of these was made for us, whatever its format.
+const OUR_DIRECTORIES: [&str; 2] = ["/etc/pwhash/", "/var/lib/pwhash/"];
 
 /// Who else may read a store. A guess is enough for a warning, though never for a refusal.
 #[derive(Default)]
@@ -29,6 +23,8 @@ pub(crate) struct Reader {
     guessed: Option<Owner>,
     /// Whether each record's hash may tell.
     goes_by_hash: bool,
+    /// The fields and the users that [`Reader::add`] has noted.
+    unheeded: BTreeMap<(Owner, Fate), (BTreeSet<Field>, Vec<String>)>,
 }
 
 impl Reader {
@@ -36,14 +32,15 @@ impl Reader {
         let is_open = settings.style.is_none() && settings.app.is_none();
         let format = is_open.then(|| format_of(settings)).flatten();
         let path = settings.store.to_string().to_lowercase();
+        let is_ours = OUR_DIRECTORIES.iter().any(|directory| path.starts_with(directory));
         let guessed = match format {
-            Some(Format::Yaml) => Some(Owner::Authelia),
+            Some(Format::Yaml) if !is_ours => Some(Owner::Authelia),
             Some(Format::Flat) if path.contains("dovecot") => Some(Owner::Dovecot),
             Some(Format::Flat) if path.contains("htpasswd") => Some(Owner::Apache),
             _ => None,
         };
         let goes_by_hash = format == Some(Format::Flat);
-        Self { named: Owner::named(settings), guessed, goes_by_hash }
+        Self { named: Owner::named(settings), guessed, goes_by_hash, ..Self::default() }
     }
 
     pub(crate) fn owner_of(&self, settings: &Settings, record: &Record) -> Option<Owner> {
@@ -64,52 +61,30 @@ impl Reader {
         }
     }
 
-    /// One warning for each field of `new` that the owner does not honour, but for those that
-    /// `old` has too.
-    pub(crate) fn about(
-        &self,
-        settings: &Settings,
-        old: Option<&Record>,
-        new: &Record,
-    ) -> Vec<String> {
-        let Some(owner) = self.owner_of(settings, new) else { return Vec::new() };
+    /// Notes the fields of `new` that the owner does not honour, but for those that `old` has too.
+    pub(crate) fn add(&mut self, settings: &Settings, old: Option<&Record>, new: &Record) {
+        let Some(owner) = self.owner_of(settings, new) else { return };
         let is_new = |field: &Field| {
             field.is_set(new) && old.is_none_or(|old| field.get(old) != field.get(new))
         };
-        let warnings = Field::ALL.into_iter().filter(is_new).filter_map(|it| fate(owner, it, new));
-        warnings.map(|warning| self.hedge(owner, &warning)).collect()
+        for field in Field::ALL.into_iter().filter(is_new) {
+            let Some(fate) = Fate::of(owner, field, new) else { continue };
+            let (fields, users) = self.unheeded.entry((owner, fate)).or_default();
+            fields.insert(field);
+            if users.last() != Some(&new.username) {
+                users.push(new.username.clone());
+            }
+        }
     }
-}
 
-/// What `owner` does with this field of `record`, if that is not what we do.
-fn fate(owner: Owner, field: Field, record: &Record) -> Option<String> {
-    let name = field.name();
-    let is_dated = field == Field::Expires || AGEING.contains(&field);
-    let still_admits = field == Field::Disabled && !record.password.is_locked();
-    Some(match owner {
-        Owner::Authelia if !AUTHELIAS.contains(&field) => {
-            format!("Authelia ignores `{name}`, and erases it when anyone changes a password there")
-        }
-        Owner::Apache | Owner::Dovecot if still_admits && owner.needs_lock(record) => format!(
-            "{} still admits a disabled user; `pwhash user disable` stops it too once hash.style is \"{}\"",
-            owner.name(),
-            if owner == Owner::Apache { Style::Htpasswd } else { Style::Dovecot }
-        ),
-        Owner::Apache if field == Field::Disabled => {
-            "`htpasswd` enables a disabled user again when it sets their password".into()
-        }
-        Owner::Apache if !matches!(field, Field::Username | Field::Password) => format!(
-            "Apache ignores `{name}`, and `htpasswd` erases it when it sets that user's password"
-        ),
-        Owner::Dovecot if matches!(field, Field::PasswordChanged | Field::MustChange) => {
-            format!("Dovecot ignores `{name}`, and as a userdb reads it as the uid")
-        }
-        Owner::Dovecot if is_dated => format!("Dovecot ignores `{name}`"),
-        Owner::Radiator if is_dated || field == Field::Disabled => {
-            format!("Radiator ignores `{name}` unless its own policy reads it")
-        }
-        _ => return None,
-    })
+    /// One warning for all the noted fields that fare alike, and the users whom it concerns.
+    pub(crate) fn warnings(&mut self) -> Vec<(String, Vec<String>)> {
+        let unheeded = std::mem::take(&mut self.unheeded).into_iter();
+        let word = |((owner, fate), (fields, users)): ((_, Fate), _)| {
+            (self.hedge(owner, &fate.warning(owner, &fields)), users)
+        };
+        unheeded.map(word).collect()
+    }
 }
 
 /// What to tell whoever has just made `changes`. Each warning comes once.
@@ -118,10 +93,10 @@ pub(crate) fn after(
     store: &mut dyn Listing,
     changes: &[Change],
 ) -> BTreeSet<String> {
-    let reader = Reader::of(settings);
+    let mut reader = Reader::of(settings);
     let changed = || changes.iter().filter_map(records);
-    let mut warnings: BTreeSet<_> =
-        changed().flat_map(|(old, new)| reader.about(settings, old, new)).collect();
+    changed().for_each(|(old, new)| reader.add(settings, old, new));
+    let mut warnings: BTreeSet<_> = reader.warnings().into_iter().map(|(it, _)| it).collect();
     let takes_away = |change: &Change| match change {
         Change::Add(_) => false,
         Change::Remove(_) => true,

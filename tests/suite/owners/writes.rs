@@ -62,14 +62,14 @@ fn what_authelia_erases_is_said_where_it_is_set_or_found() {
     for (settings, warns) in [(AUTHELIA, true), ("", true), ("hash.style = 'pwhash'", false)] {
         let host = host_with_case("authelia-users.yml", settings);
         let report = host.pwhash(&["check"], "").stdout;
-        for (field, user) in
-            [("expires", "bob"), ("uid", "cy"), ("shell", "cy"), ("must_change", "cy")]
-        {
-            let is_it = |line: &str| {
-                line.contains(&format!("ignores `{field}`")) && line.ends_with(&format!("{user})"))
-            };
-            assert_eq!(report.lines().any(is_it), warns, "{report}");
+        let found: Vec<_> = report.lines().filter(|it| it.contains("Authelia ignores")).collect();
+        assert_eq!(found.len(), usize::from(warns), "{report}");
+        for part in ["`expires`", "`uid`", "`shell`", "`must_change`", "(2 users: bob, cy)"] {
+            assert!(found.iter().all(|line| line.contains(part)), "{report}");
         }
+        let dry_run = ["--store", "/etc/copy.yml", "import", CASE, "--dry-run"];
+        let report = host.pwhash(&dry_run, "").ok();
+        assert_eq!(report.contains("password there (2 records: bob, cy)"), warns, "{report}");
         for (words, warning) in [
             (&["user", "set", "ann", "--expires", "2099-01-01"][..], "erases it"),
             (&["user", "disable", "ann"], "watch: true"),

@@ -246,7 +246,7 @@ fn a_keycloak_realm_logs_its_users_in() {
     }
     assert_eq!(
         imported(&host)[0],
-        json!({ "username": "ann", "displayname": "Ann A", "password": "", "groups": ["dev"], "disabled": true, "must_change": true })
+        json!({ "username": "ann", "displayname": "Ann A", "password": "", "groups": ["dev"], "disabled": true, "must_change": true, "second_factor": true })
     );
 }
 
