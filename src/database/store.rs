@@ -81,10 +81,7 @@ impl Store for Database {
 
 impl Listing for Database {
     fn unread(&mut self) -> Result<Unread, Error> {
-        match self.site.query {
-            Some(_) => Ok(Unread::default()),
-            None => self.cluster.transaction(Purpose::Scan, scan::unread),
-        }
+        self.cluster.transaction(Purpose::Scan, |it| scan::unread(it, &self.site))
     }
 
     fn watch(&mut self, tick: Box<dyn Fn() + Send>) {

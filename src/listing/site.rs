@@ -14,24 +14,25 @@ pub fn bind_query(sql: &str, marker: char) -> Result<String, Error> {
 fn refusing_null(sql: &str) -> String {
     let tokens = tokens(sql);
     let word = |at: usize| sql[tokens[at].clone()].trim_matches(['"', '`']);
-    let rewrite = || {
-        let end = (1..tokens.len())
-            .find(|at| is_any(word(at - 1), &["as"]) && is_any(word(*at), &["disabled"]))?
-            - 1;
+    let is_opposite = |at| Field::named(word(at)).is_some_and(|it| Field::OPPOSITES.contains(&it));
+    let insertions = |end: usize| {
         let mut depth = 0;
         let start = 1
             + (0..end).rfind(|at| {
                 depth += i32::from(word(*at) == ")") - i32::from(word(*at) == "(");
                 depth == 0 && is_any(word(*at), &[",", "select", "distinct"])
             })?;
-        let is_opposite =
-            |at| Field::named(word(at)).is_some_and(|it| Field::OPPOSITES.contains(&it));
-        let (head, test, tail) =
-            (..tokens[start].start, tokens[start].start..tokens[end].start, tokens[end].start..);
         (is_any(word(start), &["not"]) || (start..end).any(is_opposite))
-            .then(|| format!("{}COALESCE({}, '1') {}", &sql[head], &sql[test], &sql[tail]))
+            .then(|| [(tokens[start].start, "COALESCE("), (tokens[end].start, ", '1') ")])
     };
-    rewrite().unwrap_or_else(|| sql.to_owned())
+    // Each branch of a UNION has its own.
+    let ends = (0..tokens.len().saturating_sub(1))
+        .filter(|at| is_any(word(*at), &["as"]) && is_any(word(at + 1), &["disabled"]));
+    let mut insertions: Vec<_> = ends.filter_map(insertions).flatten().collect();
+    insertions.sort_unstable();
+    let mut sql = sql.to_owned();
+    insertions.into_iter().rev().for_each(|(at, text)| sql.insert_str(at, text));
+    sql
 }
 
 /// Puts the PAM service's name in the place of `:service`.
@@ -217,7 +218,10 @@ mod tests {
         ] {
             let sql = format!("SELECT active, {test} AS disabled FROM u");
             let expected = format!("SELECT active, COALESCE({test} , '1') AS disabled FROM u");
-            assert_eq!(refusing_null(&sql), if wrapped { expected } else { sql });
+            let expected = if wrapped { &expected } else { &sql };
+            assert_eq!(refusing_null(&sql), *expected);
+            let union = |branch: &str| format!("{branch} UNION {branch}");
+            assert_eq!(refusing_null(&union(&sql)), union(expected));
         }
     }
 

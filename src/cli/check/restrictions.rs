@@ -16,9 +16,13 @@ const STEMS: &str = "activ allow approv archiv banned block confirm deactiv dele
 /// Such words that are too short, or too common, to be told by their start.
 const WORDS: &str = "2fa ban closed factor mfa otp removed state status totp until valid";
 
-pub(super) fn check_unread(unread: &Unread, findings: &mut Findings) {
+pub(super) fn check_unread(settings: &Settings, unread: &Unread, findings: &mut Findings) {
     for (key, records) in unread.counts() {
-        let ignored = format!("`{key}`, in {}, is ignored", counted(*records as usize, "record"));
+        let place = match settings.options.query {
+            Some(_) => "the result of `query`".into(),
+            None => counted(*records as usize, "record"),
+        };
+        let ignored = format!("`{key}`, in {place}, is ignored");
         if let Some(field) = misspelt(key) {
             let message = format!("{ignored}, and looks like a misspelling of `{}`", field.name());
             findings.warning("field", message, format!("rename it to `{}`", field.name()));

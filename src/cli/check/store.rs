@@ -148,7 +148,7 @@ fn check_records(
     }
     review.conclude(findings);
     match store.unread() {
-        Ok(unread) => restrictions::check_unread(&unread, findings),
+        Ok(unread) => restrictions::check_unread(settings, &unread, findings),
         // The lack of `list` has its own finding.
         Err(error) if error.kind() == ErrorKind::Unsupported => {}
         Err(error) => findings.warning("field", error, "fix that, so that ignored fields show"),

@@ -13,7 +13,7 @@ use crate::failure::{Failure, Objection};
 /// The statement of a login, and what we know of the tables behind it.
 pub(super) struct Finder {
     statement: String,
-    columns: Arc<[Column]>,
+    pub(super) columns: Arc<[Column]>,
     pub(super) fields: Columns,
     /// Where a damaged record is said to be.
     pub(super) place: &'static str,

@@ -72,11 +72,16 @@ fn by_name(
     Ok(())
 }
 
-/// The columns of `users` that no field takes, and how many rows fill each.
-pub(super) fn unread(connection: &mut dyn Connection) -> Outcome<Unread> {
+/// The columns that no field takes, and how many rows fill each. Beside a `query`, the columns
+/// that it selects in vain count as one record each.
+pub(super) fn unread(connection: &mut dyn Connection, site: &Site) -> Outcome<Unread> {
     let mut unread = Unread::default();
-    let columns = connection.ask("SELECT * FROM users LIMIT 0", &[])?.columns;
+    let columns = Finder::new(connection, site)?.columns;
     for name in columns.iter().map(|it| &it.name).filter(|name| Field::named(name).is_none()) {
+        if site.query.is_some() {
+            unread.add(name, 1);
+            continue;
+        }
         let count = format!("SELECT count({}) FROM users", connection.quote(name));
         let count = number(connection.ask(&count, &[])?.first(0));
         unread.add(name, count.ok_or_else(Failure::unexpected)?.unsigned_abs());

@@ -1,9 +1,11 @@
 //! What `check`, `user show` and `user list` say of restrictions.
 
 use pwhash_tests::fixtures::*;
+use pwhash_tests::postgres::{Server, psql};
 use serde_json::{Value, json};
 
 use super::*;
+use crate::mysql::SHARED;
 
 #[test]
 fn check_names_ignored_fields_that_look_like_restrictions_or_misspellings() {
@@ -25,6 +27,33 @@ fn check_names_ignored_fields_that_look_like_restrictions_or_misspellings() {
             assert_eq!(report.contains(&format!("`{key}`, in 1")), odd.contains(key), "{report}");
         }
         assert!(report.contains("a misspelling of `disabled`"), "{report}");
+    }
+}
+
+#[test]
+fn check_names_such_columns_in_every_database_with_and_without_a_query() {
+    let sql = format!(
+        "CREATE TABLE users (username varchar(9), password text, locked int, hits int);
+        INSERT INTO users VALUES ('ann', '{SHA1}', 1, 1)"
+    );
+    let ((host, _file), postgres) = (host_with_tables(&sql, ""), Server::start(""));
+    psql(&postgres.url(), &sql);
+    SHARED.sql("mysql", &format!("CREATE DATABASE unread; USE unread; {sql}"));
+    for store in ["/etc/site.db".to_owned(), postgres.url(), SHARED.url("unread")] {
+        let query = |columns| {
+            format!("query = 'SELECT password, {columns} FROM users WHERE username = :username'")
+        };
+        for (query, expected) in [
+            (String::new(), &["`locked`, in 1 record, is ignored"][..]),
+            (query("locked, hits"), &["`locked`, in the result of `query`, is ignored"]),
+            (query("locked AS disabled"), &[]),
+        ] {
+            host.configure(&format!("store = '{store}'\n{query}"));
+            let report = host.pwhash(&["check"], "").stdout;
+            let found = report.lines().filter_map(|line| line.strip_prefix("warning  field: "));
+            let found: Vec<_> = found.map(|it| it.split(", and").next().unwrap()).collect();
+            assert!(found == expected && report.contains("ok       store"), "{store}: {report}");
+        }
     }
 }
 

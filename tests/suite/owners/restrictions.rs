@@ -7,6 +7,7 @@ use pwhash_tests::{Login, WWW_DATA};
 use serde_json::json;
 
 use super::*;
+use crate::mysql::SHARED;
 
 const ACTIVE: &str = include_str!("../../cases/sql-active.sql");
 
@@ -21,7 +22,10 @@ fn a_false_or_null_opposite_of_disabled_refuses_in_sql_and_is_what_the_command_w
         let sql = ACTIVE.replace("active", column);
         let (host, _database) = host_with_tables(&sql, "");
         psql(&server.url(), &format!("DROP TABLE IF EXISTS users; {sql}"));
-        for store in ["/etc/site.db".to_owned(), server.url()] {
+        // MySQL takes no `text` for a key.
+        let sql = sql.replace("username text", "username varchar(9)");
+        SHARED.sql("mysql", &format!("CREATE DATABASE {column}; USE {column}; {sql}"));
+        for store in ["/etc/site.db".to_owned(), server.url(), SHARED.url(column)] {
             let user = |words: &[&str]| {
                 host.pwhash(&[&["--store", &store, "user"], words].concat(), "").ok()
             };
@@ -49,7 +53,9 @@ fn a_query_that_negates_a_null_refuses_too() {
     let sql = format!("{ACTIVE} INSERT INTO users VALUES ('on', '{{PLAIN}}{PW}', true);");
     let ((host, _database), server) = (host_with_tables(&sql, query), Server::start(""));
     psql(&server.url(), &sql);
-    for store in ["/etc/site.db".to_owned(), server.url()] {
+    let sql = sql.replace("username text", "username varchar(9)");
+    SHARED.sql("mysql", &format!("CREATE DATABASE negated; USE negated; {sql}"));
+    for store in ["/etc/site.db".to_owned(), server.url(), SHARED.url("negated")] {
         host.configure(&format!("store = '{store}'\n{query}"));
         assert_eq!(
             ["on", "off", "nul"].map(|name| host.auth("", name, PW).code),
