@@ -21,7 +21,7 @@ fn costs(recipe: &Recipe) -> String {
 #[test]
 fn the_table_of_formats_is_the_codes() {
     let rows = FORMATS.iter().map(|format| {
-        let markers = format.markers.join("` `");
+        let markers = format.markers.join("` `").replace('|', "\\|");
         format!(
             "| {} | `{markers}` | {} | {} | {} |",
             format.name, format.writers, format.strength, format.evidence
