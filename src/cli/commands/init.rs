@@ -19,6 +19,7 @@ mod url;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context as _, Result, bail, ensure};
+use pwhash_settings::Settings;
 use pwhash_store::{ErrorKind, escape};
 
 use self::apps::App;
@@ -64,7 +65,11 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let advise = |_: &anyhow::Error| {
         grant.iter().flat_map(Grant::lines).for_each(|line| note!("{line}"));
     };
-    let users = read_users(context, &mut draft, app.as_ref()).inspect_err(advise)?;
+    if let Some(app) = &app {
+        recognise::realm(context, &mut draft, app).inspect_err(advise)?;
+    }
+    let users =
+        read_users(context, &draft, &draft.settings()?, app.as_ref()).inspect_err(advise)?;
     admission::choose(&mut draft, &users, app.as_ref(), &args.group, args.everyone)?;
 
     let settings = draft.settings()?;
@@ -102,9 +107,13 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     Ok(answer)
 }
 
-fn read_users(context: &Context, draft: &mut Draft, app: Option<&App>) -> Result<Snapshot> {
-    app.map(|app| recognise::realm(context, draft, app)).transpose()?;
-    match (Snapshot::take(context.open(&draft.settings()?)?), app) {
+fn read_users(
+    context: &Context,
+    draft: &Draft,
+    settings: &Settings,
+    app: Option<&App>,
+) -> Result<Snapshot> {
+    match (Snapshot::take(context.open(settings)?), app) {
         (Ok(users), _) => Ok(users),
         (Err(error), None) if error.kind() == ErrorKind::Missing && draft.has_default_store() => {
             Ok(Snapshot::default())

@@ -6,7 +6,7 @@ use pwhash_store::{Change, Entry, ErrorKind, Field, sql};
 
 use super::{find::Finder, scan::SINGLY, site::Site};
 use crate::connection::{BATCH, Connection, Lock, Outcome, Verb};
-use crate::failure::Failure;
+use crate::failure::{Failure, Objection};
 
 pub(super) fn apply(
     connection: &mut dyn Connection,
@@ -125,9 +125,18 @@ impl Writer<'_> {
             let alike = self.connection.ask_all(&[finder.request(change.name())])?;
             pwhash_edit::sql::check_updated(change, finder.place, alike[0].rows.len() as u64)?;
         }
-        let answer = (self.connection.ask(update, &[change.name(), hash])).map_err(|failure| {
-            failure.advise(ErrorKind::BadQuery, "correct the setting `update`")
-        })?;
+        let answer =
+            (self.connection.ask(update, &[change.name(), hash])).map_err(
+                |failure| {
+                    match failure.objection() {
+                Some(Objection::Forbidden) => failure.advise(
+                    ErrorKind::Unsupported,
+                    "change it in the application, or let this account write what `update` writes",
+                ),
+                _ => failure.advise(ErrorKind::BadQuery, "correct the setting `update`"),
+            }
+                },
+            )?;
         Ok(pwhash_edit::sql::check_updated(change, finder.place, answer.changed)?)
     }
 }

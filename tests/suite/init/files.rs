@@ -148,6 +148,7 @@ fn bad_input_names_its_cause_and_changes_nothing() {
         ("STORE --app nonesuch", "one of authelia"),
         ("STORE --app wordpress", "is a text file"),
         ("STORE --set stor=1", "stor"),
+        ("STORE --set accounts.allowed_groups=dev", "as --group"),
         ("STORE --store /etc/broken.yml", "only once"),
         ("STORE --group dev", "cannot be used with"),
         ("ldap://localhost", "must be a path, or"),

@@ -83,8 +83,7 @@ fn grants(shown: &str) -> [Vec<&str>; 2] {
 /// Follows what `init` prints to an account with no rights. Returns the host and the first GRANT.
 fn follow_the_grant(site: &Site, options: &str) -> (Host, String) {
     let host = installed();
-    let words =
-        format!("{} {options} --set hash.scheme=bcrypt --set hash.cost=4", site.url(IN_A_URL));
+    let words = format!("{} {options}", site.url(IN_A_URL));
     let before = state(&host);
     let shown = init(&host, &words).fails(2, "denied").stderr;
     assert_eq!(state(&host), before);
@@ -108,7 +107,7 @@ fn the_grant_for_an_application_is_enough_and_no_more(product: Product, options:
     assert_shut_out(&host, "cy");
     for statement in read.split_terminator(';') {
         site.sql(&statement.replace("GRANT", "REVOKE").replace(" TO ", " FROM "));
-        host.auth("", "ann", "second").expect(SERVICE_ERR, "denied");
+        host.auth("", "ann", "second").expect(AUTHINFO_UNAVAIL, "denied");
         site.sql(statement);
     }
     let tables = "SELECT count(*) FROM information_schema.tables WHERE table_name LIKE 'pwhash%'";
@@ -127,6 +126,15 @@ fn mysql_grant_for_an_application() {
     let site = Site::new(Product::Mysql, &django(BCRYPT));
     init(&installed(), &format!("{} --everyone", site.url(IN_A_URL))).fails(2, "add --app");
     the_grant_for_an_application_is_enough_and_no_more(Product::Mysql, "--app django");
+}
+
+#[test]
+fn the_grant_covers_the_tables_of_plug_ins() {
+    let devices = "CREATE TABLE otp_static_staticdevice (user_id integer, confirmed bool);
+        INSERT INTO otp_static_staticdevice VALUES (2, true)";
+    let site = Site::new(Product::Postgres, &(django(BCRYPT) + devices));
+    let (host, _) = follow_the_grant(&site, "--everyone --app django+otp_static");
+    assert_ne!(host.auth("", "bob", PASSWORD).code, SUCCESS);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! The parts of an application's file in apps/ that only `init` reads.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Context as _, Result};
 use pwhash_settings::apps::APPS;
@@ -61,11 +61,26 @@ impl App {
 
     /// `setting` is a value of `app`, in which plug-ins may follow the name.
     pub(super) fn named(setting: &str) -> Result<Self> {
-        let name = setting.split('+').next().unwrap_or_default();
-        Self::all()?.into_iter().find(|app| app.name == name).with_context(|| {
+        let mut names = setting.split('+');
+        let name = names.next().unwrap_or_default();
+        let mut app = Self::all()?.into_iter().find(|app| app.name == name).with_context(|| {
             let known = Vec::from_iter(APPS.iter().map(|(name, _)| *name)).join(", ");
             format!("--app must be none, or one of {known}")
-        })
+        })?;
+        let more = BTreeSet::from_iter(names.flat_map(|plug_in| app.tables_of(plug_in)));
+        let more = Vec::from_iter(more.into_iter().filter(|it| !app.grant.select.contains(it)));
+        app.grant.select.extend(more);
+        Ok(app)
+    }
+
+    /// What follows FROM and JOIN in the lines of the queries that a plug-in switches on.
+    fn tables_of(&self, plug_in: &str) -> Vec<String> {
+        let mark = format!("-- +{plug_in} ");
+        let queries = self.sections.values().filter_map(|section| section.get("query")?.as_str());
+        let lines = queries.flat_map(str::lines).filter_map(|line| line.split_once(&mark));
+        let words = Vec::from_iter(lines.flat_map(|(_, sql)| sql.split([' ', ')'])));
+        let sources = words.windows(2).filter(|pair| matches!(pair[0], "FROM" | "JOIN"));
+        sources.map(|pair| pair[1].to_owned()).collect()
     }
 
     pub(super) fn supports(&self, database: &str) -> bool {

@@ -117,11 +117,10 @@ impl Draft {
             ("config" | "store" | "pwdfile", _) => {
                 bail!("init takes the store as its argument, and another settings file as --config")
             }
+            ("accounts.allowed_groups", _) => bail!("init takes the groups as --group"),
             ("password_file" | "pepper_file", path) => absolute(path)?.into(),
             ("authtok_type" | "realm" | "table_prefix", _) => text.into(),
-            ("accounts.allowed_groups" | "accounts.homes" | "serve.verifiers" | "waive", _) => {
-                text.split(',').collect()
-            }
+            ("accounts.homes" | "serve.verifiers" | "waive", _) => text.split(',').collect(),
             (_, "true" | "yes" | "on") => true.into(),
             (_, "false" | "no" | "off") => false.into(),
             _ => text.parse::<i64>().map_or_else(|_| text.into(), Value::from),

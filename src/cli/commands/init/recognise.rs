@@ -97,10 +97,10 @@ fn connect(context: &Context, draft: &mut Draft) -> Result<Vec<String>> {
     }
 }
 
-/// The worker passes on only the driver's words, and the server's code for a refused account.
+/// The worker passes on only words: ours, and each server's for a refused password.
 fn wants_password(store: &Location, error: &anyhow::Error) -> bool {
     let message = error.to_string();
-    let signs = ["password missing", "28P01", "using password"];
+    let signs = ["wants a password", "28P01", "using password"];
     matches!(store, Location::Server(_)) && signs.iter().any(|sign| message.contains(sign))
 }
 
