@@ -90,7 +90,7 @@ shows() { holds "$database: $1" jq -e "$3" <(pwhash user show "$2" --json); }
 
 # is_fault CLAIM NAME PASSWORD CAUSE
 is_fault() {
-    refused "$database: $1 is a fault" 'cannot retrieve authentication info' pam app "$2" "$3"
+    refused "$database: $1 is a fault" 'cannot retrieve authentication info|Error in service module' pam app "$2" "$3"
     holds "$database: and the log gives its cause" logged "$4"
 }
 

@@ -34,7 +34,8 @@ holds "the units are sound" systemd-analyze verify --man=no --recursive-errors=n
 holds "with no store, the others are unaffected" others_work
 
 add_authelia_users
-quietly pwhash sync
+rm /etc/pwhash/pwhash.toml
+holds "pwhash init sets the machine up" pwhash init $authelia --everyone
 holds "ann logs in" pam other ann ann-secret
 holds "with a store, the others are unaffected" others_work
 

@@ -3,9 +3,13 @@
 # shellcheck source=docker-test/host.sh
 . /test/host.sh
 
-set_up_accounts
+start_syslog
+add_local_users
+install_package
+add_authelia_users
+rm /etc/pwhash/pwhash.toml
+prints "pwhash init recognises Authelia" 'Application: Authelia' pwhash init $authelia --everyone --yes
 start_sshd
-pam-auth-update --enable mkhomedir
 
 prints "ann logs in by password" 'uid=[0-9]+\(ann\).*\(dev\)' ssh_password ann ann-secret
 prints "pam_mkhomedir made her home" '^ann$' stat -c %U ~ann

@@ -33,12 +33,12 @@ add_user ann editor ann-secret
 add_user bob editor bob-secret
 add_user cy editor "$quoted"
 add_user stranger subscriber stranger-secret
-grant SELECT wp_users wp_usermeta
 
-# The README's two commands.
+# The README's two commands, for an account that has only the GRANT which init asks for.
 install_package() { quietly apt-get install -y /test/libpam-pwhash.deb; }
 prepare_host
 rm /etc/pwhash/db.password
+sql "$(pwhash init mysql:///app --group editor --dry-run | sed -n '/GRANT SELECT/s/TO .pwhash./TO reader/p')"
 prints "pwhash init recognises WordPress" 'Application: WordPress' on_terminal 'pwhash init mysql://reader@/app --group editor' \
     'password for .*: ' reader-secret 'admit 3 users.*N. ' y 'home directory.*N. ' y
 start_sshd
@@ -46,6 +46,9 @@ prints "an editor logs in over SSH" '\(ann\).*\(editor\)' ssh_password ann ann-s
 prints "and has a home" '^/home/ann$' ssh_password ann ann-secret pwd
 prints "and so does one with quotes in the password" '\(cy\)' ssh_password cy "$quoted"
 refused "a subscriber does not" 'Permission denied' ssh_password stranger stranger-secret
+add_user di editor di-secret
+quietly pwhash sync
+prints "an editor who is added later logs in after a sync" '\(di\)' ssh_password di di-secret
 
 both_admit "an ordinary user" ann ann-secret
 both_admit "a password with quotes" cy "$quoted"
@@ -55,6 +58,9 @@ both_refuse "the password as WordPress escapes it" cy "it\\'s \\\"so\\\" secret"
 
 refused "a read-only account changes no password" 'manipulation error' change_password ann second-secret
 sql "$(pwhash init --group editor --dry-run --json | jq -r '.grant.write[]')"
+quietly change_password bob second-secret
+both_admit "an ordinary user's new password" bob second-secret
+both_refuse "that user's old password" bob bob-secret
 sql "UPDATE wp_users SET user_activation_key = 'pending'"
 prints "passwd" 'updated successfully' as ann on_terminal passwd \
     'current password: ' ann-secret 'new password: ' "new $quoted" 'retype.*: ' "new $quoted"
@@ -90,6 +96,7 @@ we_admit "a password that was reset to a bare MD5" bob bob-secret
     with_user cy 'wp_update_user(["ID" => $user->ID, "spam" => "1"])'
 }
 both_refuse "a user who is marked as a spammer" cy "$quoted"
+refused "and sshd refuses that user" 'Permission denied' ssh_password cy "$quoted"
 quietly change_password cy second-secret
 both_refuse "that user's new password" cy second-secret
 

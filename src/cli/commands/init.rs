@@ -137,6 +137,7 @@ fn may_go_on(draft: &Draft, report: &Report, yes: bool) -> Result<bool> {
             "{path} has settings already. Change them, keep a backup, and admit {}?",
             report.admitted()
         )),
+        (false, false) if report.has_no_users() => prompt::confirm(&format!("Write {path}?")),
         (false, false) => {
             prompt::confirm(&format!("Write {path} and admit {}?", report.admitted()))
         }

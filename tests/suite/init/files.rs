@@ -93,6 +93,7 @@ fn it_shows_who_would_be_admitted_and_the_module_agrees() {
         "outside the groups (1): bob",
         "left out of the accounts (2): lou, root",
         "second factor (1): eve",
+        "accounts of 6 users, of whom 2 may log in",
     ] {
         assert_has(&shown, line);
     }
@@ -145,6 +146,7 @@ fn bad_input_names_its_cause_and_changes_nothing() {
         ("/etc/absent.yml", "No such file"),
         ("/etc/broken.yml", "/etc/broken.yml"),
         ("/etc/authelia", "/etc/authelia"),
+        ("--app wordpress", "name the store of WordPress"),
         ("STORE --app nonesuch", "one of authelia"),
         ("STORE --app wordpress", "is a text file"),
         ("STORE --set stor=1", "stor"),

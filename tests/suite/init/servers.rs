@@ -150,7 +150,8 @@ fn the_grant_for_a_plain_table_and_for_our_own_is_enough() {
         let url = site.owners_url();
         init(&first, &format!("{url} --everyone")).fails(2, "user add NAME");
         first.pwhash(&["--store", &url, "user", "add", "ann", "--hash", BCRYPT], "").ok();
-        init(&first, &format!("{url} --everyone")).fails(0, "is a superuser");
+        let shown = init(&first, &format!("{url} --everyone")).fails(0, "is a superuser").stdout;
+        assert_has(&grants(&shown)[0][0].replace(['`', '"'], ""), "users TO pwhash");
         // The second host has to allot this one's id.
         site.sql(&format!("INSERT INTO users (username, password) VALUES ('bob', '{BCRYPT}')"));
         assert_logs_in(&follow_the_grant(&site, "--everyone --app none").0, "bob");

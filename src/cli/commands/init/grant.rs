@@ -12,6 +12,8 @@ use super::{catalogue, url};
 use crate::context::Context;
 
 const IDS: &str = "pwhash_ids";
+/// The account that the statements name in place of a superuser, to whom nothing can be granted.
+const NEW_ACCOUNT: &str = "pwhash";
 
 #[derive(Serialize)]
 pub(super) struct Grant {
@@ -69,7 +71,12 @@ impl Grant {
 
     pub(super) fn lines(&self) -> Vec<String> {
         let indented = |statement: &String| format!("  {}", escape(statement));
-        let mut lines = vec!["The database account needs no more than this:".into()];
+        let mut lines = vec![match self.superuser {
+            true => format!(
+                "An account for logins, here named {NEW_ACCOUNT}, would need no more than this:"
+            ),
+            false => "The database account needs no more than this:".into(),
+        }];
         lines.extend(self.read.iter().map(indented));
         if !self.write.is_empty() {
             lines.push("And only if users are to change their passwords here:".into());
@@ -94,12 +101,14 @@ impl Server {
     fn postgresql(context: &Context, settings: &Settings) -> Result<Self> {
         let ask = |sql| catalogue::names(context, settings, sql).map(|names| names.concat());
         let superuser = "SELECT rolname FROM pg_roles WHERE rolname = current_user AND rolsuper";
+        let superuser = !ask(superuser)?.is_empty();
+        let user = if superuser { NEW_ACCOUNT.into() } else { ask("SELECT current_user")? };
         Ok(Self {
             mark: "\"",
             database: String::new(),
             schema: Some(ask("SELECT coalesce(current_schema(), 'public')")?),
-            account: quoted("\"", &ask("SELECT current_user")?),
-            superuser: !ask(superuser)?.is_empty(),
+            account: quoted("\"", &user),
+            superuser,
         })
     }
 
@@ -112,12 +121,14 @@ impl Server {
         let (user, host) = account.rsplit_once('@').unwrap_or((&account, "%"));
         let superuser = "SELECT privilege_type FROM information_schema.user_privileges
             WHERE privilege_type = 'SUPER' AND replace(grantee, '''', '') = CURRENT_USER()";
+        let superuser = !ask(superuser)?.is_empty();
+        let user = if superuser { NEW_ACCOUNT } else { user };
         Ok(Self {
             mark: "`",
             database: format!("{}.", quoted("`", &url::database(url))),
             schema: None,
             account: format!("{}@{}", quoted("`", user), quoted("`", host)),
-            superuser: !ask(superuser)?.is_empty(),
+            superuser,
         })
     }
 

@@ -35,8 +35,16 @@ fn find(context: &Context, draft: &mut Draft, named: Option<&str>) -> Result<Opt
     let settings = draft.settings_without_app()?;
     let is_open_question = named.is_none() && settings.options.query.is_none();
     if let Location::File(path) = &settings.store {
-        if draft.has_default_store() && given.is_none() {
-            return Ok(None);
+        match &given {
+            None if draft.has_default_store() => return Ok(None),
+            Some(app) if draft.has_default_store() && !path.exists() => {
+                bail!(
+                    "name the store of {}, as in `pwhash init STORE --app {}`",
+                    app.title,
+                    app.name
+                )
+            }
+            _ => {}
         }
         path.metadata().map_err(|error| pwhash_store::Error::io(path, "read it", error))?;
         let format = pwhash_store::format_of(path, &settings.options)?;
@@ -57,7 +65,10 @@ fn find(context: &Context, draft: &mut Draft, named: Option<&str>) -> Result<Opt
     let tables = match connect(context, draft) {
         // MySQL keeps an account with no rights out of the database. It needs the GRANT.
         Err(error) if error.to_string().contains("(error 1044)") => {
-            ensure!(named.is_some(), "{error:#}; to see the GRANT that it needs, add --app");
+            ensure!(
+                named.is_some(),
+                "{error:#}; to see the GRANT that it needs, add --app with the application's name"
+            );
             Vec::new()
         }
         tables => tables?,

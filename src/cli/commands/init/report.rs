@@ -83,6 +83,10 @@ impl Report {
         users(self.preview.admitted.len())
     }
 
+    pub(super) fn has_no_users(&self) -> bool {
+        self.preview.admitted.is_empty() && self.preview.refused.is_empty()
+    }
+
     pub(super) fn show_plan(&self) {
         let details = [("table_prefix", &self.table_prefix), ("realm", &self.realm)];
         let details = (details.iter())
@@ -121,7 +125,7 @@ impl Report {
     fn show_users(&self) {
         let Preview { admitted, refused, .. } = &self.preview;
         match &admitted[..] {
-            [] if refused.is_empty() => say!("\nThe store has no users yet."),
+            [] if self.has_no_users() => say!("\nThe store has no users yet."),
             [] => say!("\nNobody would be admitted."),
             _ => say!("\n{} would be admitted: {}", self.admitted(), escape(&some_of(admitted))),
         }
@@ -161,7 +165,14 @@ impl Report {
             None if done.wrote_settings => tell!("Wrote {file}."),
             None => tell!("{file} needs no change."),
         }
+        let admitted = self.preview.admitted.len();
         match done.accounts {
+            Some(count) if count > admitted => {
+                say!(
+                    "Published the accounts of {}, of whom {admitted} may log in by password.",
+                    users(count)
+                );
+            }
             Some(count) => say!("Published the accounts of {}.", users(count)),
             None => say!("Published no accounts, since these are not the machine's settings."),
         }
