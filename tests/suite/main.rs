@@ -1,6 +1,7 @@
 //! The release libraries and the command, as their users meet them. One file a subject.
 
 mod accounts;
+mod apps;
 mod budget;
 mod faults;
 mod first_login;

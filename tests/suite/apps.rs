@@ -1,0 +1,258 @@
+//! The presets, on tables that are written from each application's own definitions. They have the
+//! columns that a preset reads, with the application's types. docker-test runs the applications
+//! that can be installed.
+
+mod authentik;
+mod database;
+mod gitea;
+mod grafana;
+mod jellyfin;
+mod keycloak;
+mod mailcow;
+mod nextcloud;
+mod postfixadmin;
+
+use pwhash_tests::code::*;
+use pwhash_tests::fixtures::{BCRYPT, PASSWORD};
+use pwhash_tests::{Host, Login, MODULE, run};
+use serde_json::{Value, json};
+
+use Verdict::*;
+use database::{Database, Product, Product::*};
+
+/// What the right password and an SSH key come to.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Verdict {
+    Admitted,
+    MustChange,
+    SecondFactor,
+    NoPassword,
+    Disabled,
+    LeftOut,
+}
+
+struct Preset {
+    app: &'static str,
+    /// What `init` has to be told.
+    realm: Option<&'static str>,
+    tables: &'static str,
+    /// Adds an ordinary user with [`PASSWORD`], given `{id}` and `{name}`.
+    add: &'static str,
+    /// Each one's name, verdict, and the SQL that sets them apart. The first is an ordinary user.
+    users: &'static [(&'static str, Verdict, &'static str)],
+    /// All the groups of some users, in order.
+    groups: &'static [(&'static str, &'static [&'static str])],
+    /// Tables and columns that hold a rule, so that a login must not do without them.
+    rules: &'static [(&'static str, &'static str)],
+    changes_passwords: bool,
+}
+
+/// A host that logs in a preset's users, with no more rights in the database than `[grant]` gives.
+struct Site {
+    preset: &'static Preset,
+    host: Host,
+    database: Database,
+    /// What `init` reported to the database's owner.
+    plan: Value,
+}
+
+impl Site {
+    /// Makes the site, and tries what every preset has to do.
+    fn tried(preset: &'static Preset, product: Product) -> Self {
+        let site = Self::new(preset, product);
+        site.init_recognises_it();
+        for (name, verdict, _) in preset.users {
+            site.expect(name, *verdict);
+        }
+        site.groups_are_carried();
+        site.another_schema_is_a_fault();
+        site.each_right_is_needed();
+        if !preset.changes_passwords {
+            site.passwd_names_the_application();
+        }
+        site
+    }
+
+    fn new(preset: &'static Preset, product: Product) -> Self {
+        let host = crate::init::installed();
+        let database = Database::new(product, &host);
+        let mut sql = preset.tables.to_owned();
+        for (id, (name, _, more)) in (1..).zip(preset.users) {
+            let user = format!("{};\n{more}", preset.add);
+            sql += &format!(";\n{}", user.trim_end_matches([';', '\n']))
+                .replace("{id}", &id.to_string())
+                .replace("{name}", name);
+        }
+        database.run(&sql.replace("{bcrypt}", &BCRYPT.replace("$2b$", "$2y$")));
+        let mut site = Self { preset, host, database, plan: Value::Null };
+        site.plan = site.dry_run(&site.database.owners_url());
+        site.grants("read").iter().for_each(|statement| site.database.run(statement));
+        site.use_app(preset.app);
+        site
+    }
+
+    fn use_app(&self, app: &str) {
+        let mut toml = format!("store = \"{}\"\napp = \"{app}\"\n", self.database.readers_url());
+        for key in ["table_prefix", "realm"].into_iter().filter(|key| self.plan[key].is_string()) {
+            toml += &format!("{key} = {}\n", self.plan[key]);
+        }
+        self.host.configure(&toml);
+    }
+
+    #[track_caller]
+    fn dry_run(&self, store: &str) -> Value {
+        let realm = self.preset.realm.map(|realm| format!("realm={realm}"));
+        let mut words = vec!["init", store, "--everyone", "--dry-run", "--json"];
+        words.extend(realm.iter().flat_map(|realm| ["--set", realm]));
+        serde_json::from_str(&self.host.pwhash(&words, "").ok()).unwrap()
+    }
+
+    /// The `read` or `write` statements, for the reader in place of the owner.
+    fn grants(&self, which: &str) -> Vec<String> {
+        let statements = self.plan["grant"][which].as_array().into_iter().flatten();
+        let for_reader = |statement: &Value| {
+            let statement = self.database.for_reader(statement.as_str().unwrap());
+            // As the preset's note tells the administrator to.
+            match statement.split_once("`.`").filter(|_| self.preset.app == "keycloak") {
+                Some((start, rest)) => {
+                    let (table, end) = rest.split_once('`').unwrap();
+                    format!("{start}`.`{}`{end}", table.to_uppercase())
+                }
+                None => statement,
+            }
+        };
+        statements.map(for_reader).collect()
+    }
+
+    fn first(&self) -> &'static str {
+        self.preset.users[0].0
+    }
+
+    #[track_caller]
+    fn expect(&self, name: &str, verdict: Verdict) {
+        let (auth, cause, account) = match verdict {
+            Admitted => (SUCCESS, "right password", SUCCESS),
+            MustChange => (SUCCESS, "right password", NEW_AUTHTOK_REQD),
+            SecondFactor => (AUTH_ERR, "has a second factor", SUCCESS),
+            NoPassword => (AUTH_ERR, "locked", SUCCESS),
+            Disabled => (AUTH_ERR, "account disabled", ACCT_EXPIRED),
+            LeftOut => (USER_UNKNOWN, "not in the store", USER_UNKNOWN),
+        };
+        let mut driver = self.host.driver();
+        driver.run(Login::auth("", name, PASSWORD)).expect(auth, cause);
+        driver.run(Login::account("", name)).expect(account, "");
+        // The waiver admits those with a second factor, and nobody else.
+        let waived = if verdict == SecondFactor { SUCCESS } else { auth };
+        driver.run(Login::auth("second_factor=ignore", name, PASSWORD)).expect(waived, "");
+        if waived == SUCCESS {
+            driver
+                .run(Login::auth("second_factor=ignore", name, "guess"))
+                .expect(AUTH_ERR, "wrong password");
+        }
+    }
+
+    /// Those of `services` that let the user in.
+    fn admitting<'a>(&self, name: &str, services: &'a str) -> Vec<&'a str> {
+        let admits = |service: &&str| {
+            let stack = format!("auth required {MODULE} nodelay\naccount required {MODULE}\n");
+            self.host.write(&format!("/etc/pam.d/{service}"), stack);
+            let ran =
+                run(self.host.command("pam-try").args(["/etc/pam.d", service, name]), PASSWORD);
+            assert!(ran.code == 0 || ran.stderr.contains("account disabled"), "{ran:?}");
+            ran.code == 0
+        };
+        services.split(' ').filter(admits).collect()
+    }
+
+    fn init_recognises_it(&self) {
+        // Settings would tell `init` the application.
+        std::fs::remove_file(self.host.path("/etc/pwhash/pwhash.toml")).unwrap();
+        let plan = self.dry_run(&self.database.readers_url());
+        self.use_app(self.preset.app);
+        assert_eq!(plan["app"], self.preset.app);
+        for (name, verdict, _) in self.preset.users {
+            let refused = plan["refused"].as_array().unwrap().iter().find(|it| it["user"] == *name);
+            let is_admitted = plan["admitted"].as_array().unwrap().contains(&json!(name));
+            let expected = match verdict {
+                Admitted | MustChange => (true, None),
+                SecondFactor => (false, Some("second_factor")),
+                NoPassword => (false, Some("no_usable_hash")),
+                Disabled => (false, Some("disabled")),
+                LeftOut => (false, None),
+            };
+            let reason = refused.and_then(|it| it["reason"].as_str());
+            assert_eq!((is_admitted, reason), expected, "{name}: {plan}");
+        }
+    }
+
+    fn groups_are_carried(&self) {
+        for (name, expected) in self.preset.groups {
+            let shown = self.host.pwhash(&["user", "show", name, "--json"], "").ok();
+            let mut user: Value = serde_json::from_str(&shown).unwrap();
+            let groups: Option<Vec<String>> =
+                serde_json::from_value(user["groups"].take()).unwrap();
+            let mut groups = groups.unwrap_or_default();
+            groups.sort();
+            assert_eq!(groups, *expected, "{name}");
+            let within =
+                |group| self.host.account(&format!("accounts.allowed_groups={group}"), name);
+            within("others").expect(PERM_DENIED, "none of the allowed groups");
+            for group in *expected {
+                within(group).expect(SUCCESS, "");
+            }
+        }
+    }
+
+    #[track_caller]
+    fn expect_fault(&self, cause: &str) {
+        self.host.auth("", self.first(), PASSWORD).expect(SERVICE_ERR, cause);
+    }
+
+    fn another_schema_is_a_fault(&self) {
+        for (table, column) in self.preset.rules {
+            let rename = |old, new| format!("ALTER TABLE {table} RENAME COLUMN {old} TO {new}");
+            self.database.run(&rename(*column, "renamed"));
+            // PostgreSQL folds a name that is not in quotes.
+            let is_folded = self.database.product == Postgres;
+            self.expect_fault(&if is_folded { column.to_lowercase() } else { column.to_string() });
+            self.database.run(&rename("renamed", *column));
+        }
+    }
+
+    fn each_right_is_needed(&self) {
+        for statement in self.grants("read") {
+            self.database.run(&statement.replace("GRANT", "REVOKE").replace(" TO ", " FROM "));
+            self.host.auth("", self.first(), PASSWORD).expect(AUTHINFO_UNAVAIL, "denied");
+            self.database.run(&statement);
+        }
+    }
+
+    fn passwd_names_the_application(&self) {
+        assert!(self.grants("write").is_empty());
+        let cause = format!("it belongs to {}, so change it there", self.preset.app);
+        self.host
+            .login(Login::passwd("", self.first(), &["second", "second"]))
+            .expect(AUTHTOK_ERR, &cause);
+        let login = self.host.auth("rehash", self.first(), PASSWORD).expect(SUCCESS, "");
+        assert!(!login.log.contains("rehashed"), "{login:?}");
+        self.expect(self.first(), Admitted);
+    }
+}
+
+#[test]
+fn every_preset_is_in_the_manual() {
+    let repository = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
+    let manual = std::fs::read_to_string(repository.join("docs/apps.md")).unwrap();
+    let error = Host::new().pwhash(&["--set", "app=unknown", "user", "list"], "");
+    let error = error.fails(2, "must be one of ").stderr;
+    for app in error.split_once("must be one of ").unwrap().1.trim().split(", ") {
+        let row = manual.lines().find(|line| line.starts_with(&format!("| [`{app}`]")));
+        let row = row.unwrap_or_else(|| panic!("docs/apps.md lacks {app}"));
+        let file = std::fs::read_to_string(repository.join(format!("apps/{app}.toml"))).unwrap();
+        assert_eq!(
+            row.contains("| the application"),
+            file.contains("tested = \"running\""),
+            "{app}"
+        );
+    }
+}

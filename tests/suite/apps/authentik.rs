@@ -1,0 +1,78 @@
+//! From authentik's Django models.
+
+use super::*;
+
+static PRESET: Preset = Preset {
+    app: "authentik",
+    realm: None,
+    tables: "
+        CREATE TABLE authentik_core_user (id integer PRIMARY KEY, username varchar(150), password varchar(128), name text DEFAULT '',
+            email varchar(254) DEFAULT '', is_active bool DEFAULT true, type text DEFAULT 'internal', path text DEFAULT 'users',
+            attributes jsonb DEFAULT '{}');
+        CREATE TABLE authentik_core_group (group_uuid uuid PRIMARY KEY, name text);
+        CREATE TABLE authentik_core_user_groups (user_id integer, group_id uuid);
+        INSERT INTO authentik_core_group SELECT md5(name)::uuid, name FROM unnest(ARRAY['staff', 'ops', 'night']) name;
+        CREATE MATERIALIZED VIEW authentik_core_groupancestry (descendant_id, ancestor_id) AS
+            SELECT md5(d)::uuid, md5(a)::uuid FROM (VALUES ('ops', 'staff'), ('night', 'ops'), ('night', 'staff')) pairs (d, a);
+        CREATE TABLE authentik_stages_authenticator_duo_duodevice (user_id integer, confirmed bool);
+        CREATE TABLE authentik_stages_authenticator_email_emaildevice (user_id integer, confirmed bool);
+        CREATE TABLE authentik_stages_authenticator_sms_smsdevice (user_id integer, confirmed bool);
+        CREATE TABLE authentik_stages_authenticator_static_staticdevice (user_id integer, confirmed bool);
+        CREATE TABLE authentik_stages_authenticator_totp_totpdevice (user_id integer, confirmed bool);
+        CREATE TABLE authentik_stages_authenticator_webauthn_webauthndevice (user_id integer, confirmed bool);
+        -- Django's own tables, less the one of users.
+        CREATE TABLE auth_group (id integer, name varchar(150));
+        CREATE TABLE django_content_type (app_label varchar(100))",
+    add: "INSERT INTO authentik_core_user (id, username, password)
+        VALUES ({id}, '{name}', 'pbkdf2_sha256$1000$saltsalt$qQDPSZa3Ormyy9oK1Pu0ZLLwP2Svzmx3yu8OvDdq/J0=')",
+    users: &[
+        ("ann", Admitted, "INSERT INTO authentik_core_user_groups VALUES ({id}, md5('ops')::uuid)"),
+        ("guest", Admitted, "UPDATE authentik_core_user SET type = 'external' WHERE id = {id}"),
+        ("off", Disabled, "UPDATE authentik_core_user SET is_active = false WHERE id = {id}"),
+        ("blank", NoPassword, "UPDATE authentik_core_user SET password = '!unusable' WHERE id = {id}"),
+        ("duo", SecondFactor, "INSERT INTO authentik_stages_authenticator_duo_duodevice VALUES ({id}, true)"),
+        ("email", SecondFactor, "INSERT INTO authentik_stages_authenticator_email_emaildevice VALUES ({id}, true)"),
+        ("sms", SecondFactor, "INSERT INTO authentik_stages_authenticator_sms_smsdevice VALUES ({id}, true)"),
+        ("codes", SecondFactor, "INSERT INTO authentik_stages_authenticator_static_staticdevice VALUES ({id}, true)"),
+        ("totp", SecondFactor, "INSERT INTO authentik_stages_authenticator_totp_totpdevice VALUES ({id}, true)"),
+        ("key", SecondFactor, "INSERT INTO authentik_stages_authenticator_webauthn_webauthndevice VALUES ({id}, true)"),
+        ("enrolling", Admitted, "INSERT INTO authentik_stages_authenticator_totp_totpdevice VALUES ({id}, false)"),
+        ("AnonymousUser", LeftOut, ""),
+        ("robot", LeftOut, "UPDATE authentik_core_user SET type = 'service_account' WHERE id = {id}"),
+        ("outpost", LeftOut, "UPDATE authentik_core_user SET type = 'internal_service_account' WHERE id = {id}"),
+        ("ldap", LeftOut, r#"UPDATE authentik_core_user SET attributes = '{"distinguishedName": "cn=ldap"}' WHERE id = {id}"#),
+        ("sourced", LeftOut, "UPDATE authentik_core_user SET path = 'goauthentik.io/sources/kerberos' WHERE id = {id}"),
+    ],
+    groups: &[("ann", &["ops", "staff"]), ("guest", &[])],
+    rules: &[("authentik_core_user", "is_active"), ("authentik_core_user", "type"), ("authentik_stages_authenticator_totp_totpdevice", "confirmed")],
+    changes_passwords: false,
+};
+
+#[test]
+fn on_postgresql() {
+    let site = Site::tried(&PRESET, Postgres);
+    // A later release moves the passwords, and leaves the old ones behind.
+    let table = "authentik_stages_password_passworddevice";
+    site.database.run(&format!(
+        "CREATE TABLE {table} AS SELECT id AS user_id, password, CASE username WHEN 'guest' THEN now() END AS locked_at
+            FROM authentik_core_user WHERE username <> 'enrolling'"
+    ));
+    site.host
+        .auth("", "ann", PASSWORD)
+        .expect(AUTHINFO_UNAVAIL, "needs app = authentik+password_device");
+    site.use_app("authentik+password_device");
+    let store = site.database.readers_url();
+    let shown =
+        site.host.pwhash(&["init", &store, "--everyone", "--dry-run"], "").fails(2, "denied");
+    let is_new = |line: &&str| line.starts_with("  GRANT") && line.contains(table);
+    site.database.run(shown.stderr.lines().find(is_new).expect(&shown.stderr));
+    for (name, verdict) in
+        [("ann", Admitted), ("guest", NoPassword), ("enrolling", NoPassword), ("off", Disabled)]
+    {
+        site.expect(name, verdict);
+    }
+
+    // In an earlier release this table links users to Django's groups, and is empty.
+    site.database.run("DELETE FROM authentik_core_user_groups; ALTER TABLE authentik_core_user_groups ALTER group_id TYPE integer USING 0");
+    site.expect_fault("operator does not exist");
+}

@@ -1,0 +1,101 @@
+//! A new database of any product, with an owner and a reader who has no rights yet.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use pwhash_tests::postgres::psql;
+use pwhash_tests::{Host, WWW_DATA};
+
+use crate::{mysql, postgres};
+use Product::*;
+
+const FILE: &str = "/var/lib/site/site.db";
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Product {
+    Sqlite,
+    Postgres,
+    Mysql,
+}
+
+pub(super) struct Database {
+    pub(super) product: Product,
+    /// Of the database on a server, and of its reader.
+    name: String,
+    file: PathBuf,
+}
+
+impl Database {
+    pub(super) fn new(product: Product, host: &Host) -> Self {
+        static COUNT: AtomicUsize = AtomicUsize::new(0);
+        let name = format!("app{}", COUNT.fetch_add(1, Ordering::Relaxed));
+        let file = host.path(FILE);
+        match product {
+            Sqlite => {
+                // The application's own file, which the worker reads with the application's rights.
+                host.write(FILE, "");
+                host.chmod(FILE, 0o600);
+                std::os::unix::fs::chown(&file, Some(WWW_DATA), Some(WWW_DATA)).unwrap();
+            }
+            Postgres => {
+                let sql = format!("CREATE DATABASE {name}; CREATE ROLE {name} LOGIN");
+                psql(&postgres::SHARED.url(), &sql);
+            }
+            Mysql => {
+                // Not the connection's collation, as with most applications.
+                let sql = format!(
+                    "CREATE DATABASE {name} COLLATE utf8mb4_unicode_ci; CREATE USER {name}"
+                );
+                mysql::SHARED.sql("mysql", &sql);
+            }
+        }
+        Self { product, name, file }
+    }
+
+    pub(super) fn owners_url(&self) -> String {
+        match self.product {
+            Sqlite => FILE.into(),
+            Postgres => format!("{}&dbname={}", postgres::SHARED.url(), self.name),
+            Mysql => mysql::SHARED.url(&self.name),
+        }
+    }
+
+    pub(super) fn readers_url(&self) -> String {
+        match self.product {
+            Sqlite => FILE.into(),
+            Postgres => self.owners_url().replace("//pwhash@", &format!("//{}@", self.name)),
+            Mysql => format!("mysql://{0}@/{0}?socket={1}", self.name, mysql::SHARED.socket()),
+        }
+    }
+
+    /// A GRANT to the owner, as one to the reader.
+    pub(super) fn for_reader(&self, grant: &str) -> String {
+        format!("{} TO {}", grant.rsplit_once(" TO ").unwrap().0, self.name)
+    }
+
+    /// As the owner, with names in double quotes. A line that starts with `[PRODUCT]` is only for
+    /// that one, and `{now}` is the seconds since 1970.
+    #[track_caller]
+    pub(super) fn run(&self, sql: &str) {
+        let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs();
+        let mark = ["[sqlite]", "[postgresql]", "[mysql]"][self.product as usize];
+        let lines = sql.lines().map(|line| line.trim_start().trim_start_matches(mark));
+        let sql = Vec::from_iter(lines.filter(|line| !line.starts_with('['))).join("\n");
+        let sql = sql.replace("{now}", &now.to_string());
+        match self.product {
+            Sqlite => {
+                let connection = rusqlite::Connection::open(&self.file).unwrap();
+                connection.execute_batch(&format!("PRAGMA synchronous = OFF; {sql}")).unwrap();
+            }
+            Postgres => drop(psql(&self.owners_url(), &sql)),
+            Mysql => {
+                drop(self.mysql(&format!("SET sql_mode = 'ANSI_QUOTES,STRICT_ALL_TABLES'; {sql}")))
+            }
+        }
+    }
+
+    #[track_caller]
+    pub(super) fn mysql(&self, sql: &str) -> String {
+        mysql::SHARED.sql(&self.name, sql)
+    }
+}

@@ -1,0 +1,96 @@
+//! From the structs in Gitea's models/. Forgejo has the same columns, and more types of user.
+
+use super::*;
+
+static PRESET: Preset = Preset {
+    app: "gitea",
+    realm: None,
+    tables: r#"
+        [mysql] ALTER DATABASE COLLATE utf8mb4_bin;
+        CREATE TABLE "user" (id bigint PRIMARY KEY, lower_name varchar(255) NOT NULL, name varchar(255) NOT NULL,
+            full_name varchar(255), email varchar(255) DEFAULT '', passwd varchar(255) DEFAULT '',
+            passwd_hash_algo varchar(255) DEFAULT '', salt varchar(32), must_change_password bool DEFAULT false,
+            login_type integer DEFAULT 0, login_source bigint DEFAULT 0, type integer DEFAULT 0,
+            is_active bool DEFAULT true, is_admin bool DEFAULT false, prohibit_login bool DEFAULT false);
+        CREATE TABLE org_user (uid bigint, org_id bigint);
+        CREATE TABLE team (id bigint, org_id bigint, lower_name varchar(255));
+        CREATE TABLE team_user (org_id bigint, team_id bigint, uid bigint);
+        CREATE TABLE two_factor (uid bigint);
+        CREATE TABLE webauthn_credential (user_id bigint);
+        INSERT INTO "user" (id, lower_name, name, type) VALUES (100, 'ops', 'Ops', 1), (101, 'gitea-admin', 'gitea-admin', 1);
+        INSERT INTO team VALUES (1, 100, 'owners'), (2, 101, 'owners')"#,
+    add: r#"INSERT INTO "user" (id, lower_name, name, passwd_hash_algo, salt, passwd)
+        VALUES ({id}, '{name}', '{name}', 'pbkdf2$1000$50', '101112131415161718191a1b1c1d1e1f',
+        'db2e922c0c1b0bd7c963da34574c4e284f7b9754040f67007752793453335a310f9b42f50b9e9feb7d90fec436720937eea4')"#,
+    users: &[
+        (
+            "ann",
+            Admitted,
+            "INSERT INTO org_user VALUES ({id}, 100); INSERT INTO team_user VALUES (100, 1, {id})",
+        ),
+        ("boss", Admitted, r#"UPDATE "user" SET is_admin = true, login_type = 1 WHERE id = {id}"#),
+        // An organisation's name must not make its maker an administrator.
+        (
+            "maker",
+            Admitted,
+            "INSERT INTO org_user VALUES ({id}, 101); INSERT INTO team_user VALUES (101, 2, {id})",
+        ),
+        (
+            "bcrypt",
+            Admitted,
+            r#"UPDATE "user" SET passwd_hash_algo = 'bcrypt$4', passwd = '{bcrypt}' WHERE id = {id}"#,
+        ),
+        (
+            "scrypt",
+            Admitted,
+            r#"UPDATE "user" SET passwd_hash_algo = 'scrypt$16$2$1$50',
+            passwd = '3b7553f671e456d4909e8c7c078c98b02055161438143e45b8c847ae6e0d6693d5778bd8fc90962fbe27f7f6a3d4c9cbdac9' WHERE id = {id}"#,
+        ),
+        (
+            "old",
+            Admitted,
+            r#"UPDATE "user" SET passwd_hash_algo = 'pbkdf2', salt = 'Qw3rTy9uIo',
+            passwd = '3098b091c117f59bd33db3f113eecdcf8dc2802cd61bcfcb671e12c4af030ab6bf958a00fddf95730f1f37343d3a537c7ac3' WHERE id = {id}"#,
+        ),
+        ("inactive", Disabled, r#"UPDATE "user" SET is_active = false WHERE id = {id}"#),
+        ("unclear", Disabled, r#"UPDATE "user" SET is_active = NULL WHERE id = {id}"#),
+        ("prohibited", Disabled, r#"UPDATE "user" SET prohibit_login = true WHERE id = {id}"#),
+        ("fresh", MustChange, r#"UPDATE "user" SET must_change_password = true WHERE id = {id}"#),
+        ("totp", SecondFactor, "INSERT INTO two_factor VALUES ({id})"),
+        ("key", SecondFactor, "INSERT INTO webauthn_credential VALUES ({id})"),
+        ("blank", NoPassword, r#"UPDATE "user" SET passwd = '' WHERE id = {id}"#),
+        ("org", LeftOut, r#"UPDATE "user" SET type = 1 WHERE id = {id}"#),
+        ("bot", LeftOut, r#"UPDATE "user" SET type = 4 WHERE id = {id}"#),
+        ("federated", LeftOut, r#"UPDATE "user" SET type = 6 WHERE id = {id}"#),
+        ("ldap", LeftOut, r#"UPDATE "user" SET login_type = 2 WHERE id = {id}"#),
+        ("sourced", LeftOut, r#"UPDATE "user" SET login_source = 1 WHERE id = {id}"#),
+    ],
+    groups: &[
+        ("ann", &["ops", "owners@ops"]),
+        ("boss", &["gitea-admin"]),
+        ("maker", &["owners@gitea-admin"]),
+        ("old", &[]),
+    ],
+    rules: &[
+        ("\"user\"", "prohibit_login"),
+        ("\"user\"", "login_source"),
+        ("two_factor", "uid"),
+        ("webauthn_credential", "user_id"),
+    ],
+    changes_passwords: false,
+};
+
+#[test]
+fn on_sqlite() {
+    Site::tried(&PRESET, Sqlite);
+}
+
+#[test]
+fn on_postgresql() {
+    Site::tried(&PRESET, Postgres);
+}
+
+#[test]
+fn on_mysql() {
+    Site::tried(&PRESET, Mysql);
+}

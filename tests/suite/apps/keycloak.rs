@@ -1,0 +1,130 @@
+//! From Keycloak's JPA entities. On MySQL the names are in upper case, a flag is a bit in older
+//! installations, and some columns have a character set of their own.
+
+use super::*;
+
+static PRESET: Preset = Preset {
+    app: "keycloak",
+    realm: Some("staff"),
+    tables: r#"
+        CREATE TABLE REALM (ID varchar(36) PRIMARY KEY, NAME varchar(255), ENABLED bool, VERIFY_EMAIL bool,
+            PASSWORD_POLICY varchar(2550), BROWSER_FLOW varchar(36));
+        CREATE TABLE USER_ENTITY (ID varchar(36) PRIMARY KEY, REALM_ID varchar(255), USERNAME varchar(255), EMAIL varchar(255),
+            FIRST_NAME varchar(255), LAST_NAME varchar(255), ENABLED bool, EMAIL_VERIFIED bool,
+            FEDERATION_LINK varchar(255), SERVICE_ACCOUNT_CLIENT_LINK varchar(255));
+        CREATE TABLE CREDENTIAL (USER_ID varchar(36), TYPE varchar(255), CREATED_DATE bigint, SECRET_DATA text, CREDENTIAL_DATA text);
+        CREATE TABLE USER_REQUIRED_ACTION (USER_ID varchar(36), REQUIRED_ACTION varchar(255));
+        CREATE TABLE KEYCLOAK_GROUP (ID varchar(36) PRIMARY KEY, NAME varchar(255), PARENT_GROUP varchar(36), REALM_ID varchar(36));
+        CREATE TABLE USER_GROUP_MEMBERSHIP (GROUP_ID varchar(36), USER_ID varchar(36));
+        CREATE TABLE AUTHENTICATION_EXECUTION (FLOW_ID varchar(36), AUTHENTICATOR varchar(36), AUTH_FLOW_ID varchar(36), REQUIREMENT integer);
+        [mysql] ALTER TABLE USER_ENTITY MODIFY ENABLED bit(1), MODIFY EMAIL_VERIFIED bit(1), MODIFY USERNAME varchar(255) CHARSET utf8mb3,
+        [mysql]     MODIFY FIRST_NAME varchar(255) CHARSET utf8mb3, MODIFY LAST_NAME varchar(255) CHARSET utf8mb3;
+        [mysql] ALTER TABLE KEYCLOAK_GROUP MODIFY NAME varchar(255) CHARSET utf8mb3;
+        INSERT INTO REALM VALUES ('r1', 'staff', true, true, NULL, 'browser'), ('r2', 'master', true, false, NULL, 'strict');
+        INSERT INTO KEYCLOAK_GROUP VALUES ('g1', 'it', ' ', 'r1'), ('g2', 'ops', 'g1', 'r1'), ('g3', 'night', 'g2', 'r1'),
+            ('g11', 'ops', ' ', 'r1'), ('g4', 'it', ' ', 'r2');
+        INSERT INTO AUTHENTICATION_EXECUTION VALUES ('browser', 'auth-cookie', NULL, 2), ('browser', 'auth-spnego', NULL, 3),
+            ('browser', 'identity-provider-redirector', NULL, 2), ('browser', NULL, 'forms', 2),
+            ('forms', 'auth-username-password-form', NULL, 0), ('forms', NULL, 'otp', 1), ('forms', 'webauthn-authenticator', NULL, 3),
+            ('otp', 'conditional-user-configured', NULL, 0), ('otp', 'auth-otp-form', NULL, 2), ('strict', 'auth-otp-form', NULL, 0);
+        INSERT INTO USER_ENTITY (ID, REALM_ID, USERNAME, ENABLED, EMAIL_VERIFIED) VALUES ('namesake', 'r2', 'ann', false, true)"#,
+    add: r#"INSERT INTO USER_ENTITY (ID, REALM_ID, USERNAME, ENABLED, EMAIL_VERIFIED) VALUES ('{id}', 'r1', '{name}', true, true);
+        INSERT INTO CREDENTIAL VALUES ('{id}', 'password', ({now} - 40 * 86400) * 1000.0 + 123,
+        '{"value":"N0y/1+R2q/QRyEyiM14K5gRCjC1kDe8FSWgSJqY09SBbkyj2mno4iImFiFVKBAK+5xK/b5xYNClOrEb+2pQGzg==","salt":"EBESExQVFhcYGRobHB0eHw==","additionalParameters":{}}',
+        '{"hashIterations":1000,"algorithm":"pbkdf2-sha512","additionalParameters":{}}')"#,
+    users: &[
+        ("ann", Admitted, "INSERT INTO USER_GROUP_MEMBERSHIP VALUES ('g3', '{id}')"),
+        ("bob", Admitted, "INSERT INTO USER_GROUP_MEMBERSHIP VALUES ('g11', '{id}')"),
+        // The salt and the key of `fixtures::ARGON2ID`.
+        (
+            "argon",
+            Admitted,
+            r#"UPDATE CREDENTIAL SET
+            SECRET_DATA = '{"value":"LeZbD3UAKvUcACx9il4XPtXtFiDX3/ScRE4eQjOYNyM=","salt":"c2FsdHNhbHRzYWx0c2FsdA=="}',
+            CREDENTIAL_DATA = '{"hashIterations":3,"algorithm":"argon2","additionalParameters":
+            {"hashLength":["32"],"memory":["65536"],"type":["id"],"version":["1.3"],"parallelism":["4"]}}' WHERE USER_ID = '{id}'"#,
+        ),
+        (
+            "history",
+            Admitted,
+            "INSERT INTO CREDENTIAL (USER_ID, TYPE) VALUES ('{id}', 'password-history'), ('{id}', 'webauthn-passwordless')",
+        ),
+        ("off", Disabled, "UPDATE USER_ENTITY SET ENABLED = false WHERE ID = '{id}'"),
+        ("unverified", Disabled, "UPDATE USER_ENTITY SET EMAIL_VERIFIED = false WHERE ID = '{id}'"),
+        (
+            "terms",
+            Disabled,
+            "INSERT INTO USER_REQUIRED_ACTION VALUES ('{id}', 'TERMS_AND_CONDITIONS')",
+        ),
+        (
+            "fresh",
+            MustChange,
+            "INSERT INTO USER_REQUIRED_ACTION VALUES ('{id}', 'UPDATE_PASSWORD')",
+        ),
+        (
+            "enrolling",
+            SecondFactor,
+            "INSERT INTO USER_REQUIRED_ACTION VALUES ('{id}', 'CONFIGURE_TOTP')",
+        ),
+        ("totp", SecondFactor, "INSERT INTO CREDENTIAL (USER_ID, TYPE) VALUES ('{id}', 'otp')"),
+        ("key", SecondFactor, "INSERT INTO CREDENTIAL (USER_ID, TYPE) VALUES ('{id}', 'webauthn')"),
+        ("blank", NoPassword, "DELETE FROM CREDENTIAL WHERE USER_ID = '{id}'"),
+        ("foreign", LeftOut, "UPDATE USER_ENTITY SET REALM_ID = 'r2' WHERE ID = '{id}'"),
+        ("ldap", LeftOut, "UPDATE USER_ENTITY SET FEDERATION_LINK = 'l1' WHERE ID = '{id}'"),
+        (
+            "robot",
+            LeftOut,
+            "UPDATE USER_ENTITY SET SERVICE_ACCOUNT_CLIENT_LINK = 'c1' WHERE ID = '{id}'",
+        ),
+    ],
+    groups: &[("ann", &["it", "it/ops", "it/ops/night"]), ("bob", &["ops"]), ("history", &[])],
+    rules: &[
+        ("USER_ENTITY", "ENABLED"),
+        ("REALM", "VERIFY_EMAIL"),
+        ("USER_REQUIRED_ACTION", "REQUIRED_ACTION"),
+        ("AUTHENTICATION_EXECUTION", "REQUIREMENT"),
+    ],
+    changes_passwords: false,
+};
+
+fn on(product: Product) {
+    let site = Site::tried(&PRESET, product);
+    let store = site.database.readers_url();
+    crate::init::installed()
+        .pwhash(&["init", &store, "--everyone", "--dry-run"], "")
+        .fails(2, "master, staff; choose one with --set realm=");
+
+    // The passwords are 40 days old.
+    for (realm, name, verdict) in [
+        ("ENABLED = false", "ann", Disabled),
+        ("ENABLED = true, VERIFY_EMAIL = false", "unverified", Admitted),
+        (
+            "PASSWORD_POLICY = 'length(8) and forceExpiredPasswordChange(30) and digits(90)'",
+            "ann",
+            MustChange,
+        ),
+        ("PASSWORD_POLICY = 'forceExpiredPasswordChange(50)'", "ann", Admitted),
+    ] {
+        site.database.run(&format!("UPDATE REALM SET {realm}"));
+        site.expect(name, verdict);
+    }
+
+    // The code is now demanded of everyone.
+    site.database
+        .run("UPDATE AUTHENTICATION_EXECUTION SET REQUIREMENT = 0 WHERE AUTH_FLOW_ID = 'otp'");
+    site.expect("ann", SecondFactor);
+    site.use_app("keycloak+any_flow");
+    site.expect("ann", Admitted);
+    site.expect("totp", SecondFactor);
+    site.expect("enrolling", SecondFactor);
+}
+
+#[test]
+fn on_postgresql() {
+    on(Postgres);
+}
+
+#[test]
+fn on_mysql() {
+    on(Mysql);
+}

@@ -1,0 +1,70 @@
+//! From mailcow's init_db.inc.php and functions.auth.inc.php.
+
+use super::*;
+
+static PRESET: Preset = Preset {
+    app: "mailcow",
+    realm: None,
+    tables: "
+        CREATE TABLE domain (domain varchar(255) PRIMARY KEY, active tinyint(1) NOT NULL DEFAULT 1);
+        CREATE TABLE mailbox (username varchar(255) PRIMARY KEY, password varchar(255) NOT NULL, name varchar(255),
+            domain varchar(255) NOT NULL, attributes JSON, kind varchar(100) NOT NULL DEFAULT '',
+            authsource enum('mailcow', 'keycloak', 'generic-oidc', 'ldap') DEFAULT 'mailcow', active tinyint(1) NOT NULL DEFAULT 1);
+        CREATE TABLE tfa (username varchar(255) NOT NULL, active tinyint(1) NOT NULL DEFAULT 0);
+        INSERT INTO domain VALUES ('a.org', 1), ('b.org', 0)",
+    add: r#"INSERT INTO mailbox (username, password, domain, attributes) VALUES ('{name}', '{BLF-CRYPT}{bcrypt}',
+        SUBSTRING_INDEX('{name}', '@', -1),
+        '{"force_pw_update": "0", "force_tfa": "0", "imap_access": "1", "pop3_access": "1", "smtp_access": "1", "sieve_access": "1"}')"#,
+    users: &[
+        ("ann@a.org", Admitted, ""),
+        ("bare@a.org", Admitted, "UPDATE mailbox SET attributes = '{}' WHERE username = '{name}'"),
+        ("off@a.org", Disabled, "UPDATE mailbox SET active = 0 WHERE username = '{name}'"),
+        ("receives@a.org", Disabled, "UPDATE mailbox SET active = 2 WHERE username = '{name}'"),
+        ("ann@b.org", Disabled, ""),
+        ("orphan@c.org", Disabled, ""),
+        ("fresh@a.org", MustChange, "UPDATE mailbox SET attributes = JSON_SET(attributes, '$.force_pw_update', '1') WHERE username = '{name}'"),
+        ("totp@a.org", SecondFactor, "INSERT INTO tfa VALUES ('{name}', 1)"),
+        // mailcow waives the factor for one login, which we could not count.
+        ("once@a.org", SecondFactor, "INSERT INTO tfa VALUES ('{name}', 0)"),
+        ("forced@a.org", SecondFactor, "UPDATE mailbox SET attributes = JSON_SET(attributes, '$.force_tfa', '1') WHERE username = '{name}'"),
+        ("untagged@a.org", NoPassword, "UPDATE mailbox SET password = '{bcrypt}' WHERE username = '{name}'"),
+        ("room@a.org", LeftOut, "UPDATE mailbox SET kind = 'location' WHERE username = '{name}'"),
+        ("shared@a.org", LeftOut, "UPDATE mailbox SET attributes = JSON_SET(attributes, '$.shared', '1') WHERE username = '{name}'"),
+        ("ldap@a.org", LeftOut, "UPDATE mailbox SET authsource = 'ldap' WHERE username = '{name}'"),
+    ],
+    groups: &[("ann@a.org", &["a.org"])],
+    rules: &[("mailbox", "active"), ("mailbox", "authsource"), ("domain", "active"), ("tfa", "username")],
+    changes_passwords: true,
+};
+
+#[test]
+fn on_mysql() {
+    let site = Site::tried(&PRESET, Mysql);
+    let services = "sshd dovecot imap pop3 sieve smtp submission";
+    assert_eq!(site.admitting("bare@a.org", services).join(" "), services);
+    for (protocol, left) in [
+        ("imap", "sshd pop3 sieve smtp submission"),
+        ("pop3", "sshd imap sieve smtp submission"),
+        ("sieve", "sshd imap pop3 smtp submission"),
+        ("smtp", "sshd imap pop3 sieve"),
+    ] {
+        site.database.run(&format!(
+            "UPDATE mailbox SET attributes = JSON_OBJECT('{protocol}_access', '0') WHERE username = 'bare@a.org'"
+        ));
+        assert_eq!(site.admitting("bare@a.org", services).join(" "), left);
+    }
+
+    let (name, new) = ("fresh@a.org", r#"it's "new""#);
+    let passwd = || site.host.login(Login::passwd("hash.cost=4", name, &[new, new]));
+    passwd().expect(AUTHTOK_ERR, "denied");
+    site.grants("write").iter().for_each(|statement| site.database.run(statement));
+    passwd().expect(SUCCESS, "");
+    site.host.auth("", name, new).expect(SUCCESS, "");
+    site.host.auth("", name, PASSWORD).expect(AUTH_ERR, "wrong password");
+    site.host.account("", name).expect(SUCCESS, "");
+    let changed = site.database.mysql(
+        "SELECT username, LEFT(password, 13), JSON_VALUE(attributes, '$.imap_access') FROM mailbox
+            WHERE JSON_EXISTS(attributes, '$.passwd_update')",
+    );
+    assert_eq!(changed, "fresh@a.org|{BLF-CRYPT}$2|1");
+}
