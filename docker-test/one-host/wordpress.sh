@@ -38,7 +38,7 @@ add_user stranger subscriber stranger-secret
 install_package() { quietly apt-get install -y /test/libpam-pwhash.deb; }
 prepare_host
 rm /etc/pwhash/db.password
-sql "$(pwhash init mysql:///app --group editor --dry-run | sed -n '/GRANT SELECT/s/TO .pwhash./TO reader/p')"
+sql "$(pwhash init mysql:///app --group editor --dry-run 2>&1 | sed -n '/GRANT SELECT/s/TO .pwhash./TO reader/p')"
 prints "pwhash init recognises WordPress" 'Application: WordPress' on_terminal 'pwhash init mysql://reader@/app --group editor' \
     'password for .*: ' reader-secret 'admit 3 users.*N. ' y 'home directory.*N. ' y
 start_sshd

@@ -161,6 +161,8 @@ fn of_tables(draft: &Draft, tables: &[String]) -> Result<Option<App>> {
         draft.store,
         if tables.is_empty() {
             "this account sees no tables".into()
+        } else if database == "mysql" {
+            format!("this account sees only {}", some_of(tables))
         } else {
             format!("it has {}", some_of(tables))
         }
