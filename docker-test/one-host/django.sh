@@ -72,6 +72,7 @@ User.objects.create_user('dee')"
     plug_ins='otp_totp otp_hotp otp_static otp_email'
     migrate_and "
 ann, cy = User.objects.get(username='ann'), User.objects.get(username='cy')
+Group.objects.filter(name='one,two').delete()
 ann.totpdevice_set.create(key='3132333435363738393031323334353637383930', digits=8)
 cy.totpdevice_set.create(confirmed=False)
 User.objects.filter(username='dee').update(password=cy.password)"

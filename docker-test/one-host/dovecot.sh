@@ -42,12 +42,14 @@ END
 # line NAME TAIL, with the password "secret"
 line() { echo "$1:$hash$2" >> $users; }
 hash=$(doveadm pw -s SHA512-CRYPT -p secret)
-forms=(bare colons ids seven home full extras named quota reachable past)
+forms=(bare colons shadow ids seven home spare full extras named quota reachable past)
 line bare ''
 line colons ::::::
+line shadow :::::::
 line ids :5000:5000
 line seven :5000:5000:::::
 line home :5000:5000::/srv/mail/home
+line spare :5000:5000::/srv/mail/spare:::
 line full ':5000:5000:Full Name:/srv/mail/full:/bin/false'
 line extras :5000:5000::/srv/mail/extras::userdb_mail=maildir:/srv/mail/other
 line named :nobody:nogroup::/srv/mail/named::'userdb_uid=5000 userdb_gid=5000'
@@ -55,7 +57,7 @@ line quota '::::::userdb_quota_rule=*:storage=1G'
 line reachable ::::::allow_nets=192.0.2.0/24,127.0.0.0/8
 line past ::::::delay_until=1
 
-stopped=(nologin reason fail nets realnets delay noauth other)
+stopped=(nologin reason fail nets realnets delay noauth)
 line nologin ::::::nologin
 line reason ':5000:5000::/srv/mail/reason::nologin=y reason=gone'
 line fail ::::::fail
@@ -71,6 +73,8 @@ for scheme in $(doveadm pw -l) SHA256.HEX SSHA.HEX PLAIN.B64 PLAIN-MD5.B64 SHA51
     schemes+=("s-${scheme,,}")
     echo "s-${scheme,,}:$(doveadm pw -s "$scheme" -u "s-${scheme,,}" -p secret)" >> $users
 done
+# doveadm leaves out the length that this scheme needs.
+sed -i 's/{PLAIN-TRUNC}/&6-/' $users
 
 dovecot
 await curl -sS --user bare:secret imap://127.0.0.1/
@@ -109,28 +113,32 @@ agree() {
 both() { reload && holds "$1" agree "${@:2}"; }
 
 # What Dovecot's userdb has for the lines with ids.
-userdb() { doveadm user ids seven home full extras named; }
+userdb() { doveadm user ids seven home spare full extras named; }
 
 both "every line form admits its password" admitted secret "${forms[@]}"
 both "and refuses another" refused guess "${forms[@]}" nemo
 both "each extra field that stops Dovecot stops us" refused secret "${stopped[@]}"
+prints "we alone refuse a line with two passwords" refused ours other secret
 both "each of ${#schemes[@]} schemes admits its password" admitted secret "${schemes[@]}"
 both "and refuses a near miss" refused secreT "${schemes[@]}"
 
-before=$(cat $users) known=$(userdb)
+# A short line in Dovecot's layout keeps the empty columns that it was given.
+lines() { sed '/^\(home\|full\):/s/:*$//' $users; }
+is_as_before() { diff - /dev/fd/3 <<< "$1" 3<<< "$("$2")"; }
+before=$(lines) known=$(userdb)
 prints "Dovecot's userdb has the homes" /srv/mail/full userdb
 for name in "${forms[@]}"; do change user disable "$name"; done
 both "user disable stops every line form" refused secret "${forms[@]}"
-holds "and the userdb gives what it gave before" test "$(userdb)" = "$known"
+holds "and the userdb gives what it gave before" is_as_before "$known" userdb
 for name in "${forms[@]}"; do change user enable "$name"; done
 both "user enable admits them again" admitted secret "${forms[@]}"
-holds "and restores the file" test "$(cat $users)" = "$before"
+holds "and restores the file" is_as_before "$before" lines
 
 for name in "${forms[@]}" nologin nets; do change user passwd "$name" <<< second; done
 both "user passwd sets a password for both" admitted second "${forms[@]}"
 both "the old one is gone" refused secret "${forms[@]}"
 both "and the limits stay" refused second nologin nets
-holds "and so does the userdb" test "$(userdb)" = "$known"
+holds "and so does the userdb" is_as_before "$known" userdb
 
 printf '%s\n' 'password required pam_pwhash.so' >> /etc/pam.d/test
 quietly pamtester test extras chauthtok <<< $'third-secret\nthird-secret'
@@ -156,4 +164,15 @@ refused "nor is a hash that Dovecot cannot read" 'Dovecot cannot read' \
 settings "store = \"$users\"" 'unprefixed = "crypt"'
 for name in "${schemes[@]}"; do change --set hash.memory=8MiB user passwd "$name" <<< second; done
 both "with no style set, each scheme's successor suits Dovecot" admitted second "${schemes[@]}"
+
+# Dovecot reads less of a line in a file that is only a passdb.
+sed -i '/^userdb {$/{N;/passwd-file/{N;N;d}}' /etc/dovecot/dovecot.conf
+doveadm reload
+has_no_homes() { absent "^home.*/srv/mail/full" <<< "$(userdb)"; }
+await has_no_homes
+await curl -sS --user bare:second imap://127.0.0.1/
+spare=(shadow seven spare)
+both "with no userdb in the file, lines with spare colons are admitted" admitted second "${spare[@]}"
+for name in "${spare[@]}"; do change user disable "$name"; done
+both "until user disable stops them" refused second "${spare[@]}"
 holds "Dovecot never found a line that it could not read" absent -E 'invalid (UID|GID)|Unknown scheme' /var/log/dovecot.log

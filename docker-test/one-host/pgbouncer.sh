@@ -13,6 +13,7 @@ pwhash = host=localhost
 listen_addr = 127.0.0.1
 auth_type = scram-sha-256
 auth_file = /srv/db/pool.users
+server_tls_sslmode = require
 pool_mode = transaction
 default_pool_size = 1
 END
@@ -22,7 +23,8 @@ as postgres /usr/sbin/pgbouncer /srv/db/pool.ini &> /var/log/pgbouncer.log &
 url=postgresql://pwhash@127.0.0.1:6432/pwhash
 install -m 600 /dev/stdin /etc/pwhash/db.password <<< db-secret
 use_pool() { settings "store = \"$url\"" 'password_file = "/etc/pwhash/db.password"' 'hash.memory = 64' "$@"; }
-application() { PGPASSWORD=db-secret /usr/lib/postgresql/*/bin/psql -qAt $url -c "$1"; }
+psql=(/usr/lib/postgresql/*/bin/psql)
+application() { PGPASSWORD=db-secret "${psql[@]}" -qAt $url -c "$1"; }
 printf '%s required pam_pwhash.so nodelay\n' auth account password > /etc/pam.d/test
 
 # All that a session can keep from one transaction to the next.

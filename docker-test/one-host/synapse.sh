@@ -84,7 +84,7 @@ for kind in sqlite postgresql; do
         UPDATE users SET appservice_id = 'bridge' WHERE name = '@bridged:example.org'"
     for name in suspended banned expired guest bridged robot; do we_refuse "the user $name" $name $name-secret; done
     prints "$kind: only people are listed" '^ann ann.b banned boss expired gone locked suspended waiting$' \
-        bash -c "pwhash export | jq -r '.users | keys | join(\" \")'"
+        bash -c "pwhash export 2> /dev/null | jq -r '[.users[].username] | sort | join(\" \")'"
 
     refused "$kind: passwd is refused" 'manipulation error' change_password ann second-secret
     holds "$kind: and sends the user to Synapse" logged 'belongs to synapse, so change it there'

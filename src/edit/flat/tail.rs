@@ -13,6 +13,26 @@ const SHADOW_ONLY: [Field; 5] = [
 
 /// The tail, from its first colon, that says `new` where `tail` says `old`.
 pub(super) fn rewrite(tail: &str, old: &Record, new: &Record) -> Result<String, &'static str> {
+    // Where its column of extra fields is empty, Dovecot takes the rest for a mailbox's place, and
+    // may not read it at all. A blank in that column makes it see a stop behind spare colons.
+    let (head, extras) = split_at_extras(tail);
+    let extras = extras.strip_prefix(' ').filter(|it| hides_a_stop(it)).unwrap_or(extras);
+    let tail = rewrite_fields(&[head, extras].concat(), old, new)?;
+    let (head, extras) = split_at_extras(&tail);
+    Ok([head, if hides_a_stop(extras) { " " } else { "" }, extras].concat())
+}
+
+fn split_at_extras(tail: &str) -> (&str, &str) {
+    tail.split_at(tail.match_indices(':').nth(5).map_or(tail.len(), |(at, _)| at + 1))
+}
+
+/// More than five colons are Pure-FTPd's columns.
+fn hides_a_stop(extras: &str) -> bool {
+    let rest = extras.trim_start_matches(':');
+    (1..=5).contains(&(extras.len() - rest.len())) && rest.strip_prefix(' ').is_some_and(stops)
+}
+
+fn rewrite_fields(tail: &str, old: &Record, new: &Record) -> Result<String, &'static str> {
     let bare = unmarked(tail).unwrap_or(tail);
     let old = Record { disabled: old.disabled && bare == tail, ..old.clone() };
     let is_other =

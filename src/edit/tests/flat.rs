@@ -118,7 +118,9 @@ fn disabling_follows_the_layout_and_enabling_restores_the_line() {
         ("", "::::::nologin=pwhash6"),
         ("::::::", ":::::: nologin=pwhash0"),
         (":5000:5000", ":5000:5000::::nologin=pwhash4"),
-        (":5000:5000:::::", ":5000:5000::::: nologin=pwhash0"),
+        (":5000:5000:::::", ":5000:5000:::: : nologin=pwhash0"),
+        (":::::::", ":::::: : nologin=pwhash0"),
+        (":5000:5000::/home/ann:::", ":5000:5000::/home/ann:: : nologin"),
         (":Ann Example", ":Ann Example:::::nologin=pwhash5"),
         (":19000:0:99999:7::20000:", ":19000:0:99999:7::1:20000"),
         (

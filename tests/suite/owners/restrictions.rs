@@ -156,6 +156,7 @@ fn each_of_dovecots_line_forms_is_disabled_with_its_own_word_and_restored() {
         let text = host.read("/etc/dovecot-users");
         let line = text.lines().find(|line| line.starts_with(name)).unwrap();
         let extras = line.splitn(8, ':').nth(7).unwrap();
+        assert!(!extras.starts_with(':'), "Dovecot skips what follows an empty column: {line}");
         assert!(extras.split(' ').any(|extra| extra.starts_with("nologin=")), "{line}");
         host.pwhash(&["user", "enable", name], "").ok();
         host.auth("", name, PW).expect(SUCCESS, "");
