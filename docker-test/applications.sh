@@ -4,6 +4,7 @@
 # shellcheck source=docker-test/host.sh
 . /test/host.sh
 
+# shellcheck disable=SC2034 # the scenarios use it
 quoted="it's \"so\" secret"
 sqlite_file=/srv/app/app.db
 

@@ -110,18 +110,7 @@ impl Site {
     /// The `read` or `write` statements, for the reader in place of the owner.
     fn grants(&self, which: &str) -> Vec<String> {
         let statements = self.plan["grant"][which].as_array().into_iter().flatten();
-        let for_reader = |statement: &Value| {
-            let statement = self.database.for_reader(statement.as_str().unwrap());
-            // As the preset's note tells the administrator to.
-            match statement.split_once("`.`").filter(|_| self.preset.app == "keycloak") {
-                Some((start, rest)) => {
-                    let (table, end) = rest.split_once('`').unwrap();
-                    format!("{start}`.`{}`{end}", table.to_uppercase())
-                }
-                None => statement,
-            }
-        };
-        statements.map(for_reader).collect()
+        statements.map(|statement| self.database.for_reader(statement.as_str().unwrap())).collect()
     }
 
     fn first(&self) -> &'static str {

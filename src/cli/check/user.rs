@@ -123,6 +123,10 @@ fn check_record(
             }
             return check_hash(settings, record, findings);
         }
+        Code::PermDenied if settings.options.query.is_some() => (
+            Level::Problem,
+            "in the store's own application, add the user to one of allowed_groups".into(),
+        ),
         Code::PermDenied => {
             (Level::Problem, format!("{} --groups GROUPS, with one of allowed_groups", user("set")))
         }

@@ -45,11 +45,16 @@ impl Grant {
             read.push(server.on_schema("USAGE", schema));
         }
         if let Some(app) = app.filter(|app| app.has_tables()) {
-            read.extend(app.grant.select.iter().map(|it| server.on("SELECT", &app.fill(it))));
+            // The queries do not quote their tables, and PostgreSQL reads such a name in lower case.
+            let table_of = |name| match server.schema {
+                Some(_) => app.fill(name).to_lowercase(),
+                None => app.fill(name),
+            };
+            read.extend(app.grant.select.iter().map(|it| server.on("SELECT", &table_of(it))));
             for (table, columns) in &app.grant.update {
                 let columns = Vec::from_iter(columns.iter().map(|it| quoted(server.mark, it)));
                 write
-                    .push(server.on(&format!("UPDATE ({})", columns.join(", ")), &app.fill(table)));
+                    .push(server.on(&format!("UPDATE ({})", columns.join(", ")), &table_of(table)));
             }
         } else {
             // MySQL shows an account with no rights nothing, not even the database.
