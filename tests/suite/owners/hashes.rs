@@ -121,3 +121,27 @@ fn there_a_rehash_raises_only_the_cost_unless_the_settings_name_a_scheme() {
     host.auth("hash.scheme=argon2id", "ann", PASSWORD).expect(SUCCESS, "; rehashed");
     assert!(stored().starts_with("$argon2id$"));
 }
+
+#[test]
+fn in_a_flat_file_too_a_rehash_keeps_the_marker() {
+    let host = Host::new();
+    host.write("/etc/users", format!("ann:{}\n", BCRYPT.replace("$2b$", "$2a$")));
+    host.auth("store=/etc/users rehash", "ann", PASSWORD).expect(SUCCESS, "; rehashed");
+    assert!(host.read("/etc/users").starts_with("ann:$2a$12$"));
+    host.auth("store=/etc/users", "ann", PASSWORD).expect(SUCCESS, "");
+}
+
+#[test]
+fn a_new_password_is_hashed_as_wordpress_would() {
+    let host = host_with_case("wordpress-quote.passwd", "");
+    host.pwhash(&["user", "passwd", "ann"], "it's new \n").ok();
+    let text = host.read("/etc/wordpress-quote.passwd");
+    let stored = text.split_once("ann:").unwrap().1.trim();
+    assert!(stored.starts_with("$wp$2y$"), "{stored}");
+    // These have the same trimmed form, which a hash of the typed one would not match.
+    for typed in ["it's new ", "it's new"] {
+        host.auth("", "ann", typed).expect(SUCCESS, "");
+    }
+    // And this is that form, with its backslash.
+    host.auth("", "ann", r"it\'s new").expect(SUCCESS, "");
+}
