@@ -36,13 +36,13 @@ impl Rights {
     }
 
     /// If one account could write all of `parts`, its rights. If several could, none of them may
-    /// gain another's, so the worker is nobody, in at most a group that the parts have.
+    /// gain another's, so the worker is nobody, in at most a group that they all have.
     fn of_writers(parts: &[Metadata]) -> Self {
         let owners = BTreeSet::from_iter(parts.iter().map(Metadata::uid).filter(|uid| *uid != 0));
         let is_open = parts.iter().any(|part| part.mode() & 0o002 != 0);
-        let mut shared = parts.iter().filter(|part| part.mode() & 0o020 != 0).map(Metadata::gid);
+        let shared = parts.iter().filter(|part| part.mode() & 0o020 != 0).map(Metadata::gid);
         let gids = parts.iter().map(Metadata::gid).filter(|gid| *gid != 0);
-        let (uid, mut groups): (_, Vec<_>) = match Vec::from_iter(owners)[..] {
+        let (uid, mut groups): (_, Vec<_>) = match Vec::from_iter(owners.iter().copied())[..] {
             _ if is_open => return Self::none(),
             [] if shared.clone().next().is_none() => return Self { uid: 0, groups: vec![0] },
             [owner] if shared.clone().all(|gid| is_own_group(owner, gid)) => {
@@ -51,7 +51,15 @@ impl Rights {
                 let own = own.unwrap_or_else(|| vec![owner]);
                 (owner, gids.filter(|gid| own.contains(gid)).collect())
             }
-            _ => (NOBODY, shared.next().filter(|gid| *gid != 0).into_iter().collect()),
+            _ => {
+                // A group counts only if every writer is in it.
+                let is_everyones = |gid: &u32| {
+                    *gid != 0
+                        && shared.clone().all(|other| other == *gid)
+                        && owners.iter().all(|owner| groups_of(*owner).contains(gid))
+                };
+                (NOBODY, shared.clone().next().filter(is_everyones).into_iter().collect())
+            }
         };
         if groups.is_empty() {
             groups.push(NOBODY);

@@ -5,21 +5,23 @@
 //! database's own files, as with root's file in an application's directory, that file is opened
 //! beforehand and lent to SQLite.
 
-use std::ffi::{CStr, CString, c_char, c_int};
+use std::ffi::{CStr, CString, OsString, c_char, c_int};
 use std::fs::{File, Metadata, Permissions};
 use std::io;
 use std::os::fd::{AsRawFd, IntoRawFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt, fchown};
 use std::sync::OnceLock;
+use std::time::Duration;
 use std::{mem, ptr};
 
 use nix::errno::Errno;
-use pwhash_store::Error;
+use nix::fcntl::{FcntlArg, fcntl};
 use pwhash_store::path::{Access, StorePath};
 use pwhash_store::sqlite::{SIDE_FILES, beside, has_journal};
+use pwhash_store::{Error, wait};
 use rusqlite::ffi;
-use rustix::fs::OFlags;
+use rustix::fs::{AtFlags, OFlags, RenameFlags, linkat, renameat_with, unlinkat};
 
 use crate::rights::Rights;
 
@@ -27,11 +29,19 @@ use crate::rights::Rights;
 /// of a file would drop SQLite's locks on it.
 static LENT: OnceLock<Vec<(CString, File)>> = OnceLock::new();
 
-pub(crate) fn install(path: &mut StorePath, rights: &Rights, access: Access) -> Result<(), Error> {
+pub(crate) fn install(
+    path: &mut StorePath,
+    rights: &Rights,
+    access: Access,
+    patience: Duration,
+) -> Result<(), Error> {
     let database = path.metadata()?;
     let install = || {
-        let lent =
-            if rights.is_a_change() { lend(path, &database, rights, access)? } else { Vec::new() };
+        let lent = if rights.is_a_change() {
+            lend(path, &database, rights, access, patience)?
+        } else {
+            Vec::new()
+        };
         LENT.get_or_init(|| lent);
         nix::unistd::fchdir(&path.directory)?;
         register()
@@ -46,6 +56,7 @@ fn lend(
     database: &Metadata,
     rights: &Rights,
     access: Access,
+    patience: Duration,
 ) -> io::Result<Vec<(CString, File)>> {
     let directory = path.directory.metadata()?;
     let writes = access == Access::Write || has_journal(path);
@@ -64,14 +75,15 @@ fn lend(
             if ending.is_empty() { it.ino() == database.ino() } else { it.nlink() == 1 };
         (it.is_file() && it.uid() == database.uid() && is_its_own).then_some(file)
     };
-    let main = open("", writes).ok_or_else(|| io::Error::other("it was replaced meanwhile"))?;
-    if access == Access::Write && !rights.allow(&directory, 0o3) {
-        let mut mode = [0];
-        let is_wal = main.read_exact_at(&mut mode, 18).is_ok() && mode == [2];
-        let needed = if is_wal { &SIDE_FILES[1..] } else { &SIDE_FILES[..1] };
-        for ending in needed.iter().filter(|ending| beside(path, ending).is_none()) {
-            make_side_file(path, ending, database)?;
-        }
+    let replaced = || io::Error::other("it was replaced meanwhile");
+    let main = open("", writes).ok_or_else(replaced)?;
+    // SQLite would make these with our uid, and the database's owner could then not write them.
+    let mut mode = [0];
+    if main.read_exact_at(&mut mode, 18).is_ok() && mode == [2] {
+        keep_the_log(open("", false).ok_or_else(replaced)?, patience)?;
+        SIDE_FILES[1..].iter().try_for_each(|ending| make_side_file(path, ending, database))?;
+    } else if access == Access::Write && !(is_owner && rights.allow(&directory, 0o3)) {
+        make_side_file(path, SIDE_FILES[0], database)?;
     }
     // Even a reader writes to the index of the write-ahead log.
     let sides =
@@ -85,16 +97,50 @@ fn lend(
         .collect()
 }
 
-/// With the database's owner and mode, as SQLite makes it when root runs it.
+/// The last connection to close removes the write-ahead log, unless another holds SQLite's shared
+/// lock. So we hold that for good, by a kind of lock that outlasts our own connections. In this mode
+/// it holds up neither readers nor writers.
+fn keep_the_log(database: File, patience: Duration) -> io::Result<()> {
+    let shared = libc::flock {
+        l_type: libc::F_RDLCK as libc::c_short,
+        l_whence: libc::SEEK_SET as libc::c_short,
+        l_start: 0x4000_0002,
+        l_len: 510,
+        l_pid: 0,
+    };
+    // If it cannot be had, SQLite meets the same obstacle and reports it.
+    wait::poll(patience, || match fcntl(&database, FcntlArg::F_OFD_SETLK(&shared)) {
+        Err(Errno::EAGAIN | Errno::EACCES) => Ok(None),
+        _ => Ok(Some(())),
+    })?;
+    mem::forget(database);
+    Ok(())
+}
+
+/// With the database's owner and mode, as SQLite makes it when root runs it. It has both before it
+/// has its name, or the owner could find it closed to them.
 fn make_side_file(path: &StorePath, ending: &str, database: &Metadata) -> io::Result<()> {
-    match path.open_beside(ending, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL) {
-        Ok(file) => {
-            fchown(&file, Some(database.uid()), Some(database.gid()))?;
-            file.set_permissions(Permissions::from_mode(database.mode() & 0o666))
-        }
-        // Another writer has just made it, or the mount is read-only, which SQLite will report.
-        Err(_) => Ok(()),
+    if beside(path, ending).is_some() {
+        return Ok(());
     }
+    let draft = format!("{ending}.pwhash-{}", std::process::id());
+    // Where the mount is read-only, SQLite will report that if it matters.
+    let Ok(file) = path.open_beside(&draft, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL) else {
+        return Ok(());
+    };
+    let [from, to] =
+        [&*draft, ending].map(|ending| OsString::from_iter([&*path.name, ending.as_ref()]));
+    let (directory, mode) = (&path.directory, Permissions::from_mode(database.mode() & 0o666));
+    let made = fchown(&file, Some(database.uid()), Some(database.gid()))
+        .and_then(|()| file.set_permissions(mode));
+    // Both fail if another writer has just made it. NFS can only do the second.
+    if made.is_ok()
+        && renameat_with(directory, &from, directory, &to, RenameFlags::NOREPLACE).is_err()
+    {
+        let _ = linkat(directory, &from, directory, &to, AtFlags::empty());
+    }
+    let _ = unlinkat(directory, &from, AtFlags::empty());
+    made
 }
 
 fn register() -> io::Result<()> {

@@ -15,7 +15,7 @@ const NOBODY: u32 = 65_534;
 const NEW: &str = "Staple-7 battery?";
 
 /// How a database and its directory may be owned, and the uid and gid that may then parse it.
-const LAYOUTS: [(&str, u32, u32); 11] = [
+const LAYOUTS: [(&str, u32, u32); 13] = [
     ("chown -R www-data:www-data .", WWW_DATA, WWW_DATA),
     ("chown -R www-data:www-data .; chmod -R g+rw .", WWW_DATA, WWW_DATA),
     ("chown -R www-data .", WWW_DATA, NOBODY),
@@ -23,7 +23,13 @@ const LAYOUTS: [(&str, u32, u32); 11] = [
     ("chown www-data:www-data .", WWW_DATA, WWW_DATA),
     ("chown www-data:www-data users.db", WWW_DATA, WWW_DATA),
     ("chown www-data:www-data users.db; chmod 700 .", WWW_DATA, WWW_DATA),
-    ("chown -R lou:www-data .; chmod -R g+rw .", NOBODY, WWW_DATA),
+    (
+        "chown -R lou:www-data .; chmod -R g+rw .; sed -i '/^www-data/s/$/lou/' /etc/group",
+        NOBODY,
+        WWW_DATA,
+    ),
+    ("chown -R lou:www-data .; chmod -R g+rw .", NOBODY, NOBODY),
+    ("chown root:sudo .; chmod 775 .; chown www-data users.db", NOBODY, NOBODY),
     ("chown lou .; chown www-data users.db; chmod 700 .", NOBODY, NOBODY),
     ("chmod 1777 .", NOBODY, NOBODY),
     ("install -o www-data -g www-data /dev/null users.db-shm", WWW_DATA, WWW_DATA),
@@ -84,6 +90,33 @@ fn an_application_that_holds_its_log_open_sees_our_change_and_we_see_its() {
     host.pwhash(&["user", "disable", "bob"], "").ok();
     let sql = "SELECT disabled FROM users WHERE username = 'bob'";
     assert!(application.query_row(sql, [], |row| row.get::<_, bool>(0)).unwrap());
+}
+
+#[test]
+fn an_application_that_keeps_closing_its_log_is_never_shut_out_and_nor_are_we() {
+    let script = "until [ -e /run/done ]; do
+        sqlite3 -bail -cmd '.timeout 60000' users.db 'UPDATE users SET max_days = random() & 255' || exit
+    done";
+    for modes in
+        ["chmod 775 .; chmod 644 users.db", "chmod 664 users.db", "chown root .; chmod 770 ."]
+    {
+        let shared = "chown -R www-data:www-data .; sed -i '/^www-data/s/$/lou/' /etc/group";
+        let host = host_with(DB, &format!("{shared}; {modes}"));
+        rusqlite::Connection::open(host.path(DB))
+            .unwrap()
+            .pragma_update(None, "journal_mode", "WAL")
+            .unwrap();
+        let mut application = host.command_as(WWW_DATA, "sh");
+        application.args(["-c", &format!("cd {APP} && {script}")]);
+        let mut application = pwhash_tests::Running(application.spawn().unwrap());
+        let mut driver = host.driver();
+        for _ in 0..60 {
+            driver.run(Login::auth("timeout=60", "ann", PASSWORD)).expect(SUCCESS, "");
+        }
+        host.write("/run/done", "");
+        assert!(application.0.wait().unwrap().success(), "{modes}");
+        assert_eq!(host.sh(&format!("find {APP} -type f ! -user www-data")).ok(), "");
+    }
 }
 
 #[test]
