@@ -14,9 +14,10 @@ fi
 work=$(mktemp -d)
 export RUN=pwhash-test-$$
 clean_up() {
-    docker ps -aq --filter "label=$RUN" | xargs -r docker rm -f
+    docker ps -aq --filter "label=$RUN" | xargs -r docker rm -fv
+    docker volume ls -q --filter "label=$RUN" | xargs -r docker volume rm
     docker network ls -q --filter "label=$RUN" | xargs -r docker network rm
-    docker rmi -f "$RUN"
+    docker rmi -f "$RUN-sftp" "$RUN"
     rm -rf "$work"
 } &> /dev/null
 trap 'clean_up || true' EXIT

@@ -1,0 +1,55 @@
+# shellcheck shell=bash
+# The SFTP image, on a mounted file and on a database's URL.
+# shellcheck source=docker-test/containers.sh
+. ./containers.sh
+
+net=$RUN-sftp
+docker network create --internal --label "$RUN" "$net" > /dev/null
+quietly docker build --network none --build-arg "BASE=$RUN" --label "$RUN" -t "$RUN-sftp" -f ../packaging/sftp/Dockerfile ..
+for volume in store files state; do docker volume create --label "$RUN" "$RUN-$volume" > /dev/null; done
+start() { quietly docker run -d --init --label "$RUN" --name "$RUN-$1" --network "$net" --network-alias "$1" --dns 127.0.0.1 "${@:2}"; }
+start client -v "$RUN-store:/store" "$RUN" sleep 900
+serve() {
+    start "$@"
+    on client await ssh-keyscan "$1" || { docker logs "$RUN-$1" 2>&1 | tail -n 20 && false; }
+}
+# as_user NAME@HOST COMMAND...: one session of sftp
+as_user() {
+    printf '%s\n' "${@:2}" | on client sshpass -p "${1%@*}-secret" sftp -o BatchMode=no -o StrictHostKeyChecking=accept-new -o NumberOfPasswordPrompts=1 -b - "$1"
+}
+
+on client install_package
+users() { on client quietly pwhash --store /store/users.json user "$@"; }
+users add ann <<< ann-secret
+users add bob --home /srv/sftp/ann --shell /bin/bash <<< bob-secret
+mounted=(file -v "$RUN-store:/store:ro" -v "$RUN-files:/srv/sftp" -v "$RUN-state:/var/lib/pwhash" "$RUN-sftp" /store/users.json --everyone)
+serve "${mounted[@]}"
+
+prints "ann uploads at her first login" '/files/passwd' as_user ann@file 'put /etc/passwd' 'ls /files'
+prints "her directory is root's, and the one inside is hers" '^root 755 ann ' \
+    on file eval 'stat --printf "%U %a " /srv/sftp/ann; stat --printf "%U %a" /srv/sftp/ann/files'
+refused "she cannot write beside it" 'Permission denied' as_user ann@file 'put /etc/passwd /'
+refused "she cannot see the machine" 'not found' as_user ann@file 'get /etc/passwd /tmp/taken'
+refused "bob's record does not get him her files" 'not found' as_user bob@file 'ls /files/passwd'
+refused "nor a shell" 'sftp connections only' on client sshpass -p bob-secret ssh bob@file id
+
+on client ssh-keygen -q -t ed25519 -N '' -f /root/key
+users add cy --hash '!'
+users key add cy /root/key.pub
+prints "a user who is added later gets in by key" '/files' on client eventually sh -c 'echo pwd | sftp -i /root/key -b - cy@file'
+
+docker rm -f "$RUN-file" > /dev/null
+serve "${mounted[@]}"
+holds "a new container has the same host key, and ann her files" as_user ann@file 'rm passwd'
+
+start primary -v "$RUN-store:/store" "$RUN" sleep 900
+on_script primary <<'END'
+start_database
+install_package
+use_database localhost
+quietly pwhash user add dee <<< dee-secret
+cp /srv/db/ca.pem /etc/pwhash/db.password /store
+END
+serve url -v "$RUN-store:/store:ro" "$RUN-sftp" 'postgresql://pwhash@primary/pwhash?sslrootcert=/store/ca.pem' \
+    --set password_file=/store/db.password --everyone
+prints "a user of a database uploads" '/files/passwd' as_user dee@url 'put /etc/passwd' 'ls /files'

@@ -1,0 +1,28 @@
+#!/bin/sh
+# Starts the SFTP container. Its arguments are those of `pwhash init`.
+set -eu
+
+groupadd -f -r sftp
+mkdir -p /etc/pwhash /run/sshd /var/lib/pwhash/etc/ssh
+chmod 755 /srv/sftp
+# `pwhash init` chooses the range only on a machine that has no ids yet.
+cat > /etc/pwhash/pwhash.toml <<END
+[accounts]
+ids = "40000-49999"
+home = "/srv/sftp/{name}/files"
+homes = []
+shell = "/usr/sbin/nologin"
+
+[accounts.groups]
+"*" = "sftp"
+END
+pwhash init --yes "$@"
+
+ssh-keygen -A -f /var/lib/pwhash
+for key in /var/lib/pwhash/etc/ssh/ssh_host_*_key; do echo "HostKey $key"; done > /etc/ssh/sshd_config.d/host-keys.conf
+
+# It publishes the users who are added to the store later.
+while true; do
+    pwhash serve || sleep 1
+done &
+exec /usr/sbin/sshd -D -e -o 'AllowGroups sftp'
