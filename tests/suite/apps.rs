@@ -13,7 +13,7 @@ mod nextcloud;
 mod postfixadmin;
 
 use pwhash_tests::code::*;
-use pwhash_tests::fixtures::{BCRYPT, PASSWORD};
+use pwhash_tests::fixtures::{BCRYPT, PASSWORD, SEED, with_code};
 use pwhash_tests::{Host, Login, MODULE, run};
 use serde_json::{Value, json};
 
@@ -26,6 +26,8 @@ enum Verdict {
     Admitted,
     MustChange,
     SecondFactor,
+    /// Admitted with the code that oathtool gives for [`SEED`] and these arguments.
+    OneTimeCode(&'static str),
     NoPassword,
     Disabled,
     LeftOut,
@@ -121,8 +123,12 @@ impl Site {
     fn expect(&self, name: &str, verdict: Verdict) {
         let (auth, cause, account) = match verdict {
             Admitted => (SUCCESS, "right password", SUCCESS),
+            MustChange if !self.preset.changes_passwords => {
+                (AUTH_ERR, "changed in its application", AUTHTOK_EXPIRED)
+            }
             MustChange => (SUCCESS, "right password", NEW_AUTHTOK_REQD),
             SecondFactor => (AUTH_ERR, "has a second factor", SUCCESS),
+            OneTimeCode(_) => (AUTH_ERR, "or one-time code", SUCCESS),
             NoPassword => (AUTH_ERR, "locked", SUCCESS),
             Disabled => (AUTH_ERR, "account disabled", ACCT_EXPIRED),
             LeftOut => (USER_UNKNOWN, "not in the store", USER_UNKNOWN),
@@ -130,8 +136,14 @@ impl Site {
         let mut driver = self.host.driver();
         driver.run(Login::auth("", name, PASSWORD)).expect(auth, cause);
         driver.run(Login::account("", name)).expect(account, "");
+        if let OneTimeCode(arguments) = verdict {
+            // Several users have this seed.
+            std::fs::remove_dir_all(self.host.path("/var/lib/pwhash/codes")).unwrap();
+            let answer = with_code(&format!("{arguments} -b {SEED}"), 0);
+            driver.run(Login::auth("", name, answer)).expect(SUCCESS, "");
+        }
         // The waiver admits those with a second factor, and nobody else.
-        let waived = if verdict == SecondFactor { SUCCESS } else { auth };
+        let waived = if matches!(verdict, SecondFactor | OneTimeCode(_)) { SUCCESS } else { auth };
         driver.run(Login::auth("second_factor=ignore", name, PASSWORD)).expect(waived, "");
         if waived == SUCCESS {
             driver
@@ -163,7 +175,8 @@ impl Site {
             let refused = plan["refused"].as_array().unwrap().iter().find(|it| it["user"] == *name);
             let is_admitted = plan["admitted"].as_array().unwrap().contains(&json!(name));
             let expected = match verdict {
-                Admitted | MustChange => (true, None),
+                MustChange if !self.preset.changes_passwords => (false, Some("restricted")),
+                Admitted | MustChange | OneTimeCode(_) => (true, None),
                 SecondFactor => (false, Some("second_factor")),
                 NoPassword => (false, Some("no_usable_hash")),
                 Disabled => (false, Some("disabled")),

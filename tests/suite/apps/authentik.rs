@@ -18,7 +18,8 @@ static PRESET: Preset = Preset {
         CREATE TABLE authentik_stages_authenticator_email_emaildevice (user_id integer, confirmed bool);
         CREATE TABLE authentik_stages_authenticator_sms_smsdevice (user_id integer, confirmed bool);
         CREATE TABLE authentik_stages_authenticator_static_staticdevice (user_id integer, confirmed bool);
-        CREATE TABLE authentik_stages_authenticator_totp_totpdevice (user_id integer, confirmed bool);
+        CREATE TABLE authentik_stages_authenticator_totp_totpdevice (user_id integer, confirmed bool, t0 bigint DEFAULT 0, id serial,
+            key varchar(80) DEFAULT '3132333435363738393031323334353637383930', step smallint DEFAULT 60, digits smallint DEFAULT 8);
         CREATE TABLE authentik_stages_authenticator_webauthn_webauthndevice (user_id integer, confirmed bool);
         -- Django's own tables, less the one of users.
         CREATE TABLE auth_group (id integer, name varchar(150));
@@ -34,7 +35,8 @@ static PRESET: Preset = Preset {
         ("email", SecondFactor, "INSERT INTO authentik_stages_authenticator_email_emaildevice VALUES ({id}, true)"),
         ("sms", SecondFactor, "INSERT INTO authentik_stages_authenticator_sms_smsdevice VALUES ({id}, true)"),
         ("codes", SecondFactor, "INSERT INTO authentik_stages_authenticator_static_staticdevice VALUES ({id}, true)"),
-        ("totp", SecondFactor, "INSERT INTO authentik_stages_authenticator_totp_totpdevice VALUES ({id}, true)"),
+        ("totp", OneTimeCode("--totp -s 60 -d 8"), "INSERT INTO authentik_stages_authenticator_totp_totpdevice VALUES ({id}, true)"),
+        ("shifted", SecondFactor, "INSERT INTO authentik_stages_authenticator_totp_totpdevice VALUES ({id}, true, 7)"),
         ("key", SecondFactor, "INSERT INTO authentik_stages_authenticator_webauthn_webauthndevice VALUES ({id}, true)"),
         ("enrolling", Admitted, "INSERT INTO authentik_stages_authenticator_totp_totpdevice VALUES ({id}, false)"),
         ("AnonymousUser", LeftOut, ""),

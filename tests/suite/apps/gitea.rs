@@ -15,6 +15,7 @@ static PRESET: Preset = Preset {
         CREATE TABLE org_user (uid bigint, org_id bigint);
         CREATE TABLE team (id bigint, org_id bigint, lower_name varchar(255));
         CREATE TABLE team_user (org_id bigint, team_id bigint, uid bigint);
+        CREATE TABLE public_key (owner_id bigint, content text, type integer);
         CREATE TABLE two_factor (uid bigint);
         CREATE TABLE webauthn_credential (user_id bigint);
         INSERT INTO "user" (id, lower_name, name, type) VALUES (100, 'ops', 'Ops', 1), (101, 'gitea-admin', 'gitea-admin', 1);
@@ -80,17 +81,36 @@ static PRESET: Preset = Preset {
     changes_passwords: false,
 };
 
+fn on(product: Product) {
+    let site = Site::tried(&PRESET, product);
+    let key = |last| {
+        format!(
+            "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIAABAgMEBQYHCAkKCwwNDg8QERITFBUWFxgZGhscHR4{last}"
+        )
+    };
+    // A user's own, a deploy key, a principal, and another user's.
+    for (owner, last, kind) in [(1, 'a', 1), (1, 'b', 1), (1, 'c', 2), (1, 'd', 3), (2, 'e', 1)] {
+        let row = format!("({owner}, '{} a, comment', {kind})", key(last));
+        site.database.run(&format!("INSERT INTO public_key VALUES {row}"));
+    }
+    site.host.pwhash(&["sync"], "").ok();
+    assert_eq!(
+        site.host.pwhash(&["keys", "ann"], "").ok(),
+        format!("{}\n{}\n", key('a'), key('b'))
+    );
+}
+
 #[test]
 fn on_sqlite() {
-    Site::tried(&PRESET, Sqlite);
+    on(Sqlite);
 }
 
 #[test]
 fn on_postgresql() {
-    Site::tried(&PRESET, Postgres);
+    on(Postgres);
 }
 
 #[test]
 fn on_mysql() {
-    Site::tried(&PRESET, Mysql);
+    on(Mysql);
 }

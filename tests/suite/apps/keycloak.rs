@@ -12,7 +12,8 @@ static PRESET: Preset = Preset {
         CREATE TABLE USER_ENTITY (ID varchar(36) PRIMARY KEY, REALM_ID varchar(255), USERNAME varchar(255), EMAIL varchar(255),
             FIRST_NAME varchar(255), LAST_NAME varchar(255), ENABLED bool, EMAIL_VERIFIED bool,
             FEDERATION_LINK varchar(255), SERVICE_ACCOUNT_CLIENT_LINK varchar(255));
-        CREATE TABLE CREDENTIAL (USER_ID varchar(36), TYPE varchar(255), CREATED_DATE bigint, SECRET_DATA text, CREDENTIAL_DATA text);
+        CREATE TABLE CREDENTIAL (USER_ID varchar(36), TYPE varchar(255), CREATED_DATE bigint, SECRET_DATA text, CREDENTIAL_DATA text,
+            ID varchar(36), PRIORITY integer);
         CREATE TABLE USER_REQUIRED_ACTION (USER_ID varchar(36), REQUIRED_ACTION varchar(255));
         CREATE TABLE KEYCLOAK_GROUP (ID varchar(36) PRIMARY KEY, NAME varchar(255), PARENT_GROUP varchar(36), REALM_ID varchar(36));
         CREATE TABLE USER_GROUP_MEMBERSHIP (GROUP_ID varchar(36), USER_ID varchar(36));
@@ -29,7 +30,7 @@ static PRESET: Preset = Preset {
             ('otp', 'conditional-user-configured', NULL, 0), ('otp', 'auth-otp-form', NULL, 2), ('strict', 'auth-otp-form', NULL, 0);
         INSERT INTO USER_ENTITY (ID, REALM_ID, USERNAME, ENABLED, EMAIL_VERIFIED) VALUES ('namesake', 'r2', 'ann', false, true)"#,
     add: r#"INSERT INTO USER_ENTITY (ID, REALM_ID, USERNAME, ENABLED, EMAIL_VERIFIED) VALUES ('{id}', 'r1', '{name}', true, true);
-        INSERT INTO CREDENTIAL VALUES ('{id}', 'password', ({now} - 40 * 86400) * 1000.0 + 123,
+        INSERT INTO CREDENTIAL (USER_ID, TYPE, CREATED_DATE, SECRET_DATA, CREDENTIAL_DATA) VALUES ('{id}', 'password', ({now} - 40 * 86400) * 1000.0 + 123,
         '{"value":"N0y/1+R2q/QRyEyiM14K5gRCjC1kDe8FSWgSJqY09SBbkyj2mno4iImFiFVKBAK+5xK/b5xYNClOrEb+2pQGzg==","salt":"EBESExQVFhcYGRobHB0eHw==","additionalParameters":{}}',
         '{"hashIterations":1000,"algorithm":"pbkdf2-sha512","additionalParameters":{}}')"#,
     users: &[
@@ -66,7 +67,24 @@ static PRESET: Preset = Preset {
             SecondFactor,
             "INSERT INTO USER_REQUIRED_ACTION VALUES ('{id}', 'CONFIGURE_TOTP')",
         ),
-        ("totp", SecondFactor, "INSERT INTO CREDENTIAL (USER_ID, TYPE) VALUES ('{id}', 'otp')"),
+        (
+            "totp",
+            OneTimeCode("--totp"),
+            r#"INSERT INTO CREDENTIAL VALUES ('{id}', 'otp', 0, '{"value":"12345678901234567890"}',
+            '{"subType":"totp","digits":6,"counter":0,"period":30,"algorithm":"HmacSHA1"}', 'c{id}', 20)"#,
+        ),
+        (
+            "imported",
+            OneTimeCode("--totp=sha256 -d 8"),
+            r#"INSERT INTO CREDENTIAL VALUES ('{id}', 'otp', 0, '{"value":"GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ"}',
+            '{"subType":"totp","digits":8,"period":30,"algorithm":"HmacSHA256","secretEncoding":"BASE32"}', 'c{id}', 20)"#,
+        ),
+        (
+            "hotp",
+            SecondFactor,
+            r#"INSERT INTO CREDENTIAL VALUES ('{id}', 'otp', 0, '{"value":"12345678901234567890"}',
+            '{"subType":"hotp","digits":6,"counter":3,"period":30,"algorithm":"HmacSHA1"}', 'c{id}', 20)"#,
+        ),
         ("key", SecondFactor, "INSERT INTO CREDENTIAL (USER_ID, TYPE) VALUES ('{id}', 'webauthn')"),
         ("blank", NoPassword, "DELETE FROM CREDENTIAL WHERE USER_ID = '{id}'"),
         ("foreign", LeftOut, "UPDATE USER_ENTITY SET REALM_ID = 'r2' WHERE ID = '{id}'"),
@@ -113,9 +131,10 @@ fn on(product: Product) {
     site.database
         .run("UPDATE AUTHENTICATION_EXECUTION SET REQUIREMENT = 0 WHERE AUTH_FLOW_ID = 'otp'");
     site.expect("ann", SecondFactor);
+    site.expect("totp", OneTimeCode("--totp"));
     site.use_app("keycloak+any_flow");
     site.expect("ann", Admitted);
-    site.expect("totp", SecondFactor);
+    site.expect("hotp", SecondFactor);
     site.expect("enrolling", SecondFactor);
 }
 

@@ -35,7 +35,7 @@ fn on_postgresql() {
         "ALTER TABLE mailbox ADD smtp_active bool NOT NULL DEFAULT true, ADD totp_secret varchar(255);
         UPDATE mailbox SET totp_secret = 'GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ' WHERE username = 'timely@c.org'",
     );
-    site.expect("timely@c.org", SecondFactor);
+    site.expect("timely@c.org", OneTimeCode("--totp"));
     assert_eq!(site.admitting("ann@a.org", services).join(" "), services);
     site.database.run("UPDATE mailbox SET smtp_active = false");
     assert_eq!(site.admitting("ann@a.org", services), ["imap"]);
