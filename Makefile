@@ -8,7 +8,7 @@ export PATH := $(or $(CARGO_HOME),$(HOME)/.cargo)/bin:$(PATH)
 CARGO_FLAGS = --release --locked
 # Cargo builds as you, and runs each program through that script.
 AS_ROOT = --config "target.'cfg(unix)'.runner = ['$(CURDIR)/tools/as-root.sh']"
-SCRIPTS = .ci/run $(wildcard tools/*.sh bench/*.sh fuzz/*.sh packaging/*.sh packaging/libexec/* \
+SCRIPTS = .ci/run $(wildcard tools/*.sh bench/*.sh fuzz/*.sh packaging/*.sh packaging/sftp/*.sh packaging/libexec/* \
 	packaging/debian/p* docker-test/*.sh docker-test/*/*.sh)
 
 .PHONY: build demo test lint docker-test install uninstall deb bench fuzz

@@ -38,11 +38,11 @@ pub(crate) fn check(input: &[u8], folder: &Path) {
 
     // An escape can spell any word.
     let says = |word| whole.contains(word) || whole.contains('\\');
-    assert!(!settings.nullok || says("nullok"));
+    assert!(!settings.keys.nullok || says("nullok"));
     assert!(settings.conventions.parser.unprefixed != Unprefixed::Plaintext || says("plaintext"));
     assert!(settings.local_users != LocalUsers::All || says("all") || says("pwdfile"));
     if arguments.last() == Some(&"nullok=no") && !arguments.contains(&"pwdfile") {
-        assert!(!settings.nullok, "the file beat an argument");
+        assert!(!settings.keys.nullok, "the file beat an argument");
     }
 
     let style = settings.style.unwrap_or(Style::Pwhash);

@@ -51,6 +51,7 @@ each_file() {
     for file in pam.d/*; do
         "$1" 644 "$share/doc/libpam-pwhash/$file" cat "$file"
     done
+    "$1" 644 "$share/doc/libpam-pwhash/sftp.conf" cat packaging/sftp/sftp.conf
     "$1" 644 "$share/doc/libpam-pwhash/copyright" cat LICENSE-MIT LICENSE-APACHE
 }
 

@@ -60,3 +60,13 @@ pub fn day(offset: i32) -> String {
     let mut date = std::process::Command::new("date");
     crate::run(date.args(["-u", "+%F", "-d", &format!("{offset} days")]), "").ok().trim().to_owned()
 }
+
+/// The key of RFC 6238's examples, in base32.
+pub const SEED: &str = "GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ";
+
+/// [`PASSWORD`], and then the code that oathtool gives for these arguments in `steps` half minutes.
+pub fn with_code(arguments: &str, steps: i32) -> String {
+    let mut oathtool = std::process::Command::new("oathtool");
+    oathtool.args(arguments.split(' ')).arg(format!("--now={} seconds", steps * 30));
+    PASSWORD.to_owned() + crate::run(&mut oathtool, "").ok().trim()
+}

@@ -84,6 +84,11 @@ User.objects.filter(username='dee').update(password=cy.password)"
         grant SELECT otp_totp_totpdevice otp_hotp_hotpdevice otp_static_staticdevice otp_email_emaildevice
     fi
     we_refuse "a password alone from a user with a TOTP device" ann "new $quoted"
+    rm -rf /var/lib/pwhash/codes
+    code=$(oathtool --totp -d 8 3132333435363738393031323334353637383930)
+    we_admit "that user with the device's code" ann "new $quoted$code"
+    holds "$kind: django-otp takes the same code" migrate_and "
+assert User.objects.get(username='ann').totpdevice_set.get().verify_token('$code')"
     SERVICE=one-factor we_admit "that user where the stack waives it" ann "new $quoted"
     prints "$kind: the device's seed is read" 'hex=(3[0-9]){20}&digits=8&period=30' pwhash export
     we_admit "a user whose device is not confirmed" cy "$quoted"

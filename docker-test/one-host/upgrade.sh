@@ -31,7 +31,7 @@ state() {
     getent group dev
 }
 state > /root/before
-install_package
+prints "the upgrade names a home that no longer counts" 'cyd does not get the home /data/cyd' dpkg -i /test/libpam-pwhash.deb
 kill "$(pgrep -fx 'pwhash serve')"
 await not pgrep -fx 'pwhash serve'
 rm /run/pwhash/socket

@@ -8,7 +8,7 @@ quietly docker run -d --init --label "$RUN" --name "$RUN-$host" --network none "
 (cd .. && tar -c --ignore-failed-read packaging pam.d docs LICENSE-* target/release/{libpam_pwhash.so,libnss_pwhash.so,pwhash,pwhash-worker}) |
     on $host tar -xC /srv
 
-files() { on $host find /usr /etc /opt -path '*pwhash*' -type f -printf '%m %p\n' | sort; }
+files() { on $host find /usr /etc /opt -path /opt/python -prune -o -path '*pwhash*' -type f -printf '%m %p\n' | sort; }
 on $host start_syslog
 on $host add_local_users
 on $host install_package

@@ -2,14 +2,17 @@
 //! index kept in step.
 
 use std::collections::{HashMap, HashSet};
+use std::fmt::Display;
 
-use pwhash_listing::Listing;
+use pwhash_listing::{IdKind, Listing};
 use pwhash_settings::Settings;
-use pwhash_store::{Change, ErrorKind, Record};
+use pwhash_store::{Change, ErrorKind, Field};
 
+use crate::ids::Ledger;
 use crate::publish::{Occasion, Options, publish, rehearse, settings_of_index};
 use crate::refusal::{Claim, Ground};
 use crate::report::{Error, Warning};
+use crate::table::AccountsTable;
 use crate::write::lock::Lock;
 
 /// Writes `changes` and refreshes the index, if there is one and this store feeds it. Returns what
@@ -23,7 +26,10 @@ pub fn apply(
     let stale = |error: Error| {
         Some(format!("the change is stored, but the account index is stale: {error}"))
     };
+    let renaming = renaming(changes);
     let machine = match changes.iter().any(shows_in_index).then(|| settings_of_index(settings)) {
+        // Without the settings, the id would stay with the old name.
+        Some(Err(error)) if renaming.is_some() => return Err(unchanged(settings, error)),
         None | Some(Ok(None)) => return store.apply(changes).map(|()| None),
         Some(Err(error)) => return store.apply(changes).map(|()| stale(error)),
         Some(Ok(Some(machine))) => machine,
@@ -40,12 +46,24 @@ pub fn apply(
         let clashes = report.warnings.iter().filter(|warning| claims.have_caused(warning));
         if let Some(clashes) = summary(clashes, |more| format!("{more} more users or groups clash"))
         {
-            let message =
-                format!("{}: nothing was changed, because afterwards {clashes}", settings.store);
-            return Err(pwhash_store::Error::new(ErrorKind::Unsupported, message));
+            return Err(unchanged(settings, format!("afterwards {clashes}")));
         }
     }
+    let ledger = match (renaming, &lock) {
+        (Some(_), Some(Err(error))) => return Err(unchanged(settings, error)),
+        // A name that is taken is the store's to refuse.
+        (Some((_, new)), _) if store.find(new)?.entry.is_some() => None,
+        (Some((old, new)), _) => {
+            renamed(&machine, old, new).map_err(|error| unchanged(settings, error))?
+        }
+        (None, _) => None,
+    };
     store.apply(changes)?;
+    if let Some(Err(error)) = ledger.as_ref().map(Ledger::write) {
+        return Ok(Some(format!(
+            "the id has stayed with the old name: {error}; change the name on its line"
+        )));
+    }
 
     let allow_empty = changes.iter().any(|change| matches!(change, Change::Remove(_)));
     let options = Options { allow_empty, ..Options::default() };
@@ -55,16 +73,44 @@ pub fn apply(
     Ok(report.map_or_else(stale, |report| news(&report.warnings, changes)))
 }
 
+fn unchanged(settings: &Settings, cause: impl Display) -> pwhash_store::Error {
+    let message = format!("{}: nothing was changed, because {cause}", settings.store);
+    pwhash_store::Error::new(ErrorKind::Unsupported, message)
+}
+
+/// The old and the new name. A renaming comes alone.
+fn renaming(changes: &[Change]) -> Option<(&str, &str)> {
+    let [Change::Replace { old, new }] = changes else { return None };
+    (old.username != new.username).then_some((&old.username, &new.username))
+}
+
+/// The ledger in which `new` has the id of `old`, if that has one.
+fn renamed(machine: &Settings, old: &str, new: &str) -> Result<Option<Ledger>, Error> {
+    let (users, mut ledger) = (AccountsTable::of(machine)?.users, Ledger::read()?);
+    if users.contains_key(old) && !users.contains_key(new) {
+        return Err(Error::new(format!(
+            "[accounts.users] names {old}; copy that entry to {new} first, and remove it afterwards"
+        )));
+    }
+    match ledger.id_of(IdKind::User, new) {
+        Some(id) => Err(Error::new(format!(
+            "the id {id} is kept for an earlier user named {new}; choose another name"
+        ))),
+        None => Ok(ledger.rename_user(old, new).then_some(ledger)),
+    }
+}
+
 /// What changes ask for that their records did not have.
 #[derive(Default)]
 struct Claims<'a> {
     by_user: HashMap<&'a str, Vec<Claim>>,
     groups: HashSet<&'a str>,
+    renamed: Option<&'a str>,
 }
 
 impl<'a> Claims<'a> {
     fn of(changes: &'a [Change]) -> Self {
-        let mut claims = Self::default();
+        let mut claims = Self { renamed: renaming(changes).map(|(_, new)| new), ..Self::default() };
         for change in changes {
             let (old, new) = match change {
                 Change::Add(new) => (None, new),
@@ -72,7 +118,7 @@ impl<'a> Claims<'a> {
                 Change::Remove(_) => continue,
             };
             for (claim, is_new) in [
-                (Claim::Name, old.is_none()),
+                (Claim::Name, old.is_none_or(|old| old.username != new.username)),
                 (Claim::Uid, old.is_none_or(|old| old.uid != new.uid)),
                 (Claim::Home, old.is_none_or(|old| old.home != new.home)),
             ] {
@@ -94,7 +140,16 @@ impl<'a> Claims<'a> {
     /// A clash that the store had before must not stop other changes to the same record.
     fn have_caused(&self, warning: &Warning) -> bool {
         match (warning.ground, warning.name.as_deref()) {
-            (Ground::Taken(_), Some(name)) if warning.kind == "group" => self.groups.contains(name),
+            (Ground::Taken(_) | Ground::Full, Some(name)) if warning.kind == "group" => {
+                self.groups.contains(name)
+            }
+            // A renamed user brings an id along, and must not lose the account over the name.
+            (ground, name) if name == self.renamed && warning.kind == "user" => {
+                ground != Ground::Full && warning.problem.contains(" is left out: ")
+            }
+            (Ground::Full, Some(name)) => {
+                self.by_user.get(name).is_some_and(|it| it.contains(&Claim::Name))
+            }
             (Ground::Taken(claim), Some(name)) => {
                 self.by_user.get(name).is_some_and(|it| it.contains(&claim))
             }
@@ -130,11 +185,14 @@ fn summary<'a>(
     })
 }
 
-/// The index holds neither a hash nor its age.
+/// The index holds no hash, seed or key, nor the age of a password.
 fn shows_in_index(change: &Change) -> bool {
     let Change::Replace { old, new } = change else {
         return true;
     };
-    let Record { password_changed, must_change, .. } = *old;
-    *old != Record { password: old.password.clone(), password_changed, must_change, ..new.clone() }
+    let is_private = |field: &Field| {
+        use Field::{MustChange, Password, PasswordChanged, SshKeys, Totp};
+        matches!(field, Password | PasswordChanged | MustChange | SshKeys | Totp)
+    };
+    !pwhash_listing::differing(old, new).iter().all(is_private)
 }

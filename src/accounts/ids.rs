@@ -2,25 +2,31 @@
 //! two names collide; the ledger then keeps it for ever.
 
 mod ledger;
+mod range;
+
+use std::collections::HashSet;
 
 use pwhash_index::stable_hash;
 use pwhash_listing::{Allotment, IdKind, Listing};
-use pwhash_login::local::ALLOTTED;
 
 pub(crate) use self::ledger::Ledger;
+pub use self::range::{IdRange, MappedIds};
 use crate::local::LocalAccounts;
 use crate::published::Published;
 use crate::refusal::{Ground, Unanswered};
 use crate::report::{Error, Report, Warning};
 
-/// Ids tried for one name. They run out only where subordinate ranges cover nearly all of ours.
+/// Ids that are derived from one name.
 const ATTEMPTS: u32 = 4096;
+/// A range of up to this size is then searched from end to end.
+const SEARCHED: u32 = 1 << 20;
 /// Times that we start again because another host allotted ids while we chose ours.
 const ROUNDS: u32 = 8;
 
 pub(crate) struct Request<'a> {
     /// The names that need an id.
     pub(crate) wanted: Vec<(IdKind, &'a str)>,
+    pub(crate) range: IdRange,
     /// Does a record or a setting spell this id out?
     pub(crate) is_claimed: &'a dyn Fn(u32) -> bool,
     pub(crate) local: &'a LocalAccounts<'a>,
@@ -59,10 +65,16 @@ fn allot_shared(
     for _ in 0..ROUNDS {
         let (mut shared, seen) = (Ledger::default(), rows.len());
         for Allotment { kind, name, id } in rows {
-            shared.insert(kind, &name, id).map_err(|cause| {
+            let is_ours =
+                IdRange::WIDE.contains(id) || request.range.contains(id) || own.has_id(id);
+            let row = match is_ours {
+                true => shared.insert(kind, &name, id),
+                false => Err("the id is outside the allotted range"),
+            };
+            row.map_err(|cause| {
                 let kind = kind.word();
                 Error::new(format!(
-                    "the store's table of ids, at {kind} {name} ({id}): {cause}; fix that row"
+                    "the store's table of ids, at {kind} {name} ({id}): {cause}; fix that row, or set `ids` under [accounts] as the other hosts have it"
                 ))
             })?;
         }
@@ -93,6 +105,9 @@ fn note_overruled(
     for (kind, name, id) in
         own.rows().filter(|&(kind, name, id)| shared.id_of(kind, name) != Some(id))
     {
+        if is_renamed(request, own, shared, (kind, name, id)) {
+            continue;
+        }
         let problem =
             format!("had the id {id} on this machine, which the store's table of ids overrules");
         if !request.may_overrule {
@@ -110,6 +125,20 @@ fn note_overruled(
     Ok(())
 }
 
+/// Whether another host has renamed this user: the name has neither a row nor a record any more,
+/// and its id is now that of a name which is new here.
+fn is_renamed(request: &Request, own: &Ledger, shared: &Ledger, row: (IdKind, &str, u32)) -> bool {
+    let (kind, name, id) = row;
+    let has_taken_over = |(its_kind, new, its_id)| {
+        (its_kind, its_id) == (IdKind::User, id) && own.id_of(kind, new).is_none()
+    };
+    kind == IdKind::User
+        && shared.id_of(kind, name).is_none()
+        && !request.wanted.contains(&(kind, name))
+        && request.published.id_of(kind, name) == Some(id)
+        && shared.rows().any(has_taken_over)
+}
+
 /// Gives ids to the wanted names that have none, and returns the new rows.
 fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allotment> {
     let mut lacking = request.wanted.clone();
@@ -120,21 +149,35 @@ fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allotment> {
     // If the ledger was lost, the index still knows the ids in use.
     let mut new = Vec::new();
     for &(kind, name) in &lacking {
-        if let Some(id) = request.published.id_of(kind, name) {
+        let is_ours = |id: &u32| {
+            IdRange::WIDE.contains(*id) || request.range.contains(*id) && !(request.is_claimed)(*id)
+        };
+        if let Some(id) = request.published.id_of(kind, name).filter(is_ours) {
             add(ledger, &mut new, kind, name, id);
         }
     }
+    // What one name found taken, the next need not ask about.
+    let mut taken = HashSet::new();
     for (kind, name) in lacking {
-        for id in candidates(kind, name).filter(|id| !(request.is_claimed)(*id)) {
-            if ledger.id_of(kind, name).is_some() {
-                break;
-            }
-            match request.local.is_free(id) {
-                Ok(true) => add(ledger, &mut new, kind, name, id),
-                Ok(false) => {}
-                // To pass the id over for that would make this host disagree with the others.
-                Err(_) => break,
-            }
+        if ledger.id_of(kind, name).is_some() {
+            continue;
+        }
+        let mut untried = candidates(request.range, kind, name).filter(|id| !ledger.has_id(*id));
+        let found = untried.find_map(|id| match (request.is_claimed)(id) || taken.contains(&id) {
+            true => None,
+            // To pass an id over for a silent source would make this host disagree with the others.
+            false => match request.local.is_free(id) {
+                Ok(false) => {
+                    taken.insert(id);
+                    None
+                }
+                answer => Some(answer.map(|_| id)),
+            },
+        });
+        match found {
+            Some(Ok(id)) => add(ledger, &mut new, kind, name, id),
+            None if request.range.size() <= SEARCHED => break,
+            Some(Err(_)) | None => {}
         }
     }
     new
@@ -148,15 +191,26 @@ fn add(ledger: &mut Ledger, new: &mut Vec<Allotment>, kind: IdKind, name: &str, 
 }
 
 /// Why a name that wanted an id has none, if that is only because a source does not answer.
-pub(crate) fn obstacle(local: &LocalAccounts, kind: IdKind, name: &str) -> Option<Unanswered> {
-    candidates(kind, name).find_map(|id| local.is_free(id).err())
+pub(crate) fn obstacle(
+    local: &LocalAccounts,
+    ledger: &Ledger,
+    range: IdRange,
+    kind: IdKind,
+    name: &str,
+) -> Option<Unanswered> {
+    let untried = candidates(range, kind, name).filter(|id| !ledger.has_id(*id));
+    untried.take(ATTEMPTS as usize).find_map(|id| local.is_free(id).err())
 }
 
 /// Hosts of different releases must agree, so this can never change.
-fn candidates(kind: IdKind, name: &str) -> impl Iterator<Item = u32> {
-    let size = u64::from(ALLOTTED.end() - ALLOTTED.start()) + 1;
-    (0..ATTEMPTS).map(move |attempt| {
+fn candidates(range: IdRange, kind: IdKind, name: &str) -> impl Iterator<Item = u32> {
+    let derived = (0..ATTEMPTS).map(move |attempt| {
         let seed = 2 * attempt + u32::from(kind == IdKind::Group);
-        ALLOTTED.start() + (stable_hash(seed, name.as_bytes()) % size) as u32
-    })
+        range.first + (stable_hash(seed, name.as_bytes()) % u64::from(range.size())) as u32
+    });
+    derived.chain((range.first..=range.last).take(if range.size() <= SEARCHED {
+        usize::MAX
+    } else {
+        0
+    }))
 }

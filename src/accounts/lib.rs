@@ -32,6 +32,7 @@ mod write {
 }
 
 pub use change::apply;
+pub use ids::{IdRange, MappedIds};
 pub use publish::{Options, refresh, sync};
 pub use pwhash_index::PATH as INDEX;
 pub use pwhash_login::local::SOURCES;

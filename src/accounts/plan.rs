@@ -6,13 +6,12 @@ use std::path::Path;
 use pwhash_getent::Membership;
 use pwhash_index::User;
 use pwhash_listing::IdKind;
-use pwhash_login::local::ALLOTTED;
 
 use crate::groups::{self, Groups};
 use crate::homes::Homes;
-use crate::ids::{self, Ledger};
+use crate::ids::{self, IdRange, Ledger};
 use crate::published::Published;
-use crate::refusal::{Refusal, toml_key};
+use crate::refusal::{Ground, Refusal, toml_key};
 use crate::report::{Error, Report};
 use crate::rivals::{Names, Presence, Spelling, Uids};
 use crate::roster::{Person, Roster};
@@ -210,11 +209,21 @@ impl<'a> Plan<'a> {
             )
         };
         let Some(id) = ledger.id_of(kind, name) else {
-            let (first, last) = ALLOTTED.into_inner();
-            let covered =
-                format!("/etc/subuid or /etc/subgid covers the range from {first} to {last}");
-            return Err(ids::obstacle(self.rules.local, kind, name)
-                .map_or_else(|| refuse(covered), Refusal::from));
+            let range = self.rules.ids;
+            let none_free = || match range {
+                IdRange::WIDE => refuse(format!(
+                    "/etc/subuid or /etc/subgid covers the range from {} to {}",
+                    range.first, range.last
+                )),
+                _ => Refusal {
+                    cause: format!("no id from {range} is free"),
+                    cure: "set a larger range as `ids` under [accounts]; allotted ids do not move"
+                        .into(),
+                    ground: Ground::Full,
+                },
+            };
+            let obstacle = ids::obstacle(self.rules.local, ledger, range, kind, name);
+            return Err(obstacle.map_or_else(none_free, Refusal::from));
         };
         for &used_as in uses {
             if used_as == IdKind::User && self.uids.is_anothers(id) {
@@ -231,8 +240,7 @@ impl<'a> Plan<'a> {
 impl Candidate<'_> {
     /// The uid, if it is the record's and not the administrator's.
     fn asked_uid(&self, rules: &Rules) -> Option<u32> {
-        let map = rules.table.users.get(&*self.person.name);
-        self.uid.filter(|_| map.is_none_or(|map| map.uid.is_none()))
+        self.uid.filter(|_| rules.table.uid_of(&self.person.name).is_none())
     }
 }
 
@@ -288,6 +296,7 @@ fn give_uids_as_gids(
         .iter()
         .filter_map(|user| user.gid.filter(|gid| held_gid(user) == Some(*gid)))
         .collect();
+    let is_allotted = |id| rules.ids.contains(id) || IdRange::WIDE.contains(id);
     users.retain_mut(|user| {
         let (Some(uid), None) = (user.uid, user.gid) else {
             return true;
@@ -295,7 +304,7 @@ fn give_uids_as_gids(
         // Neither another record's coming nor its going moves a published user's gid.
         let is_anothers = match &user.person.holds {
             Some(holds) if holds.gid == uid => false,
-            Some(holds) if holds.uid == uid && ALLOTTED.contains(&holds.gid) => true,
+            Some(holds) if holds.uid == uid && is_allotted(holds.gid) => true,
             _ => held.contains(&uid),
         };
         if is_anothers || rules.mapped_gids.contains(&uid) {

@@ -175,6 +175,7 @@ impl Draft<'_> {
         let plan = Plan::new(&rules, &roster, self.published, report);
         let request = ids::Request {
             wanted: plan.wanted(),
+            range: rules.ids,
             is_claimed: &|id| plan.claims(id),
             local: &local,
             published: self.published,

@@ -13,6 +13,8 @@ pub(crate) enum Ground {
     Rule,
     /// An NSS source that might object does not answer.
     Unanswered,
+    /// The range of ids has none left.
+    Full,
     /// Another of the store's users or groups has it.
     Taken(Claim),
 }

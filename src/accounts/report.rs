@@ -60,16 +60,23 @@ impl Report {
         self.warnings.iter().filter(waits).filter_map(|warning| warning.name.as_deref())
     }
 
-    /// An error if the index lacks something only because an NSS source does not answer.
+    /// An error if the index lacks something only because an NSS source does not answer, or
+    /// because the ids have run out.
     pub fn ensure_complete(&self) -> Result<(), Error> {
-        match self.warnings.iter().find(|warning| warning.ground == Ground::Unanswered) {
-            Some(first) => Err(Error::new(format!("not everything could be checked: {first}"))),
-            None => Ok(()),
-        }
+        let failure = self.warnings.iter().find_map(|warning| match warning.ground {
+            Ground::Unanswered => Some(format!("not everything could be checked: {warning}")),
+            Ground::Full => Some(format!("the range of ids is full: {warning}")),
+            Ground::Rule | Ground::Taken(_) => None,
+        });
+        failure.map(Error::new).map_or(Ok(()), Err)
     }
 }
 
 impl Warning {
+    pub fn is_for_lack_of_ids(&self) -> bool {
+        self.ground == Ground::Full
+    }
+
     /// Is it about this user, or about one of these groups?
     pub fn concerns(&self, user: &str, groups: &[String]) -> bool {
         self.name.as_ref().is_some_and(|name| {

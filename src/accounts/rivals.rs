@@ -95,7 +95,7 @@ impl<'a> Uids<'a> {
             askers.holders += u32::from(holds(person, uid));
         }
         let mapped = table.users.iter().filter_map(|(name, map)| Some((map.uid?.0, name.as_str())));
-        Self { mapped: mapped.collect(), asked }
+        Self { mapped: mapped.chain(table.uid.map(|uid| (uid.0, "everyone"))).collect(), asked }
     }
 
     pub(crate) fn contains(&self, uid: u32) -> bool {

@@ -8,7 +8,7 @@ use pwhash_store::{Change, Record};
 use crate::published::{Holdings, Published};
 use crate::refusal::Ground;
 use crate::report::{Error, Report, Warning};
-use crate::table::AccountsTable;
+use crate::table::{AccountsTable, EVERYONE};
 
 const LONGEST_GECOS: usize = 256;
 
@@ -92,7 +92,8 @@ impl Roster {
             let number = self.groups.len() as u32;
             self.groups.entry(name).or_insert(NamedGroup { number, is_proposed }).number
         };
-        let mut groups: Vec<u32> = record.groups.into_iter().map(number).collect();
+        let everyone = table.groups.contains_key(EVERYONE).then(|| EVERYONE.to_owned());
+        let mut groups: Vec<u32> = record.groups.into_iter().chain(everyone).map(number).collect();
         groups.sort_unstable();
         groups.dedup();
         let given = |path: Option<String>| path.filter(|path| !path.is_empty()).map(Into::into);

@@ -5,10 +5,11 @@ use std::collections::HashSet;
 
 use pwhash_listing::IdKind;
 
+use crate::ids::IdRange;
 use crate::local::LocalAccounts;
 use crate::refusal::{Refusal, Unanswered, change_or_map, toml_key};
 use crate::roster::Person;
-use crate::table::{AccountsTable, GroupMap, is_plain_path};
+use crate::table::{AccountsTable, EVERYONE, GroupMap, is_plain_path};
 
 /// Stock configurations trust these names even where no such group exists yet.
 const PRIVILEGED_GROUPS: [&str; 7] =
@@ -36,6 +37,7 @@ pub(crate) struct Rules<'a> {
     pub(crate) local: &'a LocalAccounts<'a>,
     /// The gids that `[accounts]` opens to any record.
     pub(crate) mapped_gids: HashSet<u32>,
+    pub(crate) ids: IdRange,
 }
 
 impl<'a> Rules<'a> {
@@ -44,7 +46,8 @@ impl<'a> Rules<'a> {
             GroupMap::Local(name) => local.id_of(IdKind::Group, name).ok()?,
             GroupMap::Gid(gid) => Some(gid.0),
         });
-        Self { table, local, mapped_gids: of_groups.chain(table.gid.map(|gid| gid.0)).collect() }
+        let mapped_gids = of_groups.chain(table.gid.map(|gid| gid.0)).collect();
+        Self { table, local, mapped_gids, ids: table.id_range() }
     }
 
     pub(crate) fn group(&self, name: &str) -> Result<GroupGrant, Refusal> {
@@ -58,6 +61,8 @@ impl<'a> Rules<'a> {
                     )
                 })
             }
+            // It has no name to be published under.
+            Some(GroupMap::Gid(gid)) if name == EVERYONE => Ok(GroupGrant::Local(gid.0)),
             _ if !is_portable(name, &[' ']) => {
                 Err(Refusal::by_rule("programs would misread its name", NAME_RULE))
             }
@@ -96,8 +101,7 @@ impl<'a> Rules<'a> {
             return Err(Refusal::by_rule("a local account has that name", cure));
         }
 
-        let (uid, gid) =
-            map.map_or((None, None), |map| (map.uid.map(|id| id.0), map.gid.map(|id| id.0)));
+        let (uid, gid) = (self.table.uid_of(name), map.and_then(|map| map.gid).map(|id| id.0));
         let asked_gid =
             person.gid.filter(|asked| gid.is_none() && !self.mapped_gids.contains(asked));
         let asked = [

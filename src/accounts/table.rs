@@ -9,7 +9,11 @@ use pwhash_store::url::without_urls;
 use serde::Deserialize;
 use zeroize::Zeroizing;
 
+use crate::ids::{IdRange, MappedIds};
 use crate::report::Error;
+
+/// Under `[accounts.groups]`, the group that every user is in.
+pub(crate) const EVERYONE: &str = "*";
 
 /// The `[accounts]` table of the settings file.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
@@ -19,6 +23,10 @@ pub struct AccountsTable {
     /// Where a record may name its home. Absent means /home, /srv and the base of `home`.
     pub homes: Option<Vec<Directory>>,
     pub shell: Option<Template>,
+    /// Where new ids come from. Absent means a range that this machine maps.
+    pub ids: Option<IdRange>,
+    /// The one uid of all users who have none under `users`.
+    pub uid: Option<SharedUid>,
     /// The primary group of a record that names none. Without it each user has a group of their own.
     pub gid: Option<Id>,
     /// Absent admits everyone; empty admits nobody.
@@ -40,6 +48,15 @@ impl AccountsTable {
             });
             Error::new(without_urls(&cause))
         })
+    }
+
+    pub(crate) fn id_range(&self) -> IdRange {
+        self.ids.unwrap_or_else(|| IdRange::default_in(&MappedIds::read()))
+    }
+
+    /// The uid that the administrator gives this user, which beats the record's.
+    pub(crate) fn uid_of(&self, name: &str) -> Option<u32> {
+        self.users.get(name).and_then(|map| map.uid).map(|id| id.0).or(self.uid.map(|id| id.0))
     }
 }
 
@@ -87,6 +104,18 @@ impl TryFrom<u32> for Id {
             u32::MAX => Err("4294967295 is not an id"),
             id => Ok(Self(id)),
         }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(try_from = "Id")]
+pub struct SharedUid(pub u32);
+
+impl TryFrom<Id> for SharedUid {
+    type Error = &'static str;
+
+    fn try_from(Id(uid): Id) -> Result<Self, Self::Error> {
+        (uid != 0).then_some(Self(uid)).ok_or("a uid of 0 would make every user root")
     }
 }
 

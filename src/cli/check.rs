@@ -1,13 +1,15 @@
 //! `pwhash check`: why a login would fail, and the line that cures it. It changes nothing.
 
 mod dispatch;
+mod factors;
 mod files;
 mod findings;
+mod ids;
 mod index;
 mod owner;
 mod pam;
 mod restrictions;
-mod sshd;
+pub(crate) mod sshd;
 mod stack;
 mod store;
 mod user;

@@ -9,6 +9,7 @@ pub(crate) mod hash;
 pub(crate) mod identify;
 pub(crate) mod import;
 pub(crate) mod init;
+pub(crate) mod keys;
 pub(crate) mod relief;
 pub(crate) mod serve;
 pub(crate) mod sync;

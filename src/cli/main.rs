@@ -5,6 +5,7 @@
 #[macro_use]
 mod output;
 
+mod authorized_key;
 mod check;
 mod commands;
 mod commit;
@@ -21,7 +22,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::commands::{
-    audit, auth, calibrate, derive, export, hash, identify, init, relief, serve, sync, user,
+    audit, auth, calibrate, derive, export, hash, identify, init, keys, relief, serve, sync, user,
     verify, wrap,
 };
 use crate::context::Context;
@@ -68,6 +69,8 @@ enum Command {
     Auth(auth::Args),
     /// Add, change, remove and show users
     User(user::Args),
+    /// Print a user's SSH keys, for sshd's AuthorizedKeysCommand
+    Keys(keys::Args),
     /// Copy users into the store from another, or from Keycloak, LDIF or pam_userdb
     Import(commands::import::Args),
     /// Copy the store's users into another store, or print them
@@ -101,6 +104,7 @@ fn main() -> ExitCode {
         Command::Identify(args) => identify::run(&context, args),
         Command::Auth(args) => auth::run(&context, args),
         Command::User(args) => user::run(&context, args),
+        Command::Keys(args) => keys::run(&context, args),
         Command::Import(args) => commands::import::run(&context, args),
         Command::Export(args) => export::run(&context, args),
         Command::Audit(args) => audit::run(&context, args),

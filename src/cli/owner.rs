@@ -189,11 +189,6 @@ pub(crate) fn guard(
     Ok(())
 }
 
-/// Whether the owner asks this user for more than a password.
-pub(crate) fn has_second_factor(record: &Record) -> bool {
-    record.second_factor || !record.totp.expose().is_empty()
-}
-
 /// The record before a change, if there was one, and after it.
 pub(crate) fn records(change: &Change) -> Option<(Option<&Record>, &Record)> {
     match change {

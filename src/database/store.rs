@@ -101,7 +101,9 @@ impl Listing for Database {
             return Ok(None);
         }
         // Nearly always every name has its id, and then a standby or a read-only role will do.
-        match self.cluster.transaction(Purpose::Scan, |it| ids::known(it, &self.site))? {
+        // Another host may be making the table at this moment.
+        let known = || self.cluster.transaction(Purpose::Scan, |it| ids::known(it, &self.site));
+        match pwhash_store::source::steadily(known)? {
             Some(known) if !new.is_empty() && known.len() == seen => {
                 self.cluster.transaction(Purpose::Write, |it| ids::extend(it, seen, new)).map(Some)
             }

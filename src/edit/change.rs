@@ -20,12 +20,33 @@ pub fn check(change: &Change, place: &str, current: Option<&Entry>) -> Result<()
     }
 }
 
+/// The name that a change gives its record, if that is another.
+pub fn new_name(change: &Change) -> Option<&str> {
+    let Change::Replace { old, new } = change else { return None };
+    (old.username != new.username).then_some(&new.username)
+}
+
+/// Whether a renaming may go ahead: it is the only one of `changes`, and its new name has no `entry`.
+pub fn check_renaming(changes: &[Change], place: &str, entry: Option<&Entry>) -> Result<(), Error> {
+    match (changes, entry) {
+        ([_], None) | ([], _) => Ok(()),
+        ([change], Some(_)) => {
+            Err(refusal(change, ErrorKind::Exists, place, "the new name is taken"))
+        }
+        ([first, ..], _) => {
+            Err(refusal(first, ErrorKind::Unsupported, place, "a renaming must come alone"))
+        }
+    }
+}
+
 /// Why no store would take this change.
 pub fn fault(change: &Change) -> Option<String> {
     let (record, fields) = match change {
         Change::Add(record) => (record, Field::ALL.to_vec()),
-        Change::Replace { old, new } if old.username != new.username => {
-            return Some("a user cannot be renamed; add the new name and remove the old".into());
+        Change::Replace { old, new }
+            if new_name(change).is_some() && pwhash_listing::differing(old, new).len() > 1 =>
+        {
+            return Some("a new name cannot come with another change".into());
         }
         Change::Replace { old, new } => (new, pwhash_listing::differing(old, new)),
         Change::Remove(_) => return None,

@@ -5,6 +5,7 @@ mod spell;
 mod write;
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use self::add::Pattern;
 use self::write::{Appender, push_members, push_value, push_word, remove, vacate};
@@ -64,6 +65,18 @@ pub(crate) fn edit(
     Ok(())
 }
 
+/// Where the key that reads as `name` stands, with its quotes. A wrong guess fails the read-back.
+fn key_of(text: &str, start: usize, name: &str) -> Range<usize> {
+    let mut chars = text[start..].char_indices();
+    let Some((_, quote @ ('"' | '\''))) = chars.next() else {
+        return start..start + if text[start..].starts_with(name) { name.len() } else { 0 };
+    };
+    let closes = |(at, c): &(usize, char)| {
+        *c == quote && text[start + at + 1..].trim_ascii_start().starts_with(':')
+    };
+    start..chars.find(closes).map_or(start, |(at, _)| start + at + 1)
+}
+
 impl Editor<'_, '_> {
     /// Returns whether the user stays.
     fn carry_out(&mut self, item: &Item, plan: &Plan) -> bool {
@@ -88,6 +101,11 @@ impl Editor<'_, '_> {
 
     fn change(&mut self, item: &Item, body: &Body, old: &Record, new: &Record) {
         let mut fields = pwhash_listing::differing(old, new);
+        if let (Some(name), [Field::Username]) = (item.name, &fields[..]) {
+            self.draft.cut(key_of(self.draft.old, item.span.start, name));
+            push_word(self.draft, &new.username, self.is_yaml);
+            fields.retain(|_| body.has(Key::Own(Field::Username)));
+        }
         // The address may be serving as the name.
         if fields.contains(&Field::Email)
             && item.name.is_none()

@@ -20,11 +20,16 @@ pub(crate) fn edit(draft: &mut Draft, plan: &Plan) -> Result<(), Flaw> {
         };
         let (hash_start, tail_start) = (start + offset, start + offset + hash.len());
         let changed = pwhash_listing::differing(&old, new);
+        if changed.contains(&Field::Username) {
+            let name_start = start + line.text.find(line.name).unwrap_or_default();
+            draft.cut(name_start..name_start + line.name.len());
+            draft.push(&new.username);
+        }
         if changed.contains(&Field::Password) {
             draft.cut(hash_start..tail_start);
             draft.push(storable_hash(new)?);
         }
-        if changed.iter().any(|field| *field != Field::Password) {
+        if changed.iter().any(|field| !matches!(field, Field::Username | Field::Password)) {
             let tail = tail::rewrite(line.tail, &old, new);
             let tail =
                 tail.map_err(|cause| Flaw::at(start, format!("user {:?}: {cause}", new.username)))?;

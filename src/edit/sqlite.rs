@@ -12,7 +12,7 @@ use pwhash_store::{Change, Error, ErrorKind, Field, Options, Record, Value};
 use rusqlite::types::Null;
 use rusqlite::{MAIN_DB, Statement};
 
-use crate::change::check;
+use crate::change::{check, check_renaming, new_name};
 use crate::replace::Writer;
 use crate::sql;
 
@@ -59,7 +59,10 @@ pub fn apply(
         let indexed = changes.len() > 100
             && database.version()?.is_none()
             && database.execute_batch("CREATE INDEX pwhash_batch ON users(username)").is_ok();
-        let finder = store.finder(database)?;
+        let mut finder = store.finder(database)?;
+        if let Some(name) = changes.iter().find_map(new_name) {
+            check_renaming(changes, finder.place, finder.find(name)?.as_ref())?;
+        }
         let mut batch = Batch { has_query, update, database, finder, prepared: HashMap::new() };
         changes.iter().inspect(|_| tick()).try_for_each(|change| batch.make(change))?;
         if indexed {
@@ -138,8 +141,8 @@ impl Batch<'_> {
         )?;
         match change {
             Change::Add(new) => _ = self.insert(new, &fields)?,
-            Change::Replace { new, .. } => {
-                sql::check_updated(change, place, self.update(new, &fields)? as u64)?
+            Change::Replace { old, new } => {
+                sql::check_updated(change, place, self.update(&old.username, new, &fields)? as u64)?
             }
             Change::Remove(name) => {
                 self.run(
@@ -148,7 +151,8 @@ impl Batch<'_> {
                 )?;
             }
         }
-        Ok(sql::check_written(change, place, &fields, self.finder.find(change.name())?.as_ref())?)
+        let stored = self.finder.find(new_name(change).unwrap_or(change.name()))?;
+        Ok(sql::check_written(change, place, &fields, stored.as_ref())?)
     }
 
     fn insert(&mut self, record: &Record, fields: &[Field]) -> Result<usize, SqliteError> {
@@ -160,7 +164,12 @@ impl Batch<'_> {
     }
 
     /// Gives the most rows that any one statement changed.
-    fn update(&mut self, record: &Record, fields: &[Field]) -> Result<usize, SqliteError> {
+    fn update(
+        &mut self,
+        name: &str,
+        record: &Record,
+        fields: &[Field],
+    ) -> Result<usize, SqliteError> {
         fields.iter().try_fold(0, |most, field| {
             let sql = match (field, &self.update) {
                 (Field::Password, Some(update)) => update.clone(),
@@ -168,7 +177,7 @@ impl Batch<'_> {
                     format!("UPDATE OR ABORT users SET \"{}\" = ?2 WHERE {THIS_USER}", field.name())
                 }
             };
-            Ok(most.max(self.run(&sql, [Field::Username.get(record), field.get(record)])?))
+            Ok(most.max(self.run(&sql, [Value::Text(name.into()), field.get(record)])?))
         })
     }
 

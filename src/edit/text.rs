@@ -17,7 +17,7 @@ use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Format, Record, Text,
 use zeroize::Zeroizing;
 
 use self::encode::{encode, is_encoded_like};
-use crate::change::{check, listed, refusal};
+use crate::change::{check, check_renaming, listed, new_name, refusal};
 use crate::draft::Draft;
 use crate::plan::Plan;
 use crate::{document, flat};
@@ -104,8 +104,9 @@ pub(crate) fn edit_text(
 
 /// Checks each change against what the file and the changes before it leave.
 fn plan<'a>(page: &Page, changes: &'a [Change], tick: &dyn Fn()) -> Result<Plan<'a>, Error> {
+    let renamed = changes.iter().find_map(new_name);
     let mut found: HashMap<&str, Option<Box<Entry>>> =
-        changes.iter().map(|change| (change.name(), None)).collect();
+        changes.iter().map(Change::name).chain(renamed).map(|name| (name, None)).collect();
     page.records(&mut |raw| {
         if raw.name.is_none_or(|name| found.contains_key(name)) {
             let entry = page.entry(&raw);
@@ -117,6 +118,9 @@ fn plan<'a>(page: &Page, changes: &'a [Change], tick: &dyn Fn()) -> Result<Plan<
         }
     })?;
     let (place, mut plan) = (page.place(None), Plan::default());
+    if let Some(name) = renamed {
+        check_renaming(changes, &place, found[name].as_deref())?;
+    }
     for change in changes {
         tick();
         let name = change.name();

@@ -9,7 +9,7 @@ pub mod entry;
 pub mod format;
 mod read;
 
-use std::{fmt, io};
+use std::io;
 
 pub use entry::User;
 pub use format::{Key, stable_hash};
@@ -19,31 +19,21 @@ pub use read::{ANY_LENGTH, Index};
 pub const PATH: &str = "/var/lib/pwhash/accounts";
 
 /// Why an index could not be read. Making one allocates nothing.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 pub enum Error {
+    #[error(transparent)]
     Io(io::Error),
+    #[error("the index is damaged")]
     Damaged,
-    /// Written in a version of the format that this release does not know.
+    #[error("the index has the unknown version {0}")]
     Version(u32),
     /// Whoever can write the index can hand out uid 0.
+    #[error("anyone may write the index")]
     WorldWritable,
     /// An entry is longer than the reader has room for.
+    #[error("an entry of the index is too large")]
     TooLarge,
 }
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Io(error) => error.fmt(f),
-            Self::Damaged => f.write_str("the index is damaged"),
-            Self::Version(version) => write!(f, "the index has the unknown version {version}"),
-            Self::WorldWritable => f.write_str("anyone may write the index"),
-            Self::TooLarge => f.write_str("an entry of the index is too large"),
-        }
-    }
-}
-
-impl std::error::Error for Error {}
 
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {

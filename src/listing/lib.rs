@@ -10,9 +10,9 @@ pub mod sqlite;
 mod text;
 mod unread;
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use pwhash_store::path::{Access, StorePath};
 use pwhash_store::reader::Reader;
@@ -21,8 +21,8 @@ use pwhash_store::sqlite::Database;
 use pwhash_store::worker::checked;
 use pwhash_store::worker::message::{Call, Reply, Request, send};
 use pwhash_store::{
-    Caller, Change, Entry, Error, Field, Format, Location, Lookup, Opened, Options, Record, Store,
-    Text,
+    Caller, Change, Entry, Error, ErrorKind, Field, Format, Location, Lookup, Opened, Options,
+    Record, Store, Text,
 };
 
 pub use self::ids::{Allotment, IdKind};
@@ -30,6 +30,11 @@ pub use self::unread::Unread;
 
 /// The command or the service.
 pub const PROGRAM: Caller = Caller { launch: launch::as_child, is_stoppable: false };
+
+/// A list may have this many entries, and take a minute and a little for each.
+const MOST_REPLIES: u32 = 5_000_000;
+const SCAN_TIME: Duration = Duration::from_secs(60);
+const TIME_A_REPLY: Duration = Duration::from_millis(10);
 
 /// What the programs need of a store, and a login does not.
 pub trait Listing: Store {
@@ -111,6 +116,36 @@ pub fn is_own_schema(Reader { path, format, options }: &Reader) -> Result<bool, 
 
 struct Listed(Opened);
 
+impl Listed {
+    /// For a call with any number of replies. Each starts the worker's deadline anew, so a view
+    /// without end would hold a sync, and its lock, for ever.
+    fn gather(
+        &mut self,
+        call: Call,
+        count: usize,
+        items: &dyn Fn(&mut dyn Write) -> io::Result<()>,
+        take: &mut dyn FnMut(Reply) -> Option<()>,
+    ) -> Result<(), Error> {
+        let (mut start, mut replies, mut is_endless) = (None, 0, false);
+        let outcome = self.0.ask_with(call, count, items, &mut |reply| {
+            let (elapsed, taking) =
+                (start.get_or_insert_with(Instant::now).elapsed(), Instant::now());
+            replies += 1;
+            is_endless = replies > MOST_REPLIES || elapsed > SCAN_TIME + replies * TIME_A_REPLY;
+            let taken = if is_endless { None } else { take(reply) };
+            // The caller's own time does not count.
+            start = start.map(|start| start + taking.elapsed());
+            taken
+        });
+        let cause =
+            "the list of users does not end, or comes too slowly; check `list` and the views";
+        match is_endless {
+            true => Err(Error::new(ErrorKind::Unavailable, format!("{}: {cause}", self.0.store))),
+            false => outcome,
+        }
+    }
+}
+
 impl Store for Listed {
     fn find(&mut self, name: &str) -> Result<Lookup, Error> {
         self.0.find(name)
@@ -143,7 +178,7 @@ impl Store for Listed {
         if let Some(reader) = self.0.in_place()? {
             return scan(&reader, visit);
         }
-        self.0.ask(Call::Scan, &mut |reply| match reply {
+        self.gather(Call::Scan, 0, &|_| Ok(()), &mut |reply| match reply {
             Reply::Entry(entry) => checked(*entry).map(&mut *visit),
             _ => None,
         })
@@ -160,7 +195,7 @@ impl Listing for Listed {
             return unread(&reader);
         }
         let mut fields = Unread::default();
-        self.0.ask(Call::Unread, &mut |reply| match reply {
+        self.gather(Call::Unread, 0, &|_| Ok(()), &mut |reply| match reply {
             Reply::Unread(key, records) => {
                 fields.add(&key, records);
                 Some(())
@@ -190,18 +225,13 @@ impl Listing for Listed {
         let items =
             |to: &mut dyn Write| new.iter().try_for_each(|id| send(to, &Request::Id(id.to_row())));
         if let Location::Server(_) = self.0.store {
-            self.0.ask_with(
-                Call::SharedIds { seen },
-                new.len(),
-                &items,
-                &mut |reply| match reply {
-                    Reply::KeepsIds => ids.replace(Vec::new()).is_none().then_some(()),
-                    Reply::Id(row) => {
-                        ids.as_mut().zip(Allotment::from_row(row)).map(|(ids, id)| ids.push(id))
-                    }
-                    _ => None,
-                },
-            )?;
+            self.gather(Call::SharedIds { seen }, new.len(), &items, &mut |reply| match reply {
+                Reply::KeepsIds => ids.replace(Vec::new()).is_none().then_some(()),
+                Reply::Id(row) => {
+                    ids.as_mut().zip(Allotment::from_row(row)).map(|(ids, id)| ids.push(id))
+                }
+                _ => None,
+            })?;
         }
         Ok(ids)
     }

@@ -3,7 +3,7 @@
 
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{LocalUsers, Settings};
-use pwhash_store::{Caller, ErrorKind, Opened, Store};
+use pwhash_store::{Caller, Error, ErrorKind, Opened, Store};
 
 use crate::case::Case;
 use crate::local::{Origin, origin};
@@ -20,7 +20,7 @@ pub fn decide_or_ask(
     question: &Question,
 ) -> Verdict {
     // Local accounts are settled first, so that they never wait on a store or on the service.
-    let case = match screen(settings, name, question) {
+    let case = match screen(settings, caller, name, question) {
         Ok(case) => case,
         Err(verdict) => return verdict,
     };
@@ -28,34 +28,31 @@ pub fn decide_or_ask(
         Some(reason) => reason,
         None => {
             let mut store = Opened::new(&settings.store, &settings.options, caller);
-            match answer(&case, &mut store, question) {
+            match answer(&case, &mut store) {
                 Ok(verdict) => return verdict,
                 Err(error) if matches!(error.kind(), ErrorKind::Denied | ErrorKind::NoWorker) => {
                     error.to_string()
                 }
-                Err(error) => return store_failed(&case, question, &error),
+                Err(error) => return store_failed(&case, &error),
             }
         }
     };
     pwhash_protocol::ask(settings, case.name, question).unwrap_or_else(|error| {
-        at_stage(
-            question,
-            Some(&case.origin),
-            Code::AuthinfoUnavail.because(format!("{obstacle}; {error}")),
-        )
+        let fault = Code::AuthinfoUnavail.because(format!("{obstacle}; {error}"));
+        at_stage(question, Some(&case.origin), fault)
     })
 }
 
 /// Decides from a store that the caller has opened.
 pub fn decide(
     settings: &Settings,
+    caller: Caller,
     store: &mut dyn Store,
     name: &str,
     question: &Question,
 ) -> Verdict {
-    match screen(settings, name.as_bytes(), question) {
-        Ok(case) => answer(&case, store, question)
-            .unwrap_or_else(|error| store_failed(&case, question, &error)),
+    match screen(settings, caller, name.as_bytes(), question) {
+        Ok(case) => answer(&case, store).unwrap_or_else(|error| store_failed(&case, &error)),
         Err(verdict) => verdict,
     }
 }
@@ -69,8 +66,9 @@ pub fn failed(name: &[u8], question: &Question, fault: Verdict) -> Verdict {
 /// Settles the names for which the store is never opened.
 fn screen<'a>(
     settings: &'a Settings,
+    caller: Caller,
     name: &'a [u8],
-    question: &Question,
+    question: &'a Question,
 ) -> Result<Case<'a>, Verdict> {
     let name = str::from_utf8(name)
         .ok()
@@ -92,18 +90,12 @@ fn screen<'a>(
             if matches!(question, Question::Account) { Code::Ignore } else { Code::UserUnknown };
         return Err(code.because("a local account, which local_users excludes"));
     }
-    Ok(Case { settings, name, origin })
+    Ok(Case { settings, caller, name, question, origin })
 }
 
-fn answer(
-    case: &Case,
-    store: &mut dyn Store,
-    question: &Question,
-) -> Result<Verdict, pwhash_store::Error> {
-    match question {
-        Question::Authenticate { password, allow_empty } => {
-            auth::decide(case, store, password, *allow_empty)
-        }
+fn answer(case: &Case, store: &mut dyn Store) -> Result<Verdict, Error> {
+    match case.question {
+        Question::Authenticate { password, .. } => auth::decide(case, store, password),
         Question::Account => Ok(account::decide(case, store.find(case.name)?.entry)),
         Question::MayChange { only_expired } => {
             Ok(password::may(case, store.find(case.name)?.entry, *only_expired))
@@ -112,13 +104,13 @@ fn answer(
     }
 }
 
-fn store_failed(case: &Case, question: &Question, error: &pwhash_store::Error) -> Verdict {
-    let code = match (error.kind(), question) {
+fn store_failed(case: &Case, error: &Error) -> Verdict {
+    let code = match (error.kind(), case.question) {
         (ErrorKind::BadQuery, _) => Code::ServiceErr,
         (ErrorKind::Busy, Question::Change { .. }) => Code::AuthtokLockBusy,
         _ => Code::AuthinfoUnavail,
     };
-    at_stage(question, Some(&case.origin), code.because(error))
+    at_stage(case.question, Some(&case.origin), code.because(error))
 }
 
 /// Puts a fault in the terms of the stage that met it.

@@ -1,17 +1,22 @@
 //! Making a new hash that the store's owner can read.
 
-use pwhash_core::{Hash, Password, Recipe, Style, Successor};
+use pwhash_core::{Password, Recipe, Style, Successor};
 use pwhash_protocol::{Code, Verdict};
 use pwhash_settings::Settings;
 use pwhash_store::{Day, Error, ErrorKind, Field, Format, Location, Record, Secret, Store};
 
 use crate::budget;
 
+const UNCLEAR: &str = "WordPress and phpBB hash quotes, backslashes and outer blanks differently; \
+    leave those out, or set convention=wordpress or hash.style";
+
 /// How a new hash is made.
 #[derive(PartialEq)]
 pub enum Method {
     /// By `[hash]`, or by the best that this style allows.
     Styled(Style),
+    /// The same, where the owner may or may not be WordPress, which alters a password first.
+    AfterPhpass(Style),
     /// In the scheme and with the marker of one that the store's owner is known to read.
     Like(Successor),
 }
@@ -37,11 +42,12 @@ impl Precedent<'_> {
         });
         // Where `[hash]` has its own costs for this very scheme, they hold, even if they are lower.
         let is_costed = recipe.costs() != Recipe::default().costs()
-            && style.is_some_and(|style| recipe.within(style).scheme().to_string() == hash.name());
+            && style.is_some()
+            && recipe.scheme().to_string() == hash.name();
         let like = hash.successor(recipe, &conventions.parser.limits);
-        like.filter(|_| self.keeps_scheme && !is_costed)
-            .map(Method::Like)
-            .or(style.map(Method::Styled))
+        let is_unclear = stored.expose().starts_with("$P$") && !conventions.wordpress;
+        let styled = style.map(if is_unclear { Method::AfterPhpass } else { Method::Styled });
+        like.filter(|_| self.keeps_scheme && !is_costed).map(Method::Like).or(styled)
     }
 }
 
@@ -101,24 +107,20 @@ pub fn method_for(
     Ok(commonest.map_or(Method::Styled(Style::default()), |(method, _)| method))
 }
 
-impl Method {
-    /// Whether its hashes are stronger than `old`.
-    pub(crate) fn improves(&self, settings: &Settings, old: &Hash) -> bool {
-        match self {
-            Self::Styled(style) => old.needs_rehash(&settings.recipe.within(*style)),
-            Self::Like(successor) => successor.improves(old),
-        }
-    }
-}
-
 /// Hashes `password` within the memory budget.
 pub fn new_hash(
     settings: &Settings,
     password: &Password,
     method: &Method,
 ) -> Result<Secret, Verdict> {
+    let (bytes, trimmed) = (password.as_bytes(), password.as_bytes().trim_ascii());
+    let is_altered = trimmed != bytes || bytes.iter().any(|byte| b"'\"\\".contains(byte));
     let hash = match method {
-        Method::Styled(style) => {
+        _ if settings.conventions.wordpress && trimmed.is_empty() && !bytes.is_empty() => {
+            return Err(Code::AuthtokErr.because("WordPress takes no password of blanks alone"));
+        }
+        Method::AfterPhpass(_) if is_altered => return Err(Code::AuthtokErr.because(UNCLEAR)),
+        Method::Styled(style) | Method::AfterPhpass(style) => {
             let recipe = settings.recipe.within(*style);
             let _share = budget::take(settings, recipe.memory())?;
             settings.conventions.hash(&recipe, password, *style)

@@ -47,5 +47,6 @@ fn contains(network: &str, address: IpAddr) -> Option<bool> {
 /// Seconds since 1970. Dovecot lets `+` and a random delay follow.
 fn has_passed(time: &str) -> bool {
     let now = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_secs());
-    time.split('+').next().and_then(|time| time.parse().ok()).is_some_and(|time: u64| time <= now)
+    let (time, delay) = time.split_once('+').unwrap_or((time, "0"));
+    delay.parse::<u32>().is_ok() && time.parse().is_ok_and(|time: u64| time <= now)
 }

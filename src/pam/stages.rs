@@ -46,14 +46,14 @@ impl<'a> Call<'a> {
             for warning in &settings.warnings {
                 handle.syslog(libc::LOG_WARNING, &escape_cause(warning));
             }
-            if settings.debug {
+            if settings.keys.debug {
                 handle.syslog(
                     libc::LOG_DEBUG,
                     &escape_cause(&format!("store {}, flags {flags:#x}", settings.store)),
                 );
             }
         }
-        let nodelay = settings.as_ref().map_or(nodelay, |settings| settings.nodelay);
+        let nodelay = settings.as_ref().map_or(nodelay, |settings| settings.keys.nodelay);
         Self { handle, flags: flags as PamFlag, settings, nodelay }
     }
 
@@ -83,7 +83,7 @@ impl<'a> Call<'a> {
         })?;
         let from_sshd = is_sshd_junk(&password);
         let allow_empty =
-            self.is_set(|settings| settings.nullok) && !self.has(PAM_DISALLOW_NULL_AUTHTOK);
+            self.is_set(|settings| settings.keys.nullok) && !self.has(PAM_DISALLOW_NULL_AUTHTOK);
         self.ask(name, &Question::Authenticate { password, allow_empty }).map_err(|mut refusal| {
             if from_sshd {
                 refusal.cause += "; sshd withheld the password: NSS does not know the user (run `pwhash sync`), \
@@ -124,11 +124,11 @@ impl<'a> Call<'a> {
         let old = (!administrator).then(|| self.token(Token::Old, false)).transpose();
         let old = old.map_err(|cause| Code::AuthErr.because(cause))?;
         if let Some(word) =
-            self.settings.as_ref().ok().and_then(|settings| settings.authtok_type.as_deref())
+            self.settings.as_ref().ok().and_then(|settings| settings.keys.authtok_type.as_deref())
         {
             self.handle.set_token_type(word);
         }
-        self.token(Token::Current, self.is_set(|settings| settings.use_authtok))
+        self.token(Token::Current, self.is_set(|settings| settings.keys.use_authtok))
             .map_err(|cause| Code::AuthtokErr.because(cause))
             .and_then(|new| self.ask(name, &Question::Change { old, new }))
             .inspect_err(|refusal| {
@@ -150,7 +150,7 @@ impl<'a> Call<'a> {
 
     /// libpam heeds `use_first_pass` and `use_authtok` as arguments, but cannot see our file.
     fn token(&self, which: Token, use_authtok: bool) -> Result<Password, String> {
-        if (use_authtok || self.is_set(|settings| settings.use_first_pass))
+        if (use_authtok || self.is_set(|settings| settings.keys.use_first_pass))
             && !self.handle.has_token(which)
         {
             return Err("no earlier module has asked for the password".to_owned());

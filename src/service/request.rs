@@ -115,7 +115,7 @@ fn answer(
             settings.second_factor = SecondFactor::Ignore;
         }
     }
-    decide(&settings, &mut pool.store(&settings), name, question)
+    decide(&settings, pwhash_listing::PROGRAM, &mut pool.store(&settings), name, question)
 }
 
 /// The module logs the verdict too, but a client need not be the module.

@@ -1,8 +1,8 @@
 //! The settings in force: the arguments laid over the file, each value checked.
 
 use std::io;
+use std::mem::{replace, take};
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 use std::time::Duration;
 
 use pwhash_core::{Conventions, Hash, Password, Recipe, Style};
@@ -36,12 +36,10 @@ pub struct Settings {
     /// Whether `[hash]` or `app` names a scheme, a profile or a style.
     pub names_a_format: bool,
     pub style: Option<Style>,
-    pub rehash: bool,
     pub local_users: LocalUsers,
     pub second_factor: SecondFactor,
     /// The owner's restrictions that the administrator has chosen to do without.
     pub waive: Vec<String>,
-    pub nullok: bool,
     /// In bytes.
     pub memory_budget: Option<u64>,
     /// The user for whom root works: who started su or sudo, or the service's client.
@@ -61,11 +59,6 @@ pub struct Settings {
     /// Whether `allowed_groups` is not the machine's. The service goes by the machine's settings
     /// alone, and would admit whom these shut out.
     pub has_own_groups: bool,
-    pub nodelay: bool,
-    pub debug: bool,
-    pub use_first_pass: bool,
-    pub use_authtok: bool,
-    pub authtok_type: Option<String>,
     /// Arguments that were passed over.
     pub warnings: Vec<String>,
     /// The machine's settings file is closed to us, so only the service can decide.
@@ -73,6 +66,8 @@ pub struct Settings {
     /// So is the pepper, with this error.
     pepper_denied: Option<String>,
     pub store_named: bool,
+    /// Its public fields are the settings that need no checking.
+    pub keys: Keys,
 }
 
 impl Settings {
@@ -131,7 +126,7 @@ impl Settings {
         let has_own_groups = allowed_groups.is_some()
             && machine.is_none_or(|it| it.allowed_groups != allowed_groups);
         if let Some(app) = text_at(&table, "app").map(|app| apps::settings(app, &store)) {
-            let own = std::mem::replace(&mut table, app?);
+            let own = replace(&mut table, app?);
             table::merge(&mut table, own);
         }
         // The file was checked by itself, so what is wrong here is an argument.
@@ -204,7 +199,7 @@ impl Settings {
             .map_err(|error| SettingsError(format!("`unprefixed`: {error}")))?;
         let mut pepper_denied = None;
         if let Some(path) =
-            keys.pepper_file.map(|path| absolute("pepper_file", path)).transpose()?
+            keys.pepper_file.take().map(|path| absolute("pepper_file", path)).transpose()?
         {
             let cause = |error| format!("pepper_file {}: {error}", path.display());
             match read_pepper(&path) {
@@ -227,47 +222,45 @@ impl Settings {
                 url => url,
             },
             options: Options {
-                format: parsed("format", keys.format)?,
-                query: keys.query,
-                update: keys.update,
-                list: keys.list,
+                format: (keys.format.as_deref().map(str::parse).transpose())
+                    .map_err(|error| SettingsError(format!("`format`: {error}")))?,
+                query: keys.query.take(),
+                update: keys.update.take(),
+                list: keys.list.take(),
                 flock: keys.flock,
                 keeps_ids: keys.app.is_none(),
                 service: String::new(),
                 timeout: (keys.timeout.map(u64::from))
                     .map_or(Options::default().timeout, Duration::from_secs),
-                password_file: (keys.password_file.map(|path| absolute("password_file", path)))
-                    .transpose()?,
+                password_file: (keys
+                    .password_file
+                    .take()
+                    .map(|path| absolute("password_file", path)))
+                .transpose()?,
             },
             conventions,
             recipe: keys.hash.recipe().map_err(|cause| within("hash", cause))?,
             style: keys.hash.style().map_err(|cause| within("hash", cause))?,
             names_a_format: keys.hash.names_a_format(),
-            app: keys.app,
+            app: keys.app.take(),
             second_factor: keys.second_factor,
-            waive: keys.waive,
+            waive: take(&mut keys.waive),
             service: String::new(),
             remote_host: None,
             pepper_denied,
-            rehash: keys.rehash,
             local_users: keys.local_users,
-            nullok: keys.nullok,
-            memory_budget: keys.memory_budget.map(budget_bytes).transpose()?,
+            memory_budget: keys.memory_budget.take().map(budget_bytes).transpose()?,
             on_behalf_of: 0,
-            allowed_groups: keys.accounts.allowed_groups,
+            allowed_groups: keys.accounts.allowed_groups.take(),
             accounts: None,
             file: PathBuf::new(),
-            serve: keys.serve,
+            serve: take(&mut keys.serve),
             feeds_index: false,
             has_own_groups: false,
-            nodelay: keys.nodelay,
-            debug: keys.debug,
-            use_first_pass: keys.use_first_pass,
-            use_authtok: keys.use_authtok,
-            authtok_type: keys.authtok_type,
             warnings: Vec::new(),
             file_denied: false,
-            store_named: keys.store.is_some(),
+            store_named: keys.store.take().is_some(),
+            keys,
         })
     }
 }
@@ -320,14 +313,6 @@ fn absolute(key: &str, path: PathBuf) -> Result<PathBuf, SettingsError> {
         let or_url = if key == "store" { " or a postgresql:// or mysql:// URL" } else { "" };
         Err(SettingsError(format!("`{key}` must be an absolute path{or_url}")))
     }
-}
-
-fn parsed<T: FromStr<Err: std::fmt::Display>>(
-    key: &str,
-    text: Option<String>,
-) -> Result<Option<T>, SettingsError> {
-    text.map(|text| text.parse().map_err(|error| SettingsError(format!("`{key}`: {error}"))))
-        .transpose()
 }
 
 fn budget_bytes(size: Size) -> Result<u64, SettingsError> {

@@ -39,20 +39,22 @@ pub enum SecondFactor {
 }
 
 /// What the store's owner does to a password before it hashes it.
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Convention {
     WordPress,
 }
 
 /// `[accounts]`. A misspelt key must fail a login too, but `pwhash-accounts` reads the values.
-#[derive(Default, Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct AccountsKeys {
     pub(crate) allowed_groups: Option<Vec<String>>,
     home: IgnoredAny,
     homes: IgnoredAny,
     shell: IgnoredAny,
+    ids: IgnoredAny,
+    uid: IgnoredAny,
     gid: IgnoredAny,
     users: IgnoredAny,
     groups: IgnoredAny,
@@ -76,9 +78,9 @@ impl Default for ServeTable {
     }
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Keys {
+pub struct Keys {
     pub(crate) store: Option<String>,
     pub(crate) app: Option<String>,
     pub(crate) table_prefix: Option<String>,
@@ -94,18 +96,18 @@ pub(crate) struct Keys {
     pub(crate) convention: Option<Convention>,
     pub(crate) second_factor: SecondFactor,
     pub(crate) waive: Vec<String>,
-    pub(crate) rehash: bool,
+    pub rehash: bool,
     pub(crate) local_users: LocalUsers,
-    pub(crate) nullok: bool,
+    pub nullok: bool,
     pub(crate) memory_budget: Option<Size>,
-    pub(crate) nodelay: bool,
-    pub(crate) debug: bool,
-    pub(crate) use_first_pass: bool,
+    pub nodelay: bool,
+    pub debug: bool,
+    pub use_first_pass: bool,
     /// Always in force: `pam_get_authtok` prompts only when no earlier module has.
     #[serde(rename = "try_first_pass")]
     _try_first_pass: bool,
-    pub(crate) use_authtok: bool,
-    pub(crate) authtok_type: Option<String>,
+    pub use_authtok: bool,
+    pub authtok_type: Option<String>,
     pub(crate) flock: bool,
     // These two are rewritten as other keys before the tables are merged.
     #[serde(rename = "noflock")]

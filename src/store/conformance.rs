@@ -10,6 +10,7 @@ pub fn run(fresh: &mut dyn FnMut() -> Box<dyn Store>) {
         values_stay_text,
         a_batch_is_made_in_order,
         a_batch_that_fails_changes_nothing,
+        a_renaming_keeps_the_record_and_takes_no_name_away,
         decoys_are_real_stable_and_spread,
     ] {
         test(&mut *fresh());
@@ -197,6 +198,26 @@ fn a_batch_that_fails_changes_nothing(store: &mut dyn Store) {
         assert_eq!(store.apply(&[Change::Add(user("bob")), last]).unwrap_err().kind(), kind);
         assert_eq!(all(store), [user("ann")]);
     }
+}
+
+fn a_renaming_keeps_the_record_and_takes_no_name_away(store: &mut dyn Store) {
+    let ann = Record { disabled: true, ..user("ann") };
+    store.apply(&[Change::Add(ann), Change::Add(user("bob"))]).unwrap();
+    let renamed = |old: &Record, name: &str| Change::Replace {
+        old: old.clone(),
+        new: Record { username: name.into(), ..old.clone() },
+    };
+    let mut old = get(store, "ann").unwrap();
+    for name in ["Ann", "no", "x' \"y\\", "007", "zo\u{eb}"] {
+        store.apply(&[renamed(&old, name)]).unwrap();
+        assert_eq!(get(store, &old.username), None);
+        old.username = name.into();
+        assert_eq!(get(store, name).as_ref(), Some(&old));
+    }
+    for (name, kind) in [("bob", ErrorKind::Exists), ("a:b", ErrorKind::Unsupported)] {
+        assert_eq!(store.apply(&[renamed(&old, name)]).unwrap_err().kind(), kind);
+    }
+    assert_eq!(all(store), [user("bob"), bare(old)]);
 }
 
 fn decoys_are_real_stable_and_spread(store: &mut dyn Store) {

@@ -33,7 +33,8 @@ pub enum ErrorKind {
 }
 
 /// Names the place, the cause and the cure, and never any part of a hash.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[error("{message}")]
 pub struct Error {
     kind: ErrorKind,
     message: String,
@@ -80,11 +81,3 @@ impl Error {
         Error::at(kind, path, format_args!("cannot {doing}: {error}{cure}"))
     }
 }
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
-    }
-}
-
-impl std::error::Error for Error {}

@@ -189,11 +189,21 @@ fn body<'t>(
         body.frame.last = Some(start..span.end);
         let site = Some(Site { start, value: frame(Layout::Scalar, span), items: Vec::new() });
         match Key::named(&name) {
+            Some(key @ Key::TwoFactor) => body.push(Member { key, value: has_methods(raw), site }),
             Some(key) => body.push(Member { key, value: value(raw), site }),
             None => unread(&name),
         }
     });
     parsed.map(|()| body).ok_or(NOT_A_MAP)
+}
+
+/// Whether FusionAuth's `twoFactor` lists any method.
+fn has_methods(raw: &str) -> Value<'_> {
+    let mut found = false;
+    let parsed = children(raw, &mut |key, methods| {
+        found |= key == Some("\"methods\"") && methods.contains('{');
+    });
+    parsed.filter(|()| raw.starts_with('{')).map_or_else(|| value(raw), |()| Value::Flag(found))
 }
 
 fn string(raw: &str) -> Option<Cow<'_, str>> {

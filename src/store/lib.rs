@@ -7,6 +7,7 @@
 
 mod change;
 mod channel;
+pub mod code;
 #[cfg(any(test, feature = "conformance"))]
 pub mod conformance;
 mod day;

@@ -80,7 +80,14 @@ impl Opened {
         self.ask_with(call, 0, &|_| Ok(()), take)
     }
 
-    /// The same, for a call that works on `count` items.
+    /// For a call that is answered by one `yes`, or by nothing.
+    pub fn says(&mut self, call: Call, yes: fn(Reply) -> bool) -> Result<bool, Error> {
+        let mut told = false;
+        self.ask(call, &mut |reply| (!told && yes(reply)).then(|| told = true))?;
+        Ok(told)
+    }
+
+    /// As [`Self::ask`], for a call that works on `count` items.
     pub fn ask_with(
         &mut self,
         call: Call,
@@ -168,12 +175,7 @@ impl Store for Opened {
     }
 
     fn is_own_schema(&mut self) -> Result<bool, Error> {
-        let mut told = 0;
-        self.ask(Call::IsOwnSchema, &mut |reply| {
-            told += 1;
-            matches!((reply, told), (Reply::OwnSchema, 1)).then_some(())
-        })?;
-        Ok(told > 0)
+        self.says(Call::IsOwnSchema, |reply| matches!(reply, Reply::OwnSchema))
     }
 
     fn place(&mut self, name: &str) -> Option<String> {

@@ -76,7 +76,8 @@ pub struct Record {
 }
 
 /// A record that cannot be trusted, or a name with several records. It fails that user alone.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[error("{place}: {cause}")]
 pub struct Damaged {
     pub username: Option<String>,
     place: String,
@@ -94,13 +95,5 @@ impl Damaged {
         Damaged { username, place, cause }
     }
 }
-
-impl fmt::Display for Damaged {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}: {}", self.place, self.cause)
-    }
-}
-
-impl std::error::Error for Damaged {}
 
 pub type Entry = Result<Record, Damaged>;

@@ -94,6 +94,7 @@ pub fn checked(entry: Entry) -> Option<Entry> {
     };
     let mut record = Record::default();
     Field::ALL.into_iter().try_for_each(|field| field.set(&mut record, &field.get(&told))).ok()?;
-    record.restrictions = told.restrictions;
+    // The keys stay as they came, or a line break in one would make two of it.
+    (record.restrictions, record.ssh_keys) = (told.restrictions, told.ssh_keys);
     (!record.username.is_empty()).then_some(Ok(record))
 }

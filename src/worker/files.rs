@@ -22,19 +22,26 @@ pub(crate) fn serve(client: &Client, path: &Path, options: &Options) -> io::Resu
 
 fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> Result<(), Error> {
     let Order { call, changes, .. } = order;
+    if let Call::TryCode(attempt) = &call {
+        // Only root can write the record of codes, so there is nobody else to become.
+        if pwhash_totp::try_code(attempt)? {
+            client.send(&Reply::CodeServes);
+        }
+        return Ok(());
+    }
     let access = if matches!(call, Call::Apply { .. }) { Access::Write } else { Access::Read };
     let mut reader = Reader::new(StorePath::find(path, access)?, options)?;
     let tick = || client.send(&Reply::Tick);
     match (call, reader.format) {
         (Call::Apply { patience }, Format::Sqlite) => {
             pwhash_edit::sqlite::create(&mut reader.path, options, &changes, patience)?;
-            confine(&mut reader.path, access)?;
+            confine(&mut reader.path, access, patience)?;
             pwhash_edit::sqlite::apply(&reader.path, options, &changes, patience, &tick)
         }
         (Call::Apply { patience }, _) => change_text(reader, options, &changes, patience, &tick),
         (call, Format::Sqlite) => {
             if reader.path.file.is_some() {
-                confine(&mut reader.path, access)?;
+                confine(&mut reader.path, access, options.timeout / 2)?;
             }
             read_database(client, &reader, options, call)
         }
@@ -49,9 +56,9 @@ fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> R
 }
 
 /// Gives up root's rights before SQLite sees the file, and keeps the database within its reach.
-fn confine(path: &mut StorePath, access: Access) -> Result<(), Error> {
+fn confine(path: &mut StorePath, access: Access, patience: Duration) -> Result<(), Error> {
     let rights = Rights::for_database(path)?;
-    vfs::install(path, &rights, access)?;
+    vfs::install(path, &rights, access, patience)?;
     rights.assume()
 }
 
@@ -86,7 +93,7 @@ fn read_database(
         }
         Call::IsOwnSchema => {}
         // A file has neither a revision nor a table of ids.
-        Call::Apply { .. } | Call::Revision | Call::SharedIds { .. } => {}
+        Call::Apply { .. } | Call::Revision | Call::SharedIds { .. } | Call::TryCode(_) => {}
     }
     Ok(())
 }

@@ -3,11 +3,13 @@
 mod accounts;
 mod apps;
 mod budget;
+mod codes;
 mod faults;
 mod first_login;
 mod hashing;
 mod hosting;
 mod init;
+mod keys;
 mod logging;
 mod manual;
 mod mysql;

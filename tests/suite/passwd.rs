@@ -209,3 +209,42 @@ fn a_store_that_its_owner_keeps_locked_is_busy() {
     owner.execute_batch("BEGIN IMMEDIATE").unwrap();
     host.login(Login::passwd("", "ann", &[NEW, NEW])).expect(AUTHTOK_LOCK_BUSY, "");
 }
+
+/// A host whose store is a flat file with one line for ann.
+fn flat_host(settings: &str, line: &str) -> Host {
+    let host = Host::new();
+    host.configure(&format!("store = '/etc/users'\n{settings}"));
+    host.write("/etc/users", format!("ann:{line}\n"));
+    host
+}
+
+#[test]
+fn a_new_password_keeps_the_lock_that_tells_apache_of_a_disabled_user() {
+    let host = flat_host("app = 'htpasswd'", BCRYPT);
+    host.pwhash(&["user", "disable", "ann"], "").ok();
+    host.login(Login::passwd("", "ann", &[NEW, NEW])).expect(SUCCESS, "");
+    assert!(host.read("/etc/users").starts_with("ann:!$2y$"));
+    host.pwhash(&["user", "enable", "ann"], "").ok();
+    host.auth("", "ann", NEW).expect(SUCCESS, "");
+}
+
+#[test]
+fn argon2s_costs_change_no_other_schemes_marker() {
+    for costs in ["hash.memory = '128MiB'", "hash.iterations = 4"] {
+        let host = flat_host(costs, &BCRYPT.replace("$2b$", "$2a$"));
+        host.login(Login::passwd("", "ann", &[NEW, NEW])).expect(SUCCESS, "");
+        assert!(host.read("/etc/users").starts_with("ann:$2a$1"), "{}", host.read("/etc/users"));
+    }
+}
+
+#[test]
+fn a_password_that_wordpress_might_not_accept_is_refused() {
+    let (phpass, quoted) = ("$P$BsaltsaltAAAAAAAAAAAAAAAAAAAAA.", "it's mine");
+    let change = |host: &Host, new| host.login(Login::passwd("", "ann", &[new, new]));
+    let host = flat_host("", phpass);
+    change(&host, quoted).expect(AUTHTOK_ERR, "convention=wordpress");
+    change(&host, NEW).expect(SUCCESS, "");
+    let host = flat_host("convention = 'wordpress'", phpass);
+    change(&host, "    ").expect(AUTHTOK_ERR, "blanks alone");
+    change(&host, quoted).expect(SUCCESS, "");
+}

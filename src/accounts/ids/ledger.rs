@@ -11,14 +11,13 @@ use std::fmt::Write;
 use std::{fs, io};
 
 use pwhash_listing::IdKind;
-use pwhash_login::local::ALLOTTED;
 
+use super::range::{IdRange, is_allottable};
 use crate::LEDGER;
 use crate::report::Error;
 use crate::write::file;
 
 const MAGIC: &str = "pwhash-ids ";
-const VERSION: &str = "1";
 
 /// Users and groups draw on one range, so that a user's id is free for a group of their own.
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -47,7 +46,7 @@ impl Ledger {
 
     /// Rows may come from a store, which must not hand out uid 0 by this way either.
     pub(crate) fn insert(&mut self, kind: IdKind, name: &str, id: u32) -> Result<(), &'static str> {
-        if !ALLOTTED.contains(&id) {
+        if !is_allottable(id) {
             return Err("the id is outside the allotted range");
         } else if name.is_empty() || name.contains(char::is_control) {
             return Err("the name is empty or holds a control character");
@@ -60,6 +59,11 @@ impl Ledger {
         }
         names.insert(name.into(), id);
         Ok(())
+    }
+
+    /// Gives `new`, which has no id, that of `old`. Returns whether there was one.
+    pub(crate) fn rename_user(&mut self, old: &str, new: &str) -> bool {
+        self.users.remove(old).map(|id| self.users.insert(new.into(), id)).is_some()
     }
 
     /// A missing file is an empty ledger. A damaged one is an error, since to go on without a line
@@ -86,18 +90,24 @@ impl Ledger {
             let line = line.strip_suffix(b"\n").ok_or("the line is cut short")?;
             str::from_utf8(line).map_err(|_| "the line is not UTF-8")
         });
-        match lines.next().and_then(|line| line.ok()?.strip_prefix(MAGIC)) {
-            Some(VERSION) => {}
+        let is_first_version = match lines.next().and_then(|line| line.ok()?.strip_prefix(MAGIC)) {
+            Some("1") => true,
+            Some("2") => false,
             Some(_) => return Err((1, "this release does not know the file's version")),
             None => return Err((1, "expected `pwhash-ids 1`")),
-        }
+        };
         let mut ledger = Self::default();
         for (line, number) in lines.zip(2..) {
             let row = line.and_then(|line| {
                 parse_row(line).ok_or("expected `user ID NAME` or `group ID NAME`")
             });
-            row.and_then(|(kind, name, id)| ledger.insert(kind, name, id))
-                .map_err(|cause| (number, cause))?;
+            row.and_then(|(kind, name, id)| {
+                match is_first_version && !IdRange::WIDE.contains(id) {
+                    true => Err("the id is outside the allotted range"),
+                    false => ledger.insert(kind, name, id),
+                }
+            })
+            .map_err(|cause| (number, cause))?;
         }
         Ok(ledger)
     }
@@ -105,7 +115,9 @@ impl Ledger {
     fn text(&self) -> String {
         let mut rows: Vec<_> = self.rows().collect();
         rows.sort_unstable_by_key(|(_, _, id)| *id);
-        let mut text = format!("{MAGIC}{VERSION}\n");
+        // Version 2 only allows other ranges, so release 0.1.0 can read the file until one is used.
+        let version = if self.ids.iter().all(|id| IdRange::WIDE.contains(*id)) { 1 } else { 2 };
+        let mut text = format!("{MAGIC}{version}\n");
         for (kind, name, id) in rows {
             // Writing to a String cannot fail.
             let _ = writeln!(text, "{} {id} {name}", kind.word());
@@ -148,7 +160,7 @@ mod tests {
             let error = Ledger::parse(format!("{SAMPLE}{line}").as_bytes()).unwrap_err();
             assert_eq!(error.0, 6, "{line}");
         }
-        for text in ["", "pwhash-ids 2\n", "user 1879048192 ann\n"] {
+        for text in ["", "pwhash-ids 3\n", "user 1879048192 ann\n"] {
             assert_eq!(Ledger::parse(text.as_bytes()).unwrap_err().0, 1, "{text}");
         }
     }

@@ -8,7 +8,7 @@ use pwhash_index::Index;
 use pwhash_settings::Settings;
 
 use super::findings::Findings;
-use super::{Machine, files};
+use super::{Machine, files, ids};
 use crate::commands::sync::counted;
 
 /// `settings` are absent if the store cannot be read. Returns what sync leaves out.
@@ -63,6 +63,11 @@ pub(super) fn check(
     {
         findings.warning("index", &warning.problem, &warning.cure);
     }
+
+    if let Some(full) = left_out.iter().find(|warning| warning.is_for_lack_of_ids()) {
+        findings.problem("ids", format!("the range of ids is full: {}", full.problem), &full.cure);
+    }
+    index.iter().for_each(|index| ids::check(index, findings));
 
     if check_nsswitch(findings) {
         let first = index.and_then(|index| index.next_user(Cursor::default()).ok()?);

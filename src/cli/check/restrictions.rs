@@ -8,7 +8,6 @@ use pwhash_store::{Field, Record};
 
 use super::findings::{Findings, Level};
 use crate::commands::sync::counted;
-use crate::owner::has_second_factor;
 
 /// How the words start with which programs name a limit on logins.
 const STEMS: &str = "activ allow approv archiv banned block confirm deactiv delet denied deny \
@@ -84,7 +83,8 @@ pub(super) fn check_record(
             format!("to admit such users, add \"{name}\" to the setting `waive`"),
         );
     }
-    if has_second_factor(record) && settings.second_factor == SecondFactor::Require {
+    super::factors::check(settings, record, findings);
+    if record.second_factor && settings.second_factor == SecondFactor::Require {
         findings.warning(
             "user",
             format!(

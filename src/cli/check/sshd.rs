@@ -10,7 +10,7 @@ use super::Machine;
 use super::findings::Findings;
 use super::stack::Stage;
 
-const CONFIG: &str = "/etc/ssh/sshd_config";
+pub(crate) const CONFIG: &str = "/etc/ssh/sshd_config";
 /// sshd's own limit.
 const DEEPEST_INCLUDE: usize = 16;
 
@@ -69,6 +69,13 @@ pub(super) fn check(machine: &Machine, findings: &mut Findings) {
         );
     }
     findings.ok_if_clean("sshd", "UsePAM is on");
+}
+
+/// The first word of what sshd takes for this keyword, which is given in lower case.
+pub(crate) fn value_in_force(keyword: &str) -> Option<String> {
+    let mut directives = Vec::new();
+    read(Path::new(CONFIG), 0, &mut directives).ok()?;
+    directives.into_iter().find(|it| it.keyword == keyword)?.values.into_iter().next()
 }
 
 fn check_lists(

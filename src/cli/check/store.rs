@@ -14,7 +14,6 @@ use super::findings::{Findings, Level, quoted};
 use super::owner::Review;
 use super::{Machine, files, restrictions};
 use crate::commands::sync::counted;
-use crate::owner::has_second_factor;
 
 /// Below this, no change of store would be felt.
 const NOTICEABLE: Duration = Duration::from_millis(2);
@@ -104,7 +103,9 @@ fn check_records(
                 let error = error.filter(|error| *error != pwhash_core::Error::Locked);
                 unusable.extend(error.map(|error| (record.username.clone(), error)));
                 if !record.disabled
-                    && (has_second_factor(&record) || !record.restrictions.is_empty())
+                    && (record.second_factor
+                        || !record.restrictions.is_empty()
+                        || super::factors::has_any(&record))
                 {
                     restricted.push(record);
                 }

@@ -37,8 +37,15 @@ pub(super) fn check(
                 findings.problem("user", format!("{name}: {damaged}"), "mend the record")
             }
             Ok(None) => {
-                is_local |=
-                    decide(settings, store.as_mut(), name, &Question::Account).code == Code::Ignore;
+                is_local |= decide(
+                    settings,
+                    pwhash_listing::PROGRAM,
+                    store.as_mut(),
+                    name,
+                    &Question::Account,
+                )
+                .code
+                    == Code::Ignore;
                 continue;
             }
             Err(error) => findings.problem("user", format!("{name}: {error}"), "mend that"),
@@ -103,7 +110,7 @@ fn check_record(
     findings: &mut Findings,
 ) {
     let name = &record.username;
-    let verdict = decide(settings, store, name, &Question::Account);
+    let verdict = decide(settings, pwhash_listing::PROGRAM, store, name, &Question::Account);
     let user = |action: &str| format!("{} user {action} {}", command(settings), quoted(name));
     let limits = Vec::from_iter(restrictions::in_force(settings, record));
     restrictions::check_record(settings, record, Level::Problem, findings);

@@ -9,11 +9,13 @@ mod catalogue;
 mod draft;
 mod grant;
 mod homes;
+mod ids;
 mod install;
 mod preview;
 mod recognise;
 mod report;
 mod snapshot;
+mod sshd;
 mod url;
 
 use std::process::{Command, Stdio};
@@ -48,7 +50,7 @@ pub(crate) struct Args {
     /// Show who would be admitted and what would be written, and change nothing
     #[arg(long)]
     dry_run: bool,
-    /// Agree to change existing settings, and to make home directories at the first login
+    /// Agree to change existing settings, to make home directories, and to give sshd the store's SSH keys
     #[arg(long)]
     yes: bool,
 }
@@ -68,9 +70,10 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     if let Some(app) = &app {
         recognise::realm(context, &mut draft, app).inspect_err(advise)?;
     }
-    let users =
+    let mut users =
         read_users(context, &draft, &draft.settings()?, app.as_ref()).inspect_err(advise)?;
     admission::choose(&mut draft, &users, app.as_ref(), &args.group, args.everyone)?;
+    ids::choose(&mut draft, &mut users).inspect_err(advise)?;
 
     let settings = draft.settings()?;
     let preview = Preview::of(&settings, users, draft.is_the_machines()).inspect_err(advise)?;
@@ -89,6 +92,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         if draft.is_the_machines() {
             let step = homes::offer(args.yes);
             report.makes_homes = step.is_none();
+            report.next_steps.extend(step);
+            let (wrote_drop_in, step) = sshd::offer(args.yes);
+            report.wrote_sshd_drop_in = wrote_drop_in;
             report.next_steps.extend(step);
         }
         if !context.json {

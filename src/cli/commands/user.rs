@@ -1,24 +1,20 @@
 //! `pwhash user`: the life of a record, in any store.
 
+mod account;
 mod fields;
+mod key;
 mod show;
+mod totp;
+mod users;
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use pwhash_core::Style;
-use pwhash_listing::Listing;
-use pwhash_settings::Settings;
-use pwhash_store::escape;
 use pwhash_store::{Change, Day, ErrorKind, Record, Secret};
-use serde_json::json;
 
 use self::fields::Fields;
-use crate::commit::commit;
+use self::users::Users;
 use crate::context::Context;
-use crate::owner::Owner;
-use crate::{Answer, output, prompt};
-
-/// Each failed try means that another writer got through, so this many writers all land.
-const MOST_TRIES: u32 = 100;
+use crate::{Answer, prompt};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -38,6 +34,18 @@ enum Action {
     Disable(Name),
     /// Undo `disable`
     Enable(Name),
+    /// Give a user another name, and keep their ids
+    Rename {
+        /// The user's name
+        old: String,
+        /// The new name
+        new: String,
+    },
+    /// Add, remove and list a user's SSH keys
+    #[command(subcommand)]
+    Key(key::Action),
+    /// Enrol a user for one-time codes
+    Totp(totp::Args),
     /// Remove a user's record
     Remove(Name),
     /// Show a user's record, without the hash
@@ -80,6 +88,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         Action::Enable(Name { name }) => {
             users.replace(&name, "enabled", |_, old| Ok(Record { disabled: false, ..old }))
         }
+        Action::Rename { old, new } => users.rename(&old, &new),
+        Action::Key(action) => key::run(&mut users, action),
+        Action::Totp(args) => totp::run(&mut users, args),
         Action::Remove(Name { name }) => {
             users.write(&name, "removed", Change::Remove(name.clone()))
         }
@@ -89,12 +100,6 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         },
         Action::List => show::all(context, settings, users.store),
     }
-}
-
-struct Users<'a> {
-    context: &'a Context,
-    settings: &'a Settings,
-    store: &'a mut dyn Listing,
 }
 
 impl Users<'_> {
@@ -158,66 +163,15 @@ impl Users<'_> {
             .is_ok_and(|method| method == pwhash_login::Method::Styled(Style::Radiator))
     }
 
-    /// Reads, changes and writes a record, and starts again if another writer came between.
-    fn replace(
-        &mut self,
-        name: &str,
-        done: &str,
-        change: impl Fn(&mut dyn Listing, Record) -> Result<Record>,
-    ) -> Result<Answer> {
-        for _ in 0..MOST_TRIES {
-            let Some(old) = self.find(name)? else {
-                return Ok(self.refuse(name, ErrorKind::NoSuchUser));
-            };
-            let mut new = change(self.store, old.clone())?;
-            if let Some(owner) = Owner::named(self.settings) {
-                owner.settle_lock(Some(&old), &mut new);
-            }
-            if new == old {
-                return self.report(name, "unchanged");
-            }
-            match self.write(name, done, Change::Replace { old, new }) {
-                Err(error)
-                    if error.downcast_ref().map(pwhash_store::Error::kind)
-                        == Some(ErrorKind::Conflict) => {}
-                answer => return answer,
-            }
-        }
-        bail!("other writers changed `{name}` {MOST_TRIES} times meanwhile; try again")
-    }
-
-    fn write(&mut self, name: &str, done: &str, change: Change) -> Result<Answer> {
-        match commit(self.settings, self.store, &[change]) {
-            Ok(()) => self.report(name, done),
-            Err(error) if matches!(error.kind(), ErrorKind::Exists | ErrorKind::NoSuchUser) => {
-                Ok(self.refuse(name, error.kind()))
-            }
-            Err(error) => Err(error.into()),
-        }
-    }
-
-    fn find(&mut self, name: &str) -> Result<Option<Record>> {
-        let entry = self.store.find(name)?.entry.transpose();
-        entry.map_err(|damaged| {
-            anyhow!("{damaged}; mend the record by hand, or remove the user and add them again")
+    fn rename(&mut self, old: &str, new: &str) -> Result<Answer> {
+        let conventions = self.settings.conventions.clone();
+        self.replace(old, "renamed", |_, record| {
+            let hash = conventions.parse(record.password.expose(), None);
+            ensure!(
+                !hash.is_ok_and(|hash| hash.name() == "digest-md5"),
+                "the name is part of this user's hash; run `pwhash user passwd` with another scheme first"
+            );
+            Ok(Record { username: new.to_owned(), ..record })
         })
-    }
-
-    fn report(&self, name: &str, done: &str) -> Result<Answer> {
-        if self.context.json {
-            output::print_json(&json!({ "user": name, "result": done }))?;
-        } else {
-            note!("{}: {done}", escape(name));
-        }
-        Ok(Answer::Yes)
-    }
-
-    fn refuse(&self, name: &str, why: ErrorKind) -> Answer {
-        let cause = match why {
-            ErrorKind::Exists => "is there already; `pwhash user passwd` and `set` change a user",
-            _ => "is not there; `pwhash user list` shows who is",
-        };
-        note!("pwhash: {}", escape(&format!("{}: `{name}` {cause}", self.settings.store)));
-        Answer::No
     }
 }

@@ -4,10 +4,10 @@ use crate::failure::{Failure, Objection};
 
 /// Beside those of SQLSTATE class 42, the errors that are known to quote no value. Any other may
 /// quote a hash, as a duplicate entry or a trigger's own message does.
-const HARMLESS: [u16; 34] = [
+const HARMLESS: [u16; 35] = [
     1020, 1048, 1052, 1053, 1111, 1205, 1213, 1222, 1241, 1242, 1247, 1264, 1265, 1267, 1270, 1271,
-    1288, 1290, 1317, 1356, 1364, 1406, 1451, 1452, 1471, 1792, 1820, 1836, 1927, 1969, 3024, 3819,
-    4025, 4031,
+    1288, 1290, 1317, 1356, 1364, 1406, 1412, 1451, 1452, 1471, 1792, 1820, 1836, 1927, 1969, 3024,
+    3819, 4025, 4031,
 ];
 
 /// The errors of comparing text that have no character set in common.
@@ -58,7 +58,8 @@ impl Report {
             (1317 | 1969 | 3024, _) => Objection::TooSlow,
             (1205, _) => Objection::Locked,
             (1213, _) => Objection::Deadlock,
-            (1020, _) => Objection::Conflict,
+            // The row, or the whole table, is newer than our snapshot.
+            (1020 | 1412, _) => Objection::Conflict,
             // The account's or the server's resources are used up.
             (1226 | 1461, _) => Objection::Other,
             (1111 | 1267 | 1270 | 1271 | 1288 | 1364 | 1366 | 1471 | 3819, _)

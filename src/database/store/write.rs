@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use pwhash_edit::change::{check_renaming, new_name};
 use pwhash_store::{Change, Entry, ErrorKind, Field, sql};
 
 use super::{find::Finder, scan::SINGLY, site::Site};
-use crate::connection::{BATCH, Connection, Lock, Outcome, Verb};
+use crate::connection::{BATCH, Connection, IdsTable, Lock, Outcome, Verb};
 use crate::failure::{Failure, Objection};
 
 pub(super) fn apply(
@@ -16,7 +17,8 @@ pub(super) fn apply(
 ) -> Outcome<()> {
     let version = pwhash_edit::sql::version_for(pwhash_edit::sql::new_records(changes));
     let adds = changes.iter().any(|change| matches!(change, Change::Add(_)));
-    if site.query.is_none() && (adds || version > 1) {
+    let renamed = changes.iter().find_map(new_name);
+    if site.query.is_none() && (adds || version > 1 || renamed.is_some()) {
         // A row that is not there cannot be locked, and a site's table may have no unique index.
         connection.lock(Lock::AddUsers)?;
         connection.migrate(version)?;
@@ -32,6 +34,9 @@ pub(super) fn apply(
         connection.lock(Lock::AddUsers)?;
     }
     let mut writer = Writer { connection, site, finder };
+    if let Some(name) = renamed {
+        return writer.rename(changes, name);
+    }
     let most = if site.update.is_some() { SINGLY } else { BATCH };
     let mut rest = changes;
     while !rest.is_empty() {
@@ -101,9 +106,47 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// What is stored for each change's name. The rows of the table stay locked.
+    /// The user's row in the table of ids follows, so that every host keeps the id.
+    fn rename(&mut self, changes: &[Change], new: &str) -> Outcome<()> {
+        let (finder, site, change) = (self.finder, self.site, &changes[0]);
+        let (old, place) = (change.name(), finder.place);
+        let stored = self.fetch_names(vec![old, new])?;
+        check_renaming(changes, place, stored[1].as_ref())?;
+        pwhash_edit::change::check(change, place, stored[0].as_ref())?;
+        let fields = pwhash_edit::sql::fields_to_write(
+            change,
+            place,
+            &finder.fields,
+            site.query.is_some(),
+            false,
+        )?;
+        // Where `Ann` also matches `ann`, it may be too late to notice afterwards.
+        let alike = self.connection.ask_all(&[finder.request(old)])?;
+        pwhash_edit::sql::check_updated(change, place, alike[0].rows.len() as u64)?;
+        let refused = |failure: Failure| {
+            failure.advise(ErrorKind::Unsupported, "the table does not take this name")
+        };
+        self.connection
+            .ask("UPDATE users SET username = $1 WHERE username = $2", &[new, old])
+            .map_err(refused)?;
+        if site.keeps_ids && self.connection.ids_table()? == IdsTable::Present {
+            self.connection.lock(Lock::AllotIds)?;
+            let sql = "UPDATE pwhash_ids SET name = $1 WHERE kind = 'user' AND name = $2";
+            let advice = "the new name must never have had an id, and this account must be able to update pwhash_ids";
+            self.connection
+                .ask(sql, &[new, old])
+                .map_err(|it| it.advise(ErrorKind::Unsupported, advice))?;
+        }
+        let stored = self.fetch_names(vec![new])?;
+        Ok(pwhash_edit::sql::check_written(change, place, &fields, stored[0].as_ref())?)
+    }
+
     fn fetch(&mut self, batch: &[Change]) -> Outcome<Vec<Option<Entry>>> {
-        let names: Vec<_> = batch.iter().map(Change::name).collect();
+        self.fetch_names(batch.iter().map(Change::name).collect())
+    }
+
+    /// What is stored for each name. The rows of the table stay locked.
+    fn fetch_names(&mut self, names: Vec<&str>) -> Outcome<Vec<Option<Entry>>> {
         if self.site.query.is_some() {
             return self.finder.find_each(self.connection, &names);
         }

@@ -44,6 +44,8 @@ pub(crate) fn standing(case: &Case, record: &Record) -> Verdict {
         Code::PermDenied.because("in none of the allowed groups")
     } else if let Some(cause) = restriction::refusal(case.settings, record) {
         Code::PermDenied.because(cause)
+    } else if case.settings.is_read_only() && ageing(record, today).code == Code::NewAuthtokReqd {
+        Code::AuthtokExpired.because("the password must first be changed in its application")
     } else {
         ageing(record, today)
     }

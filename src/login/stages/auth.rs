@@ -3,31 +3,37 @@
 use std::time::Duration;
 
 use pwhash_core::{Comparison, Hash, Password};
-use pwhash_store::{Change, Entry, Lookup, Record, Secret, Store};
+use pwhash_store::code::{Attempt, CODES, digits_of};
+use pwhash_store::worker::message::{Call, Reply};
+use pwhash_store::{
+    Change, Entry, Error, Location, Lookup, Opened, Options, Record, Secret, Store,
+};
 
 use super::account;
 use crate::budget;
 use crate::case::Case;
 use crate::new_hash::{Method, method_for, new_hash};
-use pwhash_protocol::{Code, Verdict};
+use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{SecondFactor, Settings};
 
 /// How long a login waits for a lock in order to rehash. The next login can try again.
 const REHASH_PATIENCE: Duration = Duration::from_millis(500);
 
+/// The user's record and hash, and the password without its one-time code.
+type Proof = (Record, Hash, Password);
+
 pub(crate) fn decide(
     case: &Case,
     store: &mut dyn Store,
-    password: &Password,
-    allow_empty: bool,
-) -> Result<Verdict, pwhash_store::Error> {
+    answer: &Password,
+) -> Result<Verdict, Error> {
     let lookup = store.find(case.name)?;
     let sample = lookup.decoys.clone();
-    let (record, hash) = match prove(case, store, lookup, password, allow_empty) {
-        Ok(proved) => proved,
+    let (record, hash, password) = match prove(case, store, lookup, answer)? {
+        Ok(proof) => proof,
         Err(refusal) => return Ok(refusal),
     };
-    let note = match rehash(case.settings, store, record, &hash, password, &sample) {
+    let note = match rehash(case.settings, store, record, &hash, &password, &sample) {
         Ok(false) => String::new(),
         Ok(true) => "; rehashed".to_owned(),
         Err(cause) => format!("; not rehashed: {cause}"),
@@ -35,29 +41,50 @@ pub(crate) fn decide(
     Ok(Code::Success.because(format!("right password ({}){note}", hash.name())))
 }
 
-/// The one place where a password is accepted: `Ok` means that it matched the user's own hash.
+/// The one place where a password is accepted. A [`Proof`] means that it matched the user's own
+/// hash, and that it was followed by a one-time code if the user has those.
 pub(crate) fn prove(
     case: &Case,
     store: &mut dyn Store,
     lookup: Lookup,
-    password: &Password,
-    allow_empty: bool,
-) -> Result<(Record, Hash), Verdict> {
+    answer: &Password,
+) -> Result<Result<Proof, Verdict>, Error> {
     let settings = case.settings;
     let (record, hash) = match candidate(case, store, lookup.entry) {
         Ok(candidate) => candidate,
-        Err(refusal) => {
-            spend_decoy(settings, &lookup.decoys, password)?;
-            return Err(refusal);
-        }
+        Err(refusal) => return Ok(spend_decoy(settings, &lookup.decoys, answer).and(Err(refusal))),
     };
+    let has_code =
+        settings.second_factor == SecondFactor::Require && !record.totp.expose().is_empty();
+    let (bytes, digits) = (answer.as_bytes(), if has_code { digits_of(&record.totp) } else { 0 });
+    let (password, code) = bytes.split_at(bytes.len().saturating_sub(digits));
+    let password = Password::new(password).unwrap_or_else(|_| answer.clone());
     // An empty password is hashed like any other: a name whose time varied would be a real one.
-    let empty_refused = password.as_bytes().is_empty() && !(settings.nullok && allow_empty);
-    match compare(settings, &hash, password)? {
-        _ if empty_refused => Err(Code::AuthErr.because("empty password")),
-        Comparison::Match => Ok((record, hash)),
-        Comparison::Mismatch => Err(Code::AuthErr.because("wrong password")),
-    }
+    let empty_refused = password.as_bytes().is_empty()
+        && (!settings.keys.nullok
+            || matches!(case.question, Question::Authenticate { allow_empty: false, .. }));
+    let is_right = match compare(settings, &hash, &password) {
+        Ok(comparison) => comparison == Comparison::Match && !empty_refused,
+        Err(fault) => return Ok(Err(fault)),
+    };
+    let cause = match is_right {
+        _ if has_code && !(serves(case, &record, is_right.then_some(code))? && is_right) => {
+            "wrong password or one-time code"
+        }
+        true => return Ok(Ok((record, hash, password))),
+        false if empty_refused => "empty password",
+        false => "wrong password",
+    };
+    Ok(Err(Code::AuthErr.because(cause)))
+}
+
+/// The worker is asked even with no code to try, so that the time does not tell which was wrong.
+fn serves(case: &Case, record: &Record, code: Option<&[u8]>) -> Result<bool, Error> {
+    let code = code.map(|code| Secret::new(&String::from_utf8_lossy(code)));
+    let is_for_change = matches!(case.question, Question::Change { .. });
+    let attempt = Attempt { seed: record.totp.clone(), code, is_for_change };
+    let mut worker = Opened::new(&Location::new(CODES), &Options::default(), case.caller);
+    worker.says(Call::TryCode(attempt), |reply| matches!(reply, Reply::CodeServes))
 }
 
 /// The record and its hash, if any password could log this user in.
@@ -75,8 +102,7 @@ fn candidate(
     if !matches!(standing.code, Code::Success | Code::NewAuthtokReqd) {
         return Err(refuse(standing));
     }
-    let has_more = record.second_factor || !record.totp.expose().is_empty();
-    if has_more && case.settings.second_factor == SecondFactor::Require {
+    if record.second_factor && case.settings.second_factor == SecondFactor::Require {
         return Err(Code::AuthErr.because(
             "the user has a second factor that we cannot check; if another module does, set second_factor=ignore",
         ));
@@ -123,13 +149,19 @@ fn rehash(
     sample: &[Secret],
 ) -> Result<bool, String> {
     // After a match that ignored part of the password, we do not know what the user's really is.
-    let is_wanted = settings.rehash && !settings.is_read_only();
+    let is_wanted = settings.keys.rehash && !settings.is_read_only();
     if !is_wanted || !hash.reads_whole(password) || !hash.needs_rehash(&settings.recipe) {
         return Ok(false);
     }
     let method =
         method_for(settings, store, Some(&old), sample, true).map_err(|error| error.to_string())?;
-    if !method.improves(settings, hash) {
+    let improves = match &method {
+        Method::Like(successor) => successor.improves(hash),
+        Method::Styled(style) | Method::AfterPhpass(style) => {
+            hash.needs_rehash(&settings.recipe.within(*style))
+        }
+    };
+    if !improves {
         return Ok(false);
     }
     let password = new_hash(settings, password, &method).map_err(|verdict| verdict.cause)?;

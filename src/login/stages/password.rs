@@ -1,7 +1,7 @@
 //! The password stage: whose password is ours to change, and the change itself.
 
 use pwhash_core::Password;
-use pwhash_store::{Change, Day, Entry, Store};
+use pwhash_store::{Change, Day, Entry, Secret, Store};
 
 use super::{account, auth};
 use crate::case::Case;
@@ -34,23 +34,26 @@ pub(crate) fn decide(
     let lookup = store.find(case.name)?;
     let sample = lookup.decoys.clone();
     let found = match old_password {
-        Some(password) => {
-            auth::prove(case, store, lookup, password, true).map(|(record, _)| record)
-        }
-        None => account::record(case, lookup.entry),
+        Some(answer) => auth::prove(case, store, lookup, answer)?
+            .map(|(record, _, password)| (record, Some(password))),
+        None => account::record(case, lookup.entry).map(|record| (record, None)),
     };
-    let old = match found {
-        Ok(record) => record,
+    let (old, old_password) = match found {
+        Ok(found) => found,
         Err(refusal) => return Ok(refusal),
     };
     if new_password.as_bytes().is_empty() {
         return Ok(Code::AuthtokErr.because("the new password is empty"));
     }
-    if old_password == Some(new_password) {
+    if old_password.as_ref() == Some(new_password) {
         return Ok(Code::AuthtokErr.because("the new password is the same as the old one"));
     }
     let method = method_for(settings, store, Some(&old), &sample, false)?;
     let new = match new_hash(settings, new_password, &method) {
+        // Only its `!` tells some owners that a user is disabled.
+        Ok(hash) if old.disabled && old.password.is_locked() && settings.style.is_some() => {
+            with_password(store, &old, Secret::new(&["!", hash.expose()].concat()))?
+        }
         Ok(hash) => with_password(store, &old, hash)?,
         Err(refusal) => return Ok(Code::AuthtokErr.because(refusal.cause)),
     };

@@ -21,11 +21,19 @@ pub enum Key {
     Expiry,
     ChangeRequired,
     FullName,
+    TwoFactor,
 }
 
 impl Key {
-    const FOREIGN: [Key; 6] =
-        [Key::Scheme, Key::Factor, Key::Salt, Key::Expiry, Key::ChangeRequired, Key::FullName];
+    const FOREIGN: [Key; 7] = [
+        Key::Scheme,
+        Key::Factor,
+        Key::Salt,
+        Key::Expiry,
+        Key::ChangeRequired,
+        Key::FullName,
+        Key::TwoFactor,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -36,6 +44,7 @@ impl Key {
             Key::Expiry => "expiry",
             Key::ChangeRequired => "passwordChangeRequired",
             Key::FullName => "fullName",
+            Key::TwoFactor => "twoFactor",
         }
     }
 
@@ -120,6 +129,7 @@ fn fill(record: &mut Record, body: &Body) -> Result<(), String> {
     }
     record.disabled |= body.is_fusionauth() && !body.has(Key::Own(Field::Active));
     record.must_change |= flag(Key::ChangeRequired)? == Some(true);
+    record.second_factor |= flag(Key::TwoFactor).unwrap_or(Some(true)) == Some(true);
     if let Some(expiry) = body.value(Key::Expiry) {
         let instant = expiry.number().map_err(blame(Key::Expiry))?;
         let day = instant

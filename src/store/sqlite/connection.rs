@@ -164,23 +164,13 @@ pub(crate) fn is_database(path: &StorePath) -> Result<bool, Error> {
 pub const READ_ONLY: &str =
     "it is read-only; check the mount, and the owner and mode of the file and its directory";
 
+#[derive(Debug, thiserror::Error)]
+#[error("SQLite failed")]
 pub enum SqliteError {
-    Ours(Error),
-    Sqlite(rusqlite::Error),
+    Ours(#[from] Error),
+    Sqlite(#[from] rusqlite::Error),
     /// SQLite refused a statement: whose fault that is, and the cure.
     Statement(rusqlite::Error, ErrorKind, String),
-}
-
-impl From<Error> for SqliteError {
-    fn from(error: Error) -> SqliteError {
-        SqliteError::Ours(error)
-    }
-}
-
-impl From<rusqlite::Error> for SqliteError {
-    fn from(error: rusqlite::Error) -> SqliteError {
-        SqliteError::Sqlite(error)
-    }
 }
 
 impl SqliteError {

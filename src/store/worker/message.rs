@@ -11,6 +11,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
+use crate::code::Attempt;
 use crate::{Change, Entry, Error, Field, Location, Options, Record, Secret};
 
 pub const VERSION: u32 = 1;
@@ -32,7 +33,7 @@ pub enum Request {
     Call(Call),
 }
 
-/// A method of [`Store`](crate::Store), or of `pwhash-listing`'s trait.
+/// All but the last are methods of [`Store`](crate::Store), or of `pwhash-listing`'s trait.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Call {
     Find(String),
@@ -43,6 +44,7 @@ pub enum Call {
     Unread,
     Revision,
     SharedIds { seen: usize },
+    TryCode(Attempt),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -61,6 +63,7 @@ pub enum Reply {
     /// The store keeps ids. Each follows as [`Reply::Id`].
     KeepsIds,
     Id(IdRow),
+    CodeServes,
     Done,
     Failed(Error),
 }

@@ -84,9 +84,14 @@ fn show_and_list_give_restrictions_and_the_second_factor() {
         let ann = json!({ "username": "ann", "password": SHA1, field: value });
         let host = Host::with_users("", json!([ann]));
         let shown = host.pwhash(&["user", "show", "ann"], "").ok();
-        assert!(shown.contains("second_factor:    true\n") && !shown.contains("GEZD"), "{shown}");
-        assert!(host.pwhash(&["user", "list"], "").ok().ends_with("  second_factor\n"));
-        assert!(host.pwhash(&["check"], "").stdout.contains("ann cannot log in by password"));
+        assert!(
+            shown.contains(&format!("{:18}true\n", format!("{field}:"))) && !shown.contains("GEZD"),
+            "{shown}"
+        );
+        assert!(host.pwhash(&["user", "list"], "").ok().ends_with(&format!("  {field}\n")));
+        let is_refused =
+            host.pwhash(&["check"], "").stdout.contains("ann cannot log in by password");
+        assert_eq!(is_refused, field == "second_factor");
     }
 }
 

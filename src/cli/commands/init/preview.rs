@@ -117,7 +117,6 @@ fn refusal(
     left_out: Option<String>,
     may_be_local: bool,
 ) -> Option<(Reason, Option<String>)> {
-    let has_second_factor = record.second_factor || !record.totp.expose().is_empty();
     if record.disabled {
         Some((Reason::Disabled, None))
     } else if record.expires.is_some_and(|day| Day::today() >= day) {
@@ -128,7 +127,7 @@ fn refusal(
         Some((Reason::NoAccount, left_out))
     } else if let Some(cause) = restriction(settings, users, record, may_be_local) {
         Some((Reason::Restricted, Some(cause)))
-    } else if has_second_factor && settings.second_factor == SecondFactor::Require {
+    } else if record.second_factor && settings.second_factor == SecondFactor::Require {
         Some((Reason::SecondFactor, None))
     } else {
         settings.parse(record).err().map(|error| (Reason::NoUsableHash, Some(error.to_string())))
@@ -143,9 +142,19 @@ fn restriction(
     record: &Record,
     may_be_local: bool,
 ) -> Option<String> {
-    if record.restrictions.is_empty() && record.inactive_days.is_none() && !may_be_local {
+    if record.restrictions.is_empty()
+        && record.max_days.is_none()
+        && !record.must_change
+        && !may_be_local
+    {
         return None;
     }
-    let verdict = pwhash_login::decide(settings, users, &record.username, &Question::Account);
+    let verdict = pwhash_login::decide(
+        settings,
+        pwhash_listing::PROGRAM,
+        users,
+        &record.username,
+        &Question::Account,
+    );
     (!matches!(verdict.code, Code::Success | Code::NewAuthtokReqd)).then_some(verdict.cause)
 }

@@ -44,6 +44,7 @@ pub(super) struct Report {
     settings: String,
     pub(super) installed: Option<Installed>,
     pub(super) makes_homes: bool,
+    pub(super) wrote_sshd_drop_in: bool,
     pub(super) check: Option<serde_json::Value>,
     pub(super) next_steps: Vec<String>,
 }
@@ -74,6 +75,7 @@ impl Report {
             settings: draft.file(),
             installed: None,
             makes_homes: false,
+            wrote_sshd_drop_in: false,
             check: None,
         })
     }
@@ -178,6 +180,11 @@ impl Report {
         }
         if self.makes_homes {
             say!("Each user gets a home directory at their first login.");
+        }
+        if self.wrote_sshd_drop_in {
+            say!(
+                "Wrote /etc/ssh/sshd_config.d/pwhash.conf, by which sshd takes SSH keys from the store."
+            );
         }
         say!("");
     }

@@ -17,6 +17,12 @@ pub(super) struct Fields {
     /// All of the user's groups, with commas between them
     #[arg(long, value_name = "GROUP,...")]
     groups: Option<Setting<String>>,
+    /// Add the user to this group; may be repeated
+    #[arg(long, value_name = "GROUP", value_delimiter = ',', conflicts_with = "groups")]
+    add_group: Vec<String>,
+    /// Take the user out of this group; may be repeated
+    #[arg(long, value_name = "GROUP", value_delimiter = ',', conflicts_with = "groups")]
+    drop_group: Vec<String>,
     /// The user id, in place of an allotted one
     #[arg(long, value_name = "N")]
     uid: Option<Setting<u32>>,
@@ -67,6 +73,12 @@ impl Fields {
             let names = groups.iter().flat_map(|text| text.split(',')).map(str::trim);
             record.groups = names.filter(|name| !name.is_empty()).map(str::to_owned).collect();
         }
+        for group in &self.add_group {
+            if !record.groups.contains(group) {
+                record.groups.push(group.clone());
+            }
+        }
+        record.groups.retain(|group| !self.drop_group.contains(group));
     }
 }
 

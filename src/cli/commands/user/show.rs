@@ -1,6 +1,7 @@
 //! `pwhash user show` and `list`. Neither prints a hash: that is what `export` is for.
 
 use anyhow::Result;
+use pwhash_index::User;
 use pwhash_listing::Listing;
 use pwhash_settings::Settings;
 use pwhash_store::escape;
@@ -8,8 +9,8 @@ use pwhash_store::{Damaged, Day, Field, Record};
 use serde::Serialize;
 use serde_json::Value;
 
+use super::account;
 use crate::context::Context;
-use crate::owner::has_second_factor;
 use crate::{Answer, output};
 
 #[derive(Default, Serialize)]
@@ -33,7 +34,23 @@ struct Shown {
     inactive_days: Option<u32>,
     must_change: bool,
     second_factor: bool,
+    /// Whether the user has a seed, and not the seed.
+    totp: bool,
+    /// Their number.
+    ssh_keys: usize,
     restrictions: Vec<String>,
+    /// Only for a single user, and only if they are in the account index.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    account: Option<Account>,
+}
+
+/// What is in force on this machine, whatever the record asks for.
+#[derive(Serialize)]
+struct Account {
+    uid: u32,
+    gid: u32,
+    home: String,
+    shell: String,
 }
 
 impl Shown {
@@ -50,7 +67,10 @@ impl Shown {
             },
             scheme: hash.iter().flatten().next().map(|hash| hash.name().to_owned()),
             problem: hash.and_then(Result::err).map(|error| error.to_string()),
-            second_factor: has_second_factor(&record),
+            second_factor: record.second_factor,
+            totp: Field::Totp.is_set(&record),
+            ssh_keys: record.ssh_keys.len(),
+            account: None,
             username: record.username,
             displayname: record.displayname,
             email: record.email,
@@ -81,7 +101,12 @@ impl Shown {
 }
 
 pub(super) fn one(context: &Context, settings: &Settings, record: &Record) -> Result<Answer> {
-    let shown = Shown::new(settings, record.clone());
+    let account = account::in_force(settings, &record.username)
+        .map(|User { uid, gid, home, shell, .. }| Account { uid, gid, home, shell });
+    let in_force = account.as_ref().map(|Account { uid, gid, home, shell }| {
+        format!("uid={uid} gid={gid} home={home} shell={shell}")
+    });
+    let shown = Shown { account, ..Shown::new(settings, record.clone()) };
     if context.json {
         output::print_json(&shown)?;
         return Ok(Answer::Yes);
@@ -95,6 +120,7 @@ pub(super) fn one(context: &Context, settings: &Settings, record: &Record) -> Re
     ]) {
         let text = match &shown[key] {
             Value::Null | Value::Bool(false) => String::new(),
+            Value::Number(_) if key == "ssh_keys" && record.ssh_keys.is_empty() => String::new(),
             Value::String(text) => text.clone(),
             Value::Array(names) => {
                 // A restriction's own value may hold commas.
@@ -106,6 +132,9 @@ pub(super) fn one(context: &Context, settings: &Settings, record: &Record) -> Re
         if !text.is_empty() {
             say!("{:18}{}", format!("{key}:"), escape(&text));
         }
+    }
+    if let Some(in_force) = in_force {
+        say!("{:18}{}", "account:", escape(&in_force));
     }
     Ok(Answer::Yes)
 }
@@ -129,8 +158,11 @@ pub(super) fn all(
         let name = escape(&user.username);
         if !name.is_empty() {
             let limits = user.restrictions.iter().filter_map(|limit| limit.split('=').next());
-            let limits =
-                Vec::from_iter(limits.chain(user.second_factor.then_some("second_factor")));
+            let limits = Vec::from_iter(
+                limits
+                    .chain(user.second_factor.then_some("second_factor"))
+                    .chain(user.totp.then_some("totp")),
+            );
             let scheme = user.scheme.as_deref().unwrap_or("-");
             let gap = if limits.is_empty() { "" } else { "  " };
             say!("{name:width$}  {:8}  {scheme}{gap}{}", user.state, escape(&limits.join(",")));

@@ -1,0 +1,142 @@
+//! Where new ids come from, and which ids this machine can use at all.
+
+use std::ops::RangeInclusive;
+use std::{fmt, fs};
+
+use pwhash_login::local::{ALLOTTED, NOBODY};
+use serde::Deserialize;
+
+/// Below this lie the system's ids, whatever login.defs says.
+const LOWEST: u32 = 1000;
+/// From here up, systemd and `nobody` have the rest of a container's 65,536 ids.
+const SYSTEMDS: u32 = 60_001;
+
+/// The setting `[accounts] ids`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "String")]
+pub struct IdRange {
+    pub(crate) first: u32,
+    pub(crate) last: u32,
+}
+
+impl IdRange {
+    /// The range of release 0.1.0. Separate hosts nearly always agree in it.
+    pub(crate) const WIDE: Self = Self { first: *ALLOTTED.start(), last: *ALLOTTED.end() };
+    /// It fits a container, and keeps /var/log/lastlog small.
+    pub const SMALL: Self = Self { first: 40_000, last: 49_999 };
+
+    /// The range for settings that name none.
+    pub(crate) fn default_in(mapped: &MappedIds) -> Self {
+        let usable = mapped.0.iter().map(|ids| Self {
+            first: LOWEST.max(*ids.start()),
+            last: (SYSTEMDS - 1).min(*ids.end()),
+        });
+        // useradd counts up from the bottom, so we take the upper half.
+        let halves = usable
+            .filter(|ids| ids.first <= ids.last)
+            .map(|ids| Self { first: ids.first.midpoint(ids.last), ..ids });
+        let fitting = [Self::WIDE, Self::SMALL].into_iter().find(|ids| mapped.covers(*ids));
+        fitting.or_else(|| halves.max_by_key(|ids| ids.size())).unwrap_or(Self::WIDE)
+    }
+
+    pub(crate) fn contains(self, id: u32) -> bool {
+        (self.first..=self.last).contains(&id)
+    }
+
+    pub fn size(self) -> u32 {
+        self.last - self.first + 1
+    }
+}
+
+/// Whether `id` can have been allotted, under any setting.
+pub(crate) fn is_allottable(id: u32) -> bool {
+    id >= LOWEST && !NOBODY.contains(&id)
+}
+
+impl TryFrom<String> for IdRange {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let ends = text.split_once('-').and_then(|(a, b)| a.parse().ok().zip(b.parse().ok()));
+        match ends {
+            // Some programs take an id with the top bit set for a negative number.
+            Some((first, last)) if LOWEST <= first && first <= last && last <= i32::MAX as u32 => {
+                Ok(Self { first, last })
+            }
+            _ => Err("expected a range such as \"40000-49999\", within 1000 and 2147483647"),
+        }
+    }
+}
+
+impl fmt::Display for IdRange {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}-{}", self.first, self.last)
+    }
+}
+
+/// The numbers that this user namespace maps both as uids and as gids. No process can have another.
+pub struct MappedIds(Vec<RangeInclusive<u32>>);
+
+impl MappedIds {
+    /// A kernel without user namespaces has neither file, and all ids.
+    pub fn read() -> Self {
+        let map = |path| fs::read_to_string(path).unwrap_or_else(|_| "0 0 4294967295".into());
+        Self::of(&map("/proc/self/uid_map"), &map("/proc/self/gid_map"))
+    }
+
+    fn of(uid_map: &str, gid_map: &str) -> Self {
+        let gids = stretches(gid_map);
+        let both = stretches(uid_map).into_iter().flat_map(|uids| {
+            gids.iter()
+                .map(move |gids| *uids.start().max(gids.start())..=*uids.end().min(gids.end()))
+        });
+        Self(both.filter(|ids| !ids.is_empty()).collect())
+    }
+
+    pub fn contains(&self, id: u32) -> bool {
+        self.0.iter().any(|ids| ids.contains(&id))
+    }
+
+    pub fn covers(&self, range: IdRange) -> bool {
+        self.0.iter().any(|ids| ids.contains(&range.first) && ids.contains(&range.last))
+    }
+}
+
+/// The inner ids of a map, with neighbouring lines joined.
+fn stretches(map: &str) -> Vec<RangeInclusive<u32>> {
+    let line = |line: &str| {
+        let mut numbers = line.split_whitespace().map(|number| number.parse::<u32>().ok());
+        let (first, count) = (numbers.next()??, numbers.nth(1)??);
+        Some((first, first.checked_add(count.checked_sub(1)?)?))
+    };
+    let mut lines: Vec<_> = map.lines().filter_map(line).collect();
+    lines.sort_unstable();
+    let runs = lines.chunk_by(|a, b| a.1.checked_add(1) == Some(b.0));
+    runs.map(|run| run[0].0..=run[run.len() - 1].1).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_default_range_is_one_that_both_maps_hold() {
+        for (uids, gids, range) in [
+            ("0 0 4294967295", "0 0 4294967295", "1879048192-2147352575"),
+            ("0 100000 65536", "0 100000 65536", "40000-49999"),
+            ("0 0 4294967295", "0 100000 65536", "40000-49999"),
+            ("45000 200000 20536\n0 100000 45000", "0 1000 1\n1 100000 65536", "40000-49999"),
+            ("0 1000000 1000000000", "0 1000000 1000000000", "40000-49999"),
+            ("0 100000 10001", "0 100000 65536", "5500-10000"),
+        ] {
+            assert_eq!(IdRange::default_in(&MappedIds::of(uids, gids)).to_string(), range);
+        }
+    }
+
+    #[test]
+    fn a_range_holds_no_system_id() {
+        for text in ["0-5000", "999-5000", "5000-4999", "5000", "5000-2147483648", "a-b", ""] {
+            assert!(IdRange::try_from(text.to_owned()).is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! A record's SSH keys, and its seed for one-time codes.
+
+use pwhash_settings::{SecondFactor, Settings};
+use pwhash_store::{Field, Record};
+use pwhash_totp::Seed;
+
+use super::findings::{Findings, quoted};
+use crate::authorized_key::AuthorizedKey;
+
+pub(super) fn has_any(record: &Record) -> bool {
+    Field::Totp.is_set(record) || !record.ssh_keys.is_empty()
+}
+
+pub(super) fn check(settings: &Settings, record: &Record, findings: &mut Findings) {
+    let (name, word) = (&record.username, quoted(&record.username));
+    for (entry, number) in record.ssh_keys.iter().zip(1..) {
+        if let Err(error) = AuthorizedKey::parse(entry) {
+            let message = format!("SSH key {number} of {name} is not used: {error}");
+            findings.warning(
+                "user",
+                message,
+                format!("correct it; `pwhash user key list {word}` shows it"),
+            );
+        }
+    }
+    if !Field::Totp.is_set(record) || settings.second_factor == SecondFactor::Ignore {
+        return;
+    }
+    match Seed::parse(&record.totp).map(|seed| pwhash_totp::wait_left(&seed)) {
+        Ok(0) => {}
+        Ok(seconds) => findings.warning(
+            "user",
+            format!("{name} gave the right password with wrong one-time codes, and is refused for {seconds} more seconds"),
+            format!("if that was someone else, change the password; then run `pwhash user totp {word} --unlock`"),
+        ),
+        Err(cause) => findings.warning(
+            "user",
+            format!("{name} cannot log in by password, since `totp` cannot be used: {cause}"),
+            "correct the seed, or enrol the user again",
+        ),
+    }
+}

@@ -1,0 +1,28 @@
+//! The range of ids for a machine that has none yet.
+
+use std::path::Path;
+
+use anyhow::Result;
+use pwhash_accounts::{INDEX, IdRange, LEDGER, MappedIds};
+use pwhash_listing::Listing;
+
+use super::draft::Draft;
+use super::snapshot::Snapshot;
+
+/// Small ids keep /var/log/lastlog small, but two hosts that each allot their own agree less often.
+/// Hosts that share a table of ids must agree on the range, so there the default stays.
+pub(super) fn choose(draft: &mut Draft, users: &mut Snapshot) -> Result<()> {
+    let is_new =
+        draft.is_the_machines() && ![LEDGER, INDEX].iter().any(|it| Path::new(it).exists());
+    let leaves_room =
+        users.entries.len() + users.groups().len() <= IdRange::SMALL.size() as usize / 2;
+    if is_new
+        && leaves_room
+        && draft.text("accounts.ids").is_none()
+        && MappedIds::read().covers(IdRange::SMALL)
+        && users.shared_ids(0, &[])?.is_none()
+    {
+        draft.set("accounts.ids", IdRange::SMALL.to_string())?;
+    }
+    Ok(())
+}

@@ -1,0 +1,63 @@
+//! `pwhash keys`: a user's SSH keys, for sshd's `AuthorizedKeysCommand`.
+
+use anyhow::{Result, bail, ensure};
+use pwhash_index::{Index, Key};
+use pwhash_protocol::{Code, Question};
+use pwhash_settings::LocalUsers;
+use pwhash_store::escape;
+
+use crate::authorized_key::AuthorizedKey;
+use crate::context::Context;
+use crate::{Answer, output};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The user's name
+    name: String,
+}
+
+/// sshd asks about every user and logs any status but 0, so a user with no keys is no failure.
+pub(crate) fn run(context: &Context, Args { name }: Args) -> Result<Answer> {
+    let lines = lines(context, &name)?;
+    if context.json {
+        output::print_json(&lines)?;
+    } else {
+        lines.iter().for_each(|line| say!("{line}"));
+    }
+    Ok(Answer::Yes)
+}
+
+fn lines(context: &Context, name: &str) -> Result<Vec<String>> {
+    let none = |cause: &str| {
+        note!("pwhash: {}", escape(&format!("{name} gets no key: {cause}")));
+        Ok(Vec::new())
+    };
+    // This comes first, so that a local user waits neither for the settings nor for the store.
+    let find = |index: Index| index.user(Key::Name(name.as_bytes()));
+    if Index::open(pwhash_index::PATH)?.map_or(Ok(None), find)?.is_none() {
+        return none("the account index has no such user");
+    }
+    let mut settings = context.settings()?;
+    ensure!(settings.feeds_index, "{} is not this machine's store", settings.store);
+    settings.local_users = LocalUsers::None;
+    settings.set_service("sshd");
+    let store = &mut *context.open(&settings)?;
+    let verdict =
+        pwhash_login::decide(&settings, pwhash_listing::PROGRAM, store, name, &Question::Account);
+    match verdict.code {
+        Code::Success | Code::NewAuthtokReqd => {}
+        code if code.is_fault() => bail!("could not tell: {}", verdict.cause),
+        _ => return none(&verdict.cause),
+    }
+    let entries = store.find(name)?.entry.transpose()?.map(|record| record.ssh_keys);
+    let mut lines = Vec::new();
+    for (entry, number) in entries.iter().flatten().zip(1..) {
+        match AuthorizedKey::parse(entry).and_then(|key| key.line()) {
+            Ok(line) => lines.push(line),
+            Err(error) => {
+                note!("pwhash: warning: {}", escape(&format!("key {number} is left out: {error}")));
+            }
+        }
+    }
+    Ok(lines)
+}

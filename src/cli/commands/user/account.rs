@@ -1,0 +1,57 @@
+//! A user's account in the index, and what a change to it leaves behind on this machine.
+
+use std::path::Path;
+
+use pwhash_index::{Index, Key, User};
+use pwhash_settings::Settings;
+use pwhash_store::escape;
+
+/// Where cron and the mail system keep a file under each user's name.
+const SPOOLS: [(&str, &str); 3] = [
+    ("crontab", "/var/spool/cron/crontabs"),
+    ("crontab", "/var/spool/cron"),
+    ("mailbox", "/var/mail"),
+];
+
+/// `None` also for a store that is not the machine's.
+pub(super) fn in_force(settings: &Settings, name: &str) -> Option<User> {
+    let index = Index::open(pwhash_index::PATH).ok()?.filter(|_| settings.feeds_index)?;
+    index.user(Key::Name(name.as_bytes())).ok()?
+}
+
+/// We move and delete nothing, so the administrator must be told what there is.
+pub(super) fn tell_what_is_left(old: &User, new: Option<&User>) {
+    let tell = |text: String| note!("{}", escape(&text));
+    let spools =
+        SPOOLS.iter().map(|(what, directory)| (what, Path::new(directory).join(&old.name)));
+    let spools = Vec::from_iter(spools.filter(|(_, path)| path.is_file()));
+    let (uid, has_home) = (old.uid, Path::new(&old.home).exists());
+    match new {
+        Some(new) if new.uid == uid => {
+            if has_home && new.home != old.home {
+                tell(format!("The home is now {}. The files are still in {}.", new.home, old.home));
+            }
+            for (what, path) in spools.iter().filter(|_| new.name != old.name) {
+                tell(format!("The {what} {} still has the old name.", path.display()));
+            }
+        }
+        _ => {
+            if has_home {
+                tell(format!("The home {} is left as it was.", old.home));
+            }
+            for (what, path) in &spools {
+                tell(format!("The {what} {} is left as it was.", path.display()));
+            }
+            let search = format!("find / -xdev -uid {uid}");
+            tell(match new {
+                Some(new) => format!(
+                    "Files still belong to the old uid {uid}. To hand over those on one file system, run: {search} -exec chown -h {} {{}} +",
+                    new.uid
+                ),
+                None => format!(
+                    "Files still belong to uid {uid}. To list those on one file system, run: {search}"
+                ),
+            });
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! `pwhash user key`: the SSH keys in a record.
+
+use std::fs::File;
+use std::io::{self, Read};
+
+use anyhow::{Context as _, Result, ensure};
+use pwhash_store::{ErrorKind, Record, escape};
+use serde_json::json;
+
+use super::users::Users;
+use crate::authorized_key::AuthorizedKey;
+use crate::{Answer, output};
+
+const LONGEST_INPUT: u64 = 1 << 20;
+
+#[derive(clap::Subcommand)]
+pub(super) enum Action {
+    /// Add the keys in a file. A key that is there already gets the new options and comment
+    Add(Keys),
+    /// Remove the keys in a file, or the one with a fingerprint
+    Remove(Keys),
+    /// List a user's keys, each with its fingerprint
+    List {
+        /// The user's name
+        name: String,
+    },
+}
+
+#[derive(clap::Args)]
+pub(super) struct Keys {
+    /// The user's name
+    name: String,
+    /// A .pub or authorized_keys file; for `remove`, also SHA256:FINGERPRINT [default: standard input]
+    #[arg(value_hint = clap::ValueHint::FilePath)]
+    file: Option<String>,
+}
+
+pub(super) fn run(users: &mut Users, action: Action) -> Result<Answer> {
+    match action {
+        Action::Add(Keys { name, file }) => add(users, &name, &read(file.as_deref())?),
+        Action::Remove(Keys { name, file }) => match file {
+            Some(fingerprint) if fingerprint.starts_with("SHA256:") => {
+                remove(users, &name, &[fingerprint])
+            }
+            file => remove(users, &name, &read(file.as_deref())?),
+        },
+        Action::List { name } => match users.find(&name)? {
+            Some(record) => list(users, &record),
+            None => Ok(users.refuse(&name, ErrorKind::NoSuchUser)),
+        },
+    }
+}
+
+fn add(users: &mut Users, name: &str, lines: &[String]) -> Result<Answer> {
+    for (line, number) in lines.iter().zip(1..) {
+        AuthorizedKey::parse(line).with_context(|| format!("nothing was changed: key {number}"))?;
+    }
+    users.replace(name, "changed", |_, mut record| {
+        for line in lines {
+            match record.ssh_keys.iter_mut().find(|held| identity(held) == identity(line)) {
+                Some(held) => held.clone_from(line),
+                None => record.ssh_keys.push(line.clone()),
+            }
+        }
+        Ok(record)
+    })
+}
+
+fn remove(users: &mut Users, name: &str, lines: &[String]) -> Result<Answer> {
+    let unwanted = Vec::from_iter(lines.iter().map(|line| identity(line)));
+    if let Some(record) = users.find(name)?
+        && !record.ssh_keys.iter().any(|held| unwanted.contains(&identity(held)))
+    {
+        note!("pwhash: `{}` has no such key; `pwhash user key list` shows theirs", escape(name));
+        return Ok(Answer::No);
+    }
+    users.replace(name, "changed", |_, mut record| {
+        record.ssh_keys.retain(|held| !unwanted.contains(&identity(held)));
+        Ok(record)
+    })
+}
+
+fn list(users: &Users, record: &Record) -> Result<Answer> {
+    let keys = record.ssh_keys.iter().map(|entry| (entry, AuthorizedKey::parse(entry)));
+    if users.context.json {
+        let shown = keys.map(|(entry, key)| {
+            let fingerprint = key.as_ref().ok().map(AuthorizedKey::fingerprint);
+            json!({ "key": entry, "fingerprint": fingerprint, "problem": key.err().map(|it| it.to_string()) })
+        });
+        output::print_json(&Vec::from_iter(shown))?;
+        return Ok(Answer::Yes);
+    }
+    for (entry, key) in keys {
+        let label =
+            key.map_or_else(|error| format!("(not used: {error})"), |key| key.fingerprint());
+        say!("{}", escape(&format!("{label} {entry}")));
+    }
+    Ok(Answer::Yes)
+}
+
+/// The fingerprint. An entry that has none stands for itself, so that it can be removed too.
+fn identity(entry: &str) -> String {
+    AuthorizedKey::parse(entry).map_or_else(|_| entry.to_owned(), |key| key.fingerprint())
+}
+
+/// The lines that are neither blank nor comments.
+fn read(path: Option<&str>) -> Result<Vec<String>> {
+    let (place, mut text) = (path.unwrap_or("standard input"), String::new());
+    let input: io::Result<Box<dyn Read>> = match path.filter(|path| *path != "-") {
+        Some(path) => File::open(path).map(|file| Box::new(file) as _),
+        None => Ok(Box::new(io::stdin())),
+    };
+    input
+        .and_then(|input| input.take(LONGEST_INPUT).read_to_string(&mut text))
+        .context(place.to_owned())?;
+    ensure!((text.len() as u64) < LONGEST_INPUT, "{place} is larger than any list of keys");
+    ensure!(!text.contains("PRIVATE KEY-----"), "{place} holds a private key; give its .pub file");
+    let lines =
+        text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
+    let lines = Vec::from_iter(lines.map(|line| line.replace('\t', " ")));
+    ensure!(!lines.is_empty(), "{place} holds no key");
+    Ok(lines)
+}

@@ -1,0 +1,112 @@
+//! `pwhash user totp`: enrols a user for one-time codes.
+
+use std::io::{self, IsTerminal};
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use anyhow::{Result, anyhow, ensure};
+use data_encoding::BASE32_NOPAD;
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use pwhash_store::code::Attempt;
+use pwhash_store::{ErrorKind, Field, Record, Secret, escape};
+use pwhash_totp::Seed;
+use qrcode::QrCode;
+use qrcode::render::unicode::Dense1x2;
+use zeroize::Zeroizing;
+
+use super::users::Users;
+use crate::{Answer, prompt};
+
+const TRIES: usize = 3;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// The user's name
+    name: String,
+    /// Take the seed away, so that the password is enough again
+    #[arg(long, conflicts_with = "unlock")]
+    remove: bool,
+    /// End the wait that wrong codes have caused on this machine
+    #[arg(long)]
+    unlock: bool,
+}
+
+pub(super) fn run(users: &mut Users, Args { name, remove, unlock }: Args) -> Result<Answer> {
+    let Some(record) = users.find(&name)? else {
+        return Ok(users.refuse(&name, ErrorKind::NoSuchUser));
+    };
+    if unlock {
+        ensure!(Field::Totp.is_set(&record), "`{name}` has no one-time codes");
+        pwhash_totp::forget_failures(&parse(&record.totp)?)?;
+        return users.report(&name, "unlocked");
+    }
+    let totp = if remove { Some(Secret::default()) } else { enrol(users, record)? };
+    let Some(totp) = totp else {
+        note!("pwhash: no code was right, so nothing was changed; check the clock of each device");
+        return Ok(Answer::No);
+    };
+    users.replace(&name, "changed", |_, old| Ok(Record { totp: totp.clone(), ..old }))
+}
+
+/// A new seed, once a right code has shown that the user's device has it.
+fn enrol(users: &mut Users, record: Record) -> Result<Option<Secret>> {
+    let mut key = Zeroizing::new([0; 20]);
+    getrandom::fill(&mut *key).map_err(|error| anyhow!("no random numbers: {error}"))?;
+    let totp = Secret::new(&Zeroizing::new(BASE32_NOPAD.encode(&*key)));
+    let (name, store) = (&record.username, &users.settings.store);
+    let enrolled = Record { totp: totp.clone(), ..record.clone() };
+    ensure!(
+        users.settings.options.query.is_none(),
+        "{store} is read by a `query`; enrol `{name}` in its own application"
+    );
+    ensure!(
+        !users.store.unsupported_fields(&enrolled)?.contains(&Field::Totp),
+        "{store} has no place for `totp`; move the users into SQLite with `pwhash import`, or add that column"
+    );
+    if Field::Totp.is_set(&record) {
+        note!("`{}` has a seed already. It stays until the new one is confirmed.", escape(name));
+    }
+    show(name, &totp)?;
+
+    let seed = parse(&totp)?;
+    for _ in 0..if prompt::can_ask() { TRIES } else { 1 } {
+        let code = Secret::new(&prompt::ask("Code from the app:")?.replace(' ', ""));
+        if seed.period_of(&code, SystemTime::now().duration_since(UNIX_EPOCH)?.as_secs()).is_some()
+        {
+            // It has been on the screen, so it must not serve a login. Only root can see to that.
+            if nix::unistd::geteuid().is_root() {
+                pwhash_totp::try_code(&Attempt {
+                    seed: totp.clone(),
+                    code: Some(code),
+                    is_for_change: true,
+                })?;
+            }
+            return Ok(Some(totp));
+        }
+        note!("That code is wrong.");
+    }
+    Ok(None)
+}
+
+fn show(name: &str, totp: &Secret) -> Result<()> {
+    let host = nix::sys::utsname::uname()?.nodename().to_string_lossy().into_owned();
+    let [host, name] = [&host, name].map(|text| utf8_percent_encode(text, NON_ALPHANUMERIC));
+    let uri = Zeroizing::new(format!(
+        "otpauth://totp/{host}:{name}?secret={}&issuer={host}",
+        totp.expose()
+    ));
+    if io::stderr().is_terminal() {
+        let code =
+            QrCode::new(&*uri).map_err(|error| anyhow!("cannot draw the QR code: {error}"))?;
+        // Black on white, whatever the terminal's own colours are.
+        let picture = Zeroizing::new(code.render::<Dense1x2>().build());
+        picture.lines().for_each(|line| note!("\x1b[30;107m{line}\x1b[0m"));
+        note!("Scan that with an authenticator app, or type the secret into it.");
+    }
+    note!("{}", *uri);
+    note!("At a login, type the password and then the code, with nothing between them.");
+    Ok(())
+}
+
+fn parse(totp: &Secret) -> Result<Seed> {
+    Seed::parse(totp).map_err(|cause| anyhow!("`totp` cannot be used: {cause}"))
+}

@@ -1,0 +1,101 @@
+//! Reading and writing one record, and saying how it went.
+
+use anyhow::{Result, anyhow, bail};
+use pwhash_listing::Listing;
+use pwhash_settings::Settings;
+use pwhash_store::{Change, ErrorKind, Location, Record, escape};
+use serde_json::json;
+
+use super::account;
+use crate::commit::commit;
+use crate::context::Context;
+use crate::owner::Owner;
+use crate::{Answer, output};
+
+/// Each failed try means that another writer got through, so this many writers all land.
+const MOST_TRIES: u32 = 100;
+
+pub(super) struct Users<'a> {
+    pub(super) context: &'a Context,
+    pub(super) settings: &'a Settings,
+    pub(super) store: &'a mut dyn Listing,
+}
+
+impl Users<'_> {
+    /// Reads, changes and writes a record, and starts again if another writer came between.
+    pub(super) fn replace(
+        &mut self,
+        name: &str,
+        done: &str,
+        change: impl Fn(&mut dyn Listing, Record) -> Result<Record>,
+    ) -> Result<Answer> {
+        for _ in 0..MOST_TRIES {
+            let Some(old) = self.find(name)? else {
+                return Ok(self.refuse(name, ErrorKind::NoSuchUser));
+            };
+            let mut new = change(self.store, old.clone())?;
+            if let Some(owner) = Owner::named(self.settings) {
+                owner.settle_lock(Some(&old), &mut new);
+            }
+            if new == old {
+                return self.report(name, "unchanged");
+            }
+            match self.write(name, done, Change::Replace { old, new }) {
+                Err(error)
+                    if error.downcast_ref().map(pwhash_store::Error::kind)
+                        == Some(ErrorKind::Conflict) => {}
+                answer => return answer,
+            }
+        }
+        bail!("other writers changed `{name}` {MOST_TRIES} times meanwhile; try again")
+    }
+
+    pub(super) fn write(&mut self, name: &str, done: &str, change: Change) -> Result<Answer> {
+        let new_name = pwhash_edit::change::new_name(&change).unwrap_or(name).to_owned();
+        let before = account::in_force(self.settings, name);
+        let is_new_store = matches!(&self.settings.store, Location::File(path) if !path.exists());
+        match commit(self.settings, self.store, &[change]) {
+            Ok(()) => {
+                if is_new_store {
+                    note!("Made the new store {}.", escape(&self.settings.store.to_string()));
+                }
+                self.report(name, done)?;
+                if let Some(before) = &before {
+                    let after = account::in_force(self.settings, &new_name);
+                    account::tell_what_is_left(before, after.as_ref());
+                }
+                Ok(Answer::Yes)
+            }
+            Err(error) if matches!(error.kind(), ErrorKind::Exists | ErrorKind::NoSuchUser) => {
+                let name = if error.kind() == ErrorKind::Exists { &new_name } else { name };
+                Ok(self.refuse(name, error.kind()))
+            }
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    pub(super) fn find(&mut self, name: &str) -> Result<Option<Record>> {
+        let entry = self.store.find(name)?.entry.transpose();
+        entry.map_err(|damaged| {
+            anyhow!("{damaged}; mend the record by hand, or remove the user and add them again")
+        })
+    }
+
+    pub(super) fn report(&self, name: &str, done: &str) -> Result<Answer> {
+        if self.context.json {
+            output::print_json(&json!({ "user": name, "result": done }))?;
+        } else {
+            note!("{}: {done}", escape(name));
+        }
+        Ok(Answer::Yes)
+    }
+
+    pub(super) fn refuse(&self, name: &str, why: ErrorKind) -> Answer {
+        let cause = match why {
+            ErrorKind::Exists => "is there already; `pwhash user passwd` and `set` change a user",
+            _ => "is not there; `pwhash user list` shows who is",
+        };
+        note!("pwhash: {}", escape(&format!("{}: `{name}` {cause}", self.settings.store)));
+        Answer::No
+    }
+}
