@@ -74,6 +74,8 @@ for kind in sqlite mysql; do
     admin domain update example.org --active 1
     sql "UPDATE ${prefix}mailbox SET password_expiry = '$(date -ud '2 minutes ago' '+%F %R')'"
     refused "$kind: we refuse an expired password" 'new one required' pam app cy@example.org "$quoted"
+    use_app postfixadmin+no_expiry "${prefixed[@]}"
+    we_admit "that password with no_expiry" cy@example.org "$quoted"
 
     # The columns that version 4 adds.
     sql "ALTER TABLE ${prefix}mailbox ADD COLUMN smtp_active BOOLEAN NOT NULL DEFAULT 1;
@@ -85,6 +87,8 @@ for kind in sqlite mysql; do
     sql "UPDATE ${prefix}mailbox SET totp_secret = 'GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ'"
     we_refuse "a password alone from a user with a TOTP seed" ann@example.com third-secret
     SERVICE=one-factor we_admit "that user where the stack waives it" ann@example.com third-secret
+    rm -rf /var/lib/pwhash/codes
+    we_admit "that user with the code" ann@example.com "third-secret$(oathtool --totp -b GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ)"
 
     sql "ALTER TABLE ${prefix}domain RENAME COLUMN active TO alive"
     is_fault "another schema" ann@example.com third-secret '(no such|Unknown) column.*active'

@@ -38,14 +38,15 @@ add_user stranger subscriber stranger-secret
 install_package() { quietly apt-get install -y /test/libpam-pwhash.deb; }
 prepare_host
 rm /etc/pwhash/db.password
-sql "$(pwhash init mysql:///app --group editor --dry-run 2>&1 | sed -n '/GRANT SELECT/s/TO .pwhash./TO reader/p')"
-prints "pwhash init recognises WordPress" 'Application: WordPress' on_terminal 'pwhash init mysql://reader@/app --group editor' \
-    'password for .*: ' reader-secret 'admit 3 users.*N. ' y 'home directory.*N. ' y
+sql "$(pwhash init mysql:///app --group editor --dry-run 2>&1 | grep -E '^  (CREATE USER|GRANT SELECT)' | sed s/YOUR-PASSWORD/db-secret/)"
+prints "pwhash init recognises WordPress" 'Application: WordPress' on_terminal 'pwhash init mysql://pwhash@/app --group editor' \
+    'password for .*: ' db-secret 'admit 3 users.*N. ' y 'home directory.*N. ' y 'SSH keys from the store.*N. ' y
 start_sshd
 prints "an editor logs in over SSH" '\(ann\).*\(editor\)' ssh_password ann ann-secret
 prints "and has a home" '^/home/ann$' ssh_password ann ann-secret pwd
 prints "and so does one with quotes in the password" '\(cy\)' ssh_password cy "$quoted"
 refused "a subscriber does not" 'Permission denied' ssh_password stranger stranger-secret
+holds "and has no account" not getent passwd stranger
 add_user di editor di-secret
 quietly pwhash sync
 prints "an editor who is added later logs in after a sync" '\(di\)' ssh_password di di-secret
@@ -84,6 +85,8 @@ we_admit "a password that was reset to a bare MD5" bob bob-secret
         update_user_meta($user->ID, "_two_factor_totp_key", "GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ")'
     we_refuse "a password alone from a user with its TOTP seed" bob bob-secret
     prints "that seed is read" GEZDGNBVGY3TQOJQ pwhash export
+    rm -rf /var/lib/pwhash/codes
+    we_admit "that user with the code" bob "bob-secret$(oathtool --totp -b GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ)"
     with_user bob 'update_user_meta($user->ID, "_two_factor_enabled_providers", [])'
     we_admit "a user who has turned it off" bob bob-secret
     with_user bob 'update_user_meta($user->ID, "wp_2fa_enabled_methods", "email")'

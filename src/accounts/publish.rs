@@ -109,8 +109,8 @@ pub(crate) fn publish(
 ) -> Result<Report, Error> {
     let (published, mut report) = (Published::open(), Report::default());
     let table = &AccountsTable::of(settings)?;
-    let roster = Roster::read(store, &[], table, &published, &mut report)?;
-    if roster.people.is_empty() && !options.allow_empty && published.has_users() {
+    let roster = Roster::read(settings, store, &[], table, &published, &mut report)?;
+    if !roster.has_records && !options.allow_empty && published.has_users() {
         return Err(Error::new(format!(
             "{} has no sound record, so the account index is kept; to empty it, run `pwhash sync --allow-empty`",
             settings.store
@@ -148,7 +148,7 @@ pub(crate) fn rehearse(
 ) -> Result<Report, Error> {
     let (published, mut report) = (Published::open(), Report::default());
     let table = &AccountsTable::of(settings)?;
-    let roster = Roster::read(store, changes, table, &published, &mut report)?;
+    let roster = Roster::read(settings, store, changes, table, &published, &mut report)?;
     let draft = Draft { table, published: &published, keep: false, occasion: Occasion::Sync };
     draft.entries(roster, &RefCell::new(OtherSources::as_remembered()?), store, &mut report)?;
     Ok(report)

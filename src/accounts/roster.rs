@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use pwhash_listing::Listing;
+use pwhash_settings::Settings;
 use pwhash_store::{Change, Record};
 
 use crate::published::{Holdings, Published};
@@ -18,6 +19,8 @@ pub(crate) struct Roster {
     pub(crate) people: Vec<Person>,
     /// Every group that a record names.
     pub(crate) groups: BTreeMap<String, NamedGroup>,
+    /// Whether the store has a sound record, be it only a stranger's.
+    pub(crate) has_records: bool,
 }
 
 pub(crate) struct NamedGroup {
@@ -44,10 +47,12 @@ pub(crate) struct Person {
 }
 
 impl Roster {
-    /// The store as it would be after `proposed`.
+    /// The store as it would be after `proposed`. Strangers may register in an application, so there
+    /// a user outside `allowed_groups` takes no name and no id, unless they have an account already.
     ///
     /// Asks NSS nothing: another source may use SQLite too, and would undo the store's locks.
     pub(crate) fn read(
+        settings: &Settings,
         store: &mut dyn Listing,
         proposed: &[Change],
         table: &AccountsTable,
@@ -55,10 +60,19 @@ impl Roster {
         report: &mut Report,
     ) -> Result<Self, Error> {
         let mut roster = Self::default();
+        let mut add = |record: Record, is_proposed| {
+            roster.has_records = true;
+            let is_stranger = settings.app.is_some()
+                && !settings.admits(&record)
+                && published.holdings(&record.username).is_none();
+            if !is_stranger {
+                roster.add(record, table, is_proposed);
+            }
+        };
         let mut changed: HashSet<&str> = proposed.iter().map(Change::name).collect();
         store.scan(&mut |entry| match entry {
             Ok(record) if changed.contains(record.username.as_str()) => {}
-            Ok(record) => roster.add(record, table, false),
+            Ok(record) => add(record, false),
             Err(damaged) => report.warnings.push(Warning {
                 kind: "record",
                 problem: match &damaged.username {
@@ -73,7 +87,7 @@ impl Roster {
         // Of several changes to one name, the last counts.
         for change in proposed.iter().rev().filter(|change| changed.remove(change.name())) {
             if let Change::Add(new) | Change::Replace { new, .. } = change {
-                roster.add(new.clone(), table, true);
+                add(new.clone(), true);
             }
         }
         roster.people.sort_unstable_by(|a, b| a.name.cmp(&b.name));

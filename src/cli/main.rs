@@ -6,6 +6,7 @@
 mod output;
 
 mod authorized_key;
+mod catalogue;
 mod check;
 mod commands;
 mod commit;

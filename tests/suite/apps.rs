@@ -66,6 +66,7 @@ impl Site {
         for (name, verdict, _) in preset.users {
             site.expect(name, *verdict);
         }
+        site.host.auth("", "lou", PASSWORD).expect(USER_UNKNOWN, "local_users");
         site.groups_are_carried();
         site.another_schema_is_a_fault();
         site.each_right_is_needed();
@@ -251,6 +252,7 @@ fn every_preset_is_in_the_manual() {
         let row = manual.lines().find(|line| line.starts_with(&format!("| [`{app}`]")));
         let row = row.unwrap_or_else(|| panic!("docs/apps.md lacks {app}"));
         let file = std::fs::read_to_string(repository.join(format!("apps/{app}.toml"))).unwrap();
+        assert!(file.contains("[settings]\nlocal_users = \"none\"\n"), "{app}");
         assert_eq!(
             row.contains("| the application"),
             file.contains("tested = \"running\""),

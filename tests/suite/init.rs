@@ -3,6 +3,7 @@
 mod consent;
 mod files;
 mod servers;
+mod strangers;
 
 use std::io::{Read, Write};
 use std::process::Stdio;

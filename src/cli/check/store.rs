@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use pwhash_core::Password;
 use pwhash_listing::Listing;
 use pwhash_protocol::SOCKET;
+use pwhash_settings::apps::database_of;
 use pwhash_settings::{DEFAULT_CONFIG, DEFAULT_STORE, Settings};
 use pwhash_store::Location;
 use pwhash_store::{Channel, Error, ErrorKind, Format, Record};
@@ -13,6 +14,7 @@ use pwhash_store::{Channel, Error, ErrorKind, Format, Record};
 use super::findings::{Findings, Level, quoted};
 use super::owner::Review;
 use super::{Machine, files, restrictions};
+use crate::catalogue;
 use crate::commands::sync::counted;
 
 /// Below this, no change of store would be felt.
@@ -41,7 +43,28 @@ pub(super) fn check(machine: &Machine, settings: &Settings, findings: &mut Findi
             Location::Server(_) => Ok(()),
         }
     });
+    if read.is_ok() && database_of(&settings.store) == "postgresql" {
+        check_role(machine, settings, findings);
+    }
     read.inspect_err(|error| unreadable(error, findings)).is_ok()
+}
+
+/// The owner of a table can put a view in its place, whose functions run with the reader's rights.
+fn check_role(machine: &Machine, settings: &Settings, findings: &mut Findings) {
+    let cure = "give logins a role of their own, with only the rights that they need";
+    match catalogue::is_superuser_role(machine.context, settings) {
+        Ok(false) => {}
+        Ok(true) => findings.warning(
+            "store",
+            "the database role is a superuser, so whoever owns a table that logins read can run code as one",
+            cure,
+        ),
+        Err(error) => findings.warning(
+            "store",
+            error.context("cannot tell whether the database role is a superuser"),
+            "let it read pg_roles",
+        ),
+    }
 }
 
 fn check_service(settings: &Settings, findings: &mut Findings) {

@@ -24,6 +24,7 @@ pub(super) fn check(
 ) {
     let account = User::from_name(name).ok().flatten();
     let (mut is_stored, mut is_local, mut groups) = (false, false, Vec::new());
+    let mut is_stranger = false;
     for settings in stores {
         let Ok(mut store) = machine.context.open(settings) else {
             continue;
@@ -31,6 +32,7 @@ pub(super) fn check(
         match store.find(name).map(|lookup| lookup.entry) {
             Ok(Some(Ok(record))) => {
                 check_record(settings, store.as_mut(), &record, findings);
+                is_stranger |= settings.app.is_some() && !settings.admits(&record);
                 groups.extend(record.groups);
             }
             Ok(Some(Err(damaged))) => {
@@ -80,7 +82,8 @@ pub(super) fn check(
             &warning.cure,
         );
     }
-    let is_explained = !is_stored || left_out.iter().any(|warning| warning.concerns(name, &[]));
+    let is_explained =
+        !is_stored || is_stranger || left_out.iter().any(|warning| warning.concerns(name, &[]));
     match account {
         Some(account) => check_account(machine, &account, findings),
         None if is_explained => {}

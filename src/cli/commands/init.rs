@@ -5,7 +5,6 @@
 
 mod admission;
 mod apps;
-mod catalogue;
 mod draft;
 mod grant;
 mod homes;

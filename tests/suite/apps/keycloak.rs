@@ -23,7 +23,8 @@ static PRESET: Preset = Preset {
         [mysql] ALTER TABLE KEYCLOAK_GROUP MODIFY NAME varchar(255) CHARSET utf8mb3;
         INSERT INTO REALM VALUES ('r1', 'staff', true, true, NULL, 'browser'), ('r2', 'master', true, false, NULL, 'strict');
         INSERT INTO KEYCLOAK_GROUP VALUES ('g1', 'it', ' ', 'r1'), ('g2', 'ops', 'g1', 'r1'), ('g3', 'night', 'g2', 'r1'),
-            ('g11', 'ops', ' ', 'r1'), ('g4', 'it', ' ', 'r2');
+            ('g11', 'ops', ' ', 'r1'), ('g4', 'it', ' ', 'r2'),
+            ('g5', 'it+ops', ' ', 'r1'), ('g6', 'ops+night', 'g1', 'r1'), ('g7', 'night', 'g5', 'r1');
         INSERT INTO AUTHENTICATION_EXECUTION VALUES ('browser', 'auth-cookie', NULL, 2), ('browser', 'auth-spnego', NULL, 3),
             ('browser', 'identity-provider-redirector', NULL, 2), ('browser', NULL, 'forms', 2),
             ('forms', 'auth-username-password-form', NULL, 0), ('forms', NULL, 'otp', 1), ('forms', 'webauthn-authenticator', NULL, 3),
@@ -36,6 +37,11 @@ static PRESET: Preset = Preset {
     users: &[
         ("ann", Admitted, "INSERT INTO USER_GROUP_MEMBERSHIP VALUES ('g3', '{id}')"),
         ("bob", Admitted, "INSERT INTO USER_GROUP_MEMBERSHIP VALUES ('g11', '{id}')"),
+        (
+            "poser",
+            Admitted,
+            "INSERT INTO USER_GROUP_MEMBERSHIP VALUES ('g6', '{id}'), ('g7', '{id}')",
+        ),
         // The salt and the key of `fixtures::ARGON2ID`.
         (
             "argon",
@@ -95,7 +101,12 @@ static PRESET: Preset = Preset {
             "UPDATE USER_ENTITY SET SERVICE_ACCOUNT_CLIENT_LINK = 'c1' WHERE ID = '{id}'",
         ),
     ],
-    groups: &[("ann", &["it", "it/ops", "it/ops/night"]), ("bob", &["ops"]), ("history", &[])],
+    groups: &[
+        ("ann", &["it", "it+ops", "it+ops+night"]),
+        ("poser", &["it"]),
+        ("bob", &["ops"]),
+        ("history", &[]),
+    ],
     rules: &[
         ("USER_ENTITY", "ENABLED"),
         ("REALM", "VERIFY_EMAIL"),
@@ -111,6 +122,9 @@ fn on(product: Product) {
     crate::init::installed()
         .pwhash(&["init", &store, "--everyone", "--dry-run"], "")
         .fails(2, "master, staff; choose one with --set realm=");
+
+    site.host.pwhash(&["sync"], "").ok();
+    assert!(site.host.sh("id ann").ok().contains("(it+ops+night)"));
 
     // The passwords are 40 days old.
     for (realm, name, verdict) in [

@@ -28,6 +28,10 @@ static PRESET: Preset = Preset {
 #[test]
 fn on_postgresql() {
     let site = Site::tried(&PRESET, Postgres);
+    assert!(site.plan["notes"].to_string().contains("postfixadmin+no_expiry"));
+    site.use_app("postfixadmin+no_expiry");
+    site.expect("expired@c.org", Admitted);
+    site.expect("off@a.org", Disabled);
     let services = "imap smtp submission";
     assert_eq!(site.admitting("ann@a.org", services).join(" "), services);
     // The columns that version 4 adds.

@@ -117,3 +117,46 @@ fn only_root_sets_the_machine_up() {
     as_lou(&[]).fails(2, "only root");
     assert_has(&as_lou(&["--dry-run"]).ok(), "admitted: ann, bob");
 }
+
+#[test]
+fn the_old_stores_hash_table_does_not_carry_into_an_application() {
+    let store = "/var/lib/site/htpasswd";
+    for (old, option, new_hash) in [
+        ("[hash]\niterations = 4\n", "", None),
+        ("hash = { scheme = \"argon2id\", memory = \"32MiB\" }\n", "", None),
+        (
+            "hash.scheme = \"argon2id\"\n",
+            "--set hash.scheme=bcrypt --set hash.cost=6",
+            Some("$2y$06$"),
+        ),
+        (
+            "[hash]\nmemory = \"32MiB\"\n",
+            "--set hash.scheme=bcrypt --set hash.cost=6",
+            Some("$2y$06$"),
+        ),
+    ] {
+        let host = installed();
+        write_store(&host, store, &format!("ann:{SHA512_CRYPT}\n"));
+        host.configure(old);
+        let ran = init(&host, &format!("{store} --everyone --yes {option}")).fails(0, "[hash]");
+        assert_has(
+            &ran.stderr,
+            if old.starts_with("hash.") { "beats that of" } else { "is dropped" },
+        );
+        host.login(Login::passwd("", "ann", &["second", "second"])).expect(SUCCESS, "");
+        match new_hash {
+            Some(start) => assert_has(&host.read(store), start),
+            None => assert!(!host.read(SETTINGS).replace("pwhash", "").contains("hash"), "{old}"),
+        }
+    }
+
+    let host = installed();
+    write_store(&host, store, &format!("ann:{SHA512_CRYPT}\n"));
+    host.configure("[hash]\niterations = 4\n");
+    assert_has(
+        &init(&host, &format!("{store} --everyone --app none --dry-run")).ok(),
+        "iterations = 4",
+    );
+    init(&host, &format!("{store} --everyone --dry-run --set hash.scheme=argon2id"))
+        .fails(2, "the preset htpasswd");
+}

@@ -95,7 +95,7 @@ fn it_shows_who_would_be_admitted_and_the_module_agrees() {
         "outside the groups (1): bob",
         "left out of the accounts (2): lou, root",
         "second factor (1): eve",
-        "accounts of 6 users, of whom 2 may log in",
+        "accounts of 5 users, of whom 2 may log in",
     ] {
         assert_has(&shown, line);
     }

@@ -243,3 +243,41 @@ fn a_missing_password_is_asked_for_or_read_from_a_file() {
         assert_logs_in(&host, "ann");
     }
 }
+
+#[test]
+fn what_a_superuser_is_shown_makes_an_account_that_works() {
+    for product in [Product::Postgres, Product::Mysql] {
+        let (site, host) = (Site::new(product, &django(BCRYPT)), installed());
+        let shown = init(&host, &format!("{} --group dev --dry-run", site.owners_url())).ok();
+        let statements = shown.lines().filter(|it| it.starts_with("  ") && it.ends_with(';'));
+        // The shared servers have an account pwhash already.
+        let name = format!("new_{}", site.name);
+        let sql = String::from_iter(statements).replace("pwhash", &name);
+        site.sql(&sql.replace("YOUR-PASSWORD", SECRET));
+        let url = match product {
+            Product::Postgres => site.url(IN_A_URL).replace("//", "//new_"),
+            Product::Mysql => {
+                format!(
+                    "mysql://{name}:{IN_A_URL}@/{}?socket={}",
+                    site.name,
+                    mysql::SHARED.socket()
+                )
+            }
+        };
+        let shown = init(&host, &format!("{url} --group dev")).ok();
+        assert!(!shown.contains("CREATE USER") && !shown.contains("is a superuser"), "{shown}");
+        assert_logs_in(&host, "ann");
+    }
+}
+
+#[test]
+fn check_warns_of_a_postgresql_superuser() {
+    let (site, host) = (Site::with_django(Product::Postgres), installed());
+    init(&host, &format!("{} --group dev", site.url(IN_A_URL))).ok();
+    assert!(!host.pwhash(&["check"], "").ok().contains("superuser"));
+    site.sql(&format!("ALTER ROLE {} SUPERUSER", site.name));
+    assert_has(
+        &host.pwhash(&["check"], "").ok(),
+        "warning  store: the database role is a superuser",
+    );
+}

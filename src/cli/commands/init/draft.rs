@@ -29,6 +29,10 @@ pub(super) struct Draft {
     pub(super) store: Location,
     /// The store that is in use now, if that is another.
     pub(super) replaces: Option<Location>,
+    /// What the administrator did not ask for, and should know.
+    pub(super) warnings: Vec<String>,
+    /// The keys of `[hash]` that were written for the store before this one.
+    leftover_hash: Vec<String>,
     /// The database's password, until it has a file.
     password: Option<Password>,
     had_keys: bool,
@@ -41,8 +45,17 @@ impl Draft {
         let path = PathBuf::from(context.config.as_deref().unwrap_or(DEFAULT_CONFIG));
         let (old, document) = read(&path)?;
         let (had_keys, store) = (!document.is_empty(), Location::new(DEFAULT_STORE));
-        let mut draft =
-            Self { path, old, store, replaces: None, password: None, had_keys, document };
+        let mut draft = Self {
+            path,
+            old,
+            store,
+            replaces: None,
+            warnings: Vec::new(),
+            leftover_hash: Vec::new(),
+            password: None,
+            had_keys,
+            document,
+        };
 
         let (stores, others): (Vec<_>, Vec<_>) =
             context.settings.iter().partition(|it| it.starts_with("store="));
@@ -75,6 +88,7 @@ impl Draft {
         let is_new = !store.is_same(&present);
         if is_new {
             STORE_KEYS.split_whitespace().for_each(|key| self.remove(key));
+            self.leftover_hash = self.hash_keys();
             let is_in_use = !matches!(&present, Location::File(path) if !path.exists());
             self.replaces = is_in_use.then(|| present.clone());
         }
@@ -100,7 +114,8 @@ impl Draft {
             }
         };
         // Whoever can edit another program's users must not log in as one of the machine's own.
-        if is_new && !self.has_default_store() {
+        // `pwdfile` makes that choice itself.
+        if !self.has_default_store() && self.get("local_users").or(self.get("pwdfile")).is_none() {
             self.set("local_users", "none")?;
         }
         if let Some(password) = password {
@@ -125,7 +140,33 @@ impl Draft {
             (_, "false" | "no" | "off") => false.into(),
             _ => text.parse::<i64>().map_or_else(|_| text.into(), Value::from),
         };
+        self.leftover_hash.retain(|leftover| leftover != key);
         self.set(key, value)
+    }
+
+    /// `[hash]` lies over the preset's, where a cost that was meant for another scheme would count.
+    pub(super) fn set_app(&mut self, app: &str) -> Result<()> {
+        let leftover = std::mem::take(&mut self.leftover_hash);
+        if !leftover.is_empty() {
+            leftover.iter().for_each(|key| self.remove(key));
+            if self.hash_keys().is_empty() {
+                self.remove("hash");
+            }
+            self.warnings.push(format!(
+                "the old store's [hash] is dropped ({}), so that new hashes follow the preset {app}",
+                leftover.join(", ")
+            ));
+        } else if self.text("app").is_none() && !self.hash_keys().is_empty() {
+            self.warnings.push(format!(
+                "your [hash] beats that of the preset {app}; see that its costs suit that preset's scheme"
+            ));
+        }
+        self.set("app", app)
+    }
+
+    fn hash_keys(&self) -> Vec<String> {
+        let keys = self.get("hash").and_then(Item::as_table_like).into_iter();
+        keys.flat_map(TableLike::iter).map(|(key, _)| format!("hash.{key}")).collect()
     }
 
     /// Gives the password a file beside the settings, under a name that no other password has.
@@ -154,6 +195,7 @@ impl Draft {
     pub(super) fn settings_without_app(&self) -> Result<Settings> {
         let mut trial = self.document.clone();
         trial.remove("app");
+        trial.remove("hash");
         self.load(trial)
     }
 
@@ -169,7 +211,11 @@ impl Draft {
         let mut settings = Settings::load(&[&format!("config={name}")]).map_err(|error| {
             let cause = error.to_string();
             let after_line = cause.strip_prefix(&name).and_then(|rest| rest.split_once(' '));
-            anyhow!("the new settings: {}", after_line.map_or(&*cause, |(_, cause)| cause))
+            let cause = after_line.map_or(&*cause, |(_, cause)| cause);
+            match self.text("app").filter(|_| cause.starts_with("[hash]")) {
+                Some(app) => anyhow!("the new settings, over those of the preset {app}: {cause}"),
+                None => anyhow!("the new settings: {cause}"),
+            }
         })?;
         if let (Location::Server(bare), Some(password)) = (&self.store, &self.password) {
             settings.store = Location::Server(url::with(bare, "password", password.as_bytes()));

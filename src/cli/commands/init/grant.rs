@@ -8,15 +8,19 @@ use serde::Serialize;
 
 use super::apps::App;
 use super::draft::Draft;
-use super::{catalogue, url};
+use super::url;
+use crate::catalogue;
 use crate::context::Context;
 
 const IDS: &str = "pwhash_ids";
 /// The account that the statements name in place of a superuser, to whom nothing can be granted.
 const NEW_ACCOUNT: &str = "pwhash";
+const PLACEHOLDER: &str = "YOUR-PASSWORD";
 
 #[derive(Serialize)]
 pub(super) struct Grant {
+    /// Makes the account, if the statements name a new one.
+    create: Option<String>,
     /// For logins and accounts.
     read: Vec<String>,
     /// Only for changing passwords.
@@ -71,18 +75,19 @@ impl Grant {
             // A new password may also change `must_change` and `password_changed`.
             write.push(server.on("UPDATE", "users"));
         }
-        Ok(Some(Self { read, write, superuser: server.superuser }))
+        let create = server.superuser.then(|| server.create_account());
+        Ok(Some(Self { create, read, write, superuser: server.superuser }))
     }
 
     pub(super) fn lines(&self) -> Vec<String> {
         let indented = |statement: &String| format!("  {}", escape(statement));
         let mut lines = vec![match self.superuser {
             true => format!(
-                "An account for logins, here named {NEW_ACCOUNT}, would need no more than this:"
+                "Make an account for logins, with a password of your own in place of {PLACEHOLDER}, and name it in the URL as {NEW_ACCOUNT}@. It needs no more than this:"
             ),
             false => "The database account needs no more than this:".into(),
         }];
-        lines.extend(self.read.iter().map(indented));
+        lines.extend(self.create.iter().chain(&self.read).map(indented));
         if !self.write.is_empty() {
             lines.push("And only if users are to change their passwords here:".into());
             lines.extend(self.write.iter().map(indented));
@@ -105,8 +110,7 @@ struct Server {
 impl Server {
     fn postgresql(context: &Context, settings: &Settings) -> Result<Self> {
         let ask = |sql| catalogue::names(context, settings, sql).map(|names| names.concat());
-        let superuser = "SELECT rolname FROM pg_roles WHERE rolname = current_user AND rolsuper";
-        let superuser = !ask(superuser)?.is_empty();
+        let superuser = catalogue::is_superuser_role(context, settings)?;
         let user = if superuser { NEW_ACCOUNT.into() } else { ask("SELECT current_user")? };
         Ok(Self {
             mark: "\"",
@@ -135,6 +139,11 @@ impl Server {
             account: format!("{}@{}", quoted("`", user), quoted("`", host)),
             superuser,
         })
+    }
+
+    fn create_account(&self) -> String {
+        let with = if self.schema.is_some() { "PASSWORD" } else { "IDENTIFIED BY" };
+        format!("CREATE USER {} {with} '{PLACEHOLDER}';", self.account)
     }
 
     /// A name is always in quotes, since some applications have a table `user`.

@@ -1,5 +1,6 @@
 //! The range of ids for a machine that has none yet.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use anyhow::Result;
@@ -14,8 +15,13 @@ use super::snapshot::Snapshot;
 pub(super) fn choose(draft: &mut Draft, users: &mut Snapshot) -> Result<()> {
     let is_new =
         draft.is_the_machines() && ![LEDGER, INDEX].iter().any(|it| Path::new(it).exists());
-    let leaves_room =
-        users.entries.len() + users.groups().len() <= IdRange::SMALL.size() as usize / 2;
+    let settings = draft.settings()?;
+    // An application's users get no account while they are outside the groups.
+    let published = Vec::from_iter(
+        users.entries.iter().flatten().filter(|it| settings.app.is_none() || settings.admits(it)),
+    );
+    let groups: HashSet<_> = published.iter().flat_map(|record| &record.groups).collect();
+    let leaves_room = published.len() + groups.len() <= IdRange::SMALL.size() as usize / 2;
     if is_new
         && leaves_room
         && draft.text("accounts.ids").is_none()

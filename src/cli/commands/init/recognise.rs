@@ -9,9 +9,9 @@ use pwhash_store::{Format, Location, escape};
 
 use super::apps::{App, PREFIX};
 use super::draft::Draft;
-use super::{catalogue, report::some_of};
+use super::report::some_of;
 use crate::context::Context;
-use crate::prompt;
+use crate::{catalogue, prompt};
 
 const PASSWORD_TRIES: usize = 3;
 
@@ -24,7 +24,7 @@ pub(super) fn application(
     let named = given.or(draft.text("app")).map(str::to_owned);
     let app = find(context, draft, named.as_deref())?;
     match &app {
-        Some(app) => draft.set("app", named.as_deref().unwrap_or(app.name))?,
+        Some(app) => draft.set_app(named.as_deref().unwrap_or(app.name))?,
         None => draft.remove("app"),
     }
     Ok(app)

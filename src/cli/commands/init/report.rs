@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use pwhash_accounts::AccountsTable;
-use pwhash_settings::Settings;
+use pwhash_settings::{LocalUsers, Settings};
 use pwhash_store::{Location, escape};
 use serde::Serialize;
 
@@ -66,7 +66,7 @@ impl Report {
             table_prefix: draft.text("table_prefix").map(str::to_owned),
             realm: draft.text("realm").map(str::to_owned),
             allowed_groups: settings.allowed_groups.clone(),
-            warnings: warnings(draft, &AccountsTable::of(settings)?, app, &preview, grant.as_ref()),
+            warnings: warnings(draft, settings, app, &preview, grant.as_ref())?,
             notes: app.map(|app| app.notes.clone()).unwrap_or_default(),
             next_steps: next_steps(draft, settings, &preview),
             preview,
@@ -199,12 +199,15 @@ impl Report {
 
 fn warnings(
     draft: &Draft,
-    accounts: &AccountsTable,
+    settings: &Settings,
     app: Option<&App>,
     preview: &Preview,
     grant: Option<&Grant>,
-) -> Vec<String> {
-    let mut warnings = Vec::new();
+) -> anyhow::Result<Vec<String>> {
+    let (accounts, mut warnings) = (AccountsTable::of(settings)?, draft.warnings.clone());
+    if settings.local_users != LocalUsers::None && !draft.has_default_store() {
+        warnings.push("`local_users` is not \"none\", so a user of the store who is named like a local account can log in as that account".into());
+    }
     if let (None, Some(app)) = (&accounts.allowed_groups, app.filter(|app| app.open_registration)) {
         warnings
             .push(format!("if {} lets strangers register, they can log in here too", app.title));
@@ -237,7 +240,7 @@ fn warnings(
         }
     }
     warnings.extend(preview.warnings.iter().cloned());
-    warnings
+    Ok(warnings)
 }
 
 fn next_steps(draft: &Draft, settings: &Settings, preview: &Preview) -> Vec<String> {
