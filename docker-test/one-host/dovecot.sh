@@ -57,7 +57,7 @@ line quota '::::::userdb_quota_rule=*:storage=1G'
 line reachable ::::::allow_nets=192.0.2.0/24,127.0.0.0/8
 line past ::::::delay_until=1
 
-stopped=(nologin reason fail nets realnets delay noauth)
+stopped=(nologin reason fail nets realnets delay noauth nameless valueless emptied)
 line nologin ::::::nologin
 line reason ':5000:5000::/srv/mail/reason::nologin=y reason=gone'
 line fail ::::::fail
@@ -65,6 +65,9 @@ line nets ::::::allow_nets=192.0.2.0/24
 line realnets ::::::allow_real_nets=192.0.2.0/24
 line delay ::::::delay_until=4102444800
 line noauth ::::::noauthenticate
+line nameless ::::::user=
+line valueless ::::::user
+line emptied ::::::username=
 line other '::::::password={PLAIN}another'
 
 schemes=(untagged)
@@ -164,6 +167,12 @@ refused "nor is a hash that Dovecot cannot read" 'Dovecot cannot read' \
 settings "store = \"$users\"" 'unprefixed = "crypt"'
 for name in "${schemes[@]}"; do change --set hash.memory=8MiB user passwd "$name" <<< second; done
 both "with no style set, each scheme's successor suits Dovecot" admitted second "${schemes[@]}"
+change user add paused <<< second
+change user disable paused
+change user set paused --expires 2099-01-01
+both "a disabled user who gains an expiry stays disabled" refused second paused
+change user enable paused
+both "until user enable" admitted second paused
 
 # Dovecot reads less of a line in a file that is only a passdb.
 sed -i '/^userdb {$/{N;/passwd-file/{N;N;d}}' /etc/dovecot/dovecot.conf

@@ -120,7 +120,8 @@ impl<'a> Transfer<'a> {
         standing.settle();
         let Standing { record, reasons, warnings, .. } = standing;
         let name = record.username.clone();
-        if self.take(Ok(record)) {
+        // Its export is whole, so a password or a group that is not there has been taken away.
+        if self.take_stating(Ok(record), &[Field::Password, Field::Groups]) {
             warnings.into_iter().for_each(|warning| self.report.warn(warning, &name));
             if !reasons.is_empty() {
                 self.report.disabled.push((name, reasons.join("; ")));
@@ -130,12 +131,17 @@ impl<'a> Transfer<'a> {
 
     /// Tells whether the user is taken.
     fn take(&mut self, entry: Entry) -> bool {
+        self.take_stating(entry, &[])
+    }
+
+    /// The same, for a source that states the fields in `always` even where they are empty.
+    fn take_stating(&mut self, entry: Entry, always: &[Field]) -> bool {
         self.reading.inc(1);
         let (name, cause) = match entry {
             Err(damaged) => (damaged.username.clone(), damaged.to_string()),
             Ok(record) => {
                 let name = record.username.clone();
-                match self.fit(record) {
+                match self.fit(record, always) {
                     Ok(()) => {
                         self.seen.insert(name);
                         return true;
@@ -150,7 +156,7 @@ impl<'a> Transfer<'a> {
     }
 
     /// Plans the change that brings `record` in, or says why there is none.
-    fn fit(&mut self, mut record: Record) -> Result<(), String> {
+    fn fit(&mut self, mut record: Record, always: &[Field]) -> Result<(), String> {
         if self.seen.contains(&record.username) {
             // Neither of the two can be told to be the right one.
             self.report.repeated.insert(record.username);
@@ -197,7 +203,8 @@ impl<'a> Transfer<'a> {
             }
             Some(Ok(old)) => {
                 let mut new = old.clone();
-                for field in Field::ALL.into_iter().filter(|field| is_stated(*field, &record)) {
+                let is_taken = |field: &Field| always.contains(field) || is_stated(*field, &record);
+                for field in Field::ALL.into_iter().filter(is_taken) {
                     field.set(&mut new, &field.get(&record))?;
                 }
                 owner.inspect(|owner| owner.settle_lock(Some(&old), &mut new));
@@ -266,7 +273,7 @@ fn decides_logins(field: Field, record: &Record) -> bool {
     }
 }
 
-/// A source that gives no password says nothing about the target's.
+/// A store that gives no password says nothing about the target's.
 fn is_stated(field: Field, record: &Record) -> bool {
     match field {
         Field::Password => !record.password.expose().is_empty(),

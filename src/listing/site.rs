@@ -1,38 +1,17 @@
 //! A site's own `query`, `update` and `list`, made ready for a database.
 
+mod null;
+
 use std::ops::Range;
 
-use pwhash_store::{Error, ErrorKind, Field, Options};
+use pwhash_store::{Error, ErrorKind, Options};
+
+use self::null::refusing_null;
 
 /// The site's `query`, with `:username` or a lone `?` as parameter 1. `marker` is `?` or `$`.
 pub fn bind_query(sql: &str, marker: char) -> Result<String, Error> {
     check_reads("query", sql)?;
     bind("query", &refusing_null(sql), marker, &[":username"])
-}
-
-/// `NOT active AS disabled` is NULL where `active` is, and a NULL `disabled` would let the user in.
-fn refusing_null(sql: &str) -> String {
-    let tokens = tokens(sql);
-    let word = |at: usize| sql[tokens[at].clone()].trim_matches(['"', '`']);
-    let is_opposite = |at| Field::named(word(at)).is_some_and(|it| Field::OPPOSITES.contains(&it));
-    let insertions = |end: usize| {
-        let mut depth = 0;
-        let start = 1
-            + (0..end).rfind(|at| {
-                depth += i32::from(word(*at) == ")") - i32::from(word(*at) == "(");
-                depth == 0 && is_any(word(*at), &[",", "select", "distinct"])
-            })?;
-        (is_any(word(start), &["not"]) || (start..end).any(is_opposite))
-            .then(|| [(tokens[start].start, "COALESCE("), (tokens[end].start, ", '1') ")])
-    };
-    // Each branch of a UNION has its own.
-    let ends = (0..tokens.len().saturating_sub(1))
-        .filter(|at| is_any(word(*at), &["as"]) && is_any(word(at + 1), &["disabled"]));
-    let mut insertions: Vec<_> = ends.filter_map(insertions).flatten().collect();
-    insertions.sort_unstable();
-    let mut sql = sql.to_owned();
-    insertions.into_iter().rev().for_each(|(at, text)| sql.insert_str(at, text));
-    sql
 }
 
 /// Puts the PAM service's name in the place of `:service`.
@@ -205,24 +184,6 @@ mod tests {
         assert_eq!(bind_query(sql, '$').unwrap(), sql.replace("= :username", "= $1"));
         let update = bind_update("UPDATE t SET p = :password WHERE n = ?", '?');
         assert_eq!(update.unwrap(), "UPDATE t SET p = ?2 WHERE n = ?1");
-    }
-
-    #[test]
-    fn only_an_opposite_of_disabled_refuses_when_it_is_null() {
-        for (test, wrapped) in [
-            ("NOT live", true),
-            ("u.\"active\" = 0", true),
-            ("coalesce(a, is_active) <> 1", true),
-            ("banned", false),
-            ("banned_until > now()", false),
-        ] {
-            let sql = format!("SELECT active, {test} AS disabled FROM u");
-            let expected = format!("SELECT active, COALESCE({test} , '1') AS disabled FROM u");
-            let expected = if wrapped { &expected } else { &sql };
-            assert_eq!(refusing_null(&sql), *expected);
-            let union = |branch: &str| format!("{branch} UNION {branch}");
-            assert_eq!(refusing_null(&union(&sql)), union(expected));
-        }
     }
 
     #[test]

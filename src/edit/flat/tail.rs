@@ -34,16 +34,27 @@ fn hides_a_stop(extras: &str) -> bool {
 
 fn rewrite_fields(tail: &str, old: &Record, new: &Record) -> Result<String, &'static str> {
     let bare = unmarked(tail).unwrap_or(tail);
-    let old = Record { disabled: old.disabled && bare == tail, ..old.clone() };
+    let is_marked = bare != tail;
+    let old =
+        Record { disabled: old.disabled && (!is_marked || has_expiry_1(bare)), ..old.clone() };
     let is_other =
         |field: &Field| !matches!(field, Field::Username | Field::Password | Field::Disabled);
     let has_layout = matches!(Tail::parse(bare), Tail::Shadow(_) | Tail::Passwd(..));
     if has_layout || pwhash_listing::differing(&old, new).iter().any(is_other) {
         let tail = in_layout(Tail::parse(bare), &old, new)?;
         // Shadow's layout is not kept only to say "disabled", which Dovecot would not see there.
-        return Ok(if tail == format!("::::::{DISABLED}:") { marked("") } else { tail });
+        if tail == format!("::::::{DISABLED}:") {
+            return Ok(marked(""));
+        }
+        // For the same reason, a line that takes on shadow's layout keeps its mark.
+        return Ok(if is_marked && has_expiry_1(&tail) { marked(&tail) } else { tail });
     }
     Ok(if new.disabled { marked(bare) } else { bare.to_owned() })
+}
+
+/// Whether the line is disabled as shadow's layout has it.
+fn has_expiry_1(bare: &str) -> bool {
+    matches!(Tail::parse(bare), Tail::Shadow([.., expires, _]) if expires.parse() == Ok(DISABLED))
 }
 
 /// Dovecot's word stops Dovecot too, and the mark lets `enable` restore the line.

@@ -43,7 +43,9 @@ fn name_of(extra: &str) -> &str {
 }
 
 pub fn stops(extra: &str) -> bool {
-    STOPS.contains(&name_of(extra))
+    // Dovecot also fails a login to which an extra field gives an empty name.
+    let is_empty = extra.split_once('=').is_none_or(|(_, value)| value.is_empty());
+    STOPS.contains(&name_of(extra)) || is_empty && ["user", "username"].contains(&name_of(extra))
 }
 
 fn limits(extra: &&str) -> bool {

@@ -48,20 +48,52 @@ fn a_false_or_null_opposite_of_disabled_refuses_in_sql_and_is_what_the_command_w
 }
 
 #[test]
-fn a_query_that_negates_a_null_refuses_too() {
-    let query = "query = 'SELECT username, password, NOT active AS disabled FROM users WHERE username = :username'";
-    let sql = format!("{ACTIVE} INSERT INTO users VALUES ('on', '{{PLAIN}}{PW}', true);");
-    let ((host, _database), server) = (host_with_tables(&sql, query), Server::start(""));
+fn a_query_that_negates_a_null_refuses_and_any_other_null_admits() {
+    let sql = format!(
+        "CREATE TABLE u (username varchar(9), password text, active boolean, live boolean, banned boolean);
+        INSERT INTO u VALUES ('on', '{SHA1}', true, true, NULL), ('off', '{SHA1}', false, false, NULL),
+            ('nul', '{SHA1}', NULL, NULL, NULL);
+        CREATE TABLE bans (name text, active boolean); INSERT INTO bans VALUES ('off', true);"
+    );
+    let ((host, _database), server) = (host_with_tables(&sql, ""), Server::start(""));
     psql(&server.url(), &sql);
-    let sql = sql.replace("username text", "username varchar(9)");
     SHARED.sql("mysql", &format!("CREATE DATABASE negated; USE negated; {sql}"));
+    let verdicts = |store: &str, columns: &str| {
+        let query =
+            format!("SELECT {columns}, username, password FROM u WHERE username = :username");
+        host.configure(&format!("store = '{store}'\nquery = '{query}'"));
+        ["on", "off", "nul"].map(|name| host.auth("", name, PASSWORD).code)
+    };
     for store in ["/etc/site.db".to_owned(), server.url(), SHARED.url("negated")] {
-        host.configure(&format!("store = '{store}'\n{query}"));
-        assert_eq!(
-            ["on", "off", "nul"].map(|name| host.auth("", name, PW).code),
-            [SUCCESS, AUTH_ERR, AUTH_ERR]
-        );
+        for (column, null) in [
+            ("NOT active AS disabled", AUTH_ERR),
+            ("NOT active disabled", AUTH_ERR),
+            ("(NOT live) AS disabled", AUTH_ERR),
+            ("active = false disabled", AUTH_ERR),
+            ("NOT live OR banned AS disabled", AUTH_ERR),
+            (
+                "true AS disabled, username, password FROM u WHERE false UNION SELECT NOT live",
+                AUTH_ERR,
+            ),
+            ("CASE WHEN active = false THEN 1 END AS disabled", SUCCESS),
+            ("(SELECT 1 FROM bans b WHERE b.name = username AND b.active) AS disabled", SUCCESS),
+        ] {
+            assert_eq!(verdicts(&store, column), [SUCCESS, AUTH_ERR, null], "{store}: {column}");
+        }
     }
+    let distinct = "DISTINCT ON (username) NOT active AS disabled";
+    assert_eq!(verdicts(&server.url(), distinct), [SUCCESS, AUTH_ERR, AUTH_ERR]);
+}
+
+#[test]
+fn an_extra_field_that_empties_the_name_refuses_as_in_dovecot() {
+    let host = Host::new();
+    let code = |extras: &str| {
+        host.write("/etc/users", format!("ann:{SHA1}::::::{extras}\n"));
+        host.auth("store=/etc/users", "ann", PASSWORD).code
+    };
+    assert_eq!(["user=", "user", "username=", "a=b user= c=d"].map(code), [AUTH_ERR; 4]);
+    assert_eq!(["user=bob", "userdb_user=", "domain="].map(code), [SUCCESS; 3]);
 }
 
 #[test]

@@ -145,6 +145,27 @@ fn dovecot_gets_no_date_for_a_uid_and_check_finds_whom_it_still_admits() {
 }
 
 #[test]
+fn a_disabled_line_keeps_dovecots_word_when_it_gains_expiry_or_ageing() {
+    for option in ["--expires=2099-01-01", "--max-days=9", "--must-change"] {
+        let host = host_with_lines("", &format!("ann:{SHA1}\nbob:{SHA1}\n"));
+        let user = |words: &[&str]| host.pwhash(&[&["user"], words].concat(), "").ok();
+        user(&["disable", "ann"]);
+        for option in [option, "--expires=2098-01-01"] {
+            user(&["set", "ann", option]);
+            user(&["set", "bob", option]);
+            let text = host.read("/etc/users");
+            let extras = text.lines().next().unwrap().splitn(8, ':').nth(7).unwrap();
+            assert!(extras.starts_with("1:") && extras.ends_with(" nologin=pwhash0"), "{text}");
+            host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "disabled");
+        }
+        user(&["enable", "ann"]);
+        let text = host.read("/etc/users");
+        let (ann, bob) = text.trim_end().split_once('\n').unwrap();
+        assert_eq!(ann.replacen("ann", "bob", 1), bob);
+    }
+}
+
+#[test]
 fn wrap_protects_an_owners_plain_text_and_leaves_its_hashes() {
     let lines = format!("ann:{{PLAIN}}{PW}\nbob:{SHA1}\n");
     let host = host_with_lines("hash.style = 'dovecot'\nhash.memory = 64", &lines);

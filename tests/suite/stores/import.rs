@@ -84,6 +84,40 @@ fn a_user_with_a_second_factor_is_disabled_where_the_flag_cannot_be_kept() {
 }
 
 #[test]
+fn replacing_takes_away_the_groups_and_the_password_that_a_directory_or_a_realm_no_longer_has() {
+    let ldif = |password: &str, member: &str| {
+        format!(
+            "dn: uid=ann,dc=x\nuid: ann\n{password}\ndn: cn=admins,dc=x\ncn: admins\n\
+            objectClass: groupOfNames\n{member}: uid=ann,dc=x\n"
+        )
+    };
+    let realm = |credentials: Value, groups: Value| {
+        let ann = json!({ "username": "ann", "enabled": true, "credentials": credentials, "groups": groups });
+        json!({ "realm": "site", "enabled": true, "users": [ann] }).to_string()
+    };
+    let (line, list) = ("userPassword: right\n", || json!([{ "value": "right" }]));
+    for [whole, no_group, no_password] in [
+        [ldif(line, "member"), ldif(line, "member;deleted"), ldif("", "member;deleted")],
+        [realm(list(), json!(["/admins"])), realm(list(), json!([])), realm(json!([]), json!([]))],
+    ] {
+        for store in ["/run/to.db", "/run/to.json", "/run/to.yml"] {
+            let host = Host::new();
+            let replace = |text| import(&host, "dump", text, &["--store", store, "--replace"]).ok();
+            replace(&whole);
+            // One of our own stores says nothing by leaving a field out.
+            assert!(replace(r#"[{"username": "ann"}]"#).contains("1 unchanged"));
+            assert_eq!(users(&host, store)[0]["groups"], json!(["admins"]));
+            assert!(replace(&no_group).contains("1 replaced"));
+            assert_eq!(users(&host, store)[0]["groups"], Value::Null);
+            host.auth(&argument(store), "ann", "right").expect(SUCCESS, "");
+            assert!(replace(&no_password).contains("1 replaced"));
+            host.auth(&argument(store), "ann", "right").expect(AUTH_ERR, "");
+            assert!(replace(&no_password).contains("1 unchanged"));
+        }
+    }
+}
+
+#[test]
 fn users_go_through_every_store_with_each_hash_and_field_unchanged() {
     let host = Host::new();
     let all = json!([
