@@ -18,7 +18,7 @@ use std::process::ExitCode;
 
 use pwhash_tests::Host;
 
-const SECTIONS: [(&str, fn()); 9] = [
+const SECTIONS: [(&str, fn()); 10] = [
     ("hashes", hashes::against_peers),
     ("argon2", hashes::argon2_with_less),
     ("load", hashes::under_load),
@@ -28,6 +28,7 @@ const SECTIONS: [(&str, fn()); 9] = [
     ("worker", worker::against_the_last_release),
     ("nss", stores::against_libnss_cache),
     ("service", service::on_databases),
+    ("cache", service::with_a_cache),
 ];
 
 /// This program as a scratch machine sees it. Sections write to /etc, so they run only from here.

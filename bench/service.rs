@@ -104,3 +104,87 @@ fn on_mariadb() {
     table::row(&[&grouped(USERS), &figure(ours), &figure(theirs), &verdict(ours, theirs)]);
     table::end();
 }
+
+/// A login with the default hash, and requests to a real nginx, without the cache and with it.
+pub(crate) fn with_a_cache() {
+    let configure = |seconds: u32| {
+        let serve = format!(
+            "[serve]\nalways = true\nverifiers = ['www-data']\ncache_seconds = {seconds}\n"
+        );
+        fs::create_dir_all("/etc/pwhash").unwrap();
+        fs::write("/etc/pwhash/pwhash.toml", serve).unwrap();
+    };
+    configure(0);
+    let hash = pwhash_tests::run(Command::new(PWHASH).arg("hash"), PASSWORD).ok();
+    pwhash(&["user", "add", &name(1), "--hash", hash.trim()]);
+    let (_daemon, service, _nginx) = (serve(), Service::ours(""), nginx());
+    let [first, again] = [0, 600].map(|seconds| {
+        configure(seconds);
+        (race(21, &[&|| service.admit(&name(1))])[0].median(), requests_a_second())
+    });
+    table::start(
+        "The cache",
+        &["default Argon2id", "no cache", "cached", "times faster", "target"],
+    );
+    let factor = first.0 / again.0;
+    let target = format!("25, {}", if factor >= 25.0 { "met" } else { "**missed**" });
+    table::row(&["one login, ms", &figure(first.0), &figure(again.0), &figure(factor), &target]);
+    table::row(&[
+        "nginx, requests a second",
+        &figure(first.1),
+        &figure(again.1),
+        &figure(again.1 / first.1),
+        "",
+    ]);
+    table::end();
+}
+
+const NGINX: &str = "127.0.0.1:18457";
+
+fn nginx() -> Running {
+    let stack = format!("auth required {0}\naccount required {0}\n", pwhash_tests::MODULE);
+    for (path, text) in [
+        ("/etc/pam.d/nginx", stack),
+        ("/run/www/index.html", "welcome".into()),
+        (
+            "/etc/nginx/nginx.conf",
+            format!(
+                "load_module /usr/lib/nginx/modules/ngx_http_auth_pam_module.so;
+                daemon off; master_process off; pid /run/www/pid; error_log stderr; events {{}}
+                http {{ access_log off; server {{
+                    listen {NGINX}; root /run/www; auth_pam Members; auth_pam_service_name nginx; }} }}"
+            ),
+        ),
+        ("/var/lib/nginx/unused", String::new()),
+    ] {
+        fs::create_dir_all(std::path::Path::new(path).parent().unwrap()).unwrap();
+        fs::write(path, text).unwrap();
+    }
+    let server = Running(Command::new("/usr/sbin/nginx").args(["-e", "stderr"]).spawn().unwrap());
+    let is_up = |_: &u32| {
+        std::thread::sleep(std::time::Duration::from_millis(100));
+        std::net::TcpStream::connect(NGINX).is_ok()
+    };
+    (0..100).find(is_up).expect("nginx does not listen");
+    server
+}
+
+fn requests_a_second() -> f64 {
+    let login = format!("{}:{PASSWORD}", name(1));
+    let mut ab = Command::new("ab");
+    ab.args([
+        "-q",
+        "-k",
+        "-t",
+        "5",
+        "-c",
+        "4",
+        "-A",
+        &login,
+        &format!("http://{NGINX}/index.html"),
+    ]);
+    let report = pwhash_tests::run(&mut ab, "").ok();
+    assert!(!report.contains("Non-2xx"), "{report}");
+    let line = report.lines().find_map(|line| line.strip_prefix("Requests per second:")).unwrap();
+    line.split_whitespace().next().unwrap().parse().unwrap()
+}

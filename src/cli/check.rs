@@ -6,6 +6,7 @@ mod files;
 mod findings;
 mod ids;
 mod index;
+mod offline;
 mod owner;
 mod pam;
 mod restrictions;

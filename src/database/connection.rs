@@ -193,6 +193,14 @@ pub(crate) trait Connection: Send {
     /// A cheap mark that differs after any write.
     fn revision(&mut self) -> Outcome<Option<String>>;
 
+    /// A sum over all the `rows`, which are a table or a statement in brackets.
+    fn digest_of(&mut self, rows: &str) -> Outcome<Option<String>>;
+
+    /// Whether a statement can be joined to each row of another, as in PostgreSQL.
+    fn has_lateral(&self) -> bool {
+        false
+    }
+
     /// Held until the transaction ends.
     fn lock(&mut self, lock: Lock) -> Outcome<()>;
 

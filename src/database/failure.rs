@@ -59,6 +59,7 @@ impl Failure {
             Failure::Refused(error) => error.kind(),
             Failure::Server(Objection::Locked | Objection::Deadlock, _) => ErrorKind::Busy,
             Failure::Server(Objection::Conflict, _) => ErrorKind::Conflict,
+            Failure::Late | Failure::Broken(_) => ErrorKind::Unreachable,
             _ => ErrorKind::Unavailable,
         }
     }

@@ -173,6 +173,18 @@ impl Connection for Mysql {
         Ok((!counts.is_empty()).then(|| counts.join(" ")))
     }
 
+    /// CHECKSUM TABLE would lock the application out meanwhile.
+    fn digest_of(&mut self, rows: &str) -> Outcome<Option<String>> {
+        let columns = self.ask(&format!("SELECT * FROM {rows} LIMIT 0"), &[])?.columns;
+        let value =
+            |name: &str| format!("IFNULL(HEX(CAST({} AS BINARY)), '-')", syntax::quote(name));
+        let values = Vec::from_iter(columns.iter().map(|column| value(&column.name))).join(", ");
+        let hash = format!("CONV(LEFT(SHA2(CONCAT_WS(',', {values}), 256), 15), 16, 10)");
+        let sql =
+            format!("SELECT CONCAT_WS('/', COUNT(*), SUM(CAST({hash} AS UNSIGNED))) FROM {rows}");
+        Ok(text(self.ask(&sql, &[])?.first(0)).map(String::from))
+    }
+
     fn lock(&mut self, lock: Lock) -> Outcome<()> {
         if self.locks.contains(&lock) {
             return Ok(());

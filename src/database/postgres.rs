@@ -82,6 +82,17 @@ impl Connection for Postgres {
         Ok(text(answers[0].first(0)).map(String::from))
     }
 
+    fn digest_of(&mut self, rows: &str) -> Outcome<Option<String>> {
+        let hash = "encode(sha256(convert_to(pwhash_row::text, 'UTF8')), 'hex')";
+        let sum = format!("sum(('x' || left({hash}, 15))::bit(60)::bigint)");
+        let sql = format!("SELECT concat(count(*), '/', {sum}) FROM {rows} pwhash_row");
+        Ok(text(self.ask(&sql, &[])?.first(0)).map(String::from))
+    }
+
+    fn has_lateral(&self) -> bool {
+        true
+    }
+
     fn lock(&mut self, lock: Lock) -> Outcome<()> {
         schema::lock(&mut self.0, lock)
     }

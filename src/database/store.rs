@@ -1,11 +1,14 @@
 //! A store's jobs on a database server: `users(username, password, …)`, or any schema through `query`.
 
 mod decoys;
+mod digest;
 mod find;
 mod ids;
 mod scan;
 mod site;
 mod write;
+
+use std::time::{Duration, Instant};
 
 use pwhash_listing::{Allotment, Listing, Unread};
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
@@ -16,17 +19,30 @@ pub(crate) use self::site::Site;
 use crate::connect::Cluster;
 use crate::connection::{Connection, Outcome, Purpose};
 
+/// A site's `query` may depend on the time, so a digest is made anew this often, writes or none.
+const DIGEST_LASTS: Duration = Duration::from_secs(15 * 60);
+
 pub(crate) struct Database {
     cluster: Cluster,
     site: Site,
     /// What the last look-up learned of the tables.
     searcher: Option<Searcher>,
     tick: Box<dyn Fn() + Send>,
+    digest: Option<Digest>,
+}
+
+/// The last sum over the users.
+struct Digest {
+    /// The server's counters just before it.
+    counters: Option<String>,
+    made: Instant,
+    /// `None` if the server could not make one, or not in time.
+    sum: Option<String>,
 }
 
 impl Database {
     pub(crate) fn new(cluster: Cluster, site: Site) -> Database {
-        Database { cluster, site, searcher: None, tick: Box::new(|| ()) }
+        Database { cluster, site, searcher: None, tick: Box::new(|| ()), digest: None }
     }
 
     fn look<T>(
@@ -89,7 +105,19 @@ impl Listing for Database {
     }
 
     fn revision(&mut self) -> Result<Option<String>, Error> {
-        self.look(|connection, _, _| connection.revision())
+        let counters = self.look(|connection, _, _| connection.revision())?;
+        let holds = |it: &Digest| {
+            it.made.elapsed() < DIGEST_LASTS
+                && (it.sum.is_none() || counters.is_some() && it.counters == counters)
+        };
+        let last = match self.digest.take().filter(holds) {
+            Some(last) => last,
+            None => {
+                let sum = self.cluster.transaction(Purpose::Scan, |it| digest::of(it, &self.site));
+                Digest { counters: counters.clone(), made: Instant::now(), sum: sum.ok().flatten() }
+            }
+        };
+        Ok(self.digest.insert(last).sum.clone().or(counters))
     }
 
     fn shared_ids(

@@ -7,6 +7,7 @@ mod ids;
 mod launch;
 pub mod site;
 pub mod sqlite;
+mod stamp;
 mod text;
 mod unread;
 
@@ -26,6 +27,7 @@ use pwhash_store::{
 };
 
 pub use self::ids::{Allotment, IdKind};
+pub use self::stamp::stamp;
 pub use self::unread::Unread;
 
 /// The command or the service.
@@ -206,13 +208,16 @@ impl Listing for Listed {
     }
 
     fn revision(&mut self) -> Result<Option<String>, Error> {
-        let mut revision = None;
-        if let Location::Server(_) = self.0.store {
-            self.0.ask(Call::Revision, &mut |reply| match reply {
-                Reply::Revision(told) => revision.replace(told).is_none().then_some(()),
-                _ => None,
-            })?;
+        if let Location::File(path) = &self.0.store {
+            let mut log = path.canonicalize().unwrap_or_default().into_os_string();
+            log.push("-wal");
+            return Ok(stamp([path, Path::new(&log)]));
         }
+        let mut revision = None;
+        self.0.ask(Call::Revision, &mut |reply| match reply {
+            Reply::Revision(told) => revision.replace(told).is_none().then_some(()),
+            _ => None,
+        })?;
         Ok(revision)
     }
 

@@ -1,15 +1,23 @@
 //! What every stage is given.
 
-use pwhash_protocol::Question;
+use pwhash_core::Password;
+use pwhash_protocol::{Question, Verdict};
 use pwhash_settings::Settings;
-use pwhash_store::Caller;
+use pwhash_store::{Caller, Secret};
 
 use crate::local::Origin;
+
+/// Hashes a password, and says whether it is right for a stored value.
+pub type Check<'a> = &'a dyn Fn() -> Result<bool, Verdict>;
+/// Gives the answer of a [`Check`], which the service may remember.
+pub type Recall<'a> = &'a dyn Fn(&Secret, &Password, Check) -> Result<bool, Verdict>;
+pub const AFRESH: Recall = &|_, _, check| check();
 
 /// One question about one name, before one store.
 pub(crate) struct Case<'a> {
     pub(crate) settings: &'a Settings,
     pub(crate) caller: Caller,
+    pub(crate) recall: Recall<'a>,
     pub(crate) name: &'a str,
     pub(crate) question: &'a Question,
     pub(crate) origin: Origin,

@@ -5,7 +5,7 @@ use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{LocalUsers, Settings};
 use pwhash_store::{Caller, Error, ErrorKind, Opened, Store};
 
-use crate::case::Case;
+use crate::case::{AFRESH, Case, Recall};
 use crate::local::{Origin, origin};
 use crate::stages::{account, auth, password};
 
@@ -46,13 +46,16 @@ pub fn decide_or_ask(
 /// Decides from a store that the caller has opened.
 pub fn decide(
     settings: &Settings,
-    caller: Caller,
+    (caller, recall): (Caller, Recall),
     store: &mut dyn Store,
     name: &str,
     question: &Question,
 ) -> Verdict {
     match screen(settings, caller, name.as_bytes(), question) {
-        Ok(case) => answer(&case, store).unwrap_or_else(|error| store_failed(&case, &error)),
+        Ok(case) => {
+            let case = Case { recall, ..case };
+            answer(&case, store).unwrap_or_else(|error| store_failed(&case, &error))
+        }
         Err(verdict) => verdict,
     }
 }
@@ -90,7 +93,7 @@ fn screen<'a>(
             if matches!(question, Question::Account) { Code::Ignore } else { Code::UserUnknown };
         return Err(code.because("a local account, which local_users excludes"));
     }
-    Ok(Case { settings, caller, name, question, origin })
+    Ok(Case { settings, caller, recall: AFRESH, name, question, origin })
 }
 
 fn answer(case: &Case, store: &mut dyn Store) -> Result<Verdict, Error> {

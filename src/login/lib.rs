@@ -17,5 +17,6 @@ mod stages {
     pub(crate) mod password;
 }
 
+pub use case::{AFRESH, Check, Recall};
 pub use decide::{decide, decide_or_ask, failed};
 pub use new_hash::{Method, method_for, new_hash, with_password};

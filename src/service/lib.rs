@@ -4,7 +4,9 @@
 
 #![forbid(unsafe_code)]
 
+mod cache;
 pub mod log;
+pub mod offline;
 mod peers;
 mod pool;
 mod refresh;
@@ -26,8 +28,10 @@ use pwhash_settings::Settings;
 use pwhash_store::{Channel, escape_field};
 use syslog::Severity;
 
+use self::cache::Cache;
 use self::peers::Peers;
 use self::pool::Pool;
+use self::request::Shared;
 
 /// Reads the settings afresh.
 pub type Load<'a> = &'a (dyn Fn() -> Result<Settings> + Sync);
@@ -55,9 +59,11 @@ pub fn run(load: Load, announce: impl FnOnce(&str)) -> Result<Infallible> {
     announce(&greeting);
     log::send(Severity::LOG_INFO, [greeting]);
 
-    let (peers, pool) = (&Peers::default(), &Pool::default());
+    let shared =
+        &Shared { load, peers: Peers::default(), pool: Pool::default(), cache: Cache::new()? };
     thread::scope(|scope| {
-        scope.spawn(|| refresh::forever(load, pool));
+        scope.spawn(|| refresh::forever(load, &shared.pool, &shared.cache));
+        scope.spawn(|| offline::keep::forever(load, &shared.pool));
         loop {
             let Ok((stream, _)) = listener.accept() else {
                 // Out of descriptors or memory, which the requests under way will give back.
@@ -65,9 +71,9 @@ pub fn run(load: Load, announce: impl FnOnce(&str)) -> Result<Infallible> {
                 continue;
             };
             // A client that gets no place or no thread sees its connection closed.
-            if let Some(peer) = peers.admit(&stream) {
+            if let Some(peer) = shared.peers.admit(&stream) {
                 let _ = thread::Builder::new()
-                    .spawn_scoped(scope, move || request::serve(load, pool, peers, peer, stream));
+                    .spawn_scoped(scope, move || request::serve(shared, peer, stream));
             }
         }
     })

@@ -1,5 +1,6 @@
 //! Keeps the account index in step with a store that others change.
 
+use std::path::Path;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -9,23 +10,34 @@ use pwhash_settings::{ServeTable, Settings};
 use pwhash_store::{Location, Options, escape_cause};
 use syslog::Severity;
 
+use crate::cache::Cache;
 use crate::pool::Pool;
 use crate::{Load, log};
 
 /// Reading a large store takes at most about a tenth of the time, whatever `sync_seconds` says.
-const REST_FACTOR: u32 = 10;
-/// A store that has not changed is still read this often: the local accounts may have changed,
-/// and a site's `query` may depend on the time.
-const LONGEST_TRUST: Duration = Duration::from_secs(15 * 60);
+pub(crate) const REST_FACTOR: u32 = 10;
+/// A store that has not changed is still read this often: a directory's accounts may have changed,
+/// and a site's `query` may depend on the time or call a function.
+pub(crate) const LONGEST_TRUST: Duration = Duration::from_secs(24 * 3600);
+/// What else decides which accounts are published.
+const LOCAL_FILES: [&str; 6] = [
+    "/etc/passwd",
+    "/etc/group",
+    "/etc/subuid",
+    "/etc/subgid",
+    "/etc/login.defs",
+    "/etc/nsswitch.conf",
+];
 
-/// The store's revision and the settings that an index was made from.
+/// The revisions of the store and of the local files, and the settings, that an index was made from.
 type Source = (String, Location, Options, AccountsTable);
 
-pub(crate) fn forever(load: Load, pool: &Pool) -> ! {
+pub(crate) fn forever(load: Load, pool: &Pool, cache: &Cache) -> ! {
     let (mut last_failure, mut last_read) = (None, None);
     loop {
         let start = Instant::now();
         let settings = load();
+        settings.iter().for_each(|settings| cache.sweep(settings));
         let seconds = settings.as_ref().map_or(0, |settings| settings.serve.sync_seconds);
         let failure = match settings {
             Ok(settings) if seconds > 0 => refresh(&settings, pool, &mut last_read),
@@ -50,20 +62,24 @@ pub(crate) fn forever(load: Load, pool: &Pool) -> ! {
     }
 }
 
-/// Spares a database with many hosts from being read whole by each of them while nothing changes.
+/// Reads no record while nothing changes.
 fn refresh(
     settings: &Settings,
     pool: &Pool,
     last_read: &mut Option<(Source, Instant)>,
 ) -> Option<String> {
+    if !Path::new(pwhash_accounts::INDEX).exists() {
+        *last_read = None;
+        return None;
+    }
     let mut store = pool.store(settings);
+    let local = pwhash_listing::stamp(LOCAL_FILES.map(Path::new));
     // What keeps us from the revision also fails the refresh, which reports it.
-    let source = store.revision().ok().flatten().zip(AccountsTable::of(settings).ok()).map(
-        |(revision, accounts)| {
-            let Settings { store, options, .. } = settings;
-            (revision, store.clone(), options.clone(), accounts)
-        },
-    );
+    let revision = store.revision().ok().flatten().zip(local).map(|(store, local)| store + &local);
+    let source = revision.zip(AccountsTable::of(settings).ok()).map(|(revision, accounts)| {
+        let Settings { store, options, .. } = settings;
+        (revision, store.clone(), options.clone(), accounts)
+    });
     let is_current = |(read, when): &(Source, Instant)| {
         Some(read) == source.as_ref() && when.elapsed() < LONGEST_TRUST
     };

@@ -5,12 +5,14 @@ use std::time::Duration;
 
 use crate::wire::{Request, send_verdict, take_request};
 use nix::unistd::User;
-use pwhash_login::{decide, failed};
+use pwhash_login::{AFRESH, Recall, decide, failed};
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::{Channel, escape_cause, escape_field};
 use syslog::Severity;
 
+use crate::cache::Cache;
+use crate::offline::Fallback;
 use crate::peers::{Peer, Peers};
 use crate::pool::Pool;
 use crate::{Load, log};
@@ -26,8 +28,16 @@ enum Role {
     User,
 }
 
-pub(crate) fn serve(load: Load, pool: &Pool, peers: &Peers, peer: Peer, stream: UnixStream) {
-    let settings = load();
+/// What outlives a request.
+pub(crate) struct Shared<'a> {
+    pub(crate) load: Load<'a>,
+    pub(crate) peers: Peers,
+    pub(crate) pool: Pool,
+    pub(crate) cache: Cache,
+}
+
+pub(crate) fn serve(shared: &Shared, peer: Peer, stream: UnixStream) {
+    let settings = (shared.load)();
     let Some(role) = role(&peer, settings.as_ref().ok()) else {
         return;
     };
@@ -38,10 +48,10 @@ pub(crate) fn serve(load: Load, pool: &Pool, peers: &Peers, peer: Peer, stream: 
     let Ok(request) = take_request(&mut channel) else {
         return;
     };
-    let Some(peer) = peers.charge(peer, request.started_by) else {
+    let Some(peer) = shared.peers.charge(peer, request.started_by) else {
         return;
     };
-    let answer = || answer(settings, pool, &peer, role, &request);
+    let answer = || answer(settings, shared, &peer, role, &request);
     let verdict = match role {
         Role::User => {
             peer.slowed(answer, |verdict| matches!(verdict.code, Code::AuthErr | Code::UserUnknown))
@@ -76,7 +86,7 @@ fn is_account_of(peer: &Peer, name: &str) -> bool {
 
 fn answer(
     settings: anyhow::Result<Settings>,
-    pool: &Pool,
+    shared: &Shared,
     peer: &Peer,
     role: Role,
     request: &Request,
@@ -115,7 +125,15 @@ fn answer(
             settings.second_factor = SecondFactor::Ignore;
         }
     }
-    decide(&settings, pwhash_listing::PROGRAM, &mut pool.store(&settings), name, question)
+    let cached: Recall =
+        &|stored, password, check| shared.cache.recall(&settings, name, stored, password, check);
+    let is_cached =
+        settings.serve.cache_seconds > 0 && matches!(question, Question::Authenticate { .. });
+    let means = (pwhash_listing::PROGRAM, if is_cached { cached } else { AFRESH });
+    let server = &mut shared.pool.store(&settings);
+    let mut store = Fallback::new(&settings, server);
+    let verdict = decide(&settings, means, &mut store, name, question);
+    Verdict { cause: verdict.cause + &store.note(), ..verdict }
 }
 
 /// The module logs the verdict too, but a client need not be the module.

@@ -145,6 +145,9 @@ impl Settings {
             _ if self.denied().is_some() => self.denied(),
             _ if !self.feeds_index => None,
             _ if self.serve.always => Some("[serve] always is set".into()),
+            Location::Server(_) if self.serve.offline_hours > 0 => {
+                Some("[serve] offline_hours is set".into())
+            }
             Location::Server(_) if !nix::unistd::geteuid().is_root() => {
                 Some("only root connects to the machine's database".into())
             }

@@ -70,11 +70,14 @@ pub struct ServeTable {
     pub sync_seconds: u32,
     /// Whether the module leaves the machine's store to the service even where it could read it.
     pub always: bool,
+    pub cache_seconds: u32,
+    pub offline_hours: u32,
 }
 
 impl Default for ServeTable {
     fn default() -> Self {
-        Self { verifiers: Vec::new(), sync_seconds: 10, always: false }
+        let (verifiers, always, cache_seconds, offline_hours) = Default::default();
+        Self { verifiers, sync_seconds: 10, always, cache_seconds, offline_hours }
     }
 }
 

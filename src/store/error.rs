@@ -28,6 +28,8 @@ pub enum ErrorKind {
     /// The worker needs a new connection, which it no longer has the rights to make. Nothing was
     /// changed, and a new worker may be asked the same.
     Reconnect,
+    /// No database server answered, not even to refuse us.
+    Unreachable,
     /// Anything else: unreadable, unparsable, unsafe, or out of memory or time.
     Unavailable,
 }

@@ -46,6 +46,7 @@ pub(super) fn check(machine: &Machine, settings: &Settings, findings: &mut Findi
     if read.is_ok() && database_of(&settings.store) == "postgresql" {
         check_role(machine, settings, findings);
     }
+    super::offline::check(settings, read.as_ref().err(), findings);
     read.inspect_err(|error| unreadable(error, findings)).is_ok()
 }
 
@@ -92,6 +93,9 @@ fn unreadable(error: &Error, findings: &mut Findings) {
     match error.kind() {
         ErrorKind::Denied if !nix::unistd::geteuid().is_root() => {
             findings.unknown("store", error, "run this as root")
+        }
+        ErrorKind::Unreachable => {
+            findings.problem("store", error, "start the server, or correct its address in `store`")
         }
         ErrorKind::NoWorker => findings.problem("store", error, "install the package again"),
         ErrorKind::Missing => {

@@ -41,7 +41,7 @@ pub(super) fn check(
             Ok(None) => {
                 is_local |= decide(
                     settings,
-                    pwhash_listing::PROGRAM,
+                    (pwhash_listing::PROGRAM, pwhash_login::AFRESH),
                     store.as_mut(),
                     name,
                     &Question::Account,
@@ -113,7 +113,13 @@ fn check_record(
     findings: &mut Findings,
 ) {
     let name = &record.username;
-    let verdict = decide(settings, pwhash_listing::PROGRAM, store, name, &Question::Account);
+    let verdict = decide(
+        settings,
+        (pwhash_listing::PROGRAM, pwhash_login::AFRESH),
+        store,
+        name,
+        &Question::Account,
+    );
     let user = |action: &str| format!("{} user {action} {}", command(settings), quoted(name));
     let limits = Vec::from_iter(restrictions::in_force(settings, record));
     restrictions::check_record(settings, record, Level::Problem, findings);

@@ -3,8 +3,10 @@
 use anyhow::{Result, bail, ensure};
 use pwhash_index::{Index, Key};
 use pwhash_protocol::{Code, Question};
+use pwhash_service::log::{self, Severity};
+use pwhash_service::offline::Fallback;
 use pwhash_settings::LocalUsers;
-use pwhash_store::escape;
+use pwhash_store::{Store, escape};
 
 use crate::authorized_key::AuthorizedKey;
 use crate::context::Context;
@@ -41,15 +43,25 @@ fn lines(context: &Context, name: &str) -> Result<Vec<String>> {
     ensure!(settings.feeds_index, "{} is not this machine's store", settings.store);
     settings.local_users = LocalUsers::None;
     settings.set_service("sshd");
-    let store = &mut *context.open(&settings)?;
-    let verdict =
-        pwhash_login::decide(&settings, pwhash_listing::PROGRAM, store, name, &Question::Account);
+    let mut server = context.open(&settings)?;
+    let store = &mut Fallback::new(&settings, &mut *server);
+    let verdict = pwhash_login::decide(
+        &settings,
+        (pwhash_listing::PROGRAM, pwhash_login::AFRESH),
+        store,
+        name,
+        &Question::Account,
+    );
     match verdict.code {
         Code::Success | Code::NewAuthtokReqd => {}
         code if code.is_fault() => bail!("could not tell: {}", verdict.cause),
         _ => return none(&verdict.cause),
     }
     let entries = store.find(name)?.entry.transpose()?.map(|record| record.ssh_keys);
+    if let Some(note) = store.note().strip_prefix("; ") {
+        let user = pwhash_store::escape_field(name.as_bytes());
+        log::send(Severity::LOG_NOTICE, [format!("keys: {note}; user={user}")]);
+    }
     let mut lines = Vec::new();
     for (entry, number) in entries.iter().flatten().zip(1..) {
         match AuthorizedKey::parse(entry).and_then(|key| key.line()) {

@@ -172,7 +172,8 @@ impl Cluster {
         if is_primary {
             return Ok(link);
         }
-        let standby = self.error_at(link.server, &Failure::broken(NOT_PRIMARY));
+        let standby =
+            self.error_at(link.server, &Failure::refused(ErrorKind::Unavailable, NOT_PRIMARY));
         let limit = if need == Need::Any { patience } else { deadline };
         let error = match is_alone {
             true => standby,

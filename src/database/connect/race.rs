@@ -125,7 +125,7 @@ impl Servers {
         let head_start = HEAD_START.min(self.patience() / url.servers.len() as u32);
         let asks_role = need == Need::Primary || url.servers.len() > 1;
         let (sender, receiver) = mpsc::channel();
-        let (mut standby, mut trying) = (None, Vec::new());
+        let (mut standby, mut trying, mut has_answered) = (None, Vec::new(), false);
         while !(untried.is_empty() && trying.is_empty()) {
             if let Some(server) = untried.pop() {
                 let (connector, socket) = (connector.clone(), self.sockets[server].take());
@@ -155,6 +155,7 @@ impl Servers {
                 continue;
             };
             trying.retain(|other| *other != server);
+            has_answered |= !outcome.as_ref().is_err_and(|it| it.kind() == ErrorKind::Unreachable);
             match outcome {
                 Ok(link) if link.is_primary => return Ok(link),
                 Ok(link) if need == Need::Any => _ = standby.get_or_insert(link),
@@ -172,7 +173,11 @@ impl Servers {
             failures.extend(trying.iter().map(|server| (*server, Failure::Late.to_string())));
             failures.sort();
             let each = failures.iter().map(|(at, cause)| format!("{}: {cause}", url.servers[*at]));
-            let kind = if needs_rights { ErrorKind::Reconnect } else { ErrorKind::Unavailable };
+            let kind = match (needs_rights, has_answered) {
+                (true, _) => ErrorKind::Reconnect,
+                (false, true) => ErrorKind::Unavailable,
+                (false, false) => ErrorKind::Unreachable,
+            };
             Error::new(kind, format!("{} at {}", url.product, each.collect::<Vec<_>>().join("; ")))
         })
     }

@@ -11,7 +11,7 @@ use pwhash_store::{
 
 use super::account;
 use crate::budget;
-use crate::case::Case;
+use crate::case::{AFRESH, Case};
 use crate::new_hash::{Method, method_for, new_hash};
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{SecondFactor, Settings};
@@ -52,7 +52,7 @@ pub(crate) fn prove(
     let settings = case.settings;
     let (record, hash) = match candidate(case, store, lookup.entry) {
         Ok(candidate) => candidate,
-        Err(refusal) => return Ok(spend_decoy(settings, &lookup.decoys, answer).and(Err(refusal))),
+        Err(refusal) => return Ok(spend_decoy(case, &lookup.decoys, answer).and(Err(refusal))),
     };
     let has_code =
         settings.second_factor == SecondFactor::Require && !record.totp.expose().is_empty();
@@ -63,8 +63,11 @@ pub(crate) fn prove(
     let empty_refused = password.as_bytes().is_empty()
         && (!settings.keys.nullok
             || matches!(case.question, Question::Authenticate { allow_empty: false, .. }));
-    let is_right = match compare(settings, &hash, &password) {
-        Ok(comparison) => comparison == Comparison::Match && !empty_refused,
+    // A quick answer would tell that the password was right, though the code is wrong.
+    let recall = if has_code { AFRESH } else { case.recall };
+    let check = || Ok(matches(settings, &hash, &password)? && !empty_refused);
+    let is_right = match recall(&record.password, &password, &check) {
+        Ok(is_right) => is_right && !empty_refused,
         Err(fault) => return Ok(Err(fault)),
     };
     let cause = match is_right {
@@ -117,26 +120,24 @@ fn candidate(
     Ok((record, hash))
 }
 
-fn compare(settings: &Settings, hash: &Hash, password: &Password) -> Result<Comparison, Verdict> {
+fn matches(settings: &Settings, hash: &Hash, password: &Password) -> Result<bool, Verdict> {
     let _share = budget::take(settings, hash.memory())?;
-    hash.verify(password).map_err(|error| match error {
+    hash.verify(password).map(|it| it == Comparison::Match).map_err(|error| match error {
         pwhash_core::Error::NoMemory => Code::AuthinfoUnavail.because(error),
         _ => Code::AuthErr.because(error),
     })
 }
 
 /// Takes as long as a real user's wrong password, and fails as that would when memory is short.
-fn spend_decoy(settings: &Settings, decoys: &[Secret], password: &Password) -> Result<(), Verdict> {
-    let spent = match decoys
-        .iter()
-        .find_map(|decoy| settings.conventions.parse(decoy.expose(), Some("")).ok())
-    {
-        Some(decoy) => {
-            compare(settings, &decoy, password).map(|result| _ = std::hint::black_box(result))
-        }
+fn spend_decoy(case: &Case, decoys: &[Secret], password: &Password) -> Result<(), Verdict> {
+    let settings = case.settings;
+    let parse = |decoy: &Secret| settings.conventions.parse(decoy.expose(), Some("")).ok();
+    let spend = || match decoys.iter().find_map(parse) {
+        Some(decoy) => matches(settings, &decoy, password).map(|it| _ = std::hint::black_box(it)),
         None => new_hash(settings, password, &Method::Styled(Default::default())).map(drop),
     };
-    spent.or_else(|verdict| if verdict.code.is_fault() { Err(verdict) } else { Ok(()) })
+    let spent = (case.recall)(&Secret::default(), password, &|| spend().map(|()| false));
+    spent.err().filter(|verdict| verdict.code.is_fault()).map_or(Ok(()), Err)
 }
 
 /// Replaces a weak hash, if `rehash` asks for that. Returns whether it did.

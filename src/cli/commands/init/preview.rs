@@ -151,7 +151,7 @@ fn restriction(
     }
     let verdict = pwhash_login::decide(
         settings,
-        pwhash_listing::PROGRAM,
+        (pwhash_listing::PROGRAM, pwhash_login::AFRESH),
         users,
         &record.username,
         &Question::Account,

@@ -1,0 +1,28 @@
+//! Could logins do without the database server, and must they now?
+
+use pwhash_service::offline::{age_of_copy, in_words, is_wanted};
+use pwhash_settings::Settings;
+use pwhash_store::{Error, ErrorKind};
+
+use super::findings::Findings;
+
+/// `failure` is what came of reading the store.
+pub(super) fn check(settings: &Settings, failure: Option<&Error>, findings: &mut Findings) {
+    if !is_wanted(settings) || !nix::unistd::geteuid().is_root() {
+        return;
+    }
+    let is_outage = failure.is_some_and(|error| error.kind() == ErrorKind::Unreachable);
+    match (age_of_copy(settings).map(in_words), is_outage) {
+        (Ok(age), false) => findings.ok("offline", format!("the offline copy is {age}")),
+        (Ok(age), true) => findings.warning(
+            "offline",
+            format!("logins now come from the offline copy, which is {age}"),
+            format!("bring a server back before it is {} hours old", settings.serve.offline_hours),
+        ),
+        (Err(cause), _) => findings.warning(
+            "offline",
+            format!("nobody can log in without a database server: {cause}"),
+            "run `systemctl enable --now pwhash.service` while a server answers, and read its log",
+        ),
+    }
+}

@@ -1,0 +1,54 @@
+//! Whether the users have changed, told without moving a record: the server sums up their hashes.
+//! Any write to a server moves its own counters, so beside a busy application those say little.
+
+use pwhash_listing::site;
+
+use super::find::Finder;
+use super::site::Site;
+use crate::connection::{Connection, Outcome, text};
+
+/// Stands for `:username` until the column of names takes its place. No SQL holds it.
+const MARK: char = '\0';
+
+/// It is the same for as long as every record is. `None` where the site's SQL does not allow one.
+pub(super) fn of(connection: &mut dyn Connection, site: &Site) -> Outcome<Option<String>> {
+    let Some(query) = &site.query else {
+        return connection.digest_of("users");
+    };
+    let Some(names) = Finder::new(connection, site)?.survey.names else {
+        return Ok(None);
+    };
+    let each = site::bind("query", query, MARK, &[":username"])?;
+    let each = each
+        .trim_end()
+        .trim_end_matches(';')
+        .replace(&format!("{MARK}1"), "pwhash_names.name::text");
+    if connection.has_lateral() {
+        let rows =
+            format!("(SELECT t.* FROM ({names}\n) pwhash_names (name), LATERAL ({each}\n) t)");
+        return connection.digest_of(&rows);
+    }
+    of_tables(connection, &format!("{query} {names}").to_lowercase())
+}
+
+/// MariaDB cannot run a statement for each name by itself, so every table that `sql` names counts.
+fn of_tables(connection: &mut dyn Connection, sql: &str) -> Outcome<Option<String>> {
+    let is_named = |name: &str| {
+        let is_word = |c: char| c.is_alphanumeric() || c == '_';
+        sql.match_indices(&name.to_lowercase()).any(|(at, name)| {
+            !sql[..at].ends_with(is_word) && !sql[at + name.len()..].starts_with(is_word)
+        })
+    };
+    let all = "SELECT table_schema, table_name, table_schema = DATABASE() FROM information_schema.tables ORDER BY 1, 2";
+    let mut digests = Vec::new();
+    for row in connection.ask(all, &[])?.rows {
+        let [schema, table] = [0, 1].map(|at| text(row.get(at)).unwrap_or_default());
+        if is_named(table) && (crate::connection::number(row.get(2)) == Some(1) || is_named(schema))
+        {
+            let table = format!("{}.{}", connection.quote(schema), connection.quote(table));
+            digests.push(connection.digest_of(&table)?);
+        }
+    }
+    let digests: Option<Vec<_>> = digests.into_iter().collect();
+    Ok(digests.filter(|it| !it.is_empty()).map(|it| it.join(" ")))
+}

@@ -1,0 +1,191 @@
+//! `[serve] offline_hours`, behind a relay that passes, stalls or refuses connections.
+//! docker-test stops, stalls and cuts off the servers themselves.
+
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::os::unix::fs::MetadataExt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::thread;
+
+use pwhash_tests::code::*;
+use pwhash_tests::fixtures::*;
+use pwhash_tests::postgres::psql;
+use pwhash_tests::{Host, Login, MODULE, mysql, postgres, run};
+
+use crate::idle::eventually;
+
+const COPY: &str = "/var/lib/pwhash/offline";
+const KEY: &str =
+    "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIAABAgMEBQYHCAkKCwwNDg8QERITFBUWFxgZGhscHR4f";
+const FROM_COPY: &str = "from the offline copy";
+const PASSING: u8 = 0;
+const STALLING: u8 = 1;
+const REFUSING: u8 = 2;
+
+/// Returns its port and its switch.
+fn relay(server: (String, u16)) -> (u16, Arc<AtomicU8>) {
+    let (listener, state) =
+        (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(AtomicU8::new(PASSING)));
+    let (port, switch) = (listener.local_addr().unwrap().port(), Arc::clone(&state));
+    let pass = move |mut from: TcpStream, mut to: TcpStream| {
+        let state = Arc::clone(&state);
+        thread::spawn(move || {
+            let mut bytes = [0; 16384];
+            while state.load(Relaxed) != REFUSING
+                && let Ok(length @ 1..) = from.read(&mut bytes)
+                && (state.load(Relaxed) != PASSING || to.write_all(&bytes[..length]).is_ok())
+            {
+            }
+            let _ = (from.shutdown(Shutdown::Both), to.shutdown(Shutdown::Both));
+        });
+    };
+    thread::spawn(move || {
+        for client in listener.incoming().flatten() {
+            let Ok(server) = TcpStream::connect(&server) else { return };
+            pass(client.try_clone().unwrap(), server.try_clone().unwrap());
+            pass(server, client);
+        }
+    });
+    (port, switch)
+}
+
+fn copied(host: &Host, sql: &str) -> Option<i64> {
+    let flags = rusqlite::OpenFlags::SQLITE_OPEN_READ_WRITE;
+    let database = rusqlite::Connection::open_with_flags(host.path(COPY), flags).ok()?;
+    database.query_row(sql, [], |row| row.get(0)).ok()
+}
+
+fn is_online(host: &Host) -> bool {
+    let outcome = host.auth("", "ann", PASSWORD);
+    outcome.code == SUCCESS && !outcome.log.contains(FROM_COPY)
+}
+
+fn an_outage_is_survived(scheme: &str, server: (String, u16), database: &str, sql: &dyn Fn(&str)) {
+    let (host, (port, state)) = (Host::new(), relay(server));
+    let configure = |password: &str, serve: &str| {
+        let url =
+            format!("{scheme}://pwhash:{password}@127.0.0.1:{port}/{database}?sslmode=disable");
+        host.configure(&format!("store = '{url}'\ntimeout = 3\n{CHEAP_HASH}[serve]\n{serve}"));
+    };
+    let password =
+        if scheme == "mysql" { mysql::Server::PASSWORD } else { postgres::Server::PASSWORD };
+    configure(password, "offline_hours = 2\nsync_seconds = 1");
+    sql(&format!(
+        "CREATE TABLE users (username varchar(64), password text, disabled bool DEFAULT false, ssh_keys text);
+        INSERT INTO users (username, password, ssh_keys) VALUES ('ann', '{SHA1}', '{KEY}'), ('early', '{SHA1}', '{KEY}'),
+            ('late', '{SHA1}', NULL), ('gone', '{SHA1}', NULL), ('changed', '{SHA1}', NULL)"
+    ));
+    host.pwhash(&["sync"], "").ok();
+    let mut service = host.serve();
+    eventually("the copy is filled", || copied(&host, "SELECT count(*) FROM records") == Some(5));
+    assert_eq!(host.path(COPY).metadata().unwrap().mode() & 0o777, 0o600);
+    sql("UPDATE users SET disabled = true WHERE username = 'early'");
+    let disabled = r#"SELECT count(*) FROM records WHERE entry LIKE '%"disabled":true%'"#;
+    eventually("a refresh has seen that", || copied(&host, disabled) == Some(1));
+
+    // No refresh comes between these and the outage.
+    configure(password, "offline_hours = 2\nsync_seconds = 3600");
+    drop(service);
+    let last = copied(&host, "SELECT confirmed FROM views");
+    service = host.serve();
+    eventually("the first refresh is over", || copied(&host, "SELECT confirmed FROM views") > last);
+    sql(
+        "UPDATE users SET disabled = true WHERE username = 'late'; DELETE FROM users WHERE username = 'gone'",
+    );
+    for name in ["late", "gone"] {
+        host.auth("", name, PASSWORD).expect(AUTH_ERR, "");
+    }
+    host.login(Login::passwd("", "changed", &["second", "second"])).expect(SUCCESS, "");
+
+    for outage in [STALLING, REFUSING] {
+        state.store(outage, Relaxed);
+        host.auth("", "ann", PASSWORD).expect(SUCCESS, FROM_COPY);
+        assert!(host.path("/run/pwhash/outage").exists());
+        // The service is killed.
+        drop(service);
+        service = host.serve();
+        host.account("", "ann").expect(SUCCESS, FROM_COPY);
+        host.auth("", "ann", "guess").expect(AUTH_ERR, FROM_COPY);
+        host.auth("", "nemo", PASSWORD).expect(USER_UNKNOWN, FROM_COPY);
+        host.auth("", "changed", "second").expect(SUCCESS, FROM_COPY);
+        for name in ["early", "late", "gone", "changed"] {
+            host.auth("", name, PASSWORD).expect(AUTH_ERR, FROM_COPY);
+        }
+        assert_eq!(
+            ["ann", "early"].map(|name| host.pwhash(&["keys", name], "").ok()),
+            [format!("{KEY}\n"), String::new()]
+        );
+        host.login(Login::passwd("", "ann", &["second", "second"])).expect(AUTHTOK_ERR, "");
+        assert!(
+            host.pwhash(&["check"], "").stdout.contains("logins now come from the offline copy")
+        );
+        state.store(PASSING, Relaxed);
+        eventually("the server is asked again", || is_online(&host));
+    }
+
+    configure("wrong", "offline_hours = 2\nsync_seconds = 3600");
+    host.auth("", "ann", PASSWORD).expect(AUTHINFO_UNAVAIL, "");
+
+    configure(password, "offline_hours = 2\nsync_seconds = 3600");
+    state.store(REFUSING, Relaxed);
+    host.auth("", "ann", PASSWORD).expect(SUCCESS, FROM_COPY);
+    drop(service);
+    let _service = host.serve();
+    copied(&host, "UPDATE views SET confirmed = confirmed - 2 * 3600e6 RETURNING 1").unwrap();
+    host.auth("", "ann", PASSWORD).expect(AUTHINFO_UNAVAIL, "older than offline_hours");
+    configure(password, "");
+    eventually("the copy is removed", || !host.path(COPY).exists());
+}
+
+#[test]
+fn postgresql_may_be_away() {
+    let server = postgres::Server::start("");
+    let address = (server.address.clone(), server.port);
+    an_outage_is_survived("postgresql", address, "postgres", &|sql| drop(psql(&server.url(), sql)));
+}
+
+#[test]
+fn mariadb_may_be_away() {
+    let server = mysql::Server::start();
+    server.sql("mysql", "CREATE DATABASE d");
+    let address = (server.address.clone(), server.port);
+    an_outage_is_survived("mysql", address, "d", &|sql| drop(server.sql("d", sql)));
+}
+
+#[test]
+fn each_pam_service_keeps_its_own_verdict() {
+    let (host, server) = (Host::new(), postgres::Server::start(""));
+    psql(
+        &server.url(),
+        &format!("CREATE TABLE users AS SELECT 'ann' AS username, '{SHA1}' AS password"),
+    );
+    let query = "SELECT *, :service = 'ftp' AS disabled FROM users WHERE username = :username";
+    host.configure(&format!("store = '{}'\nquery = \"{query}\"\ntimeout = 30\n[serve]\noffline_hours = 1\nsync_seconds = 1", server.url()));
+    let admits = |service: &str| {
+        host.write(
+            &format!("/etc/pam.d/{service}"),
+            format!("auth required {MODULE} nodelay\naccount required {MODULE}\n"),
+        );
+        run(host.command("pam-try").args(["/etc/pam.d", service, "ann"]), PASSWORD).code == 0
+    };
+    let _service = host.serve();
+    eventually("both have a view", || {
+        assert!(admits("imap") && !admits("ftp"));
+        copied(&host, "SELECT count(confirmed) FROM views") == Some(3)
+    });
+    server.control("stop");
+    assert_eq!(["imap", "ftp", "unseen"].map(admits), [true, false, false]);
+}
+
+#[test]
+fn the_sample_of_version_1_answers() {
+    let host = Host::new();
+    host.configure("store = 'postgresql:///site?host=/run/none'\n[serve]\noffline_hours = 4000000");
+    host.write(COPY, include_bytes!("../samples/offline-v1"));
+    let _service = host.serve();
+    host.auth("", "ann", PASSWORD).expect(SUCCESS, FROM_COPY);
+    host.auth("", "bob", PASSWORD).expect(AUTH_ERR, "account disabled");
+    host.auth("", "cy", PASSWORD).expect(AUTH_ERR, "several rows");
+    host.auth("", "gone", PASSWORD).expect(USER_UNKNOWN, "");
+}
