@@ -39,8 +39,10 @@ users key add cy /root/key.pub
 prints "a user who is added later gets in by key" '/files' on client eventually sh -c 'echo pwd | sftp -i /root/key -b - cy@file'
 
 docker rm -f "$RUN-file" > /dev/null
+# shellcheck disable=SC2016 # a hash that is cut short
+on client sed -i '0,/\[/ s//[{"username": "broken", "password": "$2y$"},/' /store/users.json
 serve "${mounted[@]}"
-holds "a new container has the same host key, and ann her files" as_user ann@file 'rm passwd'
+holds "a new container starts in spite of a bad record, with the same host key and files" as_user ann@file 'rm passwd'
 
 start primary -v "$RUN-store:/store" "$RUN" sleep 900
 on_script primary <<'END'

@@ -16,7 +16,8 @@ shell = "/usr/sbin/nologin"
 [accounts.groups]
 "*" = "sftp"
 END
-pwhash init --yes "$@"
+# It exits with 1 if its check finds a problem, and one bad record must not shut everyone out.
+pwhash init --yes "$@" || [ $? = 1 ]
 
 ssh-keygen -A -f /var/lib/pwhash
 for key in /var/lib/pwhash/etc/ssh/ssh_host_*_key; do echo "HostKey $key"; done > /etc/ssh/sshd_config.d/host-keys.conf

@@ -9,7 +9,7 @@ use pwhash_settings::Settings;
 use pwhash_store::{Change, ErrorKind, Field};
 
 use crate::ids::Ledger;
-use crate::publish::{Occasion, Options, publish, rehearse, settings_of_index};
+use crate::publish::{Occasion, Options, publish, rehearse, renaming, settings_of_index};
 use crate::refusal::{Claim, Ground};
 use crate::report::{Error, Warning};
 use crate::table::AccountsTable;
@@ -78,12 +78,6 @@ fn unchanged(settings: &Settings, cause: impl Display) -> pwhash_store::Error {
     pwhash_store::Error::new(ErrorKind::Unsupported, message)
 }
 
-/// The old and the new name. A renaming comes alone.
-fn renaming(changes: &[Change]) -> Option<(&str, &str)> {
-    let [Change::Replace { old, new }] = changes else { return None };
-    (old.username != new.username).then_some((&old.username, &new.username))
-}
-
 /// The ledger in which `new` has the id of `old`, if that has one.
 fn renamed(machine: &Settings, old: &str, new: &str) -> Result<Option<Ledger>, Error> {
     let (users, mut ledger) = (AccountsTable::of(machine)?.users, Ledger::read()?);
@@ -143,9 +137,9 @@ impl<'a> Claims<'a> {
             (Ground::Taken(_) | Ground::Full, Some(name)) if warning.kind == "group" => {
                 self.groups.contains(name)
             }
-            // A renamed user brings an id along, and must not lose the account over the name.
-            (ground, name) if name == self.renamed && warning.kind == "user" => {
-                ground != Ground::Full && warning.problem.contains(" is left out: ")
+            // A user must not lose their account over a new name.
+            (_, name) if name == self.renamed && warning.kind == "user" => {
+                warning.problem.contains(" is left out: ")
             }
             (Ground::Full, Some(name)) => {
                 self.by_user.get(name).is_some_and(|it| it.contains(&Claim::Name))

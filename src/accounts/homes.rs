@@ -6,6 +6,7 @@ mod places;
 mod route;
 mod taken;
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use pwhash_listing::IdKind;
@@ -13,6 +14,7 @@ use pwhash_listing::IdKind;
 use self::places::{Places, is_sensitive};
 use self::route::Tracer;
 use self::taken::{Holder, Taken};
+use crate::ids::Ledger;
 use crate::local::LocalAccounts;
 use crate::refusal::{Claim, Refusal, change_or_map, toml_key};
 use crate::report::Report;
@@ -68,6 +70,7 @@ impl<'a> Homes<'a> {
     pub(crate) fn assign(
         mut self,
         residents: &[Resident<'a>],
+        ledger: &Ledger,
         report: &mut Report,
     ) -> Vec<Option<String>> {
         self.check_default_base(report);
@@ -79,6 +82,7 @@ impl<'a> Homes<'a> {
             self.asked(residents[at].0).map(|home| Path::new(home).iter().count())
         });
 
+        let uids: HashSet<u32> = residents.iter().map(|(_, uid)| *uid).collect();
         let class_of_default = |(person, _): &Resident| Class::of(person, &self.default(person));
         let default_classes: Vec<_> = residents.iter().map(class_of_default).collect();
 
@@ -88,7 +92,14 @@ impl<'a> Homes<'a> {
             for &at in order.iter().filter(|&&at| default_classes[at] == class) {
                 let (person, uid) = residents[at];
                 let home = self.default(person);
-                tried[at].default = Some(self.take_default(person, uid, &home).map_err(Box::new));
+                // A name's earlier id is its own, as after `user set --uid`.
+                let is_anothers = |owner| {
+                    uids.contains(&owner)
+                        || ledger.has_id(owner)
+                            && ledger.id_of(IdKind::User, &person.name) != Some(owner)
+                };
+                tried[at].default =
+                    Some(self.take_default((person, uid), &home, &is_anothers).map_err(Box::new));
             }
             for &at in &order {
                 let (person, uid) = residents[at];
@@ -184,7 +195,12 @@ impl<'a> Homes<'a> {
     }
 
     /// The administrator chose the base, but the store chose the name.
-    fn take_default(&mut self, person: &'a Person, uid: u32, home: &str) -> Result<(), Refusal> {
+    fn take_default(
+        &mut self,
+        (person, uid): Resident<'a>,
+        home: &str,
+        is_anothers: &dyn Fn(u32) -> bool,
+    ) -> Result<(), Refusal> {
         let Some(base) = &self.places.for_defaults else {
             return Ok(());
         };
@@ -210,6 +226,11 @@ impl<'a> Homes<'a> {
         for (path, owner) in
             route.owned.iter().filter(|(path, owner)| *owner != uid && !base.real.starts_with(path))
         {
+            if !is_held && is_anothers(*owner) {
+                let cause =
+                    format!("{subject} holds the files of uid {owner}, in {}", path.display());
+                return Err(Refusal::taken(Claim::Home, cause, format!("move them away, {cure}")));
+            }
             let is_local = self.local.has_id(IdKind::User, *owner);
             if is_local.or_else(|source| if is_held { Ok(false) } else { Err(source) })? {
                 return refuse(format!(

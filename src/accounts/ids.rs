@@ -27,6 +27,8 @@ pub(crate) struct Request<'a> {
     /// The names that need an id.
     pub(crate) wanted: Vec<(IdKind, &'a str)>,
     pub(crate) range: IdRange,
+    /// The old and the new name of a renaming that is only being tried.
+    pub(crate) renaming: Option<(&'a str, &'a str)>,
     /// Does a record or a setting spell this id out?
     pub(crate) is_claimed: &'a dyn Fn(u32) -> bool,
     pub(crate) local: &'a LocalAccounts<'a>,
@@ -141,6 +143,11 @@ fn is_renamed(request: &Request, own: &Ledger, shared: &Ledger, row: (IdKind, &s
 
 /// Gives ids to the wanted names that have none, and returns the new rows.
 fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allotment> {
+    if let Some((old, new)) =
+        request.renaming.filter(|(_, new)| ledger.id_of(IdKind::User, new).is_none())
+    {
+        ledger.rename_user(old, new);
+    }
     let mut lacking = request.wanted.clone();
     lacking.retain(|&(kind, name)| ledger.id_of(kind, name).is_none());
     // Who wins a collision must not depend on the store's order.

@@ -112,7 +112,7 @@ impl<'a> Plan<'a> {
         let accounts: Vec<_> = self.users.iter().filter_map(admit).collect();
         let residents: Vec<_> =
             accounts.iter().map(|account| (account.person, account.uid)).collect();
-        let homes = self.homes.assign(&residents, report);
+        let homes = self.homes.assign(&residents, ledger, report);
 
         let mut builder = IndexBuilder::default();
         let default_shell = if Path::new("/bin/bash").exists() { "/bin/bash" } else { "/bin/sh" };

@@ -118,7 +118,8 @@ pub(crate) fn publish(
     }
     let stride = roster.people.len().div_ceil(occasion.users_rechecked());
     let others = RefCell::new(OtherSources::open(&options.without, stride)?);
-    let draft = Draft { table, published: &published, keep: !options.dry_run, occasion };
+    let draft =
+        Draft { table, published: &published, keep: !options.dry_run, occasion, renaming: None };
     let bytes = draft.entries(roster, &others, store, &mut report)?.finish()?;
     let memory = others.into_inner().finish(&mut report);
 
@@ -149,9 +150,21 @@ pub(crate) fn rehearse(
     let (published, mut report) = (Published::open(), Report::default());
     let table = &AccountsTable::of(settings)?;
     let roster = Roster::read(settings, store, changes, table, &published, &mut report)?;
-    let draft = Draft { table, published: &published, keep: false, occasion: Occasion::Sync };
+    let draft = Draft {
+        table,
+        published: &published,
+        keep: false,
+        occasion: Occasion::Sync,
+        renaming: renaming(changes),
+    };
     draft.entries(roster, &RefCell::new(OtherSources::as_remembered()?), store, &mut report)?;
     Ok(report)
+}
+
+/// The old and the new name. A renaming comes alone.
+pub(crate) fn renaming(changes: &[Change]) -> Option<(&str, &str)> {
+    let [Change::Replace { old, new }] = changes else { return None };
+    (old.username != new.username).then_some((&old.username, &new.username))
 }
 
 struct Draft<'a> {
@@ -160,6 +173,7 @@ struct Draft<'a> {
     /// Whether to record new ids.
     keep: bool,
     occasion: Occasion,
+    renaming: Option<(&'a str, &'a str)>,
 }
 
 impl Draft<'_> {
@@ -176,6 +190,7 @@ impl Draft<'_> {
         let request = ids::Request {
             wanted: plan.wanted(),
             range: rules.ids,
+            renaming: self.renaming,
             is_claimed: &|id| plan.claims(id),
             local: &local,
             published: self.published,

@@ -81,7 +81,10 @@ impl<'a> Rules<'a> {
     }
 
     pub(crate) fn is_reserved_group(&self, name: &str) -> Result<bool, Unanswered> {
+        let is_target =
+            |map: &GroupMap| matches!(map, GroupMap::Local(it) if it.eq_ignore_ascii_case(name));
         Ok(PRIVILEGED_GROUPS.iter().any(|it| it.eq_ignore_ascii_case(name))
+            || self.table.groups.values().any(is_target)
             || self.local.has_name_in_any_case(IdKind::Group, name)?)
     }
 
@@ -99,6 +102,14 @@ impl<'a> Rules<'a> {
                 toml_key(name)
             );
             return Err(Refusal::by_rule("a local account has that name", cure));
+        }
+
+        // That group may be what confines them, as in sshd's `Match Group`.
+        if self.table.groups.contains_key(EVERYONE) {
+            self.group(EVERYONE).map_err(|refusal| Refusal {
+                cause: format!("everyone must be in the group \"*\", and {}", refusal.cause),
+                ..refusal
+            })?;
         }
 
         let (uid, gid) = (self.table.uid_of(name), map.and_then(|map| map.gid).map(|id| id.0));

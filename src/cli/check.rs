@@ -23,6 +23,7 @@ use pwhash_settings::{DEFAULT_CONFIG, Settings};
 use pwhash_store::Location;
 
 use self::findings::Findings;
+pub(crate) use self::findings::quoted;
 use self::stack::Services;
 use crate::Answer;
 use crate::context::Context;

@@ -40,10 +40,18 @@ fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> R
         }
         (Call::Apply { patience }, _) => change_text(reader, options, &changes, patience, &tick),
         (call, Format::Sqlite) => {
+            // Afterwards the directory may be closed to us.
+            let is_unfinished = has_journal(&reader.path);
             if reader.path.file.is_some() {
                 confine(&mut reader.path, access, options.timeout / 2)?;
             }
-            read_database(client, &reader, options, call)
+            // A caller that may not write can still read, unless the journal is a crashed writer's.
+            match is_unfinished
+                .then(|| pwhash_edit::sqlite::roll_back(&reader.path, options.timeout))
+            {
+                Some(Err(error)) if error.kind() == ErrorKind::Busy => Err(error),
+                _ => read_database(client, &reader, options, call),
+            }
         }
         (Call::UnsupportedFields(record), format) => {
             client.send(&Reply::Fields(pwhash_edit::unsupported_fields(format, &record)));
@@ -68,13 +76,6 @@ fn read_database(
     options: &Options,
     call: Call,
 ) -> Result<(), Error> {
-    if has_journal(&reader.path) {
-        // A caller that may not write can still read, unless the journal is a crashed writer's.
-        match pwhash_edit::sqlite::roll_back(&reader.path, options.timeout) {
-            Err(error) if error.kind() == ErrorKind::Busy => return Err(error),
-            _ => {}
-        }
-    }
     match call {
         Call::Find(name) => client.send_lookup(pwhash_listing::find(reader, &name)?),
         Call::Scan => {

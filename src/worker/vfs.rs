@@ -21,7 +21,9 @@ use pwhash_store::path::{Access, StorePath};
 use pwhash_store::sqlite::{SIDE_FILES, beside, has_journal};
 use pwhash_store::{Error, wait};
 use rusqlite::ffi;
-use rustix::fs::{AtFlags, OFlags, RenameFlags, linkat, renameat_with, unlinkat};
+use rustix::fs::{
+    AtFlags, OFlags, RenameFlags, XattrFlags, fgetxattr, fsetxattr, linkat, renameat_with, unlinkat,
+};
 
 use crate::rights::Rights;
 
@@ -73,7 +75,11 @@ fn lend(
         let it = file.metadata().ok()?;
         let is_its_own =
             if ending.is_empty() { it.ino() == database.ino() } else { it.nlink() == 1 };
-        (it.is_file() && it.uid() == database.uid() && is_its_own).then_some(file)
+        // SQLite gives a side file the database's mode, and the uid of whoever made it. So one
+        // that its group may write is taken for that of another writer of a shared database.
+        let is_a_writers =
+            it.uid() != 0 && it.mode() == database.mode() && database.mode() & 0o020 != 0;
+        (it.is_file() && (it.uid() == database.uid() || is_a_writers) && is_its_own).then_some(file)
     };
     let replaced = || io::Error::other("it was replaced meanwhile");
     let main = open("", writes).ok_or_else(replaced)?;
@@ -81,9 +87,9 @@ fn lend(
     let mut mode = [0];
     if main.read_exact_at(&mut mode, 18).is_ok() && mode == [2] {
         keep_the_log(open("", false).ok_or_else(replaced)?, patience)?;
-        SIDE_FILES[1..].iter().try_for_each(|ending| make_side_file(path, ending, database))?;
+        SIDE_FILES[1..].iter().try_for_each(|ending| make_side_file(path, ending, &main))?;
     } else if access == Access::Write && !(is_owner && rights.allow(&directory, 0o3)) {
-        make_side_file(path, SIDE_FILES[0], database)?;
+        make_side_file(path, SIDE_FILES[0], &main)?;
     }
     // Even a reader writes to the index of the write-ahead log.
     let sides =
@@ -117,12 +123,13 @@ fn keep_the_log(database: File, patience: Duration) -> io::Result<()> {
     Ok(())
 }
 
-/// With the database's owner and mode, as SQLite makes it when root runs it. It has both before it
+/// With the database's owner, mode and ACL. It has them all before it
 /// has its name, or the owner could find it closed to them.
-fn make_side_file(path: &StorePath, ending: &str, database: &Metadata) -> io::Result<()> {
+fn make_side_file(path: &StorePath, ending: &str, main: &File) -> io::Result<()> {
     if beside(path, ending).is_some() {
         return Ok(());
     }
+    let database = main.metadata()?;
     let draft = format!("{ending}.pwhash-{}", std::process::id());
     // Where the mount is read-only, SQLite will report that if it matters.
     let Ok(file) = path.open_beside(&draft, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL) else {
@@ -132,7 +139,8 @@ fn make_side_file(path: &StorePath, ending: &str, database: &Metadata) -> io::Re
         [&*draft, ending].map(|ending| OsString::from_iter([&*path.name, ending.as_ref()]));
     let (directory, mode) = (&path.directory, Permissions::from_mode(database.mode() & 0o666));
     let made = fchown(&file, Some(database.uid()), Some(database.gid()))
-        .and_then(|()| file.set_permissions(mode));
+        .and_then(|()| file.set_permissions(mode))
+        .and_then(|()| copy_acl(main, &file));
     // Both fail if another writer has just made it. NFS can only do the second.
     if made.is_ok()
         && renameat_with(directory, &from, directory, &to, RenameFlags::NOREPLACE).is_err()
@@ -141,6 +149,16 @@ fn make_side_file(path: &StorePath, ending: &str, database: &Metadata) -> io::Re
     }
     let _ = unlinkat(directory, &from, AtFlags::empty());
     made
+}
+
+fn copy_acl(from: &File, to: &File) -> io::Result<()> {
+    const ACL: &str = "system.posix_acl_access";
+    let mut acl = vec![0; 1 << 16];
+    match fgetxattr(from, ACL, &mut acl[..]) {
+        Ok(length) => Ok(fsetxattr(to, ACL, &acl[..length], XattrFlags::empty())?),
+        Err(rustix::io::Errno::NODATA | rustix::io::Errno::NOTSUP) => Ok(()),
+        Err(error) => Err(error.into()),
+    }
 }
 
 fn register() -> io::Result<()> {

@@ -126,7 +126,7 @@ fn show(alike: &[Finding]) {
 }
 
 /// `text` as one word for a shell. Cures get pasted into root's, and hold paths from the store.
-pub(super) fn quoted(text: impl Display) -> String {
+pub(crate) fn quoted(text: impl Display) -> String {
     let text = text.to_string();
     if !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "/._-@+".contains(c)) {
         text

@@ -5,7 +5,7 @@
 
 use std::fmt;
 use std::fs::Metadata;
-use std::io::Read;
+use std::io::{self, Read};
 use std::ops::Deref;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -53,7 +53,10 @@ impl Database {
             return Err(Error::empty(&path.given));
         }
         // To read a WAL database that nobody has open, SQLite would make two files beside it.
-        let unlocked = beside(path, "-wal").is_none() && probe(path) == Some(ErrorCode::CannotOpen);
+        // Only "not found" will do: the worker may be barred from a directory that has a log.
+        let log = path.open_beside("-wal", OFlags::PATH).err().map(|error| error.kind());
+        let unlocked =
+            log == Some(io::ErrorKind::NotFound) && probe(path) == Some(ErrorCode::CannotOpen);
         let run = || {
             let parameters = if unlocked { "mode=ro&immutable=1" } else { "mode=ro" };
             let database = Database::open(path, parameters, patience, time)?;
@@ -203,9 +206,7 @@ impl SqliteError {
                 path,
                 "a statement ran too long; check `query`, and index the column of names",
             ),
-            Some(ErrorCode::DiskFull) => {
-                Error::io(path, "write it", std::io::ErrorKind::StorageFull)
-            }
+            Some(ErrorCode::DiskFull) => Error::io(path, "write it", io::ErrorKind::StorageFull),
             Some(ErrorCode::NotADatabase) => {
                 Error::unavailable(path, "not an SQLite database; set `format`")
             }

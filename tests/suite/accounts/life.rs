@@ -11,7 +11,7 @@ fn a_renamed_user_keeps_the_ids_the_password_and_what_we_do_not_know() {
     host.write("/var/lib/homes/ann/notes", "");
     sync(&host);
     let before = host.read(STORE);
-    user(&host, "rename ann anna").fails(0, "The files are still in /var/lib/homes/ann.");
+    user(&host, "rename ann anna").fails(0, "mv -T /var/lib/homes/ann /var/lib/homes/anna");
     assert_eq!(host.read(STORE), before.replace("  ann:", "  anna:"));
     assert_eq!(
         host.sh("id anna").ok(),
@@ -26,6 +26,20 @@ fn a_renamed_user_keeps_the_ids_the_password_and_what_we_do_not_know() {
     user(&host, "add ann").ok();
     assert_ne!(uid(&host, "ann"), ANN);
     assert_eq!(uid(&host, "anna"), ANN);
+}
+
+#[test]
+fn a_renamed_users_files_are_not_the_home_of_the_next_with_that_name() {
+    let host = host_with(&["ann; uid: 5000"]);
+    configure(&host, "[accounts]\nhome = '/var/lib/homes/{name}'");
+    host.sh("mkdir -m 755 /var/lib/homes && install -d -o 5000 /var/lib/homes/ann").ok();
+    sync(&host);
+    user(&host, "rename ann anna").ok();
+    user(&host, "add ann").fails(2, "holds the files of uid 5000");
+    // The files may also be moved first.
+    host.sh("mv /var/lib/homes/ann /var/lib/homes/anne").ok();
+    user(&host, "rename anna anne").ok();
+    user(&host, "add ann").ok();
 }
 
 #[test]

@@ -65,7 +65,9 @@ fn everyone_can_be_put_in_one_local_group() {
         );
     }
     configure(&host, "[accounts.groups]\n'*' = 'nothing'");
-    assert_has(&sync(&host), "no local group");
+    edit(&host, &["ann; groups: [nothing]"]);
+    assert_has(&sync(&host), "user ann is left out: everyone must be in the group");
+    assert_eq!(getent(&host, "passwd") + &getent(&host, "group"), "");
 }
 
 #[test]

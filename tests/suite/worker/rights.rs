@@ -1,6 +1,7 @@
 //! The worker has no more rights than whoever could write the store, and the store still works.
 
 use std::fs;
+use std::io::{Read, Write};
 use std::process::Stdio;
 
 use nix::sys::signal::{Signal, kill};
@@ -90,6 +91,36 @@ fn an_application_that_holds_its_log_open_sees_our_change_and_we_see_its() {
     host.pwhash(&["user", "disable", "bob"], "").ok();
     let sql = "SELECT disabled FROM users WHERE username = 'bob'";
     assert!(application.query_row(sql, [], |row| row.get::<_, bool>(0)).unwrap());
+}
+
+#[test]
+fn what_is_only_in_the_log_counts_in_every_layout() {
+    let shared = [
+        "chown -R lou:www-data .; chmod 770 .; chmod 660 users.db",
+        "chown -R lou:www-data .; chmod 775 .; chmod 664 users.db",
+        "chown -R root:www-data .; chmod 2770 .; chmod 660 users.db",
+        "chown -R www-data:sudo .; chmod 770 .; chmod 660 users.db",
+        "setfacl -m u:www-data:rwx .; setfacl -m u:www-data:rw users.db",
+    ];
+    let own = LAYOUTS.map(|(layout, ..)| (layout, 0));
+    for (layout, uid) in own.into_iter().chain(shared.map(|layout| (layout, WWW_DATA))) {
+        let host =
+            host_with(DB, &format!("sqlite3 users.db 'PRAGMA journal_mode = WAL'; {layout}"));
+        // First the application finds the files that a login has left, and then it makes its own.
+        host.auth("", "ann", PASSWORD).expect(SUCCESS, "");
+        for (disabled, code) in [(1, AUTH_ERR), (0, SUCCESS)] {
+            let mut sqlite = host.command_as(uid, "sqlite3");
+            sqlite.args(["-bail", DB]).stdin(Stdio::piped()).stdout(Stdio::piped());
+            let mut sqlite = sqlite.spawn().unwrap();
+            let sql = format!("UPDATE users SET disabled = {disabled}; SELECT 1;");
+            writeln!(sqlite.stdin.as_ref().unwrap(), "{sql}").unwrap();
+            sqlite.stdout.as_mut().unwrap().read_exact(&mut [0]).expect(layout);
+            let outcome = host.auth("", "ann", PASSWORD);
+            assert_eq!(outcome.code, code, "{layout}: {}", outcome.log);
+            host.pwhash(&["user", "set", "ann", "--max-days", &format!("9{disabled}")], "").ok();
+            assert!(sqlite.wait().unwrap().success(), "{layout}");
+        }
+    }
 }
 
 #[test]

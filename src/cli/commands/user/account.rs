@@ -6,6 +6,8 @@ use pwhash_index::{Index, Key, User};
 use pwhash_settings::Settings;
 use pwhash_store::escape;
 
+use crate::check::quoted;
+
 /// Where cron and the mail system keep a file under each user's name.
 const SPOOLS: [(&str, &str); 3] = [
     ("crontab", "/var/spool/cron/crontabs"),
@@ -29,7 +31,10 @@ pub(super) fn tell_what_is_left(old: &User, new: Option<&User>) {
     match new {
         Some(new) if new.uid == uid => {
             if has_home && new.home != old.home {
-                tell(format!("The home is now {}. The files are still in {}.", new.home, old.home));
+                let [from, to] = [&old.home, &new.home].map(quoted);
+                tell(format!(
+                    "The home is now {to}, and the files are still in {from}. To move them, run: mv -T {from} {to}"
+                ));
             }
             for (what, path) in spools.iter().filter(|_| new.name != old.name) {
                 tell(format!("The {what} {} still has the old name.", path.display()));
@@ -41,6 +46,10 @@ pub(super) fn tell_what_is_left(old: &User, new: Option<&User>) {
             }
             for (what, path) in &spools {
                 tell(format!("The {what} {} is left as it was.", path.display()));
+            }
+            // Others may share the uid, and then its files are not this user's alone.
+            if nix::unistd::User::from_uid(uid.into()).is_ok_and(|holder| holder.is_some()) {
+                return;
             }
             let search = format!("find / -xdev -uid {uid}");
             tell(match new {
