@@ -69,6 +69,24 @@ pub(crate) fn against_peers() {
     table::end();
 }
 
+/// No hash may get slower from one release to the next.
+pub(crate) fn against_the_last_release() {
+    table::start("Each hash beside 0.1.0", &["hash", "login, ms", "0.1.0, ms", "ratio"]);
+    let released = Service::new(crate::worker::RELEASED);
+    for (i, &(work, _)) in TARGETS.iter().enumerate() {
+        let name = format!("user{i}");
+        let times = race(ROUNDS, &[&login(work, &name), &|| released.admit(&name)]);
+        let [ours, theirs] = [0, 1].map(|at| figure(times[at].median()));
+        table::row(&[
+            &work.to_string(),
+            &ours,
+            &theirs,
+            &format!("{:.2}", times[0].ratio(&times[1])),
+        ]);
+    }
+    table::end();
+}
+
 pub(crate) fn argon2_with_less() {
     table::start(
         "Argon2id on a plainer machine",

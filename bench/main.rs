@@ -18,8 +18,9 @@ use std::process::ExitCode;
 
 use pwhash_tests::Host;
 
-const SECTIONS: [(&str, fn()); 10] = [
+const SECTIONS: [(&str, fn()); 11] = [
     ("hashes", hashes::against_peers),
+    ("released", hashes::against_the_last_release),
     ("argon2", hashes::argon2_with_less),
     ("load", hashes::under_load),
     ("unknown", hashes::unknown_name),

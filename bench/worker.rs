@@ -13,7 +13,7 @@ use crate::timing::race;
 
 const USERS: usize = 1000;
 /// `make bench` puts it there.
-const RELEASED: &str = "/run/built/released.so";
+pub(crate) const RELEASED: &str = "/run/built/released.so";
 
 pub(crate) fn against_the_last_release() {
     table::start("The worker", &["stage and store", "ms", "0.1.0, ms", "added, ms", "target"]);

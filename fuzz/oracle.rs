@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::rc::Rc;
 
+use pwhash_listing::ChangeExt;
 use pwhash_store::{Change, Format};
 use saphyr_parser::{Event, Parser, ScalarStyle};
 

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
-use pwhash_listing::Listing;
+use pwhash_listing::{ChangeExt, Listing};
 use pwhash_store::{Change, Entry, Error, Format, Options, Record};
 
 use crate::oracle::Document;

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use pwhash_listing::Listing;
+use pwhash_listing::{ChangeExt, Listing};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Record};
 

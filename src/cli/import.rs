@@ -11,7 +11,7 @@ use std::collections::{HashMap, HashSet};
 
 use anyhow::Result;
 use indicatif::ProgressBar;
-use pwhash_listing::Listing;
+use pwhash_listing::{ChangeExt, FieldExt, Listing};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Damaged, Entry, Field, Format, Record, Secret, Value};
 use zeroize::Zeroizing;

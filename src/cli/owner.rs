@@ -7,7 +7,7 @@ pub(crate) mod warnings;
 use std::collections::HashSet;
 
 use pwhash_core::Style;
-use pwhash_listing::Listing;
+use pwhash_listing::{ChangeExt, FieldExt, Listing};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Error, ErrorKind, Field, Format, Location, Record, Secret};
 use zeroize::Zeroizing;

@@ -7,7 +7,9 @@ use pwhash_store::{Error, ErrorKind};
 pub(crate) enum Failure {
     /// The deadline has passed.
     Late,
-    /// The connection could not be made, or is of no more use.
+    /// No server is there, or it has gone away.
+    Silent(String),
+    /// A server answers, but the connection is of no use.
     Broken(String),
     /// Likewise, because of TLS.
     Tls(String),
@@ -59,13 +61,13 @@ impl Failure {
             Failure::Refused(error) => error.kind(),
             Failure::Server(Objection::Locked | Objection::Deadlock, _) => ErrorKind::Busy,
             Failure::Server(Objection::Conflict, _) => ErrorKind::Conflict,
-            Failure::Late | Failure::Broken(_) => ErrorKind::Unreachable,
+            Failure::Late | Failure::Silent(_) => ErrorKind::Unreachable,
             _ => ErrorKind::Unavailable,
         }
     }
 
     pub(crate) fn ends_connection(&self) -> bool {
-        matches!(self, Failure::Late | Failure::Broken(_) | Failure::Tls(_))
+        matches!(self, Failure::Late | Failure::Silent(_) | Failure::Broken(_) | Failure::Tls(_))
     }
 
     /// Whether the server objects to the statement itself or to its values.
@@ -93,7 +95,7 @@ impl From<Error> for Failure {
 
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Failure {
-        Failure::broken(error)
+        Failure::Silent(error.to_string())
     }
 }
 
@@ -102,9 +104,10 @@ impl fmt::Display for Failure {
         match self {
             Failure::Late => f.write_str("no answer in time"),
             Failure::Refused(error) => error.fmt(f),
-            Failure::Broken(text) | Failure::Tls(text) | Failure::Server(_, text) => {
-                f.write_str(&text.replace(char::is_control, " "))
-            }
+            Failure::Silent(text)
+            | Failure::Broken(text)
+            | Failure::Tls(text)
+            | Failure::Server(_, text) => f.write_str(&text.replace(char::is_control, " ")),
         }
     }
 }

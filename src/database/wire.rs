@@ -95,7 +95,7 @@ impl Wire {
             self.send();
             let mut chunk = [0; 16 * 1024];
             match self.stream.io().read(&mut chunk) {
-                Ok(0) => return Err(Failure::broken("the server closed the connection")),
+                Ok(0) => return Err(Failure::Silent("the server closed the connection".into())),
                 Ok(length) => {
                     self.inbox.extend_from_slice(&chunk[..length]);
                     self.received += length;

@@ -1,5 +1,6 @@
 //! What every store demands of a change.
 
+use pwhash_listing::ChangeExt;
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, MOST_NAMES, Record, Value};
 
 const LONGEST_NAME: usize = 256;

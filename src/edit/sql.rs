@@ -1,5 +1,6 @@
 //! Which columns a change writes, and whether it took.
 
+use pwhash_listing::FieldExt;
 use pwhash_listing::site::bind;
 use pwhash_store::sql::Columns;
 use pwhash_store::{Change, Day, Entry, Error, ErrorKind, Field, Record, Value};

@@ -5,6 +5,7 @@ mod schema;
 use std::collections::{HashMap, hash_map};
 use std::time::Duration;
 
+use pwhash_listing::ChangeExt;
 use pwhash_listing::sqlite::{ALL_USERS, Site};
 use pwhash_store::path::StorePath;
 use pwhash_store::sqlite::{Database, Finder, READ_ONLY, SqliteError};

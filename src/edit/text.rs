@@ -8,6 +8,7 @@ use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 
+use pwhash_listing::ChangeExt;
 use pwhash_store::encoding::{Encoding, NO_MEMORY};
 use pwhash_store::raw::Flaw;
 use pwhash_store::source::LARGEST_TEXT;

@@ -3,11 +3,13 @@
 
 #![forbid(unsafe_code)]
 
+mod ext;
 mod ids;
 mod launch;
 pub mod site;
 pub mod sqlite;
 mod stamp;
+mod state;
 mod text;
 mod unread;
 
@@ -26,8 +28,10 @@ use pwhash_store::{
     Record, Store, Text,
 };
 
+pub use self::ext::{ChangeExt, FieldExt};
 pub use self::ids::{Allotment, IdKind};
 pub use self::stamp::stamp;
+pub use self::state::make_directory_for;
 pub use self::unread::Unread;
 
 /// The command or the service.

@@ -8,6 +8,7 @@ mod outage;
 
 use std::time::Duration;
 
+use pwhash_listing::ChangeExt;
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Error, ErrorKind, Field, Location, Lookup, Record, Store};
 

@@ -16,12 +16,3 @@ pub enum Change {
     /// Removes every record of this name, damaged or not.
     Remove(String),
 }
-
-impl Change {
-    pub fn name(&self) -> &str {
-        match self {
-            Change::Add(record) | Change::Replace { old: record, .. } => &record.username,
-            Change::Remove(name) => name,
-        }
-    }
-}

@@ -113,11 +113,6 @@ impl Field {
         }
     }
 
-    /// Whether `record` has more than the default here.
-    pub fn is_set(self, record: &Record) -> bool {
-        !matches!(self.get(record), Value::Null | Value::Flag(false))
-    }
-
     /// [`Value::Null`] clears the field. The error names the field and never quotes the value.
     pub fn set(self, record: &mut Record, value: &Value) -> Result<(), String> {
         let mut set = || {

@@ -97,8 +97,8 @@ impl StorePath {
         let given = path.to_owned();
         let mut way =
             Self { given, real, directory, missing, name, file, is_roots_way: true, access, links };
+        let mut here = way.directory.metadata()?;
         while let Some(name) = rest.pop() {
-            let here = way.directory.metadata()?;
             // The sticky bit keeps others from replacing what is root's.
             way.is_roots_way &=
                 is_roots_alone(&here) || here.uid() == 0 && here.mode() & 0o1000 != 0;
@@ -131,7 +131,7 @@ impl StorePath {
             } else {
                 way.real =
                     if name == ".." { way.real.parent().unwrap_or(&real).into() } else { real };
-                way.directory = entry;
+                (way.directory, here) = (entry, metadata);
             }
         }
         Ok(way)
@@ -173,6 +173,9 @@ impl StorePath {
 
     /// The maker of each link must be able to do without it what we are about to do through it.
     fn check_links(&self, file: Option<&Metadata>) -> Result<(), Error> {
+        if self.links.is_empty() && file.is_none_or(|file| file.nlink() < 2) {
+            return Ok(());
+        }
         let directory = self.directory.metadata();
         let directory = directory.map_err(|error| Error::io(&self.given, "open it", error))?;
         let may_use = |link: &Link| match file {

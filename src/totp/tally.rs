@@ -1,8 +1,8 @@
 //! The record of codes: a directory that only root can open, with one small file for each seed.
 
-use std::fs::{self, DirBuilder, File, OpenOptions, Permissions};
+use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::io::{self, Read};
-use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -62,11 +62,7 @@ fn update<T>(seed: &Seed, change: impl FnOnce(&mut State) -> T) -> Result<T, Err
 }
 
 fn open_directory() -> io::Result<File> {
-    // The account index lives there too, so the umask must not close it.
-    if let Some(state) = Path::new(CODES).parent().filter(|state| !state.exists()) {
-        fs::create_dir_all(state)?;
-        fs::set_permissions(state, Permissions::from_mode(0o755))?;
-    }
+    pwhash_listing::make_directory_for(CODES)?;
     match DirBuilder::new().mode(0o700).create(CODES) {
         Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(error),
         _ => File::open(CODES),

@@ -172,6 +172,7 @@ fn register() -> io::Result<()> {
         };
         let calls = [
             (c"open", mem::transmute::<*const (), Call>(open as *const ())),
+            (c"access", mem::transmute::<*const (), Call>(access as *const ())),
             (c"stat", mem::transmute::<*const (), Call>(stat as *const ())),
             (c"unlink", mem::transmute::<*const (), Call>(unlink as *const ())),
         ];
@@ -239,6 +240,11 @@ unsafe extern "C" fn open(name: *const c_char, flags: c_int, mode: c_int) -> c_i
     };
     // SAFETY: SQLite passes a C string.
     unsafe { or_lent(libc::open(name, flags, mode), name, copy) }
+}
+
+unsafe extern "C" fn access(name: *const c_char, mode: c_int) -> c_int {
+    // SAFETY: SQLite passes a C string.
+    unsafe { or_lent(libc::access(name, mode), name, |_| if mode == libc::F_OK { 0 } else { -1 }) }
 }
 
 unsafe extern "C" fn stat(name: *const c_char, out: *mut libc::stat64) -> c_int {

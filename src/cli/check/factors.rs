@@ -1,5 +1,6 @@
 //! A record's SSH keys, and its seed for one-time codes.
 
+use pwhash_listing::FieldExt;
 use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::{Field, Record};
 use pwhash_totp::Seed;

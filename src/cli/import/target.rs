@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use anyhow::Result;
-use pwhash_listing::Listing;
+use pwhash_listing::{FieldExt, Listing};
 use pwhash_settings::Settings;
 use pwhash_store::Location;
 use pwhash_store::{Change, Day, Entry, ErrorKind, Field, Format, Record, Value, sql};

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use pwhash_core::Style;
-use pwhash_listing::Listing;
+use pwhash_listing::{FieldExt, Listing};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Field, Format, Record};
 

@@ -172,14 +172,18 @@ impl Cluster {
         if is_primary {
             return Ok(link);
         }
-        let standby =
-            self.error_at(link.server, &Failure::refused(ErrorKind::Unavailable, NOT_PRIMARY));
+        let standby = self.error_at(link.server, &Failure::broken(NOT_PRIMARY));
         let limit = if need == Need::Any { patience } else { deadline };
         let error = match is_alone {
             true => standby,
             false => match self.servers.connect(Need::Primary, Some(link.server), limit) {
                 Ok(primary) => return Ok(primary),
-                Err(error) => Error::new(error.kind(), format!("{standby}; {error}")),
+                Err(error) => {
+                    // The standby has answered.
+                    let is_silent = error.kind() == ErrorKind::Unreachable;
+                    let kind = if is_silent { ErrorKind::Unavailable } else { error.kind() };
+                    Error::new(kind, format!("{standby}; {error}"))
+                }
             },
         };
         if need == Need::Any && error.kind() != ErrorKind::Reconnect {

@@ -38,7 +38,7 @@ fn unix(path: &Path, deadline: Instant) -> Result<Stream, Failure> {
 }
 
 fn tcp(host: &str, port: u16, deadline: Instant) -> Result<Stream, Failure> {
-    let mut failure = Failure::broken("the name has no address");
+    let mut failure = Failure::Silent("the name has no address".into());
     for address in resolve(host, port, deadline)? {
         match TcpStream::connect_timeout(&address, left(deadline)?) {
             Ok(socket) => {

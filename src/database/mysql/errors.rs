@@ -52,7 +52,9 @@ impl Report {
         };
         let text = format!("{message} (error {code})");
         let objection = match (code, class) {
-            (1053 | 1927 | 4031, _) | (_, "08") => return Failure::Broken(text),
+            // The server is stopping.
+            (1053, _) => return Failure::Silent(text),
+            (1927 | 4031, _) | (_, "08") => return Failure::Broken(text),
             (1146, _) => Objection::NoSuchTable,
             (1044 | 1142 | 1143 | 1227 | 1370, _) => Objection::Forbidden,
             (1317 | 1969 | 3024, _) => Objection::TooSlow,

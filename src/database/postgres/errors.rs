@@ -22,7 +22,7 @@ pub(super) fn failure(report: &ErrorResponseBody) -> Failure {
     let text = format!("{message} (SQLSTATE {code})");
     let objection = match (class, code.as_str()) {
         // The server is starting or stopping, or has ended this connection.
-        (_, "57P01" | "57P02" | "57P03") => return Failure::Broken(text),
+        (_, "57P01" | "57P02" | "57P03") => return Failure::Silent(text),
         // PgBouncer reports a wrong password, like everything else, as a protocol violation.
         ("28", _) | (_, "08P01") => Objection::Credentials,
         (_, "42P01") => Objection::NoSuchTable,

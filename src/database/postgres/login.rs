@@ -37,7 +37,8 @@ pub(super) fn greet(mut wire: Wire, login: &Login) -> Outcome<(Wire, i32)> {
     authenticate(&mut wire, login)?;
     let mut process = 0;
     loop {
-        match next(&mut wire).map_err(Failure::broken)? {
+        let as_last = |it: Failure| if it.ends_connection() { it } else { Failure::broken(it) };
+        match next(&mut wire).map_err(as_last)? {
             Message::BackendKeyData(key) => process = key.process_id(),
             Message::ReadyForQuery(_) => return Ok((wire, process)),
             _ => return Err(Failure::unexpected()),

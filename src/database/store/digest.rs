@@ -1,28 +1,18 @@
 //! Whether the users have changed, told without moving a record: the server sums up their hashes.
 //! Any write to a server moves its own counters, so beside a busy application those say little.
 
-use pwhash_listing::site;
-
 use super::find::Finder;
 use super::site::Site;
-use crate::connection::{Connection, Outcome, text};
-
-/// Stands for `:username` until the column of names takes its place. No SQL holds it.
-const MARK: char = '\0';
+use crate::connection::{Connection, Outcome, number, text};
 
 /// It is the same for as long as every record is. `None` where the site's SQL does not allow one.
 pub(super) fn of(connection: &mut dyn Connection, site: &Site) -> Outcome<Option<String>> {
-    let Some(query) = &site.query else {
+    let (Some(query), Some(each)) = (&site.query, &site.lateral) else {
         return connection.digest_of("users");
     };
     let Some(names) = Finder::new(connection, site)?.survey.names else {
         return Ok(None);
     };
-    let each = site::bind("query", query, MARK, &[":username"])?;
-    let each = each
-        .trim_end()
-        .trim_end_matches(';')
-        .replace(&format!("{MARK}1"), "pwhash_names.name::text");
     if connection.has_lateral() {
         let rows =
             format!("(SELECT t.* FROM ({names}\n) pwhash_names (name), LATERAL ({each}\n) t)");
@@ -43,8 +33,7 @@ fn of_tables(connection: &mut dyn Connection, sql: &str) -> Outcome<Option<Strin
     let mut digests = Vec::new();
     for row in connection.ask(all, &[])?.rows {
         let [schema, table] = [0, 1].map(|at| text(row.get(at)).unwrap_or_default());
-        if is_named(table) && (crate::connection::number(row.get(2)) == Some(1) || is_named(schema))
-        {
+        if is_named(table) && (number(row.get(2)) == Some(1) || is_named(schema)) {
             let table = format!("{}.{}", connection.quote(schema), connection.quote(table));
             digests.push(connection.digest_of(&table)?);
         }

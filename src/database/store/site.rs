@@ -6,6 +6,8 @@ use pwhash_store::{Error, Options};
 /// The parameters of its statements are numbered: `$1` is the name, and `$2` the hash.
 pub(crate) struct Site {
     pub(super) query: Option<String>,
+    /// The same, to be run for each row of `pwhash_names`.
+    pub(super) lateral: Option<String>,
     pub(super) update: Option<String>,
     /// Fit to stand in brackets.
     pub(super) list: Option<String>,
@@ -18,7 +20,13 @@ impl Site {
         let [query, update, list] = [&options.query, &options.update, &options.list]
             .map(|text| text.as_deref().map(standardise));
         list.iter().try_for_each(|list| site::check_reads("list", list))?;
+        // No SQL holds a zero byte, so nothing else is taken for this mark.
+        let marked = query.as_ref().map(|query| site::bind_query(query, '\0')).transpose()?;
+        let lateral = |sql: String| {
+            sql.trim_end().trim_end_matches(';').replace("\x001", "pwhash_names.name::text")
+        };
         Ok(Site {
+            lateral: marked.map(lateral),
             query: query.map(|query| site::bind_query(&query, '$')).transpose()?,
             update: update.map(|update| pwhash_edit::sql::bind_update(&update, '$')).transpose()?,
             // On a line of its own, or a closing comment would swallow what follows.

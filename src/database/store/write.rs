@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use pwhash_edit::change::{check_renaming, new_name};
+use pwhash_listing::ChangeExt;
 use pwhash_store::{Change, Entry, ErrorKind, Field, sql};
 
 use super::{find::Finder, scan::SINGLY, site::Site};

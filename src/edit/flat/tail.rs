@@ -1,5 +1,6 @@
 //! Writing the fields that follow a hash, in the layout that the line has.
 
+use pwhash_listing::FieldExt;
 use pwhash_store::flat::tail::{DISABLED, MARK, PASSWD_ONLY, STOPS, Tail, stops, unmarked};
 use pwhash_store::{Field, Record, Value};
 

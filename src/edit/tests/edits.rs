@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs;
 
-use pwhash_listing::Listing;
+use pwhash_listing::{ChangeExt, Listing};
 use pwhash_store::Store;
 
 use fastrand::Rng;

@@ -59,7 +59,8 @@ impl<'a> Copy<'a> {
             return Ok(copy);
         }
         discard();
-        let file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(PATH);
+        let file = pwhash_listing::make_directory_for(PATH)
+            .and_then(|()| OpenOptions::new().write(true).create_new(true).mode(0o600).open(PATH));
         file.map_err(|error| Error::io(PATH.as_ref(), "make it", error))?;
         let copy = Self::connect(settings).map_err(failed)?;
         let all = format!("PRAGMA journal_mode = WAL; BEGIN; {SCHEMA}; COMMIT");

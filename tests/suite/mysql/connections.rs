@@ -71,7 +71,7 @@ fn reads_go_on_through_a_replica_and_all_recovers_unaided() {
     primary.while_stalled(|| {
         let brief = Options { timeout: Duration::from_millis(400), ..Options::default() };
         let mut alone = pwhash_database::open(&primary.url("d"), &brief).unwrap();
-        refused(alone.find("ann"), ErrorKind::Unavailable, "no answer in time");
+        refused(alone.find("ann"), ErrorKind::Unreachable, "no answer in time");
         let mut hasty = open(&format!("{both}&connect_timeout=2"));
         assert_eq!(hash(&mut *hasty), "$old");
     });

@@ -139,7 +139,6 @@ fn another_schema_of_one_database_is_another_store() {
 
 #[test]
 fn the_service_reads_every_user_again_only_after_a_change() {
-    // A server of its own, since a write to any database counts as a change.
     let server = Server::start("log_statement = all\nautovacuum = off");
     let host = host_on(&server.url());
     let logged =
@@ -147,10 +146,13 @@ fn the_service_reads_every_user_again_only_after_a_change() {
     let (scan, poll) = ("CURSOR FOR SELECT * FROM users", "pg_current_snapshot");
     host.pwhash(&["user", "add", "ann", "--hash", WEAK], "").ok();
     host.pwhash(&["sync"], "").ok();
-    let before = logged(scan);
     let _service = host.serve();
-    eventually(|| logged(poll) >= 3);
-    assert_eq!(logged(scan), before + 1);
+    // The local files have only just been written, and are not trusted at first.
+    eventually(|| logged(poll) >= 5);
+    let (scans, polls) = (logged(scan), logged(poll));
+    psql(&server.url(), "CREATE TABLE posts AS SELECT 'news'");
+    eventually(|| logged(poll) >= polls + 3);
+    assert_eq!(logged(scan), scans);
     psql(&server.url(), "UPDATE users SET username = 'bob'");
     eventually(|| host.sh("getent passwd bob").code == 0);
 }

@@ -50,10 +50,10 @@ fn the_deadline_holds_wherever_a_server_stalls() {
                 )
                 .unwrap();
                 let start = Instant::now();
-                refused(store.find("ann"), ErrorKind::Unavailable, "no answer in time");
+                refused(store.find("ann"), ErrorKind::Unreachable, "no answer in time");
                 refused(
                     store.apply(&[Change::Remove("ann".into())]),
-                    ErrorKind::Unavailable,
+                    ErrorKind::Unreachable,
                     "no answer in time",
                 );
                 assert!(start.elapsed() < Duration::from_secs(15));
@@ -167,7 +167,7 @@ fn reads_go_on_through_a_standby_and_all_recovers_unaided() {
     refused(strict.find("ann"), ErrorKind::Unavailable, "needs the primary");
 
     standby.control("stop");
-    refused(store.find("ann"), ErrorKind::Unavailable, &primary.port.to_string());
+    refused(store.find("ann"), ErrorKind::Unreachable, &primary.port.to_string());
     standby.control("start");
     assert!(record(&mut *store, "ann").disabled);
     standby.control("promote");
@@ -231,7 +231,7 @@ fn a_full_queue_does_not_hold_up_the_next_server() {
         let options = Options { timeout: Duration::from_secs(seconds), ..Options::default() };
         pwhash_database::open(url, &options).unwrap().find("ann")
     };
-    refused(find(&url, 1), ErrorKind::Unavailable, "no answer in time");
+    refused(find(&url, 1), ErrorKind::Unreachable, "no answer in time");
     assert!(find(&format!("{url},{}", SHARED.folder.display()), 10).unwrap().entry.is_some());
 }
 

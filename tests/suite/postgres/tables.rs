@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::thread;
 
 use super::*;
-use pwhash_listing::{Allotment, IdKind, Listing};
+use pwhash_listing::{Allotment, ChangeExt, IdKind, Listing};
 
 const SAMPLE: &str = include_str!("../../samples/postgresql-v1.sql");
 

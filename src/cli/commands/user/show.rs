@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use pwhash_index::User;
-use pwhash_listing::Listing;
+use pwhash_listing::{FieldExt, Listing};
 use pwhash_settings::Settings;
 use pwhash_store::escape;
 use pwhash_store::{Damaged, Day, Field, Record};
