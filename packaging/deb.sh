@@ -12,7 +12,7 @@ rm -rf "$out"
 
 DESTDIR=$root PREFIX=/usr LIBDIR='' PAMDIR='' packaging/install.sh > /dev/null
 mkdir -p "$root"/{DEBIAN,etc/pwhash,var/lib/pwhash}
-binaries=("$root"/usr/{bin/pwhash,libexec/pwhash/worker,lib/*/libnss_pwhash.so.2,lib/*/security/pam_pwhash.so})
+binaries=("$root"/usr/{bin/pwhash,libexec/pwhash/*worker*,lib/*/libnss_pwhash.so.2,lib/*/security/pam_pwhash.so})
 strip --strip-unneeded "${binaries[@]}"
 
 # dpkg-shlibdeps wants to stand in a source package, though it reads nothing from it.

@@ -30,6 +30,7 @@ each_file() {
     "$1" 644 "$LIBDIR/libnss_pwhash.so.2" cat target/release/libnss_pwhash.so
     "$1" 755 "$PREFIX/bin/pwhash" cat target/release/pwhash
     "$1" 755 "$PREFIX/libexec/pwhash/worker" cat target/release/pwhash-worker
+    "$1" 755 "$PREFIX/libexec/pwhash/pwhash-worker-db" cat target/release/pwhash-worker-db
     # The module and the command look for the worker beside themselves, and then under /usr.
     if [ "$PREFIX" != /usr ]; then
         for file in "$PAMDIR" "$PREFIX/bin"; do "$1" link "$file/pwhash-worker" "$PREFIX/libexec/pwhash/worker"; done

@@ -5,7 +5,7 @@
 
 host=source
 quietly docker run -d --init --label "$RUN" --name "$RUN-$host" --network none "$RUN" sleep 900
-(cd .. && tar -c --ignore-failed-read packaging pam.d docs LICENSE-* target/release/{libpam_pwhash.so,libnss_pwhash.so,pwhash,pwhash-worker}) |
+(cd .. && tar -c --ignore-failed-read packaging pam.d docs LICENSE-* target/release/{libpam_pwhash.so,libnss_pwhash.so,pwhash,pwhash-worker,pwhash-worker-db}) |
     on $host tar -xC /srv
 
 files() { on $host find /usr /etc /opt -path /opt/python -prune -o -path '*pwhash*' -type f -printf '%m %p\n' | sort; }

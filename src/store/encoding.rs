@@ -5,7 +5,7 @@ use std::collections::TryReserveError;
 use zeroize::Zeroizing;
 
 /// A byte that is not UTF-8 is carried as this private-use code point plus the byte.
-const STRAY: u32 = 0x10_FF00;
+pub const STRAY: u32 = 0x10_FF00;
 const MARK: char = '\u{feff}';
 pub const NO_MEMORY: &str =
     "not enough memory to read it; move the users into SQLite with `pwhash import`";
@@ -106,12 +106,8 @@ pub(crate) fn from_legacy(bytes: &[u8]) -> Result<Zeroizing<String>, TryReserveE
     )
 }
 
-pub fn stray_byte(c: char) -> Option<u8> {
-    u8::try_from(u32::from(c).checked_sub(STRAY)?).ok().filter(|byte| !byte.is_ascii())
-}
-
 pub fn is_stray(c: char) -> bool {
-    stray_byte(c).is_some()
+    (STRAY + 0x80..=STRAY + 0xff).contains(&c.into())
 }
 
 pub(crate) fn is_legible(text: &str) -> bool {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use pwhash_listing::{Allotment, Unread};
 use pwhash_store::worker::message::{self, Call, Reply, Request, VERSION};
-use pwhash_store::{Change, Damaged, Entry, Error, Location, Lookup, Options};
+use pwhash_store::{Change, Damaged, Entry, Error, Lookup};
 
 /// A client that is silent or deaf for this long has lost its worker. It can start another.
 const IDLE: Duration = Duration::from_secs(60);
@@ -31,22 +31,19 @@ pub(crate) struct Order {
     pub(crate) ids: Vec<Allotment>,
 }
 
-impl Client {
-    /// Also gives the store that the client names.
-    pub(crate) fn greet(mut socket: UnixStream) -> io::Result<(Self, Location, Options)> {
-        socket.set_read_timeout(Some(IDLE))?;
-        socket.set_write_timeout(Some(IDLE))?;
-        let mut greeting = Vec::new();
-        message::send(&mut greeting, &Reply::Ready(VERSION))?;
-        socket.write_all(&greeting)?;
+pub(crate) fn greet(socket: &mut UnixStream) -> io::Result<()> {
+    socket.set_read_timeout(Some(IDLE))?;
+    socket.set_write_timeout(Some(IDLE))?;
+    let mut greeting = Vec::new();
+    message::send(&mut greeting, &Reply::Ready(VERSION))?;
+    socket.write_all(&greeting)
+}
 
-        let mut requests = BufReader::new(socket.try_clone()?);
-        let Request::Open { version: VERSION, store, options } = message::receive(&mut requests)?
-        else {
-            return Err(io::ErrorKind::InvalidData.into());
-        };
+impl Client {
+    pub(crate) fn new(socket: UnixStream) -> io::Result<Self> {
+        let requests = BufReader::new(socket.try_clone()?);
         let replies = Replies { socket: BufWriter::new(socket), flushed: Instant::now() };
-        Ok((Self { requests: requests.into(), replies: replies.into() }, store, options))
+        Ok(Self { requests: requests.into(), replies: replies.into() })
     }
 
     /// Takes the whole order before any work starts, so that no lock is held while the client talks.

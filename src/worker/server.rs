@@ -10,9 +10,11 @@ use pwhash_store::{Error, Options};
 use crate::client::{Client, Order};
 use crate::rights::Rights;
 
-pub(crate) fn serve(client: Client, url: &str, options: &Options) -> io::Result<()> {
+pub type Open = fn(&str, &Options) -> Result<Box<dyn Listing + Send>, Error>;
+
+pub(crate) fn serve(client: Client, open: Open, url: &str, options: &Options) -> io::Result<()> {
     // Opening reads the password and the keys and connects Unix sockets, but hears no server.
-    let store = pwhash_database::open(url, options);
+    let store = open(url, options);
     let mut store = Rights::none().assume().and(store);
     let client = Arc::new(client);
     loop {

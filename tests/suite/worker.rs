@@ -60,7 +60,7 @@ fn worker_of(host: u32, uid: u32) -> u32 {
     let end = Instant::now() + Duration::from_secs(20);
     loop {
         let below = children(host).into_iter().flat_map(|pid| [vec![pid], children(pid)].concat());
-        let mut workers = below.filter(|pid| status(*pid, "Name") == "pwhash-worker");
+        let mut workers = below.filter(|pid| status(*pid, "Name").starts_with("pwhash-worker"));
         if let Some(pid) =
             workers.find(|pid| status(*pid, "Uid") == format!("{uid} {uid} {uid} {uid}"))
         {

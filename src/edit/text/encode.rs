@@ -3,7 +3,7 @@
 use std::collections::TryReserveError;
 
 use pwhash_store::Text;
-use pwhash_store::encoding::{Encoding, stray_byte};
+use pwhash_store::encoding::{Encoding, STRAY, is_stray};
 use zeroize::Zeroizing;
 
 /// Whether `bytes` would be read in the file's encoding. With no mark, their start decides.
@@ -32,4 +32,8 @@ pub(crate) fn encode(text: &Text, edited: &str) -> Result<Zeroizing<Vec<u8>>, Tr
         }
     }
     Ok(bytes)
+}
+
+fn stray_byte(c: char) -> Option<u8> {
+    is_stray(c).then(|| (u32::from(c) - STRAY) as u8)
 }

@@ -86,6 +86,8 @@ fn chain<H: Sha2, const BLOCK: usize>(
             H::compress(cpu, &mut state, &block);
             H::store(&state, &mut block);
         }
-        sum[..H::DIGEST].iter_mut().zip(block).for_each(|(sum, byte)| *sum ^= byte);
+        for (sum, part) in sum[..H::DIGEST].as_chunks_mut().0.iter_mut().zip(block.as_chunks().0) {
+            *sum = (u128::from_ne_bytes(*sum) ^ u128::from_ne_bytes(*part)).to_ne_bytes();
+        }
     }
 }

@@ -5,7 +5,6 @@ use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
 use memchr::{memchr, memchr_iter, memmem, memrchr};
-use zeroize::Zeroizing;
 
 use super::{Line, is_alien};
 use crate::decoy::{DECOYS, places};
@@ -16,6 +15,16 @@ use crate::source::Source;
 use crate::{Damaged, Error, Lookup, Secret};
 
 const BUFFER: u64 = 64 * 1024;
+
+/// `Zeroizing` would wipe it byte by byte, which takes longer than the search.
+struct Buffer(Vec<u8>);
+
+impl Drop for Buffer {
+    fn drop(&mut self) {
+        self.0.fill(0);
+        zeroize::optimization_barrier(&self.0[..]);
+    }
+}
 
 /// `None` leaves the file to the general reader: it is UTF-16, has a huge line or has no real hash.
 pub(crate) fn search(
@@ -116,14 +125,12 @@ fn read(line: &[u8], wanted: Option<&str>) -> Option<Reading> {
 /// Gives the file to `visit` as blocks of whole lines, each with its offset. Returns `false` if
 /// `visit` did, or if a line is longer than the buffer.
 fn each_block(source: &Source, mut visit: impl FnMut(u64, &[u8]) -> bool) -> Result<bool, Error> {
-    let length = source.metadata.len();
-    let mut buffer = Zeroizing::new(Vec::new());
+    let (length, mut buffer, mut offset) = (source.metadata.len(), Buffer(Vec::new()), 0);
     let size = length.min(BUFFER) as usize;
-    buffer.try_reserve_exact(size).map_err(|_| Error::unavailable(source.path, NO_MEMORY))?;
-    buffer.resize(size, 0);
-    let mut offset = 0;
+    buffer.0.try_reserve_exact(size).map_err(|_| Error::unavailable(source.path, NO_MEMORY))?;
+    buffer.0.resize(size, 0);
     while offset < length {
-        let block = &mut buffer[..(length - offset).min(BUFFER) as usize];
+        let block = &mut buffer.0[..(length - offset).min(BUFFER) as usize];
         if let Err(error) = source.file.read_exact_at(block, offset) {
             source.check_steady()?;
             return Err(Error::io(source.path, "read it", error));

@@ -1,0 +1,8 @@
+//! What the worker becomes for a database server. Only this program links the drivers and OpenSSL.
+
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    let served = pwhash_worker::serve_a_database(pwhash_database::open);
+    served.map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,77 @@
+//! The worker: reads and writes a store for the module, the command or the service, with no more
+//! rights than whoever could write that store. Its standard input is a socket to its client.
+//!
+//! It starts with its client's rights, gets hold of what it will need, and gives those rights up
+//! before it parses a byte. `files.rs` and `server.rs` do that for the two kinds of store.
+//!
+//! It is two programs, so that a file's worker need not load OpenSSL, which would double its cost.
+//! Every client starts the first, which hands a database server over to the second.
+
+mod client;
+mod files;
+mod process;
+mod rights;
+mod server;
+mod vfs;
+
+use std::fs::File;
+use std::io::{self, Seek};
+use std::os::fd::AsFd;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::Command;
+
+use pwhash_store::worker::message::{self, Request, VERSION};
+use pwhash_store::{Error, ErrorKind, Location, Options};
+use rustix::fs::{MemfdFlags, memfd_create};
+
+use crate::client::Client;
+pub use crate::server::Open;
+
+/// The first program.
+pub fn serve_a_file() -> io::Result<()> {
+    let mut socket = process::set_up()?;
+    client::greet(&mut socket)?;
+    let (store, mut options) = opening(&mut socket)?;
+    pwhash_listing::site::bind_service(&mut options);
+    let client = Client::new(socket)?;
+    let Location::File(path) = &store else {
+        let program = std::env::current_exe()?.with_file_name("pwhash-worker-db");
+        let cause = format!(
+            "{store}: cannot start {}: {}",
+            program.display(),
+            hand_over(&program, store.clone(), options)?
+        );
+        client.next_order()?;
+        client.finish(Err(Error::new(ErrorKind::NoWorker, cause)));
+        return Ok(());
+    };
+    files::serve(&client, path, &options)
+}
+
+/// The second program. Its standard output is a file with the client's first message.
+pub fn serve_a_database(open: Open) -> io::Result<()> {
+    let socket = process::set_up()?;
+    let mut first = File::from(io::stdout().as_fd().try_clone_to_owned()?);
+    let (Location::Server(url), options) = opening(&mut first)? else {
+        return Err(io::ErrorKind::InvalidData.into());
+    };
+    first.set_len(0)?;
+    server::serve(Client::new(socket)?, open, &url, &options)
+}
+
+/// Reads no further than the one message, since what follows may be for the second program.
+fn opening(from: &mut dyn io::Read) -> io::Result<(Location, Options)> {
+    match message::receive(from)? {
+        Request::Open { version: VERSION, store, options } => Ok((store, options)),
+        _ => Err(io::ErrorKind::InvalidData.into()),
+    }
+}
+
+/// Returns only if `program` cannot be run, and then with the cause.
+fn hand_over(program: &Path, store: Location, options: Options) -> io::Result<io::Error> {
+    let mut first = File::from(memfd_create("pwhash", MemfdFlags::CLOEXEC)?);
+    message::send(&mut first, &Request::Open { version: VERSION, store, options })?;
+    first.rewind()?;
+    Ok(Command::new(program).stdout(first).exec())
+}
