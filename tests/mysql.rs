@@ -108,7 +108,7 @@ impl Server {
         self.client(database, sql).ok().trim_end().replace('\t', "|")
     }
 
-    fn client(&self, database: &str, sql: &str) -> Ran {
+    pub fn client(&self, database: &str, sql: &str) -> Ran {
         let mut client = self.command("mariadb");
         client.args(["--no-defaults", "-BNr", "--default-character-set=utf8mb4", "-upwhash"]);
         run(client.args([&format!("-p{}", Self::PASSWORD), "-S", &self.socket(), database]), sql)

@@ -19,7 +19,7 @@ pub(crate) use self::site::Site;
 use crate::connect::Cluster;
 use crate::connection::{Connection, Outcome, Purpose};
 
-/// A site's `query` may depend on the time, so a digest is made anew this often, writes or none.
+/// A view or a function may depend on the time, so a digest is made anew this often, writes or none.
 const DIGEST_LASTS: Duration = Duration::from_secs(15 * 60);
 
 pub(crate) struct Database {
@@ -106,6 +106,15 @@ impl Listing for Database {
 
     fn revision(&mut self) -> Result<Option<String>, Error> {
         let counters = self.look(|connection, _, _| connection.revision())?;
+        let mut statements = self.site.query.iter().chain(&self.site.list);
+        if statements.any(|sql| pwhash_listing::site::uses_the_clock(sql)) {
+            // Then only a new sum over the query's own rows will do.
+            let sum = self.cluster.transaction(Purpose::Scan, |it| match it.has_lateral() {
+                true => digest::of(it, &self.site),
+                false => Ok(None),
+            });
+            return Ok(sum.ok().flatten());
+        }
         let holds = |it: &Digest| {
             it.made.elapsed() < DIGEST_LASTS
                 && (it.sum.is_none() || counters.is_some() && it.counters == counters)

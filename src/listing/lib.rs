@@ -72,7 +72,8 @@ pub trait Listing: Store {
 
 /// Touches nothing yet, so a store that is missing opens too.
 pub fn open(store: &Location, options: &Options, caller: Caller) -> Box<dyn Listing + Send> {
-    Box::new(Listed(Opened::new(store, options, caller)))
+    let has_clock = options.query.iter().chain(&options.list).any(|sql| site::uses_the_clock(sql));
+    Box::new(Listed(Opened::new(store, options, caller), has_clock))
 }
 
 /// The fields in which two records differ.
@@ -120,7 +121,8 @@ pub fn is_own_schema(Reader { path, format, options }: &Reader) -> Result<bool, 
     Ok(*format == Format::Sqlite && version()?.is_some())
 }
 
-struct Listed(Opened);
+/// The store, and whether its SQL asks for the time.
+struct Listed(Opened, bool);
 
 impl Listed {
     /// For a call with any number of replies. Each starts the worker's deadline anew, so a view
@@ -215,7 +217,7 @@ impl Listing for Listed {
         if let Location::File(path) = &self.0.store {
             let mut log = path.canonicalize().unwrap_or_default().into_os_string();
             log.push("-wal");
-            return Ok(stamp([path, Path::new(&log)]));
+            return Ok(stamp([path, Path::new(&log)]).filter(|_| !self.1));
         }
         let mut revision = None;
         self.0.ask(Call::Revision, &mut |reply| match reply {

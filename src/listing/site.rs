@@ -21,6 +21,15 @@ pub fn bind_service(options: &mut Options) {
     }
 }
 
+/// Whether `sql` asks for the time, so that its rows can change with no write.
+pub fn uses_the_clock(sql: &str) -> bool {
+    const CLOCKS: &str = "age clock_timestamp curdate current_date current_time current_timestamp \
+        curtime localtime localtimestamp now statement_timestamp sysdate timeofday today \
+        transaction_timestamp unix_timestamp unixepoch utc_date utc_time utc_timestamp";
+    let mut words = sql.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
+    words.any(|word| CLOCKS.split_whitespace().any(|clock| clock.eq_ignore_ascii_case(word)))
+}
+
 /// `sql` with the PAM service's name for `:service`. Only plain characters of it are kept, so it
 /// can stand in quotes in every dialect.
 fn with_service(sql: &str, service: &str) -> String {

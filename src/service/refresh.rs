@@ -75,7 +75,8 @@ fn refresh(
     let mut store = pool.store(settings);
     let local = pwhash_listing::stamp(LOCAL_FILES.map(Path::new));
     // What keeps us from the revision also fails the refresh, which reports it.
-    let revision = store.revision().ok().flatten().zip(local).map(|(store, local)| store + &local);
+    let before = store.revision().ok().flatten();
+    let revision = before.clone().zip(local).map(|(store, local)| store + &local);
     let source = revision.zip(AccountsTable::of(settings).ok()).map(|(revision, accounts)| {
         let Settings { store, options, .. } = settings;
         (revision, store.clone(), options.clone(), accounts)
@@ -88,6 +89,8 @@ fn refresh(
     }
     let failure = (pwhash_accounts::refresh(settings, &mut store, false).err())
         .map(|error| format!("the account index is stale: {error}"));
-    *last_read = source.filter(|_| failure.is_none()).zip(Some(Instant::now()));
+    // Otherwise we may have read a state that the revision does not stand for.
+    let is_settled = failure.is_none() && store.revision().ok().flatten() == before;
+    *last_read = source.filter(|_| is_settled).zip(Some(Instant::now()));
     failure
 }

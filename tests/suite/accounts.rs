@@ -42,7 +42,18 @@ fn published(users: &[&str]) -> Host {
 
 /// Writes settings that name the store.
 fn configure(host: &Host, more: &str) {
-    host.configure(&format!("store = \"{STORE}\"\n{more}\n"));
+    host.configure(&format!("store = \"{STORE}\"\n{}\n", with_large_ids(more)));
+}
+
+/// An ordinary user's tests run among 65,536 ids, where the large range is not the default.
+fn with_large_ids(settings: &str) -> String {
+    const IDS: &str = "ids = '1879048192-2147352575'";
+    let maps_all = std::fs::read_to_string("/proc/self/uid_map").unwrap().contains("4294967295");
+    match settings.split_once("[accounts]\n") {
+        _ if maps_all || settings.contains("ids =") => settings.to_owned(),
+        Some((before, after)) => format!("{before}[accounts]\n{IDS}\n{after}"),
+        None => format!("accounts.{IDS}\n{settings}"),
+    }
 }
 
 /// Rewrites the store by hand. Each user is a name, then perhaps `; field: value` several times,

@@ -179,6 +179,63 @@ fn each_pam_service_keeps_its_own_verdict() {
 }
 
 #[test]
+fn a_user_who_came_and_went_between_two_refreshes_or_whose_time_is_up_leaves_the_copy() {
+    let (postgres, mysql) = (postgres::Server::start(""), mysql::Server::start());
+    mysql.sql("mysql", "CREATE DATABASE d");
+    type Run<'a> = &'a dyn Fn(&str);
+    let servers: [(_, Run); 2] = [
+        (postgres.url(), &|sql| drop(psql(&postgres.url(), sql))),
+        (mysql.url("d"), &|sql| drop(mysql.sql("d", sql))),
+    ];
+    for (url, sql) in servers {
+        let host = Host::new();
+        let configure = |query: &str| {
+            host.configure(&format!("store = '{url}'\n{query}\ntimeout = 30\n[serve]\noffline_hours = 1\nsync_seconds = 3"));
+        };
+        sql(&format!(
+            "CREATE TABLE users (username varchar(64), password text, due timestamp NULL);
+            INSERT INTO users VALUES ('ann', '{SHA1}', NULL)"
+        ));
+        configure("");
+        let _service = host.serve();
+        let rows = |filter: &str| copied(&host, &format!("SELECT count(*) FROM records {filter}"));
+        eventually("the copy is filled", || rows("") == Some(1));
+        sql(&format!("INSERT INTO users VALUES ('brief', '{SHA1}', NULL)"));
+        host.auth("", "brief", PASSWORD).expect(SUCCESS, "");
+        sql("DELETE FROM users WHERE username = 'brief'");
+        eventually("that user has left it", || rows("") == Some(1));
+
+        sql("UPDATE users SET due = now() + INTERVAL '8' SECOND");
+        configure(
+            "query = 'SELECT username, password, due > now() AS active FROM users WHERE username = :username'",
+        );
+        eventually("the time is up", || rows(r#"WHERE entry LIKE '%"disabled":true%'"#) == Some(1));
+    }
+}
+
+#[test]
+fn a_locked_table_is_no_outage() {
+    let (host, server) = (Host::new(), mysql::Server::start());
+    let table = format!("CREATE TABLE d.users SELECT 'ann' AS username, '{SHA1}' AS password");
+    server.sql("mysql", &format!("CREATE DATABASE d; {table}"));
+    let (password, address, port) = (mysql::Server::PASSWORD, &server.address, server.port);
+    let url = format!("mysql://pwhash:{password}@{address}:{port}/d?sslmode=disable");
+    host.configure(&format!("store = '{url}'\ntimeout = 2\n[serve]\noffline_hours = 1"));
+    let _service = host.serve();
+    eventually("the copy is filled", || copied(&host, "SELECT count(*) FROM records") == Some(1));
+    let holder = || {
+        server.sql("d", "SELECT id FROM information_schema.processlist WHERE info LIKE 'DO SLEEP%'")
+    };
+    thread::scope(|scope| {
+        scope.spawn(|| server.client("d", "LOCK TABLES users WRITE; DO SLEEP(90)"));
+        eventually("the table is locked", || !holder().is_empty());
+        let outcome = host.auth("", "ann", PASSWORD);
+        server.sql("d", &format!("KILL {}", holder()));
+        outcome.expect(AUTHINFO_UNAVAIL, "");
+    });
+}
+
+#[test]
 fn the_sample_of_version_1_answers() {
     let host = Host::new();
     host.configure("store = 'postgresql:///site?host=/run/none'\n[serve]\noffline_hours = 4000000");

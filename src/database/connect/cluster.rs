@@ -113,7 +113,11 @@ impl Cluster {
                 })?,
             };
             let server = link.server;
-            self.run(link, deadline, &mut job).map_err(|failure| self.error_at(server, &failure))
+            self.run(link, deadline, &mut job).map_err(|failure| match failure {
+                // This server has only just answered, so it is busy and not away.
+                Failure::Late => self.error_at(server, &Failure::broken(failure)),
+                _ => self.error_at(server, &failure),
+            })
         };
         let outcome = both();
         self.servers.release();

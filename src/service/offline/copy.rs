@@ -17,6 +17,7 @@ use zeroize::Zeroizing;
 pub const PATH: &str = "/var/lib/pwhash/offline";
 const VERSION: i32 = 1;
 /// `entry` is JSON, or NULL for a user whom the server no longer has. `asked` is when it was asked.
+/// Any row with no entry is a gap, which calls for the view to be filled again.
 const SCHEMA: &str = "
 CREATE TABLE views (service TEXT PRIMARY KEY, source TEXT NOT NULL, confirmed INTEGER);
 CREATE TABLE records (service TEXT, name TEXT, entry TEXT, asked INTEGER NOT NULL, UNIQUE (service, name));
@@ -175,6 +176,9 @@ impl<'a> Copy<'a> {
                     transaction.execute(others, params![name, asked])?;
                 }
                 transaction.execute(PUT, params![self.service(), name, json.as_deref(), asked])?;
+                // The server may go back to what it had, and its revision would then show no change.
+                let gap = "INSERT INTO records VALUES (?1, NULL, NULL, ?2)";
+                transaction.execute(gap, params![self.service(), now()])?;
                 transaction.commit()?;
             }
             Ok(())

@@ -70,6 +70,8 @@ fn refresh(settings: &Settings, pool: &Pool, filled: &mut Filled) -> Result<(), 
         ask(server.scan(&mut |entry| entries.push(entry)))?;
         copy.fill(&entries, asked)?;
         filled.remove(&service);
+        // Otherwise we may have read a state that the revision does not stand for.
+        let revision = ask(server.revision())?.filter(|after| Some(after) == revision.as_ref());
         filled.extend(revision.map(|revision| (service, (revision, Instant::now()))));
     }
     Ok(())

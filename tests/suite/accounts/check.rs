@@ -7,8 +7,8 @@ use super::*;
 
 /// A host on which `check` has nothing to say against ann.
 pub(super) fn healthy() -> Host {
-    let host = published(&["ann; groups: [dev]; shell: /bin/sh; home: /var/lib/ann"]);
-    configure(&host, "accounts.homes = [\"/var/lib\"]");
+    let host = host_with(&["ann; groups: [dev]; shell: /bin/sh; home: /var/lib/ann"]);
+    host.configure(&format!("store = \"{STORE}\"\naccounts.homes = [\"/var/lib\"]\n"));
     sync(&host);
     write_stack(
         &host,

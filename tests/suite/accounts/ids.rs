@@ -91,7 +91,11 @@ fn a_database_keeps_the_ids_of_all_hosts_and_those_from_before_the_move() {
     let server = Server::start("");
     let (old, new) = (published(&[TWINS[1]]), Host::new());
     for host in [&old, &new] {
-        host.configure(&format!("store = \"{}\"\ntimeout = 60", server.url()));
+        host.configure(&format!(
+            "store = \"{}\"\n{}",
+            server.url(),
+            with_large_ids("timeout = 60")
+        ));
     }
     for name in TWINS {
         old.pwhash(&["user", "add", name, "--hash", HASH], "").ok();
@@ -103,7 +107,7 @@ fn a_database_keeps_the_ids_of_all_hosts_and_those_from_before_the_move() {
     assert_eq!(old.read(LEDGER), new.read(LEDGER));
 
     let apart = published(&[TWINS[0]]);
-    apart.configure(&format!("store = \"{}\"\ntimeout = 60", server.url()));
+    apart.configure(&format!("store = \"{}\"\n{}", server.url(), with_large_ids("timeout = 60")));
     // A refresh shows few of its warnings, so it leaves such a change to a sync.
     apart
         .pwhash(&["user", "add", "ann", "--hash", HASH], "")

@@ -48,7 +48,7 @@ fn the_ledger_stays_at_version_1_until_it_holds_another_range() {
 fn a_bad_range_or_a_uid_of_0_is_refused_with_its_line() {
     let host = host_with(&["ann"]);
     for (line, cause) in [("ids = '0-999'", "expected a range"), ("uid = 0", "a uid of 0")] {
-        configure(&host, &format!("[accounts]\n{line}"));
+        host.configure(&format!("store = '{STORE}'\n[accounts]\n{line}"));
         host.pwhash(&["sync"], "").fails(2, &format!("pwhash.toml:3: {cause}"));
     }
 }

@@ -150,7 +150,7 @@ fn of_commands_that_race_for_a_uid_one_gets_it() {
 fn a_databases_table_of_ids_hands_out_no_uid_that_is_anothers() {
     let (server, host) = (Server::start(""), Host::new());
     let settings = "timeout = 60\naccounts.users.ann.uid = 1900000000";
-    host.configure(&format!("store = \"{}\"\n{settings}", server.url()));
+    host.configure(&format!("store = \"{}\"\n{}", server.url(), with_large_ids(settings)));
     user(&host, "add ann").ok();
     user(&host, "add bob").ok();
     user(&host, "add uma --uid 1900000001").ok();

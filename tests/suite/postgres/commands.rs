@@ -146,9 +146,10 @@ fn the_service_reads_every_user_again_only_after_a_change() {
     let (scan, poll) = ("CURSOR FOR SELECT * FROM users", "pg_current_snapshot");
     host.pwhash(&["user", "add", "ann", "--hash", WEAK], "").ok();
     host.pwhash(&["sync"], "").ok();
+    // A file that has only just been written counts as changing.
+    host.sh("touch -d '1 hour ago' /etc/passwd /etc/group /etc/login.defs /etc/nsswitch.conf").ok();
     let _service = host.serve();
-    // The local files have only just been written, and are not trusted at first.
-    eventually(|| logged(poll) >= 5);
+    eventually(|| logged(poll) >= 3);
     let (scans, polls) = (logged(scan), logged(poll));
     psql(&server.url(), "CREATE TABLE posts AS SELECT 'news'");
     eventually(|| logged(poll) >= polls + 3);

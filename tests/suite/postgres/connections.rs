@@ -50,12 +50,11 @@ fn the_deadline_holds_wherever_a_server_stalls() {
                 )
                 .unwrap();
                 let start = Instant::now();
-                refused(store.find("ann"), ErrorKind::Unreachable, "no answer in time");
-                refused(
-                    store.apply(&[Change::Remove("ann".into())]),
-                    ErrorKind::Unreachable,
-                    "no answer in time",
-                );
+                let removal = [Change::Remove("ann".into())];
+                for error in [store.find("ann").unwrap_err(), store.apply(&removal).unwrap_err()] {
+                    assert!(error.to_string().contains("no answer in time"), "{error}");
+                    assert!(bytes > 0 || error.kind() == ErrorKind::Unreachable);
+                }
                 assert!(start.elapsed() < Duration::from_secs(15));
             });
         }
