@@ -21,6 +21,7 @@ on_script ssh <<'END'
 start_syslog
 install_package
 use_database primary
+printf '%s\n' 'AuthorizedKeysCommand /usr/bin/pwhash keys -- %u' 'AuthorizedKeysCommandUser root' > /etc/ssh/sshd_config.d/keys.conf
 start_sshd
 ssh-keygen -q -t ed25519 -N '' -f /root/own
 start_service
@@ -45,7 +46,9 @@ end() {
 is_online() { on ssh pwhash auth ann <<< ann-secret | grep -v 'offline copy' | grep -q '^auth: PAM_SUCCESS'; }
 
 for server in postgresql mariadb; do
-    on ssh settings "store = '$server://pwhash@primary/pwhash?sslmode=disable'" 'password_file = "/etc/pwhash/db.password"' \
+    tls=sslmode=disable
+    [ $server = mariadb ] || tls=sslrootcert=/srv/db/ca.pem
+    on ssh settings "store = '$server://pwhash@primary/pwhash?$tls'" 'password_file = "/etc/pwhash/db.password"' \
         'timeout = 2' '[serve]' 'offline_hours = 1' 'sync_seconds = 1'
     on_script ssh <<'END'
 quietly pwhash user add ann <<< ann-secret

@@ -44,8 +44,8 @@ on client sed -i '0,/\[/ s//[{"username": "broken", "password": "$2y$"},/' /stor
 serve "${mounted[@]}"
 holds "a new container starts in spite of a bad record, with the same host key and files" as_user ann@file 'rm passwd'
 
-start primary -v "$RUN-store:/store" "$RUN" sleep 900
-on_script primary <<'END'
+start users --network-alias primary -v "$RUN-store:/store" "$RUN" sleep 900
+on_script users <<'END'
 start_database
 install_package
 use_database localhost
