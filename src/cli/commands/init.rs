@@ -1,7 +1,7 @@
-//! `pwhash init`: from a file or a URL to working logins.
+//! `pwhash init`: sets up logins from a file or a database URL.
 //!
-//! It makes a `draft` of the settings, in which `recognise` names the application and `admission`
-//! the groups, and shows a `preview` of the result. Nothing is changed before `install`.
+//! It builds a `draft` of the settings, for which `recognise` finds the application and `admission`
+//! the allowed groups, and shows a `preview` of the result. Nothing is changed before `install`.
 
 mod admission;
 mod apps;
@@ -32,24 +32,57 @@ use self::snapshot::Snapshot;
 use crate::context::Context;
 use crate::{Answer, output, prompt};
 
+/// Set up this machine so that the users in a file or a database can log in
+///
+/// init detects the application that owns the store, and shows who would be able to log in, who
+/// would be refused, and why. It then writes the settings, publishes the accounts, offers to enable
+/// home directories and SSH keys from the store, and runs `pwhash check`, whose result is the exit
+/// status. If writing or publishing fails, it undoes its changes.
+///
+/// Either --group or --everyone is required, unless the store is the default one and is empty. On a
+/// terminal, init asks for the groups, and for a missing realm, table prefix or database password.
+///
+/// Values given with --set are saved in the settings file. Existing settings are kept, except those
+/// that describe another store, and the old file is saved as pwhash.toml.bak. For any store but the
+/// default one, init sets local_users to "none", unless the settings already have a value for that
+/// store. When you switch to a new store that has an application, it removes the old [hash] table.
+///
+/// A database password from the URL or the terminal is saved in /etc/pwhash/db.password with mode
+/// 0600, and is never shown. Other users can see a command's arguments, so prefer the terminal or
+/// --set password_file=FILE.
+///
+/// For a database server, init prints the GRANT statements for the minimum privileges, even if the
+/// account cannot read the tables yet. MySQL hides the tables from such an account, so add --app in
+/// that case. If the account is a superuser, the statements create an account named pwhash for you
+/// to use instead; put your own password in them.
+///
+/// With --config, init writes that file and publishes no accounts.
 #[derive(clap::Args)]
+#[command(after_long_help = "Examples:
+  pwhash init mysql://pwhash@/wordpress --group editor
+  pwhash init /etc/dovecot/users --everyone --dry-run")]
 pub(crate) struct Args {
-    /// A file or a database's URL [default: that of the settings, else a new /var/lib/pwhash/users.db]
+    /// A file or a database URL [default: the store in the settings, or else a new /var/lib/pwhash/users.db]
     #[arg(value_name = "STORE", value_hint = clap::ValueHint::FilePath)]
     source: Option<String>,
-    /// The application that owns the store, or none [default: the one that is recognised]
+    /// The application that owns the store, or "none" [default: detect it]
+    ///
+    /// Options of the application's preset follow a plus sign, as in django+otp_totp.
     #[arg(long)]
     app: Option<String>,
-    /// Admit only the members of this group of the store; may be repeated
+    /// Allow only the members of this group in the store to log in; may be repeated or comma-separated
     #[arg(long, value_delimiter = ',', conflicts_with = "everyone")]
     group: Vec<String>,
-    /// Admit every user of the store
+    /// Allow every user in the store to log in
     #[arg(long)]
     everyone: bool,
-    /// Show who would be admitted and what would be written, and change nothing
+    /// Show who could log in and what would be written, and change nothing
     #[arg(long)]
     dry_run: bool,
-    /// Agree to change existing settings, to make home directories, and to give sshd the store's SSH keys
+    /// Answer yes to changing existing settings, creating home directories and using the store's SSH keys
+    ///
+    /// This enables pam_mkhomedir and writes /etc/ssh/sshd_config.d/pwhash.conf. It never implies
+    /// --everyone.
     #[arg(long)]
     yes: bool,
 }
@@ -58,11 +91,11 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let mut draft = Draft::new(context, args.source.as_deref())?;
     ensure!(
         args.dry_run || !draft.is_the_machines() || nix::unistd::geteuid().is_root(),
-        "only root may set this machine up; run this as root, or add --dry-run"
+        "only root can set up this machine; run this command with sudo, or add --dry-run to see what it would do"
     );
     let app = recognise::application(context, &mut draft, args.app.as_deref())?;
     let grant = Grant::least(context, &draft, app.as_ref())?;
-    // A server's account often lacks a right, so this is when the GRANT is needed most.
+    // The steps below often fail for lack of a database privilege, so their errors come with the GRANT.
     let advise = |_: &anyhow::Error| {
         grant.iter().flat_map(Grant::lines).for_each(|line| note!("{line}"));
     };
@@ -107,7 +140,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         report.show_next_steps();
     }
     if answer == Answer::No {
-        note!("pwhash: the settings are in place, but `pwhash check` is not satisfied yet");
+        note!(
+            "pwhash: the settings were saved, but `pwhash check` found problems; fix them as shown above, then run `sudo pwhash check`"
+        );
     }
     Ok(answer)
 }
@@ -130,27 +165,27 @@ fn read_users(
     }
 }
 
-/// A script agrees to a first set-up by running the command, but not to the loss of settings.
+/// Without a terminal, a first setup needs no confirmation, but changing existing settings needs `--yes`.
 fn may_go_on(draft: &Draft, report: &Report, yes: bool) -> Result<bool> {
     let path = escape(&draft.path.display().to_string());
     match (yes, draft.overwrites()) {
         (true, _) => Ok(true),
         (false, true) if !prompt::can_ask() => bail!(
-            "{path} has settings already; add --yes to change them and keep a backup, or --dry-run to see the change"
+            "{path} already has settings; add --yes to change them (a backup is kept), or --dry-run to see the new settings"
         ),
         (false, true) => prompt::confirm(&format!(
-            "{path} has settings already. Change them, keep a backup, and admit {}?",
+            "{path} already has settings. Back them up, change them, and allow logins for {}?",
             report.admitted()
         )),
         (false, false) if report.has_no_users() => prompt::confirm(&format!("Write {path}?")),
         (false, false) => {
-            prompt::confirm(&format!("Write {path} and admit {}?", report.admitted()))
+            prompt::confirm(&format!("Write {path} and allow logins for {}?", report.admitted()))
         }
     }
 }
 
-/// Runs `pwhash check` on what was written, without this command's options, as a login will meet
-/// it. Returns its findings too if they are wanted as JSON.
+/// Runs `pwhash check` without this command's options, so that it sees the same settings as a
+/// login. With `--json`, also returns its findings.
 fn check(context: &Context) -> Result<(Answer, Option<serde_json::Value>)> {
     let mut check = Command::new(std::env::current_exe()?);
     check.arg("check").args(context.config.iter().flat_map(|path| ["--config", path]));
@@ -160,6 +195,6 @@ fn check(context: &Context) -> Result<(Answer, Option<serde_json::Value>)> {
         check.stdout(Stdio::inherit());
     }
     let ran = (check.stderr(Stdio::inherit()).output())
-        .context("the settings are in place, but `pwhash check` cannot be run")?;
+        .context("the settings were saved, but `pwhash check` cannot be run")?;
     Ok((ran.status.success().into(), serde_json::from_slice(&ran.stdout).ok()))
 }

@@ -35,7 +35,7 @@ fn on_a_terminal_it_asks() {
     assert_logs_in(&host, "ann");
     assert_shut_out(&host, "bob");
 
-    let question = "keep a backup, and admit 2 users? [y/N] ";
+    let question = "change them, and allow logins for 2 users? [y/N] ";
     assert_eq!(on_a_terminal(&host, "--everyone", &[(question, "n")]).0, 1);
     assert_shut_out(&host, "bob");
     assert_eq!(on_a_terminal(&host, "--everyone", &[(question, "y")]).0, 0);
@@ -55,7 +55,7 @@ fn a_dry_run_writes_nothing_and_shows_the_settings_to_come() {
     init(&host, &words).ok();
     assert_eq!(plan["settings"], host.read(SETTINGS));
     let before = state(&host);
-    assert_has(&init(&host, "--everyone --dry-run").ok(), "admitted: ann, bob");
+    assert_has(&init(&host, "--everyone --dry-run").ok(), "able to log in: ann, bob");
     assert_eq!(state(&host), before);
 }
 
@@ -69,7 +69,7 @@ fn settings_change_only_with_yes_and_keep_what_still_applies() {
     init(&host, &format!("{AUTHELIA} --group dev")).fails(2, "add --yes");
     assert_eq!(state(&host), before);
 
-    init(&host, &format!("{AUTHELIA} --group dev --yes")).fails(0, "takes the place of /etc/old");
+    init(&host, &format!("{AUTHELIA} --group dev --yes")).fails(0, "replaces /etc/old");
     let new = host.read(SETTINGS);
     assert_has(&new, "# Ours.\nnodelay = true\n");
     assert_has(&new, "shell = \"/bin/sh\" # too\n");
@@ -114,8 +114,8 @@ fn only_root_sets_the_machine_up() {
     let as_lou = |more: &[&str]| {
         run(host.command_as(LOU, PWHASH).args(["init", AUTHELIA, "--everyone"]).args(more), "")
     };
-    as_lou(&[]).fails(2, "only root");
-    assert_has(&as_lou(&["--dry-run"]).ok(), "admitted: ann, bob");
+    as_lou(&[]).fails(2, "with sudo");
+    assert_has(&as_lou(&["--dry-run"]).ok(), "able to log in: ann, bob");
 }
 
 #[test]
@@ -141,7 +141,7 @@ fn the_old_stores_hash_table_does_not_carry_into_an_application() {
         let ran = init(&host, &format!("{store} --everyone --yes {option}")).fails(0, "[hash]");
         assert_has(
             &ran.stderr,
-            if old.starts_with("hash.") { "beats that of" } else { "is dropped" },
+            if old.starts_with("hash.") { "override those of" } else { "are removed" },
         );
         host.login(Login::passwd("", "ann", &["second", "second"])).expect(SUCCESS, "");
         match new_hash {

@@ -8,7 +8,7 @@ use super::*;
 fn with_no_store_it_makes_the_default_one() {
     let host = installed();
     let shown = init(&host, "").ok();
-    assert_has(&shown, "Made the store /var/lib/pwhash/users.db");
+    assert_has(&shown, "Created the store /var/lib/pwhash/users.db");
     assert_has(&shown, "pwhash user add NAME");
     assert_eq!(
         host.sh("stat -c %a /var/lib/pwhash/users.db; pwhash --json user list").ok(),
@@ -89,13 +89,13 @@ fn it_shows_who_would_be_admitted_and_the_module_agrees() {
     let shown = init(&host, &format!("--group dev --group ops {AUTHELIA}")).ok();
     for line in [
         "Application: Authelia",
-        "2 users would be admitted: ann, fay",
+        "2 users would be able to log in: ann, fay",
         "disabled (1): cy",
         "expired (1): di",
-        "outside the groups (1): bob",
-        "left out of the accounts (2): lou, root",
+        "not in an allowed group (1): bob",
+        "cannot be given an account (2): lou, root",
         "second factor (1): eve",
-        "accounts of 5 users, of whom 2 may log in",
+        "accounts of 5 users, of whom 2 can log in",
     ] {
         assert_has(&shown, line);
     }
@@ -113,7 +113,7 @@ fn an_sqlite_file_of_another_account_is_recognised_by_its_tables() {
     host.sh("chown -R www-data: /var/lib/site").ok();
     let before = std::fs::read(host.path(store)).unwrap();
 
-    init(&host, store).fails(2, "Django may let strangers register");
+    init(&host, store).fails(2, "Django may let anyone register");
     let done = report(&host, "../var/lib/site/db.sqlite3 --group dev");
     assert_eq!((&done["app"], &done["admitted"]), (&json!("django"), &json!(["ann"])));
     assert_eq!((&done["grant"], &done["check"]["ok"]), (&Value::Null, &json!(true)));
@@ -148,7 +148,7 @@ fn bad_input_names_its_cause_and_changes_nothing() {
         ("/etc/absent.yml", "No such file"),
         ("/etc/broken.yml", "/etc/broken.yml"),
         ("/etc/authelia", "/etc/authelia"),
-        ("--app wordpress", "name the store of WordPress"),
+        ("--app wordpress", "URL of the store of WordPress"),
         ("STORE --app nonesuch", "one of authelia"),
         ("STORE --app wordpress", "is a text file"),
         ("STORE --set stor=1", "stor"),
@@ -163,7 +163,7 @@ fn bad_input_names_its_cause_and_changes_nothing() {
 }
 
 #[test]
-fn a_stores_text_cannot_command_the_terminal() {
+fn control_characters_from_a_store_are_escaped() {
     let host = installed();
     write_authelia(&host, &[("ann", "groups: [\"a\\e[2Jb\"]"), ("\"b\\e[2Job\"", "")]);
     for words in ["", "--everyone --dry-run", "--group dev --dry-run"] {
@@ -188,7 +188,7 @@ fn other_settings_than_the_machines_publish_no_accounts() {
 fn the_exit_status_is_that_of_check() {
     let host = with_authelia();
     host.sh("rm /etc/pam.d/app").ok();
-    let ran = init(&host, &format!("{AUTHELIA} --everyone")).fails(1, "the settings are in place");
+    let ran = init(&host, &format!("{AUTHELIA} --everyone")).fails(1, "the settings were saved");
     assert_has(&ran.stdout, "pam-auth-update --enable pwhash");
     assert_logs_in(&host, "ann");
 }

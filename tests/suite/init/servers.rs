@@ -76,7 +76,7 @@ impl Site {
 
 /// The statements for logins, and those for changing passwords.
 fn grants(shown: &str) -> [Vec<&str>; 2] {
-    let (read, write) = shown.split_once("And only if").unwrap_or_else(|| panic!("{shown}"));
+    let (read, write) = shown.split_once("Add these only if").unwrap_or_else(|| panic!("{shown}"));
     [read, write].map(|text| text.lines().filter(|line| line.starts_with("  GRANT ")).collect())
 }
 
@@ -152,7 +152,7 @@ fn the_grant_for_a_plain_table_and_for_our_own_is_enough() {
         first.pwhash(&["--store", &url, "user", "add", "ann", "--hash", BCRYPT], "").ok();
         let shown = init(&first, &format!("{url} --everyone")).fails(0, "is a superuser").stdout;
         assert_has(&grants(&shown)[0][0].replace(['`', '"'], ""), "users TO pwhash");
-        // The second host has to allot this one's id.
+        // The second host has to allocate this one's id.
         site.sql(&format!("INSERT INTO users (username, password) VALUES ('bob', '{BCRYPT}')"));
         assert_logs_in(&follow_the_grant(&site, "--everyone --app none").0, "bob");
     }

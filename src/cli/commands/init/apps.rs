@@ -25,7 +25,7 @@ pub(super) struct App {
     /// `[settings]`, and a section for each database.
     #[serde(flatten)]
     sections: toml::Table,
-    /// What stands for [`PREFIX`] in the store at hand.
+    /// The table prefix that replaces [`PREFIX`] for this store.
     #[serde(skip)]
     pub(super) prefix: String,
 }
@@ -73,7 +73,7 @@ impl App {
         Ok(app)
     }
 
-    /// What follows FROM and JOIN in the lines of the queries that a plug-in switches on.
+    /// The tables named after FROM and JOIN in the query lines that a plug-in enables.
     fn tables_of(&self, plug_in: &str) -> Vec<String> {
         let mark = format!("-- +{plug_in} ");
         let queries = self.sections.values().filter_map(|section| section.get("query")?.as_str());
@@ -99,7 +99,7 @@ impl App {
         self.recognise.tables.iter().any(|table| table.contains(PREFIX))
     }
 
-    /// A table's name or a statement, as it is in the store at hand.
+    /// Fills in this store's table prefix in a table name or a statement.
     pub(super) fn fill(&self, text: &str) -> String {
         text.replace(PREFIX, &self.prefix)
     }

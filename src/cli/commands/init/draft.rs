@@ -1,4 +1,4 @@
-//! The settings file as it is to become: the present one, with only what must change changed.
+//! The new settings file: the current one, with as few changes as possible.
 
 use std::fs;
 use std::io::{ErrorKind, Write};
@@ -18,22 +18,22 @@ use crate::context::{Context, absolute};
 /// The keys that describe one store, and would be wrong for the next.
 const STORE_KEYS: &str = "app convention format list local_users password_file pepper_file pwdfile \
     query realm rehash table_prefix unprefixed update waive hash.style";
-/// The keys whose paths may start at the file's directory.
+/// The keys whose paths may be relative to the settings file's directory.
 const PATH_KEYS: [&str; 3] = ["store", "password_file", "pepper_file"];
 
 pub(super) struct Draft {
     pub(super) path: PathBuf,
-    /// The file's present text, which may hold a password.
+    /// The file's current text, which may hold a password.
     pub(super) old: Option<Zeroizing<String>>,
     /// Never has a password in it.
     pub(super) store: Location,
-    /// The store that is in use now, if that is another.
+    /// The store that is in use now, if it is a different one.
     pub(super) replaces: Option<Location>,
-    /// What the administrator did not ask for, and should know.
+    /// Side effects that the administrator should know about.
     pub(super) warnings: Vec<String>,
-    /// The keys of `[hash]` that were written for the store before this one.
+    /// The keys of `[hash]` that were written for the previous store.
     leftover_hash: Vec<String>,
-    /// The database's password, until it has a file.
+    /// The database password, until it is saved to a file.
     password: Option<Password>,
     had_keys: bool,
     document: DocumentMut,
@@ -62,7 +62,10 @@ impl Draft {
         let mut named = (source.into_iter().chain(context.store.as_deref()))
             .chain(stores.iter().filter_map(|it| it.strip_prefix("store=")));
         let store = named.next();
-        ensure!(named.next().is_none(), "name the store only once");
+        ensure!(
+            named.next().is_none(),
+            "the store is given more than once; give it only once, as in `pwhash init STORE`"
+        );
         draft.name_store(store)?;
         for argument in others {
             ensure!(
@@ -113,8 +116,8 @@ impl Draft {
                 store
             }
         };
-        // Whoever can edit another program's users must not log in as one of the machine's own.
-        // `pwdfile` makes that choice itself.
+        // Someone who can edit an application's users must not be able to log in as a local user.
+        // `pwdfile` has its own default for `local_users`.
         if !self.has_default_store() && self.get("local_users").or(self.get("pwdfile")).is_none() {
             self.set("local_users", "none")?;
         }
@@ -124,15 +127,19 @@ impl Draft {
         Ok(())
     }
 
-    /// Keeps one `--set`, with the type that it has as an argument of the module.
+    /// Saves one `--set` value, with the type that it would have as a module argument.
     fn set_argument(&mut self, argument: &str) -> Result<()> {
         let (key, text) = argument.split_once('=').unwrap_or((argument, "true"));
         ensure!(!looks_like_url(key), "--set takes KEY=VALUE");
         let value: Value = match (key, text) {
             ("config" | "store" | "pwdfile", _) => {
-                bail!("init takes the store as its argument, and another settings file as --config")
+                bail!(
+                    "init does not accept --set {key}; use `pwhash init STORE` for the store, and --config FILE for another settings file"
+                )
             }
-            ("accounts.allowed_groups", _) => bail!("init takes the groups as --group"),
+            ("accounts.allowed_groups", _) => {
+                bail!("init does not accept --set {key}; give the groups as --group GROUP")
+            }
             ("password_file" | "pepper_file", path) => absolute(path)?.into(),
             ("authtok_type" | "realm" | "table_prefix", _) => text.into(),
             ("accounts.homes" | "serve.verifiers" | "waive", _) => text.split(',').collect(),
@@ -144,7 +151,7 @@ impl Draft {
         self.set(key, value)
     }
 
-    /// `[hash]` lies over the preset's, where a cost that was meant for another scheme would count.
+    /// Removes the previous store's `[hash]`: it overrides the preset's, and its costs may be for another scheme.
     pub(super) fn set_app(&mut self, app: &str) -> Result<()> {
         let leftover = std::mem::take(&mut self.leftover_hash);
         if !leftover.is_empty() {
@@ -153,12 +160,12 @@ impl Draft {
                 self.remove("hash");
             }
             self.warnings.push(format!(
-                "the old store's [hash] is dropped ({}), so that new hashes follow the preset {app}",
+                "the previous store's [hash] settings are removed ({}), so that new hashes follow the preset {app}",
                 leftover.join(", ")
             ));
         } else if self.text("app").is_none() && !self.hash_keys().is_empty() {
             self.warnings.push(format!(
-                "your [hash] beats that of the preset {app}; see that its costs suit that preset's scheme"
+                "your [hash] settings override those of the preset {app}; check that your costs are right for that application's hash scheme"
             ));
         }
         self.set("app", app)
@@ -169,7 +176,7 @@ impl Draft {
         keys.flat_map(TableLike::iter).map(|(key, _)| format!("hash.{key}")).collect()
     }
 
-    /// Gives the password a file beside the settings, under a name that no other password has.
+    /// Chooses a file for the password next to the settings, never one that holds a different password.
     pub(super) fn use_password(&mut self, password: Password) -> Result<()> {
         let line = Zeroizing::new([password.as_bytes(), b"\n"].concat());
         let suits = |path: &PathBuf| match fs::read(path).map(Zeroizing::new) {
@@ -178,20 +185,20 @@ impl Draft {
         };
         let path = numbered(&self.path.with_file_name("db.password")).find(suits);
         self.password = Some(password);
-        self.set("password_file", &*path.context("no name is free")?.to_string_lossy())
+        self.set("password_file", &*path.context("cannot find an unused name for the password file; delete the db.password.* files that you no longer need")?.to_string_lossy())
     }
 
-    /// The password that is yet to be saved, and where.
+    /// The password that still has to be saved, and its path.
     pub(super) fn password(&self) -> Option<(&Path, &Password)> {
         self.text("password_file").map(Path::new).zip(self.password.as_ref())
     }
 
-    /// What a login would make of the draft.
+    /// The settings that a login would load from the draft.
     pub(super) fn settings(&self) -> Result<Settings> {
         self.load(self.document.clone())
     }
 
-    /// Enough to reach the store. Settings with an `app` do not load before its realm is known.
+    /// Enough settings to open the store. Settings with an `app` do not load before its realm is known.
     pub(super) fn settings_without_app(&self) -> Result<Settings> {
         let mut trial = self.document.clone();
         trial.remove("app");
@@ -205,7 +212,7 @@ impl Draft {
                 trial[key] = toml_edit::value(&*path.to_string_lossy());
             }
         }
-        let mut file = tempfile::NamedTempFile::new().context("cannot make a temporary file")?;
+        let mut file = tempfile::NamedTempFile::new().context("cannot create a temporary file")?;
         file.write_all(trial.to_string().as_bytes()).context("cannot write a temporary file")?;
         let name = file.path().display().to_string();
         let mut settings = Settings::load(&[&format!("config={name}")]).map_err(|error| {
@@ -213,8 +220,10 @@ impl Draft {
             let after_line = cause.strip_prefix(&name).and_then(|rest| rest.split_once(' '));
             let cause = after_line.map_or(&*cause, |(_, cause)| cause);
             match self.text("app").filter(|_| cause.starts_with("[hash]")) {
-                Some(app) => anyhow!("the new settings, over those of the preset {app}: {cause}"),
-                None => anyhow!("the new settings: {cause}"),
+                Some(app) => anyhow!(
+                    "the new settings are not valid together with the preset {app}: {cause}"
+                ),
+                None => anyhow!("the new settings are not valid: {cause}"),
             }
         })?;
         if let (Location::Server(bare), Some(password)) = (&self.store, &self.password) {
@@ -236,7 +245,7 @@ impl Draft {
         self.old.as_deref() != Some(&self.file())
     }
 
-    /// Whether saving the draft changes settings that someone has made.
+    /// Whether saving the draft changes existing settings.
     pub(super) fn overwrites(&self) -> bool {
         self.had_keys && self.is_changed()
     }
@@ -254,7 +263,7 @@ impl Draft {
         self.get(key)?.as_str()
     }
 
-    /// A value that is there already keeps its spelling and its comment.
+    /// An unchanged value keeps its formatting, and any value keeps its comment.
     pub(super) fn set(&mut self, key: &str, value: impl Into<Value>) -> Result<()> {
         let (mut value, mut tables) = (value.into(), steps(key));
         let last = tables.pop().unwrap_or_default();
@@ -315,7 +324,7 @@ fn read(path: &Path) -> Result<(Option<Zeroizing<String>>, DocumentMut)> {
         ),
     }
     let text = Zeroizing::new(fs::read_to_string(path).with_context(|| place.to_string())?);
-    // The parser's own rendering would quote the line, and with it a password.
+    // The parser's own message quotes the line, which may contain a password.
     let document = text.parse().map_err(|error: toml_edit::TomlError| {
         let before = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or_default();
         let line = before.split('\n').count();

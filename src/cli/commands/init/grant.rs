@@ -1,4 +1,4 @@
-//! The least rights that a database account needs, as statements for its server.
+//! The GRANT statements for the minimum privileges that a database account needs.
 
 use anyhow::Result;
 use pwhash_settings::Settings;
@@ -13,19 +13,19 @@ use crate::catalogue;
 use crate::context::Context;
 
 const IDS: &str = "pwhash_ids";
-/// The account that the statements name in place of a superuser, to whom nothing can be granted.
+/// The account that the statements create when the URL names a superuser.
 const NEW_ACCOUNT: &str = "pwhash";
 const PLACEHOLDER: &str = "YOUR-PASSWORD";
 
 #[derive(Serialize)]
 pub(super) struct Grant {
-    /// Makes the account, if the statements name a new one.
+    /// The CREATE USER statement, if a new account is needed.
     create: Option<String>,
     /// For logins and accounts.
     read: Vec<String>,
     /// Only for changing passwords.
     write: Vec<String>,
-    /// Whether the account in the URL may do anything on the server.
+    /// Whether the account in the URL is a superuser.
     pub(super) superuser: bool,
 }
 
@@ -61,7 +61,7 @@ impl Grant {
                     .push(server.on(&format!("UPDATE ({})", columns.join(", ")), &table_of(table)));
             }
         } else {
-            // MySQL shows an account with no rights nothing, not even the database.
+            // MySQL hides everything, even the database, from an account with no privileges.
             let tables = catalogue::tables(context, &settings).unwrap_or_default();
             let exists = |name: &str| tables.iter().any(|table| table == name);
             read.push(server.on("SELECT", "users"));
@@ -83,25 +83,25 @@ impl Grant {
         let indented = |statement: &String| format!("  {}", escape(statement));
         let mut lines = vec![match self.superuser {
             true => format!(
-                "Make an account for logins, with a password of your own in place of {PLACEHOLDER}, and name it in the URL as {NEW_ACCOUNT}@. It needs no more than this:"
+                "Create a database account for logins with these statements, replacing {PLACEHOLDER}. Then run init again with {NEW_ACCOUNT}@ as the user in the URL:"
             ),
-            false => "The database account needs no more than this:".into(),
+            false => "The database account needs only these privileges:".into(),
         }];
         lines.extend(self.create.iter().chain(&self.read).map(indented));
         if !self.write.is_empty() {
-            lines.push("And only if users are to change their passwords here:".into());
+            lines.push("Add these only if users should be able to change their passwords from this machine:".into());
             lines.extend(self.write.iter().map(indented));
         }
         lines
     }
 }
 
-/// Our account on this server, and how names are spelt there.
+/// Our account on this server, and how names are quoted there.
 struct Server {
     mark: &'static str,
     /// What goes before a table's name.
     database: String,
-    /// PostgreSQL's.
+    /// PostgreSQL only.
     schema: Option<String>,
     account: String,
     superuser: bool,

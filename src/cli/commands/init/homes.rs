@@ -1,4 +1,4 @@
-//! The offer to make each user's home directory at their first login.
+//! Offers to create each user's home directory at their first login.
 
 use std::fs;
 use std::io;
@@ -10,12 +10,12 @@ use pwhash_store::escape;
 
 use crate::prompt;
 
-const PURPOSE: &str = "make each user's home directory at their first login";
+const PURPOSE: &str = "create each user's home directory at their first login";
 const PAM_AUTH_UPDATE: &str = "/usr/sbin/pam-auth-update";
 const SESSION_STACK: &str = "/etc/pam.d/common-session";
 const PROFILE: &str = "/usr/share/pam-configs/mkhomedir";
 
-/// Returns what is left for the administrator to do. Logins work without homes, so a failure here
+/// Returns what is left for the administrator to do. Logins work without home directories, so a failure here
 /// undoes nothing.
 pub(super) fn offer(yes: bool) -> Option<String> {
     let by_hand = format!(
@@ -29,7 +29,7 @@ pub(super) fn offer(yes: bool) -> Option<String> {
     }
     let question = format!("Do you want to {PURPOSE}?");
     if !(yes || prompt::can_ask() && prompt::confirm(&question).unwrap_or(false)) {
-        return Some(format!("To {PURPOSE}, run `pam-auth-update --enable mkhomedir`."));
+        return Some(format!("To {PURPOSE}, run `sudo pam-auth-update --enable mkhomedir`."));
     }
     let error = enable().err()?;
     note!("pwhash: warning: {}", escape(&format!("{error:#}")));
@@ -46,7 +46,7 @@ fn enable() -> Result<()> {
     let mut command = Command::new(PAM_AUTH_UPDATE);
     command.args(["--enable", "mkhomedir"]).env("DEBIAN_FRONTEND", "noninteractive");
     let status = command.stdin(Stdio::null()).stdout(io::stderr()).status();
-    // It ends well, and does nothing, where the stacks have been edited by hand.
+    // If the stacks were edited by hand, pam-auth-update exits with 0 and changes nothing.
     ensure!(
         status.context(PAM_AUTH_UPDATE)?.success() && are_made(),
         "pam-auth-update did not add pam_mkhomedir to {SESSION_STACK}"

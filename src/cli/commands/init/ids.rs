@@ -1,4 +1,4 @@
-//! The range of ids for a machine that has none yet.
+//! Chooses the uid and gid range for a machine that has none yet.
 
 use std::collections::HashSet;
 use std::path::Path;
@@ -10,13 +10,14 @@ use pwhash_listing::Listing;
 use super::draft::Draft;
 use super::snapshot::Snapshot;
 
-/// Small ids keep /var/log/lastlog small, but two hosts that each allot their own agree less often.
-/// Hosts that share a table of ids must agree on the range, so there the default stays.
+/// Small ids keep /var/log/lastlog small, but in a small range, two hosts that allocate
+/// ids separately are more likely to give one user different ids.
+/// Hosts that share a table of ids must agree on the range, so they keep the default.
 pub(super) fn choose(draft: &mut Draft, users: &mut Snapshot) -> Result<()> {
     let is_new =
         draft.is_the_machines() && ![LEDGER, INDEX].iter().any(|it| Path::new(it).exists());
     let settings = draft.settings()?;
-    // An application's users get no account while they are outside the groups.
+    // An application's users get no account unless they are in an allowed group.
     let published = Vec::from_iter(
         users.entries.iter().flatten().filter(|it| settings.app.is_none() || settings.admits(it)),
     );

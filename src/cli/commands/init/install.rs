@@ -1,4 +1,4 @@
-//! Writes the password, the settings and the accounts. After a failure it takes all of that back.
+//! Writes the password, the settings and the accounts. After a failure it undoes all of that.
 
 use std::fs::{self, File, Metadata, Permissions};
 use std::io::{self, Write};
@@ -26,19 +26,19 @@ pub(super) struct Installed {
     pub(super) password_file: Option<PathBuf>,
     pub(super) backup: Option<PathBuf>,
     pub(super) wrote_settings: bool,
-    /// How many users have accounts. `None` for settings that are not the machine's.
+    /// How many users have accounts. `None` unless this is the default settings file.
     pub(super) accounts: Option<usize>,
 }
 
 pub(super) fn all_or_nothing(context: &Context, draft: &Draft) -> Result<Installed> {
-    // An interrupt takes effect once the machine is in one state or the other.
+    // Delay signals until the changes are either complete or undone.
     let interrupts = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]);
     let mask = interrupts.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
     let mut journal = Journal::default();
     let outcome =
         install(context, draft, &mut journal).map_err(|error| match journal.undo(context) {
             true => error.context("nothing was changed"),
-            false => error.context("the set-up is incomplete"),
+            false => error.context("the setup failed and could not be fully undone"),
         });
     mask.thread_set_mask()?;
     outcome
@@ -59,7 +59,9 @@ fn install(context: &Context, draft: &Draft, journal: &mut Journal) -> Result<In
         if let Some(old) = &draft.old {
             let first = PathBuf::from(format!("{}.bak", draft.path.display()));
             let free = numbered(&first).find(|path| path.symlink_metadata().is_err());
-            let path = done.backup.insert(free.context("no name is free for a backup")?);
+            let path = done.backup.insert(free.context(
+                "cannot find an unused name for the backup of the settings; delete the old backups",
+            )?);
             // The old settings may hold a password.
             journal.write(path, old.as_bytes(), Some(PRIVATE))?;
         }
@@ -67,14 +69,14 @@ fn install(context: &Context, draft: &Draft, journal: &mut Journal) -> Result<In
         done.wrote_settings = true;
     }
 
-    // From the files, as a login will read them.
+    // Load the settings from disk, as a login will.
     let settings = Settings::load(&[&format!("config={}", draft.path.display())])?;
     let mut store = context.open(&settings)?;
     match store.find("pwhash init") {
         Err(error) if error.kind() == ErrorKind::Missing && draft.has_default_store() => {
             journal.make_directories(Path::new(STATE_DIRECTORY))?;
             journal.expect(Path::new(DEFAULT_STORE));
-            // A store is made by its first user, who here leaves in the same transaction.
+            // Adding the first user creates a store, so add one and remove it in the same transaction.
             let (username, password) = (String::from("pwhash-init"), Secret::new("!"));
             let first = Record { username: username.clone(), password, ..Record::default() };
             store.apply(&[Change::Add(first), Change::Remove(username)])?;
@@ -112,7 +114,7 @@ impl Journal {
     fn make_directories(&mut self, path: &Path) -> Result<()> {
         let missing: Vec<_> = path.ancestors().take_while(|it| !it.exists()).collect();
         for directory in missing.into_iter().rev() {
-            let failed = || format!("cannot make {}", directory.display());
+            let failed = || format!("cannot create the directory {}", directory.display());
             fs::create_dir(directory).with_context(failed)?;
             self.steps.push((directory.to_owned(), Before::NoDirectory));
             fs::set_permissions(directory, Permissions::from_mode(0o755)).with_context(failed)?;
@@ -120,14 +122,15 @@ impl Journal {
         Ok(())
     }
 
-    /// Notes a file that other code is about to make, unless it is there already.
+    /// Records a file that other code is about to create, unless it already exists.
     fn expect(&mut self, path: &Path) {
         if path.symlink_metadata().is_err() {
             self.steps.push((path.to_owned(), Before::NoFile));
         }
     }
 
-    /// With no `mode`, a file keeps its mode and owner, and a new one is public. A link stays a link.
+    /// With no `mode`, a file keeps its mode and owner, and a new one is world-readable.
+    /// A symbolic link is followed, not replaced.
     fn write(&mut self, path: &Path, bytes: &[u8], mode: Option<u32>) -> Result<()> {
         let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
         let failed = || format!("cannot write {}", path.display());
@@ -144,7 +147,7 @@ impl Journal {
         Ok(())
     }
 
-    /// Returns whether all is as it was.
+    /// Returns whether everything was restored.
     fn undo(&mut self, context: &Context) -> bool {
         for (path, before) in self.steps.iter().rev() {
             let undone = match before {
@@ -171,7 +174,7 @@ impl Journal {
     }
 }
 
-/// Puts a whole file in place at once, with the owner of `like`.
+/// Replaces a file atomically, with the owner of `like`.
 fn replace(path: &Path, bytes: &[u8], mode: u32, like: Option<&Metadata>) -> io::Result<()> {
     let directory = path.parent().unwrap_or(Path::new("/"));
     let mut file = tempfile::NamedTempFile::new_in(directory)?;
@@ -180,7 +183,7 @@ fn replace(path: &Path, bytes: &[u8], mode: u32, like: Option<&Metadata>) -> io:
     file.as_file().set_permissions(Permissions::from_mode(mode & 0o777))?;
     file.as_file().sync_all()?;
     file.persist(path)?;
-    // The file is in place, so the caller must not be told otherwise.
+    // The file has been replaced, so a failure here must not be reported as a failed write.
     let _ = File::open(directory).and_then(|directory| directory.sync_all());
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! Who would be admitted under the new settings, who would not, and why.
+//! Who could log in with the new settings, who would be refused, and why.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -16,7 +16,7 @@ pub(super) struct Preview {
     pub(super) refused: Vec<Refused>,
     /// The store's groups, and how many members each has.
     pub(super) groups: BTreeMap<String, usize>,
-    /// What publishing would warn of, apart from the users that it leaves out.
+    /// The warnings that `sync` would give, except those about users who get no account.
     #[serde(skip)]
     pub(super) warnings: Vec<String>,
 }
@@ -25,11 +25,11 @@ pub(super) struct Preview {
 pub(super) struct Refused {
     pub(super) user: Option<String>,
     pub(super) reason: Reason,
-    /// What the reason alone does not say.
+    /// The specific cause, if the reason is not enough.
     pub(super) detail: Option<String>,
 }
 
-/// A user is counted under the first that applies.
+/// A user is counted under the first reason that applies.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Reason {
@@ -49,17 +49,17 @@ impl Reason {
             Self::Damaged => "damaged record",
             Self::Disabled => "disabled",
             Self::Expired => "expired",
-            Self::OutsideGroups => "outside the groups",
-            Self::NoAccount => "left out of the accounts",
-            Self::Restricted => "restricted",
-            Self::SecondFactor => "second factor",
-            Self::NoUsableHash => "no usable hash",
+            Self::OutsideGroups => "not in an allowed group",
+            Self::NoAccount => "cannot be given an account",
+            Self::Restricted => "restricted by the store or the settings",
+            Self::SecondFactor => "needs an unsupported second factor",
+            Self::NoUsableHash => "no usable password hash",
         }
     }
 }
 
 impl Preview {
-    /// Without `has_accounts`, the users are not published and so none is left out.
+    /// Without `has_accounts`, no accounts are published, so nobody is refused for lack of one.
     pub(super) fn of(settings: &Settings, mut users: Snapshot, has_accounts: bool) -> Result<Self> {
         let users = &mut users;
         let (mut left_out, mut warnings) = (HashMap::new(), Vec::new());
@@ -134,8 +134,8 @@ fn refusal(
     }
 }
 
-/// The account stage's objection. That asks NSS about the name, so a plain record that
-/// would get an account is spared it.
+/// Why the PAM account stage would refuse this user. That stage looks the name up in NSS, so it is
+/// skipped for a user who has no restrictions and will get an account.
 fn restriction(
     settings: &Settings,
     users: &mut Snapshot,

@@ -39,7 +39,7 @@ fn find(context: &Context, draft: &mut Draft, named: Option<&str>) -> Result<Opt
             None if draft.has_default_store() => return Ok(None),
             Some(app) if draft.has_default_store() && !path.exists() => {
                 bail!(
-                    "name the store of {}, as in `pwhash init STORE --app {}`",
+                    "give the path or URL of the store of {}, as in `pwhash init STORE --app {}`",
                     app.title,
                     app.name
                 )
@@ -51,7 +51,11 @@ fn find(context: &Context, draft: &mut Draft, named: Option<&str>) -> Result<Opt
         if format != Format::Sqlite {
             return match given {
                 Some(app) if app.has_tables() => {
-                    bail!("{} is a text file, and {} has a database", settings.store, app.title)
+                    bail!(
+                        "{} is a text file, but {} keeps its users in a database",
+                        settings.store,
+                        app.title
+                    )
                 }
                 _ if is_open_question => of_file(context, &settings, path, format),
                 given => Ok(given),
@@ -59,15 +63,18 @@ fn find(context: &Context, draft: &mut Draft, named: Option<&str>) -> Result<Opt
         }
     }
     if let Some(app) = given.as_ref().filter(|app| app.has_only_a_text_file()) {
-        bail!("{} does not keep its users in a database", app.title);
+        bail!(
+            "{} does not keep its users in a database; give the path of its users file",
+            app.title
+        );
     }
 
     let tables = match connect(context, draft) {
-        // MySQL keeps an account with no rights out of the database. It needs the GRANT.
+        // MySQL denies the whole database to an account with no privileges. Go on, to print the GRANT.
         Err(error) if error.to_string().contains("(error 1044)") => {
             ensure!(
                 named.is_some(),
-                "{error:#}; to see the GRANT that it needs, add --app with the application's name"
+                "{error:#}; to see the GRANT statements that this account needs, add --app with the application's name"
             );
             Vec::new()
         }
@@ -82,7 +89,7 @@ fn find(context: &Context, draft: &mut Draft, named: Option<&str>) -> Result<Opt
     Ok(Some(app))
 }
 
-/// The database's tables. A server that wants a password gets one from the terminal.
+/// Lists the database's tables. If the server requires a password, asks for it on the terminal.
 fn connect(context: &Context, draft: &mut Draft) -> Result<Vec<String>> {
     let mut tries = 0;
     loop {
@@ -108,14 +115,14 @@ fn connect(context: &Context, draft: &mut Draft) -> Result<Vec<String>> {
     }
 }
 
-/// The worker passes on only words: ours, and each server's for a refused password.
+/// The worker returns errors only as text, so match our own message and each server's for a wrong password.
 fn wants_password(store: &Location, error: &anyhow::Error) -> bool {
     let message = error.to_string();
     let signs = ["wants a password", "28P01", "using password"];
     matches!(store, Location::Server(_)) && signs.iter().any(|sign| message.contains(sign))
 }
 
-/// A text file that shows no application's signs is read as it is.
+/// Detects the application from a text file's path and hashes. `None` if no application matches.
 fn of_file(
     context: &Context,
     settings: &Settings,
@@ -151,13 +158,13 @@ fn of_tables(draft: &Draft, tables: &[String]) -> Result<Option<App>> {
     let likely = having(|app| &app.grant.select);
     ensure!(
         likely.is_empty(),
-        "this may be the database of {}, but some of its tables are missing or hidden from this account; to go on, add {}",
+        "this looks like the database of {}, but some of its tables are missing or hidden from this account; to continue, add {}",
         titles(&likely),
         options(&likely)
     );
     ensure!(
         tables.iter().any(|table| table.eq_ignore_ascii_case("users")),
-        "{} has no table `users`, and no known application's tables ({}); name the application with --app, give your own SQL with --set query=SQL, or start a new store there with `pwhash --store STORE user add NAME`",
+        "{} has neither a table named `users` nor the tables of a known application ({}); name the application with --app, give your own SQL with --set query=SQL, or create a new store there with `pwhash --store STORE user add NAME`",
         draft.store,
         if tables.is_empty() {
             "this account sees no tables".into()
@@ -173,7 +180,7 @@ fn of_tables(draft: &Draft, tables: &[String]) -> Result<Option<App>> {
 fn the_only(mut apps: Vec<App>) -> Result<Option<App>> {
     ensure!(
         apps.len() < 2,
-        "this store could be that of {}; add {}, or --app none",
+        "this store could belong to {}; add {}, or --app none",
         titles(&apps),
         options(&apps)
     );
@@ -205,7 +212,7 @@ fn prefixes(wanted: &[String], tables: &[String]) -> Vec<String> {
     prefixes.into_iter().map(str::to_owned).collect()
 }
 
-/// With no sign of the tables it is the application's own, and the query will say what is missing.
+/// If no tables match, uses the application's default prefix; the query then reports what is missing.
 fn prefix(draft: &Draft, app: &App, tables: &[String]) -> Result<String> {
     if let Some(given) = draft.text("table_prefix") {
         return Ok(given.to_owned());
@@ -241,6 +248,9 @@ fn one_of(key: &str, values: &[String]) -> Result<String> {
     ensure!(prompt::can_ask(), "{found}; choose one with --set {key}=VALUE");
     note!("pwhash: {}", escape(&found));
     let answer = prompt::ask(&format!("Which {key}?"))?;
-    ensure!(values.contains(&answer), "that is not one of them");
+    ensure!(
+        values.contains(&answer),
+        "that is not one of the values listed for {key}, so nothing was changed"
+    );
     Ok(answer)
 }

@@ -1,4 +1,4 @@
-//! What `init` tells the administrator. The text is brief for any number of users; JSON has them all.
+//! What `init` tells the administrator. The text lists only a few users; the JSON lists all.
 
 use std::path::PathBuf;
 
@@ -19,7 +19,7 @@ const MOST_DETAILS: usize = 3;
 const MOST_WARNINGS: usize = 10;
 const LONGEST_NAME: usize = 64;
 
-/// One line of the result, in which a store's text cannot command the terminal.
+/// Prints one line of the result, with control characters from the store escaped.
 macro_rules! tell {
     ($($text:tt)*) => { say!("{}", escape(&format!($($text)*))) };
 }
@@ -33,7 +33,7 @@ pub(super) struct Report {
     title: Option<String>,
     table_prefix: Option<String>,
     realm: Option<String>,
-    /// `None` admits everyone.
+    /// `None` allows everyone.
     allowed_groups: Option<Vec<String>>,
     #[serde(flatten)]
     preview: Preview,
@@ -80,7 +80,7 @@ impl Report {
         })
     }
 
-    /// As `3 users`.
+    /// How many can log in, such as `3 users`.
     pub(super) fn admitted(&self) -> String {
         users(self.preview.admitted.len())
     }
@@ -100,12 +100,12 @@ impl Report {
             String::from_iter(details)
         );
         match &self.allowed_groups {
-            Some(groups) => tell!("Open to: the members of {}", groups.join(", ")),
-            None => say!("Open to: everyone in the store"),
+            Some(groups) => tell!("Allowed to log in: members of {}", groups.join(", ")),
+            None => say!("Allowed to log in: everyone in the store"),
         }
         self.show_users();
         if !self.notes.is_empty() {
-            say!("\nGood to know:");
+            say!("\nNotes:");
             self.notes.iter().for_each(|note| tell!("  - {note}"));
         }
         if let Some(grant) = &self.grant {
@@ -116,10 +116,12 @@ impl Report {
             note!("pwhash: warning: {}", escape(warning));
         }
         if let more @ 1.. = self.warnings.len().saturating_sub(MOST_WARNINGS) {
-            note!("pwhash: warning: and {more} more, which --json lists");
+            note!(
+                "pwhash: warning: {more} more warnings are not shown; add --json to see them all"
+            );
         }
         if self.dry_run {
-            tell!("Nothing was changed. {} would be:", self.settings_file.display());
+            tell!("Nothing was changed. {} would contain:", self.settings_file.display());
             self.settings.lines().for_each(|line| tell!("{}", format!("  {line}").trim_end()));
         }
     }
@@ -128,11 +130,15 @@ impl Report {
         let Preview { admitted, refused, .. } = &self.preview;
         match &admitted[..] {
             [] if self.has_no_users() => say!("\nThe store has no users yet."),
-            [] => say!("\nNobody would be admitted."),
-            _ => say!("\n{} would be admitted: {}", self.admitted(), escape(&some_of(admitted))),
+            [] => say!("\nNobody would be able to log in."),
+            _ => say!(
+                "\n{} would be able to log in: {}",
+                self.admitted(),
+                escape(&some_of(admitted))
+            ),
         }
         if !refused.is_empty() {
-            say!("{} would not:", users(refused.len()));
+            say!("{} would be refused:", users(refused.len()));
         }
         for alike in refused.chunk_by(|a, b| a.reason == b.reason) {
             let names =
@@ -154,13 +160,10 @@ impl Report {
         let Some(done) = &self.installed else { return };
         let file = self.settings_file.display();
         if done.made_store {
-            tell!("Made the store {}.", self.store);
+            tell!("Created the store {}.", self.store);
         }
         if let Some(path) = &done.password_file {
-            tell!(
-                "Saved the database's password in {}, which only its owner may read.",
-                path.display()
-            );
+            tell!("Saved the database password in {} (mode 0600).", path.display());
         }
         match &done.backup {
             Some(backup) => tell!("Wrote {file}. The old settings are in {}.", backup.display()),
@@ -171,19 +174,19 @@ impl Report {
         match done.accounts {
             Some(count) if count > admitted => {
                 say!(
-                    "Published the accounts of {}, of whom {admitted} may log in by password.",
+                    "Published the accounts of {}, of whom {admitted} can log in with a password.",
                     users(count)
                 );
             }
             Some(count) => say!("Published the accounts of {}.", users(count)),
-            None => say!("Published no accounts, since these are not the machine's settings."),
+            None => say!("Published no accounts, because this is not the default settings file."),
         }
         if self.makes_homes {
             say!("Each user gets a home directory at their first login.");
         }
         if self.wrote_sshd_drop_in {
             say!(
-                "Wrote /etc/ssh/sshd_config.d/pwhash.conf, by which sshd takes SSH keys from the store."
+                "Wrote /etc/ssh/sshd_config.d/pwhash.conf, so that sshd accepts SSH keys from the store."
             );
         }
         say!("");
@@ -191,7 +194,7 @@ impl Report {
 
     pub(super) fn show_next_steps(&self) {
         if !self.dry_run && !self.next_steps.is_empty() {
-            say!("\nNext:");
+            say!("\nNext steps:");
             self.next_steps.iter().for_each(|step| tell!("  - {step}"));
         }
     }
@@ -206,15 +209,15 @@ fn warnings(
 ) -> anyhow::Result<Vec<String>> {
     let (accounts, mut warnings) = (AccountsTable::of(settings)?, draft.warnings.clone());
     if settings.local_users != LocalUsers::None && !draft.has_default_store() {
-        warnings.push("`local_users` is not \"none\", so a user of the store who is named like a local account can log in as that account".into());
+        warnings.push("`local_users` is not \"none\", so a user in the store who has the same name as a local account can log in as that account".into());
     }
     if let (None, Some(app)) = (&accounts.allowed_groups, app.filter(|app| app.open_registration)) {
         warnings
-            .push(format!("if {} lets strangers register, they can log in here too", app.title));
+            .push(format!("if {} lets anyone register an account, anyone can log in to this machine; use --group to limit who may log in", app.title));
     }
     let found = match &Vec::from_iter(preview.groups.keys())[..] {
-        [] => "it has no groups".to_owned(),
-        groups => format!("its groups are {}", some_of(groups)),
+        [] => "the store has no groups".to_owned(),
+        groups => format!("the store's groups are {}", some_of(groups)),
     };
     for group in accounts.allowed_groups.iter().flatten() {
         if !preview.groups.contains_key(group) {
@@ -222,20 +225,20 @@ fn warnings(
         }
     }
     if grant.is_some_and(|grant| grant.superuser) {
-        warnings.push("this database account is a superuser; give logins one of their own, with only the rights that they need".into());
+        warnings.push("this database account is a superuser; create a separate account for logins, with only the privileges shown above".into());
     }
     if let (Some(app), Some(_)) = (app, draft.text("query")) {
-        warnings.push(format!("your own `query` takes the place of the one for {}; remove it from the settings to follow that application's rules", app.title));
+        warnings.push(format!("the `query` in your settings overrides the built-in one for {}; remove it so that the application's own login rules apply", app.title));
     }
     if let Some(old) = draft.replaces.as_ref().filter(|_| draft.is_the_machines()) {
-        warnings.push(format!("this store takes the place of {old}, whose users can then no longer log in; a user of the same name here gets their uid and their files"));
+        warnings.push(format!("this store replaces {old}, whose users will no longer be able to log in; a user with the same name in the new store gets the old user's uid and files"));
     }
     for (table, is_empty) in
         [("users", accounts.users.is_empty()), ("groups", accounts.groups.is_empty())]
     {
         if draft.replaces.is_some() && !is_empty {
             warnings.push(format!(
-                "what [accounts.{table}] grants now goes to the {table} of this store"
+                "[accounts.{table}] in the settings now applies to the {table} of the new store; check that they should have what it grants"
             ));
         }
     }
@@ -246,18 +249,18 @@ fn warnings(
 fn next_steps(draft: &Draft, settings: &Settings, preview: &Preview) -> Vec<String> {
     let mut steps = Vec::new();
     if !draft.is_the_machines() {
-        steps.push(format!("Give the module the argument config={}.", draft.path.display()));
+        steps.push(format!("Add config={} to the pam_pwhash.so lines of the PAM service that should use this store.", draft.path.display()));
         return steps;
     }
     if preview.admitted.is_empty() && preview.refused.is_empty() && settings.options.query.is_none()
     {
         let group = settings.allowed_groups.iter().flatten().next();
         let option = group.map(|group| format!(" --groups {group}")).unwrap_or_default();
-        steps.push(format!("To add a user, run `pwhash user add NAME{option}`."));
+        steps.push(format!("To add a user, run `sudo pwhash user add NAME{option}`."));
     }
     if let Location::Server(_) = settings.store {
         steps.push(
-            "A user who is added later gets an account at the next `pwhash sync`. To have that done for you, run `systemctl enable --now pwhash.service`.".into(),
+            "Users who are added later get an account at the next `sudo pwhash sync`. To sync automatically, run `sudo systemctl enable --now pwhash.service`.".into(),
         );
     }
     steps

@@ -1,4 +1,4 @@
-//! A store's users, read once. An application's database takes a query for each of them.
+//! A store's users, read once, because an application's database needs one query per user.
 
 use std::collections::BTreeMap;
 
@@ -6,17 +6,17 @@ use pwhash_listing::{Allotment, Listing};
 use pwhash_store::sql::name_of;
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
 
-/// The default is a store that is yet to be made.
+/// The default value represents a store that does not exist yet.
 #[derive(Default)]
 pub(super) struct Snapshot {
-    /// In order of name.
+    /// Sorted by name.
     pub(super) entries: Vec<Entry>,
     store: Option<Box<dyn Listing + Send>>,
 }
 
 impl Snapshot {
     pub(super) fn take(mut store: Box<dyn Listing + Send>) -> Result<Self, Error> {
-        // A scan of no names would not show that the query is wrong.
+        // Scanning an empty store never runs the query, so run it once to catch errors in it.
         store.find("pwhash init")?;
         let mut entries = Vec::new();
         store.scan(&mut |entry| entries.push(entry))?;
@@ -69,5 +69,5 @@ impl Listing for Snapshot {
 }
 
 fn read_only() -> Error {
-    Error::new(ErrorKind::Unsupported, "a preview changes nothing")
+    Error::new(ErrorKind::Unsupported, "the store cannot be changed during a preview")
 }

@@ -1,4 +1,4 @@
-//! The offer to let sshd take SSH keys from the store.
+//! Offers to let sshd accept SSH keys from the store.
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -11,7 +11,7 @@ use pwhash_store::escape;
 use crate::check::sshd::{CONFIG, value_in_force};
 use crate::prompt;
 
-const PURPOSE: &str = "let sshd take users' SSH keys from the store";
+const PURPOSE: &str = "let sshd accept users' SSH keys from the store";
 const DROP_IN: &str = "/etc/ssh/sshd_config.d/pwhash.conf";
 const KEYWORD: &str = "authorizedkeyscommand";
 
@@ -28,9 +28,11 @@ pub(super) fn offer(yes: bool) -> (bool, Option<String>) {
     let by_hand = format!("To {PURPOSE}, add `{}` to {CONFIG}.", lines.join("` and `"));
     match value_in_force(KEYWORD) {
         Some(command) if command.contains("pwhash") => return (false, None),
-        // sshd runs only one.
+        // sshd runs only one AuthorizedKeysCommand.
         Some(command) if command != "none" => {
-            let step = format!("To {PURPOSE}, have {command} also run `pwhash keys`.");
+            let step = format!(
+                "To {PURPOSE}, make your AuthorizedKeysCommand ({command}) also run `pwhash keys`."
+            );
             return (false, Some(step));
         }
         _ => {}
@@ -42,7 +44,7 @@ pub(super) fn offer(yes: bool) -> (bool, Option<String>) {
     match write(&lines.join("\n")) {
         Ok(()) if reload() => (true, None),
         Ok(()) => {
-            (true, Some(format!("If sshd is running, reload it, so that it reads {DROP_IN}.")))
+            (true, Some(format!("If sshd is running, reload it so that it reads {DROP_IN}.")))
         }
         Err(error) => {
             note!("pwhash: warning: {}", escape(&format!("{error:#}")));
@@ -52,9 +54,9 @@ pub(super) fn offer(yes: bool) -> (bool, Option<String>) {
 }
 
 fn write(lines: &str) -> Result<()> {
-    ensure!(!Path::new(DROP_IN).exists(), "{DROP_IN} exists already");
+    ensure!(!Path::new(DROP_IN).exists(), "{DROP_IN} already exists, and was left unchanged");
     let text =
-        format!("# Written by pwhash init. Keys in ~/.ssh/authorized_keys still count.\n{lines}\n");
+        format!("# Written by pwhash init. Keys in ~/.ssh/authorized_keys still work.\n{lines}\n");
     fs::write(DROP_IN, text).context(DROP_IN)?;
     fs::set_permissions(DROP_IN, fs::Permissions::from_mode(0o644)).context(DROP_IN)?;
     let is_read = value_in_force(KEYWORD).is_some_and(|command| command.contains("pwhash"));

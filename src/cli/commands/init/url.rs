@@ -1,4 +1,4 @@
-//! A database's URL. Its password does not belong in a file that all may read.
+//! Takes the password out of a database URL, because the settings file is world-readable.
 
 use anyhow::{Result, anyhow, ensure};
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, percent_encode};
@@ -22,7 +22,7 @@ pub(super) fn take_password(text: &str) -> Result<(String, Option<Password>)> {
     let bare = format!("{}://{user}{}{database}{parameters}", url.scheme, url.hosts);
     ensure!(
         !bare.contains("password="),
-        "the store's URL: put ? before its first parameter, and & before each other"
+        "the store's URL: put ? before its first parameter, and & between parameters"
     );
 
     let password = Zeroizing::new(Vec::from_iter(percent_decode_str(password)));
@@ -33,7 +33,7 @@ pub(super) fn take_password(text: &str) -> Result<(String, Option<Password>)> {
     Ok((bare, (!password.is_empty()).then(|| Password::new(&password)).transpose()?))
 }
 
-/// `url` with one more parameter, which beats the same part earlier in it.
+/// `url` with one more parameter, which overrides any earlier value in the URL.
 pub(super) fn with(url: &str, key: &str, value: &[u8]) -> String {
     let separator = if url.contains('?') { '&' } else { '?' };
     format!("{url}{separator}{key}={}", percent_encode(value, NON_ALPHANUMERIC))
