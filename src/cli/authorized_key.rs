@@ -1,10 +1,10 @@
-//! One entry of `ssh_keys`. sshd is given only what was understood here, and never the entry itself.
+//! One entry of `ssh_keys`. sshd gets a line rebuilt from the parsed parts, never the stored text.
 
 use anyhow::{Context as _, Result, bail, ensure};
 use ssh_key::{Algorithm, HashAlg, PublicKey};
 
-/// With any of these a key can do no more than one without options. The last five only undo a part
-/// of `restrict`.
+/// The allowed options. None lets a key do more than a key without options: the last five only undo
+/// a part of `restrict`.
 const FLAGS: [&str; 12] = [
     "restrict",
     "no-agent-forwarding",
@@ -20,22 +20,22 @@ const FLAGS: [&str; 12] = [
     "x11-forwarding",
 ];
 const WITH_VALUE: [&str; 5] = ["command", "expiry-time", "from", "permitlisten", "permitopen"];
-/// sshd's own limit for a line was once this, and no key needs more.
+/// The line limit of older sshd versions. No key needs more.
 const LONGEST: usize = 16 * 1024;
 
 pub(crate) struct AuthorizedKey {
-    /// Empty, or as sshd reads them and with a blank after them.
+    /// Empty, or in sshd's syntax and followed by a space.
     options: String,
     key: PublicKey,
 }
 
 impl AuthorizedKey {
-    /// A key with any other option is refused whole, since it may have been meant as a limit.
+    /// A key with any other option is refused entirely, because that option may be meant to restrict it.
     pub(crate) fn parse(entry: &str) -> Result<Self> {
         ensure!(entry.len() <= LONGEST, "it is longer than 16 KiB");
         ensure!(
             !entry.contains(|c: char| c.is_control() && c != '\t'),
-            "it holds a line break or another control character"
+            "it contains a line break or another control character"
         );
         let entry = entry.trim();
         if let Some(key) = public_key(entry) {
@@ -57,7 +57,7 @@ impl AuthorizedKey {
             let allowed: &[&str] = if value.is_some() { &WITH_VALUE } else { &FLAGS };
             ensure!(
                 allowed.contains(&&*name),
-                "its option `{name}` does more than restrict the key"
+                "its option `{name}` is not allowed; only options that restrict a key are accepted"
             );
         }
         Ok(Self { options: options.join(",") + " ", key })
@@ -68,14 +68,14 @@ impl AuthorizedKey {
         self.key.fingerprint(HashAlg::Sha256).to_string()
     }
 
-    /// The line for sshd, which has no use for the comment.
+    /// The line for sshd, without the comment.
     pub(crate) fn line(&self) -> Result<String> {
         Ok(self.options.clone()
             + PublicKey::from(self.key.key_data().clone()).to_openssh()?.trim_end())
     }
 }
 
-/// A certificate, or a type that we do not know, is none.
+/// `None` for a certificate or an unknown key type.
 fn public_key(text: &str) -> Option<PublicKey> {
     let words = Vec::from_iter(text.split([' ', '\t']).filter(|word| !word.is_empty()).take(2));
     let key = PublicKey::from_openssh(&words.join(" ")).ok()?;
@@ -83,7 +83,7 @@ fn public_key(text: &str) -> Option<PublicKey> {
     is_plain.then_some(key)
 }
 
-/// Of `name` or `name="value"`. As in sshd, `\"` is the only escape.
+/// The length of `name` or `name="value"`. As in sshd, `\"` is the only escape.
 fn length_of_option(text: &str) -> Result<usize> {
     let name = text.find(|c: char| !c.is_ascii_alphanumeric() && c != '-').unwrap_or(text.len());
     if !text[name..].starts_with("=\"") {

@@ -9,7 +9,7 @@ use pwhash_store::Options;
 use crate::context::Context;
 
 /// The tables and views that a statement can name without a schema. MySQL shows only those on which
-/// the account has some right.
+/// the account has a privilege.
 pub(crate) fn tables(context: &Context, settings: &Settings) -> Result<Vec<String>> {
     let sql = match database_of(&settings.store) {
         "sqlite" => "SELECT name FROM sqlite_schema WHERE type IN ('table', 'view')",
@@ -22,14 +22,14 @@ pub(crate) fn tables(context: &Context, settings: &Settings) -> Result<Vec<Strin
     names(context, settings, sql)
 }
 
-/// Whether the role that we connect to PostgreSQL as may do anything there.
+/// Whether our PostgreSQL role is a superuser.
 pub(crate) fn is_superuser_role(context: &Context, settings: &Settings) -> Result<bool> {
     let sql =
         "SELECT rolname FROM pg_roles WHERE rolname IN (current_user, session_user) AND rolsuper";
     Ok(!names(context, settings, sql)?.is_empty())
 }
 
-/// The one column of `sql`, in order.
+/// The values of the only column of `sql`, sorted.
 pub(crate) fn names(context: &Context, settings: &Settings, sql: &str) -> Result<Vec<String>> {
     let mut settings = settings.clone();
     settings.options = Options {

@@ -1,4 +1,4 @@
-//! One file a subcommand, each with its `Args` and its `run`.
+//! One file per subcommand, each with its `Args` and its `run`.
 
 pub(crate) mod audit;
 pub(crate) mod auth;

@@ -1,4 +1,4 @@
-//! The one way in which the command changes a store.
+//! Writes changes to a store, with the checks and logging that every subcommand needs.
 
 use pwhash_listing::Listing;
 use pwhash_service::log::{self, Severity};
@@ -7,11 +7,11 @@ use pwhash_store::{Change, Field, escape, escape_field};
 
 use crate::owner;
 
-/// More changes than this at once, as in an import, are logged as their number.
+/// More changes than this at once, as in an import, are logged as a count.
 const MOST_LOGGED_SINGLY: usize = 1000;
 
-/// Writes `changes`, logs them, and refreshes the account index. Changes that ask for what another
-/// account holds, or that the store's owner could not load, are refused.
+/// Writes `changes`, logs them, and refreshes the account index. Refuses changes that conflict with
+/// another account, or that the application that owns the store could not load.
 pub(crate) fn commit(
     settings: &Settings,
     store: &mut dyn Listing,
@@ -40,7 +40,7 @@ pub(crate) fn commit(
     Ok(())
 }
 
-/// What a change did, with no value in it, and to whom.
+/// The log text for a change, which contains no field values, and the user's name.
 fn describe(change: &Change) -> (String, &str) {
     match change {
         Change::Add(record) => ("user added".into(), &record.username),

@@ -8,15 +8,15 @@ use pwhash_listing::Listing;
 use pwhash_settings::{Settings, SettingsError};
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "Options of every command")]
+#[command(next_help_heading = "Global options")]
 pub(crate) struct Context {
     /// The settings file [default: /etc/pwhash/pwhash.toml]
     #[arg(long, global = true, value_name = "FILE", value_parser = absolute, value_hint = clap::ValueHint::FilePath)]
     pub(crate) config: Option<String>,
-    /// A path, or a postgresql:// or mysql:// URL [default: that of the settings, else /var/lib/pwhash/users.db]
+    /// The user store: a path, or a postgresql://, mysql:// or mariadb:// URL [default: the store in the settings, or else /var/lib/pwhash/users.db]
     #[arg(long, global = true, value_name = "STORE", value_hint = clap::ValueHint::FilePath)]
     pub(crate) store: Option<String>,
-    /// A setting as on the module's line, such as unprefixed=crypt; may be repeated
+    /// Override a setting from pwhash.toml(5), written as a module argument, such as unprefixed=crypt; may be repeated
     #[arg(long = "set", global = true, value_name = "KEY[=VALUE]")]
     pub(crate) settings: Vec<String>,
     /// Print the result as JSON
@@ -25,7 +25,7 @@ pub(crate) struct Context {
 }
 
 impl Context {
-    /// The settings file, with the options laid over it.
+    /// The settings file, overridden by the options.
     pub(crate) fn settings(&self) -> Result<Settings> {
         self.load(Settings::load)
     }

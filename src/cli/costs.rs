@@ -1,4 +1,4 @@
-//! The options with which several subcommands choose costs, and the ways in which they show them.
+//! The cost options that several subcommands share, and the formatting of costs.
 
 use std::str::FromStr;
 
@@ -9,16 +9,16 @@ use pwhash_settings::{Settings, parse_size};
 // The short flags and the aliases are those of `authelia crypto hash generate`.
 #[derive(clap::Args)]
 pub(crate) struct CostArgs {
-    /// Argon2's passes, log2 of N for scrypt and yescrypt, bcrypt's cost, or rounds
+    /// The work factor: passes for Argon2, log2 of N for scrypt and yescrypt, the cost for bcrypt, or rounds for the others
     #[arg(short, long, visible_alias = "cost", value_name = "N")]
     iterations: Option<u32>,
-    /// Argon2's memory: a number of KiB, or a size such as 64MiB
+    /// Memory for Argon2: a number of KiB, or a size such as 64MiB
     #[arg(short, long, value_name = "SIZE", value_parser = kib)]
     memory: Option<u32>,
-    /// Lanes of Argon2, scrypt or yescrypt
+    /// The number of lanes (p) for Argon2, scrypt or yescrypt
     #[arg(short, long, value_name = "N")]
     parallelism: Option<u32>,
-    /// The r of scrypt or yescrypt
+    /// The block size (r) for scrypt or yescrypt
     #[arg(short = 'r', long, value_name = "N")]
     block_size: Option<u32>,
 }
@@ -32,7 +32,7 @@ impl CostArgs {
 
 #[derive(clap::Args)]
 pub(crate) struct MinStrength {
-    /// The least strength to accept; good is OWASP's minimum
+    /// The minimum acceptable strength; good means OWASP's minimum or better
     #[arg(long, value_name = "STRENGTH", default_value = "good",
         value_parser = one_of(&[Strength::Weak, Strength::Low, Strength::Good], Strength::word))]
     pub(crate) min_strength: Strength,
@@ -55,7 +55,7 @@ pub(crate) fn kib(text: &str) -> Result<u32, &'static str> {
     text.parse().ok().or_else(with_unit).ok_or("expected a number of KiB, or a size such as 64MiB")
 }
 
-/// `[hash]`, or the best that its own style allows.
+/// The recipe in `[hash]`, or the strongest one that the configured style supports.
 pub(crate) fn current(settings: &Settings) -> Recipe {
     settings.recipe.within(settings.style.unwrap_or(Style::Pwhash))
 }
@@ -69,7 +69,7 @@ pub(crate) fn argon2id(settings: &Settings) -> Recipe {
 }
 
 /// `m=65536,t=3,p=4`
-pub(crate) fn spell(costs: &[(&str, u32)]) -> String {
+pub(crate) fn to_text(costs: &[(&str, u32)]) -> String {
     let pairs: Vec<_> = costs.iter().map(|(name, value)| format!("{name}={value}")).collect();
     pairs.join(",")
 }
@@ -79,7 +79,7 @@ pub(crate) fn to_json(costs: &[(&'static str, u32)]) -> serde_json::Value {
     costs.iter().copied().collect()
 }
 
-/// Bytes to the nearest tenth of the largest unit that they fill.
+/// A size in GiB, MiB or KiB, to one decimal place.
 pub(crate) fn size(bytes: u64) -> String {
     let units = [(30, "GiB"), (20, "MiB")];
     let (shift, unit) =

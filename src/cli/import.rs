@@ -27,13 +27,13 @@ use crate::{Answer, output};
 
 #[derive(clap::Args)]
 pub(crate) struct Flags {
-    /// Report what would happen, and write nothing
+    /// Show what would happen, and write nothing
     #[arg(long)]
     dry_run: bool,
-    /// Update users who are there already, with every field that the source sets
+    /// Update users who already exist in the target, with every field that the source sets
     #[arg(long)]
     replace: bool,
-    /// Write the other users even if some cannot be taken
+    /// Write the other users even if some cannot be copied
     #[arg(long)]
     partial: bool,
 }
@@ -41,7 +41,7 @@ pub(crate) struct Flags {
 pub(crate) struct Transfer<'a> {
     context: &'a Context,
     flags: Flags,
-    /// The target's, which will judge the hashes.
+    /// The target's settings, against which the hashes are checked.
     settings: Settings,
     target: Target,
     /// Who else reads the target.
@@ -97,12 +97,12 @@ impl<'a> Transfer<'a> {
         self.report.fields.add(key, 1);
     }
 
-    /// Notes an entry that the source itself does not count as a user. It stops nothing.
+    /// Notes an entry that the source itself does not count as a user. That is not an error.
     fn skip(&mut self, name: Option<String>, cause: &str) {
         self.report.skipped.push((name, cause.to_owned()));
     }
 
-    /// Takes another program's user, and reports what that program holds against them.
+    /// Imports another program's user, and reports that program's restrictions on them.
     fn take_foreign(&mut self, user: Result<Standing, Damaged>) {
         let mut standing = match user {
             Ok(standing) => standing,
@@ -112,7 +112,7 @@ impl<'a> Transfer<'a> {
             }
         };
         let unsupported = self.target.unsupported_fields(&standing.record);
-        // Authelia would take the flag, and then erase it.
+        // Authelia would accept the flag, and then erase it.
         if unsupported.contains(&Field::SecondFactor) || self.reader.named == Some(Owner::Authelia)
         {
             standing.disable_for_second_factor();
@@ -120,7 +120,7 @@ impl<'a> Transfer<'a> {
         standing.settle();
         let Standing { record, reasons, warnings, .. } = standing;
         let name = record.username.clone();
-        // Its export is whole, so a password or a group that is not there has been taken away.
+        // These exports are complete, so a missing password or group has been removed at the source.
         if self.take_stating(Ok(record), &[Field::Password, Field::Groups]) {
             warnings.into_iter().for_each(|warning| self.report.warn(warning, &name));
             if !reasons.is_empty() {
@@ -129,7 +129,7 @@ impl<'a> Transfer<'a> {
         }
     }
 
-    /// Tells whether the user is taken.
+    /// Returns whether the user will be copied.
     fn take(&mut self, entry: Entry) -> bool {
         self.take_stating(entry, &[])
     }
@@ -158,34 +158,34 @@ impl<'a> Transfer<'a> {
     /// Plans the change that brings `record` in, or says why there is none.
     fn fit(&mut self, mut record: Record, always: &[Field]) -> Result<(), String> {
         if self.seen.contains(&record.username) {
-            // Neither of the two can be told to be the right one.
+            // There is no way to tell which of the two is right.
             self.report.repeated.insert(record.username);
             return Err("the source has this name twice; remove one".into());
         }
         let mut limits = record.restrictions.iter().filter_map(|limit| limit.split('=').next());
         if let Some(name) = limits.find(|name| !self.settings.waive.iter().any(|it| it == name)) {
             return Err(format!(
-                "no copy can hold its `{name}`, on which logins depend; `--set waive={name}` drops it"
+                "its login restriction `{name}` cannot be copied; add `--set waive={name}` to copy the user without it"
             ));
         }
         let mut unsupported = self.target.unsupported_fields(&record);
         let owner = self.reader.named;
         unsupported.extend(owner.iter().flat_map(|owner| owner.unsupported_fields(&record)));
-        // A spoilt label is no reason to leave its user behind, and must not be copied in silence.
-        let is_spoilt = |c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER;
+        // Copy a user whose display name or email is invalid, but drop that field and warn.
+        let is_invalid = |c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER;
         for field in [Field::Displayname, Field::Email] {
             if !unsupported.contains(&field)
-                && matches!(field.get(&record), Value::Text(text) if text.contains(is_spoilt))
+                && matches!(field.get(&record), Value::Text(text) if text.contains(is_invalid))
             {
                 let warning =
-                    format!("`{}` holds a control character or is not UTF-8", field.name());
+                    format!("`{}` contains a control character or is not UTF-8", field.name());
                 self.report.warn(warning, &record.username);
                 unsupported.push(field);
             }
         }
         if let Some(field) = unsupported.iter().find(|field| decides_logins(**field, &record)) {
             return Err(format!(
-                "the target cannot hold this `{}`, on which logins depend",
+                "the target cannot store this `{}`, which affects whether the user may log in",
                 field.name()
             ));
         }
@@ -213,7 +213,7 @@ impl<'a> Transfer<'a> {
                     return Ok(());
                 } else if !self.flags.replace {
                     return Err(
-                        "the target has another record of this name; `--replace` updates it".into(),
+                        "this user already exists in the target with different values; add `--replace` to update them".into(),
                     );
                 }
                 Change::Replace { old, new }
@@ -254,7 +254,7 @@ impl<'a> Transfer<'a> {
     }
 }
 
-/// Whether a copy without `field` would be another user, or let in one whom the source refuses.
+/// Whether a copy without `field` would be a different user, or let in one whom the source refuses.
 fn decides_logins(field: Field, record: &Record) -> bool {
     match field {
         Field::Username
@@ -273,11 +273,11 @@ fn decides_logins(field: Field, record: &Record) -> bool {
     }
 }
 
-/// A store that gives no password says nothing about the target's.
+/// Whether the source sets `field`. An empty password does not overwrite the target's.
 fn is_stated(field: Field, record: &Record) -> bool {
     match field {
         Field::Password => !record.password.expose().is_empty(),
-        // A flat file keeps no date while a change is demanded.
+        // A flat file keeps no date while a password change is required.
         Field::PasswordChanged if record.must_change => false,
         _ => field.is_set(record),
     }
@@ -289,14 +289,14 @@ fn judge(conventions: &pwhash_core::Conventions, stored: &Secret) -> Option<Stri
         _ if stored.expose().is_empty() => Some("no password".into()),
         Err(pwhash_core::Error::Locked) => None,
         Ok(hash) if hash.strength() == pwhash_core::Strength::Plain => {
-            Some("a password in plain text, which `pwhash wrap` protects".into())
+            Some("a password in plain text; run `pwhash wrap` to hash it".into())
         }
         Ok(_) => None,
         Err(error) => Some(format!("no password will match: {error}")),
     }
 }
 
-/// `value` behind a tag that says what it is, so that no store needs a setting to tell.
+/// Prefixes `value` with a tag such as `{PLAIN}`, so that it is read correctly without `unprefixed`.
 fn tagged(tag: &str, value: &str) -> Secret {
     Secret::new(&Zeroizing::new([tag, value].concat()))
 }

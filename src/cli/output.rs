@@ -1,4 +1,4 @@
-//! Results go to standard output, and all else to standard error.
+//! Results go to standard output, and everything else to standard error.
 
 use std::fmt;
 use std::io::{self, Write};
@@ -11,12 +11,12 @@ macro_rules! say {
     ($($text:tt)*) => { $crate::output::result_line(format_args!($($text)*)) };
 }
 
-/// One line for the person, not the script.
+/// One line on standard error, which scripts should not parse.
 macro_rules! note {
     ($($text:tt)*) => { $crate::output::other_line(format_args!($($text)*)) };
 }
 
-/// Ends the command if the line is lost: half a result must not pass for a whole one.
+/// Exits if the write fails, so that partial output is not mistaken for a complete result.
 pub(crate) fn result_line(line: fmt::Arguments) {
     if let Err(error) = writeln!(io::stdout(), "{line}") {
         if error.kind() != io::ErrorKind::BrokenPipe {

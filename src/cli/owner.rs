@@ -12,11 +12,11 @@ use pwhash_settings::Settings;
 use pwhash_store::{Change, Error, ErrorKind, Field, Format, Location, Record, Secret};
 use zeroize::Zeroizing;
 
-/// The way out of every refusal.
+/// The advice that ends every refusal: how to turn these checks off.
 pub(crate) const NOT_SHARED: &str =
     "if no other program reads this store, add `--set hash.style=pwhash`";
 
-/// Shadow's layout has these where Dovecot has a uid and a home.
+/// The shadow format has these fields in the columns where Dovecot expects a uid and a home directory.
 const AGEING: [Field; 4] =
     [Field::PasswordChanged, Field::MaxDays, Field::InactiveDays, Field::MustChange];
 
@@ -32,13 +32,13 @@ pub(crate) enum Owner {
     Crypt,
     Django,
     Radiator,
-    /// All that we know of it is that it is not us.
+    /// Another program, about which nothing more is known.
     Other,
 }
 
 impl Owner {
-    /// The owner that `app` or the style names. A style is also only a spelling, so it names its
-    /// program only for a kind of store that the program can read.
+    /// The owner that `app` or the style names. A style may be chosen just for its hash format, so it
+    /// implies its program only if that program can read this kind of store.
     pub(crate) fn named(settings: &Settings) -> Option<Self> {
         let app = settings.app.as_ref().map(|_| Self::Other);
         let Some(style) = settings.style else { return app };
@@ -64,11 +64,11 @@ impl Owner {
             Self::Crypt => "crypt(3)",
             Self::Django => "Django",
             Self::Radiator => "Radiator",
-            Self::Other => "the store's owner",
+            Self::Other => "the application that owns the store",
         }
     }
 
-    /// The fields of `record` that would do the owner harm.
+    /// The fields of `record` that the owner would misread.
     pub(crate) fn unsupported_fields(self, record: &Record) -> Vec<Field> {
         let is_root = |field: &Field| match field {
             Field::Uid => record.uid == Some(0),
@@ -98,13 +98,15 @@ impl Owner {
             Err(_) => "this value".into(),
         };
         Some(match self {
-            Self::Authelia => format!("Authelia cannot decode {what}, and so loads no user at all"),
-            Self::Radiator => format!("Radiator takes {what} for the password itself"),
+            Self::Authelia => {
+                format!("Authelia cannot decode {what}, and would then load no users at all")
+            }
+            Self::Radiator => format!("Radiator treats {what} as a plain-text password"),
             _ => format!("{} cannot read {what}", self.name()),
         })
     }
 
-    /// Why this change must not be written. A fault that the record had before stops nothing.
+    /// Why this change must not be written. Problems that the record already had are ignored.
     pub(crate) fn refusal(self, settings: &Settings, change: &Change) -> Option<String> {
         let (old, new) = records(change)?;
         let is_new = |field: &Field| old.is_none_or(|old| field.get(old) != field.get(new));
@@ -116,31 +118,31 @@ impl Owner {
             && let Some(fault) = self.hash_fault(settings, &new.password)
         {
             return Some(format!(
-                "{fault}; set a password with `pwhash user add` or `passwd` instead, or {NOT_SHARED}"
+                "{fault}; set a password with `pwhash user add` or `pwhash user passwd` instead, or {NOT_SHARED}"
             ));
         }
-        // A line that has a date already only gets a later one.
+        // Updating a date that the line already has makes nothing worse.
         let was_aged = old.is_some_and(|old| old.password_changed.is_some() && !new.must_change);
         let field = (self.unsupported_fields(new).into_iter().filter(is_new))
             .find(|field| !was_aged || !AGEING.contains(field))?;
         let cause = match field {
-            Field::Uid | Field::Gid => "Dovecot drops a user whose uid or gid is 0",
-            _ => "Dovecot would read the date and the limits of ageing as a uid and a home",
+            Field::Uid | Field::Gid => "Dovecot ignores a user whose uid or gid is 0",
+            _ => "Dovecot would read the password ageing fields as a uid and a home directory",
         };
         Some(format!("{cause}; leave `{}` out, or {NOT_SHARED}", field.name()))
     }
 
     /// Whether only a `!` before the hash tells the owner that this user is disabled. Apache reads
-    /// nothing after the hash, and shadow's layout has no room for Dovecot's `nologin`.
+    /// nothing after the hash, and the shadow format has no column for Dovecot's `nologin`.
     pub(crate) fn needs_lock(self, record: &Record) -> bool {
         let is_shadow = record.expires.is_some() || AGEING.iter().any(|it| it.is_set(record));
         record.disabled && (self == Self::Apache || self == Self::Dovecot && is_shadow)
     }
 
-    /// Adds that `!` to `new`, or takes it away. A lock that the hash had before is kept.
+    /// Adds that `!` to `new`, or removes it. A lock that the hash had before is kept.
     pub(crate) fn settle_lock(self, old: Option<&Record>, new: &mut Record) {
         let stored = new.password.expose();
-        // No hash is there to lock, and a lone `!` must never become an empty password.
+        // There is no hash to lock, and a lone `!` must never become an empty password.
         if stored.trim_start_matches('!').is_empty() {
             return;
         }

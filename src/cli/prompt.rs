@@ -1,4 +1,4 @@
-//! Passwords, answers and consent: from a prompt on a terminal, else from standard input.
+//! Reads passwords, answers and confirmations from the terminal, or else from standard input.
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
@@ -17,7 +17,7 @@ pub(crate) fn password() -> Result<Password> {
 pub(crate) fn new_password() -> Result<Password> {
     let password = if io::stdin().is_terminal() {
         let password = hidden("New password: ")?;
-        ensure!(hidden("Retype it: ")? == password, "the two passwords differ");
+        ensure!(hidden("Retype it: ")? == password, "the passwords do not match");
         password
     } else {
         line()?
@@ -26,7 +26,7 @@ pub(crate) fn new_password() -> Result<Password> {
     Ok(password)
 }
 
-/// Asks on a terminal. A script has given its consent by running the command.
+/// Asks on a terminal. Without a terminal, the answer is yes.
 pub(crate) fn confirm(question: &str) -> Result<bool> {
     if !can_ask() {
         return Ok(true);
@@ -34,12 +34,12 @@ pub(crate) fn confirm(question: &str) -> Result<bool> {
     Ok(matches!(ask(&format!("{question} [y/N]"))?.to_lowercase().as_str(), "y" | "yes"))
 }
 
-/// Whether a person is there to answer.
+/// Whether standard input is a terminal.
 pub(crate) fn can_ask() -> bool {
     io::stdin().is_terminal()
 }
 
-/// One line in answer, without the blanks around it. It is empty at the end of the input.
+/// Asks for one line, and trims it. It is empty at the end of the input.
 pub(crate) fn ask(question: &str) -> Result<String> {
     write!(io::stderr(), "{question} ")?;
     let mut answer = String::new();
@@ -47,7 +47,7 @@ pub(crate) fn ask(question: &str) -> Result<String> {
     Ok(answer.trim().to_owned())
 }
 
-/// A password from the terminal, which does not show it.
+/// Reads a password from the terminal, with echo off.
 pub(crate) fn hidden(prompt: &str) -> Result<Password> {
     let text = Zeroizing::new(
         rpassword::prompt_password(prompt).context("cannot read the password from the terminal")?,

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 pub(crate) enum Found {
     Hash(Box<Held>),
-    /// A locked value with no hash behind it.
+    /// A locked password field that contains no hash.
     Locked,
     Damaged(Problem),
 }
@@ -16,7 +16,7 @@ pub(crate) enum Found {
 pub(crate) struct Held {
     pub(crate) record: Record,
     pub(crate) hash: Hash,
-    /// The `!`s with which `passwd -l` locks a hash. A thief can guess at it all the same.
+    /// The `!` prefix that `passwd -l` adds. A locked hash can still be cracked if it is stolen.
     pub(crate) lock: String,
 }
 
@@ -53,7 +53,7 @@ fn read(conventions: &Conventions, record: Record) -> Found {
     let unlocked = stored.trim_start_matches('!');
     let lock = "!".repeat(stored.len() - unlocked.len());
     match conventions.parse(unlocked, Some(&record.username)) {
-        // What follows a lock may be a remark, so it is never taken for a password.
+        // Text after a `!` may be a comment, so it is never treated as a plain-text password.
         Ok(hash)
             if !lock.is_empty() && hash.format() == "unprefixed" && hash.plain_text().is_some() =>
         {

@@ -1,7 +1,7 @@
 //! Rows of text in columns.
 
 /// One line for each row, with every column as wide as its widest cell. The columns in `numeric`
-/// are set to the right.
+/// are right-aligned.
 pub(crate) fn lines<const N: usize>(
     head: [&str; N],
     numeric: &[usize],

@@ -24,7 +24,7 @@ fn keys_are_added_listed_and_removed_in_each_kind_of_store() {
         host.configure(&format!("store = 'users.{ending}'"));
         let key =
             |words: &[&str], input: &str| host.pwhash(&[&["user", "key"], words].concat(), input);
-        host.pwhash(&["user", "add", "ann", "--hash", "!"], "").fails(0, "Made the new store");
+        host.pwhash(&["user", "add", "ann", "--hash", "!"], "").fails(0, "Created the new store");
         host.pwhash(&["sync"], "").ok();
         key(&["add", "ann", "/etc/a.pub"], "").ok();
         key(&["add", "ann"], &format!("# two more\n{b}\n\n{c}\nrestrict {a}\n")).ok();
@@ -33,7 +33,7 @@ fn keys_are_added_listed_and_removed_in_each_kind_of_store() {
 
         key(&["add", "ann", "/etc/a"], "").fails(2, "private key");
         key(&["add", "ann"], &format!("{a}\ncert-authority {b}")).fails(2, "key 2: its option");
-        key(&["add", "nemo", "/etc/a.pub"], "").fails(1, "is not there");
+        key(&["add", "nemo", "/etc/a.pub"], "").fails(1, "does not exist");
         key(&["remove", "ann", fingerprint.trim()], "").ok();
         key(&["remove", "ann", "/etc/b.pub"], "").fails(1, "has no such key");
         key(&["remove", "ann", "/etc/c.pub"], "").ok();
@@ -75,7 +75,7 @@ fn nobody_gets_a_key_whom_the_account_stage_refuses_or_who_has_no_account_of_our
     }
 
     host.write(STORE, "{");
-    assert_eq!(host.pwhash(&["keys", "ann"], "").fails(2, "could not tell").stdout, "");
+    assert_eq!(host.pwhash(&["keys", "ann"], "").fails(2, "cannot check whether").stdout, "");
     assert_eq!(keys(&host, "lou"), "");
 }
 

@@ -32,7 +32,7 @@ fn a_users_whole_life_in_every_store_is_seen_by_the_module_and_logged() {
 
         logged(&["add", "ann"], "first\n", "user added");
         user(&["add", "bob", "--hash", MD5_CRYPT], "").ok();
-        user(&["add", "ann"], "again\n").fails(1, "is there already");
+        user(&["add", "ann"], "again\n").fails(1, "already exists");
         assert_eq!(host.sh(&format!("stat -c %a {store}")).ok(), "600\n");
         host.auth(module, "ann", "first").expect(SUCCESS, "");
 
@@ -55,7 +55,7 @@ fn a_users_whole_life_in_every_store_is_seen_by_the_module_and_logged() {
         host.auth(module, "ann", "second").expect(USER_UNKNOWN, "");
         host.auth(module, "bob", PASSWORD).expect(SUCCESS, "");
         for action in ["passwd", "disable", "enable", "remove", "show"] {
-            user(&[action, "ann"], "x\n").fails(1, "is not there");
+            user(&[action, "ann"], "x\n").fails(1, "does not exist");
         }
     }
 }
@@ -153,7 +153,7 @@ fn a_stores_text_cannot_command_the_terminal_and_a_damaged_record_is_listed() {
     let host = Host::with_users("", users);
     let ran = host.pwhash(&["user", "list"], "").fails(0, "disabled");
     assert!(!ran.stdout.contains('\x1b') && ran.stdout.contains("damaged"), "{ran:?}");
-    host.pwhash(&["user", "enable", "bob"], "").fails(2, "mend the record");
+    host.pwhash(&["user", "enable", "bob"], "").fails(2, "fix the record");
     host.pwhash(&["user", "remove", "bob"], "").ok();
 }
 
@@ -271,7 +271,39 @@ fn a_value_that_radiator_would_take_for_the_password_earns_a_warning() {
         let host = Host::with_users("", json!([user("ann", stored)]));
         for arguments in [&["wrap", "--dry-run"][..], &["user", "add", "bob", "--hash", "!"]] {
             let ran = host.pwhash(arguments, "");
-            assert_eq!((ran.code, ran.stderr.contains("Radiator takes")), (0, warns), "{ran:#?}");
+            assert_eq!((ran.code, ran.stderr.contains("Radiator treats")), (0, warns), "{ran:#?}");
         }
     }
+}
+
+#[test]
+fn a_guessed_command_points_to_the_right_one_and_changes_nothing() {
+    let host = cheap_host();
+    host.pwhash(&["user", "add", "ann", "--hash", BCRYPT], "").ok();
+    let before = host.pwhash(&["export"], "").ok();
+    for (guess, right) in [
+        ("passwd", "user passwd"),
+        ("passwd ann", "user passwd"),
+        ("--store user passwd ann", "user passwd"),
+        ("useradd -m -G dev bob", "user add"),
+        ("userdel ann", "user remove"),
+        ("ls", "user list"),
+        ("status", "check"),
+        ("user delete ann", "user remove"),
+        ("user del ann", "user remove"),
+        ("user --json rm ann", "user remove"),
+        ("user lock ann", "user disable"),
+        ("user unlock ann", "user enable"),
+        ("user ls", "user list"),
+        ("user key rm ann", "user key remove"),
+    ] {
+        let ran = host.pwhash(&Vec::from_iter(guess.split(' ')), "secret\n");
+        assert_eq!(ran.fails(2, &format!("run `pwhash {right}")).stdout, "", "{guess}");
+        host.pwhash(&Vec::from_iter(right.split(' ').chain(["--help"])), "").ok();
+    }
+    assert_eq!(host.pwhash(&["export"], "").ok(), before);
+
+    // Other mistakes keep the usual message, with its list of similar commands.
+    host.pwhash(&["user", "remvoe", "ann"], "").fails(2, "'remove'");
+    host.pwhash(&["relief", "rm"], "").fails(2, "unrecognized subcommand");
 }

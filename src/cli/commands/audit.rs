@@ -15,11 +15,18 @@ use crate::{Answer, output, table};
 /// Lines in each list, without `--all`.
 const MOST_LISTED: usize = 20;
 
+/// Show how strong the store's hashes are, and list those that need attention
+///
+/// Compares each scheme and its costs with OWASP's minimums. Then lists the users whose password is
+/// in plain text, or whose hash is below --min-strength, damaged or the same as another user's.
+/// Exits with 1 if there are any.
 #[derive(clap::Args)]
+#[command(after_long_help = "Examples:
+  pwhash --store /etc/authelia/users_database.yml audit")]
 pub(crate) struct Args {
     #[command(flatten)]
     least: MinStrength,
-    /// List every user found wanting, not only the first 20 of each kind
+    /// List every affected user, not only the first 20 of each kind
     #[arg(long)]
     all: bool,
 }
@@ -38,10 +45,10 @@ struct Report {
     users: usize,
     locked: usize,
     kinds: Vec<(Kind, Tally)>,
-    /// For each strength that is too little, the users who have it, with their schemes.
-    wanting: BTreeMap<Strength, Vec<(String, String)>>,
+    /// For each strength below the minimum, the users who have it, with their schemes.
+    too_weak: BTreeMap<Strength, Vec<(String, String)>>,
     damaged: Vec<Problem>,
-    /// Each set of users who have one hash, and so one password.
+    /// Each set of users who have the same hash, and so the same password.
     repeated: Vec<Vec<String>>,
 }
 
@@ -74,7 +81,7 @@ impl Report {
             kinds.entry((hash.name().to_owned(), hash.costs())).or_insert(first).users += 1;
             if strength < least {
                 report
-                    .wanting
+                    .too_weak
                     .entry(strength)
                     .or_default()
                     .push((record.username.clone(), hash.name().into()));
@@ -91,11 +98,11 @@ impl Report {
     }
 
     fn passed(&self) -> bool {
-        self.wanting.is_empty() && self.damaged.is_empty() && self.repeated.is_empty()
+        self.too_weak.is_empty() && self.damaged.is_empty() && self.repeated.is_empty()
     }
 
-    fn wanting(&self, strength: Strength) -> &[(String, String)] {
-        self.wanting.get(&strength).map_or(&[], Vec::as_slice)
+    fn too_weak(&self, strength: Strength) -> &[(String, String)] {
+        self.too_weak.get(&strength).map_or(&[], Vec::as_slice)
     }
 
     fn print_json(&self) -> Result<()> {
@@ -109,7 +116,7 @@ impl Report {
             })
         });
         let names =
-            |strength| self.wanting(strength).iter().map(|(name, _)| name).collect::<Vec<_>>();
+            |strength| self.too_weak(strength).iter().map(|(name, _)| name).collect::<Vec<_>>();
         output::print_json(&json!({
             "passed": self.passed(),
             "users": self.users,
@@ -128,7 +135,7 @@ impl Report {
             let Tally { users, strength, margin } = *tally;
             [
                 scheme.clone(),
-                costs::spell(costs),
+                costs::to_text(costs),
                 users.to_string(),
                 strength.to_string(),
                 costs::times(margin),
@@ -153,24 +160,24 @@ impl Report {
     }
 
     fn print_lists(&self, most: usize) {
-        let list = |title: &str, cure: &str, lines: Vec<String>| {
+        let list = |title: &str, advice: &str, lines: Vec<String>| {
             if !lines.is_empty() {
-                say!("\n{title} ({}): {cure}", lines.len());
+                say!("\n{title} ({}): {advice}", lines.len());
             }
             lines.iter().take(most).for_each(|line| say!("  {line}"));
             if lines.len() > most {
-                say!("  and {} more, which --all lists", lines.len() - most);
+                say!("  and {} more; add --all to list them", lines.len() - most);
             }
         };
-        for (strength, title, cure) in [
+        for (strength, title, advice) in [
             (Strength::Plain, "Plain text", "run `pwhash wrap`"),
             (Strength::Weak, "Weak", "run `pwhash wrap`"),
             (Strength::Low, "Below the minimum", "run `pwhash wrap`, or set `rehash`"),
         ] {
-            let users = self.wanting(strength).iter();
+            let users = self.too_weak(strength).iter();
             list(
                 title,
-                cure,
+                advice,
                 users.map(|(name, scheme)| format!("{}: {scheme}", escape(name))).collect(),
             );
         }
@@ -197,7 +204,7 @@ impl Report {
 fn bar(margin: f64) -> String {
     const BELOW: usize = 16;
     const ABOVE: usize = 8;
-    // The cast takes all that is below zero to zero.
+    // The cast turns negative values into zero.
     let cells = (margin.log2().floor() + BELOW as f64) as usize;
     let (below, above) = (cells.min(BELOW), cells.saturating_sub(BELOW).min(ABOVE));
     format!("{:BELOW$}|{}", "█".repeat(below), "█".repeat(above))

@@ -17,21 +17,26 @@ use crate::{Answer, output, table};
 /// Several logins at once must fit in the memory of a small server.
 const DEFAULT_MEMORY: u64 = 256 << 20;
 
+/// Find the hash costs that take a given time on this machine
+///
+/// Prints a [hash] table to paste into the settings file. Memory is raised first, up to --memory,
+/// and then the number of passes. Exits with 1 if no costs that meet OWASP's minimum fit in the time
+/// and the memory.
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// The time for one hash, such as 250ms or 1s
     #[arg(long, default_value = "500ms", value_parser = duration)]
     time: Duration,
-    /// The most memory for one hash [default: 256MiB, or memory_budget if that is less]
+    /// The memory limit for one hash [default: 256MiB, or memory_budget if that is less]
     #[arg(short, long, value_name = "SIZE", value_parser = costs::kib)]
     memory: Option<u32>,
-    /// The algorithm [default: that of [hash] in the settings, else argon2id]
+    /// The algorithm [default: the one in the [hash] settings, or else argon2id]
     #[arg(long, value_parser = one_of(Scheme::ALL, Scheme::word))]
     scheme: Option<Scheme>,
-    /// Lanes of Argon2 or yescrypt
+    /// The number of lanes (p) for Argon2 or yescrypt
     #[arg(short, long, value_name = "N")]
     parallelism: Option<u32>,
-    /// Also show the cores and memory that this many logins a second need
+    /// Also show the CPU cores and memory needed for this many logins per second
     #[arg(long, value_name = "LOGINS", value_parser = rate)]
     rate: Option<f64>,
 }
@@ -59,7 +64,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         .context(base.scheme())?;
     ensure!(
         args.parallelism.is_none() || base.scheme() != Scheme::Scrypt,
-        "scrypt's lanes are among the costs to find; leave out --parallelism"
+        "calibrate chooses scrypt's parallelism itself; leave out --parallelism"
     );
     let memory =
         args.memory.map_or(DEFAULT_MEMORY.min(pwhash_login::budget::bytes(&settings)), |kib| {
@@ -71,7 +76,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let mut capacities = Vec::new();
     if let Some(rate) = args.rate {
         capacities.push(Capacity::new("calibrated", &found, rate));
-        // Authelia's two names are RFC 9106's profiles again.
+        // These two are only Authelia's names for the RFC 9106 profiles.
         let profiles = Profile::ALL
             .iter()
             .filter(|profile| !matches!(profile, Profile::Recommended | Profile::LowMemory));
@@ -99,7 +104,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             "capacity": capacities,
         }))?;
     } else {
-        // All else is in comments, so that the whole output is a settings file.
+        // Everything else is printed as comments, so that the output is a valid settings file.
         let margin = costs::times(found.recipe.margin());
         say!(
             "# {} for one hash on this machine; {margin} OWASP's minimum",
@@ -115,12 +120,14 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         }
     }
     if found.cpu < found.wall.mul_f64(0.8) {
-        note!("pwhash: warning: the machine was busy, so an idle one could afford higher costs");
+        note!(
+            "pwhash: warning: the machine was busy, so these costs may be too low; run this again when it is idle"
+        );
     }
     costs::warn_if_low(&found.recipe);
     let in_time = search.is_in_time(&found);
     if !in_time {
-        note!("pwhash: warning: even the least costs take longer than --time");
+        note!("pwhash: warning: even the lowest costs take longer than --time");
     }
     Ok((in_time && found.recipe.strength() == Strength::Good).into())
 }
@@ -181,5 +188,5 @@ fn duration(text: &str) -> Result<Duration, &'static str> {
 
 fn rate(text: &str) -> Result<f64, &'static str> {
     let rate = text.parse().ok().filter(|rate: &f64| rate.is_finite() && *rate > 0.0);
-    rate.ok_or("expected a number of logins a second, above 0")
+    rate.ok_or("expected a number of logins per second, above 0")
 }

@@ -23,22 +23,27 @@ const SCHEMES: &[Scheme] = &[
     Scheme::Pbkdf2Sha3_256,
 ];
 
+/// Derive a key from a password and a salt, compatible with libsodium
+///
+/// With --opslimit and --memlimit, the key is the same as that of libsodium's crypto_pwhash. You can
+/// also choose the scheme, profile and costs as for `pwhash hash`. The [hash] settings are ignored,
+/// so the same command gives the same key on every machine.
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The salt: 8 bytes at least; libsodium takes 16 for Argon2 and 32 for scrypt
+    /// The salt: at least 8 bytes; libsodium requires 16 for Argon2 and 32 for scrypt
     #[arg(long)]
     salt: String,
-    /// How the salt is written
+    /// The encoding of --salt
     #[arg(long, value_name = "ENCODING", default_value = "hex",
         value_parser = one_of(&[Encoding::Hex, Encoding::Base64, Encoding::Text], Encoding::word))]
     salt_encoding: Encoding,
-    /// Bytes of key: 16 at least
+    /// The key length in bytes, at least 16
     #[arg(long, short, value_name = "BYTES", default_value_t = 32)]
     length: usize,
-    /// How to write the key
+    /// The encoding of the printed key
     #[arg(long, default_value = "hex", value_parser = one_of(&[Encoding::Hex, Encoding::Base64], Encoding::word))]
     encoding: Encoding,
-    /// Write the key's bytes as they are, with no newline
+    /// Print the key as raw bytes, with no newline
     #[arg(long, conflicts_with = "encoding")]
     raw: bool,
     /// The algorithm [default: argon2id]
@@ -77,7 +82,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     Ok(Answer::Yes)
 }
 
-/// `[hash]` has no say here: the same command must give the same key on any machine, for ever.
+/// Ignores `[hash]`: the same command must always give the same key, on any machine.
 fn choose(args: &Args) -> Result<Recipe> {
     let (scheme, costs) = (args.scheme.unwrap_or_default(), args.costs.costs());
     let base = match (args.opslimit.zip(args.memlimit), args.profile) {
@@ -88,7 +93,7 @@ fn choose(args: &Args) -> Result<Recipe> {
                 && (scheme != Scheme::Argon2d || costs.memory.and(costs.parallelism).is_some());
             ensure!(
                 given,
-                "libsodium has no {scheme}, so give each of its costs, starting with --iterations"
+                "{scheme} has no default costs here, because libsodium does not support it; give --iterations, and for argon2d also --memory and --parallelism"
             );
             Ok(Recipe::new(scheme))
         })?),

@@ -9,12 +9,16 @@ use crate::Answer;
 use crate::context::Context;
 use crate::import::{Flags, Transfer};
 
+/// Copy the store's users into another store, or print them
+///
+/// Hashes are copied unchanged, and no user is removed from the target. If any user cannot be
+/// copied, nothing is written and the exit status is 1, unless you add --partial.
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The store to add the users to, which is made if it is missing [default: standard output]
+    /// The store to add the users to, which is created if it does not exist [default: standard output]
     #[arg(value_hint = clap::ValueHint::FilePath)]
     file: Option<String>,
-    /// What to write [default: by FILE's ending or content; JSON on standard output]
+    /// The format to write [default: detected from FILE's extension or content; JSON on standard output]
     #[arg(long, value_name = "FORMAT", value_parser = PossibleValuesParser::new(["json", "yaml", "flat", "sqlite"]).try_map(|name| name.parse::<Format>()))]
     to: Option<Format>,
     #[command(flatten)]
@@ -27,7 +31,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let mut transfer = match args.file.as_deref().filter(|file| *file != "-") {
         Some(file) => {
             let mut target = context.settings_for(file)?;
-            // The style names the target's owner too, unless it is only that of our side's `app`.
+            // `hash.style` applies to the target too, unless it only comes from the source's `app`.
             if settings.app.is_none() || settings.style == Some(Style::Pwhash) {
                 target.style = settings.style;
             }
@@ -38,7 +42,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             let format = args.to.unwrap_or(Format::Json);
             ensure!(
                 format != Format::Sqlite,
-                "a database cannot go to standard output; name a file"
+                "an SQLite database cannot be written to standard output; name a file, as in `pwhash export users.db`"
             );
             Transfer::into_output(context, settings, format, args.flags)
         }

@@ -9,29 +9,36 @@ use crate::context::Context;
 use crate::costs::{self, CostArgs, one_of};
 use crate::{Answer, output, prompt};
 
+/// Hash a password and print the hash
+///
+/// The defaults come from the [hash] table in the settings. Only the hash is printed on standard
+/// output. Costs below OWASP's minimum cause a warning, and costs above [limits] are refused.
 #[derive(clap::Args)]
+#[command(after_long_help = "Examples:
+  pwhash hash --scheme bcrypt --cost 13 --style htpasswd
+  pwhash hash --random")]
 pub(crate) struct Args {
-    /// The algorithm [default: that of [hash] in the settings, else argon2id]
+    /// The algorithm [default: the one in the [hash] settings, or else argon2id]
     #[arg(long, value_parser = one_of(Scheme::ALL, Scheme::word))]
     scheme: Option<Scheme>,
-    /// A published set of costs, which the other options change
+    /// A published set of costs, which the cost options override
     #[arg(long, value_parser = one_of(Profile::ALL, Profile::word))]
     profile: Option<Profile>,
-    /// The program that must be able to read the hash [default: that of [hash], else authelia]
+    /// The program that must be able to read the hash [default: the style in the [hash] settings, or else authelia]
     #[arg(long, value_parser = one_of(Style::ALL, Style::word))]
     style: Option<Style>,
     #[command(flatten)]
     costs: CostArgs,
-    /// Bytes of key, for Argon2 and scrypt
+    /// The key length in bytes, for Argon2 and scrypt
     #[arg(short, long, visible_alias = "key-size", value_name = "BYTES")]
     key_length: Option<u32>,
-    /// Bytes of salt [default: 32 or the key's length, whichever is more]
+    /// The salt length in bytes [default: 32 or the key length, whichever is greater]
     #[arg(short, long, visible_alias = "salt-size", value_name = "BYTES")]
     salt_length: Option<u32>,
-    /// Make up the password, and show it on standard error
+    /// Generate a random password, and print it on standard error
     #[arg(long)]
     random: bool,
-    /// Letters and digits in that password
+    /// The length of the random password, which consists of letters and digits
     #[arg(long, requires = "random", value_name = "N", default_value_t = 32,
         value_parser = clap::value_parser!(u16).range(8..=Password::MAX_BYTES as i64))]
     random_length: u16,
@@ -62,11 +69,11 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         );
     }
 
-    let made_up = args.random.then(|| str::from_utf8(password.as_bytes())).transpose()?;
+    let generated = args.random.then(|| str::from_utf8(password.as_bytes())).transpose()?;
     if context.json {
-        output::print_json(&json!({ "hash": *stored, "password": made_up }))?;
+        output::print_json(&json!({ "hash": *stored, "password": generated }))?;
     } else {
-        if let Some(password) = made_up {
+        if let Some(password) = generated {
             note!("Random password: {password}");
         }
         say!("{}", *stored);
@@ -74,7 +81,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     Ok(Answer::Yes)
 }
 
-/// What was asked for by name is made or refused. Only a default gives way to the style.
+/// A scheme that was asked for is used or refused. Only a default scheme is changed to suit the style.
 fn choose(settings: &Settings, args: &Args) -> Result<(Recipe, Style)> {
     let style = args.style.or(settings.style).unwrap_or(Style::Pwhash);
     let base = match (args.profile, args.scheme) {
@@ -96,7 +103,7 @@ fn choose(settings: &Settings, args: &Args) -> Result<(Recipe, Style)> {
     let known: Vec<_> = style.schemes().iter().map(|scheme| scheme.word()).collect();
     ensure!(
         style.spells(scheme),
-        "the style {style} has no spelling for {scheme}; give another --style, or one of its schemes: {}",
+        "the style {style} does not support {scheme}; give another --style, or one of its schemes: {}",
         known.join(", ")
     );
     let costs =

@@ -5,18 +5,28 @@ use pwhash_core::{FORMATS, Limits, Strength, Style};
 use serde_json::json;
 
 use crate::context::Context;
-pub(crate) use crate::verify::Args;
-use crate::{Answer, costs, output};
+use crate::{Answer, costs, output, verify};
+
+/// Show a hash's scheme, costs and strength
+///
+/// Exits with 1 if a login would refuse the hash, for example because its costs exceed [limits]. For
+/// a hash with no prefix, add --set unprefixed=KIND.
+#[derive(clap::Args)]
+#[group(skip)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    input: verify::Args,
+}
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let settings = context.settings()?;
-    // Nothing is computed here, so a hash past a ceiling can still be described.
+    // Nothing is computed here, so a hash whose costs exceed the limits can still be described.
     let limits = Limits { memory: u64::MAX, seconds: u32::MAX };
     let mut unlimited = settings.conventions.clone();
     unlimited.parser.limits = limits;
-    let hash = unlimited.parse(args.hash()?, None)?;
+    let hash = unlimited.parse(args.input.hash()?, None)?;
     let refusal =
-        settings.conventions.parse(args.hash()?, None).err().map(|error| error.to_string());
+        settings.conventions.parse(args.input.hash()?, None).err().map(|error| error.to_string());
     let needs_rehash = hash.needs_rehash(&costs::current(&settings));
 
     if context.json {
@@ -42,14 +52,14 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         None => say!("format    {}", hash.format()),
     }
     if !hash.costs().is_empty() {
-        say!("costs     {}", costs::spell(&hash.costs()));
+        say!("costs     {}", costs::to_text(&hash.costs()));
     }
     if hash.memory() > 0 {
         say!("memory    {}", costs::size(hash.memory()));
     }
     let meaning = match hash.strength() {
-        Strength::Plain => "the password itself".into(),
-        Strength::Weak => "unfit for passwords at any cost".into(),
+        Strength::Plain => "the password is not hashed".into(),
+        Strength::Weak => "not safe for passwords, whatever its costs".into(),
         Strength::Low | Strength::Good => {
             format!("{} OWASP's minimum", costs::times(hash.margin()))
         }

@@ -12,18 +12,27 @@ use crate::Answer;
 use crate::context::Context;
 use crate::import::{Flags, Transfer, Waiver, keycloak, ldif, userdb};
 
+/// Copy users into the store from another store, or from Keycloak, LDIF or pam_userdb
+///
+/// Hashes are copied unchanged, and no user is removed. If any user cannot be imported, nothing is
+/// written and the exit status is 1, unless you add --partial.
+///
+/// Users whom the LDAP directory or the Keycloak realm would refuse are imported as disabled. The
+/// report names each of them, with the reason.
 #[derive(clap::Args)]
+#[command(after_long_help = "Examples:
+  pwhash import /etc/apache2/.htpasswd --dry-run")]
 pub(crate) struct Args {
-    /// A store (a path or a postgresql:// URL), a Keycloak realm export, LDIF, or pam_userdb's lines
+    /// A store (a path or a database URL), a Keycloak realm export, an LDIF file, or pam_userdb's text file
     #[arg(value_hint = clap::ValueHint::FilePath)]
     file: String,
-    /// What FILE is [default: from its ending or its content; pam_userdb's lines must be named]
+    /// The format of FILE [default: detected from its extension or content; pam_userdb's is never detected]
     #[arg(long, value_name = "FORMAT")]
     from: Option<Kind>,
-    /// For LDIF: the password policy of users who name none, or `none` [default: every policy in the file]
+    /// For LDIF: the password policy for users who have none of their own, or `none` [default: apply every policy in the file]
     #[arg(long, value_name = "DN")]
     default_policy: Option<String>,
-    /// Admit users in spite of a restriction that cannot be enforced here
+    /// For LDIF and Keycloak: allow logins despite these restrictions, which cannot be enforced here; comma-separated
     #[arg(long, value_name = "RESTRICTION", value_delimiter = ',')]
     waive: Vec<Waiver>,
     #[command(flatten)]
@@ -32,9 +41,13 @@ pub(crate) struct Args {
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Kind {
+    /// A JSON store
     Json,
+    /// A YAML store, such as Authelia's
     Yaml,
+    /// Lines of name:hash, as in an htpasswd, shadow or Dovecot file
     Flat,
+    /// An SQLite store
     Sqlite,
     /// A realm's file from `kc.sh export`
     Keycloak,
@@ -53,10 +66,16 @@ impl clap::ValueEnum for Waiver {
 
     fn to_possible_value(&self) -> Option<PossibleValue> {
         Some(PossibleValue::new(self.name()).help(match self {
-            Waiver::Inactivity => "A directory's limit on unused accounts, if not yet reached",
-            Waiver::LogonLimits => "The hours and machines of Samba and Active Directory",
-            Waiver::Actions => "Keycloak's pending forms for the profile and the terms",
-            Waiver::Flow => "Steps of Keycloak's browser flow that only Keycloak can judge",
+            Waiver::Inactivity => {
+                "An LDAP limit on inactive accounts, if it has not been reached yet"
+            }
+            Waiver::LogonLimits => {
+                "Logon hours and allowed workstations in Samba and Active Directory"
+            }
+            Waiver::Actions => {
+                "Keycloak's pending actions to update the profile or accept the terms"
+            }
+            Waiver::Flow => "Steps of Keycloak's browser flow that only Keycloak can evaluate",
         }))
     }
 }
@@ -120,7 +139,7 @@ fn realm_file_beside(path: &Path) -> Option<PathBuf> {
     Some(path.with_file_name(format!("{realm}-realm.json"))).filter(|path| path.exists())
 }
 
-/// LDIF would pass for a flat file, and a realm for a JSON store whose users have no passwords.
+/// Detects LDIF and Keycloak exports, which would otherwise be misread as a flat file and a JSON store.
 fn foreign_kind(path: &Path, format: Format) -> Result<Option<Kind>> {
     Ok(match format {
         Format::Json => keycloak::is_realm(read_text(path)?.as_str()).then_some(Kind::Keycloak),
@@ -132,7 +151,7 @@ fn foreign_kind(path: &Path, format: Format) -> Result<Option<Kind>> {
             let text = read_text(path)?;
             ensure!(
                 !userdb::is_likely(text.as_str()),
-                "{}: it starts with no name:hash line; for pam_userdb's lines add `--from userdb`, or `--from userdb-crypt` if they hold hashes",
+                "{}: the first line is not name:hash; for pam_userdb's text file add `--from userdb`, or `--from userdb-crypt` if it contains hashes",
                 path.display()
             );
             ldif::is_ldif(text.as_str()).then_some(Kind::Ldif)

@@ -12,13 +12,18 @@ use crate::authorized_key::AuthorizedKey;
 use crate::context::Context;
 use crate::{Answer, output};
 
+/// Print a user's SSH keys, for sshd's AuthorizedKeysCommand
+///
+/// sshd must run it as root (AuthorizedKeysCommandUser root). It prints nothing, and exits with 0,
+/// for a user who is not in the account index or whom the PAM account stage refuses, such as a
+/// disabled or expired user.
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// The user's name
     name: String,
 }
 
-/// sshd asks about every user and logs any status but 0, so a user with no keys is no failure.
+/// sshd asks about every user and logs any status but 0, so having no keys is not an error.
 pub(crate) fn run(context: &Context, Args { name }: Args) -> Result<Answer> {
     let lines = lines(context, &name)?;
     if context.json {
@@ -31,7 +36,7 @@ pub(crate) fn run(context: &Context, Args { name }: Args) -> Result<Answer> {
 
 fn lines(context: &Context, name: &str) -> Result<Vec<String>> {
     let none = |cause: &str| {
-        note!("pwhash: {}", escape(&format!("{name} gets no key: {cause}")));
+        note!("pwhash: {}", escape(&format!("no keys for {name}: {cause}")));
         Ok(Vec::new())
     };
     // This comes first, so that a local user waits neither for the settings nor for the store.
@@ -40,7 +45,11 @@ fn lines(context: &Context, name: &str) -> Result<Vec<String>> {
         return none("the account index has no such user");
     }
     let mut settings = context.settings()?;
-    ensure!(settings.feeds_index, "{} is not this machine's store", settings.store);
+    ensure!(
+        settings.feeds_index,
+        "{} is not this machine's store; `pwhash keys` works only with the store in /etc/pwhash/pwhash.toml",
+        settings.store
+    );
     settings.local_users = LocalUsers::None;
     settings.set_service("sshd");
     let mut server = context.open(&settings)?;
@@ -54,7 +63,9 @@ fn lines(context: &Context, name: &str) -> Result<Vec<String>> {
     );
     match verdict.code {
         Code::Success | Code::NewAuthtokReqd => {}
-        code if code.is_fault() => bail!("could not tell: {}", verdict.cause),
+        code if code.is_fault() => {
+            bail!("cannot check whether this user may log in: {}", verdict.cause)
+        }
         _ => return none(&verdict.cause),
     }
     let entries = store.find(name)?.entry.transpose()?.map(|record| record.ssh_keys);
@@ -67,7 +78,7 @@ fn lines(context: &Context, name: &str) -> Result<Vec<String>> {
         match AuthorizedKey::parse(entry).and_then(|key| key.line()) {
             Ok(line) => lines.push(line),
             Err(error) => {
-                note!("pwhash: warning: {}", escape(&format!("key {number} is left out: {error}")));
+                note!("pwhash: warning: {}", escape(&format!("key {number} is ignored: {error}")));
             }
         }
     }

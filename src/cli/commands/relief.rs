@@ -1,4 +1,4 @@
-//! `pwhash relief`: the client does the costly hash, and sends the result as its password.
+//! `pwhash relief`: the client computes the expensive hash, and sends the result as its password.
 
 use std::fs::{self, File, Permissions};
 use std::io::{ErrorKind, Read, Write};
@@ -19,6 +19,11 @@ use crate::{Answer, output, prompt};
 const DEFAULT_KEY_FILE: &str = "/var/lib/pwhash/relief.key";
 const KEY_BYTES: std::ops::RangeInclusive<usize> = 32..=1024;
 
+/// Server relief: let the client compute the expensive hash, and the server a cheap one
+///
+/// The server gives the client a challenge. The client computes an answer from the challenge and the
+/// password, and sends that answer as its password. PAM cannot carry the challenge, so your
+/// application must send it.
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(subcommand)]
@@ -27,23 +32,23 @@ pub(crate) struct Args {
 
 #[derive(clap::Subcommand)]
 enum Step {
-    /// On the server: print a challenge with a fresh seed, for a new password
+    /// On the server: print a challenge with a new random seed, for a new password
     New,
     /// On the server: print the value to store, for `pwhash user add --hash`
     Hash {
-        /// Read the client's answer to this challenge, in place of the password itself
+        /// Read the client's answer to this challenge, instead of the password
         #[arg(long, value_name = "CHALLENGE")]
         answer_to: Option<String>,
     },
-    /// On the server: print a name's challenge, which looks the same for an unknown name
+    /// On the server: print a user's challenge; an unknown name gets a realistic fake one
     Challenge {
         /// The user's name
         name: String,
-        /// The secret behind the seeds of unknown names; it is made if missing
+        /// The secret key from which the challenges for unknown names are derived; created if missing
         #[arg(long, value_name = "FILE", default_value = DEFAULT_KEY_FILE)]
         key_file: PathBuf,
     },
-    /// On the client: print what to send in place of the password
+    /// On the client: print the answer to send instead of the password
     Answer {
         /// The server's challenge, in single quotes
         challenge: String,
@@ -73,7 +78,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         }
         Step::Answer { challenge, least } => {
             let challenge = Challenge::parse(&challenge, limits)?;
-            // A false server could ask for little work, and then guess at the answer cheaply.
+            // A malicious server could ask for low costs, and then crack the answer cheaply.
             ensure!(
                 challenge.strength() >= least.min_strength,
                 "the challenge's costs are below OWASP's minimum; if you trust the server, add --min-strength low"
@@ -97,7 +102,7 @@ fn new_challenge(settings: &Settings) -> Result<Challenge> {
     Ok(Challenge::new(&recipe)?)
 }
 
-/// The false challenge is made for every name, so that neither time nor an error tells them apart.
+/// The fake challenge is computed for every name, so that timing and errors do not reveal who exists.
 fn challenge_of(
     settings: &Settings,
     store: &mut dyn Listing,
@@ -127,36 +132,36 @@ fn challenge_of(
 
 fn read_key(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
     if !path.try_exists()? {
-        make_key(path).context("cannot make the key; run this as root, or give --key-file")?;
+        make_key(path).context("cannot create the key file; run this command with sudo, or choose another file with --key-file")?;
     }
     let file = File::open(path)?;
     let mode = file.metadata()?.permissions().mode();
-    ensure!(mode & 0o007 == 0, "the key is open to everyone; run chmod o= on it");
+    ensure!(mode & 0o007 == 0, "the key file is accessible to all users; run `chmod o=` on it");
     let room = KEY_BYTES.end() + 1;
     let mut key = Zeroizing::new(Vec::with_capacity(room));
     file.take(room as u64).read_to_end(&mut key)?;
     ensure!(
         KEY_BYTES.contains(&key.len()),
-        "a key has 32 to 1024 bytes; remove the file to have a new one made"
+        "the key file must contain 32 to 1024 bytes; delete it, and a new key will be created"
     );
     Ok(key)
 }
 
-/// Of several that race to make the key, one wins, and nobody sees half of it.
+/// Creates the key atomically. If several processes race, they all end up with the same key.
 fn make_key(path: &Path) -> Result<()> {
     let path = std::path::absolute(path)?;
-    let folder = path.parent().context("it is in no folder")?;
-    if path == Path::new(DEFAULT_KEY_FILE) && fs::create_dir(folder).is_ok() {
-        // Whatever the umask, since the account index is there too.
-        fs::set_permissions(folder, Permissions::from_mode(0o755))?;
+    let directory = path.parent().context("the path has no parent directory")?;
+    if path == Path::new(DEFAULT_KEY_FILE) && fs::create_dir(directory).is_ok() {
+        // Ignore the umask: the account index is in this directory too, and everyone must read it.
+        fs::set_permissions(directory, Permissions::from_mode(0o755))?;
     }
-    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    let mut file = tempfile::NamedTempFile::new_in(directory)?;
     file.write_all(Password::random(64)?.as_bytes())?;
     file.as_file().sync_all()?;
     match file.persist_noclobber(&path) {
         Err(failure) if failure.error.kind() != ErrorKind::AlreadyExists => {
             Err(failure.error.into())
         }
-        _ => Ok(File::open(folder)?.sync_all()?),
+        _ => Ok(File::open(directory)?.sync_all()?),
     }
 }

@@ -10,15 +10,19 @@ use crate::{Answer, output};
 
 const MOST_WARNINGS_SHOWN: usize = 50;
 
+/// Publish the store's users as system accounts
+///
+/// Writes the account index, from which nss_pwhash(8) answers lookups of users and groups, such as
+/// those of sshd, id and getent.
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Say what would be published and left out, and change nothing
+    /// Show what would be published and what would be left out, and change nothing
     #[arg(long)]
     dry_run: bool,
-    /// Let a store with no users empty the index
+    /// Publish even if the store has no users, which removes all accounts from the index
     #[arg(long)]
     allow_empty: bool,
-    /// Do not wait for this NSS source if it is down, and check with it later; may be repeated
+    /// Continue if this NSS source (such as ldap or sss) is down, and check it for conflicts later; may be repeated
     #[arg(long, value_name = "SOURCE")]
     without: Vec<String>,
     /// Only print the store's path, or nothing for a database server
@@ -50,7 +54,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         .is_ok_and(|line| !line.iter().flatten().any(|source| source == "pwhash"))
     {
         note!(
-            "pwhash: warning: {} does not list pwhash yet; `pwhash check` shows the lines",
+            "pwhash: warning: {} does not list pwhash yet, so the system cannot see these accounts; `sudo pwhash check` shows the lines to add",
             nsswitch::PATH
         );
     }
@@ -63,7 +67,7 @@ fn show(report: &Report, dry_run: bool) {
         note!("pwhash: warning: {}", escape(&warning.to_string()));
     }
     if let more @ 1.. = report.warnings.len().saturating_sub(MOST_WARNINGS_SHOWN) {
-        note!("pwhash: warning: and {more} more, which --json lists");
+        note!("pwhash: warning: {more} more warnings are not shown; add --json to see them all");
     }
     let outcome = match (report.changed, dry_run) {
         (false, _) if report.waiting > 0 => "unchanged",

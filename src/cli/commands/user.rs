@@ -1,4 +1,4 @@
-//! `pwhash user`: the life of a record, in any store.
+//! `pwhash user`: adds, changes, shows and removes users, in any store.
 
 mod account;
 mod fields;
@@ -16,7 +16,12 @@ use self::users::Users;
 use crate::context::Context;
 use crate::{Answer, prompt};
 
+/// Add, change, remove and show users
 #[derive(clap::Args)]
+#[command(after_long_help = "Examples:
+  pwhash user add ann --groups dev --must-change
+  pwhash user key add ann ann.pub
+  pwhash user set ann --add-group ops --expires 2030-01-31")]
 pub(crate) struct Args {
     #[command(subcommand)]
     action: Action,
@@ -24,19 +29,21 @@ pub(crate) struct Args {
 
 #[derive(clap::Subcommand)]
 enum Action {
-    /// Add a user, and make the store if there is none
+    /// Add a user, and create the store if it does not exist
     Add(Edit),
     /// Set a user's password
     Passwd(Edit),
-    /// Change a user's other fields
+    /// Change a user's groups, shell, expiry date or other fields
     Set(Edit),
-    /// Stop a user's logins, by password and by key
+    /// Lock a user out: refuse both password and SSH key logins
     Disable(Name),
-    /// Undo `disable`
+    /// Allow a disabled user to log in again
     Enable(Name),
-    /// Give a user another name, and keep their ids
+    /// Rename a user
+    ///
+    /// The user keeps their uid, gid and all other fields. No files are moved.
     Rename {
-        /// The user's name
+        /// The current name
         old: String,
         /// The new name
         new: String,
@@ -44,13 +51,19 @@ enum Action {
     /// Add, remove and list a user's SSH keys
     #[command(subcommand)]
     Key(key::Action),
-    /// Enrol a user for one-time codes
+    /// Set up one-time codes (TOTP) for a user
+    ///
+    /// Shows a QR code for an authenticator app, and saves the seed once you enter a correct code. To
+    /// log in, the user then types the password followed by the code, at the same prompt.
     Totp(totp::Args),
-    /// Remove a user's record
+    /// Delete a user from the store
+    ///
+    /// The user's files are not deleted; the command says which ones remain. The uid is never given
+    /// to another user.
     Remove(Name),
-    /// Show a user's record, without the hash
+    /// Show a user's fields and their account on this machine, without the hash or other secrets
     Show(Name),
-    /// List the users, each with its state and its scheme
+    /// List all users, with their state and hash scheme
     List,
 }
 
@@ -64,7 +77,7 @@ struct Name {
 struct Edit {
     /// The user's name
     name: String,
-    /// A ready hash, in place of a password; `!` for a user who has only SSH keys
+    /// Store this hash instead of asking for a password; use '!' for no password, as for a user with only SSH keys
     #[arg(long)]
     hash: Option<String>,
     #[command(flatten)]
@@ -107,7 +120,7 @@ impl Users<'_> {
         let name = &edit.name;
         let mut record = Record { username: name.clone(), ..Record::default() };
         edit.fields.apply(&mut record, Day::today());
-        // These two only spare the prompt: the store checks again, under its lock.
+        // These two checks only avoid a needless prompt: the store repeats them under its lock.
         if let Some(fault) = pwhash_edit::change::fault(&Change::Add(record.clone())) {
             bail!(fault);
         }
@@ -132,10 +145,13 @@ impl Users<'_> {
         })
     }
 
-    /// The hash to store: the ready one once it is known to be sound, else that of a new password.
+    /// The hash to store: the value of `--hash` if it is valid, or else the hash of a new password.
     fn secret(&mut self, edit: &Edit, replaced: Option<&Record>) -> Result<Secret> {
         if let Some(hash) = edit.hash.as_deref().map(Secret::new) {
-            ensure!(!hash.expose().is_empty(), "--hash is empty; `!` stands for no password");
+            ensure!(
+                !hash.expose().is_empty(),
+                "--hash is empty; put the hash in single quotes, or use --hash '!' for no password"
+            );
             match self.settings.conventions.parse(hash.expose(), None) {
                 Ok(_) | Err(pwhash_core::Error::Locked) => {}
                 Err(error) => return Err(error).context("--hash"),
@@ -146,7 +162,7 @@ impl Users<'_> {
                 && self.has_radiators_style(replaced)
             {
                 note!(
-                    "pwhash: warning: this store has Radiator's style, and Radiator takes a value with no {{tag}}, even `!`, for the password itself"
+                    "pwhash: warning: this store's hashes are in Radiator's style, and Radiator treats a value with no {{tag}}, even `!`, as a plain-text password"
                 );
             }
             return Ok(hash);
@@ -169,7 +185,7 @@ impl Users<'_> {
             let hash = conventions.parse(record.password.expose(), None);
             ensure!(
                 !hash.is_ok_and(|hash| hash.name() == "digest-md5"),
-                "the name is part of this user's hash; run `pwhash user passwd` with another scheme first"
+                "the name is part of this user's hash (digest-md5), so renaming would break the password; run `pwhash user passwd` with another scheme first"
             );
             Ok(Record { username: new.to_owned(), ..record })
         })

@@ -1,4 +1,4 @@
-//! `pwhash verify`: whether a password is that of a hash.
+//! `pwhash verify`: checks a password against a hash.
 
 use anyhow::{Result, ensure};
 use pwhash_core::{Error, Verdict};
@@ -7,9 +7,13 @@ use serde_json::json;
 use crate::context::Context;
 use crate::{Answer, output, prompt};
 
+/// Check a password against a hash
+///
+/// Exits with 0 if the password matches, and with 1 if it does not. For a hash with no prefix, add
+/// --set unprefixed=KIND.
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The hash, in single quotes
+    /// The hash, in single quotes so that the shell does not expand `$`
     #[arg(allow_hyphen_values = true)]
     hash: String,
 }
@@ -18,7 +22,7 @@ impl Args {
     pub(crate) fn hash(&self) -> Result<&str> {
         ensure!(
             !self.hash.is_empty(),
-            "the hash is empty; if it has `$` parts, put it in single quotes"
+            "the hash is empty; put it in single quotes, or the shell expands each `$` in it"
         );
         Ok(&self.hash)
     }

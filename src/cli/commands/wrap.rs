@@ -21,17 +21,26 @@ use crate::owner::{NOT_SHARED, Owner};
 use crate::survey::{self, Found, Held, Problem};
 use crate::{Answer, output, prompt, table};
 
-/// The least time between two writes, and so about the most work that an interruption loses.
+/// The minimum time between two writes, which is roughly how much work an interruption can lose.
 const PAUSE: Duration = Duration::from_secs(1);
 
+/// Strengthen the store's weak hashes now, without knowing the passwords
+///
+/// Replaces each hash below --min-strength with an Argon2id hash of that hash. Users keep their
+/// passwords. Plain-text passwords are hashed normally.
+///
+/// Only pam_pwhash can read a wrapped hash, and wrapping cannot be undone, so on a terminal the
+/// command asks first. If another program reads the store, use the setting rehash instead.
+///
+/// If it is interrupted, run it again. Exits with 1 if any user was skipped.
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(flatten)]
     least: MinStrength,
-    /// Say what would be wrapped, and change nothing
+    /// Show what would be wrapped, and change nothing
     #[arg(long)]
     dry_run: bool,
-    /// Do not ask first
+    /// Do not ask for confirmation
     #[arg(long, short)]
     yes: bool,
 }
@@ -84,13 +93,13 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     };
     if jobs.iter().any(exposed) {
         note!(
-            "pwhash: warning: Radiator takes a wrapped hash for the password itself; if it reads this store, set `rehash` instead"
+            "pwhash: warning: Radiator treats a wrapped hash as a plain-text password; if Radiator reads this store, set `rehash` instead"
         );
     }
     if !args.dry_run && !jobs.is_empty() {
         let question = format!(
             "Only pam_pwhash can read a wrapped hash: other programs that use this store will refuse\n\
-             these users, and wrapping cannot be undone. Go on, for {}?",
+             these users, and wrapping cannot be undone. Continue for {}?",
             table::users(jobs.len())
         );
         if !args.yes && !prompt::confirm(&question)? {
@@ -119,7 +128,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     Ok(report.skipped.is_empty().into())
 }
 
-/// Leaves only the jobs that need no wrapper, which no owner could read.
+/// Keeps only the plain-text passwords, because no other application can read a wrapped hash.
 fn keep_plain_text(owner: Owner, jobs: &mut Vec<Held>, report: &mut Report) -> Result<()> {
     let cause = format!(
         "{} cannot read a wrapped hash; set `rehash` instead, or {NOT_SHARED}",
@@ -132,7 +141,7 @@ fn keep_plain_text(owner: Owner, jobs: &mut Vec<Held>, report: &mut Report) -> R
     Ok(())
 }
 
-/// Whether `hash` can be wrapped, and would be the stronger for it.
+/// Whether `hash` can be wrapped, and would be stronger as a result.
 fn gains(hash: &Hash, recipe: &Recipe) -> bool {
     let stronger = hash.strength() < recipe.strength() || hash.needs_rehash(recipe);
     stronger && !hash.is_wrapped() && hash.challenge().is_none()
@@ -156,7 +165,7 @@ fn protect(
             Secret::new(&hash.wrap(recipe)?)
         }
     };
-    // The old work and the new may together pass a ceiling, which would lock the user out.
+    // The inner and outer costs together may exceed the limits, which would lock the user out.
     settings.conventions.parse(stored.expose(), None)?;
     let password = Secret::new(&Zeroizing::new([lock, stored.expose()].concat()));
     Ok(Change::Replace { old: record.clone(), new: Record { password, ..record.clone() } })
@@ -173,7 +182,7 @@ impl Writer<'_> {
     fn wrap_all(&mut self, jobs: &[Held], recipe: &Recipe) -> Result<()> {
         let (settings, next) = (self.settings, &AtomicUsize::new(0));
         thread::scope(|scope| {
-            // When a write fails the receiver goes, and with it the workers.
+            // If a write fails, the receiver is dropped, which stops the threads.
             let (sender, results) = mpsc::channel();
             for _ in 0..thread::available_parallelism().map_or(1, usize::from) {
                 let sender = sender.clone();
@@ -199,7 +208,7 @@ impl Writer<'_> {
                 let now = Instant::now();
                 if now >= due {
                     self.write(&std::mem::take(&mut batch))?;
-                    // A large file is written whole each time; that gets a tenth of the time at most.
+                    // Each write rewrites a whole file, so spend at most a tenth of the time on writing.
                     due = Instant::now() + PAUSE.max(10 * now.elapsed());
                 }
             }
@@ -207,7 +216,7 @@ impl Writer<'_> {
         })
     }
 
-    /// Writes all of `changes` but those to records that someone else has changed meanwhile.
+    /// Writes `changes`, and skips records that another process has changed meanwhile.
     fn write(&mut self, changes: &[Change]) -> Result<()> {
         if changes.is_empty() {
             return Ok(());

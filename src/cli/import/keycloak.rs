@@ -40,14 +40,14 @@ pub(crate) fn is_realm(text: &str) -> bool {
 }
 
 fn only_realm(File { place, text }: File<'_>) -> Result<Object<'_>> {
-    // serde's own words could quote a secret.
+    // serde's own message could quote a secret.
     let not_a_realm =
         |line| anyhow!("{place}:{line}: not the JSON of a realm, with `realm` and `users`");
     match <[_; 1]>::try_from(realms(text).map_err(|error| not_a_realm(error.line()))?) {
         Ok([realm]) if realm.all("realm").next().is_some() => Ok(realm),
         Ok(_) => Err(not_a_realm(1)),
         Err(_) => bail!(
-            "{place}: it holds several realms, whose names may clash; export one with `--realm`"
+            "{place}: it contains several realms, whose names may clash; export one with `--realm`"
         ),
     }
 }
@@ -65,7 +65,7 @@ pub(crate) fn read(
     let settings_place = settings.unwrap_or(file).place;
     ensure!(
         apart.as_ref().is_none_or(|apart| apart.get("realm") == object.get("realm")),
-        "{settings_place}: it is of another realm than {place}"
+        "{settings_place}: it belongs to a different realm than {place}"
     );
     let realm = Realm::read(apart.as_ref().unwrap_or(&object))
         .map_err(|cause| anyhow!("{settings_place}: {cause}"))?;
@@ -86,7 +86,10 @@ pub(crate) fn read(
         transfer.skip(name_of(&parse(raw)), "Keycloak reads only the last list of `users`");
     }
     for raw in lists("federatedUsers")?.into_iter().flatten() {
-        transfer.skip(name_of(&parse(raw)), "another directory holds this user (`federatedUsers`)");
+        transfer.skip(
+            name_of(&parse(raw)),
+            "this user is stored in an external directory (`federatedUsers`)",
+        );
     }
     let (mut line, mut counted) = (1, 0);
     for raw in users {

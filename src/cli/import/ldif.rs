@@ -80,7 +80,7 @@ pub(crate) fn read(
     })?;
     ensure!(
         default_policy.is_none_or(|choice| directory.policies.set_default(choice)),
-        "{place}: `--default-policy` names no entry of the class pwdPolicy in this file"
+        "{place}: `--default-policy` does not match any pwdPolicy entry in this file; give the DN of one, or `none`"
     );
     each_entry(place, text, |entry| {
         let name = entry.texts("uid").next().map(str::to_owned);
@@ -103,7 +103,7 @@ fn why_gone(entry: &Entry) -> Option<&'static str> {
     if entry.is_a("nsTombstone") || entry.flag("isDeleted").is_ok_and(|flag| flag == Some(true)) {
         Some("the entry has been deleted")
     } else if entry.has("nsds5ReplConflict") {
-        Some("the entry is left from a replication conflict")
+        Some("the entry is left over from a replication conflict")
     } else {
         None
     }
@@ -140,7 +140,7 @@ fn user<'a>(
     // Active Directory shows its locks in every search.
     if !entry.has_any(OPERATIONAL) && !entry.has("userAccountControl") {
         standing.warn(
-            "the entry has no operational attributes, so it may be locked: a search without `'*' +` hides locks; export with `slapcat`, or with `ldapsearch ... '*' +`",
+            "the entry has no operational attributes, so it may be locked (a search without `'*' +` hides locks); export with `slapcat`, or with `ldapsearch ... '*' +`",
         );
     }
 
@@ -174,7 +174,7 @@ fn mark_password(standing: &mut Standing) {
         || is_hash(behind_lock)
     {
         // Anyone could guess such a password, or read it in an older copy of the directory.
-        standing.warn("`userPassword` is kept as a lock, though the directory takes it for the password itself");
+        standing.warn("`userPassword` is imported as a locked password, although the directory treats it as a plain-text password");
     } else {
         standing.record.password = tagged("{PLAIN}", value);
     }

@@ -1,4 +1,4 @@
-//! What a transfer did, and all that it left behind.
+//! The report of an import or export: what was copied, and what was not.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -42,7 +42,7 @@ impl Report {
         self.refused.is_empty()
     }
 
-    /// `aside` leaves standard output to the users themselves.
+    /// With `aside`, prints on standard error, because the exported users go to standard output.
     pub(super) fn print(&self, as_json: bool, aside: bool) -> Result<()> {
         let lines = if as_json {
             vec![serde_json::to_string_pretty(&self.json())?]
@@ -105,7 +105,7 @@ impl Report {
                 "dry run: {added} to add, {replaced} to replace, {unchanged} unchanged, {left} not taken"
             ),
             _ => format!(
-                "nothing was written, since {} cannot be taken; fix the source, or add `--partial` to write the other {}",
+                "nothing was written, since {} cannot be copied; fix the source, or add `--partial` to write the other {}",
                 counted(left),
                 added + replaced
             ),

@@ -8,7 +8,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use pwhash_store::{Day, Record};
 
 pub(super) const SECONDS_A_DAY: i64 = 86_400;
-/// How shadow files say that a password never gets too old.
+/// How shadow files say that a password never expires.
 pub(super) const NEVER: u32 = 99_999;
 /// 9999-12-31, the last day that a store can hold.
 const LAST_DAY: i64 = 2_932_896;
@@ -33,12 +33,12 @@ impl Waiver {
     }
 }
 
-/// When a password gets too old.
+/// When a password expires.
 pub(super) struct Ageing {
     /// Without it, the limit starts to count at the next change.
     pub(super) changed: Option<Day>,
     pub(super) max_days: u32,
-    /// For how many days a password that is too old may still be changed at a login.
+    /// For how many days an expired password may still be changed at a login.
     pub(super) inactive_days: Option<u32>,
 }
 
@@ -83,7 +83,10 @@ impl<'a> Standing<'a> {
         if self.waived.contains(&waiver) {
             self.warn(format!("waived: {reason}"));
         } else {
-            self.disable(format!("{reason} (`--waive {}` admits such users)", waiver.name()));
+            self.disable(format!(
+                "{reason} (add `--waive {}` to let such users log in)",
+                waiver.name()
+            ));
         }
     }
 
@@ -91,7 +94,7 @@ impl<'a> Standing<'a> {
         self.waived.contains(&waiver)
     }
 
-    pub(super) fn demand_second_factor(&mut self, reason: &str) {
+    pub(super) fn require_second_factor(&mut self, reason: &str) {
         self.record.second_factor = true;
         add_once(&mut self.factors, format!("a password alone is not enough: {reason}"));
     }
@@ -111,9 +114,9 @@ impl<'a> Standing<'a> {
     /// The owner locks the user at `time`, unless they log in there first. We record no logins.
     pub(super) fn idle_at(&mut self, time: i64, rule: &str) {
         if time < self.now {
-            self.disable(format!("unused for longer than `{rule}` allows"));
+            self.disable(format!("inactive for longer than `{rule}` allows"));
         } else if self.is_waived(Waiver::Inactivity) {
-            self.warn(format!("waived: `{rule}` locks an unused account"));
+            self.warn(format!("waived: `{rule}` locks inactive accounts"));
         } else {
             self.expire_at(time);
             self.warn(format!(
@@ -122,7 +125,7 @@ impl<'a> Standing<'a> {
         }
     }
 
-    /// A record holds one rule, so the one that falls due first stays, with the earliest last day.
+    /// A record holds one rule, so keep the one that expires first, and the earliest final lockout.
     pub(super) fn age(&mut self, rule: Ageing) {
         let record = &mut self.record;
         let old = due(record.password_changed, record.max_days);
@@ -142,9 +145,9 @@ impl<'a> Standing<'a> {
         }
     }
 
-    /// For an owner that stores when a password ends, and gives each new one `max_days`.
+    /// For an owner that stores when a password expires, and gives each new one `max_days`.
     pub(super) fn age_until(&mut self, time: i64, max_days: u32, inactive_days: Option<u32>) {
-        // A change on day 0 would read as a demand for another.
+        // A change on day 0 would be read as "must change".
         let end = day_of(time).0.max(1);
         let max_days = i64::from(max_days.min(NEVER - 1)).min(end - 1);
         let changed = Some(Day(end - max_days));
@@ -160,7 +163,7 @@ impl<'a> Standing<'a> {
         let due = due(record.password_changed, record.max_days);
         let last = due.zip(record.inactive_days).map(|(due, days)| due + i64::from(days));
         let has_lapsed = last.is_some_and(|last| last <= today.0);
-        // A demand for a change would let the lapsed password in once more.
+        // `must_change` would let the expired password log in once more.
         record.must_change &= !has_lapsed;
         if record.disabled {
             self.warnings.clear();
@@ -172,7 +175,7 @@ impl<'a> Standing<'a> {
     }
 }
 
-/// The day on which a password is too old.
+/// The day on which a password expires.
 fn due(changed: Option<Day>, max_days: Option<u32>) -> Option<i64> {
     Some(changed?.0.saturating_add(max_days.filter(|days| *days < NEVER)?.into()).min(LAST_DAY))
 }

@@ -21,7 +21,7 @@ pub(super) struct Target {
 }
 
 impl Target {
-    /// Also gives the users that it has already.
+    /// Also returns the users that the target already has.
     pub(super) fn open(
         context: &Context,
         settings: &Settings,

@@ -27,7 +27,7 @@ pub(crate) fn read(
         if name.trim().is_empty() && lines.clone().all(|(_, line)| line.trim().is_empty()) {
             break;
         }
-        // Past a line too many or too few, passwords would be read, and reported, as names.
+        // After an extra or missing line, passwords would be read as names, and printed in the report.
         let password = lines.next().map(|(_, line)| line).filter(|_| !name.trim().is_empty());
         ensure!(
             password.is_some(),
@@ -43,14 +43,14 @@ pub(crate) fn read(
         let read = [(Field::Username, name), (Field::Password, password)].into_iter().try_for_each(
             |(field, line)| {
                 let text = unescape(line)
-                    .ok_or("a backslash must be doubled, or start two hex digits of UTF-8")?;
+                    .ok_or("a backslash must be doubled or followed by two hex digits, and the result must be UTF-8")?;
                 field.set(&mut record, &Value::Text(text.as_str().into()))
             },
         );
         let value = record.password.expose();
         ensure!(
             is_hashed || Parser::default().parse(value).is_err(),
-            "{place}:{}: this is a hash, which would become the password; use `--from userdb-crypt`",
+            "{place}:{}: this is a hash, but would be imported as a plain-text password; use `--from userdb-crypt`",
             number + 1
         );
         record.password = match is_hashed {

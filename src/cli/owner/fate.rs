@@ -1,4 +1,4 @@
-//! What an owner does with a field, where that is not what we do.
+//! How the application that owns a store treats a field, where it differs from pam_pwhash.
 
 use std::collections::BTreeSet;
 
@@ -64,7 +64,7 @@ impl Fate {
                 format!("{ignores}, and `htpasswd` erases {them} when it sets that user's password")
             }
             Self::StillAdmitted => format!(
-                "{} still admits a disabled user; `pwhash user disable` stops it too once hash.style is \"{}\"",
+                "{} still lets a disabled user log in; to prevent that, set hash.style to \"{}\" and run `pwhash user disable` again",
                 owner.name(),
                 if owner == Owner::Apache { Style::Htpasswd } else { Style::Dovecot }
             ),

@@ -4,7 +4,7 @@ use pwhash_core::{Error, Limits, Parser, Style, Unprefixed};
 
 use super::Owner;
 
-/// Whether `owner` can load `stored`, and means by it what we do.
+/// Whether `owner` can load `stored`, and interprets it as we do.
 pub(super) fn loads(owner: Owner, stored: &str) -> bool {
     let limits = Limits { memory: u64::MAX, seconds: u32::MAX };
     let parser = Parser { limits, unprefixed: Unprefixed::Crypt, ..Parser::default() };
@@ -18,9 +18,9 @@ pub(super) fn loads(owner: Owner, stored: &str) -> bool {
         || (format == "bcrypt" && style != Some(Style::Authelia));
     match owner {
         _ if is_ours => false,
-        // One value that it cannot decode, a lock too, stops it from loading the whole file.
+        // One value that it cannot decode, even a lock, stops it from loading the whole file.
         Owner::Authelia => parsed.is_ok() && authelia_decodes(stored),
-        // It would take a lock for the password.
+        // It would treat a lock as a plain-text password.
         Owner::Radiator => {
             format.starts_with("radiator")
                 || matches!(format, "tagged-argon2" | "ldap-pbkdf2" | "nthash")

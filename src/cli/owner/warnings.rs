@@ -10,7 +10,7 @@ use pwhash_store::{Change, Field, Format, Record};
 use super::fate::Fate;
 use super::{Owner, format_of, records};
 
-pub(crate) const UNWATCHED: &str = "Authelia sees a change only after a restart, or with `watch: true`; until then it goes by the old records, and at its next password change it writes them back";
+pub(crate) const UNWATCHED: &str = "Authelia sees a change only after a restart, or with `watch: true`; until then it uses the old records, and writes them back the next time someone changes a password there";
 
 /// A file in one of these was made for us, whatever its format.
 const OUR_DIRECTORIES: [&str; 2] = ["/etc/pwhash/", "/var/lib/pwhash/"];
@@ -19,12 +19,12 @@ const OUR_DIRECTORIES: [&str; 2] = ["/etc/pwhash/", "/var/lib/pwhash/"];
 #[derive(Default)]
 pub(crate) struct Reader {
     pub(crate) named: Option<Owner>,
-    /// By the file's format and path.
+    /// Guessed from the file's format and path.
     guessed: Option<Owner>,
-    /// Whether each record's hash may tell.
+    /// Whether to guess the owner from each record's hash.
     goes_by_hash: bool,
     /// The fields and the users that [`Reader::add`] has noted.
-    unheeded: BTreeMap<(Owner, Fate), (BTreeSet<Field>, Vec<String>)>,
+    ignored: BTreeMap<(Owner, Fate), (BTreeSet<Field>, Vec<String>)>,
 }
 
 impl Reader {
@@ -53,7 +53,7 @@ impl Reader {
         })
     }
 
-    /// `warning`, with its doubt if the owner is only a guess.
+    /// `warning`, prefixed with "if … uses this file" if the owner is only a guess.
     pub(crate) fn hedge(&self, owner: Owner, warning: &str) -> String {
         match self.named {
             Some(_) => warning.into(),
@@ -61,7 +61,7 @@ impl Reader {
         }
     }
 
-    /// Notes the fields of `new` that the owner does not honour, but for those that `old` has too.
+    /// Notes the fields of `new` that the owner does not honour, except those unchanged from `old`.
     pub(crate) fn add(&mut self, settings: &Settings, old: Option<&Record>, new: &Record) {
         let Some(owner) = self.owner_of(settings, new) else { return };
         let is_new = |field: &Field| {
@@ -69,7 +69,7 @@ impl Reader {
         };
         for field in Field::ALL.into_iter().filter(is_new) {
             let Some(fate) = Fate::of(owner, field, new) else { continue };
-            let (fields, users) = self.unheeded.entry((owner, fate)).or_default();
+            let (fields, users) = self.ignored.entry((owner, fate)).or_default();
             fields.insert(field);
             if users.last() != Some(&new.username) {
                 users.push(new.username.clone());
@@ -77,13 +77,13 @@ impl Reader {
         }
     }
 
-    /// One warning for all the noted fields that fare alike, and the users whom it concerns.
+    /// One warning for all the noted fields that are treated alike, and the affected users.
     pub(crate) fn warnings(&mut self) -> Vec<(String, Vec<String>)> {
-        let unheeded = std::mem::take(&mut self.unheeded).into_iter();
+        let ignored = std::mem::take(&mut self.ignored).into_iter();
         let word = |((owner, fate), (fields, users)): ((_, Fate), _)| {
             (self.hedge(owner, &fate.warning(owner, &fields)), users)
         };
-        unheeded.map(word).collect()
+        ignored.map(word).collect()
     }
 }
 
@@ -114,7 +114,9 @@ pub(crate) fn after(
     if reader.named == Some(Owner::Authelia) && !renamed.is_empty() {
         let mut aliases = Aliases::default();
         if let Err(error) = store.scan(&mut |entry| entry.iter().for_each(|it| aliases.add(it))) {
-            warnings.insert(format!("names and addresses were not compared: {error}"));
+            warnings.insert(format!(
+                "could not check for duplicate names and email addresses: {error}"
+            ));
         }
         let clashes = aliases.clashes().into_iter();
         let ours = clashes.filter(|(_, names)| names.iter().any(|name| renamed.contains(name)));
@@ -143,9 +145,9 @@ impl Aliases {
         }
     }
 
-    /// Each warning, and the users whom it concerns.
+    /// Each warning, and the affected users.
     pub(crate) fn clashes(self) -> Vec<(&'static str, Vec<String>)> {
-        let shared = "with `search.email` or `search.case_insensitive`, Authelia does not load a file in which users share an address or a name";
+        let shared = "with `search.email` or `search.case_insensitive`, Authelia does not load a file in which users share an email address or a name";
         let capital = "with `search.case_insensitive`, Authelia does not load a file in which a name has a capital letter";
         let sharing = self.users.into_values().filter(|names| names.len() > 1);
         let capitalised = self.capitalised.into_iter().map(|name| (capital, vec![name]));

@@ -85,9 +85,10 @@ fn an_unknown_name_gets_a_stable_keyed_seed_that_looks_real() {
 #[test]
 fn a_bad_key_fails_known_and_unknown_names_alike() {
     let host = host();
-    for (key, mode, cause) in
-        [("k".repeat(31), 0o600, "32 to 1024 bytes"), ("k".repeat(32), 0o644, "open to everyone")]
-    {
+    for (key, mode, cause) in [
+        ("k".repeat(31), 0o600, "32 to 1024 bytes"),
+        ("k".repeat(32), 0o644, "accessible to all users"),
+    ] {
         host.write("/var/lib/pwhash/relief.key", key);
         host.chmod("/var/lib/pwhash/relief.key", mode);
         for name in ["ann", "nemo"] {

@@ -42,7 +42,7 @@ fn nothing_is_written_that_stops_authelia_loading_its_file() {
     for name in ["ann", "bob", "cy"] {
         host.pwhash(&["user", "remove", name], "").ok();
     }
-    host.pwhash(&["user", "remove", "nemo"], "").fails(1, "is not there");
+    host.pwhash(&["user", "remove", "nemo"], "").fails(1, "does not exist");
     host.pwhash(&["user", "remove", "eve"], "").fails(2, "a file with no users");
     host.pwhash(&["--set", "hash.style=pwhash", "user", "add", "key", "--hash", "!"], "").ok();
     let report = host.pwhash(&["check"], "").stdout;
@@ -121,8 +121,8 @@ fn a_user_is_disabled_for_apache_by_a_lock_that_enable_takes_away() {
 #[test]
 fn without_a_style_a_line_like_apaches_is_not_locked_but_earns_a_warning() {
     let host = host_with_lines("", &format!("ann:{APR1}\n"));
-    host.pwhash(&["user", "disable", "ann"], "").fails(0, "Apache still admits");
-    assert!(host.pwhash(&["check"], "").stdout.contains("Apache still admits"));
+    host.pwhash(&["user", "disable", "ann"], "").fails(0, "Apache still lets");
+    assert!(host.pwhash(&["check"], "").stdout.contains("Apache still lets"));
     assert!(host.read("/etc/users").starts_with(&format!("ann:{APR1}:")));
 }
 

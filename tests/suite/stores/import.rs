@@ -159,7 +159,7 @@ fn one_record_that_cannot_be_taken_stops_all_unless_a_part_is_asked_for() {
         let report = run(&[]).fails(1, "").stdout;
         for line in [
             "not taken: /run/source:2: ",
-            "not taken: ann: the target has another",
+            "not taken: ann: this user already exists in the target",
             "not taken: cy: /run/source:5: ",
             "nothing was written",
         ] {
@@ -334,7 +334,7 @@ fn ldif_brings_passwords_ids_groups_and_locks() {
     );
 
     import(&host, "dump", "dn: uid=a\nchangetype: delete\n", &[])
-        .fails(2, "dump:2: this is a list of changes");
+        .fails(2, "dump:2: this LDIF file contains changes");
     let search = |result| format!("dn: uid=eve\nuid: eve\n\nsearch: 2\nresult: {result}\n");
     import(&host, "dump", &search("4 Size limit exceeded"), &[]).fails(2, "dump:5: the search");
     assert!(import(&host, "dump", &search("0 Success"), &[]).ok().contains("1 added"));

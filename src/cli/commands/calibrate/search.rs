@@ -7,7 +7,7 @@ use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;
 use pwhash_core::{Costs, Limits, Password, Recipe, Scheme, Style};
 
-/// A time within this part of the target has met it.
+/// A time within this fraction of the target is close enough.
 const TOLERANCE: f64 = 0.05;
 const MOST_TRIALS: usize = 8;
 
@@ -24,7 +24,7 @@ pub(super) struct Timed {
     pub(super) cpu: Duration,
 }
 
-/// A cost that the search turns up.
+/// A cost that the search increases.
 #[derive(Clone, Copy)]
 enum Dial {
     Mebibytes,
@@ -58,7 +58,7 @@ impl Dial {
 
 impl Search {
     pub(super) fn run(&self, base: &Recipe) -> Result<Timed> {
-        // Each dial comes with its least value.
+        // Each dial comes with its lowest value.
         let (first, second) = match base.scheme() {
             // With fewer passes, Argon2i can be computed in much less memory.
             Scheme::Argon2i => ((Dial::Mebibytes, 1), Some((Dial::Passes, 3))),
@@ -77,7 +77,7 @@ impl Search {
         }
     }
 
-    /// Whether `recipe` keeps to the bound on memory, and a login would take its hashes.
+    /// Whether `recipe` is within the memory limit, and a login would accept its hashes.
     pub(super) fn admits(&self, recipe: &Recipe) -> bool {
         // In whole MiB, since scrypt needs a few KiB more than its power of two.
         recipe.memory() >> 20 <= self.memory >> 20 && self.limits.admit(recipe).is_ok()
@@ -87,21 +87,24 @@ impl Search {
         timed.wall <= self.time.mul_f64(1.0 + TOLERANCE)
     }
 
-    /// The highest setting of `dial` that is in time, and whether a bound kept it from going higher.
+    /// The highest setting of `dial` that is fast enough, and whether a limit kept it from going higher.
     fn turn(&self, base: &Recipe, (dial, least): (Dial, u32)) -> Result<(Timed, bool)> {
         let at = |value| dial.set(base, value).filter(|recipe| self.admits(recipe));
-        // The highest value that is admitted, found bit by bit.
+        // The highest value within the limits, found bit by bit.
         let most = (0..32).rev().fold(least, |most, bit| {
             most.checked_add(1 << bit).filter(|&higher| at(higher).is_some()).unwrap_or(most)
         });
         let lowest = at(least).with_context(|| {
-            format!("no costs of {} fit in --memory and [limits]", base.scheme())
+            format!(
+                "no costs of {} fit in --memory and the [limits] settings; raise one of them",
+                base.scheme()
+            )
         })?;
 
         let (mut value, mut best) = (least, (Timed::measure(lowest)?, least));
         let mut ratio = self.time.div_duration_f64(best.0.wall);
         for _ in 0..MOST_TRIALS {
-            // Small hashes run in the cache, so a far guess would overshoot.
+            // Small hashes fit in the CPU cache, so a large step would overshoot.
             value = dial.scaled(value, ratio.min(32.0)).min(most);
             let Some(recipe) = at(value).filter(|_| value > best.1) else {
                 break;

@@ -21,7 +21,7 @@ pub(super) fn in_force(settings: &Settings, name: &str) -> Option<User> {
     index.user(Key::Name(name.as_bytes())).ok()?
 }
 
-/// We move and delete nothing, so the administrator must be told what there is.
+/// No files are moved or deleted, so tell the administrator which ones remain.
 pub(super) fn tell_what_is_left(old: &User, new: Option<&User>) {
     let tell = |text: String| note!("{}", escape(&text));
     let spools =
@@ -33,7 +33,7 @@ pub(super) fn tell_what_is_left(old: &User, new: Option<&User>) {
             if has_home && new.home != old.home {
                 let [from, to] = [&old.home, &new.home].map(quoted);
                 tell(format!(
-                    "The home is now {to}, and the files are still in {from}. To move them, run: mv -T {from} {to}"
+                    "The home directory is now {to}, but the files are still in {from}. To move them, run: mv -T {from} {to}"
                 ));
             }
             for (what, path) in spools.iter().filter(|_| new.name != old.name) {
@@ -42,10 +42,10 @@ pub(super) fn tell_what_is_left(old: &User, new: Option<&User>) {
         }
         _ => {
             if has_home {
-                tell(format!("The home {} is left as it was.", old.home));
+                tell(format!("The home directory {} was not changed or deleted.", old.home));
             }
             for (what, path) in &spools {
-                tell(format!("The {what} {} is left as it was.", path.display()));
+                tell(format!("The {what} {} was not changed or deleted.", path.display()));
             }
             // Others may share the uid, and then its files are not this user's alone.
             if nix::unistd::User::from_uid(uid.into()).is_ok_and(|holder| holder.is_some()) {
@@ -54,11 +54,11 @@ pub(super) fn tell_what_is_left(old: &User, new: Option<&User>) {
             let search = format!("find / -xdev -uid {uid}");
             tell(match new {
                 Some(new) => format!(
-                    "Files still belong to the old uid {uid}. To hand over those on one file system, run: {search} -exec chown -h {} {{}} +",
+                    "Files still belong to the old uid {uid}. To change the owner of those on the root file system, run: {search} -exec chown -h {} {{}} +",
                     new.uid
                 ),
                 None => format!(
-                    "Files still belong to uid {uid}. To list those on one file system, run: {search}"
+                    "Files still belong to uid {uid}. To list those on the root file system, run: {search}"
                 ),
             });
         }

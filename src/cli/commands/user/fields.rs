@@ -6,7 +6,7 @@ use std::str::FromStr;
 use pwhash_store::{Day, Record};
 
 #[derive(clap::Args, Default, PartialEq)]
-#[command(next_help_heading = "Fields (an empty value clears one)")]
+#[command(next_help_heading = "Fields (an empty value clears the field)")]
 pub(super) struct Fields {
     /// The full name
     #[arg(long, value_name = "TEXT")]
@@ -14,19 +14,19 @@ pub(super) struct Fields {
     /// The email address
     #[arg(long, value_name = "ADDRESS")]
     email: Option<Setting<String>>,
-    /// All of the user's groups, with commas between them
+    /// All of the user's groups, separated by commas; replaces the current list
     #[arg(long, value_name = "GROUP,...")]
     groups: Option<Setting<String>>,
-    /// Add the user to this group; may be repeated
+    /// Add the user to this group and keep their other groups; may be repeated
     #[arg(long, value_name = "GROUP", value_delimiter = ',', conflicts_with = "groups")]
     add_group: Vec<String>,
-    /// Take the user out of this group; may be repeated
+    /// Remove the user from this group and keep their other groups; may be repeated
     #[arg(long, value_name = "GROUP", value_delimiter = ',', conflicts_with = "groups")]
     drop_group: Vec<String>,
-    /// The user id, in place of an allotted one
+    /// The uid, instead of an automatically allocated one
     #[arg(long, value_name = "N")]
     uid: Option<Setting<u32>>,
-    /// The primary group's id
+    /// The gid of the primary group
     #[arg(long, value_name = "N")]
     gid: Option<Setting<u32>>,
     /// The home directory
@@ -35,19 +35,19 @@ pub(super) struct Fields {
     /// The login shell
     #[arg(long, value_name = "PATH", value_parser = path)]
     shell: Option<Setting<String>>,
-    /// The first day on which the account no longer works, as 2030-01-31
+    /// The expiry date, such as 2030-01-31; logins are refused from that day on
     #[arg(long, value_name = "DATE")]
     expires: Option<Setting<Day>>,
-    /// The day from which the password's age counts [default with --max-days: today]
+    /// The date of the last password change, such as 2030-01-31 [default with --max-days: today]
     #[arg(long, value_name = "DATE")]
     password_changed: Option<Setting<Day>>,
-    /// Demand a new password when this one is N days old
+    /// Require a password change when the password is N days old
     #[arg(long, value_name = "N")]
     max_days: Option<Setting<u32>>,
-    /// Refuse logins once that demand has stood for N days
+    /// Refuse logins once the password has been expired for N days
     #[arg(long, value_name = "N")]
     inactive_days: Option<Setting<u32>>,
-    /// Demand a new password at the next login
+    /// Require a password change at the next login; --must-change=false cancels that
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     must_change: Option<bool>,
 }
@@ -63,7 +63,7 @@ impl Fields {
         set(&mut record.expires, &self.expires);
         set(&mut record.max_days, &self.max_days);
         set(&mut record.inactive_days, &self.inactive_days);
-        // With no day to count from, the password would never grow old.
+        // Without a date of last change, the password would never expire.
         if matches!(self.max_days, Some(Setting(Some(_)))) {
             record.password_changed.get_or_insert(today);
         }
@@ -101,7 +101,7 @@ impl<T: FromStr<Err: Display>> FromStr for Setting<T> {
     }
 }
 
-/// A path that is fit to stand in passwd.
+/// A path that is valid in a passwd entry.
 fn path(text: &str) -> Result<Setting<String>, String> {
     if !text.is_empty() && (!text.starts_with('/') || text.contains(':')) {
         return Err("expected an absolute path with no colon".into());

@@ -15,9 +15,9 @@ const LONGEST_INPUT: u64 = 1 << 20;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Action {
-    /// Add the keys in a file. A key that is there already gets the new options and comment
+    /// Add the public keys in a file; a key that the user already has gets the new options and comment
     Add(Keys),
-    /// Remove the keys in a file, or the one with a fingerprint
+    /// Remove the keys in a file, or the key with a given fingerprint
     Remove(Keys),
     /// List a user's keys, each with its fingerprint
     List {
@@ -71,7 +71,10 @@ fn remove(users: &mut Users, name: &str, lines: &[String]) -> Result<Answer> {
     if let Some(record) = users.find(name)?
         && !record.ssh_keys.iter().any(|held| unwanted.contains(&identity(held)))
     {
-        note!("pwhash: `{}` has no such key; `pwhash user key list` shows theirs", escape(name));
+        note!(
+            "pwhash: `{}` has no such key; `pwhash user key list NAME` shows the user's keys",
+            escape(name)
+        );
         return Ok(Answer::No);
     }
     users.replace(name, "changed", |_, mut record| {
@@ -98,7 +101,7 @@ fn list(users: &Users, record: &Record) -> Result<Answer> {
     Ok(Answer::Yes)
 }
 
-/// The fingerprint. An entry that has none stands for itself, so that it can be removed too.
+/// The fingerprint, or the entry itself if it is invalid, so that it can be removed too.
 fn identity(entry: &str) -> String {
     AuthorizedKey::parse(entry).map_or_else(|_| entry.to_owned(), |key| key.fingerprint())
 }
@@ -113,11 +116,17 @@ fn read(path: Option<&str>) -> Result<Vec<String>> {
     input
         .and_then(|input| input.take(LONGEST_INPUT).read_to_string(&mut text))
         .context(place.to_owned())?;
-    ensure!((text.len() as u64) < LONGEST_INPUT, "{place} is larger than any list of keys");
-    ensure!(!text.contains("PRIVATE KEY-----"), "{place} holds a private key; give its .pub file");
+    ensure!(
+        (text.len() as u64) < LONGEST_INPUT,
+        "{place} is too large for a list of keys (the limit is 1 MiB)"
+    );
+    ensure!(
+        !text.contains("PRIVATE KEY-----"),
+        "{place} contains a private key; give the matching .pub file instead"
+    );
     let lines =
         text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
     let lines = Vec::from_iter(lines.map(|line| line.replace('\t', " ")));
-    ensure!(!lines.is_empty(), "{place} holds no key");
+    ensure!(!lines.is_empty(), "{place} contains no key");
     Ok(lines)
 }

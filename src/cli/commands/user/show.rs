@@ -36,7 +36,7 @@ struct Shown {
     second_factor: bool,
     /// Whether the user has a seed, and not the seed.
     totp: bool,
-    /// Their number.
+    /// The number of keys.
     ssh_keys: usize,
     restrictions: Vec<String>,
     /// Only for a single user, and only if they are in the account index.
@@ -44,7 +44,7 @@ struct Shown {
     account: Option<Account>,
 }
 
-/// What is in force on this machine, whatever the record asks for.
+/// The values in effect on this machine, which may differ from the record's.
 #[derive(Serialize)]
 struct Account {
     uid: u32,

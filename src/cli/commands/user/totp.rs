@@ -23,10 +23,10 @@ const TRIES: usize = 3;
 pub(super) struct Args {
     /// The user's name
     name: String,
-    /// Take the seed away, so that the password is enough again
+    /// Remove the seed, so that the user logs in with the password alone
     #[arg(long, conflicts_with = "unlock")]
     remove: bool,
-    /// End the wait that wrong codes have caused on this machine
+    /// Clear the lockout that wrong codes have caused on this machine
     #[arg(long)]
     unlock: bool,
 }
@@ -36,35 +36,43 @@ pub(super) fn run(users: &mut Users, Args { name, remove, unlock }: Args) -> Res
         return Ok(users.refuse(&name, ErrorKind::NoSuchUser));
     };
     if unlock {
-        ensure!(Field::Totp.is_set(&record), "`{name}` has no one-time codes");
+        ensure!(
+            Field::Totp.is_set(&record),
+            "`{name}` has no one-time codes set up, so there is nothing to unlock"
+        );
         pwhash_totp::forget_failures(&parse(&record.totp)?)?;
         return users.report(&name, "unlocked");
     }
     let totp = if remove { Some(Secret::default()) } else { enrol(users, record)? };
     let Some(totp) = totp else {
-        note!("pwhash: no code was right, so nothing was changed; check the clock of each device");
+        note!(
+            "pwhash: no correct code was entered, so nothing was changed; check the time on this machine and on the phone"
+        );
         return Ok(Answer::No);
     };
     users.replace(&name, "changed", |_, old| Ok(Record { totp: totp.clone(), ..old }))
 }
 
-/// A new seed, once a right code has shown that the user's device has it.
+/// A new seed, once a correct code has shown that the user's device has it.
 fn enrol(users: &mut Users, record: Record) -> Result<Option<Secret>> {
     let mut key = Zeroizing::new([0; 20]);
-    getrandom::fill(&mut *key).map_err(|error| anyhow!("no random numbers: {error}"))?;
+    getrandom::fill(&mut *key).map_err(|error| anyhow!("cannot get random numbers: {error}"))?;
     let totp = Secret::new(&Zeroizing::new(BASE32_NOPAD.encode(&*key)));
     let (name, store) = (&record.username, &users.settings.store);
     let enrolled = Record { totp: totp.clone(), ..record.clone() };
     ensure!(
         users.settings.options.query.is_none(),
-        "{store} is read by a `query`; enrol `{name}` in its own application"
+        "{store} is read with a `query`, so pwhash cannot save a seed there; set up one-time codes for `{name}` in the application"
     );
     ensure!(
         !users.store.unsupported_fields(&enrolled)?.contains(&Field::Totp),
-        "{store} has no place for `totp`; move the users into SQLite with `pwhash import`, or add that column"
+        "{store} has no place for `totp`; add a `totp` column, or move the users into SQLite with `pwhash import`"
     );
     if Field::Totp.is_set(&record) {
-        note!("`{}` has a seed already. It stays until the new one is confirmed.", escape(name));
+        note!(
+            "`{}` already has a seed. It keeps working until you confirm the new one.",
+            escape(name)
+        );
     }
     show(name, &totp)?;
 
@@ -73,7 +81,7 @@ fn enrol(users: &mut Users, record: Record) -> Result<Option<Secret>> {
         let code = Secret::new(&prompt::ask("Code from the app:")?.replace(' ', ""));
         if seed.period_of(&code, SystemTime::now().duration_since(UNIX_EPOCH)?.as_secs()).is_some()
         {
-            // It has been on the screen, so it must not serve a login. Only root can see to that.
+            // The code was shown on the screen, so mark it as used. Only root can record that.
             if nix::unistd::geteuid().is_root() {
                 pwhash_totp::try_code(&Attempt {
                     seed: totp.clone(),
@@ -101,10 +109,12 @@ fn show(name: &str, totp: &Secret) -> Result<()> {
         // Black on white, whatever the terminal's own colours are.
         let picture = Zeroizing::new(code.render::<Dense1x2>().build());
         picture.lines().for_each(|line| note!("\x1b[30;107m{line}\x1b[0m"));
-        note!("Scan that with an authenticator app, or type the secret into it.");
+        note!(
+            "Scan this QR code with an authenticator app, or enter the secret from the line below."
+        );
     }
     note!("{}", *uri);
-    note!("At a login, type the password and then the code, with nothing between them.");
+    note!("To log in, type the password and then the code, with nothing between them.");
     Ok(())
 }
 

@@ -1,4 +1,4 @@
-//! Reading and writing one record, and saying how it went.
+//! Reads and writes one record, and reports the result.
 
 use anyhow::{Result, anyhow, bail};
 use pwhash_listing::Listing;
@@ -12,7 +12,7 @@ use crate::context::Context;
 use crate::owner::Owner;
 use crate::{Answer, output};
 
-/// Each failed try means that another writer got through, so this many writers all land.
+/// A retry means that another writer succeeded, so up to this many concurrent writers all succeed.
 const MOST_TRIES: u32 = 100;
 
 pub(super) struct Users<'a> {
@@ -22,7 +22,7 @@ pub(super) struct Users<'a> {
 }
 
 impl Users<'_> {
-    /// Reads, changes and writes a record, and starts again if another writer came between.
+    /// Reads, changes and writes a record, and retries if another process changed it meanwhile.
     pub(super) fn replace(
         &mut self,
         name: &str,
@@ -47,7 +47,9 @@ impl Users<'_> {
                 answer => return answer,
             }
         }
-        bail!("other writers changed `{name}` {MOST_TRIES} times meanwhile; try again")
+        bail!(
+            "`{name}` was not saved, because other processes changed the record {MOST_TRIES} times meanwhile; try again"
+        )
     }
 
     pub(super) fn write(&mut self, name: &str, done: &str, change: Change) -> Result<Answer> {
@@ -57,7 +59,7 @@ impl Users<'_> {
         match commit(self.settings, self.store, &[change]) {
             Ok(()) => {
                 if is_new_store {
-                    note!("Made the new store {}.", escape(&self.settings.store.to_string()));
+                    note!("Created the new store {}.", escape(&self.settings.store.to_string()));
                 }
                 self.report(name, done)?;
                 if let Some(before) = &before {
@@ -77,7 +79,7 @@ impl Users<'_> {
     pub(super) fn find(&mut self, name: &str) -> Result<Option<Record>> {
         let entry = self.store.find(name)?.entry.transpose();
         entry.map_err(|damaged| {
-            anyhow!("{damaged}; mend the record by hand, or remove the user and add them again")
+            anyhow!("{damaged}; fix the record by hand, or remove the user and add them again")
         })
     }
 
@@ -92,8 +94,10 @@ impl Users<'_> {
 
     pub(super) fn refuse(&self, name: &str, why: ErrorKind) -> Answer {
         let cause = match why {
-            ErrorKind::Exists => "is there already; `pwhash user passwd` and `set` change a user",
-            _ => "is not there; `pwhash user list` shows who is",
+            ErrorKind::Exists => {
+                "already exists; to change a user, run `pwhash user passwd` or `pwhash user set`"
+            }
+            _ => "does not exist; `pwhash user list` shows all users",
         };
         note!("pwhash: {}", escape(&format!("{}: `{name}` {cause}", self.settings.store)));
         Answer::No

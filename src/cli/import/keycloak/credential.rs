@@ -1,4 +1,4 @@
-//! A password credential of Keycloak, spelt as one string.
+//! A password credential of Keycloak, converted to a hash string.
 
 use pwhash_store::Secret;
 use serde_json::Value as Json;
@@ -12,7 +12,7 @@ pub(super) fn password(credential: &Json) -> Result<Secret, String> {
     let nested =
         |key| credential[key].as_str().and_then(|text| serde_json::from_str::<Json>(text).ok());
     let (secret, costs) = (nested("secretData"), nested("credentialData"));
-    // Before Keycloak 8 the same values lay in the credential itself.
+    // Before Keycloak 8 the same values were in the credential itself.
     let (key, salt, costs) = match (&secret, &costs, credential["value"].as_str()) {
         (Some(secret), Some(costs), _) => (&secret["value"], &secret["salt"], costs),
         (None, None, Some(plain)) if credential["hashedSaltedValue"].is_null() => {
@@ -41,7 +41,7 @@ pub(super) fn password(credential: &Json) -> Result<Secret, String> {
                 (parameter("type")?, parameter("memory")?, parameter("parallelism")?);
             format!("$argon2{variant}$v={version}$m={memory},t={rounds},p={lanes}")
         }
-        _ => return Err("its password's algorithm is none of Keycloak's own".into()),
+        _ => return Err("its password uses an algorithm that is not built into Keycloak".into()),
     };
     Ok(Secret::new(&Zeroizing::new([&start, salt, key].join("$"))))
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use serde_json::Value as Json;
 
-/// Steps that a name and its password get through.
+/// Steps that need only a name and a password.
 const PASSED: [&str; 5] = [
     "auth-username-password-form",
     "auth-username-form",
@@ -27,7 +27,7 @@ const DEEPEST: usize = 32;
 pub(super) enum Obstacle {
     /// Everyone must use a second factor, or enrol one.
     Factor,
-    /// A step or a condition that only Keycloak can judge.
+    /// A step or a condition that only Keycloak can evaluate.
     Other,
 }
 

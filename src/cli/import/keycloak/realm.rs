@@ -15,9 +15,9 @@ pub(super) struct Realm {
     pub(super) locks_out: bool,
     pub(super) max_days: Option<u32>,
     pub(super) obstacle: Option<Obstacle>,
-    /// Required actions that are switched off, so that Keycloak passes over them.
+    /// Required actions that are switched off, so that Keycloak skips them.
     pub(super) ignored_actions: Vec<String>,
-    /// Keycloak stops a user who lacks one of these at a form.
+    /// Keycloak makes a user who lacks one of these fill in a form before logging in.
     pub(super) required_attributes: Vec<String>,
 }
 
@@ -34,12 +34,12 @@ impl Realm {
             }
         }
         let (flows, browser) = (realm.get("authenticationFlows")?, realm.get("browserFlow")?);
-        let demands_code = list(&realm.get("requiredCredentials")?, "requiredCredentials")?
+        let requires_code = list(&realm.get("requiredCredentials")?, "requiredCredentials")?
             .iter()
             .any(|kind| matches!(kind.as_str(), Some("totp" | "hotp" | "otp")));
         let flows = list(&flows, "authenticationFlows")?;
         let obstacle = match browser.as_str().unwrap_or("browser") {
-            _ if demands_code => Some(Obstacle::Factor),
+            _ if requires_code => Some(Obstacle::Factor),
             // Keycloak adds its own flow, which asks only those who have enrolled a factor.
             "browser" if !flows.iter().any(|flow| flow["alias"] == "browser") => None,
             alias => flow::obstacle(flows, alias),
@@ -56,7 +56,7 @@ impl Realm {
     }
 }
 
-/// The policy is as `length(8) and forceExpiredPasswordChange(90)`.
+/// The policy looks like `length(8) and forceExpiredPasswordChange(90)`.
 fn max_days(policy: &Json) -> Result<Option<u32>, String> {
     const UNCLEAR: &str = "`passwordPolicy` gives no number of days for forceExpiredPasswordChange";
     let text = if policy.is_null() { "" } else { policy.as_str().ok_or(UNCLEAR)? };

@@ -75,10 +75,10 @@ fn restrict_by_account(user: &Json, realm: &Realm, standing: &mut Standing) -> R
     }
     if !is_true(user, "enabled")? {
         let is_locked_out = user["attributes"]["disabledReason"][0] == "permanentLockout";
-        standing.disable(if is_locked_out { "locked out for good" } else { "not `enabled`" });
+        standing.disable(if is_locked_out { "permanently locked out" } else { "not `enabled`" });
     }
     if realm.locks_out {
-        standing.warn("an export does not show who is locked out for a time");
+        standing.warn("an export does not show who is temporarily locked out");
     }
     if !is_blank(&user["federationLink"]) {
         standing.disable(
@@ -90,10 +90,12 @@ fn restrict_by_account(user: &Json, realm: &Realm, standing: &mut Standing) -> R
     }
     match realm.obstacle {
         None => {}
-        Some(Obstacle::Factor) => standing.demand_second_factor("the realm asks everyone for more"),
+        Some(Obstacle::Factor) => {
+            standing.require_second_factor("the realm requires a second factor from everyone")
+        }
         Some(Obstacle::Other) => standing.cannot_enforce(
             Waiver::Flow,
-            "the realm's browser flow has a step or a condition that only Keycloak can judge",
+            "the realm's browser flow has a step or a condition that only Keycloak can evaluate",
         ),
     }
     Ok(())
@@ -104,7 +106,7 @@ fn restrict_by_actions(user: &Json, realm: &Realm, standing: &mut Standing) -> R
         match action.as_str().ok_or("`requiredActions` is not a list of names")? {
             "UPDATE_PASSWORD" => standing.record.must_change = true,
             "CONFIGURE_TOTP" | "CONFIGURE_RECOVERY_AUTHN_CODES" | "webauthn-register" => {
-                standing.demand_second_factor("the user must enrol a second factor");
+                standing.require_second_factor("the user must enrol a second factor");
             }
             action if realm.ignored_actions.iter().any(|ignored| ignored == action) => {}
             "VERIFY_EMAIL" => standing.disable("the email address is not verified"),
@@ -146,7 +148,7 @@ fn read_credentials(
             }
             "password" => return Err("the user has two passwords".into()),
             other => {
-                // These are old passwords, or ways in that stand beside the password.
+                // These are old passwords, or alternatives to the password.
                 has_factor |=
                     !matches!(other, "password-history" | "webauthn-passwordless" | "kerberos");
                 transfer.leave(&format!("{other} credential"));
@@ -154,14 +156,14 @@ fn read_credentials(
         }
     }
     if has_factor {
-        standing.demand_second_factor("the user has enrolled a second factor");
+        standing.require_second_factor("the user has enrolled a second factor");
     }
     Ok(())
 }
 
 fn age(credential: &Json, max_days: u32, standing: &mut Standing) {
     let changed = credential["createdDate"].as_i64().map(|millis| day_of(millis / 1000));
-    // Keycloak takes a password of unknown age to be too old.
+    // Keycloak treats a password of unknown age as expired.
     standing.record.must_change |= changed.is_none();
     standing.age(Ageing { changed, max_days, inactive_days: None });
 }

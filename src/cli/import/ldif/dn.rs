@@ -1,4 +1,4 @@
-//! Distinguished names (RFC 4514), in a form in which two spellings of one name are equal.
+//! Distinguished names (RFC 4514), normalised so that equivalent names compare equal.
 
 /// The parts from the entry up to the root, each as its attribute and its value in lower case.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]

@@ -53,10 +53,10 @@ impl Rules {
             standing.disable(if self.inherits_lock(user, &self.roles.of(user, false)) {
                 "locked through a role or a class of service"
             } else {
-                "may be in a locked role, whose `nsRoleFilter` only the server can judge"
+                "may be in a locked role, whose `nsRoleFilter` only the server can evaluate"
             });
         }
-        // The count that locks is a setting of the server, which sets the time when it is reached.
+        // The lockout threshold is a server setting. The server sets the unlock time when it is reached.
         if user.positive("passwordRetryCount")?.is_some() {
             match user.time("accountUnlockTime")? {
                 Some(0) => standing.disable("locked out (`accountUnlockTime`)"),
@@ -105,7 +105,7 @@ impl Rules {
         if policies.is_empty() {
             if self.plugin.is_none() && user.has("lastLoginTime") {
                 standing.warn(
-                    "a limit on inactivity for the whole server cannot be seen; add dse.ldif to the file",
+                    "the file does not show whether the server locks inactive accounts; append dse.ldif to the file",
                 );
             }
             policies.push(Some(plugin));
@@ -144,7 +144,7 @@ fn age(user: &Entry, policy: &Entry, standing: &mut Standing) -> Result<(), Stri
         None | Some(1 | END_OF_TIME) => {}
         Some(_) if policy.flag("passwordExp")? == Some(false) => {}
         Some(end) => {
-            let max_age = policy.single("passwordMaxAge", "not a span of time", span)?;
+            let max_age = policy.single("passwordMaxAge", "not a duration", span)?;
             let has_grace =
                 policy.positive("passwordGraceLimit")? > user.positive("passwordGraceUserTime")?;
             let max_days = max_age.map_or(DEFAULT_MAX_DAYS, whole_days);

@@ -8,7 +8,7 @@ use super::dn::Dn;
 
 pub(super) struct Attribute {
     pub(super) name: String,
-    /// `None` for a value that lies in another file, or whose base64 is damaged.
+    /// `None` for a value that is in another file, or whose base64 is damaged.
     pub(super) value: Option<Zeroizing<Vec<u8>>>,
 }
 
@@ -38,7 +38,7 @@ impl Entry {
         self.all(name).next().is_some()
     }
 
-    /// `names` are separated by blanks.
+    /// `names` are separated by spaces.
     pub(super) fn has_any(&self, names: &str) -> bool {
         names.split_ascii_whitespace().any(|name| self.has(name))
     }
@@ -53,7 +53,7 @@ impl Entry {
             .transpose()
     }
 
-    /// An attribute that decides logins: it must have at most one value, and `read` must take it.
+    /// An attribute that decides logins: it must have at most one value, and `read` must accept it.
     pub(super) fn single<T>(
         &self,
         name: &str,

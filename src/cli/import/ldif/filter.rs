@@ -1,16 +1,16 @@
-//! Search filters (RFC 4515), as far as they can be judged without the directory's schema.
+//! Search filters (RFC 4515), as far as they can be evaluated without the directory's schema.
 
 use super::entry::Entry;
 
 const DEEPEST: usize = 32;
 
-/// `None` if it cannot be told: for a comparison other than `=`, an escape, or a damaged filter.
+/// `None` if the filter cannot be evaluated: for a comparison other than `=`, an escape, or a damaged filter.
 pub(super) fn matches(filter: &str, entry: &Entry) -> Option<bool> {
     let filter = filter.trim();
     if filter.starts_with('(') {
-        judge(split(filter).filter(|(_, rest)| rest.is_empty())?.0, entry, 0)
+        evaluate(split(filter).filter(|(_, rest)| rest.is_empty())?.0, entry, 0)
     } else {
-        judge(filter, entry, 0)
+        evaluate(filter, entry, 0)
     }
 }
 
@@ -24,14 +24,14 @@ fn split(text: &str) -> Option<(&str, &str)> {
     Some((inside[..end].trim(), inside[end + 1..].trim_start()))
 }
 
-fn judge(filter: &str, entry: &Entry, depth: usize) -> Option<bool> {
+fn evaluate(filter: &str, entry: &Entry, depth: usize) -> Option<bool> {
     let Some(list) = filter.strip_prefix(['&', '|', '!']) else {
         return compare(filter, entry);
     };
     let (mut answers, mut rest) = (Vec::new(), list.trim_start());
     while !rest.is_empty() {
         let (inner, after) = split(rest).filter(|_| depth < DEEPEST)?;
-        answers.push(judge(inner, entry, depth + 1));
+        answers.push(evaluate(inner, entry, depth + 1));
         rest = after;
     }
     if filter.starts_with('!') {
@@ -55,7 +55,7 @@ fn compare(item: &str, entry: &Entry) -> Option<bool> {
     if pattern == "*" {
         return Some(entry.has(name));
     }
-    // Most matching rules ignore letter case, and those for names and numbers ignore blanks.
+    // Most matching rules ignore letter case, and those for names and numbers ignore spaces.
     let fold = |text: &str| text.replace(' ', "").to_lowercase();
     let pattern = fold(pattern);
     Some(entry.texts(name).any(|value| fits(&pattern, &fold(value)).is_some()))

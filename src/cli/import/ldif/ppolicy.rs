@@ -9,7 +9,7 @@ use super::entry::Entry;
 pub(super) const ATTRIBUTES: &str = "pwdAccountLockedTime pwdAccountTmpLockoutEnd pwdChangedTime \
     pwdEndTime pwdGraceUseTime pwdLastSuccess pwdPolicySubentry pwdReset pwdStartTime";
 
-/// The limits of a `pwdPolicy` entry. Spans are in seconds.
+/// The limits of a `pwdPolicy` entry. Durations are in seconds.
 struct Policy {
     locks: bool,
     lock_span: Option<i64>,
@@ -21,7 +21,7 @@ struct Policy {
 }
 
 impl Policy {
-    /// For a user under no known policy: whatever their own entry marks, holds.
+    /// For a user under no known policy: every lock or reset marked in their own entry applies.
     const UNKNOWN: Policy = Policy {
         locks: true,
         lock_span: None,
@@ -33,7 +33,7 @@ impl Policy {
     };
 
     fn read(entry: &Entry) -> Result<Policy, String> {
-        // slapd takes only 0 for "no limit": a negative one has always been passed.
+        // slapd takes only 0 for "no limit": a negative limit is always exceeded.
         let limit = |name| entry.number(name).map(|span| span.filter(|span| *span != 0));
         Ok(Policy {
             locks: entry.is_true("pwdLockout")?,
@@ -52,7 +52,7 @@ pub(super) struct Policies {
     /// The place of each policy in `all`, which keeps the file's order.
     by_dn: HashMap<Dn, usize>,
     all: Vec<Result<Policy, String>>,
-    /// For users who name none. It is a setting of the server, so an export seldom tells.
+    /// For users who name none. It is a setting of the server, so an export seldom includes it.
     defaults: Option<Vec<Dn>>,
     /// Whether the server picks policies by rules, so that any may apply.
     has_rules: bool,
@@ -72,7 +72,7 @@ impl Policies {
         self.has_rules |= entry.is_a("olcPPolicyScopedRule") || entry.is_a("olcPPolicyRegexRule");
     }
 
-    /// Takes the administrator's word: a DN, or `none`. False if the file has no such policy.
+    /// Applies `--default-policy`: a DN, or `none`. False if the file has no such policy.
     pub(super) fn set_default(&mut self, choice: &str) -> bool {
         let dn = (choice != "none").then(|| Dn::new(choice));
         let is_known = dn.as_ref().is_none_or(|dn| self.by_dn.contains_key(dn));
@@ -126,7 +126,7 @@ fn restrict_by_entry(user: &Entry, standing: &mut Standing) -> Result<(), String
         standing.disable(format!("an entry of the class `{class}` cannot log in"));
     }
     if user.has_any("oathTOTPToken oathHOTPToken") {
-        standing.demand_second_factor("the entry has a one-time password token");
+        standing.require_second_factor("the entry has a one-time password token");
     }
     if let Some(start) = user.time("pwdStartTime")?.filter(|start| *start > standing.now) {
         standing.disable(format!("not valid before {} (`pwdStartTime`)", day_of(start)));
@@ -173,7 +173,7 @@ fn restrict_by_policy(
         // Grace logins cannot be counted here, so the first of them must change the password.
         let has_grace = policy.grace_logins > user.all("pwdGraceUseTime").count() as i64;
         standing.age(Ageing {
-            // A password that was reset does not get too old.
+            // A password that was reset does not expire.
             changed: changed.filter(|_| !is_reset).map(day_of),
             max_days: whole_days(max_age),
             inactive_days: if has_grace { policy.grace_span.map(whole_days) } else { Some(0) },

@@ -91,7 +91,7 @@ impl Roles {
         }
     }
 
-    /// The user's roles. `in_doubt` is the answer for a filter that cannot be judged.
+    /// The user's roles. `in_doubt` is the answer for a filter that cannot be evaluated.
     pub(super) fn of(&self, user: &Entry, in_doubt: bool) -> HashSet<Dn> {
         let filtered = self.filtered.iter().filter(|role| {
             user.dn.is_within(&role.scope)
@@ -108,7 +108,7 @@ impl Roles {
         roles
     }
 
-    /// Every value that the user may inherit. The server picks one, and we heed them all.
+    /// Every value that the user may inherit. The server picks one, and we apply them all.
     pub(super) fn inherited(
         &self,
         user: &Entry,

@@ -26,10 +26,10 @@ pub(super) fn each_entry(place: &str, text: &str, mut visit: impl FnMut(Entry)) 
     let mut entry = Entry::default();
     while let Some((number, first)) = lines.next() {
         if first.trim().is_empty() {
-            // A blank line within an entry would part a user from their lock.
+            // A blank line within an entry could separate a user from the attribute that locks them.
             if !entry.attributes.is_empty() && !entry.has_any("dn search result ref") {
                 bail!(
-                    "{place}:{}: an entry must start with `dn`, and hold no blank line",
+                    "{place}:{}: an entry must start with `dn`, and must not contain a blank line",
                     entry.line
                 );
             }
@@ -54,19 +54,19 @@ pub(super) fn each_entry(place: &str, text: &str, mut visit: impl FnMut(Entry)) 
         let Some((attribute, is_deleted)) = attribute(&line).filter(|_| !line.contains('\r'))
         else {
             bail!(
-                "{place}:{number}: not LDIF: write `name: value`, and start a continued line with a blank"
+                "{place}:{number}: not LDIF: write `name: value`, and start a continuation line with a space"
             );
         };
         let is = |name: &str| attribute.name.eq_ignore_ascii_case(name);
         if is("changetype") && attribute.text().is_none_or(|kind| kind.trim() != "add") {
             bail!(
-                "{place}:{number}: this is a list of changes; export the entries themselves, as `slapcat` does"
+                "{place}:{number}: this LDIF file contains changes, not entries; export the entries with `slapcat`"
             );
         }
         let succeeded = attribute.text().is_some_and(|code| code.starts_with("0 "));
         if is("result") && !entry.has("dn") && !succeeded {
             bail!(
-                "{place}:{number}: the search failed or met the server's limit, so users may be missing; use `slapcat`, or page it with `ldapsearch -E pr=500/noprompt ... '*' +`, where `'*' +` asks for the locks too"
+                "{place}:{number}: the search failed or hit the server's limit, so users may be missing; use `slapcat`, or page it with `ldapsearch -E pr=500/noprompt ... '*' +`, where `'*' +` asks for the locks too"
             );
         }
         if is("dn") && entry.has("dn") {
@@ -93,7 +93,7 @@ fn attribute(line: &str) -> Option<(Attribute, bool)> {
     let value = if let Some(encoded) = rest.strip_prefix(':') {
         STANDARD.decode(encoded.trim()).ok()
     } else {
-        // A value that really ends in a blank must be in base64.
+        // A value that really ends in a space must be in base64.
         (!rest.starts_with('<')).then(|| rest.trim_matches([' ', '\t']).into())
     };
     Some((Attribute { name: name.to_owned(), value: value.map(Zeroizing::new) }, is_deleted))

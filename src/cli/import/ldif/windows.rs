@@ -1,4 +1,4 @@
-//! What the attributes of Samba and Active Directory say against a login.
+//! The login restrictions in Samba and Active Directory attributes.
 
 use super::super::standing::{Ageing, Standing, Waiver, day_of, whole_days};
 use super::entry::Entry;
@@ -106,13 +106,13 @@ impl Domains {
             standing.disable("disabled (`msDS-UserAccountDisabled`)");
         }
         if bits & SMART_CARD != 0 {
-            standing.demand_second_factor("`userAccountControl` demands a smart card");
+            standing.require_second_factor("`userAccountControl` requires a smart card");
         }
         let time = |name| {
             let ticks = user.positive(name)?.filter(|ticks| *ticks != i64::MAX);
             Ok::<_, String>(ticks.map(|ticks| ticks / TICKS_A_SECOND - SECONDS_BEFORE_1970))
         };
-        // A span is negative, and 0 and the lowest number mean that it has no end.
+        // Durations are negative. 0 and the lowest number mean "for ever".
         let domain = self.0.iter().find(|domain| user.dn.is_within(&domain.dn));
         let span = |name| {
             let ticks = domain.map(|domain| domain.number(name)).transpose()?.flatten();
@@ -122,7 +122,7 @@ impl Domains {
         if let Some(end) = time("accountExpires")? {
             standing.expire_at(end);
         }
-        // The time stays after the lockout ends. The computed bits, if exported, tell the truth.
+        // The time stays after the lockout ends. The computed bits, if exported, are reliable.
         if let Some(start) = time("lockoutTime")?.filter(|_| computed.is_none())
             && span("lockoutDuration")?.is_none_or(|span| standing.now < start + span)
         {
@@ -142,7 +142,7 @@ impl Domains {
     }
 }
 
-/// Windows lets a user change a password that is too old, however late.
+/// Windows lets a user change an expired password at any time.
 fn age_password(changed: Option<i64>, max_age: i64, standing: &mut Standing) {
     let (changed, max_days) = (changed.map(day_of), whole_days(max_age));
     standing.age(Ageing { changed, max_days, inactive_days: None });
@@ -151,7 +151,7 @@ fn age_password(changed: Option<i64>, max_age: i64, standing: &mut Standing) {
 fn end_password(changed: Option<i64>, end: i64, standing: &mut Standing) {
     match changed.filter(|changed| whole_days(end - changed) > 0) {
         Some(changed) => age_password(Some(changed), end - changed, standing),
-        // With no span to give the next password, a change is demanded once.
+        // The next password's lifetime is unknown, so require a single change.
         None => standing.record.must_change = true,
     }
 }

@@ -137,7 +137,7 @@ fn a_user_whose_policy_is_not_in_the_file_is_not_taken() {
     }
     directory("", &["--default-policy", "none"], &[("ann", "pwdChangedTime: LONG_AGO", Admitted)]);
     import(&Host::new(), "dump", POLICIES, &["--default-policy", "cn=typo"])
-        .fails(2, "names no entry");
+        .fails(2, "does not match any pwdPolicy entry");
 }
 
 #[test]
