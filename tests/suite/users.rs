@@ -227,7 +227,7 @@ fn on_a_terminal_the_password_is_typed_twice_and_not_shown() {
         ))
     };
     assert_eq!(typed("hunter3").code, 2);
-    assert!(host.read("/run/screen").contains("differ"));
+    assert!(host.read("/run/screen").contains("do not match"));
     typed("hunter2").ok();
     assert!(!host.read("/run/screen").contains("hunter"));
     host.auth("", "ann", "hunter2").expect(SUCCESS, "");

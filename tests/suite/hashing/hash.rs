@@ -76,8 +76,8 @@ fn what_cannot_be_made_as_asked_is_refused_with_its_cause() {
         ("", "\n", "empty"),
         ("--scheme pbkdf2-sha3-256 -i 119999", PASSWORD, "120000 rounds at least"),
         ("--scheme bcrypt -m 64", PASSWORD, "only Argon2 takes `memory`"),
-        ("--scheme argon2id --style htpasswd", PASSWORD, "does not support for argon2id"),
-        ("--profile fips --style htpasswd", PASSWORD, "does not support for pbkdf2-sha256"),
+        ("--scheme argon2id --style htpasswd", PASSWORD, "does not support argon2id"),
+        ("--profile fips --style htpasswd", PASSWORD, "does not support pbkdf2-sha256"),
         ("--profile fips --scheme bcrypt", PASSWORD, "no costs for this scheme"),
         ("--scheme scrypt -i 4 --style crypt -k 64", PASSWORD, "key of 32 bytes only"),
         ("-m 100GiB", PASSWORD, "ceiling"),
@@ -94,7 +94,7 @@ fn a_fault_in_a_table_names_the_table_once() {
     for (settings, table, cause) in [
         ("[hash]\nscheme = 'md5'", "[hash]", "`scheme`: expected one of: argon2id,"),
         ("[hash]\nmemory = '64MB'", "[hash]", "`memory`: expected a size"),
-        ("[hash]\nscheme = 'argon2id'\nstyle = 'htpasswd'", "[hash]", "does not support"),
+        ("[hash]\nscheme = 'argon2id'\nstyle = 'htpasswd'", "[hash]", "the style htpasswd"),
         ("[limits]\nseconds = 0", "[limits]", "`seconds`"),
         ("[schemes.old]\nfunction = 'crc32'", "[schemes.old]", "`function`: expected one of: md5,"),
     ] {

@@ -46,7 +46,7 @@ fn nothing_is_written_that_stops_authelia_loading_its_file() {
     host.pwhash(&["user", "remove", "eve"], "").fails(2, "a file with no users");
     host.pwhash(&["--set", "hash.style=pwhash", "user", "add", "key", "--hash", "!"], "").ok();
     let report = host.pwhash(&["check"], "").stdout;
-    assert!(report.contains("and so loads no user at all (1 user: key)"), "{report}");
+    assert!(report.contains("would then load no users at all (1 user: key)"), "{report}");
 }
 
 #[test]
@@ -90,7 +90,7 @@ fn names_and_addresses_that_authelias_search_would_refuse_earn_a_warning() {
     host.pwhash(&["user", "set", "bob", "--email", "A@example.org"], "").fails(0, "(ann, bob)");
     host.pwhash(&["user", "add", "Dan", "--hash", BCRYPT], "").fails(0, "a capital letter (Dan)");
     let report = host.pwhash(&["check"], "").stdout;
-    assert!(report.contains("share an address or a name (2 users: ann, bob)"), "{report}");
+    assert!(report.contains("share an email address or a name (2 users: ann, bob)"), "{report}");
 }
 
 #[test]

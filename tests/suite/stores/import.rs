@@ -206,7 +206,7 @@ fn a_label_in_a_code_page_is_left_behind_with_a_warning() {
     let host = Host::new();
     host.write("/run/source", b"ann:!:::Ren\xe9e:/srv/ann\n");
     assert!(host.pwhash(&["import", "/run/source"], "").ok().contains(
-        "warning: `displayname` holds a control character or is not UTF-8 (1 record: ann)"
+        "warning: `displayname` contains a control character or is not UTF-8 (1 record: ann)"
     ));
     assert_eq!(
         imported(&host),
@@ -221,7 +221,7 @@ fn a_disabled_user_is_never_copied_to_where_they_would_be_enabled() {
     site.execute_batch("CREATE TABLE users (username, password)").unwrap();
     let refused =
         import(&host, "source", "ann:HASH::::::1:\n", &["--store", "/run/site.db"]).fails(1, "");
-    assert!(refused.stdout.contains("ann: the target cannot hold this `disabled`"), "{refused:?}");
+    assert!(refused.stdout.contains("ann: the target cannot store this `disabled`"), "{refused:?}");
 }
 
 #[test]
