@@ -42,10 +42,10 @@ pub(super) fn tell_what_is_left(old: &User, new: Option<&User>) {
         }
         _ => {
             if has_home {
-                tell(format!("The home directory {} was not changed or deleted.", old.home));
+                tell(format!("The home directory {} is left in place.", old.home));
             }
             for (what, path) in &spools {
-                tell(format!("The {what} {} was not changed or deleted.", path.display()));
+                tell(format!("The {what} {} is left in place.", path.display()));
             }
             // Others may share the uid, and then its files are not this user's alone.
             if nix::unistd::User::from_uid(uid.into()).is_ok_and(|holder| holder.is_some()) {
