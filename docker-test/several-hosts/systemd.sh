@@ -38,6 +38,14 @@ await at_rest
 on host sh -c 'printf "  dee:\n    password: \"!\"\n" >> /etc/authelia/users_database.yml'
 holds "so is one that it edits in place" on host eventually getent passwd dee
 
+await at_rest
+on host sh -c 'mkdir -p /srv/a/b && ln -s /srv/a/b /srv/link && cp /etc/authelia/users_database.yml /srv/a/users.yml'
+on host settings 'store = "../../srv/link/.././users.yml"'
+holds "a store with .. in its path is watched" on host eventually systemctl is-active pwhash-sync@srv-a-users.yml.path
+await at_rest
+on host sed -i 's/^  dee:/  dot:/' /srv/a/users.yml
+holds "and published" on host eventually getent passwd dot
+
 # The manual's jail, but with an action that needs no firewall.
 on_script host <<'END'
 printf '%s\n' '[sshd]' 'enabled = false' '[pwhash]' 'enabled = true' 'backend = systemd' 'banaction = dummy' \
@@ -59,7 +67,7 @@ refused "and refuses a wrong one" 'Authentication failure' on host as ann pamtes
 prints "the service is confined" '^Seccomp:\s+2' \
     on host cat "/proc/$(on host systemctl show -P MainPID pwhash.service)/status"
 quietly on host systemctl stop pwhash.service
-holds "its folder outlives it" on host test -S /run/pwhash/socket
+holds "its directory outlives it" on host test -S /run/pwhash/socket
 
 await at_rest
 on host settings 'rehash = true'
