@@ -120,3 +120,9 @@ as() {
 
 # on_terminal 'COMMAND' [PROMPT ANSWER]...: answers each prompt in turn, and exits as the command does
 on_terminal() { expect /test/terminal.exp "$@"; }
+
+# prompts_until_ctrl_d 'COMMAND' NAME: runs it as NAME, presses Ctrl-D, and counts the password prompts
+prompts_until_ctrl_d() { as "$2" on_terminal "$1" 'password: ' $'\4' | grep -ci 'password: '; }
+
+# change_password NAME NEW: that user's own passwd, from NAME-secret
+change_password() { printf '%s\n' "$1-secret" "$2" "$2" | as "$1" passwd; }

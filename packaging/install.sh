@@ -35,7 +35,7 @@ each_file() {
     if [ "$PREFIX" != /usr ]; then
         for file in "$PAMDIR" "$PREFIX/bin"; do "$1" link "$file/pwhash-worker" "$PREFIX/libexec/pwhash/worker"; done
     fi
-    "$1" 644 "$share/pam-configs/pwhash" cat packaging/pam-config
+    for file in packaging/pam-configs/*; do "$1" 644 "$share/pam-configs/${file##*/}" cat "$file"; done
     "$1" 644 "$etc/fail2ban/filter.d/pwhash.conf" cat packaging/fail2ban.conf
     for file in packaging/libexec/*; do
         "$1" 755 "$PREFIX/libexec/pwhash/${file##*/}" with_prefix "$file"
@@ -78,7 +78,7 @@ live() { [ -z "$DESTDIR" ] && [ "$PAMDIR" -ef "/usr/$system_lib/security" ]; }
 if [ "${1-}" = --remove ]; then
     if live && grep -Rls '^[^#]*pam_pwhash\.so' /etc/pam.d >&2; then
         echo "These stacks still use the module, and would lock their users out without it." >&2
-        echo "Run 'pam-auth-update --remove pwhash', or edit them, and try again." >&2
+        echo "Run 'pam-auth-update --remove pwhash pwhash-password', or edit them, and try again." >&2
         exit 1
     fi
     each_file take

@@ -1,37 +1,9 @@
 # shellcheck shell=bash
 # A store beside a real LDAP directory, which is late at first and later goes down.
-# shellcheck source=docker-test/host.sh
-. /test/host.sh
+# shellcheck source=docker-test/daemons.sh
+. /test/daemons.sh
 
-mkdir -p /srv/ldap/data /run/nslcd
-chown nslcd /run/nslcd
-printf '%s\n' "include /etc/ldap/schema/"{core,cosine,nis}.schema 'moduleload /usr/lib/ldap/back_mdb.so' \
-    'pidfile /run/slapd.pid' 'database mdb' 'suffix o=test' 'directory /srv/ldap/data' > /srv/ldap/slapd.conf
-quietly slapadd -f /srv/ldap/slapd.conf <<END
-dn: o=test
-objectClass: organization
-o: test
-
-dn: uid=eve,o=test
-objectClass: account
-objectClass: posixAccount
-uid: eve
-cn: Eve
-uidNumber: 5000
-gidNumber: 6000
-homeDirectory: /home/eve
-
-dn: cn=crew,o=test
-objectClass: posixGroup
-cn: crew
-gidNumber: 6000
-END
-printf '%s\n' 'uid nslcd' 'gid nslcd' 'uri ldap://127.0.0.1/' 'base o=test' \
-    'reconnect_sleeptime 1' 'reconnect_retrytime 1' > /etc/nslcd.conf
-sed -i -E 's/^(passwd|group):.*/\1: files systemd ldap/' /etc/nsswitch.conf
-
-start_slapd() { slapd -f /srv/ldap/slapd.conf -h ldap://127.0.0.1/; }
-await_directory() { await getent -s ldap passwd eve; }
+set_up_directory
 stop() { kill "$(cat "$1")" && await not getent -s ldap passwd eve; }
 add() { quietly pwhash user add "$@" <<< "$1-secret"; }
 published() { getent -s pwhash passwd | cut -d: -f1 | sort | xargs; }

@@ -16,6 +16,7 @@ quietly pwhash sync
 gone=$(id -u gone)
 quietly pwhash user remove gone
 use_stacks nginx
+sed -i 's/pam_pwhash.so .*/& nodelay/' /etc/pam.d/common-{auth,password}
 start_sshd
 start_service
 start_nginx
@@ -26,7 +27,8 @@ await sh -c "[ \$(pgrep -cu www-data nginx) = 1 ]"
 prints "before: nginx admits ann" '^welcome$' get ann:ann-secret
 
 state() {
-    md5sum /etc/pam.d/* /etc/nsswitch.conf /var/lib/pwhash/{users.db,ids}
+    find /etc/pam.d -type f ! -name common-auth -exec md5sum {} + | sort
+    md5sum /etc/nsswitch.conf /var/lib/pwhash/{users.db,ids}
     getent passwd ann bob
     getent group dev
 }
@@ -38,7 +40,9 @@ rm /run/pwhash/socket
 start_service
 quietly pwhash sync
 
-holds "the stacks, the store, the ids and the accounts are as they were" diff /root/before <(state)
+holds "the other stacks, the store, the ids and the accounts are as they were" diff /root/before <(state)
+prints "common-auth asks us before pam_unix, with the administrator's argument" 'pam_pwhash.so local_users=none nodelay .*pam_unix' \
+    sh -c 'grep ^auth /etc/pam.d/common-auth | xargs'
 prints "nginx still has the old module" 'pam_pwhash.so.*deleted' \
     as www-data cat "/proc/$(pgrep -u www-data nginx)/maps"
 prints "which gets its yes from the new service" '^welcome$' get ann:ann-secret

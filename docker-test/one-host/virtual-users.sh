@@ -5,7 +5,7 @@
 
 start_syslog
 install_package
-pam-auth-update --remove pwhash
+pam-auth-update --disable pwhash pwhash-password
 use_stacks vsftpd openvpn
 quietly pwhash user add ann <<< ann-secret
 prints "ann has the default hash" 'argon2id.v=19.m=65536,t=3,p=4' sqlite3 /var/lib/pwhash/users.db 'SELECT password FROM users'
@@ -22,14 +22,29 @@ holds "a hash of 256 MiB works elsewhere" pam vsftpd big big-secret
 refused "but not under vsftpd's address-space limit" 530 ftp big:big-secret
 holds "and the log says why" logged 'pam_pwhash.*memory.* user=big$'
 
-prints "OpenVPN admits a user" "succeeded for username 'ann'" vpn ann ann-secret
-prints "OpenVPN refuses a wrong password" 'verification failed' vpn ann guess
+prints "OpenVPN admits a user" 'Sequence Completed' vpn ann ann-secret
+holds "and did not wait for PAM meanwhile" grep -q "authentication deferred for username 'ann'" /srv/server.log
+prints "OpenVPN refuses a wrong password" AUTH_FAILED vpn ann guess
 
 quietly pwhash sync
 for stack in vsftpd openvpn; do
-    faillock --user ann --reset
     holds "$stack: ann logs in, now with an account" pam $stack ann ann-secret
     for guess in 1 2 3; do pam $stack ann "guess-$guess" &> /dev/null & done
     wait
     refused "$stack: three wrong passwords lock her out" 'Authentication failure' pam $stack ann ann-secret
+    faillock --dir /run/faillock-$stack --user ann --reset
+    holds "$stack: until the reset that the stack describes" pam $stack ann ann-secret
 done
+
+# A second store, with another ann in it, kept apart as the manual says.
+settings '[accounts]' 'allowed_groups = ["dev"]'
+quietly pwhash user set ann --groups dev
+echo "ann:$(openssl passwd -6 ftp-secret)" > /srv/ftp-users
+echo 'store = "/srv/ftp-users"' > /etc/pwhash/vsftpd.toml
+sed -i '/^[^#]/s,pam_pwhash.so,& config=/etc/pwhash/vsftpd.toml,' /etc/pam.d/vsftpd
+use_stacks login
+prints "a store with its own settings file does not get the machine's allowed_groups" '^welcome$' ftp ann:ftp-secret
+for guess in 1 2 3; do ftp "ann:guess-$guess" &> /dev/null & done
+wait
+refused "three wrong passwords lock its ann out" 530 ftp ann:ftp-secret
+holds "but not the machine's ann" pam login ann ann-secret

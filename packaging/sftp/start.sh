@@ -16,13 +16,13 @@ shell = "/usr/sbin/nologin"
 [accounts.groups]
 "*" = "sftp"
 END
-# It exits with 1 if its check finds a problem, and one bad record must not shut everyone out.
+# init exits with 1 if its check finds a problem. One bad record must not stop the server.
 pwhash init --yes "$@" || [ $? = 1 ]
 
 ssh-keygen -A -f /var/lib/pwhash
 for key in /var/lib/pwhash/etc/ssh/ssh_host_*_key; do echo "HostKey $key"; done > /etc/ssh/sshd_config.d/host-keys.conf
 
-# It publishes the users who are added to the store later.
+# The service gives accounts to users who are added to the store later.
 while true; do
     pwhash serve || sleep 1
 done &

@@ -1,4 +1,4 @@
-//! `memory_budget`: a bound on the memory of all hashes that run at once, across processes.
+//! `memory_budget`: a limit on the memory of all hashes that run at once, across processes.
 //!
 //! A hash of N bytes holds a lock on N bytes of an empty file, within the first `memory_budget`
 //! bytes. The kernel does the accounting, and frees the share of a holder that is killed.
@@ -20,7 +20,7 @@ use pwhash_protocol::{Code, Verdict};
 
 const RUN_DIR: &str = "/run/pwhash";
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
-/// Locks count in KiB, which keeps offsets within a 32-bit `off_t`. Smaller hashes go uncounted.
+/// Locks count in KiB, which keeps offsets within a 32-bit `off_t`. Tiny hashes are not counted.
 const UNIT: u64 = 1024;
 const SMALLEST: u64 = 256 * UNIT;
 /// The byte past every budget. Only its holder looks for room, so that a stream of small hashes
@@ -35,7 +35,7 @@ pub fn bytes(settings: &Settings) -> u64 {
     settings.memory_budget.unwrap_or_else(|| memory::available() / 4)
 }
 
-/// Waits until `needed` bytes fit. Where the lock file cannot be had, the hash runs unbudgeted.
+/// Waits until `needed` bytes fit. If the lock file cannot be opened, no limit applies.
 pub fn take(settings: &Settings, needed: u64) -> Result<Share, Verdict> {
     let share = Share((needed >= SMALLEST).then(|| open(settings.on_behalf_of)).flatten());
     let Some(file) = &share.0 else {
@@ -44,12 +44,12 @@ pub fn take(settings: &Settings, needed: u64) -> Result<Share, Verdict> {
     let units = |bytes: u64| off_t::try_from(bytes.div_ceil(UNIT)).unwrap_or(TURNSTILE);
     match wait_for_room(file, units(needed), units(bytes(settings)), LONGEST_WAIT) {
         Ok(false) => Err(Code::AuthinfoUnavail
-            .because("other logins have held the whole memory_budget for 30 s")),
+            .because("other logins used all of memory_budget for 30 s; raise that setting")),
         Ok(true) | Err(_) => Ok(share),
     }
 }
 
-/// Each user has a budget apart, because they can stop their own su while it holds a share.
+/// Each user has a separate budget, because a user can suspend su while it holds a share.
 fn open(on_behalf_of: u32) -> Option<File> {
     let uid = geteuid().as_raw();
     if uid != 0 {
@@ -64,15 +64,15 @@ fn open(on_behalf_of: u32) -> Option<File> {
     })
 }
 
-/// Makes /run/pwhash, open to all whatever the caller's umask: the service's socket is there too.
+/// Creates /run/pwhash with mode 0755 whatever the umask, because the service's socket is there.
 pub fn make_run_dir() {
     if DirBuilder::new().mode(0o755).create(RUN_DIR).is_ok() {
-        // Failing that, root's own logins still work.
+        // If this fails, programs that run as root still work.
         let _ = fs::set_permissions(RUN_DIR, Permissions::from_mode(0o755));
     }
 }
 
-/// Whoever can open the file can lock it, so it must be ours alone.
+/// Whoever can open the file can lock it, so nobody else may have access to it.
 fn open_own(path: &str, uid: u32) -> Option<File> {
     let flags = libc::O_NOFOLLOW | libc::O_NONBLOCK;
     let file = OpenOptions::new()

@@ -1,4 +1,4 @@
-//! What every stage is given.
+//! The input of every stage.
 
 use pwhash_core::Password;
 use pwhash_protocol::{Question, Verdict};
@@ -13,7 +13,7 @@ pub type Check<'a> = &'a dyn Fn() -> Result<bool, Verdict>;
 pub type Recall<'a> = &'a dyn Fn(&Secret, &Password, Check) -> Result<bool, Verdict>;
 pub const AFRESH: Recall = &|_, _, check| check();
 
-/// One question about one name, before one store.
+/// One question about one user name.
 pub(crate) struct Case<'a> {
     pub(crate) settings: &'a Settings,
     pub(crate) caller: Caller,

@@ -1,5 +1,5 @@
-//! The way from a question to its verdict: who the name is, which store answers, and what a
-//! failure of that store means at each stage.
+//! Turns a question into a verdict: finds out whose name it is, asks the store or the service, and
+//! maps a failure of the store to the right code for the stage.
 
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{LocalUsers, Settings};
@@ -12,14 +12,14 @@ use crate::stages::{account, auth, password};
 /// The longest name that a store is asked for.
 const MAX_NAME_BYTES: usize = 256;
 
-/// The module's way in: uses the store where it may, and else asks the service.
+/// The module's entry point. Reads the store if it is allowed to, and otherwise asks the service.
 pub fn decide_or_ask(
     settings: &Settings,
     caller: Caller,
     name: &[u8],
     question: &Question,
 ) -> Verdict {
-    // Local accounts are settled first, so that they never wait on a store or on the service.
+    // Local accounts are handled first, so that they never wait for a store or on the service.
     let case = match screen(settings, caller, name, question) {
         Ok(case) => case,
         Err(verdict) => return verdict,
@@ -60,13 +60,13 @@ pub fn decide(
     }
 }
 
-/// The verdict for a `fault` that struck before the store was reached, such as a bad setting.
+/// The verdict for a `fault` that occurred before the store was opened, such as a bad setting.
 pub fn failed(name: &[u8], question: &Question, fault: Verdict) -> Verdict {
     let origin = str::from_utf8(name).map_or(Ok(Origin::Unknown), origin);
     at_stage(question, origin.ok().as_ref(), fault)
 }
 
-/// Settles the names for which the store is never opened.
+/// Refuses invalid names and excluded local accounts without opening the store.
 fn screen<'a>(
     settings: &'a Settings,
     caller: Caller,
@@ -77,7 +77,7 @@ fn screen<'a>(
         .ok()
         .filter(|name| (1..=MAX_NAME_BYTES).contains(&name.len()) && !name.contains('\0'))
         .ok_or_else(|| {
-            Code::UserUnknown.because("the name is empty, not UTF-8 or longer than 256 bytes")
+            Code::UserUnknown.because("the user name is empty, not UTF-8 or longer than 256 bytes")
         })?;
     let origin = origin(name).map_err(|error| {
         let cause = format!("cannot tell whether this is a local account: {error}");
@@ -91,7 +91,7 @@ fn screen<'a>(
     if excluded {
         let code =
             if matches!(question, Question::Account) { Code::Ignore } else { Code::UserUnknown };
-        return Err(code.because("a local account, which local_users excludes"));
+        return Err(code.because("this is a local account, and local_users excludes it"));
     }
     Ok(Case { settings, caller, recall: AFRESH, name, question, origin })
 }
@@ -116,7 +116,7 @@ fn store_failed(case: &Case, error: &Error) -> Verdict {
     at_stage(case.question, Some(&case.origin), code.because(error))
 }
 
-/// Puts a fault in the terms of the stage that met it.
+/// Maps a fault to the code that libpam expects from this stage.
 fn at_stage(question: &Question, origin: Option<&Origin>, fault: Verdict) -> Verdict {
     let code = match (question, fault.code, origin) {
         // The account line runs for everyone, and a broken store must not lock out root.

@@ -1,4 +1,4 @@
-//! Whose account is a name: ours, another NSS source's, or nobody's?
+//! Finds out whether a name belongs to our account index, to another NSS source, or to neither.
 
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader};
@@ -8,7 +8,7 @@ use nix::errno::Errno;
 use nix::unistd;
 use pwhash_index::{Index, Key};
 
-/// The ids that we allot: a range that systemd and useradd leave free.
+/// The ids that we allocate: a range that systemd and useradd leave free.
 pub const ALLOTTED: RangeInclusive<u32> = 1_879_048_192..=2_147_352_575;
 /// The ids of `nobody`, and -1, at both widths that `uid_t` has had.
 pub const NOBODY: [u32; 4] = [65_534, 65_535, u32::MAX - 1, u32::MAX];
@@ -27,14 +27,19 @@ pub(crate) enum Origin {
     Unknown,
 }
 
-/// An error means that it cannot be told, and the caller fails closed.
+/// Whether an NSS source other than ours, such as /etc/passwd or LDAP, has this name.
+pub fn is_local(name: &[u8]) -> bool {
+    matches!(str::from_utf8(name).map(origin), Ok(Ok(Origin::Local { .. })))
+}
+
+/// An error means that the origin is unknown, and the caller fails closed.
 pub(crate) fn origin(name: &str) -> io::Result<Origin> {
     let answer = settled(unistd::User::from_name(name));
     let indexed = indexed(name);
     let foreign = match (&answer, &indexed) {
         (Ok(Some(user)), Ok(ours)) => !ours.as_ref().is_some_and(|ours| is_ours(user, ours)),
         // Our NSS library cannot read the index either, so only a cache could repeat our answer.
-        (Ok(Some(user)), Err(_)) => !looks_allotted(user),
+        (Ok(Some(user)), Err(_)) => !looks_allocated(user),
         _ => false,
     };
     let uid = match answer {
@@ -67,7 +72,7 @@ fn indexed(name: &str) -> Result<Option<pwhash_index::User>, pwhash_index::Error
     Index::open(pwhash_index::PATH)?.map_or(Ok(None), find)
 }
 
-/// Is this answer from NSS one that our library gave for `ours`? An allotted uid settles it, even
+/// Is this answer from NSS one that our library gave for `ours`? An allocated uid proves it, even
 /// if a cache has kept the other fields from before the last sync.
 fn is_ours(user: &unistd::User, ours: &pwhash_index::User) -> bool {
     let same_fields = user.passwd.as_bytes() == b"x"
@@ -75,10 +80,12 @@ fn is_ours(user: &unistd::User, ours: &pwhash_index::User) -> bool {
         && user.gecos.as_bytes() == ours.gecos.as_bytes()
         && user.dir.as_os_str() == ours.home.as_str()
         && user.shell.as_os_str() == ours.shell.as_str();
-    user.name == ours.name && user.uid.as_raw() == ours.uid && (same_fields || looks_allotted(user))
+    user.name == ours.name
+        && user.uid.as_raw() == ours.uid
+        && (same_fields || looks_allocated(user))
 }
 
-fn looks_allotted(user: &unistd::User) -> bool {
+fn looks_allocated(user: &unistd::User) -> bool {
     ALLOTTED.contains(&user.uid.as_raw()) && user.passwd.as_bytes() == b"x"
 }
 
@@ -98,14 +105,15 @@ fn uid_in_passwd(name: &str) -> io::Result<Option<u32>> {
 }
 
 /// glibc also says "not found" for the user of a directory that is down, and then only the last
-/// sync can tell whose the name is.
+/// sync knows who owns the name.
 fn uid_in_silent_source(name: &str) -> io::Result<Option<u32>> {
     let found = each_line(SOURCES, |line| match line.splitn(4, ' ').collect::<Vec<_>>()[..] {
         ["user", _, uid, user] if user == name => ControlFlow::Break(uid.parse().ok()),
         ["waiting", user] if user == name => ControlFlow::Break(None),
         _ => ControlFlow::Continue(()),
     })?;
-    let unsettled = || io::Error::other("an NSS source did not answer for it; run `pwhash sync`");
+    let unsettled =
+        || io::Error::other("an NSS source was down at the last sync; run `pwhash sync`");
     found.map(|uid| uid.ok_or_else(unsettled)).transpose()
 }
 
@@ -115,7 +123,7 @@ pub fn name_and_id(line: &str) -> Option<(&str, u32)> {
     Some((fields.next()?, fields.nth(1)?.trim().parse().ok()?))
 }
 
-/// Shows `visit` each line that is not a comment, until it breaks. A missing file has no lines.
+/// Calls `visit` on each line that is not a comment, until it breaks. A missing file has no lines.
 pub fn each_line<T>(
     path: &str,
     mut visit: impl FnMut(&str) -> ControlFlow<T>,

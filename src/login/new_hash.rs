@@ -1,4 +1,4 @@
-//! Making a new hash that the store's owner can read.
+//! Makes a new hash that the store's owner can read.
 
 use pwhash_core::{Password, Recipe, Style, Successor};
 use pwhash_protocol::{Code, Verdict};
@@ -7,8 +7,8 @@ use pwhash_store::{Day, Error, ErrorKind, Field, Format, Location, Record, Secre
 
 use crate::budget;
 
-const UNCLEAR: &str = "WordPress and phpBB hash quotes, backslashes and outer blanks differently; \
-    leave those out, or set convention=wordpress or hash.style";
+const UNCLEAR: &str = "choose a password without quotes, backslashes or leading or trailing spaces, \
+    which WordPress and phpBB hash differently, or set convention=wordpress or hash.style";
 
 /// How a new hash is made.
 #[derive(PartialEq)]
@@ -40,7 +40,7 @@ impl Precedent<'_> {
             Style::TaggedCrypt if !self.may_call_crypt => Some(Style::Ldap),
             style => Some(style),
         });
-        // Where `[hash]` has its own costs for this very scheme, they hold, even if they are lower.
+        // If `[hash]` sets costs for this scheme, they apply even if they are lower.
         let is_costed = recipe.costs() != Recipe::default().costs()
             && style.is_some()
             && recipe.scheme().to_string() == hash.name();
@@ -70,7 +70,7 @@ pub fn method_for(
         Location::File(path) => pwhash_store::format_of(path, &settings.options)?,
         Location::Server(_) => Format::Sqlite,
     };
-    // A store that is yet to be made, or that cannot be listed, sets no precedent.
+    // A store that is yet to be made, or that cannot be listed, has no hashes to imitate.
     let is_mute =
         |error: &Error| matches!(error.kind(), ErrorKind::Missing | ErrorKind::Unsupported);
     let keeps_scheme = match format {
@@ -117,7 +117,7 @@ pub fn new_hash(
     let is_altered = trimmed != bytes || bytes.iter().any(|byte| b"'\"\\".contains(byte));
     let hash = match method {
         _ if settings.conventions.wordpress && trimmed.is_empty() && !bytes.is_empty() => {
-            return Err(Code::AuthtokErr.because("WordPress takes no password of blanks alone"));
+            return Err(Code::AuthtokErr.because("WordPress does not accept only spaces"));
         }
         Method::AfterPhpass(_) if is_altered => return Err(Code::AuthtokErr.because(UNCLEAR)),
         Method::Styled(style) | Method::AfterPhpass(style) => {
@@ -136,7 +136,8 @@ pub fn new_hash(
     })?;
     // `[limits]` may be tighter than `[hash]`, and such a hash would lock its user out.
     let refused = |error| {
-        Code::AuthtokErr.because(format!("a hash made by [hash] would be refused: {error}"))
+        Code::AuthtokErr
+            .because(format!("a hash made by [hash] would be refused at login: {error}"))
     };
     settings.conventions.parse(&hash, None).map(|_| Secret::new(&hash)).map_err(refused)
 }

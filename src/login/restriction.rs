@@ -1,4 +1,4 @@
-//! The owner's limits on where and when a user may log in. One that we cannot check refuses.
+//! A record's limits on where and when its user may log in. A limit that we cannot check refuses.
 
 use std::net::IpAddr;
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -20,14 +20,12 @@ pub(crate) fn refusal(settings: &Settings, record: &Record) -> Option<String> {
             _ if settings.waive.iter().any(|waived| waived == name) => return None,
             "allow_nets" | "allow_real_nets" if networks.any(|it| it == Some(true)) => return None,
             "deny_nets" if networks.all(|it| it == Some(false)) => return None,
-            "allow_nets" | "allow_real_nets" | "deny_nets" => "does not admit this remote host",
+            "allow_nets" | "allow_real_nets" | "deny_nets" => "does not allow this remote host",
             "delay_until" if has_passed(value) => return None,
             "delay_until" => "has not passed yet",
-            _ => "cannot be enforced here",
+            _ => "cannot be enforced by pam_pwhash",
         };
-        Some(format!(
-            "the record's {name} {cause}; to do without it, add it to the setting `waive`"
-        ))
+        Some(format!("the record's {name} {cause}; to ignore it, add it to the setting `waive`"))
     })
 }
 
@@ -44,7 +42,7 @@ fn contains(network: &str, address: IpAddr) -> Option<bool> {
     Some(width == our_width && (base ^ ours).checked_shr(host_bits).unwrap_or(0) == 0)
 }
 
-/// Seconds since 1970. Dovecot lets `+` and a random delay follow.
+/// Seconds since 1970. Dovecot allows `+` and a random delay after them.
 fn has_passed(time: &str) -> bool {
     let now = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_secs());
     let (time, delay) = time.split_once('+').unwrap_or((time, "0"));

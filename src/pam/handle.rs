@@ -1,4 +1,4 @@
-//! libpam, behind safe calls.
+//! Safe wrappers around libpam.
 
 use std::ffi::{CStr, CString, c_char, c_int, c_uint, c_void};
 use std::ptr::{self, NonNull};
@@ -10,7 +10,7 @@ use pwhash_core::Password;
 
 const SUCCESS: c_int = PamResultCode::PAM_SUCCESS as c_int;
 
-// What pam-bindings lacks, or offers only for UTF-8 text.
+// These functions are missing from pam-bindings, or take only UTF-8 text there.
 #[link(name = "pam")]
 unsafe extern "C" {
     fn pam_get_user(pamh: *mut PamHandle, user: *mut *const c_char, prompt: *const c_char)
@@ -52,7 +52,7 @@ pub(crate) enum Item {
     RemoteUser = ItemType::RUser as isize,
 }
 
-/// A handle that libpam has lent us for the length of one call.
+/// A libpam handle that is valid for one call into the module.
 pub(crate) struct Handle(NonNull<PamHandle>);
 
 impl Handle {
@@ -62,7 +62,7 @@ impl Handle {
         NonNull::new(pamh).map(Self)
     }
 
-    /// The name, for which libpam prompts if the host gave none.
+    /// The user name. libpam prompts for it if the calling program gave none.
     pub(crate) fn user(&self) -> Option<Vec<u8>> {
         let mut user = ptr::null();
         // SAFETY: the handle is live, and on success libpam points `user` at a C string of its own.
@@ -75,16 +75,20 @@ impl Handle {
     /// An earlier module's password if there is one, else the answer to a prompt.
     pub(crate) fn token(&self, which: Token) -> Result<Password, String> {
         let mut token = ptr::null();
-        // SAFETY: the handle is live. libpam owns the string, and we copy it before our next call.
+        // SAFETY: the handle is live. We copy libpam's string before our next call, and it copies ours.
         unsafe {
             match pam_get_authtok(self.0.as_ptr(), which as c_int, &mut token, ptr::null()) {
                 SUCCESS if !token.is_null() => {
                     Password::new(CStr::from_ptr(token).to_bytes()).map_err(|e| e.to_string())
                 }
                 status if status == PamResultCode::PAM_TRY_AGAIN as c_int => {
-                    Err("the two passwords differ".to_owned())
+                    Err("the two passwords do not match".to_owned())
                 }
-                _ => Err("no password was given".to_owned()),
+                _ => {
+                    // After Ctrl-D, an empty password keeps later modules from prompting again.
+                    pam_set_item(self.0.as_ptr(), which as c_int, c"".as_ptr().cast());
+                    Err("no password was given".to_owned())
+                }
             }
         }
     }
@@ -93,7 +97,7 @@ impl Handle {
         !self.raw_item(which as c_int).is_null()
     }
 
-    /// Keeps a refused new password from the modules after us.
+    /// Stops later modules from using a new password that we refused.
     pub(crate) fn clear_token(&self, which: Token) {
         // SAFETY: the handle is live, null clears an item, and we hold no pointer to the old value.
         unsafe { pam_set_item(self.0.as_ptr(), which as c_int, ptr::null()) };
@@ -137,7 +141,7 @@ impl Handle {
 
     /// Shows the user an error.
     pub(crate) fn tell(&self, text: &str) {
-        // SAFETY: the handle is live, libpam frees an answer that has no place to go, and "%s"
+        // SAFETY: the handle is live, libpam frees the answer if we pass null for it, and "%s"
         // takes exactly this one C string.
         unsafe {
             pam_prompt(

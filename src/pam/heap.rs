@@ -1,6 +1,6 @@
 //! This library's allocator. It wipes all that it frees, since parsers copy a store's text into
 //! buffers of their own. And when `malloc` fails it serves small requests from a reserve, since
-//! Rust would abort the host; large buffers are asked for fallibly and get an error.
+//! Rust would abort the calling program. Large buffers use `try_reserve` and get an error.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::UnsafeCell;
@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 #[global_allocator]
 static HEAP: Heap = Heap { small: Slots::new(), medium: Slots::new(), large: Slots::new() };
 
-/// The reserve is zero-filled and so costs address space alone, until it is needed.
+/// The reserve is zero-filled, so it takes only address space until it is used.
 struct Heap {
     small: Slots<256, 8192>,
     medium: Slots<4096, 256>,
@@ -78,7 +78,7 @@ unsafe impl GlobalAlloc for Heap {
             || self.medium.give_back(block)
             || self.large.give_back(block))
         {
-            // SAFETY: it is no slot, so the system's allocator gave it, with this layout.
+            // SAFETY: it is not a slot, so it came from the system's allocator with this layout.
             unsafe { System.dealloc(block, layout) };
         }
     }

@@ -1,8 +1,8 @@
-//! Starting the worker inside a host that knows nothing of it.
+//! Starts the worker without the calling program noticing.
 //!
-//! A child that runs a program always ends with a SIGCHLD for its parent, and any `wait` of the
-//! host's could take it. So the worker's parent is a keeper: a copy of this process that ends with
-//! no signal, which only a wait that asks for such children sees.
+//! A child that has called exec sends SIGCHLD when it exits, and the calling program's `wait` could
+//! reap it. So the worker is started by a keeper: a copy of this process that exits without a
+//! signal, and that only `waitpid` with `__WCLONE` can see.
 
 use std::ffi::{CStr, CString, OsStr, c_char};
 use std::os::fd::{AsRawFd, RawFd};
@@ -14,19 +14,19 @@ use std::{io, mem, ptr};
 /// Dropping it ends the worker, and leaves no child behind.
 struct Keeper {
     pid: libc::pid_t,
-    /// The keeper goes on until this is shut down, or until the host dies.
+    /// The keeper runs until this socket is shut down or the calling program exits.
     lifeline: UnixStream,
 }
 
 pub(crate) fn launch(socket: UnixStream) -> io::Result<Box<dyn Send>> {
     let program =
         CString::new(pwhash_store::worker::program(own_path()).into_os_string().into_vec())?;
-    // An error of the keeper's own would reach us only as a closed socket.
+    // Check now, because the keeper can report an error only by closing the socket.
     std::fs::metadata(OsStr::from_bytes(program.to_bytes()))?;
     let (lifeline, keepers_end) = UnixStream::pair()?;
-    // SAFETY: the sets are plain bits. With no flags, `clone` is a fork that sends no signal at its
-    // end and runs none of the host's fork handlers. None of its signal handlers runs in the copy,
-    // where every signal stays blocked.
+    // SAFETY: the sets are plain bits. With no flags, `clone` is a fork that sends no signal when
+    // it exits and runs no fork handlers. No signal handler runs in the copy either, because every
+    // signal stays blocked there.
     let pid = unsafe {
         let (mut all, mut before) = (mem::zeroed(), mem::zeroed());
         libc::sigfillset(&mut all);
@@ -42,7 +42,7 @@ pub(crate) fn launch(socket: UnixStream) -> io::Result<Box<dyn Send>> {
     Ok(Box::new(Keeper { pid, lifeline }))
 }
 
-/// The keeper's whole life: it starts the worker, waits for the lifeline to end, and kills it.
+/// The keeper's main function: starts the worker, and kills it when the lifeline is closed.
 ///
 /// # Safety
 /// This is the child of a fork, with every signal blocked. Other threads' locks may be held for
@@ -50,7 +50,7 @@ pub(crate) fn launch(socket: UnixStream) -> io::Result<Box<dyn Send>> {
 unsafe fn keep(program: &CStr, socket: RawFd, lifeline: RawFd) -> ! {
     // SAFETY: each call is a system call or `posix_spawn`, on pointers to values of this frame.
     unsafe {
-        // The socket becomes 0, 1 and 2, and the lifeline 3. The host's descriptors are closed.
+        // The socket becomes 0, 1 and 2, and the lifeline 3. All other descriptors are closed.
         let lifeline = libc::fcntl(lifeline, libc::F_DUPFD, 4);
         let is_placed = (0..3)
             .all(|fd| libc::dup2(socket, fd) == fd && libc::fcntl(fd, libc::F_SETFD, 0) == 0)
@@ -71,7 +71,7 @@ unsafe fn keep(program: &CStr, socket: RawFd, lifeline: RawFd) -> ! {
             (0..3).for_each(|fd| _ = libc::close(fd));
             libc::read(3, [0_u8].as_mut_ptr().cast(), 1);
             libc::kill(worker, libc::SIGKILL);
-            // A worker that we may not kill, or that is stuck in the kernel, gets a second.
+            // Wait at most a second for a worker that we may not kill or that is stuck in the kernel.
             let (mut child, mut second) = (mem::zeroed(), mem::zeroed::<libc::timespec>());
             libc::sigaddset(&mut child, libc::SIGCHLD);
             second.tv_sec = 1;
@@ -94,7 +94,7 @@ impl Drop for Keeper {
 
 /// The file that libpam loaded us from; empty if the loader does not say.
 fn own_path() -> &'static Path {
-    // SAFETY: zero is a valid `Dl_info`, and its name lasts, since we are never unloaded.
+    // SAFETY: zero is a valid `Dl_info`, and the name stays valid, since we are never unloaded.
     unsafe {
         let mut info: libc::Dl_info = mem::zeroed();
         libc::dladdr(own_path as *const _, &mut info);

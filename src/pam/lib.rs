@@ -63,13 +63,13 @@ unsafe extern "C" fn pam_sm_chauthtok(
     unsafe { enter(Stage::Password, pamh, flags, argc, argv) }
 }
 
-/// We set no credentials, but hosts call this even where auth never ran, and a failure ends sshd.
+/// We set no credentials. Programs call this even if auth never ran, and sshd exits if it fails.
 #[unsafe(no_mangle)]
 extern "C" fn pam_sm_setcred(_: *mut PamHandle, _: c_int, _: c_int, _: Arguments) -> c_int {
     Code::Success as c_int
 }
 
-/// Runs a stage. No panic leaves it, and no secret stays on the stack behind it.
+/// Runs a stage. It catches every panic, and wipes the stack afterwards so that no secret is left.
 ///
 /// # Safety
 /// `pamh` is null or a live handle, and `argv` points to `argc` C strings, until we return.
@@ -80,24 +80,24 @@ unsafe fn enter(
     argc: c_int,
     argv: Arguments,
 ) -> c_int {
-    // SAFETY: by our own contract.
+    // SAFETY: guaranteed by this function's safety section.
     let Some(handle) = (unsafe { Handle::new(pamh) }) else {
         return Code::ServiceErr as c_int;
     };
-    let mut host_state = 0;
+    let mut caller_state = 0;
     // SAFETY: it only sets a flag of this thread. Until that is put back, no system call of ours can
-    // cancel the thread, which would unwind through Rust's frames and abort the host.
-    unsafe { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &mut host_state) };
+    // cancel the thread, which would unwind through Rust's frames and abort the program.
+    unsafe { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &mut caller_state) };
     let work = || {
         let arguments = (0..usize::try_from(argc).unwrap_or(0))
-            // SAFETY: by our own contract.
+            // SAFETY: guaranteed by this function's safety section.
             .map(|index| unsafe { CStr::from_ptr(*argv.add(index)) }.to_str())
             .collect::<Result<Vec<_>, _>>();
         let settings = match &arguments {
             Ok(arguments) => {
                 Settings::load_for_module(arguments).map_err(|error| error.to_string())
             }
-            Err(_) => Err("an argument is not UTF-8".to_owned()),
+            Err(_) => Err("a module argument is not UTF-8; fix the line in /etc/pam.d".to_owned()),
         };
         let nodelay = arguments.is_ok_and(|arguments| arguments.contains(&"nodelay"));
         Call::new(&handle, flags, settings, nodelay).run(stage)
@@ -108,17 +108,17 @@ unsafe fn enter(
     };
     zeroize::zeroize_stack::<STACK_WIPE_BYTES>();
     // SAFETY: as above.
-    unsafe { pthread_setcancelstate(host_state, &mut 0) };
+    unsafe { pthread_setcancelstate(caller_state, &mut 0) };
     code.unwrap_or(Code::ServiceErr) as c_int
 }
 
-/// Never inlined, so that all that `work` puts on the stack lies where `enter` wipes.
+/// Never inlined, so that the stack frames of `work` are in the area that `enter` wipes.
 #[inline(never)]
 fn guarded(work: impl FnOnce() -> Code) -> Option<Code> {
     static SET_UP: Once = Once::new();
     panic::catch_unwind(AssertUnwindSafe(|| {
         SET_UP.call_once(|| {
-            // The default hook would print to the host's standard error. Ours is this library's alone.
+            // The default hook would print to the calling program's stderr. Ours affects only us.
             panic::set_hook(Box::new(|_| {}));
             sqlite_heap::install();
         });

@@ -1,4 +1,4 @@
-//! One syslog line a verdict.
+//! Writes one syslog line for each verdict.
 
 use pwhash_protocol::{Code, Verdict};
 use pwhash_store::{escape_cause, escape_field};
@@ -6,14 +6,23 @@ use pwhash_store::{escape_cause, escape_field};
 use crate::handle::{Handle, Ids, Item};
 use crate::stages::Stage;
 
-/// Enough of a field to recognise it by. Syslog cuts long lines, and the name stands last.
+/// Fields are shortened because syslog truncates long lines, and the user name comes last.
 const FIELD_BYTES: usize = 256;
 const CAUSE_CHARS: usize = 600;
 
-/// Logs in pam_unix's shape, which log watchers know, with our cause ahead of it.
-pub(crate) fn verdict(handle: &Handle, stage: Stage, verdict: &Verdict) {
+/// Logs the cause, then the same fields as pam_unix. With `quiet`, an unknown name is no failure.
+pub(crate) fn verdict(handle: &Handle, stage: Stage, verdict: &Verdict, quiet: bool) {
+    // Another module may still accept a local or LDAP user, and fail2ban must not ban them for it.
+    // The name is looked up after every failure, so the time taken does not show who is in the store.
+    let has_failed = stage == Stage::Auth && verdict.code != Code::Success;
+    let is_local = has_failed && pwhash_login::local::is_local(&handle.item(Item::User));
+    let is_skipped = match verdict.code {
+        Code::UserUnknown => is_local || quiet,
+        code => is_local && code.is_fault(),
+    };
     let outcome = match (stage, verdict.code) {
         (Stage::Auth, Code::Success) => "authentication success",
+        (Stage::Auth, _) if is_skipped => "authentication skipped",
         (Stage::Auth, _) => "authentication failure",
         (Stage::Account, Code::Success) => "account accepted",
         (Stage::Account, Code::Ignore) => "account ignored",

@@ -1,5 +1,5 @@
 //! Makes our copy of SQLite wipe what it frees, as `heap.rs` does for Rust: its page cache holds
-//! other users' hashes, and the host may go on to run a user's code.
+//! other users' hashes, and the calling program may go on to run a user's code.
 
 use std::ffi::{c_int, c_void};
 use std::{mem, ptr};
@@ -33,7 +33,7 @@ unsafe extern "C" fn size(block: *mut c_void) -> c_int {
 }
 
 unsafe extern "C" fn free(block: *mut c_void) {
-    // SAFETY: SQLite passes a block from `allocate`, and has done with it.
+    // SAFETY: SQLite passes a block from `allocate`, and no longer uses it.
     unsafe {
         libc::explicit_bzero(block, libc::malloc_usable_size(block));
         libc::free(block);

@@ -1,4 +1,4 @@
-//! The three stages: each collects what libpam has, puts its question, and reports the verdict.
+//! The three stages. Each gets its input from libpam, asks `pwhash_login`, and logs the verdict.
 
 use std::ffi::c_int;
 
@@ -14,6 +14,8 @@ use crate::log;
 
 const PAM_UPDATE_AUTHTOK: PamFlag = 0x2000;
 const FAILURE_DELAY_MICROSECONDS: u32 = 2_000_000;
+const NO_EARLIER_PASSWORD: &str =
+    "use_first_pass or use_authtok is set, but no earlier module asked for the password";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Stage {
@@ -26,7 +28,7 @@ pub(crate) enum Stage {
 pub(crate) struct Call<'a> {
     handle: &'a Handle,
     flags: PamFlag,
-    /// Bad settings fail the question, not the prompt: a later module may count on the password.
+    /// We still prompt if the settings are bad, because a later module may need the password.
     settings: Result<Settings, String>,
     nodelay: bool,
 }
@@ -62,7 +64,7 @@ impl<'a> Call<'a> {
             self.delay_failure();
         }
         let outcome = match (self.handle.user(), stage) {
-            (None, _) => Err(Code::AuthErr.because("no name was given")),
+            (None, _) => Err(Code::AuthErr.because("no user name was given")),
             (Some(name), Stage::Auth) => self.authenticate(&name, Token::Current),
             (Some(name), Stage::Account) => self.account(&name),
             (Some(name), Stage::Password) => self.change_password(&name),
@@ -71,7 +73,7 @@ impl<'a> Call<'a> {
         // The first pass of a password change has nothing to report unless it fails.
         if stage != Stage::Password || self.has(PAM_UPDATE_AUTHTOK) || verdict.code != Code::Success
         {
-            log::verdict(self.handle, stage, &verdict);
+            log::verdict(self.handle, stage, &verdict, self.is_set(|it| it.keys.quiet));
         }
         verdict.code
     }
@@ -86,8 +88,8 @@ impl<'a> Call<'a> {
             self.is_set(|settings| settings.keys.nullok) && !self.has(PAM_DISALLOW_NULL_AUTHTOK);
         self.ask(name, &Question::Authenticate { password, allow_empty }).map_err(|mut refusal| {
             if from_sshd {
-                refusal.cause += "; sshd withheld the password: NSS does not know the user (run `pwhash sync`), \
-                                  the shell is missing, or sshd's own rules refuse them";
+                refusal.cause += "; sshd withheld the password because the user has no account (run `pwhash sync`), \
+                                  the user's shell does not exist, or sshd_config denies the login";
             }
             refusal
         })
@@ -103,8 +105,8 @@ impl<'a> Call<'a> {
         })
     }
 
-    /// libpam calls this twice, to check and then to update, and a stack can skip our first pass.
-    /// So the second trusts nothing of the first.
+    /// libpam calls this twice, first to check and then to update. A stack can skip the first call,
+    /// so the second checks everything again.
     fn change_password(&self, name: &[u8]) -> Result<Verdict, Verdict> {
         let only_expired = self.has(PAM_CHANGE_EXPIRED_AUTHTOK);
         let ours =
@@ -113,7 +115,7 @@ impl<'a> Call<'a> {
                     self.tell_unchanged(refusal);
                 }
             })?;
-        // passwd makes everyone effectively root, and sshd is really root but sets the flag.
+        // Under passwd the effective uid is always 0. Under sshd the real one is, but the flag is set.
         let administrator = Ids::now().real == 0 && !only_expired;
         if !administrator {
             self.delay_failure();
@@ -148,12 +150,12 @@ impl<'a> Call<'a> {
         if verdict.code == Code::Success { Ok(verdict) } else { Err(verdict) }
     }
 
-    /// libpam heeds `use_first_pass` and `use_authtok` as arguments, but cannot see our file.
+    /// libpam handles `use_first_pass` and `use_authtok` as arguments, but not in the settings file.
     fn token(&self, which: Token, use_authtok: bool) -> Result<Password, String> {
         if (use_authtok || self.is_set(|settings| settings.keys.use_first_pass))
             && !self.handle.has_token(which)
         {
-            return Err("no earlier module has asked for the password".to_owned());
+            return Err(NO_EARLIER_PASSWORD.to_owned());
         }
         self.handle.token(which)
     }
@@ -191,15 +193,15 @@ fn caller() -> Caller {
 
 /// The verdict once a panic has been caught. Its message is not logged, as it could quote a secret.
 pub(crate) fn after_panic(handle: &Handle, stage: Stage) -> Code {
-    let mut verdict = Code::ServiceErr.because("an internal error (a panic) was caught");
+    let mut verdict = Code::ServiceErr.because("internal error (a panic); please report this bug");
     if stage == Stage::Account {
         verdict = failed(&handle.item(Item::User), &Question::Account, verdict);
     }
-    log::verdict(handle, stage, &verdict);
+    log::verdict(handle, stage, &verdict, false);
     verdict.code
 }
 
-/// For a user whom it will refuse anyway, sshd hands us filler of the typed password's length.
+/// If sshd will refuse a user anyway, it replaces the password with filler of the same length.
 fn is_sshd_junk(password: &Password) -> bool {
     let length = password.as_bytes().len();
     let junk: Vec<u8> = b"\x08\n\r\x7fINCORRECT".iter().copied().cycle().take(length).collect();

@@ -1,4 +1,4 @@
-//! Asking the service.
+//! Sends a question to the service.
 
 use std::io;
 use std::time::Duration;
@@ -18,12 +18,12 @@ const HASH_TIME: Duration = Duration::from_secs(50);
 pub fn ask(settings: &Settings, name: &str, question: &Question) -> Result<Verdict, String> {
     if settings.has_own_groups {
         return Err(format!(
-            "`pwhash serve` would ignore this stack's allowed_groups; set them in {DEFAULT_CONFIG}"
+            "`pwhash serve` would ignore this stack's allowed_groups; move that setting to {DEFAULT_CONFIG}"
         ));
     }
     exchange(settings, name, question, settings.remote_host.as_deref())
         .or_else(|error| match error.kind() {
-            // A service that has not been restarted since the upgrade knows no context.
+            // The service of 0.1.0 closes the connection on a request with context, so retry without.
             io::ErrorKind::ConnectionAborted if settings.options.service.is_empty() => {
                 exchange(settings, name, question, None)
             }
@@ -39,9 +39,9 @@ fn exchange(
     remote_host: Option<&str>,
 ) -> io::Result<Verdict> {
     let mut channel = Channel::connect(SOCKET, settings.options.timeout)?;
-    // Whoever listens there gets the password and says yes or no.
+    // The listener receives the password and decides the login, so it must be root.
     if channel.peer_uid()? != 0 {
-        return Err(io::Error::other("whoever listens there is not root"));
+        return Err(io::Error::other("the process that listens on this socket is not root"));
     }
     send_request(&mut channel, settings, name, question, remote_host)?;
     channel.allow(settings.options.timeout + HASH_TIME);

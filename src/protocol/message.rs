@@ -1,4 +1,4 @@
-//! What the module and the service say to each other: one question and one verdict a connection.
+//! What the module and the service say to each other: one question and verdict per connection.
 //!
 //! ```text
 //! service   "PWH", then the highest version that it speaks (1)
@@ -42,7 +42,7 @@ impl Fields<'_> {
     }
 }
 
-/// The module's opening: no password is sent until a service has shown itself alive.
+/// Waits for the service's greeting, so that no password is sent to a dead socket, then sends.
 /// With a `remote_host`, the request carries its context.
 pub(crate) fn send_request(
     channel: &mut Channel,
@@ -124,5 +124,7 @@ pub fn decode_verdict(body: &[u8]) -> Option<Verdict> {
 }
 
 pub fn malformed() -> io::Error {
-    io::Error::other("the other end does not speak version 1 of the protocol")
+    io::Error::other(
+        "the other end does not speak version 1 of the protocol; restart pwhash.service",
+    )
 }

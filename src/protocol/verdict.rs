@@ -1,4 +1,4 @@
-//! What a decision ends in.
+//! The result of a decision.
 
 use std::fmt;
 
@@ -35,7 +35,7 @@ impl Code {
         NAMES.iter().map(|(code, _)| *code).find(|code| *code as u8 == number)
     }
 
-    /// Whether the fault lies with the machine and not with the user: neither a yes nor a no.
+    /// Whether the check could not be made, as opposed to the user being accepted or refused.
     pub fn is_fault(self) -> bool {
         matches!(
             self,
@@ -65,7 +65,7 @@ impl fmt::Display for Code {
     }
 }
 
-/// A code for the host, and its cause for the log. The cause never holds a password or a hash.
+/// A code for the calling program, and its cause for the log. The cause never holds a password or a hash.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Verdict {

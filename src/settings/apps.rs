@@ -1,4 +1,4 @@
-//! `app`: the settings that an application's file in apps/ lays beneath the administrator's own.
+//! `app`: the default settings from an application's file in apps/.
 
 use pwhash_store::Location;
 
@@ -47,7 +47,7 @@ pub(crate) fn settings(app: &str, store: &Location) -> Result<Table<'static>, Se
     Ok(settings)
 }
 
-/// Makes SQL of the comments in `query` that start with `-- +PLUG_IN`. No statement can name a
+/// Uncomments the lines of `query` that start with `-- +PLUG_IN`. No statement can name a
 /// table that only some installations have.
 fn switch_on(settings: &mut Table, name: &str, plug_in: &str) -> Result<(), SettingsError> {
     let mark = format!("-- +{plug_in} ");
@@ -71,7 +71,7 @@ pub(crate) fn fill(
         Some(value) if value.chars().all(allowed) => *sql = sql.replace(&placeholder, value),
         Some(_) => {
             return Err(SettingsError(format!(
-                "`{key}` holds a character that cannot stand in SQL"
+                "`{key}` contains a character that is not safe in SQL; check its value"
             )));
         }
         None => return Err(SettingsError(format!("this application needs the setting `{key}`"))),

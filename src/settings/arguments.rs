@@ -6,7 +6,7 @@ use pwhash_store::url::without_urls;
 use crate::table::{Keys, SettingsError, Table, Value, expand_aliases, merge, set, text, unplaced};
 
 /// Reads `key=value` and bare words; `hash.style=ldap` names a key inside a table. Also returns
-/// warnings: beside `pwdfile` an unknown argument is no error, as pam_pwdfile ignores it.
+/// warnings: beside `pwdfile` an unknown argument is allowed, as pam_pwdfile ignores it.
 pub(crate) fn read<'a>(arguments: &[&'a str]) -> Result<(Table<'a>, Vec<String>), SettingsError> {
     let lenient = arguments.iter().any(|a| *a == "pwdfile" || a.starts_with("pwdfile="));
     let (mut table, mut warnings) = (Table::new(), Vec::new());
@@ -28,10 +28,10 @@ pub(crate) fn read<'a>(arguments: &[&'a str]) -> Result<(Table<'a>, Vec<String>)
             merge(&mut table, nested(key, value));
             continue;
         }
-        // A URL that lost its `store=` must not bring its password into the log.
+        // If `store=` was left out before a URL, the URL's password must not reach the log.
         let problem = without_urls(&format!("unknown argument `{}`", Location::new(key)));
         if !lenient {
-            return Err(SettingsError(format!("{problem}: pam_pwhash(8) lists them")));
+            return Err(SettingsError(format!("{problem}: see `man pam_pwhash`")));
         }
         warnings.push(format!("{problem} is ignored"));
     }
@@ -47,7 +47,7 @@ fn is_known(key: &str) -> bool {
 
 /// An argument has no quotes to tell text from a number or a flag.
 fn typed<'a>(key: &str, value: &'a str) -> Value<'a> {
-    // TOML takes no zeros in front of a number.
+    // TOML does not allow leading zeros in a number.
     let digits = Some(value.trim_start_matches('0')).filter(|it| !it.is_empty()).unwrap_or("0");
     let number = || Some(value.parse::<i64>().ok().and(Value::parse(digits).ok())?.into_inner());
     match (key, value) {

@@ -11,14 +11,14 @@ use zeroize::Zeroizing;
 
 use crate::table::{Keys, SettingsError, Table, expand_aliases, set, text, text_at};
 
-/// They may hold a database's password.
+/// Wiped when dropped, because the file may hold a database password.
 type Bytes = Zeroizing<Vec<u8>>;
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
 /// For brackets, and for the dots in one key. No setting needs more than four of either.
 const MAX_DEPTH: usize = 6;
 
-/// The file's content. Unless the file was `named`, it may be missing, or closed to us: then `None`.
+/// The file's content. Unless the file was `named`, it may be missing, or unreadable (`None`).
 pub(crate) fn read(path: &Path, named: bool) -> Result<Option<Bytes>, SettingsError> {
     match read_bytes(path) {
         Ok(bytes) => Ok(Some(bytes)),
@@ -29,7 +29,7 @@ pub(crate) fn read(path: &Path, named: bool) -> Result<Option<Bytes>, SettingsEr
 }
 
 pub(crate) fn read_bytes(path: &Path) -> io::Result<Bytes> {
-    // Without O_NONBLOCK, opening a FIFO would hold up the login for ever.
+    // Without O_NONBLOCK, opening a FIFO would block the login forever.
     let file = OpenOptions::new().read(true).custom_flags(nix::libc::O_NONBLOCK).open(path)?;
     let metadata = file.metadata()?;
     let mut bytes = Zeroizing::new(Vec::new());
@@ -57,16 +57,13 @@ pub(crate) fn parse<'a>(path: &Path, bytes: &'a [u8]) -> Result<Table<'a>, Setti
         at(error.valid_up_to(), "this line is not UTF-8; save the file as UTF-8")
     })?;
     if let Some(offset) = too_deep(source) {
-        return Err(at(
-            offset,
-            "nested more deeply than any setting; check the brackets and quotes",
-        ));
+        return Err(at(offset, "this is nested too deeply; check the brackets and quotes"));
     }
     // The parser's own rendering would quote the line, and with it a password.
     let located =
         |error: toml::de::Error| at(error.span().map_or(0, |span| span.start), error.message());
     let mut table = Table::parse(source).map_err(located)?.into_inner();
-    // Checked before the arguments are laid over it, so that an error is known to be the file's.
+    // Check before the arguments are merged in, so that an error can name the file and line.
     Keys::of(&table).map_err(located)?;
     expand_aliases(&mut table);
     for key in ["store", "password_file", "pepper_file"] {

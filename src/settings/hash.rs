@@ -26,7 +26,7 @@ pub(crate) struct HashTable {
     salt_length: Option<u32>,
 }
 
-/// `[limits]`: what one stored hash may demand.
+/// `[limits]`: the most memory and time that one stored hash may use.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct LimitsTable {
@@ -78,7 +78,7 @@ impl HashTable {
         let scheme = word::<Scheme>("scheme", &self.scheme)?;
         match (word::<Style>("style", &self.style)?, scheme) {
             (Some(style), Some(scheme)) if !style.spells(scheme) => Err(format!(
-                "the style {style} has no spelling for {scheme}; change one of the two"
+                "the style {style} has no format for {scheme}; change `style` or `scheme`"
             )),
             (None, Some(scheme)) if !Style::default().spells(scheme) => Ok(Some(Style::Pwhash)),
             (style, _) => Ok(style),
@@ -87,7 +87,7 @@ impl HashTable {
 }
 
 impl LimitsTable {
-    /// The default ceilings, with the table's own over them.
+    /// The default limits, overridden by the table.
     pub(crate) fn limits(&self) -> Result<Limits, String> {
         let mut limits = Limits::default();
         if let Some(text) = &self.memory {
@@ -95,7 +95,7 @@ impl LimitsTable {
         }
         limits.seconds = self.seconds.unwrap_or(limits.seconds);
         if limits.seconds == 0 {
-            return Err("`seconds`: a ceiling of 0 would refuse every sound hash".into());
+            return Err("`seconds` must be at least 1".into());
         }
         Ok(limits)
     }

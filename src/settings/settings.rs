@@ -1,4 +1,4 @@
-//! The settings in force: the arguments laid over the file, each value checked.
+//! The effective settings: the file, overridden by the arguments, with every value checked.
 
 use std::io;
 use std::mem::{replace, take};
@@ -38,7 +38,7 @@ pub struct Settings {
     pub style: Option<Style>,
     pub local_users: LocalUsers,
     pub second_factor: SecondFactor,
-    /// The owner's restrictions that the administrator has chosen to do without.
+    /// The owner's restrictions that the administrator has chosen to ignore.
     pub waive: Vec<String>,
     /// In bytes.
     pub memory_budget: Option<u64>,
@@ -48,7 +48,7 @@ pub struct Settings {
     pub service: String,
     /// PAM's remote host, which is empty for a local login; `None` where it is not known.
     pub remote_host: Option<String>,
-    /// Absent admits everyone; empty admits nobody.
+    /// `None` allows everyone, and an empty list allows nobody.
     pub allowed_groups: Option<Vec<String>>,
     /// `[accounts]` as written in `file` and the arguments. [`Self::load_for_module`] drops it.
     pub accounts: Option<toml::Table>,
@@ -56,14 +56,14 @@ pub struct Settings {
     pub serve: ServeTable,
     /// Whether this is the machine's own store, from which the account index is made.
     pub feeds_index: bool,
-    /// Whether `allowed_groups` is not the machine's. The service goes by the machine's settings
-    /// alone, and would admit whom these shut out.
+    /// Whether `allowed_groups` is not the machine's. The service reads only the machine's
+    /// settings, so it would accept users that this list refuses.
     pub has_own_groups: bool,
-    /// Arguments that were passed over.
+    /// Warnings about ignored arguments.
     pub warnings: Vec<String>,
-    /// The machine's settings file is closed to us, so only the service can decide.
+    /// We may not read the machine's settings file, so only the service can decide.
     pub file_denied: bool,
-    /// So is the pepper, with this error.
+    /// The error, if we may not read the pepper file.
     pepper_denied: Option<String>,
     pub store_named: bool,
     /// Its public fields are the settings that need no checking.
@@ -80,7 +80,7 @@ impl Settings {
                 .transpose()
         })?;
         match settings.denied() {
-            Some(cause) => Err(SettingsError(format!("{cause}: run this as root"))),
+            Some(cause) => Err(SettingsError(format!("{cause}; run this as root, with sudo"))),
             None => Ok(settings),
         }
     }
@@ -129,7 +129,7 @@ impl Settings {
             let own = replace(&mut table, app?);
             table::merge(&mut table, own);
         }
-        // The file was checked by itself, so what is wrong here is an argument.
+        // The file was already checked, so any error here is in an argument.
         let bad_argument = |error: toml::de::Error| {
             SettingsError(format!("bad argument: {}", error.to_string().trim().replace('\n', " ")))
         };
@@ -149,7 +149,7 @@ impl Settings {
                 Some("[serve] offline_hours is set".into())
             }
             Location::Server(_) if !nix::unistd::geteuid().is_root() => {
-                Some("only root connects to the machine's database".into())
+                Some("only root may connect to the database".into())
             }
             _ => None,
         }
@@ -176,7 +176,7 @@ impl Settings {
         self.app.is_some() && self.options.query.is_some() && self.options.update.is_none()
     }
 
-    /// Makes `:service` stand for this name. A store whose SQL has no use for it stays the same.
+    /// Binds `:service` to this name. The options stay unchanged if the query does not use it.
     pub fn set_service(&mut self, service: &str) {
         self.service = service.to_owned();
         if self.options.query.as_ref().is_some_and(|query| query.contains(":service")) {
@@ -281,7 +281,7 @@ fn named_store(table: &Table) -> Option<Location> {
     text_at(table, "store").map(Location::new)
 }
 
-/// What decides which users there are: another query over one database is another store.
+/// The settings that select the users. A different query on the same database is a different store.
 struct Users {
     store: Location,
     query: [Option<String>; 4],

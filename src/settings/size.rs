@@ -9,7 +9,7 @@ pub(crate) enum Size {
     WithUnit(String),
 }
 
-/// Reads `256MiB`, `2 GiB`, `512M` and the like. Zero is no size.
+/// Reads `256MiB`, `2 GiB`, `512M` and the like. Zero is refused.
 pub fn parse_size(text: &str) -> Option<u64> {
     let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit())?);
     let shift = match unit.trim_start() {

@@ -14,12 +14,12 @@ pub(crate) use toml::de::{DeTable as Table, DeValue as Value};
 use crate::hash::{HashTable, LimitsTable, SchemeTable};
 use crate::size::Size;
 
-/// A setting that cannot be used, with where it stands and why. It may quote a misplaced value.
+/// A setting that cannot be used, with its location and the reason. It may quote a misplaced value.
 #[derive(Debug, thiserror::Error)]
 #[error("{}", without_urls(.0))]
 pub struct SettingsError(pub(crate) String);
 
-/// Which local accounts the store may speak for.
+/// Which local accounts may log in with a password from the store.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum LocalUsers {
@@ -29,7 +29,7 @@ pub enum LocalUsers {
     All,
 }
 
-/// What becomes of a user for whom the store's owner demands more than a password.
+/// What to do with a user for whom the store's owner requires a second factor.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum SecondFactor {
@@ -105,8 +105,9 @@ pub struct Keys {
     pub(crate) memory_budget: Option<Size>,
     pub nodelay: bool,
     pub debug: bool,
+    pub quiet: bool,
     pub use_first_pass: bool,
-    /// Always in force: `pam_get_authtok` prompts only when no earlier module has.
+    /// Always on: `pam_get_authtok` prompts only when no earlier module has.
     #[serde(rename = "try_first_pass")]
     _try_first_pass: bool,
     pub use_authtok: bool,
@@ -132,7 +133,7 @@ impl Keys {
     }
 }
 
-/// A key or a value that stands in no file.
+/// A key or a value that does not come from a file.
 pub(crate) fn unplaced<T>(value: T) -> Spanned<T> {
     Spanned::new(0..0, value)
 }
@@ -149,7 +150,7 @@ pub(crate) fn set<'a>(table: &mut Table<'a>, key: &str, value: Value<'a>) {
     table.insert(unplaced(key.to_owned().into()), unplaced(value));
 }
 
-/// Lays `over` on `base`, table by table.
+/// Merges `over` into `base`, table by table. Values in `over` win.
 pub(crate) fn merge<'a>(base: &mut Table<'a>, over: Table<'a>) {
     for (key, value) in over {
         match (base.get_mut(&key).map(Spanned::get_mut), value.into_inner()) {
@@ -159,7 +160,7 @@ pub(crate) fn merge<'a>(base: &mut Table<'a>, over: Table<'a>) {
     }
 }
 
-/// Rewrites pam_pwdfile's words as ours. What `pwdfile` implies yields to what is spelt out.
+/// Translates pam_pwdfile's arguments to ours. Explicit keys override what `pwdfile` implies.
 pub(crate) fn expand_aliases(table: &mut Table) {
     if table.get("noflock").is_some_and(|value| value.get_ref().as_bool() == Some(true)) {
         set(table, "flock", Value::Boolean(false));

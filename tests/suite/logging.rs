@@ -2,7 +2,7 @@
 
 use pwhash_tests::code::*;
 use pwhash_tests::fixtures::*;
-use pwhash_tests::{Host, Login};
+use pwhash_tests::{Call, Host, Login};
 use serde_json::json;
 
 #[test]
@@ -34,6 +34,54 @@ fn each_verdict_is_one_authpriv_line_in_pam_unixs_shape() {
                 && line.lines().count() == 1,
             "{line}"
         );
+    }
+}
+
+#[test]
+fn a_user_whom_another_module_may_accept_is_not_logged_as_a_failure() {
+    let host = Host::with_users("", json!([user("ann", SHA1), user("may", SHA1)]));
+    for (arguments, name, code, outcome) in [
+        ("", "lou", USER_UNKNOWN, "skipped"),
+        ("local_users=none", "lou", USER_UNKNOWN, "skipped"),
+        ("store=/etc/none", "lou", AUTHINFO_UNAVAIL, "skipped"),
+        ("nulok", "lou", SERVICE_ERR, "skipped"),
+        ("quiet", "nemo", USER_UNKNOWN, "skipped"),
+        ("", "nemo", USER_UNKNOWN, "failure"),
+        ("store=/etc/none", "ann", AUTHINFO_UNAVAIL, "failure"),
+        ("quiet", "ann", AUTH_ERR, "failure"),
+        // A local account that is also in the store.
+        ("quiet", "may", AUTH_ERR, "failure"),
+    ] {
+        host.auth(arguments, name, "guess").expect(code, &format!("authentication {outcome};"));
+    }
+}
+
+#[test]
+fn two_stores_in_one_stack_prompt_once_and_log_at_most_one_failure() {
+    let host = Host::with_users("", json!([user("ann", SHA1)]));
+    host.write("/etc/other", format!("bob:{SHA1}\n"));
+    let stack = "auth [success=done user_unknown=ignore default=die] pam_pwhash.so store=/etc/other quiet\n\
+                 auth required pam_pwhash.so";
+    for (name, password, code, failures) in [
+        ("ann", PASSWORD, SUCCESS, 0),
+        ("bob", PASSWORD, SUCCESS, 0),
+        ("ann", "guess", AUTH_ERR, 1),
+        ("bob", "guess", AUTH_ERR, 1),
+        ("nemo", "guess", USER_UNKNOWN, 1),
+    ] {
+        let outcome = host.login(Login::auth("", name, password).stack(stack)).expect(code, "");
+        assert_eq!(outcome.prompts.len(), 1);
+        assert_eq!(outcome.log.matches("authentication failure").count(), failures, "{outcome:?}");
+    }
+}
+
+#[test]
+fn after_an_unanswered_prompt_no_later_module_prompts() {
+    let host = Host::with_users("", json!([user("ann", SHA1)]));
+    let stack = "auth sufficient pam_pwhash.so\nauth required pam_unix.so";
+    for name in ["ann", "lou", "nemo"] {
+        let outcome = host.login(Login::new(Call::Authenticate, "", name, &[]).stack(stack));
+        assert!(outcome.code != SUCCESS && outcome.prompts.len() == 1, "{outcome:?}");
     }
 }
 

@@ -87,7 +87,7 @@ fn a_refused_change_leaves_the_store_as_it_was() {
     for (arguments, answers, code, cause) in [
         ("", &["guess", NEW, NEW][..], AUTH_ERR, "wrong password"),
         ("", &[], AUTH_ERR, "no password was given"),
-        ("", &[PASSWORD, NEW, "other"], AUTHTOK_ERR, "differ"),
+        ("", &[PASSWORD, NEW, "other"], AUTHTOK_ERR, "do not match"),
         ("", &[PASSWORD, "", ""], AUTHTOK_ERR, "empty"),
         ("", &[PASSWORD, PASSWORD, PASSWORD], AUTHTOK_ERR, "same as the old"),
         ("use_authtok", &[PASSWORD, NEW, NEW], AUTHTOK_ERR, "no earlier module"),
@@ -245,6 +245,6 @@ fn a_password_that_wordpress_might_not_accept_is_refused() {
     change(&host, quoted).expect(AUTHTOK_ERR, "convention=wordpress");
     change(&host, NEW).expect(SUCCESS, "");
     let host = flat_host("convention = 'wordpress'", phpass);
-    change(&host, "    ").expect(AUTHTOK_ERR, "blanks alone");
+    change(&host, "    ").expect(AUTHTOK_ERR, "only spaces");
     change(&host, quoted).expect(SUCCESS, "");
 }

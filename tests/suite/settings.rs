@@ -33,7 +33,7 @@ fn what_the_file_says_of_its_own_store_does_not_apply_to_another() {
 }
 
 #[test]
-fn config_names_another_file_whose_paths_start_at_its_folder() {
+fn config_names_another_file_whose_paths_start_at_its_directory() {
     let host = Host::with_users("nonsense = 1", json!([]));
     host.write("/etc/ftp/settings.toml", "store = 'users'");
     host.write("/etc/ftp/users", format!("ann:{SHA1}\n"));
@@ -102,12 +102,12 @@ fn a_settings_file_that_anyone_may_write_or_that_would_block_is_refused() {
 }
 
 #[test]
-fn limits_tighten_the_ceilings() {
+fn the_table_limits_lowers_the_limits() {
     let host = Host::with_users(
         "[limits]\nmemory = '32MiB'",
         json!([user("ann", ARGON2ID), user("bob", SHA1)]),
     );
-    host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "ceiling of 32 MiB");
+    host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "of 32 MiB");
     host.auth("limits.memory=64MiB", "ann", PASSWORD).expect(SUCCESS, "");
 }
 

@@ -1,4 +1,4 @@
-//! The account stage: may this user log in today? A login by SSH key meets only this.
+//! The account stage: may this user log in today? A login by SSH key runs only this stage.
 
 use pwhash_store::{Day, Entry, Record};
 
@@ -19,15 +19,14 @@ pub(crate) fn decide(case: &Case, entry: Option<Entry>) -> Verdict {
     }
 }
 
-/// The user's record, or why there is none to go by.
+/// The user's record, or the reason why there is no usable one.
 pub(crate) fn record(case: &Case, entry: Option<Entry>) -> Result<Record, Verdict> {
     match entry {
         Some(Ok(record)) => Ok(record),
         Some(Err(damaged)) => Err(Code::PermDenied.because(damaged)),
-        // NSS still knows the name, so USER_UNKNOWN, which stacks ignore, would let its key in.
+        // NSS still knows the name. Stacks ignore USER_UNKNOWN, so the user's SSH key would work.
         None if case.settings.feeds_index && matches!(case.origin, Origin::Indexed) => {
-            Err(Code::PermDenied
-                .because("removed from the store, though still in the account index"))
+            Err(Code::PermDenied.because("removed from the store, but still in the account index"))
         }
         None => Err(Code::UserUnknown.because("not in the store")),
     }
@@ -41,11 +40,11 @@ pub(crate) fn standing(case: &Case, record: &Record) -> Verdict {
     } else if let Some(day) = record.expires.filter(|day| today >= *day) {
         Code::AcctExpired.because(format!("account expired on {day}"))
     } else if !case.settings.admits(record) {
-        Code::PermDenied.because("in none of the allowed groups")
+        Code::PermDenied.because("the user is in none of the allowed groups")
     } else if let Some(cause) = restriction::refusal(case.settings, record) {
         Code::PermDenied.because(cause)
     } else if case.settings.is_read_only() && ageing(record, today).code == Code::NewAuthtokReqd {
-        Code::AuthtokExpired.because("the password must first be changed in its application")
+        Code::AuthtokExpired.because("the user must change the password in its application")
     } else {
         ageing(record, today)
     }
@@ -58,7 +57,7 @@ pub(crate) fn ageing(record: &Record, today: Day) -> Verdict {
         .zip(record.max_days)
         .map(|(changed, max)| today.0.saturating_sub(changed.0).saturating_sub(max.into()));
     match (days_over, record.inactive_days) {
-        _ if record.must_change => Code::NewAuthtokReqd.because("a password change is demanded"),
+        _ if record.must_change => Code::NewAuthtokReqd.because("password change required"),
         (Some(over), Some(inactive)) if over >= inactive.into() => {
             Code::AuthtokExpired.because("password too old by more than inactive_days")
         }

@@ -1,4 +1,4 @@
-//! The auth stage: is this the user's password? Every way through costs one hash.
+//! The auth stage: is this the user's password? Every path computes exactly one hash.
 
 use std::time::Duration;
 
@@ -59,11 +59,11 @@ pub(crate) fn prove(
     let (bytes, digits) = (answer.as_bytes(), if has_code { digits_of(&record.totp) } else { 0 });
     let (password, code) = bytes.split_at(bytes.len().saturating_sub(digits));
     let password = Password::new(password).unwrap_or_else(|_| answer.clone());
-    // An empty password is hashed like any other: a name whose time varied would be a real one.
+    // An empty password is hashed like any other, so the time taken does not reveal who exists.
     let empty_refused = password.as_bytes().is_empty()
         && (!settings.keys.nullok
             || matches!(case.question, Question::Authenticate { allow_empty: false, .. }));
-    // A quick answer would tell that the password was right, though the code is wrong.
+    // A cached answer is faster, which would reveal a right password even with a wrong code.
     let recall = if has_code { AFRESH } else { case.recall };
     let check = || Ok(matches(settings, &hash, &password)? && !empty_refused);
     let is_right = match recall(&record.password, &password, &check) {
@@ -81,7 +81,7 @@ pub(crate) fn prove(
     Ok(Err(Code::AuthErr.because(cause)))
 }
 
-/// The worker is asked even with no code to try, so that the time does not tell which was wrong.
+/// The worker is asked even with no code to try, so the time does not reveal which was wrong.
 fn serves(case: &Case, record: &Record, code: Option<&[u8]>) -> Result<bool, Error> {
     let code = code.map(|code| Secret::new(&String::from_utf8_lossy(code)));
     let is_for_change = matches!(case.question, Question::Change { .. });
@@ -107,11 +107,11 @@ fn candidate(
     }
     if record.second_factor && case.settings.second_factor == SecondFactor::Require {
         return Err(Code::AuthErr.because(
-            "the user has a second factor that we cannot check; if another module does, set second_factor=ignore",
+            "the user has a second factor that pam_pwhash cannot check; if another module checks it, set second_factor=ignore",
         ));
     }
     let hash = case.settings.parse(&record).map_err(|error| {
-        // Finding the line takes time, which must not set a locked user apart.
+        // Finding the line takes time, which would reveal that a user is locked.
         match (!record.password.is_locked()).then(|| store.place(case.name)).flatten() {
             Some(place) => Code::AuthErr.because(format!("{place}: {error}")),
             None => Code::AuthErr.because(error),
@@ -128,7 +128,7 @@ fn matches(settings: &Settings, hash: &Hash, password: &Password) -> Result<bool
     })
 }
 
-/// Takes as long as a real user's wrong password, and fails as that would when memory is short.
+/// Takes as long as a real user's wrong password, and fails the same way if memory runs out.
 fn spend_decoy(case: &Case, decoys: &[Secret], password: &Password) -> Result<(), Verdict> {
     let settings = case.settings;
     let parse = |decoy: &Secret| settings.conventions.parse(decoy.expose(), Some("")).ok();
@@ -149,7 +149,7 @@ fn rehash(
     password: &Password,
     sample: &[Secret],
 ) -> Result<bool, String> {
-    // After a match that ignored part of the password, we do not know what the user's really is.
+    // After a match that ignored part of the password, we do not know the user's real password.
     let is_wanted = settings.keys.rehash && !settings.is_read_only();
     if !is_wanted || !hash.reads_whole(password) || !hash.needs_rehash(&settings.recipe) {
         return Ok(false);

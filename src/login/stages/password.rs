@@ -1,4 +1,4 @@
-//! The password stage: whose password is ours to change, and the change itself.
+//! The password stage: checks whether we can change a user's password, and changes it.
 
 use pwhash_core::Password;
 use pwhash_store::{Change, Day, Entry, Secret, Store};
@@ -50,7 +50,7 @@ pub(crate) fn decide(
     }
     let method = method_for(settings, store, Some(&old), &sample, false)?;
     let new = match new_hash(settings, new_password, &method) {
-        // Only its `!` tells some owners that a user is disabled.
+        // Some programs know that a user is disabled only by the `!`, so keep it.
         Ok(hash) if old.disabled && old.password.is_locked() && settings.style.is_some() => {
             with_password(store, &old, Secret::new(&["!", hash.expose()].concat()))?
         }
@@ -58,7 +58,7 @@ pub(crate) fn decide(
         Err(refusal) => return Ok(Code::AuthtokErr.because(refusal.cause)),
     };
     // Under its write lock the store checks that the record is still the one that the old password
-    // was proved against, so a reset or a disabling that came between is never undone.
+    // was checked against. So we never undo a reset or a disabling that happened meanwhile.
     store.apply(&[Change::Replace { old, new }])?;
     Ok(Code::Success.because("new hash stored"))
 }
