@@ -56,7 +56,7 @@ use crate::{Answer, output, prompt};
 /// that case. If the account is a superuser, the statements create an account named pwhash for you
 /// to use instead; put your own password in them.
 ///
-/// With --config, init writes that file and publishes no accounts.
+/// If --config names another settings file, init writes that file and publishes no accounts.
 #[derive(clap::Args)]
 #[command(after_long_help = "Examples:
   pwhash init mysql://pwhash@/wordpress --group editor
