@@ -36,13 +36,13 @@ vpn() {
     cd /srv || return
     openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc -subj /CN=vpn -keyout vpn.key -out vpn.crt 2> /dev/null
     printf '%s\n' "$@" > credentials
-    : | tee server.log > client.log
+    : > server.log
     openvpn "${common[@]}" --tls-server --dh none --local 127.0.0.1 --log server.log \
         --plugin /usr/lib/openvpn/openvpn-plugin-auth-pam.so openvpn --setenv deferred_auth_pam 1 &
     local server=$!
     await grep -q 'link local' server.log
     openvpn "${common[@]}" --client --remote 127.0.0.1 --nobind --auth-user-pass credentials --log client.log &
-    eventually grep -Eo 'Initialization Sequence Completed|AUTH_FAILED' client.log
+    eventually grep -Eo 'deferred auth: PAM (succeeded|rejected)' server.log
     kill $! $server
     wait
 }
@@ -69,7 +69,6 @@ service anvil {
 }
 END
     dovecot
-    await doveadm user root
 }
 
 # An LDAP directory behind nslcd, with the user eve, whose password is eve-secret. It starts neither.

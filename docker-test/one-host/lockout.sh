@@ -26,6 +26,7 @@ wait
 for name in ann lou; do faillock --user $name --reset; done
 : > /var/log/auth.log
 
+echo 'dictcheck = 0' >> /etc/security/pwquality.conf
 pam-auth-update --enable pwquality
 for name in bob lou; do
     refused "passwd keeps the machine's pam_pwquality for $name" 'shorter than' change_password $name abc

@@ -40,7 +40,7 @@ unharmed() { holds "then the application's INSERT works, on a connection that is
 use_pool
 for name in ann bob; do holds "user add works through the pool" pwhash user add $name <<< $name-secret; done
 unharmed
-holds "sync allots ids through it" pwhash sync
+holds "sync allocates ids through it" pwhash sync
 unharmed
 holds "a user logs in" pam test ann ann-secret
 unharmed

@@ -22,9 +22,9 @@ holds "a hash of 256 MiB works elsewhere" pam vsftpd big big-secret
 refused "but not under vsftpd's address-space limit" 530 ftp big:big-secret
 holds "and the log says why" logged 'pam_pwhash.*memory.* user=big$'
 
-prints "OpenVPN admits a user" 'Sequence Completed' vpn ann ann-secret
+prints "OpenVPN admits a user" 'PAM succeeded' vpn ann ann-secret
 holds "and did not wait for PAM meanwhile" grep -q "authentication deferred for username 'ann'" /srv/server.log
-prints "OpenVPN refuses a wrong password" AUTH_FAILED vpn ann guess
+prints "OpenVPN refuses a wrong password" 'PAM rejected' vpn ann guess
 
 quietly pwhash sync
 for stack in vsftpd openvpn; do

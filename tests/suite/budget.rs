@@ -113,6 +113,6 @@ fn an_unprivileged_user_cannot_take_roots_budget() {
 #[test]
 fn where_run_is_unusable_a_login_goes_unbudgeted() {
     let host = host_for_one_hash();
-    host.write("/run/pwhash", "not a folder");
+    host.write("/run/pwhash", "not a directory");
     host.auth("", "ann", PASSWORD).expect(SUCCESS, "");
 }

@@ -59,7 +59,7 @@ fn a_match_that_ignored_part_of_the_password_is_not_followed() {
 }
 
 #[test]
-fn the_new_hash_keeps_a_spelling_that_the_stores_owner_reads() {
+fn the_new_hash_keeps_a_format_that_the_stores_owner_reads() {
     let host = Host::with_users(MODEST, json!([]));
     let radiators = format!("{{crypt-sha512}}{SHA512_CRYPT}");
     let ldaps = format!("{{CRYPT}}{MD5_CRYPT}");

@@ -41,7 +41,7 @@ fn a_name_not_in_the_store_is_unknown_though_the_decoy_has_that_password() {
 }
 
 #[test]
-fn a_name_past_the_ceiling_or_not_utf8_is_unknown() {
+fn a_name_past_the_limit_or_not_utf8_is_unknown() {
     let (longest, longer) = ("n".repeat(256), "n".repeat(257));
     let host = Host::with_users(
         "",
@@ -236,7 +236,7 @@ fn a_store_that_cannot_be_used_is_unavailable_and_locks_no_one_else_out() {
         "this is no database, though it is long enough to be taken for one".repeat(9),
     );
     host.sh(&format!(
-        "install -m 666 {STORE} /etc/open.json; mkdir /etc/folder.json; mkfifo /etc/fifo.json"
+        "install -m 666 {STORE} /etc/open.json; mkdir /etc/directory.json; mkfifo /etc/fifo.json"
     ))
     .ok();
     for file in [
@@ -246,7 +246,7 @@ fn a_store_that_cannot_be_used_is_unavailable_and_locks_no_one_else_out() {
         "half.json",
         "noise.db",
         "open.json",
-        "folder.json",
+        "directory.json",
         "fifo.json",
     ] {
         for name in ["ann", "lou"] {
@@ -279,7 +279,7 @@ fn an_empty_password_needs_nullok_and_the_hosts_leave() {
 }
 
 #[test]
-fn a_password_is_any_bytes_up_to_the_ceiling() {
+fn a_password_is_any_bytes_up_to_the_limit() {
     let of_latin1 = "$6$saltsalt$ttOIA2ysiVicXMsm0ThiwmALZ.sbg3NkOI0dSRvzcnLxBiNcmK41.l/padBPgUd1CP5M2vdSqnuPCoPpK1qBD.";
     let longest = "p".repeat(1024);
     let host = Host::with_users(
