@@ -1,5 +1,5 @@
-//! Changes a store on the administrator's behalf: never at another account's cost, and with the
-//! index kept in step.
+//! Applies the administrator's changes to a store and updates the account index. A change that
+//! would take anything from another account is refused.
 
 use std::collections::{HashMap, HashSet};
 use std::fmt::Display;
@@ -15,16 +15,16 @@ use crate::report::{Error, Warning};
 use crate::table::AccountsTable;
 use crate::write::lock::Lock;
 
-/// Writes `changes` and refreshes the index, if there is one and this store feeds it. Returns what
-/// their author should be told. If one of them asks for another account's name, uid, home or
-/// group, none is written.
+/// Writes `changes` and refreshes the index, if it exists and is built from this store. Returns a
+/// warning for the administrator, if there is one. If any change asks for another account's name,
+/// uid, home or group, nothing is written.
 pub fn apply(
     settings: &Settings,
     store: &mut dyn Listing,
     changes: &[Change],
 ) -> Result<Option<String>, pwhash_store::Error> {
     let stale = |error: Error| {
-        Some(format!("the change is stored, but the account index is stale: {error}"))
+        Some(format!("the change was saved, but the account index is stale: {error}"))
     };
     let renaming = renaming(changes);
     let machine = match changes.iter().any(shows_in_index).then(|| settings_of_index(settings)) {
@@ -38,20 +38,21 @@ pub fn apply(
     let claims = Claims::of(changes);
     // Held from the check to the end, so that two commands cannot both take one uid.
     let lock = (!claims.is_empty()).then(Lock::take);
-    // What stops the rehearsal also stops the refresh, which reports it. No account is at risk,
-    // since the holder wins whenever the index is next published.
+    // An error in this dry run also stops the refresh, which reports it. No account is at risk,
+    // since the current holder wins whenever the index is next published.
     if lock.is_some()
         && let Ok(report) = rehearse(&machine, store, changes)
     {
         let clashes = report.warnings.iter().filter(|warning| claims.have_caused(warning));
-        if let Some(clashes) = summary(clashes, |more| format!("{more} more users or groups clash"))
+        if let Some(clashes) =
+            summary(clashes, |more| format!("{more} more users or groups conflict"))
         {
             return Err(unchanged(settings, format!("afterwards {clashes}")));
         }
     }
     let ledger = match (renaming, &lock) {
         (Some(_), Some(Err(error))) => return Err(unchanged(settings, error)),
-        // A name that is taken is the store's to refuse.
+        // If the new name is taken, the store refuses the change.
         (Some((_, new)), _) if store.find(new)?.entry.is_some() => None,
         (Some((old, new)), _) => {
             renamed(&machine, old, new).map_err(|error| unchanged(settings, error))?
@@ -61,7 +62,7 @@ pub fn apply(
     store.apply(changes)?;
     if let Some(Err(error)) = ledger.as_ref().map(Ledger::write) {
         return Ok(Some(format!(
-            "the id has stayed with the old name: {error}; change the name on its line"
+            "the user was renamed, but their id is still recorded under the old name: {error}; edit the name in that file"
         )));
     }
 
@@ -78,23 +79,23 @@ fn unchanged(settings: &Settings, cause: impl Display) -> pwhash_store::Error {
     pwhash_store::Error::new(ErrorKind::Unsupported, message)
 }
 
-/// The ledger in which `new` has the id of `old`, if that has one.
+/// The ledger with the id of `old` moved to `new`. `None` if `old` has no id.
 fn renamed(machine: &Settings, old: &str, new: &str) -> Result<Option<Ledger>, Error> {
     let (users, mut ledger) = (AccountsTable::of(machine)?.users, Ledger::read()?);
     if users.contains_key(old) && !users.contains_key(new) {
         return Err(Error::new(format!(
-            "[accounts.users] names {old}; copy that entry to {new} first, and remove it afterwards"
+            "[accounts.users] has an entry for {old}; copy that entry to {new} first, and remove it afterwards"
         )));
     }
     match ledger.id_of(IdKind::User, new) {
         Some(id) => Err(Error::new(format!(
-            "the id {id} is kept for an earlier user named {new}; choose another name"
+            "the id {id} is reserved for an earlier user named {new}; choose another name"
         ))),
         None => Ok(ledger.rename_user(old, new).then_some(ledger)),
     }
 }
 
-/// What changes ask for that their records did not have.
+/// The names, uids, homes and groups that a set of changes newly asks for.
 #[derive(Default)]
 struct Claims<'a> {
     by_user: HashMap<&'a str, Vec<Claim>>,
@@ -131,7 +132,7 @@ impl<'a> Claims<'a> {
         self.by_user.is_empty() && self.groups.is_empty()
     }
 
-    /// A clash that the store had before must not stop other changes to the same record.
+    /// A conflict that already existed must not block other changes to the same record.
     fn have_caused(&self, warning: &Warning) -> bool {
         match (warning.ground, warning.name.as_deref()) {
             (Ground::Taken(_) | Ground::Full, Some(name)) if warning.kind == "group" => {
@@ -167,7 +168,7 @@ fn news(warnings: &[Warning], changes: &[Change]) -> Option<String> {
     Some(format!("in the account index, {news}"))
 }
 
-/// The first of `warnings`, and a word on how many follow.
+/// The first of `warnings`, and how many more there are.
 fn summary<'a>(
     mut warnings: impl Iterator<Item = &'a Warning>,
     rest: impl Fn(usize) -> String,

@@ -13,7 +13,7 @@ use crate::roster::{Person, Roster};
 use crate::rules::{GroupGrant, Rules};
 use crate::table::GroupMap;
 
-/// The shared groups that the rules let in, and whose names are not another group's.
+/// The shared groups that the rules allow, and whose names no other group has.
 pub(crate) fn admit<'a>(
     rules: &Rules<'a>,
     roster: &'a Roster,
@@ -53,7 +53,7 @@ pub(crate) fn admit<'a>(
     groups
 }
 
-/// The users whose own group is published under a name that records now give to a shared one.
+/// The users whose own group has a name that records now use for a shared group.
 fn owners_of_names(roster: &Roster) -> HashMap<String, &Person> {
     let wanted: HashSet<_> = roster.groups.keys().map(|name| name.to_lowercase()).collect();
     let owners = roster.people.iter().filter(|person| held_group(person) == Some(OwnGroup::Plain));
@@ -76,9 +76,9 @@ fn claim_from(
         None => Ok(()),
         Some(owner) => Err(Refusal::taken(
             Claim::Name,
-            format!("its name is that of user {}'s own group", owner.name),
+            format!("user {}'s own group already has that name", owner.name),
             format!(
-                "rename it, put {} in it first, or put `{} = GID` under [accounts.groups]",
+                "rename the group, add {} to it first, or put `{} = GID` under [accounts.groups]",
                 owner.name,
                 toml_key(name)
             ),
@@ -100,7 +100,7 @@ pub(crate) struct Groups<'a> {
     roster: &'a Roster,
     /// The shared groups that are ours to publish.
     pub(crate) shared: Vec<Group>,
-    /// For each of the roster's numbers: the gid, and the place in `shared` unless it is local.
+    /// For each group number in the roster: the gid, and the index in `shared` unless it is local.
     by_number: HashMap<u32, (u32, Option<usize>)>,
     lower_case_names: HashSet<String>,
     named_gids: HashSet<u32>,
@@ -146,8 +146,8 @@ impl<'a> Groups<'a> {
     }
 
     /// A user's own group, unless `gid` has a name already. A user called `admin` must not match
-    /// `%admin`, so such a group gets a name that no store can spell. It keeps that name, as
-    /// sudoers may still speak of a group that has lost its last member.
+    /// `%admin`, so such a group gets a suffix that no store can use. It keeps that suffix, because
+    /// sudoers may still refer to a group that has lost its last member.
     pub(crate) fn own(&mut self, person: &Person, gid: u32) -> Option<Group> {
         if !self.named_gids.insert(gid)
             || self.rules.local.has_id(IdKind::Group, gid).unwrap_or(true)

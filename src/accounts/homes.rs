@@ -1,6 +1,6 @@
-//! Gives each user a home. pam_mkhomedir makes a missing one as root and hands it to the user, so
-//! a record's home counts only where no user can steer that, now or later. A user whose record's
-//! home does not count gets the default one.
+//! Chooses each user's home directory. pam_mkhomedir creates a missing home as root and gives it to
+//! the user, so the home in a record is used only if no user can redirect that path, now or later.
+//! Otherwise the user gets the default home.
 
 mod places;
 mod route;
@@ -32,7 +32,7 @@ pub(crate) struct Homes<'a> {
     taken: Taken<'a>,
 }
 
-/// How far a user has come. Each of the two is tried at most once.
+/// The result of trying the record's home and the default home. Each is tried at most once.
 #[derive(Default)]
 struct Tried {
     record: Option<Result<(), Box<Refusal>>>,
@@ -55,11 +55,11 @@ impl<'a> Homes<'a> {
         Self { table, local, tracer, places, taken }
     }
 
-    /// A record that aims its home at the system is not a person's, and gets no account.
+    /// A record whose home is in a system or hidden directory gets no account.
     pub(crate) fn screen(&self, person: &Person) -> Result<(), Refusal> {
         match self.asked(person).map(Path::new) {
             Some(home) if is_sensitive(home, self.places.base_of(home)) => Err(Refusal::by_rule(
-                "its home lies in a system directory or a hidden one",
+                "its home is in a system directory or a hidden directory",
                 change_or_map(&person.name, "home"),
             )),
             _ => Ok(()),
@@ -86,13 +86,13 @@ impl<'a> Homes<'a> {
         let class_of_default = |(person, _): &Resident| Class::of(person, &self.default(person));
         let default_classes: Vec<_> = residents.iter().map(class_of_default).collect();
 
-        // Holders come first, and changes that are not yet written last. Within each class default
-        // homes come first, even those that are only needed if the record's home stops counting.
+        // Current holders come first, and unsaved changes last. Within each class default homes
+        // come first, even those that are needed only if the record's home is later rejected.
         for class in [Class::Holder, Class::Stored, Class::Proposed] {
             for &at in order.iter().filter(|&&at| default_classes[at] == class) {
                 let (person, uid) = residents[at];
                 let home = self.default(person);
-                // A name's earlier id is its own, as after `user set --uid`.
+                // Files under the user's earlier id are still theirs, as after `user set --uid`.
                 let is_anothers = |owner| {
                     uids.contains(&owner)
                         || ledger.has_id(owner)
@@ -125,7 +125,8 @@ impl<'a> Homes<'a> {
         let home = self.mapped(person).unwrap_or_else(|| self.default(person));
         let default = tried.default.unwrap_or(Ok(())).map_err(|refusal| *refusal);
         if let Some(Err(refusal)) = tried.record {
-            let instead = if default.is_ok() { format!(", and has {home}") } else { String::new() };
+            let instead =
+                if default.is_ok() { format!(", and gets {home} instead") } else { String::new() };
             let outcome = format!("does not get the home {}{instead}", self.asked(person)?);
             report.warn(IdKind::User, &person.name, &outcome, *refusal);
         }
@@ -141,7 +142,7 @@ impl<'a> Homes<'a> {
         self.table.home.as_ref().map_or_else(|| format!("/home/{name}"), |home| home.fill(name))
     }
 
-    /// The record's home, where it has a say and asks for more than the default.
+    /// The record's home, unless the settings override it or it equals the default.
     fn asked<'p>(&self, person: &'p Person) -> Option<&'p str> {
         let home = person.home.as_deref()?;
         (self.mapped(person).is_none() && Path::new(home) != Path::new(&self.default(person)))
@@ -164,7 +165,7 @@ impl<'a> Homes<'a> {
         }
         if let Some(base) = self.places.base_within(end) {
             return refuse(
-                format!("{} is for the homes of all", base.display()),
+                format!("{} is a base directory for all users' homes", base.display()),
                 "change the record",
             );
         }
@@ -172,12 +173,12 @@ impl<'a> Homes<'a> {
         if let Some(weakness) = route.weakness(Some(uid)) {
             return refuse(weakness, "fix that and run `pwhash sync`");
         }
-        // A directory that is missing today can be made as somebody's home tomorrow.
+        // A directory that is missing now could later be created as another user's home.
         if let Some(parent) = end.parent().filter(|parent| route.lacks_parent && *parent != base) {
             let cause = format!("{} does not exist", parent.display());
-            return refuse(cause, "make it as root and run `pwhash sync`");
+            return refuse(cause, "create it as root and run `pwhash sync`");
         }
-        // A directory's users cannot be listed, but their homes are nearly always named after them.
+        // LDAP users often cannot be listed, but their homes are nearly always named after them.
         let last = end.file_name().unwrap_or_default().to_string_lossy();
         let is_held = Class::of(person, home) == Class::Holder;
         if last != name
@@ -211,15 +212,18 @@ impl<'a> Homes<'a> {
         let refuse = |cause: String| Err(Refusal::by_rule(format!("{subject} {cause}"), &cure));
 
         let is_in_system = |path: &Path| is_sensitive(path, Some(&base.named));
-        // A template that is hidden for every name is the administrator's doing.
+        // If the template is a system or hidden path for every name, the administrator chose that.
         let for_any_name = || self.table.home.as_ref().map(|home| home.fill("name"));
         if is_in_system(home.as_ref())
             && !for_any_name().is_some_and(|it| is_in_system(it.as_ref()))
         {
-            return refuse("lies in a system directory".into());
+            return refuse("is in a system directory".into());
         }
         if let Some(base) = self.places.base_within(&route.end) {
-            return refuse(format!("would hold {}, which is for the homes of all", base.display()));
+            return refuse(format!(
+                "would contain {}, a base directory for all users' homes",
+                base.display()
+            ));
         }
         self.check_neighbours(name, &route.end, &base.real, &subject, &cure)?;
         let is_held = Class::of(person, home) == Class::Holder;
@@ -228,13 +232,17 @@ impl<'a> Homes<'a> {
         {
             if !is_held && is_anothers(*owner) {
                 let cause =
-                    format!("{subject} holds the files of uid {owner}, in {}", path.display());
-                return Err(Refusal::taken(Claim::Home, cause, format!("move them away, {cure}")));
+                    format!("{subject} contains files of uid {owner}, in {}", path.display());
+                return Err(Refusal::taken(
+                    Claim::Home,
+                    cause,
+                    format!("move those files, {cure}"),
+                ));
             }
             let is_local = self.local.has_id(IdKind::User, *owner);
             if is_local.or_else(|source| if is_held { Ok(false) } else { Err(source) })? {
                 return refuse(format!(
-                    "is not its own, as {} belongs to uid {owner}",
+                    "cannot be used, because {} belongs to uid {owner}",
                     path.display()
                 ));
             }
@@ -271,21 +279,21 @@ impl<'a> Homes<'a> {
         })
     }
 
-    /// The administrator's own choice stands, but not in silence.
+    /// An unsafe base directory is the administrator's choice, so it is used, with a warning.
     fn check_default_base(&self, report: &mut Report) {
         let Some(base) = &self.places.for_defaults else {
             return;
         };
         if let Some(weakness) = self.tracer.trace(&base.named.join("-")).weakness(None) {
             report.warn_of_machine(
-                format!("default homes are not safe for pam_mkhomedir to make: {weakness}"),
-                "let only root write that directory, or change `home` under [accounts]",
+                format!("pam_mkhomedir cannot safely create the default homes: {weakness}"),
+                "make that directory writable by root only, or change `home` under [accounts]",
             );
         }
     }
 }
 
-/// How good a user's claim to one home is.
+/// The priority of a user's claim to one home, highest first.
 #[derive(Clone, Copy, PartialEq)]
 enum Class {
     Holder,

@@ -1,5 +1,5 @@
-//! Allots ids. A name's id comes from a hash of the name, so hosts that never meet agree unless
-//! two names collide; the ledger then keeps it for ever.
+//! Allocates ids. An id comes from a hash of the name, so separate machines choose the same id
+//! unless two names collide. The ledger then records it permanently.
 
 mod ledger;
 mod range;
@@ -16,20 +16,20 @@ use crate::published::Published;
 use crate::refusal::{Ground, Unanswered};
 use crate::report::{Error, Report, Warning};
 
-/// Ids that are derived from one name.
+/// How many candidate ids are derived from one name.
 const ATTEMPTS: u32 = 4096;
 /// A range of up to this size is then searched from end to end.
 const SEARCHED: u32 = 1 << 20;
-/// Times that we start again because another host allotted ids while we chose ours.
+/// How often to retry because another machine allocated ids while we chose ours.
 const ROUNDS: u32 = 8;
 
 pub(crate) struct Request<'a> {
     /// The names that need an id.
     pub(crate) wanted: Vec<(IdKind, &'a str)>,
     pub(crate) range: IdRange,
-    /// The old and the new name of a renaming that is only being tried.
+    /// The old and the new name of a rename that is not saved yet.
     pub(crate) renaming: Option<(&'a str, &'a str)>,
-    /// Does a record or a setting spell this id out?
+    /// Does a record or a setting use this id explicitly?
     pub(crate) is_claimed: &'a dyn Fn(u32) -> bool,
     pub(crate) local: &'a LocalAccounts<'a>,
     pub(crate) published: &'a Published,
@@ -55,8 +55,9 @@ pub(crate) fn allot(
     Ok(own)
 }
 
-/// The store's ids rule, and our own ledger becomes a copy of them. Ids from before a move to the
-/// store are carried into it. They are chosen outside its lock, as that can ask NSS.
+/// The store's ids take precedence, and our ledger becomes a copy of them. Ids that only our ledger
+/// has are added to the store. New ids are chosen outside the store's lock, because choosing can
+/// query NSS.
 fn allot_shared(
     request: &Request,
     store: &mut dyn Listing,
@@ -71,12 +72,12 @@ fn allot_shared(
                 IdRange::WIDE.contains(id) || request.range.contains(id) || own.has_id(id);
             let row = match is_ours {
                 true => shared.insert(kind, &name, id),
-                false => Err("the id is outside the allotted range"),
+                false => Err("the id is outside the allowed range"),
             };
             row.map_err(|cause| {
                 let kind = kind.word();
                 Error::new(format!(
-                    "the store's table of ids, at {kind} {name} ({id}): {cause}; fix that row, or set `ids` under [accounts] as the other hosts have it"
+                    "the store's table of ids has a bad row for {kind} {name} ({id}): {cause}; fix that row, or set `ids` under [accounts] to the range that the other machines use"
                 ))
             })?;
         }
@@ -95,7 +96,7 @@ fn allot_shared(
         }
         rows = store.shared_ids(seen, &new)?.unwrap_or_default();
     }
-    Err(Error::new("other hosts keep changing the store's table of ids; try again"))
+    Err(Error::new("other machines keep changing the store's table of ids; try again"))
 }
 
 fn note_overruled(
@@ -111,7 +112,7 @@ fn note_overruled(
             continue;
         }
         let problem =
-            format!("had the id {id} on this machine, which the store's table of ids overrules");
+            format!("had the id {id} on this machine, but the store's table of ids overrides it");
         if !request.may_overrule {
             let kind = kind.word();
             return Err(Error::new(format!("{kind} {name} {problem}; run `pwhash sync`")));
@@ -120,15 +121,15 @@ fn note_overruled(
             kind: kind.word(),
             name: Some(name.to_owned()),
             problem: format!("{} {name} {problem}", kind.word()),
-            cure: format!("give the files that {id} owns to the new id"),
+            cure: format!("use chown to give the files owned by {id} to the new id"),
             ground: Ground::Rule,
         });
     }
     Ok(())
 }
 
-/// Whether another host has renamed this user: the name has neither a row nor a record any more,
-/// and its id is now that of a name which is new here.
+/// Whether another machine has renamed this user: the old name has neither a row nor a record, and
+/// its id now belongs to a name that is new here.
 fn is_renamed(request: &Request, own: &Ledger, shared: &Ledger, row: (IdKind, &str, u32)) -> bool {
     let (kind, name, id) = row;
     let has_taken_over = |(its_kind, new, its_id)| {
@@ -163,7 +164,7 @@ fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allotment> {
             add(ledger, &mut new, kind, name, id);
         }
     }
-    // What one name found taken, the next need not ask about.
+    // Ids found to be taken are not looked up again for the next name.
     let mut taken = HashSet::new();
     for (kind, name) in lacking {
         if ledger.id_of(kind, name).is_some() {
@@ -172,7 +173,7 @@ fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allotment> {
         let mut untried = candidates(request.range, kind, name).filter(|id| !ledger.has_id(*id));
         let found = untried.find_map(|id| match (request.is_claimed)(id) || taken.contains(&id) {
             true => None,
-            // To pass an id over for a silent source would make this host disagree with the others.
+            // Skipping an id because a source is down would make this machine disagree with others.
             false => match request.local.is_free(id) {
                 Ok(false) => {
                     taken.insert(id);
@@ -209,7 +210,7 @@ pub(crate) fn obstacle(
     untried.take(ATTEMPTS as usize).find_map(|id| local.is_free(id).err())
 }
 
-/// Hosts of different releases must agree, so this can never change.
+/// Machines that run different releases must agree, so this must never change.
 fn candidates(range: IdRange, kind: IdKind, name: &str) -> impl Iterator<Item = u32> {
     let derived = (0..ATTEMPTS).map(move |attempt| {
         let seed = 2 * attempt + u32::from(kind == IdKind::Group);

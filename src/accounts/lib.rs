@@ -1,9 +1,9 @@
-//! Makes accounts of a store's users, and publishes them in the account index.
+//! Turns a store's users into Unix accounts, and publishes them in the account index.
 //!
-//! [`sync`] and [`refresh`] publish, and [`apply`] changes a store without harm to any account.
-//! All three read the store (`roster`) and make a `plan`, which leaves out what would be a
-//! privilege (`rules`, by what `local` knows of the machine) or is another's (`rivals`), and
-//! settles `ids`, `homes` and `groups`.
+//! [`sync`] and [`refresh`] publish the index. [`apply`] changes a store without harming any
+//! account. All three read the store (`roster`) and make a `plan`. The plan leaves out anything
+//! that would grant a privilege (`rules`, using what `local` knows about the machine) or that
+//! belongs to another user (`rivals`). It then assigns `ids`, `homes` and `groups`.
 
 #![deny(unsafe_code)]
 
@@ -42,5 +42,5 @@ pub use write::index::IndexBuilder;
 
 /// Holds [`INDEX`], [`LEDGER`] and [`SOURCES`].
 pub const STATE_DIRECTORY: &str = "/var/lib/pwhash";
-/// Every id ever allotted.
+/// The ledger, which records every id ever allocated.
 pub const LEDGER: &str = "/var/lib/pwhash/ids";

@@ -107,7 +107,7 @@ impl<'a> LocalAccounts<'a> {
         Ok(!self.users.id_by_name.contains_key(name) && ask()?.is_some())
     }
 
-    /// Why a store may not hand out `id`, as the rest of a sentence about it.
+    /// Why a store may not use `id`, worded to follow "its uid 1234".
     pub(crate) fn objection(
         &self,
         kind: IdKind,
@@ -120,7 +120,7 @@ impl<'a> LocalAccounts<'a> {
         } else if NOBODY.contains(&id) {
             Some("is reserved")
         } else if files.is_subordinate(id) {
-            of_kind("lies in a range of /etc/subuid", "lies in a range of /etc/subgid")
+            of_kind("is in a range of /etc/subuid", "is in a range of /etc/subgid")
         } else if self.has_id(kind, id)? {
             of_kind("belongs to a local account", "belongs to a local group")
         } else {
@@ -141,7 +141,8 @@ impl<'a> LocalAccounts<'a> {
         }
     }
 
-    /// Puts `query` to the other sources on behalf of `subject`, which may be published already.
+    /// Asks the other sources about `query`, on behalf of `subject`, which may already be
+    /// published.
     fn ask(&self, kind: IdKind, query: Query, subject: Query) -> Result<Option<u32>, Unanswered> {
         let has_passed = || {
             matches!((kind, subject), (IdKind::Group, Query::Id(gid)) if self.primary_gids.contains(&gid))

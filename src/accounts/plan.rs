@@ -18,7 +18,7 @@ use crate::roster::{Person, Roster};
 use crate::rules::{GroupGrant, Rules, UserGrant};
 use crate::write::index::IndexBuilder;
 
-/// The users and groups that the rules let in, before they have their ids.
+/// The users and groups that the rules allow, before they have their ids.
 pub(crate) struct Plan<'a> {
     rules: &'a Rules<'a>,
     roster: &'a Roster,
@@ -28,11 +28,11 @@ pub(crate) struct Plan<'a> {
     locals: Vec<&'a Person>,
     groups: Vec<(&'a str, GroupGrant)>,
     uids: Uids<'a>,
-    /// How many users spell out each primary gid.
+    /// How many users have each explicit primary gid.
     gid_counts: HashMap<u32, u32>,
 }
 
-/// A user of ours. An id that is absent is to be allotted.
+/// A user whom we publish. A missing id will be allocated.
 #[derive(Clone, Copy)]
 struct Candidate<'a> {
     person: &'a Person,
@@ -47,7 +47,7 @@ struct Account<'a> {
     claim_to_group: Option<GroupClaim>,
 }
 
-/// Why a user's primary group might bear their name. Among users who share it, the first wins.
+/// Why a user's primary group may be named after them. If users share it, the first variant wins.
 #[derive(Clone, Copy, PartialEq)]
 enum GroupClaim {
     Holder,
@@ -72,7 +72,7 @@ impl<'a> Plan<'a> {
             });
             match report.admit(IdKind::User, &person.name, ruling) {
                 Some(UserGrant::Ours { uid, gid }) => users.push(Candidate { person, uid, gid }),
-                // The local account still logs in, so its groups are all that can be taken away.
+                // The local account can still log in, so disabling only removes its groups.
                 Some(UserGrant::Local) if !person.disabled => locals.push(person),
                 _ => {}
             }
@@ -84,7 +84,7 @@ impl<'a> Plan<'a> {
         Self { rules, roster, homes, users, locals, groups, uids, gid_counts }
     }
 
-    /// The names that need an allotted id.
+    /// The names that need an allocated id.
     pub(crate) fn wanted(&self) -> Vec<(IdKind, &'a str)> {
         let users = self.users.iter().filter(|user| user.uid.and(user.gid).is_none());
         let groups =
@@ -93,7 +93,7 @@ impl<'a> Plan<'a> {
         users.chain(groups.map(|(name, _)| (IdKind::Group, *name))).collect()
     }
 
-    /// Does a record or a setting spell this id out?
+    /// Does a record or a setting use this id explicitly?
     pub(crate) fn claims(&self, id: u32) -> bool {
         self.uids.contains(id)
             || self.gid_counts.contains_key(&id)
@@ -178,7 +178,7 @@ impl<'a> Plan<'a> {
             } else if uid == gid || user.gid.is_none() {
                 Some(GroupClaim::OwnId)
             } else {
-                // An allotted gid keeps waiting for the user or group whose it is.
+                // An allocated gid stays reserved for its user or group.
                 let is_anothers =
                     ledger.has_id(gid) && ledger.id_of(IdKind::User, &person.name) != Some(gid);
                 (self.gid_counts[&gid] == 1 && !is_anothers).then_some(GroupClaim::OnlyUser)
@@ -186,7 +186,7 @@ impl<'a> Plan<'a> {
         Ok(Account { person, uid, gid, claim_to_group })
     }
 
-    /// An allotted id never changes, so one that is taken since shuts its name out.
+    /// An allocated id never changes. If something else has taken it since, its name is left out.
     fn allotted(
         &self,
         ledger: &Ledger,
@@ -200,10 +200,10 @@ impl<'a> Plan<'a> {
                 cause,
                 match kind {
                     IdKind::User => {
-                        format!("free it, or set `uid` and `gid` under [accounts.users.{key}]")
+                        format!("free the id, or set `uid` and `gid` under [accounts.users.{key}]")
                     }
                     IdKind::Group => {
-                        format!("free it, or put `{key} = GID` under [accounts.groups]")
+                        format!("free the id, or put `{key} = GID` under [accounts.groups]")
                     }
                 },
             )
@@ -217,8 +217,9 @@ impl<'a> Plan<'a> {
                 )),
                 _ => Refusal {
                     cause: format!("no id from {range} is free"),
-                    cure: "set a larger range as `ids` under [accounts]; allotted ids do not move"
-                        .into(),
+                    cure:
+                        "set a larger range as `ids` under [accounts]; existing ids will not change"
+                            .into(),
                     ground: Ground::Full,
                 },
             };
@@ -227,10 +228,10 @@ impl<'a> Plan<'a> {
         };
         for &used_as in uses {
             if used_as == IdKind::User && self.uids.is_anothers(id) {
-                return Err(refuse(format!("its allotted id {id} is another user's uid")));
+                return Err(refuse(format!("its allocated id {id} is another user's uid")));
             }
             if let Some(objection) = self.rules.local.objection(used_as, id)? {
-                return Err(refuse(format!("its allotted id {id} {objection}")));
+                return Err(refuse(format!("its allocated id {id} {objection}")));
             }
         }
         Ok(id)
@@ -284,8 +285,8 @@ fn keep_one_spelling(rules: &Rules, users: &mut Vec<Candidate>, report: &mut Rep
     });
 }
 
-/// Gives each user who has only a uid the same number as their gid, where that is free. Returns how
-/// many users then spell out each gid.
+/// Gives each user who has only a uid the same number as their gid, if it is free. Returns how many
+/// users then have each explicit gid.
 fn give_uids_as_gids(
     rules: &Rules,
     users: &mut Vec<Candidate>,
@@ -301,7 +302,7 @@ fn give_uids_as_gids(
         let (Some(uid), None) = (user.uid, user.gid) else {
             return true;
         };
-        // Neither another record's coming nor its going moves a published user's gid.
+        // Adding or removing another record never changes a published user's gid.
         let is_anothers = match &user.person.holds {
             Some(holds) if holds.gid == uid => false,
             Some(holds) if holds.uid == uid && is_allotted(holds.gid) => true,

@@ -21,15 +21,16 @@ use crate::{INDEX, ids};
 
 #[derive(Clone, Default)]
 pub struct Options {
-    /// Only report: lock, allot and write nothing.
+    /// Only report. Do not lock, allocate or write anything.
     pub dry_run: bool,
-    /// Let a store with no sound record empty the index.
+    /// Allow a store with no valid record to empty the index.
     pub allow_empty: bool,
-    /// The NSS sources for which new names and ids do not wait.
+    /// NSS sources that may be down without holding back new names and ids.
     pub without: Vec<String>,
 }
 
-/// A sync, unlike a refresh, has time to spare and a reader for all its warnings.
+/// A sync is run by an administrator, so it can take longer and show all warnings. A refresh is
+/// automatic.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Occasion {
     Sync,
@@ -37,8 +38,8 @@ pub(crate) enum Occasion {
 }
 
 impl Occasion {
-    /// About how many of the published users the other NSS sources are asked about again. Each
-    /// takes four questions, and each question can take a millisecond.
+    /// Roughly how many published users are checked again against the other NSS sources. Each takes
+    /// four queries, and each query can take a millisecond.
     fn users_rechecked(self) -> usize {
         match self {
             Self::Sync => 2500,
@@ -58,13 +59,13 @@ pub fn sync(
         let cure = format!("in {DEFAULT_CONFIG}, or try it with --dry-run");
         if !settings.feeds_index {
             return Err(Error::new(format!(
-                "{} is not this machine's store; name it {cure}",
+                "{} is not this machine's store; set it as `store` {cure}",
                 settings.store
             )));
         }
         if AccountsTable::of(settings)? != AccountsTable::of(&machine_settings()?)? {
             return Err(Error::new(format!(
-                "this [accounts] is not this machine's; put it {cure}"
+                "these [accounts] settings are not this machine's; put them {cure}"
             )));
         }
     }
@@ -72,8 +73,8 @@ pub fn sync(
     publish(settings, store, options, Occasion::Sync)
 }
 
-/// Brings the index up to date, if there is one and this store feeds it. It is an error too if
-/// something waits for an NSS source, so that the caller tries again.
+/// Updates the index, if it exists and is built from this store. An account that is waiting for an
+/// NSS source also counts as an error, so that the caller tries again.
 pub fn refresh(
     settings: &Settings,
     store: &mut dyn Listing,
@@ -86,8 +87,8 @@ pub fn refresh(
     publish(&machine, store, &options, Occasion::Refresh)?.ensure_complete()
 }
 
-/// The machine's settings, if there is an index and the store of `settings` feeds it. One command's
-/// arguments, or another file's `[accounts]`, must not shape everyone's accounts.
+/// The machine's settings, if the index exists and is built from the store in `settings`. One
+/// command's arguments, or another file's `[accounts]`, must not affect everyone's accounts.
 pub(crate) fn settings_of_index(settings: &Settings) -> Result<Option<Settings>, Error> {
     if !settings.feeds_index || !fs::exists(INDEX).map_err(|error| Error::io(INDEX, error))? {
         return Ok(None);
@@ -112,7 +113,7 @@ pub(crate) fn publish(
     let roster = Roster::read(settings, store, &[], table, &published, &mut report)?;
     if !roster.has_records && !options.allow_empty && published.has_users() {
         return Err(Error::new(format!(
-            "{} has no sound record, so the account index is kept; to empty it, run `pwhash sync --allow-empty`",
+            "{} has no valid record, so the account index was not changed; to empty it, run `pwhash sync --allow-empty`",
             settings.store
         )));
     }
@@ -132,7 +133,7 @@ pub(crate) fn publish(
         file::replace(INDEX, &bytes).map_err(|error| Error::io(INDEX, error))?;
         if let Err(error) = nscd::invalidate() {
             report.warn_of_machine(
-                format!("nscd may still give old answers: {error}"),
+                format!("nscd may still have old users and groups in its cache: {error}"),
                 "run `nscd --invalidate passwd` and `nscd --invalidate group`",
             );
         }
@@ -161,7 +162,7 @@ pub(crate) fn rehearse(
     Ok(report)
 }
 
-/// The old and the new name. A renaming comes alone.
+/// The old and the new name. A rename is always the only change in its batch.
 pub(crate) fn renaming(changes: &[Change]) -> Option<(&str, &str)> {
     let [Change::Replace { old, new }] = changes else { return None };
     (old.username != new.username).then_some((&old.username, &new.username))

@@ -1,4 +1,4 @@
-//! The index that is in force: it says who holds what.
+//! The current index, which says who holds each name, id and home.
 
 use pwhash_getent::{Cursor, Getent};
 use pwhash_index::{Index, Key, User};
@@ -6,12 +6,12 @@ use pwhash_listing::IdKind;
 
 use crate::INDEX;
 
-/// Marks a user's own group whose plain name is another group's. No store can spell it.
+/// Added to the name of a user's own group if another group has that name. No store can use `~`.
 pub(crate) const OWN_GROUP_SUFFIX: &str = "~user";
 /// Room for a group with the longest name and no members.
 const OWN_GROUP_BYTES: usize = 512;
 
-/// An index that is missing or damaged holds nothing.
+/// A missing or damaged index counts as empty.
 pub(crate) struct Published(Option<Index>);
 
 /// What a published user holds.

@@ -1,6 +1,6 @@
 //! Why a user, a group or a home is not published.
 
-/// Why something is left out, and what would let it in.
+/// Why something is left out, and how to fix that.
 pub(crate) struct Refusal {
     pub(crate) cause: String,
     pub(crate) cure: String,
@@ -11,7 +11,7 @@ pub(crate) struct Refusal {
 pub(crate) enum Ground {
     /// No store may ask for it.
     Rule,
-    /// An NSS source that might object does not answer.
+    /// An NSS source that might have the same name or id does not answer.
     Unanswered,
     /// The range of ids has none left.
     Full,
@@ -27,7 +27,7 @@ pub(crate) enum Claim {
     Home,
 }
 
-/// The name of an NSS source that gave neither a yes nor a no.
+/// The name of an NSS source that answered neither "found" nor "not found".
 pub(crate) struct Unanswered(pub(crate) String);
 
 impl Refusal {
@@ -54,7 +54,7 @@ impl From<Unanswered> for Refusal {
     }
 }
 
-/// The cure for a field that a record may not have as it is.
+/// The advice for a field whose value is not allowed in a record.
 pub(crate) fn change_or_map(name: &str, field: &str) -> String {
     format!("change it in the record, or set `{field}` under [accounts.users.{}]", toml_key(name))
 }

@@ -1,4 +1,4 @@
-//! What publishing the account index comes to.
+//! The result of publishing the account index: counts, warnings and errors.
 
 use std::{fmt, io};
 
@@ -10,7 +10,7 @@ use pwhash_listing::IdKind;
 #[derive(Debug, Default, Serialize)]
 pub struct Report {
     pub users: usize,
-    /// Those that the store or the settings name, and not each user's own.
+    /// Shared groups only. Each user's own group is not counted.
     pub groups: usize,
     /// Whether the index differed from the store.
     pub changed: bool,
@@ -19,7 +19,7 @@ pub struct Report {
     pub warnings: Vec<Warning>,
 }
 
-/// Something that was left out, or that needs the administrator's hand.
+/// Something that was left out, or that the administrator needs to fix.
 #[derive(Debug, Serialize)]
 pub struct Warning {
     /// `user`, `group`, `record` (a damaged one) or `machine`.
@@ -103,7 +103,7 @@ impl Error {
 
     pub(crate) fn io(path: &str, error: io::Error) -> Self {
         let denied = error.kind() == io::ErrorKind::PermissionDenied;
-        Self(format!("{path}: {error}{}", if denied { "; run `pwhash sync` as root" } else { "" }))
+        Self(format!("{path}: {error}{}", if denied { "; run `sudo pwhash sync`" } else { "" }))
     }
 }
 

@@ -1,5 +1,5 @@
-//! Who gets a name or a uid that several records want. Whoever holds it in the index keeps it, so
-//! that no change to one record takes another's account away.
+//! Decides who gets a name or a uid that several records want. The current holder in the index
+//! keeps it, so that changing one record cannot take away another user's account.
 
 use std::collections::HashMap;
 
@@ -10,7 +10,7 @@ use crate::refusal::{Claim, Refusal, change_or_map};
 use crate::roster::Person;
 use crate::table::AccountsTable;
 
-/// One spelling of a user's or a group's name.
+/// A user's or a group's name, in one combination of upper and lower case.
 #[derive(Clone, Copy)]
 pub(crate) struct Spelling<'a> {
     pub(crate) name: &'a str,
@@ -23,7 +23,7 @@ pub(crate) struct Spelling<'a> {
 pub(crate) enum Presence {
     Stored,
     Proposed,
-    /// Only the settings have the name, which keeps it for a record to come.
+    /// Only the settings have the name, which reserves it for a future record.
     Absent,
 }
 
@@ -34,14 +34,14 @@ impl Presence {
 }
 
 impl Spelling<'_> {
-    /// The lowest wins. The store's order has no say, so that hosts agree.
+    /// The lowest wins. The order of the records is ignored, so that all machines agree.
     fn rank(&self) -> impl Ord {
         let has_capitals = self.name.contains(char::is_uppercase);
         (!self.is_published, !self.is_in_settings, self.presence, has_capitals, self.name)
     }
 }
 
-/// sudo compares names without regard to case, so only one spelling of each may be published.
+/// sudo ignores case in names, so of names that differ only in case, only one may be published.
 pub(crate) struct Names<'a>(HashMap<String, Spelling<'a>>);
 
 impl<'a> Names<'a> {
@@ -68,9 +68,9 @@ impl<'a> Names<'a> {
     }
 }
 
-/// The uids that settings and records spell out.
+/// The uids that settings and records give explicitly.
 pub(crate) struct Uids<'a> {
-    /// The administrator may give several names one uid, and keep one for a record to come.
+    /// The administrator may give several names one uid, or reserve one for a future record.
     mapped: HashMap<u32, &'a str>,
     asked: HashMap<u32, Askers>,
 }
@@ -112,16 +112,16 @@ impl<'a> Uids<'a> {
         } else if is_holder || is_allottee && askers.holders == 0 {
             return Ok(());
         } else if askers.all > 1 {
-            format!("another user has its uid {uid} too")
+            format!("another user also has the uid {uid}")
         } else if ledger.has_id(uid) {
-            format!("its uid {uid} was allotted to another name")
+            format!("its uid {uid} was allocated to another name")
         } else {
             return Ok(());
         };
         Err(Refusal::taken(Claim::Uid, cause, change_or_map(&person.name, "uid")))
     }
 
-    /// A database's table of ids can allot a uid that is spelled out for somebody else.
+    /// A database's table of ids can allocate a uid that another user has explicitly.
     pub(crate) fn is_anothers(&self, allotted: u32) -> bool {
         self.mapped.contains_key(&allotted)
             || self.asked.get(&allotted).is_some_and(|it| it.holders > 0)

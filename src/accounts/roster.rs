@@ -1,4 +1,4 @@
-//! What a store says of its users, less all that is secret.
+//! A store's users, without their secrets.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -19,14 +19,14 @@ pub(crate) struct Roster {
     pub(crate) people: Vec<Person>,
     /// Every group that a record names.
     pub(crate) groups: BTreeMap<String, NamedGroup>,
-    /// Whether the store has a sound record, be it only a stranger's.
+    /// Whether the store has any valid record, even one that gets no account.
     pub(crate) has_records: bool,
 }
 
 pub(crate) struct NamedGroup {
-    /// By this, `people` refer to it.
+    /// The number by which `people` refer to this group.
     pub(crate) number: u32,
-    /// Only changes that are not yet written name it.
+    /// Whether only unsaved changes name this group.
     pub(crate) is_proposed: bool,
 }
 
@@ -40,17 +40,19 @@ pub(crate) struct Person {
     pub(crate) disabled: bool,
     pub(crate) expires: Option<u32>,
     pub(crate) groups: Box<[u32]>,
-    /// What the index in force gives this name.
+    /// What the current index gives this name.
     pub(crate) holds: Option<Holdings>,
-    /// The record is that of a change which is not yet written.
+    /// Whether the record comes from an unsaved change.
     pub(crate) is_proposed: bool,
 }
 
 impl Roster {
-    /// The store as it would be after `proposed`. Strangers may register in an application, so there
-    /// a user outside `allowed_groups` takes no name and no id, unless they have an account already.
+    /// The store as it would be after `proposed`. Anyone may be able to register in an application,
+    /// so there a user outside `allowed_groups` gets no name and no id, unless they already have an
+    /// account.
     ///
-    /// Asks NSS nothing: another source may use SQLite too, and would undo the store's locks.
+    /// Makes no NSS lookup: another source may also use SQLite, and would release the store's
+    /// locks.
     pub(crate) fn read(
         settings: &Settings,
         store: &mut dyn Listing,
@@ -98,7 +100,7 @@ impl Roster {
     }
 
     fn add(&mut self, record: Record, table: &AccountsTable, is_proposed: bool) {
-        // So that a key is stopped even where sshd does not ask PAM.
+        // This blocks logins by SSH key even where sshd does not use PAM.
         let is_allowed =
             |allowed: &Vec<String>| record.groups.iter().any(|it| allowed.contains(it));
         let disabled = record.disabled || !table.allowed_groups.as_ref().is_none_or(is_allowed);
@@ -127,7 +129,7 @@ impl Roster {
     }
 }
 
-/// pam_umask obeys `umask=`, `pri=` and `ulimit=` in this field, so it holds no `=` either.
+/// pam_umask obeys `umask=`, `pri=` and `ulimit=` in this field, so `=` is removed too.
 fn gecos(displayname: &str) -> Box<str> {
     let plain = |c: char| {
         if c.is_control() || matches!(c, ':' | '=') { ' ' } else { c }

@@ -1,5 +1,5 @@
-//! What a store may ask for. It grants no privilege by itself: all that could be one is left out,
-//! with a warning, unless `[accounts]` maps it.
+//! What a store may ask for. A store cannot grant privileges: anything that could be one is left
+//! out with a warning, unless `[accounts]` maps it.
 
 use std::collections::HashSet;
 
@@ -14,13 +14,13 @@ use crate::table::{AccountsTable, EVERYONE, GroupMap, is_plain_path};
 /// Stock configurations trust these names even where no such group exists yet.
 const PRIVILEGED_GROUPS: [&str; 7] =
     ["sudo", "wheel", "admin", "docker", "lxd", "incus-admin", "libvirt"];
-const NAME_RULE: &str = "use letters, digits and . _ - @ + $, with a letter among them, and start with a letter, a digit or _";
+const NAME_RULE: &str = "use only letters, digits and . _ - @ + $, include at least one letter, and start with a letter, a digit or _";
 
 #[derive(Clone, Copy)]
 pub(crate) enum GroupGrant {
     /// Its members join this local group.
     Local(u32),
-    /// We publish it, with this gid or an allotted one.
+    /// We publish it, with this gid or an allocated one.
     Ours(Option<u32>),
 }
 
@@ -28,14 +28,14 @@ pub(crate) enum GroupGrant {
 pub(crate) enum UserGrant {
     /// The local account of this name joins the record's groups.
     Local,
-    /// We publish it. An id that is absent is to be allotted.
+    /// We publish it. A missing id will be allocated.
     Ours { uid: Option<u32>, gid: Option<u32> },
 }
 
 pub(crate) struct Rules<'a> {
     pub(crate) table: &'a AccountsTable,
     pub(crate) local: &'a LocalAccounts<'a>,
-    /// The gids that `[accounts]` opens to any record.
+    /// The gids that `[accounts]` allows any record to use.
     pub(crate) mapped_gids: HashSet<u32>,
     pub(crate) ids: IdRange,
 }
@@ -56,7 +56,7 @@ impl<'a> Rules<'a> {
             Some(GroupMap::Local(local)) => {
                 self.local.id_of(IdKind::Group, local)?.map(GroupGrant::Local).ok_or_else(|| {
                     Refusal::by_rule(
-                        format!("[accounts.groups] maps it to {local}, which is no local group"),
+                        format!("[accounts.groups] maps it to {local}, which is not a local group"),
                         format!("run `groupadd {local}`, or map it to a gid"),
                     )
                 })
@@ -64,16 +64,16 @@ impl<'a> Rules<'a> {
             // It has no name to be published under.
             Some(GroupMap::Gid(gid)) if name == EVERYONE => Ok(GroupGrant::Local(gid.0)),
             _ if !is_portable(name, &[' ']) => {
-                Err(Refusal::by_rule("programs would misread its name", NAME_RULE))
+                Err(Refusal::by_rule("its name is not a valid Unix group name", NAME_RULE))
             }
             Some(GroupMap::Gid(gid)) if self.local.has_id(IdKind::Group, gid.0)? => {
                 Ok(GroupGrant::Local(gid.0))
             }
             Some(GroupMap::Gid(gid)) => Ok(GroupGrant::Ours(Some(gid.0))),
             None if self.is_reserved_group(name)? => Err(Refusal::by_rule(
-                "its name is that of a local or privileged group",
+                "a local or privileged group has that name",
                 format!(
-                    "to grant that, put `{key} = \"LOCAL-GROUP\"` or `{key} = GID` under [accounts.groups]"
+                    "to allow it, put `{key} = \"LOCAL-GROUP\"` or `{key} = GID` under [accounts.groups]"
                 ),
             )),
             None => Ok(GroupGrant::Ours(None)),
@@ -91,14 +91,14 @@ impl<'a> Rules<'a> {
     pub(crate) fn user(&self, person: &Person) -> Result<UserGrant, Refusal> {
         let (name, map) = (&*person.name, self.table.users.get(&*person.name));
         if !is_portable(name, &[]) {
-            return Err(Refusal::by_rule("programs would misread its name", NAME_RULE));
+            return Err(Refusal::by_rule("its name is not a valid Unix user name", NAME_RULE));
         }
         if map.is_some() && self.local.id_of(IdKind::User, name)?.is_some() {
             return Ok(UserGrant::Local);
         }
         if map.is_none() && self.local.has_name_in_any_case(IdKind::User, name)? {
             let cure = format!(
-                "rename one, or if they are one person add the table [accounts.users.{}]",
+                "rename one of them, or if they are the same person add [accounts.users.{}] to the settings",
                 toml_key(name)
             );
             return Err(Refusal::by_rule("a local account has that name", cure));
@@ -135,7 +135,7 @@ impl<'a> Rules<'a> {
         for (field, path) in [("home", home), ("shell", shell)] {
             if path.is_some_and(|path| !is_plain_path(path)) {
                 let cause = format!(
-                    "its {field} is not an absolute path without colons and control characters"
+                    "its {field} must be an absolute path without colons or control characters"
                 );
                 return Err(Refusal::by_rule(cause, change_or_map(name, field)));
             }

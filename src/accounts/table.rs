@@ -1,4 +1,4 @@
-//! `[accounts]`: what the administrator, rather than the store, says about accounts.
+//! The `[accounts]` settings, which take precedence over the store.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -20,23 +20,23 @@ pub(crate) const EVERYONE: &str = "*";
 #[serde(default, deny_unknown_fields)]
 pub struct AccountsTable {
     pub home: Option<Template>,
-    /// Where a record may name its home. Absent means /home, /srv and the base of `home`.
+    /// Where a record's home may be. The default is /home, /srv and the base of `home`.
     pub homes: Option<Vec<Directory>>,
     pub shell: Option<Template>,
-    /// Where new ids come from. Absent means a range that this machine maps.
+    /// The range for new ids. The default is a range that this machine's user namespace maps.
     pub ids: Option<IdRange>,
     /// The one uid of all users who have none under `users`.
     pub uid: Option<SharedUid>,
     /// The primary group of a record that names none. Without it each user has a group of their own.
     pub gid: Option<Id>,
-    /// Absent admits everyone; empty admits nobody.
+    /// If absent, everyone may log in. If empty, nobody may.
     pub allowed_groups: Option<Vec<String>>,
     pub users: BTreeMap<String, UserMap>,
     pub groups: BTreeMap<String, GroupMap>,
 }
 
 impl AccountsTable {
-    /// Checks the values, which the module has no use for and so leaves as they were written.
+    /// Validates the values. The module does not use them, so `Settings` leaves them unchecked.
     pub fn of(settings: &Settings) -> Result<Self, Error> {
         let table = settings.accounts.clone().unwrap_or_default();
         table.try_into().map_err(|error: toml::de::Error| {
@@ -54,7 +54,7 @@ impl AccountsTable {
         self.ids.unwrap_or_else(|| IdRange::default_in(&MappedIds::read()))
     }
 
-    /// The uid that the administrator gives this user, which beats the record's.
+    /// The uid that the administrator gives this user, which overrides the record's.
     pub(crate) fn uid_of(&self, name: &str) -> Option<u32> {
         self.users.get(name).and_then(|map| map.uid).map(|id| id.0).or(self.uid.map(|id| id.0))
     }
@@ -73,7 +73,7 @@ fn fault_in(path: &Path) -> Option<String> {
     Some(format!("{}:{line}: {}", path.display(), error.message()))
 }
 
-/// One entry of `[accounts.users]`. It beats the record, and may grant what a record may not.
+/// One entry of `[accounts.users]`. It overrides the record, and may grant what a record may not.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct UserMap {
@@ -101,7 +101,7 @@ impl TryFrom<u32> for Id {
     fn try_from(id: u32) -> Result<Self, Self::Error> {
         match id {
             // To setresuid this means "no change", so the session would stay root's.
-            u32::MAX => Err("4294967295 is not an id"),
+            u32::MAX => Err("4294967295 is not a valid id"),
             id => Ok(Self(id)),
         }
     }
@@ -129,7 +129,7 @@ impl Template {
         self.0.replace("{name}", name)
     }
 
-    /// The directory under which the paths of all names lie. `None` if all names share one path.
+    /// The directory that contains every name's path. `None` if all names share one path.
     pub fn base(&self) -> Option<&str> {
         let (before, _) = self.0.split_once("{name}")?;
         Some(&before[..=before.rfind('/')?])
@@ -166,7 +166,7 @@ impl TryFrom<String> for Directory {
     }
 }
 
-/// Can this stand in passwd as a home or a shell?
+/// Is this valid as the home or the shell in a passwd entry?
 pub(crate) fn is_plain_path(path: &str) -> bool {
     path.starts_with('/')
         && path.len() < 4096

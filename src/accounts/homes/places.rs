@@ -1,4 +1,4 @@
-//! Where a home may lie, whoever else is there.
+//! The directories in which a home is allowed, regardless of other users.
 
 use std::path::{Path, PathBuf};
 
@@ -7,15 +7,16 @@ use crate::table::AccountsTable;
 
 const DEFAULT_BASE: &str = "/home";
 const DEFAULT_HOMES: [&str; 2] = ["/home", "/srv"];
-/// No home may lie where root looks for orders, nor behind the stock links that lead there, as
-/// /var/run and /proc/1/root do. Only a base that is itself in one of these opens it.
+/// No home may be where root reads configuration or programs, nor under the standard symlinks that
+/// lead there, such as /var/run and /proc/1/root. The exception is under a base that the
+/// administrator put in one of these.
 const SYSTEM_DIRECTORIES: &str = "/bin /boot /etc /lib /lib32 /lib64 /libx32 /proc /root /run /sbin \
     /sys /usr /var/lib/polkit-1 /var/lib/pwhash /var/lock /var/run /var/spool/cron";
 
 /// A directory that holds homes.
 #[derive(Clone)]
 pub(super) struct Base {
-    /// As the settings spell it.
+    /// As written in the settings.
     pub(super) named: PathBuf,
     /// With its links followed.
     pub(super) real: PathBuf,
@@ -36,7 +37,7 @@ impl Places {
         let for_records = match &table.homes {
             Some(homes) => homes.iter().map(|directory| base(&directory.0)).collect(),
             None => {
-                // `home = "/{name}"` does not open the whole machine.
+                // `home = "/{name}"` must not allow homes everywhere.
                 let of_home = for_defaults.clone().filter(|base| base.real != Path::new("/"));
                 DEFAULT_HOMES.map(base).into_iter().chain(of_home).collect()
             }
@@ -50,14 +51,14 @@ impl Places {
         bases.filter(|base| path.starts_with(base)).max_by_key(|base| base.components().count())
     }
 
-    /// A base that is `real` or lies in it. The owner of that home would own the way to others.
+    /// A base at or under `real`. The owner of that home would control the path to other homes.
     pub(super) fn base_within(&self, real: &Path) -> Option<&Path> {
         let mut bases = self.for_records.iter().chain(&self.for_defaults);
         bases.find(|base| base.real.starts_with(real)).map(|base| &*base.named)
     }
 }
 
-/// Is `home` in a system directory or a hidden one, by more than the administrator's `base`?
+/// Is `home` in a system or hidden directory, not counting the administrator's `base`?
 pub(super) fn is_sensitive(home: &Path, base: Option<&Path>) -> bool {
     let base = base.filter(|base| home.starts_with(base)).unwrap_or(Path::new("/"));
     let mut chosen = home.iter().skip(base.iter().count());

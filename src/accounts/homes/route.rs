@@ -1,4 +1,4 @@
-//! Follows a path as the kernel would, and notes who besides root could make it lead elsewhere.
+//! Resolves a path as the kernel would, and notes who besides root could redirect it.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -27,7 +27,7 @@ pub(super) struct Route {
 pub(super) struct Tracer {
     /// The owner of `/` counts as root. In a user namespace, the real root's files show as nobody's.
     system_uid: u32,
-    /// The directories that routes have passed, as nearly all pass the same few.
+    /// A cache of parent directories, since nearly all paths share the same few.
     passed: RefCell<HashMap<OsString, FileStat>>,
 }
 
@@ -64,7 +64,7 @@ impl Tracer {
             if directory
                 .is_some_and(|it| self.lets_others_replace(&it, found.as_ref(), ahead.is_empty()))
             {
-                route.note(format!("others than root may write {}", route.end.display()));
+                route.note(format!("{} is writable by users other than root", route.end.display()));
             }
             if let Some(uid) = found.map(|it| it.st_uid).filter(|uid| !self.is_root(*uid)) {
                 route.owned.push((next.clone(), uid));
@@ -76,7 +76,7 @@ impl Tracer {
                         ahead.extend(steps(&target));
                         continue;
                     }
-                    _ => route.note(format!("the link {} leads nowhere", next.display())),
+                    _ => route.note(format!("the symlink {} cannot be resolved", next.display())),
                 }
             } else if found.is_some_and(|it| !is(&it, libc::S_IFDIR)) {
                 route.note(format!("{} is not a directory", next.display()));
@@ -84,7 +84,7 @@ impl Tracer {
             (route.end, directory) = (next, found);
         }
         if directory.is_some_and(|end| end.st_mode & 0o002 != 0) {
-            route.note(format!("anyone may write {}", route.end.display()));
+            route.note(format!("{} is world-writable", route.end.display()));
         }
         route
     }
@@ -105,8 +105,8 @@ impl Tracer {
         uid == 0 || uid == self.system_uid
     }
 
-    /// An ACL that lets anyone more write shows as the group's bit. The sticky bit guards an entry
-    /// of root's, which pam_mkhomedir never gives away once it exists.
+    /// An ACL that grants write access shows up as the group write bit. The sticky bit protects an
+    /// entry that root owns, and pam_mkhomedir never changes the owner of an existing directory.
     fn lets_others_replace(
         &self,
         directory: &FileStat,
@@ -125,7 +125,7 @@ impl Route {
         self.flaw.get_or_insert(flaw);
     }
 
-    /// Why the route is not root's alone. The end itself may belong to `user`.
+    /// Why someone other than root controls the path. The last component may belong to `user`.
     pub(super) fn weakness(&self, user: Option<u32>) -> Option<String> {
         let foreign = self.owned.iter().find(|(path, uid)| *path != self.end || Some(*uid) != user);
         let foreign = foreign.map(|(path, uid)| format!("{} belongs to uid {uid}", path.display()));

@@ -1,4 +1,4 @@
-//! The homes so far, and which of them overlap a new one.
+//! The homes assigned so far, and which of them overlap a new one.
 
 use std::collections::BTreeMap;
 use std::ops::Bound;
@@ -23,7 +23,7 @@ impl<'a> Taken<'a> {
         self.0.insert(key(home), holder);
     }
 
-    /// Whether `home` "is", "lies in" or "holds" the home of someone other than `user`, and whose.
+    /// Whether `home` "is", "is inside" or "contains" another user's home, and whose.
     /// A home at or above `base`, as the `/` of many system accounts, does not count.
     pub(super) fn overlap(
         &self,
@@ -33,11 +33,11 @@ impl<'a> Taken<'a> {
     ) -> Option<(&'static str, Holder<'a>)> {
         let own = key(home);
         let above = home.ancestors().skip(1).take_while(|path| !base.starts_with(path));
-        let above = above.filter_map(|path| Some(("lies in", *self.0.get(&key(path))?)));
+        let above = above.filter_map(|path| Some(("is inside", *self.0.get(&key(path))?)));
         let from_here = self.0.range::<[u8], _>((Bound::Included(&*own), Bound::Unbounded));
         let below = from_here.take_while(|(path, _)| path.starts_with(&own));
         let below =
-            below.map(|(path, holder)| (if *path == own { "is" } else { "holds" }, *holder));
+            below.map(|(path, holder)| (if *path == own { "is" } else { "contains" }, *holder));
         above
             .chain(below)
             .find(|(_, holder)| !matches!(holder, Holder::Ours(name) if *name == user))

@@ -1,4 +1,4 @@
-//! Every id ever allotted, and the text file that keeps them.
+//! The ledger: every id ever allocated, and the text file that records them.
 //!
 //! ```text
 //! pwhash-ids 1
@@ -19,7 +19,8 @@ use crate::write::file;
 
 const MAGIC: &str = "pwhash-ids ";
 
-/// Users and groups draw on one range, so that a user's id is free for a group of their own.
+/// Users and groups share one range, so that a user's uid is also free as the gid of their own
+/// group.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub(crate) struct Ledger {
     users: HashMap<Box<str>, u32>,
@@ -44,24 +45,24 @@ impl Ledger {
             .flat_map(|(kind, names)| names.iter().map(move |(name, id)| (kind, &**name, *id)))
     }
 
-    /// Rows may come from a store, which must not hand out uid 0 by this way either.
+    /// Rows may come from a store, which must not be able to assign uid 0 this way.
     pub(crate) fn insert(&mut self, kind: IdKind, name: &str, id: u32) -> Result<(), &'static str> {
         if !is_allottable(id) {
-            return Err("the id is outside the allotted range");
+            return Err("the id is outside the allowed range");
         } else if name.is_empty() || name.contains(char::is_control) {
-            return Err("the name is empty or holds a control character");
+            return Err("the name is empty or contains a control character");
         } else if self.id_of(kind, name).is_some() {
-            return Err("the name has another id");
+            return Err("the name already has another id");
         }
         let names = if kind == IdKind::User { &mut self.users } else { &mut self.groups };
         if !self.ids.insert(id) {
-            return Err("the id has another name");
+            return Err("the id already belongs to another name");
         }
         names.insert(name.into(), id);
         Ok(())
     }
 
-    /// Gives `new`, which has no id, that of `old`. Returns whether there was one.
+    /// Moves the id of `old` to `new`, which has none. Returns whether `old` had one.
     pub(crate) fn rename_user(&mut self, old: &str, new: &str) -> bool {
         self.users.remove(old).map(|id| self.users.insert(new.into(), id)).is_some()
     }
@@ -87,13 +88,15 @@ impl Ledger {
 
     fn parse(bytes: &[u8]) -> Result<Self, (usize, &'static str)> {
         let mut lines = bytes.split_inclusive(|byte| *byte == b'\n').map(|line| {
-            let line = line.strip_suffix(b"\n").ok_or("the line is cut short")?;
+            let line = line.strip_suffix(b"\n").ok_or("the line is truncated")?;
             str::from_utf8(line).map_err(|_| "the line is not UTF-8")
         });
         let is_first_version = match lines.next().and_then(|line| line.ok()?.strip_prefix(MAGIC)) {
             Some("1") => true,
             Some("2") => false,
-            Some(_) => return Err((1, "this release does not know the file's version")),
+            Some(_) => {
+                return Err((1, "this release of pwhash does not support the file's version"));
+            }
             None => return Err((1, "expected `pwhash-ids 1`")),
         };
         let mut ledger = Self::default();
@@ -103,7 +106,7 @@ impl Ledger {
             });
             row.and_then(|(kind, name, id)| {
                 match is_first_version && !IdRange::WIDE.contains(id) {
-                    true => Err("the id is outside the allotted range"),
+                    true => Err("the id is outside the allowed range"),
                     false => ledger.insert(kind, name, id),
                 }
             })

@@ -6,9 +6,9 @@ use std::{fmt, fs};
 use pwhash_login::local::{ALLOTTED, NOBODY};
 use serde::Deserialize;
 
-/// Below this lie the system's ids, whatever login.defs says.
+/// Lower ids are system ids, whatever login.defs says.
 const LOWEST: u32 = 1000;
-/// From here up, systemd and `nobody` have the rest of a container's 65,536 ids.
+/// From here up, a container's 65,536 ids are reserved for systemd and `nobody`.
 const SYSTEMDS: u32 = 60_001;
 
 /// The setting `[accounts] ids`.
@@ -20,7 +20,7 @@ pub struct IdRange {
 }
 
 impl IdRange {
-    /// The range of release 0.1.0. Separate hosts nearly always agree in it.
+    /// The range of release 0.1.0. It is so large that separate machines nearly always agree.
     pub(crate) const WIDE: Self = Self { first: *ALLOTTED.start(), last: *ALLOTTED.end() };
     /// It fits a container, and keeps /var/log/lastlog small.
     pub const SMALL: Self = Self { first: 40_000, last: 49_999 };
@@ -48,7 +48,7 @@ impl IdRange {
     }
 }
 
-/// Whether `id` can have been allotted, under any setting.
+/// Whether `id` could have been allocated, under any setting.
 pub(crate) fn is_allottable(id: u32) -> bool {
     id >= LOWEST && !NOBODY.contains(&id)
 }
@@ -63,7 +63,7 @@ impl TryFrom<String> for IdRange {
             Some((first, last)) if LOWEST <= first && first <= last && last <= i32::MAX as u32 => {
                 Ok(Self { first, last })
             }
-            _ => Err("expected a range such as \"40000-49999\", within 1000 and 2147483647"),
+            _ => Err("expected a range such as \"40000-49999\", between 1000 and 2147483647"),
         }
     }
 }
@@ -74,11 +74,11 @@ impl fmt::Display for IdRange {
     }
 }
 
-/// The numbers that this user namespace maps both as uids and as gids. No process can have another.
+/// The ids that this user namespace maps both as uids and as gids. No process can use any other.
 pub struct MappedIds(Vec<RangeInclusive<u32>>);
 
 impl MappedIds {
-    /// A kernel without user namespaces has neither file, and all ids.
+    /// A kernel without user namespaces has neither file, and allows all ids.
     pub fn read() -> Self {
         let map = |path| fs::read_to_string(path).unwrap_or_else(|_| "0 0 4294967295".into());
         Self::of(&map("/proc/self/uid_map"), &map("/proc/self/gid_map"))

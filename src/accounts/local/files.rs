@@ -11,7 +11,7 @@ pub(super) struct Files {
     pub(super) id_by_name: HashMap<String, u32>,
     pub(super) lower_case_names: HashSet<String>,
     pub(super) ids: HashSet<u32>,
-    /// In order of start, each stretched to the highest end so far.
+    /// Sorted by start. Each range is extended to the highest end so far.
     subordinate: Vec<Range<u64>>,
     /// UID_MIN or GID_MIN.
     pub(super) lowest: u32,

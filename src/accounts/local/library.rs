@@ -1,5 +1,5 @@
-//! Calls one NSS library directly. glibc's own look-ups give only the status of the last source
-//! that they asked, so there a directory that is down looks like one without the user.
+//! Calls one NSS library directly. glibc's own lookups report only the status of the last source
+//! that they asked, so an LDAP server that is down would look like one without the user.
 
 #![allow(unsafe_code)]
 

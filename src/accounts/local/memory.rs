@@ -1,4 +1,4 @@
-//! What the other NSS sources have said, and the text file that keeps it for when they are down.
+//! A cache of the other NSS sources' answers, kept in a text file for when they are down.
 //!
 //! ```text
 //! pwhash-sources 1
@@ -68,8 +68,8 @@ impl Known {
 }
 
 impl Memory {
-    /// A missing file remembers nothing. A damaged one is an error, as a lost line could let a
-    /// record take a directory's uid.
+    /// A missing file is an empty cache. A damaged one is an error, because a lost line could let a
+    /// record take an LDAP user's uid.
     pub(super) fn read() -> Result<Self, Error> {
         match fs::read(SOURCES) {
             Ok(bytes) => Self::parse(&String::from_utf8_lossy(&bytes)).map_err(|(line, cause)| {
@@ -92,7 +92,7 @@ impl Memory {
         Ok(())
     }
 
-    /// What is true while the old index is still in force: no source has checked that one.
+    /// The state to save while the old index is still in use: no source has checked that index.
     pub(crate) fn unchecked(&self) -> Self {
         let mut memory = self.clone();
         memory.sources.values_mut().for_each(|known| known.is_checked = false);
@@ -103,7 +103,9 @@ impl Memory {
         let mut lines = text.split_inclusive('\n').map(|line| line.strip_suffix('\n'));
         match lines.next().and_then(|line| line?.strip_prefix(MAGIC)) {
             Some(VERSION) => {}
-            Some(_) => return Err((1, "this release does not know the file's version")),
+            Some(_) => {
+                return Err((1, "this release of pwhash does not support the file's version"));
+            }
             None => return Err((1, "expected `pwhash-sources 1`")),
         }
         let mut memory = Self::default();

@@ -1,8 +1,8 @@
-//! The NSS sources besides the files and us. They often cannot be listed, so they are asked one
-//! name or id at a time: always about what is new, and about a sample of what is published.
+//! The NSS sources other than `files` and `pwhash`. They often cannot be listed, so they are
+//! queried one name or id at a time: for everything new, and for a sample of what is published.
 //!
-//! A source that fails is not one that says no. What it once had stays its own, what it has let
-//! pass stays published, and anything else waits.
+//! A failure is not the same as "not found". While a source is down, its known accounts stay
+//! reserved, accounts already checked against it stay published, and new accounts wait.
 
 use std::collections::BTreeSet;
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -20,20 +20,20 @@ use crate::refusal::Unanswered;
 use crate::report::{Error, Report};
 use crate::{SOURCES, nsswitch};
 
-/// Past this many questions, a small source is asked only about the ids that it can have.
+/// After this many queries, a small source is asked only about the ids that it can have.
 const CHEAP_QUESTIONS: usize = 10_000;
 
 #[derive(Default)]
 pub(crate) struct OtherSources {
     sources: Vec<Source>,
-    /// The sources whose failure the administrator lets pass for a no.
+    /// The sources named by `--without`, whose failure counts as "not found".
     waived: Vec<String>,
     /// One in so many of the published names and ids is asked about again.
     sample_stride: u64,
-    /// Differs from run to run, so that each of them has its turn.
+    /// Differs from run to run, so that every name and id is eventually sampled.
     sample_seed: u32,
     questions: usize,
-    /// The lines of the file that stand against a no from their source.
+    /// The cached lines that are kept although their source now says "not found".
     doubted: BTreeSet<String>,
 }
 
@@ -52,7 +52,7 @@ impl OtherSources {
         }
         if let Some(name) = waived.iter().find(|name| !listed.iter().any(|(it, _)| it == *name)) {
             return Err(Error::new(format!(
-                "--without: {} lists no other source of users or groups called {name}",
+                "--without: {} has no other source of users or groups named {name}",
                 nsswitch::PATH
             )));
         }
@@ -68,7 +68,7 @@ impl OtherSources {
         })
     }
 
-    /// Asks nobody: the sources have what they were last seen to have, and nothing else.
+    /// Queries no source, and uses only the cached answers.
     pub(crate) fn as_remembered() -> Result<Self, Error> {
         let remembered = Memory::read()?.sources.into_iter();
         let sources: Vec<_> =
@@ -77,8 +77,8 @@ impl OtherSources {
         Ok(Self { sources, waived, sample_stride: 1, ..Self::default() })
     }
 
-    /// The id of the account that answers to `query`. `has_passed` tells whether the index in
-    /// force rests on a no to the same question.
+    /// The id of the account that matches `query`. `has_passed` tells whether the same query
+    /// returned "not found" when the current index was built.
     pub(super) fn find(
         &mut self,
         kind: IdKind,
@@ -98,7 +98,7 @@ impl OtherSources {
             }
             self.questions += 1;
             let source = &mut self.sources[number];
-            // A source that copies all accounts, as a cache does, repeats ours.
+            // A source that copies all accounts, such as a cache, also returns ours.
             let is_ours = |name: &str, id| {
                 ALLOTTED.contains(&id)
                     && (published.id_of(kind, name) == Some(id)
@@ -158,13 +158,13 @@ impl OtherSources {
                 format!(
                     "the NSS source {name} does not answer, so no new name or id can be checked"
                 ),
-                format!("start it, or take it out of {} if it is not in use", nsswitch::PATH),
+                format!("start it, or remove it from {} if it is not in use", nsswitch::PATH),
             );
         }
         for line in self.doubted {
             report.warn_of_machine(
-                format!("sssd no longer confirms `{line}`, which still counts because sssd may be offline"),
-                format!("if that account is gone for good, delete the line from {SOURCES}"),
+                format!("sssd no longer knows `{line}`, which stays reserved because sssd may be offline"),
+                format!("if that account was deleted, delete the line from {SOURCES}"),
             );
         }
         let mut memory = Memory::default();

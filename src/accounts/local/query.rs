@@ -1,4 +1,4 @@
-//! A question to an NSS source.
+//! A query to an NSS source.
 
 use pwhash_index::Key;
 

@@ -8,9 +8,9 @@ use super::memory::Known;
 use super::query::Query;
 use pwhash_listing::IdKind;
 
-/// A question that any working source answers, if only with a no.
+/// A query that any working source answers, if only with "not found".
 const PROBE: Query = Query::Name("pwhash-probe");
-/// These read files of their own, and are often listed though nobody has made those.
+/// These read their own files, and are often listed although those files do not exist.
 const FILE_SOURCES: [&str; 6] = ["altfiles", "cache", "db", "extrausers", "systemd", "usrfiles"];
 /// These hold a few accounts, with ids of 16 bits.
 const SMALL_SOURCES: [&str; 2] = ["compat", "systemd"];
@@ -21,18 +21,18 @@ const SSSD_SOCKET: &str = "/var/lib/sss/pipes/nss";
 pub(super) struct Source {
     pub(super) name: String,
     pub(super) kind: IdKind,
-    /// `None` from its first failure on: each further question could take a whole timeout.
+    /// `None` after its first failure, because each further query could wait for a full timeout.
     library: Option<Library>,
     pub(super) known: Known,
-    /// Whether it has answered every question of this run.
+    /// Whether it has answered every query of this run.
     pub(super) has_answered_all: bool,
 }
 
-/// The source gave neither a yes nor a no.
+/// The source answered neither "found" nor "not found".
 pub(super) struct Failure;
 
 impl Source {
-    /// `None` for a source that is not set up. One that has ever answered is down instead.
+    /// `None` for a source that is not set up. One that has answered before counts as down instead.
     pub(super) fn open(name: &str, kind: IdKind, known: Option<Known>) -> Option<Self> {
         let library = Library::load(name, kind);
         let probed = library.as_ref().map(|library| ask(name, library, PROBE));
@@ -50,7 +50,7 @@ impl Source {
         Some(Self { name: name.to_owned(), kind, library, known, has_answered_all })
     }
 
-    /// A source that is never asked, and so fails every question.
+    /// A source that is never asked, and so fails every query.
     pub(super) fn unasked(name: String, kind: IdKind, known: Known) -> Self {
         Self { name, kind, library: None, known, has_answered_all: false }
     }
@@ -63,7 +63,7 @@ impl Source {
         SMALL_SOURCES.contains(&self.name.as_str())
     }
 
-    /// While sssd cannot reach its server, it says no to all that is not in its cache.
+    /// While sssd cannot reach its server, it answers "not found" for anything not in its cache.
     pub(super) fn may_deny_falsely(&self) -> bool {
         self.name == SSSD
     }
@@ -71,7 +71,7 @@ impl Source {
     pub(super) fn find(&mut self, query: Query) -> Result<Option<Account>, Failure> {
         let library = self.library.as_ref().ok_or(Failure)?;
         let mut is_up = true;
-        // A second try tells a question that always fails from a moment's outage.
+        // A second try distinguishes a query that always fails from a brief outage.
         for _ in 0..2 {
             if let Ok(answer) = ask(&self.name, library, query) {
                 return Ok(answer);
@@ -93,7 +93,7 @@ impl Source {
 
 fn ask(source: &str, library: &Library, query: Query) -> io::Result<Option<Account>> {
     let answer = library.find(query)?;
-    // Some distributions build sssd's library to say no while its daemon is not running.
+    // Some distributions build sssd's library to answer "not found" while sssd is stopped.
     if answer.is_none() && source == SSSD {
         UnixStream::connect(SSSD_SOCKET)?;
     }

@@ -1,4 +1,4 @@
-//! Puts a public file in place.
+//! Atomically writes a world-readable file.
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, Read, Write};
@@ -23,8 +23,8 @@ pub(crate) fn holds(path: impl AsRef<Path>, bytes: &[u8]) -> bool {
     })
 }
 
-/// Makes `bytes` the content of `path`, mode 0644, atomically and durably. Writers must take
-/// turns, as they share one temporary name; so a crash leaves at most one file behind.
+/// Replaces `path` with `bytes`, mode 0644, atomically and durably. The caller must hold the lock,
+/// because all writers use one temporary name. So a crash leaves at most one file behind.
 pub(crate) fn replace(path: impl AsRef<Path>, bytes: &[u8]) -> io::Result<()> {
     let path = path.as_ref();
     let (temporary, directory) = (path.with_extension("new"), path.with_file_name("."));
@@ -34,7 +34,7 @@ pub(crate) fn replace(path: impl AsRef<Path>, bytes: &[u8]) -> io::Result<()> {
         options.write(true).create_new(true).mode(0o600);
         let mut file = options.open(&temporary)?;
         file.write_all(bytes)?;
-        // The group gets no more than anyone, so one that cannot be changed does no harm.
+        // The group has the same access as everyone else, so a failure here is harmless.
         let _ = fchown(&file, None, Some(fs::metadata(&directory)?.gid()));
         file.set_permissions(Permissions::from_mode(PUBLIC))?;
         file.sync_all()?;

@@ -1,4 +1,4 @@
-//! Lays an index out, as [`pwhash_index::format`] describes it.
+//! Builds an index in the format that [`pwhash_index::format`] describes.
 
 use std::ops::Range;
 

@@ -1,4 +1,4 @@
-//! Makes writers take turns.
+//! The lock that allows one writer at a time.
 
 use std::fs::{self, DirBuilder, File, Permissions};
 use std::io::ErrorKind;
@@ -13,8 +13,8 @@ use crate::report::Error;
 const LOCK: &str = "/var/lib/pwhash/ids.lock";
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 
-/// The turn to write what is in /var/lib/pwhash. Whoever can open its file can hold it, so that is
-/// private.
+/// The lock for writing in /var/lib/pwhash. Anyone who can open the lock file can hold the lock, so
+/// its mode is 0600.
 pub(crate) struct Lock(File);
 
 impl Lock {
@@ -37,7 +37,7 @@ impl Lock {
         match wait::poll(LONGEST_WAIT, || wait::taken(file.try_lock())) {
             Ok(Some(())) => Ok(Self(file)),
             Ok(None) => Err(Error::new(format!(
-                "{LOCK}: another process has held it for a minute; try again"
+                "{LOCK}: another process has held this lock for a minute; try again"
             ))),
             Err(error) => Err(Error::io(LOCK, error)),
         }

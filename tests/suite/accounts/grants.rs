@@ -12,19 +12,19 @@ fn each_record_that_would_be_a_privilege_is_left_out_with_its_reason() {
         ("c; uid: 3000", "its uid 3000 belongs to a local account"),
         ("d; uid: 65534", "its uid 65534 is reserved"),
         ("e; uid: 65535", "its uid 65535 is reserved"),
-        ("f; uid: 165535", "its uid 165535 lies in a range of /etc/subuid"),
+        ("f; uid: 165535", "its uid 165535 is in a range of /etc/subuid"),
         ("g; gid: 27", "its gid 27 is below GID_MIN"),
         ("h; gid: 1001", "its gid 1001 belongs to a local group"),
         ("i; gid: 3333", "its gid 3333 belongs to a local group"),
-        ("j; uid: 5000", "another user has its uid 5000 too"),
-        ("k; uid: 5000", "another user has its uid 5000 too"),
-        ("l; home: /root/.ssh", "its home lies in a system directory"),
-        ("m; home: /home/../etc/cron.d", "its home lies in a system directory or a hidden one"),
-        ("m1; home: /var/run/systemd/system/ssh.service.d", "its home lies in a system directory"),
-        ("m2; home: //proc/1/root/etc/cron.d", "its home lies in a system directory"),
-        ("m3; home: /var/lib/polkit-1/localauthority", "its home lies in a system directory"),
-        ("o; shell: nologin", "its shell is not an absolute path"),
-        ("p; home: '/a:0'", "its home is not an absolute path"),
+        ("j; uid: 5000", "another user also has the uid 5000"),
+        ("k; uid: 5000", "another user also has the uid 5000"),
+        ("l; home: /root/.ssh", "its home is in a system directory"),
+        ("m; home: /home/../etc/cron.d", "its home is in a system directory or a hidden directory"),
+        ("m1; home: /var/run/systemd/system/ssh.service.d", "its home is in a system directory"),
+        ("m2; home: //proc/1/root/etc/cron.d", "its home is in a system directory"),
+        ("m3; home: /var/lib/polkit-1/localauthority", "its home is in a system directory"),
+        ("o; shell: nologin", "its shell must be an absolute path"),
+        ("p; home: '/a:0'", "its home must be an absolute path"),
     ];
     let mut users = cases.map(|(user, _)| user).to_vec();
     users.extend(["ann; uid: 2000", "bob; uid: 165536; home: /srv/bob"]);
@@ -61,7 +61,7 @@ fn a_name_that_programs_would_misread_is_left_out() {
         host_with(&[&bad[..], &["zoë", "a.b@example.com; groups: ['x,root', dev ops]"]].concat());
     let warnings = sync(&host);
     assert_eq!(
-        warnings.matches("programs would misread its name").count(),
+        warnings.matches("its name is not a valid Unix").count(),
         bad.len() + 1,
         "{warnings}"
     );
@@ -119,7 +119,7 @@ fn the_settings_grant_what_a_record_may_not() {
         gone = "no-such-group""#,
     );
     let warnings = sync(&host);
-    assert_has(&warnings, "maps it to no-such-group, which is no local group");
+    assert_has(&warnings, "maps it to no-such-group, which is not a local group");
     assert_has(&warnings, "user cy is left out");
     assert_eq!(warnings.lines().count(), 2, "{warnings}");
     assert_eq!(getent(&host, "passwd ann"), "ann:x:900:33::/usr/ann:/bin/false");

@@ -63,27 +63,27 @@ fn by_default_a_home_counts_under_home_and_srv() {
 #[test]
 fn each_home_that_a_user_could_steer_gives_way_to_the_default_with_its_reason() {
     let cases = [
-        ("open/x", "others than root may write /var/lib/home/open"),
-        ("sticky/x", "others than root may write /var/lib/home/sticky"),
-        ("team/x", "others than root may write /var/lib/home/team"),
-        ("team/sub/x", "others than root may write /var/lib/home/team"),
+        ("open/x", "/var/lib/home/open is writable by users other than root"),
+        ("sticky/x", "/var/lib/home/sticky is writable by users other than root"),
+        ("team/x", "/var/lib/home/team is writable by users other than root"),
+        ("team/sub/x", "/var/lib/home/team is writable by users other than root"),
         ("web/x", "/var/lib/home/web belongs to uid 33"),
         ("web", "/var/lib/home/web belongs to uid 33"),
-        ("open", "anyone may write /var/lib/home/open"),
+        ("open", "/var/lib/home/open is world-writable"),
         ("file", "/var/lib/home/file is not a directory"),
         ("later/l/x", "/var/lib/home/later/l does not exist"),
         ("out", "/etc/cron.d is not under [accounts] homes"),
         ("out/x", "/etc/cron.d/x is not under [accounts] homes"),
         ("mays/x", "/var/lib/home/mays belongs to uid 1001"),
-        ("loop", "the link /var/lib/home/loop leads nowhere"),
-        ("", "/var/lib/home/ is for the homes of all"),
+        ("loop", "the symlink /var/lib/home/loop cannot be resolved"),
+        ("", "/var/lib/home/ is a base directory for all users' homes"),
         ("zed", "it is the home of user zed"),
-        ("zed/x", "it lies in the home of user zed"),
+        ("zed/x", "it is inside the home of user zed"),
         ("alias", "it is the home of user zed"),
         ("staff/kim", "it is the home of the local account kim"),
-        ("staff/kim/x", "it lies in the home of the local account kim"),
-        ("staff", "it holds the home of the local account kim"),
-        ("kept/x", "it lies in the home of user absent"),
+        ("staff/kim/x", "it is inside the home of the local account kim"),
+        ("staff", "it contains the home of the local account kim"),
+        ("kept/x", "it is inside the home of user absent"),
     ];
     let record = |(number, (path, _))| format!("u{number}; home: /var/lib/home/{path}");
     let users: Vec<String> =
@@ -102,7 +102,7 @@ fn each_home_that_a_user_could_steer_gives_way_to_the_default_with_its_reason() 
         assert_has(
             &warnings,
             &format!(
-                "user {name} does not get the home /var/lib/home/{path}, and has {default}: {cause}"
+                "user {name} does not get the home /var/lib/home/{path}, and gets {default} instead: {cause}"
             ),
         );
         assert_eq!(home(&host, &name), default);
@@ -158,20 +158,23 @@ fn a_name_does_not_lead_its_default_home_into_anothers() {
     );
     let warnings = sync(&host);
     assert_has(&warnings, "/var/lib/home/kimberly is the home of the local account kim");
-    assert_has(&warnings, "/var/lib/home/staff holds the home of the local account lee");
+    assert_has(&warnings, "/var/lib/home/staff contains the home of the local account lee");
     assert_has(&warnings, "/var/lib/home/web belongs to uid 33");
     assert_eq!(names(&host), "ann");
 
     let host = host_with(&["ann", "polkit-1"]);
     configure(&host, "accounts.home = \"/var/lib/{name}\"");
-    assert_has(&sync(&host), "its default home /var/lib/polkit-1 lies in a system directory");
+    assert_has(&sync(&host), "its default home /var/lib/polkit-1 is in a system directory");
     assert_eq!(names(&host), "ann");
 }
 
 #[test]
 fn the_administrators_default_stands_with_a_warning_or_for_everyone() {
     let host = host_with_homes(&["ann", "bob"], "", "chown 33 .");
-    assert_has(&sync(&host), "not safe for pam_mkhomedir to make: /var/lib/home belongs to uid 33");
+    assert_has(
+        &sync(&host),
+        "pam_mkhomedir cannot safely create the default homes: /var/lib/home belongs to uid 33",
+    );
     assert_eq!(names(&host), "ann bob");
     configure(&host, "accounts.home = \"/srv/shared\"");
     assert_eq!(sync(&host), "");

@@ -1,4 +1,4 @@
-//! An allotted id never changes, is never reused, and collides with nothing.
+//! An allocated id never changes, is never reused, and collides with nothing.
 
 use pwhash_tests::postgres::{Server, psql};
 
@@ -23,7 +23,7 @@ fn a_removed_users_id_is_kept_for_that_name_alone() {
     edit(&host, &[TWINS[0], &format!("thief; uid: {CONTESTED}")]);
     assert_has(
         &sync(&host),
-        &format!("user thief is left out: its uid {CONTESTED} was allotted to another name"),
+        &format!("user thief is left out: its uid {CONTESTED} was allocated to another name"),
     );
     edit(&host, &TWINS);
     sync(&host);
@@ -64,7 +64,7 @@ fn an_id_that_the_machine_takes_later_shuts_its_user_out_until_it_is_free() {
     let warnings = sync(&host);
     assert_has(
         &warnings,
-        &format!("user ann is left out: its allotted id {ANN} lies in a range of /etc/subuid"),
+        &format!("user ann is left out: its allocated id {ANN} is in a range of /etc/subuid"),
     );
     assert_has(&warnings, "user bob is left out: /etc/subuid or /etc/subgid covers the range");
     host.write("/etc/subuid", "");
@@ -111,12 +111,12 @@ fn a_database_keeps_the_ids_of_all_hosts_and_those_from_before_the_move() {
     // A refresh shows few of its warnings, so it leaves such a change to a sync.
     apart
         .pwhash(&["user", "add", "ann", "--hash", HASH], "")
-        .fails(0, "overrules; run `pwhash sync`");
+        .fails(0, "overrides it; run `pwhash sync`");
     assert_eq!(uid(&apart, TWINS[0]), CONTESTED);
     assert_has(&sync(&apart), &format!("user u17247 had the id {CONTESTED} on this machine"));
     assert_eq!(uid(&apart, TWINS[0]), SECOND[0]);
 
     psql(&server.url(), &format!("UPDATE pwhash_ids SET id = 1000 WHERE id = {CONTESTED}"));
-    new.pwhash(&["sync"], "").fails(2, "the id is outside the allotted range");
+    new.pwhash(&["sync"], "").fails(2, "the id is outside the allowed range");
     assert_eq!(uid(&new, TWINS[1]), CONTESTED);
 }

@@ -35,7 +35,7 @@ fn a_renamed_users_files_are_not_the_home_of_the_next_with_that_name() {
     host.sh("mkdir -m 755 /var/lib/homes && install -d -o 5000 /var/lib/homes/ann").ok();
     sync(&host);
     user(&host, "rename ann anna").ok();
-    user(&host, "add ann").fails(2, "holds the files of uid 5000");
+    user(&host, "add ann").fails(2, "contains files of uid 5000");
     // The files may also be moved first.
     host.sh("mv /var/lib/homes/ann /var/lib/homes/anne").ok();
     user(&host, "rename anna anne").ok();
@@ -53,8 +53,8 @@ fn a_renaming_that_would_cost_an_account_or_an_id_is_refused() {
         ("nemo eve", 1, "`nemo` is not there"),
         ("ann Bob", 2, "differs only in case"),
         ("ann lou", 2, "a local account has that name"),
-        ("ann 007", 2, "would misread its name"),
-        ("ann cy", 2, "is kept for an earlier user named cy"),
+        ("ann 007", 2, "not a valid Unix user name"),
+        ("ann cy", 2, "is reserved for an earlier user named cy"),
         ("dee eve", 2, "[accounts.users] names dee"),
     ] {
         user(&host, &format!("rename {names}")).fails(code, cause);

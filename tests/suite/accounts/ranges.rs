@@ -33,7 +33,7 @@ fn the_ledger_stays_at_version_1_until_it_holds_another_range() {
     assert!(host.read(LEDGER).starts_with("pwhash-ids 1\n"));
     configure(&host, "[accounts]\nids = '40000-49999'");
     user(&host, "add bob").ok();
-    // By the formula in docs/accounts.md.
+    // By the formula in docs/file-formats.md.
     assert_eq!(host.read(LEDGER), format!("pwhash-ids 2\nuser 41325 bob\nuser {ANN} ann\n"));
 
     let (host, sample) =

@@ -95,15 +95,15 @@ fn the_command_refuses_a_change_that_asks_for_what_another_holds() {
         published(&["ann; groups: [dev]", "u1; uid: 5000; home: /srv/one", "zed; home: /home/z"]);
     let before = (host.read(STORE), everything(&host), host.read(LEDGER));
     for (words, cause) in [
-        ("add u2 --uid 5000", "another user has its uid 5000 too"),
-        ("set ann --uid 5000", "another user has its uid 5000 too"),
-        (&format!("set u1 --uid {ANN}"), "was allotted to another name"),
+        ("add u2 --uid 5000", "another user also has the uid 5000"),
+        ("set ann --uid 5000", "another user also has the uid 5000"),
+        (&format!("set u1 --uid {ANN}"), "was allocated to another name"),
         ("add Ann", "its name differs only in case from ann"),
         ("add u2 --home /srv/one", "it is the home of user u1"),
-        ("set u1 --home /home/ann/x", "it lies in the home of user ann"),
+        ("set u1 --home /home/ann/x", "it is inside the home of user ann"),
         ("add z", "its default home /home/z is the home of user zed"),
         ("set u1 --groups DEV", "its name differs only in case from dev"),
-        ("add u2 --groups ann", "its name is that of user ann's own group"),
+        ("add u2 --groups ann", "user ann's own group already has that name"),
     ] {
         user(&host, words).fails(2, cause).fails(2, "nothing was changed");
     }

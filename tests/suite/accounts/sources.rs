@@ -50,7 +50,7 @@ fn what_a_source_ruled_out_stays_out_and_the_rest_stays_in_while_it_is_down() {
     let ran = host.pwhash(&["sync"], "").fails(2, "the NSS source extrausers does not answer");
     assert_has(&ran.stdout, "unchanged");
     assert_has(&ran.stderr, "user eve is left out: a local account has that name");
-    assert_has(&ran.stderr, "group staff is left out: its name is that of a local");
+    assert_has(&ran.stderr, "group staff is left out: a local or privileged group has that name");
 }
 
 #[test]
@@ -86,7 +86,7 @@ fn a_first_sync_waits_for_it_or_goes_on_when_told_and_checks_later() {
     damage(&host);
     host.pwhash(&["sync"], "").fails(2, "or `pwhash sync --without extrausers` now");
     assert_eq!(names(&host), "");
-    host.pwhash(&["sync", "--without", "ldap"], "").fails(2, "lists no other source");
+    host.pwhash(&["sync", "--without", "ldap"], "").fails(2, "has no other source");
     host.pwhash(&["sync", "--without", "extrausers"], "").ok();
     assert_eq!(uid(&host, "fay"), 5000);
 

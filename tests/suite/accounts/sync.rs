@@ -73,7 +73,7 @@ fn a_refresh_that_fails_leaves_the_change_stored_and_says_so() {
     let host = published(&["ann"]);
     host.write(LEDGER, "damaged\n");
     host.pwhash(&["user", "disable", "ann"], "")
-        .fails(0, "the change is stored, but the account index is stale");
+        .fails(0, "the change was saved, but the account index is stale");
     assert_has(&host.read(STORE), "disabled: true");
 }
 
@@ -83,7 +83,7 @@ fn no_other_store_or_settings_feed_it() {
     host.pwhash(&["--store", "/etc/other.db", "user", "add", "bob", "--hash", HASH], "").ok();
     host.pwhash(&["--store", "/etc/other.db", "sync"], "").fails(2, "not this machine's store");
     host.pwhash(&["--set", "accounts.gid=0", "sync"], "")
-        .fails(2, "this [accounts] is not this machine's");
+        .fails(2, "these [accounts] settings are not this machine's");
     assert_has(
         &host.pwhash(&["--store", "/etc/other.db", "sync", "--dry-run"], "").ok(),
         "would be published",
@@ -155,7 +155,7 @@ fn modes_owe_nothing_to_the_umask_and_a_crashs_leftovers_are_cleared() {
 fn a_dry_run_and_an_unprivileged_run_write_nothing() {
     let host = host_with(&["ann"]);
     host.pwhash(&["sync", "--dry-run"], "").ok();
-    run(host.command_as(LOU, PWHASH).arg("sync"), "").fails(2, "as root");
+    run(host.command_as(LOU, PWHASH).arg("sync"), "").fails(2, "run `sudo pwhash sync`");
     assert!(!host.path("/var/lib/pwhash").exists());
 }
 
@@ -190,7 +190,10 @@ fn nscd_is_told_to_forget_and_its_refusal_is_a_warning() {
         })
     });
     edit(&host, &["ann", "bob"]);
-    assert_has(&sync(&host), "nscd may still give old answers: Operation not permitted");
+    assert_has(
+        &sync(&host),
+        "nscd may still have old users and groups in its cache: Operation not permitted",
+    );
     // The request_header of glibc's nscd-client.h: version 2, INVALIDATE, the key's length.
     let request =
         |key: &[u8]| [&[2, 10, key.len() as i32].map(i32::to_ne_bytes).concat(), key].concat();

@@ -132,7 +132,7 @@ fn another_sources_answer_is_ours_only_if_it_repeats_ours() {
     {
         assert!(!is_ours(&with(&ann, field, value)), "{value}");
     }
-    // An allotted uid can only be ours, whatever else a cache has kept, and with no index too.
+    // An allocated uid can only be ours, whatever else a cache has kept, and with no index too.
     let lines = [with(&bob, 6, "/bin/x"), with(&bob, 1, "*"), "eve:x:5002:5002::/:/bin/sh".into()];
     assert_eq!(lines.each_ref().map(|line| is_ours(line)), [true, false, false]);
     host.write(INDEX, "damaged");
