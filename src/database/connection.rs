@@ -1,4 +1,4 @@
-//! What the store's jobs need of a connection, whichever kind of server is at its other end.
+//! The interface between the store's jobs and a PostgreSQL or MySQL connection.
 
 use std::sync::Arc;
 
@@ -7,9 +7,9 @@ use pwhash_store::{Change, Field, Secret, Value};
 use crate::failure::Failure;
 use crate::wire::Wire;
 
-/// How many rows go over the wire under one deadline, where the work grows with the users.
+/// How many rows are transferred under one deadline, in jobs that cover many users.
 pub(crate) const BATCH: usize = 2000;
-/// How many rows to pass in search of real hashes for decoys.
+/// How many rows to examine when looking for real hashes to use as decoys.
 pub(crate) const REACH: usize = 256;
 
 pub(crate) type Outcome<T> = Result<T, Failure>;
@@ -84,7 +84,7 @@ pub(crate) enum Purpose {
     /// Reading everything as it was at one moment.
     Scan,
     Write,
-    /// We cannot lock the rows behind a site's `query`, so the server must see to conflicts.
+    /// We cannot lock the rows behind a custom `query`, so the server must detect conflicts.
     WriteBesideQuery,
 }
 
@@ -94,12 +94,12 @@ impl Purpose {
     }
 }
 
-/// The columns that the statement of a login gives.
+/// The columns that a login's statement returns.
 pub(crate) struct Shape<'a> {
     pub(crate) all: &'a [Column],
     pub(crate) username: &'a Column,
     pub(crate) password: &'a Column,
-    /// Whether it reads the table `users`, and is no `query` of the site's.
+    /// Whether it reads the table `users` rather than running a custom `query`.
     pub(crate) is_users: bool,
 }
 
@@ -107,7 +107,7 @@ pub(crate) struct Shape<'a> {
 pub(crate) struct Survey {
     /// SQL that gives the whole column from which the names come.
     pub(crate) names: Option<String>,
-    /// `None` where the hashes are no column of a table that we can sample.
+    /// `None` if the hashes are not a column of a table that we can sample.
     pub(crate) sampler: Option<Box<dyn Sampler>>,
     /// An ORDER BY in which the rows of one name in `users` come together.
     pub(crate) by_name: &'static str,
@@ -119,13 +119,13 @@ pub(crate) struct Survey {
 
 /// Draws decoys from a table, at a cost that does not grow with it.
 pub(crate) trait Sampler: Send {
-    /// It travels with the look-up itself.
+    /// A request to send in the same round trip as the user's lookup.
     fn request<'a>(&'a self, name: &'a str) -> Option<Request<'a>>;
 
     fn pick(&self, name: &str, answer: Option<&Answer>) -> Vec<Secret>;
 }
 
-/// In this order, a value that must be unique is given up before another user takes it.
+/// Writes run in this order, so that a unique value is released before another user takes it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Verb {
     Delete,
@@ -133,7 +133,7 @@ pub(crate) enum Verb {
     Insert,
 }
 
-/// What only one writer may do at a time, among all hosts.
+/// Operations that only one writer, across all machines, may do at a time.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Lock {
     AddUsers = 1,
@@ -154,7 +154,7 @@ pub(crate) trait Connection: Send {
     /// Asks whether the server takes writes. No transaction may be open.
     fn is_primary(&mut self) -> Outcome<bool>;
 
-    /// Travels with the next request.
+    /// Begins a transaction. The statement is sent with the next request.
     fn begin(&mut self, purpose: Purpose);
 
     fn commit(&mut self) -> Outcome<()>;
@@ -190,10 +190,10 @@ pub(crate) trait Connection: Send {
     /// this one would not read.
     fn survey(&mut self, shape: &Shape) -> Outcome<Survey>;
 
-    /// A cheap mark that differs after any write.
+    /// A cheap value that changes after any write.
     fn revision(&mut self) -> Outcome<Option<String>>;
 
-    /// A sum over all the `rows`, which are a table or a statement in brackets.
+    /// A checksum of all the `rows`, which are a table or a statement in parentheses.
     fn digest_of(&mut self, rows: &str) -> Outcome<Option<String>>;
 
     /// Whether a statement can be joined to each row of another, as in PostgreSQL.
@@ -204,8 +204,8 @@ pub(crate) trait Connection: Send {
     /// Held until the transaction ends.
     fn lock(&mut self, lock: Lock) -> Outcome<()>;
 
-    /// Gives a database with no users, or an older one of ours, at least the columns of this
-    /// `pwhash_edit::sql::version_for`. Needs [`Lock::AddUsers`], and comes before any other write.
+    /// Creates or upgrades our tables to at least `version` (see `pwhash_edit::sql::version_for`).
+    /// Needs [`Lock::AddUsers`], and must come before any other write.
     fn migrate(&mut self, version: usize) -> Outcome<()>;
 
     /// The rows of `users` that may have these names, each once, locked until the transaction ends.
@@ -235,8 +235,8 @@ pub(crate) fn new_value(change: &Change, field: Field) -> Value<'_> {
     }
 }
 
-/// For a database whose version is past ours.
+/// The error for a database whose schema is newer than this release.
 pub(crate) fn too_new() -> Failure {
-    let cause = "a newer pwhash made this database; upgrade";
+    let cause = "a newer pwhash created this database; upgrade pwhash on this machine";
     Failure::refused(pwhash_store::ErrorKind::Unavailable, cause)
 }

@@ -9,7 +9,7 @@ pub(crate) enum Failure {
     Late,
     /// No server is there, or it has gone away.
     Silent(String),
-    /// A server answers, but the connection is of no use.
+    /// A server answers, but the connection is unusable.
     Broken(String),
     /// Likewise, because of TLS.
     Tls(String),
@@ -46,7 +46,7 @@ impl Failure {
     }
 
     pub(crate) fn unexpected() -> Failure {
-        Failure::broken("the server's answer makes no sense; check the URL's scheme and port")
+        Failure::broken("unexpected reply from the server; check the URL's scheme and port")
     }
 
     pub(crate) fn objection(&self) -> Option<Objection> {

@@ -1,4 +1,4 @@
-//! Stores on database servers. It has network clients in it, so only the worker links it.
+//! Stores in PostgreSQL, MySQL and MariaDB. This is network code, so only the worker links it.
 //!
 //! `store` does a store's jobs on any [`connection::Connection`], `connect` picks a server and
 //! reaches it, and `postgres` and `mysql` each speak one protocol and one dialect of SQL.
@@ -22,12 +22,12 @@ use crate::connect::Cluster;
 use crate::store::{Database, Site};
 use crate::url::{Product, Url};
 
-/// Gets all that needs the caller's rights, so that it may then give them up: the password, the
-/// TLS files, the default user's name and a connected socket for each Unix-socket server. It reads
-/// nothing from a server, and only a bad setting is an error here.
+/// Does everything that needs the caller's privileges, so that the caller can then drop them. It
+/// reads the password, the TLS files and the default user name, and connects each Unix socket. It
+/// reads nothing from a server, and only a bad setting is an error here.
 ///
-/// Each call on the store ends within `timeout`; one that goes over many users has that long for
-/// each batch of them. A call that needs those rights again fails with [`ErrorKind::Reconnect`].
+/// Each call on the store ends within `timeout`. A call that covers many users has that long for
+/// each batch. A call that needs the dropped privileges fails with [`ErrorKind::Reconnect`].
 pub fn open(url: &str, options: &Options) -> Result<Box<dyn Listing + Send>, Error> {
     let url = Url::parse(url)
         .map_err(|cause| Error::new(ErrorKind::Unavailable, format!("the store's URL: {cause}")))?;

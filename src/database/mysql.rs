@@ -24,13 +24,13 @@ use crate::connection::{
 use crate::failure::{Failure, Objection};
 use crate::wire::Wire;
 
-/// Text is UTF-8 and days are UTC's. A value that does not fit is an error, and is never cut short;
-/// nor is a list of groups. The mode also settles what quotes and backslashes mean.
+/// Text is UTF-8 and dates are UTC. A value that does not fit is an error. Neither it nor a list of
+/// groups is ever truncated. The SQL mode also fixes the meaning of quotes and backslashes.
 const SETTINGS: &str = "SET NAMES utf8mb4, time_zone = '+00:00', sql_auto_is_null = 0, \
     sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', group_concat_max_len = 1048576, \
     sql_select_limit = 18446744073709551615";
 
-/// Counters of the whole server that any write moves, on a replica too, and no read of ours does.
+/// Server-wide counters that every write increases, on a replica too, and our reads do not.
 const COUNTERS: &str = "SHOW GLOBAL STATUS WHERE Variable_name IN ('Innodb_lsn_current', \
     'Innodb_os_log_written', 'Handler_update', 'Handler_delete', 'Com_insert', 'Com_insert_select', \
     'Com_replace', 'Com_replace_select', 'Com_load', 'Com_delete', 'Com_truncate', \
@@ -47,8 +47,8 @@ pub(crate) fn log_in(wire: Wire, login: &Login) -> Outcome<Box<dyn Connection>> 
     Ok(Box::new(Mysql { session, set_for: None, open: None, locks: Vec::new() }))
 }
 
-/// The server must give up when we do, or abandoned requests would use up its connections. Each of
-/// the two servers runs only the comment that is meant for it.
+/// The server must time out when we do, or abandoned requests would use up its connections. MariaDB
+/// and MySQL each execute only the comment that is meant for them.
 fn time_limit(limit: Duration) -> String {
     let (seconds, milliseconds) = (limit.as_secs_f64(), limit.as_millis());
     format!(
@@ -67,7 +67,7 @@ fn lock_name(lock: Lock) -> String {
 
 struct Mysql {
     session: Session,
-    /// What the session's settings are fit for. Those of a look serve a scan too.
+    /// The purpose that the session is configured for. `Look` also covers `Scan`.
     set_for: Option<Purpose>,
     open: Option<Purpose>,
     locks: Vec<Lock>,
@@ -105,7 +105,7 @@ impl Mysql {
         };
         self.session.precede(format!("SET SESSION TRANSACTION ISOLATION LEVEL {kind}"));
         // Creating a table ends a transaction, and without autocommit the next begins by itself.
-        // A writer whose host has died must not keep its locks.
+        // A writer whose machine has died must not keep its locks.
         self.session.precede(match purpose.writes() {
             true => "SET autocommit = 0, wait_timeout = 60".into(),
             false => "SET autocommit = 1, wait_timeout = DEFAULT".into(),
@@ -173,7 +173,7 @@ impl Connection for Mysql {
         Ok((!counts.is_empty()).then(|| counts.join(" ")))
     }
 
-    /// CHECKSUM TABLE would lock the application out meanwhile.
+    /// Avoids CHECKSUM TABLE, which would block the application while it runs.
     fn digest_of(&mut self, rows: &str) -> Outcome<Option<String>> {
         let columns = self.ask(&format!("SELECT * FROM {rows} LIMIT 0"), &[])?.columns;
         let value =

@@ -76,7 +76,7 @@ impl Connection for Postgres {
         survey::take(&mut self.0, shape)
     }
 
-    /// Which transactions have ended, in the whole server: it needs no trigger on a site's tables.
+    /// The revision is the server's transaction snapshot, which needs no trigger on the tables.
     fn revision(&mut self) -> Outcome<Option<String>> {
         let answers = self.ask_last(&[Request::new("SELECT pg_current_snapshot()::text", &[])])?;
         Ok(text(answers[0].first(0)).map(String::from))

@@ -19,19 +19,19 @@ pub(crate) use self::site::Site;
 use crate::connect::Cluster;
 use crate::connection::{Connection, Outcome, Purpose};
 
-/// A view or a function may depend on the time, so a digest is made anew this often, writes or none.
+/// A view or a function may depend on the time, so a digest expires even without writes.
 const DIGEST_LASTS: Duration = Duration::from_secs(15 * 60);
 
 pub(crate) struct Database {
     cluster: Cluster,
     site: Site,
-    /// What the last look-up learned of the tables.
+    /// What the last lookup learned of the tables.
     searcher: Option<Searcher>,
     tick: Box<dyn Fn() + Send>,
     digest: Option<Digest>,
 }
 
-/// The last sum over the users.
+/// The last checksum of the users.
 struct Digest {
     /// The server's counters just before it.
     counters: Option<String>,
@@ -108,7 +108,7 @@ impl Listing for Database {
         let counters = self.look(|connection, _, _| connection.revision())?;
         let mut statements = self.site.query.iter().chain(&self.site.list);
         if statements.any(|sql| pwhash_listing::site::uses_the_clock(sql)) {
-            // Then only a new sum over the query's own rows will do.
+            // Such rows can change without a write, so the checksum must be recomputed.
             let sum = self.cluster.transaction(Purpose::Scan, |it| match it.has_lateral() {
                 true => digest::of(it, &self.site),
                 false => Ok(None),
@@ -138,7 +138,7 @@ impl Listing for Database {
             return Ok(None);
         }
         // Nearly always every name has its id, and then a standby or a read-only role will do.
-        // Another host may be making the table at this moment.
+        // Another machine may be creating the table at this moment.
         let known = || self.cluster.transaction(Purpose::Scan, |it| ids::known(it, &self.site));
         match pwhash_store::source::steadily(known)? {
             Some(known) if !new.is_empty() && known.len() == seen => {

@@ -1,4 +1,4 @@
-//! How far a server must prove who it is. Whoever can pose as the database can log in as anyone.
+//! TLS and certificate checks. Anyone who can impersonate the database can log in as any user.
 
 use std::net::IpAddr;
 use std::path::PathBuf;
@@ -28,9 +28,9 @@ pub(crate) enum Mode {
 #[derive(Default)]
 pub(crate) struct Policy {
     pub(crate) mode: Option<Mode>,
-    /// The authorities to trust in place of the system's.
+    /// The CA certificates to trust instead of the system's.
     pub(crate) roots: Option<PathBuf>,
-    /// Whether the URL asks for the system's by name.
+    /// Whether the URL has `sslrootcert=system`.
     pub(crate) system_roots: bool,
     pub(crate) certificate: Option<PathBuf>,
     pub(crate) key: Option<PathBuf>,
@@ -40,7 +40,7 @@ impl Policy {
     pub(crate) fn check(&self) -> Result<(), &'static str> {
         if self.mode == Some(Mode::VerifyCa) && self.roots.is_none() {
             // Anyone can get a certificate for some name from a public authority.
-            return Err("sslmode=verify-ca needs a file of your own in sslrootcert");
+            return Err("sslmode=verify-ca needs your own CA file in sslrootcert");
         }
         if self.system_roots && self.mode.is_some_and(|mode| mode != Mode::VerifyFull) {
             return Err("sslrootcert=system needs sslmode=verify-full");
@@ -95,7 +95,9 @@ impl Pem {
     fn unusable(&self) -> Failure {
         let Pem { parameter, path, .. } = self;
         let path = path.display();
-        Failure::Tls(format!("{parameter}: {path} is not a readable PEM file of that kind"))
+        Failure::Tls(format!(
+            "{parameter}: {path} cannot be read, or is not a PEM file of the right kind"
+        ))
     }
 
     /// At least one.
@@ -156,7 +158,7 @@ impl Files {
     }
 }
 
-/// Unlike `SslConnector`, it trusts nobody to begin with.
+/// Unlike `SslConnector`, it starts with no trusted CAs.
 fn new_context() -> Result<SslContextBuilder, ErrorStack> {
     let mut context = SslContextBuilder::new(SslMethod::tls_client())?;
     context.set_min_proto_version(Some(SslVersion::TLS1_2))?;
@@ -167,7 +169,7 @@ fn new_context() -> Result<SslContextBuilder, ErrorStack> {
     Ok(context)
 }
 
-/// Made once, since reading all of the system's authorities takes as long as a hash.
+/// Built once, since loading all the system's CA certificates takes as long as a hash.
 fn trusting_the_system() -> Result<SslContext, ErrorStack> {
     static CONTEXT: OnceLock<Result<SslContext, ErrorStack>> = OnceLock::new();
     let make = || {

@@ -1,4 +1,4 @@
-//! What a store's URL asks for. The form is libpq's, for MySQL too.
+//! Parses a database URL. The syntax is libpq's, for MySQL too.
 //!
 //! No error here quotes a value, since a mistyped password can end up in any part.
 
@@ -91,7 +91,8 @@ impl Url {
             url.set(key, decode(value.unwrap_or_default())?)?;
         }
         for parameter in parts.parameters.split('&').filter(|text| !text.is_empty()) {
-            let (key, value) = (parameter.split_once('=')).ok_or("a parameter has no =value")?;
+            let (key, value) =
+                (parameter.split_once('=')).ok_or("a parameter is not in the form key=value")?;
             let value = decode(value)?;
             match key {
                 "host" => hosts = value,
@@ -197,7 +198,7 @@ fn servers(product: Product, hosts: &str, ports: &str) -> Result<Vec<Server>, &'
 fn decode(text: &str) -> Result<String, &'static str> {
     let decoded = percent_decode_str(text).decode_utf8().map_err(|_| "it is not UTF-8")?;
     // Both protocols end a name at a zero byte, and would read the rest as something else.
-    if decoded.contains('\0') { Err("it must not hold a zero byte") } else { Ok(decoded.into()) }
+    if decoded.contains('\0') { Err("it must not contain a NUL byte") } else { Ok(decoded.into()) }
 }
 
 #[cfg(test)]

@@ -17,7 +17,7 @@ use crate::failure::Failure;
 /// How much a server may send under one deadline, so that it cannot fill our memory.
 const MOST_BYTES: usize = 256 << 20;
 
-/// None of them blocks.
+/// A non-blocking socket.
 pub(crate) enum Stream {
     Unix(UnixStream),
     Tcp(TcpStream),
@@ -52,7 +52,7 @@ pub(crate) struct Wire {
     pub(crate) inbox: BytesMut,
     deadline: Instant,
     pub(crate) timeout: Duration,
-    /// Under the present deadline.
+    /// Bytes received under the current deadline.
     received: usize,
 }
 
@@ -90,7 +90,7 @@ impl Wire {
                 return Err(Failure::Late);
             }
             if count.max(self.received) > MOST_BYTES {
-                return Err(Failure::broken("the server's answer is far too long"));
+                return Err(Failure::broken("the server's reply is too large"));
             }
             self.send();
             let mut chunk = [0; 16 * 1024];
@@ -118,7 +118,7 @@ impl Wire {
             match self.stream.io().write(&self.outbox) {
                 Ok(length @ 1..) => self.outbox.advance(length),
                 Err(error) if is_passing(&error) => return,
-                // The next read tells why, in the server's own words if it left any.
+                // The next read reports the cause, with the server's own message if it sent one.
                 _ => self.outbox.clear(),
             }
         }
@@ -126,7 +126,7 @@ impl Wire {
 
     pub(crate) fn start_tls(mut self, session: Ssl) -> Result<Wire, Failure> {
         self.send();
-        // What came before the handshake must not pass for something that the server has proved.
+        // Data received before the handshake must not be mistaken for authenticated data.
         let (Stream::Tcp(socket), true) =
             (self.stream, self.inbox.is_empty() && self.outbox.is_empty())
         else {

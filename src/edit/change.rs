@@ -1,4 +1,4 @@
-//! What every store demands of a change.
+//! The checks that every store applies to a change.
 
 use pwhash_listing::ChangeExt;
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, MOST_NAMES, Record, Value};
@@ -6,7 +6,7 @@ use pwhash_store::{Change, Entry, Error, ErrorKind, Field, MOST_NAMES, Record, V
 const LONGEST_NAME: usize = 256;
 const LONGEST_TEXT: usize = 4096;
 
-/// Whether the change is sound, and fits `current`: what the store at `place` has for its name.
+/// Checks that the change is valid and fits `current`, the entry that the store has for its name.
 pub fn check(change: &Change, place: &str, current: Option<&Entry>) -> Result<(), Error> {
     let refuse = |kind, cause: &str| Err(refusal(change, kind, place, cause));
     match (change, current) {
@@ -15,39 +15,42 @@ pub fn check(change: &Change, place: &str, current: Option<&Entry>) -> Result<()
             refuse(ErrorKind::NoSuchUser, "no such user")
         }
         (Change::Replace { old, .. }, Some(current)) if current.as_ref() != Ok(old) => {
-            refuse(ErrorKind::Conflict, "the record was changed meanwhile; try again")
+            refuse(ErrorKind::Conflict, "the record was changed by another process; try again")
         }
         _ => fault(change).map_or(Ok(()), |cause| refuse(ErrorKind::Unsupported, &cause)),
     }
 }
 
-/// The name that a change gives its record, if that is another.
+/// The record's new name, if the change renames it.
 pub fn new_name(change: &Change) -> Option<&str> {
     let Change::Replace { old, new } = change else { return None };
     (old.username != new.username).then_some(&new.username)
 }
 
-/// Whether a renaming may go ahead: it is the only one of `changes`, and its new name has no `entry`.
+/// Checks a rename: it must be the only one of `changes`, and the new name must have no `entry`.
 pub fn check_renaming(changes: &[Change], place: &str, entry: Option<&Entry>) -> Result<(), Error> {
     match (changes, entry) {
         ([_], None) | ([], _) => Ok(()),
         ([change], Some(_)) => {
             Err(refusal(change, ErrorKind::Exists, place, "the new name is taken"))
         }
-        ([first, ..], _) => {
-            Err(refusal(first, ErrorKind::Unsupported, place, "a renaming must come alone"))
-        }
+        ([first, ..], _) => Err(refusal(
+            first,
+            ErrorKind::Unsupported,
+            place,
+            "a rename cannot be combined with other changes",
+        )),
     }
 }
 
-/// Why no store would take this change.
+/// Why this change is invalid in any store.
 pub fn fault(change: &Change) -> Option<String> {
     let (record, fields) = match change {
         Change::Add(record) => (record, Field::ALL.to_vec()),
         Change::Replace { old, new }
             if new_name(change).is_some() && pwhash_listing::differing(old, new).len() > 1 =>
         {
-            return Some("a new name cannot come with another change".into());
+            return Some("a rename cannot be combined with other changes".into());
         }
         Change::Replace { old, new } => (new, pwhash_listing::differing(old, new)),
         Change::Remove(_) => return None,
@@ -67,9 +70,9 @@ fn value_fault(field: Field, record: &Record) -> Option<&'static str> {
         if name.is_empty() || name.len() > LONGEST_NAME {
             Some("takes names of 1 to 256 bytes")
         } else if name.contains(|c: char| c.is_control() || c == ':') {
-            Some("must not hold a control character or a colon")
+            Some("must not contain a control character or a colon")
         } else {
-            (name.trim() != name).then_some("must not start or end with a blank")
+            (name.trim() != name).then_some("must not start or end with whitespace")
         }
     };
     match (field, field.get(record)) {
@@ -80,29 +83,34 @@ fn value_fault(field: Field, record: &Record) -> Option<&'static str> {
             };
             let is_readable = field.set(&mut Record::default(), &field.get(record)).is_ok();
             (!record.ssh_keys.iter().all(is_line) || !is_readable)
-                .then_some("takes whole lines, and at most 64 KiB of them")
+                .then_some("must have one key per line, and at most 64 KiB in total")
         }
-        (_, Value::List(names)) if names.len() > MOST_NAMES => Some("takes at most 1,024 names"),
+        (_, Value::List(names)) if names.len() > MOST_NAMES => {
+            Some("must have at most 1,024 names")
+        }
         (_, Value::List(names)) => names.iter().find_map(|name| {
             let splits = name.contains(',') || name.starts_with('[');
             name_fault(name)
-                .or(splits.then_some("must not hold a comma in a name, nor start one with `[`"))
+                .or(splits
+                    .then_some("must not have a name that contains a comma or starts with `[`"))
         }),
         (_, Value::Text(text)) if text.len() > LONGEST_TEXT => {
             Some("must not be longer than 4096 bytes")
         }
         (Field::Password, Value::Text(text)) => {
-            text.contains('\0').then_some("must not hold a zero byte")
+            text.contains('\0').then_some("must not contain a NUL byte")
         }
         (_, Value::Text(text)) if text.contains(char::is_control) => {
-            Some("must not hold a control character")
+            Some("must not contain a control character")
         }
-        (_, Value::Text(text)) if text.trim() != text => Some("must not start or end with a blank"),
+        (_, Value::Text(text)) if text.trim() != text => {
+            Some("must not start or end with whitespace")
+        }
         (_, value) => field.set(&mut Record::default(), &value).err().map(|_| "is out of range"),
     }
 }
 
-/// `a`, `b`, for a message.
+/// Formats the names as "`a`, `b`" for a message.
 pub(crate) fn listed(fields: &[Field]) -> String {
     let names: Vec<_> = fields.iter().map(|field| format!("`{}`", field.name())).collect();
     names.join(", ")

@@ -48,7 +48,7 @@ pub(crate) fn edit(
         kept += usize::from(editor.carry_out(&item, plan));
     })?;
     match users {
-        // `users:` alone is what a file cut short looks like.
+        // A bare `users:` would look like a truncated file.
         Some(Users { frame, under_key }) if plan.added().next().is_none() => match frame.style {
             Layout::Block if kept == 0 && under_key => {
                 draft.insert(frame.lead, if frame.is_list { " []" } else { " {}" })
@@ -65,7 +65,7 @@ pub(crate) fn edit(
     Ok(())
 }
 
-/// Where the key that reads as `name` stands, with its quotes. A wrong guess fails the read-back.
+/// The span of the key `name`, with its quotes. A wrong guess is caught when the edit is read back.
 fn key_of(text: &str, start: usize, name: &str) -> Range<usize> {
     let mut chars = text[start..].char_indices();
     let Some((_, quote @ ('"' | '\''))) = chars.next() else {
@@ -113,8 +113,8 @@ impl Editor<'_, '_> {
         {
             fields.push(Field::Username);
         }
-        // FusionAuth takes a hash with no scheme beside it for the password, so a plain record gains
-        // one. Without `active` it stays as it is: a scheme would disable it here, as it is there.
+        // FusionAuth treats a hash without a scheme as a plain-text password, so one is added. A
+        // record without `active` gets none, because a scheme would make it count as disabled.
         let gains_scheme = spell::states_active(body)
             && (self.is_fusionauth || spell::is_fusionauth_hash(&new.password));
         let spell = |field| {

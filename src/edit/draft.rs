@@ -1,4 +1,4 @@
-//! A new text, made by copying an old one from start to end with changes on the way.
+//! Builds a new text by copying the old one from start to end, with edits along the way.
 
 use std::ops::Range;
 
@@ -9,7 +9,7 @@ use pwhash_store::encoding::is_stray;
 
 pub(crate) struct Draft<'a> {
     pub(crate) old: &'a str,
-    /// The old text with blanks for JSON's comments.
+    /// The old text with JSON comments replaced by spaces.
     pub(crate) shape: &'a str,
     has_comments: bool,
     /// The old text's line ending.
@@ -36,7 +36,7 @@ impl<'a> Draft<'a> {
         }
     }
 
-    /// Grows by hand, since a string that grows by itself leaves unwiped copies and may abort.
+    /// Reallocates explicitly, since a growing `String` leaves unwiped copies and may abort.
     fn make_room(&mut self, more: usize) -> bool {
         let needed = self.new.len() + more;
         if needed > self.new.capacity() && !self.out_of_memory {
@@ -83,7 +83,7 @@ impl<'a> Draft<'a> {
         &self.new
     }
 
-    /// The place and the value of the last byte written that is neither a blank nor in a comment.
+    /// The offset and value of the last byte written that is not whitespace or part of a comment.
     pub(crate) fn last_sign(&self) -> Option<(usize, u8)> {
         let last = |text: &str| text.trim_ascii_end().bytes().enumerate().next_back();
         let last_line = self.new.trim_ascii_end().rsplit('\n').next().unwrap_or_default();
@@ -93,12 +93,12 @@ impl<'a> Draft<'a> {
         last(&self.new)
     }
 
-    /// Takes one written character back.
+    /// Removes one written character.
     pub(crate) fn remove(&mut self, at: usize) {
         self.new.remove(at);
     }
 
-    /// Takes back the blanks at the end, unless they end a comment.
+    /// Removes trailing whitespace, unless it ends a comment.
     pub(crate) fn trim(&mut self) {
         let end = self.new.trim_ascii_end().len();
         if self.last_sign().is_some_and(|(at, _)| at + 1 == end) {
@@ -122,7 +122,7 @@ impl<'a> Draft<'a> {
         self.old[at..].find('\n').map_or(self.old.len(), |length| at + length + 1)
     }
 
-    /// The blanks that `at` follows, if nothing else comes before it on its line.
+    /// The indentation before `at`, if nothing else comes before it on its line.
     pub(crate) fn indent_of(&self, at: usize) -> Option<&'a str> {
         let before = self.old[..at].trim_end_matches([' ', '\t']);
         (before.is_empty() || before.ends_with('\n')).then(|| &self.old[before.len()..at])

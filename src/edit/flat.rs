@@ -66,7 +66,7 @@ pub(crate) fn unsupported_fields(record: &Record) -> Vec<Field> {
     unsupported
 }
 
-/// Shadow's layout demands a change by a date of 0, so the real date goes.
+/// The shadow layout uses a date of 0 for "must change", so the real date is dropped.
 pub(crate) fn settle(new: &Record) -> Record {
     Record { password_changed: new.password_changed.filter(|_| !new.must_change), ..new.clone() }
 }
@@ -76,7 +76,7 @@ fn storable_hash(record: &Record) -> Result<&str, Flaw> {
     if hash.contains(['\n', '\r']) || hash_length(hash) < hash.len() {
         let name = &record.username;
         return Err(Flaw::whole(format!(
-            "user {name:?}: a flat file cannot hold a colon or a line break in a password"
+            "user {name:?}: a flat file cannot store a password that contains a colon or a line break"
         )));
     }
     Ok(hash)

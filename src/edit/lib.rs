@@ -1,5 +1,5 @@
-//! Safe writes to stores in files, and what every store demands of a change. The worker makes the
-//! writes; neither library links this crate.
+//! Safe writes to file stores, and the checks that every store applies to a change. The worker does
+//! the writing. Neither the PAM module nor the NSS library links this crate.
 
 #![forbid(unsafe_code)]
 

@@ -1,4 +1,4 @@
-//! The lock that keeps the writers of a text store apart.
+//! The lock that allows one writer of a text store at a time.
 //!
 //! Anyone who can read a file can lock it, so the lock is not on the store but on a private file
 //! beside it, which exists only during a write.
@@ -38,8 +38,9 @@ fn attempt(directory: &File, name: &OsStr, owner: Option<u32>) -> io::Result<Opt
     let flags = OFlags::WRONLY | OFlags::NONBLOCK | OFlags::NOCTTY;
     let file = match open_at(directory, name, flags | OFlags::CREATE | OFlags::EXCL) {
         Ok(file) => {
-            // So that the store's owner can take over from a root who was killed. A writer who
-            // may not do this could not keep the store's owner either, and is told so later.
+            // This lets the store's owner take over the lock if root's process is killed. A writer
+            // who cannot chown here cannot preserve the store's owner either, and gets that error
+            // later.
             let _ = fchown(&file, owner, None);
             file
         }

@@ -1,4 +1,4 @@
-//! Replacing a file so that a crash at any moment leaves the old one or the new one.
+//! Replaces a file atomically, so that a crash leaves either the old file or the new one.
 
 use std::ffi::OsStr;
 use std::fs::{File, Permissions};
@@ -24,7 +24,8 @@ const ACL: &[u8] = b"system.posix_acl_access";
 /// Linux's limit on an attribute's value, and on the list of their names.
 const LARGEST_ATTRIBUTE: usize = 64 * 1024;
 
-/// Replaces a text store with what `edit` makes of it. A first [`Change::Add`] makes a missing one.
+/// Replaces a text store with the result of `edit`. A missing file is created if the first change
+/// is a [`Change::Add`].
 pub fn rewrite(
     path: &mut StorePath,
     changes: &[Change],
@@ -55,7 +56,7 @@ fn make_directories(path: &mut StorePath) -> Result<(), Error> {
                 made => made.map(|()| true)?,
             };
             let directory = open_at(&path.directory, &name, OFlags::RDONLY | OFlags::DIRECTORY)?;
-            // Whatever the umask: the account index beside the default store is for everyone.
+            // Ignore the umask: the account index beside the default store must be world-readable.
             if is_new {
                 directory.set_permissions(Permissions::from_mode(0o755))?;
             }
@@ -67,14 +68,14 @@ fn make_directories(path: &mut StorePath) -> Result<(), Error> {
     Ok(())
 }
 
-/// The sole right to replace one file. Symbolic links on the way to it stay as they are.
+/// The exclusive right to replace one file. Symlinks in its path are not changed.
 pub(crate) struct Writer<'a> {
     path: &'a StorePath,
     _lock: Lock<'a>,
 }
 
 impl<'a> Writer<'a> {
-    /// Makes the file, empty, unless another writer has just made it.
+    /// Creates an empty file, unless another writer has just created it.
     pub(crate) fn create_empty(path: &mut StorePath, patience: Duration) -> Result<(), Error> {
         make_directories(path)?;
         let writer = Writer::lock(path, patience)?;
@@ -87,7 +88,7 @@ impl<'a> Writer<'a> {
     }
 
     fn lock(path: &'a StorePath, patience: Duration) -> Result<Self, Error> {
-        // Its directory may well be read-only, and that error would point the wrong way.
+        // Check this first: the directory may also be read-only, and that error would mislead.
         let status =
             statx(&path.directory, &path.name, AtFlags::SYMLINK_NOFOLLOW, StatxFlags::empty());
         if status.is_ok_and(|status| status.stx_attributes.contains(StatxAttributes::MOUNT_ROOT)) {
@@ -114,17 +115,17 @@ impl<'a> Writer<'a> {
         file.write_all(bytes).map_err(failed("write its replacement"))?;
         if let Some(old) = old {
             fchown(&file, Some(old.metadata.uid()), Some(old.metadata.gid()))
-                .map_err(failed("keep its owner"))?;
-            copy_attributes(&old.file, &file).map_err(failed("keep its ACL and labels"))?;
+                .map_err(failed("preserve its owner"))?;
+            copy_attributes(&old.file, &file).map_err(failed("preserve its ACL and labels"))?;
         }
         let mode = old.map_or(0o600, |old| old.metadata.mode() & 0o777);
-        file.set_permissions(Permissions::from_mode(mode)).map_err(failed("keep its mode"))?;
+        file.set_permissions(Permissions::from_mode(mode)).map_err(failed("preserve its mode"))?;
         file.sync_all().map_err(failed("write its replacement"))
     }
 
     fn rename(&self, draft: &OsStr, old: Option<&Source>) -> Result<(), Error> {
         let StorePath { given: target, directory, name, .. } = self.path;
-        // Editors and the store's own program know nothing of our lock.
+        // Text editors and the application that owns the store do not use our lock.
         let as_read =
             match (old, self.path.open_beside("", OFlags::PATH).and_then(|now| now.metadata())) {
                 (Some(old), Ok(now)) => unchanged(&old.metadata, &now),
@@ -134,7 +135,7 @@ impl<'a> Writer<'a> {
             return Err(Error::at(
                 ErrorKind::Conflict,
                 target,
-                "another program changed it meanwhile; try again",
+                "another program changed the file during the write; try again",
             ));
         }
         renameat(directory, draft, directory, name).map_err(|error| match error {

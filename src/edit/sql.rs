@@ -1,4 +1,4 @@
-//! Which columns a change writes, and whether it took.
+//! Decides which columns a change writes, and checks that the write took effect.
 
 use pwhash_listing::FieldExt;
 use pwhash_listing::site::bind;
@@ -9,9 +9,9 @@ use crate::change::{listed, refusal};
 
 /// The columns that version 2 of our own schema adds.
 pub const LATER_FIELDS: [Field; 3] = [Field::SecondFactor, Field::Totp, Field::SshKeys];
-const ONLY_PASSWORDS: &str = "beside `query`, only a password can be changed, and only by the setting `update`; use the database's own tools";
+const ONLY_PASSWORDS: &str = "with a custom `query`, only a password can be changed, and only if `update` is set; use the database's own tools";
 
-/// The site's `update`, with the name as parameter 1 and `:password` as parameter 2.
+/// The custom `update`, with the name as parameter 1 and `:password` as parameter 2.
 pub fn bind_update(sql: &str, marker: char) -> Result<String, Error> {
     bind("update", sql, marker, &[":username", ":password"])
 }
@@ -23,14 +23,14 @@ pub fn unsupported_fields(columns: &Columns, record: &Record) -> Vec<Field> {
     Field::ALL.into_iter().filter(unsupported).collect()
 }
 
-/// The columns that say what a record has in `field`. Several may say whether it is disabled.
+/// The columns that store `field`. Several columns may say whether a user is disabled.
 fn columns_for(columns: &Columns, field: Field) -> Vec<Field> {
     let opposites = Field::OPPOSITES.into_iter().filter(|_| field == Field::Disabled);
     [field].into_iter().chain(opposites).filter(|it| columns.position(*it).is_some()).collect()
 }
 
-/// The version of our own schema that these records need. A database is brought no further than that,
-/// so that earlier releases can read it for as long as it holds nothing that they would overlook.
+/// The version of our schema that these records need. A database is upgraded no further, so that
+/// earlier releases can still read it as long as it has no field that they would ignore.
 pub fn version_for<'a>(records: impl IntoIterator<Item = &'a Record>) -> usize {
     let is_later = |record: &Record| LATER_FIELDS.iter().any(|field| field.is_set(record));
     if records.into_iter().any(is_later) { 2 } else { 1 }
@@ -44,7 +44,7 @@ pub fn new_records(changes: &[Change]) -> impl Iterator<Item = &Record> {
     })
 }
 
-/// The flags say whether the site has set a `query` and an `update`.
+/// The flags say whether `query` and `update` are set.
 pub fn fields_to_write(
     change: &Change,
     place: &str,
@@ -57,7 +57,7 @@ pub fn fields_to_write(
         Change::Replace { old, new } => pwhash_listing::differing(old, new),
         _ if has_query => return refuse(ONLY_PASSWORDS),
         Change::Add(new) => {
-            // Unset fields take the site's defaults, but a flag must be what was asked for.
+            // Unset fields get the table's defaults, but a flag is always written explicitly.
             let stated = |field: &Field| {
                 field.is_set(new)
                     || (field.get(new) != Value::Null && !columns_for(columns, *field).is_empty())
@@ -69,10 +69,13 @@ pub fn fields_to_write(
     let mut absent = fields.clone();
     absent.retain(|field| columns_for(columns, *field).is_empty());
     if !absent.is_empty() {
-        return refuse(&format!("no column holds {}; add one of that name", listed(&absent)));
+        return refuse(&format!(
+            "the table has no column for {}; add a column of that name",
+            listed(&absent)
+        ));
     }
     if has_query {
-        // These two go with a new password, and keeping them is up to the site's `update`.
+        // These two change with the password, and the custom `update` is responsible for them.
         if fields.contains(&Field::Password) {
             fields.retain(|field| !matches!(field, Field::PasswordChanged | Field::MustChange));
         }
@@ -102,7 +105,7 @@ pub fn check_written(
     let cause = match (change, stored) {
         (Change::Remove(_), None) => return Ok(()),
         (Change::Remove(_), Some(_)) => {
-            "the row is still there after its removal; check the triggers"
+            "the row still exists after it was deleted; check the table's triggers"
         }
         (Change::Replace { new, .. }, Some(Ok(stored))) if puts_off_change(new, stored) => {
             "`update` or a trigger would also clear `must_change` or move `password_changed`, which only a new password may do"
@@ -119,10 +122,10 @@ pub fn check_written(
     Err(refusal(change, ErrorKind::Unsupported, place, cause))
 }
 
-/// A site's `update` may well count every new hash as a new password. After a rehash or a wrap,
-/// that would let the user keep a password that they were told to change.
+/// A custom `update` may treat every new hash as a new password. After a rehash or a wrap, that
+/// would let the user keep a password that they were told to change.
 fn puts_off_change(meant: &Record, stored: &Record) -> bool {
-    // A real change is dated today, for which the database may write tomorrow.
+    // A real change is dated today, which the database's time zone may turn into tomorrow.
     let is_past = |day: Day| day < Day::today();
     let restarted = meant.max_days.is_some()
         && meant.password_changed.is_some_and(is_past)

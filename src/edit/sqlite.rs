@@ -1,4 +1,4 @@
-//! Changes to a database, in one transaction, each read back before it counts.
+//! Changes an SQLite database in one transaction. Each change is read back before the commit.
 
 mod schema;
 
@@ -20,7 +20,7 @@ use crate::sql;
 /// The first test uses the column's index, whatever its collation. The second is exact.
 const THIS_USER: &str = "username = ?1 AND CAST(username AS TEXT) = ?1 COLLATE BINARY";
 
-/// Makes an empty file for a first user, if there is none. SQLite would make it 0644, less the umask.
+/// Creates an empty file for the first user, if it is missing. SQLite itself would use mode 0644.
 pub fn create(
     path: &mut StorePath,
     options: &Options,
@@ -36,7 +36,7 @@ pub fn create(
     Ok(())
 }
 
-/// Undoes what a writer that crashed has left half done. A read-only connection cannot.
+/// Rolls back the unfinished transaction of a crashed writer. A read-only connection cannot.
 pub fn roll_back(path: &StorePath, patience: Duration) -> Result<(), Error> {
     let read = || Database::open(path, "", patience, patience)?.is_blank();
     read().map(drop).map_err(|error| error.explain(path))
@@ -56,7 +56,7 @@ pub fn apply(
         if !has_query {
             schema::migrate(database, sql::version_for(sql::new_records(changes)))?;
         }
-        // A site's table may have no index on its names, and a long batch would then be quadratic.
+        // A custom table may have no index on its names, and a long batch would then be quadratic.
         let indexed = changes.len() > 100
             && database.version()?.is_none()
             && database.execute_batch("CREATE INDEX pwhash_batch ON users(username)").is_ok();
@@ -93,8 +93,8 @@ fn transaction(
         database.version()?;
         work(&database)?;
         database.execute_batch("COMMIT")?;
-        // In WAL mode the old hash is on disk until a checkpoint. The change itself is safe
-        // by now, so a reader who holds this up is no failure.
+        // In WAL mode the old hash stays on disk until a checkpoint. The change is already
+        // committed, so it is not an error if a reader blocks the checkpoint.
         let _ = database.busy_timeout(Duration::from_millis(250));
         let _ = database.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()));
         Ok(())
@@ -122,7 +122,7 @@ pub fn unsupported_fields(
 
 struct Batch<'a> {
     has_query: bool,
-    /// The site's `update`, with its parameters numbered.
+    /// The custom `update`, with its parameters numbered.
     update: Option<String>,
     database: &'a Database,
     finder: Finder<'a>,
@@ -164,7 +164,7 @@ impl Batch<'_> {
         self.run(&sql, fields.iter().map(|field| field.get(record)))
     }
 
-    /// Gives the most rows that any one statement changed.
+    /// Returns the most rows that any one statement changed.
     fn update(
         &mut self,
         name: &str,
@@ -189,13 +189,9 @@ impl Batch<'_> {
     ) -> Result<usize, SqliteError> {
         let blame = |error| match self.update.as_deref() {
             Some(update) if update == sql => {
-                SqliteError::blame(error, ErrorKind::BadQuery, "correct the setting `update`")
+                SqliteError::blame(error, ErrorKind::BadQuery, "fix the setting `update`")
             }
-            _ => SqliteError::blame(
-                error,
-                ErrorKind::Unsupported,
-                "the table does not take this change",
-            ),
+            _ => SqliteError::blame(error, ErrorKind::Unsupported, "the table rejects this change"),
         };
         let statement = match self.prepared.entry(sql.to_owned()) {
             hash_map::Entry::Occupied(known) => known.into_mut(),

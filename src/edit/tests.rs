@@ -14,7 +14,7 @@ use std::path::PathBuf;
 use pwhash_listing::Listing;
 use pwhash_store::{Change, Entry, Error, Options, Record, conformance, sql};
 
-/// A store's file, alone in a folder.
+/// A store's file, alone in a directory.
 struct Scratch {
     path: PathBuf,
     options: Options,

@@ -1,5 +1,5 @@
-//! Changing a text store. The edited text is read back before it replaces the file, so a fault in
-//! an editor, or an anchor that other users share, is a refusal and never a loss.
+//! Changes a text store. The edited text is parsed again before it replaces the file, so a bug in
+//! an editor, or a YAML anchor that other users share, causes an error and never a loss of data.
 
 mod encode;
 
@@ -23,7 +23,7 @@ use crate::draft::Draft;
 use crate::plan::Plan;
 use crate::{document, flat};
 
-/// The fields of `record` that no store of this format has a place for.
+/// The fields of `record` that this format cannot store.
 pub fn unsupported_fields(format: Format, record: &Record) -> Vec<Field> {
     if format == Format::Flat { flat::unsupported_fields(record) } else { Vec::new() }
 }
@@ -31,7 +31,10 @@ pub fn unsupported_fields(format: Format, record: &Record) -> Vec<Field> {
 /// The text of a new store after `changes`.
 pub fn render(format: Format, changes: &[Change]) -> Result<Zeroizing<String>, Error> {
     if format == Format::Sqlite {
-        return Err(Error::new(ErrorKind::Unsupported, "a database is not text"));
+        return Err(Error::new(
+            ErrorKind::Unsupported,
+            "an SQLite database cannot be written as text",
+        ));
     }
     edit_text("the new text".as_ref(), format, &Text::default(), changes, &|| ())
 }
@@ -47,9 +50,9 @@ pub fn edit(
     let edited = edit_text(path, format, text, changes, tick)?;
     let bytes = encode(text, &edited).map_err(|_| Error::unavailable(path, NO_MEMORY))?;
     let cause = if !is_encoded_like(text, &bytes) {
-        "after this change its encoding could not be told; save it as UTF-8"
+        "after this change the file's encoding could not be detected; convert it to UTF-8"
     } else if bytes.len() as u64 > LARGEST_TEXT {
-        "it would grow past 1 GiB; keep so many users in SQLite"
+        "the file would be larger than 1 GiB; use SQLite for this many users"
     } else {
         return Ok(bytes);
     };
@@ -63,7 +66,7 @@ pub(crate) fn edit_text(
     changes: &[Change],
     tick: &dyn Fn(),
 ) -> Result<Zeroizing<String>, Error> {
-    // The parser sees JSON without its comments and last commas, and the draft copies them.
+    // The parser sees JSON without comments and trailing commas. The draft preserves both.
     let blanked = |text: &str, last_commas| {
         let plain = (format == Format::Json).then(|| comments::blanked(text, last_commas));
         plain.map(|plain| plain.ok_or_else(|| Error::unavailable(path, NO_MEMORY))).transpose()
@@ -79,7 +82,9 @@ pub(crate) fn edit_text(
     }
     .map_err(|flaw| page.error(ErrorKind::Unsupported, flaw))?;
     if draft.adds_non_ascii && text.encoding == Encoding::Legacy {
-        return Err(refuse("it is not UTF-8, so it can take only ASCII; convert it with iconv"));
+        return Err(refuse(
+            "the file is not UTF-8, so only ASCII can be added; convert it with iconv",
+        ));
     }
     let edited = draft.finish().ok_or_else(|| Error::unavailable(path, NO_MEMORY))?;
     let wanted = fingerprint(&page, &plan)?;
@@ -89,7 +94,7 @@ pub(crate) fn edit_text(
         != Some(wanted)
     {
         return Err(refuse(
-            "the change would not read back as meant, or would alter another user, as a shared YAML anchor does; edit the file by hand",
+            "the change would not read back correctly, or would alter another user, for example through a shared YAML anchor; edit the file by hand",
         ));
     }
     if format == Format::Flat
@@ -97,13 +102,13 @@ pub(crate) fn edit_text(
         && Format::of_text(page.text) == Format::Flat
     {
         return Err(refuse(
-            "with that name it would no longer look like a flat file; choose another",
+            "with that name the file would no longer be detected as a flat file; choose another name",
         ));
     }
     Ok(edited)
 }
 
-/// Checks each change against what the file and the changes before it leave.
+/// Checks each change against the file as the earlier changes leave it.
 fn plan<'a>(page: &Page, changes: &'a [Change], tick: &dyn Fn()) -> Result<Plan<'a>, Error> {
     let renamed = changes.iter().find_map(new_name);
     let mut found: HashMap<&str, Option<Box<Entry>>> =
@@ -155,11 +160,11 @@ fn settle<'a>(
     new: &'a Record,
 ) -> Result<Cow<'a, Record>, Error> {
     let mut unsupported = unsupported_fields(page.format, new);
-    // What the record holds already is not to blame. The editor says what cannot join it.
+    // Check only changed fields. The editor reports those that conflict with the existing ones.
     unsupported.retain(|field| old.is_none_or(|old| field.get(old) != field.get(new)));
     if !unsupported.is_empty() {
         let cause = format!(
-            "a {} store has no place here for {}; move the users into SQLite with `pwhash import`",
+            "a {} store cannot hold this user's {}; move the users into SQLite with `pwhash import`",
             page.format,
             listed(&unsupported)
         );

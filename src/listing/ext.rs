@@ -1,4 +1,4 @@
-//! What the programs ask of a field and of a change, and a login does not.
+//! Methods on fields and changes that the programs need and the PAM module does not.
 
 use pwhash_store::{Change, Field, Record, Value};
 

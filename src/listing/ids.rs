@@ -1,4 +1,4 @@
-//! The ids that a database server keeps for all hosts.
+//! The ids that a database server keeps for all machines.
 
 use pwhash_store::worker::message::IdRow;
 
@@ -9,7 +9,7 @@ pub enum IdKind {
 }
 
 impl IdKind {
-    /// As the ledger and the database spell it.
+    /// The word used in the ledger and the database.
     pub fn word(self) -> &'static str {
         match self {
             Self::User => "user",
@@ -30,7 +30,7 @@ pub struct Allotment {
 }
 
 impl Allotment {
-    /// As the worker's messages have it.
+    /// The form used in the worker's messages.
     pub fn to_row(&self) -> IdRow {
         (self.kind.word().into(), self.name.clone(), self.id)
     }

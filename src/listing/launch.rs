@@ -7,10 +7,10 @@ use std::{env, io};
 
 use pwhash_store::worker::program;
 
-/// What a program's own environment may say about the libraries that the worker uses.
+/// The environment variables that the worker inherits.
 const INHERITED: [&str; 4] = ["LD_LIBRARY_PATH", "OPENSSL_CONF", "SSL_CERT_DIR", "SSL_CERT_FILE"];
 
-/// For a program that has its children to itself. The module has another way.
+/// For programs that manage their own children. The PAM module starts its worker differently.
 pub(crate) fn as_child(socket: UnixStream) -> io::Result<Box<dyn Send>> {
     let mut command = Command::new(program(&env::current_exe().unwrap_or_default()));
     command.env_clear().envs(INHERITED.iter().filter_map(|key| Some((key, env::var_os(key)?))));

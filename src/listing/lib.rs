@@ -1,5 +1,5 @@
-//! A store as the programs use it: all that a login can do with one, and also every user of it, a
-//! site's own SQL, its revision and its table of ids. None of this is linked into the module.
+//! A store as the command and the service use it. Besides what a login needs, this can list all
+//! users, run custom SQL, detect changes and share ids. None of it is linked into the PAM module.
 
 #![forbid(unsafe_code)]
 
@@ -37,14 +37,14 @@ pub use self::unread::Unread;
 /// The command or the service.
 pub const PROGRAM: Caller = Caller { launch: launch::as_child, is_stoppable: false };
 
-/// A list may have this many entries, and take a minute and a little for each.
+/// The limits on a listing: `MOST_REPLIES` entries, in `SCAN_TIME` plus `TIME_A_REPLY` for each.
 const MOST_REPLIES: u32 = 5_000_000;
 const SCAN_TIME: Duration = Duration::from_secs(60);
 const TIME_A_REPLY: Duration = Duration::from_millis(10);
 
 /// What the programs need of a store, and a login does not.
 pub trait Listing: Store {
-    /// What the records hold that no field takes, and a copy of them would therefore lack.
+    /// The keys or columns that match no field, which an import or export would lose.
     fn unread(&mut self) -> Result<Unread, Error> {
         Ok(Unread::default())
     }
@@ -52,12 +52,12 @@ pub trait Listing: Store {
     /// Asks for `tick` to be called as [`Store::apply`] gets through each change, if it can tell.
     fn watch(&mut self, _tick: Box<dyn Fn() + Send>) {}
 
-    /// A cheap mark that differs after any change; `None` if the store has none.
+    /// A cheap value that changes after any write, or `None` if the store has none.
     fn revision(&mut self) -> Result<Option<String>, Error> {
         Ok(None)
     }
 
-    /// Ids kept in the store itself, so that all hosts agree; `None` if it keeps none.
+    /// Ids kept in the store itself, so that all machines agree; `None` if it keeps none.
     ///
     /// Adds the `new` rows if the store still has exactly `seen`, and gives back all that it then
     /// has. Rows are only ever added, so the same count means the same rows.
@@ -91,7 +91,7 @@ pub fn read_text(path: &Path) -> Result<Text, Error> {
     steadily(|| Ok(Source::read(&StorePath::find(path, Access::Read)?, None)?.1))
 }
 
-/// [`Store::find`] in a file, in this very process, and with the site's `query` if there is one.
+/// [`Store::find`] in a file, without a worker. It uses the custom `query` if there is one.
 pub fn find(reader: &Reader, name: &str) -> Result<Lookup, Error> {
     match reader.options.query {
         Some(_) => sqlite::Site::new(&reader.path, reader.options)?.find(name),
@@ -99,7 +99,7 @@ pub fn find(reader: &Reader, name: &str) -> Result<Lookup, Error> {
     }
 }
 
-/// [`Store::scan`] of a file, in this very process.
+/// [`Store::scan`] of a file, without a worker.
 pub fn scan(reader: &Reader, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
     match reader.format {
         Format::Sqlite => sqlite::scan(reader, visit),
@@ -107,7 +107,7 @@ pub fn scan(reader: &Reader, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> 
     }
 }
 
-/// [`Listing::unread`] of a file, in this very process.
+/// [`Listing::unread`] of a file, without a worker.
 pub fn unread(reader: &Reader) -> Result<Unread, Error> {
     match reader.format {
         Format::Sqlite => sqlite::unread(reader),
@@ -115,7 +115,7 @@ pub fn unread(reader: &Reader) -> Result<Unread, Error> {
     }
 }
 
-/// [`Store::is_own_schema`] of a file, in this very process.
+/// [`Store::is_own_schema`] of a file, without a worker.
 pub fn is_own_schema(Reader { path, format, options }: &Reader) -> Result<bool, Error> {
     let version = || Database::read(path, options.timeout, options.timeout, Database::version);
     Ok(*format == Format::Sqlite && version()?.is_some())
@@ -125,8 +125,8 @@ pub fn is_own_schema(Reader { path, format, options }: &Reader) -> Result<bool, 
 struct Listed(Opened, bool);
 
 impl Listed {
-    /// For a call with any number of replies. Each starts the worker's deadline anew, so a view
-    /// without end would hold a sync, and its lock, for ever.
+    /// For a call with any number of replies. Each reply resets the worker's deadline, so without
+    /// these limits an endless view would block a sync, and hold its lock, forever.
     fn gather(
         &mut self,
         call: Call,

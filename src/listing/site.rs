@@ -1,4 +1,4 @@
-//! A site's own `query`, `update` and `list`, made ready for a database.
+//! Checks the custom `query`, `update` and `list`, and binds their parameters.
 
 mod null;
 
@@ -8,7 +8,7 @@ use pwhash_store::{Error, ErrorKind, Options};
 
 use self::null::refusing_null;
 
-/// The site's `query`, with `:username` or a lone `?` as parameter 1. `marker` is `?` or `$`.
+/// The custom `query`, with `:username` or a lone `?` as parameter 1. `marker` is `?` or `$`.
 pub fn bind_query(sql: &str, marker: char) -> Result<String, Error> {
     check_reads("query", sql)?;
     bind("query", &refusing_null(sql), marker, &[":username"])
@@ -59,7 +59,7 @@ fn bad(setting: &str, cause: &str) -> Error {
 pub fn bind(setting: &str, sql: &str, marker: char, names: &[&str]) -> Result<String, Error> {
     let mut parameters = tokens(sql);
     parameters.retain(|token| is_parameter(&sql[token.clone()]));
-    // Beside `:username`, a `?` is an operator of PostgreSQL's.
+    // If the statement uses `:username`, a `?` is a PostgreSQL operator.
     if parameters.iter().any(|token| &sql[token.clone()] == ":username") {
         parameters.retain(|token| marker == '?' || &sql[token.clone()] != "?");
     }
@@ -86,8 +86,8 @@ pub fn bind(setting: &str, sql: &str, marker: char, names: &[&str]) -> Result<St
     Ok(bound + &sql[copied..])
 }
 
-/// A bound `query` that returns no `username`, with the column that it compares the name to added
-/// as one. Without it, a row that matched only by collation or by pattern could not be told.
+/// Adds a `username` column to a bound `query` that lacks one, using the column that the name is
+/// compared to. Without it, we could not detect a row that matched only by collation or pattern.
 pub fn with_username(sql: &str) -> Result<String, Error> {
     let tokens = tokens(sql);
     let word = |index: usize| tokens.get(index).map_or("", |token| &sql[token.clone()]);
@@ -150,7 +150,7 @@ fn is_parameter(token: &str) -> bool {
     }
 }
 
-/// Words, parameters, quoted text and single signs, without blanks and comments.
+/// Words, parameters, quoted text and punctuation, without whitespace and comments.
 fn tokens(sql: &str) -> Vec<Range<usize>> {
     let (mut tokens, mut start) = (Vec::new(), 0);
     while let Some(first) = sql[start..].chars().next() {

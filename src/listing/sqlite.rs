@@ -33,7 +33,7 @@ fn scan_query(
     let mut finder = store.finder(database)?;
     let Some(mut names) = store.names(database, &finder)? else {
         let cause =
-            "`query` does not show where the names are; set `list` to a SELECT of every name";
+            "pwhash cannot list the users from `query` alone; set `list` to a SELECT of every name";
         return Err(database.error(ErrorKind::Unsupported, cause));
     };
     let names = names.query_map([], |row| Ok(text(row)))?.filter_map(Result::transpose);
@@ -61,7 +61,7 @@ fn scan_users(database: &Database, visit: &mut dyn FnMut(Entry)) -> Result<(), S
     Ok(())
 }
 
-/// Beside a `query`, the columns that it selects in vain count as one record each.
+/// With a custom `query`, each column that matches no field counts as one record.
 pub(crate) fn unread(Reader { path, options, .. }: &Reader) -> Result<Unread, Error> {
     let store = Site::new(path, options)?;
     Database::read(path, options.timeout, ALL_USERS, |database| {

@@ -5,8 +5,8 @@ use std::io;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-/// Makes the directory that is to hold `file`. The account index lives there too, so the umask
-/// must not close it.
+/// Creates the directory for `file`, with mode 0755 whatever the umask, because everyone must be
+/// able to read the account index in it.
 pub fn make_directory_for(file: &str) -> io::Result<()> {
     let Some(directory) = Path::new(file).parent().filter(|it| !it.exists()) else {
         return Ok(());

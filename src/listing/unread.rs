@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-/// The keys or columns that no field takes, each with the number of records that have it.
+/// The keys or columns that match no field, each with the number of records that have it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Unread(BTreeMap<String, u64>);
 

@@ -1,4 +1,4 @@
-//! Which connection a job runs on, and when to give up on it.
+//! Chooses the connection for each job, and enforces its deadline.
 //!
 //! Reads prefer the primary, since a standby may not yet know that a user was disabled. A
 //! connection is always made before a job changes or visits anything, so a call that ends in
@@ -31,8 +31,9 @@ impl Cluster {
         Cluster { servers, kept: None, has_looked: false, spent: start.elapsed() }
     }
 
-    /// Runs `job`, which only reads and may be repeated, on any server. It is told whether the job
-    /// before it was such a one on the same connection, so that what that learned still holds.
+    /// Runs `job` on any server. The job must be read-only and safe to repeat. Its flag is true if
+    /// the previous job was also a `look` on this connection, so that cached results are still
+    /// valid.
     pub(crate) fn look<T>(
         &mut self,
         mut job: impl FnMut(&mut dyn Connection, bool) -> Outcome<T>,
@@ -55,7 +56,7 @@ impl Cluster {
     ) -> Result<T, Error> {
         let deadline = self.deadline();
         let need = if purpose.writes() { Need::Primary } else { Need::Any };
-        // The job gets no second try, so the connection must first show that it is alive.
+        // The job is never retried, so first check that the connection is alive.
         self.try_twice(need, deadline, |connection, _| {
             connection.begin(purpose);
             connection.ask_all(&[])
@@ -78,8 +79,8 @@ impl Cluster {
         Instant::now() + self.servers.timeout.saturating_sub(mem::take(&mut self.spent))
     }
 
-    /// A kept connection may have died, a table may have changed, and a server may stall after it
-    /// has let us in. So the first try gets half of the time, where another could do better.
+    /// A kept connection may have died, a table may have changed, or a server may stall after
+    /// login. So if a retry could help, the first try gets only half of the time.
     fn try_twice<T>(
         &mut self,
         need: Need,
@@ -91,7 +92,7 @@ impl Cluster {
             let (server, url) = (link.server, &self.servers.url);
             let need = if url.standbys { need } else { Need::Primary };
             let has_others = need == Need::Any && url.servers.len() > 1;
-            // A Unix socket does not die in silence, as a connection over a network can.
+            // A Unix socket cannot die silently, as a network connection can.
             let limit = match url.servers[server] {
                 Server::Unix(_) if !has_others => deadline,
                 _ => deadline - deadline.saturating_duration_since(Instant::now()) / 2,
@@ -114,7 +115,7 @@ impl Cluster {
             };
             let server = link.server;
             self.run(link, deadline, &mut job).map_err(|failure| match failure {
-                // This server has only just answered, so it is busy and not away.
+                // This server has just answered, so it is busy rather than unreachable.
                 Failure::Late => self.error_at(server, &Failure::broken(failure)),
                 _ => self.error_at(server, &failure),
             })
@@ -124,7 +125,7 @@ impl Cluster {
         outcome
     }
 
-    /// Keeps the connection if it is still sound, since we may not be able to make another.
+    /// Keeps the connection if it is still usable, since we may not be able to open another.
     fn run<T>(
         &mut self,
         mut link: Link,
@@ -137,7 +138,8 @@ impl Cluster {
             Err(failure) => match link.connection.roll_back() {
                 Ok(true) => Err(failure),
                 Ok(false) => {
-                    let harm = "the table has no transactions, so check what was changed in it";
+                    let harm =
+                        "the table does not support transactions, so check it for partial changes";
                     Err(Failure::refused(failure.kind(), format!("{failure}; {harm}")))
                 }
                 Err(_) => return Err(failure),

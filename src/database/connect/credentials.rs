@@ -1,4 +1,4 @@
-//! What we prove ourselves with. Reading it may need root.
+//! The credentials for logging in to a database server. Reading them may need root.
 
 use std::io::{self, Read};
 use std::{fs::File, os::unix::fs::MetadataExt, path::Path};
@@ -17,7 +17,7 @@ pub(crate) struct Credentials {
     /// Empty if there is none.
     pub(crate) password: Zeroizing<Vec<u8>>,
     pub(crate) tls: tls::Files,
-    /// Whether reading them again could give others.
+    /// Whether they come from files, and so may differ when read again.
     pub(crate) are_from_files: bool,
 }
 
@@ -59,10 +59,10 @@ fn read_password(path: &Path) -> Result<Zeroizing<Vec<u8>>, Error> {
     if status.mode() & 0o027 != 0 {
         return Err(refuse(
             ErrorKind::Unavailable,
-            "others may read or change it; run chmod 600 on it",
+            "other users can read or change it; run chmod 600 on it",
         ));
     }
-    // Room to spare, so that no copy is left behind by growing.
+    // Allocate enough up front, because a reallocation would leave an unwiped copy.
     let mut text = Zeroizing::new(Vec::with_capacity(2 * LONGEST));
     let file = File::open(path).map_err(unreadable)?;
     (file.take(LONGEST as u64).read_to_end(&mut text)).map_err(unreadable)?;

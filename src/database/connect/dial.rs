@@ -38,7 +38,7 @@ fn unix(path: &Path, deadline: Instant) -> Result<Stream, Failure> {
 }
 
 fn tcp(host: &str, port: u16, deadline: Instant) -> Result<Stream, Failure> {
-    let mut failure = Failure::Silent("the name has no address".into());
+    let mut failure = Failure::Silent("the host name has no address".into());
     for address in resolve(host, port, deadline)? {
         match TcpStream::connect_timeout(&address, left(deadline)?) {
             Ok(socket) => {
@@ -53,7 +53,7 @@ fn tcp(host: &str, port: u16, deadline: Instant) -> Result<Stream, Failure> {
     Err(failure)
 }
 
-/// The system's resolver takes no deadline, so it gets a thread that we can leave behind.
+/// The system resolver has no deadline, so it runs in a thread that we can abandon.
 fn resolve(host: &str, port: u16, deadline: Instant) -> Result<Vec<SocketAddr>, Failure> {
     if let Ok(address) = host.parse::<IpAddr>() {
         return Ok(vec![(address, port).into()]);

@@ -1,4 +1,4 @@
-//! Logging in to one server, with or without TLS as the `sslmode` has it.
+//! Logs in to one server, with or without TLS according to `sslmode`.
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -12,8 +12,8 @@ use crate::tls::Mode;
 use crate::url::{Server, Url};
 use crate::wire::{Stream, Wire};
 
-/// One protocol's greeting. It gives [`Failure::Server`] only if the server turns us away before
-/// it has accepted our credentials.
+/// One protocol's handshake. It returns [`Failure::Server`] only if the server rejects us before it
+/// has accepted our credentials.
 pub(crate) type LogIn = fn(Wire, &Login) -> Outcome<Box<dyn Connection>>;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -33,7 +33,7 @@ pub(crate) struct Login<'a> {
 }
 
 impl Login<'_> {
-    /// For when the server has agreed to TLS.
+    /// Call this when the server has agreed to TLS.
     pub(crate) fn start_tls(&self, wire: Wire) -> Outcome<Wire> {
         let Server::Tcp { host, .. } = self.server else {
             return Err(Failure::unexpected());
@@ -42,7 +42,7 @@ impl Login<'_> {
         wire.start_tls(self.credentials.tls.session(self.url.tls_mode(self.server), host)?)
     }
 
-    /// For when it has not.
+    /// Call this when the server does not offer TLS.
     pub(crate) fn do_without_tls(&self) -> Outcome<()> {
         match self.encryption {
             Encryption::Required => Err(Failure::broken("the server does not support TLS")),
@@ -67,7 +67,7 @@ pub(super) struct Connector {
 
 impl Connector {
     /// Uses `socket` if there is one. As in libpq, `prefer` tries again without TLS when the
-    /// handshake fails or the server then turns us away, and `allow` tries again with it.
+    /// handshake fails or the server then rejects us, and `allow` tries again with it.
     pub(super) fn connect(
         &self,
         server: &Server,

@@ -1,4 +1,4 @@
-//! Finding the best server that answers, with the rights that the process has left.
+//! Connects to the best server that answers, using whatever privileges the process still has.
 
 use std::path::PathBuf;
 use std::sync::{Arc, mpsc};
@@ -16,7 +16,7 @@ use crate::failure::{Failure, Objection};
 use crate::url::{Server, Url};
 use crate::wire::Stream;
 
-/// How long a server may take to answer before the next is tried beside it.
+/// How long a server may take to answer before the next is tried in parallel.
 const HEAD_START: Duration = Duration::from_millis(250);
 /// A server closes a socket on which nobody logs in: MySQL after ten seconds.
 const FRESH: Duration = Duration::from_secs(5);
@@ -29,9 +29,9 @@ pub(super) enum Need {
 
 pub(super) struct Link {
     pub(super) connection: Box<dyn Connection>,
-    /// Its place among the URL's servers.
+    /// Its index in the URL's servers.
     pub(super) server: usize,
-    /// Taken for granted where the answer would change nothing.
+    /// Assumed to be true where the answer makes no difference.
     pub(super) is_primary: bool,
     /// When we last looked for the primary.
     pub(super) since: Instant,
@@ -43,10 +43,10 @@ pub(super) struct Servers {
     log_in: LogIn,
     password_file: Option<PathBuf>,
     credentials: Result<Arc<Credentials>, Error>,
-    /// For each server, what came of connecting to its Unix socket when the store was opened.
+    /// For each server, the result of connecting to its Unix socket when the store was opened.
     sockets: Vec<Option<Outcome<Stream>>>,
     opened_by: Uid,
-    /// When the credentials and the sockets were got. `None` once they have had their turn.
+    /// When the credentials and the sockets were obtained. `None` after their first use.
     unused_since: Option<Instant>,
 }
 
@@ -71,12 +71,12 @@ impl Servers {
         }
     }
 
-    /// How long a read waits for the primary when something else is at hand.
+    /// How long a read waits for the primary when another server is available.
     pub(super) fn patience(&self) -> Duration {
         self.timeout / 5
     }
 
-    /// Closes the sockets that have not been needed, on which their servers are still waiting.
+    /// Closes the unused sockets, on which their servers are still waiting for a login.
     pub(super) fn release(&mut self) {
         self.sockets.fill_with(|| None);
     }
@@ -98,7 +98,7 @@ impl Servers {
             let path = self.password_file.as_deref();
             self.credentials = Credentials::read(&self.url, path).map(Arc::new);
         }
-        // Then a process that starts with our old rights may get further than we do.
+        // In that case a new worker, which starts with our old privileges, may succeed.
         let is_outdated = !has_rights && !is_fresh;
         let credentials = self.credentials.clone().map_err(|error| match is_outdated {
             true => Error::new(ErrorKind::Reconnect, error.to_string()),
@@ -112,7 +112,7 @@ impl Servers {
         let (mut untried, mut failures, mut needs_rights) = (Vec::new(), Vec::new(), false);
         for server in (0..url.servers.len()).rev().filter(|server| Some(*server) != except) {
             let is_unix = matches!(url.servers[server], Server::Unix(_));
-            // The server would take a socket that we connect now for another user's.
+            // We have changed uid, so peer authentication on a new socket would see the wrong user.
             if is_unix && !has_rights && self.sockets[server].is_none() {
                 failures.push((server, "a new connection needs a new worker".to_owned()));
                 needs_rights = true;
@@ -168,7 +168,7 @@ impl Servers {
                 }
             }
         }
-        // A server that we could not ask may be the primary, so a standby will not do then.
+        // A server that we could not try may be the primary, so do not settle for a standby then.
         standby.filter(|_| !needs_rights).ok_or_else(|| {
             failures.extend(trying.iter().map(|server| (*server, Failure::Late.to_string())));
             failures.sort();
@@ -183,7 +183,7 @@ impl Servers {
     }
 }
 
-pub(super) const NOT_PRIMARY: &str = "it is a standby, and this needs the primary";
+pub(super) const NOT_PRIMARY: &str = "it is a read-only standby, and this needs the primary";
 
 fn reach(
     connector: &Connector,

@@ -1,9 +1,9 @@
-//! MySQL's errors, as an administrator may be shown them.
+//! Turns MySQL's errors into messages that cannot contain a hash.
 
 use crate::failure::{Failure, Objection};
 
-/// Beside those of SQLSTATE class 42, the errors that are known to quote no value. Any other may
-/// quote a hash, as a duplicate entry or a trigger's own message does.
+/// The errors, besides SQLSTATE class 42, that are known not to quote a value. Any other may quote
+/// a hash, as a duplicate entry or a trigger's own message does.
 const HARMLESS: [u16; 35] = [
     1020, 1048, 1052, 1053, 1111, 1205, 1213, 1222, 1241, 1242, 1247, 1264, 1265, 1267, 1270, 1271,
     1288, 1290, 1317, 1356, 1364, 1406, 1412, 1451, 1452, 1471, 1792, 1820, 1836, 1927, 1969, 3024,
@@ -33,7 +33,7 @@ impl Report {
         Report { code: u16::from_le_bytes(code), state, message }
     }
 
-    /// Before any statement has run, a message has nothing stored to quote.
+    /// Before any statement has run, a message cannot contain stored data.
     pub(super) fn at_login(self) -> Failure {
         let is_ours = self.state.starts_with("28") || self.code == 1862;
         let objection = if is_ours { Objection::Credentials } else { Objection::Other };
@@ -45,10 +45,10 @@ impl Report {
         let class = state.get(..2).unwrap_or_default();
         let message = match class {
             _ if class == "42" || HARMLESS.contains(&code) => &message,
-            "22" => "a value does not suit its column",
-            "23" => "a value that must be unique is taken, or another constraint fails",
+            "22" => "a value is not valid for its column",
+            "23" => "a value that must be unique is taken, or another constraint failed",
             "45" => "a trigger or a function raised an error",
-            _ => "the server reports an error, which `perror` explains",
+            _ => "the server reported an error; run `perror` with its number for details",
         };
         let text = format!("{message} (error {code})");
         let objection = match (code, class) {

@@ -1,4 +1,4 @@
-//! MySQL's greeting: TLS, and then whichever plug-in the account has.
+//! MySQL's handshake: TLS, and then the account's authentication plugin.
 
 use mysql_common::auth::plugins::{AuthProc, ChallengeResponsePlugin, Context};
 use mysql_common::constants::CapabilityFlags as Flags;
@@ -13,7 +13,7 @@ use crate::connection::Outcome;
 use crate::failure::Failure;
 use crate::wire::Wire;
 
-/// Not among them: several statements in one, and the sending of local files.
+/// Multi-statements and LOAD DATA LOCAL are deliberately left out.
 const WANTED: Flags = NEEDED
     .union(Flags::CLIENT_LONG_PASSWORD)
     .union(Flags::CLIENT_LONG_FLAG)
@@ -55,7 +55,7 @@ pub(super) fn greet(mut wire: Wire, login: &Login) -> Outcome<Wire> {
         is_tls: wire.tls().is_some(),
         nonce: greeting.nonce(),
     };
-    // The server names its default, and asks for the account's own plug-in afterwards.
+    // The server names its default, and asks for the account's own plugin afterwards.
     let first = match greeting.auth_plugin() {
         Some(AuthPlugin::CachingSha2Password) => AuthPlugin::CachingSha2Password,
         _ => AuthPlugin::MysqlNativePassword,
@@ -108,7 +108,9 @@ fn start(plugin: &AuthPlugin, login: &Login) -> Outcome<AuthProc> {
 
 fn unsupported(plugin: &AuthPlugin) -> Failure {
     let name = String::from_utf8_lossy(plugin.as_bytes());
-    Failure::Broken(format!("the plug-in {name:.64} is not supported; give the account another"))
+    Failure::Broken(format!(
+        "the authentication plugin {name:.64} is not supported; give the database account a different plugin"
+    ))
 }
 
 fn respond(plugin: &mut AuthProc, facts: &Facts, challenge: &[u8]) -> Outcome<Option<Vec<u8>>> {
@@ -116,7 +118,7 @@ fn respond(plugin: &mut AuthProc, facts: &Facts, challenge: &[u8]) -> Outcome<Op
     Ok(response.data().map(<[u8]>::to_vec))
 }
 
-/// What a plug-in may ask about.
+/// What a plugin may ask about.
 struct Facts<'a> {
     password: &'a [u8],
     is_unix: bool,

@@ -12,14 +12,14 @@ use crate::wire::Wire;
 pub(super) const OK: u8 = 0x00;
 pub(super) const MORE_AUTHENTICATION: u8 = 0x01;
 pub(super) const SEND_A_FILE: u8 = 0xfb;
-/// While logging in, it asks for another plug-in instead.
+/// While logging in, it asks for another plugin instead.
 pub(super) const END: u8 = 0xfe;
 pub(super) const ERROR: u8 = 0xff;
 
 /// A packet of this length goes on in the next.
 pub(super) const LONGEST: usize = 0xff_ffff;
 
-/// Also gives the number that a reply to it must bear. No packet that it gives is empty.
+/// Returns a packet, which is never empty, and the sequence number for the reply.
 pub(super) fn receive(wire: &mut Wire) -> Outcome<(BytesMut, u8)> {
     wire.receive(4)?;
     let header = wire.inbox.get_u32_le();

@@ -36,7 +36,7 @@ CREATE TABLE users (
 ) ENGINE = InnoDB ROW_FORMAT = DYNAMIC CHARACTER SET utf8mb4 COLLATE utf8mb4_bin
 COMMENT 'pwhash version 1'"];
 
-/// Made at the first need, since it also stands beside a site's own tables.
+/// Created on first use, since it is also used beside an application's own tables.
 pub(super) const IDS: &str = "
 CREATE TABLE pwhash_ids (
     kind varbinary(5) NOT NULL CHECK (kind IN ('user', 'group')),
@@ -59,7 +59,7 @@ pub(super) fn about_users() -> String {
     about("DATABASE()", "users")
 }
 
-/// Reads the answer to [`about_users`]. `None` for a site's own table.
+/// Reads the answer to [`about_users`]. `None` for a table that we did not create.
 pub(super) fn version(about: &Answer) -> Outcome<Option<usize>> {
     let Some(version) = text(about.first(0)).and_then(|comment| comment.strip_prefix(MARK)) else {
         return Ok(None);
@@ -85,7 +85,8 @@ pub(super) fn ids_table(session: &mut Session) -> Outcome<IdsTable> {
         Err(failure) if failure.objection() == Some(Objection::Forbidden) => {
             Ok(IdsTable::Forbidden)
         }
-        // Privileges are checked first, and only then does a read-only transaction object.
+        // Privileges are checked first, so the error of a read-only transaction means that we have
+        // them.
         _ => Ok(IdsTable::Creatable),
     }
 }

@@ -1,4 +1,4 @@
-//! Requests and their answers, many to a round trip. Values always travel apart from statements.
+//! Pipelined requests and their answers. Values are always sent as parameters, never in the SQL.
 
 use std::collections::HashMap;
 use std::mem;
@@ -28,7 +28,7 @@ const MOST_PREPARED: usize = 16;
 
 pub(super) struct Session {
     pub(super) wire: Wire,
-    /// Of the last statement that gave no rows.
+    /// The number of warnings from the last statement that returned no rows.
     pub(super) warnings: u16,
     /// How many answers to [`Session::precede`] are still to be read.
     preceding: usize,
@@ -42,7 +42,7 @@ struct Prepared {
     gives_rows: bool,
 }
 
-/// An answer that leaves the connection sound.
+/// A result or an error, after which the connection is still usable.
 type Reply<T> = Result<T, Report>;
 
 impl Session {
@@ -90,7 +90,7 @@ impl Session {
             let mut rows = Vec::new();
             let answer = match self.read_answer(!values.is_empty(), &mut |_, row| rows.push(row))? {
                 Ok(answer) => Ok(Answer { rows, ..answer }),
-                // A column in latin1 or utf8mb3 has no row for a name that it could not even hold.
+                // A latin1 or utf8mb3 column cannot match a name that it cannot even store.
                 Err(report)
                     if INCOMPARABLE.contains(&report.code)
                         && self.prepared.get(*sql).is_some_and(|it| it.gives_rows)
@@ -144,13 +144,13 @@ impl Session {
         let id = statement.statement_id();
         if usize::from(statement.num_params()) != order.len() {
             self.close(id);
-            let cause = "the statement has a `?` beside its named parameters";
+            let cause = "the statement has a `?` as well as named parameters; use only named ones";
             return Err(Failure::Server(Objection::Statement, cause.into()));
         }
         Ok(Prepared { id, order, gives_rows: statement.num_columns() > 0 })
     }
 
-    /// It has no answer.
+    /// The server does not answer this command.
     fn close(&mut self, statement: u32) {
         packets::send(&mut self.wire, 0, &encode(&ComStmtClose::new(statement)));
     }
@@ -200,7 +200,9 @@ impl Session {
                 return Ok(Ok(Answer { changed: done.affected_rows(), ..Answer::default() }));
             }
             SEND_A_FILE => {
-                return Err(Failure::broken("the server asked for a local file; we send none"));
+                return Err(Failure::broken(
+                    "the server asked for a local file, which pwhash never sends",
+                ));
             }
             _ => ParseBuf(&first).checked_eat_lenenc_int().ok_or_else(Failure::unexpected)?,
         };

@@ -60,7 +60,7 @@ fn source(column: &Column) -> Option<(String, String)> {
     Some((format!("{}.{}", quote(schema), quote(table)), quote(column)))
 }
 
-/// An account may be allowed the site's `query` and no more.
+/// The account may have rights for the custom `query` and nothing else.
 fn unless_rejected(outcome: Option<Outcome<Answer>>) -> Outcome<Option<Answer>> {
     outcome.filter(|it| !it.as_ref().is_err_and(|failure| failure.is_rejection())).transpose()
 }
@@ -115,7 +115,7 @@ impl Sampler for Pool {
         None
     }
 
-    /// Every hash draws a lot, which an outsider cannot know, and the four lowest win.
+    /// Ranks the hashes by a digest that an outsider cannot compute, and takes the four lowest.
     fn pick(&self, name: &str, _: Option<&Answer>) -> Vec<Secret> {
         let mut lots: Vec<_> =
             self.0.iter().map(|(digest, it)| (mix((digest, name)), it)).collect();

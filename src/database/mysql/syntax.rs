@@ -18,7 +18,7 @@ pub(crate) fn standardise(sql: &str) -> String {
         _ => piece.to_owned(),
     };
     pieces(sql).map(piece).fold(String::new(), |text, piece| {
-        // Two minus signs with no blank after them are no comment.
+        // Two minus signs start a comment only if a space follows.
         let gap = if text.ends_with('-') && piece.starts_with('-') { " " } else { "" };
         text + gap + &piece
     })
@@ -35,14 +35,14 @@ pub(super) fn positional(sql: &str) -> (String, Vec<usize>) {
     (text, order)
 }
 
-/// The statement with `IN ($1, $2, …)` for `= $1`, or likewise for `= lower($1)`, if that is one of
-/// the conditions that its outermost WHERE joins with AND, and no clause looks at rows together.
+/// Rewrites `= $1` or `= lower($1)` to `IN ($1, $2, …)`. This is safe only if the test is one of
+/// the ANDed conditions of the outermost WHERE, and no clause combines or limits rows.
 pub(super) fn for_many(sql: &str, count: usize) -> Option<String> {
     const TOGETHER: [&str; 7] =
         ["limit", "fetch", "group", "having", "union", "except", "intersect"];
     const UNCLEAR: [&str; 5] = ["or", "xor", "|", "between", "case"];
     let is_any = |word: &str, all: &[&str]| all.iter().any(|it| it.eq_ignore_ascii_case(word));
-    // Each word, where it starts, and whether it is outside all brackets.
+    // Each word, where it starts, and whether it is outside all parentheses.
     let (mut words, mut start, mut depth) = (Vec::new(), 0, 0);
     for piece in pieces(sql) {
         depth += i32::from(piece == "(") - i32::from(piece == ")");
@@ -84,7 +84,7 @@ pub(super) fn literal(text: &str) -> String {
     format!("_utf8mb4 X'{}'", text.bytes().map(|byte| format!("{byte:02x}")).collect::<String>())
 }
 
-/// Cuts a statement into quoted texts, comments, parameters, words and single signs.
+/// Splits a statement into quoted strings, comments, parameters, words and punctuation.
 fn pieces(mut rest: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
         let first = rest.chars().next()?;

@@ -7,7 +7,7 @@ use pwhash_store::Value;
 
 use crate::connection::{Column, Origin, whole_number};
 
-/// The character set of bytes that are no text to the server.
+/// The number of the `binary` character set.
 const BINARY: u16 = 63;
 
 pub(super) fn column(definition: &Definition) -> Column {

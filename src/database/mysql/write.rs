@@ -7,7 +7,7 @@ use super::syntax::quote;
 use crate::connection::{Column, Verb, new_value};
 
 /// The first test uses the column's index. The second is exact, whatever its collation does with
-/// case, accents and trailing blanks.
+/// case, accents and trailing spaces.
 pub(super) const EXACT_NAME: &str =
     "username = $1 AND CAST(CONVERT(username USING utf8mb4) AS BINARY) = CAST($1 AS BINARY)";
 

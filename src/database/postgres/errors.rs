@@ -1,11 +1,11 @@
-//! PostgreSQL's error reports, as an administrator may be shown them.
+//! Turns PostgreSQL's error reports into messages that cannot contain a hash.
 
 use fallible_iterator::FallibleIterator;
 use postgres_protocol::message::backend::ErrorResponseBody;
 
 use crate::failure::{Failure, Objection};
 
-/// A report's detail quotes whole rows, and the message of a data error or of a site's own
+/// A report's detail quotes whole rows, and the message of a data error or of a custom
 /// function may quote a value. Either could be a hash.
 pub(super) fn failure(report: &ErrorResponseBody) -> Failure {
     let field = |tag| {
@@ -15,7 +15,7 @@ pub(super) fn failure(report: &ErrorResponseBody) -> Failure {
     let code = field(b'C');
     let class = code.get(..2).unwrap_or_default();
     let message = match class {
-        "22" => "a value does not suit its column; see the server's log".into(),
+        "22" => "a value is not valid for its column; see the server's log".into(),
         "P0" => "a function raised an error; see the server's log".into(),
         _ => field(b'M'),
     };

@@ -1,4 +1,4 @@
-//! PostgreSQL's greeting: TLS, and then a password, SCRAM, or nothing at all.
+//! PostgreSQL's handshake: TLS, and then a password, SCRAM, or nothing at all.
 
 use bytes::Buf;
 use fallible_iterator::FallibleIterator;
@@ -13,7 +13,7 @@ use crate::failure::Failure;
 use crate::url::ChannelBinding;
 use crate::wire::Wire;
 
-/// Also gives the id that the other end claims for its process.
+/// Also returns the process id that the server reports.
 pub(super) fn greet(mut wire: Wire, login: &Login) -> Outcome<(Wire, i32)> {
     if login.encryption != Encryption::Off {
         frontend::ssl_request(&mut wire.outbox);
@@ -96,7 +96,9 @@ fn authenticate(wire: &mut Wire, login: &Login) -> Outcome<()> {
 }
 
 fn unsupported() -> Failure {
-    Failure::broken("the server wants a kind of authentication that we lack; use scram-sha-256")
+    Failure::broken(
+        "the server requires an authentication method that pwhash does not support; use scram-sha-256",
+    )
 }
 
 /// Succeeds only if the server proves that it knows the password too.

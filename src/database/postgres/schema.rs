@@ -35,7 +35,7 @@ CREATE TABLE users (
     ],
 ];
 
-/// Made at the first need, since it also stands beside a site's own tables.
+/// Created on first use, since it is also used beside an application's own tables.
 pub(super) const IDS: &str = r#"
 CREATE TABLE pwhash_ids (
     kind text COLLATE "C" CHECK (kind IN ('user', 'group')),

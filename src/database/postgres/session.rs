@@ -1,4 +1,4 @@
-//! Requests and their answers, many to a round trip.
+//! Pipelined requests and their answers.
 //!
 //! A pooler may give the server's connection to another program after any transaction. So every
 //! setting is local to its transaction, and statements get names only where there is no pooler.
@@ -19,9 +19,9 @@ use crate::connection::{Answer, Column, Origin, Outcome, Purpose, Request, numbe
 use crate::failure::Failure;
 use crate::wire::Wire;
 
-/// The server must give up when we do, or abandoned requests would use up its connections, and a
-/// writer whose host has died must not keep its locks. Days are UTC's. Decoys need a table read
-/// from its start each time. No statement of ours runs long enough to repay being compiled.
+/// The server must time out when we do, or abandoned requests would use up its connections and a
+/// dead writer would keep its locks. Dates are UTC. Decoys need each table scan to begin at the
+/// start. Our statements are too short to gain from JIT compilation.
 const SETTINGS: &str = "SELECT pg_backend_pid(),
     set_config('statement_timeout', $1, true), set_config('lock_timeout', $2, true),
     set_config('idle_in_transaction_session_timeout', $3, true),
@@ -31,9 +31,9 @@ const SETTINGS: &str = "SELECT pg_backend_pid(),
 
 pub(super) struct Session {
     pub(super) wire: Wire,
-    /// The site's own types that we have met, by their ids.
+    /// The custom types seen so far, by OID.
     pub(super) categories: HashMap<u32, Category>,
-    /// The process id that we were greeted with. A pooler makes one up.
+    /// The process id from the handshake. A pooler invents one, which is how we detect it.
     greeter: i32,
     is_direct: bool,
     /// The transaction that is to begin with the next request.
@@ -149,7 +149,7 @@ impl Session {
         } else if !repeats {
             frontend::parse("", sql, [], out)?;
         }
-        // Values go as text, which the server reads as whatever type the site's column has.
+        // Values go as text, which the server reads as whatever type the column has.
         let put = |value, out: &mut bytes::BytesMut| {
             let text = value::parameter(value);
             out.extend_from_slice(text.as_deref().unwrap_or_default().as_bytes());

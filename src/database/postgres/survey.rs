@@ -80,7 +80,7 @@ struct Pages {
 
 impl Pages {
     fn sampler(hashes: &str, first: &Answer) -> Option<Box<dyn Sampler>> {
-        // Every hash of the page draws a lot, so one that comes or goes moves few names.
+        // Each hash on the page is ranked separately, so adding or removing one changes few decoys.
         let draw = |page: usize| {
             let (start, end) = (2 * page + 2, 2 * page + 3);
             // In subqueries, or the server would plan the statement anew for every value.

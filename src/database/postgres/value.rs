@@ -23,7 +23,7 @@ const NUMBERS: [u32; 4] = [20, 21, 23, 1700];
 const DATES: [u32; 3] = [1082, 1114, 1184];
 pub(super) const FIRST_SITE_TYPE: u32 = 16_384;
 
-/// What a type of the site's or of an extension's holds.
+/// What a custom or extension type holds.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Category {
     Text,
@@ -56,7 +56,7 @@ pub(super) fn read(
     let value = |text: &str| match type_id {
         BOOL => Some(Value::Flag(text == "t")),
         BYTEA => Some(owned(str::from_utf8(&from_hex(text.strip_prefix(r"\x")?)?).ok()?)),
-        // char(n) pads with blanks that are no part of the value.
+        // char(n) pads with spaces that are no part of the value.
         BPCHAR => Some(owned(text.trim_end_matches(' '))),
         _ if is_text(type_id, categories) || JSONS.contains(&type_id) => Some(owned(text)),
         _ if NUMBERS.contains(&type_id) => whole_number(text),

@@ -1,4 +1,4 @@
-//! A login's look-up: the user and the decoys, in one round trip.
+//! A login's lookup: the user and the decoys, in one round trip.
 
 use std::time::{Duration, Instant};
 
@@ -9,7 +9,7 @@ use super::find::{Finder, listed_name};
 use super::site::Site;
 use crate::connection::{Connection, Outcome, REACH, Sampler};
 
-/// How long we draw from one survey of the store. Only decoys rest on it, never a verdict.
+/// How long one survey of the store is reused. It affects only decoys, never a verdict.
 const LIFETIME: Duration = Duration::from_secs(60);
 
 pub(super) struct Searcher {
@@ -77,7 +77,7 @@ fn first_names(connection: &mut dyn Connection, finder: &Finder) -> Outcome<Deco
         return Ok(Decoys::Nowhere);
     };
     let first = connection.ask(&format!("SELECT * FROM ({list}) listed LIMIT {REACH}"), &[]);
-    let first = first.map_err(|it| it.advise(ErrorKind::BadQuery, "correct the setting `list`"))?;
+    let first = first.map_err(|it| it.advise(ErrorKind::BadQuery, "fix the setting `list`"))?;
     let names: Vec<_> = first.rows.into_iter().filter_map(listed_name).collect();
     for some in names.chunks(4) {
         if let Some(key) = real_hashes(finder.find_each(connection, some)?).into_iter().next() {

@@ -1,11 +1,11 @@
-//! Whether the users have changed, told without moving a record: the server sums up their hashes.
-//! Any write to a server moves its own counters, so beside a busy application those say little.
+//! Detects changes to the users without transferring them: the server computes a checksum. The
+//! server's write counters are not enough, because a busy application changes them all the time.
 
 use super::find::Finder;
 use super::site::Site;
 use crate::connection::{Connection, Outcome, number, text};
 
-/// It is the same for as long as every record is. `None` where the site's SQL does not allow one.
+/// A checksum of all records. `None` if the custom SQL does not allow one.
 pub(super) fn of(connection: &mut dyn Connection, site: &Site) -> Outcome<Option<String>> {
     let (Some(query), Some(each)) = (&site.query, &site.lateral) else {
         return connection.digest_of("users");

@@ -15,9 +15,9 @@ pub(super) struct Finder {
     statement: String,
     pub(super) columns: Arc<[Column]>,
     pub(super) fields: Columns,
-    /// Where a damaged record is said to be.
+    /// The location to report for a damaged record.
     pub(super) place: &'static str,
-    /// Its `names` are the site's `list`, if there is one.
+    /// Its `names` are the custom `list`, if there is one.
     pub(super) survey: Survey,
 }
 
@@ -45,7 +45,7 @@ impl Finder {
 
     /// What the answer to [`Finder::request`] has for exactly this name.
     pub(super) fn gather(&self, name: &str, answer: &Answer) -> Outcome<Option<Entry>> {
-        // A column that has come since may refuse the user. The second try starts afresh.
+        // A newly added column may refuse the user, so fail and let the retry start afresh.
         let (now, before) = (answer.columns.iter(), self.columns.iter());
         if !answer.rows.is_empty() && now.map(|it| &it.name).ne(before.map(|it| &it.name)) {
             return Err(Failure::Server(Objection::Other, "the table's columns changed".into()));
@@ -68,8 +68,8 @@ impl Finder {
         names.iter().zip(&answers).map(|(name, it)| self.gather(name.as_ref(), it)).collect()
     }
 
-    /// As [`Finder::find_each`] for sorted names, in one run of the statement. `None` if the
-    /// statement does not lend itself to that.
+    /// Like [`Finder::find_each`] for sorted names, but runs the statement only once. `None` if the
+    /// statement cannot be rewritten for that.
     pub(super) fn find_together(
         &self,
         connection: &mut dyn Connection,
@@ -126,20 +126,22 @@ fn describe(connection: &mut dyn Connection, sql: &str) -> Outcome<Described> {
 fn describe_users(connection: &mut dyn Connection) -> Outcome<Described> {
     describe(connection, "SELECT * FROM users WHERE username = $1").map_err(|failure| {
         if failure.objection() == Some(Objection::NoSuchTable) {
-            let cause = "the database has no table `users`; add a user to make it, or set `query`";
+            let cause =
+                "the database has no table `users`; add a user to create it, or set `query`";
             return Failure::refused(ErrorKind::Missing, cause);
         }
-        let advice = "without a table users(username, password) that we may read, set `query`";
+        let advice = "give this account a readable table users(username, password), or set `query`";
         failure.advise(ErrorKind::Unavailable, advice)
     })
 }
 
 fn describe_query(connection: &mut dyn Connection, query: &str) -> Outcome<Described> {
     let described = describe(connection, query).map_err(|failure| match failure.objection() {
-        Some(Objection::Forbidden) => {
-            failure.advise(ErrorKind::Unavailable, "let this account read what `query` reads")
-        }
-        _ => failure.advise(ErrorKind::BadQuery, "correct the setting `query`"),
+        Some(Objection::Forbidden) => failure.advise(
+            ErrorKind::Unavailable,
+            "grant this account SELECT on the tables that `query` reads",
+        ),
+        _ => failure.advise(ErrorKind::BadQuery, "fix the setting `query`"),
     })?;
     if fields_of(&described.1, ErrorKind::BadQuery)?.position(Field::Username).is_some() {
         return Ok(described);

@@ -1,4 +1,4 @@
-//! The uids and gids that have been allotted, kept in the database so that all hosts agree.
+//! The allocated uids and gids, kept in the database so that all machines agree.
 
 use pwhash_listing::{Allotment, IdKind};
 use pwhash_store::{ErrorKind, Value};
@@ -9,7 +9,7 @@ use crate::failure::Failure;
 
 const ROWS_AN_INSERT: usize = 500;
 
-/// `None` beside an application's tables to which we may add nothing.
+/// `None` if there is a custom `query` and we may not create the table.
 pub(super) fn known(
     connection: &mut dyn Connection,
     site: &Site,
@@ -30,7 +30,7 @@ fn read(connection: &mut dyn Connection) -> Outcome<Vec<Allotment>> {
         };
         ids.push(allotment());
     })?;
-    let cause = "a row of pwhash_ids has a bad kind or id; correct it";
+    let cause = "a row of pwhash_ids has a bad kind or id; fix that row";
     let ids: Option<_> = ids.into_iter().collect();
     ids.ok_or_else(|| Failure::refused(ErrorKind::Unavailable, cause))
 }
@@ -43,7 +43,7 @@ pub(super) fn extend(
 ) -> Outcome<Vec<Allotment>> {
     connection.lock(Lock::AllotIds)?;
     if connection.ids_table()? != IdsTable::Present {
-        let advice = "make the table pwhash_ids, or let this role make it";
+        let advice = "create the table pwhash_ids, or grant this account the right to create it";
         connection.create_ids_table().map_err(|it| it.advise(ErrorKind::Unavailable, advice))?;
     }
     let mut ids = read(connection)?;

@@ -8,7 +8,7 @@ use super::site::Site;
 use crate::connection::{Connection, Outcome, number};
 use crate::failure::Failure;
 
-/// How many users share a deadline, where each costs one run of a site's own statement.
+/// How many users share a deadline, where each costs one run of a custom statement.
 pub(super) const SINGLY: usize = 100;
 
 pub(super) fn all(
@@ -51,13 +51,13 @@ fn by_name(
 ) -> Outcome<()> {
     let Some(list) = &finder.survey.names else {
         let cause =
-            "`query` does not show where the names are; set `list` to a SELECT of every name";
+            "pwhash cannot list the users from `query` alone; set `list` to a SELECT of every name";
         return Err(Failure::refused(ErrorKind::Unsupported, cause));
     };
     // We sort them ourselves, since the server's DISTINCT would go by the column's collation.
     let mut names = Vec::new();
     (connection.stream(list, &mut |row| names.extend(listed_name(row))))
-        .map_err(|failure| failure.advise(ErrorKind::BadQuery, "correct the setting `list`"))?;
+        .map_err(|failure| failure.advise(ErrorKind::BadQuery, "fix the setting `list`"))?;
     names.sort_unstable();
     names.dedup();
     for some in names.chunks(SINGLY) {
@@ -66,14 +66,14 @@ fn by_name(
             None => finder.find_each(connection, some)?,
         };
         found.into_iter().flatten().for_each(&mut *visit);
-        // Time spent by whoever takes the entries, as a pager does, is not the server's.
+        // Time spent by the consumer, such as a pager, does not count against the server.
         connection.wire().renew();
     }
     Ok(())
 }
 
-/// The columns that no field takes, and how many rows fill each. Beside a `query`, the columns
-/// that it selects in vain count as one record each.
+/// The columns that match no field, and how many rows have a value in each. With a custom `query`,
+/// each such column counts as one record.
 pub(super) fn unread(connection: &mut dyn Connection, site: &Site) -> Outcome<Unread> {
     let mut unread = Unread::default();
     let columns = Finder::new(connection, site)?.columns;

@@ -1,4 +1,4 @@
-//! What the settings say about the site's own tables.
+//! The custom SQL from the settings: `query`, `update` and `list`.
 
 use pwhash_listing::site;
 use pwhash_store::{Error, Options};
@@ -9,7 +9,7 @@ pub(crate) struct Site {
     /// The same, to be run for each row of `pwhash_names`.
     pub(super) lateral: Option<String>,
     pub(super) update: Option<String>,
-    /// Fit to stand in brackets.
+    /// Safe to use as a subquery.
     pub(super) list: Option<String>,
     pub(super) keeps_ids: bool,
 }
@@ -20,7 +20,7 @@ impl Site {
         let [query, update, list] = [&options.query, &options.update, &options.list]
             .map(|text| text.as_deref().map(standardise));
         list.iter().try_for_each(|list| site::check_reads("list", list))?;
-        // No SQL holds a zero byte, so nothing else is taken for this mark.
+        // SQL never contains a NUL byte, so this marker is unambiguous.
         let marked = query.as_ref().map(|query| site::bind_query(query, '\0')).transpose()?;
         let lateral = |sql: String| {
             sql.trim_end().trim_end_matches(';').replace("\x001", "pwhash_names.name::text")

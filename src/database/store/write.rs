@@ -1,4 +1,4 @@
-//! Changes, in one transaction, each read back before it counts. Many users share a round trip.
+//! Applies changes in batches in one transaction. Each change is read back before the commit.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -20,7 +20,7 @@ pub(super) fn apply(
     let adds = changes.iter().any(|change| matches!(change, Change::Add(_)));
     let renamed = changes.iter().find_map(new_name);
     if site.query.is_none() && (adds || version > 1 || renamed.is_some()) {
-        // A row that is not there cannot be locked, and a site's table may have no unique index.
+        // A row that is not there cannot be locked, and a custom table may have no unique index.
         connection.lock(Lock::AddUsers)?;
         connection.migrate(version)?;
     }
@@ -98,7 +98,7 @@ impl Writer<'_> {
             let fields = [Field::Username].into_iter().chain(fields);
             let columns: Vec<_> = fields.filter_map(|it| Some((it, finder.column(it)?))).collect();
             self.connection.write_users(verb, &columns, &changes).map_err(|failure| {
-                failure.advise(ErrorKind::Unsupported, "the table does not take this change")
+                failure.advise(ErrorKind::Unsupported, "the table rejects this change")
             })?;
         }
         for ((change, fields), stored) in batch.iter().zip(&plans).zip(self.fetch(batch)?) {
@@ -107,7 +107,7 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// The user's row in the table of ids follows, so that every host keeps the id.
+    /// Also renames the user's row in the table of ids, so that every machine keeps the id.
     fn rename(&mut self, changes: &[Change], new: &str) -> Outcome<()> {
         let (finder, site, change) = (self.finder, self.site, &changes[0]);
         let (old, place) = (change.name(), finder.place);
@@ -125,7 +125,7 @@ impl Writer<'_> {
         let alike = self.connection.ask_all(&[finder.request(old)])?;
         pwhash_edit::sql::check_updated(change, place, alike[0].rows.len() as u64)?;
         let refused = |failure: Failure| {
-            failure.advise(ErrorKind::Unsupported, "the table does not take this name")
+            failure.advise(ErrorKind::Unsupported, "the table rejects this name")
         };
         self.connection
             .ask("UPDATE users SET username = $1 WHERE username = $2", &[new, old])
@@ -161,7 +161,7 @@ impl Writer<'_> {
         Ok(names.into_iter().map(|name| found.remove(name).flatten()).collect())
     }
 
-    /// Stores a new password with the site's `update`.
+    /// Stores a new password with the custom `update`.
     fn run_update(&mut self, update: &str, change: &Change, hash: &str) -> Outcome<()> {
         let Writer { finder, .. } = *self;
         if !finder.survey.has_transactions {
@@ -175,9 +175,9 @@ impl Writer<'_> {
                     match failure.objection() {
                 Some(Objection::Forbidden) => failure.advise(
                     ErrorKind::Unsupported,
-                    "change it in the application, or let this account write what `update` writes",
+                    "change it in the application, or grant this account UPDATE on the table that `update` writes",
                 ),
-                _ => failure.advise(ErrorKind::BadQuery, "correct the setting `update`"),
+                _ => failure.advise(ErrorKind::BadQuery, "fix the setting `update`"),
             }
                 },
             )?;

@@ -129,7 +129,7 @@ impl Opening {
             draft.push("{");
             flow(Appender::inline(), false, "}".into())
         } else {
-            // What stands between the brackets is blanks, or comments that must stay.
+            // Between the brackets there is only whitespace, or comments that must stay.
             let inside = users.span.start + 1..users.span.end - 1;
             draft.cut(inside.start + draft.old[inside.clone()].trim_ascii_end().len()..inside.end);
             flow(Appender::flow(Some(format!("{margin}  "))), users.is_list, format!("\n{margin}"))

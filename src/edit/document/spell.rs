@@ -1,4 +1,4 @@
-//! A record's fields as keys: our own names, and those of FusionAuth's import file.
+//! Maps a record's fields to keys: our own, and those of FusionAuth's import file.
 
 use pwhash_store::document::members::{FUSIONAUTH, MILLISECONDS_A_DAY, OUR_SCHEME};
 use pwhash_store::document::{Body, Key};
@@ -18,8 +18,8 @@ pub(super) fn is_fusionauth_hash(hash: &Secret) -> bool {
     hash.expose().starts_with(FUSIONAUTH)
 }
 
-/// The keys that say what `record` has in `field`, where null removes a key. `has` tells which
-/// keys are there already: a field is written wherever it is found.
+/// The keys and values to write for `field` of `record`. A null value removes its key. `has` tells
+/// which keys exist already, and each of those is updated.
 pub(super) fn spell<'a>(
     field: Field,
     record: &'a Record,
@@ -50,7 +50,7 @@ pub(super) fn spell<'a>(
     keys.push((own, value));
     let found = keys.iter().any(|(key, _)| has(*key));
     let wanted = theirs.or((!found).then_some(own));
-    // No key is added to say what its absence says. A missing `active` means false.
+    // A key is not added if its absence means the same. A missing `active` means false.
     keys.retain(|(key, value)| {
         has(*key)
             || (Some(*key) == wanted

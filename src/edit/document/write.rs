@@ -1,4 +1,4 @@
-//! Writing values, and the commas and line breaks between them, as their neighbours have them.
+//! Writes values, commas and line breaks in the style of the surrounding text.
 
 use std::ops::Range;
 
@@ -24,7 +24,7 @@ pub(super) fn push_quoted(draft: &mut Draft, text: &str) {
     draft.push("\"");
 }
 
-/// Bare where every YAML reader would take it for text.
+/// Writes `word` without quotes if every YAML parser would read it as a string.
 pub(super) fn push_word(draft: &mut Draft, word: &str, is_yaml: bool) {
     const RESERVED: [&str; 9] = ["y", "n", "yes", "no", "on", "off", "true", "false", "null"];
     let bare = is_yaml

@@ -12,10 +12,10 @@ const SHADOW_ONLY: [Field; 5] = [
     Field::MustChange,
 ];
 
-/// The tail, from its first colon, that says `new` where `tail` says `old`.
+/// Rewrites `tail`, the line from the colon after the hash, from `old`'s values to `new`'s.
 pub(super) fn rewrite(tail: &str, old: &Record, new: &Record) -> Result<String, &'static str> {
-    // Where its column of extra fields is empty, Dovecot takes the rest for a mailbox's place, and
-    // may not read it at all. A blank in that column makes it see a stop behind spare colons.
+    // If the extra-fields column is empty, Dovecot reads the rest as a mailbox location, or ignores
+    // it. A space in that column makes Dovecot see a `nologin` that follows spare colons.
     let (head, extras) = split_at_extras(tail);
     let extras = extras.strip_prefix(' ').filter(|it| hides_a_stop(it)).unwrap_or(extras);
     let tail = rewrite_fields(&[head, extras].concat(), old, new)?;
@@ -43,7 +43,7 @@ fn rewrite_fields(tail: &str, old: &Record, new: &Record) -> Result<String, &'st
     let has_layout = matches!(Tail::parse(bare), Tail::Shadow(_) | Tail::Passwd(..));
     if has_layout || pwhash_listing::differing(&old, new).iter().any(is_other) {
         let tail = in_layout(Tail::parse(bare), &old, new)?;
-        // Shadow's layout is not kept only to say "disabled", which Dovecot would not see there.
+        // Dovecot ignores the shadow layout, so do not keep it only to say "disabled".
         if tail == format!("::::::{DISABLED}:") {
             return Ok(marked(""));
         }
@@ -53,12 +53,12 @@ fn rewrite_fields(tail: &str, old: &Record, new: &Record) -> Result<String, &'st
     Ok(if new.disabled { marked(bare) } else { bare.to_owned() })
 }
 
-/// Whether the line is disabled as shadow's layout has it.
+/// Whether the line is disabled in the shadow way, by an expiry date of 1.
 fn has_expiry_1(bare: &str) -> bool {
     matches!(Tail::parse(bare), Tail::Shadow([.., expires, _]) if expires.parse() == Ok(DISABLED))
 }
 
-/// Dovecot's word stops Dovecot too, and the mark lets `enable` restore the line.
+/// Appends `nologin`, which Dovecot obeys too, and a mark that lets `enable` restore the line.
 fn marked(bare: &str) -> String {
     match 6usize.saturating_sub(bare.matches(':').count()) {
         0 => format!("{bare} {MARK}0"),
@@ -75,11 +75,11 @@ fn in_layout(tail: Tail, old: &Record, new: &Record) -> Result<String, &'static 
         Tail::Passwd(columns, count) if !sets(SHADOW_ONLY) => passwd(columns, count, old, new),
         Tail::Shadow(_) => {
             return Err(
-                "the line has shadow's layout, with no place for a name, ids, a home or a shell",
+                "the line has the layout of /etc/shadow, which has no field for a display name, ids, a home or a shell",
             );
         }
         Tail::Passwd(..) => {
-            return Err("the line has Dovecot's layout, with no place for expiry or ageing");
+            return Err("the line has Dovecot's layout, which has no field for expiry or ageing");
         }
         Tail::Unknown => {
             return Err(
@@ -137,7 +137,7 @@ fn passwd(columns: [&str; 6], count: usize, old: &Record, new: &Record) -> Vec<S
     columns
 }
 
-/// A line has one layout. Where a record needs both, the one that can refuse a login wins.
+/// A line has only one layout. If a record needs both, shadow's wins, as it can refuse a login.
 pub(super) fn unsupported_fields(record: &Record) -> Vec<Field> {
     let is_shadow = SHADOW_ONLY.iter().any(|field| field.is_set(record));
     let unsupported = |field: &Field| match (field, field.get(record)) {

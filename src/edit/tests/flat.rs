@@ -139,9 +139,9 @@ fn disabling_follows_the_layout_and_enabling_restores_the_line() {
 #[test]
 fn a_line_keeps_to_one_layout_and_the_refusal_names_what_cannot_join_it() {
     let dovecot = with_tail(":5000:5000::/home/ann").edit("ann", |ann| ann.must_change = true);
-    assert!(dovecot.unwrap_err().to_string().contains("no place for expiry or ageing"));
+    assert!(dovecot.unwrap_err().to_string().contains("no field for expiry or ageing"));
     let shadow = with_tail(":19000::::::").edit("ann", |ann| ann.uid = Some(5000));
-    assert!(shadow.unwrap_err().to_string().contains("no place here for `uid`"));
+    assert!(shadow.unwrap_err().to_string().contains("cannot hold this user's `uid`"));
 }
 
 #[test]

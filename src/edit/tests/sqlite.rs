@@ -60,7 +60,7 @@ fn a_sites_table_is_read_exactly_and_keeps_its_schema() {
         file.edit("ann", |ann| ann.uid = Some(7))
             .unwrap_err()
             .to_string()
-            .contains("no column holds `uid`")
+            .contains("no column for `uid`")
     );
     let schema = || {
         Connection::open(&file.path)

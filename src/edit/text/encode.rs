@@ -6,13 +6,13 @@ use pwhash_store::Text;
 use pwhash_store::encoding::{Encoding, STRAY, is_stray};
 use zeroize::Zeroizing;
 
-/// Whether `bytes` would be read in the file's encoding. With no mark, their start decides.
+/// Whether `bytes` would be detected as the file's encoding, by their BOM or their first bytes.
 pub(crate) fn is_encoded_like(text: &Text, bytes: &[u8]) -> bool {
     let own = if text.encoding == Encoding::Legacy { Encoding::Utf8 } else { text.encoding };
     bytes.is_empty() || Encoding::of(bytes) == own
 }
 
-/// `edited` as bytes, with the file's encoding and mark.
+/// `edited` as bytes, with the file's encoding and BOM.
 pub(crate) fn encode(text: &Text, edited: &str) -> Result<Zeroizing<Vec<u8>>, TryReserveError> {
     let mark = text.text.strip_suffix(text.as_str()).unwrap_or_default();
     let mut bytes = Zeroizing::new(Vec::new());

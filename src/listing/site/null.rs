@@ -1,7 +1,7 @@
 //! `NOT active AS disabled` is NULL where `active` is, and a NULL `disabled` would let the user in.
 //!
 //! Only a test that says "not active" is changed. Any other NULL, such as that of a CASE or of a
-//! subquery, may well be how the site says that nothing is held against the user.
+//! subquery, may be the query's way of saying that the user is not disabled.
 
 use std::ops::Range;
 
@@ -16,7 +16,7 @@ const AFTER_COLUMNS: &[&str] =
 /// A name that follows one of these is an operand, and no alias.
 const OPERATORS: &[&str] = &["not", "and", "or", "xor", "is", "from", "like", "ilike", "between"];
 
-/// `sql`, in which each such test of a `disabled` column is true where it was NULL.
+/// Rewrites `sql` so that each such test in a `disabled` column gives true instead of NULL.
 pub(super) fn refusing_null(sql: &str) -> String {
     let tokens = tokens(sql);
     let words = Words(tokens.iter().map(|token| &sql[token.clone()]).collect());
@@ -31,7 +31,7 @@ pub(super) fn refusing_null(sql: &str) -> String {
     sql
 }
 
-/// A statement's tokens. Each range here counts in them.
+/// A statement's tokens. All ranges below are token indexes.
 struct Words<'a>(Vec<&'a str>);
 
 impl Words<'_> {
@@ -47,7 +47,7 @@ impl Words<'_> {
         self.word(at).trim_matches(['"', '`'])
     }
 
-    /// The tokens that no bracket or CASE within `range` holds, until one from before it closes.
+    /// The top-level tokens of `range`, outside brackets and CASE, up to an unmatched `)`.
     fn outer(&self, range: Range<usize>) -> Vec<usize> {
         let (mut outer, mut open) = (Vec::new(), Vec::new());
         for at in range {

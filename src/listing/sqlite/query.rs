@@ -1,4 +1,4 @@
-//! An SQLite database of any schema, through the site's `query`.
+//! An SQLite database of any schema, through the custom `query`.
 
 use pwhash_store::path::StorePath;
 use pwhash_store::sqlite::{BY_NAME, Database, Finder, SqliteError, decoys, value};
@@ -36,7 +36,7 @@ impl<'s> Site<'s> {
         Finder::new(database, statement, ErrorKind::BadQuery)
     }
 
-    /// A statement that gives every name for which the site's `query` may have a row.
+    /// A statement that gives every name for which the custom `query` may have a row.
     pub(super) fn names<'a>(
         &self,
         database: &'a Database,
@@ -85,13 +85,13 @@ impl<'s> Site<'s> {
     }
 }
 
-/// Prepares the site's `query` or `list`.
+/// Prepares the custom `query` or `list`.
 fn prepare_reading<'a>(
     database: &'a Database,
     setting: &str,
     sql: &str,
 ) -> Result<Statement<'a>, SqliteError> {
-    let cure = format!("correct the setting `{setting}`");
+    let cure = format!("fix the setting `{setting}`");
     let statement = database
         .prepare(sql)
         .map_err(|error| SqliteError::blame(error, ErrorKind::BadQuery, &cure))?;

@@ -28,7 +28,11 @@ fn a_query_matches_names_exactly_and_an_update_changes_only_a_password() {
 
     store.apply(&[with_hash(&ann, r"$new\'")]).unwrap();
     assert_eq!(database.sql("SELECT hash FROM members WHERE login = 'Ann'"), r"$new\'");
-    refused(store.apply(&[with_hash(&ann, "$secret")]), ErrorKind::Conflict, "changed meanwhile");
+    refused(
+        store.apply(&[with_hash(&ann, "$secret")]),
+        ErrorKind::Conflict,
+        "changed by another process",
+    );
     refused(store.apply(&[add("dee", "$secret")]), ErrorKind::Unsupported, "only a password");
 }
 
@@ -41,7 +45,11 @@ fn a_bad_update_changes_nothing_and_quotes_no_hash() {
         ("hash = :password WHERE login = :username AND 0", ErrorKind::Unsupported, "read back"),
         ("hash = concat(:password, '!') WHERE login = :username", ErrorKind::BadQuery, "unique"),
         ("hash = repeat(:password, 9) WHERE login = :username", ErrorKind::BadQuery, "too long"),
-        ("seen = :password WHERE login = :username", ErrorKind::BadQuery, "does not suit"),
+        (
+            "seen = :password WHERE login = :username",
+            ErrorKind::BadQuery,
+            "is not valid for its column",
+        ),
         ("hush = :password WHERE login = :username", ErrorKind::BadQuery, "hush"),
     ] {
         let options = site(QUERY, Some(&format!("UPDATE members SET {update}")), None);
@@ -187,7 +195,7 @@ fn a_table_without_transactions_takes_one_change_at_a_time() {
     };
     refused(change("=", user("Ann", "$Ann")), ErrorKind::BadQuery, "several rows");
     assert_eq!(all(), "$Ann,$new,$bob,$cyd");
-    refused(change(">=", user("bob", "$bob")), ErrorKind::BadQuery, "check what was changed");
+    refused(change(">=", user("bob", "$bob")), ErrorKind::BadQuery, "check it for partial changes");
 }
 
 #[test]

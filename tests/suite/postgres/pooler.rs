@@ -85,7 +85,11 @@ fn nothing_is_left_on_a_pooled_connection() {
         assert_eq!(record(&mut *store, "ann"), ann);
         unharmed("look-ups");
         assert_eq!(everyone(&mut *store).len(), 2);
-        refused(store.apply(&[with_hash(&ann, "$secret")]), ErrorKind::BadQuery, "does not suit");
+        refused(
+            store.apply(&[with_hash(&ann, "$secret")]),
+            ErrorKind::BadQuery,
+            "is not valid for its column",
+        );
         unharmed("a scan and a failure");
     }
 }

@@ -30,7 +30,11 @@ fn a_query_matches_names_exactly_and_an_update_changes_only_a_password() {
 
     store.apply(&[with_hash(&ann, "$new")]).unwrap();
     assert_eq!(psql(&url, "SELECT login FROM members WHERE hash = '$new'"), "Ann");
-    refused(store.apply(&[with_hash(&ann, "$secret")]), ErrorKind::Conflict, "changed meanwhile");
+    refused(
+        store.apply(&[with_hash(&ann, "$secret")]),
+        ErrorKind::Conflict,
+        "changed by another process",
+    );
     refused(store.apply(&[add("dee", "$secret")]), ErrorKind::Unsupported, "only a password");
     refused(
         store.apply(&[Change::Remove("bob".into())]),
@@ -58,7 +62,11 @@ fn a_bad_update_changes_nothing_and_quotes_no_hash() {
             ErrorKind::BadQuery,
             "check constraint",
         ),
-        ("SET seen = :password WHERE login = :username", ErrorKind::BadQuery, "does not suit"),
+        (
+            "SET seen = :password WHERE login = :username",
+            ErrorKind::BadQuery,
+            "is not valid for its column",
+        ),
         ("SET hush = :password WHERE login = :username", ErrorKind::BadQuery, "hush"),
     ] {
         let mut store =
@@ -143,7 +151,7 @@ fn a_sites_table_is_read_and_written_in_its_own_types() {
     refused(
         store.apply(&[add("cyd", "$a-secret-too-long")]),
         ErrorKind::Unsupported,
-        "does not suit",
+        "is not valid for its column",
     );
     let homed = Record { home: Some("/srv".into()), ..user("cyd", "$c") };
     assert_eq!(store.unsupported_fields(&homed).unwrap(), [pwhash_store::Field::Home]);
