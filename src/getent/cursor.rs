@@ -3,8 +3,8 @@
 use pwhash_index::entry::Entry;
 use pwhash_index::{ANY_LENGTH, Error, Index};
 
-/// How far a listing has come; the default is its start. It fits one atomic word, and stays good
-/// when the index is replaced: the listing goes on with the next higher id.
+/// The position in an enumeration, by default its start. It fits one atomic word, and stays valid
+/// when the index is replaced: the enumeration continues with the next higher id.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Cursor(pub u64);
 

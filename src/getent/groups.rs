@@ -4,7 +4,7 @@ use pwhash_index::Error;
 use pwhash_index::entry::{Entry, take_text};
 use pwhash_index::format::{Part, take_number};
 
-/// One line of group.
+/// One line of /etc/group.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Group {
     pub name: String,

@@ -12,7 +12,7 @@ use crate::reply::{self, Buffer};
 
 pub(crate) enum Failure {
     NotFound,
-    /// The caller will ask again with a longer one.
+    /// The buffer is too small. The caller will retry with a larger one.
     ShortBuffer,
     /// Out of memory or descriptors, for now.
     Exhausted,
@@ -34,8 +34,8 @@ impl From<Error> for Failure {
 /// Makes a user's passwd or shadow entry.
 type Fill<T> = fn(&User, &mut Buffer) -> Result<T, Failure>;
 
-/// No index is "not found" rather than "unavailable": as the last source we would otherwise turn
-/// every unknown name into an error from `getpwnam_r`, from installation to the first sync.
+/// A missing index is "not found" rather than "unavailable". Otherwise, as the last source, we
+/// would make `getpwnam_r` fail for every unknown name between installation and the first sync.
 fn find<T>(look: impl FnOnce(&Index) -> Result<Option<T>, Error>) -> Result<T, Failure> {
     let index = Index::open(pwhash_index::PATH)?.ok_or(Failure::NotFound)?;
     look(&index)?.ok_or(Failure::NotFound)
@@ -53,8 +53,8 @@ pub(crate) fn memberships(name: &[u8]) -> Result<Vec<u32>, Failure> {
     Ok(find(|index| index.membership(name))?.gids)
 }
 
-/// The place of one database's listing. glibc lets one thread at a time move it, and it moves
-/// only once an entry has fitted the caller's buffer.
+/// The position in a `getpwent`-style enumeration. glibc lets only one thread at a time advance it,
+/// and it advances only once an entry has fitted the caller's buffer.
 pub(crate) struct Listing(AtomicU64);
 
 impl Listing {

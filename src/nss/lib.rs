@@ -1,8 +1,8 @@
 //! libnss_pwhash.so.2: the fifteen functions that glibc calls for passwd, group, shadow and
 //! initgroups, answered from the account index.
 //!
-//! Every call opens the index afresh and closes it. The only state is the place of each listing,
-//! in an atomic, so a fork can leave no lock held and `atexit` finds nothing torn down.
+//! Every call opens and closes the index. The only state is the position of each enumeration, in an
+//! atomic, so a fork cannot inherit a held lock and lookups still work during `atexit`.
 
 mod answer;
 mod reply;
@@ -28,8 +28,8 @@ unsafe extern "C" {
     fn pthread_setcancelstate(state: c_int, previous: &mut c_int) -> c_int;
 }
 
-/// A caught panic would still print to the host's standard error. The hook is set as the library
-/// is loaded, since setting it in a call would take a lock that a fork could inherit.
+/// A caught panic would still print to the calling program's standard error. The hook is set when
+/// the library is loaded, since setting it in a call would take a lock that a fork could inherit.
 #[used]
 #[unsafe(link_section = ".init_array")]
 static ON_LOAD: extern "C" fn() = {
@@ -46,7 +46,7 @@ static ON_LOAD: extern "C" fn() = {
 unsafe fn guard(errno: *mut c_int, call: impl FnOnce() -> Result<(), Failure>) -> c_int {
     let (mut host_state, mut our_state) = (0, 0);
     // SAFETY: both calls only set a flag of this thread. Between them `open` and `pread` cannot
-    // cancel it, which would unwind through Rust's frames and abort the host.
+    // cancel it, which would unwind through Rust's frames and abort the calling program.
     let outcome = unsafe {
         pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &mut host_state);
         let outcome = panic::catch_unwind(AssertUnwindSafe(call));

@@ -12,7 +12,7 @@ use crate::answer::Failure;
 pub(crate) fn passwd(user: &User, buffer: &mut Buffer) -> Result<libc::passwd, Failure> {
     Ok(libc::passwd {
         pw_name: buffer.text(&user.name)?,
-        // Sends pam_unix to shadow, and so to the expiry.
+        // This makes pam_unix read the shadow entry, and so check the expiry.
         pw_passwd: buffer.text("x")?,
         pw_uid: user.uid,
         pw_gid: user.gid,
@@ -22,11 +22,11 @@ pub(crate) fn passwd(user: &User, buffer: &mut Buffer) -> Result<libc::passwd, F
     })
 }
 
-/// Never holds a hash or an empty field, which pam_unix would accept, nor ageing, on which it
-/// would end the account stack before we are asked.
+/// The entry never has a hash, nor an empty password field, which pam_unix would accept. It has no
+/// ageing fields either, because pam_unix would act on them before pam_pwhash is asked.
 pub(crate) fn shadow(user: &User, buffer: &mut Buffer) -> Result<libc::spwd, Failure> {
     const UNSET: c_long = -1;
-    // pam_unix lets a key in despite `!`, so a disabled account has also long expired.
+    // pam_unix allows SSH keys despite `!`, so a disabled account is also marked as expired.
     let (hash, expires) = match user.disabled {
         true => ("!*", Some(1)),
         false => ("*", user.expires),
@@ -48,7 +48,7 @@ pub(crate) fn group(group: &Group, buffer: &mut Buffer) -> Result<libc::group, F
     Ok(libc::group {
         gr_mem: buffer.texts(group.members.split_terminator(','))?,
         gr_name: buffer.text(&group.name)?,
-        // Matches no password that newgrp is given, and sends nobody to gshadow.
+        // No password given to newgrp matches this, and it does not refer to gshadow.
         gr_passwd: buffer.text("*")?,
         gr_gid: group.gid,
     })

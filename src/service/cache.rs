@@ -1,4 +1,4 @@
-//! `[serve] cache_seconds`: right passwords, remembered as keyed digests and only in memory.
+//! `[serve] cache_seconds`: caches correct passwords as keyed digests, in memory only.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
@@ -14,7 +14,7 @@ use sha2::Sha256;
 
 const MOST_ENTRIES: usize = 10_000;
 
-/// Nobody outside knows the key, so the time that a comparison takes tells them nothing.
+/// The HMAC key is secret, so comparing these need not take constant time.
 type Digest = [u8; 32];
 
 pub(crate) struct Cache {
@@ -24,9 +24,9 @@ pub(crate) struct Cache {
 
 #[derive(Default)]
 struct Entries {
-    /// When each was found right.
+    /// When each digest was verified as correct.
     right: HashMap<Digest, Instant>,
-    /// The hashes that are running, and in the end whether each was right.
+    /// The verifications in progress. Concurrent requests for the same digest wait for the result.
     running: HashMap<Digest, Arc<OnceLock<bool>>>,
 }
 
@@ -39,7 +39,8 @@ impl Cache {
         Ok(Self { mac, entries: Mutex::default() })
     }
 
-    /// Only a yes is shared. After a no, each request runs its own hash, as an unknown name's does.
+    /// Only a match is shared. After a mismatch each request hashes for itself, as it would for an
+    /// unknown name.
     pub(crate) fn recall(
         &self,
         settings: &Settings,
@@ -70,12 +71,12 @@ impl Cache {
         own.unwrap_or_else(|| if is_right { Ok(true) } else { check() })
     }
 
-    /// Forgets what has expired, so that it cannot be found in memory either.
+    /// Removes expired entries from memory.
     pub(crate) fn sweep(&self, settings: &Settings) {
         self.entries().right.retain(|_, since| since.elapsed() < lifetime(settings));
     }
 
-    /// Of all that the answer depends on.
+    /// A keyed digest of everything that the answer depends on.
     fn digest(
         &self,
         settings: &Settings,

@@ -1,4 +1,4 @@
-//! `pwhash serve`: the module's decisions, for callers that cannot make them themselves.
+//! `pwhash serve`: authenticates for calling programs that cannot read the store themselves.
 //!
 //! Each connection gets a thread, and the settings are read afresh for each request.
 
@@ -36,10 +36,10 @@ use self::request::Shared;
 /// Reads the settings afresh.
 pub type Load<'a> = &'a (dyn Fn() -> Result<Settings> + Sync);
 
-/// Serves for ever. `announce` gets a line for the administrator once the socket is there.
+/// Serves forever. `announce` gets a line for the administrator once the socket is listening.
 pub fn run(load: Load, announce: impl FnOnce(&str)) -> Result<Infallible> {
-    // Under systemd a mistake in the settings must not stop us: each request then gets its verdict
-    // at once, where it would wait on a socket that nobody answers.
+    // Under systemd, bad settings must not stop the service. Each request then fails at once,
+    // instead of waiting on a socket that nobody answers.
     let (listener, store) = match listenfd::ListenFd::from_env().take_unix_listener(0)? {
         Some(listener) => {
             (listener, load().map(|settings| settings.store.to_string()).unwrap_or_default())
@@ -66,11 +66,12 @@ pub fn run(load: Load, announce: impl FnOnce(&str)) -> Result<Infallible> {
         scope.spawn(|| offline::keep::forever(load, &shared.pool));
         loop {
             let Ok((stream, _)) = listener.accept() else {
-                // Out of descriptors or memory, which the requests under way will give back.
+                // Out of descriptors or memory. Running requests will release some.
                 thread::sleep(Duration::from_millis(50));
                 continue;
             };
-            // A client that gets no place or no thread sees its connection closed.
+            // If the client is over its limit or no thread can be started, the connection is
+            // closed.
             if let Some(peer) = shared.peers.admit(&stream) {
                 let _ = thread::Builder::new()
                     .spawn_scoped(scope, move || request::serve(shared, peer, stream));
@@ -80,14 +81,17 @@ pub fn run(load: Load, announce: impl FnOnce(&str)) -> Result<Infallible> {
 }
 
 fn listen() -> Result<UnixListener> {
-    ensure!(nix::unistd::geteuid().is_root(), "the module trusts only a service that runs as root");
+    ensure!(
+        nix::unistd::geteuid().is_root(),
+        "the service must run as root, or the PAM module will not trust it; use sudo"
+    );
     let other = Channel::connect(SOCKET, Duration::from_secs(1));
     ensure!(
         other.is_err_and(|error| error.kind() != std::io::ErrorKind::WouldBlock),
         "another service is listening there"
     );
     make_run_dir();
-    // The socket is made under another name, so that no client finds it closed to them.
+    // Bind under a temporary name, so that no client sees the socket before its mode is set.
     let draft = format!("{SOCKET}.{}", std::process::id());
     let _ = fs::remove_file(&draft);
     let listener = UnixListener::bind(&draft)?;

@@ -5,8 +5,8 @@ use std::time::Duration;
 pub use syslog::Severity;
 use syslog::{Facility, Formatter3164, LogFormat, LoggerBackend};
 
-/// Logs lines whose users' text is already escaped. A machine with no syslog loses them, and one
-/// whose syslog has stalled holds us up for a second.
+/// Logs `lines`, in which users' text must already be escaped. Without syslog they are lost. A
+/// stalled syslog blocks us for at most a second.
 pub fn send(severity: Severity, lines: impl IntoIterator<Item = String>) {
     let formatter = Formatter3164 {
         facility: Facility::LOG_AUTHPRIV,

@@ -1,4 +1,4 @@
-//! Who is connected, and how many connections and guesses each of them gets.
+//! Limits the connections and the password guesses of each connected uid.
 
 use std::collections::HashMap;
 use std::os::unix::net::UnixStream;
@@ -10,11 +10,11 @@ use nix::sys::socket::{getsockopt, sockopt};
 const ROOT_CONNECTIONS: usize = 1024;
 const VERIFIER_CONNECTIONS: usize = 128;
 const USER_CONNECTIONS: usize = 4;
-/// For all but root together, so that root always finds a place.
+/// The limit for all other users together, so that root can always connect.
 const OTHERS_CONNECTIONS: usize = 2048;
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(2);
 
-/// What the connections of one uid share. Each holds a reference to it, and so is counted.
+/// The state shared by one uid's connections. Its reference count is the number of connections.
 #[derive(Default)]
 struct Account {
     paused_until: Mutex<Option<Instant>>,
@@ -23,7 +23,7 @@ struct Account {
 #[derive(Default)]
 pub(crate) struct Peers(Mutex<HashMap<u32, Arc<Account>>>);
 
-/// The process at the other end of one connection, as the kernel names it.
+/// The process at the other end of one connection, from SO_PEERCRED.
 pub(crate) struct Peer {
     pub(crate) uid: u32,
     pub(crate) pid: i32,
@@ -35,8 +35,8 @@ pub(crate) struct Peer {
 }
 
 impl Peers {
-    /// Gives the connection a place, unless its user has too many. This never waits, and so it
-    /// holds a uid to a verifier's bound; [`Peer::has_room`] applies a user's.
+    /// Accepts the connection unless its uid has too many. This must not block on an NSS lookup, so
+    /// it applies the verifiers' limit to everyone. [`Peer::has_room`] applies the users' limit.
     pub(crate) fn admit(&self, stream: &UnixStream) -> Option<Peer> {
         let credentials = getsockopt(stream, sockopt::PeerCredentials).ok()?;
         self.place(credentials.uid(), credentials.pid())
@@ -80,8 +80,9 @@ impl Peer {
         self.earlier < USER_CONNECTIONS
     }
 
-    /// Runs one user's requests one at a time, and none for a while after one that `failed`.
-    /// The pause comes first, since a guesser would not wait for one that came after.
+    /// Runs one user's requests one at a time, with a pause after one that `failed`. The pause
+    /// delays the next request rather than the answer, since an attacker would not wait for the
+    /// answer.
     pub(crate) fn slowed<T>(
         &self,
         request: impl FnOnce() -> T,

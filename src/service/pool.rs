@@ -1,5 +1,5 @@
-//! Workers that are connected to a database server, kept between requests. Each is lent for one call, and so is free
-//! again while the hash runs.
+//! A pool of workers with open database connections, kept between requests. Each is borrowed for
+//! one call, and so is free again while the hash runs.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;

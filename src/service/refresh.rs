@@ -1,4 +1,4 @@
-//! Keeps the account index in step with a store that others change.
+//! Keeps the account index up to date when other programs change the store.
 
 use std::path::Path;
 use std::thread;
@@ -16,8 +16,8 @@ use crate::{Load, log};
 
 /// Reading a large store takes at most about a tenth of the time, whatever `sync_seconds` says.
 pub(crate) const REST_FACTOR: u32 = 10;
-/// A store that has not changed is still read this often: a directory's accounts may have changed,
-/// and a site's `query` may depend on the time or call a function.
+/// A store that has not changed is still read this often: LDAP accounts may have changed, and a
+/// custom `query` may depend on the time or call a function.
 pub(crate) const LONGEST_TRUST: Duration = Duration::from_secs(24 * 3600);
 /// What else decides which accounts are published.
 const LOCAL_FILES: [&str; 6] = [
@@ -44,7 +44,8 @@ pub(crate) fn forever(load: Load, pool: &Pool, cache: &Cache) -> ! {
             Ok(_) => None,
             Err(error) => Some(error.to_string()),
         };
-        // The time that a failure took was spent waiting, and a database that is back is wanted soon.
+        // A failure was mostly waiting, not work, so do not back off: the database may be back
+        // soon.
         let rest = if failure.is_none() { start.elapsed() * REST_FACTOR } else { Duration::ZERO };
         if failure != last_failure {
             match &failure {
@@ -74,7 +75,7 @@ fn refresh(
     }
     let mut store = pool.store(settings);
     let local = pwhash_listing::stamp(LOCAL_FILES.map(Path::new));
-    // What keeps us from the revision also fails the refresh, which reports it.
+    // If the revision cannot be read, the refresh fails too and reports why.
     let before = store.revision().ok().flatten();
     let revision = before.clone().zip(local).map(|(store, local)| store + &local);
     let source = revision.zip(AccountsTable::of(settings).ok()).map(|(revision, accounts)| {
@@ -89,7 +90,7 @@ fn refresh(
     }
     let failure = (pwhash_accounts::refresh(settings, &mut store, false).err())
         .map(|error| format!("the account index is stale: {error}"));
-    // Otherwise we may have read a state that the revision does not stand for.
+    // If the revision changed meanwhile, what we read may not match it.
     let is_settled = failure.is_none() && store.revision().ok().flatten() == before;
     *last_read = source.filter(|_| is_settled).zip(Some(Instant::now()));
     failure

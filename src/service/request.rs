@@ -1,4 +1,4 @@
-//! One connection: who may ask what, and the answer.
+//! Handles one connection: checks what the peer may ask, and answers.
 
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
@@ -17,7 +17,7 @@ use crate::peers::{Peer, Peers};
 use crate::pool::Pool;
 use crate::{Load, log};
 
-/// For the request to arrive, and again for the verdict to be taken.
+/// The timeout for reading the request, and again for sending the verdict.
 const TALK_TIME: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -65,7 +65,7 @@ pub(crate) fn serve(shared: &Shared, peer: Peer, stream: UnixStream) {
 }
 
 /// `None` for a uid with no account. It has no password to verify, and with subordinate ids one
-/// user could come as thousands of them.
+/// user could connect as thousands of uids.
 fn role(peer: &Peer, settings: Option<&Settings>) -> Option<Role> {
     let verifiers = settings.map_or(&[][..], |settings| &settings.serve.verifiers);
     if peer.uid == 0 {
@@ -104,7 +104,7 @@ fn answer(
     };
     if !allowed {
         let right = if only_reads {
-            "ask about another user; see `verifiers` in [serve]"
+            "ask about another user; to allow that, add its user name to `verifiers` in [serve]"
         } else {
             "change a password"
         };
@@ -114,7 +114,7 @@ fn answer(
         return failed(
             name.as_bytes(),
             question,
-            Code::AuthinfoUnavail.because("the service answers for another store"),
+            Code::AuthinfoUnavail.because("the service is configured for another store"),
         );
     }
     settings.on_behalf_of = peer.charged_to;

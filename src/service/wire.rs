@@ -14,7 +14,8 @@ const GREETING: [u8; 4] = [b'P', b'W', b'H', VERSION];
 
 /// A question as the service receives it.
 pub struct Request {
-    /// The user who started the module's host, as su or passwd. Only root is believed in this.
+    /// The user who started the calling program, such as su or passwd. Trusted only if root sends
+    /// it.
     pub started_by: u32,
     /// The store that the module was told to use; empty for the machine's own.
     store: String,

@@ -1,5 +1,5 @@
-//! One-time codes (RFC 6238). The module only splits a code from the password; the worker checks it
-//! here, since a code that has served must be written down.
+//! One-time codes (RFC 6238). The module only splits a code from the password. The worker checks it
+//! here, since each used code must be recorded on disk.
 
 #![forbid(unsafe_code)]
 

@@ -58,7 +58,7 @@ impl Seed {
         match (name, algorithm.as_str()) {
             ("secret" | "hex", _) if !self.key.is_empty() => return Err("it has two secrets"),
             ("secret", _) => self.key = decode(&BASE32_NOPAD, value)?,
-            // For SQL, which can spell bytes only in this way.
+            // For SQL queries, which can encode bytes as hex but not as base32.
             ("hex", _) => self.key = decode(&HEXUPPER, value)?,
             ("algorithm", "SHA1") => self.algorithm = Algorithm::Sha1,
             ("algorithm", "SHA256") => self.algorithm = Algorithm::Sha256,
@@ -89,7 +89,7 @@ impl Seed {
         self.is_code_of(code, end.saturating_sub(1) / self.period)
     }
 
-    /// Names the key in the record of codes, whatever the store calls its user.
+    /// Identifies the key in the directory of used codes, whatever its user is called.
     pub(crate) fn fingerprint(&self) -> String {
         HEXLOWER.encode(&Sha256::new_with_prefix("pwhash codes").chain_update(&self.key).finalize())
     }
@@ -116,7 +116,7 @@ impl Seed {
     }
 }
 
-/// Applications differ in case, blanks and padding.
+/// Applications differ in case, spaces and padding.
 fn decode(encoding: &Encoding, text: &str) -> Result<Zeroizing<Vec<u8>>, &'static str> {
     const UNREADABLE: &str = "its secret is not base32";
     let mut plain = Zeroizing::new(Vec::with_capacity(text.len()));

@@ -1,4 +1,4 @@
-//! What is remembered of one seed, and how it decides on the next code.
+//! The stored state of one seed, which prevents replay and slows guessing.
 //!
 //! ```text
 //! pwhash-codes 1 SPENT_UNTIL AGAIN_UNTIL FAILURES WAIT_UNTIL
@@ -11,7 +11,7 @@ use pwhash_store::code::Attempt;
 use crate::seed::Seed;
 
 const MAGIC: &str = "pwhash-codes 1";
-/// Wrong codes that cost no wait. Each further one doubles it.
+/// Wrong codes allowed without a delay. Each further one doubles the delay.
 const FREE_FAILURES: u64 = 2;
 const FIRST_WAIT: u64 = 30;
 const LONGEST_WAIT: u64 = 3600;
@@ -21,9 +21,9 @@ const CHANGE_TIME: u64 = 600;
 /// Times are seconds since 1970.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct State {
-    /// The end of the last period whose code has served. No earlier code counts either.
+    /// The end of the last period whose code was used. Earlier codes are refused too.
     spent_until: u64,
-    /// Until then, that code serves once more, for a change of password.
+    /// Until then, that code may be used once more, for a password change.
     again_until: u64,
     /// Wrong codes after a right password, since the last right code.
     pub(crate) failures: u64,
@@ -39,7 +39,7 @@ impl State {
         Some(Self { spent_until, again_until, failures, wait_until })
     }
 
-    /// Whether the code serves. A wrong password changes nothing, so a stranger locks nobody out.
+    /// Whether the code is accepted. A wrong password changes nothing, so it locks nobody out.
     pub(crate) fn judge(&mut self, seed: &Seed, attempt: &Attempt, now: u64) -> bool {
         let Some(code) = attempt.code.as_ref().filter(|_| now >= self.wait_until) else {
             return false;

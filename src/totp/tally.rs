@@ -1,4 +1,4 @@
-//! The record of codes: a directory that only root can open, with one small file for each seed.
+//! Records used codes in a directory that only root can open, with one small file per seed.
 
 use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::io::{self, Read};
@@ -13,10 +13,10 @@ use crate::seed::Seed;
 use crate::state::State;
 
 const PATIENCE: Duration = Duration::from_secs(2);
-/// Every code and every wait in a file of this age is long past.
+/// After this long, every code and delay in a file has expired.
 const KEPT: Duration = Duration::from_secs(2 * 86_400);
 
-/// Whether the code serves. It is on disk before it does, and a refusal costs the same write.
+/// Whether the code is accepted. It is recorded on disk first, and a refusal takes the same write.
 pub fn try_code(attempt: &Attempt) -> Result<bool, Error> {
     match Seed::parse(&attempt.seed) {
         Ok(seed) => update(&seed, |state| state.judge(&seed, attempt, now())),
@@ -29,7 +29,7 @@ pub fn forget_failures(seed: &Seed) -> Result<(), Error> {
     update(seed, |state| (state.failures, state.wait_until) = (0, 0))
 }
 
-/// For how many more seconds every code of this seed is refused, as far as we may read that.
+/// For how many more seconds every code of this seed is refused. 0 if we cannot read the file.
 pub fn wait_left(seed: &Seed) -> u64 {
     let state = fs::read_to_string(path_of(seed)).ok().and_then(|text| State::parse(&text));
     state.map_or(0, |state| state.wait_until.saturating_sub(now()))
@@ -50,7 +50,8 @@ fn update<T>(seed: &Seed, change: impl FnOnce(&mut State) -> T) -> Result<T, Err
     let (mut file, mut text) = (file.map_err(failed)?, String::new());
     file.read_to_string(&mut text).map_err(failed)?;
     let state = if text.is_empty() { Some(State::default()) } else { State::parse(&text) };
-    let mut state = state.ok_or_else(|| Error::unavailable(path, "it is damaged; delete it"))?;
+    let mut state =
+        state.ok_or_else(|| Error::unavailable(path, "the file is damaged; delete it"))?;
     let outcome = change(&mut state);
     file.write_all_at(state.to_string().as_bytes(), 0).map_err(failed)?;
     file.sync_data().map_err(failed)?;
@@ -69,8 +70,8 @@ fn open_directory() -> io::Result<File> {
     }
 }
 
-/// Removes old files, or a store's writer could fill the disk with ever new seeds. One that stays
-/// is only tried again later.
+/// Removes old files, or whoever writes the store could fill the disk with new seeds. A file that
+/// cannot be removed is tried again later.
 fn sweep() {
     for entry in fs::read_dir(CODES).into_iter().flatten().flatten() {
         let age = || entry.metadata().ok()?.modified().ok()?.elapsed().ok();

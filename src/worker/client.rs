@@ -9,9 +9,9 @@ use pwhash_listing::{Allotment, Unread};
 use pwhash_store::worker::message::{self, Call, Reply, Request, VERSION};
 use pwhash_store::{Change, Damaged, Entry, Error, Lookup};
 
-/// A client that is silent or deaf for this long has lost its worker. It can start another.
+/// The worker exits if its client neither writes nor reads for this long. It can start another.
 const IDLE: Duration = Duration::from_secs(60);
-/// Replies are gathered for at most this long, since the client takes them for signs of life.
+/// Replies are buffered for at most this long, since the client uses them as a heartbeat.
 const GATHER: Duration = Duration::from_millis(50);
 
 pub(crate) struct Client {
@@ -98,7 +98,7 @@ impl Client {
     }
 }
 
-/// One huge record must fail its own user alone.
+/// An oversized record must fail only its own user.
 fn too_large(entry: &Entry, error: &io::Error) -> Entry {
     let name = pwhash_store::sql::name_of(entry).map(str::to_owned);
     Err(Damaged::new(name, "the store", error.to_string()))

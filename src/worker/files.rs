@@ -1,4 +1,4 @@
-//! A store in a file. The worker serves one call, with the rights that the file calls for just then.
+//! Serves one call on a file store, with privileges chosen from the file's current owner and mode.
 
 use std::io;
 use std::path::Path;
@@ -23,7 +23,7 @@ pub(crate) fn serve(client: &Client, path: &Path, options: &Options) -> io::Resu
 fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> Result<(), Error> {
     let Order { call, changes, .. } = order;
     if let Call::TryCode(attempt) = &call {
-        // Only root can write the record of codes, so there is nobody else to become.
+        // Only root can write the file of used codes, so the worker stays root.
         if pwhash_totp::try_code(attempt)? {
             client.send(&Reply::CodeServes);
         }
@@ -40,7 +40,7 @@ fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> R
         }
         (Call::Apply { patience }, _) => change_text(reader, options, &changes, patience, &tick),
         (call, Format::Sqlite) => {
-            // Afterwards the directory may be closed to us.
+            // Check now: after dropping privileges we may not be able to read the directory.
             let is_unfinished = has_journal(&reader.path);
             if reader.path.file.is_some() {
                 confine(&mut reader.path, access, options.timeout / 2)?;
@@ -59,11 +59,15 @@ fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> R
         }
         (Call::IsOwnSchema, _) => Ok(()),
         // Text is read in place, so the file has been swapped since the client looked at it.
-        _ => Err(Error::at(ErrorKind::Conflict, path, "it was replaced meanwhile; try again")),
+        _ => Err(Error::at(
+            ErrorKind::Conflict,
+            path,
+            "the file was replaced during the operation; try again",
+        )),
     }
 }
 
-/// Gives up root's rights before SQLite sees the file, and keeps the database within its reach.
+/// Drops root's privileges before SQLite sees the file, and keeps the database accessible.
 fn confine(path: &mut StorePath, access: Access, patience: Duration) -> Result<(), Error> {
     let rights = Rights::for_database(path)?;
     vfs::install(path, &rights, access, patience)?;
@@ -79,7 +83,7 @@ fn read_database(
     match call {
         Call::Find(name) => client.send_lookup(pwhash_listing::find(reader, &name)?),
         Call::Scan => {
-            // Nothing is sent until the lock is gone: a user can stop their own passwd.
+            // Send nothing until the lock is released: a user can suspend their own `passwd`.
             let mut entries = Vec::new();
             pwhash_listing::scan(reader, &mut |entry| entries.push(entry))?;
             entries.into_iter().for_each(|entry| client.send_entry(entry));
@@ -99,8 +103,8 @@ fn read_database(
     Ok(())
 }
 
-/// Where the file's owner could make the replacement, we become that owner. Otherwise only root
-/// can put a file of that owner in that directory, and a child with fewer rights does the parsing.
+/// If the file's owner could create the replacement, we become that owner. Otherwise only root can
+/// create it, so we stay root and an unprivileged child does the parsing.
 fn change_text(
     Reader { mut path, format, .. }: Reader,
     options: &Options,

@@ -1,8 +1,8 @@
 //! The worker: reads and writes a store for the module, the command or the service, with no more
 //! rights than whoever could write that store. Its standard input is a socket to its client.
 //!
-//! It starts with its client's rights, gets hold of what it will need, and gives those rights up
-//! before it parses a byte. `files.rs` and `server.rs` do that for the two kinds of store.
+//! It starts with its client's privileges, opens what it will need, and drops them before it parses
+//! any data. `files.rs` and `server.rs` do that for the two kinds of store.
 //!
 //! It is two programs, so that a file's worker need not load OpenSSL, which would double its cost.
 //! Every client starts the first, which hands a database server over to the second.

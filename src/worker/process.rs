@@ -1,4 +1,4 @@
-//! The worker as a process: what it sheds of its host's state, and the one child that it may have.
+//! Resets the process state inherited from the calling program, and runs the worker's one child.
 
 use std::io::{self, Read, Write};
 use std::os::fd::{AsFd, FromRawFd, OwnedFd};
@@ -13,14 +13,14 @@ use pwhash_store::Error;
 use pwhash_store::worker::message::{self, Reply};
 use zeroize::Zeroizing;
 
-/// Under su and passwd, all that a process inherits is the user's choice. Returns the socket.
+/// Under su and passwd, the user controls everything that we inherit. Returns the socket.
 pub(crate) fn set_up() -> io::Result<UnixStream> {
     std::panic::set_hook(Box::new(|_| {}));
     // From here on the user of a su can signal us neither by their uid nor through their terminal.
     let uid = geteuid();
     let gid = if uid.is_root() { 0.into() } else { getegid() };
     if uid.is_root() {
-        // A root that may not do this cannot change its uid either, and is told so then.
+        // If root may not do this, it cannot change its uid either, and that error comes later.
         let _ = setgroups(&[]).and_then(|()| setresgid(gid, gid, gid));
     }
     setresuid(uid, uid, uid)?;
@@ -37,7 +37,7 @@ pub(crate) fn set_up() -> io::Result<UnixStream> {
         signal(Signal::SIGXFSZ, SigHandler::SigIgn)?;
         signal(Signal::SIGCHLD, SigHandler::SigDfl)?;
         libc::setpriority(libc::PRIO_PROCESS, 0, 0);
-        // A keyring of our own, or the host's keys would stay ours after the change of uid.
+        // Join a new keyring, or we would keep the calling program's keys after changing uid.
         libc::syscall(libc::SYS_keyctl, libc::KEYCTL_JOIN_SESSION_KEYRING, 0);
     }
     SigSet::all().thread_unblock()?;
@@ -96,6 +96,6 @@ pub(crate) fn in_child(work: impl FnOnce() -> Edited) -> io::Result<Edited> {
     match (outcome, wait::waitpid(child, None)?) {
         (Reply::Done, wait::WaitStatus::Exited(_, 0)) => Ok(Ok(bytes)),
         (Reply::Failed(error), _) => Ok(Err(error)),
-        _ => Err(io::Error::other("the process that edits it was killed")),
+        _ => Err(io::Error::other("the process that was editing it was killed")),
     }
 }

@@ -1,4 +1,4 @@
-//! Whose rights the worker takes: no more than those of whoever could write the store.
+//! Chooses the worker's uid and groups: no more than those of whoever could write the store.
 
 use std::collections::BTreeSet;
 use std::fs::Metadata;
@@ -35,8 +35,9 @@ impl Rights {
         Ok(Self::of_writers(&parts))
     }
 
-    /// If one account could write all of `parts`, its rights. If several could, none of them may
-    /// gain another's, so the worker is nobody, in at most a group that they all have.
+    /// If only one account can write any of `parts`, that account's rights. If several can, none
+    /// may gain another's rights, so the worker runs as `nobody`, with at most one group that they
+    /// share.
     fn of_writers(parts: &[Metadata]) -> Self {
         let owners = BTreeSet::from_iter(parts.iter().map(Metadata::uid).filter(|uid| *uid != 0));
         let is_open = parts.iter().any(|part| part.mode() & 0o002 != 0);
@@ -67,7 +68,7 @@ impl Rights {
         Self { uid, groups }
     }
 
-    /// Whether assuming them changes anything. A caller that is not root keeps its own.
+    /// Whether assuming these rights changes anything. A caller that is not root keeps its own.
     pub(crate) fn is_a_change(&self) -> bool {
         self.uid != 0 && geteuid().is_root()
     }
@@ -91,7 +92,7 @@ impl Rights {
             && path.directory.metadata().is_ok_and(|directory| self.allow(&directory, 0o7))
     }
 
-    /// There is no way back.
+    /// Drops privileges permanently.
     pub(crate) fn assume(&self) -> Result<(), Error> {
         if !self.is_a_change() {
             return Ok(());
@@ -104,7 +105,8 @@ impl Rights {
             setresuid(uid, uid, uid)?;
             // The change has reset this, and the store's owner must not trace us.
             prctl::set_dumpable(false)?;
-            // A host's secure bits can make capabilities outlast the change.
+            // The calling program's securebits could preserve capabilities, so check that root is
+            // gone.
             setuid(0.into()).map_or(Ok(()), |()| Err(nix::Error::EPERM))
         };
         change().map_err(|error| {
@@ -116,7 +118,7 @@ impl Rights {
     }
 }
 
-/// A file that is yet to be made has no writer but those of its directory.
+/// For a file that does not exist yet, only the directory counts.
 fn file_and_directory(path: &StorePath) -> Result<Vec<Metadata>, Error> {
     let directory =
         path.directory.metadata().map_err(|error| Error::io(&path.given, "open it", error));

@@ -13,7 +13,7 @@ use crate::rights::Rights;
 pub type Open = fn(&str, &Options) -> Result<Box<dyn Listing + Send>, Error>;
 
 pub(crate) fn serve(client: Client, open: Open, url: &str, options: &Options) -> io::Result<()> {
-    // Opening reads the password and the keys and connects Unix sockets, but hears no server.
+    // Opening reads the password and keys and connects Unix sockets, but reads from no server.
     let store = open(url, options);
     let mut store = Rights::none().assume().and(store);
     let client = Arc::new(client);

@@ -1,9 +1,8 @@
-//! Keeps a database within SQLite's reach after the worker has given up root's rights.
+//! An SQLite VFS that keeps a database accessible after the worker has dropped root's privileges.
 //!
-//! SQLite works in the directory that was checked, by relative names, so a directory above it can
-//! neither be swapped nor bar the way. And where the new rights would not open one of the
-//! database's own files, as with root's file in an application's directory, that file is opened
-//! beforehand and lent to SQLite.
+//! SQLite uses relative names in the directory that was checked, so a parent directory can neither
+//! be swapped nor deny access. If the new uid could not open one of the database's files, such as
+//! root's file in an application's directory, that file is opened in advance and lent to SQLite.
 
 use std::ffi::{CStr, CString, OsString, c_char, c_int};
 use std::fs::{File, Metadata, Permissions};
@@ -27,8 +26,8 @@ use rustix::fs::{
 
 use crate::rights::Rights;
 
-/// Each by the name under which SQLite asks for it. They stay open, since closing any descriptor
-/// of a file would drop SQLite's locks on it.
+/// The lent files, by the names that SQLite uses. They stay open, since closing any descriptor of a
+/// file would release SQLite's locks on it.
 static LENT: OnceLock<Vec<(CString, File)>> = OnceLock::new();
 
 pub(crate) fn install(
@@ -75,13 +74,13 @@ fn lend(
         let it = file.metadata().ok()?;
         let is_its_own =
             if ending.is_empty() { it.ino() == database.ino() } else { it.nlink() == 1 };
-        // SQLite gives a side file the database's mode, and the uid of whoever made it. So one
-        // that its group may write is taken for that of another writer of a shared database.
+        // SQLite gives a side file the database's mode and its creator's uid. So a group-writable
+        // one is assumed to come from another writer of a shared database.
         let is_a_writers =
             it.uid() != 0 && it.mode() == database.mode() && database.mode() & 0o020 != 0;
         (it.is_file() && (it.uid() == database.uid() || is_a_writers) && is_its_own).then_some(file)
     };
-    let replaced = || io::Error::other("it was replaced meanwhile");
+    let replaced = || io::Error::other("the file was replaced during the operation");
     let main = open("", writes).ok_or_else(replaced)?;
     // SQLite would make these with our uid, and the database's owner could then not write them.
     let mut mode = [0];
@@ -103,9 +102,9 @@ fn lend(
         .collect()
 }
 
-/// The last connection to close removes the write-ahead log, unless another holds SQLite's shared
-/// lock. So we hold that for good, by a kind of lock that outlasts our own connections. In this mode
-/// it holds up neither readers nor writers.
+/// The last connection to close deletes the write-ahead log, unless another holds SQLite's shared
+/// lock. So we hold that lock until we exit, as an OFD lock, which outlives our own connections. In
+/// WAL mode it blocks neither readers nor writers.
 fn keep_the_log(database: File, patience: Duration) -> io::Result<()> {
     let shared = libc::flock {
         l_type: libc::F_RDLCK as libc::c_short,
@@ -114,7 +113,7 @@ fn keep_the_log(database: File, patience: Duration) -> io::Result<()> {
         l_len: 510,
         l_pid: 0,
     };
-    // If it cannot be had, SQLite meets the same obstacle and reports it.
+    // If we cannot get the lock, SQLite cannot either, and reports the error.
     wait::poll(patience, || match fcntl(&database, FcntlArg::F_OFD_SETLK(&shared)) {
         Err(Errno::EAGAIN | Errno::EACCES) => Ok(None),
         _ => Ok(Some(())),
@@ -123,8 +122,8 @@ fn keep_the_log(database: File, patience: Duration) -> io::Result<()> {
     Ok(())
 }
 
-/// With the database's owner, mode and ACL. It has them all before it
-/// has its name, or the owner could find it closed to them.
+/// Creates a side file with the database's owner, mode and ACL. They are set before the file gets
+/// its final name, so that the owner is never locked out of it.
 fn make_side_file(path: &StorePath, ending: &str, main: &File) -> io::Result<()> {
     if beside(path, ending).is_some() {
         return Ok(());
@@ -168,7 +167,7 @@ fn register() -> io::Result<()> {
     let all_ok = unsafe {
         let unix = ffi::sqlite3_vfs_find(ptr::null());
         let Some(set) = unix.as_ref().and_then(|unix| unix.xSetSystemCall) else {
-            return Err(io::Error::other("SQLite does not start"));
+            return Err(io::Error::other("SQLite failed to initialise"));
         };
         let calls = [
             (c"open", mem::transmute::<*const (), Call>(open as *const ())),
@@ -181,7 +180,7 @@ fn register() -> io::Result<()> {
         calls.iter().all(|(name, call)| set(unix, name.as_ptr(), Some(*call)) == ffi::SQLITE_OK)
             && ffi::sqlite3_vfs_register(Box::leak(Box::new(ours)), 1) == ffi::SQLITE_OK
     };
-    all_ok.then_some(()).ok_or_else(|| io::Error::other("SQLite does not take our file system"))
+    all_ok.then_some(()).ok_or_else(|| io::Error::other("SQLite rejected the worker's VFS"))
 }
 
 unsafe extern "C" fn same_path(
@@ -216,7 +215,7 @@ unsafe fn lent(name: *const c_char) -> Option<&'static File> {
     is_current.then_some(file)
 }
 
-/// `result`, or where that is a denial of a lent file, what `instead` makes of that file.
+/// `result`, unless it is EACCES for a lent file. Then `instead` is applied to that file.
 ///
 /// # Safety
 /// `name` is a C string.
@@ -252,7 +251,7 @@ unsafe extern "C" fn stat(name: *const c_char, out: *mut libc::stat64) -> c_int 
     unsafe { or_lent(libc::stat64(name, out), name, |file| libc::fstat64(file.as_raw_fd(), out)) }
 }
 
-/// A lent file is emptied instead, which SQLite takes for the same. Another worker may hold it.
+/// A lent file is truncated instead, which SQLite treats the same. Another worker may have it open.
 unsafe extern "C" fn unlink(name: *const c_char) -> c_int {
     // SAFETY: SQLite passes a C string.
     match unsafe { lent(name) } {

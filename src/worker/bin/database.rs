@@ -1,4 +1,4 @@
-//! What the worker becomes for a database server. Only this program links the drivers and OpenSSL.
+//! The worker for database servers. Only this program links the drivers and OpenSSL.
 
 use std::process::ExitCode;
 
