@@ -1,4 +1,4 @@
-//! What a store's owner does that its values do not show.
+//! An application's hashing conventions that cannot be seen in its stored values.
 
 use zeroize::Zeroizing;
 
@@ -11,7 +11,7 @@ use crate::hash::{Hash, Input};
 use crate::parser::Parser;
 use crate::policy::{Recipe, Style};
 
-/// A [`Parser`], and what must be known of a store's owner to read and make hashes as it does.
+/// A [`Parser`], and what else is needed to verify and make hashes as an application does.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Conventions {

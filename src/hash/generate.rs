@@ -1,4 +1,4 @@
-//! Making a new hash, and how each style spells it.
+//! Makes a new hash, in the format of the chosen style.
 
 use pwhash_kernels::Argon2Variant;
 use zeroize::Zeroizing;
@@ -26,7 +26,7 @@ impl Plan {
         let recipe = recipe.within(style);
         let (scheme, function) = (recipe.scheme(), recipe.function);
         let (start, layout) = spelling(style, function);
-        // The lengths are the recipe's, unless the spelling dictates them.
+        // The lengths are the recipe's, unless the format dictates them.
         let (salt_length, key_length) = match (function, layout) {
             // OpenLDAP refuses any other length.
             (Function::Pbkdf2 { .. }, _) if style == Style::Ldap => (16, recipe.key_length),

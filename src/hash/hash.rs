@@ -1,4 +1,4 @@
-//! A stored value, parsed: the one place where a password is judged.
+//! A parsed hash: the one place where a password is verified.
 
 use std::fmt;
 
@@ -125,20 +125,20 @@ impl Hash {
         Ok(if found && !password.contains(&0) { Comparison::Match } else { Comparison::Mismatch })
     }
 
-    /// False where a match may have ignored part of `password`, as DES and bcrypt do with a long
-    /// one and WordPress with blanks. What was typed may then differ from what was set, and must
-    /// not be stored anew.
+    /// False if a match may have ignored part of `password`, as DES and bcrypt do with a long one
+    /// and WordPress does with outer whitespace. The typed password may then differ from the one
+    /// that was set, so it must not be rehashed.
     pub fn reads_whole(&self, password: &Password) -> bool {
         let forms = self.preparation.forms(password.as_bytes());
         matches!(&forms[..], [form] if self.first().function.reads_whole(form))
     }
 
-    /// Whether a hash made by `target` should replace this one: only if it is ahead in design,
-    /// memory or work, and behind in none. A relief hash gives way to nothing, since the password
-    /// never reaches the server.
+    /// Whether a hash made by `target` should replace this one. It must be stronger in algorithm,
+    /// memory or work, and weaker in none of the three. A relief hash is never replaced, since the
+    /// password never reaches the server.
     ///
-    /// A wrapped hash is a stopgap that the store's owner cannot read. It also gives way to its
-    /// equal, and where Argon2id is not to be had, to any hash at the recommended minimum.
+    /// The application cannot read a wrapped hash, so one of equal strength also replaces it. Where
+    /// Argon2id is not available, so does any hash at the recommended minimum.
     pub fn needs_rehash(&self, target: &Recipe) -> bool {
         let stands_in = target.scheme() != Scheme::Argon2id && target.strength() == Strength::Good;
         let (own, target) = (self.derivation.function, target.function);
@@ -155,8 +155,8 @@ impl Hash {
         self.derivation.function.memory().max(inner)
     }
 
-    /// Seconds that [`verify`](Self::verify) takes at worst, reckoned as for
-    /// [`Limits`](crate::Limits). Where WordPress may have altered a password, it is hashed both ways.
+    /// Seconds that [`verify`](Self::verify) takes at worst, estimated as for
+    /// [`Limits`](crate::Limits). If WordPress may have altered a password, it is hashed both ways.
     pub fn seconds(&self) -> f64 {
         let outer = self.derivation.seconds();
         match self.inner() {
@@ -171,12 +171,12 @@ impl Hash {
         &self.name
     }
 
-    /// The name of the spelling, as in [`FORMATS`](crate::FORMATS).
+    /// The name of the format, as in [`FORMATS`](crate::FORMATS).
     pub fn format(&self) -> &'static str {
         self.format
     }
 
-    /// The style whose hashes the writer of this one can read, where the spelling tells.
+    /// The style that this hash's writer can read, if the format shows it.
     pub fn style(&self) -> Option<Style> {
         self.style
     }
@@ -206,7 +206,7 @@ impl Hash {
         self.costly().margin()
     }
 
-    /// A digest that two values share if they hold the same key, however each is spelt.
+    /// A digest that is the same for two values with the same key, whatever their formats.
     pub fn fingerprint(&self) -> [u8; 32] {
         use sha2::Digest;
         sha2::Sha256::digest(&self.key).into()
@@ -237,7 +237,7 @@ impl Hash {
         self.inner().unwrap_or(&self.derivation)
     }
 
-    /// The function that stands in a guesser's way.
+    /// The function that makes guessing expensive.
     fn costly(&self) -> Function {
         (self.challenge()).map_or(self.derivation.function, |challenge| challenge.function)
     }

@@ -12,18 +12,18 @@ use crate::policy::Limits;
 /// Reads stored values. The default takes every built-in format that has a marker.
 #[derive(Clone, Debug, Default)]
 pub struct Parser {
-    /// Ceilings on memory and work.
+    /// Limits on memory and work.
     pub limits: Limits,
     /// What a value with no marker is.
     pub unprefixed: Unprefixed,
     /// Whether `$1$` may also be the byte-swapped md5crypt of old big-endian Linux systems.
     pub legacy_crypt: bool,
-    /// The site's own schemes.
+    /// The custom schemes.
     pub schemes: Vec<SiteScheme>,
 }
 
 impl Parser {
-    /// Parses `stored` and holds it to the limits.
+    /// Parses `stored` and checks it against the limits.
     ///
     /// The marker alone decides the format. A value that then fails to parse is an error and is
     /// never tried as anything else, least of all as plain text.

@@ -1,4 +1,4 @@
-//! New hashes in the scheme and spelling of an old one, which its owner is sure to read.
+//! New hashes in the scheme and format of an old one, so that the application can read them.
 
 use pwhash_kernels::BcryptKey;
 use zeroize::Zeroizing;
@@ -12,17 +12,17 @@ use crate::policy::{Limits, Recipe, Scheme, Strength};
 /// Makes hashes like the one that [`Hash::successor`] was called on, with the same
 /// [`Conventions`](crate::Conventions).
 ///
-/// Two are equal if they have the same scheme and spelling, whatever their costs, so that the
+/// Two are equal if they have the same scheme and format, whatever their costs, so that the
 /// commonest in a store can be counted.
 #[derive(Clone, Debug)]
 pub struct Successor(Plan);
 
 impl Hash {
-    /// How to make a hash in this one's scheme and spelling. There is none if these cannot be
+    /// How to make a hash in this one's scheme and format. There is none if these cannot be
     /// [`Good`](Strength::Good), or if the hash is wrapped, for relief, or joined from columns.
     ///
-    /// A hash that is behind the scheme's default costs is raised to them, or to those of `wanted`
-    /// if that is a good recipe for the same scheme. No cost falls, and none is raised past `limits`.
+    /// Costs below the scheme's defaults are raised to them, or to those of `wanted` if that is a
+    /// good recipe for the same scheme. No cost is lowered, and none is raised past `limits`.
     pub fn successor(&self, wanted: &Recipe, limits: &Limits) -> Option<Successor> {
         let (spelling, mut old) = (self.spelling.clone()?, self.derivation.function);
         if let Function::Argon2(costs) = &mut old {
@@ -37,7 +37,7 @@ impl Hash {
         };
         let mut raised = old;
         for ((name, cost), (_, least)) in raised.costs_mut().into_iter().zip(least.costs()) {
-            // Argon2's lanes add no work, and some owners compute only one.
+            // Argon2's lanes add no work, and some applications compute only one.
             if name != "p" || !matches!(old, Function::Argon2(_)) {
                 *cost = least.max(*cost);
             }
@@ -68,7 +68,7 @@ impl Successor {
         self.0.hash(password)
     }
 
-    /// Whether these hashes are stronger than `old`, so that a rehash is worth its while.
+    /// Whether these hashes are stronger than `old`, so that a rehash is worthwhile.
     pub fn improves(&self, old: &Hash) -> bool {
         old.challenge().is_none() && self.0.function.is_stronger_than(old.derivation.function)
     }

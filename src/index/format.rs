@@ -11,7 +11,7 @@
 //! ```
 //!
 //! The bounds are where each of the four parts starts, and where the file ends. Each record has
-//! its own checksum, so a look-up notices a flipped bit in a uid without reading the whole file.
+//! its own checksum, so a lookup notices a flipped bit in a uid without reading the whole file.
 
 use std::ops::Range;
 

@@ -25,10 +25,10 @@ pub enum Error {
     Io(io::Error),
     #[error("the index is damaged")]
     Damaged,
-    #[error("the index has the unknown version {0}")]
+    #[error("the index has version {0}, which is not supported")]
     Version(u32),
     /// Whoever can write the index can hand out uid 0.
-    #[error("anyone may write the index")]
+    #[error("the index is world-writable")]
     WorldWritable,
     /// An entry is longer than the reader has room for.
     #[error("an entry of the index is too large")]

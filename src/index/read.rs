@@ -1,5 +1,5 @@
-//! Finds entries with `pread`. A mapping would be no faster for one look-up, and would kill the
-//! host with SIGBUS if the file were cut short under it.
+//! Finds entries with `pread`. mmap would be no faster for one lookup, and would kill the calling
+//! program with SIGBUS if the file were truncated.
 
 use std::fs::File;
 use std::io;
@@ -23,7 +23,7 @@ pub struct Index {
 impl Index {
     /// `None` where nothing has been published.
     pub fn open(path: impl AsRef<Path>) -> Result<Option<Self>, Error> {
-        // Neither a FIFO nor a terminal in the index's place may catch the caller.
+        // A FIFO or a terminal at the index's path must not block or affect the caller.
         let flags = libc::O_NONBLOCK | libc::O_NOCTTY;
         let file = match File::options().read(true).custom_flags(flags).open(path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),

@@ -1,4 +1,4 @@
-//! A connection to another local process, on which nothing waits past a deadline.
+//! A Unix socket to another local process, with a deadline on every operation.
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::Shutdown;
@@ -20,7 +20,7 @@ impl Channel {
         Self { stream, deadline: Instant::now() + time }
     }
 
-    /// A plain connect would wait for ever on a daemon whose queue is full.
+    /// A plain connect would wait forever on a daemon whose queue is full.
     pub fn connect(path: &str, time: Duration) -> io::Result<Self> {
         let socket =
             socket::socket(AddressFamily::Unix, SockType::Stream, SockFlag::SOCK_CLOEXEC, None)?;
@@ -44,7 +44,7 @@ impl Channel {
         Ok(socket::getsockopt(&self.stream, sockopt::PeerCredentials)?.uid())
     }
 
-    /// Unlike closing, this also counts where the host's fork has copied the descriptor.
+    /// Unlike close, this works even if the calling program has forked and copied the descriptor.
     pub(crate) fn shut_down(&self, half: Shutdown) {
         // It fails only if the connection is gone already.
         let _ = self.stream.shutdown(half);
@@ -56,7 +56,7 @@ impl Channel {
     }
 }
 
-/// Nobody here hangs up in order to end a message, so the end of the stream is an error.
+/// Messages never end by closing the connection, so EOF is an error.
 impl Read for Channel {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {

@@ -1,18 +1,18 @@
-//! One-time codes. The worker checks them, since a code that has served must be written down.
+//! One-time codes. The worker checks them, since each used code must be recorded on disk.
 
 use serde::{Deserialize, Serialize};
 
 use crate::Secret;
 
-/// The record of the codes that have served. The worker is opened on it as on a store.
+/// The directory of used codes. A worker is started on it as if it were a store.
 pub const CODES: &str = "/var/lib/pwhash/codes";
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Attempt {
     pub seed: Secret,
-    /// `None` after a wrong password, of which the supposed code may be a part.
+    /// `None` after a wrong password, since the supposed code may be part of that password.
     pub code: Option<Secret>,
-    /// libpam gives the old password twice, so the code that has just served may do so again.
+    /// libpam passes the old password twice, so a password change may reuse the last code.
     pub is_for_change: bool,
 }
 

@@ -1,7 +1,7 @@
-//! Choosing the real hashes whose cost an unknown name will pay.
+//! Chooses decoys: real hashes that are verified for an unknown name, so that it takes as long.
 //!
-//! The choice must be the same at every try, or the spread of its times would give an unknown name
-//! away. It must also be unpredictable, so it is keyed with stored hashes: the store's only secret.
+//! The choice must be the same on every try, or the varying time would reveal an unknown name. It
+//! must also be unpredictable, so it is keyed with stored hashes, the store's only secret.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
@@ -32,7 +32,7 @@ pub fn places(key: &Secret, name: &str, count: u64) -> [u64; DECOYS] {
     })
 }
 
-/// For a store that is read from end to end: every record draws a lot, and the four lowest win.
+/// Picks decoys from a store that is read whole: the four records with the lowest digests win.
 pub(crate) struct Draw<'a> {
     name: &'a str,
     winners: Vec<(u64, Secret)>,
@@ -43,7 +43,7 @@ impl<'a> Draw<'a> {
         Draw { name, winners: Vec::new() }
     }
 
-    /// The lot of the record whose text, hash included, is `secret`, if it is winning so far.
+    /// The digest of the record whose text (with its hash) is `secret`, if it is winning so far.
     pub(crate) fn lot(&self, secret: &str) -> Option<u64> {
         let lot = mix((secret, self.name));
         self.winners.get(DECOYS - 1).is_none_or(|(last, _)| lot < *last).then_some(lot)

@@ -21,7 +21,7 @@ pub enum ErrorKind {
     NoSuchUser,
     /// The store cannot hold this change.
     Unsupported,
-    /// The site's `query`, `update` or `list` is at fault.
+    /// The custom `query`, `update` or `list` is at fault.
     BadQuery,
     /// The worker could not be started, so nothing was read or changed.
     NoWorker,
@@ -34,7 +34,7 @@ pub enum ErrorKind {
     Unavailable,
 }
 
-/// Names the place, the cause and the cure, and never any part of a hash.
+/// The message says where, why and how to fix it. It never contains any part of a hash.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[error("{message}")]
 pub struct Error {
@@ -61,7 +61,7 @@ impl Error {
     }
 
     pub fn empty(path: &Path) -> Error {
-        let cause = "the file is empty; if its owner is not rewriting it, add a user with `pwhash user add`";
+        let cause = "the file is empty; unless another program is rewriting it, add a user with `pwhash user add`";
         Error::at(ErrorKind::Missing, path, cause)
     }
 
@@ -73,10 +73,10 @@ impl Error {
                 (ErrorKind::Denied, "; check the owner and mode of the file and its directory")
             }
             io::ErrorKind::ReadOnlyFilesystem => {
-                (ErrorKind::Unavailable, "; change the store where it comes from")
+                (ErrorKind::Unavailable, "; change the store where it is writable")
             }
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
-                (ErrorKind::Unavailable, "; nothing was changed, so make room and try again")
+                (ErrorKind::Unavailable, "; nothing was changed, so free disk space and try again")
             }
             _ => (ErrorKind::Unavailable, ""),
         };

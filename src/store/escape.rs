@@ -7,7 +7,7 @@ pub fn escape(text: &str) -> String {
     escape_also(text.as_bytes(), |_| false)
 }
 
-/// For the quoted cause of a log line, which can then neither end early nor pass for a field.
+/// For the quoted cause in a log line, so that it cannot end the quotes or forge a field.
 pub fn escape_cause(text: &str) -> String {
     escape_also(text.replace('"', "'").as_bytes(), |c| c == '\\')
         .replace("rhost=", "rhost\\x3d")

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::encoding::{is_legible, legible};
 use crate::{Day, Record, Secret};
 
-/// Far above the ceilings on names and hashes. It only keeps a huge value from being copied.
+/// Far above the limits on names and hashes. It only keeps a huge value from being copied.
 pub(crate) const LONGEST_VALUE: usize = 64 * 1024;
 /// Likewise for the names in a list. A reader takes one more, to show that there are too many.
 pub const MOST_NAMES: usize = 1024;
@@ -118,7 +118,7 @@ impl Field {
         let mut set = || {
             match self {
                 Field::Username => record.username = value.exact()?.into_owned(),
-                // No decision rests on these two, so an odd one is no reason to refuse a user.
+                // No decision depends on these two, so a bad value does not refuse the user.
                 Field::Displayname => record.displayname = value.words().unwrap_or_default(),
                 Field::Email => record.email = value.words().unwrap_or_default(),
                 Field::Password => record.password = Secret::new(&value.exact()?),
@@ -154,13 +154,13 @@ impl Value<'_> {
         match self {
             Value::Null => Ok("".into()),
             Value::Number(number) => Ok(number.to_string().into()),
-            Value::Text(text) if text.len() > LONGEST_VALUE => Err("far too long"),
+            Value::Text(text) if text.len() > LONGEST_VALUE => Err("too long"),
             Value::Text(text) => Ok(text.as_ref().into()),
             Value::Flag(_) | Value::List(_) | Value::Other => Err("not text; put it in quotes"),
         }
     }
 
-    /// Text in which every character counts.
+    /// The text unchanged: it is not trimmed, and invalid UTF-8 is an error.
     pub fn exact(&self) -> Result<Cow<'_, str>, Cause> {
         let text = self.text()?;
         is_legible(&text).then_some(text).ok_or("not UTF-8; convert the store with iconv")
@@ -190,7 +190,7 @@ impl Value<'_> {
     pub(crate) fn number(&self) -> Result<Option<i64>, Cause> {
         let number =
             self.words().ok().and_then(|text| text.map(|text| text.parse()).transpose().ok());
-        number.ok_or("not a whole number; write digits alone")
+        number.ok_or("not a whole number; use only digits")
     }
 
     fn count(&self) -> Result<Option<u32>, Cause> {

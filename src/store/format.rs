@@ -25,7 +25,7 @@ impl FromStr for Format {
 
 impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // As the setting spells it.
+        // As written in the settings.
         self.serialize(f)
     }
 }
@@ -41,7 +41,7 @@ impl Format {
         }
     }
 
-    /// A flat line has no blank after its first colon, and a YAML key must have one. Only `users:`
+    /// A flat line has no space after its first colon, and a YAML key must have one. Only `users:`
     /// could be either, and is YAML.
     pub fn of_text(head: &str) -> Format {
         let mut lines =

@@ -10,21 +10,21 @@ use crate::Format;
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Options {
-    /// Without it, the file's ending decides, else its content.
+    /// If not set, the file's extension decides, or else its content.
     pub format: Option<Format>,
-    /// The site's SQL for one user, by `:username`.
+    /// Custom SQL for one user, by `:username`.
     pub query: Option<String>,
-    /// The site's SQL that stores `:password` for `:username`.
+    /// Custom SQL that stores `:password` for `:username`.
     pub update: Option<String>,
-    /// The site's SQL that gives every name, for a listing beside a `query`.
+    /// Custom SQL that returns every name, for listing users when `query` is set.
     pub list: Option<String>,
     /// Read a text file under a shared lock, as pam_pwdfile's `flock` does.
     pub flock: bool,
-    /// How long a look-up in a database, or the greeting of the worker or the service, may take.
+    /// The timeout for a database lookup, and for the handshake with the worker or the service.
     pub timeout: Duration,
     /// Holds the password for a database server.
     pub password_file: Option<PathBuf>,
-    /// Whether a database server may keep the table of ids that all hosts share.
+    /// Whether a database server may keep the table of ids that all machines share.
     pub keeps_ids: bool,
     /// What `:service` stands for in the SQL.
     pub service: String,

@@ -66,12 +66,12 @@ pub struct Record {
     pub gid: Option<u32>,
     pub home: Option<String>,
     pub shell: Option<String>,
-    /// The owner demands a factor that we cannot check.
+    /// The application requires a second factor that we cannot check.
     pub second_factor: bool,
     /// The seed of one-time codes; empty for none.
     pub totp: Secret,
     pub ssh_keys: Vec<String>,
-    /// The owner's other limits on logins, each `name` or `name=value`. We never write them.
+    /// The application's other login restrictions, as `name` or `name=value`. Never written by us.
     pub restrictions: Vec<String>,
 }
 

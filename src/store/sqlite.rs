@@ -44,7 +44,7 @@ impl<'a> Finder<'a> {
     }
 
     pub fn of_users(database: &'a Database, clause: &str) -> Result<Self, SqliteError> {
-        let cure = "without a table users(username, password), set `query`";
+        let cure = "create a table users(username, password), or set `query`";
         match database.prepare(&format!("SELECT * FROM users {clause}")) {
             Ok(statement) => Finder::new(database, statement, ErrorKind::Unavailable),
             Err(error) => Err(match SqliteError::blame(error, ErrorKind::Unavailable, cure) {

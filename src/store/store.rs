@@ -17,7 +17,7 @@ pub trait Store {
     /// An [`Change::Add`] creates a missing store.
     fn apply(&mut self, changes: &[Change]) -> Result<(), Error>;
 
-    /// The fields of `record` that this store has no place for. [`Store::apply`] refuses them.
+    /// The fields of `record` that this store cannot hold. [`Store::apply`] refuses them.
     fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error>;
 
     /// Whether this is a database whose tables we made, so that no other program reads its hashes.
@@ -25,7 +25,7 @@ pub trait Store {
         Ok(false)
     }
 
-    /// The file and line of this name's record, for a message. It costs a look-up of its own.
+    /// The file and line of this name's record, for a message. It costs a lookup of its own.
     fn place(&mut self, _name: &str) -> Option<String> {
         None
     }
@@ -39,6 +39,6 @@ pub struct Lookup {
     pub entry: Option<Entry>,
     /// Up to four stored values of real records, none of them locked, picked as a stable function
     /// of the name that an outsider cannot predict. They are fetched whether or not the name is
-    /// there, so that the look-up's time tells little.
+    /// there, so that the lookup's time tells little.
     pub decoys: Vec<Secret>,
 }

@@ -1,5 +1,5 @@
-//! A database server's URL, in its parts. A mistyped password can end up in any of them, so this is
-//! also the one place that decides what a message may show of such a URL.
+//! Splits a database URL into its parts. A mistyped password can end up in any of them, so this is
+//! also the one place that decides which parts a message may show.
 
 use std::fmt;
 

@@ -1,5 +1,5 @@
-//! Waiting for a lock. The kernel's own wait cannot time out without a signal, and signals are the
-//! host's.
+//! Waits for a lock by polling. A blocking wait cannot time out without a signal, and signals
+//! belong to the calling program.
 
 use std::fs::TryLockError;
 use std::io;

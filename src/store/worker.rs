@@ -1,5 +1,5 @@
-//! The worker's client. The worker may have been taken over by the bytes that it read, so every
-//! wait for it has a deadline and all that it says is checked.
+//! The worker's client. The worker may have been compromised by the data that it parsed, so every
+//! wait has a deadline and every reply is validated.
 
 mod launch;
 pub mod message;
@@ -26,7 +26,7 @@ pub(crate) struct Worker {
 pub(crate) struct Job<'a> {
     pub(crate) call: Call,
     pub(crate) items: &'a dyn Fn(&mut dyn Write) -> io::Result<()>,
-    /// Each reply but those of a look-up starts it anew. A change has no more replies than items.
+    /// Each reply resets it, except in a lookup. A change has no more replies than items.
     pub(crate) time: Duration,
 }
 
@@ -87,7 +87,7 @@ impl Drop for Worker {
     }
 }
 
-/// `entry` as a reader would have given it, or `None` if it holds what no reader lets through.
+/// Validates an `entry` from the worker. `None` if no store reader could have produced it.
 pub fn checked(entry: Entry) -> Option<Entry> {
     let Ok(told) = entry else {
         return Some(entry);

@@ -111,7 +111,7 @@ fn only_the_services_own_settings_and_store_apply() {
     let _service = host.serve();
     let mut nginx = host.driver_as(WWW_DATA);
     nginx.run(Login::auth("local_users=all", "root", PASSWORD)).expect(USER_UNKNOWN, "local_users");
-    nginx.run(Login::auth("unprefixed=plaintext", "text", "text")).expect(AUTH_ERR, "no marker");
+    nginx.run(Login::auth("unprefixed=plaintext", "text", "text")).expect(AUTH_ERR, "no prefix");
     nginx
         .run(Login::auth("store=/etc/other.json", "ann", PASSWORD))
         .expect(AUTHINFO_UNAVAIL, "another store");
@@ -209,7 +209,7 @@ fn a_service_that_dies_stalls_or_babbles_gives_no_verdict() {
         assert_eq!(play(babble, true), AUTHINFO_UNAVAIL);
     }
 
-    // The host lives though the other end is gone when we write: SIGPIPE would kill it.
+    // The caller survives though the other end is gone when we write: SIGPIPE would kill it.
     lou.send(&Order::Login(Login::auth("", "lou", PASSWORD)));
     let (mut stream, _) = listener.accept().unwrap();
     stream.shutdown(std::net::Shutdown::Read).unwrap();

@@ -7,7 +7,7 @@ use super::digest::{Digest, Order, Repeat};
 use super::md5crypt::Md5Crypt;
 use crate::base::{BAD_COSTS, BAD_KEY_LENGTH, Flaw, require};
 
-/// Where the stored key sets the output's length, a shorter one would match too much.
+/// If the stored key sets the output length, a shorter key would match too many passwords.
 pub(crate) const SHORTEST_KEY: usize = 16;
 pub(crate) const BCRYPT_PASSWORD_BYTES: usize = 72;
 /// The only flavour of yescrypt's read-write mode that libxcrypt has.
@@ -201,9 +201,9 @@ impl Function {
         require(key_fits, BAD_KEY_LENGTH)
     }
 
-    /// Whether `password` is the only one that gives its key, as far as the algorithm reads.
+    /// Whether the algorithm reads all of `password`, so that no other password gives its key.
     pub(crate) fn reads_whole(self, password: &[u8]) -> bool {
-        // At the limit itself, the password that was set may have gone on.
+        // A password exactly at the limit may be the prefix of a longer one that was set.
         let below = |limit| password.len() < limit;
         match self {
             Self::Fixed(Fixed::Truncated) => false,

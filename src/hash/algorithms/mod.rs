@@ -1,4 +1,4 @@
-//! Algorithms work on bytes, and know no spelling.
+//! The hash algorithms. They work on bytes, and know nothing about formats.
 
 mod derivation;
 mod des;

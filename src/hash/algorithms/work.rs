@@ -61,7 +61,7 @@ impl Function {
             Self::Iterated(Iterated::Bsdi, rounds) => f64::from(rounds) * 1500.0,
             // One-time passwords take a short digest and two allocations a round.
             Self::Iterated(_, rounds) => f64::from(rounds) * 250.0,
-            // These have no cost to damage, and take milliseconds at most.
+            // These have no cost parameter, and take milliseconds at most.
             Self::Md5Crypt(_) | Self::Hmac(_) | Self::Fixed(_) => 0.0,
         };
         nanos / 1e9

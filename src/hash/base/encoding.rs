@@ -8,7 +8,7 @@ use zeroize::Zeroizing;
 use super::error::{BAD_LAYOUT, Flaw, require};
 use super::password::Bytes;
 
-const BAD_ENCODING: Flaw = "the salt or key is cut short or holds a stray character";
+const BAD_ENCODING: Flaw = "the salt or key is truncated or has an invalid character";
 
 keywords! {
     /// How a salt or a key is written.
@@ -109,7 +109,7 @@ pub(crate) fn to_h64_digit(value: u32) -> char {
     H64[value as usize & 63].into()
 }
 
-/// Digits alone: no sign and no blank.
+/// Digits only, with no sign or whitespace.
 pub(crate) fn number(text: &str) -> Result<u32, Flaw> {
     const BAD_NUMBER: Flaw = "a cost is not a number, or is far too large";
     require(text.bytes().all(|byte| byte.is_ascii_digit()), BAD_NUMBER)?;

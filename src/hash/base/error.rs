@@ -14,16 +14,16 @@ pub enum Error {
     /// The value is empty or starts with `!` or `*`: no password matches it.
     #[error("the password is locked or empty")]
     Locked,
-    /// The value has no marker, and the parser was not told what such values are.
-    #[error("the hash has no marker such as $id$ or {{TAG}}; set `unprefixed` to say what it is")]
+    /// The value has no prefix, and the parser was not told what such values are.
+    #[error("the hash has no prefix such as $id$ or {{TAG}}; set `unprefixed` to say what it is")]
     NoMarker,
-    /// The value has a marker that no format claims.
-    #[error("the hash's marker names no known format; a site's own needs a [schemes.NAME] table")]
+    /// The value has a prefix that belongs to no known format.
+    #[error("the hash's prefix matches no known format; a custom one needs a [schemes.NAME] table")]
     UnknownFormat,
-    /// The value was spoilt on its way into the store, in a way that the message names.
+    /// The value was corrupted when it was stored, in a way that the message names.
     #[error("{0}")]
     Mangled(&'static str),
-    /// The value bears a format's marker but does not follow its layout.
+    /// The value has a format's prefix but does not follow its layout.
     #[error("damaged {format} hash: {flaw}")]
     Damaged {
         /// The format's name.
@@ -32,12 +32,12 @@ pub enum Error {
         flaw: &'static str,
     },
     /// The hash needs more memory than [`Limits`](crate::Limits) allow.
-    #[error("the hash needs more than the ceiling of {} MiB; see `memory` in [limits]", .0 >> 20)]
+    #[error("the hash needs more than the limit of {} MiB; raise `memory` in [limits]", .0 >> 20)]
     MemoryCeiling(u64),
     /// The hash needs more work than [`Limits`](crate::Limits) allow.
-    #[error("the hash needs more than the ceiling of {0} s of work; see `seconds` in [limits]")]
+    #[error("the hash needs more than the limit of {0} s of work; raise `seconds` in [limits]")]
     WorkCeiling(u32),
-    /// The system would not give the memory that the hash needs.
+    /// The memory that the hash needs could not be allocated.
     #[error("not enough memory for the hash")]
     NoMemory,
     /// The system's random generator failed.
@@ -56,8 +56,8 @@ pub enum Error {
         /// The longest password that it keeps apart from all others.
         most: usize,
     },
-    /// The new password holds a NUL byte, which no login can carry.
-    #[error("the password holds a NUL byte")]
+    /// The new password contains a NUL byte, which no login can carry.
+    #[error("the password contains a NUL byte")]
     PasswordHasNul,
     /// Costs, lengths or options that the scheme does not take.
     #[error("{0}")]
@@ -81,7 +81,7 @@ pub(crate) type Flaw = &'static str;
 
 pub(crate) const BAD_COSTS: Flaw = "a cost is outside the algorithm's range";
 pub(crate) const BAD_LAYOUT: Flaw = "a field is missing, extra or out of place";
-pub(crate) const BAD_KEY_LENGTH: Flaw = "the key has the wrong length, as if cut short";
+pub(crate) const BAD_KEY_LENGTH: Flaw = "the key has the wrong length, and may be truncated";
 
 pub(crate) fn require(condition: bool, flaw: Flaw) -> Result<(), Flaw> {
     if condition { Ok(()) } else { Err(flaw) }

@@ -1,4 +1,4 @@
-//! Secret bytes: how they are held, drawn and compared.
+//! Secret bytes: how they are stored, generated and compared.
 
 use std::fmt;
 
@@ -27,7 +27,7 @@ impl Password {
         Ok(Self(bytes.to_vec().into()))
     }
 
-    /// Draws `length` ASCII letters and digits from the system's generator.
+    /// Generates `length` random ASCII letters and digits.
     pub fn random(length: usize) -> Result<Self, Error> {
         if length > Self::MAX_BYTES {
             return Err(Error::PasswordTooLong);

@@ -1,4 +1,4 @@
-//! What a store's owner does to a password before hashing it.
+//! What an application does to a password before hashing it.
 
 use super::password::{Bytes, Password};
 
@@ -19,11 +19,11 @@ pub(crate) struct Preparation {
 }
 
 impl Preparation {
-    /// The password as the owner hashes it, less the pepper.
+    /// The password as the application hashes it, without the pepper.
     pub(crate) fn form(&self, password: &[u8]) -> Bytes {
         let counts = |byte: &u8| !b" \t\n\r\x0b".contains(byte);
         let ends = password.iter().position(counts).zip(password.iter().rposition(counts));
-        // Blanks alone stay as they are, or they would pass for the empty password.
+        // A password of only whitespace is not trimmed, or it would equal the empty password.
         let Some((first, last)) = ends.filter(|_| self.wordpress != WordPress::No) else {
             return password.to_vec().into();
         };
@@ -35,7 +35,7 @@ impl Preparation {
         form
     }
 
-    /// The forms of which one must have been hashed. Their number never depends on the stored key.
+    /// The forms of the password to try. Their number never depends on the stored key.
     pub(crate) fn forms(&self, password: &[u8]) -> Vec<Bytes> {
         let mut forms = vec![self.form(password)];
         if self.wordpress == WordPress::Perhaps && forms[0].as_slice() != password {

@@ -12,7 +12,7 @@ use crate::hash::Hash;
 
 const UNKNOWN: Flaw = "it names an unknown algorithm";
 
-/// `ALGORITHM$SALT$HASH`, where the algorithm has its costs after it or stands for its first ones.
+/// `ALGORITHM$SALT$HASH`. The algorithm is followed by its costs, or else has Gitea's first ones.
 pub(super) fn read_gitea(marked: Marked<'_>) -> Result<Hash, Flaw> {
     let (name, text) = marked.version_1()?.body.split_once('$').ok_or(BAD_LAYOUT)?;
     let argon2 = Function::argon2(Argon2Variant::Id, 19);

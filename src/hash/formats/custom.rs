@@ -1,4 +1,4 @@
-//! Legacy digests that a site describes, where other systems would need a plug-in.
+//! Custom schemes: legacy digests that are described in the settings.
 
 use std::str::FromStr;
 
@@ -6,7 +6,7 @@ use crate::algorithms::{Digest, Function, Order, Repeat};
 use crate::base::{BAD_COSTS, Encoding, Error, Flaw, number, require};
 use crate::hash::Hash;
 
-/// A site's own scheme.
+/// A custom scheme.
 ///
 /// Its values are `{NAME}HASH`, `{NAME}SALT$HASH` and `{NAME}ITERATIONS$SALT$HASH`, and FusionAuth
 /// records whose `encryptionScheme` is NAME.
@@ -71,7 +71,7 @@ impl SiteScheme {
         let Self { name, function: SiteFunction(construction, _), .. } = self;
         let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
         let is_usable = !name.is_empty() && name.bytes().all(plain);
-        require(is_usable, "a name holds only letters, digits, `-`, `_` and `.`")?;
+        require(is_usable, "a name may have only letters, digits, `-`, `_` and `.`")?;
         require(!is_taken, "a built-in format has this name")?;
         require(self.iterations > 0, BAD_COSTS)?;
         require(self.hash_encoding != Encoding::Text, "a digest cannot be written as text")?;

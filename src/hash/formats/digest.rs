@@ -10,7 +10,7 @@ use crate::hash::{Hash, Input};
 use crate::policy::Style;
 
 pub(super) fn plain(algorithm: Fixed, password: Bytes) -> Result<Hash, Flaw> {
-    require(!password.is_empty(), "no password follows the marker")?;
+    require(!password.is_empty(), "no password follows the prefix")?;
     Hash::unsalted(Function::Fixed(algorithm), password)
 }
 

@@ -21,7 +21,7 @@ impl<'a> Options<'a> {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Marked<'a> {
-    /// The marker as the table spells it.
+    /// The marker as written in the table of formats.
     pub(super) marker: &'static str,
     pub(super) whole: &'a str,
     /// The end of `whole` that follows the marker.
@@ -46,7 +46,7 @@ impl<'a> Marked<'a> {
         self.encoding.unwrap_or(usual).read(self.body)
     }
 
-    /// Gives the body what follows the first `last` again, where the marker reaches further.
+    /// Restarts the body after the first `last`, for a marker that reaches into the inner hash.
     pub(super) fn after(self, last: char) -> Self {
         Self { body: self.whole.split_once(last).map_or(self.body, |(_, rest)| rest), ..self }
     }
@@ -55,7 +55,7 @@ impl<'a> Marked<'a> {
     pub(super) fn inner(self, markers: &[&'static str]) -> Result<Self, Flaw> {
         let strip = |&marker| Some(Self { marker, body: self.body.strip_prefix(marker)?, ..self });
         let found = markers.iter().find_map(strip);
-        found.ok_or("what follows the marker is not a hash of the kind that it names")
+        found.ok_or("what follows the prefix is not a hash of the kind that it names")
     }
 
     /// Whether nothing stands before the marker.

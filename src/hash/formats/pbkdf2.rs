@@ -1,4 +1,4 @@
-//! The many spellings of PBKDF2.
+//! The many formats of PBKDF2.
 
 use super::digest::digest_in;
 use super::layout::{self, BINARY};

@@ -23,7 +23,7 @@ pub(super) const MARKER: &str = "$pwhash-relief$";
 const LAYOUT: &str = "argon2id$v=19$<m,t,p>$<salt:b64>";
 
 impl Challenge {
-    /// Reads a challenge as a client receives it, and holds it to `limits`.
+    /// Reads a challenge as a client receives it, and checks it against `limits`.
     pub fn parse(text: &str, limits: &Limits) -> Result<Self, Error> {
         let body = text.strip_prefix(MARKER).ok_or("it does not start with $pwhash-relief$");
         let damaged = |flaw| Error::Damaged { format: "relief", flaw };

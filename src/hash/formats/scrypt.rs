@@ -1,4 +1,4 @@
-//! The four spellings of scrypt, and yescrypt.
+//! The four formats of scrypt, and yescrypt.
 
 use super::marked::Marked;
 use crate::algorithms::Function;

@@ -9,10 +9,10 @@ use crate::base::Flaw;
 use crate::hash::Hash;
 use crate::policy::Strength::{self, Good, Plain, Weak};
 
-/// One way of spelling a hash.
+/// One format in which a hash is stored.
 #[derive(Debug)]
 pub struct Format {
-    /// A lasting name for it.
+    /// Its stable name.
     pub name: &'static str,
     /// How a value starts. The longest match wins, and a `{TAG}` matches in any letter case.
     pub markers: &'static [&'static str],
@@ -23,8 +23,8 @@ pub struct Format {
     /// What the reader was checked against.
     pub evidence: &'static str,
     pub(super) reader: Reader,
-    /// Whether a site's own scheme of the same name comes first, and plain text may hold the marker.
-    /// Every format that is newer than the first release yields, so that no value changes meaning.
+    /// Whether a custom scheme of the same name wins, and plain text may contain the marker. Every
+    /// format added after 0.1.0 yields, so that no stored value changes meaning.
     pub(super) yields: bool,
 }
 

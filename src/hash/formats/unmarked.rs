@@ -1,7 +1,7 @@
 //! Values in which no marker was recognised.
 //!
-//! Whatever is read as plain text lets in anyone who has seen the store, so a value that may be
-//! a hash, or the remains of one, is refused first.
+//! Anyone who has seen the store could log in with a value that is read as plain text. So a value
+//! that may be a hash, or a corrupted one, is refused first.
 
 use super::detect::detect;
 use super::marked::Options;
@@ -37,8 +37,8 @@ keywords! {
 const FOREIGN_MARKERS: &str = "crypt$ pbkdf2_sha sha1$ sha224$ sha256$ sha384$ sha512$ \
     unsalted_md5$ unsalted_sha1$ SCRAM-SHA-256$";
 
-/// The outer error says that `stored` is no unmarked value at all; the inner, that it is a
-/// damaged one.
+/// The outer error means that `stored` is not an unprefixed value at all. The inner one means that
+/// it is a damaged one.
 pub(crate) fn read(
     stored: &str,
     unprefixed: Unprefixed,
@@ -48,10 +48,10 @@ pub(crate) fn read(
         return Err(accident(stored).unwrap_or(Error::UnknownFormat));
     }
     if holds_hash(stored, options) {
-        let text_before = "there are quotes, blanks or other text before the hash; remove them";
+        let text_before = "there are quotes, spaces or other text before the hash; remove them";
         return Err(accident(stored).unwrap_or(Error::Mangled(text_before)));
     }
-    // Blanks are part of a password, but never of a digest.
+    // Whitespace is part of a password, but never of a digest.
     let trimmed = stored.trim_ascii();
     let unsalted = |digest: Digest| {
         let key = digest::hex_or_base64(trimmed, digest.size()).read(trimmed)?;
@@ -59,7 +59,7 @@ pub(crate) fn read(
     };
     Ok(match unprefixed {
         Unprefixed::Refuse => return Err(accident(stored).unwrap_or(Error::NoMarker)),
-        // The other kinds have a layout to judge by, and a sound DES hash can look like an accident.
+        // The other kinds have a layout to check, and a valid DES hash can look like a paste error.
         Unprefixed::Plaintext => match accident(stored) {
             Some(error) => return Err(error),
             // Radiator would take an untagged replacement for the password.
@@ -76,7 +76,7 @@ pub(crate) fn read(
     })
 }
 
-/// Names a common slip in pasting a hash, if `stored` shows its traces.
+/// Detects common mistakes in pasting a hash.
 pub(crate) fn accident(stored: &str) -> Option<Error> {
     if stored.trim_start().starts_with("Digest:") {
         return Some(Error::Mangled(
@@ -126,7 +126,7 @@ fn eaten_bcrypt(text: &str) -> Option<bool> {
     Some((shell.is_empty() || named) && left && rest.bytes().all(|byte| h64_digit(byte).is_ok()))
 }
 
-/// Whether `stored` starts with something like a marker, or is one cut short.
+/// Whether `stored` starts with something like a marker, or is a truncated one.
 fn bears_marker(stored: &str) -> bool {
     let closed =
         |open, close| stored.strip_prefix(open).is_some_and(|rest: &str| rest.contains(close));
@@ -145,7 +145,7 @@ fn bears_marker(stored: &str) -> bool {
     closed('{', '}') || closed('$', '$') || cut_short || foreign
 }
 
-/// Whether `stored` is a marked value in quotes or blanks, or a whole hash after other text.
+/// Whether `stored` is a marked value in quotes or whitespace, or a whole hash after other text.
 fn holds_hash(stored: &str, options: Options<'_>) -> bool {
     let bare = stored.trim_matches(|c: char| c.is_whitespace() || "\"'\\\u{feff}".contains(c));
     let whole_hash = |(start, _)| {

@@ -1,9 +1,9 @@
-//! The ceilings on what a hash may cost us.
+//! The limits on the memory and time that one hash may use.
 
 use super::recipe::Recipe;
 use crate::base::Error;
 
-/// Ceilings on what one stored value may demand, so that a damaged cost cannot stall the host.
+/// Limits on what one stored value may demand, so that a damaged cost cannot stall the machine.
 ///
 /// The defaults admit every published preset, RFC 9106's 2 GiB among them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -12,7 +12,7 @@ pub struct Limits {
     pub memory: u64,
     /// Seconds of one core's work for the longest password. 20 by default.
     ///
-    /// It is reckoned from the costs at fixed rates, not measured, so every machine gives the
+    /// It is estimated from the costs at fixed rates, not measured, so every machine gives the
     /// same answer.
     pub seconds: u32,
 }

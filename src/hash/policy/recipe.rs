@@ -21,7 +21,7 @@ pub struct Recipe {
 
 /// Long enough for any use, and short enough that the value stays within 4,096 bytes.
 const LONGEST_FIELD: usize = 1024;
-const KEY_LENGTHS: Flaw = "a key has 16 to 1024 bytes";
+const KEY_LENGTHS: Flaw = "a key must have 16 to 1024 bytes";
 const LEAST_SHA3_ROUNDS: u32 = 120_000;
 
 impl Default for Recipe {
@@ -73,7 +73,7 @@ impl Recipe {
             }
         }
         if let Function::Pbkdf2 { digest: Digest::Sha3_256, rounds } = self.function {
-            require(rounds >= LEAST_SHA3_ROUNDS, "pbkdf2-sha3-256 takes 120000 rounds at least")?;
+            require(rounds >= LEAST_SHA3_ROUNDS, "pbkdf2-sha3-256 needs 120000 rounds at least")?;
         }
         if let Some(length) = costs.key_length.map(|length| length as usize) {
             let free = matches!(self.function, Function::Argon2(_) | Function::Scrypt(_));
@@ -83,7 +83,7 @@ impl Recipe {
             self.key_length = length;
         }
         if let Some(length) = costs.salt_length.map(|length| length as usize) {
-            require((8..=LONGEST_FIELD).contains(&length), "a salt has 8 to 1024 bytes")?;
+            require((8..=LONGEST_FIELD).contains(&length), "a salt must have 8 to 1024 bytes")?;
             self.salt_length = Some(length);
         }
         self.function.check(self.salt_length(), self.key_length)?;
@@ -120,14 +120,14 @@ impl Recipe {
         self.function.margin()
     }
 
-    /// This recipe if `style` can spell it, and otherwise the best that the style allows.
+    /// This recipe if `style` supports it, and otherwise the best that the style allows.
     pub fn within(&self, style: Style) -> Self {
         if style.spells(self.scheme) {
             return self.clone();
         }
         let is_pbkdf2 = |recipe: &Self| matches!(recipe.function, Function::Pbkdf2 { .. });
         let recipes = || style.schemes().iter().map(|&scheme| Self::new(scheme));
-        // A site that asks for PBKDF2 is likely to be bound to it.
+        // A site that asks for PBKDF2 is probably required to use it, as under FIPS.
         let kindred = recipes().find(|recipe| is_pbkdf2(recipe) && is_pbkdf2(self));
         let mut best = kindred.or_else(|| recipes().next()).unwrap_or_default();
         // yescrypt stands in for Argon2 with the same memory, within libxcrypt's 16 MiB to 1 GiB.
@@ -148,8 +148,8 @@ impl Recipe {
         let derives = matches!(self.function, Argon2(_) | Scrypt(_) | Pbkdf2 { .. });
         let length_fits = (SHORTEST_KEY..=u32::MAX as usize).contains(&length);
         require(derives, "only Argon2, scrypt and PBKDF2 derive keys")
-            .and(require(salt.len() >= 8, "a salt has 8 bytes at least"))
-            .and(require(length_fits, "a key has from 16 bytes to 4 GiB"))
+            .and(require(salt.len() >= 8, "a salt must have 8 bytes at least"))
+            .and(require(length_fits, "a key must have 16 bytes to 4 GiB"))
             .map_err(Error::Parameters)?;
         self.function.compute(password.as_bytes(), salt, length)
     }

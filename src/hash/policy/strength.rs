@@ -12,7 +12,7 @@ keywords! {
         Plain = "plain",
         /// An algorithm that no cost makes fit for passwords.
         Weak = "weak",
-        /// A sound algorithm with costs below the recommended minimum.
+        /// A suitable algorithm with costs below the recommended minimum.
         Low = "low",
         /// At the recommended minimum or above.
         Good = "good",
@@ -102,8 +102,8 @@ impl Function {
         }
     }
 
-    /// The measures on which a replacement may not fall behind. No single number will do: work
-    /// does not make up for memory, nor either for a worse design.
+    /// Algorithm, memory and work: a replacement may be weaker in none. One number is not enough,
+    /// since more work does not make up for less memory, nor either for a worse algorithm.
     fn measures(self) -> [f64; 3] {
         let design = match self {
             Self::Argon2(Argon2 { variant: Argon2Variant::Id, version: 19, .. }) => 2.0,

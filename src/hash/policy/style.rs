@@ -3,7 +3,7 @@
 use super::scheme::Scheme;
 
 keywords! {
-    /// The spelling of new hashes, named for the program that must be able to read them.
+    /// The format of new hashes, named for the program that must be able to read them.
     #[derive(Default)]
     pub enum Style {
         /// `$id$` strings as Authelia and passlib write them.
@@ -33,7 +33,7 @@ keywords! {
 }
 
 impl Style {
-    /// The owner of a tag that both use: Radiator writes it in lower case and OpenLDAP in upper.
+    /// Who wrote a tag that both use: Radiator writes it in lower case and OpenLDAP in upper.
     pub(crate) fn of_shared_tag(stored: &str) -> Self {
         match stored.as_bytes().get(1) {
             Some(letter) if letter.is_ascii_lowercase() => Self::Radiator,

@@ -151,7 +151,7 @@ fn a_wrapped_hash_takes_the_work_of_both_its_steps_and_the_memory_of_the_larger(
     let wrap = |inner, outer| parse(format!("$pwhash-wrap$v=1$${inner}{outer}"));
     let (bcrypt, scrypt) = (format!("bcrypt,2b,18,none$23${SALT}"), "scrypt,17,8,1$32$");
 
-    // Each of the two takes more than half of the ceiling.
+    // Each of the two takes more than half of the limit.
     let old = parse(format!("$2b$18${}", ".".repeat(53))).unwrap();
     let costly = argon2(1 << 20, 16);
     assert!(parse(costly.clone()).is_ok());

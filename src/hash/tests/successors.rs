@@ -1,4 +1,4 @@
-//! A new hash keeps the scheme and spelling of the old one.
+//! A new hash keeps the scheme and format of the old one.
 
 use std::collections::HashSet;
 

@@ -1,4 +1,4 @@
-//! The fields that follow a hash. They count only where they are unmistakably in a known layout.
+//! The fields after the hash in a flat file. They are used only if their layout is unambiguous.
 
 use crate::{Day, Field, Record, Value};
 
@@ -11,8 +11,8 @@ const LIMITS: &str = "allow_nets allow_real_nets check_client_cert_fp check_clie
     check_client_pubkey_fp delay_until noauthenticate passdb_import password password_noscheme";
 /// Pure-FTPd's last five columns. It calls the first two local, and the next two client addresses.
 const PURE_FTPD: [&str; 5] = ["allow_local", "deny_local", "allow_nets", "deny_nets", "hours"];
-/// How we disable a line that has no layout for it. A digit follows: how many colons we added in
-/// order to reach Dovecot's extra fields.
+/// Disables a line whose layout has no field for that. A digit follows: the number of colons that
+/// we added to reach Dovecot's extra fields.
 pub const MARK: &str = "nologin=pwhash";
 /// In the order of their columns.
 pub const PASSWD_ONLY: [Field; 5] =
@@ -83,13 +83,13 @@ impl<'a> Tail<'a> {
         let are_ids = shadow[0] != "0" && !["", "0"].contains(&shadow[1]) && shadow[2..] == [""; 5];
         let is_shadow = match count {
             7 if are_ids => return Tail::Unknown,
-            // One column that is no number is damage, which must not pass for an unknown layout.
+            // One non-numeric column means a damaged line, not an unknown layout.
             7 => {
                 !like_dovecot
                     && shadow.iter().filter(|field| !numeric(&[field])).count() <= 1
                     && fields.contains(|c: char| c.is_ascii_digit())
             }
-            // A colon too few or too many at the end must not cost the line its expiry.
+            // A missing or extra colon at the end must not make us ignore the expiry.
             6 | 8.. => numeric(&shadow) && (is_number(home) || is_number(extras)),
             _ => false,
         };
@@ -115,7 +115,7 @@ impl<'a> Tail<'a> {
                     Ok(None | Some(-1)) => Ok(None),
                     Ok(Some(day @ 0..)) => Ok(Some(Day(day.min(Day::LAST.0)))),
                     _ => Err(format!(
-                        "`{}` is not a number of days since 1970, as shadow(5) has it",
+                        "`{}` is not a number of days since 1970, as in shadow(5)",
                         field.name()
                     )),
                 };
@@ -125,7 +125,7 @@ impl<'a> Tail<'a> {
                 Field::MaxDays.set(record, &Value::Text(max.into()))?;
                 Field::InactiveDays.set(record, &Value::Text(inactive.into()))?;
                 record.expires = day(expires, Field::Expires)?;
-                // While an account is disabled, its own expiry waits in the reserved column.
+                // While an account is disabled, its real expiry is kept in the reserved column.
                 if record.expires == Some(Day(DISABLED)) {
                     record.disabled = true;
                     record.expires = day(reserved, Field::Expires)?;
@@ -144,7 +144,7 @@ impl<'a> Tail<'a> {
                             unread("uid or gid given by name")
                         }
                         Field::Home | Field::Shell if !text.starts_with('/') => {
-                            unread("home or shell that is no path")
+                            unread("home or shell that is not a path")
                         }
                         _ => field.set(record, &Value::Text(text.into()))?,
                     }

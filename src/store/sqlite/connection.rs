@@ -19,11 +19,11 @@ use rustix::fs::OFlags;
 use crate::path::{StorePath, is_roots_alone};
 use crate::{Error, ErrorKind, source, wait};
 
-/// "pwha", in the header of a database that we made. Others use `user_version` for their own ends.
+/// "pwha", which marks a database as ours. Other programs use `user_version` differently.
 pub const APPLICATION_ID: i32 = 0x7077_6861;
 /// The latest version of our schema.
 pub const VERSION: usize = 2;
-/// The endings of the files that SQLite keeps beside a database, and reads as part of it.
+/// The suffixes of the files that SQLite keeps beside a database, and reads as part of it.
 pub const SIDE_FILES: [&str; 3] = ["-journal", "-wal", "-shm"];
 const LARGEST_VALUE: i32 = 16 << 20;
 
@@ -53,7 +53,7 @@ impl Database {
             return Err(Error::empty(&path.given));
         }
         // To read a WAL database that nobody has open, SQLite would make two files beside it.
-        // Only "not found" will do: the worker may be barred from a directory that has a log.
+        // Only "not found" counts: the worker may lack access to a directory that has a log.
         let log = path.open_beside("-wal", OFlags::PATH).err().map(|error| error.kind());
         let unlocked =
             log == Some(io::ErrorKind::NotFound) && probe(path) == Some(ErrorCode::CannotOpen);
@@ -91,8 +91,8 @@ impl Database {
         Ok(Database { connection, place: path.given.display().to_string() })
     }
 
-    /// That of our schema; `None` for another program's database. A later version may refuse
-    /// users by a column that this one would not read, so it is an error.
+    /// Our schema's version, or `None` for another program's database. A newer version is an error,
+    /// because it may refuse users by a column that this release would not read.
     pub fn version(&self) -> Result<Option<usize>, SqliteError> {
         let pragma = |sql| self.query_row(sql, [], |row| row.get::<_, i32>(0));
         if pragma("PRAGMA application_id")? != APPLICATION_ID {
@@ -100,10 +100,10 @@ impl Database {
         }
         match usize::try_from(pragma("PRAGMA user_version")?) {
             Ok(version @ ..=VERSION) => Ok(Some(version)),
-            _ => {
-                Err(self
-                    .error(ErrorKind::Unavailable, "a newer pwhash made this database; upgrade"))
-            }
+            _ => Err(self.error(
+                ErrorKind::Unavailable,
+                "a newer pwhash created this database; upgrade pwhash",
+            )),
         }
     }
 
@@ -133,7 +133,7 @@ pub fn beside(path: &StorePath, ending: &str) -> Option<Metadata> {
     path.open_beside(ending, OFlags::PATH).ok()?.metadata().ok()
 }
 
-/// Whether SQLite may run on this file here: root never runs it on another account's bytes.
+/// Whether SQLite may open this file in this process. Root never parses another user's file.
 pub(crate) fn is_trusted(path: &StorePath) -> bool {
     let own = [path.directory.metadata().ok(), path.metadata().ok()];
     let mut all = own.into_iter().chain(SIDE_FILES.map(|ending| beside(path, ending))).flatten();
@@ -151,7 +151,7 @@ fn probe(path: &StorePath) -> Option<ErrorCode> {
     connection.query_row("PRAGMA schema_version", [], |_| Ok(())).err()?.sqlite_error_code()
 }
 
-/// Whether this is one of SQLite's files, be it locked or damaged.
+/// Whether this is an SQLite database, even a locked or damaged one.
 pub(crate) fn is_database(path: &StorePath) -> Result<bool, Error> {
     const SMALLEST_PAGE: u64 = 512;
     Ok(match path.metadata()?.len() {
@@ -172,7 +172,7 @@ pub const READ_ONLY: &str =
 pub enum SqliteError {
     Ours(#[from] Error),
     Sqlite(#[from] rusqlite::Error),
-    /// SQLite refused a statement: whose fault that is, and the cure.
+    /// SQLite rejected a statement: the error, which kind it counts as, and the advice.
     Statement(rusqlite::Error, ErrorKind, String),
 }
 
@@ -204,7 +204,7 @@ impl SqliteError {
             Some(ErrorCode::ReadOnly) => Error::at(ErrorKind::Denied, path, READ_ONLY),
             Some(ErrorCode::OperationInterrupted) => Error::unavailable(
                 path,
-                "a statement ran too long; check `query`, and index the column of names",
+                "a statement ran too long; check `query`, and index the user name column",
             ),
             Some(ErrorCode::DiskFull) => Error::io(path, "write it", io::ErrorKind::StorageFull),
             Some(ErrorCode::NotADatabase) => {

@@ -7,7 +7,7 @@ use super::value;
 use crate::Secret;
 use crate::decoy::{Draw, places};
 
-/// How many rows to pass in search of a real hash.
+/// How many rows to examine when looking for a real hash.
 const REACH: usize = 256;
 
 /// The hash for which a row stands.

@@ -1,4 +1,4 @@
-//! What the worker and its client say to each other. No message has a place for a password.
+//! The protocol between the worker and its client. No message has a field for a password.
 //!
 //! A message is its length in four bytes, big-endian, and then that much JSON. The worker starts
 //! with [`Reply::Ready`] and the client with [`Request::Open`]. Each call is then answered by any
@@ -53,7 +53,7 @@ pub enum Reply {
     Ready(u32),
     Entry(Box<Entry>),
     Decoy(Secret),
-    /// One more change is through.
+    /// One more change has been processed.
     Tick,
     Fields(Vec<Field>),
     OwnSchema,
@@ -92,5 +92,5 @@ pub fn receive<T: DeserializeOwned>(from: &mut dyn Read) -> io::Result<T> {
 }
 
 pub(crate) fn nonsense() -> io::Error {
-    io::Error::other("its answer makes no sense")
+    io::Error::other("it sent an invalid reply")
 }

@@ -77,7 +77,7 @@ fn a_full_disk_leaves_the_old_store() {
             "mkdir -p /run/small; mount -t tmpfs -o size=64k,mode=755 none /run/small; cd /run/small; cp {store} .
              pwhash --store \"$(ls)\" import /run/more || {{ cmp * {store} && ls -A | wc -l; }}"
         );
-        assert_eq!(host.sh(&script).fails(0, "make room").stdout, "1\n");
+        assert_eq!(host.sh(&script).fails(0, "free disk space").stdout, "1\n");
     }
 }
 

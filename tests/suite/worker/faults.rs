@@ -1,4 +1,4 @@
-//! A worker that fails costs one verdict, and its host notices nothing else.
+//! A worker that fails costs one verdict, and the calling program notices nothing else.
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
@@ -10,7 +10,7 @@ use super::*;
 
 const NEW: &str = "Staple-7 battery?";
 
-/// A host process whose worker is this shell script.
+/// A calling program whose worker is this shell script.
 fn with_worker<'a>(host: &'a Host, script: &str) -> Driver<'a> {
     host.write("/run/fake", format!("#!/bin/sh\n{script}\n"));
     host.chmod("/run/fake", 0o755);
@@ -82,7 +82,7 @@ fn a_worker_that_lies_gives_a_fault() {
     ] {
         with_worker(&host, &saying(&host, &replies, HANG))
             .run(Login::auth("", "ann", PASSWORD))
-            .expect(AUTHINFO_UNAVAIL, "its answer makes no sense");
+            .expect(AUTHINFO_UNAVAIL, "it sent an invalid reply");
     }
 }
 
