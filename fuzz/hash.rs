@@ -1,4 +1,4 @@
-//! A stored value: no wrong password passes, and none costs more than was reckoned.
+//! A stored value: no wrong password passes, and none costs more than was estimated.
 
 use std::sync::LazyLock;
 
@@ -10,9 +10,9 @@ use pwhash_core::{
 use crate::meter;
 
 const LIMITS: Limits = Limits { memory: 4 << 20, seconds: 1 };
-/// Costlier hashes are only parsed. They are reckoned by the same sums as the cheap ones.
+/// Costlier hashes are only parsed. They are estimated by the same formulas as the cheap ones.
 const WORTH_RUNNING: f64 = 0.025;
-/// It is not UTF-8, so no input can spell it as plain text.
+/// It is not UTF-8, so no input can contain it as plain text.
 const WRONG: &[u8] = b"\xffwr0ng\xfe\x9c!guess\xc0#";
 
 static PARSERS: LazyLock<Vec<Parser>> = LazyLock::new(|| {
@@ -102,7 +102,7 @@ fn examine(parser: &Parser, hash: &Hash, stored: &str) {
         _ => WRONG,
     };
     let guess = Password::new(guess).unwrap();
-    // The counters slow our own code, and some functions have a fixed cost that is not reckoned.
+    // The counters slow our own code, and some functions have a fixed cost that is not estimated.
     let seconds = 0.05 + 10.0 * hash.seconds();
     let verdict =
         meter::within(hash.memory() as usize + (1 << 20), seconds, || hash.verify(&guess));

@@ -28,7 +28,7 @@ const SECRET: &str = "s3cr3t";
 
 pub struct Target {
     pub name: &'static str,
-    /// Takes an input, and an empty folder for its files.
+    /// Takes an input, and an empty directory for its files.
     pub check: fn(&[u8], &Path),
     /// Seeds that are made from our vectors and samples, besides those in `seeds/NAME`.
     derived: fn() -> Vec<Vec<u8>>,

@@ -1,4 +1,4 @@
-//! Holds a call to a ceiling on heap and on processor time.
+//! Limits the heap and the processor time of a call.
 //!
 //! libFuzzer's own `-malloc_limit_mb` sees nothing without a sanitizer, and its `-timeout` is too
 //! coarse to tell quadratic work from linear.

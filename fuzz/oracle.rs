@@ -16,7 +16,7 @@ const MOST_NODES: usize = 100_000;
 
 #[derive(Debug, PartialEq)]
 enum Node {
-    /// With its spelling, which counts in a key.
+    /// With its text as written, which matters in a key.
     Null(String),
     /// YAML's `<<`.
     Merge,

@@ -1,4 +1,4 @@
-//! The service's protocol: a message is taken only if it is the one spelling of what it is taken for.
+//! The service's protocol: each message has exactly one encoding that is accepted.
 //!
 //! The input is a message, from its length on.
 

@@ -4,7 +4,7 @@ use std::{fs, thread};
 
 use crate::{TARGETS, seeds};
 
-/// As small as the threads of some hosts have.
+/// As small as the thread stacks of some calling programs.
 const STACK: usize = 256 * 1024;
 
 #[test]

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use crate::Target;
 
-/// Each has a folder for a target, and there a file for an input.
+/// Each has one directory per target, with one file per input.
 pub(crate) const FOLDERS: [&str; 2] = ["fuzz/seeds", "tests/regressions"];
 
 pub(crate) fn in_repository(path: &str) -> PathBuf {

@@ -36,7 +36,7 @@ pub(crate) fn check(input: &[u8], folder: &Path) {
     assert!(!matches!(&settings.store, Location::File(path) if path.is_relative()));
     assert!(!settings.options.timeout.is_zero());
 
-    // An escape can spell any word.
+    // An escape can produce any word.
     let says = |word| whole.contains(word) || whole.contains('\\');
     assert!(!settings.keys.nullok || says("nullok"));
     assert!(settings.conventions.parser.unprefixed != Unprefixed::Plaintext || says("plaintext"));
