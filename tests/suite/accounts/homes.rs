@@ -193,7 +193,7 @@ fn the_holder_of_a_home_keeps_it_from_a_newcomer_above_below_or_on_it() {
         "team",
     ];
     edit(&host, &[&rivals[..], &[zed]].concat());
-    assert_has(&sync(&host), "user team is left out: its default home /var/lib/home/team holds");
+    assert_has(&sync(&host), "user team is left out: its default home /var/lib/home/team contains");
     assert_eq!(
         ["a", "b", "c", "zed"].map(|name| home(&host, name)),
         ["a", "b", "c", "team/z"].map(|path| format!("/var/lib/home/{path}"))

@@ -49,13 +49,13 @@ fn a_renaming_that_would_cost_an_account_or_an_id_is_refused() {
     configure(&host, "[accounts.users]\ndee = { uid = 5000 }");
     let before = (host.read(STORE), host.read(LEDGER));
     for (names, code, cause) in [
-        ("ann bob", 1, "`bob` is there already"),
-        ("nemo eve", 1, "`nemo` is not there"),
+        ("ann bob", 1, "`bob` already exists"),
+        ("nemo eve", 1, "`nemo` does not exist"),
         ("ann Bob", 2, "differs only in case"),
         ("ann lou", 2, "a local account has that name"),
         ("ann 007", 2, "not a valid Unix user name"),
         ("ann cy", 2, "is reserved for an earlier user named cy"),
-        ("dee eve", 2, "[accounts.users] names dee"),
+        ("dee eve", 2, "[accounts.users] has an entry for dee"),
     ] {
         user(&host, &format!("rename {names}")).fails(code, cause);
         assert_eq!((host.read(STORE), host.read(LEDGER)), before);
@@ -101,7 +101,8 @@ fn a_removal_and_a_new_uid_say_what_is_left() {
         let spool = "mount -t tmpfs none /var/spool && mkdir -p /var/spool/cron/crontabs";
         host.sh(&format!("{spool} && touch /var/spool/cron/crontabs/ann && pwhash user {words}"))
     };
-    let told = with_crontab("set ann --uid 5000").fails(0, "The home /var/lib/homes/ann is left");
+    let told = with_crontab("set ann --uid 5000")
+        .fails(0, "The home directory /var/lib/homes/ann is left");
     assert_has(&told.stderr, &format!("find / -xdev -uid {ANN} -exec chown -h 5000 {{}} +"));
     let told =
         with_crontab("remove ann").fails(0, "The crontab /var/spool/cron/crontabs/ann is left");
