@@ -1,20 +1,20 @@
 #!/bin/bash
-# Builds the image named $1 from this machine's own apt source, with every package of
-# packages.txt in it. It needs no image registry, and its C library is the one that we link against.
-# What Debian lacks is in requirements.txt, which this machine's own pip fetches.
+# Usage: base-image.sh IMAGE [SUITE PACKAGES]
+# Builds a Docker image with debootstrap from this machine's apt source, so no image registry is needed.
+# By default it is this machine's release, with the packages of packages.txt and the Python
+# packages of requirements.txt. Otherwise it is the release SUITE, with those in the file PACKAGES.
 set -euo pipefail
-image=$1
 here=$(dirname "$(realpath "$0")")
-"$here/../tools/need.sh" python3-pip
-
 # shellcheck source=/dev/null
-suite=$(. /etc/os-release && echo "$VERSION_CODENAME")
+own_suite=$(. /etc/os-release && echo "$VERSION_CODENAME")
+image=$1 suite=${2-$own_suite} packages=${3-$here/packages.txt}
+
 # shellcheck disable=SC2016 # apt expands these itself
-source_field() { apt-get indextargets --format "\$($1)" "Release: $suite" 'Identifier: Packages'; }
+source_field() { apt-get indextargets --format "\$($1)" "Release: $own_suite" 'Identifier: Packages'; }
 [ -n "$(source_field REPO_URI)" ] || apt-get update -qq
 mirror=$(source_field REPO_URI | sed -n 1p)
 components=$(source_field COMPONENT | sort -u | paste -sd,)
-[ -n "$mirror" ] || { echo "apt has no source for $suite; name an image in BASE_IMAGE" >&2; exit 1; }
+[ -n "$mirror" ] || { echo "apt has no source for $own_suite." >&2; exit 1; }
 
 root=$(mktemp -d /var/tmp/pwhash-base.XXXXXX)
 trap 'rm -rf --one-file-system "$root"' EXIT
@@ -32,7 +32,7 @@ path-include=/usr/share/man/*pwhash*
 END
 echo 'create_main_cluster = false' > "$root/etc/postgresql-common/createcluster.d/test-image.conf"
 
-# The mounts of debootstrap and of the chroot end with this namespace, whatever fails.
+# In a mount namespace, so that a failure leaves nothing mounted.
 # shellcheck disable=SC2016 # the inner shell expands its arguments
 unshare --mount bash -ec '
     root=$1
@@ -44,13 +44,16 @@ unshare --mount bash -ec '
     mount -t proc proc "$root/proc"
     DEBIAN_FRONTEND=noninteractive LC_ALL=C xargs -a "$5" \
         chroot "$root" eatmydata apt-get install -qy --no-install-recommends
-' - "$root" "$components" "$suite" "$mirror" "$here/packages.txt"
+' - "$root" "$components" "$suite" "$mirror" "$packages"
 
-python=$(chroot "$root" python3 -c 'import platform; print(platform.python_version())')
-python3 -m pip download -q --only-binary :all: --python-version "$python" -d "$root/wheels" -r "$here/requirements.txt"
-chroot "$root" python3 -m venv --system-site-packages /opt/python
-xargs -a "$here/requirements.txt" \
-    chroot "$root" env -i /opt/python/bin/pip install -q --no-cache-dir --no-index --find-links /wheels
+if [ $# = 1 ]; then
+    "$here/../tools/need.sh" python3-pip
+    python=$(chroot "$root" python3 -c 'import platform; print(platform.python_version())')
+    python3 -m pip download -q --only-binary :all: --python-version "$python" -d "$root/wheels" -r "$here/requirements.txt"
+    chroot "$root" python3 -m venv --system-site-packages /opt/python
+    xargs -a "$here/requirements.txt" \
+        chroot "$root" env -i /opt/python/bin/pip install -q --no-cache-dir --no-index --find-links /wheels
+fi
 
 rm -rf "$root/wheels" "$root"/var/cache/apt/{archives/*.deb,*.bin} "$root"/var/lib/apt/lists/* "$root/etc/apt/apt.conf.d/proxy"
 tar -C "$root" --numeric-owner -c . | docker import - "$image"

@@ -1,8 +1,10 @@
 #!/bin/bash
 # Usage: run.sh [SCENARIO...]
-# Tries the package in target/debian with real programs. A scenario in one-host/ runs inside a new
+# Tests the package in target/debian with real programs. A scenario in one-host/ runs inside a new
 # container without a network; one in several-hosts/ runs here and starts its own containers.
-# BASE_IMAGE names a Debian image to start from, in place of one built from this machine's apt source.
+# debian-13/sshd and debian-13/package run those two scenarios on Debian 13.
+# The images are built from this machine's apt source. To start from existing Debian images
+# instead, name them in BASE_IMAGE and DEBIAN_13_IMAGE.
 set -euo pipefail
 cd "$(dirname "$0")"
 
@@ -11,50 +13,76 @@ if ! docker info > /dev/null; then
     exit 1
 fi
 
+scenarios=("$@")
+[ $# -gt 0 ] || mapfile -t scenarios < <(basename -s .sh several-hosts/*.sh one-host/*.sh; printf '%s\n' debian-13/{sshd,package})
+
 work=$(mktemp -d)
 export RUN=pwhash-test-$$
 clean_up() {
     docker ps -aq --filter "label=$RUN" | xargs -r docker rm -fv
     docker volume ls -q --filter "label=$RUN" | xargs -r docker volume rm
     docker network ls -q --filter "label=$RUN" | xargs -r docker network rm
-    docker rmi -f "$RUN-sftp" "$RUN"
+    docker rmi -f "$RUN-sftp" "$RUN-13" "$RUN"
     rm -rf "$work"
 } &> /dev/null
 trap 'clean_up || true' EXIT
 
-quietly() { "$@" &> "$work/log" || { tail -n 40 "$work/log" >&2 && return 1; }; }
+quietly() {
+    local output
+    output=$("$@" 2>&1) || { tail -n 40 <<< "$output" >&2 && return 1; }
+}
+digest() { cat "$@" | sha256sum | cut -c1-12; }
+own_base=pwhash-test-base:$(digest packages.txt requirements.txt /etc/os-release)
+base_13=pwhash-test-debian-13:$(digest packages-13.txt)
 
-network=default
-if [ -z "${BASE_IMAGE-}" ]; then
-    network=none
-    BASE_IMAGE=pwhash-test-base:$(cat packages.txt requirements.txt /etc/os-release | sha256sum | cut -c1-12)
-    if ! docker image inspect "$BASE_IMAGE" &> /dev/null; then
-        ../tools/need.sh debootstrap eatmydata
-        echo "Building $BASE_IMAGE with debootstrap, as root. This takes a few minutes, once."
-        root=()
-        [ "$EUID" = 0 ] || root=(sudo)
-        quietly "${root[@]}" ./base-image.sh "$BASE_IMAGE"
-    fi
-fi
+# start_bootstrap VARIABLE IMAGE [SUITE PACKAGES]: builds a missing base image in the background
+builders=()
+start_bootstrap() {
+    if [ -n "${!1-}" ] || docker image inspect "$2" &> /dev/null; then return; fi
+    # Whatever may ask a question runs in the foreground.
+    ../tools/need.sh debootstrap eatmydata python3-pip
+    local root=()
+    [ "$EUID" = 0 ] || { root=(sudo) && sudo -v; }
+    echo "Building $2 with debootstrap, as root. This takes a few minutes, once."
+    quietly "${root[@]}" ./base-image.sh "${@:2}" ||
+        { echo "Could not build $2. To use an existing image instead, name it in $1." >&2 && exit 1; } &
+    builders+=($!)
+}
 
-cp -r . "$work/image"
-cp ../target/debian/libpam-pwhash_*.deb "$work/image/libpam-pwhash.deb"
-cp ../target/released/libpam-pwhash.deb "$work/image/released.deb"
-cp ../tests/vectors/generated.jsonl "$work/image/vectors.jsonl"
-quietly docker build --network "$network" --build-arg "BASE=$BASE_IMAGE" -t "$RUN" "$work/image"
+# build_image TAG GIVEN_BASE DEFAULT_BASE PACKAGES REQUIREMENTS
+build_image() {
+    local context=$work/$1 network=none
+    [ -z "$2" ] || network=default
+    cp -r . "$context"
+    cp "$4" "$context/packages.txt"
+    cat "$5" > "$context/requirements.txt"
+    cp ../target/debian/libpam-pwhash_*.deb "$context/libpam-pwhash.deb"
+    cp ../target/released/libpam-pwhash.deb "$context/released.deb"
+    cp ../tests/vectors/generated.jsonl "$context/vectors.jsonl"
+    quietly docker build --network $network --build-arg "BASE=${2:-$3}" -t "$1" "$context"
+}
 
-[ $# -gt 0 ] || mapfile -t scenarios < <(basename -s .sh several-hosts/*.sh one-host/*.sh)
+on_13=$(printf '%s\n' "${scenarios[@]}" | grep '^debian-13/' || true)
+on_own=$(printf '%s\n' "${scenarios[@]}" | grep -v '^debian-13/' || true)
+[ -z "$on_own" ] || start_bootstrap BASE_IMAGE "$own_base"
+[ -z "$on_13" ] || start_bootstrap DEBIAN_13_IMAGE "$base_13" trixie "$PWD/packages-13.txt"
+built=yes
+for builder in "${builders[@]}"; do wait "$builder" || built=; done
+[ -n "$built" ]
+[ -z "$on_own" ] || build_image "$RUN" "${BASE_IMAGE-}" "$own_base" packages.txt requirements.txt
+[ -z "$on_13" ] || build_image "$RUN-13" "${DEBIAN_13_IMAGE-}" "$base_13" packages-13.txt /dev/null
 
 play() {
-    local command=(bash "several-hosts/$1.sh") report
-    [ ! -f "one-host/$1.sh" ] || command=(docker run --rm --init --network none --label "$RUN" "$RUN" bash "one-host/$1.sh")
+    local name=${1#debian-13/} image=$RUN command=(bash "several-hosts/$1.sh") report
+    [ "$name" = "$1" ] || image=$RUN-13
+    [ ! -f "one-host/$name.sh" ] || command=(docker run --rm --init --network none --label "$RUN" "$image" bash "one-host/$name.sh")
     report=$(timeout --foreground 600 "${command[@]}" < /dev/null 2>&1 || echo "not ok - $1 runs to its end")
     flock run.sh echo "# $1, $SECONDS s"$'\n'"$report"
 }
 export -f play
 # Two at a time, since they mostly sleep through the delays after wrong passwords.
 # shellcheck disable=SC2016 # the inner shell expands it
-printf '%s\n' "${scenarios[@]}" "$@" | xargs -n 1 -P 2 bash -c 'play "$1"' - | tee "$work/results"
+printf '%s\n' "${scenarios[@]}" | xargs -n 1 -P 2 bash -c 'play "$1"' - | tee "$work/results"
 
 passed=$(grep -c '^ok - ' "$work/results" || true)
 failed=$(grep -c '^not ok - ' "$work/results" || true)
