@@ -1,4 +1,5 @@
 # `make` builds the two libraries, the command and the worker into target/release.
+# On a terminal it asks before it installs anything that is missing; YES=1 skips the questions.
 
 PREFIX ?= /usr
 export DESTDIR PREFIX LIBDIR PAMDIR
@@ -6,8 +7,9 @@ export DESTDIR PREFIX LIBDIR PAMDIR
 export PATH := $(or $(CARGO_HOME),$(HOME)/.cargo)/bin:$(PATH)
 
 CARGO_FLAGS = --release --locked
-# Cargo builds as you, and runs each program through that script.
+# Cargo builds as you, and runs each test program as root in a user namespace.
 AS_ROOT = --config "target.'cfg(unix)'.runner = ['$(CURDIR)/tools/as-root.sh']"
+TEST = cargo test --profile tests --locked --workspace $(AS_ROOT)
 SCRIPTS = .ci/run $(wildcard tools/*.sh bench/*.sh fuzz/*.sh packaging/*.sh packaging/sftp/*.sh packaging/libexec/* \
 	packaging/debian/p* docker-test/*.sh docker-test/*/*.sh)
 
@@ -16,28 +18,36 @@ SCRIPTS = .ci/run $(wildcard tools/*.sh bench/*.sh fuzz/*.sh packaging/*.sh pack
 build:
 	@tools/prepare.sh
 	cargo build $(CARGO_FLAGS)
+	packaging/copyright.sh
 
 demo: build
 	@tools/demo.sh
 
+# ONLY=TEXT runs just the tests of tests/suite whose names contain TEXT.
 test:
 	@tools/prepare.sh tools/packages.txt
 	@tools/pwquality.sh
 	cargo build $(CARGO_FLAGS)
-	cargo test --profile tests --locked --workspace $(AS_ROOT)
+ifndef ONLY
+	$(TEST)
 	tools/module-size.sh
+endif
+	$(TEST) --test suite $(ONLY)
 
-lint:
+lint: deb
 	@tools/prepare.sh --lint
 	cargo fmt --all --check
 	cargo clippy $(CARGO_FLAGS) --workspace --all-targets --features pwhash-fuzz/driver -- -D warnings
 	shellcheck -x $(SCRIPTS)
+	tools/deny.sh
+	lintian --fail-on error,warning target/debian/*.deb
+	cargo package --locked --allow-dirty -p pwhash-kernels -p pwhash-core
 
 docker-test: deb
 	@tools/last-release.sh
 	docker-test/run.sh $(SCENARIOS)
 
-# Under sudo, root often has no Rust, and should not own files in target/ if it has.
+# Under sudo, avoid building: root often has no Rust, and should not own files in target/.
 install:
 	@tools/is-built.sh || $(MAKE) --no-print-directory build
 	packaging/install.sh

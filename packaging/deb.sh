@@ -5,6 +5,9 @@ cd "$(dirname "$0")/.."
 umask 022
 
 version=$(sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+# Debian requires an address, and the project has none: .invalid says so. Whoever passes the package on sets their own.
+maintainer="${DEBFULLNAME:-The pam_pwhash contributors} <${DEBEMAIL:-no-address@pam-pwhash.invalid}>"
+grep -q "^## $version (" CHANGELOG.md || { echo "CHANGELOG.md has no section for $version." >&2 && exit 1; }
 architecture=$(dpkg --print-architecture)
 out=$PWD/target/debian
 root=$out/debian/libpam-pwhash
@@ -13,15 +16,16 @@ rm -rf "$out"
 DESTDIR=$root PREFIX=/usr LIBDIR='' PAMDIR='' packaging/install.sh > /dev/null
 mkdir -p "$root"/{DEBIAN,etc/pwhash,var/lib/pwhash}
 binaries=("$root"/usr/{bin/pwhash,libexec/pwhash/*worker*,lib/*/libnss_pwhash.so.2,lib/*/security/pam_pwhash.so})
-strip --strip-unneeded "${binaries[@]}"
+strip --strip-unneeded --remove-section=.comment "${binaries[@]}"
+packaging/changelog.sh "$maintainer" | gzip -9n > "$root/usr/share/doc/libpam-pwhash/changelog.gz"
 
-# dpkg-shlibdeps wants to stand in a source package, though it reads nothing from it.
+# dpkg-shlibdeps needs debian/control to exist, though it reads nothing from it.
 touch "$out/debian/control"
 libraries=$(cd "$out" && dpkg-shlibdeps --warnings=0 -O "${binaries[@]}")
 
 sed -e "s/@VERSION@/$version/" -e "s/@ARCHITECTURE@/$architecture/" \
     -e "s/@LIBRARIES@/${libraries#*=}/" -e "s/@SIZE@/$(du -sk "$root" | cut -f1)/" \
-    packaging/debian/control > "$root/DEBIAN/control"
+    -e "s|@MAINTAINER@|${maintainer//&/\\&}|" packaging/debian/control > "$root/DEBIAN/control"
 install -m 755 packaging/debian/{pre,post}{inst,rm} "$root/DEBIAN"
 (
     cd "$root"

@@ -1,6 +1,6 @@
 #!/bin/bash
-# Copies the built files under $DESTDIR$PREFIX, or with --remove takes them away again.
-# It changes no PAM stack and no nsswitch.conf. LIBDIR and PAMDIR override the folders it finds.
+# Copies the built files under $DESTDIR$PREFIX, or with --remove removes them.
+# It changes no PAM stack and no nsswitch.conf. LIBDIR and PAMDIR override the directories it finds.
 set -euo pipefail
 shopt -s nullglob
 cd "$(dirname "$0")/.."
@@ -8,19 +8,20 @@ umask 022
 : "${DESTDIR:=}" "${PREFIX:=/usr}"
 
 system_lib=lib
-for folder in "/usr/lib/$(cc -print-multiarch 2> /dev/null || echo none)" /usr/lib64 /usr/lib/*-linux-*; do
-    if [ -e "$folder/security/pam_deny.so" ]; then
-        system_lib=${folder#/usr/} system_lib=${system_lib%/}
+for directory in "/usr/lib/$(cc -print-multiarch 2> /dev/null || echo none)" /usr/lib64 /usr/lib/*-linux-*; do
+    if [ -e "$directory/security/pam_deny.so" ]; then
+        system_lib=${directory#/usr/} system_lib=${system_lib%/}
         break
     fi
 done
 : "${LIBDIR:=$PREFIX/$system_lib}" "${PAMDIR:=$LIBDIR/security}"
 etc=${PREFIX%/usr}/etc
 share=$PREFIX/share
-zsh_folder=site-functions
-if [ "$PREFIX" = /usr ] && [ -e /etc/debian_version ]; then zsh_folder=vendor-completions; fi
+zsh_directory=site-functions
+if [ "$PREFIX" = /usr ] && [ -e /etc/debian_version ]; then zsh_directory=vendor-completions; fi
 
 with_prefix() { sed "s|@PREFIX@|$PREFIX|g" "$1"; }
+compressed() { "$@" | gzip -9n; }
 
 # Calls `$1 MODE PATH COMMAND...` for each file. The command prints the file's content.
 # For a symbolic link the arguments are `link PATH TARGET`.
@@ -43,20 +44,23 @@ each_file() {
     for file in packaging/systemd/*; do
         "$1" 644 "$PREFIX/lib/systemd/system/${file##*/}" with_prefix "$file"
     done
-    for file in docs/man/*.[158]; do
-        "$1" 644 "$share/man/man${file##*.}/${file##*/}.gz" gzip -9nc "$file"
+    for file in pwhash.1 pwhash.toml.5 pam_pwhash.8 nss_pwhash.8; do
+        "$1" 644 "$share/man/man${file##*.}/$file.gz" compressed tools/man.sh "$file"
+    done
+    for file in docs/*.md; do
+        "$1" 644 "$share/doc/libpam-pwhash/${file##*/}.gz" compressed cat "$file"
     done
     "$1" 644 "$share/bash-completion/completions/pwhash" target/release/pwhash completions bash
-    "$1" 644 "$share/zsh/$zsh_folder/_pwhash" target/release/pwhash completions zsh
+    "$1" 644 "$share/zsh/$zsh_directory/_pwhash" target/release/pwhash completions zsh
     "$1" 644 "$share/fish/vendor_completions.d/pwhash.fish" target/release/pwhash completions fish
     for file in pam.d/*; do
         "$1" 644 "$share/doc/libpam-pwhash/$file" cat "$file"
     done
     "$1" 644 "$share/doc/libpam-pwhash/sftp.conf" cat packaging/sftp/sftp.conf
-    "$1" 644 "$share/doc/libpam-pwhash/copyright" cat LICENSE-MIT LICENSE-APACHE
+    "$1" 644 "$share/doc/libpam-pwhash/copyright" cat target/copyright
 }
 
-# By rename, because running programs have the old libraries mapped.
+# Replaces a file by renaming, because running programs have the old libraries mapped.
 put() {
     local path=$DESTDIR$2
     mkdir -p "${path%/*}"
@@ -70,25 +74,26 @@ put() {
     echo "installed $path"
 }
 
-take() { rm -fv "$DESTDIR$2"; }
+remove() { rm -fv "$DESTDIR$2"; }
 
 # Whether these are the files that this machine's own libpam loads.
 live() { [ -z "$DESTDIR" ] && [ "$PAMDIR" -ef "/usr/$system_lib/security" ]; }
 
 if [ "${1-}" = --remove ]; then
     if live && grep -Rls '^[^#]*pam_pwhash\.so' /etc/pam.d >&2; then
-        echo "These stacks still use the module, and would lock their users out without it." >&2
+        echo "These stacks still use the module, and removing it would lock their users out." >&2
         echo "Run 'pam-auth-update --remove pwhash pwhash-password', or edit them, and try again." >&2
         exit 1
     fi
-    each_file take
-    for folder in "$DESTDIR"{"$PREFIX/libexec/pwhash","$share"/doc/libpam-pwhash{/pam.d,}}; do
-        [ ! -d "$folder" ] || rmdir --ignore-fail-on-non-empty "$folder"
+    each_file remove
+    for directory in "$DESTDIR"{"$PREFIX/libexec/pwhash","$share"/doc/libpam-pwhash{/pam.d,}}; do
+        [ ! -d "$directory" ] || rmdir --ignore-fail-on-non-empty "$directory"
     done
 else
+    packaging/copyright.sh
     each_file put
     if [ -z "$DESTDIR" ] && ! live; then
-        echo "libpam looks for modules in /usr/$system_lib/security: give a stack the full path." >&2
+        echo "libpam looks for modules in /usr/$system_lib/security, so give the module's full path in your PAM stacks." >&2
     fi
 fi
 if [ -z "$DESTDIR" ] && [ "$EUID" = 0 ]; then ldconfig; fi

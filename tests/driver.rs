@@ -1,4 +1,4 @@
-//! Logins on a [`Host`]. They run in `pam-driver`, a process that stands for sshd: it takes one
+//! Logins on a [`Host`]. They run in `pam-driver`, a process in the role of sshd: it takes one
 //! [`Order`] a line and answers with one line.
 
 use std::io::{BufRead, BufReader, Write};
@@ -42,7 +42,7 @@ pub enum Order {
     Repeat { login: Login, threads: usize, times_each: usize },
     /// Answered with a [`Census`].
     Census,
-    /// As a setuid program has them. Answered, as the next four, with `null`.
+    /// Sets the uids as in a setuid program. Answered, like the next four, with `null`.
     SetUids { real: u32, effective: u32 },
     /// Lowers a soft limit; `resource` is one of libc's `RLIMIT_*`.
     Limit { resource: u32, value: u64 },
@@ -175,7 +175,7 @@ impl Outcome {
     }
 }
 
-/// A running `pam-driver`. When dropped it must end well and have printed nothing.
+/// A running `pam-driver`. When dropped it must exit with 0 and have printed nothing.
 pub struct Driver<'a> {
     host: &'a Host,
     child: Option<Child>,

@@ -51,7 +51,7 @@ pub struct Running(pub Child);
 /// A file in target/release, as seen from outside any [`Host`].
 pub fn built(name: &str) -> PathBuf {
     let program = std::env::current_exe().unwrap();
-    let is_profile = |folder: &&Path| folder.ends_with("release") || folder.ends_with("tests");
+    let is_profile = |directory: &&Path| directory.ends_with("release") || directory.ends_with("tests");
     let profile = program.ancestors().find(is_profile);
     let profile = profile.expect("these tests are for the release build: run `make test`");
     let path = profile.with_file_name("release").join(name);
@@ -79,7 +79,7 @@ impl Host {
     pub fn new() -> Self {
         assert!(
             nix::unistd::geteuid().is_root(),
-            "run `make test`, which gives the tests a user namespace to be root in"
+            "this test needs root or a user namespace: run `make test`, which sets one up"
         );
         let root = tempfile::tempdir().unwrap();
         let binds = namespace::lay_out(root.path(), &built(""));
@@ -94,12 +94,12 @@ impl Host {
     pub fn path(&self, path: &str) -> PathBuf {
         assert!(
             ["/etc/", "/var/lib/", "/run/", "/dev/"].iter().any(|own| path.starts_with(own)),
-            "{path} is not the host's own"
+            "{path} is outside the scratch machine"
         );
         self.root.path().join(&path[1..])
     }
 
-    /// Writes a file, and its folders. A new one has mode 0644.
+    /// Writes a file, and its directories. A new one has mode 0644.
     pub fn write(&self, path: &str, bytes: impl AsRef<[u8]>) {
         let file = self.path(path);
         let is_new = !file.exists();

@@ -1,4 +1,4 @@
-//! The mount namespace in which a scratch folder stands for the machine.
+//! The mount namespace in which a scratch directory stands for the machine.
 
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
@@ -10,7 +10,7 @@ use nix::mount::{MsFlags, mount};
 use nix::sched::{CloneFlags, unshare};
 use nix::unistd::{setgid, setgroups, setuid};
 
-/// What the scratch folder replaces.
+/// What the scratch directory replaces.
 const OWN: [&str; 4] = ["etc", "var/lib", "run", "dev"];
 /// What it takes from the real machine, where that has it.
 const BORROWED: [&str; 9] = [
@@ -27,7 +27,7 @@ const BORROWED: [&str; 9] = [
 
 /// Lays out `root`, and returns the bind mounts to make, in order.
 pub(crate) fn lay_out(root: &Path, built: &Path) -> Vec<(PathBuf, PathBuf)> {
-    for (folder, mode) in [
+    for (directory, mode) in [
         ("", 0o755),
         ("etc", 0o755),
         ("var/lib", 0o755),
@@ -38,8 +38,8 @@ pub(crate) fn lay_out(root: &Path, built: &Path) -> Vec<(PathBuf, PathBuf)> {
         ("dev", 0o755),
         ("dev/shm", 0o1777),
     ] {
-        fs::create_dir_all(root.join(folder)).unwrap();
-        fs::set_permissions(root.join(folder), fs::Permissions::from_mode(mode)).unwrap();
+        fs::create_dir_all(root.join(directory)).unwrap();
+        fs::set_permissions(root.join(directory), fs::Permissions::from_mode(mode)).unwrap();
     }
     for (link, target) in [
         ("run/lib/libnss_pwhash.so.2", "../built/libnss_pwhash.so"),

@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::Mutex;
 use std::sync::mpsc::{self, Receiver};
 
-/// Our own words to the daemon. They queue behind all that was logged before them.
+/// Control messages. They queue behind everything that was logged before them.
 const HAND_OVER: &[u8] = b"?";
 const STOP: &[u8] = b".";
 

@@ -18,8 +18,8 @@ pub struct Vector {
 
 impl Vector {
     pub fn all() -> Vec<Self> {
-        let folder = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("vectors");
-        let mut files = vec![folder.join("generated.jsonl"), folder.join("libxcrypt.jsonl")];
+        let directory = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("vectors");
+        let mut files = vec![directory.join("generated.jsonl"), directory.join("libxcrypt.jsonl")];
         files
             .extend(std::env::var_os("PWHASH_MORE_VECTORS").iter().flat_map(std::env::split_paths));
         Self::read(&files)

@@ -1,5 +1,5 @@
 #!/bin/bash
-# A login through the real libpam, from a stack and a store in a scratch folder.
+# A login through the real libpam, from a stack and a store in a scratch directory.
 set -euo pipefail
 built=$(realpath "$(dirname "$0")/../target/release")
 scratch=$(mktemp -d)

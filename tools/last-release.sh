@@ -11,7 +11,7 @@ if ! git cat-file -e $commit 2> /dev/null; then
     echo "This needs the commit $commit. In a shallow clone, run: git fetch --unshallow" >&2
     exit 1
 fi
-# Outside this directory, so that cargo does not apply today's settings to it.
+# Outside this directory, so that cargo does not apply this tree's .cargo/config.toml to it.
 source=$(mktemp -d)
 trap 'rm -rf "$source"' EXIT
 git archive $commit | tar -xC "$source"

@@ -1,6 +1,6 @@
 #!/bin/bash
 # Counts the lines of our own that are linked into pam_pwhash.so, without tests and build scripts,
-# and the bytes of the stripped module. Fails if either has passed its limit.
+# and the bytes of the stripped module. Fails if either is over its limit.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -8,7 +8,7 @@ most_lines=14500 most_bytes=2500000
 
 total=0
 while read -r directory; do
-    # A file's own tests stand last in it, in a module that starts with these two lines.
+    # Unit tests come last in a file, so counting stops at `#[cfg(test)] mod ... {`.
     lines=$(find "$directory" -name '*.rs' -not -path "$directory/tests*" -not -name conformance.rs -not -name build.rs -exec awk '
         FNR == 1 { in_tests = 0; previous = "" }
         previous == "#[cfg(test)]" && /\{$/ && !in_tests { in_tests = 1; lines-- }

@@ -1,52 +1,104 @@
 #!/bin/bash
 # Usage: mutants.sh [REGEX]
-# Mutation testing of the decisions and the comparisons, or of those mutants that REGEX names.
-# cargo-mutants makes the mutants. It cannot run them, as the tests load the release module.
-# Edits the working tree while it runs.
+# Mutation testing: breaks the code that decides a login, one small change at a time, and prints
+# whether a test noticed. REGEX selects mutants by name; each name starts with the path of its file.
+# cargo-mutants only lists the changes, because the tests load the built module, which it would not rebuild.
+# The work is done on a copy of the tree, in MUTANTS_DIR or target/mutants.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-cargo mutants --version > /dev/null || cargo install --locked cargo-mutants
 tools/prepare.sh tools/packages.txt
-tools/pwquality.sh
 tools/need.sh jq patch
+tools/pwquality.sh
+if ! cargo mutants --version &> /dev/null; then
+    echo "This needs cargo-mutants. Run: cargo install --locked cargo-mutants" >&2
+    exit 1
+fi
 
-files=(src/login/{decide,local,new_hash,restriction}.rs src/login/stages/*.rs src/hash/{hash,base/password}.rs)
-usual='^src/login/|Hash::(verify|reads_whole|needs_rehash)|same|PartialEq'
-tests=(verdicts:: rehash:: settings:: logging:: service::only service::with users::a_new_user passwd:: service::it_keeps)
-scratch=$(mktemp -d)
-file=
-restore() { [ -z "$file" ] || cp "$scratch/original" "$file"; }
-trap 'restore; rm -rf "$scratch"' EXIT
+# A file, the product that it is tested in, a filter for unit tests or -, and filters for tests/suite.
+# The most important files come first.
+plan() {
+    local module=libpam_pwhash.so
+    cat <<END
+src/login/stages/auth.rs      $module - verdicts:: codes:: rehash:: cache:: a_second_factor_refuses there_a_rehash in_a_flat_file_too
+src/pam/stages.rs             $module - verdicts:: logging:: passwd:: an_earlier_modules_password the_owner_cannot_trace
+src/totp/state.rs             pwhash-worker state:: codes::
+src/worker/rights.rs          pwhash-worker - worker::rights:: worker::paths::
+src/service/cache.rs          pwhash cache:: cache::
+src/login/restriction.rs      $module - dovecots_limits an_address_limit pure_ftpds_limits
+src/service/offline.rs        pwhash - offline::
+src/login/budget.rs           $module budget:: budget::
+src/totp/seed.rs              pwhash-worker seed:: codes::
+src/totp/tally.rs             pwhash-worker - codes::
+src/login/stages/account.rs   $module - verdicts:: accounts::verdicts:: apps::gitea
+src/login/stages/password.rs  $module - passwd:: apps::gitea
+src/login/decide.rs           $module - verdicts:: passwd:: service::a_user_may service::only
+src/login/local.rs            $module - verdicts:: accounts::sources::
+src/login/new_hash.rs         $module - owners::hashes:: rehash:: passwd::
+src/login/memory.rs           $module memory:: budget::
+src/hash/hash.rs              $module tests:: verdicts:: rehash::
+src/hash/base/password.rs     $module tests:: verdicts::
+END
+}
+# These take long, or measure time.
+slow=(--skip thirty_seconds --skip forty_logins --skip cost_a_hash --skip keeps_closing --skip mariadb)
 
-export CARGO_INCREMENTAL=1 CARGO_PROFILE_RELEASE_LTO=off CARGO_PROFILE_RELEASE_CODEGEN_UNITS=16
-core() { timeout 200 cargo test --release -p pwhash-core --lib "$@" &> /dev/null; }
-suite() { timeout 200 tools/as-root.sh cargo test --release --test suite "$1" &> /dev/null; }
-# The cheapest step that can decide comes first.
+copy=$(realpath -m "${MUTANTS_DIR:-target/mutants}")
+mkdir -p "$copy/built/release"
+git ls-files -z --cached --others --exclude-standard | tar -c --null -T - | tar -xmC "$copy"
+cp target/release/pam_pwquality.so "$copy/built/release"
+cd "$copy"
+printf '%s\n' '[profile.release]' 'lto = "off"' 'codegen-units = 64' 'incremental = true' '[profile.release.package]' \
+    {pam-pwhash,pwhash,pwhash-{accounts,login,service,tests,totp,worker}}'.opt-level = 0' >> .cargo/config.toml
+
+# The suite runs from built/release, where only the product under test holds a mutant.
+products=(lib{pam,nss}_pwhash.so pwhash pwhash-worker{,-db} pam-{driver,try} nss-probe)
+cargo build --release --locked
+cp "$(cargo test --release --test suite --no-run --message-format json | jq -r 'select(.target.name == "suite").executable')" built/release/suite
+mkdir -p clean
+cp "${products[@]/#/target/release/}" clean
+cp clean/* built/release
+
+passes() { timeout 120 tools/as-root.sh built/release/suite --exact "$1" &> /dev/null; }
+
+# Sets `result`. The test that fails moves to the front, as it is likely to catch the next mutant too.
 judge() {
-    if [[ $file != src/login/* ]]; then
-        core --no-run || { echo unviable && return; }
-        core || { echo caught && return; }
+    local target=(--bin "$product") index
+    [[ $product != *.so ]] || target=(--lib)
+    if [ "$unit" != - ]; then
+        result=unviable && cargo test --release --lib --no-run &> /dev/null || return 0
+        result="caught (unit tests)" && timeout 120 cargo test --release --lib "$unit" &> /dev/null || return 0
     fi
-    cargo build --release &> /dev/null || { echo unviable && return; }
-    for group in "${tests[@]}"; do
-        suite "$group" || { echo caught && return; }
+    result=unviable && cargo build --release "${target[@]}" &> /dev/null || return 0
+    cp --remove-destination "target/release/$product" built/release
+    for index in "${!tests[@]}"; do
+        # Twice, so that a busy machine's missed deadline is not counted.
+        passes "${tests[index]}" || passes "${tests[index]}" || {
+            result="caught (${tests[index]})"
+            tests=("${tests[index]}" "${tests[@]:0:index}" "${tests[@]:index+1}")
+            return
+        }
     done
-    echo MISSED
+    result=MISSED
 }
 
-cargo build --release
-cargo test --release --test suite --no-run
-cargo test --release -p pwhash-core --lib --no-run
-if [ "$(judge)" != MISSED ]; then echo "The tests fail with no mutant." >&2 && exit 1; fi
-cargo mutants --workspace --list --json --re "${1-$usual}" "${files[@]/#/--file=}" | jq -c '.[]' > "$scratch/mutants"
 missed=0
-while read -r -u 3 mutant; do
-    file=$(jq -r .file <<< "$mutant")
-    cp "$file" "$scratch/original"
-    jq -r .diff <<< "$mutant" | patch -s "$file"
-    result=$(judge)
-    [ "$result" != MISSED ] || missed=1
-    restore
-    echo "$result $(jq -r .name <<< "$mutant")"
-done 3< "$scratch/mutants"
+while read -r -u 3 file product unit filters; do
+    cargo mutants --workspace --list --json --file "$file" |
+        jq -c --arg re "${1-}" '.[] | .name //= "\(.file):\(.span.start.line):\(.span.start.column): \(.function.function_name) with \(.replacement)"
+            | select(.name | test($re))' > mutants
+    [ -s mutants ] || continue
+    # shellcheck disable=SC2086 # the filters are separate words
+    mapfile -t tests < <(built/release/suite --list "${slow[@]}" decisions:: $filters | sed -n 's/: test$//p')
+    judge
+    [ "$result" = MISSED ] || { echo "The tests of $file fail with no mutant: $result" >&2 && exit 1; }
+    cp "$file" original
+    while read -r -u 4 mutant; do
+        jq -r .diff <<< "$mutant" | patch -s "$file"
+        judge
+        cp original "$file"
+        [ "$result" != MISSED ] || missed=1
+        echo "$(jq -r .name <<< "$mutant"): $result"
+    done 4< mutants
+    cp --remove-destination "clean/$product" built/release
+done 3< <(plan)
 exit $missed

@@ -3,7 +3,7 @@
 set -euo pipefail
 
 if ! command -v apt-get > /dev/null; then
-    echo "There is no apt here. If the next step fails, install what Debian calls: $*" >&2
+    echo "This system has no apt-get. If the next step fails, install its equivalents of these Debian packages: $*" >&2
     exit 0
 fi
 
@@ -15,6 +15,6 @@ done
 
 root=(env DEBIAN_FRONTEND=noninteractive)
 [ "$EUID" = 0 ] || root=(sudo "${root[@]}")
-echo "Installing with apt-get, as root: ${missing[*]}" >&2
+"$(dirname "$0")/confirm.sh" "these packages with apt-get, as root: ${missing[*]}"
 "${root[@]}" apt-get update -qq || echo "Some apt sources did not answer; trying with the others." >&2
 "${root[@]}" apt-get install -qy --no-install-recommends "${missing[@]}"

@@ -4,12 +4,12 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-packages=(ca-certificates gcc libc6-dev libpam0g-dev libssl-dev pkg-config)
+packages=(ca-certificates gcc jq libc6-dev libpam0g-dev libssl-dev lowdown pkg-config)
 lint=
 for argument; do
     if [ "$argument" = --lint ]; then
         lint=yes
-        packages+=(shellcheck)
+        packages+=(lintian shellcheck)
     else
         mapfile -t -O ${#packages[@]} packages < <(sed 's/#.*//' "$argument" | xargs -rn1)
     fi
@@ -17,6 +17,8 @@ done
 tools/need.sh "${packages[@]}"
 
 oldest=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
+# `make lint` packages two crates at once, which cargo can do from 1.90.
+[ -z "$lint" ] || oldest=$(printf '%s\n' "$oldest" 1.90 | sort -V | tail -n 1)
 new_enough() { [ -n "$1" ] && printf '%s\n' "$oldest" "$1" | sort -CV; }
 have_rust() { new_enough "$(cargo --version 2> /dev/null | cut -d' ' -f2)"; }
 offered() { LC_ALL=C apt-cache policy "$1" 2> /dev/null | sed -n 's/^ *Candidate: \([0-9]\)/\1/p'; }
@@ -24,12 +26,12 @@ offered() { LC_ALL=C apt-cache policy "$1" 2> /dev/null | sed -n 's/^ *Candidate
 # Debian 12 keeps a current Rust under the names cargo-web and rustc-web; Debian 13 has rustup.
 install_rust() {
     if ! command -v rustup > /dev/null; then
-        if new_enough "$(offered rustc)"; then tools/need.sh cargo rustc && return; fi
-        if new_enough "$(offered rustc-web)"; then tools/need.sh cargo-web rustc-web && return; fi
+        if new_enough "$(offered rustc)"; then tools/need.sh cargo rustc || exit; return; fi
+        if new_enough "$(offered rustc-web)"; then tools/need.sh cargo-web rustc-web || exit; return; fi
         [ -n "$(offered rustup)" ] || return 1
-        tools/need.sh rustup
+        tools/need.sh rustup || exit
     fi
-    echo "Installing Rust $oldest with rustup, to be used in this folder only." >&2
+    tools/confirm.sh "Rust $oldest with rustup, to be used in this directory only" || exit
     rustup toolchain install "$oldest" --profile minimal && rustup override set "$oldest"
 }
 
@@ -41,7 +43,7 @@ fi
 
 if [ -n "$lint" ] && ! { cargo fmt --version && cargo clippy --version; } &> /dev/null; then
     if command -v rustup > /dev/null; then
-        echo "Installing rustfmt and clippy with rustup." >&2
+        tools/confirm.sh "rustfmt and clippy with rustup"
         rustup component add rustfmt clippy
     elif dpkg-query -s rustc-web &> /dev/null; then
         tools/need.sh rustfmt-web rust-web-clippy

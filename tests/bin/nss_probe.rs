@@ -186,7 +186,7 @@ fn initgroups() {
     assert_eq!(groups(all[2], -1), [7, all[1], all[3]]);
 }
 
-/// Cuts the index at every length, and spoils every byte of it.
+/// Cuts the index at every length, and corrupts every byte of it.
 fn damage() {
     let ask = || {
         [

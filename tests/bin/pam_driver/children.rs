@@ -1,4 +1,4 @@
-//! What hosts do about their children.
+//! The ways in which a calling program may handle SIGCHLD.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 

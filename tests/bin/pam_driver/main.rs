@@ -1,4 +1,4 @@
-//! Stands for sshd in the tests: see `driver.rs`.
+//! Plays the part of sshd in the tests: see `driver.rs`.
 
 mod children;
 mod faults;
@@ -13,7 +13,7 @@ use pwhash_tests::{Census, Login, Order};
 use serde_json::{Value, json};
 
 fn main() {
-    // SAFETY: no handler is involved. su and login leave SIGPIPE deadly, and Rust does not.
+    // SAFETY: no handler is involved. su and login are killed by SIGPIPE, which Rust ignores by default.
     unsafe { libc::signal(libc::SIGPIPE, libc::SIG_DFL) };
     let confdir = tempfile::tempdir_in("/dev/shm").unwrap().keep();
     fs::write(confdir.join("other"), "").unwrap();
@@ -82,7 +82,7 @@ fn repeat(login: &Login, confdir: &Path, threads: usize, times_each: usize) -> B
 }
 
 fn starve(login: &Login, confdir: &Path, all_after: bool) -> BTreeSet<i32> {
-    // glibc 2.36 dies if it starves at a thread's first use of NSS or of a library's thread-locals.
+    // glibc 2.36 crashes if memory runs out at a thread's first use of NSS or of a library's thread-locals.
     // The module checks for memory just before both, which only the first round below can test.
     let (mut codes, mut struck) = (BTreeSet::new(), true);
     for first in [0, i64::MAX].into_iter().chain(1..) {
