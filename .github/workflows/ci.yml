@@ -1,0 +1,34 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  ci:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 90
+    # .ci/run expects Debian. The tests and debootstrap need mount namespaces, hence --privileged.
+    # The scenarios use the runner's Docker engine, whose socket GitHub mounts in a job's container.
+    container:
+      image: debian:12
+      options: --privileged --init
+    steps:
+      - name: Install git and the Docker client
+        run: apt-get update && apt-get install -y --no-install-recommends ca-certificates docker.io git
+      - uses: actions/checkout@v4
+        with:
+          # The upgrade scenario builds the last release from the history.
+          fetch-depth: 0
+          persist-credentials: false
+      - name: Run every check
+        env:
+          # Debian 12's client would otherwise ask for an older API than new engines accept.
+          DOCKER_API_VERSION: "1.44"
+        run: |
+          git config --global --add safe.directory "$PWD"
+          .ci/run
