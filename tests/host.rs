@@ -51,7 +51,8 @@ pub struct Running(pub Child);
 /// A file in target/release, as seen from outside any [`Host`].
 pub fn built(name: &str) -> PathBuf {
     let program = std::env::current_exe().unwrap();
-    let is_profile = |directory: &&Path| directory.ends_with("release") || directory.ends_with("tests");
+    let is_profile =
+        |directory: &&Path| directory.ends_with("release") || directory.ends_with("tests");
     let profile = program.ancestors().find(is_profile);
     let profile = profile.expect("these tests are for the release build: run `make test`");
     let path = profile.with_file_name("release").join(name);

@@ -15,7 +15,7 @@ const NOBODY: u32 = 65534;
 
 /// The superuser `pwhash` needs no password on the Unix socket, and [`Server::PASSWORD`] over TCP.
 pub struct Server {
-    pub directory: PathBuf,
+    pub folder: PathBuf,
     pub address: String,
     pub port: u16,
     /// Stops the server and removes its directory when its input closes, so also if we are killed.
@@ -35,7 +35,7 @@ impl Server {
     /// `settings` are lines for postgresql.conf.
     pub fn start(settings: &str) -> Server {
         let server = Server::reserve();
-        fs::write(server.directory.join("password"), Server::PASSWORD).unwrap();
+        fs::write(server.folder.join("password"), Server::PASSWORD).unwrap();
         let options = "-D data -U pwhash --pwfile password --auth-local trust --auth-host scram-sha-256 -E UTF8 --no-locale --no-sync";
         run(server.command(program("initdb")).args(options.split(' ')), "").ok();
         server.configure(settings);
@@ -54,26 +54,26 @@ impl Server {
     }
 
     fn reserve() -> Server {
-        let (directory, (address, port)) = (scratch_directory("pwhash-pg-"), free_address());
-        let mut keeper = command_in(&directory, "sh");
+        let (folder, (address, port)) = (scratch_directory("pwhash-pg-"), free_address());
+        let mut keeper = command_in(&folder, "sh");
         keeper.args(["-c", r#"read -r _; "$0" stop -s -m immediate -D data; rm -rf "$1""#]);
-        keeper.arg(program("pg_ctl")).arg(&directory).process_group(0);
+        keeper.arg(program("pg_ctl")).arg(&folder).process_group(0);
         let keeper = keeper
             .stdin(Stdio::piped())
             .stdout(Stdio::null())
             .stderr(Stdio::null())
             .spawn()
             .unwrap();
-        Server { directory, address, port, keeper }
+        Server { folder, address, port, keeper }
     }
 
     /// Adds lines to postgresql.conf. They apply from the next start.
     pub fn configure(&self, settings: &str) {
-        let Server { directory, address, port, .. } = self;
-        let path = directory.join("data/postgresql.conf");
+        let Server { folder, address, port, .. } = self;
+        let path = folder.join("data/postgresql.conf");
         let ours = format!(
             "listen_addresses = '{address}'\nport = {port}\nunix_socket_directories = '{}'\nfsync = off",
-            directory.display()
+            folder.display()
         );
         fs::write(&path, format!("{}\n{ours}\n{settings}\n", fs::read_to_string(&path).unwrap()))
             .unwrap();
@@ -81,7 +81,7 @@ impl Server {
 
     /// A command that runs as the server's user, in its directory.
     pub fn command(&self, program: impl AsRef<Path>) -> Command {
-        command_in(&self.directory, program)
+        command_in(&self.folder, program)
     }
 
     /// `start`, `stop`, `restart` or `promote`. Returns when that is done.
@@ -94,13 +94,13 @@ impl Server {
             ran.code,
             0,
             "{ran:?}\n{}",
-            fs::read_to_string(self.directory.join("log")).unwrap_or_default()
+            fs::read_to_string(self.folder.join("log")).unwrap_or_default()
         );
     }
 
     /// The database `postgres`, by the Unix socket. More parameters may follow, each after an `&`.
     pub fn url(&self) -> String {
-        format!("postgresql://pwhash@/postgres?host={}&port={}", self.directory.display(), self.port)
+        format!("postgresql://pwhash@/postgres?host={}&port={}", self.folder.display(), self.port)
     }
 
     /// Waits until this standby has all that `primary` has committed.
@@ -140,9 +140,9 @@ pub(crate) fn scratch_directory(prefix: &str) -> PathBuf {
     directory
 }
 
-pub(crate) fn command_in(directory: &Path, program: impl AsRef<Path>) -> Command {
+pub(crate) fn command_in(folder: &Path, program: impl AsRef<Path>) -> Command {
     let mut command = Command::new(program.as_ref());
-    command.current_dir(directory).env_clear().env("PATH", "/usr/bin:/bin");
+    command.current_dir(folder).env_clear().env("PATH", "/usr/bin:/bin");
     if nix::unistd::geteuid().is_root() {
         command.uid(NOBODY).gid(NOBODY);
     }

@@ -53,7 +53,7 @@ printf '%s\n' '[profile.release]' 'lto = "off"' 'codegen-units = 64' 'incrementa
 # The suite runs from built/release, where only the product under test holds a mutant.
 products=(lib{pam,nss}_pwhash.so pwhash pwhash-worker{,-db} pam-{driver,try} nss-probe)
 cargo build --release --locked
-cp "$(cargo test --release --test suite --no-run --message-format json | jq -r 'select(.target.name == "suite").executable')" built/release/suite
+cp "$(cargo test --release --test suite --no-run --message-format json | jq -r 'select(.target.name == "suite").executable // empty')" built/release/suite
 mkdir -p clean
 cp "${products[@]/#/target/release/}" clean
 cp clean/* built/release
@@ -85,8 +85,8 @@ missed=0
 while read -r -u 3 file product unit filters; do
     cargo mutants --workspace --list --json --file "$file" |
         jq -c --arg re "${1-}" '.[] | .name //= "\(.file):\(.span.start.line):\(.span.start.column): \(.function.function_name) with \(.replacement)"
-            | select(.name | test($re))' > mutants
-    [ -s mutants ] || continue
+            | select(.name | test($re))' > selected
+    [ -s selected ] || continue
     # shellcheck disable=SC2086 # the filters are separate words
     mapfile -t tests < <(built/release/suite --list "${slow[@]}" decisions:: $filters | sed -n 's/: test$//p')
     judge
@@ -98,7 +98,7 @@ while read -r -u 3 file product unit filters; do
         cp original "$file"
         [ "$result" != MISSED ] || missed=1
         echo "$(jq -r .name <<< "$mutant"): $result"
-    done 4< mutants
+    done 4< selected
     cp --remove-destination "clean/$product" built/release
 done 3< <(plan)
 exit $missed
