@@ -12,7 +12,9 @@ mod commands;
 mod commit;
 mod context;
 mod costs;
+mod guess;
 mod import;
+mod manpage;
 mod owner;
 mod prompt;
 mod survey;
@@ -21,6 +23,7 @@ mod table;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
+use pwhash_store::ErrorKind;
 
 use crate::commands::{
     audit, auth, calibrate, derive, export, hash, identify, init, keys, relief, serve, sync, user,
@@ -28,7 +31,7 @@ use crate::commands::{
 };
 use crate::context::Context;
 
-/// What a command found. An error is the third answer: it could not tell.
+/// A command's result, which becomes exit status 0 or 1. An error becomes 2.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Answer {
     Yes,
@@ -42,12 +45,22 @@ impl From<bool> for Answer {
 }
 
 /// Manage the users and password hashes that pam_pwhash logs in
+///
+/// pam_pwhash logs users in with the password hashes in a file or a database, which is called the
+/// store. Start with `pwhash init`. If a login fails, run `pwhash check NAME`. Commands that read
+/// or change this machine's store usually need sudo.
+///
+/// Results go to standard output, and everything else to standard error. Each change to a store is
+/// locked, atomic and logged to syslog.
 #[derive(Parser)]
 #[command(
     name = "pwhash",
     version,
-    after_help = "Passwords come from a hidden prompt, or from one line of standard input.\n\
-                  Exit status: 0 yes, 1 no, 2 could not tell."
+    max_term_width = 100,
+    after_help = "Passwords are read from a hidden prompt or from one line of standard input, never \
+                  from an argument.\n\n\
+                  The exit status is 0 for success or yes, 1 for no (such as a wrong password, or a \
+                  problem that was found), and 2 for an error."
 )]
 struct Cli {
     #[command(flatten)]
@@ -58,42 +71,50 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Set this machine up to log in the users of a file or a database
     Init(init::Args),
-    /// Print a new hash of a password
-    Hash(hash::Args),
-    /// Check a password against a hash
-    Verify(verify::Args),
-    /// Name a hash's scheme, costs and strength
-    Identify(identify::Args),
-    /// Give the module's own decision on a name and a password, with its reason
-    Auth(auth::Args),
-    /// Add, change, remove and show users
-    User(user::Args),
-    /// Print a user's SSH keys, for sshd's AuthorizedKeysCommand
-    Keys(keys::Args),
-    /// Copy users into the store from another, or from Keycloak, LDIF or pam_userdb
-    Import(commands::import::Args),
-    /// Copy the store's users into another store, or print them
-    Export(export::Args),
-    /// Show how strong the store's hashes are, and list those that need attention
-    Audit(audit::Args),
-    /// Strengthen the store's weak hashes now, without the passwords
-    Wrap(wrap::Args),
-    /// Find the costs that take a given time on this machine
-    Calibrate(calibrate::Args),
-    /// Say why a login would fail, and what cures it
+    /// Find out why a login would fail, and how to fix it
+    ///
+    /// This checks the settings, the store and its records, file permissions, the account index,
+    /// nsswitch.conf, the PAM stacks and sshd. With a name it also checks that user's account, shell
+    /// and home directory. It changes nothing. Run it with sudo.
     Check(check::Args),
-    /// Publish the account index, from which NSS serves the store's users
+    /// Try a user's password, and show the module's decision and the reason
+    ///
+    /// This runs the same checks as the module's auth and account stages.
+    Auth(auth::Args),
+    User(user::Args),
     Sync(sync::Args),
-    /// Answer for programs that may not read the store, and keep the accounts up to date
+    Keys(keys::Args),
+    /// Run the service that checks passwords for programs that cannot read the store
+    ///
+    /// The service listens on /run/pwhash/socket. It answers programs that may not read the store or
+    /// cannot start the worker process, such as screen lockers and web servers, and keeps the account
+    /// index up to date. Programs that run as root, such as sshd, do not need it, even when the store
+    /// is on a database server.
+    ///
+    /// Root may ask the service anything. Other users may verify only their own password. The
+    /// accounts that are listed in the setting serve.verifiers may verify anyone's password.
+    ///
+    /// The systemd unit pwhash.socket starts the service at the first request. To keep the accounts
+    /// of a database server's users up to date, enable pwhash.service.
     Serve,
-    /// Derive a key from a password and a salt, as libsodium does
+    Import(commands::import::Args),
+    Export(export::Args),
+    Hash(hash::Args),
+    Verify(verify::Args),
+    Identify(identify::Args),
+    Audit(audit::Args),
+    Wrap(wrap::Args),
+    Calibrate(calibrate::Args),
     Derive(derive::Args),
-    /// Let the client do the costly hash, and the server a cheap one
     Relief(relief::Args),
-    /// Print completions for a shell
-    Completions { shell: clap_complete::Shell },
+    /// Print a tab completion script for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Print the source of the man page pwhash(1)
+    Manpage,
 }
 
 fn main() -> ExitCode {
@@ -117,20 +138,41 @@ fn main() -> ExitCode {
         Command::Derive(args) => derive::run(&context, args),
         Command::Relief(args) => relief::run(&context, args),
         Command::Completions { shell } => completions(shell),
+        Command::Manpage => manpage::run(Cli::command()),
     };
     match answer {
         Ok(Answer::Yes) => ExitCode::SUCCESS,
         Ok(Answer::No) => ExitCode::from(1),
         Err(error) => {
-            note!("pwhash: {}", pwhash_store::escape(&format!("{error:#}")));
+            let message = pwhash_store::escape(&format!("{error:#}"));
+            note!("pwhash: {message}");
+            if needs_root(&error) && !message.contains("sudo ") && !message.ends_with("sudo") {
+                note!("pwhash: you are not root; run this command with sudo");
+            }
             ExitCode::from(2)
         }
     }
 }
 
-/// Clap quotes a misplaced argument, and a URL may have a password in it.
+/// Whether the caller lacks a right that root has. Most errors reach us as text, some of them from
+/// the worker process, so this looks at their words as well as their kind.
+fn needs_root(error: &anyhow::Error) -> bool {
+    const SIGNS: [&str; 3] = ["Permission denied", "Operation not permitted", "as root"];
+    !nix::unistd::geteuid().is_root()
+        && error.chain().any(|cause| {
+            let kind = cause.downcast_ref().map(pwhash_store::Error::kind);
+            let text = cause.to_string();
+            kind == Some(ErrorKind::Denied) || SIGNS.iter().any(|sign| text.contains(sign))
+        })
+}
+
+/// Removes URLs from clap's errors, which quote a misplaced argument: a URL may hold a password.
 fn parse() -> Cli {
     Cli::try_parse().unwrap_or_else(|error| {
+        if let Some(advice) = guess::advice(&error, Cli::command()) {
+            note!("pwhash: {advice}");
+            std::process::exit(2);
+        }
         let message = error.to_string();
         if !error.use_stderr() || !message.contains("://") {
             error.exit();

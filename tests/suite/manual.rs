@@ -1,17 +1,28 @@
-//! The manual keeps up with the product.
+//! The manual, the man pages and the help agree with the product.
 
+use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
-use pwhash_tests::Host;
+use pwhash_tests::{Host, PWHASH, run};
 
 fn in_repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)
 }
 
-/// A page's text, with roff's hyphens made plain.
 fn page(path: &str) -> String {
-    fs::read_to_string(in_repository(path)).unwrap().replace("\\-", "-")
+    fs::read_to_string(in_repository(path)).unwrap()
+}
+
+/// A generated man page, as `man` shows it on a terminal of 80 columns. Any warning fails the test.
+fn man(name: &str) -> String {
+    let roff = run(Command::new(in_repository("tools/man.sh")).arg(name), "").ok();
+    let mut man = Command::new("man");
+    man.args(["--warnings", "-l", "-"]).env("MANWIDTH", "80").env("LC_ALL", "C.UTF-8");
+    let shown = run(&mut man, roff);
+    assert_eq!(shown.stderr, "", "{name}");
+    shown.ok()
 }
 
 fn mentions(page: &str, term: &str) -> bool {
@@ -33,6 +44,8 @@ fn commands_and_options(host: &Host, path: &[&str]) -> Vec<String> {
         .lines()
         .skip_while(|line| *line != "Commands:")
         .skip(1)
+        // A long description continues on lines that are indented further.
+        .filter(|line| !line.starts_with("   "))
         .map_while(|line| line.split_whitespace().next());
     for command in listed.filter(|command| *command != "help") {
         let path = [path, &[command]].concat();
@@ -44,7 +57,7 @@ fn commands_and_options(host: &Host, path: &[&str]) -> Vec<String> {
 
 #[test]
 fn every_command_and_option_is_in_the_manual_and_the_completions() {
-    let (host, manual) = (Host::new(), page("docs/man/pwhash.1"));
+    let (host, manual) = (Host::new(), man("pwhash.1"));
     let terms = commands_and_options(&host, &[]);
     assert!(
         ["user add", "--max-days"].iter().all(|term| terms.contains(&term.to_string())),
@@ -66,7 +79,9 @@ fn every_command_and_option_is_in_the_manual_and_the_completions() {
 
 #[test]
 fn every_setting_is_in_the_manual() {
-    let host = Host::new();
+    let (host, settings, module) = (Host::new(), man("pwhash.toml.5"), man("pam_pwhash.8"));
+    let rows = page("docs/settings.md");
+    let first_cells: String = rows.lines().filter_map(|row| row.split('|').nth(1)).collect();
     for table in [
         "",
         "[hash]",
@@ -81,11 +96,81 @@ fn every_setting_is_in_the_manual() {
         let error = host.pwhash(&["user", "list"], "").fails(2, "expected").stderr;
         let keys: Vec<_> = error.split('`').skip(3).step_by(2).collect();
         assert!(keys.len() >= 2, "{error}");
-        for path in ["docs/man/pwhash.toml.5", "docs/settings.md"] {
-            let missing: Vec<_> = keys.iter().filter(|key| !mentions(&page(path), key)).collect();
-            assert!(missing.is_empty(), "{path} lacks {table} {missing:?}");
+        for key in keys {
+            assert!(mentions(&settings, key), "pwhash.toml(5) lacks {table} {key}");
+            if !rows.contains(&format!("\n## [{key}")) {
+                assert!(mentions(&first_cells, key), "docs/settings.md has no row for {key}");
+                // The error for an unknown argument sends the reader there.
+                assert!(!table.is_empty() || mentions(&module, key), "pam_pwhash(8) lacks {key}");
+            }
         }
     }
+}
+
+#[test]
+fn the_man_pages_have_a_name_line_fit_a_terminal_and_show_no_markup() {
+    for name in ["pwhash.1", "pwhash.toml.5", "pam_pwhash.8", "nss_pwhash.8"] {
+        let text = man(name);
+        let title = name.rsplit_once('.').unwrap().0;
+        assert!(text.contains(&format!("NAME\n       {title} - ")), "{text}");
+        assert!(text.contains("\nSEE ALSO\n"), "{text}");
+        for line in text.lines() {
+            assert!(line.chars().count() <= 80, "{name}: {line}");
+            assert!(!["](", "**", "|--", ".md#"].iter().any(|it| line.contains(it)), "{line}");
+        }
+    }
+    let verdicts = man("pam_pwhash.8").split_whitespace().collect::<Vec<_>>().join(" ");
+    assert!(verdicts.contains("has been reached. auth: AUTH_ERR account: ACCT_EXPIRED"));
+}
+
+#[test]
+fn the_man_pages_keep_every_word_of_their_markdown() {
+    let words = |text: &str| -> HashSet<String> {
+        text.split(|c: char| !c.is_alphanumeric() && c != '_').map(str::to_lowercase).collect()
+    };
+    for (name, source) in
+        [("pwhash.toml.5", "settings"), ("pam_pwhash.8", "module"), ("nss_pwhash.8", "accounts")]
+    {
+        let (shown, source) = (words(&man(name)), page(&format!("docs/{source}.md")));
+        // Not the title, the heads of tables, the languages of code blocks or the targets of links.
+        let lines: Vec<_> = source.lines().skip(1).collect();
+        let body = lines.windows(2).filter(|it| !it[1].starts_with("|--")).map(|it| it[0]);
+        for line in body.chain(lines.last().copied()).filter(|line| !line.starts_with("```")) {
+            let mut parts = line.split("](");
+            let start = parts.next().unwrap().to_owned();
+            let text = parts.fold(start, |text, it| text + " " + it.split_once(')').unwrap().1);
+            assert!(words(&text).is_subset(&shown), "{name} lacks part of: {line}");
+        }
+    }
+}
+
+#[test]
+fn a_permission_error_says_to_use_sudo_unless_the_caller_is_root() {
+    const LOU: u32 = 1000;
+    let host = Host::new();
+    host.pwhash(&["user", "add", "ann"], "secret").ok();
+    let as_lou = |line: &str| run(host.command_as(LOU, PWHASH).args(line.split(' ')), "secret");
+    let says_sudo_once = |lines: &[&str]| {
+        for line in lines {
+            let error = as_lou(line).fails(2, "sudo").stderr;
+            assert_eq!(error.matches("sudo").count(), 1, "{line}: {error}");
+        }
+    };
+    says_sudo_once(&["user list", "user add bob", "audit", "export", "sync", "serve", "init"]);
+    // A store that lou may read but not write, a file that lou may not create, and private settings.
+    host.chmod("/var/lib/pwhash/users.db", 0o644);
+    says_sudo_once(&["user disable ann", "export /etc/copy.json"]);
+    let error = as_lou("user show nobody-at-all").stderr;
+    assert!(!error.is_empty() && !error.contains("sudo"), "{error}");
+    host.configure("");
+    host.chmod("/etc/pwhash/pwhash.toml", 0o600);
+    says_sudo_once(&["user list", "--config /etc/pwhash/pwhash.toml hash"]);
+
+    // Root without its capabilities gets the same error from the kernel, and sudo would not help.
+    host.sh("chown lou /etc/pwhash/pwhash.toml").ok();
+    let line = "setpriv --bounding-set=-all pwhash --config /etc/pwhash/pwhash.toml user list";
+    let error = host.sh(line).fails(2, "Permission denied").stderr;
+    assert!(!error.contains("run this command with sudo"), "{error}");
 }
 
 #[test]
@@ -94,7 +179,7 @@ fn every_link_between_pages_leads_to_a_file_and_a_heading() {
     let mut broken = Vec::new();
     for path in pages
         .filter(|path| path.extension().is_some_and(|ending| ending == "md"))
-        .chain([in_repository("README.md")])
+        .chain(["README.md", "apps/README.md"].map(in_repository))
     {
         let text = fs::read_to_string(&path).unwrap();
         for link in text
