@@ -23,7 +23,7 @@ fn what_the_file_says_of_its_own_store_does_not_apply_to_another() {
     );
     let other = format!("ann:text\nroot:{SHA1}\nbob:{SHA1}\n");
     host.write("/etc/other", &other);
-    host.auth("store=/etc/other", "ann", "text").expect(AUTH_ERR, "no marker");
+    host.auth("store=/etc/other", "ann", "text").expect(AUTH_ERR, "no prefix");
     host.auth("store=/etc/other", "root", PASSWORD).expect(USER_UNKNOWN, "local_users");
     host.auth("store=/etc/other", "bob", PASSWORD).expect(SUCCESS, "");
     assert_eq!(host.read("/etc/other"), other);
@@ -107,7 +107,7 @@ fn the_table_limits_lowers_the_limits() {
         "[limits]\nmemory = '32MiB'",
         json!([user("ann", ARGON2ID), user("bob", SHA1)]),
     );
-    host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "of 32 MiB");
+    host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "limit of 32 MiB");
     host.auth("limits.memory=64MiB", "ann", PASSWORD).expect(SUCCESS, "");
 }
 

@@ -117,10 +117,10 @@ fn a_damaged_unknown_or_boundless_hash_fails_with_its_cause() {
         ("{pbkdf2-sha256}1000$c2FsdA==$".into(), "damaged"),
         ("{SHA}".into(), "damaged"),
         ("{rot13}pbeerpg ubefr".into(), "no known format"),
-        (ARGON2ID.replace("t=3", "t=4000000000"), "ceiling"),
-        (ARGON2ID.replace("m=65536", "m=4000000000"), "ceiling"),
-        (BCRYPT.replace("$04$", "$31$"), "ceiling"),
-        (SHA512_CRYPT.replace("$6$", "$6$rounds=999999999$"), "ceiling"),
+        (ARGON2ID.replace("t=3", "t=4000000000"), "the limit of"),
+        (ARGON2ID.replace("m=65536", "m=4000000000"), "the limit of"),
+        (BCRYPT.replace("$04$", "$31$"), "the limit of"),
+        (SHA512_CRYPT.replace("$6$", "$6$rounds=999999999$"), "the limit of"),
         (format!("{{PLAIN}}{}", "x".repeat(4096)), "4096"),
     ] {
         let host = Host::with_users(
@@ -144,7 +144,7 @@ fn a_stored_value_is_not_its_own_password() {
 #[test]
 fn plain_text_is_never_assumed_nor_trimmed_nor_compared_in_part() {
     let host = Host::with_users(CHEAP_HASH, json!([user("ann", PASSWORD), user("bob", " pad ")]));
-    expect(&host, "", "ann", [AUTH_ERR, SUCCESS], "no marker");
+    expect(&host, "", "ann", [AUTH_ERR, SUCCESS], "no prefix");
     expect(&host, "unprefixed=plaintext", "ann", [SUCCESS, SUCCESS], "");
     host.auth("unprefixed=plaintext", "bob", " pad ").expect(SUCCESS, "");
     for (name, wrong) in
