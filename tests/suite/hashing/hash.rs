@@ -80,7 +80,7 @@ fn what_cannot_be_made_as_asked_is_refused_with_its_cause() {
         ("--profile fips --style htpasswd", PASSWORD, "does not support pbkdf2-sha256"),
         ("--profile fips --scheme bcrypt", PASSWORD, "no costs for this scheme"),
         ("--scheme scrypt -i 4 --style crypt -k 64", PASSWORD, "key of 32 bytes only"),
-        ("-m 100GiB", PASSWORD, "ceiling"),
+        ("-m 100GiB", PASSWORD, "the limit of"),
     ] {
         let words: Vec<_> = ["hash"].into_iter().chain(options.split_whitespace()).collect();
         assert_eq!(host.pwhash(&words, password).fails(2, cause).stdout, "");
@@ -154,5 +154,5 @@ fn identify_names_scheme_costs_and_strength() {
     assert_eq!(found, expected);
     let found =
         json(host.pwhash(&["--json", "identify", &hash.replace("t=3", "t=3000000000")], ""), 1);
-    assert!(found["refused"].as_str().unwrap().contains("ceiling"));
+    assert!(found["refused"].as_str().unwrap().contains("the limit of"));
 }

@@ -129,7 +129,7 @@ fn derive_refuses_what_would_give_a_poor_or_unstable_key() {
         ("--salt 0011223344556677 --length 15", "16 bytes"),
         ("--salt 0011223344556677 --scheme pbkdf2-sha256", "--iterations"),
         ("--salt 0011223344556677 --opslimit 2 --memlimit 64MiB -i 3", "cannot be used with"),
-        ("--salt 0011223344556677 --opslimit 2 --memlimit 1TiB", "ceiling"),
+        ("--salt 0011223344556677 --opslimit 2 --memlimit 1TiB", "the limit of"),
     ] {
         assert_eq!(pwhash(&host, &format!("derive {options}")).fails(2, cause).stdout, "");
     }

@@ -103,7 +103,7 @@ fn the_client_refuses_a_challenge_that_is_too_cheap_too_costly_or_newer() {
     let sent = challenge(&host, "ann");
     for (from, to, cause) in [
         ("m=19456", "m=8", "below OWASP's minimum"),
-        ("t=2", "t=2000000", "ceiling"),
+        ("t=2", "t=2000000", "the limit of"),
         ("v=1$", "v=2$", "newer pwhash"),
     ] {
         host.pwhash(&["relief", "answer", &sent.replace(from, to)], PASSWORD).fails(2, cause);

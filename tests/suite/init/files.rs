@@ -192,3 +192,10 @@ fn the_exit_status_is_that_of_check() {
     assert_has(&ran.stdout, "pam-auth-update --enable pwhash");
     assert_logs_in(&host, "ann");
 }
+
+#[test]
+fn an_empty_value_for_a_list_is_saved_as_an_empty_list() {
+    let host = with_authelia();
+    let plan = report(&host, &format!("{AUTHELIA} --everyone --dry-run --set accounts.homes="));
+    assert_has(plan["settings"].as_str().unwrap(), "homes = []\n");
+}

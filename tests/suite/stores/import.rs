@@ -197,7 +197,7 @@ fn a_dry_run_makes_no_store_and_names_what_would_be_left() {
         &["--dry-run"],
     )
     .ok();
-    assert!(report.starts_with("field not taken: given_name (1 record)\nwarning: no password will match: the hash has no marker"), "{report}");
+    assert!(report.starts_with("field not taken: given_name (1 record)\nwarning: no password will match: the hash has no prefix"), "{report}");
     assert!(!report.contains("secret") && !host.path("/var/lib/pwhash").exists());
 }
 

@@ -142,7 +142,9 @@ impl Draft {
             }
             ("password_file" | "pepper_file", path) => absolute(path)?.into(),
             ("authtok_type" | "realm" | "table_prefix", _) => text.into(),
-            ("accounts.homes" | "serve.verifiers" | "waive", _) => text.split(',').collect(),
+            ("accounts.homes" | "serve.verifiers" | "waive", _) => {
+                text.split(',').filter(|it| !it.is_empty()).collect()
+            }
             (_, "true" | "yes" | "on") => true.into(),
             (_, "false" | "no" | "off") => false.into(),
             _ => text.parse::<i64>().map_or_else(|_| text.into(), Value::from),
