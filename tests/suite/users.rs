@@ -138,7 +138,7 @@ fn bad_input_is_refused_before_a_store_is_made() {
         (&["add", "ann", "--home", "home/ann"], "x\n", "absolute"),
         (&["add", "ann", "--displayname", "A\x1b[2J"], "x\n", "control character"),
         (&["add", "ann", "--expires", "tomorrow"], "x\n", "--expires"),
-        (&["add", "ann", "--groups", "a:b"], "", "`groups` must not hold"),
+        (&["add", "ann", "--groups", "a:b"], "", "`groups` must not contain"),
         (&["set", "ann"], "", "nothing to set"),
         (&["list"], "", "users.db"),
     ] {
