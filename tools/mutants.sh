@@ -44,7 +44,10 @@ slow=(--skip thirty_seconds --skip forty_logins --skip cost_a_hash --skip keeps_
 
 copy=$(realpath -m "${MUTANTS_DIR:-target/mutants}")
 mkdir -p "$copy/built/release"
-git ls-files -z --cached --others --exclude-standard | tar -c --null -T - | tar -xmC "$copy"
+# Only changed files are copied, and they get a new time, so cargo rebuilds exactly those.
+git ls-files --cached --others --exclude-standard | while read -r file; do
+    if [ -f "$file" ] && ! cmp -s "$file" "$copy/$file"; then install -D "$file" "$copy/$file"; fi
+done
 cp target/release/pam_pwquality.so "$copy/built/release"
 cd "$copy"
 printf '%s\n' '[profile.release]' 'lto = "off"' 'codegen-units = 64' 'incremental = true' '[profile.release.package]' \
