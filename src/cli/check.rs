@@ -1,18 +1,30 @@
-//! `pwhash check`: why a login would fail, and the line that cures it. It changes nothing.
+//! `pwhash check`: why a login would fail, and how to fix it. It changes nothing.
+//!
+//! Advice gets pasted into a root shell. So nothing is deduced from settings or a store that could
+//! not be read, and advice that would admit more users starts with "if" or "to".
 
 mod dispatch;
+mod edit;
 mod factors;
+mod faillock;
 mod files;
 mod findings;
+pub(crate) mod forecast;
+mod groups;
 mod ids;
 mod index;
+mod nss;
 mod offline;
 mod owner;
 mod pam;
+mod repair;
 mod restrictions;
+mod service;
+mod session;
 pub(crate) mod sshd;
 mod stack;
 mod store;
+mod usage;
 mod user;
 
 use std::path::Path;
@@ -20,56 +32,114 @@ use std::path::Path;
 use anyhow::Result;
 use pwhash_accounts::INDEX;
 use pwhash_settings::{DEFAULT_CONFIG, Settings};
-use pwhash_store::Location;
 
-use self::findings::Findings;
 pub(crate) use self::findings::quoted;
-use self::stack::Services;
+use self::findings::{Findings, USE_SUDO, fix_for_setting};
+use self::stack::{Services, Stage};
 use crate::Answer;
 use crate::context::Context;
 
+/// The services whose programs refuse a name that NSS does not know, besides those of sshd.
+const LOGINS: [&str; 5] = ["login", "su", "su-l", "sudo", "sudo-i"];
+
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Also check this user's record, account, shell and home
+    /// Also check this user's record, lockout, account, shell and home directory
     name: Option<String>,
+    /// Check only this PAM service, such as sshd, with the arguments in its stack
+    #[arg(long, value_name = "SERVICE")]
+    service: Option<String>,
 }
 
 /// What the checks share.
 struct Machine<'a> {
     context: &'a Context,
     name: Option<&'a str>,
-    services: Services,
+    /// The service that `--service` names.
+    only: Option<&'a str>,
+    services: &'a Services,
+    sshd: sshd::Config,
     /// Whether the store in question is the machine's own, rather than one that an option names.
     is_own_store: bool,
     /// Whether its users are meant to have accounts.
     has_index: bool,
 }
 
+impl<'a> Machine<'a> {
+    fn is_selected(&self, service: &str) -> bool {
+        self.only.is_none_or(|only| only == service)
+    }
+
+    /// The selected services that have an auth line for our module.
+    fn ours(&self) -> Vec<&'a str> {
+        let is_ours = |service: &&str| match self.only {
+            Some(only) => only == *service && self.asks_us(only),
+            None => self.services.uses_us(service),
+        };
+        self.services.names().filter(is_ours).collect()
+    }
+
+    fn asks_us(&self, service: &str) -> bool {
+        !self.services.calls(service, Stage::Auth, "pwhash").is_empty()
+    }
+
+    fn is_login(&self, service: &str) -> bool {
+        is_login(service, &self.sshd)
+    }
+
+    fn has_us_in_a_login(&self) -> bool {
+        self.ours().iter().any(|service| self.is_login(service))
+    }
+}
+
+fn is_login(service: &str, sshd: &sshd::Config) -> bool {
+    LOGINS.contains(&service) || sshd.is_service(service)
+}
+
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
+    let services = Services::read();
+    let only = args.service.map(|service| services.select(&service, context)).transpose()?;
     let mut findings = Findings::default();
-    let settings = read_settings(context, &mut findings);
-    files::check_folders(Path::new(DEFAULT_CONFIG), &mut findings);
+    let lines = only.iter().flat_map(|service| services.calls(service, Stage::Auth, "pwhash"));
+    let feeds_index = lines.map(|line| line.settings().map_or(true, |it| it.feeds_index));
+    let has_other_store = feeds_index.reduce(|a, b| a || b) == Some(false);
+
+    let settings = if has_other_store { None } else { read_settings(context, &mut findings) };
+    files::check_directories(Path::new(DEFAULT_CONFIG), &mut findings);
     let is_own_store = settings.as_ref().is_none_or(|settings| settings.feeds_index);
     let machine = Machine {
         context,
         name: args.name.as_deref(),
-        services: Services::read(&mut findings),
+        only: only.as_deref(),
+        services: &services,
+        sshd: sshd::Config::read(),
         is_own_store,
-        has_index: is_own_store && Path::new(INDEX).try_exists().unwrap_or(true),
+        has_index: is_own_store
+            && !has_other_store
+            && Path::new(INDEX).try_exists().unwrap_or(true),
     };
 
-    if let Some(settings) = &settings {
-        let in_use = settings_in_use(&machine, settings);
-        let readable: Vec<_> =
-            in_use.iter().filter(|it| store::check(&machine, it, &mut findings)).collect();
-        let is_readable = readable.iter().any(|it| it.feeds_index);
-        let left_out = index::check(&machine, is_readable.then_some(settings), &mut findings);
-        if let Some(name) = machine.name {
-            user::check(&machine, name, &readable, &left_out, &mut findings);
+    let are_settings_valid = settings.is_some() || has_other_store;
+    let (mut usages, mut stored_name) = (Vec::new(), None);
+    if are_settings_valid {
+        usages = usage::all(&machine, settings.as_ref());
+        for usage in &mut usages {
+            usage.census = store::check(&machine, usage, &mut findings);
+            service::check(usage, &mut findings);
         }
+        let is_readable = usages.iter().any(|it| it.census.is_some() && it.settings.feeds_index);
+        let left_out =
+            index::check(&machine, settings.as_ref().filter(|_| is_readable), &mut findings);
+        stored_name = machine
+            .name
+            .filter(|name| user::check(&machine, name, &usages, &left_out, &mut findings));
     }
-    pam::check(&machine, settings.is_some(), &mut findings);
+    pam::check(&machine, &usages, are_settings_valid, &mut findings);
+    faillock::check(&machine, &mut findings);
     sshd::check(&machine, &mut findings);
+    if let Some(name) = stored_name {
+        user::check_stacks(&machine, name, &mut findings);
+    }
     findings.conclude(context.json)
 }
 
@@ -79,47 +149,14 @@ fn read_settings(context: &Context, findings: &mut Findings) -> Option<Settings>
             findings.ok("settings", format!("the store is {}", settings.store));
             return Some(settings);
         }
-        // The module would get by, so only our own rights are at fault.
+        // The module would get by, so we only lack the permission to read them.
         Err(error) if context.load(Settings::load_for_module).is_ok() => {
-            findings.unknown("settings", error, "run this as root");
+            findings.unknown("settings", error, USE_SUDO);
         }
-        Err(error) => findings.problem("settings", error, "mend it; pwhash.toml(5) lists the keys"),
+        Err(error) => {
+            let fix = fix_for_setting(&format!("{error:#}"), "pwhash.toml(5)");
+            findings.problem("settings", error, fix);
+        }
     }
     None
-}
-
-/// The settings under which logins are decided. A line in a stack can name another store, or read
-/// the same one in another way, and then those are what count.
-fn settings_in_use(machine: &Machine, given: &Settings) -> Vec<Settings> {
-    let key = |it: &Settings| {
-        (
-            it.store.clone(),
-            it.options.clone(),
-            it.conventions.parser.unprefixed,
-            it.conventions.parser.legacy_crypt,
-            it.local_users,
-            it.has_own_groups,
-        )
-    };
-    let mut in_use: Vec<Settings> = Vec::new();
-    for line in
-        machine.services.our_lines().into_iter().filter(|line| line.stage == stack::Stage::Auth)
-    {
-        if let Ok(settings) = line.settings()
-            && machine.is_own_store
-            && !in_use.iter().any(|it| key(it) == key(&settings))
-        {
-            in_use.push(settings);
-        }
-    }
-    let is_set_up = match &given.store {
-        Location::File(path) => path.exists() || Path::new(DEFAULT_CONFIG).exists(),
-        Location::Server(_) => true,
-    };
-    if in_use.is_empty()
-        || (is_set_up || machine.has_index) && !in_use.iter().any(|it| it.feeds_index)
-    {
-        in_use.insert(0, given.clone());
-    }
-    in_use
 }

@@ -1,7 +1,6 @@
 //! Real accounts: the NSS library, `pwhash sync`, ids, and `pwhash check`.
 
 mod check;
-mod check_pam;
 mod grants;
 mod homes;
 mod ids;
@@ -21,7 +20,7 @@ const LEDGER: &str = "/var/lib/pwhash/ids";
 /// `openssl passwd -6 -salt accounts secret`
 const HASH: &str = "$6$accounts$7nMLgvRKvM7NaR4i0sbJHzEqyHRn7Hr3SCGjL1OBqsR4/ddbLekQkfpddtcQC2iMUKYiif8XjCqS6mS4FMwWT/";
 
-// By the formula in docs/accounts.md, worked out apart from our code.
+// By the formula in docs/file-formats.md, worked out independently of our code.
 const ANN: u32 = 2_059_010_520;
 const BOB: u32 = 2_047_288_861;
 const DEV: u32 = 2_066_862_350;
@@ -45,7 +44,7 @@ fn configure(host: &Host, more: &str) {
     host.configure(&format!("store = \"{STORE}\"\n{}\n", with_large_ids(more)));
 }
 
-/// An ordinary user's tests run among 65,536 ids, where the large range is not the default.
+/// An ordinary user's tests have only 65,536 ids, where the large range is not the default.
 fn with_large_ids(settings: &str) -> String {
     const IDS: &str = "ids = '1879048192-2147352575'";
     let maps_all = std::fs::read_to_string("/proc/self/uid_map").unwrap().contains("4294967295");
@@ -56,7 +55,7 @@ fn with_large_ids(settings: &str) -> String {
     }
 }
 
-/// Rewrites the store by hand. Each user is a name, then perhaps `; field: value` several times,
+/// Rewrites the store as an editor would. Each user is a name, then perhaps `; field: value` several times,
 /// and has the password "secret".
 fn edit(host: &Host, users: &[&str]) {
     let record = |user: &&str| {

@@ -1,8 +1,10 @@
-//! Walks a stack by libpam's rules, with made-up answers from its modules.
+//! Works out what a PAM stack would decide, by libpam's rules and without running any module.
 
-use super::stack::Line;
+use pwhash_settings::Settings;
 
-/// One of libpam's codes, spelt as in a control.
+use super::stack::{Line, Stage};
+
+/// One of libpam's return codes, as a control writes it.
 pub(super) type Code = &'static str;
 pub(super) const SUCCESS: Code = "success";
 pub(super) const IGNORE: Code = "ignore";
@@ -10,13 +12,90 @@ pub(super) const REFUSED: Code = "auth_err";
 pub(super) const UNKNOWN: Code = "user_unknown";
 pub(super) const EXPIRED: Code = "acct_expired";
 
-/// What each module answers about one user.
+/// Modules that check the passwords of some other source of users.
+const DIRECTORIES: [&str; 7] =
+    ["krb5", "ldap", "pwdfile", "sss", "systemd_home", "userdb", "winbind"];
+
+/// Someone who tries to log in, described by what each module answers.
 #[derive(Clone, Copy)]
-pub(super) struct Answers {
-    pub(super) ours: Code,
-    pub(super) unix: Code,
-    /// Of the modules that we know nothing about.
-    pub(super) strangers: Code,
+pub(super) struct Person<'a> {
+    /// The store that has this person. With `None`, all our lines give the answer `ours`.
+    store: Option<&'a Settings>,
+    ours: Code,
+    unix: Code,
+    directory: Code,
+    is_local: bool,
+}
+
+impl<'a> Person<'a> {
+    /// A user of `store` with the right password.
+    pub(super) fn stored(store: Option<&'a Settings>, has_account: bool, stage: Stage) -> Self {
+        let unix = match stage {
+            Stage::Auth if has_account => REFUSED,
+            Stage::Account if has_account => SUCCESS,
+            _ => UNKNOWN,
+        };
+        Self { store, ours: SUCCESS, unix, directory: UNKNOWN, is_local: false }
+    }
+
+    /// A user in /etc/passwd with the right password.
+    pub(super) fn local(stage: Stage) -> Self {
+        let ours = if stage == Stage::Account { IGNORE } else { UNKNOWN };
+        Self { store: None, ours, unix: SUCCESS, directory: UNKNOWN, is_local: true }
+    }
+
+    /// A user of LDAP or the like with the right password.
+    pub(super) fn of_directory(stage: Stage) -> Self {
+        let unix = Self::stored(None, true, stage).unix;
+        Self { unix, directory: SUCCESS, is_local: false, ..Self::local(stage) }
+    }
+
+    /// The same person, when the password is wrong or the store's record has expired.
+    pub(super) fn unwanted(self, stage: Stage) -> Self {
+        match stage {
+            Stage::Account => Self { ours: EXPIRED, ..self },
+            _ if self.is_local => Self { unix: REFUSED, ..self },
+            _ if self.directory == SUCCESS => Self { directory: REFUSED, ..self },
+            _ => Self { ours: REFUSED, ..self },
+        }
+    }
+
+    /// `None` for a module that we know nothing about.
+    pub(super) fn answer(&self, line: &Line) -> Option<Code> {
+        Some(match line.name() {
+            "pwhash" if self.store.is_some_and(|store| reads_another_store(line, store)) => UNKNOWN,
+            "pwhash" => self.ours,
+            "unix" => self.unix,
+            "localuser" if self.is_local => SUCCESS,
+            "faillock" if line.has("authfail") => IGNORE,
+            "deny" | "rootok" | "localuser" => REFUSED,
+            "permit" | "faillock" | "pwquality" | "passwdqc" | "shells" => SUCCESS,
+            "cap" | "env" | "faildelay" | "group" | "nologin" | "warn" => IGNORE,
+            name if DIRECTORIES.contains(&name) => self.directory,
+            _ => return None,
+        })
+    }
+
+    /// How `stack` refuses this person, if it does whatever the unknown modules answer.
+    pub(super) fn refusal<'l>(&self, stack: &[&'l Line]) -> Option<Outcome<'l>> {
+        // A way in that never asks our module has not checked the store's password.
+        let is_password = stack.iter().any(|line| line.stage != Stage::Account);
+        refusal(stack, is_password && self.ours == SUCCESS, &|line| self.answer(line))
+    }
+
+    /// Whether `stack` admits this person when the unknown modules answer `others`.
+    pub(super) fn gets_in(&self, stack: &[&Line], others: Code) -> bool {
+        run(stack, &|line| self.answer(line).unwrap_or(others)).admits()
+    }
+}
+
+/// Whether both have the same users. Another query over one database is another store.
+pub(super) fn is_same_store(a: &Settings, b: &Settings) -> bool {
+    a.store.is_same(&b.store) && a.options.query == b.options.query
+}
+
+pub(super) fn reads_another_store(line: &Line, store: &Settings) -> bool {
+    line.settings().is_ok_and(|settings| !is_same_store(settings, store))
 }
 
 #[derive(Clone, Copy, Default)]
@@ -24,79 +103,81 @@ pub(super) struct Outcome<'a> {
     has_success: bool,
     /// The first line whose answer counted against the user.
     pub(super) refused_by: Option<&'a Line>,
-    pub(super) asked_us: bool,
+    asked_us: bool,
 }
 
 impl Outcome<'_> {
     pub(super) fn admits(&self) -> bool {
         self.has_success && self.refused_by.is_none()
     }
-}
 
-impl Answers {
-    pub(super) fn run<'a>(self, lines: &[&'a Line]) -> Outcome<'a> {
-        let mut outcome = Outcome::default();
-        self.walk(lines, &mut outcome);
-        outcome
-    }
-
-    fn walk<'a>(self, lines: &[&'a Line], outcome: &mut Outcome<'a>) {
-        let (at_start, mut rest) = (*outcome, lines.iter().copied());
-        while let Some(line) = rest.next() {
-            if line.control == "substack" {
-                self.walk(&line.substack.iter().collect::<Vec<_>>(), outcome);
-                continue;
-            }
-            outcome.asked_us |= line.is_ours();
-            let code = self.of(line);
-            let action = action(&line.control, code);
-            let counts_against = match (action, action.parse::<usize>()) {
-                ("ignore", _) => false,
-                ("reset", _) => {
-                    *outcome = Outcome { asked_us: outcome.asked_us, ..at_start };
-                    false
-                }
-                ("ok" | "done", _) => {
-                    outcome.has_success |= code == SUCCESS;
-                    code != SUCCESS
-                }
-                // A jump past the end fails the stack.
-                (_, Ok(count @ 1..)) => rest.nth(count - 1).is_none(),
-                _ => true,
-            };
-            let was_refused = outcome.refused_by.is_some();
-            if counts_against && !was_refused {
-                outcome.refused_by = Some(line);
-            }
-            if action == "die" || action == "done" && !was_refused {
-                return;
-            }
-        }
-    }
-
-    fn of(self, line: &Line) -> Code {
-        match line.name() {
-            "pwhash" => self.ours,
-            "unix" => self.unix,
-            "localuser" if self.ours == IGNORE || self.ours == UNKNOWN => SUCCESS,
-            "faillock" if line.has("authfail") => REFUSED,
-            "deny" | "rootok" | "localuser" => REFUSED,
-            "permit" | "faillock" | "pwquality" | "passwdqc" | "shells" => SUCCESS,
-            "cap" | "env" | "faildelay" | "group" | "nologin" | "warn" => IGNORE,
-            "krb5" | "ldap" | "pwdfile" | "sss" | "systemd_home" | "userdb" | "winbind" => UNKNOWN,
-            _ => self.strangers,
-        }
+    /// As " by pam_deny.so at /etc/pam.d/other:2", or nothing if no line is to blame.
+    pub(super) fn blame(&self) -> String {
+        let blame = |line: &Line| format!(" by {} at {}", line.module.display(), line.place);
+        self.refused_by.map(blame).unwrap_or_default()
     }
 }
 
-/// What `control` does with `code`.
-fn action(control: &str, code: Code) -> &str {
-    let control = match control {
+/// As [`Person::refusal`], with any answers.
+pub(super) fn refusal<'a>(
+    stack: &[&'a Line],
+    must_ask_us: bool,
+    answer: &dyn Fn(&Line) -> Option<Code>,
+) -> Option<Outcome<'a>> {
+    let outcomes =
+        [SUCCESS, IGNORE, REFUSED].map(|others| run(stack, &|line| answer(line).unwrap_or(others)));
+    let is_way_in = |outcome: &Outcome| outcome.admits() && (outcome.asked_us || !must_ask_us);
+    (!outcomes.iter().any(is_way_in)).then_some(outcomes[0])
+}
+
+pub(super) fn run<'a>(stack: &[&'a Line], answer: &dyn Fn(&Line) -> Code) -> Outcome<'a> {
+    let mut outcome = Outcome::default();
+    walk(stack, answer, &mut outcome);
+    outcome
+}
+
+fn walk<'a>(lines: &[&'a Line], answer: &dyn Fn(&Line) -> Code, outcome: &mut Outcome<'a>) {
+    let (at_start, mut rest) = (*outcome, lines.iter().copied());
+    while let Some(line) = rest.next() {
+        if line.is_substack() {
+            walk(&line.substack.iter().collect::<Vec<_>>(), answer, outcome);
+            continue;
+        }
+        outcome.asked_us |= line.is_ours();
+        let code = answer(line);
+        let action = action(line, code);
+        let counts_against = match (action, action.parse::<usize>()) {
+            ("ignore", _) => false,
+            ("reset", _) => {
+                *outcome = Outcome { asked_us: outcome.asked_us, ..at_start };
+                false
+            }
+            ("ok" | "done", _) => {
+                outcome.has_success |= code == SUCCESS;
+                code != SUCCESS
+            }
+            // A jump past the end fails the stack.
+            (_, Ok(count @ 1..)) => rest.nth(count - 1).is_none(),
+            _ => true,
+        };
+        let was_refused = outcome.refused_by.is_some();
+        if counts_against && !was_refused {
+            outcome.refused_by = Some(line);
+        }
+        if action == "die" || action == "done" && !was_refused {
+            return;
+        }
+    }
+}
+
+/// What the line's control does with `code`.
+pub(super) fn action(line: &Line, code: Code) -> &str {
+    let control = match line.control.as_str() {
         "required" => "success=ok ignore=ignore default=bad",
         "requisite" => "success=ok ignore=ignore default=die",
         "sufficient" => "success=done default=ignore",
         "optional" => "success=ok default=ignore",
-        spelt_out => spelt_out,
+        in_brackets => in_brackets,
     };
     let words: Vec<_> = control
         .split(|c: char| c == '=' || c.is_whitespace())

@@ -5,22 +5,24 @@ use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::{Field, Record};
 use pwhash_totp::Seed;
 
-use super::findings::{Findings, quoted};
+use super::findings::{Findings, Level, quoted};
+use super::usage::{change_user, command};
 use crate::authorized_key::AuthorizedKey;
 
 pub(super) fn has_any(record: &Record) -> bool {
     Field::Totp.is_set(record) || !record.ssh_keys.is_empty()
 }
 
-pub(super) fn check(settings: &Settings, record: &Record, findings: &mut Findings) {
-    let (name, word) = (&record.username, quoted(&record.username));
+/// `level` is that of a finding which stops logins by password.
+pub(super) fn check(settings: &Settings, record: &Record, level: Level, findings: &mut Findings) {
+    let (name, word, pwhash) = (&record.username, quoted(&record.username), command(settings));
     for (entry, number) in record.ssh_keys.iter().zip(1..) {
         if let Err(error) = AuthorizedKey::parse(entry) {
             let message = format!("SSH key {number} of {name} is not used: {error}");
             findings.warning(
                 "user",
                 message,
-                format!("correct it; `pwhash user key list {word}` shows it"),
+                format!("correct or remove the key; `{pwhash} user key list {word}` shows it"),
             );
         }
     }
@@ -29,15 +31,17 @@ pub(super) fn check(settings: &Settings, record: &Record, findings: &mut Finding
     }
     match Seed::parse(&record.totp).map(|seed| pwhash_totp::wait_left(&seed)) {
         Ok(0) => {}
-        Ok(seconds) => findings.warning(
+        Ok(seconds) => findings.add(
+ level,
             "user",
             format!("{name} gave the right password with wrong one-time codes, and is refused for {seconds} more seconds"),
-            format!("if that was someone else, change the password; then run `pwhash user totp {word} --unlock`"),
+            format!("if that was someone else, change the password first; to end the wait, run `{pwhash} user totp {word} --unlock`"),
         ),
-        Err(cause) => findings.warning(
+        Err(cause) => findings.add(
+ level,
             "user",
-            format!("{name} cannot log in by password, since `totp` cannot be used: {cause}"),
-            "correct the seed, or enrol the user again",
+            format!("{name} cannot log in by password, because `totp` cannot be used: {cause}"),
+            change_user(settings, "enrol the user again", &format!("totp {word}")),
         ),
     }
 }

@@ -8,7 +8,8 @@ use serde::Serialize;
 
 use crate::{Answer, output};
 
-/// Of one subject and level, in the text for people. `--json` has them all.
+pub(super) const USE_SUDO: &str = "run this command with sudo";
+/// The limit for one subject and level in the text output. `--json` has them all.
 const MOST_SHOWN: usize = 20;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
@@ -19,7 +20,7 @@ pub(super) enum Level {
     Warning,
     /// A login would fail, or one would succeed that must not.
     Problem,
-    /// We may not look.
+    /// We lack the permission to look.
     Unknown,
 }
 
@@ -31,7 +32,7 @@ struct Finding {
     cure: Option<String>,
 }
 
-#[derive(Default)]
+#[derive(Default, PartialEq)]
 pub(super) struct Findings(Vec<Finding>);
 
 impl Findings {
@@ -76,17 +77,37 @@ impl Findings {
         self.push(level, subject, format!("{message:#}"), Some(cure.to_string()));
     }
 
-    /// Says `message` if nothing is amiss with `subject`.
+    pub(super) fn has_any_problem(&self) -> bool {
+        self.0.iter().any(|it| matches!(it.level, Level::Problem | Level::Unknown))
+    }
+
+    pub(super) fn is_clean(&self, subject: &str) -> bool {
+        self.0.iter().all(|it| it.subject != subject || it.level == Level::Ok)
+    }
+
+    pub(super) fn has_problem(&self, subject: &str) -> bool {
+        self.0.iter().any(|it| it.subject == subject && it.level == Level::Problem)
+    }
+
+    /// Takes over `other`, with `prefix` before each message. `is_minor` turns problems into warnings.
+    pub(super) fn absorb(&mut self, other: Self, prefix: &str, is_minor: bool) {
+        for Finding { level, subject, message, cure } in other.0 {
+            let level = if is_minor && level == Level::Problem { Level::Warning } else { level };
+            self.push(level, subject, format!("{prefix}{message}"), cure);
+        }
+    }
+
+    /// Says `message` if nothing is wrong with `subject`.
     pub(super) fn ok_if_clean(&mut self, subject: &'static str, message: impl Display) {
-        if self.0.iter().all(|it| it.subject != subject || it.level == Level::Ok) {
+        if self.is_clean(subject) {
             self.ok(subject, message);
         }
     }
 
-    /// Many stacks share one file, and many lines one store, so the same is often found again.
+    /// Many stacks share one file, and many lines one store, so a finding is often repeated.
     fn push(&mut self, level: Level, subject: &'static str, message: String, cure: Option<String>) {
         let finding = Finding { level, subject, message, cure };
-        // A store can yield a million, so the search is short.
+        // A store can yield a million findings, so only the latest are searched.
         if !self.0.iter().rev().take(100).any(|it| *it == finding) {
             self.0.push(finding);
         }
@@ -101,7 +122,7 @@ impl Findings {
             self.0.chunk_by(|a, b| (a.level, a.subject) == (b.level, b.subject)).for_each(show);
         }
         if has(Level::Unknown) && !has(Level::Problem) {
-            bail!("could not check everything");
+            bail!("could not check everything; the lines marked `unknown` say why");
         }
         Ok((!has(Level::Problem)).into())
     }
@@ -117,7 +138,7 @@ fn show(alike: &[Finding]) {
         };
         say!("{level:8} {subject}: {}", escape(message));
         if let Some(cure) = cure {
-            say!("{:8} cure: {}", "", escape(cure));
+            say!("{:8} fix: {}", "", escape(cure));
         }
     }
     if alike.len() > MOST_SHOWN {
@@ -125,12 +146,34 @@ fn show(alike: &[Finding]) {
     }
 }
 
-/// `text` as one word for a shell. Cures get pasted into root's, and hold paths from the store.
+/// `text` as one word for a shell. Advice gets pasted into a root shell, and holds text from the store.
 pub(crate) fn quoted(text: impl Display) -> String {
     let text = text.to_string();
-    if !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "/._-@+".contains(c)) {
+    if !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "/._-@+,".contains(c)) {
         text
     } else {
         format!("'{}'", text.replace('\'', r"'\''"))
     }
+}
+
+/// The candidate of which `word` looks like a misspelling.
+pub(super) fn closest<'a>(
+    word: &str,
+    candidates: impl Iterator<Item = &'a str>,
+) -> Option<&'a str> {
+    let distance = |it: &str| strsim::osa_distance(&word.to_lowercase(), &it.to_lowercase());
+    let limit = if word.len() < 6 { 1 } else { 2 };
+    candidates.filter(|it| distance(it) <= limit).min_by_key(|it| distance(it))
+}
+
+/// Advice for an error in a setting. The error for an unknown key lists the valid ones.
+pub(super) fn fix_for_setting(error: &str, manual: &str) -> String {
+    let misspelling = || {
+        let (place, rest) = error.split_once(": unknown field ")?;
+        let (file, _line) = place.rsplit_once(':')?;
+        let mut keys = rest.split('`').skip(1).step_by(2);
+        let wrong = keys.next()?;
+        Some(format!("in {file}, replace `{wrong}` with `{}`", closest(wrong, keys)?))
+    };
+    misspelling().unwrap_or_else(|| format!("correct that setting; {manual} lists them all"))
 }

@@ -33,12 +33,12 @@ pub(super) fn check(index: &Index, findings: &mut Findings) {
     if let [first, more @ ..] = &unmapped[..] {
         let more = match more.len() {
             0 => String::new(),
-            count => format!(" (and so it is with {})", counted(count, "other")),
+            count => format!("; the same goes for {}", counted(count, "other")),
         };
         findings.problem(
             "ids",
             format!("{first}, which this container does not map, so logins fail{more}"),
-            "map those ids, or set others under [accounts.users] and [accounts.groups]; if no file has them yet, take `ids` out of [accounts], delete /var/lib/pwhash/ids and /var/lib/pwhash/accounts, and run `pwhash sync`",
+            "map those ids in the container, or set other ids under [accounts.users] and [accounts.groups]. If no user owns any file yet, you can start again instead: remove `ids` from [accounts], delete /var/lib/pwhash/ids and /var/lib/pwhash/accounts, and run `pwhash sync`",
         );
     }
     if let Some(size) =
@@ -47,8 +47,8 @@ pub(super) fn check(index: &Index, findings: &mut Findings) {
     {
         findings.warning(
             "ids",
-            format!("our high uids have made {LASTLOG} a sparse file of {} GB, on which tar and grep seem to hang", size / 1_000_000_000),
-            format!("leave it out of backups and searches, or do without it: ln -sf /dev/null {LASTLOG}"),
+            format!("high uids have made {LASTLOG} a sparse file of {} GB, on which tar and grep seem to hang", size / 1_000_000_000),
+            format!("exclude it from backups and searches; if you do not need the times of last logins, run `ln -sf /dev/null {LASTLOG}`"),
         );
     }
 }

@@ -1,4 +1,4 @@
-//! Could logins do without the database server, and must they now?
+//! The offline copy: would logins work while the database server is down, and is it down now?
 
 use pwhash_service::offline::{age_of_copy, in_words, is_wanted};
 use pwhash_settings::Settings;
@@ -6,7 +6,7 @@ use pwhash_store::{Error, ErrorKind};
 
 use super::findings::Findings;
 
-/// `failure` is what came of reading the store.
+/// `failure` is the error from reading the store, if there was one.
 pub(super) fn check(settings: &Settings, failure: Option<&Error>, findings: &mut Findings) {
     if !is_wanted(settings) || !nix::unistd::geteuid().is_root() {
         return;
@@ -17,12 +17,12 @@ pub(super) fn check(settings: &Settings, failure: Option<&Error>, findings: &mut
         (Ok(age), true) => findings.warning(
             "offline",
             format!("logins now come from the offline copy, which is {age}"),
-            format!("bring a server back before it is {} hours old", settings.serve.offline_hours),
+            format!("bring a database server back before the copy is {} hours old", settings.serve.offline_hours),
         ),
         (Err(cause), _) => findings.warning(
             "offline",
             format!("nobody can log in without a database server: {cause}"),
-            "run `systemctl enable --now pwhash.service` while a server answers, and read its log",
+            "run `systemctl enable --now pwhash.service` while a database server is up, and check the service's log",
         ),
     }
 }

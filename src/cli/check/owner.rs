@@ -1,4 +1,4 @@
-//! Can the store's owner load it, and does it honour what the records say?
+//! Can the application that owns the store still load it, and does it obey what the records say?
 
 use std::collections::BTreeMap;
 
@@ -6,8 +6,8 @@ use pwhash_settings::Settings;
 use pwhash_store::flat::{self, tail::Tail};
 use pwhash_store::{Location, Record};
 
-use super::findings::Findings;
-use super::store::{command, new_password};
+use super::findings::{Findings, USE_SUDO};
+use super::usage::{command, new_password};
 use crate::commands::sync::counted;
 use crate::owner::Owner;
 use crate::owner::warnings::{Aliases, Reader, UNWATCHED};
@@ -15,11 +15,11 @@ use crate::owner::warnings::{Aliases, Reader, UNWATCHED};
 /// How many users a finding names.
 const EXAMPLES: usize = 10;
 
-/// Collects the users of one store under what is amiss with them.
+/// Collects the users of one store by what is wrong with them.
 pub(super) struct Review<'a> {
     settings: &'a Settings,
     reader: Reader,
-    /// By message and cure.
+    /// By message and fix.
     users: BTreeMap<(String, String), Vec<String>>,
     aliases: Aliases,
     has_dovecots_lines: bool,
@@ -43,7 +43,10 @@ impl<'a> Review<'a> {
         if owner == Owner::Authelia {
             self.aliases.add(record);
             if record.displayname.is_none() {
-                let cure = format!("{} user set NAME --displayname TEXT", command(settings));
+                let cure = format!(
+                    "for each of them, run `{} user set NAME --displayname TEXT`",
+                    command(settings)
+                );
                 let fault = "Authelia loads no user at all while one has no `displayname`";
                 self.note(fault.into(), &cure, name);
             }
@@ -56,10 +59,10 @@ impl<'a> Review<'a> {
     pub(super) fn conclude(mut self, findings: &mut Findings) {
         let cure = match self.reader.named {
             Some(_) => {
-                "do not rely on it there; `pwhash import` copies users to a store of our own"
+                "do not rely on that field in the application; to use it, copy the users to a separate store with `pwhash import`"
             }
             None => {
-                "set hash.style to the owner's, or to \"pwhash\" if the file has no other reader"
+                "set `style` under [hash] to the application that owns the file, or to \"pwhash\" if no other program reads it"
             }
         };
         for (warning, names) in self.reader.warnings() {
@@ -69,7 +72,7 @@ impl<'a> Review<'a> {
             self.find_users_disabled_by_expiry(findings);
         }
         for (warning, names) in std::mem::take(&mut self.aliases).clashes() {
-            let cure = "leave those settings off, or change the names and addresses";
+            let cure = "keep those Authelia settings off, or change the names and addresses";
             names.iter().for_each(|name| self.note(warning.into(), cure, name));
         }
         for ((message, cure), names) in self.users {
@@ -80,15 +83,19 @@ impl<'a> Review<'a> {
         }
     }
 
-    /// Release 0.1.0 gave a bare line shadow's expiry of 1. A record does not show how it is disabled.
+    /// Release 0.1.0 disabled a plain line with a shadow expiry date of 1. A parsed record does not
+    /// show how it was disabled, so this reads the file.
     fn find_users_disabled_by_expiry(&mut self, findings: &mut Findings) {
         let Location::File(path) = &self.settings.store else { return };
         let text = match pwhash_listing::read_text(path) {
             Ok(text) => text,
-            Err(error) => return findings.unknown("owner", error, "run this as root"),
+            Err(error) => return findings.unknown("owner", error, USE_SUDO),
         };
         let warning = "Dovecot still admits a user who is disabled by shadow's expiry";
-        let cure = format!("run `{} user enable NAME`, and then `disable`", command(self.settings));
+        let cure = format!(
+            "for each of them, run `{0} user enable NAME && {0} user disable NAME`",
+            command(self.settings)
+        );
         for (_, line) in flat::lines(text.as_str()) {
             if let (Tail::Shadow(_), Ok(record)) = (Tail::parse(line.tail), line.read(&mut |_| ()))
                 && record.disabled

@@ -1,231 +1,318 @@
-//! The module's place in each stack: whom would the stack admit, and whom would it lock out?
+//! Our module's place in each PAM stack: whom does the stack admit, and whom does it lock out?
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use pwhash_settings::DEFAULT_CONFIG;
+
 use super::Machine;
-use super::dispatch::{Answers, Code, EXPIRED, IGNORE, Outcome, REFUSED, SUCCESS, UNKNOWN};
-use super::findings::{Findings, Level};
+use super::dispatch::{Person, SUCCESS, action, is_same_store, run};
+use super::edit::Edit;
+use super::findings::{Findings, Level, fix_for_setting};
+use super::repair::{self, Goal};
 use super::stack::{Line, Services, Stage, flattened};
+use super::usage::Usage;
 
-const PROFILE: &str = "pam-auth-update --enable pwhash";
-const ACCOUNT_LINE: &str = "account [success=ok new_authtok_reqd=done ignore=ignore user_unknown=ignore module_unknown=ignore default=bad] pam_pwhash.so";
+const PROFILES: &str = "pam-auth-update --enable pwhash pwhash-password";
+const EXAMPLES: &str = "/usr/share/doc/libpam-pwhash/pam.d";
 
-pub(super) fn check(machine: &Machine, settings_are_sound: bool, findings: &mut Findings) {
-    let services = &machine.services;
-    for line in services.our_lines() {
-        check_line(line, settings_are_sound, findings);
+pub(super) fn check(
+    machine: &Machine,
+    usages: &[Usage],
+    are_settings_valid: bool,
+    findings: &mut Findings,
+) {
+    let services = machine.services;
+    for service in services.names().filter(|it| machine.is_selected(it)) {
+        services.report_errors(service, findings);
+        for line in services.our_lines(service) {
+            check_line(services, service, line, are_settings_valid, findings);
+        }
     }
-    let is_ours = |service: &&str| {
-        flattened(services.own(service, Stage::Auth)).iter().any(|line| line.is_ours())
-    };
-    let ours: Vec<_> = services.names().filter(is_ours).collect();
-    if ours.is_empty() {
+    let ours = machine.ours();
+    if ours.is_empty() && machine.only.is_none() {
         let level = if machine.is_own_store { Level::Problem } else { Level::Warning };
-        let cure = format!(
-            "run `{PROFILE}`, or give one service, in place of its auth lines: auth required pam_pwhash.so"
+        let fix = format!(
+            "to let the store's users use every service, run `{PROFILES}`; for one service only, see the examples in {EXAMPLES}"
         );
-        return findings.add(
-            level,
-            "pam",
-            "no service in /etc/pam.d has an auth line for pam_pwhash.so",
-            cure,
-        );
+        let message = "no service in /etc/pam.d has an auth line for pam_pwhash.so";
+        return findings.add(level, "pam", message, fix);
     }
+
+    let mut review = Review { machine, usages, findings, advised: Vec::new() };
     for service in &ours {
-        check_auth(&services.stack(service, Stage::Auth), findings);
-        check_account(machine, service, findings);
+        for line in services.calls(service, Stage::Auth, "pwhash") {
+            review.check_auth(service, line);
+            review.check_account(service, Some(line));
+        }
     }
-    if machine.has_index && services.has("sshd") && !ours.contains(&"sshd") {
-        findings.warning("pam", "sshd does not ask pam_pwhash.so about passwords", PROFILE);
-        check_account(machine, "sshd", findings);
+    let sshd = machine.sshd.services(None);
+    if let Some(service) = machine.only.filter(|_| ours.is_empty()) {
+        review.report_unused(service, Level::Problem);
+    } else if machine.has_index && !sshd.iter().any(|it| machine.asks_us(it)) {
+        let is_checked = |it: &&String| services.has(it) && machine.is_selected(it);
+        for service in sshd.iter().filter(is_checked) {
+            review.report_unused(service, Level::Warning);
+            review.check_account(service, None);
+        }
     }
-    if machine.has_index && services.has("passwd") {
-        check_password(&services.stack("passwd", Stage::Password), findings);
+    if machine.has_index && services.has("passwd") && machine.is_selected("passwd") {
+        review.check_password();
     }
+    check_nologin(machine, &ours, findings);
     findings.ok_if_clean("pam", format!("the module is in place for {}", ours.join(", ")));
 }
 
-fn check_line(line: &Line, settings_are_sound: bool, findings: &mut Findings) {
+fn check_line(
+    services: &Services,
+    service: &str,
+    line: &Line,
+    are_settings_valid: bool,
+    findings: &mut Findings,
+) {
     let place = &line.place;
-    if !module_folders().any(|folder| folder.join(&line.module).is_file()) {
+    if !module_directories().any(|directory| directory.join(&line.module).is_file()) {
         let message = format!("{} is not installed where libpam looks", line.module.display());
-        findings.problem("pam", message, "install the package, or give the module's full path");
+        findings.problem("pam", message, "install the package, or correct the module's path");
     }
     if line.stage == Stage::Session {
-        findings.problem(
-            "pam",
-            format!("{place}: the module has no session stage"),
-            "remove the line",
-        );
+        let stack = services.stack(service, Stage::Session);
+        let earlier = flattened(stack).into_iter().take_while(|it| it.place != line.place);
+        let jump = |it: &Line| action(it, SUCCESS).parse::<usize>().unwrap_or(0);
+        let mut earlier = earlier.collect::<Vec<_>>().into_iter().rev().enumerate();
+        // A jump counts lines, so one that passes over this line needs another in its place.
+        let edit = if earlier.any(|(between, it)| jump(it) > between) {
+            Edit::change(place, "session optional pam_permit.so".into())
+        } else {
+            Edit::comment_out(place)
+        };
+        findings.problem("pam", format!("{place}: the module has no session stage"), edit);
     }
-    let cure = "mend the arguments; pam_pwhash(8) lists them";
+    let mut report = |level, message: &str| {
+        let fix = fix_for_setting(message, "pam_pwhash(8)");
+        findings.add(level, "pam", format!("{place}: {message}"), fix);
+    };
     match line.settings() {
-        Ok(settings) => settings
-            .warnings
-            .iter()
-            .for_each(|it| findings.warning("pam", format!("{place}: {it}"), cure)),
-        Err(error) if settings_are_sound => {
-            findings.problem("pam", format!("{place}: {error}"), cure)
-        }
-        // The file's fault would be blamed on every line.
+        Ok(settings) => settings.warnings.iter().for_each(|it| report(Level::Warning, it)),
+        Err(error) if are_settings_valid => report(Level::Problem, error),
+        // An error in the settings file would be repeated for every line.
         Err(_) => {}
     }
 }
 
-fn module_folders() -> impl Iterator<Item = PathBuf> {
+fn module_directories() -> impl Iterator<Item = PathBuf> {
     let libraries = ["/lib", "/lib64", "/usr/lib", "/usr/lib64"].map(Path::new);
     let by_architecture =
-        libraries.into_iter().filter_map(|folder| fs::read_dir(folder).ok()).flatten().flatten();
+        libraries.into_iter().filter_map(|it| fs::read_dir(it).ok()).flatten().flatten();
     by_architecture
         .map(|entry| entry.path())
         .chain(libraries.map(PathBuf::from))
-        .map(|folder| folder.join("security"))
+        .map(|directory| directory.join("security"))
 }
 
-/// How the stack refuses this user, if it does whatever the modules unknown to us may say.
-fn refusal<'a>(stack: &[&'a Line], ours: Code, unix: Code) -> Option<Outcome<'a>> {
-    let outcomes =
-        [SUCCESS, IGNORE, REFUSED].map(|strangers| Answers { ours, unix, strangers }.run(stack));
-    // Of the store's user, a way in that never asks us is no proof.
-    let is_way_in = |outcome: &Outcome| outcome.admits() && (outcome.asked_us || unix == SUCCESS);
-    (!outcomes.iter().any(is_way_in)).then_some(outcomes[0])
-}
-
-fn blame(outcome: &Outcome) -> String {
-    outcome
-        .refused_by
-        .map(|line| format!(" by {} at {}", line.module.display(), line.place))
-        .unwrap_or_default()
-}
-
-fn first<'a>(stack: &[&'a Line], name: &str) -> Option<&'a Line> {
-    flattened(stack.iter().copied()).into_iter().find(|line| line.name() == name)
-}
-
-fn check_auth(stack: &[&Line], findings: &mut Findings) {
-    let Some(Line { place, .. }) = first(stack, "pwhash") else {
-        return;
-    };
-    let cure = format!(
-        "if all users are in the store, keep `auth required pam_pwhash.so` and remove the other password \
-         modules, such as `@include common-auth`; for local users too, remove this line and run `{PROFILE}`"
-    );
-    let of_store = refusal(stack, SUCCESS, REFUSED);
-    let of_local = first(stack, "unix").and_then(|_| refusal(stack, UNKNOWN, SUCCESS));
-    match (of_store, of_local) {
-        (Some(outcome), Some(_)) => {
-            let message = format!(
-                "{place}: everyone is locked out: local users here, and the store's{}",
-                blame(&outcome)
-            );
-            findings.problem("pam", message, cure);
-        }
-        (Some(outcome), None) => {
-            findings.problem(
-                "pam",
-                format!("{place}: the store's users are refused{}", blame(&outcome)),
-                cure,
-            );
-        }
-        (None, Some(outcome)) => findings.problem(
-            "pam",
-            format!("{place}: local users are refused{}", blame(&outcome)),
-            cure,
-        ),
-        (None, None) => {}
-    }
-    if (Answers { ours: REFUSED, unix: REFUSED, strangers: REFUSED }).run(stack).admits() {
-        let cure = "make the line `required`, or follow it with: auth requisite pam_deny.so";
-        findings.problem("pam", format!("{place}: the stack admits a wrong password"), cure);
-    }
-}
-
-fn check_account(machine: &Machine, service: &str, findings: &mut Findings) {
-    let services = &machine.services;
-    let stack = services.stack(service, Stage::Account);
-    let our_auth = services.our_line(service, Stage::Auth);
-    let feeds_index = our_auth.is_none_or(|line| line.settings().is_ok_and(|it| it.feeds_index));
-    let has_accounts = machine.has_index && feeds_index;
-    let unix = if has_accounts { SUCCESS } else { UNKNOWN };
-    let alone = "in place of the account lines, with the auth line's arguments: account required pam_pwhash.so";
-
-    if let Some(outcome) = refusal(&stack, SUCCESS, unix).filter(|outcome| !outcome.admits()) {
-        let message = |who| format!("at the account stage, {who} are refused{}", blame(&outcome));
-        if has_accounts {
-            return findings.problem("pam", message("the store's users"), alone);
-        }
-        // Where the module serves the whole machine, the cure is an index, which has its own finding.
-        if !(feeds_index && services.has_us_in_a_login()) {
-            let alone = format!("for {service}, {alone}");
-            return findings.warning("pam", message("users who have no account"), alone);
-        }
-    }
-
-    // Auth refuses a disabled user too, so the line matters most where keys pass auth by.
-    let level = if service == "sshd" && has_accounts { Level::Problem } else { Level::Warning };
-    let risk = match level {
-        Level::Problem => "a user disabled or removed by hand can still log in by key",
-        _ => "an old password is never made to change",
-    };
-    let cure = format!("run `{PROFILE}`, or end the account lines with: {ACCOUNT_LINE}");
-    match first(&stack, "pwhash") {
-        None if !has_accounts && !Services::is_login(service) => {}
-        None if level == Level::Problem => findings.problem(
-            "pam",
-            format!("sshd has no account line for pam_pwhash.so, so {risk}"),
-            cure,
-        ),
-        None => {
-            let place = our_auth.map_or(service, |line| &line.place);
-            findings.warning(
-                "pam",
-                format!("{place}: no account line for pam_pwhash.so goes with it, so {risk}"),
-                cure,
-            );
-        }
-        Some(Line { place, .. }) => {
-            if (Answers { ours: EXPIRED, unix: SUCCESS, strangers: IGNORE }).run(&stack).admits() {
-                let cure = format!("move it to the end of the account lines, as: {ACCOUNT_LINE}");
-                findings.add(
-                    level,
-                    "pam",
-                    format!("{place}: the line is skipped or its refusal dropped, so {risk}"),
-                    cure,
-                );
-            }
-            if first(&stack, "unix").is_some() && refusal(&stack, IGNORE, SUCCESS).is_some() {
+fn check_nologin(machine: &Machine, ours: &[&str], findings: &mut Findings) {
+    for (service, stage) in ours.iter().flat_map(|it| [(it, Stage::Auth), (it, Stage::Account)]) {
+        for line in machine.services.calls(service, stage, "nologin") {
+            let named = line.arguments.iter().find_map(|it| it.strip_prefix("file="));
+            let files = named.map_or(vec!["/var/run/nologin", "/etc/nologin"], |file| vec![file]);
+            for file in files.into_iter().filter(|file| Path::new(file).exists()) {
                 findings.problem(
                     "pam",
-                    format!("{place}: local users are refused"),
-                    format!("write it as: {ACCOUNT_LINE}"),
+                    format!("{file} exists, so pam_nologin.so refuses everyone but root"),
+                    format!("if logins should be open, run `rm {}`", super::quoted(file)),
                 );
             }
         }
     }
 }
 
-fn check_password(stack: &[&Line], findings: &mut Findings) {
-    let cure = format!(
-        "run `{PROFILE}`, or put before pam_unix's line: password sufficient pam_pwhash.so"
-    );
-    if let Some(outcome) = refusal(stack, SUCCESS, UNKNOWN) {
-        findings.warning(
-            "pam",
-            format!("in passwd, the store's users are refused{}", blame(&outcome)),
-            cure,
-        );
+struct Review<'a, 'm> {
+    machine: &'a Machine<'m>,
+    usages: &'a [Usage<'m>],
+    findings: &'a mut Findings,
+    /// The services as they would be after each edit that has been advised.
+    advised: Vec<Services>,
+}
+
+impl<'m> Review<'_, 'm> {
+    fn goal<'s>(&self, service: &'s str, stage: Stage, line: Option<&'m Line>) -> Goal<'s>
+    where
+        'm: 's,
+    {
+        let machine = self.machine;
+        let store = line.and_then(|line| line.settings().ok());
+        // A store that could not be read, or whose users get accounts at the next sync, is taken
+        // to have them. Advice for users without accounts would be wrong for it.
+        let has_accounts = store.is_none_or(|store| {
+            let usage = self.usages.iter().find(|it| is_same_store(&it.settings, store));
+            let census = usage.and_then(|it| it.census.as_ref());
+            store.feeds_index && (machine.has_index || machine.has_us_in_a_login())
+                || census.is_none_or(|it| it.users == 0 || it.has_accounts)
+        });
+        let has_unix = |stage| !machine.services.calls(service, stage, "unix").is_empty();
+        let is_login = machine.is_login(service);
+        Goal {
+            service,
+            stage,
+            line,
+            store,
+            has_accounts,
+            admits_local_users: has_unix(Stage::Auth)
+                || has_accounts && has_unix(stage)
+                // sshd can admit local users by key, for which it skips the auth stage.
+                || is_login && !(stage == Stage::Auth && machine.sshd.is_service(service)),
+            checks_the_record: is_login
+                || !machine.services.calls(service, stage, "pwhash").is_empty()
+                || machine.has_index && store.is_some_and(|it| it.feeds_index),
+        }
     }
-    // pam_unix asks our users for nothing, so it leaves no password to use.
-    let lines = flattened(stack.iter().copied());
-    let first_to_ask = lines
-        .iter()
-        .find(|line| ["pwquality", "passwdqc", "cracklib", "pwhash"].contains(&line.name()));
-    if let Some(line) = first_to_ask.filter(|line| line.is_ours() && line.has("use_authtok")) {
-        findings.warning(
-            "pam",
-            format!("{}: no earlier module asks for the new password", line.place),
-            "remove use_authtok",
-        );
+
+    /// Reports a stack that misses its goal, unless advice that was already given fixes it too.
+    fn report(&mut self, goal: &Goal, level: Level, message: String, condition: &str) {
+        if self.advised.iter().any(|after| goal.is_met(after)) {
+            return;
+        }
+        let fix = match repair::find(self.machine.services, goal) {
+            Some((edit, after)) => {
+                self.advised.push(after);
+                edit.to_string()
+            }
+            None => format!(
+                "no simple edit is safe here; keep a root shell open, and compare the {} lines with the examples in {EXAMPLES}",
+                goal.stage
+            ),
+        };
+        self.findings.add(level, "pam", message, format!("{condition}{fix}"));
     }
+
+    fn report_unused(&mut self, service: &str, level: Level) {
+        let message = format!("{service} does not ask pam_pwhash.so about passwords");
+        let condition = format!("if the store's users should log in to {service} by password, ");
+        if self.machine.services.includes(service, Stage::Auth, "/etc/pam.d/common-auth") {
+            let fix = format!("{condition}run `{PROFILES}`, which opens every service to them");
+            self.findings.add(level, "pam", message, fix);
+        } else {
+            self.report(&self.goal(service, Stage::Auth, None), level, message, &condition);
+        }
+    }
+
+    fn check_auth(&mut self, service: &str, line: &'m Line) {
+        let goal = self.goal(service, Stage::Auth, Some(line));
+        let (place, stack) = (&line.place, self.machine.services.stack(service, Stage::Auth));
+        let unix = self.machine.services.calls(service, Stage::Auth, "unix");
+        let of_local = Person::local(Stage::Auth).refusal(&stack).filter(|_| !unix.is_empty());
+        let mut faults = Vec::from_iter(match (goal.user().refusal(&stack), of_local) {
+            (Some(store), Some(local)) => Some(format!(
+                "everyone is locked out: local users{}, and the store's users{}",
+                local.blame(),
+                store.blame()
+            )),
+            (Some(store), None) => Some(format!("the store's users are refused{}", store.blame())),
+            (None, Some(local)) => Some(format!("local users are refused{}", local.blame())),
+            (None, None) => None,
+        });
+        faults.extend(goal.is_too_lax(&stack).then(|| "the stack admits a wrong password".into()));
+        if !faults.is_empty() {
+            self.report(&goal, Level::Problem, format!("{place}: {}", faults.join("; ")), "");
+        } else if !goal.is_met(self.machine.services) {
+            let message = format!("{place}: local users cannot use {service} with their passwords");
+            self.report(&goal, Level::Warning, message, "unless that is intended, ");
+        } else if let Some(unix) = unix.first().filter(|_| logs_a_failure_first(&goal, &stack)) {
+            self.findings.warning(
+                "pam",
+                format!("{}: pam_unix.so comes first and logs a failure at each correct login of the store's users, which fail2ban counts", unix.place),
+                format!("put pam_pwhash.so first, as the examples in {EXAMPLES} do"),
+            );
+        }
+        if !goal.has_accounts && self.machine.is_login(service) {
+            self.findings.problem(
+                "pam",
+                format!("{place}: {service} needs an account for each user, and this store's users have none"),
+                format!("only the store in {DEFAULT_CONFIG} gets accounts; move the users there with `pwhash import`, and take the store's name off this line"),
+            );
+        }
+    }
+
+    fn check_account(&mut self, service: &str, line: Option<&'m Line>) {
+        let machine = self.machine;
+        let goal = self.goal(service, Stage::Account, line);
+        if !goal.has_accounts && machine.is_login(service) {
+            return;
+        }
+        let stack = machine.services.stack(service, Stage::Account);
+        let ours = machine.services.calls(service, Stage::Account, "pwhash");
+        let place = ours.first().map_or(service.to_owned(), |line| line.place.to_string());
+        let of_local = Person::local(Stage::Account).refusal(&stack);
+
+        let (level, message) = if let Some(outcome) = goal.user().refusal(&stack) {
+            let who = if goal.has_accounts { "" } else { ", who have no accounts," };
+            let blame = outcome.blame();
+            let fault = format!("at the account stage, the store's users{who} are refused{blame}");
+            (Level::Problem, format!("{service}: {fault}"))
+        } else if goal.is_too_lax(&stack) {
+            // The auth stage refuses a disabled user too, but a login by SSH key skips it.
+            let (level, risk) = if machine.has_index && machine.sshd.is_service(service) {
+                (Level::Problem, "a user disabled or removed by hand can still log in by key")
+            } else {
+                (Level::Warning, "nobody is made to change an expired password")
+            };
+            let fault = if ours.is_empty() {
+                " has no account line for pam_pwhash.so"
+            } else {
+                ": the line is skipped or its refusal is ignored"
+            };
+            (level, format!("{place}{fault}, so {risk}"))
+        } else if let Some(outcome) = of_local.filter(|_| goal.admits_local_users) {
+            let has_unix = |stage| !machine.services.calls(service, stage, "unix").is_empty();
+            let is_meant = has_unix(Stage::Auth) || has_unix(Stage::Account);
+            let level = if is_meant { Level::Problem } else { Level::Warning };
+            let blame = outcome.blame();
+            (level, format!("{place}: local users are refused at the account stage{blame}"))
+        } else {
+            return;
+        };
+        self.report(&goal, level, message, "");
+    }
+
+    fn check_password(&mut self) {
+        let services = self.machine.services;
+        let stack = services.stack("passwd", Stage::Password);
+        let goal = Goal { admits_local_users: true, ..self.goal("passwd", Stage::Password, None) };
+        if let Some(outcome) = goal.user().refusal(&stack) {
+            let message = format!("in passwd, the store's users are refused{}", outcome.blame());
+            if services.calls("passwd", Stage::Password, "pwhash").is_empty()
+                && services.includes("passwd", Stage::Password, "/etc/pam.d/common-password")
+            {
+                let fix = "run `pam-auth-update --enable pwhash-password`";
+                self.findings.warning("pam", message, fix);
+            } else {
+                self.report(&goal, Level::Warning, message, "");
+            }
+        }
+        // pam_unix does not prompt the store's users, so it leaves no password to reuse.
+        let prompts =
+            |it: &&Line| ["pwquality", "passwdqc", "cracklib", "pwhash"].contains(&it.name());
+        let first = flattened(stack).into_iter().find(prompts);
+        if let Some(line) = first.filter(|line| line.is_ours() && line.has("use_authtok")) {
+            let kept = line.arguments.iter().map(String::as_str).filter(|it| *it != "use_authtok");
+            self.findings.warning(
+                "pam",
+                format!(
+                    "{}: use_authtok is set, but no earlier module asks for the new password",
+                    line.place
+                ),
+                line.with_arguments(kept),
+            );
+        }
+    }
+}
+
+/// Whether fail2ban is installed, and a correct login of a store's user reaches pam_unix.
+fn logs_a_failure_first(goal: &Goal, stack: &[&Line]) -> bool {
+    let is_reached = std::cell::Cell::new(false);
+    run(stack, &|line| {
+        is_reached.set(is_reached.get() || line.name() == "unix");
+        goal.user().answer(line).unwrap_or(SUCCESS)
+    });
+    is_reached.get() && Path::new("/etc/fail2ban/jail.conf").exists()
 }

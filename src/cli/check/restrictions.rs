@@ -1,4 +1,5 @@
-//! Restrictions that we do not read, and those that refuse a user because we cannot enforce them.
+//! Fields that look like restrictions but are ignored, and restrictions that refuse a user because
+//! we cannot enforce them.
 
 use std::net::IpAddr;
 
@@ -9,10 +10,10 @@ use pwhash_store::{Field, Record};
 use super::findings::{Findings, Level};
 use crate::commands::sync::counted;
 
-/// How the words start with which programs name a limit on logins.
+/// The beginnings of words that programs use for a limit on logins.
 const STEMS: &str = "activ allow approv archiv banned block confirm deactiv delet denied deny \
     disabl enabl expir forbid frozen inactiv lock nologin revok suspen terminat twofactor verif";
-/// Such words that are too short, or too common, to be told by their start.
+/// Such words that are too short or too common to recognise by their beginning.
 const WORDS: &str = "2fa ban closed factor mfa otp removed state status totp until valid";
 
 pub(super) fn check_unread(settings: &Settings, unread: &Unread, findings: &mut Findings) {
@@ -40,13 +41,13 @@ fn misspelt(key: &str) -> Option<Field> {
     let key = letters(key);
     Field::ALL.into_iter().chain(Field::OPPOSITES).find(|field| {
         let name = letters(field.name());
-        // `id` is one slip from `uid`, and `inactive` two from `is_active`.
-        let slips = match name.len() {
+        // `id` is one typo from `uid`, and `inactive` two from `is_active`.
+        let typos = match name.len() {
             ..5 => 0,
             5..9 => 1,
             _ => 2,
         };
-        key != "inactive" && strsim::osa_distance(&key, &name) <= slips
+        key != "inactive" && strsim::osa_distance(&key, &name) <= typos
     })
 }
 
@@ -67,7 +68,7 @@ fn looks_like_a_restriction(key: &str) -> bool {
     })
 }
 
-/// Names what refuses this user wherever and whenever they log in, with the setting that admits them.
+/// Reports what refuses this user at every login, whatever the address and the time.
 pub(super) fn check_record(
     settings: &Settings,
     record: &Record,
@@ -79,18 +80,21 @@ pub(super) fn check_record(
         findings.add(
             level,
             "user",
-            format!("{user} is refused, since `{name}` cannot be enforced here"),
-            format!("to admit such users, add \"{name}\" to the setting `waive`"),
+            format!("{user} is refused, because `{name}` cannot be enforced here"),
+            format!("to admit such users without that restriction, add \"{name}\" to the setting `waive`"),
         );
     }
-    super::factors::check(settings, record, findings);
+    // A user with a key in the store still has a way to log in.
+    let level = if record.ssh_keys.is_empty() { level } else { Level::Warning };
+    super::factors::check(settings, record, level, findings);
     if record.second_factor && settings.second_factor == SecondFactor::Require {
-        findings.warning(
+        findings.add(
+            level,
             "user",
             format!(
-                "{user} cannot log in by password, since the store's owner demands a second factor"
+                "{user} cannot log in by password, because the application requires a second factor that pam_pwhash cannot check"
             ),
-            "where another module of the stack asks for one, set second_factor=ignore",
+            "have the user log in with an SSH key; only if another PAM module asks for a second factor, add second_factor=ignore to that stack's pam_pwhash.so lines",
         );
     }
 }
@@ -104,7 +108,7 @@ pub(super) fn in_force<'a>(
     all.filter(|(name, _)| !settings.waive.iter().any(|waived| waived == name))
 }
 
-/// Whether some login can meet the restriction. We look up no host names.
+/// Whether some login can meet the restriction. Host names are never looked up.
 pub(super) fn can_enforce(name: &str, value: &str) -> bool {
     let first = |text, separator| str::split(text, separator).next().unwrap_or_default();
     let mut networks =

@@ -1,167 +1,214 @@
-//! What sshd's own settings refuse before PAM has a say. `Match` blocks are not followed.
+//! What sshd's own settings refuse before PAM is asked.
 
-use std::ffi::CString;
-use std::path::{Path, PathBuf};
-use std::{fs, io};
+mod config;
 
-use nix::unistd::{Group, User, getgrouplist};
+use std::io::ErrorKind;
 
+use nix::unistd::User;
+
+pub(crate) use self::config::CONFIG;
+pub(super) use self::config::{Account, Config};
+use self::config::{Directive, matches, written};
 use super::Machine;
-use super::findings::Findings;
-use super::stack::Stage;
+use super::edit::{Edit, Place};
+use super::findings::{Findings, Level, USE_SUDO};
 
-pub(crate) const CONFIG: &str = "/etc/ssh/sshd_config";
-/// sshd's own limit.
-const DEEPEST_INCLUDE: usize = 16;
+const RELOAD: &str = "then reload sshd";
 
-struct Directive {
-    place: String,
-    /// In lower case.
-    keyword: String,
-    values: Vec<String>,
+/// The first word of sshd's value for `keyword`, outside blocks for certain users or clients.
+pub(crate) fn value_in_force(keyword: &str) -> Option<String> {
+    let config = Config::read();
+    let value = config.all(&[keyword], None).first()?.value().to_owned();
+    config.error.is_none().then_some(value)
+}
+
+/// Whether sshd is installed, and is meant to serve the store's users.
+pub(super) fn is_checked(machine: &Machine) -> bool {
+    let is_used = |service: &String| {
+        machine.is_selected(service) && (machine.has_index || machine.asks_us(service))
+    };
+    machine.sshd.error.as_ref().is_none_or(|error| error.kind() != ErrorKind::NotFound)
+        && machine.sshd.services(None).iter().any(is_used)
 }
 
 pub(super) fn check(machine: &Machine, findings: &mut Findings) {
-    let services = &machine.services;
-    let asks_us = services.has("sshd") && services.our_line("sshd", Stage::Auth).is_some();
-    if !(machine.has_index || asks_us) || !Path::new(CONFIG).exists() {
+    let config = &machine.sshd;
+    if !is_checked(machine) {
         return;
     }
-    let mut directives = Vec::new();
-    if let Err(error) = read(Path::new(CONFIG), 0, &mut directives) {
-        return findings.unknown(
-            "sshd",
-            format!("{CONFIG}, or a file that it includes: {error}"),
-            "run this as root",
-        );
+    if let Some(error) = &config.error {
+        return findings.unknown("sshd", error, USE_SUDO);
     }
-    // The first value counts.
-    let first =
-        |keywords: &[&str]| directives.iter().find(|it| keywords.contains(&it.keyword.as_str()));
-    let is_yes =
-        |it: &Directive| it.values.first().is_some_and(|value| value.eq_ignore_ascii_case("yes"));
-
-    let use_pam = first(&["usepam"]);
+    let use_pam = config.all(&["UsePAM"], None).first().copied();
     if !use_pam.is_some_and(is_yes) {
-        let place = use_pam.map_or(CONFIG, |it| &it.place);
-        let message = format!(
-            "{place}: UsePAM is off, so the store's passwords fail and keys go by the index alone"
-        );
-        findings.problem("sshd", message, "write there, then reload sshd: UsePAM yes");
+        let line = "UsePAM yes".to_owned();
+        let (place, edit) = match use_pam {
+            Some(it) => (it.place.to_string(), Edit::change(&it.place, line)),
+            // The end of the file may be inside a Match block.
+            None => {
+                let top = Place { file: CONFIG.into(), lines: 1..=1 };
+                (CONFIG.to_owned(), Edit::insert(&top, vec![line]))
+            }
+        };
+        let message = format!("{place}: UsePAM is off, so sshd cannot check the store's passwords");
+        findings.problem("sshd", message, format!("{edit}, {RELOAD}"));
     }
-    let interactive = first(&["kbdinteractiveauthentication", "challengeresponseauthentication"]);
-    if let Some(password) = first(&["passwordauthentication"]).filter(|it| !is_yes(it))
-        && !interactive.is_none_or(is_yes)
-    {
-        let cure =
-            "if passwords are wanted, write there and reload sshd: PasswordAuthentication yes";
-        findings.warning("sshd", format!("{}: sshd takes no passwords", password.place), cure);
-    }
-    if let Some(user) = machine.name.and_then(|name| User::from_name(name).ok()?) {
-        let names = std::slice::from_ref(&user.name);
-        check_lists(&directives, &user.name, ["AllowUsers", "DenyUsers"], names, findings);
-        check_lists(
-            &directives,
-            &user.name,
-            ["AllowGroups", "DenyGroups"],
-            &groups_of(&user),
-            findings,
-        );
+    let account = machine.name.and_then(|name| User::from_name(name).ok()?);
+    let account = account.as_ref().map(Account::of);
+    check_methods(config, account.as_ref(), findings);
+    if let Some(account) = &account {
+        check_service(machine, account, findings);
+        for list in [List::Users, List::Groups] {
+            list.check_deny(config, account, findings);
+            list.check_allow(config, account, findings);
+        }
     }
     findings.ok_if_clean("sshd", "UsePAM is on");
 }
 
-/// The first word of what sshd takes for this keyword, which is given in lower case.
-pub(crate) fn value_in_force(keyword: &str) -> Option<String> {
-    let mut directives = Vec::new();
-    read(Path::new(CONFIG), 0, &mut directives).ok()?;
-    directives.into_iter().find(|it| it.keyword == keyword)?.values.into_iter().next()
+fn is_yes(directive: &Directive) -> bool {
+    directive.value().eq_ignore_ascii_case("yes")
 }
 
-fn check_lists(
-    directives: &[Directive],
-    user: &str,
-    [allow, deny]: [&str; 2],
-    names: &[String],
-    findings: &mut Findings,
-) {
-    let all = |keyword: &str| {
-        directives.iter().filter(|it| it.keyword.eq_ignore_ascii_case(keyword)).collect::<Vec<_>>()
+fn check_methods(config: &Config, account: Option<&Account>, findings: &mut Findings) {
+    let turned_off = |keywords: &[&str], is_on: fn(&Directive) -> bool| {
+        let first = config.all(keywords, account).first().copied();
+        first.filter(|it| !is_on(it) && !config.possible(keywords, account).into_iter().any(is_on))
     };
-    let fits =
-        |pattern: &str| names.iter().any(|name| matches(pattern.as_bytes(), name.as_bytes()));
-    // `user@host` admits the user from somewhere, and does not deny them from everywhere.
-    let allows = |pattern: &String| {
-        fits(pattern) || pattern.rsplit_once('@').is_some_and(|(user, _)| fits(user))
+    let has_password = |directive: &Directive| {
+        let mut methods = directive.values.iter().flat_map(|list| list.split([',', ':']));
+        methods.any(|method| ["any", "password", "keyboard-interactive"].contains(&method))
     };
-    if let Some(it) = all(deny).iter().find(|it| it.values.iter().any(|pattern| fits(pattern))) {
+    let interactive = ["KbdInteractiveAuthentication", "ChallengeResponseAuthentication"];
+    let mut report = |Directive { place, .. }: &Directive, edit: Edit| {
+        let fix = format!("if logins by password are wanted, {edit}, {RELOAD}");
+        findings.warning("sshd", format!("{place}: sshd accepts no passwords"), fix);
+    };
+    if let Some(it) = turned_off(&["PasswordAuthentication"], is_yes)
+        && turned_off(&interactive, is_yes).is_some()
+    {
+        report(it, Edit::change(&it.place, "PasswordAuthentication yes".into()));
+    }
+    if let Some(it) = turned_off(&["AuthenticationMethods"], has_password) {
+        let line = format!("AuthenticationMethods {} password", it.values.join(" "));
+        report(it, Edit::change(&it.place, line));
+    }
+}
+
+/// A `Match` block can send this user to a stack that does not ask us, although another one does.
+fn check_service(machine: &Machine, account: &Account, findings: &mut Findings) {
+    let asks_us = |account| machine.sshd.services(account).iter().any(|it| machine.asks_us(it));
+    let is_stored = !pwhash_login::local::is_local(account.name.as_bytes());
+    if is_stored && asks_us(None) && !asks_us(Some(account)) {
+        let service = machine.sshd.services(Some(account)).join(" or ");
         findings.problem(
             "sshd",
-            format!("{}: {deny} shuts {user} out", it.place),
-            "change the list, then reload sshd",
+            format!(
+                "for {}, sshd uses the PAM service {service}, which does not ask pam_pwhash.so",
+                account.name
+            ),
+            "correct PAMServiceName or its Match block, then reload sshd",
         );
     }
-    if let [it, ..] = all(allow)[..]
-        && !all(allow).iter().flat_map(|it| &it.values).any(allows)
-    {
-        let cure = format!("add one of these, then reload sshd: {}", names.join(" "));
-        findings.problem("sshd", format!("{}: {allow} leaves {user} out", it.place), cure);
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum List {
+    Users,
+    Groups,
+}
+
+impl List {
+    fn keyword(self, verb: &str) -> String {
+        format!("{verb}{}", if self == Self::Users { "Users" } else { "Groups" })
     }
-}
 
-fn groups_of(user: &User) -> Vec<String> {
-    let gids = CString::new(&*user.name).ok().and_then(|name| getgrouplist(&name, user.gid).ok());
-    gids.into_iter().flatten().filter_map(|gid| Some(Group::from_gid(gid).ok()??.name)).collect()
-}
-
-fn read(path: &Path, depth: usize, directives: &mut Vec<Directive>) -> io::Result<()> {
-    let text = fs::read(path)?;
-    for (line, number) in String::from_utf8_lossy(&text).lines().zip(1..) {
-        let words =
-            line.split(|c: char| c.is_whitespace() || c == '=').filter(|word| !word.is_empty());
-        let mut words = words
-            .take_while(|word| !word.starts_with('#'))
-            .map(|word| word.trim_matches('"').to_owned());
-        let Some(keyword) = words.next().map(|word| word.to_ascii_lowercase()) else {
-            continue;
-        };
-        match keyword.as_str() {
-            "match" => break,
-            "include" if depth < DEEPEST_INCLUDE => {
-                words
-                    .flat_map(|pattern| glob(&pattern))
-                    .try_for_each(|file| read(&file, depth + 1, directives))?;
+    /// `None` if the pattern does not fit the account, and otherwise whether it fits from every
+    /// host. In a list of users, whatever follows the last `@` is a host, never part of the name.
+    fn fit(self, pattern: &str, account: &Account) -> Option<bool> {
+        match self {
+            Self::Users => {
+                let (user, host) = pattern.rsplit_once('@').unwrap_or((pattern, "*"));
+                matches(user, &account.name).then_some(host == "*")
             }
-            _ => directives.push(Directive {
-                place: format!("{}:{number}", path.display()),
-                keyword,
-                values: words.collect(),
-            }),
+            Self::Groups => account.groups.iter().any(|it| matches(pattern, it)).then_some(true),
         }
     }
-    Ok(())
-}
 
-/// The files that an `Include` names, with wildcards in the last part only.
-fn glob(pattern: &str) -> Vec<PathBuf> {
-    let pattern = Path::new("/etc/ssh").join(pattern);
-    let entries = pattern.parent().and_then(|folder| fs::read_dir(folder).ok());
-    let paths = entries.into_iter().flatten().flatten().map(|entry| entry.path());
-    let fits = |path: &PathBuf| {
-        matches(pattern.as_os_str().as_encoded_bytes(), path.as_os_str().as_encoded_bytes())
-    };
-    let mut files: Vec<_> = paths.filter(|path| path.is_file()).filter(fits).collect();
-    files.sort();
-    files
-}
-
-/// With the wildcards `*` and `?`.
-fn matches(pattern: &[u8], text: &[u8]) -> bool {
-    match (pattern, text) {
-        ([b'*', rest @ ..], _) => (0..=text.len()).any(|skipped| matches(rest, &text[skipped..])),
-        ([wanted, pattern @ ..], [found, text @ ..]) => {
-            (wanted == found || *wanted == b'?') && matches(pattern, text)
+    /// The pattern that fits this account and as few others as possible.
+    fn entry(self, account: &Account) -> Option<String> {
+        match self {
+            Self::Users if account.name.contains('@') => Some(format!("{}@*", account.name)),
+            Self::Users => Some(account.name.clone()),
+            Self::Groups => account.groups.first().cloned(),
         }
-        _ => pattern.is_empty() && text.is_empty(),
     }
+
+    fn check_deny(self, config: &Config, account: &Account, findings: &mut Findings) {
+        let (keyword, name) = (self.keyword("Deny"), &account.name);
+        for directive in config.all(&[&keyword], Some(account)) {
+            let (fitting, kept): (Vec<_>, Vec<_>) =
+                directive.values.iter().partition(|it| self.fit(it, account) == Some(true));
+            if fitting.is_empty() {
+                continue;
+            }
+            let edit = rewritten(directive, &keyword, kept);
+            let others = match fitting.iter().find(|it| Some(**it) != self.entry(account).as_ref())
+            {
+                Some(pattern) => format!(" and everyone else who matches {}", written(pattern)),
+                None => String::new(),
+            };
+            findings.add(
+                level(config, &keyword, account),
+                "sshd",
+                format!("{}: {keyword} refuses {name}", directive.place),
+                format!("if {name}{others} should log in over SSH, {edit}, {RELOAD}"),
+            );
+        }
+    }
+
+    fn check_allow(self, config: &Config, account: &Account, findings: &mut Findings) {
+        let (keyword, name) = (self.keyword("Allow"), &account.name);
+        let directives = config.all(&[&keyword], Some(account));
+        let patterns = || directives.iter().flat_map(|it| &it.values);
+        let Some(directive) = directives.first() else { return };
+        if patterns().any(|it| self.fit(it, account).is_some()) {
+            return;
+        }
+        let mut message = format!("{}: {keyword} does not include {name}", directive.place);
+        if self == Self::Users && name.contains('@') {
+            message += "; sshd takes what follows the last @ for a host name";
+        }
+        let fix =
+            self.entry(account).map_or("add the user to one of those groups".into(), |entry| {
+                let who = match self {
+                    Self::Users => name.clone(),
+                    Self::Groups => format!("the members of {entry}"),
+                };
+                let edit = rewritten(
+                    directive,
+                    &keyword,
+                    directive.values.iter().chain([&entry]).collect(),
+                );
+                format!("if {who} should log in over SSH, {edit}, {RELOAD}")
+            });
+        findings.add(level(config, &keyword, account), "sshd", message, fix);
+    }
+}
+
+/// A block for certain clients may replace the list.
+fn level(config: &Config, keyword: &str, account: &Account) -> Level {
+    if config.possible(&[keyword], Some(account)).is_empty() {
+        Level::Problem
+    } else {
+        Level::Warning
+    }
+}
+
+fn rewritten(directive: &Directive, keyword: &str, patterns: Vec<&String>) -> Edit {
+    if patterns.is_empty() {
+        return Edit::comment_out(&directive.place);
+    }
+    let patterns: Vec<_> = patterns.into_iter().map(|it| written(it)).collect();
+    Edit::change(&directive.place, format!("{keyword} {}", patterns.join(" ")))
 }

@@ -1,17 +1,20 @@
-//! Reads pam.d as libpam does.
+//! Reads /etc/pam.d as libpam does.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
-use std::{fs, io};
+use std::{fmt, fs, io};
 
-use pwhash_settings::{Settings, SettingsError};
+use anyhow::{Result, ensure};
+use pwhash_settings::Settings;
 
-use super::findings::Findings;
+use super::edit::{Edit, Place};
+use super::findings::{Findings, USE_SUDO};
+use crate::context::Context;
 
 /// In libpam's order of preference.
-const FOLDERS: [&str; 3] = ["/etc/pam.d", "/usr/lib/pam.d", "/usr/etc/pam.d"];
-/// The services whose programs ask NSS for the user before they ask PAM.
-const LOGINS: [&str; 3] = ["sshd", "login", "su"];
+const DIRECTORIES: [&str; 3] = ["/etc/pam.d", "/usr/lib/pam.d", "/usr/etc/pam.d"];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Stage {
@@ -21,9 +24,20 @@ pub(super) enum Stage {
     Session,
 }
 
+impl Stage {
+    const ALL: [Self; 4] = [Self::Auth, Self::Account, Self::Password, Self::Session];
+}
+
+impl fmt::Display for Stage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(["auth", "account", "password", "session"][*self as usize])
+    }
+}
+
 pub(super) struct Line {
-    /// As `/etc/pam.d/sshd:4`.
-    pub(super) place: String,
+    pub(super) place: Place,
+    /// The includes that led here, outermost first.
+    included_at: Vec<Place>,
     pub(super) stage: Stage,
     /// In lower case, and without its brackets.
     pub(super) control: String,
@@ -31,43 +45,100 @@ pub(super) struct Line {
     pub(super) arguments: Vec<String>,
     /// The lines that a `substack` control stands for.
     pub(super) substack: Vec<Line>,
+    settings: OnceCell<Result<Box<Settings>, String>>,
 }
 
 impl Line {
-    /// As `unix`, for any path to pam_unix.so.
+    /// `unix` for any path to pam_unix.so.
     pub(super) fn name(&self) -> &str {
         let stem = self.module.file_stem().and_then(|stem| stem.to_str()).unwrap_or_default();
         stem.trim_start_matches("lib").trim_start_matches("pam_")
     }
 
+    pub(super) fn is_substack(&self) -> bool {
+        self.control == "substack"
+    }
+
     pub(super) fn is_ours(&self) -> bool {
-        self.control != "substack" && self.name() == "pwhash"
+        !self.is_substack() && self.name() == "pwhash"
     }
 
     pub(super) fn has(&self, argument: &str) -> bool {
         self.arguments.iter().any(|it| it == argument)
     }
 
-    pub(super) fn settings(&self) -> Result<Settings, SettingsError> {
-        Settings::load_for_module(&self.arguments.iter().map(String::as_str).collect::<Vec<_>>())
+    /// The settings that our module gets from this line.
+    pub(super) fn settings(&self) -> Result<&Settings, &str> {
+        let load = || {
+            let arguments: Vec<_> = self.arguments.iter().map(String::as_str).collect();
+            Settings::load_for_module(&arguments).map(Box::new).map_err(|error| error.to_string())
+        };
+        self.settings.get_or_init(load).as_deref().map_err(String::as_str)
+    }
+
+    /// The line of `file` that is this one, or that includes it.
+    pub(super) fn place_in(&self, file: &str) -> Option<&Place> {
+        self.included_at.iter().chain([&self.place]).find(|place| place.file == file)
+    }
+
+    /// The module and its arguments, as they are written in a stack.
+    pub(super) fn call(&self) -> String {
+        self.call_with(self.arguments.iter().map(String::as_str))
+    }
+
+    /// The edit that gives this line other arguments.
+    pub(super) fn with_arguments<'a>(&self, arguments: impl Iterator<Item = &'a str>) -> Edit {
+        let control = if self.control.contains('=') {
+            format!("[{}]", self.control)
+        } else {
+            self.control.clone()
+        };
+        Edit::change(&self.place, format!("{} {control} {}", self.stage, self.call_with(arguments)))
+    }
+
+    fn call_with<'a>(&self, arguments: impl Iterator<Item = &'a str>) -> String {
+        arguments.fold(self.module.display().to_string(), |call, argument| {
+            if argument.contains(char::is_whitespace) || argument.starts_with('[') {
+                format!("{call} [{}]", argument.replace(']', "\\]"))
+            } else {
+                format!("{call} {argument}")
+            }
+        })
     }
 }
 
-/// `lines` in order, with each substack's after it.
+/// `lines` in order, with the lines of each substack in its place.
 pub(super) fn flattened<'a>(lines: impl IntoIterator<Item = &'a Line>) -> Vec<&'a Line> {
-    lines
-        .into_iter()
-        .flat_map(|line| [vec![line], flattened(line.substack.iter())].concat())
-        .collect()
+    let expand =
+        |line: &'a Line| if line.is_substack() { flattened(&line.substack) } else { vec![line] };
+    lines.into_iter().flat_map(expand).collect()
 }
 
-/// Each service's lines, with its includes in place.
-pub(super) struct Services(BTreeMap<String, Vec<Line>>);
+struct Service {
+    file: String,
+    /// With the includes expanded.
+    lines: Vec<Line>,
+    /// Each is a message and its fix.
+    errors: Vec<(String, String)>,
+    /// The files that we have no permission to read.
+    denied: Vec<String>,
+}
+
+/// Every PAM service of the machine.
+pub(super) struct Services(BTreeMap<String, Service>);
 
 impl Services {
-    pub(super) fn read(findings: &mut Findings) -> Self {
-        let entries =
-            FOLDERS.iter().filter_map(|folder| fs::read_dir(folder).ok()).flatten().flatten();
+    pub(super) fn read() -> Self {
+        Self::read_with(None)
+    }
+
+    /// The services as they would be after `edit`.
+    pub(super) fn after(edit: &Edit) -> Self {
+        Self::read_with(Some(edit))
+    }
+
+    fn read_with(edit: Option<&Edit>) -> Self {
+        let entries = DIRECTORIES.iter().filter_map(|it| fs::read_dir(it).ok()).flatten().flatten();
         let names = entries
             .filter(|it| it.path().is_file())
             .filter_map(|it| it.file_name().into_string().ok());
@@ -76,17 +147,22 @@ impl Services {
             !name.starts_with("common-") && !marks.iter().any(|mark| name.contains(mark))
         };
         let read_service = |name: String| {
-            let mut includes = Includes::default();
-            let lines = read(&name, &mut includes, findings);
-            // The stacks that never ask us are not ours to judge.
-            if flattened(&lines).iter().any(|line| line.is_ours()) {
-                for fault in includes.faults {
-                    findings.problem("pam", fault, "mend or remove the include");
-                }
-            }
-            (name, lines)
+            let mut reader = Reader { edit, ..Reader::default() };
+            let (file, lines) = (find(&name), reader.read(&name));
+            (name, Service { file, lines, errors: reader.errors, denied: reader.denied })
         };
         Self(names.filter(is_service).map(read_service).collect())
+    }
+
+    /// Reports what kept libpam, or us, from reading this service's files.
+    pub(super) fn report_errors(&self, name: &str, findings: &mut Findings) {
+        let Some(service) = self.0.get(name) else { return };
+        service.denied.iter().for_each(|message| findings.unknown("pam", message, USE_SUDO));
+        service.errors.iter().for_each(|(message, fix)| findings.problem("pam", message, fix));
+    }
+
+    pub(super) fn error_count(&self, service: &str) -> usize {
+        self.0.get(service).map_or(0, |service| service.errors.len())
     }
 
     pub(super) fn names(&self) -> impl Iterator<Item = &str> {
@@ -97,130 +173,177 @@ impl Services {
         self.0.contains_key(service)
     }
 
-    /// The service's own lines for `stage`.
-    pub(super) fn own(&self, service: &str, stage: Stage) -> Vec<&Line> {
-        self.0.get(service).into_iter().flatten().filter(|line| line.stage == stage).collect()
+    /// The name of the service that `--service` means. libpam takes it in lower case.
+    pub(super) fn select(&self, service: &str, context: &Context) -> Result<String> {
+        ensure!(
+            context.config.is_none() && context.store.is_none() && context.settings.is_empty(),
+            "--service takes its settings from the PAM stack, so it cannot be used with --config, --store or --set"
+        );
+        let service = service.to_ascii_lowercase();
+        let ours = self.names().filter(|it| self.uses_us(it)).collect::<Vec<_>>().join(", ");
+        let ours = if ours.is_empty() { "none" } else { &ours };
+        ensure!(
+            self.has(&service),
+            "there is no PAM service called {service} in /etc/pam.d; the services that use pam_pwhash.so are: {ours}"
+        );
+        Ok(service)
     }
 
-    /// What libpam runs: the service's own lines, else those of `other`.
+    pub(super) fn file(&self, service: &str) -> Option<&str> {
+        Some(&self.0.get(service)?.file)
+    }
+
+    /// The service's own lines for `stage`.
+    pub(super) fn own(&self, service: &str, stage: Stage) -> Vec<&Line> {
+        let lines = self.0.get(service).into_iter().flat_map(|service| &service.lines);
+        lines.filter(|line| line.stage == stage).collect()
+    }
+
+    /// What libpam runs: the service's own lines, or else those of the service `other`.
     pub(super) fn stack(&self, service: &str, stage: Stage) -> Vec<&Line> {
         Some(self.own(service, stage))
             .filter(|own| !own.is_empty())
             .unwrap_or_else(|| self.own("other", stage))
     }
 
-    pub(super) fn our_line(&self, service: &str, stage: Stage) -> Option<&Line> {
-        flattened(self.stack(service, stage)).into_iter().find(|line| line.is_ours())
+    /// The lines of that stack that call pam_`module`.so.
+    pub(super) fn calls(&self, service: &str, stage: Stage, module: &str) -> Vec<&Line> {
+        let lines = flattened(self.stack(service, stage));
+        lines.into_iter().filter(|line| line.name() == module).collect()
     }
 
-    /// Each once, however many services include it.
-    pub(super) fn our_lines(&self) -> Vec<&Line> {
-        let ours = flattened(self.0.values().flatten()).into_iter().filter(|line| line.is_ours());
-        ours.map(|line| (&line.place, line)).collect::<BTreeMap<_, _>>().into_values().collect()
+    /// Our module's lines in the service's own files, at every stage.
+    pub(super) fn our_lines(&self, service: &str) -> Vec<&Line> {
+        let lines = Stage::ALL.into_iter().flat_map(|stage| flattened(self.own(service, stage)));
+        lines.filter(|line| line.is_ours()).collect()
     }
 
-    pub(super) fn is_login(service: &str) -> bool {
-        LOGINS.contains(&service)
+    /// Whether the service's own files have an auth line for our module.
+    pub(super) fn uses_us(&self, service: &str) -> bool {
+        self.our_lines(service).iter().any(|line| line.stage == Stage::Auth)
     }
 
-    pub(super) fn has_us_in_a_login(&self) -> bool {
-        LOGINS
-            .iter()
-            .any(|service| self.has(service) && self.our_line(service, Stage::Auth).is_some())
+    /// Whether the service's `stage` comes from `file`, at least in part.
+    pub(super) fn includes(&self, service: &str, stage: Stage, file: &str) -> bool {
+        flattened(self.stack(service, stage)).iter().any(|line| line.place_in(file).is_some())
     }
+}
 
-    pub(super) fn makes_homes(&self) -> bool {
-        let sessions =
-            LOGINS.iter().flat_map(|service| flattened(self.stack(service, Stage::Session)));
-        sessions.into_iter().any(|line| line.name().ends_with("mkhomedir"))
-    }
+fn find(name: &str) -> String {
+    let paths = DIRECTORIES.map(|directory| Path::new(directory).join(name));
+    paths.iter().find(|path| path.exists()).unwrap_or(&paths[0]).display().to_string()
 }
 
 #[derive(Default)]
-struct Includes {
-    /// The files that led to the one being read, so that a loop ends.
-    within: Vec<String>,
-    faults: Vec<String>,
+struct Reader<'a> {
+    edit: Option<&'a Edit>,
+    /// The includes that led to the file being read.
+    within: Vec<Place>,
+    errors: Vec<(String, String)>,
+    denied: Vec<String>,
+    bad_includes: Vec<(String, String)>,
+    has_met_us: bool,
 }
 
-fn read(name: &str, includes: &mut Includes, findings: &mut Findings) -> Vec<Line> {
-    let paths = FOLDERS.map(|folder| Path::new(folder).join(name));
-    let path = paths.iter().find(|path| path.exists()).unwrap_or(&paths[0]).display().to_string();
-    let text = if includes.within.contains(&path) {
-        Err(io::Error::other("it includes itself"))
-    } else {
-        fs::read(&path)
-    };
-    let text = text.unwrap_or_else(|error| {
-        match includes.within.last() {
-            Some(file) if error.kind() != io::ErrorKind::PermissionDenied => {
-                includes.faults.push(format!("{path}, which {file} includes: {error}"));
-            }
-            _ => findings.unknown("pam", format!("{path}: {error}"), "run this as root"),
+impl Reader<'_> {
+    fn read(&mut self, name: &str) -> Vec<Line> {
+        let file = find(name);
+        let mut lines = Vec::new();
+        for (numbers, words) in logical_lines(&self.text_of(&file)) {
+            lines.extend(self.parse(Place { file: file.clone(), lines: numbers }, &words));
         }
-        Vec::new()
-    });
+        // A stack that never calls our module is not ours to judge.
+        if self.within.is_empty() && self.has_met_us {
+            self.errors.append(&mut self.bad_includes);
+        }
+        lines
+    }
 
-    includes.within.push(path.clone());
-    let mut lines = Vec::new();
-    for (number, words) in logical_lines(&String::from_utf8_lossy(&text)) {
-        let place = format!("{path}:{number}");
-        let stage = match words[0].trim_start_matches('-').to_ascii_lowercase().as_str() {
-            "auth" => Some(Stage::Auth),
-            "account" => Some(Stage::Account),
-            "password" => Some(Stage::Password),
-            "session" => Some(Stage::Session),
-            _ => None,
+    fn text_of(&mut self, file: &str) -> String {
+        let bytes = if self.within.iter().any(|place| place.file == file) {
+            Err(io::Error::other("it includes itself"))
+        } else {
+            fs::read(file)
         };
-        match (stage, &words[..]) {
-            (None, [include, file, ..]) if include == "@include" => {
-                lines.extend(read(file, includes, findings))
+        let bytes = bytes.unwrap_or_else(|error| {
+            match self.within.last() {
+                Some(place) if error.kind() != io::ErrorKind::PermissionDenied => {
+                    let fix = if error.kind() == io::ErrorKind::NotFound {
+                        "correct the file name on that line, or restore the file".to_owned()
+                    } else {
+                        Edit::comment_out(place).to_string()
+                    };
+                    self.bad_includes
+                        .push((format!("{place}: cannot include {file}: {error}"), fix));
+                }
+                _ => self.denied.push(format!("{file}: {error}")),
             }
-            (Some(stage), [_, control, module, arguments @ ..]) => {
+            Vec::new()
+        });
+        let text = String::from_utf8_lossy(&bytes);
+        self.edit
+            .filter(|edit| edit.file == file)
+            .map_or(text.to_string(), |edit| edit.apply(&text))
+    }
+
+    fn include(&mut self, place: &Place, name: &str) -> Vec<Line> {
+        self.within.push(place.clone());
+        let lines = self.read(name);
+        self.within.pop();
+        lines
+    }
+
+    fn parse(&mut self, place: Place, words: &[String]) -> Vec<Line> {
+        let is_ours = words.iter().any(|word| word.contains("pam_pwhash"));
+        self.has_met_us |= is_ours;
+        let first = words[0].trim_start_matches('-');
+        let stage = Stage::ALL.into_iter().find(|it| first.eq_ignore_ascii_case(&it.to_string()));
+        match (stage, words) {
+            (None, [include, file, ..]) if include == "@include" => self.include(&place, file),
+            (Some(stage), [_, control, module, arguments @ ..])
+                if !control.contains("pam_pwhash") =>
+            {
                 let control = control.to_ascii_lowercase();
-                let mut included = Vec::new();
+                let mut substack = Vec::new();
                 if control == "include" || control == "substack" {
-                    included.extend(
-                        read(module, includes, findings)
-                            .into_iter()
-                            .filter(|line| line.stage == stage),
-                    );
+                    substack = self.include(&place, module);
+                    substack.retain(|line| line.stage == stage);
                 }
                 if control == "include" {
-                    lines.extend(included);
-                } else {
-                    let (module, arguments) = (module.into(), arguments.to_vec());
-                    lines.push(Line {
-                        place,
-                        stage,
-                        control,
-                        module,
-                        arguments,
-                        substack: included,
-                    });
+                    return substack;
                 }
+                vec![Line {
+                    place,
+                    included_at: self.within.clone(),
+                    stage,
+                    control,
+                    module: module.into(),
+                    arguments: arguments.to_vec(),
+                    substack,
+                    settings: OnceCell::new(),
+                }]
             }
-            _ if words.iter().any(|word| word.contains("pam_pwhash")) => {
-                let cure =
-                    "write the stage, the control and the module, as: auth required pam_pwhash.so";
-                findings.problem("pam", format!("{place}: libpam cannot read this line"), cure);
+            _ => {
+                self.errors.extend(is_ours.then(|| {
+                    let fix = "give the line a type, a control and then the module, as in pam.conf(5), or comment it out";
+                    (format!("{place}: libpam cannot read this line"), fix.to_owned())
+                }));
+                Vec::new()
             }
-            _ => {}
         }
     }
-    includes.within.pop();
-    lines
 }
 
-/// The words of each line that has any, with continued lines joined, and the number of its first.
-fn logical_lines(text: &str) -> Vec<(usize, Vec<String>)> {
+/// The numbers and the words of each line that has any words, with continued lines joined.
+fn logical_lines(text: &str) -> Vec<(RangeInclusive<usize>, Vec<String>)> {
     let (mut lines, mut joined, mut first) = (Vec::new(), String::new(), None);
     for (line, number) in text.lines().chain([""]).zip(1..) {
         let line = line.split('#').next().unwrap_or_default().trim_end();
         let start = *first.get_or_insert(number);
         joined.extend([line.trim_end_matches('\\'), " "]);
         if !line.ends_with('\\') {
-            lines.extend(Some((start, words(&joined))).filter(|(_, words)| !words.is_empty()));
+            let words = words(&joined);
+            lines.extend((!words.is_empty()).then_some((start..=number, words)));
             (joined, first) = (String::new(), None);
         }
     }

@@ -1,58 +1,67 @@
-//! Can the store be read, are its records sound, and is it still quick enough?
+//! Can the store be read, are its records valid, and is it still fast enough?
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use nix::unistd::User;
+use pwhash_accounts::INDEX;
 use pwhash_core::Password;
 use pwhash_listing::Listing;
-use pwhash_protocol::SOCKET;
 use pwhash_settings::apps::database_of;
-use pwhash_settings::{DEFAULT_CONFIG, DEFAULT_STORE, Settings};
+use pwhash_settings::{DEFAULT_STORE, Settings};
 use pwhash_store::Location;
-use pwhash_store::{Channel, Error, ErrorKind, Format, Record};
+use pwhash_store::{Error, ErrorKind, Format, Record};
 
-use super::findings::{Findings, Level, quoted};
+use super::findings::{Findings, Level, USE_SUDO, quoted};
 use super::owner::Review;
-use super::{Machine, files, restrictions};
+use super::usage::{Usage, change_user, new_password};
+use super::{Machine, files, groups, restrictions, service};
 use crate::catalogue;
 use crate::commands::sync::counted;
 
-/// Below this, no change of store would be felt.
+/// Below this, nobody would notice a faster store.
 const NOTICEABLE: Duration = Duration::from_millis(2);
 
-/// Returns whether users can be looked up in it.
-pub(super) fn check(machine: &Machine, settings: &Settings, findings: &mut Findings) -> bool {
+/// How many users are looked up in NSS to tell whether the store's users have accounts.
+const SAMPLE: usize = 100;
+
+/// What other checks need to know about a store's users.
+#[derive(Default)]
+pub(super) struct Census {
+    pub(super) users: usize,
+    pub(super) has_accounts: bool,
+    /// A user whose name differs from the one being checked only in case.
+    pub(super) namesake: Option<String>,
+}
+
+/// Returns `None` if users cannot be looked up in the store.
+pub(super) fn check(machine: &Machine, usage: &Usage, findings: &mut Findings) -> Option<Census> {
+    let settings = &usage.settings;
     if let Location::File(path) = &settings.store {
-        files::check_store(path, findings);
+        let reader = usage.services.iter().find_map(|it| service::caller(it));
+        files::check_store(path, reader, findings);
     }
-    check_service(settings, findings);
-    let mut store = match machine.context.open(settings) {
-        Ok(store) => store,
-        Err(error) => {
-            match error.downcast_ref() {
-                Some(error) => unreadable(error, findings),
-                None => findings.problem("store", error, "mend the settings"),
-            }
-            return false;
+    let mut store = (machine.context.open(settings))
+        .inspect_err(|error| findings.problem("store", error, "correct the settings"))
+        .ok()?;
+    let read = check_records(machine, usage, store.as_mut(), findings).and_then(|census| {
+        check_worker(usage, store.as_mut(), findings);
+        if let Location::File(path) = &settings.store {
+            check_speed(settings, path, store.as_mut(), findings)?;
         }
-    };
-    let read = check_records(machine, settings, store.as_mut(), findings).and_then(|()| {
-        check_worker(store.as_mut(), findings);
-        match &settings.store {
-            Location::File(path) => check_speed(settings, path, store.as_mut(), findings),
-            Location::Server(_) => Ok(()),
-        }
+        Ok(census)
     });
     if read.is_ok() && database_of(&settings.store) == "postgresql" {
         check_role(machine, settings, findings);
     }
     super::offline::check(settings, read.as_ref().err(), findings);
-    read.inspect_err(|error| unreadable(error, findings)).is_ok()
+    read.inspect_err(|error| unreadable(usage, error, findings)).ok()
 }
 
 /// The owner of a table can put a view in its place, whose functions run with the reader's rights.
 fn check_role(machine: &Machine, settings: &Settings, findings: &mut Findings) {
-    let cure = "give logins a role of their own, with only the rights that they need";
+    let cure = "connect as a role with only the rights that logins need; `pwhash init --dry-run` prints the statements";
     match catalogue::is_superuser_role(machine.context, settings) {
         Ok(false) => {}
         Ok(true) => findings.warning(
@@ -63,66 +72,68 @@ fn check_role(machine: &Machine, settings: &Settings, findings: &mut Findings) {
         Err(error) => findings.warning(
             "store",
             error.context("cannot tell whether the database role is a superuser"),
-            "let it read pg_roles",
+            "let the role read pg_roles",
         ),
     }
 }
 
-fn check_service(settings: &Settings, findings: &mut Findings) {
-    let Some(reason) = settings.needs_service() else {
-        return;
-    };
-    if settings.has_own_groups {
-        let message = format!("{reason}, and the service cannot heed a stack's allowed_groups");
-        findings.problem("service", message, format!("set them in {DEFAULT_CONFIG} instead"));
-    } else if Channel::connect(SOCKET, settings.options.timeout).is_err() {
-        let message = format!("{reason}, and nothing listens on {SOCKET}");
-        findings.problem("service", message, "systemctl enable --now pwhash.service");
-    }
-}
-
-/// Logins may work without the worker, but no change of password does.
-fn check_worker(store: &mut dyn Listing, findings: &mut Findings) {
+/// Logins may work without the worker, but password changes do not.
+fn check_worker(usage: &Usage, store: &mut dyn Listing, findings: &mut Findings) {
     match store.unsupported_fields(&Record::default()) {
-        Err(error) if error.kind() == ErrorKind::NoWorker => unreadable(&error, findings),
+        Err(error) if error.kind() == ErrorKind::NoWorker => unreadable(usage, &error, findings),
         _ => {}
     }
 }
 
-fn unreadable(error: &Error, findings: &mut Findings) {
-    match error.kind() {
+fn unreadable(usage: &Usage, error: &Error, findings: &mut Findings) {
+    let settings = &usage.settings;
+    let names_store = |it: &String| it.starts_with("store=") || it.starts_with("pwdfile");
+    let line = usage.line.filter(|line| line.arguments.iter().any(names_store));
+    let place = line.map_or(settings.file.display().to_string(), |line| line.place.to_string());
+    let fix = match error.kind() {
         ErrorKind::Denied if !nix::unistd::geteuid().is_root() => {
-            findings.unknown("store", error, "run this as root")
+            return findings.unknown("store", error, USE_SUDO);
         }
-        ErrorKind::Unreachable => {
-            findings.problem("store", error, "start the server, or correct its address in `store`")
+        ErrorKind::Unreachable => format!("start the database server, or correct its address in {place}"),
+        ErrorKind::NoWorker => "install the package again".into(),
+        // A new, empty store would hide a wrong path, and the next sync would remove every account.
+        ErrorKind::Missing if settings.store_named || Path::new(INDEX).exists() => {
+            format!("restore the store, or correct its path in {place}")
         }
-        ErrorKind::NoWorker => findings.problem("store", error, "install the package again"),
-        ErrorKind::Missing => {
-            findings.problem(
-                "store",
-                error,
-                format!("run `pwhash user add NAME`, or set `store` in {DEFAULT_CONFIG}"),
-            );
-        }
-        _ => findings.problem("store", error, "mend that; until then none of its users can log in"),
-    }
+        ErrorKind::Missing => "run `pwhash init STORE` to use an existing store, or `pwhash user add NAME` to start a new one".into(),
+        _ => "fix that error; until then none of the store's users can log in".into(),
+    };
+    findings.problem("store", error, fix);
 }
 
 fn check_records(
     machine: &Machine,
-    settings: &Settings,
+    usage: &Usage,
     store: &mut dyn Listing,
     findings: &mut Findings,
-) -> Result<(), Error> {
+) -> Result<Census, Error> {
+    let settings = &usage.settings;
     // One user's login does not depend on the records of others.
     let level = if machine.name.is_some() { Level::Warning } else { Level::Problem };
     let is_other = |name: Option<&str>| machine.name.is_none() || name != machine.name;
-    let (mut users, mut damaged, mut unusable) = (0, Vec::new(), Vec::new());
+    let (mut census, mut damaged, mut unusable) = (Census::default(), Vec::new(), Vec::new());
+    let (wanted, mut all_groups) = (machine.name.map(str::to_lowercase), BTreeSet::new());
     let (mut review, mut restricted) = (Review::new(settings), Vec::new());
     let scanned = store.scan(&mut |entry| {
-        users += 1;
-        entry.iter().for_each(|record| review.add(record));
+        census.users += 1;
+        if let Ok(record) = &entry {
+            let name = &record.username;
+            review.add(record);
+            if census.users <= SAMPLE && !census.has_accounts {
+                census.has_accounts = matches!(User::from_name(name), Ok(Some(_)));
+            }
+            if wanted.as_ref().is_some_and(|wanted| *wanted == name.to_lowercase()) {
+                census.namesake = Some(name.clone());
+            }
+            if settings.allowed_groups.is_some() {
+                all_groups.extend(record.groups.iter().cloned());
+            }
+        }
         match entry {
             Ok(record) if !is_other(Some(&record.username)) => {}
             Ok(record) => {
@@ -143,25 +154,30 @@ fn check_records(
         }
     });
     match scanned {
-        // A site's query with no `list` still serves logins.
+        // Logins work with a `query` that has no `list`.
         Err(error) if error.kind() == ErrorKind::Unsupported => {
             store.find("pwhash check")?;
             findings.warning("store", error, "set `list`, so that the records can be checked");
         }
         Err(error) => return Err(error),
-        Ok(()) if users == 0 => findings.warning(
+        Ok(()) if census.users == 0 => findings.warning(
             "store",
             format!("{} has no users", settings.store),
-            "pwhash user add NAME",
+            change_user(settings, "add a user", "add NAME"),
         ),
         Ok(()) => {
-            findings.ok("store", format!("{} has {}", settings.store, counted(users, "user")))
+            findings
+                .ok("store", format!("{} has {}", settings.store, counted(census.users, "user")));
+            // A damaged record may be the one that is in an allowed group.
+            if damaged.is_empty() {
+                groups::check(machine, usage, &all_groups, findings);
+            }
         }
     }
     for record in damaged {
         let user =
             record.username.as_ref().map(|name| format!("user {name}: ")).unwrap_or_default();
-        findings.add(level, "record", format!("{user}{record}"), "mend the record");
+        findings.add(level, "record", format!("{user}{record}"), "correct the record");
     }
     for (name, error) in unusable {
         findings.add(
@@ -179,22 +195,13 @@ fn check_records(
         Ok(unread) => restrictions::check_unread(settings, &unread, findings),
         // The lack of `list` has its own finding.
         Err(error) if error.kind() == ErrorKind::Unsupported => {}
-        Err(error) => findings.warning("field", error, "fix that, so that ignored fields show"),
+        Err(error) => findings.warning(
+            "field",
+            error,
+            "fix that error, so that ignored fields can be checked",
+        ),
     }
-    Ok(())
-}
-
-pub(super) fn new_password(settings: &Settings, name: &str) -> String {
-    format!("{} user passwd {}", command(settings), quoted(name))
-}
-
-/// How a cure calls the command so that it works on this store.
-pub(super) fn command(settings: &Settings) -> String {
-    if settings.feeds_index {
-        "pwhash".into()
-    } else {
-        format!("pwhash --store {}", quoted(&settings.store))
-    }
+    Ok(census)
 }
 
 /// A text store is read whole at each login.
@@ -220,13 +227,13 @@ fn check_speed(
         findings.warning(
             "speed",
             format!("each login spends {reading:.1} ms reading {}, and {hashing:.1} ms on the hash", path.display()),
-            format!("move to SQLite: run `pwhash --store {DEFAULT_STORE} import {}`, then name that store", quoted(path.display())),
+            format!("if no other program maintains the file, move to SQLite: run `pwhash --store {DEFAULT_STORE} import {}`, then set `store` to the new path", quoted(path.display())),
         );
     }
     Ok(())
 }
 
-/// The best of three, as the first meets cold caches; but what is slow is not repeated.
+/// The best of three runs, since the first meets cold caches. A slow run is not repeated.
 fn best_time<E>(mut work: impl FnMut() -> Result<(), E>) -> Result<Duration, E> {
     let mut best = Duration::MAX;
     for _ in 0..3 {

@@ -1,108 +1,182 @@
-//! One user: the record, the account, the shell and the home.
-
-use std::fs;
-use std::os::unix::fs::MetadataExt;
+//! One user: the record in each store, and the account.
 
 use nix::unistd::User;
 use pwhash_accounts::Warning;
-use pwhash_listing::Listing;
-use pwhash_login::decide;
+use pwhash_listing::{Listing, PROGRAM};
+use pwhash_login::local::is_local;
+use pwhash_login::{AFRESH, decide};
 use pwhash_protocol::{Code, Question};
 use pwhash_settings::Settings;
 use pwhash_store::Record;
 
 use super::findings::{Findings, Level, quoted};
-use super::store::{command, new_password};
-use super::{Machine, restrictions};
+use super::forecast::Forecast;
+use super::usage::{Usage, change_user, command, new_password};
+use super::{Machine, restrictions, session};
 
+/// What one store, as some services read it, says about the user.
+struct Report<'a> {
+    usage: &'a Usage<'a>,
+    record: Option<Record>,
+    findings: Findings,
+}
+
+/// Returns whether some store has the user.
 pub(super) fn check(
     machine: &Machine,
     name: &str,
-    stores: &[&Settings],
+    usages: &[Usage],
+    left_out: &[Warning],
+    findings: &mut Findings,
+) -> bool {
+    let readable = usages.iter().filter(|usage| usage.census.is_some());
+    let mut reports: Vec<_> = readable.filter_map(|usage| look_up(machine, usage, name)).collect();
+    if reports.is_empty() {
+        report_absent(name, usages, findings);
+        return false;
+    }
+    // A user whom some service admits is not at fault for being refused by another.
+    let is_admitted = reports.iter().any(|it| !it.findings.has_problem("user"));
+    let is_unanimous = reports.len() == usages.len()
+        && reports.windows(2).all(|it| it[0].findings == it[1].findings);
+    for Report { usage, findings: found, .. } in &mut reports {
+        let prefix = match &usage.services[..] {
+            _ if is_unanimous => String::new(),
+            [] => format!("in {}: ", usage.settings.store),
+            services => format!("for {}: ", services.join(", ")),
+        };
+        findings.absorb(std::mem::take(found), &prefix, is_admitted);
+    }
+    check_account(machine, name, &reports, left_out, findings);
+    true
+}
+
+/// The last check for a user against whom nothing else was found: does any stack let them through?
+pub(super) fn check_stacks(machine: &Machine, name: &str, findings: &mut Findings) {
+    if !machine.is_own_store || findings.has_any_problem() || !findings.is_clean("user") {
+        return;
+    }
+    let forecast = Forecast::new(name);
+    let causes =
+        machine.ours().into_iter().map(|service| Some((service, forecast.refusal(service)?)));
+    if let Some((service, cause)) = causes.collect::<Option<Vec<_>>>().unwrap_or_default().first() {
+        findings.problem(
+            "user",
+            format!("no service accepts the store's password for {name}; in {service}, {cause}"),
+            format!(
+                "if {name} should log in with it, change the auth and account lines of {service}"
+            ),
+        );
+    }
+}
+
+/// `None` if the store has no such user.
+fn look_up<'a>(machine: &Machine, usage: &'a Usage<'a>, name: &str) -> Option<Report<'a>> {
+    let mut report = Report { usage, record: None, findings: Findings::default() };
+    let mut store = machine.context.open(&usage.settings).ok()?;
+    match store.find(name).map(|lookup| lookup.entry).transpose()? {
+        Ok(Ok(record)) => {
+            check_record(&usage.settings, store.as_mut(), &record, &mut report.findings);
+            report.record = Some(record);
+        }
+        Ok(Err(damaged)) => {
+            report.findings.problem("user", format!("{name}: {damaged}"), "correct the record");
+        }
+        Err(error) => {
+            report.findings.problem(
+                "user",
+                format!("{name}: {error}"),
+                "fix that error in the store",
+            );
+        }
+    }
+    Some(report)
+}
+
+fn report_absent(name: &str, usages: &[Usage], findings: &mut Findings) {
+    if is_local(name.as_bytes()) {
+        let message = format!("{name} is a local account, which other PAM modules check");
+        return findings.ok("user", message);
+    }
+    // A store that could not be read may well have the user.
+    let Some(censuses) = usages.iter().map(|it| it.census.as_ref()).collect::<Option<Vec<_>>>()
+    else {
+        return;
+    };
+    let namesake = censuses.iter().find_map(|it| it.namesake.as_ref());
+    let main = usages.iter().find(|it| it.settings.feeds_index).or(usages.first());
+    match (namesake, main) {
+        (Some(namesake), _) => findings.problem(
+            "user",
+            format!(
+                "{name} is not in the store, but {namesake} is; upper and lower case must match"
+            ),
+            format!("log in as {namesake}"),
+        ),
+        (None, Some(usage)) => findings.problem(
+            "user",
+            format!("{name} is not in the store"),
+            change_user(&usage.settings, "add the user", &format!("add {}", quoted(name))),
+        ),
+        (None, None) => {}
+    }
+}
+
+fn check_account(
+    machine: &Machine,
+    name: &str,
+    reports: &[Report],
     left_out: &[Warning],
     findings: &mut Findings,
 ) {
     let account = User::from_name(name).ok().flatten();
-    let (mut is_stored, mut is_local, mut groups) = (false, false, Vec::new());
-    let mut is_stranger = false;
-    for settings in stores {
-        let Ok(mut store) = machine.context.open(settings) else {
-            continue;
-        };
-        match store.find(name).map(|lookup| lookup.entry) {
-            Ok(Some(Ok(record))) => {
-                check_record(settings, store.as_mut(), &record, findings);
-                is_stranger |= settings.app.is_some() && !settings.admits(&record);
-                groups.extend(record.groups);
-            }
-            Ok(Some(Err(damaged))) => {
-                findings.problem("user", format!("{name}: {damaged}"), "mend the record")
-            }
-            Ok(None) => {
-                is_local |= decide(
-                    settings,
-                    (pwhash_listing::PROGRAM, pwhash_login::AFRESH),
-                    store.as_mut(),
-                    name,
-                    &Question::Account,
-                )
-                .code
-                    == Code::Ignore;
-                continue;
-            }
-            Err(error) => findings.problem("user", format!("{name}: {error}"), "mend that"),
-        }
-        is_stored = true;
-    }
-    match stores {
-        [] => {}
-        _ if is_stored => {}
-        _ if is_local => {
-            findings.ok("user", format!("{name} is a local account, and is left to other modules"))
-        }
-        [settings, ..] => {
-            let cure = format!("{} user add {}", command(settings), quoted(name));
-            return findings.problem(
-                "user",
-                format!("{name} is not in the store; names match exactly"),
-                cure,
-            );
-        }
-    }
-
-    let level = if account.is_some() { Level::Warning } else { Level::Problem };
-    let concerning = left_out
-        .iter()
-        .filter(|warning| warning.kind != "record" && warning.concerns(name, &groups));
-    for warning in concerning {
-        findings.add(
-            if warning.kind == "user" { level } else { Level::Warning },
-            "account",
-            &warning.problem,
-            &warning.cure,
-        );
-    }
-    let is_explained =
-        !is_stored || is_stranger || left_out.iter().any(|warning| warning.concerns(name, &[]));
-    match account {
-        Some(account) => check_account(machine, &account, findings),
-        None if is_explained => {}
-        None if machine.has_index
-            || machine.is_own_store && machine.services.has_us_in_a_login() =>
-        {
-            let cure = if machine.has_index {
-                "see to the index and to nss, above"
-            } else {
-                "pwhash sync"
-            };
-            findings.problem(
+    let Some(Report { usage, record, .. }) =
+        reports.iter().find(|it| it.usage.settings.feeds_index)
+    else {
+        let is_for_logins =
+            reports.iter().flat_map(|it| &it.usage.services).any(|it| machine.is_login(it));
+        return match account {
+            Some(account) if is_for_logins => session::check(machine, &account, findings),
+            None if is_for_logins => findings.problem(
                 "account",
                 format!("NSS does not know {name}, so sshd, login and su refuse the name"),
-                cure,
-            );
+                "only the main store's users get accounts; copy the user there with `pwhash import`",
+            ),
+            _ => findings.ok("account", format!("{name} is a virtual user, and needs none")),
+        };
+    };
+
+    let is_needed = machine.only.is_none_or(|service| machine.is_login(service));
+    let level = if account.is_none() && is_needed { Level::Problem } else { Level::Warning };
+    let groups = record.as_ref().map_or(&[][..], |record| &record.groups);
+    for warning in left_out.iter().filter(|it| it.kind != "record" && it.concerns(name, groups)) {
+        let level = if warning.kind == "user" { level } else { Level::Warning };
+        findings.add(level, "account", &warning.problem, &warning.cure);
+    }
+    let settings = &usage.settings;
+    let is_explained = left_out.iter().any(|warning| warning.concerns(name, &[]))
+        || record.as_ref().is_none_or(|it| settings.app.is_some() && !settings.admits(it));
+    match account {
+        Some(account) => {
+            let User { uid, gid, .. } = account;
+            findings.ok("account", format!("{name} has uid {uid} and gid {gid}"));
+            // A local account's shell and home are not set through us.
+            if !is_local(name.as_bytes()) {
+                session::check(machine, &account, findings);
+            }
         }
-        None => findings
-            .ok("account", format!("{name} has none, which suits services with virtual users")),
+        None if is_explained => {}
+        None if is_needed && (machine.has_index || machine.has_us_in_a_login()) => {
+            let fix = if findings.has_problem("nss") || findings.has_problem("files") {
+                "fix the problems listed above"
+            } else {
+                "run `pwhash sync`, which gives every user of the store an account"
+            };
+            let message =
+                format!("NSS does not know {name}, so sshd, login and su refuse the name");
+            findings.problem("account", message, fix);
+        }
+        None => findings.ok("account", format!("{name} is a virtual user, and needs none")),
     }
 }
 
@@ -112,51 +186,73 @@ fn check_record(
     record: &Record,
     findings: &mut Findings,
 ) {
-    let name = &record.username;
-    let verdict = decide(
-        settings,
-        (pwhash_listing::PROGRAM, pwhash_login::AFRESH),
-        store,
-        name,
-        &Question::Account,
-    );
-    let user = |action: &str| format!("{} user {action} {}", command(settings), quoted(name));
+    let (name, word) = (&record.username, quoted(&record.username));
+    let verdict = decide(settings, (PROGRAM, AFRESH), store, name, &Question::Account);
+    if verdict.code == Code::Ignore {
+        return findings.warning(
+            "user",
+            format!("{name} is also a local account, so the store's password is not used"),
+            format!(
+                "log in with the local password; if the store's {name} is someone else, {}",
+                change_user(settings, "rename them", &format!("rename {word} NEW_NAME"))
+            ),
+        );
+    }
     let limits = Vec::from_iter(restrictions::in_force(settings, record));
     restrictions::check_record(settings, record, Level::Problem, findings);
-    let (level, cure) = match verdict.code {
-        Code::Success => (Level::Ok, String::new()),
-        Code::NewAuthtokReqd => (Level::Warning, "the user changes it at the next login".into()),
-        Code::AcctExpired if record.disabled => (Level::Problem, user("enable")),
-        Code::AcctExpired => (Level::Problem, format!("{} --expires DATE", user("set"))),
-        Code::AuthtokExpired => (Level::Problem, new_password(settings, name)),
-        Code::PermDenied if settings.admits(record) && !limits.is_empty() => {
-            // The others have their findings, and these depend on the login's place and time.
-            let enforced = limits.iter().filter(|(it, value)| restrictions::can_enforce(it, value));
-            for (limit, value) in enforced {
-                let message = format!("{name} can log in only as {limit}={value} allows");
-                let cure = format!("to do without it, add \"{limit}\" to the setting `waive`");
-                findings.warning("user", message, cure);
-            }
-            return check_hash(settings, record, findings);
-        }
-        Code::PermDenied if settings.options.query.is_some() => (
-            Level::Problem,
-            "in the store's own application, add the user to one of allowed_groups".into(),
-        ),
-        Code::PermDenied => {
-            (Level::Problem, format!("{} --groups GROUPS, with one of allowed_groups", user("set")))
-        }
-        Code::Ignore => (
-            Level::Warning,
-            "the local password counts; for the store's, change local_users on the module's line"
-                .into(),
-        ),
-        _ => (Level::Problem, "mend that".into()),
+    let mut report = |level, fix: String| {
+        findings.add(level, "user", format!("{name}: {}", verdict.cause), fix);
     };
-    if level != Level::Ok {
-        findings.add(level, "user", format!("{name}: {}", verdict.cause), cure);
+    match verdict.code {
+        Code::Success => {}
+        Code::NewAuthtokReqd => {
+            report(Level::Warning, "none is needed; the next login asks for a new password".into());
+        }
+        Code::AcctExpired if record.disabled => {
+            report(
+                Level::Problem,
+                change_user(settings, "enable the user", &format!("enable {word}")),
+            );
+        }
+        Code::AcctExpired => {
+            let arguments = format!("set {word} --expires=");
+            report(Level::Problem, change_user(settings, "remove the expiry date", &arguments));
+        }
+        Code::AuthtokExpired => report(Level::Problem, new_password(settings, name)),
+        Code::PermDenied if !settings.admits(record) => {
+            report(Level::Problem, join_group(settings, record));
+        }
+        // The other limits have been reported, and these depend on the login's address and time.
+        Code::PermDenied if !limits.is_empty() => {
+            for (limit, value) in
+                limits.iter().filter(|(it, value)| restrictions::can_enforce(it, value))
+            {
+                let message = format!("{name} can log in only as {limit}={value} allows");
+                let fix = format!(
+                    "to ignore this limit for all users, add \"{limit}\" to the setting `waive`"
+                );
+                findings.warning("user", message, fix);
+            }
+        }
+        _ => report(
+            Level::Problem,
+            format!("fix that error, then run `{} check` again", command(settings)),
+        ),
     }
     check_hash(settings, record, findings);
+}
+
+/// `--groups` replaces the list, so the advice repeats the groups that the user has.
+fn join_group(settings: &Settings, record: &Record) -> String {
+    let (group, task) = match settings.allowed_groups.as_deref().unwrap_or_default() {
+        [] => return "add a group to allowed_groups, which is empty".into(),
+        [group] => (group.as_str(), format!("add the user to {group}")),
+        // Some of them may grant more than a login, so the choice is the administrator's.
+        groups => ("GROUP", format!("add the user to one of {}", groups.join(", "))),
+    };
+    let groups = Vec::from_iter(record.groups.iter().map(String::as_str).chain([group])).join(",");
+    let arguments = format!("set {} --groups={}", quoted(&record.username), quoted(groups));
+    change_user(settings, &task, &arguments)
 }
 
 fn check_hash(settings: &Settings, record: &Record, findings: &mut Findings) {
@@ -164,63 +260,14 @@ fn check_hash(settings: &Settings, record: &Record, findings: &mut Findings) {
     match settings.parse(record) {
         Ok(hash) => findings.ok_if_clean(
             "user",
-            format!("{name} is in good standing, with a hash by {}", hash.name()),
+            format!("{name} is in good standing, with a {} hash", hash.name()),
         ),
         Err(error @ pwhash_core::Error::Locked) => {
-            findings.warning(
-                "user",
-                format!("{name}: {error}, so only keys work"),
-                new_password(settings, name),
-            );
+            let message = format!("{name}: {error}, so only SSH keys work");
+            findings.warning("user", message, new_password(settings, name));
         }
         Err(error) => {
-            findings.problem("user", format!("{name}: {error}"), new_password(settings, name))
+            findings.problem("user", format!("{name}: {error}"), new_password(settings, name));
         }
-    }
-}
-
-fn check_account(machine: &Machine, account: &User, findings: &mut Findings) {
-    let User { name, uid, gid, dir, shell, .. } = account;
-    findings.ok("account", format!("{name} has uid {uid} and gid {gid}"));
-
-    let shell =
-        if shell.as_os_str().is_empty() { "/bin/sh".into() } else { shell.to_string_lossy() };
-    let other_shell = "set `shell` in the record or under [accounts]";
-    let is_listed = |shells: String| shells.lines().any(|line| line.trim() == shell);
-    if !fs::metadata(&*shell).is_ok_and(|it| it.is_file() && it.mode() & 0o111 != 0) {
-        findings.problem(
-            "shell",
-            format!("{shell} is not a program"),
-            format!("install it, or {other_shell}"),
-        );
-    } else if shell.ends_with("/nologin") || shell.ends_with("/false") {
-        findings.warning("shell", format!("{shell} ends every session at once"), other_shell);
-    } else if !fs::read_to_string("/etc/shells").is_ok_and(is_listed) {
-        let message = format!("{shell} is not in /etc/shells, so pam_shells and vsftpd refuse it");
-        findings.warning("shell", message, format!("echo {} >> /etc/shells", quoted(&shell)));
-    }
-    findings.ok_if_clean("shell", &shell);
-
-    let home = dir.display();
-    match fs::metadata(dir) {
-        Ok(it) if !it.is_dir() => findings.problem("home", format!("{home} is not a folder"), "move it away"),
-        Ok(it) if it.uid() != uid.as_raw() => findings.warning(
-            "home",
-            format!("{home} belongs to uid {}, not to {name}", it.uid()),
-            format!("if it is this user's: chown -R {uid}:{gid} {}", quoted(&home)),
-        ),
-        Ok(it) if it.mode() & 0o002 != 0 => {
-            findings.warning("home", format!("anyone may write {home}, so sshd ignores its keys"), format!("chmod go-w {}", quoted(&home)));
-        }
-        Ok(_) => findings.ok("home", home),
-        Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
-            findings.unknown("home", format!("{home}: {error}"), "run this as root");
-        }
-        Err(_) if machine.services.makes_homes() => findings.ok("home", format!("{home} will be made at the first login")),
-        Err(_) => findings.warning(
-            "home",
-            format!("{home} does not exist, and no stack makes it"),
-            "run `pam-auth-update --enable mkhomedir`, or add: session required pam_mkhomedir.so umask=0077",
-        ),
     }
 }

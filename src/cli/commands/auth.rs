@@ -1,4 +1,4 @@
-//! `pwhash auth`: what the module would say at the auth stage and then at the account stage.
+//! `pwhash auth`: the module's verdict at the auth stage, and then at the account stage.
 
 use anyhow::{Result, bail};
 use pwhash_login::decide_or_ask;
@@ -7,6 +7,8 @@ use pwhash_settings::Settings;
 use pwhash_store::escape;
 use serde_json::json;
 
+use crate::check::forecast::{Difference, Forecast};
+use crate::check::quoted;
 use crate::context::Context;
 use crate::{Answer, output, prompt};
 
@@ -14,34 +16,86 @@ use crate::{Answer, output, prompt};
 pub(crate) struct Args {
     /// The user's name
     name: String,
+    /// Decide as this PAM service would, such as sshd, with the arguments in its stack
+    #[arg(long, value_name = "SERVICE")]
+    service: Option<String>,
 }
 
-pub(crate) fn run(context: &Context, Args { name }: Args) -> Result<Answer> {
-    let settings = context.load(Settings::load_for_module)?;
-    let ask =
-        |question| decide_or_ask(&settings, pwhash_listing::PROGRAM, name.as_bytes(), &question);
+pub(crate) fn run(context: &Context, Args { name, service }: Args) -> Result<Answer> {
+    let forecast = Forecast::new(&name);
+    let service = service.map(|service| forecast.select(&service, context)).transpose()?;
+    let [for_auth, for_account] = match &service {
+        Some(service) => forecast.settings_of(service)?,
+        None => {
+            let settings = context.load(Settings::load_for_module)?;
+            [settings.clone(), settings]
+        }
+    };
+    let ask = |settings, question| {
+        decide_or_ask(settings, pwhash_listing::PROGRAM, name.as_bytes(), &question)
+    };
 
-    let auth = ask(Question::Authenticate { password: prompt::password()?, allow_empty: true });
-    let account = (auth.code == Code::Success).then(|| ask(Question::Account));
+    let password = prompt::password()?;
+    let auth = ask(&for_auth, Question::Authenticate { password, allow_empty: true });
+    let account = (auth.code == Code::Success).then(|| ask(&for_account, Question::Account));
     let last = account.as_ref().unwrap_or(&auth);
-    // A demanded change of password is part of a login, not the end of it.
-    let admitted = account.is_some() && matches!(last.code, Code::Success | Code::NewAuthtokReqd);
+    let (refusal, differences, admitted) = match &service {
+        // The stack decides what becomes of the account line's verdict.
+        Some(service) => {
+            let refusal = account.as_ref().and_then(|_| forecast.refusal(service));
+            let admitted = account.is_some() && refusal.is_none();
+            (refusal, Vec::new(), admitted)
+        }
+        None if last.code.is_fault() => (None, Vec::new(), false),
+        None => {
+            // A required change of password is part of a login, and does not end it.
+            let admitted = matches!(last.code, Code::Success | Code::NewAuthtokReqd);
+            (None, forecast.differences(&for_auth, admitted), admitted)
+        }
+    };
 
     if context.json {
         let stage =
             |verdict: &Verdict| json!({ "code": verdict.code.to_string(), "cause": verdict.cause });
-        output::print_json(
-            &json!({ "user": name, "admitted": admitted, "auth": stage(&auth), "account": account.as_ref().map(stage) }),
-        )?;
+        output::print_json(&json!({
+            "user": name,
+            "admitted": admitted,
+            "auth": stage(&auth),
+            "account": account.as_ref().map(stage),
+            "service": service,
+            "stack": refusal,
+            "differences": differences,
+        }))?;
     } else {
         for (stage, verdict) in
             ["auth", "account"].into_iter().zip([&auth].into_iter().chain(&account))
         {
             say!("{stage}: {}: {}", verdict.code, escape(&verdict.cause));
         }
+        refusal.iter().for_each(|cause| say!("stack: refused: {}", escape(cause)));
+        differences.iter().for_each(|difference| warn(difference, &name));
+        if service.is_some()
+            && auth.code == Code::UserUnknown
+            && pwhash_login::local::is_local(name.as_bytes())
+        {
+            note!(
+                "pwhash: other modules check a local account's password, and this command does not run them"
+            );
+        }
     }
     if last.code.is_fault() {
-        bail!("could not tell: {}", last.cause);
+        bail!("cannot tell whether the login would work: {}", last.cause);
     }
     Ok(admitted.into())
+}
+
+fn warn(Difference { services, message }: &Difference, name: &str) {
+    let example = services.iter().find(|it| *it == "sshd").or(services.first());
+    let warning = format!(
+        "{} {message}; try `pwhash auth --service {} {}`",
+        services.join(", "),
+        quoted(example.map_or("", String::as_str)),
+        quoted(name)
+    );
+    note!("pwhash: warning: {}", escape(&warning));
 }

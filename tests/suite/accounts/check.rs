@@ -1,58 +1,43 @@
-//! `pwhash check`: each finding, with its level and its cure.
+//! `pwhash check`: what it must not complain about, and what it must not advise.
+
+mod advice;
+mod auth;
+mod machine;
+mod stacks;
 
 use pwhash_tests::{LOU, MODULE, PWHASH, run};
 use serde_json::Value;
 
+use self::machine::Machine;
 use super::*;
 
-/// A host on which `check` has nothing to say against ann.
-pub(super) fn healthy() -> Host {
-    let host = host_with(&["ann; groups: [dev]; shell: /bin/sh; home: /var/lib/ann"]);
-    host.configure(&format!("store = \"{STORE}\"\naccounts.homes = [\"/var/lib\"]\n"));
-    sync(&host);
-    write_stack(
-        &host,
-        "sshd",
-        "auth required pam_pwhash.so\naccount required pam_pwhash.so\nsession required pam_mkhomedir.so",
-    );
-    host.write("/etc/ssh/sshd_config", "Include sshd_config.d/*.conf\nUsePAM yes\n");
-    host
-}
+/// What separates a finding from its advice in [`findings`].
+const FIX: &str = " => ";
 
-pub(super) fn write_stack(host: &Host, service: &str, stack: &str) {
+fn write_stack(host: &Host, service: &str, stack: &str) {
     host.write(&format!("/etc/pam.d/{service}"), stack.replace("pam_pwhash.so", MODULE) + "\n");
 }
 
-/// What is amiss, one `level subject: message; cure` a line. The exit status must agree with it.
+/// What is wrong, one `level subject: message => fix` a line. The exit status must agree with it.
 #[track_caller]
 pub(super) fn findings(host: &Host, arguments: &[&str]) -> String {
     let ran = host.pwhash(&[&["--json", "check"], arguments].concat(), "");
     let report: Value = serde_json::from_str(&ran.stdout).unwrap_or_else(|_| panic!("{ran:#?}"));
-    let amiss = report["findings"].as_array().unwrap().iter().filter(|it| it["level"] != "ok");
+    let wrong = report["findings"].as_array().unwrap().iter().filter(|it| it["level"] != "ok");
     let line = |it: &Value| {
         let [level, subject, message, cure] =
             ["level", "subject", "message", "cure"].map(|key| it[key].as_str().unwrap());
-        format!("{level} {subject}: {message}; {cure}\n").replace(MODULE, "pam_pwhash.so")
+        format!("{level} {subject}: {message}{FIX}{cure}\n").replace(MODULE, "pam_pwhash.so")
     };
-    let lines: String = amiss.map(line).collect();
+    let lines: String = wrong.map(line).collect();
     let has_problem = lines.lines().any(|line| line.starts_with("problem"));
     assert_eq!((ran.code, report["ok"] == true), (has_problem.into(), !has_problem), "{ran:#?}");
     lines
 }
 
-/// Runs each script on a healthy host, and expects a finding that fits the pattern, where `…` is
-/// any text.
+/// Expects a finding that fits the pattern, in which `…` stands for any text.
 #[track_caller]
-fn each_is_found(arguments: &[&str], cases: &[(&str, &str)]) {
-    for (script, pattern) in cases {
-        let host = healthy();
-        host.sh(&format!("store={STORE} conf=/etc/pwhash/pwhash.toml; {script}")).ok();
-        assert_fits(&findings(&host, arguments), pattern);
-    }
-}
-
-#[track_caller]
-pub(super) fn assert_fits(findings: &str, pattern: &str) {
+fn assert_fits(findings: &str, pattern: &str) {
     let fits = |line| {
         pattern
             .split('…')
@@ -63,180 +48,181 @@ pub(super) fn assert_fits(findings: &str, pattern: &str) {
 }
 
 #[test]
-fn a_healthy_host_has_no_findings() {
-    let host = healthy();
-    assert_eq!(findings(&host, &[]) + &findings(&host, &["ann"]), "");
+fn a_working_machine_has_no_findings() {
+    let host = Machine::new().host;
+    for arguments in [&[][..], &["ann"], &["lou"], &["www-data"], &["--service", "SSHD", "ann"]] {
+        assert_eq!(findings(&host, arguments), "");
+    }
     let text = host.pwhash(&["check", "ann"], "").ok();
     for subject in
         ["settings", "store", "index", "nss", "user", "account", "shell", "home", "pam", "sshd"]
     {
         assert_has(&text, &format!("ok       {subject}: "));
     }
-    assert!(!findings(&host, &["lou"]).contains("problem"));
 }
 
 #[test]
-fn settings_store_and_modes() {
-    each_is_found(
-        &[],
-        &[
-            (
-                "echo stor=1 >> $conf",
-                "problem settings: /etc/pwhash/pwhash.toml:3: unknown field `stor`",
+fn unusual_but_working_setups_have_no_findings() {
+    const SFTP: &str = "echo sftp:x:900: >> /etc/group; sed -i /shell:/d $store
+        printf '%s\\n' 'accounts.shell = \"/usr/sbin/nologin\"' 'accounts.groups.\"*\" = \"sftp\"' >> $conf
+        sed s,/srv/sftp,/var/lib/home, /run/examples/sftp.conf > /etc/ssh/sshd_config.d/a.conf";
+    for (name, script) in [
+        (
+            "ann",
+            "sshd 'AllowUsers lou' 'AllowUsers a*@192.0.2.*' 'AllowGroups dev' 'Match User lou' 'DenyUsers *'",
+        ),
+        (
+            "ann",
+            "sshd 'DenyUsers ann@192.0.2.1' 'AllowGroups sudo' 'Match User ann' 'AllowGroups dev'",
+        ),
+        ("ann", "sed -i 's/dev/Site Admins/' $store; sshd 'AllowGroups \"Site Admins\"'"),
+        ("ann", "sed -i 's/dev/Site/' $store; sshd 'DenyGroups \"Site Admins\"'"),
+        (
+            "ann",
+            "sshd 'PasswordAuthentication no' 'KbdInteractiveAuthentication no' 'Match Group dev' 'PasswordAuthentication yes'",
+        ),
+        ("ann", "sshd 'PAMServiceName login'; stack sshd 'auth required pam_unix.so'"),
+        (
+            "a@b.example",
+            "pwhash user add a@b.example --hash $hash; sshd 'DenyUsers a@b.example' 'AllowUsers a@b.example@*'",
+        ),
+        ("ann", "echo 'initgroups: files [SUCCESS=continue] pwhash' >> /etc/nsswitch.conf"),
+        ("ann", "example sshd; echo guess | pam-try /etc/pam.d sshd ann || true"),
+        ("ann", "sed -i '/^shadow/d; /^passwd/s/pwhash/# pwhash/' /etc/nsswitch.conf"),
+        ("root", "example sshd; guess sshd root"),
+        ("ann", "example nginx; chgrp www-data $store; chmod 640 $store"),
+        (
+            "ann",
+            "echo > /etc/shells; stack chsh 'auth required pam_shells.so' '@include common-auth'",
+        ),
+        ("ann", &format!("{SFTP}; sed -i '/home:/s,$,/files,' $store; mkdir /var/lib/home/ann")),
+        (
+            "ann",
+            &format!(
+                "{SFTP}; mkdir /var/lib/home/ann; echo 'accounts.users.ann.home = \"/\"' >> $conf"
             ),
-            ("echo serve.always=true >> $conf", "problem service: …nothing listens"),
-            (
-                "sed -i '1s/$/ serve.always accounts.allowed_groups=dev/' /etc/pam.d/sshd",
-                "problem service: …a stack's allowed_groups",
-            ),
-            ("rm $store", "problem store: /etc/pwhash/users.yml…pwhash user add"),
-            ("echo 'users: [' > $store", "problem store: /etc/pwhash/users.yml"),
-            ("chmod 666 $store", "problem store: …chmod o-w"),
-            (
-                "echo '    disabled: perhaps' >> $store",
-                "problem record: user ann: /etc/pwhash/users.yml:",
-            ),
-            (
-                "sed -i 's/[$]6[$]/{NEW}/' $store",
-                "problem record: user ann: …no known format…pwhash user passwd ann",
-            ),
-            (
-                "chmod 644 $store",
-                "warning files: anyone may read…chmod o-rwx /etc/pwhash/users.yml",
-            ),
-            ("chmod 777 /etc/pwhash", "problem files: …chmod o-w /etc/pwhash"),
-            ("echo > $conf; chmod 777 /etc/pwhash", "problem files: …chmod o-w /etc/pwhash"),
-            ("chmod 666 /var/lib/pwhash/ids", "problem files: …chmod o-w /var/lib/pwhash/ids"),
-            (
-                "sed -i '1s,$, store=postgresql:///x?host=/run/none,' /etc/pam.d/sshd",
-                "problem store: …/run/none",
-            ),
-            ("chmod 700 /var/lib/pwhash", "problem files: …chmod o+x /var/lib/pwhash"),
-            ("chown 1000 /var/lib/pwhash", "problem files: …chown root:root /var/lib/pwhash"),
-            (
-                "echo 'store = \"postgresql:///x?host=/run/none\"' > $conf",
-                "problem store: …/run/none",
-            ),
-        ],
+        ),
+        (
+            "vic",
+            "ftp_store vic; example vsftpd; example sshd; sed -i 's,pam_pwhash.so$,& pwdfile=/etc/ftp.passwd,' /etc/pam.d/vsftpd",
+        ),
+    ] {
+        let machine = Machine::new();
+        machine.sh(&format!("{script}\npwhash sync"));
+        assert_eq!(findings(&machine.host, &[name]), "", "{script}");
+        assert!(machine.logs_in("sudo", "ann", "secret"), "{script}");
+    }
+}
+
+#[test]
+fn one_fault_is_one_finding() {
+    for script in [
+        "echo stor = 1 >> $conf",
+        "echo 'accounts.shel = 1' >> $conf",
+        "rm $store",
+        "sed -i 's/local_users=/local_user=/' /etc/pam.d/common-auth",
+        "sed -i '/pam_pwhash/s/success=2/success=1/' /etc/pam.d/common-auth",
+    ] {
+        let machine = Machine::new();
+        machine.sh(script);
+        let found = findings(&machine.host, &["ann"]);
+        assert_eq!(found.lines().count(), 1, "{found}");
+    }
+}
+
+#[test]
+fn an_at_sign_in_a_name_needs_a_host_after_it_in_allow_users() {
+    let machine = Machine::new();
+    machine.sh("pwhash user add a@b.example --hash $hash; sshd 'AllowUsers a@b.example'");
+    let found = findings(&machine.host, &["a@b.example"]);
+    assert_fits(&found, "problem sshd: …`AllowUsers a@b.example a@b.example@*`");
+}
+
+#[test]
+fn nginx_is_found_under_the_service_and_account_that_its_configuration_names() {
+    let machine = Machine::new();
+    machine.sh("cp /run/examples/nginx /etc/pam.d/members");
+    assert_eq!(findings(&machine.host, &[]), "");
+    machine.host.write("/etc/nginx/nginx.conf", "# user lou;\nuser daemon;\n");
+    machine
+        .host
+        .write("/etc/nginx/sites-enabled/a", "location / { auth_pam_service_name \"members\"; }");
+    assert_fits(&findings(&machine.host, &[]), "problem service: members runs as daemon");
+}
+
+#[test]
+fn a_local_namesake_is_not_in_good_standing_while_the_stack_skips_the_store() {
+    let machine = Machine::new();
+    machine.sh("pwhash user add may --hash $hash; echo 'accounts.users.may = {}' >> $conf");
+    assert_fits(&findings(&machine.host, &["may"]), "warning user: may is also a local account");
+    machine.sh("sed -i 's/ local_users=none//' /etc/pam.d/common-*; pwhash sync");
+    assert!(!machine.logs_in("sshd", "may", "secret"));
+    assert_fits(
+        &findings(&machine.host, &["may"]),
+        "problem user: no service accepts…local account",
     );
 }
 
 #[test]
-fn index_and_nsswitch() {
-    each_is_found(
-        &[],
-        &[
-            ("sed -i s/ann/bob/ $store", "problem index: …is stale; pwhash sync"),
-            ("echo > /var/lib/pwhash/accounts", "problem index: …damaged; pwhash sync"),
-            ("echo > /var/lib/pwhash/ids", "problem index: …/var/lib/pwhash/ids:1"),
-            ("rm /var/lib/pwhash/accounts", "warning index: there is no account index…pwhash sync"),
-            ("sed -i s/dev/sudo/ $store; pwhash sync", "warning index: group sudo is left out"),
-            (
-                "sed -i '/^shadow/s/pwhash/# pwhash/' /etc/nsswitch.conf",
-                "problem nss: …shadow: files pwhash",
-            ),
-            (
-                "echo 'initgroups: files' >> /etc/nsswitch.conf",
-                "problem nss: …initgroups: files pwhash",
-            ),
-            (
-                "sed -i 's/files /&[NOTFOUND=return] /' /etc/nsswitch.conf",
-                "problem nss: [NOTFOUND=return]…passwd: files pwhash",
-            ),
-            (
-                "sed -i 's/files pwhash/pwhash files/' /etc/nsswitch.conf",
-                "warning nss: pwhash comes before…group: files pwhash",
-            ),
-        ],
-    );
+fn a_refusal_by_only_one_service_is_a_warning() {
+    let machine = Machine::new();
+    machine.sh("pwhash user add bob --hash $hash --groups ftp
+        stack vsftpd \"auth required $us accounts.allowed_groups=ftp\" \"account required $us\"");
+    assert_fits(&findings(&machine.host, &["ann"]), "warning user: for vsftpd: ann: ");
+    assert_fits(&findings(&machine.host, &["--service", "vsftpd", "ann"]), "problem user: ann: ");
 }
 
 #[test]
-fn a_library_that_glibc_cannot_load() {
-    let host = healthy();
-    // Emptied rather than removed, so that an installed copy cannot stand in for it.
-    host.sh("rm /run/lib/libnss_pwhash.so.2; echo > /run/lib/libnss_pwhash.so.2").ok();
-    assert_fits(&findings(&host, &[]), "problem nss: glibc does not find ann…libnss_pwhash.so.2");
-}
-
-#[test]
-fn one_users_record_account_shell_and_home() {
-    each_is_found(
-        &["ann"],
-        &[
-            ("sed -i s/ann:/Ann:/ $store", "problem user: ann is not in the store"),
-            (
-                "pwhash user disable ann",
-                "problem user: ann: account disabled; pwhash user enable ann",
-            ),
-            (
-                "pwhash user set ann --expires 2001-01-01",
-                "problem user: …expired on 2001-01-01…--expires",
-            ),
-            (
-                "pwhash user set ann --must-change",
-                "warning user: ann: a password change is demanded",
-            ),
-            ("echo 'accounts.allowed_groups = []' >> $conf", "problem user: …allowed groups"),
-            ("echo '    expires: soon' >> $store", "problem user: ann: /etc/pwhash/users.yml:"),
-            ("sed -i 's/[$]6[$]/!&/' $store", "warning user: …only keys work"),
-            ("sed -i 's/[$]6[$]/{NEW}/' $store", "problem user: …no known format"),
-            ("pwhash user set ann --uid 0", "problem account: …below UID_MIN…[accounts.users.ann]"),
-            ("rm /var/lib/pwhash/accounts", "problem account: NSS does not know ann…pwhash sync"),
-            ("pwhash user set ann --shell /bin/none", "problem shell: /bin/none is not a program"),
-            (
-                "pwhash user set ann --shell /bin/false",
-                "warning shell: /bin/false ends every session",
-            ),
-            ("echo > /etc/shells", "warning shell: …echo /bin/sh >> /etc/shells"),
-            ("sed -i /mkhomedir/d /etc/pam.d/sshd", "warning home: …pam_mkhomedir.so"),
-            ("touch /var/lib/ann", "problem home: /var/lib/ann is not a folder"),
-            (
-                "mkdir '/var/lib/a;b'; pwhash user set ann --home '/var/lib/a;b'",
-                "warning home: …belongs to uid 0…'/var/lib/a;b'",
-            ),
-        ],
+fn a_store_that_we_cannot_write_gets_no_advice_to_run_pwhash_user() {
+    let host = Host::new();
+    let database = rusqlite::Connection::open(host.path("/etc/site.db")).unwrap();
+    let rows = format!("('ann', '{{NEW}}x', 0), ('bob', '{HASH}', 1), ('cy', '!', 0)");
+    let sql = format!("CREATE TABLE people (name, hash, off); INSERT INTO people VALUES {rows}");
+    database.execute_batch(&sql).unwrap();
+    host.configure(
+        "store = '/etc/site.db'\napp = 'gitea'\nlist = 'SELECT name AS username FROM people'
+        query = 'SELECT hash AS password, off AS disabled FROM people WHERE name = :username'",
     );
+    for (name, task) in [
+        ("ann", "set a new password"),
+        ("bob", "enable the user"),
+        ("cy", "set a new password"),
+        ("nemo", "add the user"),
+    ] {
+        let found = findings(&host, &[name]);
+        assert_fits(&found, &format!(" user: {name}…{FIX}{task} in gitea"));
+        assert!(!found.contains("pwhash user"), "{found}");
+    }
 }
 
 #[test]
 fn another_users_damaged_record_is_no_problem_for_this_one() {
-    let host = healthy();
-    host.sh(&format!("printf '  bob:\\n    disabled: perhaps\\n' >> {STORE}")).ok();
-    let findings = findings(&host, &["ann"]);
-    assert!(
-        findings.starts_with("warning record: user bob") && findings.lines().count() == 1,
-        "{findings}"
-    );
+    let machine = Machine::new();
+    machine.sh("printf '  bob:\\n    disabled: perhaps\\n' >> $store");
+    let found = findings(&machine.host, &["ann"]);
+    assert!(found.starts_with("warning record: user bob") && found.lines().count() == 1, "{found}");
 }
 
 #[test]
-fn sshds_own_settings() {
-    let add = |lines: &str| {
-        format!("cd /etc/ssh; mkdir sshd_config.d; printf '{lines}\\n' > sshd_config.d/a.conf")
-    };
-    each_is_found(
-        &["ann"],
-        &[
-            (
-                "echo > /etc/ssh/sshd_config",
-                "problem sshd: /etc/ssh/sshd_config: UsePAM is off…UsePAM yes",
-            ),
-            (&add("usepam=no"), "problem sshd: /etc/ssh/sshd_config.d/a.conf:1: UsePAM is off"),
-            (
-                &add("PasswordAuthentication no\\nKbdInteractiveAuthentication no"),
-                "warning sshd: …takes no passwords",
-            ),
-            (&add("AllowUsers lou an"), "problem sshd: …AllowUsers leaves ann out"),
-            (&add("DenyGroups d?v"), "problem sshd: …DenyGroups shuts ann out"),
-        ],
-    );
-    let host = healthy();
-    host.sh(&add(
-        "AllowUsers lou\\nAllowUsers a*@192.0.2.*\\nAllowGroups dev\\nMatch User lou\\nDenyUsers *",
-    ))
-    .ok();
-    assert_eq!(findings(&host, &["ann"]), "");
+fn the_packages_script_keeps_every_sources_groups_and_can_be_undone() {
+    let machine = Machine::new();
+    let script = include_str!("../../../packaging/libexec/nsswitch");
+    machine.host.write("/run/nsswitch", script);
+    machine.sh("echo staff:x:50:ann >> /etc/group");
+    for line in ["initgroups: files", "initgroups:files [NOTFOUND=return] db # no pwhash here"] {
+        let before = format!("passwd: files\ngroup: files # local\nshadow:  files\n{line}\n");
+        // Release 0.1.0 put pwhash last.
+        for start in
+            [before.clone(), before.replace("initgroups: files", "initgroups: files pwhash")]
+        {
+            machine.host.write("/etc/nsswitch.conf", start);
+            machine.sh("sh /run/nsswitch add; sh /run/nsswitch add");
+            assert_eq!(machine.host.sh("id -Gn ann | xargs -n1 | sort").ok(), "ann\ndev\nstaff\n");
+            assert_eq!(findings(&machine.host, &[]), "");
+            machine.sh("sh /run/nsswitch remove");
+            assert_eq!(machine.host.read("/etc/nsswitch.conf"), before);
+        }
+    }
 }
 
 #[test]
@@ -257,7 +243,7 @@ fn a_store_that_only_a_stack_names_is_checked_as_that_stack_reads_it() {
     assert_eq!(findings.lines().count(), 1, "{findings}");
 }
 
-/// The read costs thousands of times what the hash does, so no machine's speed can turn this.
+/// The read costs thousands of times what the hash does, so this holds on any machine.
 #[test]
 fn a_store_that_costs_more_than_its_hash_is_advised_into_sqlite() {
     let host = Host::new();
@@ -270,7 +256,8 @@ fn a_store_that_costs_more_than_its_hash_is_advised_into_sqlite() {
 }
 
 #[test]
-fn a_user_who_may_not_read_the_store_is_told_that_it_could_not_tell() {
-    let ran = run(healthy().command_as(LOU, PWHASH).arg("check"), "").fails(2, "could not check");
-    assert_has(&ran.stdout, "cure: run this as root");
+fn a_user_who_cannot_read_the_store_is_told_to_use_sudo() {
+    let ran = run(Machine::new().host.command_as(LOU, PWHASH).arg("check"), "")
+        .fails(2, "could not check");
+    assert_has(&ran.stdout, "fix: run this command with sudo");
 }

@@ -1,0 +1,115 @@
+//! What `check` says about a PAM stack, compared with what libpam does with it.
+
+use super::machine::Machine;
+use super::*;
+
+#[test]
+fn on_random_stacks_it_predicts_libpam_and_its_advice_fixes_them() {
+    let mut machine = Machine::new();
+    let controls = [
+        "required",
+        "requisite",
+        "sufficient",
+        "optional",
+        "[success=1 default=ignore]",
+        "[success=2 user_unknown=ignore default=bad]",
+        "[success=done default=die]",
+        "[default=ok]",
+        "[success=ok default=reset]",
+    ];
+    let logins = |machine: &Machine| {
+        [("ann", "secret"), ("lou", "secret"), ("ann", "guess"), ("lou", "guess")]
+            .map(|(name, password)| machine.logs_in("sshd", name, password))
+    };
+    let mut random = fastrand::Rng::with_seed(5);
+    for _ in 0..40 {
+        let mut modules = vec!["pwhash", "unix"];
+        modules.extend(["permit", "deny"].into_iter().filter(|_| random.bool()));
+        random.shuffle(&mut modules);
+        let line = |module| format!("auth {} pam_{module}.so\n", random.choice(controls).unwrap());
+        let stack = modules.into_iter().map(line).collect::<String>() + "@include common-account";
+        write_stack(&machine.host, "sshd", &stack);
+        let found = findings(&machine.host, &[]);
+        let says = |text| found.contains(text);
+
+        let [ann, lou, ann_guesses, lou_guesses] = logins(&machine);
+        let admits_ann = !says("the store's users are") && !says("everyone");
+        // A stack that admits any password may do so without asking the store.
+        assert!(admits_ann == ann || ann && ann_guesses, "{stack}\n{found}");
+        assert_eq!(!says("local users are") && !says("everyone"), lou, "{stack}\n{found}");
+        assert_eq!(says("wrong password"), ann_guesses || lou_guesses, "{stack}\n{found}");
+
+        if let Some((_, advice)) = found.trim_end().split_once(FIX) {
+            assert!(machine.follow(advice), "{stack}\n{found}");
+            assert_eq!(logins(&machine), [true, true, false, false], "{stack}\n{found}");
+        }
+    }
+}
+
+#[test]
+fn advice_never_lets_a_user_skip_a_second_factor_or_a_lockout() {
+    // pam_listfile stands for any module that may refuse a user who knows the password.
+    let guard = "auth required pam_listfile.so item=user sense=deny file=/etc/banned onerr=fail";
+    let (ours, unix) = ("auth required pam_pwhash.so", "auth required pam_unix.so");
+    for lines in [[ours, unix, guard], [guard, ours, unix], [unix, guard, ours]] {
+        let mut machine = Machine::new();
+        write_stack(&machine.host, "sshd", &(lines.join("\n") + "\n@include common-account"));
+        let found = findings(&machine.host, &[]);
+        assert!(machine.follow(found.split_once(FIX).unwrap().1), "{found}");
+        for (banned, is_admitted) in [("", true), ("ann\nlou\n", false)] {
+            machine.host.write("/etc/banned", banned);
+            for name in ["ann", "lou"] {
+                assert_eq!(machine.logs_in("sshd", name, "secret"), is_admitted, "{found}");
+            }
+        }
+    }
+}
+
+#[test]
+fn advice_keeps_a_lines_arguments_and_hides_its_password() {
+    let machine = Machine::new();
+    machine.sh("sed -i \"1i auth required $us accounts.allowed_groups=dev\" /etc/pam.d/sshd");
+    assert_fits(
+        &findings(&machine.host, &[]),
+        "problem pam: …change line 1 to `…allowed_groups=dev`",
+    );
+    machine.sh("sed -i '1s,$, store=postgresql://u:hunter2@/x?host=/run/none,' /etc/pam.d/sshd");
+    let found = findings(&machine.host, &[]);
+    assert!(found.contains("copy the whole URL") && !found.contains("hunter2"), "{found}");
+}
+
+#[test]
+fn an_include_loop_ends() {
+    let machine = Machine::new();
+    machine.sh("echo @include sshd >> /etc/pam.d/sshd");
+    assert_fits(&findings(&machine.host, &[]), "problem pam: …includes itself…comment out line 4");
+}
+
+#[test]
+fn pam_unix_before_us_is_a_warning_where_fail2ban_would_count_it() {
+    let machine = Machine::new();
+    machine.sh("sed -i '1i auth sufficient pam_unix.so' /etc/pam.d/sshd");
+    assert_eq!(findings(&machine.host, &[]), "");
+    machine.host.write("/etc/fail2ban/jail.conf", "");
+    let found = findings(&machine.host, &[]);
+    assert!(
+        found.starts_with("warning pam: /etc/pam.d/sshd:1: pam_unix.so comes first"),
+        "{found}"
+    );
+    assert_eq!(found.lines().count(), 1, "{found}");
+}
+
+#[test]
+fn the_stacks_that_we_ship_have_no_findings() {
+    let mut machine = Machine::new();
+    for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../pam.d")).unwrap() {
+        let path = entry.unwrap().path();
+        let name = path.file_name().unwrap().to_str().unwrap();
+        write_stack(&machine.host, name, &std::fs::read_to_string(&path).unwrap());
+    }
+    machine.sh("echo 'serve.verifiers = [\"www-data\"]' >> $conf");
+    machine.host.write("/etc/fail2ban/jail.conf", "");
+    machine.serve();
+    assert_eq!(findings(&machine.host, &["ann"]), "");
+    assert_has(&machine.host.pwhash(&["check"], "").ok(), "nginx, openvpn");
+}
