@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use pwhash_listing::Listing;
 use pwhash_settings::{ServeTable, Settings};
@@ -53,13 +53,13 @@ fn interval(settings: &Settings) -> Duration {
 
 fn refresh(settings: &Settings, pool: &Pool, filled: &mut Filled) -> Result<(), Error> {
     // The copy's own trouble must not hide that the server is back.
-    ask(pool.store(settings).revision())?;
+    ask(|| pool.store(settings).revision())?;
     for service in Copy::open_or_make(settings)?.services()? {
         let mut settings = settings.clone();
         settings.set_service(&service);
         let (mut server, mut copy, asked) =
             (pool.store(&settings), Copy::open(&settings)?, copy::now());
-        let revision = ask(server.revision())?;
+        let revision = ask(|| server.revision())?;
         let is_current = |(known, when): &(String, Instant)| {
             Some(known) == revision.as_ref() && when.elapsed() < LONGEST_TRUST
         };
@@ -67,21 +67,22 @@ fn refresh(settings: &Settings, pool: &Pool, filled: &mut Filled) -> Result<(), 
             continue;
         }
         let mut entries = Vec::new();
-        ask(server.scan(&mut |entry| entries.push(entry)))?;
+        ask(|| server.scan(&mut |entry| entries.push(entry)))?;
         copy.fill(&entries, asked)?;
         filled.remove(&service);
         // Otherwise we may have read a state that the revision does not stand for.
-        let revision = ask(server.revision())?.filter(|after| Some(after) == revision.as_ref());
+        let revision = ask(|| server.revision())?.filter(|after| Some(after) == revision.as_ref());
         filled.extend(revision.map(|revision| (service, (revision, Instant::now()))));
     }
     Ok(())
 }
 
 /// Any answer from a server ends the outage, even a refusal.
-fn ask<T>(answer: Result<T, Error>) -> Result<T, Error> {
+fn ask<T>(question: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+    let (asked, answer) = (SystemTime::now(), question());
     match &answer {
         Err(error) if error.kind() == ErrorKind::Unreachable => outage::note(error),
-        _ => outage::end(),
+        _ => outage::end(asked),
     }
     answer
 }

@@ -3,7 +3,7 @@
 use std::fs::{self, OpenOptions};
 use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use pwhash_login::budget::make_run_dir;
 use pwhash_settings::Settings;
@@ -25,10 +25,18 @@ pub(super) fn note(error: &Error) {
         make_run_dir();
         let file =
             OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(PATH);
-        let _ = file.and_then(|mut file| write!(file, "{error}"));
+        // The time that the kernel gives a file may lag by a few milliseconds.
+        let _ = file.and_then(|mut file| {
+            write!(file, "{error}").and_then(|()| file.set_modified(SystemTime::now()))
+        });
     }
 }
 
-pub(super) fn end() {
-    let _ = fs::remove_file(PATH);
+/// Removes the mark, since a server has answered a question that was sent at `asked`. A mark that a
+/// login made after that time stays: the server may have gone away right after its answer.
+pub(super) fn end(asked: SystemTime) {
+    let made = fs::metadata(PATH).and_then(|mark| mark.modified());
+    if made.is_ok_and(|made| !(asked..=SystemTime::now()).contains(&made)) {
+        let _ = fs::remove_file(PATH);
+    }
 }
