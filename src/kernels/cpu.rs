@@ -1,14 +1,14 @@
 //! What the processor can run. Holding a value of a feature's type proves that it was detected.
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Cpu {
-    pub(crate) avx2: Option<Avx2>,
-    pub(crate) avx512: Option<Avx512>,
-    pub(crate) sha_ni: Option<ShaNi>,
+pub struct Cpu {
+    pub avx2: Option<Avx2>,
+    pub avx512: Option<Avx512>,
+    pub sha_ni: Option<ShaNi>,
 }
 
 impl Cpu {
-    pub(crate) fn detect() -> Self {
+    pub fn detect() -> Self {
         #[cfg(target_arch = "x86_64")]
         {
             use std::arch::is_x86_feature_detected as has;
@@ -35,7 +35,7 @@ pub(crate) use unroll;
 macro_rules! proof {
     ($name:ident, $features:literal) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub(crate) struct $name(());
+        pub struct $name(());
 
         #[cfg(target_arch = "x86_64")]
         impl $name {
@@ -58,7 +58,7 @@ proof!(Avx512, "avx512f,avx512vl,bmi2");
 
 /// The SHA extensions and SSE4.1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct ShaNi(());
+pub struct ShaNi(());
 
 /// Starts loading the cache line at `address`, which need not be valid.
 #[inline(always)]

@@ -19,26 +19,21 @@ mod tests;
 
 pub use self::argon2::costs::{Argon2, Argon2Variant};
 pub use self::bcrypt::BcryptKey;
-use self::cpu::Cpu;
 pub use self::error::Error;
 use self::memory::scrubbed;
 pub use self::scrypt::Yescrypt;
 use self::sha::{crypt, pbkdf2};
+/// For the benchmark, which also times the code for processors with fewer features.
+#[doc(hidden)]
+pub use self::{
+    argon2::hash as argon2_on,
+    cpu::Cpu,
+    pbkdf2::{sha1 as sha1_on, sha256 as sha256_on},
+};
 
 /// Argon2, for a salt of at least 8 bytes and a key of at least 4.
 pub fn argon2(costs: &Argon2, password: &[u8], salt: &[u8], out: &mut [u8]) -> Result<(), Error> {
     scrubbed(|| argon2::hash(Cpu::detect(), costs, password, salt, out))
-}
-
-/// [`argon2()`] as a processor without AVX-512 runs it, for the benchmark.
-#[doc(hidden)]
-pub fn argon2_without_avx512(
-    costs: &Argon2,
-    password: &[u8],
-    salt: &[u8],
-    out: &mut [u8],
-) -> Result<(), Error> {
-    scrubbed(|| argon2::hash(Cpu { avx512: None, ..Cpu::detect() }, costs, password, salt, out))
 }
 
 /// yescrypt without a ROM or hash upgrades, for a key of 32 bytes; or in its classic mode scrypt,

@@ -39,8 +39,6 @@ unsafe impl Plain for u8 {}
 unsafe impl Plain for u64 {}
 // SAFETY: an array is its elements and nothing else.
 unsafe impl<T: Plain, const N: usize> Plain for [T; N] {}
-// SAFETY: it is 128 words, aligned to 64 bytes.
-unsafe impl Plain for argon2::Block {}
 
 /// A slice that starts as zeros, on a page boundary, in a mapping of its own.
 pub(crate) struct Pages<T: Plain> {

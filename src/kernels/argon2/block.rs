@@ -20,7 +20,9 @@ pub(crate) fn block(words: impl IntoIterator<Item = u64>) -> Block {
 /// The compression function G (RFC 9106, 3.5). Having one proves that the processor can run it.
 pub(crate) trait Compress: Sync {
     /// Runs `kernel` with the processor's features allowed, as [`crate::cpu::Avx2::run`] does.
-    fn run(&self, kernel: impl FnOnce());
+    fn run(&self, kernel: impl FnOnce()) {
+        kernel();
+    }
 
     /// XORs G(`x`, `y`) into `out`. The first word of the result, which picks the next reference,
     /// goes to `early` well before the rest is done.

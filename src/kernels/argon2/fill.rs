@@ -35,18 +35,17 @@ pub(crate) fn hash(
     let matrix = Matrix { g, costs, blocks: blocks.as_mut_ptr(), segment, seed };
 
     let together = if lanes >= 2 * threads.size() { 2 } else { 1 };
-    for pass in 0..costs.passes {
-        for slice in 0..SLICES {
-            threads.for_each(lanes.div_ceil(together), &|task| {
-                let lanes = task * together..lanes.min((task + 1) * together);
-                // SAFETY: the earlier slices are complete, and no other task has these lanes.
-                matrix.g.run(
-                    #[inline(always)]
-                    || unsafe { matrix.fill(pass, slice, lanes) },
-                );
-            });
-        }
-    }
+    let width = lanes.div_ceil(together);
+    let tasks = (costs.passes as usize).checked_mul(SLICES * width).ok_or(Error::Parameters)?;
+    threads.for_each(tasks, width, &|task| {
+        let (step, first) = (task / width, task % width * together);
+        let lanes = first..lanes.min(first + together);
+        // SAFETY: the earlier slices are complete, and no other task has these lanes.
+        matrix.g.run(
+            #[inline(always)]
+            || unsafe { matrix.fill((step / SLICES) as u32, step % SLICES, lanes) },
+        );
+    });
 
     let mut last = [0; 128];
     for lane in 0..lanes {
@@ -55,7 +54,7 @@ pub(crate) fn hash(
         last.iter_mut().enumerate().for_each(|(word, sum)| *sum ^= block[place(word)]);
     }
     long_hash(&[last.map(u64::to_le_bytes).as_flattened()], out);
-    threads.for_each(lanes, &|lane| {
+    threads.for_each(lanes, lanes, &|lane| {
         // SAFETY: each task has a lane to itself.
         wipe(unsafe { &mut *slice_from_raw_parts_mut(matrix.block(lane, 0), lane_len) });
     });
@@ -164,8 +163,8 @@ impl<G: Compress> Matrix<'_, G> {
             complete + offset - 1,
             complete - usize::from(offset == 0),
         );
-        let low = random as u32 as usize;
-        let column = oldest * self.segment + choices - 1 - ((choices * ((low * low) >> 32)) >> 32);
+        let back = (choices as u64 * (u64::from(random as u32).pow(2) >> 32)) >> 32;
+        let column = oldest * self.segment + choices - 1 - back as usize;
         self.block(other, column.min(column.wrapping_sub(SLICES * self.segment)))
     }
 

@@ -8,7 +8,9 @@ use std::ffi::c_void;
 use std::mem::MaybeUninit;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::*};
+use std::thread::{sleep, yield_now};
+use std::time::Duration;
 
 use crate::memory::{Pages, STACK_USED};
 
@@ -35,9 +37,11 @@ impl Threads {
     }
 
     /// Calls `task` once with each number below `count`, and returns when every helper has ended.
-    /// Threads take tasks as they come free, so one that cannot be started is not missed.
-    pub(crate) fn for_each(&mut self, count: usize, task: &(dyn Fn(usize) + Sync)) {
-        let job = Job { task, count, next: AtomicUsize::new(0), panicked: AtomicBool::new(false) };
+    /// Each `width` tasks are a step, which starts when the step before it is complete. Threads
+    /// take tasks as they come free, so one that cannot be started is not missed.
+    pub(crate) fn for_each(&mut self, count: usize, width: usize, task: &(dyn Fn(usize) + Sync)) {
+        let job =
+            Job { task, count, width, taken: 0.into(), done: 0.into(), panicked: false.into() };
         let helpers = self
             .stacks
             .each_mut()
@@ -56,16 +60,25 @@ impl Threads {
 struct Job<'a> {
     task: &'a (dyn Fn(usize) + Sync),
     count: usize,
-    next: AtomicUsize,
+    width: usize,
+    taken: AtomicUsize,
+    done: AtomicUsize,
     panicked: AtomicBool,
 }
 
 impl Job<'_> {
     fn work(&self) {
-        let numbers = std::iter::repeat_with(|| self.next.fetch_add(1, Relaxed));
-        let tasks = || numbers.take_while(|number| *number < self.count).for_each(self.task);
-        if catch_unwind(AssertUnwindSafe(tasks)).is_err() {
-            self.panicked.store(true, Relaxed);
+        while let number = self.taken.fetch_add(1, Relaxed)
+            && number < self.count
+        {
+            // A thread that sleeps, like a new one, may get no core of its own for milliseconds.
+            let is_early = |_: &u64| self.done.load(Acquire) < number - number % self.width;
+            for tries in (0..).take_while(is_early) {
+                if tries < 2000 { yield_now() } else { sleep(Duration::from_micros(100)) }
+            }
+            let outcome = catch_unwind(AssertUnwindSafe(|| (self.task)(number)));
+            self.panicked.fetch_or(outcome.is_err(), Relaxed);
+            self.done.fetch_add(1, Release);
         }
     }
 }
@@ -75,7 +88,7 @@ struct Helper<'a> {
     stack: *mut [u8],
 }
 
-/// Starts a helper with every signal blocked, so that the host's handlers never run on it.
+/// Starts a helper with every signal blocked, so that the program's handlers never run on it.
 ///
 /// # Safety
 /// The helper, its job and its stack must last until the thread is joined.
@@ -83,7 +96,7 @@ unsafe fn start(helper: &Helper) -> Option<libc::pthread_t> {
     extern "C" fn run(helper: *mut c_void) -> *mut c_void {
         // SAFETY: `start` passes a helper that outlives this thread.
         let helper = unsafe { &*helper.cast::<Helper>() };
-        // The host's thread-local variables are carved from this stack, and may leave too little.
+        // The calling program's thread-local variables use this stack, and may leave too little.
         if (&raw const helper).addr() - helper.stack.addr() >= STACK_USED {
             helper.job.work();
         }

@@ -8,10 +8,26 @@ use std::mem::transmute;
 use super::constants::{K, K256};
 use crate::cpu::{Avx2, settled, unroll};
 
+/// Reads an array of big-endian words.
+macro_rules! words {
+    ($bytes:expr, $word:ty) => {
+        std::array::from_fn(|i| <$word>::from_be_bytes($bytes.as_chunks().0[i]))
+    };
+}
+pub(crate) use words;
+
 /// The two differ in their words, constants, extension of the message, and the rotations of Σ₀ and Σ₁.
 macro_rules! compression {
-    ($name:ident, $word:ty, $constants:ident, $extend:ident, $sum0:expr, $sum1:expr) => {
-        pub(crate) fn $name(avx2: Avx2, state: &mut [$word; 8], blocks: &[[u8; 16 * size_of::<$word>()]]) {
+    ($bytes:ident, $name:ident, $word:ty, $constants:ident, $extend:ident, $sum0:expr, $sum1:expr) => {
+        pub(crate) fn $bytes(avx2: Avx2, state: &mut [$word; 8], blocks: &[[u8; 16 * size_of::<$word>()]]) {
+            for block in blocks {
+                *state = avx2.run(#[inline(always)] || $name(avx2, *state, words!(block, $word)));
+            }
+        }
+
+        /// It must run under [`Avx2::run`].
+        #[inline(always)]
+        pub(crate) fn $name(avx2: Avx2, mut state: [$word; 8], block: [$word; 16]) -> [$word; 8] {
             /// The words in a vector.
             const LANES: usize = 16 / size_of::<$word>();
 
@@ -27,42 +43,35 @@ macro_rules! compression {
                 *working = [add(t, majority).wrapping_add(sum0), a, b, c, d.wrapping_add(t), e, f, g];
             }
 
-            for block in blocks {
-                avx2.run(#[inline(always)] || {
-                    let (mut message, mut inputs) = ([0; 16], [0; 16]);
-                    unroll!(i in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
-                        message[i] = <$word>::from_be_bytes(block.as_chunks().0[i]);
-                        inputs[i] = message[i].wrapping_add($constants[i]);
-                    });
-                    // SAFETY: any 16 bytes are a vector.
-                    let mut message: [__m128i; 16 / LANES] = unsafe { transmute(message) };
-                    let mut working = *state;
-                    // Each round takes its input straight from memory, which is cheaper than from a vector.
-                    let inputs = black_box(&mut inputs).as_chunks_mut::<LANES>().0;
-                    for constants in $constants[16..].as_chunks::<16>().0 {
-                        unroll!(i in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
-                            round(&mut working, inputs[i / LANES][i % LANES]);
-                            if i % LANES == LANES - 1 {
-                                inputs[i / LANES] = $extend(avx2, &mut message, constants.as_chunks().0[i / LANES]);
-                            }
-                        });
-                        black_box(&mut *inputs);
+            let (mut working, mut inputs) = (state, block);
+            unroll!(i in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] { inputs[i] = block[i].wrapping_add($constants[i]); });
+            // SAFETY: any 16 bytes are a vector.
+            let mut message: [__m128i; 16 / LANES] = unsafe { transmute(block) };
+            // Each round takes its input straight from memory, which is cheaper than from a vector.
+            let inputs = black_box(&mut inputs).as_chunks_mut::<LANES>().0;
+            for constants in $constants[16..].as_chunks::<16>().0 {
+                unroll!(i in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
+                    round(&mut working, inputs[i / LANES][i % LANES]);
+                    if i % LANES == LANES - 1 {
+                        inputs[i / LANES] = $extend(avx2, &mut message, constants.as_chunks().0[i / LANES]);
                     }
-                    unroll!(i in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
-                        round(&mut working, inputs[i / LANES][i % LANES]);
-                    });
-                    unroll!(i in [0 1 2 3 4 5 6 7] {
-                        let sum = state[i].wrapping_add(working[i]);
-                        state[i] = if LANES == 2 { settled(sum.into()) as $word } else { sum };
-                    });
                 });
+                black_box(&mut *inputs);
             }
+            unroll!(i in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
+                round(&mut working, inputs[i / LANES][i % LANES]);
+            });
+            unroll!(i in [0 1 2 3 4 5 6 7] {
+                let sum = state[i].wrapping_add(working[i]);
+                state[i] = if LANES == 2 { settled(sum.into()) as $word } else { sum };
+            });
+            state
         }
     };
 }
 
-compression!(compress256, u32, K256, extend256, [2, 13, 22], [6, 11, 25]);
-compression!(compress512, u64, K, extend512, [28, 34, 39], [14, 18, 41]);
+compression!(compress256, block256, u32, K256, extend256, [2, 13, 22], [6, 11, 25]);
+compression!(compress512, block512, u64, K, extend512, [28, 34, 39], [14, 18, 41]);
 
 /// Moves the window of 16 message words on by four, and returns those plus their constants.
 #[inline(always)]

@@ -14,10 +14,8 @@ type Block = [__m128i; 4];
 /// Given the key's two padded blocks, turns `sum` from U₁ into U₁ ^ … ^ Uₙ for n = `rounds`.
 #[target_feature(enable = "sha,sse4.1")]
 pub(crate) fn chain_sha1(pads: &[[u8; 64]; 2], rounds: u32, sum: &mut [u8]) {
-    let start = [
-        _mm_set_epi32(0x67452301, 0xefcdab89_u32 as i32, 0x98badcfe_u32 as i32, 0x10325476),
-        _mm_set_epi32(0xc3d2e1f0_u32 as i32, 0, 0, 0),
-    ];
+    let [a, b, c, d, e] = super::sha1::START.map(u32::cast_signed);
+    let start = [_mm_set_epi32(a, b, c, d), _mm_set_epi32(e, 0, 0, 0)];
     let order = _mm_set_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
     let [inner, outer] = [0, 1].map(|pad| sha1(start, load(&pads[pad], order)));
     let (end, length) = (_mm_set_epi32(0, i32::MIN, 0, 0), _mm_set_epi32(0, 0, 0, 8 * (64 + 20)));

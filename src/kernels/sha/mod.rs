@@ -8,3 +8,5 @@ pub(crate) mod crypt;
 #[cfg(target_arch = "x86_64")]
 mod extensions;
 pub(crate) mod pbkdf2;
+#[cfg(target_arch = "x86_64")]
+mod sha1;

@@ -1,25 +1,62 @@
 //! PBKDF2 (RFC 8018). After the first round every HMAC hashes one digest, so the key's pads are
 //! hashed once and the padding never changes.
 
+use ::sha1::Sha1;
 use pbkdf2::pbkdf2_hmac;
-use sha1::Sha1;
 use sha2::{Sha256, Sha512};
 
 use super::blocks::Sha2;
+#[cfg(target_arch = "x86_64")]
+use super::{avx2, sha1};
 use crate::cpu::Cpu;
 
-pub(crate) fn sha1(cpu: Cpu, password: &[u8], salt: &[u8], rounds: u32, out: &mut [u8]) {
+/// Given the key's two padded blocks, turns `sum` from U₁ into U₁ ^ … ^ Uₙ for n = `rounds`.
+#[cfg(target_arch = "x86_64")]
+macro_rules! chain {
+    ($avx2:ident, $word:ty, $compress:path, $start:expr, $pads:ident, $rounds:ident, $sum:ident) => {{
+        let keys = $pads.map(|pad| {
+            $avx2.run(
+                #[inline(always)]
+                || $compress($avx2, $start, avx2::words!(pad, $word)),
+            )
+        });
+        let [mut digest, mut total]: [[$word; _]; 2] = keys.map(|_| avx2::words!($sum, $word));
+        $avx2.run(
+            #[inline(always)]
+            || {
+                for _ in 1..$rounds {
+                    for key in std::hint::black_box(&keys[..]) {
+                        let (mut block, length, bits) =
+                            ([0; 16], key.len(), <$word>::BITS as $word);
+                        block[..length].copy_from_slice(&digest);
+                        (block[length], block[15]) =
+                            (1 << (bits - 1), bits * (16 + length as $word));
+                        digest = $compress($avx2, *key, block);
+                    }
+                    total = std::array::from_fn(|i| total[i] ^ digest[i]);
+                }
+            },
+        );
+        $sum.copy_from_slice(total.map(<$word>::to_be_bytes).as_flattened())
+    }};
+}
+
+pub fn sha1(cpu: Cpu, password: &[u8], salt: &[u8], rounds: u32, out: &mut [u8]) {
     match cpu {
         #[cfg(target_arch = "x86_64")]
         Cpu { sha_ni: Some(_), .. } => derive::<Sha1, 64>(password, salt, out, |pads, sum| {
             // SAFETY: we hold the proof of its features.
             unsafe { super::extensions::chain_sha1(pads, rounds, sum) }
         }),
+        #[cfg(target_arch = "x86_64")]
+        Cpu { avx2: Some(avx2), .. } => derive::<Sha1, 64>(password, salt, out, |pads, sum| {
+            chain!(avx2, u32, sha1::compress, sha1::START, pads, rounds, sum)
+        }),
         _ => pbkdf2_hmac::<Sha1>(password, salt, rounds, out),
     }
 }
 
-pub(crate) fn sha256(cpu: Cpu, password: &[u8], salt: &[u8], rounds: u32, out: &mut [u8]) {
+pub fn sha256(cpu: Cpu, password: &[u8], salt: &[u8], rounds: u32, out: &mut [u8]) {
     match cpu {
         #[cfg(target_arch = "x86_64")]
         Cpu { sha_ni: Some(_), .. } => derive::<Sha256, 64>(password, salt, out, |pads, sum| {
@@ -27,8 +64,8 @@ pub(crate) fn sha256(cpu: Cpu, password: &[u8], salt: &[u8], rounds: u32, out: &
             unsafe { super::extensions::chain_sha256(pads, rounds, sum) }
         }),
         #[cfg(target_arch = "x86_64")]
-        Cpu { avx2: Some(_), .. } => derive::<Sha256, 64>(password, salt, out, |pads, sum| {
-            chain::<Sha256, 64>(cpu, pads, rounds, sum)
+        Cpu { avx2: Some(avx2), .. } => derive::<Sha256, 64>(password, salt, out, |pads, sum| {
+            chain!(avx2, u32, avx2::block256, Sha256::start(), pads, rounds, sum)
         }),
         _ => pbkdf2_hmac::<Sha256>(password, salt, rounds, out),
     }
@@ -37,8 +74,8 @@ pub(crate) fn sha256(cpu: Cpu, password: &[u8], salt: &[u8], rounds: u32, out: &
 pub(crate) fn sha512(cpu: Cpu, password: &[u8], salt: &[u8], rounds: u32, out: &mut [u8]) {
     match cpu {
         #[cfg(target_arch = "x86_64")]
-        Cpu { avx2: Some(_), .. } => derive::<Sha512, 128>(password, salt, out, |pads, sum| {
-            chain::<Sha512, 128>(cpu, pads, rounds, sum)
+        Cpu { avx2: Some(avx2), .. } => derive::<Sha512, 128>(password, salt, out, |pads, sum| {
+            chain!(avx2, u64, avx2::block512, Sha512::start(), pads, rounds, sum)
         }),
         _ => pbkdf2_hmac::<Sha512>(password, salt, rounds, out),
     }
@@ -65,29 +102,5 @@ fn derive<H: hmac::EagerHash, const BLOCK: usize>(
         let mut sum = H::new().chain_update(pads[1]).chain_update(inner).finalize();
         chain(&pads, &mut sum);
         part.copy_from_slice(&sum[..part.len()]);
-    }
-}
-
-fn chain<H: Sha2, const BLOCK: usize>(
-    cpu: Cpu,
-    pads: &[[u8; BLOCK]; 2],
-    rounds: u32,
-    sum: &mut [u8],
-) {
-    let mut keys = [H::start(); 2];
-    for (key, pad) in keys.iter_mut().zip(pads) {
-        H::compress(cpu, key, pad);
-    }
-    let mut block = [0; BLOCK];
-    block[..H::DIGEST].copy_from_slice(sum);
-    H::pad(&mut block, H::DIGEST, BLOCK + H::DIGEST);
-    for _ in 1..rounds {
-        for mut state in keys {
-            H::compress(cpu, &mut state, &block);
-            H::store(&state, &mut block);
-        }
-        for (sum, part) in sum[..H::DIGEST].as_chunks_mut().0.iter_mut().zip(block.as_chunks().0) {
-            *sum = (u128::from_ne_bytes(*sum) ^ u128::from_ne_bytes(*part)).to_ne_bytes();
-        }
     }
 }

@@ -188,7 +188,6 @@ fn the_callers_stack_is_left_blank() {
     );
 }
 
-#[cfg(target_arch = "x86_64")]
 mod threads {
     use std::sync::{Barrier, Mutex};
 
@@ -199,7 +198,7 @@ mod threads {
     fn helpers_block_signals_and_the_caller_keeps_its_mask() {
         let (before, together, masks) =
             (status("SigBlk:"), Barrier::new(3), Mutex::new(Vec::new()));
-        Threads::new(3).for_each(3, &|_| {
+        Threads::new(3).for_each(3, 3, &|_| {
             together.wait();
             masks.lock().unwrap().push(status("SigBlk:"));
         });
@@ -216,7 +215,7 @@ mod threads {
             refuse(libc::SYS_clone3);
             refuse(libc::SYS_clone);
             let done = Mutex::new(Vec::new());
-            Threads::new(4).for_each(5, &|task| {
+            Threads::new(4).for_each(5, 2, &|task| {
                 done.lock().unwrap().push((task, status("Threads:").parse().unwrap()))
             });
             assert_eq!(done.into_inner().unwrap(), [0, 1, 2, 3, 4].map(|task| (task, 1)));
@@ -225,10 +224,24 @@ mod threads {
     }
 
     #[test]
+    fn no_task_starts_before_the_step_before_it_is_complete() {
+        let ended = Mutex::new(Vec::new());
+        Threads::new(4).for_each(12, 3, &|task| {
+            let earlier = task - task % 3;
+            assert!((0..earlier).all(|other| ended.lock().unwrap().contains(&other)), "{task}");
+            if task % 3 == 0 {
+                std::thread::sleep(std::time::Duration::from_millis(20));
+            }
+            ended.lock().unwrap().push(task);
+        });
+        assert_eq!(ended.into_inner().unwrap().len(), 12);
+    }
+
+    #[test]
     #[should_panic = "a task of the hash panicked"]
     fn a_helpers_panic_comes_out_on_the_callers_thread() {
         let together = Barrier::new(2);
-        Threads::new(2).for_each(2, &|_| {
+        Threads::new(2).for_each(2, 2, &|_| {
             together.wait();
             std::panic::resume_unwind(Box::new(()));
         });

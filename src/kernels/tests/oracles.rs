@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use crate::argon2::{fill, portable::Portable, threads::Threads};
 use crate::cpu::Cpu;
 use crate::{Argon2, Argon2Variant, BcryptKey, Error, Yescrypt};
 
@@ -45,20 +46,9 @@ fn argon2_agrees_with_the_crate() {
             crate::argon2::hash(cpu, &costs, &password, &salt, &mut out).unwrap();
             assert_eq!(out, expected, "{cpu:?} {costs:?}");
         }
-        #[cfg(target_arch = "x86_64")]
-        if let Some(avx2) = Cpu::detect().avx2 {
-            let (threads, mut out) = (rng.usize(2..=6), vec![0; len]);
-            crate::argon2::fill::hash(
-                crate::argon2::avx2::Compressor::new(avx2),
-                crate::argon2::threads::Threads::new(threads),
-                &costs,
-                &password,
-                &salt,
-                &mut out,
-            )
-            .unwrap();
-            assert_eq!(out, expected, "{threads} threads, {costs:?}");
-        }
+        let (threads, mut out) = (rng.usize(2..=6), vec![0; len]);
+        fill::hash(Portable, Threads::new(threads), &costs, &password, &salt, &mut out).unwrap();
+        assert_eq!(out, expected, "{threads} threads, {costs:?}");
     }
 }
 
