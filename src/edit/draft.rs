@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use zeroize::Zeroizing;
 
-use pwhash_store::comments;
 use pwhash_store::encoding::is_stray;
+
+use crate::comments;
 
 pub(crate) struct Draft<'a> {
     pub(crate) old: &'a str,

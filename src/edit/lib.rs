@@ -4,6 +4,7 @@
 #![forbid(unsafe_code)]
 
 pub mod change;
+mod comments;
 mod document;
 mod draft;
 mod flat;

@@ -14,11 +14,12 @@ use pwhash_store::raw::Flaw;
 use pwhash_store::source::LARGEST_TEXT;
 use pwhash_store::sql::name_of;
 use pwhash_store::text::{Page, walk_of};
-use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Format, Record, Text, comments};
+use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Format, Record, Text};
 use zeroize::Zeroizing;
 
 use self::encode::{encode, is_encoded_like};
 use crate::change::{check, check_renaming, listed, new_name, refusal};
+use crate::comments;
 use crate::draft::Draft;
 use crate::plan::Plan;
 use crate::{document, flat};

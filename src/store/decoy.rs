@@ -33,19 +33,26 @@ pub fn places(key: &Secret, name: &str, count: u64) -> [u64; DECOYS] {
 }
 
 /// Picks decoys from a store that is read whole: the four records with the lowest digests win.
-pub(crate) struct Draw<'a> {
-    name: &'a str,
+pub(crate) struct Draw {
+    key: u64,
     winners: Vec<(u64, Secret)>,
 }
 
-impl<'a> Draw<'a> {
-    pub(crate) fn new(name: &'a str) -> Self {
-        Draw { name, winners: Vec::new() }
+impl Draw {
+    pub(crate) fn new(name: &str) -> Self {
+        Draw { key: mix(name), winners: Vec::new() }
     }
 
     /// The digest of the record whose text (with its hash) is `secret`, if it is winning so far.
     pub(crate) fn lot(&self, secret: &str) -> Option<u64> {
-        let lot = mix((secret, self.name));
+        // SipHash would take as long as the parsing. Nobody sees this digest, or the salt in it.
+        let fold = |lot: u64, word: &[u8; 8]| {
+            let product = u128::from(lot ^ u64::from_le_bytes(*word)) * 0x9e37_79b9_7f4a_7c15;
+            product as u64 ^ (product >> 64) as u64
+        };
+        let (words, rest) = secret.as_bytes().as_chunks();
+        let lot =
+            rest.iter().fold(words.iter().fold(self.key, fold), |lot, byte| fold(lot, &[*byte; 8]));
         self.winners.get(DECOYS - 1).is_none_or(|(last, _)| lot < *last).then_some(lot)
     }
 

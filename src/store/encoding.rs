@@ -40,6 +40,23 @@ pub struct Text {
     pub encoding: Encoding,
 }
 
+impl Drop for Text {
+    fn drop(&mut self) {
+        Buffer(std::mem::take(&mut *self.text).into_bytes());
+    }
+}
+
+/// Bytes that are wiped when dropped. `Zeroizing` wipes them one by one, which takes longer than
+/// it does to search them.
+pub(crate) struct Buffer(pub(crate) Vec<u8>);
+
+impl Drop for Buffer {
+    fn drop(&mut self) {
+        self.0.fill(0);
+        zeroize::optimization_barrier(&self.0[..]);
+    }
+}
+
 impl Text {
     pub fn decode(mut bytes: Zeroizing<Vec<u8>>) -> Result<Text, &'static str> {
         let (text, encoding) = match Encoding::of(&bytes) {

@@ -81,7 +81,7 @@ impl<'a> Line<'a> {
 }
 
 /// Up to the next colon, but for Werkzeug's and Radiator 4's hashes, which hold colons themselves.
-/// One that is spoilt is still read whole, or its first word could pass for a plain password.
+/// One that is damaged is still read whole, or its first word could pass for a plain password.
 pub fn hash_length(rest: &str) -> usize {
     let mut ends = rest.match_indices(':').map(|(at, _)| at);
     let mut end = ends.next().unwrap_or(rest.len());

@@ -1,169 +1,71 @@
-//! JSON, read by serde_json as slices of the text, so that nothing is built for other users.
+//! JSON, read as slices of the text, so that nothing is built for other users.
+
+mod cursor;
 
 use std::borrow::Cow;
-use std::cell::Cell;
-use std::fmt;
 use std::ops::Range;
 
-use serde::de::{DeserializeSeed, Deserializer, Error as _, MapAccess, SeqAccess, Visitor};
-use serde_json::error::Category;
-use serde_json::value::RawValue;
-
+use self::cursor::Cursor;
 use crate::Value;
 use crate::document::{
-    Body, DEEPEST, Frame, Item, Key, Layout, Member, NO_USERS, NOT_A_MAP, Site, TOO_DEEP,
-    USERS_TWICE, Users,
+    Body, Frame, Item, Key, Layout, Member, NO_USERS, NOT_A_MAP, Site, USERS_TWICE, Users,
 };
 use crate::field::{LONGEST_VALUE, MOST_NAMES};
 use crate::raw::Flaw;
-
-/// Gives each child of a list or a map, with its key if it has one, to a function.
-struct Children<'f, 't>(&'f mut dyn FnMut(Option<&'t str>, &'t str));
-
-impl<'t> Visitor<'t> for Children<'_, 't> {
-    type Value = ();
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("a list or a map")
-    }
-
-    fn visit_seq<A: SeqAccess<'t>>(self, mut list: A) -> Result<(), A::Error> {
-        while let Some(value) = list.next_element::<&RawValue>()? {
-            self.0(None, value.get());
-        }
-        Ok(())
-    }
-
-    fn visit_map<A: MapAccess<'t>>(self, mut map: A) -> Result<(), A::Error> {
-        while let Some((key, value)) = map.next_entry::<&RawValue, &RawValue>()? {
-            self.0(Some(key.get()), value.get());
-        }
-        Ok(())
-    }
-}
-
-impl<'t> DeserializeSeed<'t> for Children<'_, 't> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'t>>(self, json: D) -> Result<(), D::Error> {
-        json.deserialize_any(self)
-    }
-}
-
-/// Finds `users` in the outermost map, and gives back that key's text.
-struct Root<'f, 't> {
-    users: &'f mut dyn FnMut(Option<&'t str>, &'t str),
-    twice: &'f Cell<bool>,
-}
-
-impl<'t> Visitor<'t> for Root<'_, 't> {
-    type Value = Option<&'t str>;
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("a map")
-    }
-
-    fn visit_map<A: MapAccess<'t>>(self, mut map: A) -> Result<Self::Value, A::Error> {
-        let mut found = None;
-        while let Some(key) = map.next_key::<&RawValue>()? {
-            if string(key.get()).as_deref() != Some("users") {
-                map.next_value::<&RawValue>()?;
-            } else if found.replace(key.get()).is_none() {
-                map.next_value_seed(Children(self.users))?;
-            } else {
-                self.twice.set(true);
-                return Err(A::Error::custom(USERS_TWICE));
-            }
-        }
-        Ok(found)
-    }
-}
 
 fn span_of(text: &str, part: &str) -> Range<usize> {
     let start = part.as_ptr().addr() - text.as_ptr().addr();
     start..start + part.len()
 }
 
-/// The offset of the next thing after `at` that is neither a blank nor a colon.
-fn next_token(text: &str, at: usize) -> usize {
-    text.len() - text[at..].trim_start_matches([' ', '\t', '\r', '\n', ':']).len()
-}
-
 pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Users>, Flaw> {
-    if text.trim_ascii().is_empty() {
-        return Ok(None);
-    }
-    check_depth(text)?;
-    let mut last = None;
-    let mut users = |key: Option<&str>, value: &str| {
-        let span = span_of(text, key.unwrap_or(value)).start..span_of(text, value).end;
-        last = Some(span.clone());
-        let name = key.map(|key| string(key).unwrap_or_default());
-        visit(Item {
-            name: name.as_deref(),
-            span,
-            among: Layout::Flow,
-            body: &|unread| body(text, value, unread),
-        });
+    let mut users = |cursor: &mut Cursor, lead: usize| {
+        let (is_list, start, mut last) =
+            (cursor.peek()? == b'[', span_of(text, cursor.rest).start, None);
+        cursor.children(|cursor, key| {
+            let value = cursor.value(2)?;
+            let span = span_of(text, key.unwrap_or(value)).start..span_of(text, value).end;
+            last = Some(span.clone());
+            let name = key.map(|key| string(key).unwrap_or_default());
+            let body = &|unread: &mut dyn FnMut(&str)| body(text, value, unread);
+            visit(Item { name: name.as_deref(), span, among: Layout::Flow, body });
+            Some(())
+        })?;
+        let span = start..span_of(text, cursor.rest).start;
+        Some(Users {
+            frame: Frame { style: Layout::Flow, is_list, lead, span, last },
+            under_key: false,
+        })
     };
-    let (mut json, twice) = (serde_json::Deserializer::from_str(text), Cell::new(false));
-    let lead = if text.trim_ascii_start().starts_with('[') {
-        Children(&mut users).deserialize(&mut json).map(|()| Some(0))
-    } else {
-        let key = json.deserialize_map(Root { users: &mut users, twice: &twice });
-        key.map(|key| key.map(|key| span_of(text, key).end))
+    let (mut cursor, mut found) = (Cursor::new(text), None);
+    let parsed = match cursor.peek() {
+        None => return Ok(None),
+        Some(b'[') => users(&mut cursor, 0).map(|users| found = Some(users)),
+        Some(b'{') => cursor.children(|cursor, key| {
+            cursor.cause = match (string(key?).as_deref(), cursor.peek()?) {
+                (Some("users"), _) if found.is_some() => USERS_TWICE,
+                (Some("users"), b'[' | b'{') => {
+                    return users(cursor, span_of(text, key?).end).map(|users| found = Some(users));
+                }
+                (Some("users"), _) => NO_USERS,
+                _ => return cursor.value(1).map(drop),
+            };
+            None
+        }),
+        Some(_) => cursor.value(0).map(drop),
     };
-    let lead = lead
-        .and_then(|lead| json.end().map(|()| lead))
-        .map_err(|error| explain(text, &error, twice.get()))?;
-    let lead = lead.ok_or_else(|| Flaw::whole(NO_USERS))?;
-    let start = next_token(text, lead);
-    let end = next_token(text, last.as_ref().map_or(start + 1, |last| last.end)) + 1;
-    let frame = Frame {
-        style: Layout::Flow,
-        is_list: text[start..].starts_with('['),
-        lead,
-        span: start..end,
-        last,
-    };
-    Ok(Some(Users { frame, under_key: false }))
-}
-
-fn explain(text: &str, error: &serde_json::Error, twice: bool) -> Flaw {
-    let at = text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
-    match error.classify() {
-        Category::Data if twice => Flaw::at(at, USERS_TWICE),
-        // serde's own words would quote the value.
-        Category::Data => Flaw::at(at, NO_USERS),
-        _ => Flaw::at(at, format!("not JSON: {error}; correct it")),
+    match (parsed, cursor.peek()) {
+        (Some(()), None) => found.map(Some).ok_or_else(|| Flaw::whole(NO_USERS)),
+        (None, None) => Err(Flaw::at(text.len(), "not JSON: it ends before its last bracket")),
+        _ => Err(Flaw::at(span_of(text, cursor.rest).start, cursor.cause)),
     }
-}
-
-/// serde_json skips nested values on a stack of a byte a level, which it cannot fail to grow.
-fn check_depth(text: &str) -> Result<(), Flaw> {
-    if memchr::memchr2_iter(b'[', b'{', text.as_bytes()).nth(1 << 18).is_none() {
-        return Ok(());
-    }
-    let (mut depth, mut quoted, mut escaped) = (0usize, false, false);
-    for (at, byte) in text.bytes().enumerate() {
-        match byte {
-            _ if escaped => escaped = false,
-            b'\\' => escaped = true,
-            b'"' => quoted = !quoted,
-            b'[' | b'{' if !quoted && depth == DEEPEST => return Err(Flaw::at(at, TOO_DEEP)),
-            b'[' | b'{' if !quoted => depth += 1,
-            b']' | b'}' if !quoted => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-    }
-    Ok(())
 }
 
 fn children<'t>(
     collection: &'t str,
     visit: &mut dyn FnMut(Option<&'t str>, &'t str),
 ) -> Option<()> {
-    Children(visit).deserialize(&mut serde_json::Deserializer::from_str(collection)).ok()
+    Cursor::new(collection).children(|cursor, key| cursor.value(3).map(|raw| visit(key, raw)))
 }
 
 fn body<'t>(

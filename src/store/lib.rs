@@ -26,7 +26,6 @@ pub mod wait;
 pub mod worker;
 
 // The readers. They are public so that `pwhash-edit` and the worker can build on them.
-pub mod comments;
 pub mod document;
 pub mod encoding;
 pub mod flat;

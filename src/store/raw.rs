@@ -40,16 +40,15 @@ impl Flaw {
     }
 }
 
-impl Raw<'_> {
-    pub(crate) fn may_be(&self, name: &str) -> bool {
-        match self.name {
-            Some(own) => own == name,
-            // An escape, an alias or a folded line could spell the name another way.
-            None => {
-                name.contains(char::is_whitespace)
-                    || self.text.contains(name)
-                    || memchr::memchr3(b'\\', b'*', b'\'', self.text.as_bytes()).is_some()
-            }
+/// A quick test for the records that may have this name.
+pub(crate) fn may_be(name: &str) -> impl Fn(&Raw) -> bool {
+    let (finder, may_fold) =
+        (memchr::memmem::Finder::new(name), name.contains(char::is_whitespace));
+    move |raw| match (raw.name, raw.text.as_bytes()) {
+        (Some(own), _) => own == name,
+        // An escape, an alias or a folded line could write the name in another way.
+        (None, text) => {
+            may_fold || finder.find(text).or(memchr::memchr3(b'\\', b'*', b'\'', text)).is_some()
         }
     }
 }

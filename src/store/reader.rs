@@ -7,7 +7,7 @@ use crate::path::StorePath;
 use crate::source::Source;
 use crate::sqlite;
 use crate::text::Page;
-use crate::{Error, ErrorKind, Format, Lookup, Options, comments, flat, wait};
+use crate::{Error, ErrorKind, Format, Lookup, Options, flat, wait};
 
 /// How much of a file is read to tell its format.
 const HEAD: u64 = 16 * 1024;
@@ -60,16 +60,10 @@ impl<'a> Reader<'a> {
         (self.format != Format::Sqlite).then(place)?
     }
 
-    /// `work` must give nothing away before the whole file has parsed, as it may be run again.
-    pub fn with_page<T>(&self, mut work: impl FnMut(Page) -> Result<T, Error>) -> Result<T, Error> {
+    /// Reads the whole file, and gives its text to `work`.
+    pub fn with_page<T>(&self, work: impl FnOnce(Page) -> Result<T, Error>) -> Result<T, Error> {
         let (_, text) = Source::read(&self.path, self.flock())?;
-        let mut work = |text: &str| work(Page::new(&self.path.given, self.format, text));
-        // Plain JSON is the common case, and is not slowed down for the other.
-        work(text.as_str()).or_else(|error| {
-            let plain =
-                (self.format == Format::Json).then(|| comments::blanked(text.as_str(), true));
-            plain.flatten().map_or(Err(error), |plain| work(&plain))
-        })
+        work(Page::new(&self.path.given, self.format, text.as_str()))
     }
 
     fn flock(&self) -> Option<Duration> {

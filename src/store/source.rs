@@ -22,7 +22,7 @@ pub fn unchanged(a: &Metadata, b: &Metadata) -> bool {
 }
 
 /// An open text file. It is read and never mapped: a mapped file that its owner truncates would
-/// kill the host with SIGBUS.
+/// kill the calling program with SIGBUS.
 pub struct Source<'a> {
     pub(crate) path: &'a Path,
     pub file: File,

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crate::decoy::Draw;
 use crate::document::Walk;
-use crate::raw::{Flaw, REPEATED, Raw};
+use crate::raw::{Flaw, REPEATED, Raw, may_be};
 use crate::sql::name_of;
 use crate::{Damaged, Entry, Error, Format, Lookup, document, flat, json, yaml};
 
@@ -83,9 +83,9 @@ impl<'a> Page<'a> {
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<Lookup, Error> {
-        let (mut found, mut draw) = (None, Draw::new(name));
+        let (mut found, mut draw, may_be) = (None, Draw::new(name), may_be(name));
         self.users(&mut |raw| {
-            if raw.may_be(name) {
+            if may_be(&raw) {
                 let entry = self.entry(&raw);
                 if name_of(&entry) == Some(name) {
                     self.gather(&mut found, &raw, entry);
@@ -102,9 +102,9 @@ impl<'a> Page<'a> {
 
     /// The file and line of this name's record.
     pub(crate) fn place_of(&self, name: &str) -> Option<String> {
-        let mut start = None;
+        let (mut start, may_be) = (None, may_be(name));
         let found = self.users(&mut |raw| {
-            if raw.may_be(name) && name_of(&self.entry(&raw)) == Some(name) {
+            if may_be(&raw) && name_of(&self.entry(&raw)) == Some(name) {
                 start = Some(raw.start);
             }
         });

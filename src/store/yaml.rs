@@ -6,6 +6,7 @@
 
 mod cursor;
 mod parser;
+mod plain;
 mod scalar;
 mod tree;
 
@@ -15,6 +16,7 @@ use std::cell::Cell;
 use self::tree::{Kind, Node, Tree};
 use crate::Value;
 use crate::document::{Body, DEEPEST, Frame, Item, Key, Layout, Member, NOT_A_MAP, Site, Users};
+use crate::encoding::NO_MEMORY;
 use crate::field::{LONGEST_VALUE, MOST_NAMES};
 use crate::raw::Flaw;
 
@@ -36,9 +38,13 @@ pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Use
             ));
         }
         let body = |unread: &mut dyn FnMut(&str)| {
+            let (tree, node) = match &user.value {
+                Ok(node) => (tree, *node),
+                Err(place) => (&parser::parse_value(place).map_err(|_| NO_MEMORY)?, 0),
+            };
             let allowed = work.get().min(RECORD_WORK);
             let mut reader = Reader { tree, work: allowed, unread };
-            let body = reader.body(user.value);
+            let body = reader.body(node);
             work.set(work.get() - (allowed - reader.work));
             body
         };

@@ -4,29 +4,20 @@
 use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
-use memchr::{memchr, memchr_iter, memmem, memrchr};
+use memchr::{memchr, memmem, memrchr};
 
 use super::{Line, is_alien};
 use crate::decoy::{DECOYS, places};
-use crate::encoding::{Encoding, NO_MEMORY, from_legacy};
+use crate::encoding::{Buffer, Encoding, NO_MEMORY, from_legacy};
 use crate::path::StorePath;
-use crate::raw::{BadRecord, REPEATED, Reading};
+use crate::raw::{BadRecord, Reading};
 use crate::source::Source;
-use crate::{Damaged, Error, Lookup, Secret};
+use crate::{Error, Lookup, Secret};
 
 const BUFFER: u64 = 64 * 1024;
 
-/// `Zeroizing` would wipe it byte by byte, which takes longer than the search.
-struct Buffer(Vec<u8>);
-
-impl Drop for Buffer {
-    fn drop(&mut self) {
-        self.0.fill(0);
-        zeroize::optimization_barrier(&self.0[..]);
-    }
-}
-
-/// `None` leaves the file to the general reader: it is UTF-16, has a huge line or has no real hash.
+/// `None` leaves the file to the general reader: it is UTF-16, has a huge line or no real hash, or
+/// the user's line is damaged or repeated.
 pub(crate) fn search(
     path: &StorePath,
     flock: Option<Duration>,
@@ -47,7 +38,7 @@ fn search_once(source: &Source, name: &str) -> Result<Option<Lookup>, Error> {
         places: [0; DECOYS],
         found: Default::default(),
     };
-    let mut found: Option<(u64, Reading)> = None;
+    let mut found = None;
     let whole = each_block(source, |offset, block| {
         if offset == 0 && (Encoding::of(block) != Encoding::Utf8 || is_alien(block)) {
             return false;
@@ -60,13 +51,10 @@ fn search_once(source: &Source, name: &str) -> Result<Option<Lookup>, Error> {
             if could_border(block[..start].last()) && could_border(block.get(end)) {
                 let line = line_at(block, start);
                 from = line.end;
-                let at = offset + line.start as u64;
-                if let Some(reading) =
-                    read(&block[line], Some(name)).filter(|reading| is_named(reading, name))
-                {
-                    let repeated =
-                        || Err(BadRecord { name: Some(name.into()), cause: REPEATED.into() });
-                    found = Some((at, if found.is_some() { repeated() } else { reading }));
+                match read(&block[line], Some(name)) {
+                    None => {}
+                    Some(Ok(record)) if found.is_none() => found = Some(Ok(record)),
+                    Some(_) => return false,
                 }
             }
         }
@@ -75,29 +63,14 @@ fn search_once(source: &Source, name: &str) -> Result<Option<Lookup>, Error> {
     let (true, Some(key)) = (whole, decoys.key) else {
         return Ok(None);
     };
-    let entry = match found {
-        None => None,
-        Some((_, Ok(record))) => Some(Ok(record)),
-        Some((at, Err(fault))) => {
-            let place = format!("{}:{}", source.path.display(), line_number(source, at)?);
-            Some(Err(Damaged::new(fault.name, place, fault.cause)))
-        }
-    };
     let decoys = decoys.found.map(|decoy| decoy.unwrap_or_else(|| key.clone())).into();
-    Ok(Some(Lookup { entry, decoys }))
+    Ok(Some(Lookup { entry: found, decoys }))
 }
 
 /// A quick test that passes all that [`Line::parse`] allows beside a name; 0xBF and 0xEF end and
 /// start a byte-order mark.
 fn could_border(byte: Option<&u8>) -> bool {
     matches!(byte, None | Some(b'\n' | b':' | b' ' | b'\t' | b'\r' | 0x0c | 0xbf | 0xef))
-}
-
-fn is_named(reading: &Reading, name: &str) -> bool {
-    match reading {
-        Ok(record) => record.username == name,
-        Err(fault) => fault.name.as_deref() == Some(name),
-    }
 }
 
 fn line_at(block: &[u8], at: usize) -> std::ops::Range<usize> {
@@ -143,17 +116,6 @@ fn each_block(source: &Source, mut visit: impl FnMut(u64, &[u8]) -> bool) -> Res
         }
     }
     Ok(true)
-}
-
-/// Counted only for a damaged record, since counting would slow every login.
-fn line_number(source: &Source, at: u64) -> Result<usize, Error> {
-    let mut line = 1;
-    each_block(source, |offset, block| {
-        let before = block.len().min((at - offset) as usize);
-        line += memchr_iter(b'\n', &block[..before]).count();
-        before == block.len()
-    })?;
-    Ok(line)
 }
 
 /// The first real hash at or after each of four offsets, which the file's first real hash keys.

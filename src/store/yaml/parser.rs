@@ -14,17 +14,18 @@ use crate::encoding::NO_MEMORY;
 use crate::raw::Flaw;
 
 const UNEXPECTED: &str =
-    "unexpected text; check the indentation, and put values with signs in quotes";
+    "unexpected text; check the indentation, and put values with punctuation in quotes";
 
 /// A child of the collection of users.
-pub(super) struct User {
+pub(super) struct User<'t> {
     pub(super) key: Option<usize>,
-    pub(super) value: usize,
+    /// Its node, or the cursor and margin with which [`parse_value`] reads a plain one.
+    pub(super) value: Result<usize, (Cursor<'t>, Margin)>,
     pub(super) span: Range<usize>,
     pub(super) among: Layout,
 }
 
-type Visit<'v, 't> = &'v mut dyn FnMut(&Tree<'t>, &User) -> Result<(), Flaw>;
+type Visit<'v, 't> = &'v mut dyn FnMut(&Tree<'t>, &User<'t>) -> Result<(), Flaw>;
 
 /// What a node is to us.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -64,9 +65,7 @@ pub(super) fn parse<'t>(text: &'t str, visit: Visit<'_, 't>) -> Result<Option<(N
             "a zero byte or a lone carriage return; save it as UTF-8, with LF or CRLF line endings",
         ));
     }
-    let (cursor, tree) = (Cursor::new(text), Tree::new(text));
-    let mut parser =
-        Parser { cursor, tree, anchors: HashMap::new(), anchored: 0, depth: 0, users: None, visit };
+    let mut parser = Parser::new(Cursor::new(text), visit);
     parser.cursor.skip_gap();
     while parser.cursor.byte(0) == b'%' {
         parser.cursor.skip_line();
@@ -95,7 +94,19 @@ pub(super) fn parse<'t>(text: &'t str, visit: Visit<'_, 't>) -> Result<Option<(N
     }
 }
 
-impl<'t> Parser<'_, 't> {
+/// The nodes of a user that [`parse`] has passed over. The first is the record itself.
+pub(super) fn parse_value<'t>((cursor, margin): &(Cursor<'t>, Margin)) -> Result<Tree<'t>, Flaw> {
+    let visit = &mut |_: &Tree, _: &User| Ok(());
+    let mut parser = Parser::new(cursor.clone(), visit);
+    parser.node(*margin, After::Key, Role::Other).map(|_| parser.tree)
+}
+
+impl<'v, 't> Parser<'v, 't> {
+    fn new(cursor: Cursor<'t>, visit: Visit<'v, 't>) -> Self {
+        let (tree, anchors) = (Tree::new(cursor.text), HashMap::new());
+        Parser { cursor, tree, anchors, anchored: 0, depth: 0, users: None, visit }
+    }
+
     /// Parses the node that follows, which may be empty, with its anchor and its tag.
     fn node(&mut self, margin: Margin, mut after: After, role: Role) -> Result<usize, Flaw> {
         let (mut anchor, mut tag, mut lead) = (None, None, self.cursor.at);
@@ -147,7 +158,7 @@ impl<'t> Parser<'_, 't> {
             // The last in the text counts, and that may be one inside this node.
             let target = self.anchors.entry(name).or_default();
             *target = index.max(*target);
-            self.anchored = self.tree.len();
+            self.anchored = self.tree.nodes.len();
         }
         Ok(index)
     }
@@ -230,7 +241,7 @@ impl<'t> Parser<'_, 't> {
         if !self.cursor.skip_key() {
             return Err(self
                 .cursor
-                .flaw("a key and a colon must come here, with a blank after the colon"));
+                .flaw("a key and a colon must come here, with a space after the colon"));
         }
         let key = self.tree.open(start, start)?;
         self.tree[key].span.end = self.cursor.at;
@@ -291,7 +302,7 @@ impl<'t> Parser<'_, 't> {
         if self.cursor.byte(0) != b':' {
             return Err(self
                 .cursor
-                .flaw("a key needs a colon and a blank; between brackets, put a hash in quotes"));
+                .flaw("a key needs a colon and a space; between brackets, put a hash in quotes"));
         }
         self.cursor.at += 1;
         Ok(key)
@@ -309,8 +320,15 @@ impl<'t> Parser<'_, 't> {
         let is_users = role == Role::Root
             && key.is_some_and(|key| self.tree.text_of(key).as_deref() == Some("users"));
         let after = if key.is_some() { After::Key } else { After::Dash };
-        let value = self.node(margin, after, if is_users { Role::Users } else { Role::Other })?;
-        let span = start..self.tree[value].span.end;
+        let (before, first) = (self.cursor.clone(), key.unwrap_or(self.tree.nodes.len()));
+        let plain = margin.filter(|_| role == Role::Users && key.is_some());
+        let (value, span) = if plain.is_some_and(|margin| self.cursor.skip_plain_map(margin)) {
+            (Err((before, margin)), start..self.cursor.at)
+        } else {
+            let node =
+                self.node(margin, after, if is_users { Role::Users } else { Role::Other })?;
+            (Ok(node), start..self.tree[node].span.end)
+        };
         self.tree[parent].span.end = span.end;
         self.tree[parent].last = span.clone();
         if role == Role::Users || (role == Role::Root && key.is_none()) {
@@ -318,7 +336,7 @@ impl<'t> Parser<'_, 't> {
             (self.visit)(&self.tree, &User { key, value, span, among })?;
         }
         if role != Role::Other {
-            self.tree.truncate(key.unwrap_or(value).max(self.anchored));
+            self.tree.nodes.truncate(first.max(self.anchored));
         }
         Ok(())
     }

@@ -38,7 +38,7 @@ pub(super) struct Node {
 
 pub(super) struct Tree<'t> {
     text: &'t str,
-    nodes: Vec<Node>,
+    pub(super) nodes: Vec<Node>,
 }
 
 impl Index<usize> for Tree<'_> {
@@ -60,17 +60,9 @@ impl<'t> Tree<'t> {
         Tree { text, nodes: Vec::new() }
     }
 
-    pub(super) fn len(&self) -> usize {
-        self.nodes.len()
-    }
-
-    pub(super) fn truncate(&mut self, length: usize) {
-        self.nodes.truncate(length);
-    }
-
     /// Starts a node, as an empty one.
     pub(super) fn open(&mut self, lead: usize, start: usize) -> Result<usize, Flaw> {
-        let index = self.len();
+        let index = self.nodes.len();
         if index == MOST_NODES {
             return Err(Flaw::at(
                 start,
@@ -89,7 +81,7 @@ impl<'t> Tree<'t> {
     }
 
     pub(super) fn close(&mut self, index: usize, tag: Option<&str>) {
-        let (next, text) = (self.len(), self.text);
+        let (next, text) = (self.nodes.len(), self.text);
         let node = &mut self[index];
         node.next = next;
         let is_null = node.kind == Kind::Scalar(Quoting::Bare)

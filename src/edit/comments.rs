@@ -4,7 +4,7 @@ use zeroize::Zeroizing;
 
 /// `text` with blanks for its comments, and with `last_commas` for each comma that ends a list or
 /// a map. All else keeps its place. `None` if there is not the memory.
-pub fn blanked(text: &str, last_commas: bool) -> Option<Zeroizing<String>> {
+pub(crate) fn blanked(text: &str, last_commas: bool) -> Option<Zeroizing<String>> {
     let mut plain = Zeroizing::new(String::new());
     plain.try_reserve_exact(text.len()).ok()?;
     let (mut rest, mut comma) = (text, None);
