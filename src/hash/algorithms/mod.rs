@@ -13,3 +13,4 @@ pub(crate) use des::*;
 pub use digest::*;
 pub(crate) use function::*;
 pub(crate) use md5crypt::*;
+pub(crate) use work::two_to;

@@ -30,7 +30,7 @@ impl Function {
             let blocks = f64::from(r) * f64::from(p);
             // PBKDF2 fills the lanes from the salt, then reads them again for each part of the key.
             let edges = 4.0 * Digest::Sha256.nanos(salt + 64) + key.div_ceil(32) as f64 * 200.0;
-            blocks * (2f64.powf(log_n.into()) * (f64::from(t) + 1.0) * 250.0 + edges)
+            blocks * (two_to(log_n) * (f64::from(t) + 1.0) * 250.0 + edges)
         };
         // The time of `rounds` digests of `bytes` each.
         let digests = |rounds: u32, digest: Digest, bytes| f64::from(rounds) * digest.nanos(bytes);
@@ -44,7 +44,7 @@ impl Function {
             }
             Self::Scrypt(c) => scrypt(c),
             Self::Yescrypt(c) => scrypt(c) + f64::from(c.p) * 50_000.0,
-            Self::Bcrypt { cost, .. } => 2f64.powf(cost.into()) * 55_000.0,
+            Self::Bcrypt { cost, .. } => two_to(cost) * 55_000.0,
             Self::Pbkdf2 { digest, rounds } => {
                 key.div_ceil(digest.size()) as f64 * hmacs(rounds, digest)
             }
@@ -66,6 +66,11 @@ impl Function {
         };
         nanos / 1e9
     }
+}
+
+/// `powf` would make every calling program load libm.
+pub(crate) fn two_to(power: u32) -> f64 {
+    2f64.powi(power.min(1024) as i32)
 }
 
 impl Digest {

@@ -2,7 +2,7 @@
 
 use pwhash_kernels::{Argon2, Argon2Variant};
 
-use crate::algorithms::{Digest, Fixed, Function, Iterated};
+use crate::algorithms::{Digest, Fixed, Function, Iterated, two_to};
 
 keywords! {
     /// How well a stored value resists guessing, from worst to best.
@@ -94,9 +94,7 @@ impl Function {
     fn hardness(self) -> f64 {
         match self {
             Self::Argon2(costs) => f64::from(costs.memory_kib) * 1024.0,
-            Self::Scrypt(c) | Self::Yescrypt(c) => {
-                128.0 * f64::from(c.r) * 2f64.powf(c.log_n.into())
-            }
+            Self::Scrypt(c) | Self::Yescrypt(c) => 128.0 * f64::from(c.r) * two_to(c.log_n),
             Self::Bcrypt { .. } => 4096.0,
             _ => 0.0,
         }
