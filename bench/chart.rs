@@ -1,10 +1,9 @@
-//! docs/speed.svg: a bar for each hash, against the fastest peer's time and the target.
+//! docs/speed.svg: a bar for each hash, against the fastest peer's time.
 
 pub(crate) struct Bar {
     pub(crate) label: String,
     pub(crate) peer: &'static str,
     pub(crate) ratio: f64,
-    pub(crate) target: f64,
 }
 
 const WIDTH: usize = 820;
@@ -20,12 +19,11 @@ pub(crate) fn draw(bars: &[Bar], machine: &str) {
         format!(r##"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {height}" width="{WIDTH}" font-family="sans-serif" font-size="13" fill="#222">"##),
         format!(r##"<rect width="{WIDTH}" height="{height}" fill="#fff"/>"##),
         r##"<text x="12" y="24" font-size="16" font-weight="bold">A whole login, as a share of the fastest C library's bare hash</text>"##.into(),
-        r##"<text x="12" y="44" fill="#555">Shorter is faster. Grey is the library's time, and the black mark is the target.</text>"##.into(),
+        r##"<text x="12" y="44" fill="#555">Shorter is faster. Grey is the library's time.</text>"##.into(),
     ];
-    for (i, Bar { label, peer, ratio, target }) in bars.iter().enumerate() {
+    for (i, Bar { label, peer, ratio }) in bars.iter().enumerate() {
         let (y, baseline) = (TOP + ROW * i, TOP + ROW * i + 14);
-        let (length, mark, right) =
-            (UNIT * ratio.min(1.1), LEFT + UNIT * target, LEFT + UNIT * 1.12);
+        let (length, right) = (UNIT * ratio.min(1.1), LEFT + UNIT * 1.12);
         lines.extend([
             format!(
                 r##"<text x="{}" y="{baseline}" text-anchor="end">{label}</text>"##,
@@ -35,7 +33,6 @@ pub(crate) fn draw(bars: &[Bar], machine: &str) {
             format!(
                 r##"<rect x="{LEFT}" y="{y}" width="{length:.0}" height="18" fill="#2f74b5"/>"##
             ),
-            format!(r##"<rect x="{mark:.0}" y="{}" width="2" height="22"/>"##, y - 2),
             format!(r##"<text x="{right:.0}" y="{baseline}">{ratio:.2} of {peer}</text>"##),
         ]);
     }

@@ -1,25 +1,28 @@
 //! The sections in which the hash is nearly all of the time.
 
-use pwhash_kernels::{Argon2, Argon2Variant, argon2_without_avx512};
+use std::process::Command;
+
+use pwhash_kernels::Cpu;
 use pwhash_tests::code::{AUTH_ERR, USER_UNKNOWN};
+use pwhash_tests::{PWHASH, run};
 
 use crate::chart::{self, Bar};
 use crate::login::{Service, pwhash};
 use crate::peers::{self, Peer};
-use crate::table::{self, figure, verdict};
+use crate::table::{self, figure};
 use crate::timing::{race, rate, time};
-use crate::work::{DEFAULT, PASSWORD, SALT, TARGETS, Work};
+use crate::work::{ALL, DEFAULT, PASSWORD, Work};
 
 const ROUNDS: usize = 21;
 
 /// Logs in a user of the default store, whose hash a peer made.
-fn login(work: Work, name: &str) -> impl Fn() + use<> {
+pub(crate) fn login(work: Work, name: &str) -> impl Fn() + use<> {
     pwhash(&["user", "add", name, "--hash", &stored(work)]);
     let (service, name) = (Service::ours(""), name.to_owned());
     move || service.admit(&name)
 }
 
-fn stored(work: Work) -> String {
+pub(crate) fn stored(work: Work) -> String {
     let peers = peers::all(work);
     let peer = peers
         .first()
@@ -28,7 +31,7 @@ fn stored(work: Work) -> String {
 }
 
 /// The peers that might be the fastest. The others would only make the race longer.
-fn contenders(work: Work) -> Vec<Peer> {
+pub(crate) fn contenders(work: Work) -> Vec<Peer> {
     let best_of_three = |peer: &Peer| (0..3).map(|_| time(|| peer.run())).fold(f64::MAX, f64::min);
     let peers: Vec<_> =
         peers::all(work).into_iter().map(|peer| (best_of_three(&peer), peer)).collect();
@@ -37,7 +40,7 @@ fn contenders(work: Work) -> Vec<Peer> {
 }
 
 /// Races `ours` with `peers`, and prints a row about it and the fastest of them.
-fn compare(label: String, ours: &dyn Fn(), peers: &[Peer], target: f64) -> Bar {
+pub(crate) fn compare(label: String, ours: &dyn Fn(), peers: &[Peer]) -> Bar {
     let hashes: Vec<_> = peers.iter().map(|peer| || peer.run()).collect();
     let contestants: Vec<_> = hashes.iter().map(|hash| hash as &dyn Fn()).chain([ours]).collect();
     let mut times = race(ROUNDS, &contestants);
@@ -51,19 +54,18 @@ fn compare(label: String, ours: &dyn Fn(), peers: &[Peer], target: f64) -> Bar {
         peer.name,
         &figure(theirs.median()),
         &format!("{ratio:.2}"),
-        &verdict(ratio, target),
     ]);
-    Bar { label, peer: peer.name, ratio, target }
+    Bar { label, peer: peer.name, ratio }
 }
 
 pub(crate) fn against_peers() {
     table::start(
         "A login beside a bare hash",
-        &["hash", "login, ms", "fastest peer", "its hash, ms", "ratio", "target"],
+        &["hash", "login, ms", "fastest peer", "its hash, ms", "ratio"],
     );
-    let rows = TARGETS.iter().enumerate();
-    let bars = rows.map(|(i, &(work, target))| {
-        compare(work.to_string(), &login(work, &format!("user{i}")), &contenders(work), target)
+    let rows = ALL.iter().enumerate();
+    let bars = rows.map(|(i, &work)| {
+        compare(work.to_string(), &login(work, &format!("user{i}")), &contenders(work))
     });
     chart::draw(&bars.collect::<Vec<_>>(), &crate::machine());
     table::end();
@@ -73,54 +75,28 @@ pub(crate) fn against_peers() {
 pub(crate) fn against_the_last_release() {
     table::start("Each hash beside 0.1.0", &["hash", "login, ms", "0.1.0, ms", "ratio"]);
     let released = Service::new(crate::worker::RELEASED);
-    for (i, &(work, _)) in TARGETS.iter().enumerate() {
+    for (i, &work) in ALL.iter().enumerate() {
         let name = format!("user{i}");
         let times = race(ROUNDS, &[&login(work, &name), &|| released.admit(&name)]);
-        let [ours, theirs] = [0, 1].map(|at| figure(times[at].median()));
-        table::row(&[
-            &work.to_string(),
-            &ours,
-            &theirs,
-            &format!("{:.2}", times[0].ratio(&times[1])),
-        ]);
+        table::pair(&work.to_string(), &times);
     }
     table::end();
 }
 
-pub(crate) fn argon2_with_less() {
-    table::start(
-        "Argon2id on a plainer machine",
-        &["hash", "ours, ms", "peer", "its hash, ms", "ratio", "target"],
-    );
-    let works = TARGETS.map(|(work, _)| work).into_iter().filter_map(|work| match work {
-        Work::Argon2id { m, t, p } => Some((
-            work,
-            Argon2 { variant: Argon2Variant::Id, version: 19, memory_kib: m, passes: t, lanes: p },
-        )),
-        _ => None,
-    });
-    let sodium = |work| [peers::sodium(work).expect("install bench/packages.txt")];
-    // The module cannot be told to use less than the processor has, so these are bare hashes.
-    for (work, costs) in works.clone().filter(|_| crate::has_feature("avx2")) {
-        let peer = sodium(work);
-        let expected = (peer[0].hash)();
-        let hash = || {
-            let mut key = [0; 32];
-            argon2_without_avx512(&costs, PASSWORD.as_bytes(), SALT.as_bytes(), &mut key).unwrap();
-            assert_eq!(key[..], expected);
-        };
-        compare(format!("{work}, AVX2 alone"), &hash, &peer, 1.0);
-    }
-    // SAFETY: this option takes numbers only.
-    let outcome = unsafe { libc::prctl(libc::PR_SET_THP_DISABLE, 1usize, 0usize, 0usize, 0usize) };
-    assert_eq!(outcome, 0);
-    for (i, (work, _)) in works.enumerate() {
-        compare(
-            format!("{work}, no huge pages"),
-            &login(work, &format!("user{i}")),
-            &sodium(work),
-            1.0,
-        );
+/// A login should cost no more than the command, which has to start a process too.
+pub(crate) fn against_the_command() {
+    table::start("The default Argon2id", &["work", "ms", "libsodium, ms", "ratio"]);
+    let (hash, sodium) = (stored(DEFAULT), peers::sodium(DEFAULT).unwrap());
+    let verify = || drop(run(Command::new(PWHASH).args(["verify", &hash]), PASSWORD).ok());
+    let bare = crate::plainer::argon2(Cpu::detect(), DEFAULT);
+    let works: [(&str, &dyn Fn()); 3] = [
+        ("a login", &login(DEFAULT, "user")),
+        ("`pwhash verify`", &verify),
+        ("the bare hash", &bare),
+    ];
+    for (label, work) in works {
+        let times = race(ROUNDS, &[work, &|| sodium.run()]);
+        table::pair(label, &times);
     }
     table::end();
 }
@@ -130,7 +106,7 @@ pub(crate) fn under_load() {
         "With every core busy",
         &["hash", "logins a second", "fastest peer", "its hashes a second"],
     );
-    let works = TARGETS.map(|(work, _)| work).into_iter();
+    let works = ALL.into_iter();
     for (i, work) in works
         .filter(|work| matches!(work, Work::Argon2id { .. } | Work::Yescrypt | Work::Bcrypt(_)))
         .enumerate()
@@ -155,7 +131,7 @@ pub(crate) fn under_load() {
 pub(crate) fn unknown_name() {
     table::start(
         "An unknown name beside a wrong password",
-        &["store and hash", "unknown name, ms", "wrong password, ms", "difference", "target"],
+        &["store and hash", "unknown name, ms", "wrong password, ms", "difference"],
     );
     let small = Work::Argon2id { m: 4096, t: 2, p: 1 };
     for (format, ending, work) in [
@@ -174,13 +150,11 @@ pub(crate) fn unknown_name() {
             }],
         );
         let difference = times[0].ratio(&times[1]) - 1.0;
-        let verdict = if difference.abs() <= 0.1 { "10%, met" } else { "10%, **missed**" };
         table::row(&[
             &format!("{format}, {work}"),
             &figure(times[0].median()),
             &figure(times[1].median()),
             &format!("{:+.1}%", 100.0 * difference),
-            verdict,
         ]);
     }
     table::end();

@@ -5,6 +5,7 @@ mod chart;
 mod hashes;
 mod login;
 mod peers;
+mod plainer;
 mod service;
 mod stores;
 mod table;
@@ -18,13 +19,16 @@ use std::process::ExitCode;
 
 use pwhash_tests::Host;
 
-const SECTIONS: [(&str, fn()); 11] = [
+const SECTIONS: [(&str, fn()); 14] = [
     ("hashes", hashes::against_peers),
     ("released", hashes::against_the_last_release),
-    ("argon2", hashes::argon2_with_less),
+    ("command", hashes::against_the_command),
+    ("argon2", plainer::argon2_with_less),
+    ("pbkdf2", plainer::pbkdf2_without_sha_ni),
     ("load", hashes::under_load),
     ("unknown", hashes::unknown_name),
     ("stores", stores::against_pwdfile),
+    ("first", stores::first_login),
     ("text", stores::json_and_yaml),
     ("worker", worker::against_the_last_release),
     ("nss", stores::against_libnss_cache),

@@ -110,7 +110,7 @@ pub(crate) fn sodium(work: Work) -> Option<Peer> {
     }
 }
 
-fn argon2(work: Work) -> Option<Peer> {
+pub(crate) fn argon2(work: Work) -> Option<Peer> {
     let Work::Argon2id { m, t, p: lanes } = work else {
         return None;
     };

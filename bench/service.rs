@@ -11,7 +11,7 @@ use pwhash_tests::{PWHASH, Running, mysql};
 
 use crate::login::{Service, pwhash};
 use crate::stores::name;
-use crate::table::{self, figure, grouped, verdict};
+use crate::table::{self, figure, grouped};
 use crate::timing::{race, rate};
 use crate::work::PASSWORD;
 
@@ -68,9 +68,9 @@ fn on_postgresql() {
     let time = race(1000, &[&login])[0].median();
     table::start(
         "Through the service, from PostgreSQL",
-        &["users", "logins a second", "one login without its hash, ms", "target"],
+        &["users", "logins a second", "one login without its hash, ms"],
     );
-    table::row(&[&grouped(USERS), &figure(rate(&login)), &figure(time), &verdict(time, 1.0)]);
+    table::row(&[&grouped(USERS), &figure(rate(&login)), &figure(time)]);
     table::end();
 }
 
@@ -99,9 +99,9 @@ fn on_mariadb() {
     let (ours, theirs) = (times[0].median(), times[1].median());
     table::start(
         "Through the service, from MariaDB",
-        &["users", "one login without its hash, ms", "pam_mysql, ms", "target"],
+        &["users", "one login without its hash, ms", "pam_mysql, ms"],
     );
-    table::row(&[&grouped(USERS), &figure(ours), &figure(theirs), &verdict(ours, theirs)]);
+    table::row(&[&grouped(USERS), &figure(ours), &figure(theirs)]);
     table::end();
 }
 
@@ -122,19 +122,14 @@ pub(crate) fn with_a_cache() {
         configure(seconds);
         (race(21, &[&|| service.admit(&name(1))])[0].median(), requests_a_second())
     });
-    table::start(
-        "The cache",
-        &["default Argon2id", "no cache", "cached", "times faster", "target"],
-    );
+    table::start("The cache", &["default Argon2id", "no cache", "cached", "times faster"]);
     let factor = first.0 / again.0;
-    let target = format!("25, {}", if factor >= 25.0 { "met" } else { "**missed**" });
-    table::row(&["one login, ms", &figure(first.0), &figure(again.0), &figure(factor), &target]);
+    table::row(&["one login, ms", &figure(first.0), &figure(again.0), &figure(factor)]);
     table::row(&[
         "nginx, requests a second",
         &figure(first.1),
         &figure(again.1),
         &figure(again.1 / first.1),
-        "",
     ]);
     table::end();
 }

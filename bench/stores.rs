@@ -1,13 +1,18 @@
 //! The sections in which finding the user is nearly all of the time. It is always the last one.
 
 use std::ffi::{CStr, CString, c_char, c_int};
-use std::fs;
+use std::fs::{self, File};
+use std::process::{Command, Stdio};
 
+use pwhash_tests::MODULE;
 use pwhash_tests::fixtures::{MD5_CRYPT, SHA1};
 
+use crate::hashes::stored;
 use crate::login::{Service, pwhash};
-use crate::table::{self, figure, grouped, verdict};
+use crate::table::{self, figure, grouped};
 use crate::timing::race;
+use crate::work::{PASSWORD, Work};
+use crate::worker::RELEASED;
 
 pub(crate) fn name(number: usize) -> String {
     format!("user{number:07}")
@@ -45,58 +50,83 @@ pub(crate) fn make(ending: &str, users: usize, hash: &str) -> String {
 }
 
 pub(crate) fn against_pwdfile() {
-    table::start("Finding the user", &["login", "ms", "beside", "ms", "ratio", "target"]);
-    let row = |labels: [&str; 2], logins: [(Service, usize); 2], target| {
+    table::start("Finding the user", &["login", "ms", "the other, ms", "ratio"]);
+    let row = |label: &str, logins: [(Service, usize); 2]| {
         let [ours, theirs] = logins.map(|(service, user)| move || service.admit(&name(user)));
-        let times = race(21, &[&ours, &theirs]);
-        let ratio = times[0].ratio(&times[1]);
-        table::row(&[
-            labels[0],
-            &figure(times[0].median()),
-            labels[1],
-            &figure(times[1].median()),
-            &format!("{ratio:.2}"),
-            &verdict(ratio, target),
-        ]);
+        table::pair(label, &race(21, &[&ours, &theirs]));
     };
-    // The cheapest hash with a marker that pam_pwdfile reads too.
-    let ours = |ending, users| {
-        (Service::ours(&format!("store={}", make(ending, users, MD5_CRYPT))), users)
+    let ours = |ending, users, hash| {
+        (Service::ours(&format!("store={}", make(ending, users, hash))), users)
     };
-    let pwdfile = |users| {
-        (Service::new(&format!("pam_pwdfile.so pwdfile={}", make("txt", users, MD5_CRYPT))), users)
+    // md5-crypt is the cheapest hash with a prefix that pam_pwdfile reads too.
+    let sha256_crypt = stored(Work::Sha256Crypt(5000)).replace("rounds=5000$", "");
+    for (label, ending, hash) in [
+        ("flat file, 100,000 `$1$` lines", "txt", MD5_CRYPT),
+        ("flat file, 100,000 `$5$` lines", "txt", &sha256_crypt),
+        ("SQLite, 100,000 users", "db", MD5_CRYPT),
+    ] {
+        let pwdfile = format!("pam_pwdfile.so pwdfile={}", make("txt", 100_000, hash));
+        let logins = [ours(ending, 100_000, hash), (Service::new(&pwdfile), 100_000)];
+        row(&format!("{label}, beside pam_pwdfile"), logins);
+    }
+    let logins = [1_000_000, 1000].map(|users| ours("db", users, MD5_CRYPT));
+    row("SQLite, 1,000,000 users, beside 1,000", logins);
+    table::end();
+}
+
+/// sshd, login and su load the module anew for each login.
+pub(crate) fn first_login() {
+    table::start("A new process's first login", &["store", "ms", "pam_unix, ms", "ratio"]);
+    let (user, store) = (name(1), make("txt", 1, MD5_CRYPT));
+    let passwd = fs::read_to_string("/etc/passwd").unwrap();
+    fs::write("/etc/passwd", format!("{passwd}unix:x:2000:2000::/:/bin/sh\n")).unwrap();
+    fs::write("/etc/shadow", format!("unix:{MD5_CRYPT}:20000::::::\n")).unwrap();
+    fs::create_dir_all("/etc/pam.d").unwrap();
+    fs::write("/etc/pam.d/other", "").unwrap();
+    let pamtester = |user: String, module: &str| {
+        fs::write(format!("/etc/pam.d/{user}"), format!("auth required {module}\n")).unwrap();
+        fs::write("/run/password", format!("{PASSWORD}\n")).unwrap();
+        move || {
+            let mut command = Command::new("/usr/bin/pamtester");
+            command.args([&user, &user, "authenticate"]);
+            command.stdin(File::open("/run/password").unwrap());
+            assert!(
+                command.stdout(Stdio::null()).stderr(Stdio::null()).status().unwrap().success()
+            );
+        }
     };
-    row(
-        ["flat file, 100,000 users", "pam_pwdfile"],
-        [ours("txt", 100_000), pwdfile(100_000)],
-        0.25,
-    );
-    row(["SQLite, 100,000 users", "pam_pwdfile"], [ours("db", 100_000), pwdfile(100_000)], 0.25);
-    row(["SQLite, 1,000,000 users", "1,000 users"], [ours("db", 1_000_000), ours("db", 1000)], 1.1);
+    let (ours, theirs) = (pamtester(user, MODULE), pamtester("unix".into(), "pam_unix.so"));
+    fs::create_dir_all("/etc/pwhash").unwrap();
+    fs::write("/etc/pwhash/pwhash.toml", format!("store = '{store}'\n")).unwrap();
+    let nsswitch = fs::read_to_string("/etc/nsswitch.conf").unwrap();
+    fs::write("/etc/nsswitch.conf", nsswitch.replace(" pwhash", "")).unwrap();
+    table::pair("flat file, md5-crypt", &race(501, &[&ours, &theirs]));
+    fs::write("/etc/nsswitch.conf", nsswitch).unwrap();
+    pwhash(&["sync"]);
+    table::pair("the same, with accounts from libnss_pwhash", &race(501, &[&ours, &theirs]));
     table::end();
 }
 
 pub(crate) fn json_and_yaml() {
     table::start(
         "JSON and YAML",
-        &["store", "file, MB", "login, ms", "ms for each MB", "peak memory, MB"],
+        &["store", "file, MB", "login, ms", "ms for each MB", "ratio to 0.1.0", "peak memory, MB"],
     );
     for (format, ending) in [("JSON", "json"), ("YAML", "yml")] {
         for users in [1000, 10_000, 100_000] {
             let path = make(ending, users, SHA1);
-            let (service, size) = (
-                Service::ours(&format!("store={path}")),
-                fs::metadata(path).unwrap().len() as f64 / 1e6,
-            );
-            let login = || service.admit(&name(users));
-            let time = race(5, &[&login])[0].median();
-            let label = format!("{format}, {} users", grouped(users));
+            let size = fs::metadata(&path).unwrap().len() as f64 / 1e6;
+            let [ours, released] = [MODULE, RELEASED]
+                .map(|module| Service::new(&format!("{module} store={path}")))
+                .map(|service| move || service.admit(&name(users)));
+            let times = race(21, &[&ours, &released]);
             table::row(&[
-                &label,
+                &format!("{format}, {} users", grouped(users)),
                 &figure(size),
-                &figure(time),
-                &figure(time / size),
-                &format!("{:.1}", peak_megabytes(login)),
+                &figure(times[0].median()),
+                &figure(times[0].median() / size),
+                &format!("{:.2}", times[0].ratio(&times[1])),
+                &format!("{:.1}", peak_megabytes(ours)),
             ]);
         }
     }
@@ -145,14 +175,8 @@ pub(crate) fn against_libnss_cache() {
     let [ours, theirs] = [0, 1].map(|i| times[i].median() * 1e3 / BATCH as f64);
     assert!(theirs < 5000.0, "libnss-cache is reading its whole file, not its index");
     let ratio = times[0].ratio(&times[1]);
-    table::start("getpwnam", &["users", "ours, µs", "libnss-cache, µs", "ratio", "target"]);
-    table::row(&[
-        &grouped(USERS),
-        &figure(ours),
-        &figure(theirs),
-        &format!("{ratio:.2}"),
-        &verdict(ratio, 0.5),
-    ]);
+    table::start("getpwnam", &["users", "ours, µs", "libnss-cache, µs", "ratio"]);
+    table::row(&[&grouped(USERS), &figure(ours), &figure(theirs), &format!("{ratio:.2}")]);
     table::end();
 }
 

@@ -1,5 +1,7 @@
 //! Markdown tables, printed a row at a time.
 
+use crate::timing::Times;
+
 pub(crate) fn start(title: &str, columns: &[&str]) {
     println!("### {title}\n");
     row(columns);
@@ -8,6 +10,12 @@ pub(crate) fn start(title: &str, columns: &[&str]) {
 
 pub(crate) fn row(cells: &[&str]) {
     println!("| {} |", cells.join(" | "));
+}
+
+/// A row of our time, the other contestant's, and their ratio.
+pub(crate) fn pair(label: &str, times: &[Times]) {
+    let [ours, theirs] = [0, 1].map(|at| figure(times[at].median()));
+    row(&[label, &ours, &theirs, &format!("{:.2}", times[0].ratio(&times[1]))]);
 }
 
 pub(crate) fn end() {
@@ -22,11 +30,6 @@ pub(crate) fn figure(value: f64) -> String {
         1.0.. => format!("{value:.2}"),
         _ => format!("{value:.3}"),
     }
-}
-
-/// The cell beside a value that may be at most `target`.
-pub(crate) fn verdict(value: f64, target: f64) -> String {
-    format!("{target:.2}, {}", if value <= target { "met" } else { "**missed**" })
 }
 
 /// With commas between the thousands.

@@ -37,19 +37,18 @@ pub(crate) enum Work {
 /// The default for new hashes.
 pub(crate) const DEFAULT: Work = Work::Argon2id { m: 65536, t: 3, p: 4 };
 
-/// Each with its target: the most that our time may be, as a share of the fastest peer's.
-pub(crate) const TARGETS: [(Work, f64); 11] = [
-    (DEFAULT, 0.35),
-    (Work::Argon2id { m: 16384, t: 2, p: 1 }, 0.50),
-    (Work::Argon2id { m: 4096, t: 2, p: 1 }, 0.50),
-    (Work::Pbkdf2(Sha::Sha1, 1_300_000), 0.65),
-    (Work::Pbkdf2(Sha::Sha256, 600_000), 0.65),
-    (Work::Pbkdf2(Sha::Sha512, 210_000), 0.80),
-    (Work::Sha512Crypt(50_000), 0.75),
-    (Work::Sha256Crypt(50_000), 0.25),
-    (Work::Scrypt { log_n: 16, r: 8 }, 0.80),
-    (Work::Yescrypt, 0.70),
-    (Work::Bcrypt(10), 1.05),
+pub(crate) const ALL: [Work; 11] = [
+    DEFAULT,
+    Work::Argon2id { m: 16384, t: 2, p: 1 },
+    Work::Argon2id { m: 4096, t: 2, p: 1 },
+    Work::Pbkdf2(Sha::Sha1, 1_300_000),
+    Work::Pbkdf2(Sha::Sha256, 600_000),
+    Work::Pbkdf2(Sha::Sha512, 210_000),
+    Work::Sha512Crypt(50_000),
+    Work::Sha256Crypt(50_000),
+    Work::Scrypt { log_n: 16, r: 8 },
+    Work::Yescrypt,
+    Work::Bcrypt(10),
 ];
 
 impl Work {

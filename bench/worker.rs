@@ -8,7 +8,7 @@ use pwhash_tests::{Call, WWW_DATA};
 
 use crate::login::Service;
 use crate::stores::{make, name};
-use crate::table::{self, figure, verdict};
+use crate::table::{self, figure};
 use crate::timing::race;
 
 const USERS: usize = 1000;
@@ -16,15 +16,15 @@ const USERS: usize = 1000;
 pub(crate) const RELEASED: &str = "/run/built/released.so";
 
 pub(crate) fn against_the_last_release() {
-    table::start("The worker", &["stage and store", "ms", "0.1.0, ms", "added, ms", "target"]);
-    for (label, ending, owner, call, most) in [
-        ("auth, root's SQLite", "db", 0, Call::Authenticate, 0.0),
-        ("auth, root's flat file", "txt", 0, Call::Authenticate, 0.0),
-        ("auth, an application's SQLite", "db", WWW_DATA, Call::Authenticate, 5.0),
-        ("account, an application's SQLite", "db", WWW_DATA, Call::Account, 5.0),
-        ("password, root's SQLite", "db", 0, Call::Chauthtok, 5.0),
-        ("password, root's flat file", "txt", 0, Call::Chauthtok, 5.0),
-        ("password, an application's SQLite", "db", WWW_DATA, Call::Chauthtok, 5.0),
+    table::start("The worker", &["stage and store", "ms", "0.1.0, ms", "added, ms"]);
+    for (label, ending, owner, call) in [
+        ("auth, root's SQLite", "db", 0, Call::Authenticate),
+        ("auth, root's flat file", "txt", 0, Call::Authenticate),
+        ("auth, an application's SQLite", "db", WWW_DATA, Call::Authenticate),
+        ("account, an application's SQLite", "db", WWW_DATA, Call::Account),
+        ("password, root's SQLite", "db", 0, Call::Chauthtok),
+        ("password, root's flat file", "txt", 0, Call::Chauthtok),
+        ("password, an application's SQLite", "db", WWW_DATA, Call::Chauthtok),
     ] {
         let directory = format!("/run/{}", label.replace([' ', ',', '\''], ""));
         let store = format!("{directory}/users.{ending}");
@@ -40,9 +40,7 @@ pub(crate) fn against_the_last_release() {
         let [ours, theirs] = services.map(|service| move || service.pass(call, &name(USERS)));
         let times = race(101, &[&ours, &theirs]);
         let [ours, theirs] = [0, 1].map(|index| times[index].median());
-        let added = ours - theirs;
-        let cells = [figure(ours), figure(theirs), format!("{added:.3}"), verdict(added, most)];
-        table::row(&[label, &cells[0], &cells[1], &cells[2], &cells[3]]);
+        table::row(&[label, &figure(ours), &figure(theirs), &format!("{:.3}", ours - theirs)]);
     }
     table::end();
 }

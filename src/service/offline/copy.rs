@@ -46,7 +46,10 @@ impl<'a> Copy<'a> {
         {
             VERSION => Ok(copy),
             0 => Err(Error::new(ErrorKind::Missing, "there is no offline copy yet")),
-            _ => Err(Error::unavailable(PATH.as_ref(), "a newer pwhash made it")),
+            _ => Err(Error::unavailable(
+                PATH.as_ref(),
+                "a newer version of pwhash wrote it; upgrade",
+            )),
         }
     }
 
