@@ -104,18 +104,15 @@ ours() {
     esac
 }
 
-# verdicts PASSWORD NAME...: one line for each name. It tries four names at a time.
-verdicts() {
-    local name started=0
-    for name in "${@:2}"; do
-        echo "$name: $(dovecots "$name" "$1") by Dovecot, $(ours "$name" "$1") by us" &
-        [ $((++started % 4)) != 0 ] || wait
-    done
-    wait
-}
-
 # agree VERDICT PASSWORD NAME...
-agree() { diff <(printf "%s: $1 by Dovecot, $1 by us\n" "${@:3}" | sort) <(verdicts "${@:2}" | sort); }
+agree() {
+    local name verdicts status=0
+    for name in "${@:3}"; do
+        verdicts="$(dovecots "$name" "$2") by Dovecot, $(ours "$name" "$2") by us"
+        [ "$verdicts" = "$1 by Dovecot, $1 by us" ] || { echo "$name: $verdicts" && status=1; }
+    done
+    return $status
+}
 both() { reload && holds "$1" agree "${@:2}"; }
 
 # What Dovecot's userdb has for the lines with ids.
