@@ -176,7 +176,7 @@ fn a_slip_in_pasting_is_named_whatever_unprefixed_says() {
     for (stored, cause) in [
         (format!("Digest: {hash}"), "label"),
         (format!("'{hash}'"), "quotes"),
-        (format!(" {hash}"), "blanks"),
+        (format!(" {hash}"), "spaces"),
         (format!("alice:{hash}"), "other text"),
         // What bash leaves of Argon2, scrypt, PBKDF2, SHA-crypt and bcrypt in double quotes.
         ("=19=65536,t=3,p=4+D8PX5d".into(), "shell"),
