@@ -3,6 +3,7 @@
 mod config;
 
 use std::io::ErrorKind;
+use std::process::Command;
 
 use nix::unistd::User;
 
@@ -124,11 +125,14 @@ impl List {
     }
 
     /// `None` if the pattern does not fit the account, and otherwise whether it fits from every
-    /// host. In a list of users, whatever follows the last `@` is a host, never part of the name.
+    /// host. In a list of users, an `@` separates the name from a host.
     fn fit(self, pattern: &str, account: &Account) -> Option<bool> {
         match self {
             Self::Users => {
-                let (user, host) = pattern.rsplit_once('@').unwrap_or((pattern, "*"));
+                let is_last = pattern.matches('@').count() > 1 && splits_at_the_last_at_sign();
+                let parts =
+                    if is_last { pattern.rsplit_once('@') } else { pattern.split_once('@') };
+                let (user, host) = parts.unwrap_or((pattern, "*"));
                 matches(user, &account.name).then_some(host == "*")
             }
             Self::Groups => account.groups.iter().any(|it| matches(pattern, it)).then_some(true),
@@ -138,10 +142,16 @@ impl List {
     /// The pattern that fits this account and as few others as possible.
     fn entry(self, account: &Account) -> Option<String> {
         match self {
-            Self::Users if account.name.contains('@') => Some(format!("{}@*", account.name)),
-            Self::Users => Some(account.name.clone()),
+            Self::Users if account.name.contains('@') && splits_at_the_last_at_sign() => {
+                Some(format!("{}@*", account.name))
+            }
+            Self::Users => Some(account.name.replace('@', "?")),
             Self::Groups => account.groups.first().cloned(),
         }
+    }
+
+    fn names_only(self, pattern: &str, account: &Account) -> bool {
+        self == Self::Users && pattern.strip_suffix("@*").unwrap_or(pattern) == account.name
     }
 
     fn check_deny(self, config: &Config, account: &Account, findings: &mut Findings) {
@@ -153,8 +163,7 @@ impl List {
                 continue;
             }
             let edit = rewritten(directive, &keyword, kept);
-            let others = match fitting.iter().find(|it| Some(**it) != self.entry(account).as_ref())
-            {
+            let others = match fitting.iter().find(|it| !self.names_only(it, account)) {
                 Some(pattern) => format!(" and everyone else who matches {}", written(pattern)),
                 None => String::new(),
             };
@@ -177,11 +186,14 @@ impl List {
         }
         let mut message = format!("{}: {keyword} does not include {name}", directive.place);
         if self == Self::Users && name.contains('@') {
-            message += "; sshd takes what follows the last @ for a host name";
+            message += "; sshd takes what follows an @ for a host name";
         }
         let fix =
             self.entry(account).map_or("add the user to one of those groups".into(), |entry| {
                 let who = match self {
+                    Self::Users if entry.contains('?') => {
+                        format!("{name} and everyone else who matches {entry}")
+                    }
                     Self::Users => name.clone(),
                     Self::Groups => format!("the members of {entry}"),
                 };
@@ -194,6 +206,18 @@ impl List {
             });
         findings.add(level(config, &keyword, account), "sshd", message, fix);
     }
+}
+
+/// OpenSSH 9.9 and later do. Earlier versions split at the first, so no pattern can spell out a name
+/// that has one.
+fn splits_at_the_last_at_sign() -> bool {
+    let version = || {
+        let ask = |program| Command::new(program).arg("-V").output().ok();
+        let text = String::from_utf8(ask("sshd").or_else(|| ask("/usr/sbin/sshd"))?.stderr).ok()?;
+        let mut numbers = text.split_once("OpenSSH_")?.1.split(|c: char| !c.is_ascii_digit());
+        Some((numbers.next()?.parse::<u32>().ok()?, numbers.next()?.parse::<u32>().ok()?))
+    };
+    version().is_some_and(|version| version >= (9, 9))
 }
 
 /// A block for certain clients may replace the list.

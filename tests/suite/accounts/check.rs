@@ -84,7 +84,7 @@ fn unusual_but_working_setups_have_no_findings() {
         ("ann", "sshd 'PAMServiceName login'; stack sshd 'auth required pam_unix.so'"),
         (
             "a@b.example",
-            "pwhash user add a@b.example --hash $hash; sshd 'DenyUsers a@b.example' 'AllowUsers a@b.example@*'",
+            "pwhash user add a@b.example --hash $hash; sshd 'DenyUsers a@b.example' 'AllowUsers a?b.example'",
         ),
         ("ann", "echo 'initgroups: files [SUCCESS=continue] pwhash' >> /etc/nsswitch.conf"),
         ("ann", "example sshd; echo guess | pam-try /etc/pam.d sshd ann || true"),
@@ -131,11 +131,21 @@ fn one_fault_is_one_finding() {
 }
 
 #[test]
-fn an_at_sign_in_a_name_needs_a_host_after_it_in_allow_users() {
+fn a_name_with_an_at_sign_is_matched_as_the_installed_sshd_matches_it() {
     let machine = Machine::new();
-    machine.sh("pwhash user add a@b.example --hash $hash; sshd 'AllowUsers a@b.example'");
-    let found = findings(&machine.host, &["a@b.example"]);
-    assert_fits(&found, "problem sshd: …`AllowUsers a@b.example a@b.example@*`");
+    machine.sh("pwhash user add a@b.example --hash $hash");
+    for (version, pattern, advised) in [
+        ("9.2", "a@b.example", Some("a?b.example")),
+        ("9.2", "a@b.example@*", Some("a?b.example")),
+        ("10.0p2", "a@b.example", Some("a@b.example@*")),
+        ("10.0p2", "a@b.example@*", None),
+    ] {
+        machine.host.write("/run/bin/sshd", format!("#!/bin/sh\necho OpenSSH_{version} >&2\n"));
+        machine.sh(&format!("chmod +x /run/bin/sshd; sshd 'AllowUsers {pattern}'"));
+        let ran = machine.host.sh("PATH=/run/bin:$PATH pwhash check a@b.example");
+        assert_eq!(ran.code, i32::from(advised.is_some()), "{ran:#?}");
+        advised.inspect(|it| assert_has(&ran.stdout, &format!("`AllowUsers {pattern} {it}`")));
+    }
 }
 
 #[test]
