@@ -75,12 +75,13 @@ enum Command {
     /// Find out why a login would fail, and how to fix it
     ///
     /// This checks the settings, the store and its records, file permissions, the account index,
-    /// nsswitch.conf, the PAM stacks and sshd. With a name it also checks that user's account, shell
-    /// and home directory. It changes nothing. Run it with sudo.
+    /// nsswitch.conf, the PAM stacks and sshd. With a name it also checks that user's lockout,
+    /// account, shell and home directory. It changes nothing. Run it with sudo.
     Check(check::Args),
     /// Try a user's password, and show the module's decision and the reason
     ///
-    /// This runs the same checks as the module's auth and account stages.
+    /// This runs the same checks as the module's auth and account stages, and warns if the PAM
+    /// stacks in use would decide differently.
     Auth(auth::Args),
     User(user::Args),
     Sync(sync::Args),

@@ -5,7 +5,7 @@
 use std::io::{self, Write};
 
 use anyhow::Result;
-use clap::Command;
+use clap::{Arg, Command};
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, italic, roman};
 
@@ -59,7 +59,7 @@ fn subcommands(parent: &Command) -> Result<String> {
         // The options that every command takes are listed once, at the top.
         let man = Man::new(command.clone().mut_args(|arg| {
             let is_shared = arg.is_global_set() || arg.get_id() == "help";
-            if is_shared { arg.hide(true) } else { arg }
+            if is_shared { arg.hide(true) } else { with_aliases(arg) }
         }));
         let name = command.get_bin_name().unwrap_or(command.get_name());
         page += &(Roff::new().control("SS", [name]).to_roff() + &usage(command) + ".PP\n");
@@ -74,6 +74,14 @@ fn subcommands(parent: &Command) -> Result<String> {
         page += &(after_help(command) + &subcommands(command)?);
     }
     Ok(page)
+}
+
+/// clap_mangen does not list an option's other names, so this adds them to its description.
+fn with_aliases(arg: Arg) -> Arg {
+    let Some(aliases) = arg.get_visible_aliases() else { return arg };
+    let help = arg.get_long_help().or(arg.get_help()).map(ToString::to_string).unwrap_or_default();
+    let help = format!("{help} [alias: --{}]", aliases.join(", --"));
+    arg.long_help(help)
 }
 
 /// The usage line of `--help`.

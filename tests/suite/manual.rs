@@ -38,7 +38,7 @@ fn commands_and_options(host: &Host, path: &[&str]) -> Vec<String> {
     let options = help
         .lines()
         .filter(|line| line.trim_start().starts_with('-'))
-        .filter_map(|line| line.split([' ', '[']).find(|word| word.starts_with("--")));
+        .filter_map(|line| line.split([' ', '[', ']']).find(|word| word.starts_with("--")));
     let mut terms: Vec<_> = options.map(str::to_owned).collect();
     let listed = help
         .lines()
