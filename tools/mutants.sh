@@ -86,7 +86,8 @@ judge() {
 
 missed=0
 while read -r -u 3 file product unit filters; do
-    cargo mutants --workspace --list --json --file "$file" |
+    package=$(sed -n '0,/^name = /s/^name = "\(.*\)"/\1/p' "$(cut -d/ -f1,2 <<< "$file")/Cargo.toml")
+    cargo mutants --package "$package" --list --json --file "$file" |
         jq -c --arg re "${1-}" '.[] | .name //= "\(.file):\(.span.start.line):\(.span.start.column): \(.function.function_name) with \(.replacement)"
             | select(.name | test($re))' > selected
     [ -s selected ] || continue
