@@ -5,8 +5,10 @@
 
 host=source
 quietly docker run -d --init --label "$RUN" --name "$RUN-$host" --network none "$RUN" sleep 900
-(cd .. && tar -c --ignore-failed-read packaging pam.d docs LICENSE-* target/release/{libpam_pwhash.so,libnss_pwhash.so,pwhash,pwhash-worker,pwhash-worker-db}) |
-    on $host tar -xC /srv
+(cd .. && tar -c --ignore-failed-read packaging pam.d docs tools/man.sh Cargo.{toml,lock} target/copyright \
+    target/release/{libpam_pwhash.so,libnss_pwhash.so,pwhash,pwhash-worker,pwhash-worker-db}) | on $host tar -xC /srv
+# The man pages need lowdown, as on the machine that built the package.
+docker cp -L "$(command -v lowdown)" "$RUN-$host:/usr/local/bin/lowdown" > /dev/null
 
 files() { on $host find /usr /etc /opt -path /opt/python -prune -o -path '*pwhash*' -type f -printf '%m %p\n' | sort; }
 on $host start_syslog
