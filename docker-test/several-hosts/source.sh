@@ -10,7 +10,7 @@ quietly docker run -d --init --label "$RUN" --name "$RUN-$host" --network none "
 # The man pages need lowdown, as on the machine that built the package.
 docker cp -L "$(command -v lowdown)" "$RUN-$host:/usr/local/bin/lowdown" > /dev/null
 
-files() { on $host find /usr /etc /opt -path /opt/python -prune -o -path '*pwhash*' -type f -printf '%m %p\n' | sort; }
+files() { on $host find /usr /etc /opt -path /opt/python -prune -o -path '*pwhash*' -type f ! -name changelog.gz -printf '%m %p\n' | sort; }
 on $host start_syslog
 on $host add_local_users
 on $host install_package
@@ -18,7 +18,7 @@ packaged=$(files)
 quietly on $host dpkg --purge libpam-pwhash
 
 quietly on $host /srv/packaging/install.sh
-holds "it installs the same files as the package" diff <(echo "$packaged") <(files)
+holds "it installs the same files as the package, but for Debian's changelog" diff <(echo "$packaged") <(files)
 holds "and changes no stack" on $host absent -r pwhash /etc/pam.d /etc/nsswitch.conf
 
 on_script $host <<'END'
