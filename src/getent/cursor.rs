@@ -29,7 +29,7 @@ pub(crate) fn next<E: Entry>(
         return Ok(None);
     }
     let (entry, _) = index.read::<E>(offset, room)?;
-    let cursor = Cursor::after(offset, entry.id());
+    let cursor = Cursor::after(offset, entry.name_and_id().1);
     Ok(Some((entry, cursor)))
 }
 
@@ -40,7 +40,7 @@ fn resume<E: Entry>(index: &Index, cursor: Cursor) -> Result<u32, Error> {
         return Ok(records.start);
     };
     if let Ok((entry, end)) = index.read::<E>(offset, ANY_LENGTH)
-        && entry.id() == id
+        && entry.name_and_id().1 == id
     {
         return Ok(end);
     }
@@ -48,7 +48,7 @@ fn resume<E: Entry>(index: &Index, cursor: Cursor) -> Result<u32, Error> {
     let mut offset = records.start;
     while offset < records.end {
         match index.read::<E>(offset, ANY_LENGTH)? {
-            (entry, _) if entry.id() > id => break,
+            (entry, _) if entry.name_and_id().1 > id => break,
             (_, end) => offset = end,
         }
     }

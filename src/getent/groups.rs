@@ -23,12 +23,8 @@ pub struct Membership {
 impl Entry for Group {
     const PART: Part = Part::Groups;
 
-    fn name(&self) -> &str {
-        &self.name
-    }
-
-    fn id(&self) -> u32 {
-        self.gid
+    fn name_and_id(&self) -> (&str, u32) {
+        (&self.name, self.gid)
     }
 
     fn decode(name: String, gid: u32, mut rest: &[u8]) -> Result<Self, Error> {
@@ -40,12 +36,8 @@ impl Entry for Group {
 impl Entry for Membership {
     const PART: Part = Part::Memberships;
 
-    fn name(&self) -> &str {
-        &self.name
-    }
-
-    fn id(&self) -> u32 {
-        0
+    fn name_and_id(&self) -> (&str, u32) {
+        (&self.name, 0)
     }
 
     fn decode(name: String, _: u32, mut rest: &[u8]) -> Result<Self, Error> {

@@ -33,7 +33,6 @@ pub struct Hash {
     pub(crate) name: String,
 }
 
-/// How a hash is written.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Spelling {
     /// The tags and markers, letter for letter.

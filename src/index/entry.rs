@@ -20,20 +20,15 @@ pub struct User {
 /// What one part of the index holds.
 pub trait Entry: Sized {
     const PART: Part;
-    fn name(&self) -> &str;
-    fn id(&self) -> u32;
+    fn name_and_id(&self) -> (&str, u32);
     fn decode(name: String, id: u32, rest: &[u8]) -> Result<Self, Error>;
 }
 
 impl Entry for User {
     const PART: Part = Part::Users;
 
-    fn name(&self) -> &str {
-        &self.name
-    }
-
-    fn id(&self) -> u32 {
-        self.uid
+    fn name_and_id(&self) -> (&str, u32) {
+        (&self.name, self.uid)
     }
 
     fn decode(name: String, uid: u32, mut rest: &[u8]) -> Result<Self, Error> {

@@ -31,8 +31,7 @@ pub enum Part {
     Memberships = 2,
 }
 
-/// What an entry is looked up by.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Key<'a> {
     Name(&'a [u8]),
     Id(u32),
@@ -72,7 +71,6 @@ pub fn has_separator(text: &str) -> bool {
     text.bytes().any(|byte| matches!(byte, 0 | b':' | b'\n'))
 }
 
-/// Takes a number off the front of `bytes`.
 pub fn take_number(bytes: &mut &[u8]) -> Result<u32, Error> {
     let (number, rest) = bytes.split_first_chunk().ok_or(Error::Damaged)?;
     *bytes = rest;

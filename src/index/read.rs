@@ -64,10 +64,9 @@ impl Index {
                     continue;
                 }
                 let (entry, _) = self.read::<E>(offset, room)?;
-                match key {
-                    Key::Name(name) if entry.name().as_bytes() == name => return Ok(Some(entry)),
-                    Key::Id(id) if entry.id() == id => return Ok(Some(entry)),
-                    _ => {}
+                let (name, id) = entry.name_and_id();
+                if [Key::Name(name.as_bytes()), Key::Id(id)].contains(&key) {
+                    return Ok(Some(entry));
                 }
             }
             slot = (slot + count) % slots;

@@ -34,7 +34,6 @@ impl Channel {
         }
     }
 
-    /// Moves the deadline to `time` from now.
     pub fn allow(&mut self, time: Duration) {
         self.deadline = Instant::now() + time;
     }

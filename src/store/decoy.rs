@@ -3,16 +3,14 @@
 //! The choice must be the same on every try, or the varying time would reveal an unknown name. It
 //! must also be unpredictable, so it is keyed with stored hashes, the store's only secret.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 
 use crate::Secret;
 
 pub(crate) const DECOYS: usize = 4;
 
 fn mix(parts: impl Hash) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    parts.hash(&mut hasher);
-    hasher.finish()
+    BuildHasherDefault::<DefaultHasher>::new().hash_one(parts)
 }
 
 /// Four places below `count` (rows, or bytes of a file) at which to take the next real hash.

@@ -44,8 +44,7 @@ pub struct Error {
 
 impl Error {
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Error {
-        let message = message.into();
-        Error { kind, message }
+        Error { kind, message: message.into() }
     }
 
     pub fn kind(&self) -> ErrorKind {

@@ -1,7 +1,5 @@
 //! Users' text, made safe to show.
 
-use std::fmt::Write;
-
 /// For a terminal: control characters, and those that reorder or hide text, become `\xNN`.
 pub fn escape(text: &str) -> String {
     escape_also(text.as_bytes(), |_| false)
@@ -39,10 +37,7 @@ fn is_invisible(c: char) -> bool {
 }
 
 fn push_hex(out: &mut String, bytes: &[u8]) {
-    for byte in bytes {
-        // Writing to a String cannot fail.
-        let _ = write!(out, "\\x{byte:02x}");
-    }
+    out.extend(bytes.iter().map(|byte| format!("\\x{byte:02x}")));
 }
 
 #[cfg(test)]

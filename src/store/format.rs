@@ -25,7 +25,6 @@ impl FromStr for Format {
 
 impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // As written in the settings.
         self.serialize(f)
     }
 }

@@ -91,8 +91,7 @@ impl Damaged {
         place: impl Into<String>,
         cause: impl Into<String>,
     ) -> Damaged {
-        let (place, cause) = (place.into(), cause.into());
-        Damaged { username, place, cause }
+        Damaged { username, place: place.into(), cause: cause.into() }
     }
 }
 

@@ -22,13 +22,9 @@ impl Columns {
             columns.0.push((field, position));
         }
         columns.0.sort_unstable();
-        match columns.position(Field::Password) {
-            Some(_) => Ok(columns),
-            None => {
-                Err("no column is named `password`; select the hash `AS password` in `query`"
-                    .into())
-            }
-        }
+        let missing = "no column is named `password`; select the hash `AS password` in `query`";
+        columns.position(Field::Password).ok_or(missing)?;
+        Ok(columns)
     }
 
     pub fn position(&self, field: Field) -> Option<usize> {
@@ -61,13 +57,8 @@ pub fn name_of(entry: &Entry) -> Option<&str> {
 /// those are dropped.
 pub fn gather(found: &mut Option<Entry>, place: &str, name: &str, row: Entry) {
     if name_of(&row) == Some(name) {
-        *found = Some(match found {
-            None => row,
-            Some(_) => Err(Damaged::new(
-                Some(name.to_owned()),
-                place,
-                "the name has several rows; remove all but one",
-            )),
-        });
+        let cause = "the name has several rows; remove all but one";
+        let repeated = || Damaged::new(Some(name.to_owned()), place, cause);
+        *found = Some(if found.is_none() { row } else { Err(repeated()) });
     }
 }

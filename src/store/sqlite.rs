@@ -16,7 +16,6 @@ use crate::{Entry, Error, ErrorKind, Lookup, Options, Value, encoding};
 
 pub const BY_NAME: &str = "WHERE username = ?1";
 
-/// Looks in the table `users`.
 pub(crate) fn find(path: &StorePath, options: &Options, name: &str) -> Result<Lookup, Error> {
     Database::read(path, options.timeout, options.timeout, |database| {
         let entry = Finder::of_users(database, BY_NAME)?.find(name)?;

@@ -52,7 +52,6 @@ fn key_from(segment: &[u8]) -> u64 {
     bytes.fold(0, |key, (&byte, place)| key | u64::from(byte << 1) << (8 * place))
 }
 
-/// Encrypts `block` over and over.
 fn encrypt(key: u64, block: u64, salt: u64, times: u32) -> u64 {
     let keys = round_keys(key);
     // The initial permutation is the inverse of the final one.

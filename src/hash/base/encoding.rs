@@ -116,7 +116,6 @@ pub(crate) fn number(text: &str) -> Result<u32, Flaw> {
     text.parse().or(Err(BAD_NUMBER))
 }
 
-/// Splits `text` into exactly `N` fields.
 pub(crate) fn fields<const N: usize>(text: &str, separator: char) -> Result<[&str; N], Flaw> {
     let fields: Vec<&str> = text.split(separator).collect();
     fields.try_into().or(Err(BAD_LAYOUT))

@@ -1,8 +1,6 @@
 //! Why a hash could not be read or made.
 
-/// Bytes in the longest password.
 pub(crate) const LONGEST_PASSWORD: usize = 1024;
-/// Bytes in the longest stored value.
 pub(crate) const LONGEST_VALUE: usize = 4096;
 
 /// Why a hash could not be read, checked or made. A wrong password is not an error.

@@ -8,7 +8,6 @@ use zeroize::Zeroizing;
 
 use super::error::{Error, LONGEST_PASSWORD};
 
-/// Bytes that are wiped when dropped.
 pub(crate) type Bytes = Zeroizing<Vec<u8>>;
 
 /// A password: any bytes, never trimmed or normalised, wiped when dropped.

@@ -6,7 +6,6 @@ use crate::base::{BAD_LAYOUT, Encoding, Flaw, join};
 use crate::hash::Hash;
 use crate::policy::Style;
 
-/// A value and its format.
 pub(crate) struct Detected<'a> {
     pub(crate) format: &'static Format,
     marked: Marked<'a>,

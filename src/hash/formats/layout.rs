@@ -24,7 +24,6 @@ use crate::hash::{Hash, Spelling};
 /// Starts the layout of a value that is the base64 of some bytes. The rest describes them in hex.
 pub(super) const BINARY: &str = "binary ";
 
-/// What a layout describes.
 pub(crate) struct Fields {
     pub(crate) function: Function,
     pub(crate) salt: Bytes,

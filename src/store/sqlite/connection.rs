@@ -21,7 +21,6 @@ use crate::{Error, ErrorKind, source, wait};
 
 /// "pwha", which marks a database as ours. Other programs use `user_version` differently.
 pub const APPLICATION_ID: i32 = 0x7077_6861;
-/// The latest version of our schema.
 pub const VERSION: usize = 2;
 /// The suffixes of the files that SQLite keeps beside a database, and reads as part of it.
 pub const SIDE_FILES: [&str; 3] = ["-journal", "-wal", "-shm"];
