@@ -87,8 +87,10 @@ judge() {
 missed=0
 while read -r -u 3 file product unit filters; do
     package=$(sed -n '0,/^name = /s/^name = "\(.*\)"/\1/p' "$(cut -d/ -f1,2 <<< "$file")/Cargo.toml")
-    cargo mutants --package "$package" --list --json --file "$file" |
-        jq -c --arg re "${1-}" '.[] | .name //= "\(.file):\(.span.start.line):\(.span.start.column): \(.function.function_name) with \(.replacement)"
+    list=(cargo mutants --package "$package" --list --json --file "$file")
+    # Older versions give the diff only on request, and give no name.
+    { "${list[@]}" --diff 2> /dev/null || "${list[@]}"; } |
+        jq -c --arg re "${1-}" '.[] | .name //= "\(.file):\(.span.start.line):\(.span.start.column): \(.function.function_name // "constant") with \(.replacement)"
             | select(.name | test($re))' > selected
     [ -s selected ] || continue
     # shellcheck disable=SC2086 # the filters are separate words
