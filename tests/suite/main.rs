@@ -5,6 +5,7 @@ mod apps;
 mod budget;
 mod cache;
 mod codes;
+mod decisions;
 mod faults;
 mod first_login;
 mod hashing;
