@@ -3,7 +3,7 @@
 
 use std::fs;
 
-use pwhash_kernels::{Argon2, Argon2Variant, Cpu, argon2_on, sha1_on, sha256_on};
+use pwhash_kernels::{Argon2, Argon2Variant, Cpu, argon2_on, pbkdf2};
 
 use crate::hashes::{compare, contenders, login};
 use crate::work::{ALL, DEFAULT, PASSWORD, SALT, Sha, Work};
@@ -60,7 +60,7 @@ pub(crate) fn pbkdf2_without_sha_ni() {
     table::start("PBKDF2 without SHA-NI", &COLUMNS);
     for work in ALL {
         let Work::Pbkdf2(sha @ (Sha::Sha1 | Sha::Sha256), rounds) = work else { continue };
-        let (kernel, peers) = ([sha1_on, sha256_on][sha as usize], contenders(work));
+        let (kernel, peers) = ([pbkdf2::sha1, pbkdf2::sha256][sha as usize], contenders(work));
         let (cpu, expected) = (Cpu { sha_ni: None, ..Cpu::detect() }, (peers[0].hash)());
         let hash = || {
             let mut key = vec![0; work.key_len()];

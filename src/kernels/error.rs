@@ -7,3 +7,5 @@ pub enum Error {
     #[error("the algorithm does not allow these costs or lengths")]
     Parameters,
 }
+
+pub(crate) type Result<T> = std::result::Result<T, Error>;

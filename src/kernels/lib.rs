@@ -22,14 +22,10 @@ pub use self::bcrypt::BcryptKey;
 pub use self::error::Error;
 use self::memory::scrubbed;
 pub use self::scrypt::Yescrypt;
-use self::sha::{crypt, pbkdf2};
+use self::sha::crypt;
 /// For the benchmark, which also times the code for processors with fewer features.
 #[doc(hidden)]
-pub use self::{
-    argon2::hash as argon2_on,
-    cpu::Cpu,
-    pbkdf2::{sha1 as sha1_on, sha256 as sha256_on},
-};
+pub use self::{argon2::hash as argon2_on, cpu::Cpu, sha::pbkdf2};
 
 /// Argon2, for a salt of at least 8 bytes and a key of at least 4.
 pub fn argon2(costs: &Argon2, password: &[u8], salt: &[u8], out: &mut [u8]) -> Result<(), Error> {

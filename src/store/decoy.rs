@@ -49,8 +49,8 @@ impl Draw {
             product as u64 ^ (product >> 64) as u64
         };
         let (words, rest) = secret.as_bytes().as_chunks();
-        let lot =
-            rest.iter().fold(words.iter().fold(self.key, fold), |lot, byte| fold(lot, &[*byte; 8]));
+        let lot = words.iter().fold(self.key, fold);
+        let lot = rest.iter().fold(lot, |lot, byte| fold(lot, &[*byte; 8]));
         self.winners.get(DECOYS - 1).is_none_or(|(last, _)| lot < *last).then_some(lot)
     }
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 pub use self::members::Key;
 use crate::Value;
-use crate::raw::{BadRecord, Flaw, Lazy, Raw, Reading};
+use crate::raw::{BadRecord, Flaw, Lazy, Raw, Reading, Unread};
 
 /// Deeper than any store, and shallow enough for the smallest thread stack.
 pub(crate) const DEEPEST: usize = 48;
@@ -98,7 +98,7 @@ impl<'a> Body<'a> {
 }
 
 impl Item<'_> {
-    pub fn read(&self, unread: &mut dyn FnMut(&str)) -> Reading {
+    pub fn read(&self, unread: Unread) -> Reading {
         match (self.body)(unread) {
             Ok(body) => members::record(self.name, &body),
             Err(cause) => Err(BadRecord {

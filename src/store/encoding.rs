@@ -92,12 +92,10 @@ impl Text {
 }
 
 /// Sized once, since a string that grows leaves unwiped copies behind.
-fn collect(
-    chars: impl Iterator<Item = char> + Clone,
-) -> Result<Zeroizing<String>, TryReserveError> {
+fn collect(all: impl Iterator<Item = char> + Clone) -> Result<Zeroizing<String>, TryReserveError> {
     let mut text = Zeroizing::new(String::new());
-    text.try_reserve_exact(chars.clone().map(char::len_utf8).sum())?;
-    chars.for_each(|c| text.push(c));
+    text.try_reserve_exact(all.clone().map(char::len_utf8).sum())?;
+    all.for_each(|c| text.push(c));
     Ok(text)
 }
 

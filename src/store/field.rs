@@ -147,7 +147,7 @@ impl Field {
 }
 
 /// Completes "`field` is …".
-type Cause = &'static str;
+pub(crate) type Cause = &'static str;
 
 impl Value<'_> {
     fn text(&self) -> Result<Cow<'_, str>, Cause> {

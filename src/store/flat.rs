@@ -5,7 +5,7 @@ pub mod tail;
 
 pub(crate) use self::search::search;
 use self::tail::Tail;
-use crate::raw::{BadRecord, Flaw, Raw, Reading, tidy};
+use crate::raw::{BadRecord, Flaw, Raw, Reading, Unread, tidy};
 use crate::{Field, Record, Value};
 
 /// What may surround a name. Joining two files leaves a byte-order mark in the middle.
@@ -40,7 +40,7 @@ impl<'a> Line<'a> {
         })
     }
 
-    pub fn read(&self, unread: &mut dyn FnMut(&str)) -> Reading {
+    pub fn read(&self, unread: Unread) -> Reading {
         // A line with no colon may be the second half of a hash, so it has no name to show.
         let nameless = |cause: &str| BadRecord { name: None, cause: cause.into() };
         let (_, hash) =

@@ -11,7 +11,7 @@ use crate::document::{
     Body, Frame, Item, Key, Layout, Member, NO_USERS, NOT_A_MAP, Site, USERS_TWICE, Users,
 };
 use crate::field::{LONGEST_VALUE, MOST_NAMES};
-use crate::raw::Flaw;
+use crate::raw::{Flaw, Unread};
 
 fn span_of(text: &str, part: &str) -> Range<usize> {
     let start = part.as_ptr().addr() - text.as_ptr().addr();
@@ -27,7 +27,7 @@ pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Use
             let span = span_of(text, key.unwrap_or(value)).start..span_of(text, value).end;
             last = Some(span.clone());
             let name = key.map(|key| string(key).unwrap_or_default());
-            let body = &|unread: &mut dyn FnMut(&str)| body(text, value, unread);
+            let body = &|unread: Unread| body(text, value, unread);
             visit(Item { name: name.as_deref(), span, among: Layout::Flow, body });
             Some(())
         })?;
@@ -61,18 +61,11 @@ pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Use
     }
 }
 
-fn children<'t>(
-    collection: &'t str,
-    visit: &mut dyn FnMut(Option<&'t str>, &'t str),
-) -> Option<()> {
-    Cursor::new(collection).children(|cursor, key| cursor.value(3).map(|raw| visit(key, raw)))
+fn children<'t>(raw: &'t str, visit: &mut dyn FnMut(Option<&'t str>, &'t str)) -> Option<()> {
+    Cursor::new(raw).children(|cursor, key| cursor.value(3).map(|raw| visit(key, raw)))
 }
 
-fn body<'t>(
-    text: &str,
-    record: &'t str,
-    unread: &mut dyn FnMut(&str),
-) -> Result<Body<'t>, &'static str> {
+fn body<'t>(text: &str, record: &'t str, unread: Unread) -> Result<Body<'t>, &'static str> {
     if !record.starts_with('{') {
         return Err(NOT_A_MAP);
     }

@@ -5,12 +5,13 @@ use std::path::Path;
 use std::time::Duration;
 
 use crate::decoy::DECOYS;
+use crate::error::Result;
 use crate::path::{Access, StorePath};
 use crate::reader::Reader;
 use crate::source::steadily;
 use crate::sql::name_of;
 use crate::worker::message::{Call, Reply, Request, send};
-use crate::worker::{Job, Launch, Worker, checked};
+use crate::worker::{Job, Launch, Take, Worker, checked};
 use crate::{
     Change, Error, ErrorKind, Field, Format, Location, Lookup, Options, Record, Store, sqlite, wait,
 };
@@ -30,7 +31,7 @@ pub struct Caller {
 }
 
 /// The format of the file at `path`, or that in which it would be made.
-pub fn format_of(path: &Path, options: &Options) -> Result<Format, Error> {
+pub fn format_of(path: &Path, options: &Options) -> Result<Format> {
     Ok(Reader::new(StorePath::find(path, Access::Read)?, options)?.format)
 }
 
@@ -48,7 +49,6 @@ pub struct Opened {
 }
 
 type Items<'a> = &'a dyn Fn(&mut dyn Write) -> io::Result<()>;
-type Take<'a> = &'a mut dyn FnMut(Reply) -> Option<()>;
 
 impl Opened {
     /// Touches nothing yet, so a store that is missing opens too.
@@ -58,7 +58,7 @@ impl Opened {
     }
 
     /// `None` where only the worker may read.
-    pub fn in_place(&self) -> Result<Option<Reader<'_>>, Error> {
+    pub fn in_place(&self) -> Result<Option<Reader<'_>>> {
         let Location::File(path) = &self.store else {
             return Ok(None);
         };
@@ -76,25 +76,19 @@ impl Opened {
     }
 
     /// Makes a call of the worker, and gives each reply to `take`, which may reject it.
-    pub fn ask(&mut self, call: Call, take: Take) -> Result<(), Error> {
+    pub fn ask(&mut self, call: Call, take: Take) -> Result<()> {
         self.ask_with(call, 0, &|_| Ok(()), take)
     }
 
     /// For a call that is answered by one `yes`, or by nothing.
-    pub fn says(&mut self, call: Call, yes: fn(Reply) -> bool) -> Result<bool, Error> {
+    pub fn says(&mut self, call: Call, yes: fn(Reply) -> bool) -> Result<bool> {
         let mut told = false;
         self.ask(call, &mut |reply| (!told && yes(reply)).then(|| told = true))?;
         Ok(told)
     }
 
     /// As [`Self::ask`], for a call that works on `count` items.
-    pub fn ask_with(
-        &mut self,
-        call: Call,
-        count: usize,
-        items: Items,
-        take: Take,
-    ) -> Result<(), Error> {
+    pub fn ask_with(&mut self, call: Call, count: usize, items: Items, take: Take) -> Result<()> {
         let more = match (&call, &self.store) {
             (Call::Apply { .. } | Call::Scan | Call::Unread | Call::SharedIds { .. }, store) => {
                 let file =
@@ -112,7 +106,7 @@ impl Opened {
         }
     }
 
-    fn run(&mut self, job: &Job, take: Take) -> Result<(), Error> {
+    fn run(&mut self, job: &Job, take: Take) -> Result<()> {
         let mut worker = match self.kept.take() {
             Some(worker) => worker,
             None => Worker::start(self.caller.launch, &self.store, &self.options)?,
@@ -129,7 +123,7 @@ impl Opened {
         Ok(())
     }
 
-    fn find_once(&mut self, name: &str) -> Result<Lookup, Error> {
+    fn find_once(&mut self, name: &str) -> Result<Lookup> {
         if let Some(reader) = self.in_place()? {
             return reader.find(name);
         }
@@ -146,11 +140,11 @@ impl Opened {
 }
 
 impl Store for Opened {
-    fn find(&mut self, name: &str) -> Result<Lookup, Error> {
+    fn find(&mut self, name: &str) -> Result<Lookup> {
         steadily(|| self.find_once(name))
     }
 
-    fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
+    fn apply(&mut self, changes: &[Change]) -> Result<()> {
         if changes.is_empty() {
             return Ok(());
         }
@@ -165,7 +159,7 @@ impl Store for Opened {
         })
     }
 
-    fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
+    fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>> {
         let mut fields = None;
         self.ask(Call::UnsupportedFields(record.clone().into()), &mut |reply| match reply {
             Reply::Fields(told) => fields.replace(told).is_none().then_some(()),
@@ -174,7 +168,7 @@ impl Store for Opened {
         Ok(fields.unwrap_or_default())
     }
 
-    fn is_own_schema(&mut self) -> Result<bool, Error> {
+    fn is_own_schema(&mut self) -> Result<bool> {
         self.says(Call::IsOwnSchema, |reply| matches!(reply, Reply::OwnSchema))
     }
 

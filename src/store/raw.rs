@@ -14,7 +14,8 @@ pub struct Raw<'a> {
 }
 
 /// Parses a record when called, and tells its argument each key that no field takes.
-pub type Lazy<'a, T> = &'a dyn Fn(&mut dyn FnMut(&str)) -> T;
+pub type Lazy<'a, T> = &'a dyn Fn(Unread) -> T;
+pub type Unread<'a> = &'a mut dyn FnMut(&str);
 
 pub type Reading = Result<Record, BadRecord>;
 

@@ -34,9 +34,8 @@ impl<'a> Reader<'a> {
             None if sqlite::is_database(&path)? => Format::Sqlite,
             None => {
                 let head = Text::decode_head(Source::open(&path, None)?.bytes(HEAD)?);
-                Format::of_text(
-                    head.map_err(|cause| Error::unavailable(&path.given, cause))?.as_str(),
-                )
+                let head = head.map_err(|cause| Error::unavailable(&path.given, cause))?;
+                Format::of_text(head.as_str())
             }
         };
         Ok(Self { path, format, options })
@@ -45,7 +44,7 @@ impl<'a> Reader<'a> {
     /// It knows nothing of `query`, which `pwhash-listing` runs.
     pub fn find(&self, name: &str) -> Result<Lookup, Error> {
         if self.format == Format::Flat
-            && let Some(lookup) = flat::search(&self.path, self.flock(), name)?
+            && let Some(lookup) = flat::search(&Source::open(&self.path, self.flock())?, name)?
         {
             return Ok(lookup);
         }

@@ -86,12 +86,8 @@ pub struct Damaged {
 
 impl Damaged {
     /// `place` is as `users.yml:12`; `cause` must not quote a hash.
-    pub fn new(
-        username: Option<String>,
-        place: impl Into<String>,
-        cause: impl Into<String>,
-    ) -> Damaged {
-        Damaged { username, place: place.into(), cause: cause.into() }
+    pub fn new(username: Option<String>, place: impl ToString, cause: impl ToString) -> Self {
+        Damaged { username, place: place.to_string(), cause: cause.to_string() }
     }
 }
 

@@ -70,16 +70,12 @@ impl<'a> Page<'a> {
         reading.map_err(|fault| Damaged::new(fault.name, self.place(Some(raw.start)), fault.cause))
     }
 
-    /// Puts `entry` in `slot`, where an earlier one of the same name spoils both.
+    /// Puts `entry` in `slot`. If an earlier one of the same name is there, both are damaged.
     pub fn gather(&self, slot: &mut Option<Entry>, raw: &Raw, entry: Entry) {
-        *slot = Some(match slot {
-            None => entry,
-            Some(_) => Err(Damaged::new(
-                name_of(&entry).map(str::to_owned),
-                self.place(Some(raw.start)),
-                REPEATED,
-            )),
-        });
+        let name = || name_of(&entry).map(str::to_owned);
+        let repeated =
+            slot.take().map(|_| Damaged::new(name(), self.place(Some(raw.start)), REPEATED));
+        *slot = Some(repeated.map_or(entry, Err));
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<Lookup, Error> {

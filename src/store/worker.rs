@@ -11,10 +11,13 @@ use std::time::Duration;
 
 pub use self::launch::{Launch, PROGRAM, program};
 use self::message::{Call, Reply, Request, VERSION, nonsense, receive, send};
+use crate::error::Result;
 use crate::{Channel, Entry, Error, ErrorKind, Field, Location, Options, Record};
 
 /// For the worker to see that we have hung up, and to say goodbye to a database server.
 const GOODBYE: Duration = Duration::from_millis(100);
+
+pub(crate) type Take<'a> = &'a mut dyn FnMut(Reply) -> Option<()>;
 
 pub(crate) struct Worker {
     channel: BufReader<Channel>,
@@ -31,11 +34,7 @@ pub(crate) struct Job<'a> {
 }
 
 impl Worker {
-    pub(crate) fn start(
-        launch: Launch,
-        store: &Location,
-        options: &Options,
-    ) -> Result<Self, Error> {
+    pub(crate) fn start(launch: Launch, store: &Location, options: &Options) -> Result<Self> {
         let start = || {
             let (ours, theirs) = UnixStream::pair()?;
             let channel = BufReader::new(Channel::new(ours, options.timeout));
@@ -54,11 +53,7 @@ impl Worker {
 
     /// Gives each reply to `take`, which returns `None` for one that it did not ask for. The outer
     /// error is the worker's own failure, and the inner one the store's.
-    pub(crate) fn run(
-        &mut self,
-        job: &Job,
-        take: &mut dyn FnMut(Reply) -> Option<()>,
-    ) -> io::Result<Result<(), Error>> {
+    pub(crate) fn run(&mut self, job: &Job, take: Take) -> io::Result<Result<()>> {
         self.channel.get_mut().allow(job.time);
         let mut requests = BufWriter::new(self.channel.get_mut());
         (job.items)(&mut requests)?;

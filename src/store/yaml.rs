@@ -17,8 +17,8 @@ use self::tree::{Kind, Node, Tree};
 use crate::Value;
 use crate::document::{Body, DEEPEST, Frame, Item, Key, Layout, Member, NOT_A_MAP, Site, Users};
 use crate::encoding::NO_MEMORY;
-use crate::field::{LONGEST_VALUE, MOST_NAMES};
-use crate::raw::Flaw;
+use crate::field::{Cause, LONGEST_VALUE, MOST_NAMES};
+use crate::raw::{Flaw, Unread};
 
 /// The nodes and bytes that one record may go through, aliases followed.
 const RECORD_WORK: usize = 1 << 20;
@@ -37,7 +37,7 @@ pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Use
                 "a merge cannot bring in whole users; name each one",
             ));
         }
-        let body = |unread: &mut dyn FnMut(&str)| {
+        let body = |unread: Unread| {
             let (tree, node) = match &user.value {
                 Ok(node) => (tree, *node),
                 Err(place) => (&parser::parse_value(place).map_err(|_| NO_MEMORY)?, 0),
@@ -74,22 +74,22 @@ fn frame(node: &Node) -> Frame {
 struct Reader<'r, 't> {
     tree: &'r Tree<'t>,
     work: usize,
-    unread: &'r mut dyn FnMut(&str),
+    unread: Unread<'r>,
 }
 
 impl<'t> Reader<'_, 't> {
-    fn spend(&mut self, bytes: usize) -> Result<(), &'static str> {
+    fn spend(&mut self, bytes: usize) -> Result<(), Cause> {
         self.work = self.work.saturating_sub(bytes.min(LONGEST_VALUE) + NODE_WORK);
         if self.work == 0 { Err(TOO_MUCH) } else { Ok(()) }
     }
 
-    fn text(&mut self, node: usize) -> Result<Option<Cow<'t, str>>, &'static str> {
+    fn text(&mut self, node: usize) -> Result<Option<Cow<'t, str>>, Cause> {
         let node = self.tree.resolve(node);
         self.spend(self.tree[node].span.len())?;
         Ok(self.tree.text_of(node))
     }
 
-    fn body(&mut self, node: usize) -> Result<Body<'t>, &'static str> {
+    fn body(&mut self, node: usize) -> Result<Body<'t>, Cause> {
         let mut body = Body { frame: frame(&self.tree[node]), members: Vec::new() };
         let map = self.tree.resolve(node);
         if self.tree[map].kind != Kind::Null {
@@ -99,12 +99,7 @@ impl<'t> Reader<'_, 't> {
     }
 
     /// A map's own keys beat those that it merges, and an earlier merge beats a later one.
-    fn members(
-        &mut self,
-        map: usize,
-        body: &mut Body<'t>,
-        depth: usize,
-    ) -> Result<(), &'static str> {
+    fn members(&mut self, map: usize, body: &mut Body<'t>, depth: usize) -> Result<(), Cause> {
         let tree = self.tree;
         match tree[map].kind {
             Kind::Map(_) if depth < DEEPEST => {}
@@ -150,7 +145,7 @@ impl<'t> Reader<'_, 't> {
         Site { start: tree[key].span.start, value: frame(&tree[value]), items: items.collect() }
     }
 
-    fn value(&mut self, node: usize) -> Result<Value<'t>, &'static str> {
+    fn value(&mut self, node: usize) -> Result<Value<'t>, Cause> {
         let (tree, node) = (self.tree, self.tree.resolve(node));
         Ok(match tree[node].kind {
             Kind::Null => Value::Null,

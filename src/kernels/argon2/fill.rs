@@ -17,6 +17,7 @@ use crate::error::Error;
 use crate::memory::{Pages, populate, wipe};
 
 const SLICES: usize = 4;
+type Segment = [usize; 3];
 
 /// The costs and lengths must have been checked.
 pub(crate) fn hash(
@@ -43,7 +44,7 @@ pub(crate) fn hash(
         // SAFETY: the earlier slices are complete, and no other task has these lanes.
         matrix.g.run(
             #[inline(always)]
-            || unsafe { matrix.fill((step / SLICES) as u32, step % SLICES, lanes) },
+            || unsafe { matrix.fill(step / SLICES, step % SLICES, lanes) },
         );
     });
 
@@ -84,7 +85,7 @@ impl<G: Compress> Matrix<'_, G> {
     /// # Safety
     /// No other thread may be at work on these lanes, or on any other slice.
     #[inline(always)]
-    unsafe fn fill(&self, pass: u32, slice: usize, lanes: Range<usize>) {
+    unsafe fn fill(&self, pass: usize, slice: usize, lanes: Range<usize>) {
         let independent = match self.costs.variant {
             Argon2Variant::D => false,
             Argon2Variant::I => true,
@@ -107,14 +108,15 @@ impl<G: Compress> Matrix<'_, G> {
             let column = start + offset;
             let before = column.checked_sub(1).unwrap_or(SLICES * self.segment - 1);
             for (lane, addresses) in lanes.clone().zip(&mut addresses) {
-                let reference = |offset, random| self.reference(pass, slice, lane, offset, random);
+                let reference =
+                    |offset, random| self.reference([pass, lane, slice], offset, random);
                 // SAFETY: these are two different blocks of our own lane.
                 let (previous, current) =
                     unsafe { (&*self.block(lane, before), &mut *self.block(lane, column)) };
                 let mut random = previous[0];
                 if independent {
                     if offset == first || offset % 128 == 0 {
-                        self.addresses(addresses, [pass as usize, lane, slice], offset / 128 + 1);
+                        self.addresses(addresses, [pass, lane, slice], offset / 128 + 1);
                     }
                     random = addresses[place(offset % 128)];
                     fetch(reference(offset + 1, addresses[place((offset + 1) % 128)]));
@@ -142,14 +144,7 @@ impl<G: Compress> Matrix<'_, G> {
 
     /// The block that `random` picks for the one at `offset` in a segment (RFC 9106, 3.4.2).
     #[inline(always)]
-    fn reference(
-        &self,
-        pass: u32,
-        slice: usize,
-        lane: usize,
-        offset: usize,
-        random: u64,
-    ) -> *const Block {
+    fn reference(&self, [pass, lane, slice]: Segment, offset: usize, random: u64) -> *const Block {
         let other = if pass == 0 && slice == 0 {
             lane
         } else {
@@ -169,7 +164,7 @@ impl<G: Compress> Matrix<'_, G> {
     }
 
     /// The next 128 numbers for a segment whose references may not depend on the password.
-    fn addresses(&self, out: &mut Block, [pass, lane, slice]: [usize; 3], counter: usize) {
+    fn addresses(&self, out: &mut Block, [pass, lane, slice]: Segment, counter: usize) {
         let blocks = self.costs.lanes as usize * SLICES * self.segment;
         let Argon2 { passes, variant, .. } = *self.costs;
         let header = [pass, lane, slice, blocks, passes as usize, variant as usize, counter];

@@ -15,15 +15,9 @@ use argon2::{Params, Version};
 use self::costs::Argon2;
 use self::threads::Threads;
 use crate::cpu::Cpu;
-use crate::error::Error;
+use crate::error::{Error, Result};
 
-pub fn hash(
-    cpu: Cpu,
-    costs: &Argon2,
-    password: &[u8],
-    salt: &[u8],
-    out: &mut [u8],
-) -> Result<(), Error> {
+pub fn hash(cpu: Cpu, costs: &Argon2, password: &[u8], salt: &[u8], out: &mut [u8]) -> Result<()> {
     Version::try_from(costs.version).map_err(|_| Error::Parameters)?;
     Params::new(costs.memory_kib, costs.passes, costs.lanes, Some(out.len()))
         .map_err(|_| Error::Parameters)?;
@@ -44,10 +38,7 @@ pub fn hash(
 
 /// One thread a lane, as far as there are cores, and at most one for each 4 MiB.
 fn threads(costs: &Argon2) -> Threads {
-    Threads::new(match costs.lanes.min(costs.memory_kib / 4096) {
-        0 | 1 => 1,
-        wanted => {
-            std::thread::available_parallelism().map_or(1, |cores| cores.get().min(wanted as usize))
-        }
-    })
+    let wanted = costs.lanes.min(costs.memory_kib / 4096) as usize;
+    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    Threads::new(if wanted > 1 { wanted.min(cores()) } else { 1 })
 }

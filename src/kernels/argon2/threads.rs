@@ -42,10 +42,8 @@ impl Threads {
     pub(crate) fn for_each(&mut self, count: usize, width: usize, task: &(dyn Fn(usize) + Sync)) {
         let job =
             Job { task, count, width, taken: 0.into(), done: 0.into(), panicked: false.into() };
-        let helpers = self
-            .stacks
-            .each_mut()
-            .map(|stack| Some(Helper { job: &job, stack: &raw mut stack.as_mut()?[..] }));
+        let helper = |stack: &mut Pages<u8>| Helper { job: &job, stack: &raw mut stack[..] };
+        let helpers = self.stacks.each_mut().map(|stack| stack.as_mut().map(helper));
         // SAFETY: each helper has a stack to itself, and nothing unwinds before the joins below.
         let threads = helpers.each_ref().map(|helper| unsafe { start(helper.as_ref()?) });
         job.work();

@@ -11,7 +11,7 @@ use sha2::{Digest, Sha256};
 
 use self::smix::{Shape, smix};
 use crate::cpu::Cpu;
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::memory::Pages;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +34,7 @@ pub(crate) fn hash(
     password: &[u8],
     salt: &[u8],
     out: &mut [u8],
-) -> Result<(), Error> {
+) -> Result<()> {
     let shape = shape(costs)?;
     if shape.n == 1 || out.is_empty() || (costs.flags != CLASSIC && out.len() != 32) {
         return Err(Error::Parameters);
@@ -66,7 +66,7 @@ pub(crate) fn hash(
     Ok(())
 }
 
-fn shape(costs: &Yescrypt) -> Result<Shape, Error> {
+fn shape(costs: &Yescrypt) -> Result<Shape> {
     let Yescrypt { flags, log_n, r, p, t } = *costs;
     let read_write = flags == READ_WRITE;
     let valid = matches!(flags, CLASSIC | WRITE_ONCE | READ_WRITE)
@@ -78,7 +78,7 @@ fn shape(costs: &Yescrypt) -> Result<Shape, Error> {
         .ok_or(Error::Parameters)
 }
 
-fn parts(shape: Shape, p: u32, password: &[u8], salt: &[u8]) -> Result<Pages<u8>, Error> {
+fn parts(shape: Shape, p: u32, password: &[u8], salt: &[u8]) -> Result<Pages<u8>> {
     let mut parts = Pages::new((shape.r * p as usize).checked_mul(128).ok_or(Error::NoMemory)?)?;
     pbkdf2_hmac::<Sha256>(password, salt, 1, &mut parts);
     Ok(parts)

@@ -156,18 +156,12 @@ impl<'a, V: Vector> Block<'a, V> {
         }
     }
 
-    /// SMix2: mixes in a block of `memory` at each step, and replaces it if `write`.
+    /// SMix2: mixes in a block of `memory` at each of `n` steps, and stores the sum if `keep`.
     #[inline(always)]
-    fn wander(
-        &mut self,
-        mixer: &mut impl BlockMix<V>,
-        memory: &mut [Cell<V>],
-        steps: u64,
-        write: bool,
-    ) {
+    fn wander(&mut self, mixer: &mut impl BlockMix<V>, memory: &mut [Cell<V>], n: u64, keep: bool) {
         let cells = self.x.len();
         let blocks = memory.len() / cells;
-        for _ in 0..steps {
+        for _ in 0..n {
             let (x, other) = (&self.x[..cells], &mut memory[self.pick(blocks) * cells..][..cells]);
             fetch(other);
             let last = xor(x[cells - 1], other[cells - 1]);
@@ -176,7 +170,7 @@ impl<'a, V: Vector> Block<'a, V> {
                 #[inline(always)]
                 |k| {
                     let sum = xor(x[k], other[k]);
-                    if write {
+                    if keep {
                         other[k] = sum;
                     }
                     sum

@@ -2,32 +2,76 @@
 //! the rounds in ordinary registers, with BMI2's rotates, while the vector unit extends the message.
 
 use std::arch::x86_64::*;
+use std::array::from_fn;
 use std::hint::black_box;
 use std::mem::transmute;
 
-use super::constants::{K, K256};
+use super::blocks::Sha2;
+use super::constants::{K, K256, START};
 use crate::cpu::{Avx2, settled, unroll};
 
-/// Reads an array of big-endian words.
-macro_rules! words {
-    ($bytes:expr, $word:ty) => {
-        std::array::from_fn(|i| <$word>::from_be_bytes($bytes.as_chunks().0[i]))
-    };
-}
-pub(crate) use words;
-
-/// The two differ in their words, constants, extension of the message, and the rotations of Σ₀ and Σ₁.
-macro_rules! compression {
-    ($bytes:ident, $name:ident, $word:ty, $constants:ident, $extend:ident, $sum0:expr, $sum1:expr) => {
-        pub(crate) fn $bytes(avx2: Avx2, state: &mut [$word; 8], blocks: &[[u8; 16 * size_of::<$word>()]]) {
+/// Declares a compression of whole blocks, and PBKDF2's chain of HMACs, around `$block`.
+macro_rules! around {
+    ($block:path, $compress:ident, $chain:ident, [$word:ty; $length:literal], $start:expr) => {
+        pub(crate) fn $compress(
+            avx2: Avx2,
+            state: &mut [$word; $length],
+            blocks: &[[u8; 16 * size_of::<$word>()]],
+        ) {
             for block in blocks {
-                *state = avx2.run(#[inline(always)] || $name(avx2, *state, words!(block, $word)));
+                *state = avx2.run(
+                    #[inline(always)]
+                    || {
+                        $block(
+                            avx2,
+                            *state,
+                            from_fn(|i| <$word>::from_be_bytes(block.as_chunks().0[i])),
+                        )
+                    },
+                );
             }
         }
 
+        /// Given the key's two padded blocks, turns `sum` from U₁ into U₁ ^ … ^ Uₙ for n = `rounds`.
+        pub(crate) fn $chain(
+            avx2: Avx2,
+            pads: &[[u8; 16 * size_of::<$word>()]; 2],
+            rounds: u32,
+            sum: &mut [u8],
+        ) {
+            let (mut keys, bits) = ([$start; 2], <$word>::BITS as $word);
+            keys.iter_mut().zip(pads).for_each(|(key, pad)| $compress(avx2, key, &[*pad]));
+            let [mut digest, mut total] =
+                [from_fn(|i| <$word>::from_be_bytes(sum.as_chunks().0[i])); 2];
+            avx2.run(
+                #[inline(always)]
+                || {
+                    for _ in 1..rounds {
+                        for key in black_box(&keys[..]) {
+                            let mut block = [0; 16];
+                            block[..$length].copy_from_slice(&digest);
+                            (block[$length], block[15]) = (1 << (bits - 1), bits * (16 + $length));
+                            digest = $block(avx2, *key, block);
+                        }
+                        total = from_fn(|i| total[i] ^ digest[i]);
+                    }
+                },
+            );
+            sum.copy_from_slice(total.map(<$word>::to_be_bytes).as_flattened());
+        }
+    };
+}
+
+around!(super::sha1::block, compress1, chain1, [u32; 5], super::sha1::START);
+around!(block256, compress256, chain256, [u32; 8], <sha2::Sha256 as Sha2>::start());
+around!(block512, compress512, chain512, [u64; 8], START);
+
+/// SHA-256 and SHA-512 differ in words, constants, message extension, and the rotations of Σ₀ and Σ₁.
+macro_rules! compression {
+    ($name:ident, $word:ty, $constants:ident, $extend:ident, $sum0:expr, $sum1:expr) => {
         /// It must run under [`Avx2::run`].
         #[inline(always)]
-        pub(crate) fn $name(avx2: Avx2, mut state: [$word; 8], block: [$word; 16]) -> [$word; 8] {
+        fn $name(avx2: Avx2, mut state: [$word; 8], block: [$word; 16]) -> [$word; 8] {
             /// The words in a vector.
             const LANES: usize = 16 / size_of::<$word>();
 
@@ -70,8 +114,8 @@ macro_rules! compression {
     };
 }
 
-compression!(compress256, block256, u32, K256, extend256, [2, 13, 22], [6, 11, 25]);
-compression!(compress512, block512, u64, K, extend512, [28, 34, 39], [14, 18, 41]);
+compression!(block256, u32, K256, extend256, [2, 13, 22], [6, 11, 25]);
+compression!(block512, u64, K, extend512, [28, 34, 39], [14, 18, 41]);
 
 /// Moves the window of 16 message words on by four, and returns those plus their constants.
 #[inline(always)]

@@ -7,6 +7,6 @@ mod constants;
 pub(crate) mod crypt;
 #[cfg(target_arch = "x86_64")]
 mod extensions;
-pub(crate) mod pbkdf2;
+pub mod pbkdf2;
 #[cfg(target_arch = "x86_64")]
 mod sha1;

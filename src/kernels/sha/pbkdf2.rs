@@ -1,45 +1,11 @@
 //! PBKDF2 (RFC 8018). After the first round every HMAC hashes one digest, so the key's pads are
 //! hashed once and the padding never changes.
 
-use ::sha1::Sha1;
 use pbkdf2::pbkdf2_hmac;
+use sha1::Sha1;
 use sha2::{Sha256, Sha512};
 
-use super::blocks::Sha2;
-#[cfg(target_arch = "x86_64")]
-use super::{avx2, sha1};
 use crate::cpu::Cpu;
-
-/// Given the key's two padded blocks, turns `sum` from U₁ into U₁ ^ … ^ Uₙ for n = `rounds`.
-#[cfg(target_arch = "x86_64")]
-macro_rules! chain {
-    ($avx2:ident, $word:ty, $compress:path, $start:expr, $pads:ident, $rounds:ident, $sum:ident) => {{
-        let keys = $pads.map(|pad| {
-            $avx2.run(
-                #[inline(always)]
-                || $compress($avx2, $start, avx2::words!(pad, $word)),
-            )
-        });
-        let [mut digest, mut total]: [[$word; _]; 2] = keys.map(|_| avx2::words!($sum, $word));
-        $avx2.run(
-            #[inline(always)]
-            || {
-                for _ in 1..$rounds {
-                    for key in std::hint::black_box(&keys[..]) {
-                        let (mut block, length, bits) =
-                            ([0; 16], key.len(), <$word>::BITS as $word);
-                        block[..length].copy_from_slice(&digest);
-                        (block[length], block[15]) =
-                            (1 << (bits - 1), bits * (16 + length as $word));
-                        digest = $compress($avx2, *key, block);
-                    }
-                    total = std::array::from_fn(|i| total[i] ^ digest[i]);
-                }
-            },
-        );
-        $sum.copy_from_slice(total.map(<$word>::to_be_bytes).as_flattened())
-    }};
-}
 
 pub fn sha1(cpu: Cpu, password: &[u8], salt: &[u8], rounds: u32, out: &mut [u8]) {
     match cpu {
@@ -50,7 +16,7 @@ pub fn sha1(cpu: Cpu, password: &[u8], salt: &[u8], rounds: u32, out: &mut [u8])
         }),
         #[cfg(target_arch = "x86_64")]
         Cpu { avx2: Some(avx2), .. } => derive::<Sha1, 64>(password, salt, out, |pads, sum| {
-            chain!(avx2, u32, sha1::compress, sha1::START, pads, rounds, sum)
+            super::avx2::chain1(avx2, pads, rounds, sum)
         }),
         _ => pbkdf2_hmac::<Sha1>(password, salt, rounds, out),
     }
@@ -65,7 +31,7 @@ pub fn sha256(cpu: Cpu, password: &[u8], salt: &[u8], rounds: u32, out: &mut [u8
         }),
         #[cfg(target_arch = "x86_64")]
         Cpu { avx2: Some(avx2), .. } => derive::<Sha256, 64>(password, salt, out, |pads, sum| {
-            chain!(avx2, u32, avx2::block256, Sha256::start(), pads, rounds, sum)
+            super::avx2::chain256(avx2, pads, rounds, sum)
         }),
         _ => pbkdf2_hmac::<Sha256>(password, salt, rounds, out),
     }
@@ -75,7 +41,7 @@ pub(crate) fn sha512(cpu: Cpu, password: &[u8], salt: &[u8], rounds: u32, out: &
     match cpu {
         #[cfg(target_arch = "x86_64")]
         Cpu { avx2: Some(avx2), .. } => derive::<Sha512, 128>(password, salt, out, |pads, sum| {
-            chain!(avx2, u64, avx2::block512, Sha512::start(), pads, rounds, sum)
+            super::avx2::chain512(avx2, pads, rounds, sum)
         }),
         _ => pbkdf2_hmac::<Sha512>(password, salt, rounds, out),
     }

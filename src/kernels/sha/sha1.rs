@@ -7,7 +7,7 @@ pub(crate) const START: [u32; 5] = [0x67452301, 0xefcdab89, 0x98badcfe, 0x103254
 
 /// Under [`Avx2::run`] it gains BMI2's rotates.
 #[inline(always)]
-pub(crate) fn compress(_: Avx2, start: [u32; 5], mut w: [u32; 16]) -> [u32; 5] {
+pub(crate) fn block(_: Avx2, start: [u32; 5], mut w: [u32; 16]) -> [u32; 5] {
     let mut state = start;
     unroll!(tens in [0 1 2 3 4 5 6 7] { unroll!(ones in [0 1 2 3 4 5 6 7 8 9] {
         let (i, [a, b, c, d, e]) = (10 * tens + ones, state);

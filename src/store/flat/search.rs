@@ -2,42 +2,22 @@
 //! parsing only the lines that start with the name and those that give decoys.
 
 use std::os::unix::fs::FileExt;
-use std::time::Duration;
 
 use memchr::{memchr, memmem, memrchr};
 
 use super::{Line, is_alien};
 use crate::decoy::{DECOYS, places};
 use crate::encoding::{Buffer, Encoding, NO_MEMORY, from_legacy};
-use crate::path::StorePath;
-use crate::raw::{BadRecord, Reading};
 use crate::source::Source;
-use crate::{Error, Lookup, Secret};
+use crate::{Error, Lookup, Record, Secret};
 
 const BUFFER: u64 = 64 * 1024;
 
 /// `None` leaves the file to the general reader: it is UTF-16, has a huge line or no real hash, or
 /// the user's line is damaged or repeated.
-pub(crate) fn search(
-    path: &StorePath,
-    flock: Option<Duration>,
-    name: &str,
-) -> Result<Option<Lookup>, Error> {
-    let source = Source::open(path, flock)?;
-    let lookup = search_once(&source, name)?;
-    source.check_steady()?;
-    Ok(lookup)
-}
-
-fn search_once(source: &Source, name: &str) -> Result<Option<Lookup>, Error> {
+pub(crate) fn search(source: &Source, name: &str) -> Result<Option<Lookup>, Error> {
     let finder = memmem::Finder::new(name);
-    let mut decoys = Decoys {
-        name,
-        length: source.metadata.len(),
-        key: None,
-        places: [0; DECOYS],
-        found: Default::default(),
-    };
+    let mut decoys = Decoys { name, length: source.metadata.len(), ..Decoys::default() };
     let mut found = None;
     let whole = each_block(source, |offset, block| {
         if offset == 0 && (Encoding::of(block) != Encoding::Utf8 || is_alien(block)) {
@@ -60,6 +40,7 @@ fn search_once(source: &Source, name: &str) -> Result<Option<Lookup>, Error> {
         }
         true
     })?;
+    source.check_steady()?;
     let (true, Some(key)) = (whole, decoys.key) else {
         return Ok(None);
     };
@@ -79,19 +60,14 @@ fn line_at(block: &[u8], at: usize) -> std::ops::Range<usize> {
 }
 
 /// The line's record, unless it is a comment or has another name than the one `wanted`.
-fn read(line: &[u8], wanted: Option<&str>) -> Option<Reading> {
+fn read(line: &[u8], wanted: Option<&str>) -> Option<Result<Record, ()>> {
     let parse = |text: &str| {
         let line = Line::parse(text).filter(|line| wanted.is_none_or(|name| name == line.name))?;
-        Some(line.read(&mut |_| ()))
+        Some(line.read(&mut |_| ()).map_err(drop))
     };
     match std::str::from_utf8(line) {
         Ok(text) => parse(text),
-        Err(_) => match from_legacy(line) {
-            Ok(text) => parse(&text),
-            Err(_) => {
-                Some(Err(BadRecord { name: wanted.map(str::to_owned), cause: NO_MEMORY.into() }))
-            }
-        },
+        Err(_) => from_legacy(line).map_or(Some(Err(())), |text| parse(&text)),
     }
 }
 
@@ -119,6 +95,7 @@ fn each_block(source: &Source, mut visit: impl FnMut(u64, &[u8]) -> bool) -> Res
 }
 
 /// The first real hash at or after each of four offsets, which the file's first real hash keys.
+#[derive(Default)]
 struct Decoys<'a> {
     name: &'a str,
     length: u64,

@@ -1,5 +1,6 @@
 //! The fields after the hash in a flat file. They are used only if their layout is unambiguous.
 
+use crate::raw::Unread;
 use crate::{Day, Field, Record, Value};
 
 /// The expiry with which `usermod` and we mark a disabled account.
@@ -102,11 +103,7 @@ impl<'a> Tail<'a> {
         }
     }
 
-    pub(super) fn fill(
-        &self,
-        record: &mut Record,
-        unread: &mut dyn FnMut(&str),
-    ) -> Result<(), String> {
+    pub(super) fn fill(&self, record: &mut Record, unread: Unread) -> Result<(), String> {
         match *self {
             Tail::Blank => {}
             Tail::Unknown => unread("fields after the hash"),

@@ -10,11 +10,12 @@ use crate::decoy::{Draw, places};
 /// How many rows to examine when looking for a real hash.
 const REACH: usize = 256;
 
+type Outcome<T> = Result<T, SqliteError>;
 /// The hash for which a row stands.
-pub type HashOf<'a> = &'a mut dyn FnMut(&Row) -> Result<Option<Secret>, SqliteError>;
+pub type HashOf<'a> = &'a mut dyn FnMut(&Row) -> Outcome<Option<Secret>>;
 
 /// For a row whose first column is the hash.
-pub fn stored(row: &Row) -> Result<Option<Secret>, SqliteError> {
+pub fn stored(row: &Row) -> Outcome<Option<Secret>> {
     Ok(value(row, 0).exact().ok().map(|hash| Secret::new(&hash)))
 }
 
@@ -25,7 +26,7 @@ pub fn pick(
     column: &str,
     name: &str,
     hash_of: HashOf,
-) -> Result<Vec<Secret>, SqliteError> {
+) -> Outcome<Vec<Secret>> {
     let onward = format!(
         "SELECT {column}, _rowid_, (SELECT max(_rowid_) FROM {table}) FROM {table} WHERE _rowid_ >= ?1 ORDER BY _rowid_ LIMIT {REACH}"
     );
@@ -34,7 +35,7 @@ pub fn pick(
         let mut all = database.prepare(&format!("SELECT {column} FROM {table}"))?;
         return among_first(all.raw_query(), name, hash_of);
     };
-    let mut next_hash = |from: i64| -> Result<Option<(Secret, i64, i64)>, SqliteError> {
+    let mut next_hash = |from: i64| -> Outcome<Option<(Secret, i64, i64)>> {
         let mut rows = onward.query([from])?;
         while let Some(row) = rows.next()? {
             if let Some(hash) = hash_of(row)?.filter(Secret::suits_as_decoy) {
@@ -53,11 +54,7 @@ pub fn pick(
     places(&key, name, last.abs_diff(first).saturating_add(1)).into_iter().map(pick).collect()
 }
 
-pub fn among_first(
-    mut rows: Rows,
-    name: &str,
-    hash_of: HashOf,
-) -> Result<Vec<Secret>, SqliteError> {
+pub fn among_first(mut rows: Rows, name: &str, hash_of: HashOf) -> Outcome<Vec<Secret>> {
     let mut draw = Draw::new(name);
     for _ in 0..REACH {
         let Some(row) = rows.next()? else { break };

@@ -194,12 +194,6 @@ impl<'t> Cursor<'t> {
         self.at = self.text[..self.at].trim_end_matches('\r').len();
     }
 
-    /// Skips the map below a key, if it is a plain one.
-    pub(super) fn skip_plain_map(&mut self, margin: usize) -> bool {
-        let length = super::plain::map_length(&self.text.as_bytes()[self.at..], margin);
-        length.inspect(|length| self.at += length).is_some()
-    }
-
     /// Whether a value such as `{SSHA}abc` starts here. It is not YAML, but can mean only one thing.
     pub(super) fn is_at_tagged_hash(&self) -> bool {
         let tag = (1..).take_while(|ahead| matches!(self.byte(*ahead), b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' | b'-' | b'_' | b'.')).count();

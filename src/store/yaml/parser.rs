@@ -7,6 +7,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::cursor::{Cursor, Margin};
+use super::plain::map_length;
 use super::scalar::Quoting;
 use super::tree::{Kind, Node, Tree};
 use crate::document::{DEEPEST, Layout, NO_USERS, TOO_DEEP, USERS_TWICE};
@@ -25,7 +26,8 @@ pub(super) struct User<'t> {
     pub(super) among: Layout,
 }
 
-type Visit<'v, 't> = &'v mut dyn FnMut(&Tree<'t>, &User<'t>) -> Result<(), Flaw>;
+type Parsed<T> = Result<T, Flaw>;
+type Visit<'v, 't> = &'v mut dyn FnMut(&Tree<'t>, &User<'t>) -> Parsed<()>;
 
 /// What a node is to us.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -55,7 +57,7 @@ struct Parser<'v, 't> {
 
 /// Visits each user, and gives back the collection of them and whether it lies in an indented map.
 /// `None` is for a text with no content.
-pub(super) fn parse<'t>(text: &'t str, visit: Visit<'_, 't>) -> Result<Option<(Node, bool)>, Flaw> {
+pub(super) fn parse<'t>(text: &'t str, visit: Visit<'_, 't>) -> Parsed<Option<(Node, bool)>> {
     let bytes = text.as_bytes();
     if let Some(at) = memchr::memchr2_iter(0, b'\r', bytes)
         .find(|at| bytes[*at] == 0 || !matches!(bytes.get(at + 1), None | Some(b'\n' | b'\r')))
@@ -95,7 +97,7 @@ pub(super) fn parse<'t>(text: &'t str, visit: Visit<'_, 't>) -> Result<Option<(N
 }
 
 /// The nodes of a user that [`parse`] has passed over. The first is the record itself.
-pub(super) fn parse_value<'t>((cursor, margin): &(Cursor<'t>, Margin)) -> Result<Tree<'t>, Flaw> {
+pub(super) fn parse_value<'t>((cursor, margin): &(Cursor<'t>, Margin)) -> Parsed<Tree<'t>> {
     let visit = &mut |_: &Tree, _: &User| Ok(());
     let mut parser = Parser::new(cursor.clone(), visit);
     parser.node(*margin, After::Key, Role::Other).map(|_| parser.tree)
@@ -107,8 +109,12 @@ impl<'v, 't> Parser<'v, 't> {
         Parser { cursor, tree, anchors, anchored: 0, depth: 0, users: None, visit }
     }
 
+    fn refuse<T>(&self, cause: &str) -> Parsed<T> {
+        Err(self.cursor.flaw(cause))
+    }
+
     /// Parses the node that follows, which may be empty, with its anchor and its tag.
-    fn node(&mut self, margin: Margin, mut after: After, role: Role) -> Result<usize, Flaw> {
+    fn node(&mut self, margin: Margin, mut after: After, role: Role) -> Parsed<usize> {
         let (mut anchor, mut tag, mut lead) = (None, None, self.cursor.at);
         let allows_list_at_margin = after == After::Key;
         let is_empty = loop {
@@ -163,13 +169,7 @@ impl<'v, 't> Parser<'v, 't> {
         Ok(index)
     }
 
-    fn content(
-        &mut self,
-        index: usize,
-        margin: Margin,
-        after: After,
-        role: Role,
-    ) -> Result<(), Flaw> {
+    fn content(&mut self, index: usize, margin: Margin, after: After, role: Role) -> Parsed<()> {
         let cursor = &mut self.cursor;
         let may_nest = margin.is_some() && (cursor.starts_line() || after == After::Dash);
         let kind = match (cursor.byte(0), margin) {
@@ -207,7 +207,7 @@ impl<'v, 't> Parser<'v, 't> {
         Ok(())
     }
 
-    fn block(&mut self, index: usize, is_list: bool, role: Role) -> Result<(), Flaw> {
+    fn block(&mut self, index: usize, is_list: bool, role: Role) -> Parsed<()> {
         let column = self.cursor.column();
         self.tree[index].kind =
             if is_list { Kind::List(Layout::Block) } else { Kind::Map(Layout::Block) };
@@ -236,12 +236,10 @@ impl<'v, 't> Parser<'v, 't> {
     }
 
     /// Leaves the cursor at the colon.
-    fn block_key(&mut self) -> Result<usize, Flaw> {
+    fn block_key(&mut self) -> Parsed<usize> {
         let (start, first) = (self.cursor.at, self.cursor.byte(0));
         if !self.cursor.skip_key() {
-            return Err(self
-                .cursor
-                .flaw("a key and a colon must come here, with a space after the colon"));
+            return self.refuse("a key, a colon and a space must come here");
         }
         let key = self.tree.open(start, start)?;
         self.tree[key].span.end = self.cursor.at;
@@ -254,7 +252,7 @@ impl<'v, 't> Parser<'v, 't> {
         Ok(key)
     }
 
-    fn flow(&mut self, index: usize, role: Role) -> Result<(), Flaw> {
+    fn flow(&mut self, index: usize, role: Role) -> Parsed<()> {
         let is_list = self.cursor.byte(0) == b'[';
         let (kind, close) = if is_list {
             (Kind::List(Layout::Flow), b']')
@@ -267,9 +265,7 @@ impl<'v, 't> Parser<'v, 't> {
         while self.cursor.byte(0) != close {
             let start = self.cursor.at;
             if self.cursor.is_at_end() || matches!(self.cursor.byte(0), b',' | b']' | b'}') {
-                return Err(self
-                    .cursor
-                    .flaw("a bracket is never closed, or a comma is out of place"));
+                return self.refuse("a bracket is never closed, or a comma is out of place");
             }
             let key = if is_list { None } else { Some(self.flow_key()?) };
             self.child(index, start, key, None, role)?;
@@ -278,7 +274,7 @@ impl<'v, 't> Parser<'v, 't> {
                 b',' => self.cursor.at += 1,
                 byte if byte == close => {}
                 _ => {
-                    return Err(self.cursor.flaw("a comma or a closing bracket must come here"));
+                    return self.refuse("a comma or a closing bracket must come here");
                 }
             }
             self.cursor.skip_gap();
@@ -290,19 +286,16 @@ impl<'v, 't> Parser<'v, 't> {
 
     /// Leaves the cursor past the colon. A key without one is refused: it is more likely a piece of
     /// a bare hash, or `disabled:true`, than a null.
-    fn flow_key(&mut self) -> Result<usize, Flaw> {
+    fn flow_key(&mut self) -> Parsed<usize> {
         // A tag or a `?` could hide `disabled` from us alone, and an alias would escape the budget.
         if matches!(self.cursor.byte(0), b'*' | b'&' | b'!' | b'?') {
-            return Err(self
-                .cursor
-                .flaw("a key must not start with `*`, `&`, `!` or `?`; put it in quotes"));
+            return self.refuse("a key must not start with `*`, `&`, `!` or `?`; put it in quotes");
         }
         let key = self.node(None, After::Key, Role::Other)?;
         self.cursor.skip_gap();
         if self.cursor.byte(0) != b':' {
-            return Err(self
-                .cursor
-                .flaw("a key needs a colon and a space; between brackets, put a hash in quotes"));
+            return self
+                .refuse("a key needs a colon and a space; in brackets, put a hash in quotes");
         }
         self.cursor.at += 1;
         Ok(key)
@@ -316,13 +309,16 @@ impl<'v, 't> Parser<'v, 't> {
         key: Option<usize>,
         margin: Margin,
         role: Role,
-    ) -> Result<(), Flaw> {
+    ) -> Parsed<()> {
         let is_users = role == Role::Root
             && key.is_some_and(|key| self.tree.text_of(key).as_deref() == Some("users"));
         let after = if key.is_some() { After::Key } else { After::Dash };
-        let (before, first) = (self.cursor.clone(), key.unwrap_or(self.tree.nodes.len()));
+        let first = key.unwrap_or(self.tree.nodes.len());
+        let rest = &self.cursor.text.as_bytes()[self.cursor.at..];
         let plain = margin.filter(|_| role == Role::Users && key.is_some());
-        let (value, span) = if plain.is_some_and(|margin| self.cursor.skip_plain_map(margin)) {
+        let (value, span) = if let Some(length) = plain.and_then(|it| map_length(rest, it)) {
+            let before = self.cursor.clone();
+            self.cursor.at += length;
             (Err((before, margin)), start..self.cursor.at)
         } else {
             let node =

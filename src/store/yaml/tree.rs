@@ -70,13 +70,8 @@ impl<'t> Tree<'t> {
             ));
         }
         self.nodes.try_reserve(1).map_err(|_| Flaw::whole(NO_MEMORY))?;
-        self.nodes.push(Node {
-            kind: Kind::Null,
-            lead,
-            span: start..start,
-            last: 0..0,
-            next: index + 1,
-        });
+        let (kind, span) = (Kind::Null, start..start);
+        self.nodes.push(Node { kind, lead, span, last: 0..0, next: index + 1 });
         Ok(index)
     }
 
