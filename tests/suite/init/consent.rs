@@ -17,7 +17,7 @@ fn it_never_assumes_who_may_log_in() {
     assert_eq!(state(&host), before);
 
     init(&host, &format!("{AUTHELIA} --group deb"))
-        .fails(0, "no user of the store is in the group deb");
+        .fails(1, "no user of the store is in the group deb");
     assert_shut_out(&host, "ann");
 }
 

@@ -48,7 +48,8 @@ fn users_outside_the_groups_take_no_name_and_no_id() {
     host.pwhash(&["sync"], "").ok();
     assert_eq!(host.sh("getent passwd Dana").code, 2);
 
-    init(&host, "--group dev --app none --yes").ok();
+    init(&host, "--group dev --app none --yes")
+        .fails(1, "no user of the store is in the group dev");
     host.sh("getent passwd redis").ok();
 }
 
