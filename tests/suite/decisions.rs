@@ -80,3 +80,23 @@ fn an_empty_password_is_not_taken_for_sshds_filler() {
     let log = host.auth("", "ann", "").expect(AUTH_ERR, "empty password").log;
     assert!(!log.contains("sshd"), "{log}");
 }
+
+#[test]
+fn two_wrong_codes_cost_no_wait() {
+    let ann = json!({ "username": "ann", "password": SHA1, "totp": SEED });
+    let host = Host::with_users("", json!([ann]));
+    let answer = |steps| with_code(&format!("--totp -b {SEED}"), steps);
+    for steps in [10, 11] {
+        host.auth("", "ann", answer(steps)).expect(AUTH_ERR, "");
+    }
+    host.auth("", "ann", answer(0)).expect(SUCCESS, "");
+}
+
+/// The budget file shows that a hash was computed, with no need to measure time.
+#[test]
+fn an_unknown_name_computes_a_hash() {
+    let host = host_with_a_budgeted_hash();
+    host.sh("rm -rf /run/pwhash").ok();
+    host.auth("", "nemo", PASSWORD).expect(USER_UNKNOWN, "");
+    assert!(host.path("/run/pwhash/budget-0").exists());
+}
