@@ -1,8 +1,8 @@
 //! md5crypt, as FreeBSD defined it, and its two variants.
 
+use md5::{Digest, Md5};
 use zeroize::Zeroizing;
 
-use super::digest::Digest;
 use crate::base::Bytes;
 
 keywords! {
@@ -28,7 +28,9 @@ impl Md5Crypt {
         };
         let md5 = |parts: &[&[u8]]| match self {
             Self::Swapped => swapped_md5(parts),
-            Self::Standard | Self::Apache => Digest::Md5.of(parts),
+            Self::Standard | Self::Apache => {
+                Zeroizing::new(parts.iter().fold(Md5::new(), Md5::chain_update).finalize().0)
+            }
         };
 
         let alternate = md5(&[password, salt, password]);
@@ -55,7 +57,7 @@ impl Md5Crypt {
 }
 
 /// MD5 with the words of the message and of the result, but not of the length, taken big-endian.
-fn swapped_md5(parts: &[&[u8]]) -> Bytes {
+fn swapped_md5(parts: &[&[u8]]) -> Zeroizing<[u8; 16]> {
     let length: usize = parts.iter().map(|part| part.len()).sum();
     let padded = (length + 9).next_multiple_of(64);
     let mut message = Bytes::new(Vec::with_capacity(padded));
@@ -66,5 +68,5 @@ fn swapped_md5(parts: &[&[u8]]) -> Bytes {
 
     let mut state = Zeroizing::new(MD5_START);
     md5::block_api::compress(&mut state, message.as_chunks().0);
-    Zeroizing::new(state.map(u32::to_be_bytes)).concat().into()
+    Zeroizing::new(std::array::from_fn(|i| state[i / 4].to_be_bytes()[i % 4]))
 }

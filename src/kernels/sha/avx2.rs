@@ -19,15 +19,10 @@ macro_rules! around {
             blocks: &[[u8; 16 * size_of::<$word>()]],
         ) {
             for block in blocks {
-                *state = avx2.run(
+                let word = |i: usize| <$word>::from_be_bytes(block.as_chunks().0[i]);
+                avx2.run(
                     #[inline(always)]
-                    || {
-                        $block(
-                            avx2,
-                            *state,
-                            from_fn(|i| <$word>::from_be_bytes(block.as_chunks().0[i])),
-                        )
-                    },
+                    || *state = $block(avx2, *state, from_fn(word)),
                 );
             }
         }
