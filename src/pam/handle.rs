@@ -9,6 +9,8 @@ use pam::module::PamHandle;
 use pwhash_core::Password;
 
 const SUCCESS: c_int = PamResultCode::PAM_SUCCESS as c_int;
+const TRY_AGAIN: c_int = PamResultCode::PAM_TRY_AGAIN as c_int;
+const AUTH_ERR: c_int = PamResultCode::PAM_AUTH_ERR as c_int;
 
 // These functions are missing from pam-bindings, or take only UTF-8 text there.
 #[link(name = "pam")]
@@ -81,9 +83,8 @@ impl Handle {
                 SUCCESS if !token.is_null() => {
                     Password::new(CStr::from_ptr(token).to_bytes()).map_err(|e| e.to_string())
                 }
-                status if status == PamResultCode::PAM_TRY_AGAIN as c_int => {
-                    Err("the two passwords do not match".to_owned())
-                }
+                TRY_AGAIN => Err("the two passwords do not match".to_owned()),
+                AUTH_ERR => Err("no earlier module asked for the password".to_owned()),
                 _ => {
                     // After Ctrl-D, an empty password keeps later modules from prompting again.
                     pam_set_item(self.0.as_ptr(), which as c_int, c"".as_ptr().cast());
@@ -113,12 +114,9 @@ impl Handle {
 
     /// The item's text; empty if it is not set.
     pub(crate) fn item(&self, which: Item) -> Vec<u8> {
-        let value = self.raw_item(which as c_int);
-        if value.is_null() {
-            return Vec::new();
-        }
+        let value = Some(self.raw_item(which as c_int)).filter(|it| !it.is_null());
         // SAFETY: every `Item` is a C string, which libpam keeps until it is next set.
-        unsafe { CStr::from_ptr(value.cast()) }.to_bytes().to_vec()
+        value.map_or(Vec::new(), |it| unsafe { CStr::from_ptr(it.cast()) }.to_bytes().to_vec())
     }
 
     fn raw_item(&self, item: c_int) -> *const c_void {

@@ -86,6 +86,17 @@ fn after_an_unanswered_prompt_no_later_module_prompts() {
 }
 
 #[test]
+fn where_we_did_not_prompt_a_later_module_still_does() {
+    let host = Host::with_users("", json!([user("ann", SHA1)]));
+    host.write("/etc/shadow", format!("lou:{SHA512_CRYPT}:::::::\n"));
+    for arguments in ["use_first_pass", "use_first_pass misspelt"] {
+        let stack = format!("auth sufficient pam_pwhash.so {arguments}\nauth required pam_unix.so");
+        let outcome = host.login(Login::auth("", "lou", PASSWORD).stack(&stack));
+        assert!(outcome.code == SUCCESS && outcome.prompts.len() == 1, "{outcome:?}");
+    }
+}
+
+#[test]
 fn a_name_cannot_forge_a_field_or_a_line() {
     let host = Host::with_users("", json!([user("ann", SHA1)]));
     let log =
