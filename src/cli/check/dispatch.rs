@@ -2,7 +2,7 @@
 
 use pwhash_settings::Settings;
 
-use super::stack::{Line, Stage};
+use super::stack::{Line, Stage, flattened};
 
 /// One of libpam's return codes, as a control writes it.
 pub(super) type Code = &'static str;
@@ -48,6 +48,11 @@ impl<'a> Person<'a> {
     pub(super) fn of_directory(stage: Stage) -> Self {
         let unix = Self::stored(None, true, stage).unix;
         Self { unix, directory: SUCCESS, is_local: false, ..Self::local(stage) }
+    }
+
+    /// Someone whom every source of passwords accepts.
+    pub(super) fn known_everywhere() -> Self {
+        Self { store: None, ours: SUCCESS, unix: SUCCESS, directory: SUCCESS, is_local: false }
     }
 
     /// The same person, when the password is wrong or the store's record has expired.
@@ -96,6 +101,20 @@ pub(super) fn is_same_store(a: &Settings, b: &Settings) -> bool {
 
 pub(super) fn reads_another_store(line: &Line, store: &Settings) -> bool {
     line.settings().is_ok_and(|settings| !is_same_store(settings, store))
+}
+
+/// Whether our auth line has `use_first_pass`, although no earlier module can have prompted.
+pub(super) fn gets_no_password(stack: &[&Line], line: &Line) -> bool {
+    let insists = |it: &Line| it.settings().is_ok_and(|it| it.keys.use_first_pass);
+    let may_prompt = |it: &Line| match it.name() {
+        "pwhash" => !insists(it),
+        name if name == "unix" || DIRECTORIES.contains(&name) => true,
+        _ => Person::known_everywhere().answer(it).is_none(),
+    };
+    let lines = flattened(stack.iter().copied()).into_iter();
+    line.stage == Stage::Auth
+        && insists(line)
+        && !lines.take_while(|it| it.place != line.place).any(may_prompt)
 }
 
 #[derive(Clone, Copy, Default)]

@@ -103,7 +103,11 @@ impl Lock {
 }
 
 pub(super) fn is_in_passwd(name: &str) -> io::Result<bool> {
-    let passwd = fs::read("/etc/passwd")?;
+    is_in("/etc/passwd", name)
+}
+
+pub(super) fn is_in(file: &str, name: &str) -> io::Result<bool> {
+    let passwd = fs::read(file)?;
     Ok(String::from_utf8_lossy(&passwd).lines().any(|line| line.split(':').next() == Some(name)))
 }
 

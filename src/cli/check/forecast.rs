@@ -17,6 +17,7 @@ use serde::Serialize;
 
 use super::dispatch::{self, EXPIRED, IGNORE, Person, REFUSED, SUCCESS, UNKNOWN, is_same_store};
 use super::faillock::Faillock;
+use super::pam::NO_FIRST_PASS;
 use super::stack::{Line, Services, Stage};
 use super::usage::read_alike;
 use super::{is_login, service, sshd};
@@ -84,7 +85,7 @@ impl<'a> Forecast<'a> {
                     causes.borrow_mut().extend(cause.map(|it| format!("{it} ({})", line.place)));
                     Some(code)
                 }
-                None if line.name() == "localuser" && is_in_passwd(self.name) => Some(SUCCESS),
+                None if line.name() == "localuser" && is_listed(line, self.name) => Some(SUCCESS),
                 None => person.answer(line),
             };
             let stack = self.services.stack(service, stage);
@@ -157,6 +158,9 @@ impl<'a> Forecast<'a> {
             Ok(settings) => settings,
             Err(error) => return Some(("service_err", Some(error))),
         };
+        if dispatch::gets_no_password(&self.services.stack(service, line.stage), line) {
+            return Some((REFUSED, Some(NO_FIRST_PASS.to_owned())));
+        }
         if let Some(obstacle) = service::obstacles(service, &settings).into_iter().next() {
             return Some(("authinfo_unavail", Some(obstacle.message)));
         }
@@ -203,6 +207,12 @@ impl<'a> Forecast<'a> {
 
 fn is_in_passwd(name: &str) -> bool {
     super::faillock::is_in_passwd(name).unwrap_or(false)
+}
+
+/// Whether this pam_localuser line finds `name`.
+fn is_listed(line: &Line, name: &str) -> bool {
+    let file = line.arguments.iter().rev().find_map(|it| it.strip_prefix("file="));
+    super::faillock::is_in(file.unwrap_or("/etc/passwd"), name).unwrap_or(false)
 }
 
 fn settings_for(service: &str, line: &Line) -> Result<Settings, String> {

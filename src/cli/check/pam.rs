@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use pwhash_settings::DEFAULT_CONFIG;
 
 use super::Machine;
-use super::dispatch::{Person, SUCCESS, action, is_same_store, run};
+use super::dispatch::{Person, SUCCESS, action, gets_no_password, is_same_store, run};
 use super::edit::Edit;
 use super::findings::{Findings, Level, fix_for_setting};
 use super::repair::{self, Goal};
@@ -15,6 +15,8 @@ use super::usage::Usage;
 
 const PROFILES: &str = "pam-auth-update --enable pwhash pwhash-password";
 const EXAMPLES: &str = "/usr/share/doc/libpam-pwhash/pam.d";
+pub(super) const NO_FIRST_PASS: &str =
+    "use_first_pass is set, but no earlier module asks for the password";
 
 pub(super) fn check(
     machine: &Machine,
@@ -87,6 +89,18 @@ fn check_line(
             Edit::comment_out(place)
         };
         findings.problem("pam", format!("{place}: the module has no session stage"), edit);
+    }
+    if gets_no_password(&services.stack(service, line.stage), line) {
+        let is_kept = |word: &&str| word.split('=').next() != Some("use_first_pass");
+        let kept = Vec::from_iter(line.arguments.iter().map(String::as_str).filter(is_kept));
+        let fix = match line.settings() {
+            Ok(settings) if kept.len() == line.arguments.len() => {
+                format!("remove use_first_pass from {}", settings.file.display())
+            }
+            _ => line.with_arguments(kept.into_iter()).to_string(),
+        };
+        let message = format!("{place}: {NO_FIRST_PASS}, so the store's users are refused");
+        findings.problem("pam", message, fix);
     }
     let mut report = |level, message: &str| {
         let fix = fix_for_setting(message, "pam_pwhash(8)");

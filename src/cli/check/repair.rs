@@ -191,7 +191,7 @@ fn is_harmless(before: &Services, after: &Services, service: &str, goal: &Goal) 
     let is_guard = |line: &&&Line| {
         !REPLACEABLE.contains(&line.name())
             && !line.has("authfail")
-            && ["bad", "die"].contains(&action(line, REFUSED))
+            && (["bad", "die"].contains(&action(line, REFUSED)) || is_unavoidable(line, &old))
     };
     let keeps_its_place = |person: &Person| {
         let was_admitted = person.refusal(&old).is_none();
@@ -207,10 +207,24 @@ fn is_harmless(before: &Services, after: &Services, service: &str, goal: &Goal) 
         });
         guards_hold && (!was_admitted || person.refusal(&new).is_none())
     };
+    // A service that loses its last line would fall back to `other`.
+    let keeps_a_line =
+        before.own(service, stage).is_empty() || !after.own(service, stage).is_empty();
     old_lines.iter().all(is_kept)
         && lets_nobody_new_in
-        && users.iter().chain([&local]).all(keeps_its_place) && (!has_directory || keeps_its_place(&of_directory))
-        // A service that loses its last line would fall back to `other`.
-&& (before.own(service, stage).is_empty() || !after.own(service, stage).is_empty())
+        && users.iter().chain([&local]).all(keeps_its_place)
+        && (!has_directory || keeps_its_place(&of_directory))
+        && keeps_a_line
         && after.error_count(service) <= before.error_count(service)
+}
+
+/// Whether a module that we do not know can refuse even the right password, whatever its control.
+/// A second factor is often written as a jump over pam_deny.
+fn is_unavoidable(guard: &Line, stack: &[&Line]) -> bool {
+    let person = Person::known_everywhere();
+    let admits = |code| {
+        let of_unknown = |line: &Line| if line.name() == guard.name() { code } else { SUCCESS };
+        run(stack, &|line| person.answer(line).unwrap_or_else(|| of_unknown(line))).admits()
+    };
+    admits(SUCCESS) && !admits(REFUSED)
 }

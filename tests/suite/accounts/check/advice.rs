@@ -235,6 +235,8 @@ fn pam_stacks() {
         flawed("pam-auth-update --disable pwhash-password", "warning pam: in passwd, the store's users are refused"),
         flawed("stack passwd 'password required pam_unix.so'", "warning pam: in passwd, …refused by pam_unix.so"),
         flawed("stack passwd 'password sufficient pam_unix.so' \"password required $us use_authtok\"", "warning pam: /etc/pam.d/passwd:2: use_authtok"),
+        refused("sed -i '/pam_pwhash/s/$/ use_first_pass/' /etc/pam.d/common-auth", "problem pam: /etc/pam.d/common-auth:…use_first_pass is set…change line"),
+        refused("echo use_first_pass = true >> $conf", "problem pam: …remove use_first_pass from /etc/pwhash/pwhash.toml").by_hand("sed -i '$d' $conf"),
         refused("no_profile; sed -i \"1i auth required $us\" /etc/pam.d/sshd", "problem pam: /etc/pam.d/sshd:1: everyone is locked out"),
         refused("sed -i \"1i auth required $us\" /etc/pam.d/sudo", "problem pam: /etc/pam.d/sudo:1: local users are refused").of("sudo", "lou"),
         refused("sed -i \"1c auth required $us\" /etc/pam.d/sudo", "warning pam: …local users cannot use sudo").of("sudo", "lou"),

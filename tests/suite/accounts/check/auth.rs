@@ -36,6 +36,20 @@ fn with_a_service_it_agrees_with_libpam_and_without_one_it_names_those_that_diff
 }
 
 #[test]
+fn with_an_empty_file_for_pam_localuser_a_namesake_uses_the_stores_password() {
+    let machine = Machine::new();
+    machine.sh("pwhash user add may --hash $hash; echo 'may:!:::::::' >> /etc/shadow
+        sed -i s/local_users=none/local_users=ordinary/ /etc/pam.d/common-auth");
+    for is_admitted in [false, true] {
+        let ran = machine.host.pwhash(&["auth", "--service", "sudo", "may"], "secret");
+        assert_eq!(ran.code, i32::from(!is_admitted), "{ran:#?}");
+        assert_eq!(machine.logs_in("sudo", "may", "secret"), is_admitted);
+        assert!(machine.logs_in("sudo", "lou", "secret"));
+        machine.sh("sed -i 's,pam_localuser.so,& file=/dev/null,' /etc/pam.d/common-auth");
+    }
+}
+
+#[test]
 fn it_is_silent_when_the_stacks_agree() {
     let machine = Machine::new();
     for (name, password, code) in [("ann", "secret", 0), ("ann", "guess", 1), ("nemo", "secret", 1)]

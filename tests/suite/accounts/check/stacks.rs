@@ -66,6 +66,37 @@ fn advice_never_lets_a_user_skip_a_second_factor_or_a_lockout() {
 }
 
 #[test]
+fn advice_never_skips_a_second_factor_that_jumps_over_pam_deny() {
+    let factor = "auth [success=1 default=ignore] pam_listfile.so item=user sense=deny file=/etc/banned onerr=fail
+        auth requisite pam_deny.so\nauth required pam_permit.so\n@include common-account";
+    for passwords in [
+        "auth required pam_pwhash.so\n@include common-auth",
+        "auth required pam_pwhash.so\nauth required pam_unix.so",
+    ] {
+        let mut machine = Machine::new();
+        machine.sh("pam-auth-update --disable pwhash; example vsftpd; echo ann > /etc/banned");
+        write_stack(&machine.host, "sshd", &format!("{passwords}\n{factor}"));
+        let found = findings(&machine.host, &["--service", "sshd"]);
+        assert_fits(&found, "problem pam: /etc/pam.d/sshd:1: everyone is locked out");
+        for line in found.lines() {
+            machine.follow(line.split_once(FIX).unwrap().1);
+            assert!(!machine.logs_in("sshd", "ann", "secret"), "{found}");
+        }
+    }
+}
+
+#[test]
+fn use_first_pass_is_no_problem_after_a_module_that_prompts() {
+    let machine = Machine::new();
+    machine.sh("sed -i '/pam_pwhash/s/$/ use_first_pass/' /etc/pam.d/common-auth");
+    let ran = machine.host.pwhash(&["auth", "--service", "sshd", "ann"], "secret\n");
+    assert!(ran.code == 1 && ran.stdout.contains("refused: use_first_pass is set"), "{ran:#?}");
+    machine.sh("sed -i '1i auth optional pam_unix.so' /etc/pam.d/sshd");
+    assert!(machine.logs_in("sshd", "ann", "secret"));
+    assert_eq!(findings(&machine.host, &["--service", "sshd"]), "");
+}
+
+#[test]
 fn advice_keeps_a_lines_arguments_and_hides_its_password() {
     let machine = Machine::new();
     machine.sh("sed -i \"1i auth required $us accounts.allowed_groups=dev\" /etc/pam.d/sshd");
