@@ -5,7 +5,7 @@ use std::os::unix::fs::{MetadataExt, symlink};
 
 use pwhash_tests::code::*;
 use pwhash_tests::fixtures::*;
-use pwhash_tests::{Host, LOU, Login};
+use pwhash_tests::{Driver, Host, LOU, Login, Order, WWW_DATA};
 use serde_json::json;
 
 /// Needs 1 MiB, so it takes a share of the memory budget.
@@ -40,7 +40,7 @@ fn the_first_login_after_boot_makes_a_run_directory_that_everyone_can_enter() {
     host.sh("rm -rf /run/pwhash").ok();
     let mut strict = host.command("sh");
     strict.args(["-c", "umask 077; exec /run/built/pam-driver"]);
-    let mut driver = pwhash_tests::Driver::start(&host, &mut strict);
+    let mut driver = Driver::start(&host, &mut strict);
     driver.run(Login::auth("", "ann", PASSWORD)).expect(SUCCESS, "");
     assert_eq!(host.sh("stat -c %a /run/pwhash /run/pwhash/budget-0").ok(), "755\n600\n");
 }
@@ -99,4 +99,57 @@ fn an_unknown_name_computes_a_hash() {
     host.sh("rm -rf /run/pwhash").ok();
     host.auth("", "nemo", PASSWORD).expect(USER_UNKNOWN, "");
     assert!(host.path("/run/pwhash/budget-0").exists());
+}
+
+#[test]
+fn passwd_says_nothing_to_a_user_of_another_module() {
+    let host = Host::with_users("", json!([user("ann", SHA1)]));
+    let outcome = host.login(Login::passwd("", "nemo", &[])).expect(USER_UNKNOWN, "");
+    assert_eq!(outcome.messages, [""; 0]);
+}
+
+/// A host whose store, at `store`, holds ann.
+fn host_with_store(store: &str) -> Host {
+    let host = Host::new();
+    host.configure(&format!("store = '{store}'"));
+    host.pwhash(&["user", "add", "ann", "--hash", SHA1], "").ok();
+    host
+}
+
+/// sudo's uids are all root's by then, but its user can still stop it while it holds a lock.
+#[test]
+fn sudo_leaves_roots_database_to_the_worker_and_sshd_reads_it_directly() {
+    let host = host_with_store("/etc/pwhash/users.db");
+    for (started_by, uses_worker) in [(LOU, true), (0, false)] {
+        let mut traced = host.command("strace");
+        traced.args(["-fqq", "-o/run/trace", "-etrace=execve,execveat", "setpriv"]);
+        traced.args([&format!("--ruid={started_by}"), "/run/built/pam-driver"]);
+        let mut driver = Driver::start(&host, &mut traced);
+        driver.order::<()>(&Order::SetUids { real: 0, effective: 0 });
+        driver.run(Login::auth("", "ann", PASSWORD)).expect(SUCCESS, "");
+        drop(driver);
+        let trace = host.read("/run/trace");
+        assert_eq!(trace.contains("worker"), uses_worker, "{trace}");
+    }
+}
+
+#[test]
+fn a_text_store_is_replaced_as_its_owner_if_the_owner_could_do_that() {
+    for (layout, as_owner) in
+        [("chown -R www-data:www-data .", true), ("chown www-data:www-data users.json", false)]
+    {
+        let host = host_with_store("/var/lib/app/users.json");
+        host.sh(&format!(
+            "cd /var/lib/app; chmod 755 .; {layout}
+            strace -fqq -o/run/trace -etrace=setresuid,/^rename pwhash user disable ann"
+        ))
+        .ok();
+        let trace = host.read("/run/trace");
+        let pid_of = |text: &str| {
+            let line = trace.lines().rfind(|line| line.contains(text));
+            line.and_then(|line| line.split(' ').next()).expect(&trace)
+        };
+        let (owner, writer) = (pid_of(&format!("setresuid({WWW_DATA},")), pid_of("\"users.json\""));
+        assert_eq!(owner == writer, as_owner, "{layout}: {trace}");
+    }
 }
