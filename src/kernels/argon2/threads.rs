@@ -9,8 +9,6 @@ use std::mem::MaybeUninit;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::*};
-use std::thread::{sleep, yield_now};
-use std::time::Duration;
 
 use crate::memory::{Pages, STACK_USED};
 
@@ -72,7 +70,8 @@ impl Job<'_> {
             // A thread that sleeps, like a new one, may get no core of its own for milliseconds.
             let is_early = |_: &u64| self.done.load(Acquire) < number - number % self.width;
             for tries in (0..).take_while(is_early) {
-                if tries < 2000 { yield_now() } else { sleep(Duration::from_micros(100)) }
+                // SAFETY: neither takes a pointer. std's `sleep` would panic if seccomp refused it.
+                unsafe { if tries < 2000 { libc::sched_yield() } else { libc::usleep(100) } };
             }
             let outcome = catch_unwind(AssertUnwindSafe(|| (self.task)(number)));
             self.panicked.fetch_or(outcome.is_err(), Relaxed);

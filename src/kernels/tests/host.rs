@@ -238,6 +238,21 @@ mod threads {
     }
 
     #[test]
+    fn a_thread_that_may_not_sleep_still_waits() {
+        in_child(|| {
+            refuse(libc::SYS_nanosleep);
+            refuse(libc::SYS_clock_nanosleep);
+            let ended = Mutex::new(Vec::new());
+            Threads::new(2).for_each(2, 1, &|task| {
+                let start = std::time::Instant::now();
+                while task == 0 && start.elapsed().as_millis() < 300 {}
+                ended.lock().unwrap().push(task);
+            });
+            assert_eq!(ended.into_inner().unwrap(), [0, 1]);
+        });
+    }
+
+    #[test]
     #[should_panic = "a task of the hash panicked"]
     fn a_helpers_panic_comes_out_on_the_callers_thread() {
         let together = Barrier::new(2);

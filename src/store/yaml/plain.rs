@@ -11,7 +11,7 @@ pub(super) fn map_length(text: &[u8], margin: usize) -> Option<usize> {
         let start = end + Some(run(&text[end..], b'\n')).filter(|breaks| *breaks > 0)?;
         let indent = run(&text[start..], b' ');
         let line = &text[start + indent..];
-        let word = line.iter().take_while(|it| it.is_ascii_alphanumeric() || **it == b'_').count();
+        let word = line.iter().take_while(|it| is_in_word(it)).count();
         let value = match (word, &line[word..]) {
             (1.., _) if indent < margin => return keys.map(|_| end),
             (1.., _) if *keys.get_or_insert(indent) != indent => return None,
@@ -32,6 +32,10 @@ pub(super) fn map_length(text: &[u8], margin: usize) -> Option<usize> {
     }
 }
 
+fn is_in_word(byte: &u8) -> bool {
+    byte.is_ascii_alphanumeric() || *byte == b'_'
+}
+
 /// The value is plain only if a line break follows this many bytes.
 fn value_length(text: &[u8]) -> Option<usize> {
     match *text.first()? {
@@ -40,7 +44,12 @@ fn value_length(text: &[u8]) -> Option<usize> {
         b'$' | b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' => {
             memchr::memchr3(b'\n', b':', b'#', text).filter(|at| text[at - 1] > b' ')
         }
-        _ => text.starts_with(b"[]").then_some(2),
+        b'[' => memchr::memchr2(b']', b'\n', text).filter(|at| text[*at] == b']').and_then(|at| {
+            let mut items = text[1..at].split(|byte| *byte == b',').map(<[u8]>::trim_ascii);
+            let is_plain = |item: &[u8]| !item.is_empty() && item.iter().all(is_in_word);
+            (at == 1 || items.all(is_plain)).then_some(at + 1)
+        }),
+        _ => None,
     }
 }
 
@@ -50,7 +59,7 @@ mod tests {
     use crate::yaml::walk;
 
     const LINES: &str = "password: $a,b=c|password: 'x'|password: 'x''y'|password: \"x\\\"|email: a@b |\
-        disabled: true|disabled: true # no|groups:|groups: []|groups: [a]|- a|- 'b'|- a: b|-|home: a: b|\
+        disabled: true|disabled: true # no|groups:|groups: []|groups: [a]|groups: [a, b_1 ]|groups: [a,,b]|groups: [a|groups: [a]]|- a|- 'b'|- a: b|-|home: a: b|\
         shell: a#b|shell: \"a|b\"|word||# note|\tuid: 1|uid: &id 1|gid: *id|totp: >|---|\u{a0}uid: 1";
 
     /// Each record and its text without blanks, or `None` if the file is refused.
