@@ -17,6 +17,7 @@ gone=$(id -u gone)
 quietly pwhash user remove gone
 use_stacks nginx
 sed -i 's/pam_pwhash.so .*/& nodelay/' /etc/pam.d/common-{auth,password}
+sed -i 's/pam_pwhash.so .*/& use_first_pass/' /etc/pam.d/common-auth
 start_sshd
 start_service
 start_nginx
