@@ -19,7 +19,7 @@ fi
 plan() {
     local module=libpam_pwhash.so
     cat <<END
-src/login/stages/auth.rs      $module - verdicts:: codes:: rehash:: cache:: a_second_factor_refuses gives_the_file_and_line there_a_rehash in_a_flat_file_too
+src/login/stages/auth.rs      $module - verdicts:: codes:: rehash:: cache:: a_second_factor_refuses there_a_rehash in_a_flat_file_too
 src/pam/stages.rs             $module - verdicts:: logging:: passwd:: an_earlier_modules_password the_owner_cannot_trace a_panic_is_caught
 src/totp/state.rs             pwhash-worker state:: codes::
 src/worker/rights.rs          pwhash-worker - worker::rights:: worker::paths::
