@@ -12,5 +12,5 @@ printf 'This step needs to install %s\nInstall now? [y/N] ' "$1" > /dev/tty
 read -r answer || answer=
 case ${answer,,} in
     y | yes) ;;
-    *) echo "Nothing was installed. Install it yourself, or run again with YES=1 to skip these questions." >&2 && exit 1 ;;
+    *) echo "That was not installed. Install it yourself, or run again with YES=1 to skip these questions." >&2 && exit 1 ;;
 esac

@@ -125,7 +125,7 @@ impl Site {
         let (auth, cause, account) = match verdict {
             Admitted => (SUCCESS, "right password", SUCCESS),
             MustChange if !self.preset.changes_passwords => {
-                (AUTH_ERR, "changed in its application", AUTHTOK_EXPIRED)
+                (AUTH_ERR, "password in its application", AUTHTOK_EXPIRED)
             }
             MustChange => (SUCCESS, "right password", NEW_AUTHTOK_REQD),
             SecondFactor => (AUTH_ERR, "has a second factor", SUCCESS),

@@ -175,5 +175,8 @@ pub(super) fn fix_for_setting(error: &str, manual: &str) -> String {
         let wrong = keys.next()?;
         Some(format!("in {file}, replace `{wrong}` with `{}`", closest(wrong, keys)?))
     };
+    if error.contains(": duplicate key") {
+        return "that key or [table] is in the file twice; merge the two".into();
+    }
     misspelling().unwrap_or_else(|| format!("correct that setting; {manual} lists them all"))
 }

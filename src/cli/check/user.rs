@@ -246,9 +246,11 @@ fn check_record(
 fn join_group(settings: &Settings, record: &Record) -> String {
     let (group, task) = match settings.allowed_groups.as_deref().unwrap_or_default() {
         [] => return "add a group to allowed_groups, which is empty".into(),
-        [group] => (group.as_str(), format!("add the user to {group}")),
+        [group] => (group.as_str(), format!("give the user the group or role {group}")),
         // Some of them may grant more than a login, so the choice is the administrator's.
-        groups => ("GROUP", format!("add the user to one of {}", groups.join(", "))),
+        groups => {
+            ("GROUP", format!("give the user one of the groups or roles {}", groups.join(", ")))
+        }
     };
     let groups = Vec::from_iter(record.groups.iter().map(String::as_str).chain([group])).join(",");
     let arguments = format!("set {} --groups={}", quoted(&record.username), quoted(groups));

@@ -258,8 +258,8 @@ fn a_store_that_only_a_stack_names_is_checked_as_that_stack_reads_it() {
 fn a_store_that_costs_more_than_its_hash_is_advised_into_sqlite() {
     let host = Host::new();
     configure(&host, "");
-    let users = (0..20_000).map(|number| {
-        format!("  u{number}:\n    password: '{{SHA}}L55TUjtiq8FBorTWAZ0jy6g129A='\n")
+    let users = (0..100_000).map(|number| {
+        format!("  u{number}: {{password: '{{SHA}}L55TUjtiq8FBorTWAZ0jy6g129A=', uid: ~}}\n")
     });
     host.write(STORE, format!("users:\n{}", users.collect::<String>()));
     assert_fits(&findings(&host, &[]), "warning speed: …import /etc/pwhash/users.yml");

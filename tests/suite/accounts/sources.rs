@@ -136,7 +136,8 @@ fn the_stores_password_does_not_speak_for_a_user_of_a_source_that_is_down() {
     stop(&host);
     user(&host, "add ivy").ok();
     host.auth("local_users=none", "eve", "secret").expect(USER_UNKNOWN, "local_users");
-    host.auth("local_users=none", "ivy", "secret").expect(AUTHINFO_UNAVAIL, "did not answer");
+    host.auth("local_users=none", "ivy", "secret")
+        .expect(AUTHINFO_UNAVAIL, "was down at the last sync");
     host.auth("local_users=none", "ann", "secret").expect(SUCCESS, "");
     host.auth("local_users=ordinary", "eve", "secret").expect(SUCCESS, "");
 }
@@ -147,7 +148,8 @@ fn the_sample_is_obeyed_and_a_damaged_file_stops_the_sync() {
     let sample = include_str!("../../samples/sources-v1");
     host.write("/etc/nsswitch.conf", "passwd: files ldap pwhash\ngroup: files ldap pwhash\n");
     host.write(SOURCES, sample);
-    host.auth("", "zoë@example.com", "secret").expect(AUTHINFO_UNAVAIL, "did not answer");
+    host.auth("", "zoë@example.com", "secret")
+        .expect(AUTHINFO_UNAVAIL, "was down at the last sync");
     host.pwhash(&["sync", "--without", "ldap"], "").ok();
     assert_eq!((names(&host), host.sh("id -Gn ann").ok()), ("ann".into(), "ann\n".into()));
 

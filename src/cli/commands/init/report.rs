@@ -1,10 +1,12 @@
 //! What `init` tells the administrator. The text lists only a few users; the JSON lists all.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use pwhash_accounts::AccountsTable;
+use pwhash_protocol::SOCKET;
 use pwhash_settings::{LocalUsers, Settings};
-use pwhash_store::{Location, escape};
+use pwhash_store::{Channel, Location, escape};
 use serde::Serialize;
 
 use super::apps::App;
@@ -258,10 +260,15 @@ fn next_steps(draft: &Draft, settings: &Settings, preview: &Preview) -> Vec<Stri
         let option = group.map(|group| format!(" --groups {group}")).unwrap_or_default();
         steps.push(format!("To add a user, run `sudo pwhash user add NAME{option}`."));
     }
-    if let Location::Server(_) = settings.store {
-        steps.push(
-            "Users who are added later get an account at the next `sudo pwhash sync`. To sync automatically, run `sudo systemctl enable --now pwhash.service`.".into(),
-        );
+    let is_served = || Channel::connect(SOCKET, Duration::from_secs(1)).is_ok();
+    if matches!(settings.store, Location::Server(_)) && !is_served() {
+        let start = match Path::new("/run/systemd/system").exists() {
+            true => "systemctl enable --now pwhash.service",
+            false => "start-stop-daemon -Sbx /usr/bin/pwhash -- serve",
+        };
+        steps.push(format!(
+            "Users who are added later get an account at the next `sudo pwhash sync`. To sync automatically, run `sudo {start}`."
+        ));
     }
     steps
 }

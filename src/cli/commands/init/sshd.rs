@@ -44,7 +44,7 @@ pub(super) fn offer(yes: bool) -> (bool, Option<String>) {
     match write(&lines.join("\n")) {
         Ok(()) if reload() => (true, None),
         Ok(()) => {
-            (true, Some(format!("If sshd is running, reload it so that it reads {DROP_IN}.")))
+            (true, Some(format!("Run `sudo service ssh restart`, so that sshd reads {DROP_IN}.")))
         }
         Err(error) => {
             note!("pwhash: warning: {}", escape(&format!("{error:#}")));
