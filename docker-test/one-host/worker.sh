@@ -39,8 +39,8 @@ start_vsftpd
 prints "vsftpd" '^welcome$' ftp bob:bob-secret
 prints "which has rehashed it" argon2id hash_of bob
 refused "vsftpd, with a wrong password" 530 ftp bob:guess
-prints "OpenVPN" "succeeded for username 'ann'" vpn ann third-secret
-prints "OpenVPN, with a wrong password" 'verification failed' vpn ann guess
+prints "OpenVPN" 'PAM succeeded' vpn ann third-secret
+prints "OpenVPN, with a wrong password" 'PAM rejected' vpn ann guess
 
 holds "no worker is left" eventually not pgrep -f /usr/libexec/pwhash/worker
 holds "every file beside the store is the application's" diff /dev/null <(find /srv/app ! -user www-data)
