@@ -15,8 +15,12 @@ SCRIPTS = .ci/run $(wildcard tools/*.sh bench/*.sh fuzz/*.sh packaging/*.sh pack
 
 .PHONY: build demo test lint docker-test install uninstall deb bench fuzz
 
+# What a target needs is installed before its build, so that no question comes minutes later.
+deb: NEEDS += dpkg-dev
+lint: NEEDS += --lint
+
 build:
-	@tools/prepare.sh
+	@tools/prepare.sh $(NEEDS)
 	cargo build $(CARGO_FLAGS)
 	packaging/copyright.sh
 
@@ -67,6 +71,5 @@ bench:
 	tools/as-root.sh target/release/pwhash-bench $(SECTIONS)
 
 fuzz:
-	@tools/prepare.sh
-	@tools/need.sh g++
+	@tools/prepare.sh g++
 	fuzz/run.sh $(TARGETS)

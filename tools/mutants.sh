@@ -6,8 +6,7 @@
 # The work is done on a copy of the tree, in MUTANTS_DIR or target/mutants.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-tools/prepare.sh tools/packages.txt
-tools/need.sh jq patch
+tools/prepare.sh tools/packages.txt patch
 tools/pwquality.sh
 if ! cargo mutants --version &> /dev/null; then
     echo "This needs cargo-mutants. Run: cargo install --locked cargo-mutants" >&2

@@ -1,9 +1,14 @@
 #!/bin/bash
+# Usage: need.sh [--list] PACKAGE...
 # Installs those of the named Debian packages that are missing. Only this step uses root.
+# With --list it prints their names instead.
 set -euo pipefail
 
+list=
+[ "${1-}" != --list ] || { list=yes && shift; }
+
 if ! command -v apt-get > /dev/null; then
-    echo "This system has no apt-get. If the next step fails, install its equivalents of these Debian packages: $*" >&2
+    [ -n "$list" ] || echo "This system has no apt-get. If the next step fails, install its equivalents of these Debian packages: $*" >&2
     exit 0
 fi
 
@@ -12,6 +17,7 @@ for package; do
     dpkg-query -W -f '${db:Status-Status}\n' "$package" 2> /dev/null | grep -qx installed || missing+=("$package")
 done
 [ ${#missing[@]} -gt 0 ] || exit 0
+[ -z "$list" ] || { echo "${missing[*]}" && exit 0; }
 
 root=(env DEBIAN_FRONTEND=noninteractive)
 [ "$EUID" = 0 ] || root=(sudo "${root[@]}")
