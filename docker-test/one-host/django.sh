@@ -8,9 +8,9 @@ mkdir /srv/site
 cat > /srv/site/project.py <<END
 import os, pymysql
 pymysql.install_as_MySQLdb()
-engine, plug_ins = os.environ["DATABASE"], os.environ["PLUG_INS"].split()
+engine, plugins = os.environ["DATABASE"], os.environ["PLUG_INS"].split()
 SECRET_KEY, ROOT_URLCONF, ALLOWED_HOSTS = "test", "views", ["*"]
-INSTALLED_APPS = ["django.contrib.auth", "django.contrib.contenttypes"] + ["django_otp.plugins." + it for it in plug_ins]
+INSTALLED_APPS = ["django.contrib.auth", "django.contrib.contenttypes"] + ["django_otp.plugins." + it for it in plugins]
 DATABASES = {"default": {"ENGINE": "django.db.backends." + engine.replace("sqlite", "sqlite3"),
     "NAME": "$sqlite_file" if engine == "sqlite" else "app", "HOST": "127.0.0.1", "USER": "app", "PASSWORD": "app-secret"}}
 END
@@ -21,9 +21,9 @@ from django.urls import path
 urlpatterns = [path("", lambda it: HttpResponse("admitted" if AuthenticationForm(it, it.POST).is_valid() else "refused"))]
 END
 
-plug_ins=
+plugins=
 django() {
-    as www-data env PYTHONPATH=/srv/site DJANGO_SETTINGS_MODULE=project "DATABASE=$database" "PLUG_INS=$plug_ins" \
+    as www-data env PYTHONPATH=/srv/site DJANGO_SETTINGS_MODULE=project "DATABASE=$database" "PLUG_INS=$plugins" \
         /opt/python/bin/python -m django "$@"
 }
 migrate_and() {
@@ -36,7 +36,7 @@ theirs() { curl -sS --data-urlencode "username=$1" --data-urlencode "password=$2
 port=8000
 for kind in sqlite postgresql mysql; do
     create_database $kind
-    plug_ins='' port=$((port + 1))
+    plugins='' port=$((port + 1))
     migrate_and "
 ann = User.objects.create_user('ann', 'ann@example.com', 'ann-secret', first_name='Ann', is_staff=True)
 ann.groups.set([Group.objects.create(name=name) for name in ('dev', 'one,two')])
@@ -69,14 +69,14 @@ User.objects.create_user('dee')"
     refused "$kind: user disable is refused" 'only a password can be changed' pwhash user disable cy
     both_admit "the user whom that left alone" cy "$quoted"
 
-    plug_ins='otp_totp otp_hotp otp_static otp_email'
+    plugins='otp_totp otp_hotp otp_static otp_email'
     migrate_and "
 ann, cy = User.objects.get(username='ann'), User.objects.get(username='cy')
 Group.objects.filter(name='one,two').delete()
 ann.totpdevice_set.create(key='3132333435363738393031323334353637383930', digits=8)
 cy.totpdevice_set.create(confirmed=False)
 User.objects.filter(username='dee').update(password=cy.password)"
-    we_refuse "a user with a device, before \`app\` names the plug-ins" ann "new $quoted"
+    we_refuse "a user with a device, before \`app\` names the plugins" ann "new $quoted"
     we_refuse "everyone else too" cy "$quoted"
     use_app django+otp_totp+otp_hotp+otp_static+otp_email
     if [ $kind != sqlite ]; then
@@ -96,7 +96,7 @@ assert User.objects.get(username='ann').totpdevice_set.get().verify_token('$code
         SELECT 'codes', TRUE, 0, id FROM auth_user WHERE username = 'dee'"
     we_refuse "a password alone from a user with another kind of device" dee "$quoted"
     use_app django+otp_totp
-    we_refuse "that user while \`app\` leaves the plug-in out" dee "$quoted"
+    we_refuse "that user while \`app\` leaves the plugin out" dee "$quoted"
 
     sql 'ALTER TABLE auth_user RENAME COLUMN is_active TO alive'
     is_fault "another schema" cy "$quoted" "(no such|Unknown) column.*is_active|is_active does not exist"
@@ -104,4 +104,4 @@ assert User.objects.get(username='ann').totpdevice_set.get().verify_token('$code
 done
 
 use_app django+otp_sms
-refused "an unknown plug-in is named" 'otp_sms. is not a plug-in of django' pwhash user list
+refused "an unknown plugin is named" 'otp_sms. is not a plugin of django' pwhash user list

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Debian's MariaDB as it is installed, with the plug-ins that only its full package has, and then out of order.
+# Debian's MariaDB as it is installed, with the plugins that only its full package has, and then out of order.
 # shellcheck source=docker-test/host.sh
 . /test/host.sh
 

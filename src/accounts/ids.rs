@@ -7,7 +7,7 @@ mod range;
 use std::collections::HashSet;
 
 use pwhash_index::stable_hash;
-use pwhash_listing::{Allotment, IdKind, Listing};
+use pwhash_listing::{Allocation, IdKind, Listing};
 
 pub(crate) use self::ledger::Ledger;
 pub use self::range::{IdRange, MappedIds};
@@ -40,14 +40,14 @@ pub(crate) struct Request<'a> {
 }
 
 /// The ledger, with an id for every wanted name that can have one.
-pub(crate) fn allot(
+pub(crate) fn allocate(
     request: Request,
     store: &mut dyn Listing,
     report: &mut Report,
 ) -> Result<Ledger, Error> {
     let mut own = Ledger::read()?;
     if let Some(rows) = store.shared_ids(0, &[])? {
-        return allot_shared(&request, store, rows, &own, report);
+        return allocate_shared(&request, store, rows, &own, report);
     }
     if !fill(&mut own, &request).is_empty() && request.keep {
         own.write()?;
@@ -58,16 +58,16 @@ pub(crate) fn allot(
 /// The store's ids take precedence, and our ledger becomes a copy of them. Ids that only our ledger
 /// has are added to the store. New ids are chosen outside the store's lock, because choosing can
 /// query NSS.
-fn allot_shared(
+fn allocate_shared(
     request: &Request,
     store: &mut dyn Listing,
-    mut rows: Vec<Allotment>,
+    mut rows: Vec<Allocation>,
     own: &Ledger,
     report: &mut Report,
 ) -> Result<Ledger, Error> {
     for _ in 0..ROUNDS {
         let (mut shared, seen) = (Ledger::default(), rows.len());
-        for Allotment { kind, name, id } in rows {
+        for Allocation { kind, name, id } in rows {
             let is_ours =
                 IdRange::WIDE.contains(id) || request.range.contains(id) || own.has_id(id);
             let row = match is_ours {
@@ -143,7 +143,7 @@ fn is_renamed(request: &Request, own: &Ledger, shared: &Ledger, row: (IdKind, &s
 }
 
 /// Gives ids to the wanted names that have none, and returns the new rows.
-fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allotment> {
+fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allocation> {
     if let Some((old, new)) =
         request.renaming.filter(|(_, new)| ledger.id_of(IdKind::User, new).is_none())
     {
@@ -192,9 +192,9 @@ fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allotment> {
 }
 
 /// Adds the row, unless its name or id is taken or the id is not one of ours.
-fn add(ledger: &mut Ledger, new: &mut Vec<Allotment>, kind: IdKind, name: &str, id: u32) {
+fn add(ledger: &mut Ledger, new: &mut Vec<Allocation>, kind: IdKind, name: &str, id: u32) {
     if ledger.insert(kind, name, id).is_ok() {
-        new.push(Allotment { kind, name: name.to_owned(), id });
+        new.push(Allocation { kind, name: name.to_owned(), id });
     }
 }
 

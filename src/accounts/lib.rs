@@ -36,7 +36,7 @@ pub use ids::{IdRange, MappedIds};
 pub use publish::{Options, refresh, sync};
 pub use pwhash_index::PATH as INDEX;
 pub use pwhash_login::local::SOURCES;
-pub use report::{Error, Report, Warning};
+pub use report::{Alteration, Error, Report, Warning};
 pub use table::AccountsTable;
 pub use write::index::IndexBuilder;
 

@@ -103,6 +103,7 @@ impl<'a> Plan<'a> {
     pub(crate) fn entries(
         self,
         ledger: &Ledger,
+        compare_with: Option<&Published>,
         report: &mut Report,
     ) -> Result<IndexBuilder, Error> {
         let mut groups = self.shared_groups(ledger, report);
@@ -119,7 +120,9 @@ impl<'a> Plan<'a> {
         let mut housed = Vec::new();
         for (account, home) in accounts.iter().zip(homes) {
             if let Some(home) = home {
-                builder.user(&account.user(self.rules, home, default_shell))?;
+                let user = account.user(self.rules, home, default_shell);
+                report.altered.extend(compare_with.iter().flat_map(|it| it.alterations(&user)));
+                builder.user(&user)?;
                 housed.push(account);
             }
         }
@@ -150,7 +153,7 @@ impl<'a> Plan<'a> {
             let gid = match grant {
                 GroupGrant::Local(gid) | GroupGrant::Ours(Some(gid)) => Ok(gid),
                 GroupGrant::Ours(None) => {
-                    self.allotted(ledger, IdKind::Group, name, &[IdKind::Group])
+                    self.allocated(ledger, IdKind::Group, name, &[IdKind::Group])
                 }
             };
             if let Some(gid) = report.admit(IdKind::Group, name, gid) {
@@ -165,12 +168,12 @@ impl<'a> Plan<'a> {
         if let Some(uid) = user.asked_uid(self.rules) {
             self.uids.claim(person, uid, ledger)?;
         }
-        let allotted = |uses| self.allotted(ledger, IdKind::User, &person.name, uses);
+        let allocated = |uses| self.allocated(ledger, IdKind::User, &person.name, uses);
         let (uid, gid) = match (user.uid, user.gid) {
             (Some(uid), Some(gid)) => (uid, gid),
-            (None, Some(gid)) => (allotted(&[IdKind::User])?, gid),
-            (Some(uid), None) => (uid, allotted(&[IdKind::Group])?),
-            (None, None) => allotted(&[IdKind::User, IdKind::Group]).map(|id| (id, id))?,
+            (None, Some(gid)) => (allocated(&[IdKind::User])?, gid),
+            (Some(uid), None) => (uid, allocated(&[IdKind::Group])?),
+            (None, None) => allocated(&[IdKind::User, IdKind::Group]).map(|id| (id, id))?,
         };
         let claim_to_group =
             if person.holds.as_ref().is_some_and(|it| it.gid == gid && it.own_group.is_some()) {
@@ -187,7 +190,7 @@ impl<'a> Plan<'a> {
     }
 
     /// An allocated id never changes. If something else has taken it since, its name is left out.
-    fn allotted(
+    fn allocated(
         &self,
         ledger: &Ledger,
         kind: IdKind,
@@ -297,7 +300,7 @@ fn give_uids_as_gids(
         .iter()
         .filter_map(|user| user.gid.filter(|gid| held_gid(user) == Some(*gid)))
         .collect();
-    let is_allotted = |id| rules.ids.contains(id) || IdRange::WIDE.contains(id);
+    let is_allocated = |id| rules.ids.contains(id) || IdRange::WIDE.contains(id);
     users.retain_mut(|user| {
         let (Some(uid), None) = (user.uid, user.gid) else {
             return true;
@@ -305,7 +308,7 @@ fn give_uids_as_gids(
         // Adding or removing another record never changes a published user's gid.
         let is_anothers = match &user.person.holds {
             Some(holds) if holds.gid == uid => false,
-            Some(holds) if holds.uid == uid && is_allotted(holds.gid) => true,
+            Some(holds) if holds.uid == uid && is_allocated(holds.gid) => true,
             _ => held.contains(&uid),
         };
         if is_anothers || rules.mapped_gids.contains(&uid) {

@@ -27,6 +27,8 @@ pub struct Options {
     pub allow_empty: bool,
     /// NSS sources that may be down without holding back new names and ids.
     pub without: Vec<String>,
+    /// List the existing accounts that get another home or shell. This looks up each user again.
+    pub compare: bool,
 }
 
 /// A sync is run by an administrator, so it can take longer and show all warnings. A refresh is
@@ -119,8 +121,8 @@ pub(crate) fn publish(
     }
     let stride = roster.people.len().div_ceil(occasion.users_rechecked());
     let others = RefCell::new(OtherSources::open(&options.without, stride)?);
-    let draft =
-        Draft { table, published: &published, keep: !options.dry_run, occasion, renaming: None };
+    let (keep, compare) = (!options.dry_run, options.compare);
+    let draft = Draft { table, published: &published, keep, compare, occasion, renaming: None };
     let bytes = draft.entries(roster, &others, store, &mut report)?.finish()?;
     let memory = others.into_inner().finish(&mut report);
 
@@ -155,6 +157,7 @@ pub(crate) fn rehearse(
         table,
         published: &published,
         keep: false,
+        compare: false,
         occasion: Occasion::Sync,
         renaming: renaming(changes),
     };
@@ -173,6 +176,7 @@ struct Draft<'a> {
     published: &'a Published,
     /// Whether to record new ids.
     keep: bool,
+    compare: bool,
     occasion: Occasion,
     renaming: Option<(&'a str, &'a str)>,
 }
@@ -199,7 +203,7 @@ impl Draft<'_> {
             may_overrule: self.occasion == Occasion::Sync,
         };
         // The ledger is on disk before the index, so no crash leaves an id in use but unrecorded.
-        let ledger = ids::allot(request, store, report)?;
-        plan.entries(&ledger, report)
+        let ledger = ids::allocate(request, store, report)?;
+        plan.entries(&ledger, self.compare.then_some(self.published), report)
     }
 }

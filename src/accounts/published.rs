@@ -5,6 +5,7 @@ use pwhash_index::{Index, Key, User};
 use pwhash_listing::IdKind;
 
 use crate::INDEX;
+use crate::report::Alteration;
 
 /// Added to the name of a user's own group if another group has that name. No store can use `~`.
 pub(crate) const OWN_GROUP_SUFFIX: &str = "~user";
@@ -58,6 +59,21 @@ impl Published {
             _ => None,
         });
         Some(Holdings { uid, gid, home: home.into(), own_group })
+    }
+
+    /// How `new` differs from the published account of that name, if there is one.
+    pub(crate) fn alterations(&self, new: &User) -> Vec<Alteration> {
+        let Some(old) = self.user(Key::Name(new.name.as_bytes())) else { return Vec::new() };
+        [("home", old.home, &new.home), ("shell", old.shell, &new.shell)]
+            .into_iter()
+            .filter(|(_, old, value)| old != *value)
+            .map(|(field, old, value)| Alteration {
+                user: new.name.clone(),
+                field,
+                old,
+                new: value.clone(),
+            })
+            .collect()
     }
 
     /// Is there a group of this name that is not a user's own?

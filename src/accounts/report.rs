@@ -17,6 +17,19 @@ pub struct Report {
     /// The users, groups and homes that are held back until an NSS source answers.
     pub waiting: usize,
     pub warnings: Vec<Warning>,
+    /// Filled only with [`Options::compare`](crate::Options::compare).
+    #[serde(skip)]
+    pub altered: Vec<Alteration>,
+}
+
+/// A field of an existing account that gets a new value.
+#[derive(Debug, Serialize)]
+pub struct Alteration {
+    pub user: String,
+    /// `home` or `shell`.
+    pub field: &'static str,
+    pub old: String,
+    pub new: String,
 }
 
 /// Something that was left out, or that the administrator needs to fix.

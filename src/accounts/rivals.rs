@@ -106,10 +106,10 @@ impl<'a> Uids<'a> {
     pub(crate) fn claim(&self, person: &Person, uid: u32, ledger: &Ledger) -> Result<(), Refusal> {
         let askers = &self.asked[&uid];
         let is_holder = holds(person, uid) && askers.holders == 1;
-        let is_allottee = ledger.id_of(IdKind::User, &person.name) == Some(uid);
+        let is_in_ledger = ledger.id_of(IdKind::User, &person.name) == Some(uid);
         let cause = if let Some(other) = self.mapped.get(&uid) {
             format!("[accounts.users] gives its uid {uid} to {other}")
-        } else if is_holder || is_allottee && askers.holders == 0 {
+        } else if is_holder || is_in_ledger && askers.holders == 0 {
             return Ok(());
         } else if askers.all > 1 {
             format!("another user also has the uid {uid}")
@@ -122,9 +122,9 @@ impl<'a> Uids<'a> {
     }
 
     /// A database's table of ids can allocate a uid that another user has explicitly.
-    pub(crate) fn is_anothers(&self, allotted: u32) -> bool {
-        self.mapped.contains_key(&allotted)
-            || self.asked.get(&allotted).is_some_and(|it| it.holders > 0)
+    pub(crate) fn is_anothers(&self, allocated: u32) -> bool {
+        self.mapped.contains_key(&allocated)
+            || self.asked.get(&allocated).is_some_and(|it| it.holders > 0)
     }
 }
 

@@ -6,11 +6,11 @@ use pwhash_settings::Settings;
 use pwhash_settings::apps::database_of;
 use pwhash_store::Options;
 
-use crate::context::Context;
+use crate::context::open_store;
 
 /// The tables and views that a statement can name without a schema. MySQL shows only those on which
 /// the account has a privilege.
-pub(crate) fn tables(context: &Context, settings: &Settings) -> Result<Vec<String>> {
+pub(crate) fn tables(settings: &Settings) -> Result<Vec<String>> {
     let sql = match database_of(&settings.store) {
         "sqlite" => "SELECT name FROM sqlite_schema WHERE type IN ('table', 'view')",
         "postgresql" => {
@@ -19,18 +19,18 @@ pub(crate) fn tables(context: &Context, settings: &Settings) -> Result<Vec<Strin
         }
         _ => "SELECT table_name FROM information_schema.tables WHERE table_schema = DATABASE()",
     };
-    names(context, settings, sql)
+    names(settings, sql)
 }
 
 /// Whether our PostgreSQL role is a superuser.
-pub(crate) fn is_superuser_role(context: &Context, settings: &Settings) -> Result<bool> {
+pub(crate) fn is_superuser_role(settings: &Settings) -> Result<bool> {
     let sql =
         "SELECT rolname FROM pg_roles WHERE rolname IN (current_user, session_user) AND rolsuper";
-    Ok(!names(context, settings, sql)?.is_empty())
+    Ok(!names(settings, sql)?.is_empty())
 }
 
 /// The values of the only column of `sql`, sorted.
-pub(crate) fn names(context: &Context, settings: &Settings, sql: &str) -> Result<Vec<String>> {
+pub(crate) fn names(settings: &Settings, sql: &str) -> Result<Vec<String>> {
     let mut settings = settings.clone();
     settings.options = Options {
         query: Some("SELECT :username AS username, '' AS password".into()),
@@ -40,9 +40,7 @@ pub(crate) fn names(context: &Context, settings: &Settings, sql: &str) -> Result
         ..settings.options
     };
     let mut names = Vec::new();
-    context
-        .open(&settings)?
-        .scan(&mut |entry| names.extend(entry.map(|record| record.username)))?;
+    open_store(&settings).scan(&mut |entry| names.extend(entry.map(|record| record.username)))?;
     names.sort();
     Ok(names)
 }

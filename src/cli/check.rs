@@ -53,7 +53,6 @@ pub(crate) struct Args {
 
 /// What the checks share.
 struct Machine<'a> {
-    context: &'a Context,
     name: Option<&'a str>,
     /// The service that `--service` names.
     only: Option<&'a str>,
@@ -108,7 +107,6 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     files::check_directories(Path::new(DEFAULT_CONFIG), &mut findings);
     let is_own_store = settings.as_ref().is_none_or(|settings| settings.feeds_index);
     let machine = Machine {
-        context,
         name: args.name.as_deref(),
         only: only.as_deref(),
         services: &services,

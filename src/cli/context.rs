@@ -55,10 +55,11 @@ impl Context {
         AccountsTable::of(&settings)?;
         Ok(settings)
     }
+}
 
-    pub(crate) fn open(&self, settings: &Settings) -> Result<Box<dyn Listing + Send>> {
-        Ok(pwhash_listing::open(&settings.store, &settings.options, pwhash_listing::PROGRAM))
-    }
+/// Nothing is read yet, so errors come with the first use of the store.
+pub(crate) fn open_store(settings: &Settings) -> Box<dyn Listing + Send> {
+    pwhash_listing::open(&settings.store, &settings.options, pwhash_listing::PROGRAM)
 }
 
 pub(crate) fn absolute(path: &str) -> Result<String> {

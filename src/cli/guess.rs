@@ -46,7 +46,9 @@ pub(crate) fn advice(error: &clap::Error, command: clap::Command) -> Option<Stri
         return None;
     }
     // The error does not say under which command the word stood, so parse again and accept it.
-    let matches = with_any_subcommand(command).try_get_matches().ok()?;
+    // `help WORD` is about the same word.
+    let arguments = std::env::args_os().filter(|argument| argument != "help");
+    let matches = with_any_subcommand(command).try_get_matches_from(arguments).ok()?;
     let path = std::iter::successors(matches.subcommand(), |(_, matches)| matches.subcommand());
     let path = Vec::from_iter(path.map(|(name, _)| name));
     let (tables, word): (&[_], _) = match path[..] {

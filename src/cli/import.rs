@@ -59,7 +59,7 @@ impl<'a> Transfer<'a> {
         settings: Settings,
         flags: Flags,
     ) -> Result<Self> {
-        let (target, existing) = Target::open(context, &settings)?;
+        let (target, existing) = Target::open(&settings)?;
         Ok(Self::new(context, settings, flags, target, existing))
     }
 

@@ -12,6 +12,7 @@ mod commands;
 mod commit;
 mod context;
 mod costs;
+mod daemon;
 mod guess;
 mod import;
 mod manpage;

@@ -137,7 +137,7 @@ pub(crate) enum Verb {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Lock {
     AddUsers = 1,
-    AllotIds = 2,
+    AllocateIds = 2,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -222,7 +222,7 @@ pub(crate) trait Connection: Send {
 
     fn ids_table(&mut self) -> Outcome<IdsTable>;
 
-    /// Needs [`Lock::AllotIds`], and comes before any other write.
+    /// Needs [`Lock::AllocateIds`], and comes before any other write.
     fn create_ids_table(&mut self) -> Outcome<()>;
 }
 

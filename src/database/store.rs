@@ -10,7 +10,7 @@ mod write;
 
 use std::time::{Duration, Instant};
 
-use pwhash_listing::{Allotment, Listing, Unread};
+use pwhash_listing::{Allocation, Listing, Unread};
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
 
 use self::decoys::Searcher;
@@ -132,8 +132,8 @@ impl Listing for Database {
     fn shared_ids(
         &mut self,
         seen: usize,
-        new: &[Allotment],
-    ) -> Result<Option<Vec<Allotment>>, Error> {
+        new: &[Allocation],
+    ) -> Result<Option<Vec<Allocation>>, Error> {
         if !self.site.keeps_ids {
             return Ok(None);
         }

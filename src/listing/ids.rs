@@ -23,13 +23,13 @@ impl IdKind {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Allotment {
+pub struct Allocation {
     pub kind: IdKind,
     pub name: String,
     pub id: u32,
 }
 
-impl Allotment {
+impl Allocation {
     /// The form used in the worker's messages.
     pub fn to_row(&self) -> IdRow {
         (self.kind.word().into(), self.name.clone(), self.id)

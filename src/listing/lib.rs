@@ -29,7 +29,7 @@ use pwhash_store::{
 };
 
 pub use self::ext::{ChangeExt, FieldExt};
-pub use self::ids::{Allotment, IdKind};
+pub use self::ids::{Allocation, IdKind};
 pub use self::stamp::stamp;
 pub use self::state::make_directory_for;
 pub use self::unread::Unread;
@@ -64,8 +64,8 @@ pub trait Listing: Store {
     fn shared_ids(
         &mut self,
         _seen: usize,
-        _new: &[Allotment],
-    ) -> Result<Option<Vec<Allotment>>, Error> {
+        _new: &[Allocation],
+    ) -> Result<Option<Vec<Allocation>>, Error> {
         Ok(None)
     }
 }
@@ -230,8 +230,8 @@ impl Listing for Listed {
     fn shared_ids(
         &mut self,
         seen: usize,
-        new: &[Allotment],
-    ) -> Result<Option<Vec<Allotment>>, Error> {
+        new: &[Allocation],
+    ) -> Result<Option<Vec<Allocation>>, Error> {
         let mut ids: Option<Vec<_>> = None;
         let items =
             |to: &mut dyn Write| new.iter().try_for_each(|id| send(to, &Request::Id(id.to_row())));
@@ -239,7 +239,7 @@ impl Listing for Listed {
             self.gather(Call::SharedIds { seen }, new.len(), &items, &mut |reply| match reply {
                 Reply::KeepsIds => ids.replace(Vec::new()).is_none().then_some(()),
                 Reply::Id(row) => {
-                    ids.as_mut().zip(Allotment::from_row(row)).map(|(ids, id)| ids.push(id))
+                    ids.as_mut().zip(Allocation::from_row(row)).map(|(ids, id)| ids.push(id))
                 }
                 _ => None,
             })?;

@@ -9,7 +9,7 @@ use nix::unistd;
 use pwhash_index::{Index, Key};
 
 /// The ids that we allocate: a range that systemd and useradd leave free.
-pub const ALLOTTED: RangeInclusive<u32> = 1_879_048_192..=2_147_352_575;
+pub const ALLOCATED: RangeInclusive<u32> = 1_879_048_192..=2_147_352_575;
 /// The ids of `nobody`, and -1, at both widths that `uid_t` has had.
 pub const NOBODY: [u32; 4] = [65_534, 65_535, u32::MAX - 1, u32::MAX];
 /// What the other NSS sources told the last sync, which `pwhash-accounts` writes and describes.
@@ -86,7 +86,7 @@ fn is_ours(user: &unistd::User, ours: &pwhash_index::User) -> bool {
 }
 
 fn looks_allocated(user: &unistd::User) -> bool {
-    ALLOTTED.contains(&user.uid.as_raw()) && user.passwd.as_bytes() == b"x"
+    ALLOCATED.contains(&user.uid.as_raw()) && user.passwd.as_bytes() == b"x"
 }
 
 /// glibc reports "not found" as an error when the last source that it asked is not set up.

@@ -4,7 +4,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use pwhash_listing::{Allotment, Listing};
+use pwhash_listing::{Allocation, Listing};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Entry, Error, Field, Location, Lookup, Options, Record, Store, wait};
 
@@ -99,8 +99,8 @@ impl Listing for Pooled<'_> {
     fn shared_ids(
         &mut self,
         seen: usize,
-        new: &[Allotment],
-    ) -> Result<Option<Vec<Allotment>>, Error> {
+        new: &[Allocation],
+    ) -> Result<Option<Vec<Allocation>>, Error> {
         self.call(|store| store.shared_ids(seen, new))
     }
 }

@@ -18,7 +18,7 @@ pub fn database_of(store: &Location) -> &'static str {
 }
 
 /// The file's `[settings]`, with its section for this kind of database over them. `app` is the
-/// application's name, and then a `+` and a name for each of its plug-ins.
+/// application's name, and then a `+` and a name for each of its plugins.
 pub(crate) fn settings(app: &str, store: &Location) -> Result<Table<'static>, SettingsError> {
     let mut names = app.split('+');
     let name = names.next().unwrap_or_default();
@@ -43,17 +43,17 @@ pub(crate) fn settings(app: &str, store: &Location) -> Result<Table<'static>, Se
         }
         None => {}
     }
-    names.try_for_each(|plug_in| switch_on(&mut settings, name, plug_in))?;
+    names.try_for_each(|plugin| switch_on(&mut settings, name, plugin))?;
     Ok(settings)
 }
 
 /// Uncomments the lines of `query` that start with `-- +PLUG_IN`. No statement can name a
 /// table that only some installations have.
-fn switch_on(settings: &mut Table, name: &str, plug_in: &str) -> Result<(), SettingsError> {
-    let mark = format!("-- +{plug_in} ");
+fn switch_on(settings: &mut Table, name: &str, plugin: &str) -> Result<(), SettingsError> {
+    let mark = format!("-- +{plugin} ");
     match settings.get_mut("query").map(|query| query.get_mut()) {
         Some(Value::String(sql)) if sql.contains(&mark) => *sql = sql.replace(&mark, "").into(),
-        _ => return Err(SettingsError(format!("`app`: `{plug_in}` is not a plug-in of {name}"))),
+        _ => return Err(SettingsError(format!("`app`: `{plugin}` is not a plugin of {name}"))),
     }
     Ok(())
 }

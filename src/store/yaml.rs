@@ -13,7 +13,7 @@ mod tree;
 use std::borrow::Cow;
 use std::cell::Cell;
 
-use self::tree::{Kind, Node, Tree};
+use self::tree::{Kind, Node, TOO_MANY, Tree};
 use crate::Value;
 use crate::document::{Body, DEEPEST, Frame, Item, Key, Layout, Member, NOT_A_MAP, Site, Users};
 use crate::encoding::NO_MEMORY;
@@ -38,9 +38,10 @@ pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Use
             ));
         }
         let body = |unread: Unread| {
+            let cause = |flaw: Flaw| if flaw.cause == TOO_MANY { TOO_MANY } else { NO_MEMORY };
             let (tree, node) = match &user.value {
                 Ok(node) => (tree, *node),
-                Err(place) => (&parser::parse_value(place).map_err(|_| NO_MEMORY)?, 0),
+                Err(place) => (&parser::parse_value(place).map_err(cause)?, 0),
             };
             let allowed = work.get().min(RECORD_WORK);
             let mut reader = Reader { tree, work: allowed, unread };

@@ -5,7 +5,7 @@ use std::os::unix::net::UnixStream;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use pwhash_listing::{Allotment, Unread};
+use pwhash_listing::{Allocation, Unread};
 use pwhash_store::worker::message::{self, Call, Reply, Request, VERSION};
 use pwhash_store::{Change, Damaged, Entry, Error, Lookup};
 
@@ -28,7 +28,7 @@ struct Replies {
 pub(crate) struct Order {
     pub(crate) call: Call,
     pub(crate) changes: Vec<Change>,
-    pub(crate) ids: Vec<Allotment>,
+    pub(crate) ids: Vec<Allocation>,
 }
 
 pub(crate) fn greet(socket: &mut UnixStream) -> io::Result<()> {
@@ -53,7 +53,7 @@ impl Client {
             match message::receive(&mut *lock(&self.requests))? {
                 Request::Change(change) => changes.push(*change),
                 Request::Id(row) => {
-                    ids.push(Allotment::from_row(row).ok_or(io::ErrorKind::InvalidData)?)
+                    ids.push(Allocation::from_row(row).ok_or(io::ErrorKind::InvalidData)?)
                 }
                 Request::Call(call) => return Ok(Order { call, changes, ids }),
                 Request::Open { .. } => return Err(io::ErrorKind::InvalidData.into()),

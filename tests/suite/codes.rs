@@ -140,9 +140,9 @@ fn a_caller_that_is_not_root_needs_the_service_and_shares_its_record_of_codes() 
 }
 
 /// Answers `pwhash user totp bob` with the code of `steps`. Returns its status and the seed.
-fn enrol(host: &Host, steps: i32) -> (i32, String) {
+pub(crate) fn enrol(host: &Host, name: &str, steps: i32) -> (i32, String) {
     let mut command = host.command(pwhash_tests::PWHASH);
-    command.args(["user", "totp", "bob"]).stdin(Stdio::piped()).stderr(Stdio::piped());
+    command.args(["user", "totp", name]).stdin(Stdio::piped()).stderr(Stdio::piped());
     let mut child = command.spawn().unwrap();
     let mut lines = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
     let uri = lines.find(|line| line.starts_with("otpauth://totp/")).unwrap();
@@ -155,8 +155,8 @@ fn enrol(host: &Host, steps: i32) -> (i32, String) {
 #[test]
 fn enrolment_saves_a_seed_only_after_a_right_code() {
     let host = host_with("", SEED);
-    assert_eq!((enrol(&host, 5).0, host.record("bob")), (1, user("bob", SHA1)));
-    let (status, seed) = enrol(&host, 0);
+    assert_eq!((enrol(&host, "bob", 5).0, host.record("bob")), (1, user("bob", SHA1)));
+    let (status, seed) = enrol(&host, "bob", 0);
     assert_eq!((status, &host.record("bob")["totp"]), (0, &json!(seed)));
     assert!(!host.take_log().contains(&seed));
     for command in [&["user", "show", "bob"][..], &["user", "list", "--json"]] {

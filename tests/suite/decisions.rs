@@ -135,9 +135,11 @@ fn sudo_leaves_roots_database_to_the_worker_and_sshd_reads_it_directly() {
 
 #[test]
 fn a_text_store_is_replaced_as_its_owner_if_the_owner_could_do_that() {
-    for (layout, as_owner) in
-        [("chown -R www-data:www-data .", true), ("chown www-data:www-data users.json", false)]
-    {
+    for (layout, as_owner) in [
+        ("chown -R www-data:www-data .", true),
+        ("chown www-data users.json; chgrp -R www-data .; chmod 775 .", true),
+        ("chown www-data:www-data users.json", false),
+    ] {
         let host = host_with_store("/var/lib/app/users.json");
         host.sh(&format!(
             "cd /var/lib/app; chmod 755 .; {layout}

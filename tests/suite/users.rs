@@ -288,6 +288,8 @@ fn a_guessed_command_points_to_the_right_one_and_changes_nothing() {
         ("useradd -m -G dev bob", "user add"),
         ("userdel ann", "user remove"),
         ("ls", "user list"),
+        ("help passwd", "user passwd"),
+        ("user help lock", "user disable"),
         ("status", "check"),
         ("user delete ann", "user remove"),
         ("user del ann", "user remove"),

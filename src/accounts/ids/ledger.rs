@@ -12,7 +12,7 @@ use std::{fs, io};
 
 use pwhash_listing::IdKind;
 
-use super::range::{IdRange, is_allottable};
+use super::range::{IdRange, is_allocatable};
 use crate::LEDGER;
 use crate::report::Error;
 use crate::write::file;
@@ -47,7 +47,7 @@ impl Ledger {
 
     /// Rows may come from a store, which must not be able to assign uid 0 this way.
     pub(crate) fn insert(&mut self, kind: IdKind, name: &str, id: u32) -> Result<(), &'static str> {
-        if !is_allottable(id) {
+        if !is_allocatable(id) {
             return Err("the id is outside the allowed range");
         } else if name.is_empty() || name.contains(char::is_control) {
             return Err("the name is empty or contains a control character");

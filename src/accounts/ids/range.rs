@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::{fmt, fs};
 
-use pwhash_login::local::{ALLOTTED, NOBODY};
+use pwhash_login::local::{ALLOCATED, NOBODY};
 use serde::Deserialize;
 
 /// Lower ids are system ids, whatever login.defs says.
@@ -21,7 +21,7 @@ pub struct IdRange {
 
 impl IdRange {
     /// The range of release 0.1.0. It is so large that separate machines nearly always agree.
-    pub(crate) const WIDE: Self = Self { first: *ALLOTTED.start(), last: *ALLOTTED.end() };
+    pub(crate) const WIDE: Self = Self { first: *ALLOCATED.start(), last: *ALLOCATED.end() };
     /// It fits a container, and keeps /var/log/lastlog small.
     pub const SMALL: Self = Self { first: 40_000, last: 49_999 };
 
@@ -49,7 +49,7 @@ impl IdRange {
 }
 
 /// Whether `id` could have been allocated, under any setting.
-pub(crate) fn is_allottable(id: u32) -> bool {
+pub(crate) fn is_allocatable(id: u32) -> bool {
     id >= LOWEST && !NOBODY.contains(&id)
 }
 

@@ -10,7 +10,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use pwhash_index::format::Part;
 use pwhash_index::stable_hash;
 use pwhash_listing::IdKind;
-use pwhash_login::local::ALLOTTED;
+use pwhash_login::local::ALLOCATED;
 
 use super::memory::Memory;
 use super::query::Query;
@@ -100,7 +100,7 @@ impl OtherSources {
             let source = &mut self.sources[number];
             // A source that copies all accounts, such as a cache, also returns ours.
             let is_ours = |name: &str, id| {
-                ALLOTTED.contains(&id)
+                ALLOCATED.contains(&id)
                     && (published.id_of(kind, name) == Some(id)
                         || published.holdings(name).is_some_and(|user| user.gid == id))
             };
@@ -140,7 +140,7 @@ impl OtherSources {
         let is_cheap = self.questions < CHEAP_QUESTIONS;
         let could_have_it = match query {
             _ if !source.is_small() => true,
-            Query::Id(id) => id <= 0xffff || is_cheap && !ALLOTTED.contains(&id),
+            Query::Id(id) => id <= 0xffff || is_cheap && !ALLOCATED.contains(&id),
             Query::Name(_) => is_cheap,
         };
         let is_sampled = || {

@@ -9,6 +9,7 @@ use pwhash_settings::Settings;
 use super::findings::{Findings, Level, USE_SUDO};
 use super::{Machine, files, ids, nss};
 use crate::commands::sync::counted;
+use crate::context::open_store;
 
 /// `settings` are absent if the store cannot be read. Returns what sync leaves out.
 pub(super) fn check(
@@ -32,10 +33,7 @@ pub(super) fn check(
         findings.problem("index", format!("{INDEX}: {error}"), "run `pwhash sync`");
         None
     });
-    let left_out = match settings
-        .filter(|_| index.is_some())
-        .map(|settings| try_sync(machine, settings))
-    {
+    let left_out = match settings.filter(|_| index.is_some()).map(|settings| try_sync(settings)) {
         None => Vec::new(),
         Some(Ok(report)) => {
             if report.changed {
@@ -93,7 +91,7 @@ pub(super) fn check(
     left_out
 }
 
-fn try_sync(machine: &Machine, settings: &Settings) -> anyhow::Result<pwhash_accounts::Report> {
+fn try_sync(settings: &Settings) -> anyhow::Result<pwhash_accounts::Report> {
     let options = Options { dry_run: true, ..Options::default() };
-    Ok(pwhash_accounts::sync(settings, machine.context.open(settings)?.as_mut(), &options)?)
+    Ok(pwhash_accounts::sync(settings, open_store(settings).as_mut(), &options)?)
 }

@@ -5,6 +5,7 @@ use pwhash_settings::Settings;
 use pwhash_store::{Error, ErrorKind};
 
 use super::findings::Findings;
+use crate::daemon;
 
 /// `failure` is the error from reading the store, if there was one.
 pub(super) fn check(settings: &Settings, failure: Option<&Error>, findings: &mut Findings) {
@@ -17,12 +18,18 @@ pub(super) fn check(settings: &Settings, failure: Option<&Error>, findings: &mut
         (Ok(age), true) => findings.warning(
             "offline",
             format!("logins now come from the offline copy, which is {age}"),
-            format!("bring a database server back before the copy is {} hours old", settings.serve.offline_hours),
+            format!(
+                "bring a database server back before the copy is {} hours old",
+                settings.serve.offline_hours
+            ),
         ),
         (Err(cause), _) => findings.warning(
             "offline",
             format!("nobody can log in without a database server: {cause}"),
-            "run `systemctl enable --now pwhash.service` while a database server is up, and check the service's log",
+            format!(
+                "run `{}` while a database server is up, and check the service's log",
+                daemon::start_command(daemon::ALWAYS)
+            ),
         ),
     }
 }

@@ -8,10 +8,11 @@ use std::process::{Command, Stdio};
 use nix::unistd::{User, geteuid};
 use pwhash_protocol::SOCKET;
 use pwhash_settings::{DEFAULT_CONFIG, Settings};
-use pwhash_store::{Channel, Location};
+use pwhash_store::Location;
 
 use super::findings::{Findings, Level, USE_SUDO, closest, quoted};
 use super::usage::Usage;
+use crate::daemon;
 
 /// Programs that call PAM without being root: the usual name of the service, and of the account.
 const UNPRIVILEGED: [(&str, &[&str]); 5] = [
@@ -157,12 +158,10 @@ fn unanswered(settings: &Settings, reason: &str) -> Option<Obstacle> {
         });
     }
     // The offline copy must be kept fresh between logins, which a service started on demand does not do.
-    let unit = if settings.serve.offline_hours > 0 { "pwhash.service" } else { "pwhash.socket" };
-    Channel::connect(SOCKET, settings.options.timeout).is_err().then(|| Obstacle {
+    let unit = if settings.serve.offline_hours > 0 { daemon::ALWAYS } else { daemon::ON_DEMAND };
+    (!daemon::is_listening(settings.options.timeout)).then(|| Obstacle {
         message: format!("{reason}, and nothing listens on {SOCKET}"),
-        fix: format!(
-            "run `systemctl enable --now {unit}`; without systemd, start `pwhash serve` as root"
-        ),
+        fix: format!("run `{}`", daemon::start_command(unit)),
     })
 }
 

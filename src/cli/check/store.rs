@@ -19,6 +19,7 @@ use super::usage::{Usage, change_user, new_password};
 use super::{Machine, files, groups, restrictions, service};
 use crate::catalogue;
 use crate::commands::sync::counted;
+use crate::context::open_store;
 
 /// Below this, nobody would notice a faster store.
 const NOTICEABLE: Duration = Duration::from_millis(2);
@@ -42,9 +43,7 @@ pub(super) fn check(machine: &Machine, usage: &Usage, findings: &mut Findings) -
         let reader = usage.services.iter().find_map(|it| service::caller(it));
         files::check_store(path, reader, findings);
     }
-    let mut store = (machine.context.open(settings))
-        .inspect_err(|error| findings.problem("store", error, "correct the settings"))
-        .ok()?;
+    let mut store = open_store(settings);
     let read = check_records(machine, usage, store.as_mut(), findings).and_then(|census| {
         check_worker(usage, store.as_mut(), findings);
         if let Location::File(path) = &settings.store {
@@ -53,16 +52,16 @@ pub(super) fn check(machine: &Machine, usage: &Usage, findings: &mut Findings) -
         Ok(census)
     });
     if read.is_ok() && database_of(&settings.store) == "postgresql" {
-        check_role(machine, settings, findings);
+        check_role(settings, findings);
     }
     super::offline::check(settings, read.as_ref().err(), findings);
     read.inspect_err(|error| unreadable(usage, error, findings)).ok()
 }
 
 /// The owner of a table can put a view in its place, whose functions run with the reader's rights.
-fn check_role(machine: &Machine, settings: &Settings, findings: &mut Findings) {
+fn check_role(settings: &Settings, findings: &mut Findings) {
     let cure = "connect as a role with only the rights that logins need; `pwhash init --dry-run` prints the statements";
-    match catalogue::is_superuser_role(machine.context, settings) {
+    match catalogue::is_superuser_role(settings) {
         Ok(false) => {}
         Ok(true) => findings.warning(
             "store",
@@ -226,11 +225,30 @@ fn check_speed(
         let [reading, hashing] = [reading, hashing].map(|time| time.as_secs_f64() * 1e3);
         findings.warning(
             "speed",
-            format!("each login spends {reading:.1} ms reading {}, and {hashing:.1} ms on the hash", path.display()),
-            format!("if no other program maintains the file, move to SQLite: run `pwhash --store {DEFAULT_STORE} import {}`, then set `store` to the new path", quoted(path.display())),
+            format!(
+                "each login spends {reading:.1} ms reading {}, and {hashing:.1} ms on the hash",
+                path.display()
+            ),
+            move_to_sqlite(settings, path),
         );
     }
     Ok(())
+}
+
+/// The new file must not exist: an import would mix these users with those of another store.
+fn move_to_sqlite(settings: &Settings, path: &Path) -> String {
+    let new = match settings.feeds_index && !Path::new(DEFAULT_STORE).exists() {
+        true => DEFAULT_STORE.to_owned(),
+        false => format!("{}.db", path.display()),
+    };
+    let switch = match settings.feeds_index {
+        true => format!("in {}, set `store = {new:?}`", settings.file.display()),
+        false => "name the new file wherever this one is named".to_owned(),
+    };
+    let (new, old) = (quoted(new), quoted(path.display()));
+    format!(
+        "if no other program maintains the file, move to SQLite: run `pwhash --store {new} import {old}`, then {switch}"
+    )
 }
 
 /// The best of three runs, since the first meets cold caches. A slow run is not repeated.

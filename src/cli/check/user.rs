@@ -13,6 +13,7 @@ use super::findings::{Findings, Level, quoted};
 use super::forecast::Forecast;
 use super::usage::{Usage, change_user, command, new_password};
 use super::{Machine, restrictions, session};
+use crate::context::open_store;
 
 /// What one store, as some services read it, says about the user.
 struct Report<'a> {
@@ -30,7 +31,7 @@ pub(super) fn check(
     findings: &mut Findings,
 ) -> bool {
     let readable = usages.iter().filter(|usage| usage.census.is_some());
-    let mut reports: Vec<_> = readable.filter_map(|usage| look_up(machine, usage, name)).collect();
+    let mut reports: Vec<_> = readable.filter_map(|usage| look_up(usage, name)).collect();
     if reports.is_empty() {
         report_absent(name, usages, findings);
         return false;
@@ -71,9 +72,9 @@ pub(super) fn check_stacks(machine: &Machine, name: &str, findings: &mut Finding
 }
 
 /// `None` if the store has no such user.
-fn look_up<'a>(machine: &Machine, usage: &'a Usage<'a>, name: &str) -> Option<Report<'a>> {
+fn look_up<'a>(usage: &'a Usage<'a>, name: &str) -> Option<Report<'a>> {
     let mut report = Report { usage, record: None, findings: Findings::default() };
-    let mut store = machine.context.open(&usage.settings).ok()?;
+    let mut store = open_store(&usage.settings);
     match store.find(name).map(|lookup| lookup.entry).transpose()? {
         Ok(Ok(record)) => {
             check_record(&usage.settings, store.as_mut(), &record, &mut report.findings);

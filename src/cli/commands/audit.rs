@@ -7,7 +7,7 @@ use pwhash_core::Strength;
 use pwhash_store::escape;
 use serde_json::json;
 
-use crate::context::Context;
+use crate::context::{Context, open_store};
 use crate::costs::{self, MinStrength};
 use crate::survey::{self, Found, Held, Problem};
 use crate::{Answer, output, table};
@@ -69,7 +69,7 @@ impl Report {
         let mut report = Self::default();
         let mut kinds = BTreeMap::new();
         let mut owners: HashMap<_, Vec<String>> = HashMap::new();
-        survey::scan(&settings.conventions, &mut *context.open(&settings)?, |found| {
+        survey::scan(&settings.conventions, &mut *open_store(&settings), |found| {
             report.users += 1;
             let Held { record, hash, .. } = match found {
                 Found::Hash(held) => *held,

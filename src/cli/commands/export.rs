@@ -6,7 +6,7 @@ use pwhash_core::Style;
 use pwhash_store::Format;
 
 use crate::Answer;
-use crate::context::Context;
+use crate::context::{Context, open_store};
 use crate::import::{Flags, Transfer};
 
 /// Copy the store's users into another store, or print them
@@ -27,7 +27,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let settings = context.settings()?;
-    let mut source = context.open(&settings)?;
+    let mut source = open_store(&settings);
     let mut transfer = match args.file.as_deref().filter(|file| *file != "-") {
         Some(file) => {
             let mut target = context.settings_for(file)?;

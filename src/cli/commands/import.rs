@@ -9,7 +9,7 @@ use pwhash_store::Format;
 use pwhash_store::Location;
 
 use crate::Answer;
-use crate::context::Context;
+use crate::context::{Context, open_store};
 use crate::import::{Flags, Transfer, Waiver, keycloak, ldif, userdb};
 
 /// Copy users into the store from another store, or from Keycloak, LDIF or pam_userdb
@@ -100,7 +100,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let (place, path) = (args.file.as_str(), Path::new(&args.file));
     let mut from_store = |transfer: &mut Transfer, format: Option<Format>| {
         source.options.format = format.or(source.options.format);
-        transfer.take_all(&mut *context.open(&source)?)
+        transfer.take_all(&mut *open_store(&source))
     };
     match kind {
         None => from_store(&mut transfer, None)?,

@@ -29,13 +29,13 @@ use self::grant::Grant;
 use self::preview::Preview;
 use self::report::Report;
 use self::snapshot::Snapshot;
-use crate::context::Context;
+use crate::context::{Context, open_store};
 use crate::{Answer, output, prompt};
 
 /// Set up this machine so that the users in a file or a database can log in
 ///
 /// init detects the application that owns the store, and shows who would be able to log in, who
-/// would be refused, and why. It then writes the settings, publishes the accounts, offers to enable
+/// would be refused and why, and whose home directory or shell would change. It then writes the settings, publishes the accounts, offers to enable
 /// home directories and SSH keys from the store, and runs `pwhash check`, whose result is the exit
 /// status. If writing or publishing fails, it undoes its changes.
 ///
@@ -93,17 +93,16 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         args.dry_run || !draft.is_the_machines() || nix::unistd::geteuid().is_root(),
         "only root can set up this machine; run this command with sudo, or add --dry-run to see what it would do"
     );
-    let app = recognise::application(context, &mut draft, args.app.as_deref())?;
-    let grant = Grant::least(context, &draft, app.as_ref())?;
+    let app = recognise::application(&mut draft, args.app.as_deref())?;
+    let grant = Grant::least(&draft, app.as_ref())?;
     // The steps below often fail for lack of a database privilege, so their errors come with the GRANT.
     let advise = |_: &anyhow::Error| {
         grant.iter().flat_map(Grant::lines).for_each(|line| note!("{line}"));
     };
     if let Some(app) = &app {
-        recognise::realm(context, &mut draft, app).inspect_err(advise)?;
+        recognise::realm(&mut draft, app).inspect_err(advise)?;
     }
-    let mut users =
-        read_users(context, &draft, &draft.settings()?, app.as_ref()).inspect_err(advise)?;
+    let mut users = read_users(&draft, &draft.settings()?, app.as_ref()).inspect_err(advise)?;
     admission::choose(&mut draft, &users, app.as_ref(), &args.group, args.everyone)?;
     ids::choose(&mut draft, &mut users).inspect_err(advise)?;
 
@@ -120,7 +119,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             note!("Nothing was changed.");
             return Ok(Answer::No);
         }
-        report.installed = Some(install::all_or_nothing(context, &draft)?);
+        report.installed = Some(install::all_or_nothing(&draft)?);
         if draft.is_the_machines() {
             let step = homes::offer(args.yes);
             report.makes_homes = step.is_none();
@@ -147,13 +146,8 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     Ok(answer)
 }
 
-fn read_users(
-    context: &Context,
-    draft: &Draft,
-    settings: &Settings,
-    app: Option<&App>,
-) -> Result<Snapshot> {
-    match (Snapshot::take(context.open(settings)?), app) {
+fn read_users(draft: &Draft, settings: &Settings, app: Option<&App>) -> Result<Snapshot> {
+    match (Snapshot::take(open_store(settings)), app) {
         (Ok(users), _) => Ok(users),
         (Err(error), None) if error.kind() == ErrorKind::Missing && draft.has_default_store() => {
             Ok(Snapshot::default())

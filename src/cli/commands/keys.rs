@@ -9,7 +9,7 @@ use pwhash_settings::LocalUsers;
 use pwhash_store::{Store, escape};
 
 use crate::authorized_key::AuthorizedKey;
-use crate::context::Context;
+use crate::context::{Context, open_store};
 use crate::{Answer, output};
 
 /// Print a user's SSH keys, for sshd's AuthorizedKeysCommand
@@ -52,7 +52,7 @@ fn lines(context: &Context, name: &str) -> Result<Vec<String>> {
     );
     settings.local_users = LocalUsers::None;
     settings.set_service("sshd");
-    let mut server = context.open(&settings)?;
+    let mut server = open_store(&settings);
     let store = &mut Fallback::new(&settings, &mut *server);
     let verdict = pwhash_login::decide(
         &settings,

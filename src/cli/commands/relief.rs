@@ -12,7 +12,7 @@ use pwhash_settings::Settings;
 use pwhash_store::Secret;
 use serde_json::json;
 
-use crate::context::Context;
+use crate::context::{Context, open_store};
 use crate::costs::{self, MinStrength};
 use crate::{Answer, output, prompt};
 
@@ -70,7 +70,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             ("hash", Challenge::parse(&challenge, limits)?.store(&prompt::password()?)?)
         }
         Step::Challenge { name, key_file } => {
-            let mut store = context.open(&settings)?;
+            let mut store = open_store(&settings);
             (
                 "challenge",
                 challenge_of(&settings, &mut *store, &name, &key_file)?.to_string().into(),

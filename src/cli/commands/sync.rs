@@ -5,7 +5,7 @@ use pwhash_accounts::nsswitch;
 use pwhash_accounts::{INDEX, Options, Report};
 use pwhash_store::{Location, escape};
 
-use crate::context::Context;
+use crate::context::{Context, open_store};
 use crate::{Answer, output};
 
 const MOST_WARNINGS_SHOWN: usize = 50;
@@ -42,13 +42,13 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         return Ok(Answer::Yes);
     }
 
-    let options =
-        Options { dry_run: args.dry_run, allow_empty: args.allow_empty, without: args.without };
-    let report = pwhash_accounts::sync(&settings, context.open(&settings)?.as_mut(), &options)?;
+    let Args { dry_run, allow_empty, without, .. } = args;
+    let options = Options { dry_run, allow_empty, without, compare: false };
+    let report = pwhash_accounts::sync(&settings, open_store(&settings).as_mut(), &options)?;
     if context.json {
         output::print_json(&report)?;
     } else {
-        show(&report, args.dry_run);
+        show(&report, dry_run);
     }
     if nsswitch::line("passwd")
         .is_ok_and(|line| !line.iter().flatten().any(|source| source == "pwhash"))

@@ -13,7 +13,7 @@ use pwhash_store::{Change, Day, ErrorKind, Record, Secret};
 
 use self::fields::Fields;
 use self::users::Users;
-use crate::context::Context;
+use crate::context::{Context, open_store};
 use crate::{Answer, prompt};
 
 /// Add, change, remove and show users
@@ -86,7 +86,7 @@ struct Edit {
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let settings = &context.settings()?;
-    let store = &mut *context.open(settings)?;
+    let store = &mut *open_store(settings);
     let mut users = Users { context, settings, store };
     match args.action {
         Action::Add(edit) => users.add(&edit),

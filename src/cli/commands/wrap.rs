@@ -15,7 +15,7 @@ use pwhash_store::{Change, ErrorKind, Record, Secret};
 use serde::Serialize;
 
 use crate::commit::commit;
-use crate::context::Context;
+use crate::context::{Context, open_store};
 use crate::costs::{self, MinStrength};
 use crate::owner::{NOT_SHARED, Owner};
 use crate::survey::{self, Found, Held, Problem};
@@ -56,7 +56,7 @@ struct Report {
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let settings = context.settings()?;
-    let mut store = context.open(&settings)?;
+    let mut store = open_store(&settings);
     let recipe = costs::argon2id(&settings);
     settings
         .conventions

@@ -9,7 +9,7 @@ use pwhash_store::Location;
 use pwhash_store::{Change, Day, Entry, ErrorKind, Field, Format, Record, Value, sql};
 
 use crate::commit::commit;
-use crate::context::Context;
+use crate::context::open_store;
 use crate::output;
 
 pub(super) struct Target {
@@ -22,15 +22,12 @@ pub(super) struct Target {
 
 impl Target {
     /// Also returns the users that the target already has.
-    pub(super) fn open(
-        context: &Context,
-        settings: &Settings,
-    ) -> Result<(Target, HashMap<String, Entry>)> {
+    pub(super) fn open(settings: &Settings) -> Result<(Target, HashMap<String, Entry>)> {
         let format = match &settings.store {
             Location::File(path) => pwhash_store::format_of(path, &settings.options)?,
             Location::Server(_) => Format::Sqlite,
         };
-        let mut store = context.open(settings)?;
+        let mut store = open_store(settings);
         let mut existing = HashMap::new();
         let scanned = store.scan(&mut |entry| {
             existing.extend(sql::name_of(&entry).map(str::to_owned).zip(Some(entry)));

@@ -1,6 +1,6 @@
 //! The allocated uids and gids, kept in the database so that all machines agree.
 
-use pwhash_listing::{Allotment, IdKind};
+use pwhash_listing::{Allocation, IdKind};
 use pwhash_store::{ErrorKind, Value};
 
 use super::site::Site;
@@ -13,7 +13,7 @@ const ROWS_AN_INSERT: usize = 500;
 pub(super) fn known(
     connection: &mut dyn Connection,
     site: &Site,
-) -> Outcome<Option<Vec<Allotment>>> {
+) -> Outcome<Option<Vec<Allocation>>> {
     match connection.ids_table()? {
         IdsTable::Present => read(connection).map(Some),
         IdsTable::Forbidden if site.query.is_some() => Ok(None),
@@ -21,14 +21,14 @@ pub(super) fn known(
     }
 }
 
-fn read(connection: &mut dyn Connection) -> Outcome<Vec<Allotment>> {
+fn read(connection: &mut dyn Connection) -> Outcome<Vec<Allocation>> {
     let mut ids = Vec::new();
     connection.stream("SELECT kind, name, id FROM pwhash_ids", &mut |row| {
-        let allotment = || {
+        let allocation = || {
             let (kind, name) = (IdKind::from_word(text(row.first())?)?, text(row.get(1))?.into());
-            Some(Allotment { kind, name, id: number(row.get(2))?.try_into().ok()? })
+            Some(Allocation { kind, name, id: number(row.get(2))?.try_into().ok()? })
         };
-        ids.push(allotment());
+        ids.push(allocation());
     })?;
     let cause = "a row of pwhash_ids has a bad kind or id; fix that row";
     let ids: Option<_> = ids.into_iter().collect();
@@ -39,9 +39,9 @@ fn read(connection: &mut dyn Connection) -> Outcome<Vec<Allotment>> {
 pub(super) fn extend(
     connection: &mut dyn Connection,
     seen: usize,
-    new: &[Allotment],
-) -> Outcome<Vec<Allotment>> {
-    connection.lock(Lock::AllotIds)?;
+    new: &[Allocation],
+) -> Outcome<Vec<Allocation>> {
+    connection.lock(Lock::AllocateIds)?;
     if connection.ids_table()? != IdsTable::Present {
         let advice = "create the table pwhash_ids, or grant this account the right to create it";
         connection.create_ids_table().map_err(|it| it.advise(ErrorKind::Unavailable, advice))?;
@@ -54,7 +54,7 @@ pub(super) fn extend(
         let markers = |row| format!("(${}, ${}, ${})", 3 * row + 1, 3 * row + 2, 3 * row + 3);
         let markers: Vec<_> = (0..batch.len()).map(markers).collect();
         let sql = format!("INSERT INTO pwhash_ids (kind, name, id) VALUES {}", markers.join(", "));
-        let values = batch.iter().flat_map(|Allotment { kind, name, id }| {
+        let values = batch.iter().flat_map(|Allocation { kind, name, id }| {
             [Value::Text(kind.word().into()), Value::Text(name.into()), Value::Number((*id).into())]
         });
         connection.ask_all(&[Request { sql: &sql, values: values.collect() }])?;

@@ -131,7 +131,7 @@ impl Writer<'_> {
             .ask("UPDATE users SET username = $1 WHERE username = $2", &[new, old])
             .map_err(refused)?;
         if site.keeps_ids && self.connection.ids_table()? == IdsTable::Present {
-            self.connection.lock(Lock::AllotIds)?;
+            self.connection.lock(Lock::AllocateIds)?;
             let sql = "UPDATE pwhash_ids SET name = $1 WHERE kind = 'user' AND name = $2";
             let advice = "the new name must never have had an id, and this account must be able to update pwhash_ids";
             self.connection

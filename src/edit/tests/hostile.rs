@@ -51,13 +51,15 @@ fn aliases_that_multiply_or_chain_fail_only_their_own_user() {
 }
 
 #[test]
-fn many_users_who_each_merge_a_large_map_meet_a_ceiling() {
+fn many_users_who_each_merge_a_large_map_meet_a_limit() {
     let large: String = (0..20_000).map(|n| format!("k{n}: v, ")).collect();
     let users: String = (0..20_000).map(|n| format!("  u{n}: *large\n")).collect();
     Scratch::with("users.yml", format!("large: &large {{{large}}}\nusers:\n{users}"))
         .assert_unavailable("stand for too much");
     Scratch::with("users.yml", format!("users:\n  ann: [{}]", "a,".repeat(1_100_000)))
         .assert_unavailable("over a million");
+    let plain = format!("users:\n  ann:\n    groups: [{}a]\n  bob: x\n", "a,".repeat(1_100_000));
+    Scratch::with("users.yml", plain).assert_damaged("ann", "over a million");
 }
 
 #[test]

@@ -27,7 +27,7 @@ fn the_table_of_formats_is_the_codes() {
             format.name, format.writers, format.strength, format.evidence
         )
     });
-    assert_table(FORMATS_PAGE, "| Format | Markers |", rows);
+    assert_table(FORMATS_PAGE, "| Format | Prefixes |", rows);
 }
 
 #[test]

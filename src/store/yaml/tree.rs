@@ -11,6 +11,8 @@ use crate::raw::Flaw;
 
 /// How many nodes are held at once: one user's, and those of all that have an anchor.
 const MOST_NODES: usize = 1 << 20;
+pub(super) const TOO_MANY: &str =
+    "one record, or all the anchors together, hold over a million values; make them smaller";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -64,10 +66,7 @@ impl<'t> Tree<'t> {
     pub(super) fn open(&mut self, lead: usize, start: usize) -> Result<usize, Flaw> {
         let index = self.nodes.len();
         if index == MOST_NODES {
-            return Err(Flaw::at(
-                start,
-                "one record, or all the anchors together, hold over a million values; make them smaller",
-            ));
+            return Err(Flaw::at(start, TOO_MANY));
         }
         self.nodes.try_reserve(1).map_err(|_| Flaw::whole(NO_MEMORY))?;
         let (kind, span) = (Kind::Null, start..start);

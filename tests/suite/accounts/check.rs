@@ -2,6 +2,7 @@
 
 mod advice;
 mod auth;
+mod features;
 mod machine;
 mod stacks;
 

@@ -42,5 +42,5 @@ fn on_sqlite() {
         site.expect("off", Disabled);
     }
     site.use_app("jellyfin+any_day");
-    site.expect_fault("`any_day` is not a plug-in of jellyfin");
+    site.expect_fault("`any_day` is not a plugin of jellyfin");
 }

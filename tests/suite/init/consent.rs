@@ -86,6 +86,29 @@ fn settings_change_only_with_yes_and_keep_what_still_applies() {
 }
 
 #[test]
+fn it_shows_whose_home_or_shell_would_change() {
+    let host = with_authelia();
+    let first = init(&host, &format!("{AUTHELIA} --group dev --set accounts.shell=/bin/sh")).ok();
+    assert!(!first.contains("a different"), "{first}");
+    assert_eq!(report(&host, "--everyone --dry-run")["altered"], json!([]));
+
+    // bob is new, so nothing changes for him.
+    let words =
+        "--everyone --dry-run --set accounts.home=/srv/{name} --set accounts.shell=/bin/false";
+    assert_has(
+        &init(&host, words).ok(),
+        "1 user would get a different home directory, and their files would not be moved:
+  ann: /srv/ann instead of /home/ann
+1 user would get a different shell:
+  ann: /bin/false instead of /bin/sh\n",
+    );
+    assert_eq!(
+        report(&host, words)["altered"][0],
+        json!({"user": "ann", "field": "home", "old": "/home/ann", "new": "/srv/ann"})
+    );
+}
+
+#[test]
 fn settings_that_it_cannot_parse_are_left_alone_and_not_quoted() {
     let host = with_authelia();
     host.configure("nodelay = true\nstore = \"mysql://u:secret@/db\n");

@@ -129,7 +129,7 @@ fn mysql_grant_for_an_application() {
 }
 
 #[test]
-fn the_grant_covers_the_tables_of_plug_ins() {
+fn the_grant_covers_the_tables_of_plugins() {
     let devices = "CREATE TABLE otp_static_staticdevice (user_id integer, confirmed bool);
         INSERT INTO otp_static_staticdevice VALUES (2, true)";
     let site = Site::new(Product::Postgres, &(django(BCRYPT) + devices));

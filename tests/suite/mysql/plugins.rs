@@ -1,4 +1,4 @@
-//! MySQL's own plug-ins, which Debian's server lacks, and requests that we must not grant. The
+//! MySQL's own plugins, which Debian's server lacks, and requests that we must not grant. The
 //! server is a script here.
 
 use std::io::{Read, Write};
@@ -119,7 +119,7 @@ fn sha256_password_is_encrypted_with_the_servers_key() {
 }
 
 #[test]
-fn an_unverified_server_gets_no_password_through_a_clear_text_or_weak_plug_in() {
+fn an_unverified_server_gets_no_password_through_a_clear_text_or_weak_plugin() {
     for (plugin, cause) in [
         ("mysql_clear_password", "needs sslmode=verify-full"),
         ("dialog", "dialog is not supported"),

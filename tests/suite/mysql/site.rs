@@ -1,7 +1,7 @@
 //! A site's own tables, with and without `query`.
 
 use super::*;
-use pwhash_listing::{Allotment, IdKind};
+use pwhash_listing::{Allocation, IdKind};
 
 const MEMBERS: &str = "
     CREATE TABLE members (login varchar(20), hash varchar(40) UNIQUE, active tinyint, seen int);
@@ -201,7 +201,7 @@ fn a_table_without_transactions_takes_one_change_at_a_time() {
 #[test]
 fn an_applications_database_gets_a_table_of_ids_only_if_that_is_wanted_and_allowed() {
     let database = Database::new(MEMBERS);
-    let ann = [Allotment { kind: IdKind::User, name: "Ann".into(), id: 5000 }];
+    let ann = [Allocation { kind: IdKind::User, name: "Ann".into(), id: 5000 }];
     let options = site(QUERY, None, None);
     for privilege in ["SELECT (login, hash, active) ON members", "SELECT ON *"] {
         let mut reader = open_with(&database.url_with(privilege), &options);

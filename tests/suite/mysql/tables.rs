@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::thread;
 
 use super::*;
-use pwhash_listing::{Allotment, ChangeExt, IdKind};
+use pwhash_listing::{Allocation, ChangeExt, IdKind};
 
 const SAMPLE: &str = include_str!("../../samples/mysql-v1.sql");
 
@@ -77,9 +77,9 @@ fn hosts_that_race_make_the_tables_once_and_agree_on_ids() {
         let mut store = open(&database.url);
         store.apply(&[add(&name, "$a")]).unwrap();
         let mut known = Vec::new();
-        while !known.iter().any(|row: &Allotment| row.name == name) {
+        while !known.iter().any(|row: &Allocation| row.name == name) {
             let id = 5000 + known.len() as u32;
-            let next_free = [Allotment { kind: IdKind::User, name: name.clone(), id }];
+            let next_free = [Allocation { kind: IdKind::User, name: name.clone(), id }];
             known = store.shared_ids(known.len(), &next_free).unwrap().unwrap();
         }
         store.apply(&[add("wanted", "$a")]).is_ok()

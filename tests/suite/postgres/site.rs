@@ -1,7 +1,7 @@
 //! A site's own tables, with and without `query`.
 
 use super::*;
-use pwhash_listing::{Allotment, IdKind};
+use pwhash_listing::{Allocation, IdKind};
 
 const MEMBERS: &str = "
     CREATE TABLE members (login varchar(20), hash text, active boolean, seen int);
@@ -175,7 +175,7 @@ fn an_applications_database_gets_a_table_of_ids_only_if_that_is_wanted_and_allow
     let url =
         database(&format!("{MEMBERS} CREATE ROLE guest LOGIN; GRANT SELECT ON members TO guest"));
     psql(&url, &format!("GRANT USAGE ON SCHEMA {} TO guest", psql(&url, "SELECT current_schema")));
-    let ann = [Allotment { kind: IdKind::User, name: "Ann".into(), id: 5000 }];
+    let ann = [Allocation { kind: IdKind::User, name: "Ann".into(), id: 5000 }];
     let options = site(QUERY, None, None);
     let mut guest = open_with(&format!("{url}&user=guest"), &options);
     assert_eq!([guest.shared_ids(0, &[]), guest.shared_ids(0, &ann)], [Ok(None), Ok(None)]);

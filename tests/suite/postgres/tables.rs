@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::thread;
 
 use super::*;
-use pwhash_listing::{Allotment, ChangeExt, IdKind, Listing};
+use pwhash_listing::{Allocation, ChangeExt, IdKind, Listing};
 
 const SAMPLE: &str = include_str!("../../samples/postgresql-v1.sql");
 
@@ -37,7 +37,7 @@ fn a_database_of_version_1_opens_and_a_later_one_is_refused() {
     assert_eq!(ann.expires.unwrap().to_string(), "2099-01-31");
     assert_eq!((ann.uid, ann.max_days, ann.disabled), (Some(4_000_000_000), Some(90), false));
     assert!(record(&mut *store, "bob").disabled);
-    let bob = Allotment { kind: IdKind::User, name: "bob".into(), id: 1_900_000_000 };
+    let bob = Allocation { kind: IdKind::User, name: "bob".into(), id: 1_900_000_000 };
     assert!(store.shared_ids(0, &[]).unwrap().unwrap().contains(&bob));
     store.apply(&[add("cyd", "$c")]).unwrap();
 
@@ -139,9 +139,9 @@ fn hosts_that_race_make_the_tables_once_and_agree_on_ids() {
         let mut store = open(&url);
         store.apply(&[add(&name, "$a")]).unwrap();
         let mut known = Vec::new();
-        while !known.iter().any(|row: &Allotment| row.name == name) {
+        while !known.iter().any(|row: &Allocation| row.name == name) {
             let id = 5000 + known.len() as u32;
-            let next_free = [Allotment { kind: IdKind::User, name: name.clone(), id }];
+            let next_free = [Allocation { kind: IdKind::User, name: name.clone(), id }];
             known = store.shared_ids(known.len(), &next_free).unwrap().unwrap();
         }
         store.apply(&[add("wanted", "$a")]).is_ok()

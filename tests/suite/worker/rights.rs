@@ -16,7 +16,7 @@ const NOBODY: u32 = 65_534;
 const NEW: &str = "Staple-7 battery?";
 
 /// How a database and its directory may be owned, and the uid and gid that may then parse it.
-const LAYOUTS: [(&str, u32, u32); 13] = [
+const LAYOUTS: [(&str, u32, u32); 15] = [
     ("chown -R www-data:www-data .", WWW_DATA, WWW_DATA),
     ("chown -R www-data:www-data .; chmod -R g+rw .", WWW_DATA, WWW_DATA),
     ("chown -R www-data .", WWW_DATA, NOBODY),
@@ -32,7 +32,9 @@ const LAYOUTS: [(&str, u32, u32); 13] = [
     ("chown -R lou:www-data .; chmod -R g+rw .", NOBODY, NOBODY),
     ("chown root:sudo .; chmod 775 .; chown www-data users.db", NOBODY, NOBODY),
     ("chown lou .; chown www-data users.db; chmod 700 .", NOBODY, NOBODY),
+    ("chown -R root:www-data .; chmod -R g+rw .", NOBODY, WWW_DATA),
     ("chmod 1777 .", NOBODY, NOBODY),
+    ("chmod 1757 .", NOBODY, NOBODY),
     ("install -o www-data -g www-data /dev/null users.db-shm", WWW_DATA, WWW_DATA),
 ];
 

@@ -59,7 +59,7 @@ impl App {
         APPS.iter().map(read).collect()
     }
 
-    /// `setting` is a value of `app`, in which plug-ins may follow the name.
+    /// `setting` is a value of `app`, in which plugins may follow the name.
     pub(super) fn named(setting: &str) -> Result<Self> {
         let mut names = setting.split('+');
         let name = names.next().unwrap_or_default();
@@ -67,15 +67,15 @@ impl App {
             let known = Vec::from_iter(APPS.iter().map(|(name, _)| *name)).join(", ");
             format!("--app must be none, or one of {known}")
         })?;
-        let more = BTreeSet::from_iter(names.flat_map(|plug_in| app.tables_of(plug_in)));
+        let more = BTreeSet::from_iter(names.flat_map(|plugin| app.tables_of(plugin)));
         let more = Vec::from_iter(more.into_iter().filter(|it| !app.grant.select.contains(it)));
         app.grant.select.extend(more);
         Ok(app)
     }
 
-    /// The tables named after FROM and JOIN in the query lines that a plug-in enables.
-    fn tables_of(&self, plug_in: &str) -> Vec<String> {
-        let mark = format!("-- +{plug_in} ");
+    /// The tables named after FROM and JOIN in the query lines that a plugin enables.
+    fn tables_of(&self, plugin: &str) -> Vec<String> {
+        let mark = format!("-- +{plugin} ");
         let queries = self.sections.values().filter_map(|section| section.get("query")?.as_str());
         let lines = queries.flat_map(str::lines).filter_map(|line| line.split_once(&mark));
         let words = Vec::from_iter(lines.flat_map(|(_, sql)| sql.split([' ', ')'])));

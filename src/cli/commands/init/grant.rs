@@ -10,7 +10,6 @@ use super::apps::App;
 use super::draft::Draft;
 use super::url;
 use crate::catalogue;
-use crate::context::Context;
 
 const IDS: &str = "pwhash_ids";
 /// The account that the statements create when the URL names a superuser.
@@ -31,18 +30,14 @@ pub(super) struct Grant {
 
 impl Grant {
     /// `None` for a file, and for the administrator's own `query`, whose tables we do not know.
-    pub(super) fn least(
-        context: &Context,
-        draft: &Draft,
-        app: Option<&App>,
-    ) -> Result<Option<Self>> {
+    pub(super) fn least(draft: &Draft, app: Option<&App>) -> Result<Option<Self>> {
         let settings = draft.settings_without_app()?;
         let (Location::Server(url), None) = (&settings.store, &settings.options.query) else {
             return Ok(None);
         };
         let server = match database_of(&settings.store) {
-            "postgresql" => Server::postgresql(context, &settings)?,
-            _ => Server::mysql(context, &settings, url)?,
+            "postgresql" => Server::postgresql(&settings)?,
+            _ => Server::mysql(&settings, url)?,
         };
         let (mut read, mut write) = (Vec::new(), Vec::new());
         if let Some(schema) = server.schema.as_deref().filter(|schema| *schema != "public") {
@@ -62,7 +57,7 @@ impl Grant {
             }
         } else {
             // MySQL hides everything, even the database, from an account with no privileges.
-            let tables = catalogue::tables(context, &settings).unwrap_or_default();
+            let tables = catalogue::tables(&settings).unwrap_or_default();
             let exists = |name: &str| tables.iter().any(|table| table == name);
             read.push(server.on("SELECT", "users"));
             read.extend(exists("pwhash_schema").then(|| server.on("SELECT", "pwhash_schema")));
@@ -108,9 +103,9 @@ struct Server {
 }
 
 impl Server {
-    fn postgresql(context: &Context, settings: &Settings) -> Result<Self> {
-        let ask = |sql| catalogue::names(context, settings, sql).map(|names| names.concat());
-        let superuser = catalogue::is_superuser_role(context, settings)?;
+    fn postgresql(settings: &Settings) -> Result<Self> {
+        let ask = |sql| catalogue::names(settings, sql).map(|names| names.concat());
+        let superuser = catalogue::is_superuser_role(settings)?;
         let user = if superuser { NEW_ACCOUNT.into() } else { ask("SELECT current_user")? };
         Ok(Self {
             mark: "\"",
@@ -121,11 +116,11 @@ impl Server {
         })
     }
 
-    fn mysql(context: &Context, settings: &Settings, url: &str) -> Result<Self> {
+    fn mysql(settings: &Settings, url: &str) -> Result<Self> {
         // The one database that every account may open.
         let mut settings = settings.clone();
         settings.store = Location::Server(url::with(url, "dbname", b"information_schema"));
-        let ask = |sql| catalogue::names(context, &settings, sql).map(|names| names.concat());
+        let ask = |sql| catalogue::names(&settings, sql).map(|names| names.concat());
         let account = ask("SELECT CURRENT_USER()")?;
         let (user, host) = account.rsplit_once('@').unwrap_or((&account, "%"));
         let superuser = "SELECT privilege_type FROM information_schema.user_privileges

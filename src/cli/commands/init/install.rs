@@ -14,7 +14,7 @@ use serde::Serialize;
 use zeroize::Zeroizing;
 
 use super::draft::{Draft, numbered};
-use crate::context::Context;
+use crate::context::open_store;
 
 const PRIVATE: u32 = 0o600;
 /// Callers that are not root read the settings too, to learn that they must ask the service.
@@ -30,21 +30,20 @@ pub(super) struct Installed {
     pub(super) accounts: Option<usize>,
 }
 
-pub(super) fn all_or_nothing(context: &Context, draft: &Draft) -> Result<Installed> {
+pub(super) fn all_or_nothing(draft: &Draft) -> Result<Installed> {
     // Delay signals until the changes are either complete or undone.
     let interrupts = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]);
     let mask = interrupts.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
     let mut journal = Journal::default();
-    let outcome =
-        install(context, draft, &mut journal).map_err(|error| match journal.undo(context) {
-            true => error.context("nothing was changed"),
-            false => error.context("the setup failed and could not be fully undone"),
-        });
+    let outcome = install(draft, &mut journal).map_err(|error| match journal.undo() {
+        true => error.context("nothing was changed"),
+        false => error.context("the setup failed and could not be fully undone"),
+    });
     mask.thread_set_mask()?;
     outcome
 }
 
-fn install(context: &Context, draft: &Draft, journal: &mut Journal) -> Result<Installed> {
+fn install(draft: &Draft, journal: &mut Journal) -> Result<Installed> {
     let mut done = Installed::default();
     journal.make_directories(draft.path.parent().unwrap_or(Path::new("/")))?;
     if let Some((path, password)) = draft.password() {
@@ -71,7 +70,7 @@ fn install(context: &Context, draft: &Draft, journal: &mut Journal) -> Result<In
 
     // Load the settings from disk, as a login will.
     let settings = Settings::load(&[&format!("config={}", draft.path.display())])?;
-    let mut store = context.open(&settings)?;
+    let mut store = open_store(&settings);
     match store.find("pwhash init") {
         Err(error) if error.kind() == ErrorKind::Missing && draft.has_default_store() => {
             journal.make_directories(Path::new(STATE_DIRECTORY))?;
@@ -148,7 +147,7 @@ impl Journal {
     }
 
     /// Returns whether everything was restored.
-    fn undo(&mut self, context: &Context) -> bool {
+    fn undo(&mut self) -> bool {
         for (path, before) in self.steps.iter().rev() {
             let undone = match before {
                 Before::NoDirectory => fs::remove_dir(path),
@@ -166,9 +165,8 @@ impl Journal {
         // old store cannot be read, those names are refused as removed from it.
         if self.had_index
             && let Ok(settings) = Settings::load(&[])
-            && let Ok(mut store) = context.open(&settings)
         {
-            let _ = pwhash_accounts::refresh(&settings, store.as_mut(), false);
+            let _ = pwhash_accounts::refresh(&settings, open_store(&settings).as_mut(), false);
         }
         true
     }

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use anyhow::Result;
+use pwhash_accounts::Alteration;
 use pwhash_protocol::{Code, Question};
 use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::{Day, Record};
@@ -14,6 +15,8 @@ use super::snapshot::Snapshot;
 pub(super) struct Preview {
     pub(super) admitted: Vec<String>,
     pub(super) refused: Vec<Refused>,
+    /// What would change for users who already have an account.
+    pub(super) altered: Vec<Alteration>,
     /// The store's groups, and how many members each has.
     pub(super) groups: BTreeMap<String, usize>,
     /// The warnings that `sync` would give, except those about users who get no account.
@@ -62,11 +65,17 @@ impl Preview {
     /// Without `has_accounts`, no accounts are published, so nobody is refused for lack of one.
     pub(super) fn of(settings: &Settings, mut users: Snapshot, has_accounts: bool) -> Result<Self> {
         let users = &mut users;
-        let (mut left_out, mut warnings) = (HashMap::new(), Vec::new());
+        let (mut left_out, mut warnings, mut altered) = (HashMap::new(), Vec::new(), Vec::new());
         if has_accounts {
-            let options =
-                pwhash_accounts::Options { dry_run: true, allow_empty: true, ..Default::default() };
-            for warning in pwhash_accounts::sync(settings, users, &options)?.warnings {
+            let options = pwhash_accounts::Options {
+                dry_run: true,
+                allow_empty: true,
+                compare: true,
+                without: Vec::new(),
+            };
+            let report = pwhash_accounts::sync(settings, users, &options)?;
+            altered = report.altered;
+            for warning in report.warnings {
                 let text = warning.to_string();
                 let start = |name| format!("user {name} is left out: ");
                 match warning
@@ -105,7 +114,7 @@ impl Preview {
             }
         }
         refused.sort_by_key(|it| it.reason);
-        Ok(Self { admitted, refused, groups: users.groups(), warnings })
+        Ok(Self { admitted, refused, altered, groups: users.groups(), warnings })
     }
 }
 

@@ -10,19 +10,15 @@ use pwhash_store::{Format, Location, escape};
 use super::apps::{App, PREFIX};
 use super::draft::Draft;
 use super::report::some_of;
-use crate::context::Context;
+use crate::context::open_store;
 use crate::{catalogue, prompt};
 
 const PASSWORD_TRIES: usize = 3;
 
 /// Puts `app` and `table_prefix` into the draft. `given` is the value of `--app`.
-pub(super) fn application(
-    context: &Context,
-    draft: &mut Draft,
-    given: Option<&str>,
-) -> Result<Option<App>> {
+pub(super) fn application(draft: &mut Draft, given: Option<&str>) -> Result<Option<App>> {
     let named = given.or(draft.text("app")).map(str::to_owned);
-    let app = find(context, draft, named.as_deref())?;
+    let app = find(draft, named.as_deref())?;
     match &app {
         Some(app) => draft.set_app(named.as_deref().unwrap_or(app.name))?,
         None => draft.remove("app"),
@@ -30,7 +26,7 @@ pub(super) fn application(
     Ok(app)
 }
 
-fn find(context: &Context, draft: &mut Draft, named: Option<&str>) -> Result<Option<App>> {
+fn find(draft: &mut Draft, named: Option<&str>) -> Result<Option<App>> {
     let given = named.filter(|name| *name != "none").map(App::named).transpose()?;
     let settings = draft.settings_without_app()?;
     let is_open_question = named.is_none() && settings.options.query.is_none();
@@ -57,7 +53,7 @@ fn find(context: &Context, draft: &mut Draft, named: Option<&str>) -> Result<Opt
                         app.title
                     )
                 }
-                _ if is_open_question => of_file(context, &settings, path, format),
+                _ if is_open_question => of_file(&settings, path, format),
                 given => Ok(given),
             };
         }
@@ -69,7 +65,7 @@ fn find(context: &Context, draft: &mut Draft, named: Option<&str>) -> Result<Opt
         );
     }
 
-    let tables = match connect(context, draft) {
+    let tables = match connect(draft) {
         // MySQL denies the whole database to an account with no privileges. Go on, to print the GRANT.
         Err(error) if error.to_string().contains("(error 1044)") => {
             ensure!(
@@ -90,10 +86,10 @@ fn find(context: &Context, draft: &mut Draft, named: Option<&str>) -> Result<Opt
 }
 
 /// Lists the database's tables. If the server requires a password, asks for it on the terminal.
-fn connect(context: &Context, draft: &mut Draft) -> Result<Vec<String>> {
+fn connect(draft: &mut Draft) -> Result<Vec<String>> {
     let mut tries = 0;
     loop {
-        let error = match catalogue::tables(context, &draft.settings_without_app()?) {
+        let error = match catalogue::tables(&draft.settings_without_app()?) {
             Err(error) if wants_password(&draft.store, &error) => error,
             outcome => return outcome,
         };
@@ -123,17 +119,12 @@ fn wants_password(store: &Location, error: &anyhow::Error) -> bool {
 }
 
 /// Detects the application from a text file's path and hashes. `None` if no application matches.
-fn of_file(
-    context: &Context,
-    settings: &Settings,
-    path: &Path,
-    format: Format,
-) -> Result<Option<App>> {
+fn of_file(settings: &Settings, path: &Path, format: Format) -> Result<Option<App>> {
     let apps = App::all()?.into_iter().filter(|app| app.recognise.format == Some(format));
     let path = path.to_string_lossy().to_lowercase();
     let in_path = |app: &App| app.recognise.paths.iter().any(|word| path.contains(word));
     let mut apps: Vec<_> = apps.map(|app| (in_path(&app), app)).collect();
-    context.open(settings)?.scan(&mut |entry| {
+    open_store(settings).scan(&mut |entry| {
         let Ok(record) = entry else { return };
         for (fits, app) in &mut apps {
             *fits |= app.recognise.hashes.iter().any(|it| record.password.expose().starts_with(it));
@@ -228,9 +219,9 @@ fn prefix(draft: &Draft, app: &App, tables: &[String]) -> Result<String> {
 }
 
 /// Puts `realm` into the draft, for an application that has realms.
-pub(super) fn realm(context: &Context, draft: &mut Draft, app: &App) -> Result<()> {
+pub(super) fn realm(draft: &mut Draft, app: &App) -> Result<()> {
     let Some(sql) = &app.recognise.realms else { return Ok(()) };
-    let realms = catalogue::names(context, &draft.settings_without_app()?, &app.fill(sql))?;
+    let realms = catalogue::names(&draft.settings_without_app()?, &app.fill(sql))?;
     ensure!(!realms.is_empty(), "the database has no realm");
     match draft.text("realm") {
         Some(given) if realms.iter().any(|realm| realm == given) => Ok(()),

@@ -1,12 +1,10 @@
 //! What `init` tells the administrator. The text lists only a few users; the JSON lists all.
 
-use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::path::PathBuf;
 
-use pwhash_accounts::AccountsTable;
-use pwhash_protocol::SOCKET;
+use pwhash_accounts::{AccountsTable, Alteration};
 use pwhash_settings::{LocalUsers, Settings};
-use pwhash_store::{Channel, Location, escape};
+use pwhash_store::{Location, escape};
 use serde::Serialize;
 
 use super::apps::App;
@@ -14,6 +12,7 @@ use super::draft::Draft;
 use super::grant::Grant;
 use super::install::Installed;
 use super::preview::Preview;
+use crate::daemon;
 use crate::table::users;
 
 const MOST_NAMES: usize = 8;
@@ -106,6 +105,7 @@ impl Report {
             None => say!("Allowed to log in: everyone in the store"),
         }
         self.show_users();
+        self.show_alterations();
         if !self.notes.is_empty() {
             say!("\nNotes:");
             self.notes.iter().for_each(|note| tell!("  - {note}"));
@@ -154,6 +154,24 @@ impl Report {
                     tell!("      {}: {detail}", shortened(name));
                     shown.push(detail);
                 }
+            }
+        }
+    }
+
+    fn show_alterations(&self) {
+        for (field, remark) in
+            [("home", "home directory, and their files would not be moved"), ("shell", "shell")]
+        {
+            let altered =
+                Vec::from_iter(self.preview.altered.iter().filter(|it| it.field == field));
+            if !altered.is_empty() {
+                say!("{} would get a different {remark}:", users(altered.len()));
+            }
+            for Alteration { user, old, new, .. } in altered.iter().take(MOST_DETAILS) {
+                tell!("  {}: {new} instead of {old}", shortened(user));
+            }
+            if let more @ 1.. = altered.len().saturating_sub(MOST_DETAILS) {
+                say!("  and {more} more, whom --json lists");
             }
         }
     }
@@ -260,12 +278,10 @@ fn next_steps(draft: &Draft, settings: &Settings, preview: &Preview) -> Vec<Stri
         let option = group.map(|group| format!(" --groups {group}")).unwrap_or_default();
         steps.push(format!("To add a user, run `sudo pwhash user add NAME{option}`."));
     }
-    let is_served = || Channel::connect(SOCKET, Duration::from_secs(1)).is_ok();
-    if matches!(settings.store, Location::Server(_)) && !is_served() {
-        let start = match Path::new("/run/systemd/system").exists() {
-            true => "systemctl enable --now pwhash.service",
-            false => "start-stop-daemon -Sbx /usr/bin/pwhash -- serve",
-        };
+    if matches!(settings.store, Location::Server(_))
+        && !daemon::is_listening(settings.options.timeout)
+    {
+        let start = daemon::start_command(daemon::ALWAYS);
         steps.push(format!(
             "Users who are added later get an account at the next `sudo pwhash sync`. To sync automatically, run `sudo {start}`."
         ));

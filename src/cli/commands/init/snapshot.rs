@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use pwhash_listing::{Allotment, Listing};
+use pwhash_listing::{Allocation, Listing};
 use pwhash_store::sql::name_of;
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
 
@@ -58,8 +58,8 @@ impl Listing for Snapshot {
     fn shared_ids(
         &mut self,
         seen: usize,
-        new: &[Allotment],
-    ) -> Result<Option<Vec<Allotment>>, Error> {
+        new: &[Allocation],
+    ) -> Result<Option<Vec<Allocation>>, Error> {
         match &mut self.store {
             _ if !new.is_empty() => Err(read_only()),
             Some(store) => store.shared_ids(seen, new),

@@ -1,4 +1,4 @@
-//! What makes 389-ds refuse a bind: locks, its password policy, and its account policy plug-in.
+//! What makes 389-ds refuse a bind: locks, its password policy, and its account policy plugin.
 
 use std::collections::{HashMap, HashSet};
 
@@ -20,7 +20,7 @@ pub(super) struct Rules {
     roles: Roles,
     /// Password policies and account policies.
     policies: HashMap<Dn, Entry>,
-    /// The server's settings and those of the plug-in, if dse.ldif was put into the file.
+    /// The server's settings and those of the plugin, if dse.ldif was put into the file.
     server: Option<Entry>,
     plugin: Option<Entry>,
 }

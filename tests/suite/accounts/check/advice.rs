@@ -122,6 +122,16 @@ fn settings_store_and_permissions() {
 }
 
 #[test]
+fn ids_keys_and_the_stores_owner() {
+    each(&[], &[
+        flawed("echo 'accounts.ids = \"1000-1001\"' >> $conf; echo \"  bob: {password: '$hash'}\" >> $store", "problem ids: the range of ids is full")
+            .by_hand("sed -i s/1000-1001/40000-49999/ $conf"),
+        flawed("echo '    ssh_keys: [ssh-ed25519 AAAA]' >> $store", "warning user: SSH key 1 of ann is not used").by_hand("sed -i '$d' $store"),
+        flawed("sed -i '/home:\\|shell:/d' $store; pwhash sync; echo 'hash.style = \"authelia\"' >> $conf", "warning owner: Authelia loads no user"),
+    ]);
+}
+
+#[test]
 fn allowed_groups_and_second_stores() {
     each(&[], &[
         refused("echo 'accounts.allowed_groups = [\"devs\"]' >> $conf; pwhash sync", "problem groups: …names devs…nobody can log in"),

@@ -117,11 +117,16 @@ impl Machine {
         if advice.starts_with("fix that") {
             return false;
         }
+        let advice = &match advice.starts_with("for each of them") {
+            true => advice.replace("NAME", "ann").replace("TEXT", "Ann"),
+            false => advice.to_owned(),
+        };
         let mut commands =
             advice.split("run `").skip(1).map(|rest| between(rest, "", "`").unwrap());
         let command = commands.next().filter(|it| !it.contains("NAME") && !it.contains("STORE"));
         match command {
-            Some(command) if command.starts_with("systemctl enable --now pwhash.") => self.serve(),
+            // The test must own the service, to end it.
+            Some(command) if command.ends_with("pwhash -- serve") => self.serve(),
             Some(command) => self.sh(&format!("printf 'secret\\n' | {{ {command}; }}")),
             None => {}
         }
@@ -173,6 +178,8 @@ fn edit_text(text: &str, steps: &str) -> Option<String> {
         let key = format!("{table}.{}", between(quoted[0], "", " ")?);
         lines.retain(|line| !line.starts_with(&key));
         lines.push(format!("{table}.{}", quoted[0]));
+    } else if steps.starts_with("set `store = ") {
+        *lines.iter_mut().find(|line| line.starts_with("store")).unwrap() = quoted[0].into();
     } else if !steps.starts_with("comment out") {
         return None;
     }

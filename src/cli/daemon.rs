@@ -1,0 +1,27 @@
+//! Whether `pwhash serve` runs on this machine, and how to start it.
+
+use std::path::Path;
+use std::time::Duration;
+
+use pwhash_protocol::SOCKET;
+use pwhash_store::Channel;
+
+use crate::check::quoted;
+
+/// The unit that keeps the service running.
+pub(crate) const ALWAYS: &str = "pwhash.service";
+/// The unit that starts it at the first request.
+pub(crate) const ON_DEMAND: &str = "pwhash.socket";
+
+pub(crate) fn is_listening(timeout: Duration) -> bool {
+    Channel::connect(SOCKET, timeout).is_ok()
+}
+
+/// The command for root that starts `unit`, or that starts the service where systemd does not run.
+pub(crate) fn start_command(unit: &str) -> String {
+    if Path::new("/run/systemd/system").exists() {
+        return format!("systemctl enable --now {unit}");
+    }
+    let program = std::env::current_exe().unwrap_or_else(|_| "/usr/bin/pwhash".into());
+    format!("start-stop-daemon -Sobx {} -- serve", quoted(program.display()))
+}
