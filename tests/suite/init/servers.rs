@@ -229,7 +229,8 @@ fn a_missing_password_is_asked_for_or_read_from_a_file() {
     for product in [Product::Postgres, Product::Mysql] {
         let (site, host) = (Site::with_django(product), installed());
         let words = format!("{} --group dev --yes", site.url(""));
-        init(&host, &words).fails(2, "--set password_file=FILE");
+        let advice = init(&host, &words).fails(2, "--set password_file=FILE").stderr;
+        assert_has(&advice, &format!(":///{} --everyone --dry-run\n", site.name));
         let prompt = format!("/{}: ", site.name);
         let dialogue = [("Password for", "wrong"), ("Password for", SECRET)];
         let (code, shown) = on_a_terminal(&host, &words, &dialogue);

@@ -10,6 +10,8 @@ use pwhash_store::{Format, Location, escape};
 use super::apps::{App, PREFIX};
 use super::draft::Draft;
 use super::report::some_of;
+use super::url;
+use crate::check::quoted;
 use crate::context::open_store;
 use crate::{catalogue, prompt};
 
@@ -74,7 +76,7 @@ fn find(draft: &mut Draft, named: Option<&str>) -> Result<Option<App>> {
             );
             Vec::new()
         }
-        tables => tables?,
+        tables => tables.inspect_err(|error| suggest_an_account(&draft.store, error))?,
     };
     let found = if is_open_question { of_tables(draft, &tables)? } else { given };
     let Some(mut app) = found else { return Ok(None) };
@@ -109,6 +111,23 @@ fn connect(draft: &mut Draft) -> Result<Vec<String>> {
         draft.use_password(password)?;
         tries += 1;
     }
+}
+
+/// A refused login often means that the account is not there yet. The server's superuser can get
+/// the statements that create it.
+fn suggest_an_account(store: &Location, error: &anyhow::Error) {
+    let Location::Server(address) = store else { return };
+    if !wants_password(store, error) && !error.to_string().contains("SQLSTATE 28000") {
+        return;
+    }
+    let (sudo, scheme) = match database_of(store) {
+        "postgresql" => ("sudo -u postgres", "postgresql"),
+        _ => ("sudo", "mysql"),
+    };
+    let address = escape(&quoted(format!("{scheme}:///{}", url::database(address))));
+    note!(
+        "If you have no database account for logins yet, this command on the database server shows how to create one:\n  {sudo} pwhash init {address} --everyone --dry-run"
+    );
 }
 
 /// The worker returns errors only as text, so match our own message and each server's for a wrong password.
