@@ -174,6 +174,13 @@ mod tests {
     }
 
     #[test]
+    fn the_budget_is_the_setting_or_else_a_quarter_of_the_memory() {
+        let of = |argument| bytes(&Settings::load(&["config=/dev/null", argument]).unwrap());
+        assert_eq!(of("memory_budget=3MiB"), 3 << 20);
+        assert_eq!(of("nodelay"), memory::available() / 4);
+    }
+
+    #[test]
     fn a_lock_file_that_others_can_open_is_not_used() {
         let file = tempfile::NamedTempFile::new().unwrap();
         let (path, uid) = (file.path().to_str().unwrap(), geteuid().as_raw());

@@ -152,6 +152,8 @@ mod tests {
         for other in ["unprefixed=plaintext", "convention=wordpress", "serve.cache_seconds=0"] {
             assert!(hashes(&cache, &settings(other), ["ann", "$a", "pw"], false), "{other}");
         }
+        cache.sweep(&usual);
+        assert!(!hashes(&cache, &usual, ["ann", "$a", "pw"], true));
         cache.sweep(&settings("serve.cache_seconds=0"));
         assert!(cache.entries().right.is_empty() && cache.entries().running.is_empty());
     }

@@ -102,6 +102,15 @@ fn an_unknown_name_computes_a_hash() {
 }
 
 #[test]
+fn a_hash_of_under_256_kib_takes_no_share_of_the_budget() {
+    let host = Host::new();
+    host.configure(&format!("store = '{STORE}'\n{CHEAP_HASH}"));
+    host.pwhash(&["user", "add", "ann"], format!("{PASSWORD}\n")).ok();
+    host.auth("", "ann", PASSWORD).expect(SUCCESS, "argon2id");
+    assert!(!host.path("/run/pwhash/budget-0").exists());
+}
+
+#[test]
 fn passwd_says_nothing_to_a_user_of_another_module() {
     let host = Host::with_users("", json!([user("ann", SHA1)]));
     let outcome = host.login(Login::passwd("", "nemo", &[])).expect(USER_UNKNOWN, "");

@@ -16,11 +16,18 @@ const NOBODY: u32 = 65_534;
 const NEW: &str = "Staple-7 battery?";
 
 /// How a database and its directory may be owned, and the uid and gid that may then parse it.
-const LAYOUTS: [(&str, u32, u32); 15] = [
+const LAYOUTS: [(&str, u32, u32); 18] = [
     ("chown -R www-data:www-data .", WWW_DATA, WWW_DATA),
     ("chown -R www-data:www-data .; chmod -R g+rw .", WWW_DATA, WWW_DATA),
     ("chown -R www-data .", WWW_DATA, NOBODY),
     ("chown -R 4242:4242 .", 4242, 4242),
+    ("chown -R 4242:4242 .; chmod -R g+rw .", 4242, 4242),
+    ("chown -R 4242:4243 .; chmod -R g+rw .", NOBODY, NOBODY),
+    (
+        "chown -R www-data:www-data .; chmod -R g+rw .; sed -i '/^www-data/s/$/lou/' /etc/group",
+        NOBODY,
+        WWW_DATA,
+    ),
     ("chown www-data:www-data .", WWW_DATA, WWW_DATA),
     ("chown www-data:www-data users.db", WWW_DATA, WWW_DATA),
     ("chown www-data:www-data users.db; chmod 700 .", WWW_DATA, WWW_DATA),
