@@ -8,7 +8,7 @@ mkdir /srv/site
 cat > /srv/site/project.py <<END
 import os, pymysql
 pymysql.install_as_MySQLdb()
-engine, plugins = os.environ["DATABASE"], os.environ["PLUG_INS"].split()
+engine, plugins = os.environ["DATABASE"], os.environ["PLUGINS"].split()
 SECRET_KEY, ROOT_URLCONF, ALLOWED_HOSTS = "test", "views", ["*"]
 INSTALLED_APPS = ["django.contrib.auth", "django.contrib.contenttypes"] + ["django_otp.plugins." + it for it in plugins]
 DATABASES = {"default": {"ENGINE": "django.db.backends." + engine.replace("sqlite", "sqlite3"),
@@ -23,7 +23,7 @@ END
 
 plugins=
 django() {
-    as www-data env PYTHONPATH=/srv/site DJANGO_SETTINGS_MODULE=project "DATABASE=$database" "PLUG_INS=$plugins" \
+    as www-data env PYTHONPATH=/srv/site DJANGO_SETTINGS_MODULE=project "DATABASE=$database" "PLUGINS=$plugins" \
         /opt/python/bin/python -m django "$@"
 }
 migrate_and() {

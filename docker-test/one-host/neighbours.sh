@@ -69,22 +69,20 @@ for filter in dovecot vsftpd; do
     prints "$filter's filter counts the store's user as it counts a local one" '^([1-9]) \1 ' matches $filter
 done
 
-# The profile from the manual, which asks pam_ldap before pam_unix.
-cat > /usr/share/pam-configs/ldap-first <<'END_OF_PROFILE'
-Name: Ask LDAP before pam_unix
-Default: no
-Priority: 257
-Auth-Type: Primary
-Auth:
-  [success=1 default=ignore] pam_localuser.so
-  [success=end auth_err=die default=ignore] pam_ldap.so minimum_uid=1000 try_first_pass
-END_OF_PROFILE
-pam-auth-update --enable ldap-first
+prints "check advises the profile that asks LDAP first" 'fix: run .pam-auth-update --enable pwhash-ldap-first' pwhash check
+pam-auth-update --enable pwhash-ldap-first
+holds "and with it, has no more to say about PAM" absent -E '^(warning|PROBLEM) +pam' <(pwhash check)
 for name in ann lou eve; do holds "with LDAP asked first, $name logs in" everywhere $name; done
 take_log
 holds "and no module logs a failure for anyone" absent -i 'authentication failure' /root/log
 holds "and no filter matches anyone" no_filter_matches
-pam-auth-update --disable ldap-first
+for name in ann lou eve; do refused "a wrong password of $name is still refused" 'Permission denied' by_ssh $name guess & done
+wait
+take_log
+prints "pam-generic counts each once" '^1 1 1$' matches pam-generic
+prints "and the directory is asked once" '^1$' grep -c 'pam_ldap.*Authentication failure; user=eve' /root/log
+prints "Ctrl-D brings no second prompt for her" '^1$' prompts_until_ctrl_d "pamtester other eve authenticate" root
+pam-auth-update --disable pwhash-ldap-first
 
 for name in ann lou eve nemo; do
     prints "Ctrl-D at the prompt for $name brings no second one" '^1$' prompts_until_ctrl_d "pamtester other $name authenticate" root &

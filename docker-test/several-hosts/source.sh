@@ -30,7 +30,7 @@ END
 prints "after the manual's steps, ann has an account" '\(ann\)' on $host as lou su ann -c id <<< ann-secret
 refused "it is not removed from under a stack" 'still use the module' on $host /srv/packaging/install.sh --remove
 
-on $host pam-auth-update --remove pwhash pwhash-password
+on $host pam-auth-update --remove pwhash pwhash-password pwhash-ldap-first
 on $host /usr/libexec/pwhash/nsswitch remove
 quietly on $host /srv/packaging/install.sh --remove
 holds "removal leaves no file" diff /dev/null <(files)

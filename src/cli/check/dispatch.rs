@@ -1,7 +1,10 @@
 //! Works out what a PAM stack would decide, by libpam's rules and without running any module.
 
+use std::cell::RefCell;
+
 use pwhash_settings::Settings;
 
+use super::edit::Place;
 use super::stack::{Line, Stage, flattened};
 
 /// One of libpam's return codes, as a control writes it.
@@ -91,6 +94,19 @@ impl<'a> Person<'a> {
     /// Whether `stack` admits this person when the unknown modules answer `others`.
     pub(super) fn gets_in(&self, stack: &[&Line], others: Code) -> bool {
         run(stack, &|line| self.answer(line).unwrap_or(others)).admits()
+    }
+
+    /// The lines of `module` that refuse this person on the way through `stack`. Each logs a failure.
+    pub(super) fn failures(&self, stack: &[&Line], module: &str) -> Vec<Place> {
+        let places = RefCell::new(Vec::new());
+        run(stack, &|line| {
+            let code = self.answer(line).unwrap_or(SUCCESS);
+            if line.name() == module && code != SUCCESS {
+                places.borrow_mut().push(line.place.clone());
+            }
+            code
+        });
+        places.into_inner()
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use pwhash_settings::DEFAULT_CONFIG;
 
 use super::Machine;
-use super::dispatch::{Person, SUCCESS, action, gets_no_password, is_same_store, run};
+use super::dispatch::{Person, SUCCESS, action, gets_no_password, is_same_store};
 use super::edit::Edit;
 use super::findings::{Findings, Level, fix_for_setting};
 use super::repair::{self, Goal};
@@ -14,6 +14,7 @@ use super::stack::{Line, Services, Stage, flattened};
 use super::usage::Usage;
 
 const PROFILES: &str = "pam-auth-update --enable pwhash pwhash-password";
+const COMMON_AUTH: &str = "/etc/pam.d/common-auth";
 const EXAMPLES: &str = "/usr/share/doc/libpam-pwhash/pam.d";
 pub(super) const NO_FIRST_PASS: &str =
     "use_first_pass is set, but no earlier module asks for the password";
@@ -178,6 +179,7 @@ impl<'m> Review<'_, 'm> {
             checks_the_record: is_login
                 || !machine.services.calls(service, stage, "pwhash").is_empty()
                 || machine.has_index && store.is_some_and(|it| it.feeds_index),
+            logs_no_false_failure: false,
         }
     }
 
@@ -202,7 +204,7 @@ impl<'m> Review<'_, 'm> {
     fn report_unused(&mut self, service: &str, level: Level) {
         let message = format!("{service} does not ask pam_pwhash.so about passwords");
         let condition = format!("if the store's users should log in to {service} by password, ");
-        if self.machine.services.includes(service, Stage::Auth, "/etc/pam.d/common-auth") {
+        if self.machine.services.includes(service, Stage::Auth, COMMON_AUTH) {
             let fix = format!("{condition}run `{PROFILES}`, which opens every service to them");
             self.findings.add(level, "pam", message, fix);
         } else {
@@ -231,12 +233,8 @@ impl<'m> Review<'_, 'm> {
         } else if !goal.is_met(self.machine.services) {
             let message = format!("{place}: local users cannot use {service} with their passwords");
             self.report(&goal, Level::Warning, message, "unless that is intended, ");
-        } else if let Some(unix) = unix.first().filter(|_| logs_a_failure_first(&goal, &stack)) {
-            self.findings.warning(
-                "pam",
-                format!("{}: pam_unix.so comes first and logs a failure at each correct login of the store's users, which fail2ban counts", unix.place),
-                format!("put pam_pwhash.so first, as the examples in {EXAMPLES} do"),
-            );
+        } else if Path::new("/etc/fail2ban/jail.conf").exists() {
+            self.check_false_failures(&goal, &stack);
         }
         if !goal.has_accounts && self.machine.is_login(service) {
             self.findings.problem(
@@ -244,6 +242,27 @@ impl<'m> Review<'_, 'm> {
                 format!("{place}: {service} needs an account for each user, and this store's users have none"),
                 format!("only the store in {DEFAULT_CONFIG} gets accounts; move the users there with `pwhash import`, and take the store's name off this line"),
             );
+        }
+    }
+
+    /// pam_unix logs a failure for every password that is not its own, and fail2ban counts that.
+    fn check_false_failures(&mut self, goal: &Goal, stack: &[&Line]) {
+        let message = |place, users| {
+            format!(
+                "{place}: pam_unix.so comes first and logs a failure at each correct login of {users}, which fail2ban counts"
+            )
+        };
+        if let Some(place) = goal.user().failures(stack, "unix").pop() {
+            let goal = Goal { logs_no_false_failure: true, ..*goal };
+            self.report(&goal, Level::Warning, message(place, "the store's users"), "");
+        }
+        let ldap = self.machine.services.calls(goal.service, Stage::Auth, "ldap");
+        if ldap.iter().any(|line| line.place.file == COMMON_AUTH)
+            && let Some(place) = Person::of_directory(Stage::Auth).failures(stack, "unix").pop()
+            && place.file == COMMON_AUTH
+        {
+            let fix = "run `pam-auth-update --enable pwhash-ldap-first`";
+            self.findings.warning("pam", message(place, "an LDAP user"), fix);
         }
     }
 
@@ -319,14 +338,4 @@ impl<'m> Review<'_, 'm> {
             );
         }
     }
-}
-
-/// Whether fail2ban is installed, and a correct login of a store's user reaches pam_unix.
-fn logs_a_failure_first(goal: &Goal, stack: &[&Line]) -> bool {
-    let is_reached = std::cell::Cell::new(false);
-    run(stack, &|line| {
-        is_reached.set(is_reached.get() || line.name() == "unix");
-        goal.user().answer(line).unwrap_or(SUCCESS)
-    });
-    is_reached.get() && Path::new("/etc/fail2ban/jail.conf").exists()
 }

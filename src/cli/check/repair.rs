@@ -28,6 +28,8 @@ pub(super) struct Goal<'a> {
     pub(super) admits_local_users: bool,
     /// Whether the account stage must refuse a user whom the store has disabled.
     pub(super) checks_the_record: bool,
+    /// Whether pam_unix must log nothing for the right password, and we only once for a wrong one.
+    pub(super) logs_no_false_failure: bool,
 }
 
 impl<'a> Goal<'a> {
@@ -45,9 +47,15 @@ impl<'a> Goal<'a> {
         }
     }
 
+    fn logs_a_false_failure(&self, stack: &[&Line]) -> bool {
+        !self.user().failures(stack, "unix").is_empty()
+            || self.user().unwanted(self.stage).failures(stack, "pwhash").len() > 1
+    }
+
     pub(super) fn is_met(&self, services: &Services) -> bool {
         let stack = services.stack(self.service, self.stage);
         self.user().refusal(&stack).is_none()
+            && !(self.logs_no_false_failure && self.logs_a_false_failure(&stack))
             && !self.is_too_lax(&stack)
             && !(self.admits_local_users && Person::local(self.stage).refusal(&stack).is_some())
     }
@@ -120,6 +128,10 @@ fn candidates(services: &Services, goal: &Goal, file: &str) -> Vec<Edit> {
     let our_line = |control: &str| format!("{stage} {control} {call}");
 
     let mut edits = Vec::from_iter(ours.iter().map(|line| Edit::comment_out(&line.place)));
+    if goal.logs_no_false_failure {
+        let unix = lines.iter().filter(|line| line.name() == "unix" && line.place.file == file);
+        edits.extend(unix.map(|line| Edit::comment_out(&line.place)));
+    }
     for (line, control) in ours.iter().flat_map(|line| controls.iter().map(move |it| (line, it))) {
         edits.push(Edit::change(&line.place, format!("{stage} {control} {}", line.call())));
     }

@@ -35,9 +35,10 @@ use crate::{Answer, output, prompt};
 /// Set up this machine so that the users in a file or a database can log in
 ///
 /// init detects the application that owns the store, and shows who would be able to log in, who
-/// would be refused and why, and whose home directory or shell would change. It then writes the settings, publishes the accounts, offers to enable
-/// home directories and SSH keys from the store, and runs `pwhash check`, whose result is the exit
-/// status. If writing or publishing fails, it undoes its changes.
+/// would be refused and why, and whose home directory or shell would change. It then writes the
+/// settings, publishes the accounts, offers to enable home directories and SSH keys from the store,
+/// and runs `pwhash check`, whose result is the exit status. If writing or publishing fails, it
+/// undoes its changes.
 ///
 /// Either --group or --everyone is required, unless the store is the default one and is empty. On a
 /// terminal, init asks for the groups, and for a missing realm, table prefix or database password.

@@ -90,6 +90,7 @@ impl Machine {
             example() {{ cp /run/examples/$1 /etc/pam.d/; }}
             guess() {{ for n in 1 2 3; do echo guess | pam-try /etc/pam.d $1 $2 || true; done; }}
             ftp_store() {{ echo \"$1:$hash\" > /etc/ftp.passwd; chmod 600 /etc/ftp.passwd; }}
+            fail2ban() {{ mkdir /etc/fail2ban; : > /etc/fail2ban/jail.conf; }}
             no_profile() {{ sed -i '/pam_localuser\\|pam_pwhash/d' /etc/pam.d/common-auth; }}
             {script}"
         ))
