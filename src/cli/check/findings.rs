@@ -149,7 +149,7 @@ fn show(alike: &[Finding]) {
 /// `text` as one word for a shell. Advice gets pasted into a root shell, and holds text from the store.
 pub(crate) fn quoted(text: impl Display) -> String {
     let text = text.to_string();
-    if !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "/._-@+,".contains(c)) {
+    if !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "/._-@+,:".contains(c)) {
         text
     } else {
         format!("'{}'", text.replace('\'', r"'\''"))
