@@ -117,7 +117,7 @@ pub fn new_hash(
     let is_altered = trimmed != bytes || bytes.iter().any(|byte| b"'\"\\".contains(byte));
     let hash = match method {
         _ if settings.conventions.wordpress && trimmed.is_empty() && !bytes.is_empty() => {
-            return Err(Code::AuthtokErr.because("WordPress does not accept only spaces"));
+            return Err(Code::AuthtokErr.because("WordPress refuses a password of only spaces"));
         }
         Method::AfterPhpass(_) if is_altered => return Err(Code::AuthtokErr.because(UNCLEAR)),
         Method::Styled(style) | Method::AfterPhpass(style) => {

@@ -49,22 +49,22 @@ pub struct StorePath {
 /// A link on the way that neither root nor this process's user made.
 struct Link {
     path: PathBuf,
-    maker: u32,
+    owner: u32,
     groups: Vec<u32>,
-    /// Whether its maker may enter every directory that follows it.
+    /// Whether its owner may enter every directory that follows it.
     may_follow: bool,
 }
 
 impl Link {
-    fn new(path: PathBuf, maker: u32) -> Self {
-        Self { path, maker, groups: groups_of(maker), may_follow: true }
+    fn new(path: PathBuf, owner: u32) -> Self {
+        Self { path, owner, groups: groups_of(owner), may_follow: true }
     }
 
     /// A second name for `entry` may have been made by whoever can write its directory.
     fn hard(path: &Path, entry: &Metadata, directory: &Metadata) -> Option<Self> {
         let link = match directory.uid() {
             _ if entry.nlink() < 2 => return None,
-            maker if is_foreign(maker) => Self::new(path.into(), maker),
+            owner if is_foreign(owner) => Self::new(path.into(), owner),
             _ if directory.mode() & 0o022 == 0 => return None,
             _ => Self { groups: vec![directory.gid()], ..Self::new(path.into(), u32::MAX) },
         };
@@ -73,7 +73,7 @@ impl Link {
 
     fn allows(&self, it: &Metadata, bit: u32) -> bool {
         let shift = if self.groups.contains(&it.gid()) { 3 } else { 0 };
-        it.uid() == self.maker || it.mode() & bit << shift != 0
+        it.uid() == self.owner || it.mode() & bit << shift != 0
     }
 }
 
@@ -171,7 +171,7 @@ impl StorePath {
         Err(Error::unavailable(&self.given, cause))
     }
 
-    /// The maker of each link must be able to do without it what we are about to do through it.
+    /// The owner of each link must be able to do without it what we are about to do through it.
     fn check_links(&self, file: Option<&Metadata>) -> Result<(), Error> {
         if self.links.is_empty() && file.is_none_or(|file| file.nlink() < 2) {
             return Ok(());
@@ -180,7 +180,7 @@ impl StorePath {
         let directory = directory.map_err(|error| Error::io(&self.given, "open it", error))?;
         let may_use = |link: &Link| match file {
             // The owner of a directory could move another user's file there anyway.
-            Some(file) if file.uid() != 0 && directory.uid() == link.maker => true,
+            Some(file) if file.uid() != 0 && directory.uid() == link.owner => true,
             Some(file) => link.allows(file, self.access as u32),
             None => link.allows(&directory, Access::Write as u32),
         };
@@ -189,7 +189,7 @@ impl StorePath {
         let verb = if self.access == Access::Read { "read" } else { "write" };
         let cause = match self.links.iter().find(|link| !(link.may_follow && may_use(link))) {
             Some(Link { path, .. }) => format!(
-                "the link {0} leads to a file that its maker may not {verb}; if you trust the link, run `chown -h root {0}`",
+                "the link {0} leads to a file that the link's owner may not {verb}; if you trust the link, run `chown -h root {0}`",
                 path.display()
             ),
             None if hard.is_some_and(|link| !may_use(&link)) => format!(

@@ -24,7 +24,7 @@ use crate::raw::{Flaw, Unread};
 const RECORD_WORK: usize = 1 << 20;
 /// A node takes about as long to go through as this many bytes.
 const NODE_WORK: usize = 8;
-const TOO_MUCH: &str = "its aliases and merges stand for too much; write it out";
+const TOO_MUCH: &str = "its aliases and merges expand to too many values; use fewer of them";
 
 pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Users>, Flaw> {
     // Many small records that each merge a large one would otherwise take quadratic time.

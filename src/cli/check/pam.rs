@@ -240,7 +240,7 @@ impl<'m> Review<'_, 'm> {
             self.findings.problem(
                 "pam",
                 format!("{place}: {service} needs an account for each user, and this store's users have none"),
-                format!("only the store in {DEFAULT_CONFIG} gets accounts; move the users there with `pwhash import`, and take the store's name off this line"),
+                format!("only the store in {DEFAULT_CONFIG} gets accounts; move the users there with `pwhash import`, and remove store= or config= from this line"),
             );
         }
     }

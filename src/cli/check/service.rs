@@ -154,7 +154,7 @@ fn unanswered(settings: &Settings, reason: &str) -> Option<Obstacle> {
     if settings.has_own_groups {
         return Some(Obstacle {
             message: format!("{reason}, and `pwhash serve` cannot apply a stack's allowed_groups"),
-            fix: "take accounts.allowed_groups off the stack's lines, and limit the service with `account required pam_succeed_if.so user ingroup GROUP`".into(),
+            fix: "remove accounts.allowed_groups from the stack's lines, and limit the service with `account required pam_succeed_if.so user ingroup GROUP`".into(),
         });
     }
     // The offline copy must be kept fresh between logins, which a service started on demand does not do.

@@ -72,7 +72,7 @@ fn check_shell(
         let level = if strict == machine.ours() { Level::Problem } else { Level::Warning };
         // The store chose this path, and listing nologin would open FTP to system accounts.
         let fix = if is_closed || !is_program {
-            format!("{OTHER_SHELL}, or take pam_shells.so out of that stack")
+            format!("{OTHER_SHELL}, or remove pam_shells.so from that stack")
         } else {
             format!("if it is a real shell, run `echo {} >> /etc/shells`", quoted(&shell))
         };

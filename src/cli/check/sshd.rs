@@ -186,7 +186,7 @@ impl List {
         }
         let mut message = format!("{}: {keyword} does not include {name}", directive.place);
         if self == Self::Users && name.contains('@') {
-            message += "; sshd takes what follows an @ for a host name";
+            message += "; sshd reads what follows an @ as a host name";
         }
         let fix =
             self.entry(account).map_or("add the user to one of those groups".into(), |entry| {

@@ -243,7 +243,7 @@ fn move_to_sqlite(settings: &Settings, path: &Path) -> String {
     };
     let switch = match settings.feeds_index {
         true => format!("in {}, set `store = {new:?}`", settings.file.display()),
-        false => "name the new file wherever this one is named".to_owned(),
+        false => "change every setting and PAM line that names the old file".to_owned(),
     };
     let (new, old) = (quoted(new), quoted(path.display()));
     format!(

@@ -44,7 +44,7 @@ fn aliases_that_multiply_or_chain_fail_only_their_own_user() {
                     "a0: &a0 {{x: y}}\n{anchors}users:\n  bob: *a{levels}\n  ann: {{password: $6$salt$3, extra: *a{levels}}}"
                 ),
             );
-            file.assert_damaged("bob", "stand for too much");
+            file.assert_damaged("bob", "expand to too many values");
             assert_eq!(file.get("ann"), user("ann"));
         }
     });
@@ -55,7 +55,7 @@ fn many_users_who_each_merge_a_large_map_meet_a_limit() {
     let large: String = (0..20_000).map(|n| format!("k{n}: v, ")).collect();
     let users: String = (0..20_000).map(|n| format!("  u{n}: *large\n")).collect();
     Scratch::with("users.yml", format!("large: &large {{{large}}}\nusers:\n{users}"))
-        .assert_unavailable("stand for too much");
+        .assert_unavailable("expand to too many values");
     Scratch::with("users.yml", format!("users:\n  ann: [{}]", "a,".repeat(1_100_000)))
         .assert_unavailable("over a million");
     let plain = format!("users:\n  ann:\n    groups: [{}a]\n  bob: x\n", "a,".repeat(1_100_000));

@@ -46,7 +46,7 @@ pub enum Error {
     PasswordTooLong,
     /// The scheme would give this new password the same hash as another one.
     #[error(
-        "{scheme} takes passwords of {most} bytes at most; use a shorter one or another scheme"
+        "a {scheme} password may have at most {most} bytes; use a shorter one or another scheme"
     )]
     PasswordUnfit {
         /// The scheme's name.

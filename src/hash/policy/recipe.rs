@@ -148,7 +148,7 @@ impl Recipe {
         let derives = matches!(self.function, Argon2(_) | Scrypt(_) | Pbkdf2 { .. });
         let length_fits = (SHORTEST_KEY..=u32::MAX as usize).contains(&length);
         require(derives, "only Argon2, scrypt and PBKDF2 derive keys")
-            .and(require(salt.len() >= 8, "a salt must have 8 bytes at least"))
+            .and(require(salt.len() >= 8, "a salt must have at least 8 bytes"))
             .and(require(length_fits, "a key must have 16 bytes to 4 GiB"))
             .map_err(Error::Parameters)?;
         self.function.compute(password.as_bytes(), salt, length)

@@ -71,8 +71,8 @@ fn what_cannot_be_made_as_asked_is_refused_with_its_cause() {
     let host = Host::new();
     let long = "x".repeat(73);
     for (options, password, cause) in [
-        ("--scheme bcrypt", long.as_str(), "72 bytes at most"),
-        ("--profile fips", &long, "64 bytes at most"),
+        ("--scheme bcrypt", long.as_str(), "at most 72 bytes"),
+        ("--profile fips", &long, "at most 64 bytes"),
         ("", "\n", "empty"),
         ("--scheme pbkdf2-sha3-256 -i 119999", PASSWORD, "120000 rounds at least"),
         ("--scheme bcrypt -m 64", PASSWORD, "only Argon2 takes `memory`"),

@@ -124,7 +124,7 @@ fn derive_writes_raw_bytes_and_base64_as_openssl_does() {
 fn derive_refuses_what_would_give_a_poor_or_unstable_key() {
     let host = Host::new();
     for (options, cause) in [
-        ("--salt 00112233", "8 bytes at least"),
+        ("--salt 00112233", "at least 8 bytes"),
         ("--salt saltsalt", "--salt is not hex"),
         ("--salt 0011223344556677 --length 15", "16 bytes"),
         ("--salt 0011223344556677 --scheme pbkdf2-sha256", "--iterations"),

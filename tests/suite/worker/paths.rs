@@ -1,4 +1,4 @@
-//! A link gives its maker no more than they had.
+//! A link gives its owner no more than they had.
 
 use pwhash_tests::code::*;
 use pwhash_tests::{WWW_DATA, run};
@@ -34,9 +34,9 @@ fn the_owners_link_to_roots_file_is_neither_read_nor_written() {
         let (host, private) =
             (after_the_owner_runs(name, script), format!("/var/lib/private/{name}"));
         let before = fs::read(host.path(&private)).unwrap();
-        host.auth("", "ann", PASSWORD).expect(AUTHINFO_UNAVAIL, "its maker may not read");
-        add_bob(&host).fails(2, "its maker may not");
-        host.pwhash(&["sync"], "").fails(2, "its maker may not read");
+        host.auth("", "ann", PASSWORD).expect(AUTHINFO_UNAVAIL, "the link's owner may not read");
+        add_bob(&host).fails(2, "the link's owner may not");
+        host.pwhash(&["sync"], "").fails(2, "the link's owner may not read");
         assert_eq!(fs::read(host.path(&private)).unwrap(), before);
     }
 }
@@ -57,17 +57,17 @@ fn a_link_to_a_public_file_serves_logins_but_no_change() {
         let host = after_the_owner_runs(name, "ln -s /var/lib/private/$1 $1");
         host.chmod(&format!("/var/lib/private/{name}"), 0o644);
         host.auth("", "ann", PASSWORD).expect(SUCCESS, "");
-        add_bob(&host).fails(2, "its maker may not write");
+        add_bob(&host).fails(2, "the link's owner may not write");
         host.chmod("/var/lib/private", 0o700);
-        host.auth("", "ann", PASSWORD).expect(AUTHINFO_UNAVAIL, "its maker may not read");
+        host.auth("", "ann", PASSWORD).expect(AUTHINFO_UNAVAIL, "the link's owner may not read");
     }
 }
 
 #[test]
-fn a_link_to_nowhere_makes_no_file_where_its_maker_could_not() {
+fn a_link_to_nowhere_makes_no_file_where_its_owner_could_not() {
     for name in NAMES {
         let host = after_the_owner_runs(name, "ln -s /etc/cron.d/$1 $1");
-        add_bob(&host).fails(2, "its maker may not write");
+        add_bob(&host).fails(2, "the link's owner may not write");
         assert!(!host.path("/etc/cron.d").exists());
     }
 }
