@@ -50,6 +50,7 @@ holds "and has no account" not getent passwd stranger
 add_user di editor di-secret
 quietly pwhash sync
 prints "an editor who is added later logs in after a sync" '\(di\)' ssh_password di di-secret
+prints "check says that nothing else gives her an account" 'ok +service: it is not running, so new users' pwhash check
 
 both_admit "an ordinary user" ann ann-secret
 both_admit "a password with quotes" cy "$quoted"

@@ -125,6 +125,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             usage.census = store::check(&machine, usage, &mut findings);
             service::check(usage, &mut findings);
         }
+        if let Some(settings) = settings.as_ref().filter(|it| it.feeds_index) {
+            service::describe(settings, machine.has_index, &mut findings);
+        }
         let is_readable = usages.iter().any(|it| it.census.is_some() && it.settings.feeds_index);
         let left_out =
             index::check(&machine, settings.as_ref().filter(|_| is_readable), &mut findings);

@@ -120,6 +120,12 @@ impl Findings {
             output::print_json(&serde_json::json!({ "ok": ok, "findings": self.0 }))?;
         } else {
             self.0.chunk_by(|a, b| (a.level, a.subject) == (b.level, b.subject)).for_each(show);
+            // Someone who used sudo has no root shell to paste the advice into.
+            if (has(Level::Problem) || has(Level::Warning))
+                && std::env::var_os("SUDO_USER").is_some()
+            {
+                note!("pwhash: make these fixes as root, for example in a shell from `sudo -i`");
+            }
         }
         if has(Level::Unknown) && !has(Level::Problem) {
             bail!("could not check everything; the lines marked `unknown` say why");

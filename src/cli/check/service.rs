@@ -47,6 +47,32 @@ pub(super) fn check(usage: &Usage, findings: &mut Findings) {
     }
 }
 
+/// Says what the service does for this machine, if the settings give it something to do.
+pub(super) fn describe(settings: &Settings, has_index: bool, findings: &mut Findings) {
+    let serve = &settings.serve;
+    let syncs = has_index && matches!(settings.store, Location::Server(_));
+    let is_used = syncs || !serve.verifiers.is_empty() || settings.needs_service().is_some();
+    if !is_used || !findings.is_clean("service") {
+        return;
+    }
+    if !daemon::is_listening(settings.options.timeout) {
+        let message =
+            "it is not running, so new users get their accounts at the next `pwhash sync`";
+        return findings.ok("service", message);
+    }
+    let mut message = String::from("it is running");
+    if !serve.verifiers.is_empty() {
+        message += &format!("; it checks passwords for {}", serve.verifiers.join(", "));
+    }
+    if serve.cache_seconds > 0 {
+        message += &format!("; it caches correct passwords for {} seconds", serve.cache_seconds);
+    }
+    if syncs && serve.sync_seconds > 0 {
+        message += &format!("; it looks for new users every {} seconds", serve.sync_seconds);
+    }
+    findings.ok("service", message);
+}
+
 /// The account that calls PAM for `service`, if we know that it is not root.
 pub(super) fn caller(service: &str) -> Option<User> {
     let is_nginx =

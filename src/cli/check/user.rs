@@ -22,6 +22,13 @@ struct Report<'a> {
     findings: Findings,
 }
 
+impl Report<'_> {
+    /// Whether `allowed_groups` lets the user through. A damaged record might be let through.
+    fn is_in_a_group(&self) -> bool {
+        self.record.as_ref().is_none_or(|record| self.usage.settings.admits(record))
+    }
+}
+
 /// Returns whether some store has the user.
 pub(super) fn check(
     machine: &Machine,
@@ -161,8 +168,9 @@ fn check_account(
         Some(account) => {
             let User { uid, gid, .. } = account;
             findings.ok("account", format!("{name} has uid {uid} and gid {gid}"));
-            // A local account's shell and home are not set through us.
-            if !is_local(name.as_bytes()) {
+            // A local account's shell and home are not set through us, and a user outside the
+            // allowed groups never gets as far as a session.
+            if !is_local(name.as_bytes()) && reports.iter().any(Report::is_in_a_group) {
                 session::check(machine, &account, findings);
             }
         }

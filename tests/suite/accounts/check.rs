@@ -63,6 +63,36 @@ fn a_working_machine_has_no_findings() {
 }
 
 #[test]
+fn a_working_service_is_described() {
+    let mut machine = Machine::new();
+    let text = |machine: &Machine| machine.host.pwhash(&["check"], "").ok();
+    assert!(!text(&machine).contains("service:"));
+    machine.sh("example nginx; echo 'serve = { verifiers = [\"www-data\"], cache_seconds = 300 }' >> $conf");
+    machine.serve();
+    assert_has(
+        &text(&machine),
+        "ok       service: it is running; it checks passwords for www-data; it caches correct passwords for 300 seconds\n",
+    );
+}
+
+#[test]
+fn under_sudo_it_says_that_the_fixes_need_root() {
+    let machine = Machine::new();
+    let check = || machine.host.sh("SUDO_USER=lou pwhash check ann");
+    assert_eq!(check().stderr, "");
+    machine.sh("pwhash user disable ann");
+    check().fails(1, "make these fixes as root");
+}
+
+#[test]
+fn a_user_outside_the_allowed_groups_is_promised_no_home() {
+    let machine = Machine::new();
+    machine.sh("echo 'accounts.allowed_groups = [\"ops\"]' >> $conf");
+    let text = machine.host.pwhash(&["check", "ann"], "").stdout;
+    assert!(text.contains("PROBLEM  user: ann") && !text.contains(" home: "), "{text}");
+}
+
+#[test]
 fn unusual_but_working_setups_have_no_findings() {
     const SFTP: &str = "echo sftp:x:900: >> /etc/group; sed -i /shell:/d $store
         printf '%s\\n' 'accounts.shell = \"/usr/sbin/nologin\"' 'accounts.groups.\"*\" = \"sftp\"' >> $conf

@@ -1,5 +1,6 @@
 //! What `init` does only when it is told to.
 
+use pwhash_tests::fixtures::SHA1;
 use pwhash_tests::{LOU, PWHASH, run};
 
 use super::*;
@@ -106,6 +107,21 @@ fn it_shows_whose_home_or_shell_would_change() {
         report(&host, words)["altered"][0],
         json!({"user": "ann", "field": "home", "old": "/home/ann", "new": "/srv/ann"})
     );
+}
+
+#[test]
+fn a_single_changed_home_is_not_hidden_behind_a_count() {
+    for (count, ending) in [(4, "u4 instead of /home/u4\n"), (5, "/home/u3\n  and 2 more,")] {
+        let (host, store) = (installed(), "/etc/apache2/.htpasswd");
+        write_store(
+            &host,
+            store,
+            &String::from_iter((1..=count).map(|n| format!("u{n}:{SHA1}\n"))),
+        );
+        assert_has(&init(&host, &format!("{store} --everyone")).ok(), "Local users: not affected");
+        let words = "--everyone --dry-run --set accounts.home=/srv/{name}";
+        assert_has(&init(&host, words).ok(), ending);
+    }
 }
 
 #[test]

@@ -36,6 +36,8 @@ pub(super) struct Report {
     realm: Option<String>,
     /// `None` allows everyone.
     allowed_groups: Option<Vec<String>>,
+    #[serde(skip)]
+    leaves_local_users: bool,
     #[serde(flatten)]
     preview: Preview,
     warnings: Vec<String>,
@@ -67,6 +69,7 @@ impl Report {
             table_prefix: draft.text("table_prefix").map(str::to_owned),
             realm: draft.text("realm").map(str::to_owned),
             allowed_groups: settings.allowed_groups.clone(),
+            leaves_local_users: settings.local_users == LocalUsers::None,
             warnings: warnings(draft, settings, app, &preview, grant.as_ref())?,
             notes: app.map(|app| app.notes.clone()).unwrap_or_default(),
             next_steps: next_steps(draft, settings, &preview),
@@ -103,6 +106,9 @@ impl Report {
         match &self.allowed_groups {
             Some(groups) => tell!("Allowed to log in: members of {}", groups.join(", ")),
             None => say!("Allowed to log in: everyone in the store"),
+        }
+        if self.leaves_local_users {
+            say!("Local users: not affected; they log in with their own passwords");
         }
         self.show_users();
         self.show_alterations();
@@ -167,10 +173,12 @@ impl Report {
             if !altered.is_empty() {
                 say!("{} would get a different {remark}:", users(altered.len()));
             }
-            for Alteration { user, old, new, .. } in altered.iter().take(MOST_DETAILS) {
+            // The line that counts the rest would take as much room as one more user.
+            let shown = if altered.len() > MOST_DETAILS + 1 { MOST_DETAILS } else { altered.len() };
+            for Alteration { user, old, new, .. } in &altered[..shown] {
                 tell!("  {}: {new} instead of {old}", shortened(user));
             }
-            if let more @ 1.. = altered.len().saturating_sub(MOST_DETAILS) {
+            if let more @ 1.. = altered.len() - shown {
                 say!("  and {more} more, whom --json lists");
             }
         }
@@ -194,7 +202,7 @@ impl Report {
         match done.accounts {
             Some(count) if count > admitted => {
                 say!(
-                    "Published the accounts of {}, of whom {admitted} can log in with a password.",
+                    "Published the accounts of {}, of whom {admitted} can log in with a password. An account alone lets nobody in.",
                     users(count)
                 );
             }
@@ -282,8 +290,12 @@ fn next_steps(draft: &Draft, settings: &Settings, preview: &Preview) -> Vec<Stri
         && !daemon::is_listening(settings.options.timeout)
     {
         let start = daemon::start_command(daemon::ALWAYS);
+        let often = match settings.serve.sync_seconds {
+            0 => ", set sync_seconds under [serve] and".to_owned(),
+            seconds => format!(" every {seconds} seconds,"),
+        };
         steps.push(format!(
-            "Users who are added later get an account at the next `sudo pwhash sync`. To sync automatically, run `sudo {start}`."
+            "Users who are added later get an account at the next `sudo pwhash sync`. To sync automatically{often} run `sudo {start}`."
         ));
     }
     steps
