@@ -25,7 +25,7 @@ src/worker/rights.rs          pwhash-worker - worker::rights:: worker::paths::
 src/service/cache.rs          pwhash cache:: cache::
 src/login/restriction.rs      $module - dovecots_limits an_address_limit pure_ftpds_limits
 src/accounts/rules.rs         pwhash - accounts::grants:: accounts::sync:: accounts::ranges:: accounts::homes::
-src/accounts/homes.rs         pwhash - accounts::homes:: accounts::grants:: accounts::life::
+src/accounts/homes.rs         pwhash - accounts::homes:: accounts::grants:: accounts::life:: accounts::sources::
 src/accounts/rivals.rs        pwhash - accounts::rivals:: accounts::ids:: accounts::ranges::
 src/service/request.rs        pwhash - service:: cache:: codes::
 src/cli/commands/keys.rs      pwhash - keys::

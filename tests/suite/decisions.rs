@@ -60,17 +60,18 @@ fn used_codes_are_remembered_for_two_days_and_then_removed() {
 }
 
 #[test]
-fn a_delay_that_cannot_be_read_refuses_the_login() {
+fn a_restriction_that_cannot_be_read_refuses_the_login() {
     let host = Host::new();
     host.configure("store = '/etc/users'");
-    for (delay, code) in [
-        ("1+30", SUCCESS),
-        ("1+soon", AUTH_ERR),
-        ("soon+30", AUTH_ERR),
-        ("99999999999+30", AUTH_ERR),
+    for (restriction, code, cause) in [
+        ("delay_until=1+30", SUCCESS, ""),
+        ("delay_until=1+soon", AUTH_ERR, "has not passed yet"),
+        ("delay_until=soon+30", AUTH_ERR, "has not passed yet"),
+        ("delay_until=99999999999+30", AUTH_ERR, "has not passed yet"),
+        ("allow_nets=192.0.2.0/99", AUTH_ERR, "does not allow this remote host"),
     ] {
-        host.write("/etc/users", format!("ann:{SHA1}::::::delay_until={delay}\n"));
-        assert_eq!(host.auth("", "ann", PASSWORD).code, code, "{delay}");
+        host.write("/etc/users", format!("ann:{SHA1}::::::{restriction}\n"));
+        host.auth("", "ann", PASSWORD).expect(code, cause);
     }
 }
 

@@ -88,6 +88,7 @@ fn each_entry_is_one_key_with_options_that_only_restrict() {
         format!("restrict,pty {key}"),
         format!(r#"from="192.0.2.0/24,!192.0.2.7",NO-PTY {key}"#),
         format!(r#"command="echo \"a b\",environment=x",expiry-time="20300101" {key}"#),
+        format!(r#"command="{}" {key}"#, "x".repeat(16_000)),
     ];
     let dropped = [
         format!("{key}\n{other}"),
@@ -105,7 +106,10 @@ fn each_entry_is_one_key_with_options_that_only_restrict() {
         format!("no-touch-required {key}"),
         key.replace("ssh-ed25519", "ssh-rsa"),
         key[..key.len() - 4].to_owned(),
-        host.read("/etc/b-cert.pub"),
+        host.read("/etc/b-cert.pub").trim_end().to_owned(),
+        format!(r#"command="{}" {key}"#, "x".repeat(16_400)),
+        // A well-formed key of the type new@example.org.
+        "new@example.org AAAAD25ld0BleGFtcGxlLm9yZwAAAAFr".to_owned(),
     ];
     let entries = [&dropped[..], &kept, &[format!("{other} a comment, {key}")]].concat();
     let expected = format!("{}\n{other}\n", kept.join("\n"));

@@ -50,7 +50,9 @@ fn a_user_may_verify_their_own_password_under_no_new_privs() {
     lou.run(Login::auth("", "lou", PASSWORD))
         .expect(SUCCESS, "auth: PAM_SUCCESS; cause=\"right password (sha1)\" peer_uid=1000");
     lou.run(Login::account("", "lou")).expect(SUCCESS, "");
-    lou.run(Login::auth("", "lou", "guess")).expect(AUTH_ERR, "wrong password");
+    let log = lou.run(Login::auth("", "lou", "guess")).expect(AUTH_ERR, "wrong password").log;
+    // The service's own line is in the facility authpriv, as a notice.
+    assert!(log.lines().any(|it| it.starts_with("<85>") && it.contains("peer_uid=1000")), "{log}");
     assert!(
         run(host.command_as(MAY, PWHASH).args(["auth", "may"]), PASSWORD)
             .ok()

@@ -131,6 +131,15 @@ fn the_settings_grant_what_a_record_may_not() {
 }
 
 #[test]
+fn a_group_that_is_mapped_to_a_local_gid_gets_no_second_name() {
+    let host = host_with(&["ann; groups: [admins]"]);
+    configure(&host, "accounts.groups.admins = 27");
+    assert_eq!(sync(&host), "");
+    assert_eq!(host.sh("id -Gn ann").ok(), "ann sudo\n");
+    assert_eq!(getent(&host, "group admins"), "");
+}
+
+#[test]
 fn a_local_account_loses_the_groups_of_a_disabled_record() {
     let host = host_with(&["may; groups: [admins, dev]"]);
     configure(&host, "[accounts]\nusers.may = {}\ngroups.admins = \"sudo\"");

@@ -208,3 +208,42 @@ fn a_home_named_after_a_directorys_user_does_not_count() {
     assert_has(&sync(&host), "it is named after the local account eve");
     assert_eq!(home(&host, "ann"), "/var/lib/home/ann");
 }
+
+#[test]
+fn a_user_who_has_an_account_does_not_move_into_anothers_home() {
+    let zed = "zed; home: /var/lib/home/team";
+    let host = host_with_homes(&["abe", zed], "", "");
+    sync(&host);
+    edit(&host, &["abe; home: /var/lib/home/team", zed]);
+    assert_has(&sync(&host), "user abe does not get the home /var/lib/home/team");
+    assert_eq!(home(&host, "zed"), "/var/lib/home/team");
+}
+
+#[test]
+fn a_command_does_not_take_the_home_of_a_record_that_is_not_published_yet() {
+    let host = host_with_homes(&["ann"], "", "");
+    sync(&host);
+    edit(&host, &["ann", "zed; home: /var/lib/home/abe"]);
+    user(&host, "add abe").fails(2, "its default home /var/lib/home/abe is the home of user zed");
+}
+
+#[test]
+fn a_default_home_may_hold_the_users_own_old_files_but_not_a_removed_users() {
+    let host = host_with_homes(&["ann", "bob"], "ids = '40000-49999'", "");
+    sync(&host);
+    let [ann, bob] = ["ann", "bob"].map(|name| uid(&host, name));
+    edit(&host, &["cy"]);
+    sync(&host);
+    host.sh(&format!("cd /var/lib/home; mkdir ann di; chown {ann} ann; chown {bob} di")).ok();
+    edit(&host, &["ann; uid: 5000", "di"]);
+    assert_has(&sync(&host), &format!("/var/lib/home/di contains files of uid {bob}"));
+    assert_eq!(names(&host), "ann");
+}
+
+#[test]
+fn a_records_home_is_not_judged_if_it_is_the_default_or_the_settings_override_it() {
+    let users = ["ann; home: /var/lib/home/ann", "bob; home: /etc/bob"];
+    let host = host_with_homes(&users, "homes = []\nusers.bob.home = '/srv/bob'", "");
+    assert_eq!(sync(&host), "");
+    assert_eq!(["ann", "bob"].map(|name| home(&host, name)), ["/var/lib/home/ann", "/srv/bob"]);
+}

@@ -31,6 +31,14 @@ fn a_removed_users_id_is_kept_for_that_name_alone() {
 }
 
 #[test]
+fn a_returning_user_may_name_their_old_id() {
+    let host = published(&["ann", "bob"]);
+    user(&host, "remove ann").ok();
+    user(&host, &format!("add ann --uid {ANN}")).ok();
+    assert_eq!(uid(&host, "ann"), ANN);
+}
+
+#[test]
 fn a_lost_ledger_is_rebuilt_from_the_index() {
     let host = published(&[TWINS[1]]);
     std::fs::remove_file(host.path(LEDGER)).unwrap();

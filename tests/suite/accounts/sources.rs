@@ -77,6 +77,17 @@ fn nothing_new_slips_in_while_it_is_down_but_removals_count() {
 }
 
 #[test]
+fn while_it_is_down_a_user_keeps_their_home_but_gets_none_that_may_be_named_after_its_user() {
+    let ann = "ann; home: /srv/pwhash-one";
+    let host = host_with_directory(&[ann, "bob"]);
+    sync(&host);
+    stop(&host);
+    edit(&host, &[ann, "bob; home: /srv/eve"]);
+    host.pwhash(&["sync"], "").fails(2, "does not answer");
+    assert_eq!(getent(&host, "passwd ann bob | cut -d: -f6"), "/srv/pwhash-one\n/home/bob");
+}
+
+#[test]
 fn a_first_sync_waits_for_it_or_goes_on_when_told_and_checks_later() {
     // More users than a refresh asks about again.
     let many: Vec<String> = (0..400).map(|number| format!("user{number}")).collect();
