@@ -26,7 +26,7 @@ src/service/cache.rs          pwhash cache:: cache::
 src/login/restriction.rs      $module - dovecots_limits an_address_limit pure_ftpds_limits
 src/accounts/rules.rs         pwhash - accounts::grants:: accounts::sync:: accounts::ranges:: accounts::homes::
 src/accounts/homes.rs         pwhash - accounts::homes:: accounts::grants:: accounts::life:: accounts::sources::
-src/accounts/rivals.rs        pwhash - accounts::rivals:: accounts::ids:: accounts::ranges::
+src/accounts/rivals.rs        pwhash - accounts::rivals:: accounts::ids:: accounts::ranges:: accounts::homes::
 src/service/request.rs        pwhash - service:: cache:: codes::
 src/cli/commands/keys.rs      pwhash - keys::
 src/cli/authorized_key.rs     pwhash - keys::
@@ -36,7 +36,7 @@ src/totp/seed.rs              pwhash-worker seed:: codes::
 src/totp/tally.rs             pwhash-worker - codes::
 src/login/stages/account.rs   $module - verdicts:: accounts::verdicts:: apps::gitea
 src/login/stages/password.rs  $module - passwd:: apps::gitea
-src/login/decide.rs           $module - verdicts:: passwd:: service::a_user_may service::only
+src/login/decide.rs           $module - verdicts:: passwd:: service::a_user_may service::only cache::
 src/login/local.rs            $module - verdicts:: accounts::sources::
 src/login/new_hash.rs         $module - owners::hashes:: rehash:: passwd::
 src/login/memory.rs           $module memory:: budget::
