@@ -70,8 +70,12 @@ for filter in dovecot vsftpd; do
 done
 
 prints "check advises the profile that asks LDAP first" 'fix: run .pam-auth-update --enable pwhash-ldap-first' pwhash check
+cp /etc/pam.d/common-auth /root
+sed -i '/pam_ldap/s/minimum_uid=1000/minimum_uid=9000/' /etc/pam.d/common-auth
+prints "but not where it would bypass an argument of pam_ldap" 'fix: this file has settings of your own' pwhash check
+cp /root/common-auth /etc/pam.d
 pam-auth-update --enable pwhash-ldap-first
-holds "and with it, has no more to say about PAM" absent -E '^(warning|PROBLEM) +pam' <(pwhash check)
+holds "with the profile, it has no more to say about PAM" absent -E '^(warning|PROBLEM) +pam' <(pwhash check)
 for name in ann lou eve; do holds "with LDAP asked first, $name logs in" everywhere $name; done
 take_log
 holds "and no module logs a failure for anyone" absent -i 'authentication failure' /root/log
@@ -79,10 +83,14 @@ holds "and no filter matches anyone" no_filter_matches
 for name in ann lou eve; do refused "a wrong password of $name is still refused" 'Permission denied' by_ssh $name guess & done
 wait
 take_log
-prints "pam-generic counts each once" '^1 1 1$' matches pam-generic
+prints "sshd's filter counts each once" '^1 1 1$' matches sshd
 prints "and the directory is asked once" '^1$' grep -c 'pam_ldap.*Authentication failure; user=eve' /root/log
 prints "Ctrl-D brings no second prompt for her" '^1$' prompts_until_ctrl_d "pamtester other eve authenticate" root
+pam-auth-update --disable ldap
+prints "check warns if the profile outlasts pam_ldap's own" 'warning +pam: .*pwhash-ldap-first admits LDAP users' pwhash check
+pam-auth-update --enable ldap
 pam-auth-update --disable pwhash-ldap-first
+holds "turning the profile off restores the stack" diff /root/common-auth /etc/pam.d/common-auth
 
 for name in ann lou eve nemo; do
     prints "Ctrl-D at the prompt for $name brings no second one" '^1$' prompts_until_ctrl_d "pamtester other $name authenticate" root &
@@ -107,3 +115,8 @@ echo 'auth_username_format = %u' >> /etc/dovecot/dovecot.conf
 mkhomedir_helper John.Doe
 doveadm reload
 holds "with the manual's auth_username_format, that user logs in" eventually john
+
+pam-auth-update --enable pwhash-ldap-first
+quietly dpkg --remove libpam-pwhash
+holds "removing the package also removes that profile's lines" absent -E 'pwhash|localuser|auth_err=die' /etc/pam.d/common-auth
+holds "and the LDAP user still logs in" by_ssh eve eve-secret

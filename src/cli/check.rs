@@ -13,6 +13,7 @@ pub(crate) mod forecast;
 mod groups;
 mod ids;
 mod index;
+mod ldap;
 mod nss;
 mod offline;
 mod owner;

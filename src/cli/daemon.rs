@@ -23,5 +23,5 @@ pub(crate) fn start_command(unit: &str) -> String {
         return format!("systemctl enable --now {unit}");
     }
     let program = std::env::current_exe().unwrap_or_else(|_| "/usr/bin/pwhash".into());
-    format!("start-stop-daemon -Sobx {} -- serve", quoted(program.display()))
+    format!("start-stop-daemon -Sobmp /run/pwhash.pid -x {} -- serve", quoted(program.display()))
 }

@@ -97,16 +97,23 @@ impl<'a> Person<'a> {
     }
 
     /// The lines of `module` that refuse this person on the way through `stack`. Each logs a failure.
-    pub(super) fn failures(&self, stack: &[&Line], module: &str) -> Vec<Place> {
+    pub(super) fn failures(&self, stack: &[&Line], module: &str, others: Code) -> Vec<Place> {
         let places = RefCell::new(Vec::new());
         run(stack, &|line| {
-            let code = self.answer(line).unwrap_or(SUCCESS);
+            let code = self.answer(line).unwrap_or(others);
             if line.name() == module && code != SUCCESS {
                 places.borrow_mut().push(line.place.clone());
             }
             code
         });
         places.into_inner()
+    }
+
+    /// The pam_unix line that logs a failure although this person gets in, whichever way they do.
+    pub(super) fn false_failure(&self, stack: &[&Line]) -> Option<Place> {
+        let ways = [SUCCESS, IGNORE, REFUSED].into_iter().filter(|it| self.gets_in(stack, it));
+        let failures = ways.map(|others| self.failures(stack, "unix", others).pop());
+        failures.collect::<Option<Vec<_>>>()?.pop()
     }
 }
 
@@ -119,18 +126,22 @@ pub(super) fn reads_another_store(line: &Line, store: &Settings) -> bool {
     line.settings().is_ok_and(|settings| !is_same_store(settings, store))
 }
 
+/// Whether this is our auth line, and has `use_first_pass`.
+pub(super) fn needs_first_pass(line: &Line) -> bool {
+    line.stage == Stage::Auth
+        && line.is_ours()
+        && line.settings().is_ok_and(|it| it.keys.use_first_pass)
+}
+
 /// Whether our auth line has `use_first_pass`, although no earlier module can have prompted.
 pub(super) fn gets_no_password(stack: &[&Line], line: &Line) -> bool {
-    let insists = |it: &Line| it.settings().is_ok_and(|it| it.keys.use_first_pass);
     let may_prompt = |it: &Line| match it.name() {
-        "pwhash" => !insists(it),
+        "pwhash" => !needs_first_pass(it),
         name if name == "unix" || DIRECTORIES.contains(&name) => true,
         _ => Person::known_everywhere().answer(it).is_none(),
     };
     let lines = flattened(stack.iter().copied()).into_iter();
-    line.stage == Stage::Auth
-        && insists(line)
-        && !lines.take_while(|it| it.place != line.place).any(may_prompt)
+    needs_first_pass(line) && !lines.take_while(|it| it.place != line.place).any(may_prompt)
 }
 
 #[derive(Clone, Copy, Default)]
@@ -203,6 +214,24 @@ fn walk<'a>(lines: &[&'a Line], answer: &dyn Fn(&Line) -> Code, outcome: &mut Ou
             return;
         }
     }
+}
+
+/// The lines that each jump passes over, for the modules whose answers a [`Person`] does not decide.
+/// Such a jump often keeps a module from some users, as with pam_succeed_if.
+pub(super) fn blind_jumps(stack: &[&Line]) -> Vec<Vec<String>> {
+    let mut jumps = Vec::new();
+    for (at, line) in stack.iter().enumerate() {
+        jumps.extend(blind_jumps(&Vec::from_iter(&line.substack)));
+        let is_known = ["pwhash", "unix", "localuser", "deny", "permit"].contains(&line.name())
+            || DIRECTORIES.contains(&line.name());
+        let counts = line.control.split(['=', ' ', '\t']).filter_map(|it| it.parse::<usize>().ok());
+        if let Some(count) = counts.max().filter(|_| !is_known) {
+            jumps.push(
+                stack[at..].iter().take(count.saturating_add(1)).map(|it| it.call()).collect(),
+            );
+        }
+    }
+    jumps
 }
 
 /// What the line's control does with `code`.

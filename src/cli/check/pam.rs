@@ -5,16 +5,16 @@ use std::path::{Path, PathBuf};
 
 use pwhash_settings::DEFAULT_CONFIG;
 
-use super::Machine;
 use super::dispatch::{Person, SUCCESS, action, gets_no_password, is_same_store};
-use super::edit::Edit;
+use super::edit::{Edit, Place};
 use super::findings::{Findings, Level, fix_for_setting};
 use super::repair::{self, Goal};
 use super::stack::{Line, Services, Stage, flattened};
 use super::usage::Usage;
+use super::{Machine, ldap};
 
 const PROFILES: &str = "pam-auth-update --enable pwhash pwhash-password";
-const COMMON_AUTH: &str = "/etc/pam.d/common-auth";
+pub(super) const COMMON_AUTH: &str = "/etc/pam.d/common-auth";
 const EXAMPLES: &str = "/usr/share/doc/libpam-pwhash/pam.d";
 pub(super) const NO_FIRST_PASS: &str =
     "use_first_pass is set, but no earlier module asks for the password";
@@ -233,36 +233,18 @@ impl<'m> Review<'_, 'm> {
         } else if !goal.is_met(self.machine.services) {
             let message = format!("{place}: local users cannot use {service} with their passwords");
             self.report(&goal, Level::Warning, message, "unless that is intended, ");
-        } else if Path::new("/etc/fail2ban/jail.conf").exists() {
-            self.check_false_failures(&goal, &stack);
+        } else if let Some(unix) = goal.user().false_failure(&stack).filter(|_| has_fail2ban()) {
+            let goal = Goal { logs_no_false_failure: true, ..goal };
+            let message = false_failure_message(&unix, "the store's users");
+            self.report(&goal, Level::Warning, message, "");
         }
+        ldap::check(&stack, self.findings);
         if !goal.has_accounts && self.machine.is_login(service) {
             self.findings.problem(
                 "pam",
                 format!("{place}: {service} needs an account for each user, and this store's users have none"),
                 format!("only the store in {DEFAULT_CONFIG} gets accounts; move the users there with `pwhash import`, and remove store= or config= from this line"),
             );
-        }
-    }
-
-    /// pam_unix logs a failure for every password that is not its own, and fail2ban counts that.
-    fn check_false_failures(&mut self, goal: &Goal, stack: &[&Line]) {
-        let message = |place, users| {
-            format!(
-                "{place}: pam_unix.so comes first and logs a failure at each correct login of {users}, which fail2ban counts"
-            )
-        };
-        if let Some(place) = goal.user().failures(stack, "unix").pop() {
-            let goal = Goal { logs_no_false_failure: true, ..*goal };
-            self.report(&goal, Level::Warning, message(place, "the store's users"), "");
-        }
-        let ldap = self.machine.services.calls(goal.service, Stage::Auth, "ldap");
-        if ldap.iter().any(|line| line.place.file == COMMON_AUTH)
-            && let Some(place) = Person::of_directory(Stage::Auth).failures(stack, "unix").pop()
-            && place.file == COMMON_AUTH
-        {
-            let fix = "run `pam-auth-update --enable pwhash-ldap-first`";
-            self.findings.warning("pam", message(place, "an LDAP user"), fix);
         }
     }
 
@@ -338,4 +320,14 @@ impl<'m> Review<'_, 'm> {
             );
         }
     }
+}
+
+pub(super) fn has_fail2ban() -> bool {
+    Path::new("/etc/fail2ban/jail.conf").exists()
+}
+
+pub(super) fn false_failure_message(unix: &Place, users: &str) -> String {
+    format!(
+        "{unix}: pam_unix.so comes first and logs a failure at each correct login of {users}, which fail2ban counts"
+    )
 }

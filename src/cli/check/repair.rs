@@ -3,7 +3,10 @@
 
 use pwhash_settings::Settings;
 
-use super::dispatch::{IGNORE, Person, REFUSED, SUCCESS, action, reads_another_store, run};
+use super::dispatch::{
+    Code, IGNORE, Person, REFUSED, SUCCESS, action, blind_jumps, needs_first_pass,
+    reads_another_store, run,
+};
 use super::edit::{Edit, Place};
 use super::stack::{Line, Services, Stage, flattened};
 
@@ -48,8 +51,8 @@ impl<'a> Goal<'a> {
     }
 
     fn logs_a_false_failure(&self, stack: &[&Line]) -> bool {
-        !self.user().failures(stack, "unix").is_empty()
-            || self.user().unwanted(self.stage).failures(stack, "pwhash").len() > 1
+        self.user().false_failure(stack).is_some()
+            || self.user().unwanted(self.stage).failures(stack, "pwhash", IGNORE).len() > 1
     }
 
     pub(super) fn is_met(&self, services: &Services) -> bool {
@@ -192,12 +195,18 @@ fn is_harmless(before: &Services, after: &Services, service: &str, goal: &Goal) 
     let has_directory =
         stage == Stage::Account || !of_directory.unwanted(stage).gets_in(&old, REFUSED);
 
-    let lets_nobody_new_in = users.iter().chain([&local]).all(|person| {
-        let unwanted = person.unwanted(stage);
-        let others = if stage == Stage::Account { IGNORE } else { REFUSED };
-        stage == Stage::Account && !goal.checks_the_record
-            || unwanted.gets_in(&old, others)
-            || !unwanted.gets_in(&new, others)
+    let may_admit_unwanted = stage == Stage::Account && !goal.checks_the_record;
+    let is_no_worse = users.iter().chain([&local]).all(|person| {
+        guesses(&old_lines).all(|guess| {
+            let admits = |person: &Person, stack: &[&Line]| {
+                run(stack, &|line| person.answer(line).unwrap_or_else(|| guess(line))).admits()
+            };
+            let unwanted = person.unwanted(stage);
+            // A stack that admitted anyone may refuse more users once it is fixed.
+            admits(&unwanted, &old)
+                || (may_admit_unwanted || !admits(&unwanted, &new))
+                    && (admits(person, &new) || !admits(person, &old))
+        })
     });
     // Modules such as pam_faillock, pam_access or a second factor must keep their say.
     let is_guard = |line: &&&Line| {
@@ -219,15 +228,35 @@ fn is_harmless(before: &Services, after: &Services, service: &str, goal: &Goal) 
         });
         guards_hold && (!was_admitted || person.refusal(&new).is_none())
     };
+    // A line with use_first_pass depends on whichever earlier module asks for the password.
+    let before_first_pass = |lines: &[&Line]| {
+        let at = lines.iter().position(|line| needs_first_pass(line))?;
+        Some(Vec::from_iter(lines[..at].iter().map(|line| line.call())))
+    };
+    let new_jumps = blind_jumps(&new);
     // A service that loses its last line would fall back to `other`.
     let keeps_a_line =
         before.own(service, stage).is_empty() || !after.own(service, stage).is_empty();
     old_lines.iter().all(is_kept)
-        && lets_nobody_new_in
+        && is_no_worse
         && users.iter().chain([&local]).all(keeps_its_place)
         && (!has_directory || keeps_its_place(&of_directory))
+        && blind_jumps(&old).iter().all(|jump| new_jumps.contains(jump))
+        && before_first_pass(&old_lines) == before_first_pass(&new_lines)
         && keeps_a_line
         && after.error_count(service) <= before.error_count(service)
+}
+
+/// Ways in which the modules that we do not know may answer: all alike, or all but one.
+fn guesses<'a>(lines: &'a [&Line]) -> impl Iterator<Item = impl Fn(&Line) -> Code> + 'a {
+    let unknown = lines.iter().filter(|line| Person::known_everywhere().answer(line).is_none());
+    let odd_ones = unknown.map(|line| Some(line.call())).chain([None]);
+    odd_ones.flat_map(|odd| {
+        [(SUCCESS, REFUSED), (REFUSED, SUCCESS), (IGNORE, SUCCESS)].map(|(usual, other)| {
+            let odd = odd.clone();
+            move |line: &Line| if odd.as_ref() == Some(&line.call()) { other } else { usual }
+        })
+    })
 }
 
 /// Whether a module that we do not know can refuse even the right password, whatever its control.

@@ -46,6 +46,65 @@ fn on_random_stacks_it_predicts_libpam_and_its_advice_fixes_them() {
     }
 }
 
+/// `check` cannot tell for whom pam_succeed_if succeeds, so its advice must be safe for both answers.
+#[test]
+fn on_random_stacks_with_a_condition_its_advice_admits_no_guess_and_locks_nobody_out() {
+    let mut machine = Machine::new();
+    machine.sh("fail2ban");
+    let controls =
+        ["required", "sufficient", "[success=1 default=ignore]", "[success=2 default=ignore]"];
+    let conditions = ["succeed_if.so user = lou", "succeed_if.so user = ann"];
+    let logins = |machine: &Machine, password| {
+        ["ann", "lou"].map(|name| machine.logs_in("sshd", name, password))
+    };
+    let (mut random, mut followed) = (fastrand::Rng::with_seed(16), 0);
+    for _ in 0..150 {
+        let ours = random.choice(["pwhash.so", "pwhash.so use_first_pass"]).unwrap();
+        let mut modules = vec![ours, "unix.so", random.choice(conditions).unwrap()];
+        modules.extend(["permit.so", "deny.so"].into_iter().filter(|_| random.bool()));
+        random.shuffle(&mut modules);
+        let line = |module| format!("auth {} pam_{module}\n", random.choice(controls).unwrap());
+        let stack = modules.into_iter().map(line).collect::<String>() + "@include common-account";
+        write_stack(&machine.host, "sshd", &stack);
+        let found = findings(&machine.host, &[]);
+        let (right, wrong) = (logins(&machine, "secret"), logins(&machine, "guess"));
+        let advice = found.lines().next().and_then(|it| it.split_once(FIX));
+        if advice.is_some_and(|(_, advice)| machine.follow(advice)) {
+            followed += 1;
+            let (now_right, now_wrong) = (logins(&machine, "secret"), logins(&machine, "guess"));
+            for user in 0..2 {
+                assert!(
+                    now_right[user] || !right[user] || wrong[user],
+                    "locked out: {stack}\n{found}"
+                );
+                assert!(wrong[user] || !now_wrong[user], "a guess works: {stack}\n{found}");
+            }
+        }
+    }
+    assert!(followed > 10, "only {followed} stacks got exact advice");
+}
+
+#[test]
+fn a_condition_that_keeps_the_stores_users_from_pam_unix_is_no_fault() {
+    let machine = Machine::new();
+    machine.sh("fail2ban; stack sshd 'auth [success=1 default=ignore] pam_succeed_if.so uid < 40000' \
+        \"auth sufficient $us\" 'auth required pam_unix.so' 'auth required pam_permit.so' '@include common-account'");
+    assert_eq!(findings(&machine.host, &[]), "");
+}
+
+#[test]
+fn advice_does_not_move_use_first_pass_before_the_module_that_prompts() {
+    let mut machine = Machine::new();
+    machine.sh(
+        "fail2ban; stack sshd 'auth sufficient pam_unix.so' \"auth sufficient $us use_first_pass\" \
+        'auth required pam_deny.so' '@include common-account'",
+    );
+    let found = findings(&machine.host, &[]);
+    assert_fits(&found, "warning pam: /etc/pam.d/sshd:1: pam_unix.so comes first");
+    machine.follow(found.split_once(FIX).unwrap().1);
+    assert!(machine.logs_in("sshd", "ann", "secret"), "{found}");
+}
+
 #[test]
 fn advice_never_lets_a_user_skip_a_second_factor_or_a_lockout() {
     // pam_listfile stands for any module that may refuse a user who knows the password.
