@@ -13,7 +13,7 @@ if ! cargo mutants --version &> /dev/null; then
     exit 1
 fi
 
-# A file, the product that it is tested in, a filter for unit tests or -, and filters for tests/suite.
+# A file, the products that it is tested in (with commas), a filter for unit tests or -, and filters for tests/suite.
 # The most important files come first.
 plan() {
     local module=libpam_pwhash.so
@@ -27,18 +27,18 @@ src/login/restriction.rs      $module - dovecots_limits an_address_limit pure_ft
 src/accounts/rules.rs         pwhash - accounts::grants:: accounts::sync:: accounts::ranges:: accounts::homes::
 src/accounts/homes.rs         pwhash - accounts::homes:: accounts::grants:: accounts::life:: accounts::sources::
 src/accounts/rivals.rs        pwhash - accounts::rivals:: accounts::ids:: accounts::ranges:: accounts::homes::
-src/service/request.rs        pwhash - service:: cache:: codes::
+src/service/request.rs        pwhash - service:: cache:: codes:: offline::the_sample
 src/cli/commands/keys.rs      pwhash - keys::
 src/cli/authorized_key.rs     pwhash - keys::
-src/service/offline.rs        pwhash - offline::
+src/service/offline.rs        pwhash - offline:: service::a_new_hash
 src/login/budget.rs           $module budget:: budget::
 src/totp/seed.rs              pwhash-worker seed:: codes::
-src/totp/tally.rs             pwhash-worker - codes::
+src/totp/tally.rs             pwhash-worker,pwhash - codes:: a_wait_after_wrong_codes
 src/login/stages/account.rs   $module - verdicts:: accounts::verdicts:: apps::gitea
 src/login/stages/password.rs  $module - passwd:: apps::gitea
 src/login/decide.rs           $module - verdicts:: passwd:: service::a_user_may service::only cache::
 src/login/local.rs            $module - verdicts:: accounts::sources::
-src/login/new_hash.rs         $module - owners::hashes:: rehash:: passwd::
+src/login/new_hash.rs         $module,pwhash - owners::hashes:: rehash:: passwd:: users::a_new_user
 src/login/memory.rs           $module memory:: budget::
 src/hash/hash.rs              $module tests:: verdicts:: rehash::
 src/hash/base/password.rs     $module tests:: verdicts::
@@ -58,7 +58,7 @@ cd "$copy"
 printf '%s\n' '[profile.release]' 'lto = "off"' 'codegen-units = 64' 'incremental = true' '[profile.release.package]' \
     {pam-pwhash,pwhash,pwhash-{accounts,login,service,tests,totp,worker}}'.opt-level = 0' >> .cargo/config.toml
 
-# The suite runs from built/release, where only the product under test holds a mutant.
+# The suite runs from built/release, where only the products under test hold a mutant.
 products=(lib{pam,nss}_pwhash.so pwhash pwhash-worker{,-db} pam-{driver,try} nss-probe)
 cargo build --release --locked
 cp "$(cargo test --release --test suite --no-run --message-format json | jq -r 'select(.target.name == "suite").executable // empty')" built/release/suite
@@ -70,14 +70,16 @@ passes() { timeout 120 tools/as-root.sh built/release/suite --exact "$1" &> /dev
 
 # Sets `result`. The test that fails moves to the front, as it is likely to catch the next mutant too.
 judge() {
-    local target=(--bin "$product") index
-    [[ $product != *.so ]] || target=(--lib)
+    local target=() product index
+    for product in "${tested[@]}"; do
+        if [[ $product = *.so ]]; then target+=(--lib); else target+=(--bin "$product"); fi
+    done
     if [ "$unit" != - ]; then
         result=unviable && cargo test --release --lib --no-run &> /dev/null || return 0
         result="caught (unit tests)" && timeout 120 cargo test --release --lib "$unit" &> /dev/null || return 0
     fi
     result=unviable && cargo build --release "${target[@]}" &> /dev/null || return 0
-    cp --remove-destination "target/release/$product" built/release
+    cp --remove-destination "${tested[@]/#/target/release/}" built/release
     for index in "${!tests[@]}"; do
         # Twice, so that a busy machine's missed deadline is not counted.
         passes "${tests[index]}" || passes "${tests[index]}" || {
@@ -90,7 +92,8 @@ judge() {
 }
 
 missed=0
-while read -r -u 3 file product unit filters; do
+while read -r -u 3 file names unit filters; do
+    IFS=, read -ra tested <<< "$names"
     package=$(sed -n '0,/^name = /s/^name = "\(.*\)"/\1/p' "$(cut -d/ -f1,2 <<< "$file")/Cargo.toml")
     list=(cargo mutants --package "$package" --list --json --file "$file")
     # Older versions give the diff only on request, and give no name.
@@ -110,6 +113,6 @@ while read -r -u 3 file product unit filters; do
         [ "$result" != MISSED ] || missed=1
         echo "$(jq -r .name <<< "$mutant"): $result"
     done 4< selected
-    cp --remove-destination "clean/$product" built/release
+    cp --remove-destination "${tested[@]/#/clean/}" built/release
 done 3< <(plan)
 exit $missed

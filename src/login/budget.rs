@@ -164,6 +164,15 @@ mod tests {
     }
 
     #[test]
+    fn a_share_comes_back_although_a_forked_child_still_has_the_file_open() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let share = try_take(&file, 256).unwrap();
+        let _in_the_child = share.0.as_ref().unwrap().try_clone().unwrap();
+        drop(share);
+        assert!(try_take(&file, 256).is_some());
+    }
+
+    #[test]
     fn a_hash_larger_than_the_budget_runs_alone() {
         let file = tempfile::NamedTempFile::new().unwrap();
         let small = try_take(&file, 1).unwrap();

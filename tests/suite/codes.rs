@@ -122,6 +122,8 @@ fn a_rehash_and_a_change_of_password_leave_the_code_out() {
     let mut passwd = host.driver();
     passwd.order::<()>(&Order::SetUids { real: LOU, effective: 0 });
     passwd.run(Login::passwd("", "ann", &[PASSWORD, new, new])).expect(AUTH_ERR, EITHER);
+    // The last login's code may serve one change of password, but no other code may.
+    passwd.run(Login::passwd("", "ann", &[&answer(10), new, new])).expect(AUTH_ERR, EITHER);
     let old = answer(1);
     passwd.run(Login::passwd("", "ann", &[&old, new, new])).expect(SUCCESS, "password changed");
     host.auth("second_factor=ignore", "ann", new).expect(SUCCESS, "");

@@ -246,3 +246,41 @@ fn the_sample_of_version_1_answers() {
     host.auth("", "cy", PASSWORD).expect(AUTH_ERR, "several rows");
     host.auth("", "gone", PASSWORD).expect(USER_UNKNOWN, "");
 }
+
+#[test]
+fn the_log_and_check_give_the_age_of_the_copy() {
+    let host = Host::new();
+    host.configure("store = 'postgresql:///site?host=/run/none'\n[serve]\noffline_hours = 24");
+    host.write(COPY, include_bytes!("../samples/offline-v1"));
+    let _service = host.serve();
+    for (minutes, words) in [(100, "100 minutes old"), (190, "3 hours old")] {
+        let time = format!("(unixepoch() - {minutes} * 60) * 1000000");
+        copied(&host, &format!("UPDATE views SET confirmed = {time} RETURNING 1")).unwrap();
+        host.auth("", "ann", PASSWORD).expect(SUCCESS, words);
+        let found = host.pwhash(&["check"], "").stdout;
+        assert!(found.contains(words), "{found}");
+    }
+}
+
+/// Otherwise the user could log in again in the next outage.
+#[test]
+fn a_copy_that_cannot_record_a_disabled_user_is_removed() {
+    let (host, server) = (Host::new(), postgres::Server::start(""));
+    let sql = |sql: &str| psql(&server.url(), sql);
+    sql(&format!(
+        "CREATE TABLE users AS SELECT 'ann' username, '{SHA1}' AS password, false disabled"
+    ));
+    let serve = "[serve]\noffline_hours = 1\nsync_seconds = 3600";
+    host.configure(&format!("store = '{}'\ntimeout = 30\n{serve}", server.url()));
+    let _service = host.serve();
+    eventually("the copy is filled", || {
+        copied(&host, "SELECT count(confirmed) FROM views") == Some(1)
+    });
+    let refuse =
+        "CREATE TRIGGER full BEFORE INSERT ON records BEGIN SELECT RAISE(FAIL, 'full'); END";
+    rusqlite::Connection::open(host.path(COPY)).unwrap().execute_batch(refuse).unwrap();
+    sql("UPDATE users SET disabled = true");
+    host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "disabled");
+    server.control("stop");
+    assert_ne!(host.auth("", "ann", PASSWORD).code, SUCCESS);
+}

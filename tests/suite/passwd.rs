@@ -229,6 +229,29 @@ fn a_new_password_keeps_the_lock_that_tells_apache_of_a_disabled_user() {
 }
 
 #[test]
+fn a_new_password_removes_any_other_lock() {
+    for (settings, fields) in [("app = 'htpasswd'", ""), ("", "::::::nologin")] {
+        let host = flat_host(settings, &format!("!{BCRYPT}{fields}"));
+        host.login(Login::passwd("", "ann", &[NEW, NEW])).expect(SUCCESS, "");
+        assert!(host.read("/etc/users").starts_with("ann:$"), "{}", host.read("/etc/users"));
+    }
+}
+
+#[test]
+fn a_new_scheme_in_a_flat_file_of_crypt_hashes_is_one_that_crypt_reads() {
+    let host = flat_host("hash.scheme = 'argon2id'", SHA512_CRYPT);
+    host.login(Login::passwd("", "ann", &[NEW, NEW])).expect(SUCCESS, "");
+    assert!(host.read("/etc/users").starts_with("ann:$y$"), "{}", host.read("/etc/users"));
+}
+
+#[test]
+fn costs_in_the_settings_replace_the_higher_ones_of_the_same_scheme() {
+    let host = flat_host("hash.memory = '32MiB'", ARGON2ID);
+    host.login(Login::passwd("", "ann", &[NEW, NEW])).expect(SUCCESS, "");
+    assert!(host.read("/etc/users").contains("$m=32768,"), "{}", host.read("/etc/users"));
+}
+
+#[test]
 fn argon2s_costs_change_no_other_schemes_marker() {
     for costs in ["hash.memory = '128MiB'", "hash.iterations = 4"] {
         let host = flat_host(costs, &BCRYPT.replace("$2b$", "$2a$"));

@@ -335,3 +335,30 @@ fn it_keeps_the_account_index_fresh() {
     host.sh("timeout 60 sh -c 'until getent passwd cyd; do sleep 0.1; done'; ! getent passwd ann")
         .ok();
 }
+
+#[test]
+fn a_new_hash_and_a_damaged_records_line_are_the_same_as_without_it() {
+    let host = Host::new();
+    let change =
+        |name| host.login(Login::passwd("", name, &["second", "second"])).expect(SUCCESS, "");
+    let configure = |store| host.configure(&format!("store = '{store}'\nserve.always = true"));
+    configure("/etc/own.db");
+    host.pwhash(&["user", "add", "ann", "--hash", BCRYPT], "").ok();
+    let _service = host.serve();
+    change("ann");
+    assert!(host.pwhash(&["export"], "").ok().contains("$argon2id$"));
+
+    configure("/etc/site.db");
+    let table = format!(
+        "CREATE TABLE users (username, password); INSERT INTO users VALUES ('ann', '{BCRYPT}'), ('bob', '!')"
+    );
+    rusqlite::Connection::open(host.path("/etc/site.db")).unwrap().execute_batch(&table).unwrap();
+    change("ann");
+    change("bob");
+    assert_eq!(host.pwhash(&["export"], "").ok().matches("$2b$12$").count(), 2);
+
+    configure("/etc/users");
+    host.write("/etc/users", format!("ann:{BCRYPT}\nbob:$6$damaged\n"));
+    let log = host.auth("", "bob", PASSWORD).log;
+    assert!(log.contains("/etc/users:2"), "{log}");
+}
