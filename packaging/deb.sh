@@ -21,7 +21,8 @@ packaging/changelog.sh "$maintainer" | gzip -9n > "$root/usr/share/doc/libpam-pw
 
 # dpkg-shlibdeps needs debian/control to exist, though it reads nothing from it.
 touch "$out/debian/control"
-libraries=$(cd "$out" && dpkg-shlibdeps --warnings=0 -O "${binaries[@]}")
+# On Debian 13 it warns about glibc's diversion of /lib64, which does not change its result.
+libraries=$(cd "$out" && dpkg-shlibdeps --warnings=0 -O "${binaries[@]}" 2> >(grep -v diversion >&2))
 # The module's packed relocations need glibc 2.36, which dpkg-shlibdeps may not notice.
 libraries=$(sed -E 's/libc6 \(>= 2\.([0-9]|[12][0-9]|3[0-5])(\.[0-9]+)?\)/libc6 (>= 2.36)/' <<< "$libraries")
 

@@ -32,12 +32,12 @@ src/cli/commands/keys.rs      pwhash - keys::
 src/cli/authorized_key.rs     pwhash - keys::
 src/service/offline.rs        pwhash - offline:: service::a_new_hash
 src/login/budget.rs           $module budget:: budget::
-src/totp/seed.rs              pwhash-worker seed:: codes::
+src/totp/seed.rs              pwhash-worker tests:: codes::
 src/totp/tally.rs             pwhash-worker,pwhash - codes:: a_wait_after_wrong_codes
 src/login/stages/account.rs   $module - verdicts:: accounts::verdicts:: apps::gitea
 src/login/stages/password.rs  $module - passwd:: apps::gitea
-src/login/decide.rs           $module - verdicts:: passwd:: service::a_user_may service::only cache::
-src/login/local.rs            $module - verdicts:: accounts::sources::
+src/login/decide.rs           $module,pwhash - verdicts:: passwd:: service::a_user_may service::only cache::
+src/login/local.rs            $module - verdicts:: accounts::sources:: logging::
 src/login/new_hash.rs         $module,pwhash - owners::hashes:: rehash:: passwd:: users::a_new_user
 src/login/memory.rs           $module memory:: budget::
 src/hash/hash.rs              $module tests:: verdicts:: rehash::

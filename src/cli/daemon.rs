@@ -23,5 +23,8 @@ pub(crate) fn start_command(unit: &str) -> String {
         return format!("systemctl enable --now {unit}");
     }
     let program = std::env::current_exe().unwrap_or_else(|_| "/usr/bin/pwhash".into());
-    format!("start-stop-daemon -Sobmp /run/pwhash.pid -x {} -- serve", quoted(program.display()))
+    format!(
+        "start-stop-daemon -Sobmp /run/pwhash.pid -n pwhash -a {} -- serve",
+        quoted(program.display())
+    )
 }

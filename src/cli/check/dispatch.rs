@@ -16,7 +16,7 @@ pub(super) const UNKNOWN: Code = "user_unknown";
 pub(super) const EXPIRED: Code = "acct_expired";
 
 /// Modules that check the passwords of some other source of users.
-const DIRECTORIES: [&str; 7] =
+pub(super) const DIRECTORIES: [&str; 7] =
     ["krb5", "ldap", "pwdfile", "sss", "systemd_home", "userdb", "winbind"];
 
 /// Someone who tries to log in, described by what each module answers.

@@ -121,7 +121,8 @@ impl Findings {
         } else {
             self.0.chunk_by(|a, b| (a.level, a.subject) == (b.level, b.subject)).for_each(show);
             // Someone who used sudo has no root shell to paste the advice into.
-            if (has(Level::Problem) || has(Level::Warning))
+            let needs_root = |fix: &str| fix.contains("run `") || fix.contains("in /");
+            if self.0.iter().filter_map(|it| it.cure.as_deref()).any(needs_root)
                 && std::env::var_os("SUDO_USER").is_some()
             {
                 note!("pwhash: make these fixes as root, for example in a shell from `sudo -i`");

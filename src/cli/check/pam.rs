@@ -31,12 +31,17 @@ pub(super) fn check(
         for line in services.our_lines(service) {
             check_line(services, service, line, are_settings_valid, findings);
         }
+        let stack = services.stack(service, Stage::Auth);
+        ldap::check(&stack, findings);
+        if !machine.asks_us(service) {
+            check_leftover(&stack, findings);
+        }
     }
     let ours = machine.ours();
     if ours.is_empty() && machine.only.is_none() {
         let level = if machine.is_own_store { Level::Problem } else { Level::Warning };
         let fix = format!(
-            "to let the store's users use every service, run `{PROFILES}`; for one service only, see the examples in {EXAMPLES}"
+            "to let the store's users use every service, run `{PROFILES}` (if it reports local modifications, --force discards them); for one service only, see the examples in {EXAMPLES}"
         );
         let message = "no service in /etc/pam.d has an auth line for pam_pwhash.so";
         return findings.add(level, "pam", message, fix);
@@ -112,6 +117,22 @@ fn check_line(
         Err(error) if are_settings_valid => report(Level::Problem, error),
         // An error in the settings file would be repeated for every line.
         Err(_) => {}
+    }
+}
+
+/// Our profile's pam_localuser line jumps over our line. If ours is deleted, it jumps over pam_unix.
+fn check_leftover(stack: &[&Line], findings: &mut Findings) {
+    let is_leftover = |pair: &&[&Line]| {
+        pair[0].name() == "localuser" && action(pair[0], SUCCESS) == "1" && pair[1].name() == "unix"
+    };
+    if let Some(pair) = stack.windows(2).find(is_leftover)
+        && Person::local(Stage::Auth).refusal(stack).is_some()
+    {
+        let place = &pair[0].place;
+        let message = format!(
+            "{place}: local users are locked out, because pam_localuser.so skips pam_unix.so now that the pam_pwhash.so line between them is gone"
+        );
+        findings.problem("pam", message, Edit::comment_out(place));
     }
 }
 
@@ -238,7 +259,6 @@ impl<'m> Review<'_, 'm> {
             let message = false_failure_message(&unix, "the store's users");
             self.report(&goal, Level::Warning, message, "");
         }
-        ldap::check(&stack, self.findings);
         if !goal.has_accounts && self.machine.is_login(service) {
             self.findings.problem(
                 "pam",

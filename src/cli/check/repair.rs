@@ -4,7 +4,7 @@
 use pwhash_settings::Settings;
 
 use super::dispatch::{
-    Code, IGNORE, Person, REFUSED, SUCCESS, action, blind_jumps, needs_first_pass,
+    Code, DIRECTORIES, IGNORE, Person, REFUSED, SUCCESS, action, blind_jumps, needs_first_pass,
     reads_another_store, run,
 };
 use super::edit::{Edit, Place};
@@ -16,6 +16,8 @@ const ACCOUNT: &str = "[success=ok new_authtok_reqd=done ignore=ignore user_unkn
 const ACCOUNT_AND_DONE: &str = "[success=done new_authtok_reqd=done ignore=ignore user_unknown=ignore module_unknown=ignore default=die]";
 /// The modules whose lines may be replaced, because they do nothing but decide.
 const REPLACEABLE: [&str; 4] = ["pwhash", "unix", "deny", "permit"];
+/// Modules that ask who logs in, from where or when, but not for a secret.
+const CONDITIONS: [&str; 4] = ["access", "listfile", "succeed_if", "time"];
 
 /// What one stage of one service is meant to do.
 #[derive(Clone, Copy)]
@@ -44,9 +46,17 @@ impl<'a> Goal<'a> {
     pub(super) fn is_too_lax(&self, stack: &[&Line]) -> bool {
         let [user, local] =
             [self.user(), Person::local(self.stage)].map(|it| it.unwanted(self.stage));
+        // A condition that every login must meet is met by someone, and checks no password.
+        let is_passed =
+            |line: &Line| CONDITIONS.contains(&line.name()) && is_unavoidable(line, stack);
+        let gets_in = |person: Person, others| {
+            let guess = |line: &Line| if is_passed(line) { SUCCESS } else { others };
+            person.gets_in(stack, others)
+                || run(stack, &|line| person.answer(line).unwrap_or_else(|| guess(line))).admits()
+        };
         match self.stage {
-            Stage::Account => self.checks_the_record && user.gets_in(stack, IGNORE),
-            _ => user.gets_in(stack, REFUSED) || local.gets_in(stack, REFUSED),
+            Stage::Account => self.checks_the_record && gets_in(user, IGNORE),
+            _ => gets_in(user, REFUSED) || gets_in(local, REFUSED),
         }
     }
 
@@ -75,10 +85,15 @@ pub(super) fn find(services: &Services, goal: &Goal) -> Option<(Edit, Services)>
         {
             continue;
         }
-        // Many modules let a user pass with PAM_IGNORE, so the stack should not need their success.
         let stack = after.stack(goal.service, goal.stage);
         let local = goal.admits_local_users.then(|| Person::local(goal.stage));
-        if local.iter().chain([&goal.user()]).all(|person| person.gets_in(&stack, IGNORE)) {
+        let people = Vec::from_iter(local.into_iter().chain([goal.user()]));
+        // A right password that reaches pam_faillock's authfail would count towards a lockout.
+        if people.iter().any(|it| !it.failures(&stack, "faillock", SUCCESS).is_empty()) {
+            continue;
+        }
+        // Many modules let a user pass with PAM_IGNORE, so the stack should not need their success.
+        if people.iter().all(|person| person.gets_in(&stack, IGNORE)) {
             return Some((edit, after));
         }
         second_best.get_or_insert((edit, after));
@@ -192,8 +207,9 @@ fn is_harmless(before: &Services, after: &Services, service: &str, goal: &Goal) 
     let users: Vec<_> = stores.map(|it| Person::stored(it, goal.has_accounts, stage)).collect();
     let (local, of_directory) = (Person::local(stage), Person::of_directory(stage));
     // A stack that admits any password does not show that it has users in a directory.
-    let has_directory =
-        stage == Stage::Account || !of_directory.unwanted(stage).gets_in(&old, REFUSED);
+    let has_directory = stage == Stage::Account
+        || old_lines.iter().any(|line| DIRECTORIES.contains(&line.name()))
+            && !of_directory.unwanted(stage).gets_in(&old, REFUSED);
 
     let may_admit_unwanted = stage == Stage::Account && !goal.checks_the_record;
     let is_no_worse = users.iter().chain([&local]).all(|person| {
@@ -219,7 +235,7 @@ fn is_harmless(before: &Services, after: &Services, service: &str, goal: &Goal) 
         let guards_hold = old_lines.iter().filter(is_guard).all(|guard| {
             let passes = |stack: &[&Line]| {
                 let answer = |line: &Line| match person.answer(line) {
-                    _ if line.name() == guard.name() => REFUSED,
+                    _ if line.call() == guard.call() => REFUSED,
                     answer => answer.unwrap_or(SUCCESS),
                 };
                 run(stack, &answer).admits()
@@ -264,7 +280,7 @@ fn guesses<'a>(lines: &'a [&Line]) -> impl Iterator<Item = impl Fn(&Line) -> Cod
 fn is_unavoidable(guard: &Line, stack: &[&Line]) -> bool {
     let person = Person::known_everywhere();
     let admits = |code| {
-        let of_unknown = |line: &Line| if line.name() == guard.name() { code } else { SUCCESS };
+        let of_unknown = |line: &Line| if line.call() == guard.call() { code } else { SUCCESS };
         run(stack, &|line| person.answer(line).unwrap_or_else(|| of_unknown(line))).admits()
     };
     admits(SUCCESS) && !admits(REFUSED)

@@ -80,6 +80,7 @@ fn under_sudo_it_says_that_the_fixes_need_root() {
     let machine = Machine::new();
     let check = || machine.host.sh("SUDO_USER=lou pwhash check ann");
     assert_eq!(check().stderr, "");
+    assert_eq!(machine.host.sh("SUDO_USER=lou pwhash check Ann").stderr, "");
     machine.sh("pwhash user disable ann");
     check().fails(1, "make these fixes as root");
 }

@@ -274,6 +274,15 @@ fn pam_stacks() {
             "fail2ban; stack sshd 'auth sufficient pam_unix.so' \"auth required $us\" '@include common-account'",
             "warning pam: /etc/pam.d/sshd:1: pam_unix.so comes first",
         ),
+        flawed(
+            "stack sshd 'auth required pam_succeed_if.so uid >= 1000' \"auth sufficient $us\" 'auth sufficient pam_unix.so' '@include common-account'",
+            "problem pam: /etc/pam.d/sshd:2: the stack admits a wrong password",
+        ),
+        flawed(
+            "stack ftp 'auth required pam_listfile.so item=user sense=deny file=/none onerr=succeed' '@include common-auth' '@include common-account'
+            sed -i '/pam_deny/s/requisite/optional/' /etc/pam.d/common-auth",
+            "problem pam: …admits a wrong password => in /etc/pam.d/common-auth",
+        ),
         refused("example sshd; echo closed > /etc/nologin", "problem pam: /etc/nologin exists"),
         flawed("example sshd; guess sshd may", "warning lockout: pam_faillock has locked may out"),
     ]);

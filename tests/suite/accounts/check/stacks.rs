@@ -105,6 +105,54 @@ fn advice_does_not_move_use_first_pass_before_the_module_that_prompts() {
     assert!(machine.logs_in("sshd", "ann", "secret"), "{found}");
 }
 
+/// Follows the first piece of advice for sshd with these auth lines.
+fn after_advice(lines: &[&str]) -> (Machine, String) {
+    let mut machine = Machine::new();
+    let auth = String::from_iter(lines.iter().map(|line| format!("auth {line}\n")));
+    write_stack(&machine.host, "sshd", &(auth + "@include common-account"));
+    let found = findings(&machine.host, &[]);
+    machine.follow(found.lines().next().unwrap().split_once(FIX).unwrap().1);
+    (machine, found)
+}
+
+#[test]
+fn advice_keeps_the_second_of_two_conditions_of_one_module() {
+    let (machine, found) = after_advice(&[
+        "requisite pam_succeed_if.so uid >= 1000",
+        "required pam_pwhash.so",
+        "required pam_unix.so",
+        "required pam_succeed_if.so user != ann",
+    ]);
+    assert_eq!(
+        ["ann", "lou"].map(|it| machine.logs_in("sshd", it, "secret")),
+        [false, true],
+        "{found}"
+    );
+}
+
+#[test]
+fn advice_does_not_make_right_passwords_count_towards_a_lockout() {
+    let (machine, found) = after_advice(&[
+        "required pam_faillock.so preauth silent",
+        "sufficient pam_unix.so",
+        "required pam_faillock.so authfail",
+        "required pam_deny.so",
+        "sufficient pam_pwhash.so",
+    ]);
+    assert!((0..5).all(|_| machine.logs_in("sshd", "ann", "secret")), "{found}");
+}
+
+#[test]
+fn local_users_get_back_in_after_only_our_line_was_deleted() {
+    let mut machine = Machine::new();
+    machine.sh("sed -i /pam_pwhash/d /etc/pam.d/common-auth");
+    assert!(!machine.logs_in("sudo", "lou", "secret"));
+    let found = findings(&machine.host, &[]);
+    assert_fits(&found, "problem pam: /etc/pam.d/common-auth:…local users are locked out");
+    machine.follow(found.lines().next().unwrap().split_once(FIX).unwrap().1);
+    assert_eq!(["secret", "guess"].map(|it| machine.logs_in("sudo", "lou", it)), [true, false]);
+}
+
 #[test]
 fn advice_never_lets_a_user_skip_a_second_factor_or_a_lockout() {
     // pam_listfile stands for any module that may refuse a user who knows the password.
