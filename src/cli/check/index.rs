@@ -33,7 +33,7 @@ pub(super) fn check(
         findings.problem("index", format!("{INDEX}: {error}"), "run `pwhash sync`");
         None
     });
-    let left_out = match settings.filter(|_| index.is_some()).map(|settings| try_sync(settings)) {
+    let left_out = match settings.filter(|_| index.is_some()).map(try_sync) {
         None => Vec::new(),
         Some(Ok(report)) => {
             if report.changed {

@@ -67,10 +67,10 @@ impl<'a> Goal<'a> {
 
     pub(super) fn is_met(&self, services: &Services) -> bool {
         let stack = services.stack(self.service, self.stage);
-        self.user().refusal(&stack).is_none()
-            && !(self.logs_no_false_failure && self.logs_a_false_failure(&stack))
-            && !self.is_too_lax(&stack)
-            && !(self.admits_local_users && Person::local(self.stage).refusal(&stack).is_some())
+        let is_noisy = self.logs_no_false_failure && self.logs_a_false_failure(&stack);
+        let locks_out = self.user().refusal(&stack).is_some()
+            || self.admits_local_users && Person::local(self.stage).refusal(&stack).is_some();
+        !(locks_out || is_noisy || self.is_too_lax(&stack))
     }
 }
 
