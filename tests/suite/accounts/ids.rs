@@ -61,7 +61,9 @@ fn an_id_that_the_machine_uses_is_passed_over() {
         sync(&host);
         assert_eq!(uid(&host, "ann"), second_choice, "{file}");
     }
-    assert_eq!(uid(&published(&["ann", &format!("bob; uid: {ANN}")]), "ann"), second_choice);
+    for fields in [format!("uid: {ANN}"), format!("uid: {ANN}; gid: 5000")] {
+        assert_eq!(uid(&published(&["ann", &format!("bob; {fields}")]), "ann"), second_choice);
+    }
 }
 
 #[test]

@@ -150,6 +150,7 @@ fn the_stores_password_does_not_speak_for_a_user_of_a_source_that_is_down() {
     host.auth("local_users=none", "ivy", "secret")
         .expect(AUTHINFO_UNAVAIL, "was down at the last sync");
     host.auth("local_users=none", "ann", "secret").expect(SUCCESS, "");
+    host.auth("local_users=none", "nemo", "secret").expect(USER_UNKNOWN, "not in the store");
     host.auth("local_users=ordinary", "eve", "secret").expect(SUCCESS, "");
 }
 
