@@ -13,8 +13,8 @@ if ! cargo mutants --version &> /dev/null; then
     exit 1
 fi
 
-# A file, the products that it is tested in (with commas), a filter for unit tests or -, and filters for tests/suite.
-# The most important files come first.
+# A file, the products that it is tested in, filters for unit tests or -, and filters for tests/suite.
+# Commas separate the products and the unit filters. The most important files come first.
 plan() {
     local module=libpam_pwhash.so
     cat <<END
@@ -32,7 +32,7 @@ src/cli/commands/keys.rs      pwhash - keys::
 src/cli/authorized_key.rs     pwhash - keys::
 src/service/offline.rs        pwhash - offline:: service::a_new_hash
 src/login/budget.rs           $module budget:: budget::
-src/totp/seed.rs              pwhash-worker tests:: codes::
+src/totp/seed.rs              pwhash-worker seed::,state:: codes::
 src/totp/tally.rs             pwhash-worker,pwhash - codes:: a_wait_after_wrong_codes
 src/login/stages/account.rs   $module - verdicts:: accounts::verdicts:: apps::gitea
 src/login/stages/password.rs  $module - passwd:: apps::gitea
@@ -76,7 +76,7 @@ judge() {
     done
     if [ "$unit" != - ]; then
         result=unviable && cargo test --release --lib --no-run &> /dev/null || return 0
-        result="caught (unit tests)" && timeout 120 cargo test --release --lib "$unit" &> /dev/null || return 0
+        result="caught (unit tests)" && timeout 120 cargo test --release --lib -- "${units[@]}" &> /dev/null || return 0
     fi
     result=unviable && cargo build --release "${target[@]}" &> /dev/null || return 0
     cp --remove-destination "${tested[@]/#/target/release/}" built/release
@@ -94,6 +94,7 @@ judge() {
 missed=0
 while read -r -u 3 file names unit filters; do
     IFS=, read -ra tested <<< "$names"
+    IFS=, read -ra units <<< "$unit"
     package=$(sed -n '0,/^name = /s/^name = "\(.*\)"/\1/p' "$(cut -d/ -f1,2 <<< "$file")/Cargo.toml")
     list=(cargo mutants --package "$package" --list --json --file "$file")
     # Older versions give the diff only on request, and give no name.
