@@ -235,11 +235,17 @@ fn a_locked_table_is_no_outage() {
     });
 }
 
+/// No server answers for this host's store.
+fn host_with_the_sample(offline_hours: u32) -> Host {
+    let (host, store) = (Host::new(), "postgresql:///site?host=/run/none");
+    host.configure(&format!("store = '{store}'\n[serve]\noffline_hours = {offline_hours}"));
+    host.write(COPY, include_bytes!("../samples/offline-v1"));
+    host
+}
+
 #[test]
 fn the_sample_of_version_1_answers() {
-    let host = Host::new();
-    host.configure("store = 'postgresql:///site?host=/run/none'\n[serve]\noffline_hours = 4000000");
-    host.write(COPY, include_bytes!("../samples/offline-v1"));
+    let host = host_with_the_sample(4_000_000);
     let _service = host.serve();
     host.auth("", "ann", PASSWORD).expect(SUCCESS, FROM_COPY);
     host.auth("", "bob", PASSWORD).expect(AUTH_ERR, "account disabled");
@@ -249,9 +255,7 @@ fn the_sample_of_version_1_answers() {
 
 #[test]
 fn the_log_and_check_give_the_age_of_the_copy() {
-    let host = Host::new();
-    host.configure("store = 'postgresql:///site?host=/run/none'\n[serve]\noffline_hours = 24");
-    host.write(COPY, include_bytes!("../samples/offline-v1"));
+    let host = host_with_the_sample(24);
     let _service = host.serve();
     for (minutes, words) in [(100, "100 minutes old"), (190, "3 hours old")] {
         let time = format!("(unixepoch() - {minutes} * 60) * 1000000");

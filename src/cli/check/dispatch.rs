@@ -93,7 +93,12 @@ impl<'a> Person<'a> {
 
     /// Whether `stack` admits this person when the unknown modules answer `others`.
     pub(super) fn gets_in(&self, stack: &[&Line], others: Code) -> bool {
-        run(stack, &|line| self.answer(line).unwrap_or(others)).admits()
+        self.gets_in_with(stack, &|_| others)
+    }
+
+    /// The same, with an answer for each line of an unknown module.
+    pub(super) fn gets_in_with(&self, stack: &[&Line], guess: &dyn Fn(&Line) -> Code) -> bool {
+        run(stack, &|line| self.answer(line).unwrap_or_else(|| guess(line))).admits()
     }
 
     /// The lines of `module` that refuse this person on the way through `stack`. Each logs a failure.

@@ -51,8 +51,7 @@ impl<'a> Goal<'a> {
             |line: &Line| CONDITIONS.contains(&line.name()) && is_unavoidable(line, stack);
         let gets_in = |person: Person, others| {
             let guess = |line: &Line| if is_passed(line) { SUCCESS } else { others };
-            person.gets_in(stack, others)
-                || run(stack, &|line| person.answer(line).unwrap_or_else(|| guess(line))).admits()
+            person.gets_in(stack, others) || person.gets_in_with(stack, &guess)
         };
         match self.stage {
             Stage::Account => self.checks_the_record && gets_in(user, IGNORE),
@@ -214,9 +213,7 @@ fn is_harmless(before: &Services, after: &Services, service: &str, goal: &Goal) 
     let may_admit_unwanted = stage == Stage::Account && !goal.checks_the_record;
     let is_no_worse = users.iter().chain([&local]).all(|person| {
         guesses(&old_lines).all(|guess| {
-            let admits = |person: &Person, stack: &[&Line]| {
-                run(stack, &|line| person.answer(line).unwrap_or_else(|| guess(line))).admits()
-            };
+            let admits = |person: &Person, stack: &[&Line]| person.gets_in_with(stack, &guess);
             let unwanted = person.unwanted(stage);
             // A stack that admitted anyone may refuse more users once it is fixed.
             admits(&unwanted, &old)
@@ -281,7 +278,7 @@ fn is_unavoidable(guard: &Line, stack: &[&Line]) -> bool {
     let person = Person::known_everywhere();
     let admits = |code| {
         let of_unknown = |line: &Line| if line.call() == guard.call() { code } else { SUCCESS };
-        run(stack, &|line| person.answer(line).unwrap_or_else(|| of_unknown(line))).admits()
+        person.gets_in_with(stack, &of_unknown)
     };
     admits(SUCCESS) && !admits(REFUSED)
 }
