@@ -202,7 +202,7 @@ impl Report {
         match done.accounts {
             Some(count) if count > admitted => {
                 say!(
-                    "Published the accounts of {}, of whom {admitted} can log in with a password. The others keep their uids; `pwhash check NAME` says why they are refused.",
+                    "Published the accounts of {}, of whom {admitted} can log in with a password. The others keep their uids; `pwhash check NAME` says why they cannot.",
                     users(count)
                 );
             }
