@@ -211,6 +211,17 @@ impl Ran {
     }
 }
 
+impl Drop for Host {
+    /// Ends the service, if `pwhash init` has started one.
+    fn drop(&mut self) {
+        let pid = fs::read_to_string(self.path("/run/pwhash.pid")).ok();
+        if let Some(pid) = pid.and_then(|pid| pid.trim().parse().ok()) {
+            let _ =
+                nix::sys::signal::kill(nix::unistd::Pid::from_raw(pid), nix::sys::signal::SIGKILL);
+        }
+    }
+}
+
 impl Drop for Running {
     fn drop(&mut self) {
         // It may have ended by itself.

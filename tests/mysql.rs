@@ -38,7 +38,9 @@ impl Server {
             .unwrap();
         let server = Server { directory, address, port, keeper };
         let install = format!(
-            "--no-defaults --datadir={}/data --skip-test-db --auth-root-socket-user=root {OPTIONS}",
+            // A starting server deletes the temporary tables in its tmpdir, whoever's they are.
+            "--no-defaults --datadir={0}/data --tmpdir={0} --skip-test-db \
+            --auth-root-socket-user=root {OPTIONS}",
             server.directory.display()
         );
         run(server.command("mariadb-install-db").args(install.split_whitespace()), "").ok();

@@ -3,7 +3,7 @@
 # upgrade, and its module, for the benchmark.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-commit=648a4d8
+commit=66a38cc
 out=$PWD/target/released
 [ "$(cat "$out/commit" 2> /dev/null)" != $commit ] || exit 0
 
@@ -15,7 +15,7 @@ fi
 source=$(mktemp -d)
 trap 'rm -rf "$source"' EXIT
 git archive $commit | tar -xC "$source"
-(cd "$source" && cargo build --release --locked -p pam-pwhash -p nss-pwhash -p pwhash && packaging/deb.sh)
+(cd "$source" && cargo build --release --locked -p pam-pwhash -p nss-pwhash -p pwhash -p pwhash-worker && packaging/deb.sh)
 install -D -m 644 "$source"/target/debian/*.deb "$out/libpam-pwhash.deb"
 install -m 644 "$source/target/release/libpam_pwhash.so" "$out/pam_pwhash.so"
 echo $commit > "$out/commit"

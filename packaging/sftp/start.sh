@@ -5,10 +5,8 @@ set -eu
 groupadd -f -r sftp
 mkdir -p /etc/pwhash /run/sshd /var/lib/pwhash/etc/ssh
 chmod 755 /srv/sftp
-# `pwhash init` chooses the range only on a machine that has no ids yet.
 cat > /etc/pwhash/pwhash.toml <<END
 [accounts]
-ids = "40000-49999"
 home = "/srv/sftp/{name}/files"
 homes = []
 shell = "/usr/sbin/nologin"
@@ -16,14 +14,18 @@ shell = "/usr/sbin/nologin"
 [accounts.groups]
 "*" = "sftp"
 END
+
+# The service gives accounts to users who are added to the store later. It runs before init, which
+# would otherwise start one that nothing restarts.
+rm -f /run/pwhash/socket
+while true; do
+    pwhash serve || sleep 1
+done &
+until [ -S /run/pwhash/socket ]; do sleep 0.1; done
+
 # init exits with 1 if its check finds a problem. One bad record must not stop the server.
 pwhash init --yes "$@" || [ $? = 1 ]
 
 ssh-keygen -A -f /var/lib/pwhash
 for key in /var/lib/pwhash/etc/ssh/ssh_host_*_key; do echo "HostKey $key"; done > /etc/ssh/sshd_config.d/host-keys.conf
-
-# The service gives accounts to users who are added to the store later.
-while true; do
-    pwhash serve || sleep 1
-done &
 exec /usr/sbin/sshd -D -e -o 'AllowGroups sftp'

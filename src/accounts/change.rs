@@ -4,16 +4,32 @@
 use std::collections::{HashMap, HashSet};
 use std::fmt::Display;
 
+use pwhash_index::Key;
+use pwhash_index::holder::State;
 use pwhash_listing::{IdKind, Listing};
 use pwhash_settings::Settings;
-use pwhash_store::{Change, ErrorKind, Field};
+use pwhash_store::{Change, ErrorKind, Field, Record};
 
-use crate::ids::Ledger;
-use crate::publish::{Occasion, Options, publish, rehearse, renaming, settings_of_index};
-use crate::refusal::{Claim, Ground};
+use crate::books::Books;
+use crate::leftovers::Leftovers;
+use crate::people::Adoption;
+use crate::publish::{Occasion, Options, publish, rehearse, settings_of_index};
+use crate::refusal::{Claim, Ground, shell_word};
 use crate::report::{Error, Warning};
+use crate::rules::is_user_name;
 use crate::table::AccountsTable;
 use crate::write::lock::Lock;
+
+/// Who a new user is, if a former user had the name.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Former {
+    /// Not known. Unless the hash is the same, the user waits for root to say.
+    Unknown,
+    /// Someone else, unless the hash is the same. The former user must have left no files.
+    Another,
+    /// The same person.
+    Same,
+}
 
 /// Writes `changes` and refreshes the index, if it exists and is built from this store. Returns a
 /// warning for the administrator, if there is one. If any change asks for another account's name,
@@ -22,6 +38,7 @@ pub fn apply(
     settings: &Settings,
     store: &mut dyn Listing,
     changes: &[Change],
+    former: Former,
 ) -> Result<Option<String>, pwhash_store::Error> {
     let stale = |error: Error| {
         Some(format!("the change was saved, but the account index is stale: {error}"))
@@ -35,13 +52,24 @@ pub fn apply(
         Some(Ok(Some(machine))) => machine,
     };
 
-    let claims = Claims::of(changes);
     // Held from the check to the end, so that two commands cannot both take one uid.
-    let lock = (!claims.is_empty()).then(Lock::take);
-    // An error in this dry run also stops the refresh, which reports it. No account is at risk,
-    // since the current holder wins whenever the index is next published.
-    if lock.is_some()
-        && let Ok(report) = rehearse(&machine, store, changes)
+    let lock = Lock::take();
+    let planned = lock.as_ref().ok().map(|_| Edit::plan(&machine, store, changes, former));
+    let edit = match (planned, &lock) {
+        (Some(Ok(edit)), _) => edit,
+        (Some(Err(error)), _) if error.is_refusal() || renaming.is_some() => {
+            return Err(unchanged(settings, error));
+        }
+        (_, Err(error)) if renaming.is_some() => return Err(unchanged(settings, error)),
+        // What stopped us also stops the refresh, which reports it.
+        _ => Edit::None,
+    };
+    let claims = Claims::of(changes);
+    // An error in this dry run also stops the refresh. No account is at risk, since the current
+    // holder wins whenever the index is next published.
+    if !claims.is_empty()
+        && let Ok(books) = edit.books(&machine, store, false)
+        && let Ok(report) = rehearse(&machine, books, store, changes)
     {
         let clashes = report.warnings.iter().filter(|warning| claims.have_caused(warning));
         if let Some(clashes) =
@@ -50,27 +78,19 @@ pub fn apply(
             return Err(unchanged(settings, format!("afterwards {clashes}")));
         }
     }
-    let ledger = match (renaming, &lock) {
-        (Some(_), Some(Err(error))) => return Err(unchanged(settings, error)),
-        // If the new name is taken, the store refuses the change.
-        (Some((_, new)), _) if store.find(new)?.entry.is_some() => None,
-        (Some((old, new)), _) => {
-            renamed(&machine, old, new).map_err(|error| unchanged(settings, error))?
-        }
-        (None, _) => None,
-    };
     store.apply(changes)?;
-    if let Some(Err(error)) = ledger.as_ref().map(Ledger::write) {
-        return Ok(Some(format!(
-            "the user was renamed, but their id is still recorded under the old name: {error}; edit the name in that file"
-        )));
-    }
 
     let allow_empty = changes.iter().any(|change| matches!(change, Change::Remove(_)));
-    let options = Options { allow_empty, ..Options::default() };
-    let report = lock
-        .unwrap_or_else(Lock::take)
-        .and_then(|_lock| publish(&machine, store, &options, Occasion::Refresh));
+    let adoption = if let Edit::Adopt(name) = &edit {
+        Adoption::Names(vec![name.clone()])
+    } else {
+        Adoption::None
+    };
+    let options = Options { allow_empty, adoption, ..Options::default() };
+    let report = lock.and_then(|_lock| {
+        let books = edit.books(&machine, store, true)?;
+        publish(&machine, books, store, &options, Occasion::Refresh)
+    });
     Ok(report.map_or_else(stale, |report| news(&report.warnings, changes)))
 }
 
@@ -79,20 +99,158 @@ fn unchanged(settings: &Settings, cause: impl Display) -> pwhash_store::Error {
     pwhash_store::Error::new(ErrorKind::Unsupported, message)
 }
 
-/// The ledger with the id of `old` moved to `new`. `None` if `old` has no id.
-fn renamed(machine: &Settings, old: &str, new: &str) -> Result<Option<Ledger>, Error> {
-    let (users, mut ledger) = (AccountsTable::of(machine)?.users, Ledger::read()?);
-    if users.contains_key(old) && !users.contains_key(new) {
-        return Err(Error::new(format!(
+/// The old and the new name. A rename is always the only change in its batch.
+fn renaming(changes: &[Change]) -> Option<(&str, &str)> {
+    let [Change::Replace { old, new }] = changes else { return None };
+    (old.username != new.username).then_some((&old.username, &new.username))
+}
+
+/// What a change to the store means for the books. The names are Linux names.
+enum Edit {
+    None,
+    /// This is the last record of the user, who is being removed.
+    Remember(String, Box<Record>),
+    Rename {
+        old: String,
+        new: String,
+    },
+    /// The new user is another person than the one who had the name.
+    Retire(String),
+    /// The new user is the one who had the name.
+    Adopt(String),
+}
+
+impl Edit {
+    fn plan(
+        machine: &Settings,
+        store: &mut dyn Listing,
+        changes: &[Change],
+        former: Former,
+    ) -> Result<Self, Error> {
+        match (changes, renaming(changes)) {
+            // If the new name is taken, the store refuses the change.
+            (_, Some((_, new))) if store.find(new)?.entry.is_some() => Ok(Self::None),
+            (_, Some((stored, new))) => {
+                let books = Books::open(machine, store)?;
+                let old = books.name_of(machine, stored).unwrap_or_else(|| stored.to_owned());
+                if books.register.bindings.get(&*old).is_some_and(|it| it.state != State::Present) {
+                    // The record is a namesake's, who must take nothing along. A table of ids is
+                    // renamed together with the record.
+                    let word = shell_word(&old);
+                    return books.shared.map_or(Ok(Self::None), |_| Err(Error::new(format!(
+                        "the name {old} is a former user's; run `pwhash user adopt {word}` or `pwhash user retire {word}` first"
+                    ))));
+                }
+                check_new_name(machine, &books, &old, new)?;
+                Ok(Self::Rename { old, new: new.to_owned() })
+            }
+            ([Change::Remove(stored)], _) => {
+                let name = Books::open(machine, store)?.name_of(machine, stored);
+                let found = name.zip(store.find(stored)?.entry.and_then(Result::ok));
+                Ok(found.map_or(Self::None, |(name, record)| Self::Remember(name, record.into())))
+            }
+            ([Change::Add(new)], _) if former != Former::Unknown => {
+                Self::for_new_user(machine, store, new, former)
+            }
+            _ => Ok(Self::None),
+        }
+    }
+
+    fn for_new_user(
+        machine: &Settings,
+        store: &mut dyn Listing,
+        new: &Record,
+        former: Former,
+    ) -> Result<Self, Error> {
+        let (table, books) = (AccountsTable::of(machine)?, Books::open(machine, store)?);
+        let name = table.name_for(new);
+        if former == Former::Same {
+            return Ok(Self::Adopt(new.username.clone()));
+        }
+        let is_shared =
+            books.shared.iter().flatten().any(|row| row.kind == IdKind::User && row.name == name);
+        if !books.register.bindings.contains_key(&*name) && !is_shared {
+            return Ok(Self::None);
+        }
+        // The last sync may not have seen that the user is gone.
+        let options = Options { allow_empty: true, ..Options::default() };
+        publish(machine, books, store, &options, Occasion::Refresh)?;
+        let books = Books::open(machine, store)?;
+        let binding = books.register.bindings.get(&*name);
+        if binding.is_some_and(|binding| binding.state == State::Present) {
+            return Ok(Self::None);
+        }
+        let account = books.published.user(Key::Name(name.as_bytes()));
+        let left = Leftovers::of(&name, account.as_ref(), None, &table).in_words();
+        if !left.is_empty() {
+            return Err(Error::refusal(format!(
+                "a former user named {name} has left {}; for another person, run `pwhash user retire {}` first, and for the same person add --adopt",
+                left.join(" and "),
+                shell_word(&name)
+            )));
+        }
+        let fingerprint = binding.and_then(|binding| binding.fingerprint);
+        let is_same = fingerprint.is_some() && fingerprint == books.fingerprints.of(&new.password);
+        Ok(if is_same { Self::None } else { Self::Retire(name) })
+    }
+
+    /// The books after this edit. If it `is_saved` in the store, it is recorded at once.
+    fn books(
+        &self,
+        machine: &Settings,
+        store: &mut dyn Listing,
+        is_saved: bool,
+    ) -> Result<Books, Error> {
+        let mut books = Books::open(machine, store)?;
+        match self {
+            Self::None | Self::Adopt(_) => return Ok(books),
+            Self::Remember(name, record) => books.remember(name, record),
+            // With a table of ids, opening the books may have followed the rename already.
+            Self::Rename { new, .. }
+                if books
+                    .register
+                    .bindings
+                    .get(&**new)
+                    .is_some_and(|it| it.state == State::Present && *it.stored == **new) => {}
+            Self::Rename { old, new } => {
+                if is_saved && books.shared.is_some() {
+                    store.rename_id(old, new)?;
+                }
+                books.rename(old, new, Some(new));
+            }
+            Self::Retire(name) => books.retire(name, is_saved.then_some(store))?,
+        }
+        if is_saved {
+            books.write()?;
+        }
+        Ok(books)
+    }
+}
+
+/// Fails unless the account `old` may be called `new`.
+pub(crate) fn check_new_name(
+    machine: &Settings,
+    books: &Books,
+    old: &str,
+    new: &str,
+) -> Result<(), Error> {
+    let users = AccountsTable::of(machine)?.users;
+    let (binding, id) =
+        (books.register.bindings.get(new), books.register.ledger.id_of(IdKind::User, new));
+    let cause = match (binding.map(|binding| binding.state), id) {
+        _ if old == new => return Ok(()),
+        _ if !is_user_name(new) => format!("{new} is not a valid Unix user name"),
+        _ if users.contains_key(old) && !users.contains_key(new) => format!(
             "[accounts.users] has an entry for {old}; copy that entry to {new} first, and remove it afterwards"
-        )));
-    }
-    match ledger.id_of(IdKind::User, new) {
-        Some(id) => Err(Error::new(format!(
-            "the id {id} is reserved for an earlier user named {new}; choose another name"
-        ))),
-        None => Ok(ledger.rename_user(old, new).then_some(ledger)),
-    }
+        ),
+        (Some(State::Present), _) => format!("the account {new} belongs to another user"),
+        (Some(State::Removed), _) | (_, Some(_)) => format!(
+            "the name is reserved for an earlier user named {new}; choose another name, or run `pwhash user retire {}` first",
+            shell_word(new)
+        ),
+        _ => return Ok(()),
+    };
+    Err(Error::new(cause))
 }
 
 /// The names, uids, homes and groups that a set of changes newly asks for.
@@ -134,13 +292,13 @@ impl<'a> Claims<'a> {
 
     /// A conflict that already existed must not block other changes to the same record.
     fn have_caused(&self, warning: &Warning) -> bool {
-        match (warning.ground, warning.name.as_deref()) {
+        match (warning.ground, warning.stored()) {
             (Ground::Taken(_) | Ground::Full, Some(name)) if warning.kind == "group" => {
                 self.groups.contains(name)
             }
             // A user must not lose their account over a new name.
             (_, name) if name == self.renamed && warning.kind == "user" => {
-                warning.problem.contains(" is left out: ")
+                warning.cause_of_no_account().is_some()
             }
             (Ground::Full, Some(name)) => {
                 self.by_user.get(name).is_some_and(|it| it.contains(&Claim::Name))

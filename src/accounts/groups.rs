@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use pwhash_getent::Group;
+use pwhash_index::holder::Grant;
 use pwhash_listing::IdKind;
 
 use crate::published::{OWN_GROUP_SUFFIX, OwnGroup, Published};
@@ -26,7 +27,7 @@ pub(crate) fn admit<'a>(
         |name: &'a String| Some((&**name, report.admit(IdKind::Group, name, rules.group(name))?));
     let mut groups: Vec<_> = names.into_iter().filter_map(admit).collect();
 
-    let in_settings: HashSet<_> = names_in_settings(rules).collect();
+    let in_settings: HashSet<_> = rules.table.named_groups().collect();
     let spelling = |name, presence| Spelling {
         name,
         is_published: presence != Presence::Absent && published.has_shared_group(name),
@@ -86,11 +87,6 @@ fn claim_from(
     }
 }
 
-fn names_in_settings<'a>(rules: &Rules<'a>) -> impl Iterator<Item = &'a str> + use<'a> {
-    let table = rules.table;
-    table.groups.keys().chain(table.allowed_groups.iter().flatten()).map(String::as_str)
-}
-
 fn held_group(person: &Person) -> Option<OwnGroup> {
     person.holds.as_ref()?.own_group
 }
@@ -100,8 +96,8 @@ pub(crate) struct Groups<'a> {
     roster: &'a Roster,
     /// The shared groups that are ours to publish.
     pub(crate) shared: Vec<Group>,
-    /// For each group number in the roster: the gid, and the index in `shared` unless it is local.
-    by_number: HashMap<u32, (u32, Option<usize>)>,
+    /// For each group number in the roster: what it grants, and the index in `shared` unless it is local.
+    by_number: HashMap<u32, (Grant, Option<usize>)>,
     lower_case_names: HashSet<String>,
     named_gids: HashSet<u32>,
 }
@@ -113,7 +109,7 @@ impl<'a> Groups<'a> {
             roster,
             shared: Vec::new(),
             by_number: HashMap::new(),
-            lower_case_names: names_in_settings(rules).map(str::to_lowercase).collect(),
+            lower_case_names: rules.table.named_groups().map(str::to_lowercase).collect(),
             named_gids: rules.mapped_gids.clone(),
         }
     }
@@ -126,23 +122,22 @@ impl<'a> Groups<'a> {
         self.lower_case_names.insert(name.to_lowercase());
         self.named_gids.insert(gid);
         if let Some(group) = self.roster.groups.get(name) {
-            self.by_number.insert(group.number, (gid, place));
+            self.by_number.insert(group.number, (Grant { gid, group: name.to_owned() }, place));
         }
     }
 
-    /// Adds `person` to their shared groups, and returns the gids.
-    pub(crate) fn enrol(&mut self, person: &Person) -> Vec<u32> {
-        let mut gids = Vec::new();
-        for (gid, place) in person.groups.iter().filter_map(|number| self.by_number.get(number)) {
-            gids.push(*gid);
+    /// Adds `person` to their shared groups, and returns what those grant, in order of gid.
+    pub(crate) fn enrol(&mut self, person: &Person) -> Vec<Grant> {
+        let mut grants = Vec::new();
+        for (grant, place) in person.groups.iter().filter_map(|number| self.by_number.get(number)) {
+            grants.push(grant.clone());
             if let Some(place) = place {
                 let members = &mut self.shared[*place].members;
                 members.extend([if members.is_empty() { "" } else { "," }, &person.name]);
             }
         }
-        gids.sort_unstable();
-        gids.dedup();
-        gids
+        grants.sort_unstable();
+        grants
     }
 
     /// A user's own group, unless `gid` has a name already. A user called `admin` must not match

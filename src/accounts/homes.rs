@@ -2,6 +2,7 @@
 //! the user, so the home in a record is used only if no user can redirect that path, now or later.
 //! Otherwise the user gets the default home.
 
+mod moving;
 mod places;
 mod route;
 mod taken;
@@ -11,6 +12,7 @@ use std::path::Path;
 
 use pwhash_listing::IdKind;
 
+pub(crate) use self::moving::{Unmovable, may_move};
 use self::places::{Places, is_sensitive};
 use self::route::Tracer;
 use self::taken::{Holder, Taken};
@@ -138,8 +140,7 @@ impl<'a> Homes<'a> {
     }
 
     fn default(&self, person: &Person) -> String {
-        let name = &*person.name;
-        self.table.home.as_ref().map_or_else(|| format!("/home/{name}"), |home| home.fill(name))
+        self.table.default_home(&person.name)
     }
 
     /// The record's home, unless the settings override it or it equals the default.

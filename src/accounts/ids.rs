@@ -1,57 +1,55 @@
-//! Allocates ids. An id comes from a hash of the name, so separate machines choose the same id
-//! unless two names collide. The ledger then records it permanently.
+//! Allocates ids. An id is derived from the person's identity or name, so separate machines choose
+//! the same one. The ledger then records it permanently.
 
+mod candidates;
 mod ledger;
 mod range;
+mod register;
 
 use std::collections::HashSet;
 
-use pwhash_index::stable_hash;
 use pwhash_listing::{Allocation, IdKind, Listing};
 
-pub(crate) use self::ledger::Ledger;
+use self::candidates::{ATTEMPTS, SEARCHED};
+pub(crate) use self::candidates::{Numbering, Wanted};
+use self::ledger::before_retiring;
+pub(crate) use self::ledger::{Ledger, retired_name};
 pub use self::range::{IdRange, MappedIds};
+pub(crate) use self::register::Register;
 use crate::local::LocalAccounts;
 use crate::published::Published;
 use crate::refusal::{Ground, Unanswered};
 use crate::report::{Error, Report, Warning};
 
-/// How many candidate ids are derived from one name.
-const ATTEMPTS: u32 = 4096;
-/// A range of up to this size is then searched from end to end.
-const SEARCHED: u32 = 1 << 20;
 /// How often to retry because another machine allocated ids while we chose ours.
 const ROUNDS: u32 = 8;
 
 pub(crate) struct Request<'a> {
     /// The names that need an id.
-    pub(crate) wanted: Vec<(IdKind, &'a str)>,
-    pub(crate) range: IdRange,
-    /// The old and the new name of a rename that is not saved yet.
-    pub(crate) renaming: Option<(&'a str, &'a str)>,
+    pub(crate) wanted: Vec<Wanted<'a>>,
+    pub(crate) numbering: Numbering,
     /// Does a record or a setting use this id explicitly?
     pub(crate) is_claimed: &'a dyn Fn(u32) -> bool,
     pub(crate) local: &'a LocalAccounts<'a>,
     pub(crate) published: &'a Published,
-    /// Whether to record new ids. The caller then holds the lock.
+    /// Whether to record new ids in the store's table. The caller then holds the lock.
     pub(crate) keep: bool,
     /// Whether the store may change an id that this machine has used. Someone must see the warning.
     pub(crate) may_overrule: bool,
 }
 
-/// The ledger, with an id for every wanted name that can have one.
+/// `own`, with an id for every wanted name that can have one. `shared` is the store's table of ids.
 pub(crate) fn allocate(
     request: Request,
+    mut own: Ledger,
+    shared: Option<Vec<Allocation>>,
     store: &mut dyn Listing,
     report: &mut Report,
 ) -> Result<Ledger, Error> {
-    let mut own = Ledger::read()?;
-    if let Some(rows) = store.shared_ids(0, &[])? {
+    if let Some(rows) = shared {
         return allocate_shared(&request, store, rows, &own, report);
     }
-    if !fill(&mut own, &request).is_empty() && request.keep {
-        own.write()?;
-    }
+    fill(&mut own, &request);
     Ok(own)
 }
 
@@ -67,9 +65,11 @@ fn allocate_shared(
 ) -> Result<Ledger, Error> {
     for _ in 0..ROUNDS {
         let (mut shared, seen) = (Ledger::default(), rows.len());
+        keep_unretired(&mut rows, own);
         for Allocation { kind, name, id } in rows {
-            let is_ours =
-                IdRange::WIDE.contains(id) || request.range.contains(id) || own.has_id(id);
+            let is_ours = IdRange::WIDE.contains(id)
+                || request.numbering.range.contains(id)
+                || own.has_id(id);
             let row = match is_ours {
                 true => shared.insert(kind, &name, id),
                 false => Err("the id is outside the allowed range"),
@@ -89,14 +89,28 @@ fn allocate_shared(
 
         if new.is_empty() || !request.keep {
             note_overruled(request, own, &shared, report)?;
-            if request.keep && shared != *own {
-                shared.write()?;
-            }
             return Ok(shared);
         }
         rows = store.shared_ids(seen, &new)?.unwrap_or_default();
     }
     Err(Error::new("other machines keep changing the store's table of ids; try again"))
+}
+
+/// Each machine has its own files to put away. So a user whom only another machine has retired keeps
+/// the name here, and the id of whoever has it now is only reserved.
+fn keep_unretired(rows: &mut [Allocation], own: &Ledger) {
+    let is_unretired = |row: &&Allocation| {
+        before_retiring(&row.name).is_some_and(|name| own.id_of(row.kind, name) == Some(row.id))
+    };
+    let kept = rows.iter().filter(is_unretired).filter_map(|row| before_retiring(&row.name));
+    let kept: HashSet<String> = kept.map(str::to_owned).collect();
+    for row in rows.iter_mut().filter(|row| row.kind == IdKind::User) {
+        let name = before_retiring(&row.name).unwrap_or(&row.name);
+        if kept.contains(name) {
+            let is_ours = own.id_of(row.kind, name) == Some(row.id);
+            row.name = if is_ours { name.to_owned() } else { retired_name(name, row.id) };
+        }
+    }
 }
 
 fn note_overruled(
@@ -108,7 +122,7 @@ fn note_overruled(
     for (kind, name, id) in
         own.rows().filter(|&(kind, name, id)| shared.id_of(kind, name) != Some(id))
     {
-        if is_renamed(request, own, shared, (kind, name, id)) {
+        if before_retiring(name).is_some() {
             continue;
         }
         let problem =
@@ -117,48 +131,34 @@ fn note_overruled(
             let kind = kind.word();
             return Err(Error::new(format!("{kind} {name} {problem}; run `pwhash sync`")));
         }
-        report.warnings.push(Warning {
-            kind: kind.word(),
-            name: Some(name.to_owned()),
-            problem: format!("{} {name} {problem}", kind.word()),
-            cure: format!("use chown to give the files owned by {id} to the new id"),
-            ground: Ground::Rule,
-        });
+        let (problem, cure) = (
+            format!("{} {name} {problem}", kind.word()),
+            format!("use chown to give the files owned by {id} to the new id"),
+        );
+        report.warnings.push(Warning::new(
+            kind.word(),
+            Some(name.to_owned()),
+            problem,
+            cure,
+            Ground::Rule,
+        ));
     }
     Ok(())
 }
 
-/// Whether another machine has renamed this user: the old name has neither a row nor a record, and
-/// its id now belongs to a name that is new here.
-fn is_renamed(request: &Request, own: &Ledger, shared: &Ledger, row: (IdKind, &str, u32)) -> bool {
-    let (kind, name, id) = row;
-    let has_taken_over = |(its_kind, new, its_id)| {
-        (its_kind, its_id) == (IdKind::User, id) && own.id_of(kind, new).is_none()
-    };
-    kind == IdKind::User
-        && shared.id_of(kind, name).is_none()
-        && !request.wanted.contains(&(kind, name))
-        && request.published.id_of(kind, name) == Some(id)
-        && shared.rows().any(has_taken_over)
-}
-
 /// Gives ids to the wanted names that have none, and returns the new rows.
 fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allocation> {
-    if let Some((old, new)) =
-        request.renaming.filter(|(_, new)| ledger.id_of(IdKind::User, new).is_none())
-    {
-        ledger.rename_user(old, new);
-    }
     let mut lacking = request.wanted.clone();
-    lacking.retain(|&(kind, name)| ledger.id_of(kind, name).is_none());
+    lacking.retain(|wanted| ledger.id_of(wanted.kind, wanted.name).is_none());
     // Who wins a collision must not depend on the store's order.
     lacking.sort_unstable();
 
     // If the ledger was lost, the index still knows the ids in use.
     let mut new = Vec::new();
-    for &(kind, name) in &lacking {
+    for &Wanted { kind, name, .. } in &lacking {
         let is_ours = |id: &u32| {
-            IdRange::WIDE.contains(*id) || request.range.contains(*id) && !(request.is_claimed)(*id)
+            IdRange::WIDE.contains(*id)
+                || request.numbering.range.contains(*id) && !(request.is_claimed)(*id)
         };
         if let Some(id) = request.published.id_of(kind, name).filter(is_ours) {
             add(ledger, &mut new, kind, name, id);
@@ -166,11 +166,11 @@ fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allocation> {
     }
     // Ids found to be taken are not looked up again for the next name.
     let mut taken = HashSet::new();
-    for (kind, name) in lacking {
+    for wanted @ Wanted { kind, name, .. } in lacking {
         if ledger.id_of(kind, name).is_some() {
             continue;
         }
-        let mut untried = candidates(request.range, kind, name).filter(|id| !ledger.has_id(*id));
+        let mut untried = request.numbering.candidates(wanted).filter(|id| !ledger.has_id(*id));
         let found = untried.find_map(|id| match (request.is_claimed)(id) || taken.contains(&id) {
             true => None,
             // Skipping an id because a source is down would make this machine disagree with others.
@@ -184,7 +184,7 @@ fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allocation> {
         });
         match found {
             Some(Ok(id)) => add(ledger, &mut new, kind, name, id),
-            None if request.range.size() <= SEARCHED => break,
+            None if request.numbering.range.size() <= SEARCHED => break,
             Some(Err(_)) | None => {}
         }
     }
@@ -202,23 +202,9 @@ fn add(ledger: &mut Ledger, new: &mut Vec<Allocation>, kind: IdKind, name: &str,
 pub(crate) fn obstacle(
     local: &LocalAccounts,
     ledger: &Ledger,
-    range: IdRange,
-    kind: IdKind,
-    name: &str,
+    numbering: Numbering,
+    wanted: Wanted,
 ) -> Option<Unanswered> {
-    let untried = candidates(range, kind, name).filter(|id| !ledger.has_id(*id));
+    let untried = numbering.candidates(wanted).filter(|id| !ledger.has_id(*id));
     untried.take(ATTEMPTS as usize).find_map(|id| local.is_free(id).err())
-}
-
-/// Machines that run different releases must agree, so this must never change.
-fn candidates(range: IdRange, kind: IdKind, name: &str) -> impl Iterator<Item = u32> {
-    let derived = (0..ATTEMPTS).map(move |attempt| {
-        let seed = 2 * attempt + u32::from(kind == IdKind::Group);
-        range.first + (stable_hash(seed, name.as_bytes()) % u64::from(range.size())) as u32
-    });
-    derived.chain((range.first..=range.last).take(if range.size() <= SEARCHED {
-        usize::MAX
-    } else {
-        0
-    }))
 }

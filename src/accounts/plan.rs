@@ -3,20 +3,20 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use pwhash_getent::Membership;
 use pwhash_index::User;
 use pwhash_listing::IdKind;
 
 use crate::groups::{self, Groups};
 use crate::homes::Homes;
-use crate::ids::{self, IdRange, Ledger};
+use crate::ids::{self, IdRange, Ledger, Wanted};
 use crate::published::Published;
 use crate::refusal::{Ground, Refusal, toml_key};
 use crate::report::{Error, Report};
 use crate::rivals::{Names, Presence, Spelling, Uids};
-use crate::roster::{Person, Roster};
+use crate::roster::{Person, Roster, Tenure};
 use crate::rules::{GroupGrant, Rules, UserGrant};
-use crate::write::index::IndexBuilder;
+use crate::scribe::Scribe;
+use crate::trusted::Trusted;
 
 /// The users and groups that the rules allow, before they have their ids.
 pub(crate) struct Plan<'a> {
@@ -56,10 +56,12 @@ enum GroupClaim {
 }
 
 impl<'a> Plan<'a> {
+    /// Without `trusted`, root chooses the store's names.
     pub(crate) fn new(
         rules: &'a Rules<'a>,
         roster: &'a Roster,
         published: &Published,
+        trusted: Option<&Trusted>,
         report: &mut Report,
     ) -> Self {
         let groups = groups::admit(rules, roster, published, report);
@@ -68,7 +70,11 @@ impl<'a> Plan<'a> {
         for person in &roster.people {
             let ruling = rules.user(person).and_then(|grant| match grant {
                 UserGrant::Local => Ok(grant),
-                UserGrant::Ours { .. } => homes.screen(person).map(|()| grant),
+                UserGrant::Ours { .. } => {
+                    homes.screen(person)?;
+                    let trusted = trusted.filter(|_| person.tenure == Tenure::New);
+                    trusted.map_or(Ok(()), |trusted| trusted.screen(&person.name)).map(|()| grant)
+                }
             });
             match report.admit(IdKind::User, &person.name, ruling) {
                 Some(UserGrant::Ours { uid, gid }) => users.push(Candidate { person, uid, gid }),
@@ -85,12 +91,12 @@ impl<'a> Plan<'a> {
     }
 
     /// The names that need an allocated id.
-    pub(crate) fn wanted(&self) -> Vec<(IdKind, &'a str)> {
+    pub(crate) fn wanted(&self) -> Vec<Wanted<'a>> {
         let users = self.users.iter().filter(|user| user.uid.and(user.gid).is_none());
         let groups =
             self.groups.iter().filter(|(_, grant)| matches!(grant, GroupGrant::Ours(None)));
-        let users = users.map(|user| (IdKind::User, &*user.person.name));
-        users.chain(groups.map(|(name, _)| (IdKind::Group, *name))).collect()
+        let users = users.map(|user| for_user(user.person));
+        users.chain(groups.map(|(name, _)| for_group(name))).collect()
     }
 
     /// Does a record or a setting use this id explicitly?
@@ -100,12 +106,13 @@ impl<'a> Plan<'a> {
             || self.rules.mapped_gids.contains(&id)
     }
 
+    /// Gives the entries to `scribe`, and returns the names of the shared groups.
     pub(crate) fn entries(
         self,
         ledger: &Ledger,
-        compare_with: Option<&Published>,
+        scribe: &mut Scribe,
         report: &mut Report,
-    ) -> Result<IndexBuilder, Error> {
+    ) -> Result<HashSet<String>, Error> {
         let mut groups = self.shared_groups(ledger, report);
         let admit = |user: &Candidate<'a>| {
             report.admit(IdKind::User, &user.person.name, self.account(*user, ledger))
@@ -115,36 +122,30 @@ impl<'a> Plan<'a> {
             accounts.iter().map(|account| (account.person, account.uid)).collect();
         let homes = self.homes.assign(&residents, ledger, report);
 
-        let mut builder = IndexBuilder::default();
-        let default_shell = if Path::new("/bin/bash").exists() { "/bin/bash" } else { "/bin/sh" };
-        let mut housed = Vec::new();
-        for (account, home) in accounts.iter().zip(homes) {
-            if let Some(home) = home {
-                let user = account.user(self.rules, home, default_shell);
-                report.altered.extend(compare_with.iter().flat_map(|it| it.alterations(&user)));
-                builder.user(&user)?;
-                housed.push(account);
-            }
-        }
+        let housed =
+            accounts.iter().zip(homes).filter_map(|(account, home)| Some((account, home?)));
+        let housed = Vec::from_iter(housed);
         for claim in [GroupClaim::Holder, GroupClaim::OwnId, GroupClaim::OnlyUser] {
-            for account in housed.iter().filter(|account| account.claim_to_group == Some(claim)) {
+            for (account, _) in housed.iter().filter(|(it, _)| it.claim_to_group == Some(claim)) {
                 if let Some(group) = groups.own(account.person, account.gid) {
-                    builder.group(&group)?;
+                    scribe.builder.group(&group)?;
                 }
             }
         }
-        let mut members: Vec<_> =
-            housed.iter().map(|account| account.person).chain(self.locals).collect();
-        members.sort_by_key(|person| &person.name);
-        for person in members {
-            let gids = groups.enrol(person);
-            if !gids.is_empty() {
-                builder.membership(&Membership { name: person.name.to_string(), gids })?;
-            }
+        report.users = housed.iter().filter(|(it, _)| it.person.tenure != Tenure::Kept).count();
+
+        let default_shell = if Path::new("/bin/bash").exists() { "/bin/bash" } else { "/bin/sh" };
+        let ours = housed.into_iter().map(|housed| (housed.0.person, Some(housed)));
+        let mut members =
+            Vec::from_iter(ours.chain(self.locals.iter().map(|local| (*local, None))));
+        members.sort_by_key(|(person, _)| &person.name);
+        for (person, housed) in members {
+            let user = housed.map(|(account, home)| account.user(self.rules, home, default_shell));
+            scribe.place(person, user, groups.enrol(person), report)?;
         }
-        groups.shared.iter().try_for_each(|group| builder.group(group))?;
-        (report.users, report.groups) = (housed.len(), groups.shared.len());
-        Ok(builder)
+        groups.shared.iter().try_for_each(|group| scribe.builder.group(group))?;
+        report.groups = groups.shared.len();
+        Ok(groups.shared.into_iter().map(|group| group.name).collect())
     }
 
     fn shared_groups(&self, ledger: &Ledger, report: &mut Report) -> Groups<'a> {
@@ -152,9 +153,7 @@ impl<'a> Plan<'a> {
         for &(name, grant) in &self.groups {
             let gid = match grant {
                 GroupGrant::Local(gid) | GroupGrant::Ours(Some(gid)) => Ok(gid),
-                GroupGrant::Ours(None) => {
-                    self.allocated(ledger, IdKind::Group, name, &[IdKind::Group])
-                }
+                GroupGrant::Ours(None) => self.allocated(ledger, for_group(name), &[IdKind::Group]),
             };
             if let Some(gid) = report.admit(IdKind::Group, name, gid) {
                 groups.add_shared(name, grant, gid);
@@ -168,7 +167,7 @@ impl<'a> Plan<'a> {
         if let Some(uid) = user.asked_uid(self.rules) {
             self.uids.claim(person, uid, ledger)?;
         }
-        let allocated = |uses| self.allocated(ledger, IdKind::User, &person.name, uses);
+        let allocated = |uses| self.allocated(ledger, for_user(person), uses);
         let (uid, gid) = match (user.uid, user.gid) {
             (Some(uid), Some(gid)) => (uid, gid),
             (None, Some(gid)) => (allocated(&[IdKind::User])?, gid),
@@ -190,13 +189,8 @@ impl<'a> Plan<'a> {
     }
 
     /// An allocated id never changes. If something else has taken it since, its name is left out.
-    fn allocated(
-        &self,
-        ledger: &Ledger,
-        kind: IdKind,
-        name: &str,
-        uses: &[IdKind],
-    ) -> Result<u32, Refusal> {
+    fn allocated(&self, ledger: &Ledger, wanted: Wanted, uses: &[IdKind]) -> Result<u32, Refusal> {
+        let Wanted { kind, name, .. } = wanted;
         let refuse = |cause: String| {
             let key = toml_key(name);
             Refusal::by_rule(
@@ -212,7 +206,7 @@ impl<'a> Plan<'a> {
             )
         };
         let Some(id) = ledger.id_of(kind, name) else {
-            let range = self.rules.ids;
+            let range = self.rules.numbering.range;
             let none_free = || match range {
                 IdRange::WIDE => refuse(format!(
                     "/etc/subuid or /etc/subgid covers the range from {} to {}",
@@ -226,7 +220,7 @@ impl<'a> Plan<'a> {
                     ground: Ground::Full,
                 },
             };
-            let obstacle = ids::obstacle(self.rules.local, ledger, range, kind, name);
+            let obstacle = ids::obstacle(self.rules.local, ledger, self.rules.numbering, wanted);
             return Err(obstacle.map_or_else(none_free, Refusal::from));
         };
         for &used_as in uses {
@@ -239,6 +233,14 @@ impl<'a> Plan<'a> {
         }
         Ok(id)
     }
+}
+
+fn for_user(person: &Person) -> Wanted<'_> {
+    Wanted { kind: IdKind::User, name: &person.name, identity: person.binding.identity.as_deref() }
+}
+
+fn for_group(name: &str) -> Wanted<'_> {
+    Wanted { kind: IdKind::Group, name, identity: None }
 }
 
 impl Candidate<'_> {
@@ -300,7 +302,7 @@ fn give_uids_as_gids(
         .iter()
         .filter_map(|user| user.gid.filter(|gid| held_gid(user) == Some(*gid)))
         .collect();
-    let is_allocated = |id| rules.ids.contains(id) || IdRange::WIDE.contains(id);
+    let is_allocated = |id| rules.numbering.range.contains(id) || IdRange::WIDE.contains(id);
     users.retain_mut(|user| {
         let (Some(uid), None) = (user.uid, user.gid) else {
             return true;

@@ -1,23 +1,30 @@
 //! When and how the index is written.
 
 use std::cell::RefCell;
+use std::collections::HashSet;
 use std::fs;
+use std::mem::take;
 
-use pwhash_listing::Listing;
+use pwhash_index::holder::State;
+use pwhash_listing::{IdKind, Listing};
 use pwhash_settings::{DEFAULT_CONFIG, Settings};
 use pwhash_store::Change;
 
+use crate::books::Books;
+use crate::ids::Numbering;
 use crate::local::{LocalAccounts, OtherSources};
+use crate::people::{Adoption, Claimant, Directory};
+use crate::pinning::Pinning;
 use crate::plan::Plan;
-use crate::published::Published;
 use crate::report::{Error, Report};
-use crate::roster::Roster;
+use crate::roster::{Naming, Reading, Roster};
 use crate::rules::Rules;
+use crate::scribe::Scribe;
 use crate::table::AccountsTable;
-use crate::write::index::IndexBuilder;
+use crate::trusted::{self, Trusted};
 use crate::write::lock::Lock;
 use crate::write::{file, nscd};
-use crate::{INDEX, ids};
+use crate::{INDEX, ids, log, sessions};
 
 #[derive(Clone, Default)]
 pub struct Options {
@@ -27,8 +34,9 @@ pub struct Options {
     pub allow_empty: bool,
     /// NSS sources that may be down without holding back new names and ids.
     pub without: Vec<String>,
-    /// List the existing accounts that get another home or shell. This looks up each user again.
-    pub compare: bool,
+    /// Fill the report's forecast, which has every account.
+    pub forecast: bool,
+    pub adoption: Adoption,
 }
 
 /// A sync is run by an administrator, so it can take longer and show all warnings. A refresh is
@@ -58,35 +66,36 @@ pub fn sync(
     options: &Options,
 ) -> Result<Report, Error> {
     if !options.dry_run {
-        let cure = format!("in {DEFAULT_CONFIG}, or try it with --dry-run");
-        if !settings.feeds_index {
-            return Err(Error::new(format!(
-                "{} is not this machine's store; set it as `store` {cure}",
-                settings.store
-            )));
-        }
-        if AccountsTable::of(settings)? != AccountsTable::of(&machine_settings()?)? {
-            return Err(Error::new(format!(
-                "these [accounts] settings are not this machine's; put them {cure}"
-            )));
-        }
+        ensure_machines(settings, ", or try it with --dry-run")?;
     }
     let _lock = (!options.dry_run).then(Lock::take).transpose()?;
-    publish(settings, store, options, Occasion::Sync)
+    publish(settings, Books::open(settings, store)?, store, options, Occasion::Sync)
 }
 
-/// Updates the index, if it exists and is built from this store. An account that is waiting for an
-/// NSS source also counts as an error, so that the caller tries again.
-pub fn refresh(
-    settings: &Settings,
-    store: &mut dyn Listing,
-    allow_empty: bool,
-) -> Result<(), Error> {
+/// Fails unless the store and `[accounts]` are the machine's. `or` adds to the advice.
+pub(crate) fn ensure_machines(settings: &Settings, or: &str) -> Result<(), Error> {
+    let cure = format!("in {DEFAULT_CONFIG}{or}");
+    if !settings.feeds_index {
+        return Err(Error::new(format!(
+            "{} is not this machine's store; set it as `store` {cure}",
+            settings.store
+        )));
+    }
+    if AccountsTable::of(settings)? != AccountsTable::of(&machine_settings()?)? {
+        return Err(Error::new(format!(
+            "these [accounts] settings are not this machine's; put them {cure}"
+        )));
+    }
+    Ok(())
+}
+
+/// Updates the index, if it exists and is built from this store.
+pub fn refresh(settings: &Settings, store: &mut dyn Listing) -> Result<Report, Error> {
     let Some(machine) = settings_of_index(settings)? else {
-        return Ok(());
+        return Ok(Report::default());
     };
-    let (_lock, options) = (Lock::take()?, Options { allow_empty, ..Options::default() });
-    publish(&machine, store, &options, Occasion::Refresh)?.ensure_complete()
+    let _lock = Lock::take()?;
+    publish(&machine, Books::open(&machine, store)?, store, &Options::default(), Occasion::Refresh)
 }
 
 /// The machine's settings, if the index exists and is built from the store in `settings`. One
@@ -106,33 +115,28 @@ fn machine_settings() -> Result<Settings, Error> {
 /// last change.
 pub(crate) fn publish(
     settings: &Settings,
+    mut books: Books,
     store: &mut dyn Listing,
     options: &Options,
     occasion: Occasion,
 ) -> Result<Report, Error> {
-    let (published, mut report) = (Published::open(), Report::default());
-    let table = &AccountsTable::of(settings)?;
-    let roster = Roster::read(settings, store, &[], table, &published, &mut report)?;
-    if !roster.has_records && !options.allow_empty && published.has_users() {
-        return Err(Error::new(format!(
-            "{} has no valid record, so the account index was not changed; to empty it, run `pwhash sync --allow-empty`",
-            settings.store
-        )));
-    }
-    let stride = roster.people.len().div_ceil(occasion.users_rechecked());
-    let others = RefCell::new(OtherSources::open(&options.without, stride)?);
-    let (keep, compare) = (!options.dry_run, options.compare);
-    let draft = Draft { table, published: &published, keep, compare, occasion, renaming: None };
-    let bytes = draft.entries(roster, &others, store, &mut report)?.finish()?;
-    let memory = others.into_inner().finish(&mut report);
+    let (table, mut report) = (&AccountsTable::of(settings)?, Report::default());
+    let draft = Draft { settings, table, options, occasion, proposed: None };
+    let Drafted { bytes, others, damaged } = draft.make(&mut books, store, &mut report)?;
+    let memory = others.finish(&mut report);
 
     report.changed = !file::holds(INDEX, &bytes);
+    if options.forecast {
+        report.forecast.pins = books.pins.clone();
+    }
     if options.dry_run {
         return Ok(report);
     }
+    books.write()?;
     if report.changed {
         memory.unchecked().write()?;
         file::replace(INDEX, &bytes).map_err(|error| Error::io(INDEX, error))?;
+        log::changes(&report.changes);
         if let Err(error) = nscd::invalidate() {
             report.warn_of_machine(
                 format!("nscd may still have old users and groups in its cache: {error}"),
@@ -141,69 +145,133 @@ pub(crate) fn publish(
         }
     }
     memory.write()?;
+    if table.end_sessions {
+        sessions::end_refused(table, &damaged, &mut report);
+    }
     Ok(report)
 }
 
 /// What publishing would report after `changes`. It writes nothing and asks no other NSS source.
 pub(crate) fn rehearse(
     settings: &Settings,
+    mut books: Books,
     store: &mut dyn Listing,
     changes: &[Change],
 ) -> Result<Report, Error> {
-    let (published, mut report) = (Published::open(), Report::default());
-    let table = &AccountsTable::of(settings)?;
-    let roster = Roster::read(settings, store, changes, table, &published, &mut report)?;
-    let draft = Draft {
-        table,
-        published: &published,
-        keep: false,
-        compare: false,
-        occasion: Occasion::Sync,
-        renaming: renaming(changes),
-    };
-    draft.entries(roster, &RefCell::new(OtherSources::as_remembered()?), store, &mut report)?;
+    let (table, mut report) = (&AccountsTable::of(settings)?, Report::default());
+    let options = &Options { dry_run: true, allow_empty: true, ..Options::default() };
+    let draft =
+        Draft { settings, table, options, occasion: Occasion::Sync, proposed: Some(changes) };
+    draft.make(&mut books, store, &mut report)?;
     Ok(report)
 }
 
-/// The old and the new name. A rename is always the only change in its batch.
-pub(crate) fn renaming(changes: &[Change]) -> Option<(&str, &str)> {
-    let [Change::Replace { old, new }] = changes else { return None };
-    (old.username != new.username).then_some((&old.username, &new.username))
+struct Draft<'a> {
+    settings: &'a Settings,
+    table: &'a AccountsTable,
+    options: &'a Options,
+    occasion: Occasion,
+    /// The unsaved changes, if this is a rehearsal.
+    proposed: Option<&'a [Change]>,
 }
 
-struct Draft<'a> {
-    table: &'a AccountsTable,
-    published: &'a Published,
-    /// Whether to record new ids.
-    keep: bool,
-    compare: bool,
-    occasion: Occasion,
-    renaming: Option<(&'a str, &'a str)>,
+struct Drafted {
+    /// The new index.
+    bytes: Vec<u8>,
+    others: OtherSources,
+    /// The accounts that are disabled only because their records cannot be read.
+    damaged: HashSet<String>,
 }
 
 impl Draft<'_> {
-    fn entries(
+    /// Brings `books` up to date in memory, and makes the index.
+    fn make(
         &self,
-        roster: Roster,
-        others: &RefCell<OtherSources>,
+        books: &mut Books,
         store: &mut dyn Listing,
         report: &mut Report,
-    ) -> Result<IndexBuilder, Error> {
-        let local = LocalAccounts::read(others, self.published, &roster, self.table)?;
-        let rules = Rules::new(self.table, &local);
-        let plan = Plan::new(&rules, &roster, self.published, report);
+    ) -> Result<Drafted, Error> {
+        let Self { settings, table, options, .. } = *self;
+        let Books { published, register, pins, blocks, fingerprints, shared } = books;
+        let mut pinning = Pinning::start(settings, store, table, pins, published)?;
+        let directory = Directory::new(&register.bindings, &settings.scope());
+        let reading =
+            Reading { settings, table, directory: &directory, fingerprints, pinning: &mut pinning };
+        let mut roster = Roster::read(store, self.proposed.unwrap_or_default(), reading, report)?;
+        let is_in_use = |user: pwhash_index::User| {
+            register.bindings.get(&*user.name).is_some_and(|it| it.state == State::Present)
+        };
+        if !roster.has_records && !options.allow_empty && published.users().any(is_in_use) {
+            return Err(Error::new(format!(
+                "{} has no valid record, so the account index was not changed; if all its users are gone, run `pwhash sync --allow-empty`",
+                settings.store
+            )));
+        }
+        let claimants =
+            roster.people.iter().map(|it| Claimant { wanted: &it.name, seen: &it.binding });
+        let outcomes = directory.settle(&Vec::from_iter(claimants), &options.adoption)?;
+        drop(directory);
+        let is_applications = trusted::is_applications(settings, store)?;
+        let naming = Naming {
+            table,
+            published,
+            ledger: &register.ledger,
+            blocks,
+            has_strangers: settings.app.is_some(),
+            is_applications,
+        };
+        naming.apply(&mut roster, outcomes, take(&mut register.bindings), report);
+
+        // Machines that already have ids must go on deriving them as they did.
+        if register.ledger.is_empty()
+            && shared.iter().all(Vec::is_empty)
+            && published.users().next().is_none()
+        {
+            register.is_by_identity = roster.has_identities;
+        }
+        let numbering = Numbering {
+            range: table.id_range(register.range),
+            is_by_identity: register.is_by_identity,
+        };
+        register.range = Some(numbering.range);
+
+        let others = RefCell::new(match self.proposed {
+            Some(_) => OtherSources::as_remembered()?,
+            None => OtherSources::open(
+                &options.without,
+                roster.people.len().div_ceil(self.occasion.users_rechecked()),
+            )?,
+        });
+        let (local, mut scribe) = (
+            LocalAccounts::read(&others, published, &roster, table)?,
+            Scribe::new(published, options.forecast),
+        );
+        let (rules, trusted) =
+            (Rules::new(table, &local, numbering), is_applications.then(|| Trusted::new(settings)));
+        let earlier_warnings = report.warnings.len();
+        let plan = Plan::new(&rules, &roster, published, trusted.as_ref(), report);
         let request = ids::Request {
             wanted: plan.wanted(),
-            range: rules.ids,
-            renaming: self.renaming,
+            numbering,
             is_claimed: &|id| plan.claims(id),
             local: &local,
-            published: self.published,
-            keep: self.keep,
+            published,
+            keep: !options.dry_run,
             may_overrule: self.occasion == Occasion::Sync,
         };
-        // The ledger is on disk before the index, so no crash leaves an id in use but unrecorded.
-        let ledger = ids::allocate(request, store, report)?;
-        plan.entries(&ledger, self.compare.then_some(self.published), report)
+        register.ledger =
+            ids::allocate(request, take(&mut register.ledger), shared.take(), store, report)?;
+        let groups = plan.entries(&register.ledger, &mut scribe, report)?;
+        roster.attribute(earlier_warnings, report);
+        pinning.finish(|name| groups.contains(name), report);
+        drop(local);
+
+        let damaged = roster.unreadable().map(str::to_owned).collect();
+        let got = |name: &str| {
+            scribe.has_placed(name) || register.ledger.id_of(IdKind::User, name).is_some()
+        };
+        register.bindings = roster.into_bindings(got);
+        let bytes = scribe.finish(&register.bindings, report)?;
+        Ok(Drafted { bytes, others: others.into_inner(), damaged })
     }
 }

@@ -1,11 +1,12 @@
 //! The current index, which says who holds each name, id and home.
 
+use std::iter::successors;
+
 use pwhash_getent::{Cursor, Getent};
-use pwhash_index::{Index, Key, User};
+use pwhash_index::{Holder, Index, Key, User};
 use pwhash_listing::IdKind;
 
 use crate::INDEX;
-use crate::report::Alteration;
 
 /// Added to the name of a user's own group if another group has that name. No store can use `~`.
 pub(crate) const OWN_GROUP_SUFFIX: &str = "~user";
@@ -13,7 +14,13 @@ pub(crate) const OWN_GROUP_SUFFIX: &str = "~user";
 const OWN_GROUP_BYTES: usize = 512;
 
 /// A missing or damaged index counts as empty.
-pub(crate) struct Published(Option<Index>);
+pub(crate) struct Published {
+    index: Option<Index>,
+    /// The name that has just been retired, and that holds nothing any more.
+    retired: Option<String>,
+    /// The old and the new name of each account that has just been renamed.
+    renamed: Vec<(String, String)>,
+}
 
 /// What a published user holds.
 pub(crate) struct Holdings {
@@ -32,18 +39,71 @@ pub(crate) enum OwnGroup {
 
 impl Published {
     pub(crate) fn open() -> Self {
-        Self(Index::open(INDEX).ok().flatten())
+        Self { index: Index::open(INDEX).ok().flatten(), retired: None, renamed: Vec::new() }
     }
 
-    pub(crate) fn has_users(&self) -> bool {
-        self.0.as_ref().is_some_and(|index| !matches!(index.next_user(Cursor::default()), Ok(None)))
+    pub(crate) fn exists(&self) -> bool {
+        self.index.is_some()
+    }
+
+    /// Whether it is from before the index had people in it, and has accounts all the same.
+    pub(crate) fn lacks_people(&self) -> bool {
+        self.users().next().is_some_and(|user| self.holder(&user.name).is_none())
+    }
+
+    pub(crate) fn forget(&mut self, name: &str) {
+        self.retired = Some(name.to_owned());
+    }
+
+    pub(crate) fn is_retired(&self, name: &str) -> bool {
+        self.retired.as_deref() == Some(name)
+    }
+
+    pub(crate) fn note_rename(&mut self, old: &str, new: &str) {
+        self.renamed.push((old.to_owned(), new.to_owned()));
+    }
+
+    /// The name under which the index has the account that is now called `name`.
+    pub(crate) fn name_before<'a>(&'a self, name: &'a str) -> &'a str {
+        self.renamed.iter().find(|(_, new)| new == name).map_or(name, |(old, _)| old)
+    }
+
+    pub(crate) fn is_renamed(&self, name: &str) -> bool {
+        self.renamed.iter().any(|(old, _)| old == name)
+    }
+
+    /// In order of uid.
+    pub(crate) fn users(&self) -> impl Iterator<Item = User> {
+        let next = |cursor| self.index.as_ref()?.next_user(cursor).ok()?;
+        successors(next(Cursor::default()), move |(_, cursor)| next(*cursor)).map(|(user, _)| user)
+    }
+
+    /// The names of the groups that have members.
+    pub(crate) fn shared_groups(&self) -> impl Iterator<Item = String> {
+        let next = |cursor| self.index.as_ref()?.next_group(cursor, usize::MAX).ok()?;
+        let groups = successors(next(Cursor::default()), move |(_, cursor)| next(*cursor));
+        groups.filter(|(group, _)| !group.members.is_empty()).map(|(group, _)| group.name)
+    }
+
+    pub(crate) fn holder(&self, name: &str) -> Option<Holder> {
+        self.index.as_ref().filter(|_| !self.is_retired(name))?.holder(name).ok()?
+    }
+
+    /// The user's supplementary gids.
+    pub(crate) fn gids(&self, name: &str) -> Vec<u32> {
+        let membership = || self.index.as_ref()?.membership(name.as_bytes()).ok()?;
+        membership().filter(|_| !self.is_retired(name)).unwrap_or_default().gids
+    }
+
+    pub(crate) fn group_name(&self, gid: u32) -> Option<String> {
+        Some(self.index.as_ref()?.group(Key::Id(gid), usize::MAX).ok()??.name)
     }
 
     pub(crate) fn has(&self, kind: IdKind, key: Key) -> bool {
         match kind {
             IdKind::User => self.user(key).is_some(),
             // With no room, a group is found but its members are not read.
-            IdKind::Group => (self.0.as_ref()).is_some_and(|index| {
+            IdKind::Group => (self.index.as_ref()).is_some_and(|index| {
                 matches!(index.group(key, 0), Err(pwhash_index::Error::TooLarge))
             }),
         }
@@ -51,7 +111,7 @@ impl Published {
 
     pub(crate) fn holdings(&self, name: &str) -> Option<Holdings> {
         let User { uid, gid, home, .. } = self.user(Key::Name(name.as_bytes()))?;
-        let group = self.0.as_ref()?.group(Key::Id(gid), OWN_GROUP_BYTES).ok().flatten();
+        let group = self.index.as_ref()?.group(Key::Id(gid), OWN_GROUP_BYTES).ok().flatten();
         let group = group.filter(|group| group.members.is_empty());
         let own_group = group.and_then(|group| match group.name.strip_prefix(name)? {
             "" => Some(OwnGroup::Plain),
@@ -59,21 +119,6 @@ impl Published {
             _ => None,
         });
         Some(Holdings { uid, gid, home: home.into(), own_group })
-    }
-
-    /// How `new` differs from the published account of that name, if there is one.
-    pub(crate) fn alterations(&self, new: &User) -> Vec<Alteration> {
-        let Some(old) = self.user(Key::Name(new.name.as_bytes())) else { return Vec::new() };
-        [("home", old.home, &new.home), ("shell", old.shell, &new.shell)]
-            .into_iter()
-            .filter(|(_, old, value)| old != *value)
-            .map(|(field, old, value)| Alteration {
-                user: new.name.clone(),
-                field,
-                old,
-                new: value.clone(),
-            })
-            .collect()
     }
 
     /// Is there a group of this name that is not a user's own?
@@ -88,11 +133,11 @@ impl Published {
         match kind {
             IdKind::User => Some(self.user(key)?.uid),
             IdKind::Group if !self.has_shared_group(name) => None,
-            IdKind::Group => Some(self.0.as_ref()?.group(key, usize::MAX).ok()??.gid),
+            IdKind::Group => Some(self.index.as_ref()?.group(key, usize::MAX).ok()??.gid),
         }
     }
 
-    fn user(&self, key: Key) -> Option<User> {
-        self.0.as_ref()?.user(key).ok()?
+    pub(crate) fn user(&self, key: Key) -> Option<User> {
+        self.index.as_ref()?.user(key).ok()?.filter(|user| !self.is_retired(&user.name))
     }
 }

@@ -13,6 +13,10 @@ pub(crate) enum Ground {
     Rule,
     /// An NSS source that might have the same name or id does not answer.
     Unanswered,
+    /// The name is another person's, who is not in the store under it.
+    Namesake,
+    /// The machine trusts the name, and root has not said yes to it.
+    Trusted,
     /// The range of ids has none left.
     Full,
     /// Another of the store's users or groups has it.
@@ -62,4 +66,12 @@ pub(crate) fn change_or_map(name: &str, field: &str) -> String {
 pub(crate) fn toml_key(name: &str) -> String {
     let bare = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_'));
     if bare { name.to_owned() } else { format!("{name:?}") }
+}
+
+/// `name` as one word of a command that the administrator may paste into a root shell.
+pub(crate) fn shell_word(name: &str) -> String {
+    let is_plain = name.chars().all(|c| c.is_alphanumeric() || "._-@+".contains(c));
+    let word =
+        if is_plain { name.to_owned() } else { format!("'{}'", name.replace('\'', r"'\''")) };
+    if name.starts_with('-') { format!("-- {word}") } else { word }
 }

@@ -1,11 +1,13 @@
 //! The result of publishing the account index: counts, warnings and errors.
 
+use std::collections::HashMap;
 use std::{fmt, io};
 
+use pwhash_listing::IdKind;
+use pwhash_login::people::pins::Pins;
 use serde::Serialize;
 
 use crate::refusal::{Ground, Refusal};
-use pwhash_listing::IdKind;
 
 #[derive(Debug, Default, Serialize)]
 pub struct Report {
@@ -17,9 +19,47 @@ pub struct Report {
     /// The users, groups and homes that are held back until an NSS source answers.
     pub waiting: usize,
     pub warnings: Vec<Warning>,
-    /// Filled only with [`Options::compare`](crate::Options::compare).
+    pub changes: Vec<Event>,
+    /// Filled only with [`Options::forecast`](crate::Options::forecast).
     #[serde(skip)]
+    pub forecast: Forecast,
+}
+
+/// How things stand once the index is published.
+#[derive(Debug, Default)]
+pub struct Forecast {
+    /// By name in the store.
+    pub seats: HashMap<String, Seat>,
+    /// The accounts whose person is no longer in the store.
+    pub former: Vec<Seat>,
+    pub pins: Pins,
     pub altered: Vec<Alteration>,
+}
+
+/// A person's account.
+#[derive(Debug)]
+pub struct Seat {
+    pub name: String,
+    pub stored: String,
+    /// The uid and the home. `None` for a local account that only gets groups from the store.
+    pub account: Option<(u32, String)>,
+    /// The supplementary groups.
+    pub gids: Vec<u32>,
+}
+
+/// A change to one account, or to one of its memberships.
+#[derive(Debug, Serialize)]
+pub struct Event {
+    pub user: String,
+    /// The store's name for the group, if it is a membership that changed.
+    pub group: Option<String>,
+    pub change: String,
+}
+
+impl fmt::Display for Event {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.user, self.change)
+    }
 }
 
 /// A field of an existing account that gets a new value.
@@ -42,6 +82,9 @@ pub struct Warning {
     pub cure: String,
     #[serde(skip)]
     pub(crate) ground: Ground,
+    /// The user's name in the store, where `name` is a different Linux name.
+    #[serde(skip)]
+    pub(crate) stored: Option<String>,
 }
 
 impl Report {
@@ -50,7 +93,7 @@ impl Report {
         let (kind, Refusal { cause, cure, ground }) = (kind.word(), refusal);
         let problem = format!("{kind} {name} {outcome}: {cause}");
         self.waiting += usize::from(ground == Ground::Unanswered);
-        self.warnings.push(Warning { kind, name: Some(name.to_owned()), problem, cure, ground });
+        self.warnings.push(Warning::new(kind, Some(name.to_owned()), problem, cure, ground));
     }
 
     /// Turns a refusal into the warning that the user or group is left out.
@@ -65,7 +108,7 @@ impl Report {
 
     pub(crate) fn warn_of_machine(&mut self, problem: String, cure: impl Into<String>) {
         let (cure, ground) = (cure.into(), Ground::Rule);
-        self.warnings.push(Warning { kind: "machine", name: None, problem, cure, ground });
+        self.warnings.push(Warning::new("machine", None, problem, cure, ground));
     }
 
     pub(crate) fn waiting_users(&self) -> impl Iterator<Item = &str> {
@@ -79,21 +122,50 @@ impl Report {
         let failure = self.warnings.iter().find_map(|warning| match warning.ground {
             Ground::Unanswered => Some(format!("not everything could be checked: {warning}")),
             Ground::Full => Some(format!("the range of ids is full: {warning}")),
-            Ground::Rule | Ground::Taken(_) => None,
+            Ground::Rule | Ground::Taken(_) | Ground::Namesake | Ground::Trusted => None,
         });
         failure.map(Error::new).map_or(Ok(()), Err)
     }
 }
 
 impl Warning {
+    pub(crate) fn new(
+        kind: &'static str,
+        name: Option<String>,
+        problem: String,
+        cure: String,
+        ground: Ground,
+    ) -> Self {
+        Self { kind, name, problem, cure, ground, stored: None }
+    }
+
+    /// The name that the user or group has in the store.
+    pub fn stored(&self) -> Option<&str> {
+        self.stored.as_deref().or(self.name.as_deref())
+    }
+
+    /// Why the user gets no account, if that is what the warning says.
+    pub fn cause_of_no_account(&self) -> Option<&str> {
+        self.problem.strip_prefix(&format!("user {} is left out: ", self.name.as_ref()?))
+    }
+
+    /// Whether the user only needs root's yes to their name.
+    pub fn is_for_a_trusted_name(&self) -> bool {
+        self.ground == Ground::Trusted
+    }
+
     pub fn is_for_lack_of_ids(&self) -> bool {
         self.ground == Ground::Full
     }
 
-    /// Is it about this user, or about one of these groups?
+    /// Is it about the user who has this name in the store, or about one of these groups?
     pub fn concerns(&self, user: &str, groups: &[String]) -> bool {
-        self.name.as_ref().is_some_and(|name| {
-            if self.kind == "group" { groups.contains(name) } else { name == user }
+        self.stored().is_some_and(|name| {
+            if self.kind == "group" {
+                groups.iter().any(|group| group == name)
+            } else {
+                name == user
+            }
         })
     }
 }
@@ -106,28 +178,43 @@ impl fmt::Display for Warning {
 
 /// Why the index could not be brought up to date.
 #[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(String);
+#[error("{message}")]
+pub struct Error {
+    message: String,
+    is_refusal: bool,
+}
 
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self(message.into())
+        Self { message: message.into(), is_refusal: false }
+    }
+
+    pub(crate) fn refusal(message: impl Into<String>) -> Self {
+        Self { message: message.into(), is_refusal: true }
+    }
+
+    /// Whether nothing is broken, and the request does not fit the user or group that it names.
+    pub fn is_refusal(&self) -> bool {
+        self.is_refusal
     }
 
     pub(crate) fn io(path: &str, error: io::Error) -> Self {
         let denied = error.kind() == io::ErrorKind::PermissionDenied;
-        Self(format!("{path}: {error}{}", if denied { "; run `sudo pwhash sync`" } else { "" }))
+        Self::new(format!(
+            "{path}: {error}{}",
+            if denied { "; run `sudo pwhash sync`" } else { "" }
+        ))
     }
 }
 
 impl From<pwhash_store::Error> for Error {
     fn from(error: pwhash_store::Error) -> Self {
-        Self(error.to_string())
+        Self::new(error.to_string())
     }
 }
 
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
-        Self(format!("cannot tell which accounts are local: {error}"))
+        Self::new(format!("cannot tell which accounts are local: {error}"))
     }
 }

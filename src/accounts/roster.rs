@@ -1,26 +1,38 @@
-//! A store's users, without their secrets.
+//! A store's users without their secrets, each under the Linux name that is theirs.
+
+mod naming;
 
 use std::collections::{BTreeMap, HashSet};
+use std::rc::Rc;
 
+use pwhash_index::holder::{EVERYONE, State};
 use pwhash_listing::{ChangeExt, Listing};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Record};
 
-use crate::published::{Holdings, Published};
+pub(crate) use self::naming::Naming;
+use crate::people::{Binding, Bindings, Claimant, Directory, Fingerprints};
+use crate::pinning::Pinning;
+use crate::published::Holdings;
 use crate::refusal::Ground;
 use crate::report::{Error, Report, Warning};
-use crate::table::{AccountsTable, EVERYONE};
+use crate::table::AccountsTable;
 
 const LONGEST_GECOS: usize = 256;
 
 #[derive(Default)]
 pub(crate) struct Roster {
-    /// In order of name.
+    /// In order of name, once they have been named.
     pub(crate) people: Vec<Person>,
-    /// Every group that a record names.
+    /// Every group that one of them is in.
     pub(crate) groups: BTreeMap<String, NamedGroup>,
+    /// The names that belong to someone, but get no account.
+    pub(crate) absent: Bindings,
+    /// The names in the store whose records are damaged.
+    pub(crate) damaged: HashSet<String>,
     /// Whether the store has any valid record, even one that gets no account.
     pub(crate) has_records: bool,
+    pub(crate) has_identities: bool,
 }
 
 pub(crate) struct NamedGroup {
@@ -31,12 +43,17 @@ pub(crate) struct NamedGroup {
 }
 
 pub(crate) struct Person {
+    /// The Linux name.
     pub(crate) name: Box<str>,
+    pub(crate) binding: Binding,
+    pub(crate) tenure: Tenure,
     pub(crate) gecos: Box<str>,
     pub(crate) home: Option<Box<str>>,
     pub(crate) shell: Option<Box<str>>,
     pub(crate) uid: Option<u32>,
     pub(crate) gid: Option<u32>,
+    /// Whether they are in one of `allowed_groups`.
+    pub(crate) is_allowed: bool,
     pub(crate) disabled: bool,
     pub(crate) expires: Option<u32>,
     pub(crate) groups: Box<[u32]>,
@@ -46,86 +63,157 @@ pub(crate) struct Person {
     pub(crate) is_proposed: bool,
 }
 
+/// How a person comes to have their name.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Tenure {
+    /// They get it if nothing speaks against it.
+    New,
+    /// They are new too, but root has said yes to the name.
+    Approved,
+    /// It is theirs already.
+    Bound,
+    /// It is theirs, but the store has no usable record of them. The account only names their files.
+    Kept,
+}
+
+/// What is needed to turn a record into a [`Person`].
+pub(crate) struct Reading<'a, 'p> {
+    pub(crate) settings: &'a Settings,
+    pub(crate) table: &'a AccountsTable,
+    pub(crate) directory: &'a Directory<'a>,
+    pub(crate) fingerprints: &'a Fingerprints,
+    pub(crate) pinning: &'a mut Pinning<'p>,
+}
+
 impl Roster {
-    /// The store as it would be after `proposed`. Anyone may be able to register in an application,
-    /// so there a user outside `allowed_groups` gets no name and no id, unless they already have an
-    /// account.
+    /// The store as it would be after `proposed`, with each user under the name that a new account
+    /// would get. An application may have very many users outside `allowed_groups`, so only those
+    /// who matter to some name are kept.
     ///
     /// Makes no NSS lookup: another source may also use SQLite, and would release the store's
     /// locks.
     pub(crate) fn read(
-        settings: &Settings,
         store: &mut dyn Listing,
         proposed: &[Change],
-        table: &AccountsTable,
-        published: &Published,
+        mut reading: Reading,
         report: &mut Report,
     ) -> Result<Self, Error> {
-        let mut roster = Self::default();
-        let mut add = |record: Record, is_proposed| {
-            roster.has_records = true;
-            let is_stranger = settings.app.is_some()
-                && !settings.admits(&record)
-                && published.holdings(&record.username).is_none();
-            if !is_stranger {
-                roster.add(record, table, is_proposed);
-            }
-        };
+        let (mut roster, scope) = (Self::default(), Rc::from(reading.settings.scope()));
         let mut changed: HashSet<&str> = proposed.iter().map(Change::name).collect();
         store.scan(&mut |entry| match entry {
             Ok(record) if changed.contains(record.username.as_str()) => {}
-            Ok(record) => add(record, false),
-            Err(damaged) => report.warnings.push(Warning {
-                kind: "record",
-                problem: match &damaged.username {
+            Ok(record) => roster.add(record, &scope, &mut reading, false),
+            Err(damaged) => {
+                let problem = match &damaged.username {
                     Some(name) => format!("user {name} is left out: {damaged}"),
                     None => format!("a record is left out: {damaged}"),
-                },
-                name: damaged.username,
-                cure: "fix the record".into(),
-                ground: Ground::Rule,
-            }),
+                };
+                roster.damaged.extend(damaged.username.clone());
+                let cure = "fix the record".into();
+                report.warnings.push(Warning::new(
+                    "record",
+                    damaged.username,
+                    problem,
+                    cure,
+                    Ground::Rule,
+                ));
+            }
         })?;
         // Of several changes to one name, the last counts.
         for change in proposed.iter().rev().filter(|change| changed.remove(change.name())) {
             if let Change::Add(new) | Change::Replace { new, .. } = change {
-                add(new.clone(), true);
+                roster.add(new.clone(), &scope, &mut reading, true);
             }
-        }
-        roster.people.sort_unstable_by(|a, b| a.name.cmp(&b.name));
-        for person in &mut roster.people {
-            person.holds = published.holdings(&person.name);
         }
         Ok(roster)
     }
 
-    fn add(&mut self, record: Record, table: &AccountsTable, is_proposed: bool) {
-        // This blocks logins by SSH key even where sshd does not use PAM.
-        let is_allowed =
-            |allowed: &Vec<String>| record.groups.iter().any(|it| allowed.contains(it));
-        let disabled = record.disabled || !table.allowed_groups.as_ref().is_none_or(is_allowed);
+    fn add(&mut self, record: Record, scope: &Rc<str>, reading: &mut Reading, is_proposed: bool) {
+        let Reading { settings, table, directory, fingerprints, pinning } = reading;
+        self.has_records = true;
+        self.has_identities |= record.identity.is_some();
+        let (name, groups) = (table.name_for(&record), pinning.groups_of(&record));
+        let mut binding = Binding {
+            state: State::Present,
+            stored: record.username.into(),
+            scope: Some(Rc::clone(scope)),
+            identity: record.identity.map(Into::into),
+            fingerprint: None,
+        };
+        let is_allowed = settings.admits(&groups);
+        let matters = || {
+            table.users.contains_key(&name)
+                || directory.concerns(Claimant { wanted: &name, seen: &binding })
+        };
+        if settings.app.is_some() && !is_allowed && !matters() {
+            return;
+        }
+        binding.fingerprint = fingerprints.of(&record.password);
+
         let number = |name| {
             let number = self.groups.len() as u32;
             self.groups.entry(name).or_insert(NamedGroup { number, is_proposed }).number
         };
         let everyone = table.groups.contains_key(EVERYONE).then(|| EVERYONE.to_owned());
-        let mut groups: Vec<u32> = record.groups.into_iter().chain(everyone).map(number).collect();
+        let mut groups: Vec<u32> = groups.into_iter().chain(everyone).map(number).collect();
         groups.sort_unstable();
         groups.dedup();
         let given = |path: Option<String>| path.filter(|path| !path.is_empty()).map(Into::into);
         self.people.push(Person {
-            name: record.username.into(),
+            name: name.into(),
+            binding,
+            tenure: Tenure::New,
             gecos: gecos(record.displayname.as_deref().unwrap_or_default()),
             home: given(record.home),
             shell: given(record.shell),
             uid: record.uid,
             gid: record.gid,
-            disabled,
+            is_allowed,
+            // This blocks logins by SSH key even where sshd does not use PAM.
+            disabled: record.disabled || !is_allowed,
             expires: record.expires.map(|day| day.0.clamp(1, i32::MAX.into()) as u32),
             groups: groups.into(),
             holds: None,
             is_proposed,
         });
+    }
+
+    /// The accounts that are kept while their records are damaged.
+    pub(crate) fn unreadable(&self) -> impl Iterator<Item = &str> {
+        let kept = self.people.iter().filter(|person| person.tenure == Tenure::Kept);
+        kept.filter(|person| person.binding.state == State::Present).map(|person| &*person.name)
+    }
+
+    /// Adds the store's name to each warning from the `first` on, which know users by their Linux
+    /// names. Nothing can be done about a kept account's record, so its warnings are dropped.
+    pub(crate) fn attribute(&self, first: usize, report: &mut Report) {
+        for mut warning in report.warnings.split_off(first) {
+            let name = warning.name.as_deref().filter(|_| warning.kind == "user");
+            let at =
+                name.and_then(|name| self.people.binary_search_by(|it| (*it.name).cmp(name)).ok());
+            match at.map(|at| &self.people[at]) {
+                Some(person)
+                    if person.tenure == Tenure::Kept && warning.ground != Ground::Unanswered =>
+                {
+                    continue;
+                }
+                person => warning.stored = person.map(|person| person.binding.stored.to_string()),
+            }
+            report.warnings.push(warning);
+        }
+    }
+
+    /// The bindings to record. A new person's is among them only if they `got` an id or an account.
+    pub(crate) fn into_bindings(self, got: impl Fn(&str) -> bool) -> Bindings {
+        let is_bound = |person: &Person| person.is_bound() || got(&person.name);
+        let people = self.people.into_iter().filter(is_bound);
+        people.map(|person| (person.name, person.binding)).chain(self.absent).collect()
+    }
+}
+
+impl Person {
+    pub(crate) fn is_bound(&self) -> bool {
+        matches!(self.tenure, Tenure::Bound | Tenure::Kept)
     }
 }
 

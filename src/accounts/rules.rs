@@ -3,13 +3,14 @@
 
 use std::collections::HashSet;
 
+use pwhash_index::holder::EVERYONE;
 use pwhash_listing::IdKind;
 
-use crate::ids::IdRange;
+use crate::ids::Numbering;
 use crate::local::LocalAccounts;
 use crate::refusal::{Refusal, Unanswered, change_or_map, toml_key};
 use crate::roster::Person;
-use crate::table::{AccountsTable, EVERYONE, GroupMap, is_plain_path};
+use crate::table::{AccountsTable, GroupMap, is_plain_path};
 
 /// Stock configurations trust these names even where no such group exists yet.
 const PRIVILEGED_GROUPS: [&str; 7] =
@@ -37,17 +38,21 @@ pub(crate) struct Rules<'a> {
     pub(crate) local: &'a LocalAccounts<'a>,
     /// The gids that `[accounts]` allows any record to use.
     pub(crate) mapped_gids: HashSet<u32>,
-    pub(crate) ids: IdRange,
+    pub(crate) numbering: Numbering,
 }
 
 impl<'a> Rules<'a> {
-    pub(crate) fn new(table: &'a AccountsTable, local: &'a LocalAccounts<'a>) -> Self {
+    pub(crate) fn new(
+        table: &'a AccountsTable,
+        local: &'a LocalAccounts<'a>,
+        numbering: Numbering,
+    ) -> Self {
         let of_groups = table.groups.values().filter_map(|map| match map {
             GroupMap::Local(name) => local.id_of(IdKind::Group, name).ok()?,
             GroupMap::Gid(gid) => Some(gid.0),
         });
         let mapped_gids = of_groups.chain(table.gid.map(|gid| gid.0)).collect();
-        Self { table, local, mapped_gids, ids: table.id_range() }
+        Self { table, local, mapped_gids, numbering }
     }
 
     pub(crate) fn group(&self, name: &str) -> Result<GroupGrant, Refusal> {
@@ -90,8 +95,14 @@ impl<'a> Rules<'a> {
 
     pub(crate) fn user(&self, person: &Person) -> Result<UserGrant, Refusal> {
         let (name, map) = (&*person.name, self.table.users.get(&*person.name));
-        if !is_portable(name, &[]) {
-            return Err(Refusal::by_rule("its name is not a valid Unix user name", NAME_RULE));
+        if !is_user_name(name) {
+            let cure = match is_user_name(&name.replace(' ', ".")) {
+                true => {
+                    "set `name = \"{lower}\"` under [accounts], which puts a dot for each space"
+                }
+                false => NAME_RULE,
+            };
+            return Err(Refusal::by_rule("its name is not a valid Unix user name", cure));
         }
         if map.is_some() && self.local.id_of(IdKind::User, name)?.is_some() {
             return Ok(UserGrant::Local);
@@ -143,6 +154,10 @@ impl<'a> Rules<'a> {
         let gid = gid.or(person.gid).or(self.table.gid.map(|id| id.0));
         Ok(UserGrant::Ours { uid: uid.or(person.uid), gid })
     }
+}
+
+pub(crate) fn is_user_name(name: &str) -> bool {
+    is_portable(name, &[])
 }
 
 /// Names end up in paths, lists, command lines and sudoers, where a number reads as an id.

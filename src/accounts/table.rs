@@ -5,20 +5,23 @@ use std::fs;
 use std::path::Path;
 
 use pwhash_settings::Settings;
+use pwhash_store::Record;
 use pwhash_store::url::without_urls;
 use serde::Deserialize;
 use zeroize::Zeroizing;
 
 use crate::ids::{IdRange, MappedIds};
+use crate::people::NamePattern;
 use crate::report::Error;
-
-/// Under `[accounts.groups]`, the group that every user is in.
-pub(crate) const EVERYONE: &str = "*";
 
 /// The `[accounts]` table of the settings file.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct AccountsTable {
+    /// The Linux name of a new account.
+    pub name: NamePattern,
+    /// Whether a sync ends the processes of users who may no longer log in.
+    pub end_sessions: bool,
     pub home: Option<Template>,
     /// Where a record's home may be. The default is /home, /srv and the base of `home`.
     pub homes: Option<Vec<Directory>>,
@@ -50,8 +53,29 @@ impl AccountsTable {
         })
     }
 
-    pub(crate) fn id_range(&self) -> IdRange {
-        self.ids.unwrap_or_else(|| IdRange::default_in(&MappedIds::read()))
+    /// The setting, or else the range that the ledger was `last` filled from, if this machine maps it.
+    pub(crate) fn id_range(&self, last: Option<IdRange>) -> IdRange {
+        self.ids.unwrap_or_else(|| {
+            let mapped = MappedIds::read();
+            last.filter(|last| mapped.covers(*last)).unwrap_or_else(|| IdRange::default_in(&mapped))
+        })
+    }
+
+    /// The Linux name of a new account for `record`. An entry in `users` keeps its spelling.
+    pub(crate) fn name_for(&self, record: &Record) -> String {
+        match self.users.contains_key(&record.username) {
+            true => record.username.clone(),
+            false => self.name.fill(record),
+        }
+    }
+
+    pub(crate) fn default_home(&self, name: &str) -> String {
+        self.home.as_ref().map_or_else(|| format!("/home/{name}"), |home| home.fill(name))
+    }
+
+    /// The store's groups that are allowed or mapped.
+    pub(crate) fn named_groups(&self) -> impl Iterator<Item = &str> {
+        self.groups.keys().chain(self.allowed_groups.iter().flatten()).map(String::as_str)
     }
 
     /// The uid that the administrator gives this user, which overrides the record's.

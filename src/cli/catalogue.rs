@@ -1,12 +1,8 @@
-//! Names from a database: its tables, its realms, our account. Each list is read as a store of its
-//! own, so that the worker runs the SQL, as it does for a login.
+//! Names from a database: its tables, its realms, our account.
 
 use anyhow::Result;
 use pwhash_settings::Settings;
 use pwhash_settings::apps::database_of;
-use pwhash_store::Options;
-
-use crate::context::open_store;
 
 /// The tables and views that a statement can name without a schema. MySQL shows only those on which
 /// the account has a privilege.
@@ -31,16 +27,5 @@ pub(crate) fn is_superuser_role(settings: &Settings) -> Result<bool> {
 
 /// The values of the only column of `sql`, sorted.
 pub(crate) fn names(settings: &Settings, sql: &str) -> Result<Vec<String>> {
-    let mut settings = settings.clone();
-    settings.options = Options {
-        query: Some("SELECT :username AS username, '' AS password".into()),
-        list: Some(sql.into()),
-        update: None,
-        keeps_ids: false,
-        ..settings.options
-    };
-    let mut names = Vec::new();
-    open_store(&settings).scan(&mut |entry| names.extend(entry.map(|record| record.username)))?;
-    names.sort();
-    Ok(names)
+    Ok(pwhash_listing::names(&settings.store, &settings.options, pwhash_listing::PROGRAM, sql)?)
 }

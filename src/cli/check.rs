@@ -28,6 +28,7 @@ mod store;
 mod usage;
 mod user;
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use anyhow::Result;
@@ -37,6 +38,7 @@ use pwhash_settings::{DEFAULT_CONFIG, Settings};
 pub(crate) use self::findings::quoted;
 use self::findings::{Findings, USE_SUDO, fix_for_setting};
 use self::stack::{Services, Stage};
+pub(crate) use self::usage::command;
 use crate::Answer;
 use crate::context::Context;
 
@@ -94,6 +96,14 @@ impl<'a> Machine<'a> {
 
 fn is_login(service: &str, sshd: &sshd::Config) -> bool {
     LOGINS.contains(&service) || sshd.is_service(service)
+}
+
+/// The settings of the module's lines in all PAM stacks, once for each set of arguments.
+pub(crate) fn settings_in_stacks() -> Vec<Settings> {
+    let (services, mut seen) = (Services::read(), HashSet::new());
+    let lines = services.names().flat_map(|service| services.our_lines(service));
+    let lines = lines.filter(|line| seen.insert(&line.arguments));
+    lines.filter_map(|line| line.settings().ok().cloned()).collect()
 }
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {

@@ -1,10 +1,12 @@
 //! One file per subcommand, each with its `Args` and its `run`.
 
+pub(crate) mod access;
 pub(crate) mod audit;
 pub(crate) mod auth;
 pub(crate) mod calibrate;
 pub(crate) mod derive;
 pub(crate) mod export;
+pub(crate) mod group;
 pub(crate) mod hash;
 pub(crate) mod identify;
 pub(crate) mod import;

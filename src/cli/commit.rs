@@ -1,7 +1,8 @@
 //! Writes changes to a store, with the checks and logging that every subcommand needs.
 
+use pwhash_accounts::Former;
+use pwhash_accounts::log::{self, Severity};
 use pwhash_listing::Listing;
-use pwhash_service::log::{self, Severity};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Field, escape, escape_field};
 
@@ -16,9 +17,10 @@ pub(crate) fn commit(
     settings: &Settings,
     store: &mut dyn Listing,
     changes: &[Change],
+    former: Former,
 ) -> Result<(), pwhash_store::Error> {
     owner::guard(settings, store, changes)?;
-    let of_accounts = pwhash_accounts::apply(settings, store, changes)?;
+    let of_accounts = pwhash_accounts::apply(settings, store, changes, former)?;
     for warning in of_accounts.into_iter().chain(owner::warnings::after(settings, store, changes)) {
         note!("pwhash: warning: {}", escape(&warning));
     }

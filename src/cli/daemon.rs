@@ -17,9 +17,13 @@ pub(crate) fn is_listening(timeout: Duration) -> bool {
     Channel::connect(SOCKET, timeout).is_ok()
 }
 
+pub(crate) fn has_systemd() -> bool {
+    Path::new("/run/systemd/system").exists()
+}
+
 /// The command for root that starts `unit`, or that starts the service where systemd does not run.
 pub(crate) fn start_command(unit: &str) -> String {
-    if Path::new("/run/systemd/system").exists() {
+    if has_systemd() {
         return format!("systemctl enable --now {unit}");
     }
     let program = std::env::current_exe().unwrap_or_else(|_| "/usr/bin/pwhash".into());

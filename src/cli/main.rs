@@ -5,6 +5,7 @@
 #[macro_use]
 mod output;
 
+mod access;
 mod authorized_key;
 mod catalogue;
 mod check;
@@ -17,7 +18,10 @@ mod guess;
 mod import;
 mod manpage;
 mod owner;
+mod people;
 mod prompt;
+mod snapshot;
+mod stack_groups;
 mod survey;
 mod table;
 
@@ -27,8 +31,8 @@ use clap::{CommandFactory, Parser, Subcommand};
 use pwhash_store::ErrorKind;
 
 use crate::commands::{
-    audit, auth, calibrate, derive, export, hash, identify, init, keys, relief, serve, sync, user,
-    verify, wrap,
+    audit, auth, calibrate, derive, export, group, hash, identify, init, keys, relief, serve, sync,
+    user, verify, wrap,
 };
 use crate::context::Context;
 
@@ -85,6 +89,8 @@ enum Command {
     /// stacks in use would decide differently.
     Auth(auth::Args),
     User(user::Args),
+    Group(group::Args),
+    Access(commands::access::Args),
     Sync(sync::Args),
     Keys(keys::Args),
     /// Run the service that checks passwords for programs that cannot read the store
@@ -98,7 +104,7 @@ enum Command {
     /// accounts that are listed in the setting serve.verifiers may verify anyone's password.
     ///
     /// The systemd unit pwhash.socket starts the service at the first request. To keep the accounts
-    /// of a database server's users up to date, enable pwhash.service.
+    /// of a database server's users up to date, `pwhash init` enables pwhash.service.
     Serve,
     Import(commands::import::Args),
     Export(export::Args),
@@ -128,6 +134,8 @@ fn main() -> ExitCode {
         Command::Identify(args) => identify::run(&context, args),
         Command::Auth(args) => auth::run(&context, args),
         Command::User(args) => user::run(&context, args),
+        Command::Group(args) => group::run(&context, args),
+        Command::Access(args) => commands::access::run(&context, args),
         Command::Keys(args) => keys::run(&context, args),
         Command::Import(args) => commands::import::run(&context, args),
         Command::Export(args) => export::run(&context, args),
@@ -151,7 +159,8 @@ fn main() -> ExitCode {
             if needs_root(&error) && !message.contains("sudo ") && !message.ends_with("sudo") {
                 note!("pwhash: you are not root; run this command with sudo");
             }
-            ExitCode::from(2)
+            let is_no = error.downcast_ref().is_some_and(pwhash_accounts::Error::is_refusal);
+            ExitCode::from(if is_no { 1 } else { 2 })
         }
     }
 }

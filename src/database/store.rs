@@ -11,6 +11,7 @@ mod write;
 use std::time::{Duration, Instant};
 
 use pwhash_listing::{Allocation, Listing, Unread};
+use pwhash_store::identity::{Named, Search};
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
 
 use self::decoys::Searcher;
@@ -62,6 +63,14 @@ impl Store for Database {
             Some(searcher) => searcher.look_up(connection, name),
             None => searcher.insert(Searcher::new(connection, site)?).look_up(connection, name),
         })
+    }
+
+    fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
+        self.look(|connection, site, _| find::search(connection, site, search, key))
+    }
+
+    fn is_own_schema(&mut self) -> Result<bool, Error> {
+        self.look(|connection, site, _| Ok(Finder::new(connection, site)?.survey.is_ours))
     }
 
     fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
@@ -127,6 +136,10 @@ impl Listing for Database {
             }
         };
         Ok(self.digest.insert(last).sum.clone().or(counters))
+    }
+
+    fn rename_id(&mut self, old: &str, new: &str) -> Result<(), Error> {
+        self.cluster.transaction(Purpose::Write, |it| ids::rename(it, &self.site, old, new))
     }
 
     fn shared_ids(

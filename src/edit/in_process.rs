@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use pwhash_listing::{Listing, Unread};
+use pwhash_store::identity::{Named, Search};
 use pwhash_store::path::{Access, StorePath};
 use pwhash_store::reader::Reader;
 use pwhash_store::wait::PATIENCE;
@@ -30,6 +31,10 @@ impl InProcess {
 impl Store for InProcess {
     fn find(&mut self, name: &str) -> Result<Lookup, Error> {
         pwhash_listing::find(&self.reader(Access::Read)?, name)
+    }
+
+    fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
+        pwhash_listing::search(&self.reader(Access::Read)?, search, key)
     }
 
     fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
@@ -60,6 +65,10 @@ impl Store for InProcess {
 impl Listing for InProcess {
     fn unread(&mut self) -> Result<Unread, Error> {
         pwhash_listing::unread(&self.reader(Access::Read)?)
+    }
+
+    fn rename_id(&mut self, _: &str, _: &str) -> Result<(), Error> {
+        Ok(())
     }
 
     fn watch(&mut self, tick: Box<dyn Fn() + Send>) {

@@ -6,7 +6,7 @@
 mod cursor;
 mod groups;
 
-use pwhash_index::{ANY_LENGTH, Error, Index, Key, User};
+use pwhash_index::{ANY_LENGTH, Error, Holder, Index, Key, User};
 
 pub use self::cursor::Cursor;
 pub use self::groups::{Group, Membership};
@@ -20,6 +20,9 @@ pub trait Getent {
 
     /// The next user in order of uid, and the cursor for the one after.
     fn next_user(&self, cursor: Cursor) -> Result<Option<(User, Cursor)>, Error>;
+
+    /// The next holder of a name, and the cursor for the one after.
+    fn next_holder(&self, cursor: Cursor) -> Result<Option<(Holder, Cursor)>, Error>;
 
     /// The next group in order of gid, and the cursor for the one after.
     fn next_group(&self, cursor: Cursor, room: usize) -> Result<Option<(Group, Cursor)>, Error>;
@@ -35,6 +38,10 @@ impl Getent for Index {
     }
 
     fn next_user(&self, cursor: Cursor) -> Result<Option<(User, Cursor)>, Error> {
+        cursor::next(self, cursor, ANY_LENGTH)
+    }
+
+    fn next_holder(&self, cursor: Cursor) -> Result<Option<(Holder, Cursor)>, Error> {
         cursor::next(self, cursor, ANY_LENGTH)
     }
 

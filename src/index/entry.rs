@@ -45,12 +45,14 @@ impl Entry for User {
     }
 }
 
+/// A text that may stand in a line of passwd or group.
 pub fn take_text(bytes: &mut &[u8]) -> Result<String, Error> {
+    Some(take_any_text(bytes)?).filter(|text| !has_separator(text)).ok_or(Error::Damaged)
+}
+
+pub(crate) fn take_any_text(bytes: &mut &[u8]) -> Result<String, Error> {
     let text = std::ffi::CStr::from_bytes_until_nul(bytes).map_err(|_| Error::Damaged)?;
     let text = text.to_str().map_err(|_| Error::Damaged)?;
-    if has_separator(text) {
-        return Err(Error::Damaged);
-    }
     *bytes = bytes.get(text.len() + 1..).ok_or(Error::Damaged)?;
     let mut owned = String::new();
     owned.try_reserve_exact(text.len())?;

@@ -2,6 +2,7 @@
 //!
 //! ```text
 //! header   "pwhashix", version, the five bounds below, checksum of all that
+//! people       records of who has each name, in no order that matters
 //! users        records in order of uid
 //! groups       records in order of gid
 //! memberships  records in no order that matters
@@ -10,8 +11,9 @@
 //! record   checksum of the rest, length of the body, id, body (see entry.rs)
 //! ```
 //!
-//! The bounds are where each of the four parts starts, and where the file ends. Each record has
-//! its own checksum, so a lookup notices a flipped bit in a uid without reading the whole file.
+//! The bounds are where each of the last four parts starts, and where the file ends. The people
+//! may be missing, and a reader that does not know them never meets them. Each record has its own
+//! checksum, so a lookup notices a flipped bit in a uid without reading the whole file.
 
 use std::ops::Range;
 
@@ -23,12 +25,13 @@ pub const HEADER: usize = 36;
 pub const RECORD_HEAD: usize = 12;
 pub const SLOT: usize = 8;
 
-/// The parts of the file that hold records, numbered in their order.
+/// The parts of the file that hold records, in their order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Part {
-    Users = 0,
-    Groups = 1,
-    Memberships = 2,
+    People = 0,
+    Users = 1,
+    Groups = 2,
+    Memberships = 3,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,9 +42,15 @@ pub enum Key<'a> {
 
 impl Key<'_> {
     pub fn hash(self, part: Part) -> u64 {
+        let seed = match part {
+            Part::Users => 0,
+            Part::Groups => 2,
+            Part::Memberships => 4,
+            Part::People => 6,
+        };
         match self {
-            Key::Name(name) => stable_hash(2 * part as u32, name),
-            Key::Id(id) => stable_hash(2 * part as u32 + 1, &id.to_le_bytes()),
+            Key::Name(name) => stable_hash(seed, name),
+            Key::Id(id) => stable_hash(seed + 1, &id.to_le_bytes()),
         }
     }
 }
@@ -83,7 +92,8 @@ pub struct Header {
 
 impl Header {
     pub fn records(&self, part: Part) -> Range<u32> {
-        self.bounds[part as usize]..self.bounds[part as usize + 1]
+        let before = (part as usize).checked_sub(1);
+        before.map_or(HEADER as u32, |before| self.bounds[before])..self.bounds[part as usize]
     }
 
     pub(crate) fn table(&self) -> u32 {

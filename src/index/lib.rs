@@ -7,12 +7,14 @@
 
 pub mod entry;
 pub mod format;
+pub mod holder;
 mod read;
 
 use std::io;
 
 pub use entry::User;
 pub use format::{Key, stable_hash};
+pub use holder::Holder;
 pub use read::{ANY_LENGTH, Index};
 
 /// Where the NSS library looks.

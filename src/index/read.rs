@@ -8,7 +8,7 @@ use std::path::Path;
 
 use crate::entry::{Entry, take_text};
 use crate::format::{HEADER, Header, RECORD_HEAD, SLOT, checksum, slot_and_tag, take_number};
-use crate::{Error, Key, User};
+use crate::{Error, Holder, Key, User};
 
 /// Bytes asked for at once: nearly always a whole record, or a whole run of slots.
 const WINDOW: usize = 256;
@@ -41,6 +41,10 @@ impl Index {
 
     pub fn user(&self, key: Key) -> Result<Option<User>, Error> {
         self.find(key, ANY_LENGTH)
+    }
+
+    pub fn holder(&self, name: &str) -> Result<Option<Holder>, Error> {
+        self.find(Key::Name(name.as_bytes()), ANY_LENGTH)
     }
 
     /// An entry whose text is longer than `room` is [`Error::TooLarge`] and is not read.

@@ -2,9 +2,11 @@
 
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
 use std::{env, io};
 
+use nix::unistd::User;
 use pwhash_store::worker::program;
 
 /// The environment variables that the worker inherits.
@@ -12,10 +14,20 @@ const INHERITED: [&str; 4] = ["LD_LIBRARY_PATH", "OPENSSL_CONF", "SSL_CERT_DIR",
 
 /// For programs that manage their own children. The PAM module starts its worker differently.
 pub(crate) fn as_child(socket: UnixStream) -> io::Result<Box<dyn Send>> {
+    Ok(Box::new(Running(command(socket).spawn()?)))
+}
+
+pub(crate) fn as_postgres(socket: UnixStream) -> io::Result<Box<dyn Send>> {
+    let account = User::from_name("postgres")?.ok_or(io::ErrorKind::NotFound)?;
+    let child = command(socket).uid(account.uid.as_raw()).gid(account.gid.as_raw()).spawn()?;
+    Ok(Box::new(Running(child)))
+}
+
+fn command(socket: UnixStream) -> Command {
     let mut command = Command::new(program(&env::current_exe().unwrap_or_default()));
     command.env_clear().envs(INHERITED.iter().filter_map(|key| Some((key, env::var_os(key)?))));
     command.stdin(OwnedFd::from(socket)).stdout(Stdio::null()).stderr(Stdio::null());
-    Ok(Box::new(Running(command.spawn()?)))
+    command
 }
 
 struct Running(Child);

@@ -17,6 +17,7 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use pwhash_store::identity::{Named, Search};
 use pwhash_store::path::{Access, StorePath};
 use pwhash_store::reader::Reader;
 use pwhash_store::source::{Source, steadily};
@@ -36,6 +37,9 @@ pub use self::unread::Unread;
 
 /// The command or the service.
 pub const PROGRAM: Caller = Caller { launch: launch::as_child, is_stoppable: false };
+
+/// The same as PostgreSQL's system account, which that server knows by its uid. Only root can use it.
+pub const POSTGRES: Caller = Caller { launch: launch::as_postgres, is_stoppable: false };
 
 /// The limits on a listing: `MOST_REPLIES` entries, in `SCAN_TIME` plus `TIME_A_REPLY` for each.
 const MOST_REPLIES: u32 = 5_000_000;
@@ -68,12 +72,37 @@ pub trait Listing: Store {
     ) -> Result<Option<Vec<Allocation>>, Error> {
         Ok(None)
     }
+
+    /// Gives a user's row among the shared ids another name. It does nothing if there is no such row.
+    fn rename_id(&mut self, old: &str, new: &str) -> Result<(), Error>;
 }
 
 /// Touches nothing yet, so a store that is missing opens too.
 pub fn open(store: &Location, options: &Options, caller: Caller) -> Box<dyn Listing + Send> {
     let has_clock = options.query.iter().chain(&options.list).any(|sql| site::uses_the_clock(sql));
     Box::new(Listed(Opened::new(store, options, caller), has_clock))
+}
+
+/// The values of the only column of `sql`, sorted. The list is read as a store of its own, so that
+/// the worker runs the SQL, as it does for a login.
+pub fn names(
+    store: &Location,
+    options: &Options,
+    caller: Caller,
+    sql: &str,
+) -> Result<Vec<String>, Error> {
+    let options = Options {
+        query: Some("SELECT :username AS username, '' AS password".into()),
+        list: Some(sql.into()),
+        update: None,
+        keeps_ids: false,
+        ..options.clone()
+    };
+    let mut names = Vec::new();
+    open(store, &options, caller)
+        .scan(&mut |entry| names.extend(entry.map(|record| record.username)))?;
+    names.sort();
+    Ok(names)
 }
 
 /// The fields in which two records differ.
@@ -97,6 +126,11 @@ pub fn find(reader: &Reader, name: &str) -> Result<Lookup, Error> {
         Some(_) => sqlite::Site::new(&reader.path, reader.options)?.find(name),
         None => reader.find(name),
     }
+}
+
+/// [`Store::search`] in a file, without a worker.
+pub fn search(reader: &Reader, search: Search, key: &str) -> Result<Vec<Named>, Error> {
+    sqlite::Site::new(&reader.path, reader.options)?.search(search, key)
 }
 
 /// [`Store::scan`] of a file, without a worker.
@@ -157,6 +191,10 @@ impl Listed {
 impl Store for Listed {
     fn find(&mut self, name: &str) -> Result<Lookup, Error> {
         self.0.find(name)
+    }
+
+    fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
+        self.0.search(search, key)
     }
 
     fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
@@ -245,5 +283,14 @@ impl Listing for Listed {
             })?;
         }
         Ok(ids)
+    }
+
+    fn rename_id(&mut self, old: &str, new: &str) -> Result<(), Error> {
+        match self.0.store {
+            Location::Server(_) => {
+                self.0.ask(Call::RenameId { old: old.into(), new: new.into() }, &mut |_| None)
+            }
+            Location::File(_) => Ok(()),
+        }
     }
 }

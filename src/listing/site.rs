@@ -4,6 +4,7 @@ mod null;
 
 use std::ops::Range;
 
+use pwhash_store::identity::Search;
 use pwhash_store::{Error, ErrorKind, Options};
 
 use self::null::refusing_null;
@@ -12,6 +13,12 @@ use self::null::refusing_null;
 pub fn bind_query(sql: &str, marker: char) -> Result<String, Error> {
     check_reads("query", sql)?;
     bind("query", &refusing_null(sql), marker, &[":username"])
+}
+
+/// The custom SQL for `search`, with its one parameter as parameter 1.
+pub fn bind_search(search: Search, sql: &str, marker: char) -> Result<String, Error> {
+    check_reads(search.setting(), sql)?;
+    bind(search.setting(), sql, marker, &[search.parameter()])
 }
 
 /// Puts the PAM service's name in the place of `:service`.

@@ -1,6 +1,7 @@
 //! The input of every stage.
 
 use pwhash_core::Password;
+use pwhash_index::Holder;
 use pwhash_protocol::{Question, Verdict};
 use pwhash_settings::Settings;
 use pwhash_store::{Caller, Secret};
@@ -21,4 +22,9 @@ pub(crate) struct Case<'a> {
     pub(crate) name: &'a str,
     pub(crate) question: &'a Question,
     pub(crate) origin: Origin,
+    /// Whom the name belongs to, if it is or was an account's.
+    pub(crate) holder: Option<Holder>,
+    /// Whether this is a local account that `local_users` excludes. The store then has a say only in
+    /// the groups that it gives the account.
+    pub(crate) is_excluded: bool,
 }

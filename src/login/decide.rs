@@ -3,10 +3,11 @@
 
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{LocalUsers, Settings};
-use pwhash_store::{Caller, Error, ErrorKind, Opened, Store};
+use pwhash_store::{Caller, Error, ErrorKind, Opened, Record, Store};
 
 use crate::case::{AFRESH, Case, Recall};
 use crate::local::{Origin, origin};
+use crate::people::{self, grants};
 use crate::stages::{account, auth, password};
 
 /// The longest name that a store is asked for.
@@ -19,6 +20,12 @@ pub fn decide_or_ask(
     name: &[u8],
     question: &Question,
 ) -> Verdict {
+    if caller.is_stoppable
+        && matches!(question, Question::Account)
+        && let Some(refusal) = grants::outdated_in_session(settings.on_behalf_of)
+    {
+        return refusal;
+    }
     // Local accounts are handled first, so that they never wait for a store or on the service.
     let case = match screen(settings, caller, name, question) {
         Ok(case) => case,
@@ -37,10 +44,15 @@ pub fn decide_or_ask(
             }
         }
     };
-    pwhash_protocol::ask(settings, case.name, question).unwrap_or_else(|error| {
-        let fault = Code::AuthinfoUnavail.because(format!("{obstacle}; {error}"));
-        at_stage(question, Some(&case.origin), fault)
-    })
+    match pwhash_protocol::ask(settings, case.name, question) {
+        // The service goes by its own `local_users`.
+        Ok(verdict) if case.is_excluded && verdict.code != Code::PermDenied => excluded(question),
+        Ok(verdict) => verdict,
+        Err(error) => {
+            let fault = Code::AuthinfoUnavail.because(format!("{obstacle}; {error}"));
+            at_stage(question, Some(&case.origin), fault)
+        }
+    }
 }
 
 /// Decides from a store that the caller has opened.
@@ -57,6 +69,22 @@ pub fn decide(
             answer(&case, store).unwrap_or_else(|error| store_failed(&case, &error))
         }
         Err(verdict) => verdict,
+    }
+}
+
+/// The record of the person who has this name, if the account stage lets them log in.
+pub fn admit(
+    settings: &Settings,
+    caller: Caller,
+    store: &mut dyn Store,
+    name: &str,
+) -> Result<Record, Verdict> {
+    let case = screen(settings, caller, name.as_bytes(), &Question::Account)?;
+    let found = people::find(&case, store).map_err(|error| store_failed(&case, &error))?;
+    let verdict = account::decide(&case, &found.record);
+    match verdict.code {
+        Code::Success | Code::NewAuthtokReqd => found.record,
+        _ => Err(verdict),
     }
 }
 
@@ -83,25 +111,36 @@ fn screen<'a>(
         let cause = format!("cannot tell whether this is a local account: {error}");
         at_stage(question, None, Code::AuthinfoUnavail.because(cause))
     })?;
-    let excluded = match (&origin, settings.local_users) {
+    let is_excluded = match (&origin, settings.local_users) {
         (Origin::Local { .. }, LocalUsers::None) => true,
         (Origin::Local { ordinary }, LocalUsers::Ordinary) => !ordinary,
         _ => false,
     };
-    if excluded {
-        let code =
-            if matches!(question, Question::Account) { Code::Ignore } else { Code::UserUnknown };
-        return Err(code.because("this is a local account, and local_users excludes it"));
+    let is_account = matches!(question, Question::Account);
+    if is_excluded && !(is_account && origin == Origin::Local { ordinary: true }) {
+        return Err(excluded(question));
     }
-    Ok(Case { settings, caller, recall: AFRESH, name, question, origin })
+    let holder = settings.has_machines_people.then(|| people::holder(name)).transpose();
+    let holder = holder
+        .map_err(|error| at_stage(question, Some(&origin), Code::AuthinfoUnavail.because(error)))?
+        .flatten();
+    if is_excluded && holder.as_ref().is_none_or(|holder| holder.grants.is_empty()) {
+        return Err(excluded(question));
+    }
+    Ok(Case { settings, caller, recall: AFRESH, name, question, origin, holder, is_excluded })
+}
+
+fn excluded(question: &Question) -> Verdict {
+    let code = if matches!(question, Question::Account) { Code::Ignore } else { Code::UserUnknown };
+    code.because(account::EXCLUDED)
 }
 
 fn answer(case: &Case, store: &mut dyn Store) -> Result<Verdict, Error> {
     match case.question {
         Question::Authenticate { password, .. } => auth::decide(case, store, password),
-        Question::Account => Ok(account::decide(case, store.find(case.name)?.entry)),
+        Question::Account => Ok(account::decide(case, &people::find(case, store)?.record)),
         Question::MayChange { only_expired } => {
-            Ok(password::may(case, store.find(case.name)?.entry, *only_expired))
+            Ok(password::may(case, people::find(case, store)?.record, *only_expired))
         }
         Question::Change { old, new } => password::decide(case, store, old.as_ref(), new),
     }

@@ -10,6 +10,7 @@ mod decide;
 pub mod local;
 mod memory;
 mod new_hash;
+pub mod people;
 mod restriction;
 mod stages {
     pub(crate) mod account;
@@ -18,5 +19,6 @@ mod stages {
 }
 
 pub use case::{AFRESH, Check, Recall};
-pub use decide::{decide, decide_or_ask, failed};
+pub use decide::{admit, decide, decide_or_ask, failed};
 pub use new_hash::{Method, method_for, new_hash, with_password};
+pub use stages::account::standing;

@@ -5,7 +5,6 @@
 #![forbid(unsafe_code)]
 
 mod cache;
-pub mod log;
 pub mod offline;
 mod peers;
 mod pool;
@@ -22,11 +21,11 @@ use std::time::Duration;
 
 use anyhow::{Context as _, Result, ensure};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use pwhash_accounts::log::{self, Severity};
 use pwhash_login::budget::make_run_dir;
 use pwhash_protocol::SOCKET;
 use pwhash_settings::Settings;
 use pwhash_store::{Channel, escape_field};
-use syslog::Severity;
 
 use self::cache::Cache;
 use self::peers::Peers;
@@ -36,8 +35,11 @@ use self::request::Shared;
 /// Reads the settings afresh.
 pub type Load<'a> = &'a (dyn Fn() -> Result<Settings> + Sync);
 
+/// Work that is done before each refresh of the account index. It may fail, with a cause for the log.
+pub type Chore<'a> = &'a (dyn Fn() -> Result<()> + Sync);
+
 /// Serves forever. `announce` gets a line for the administrator once the socket is listening.
-pub fn run(load: Load, announce: impl FnOnce(&str)) -> Result<Infallible> {
+pub fn run(load: Load, chore: Chore, announce: impl FnOnce(&str)) -> Result<Infallible> {
     // Under systemd, bad settings must not stop the service. Each request then fails at once,
     // instead of waiting on a socket that nobody answers.
     let (listener, store) = match listenfd::ListenFd::from_env().take_unix_listener(0)? {
@@ -62,7 +64,7 @@ pub fn run(load: Load, announce: impl FnOnce(&str)) -> Result<Infallible> {
     let shared =
         &Shared { load, peers: Peers::default(), pool: Pool::default(), cache: Cache::new()? };
     thread::scope(|scope| {
-        scope.spawn(|| refresh::forever(load, &shared.pool, &shared.cache));
+        scope.spawn(|| refresh::forever(load, chore, &shared.pool, &shared.cache));
         scope.spawn(|| offline::keep::forever(load, &shared.pool));
         loop {
             let Ok((stream, _)) = listener.accept() else {

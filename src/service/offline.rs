@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use pwhash_listing::ChangeExt;
 use pwhash_settings::Settings;
+use pwhash_store::identity::{Named, Search};
 use pwhash_store::{Change, Error, ErrorKind, Field, Location, Lookup, Record, Store};
 
 use self::copy::Copy;
@@ -99,6 +100,16 @@ impl Store for Fallback<'_> {
                 Ok(lookup)
             }
             Err(error) => Err(error),
+        }
+    }
+
+    fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
+        match self.ask(|server| server.search(search, key)) {
+            // The copy has each user under the name that the last sync gave the account index.
+            Err(error) if error.kind() == ErrorKind::Unreachable && self.used.is_some() => {
+                Ok(Vec::new())
+            }
+            rows => rows,
         }
     }
 

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use pwhash_listing::{Allocation, Listing};
 use pwhash_settings::Settings;
+use pwhash_store::identity::{Named, Search};
 use pwhash_store::{Change, Entry, Error, Field, Location, Lookup, Options, Record, Store, wait};
 
 const MOST_IDLE: usize = 2;
@@ -70,6 +71,10 @@ impl Store for Pooled<'_> {
         self.call(|store| store.scan(visit))
     }
 
+    fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
+        self.call(|store| store.search(search, key))
+    }
+
     fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
         self.call(|store| store.apply(changes))
     }
@@ -94,6 +99,10 @@ impl Store for Pooled<'_> {
 impl Listing for Pooled<'_> {
     fn revision(&mut self) -> Result<Option<String>, Error> {
         self.call(|store| store.revision())
+    }
+
+    fn rename_id(&mut self, old: &str, new: &str) -> Result<(), Error> {
+        self.call(|store| store.rename_id(old, new))
     }
 
     fn shared_ids(

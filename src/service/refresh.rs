@@ -5,14 +5,14 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use pwhash_accounts::AccountsTable;
+use pwhash_accounts::log::{self, Severity};
 use pwhash_listing::Listing;
 use pwhash_settings::{ServeTable, Settings};
 use pwhash_store::{Location, Options, escape_cause};
-use syslog::Severity;
 
 use crate::cache::Cache;
 use crate::pool::Pool;
-use crate::{Load, log};
+use crate::{Chore, Load};
 
 /// Reading a large store takes at most about a tenth of the time, whatever `sync_seconds` says.
 pub(crate) const REST_FACTOR: u32 = 10;
@@ -20,7 +20,8 @@ pub(crate) const REST_FACTOR: u32 = 10;
 /// custom `query` may depend on the time or call a function.
 pub(crate) const LONGEST_TRUST: Duration = Duration::from_secs(24 * 3600);
 /// What else decides which accounts are published.
-const LOCAL_FILES: [&str; 6] = [
+const LOCAL_FILES: [&str; 7] = [
+    pwhash_login::people::blocks::PATH,
     "/etc/passwd",
     "/etc/group",
     "/etc/subuid",
@@ -32,7 +33,7 @@ const LOCAL_FILES: [&str; 6] = [
 /// The revisions of the store and of the local files, and the settings, that an index was made from.
 type Source = (String, Location, Options, AccountsTable);
 
-pub(crate) fn forever(load: Load, pool: &Pool, cache: &Cache) -> ! {
+pub(crate) fn forever(load: Load, chore: Chore, pool: &Pool, cache: &Cache) -> ! {
     let (mut last_failure, mut last_read) = (None, None);
     loop {
         let start = Instant::now();
@@ -40,7 +41,10 @@ pub(crate) fn forever(load: Load, pool: &Pool, cache: &Cache) -> ! {
         settings.iter().for_each(|settings| cache.sweep(settings));
         let seconds = settings.as_ref().map_or(0, |settings| settings.serve.sync_seconds);
         let failure = match settings {
-            Ok(settings) if seconds > 0 => refresh(&settings, pool, &mut last_read),
+            Ok(settings) if seconds > 0 => {
+                let of_chore = chore().err().map(|error| format!("{error:#}"));
+                refresh(&settings, pool, &mut last_read).or(of_chore)
+            }
             Ok(_) => None,
             Err(error) => Some(error.to_string()),
         };
@@ -88,8 +92,10 @@ fn refresh(
     if last_read.as_ref().is_some_and(is_current) {
         return None;
     }
-    let failure = (pwhash_accounts::refresh(settings, &mut store, false).err())
-        .map(|error| format!("the account index is stale: {error}"));
+    // An account that is waiting for an NSS source counts as a failure, so that we try again.
+    let failure =
+        (pwhash_accounts::refresh(settings, &mut store).and_then(|it| it.ensure_complete()).err())
+            .map(|error| format!("the account index is stale: {error}"));
     // If the revision changed meanwhile, what we read may not match it.
     let is_settled = failure.is_none() && store.revision().ok().flatten() == before;
     *last_read = source.filter(|_| is_settled).zip(Some(Instant::now()));

@@ -5,17 +5,17 @@ use std::time::Duration;
 
 use crate::wire::{Request, send_verdict, take_request};
 use nix::unistd::User;
+use pwhash_accounts::log::{self, Severity};
 use pwhash_login::{AFRESH, Recall, decide, failed};
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::{Channel, escape_cause, escape_field};
-use syslog::Severity;
 
+use crate::Load;
 use crate::cache::Cache;
 use crate::offline::Fallback;
 use crate::peers::{Peer, Peers};
 use crate::pool::Pool;
-use crate::{Load, log};
 
 /// The timeout for reading the request, and again for sending the verdict.
 const TALK_TIME: Duration = Duration::from_secs(2);

@@ -17,6 +17,11 @@ pub fn database_of(store: &Location) -> &'static str {
     }
 }
 
+/// The application in a value of `app`, without the options that follow it.
+pub fn name_of(app: &str) -> &str {
+    app.split_once('+').map_or(app, |(name, _)| name)
+}
+
 /// The file's `[settings]`, with its section for this kind of database over them. `app` is the
 /// application's name, and then a `+` and a name for each of its plugins.
 pub(crate) fn settings(app: &str, store: &Location) -> Result<Table<'static>, SettingsError> {

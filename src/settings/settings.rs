@@ -20,8 +20,8 @@ pub const DEFAULT_CONFIG: &str = "/etc/pwhash/pwhash.toml";
 pub const DEFAULT_STORE: &str = "/var/lib/pwhash/users.db";
 
 /// The keys that describe the file's own store, and so do not carry over to another.
-const STORE_KEYS: &str = "app convention format list local_users password_file pepper_file query \
-    realm rehash table_prefix unprefixed update waive";
+const STORE_KEYS: &str = "app convention format group_query list local_users name_query \
+    password_file pepper_file query realm rehash table_prefix unprefixed update waive";
 
 type KeepAccounts = fn(&mut Table) -> Result<Option<toml::Table>, toml::de::Error>;
 
@@ -56,6 +56,9 @@ pub struct Settings {
     pub serve: ServeTable,
     /// Whether this is the machine's own store, from which the account index is made.
     pub feeds_index: bool,
+    /// Whether its users are the people who have accounts. They also are if a stack reads the
+    /// machine's application with other options.
+    pub has_machines_people: bool,
     /// Whether `allowed_groups` is not the machine's. The service reads only the machine's
     /// settings, so it would accept users that this list refuses.
     pub has_own_groups: bool,
@@ -120,9 +123,11 @@ impl Settings {
             over.remove("store");
         }
         table::merge(&mut table, over);
-        let Users { store, query, allowed_groups } = Users::of(&table);
-        let feeds_index =
-            machine.as_ref().is_some_and(|it| it.store.is_same(&store) && it.query == query);
+        let users = Users::of(&table);
+        let feeds_index = machine.as_ref().is_some_and(|it| it.is_same(&users));
+        let has_machines_people =
+            feeds_index || machine.as_ref().is_some_and(|it| it.is_same_application(&users));
+        let Users { store, allowed_groups, .. } = users;
         let has_own_groups = allowed_groups.is_some()
             && machine.is_none_or(|it| it.allowed_groups != allowed_groups);
         if let Some(app) = text_at(&table, "app").map(|app| apps::settings(app, &store)) {
@@ -136,7 +141,16 @@ impl Settings {
         let keys = Keys::of(&table).map_err(bad_argument)?;
         let (accounts, file) = (keep(&mut table).map_err(bad_argument)?, path.to_owned());
         let settings = Self::from_keys(keys, store)?;
-        Ok(Self { accounts, file, feeds_index, has_own_groups, warnings, file_denied, ..settings })
+        Ok(Self {
+            accounts,
+            file,
+            feeds_index,
+            has_machines_people,
+            has_own_groups,
+            warnings,
+            file_denied,
+            ..settings
+        })
     }
 
     /// Why this process must leave its questions to the service, without trying the store.
@@ -165,10 +179,25 @@ impl Settings {
         self.conventions.parse(record.password.expose(), Some(&record.username))
     }
 
-    /// Is the record in one of `allowed_groups`?
-    pub fn admits(&self, record: &Record) -> bool {
-        let groups = self.allowed_groups.as_ref();
-        groups.is_none_or(|allowed| record.groups.iter().any(|it| allowed.contains(it)))
+    /// Is one of these `groups` among `allowed_groups`?
+    pub fn admits(&self, groups: &[String]) -> bool {
+        let allowed = self.allowed_groups.as_ref();
+        allowed.is_none_or(|allowed| groups.iter().any(|it| allowed.contains(it)))
+    }
+
+    /// The application and realm to which the store's identities belong, such as `keycloak/staff`.
+    /// It is empty without `app`.
+    pub fn scope(&self) -> String {
+        let app = self.app.as_deref().map(apps::name_of).unwrap_or_default();
+        match self.keys.realm.as_ref().filter(|_| !app.is_empty()) {
+            Some(realm) => format!("{app}/{}", pwhash_store::escape(realm)),
+            None => app.to_owned(),
+        }
+    }
+
+    /// Whether the application's ordinary users can create or rename groups.
+    pub fn has_open_groups(&self) -> bool {
+        self.options.query.is_some() && self.options.group_query.is_some()
     }
 
     /// Whether the application would not accept a password that we had changed.
@@ -213,8 +242,14 @@ impl Settings {
                 Err(error) => return Err(SettingsError(cause(error))),
             }
         }
-        let statements = [&mut keys.query, &mut keys.update, &mut keys.list].into_iter().flatten();
-        for sql in statements.filter(|_| keys.app.is_some()) {
+        let statements = [
+            &mut keys.query,
+            &mut keys.update,
+            &mut keys.list,
+            &mut keys.name_query,
+            &mut keys.group_query,
+        ];
+        for sql in statements.into_iter().flatten().filter(|_| keys.app.is_some()) {
             let is_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
             apps::fill(sql, "table_prefix", keys.table_prefix.as_deref(), is_word)?;
             apps::fill(sql, "realm", keys.realm.as_deref(), |c| !"'\\\0".contains(c))?;
@@ -230,6 +265,8 @@ impl Settings {
                 query: keys.query.take(),
                 update: keys.update.take(),
                 list: keys.list.take(),
+                name_query: keys.name_query.take(),
+                group_query: keys.group_query.take(),
                 flock: keys.flock,
                 keeps_ids: keys.app.is_none(),
                 service: String::new(),
@@ -259,6 +296,7 @@ impl Settings {
             file: PathBuf::new(),
             serve: take(&mut keys.serve),
             feeds_index: false,
+            has_machines_people: false,
             has_own_groups: false,
             warnings: Vec::new(),
             file_denied: false,
@@ -284,7 +322,10 @@ fn named_store(table: &Table) -> Option<Location> {
 /// The settings that select the users. A different query on the same database is a different store.
 struct Users {
     store: Location,
-    query: [Option<String>; 4],
+    query: Option<String>,
+    app: Option<String>,
+    /// `table_prefix` and `realm`.
+    part: [Option<String>; 2],
     allowed_groups: Option<Vec<String>>,
 }
 
@@ -294,15 +335,29 @@ impl Users {
         Some(Self::of(&file::parse(path, &file::read(path, false).ok()??).ok()?))
     }
 
+    fn is_same(&self, other: &Self) -> bool {
+        self.store.is_same(&other.store)
+            && (&self.query, &self.app, &self.part) == (&other.query, &other.app, &other.part)
+    }
+
+    fn is_same_application(&self, other: &Self) -> bool {
+        let [ours, theirs] = [self, other].map(|it| it.app.as_deref().map(apps::name_of));
+        ours.is_some()
+            && (ours, &self.part) == (theirs, &other.part)
+            && self.store.is_same(&other.store)
+    }
+
     fn of(table: &Table) -> Self {
+        let text = |key| text_at(table, key).map(str::to_owned);
         let groups =
             || table.get("accounts")?.get_ref().get("allowed_groups")?.get_ref().as_array();
         let name =
             |group: &toml::Spanned<table::Value>| group.get_ref().as_str().map(str::to_owned);
         Self {
             store: named_store(table).unwrap_or_else(|| Location::new(DEFAULT_STORE)),
-            query: ["query", "app", "table_prefix", "realm"]
-                .map(|key| text_at(table, key).map(str::to_owned)),
+            query: text("query"),
+            app: text("app"),
+            part: ["table_prefix", "realm"].map(text),
             allowed_groups: groups().map(|groups| groups.iter().filter_map(name).collect()),
         }
     }

@@ -50,6 +50,8 @@ pub(crate) enum Convention {
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct AccountsKeys {
     pub(crate) allowed_groups: Option<Vec<String>>,
+    name: IgnoredAny,
+    end_sessions: IgnoredAny,
     home: IgnoredAny,
     homes: IgnoredAny,
     shell: IgnoredAny,
@@ -92,6 +94,8 @@ pub struct Keys {
     pub(crate) query: Option<String>,
     pub(crate) update: Option<String>,
     pub(crate) list: Option<String>,
+    pub(crate) name_query: Option<String>,
+    pub(crate) group_query: Option<String>,
     pub(crate) timeout: Option<u16>,
     pub(crate) password_file: Option<PathBuf>,
     pub(crate) unprefixed: Option<String>,

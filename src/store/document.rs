@@ -100,7 +100,12 @@ impl<'a> Body<'a> {
 impl Item<'_> {
     pub fn read(&self, unread: Unread) -> Reading {
         match (self.body)(unread) {
-            Ok(body) => members::record(self.name, &body),
+            Ok(body) => {
+                if body.has(Key::Id) && !body.is_fusionauth() {
+                    unread(Key::Id.name());
+                }
+                members::record(self.name, &body)
+            }
             Err(cause) => Err(BadRecord {
                 name: self.name.and_then(|name| members::name(&Value::Text(name.into())).ok()),
                 cause: cause.into(),

@@ -30,6 +30,8 @@ pub enum ErrorKind {
     Reconnect,
     /// No database server answered, not even to refuse us.
     Unreachable,
+    /// The database server does not let our account log in.
+    Credentials,
     /// Anything else: unreadable, unparsable, unsafe, or out of memory or time.
     Unavailable,
 }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 
 use crate::encoding::{is_legible, legible};
-use crate::{Day, Record, Secret};
+use crate::{Day, Record, Secret, identity};
 
 /// Far above the limits on names and hashes. It only keeps a huge value from being copied.
 pub(crate) const LONGEST_VALUE: usize = 64 * 1024;
@@ -30,16 +30,21 @@ macro_rules! fields {
     ($($own:ident $name:literal,)* ; $($opposite:ident $other_name:literal,)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
         #[serde(rename_all = "snake_case")]
-        pub enum Field { $($own,)* $($opposite,)* }
+        pub enum Field { $($own,)* $($opposite,)* Identity }
 
         impl Field {
+            /// The fields that we write. [`Field::Identity`] is only ever read.
             pub const ALL: [Field; [$($name),*].len()] = [$(Field::$own),*];
             /// Other programs' ways to say that a user is not disabled. They are set after
             /// [`Field::Disabled`], and anything but a clear yes disables the user.
             pub const OPPOSITES: [Field; 3] = [$(Field::$opposite),*];
 
             pub fn name(self) -> &'static str {
-                match self { $(Field::$own => $name,)* $(Field::$opposite => $other_name,)* }
+                match self {
+                    $(Field::$own => $name,)*
+                    $(Field::$opposite => $other_name,)*
+                    Field::Identity => "identity",
+                }
             }
         }
     };
@@ -73,7 +78,7 @@ fields! {
 impl Field {
     /// Ignores case, or `Disabled: true` would leave a user enabled.
     pub fn named(name: &str) -> Option<Field> {
-        let mut all = Field::ALL.into_iter().chain(Field::OPPOSITES);
+        let mut all = Field::ALL.into_iter().chain(Field::OPPOSITES).chain([Field::Identity]);
         all.find(|field| field.name().eq_ignore_ascii_case(name))
     }
 
@@ -110,6 +115,7 @@ impl Field {
             Field::SshKeys if record.ssh_keys.is_empty() => Value::Null,
             Field::SshKeys => Value::Text(record.ssh_keys.join("\n").into()),
             Field::Active | Field::Enabled | Field::IsActive => Value::Flag(!record.disabled),
+            Field::Identity => text(&record.identity),
         }
     }
 
@@ -139,6 +145,7 @@ impl Field {
                 Field::Active | Field::Enabled | Field::IsActive => {
                     record.disabled |= !value.flag()?
                 }
+                Field::Identity => record.identity = identity::read(value)?,
             }
             Ok(())
         };
@@ -148,6 +155,8 @@ impl Field {
 
 /// Completes "`field` is …".
 pub(crate) type Cause = &'static str;
+pub(crate) const NOT_NAMES: Cause = "not a list of names";
+pub(crate) const TOO_MANY_NAMES: Cause = "more than 1,024 names";
 
 impl Value<'_> {
     fn text(&self) -> Result<Cow<'_, str>, Cause> {
@@ -205,18 +214,16 @@ impl Value<'_> {
 
     /// A list, or in one column or string, names between separators or a JSON array.
     fn list(&self, separator: char) -> Result<Vec<String>, Cause> {
-        const UNCLEAR: Cause = "not a list of names";
-        const TOO_MANY: Cause = "more than 1,024 names";
         let text;
         let names: Vec<Cow<str>> = match self {
-            Value::List(names) if names.len() > MOST_NAMES => return Err(TOO_MANY),
+            Value::List(names) if names.len() > MOST_NAMES => return Err(TOO_MANY_NAMES),
             Value::List(names) => names.iter().map(|name| name.as_ref().into()).collect(),
             _ => {
-                text = self.text().map_err(|_| UNCLEAR)?;
+                text = self.text().map_err(|_| NOT_NAMES)?;
                 if text.split([',', separator]).count() > MOST_NAMES {
-                    return Err(TOO_MANY);
+                    return Err(TOO_MANY_NAMES);
                 } else if text.starts_with('[') {
-                    serde_json::from_str(&text).map_err(|_| UNCLEAR)?
+                    serde_json::from_str(&text).map_err(|_| NOT_NAMES)?
                 } else {
                     text.split(separator).map(Cow::from).collect()
                 }

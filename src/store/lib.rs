@@ -16,6 +16,7 @@ mod error;
 mod escape;
 mod field;
 mod format;
+pub mod identity;
 mod location;
 mod open;
 mod options;

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use crate::decoy::DECOYS;
 use crate::error::Result;
+use crate::identity::{Named, Search};
 use crate::path::{Access, StorePath};
 use crate::reader::Reader;
 use crate::source::steadily;
@@ -142,6 +143,23 @@ impl Opened {
 impl Store for Opened {
     fn find(&mut self, name: &str) -> Result<Lookup> {
         steadily(|| self.find_once(name))
+    }
+
+    fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>> {
+        if self.options.query.is_none() || self.options.sql_for(search).is_none() {
+            return Ok(Vec::new());
+        }
+        steadily(|| {
+            let mut rows = Vec::new();
+            self.ask(Call::Search(search, key.into()), &mut |reply| match reply {
+                Reply::Named(row) if row.is_valid() && rows.len() < Search::MOST_ROWS => {
+                    rows.push(row);
+                    Some(())
+                }
+                _ => None,
+            })?;
+            Ok(rows)
+        })
     }
 
     fn apply(&mut self, changes: &[Change]) -> Result<()> {

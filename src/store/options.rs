@@ -6,6 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::Format;
+use crate::identity::Search;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -18,6 +19,10 @@ pub struct Options {
     pub update: Option<String>,
     /// Custom SQL that returns every name, for listing users when `query` is set.
     pub list: Option<String>,
+    /// Custom SQL for the name of the user whose id is `:id`.
+    pub name_query: Option<String>,
+    /// Custom SQL for the name and identity of each group that is called `:name`.
+    pub group_query: Option<String>,
     /// Read a text file under a shared lock, as pam_pwdfile's `flock` does.
     pub flock: bool,
     /// The timeout for a database lookup, and for the handshake with the worker or the service.
@@ -30,10 +35,30 @@ pub struct Options {
     pub service: String,
 }
 
+impl Options {
+    /// The SQL that answers `search`, if the settings have any.
+    pub fn sql_for(&self, search: Search) -> Option<&str> {
+        match search {
+            Search::UserById => self.name_query.as_deref(),
+            Search::GroupByName => self.group_query.as_deref(),
+        }
+    }
+}
+
 impl Default for Options {
     fn default() -> Self {
-        let (format, query, update, list, flock, password_file, service) = Default::default();
-        let (timeout, keeps_ids) = (Duration::from_secs(5), true);
-        Self { format, query, update, list, flock, timeout, password_file, keeps_ids, service }
+        Self {
+            format: None,
+            query: None,
+            update: None,
+            list: None,
+            name_query: None,
+            group_query: None,
+            flock: false,
+            timeout: Duration::from_secs(5),
+            password_file: None,
+            keeps_ids: true,
+            service: String::new(),
+        }
     }
 }

@@ -7,6 +7,7 @@ use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
 use crate::Day;
+use crate::identity::Named;
 
 /// A stored hash: wiped when dropped, hidden from `Debug`, compared in constant time.
 /// NULL and absent values read as empty.
@@ -73,6 +74,12 @@ pub struct Record {
     pub ssh_keys: Vec<String>,
     /// The application's other login restrictions, as `name` or `name=value`. Never written by us.
     pub restrictions: Vec<String>,
+    /// Who this is, under whatever name. Never written by us.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub identity: Option<String>,
+    /// Those of `groups` that have an identity.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub group_identities: Vec<Named>,
 }
 
 /// A record that cannot be trusted, or a name with several records. It fails that user alone.

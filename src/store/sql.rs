@@ -1,14 +1,23 @@
 //! What all SQL stores share: columns as fields, and rows as records.
 
+mod groups;
+
 use crate::{Damaged, Entry, Field, Record, Value};
 
 /// Which columns of a result hold which fields. The others are ignored.
 #[derive(Clone, Debug)]
-pub struct Columns(Vec<(Field, usize)>);
+pub struct Columns {
+    fields: Vec<(Field, usize)>,
+    /// Whether they are those of a custom `query`, and not of the table `users`.
+    is_query: bool,
+}
 
 impl Columns {
-    pub fn new<'a>(names: impl IntoIterator<Item = &'a str>) -> Result<Columns, String> {
-        let mut columns = Columns(Vec::new());
+    pub fn new<'a>(
+        names: impl IntoIterator<Item = &'a str>,
+        is_query: bool,
+    ) -> Result<Columns, String> {
+        let mut columns = Columns { fields: Vec::new(), is_query };
         for (position, name) in names.into_iter().enumerate() {
             let Some(field) = Field::named(name) else {
                 continue;
@@ -19,24 +28,26 @@ impl Columns {
                     field.name()
                 ));
             }
-            columns.0.push((field, position));
+            columns.fields.push((field, position));
         }
-        columns.0.sort_unstable();
+        columns.fields.sort_unstable();
         let missing = "no column is named `password`; select the hash `AS password` in `query`";
         columns.position(Field::Password).ok_or(missing)?;
         Ok(columns)
     }
 
     pub fn position(&self, field: Field) -> Option<usize> {
-        self.0.iter().find(|(held, _)| *held == field).map(|(_, position)| *position)
+        self.fields.iter().find(|(held, _)| *held == field).map(|(_, position)| *position)
     }
 
     /// One row as a record. `column` gives the value at a position.
     pub fn entry<'a>(&self, place: &str, mut column: impl FnMut(usize) -> Value<'a>) -> Entry {
         let mut record = Record::default();
-        let faults: Vec<_> = (self.0.iter())
-            .filter_map(|(field, position)| field.set(&mut record, &column(*position)).err())
-            .collect();
+        let set = |&(field, position): &(Field, usize)| match field {
+            Field::Groups => groups::set(&mut record, &column(position), self.is_query),
+            _ => field.set(&mut record, &column(position)),
+        };
+        let faults: Vec<_> = self.fields.iter().map(set).filter_map(Result::err).collect();
         let name = Some(&record.username).filter(|name| !name.is_empty());
         match (name, faults.into_iter().next()) {
             (name, Some(cause)) => Err(Damaged::new(name.cloned(), place, cause)),

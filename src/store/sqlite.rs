@@ -35,17 +35,18 @@ impl<'a> Finder<'a> {
     pub fn new(
         database: &'a Database,
         statement: Statement<'a>,
-        blame: ErrorKind,
+        is_query: bool,
     ) -> Result<Self, SqliteError> {
-        let columns =
-            Columns::new(statement.column_names()).map_err(|cause| database.error(blame, cause))?;
+        let blame = if is_query { ErrorKind::BadQuery } else { ErrorKind::Unavailable };
+        let columns = Columns::new(statement.column_names(), is_query)
+            .map_err(|cause| database.error(blame, cause))?;
         Ok(Finder { statement, columns, place: &database.place })
     }
 
     pub fn of_users(database: &'a Database, clause: &str) -> Result<Self, SqliteError> {
         let cure = "create a table users(username, password), or set `query`";
         match database.prepare(&format!("SELECT * FROM users {clause}")) {
-            Ok(statement) => Finder::new(database, statement, ErrorKind::Unavailable),
+            Ok(statement) => Finder::new(database, statement, false),
             Err(error) => Err(match SqliteError::blame(error, ErrorKind::Unavailable, cure) {
                 SqliteError::Statement(..) if database.is_blank()? => {
                     Error::empty(database.place.as_ref()).into()

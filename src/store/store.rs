@@ -2,11 +2,15 @@
 
 use std::time::Duration;
 
+use crate::identity::{Named, Search};
 use crate::{Change, Entry, Error, ErrorKind, Field, Record, Secret};
 
 pub trait Store {
     /// Looks for exactly this name.
     fn find(&mut self, name: &str) -> Result<Lookup, Error>;
+
+    /// The rows that the setting for `search` gives for `key`. There are none without that setting.
+    fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error>;
 
     /// Visits every name once. A name with several records comes as one [`Damaged`](crate::Damaged).
     fn scan(&mut self, _visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {

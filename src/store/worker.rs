@@ -12,6 +12,7 @@ use std::time::Duration;
 pub use self::launch::{Launch, PROGRAM, program};
 use self::message::{Call, Reply, Request, VERSION, nonsense, receive, send};
 use crate::error::Result;
+use crate::identity::Named;
 use crate::{Channel, Entry, Error, ErrorKind, Field, Location, Options, Record};
 
 /// For the worker to see that we have hung up, and to say goodbye to a database server.
@@ -65,7 +66,7 @@ impl Worker {
                 Reply::Failed(error) => return Ok(Err(error)),
                 reply => take(reply).ok_or_else(nonsense)?,
             }
-            if !matches!(job.call, Call::Find(_)) {
+            if !matches!(job.call, Call::Find(_) | Call::Search(..)) {
                 self.channel.get_mut().allow(job.time);
             }
         }
@@ -88,8 +89,17 @@ pub fn checked(entry: Entry) -> Option<Entry> {
         return Some(entry);
     };
     let mut record = Record::default();
-    Field::ALL.into_iter().try_for_each(|field| field.set(&mut record, &field.get(&told))).ok()?;
-    // The keys stay as they came, or a line break in one would make two of it.
+    let fields = Field::ALL.into_iter().chain([Field::Identity]);
+    for field in fields {
+        field.set(&mut record, &field.get(&told)).ok()?;
+    }
+    let identities = &told.group_identities;
+    if identities.len() > told.groups.len() || !identities.iter().all(Named::is_valid) {
+        return None;
+    }
+    // These stay as they came. A line break in a key would make two of it, and a group's name
+    // would lose its blanks.
     (record.restrictions, record.ssh_keys) = (told.restrictions, told.ssh_keys);
+    (record.groups, record.group_identities) = (told.groups, told.group_identities);
     (!record.username.is_empty()).then_some(Ok(record))
 }

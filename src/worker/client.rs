@@ -6,6 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use pwhash_listing::{Allocation, Unread};
+use pwhash_store::identity::Named;
 use pwhash_store::worker::message::{self, Call, Reply, Request, VERSION};
 use pwhash_store::{Change, Damaged, Entry, Error, Lookup};
 
@@ -85,6 +86,10 @@ impl Client {
     pub(crate) fn send_lookup(&self, Lookup { entry, decoys }: Lookup) {
         entry.into_iter().for_each(|entry| self.send_entry(entry));
         decoys.into_iter().for_each(|decoy| self.send(&Reply::Decoy(decoy)));
+    }
+
+    pub(crate) fn send_named(&self, rows: Vec<Named>) {
+        rows.into_iter().for_each(|row| self.send(&Reply::Named(row)));
     }
 
     pub(crate) fn send_unread(&self, unread: &Unread) {

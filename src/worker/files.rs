@@ -82,6 +82,9 @@ fn read_database(
 ) -> Result<(), Error> {
     match call {
         Call::Find(name) => client.send_lookup(pwhash_listing::find(reader, &name)?),
+        Call::Search(search, key) => {
+            client.send_named(pwhash_listing::search(reader, search, &key)?)
+        }
         Call::Scan => {
             // Send nothing until the lock is released: a user can suspend their own `passwd`.
             let mut entries = Vec::new();
@@ -98,7 +101,11 @@ fn read_database(
         }
         Call::IsOwnSchema => {}
         // A file has neither a revision nor a table of ids.
-        Call::Apply { .. } | Call::Revision | Call::SharedIds { .. } | Call::TryCode(_) => {}
+        Call::Apply { .. }
+        | Call::Revision
+        | Call::SharedIds { .. }
+        | Call::RenameId { .. }
+        | Call::TryCode(_) => {}
     }
     Ok(())
 }

@@ -29,6 +29,8 @@ pub(crate) fn serve(client: Client, open: Open, url: &str, options: &Options) ->
 fn carry_out(client: &Arc<Client>, store: &mut dyn Listing, order: Order) -> Result<(), Error> {
     match order.call {
         Call::Find(name) => client.send_lookup(store.find(&name)?),
+        Call::Search(search, key) => client.send_named(store.search(search, &key)?),
+        Call::RenameId { old, new } => store.rename_id(&old, &new)?,
         Call::Scan => store.scan(&mut |entry| client.send_entry(entry))?,
         Call::Apply { .. } => {
             let client = Arc::clone(client);

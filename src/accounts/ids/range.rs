@@ -20,13 +20,13 @@ pub struct IdRange {
 }
 
 impl IdRange {
-    /// The range of release 0.1.0. It is so large that separate machines nearly always agree.
-    pub(crate) const WIDE: Self = Self { first: *ALLOCATED.start(), last: *ALLOCATED.end() };
+    /// It is so large that separate machines nearly always agree.
+    pub const WIDE: Self = Self { first: *ALLOCATED.start(), last: *ALLOCATED.end() };
     /// It fits a container, and keeps /var/log/lastlog small.
     pub const SMALL: Self = Self { first: 40_000, last: 49_999 };
 
     /// The range for settings that name none.
-    pub(crate) fn default_in(mapped: &MappedIds) -> Self {
+    pub fn default_in(mapped: &MappedIds) -> Self {
         let usable = mapped.0.iter().map(|ids| Self {
             first: LOWEST.max(*ids.start()),
             last: (SYSTEMDS - 1).min(*ids.end()),
@@ -41,6 +41,17 @@ impl IdRange {
 
     pub(crate) fn contains(self, id: u32) -> bool {
         (self.first..=self.last).contains(&id)
+    }
+
+    /// How many of its ids, from the first on, can mirror an application's integer ids.
+    pub(super) fn mirrored(self) -> u32 {
+        self.size() / 4 * 3
+    }
+
+    /// The uid that mirrors this id of an application. `007` and `+7` are other ids than `7`.
+    pub fn mirror(self, id: &str) -> Option<u32> {
+        let number = id.parse().ok().filter(|number: &u32| number.to_string() == id)?;
+        (number < self.mirrored()).then(|| self.first + number)
     }
 
     pub fn size(self) -> u32 {

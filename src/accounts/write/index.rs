@@ -6,7 +6,7 @@ use pwhash_getent::{Group, Membership};
 use pwhash_index::format::{
     HEADER, MAGIC, Part, RECORD_HEAD, SLOT, VERSION, checksum, has_separator, slot_and_tag,
 };
-use pwhash_index::{Key, User};
+use pwhash_index::{Holder, Key, User};
 
 use crate::report::Error;
 
@@ -27,7 +27,8 @@ struct Record {
 
 impl Record {
     fn key_hashes(&self) -> impl Iterator<Item = u64> {
-        let by_id = (self.part != Part::Memberships).then(|| Key::Id(self.id).hash(self.part));
+        let by_id = matches!(self.part, Part::Users | Part::Groups)
+            .then(|| Key::Id(self.id).hash(self.part));
         [self.name_hash].into_iter().chain(by_id)
     }
 }
@@ -52,6 +53,18 @@ impl IndexBuilder {
         self.add(Part::Memberships, 0, &membership.name, &membership.gids, &[])
     }
 
+    pub fn holder(&mut self, holder: &Holder) -> Result<(), Error> {
+        let Holder { name, state, stored, scope, identity, grants, lost } = holder;
+        let mut numbers = vec![*state as u32, narrow(grants.len())?];
+        numbers.extend(grants.iter().map(|grant| grant.gid));
+        numbers.push(narrow(lost.len())?);
+        numbers.extend(lost);
+        let stored = if stored == name { "" } else { stored };
+        let mut texts = vec![stored, scope, identity.as_deref().unwrap_or_default()];
+        texts.extend(grants.iter().map(|grant| grant.group.as_str()));
+        self.add(Part::People, 0, name, &numbers, &texts)
+    }
+
     /// Every kind of body is a name, then numbers, then texts.
     fn add(
         &mut self,
@@ -61,7 +74,11 @@ impl IndexBuilder {
         numbers: &[u32],
         texts: &[&str],
     ) -> Result<(), Error> {
-        if name.is_empty() || has_separator(name) || texts.iter().any(|text| has_separator(text)) {
+        // NSS never shows a holder's texts.
+        let splits = |text: &&str| {
+            if part == Part::People { text.contains('\0') } else { has_separator(text) }
+        };
+        if name.is_empty() || has_separator(name) || texts.iter().any(splits) {
             return Err(Error::new(format!(
                 "the entry {name:?} has no name, or a separator in a field"
             )));
@@ -92,7 +109,7 @@ impl IndexBuilder {
 
         let mut bounds = [HEADER; 5];
         for record in &self.records {
-            for bound in &mut bounds[record.part as usize + 1..] {
+            for bound in &mut bounds[record.part as usize..] {
                 *bound += record.place.len();
             }
         }

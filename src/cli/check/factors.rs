@@ -6,11 +6,35 @@ use pwhash_store::{Field, Record};
 use pwhash_totp::Seed;
 
 use super::findings::{Findings, Level, quoted};
+use super::sshd::{CONFIG, asks_us_for_keys};
 use super::usage::{change_user, command};
+use crate::access::has_usable_key;
 use crate::authorized_key::AuthorizedKey;
 
 pub(super) fn has_any(record: &Record) -> bool {
     Field::Totp.is_set(record) || !record.ssh_keys.is_empty()
+}
+
+/// Reports a user whose only way in is a key in the store that sshd never asks for.
+pub(super) fn check_key_command(
+    settings: &Settings,
+    record: &Record,
+    level: Level,
+    findings: &mut Findings,
+) {
+    let needs_factor = record.second_factor && settings.second_factor == SecondFactor::Require;
+    if settings.feeds_index
+        && (needs_factor || settings.parse(record).is_err())
+        && has_usable_key(record)
+        && asks_us_for_keys() == Some(false)
+    {
+        findings.add(
+            level,
+            "sshd",
+            format!("{} can log in only with an SSH key, but sshd does not ask pwhash for keys", record.username),
+            format!("add `AuthorizedKeysCommand /usr/bin/pwhash keys -- %u` and `AuthorizedKeysCommandUser root` to {CONFIG}, then reload sshd"),
+        );
+    }
 }
 
 /// `level` is that of a finding which stops logins by password.

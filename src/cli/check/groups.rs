@@ -3,13 +3,14 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use pwhash_login::people::pins::Pins;
 use pwhash_settings::DEFAULT_CONFIG;
 
 use super::Machine;
 use super::dispatch::reads_another_store;
 use super::edit::add_argument;
-use super::findings::{Findings, Level, closest};
-use super::usage::Usage;
+use super::findings::{Findings, Level, closest, quoted};
+use super::usage::{Usage, command};
 
 const ARGUMENT: &str = "accounts.allowed_groups=";
 /// How many of the store's groups the advice lists.
@@ -20,6 +21,7 @@ pub(super) fn check(
     machine: &Machine,
     usage: &Usage,
     groups: &BTreeSet<String>,
+    pins: &Pins,
     findings: &mut Findings,
 ) {
     let settings = &usage.settings;
@@ -48,9 +50,26 @@ pub(super) fn check(
         let fix = format!("in {file}, list the groups whose members may log in");
         return findings.problem("groups", format!("allowed_groups is empty{effect}"), fix);
     }
+    let adopt = |group| format!("run `{} group adopt {}`", command(settings), quoted(group));
+    for group in allowed.iter().filter(|it| settings.has_open_groups() && pins.get(it).is_none()) {
+        let message = format!(
+            "allowed_groups names {group}, which is not pinned yet, so it means whichever group has that name"
+        );
+        findings.warning(
+            "groups",
+            message,
+            format!("if that is the group that you mean, {}", adopt(group)),
+        );
+    }
     for group in unknown {
         let others = groups.iter().filter(|it| !allowed.contains(it)).map(String::as_str);
         let fix = match closest(group, others) {
+            _ if pins.get(group).is_some() => {
+                format!(
+                    "add users to that group; if it is new, or was made again, {}",
+                    adopt(group)
+                )
+            }
             Some(meant) => {
                 format!("if you meant {meant}, in {file}, replace `{group}` with `{meant}`")
             }
@@ -83,8 +102,7 @@ fn keep_apart(machine: &Machine, usage: &Usage) -> String {
         return add_argument(places(), &format!("{ARGUMENT}GROUP,GROUP"))
             + ", with this store's groups";
     }
-    let file =
-        super::quoted(format!("/etc/pwhash/{}.toml", usage.services.first().unwrap_or(&"other")));
+    let file = quoted(format!("/etc/pwhash/{}.toml", usage.services.first().unwrap_or(&"other")));
     format!(
         "to admit all its users, give it a settings file of its own: run `touch {file}`, then {}; nothing in {DEFAULT_CONFIG} applies to it after that",
         add_argument(places(), &format!("config={file}"))

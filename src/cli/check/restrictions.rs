@@ -39,7 +39,7 @@ pub(super) fn check_unread(settings: &Settings, unread: &Unread, findings: &mut 
 fn misspelt(key: &str) -> Option<Field> {
     let letters = |name: &str| name.replace([' ', '.', '_', '-'], "").to_ascii_lowercase();
     let key = letters(key);
-    Field::ALL.into_iter().chain(Field::OPPOSITES).find(|field| {
+    Field::ALL.into_iter().chain(Field::OPPOSITES).chain([Field::Identity]).find(|field| {
         let name = letters(field.name());
         // `id` is one typo from `uid`, and `inactive` two from `is_active`.
         let typos = match name.len() {
@@ -84,7 +84,8 @@ pub(super) fn check_record(
             format!("to admit such users without that restriction, add \"{name}\" to the setting `waive`"),
         );
     }
-    // A user with a key in the store still has a way to log in.
+    super::factors::check_key_command(settings, record, level, findings);
+    // A user with a key in the store still has a way to log in, or `factors` says what it lacks.
     let level = if record.ssh_keys.is_empty() { level } else { Level::Warning };
     super::factors::check(settings, record, level, findings);
     if record.second_factor && settings.second_factor == SecondFactor::Require {

@@ -56,9 +56,12 @@ pub(super) fn describe(settings: &Settings, has_index: bool, findings: &mut Find
         return;
     }
     if !daemon::is_listening(settings.options.timeout) {
-        let message =
-            "it is not running, so new users get their accounts at the next `pwhash sync`";
-        return findings.ok("service", message);
+        let message = "it is not running, so new users, and users who lose a group, cannot log in until the next `pwhash sync`";
+        return findings.warning(
+            "service",
+            message,
+            format!("run `{}`", daemon::start_command(daemon::ALWAYS)),
+        );
     }
     let mut message = String::from("it is running");
     if !serve.verifiers.is_empty() {

@@ -23,6 +23,17 @@ pub(crate) fn value_in_force(keyword: &str) -> Option<String> {
     config.error.is_none().then_some(value)
 }
 
+/// Whether sshd gets SSH keys from the store. `None` if there is no sshd, or we cannot read its settings.
+pub(crate) fn asks_us_for_keys() -> Option<bool> {
+    let config = Config::read();
+    let keywords = &["AuthorizedKeysCommand"];
+    let mut commands =
+        config.all(keywords, None).into_iter().take(1).chain(config.possible(keywords, None));
+    // Another command may be a script that runs ours.
+    let asks = commands.any(|command| !command.value().eq_ignore_ascii_case("none"));
+    config.error.is_none().then_some(asks)
+}
+
 /// Whether sshd is installed, and is meant to serve the store's users.
 pub(super) fn is_checked(machine: &Machine) -> bool {
     let is_used = |service: &String| {

@@ -8,6 +8,7 @@ use nix::unistd::User;
 use pwhash_accounts::INDEX;
 use pwhash_core::Password;
 use pwhash_listing::Listing;
+use pwhash_login::people::pins::Pins;
 use pwhash_settings::apps::database_of;
 use pwhash_settings::{DEFAULT_STORE, Settings};
 use pwhash_store::Location;
@@ -118,6 +119,7 @@ fn check_records(
     let (mut census, mut damaged, mut unusable) = (Census::default(), Vec::new(), Vec::new());
     let (wanted, mut all_groups) = (machine.name.map(str::to_lowercase), BTreeSet::new());
     let (mut review, mut restricted) = (Review::new(settings), Vec::new());
+    let pins = Pins::read(settings)?;
     let scanned = store.scan(&mut |entry| {
         census.users += 1;
         if let Ok(record) = &entry {
@@ -130,7 +132,7 @@ fn check_records(
                 census.namesake = Some(name.clone());
             }
             if settings.allowed_groups.is_some() {
-                all_groups.extend(record.groups.iter().cloned());
+                all_groups.extend(pins.groups_of(record));
             }
         }
         match entry {
@@ -140,6 +142,7 @@ fn check_records(
                 let error = error.filter(|error| *error != pwhash_core::Error::Locked);
                 unusable.extend(error.map(|error| (record.username.clone(), error)));
                 if !record.disabled
+                    && settings.admits(&pins.groups_of(&record))
                     && (record.second_factor
                         || !record.restrictions.is_empty()
                         || super::factors::has_any(&record))
@@ -169,7 +172,7 @@ fn check_records(
                 .ok("store", format!("{} has {}", settings.store, counted(census.users, "user")));
             // A damaged record may be the one that is in an allowed group.
             if damaged.is_empty() {
-                groups::check(machine, usage, &all_groups, findings);
+                groups::check(machine, usage, &all_groups, &pins, findings);
             }
         }
     }

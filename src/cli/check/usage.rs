@@ -72,7 +72,7 @@ fn decide_alike(a: &Settings, b: &Settings) -> bool {
 }
 
 /// How advice calls `pwhash` so that it works on this store.
-pub(super) fn command(settings: &Settings) -> String {
+pub(crate) fn command(settings: &Settings) -> String {
     let mut command = "pwhash".to_owned();
     if settings.file != Path::new(DEFAULT_CONFIG) {
         command += &format!(" --config {}", quoted(settings.file.display()));

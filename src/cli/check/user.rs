@@ -2,8 +2,12 @@
 
 use nix::unistd::User;
 use pwhash_accounts::Warning;
+use pwhash_index::Holder;
+use pwhash_index::holder::State;
 use pwhash_listing::{Listing, PROGRAM};
 use pwhash_login::local::is_local;
+use pwhash_login::people::blocks::Blocks;
+use pwhash_login::people::pins::Pins;
 use pwhash_login::{AFRESH, decide};
 use pwhash_protocol::{Code, Question};
 use pwhash_settings::Settings;
@@ -14,10 +18,12 @@ use super::forecast::Forecast;
 use super::usage::{Usage, change_user, command, new_password};
 use super::{Machine, restrictions, session};
 use crate::context::open_store;
+use crate::people::{self, Meant};
 
 /// What one store, as some services read it, says about the user.
 struct Report<'a> {
     usage: &'a Usage<'a>,
+    /// With the groups under their pinned names.
     record: Option<Record>,
     findings: Findings,
 }
@@ -25,7 +31,7 @@ struct Report<'a> {
 impl Report<'_> {
     /// Whether `allowed_groups` lets the user through. A damaged record might be let through.
     fn is_in_a_group(&self) -> bool {
-        self.record.as_ref().is_none_or(|record| self.usage.settings.admits(record))
+        self.record.as_ref().is_none_or(|record| self.usage.settings.admits(&record.groups))
     }
 }
 
@@ -38,7 +44,7 @@ pub(super) fn check(
     findings: &mut Findings,
 ) -> bool {
     let readable = usages.iter().filter(|usage| usage.census.is_some());
-    let mut reports: Vec<_> = readable.filter_map(|usage| look_up(usage, name)).collect();
+    let mut reports: Vec<_> = readable.filter_map(|usage| look_up(usage, name, left_out)).collect();
     if reports.is_empty() {
         report_absent(name, usages, findings);
         return false;
@@ -79,12 +85,25 @@ pub(super) fn check_stacks(machine: &Machine, name: &str, findings: &mut Finding
 }
 
 /// `None` if the store has no such user.
-fn look_up<'a>(usage: &'a Usage<'a>, name: &str) -> Option<Report<'a>> {
+fn look_up<'a>(usage: &'a Usage<'a>, name: &str, left_out: &[Warning]) -> Option<Report<'a>> {
     let mut report = Report { usage, record: None, findings: Findings::default() };
-    let mut store = open_store(&usage.settings);
-    match store.find(name).map(|lookup| lookup.entry).transpose()? {
-        Ok(Ok(record)) => {
-            check_record(&usage.settings, store.as_mut(), &record, &mut report.findings);
+    let (settings, mut store) = (&usage.settings, open_store(&usage.settings));
+    let entry = match people::meant(settings, store.as_mut(), name) {
+        Ok(Meant { holder: Some(holder), entry, is_namesake })
+            if (is_namesake || entry.is_none() && holder.state != State::Reserved)
+                && !is_local(name.as_bytes()) =>
+        {
+            report_former(&holder, is_namesake, left_out, &mut report.findings);
+            return Some(report);
+        }
+        meant => meant.map(|meant| meant.entry),
+    };
+    match entry.transpose()? {
+        Ok(Ok(mut record)) => {
+            // A damaged file of pins has its own finding.
+            record.groups =
+                Pins::read(settings).map_or(record.groups.clone(), |pins| pins.groups_of(&record));
+            check_record(settings, store.as_mut(), name, &record, &mut report.findings);
             report.record = Some(record);
         }
         Ok(Err(damaged)) => {
@@ -99,6 +118,29 @@ fn look_up<'a>(usage: &'a Usage<'a>, name: &str) -> Option<Report<'a>> {
         }
     }
     Some(report)
+}
+
+/// The store does not have the person whom the name belongs to, though it may have a namesake.
+fn report_former(
+    holder: &Holder,
+    is_namesake: bool,
+    left_out: &[Warning],
+    findings: &mut Findings,
+) {
+    let (name, word) = (&holder.name, quoted(&holder.name));
+    match left_out.iter().find(|warning| warning.kind == "user" && warning.concerns(&holder.stored, &[])) {
+        Some(warning) if is_namesake => findings.problem("user", &warning.problem, &warning.cure),
+        None if is_namesake => findings.problem(
+            "user",
+            format!("the store's {} is not known to be the person who had the account {name}", holder.stored),
+            format!("run `pwhash sync`; if that does not help, run `pwhash user adopt {word}` for the same person, or `pwhash user retire {word}` for another"),
+        ),
+        _ => findings.problem(
+            "user",
+            format!("{name} has an account, but is not in the store"),
+            format!("if the user was renamed, run `pwhash sync`; if they have left for good, run `pwhash user retire {word}`"),
+        ),
+    }
 }
 
 fn report_absent(name: &str, usages: &[Usage], findings: &mut Findings) {
@@ -157,24 +199,40 @@ fn check_account(
     let is_needed = machine.only.is_none_or(|service| machine.is_login(service));
     let level = if account.is_none() && is_needed { Level::Problem } else { Level::Warning };
     let groups = record.as_ref().map_or(&[][..], |record| &record.groups);
-    for warning in left_out.iter().filter(|it| it.kind != "record" && it.concerns(name, groups)) {
+    let stored = record.as_ref().map_or(name, |record| &record.username);
+    let is_relevant =
+        |it: &&Warning| it.kind != "record" && record.is_some() && it.concerns(stored, groups);
+    for warning in left_out.iter().filter(is_relevant) {
         let level = if warning.kind == "user" { level } else { Level::Warning };
         findings.add(level, "account", &warning.problem, &warning.cure);
     }
     let settings = &usage.settings;
-    let is_explained = left_out.iter().any(|warning| warning.concerns(name, &[]))
-        || record.as_ref().is_none_or(|it| settings.app.is_some() && !settings.admits(it));
+    let is_explained = left_out.iter().any(|warning| warning.concerns(stored, &[]))
+        || record.as_ref().is_none_or(|it| settings.app.is_some() && !settings.admits(&it.groups));
+    let linux_name = record
+        .as_ref()
+        .filter(|_| account.is_none())
+        .and_then(|it| people::account_name(settings, &people::who(settings, name, it)));
+    let linux_name = linux_name.filter(|linux_name| linux_name != name);
     match account {
         Some(account) => {
             let User { uid, gid, .. } = account;
             findings.ok("account", format!("{name} has uid {uid} and gid {gid}"));
             // A local account's shell and home are not set through us, and a user outside the
             // allowed groups never gets as far as a session.
-            if !is_local(name.as_bytes()) && reports.iter().any(Report::is_in_a_group) {
+            if !is_local(name.as_bytes())
+                && record.is_some()
+                && reports.iter().any(Report::is_in_a_group)
+            {
                 session::check(machine, &account, findings);
             }
         }
         None if is_explained => {}
+        None if is_needed && linux_name.is_some() => {
+            let linux_name = linux_name.unwrap_or_default();
+            let message = format!("the account of the store's {name} is called {linux_name}");
+            findings.problem("account", message, format!("log in as {linux_name}"));
+        }
         None if is_needed && (machine.has_index || machine.has_us_in_a_login()) => {
             let fix = if findings.has_problem("nss") || findings.has_problem("files") {
                 "fix the problems listed above"
@@ -192,10 +250,12 @@ fn check_account(
 fn check_record(
     settings: &Settings,
     store: &mut dyn Listing,
+    name: &str,
     record: &Record,
     findings: &mut Findings,
 ) {
-    let (name, word) = (&record.username, quoted(&record.username));
+    let word = quoted(name);
+    let is_blocked = Blocks::read().is_ok_and(|it| it.has(&people::who(settings, name, record)));
     let verdict = decide(settings, (PROGRAM, AFRESH), store, name, &Question::Account);
     if verdict.code == Code::Ignore {
         return findings.warning(
@@ -217,6 +277,10 @@ fn check_record(
         Code::NewAuthtokReqd => {
             report(Level::Warning, "none is needed; the next login asks for a new password".into());
         }
+        Code::AcctExpired if is_blocked => report(
+            Level::Problem,
+            format!("to let the user in again, run `{} user unblock {word}`", command(settings)),
+        ),
         Code::AcctExpired if record.disabled => {
             report(
                 Level::Problem,
@@ -228,7 +292,7 @@ fn check_record(
             report(Level::Problem, change_user(settings, "remove the expiry date", &arguments));
         }
         Code::AuthtokExpired => report(Level::Problem, new_password(settings, name)),
-        Code::PermDenied if !settings.admits(record) => {
+        Code::PermDenied if !settings.admits(&record.groups) => {
             report(Level::Problem, join_group(settings, record));
         }
         // The other limits have been reported, and these depend on the login's address and time.
@@ -243,6 +307,8 @@ fn check_record(
                 findings.warning("user", message, fix);
             }
         }
+        // The account index still has a group that the user has lost.
+        Code::PermDenied => report(Level::Problem, "run `pwhash sync`".into()),
         _ => report(
             Level::Problem,
             format!("fix that error, then run `{} check` again", command(settings)),

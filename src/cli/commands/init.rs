@@ -13,7 +13,7 @@ mod install;
 mod preview;
 mod recognise;
 mod report;
-mod snapshot;
+mod service;
 mod sshd;
 mod url;
 
@@ -28,20 +28,23 @@ use self::draft::Draft;
 use self::grant::Grant;
 use self::preview::Preview;
 use self::report::Report;
-use self::snapshot::Snapshot;
 use crate::context::{Context, open_store};
+use crate::snapshot::Snapshot;
 use crate::{Answer, output, prompt};
 
 /// Set up this machine so that the users in a file or a database can log in
 ///
 /// init detects the application that owns the store, and shows who would be able to log in, who
 /// would be refused and why, and whose home directory or shell would change. It then writes the
-/// settings, publishes the accounts, offers to enable home directories and SSH keys from the store,
-/// and runs `pwhash check`, whose result is the exit status. If writing or publishing fails, it
+/// settings, publishes the accounts, starts the service that keeps a database's accounts up to date,
+/// offers to enable home directories and SSH keys from the store, and runs `pwhash check`, whose result is the exit status. If writing or publishing fails, it
 /// undoes its changes.
 ///
 /// Either --group or --everyone is required, unless the store is the default one and is empty. On a
 /// terminal, init asks for the groups, and for a missing realm, table prefix or database password.
+///
+/// A new user who would get a name that this machine trusts, such as one in sudoers, waits for your
+/// yes. On a terminal, init asks about each one; otherwise use `pwhash user adopt`.
 ///
 /// Values given with --set are saved in the settings file. Existing settings are kept, except those
 /// that describe another store, and the old file is saved as pwhash.toml.bak. For any store but the
@@ -83,10 +86,12 @@ pub(crate) struct Args {
     /// Answer yes to changing existing settings, creating home directories and using the store's SSH keys
     ///
     /// This enables pam_mkhomedir and writes /etc/ssh/sshd_config.d/pwhash.conf. It never implies
-    /// --everyone.
+    /// --everyone, and gives no user a name that this machine trusts.
     #[arg(long)]
     yes: bool,
 }
+
+const NAME: &str = "accounts.name";
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let mut draft = Draft::new(context, args.source.as_deref())?;
@@ -105,11 +110,27 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     }
     let mut users = read_users(&draft, &draft.settings()?, app.as_ref()).inspect_err(advise)?;
     admission::choose(&mut draft, &users, app.as_ref(), &args.group, args.everyone)?;
-    ids::choose(&mut draft, &mut users).inspect_err(advise)?;
+    admission::ensure_groups_exist(&draft, &mut users).inspect_err(advise)?;
+    let about_ids = ids::choose(&mut draft, &mut users).inspect_err(advise)?;
+    // Settings that need no other change are left alone, so that running init again needs no --yes.
+    if draft.is_the_machines() && draft.text(NAME).is_none() && (args.yes || draft.is_changed()) {
+        draft.set(NAME, "{lower}")?;
+    }
 
     let settings = draft.settings()?;
-    let preview = Preview::of(&settings, users, draft.is_the_machines()).inspect_err(advise)?;
+    let mut look = |approved: &[String]| {
+        Preview::of(&settings, &mut users, draft.is_the_machines(), approved).inspect_err(advise)
+    };
+    let (mut preview, mut approved) = (look(&[])?, Vec::new());
+    if prompt::can_ask() && !args.yes && !args.dry_run {
+        approved = admission::approve(&preview.held)?;
+    }
+    if !approved.is_empty() {
+        preview = look(&approved)?;
+    }
+    drop(users);
     let mut report = Report::new(&draft, &settings, app.as_ref(), preview, grant, args.dry_run)?;
+    report.notes.extend(about_ids);
     if !context.json {
         report.show_plan();
     }
@@ -120,8 +141,11 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             note!("Nothing was changed.");
             return Ok(Answer::No);
         }
-        report.installed = Some(install::all_or_nothing(&draft)?);
+        report.installed = Some(install::all_or_nothing(&draft, approved)?);
         if draft.is_the_machines() {
+            let (started_service, step) = service::start(&draft, &settings);
+            report.started_service = started_service;
+            report.next_steps.extend(step);
             let step = homes::offer(args.yes);
             report.makes_homes = step.is_none();
             report.next_steps.extend(step);

@@ -1,12 +1,11 @@
 //! `pwhash keys`: a user's SSH keys, for sshd's `AuthorizedKeysCommand`.
 
 use anyhow::{Result, bail, ensure};
+use pwhash_accounts::log::{self, Severity};
 use pwhash_index::{Index, Key};
-use pwhash_protocol::{Code, Question};
-use pwhash_service::log::{self, Severity};
 use pwhash_service::offline::Fallback;
 use pwhash_settings::LocalUsers;
-use pwhash_store::{Store, escape};
+use pwhash_store::escape;
 
 use crate::authorized_key::AuthorizedKey;
 use crate::context::{Context, open_store};
@@ -54,27 +53,19 @@ fn lines(context: &Context, name: &str) -> Result<Vec<String>> {
     settings.set_service("sshd");
     let mut server = open_store(&settings);
     let store = &mut Fallback::new(&settings, &mut *server);
-    let verdict = pwhash_login::decide(
-        &settings,
-        (pwhash_listing::PROGRAM, pwhash_login::AFRESH),
-        store,
-        name,
-        &Question::Account,
-    );
-    match verdict.code {
-        Code::Success | Code::NewAuthtokReqd => {}
-        code if code.is_fault() => {
+    let entries = match pwhash_login::admit(&settings, pwhash_listing::PROGRAM, store, name) {
+        Ok(record) => record.ssh_keys,
+        Err(verdict) if verdict.code.is_fault() => {
             bail!("cannot check whether this user may log in: {}", verdict.cause)
         }
-        _ => return none(&verdict.cause),
-    }
-    let entries = store.find(name)?.entry.transpose()?.map(|record| record.ssh_keys);
+        Err(verdict) => return none(&verdict.cause),
+    };
     if let Some(note) = store.note().strip_prefix("; ") {
         let user = pwhash_store::escape_field(name.as_bytes());
         log::send(Severity::LOG_NOTICE, [format!("keys: {note}; user={user}")]);
     }
     let mut lines = Vec::new();
-    for (entry, number) in entries.iter().flatten().zip(1..) {
+    for (entry, number) in entries.iter().zip(1..) {
         match AuthorizedKey::parse(entry).and_then(|key| key.line()) {
             Ok(line) => lines.push(line),
             Err(error) => {

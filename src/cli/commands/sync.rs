@@ -3,28 +3,35 @@
 use anyhow::Result;
 use pwhash_accounts::nsswitch;
 use pwhash_accounts::{INDEX, Options, Report};
+use pwhash_listing::Listing;
+use pwhash_settings::Settings;
 use pwhash_store::{Location, escape};
 
+use crate::check::{command, quoted};
 use crate::context::{Context, open_store};
-use crate::{Answer, output};
+use crate::{Answer, output, stack_groups};
 
 const MOST_WARNINGS_SHOWN: usize = 50;
 
 /// Publish the store's users as system accounts
 ///
 /// Writes the account index, from which nss_pwhash(8) answers lookups of users and groups, such as
-/// those of sshd, id and getent.
+/// those of sshd, id and getent. It prints and logs one line for each account or membership that
+/// changed.
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// Show what would be published and what would be left out, and change nothing
     #[arg(long)]
     dry_run: bool,
-    /// Publish even if the store has no users, which removes all accounts from the index
+    /// Publish even if the store has no users, which disables all accounts
     #[arg(long)]
     allow_empty: bool,
     /// Continue if this NSS source (such as ldap or sss) is down, and check it for conflicts later; may be repeated
     #[arg(long, value_name = "SOURCE")]
     without: Vec<String>,
+    /// Only pin the groups that PAM stacks allow, and publish no accounts
+    #[arg(long, conflicts_with_all = ["dry_run", "allow_empty", "without", "print_store"])]
+    groups_only: bool,
     /// Only print the store's path, or nothing for a database server
     #[arg(long, conflicts_with_all = ["dry_run", "allow_empty", "without"])]
     print_store: bool,
@@ -42,13 +49,19 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         return Ok(Answer::Yes);
     }
 
-    let Args { dry_run, allow_empty, without, .. } = args;
-    let options = Options { dry_run, allow_empty, without, compare: false };
+    let Args { dry_run, allow_empty, without, groups_only, .. } = args;
+    if groups_only {
+        return pin_stacks_groups().map(|()| Answer::Yes);
+    }
+    let options = Options { dry_run, allow_empty, without, ..Options::default() };
     let report = pwhash_accounts::sync(&settings, open_store(&settings).as_mut(), &options)?;
     if context.json {
         output::print_json(&report)?;
     } else {
         show(&report, dry_run);
+    }
+    if !dry_run && let Err(error) = pin_stacks_groups() {
+        note!("pwhash: warning: {}", escape(&format!("{error:#}")));
     }
     if nsswitch::line("passwd")
         .is_ok_and(|line| !line.iter().flatten().any(|source| source == "pwhash"))
@@ -62,7 +75,38 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     Ok(Answer::Yes)
 }
 
+fn pin_stacks_groups() -> Result<()> {
+    for (group, settings) in stack_groups::pin()? {
+        let warning = format!(
+            "a PAM stack allows the group {group}, which counts for nothing because it did not exist when it was first named; once it does, run `{} group adopt {}`",
+            command(&settings),
+            quoted(&group)
+        );
+        note!("pwhash: warning: {}", escape(&warning));
+    }
+    Ok(())
+}
+
+/// Updates the index after a decision that already holds for logins, and tells what changed.
+pub(crate) fn refresh(settings: &Settings, store: &mut dyn Listing) {
+    match pwhash_accounts::refresh(settings, store) {
+        Ok(report) => tell_changes(&report),
+        Err(error) => {
+            note!("pwhash: warning: {}", escape(&format!("the account index is stale: {error}")))
+        }
+    }
+}
+
+/// For a command whose result is something else.
+pub(crate) fn tell_changes(report: &Report) {
+    report.changes.iter().for_each(|event| note!("{}", escape(&event.to_string())));
+    for warning in report.warnings.iter().filter(|warning| warning.kind == "machine") {
+        note!("pwhash: warning: {}", escape(&warning.to_string()));
+    }
+}
+
 fn show(report: &Report, dry_run: bool) {
+    report.changes.iter().for_each(|event| say!("{}", escape(&event.to_string())));
     for warning in report.warnings.iter().take(MOST_WARNINGS_SHOWN) {
         note!("pwhash: warning: {}", escape(&warning.to_string()));
     }

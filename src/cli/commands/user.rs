@@ -3,18 +3,21 @@
 mod account;
 mod fields;
 mod key;
+mod person;
 mod show;
 mod totp;
 mod users;
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
+use pwhash_accounts::Former;
 use pwhash_core::Style;
 use pwhash_store::{Change, Day, ErrorKind, Record, Secret};
 
 use self::fields::Fields;
 use self::users::Users;
+use crate::commands::sync::tell_changes;
 use crate::context::{Context, open_store};
-use crate::{Answer, prompt};
+use crate::{Answer, people, prompt};
 
 /// Add, change, remove and show users
 #[derive(clap::Args)]
@@ -30,7 +33,16 @@ pub(crate) struct Args {
 #[derive(clap::Subcommand)]
 enum Action {
     /// Add a user, and create the store if it does not exist
-    Add(Edit),
+    ///
+    /// A former user's name is refused while that user has a home directory, a crontab or a mailbox.
+    /// Otherwise the new user gets a new uid, unless the hash is the one that the former user had.
+    Add {
+        #[command(flatten)]
+        edit: Edit,
+        /// This is the former user who had the name, and gets that uid and those files back
+        #[arg(long, help_heading = None)]
+        adopt: bool,
+    },
     /// Set a user's password
     Passwd(Edit),
     /// Change a user's groups, shell, expiry date or other fields
@@ -41,7 +53,8 @@ enum Action {
     Enable(Name),
     /// Rename a user
     ///
-    /// The user keeps their uid, gid and all other fields. No files are moved.
+    /// The user keeps their uid, gid and all other fields. No files are moved. In an application's
+    /// database, only the account on this machine is renamed.
     Rename {
         /// The current name
         old: String,
@@ -58,9 +71,39 @@ enum Action {
     Totp(totp::Args),
     /// Delete a user from the store
     ///
-    /// The user's files are not deleted; the command says which ones remain. The uid is never given
-    /// to another user.
+    /// The user's files are not deleted; the command says which ones remain. The name and the uid
+    /// stay reserved until you retire the user.
     Remove(Name),
+    /// End a former user's account, and free the name
+    ///
+    /// The user must no longer be in the store. Their processes are ended, and their home directory,
+    /// crontab and mailbox are moved to where only root can read them. Nothing is deleted, and the
+    /// uid is never given to another user.
+    Retire(Name),
+    /// Say that whoever has a name now is the person who had it before
+    ///
+    /// That user gets the account, with its uid and its files. This also lets a new user have a name
+    /// that the machine trusts, such as one that sudoers mentions.
+    Adopt {
+        /// The account's name, or the user's name in the store
+        #[arg(required_unless_present = "all")]
+        name: Option<String>,
+        /// Do that for every account whose person is gone, as after the application numbered its users anew
+        #[arg(long, conflicts_with = "name")]
+        all: bool,
+    },
+    /// Refuse a user on this machine, whatever the store says
+    ///
+    /// The block covers passwords and SSH keys, and follows the person if they are renamed.
+    Block {
+        /// The user's name
+        name: String,
+        /// Also end all of the user's processes
+        #[arg(long)]
+        end_sessions: bool,
+    },
+    /// Let a blocked user log in again
+    Unblock(Name),
     /// Show a user's fields and their account on this machine, without the hash or other secrets
     Show(Name),
     /// List all users, with their state and hash scheme
@@ -89,7 +132,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let store = &mut *open_store(settings);
     let mut users = Users { context, settings, store };
     match args.action {
-        Action::Add(edit) => users.add(&edit),
+        Action::Add { edit, adopt } => {
+            users.add(&edit, if adopt { Former::Same } else { Former::Another })
+        }
         Action::Passwd(edit) => users.edit(&edit, true),
         Action::Set(edit) if edit.hash.is_none() && edit.fields == Fields::default() => {
             bail!("nothing to set: `pwhash user set --help` lists the fields")
@@ -105,18 +150,23 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         Action::Key(action) => key::run(&mut users, action),
         Action::Totp(args) => totp::run(&mut users, args),
         Action::Remove(Name { name }) => {
-            users.write(&name, "removed", Change::Remove(name.clone()))
+            let change = Change::Remove(users.stored_name(&name)?);
+            users.write(&name, "removed", change, Former::Unknown)
         }
+        Action::Retire(Name { name }) => users.retire(&name),
+        Action::Adopt { name, .. } => users.adopt(name.as_deref()),
+        Action::Block { name, end_sessions } => users.block(&name, end_sessions),
+        Action::Unblock(Name { name }) => users.unblock(&name),
         Action::Show(Name { name }) => match users.find(&name)? {
-            Some(record) => show::one(context, settings, &record),
+            Some(record) => show::one(&mut users, &name, &record),
             None => Ok(users.refuse(&name, ErrorKind::NoSuchUser)),
         },
-        Action::List => show::all(context, settings, users.store),
+        Action::List => show::all(context, settings),
     }
 }
 
 impl Users<'_> {
-    fn add(&mut self, edit: &Edit) -> Result<Answer> {
+    fn add(&mut self, edit: &Edit, former: Former) -> Result<Answer> {
         let name = &edit.name;
         let mut record = Record { username: name.clone(), ..Record::default() };
         edit.fields.apply(&mut record, Day::today());
@@ -128,7 +178,7 @@ impl Users<'_> {
             return Ok(self.refuse(name, ErrorKind::Exists));
         }
         record.password = self.secret(edit, None)?;
-        self.write(name, "added", Change::Add(record))
+        self.write(name, "added", Change::Add(record), former)
     }
 
     fn edit(&mut self, edit: &Edit, new_password: bool) -> Result<Answer> {
@@ -180,6 +230,18 @@ impl Users<'_> {
     }
 
     fn rename(&mut self, old: &str, new: &str) -> Result<Answer> {
+        let has_account = people::holder_of(self.settings, old)?.is_some()
+            || account::in_force(self.settings, old).is_some();
+        if has_account
+            && (self.settings.options.query.is_some()
+                || old != new && self.stored_name(old)? == new)
+        {
+            let before = account::in_force(self.settings, old);
+            tell_changes(&pwhash_accounts::manage::rename(self.settings, self.store, old, new)?);
+            let after = account::in_force(self.settings, new);
+            before.iter().for_each(|before| account::tell_what_is_left(before, after.as_ref()));
+            return self.report(old, "renamed");
+        }
         let conventions = self.settings.conventions.clone();
         self.replace(old, "renamed", |_, record| {
             let hash = conventions.parse(record.password.expose(), None);

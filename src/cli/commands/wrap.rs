@@ -221,7 +221,7 @@ impl Writer<'_> {
         if changes.is_empty() {
             return Ok(());
         }
-        match commit(self.settings, self.store, changes) {
+        match commit(self.settings, self.store, changes, pwhash_accounts::Former::Unknown) {
             Ok(()) => self.report.written += changes.len(),
             Err(error) if !matches!(error.kind(), ErrorKind::Conflict | ErrorKind::NoSuchUser) => {
                 return Err(error.into());

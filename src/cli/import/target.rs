@@ -71,7 +71,7 @@ impl Target {
             bar.enable_steady_tick(std::time::Duration::from_millis(100));
             let ticker = bar.clone();
             store.watch(Box::new(move || ticker.inc(1)));
-            let written = commit(settings, &mut **store, changes);
+            let written = commit(settings, &mut **store, changes, pwhash_accounts::Former::Unknown);
             bar.finish_and_clear();
             written?;
         }

@@ -124,6 +124,7 @@ impl Servers {
         let patience = deadline.min(Instant::now() + self.patience());
         let head_start = HEAD_START.min(self.patience() / url.servers.len() as u32);
         let asks_role = need == Need::Primary || url.servers.len() > 1;
+        let mut is_turned_away = false;
         let (sender, receiver) = mpsc::channel();
         let (mut standby, mut trying, mut has_answered) = (None, Vec::new(), false);
         while !(untried.is_empty() && trying.is_empty()) {
@@ -161,8 +162,9 @@ impl Servers {
                 Ok(link) if need == Need::Any => _ = standby.get_or_insert(link),
                 Ok(_) => failures.push((server, NOT_PRIMARY.to_owned())),
                 Err(failure) => {
-                    let is_ours = failure.objection() == Some(Objection::Credentials)
-                        || matches!(failure, Failure::Tls(_));
+                    let is_login = failure.objection() == Some(Objection::Credentials);
+                    is_turned_away |= is_login;
+                    let is_ours = is_login || matches!(failure, Failure::Tls(_));
                     needs_rights |= may_be_renewed && is_ours;
                     failures.push((server, failure.to_string()));
                 }
@@ -175,6 +177,7 @@ impl Servers {
             let each = failures.iter().map(|(at, cause)| format!("{}: {cause}", url.servers[*at]));
             let kind = match (needs_rights, has_answered) {
                 (true, _) => ErrorKind::Reconnect,
+                (false, true) if is_turned_away => ErrorKind::Credentials,
                 (false, true) => ErrorKind::Unavailable,
                 (false, false) => ErrorKind::Unreachable,
             };

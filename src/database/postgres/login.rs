@@ -9,7 +9,7 @@ use postgres_protocol::message::{backend::Message, frontend};
 use super::{errors, session::receive};
 use crate::connect::{Encryption, Login};
 use crate::connection::Outcome;
-use crate::failure::Failure;
+use crate::failure::{Failure, Objection};
 use crate::url::ChannelBinding;
 use crate::wire::Wire;
 
@@ -56,7 +56,10 @@ fn next(wire: &mut Wire) -> Outcome<Message> {
 fn authenticate(wire: &mut Wire, login: &Login) -> Outcome<()> {
     let (user, wanted) = (login.credentials.user.as_bytes(), login.url.channel_binding);
     let password = || match login.credentials.password.as_slice() {
-        [] => Err(Failure::broken("the server wants a password; set `password_file`")),
+        [] => Err(Failure::Server(
+            Objection::Credentials,
+            "the server wants a password; set `password_file`".into(),
+        )),
         password => Ok(password),
     };
     let unbound = || Failure::broken("the server does not use channel binding");

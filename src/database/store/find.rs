@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use pwhash_listing::site;
+use pwhash_store::identity::{Named, Search};
 use pwhash_store::sql::{self, Columns};
 use pwhash_store::{Entry, ErrorKind, Field, Value};
 
@@ -23,13 +24,11 @@ pub(super) struct Finder {
 
 impl Finder {
     pub(super) fn new(connection: &mut dyn Connection, site: &Site) -> Outcome<Finder> {
-        let (place, kind, (statement, columns)) = match &site.query {
-            Some(query) => {
-                ("the result of `query`", ErrorKind::BadQuery, describe_query(connection, query)?)
-            }
-            None => ("the table users", ErrorKind::Unavailable, describe_users(connection)?),
+        let (place, (statement, columns)) = match &site.query {
+            Some(query) => ("the result of `query`", describe_query(connection, query)?),
+            None => ("the table users", describe_users(connection)?),
         };
-        let fields = fields_of(&columns, kind)?;
+        let fields = fields_of(&columns, site.query.is_some())?;
         let column = |field| columns.get(fields.position(field)?);
         let (username, password) =
             column(Field::Username).zip(column(Field::Password)).ok_or_else(site::no_username)?;
@@ -106,6 +105,25 @@ impl Finder {
     }
 }
 
+/// The rows of `name_query` or `group_query`.
+pub(super) fn search(
+    connection: &mut dyn Connection,
+    site: &Site,
+    search: Search,
+    key: &str,
+) -> Outcome<Vec<Named>> {
+    let sql = match search {
+        Search::UserById => &site.name_query,
+        Search::GroupByName => &site.group_query,
+    };
+    let Some(sql) = sql else { return Ok(Vec::new()) };
+    let advice = format!("fix the setting `{}`", search.setting());
+    let answer =
+        connection.ask(sql, &[key]).map_err(|it| it.advise(ErrorKind::BadQuery, &advice))?;
+    let named = |row: &Row| Named::of_row(row.first()?, row.get(1).unwrap_or(&Value::Null));
+    Ok(answer.rows.iter().take(Search::MOST_ROWS).filter_map(named).collect())
+}
+
 /// The name in a row of `list`.
 pub(super) fn listed_name(row: Row) -> Option<String> {
     match row.into_iter().next()? {
@@ -143,7 +161,7 @@ fn describe_query(connection: &mut dyn Connection, query: &str) -> Outcome<Descr
         ),
         _ => failure.advise(ErrorKind::BadQuery, "fix the setting `query`"),
     })?;
-    if fields_of(&described.1, ErrorKind::BadQuery)?.position(Field::Username).is_some() {
+    if fields_of(&described.1, true)?.position(Field::Username).is_some() {
         return Ok(described);
     }
     match describe(connection, &site::with_username(query)?) {
@@ -152,7 +170,8 @@ fn describe_query(connection: &mut dyn Connection, query: &str) -> Outcome<Descr
     }
 }
 
-fn fields_of(columns: &[Column], kind: ErrorKind) -> Outcome<Columns> {
-    Columns::new(columns.iter().map(|column| column.name.as_str()))
+fn fields_of(columns: &[Column], is_query: bool) -> Outcome<Columns> {
+    let kind = if is_query { ErrorKind::BadQuery } else { ErrorKind::Unavailable };
+    Columns::new(columns.iter().map(|column| column.name.as_str()), is_query)
         .map_err(|cause| Failure::refused(kind, cause))
 }

@@ -63,3 +63,20 @@ pub(super) fn extend(
     ids.extend_from_slice(new);
     Ok(ids)
 }
+
+/// Gives the id of the user `old`, if there is one, to `new`.
+pub(super) fn rename(
+    connection: &mut dyn Connection,
+    site: &Site,
+    old: &str,
+    new: &str,
+) -> Outcome<()> {
+    if !site.keeps_ids || connection.ids_table()? != IdsTable::Present {
+        return Ok(());
+    }
+    connection.lock(Lock::AllocateIds)?;
+    let sql = "UPDATE pwhash_ids SET name = $1 WHERE kind = 'user' AND name = $2";
+    let advice = "the new name must never have had an id, and this account must be able to update pwhash_ids";
+    connection.ask(sql, &[new, old]).map_err(|it| it.advise(ErrorKind::Unsupported, advice))?;
+    Ok(())
+}

@@ -1,6 +1,7 @@
-//! The custom SQL from the settings: `query`, `update` and `list`.
+//! The custom SQL from the settings.
 
 use pwhash_listing::site;
+use pwhash_store::identity::Search;
 use pwhash_store::{Error, Options};
 
 /// The parameters of its statements are numbered: `$1` is the name, and `$2` the hash.
@@ -11,6 +12,8 @@ pub(crate) struct Site {
     pub(super) update: Option<String>,
     /// Safe to use as a subquery.
     pub(super) list: Option<String>,
+    pub(super) name_query: Option<String>,
+    pub(super) group_query: Option<String>,
     pub(super) keeps_ids: bool,
 }
 
@@ -25,7 +28,12 @@ impl Site {
         let lateral = |sql: String| {
             sql.trim_end().trim_end_matches(';').replace("\x001", "pwhash_names.name::text")
         };
+        let bind = |search| {
+            options.sql_for(search).map(|sql| site::bind_search(search, &standardise(sql), '$'))
+        };
         Ok(Site {
+            name_query: bind(Search::UserById).transpose()?,
+            group_query: bind(Search::GroupByName).transpose()?,
             lateral: marked.map(lateral),
             query: query.map(|query| site::bind_query(&query, '$')).transpose()?,
             update: update.map(|update| pwhash_edit::sql::bind_update(&update, '$')).transpose()?,

@@ -6,8 +6,8 @@ use pwhash_edit::change::{check_renaming, new_name};
 use pwhash_listing::ChangeExt;
 use pwhash_store::{Change, Entry, ErrorKind, Field, sql};
 
-use super::{find::Finder, scan::SINGLY, site::Site};
-use crate::connection::{BATCH, Connection, IdsTable, Lock, Outcome, Verb};
+use super::{find::Finder, ids, scan::SINGLY, site::Site};
+use crate::connection::{BATCH, Connection, Lock, Outcome, Verb};
 use crate::failure::{Failure, Objection};
 
 pub(super) fn apply(
@@ -130,14 +130,7 @@ impl Writer<'_> {
         self.connection
             .ask("UPDATE users SET username = $1 WHERE username = $2", &[new, old])
             .map_err(refused)?;
-        if site.keeps_ids && self.connection.ids_table()? == IdsTable::Present {
-            self.connection.lock(Lock::AllocateIds)?;
-            let sql = "UPDATE pwhash_ids SET name = $1 WHERE kind = 'user' AND name = $2";
-            let advice = "the new name must never have had an id, and this account must be able to update pwhash_ids";
-            self.connection
-                .ask(sql, &[new, old])
-                .map_err(|it| it.advise(ErrorKind::Unsupported, advice))?;
-        }
+        ids::rename(self.connection, site, old, new)?;
         let stored = self.fetch_names(vec![new])?;
         Ok(pwhash_edit::sql::check_written(change, place, &fields, stored[0].as_ref())?)
     }

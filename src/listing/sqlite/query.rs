@@ -1,8 +1,9 @@
 //! An SQLite database of any schema, through the custom `query`.
 
+use pwhash_store::identity::{Named, Search};
 use pwhash_store::path::StorePath;
 use pwhash_store::sqlite::{BY_NAME, Database, Finder, SqliteError, decoys, value};
-use pwhash_store::{Error, ErrorKind, Field, Lookup, Options, Secret};
+use pwhash_store::{Error, ErrorKind, Field, Lookup, Options, Secret, Value};
 use rusqlite::{Row, Statement};
 
 use crate::site;
@@ -26,14 +27,13 @@ impl<'s> Site<'s> {
         let Some(query) = &self.query else {
             return Finder::of_users(database, BY_NAME);
         };
-        let finder =
-            Finder::new(database, prepare_reading(database, "query", query)?, ErrorKind::BadQuery)?;
+        let finder = Finder::new(database, prepare_reading(database, "query", query)?, true)?;
         if finder.columns.position(Field::Username).is_some() {
             return Ok(finder);
         }
         let statement =
             database.prepare(&site::with_username(query)?).map_err(|_| site::no_username())?;
-        Finder::new(database, statement, ErrorKind::BadQuery)
+        Finder::new(database, statement, true)
     }
 
     /// A statement that gives every name for which the custom `query` may have a row.
@@ -57,6 +57,21 @@ impl<'s> Site<'s> {
             let entry = finder.find(name)?;
             let decoys = self.decoys(database, &mut finder, name)?;
             Ok(Lookup { entry, decoys })
+        })
+    }
+
+    pub(crate) fn search(&self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
+        let Some(sql) = self.options.sql_for(search) else { return Ok(Vec::new()) };
+        let sql = site::bind_search(search, sql, '?')?;
+        Database::read(self.path, self.options.timeout, self.options.timeout, |database| {
+            let mut statement = prepare_reading(database, search.setting(), &sql)?;
+            let has_identity = statement.column_count() > 1;
+            let rows = statement.query_map([key], |row| {
+                let identity = if has_identity { value(row, 1) } else { Value::Null };
+                Ok(Named::of_row(&value(row, 0), &identity))
+            })?;
+            let rows = rows.take(Search::MOST_ROWS).filter_map(Result::transpose);
+            Ok(rows.collect::<Result<_, _>>()?)
         })
     }
 

@@ -1,49 +1,97 @@
 //! The account stage: may this user log in today? A login by SSH key runs only this stage.
 
-use pwhash_store::{Day, Entry, Record};
+use pwhash_protocol::{Code, Verdict};
+use pwhash_settings::Settings;
+use pwhash_store::{Day, Error, Record};
 
 use crate::case::Case;
 use crate::local::Origin;
+use crate::people::blocks::{Blocks, Who};
+use crate::people::grants;
+use crate::people::pins::Pins;
 use crate::restriction;
-use pwhash_protocol::{Code, Verdict};
 
-pub(crate) fn decide(case: &Case, entry: Option<Entry>) -> Verdict {
-    match record(case, entry) {
-        Ok(record) => standing(case, &record),
+pub(crate) const EXCLUDED: &str = "this is a local account, and local_users excludes it";
+
+pub(crate) fn decide(case: &Case, record: &Result<Record, Verdict>) -> Verdict {
+    let is_local = matches!(case.origin, Origin::Local { .. });
+    match record {
+        Ok(record) if !case.is_excluded => judge(case, record),
+        // A damaged record refuses a local account that the store speaks for.
         Err(refusal)
-            if matches!(case.origin, Origin::Local { .. }) && refusal.code == Code::UserUnknown =>
+            if !is_local
+                || !case.is_excluded
+                    && case.holder.is_none()
+                    && refusal.code != Code::UserUnknown =>
         {
-            Code::Ignore.because("a local account that is not in the store")
+            refusal.clone()
         }
-        Err(refusal) => refusal,
+        _ => local_account(case, record.as_ref().ok()),
     }
 }
 
-/// The user's record, or the reason why there is no usable one.
-pub(crate) fn record(case: &Case, entry: Option<Entry>) -> Result<Record, Verdict> {
-    match entry {
-        Some(Ok(record)) => Ok(record),
-        Some(Err(damaged)) => Err(Code::PermDenied.because(damaged)),
-        // NSS still knows the name. Stacks ignore USER_UNKNOWN, so the user's SSH key would work.
-        None if case.settings.feeds_index && matches!(case.origin, Origin::Indexed) => {
-            Err(Code::PermDenied.because("removed from the store, but still in the account index"))
-        }
-        None => Err(Code::UserUnknown.because("not in the store")),
-    }
+/// Other modules decide for a local account that the store does not speak for. But NSS must not give
+/// it a group that the store has taken away.
+fn local_account(case: &Case, record: Option<&Record>) -> Verdict {
+    let cause =
+        if case.is_excluded { EXCLUDED } else { "a local account that is not in the store" };
+    let groups = match record.filter(|it| !it.disabled).map(|it| here(case, it)) {
+        Some(Ok((groups, false))) if case.settings.admits(&groups) => groups,
+        Some(Err(error)) => return Code::Ignore.because(error),
+        _ => Vec::new(),
+    };
+    let holder = case.holder.as_ref().filter(|_| case.origin == Origin::Local { ordinary: true });
+    let refusal = holder.and_then(|holder| grants::outdated(holder, &groups));
+    refusal.unwrap_or_else(|| Code::Ignore.because(cause))
 }
 
-/// The account stage's verdict on a record.
-pub(crate) fn standing(case: &Case, record: &Record) -> Verdict {
+/// The account stage's verdict on a record, with what this machine knows about the person.
+pub(crate) fn judge(case: &Case, record: &Record) -> Verdict {
+    let (groups, is_blocked) = match here(case, record) {
+        Ok(known) => known,
+        Err(error) => return Code::AuthinfoUnavail.because(error),
+    };
+    let verdict = standing(case.settings, record, &groups, is_blocked);
+    // sudo overlooks an expired password, so an outdated group must refuse that user too.
+    let may_pass = !matches!(verdict.code, Code::AcctExpired | Code::PermDenied);
+    let holder = case.holder.as_ref().filter(|_| may_pass);
+    holder.and_then(|holder| grants::outdated(holder, &groups)).unwrap_or(verdict)
+}
+
+/// The person's groups under their pinned names, and whether the person is blocked.
+fn here(case: &Case, record: &Record) -> Result<(Vec<String>, bool), Error> {
+    let groups = match record.group_identities.is_empty() {
+        true => record.groups.clone(),
+        false => Pins::read(case.settings)?.groups_of(record),
+    };
+    let who = Who {
+        name: case.name.to_owned(),
+        stored: record.username.clone(),
+        scope: case.settings.scope(),
+        identity: record.identity.clone(),
+    };
+    Ok((groups, Blocks::read()?.has(&who)))
+}
+
+/// The verdict on a `record` whose user is in these `groups` here.
+pub fn standing(
+    settings: &Settings,
+    record: &Record,
+    groups: &[String],
+    is_blocked: bool,
+) -> Verdict {
     let today = Day::today();
-    if record.disabled {
+    if is_blocked {
+        Code::AcctExpired.because("blocked on this machine; `pwhash user unblock` ends that")
+    } else if record.disabled {
         Code::AcctExpired.because("account disabled")
     } else if let Some(day) = record.expires.filter(|day| today >= *day) {
         Code::AcctExpired.because(format!("account expired on {day}"))
-    } else if !case.settings.admits(record) {
+    } else if !settings.admits(groups) {
         Code::PermDenied.because("the user is in none of the allowed groups")
-    } else if let Some(cause) = restriction::refusal(case.settings, record) {
+    } else if let Some(cause) = restriction::refusal(settings, record) {
         Code::PermDenied.because(cause)
-    } else if case.settings.is_read_only() && ageing(record, today).code == Code::NewAuthtokReqd {
+    } else if settings.is_read_only() && ageing(record, today).code == Code::NewAuthtokReqd {
         Code::AuthtokExpired.because("the user must change the password in its application")
     } else {
         ageing(record, today)

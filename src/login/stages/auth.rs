@@ -5,14 +5,13 @@ use std::time::Duration;
 use pwhash_core::{Comparison, Hash, Password};
 use pwhash_store::code::{Attempt, CODES, digits_of};
 use pwhash_store::worker::message::{Call, Reply};
-use pwhash_store::{
-    Change, Entry, Error, Location, Lookup, Opened, Options, Record, Secret, Store,
-};
+use pwhash_store::{Change, Error, Location, Opened, Options, Record, Secret, Store};
 
 use super::account;
 use crate::budget;
 use crate::case::{AFRESH, Case};
 use crate::new_hash::{Method, method_for, new_hash};
+use crate::people::{self, Found};
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{SecondFactor, Settings};
 
@@ -27,7 +26,7 @@ pub(crate) fn decide(
     store: &mut dyn Store,
     answer: &Password,
 ) -> Result<Verdict, Error> {
-    let lookup = store.find(case.name)?;
+    let lookup = people::find(case, store)?;
     let sample = lookup.decoys.clone();
     let (record, hash, password) = match prove(case, store, lookup, answer)? {
         Ok(proof) => proof,
@@ -46,11 +45,11 @@ pub(crate) fn decide(
 pub(crate) fn prove(
     case: &Case,
     store: &mut dyn Store,
-    lookup: Lookup,
+    lookup: Found,
     answer: &Password,
 ) -> Result<Result<Proof, Verdict>, Error> {
     let settings = case.settings;
-    let (record, hash) = match candidate(case, store, lookup.entry) {
+    let (record, hash) = match candidate(case, store, lookup.record) {
         Ok(candidate) => candidate,
         Err(refusal) => return Ok(spend_decoy(case, &lookup.decoys, answer).and(Err(refusal))),
     };
@@ -94,14 +93,14 @@ fn serves(case: &Case, record: &Record, code: Option<&[u8]>) -> Result<bool, Err
 fn candidate(
     case: &Case,
     store: &mut dyn Store,
-    entry: Option<Entry>,
+    record: Result<Record, Verdict>,
 ) -> Result<(Record, Hash), Verdict> {
     let refuse = |why: Verdict| match why.code {
-        Code::UserUnknown => why,
+        Code::UserUnknown | Code::AuthinfoUnavail => why,
         _ => Code::AuthErr.because(why.cause),
     };
-    let record = account::record(case, entry).map_err(refuse)?;
-    let standing = account::standing(case, &record);
+    let record = record.map_err(refuse)?;
+    let standing = account::judge(case, &record);
     if !matches!(standing.code, Code::Success | Code::NewAuthtokReqd) {
         return Err(refuse(standing));
     }
@@ -112,7 +111,7 @@ fn candidate(
     }
     let hash = case.settings.parse(&record).map_err(|error| {
         // Finding the line takes time, which would reveal that a user is locked.
-        match (!record.password.is_locked()).then(|| store.place(case.name)).flatten() {
+        match (!record.password.is_locked()).then(|| store.place(&record.username)).flatten() {
             Some(place) => Code::AuthErr.because(format!("{place}: {error}")),
             None => Code::AuthErr.because(error),
         }

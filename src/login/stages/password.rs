@@ -1,15 +1,16 @@
 //! The password stage: checks whether we can change a user's password, and changes it.
 
 use pwhash_core::Password;
-use pwhash_store::{Change, Day, Entry, Secret, Store};
+use pwhash_store::{Change, Day, Record, Secret, Store};
 
 use super::{account, auth};
 use crate::case::Case;
 use crate::new_hash::{method_for, new_hash, with_password};
+use crate::people;
 use pwhash_protocol::{Code, Verdict};
 
-pub(crate) fn may(case: &Case, entry: Option<Entry>, only_expired: bool) -> Verdict {
-    match account::record(case, entry) {
+pub(crate) fn may(case: &Case, record: Result<Record, Verdict>, only_expired: bool) -> Verdict {
+    match record {
         Ok(record)
             if only_expired && account::ageing(&record, Day::today()).code == Code::Success =>
         {
@@ -31,12 +32,12 @@ pub(crate) fn decide(
     new_password: &Password,
 ) -> Result<Verdict, pwhash_store::Error> {
     let settings = case.settings;
-    let lookup = store.find(case.name)?;
+    let lookup = people::find(case, store)?;
     let sample = lookup.decoys.clone();
     let found = match old_password {
         Some(answer) => auth::prove(case, store, lookup, answer)?
             .map(|(record, _, password)| (record, Some(password))),
-        None => account::record(case, lookup.entry).map(|record| (record, None)),
+        None => lookup.record.map(|record| (record, None)),
     };
     let (old, old_password) = match found {
         Ok(found) => found,

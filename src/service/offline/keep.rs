@@ -4,16 +4,16 @@ use std::collections::HashMap;
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
+use pwhash_accounts::log::{self, Severity};
 use pwhash_listing::Listing;
 use pwhash_settings::{ServeTable, Settings};
 use pwhash_store::{Error, ErrorKind, Store, escape_cause};
-use syslog::Severity;
 
 use super::copy::{self, Copy};
 use super::{is_wanted, outage};
+use crate::Load;
 use crate::pool::Pool;
 use crate::refresh::{LONGEST_TRUST, REST_FACTOR};
-use crate::{Load, log};
 
 const PAUSE: Duration = Duration::from_secs(1);
 

@@ -22,10 +22,11 @@ pub enum Key {
     ChangeRequired,
     FullName,
     TwoFactor,
+    Id,
 }
 
 impl Key {
-    const FOREIGN: [Key; 7] = [
+    const FOREIGN: [Key; 8] = [
         Key::Scheme,
         Key::Factor,
         Key::Salt,
@@ -33,6 +34,7 @@ impl Key {
         Key::ChangeRequired,
         Key::FullName,
         Key::TwoFactor,
+        Key::Id,
     ];
 
     pub fn name(self) -> &'static str {
@@ -45,6 +47,7 @@ impl Key {
             Key::ChangeRequired => "passwordChangeRequired",
             Key::FullName => "fullName",
             Key::TwoFactor => "twoFactor",
+            Key::Id => "id",
         }
     }
 
@@ -138,6 +141,10 @@ fn fill(record: &mut Record, body: &Body) -> Result<(), String> {
     }
     if let (None, Some(name)) = (&record.displayname, body.value(Key::FullName)) {
         Field::Displayname.set(record, name)?;
+    }
+    // In any other file, `id` may be just a row's number.
+    if let (None, Some(id), true) = (&record.identity, body.value(Key::Id), body.is_fusionauth()) {
+        Field::Identity.set(record, id)?;
     }
     let text = |key| body.value(key).unwrap_or(&Value::Null).exact().map_err(blame(key));
     if body.is_fusionauth()

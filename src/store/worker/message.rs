@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use crate::code::Attempt;
+use crate::identity::{Named, Search};
 use crate::{Change, Entry, Error, Field, Location, Options, Record, Secret};
 
 pub const VERSION: u32 = 1;
@@ -37,6 +38,7 @@ pub enum Request {
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Call {
     Find(String),
+    Search(Search, String),
     Scan,
     Apply { patience: Duration },
     UnsupportedFields(Box<Record>),
@@ -44,6 +46,7 @@ pub enum Call {
     Unread,
     Revision,
     SharedIds { seen: usize },
+    RenameId { old: String, new: String },
     TryCode(Attempt),
 }
 
@@ -53,6 +56,7 @@ pub enum Reply {
     Ready(u32),
     Entry(Box<Entry>),
     Decoy(Secret),
+    Named(Named),
     /// One more change has been processed.
     Tick,
     Fields(Vec<Field>),

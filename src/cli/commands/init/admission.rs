@@ -1,18 +1,22 @@
 //! Which of the store's users may log in. There is no default, because an application may let anyone register.
 
 use anyhow::{Result, ensure};
+use pwhash_login::people::pins::Pins;
 use pwhash_store::escape;
 use pwhash_store::url::looks_like_url;
 use toml_edit::Value;
 
 use super::apps::App;
 use super::draft::Draft;
-use super::report::shortened;
-use super::snapshot::Snapshot;
+use super::preview::Held;
+use super::report::{shortened, some_of};
 use crate::prompt;
+use crate::snapshot::Snapshot;
 
 const KEY: &str = "accounts.allowed_groups";
 const MOST_GROUPS_OFFERED: usize = 20;
+/// Users can take such names on purpose. The rest wait for `user adopt`.
+const MOST_NAMES_ASKED: usize = 20;
 
 /// Sets `allowed_groups` in the draft, from the options or by asking on the terminal.
 pub(super) fn choose(
@@ -42,6 +46,43 @@ pub(super) fn choose(
         None => draft.remove(KEY),
     }
     Ok(())
+}
+
+/// Where anyone can create a group, one that is allowed in advance would be whoever's comes first.
+pub(super) fn ensure_groups_exist(draft: &Draft, users: &mut Snapshot) -> Result<()> {
+    let settings = draft.settings()?;
+    let pins =
+        if draft.is_the_machines() { Pins::of_machine(&settings) } else { Pins::read(&settings) }?;
+    let members = users.groups();
+    for group in settings.allowed_groups.iter().flatten().filter(|_| settings.has_open_groups()) {
+        let is_pinned = pins.get(group).is_some_and(|pin| pin.identity.is_some());
+        let is_found =
+            |users| pwhash_accounts::find_group(&settings, users, group).map(|it| it.is_some());
+        ensure!(
+            is_pinned || members.contains_key(group) || is_found(users)?,
+            "nothing was changed, because the store has no group {group}, and any user might create one of that name; create it first. The groups that have members are: {}",
+            if members.is_empty() {
+                "none".into()
+            } else {
+                some_of(&Vec::from_iter(members.keys()))
+            }
+        );
+    }
+    Ok(())
+}
+
+/// Asks about each user who would get a name that this machine trusts. Returns those who may have it.
+pub(super) fn approve(held: &[Held]) -> Result<Vec<String>> {
+    let mut approved = Vec::new();
+    for Held { name, stored, cause } in held.iter().take(MOST_NAMES_ASKED) {
+        let question = format!(
+            "The store's user {stored} would get the account {name}, but {cause}. Give them that name?"
+        );
+        if prompt::confirm(&escape(&question))? {
+            approved.push(stored.clone());
+        }
+    }
+    Ok(approved)
 }
 
 /// Returns `None` for everyone.

@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 use nix::sys::signal::{SigSet, SigmaskHow, Signal};
-use pwhash_accounts::{INDEX, LEDGER, SOURCES, STATE_DIRECTORY};
+use pwhash_accounts::{Adoption, FINGERPRINT_KEY, INDEX, LEDGER, SOURCES, STATE_DIRECTORY};
+use pwhash_login::people::pins;
 use pwhash_settings::{DEFAULT_STORE, Settings};
 use pwhash_store::{Change, ErrorKind, Record, Secret, escape};
 use serde::Serialize;
@@ -30,12 +31,13 @@ pub(super) struct Installed {
     pub(super) accounts: Option<usize>,
 }
 
-pub(super) fn all_or_nothing(draft: &Draft) -> Result<Installed> {
+/// Root has said yes to the names of the `approved` users.
+pub(super) fn all_or_nothing(draft: &Draft, approved: Vec<String>) -> Result<Installed> {
     // Delay signals until the changes are either complete or undone.
     let interrupts = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]);
     let mask = interrupts.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
     let mut journal = Journal::default();
-    let outcome = install(draft, &mut journal).map_err(|error| match journal.undo() {
+    let outcome = install(draft, approved, &mut journal).map_err(|error| match journal.undo() {
         true => error.context("nothing was changed"),
         false => error.context("the setup failed and could not be fully undone"),
     });
@@ -43,7 +45,7 @@ pub(super) fn all_or_nothing(draft: &Draft) -> Result<Installed> {
     outcome
 }
 
-fn install(draft: &Draft, journal: &mut Journal) -> Result<Installed> {
+fn install(draft: &Draft, approved: Vec<String>, journal: &mut Journal) -> Result<Installed> {
     let mut done = Installed::default();
     journal.make_directories(draft.path.parent().unwrap_or(Path::new("/")))?;
     if let Some((path, password)) = draft.password() {
@@ -88,10 +90,16 @@ fn install(draft: &Draft, journal: &mut Journal) -> Result<Installed> {
         journal.had_index = Path::new(INDEX).exists();
         if !journal.had_index {
             let lock = format!("{LEDGER}.lock");
-            [INDEX, LEDGER, SOURCES, &lock].iter().for_each(|path| journal.expect(path.as_ref()));
+            [INDEX, LEDGER, SOURCES, FINGERPRINT_KEY, pins::PATH, &lock]
+                .iter()
+                .for_each(|path| journal.expect(path.as_ref()));
         }
-        let options = pwhash_accounts::Options { allow_empty: true, ..Default::default() };
+        let adoption = Adoption::Names(approved);
+        let options =
+            pwhash_accounts::Options { allow_empty: true, adoption, ..Default::default() };
         done.accounts = Some(pwhash_accounts::sync(&settings, store.as_mut(), &options)?.users);
+    } else if nix::unistd::geteuid().is_root() {
+        pwhash_accounts::manage::pin_groups(&settings, store.as_mut())?;
     }
     Ok(done)
 }
@@ -166,7 +174,7 @@ impl Journal {
         if self.had_index
             && let Ok(settings) = Settings::load(&[])
         {
-            let _ = pwhash_accounts::refresh(&settings, open_store(&settings).as_mut(), false);
+            let _ = pwhash_accounts::refresh(&settings, open_store(&settings).as_mut());
         }
         true
     }

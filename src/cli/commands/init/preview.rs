@@ -1,27 +1,34 @@
 //! Who could log in with the new settings, who would be refused, and why.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use anyhow::Result;
 use pwhash_accounts::Alteration;
-use pwhash_protocol::{Code, Question};
-use pwhash_settings::{SecondFactor, Settings};
-use pwhash_store::{Day, Record};
+use pwhash_settings::Settings;
 use serde::Serialize;
 
-use super::snapshot::Snapshot;
+use crate::access::{self, Reason, When};
+use crate::snapshot::Snapshot;
 
 #[derive(Serialize)]
 pub(super) struct Preview {
+    /// The names with which they log in.
     pub(super) admitted: Vec<String>,
+    /// Those of them who have no password that works here.
+    pub(super) key_only: Vec<String>,
     pub(super) refused: Vec<Refused>,
     /// What would change for users who already have an account.
     pub(super) altered: Vec<Alteration>,
-    /// The store's groups, and how many members each has.
+    /// The store's groups under their pinned names, and how many members each has.
     pub(super) groups: BTreeMap<String, usize>,
     /// The warnings that `sync` would give, except those about users who get no account.
     #[serde(skip)]
     pub(super) warnings: Vec<String>,
+    /// The users who only lack root's yes to their name.
+    #[serde(skip)]
+    pub(super) held: Vec<Held>,
+    #[serde(skip)]
+    pub(super) has_identities: bool,
 }
 
 #[derive(Serialize)]
@@ -32,138 +39,62 @@ pub(super) struct Refused {
     pub(super) detail: Option<String>,
 }
 
-/// A user is counted under the first reason that applies.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum Reason {
-    Damaged,
-    Disabled,
-    Expired,
-    OutsideGroups,
-    NoAccount,
-    Restricted,
-    SecondFactor,
-    NoUsableHash,
-}
-
-impl Reason {
-    pub(super) fn words(self) -> &'static str {
-        match self {
-            Self::Damaged => "damaged record",
-            Self::Disabled => "disabled",
-            Self::Expired => "expired",
-            Self::OutsideGroups => "not in an allowed group",
-            Self::NoAccount => "cannot be given an account",
-            Self::Restricted => "restricted by the store or the settings",
-            Self::SecondFactor => "needs an unsupported second factor",
-            Self::NoUsableHash => "no usable password hash",
-        }
-    }
+pub(super) struct Held {
+    pub(super) name: String,
+    pub(super) stored: String,
+    pub(super) cause: String,
 }
 
 impl Preview {
     /// Without `has_accounts`, no accounts are published, so nobody is refused for lack of one.
-    pub(super) fn of(settings: &Settings, mut users: Snapshot, has_accounts: bool) -> Result<Self> {
-        let users = &mut users;
-        let (mut left_out, mut warnings, mut altered) = (HashMap::new(), Vec::new(), Vec::new());
-        if has_accounts {
-            let options = pwhash_accounts::Options {
-                dry_run: true,
-                allow_empty: true,
-                compare: true,
-                without: Vec::new(),
-            };
-            let report = pwhash_accounts::sync(settings, users, &options)?;
-            altered = report.altered;
-            for warning in report.warnings {
-                let text = warning.to_string();
-                let start = |name| format!("user {name} is left out: ");
-                match warning
-                    .name
-                    .and_then(|name| Some((text.strip_prefix(&start(name.clone()))?, name)))
-                {
-                    _ if warning.kind == "record" => {}
-                    Some((cause, name)) => drop(left_out.insert(name, cause.to_owned())),
-                    None => warnings.push(text),
+    /// Root has said yes to the names of the `approved` users.
+    pub(super) fn of(
+        settings: &Settings,
+        users: &mut Snapshot,
+        has_accounts: bool,
+        approved: &[String],
+    ) -> Result<Self> {
+        let when = When::AfterInit { has_accounts, approved: approved.to_vec() };
+        let (mut rows, report) = access::survey(settings, users, when)?;
+        // Former users were refused before, too.
+        rows.truncate(users.entries.len());
+        let (mut admitted, mut key_only, mut refused, mut groups) =
+            (Vec::new(), Vec::new(), Vec::new(), BTreeMap::new());
+        for row in rows {
+            row.groups.iter().for_each(|group| *groups.entry(group.clone()).or_default() += 1);
+            let name = row.login_name().map(str::to_owned);
+            key_only.extend(name.clone().filter(|_| row.is_by_key_only()));
+            match row.refusal {
+                Some((reason, detail)) => {
+                    refused.push(Refused { user: row.stored, reason, detail })
                 }
-            }
-        }
-
-        let named = pwhash_accounts::AccountsTable::of(settings)?.users;
-        let (mut admitted, mut refused) = (Vec::new(), Vec::new());
-        for at in 0..users.entries.len() {
-            match users.entries[at].clone() {
-                Ok(record) => {
-                    let left_out = left_out.remove(&record.username);
-                    let may_be_local = !has_accounts || named.contains_key(&record.username);
-                    match refusal(settings, users, &record, left_out, may_be_local) {
-                        Some((reason, detail)) => {
-                            refused.push(Refused { user: Some(record.username), reason, detail });
-                        }
-                        None => admitted.push(record.username),
-                    }
-                }
-                Err(damaged) => {
-                    let detail = Some(damaged.to_string());
-                    refused.push(Refused {
-                        user: damaged.username,
-                        reason: Reason::Damaged,
-                        detail,
-                    });
-                }
+                None => admitted.extend(name),
             }
         }
         refused.sort_by_key(|it| it.reason);
-        Ok(Self { admitted, refused, altered, groups: users.groups(), warnings })
+        let trusted = report.warnings.iter().filter(|warning| warning.is_for_a_trusted_name());
+        let held = trusted.filter_map(|it| {
+            Some(Held {
+                name: it.name.clone()?,
+                stored: it.stored()?.to_owned(),
+                cause: it.cause_of_no_account()?.to_owned(),
+            })
+        });
+        let others = report
+            .warnings
+            .iter()
+            .filter(|it| it.kind != "record" && it.cause_of_no_account().is_none());
+        let (held, warnings) = (held.collect(), others.map(ToString::to_string).collect());
+        let has_identities = users.entries.iter().flatten().any(|record| record.identity.is_some());
+        Ok(Self {
+            admitted,
+            key_only,
+            refused,
+            altered: report.forecast.altered,
+            groups,
+            warnings,
+            held,
+            has_identities,
+        })
     }
-}
-
-/// Why the right password would not log this user in.
-fn refusal(
-    settings: &Settings,
-    users: &mut Snapshot,
-    record: &Record,
-    left_out: Option<String>,
-    may_be_local: bool,
-) -> Option<(Reason, Option<String>)> {
-    if record.disabled {
-        Some((Reason::Disabled, None))
-    } else if record.expires.is_some_and(|day| Day::today() >= day) {
-        Some((Reason::Expired, None))
-    } else if !settings.admits(record) {
-        Some((Reason::OutsideGroups, None))
-    } else if left_out.is_some() {
-        Some((Reason::NoAccount, left_out))
-    } else if let Some(cause) = restriction(settings, users, record, may_be_local) {
-        Some((Reason::Restricted, Some(cause)))
-    } else if record.second_factor && settings.second_factor == SecondFactor::Require {
-        Some((Reason::SecondFactor, None))
-    } else {
-        settings.parse(record).err().map(|error| (Reason::NoUsableHash, Some(error.to_string())))
-    }
-}
-
-/// Why the PAM account stage would refuse this user. That stage looks the name up in NSS, so it is
-/// skipped for a user who has no restrictions and will get an account.
-fn restriction(
-    settings: &Settings,
-    users: &mut Snapshot,
-    record: &Record,
-    may_be_local: bool,
-) -> Option<String> {
-    if record.restrictions.is_empty()
-        && record.max_days.is_none()
-        && !record.must_change
-        && !may_be_local
-    {
-        return None;
-    }
-    let verdict = pwhash_login::decide(
-        settings,
-        (pwhash_listing::PROGRAM, pwhash_login::AFRESH),
-        users,
-        &record.username,
-        &Question::Account,
-    );
-    (!matches!(verdict.code, Code::Success | Code::NewAuthtokReqd)).then_some(verdict.cause)
 }

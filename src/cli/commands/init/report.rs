@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use pwhash_accounts::{AccountsTable, Alteration};
 use pwhash_settings::{LocalUsers, Settings};
-use pwhash_store::{Location, escape};
+use pwhash_store::escape;
 use serde::Serialize;
 
 use super::apps::App;
@@ -12,7 +12,6 @@ use super::draft::Draft;
 use super::grant::Grant;
 use super::install::Installed;
 use super::preview::Preview;
-use crate::daemon;
 use crate::table::users;
 
 const MOST_NAMES: usize = 8;
@@ -41,11 +40,12 @@ pub(super) struct Report {
     #[serde(flatten)]
     preview: Preview,
     warnings: Vec<String>,
-    notes: Vec<String>,
+    pub(super) notes: Vec<String>,
     grant: Option<Grant>,
     settings_file: PathBuf,
     settings: String,
     pub(super) installed: Option<Installed>,
+    pub(super) started_service: bool,
     pub(super) makes_homes: bool,
     pub(super) wrote_sshd_drop_in: bool,
     pub(super) check: Option<serde_json::Value>,
@@ -78,6 +78,7 @@ impl Report {
             settings_file: draft.path.clone(),
             settings: draft.file(),
             installed: None,
+            started_service: false,
             makes_homes: false,
             wrote_sshd_drop_in: false,
             check: None,
@@ -135,7 +136,7 @@ impl Report {
     }
 
     fn show_users(&self) {
-        let Preview { admitted, refused, .. } = &self.preview;
+        let Preview { admitted, key_only, refused, .. } = &self.preview;
         match &admitted[..] {
             [] if self.has_no_users() => say!("\nThe store has no users yet."),
             [] => say!("\nNobody would be able to log in."),
@@ -144,6 +145,9 @@ impl Report {
                 self.admitted(),
                 escape(&some_of(admitted))
             ),
+        }
+        if !key_only.is_empty() {
+            tell!("  only with an SSH key ({}): {}", key_only.len(), some_of(key_only));
         }
         if !refused.is_empty() {
             say!("{} would be refused:", users(refused.len()));
@@ -202,12 +206,15 @@ impl Report {
         match done.accounts {
             Some(count) if count > admitted => {
                 say!(
-                    "Published the accounts of {}, of whom {admitted} can log in with a password. The others keep their uids; `pwhash check NAME` says why they cannot.",
+                    "Published the accounts of {}, of whom {admitted} can log in. The others keep their uids; `pwhash check NAME` says why they cannot.",
                     users(count)
                 );
             }
             Some(count) => say!("Published the accounts of {}.", users(count)),
             None => say!("Published no accounts, because this is not the default settings file."),
+        }
+        if self.started_service {
+            say!("Started the service, which keeps the accounts up to date.");
         }
         if self.makes_homes {
             say!("Each user gets a home directory at their first login.");
@@ -259,7 +266,15 @@ fn warnings(
         warnings.push(format!("the `query` in your settings overrides the built-in one for {}; remove it so that the application's own login rules apply", app.title));
     }
     if let Some(old) = draft.replaces.as_ref().filter(|_| draft.is_the_machines()) {
-        warnings.push(format!("this store replaces {old}, whose users will no longer be able to log in; a user with the same name in the new store gets the old user's uid and files"));
+        let rule = match preview.has_identities {
+            true => "each person whom the new store has too keeps their account",
+            false => {
+                "a user with the same name in the new store may get the old user's uid and files"
+            }
+        };
+        warnings.push(format!(
+            "this store replaces {old}, whose other users will no longer be able to log in; {rule}"
+        ));
     }
     for (table, is_empty) in
         [("users", accounts.users.is_empty()), ("groups", accounts.groups.is_empty())]
@@ -285,18 +300,6 @@ fn next_steps(draft: &Draft, settings: &Settings, preview: &Preview) -> Vec<Stri
         let group = settings.allowed_groups.iter().flatten().next();
         let option = group.map(|group| format!(" --groups {group}")).unwrap_or_default();
         steps.push(format!("To add a user, run `sudo pwhash user add NAME{option}`."));
-    }
-    if matches!(settings.store, Location::Server(_))
-        && !daemon::is_listening(settings.options.timeout)
-    {
-        let start = daemon::start_command(daemon::ALWAYS);
-        let often = match settings.serve.sync_seconds {
-            0 => ", set sync_seconds under [serve] and".to_owned(),
-            seconds => format!(" every {seconds} seconds,"),
-        };
-        steps.push(format!(
-            "Users who are added later get an account at the next `sudo pwhash sync`. To sync automatically{often} run `sudo {start}`."
-        ));
     }
     steps
 }

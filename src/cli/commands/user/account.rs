@@ -8,13 +8,6 @@ use pwhash_store::escape;
 
 use crate::check::quoted;
 
-/// Where cron and the mail system keep a file under each user's name.
-const SPOOLS: [(&str, &str); 3] = [
-    ("crontab", "/var/spool/cron/crontabs"),
-    ("crontab", "/var/spool/cron"),
-    ("mailbox", "/var/mail"),
-];
-
 /// `None` also for a store that is not the machine's.
 pub(super) fn in_force(settings: &Settings, name: &str) -> Option<User> {
     let index = Index::open(pwhash_index::PATH).ok()?.filter(|_| settings.feeds_index)?;
@@ -24,9 +17,7 @@ pub(super) fn in_force(settings: &Settings, name: &str) -> Option<User> {
 /// No files are moved or deleted, so tell the administrator which ones remain.
 pub(super) fn tell_what_is_left(old: &User, new: Option<&User>) {
     let tell = |text: String| note!("{}", escape(&text));
-    let spools =
-        SPOOLS.iter().map(|(what, directory)| (what, Path::new(directory).join(&old.name)));
-    let spools = Vec::from_iter(spools.filter(|(_, path)| path.is_file()));
+    let spools = pwhash_accounts::spools(&old.name);
     let (uid, has_home) = (old.uid, Path::new(&old.home).exists());
     match new {
         Some(new) if new.uid == uid => {
@@ -47,8 +38,16 @@ pub(super) fn tell_what_is_left(old: &User, new: Option<&User>) {
             for (what, path) in &spools {
                 tell(format!("The {what} {} is left in place.", path.display()));
             }
+            if new.is_none() {
+                tell(format!(
+                    "The name and the uid stay reserved. To put the user's files away and free the name, run: pwhash user retire {}",
+                    quoted(&old.name)
+                ));
+            }
             // Others may share the uid, and then its files are not this user's alone.
-            if nix::unistd::User::from_uid(uid.into()).is_ok_and(|holder| holder.is_some()) {
+            if nix::unistd::User::from_uid(uid.into())
+                .is_ok_and(|it| it.is_some_and(|it| it.name != old.name))
+            {
                 return;
             }
             let search = format!("find / -xdev -uid {uid}");

@@ -2,22 +2,32 @@
 
 use anyhow::Result;
 use pwhash_index::User;
-use pwhash_listing::{FieldExt, Listing};
+use pwhash_listing::FieldExt;
 use pwhash_settings::Settings;
 use pwhash_store::escape;
-use pwhash_store::{Damaged, Day, Field, Record};
+use pwhash_store::{Damaged, Entry, Field, Record};
 use serde::Serialize;
 use serde_json::Value;
 
-use super::account;
-use crate::context::Context;
+use super::account::in_force;
+use super::users::Users;
+use crate::access::{self, Reason, Row, When};
+use crate::context::{Context, open_store};
+use crate::people::{account_name, holder_of, who};
+use crate::snapshot::Snapshot;
 use crate::{Answer, output};
 
 #[derive(Default, Serialize)]
 struct Shown {
     username: String,
-    /// `active`, `disabled`, `expired`, `locked` or `damaged`.
+    identity: Option<String>,
+    /// `active` if the user can log in. Otherwise `disabled`, `expired`, `locked`, `damaged`,
+    /// `blocked` or `refused`.
     state: &'static str,
+    /// Why the state is `refused`.
+    refusal: Option<String>,
+    /// Whether an active user has no password that works.
+    key_only: bool,
     scheme: Option<String>,
     problem: Option<String>,
     displayname: Option<String>,
@@ -47,6 +57,7 @@ struct Shown {
 /// The values in effect on this machine, which may differ from the record's.
 #[derive(Serialize)]
 struct Account {
+    name: String,
     uid: u32,
     gid: u32,
     home: String,
@@ -54,17 +65,26 @@ struct Account {
 }
 
 impl Shown {
-    fn new(settings: &Settings, record: Record) -> Self {
+    /// `row` is what a login of this user comes to.
+    fn new(settings: &Settings, record: Record, row: &Row) -> Self {
         let hash = Some(settings.parse(&record))
             .filter(|hash| !matches!(hash, Err(pwhash_core::Error::Locked)));
+        let state = match row.refusal.as_ref().map(|(reason, _)| reason) {
+            None => "active",
+            Some(Reason::Blocked) => "blocked",
+            Some(Reason::Disabled) => "disabled",
+            Some(Reason::Expired) => "expired",
+            Some(Reason::NoUsableHash) if hash.is_none() => "locked",
+            _ if hash.as_ref().is_some_and(Result::is_err) => "damaged",
+            Some(_) => "refused",
+        };
+        let refusal = row.refusal.as_ref().filter(|_| state == "refused");
         Self {
-            state: match &hash {
-                _ if record.disabled => "disabled",
-                _ if record.expires.is_some_and(|day| Day::today() >= day) => "expired",
-                None => "locked",
-                Some(Err(_)) => "damaged",
-                Some(Ok(_)) => "active",
-            },
+            state,
+            refusal: refusal
+                .map(|(reason, detail)| detail.clone().unwrap_or_else(|| reason.words().into())),
+            key_only: row.is_by_key_only(),
+            identity: record.identity.clone(),
             scheme: hash.iter().flatten().next().map(|hash| hash.name().to_owned()),
             problem: hash.and_then(Result::err).map(|error| error.to_string()),
             second_factor: record.second_factor,
@@ -100,22 +120,38 @@ impl Shown {
     }
 }
 
-pub(super) fn one(context: &Context, settings: &Settings, record: &Record) -> Result<Answer> {
-    let account = account::in_force(settings, &record.username)
-        .map(|User { uid, gid, home, shell, .. }| Account { uid, gid, home, shell });
-    let in_force = account.as_ref().map(|Account { uid, gid, home, shell }| {
-        format!("uid={uid} gid={gid} home={home} shell={shell}")
+pub(super) fn one(users: &mut Users, name: &str, record: &Record) -> Result<Answer> {
+    let (context, settings) = (users.context, users.settings);
+    let account = account_name(settings, &who(settings, name, record));
+    let is_unbound = || holder_of(settings, name).is_ok_and(|holder| holder.is_none());
+    let account = account
+        .or_else(|| is_unbound().then(|| name.to_owned()))
+        .and_then(|name| in_force(settings, &name));
+    let row = access::of_one(settings, users.store, name, record, account.as_ref())?;
+    let account = account.map(|User { name, uid, gid, home, shell, .. }| Account {
+        name,
+        uid,
+        gid,
+        home,
+        shell,
     });
-    let shown = Shown { account, ..Shown::new(settings, record.clone()) };
+    let in_force = account.as_ref().map(|Account { name, uid, gid, home, shell }| {
+        let name = if *name == record.username { String::new() } else { format!("name={name} ") };
+        format!("{name}uid={uid} gid={gid} home={home} shell={shell}")
+    });
+    let shown = Shown { account, ..Shown::new(settings, record.clone(), &row) };
     if context.json {
         output::print_json(&shown)?;
         return Ok(Answer::Yes);
     }
     let shown = serde_json::to_value(shown)?;
     for key in Field::ALL.map(Field::name).into_iter().chain([
+        "identity",
         "restrictions",
         "scheme",
         "state",
+        "refusal",
+        "key_only",
         "problem",
     ]) {
         let text = match &shown[key] {
@@ -139,15 +175,13 @@ pub(super) fn one(context: &Context, settings: &Settings, record: &Record) -> Re
     Ok(Answer::Yes)
 }
 
-pub(super) fn all(
-    context: &Context,
-    settings: &Settings,
-    store: &mut dyn Listing,
-) -> Result<Answer> {
-    let mut users = Vec::new();
-    store.scan(&mut |entry| {
-        users.push(entry.map_or_else(Shown::damaged, |record| Shown::new(settings, record)))
-    })?;
+pub(super) fn all(context: &Context, settings: &Settings) -> Result<Answer> {
+    let mut snapshot = Snapshot::take(open_store(settings))?;
+    let (rows, _) = access::survey(settings, &mut snapshot, When::Now)?;
+    let shown = |(entry, row): (Entry, Row)| {
+        entry.map_or_else(Shown::damaged, |record| Shown::new(settings, record, &row))
+    };
+    let mut users = Vec::from_iter(snapshot.entries.into_iter().zip(rows).map(shown));
     users.sort_by(|a, b| a.username.cmp(&b.username));
     if context.json {
         output::print_json(&users)?;
@@ -161,7 +195,8 @@ pub(super) fn all(
             let limits = Vec::from_iter(
                 limits
                     .chain(user.second_factor.then_some("second_factor"))
-                    .chain(user.totp.then_some("totp")),
+                    .chain(user.totp.then_some("totp"))
+                    .chain(user.key_only.then_some("key_only")),
             );
             let scheme = user.scheme.as_deref().unwrap_or("-");
             let gap = if limits.is_empty() { "" } else { "  " };

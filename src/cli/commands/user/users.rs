@@ -1,7 +1,10 @@
 //! Reads and writes one record, and reports the result.
 
 use anyhow::{Result, anyhow, bail};
-use pwhash_listing::Listing;
+use pwhash_accounts::Former;
+use pwhash_index::holder::State;
+use pwhash_listing::{ChangeExt, Listing};
+use pwhash_login::people::blocks::Who;
 use pwhash_settings::Settings;
 use pwhash_store::{Change, ErrorKind, Location, Record, escape};
 use serde_json::json;
@@ -10,7 +13,7 @@ use super::account;
 use crate::commit::commit;
 use crate::context::Context;
 use crate::owner::Owner;
-use crate::{Answer, output};
+use crate::{Answer, output, people};
 
 /// A retry means that another writer succeeded, so up to this many concurrent writers all succeed.
 const MOST_TRIES: u32 = 100;
@@ -40,7 +43,7 @@ impl Users<'_> {
             if new == old {
                 return self.report(name, "unchanged");
             }
-            match self.write(name, done, Change::Replace { old, new }) {
+            match self.write(name, done, Change::Replace { old, new }, Former::Unknown) {
                 Err(error)
                     if error.downcast_ref().map(pwhash_store::Error::kind)
                         == Some(ErrorKind::Conflict) => {}
@@ -52,18 +55,32 @@ impl Users<'_> {
         )
     }
 
-    pub(super) fn write(&mut self, name: &str, done: &str, change: Change) -> Result<Answer> {
-        let new_name = pwhash_edit::change::new_name(&change).unwrap_or(name).to_owned();
-        let before = account::in_force(self.settings, name);
+    /// `former` says who a new user is, if a former user had the name.
+    pub(super) fn write(
+        &mut self,
+        name: &str,
+        done: &str,
+        change: Change,
+        former: Former,
+    ) -> Result<Answer> {
+        let renamed = pwhash_edit::change::new_name(&change).map(str::to_owned);
+        let new_name = renamed.clone().unwrap_or_else(|| name.to_owned());
+        let before = match &change {
+            Change::Add(_) => None,
+            _ => self.account_of(name, change.name()),
+        };
+        let is_removal = matches!(change, Change::Remove(_));
         let is_new_store = matches!(&self.settings.store, Location::File(path) if !path.exists());
-        match commit(self.settings, self.store, &[change]) {
+        match commit(self.settings, self.store, &[change], former) {
             Ok(()) => {
                 if is_new_store {
                     note!("Created the new store {}.", escape(&self.settings.store.to_string()));
                 }
                 self.report(name, done)?;
                 if let Some(before) = &before {
-                    let after = account::in_force(self.settings, &new_name);
+                    let after =
+                        account::in_force(self.settings, renamed.as_ref().unwrap_or(&before.name))
+                            .filter(|_| !is_removal);
                     account::tell_what_is_left(before, after.as_ref());
                 }
                 Ok(Answer::Yes)
@@ -76,8 +93,33 @@ impl Users<'_> {
         }
     }
 
+    /// The account of the user who is called `name` here, or `stored` in the store.
+    pub(super) fn account_of(&self, name: &str, stored: &str) -> Option<pwhash_index::User> {
+        let holder = people::holder_of(self.settings, name).ok()?;
+        let name = match holder {
+            Some(holder) => Some(holder.name).filter(|_| holder.state == State::Present),
+            None => people::account_name(
+                self.settings,
+                &Who {
+                    name: name.into(),
+                    stored: stored.into(),
+                    scope: self.settings.scope(),
+                    identity: None,
+                },
+            )
+            .or(Some(name.into())),
+        };
+        account::in_force(self.settings, &name?)
+    }
+
+    /// The store's name for the user whom `name` means. An account's name means that account.
+    pub(super) fn stored_name(&mut self, name: &str) -> Result<String> {
+        let entry = people::meant(self.settings, self.store, name)?.entry;
+        Ok(entry.as_ref().and_then(pwhash_store::sql::name_of).unwrap_or(name).to_owned())
+    }
+
     pub(super) fn find(&mut self, name: &str) -> Result<Option<Record>> {
-        let entry = self.store.find(name)?.entry.transpose();
+        let entry = people::meant(self.settings, self.store, name)?.entry.transpose();
         entry.map_err(|damaged| {
             anyhow!("{damaged}; fix the record by hand, or remove the user and add them again")
         })

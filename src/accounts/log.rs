@@ -2,8 +2,22 @@
 
 use std::time::Duration;
 
+use pwhash_store::{escape_cause, escape_field};
 pub use syslog::Severity;
 use syslog::{Facility, Formatter3164, LogFormat, LoggerBackend};
+
+use crate::report::Event;
+
+/// Logs one line for each change to an account or a membership.
+pub(crate) fn changes(events: &[Event]) {
+    let line = |Event { user, group, change }: &Event| {
+        let group =
+            group.as_ref().map(|group| format!(" group={}", escape_field(group.as_bytes())));
+        let (change, user) = (escape_cause(change), escape_field(user.as_bytes()));
+        format!("account changed; change=\"{change}\"{} user={user}", group.unwrap_or_default())
+    };
+    send(Severity::LOG_NOTICE, events.iter().map(line));
+}
 
 /// Logs `lines`, in which users' text must already be escaped. Without syslog they are lost. A
 /// stalled syslog blocks us for at most a second.

@@ -3,19 +3,20 @@
 use std::collections::BTreeMap;
 
 use pwhash_listing::{Allocation, Listing};
+use pwhash_store::identity::{Named, Search};
 use pwhash_store::sql::name_of;
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
 
 /// The default value represents a store that does not exist yet.
 #[derive(Default)]
-pub(super) struct Snapshot {
+pub(crate) struct Snapshot {
     /// Sorted by name.
-    pub(super) entries: Vec<Entry>,
+    pub(crate) entries: Vec<Entry>,
     store: Option<Box<dyn Listing + Send>>,
 }
 
 impl Snapshot {
-    pub(super) fn take(mut store: Box<dyn Listing + Send>) -> Result<Self, Error> {
+    pub(crate) fn take(mut store: Box<dyn Listing + Send>) -> Result<Self, Error> {
         // Scanning an empty store never runs the query, so run it once to catch errors in it.
         store.find("pwhash init")?;
         let mut entries = Vec::new();
@@ -25,7 +26,7 @@ impl Snapshot {
     }
 
     /// Each group, and how many members it has.
-    pub(super) fn groups(&self) -> BTreeMap<String, usize> {
+    pub(crate) fn groups(&self) -> BTreeMap<String, usize> {
         let mut groups = BTreeMap::new();
         for group in self.entries.iter().flatten().flat_map(|record| &record.groups) {
             *groups.entry(group.clone()).or_default() += 1;
@@ -38,6 +39,14 @@ impl Store for Snapshot {
     fn find(&mut self, name: &str) -> Result<Lookup, Error> {
         let at = self.entries.binary_search_by(|entry| name_of(entry).cmp(&Some(name)));
         Ok(Lookup { entry: at.ok().map(|at| self.entries[at].clone()), decoys: Vec::new() })
+    }
+
+    fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
+        self.store.as_mut().map_or(Ok(Vec::new()), |store| store.search(search, key))
+    }
+
+    fn is_own_schema(&mut self) -> Result<bool, Error> {
+        self.store.as_mut().map_or(Ok(true), |store| store.is_own_schema())
     }
 
     fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
@@ -55,6 +64,10 @@ impl Store for Snapshot {
 }
 
 impl Listing for Snapshot {
+    fn rename_id(&mut self, _: &str, _: &str) -> Result<(), Error> {
+        Err(read_only())
+    }
+
     fn shared_ids(
         &mut self,
         seen: usize,

@@ -1,0 +1,189 @@
+//! All that this machine remembers about accounts, read together and written in a safe order.
+
+use std::collections::HashMap;
+
+use pwhash_index::holder::State;
+use pwhash_listing::{Allocation, IdKind, Listing};
+use pwhash_login::people::blocks::{self, Blocks};
+use pwhash_login::people::pins::{self, Pins};
+use pwhash_settings::Settings;
+use pwhash_store::Record;
+
+use crate::ids::{Register, retired_name};
+use crate::people::{Binding, Directory, Fingerprints};
+use crate::published::Published;
+use crate::report::Error;
+use crate::write::file;
+
+pub(crate) struct Books {
+    pub(crate) published: Published,
+    pub(crate) register: Register,
+    pub(crate) pins: Pins,
+    pub(crate) blocks: Blocks,
+    pub(crate) fingerprints: Fingerprints,
+    /// The store's own table of ids, if it keeps one.
+    pub(crate) shared: Option<Vec<Allocation>>,
+}
+
+impl Books {
+    pub(crate) fn open(settings: &Settings, store: &mut dyn Listing) -> Result<Self, Error> {
+        let mut books = Self {
+            published: Published::open(),
+            register: Register::read()?,
+            pins: Pins::of_machine(settings)?,
+            blocks: Blocks::read()?,
+            fingerprints: Fingerprints::open()?,
+            shared: store.shared_ids(0, &[])?,
+        };
+        books.add_missing_bindings();
+        books.follow_other_machines(store)?;
+        Ok(books)
+    }
+
+    /// The ledger may have been lost, or be from before there were bindings.
+    fn add_missing_bindings(&mut self) {
+        let Register { ledger, bindings, knows_people, .. } = &mut self.register;
+        for user in self.published.users() {
+            let is_retired =
+                || ledger.id_of(IdKind::User, &retired_name(&user.name, user.uid)).is_some();
+            if !bindings.contains_key(&*user.name) && !is_retired() {
+                let holder = self.published.holder(&user.name);
+                let binding =
+                    holder.map_or(Binding::unbound(&user.name, State::Present), Binding::of_holder);
+                bindings.insert(user.name.into(), binding);
+            }
+        }
+        if *knows_people {
+            return;
+        }
+        // An id with no account was a former user's, unless it came here from another machine.
+        let is_former = self.published.exists() && self.shared.is_none();
+        let state = if is_former { State::Removed } else { State::Present };
+        for (_, name, _) in
+            ledger.rows().filter(|(kind, name, _)| *kind == IdKind::User && !name.contains('~'))
+        {
+            bindings.entry(name.into()).or_insert_with(|| Binding::unbound(name, state));
+        }
+    }
+
+    /// Takes over the renames and retirements that other machines have made in the table of ids.
+    fn follow_other_machines(&mut self, store: &mut dyn Listing) -> Result<(), Error> {
+        let rows = self.shared.iter().flatten().filter(|row| row.kind == IdKind::User);
+        let names: HashMap<u32, &str> = rows.map(|row| (row.id, &*row.name)).collect();
+        let moved = self.register.ledger.rows().filter_map(|(kind, old, id)| {
+            let new = names.get(&id).filter(|new| kind == IdKind::User && **new != old)?;
+            Some((old.to_owned(), (*new).to_owned(), id))
+        });
+        for (old, new, id) in Vec::from_iter(moved) {
+            let is_free = self.register.ledger.id_of(IdKind::User, &new).is_none();
+            let Some(binding) = self.register.bindings.get_mut(&*old) else { continue };
+            if new == retired_name(&old, id) {
+                if binding.identity.is_none() {
+                    (binding.state, binding.fingerprint) = (State::Removed, None);
+                }
+            } else if is_free && let Some(Ok(record)) = store.find(&new)?.entry {
+                let is_same = match &binding.identity {
+                    Some(identity) => record.identity.as_deref() == Some(identity),
+                    None => store.find(&binding.stored)?.entry.is_none(),
+                };
+                if is_same && binding.state == State::Present {
+                    self.rename(&old, &new, Some(&new));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The Linux name of the person who was last seen under this name in the store.
+    pub(crate) fn name_of(&self, settings: &Settings, stored: &str) -> Option<String> {
+        let bindings = &self.register.bindings;
+        let directory = Directory::new(bindings, &settings.scope());
+        directory
+            .of_stored(stored)
+            .min_by_key(|name| bindings[*name].state as u8)
+            .map(str::to_owned)
+    }
+
+    /// Notes the hash of a user who is about to be removed, which may be newer than the last sync.
+    pub(crate) fn remember(&mut self, name: &str, record: &Record) {
+        let binding = self.register.bindings.get_mut(name).filter(|it| it.state == State::Present);
+        if let Some(binding) =
+            binding.filter(|it| it.identity.as_deref() == record.identity.as_deref())
+        {
+            binding.fingerprint = self.fingerprints.of(&record.password).or(binding.fingerprint);
+        }
+    }
+
+    /// Gives the account another Linux name, and perhaps notes a new name in the store. The old name
+    /// stays reserved, since files and settings may still mention it.
+    pub(crate) fn rename(&mut self, old: &str, new: &str, stored: Option<&str>) {
+        let Register { ledger, bindings, .. } = &mut self.register;
+        ledger.rename_user(old, new);
+        let row =
+            self.shared.iter_mut().flatten().find(|it| it.kind == IdKind::User && it.name == old);
+        row.into_iter().for_each(|row| row.name = new.to_owned());
+        let Some(mut binding) = bindings.remove(old) else { return };
+        let before = binding.who(old);
+        binding.stored = stored.map_or(binding.stored, Into::into);
+        for blocked in self.blocks.0.iter_mut().filter(|blocked| blocked.is(&before)) {
+            *blocked = binding.who(new);
+        }
+        bindings.insert(old.into(), Binding::unbound(old, State::Reserved));
+        bindings.insert(new.into(), binding);
+        if old != new {
+            self.published.note_rename(old, new);
+        }
+    }
+
+    /// Frees the name. Its id is never allocated again. Given a `store`, its table of ids changes at once.
+    pub(crate) fn retire(
+        &mut self,
+        name: &str,
+        store: Option<&mut dyn Listing>,
+    ) -> Result<(), Error> {
+        if let Some(id) = self.register.ledger.id_of(IdKind::User, name) {
+            let retired = retired_name(name, id);
+            let is_its_row =
+                |row: &&mut Allocation| (row.kind, &*row.name, row.id) == (IdKind::User, name, id);
+            if let Some(row) = self.shared.iter_mut().flatten().find(is_its_row) {
+                store.map_or(Ok(()), |store| store.rename_id(name, &retired))?;
+                row.name.clone_from(&retired);
+            }
+            self.register.ledger.rename_user(name, &retired);
+        }
+        self.register.bindings.remove(name);
+        // A block with an identity follows that person, should they return.
+        self.blocks.0.retain(|blocked| blocked.name != name || blocked.identity.is_some());
+        self.published.forget(name);
+        Ok(())
+    }
+
+    /// Writes all but the index, which must come last so that no crash leaves an id in use but
+    /// unrecorded. The caller holds the lock.
+    pub(crate) fn write(&mut self) -> Result<(), Error> {
+        if !self.register.bindings.is_empty() {
+            self.fingerprints.write()?;
+        }
+        write_blocks(&self.blocks)?;
+        write_pins(&self.pins)?;
+        self.register.write()
+    }
+}
+
+/// The caller holds the lock.
+pub(crate) fn write_blocks(blocks: &Blocks) -> Result<(), Error> {
+    if blocks.0.is_empty() && !std::path::Path::new(blocks::PATH).exists() {
+        return Ok(());
+    }
+    file::update(blocks::PATH, blocks.to_string().as_bytes())
+        .map_err(|error| Error::io(blocks::PATH, error))
+}
+
+/// The caller holds the lock.
+pub(crate) fn write_pins(pins: &Pins) -> Result<(), Error> {
+    if pins.is_blank() {
+        return Ok(());
+    }
+    file::update(pins::PATH, pins.to_string().as_bytes())
+        .map_err(|error| Error::io(pins::PATH, error))
+}

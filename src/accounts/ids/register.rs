@@ -1,0 +1,200 @@
+//! The file /var/lib/pwhash/ids: the ledger, how new ids are chosen, and whom each name belongs to.
+//! They are one file so that a copy or a backup of it has them all. docs/file-formats.md describes it.
+
+use std::fmt::Write;
+use std::{fs, io};
+
+use pwhash_index::holder::State;
+use pwhash_listing::IdKind;
+
+use super::ledger::Ledger;
+use super::range::IdRange;
+use crate::LEDGER;
+use crate::people::{Binding, Bindings};
+use crate::report::Error;
+use crate::write::file;
+
+const MAGIC: &str = "pwhash-ids ";
+const STATES: [&str; 3] = ["present", "removed", "reserved"];
+const NOT_A_ROW: &str = "expected `user ID NAME`, `group ID NAME` or a line for a person";
+
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Register {
+    pub(crate) ledger: Ledger,
+    pub(crate) bindings: Bindings,
+    /// The range from which the last ids came.
+    pub(crate) range: Option<IdRange>,
+    /// Whether new ids are derived from identities, and not from names. The first id settles that.
+    pub(crate) is_by_identity: bool,
+    /// Whether the file is of version 3, which knows whom its names belong to.
+    pub(crate) knows_people: bool,
+}
+
+impl Register {
+    /// A missing file is an empty register. A damaged one is an error, since to go on without a line
+    /// could give its id to someone else.
+    pub(crate) fn read() -> Result<Self, Error> {
+        match fs::read(LEDGER) {
+            Ok(bytes) => Self::parse(&bytes).map_err(|(line, cause)| {
+                Error::new(format!(
+                    "{LEDGER}:{line}: {cause}; fix the line, or restore the file from a backup"
+                ))
+            }),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Self::default()),
+            Err(error) => Err(Error::io(LEDGER, error)),
+        }
+    }
+
+    /// The caller holds the lock.
+    pub(crate) fn write(&self) -> Result<(), Error> {
+        if self.ledger.is_empty() && self.bindings.is_empty() && !self.knows_people {
+            return Ok(());
+        }
+        file::update(LEDGER, self.text().as_bytes()).map_err(|error| Error::io(LEDGER, error))
+    }
+
+    fn parse(bytes: &[u8]) -> Result<Self, (usize, &'static str)> {
+        let mut lines = bytes.split_inclusive(|byte| *byte == b'\n').map(|line| {
+            let line = line.strip_suffix(b"\n").ok_or("the line is truncated")?;
+            str::from_utf8(line).map_err(|_| "the line is not UTF-8")
+        });
+        let version = match lines.next().and_then(|line| line.ok()?.strip_prefix(MAGIC)) {
+            Some(version @ ("1" | "2" | "3")) => version,
+            Some(_) => {
+                return Err((1, "this release of pwhash does not support the file's version"));
+            }
+            None => return Err((1, "expected `pwhash-ids 3`")),
+        };
+        let mut register = Self { knows_people: version == "3", ..Self::default() };
+        for (line, number) in lines.zip(2..) {
+            line.and_then(|line| register.take(line, version)).map_err(|cause| (number, cause))?;
+        }
+        // The earlier versions do not name their range, but this is the one that `init` chose.
+        let ledger = &register.ledger;
+        if version == "2"
+            && !ledger.is_empty()
+            && ledger.rows().all(|row| IdRange::SMALL.contains(row.2))
+        {
+            register.range = Some(IdRange::SMALL);
+        }
+        Ok(register)
+    }
+
+    fn take(&mut self, line: &str, version: &str) -> Result<(), &'static str> {
+        match (line.split_once([' ', '\t']).ok_or(NOT_A_ROW)?, version) {
+            (("range", range), "3") => self.range = Some(range.to_owned().try_into()?),
+            (("numbering", "identity"), "3") => self.is_by_identity = true,
+            (("person", fields), "3") => {
+                let (name, binding) = parse_person(fields).ok_or(NOT_A_ROW)?;
+                if self.bindings.insert(name.into(), binding).is_some() {
+                    return Err("the name already belongs to another person");
+                }
+            }
+            ((kind, rest), _) => {
+                let (id, name) = rest.split_once(' ').ok_or(NOT_A_ROW)?;
+                let (kind, id) = IdKind::from_word(kind).zip(id.parse().ok()).ok_or(NOT_A_ROW)?;
+                if version == "1" && !IdRange::WIDE.contains(id) {
+                    return Err("the id is outside the allowed range");
+                }
+                self.ledger.insert(kind, name, id)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Writing to a String cannot fail.
+    fn text(&self) -> String {
+        let mut text = format!("{MAGIC}3\n");
+        if let Some(range) = self.range {
+            let _ = writeln!(text, "range {range}");
+        }
+        if self.is_by_identity {
+            text += "numbering identity\n";
+        }
+        let mut rows: Vec<_> = self.ledger.rows().collect();
+        rows.sort_unstable_by_key(|(_, _, id)| *id);
+        for (kind, name, id) in rows {
+            let _ = writeln!(text, "{} {id} {name}", kind.word());
+        }
+        for (name, Binding { state, stored, scope, identity, fingerprint }) in &self.bindings {
+            let (scope, identity) =
+                (scope.as_deref().unwrap_or("*"), identity.as_deref().unwrap_or(""));
+            let (state, print) =
+                (STATES[*state as usize], fingerprint.map(|it| format!("{it:016x}")));
+            let print = print.unwrap_or_default();
+            let _ =
+                writeln!(text, "person\t{name}\t{state}\t{stored}\t{scope}\t{identity}\t{print}");
+        }
+        text
+    }
+}
+
+fn parse_person(fields: &str) -> Option<(&str, Binding)> {
+    let fields = <[&str; 6]>::try_from(Vec::from_iter(fields.split('\t'))).ok()?;
+    let [name, state, stored, scope, identity, print] = fields;
+    let is_plain = |text: &&str| !text.contains(char::is_control);
+    let fingerprint =
+        (!print.is_empty()).then(|| u64::from_str_radix(print, 16)).transpose().ok()?;
+    let binding = Binding {
+        state: State::ALL[STATES.iter().position(|word| *word == state)?],
+        stored: stored.into(),
+        scope: (scope != "*").then(|| scope.into()),
+        identity: (!identity.is_empty()).then(|| identity.into()),
+        fingerprint,
+    };
+    (!name.is_empty() && !stored.is_empty() && fields.iter().all(is_plain))
+        .then_some((name, binding))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const FIRST: &str = include_str!("../../../tests/samples/ids-v1");
+    const THIRD: &str = include_str!("../../../tests/samples/ids-v3");
+
+    #[test]
+    fn the_sample_of_version_1_opens_and_keeps_every_row() {
+        let register = Register::parse(FIRST.as_bytes()).unwrap();
+        assert_eq!(register.ledger.id_of(IdKind::User, "ann"), Some(1_879_048_192));
+        assert_eq!(register.ledger.id_of(IdKind::Group, "ann"), Some(1_900_000_000));
+        assert_eq!(register.ledger.id_of(IdKind::Group, "dev ops"), Some(2_147_352_575));
+        assert_eq!(register.text(), FIRST.replace("pwhash-ids 1", "pwhash-ids 3"));
+    }
+
+    #[test]
+    fn the_sample_of_version_3_opens_and_is_written_back_the_same() {
+        let register = Register::parse(THIRD.as_bytes()).unwrap();
+        assert_eq!((register.range, register.is_by_identity), (Some(IdRange::SMALL), true));
+        let person = &register.bindings["john.doe"];
+        assert_eq!(
+            (&*person.stored, person.identity.as_deref()),
+            ("John Doe", Some("7:1767225600"))
+        );
+        assert_eq!(register.bindings["cy"].state, State::Removed);
+        assert_eq!(register.text(), THIRD);
+    }
+
+    #[test]
+    fn a_line_that_cannot_be_trusted_is_named() {
+        for line in [
+            "user 0 eve\n",
+            "user 1879048192 eve\n",
+            "user 1879048193 ann\n",
+            "user 1879048193 ev",
+            "\n",
+        ] {
+            let error = Register::parse(format!("{FIRST}{line}").as_bytes()).unwrap_err();
+            assert_eq!(error.0, 6, "{line}");
+        }
+        for line in
+            ["person\tcy\tpresent\tcy\t\t\t\n", "person\teve\tgone\teve\t\t\t\n", "range 0-9\n"]
+        {
+            let error = Register::parse(format!("{THIRD}{line}").as_bytes()).unwrap_err();
+            assert_eq!(error.0, THIRD.lines().count() + 1, "{line}");
+        }
+        for text in ["", "pwhash-ids 4\n", "user 1879048192 ann\n"] {
+            assert_eq!(Register::parse(text.as_bytes()).unwrap_err().0, 1, "{text}");
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! Recognises a hash that we have seen before, without keeping it.
+//!
+//! The fingerprints are in a world-readable file. A plain digest of an unsalted hash could be cracked
+//! like the hash itself, so they are made with a key that only root can read.
+
+use std::{fs, io};
+
+use hmac::{Hmac, KeyInit, Mac};
+use pwhash_store::Secret;
+use sha2::Sha256;
+use zeroize::Zeroizing;
+
+use crate::FINGERPRINT_KEY;
+use crate::report::Error;
+use crate::write::file;
+
+const KEY_BYTES: usize = 32;
+
+pub(crate) struct Fingerprints {
+    keyed: Hmac<Sha256>,
+    /// A new key, until it is written.
+    unsaved: Option<Zeroizing<Vec<u8>>>,
+}
+
+impl Fingerprints {
+    /// Without the key, a new one is made. No earlier fingerprint then matches, which is safe.
+    pub(crate) fn open() -> Result<Self, Error> {
+        use io::ErrorKind::{NotFound, PermissionDenied};
+        let failed = |error| Error::io(FINGERPRINT_KEY, error);
+        let (key, is_new) = match fs::read(FINGERPRINT_KEY).map(Zeroizing::new) {
+            Ok(key) if key.len() == KEY_BYTES => (key, false),
+            Err(error) if ![NotFound, PermissionDenied].contains(&error.kind()) => {
+                return Err(failed(error));
+            }
+            _ => {
+                let mut key = Zeroizing::new(vec![0; KEY_BYTES]);
+                getrandom::fill(&mut key)
+                    .map_err(|error| failed(io::Error::other(error.to_string())))?;
+                (key, true)
+            }
+        };
+        let keyed = Hmac::new_from_slice(&key).map_err(|error| failed(io::Error::other(error)))?;
+        Ok(Self { keyed, unsaved: is_new.then_some(key) })
+    }
+
+    /// `None` for a locked or empty password, which many users may share.
+    pub(crate) fn of(&self, hash: &Secret) -> Option<u64> {
+        let digest = self.keyed.clone().chain_update(hash.expose()).finalize().into_bytes();
+        digest.first_chunk().copied().map(u64::from_be_bytes).filter(|_| !hash.is_locked())
+    }
+
+    /// The caller holds the lock.
+    pub(crate) fn write(&mut self) -> Result<(), Error> {
+        let Some(key) = self.unsaved.take() else { return Ok(()) };
+        file::replace_private(FINGERPRINT_KEY, &key)
+            .map_err(|error| Error::io(FINGERPRINT_KEY, error))
+    }
+}

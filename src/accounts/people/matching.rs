@@ -1,0 +1,288 @@
+//! Decides which of the store's users is the person that each Linux name belongs to.
+//!
+//! An identity decides wherever there is one. Without one, a name that was never removed is taken to
+//! be the same person, and a removed one must return with the hash that it had.
+
+use std::collections::HashMap;
+
+use pwhash_index::holder::State;
+use pwhash_store::identity;
+
+use super::{Binding, Bindings};
+use crate::report::Error;
+
+/// What root says about people whom we cannot recognise.
+#[derive(Clone, Default, PartialEq)]
+pub enum Adoption {
+    #[default]
+    None,
+    /// Whoever has each of these names may have it, and its account if there is one.
+    Names(Vec<String>),
+    /// Each account whose person is gone belongs to whoever has its name now.
+    All,
+}
+
+/// A user of the store.
+#[derive(Clone, Copy)]
+pub(crate) struct Claimant<'a> {
+    /// The Linux name that a new account would get.
+    pub(crate) wanted: &'a str,
+    pub(crate) seen: &'a Binding,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Outcome {
+    /// The person whom this Linux name belongs to.
+    Owner(Box<str>),
+    /// The same, because root says so.
+    Adopted(Box<str>),
+    /// They have the id of this name's person, but neither that person's name nor hash.
+    Doubtful(Box<str>),
+    /// They have another's identity too.
+    Twin,
+    New,
+    /// Root has said yes to their name.
+    Approved,
+}
+
+/// The bindings, by each thing that a person is known by.
+pub(crate) struct Directory<'a> {
+    bindings: &'a Bindings,
+    by_identity: HashMap<&'a str, &'a str>,
+    /// Only the names whose person had another one in the store.
+    by_stored: HashMap<&'a str, Vec<&'a str>>,
+}
+
+impl<'a> Directory<'a> {
+    pub(crate) fn new(bindings: &'a Bindings, scope: &str) -> Self {
+        let (mut by_identity, mut by_stored) = (HashMap::new(), HashMap::<_, Vec<_>>::new());
+        for (name, binding) in bindings {
+            let identity =
+                binding.identity.as_deref().filter(|_| binding.scope.as_deref() == Some(scope));
+            by_identity.extend(identity.map(|identity| (identity, &**name)));
+            if binding.stored != *name {
+                by_stored.entry(&*binding.stored).or_default().push(&**name);
+            }
+        }
+        Self { bindings, by_identity, by_stored }
+    }
+
+    /// Whether this user may be, or be mistaken for, someone who has a name here.
+    pub(crate) fn concerns(&self, claimant: Claimant) -> bool {
+        self.of_identity(claimant).is_some() || self.namesakes(claimant).next().is_some()
+    }
+
+    /// The Linux names whose person was last seen under this name in the store.
+    pub(crate) fn of_stored(&self, stored: &str) -> impl Iterator<Item = &'a str> {
+        let same = self.bindings.get_key_value(stored).filter(|(_, it)| *it.stored == *stored);
+        let others = self.by_stored.get(stored).into_iter().flatten().copied();
+        same.map(|(name, _)| &**name).into_iter().chain(others)
+    }
+
+    /// One outcome for each of `claimants`. No name goes to two of them.
+    pub(crate) fn settle(
+        &self,
+        claimants: &[Claimant],
+        adoption: &Adoption,
+    ) -> Result<Vec<Outcome>, Error> {
+        let mut matches =
+            Matches { outcomes: vec![Outcome::New; claimants.len()], owners: HashMap::new() };
+        self.match_identities(claimants, &mut matches);
+        // Whoever has the name that the person had in the store comes before other spellings of it.
+        for is_exact in [true, false] {
+            for (at, claimant) in claimants.iter().enumerate() {
+                let is_theirs = |name: &&str| {
+                    let bound = &self.bindings[*name];
+                    (bound.stored == claimant.seen.stored) == is_exact
+                        && !matches.owners.contains_key(name)
+                        && is_same_by_name(bound, claimant.seen)
+                };
+                if matches.outcomes[at] == Outcome::New
+                    && let Some(name) = self.namesakes(*claimant).find(is_theirs)
+                {
+                    matches.give(name, at, Outcome::Owner);
+                }
+            }
+        }
+        match adoption {
+            Adoption::None => {}
+            Adoption::Names(names) => {
+                names.iter().try_for_each(|name| self.adopt(name, claimants, &mut matches))?;
+            }
+            Adoption::All => self.adopt_all(claimants, &mut matches),
+        }
+        Ok(matches.outcomes)
+    }
+
+    fn match_identities(&self, claimants: &[Claimant], matches: &mut Matches<'a>) {
+        let mut counts = HashMap::<&str, u32>::new();
+        for identity in claimants.iter().filter_map(|it| it.seen.identity.as_deref()) {
+            *counts.entry(identity).or_default() += 1;
+        }
+        for (at, claimant) in claimants.iter().enumerate() {
+            let Some(identity) = claimant.seen.identity.as_deref() else { continue };
+            let name = self.of_identity(*claimant);
+            let has_its_name =
+                name.is_some_and(|name| self.bindings[name].stored == claimant.seen.stored);
+            match name {
+                _ if counts[identity] > 1 && !has_its_name => matches.outcomes[at] = Outcome::Twin,
+                Some(name) if is_same_by_identity(&self.bindings[name], claimant.seen) => {
+                    matches.give(name, at, Outcome::Owner);
+                }
+                Some(name) => matches.outcomes[at] = Outcome::Doubtful(name.into()),
+                None => {}
+            }
+        }
+    }
+
+    /// `name` is a Linux name, or a name in the store.
+    fn adopt(
+        &self,
+        name: &str,
+        claimants: &[Claimant],
+        matches: &mut Matches<'a>,
+    ) -> Result<(), Error> {
+        let account = self.bindings.get_key_value(name);
+        let owner = matches.owners.get(name).copied();
+        let having = |has: &dyn Fn(usize) -> bool| {
+            let found =
+                Vec::from_iter((0..claimants.len()).filter(|at| Some(*at) != owner && has(*at)));
+            (!found.is_empty()).then_some(found)
+        };
+        let stored = |at: usize| &*claimants[at].seen.stored;
+        let found = having(&|at| account.is_some_and(|(_, bound)| *bound.stored == *stored(at)))
+            .or_else(|| having(&|at| stored(at) == name))
+            .or_else(|| having(&|at| claimants[at].wanted == name))
+            .or_else(|| having(&|at| matches.outcomes[at] == Outcome::Doubtful(name.into())));
+        let at = match found.as_deref() {
+            Some([at]) => *at,
+            Some(several) => {
+                let names = Vec::from_iter(several.iter().map(|at| stored(*at))).join(", ");
+                return Err(Error::refusal(format!(
+                    "several users of the store would be {name} here ({names}); give the name that one of them has in the store"
+                )));
+            }
+            None if owner.is_some() => return Ok(()),
+            None => {
+                return Err(Error::refusal(format!("no user of the store has the name {name}")));
+            }
+        };
+        let account = account.map(|(name, _)| &**name);
+        match (matches.outcomes[at].clone(), account) {
+            (Outcome::Owner(_) | Outcome::Adopted(_), None) => {}
+            (Outcome::Owner(own) | Outcome::Adopted(own), Some(_)) => {
+                return Err(Error::refusal(format!(
+                    "the store's {} already has the account {own}, and a person has only one",
+                    stored(at)
+                )));
+            }
+            (Outcome::Twin, _) => {
+                return Err(Error::refusal(format!(
+                    "the store's {} has the same identity as another user",
+                    stored(at)
+                )));
+            }
+            (_, Some(account)) => matches.give(account, at, Outcome::Adopted),
+            (Outcome::Doubtful(_), None) => {
+                self.of_identity(claimants[at])
+                    .into_iter()
+                    .for_each(|own| matches.give(own, at, Outcome::Adopted));
+            }
+            (Outcome::New | Outcome::Approved, None) => {
+                match self.namesakes(claimants[at]).next() {
+                    // Only its own name hands over an account whose person is still there.
+                    Some(account) if matches.owners.contains_key(account) => {
+                        return Err(Error::refusal(format!(
+                            "the account {account} belongs to another user of the store"
+                        )));
+                    }
+                    Some(account) => matches.give(account, at, Outcome::Adopted),
+                    None => matches.outcomes[at] = Outcome::Approved,
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Names come before doubtful ids, as after an import that numbered the users anew.
+    fn adopt_all(&self, claimants: &[Claimant], matches: &mut Matches<'a>) {
+        for round in 0..3 {
+            let way = |claimant: Claimant| -> Vec<&'a str> {
+                match round {
+                    0 => self.of_stored(&claimant.seen.stored).collect(),
+                    1 => self.namesakes(claimant).collect(),
+                    _ => self.of_identity(claimant).into_iter().collect(),
+                }
+            };
+            for (at, claimant) in claimants.iter().enumerate() {
+                let is_vacant = |name: &&str| {
+                    !matches.owners.contains_key(name)
+                        && self.bindings[*name].state != State::Reserved
+                };
+                if matches!(matches.outcomes[at], Outcome::New | Outcome::Doubtful(_))
+                    && let Some(name) = way(*claimant)
+                        .into_iter()
+                        .filter(is_vacant)
+                        .min_by_key(|name| self.bindings[*name].state as u8)
+                {
+                    matches.give(name, at, Outcome::Adopted);
+                }
+            }
+        }
+    }
+
+    fn of_identity(&self, claimant: Claimant) -> Option<&'a str> {
+        self.by_identity.get(claimant.seen.identity.as_deref()?).copied()
+    }
+
+    /// The Linux name that the claimant would get, and those of people who had their name in the store.
+    fn namesakes(&self, claimant: Claimant) -> impl Iterator<Item = &'a str> {
+        let wanted = self.bindings.get_key_value(claimant.wanted).map(|(name, _)| &**name);
+        wanted.into_iter().chain(self.of_stored(&claimant.seen.stored))
+    }
+}
+
+struct Matches<'a> {
+    outcomes: Vec<Outcome>,
+    /// For each Linux name that has its person, that claimant's place.
+    owners: HashMap<&'a str, usize>,
+}
+
+impl<'a> Matches<'a> {
+    fn give(&mut self, name: &'a str, at: usize, outcome: fn(Box<str>) -> Outcome) {
+        if let Some(earlier) = self.owners.insert(name, at) {
+            self.outcomes[earlier] = Outcome::New;
+        }
+        self.outcomes[at] = outcome(name.into());
+    }
+}
+
+/// Both have the same identity. Without a creation time, a restore may have given the id to another.
+fn is_same_by_identity(bound: &Binding, seen: &Binding) -> bool {
+    let identity = seen.identity.as_deref().unwrap_or_default();
+    // SQLite gives the highest number out again once its row is deleted, perhaps with the same name.
+    let may_be_recycled = bound.state == State::Removed && identity.parse::<i64>().is_ok();
+    identity::is_dated(identity)
+        || has_same_hash(bound, seen)
+        || bound.stored == seen.stored && !may_be_recycled
+}
+
+/// They share a name, and no identity says that they are one person.
+fn is_same_by_name(bound: &Binding, seen: &Binding) -> bool {
+    match (&bound.identity, &seen.identity) {
+        (Some(_), Some(_)) => false,
+        (Some(_), None) => has_same_hash(bound, seen),
+        (None, _) => {
+            let has_no_password =
+                bound.fingerprint.or(seen.fingerprint).is_none() && seen.identity.is_none();
+            let is_same_store =
+                bound.scope.is_none() || bound.scope == seen.scope || has_no_password;
+            has_same_hash(bound, seen)
+                || bound.state == State::Present && bound.stored == seen.stored && is_same_store
+        }
+    }
+}
+
+fn has_same_hash(bound: &Binding, seen: &Binding) -> bool {
+    bound.fingerprint.is_some() && bound.fingerprint == seen.fingerprint
+}

@@ -1,0 +1,151 @@
+//! Pins groups, so that a name in the settings goes on meaning the group that root meant.
+//!
+//! Where ordinary users can create groups, a name is pinned before any user is read, and to nothing
+//! if no group has it yet. Elsewhere a group is pinned when it is first published, or first met.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use pwhash_index::holder::EVERYONE;
+use pwhash_listing::IdKind;
+use pwhash_login::people::pins::{Pin, Pins};
+use pwhash_settings::Settings;
+use pwhash_store::identity::Search;
+use pwhash_store::{Record, Store};
+
+use crate::published::Published;
+use crate::refusal::{Refusal, shell_word};
+use crate::report::{Error, Report};
+use crate::table::AccountsTable;
+
+/// The identity of the one group that has this name now. Without `group_query`, a group is found
+/// only through its members.
+pub fn find_group(
+    settings: &Settings,
+    store: &mut dyn Store,
+    name: &str,
+) -> Result<Option<String>, pwhash_store::Error> {
+    let mut found = BTreeSet::new();
+    let mut take = |groups: Vec<pwhash_store::identity::Named>| {
+        found.extend(groups.into_iter().filter(|it| it.name == name).filter_map(|it| it.identity));
+    };
+    match settings.has_open_groups() {
+        true => take(store.search(Search::GroupByName, name)?),
+        false => {
+            store.scan(&mut |entry| entry.into_iter().for_each(|it| take(it.group_identities)))?
+        }
+    }
+    Ok(found.pop_first().filter(|_| found.is_empty()))
+}
+
+/// The pins during one sync.
+pub(crate) struct Pinning<'a> {
+    pins: &'a mut Pins,
+    published: &'a Published,
+    /// The groups that the settings allow or map.
+    named: BTreeSet<&'a str>,
+    is_open: bool,
+    /// The groups that were met and have no pin yet.
+    unpinned: BTreeMap<String, String>,
+    /// The pinned names that some other group has in the store.
+    taken: BTreeSet<String>,
+}
+
+impl<'a> Pinning<'a> {
+    pub(crate) fn start(
+        settings: &Settings,
+        store: &mut dyn Store,
+        table: &'a AccountsTable,
+        pins: &'a mut Pins,
+        published: &'a Published,
+    ) -> Result<Self, Error> {
+        let named = BTreeSet::from_iter(table.named_groups().filter(|name| *name != EVERYONE));
+        let is_open = settings.has_open_groups();
+        for name in named.iter().filter(|_| is_open) {
+            let earlier = match pins.get(name) {
+                Some(pin) if pin.is_named => continue,
+                pin => pin.map(|pin| pin.identity.clone()),
+            };
+            // Root means the group that has the name now. If that is not the one that was published
+            // under it, neither counts until root chooses.
+            let now = find_group(settings, store, name)?;
+            let identity = now.clone().filter(|_| earlier.is_none_or(|earlier| earlier == now));
+            pins.set(name, Pin { identity, is_named: true });
+        }
+        if is_open && published.lacks_people() {
+            for name in published.shared_groups().filter(|name| !named.contains(&**name)) {
+                if let identity @ Some(_) = find_group(settings, store, &name)? {
+                    pins.set(&name, Pin { identity, is_named: false });
+                }
+            }
+        }
+        Ok(Self {
+            pins,
+            published,
+            named,
+            is_open,
+            unpinned: BTreeMap::new(),
+            taken: BTreeSet::new(),
+        })
+    }
+
+    /// The groups of `record` that count here, under their names here.
+    pub(crate) fn groups_of(&mut self, record: &Record) -> Vec<String> {
+        let mut groups = self.pins.groups_of(record);
+        for group in &record.group_identities {
+            let (name, identity) = (&group.name, group.identity.as_deref().unwrap_or_default());
+            let is_renamed = !self.pins.names_of(identity).is_empty();
+            match self.pins.get(name) {
+                Some(pin) if pin.identity == group.identity => {}
+                Some(_) => _ = self.taken.insert(name.clone()),
+                None if self.named.contains(&**name) || !self.is_open && !is_renamed => {
+                    self.unpinned.entry(name.clone()).or_insert_with(|| identity.to_owned());
+                }
+                None => groups.retain(|other| other != name),
+            }
+        }
+        if self.is_open {
+            groups.retain(|name| {
+                self.pins.get(name).is_some()
+                    || self.named.contains(&**name)
+                    || self.published.has_shared_group(name)
+            });
+        }
+        groups
+    }
+
+    /// Pins the new groups that are named in the settings, or that the index is about to have.
+    pub(crate) fn finish(self, is_published: impl Fn(&str) -> bool, report: &mut Report) {
+        for (name, identity) in self.unpinned {
+            if self.named.contains(&*name) || is_published(&name) {
+                self.pins.set(&name, Pin { identity: Some(identity), is_named: false });
+            }
+        }
+        for (name, pin) in
+            Vec::from_iter(self.pins.iter().map(|(name, pin)| (name.clone(), pin.clone())))
+        {
+            let is_named = self.named.contains(&*name);
+            let cause = match &pin.identity {
+                None if is_named => Some(
+                    "no such group existed when the settings first named it, and any user might create one",
+                ),
+                Some(_) if self.taken.contains(&name) => {
+                    Some("it is not the group that had this name before")
+                }
+                _ => None,
+            };
+            if let Some(cause) = cause {
+                let cure = format!(
+                    "if the group that has the name now is the one that you mean, run `pwhash group adopt {}`",
+                    shell_word(&name)
+                );
+                report.warn(
+                    IdKind::Group,
+                    &name,
+                    "counts for nothing",
+                    Refusal::by_rule(cause, cure),
+                );
+            }
+            self.pins.set(&name, Pin { is_named, ..pin });
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! Ends the processes of users who may no longer log in.
+
+use std::collections::{BTreeSet, HashSet};
+use std::fs;
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use pwhash_index::{Key, User};
+use pwhash_login::local::{each_line, name_and_id};
+use pwhash_store::Day;
+
+use crate::log;
+use crate::published::Published;
+use crate::report::{Event, Report};
+use crate::table::AccountsTable;
+
+/// Processes may be starting others while we end them.
+const MOST_ROUNDS: usize = 100;
+
+/// For `end_sessions`. A `damaged` record says nothing about its user, so their sessions stay.
+pub(crate) fn end_refused(table: &AccountsTable, damaged: &HashSet<String>, report: &mut Report) {
+    let (published, today) = (Published::open(), Day::today());
+    let is_refused =
+        |user: &User| user.disabled || user.expires.is_some_and(|day| today.0 >= day.into());
+    for uid in BTreeSet::from_iter(processes().map(|(_, uid)| uid)) {
+        if let Some(user) =
+            published.user(Key::Id(uid)).filter(|it| is_refused(it) && !damaged.contains(&it.name))
+            && !is_shared(table, uid)
+        {
+            end(&user, report);
+        }
+    }
+}
+
+/// Whether others have this uid too. Only the settings can arrange that.
+pub(crate) fn is_shared(table: &AccountsTable, uid: u32) -> bool {
+    let mapped = table.users.values().filter(|map| map.uid.is_some_and(|it| it.0 == uid));
+    let is_local = each_line("/etc/passwd", |line| match name_and_id(line) {
+        Some((_, id)) if id == uid => ControlFlow::Break(()),
+        _ => ControlFlow::Continue(()),
+    });
+    uid == 0
+        || table.uid.is_some_and(|it| it.0 == uid)
+        || mapped.count() > 1
+        || !matches!(is_local, Ok(None))
+}
+
+/// Ends all of the user's processes, and logs that. Their uid must not be shared.
+pub(crate) fn end(user: &User, report: &mut Report) {
+    let theirs =
+        || Vec::from_iter(processes().filter(|(_, uid)| *uid == user.uid).map(|(pid, _)| pid));
+    if theirs().is_empty() {
+        return;
+    }
+    // logind also knows the processes that sudo has started as root. It may not be running.
+    if Path::new("/run/systemd/system").exists() {
+        let mut command = Command::new("loginctl");
+        command.args(["kill-user", "--signal=KILL", &user.uid.to_string()]);
+        let _ = command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).status();
+    }
+    for _ in 0..MOST_ROUNDS {
+        let left = theirs();
+        if left.is_empty() {
+            let event =
+                Event { user: user.name.clone(), group: None, change: "sessions ended".into() };
+            log::changes(std::slice::from_ref(&event));
+            return report.changes.push(event);
+        }
+        // A process may have ended by itself.
+        left.into_iter().for_each(|pid| _ = kill(pid, Signal::SIGKILL));
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    report.warn_of_machine(
+        format!("some processes of {} could not be ended", user.name),
+        format!("look at them with `ps -U {}`", user.uid),
+    );
+}
+
+/// Each living process, and its real uid. A process may have a name that is not UTF-8.
+fn processes() -> impl Iterator<Item = (Pid, u32)> {
+    fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(|entry| {
+        let pid = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?);
+        let status = fs::read(entry.path().join("status")).ok()?;
+        let status = String::from_utf8_lossy(&status);
+        let field = |name| {
+            status.lines().find_map(|line| line.strip_prefix(name)?.split_whitespace().next())
+        };
+        // A process whose first thread has ended looks like a zombie, while its other threads run.
+        let is_dead = field("State:")? == "Z" && field("Threads:")? == "1";
+        Some((pid, field("Uid:")?.parse().ok()?)).filter(|_| !is_dead)
+    })
+}

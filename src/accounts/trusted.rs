@@ -1,0 +1,91 @@
+//! Names that this machine trusts already, or will. An application's users choose their own names, so
+//! a new account gets none of these until root says yes.
+
+mod mentions;
+mod roles;
+
+use std::cell::OnceCell;
+use std::collections::HashMap;
+
+use pwhash_settings::Settings;
+use pwhash_store::{ErrorKind, Format, Location, Store};
+
+use crate::refusal::{Ground, Refusal, shell_word};
+use crate::report::Error;
+
+/// The users and groups that distributions' packages create, and the prefixes that they keep for that.
+const PACKAGED: &str = include_str!("trusted/packaged.txt");
+
+/// For each name in lower case, why it is trusted.
+type Reasons = HashMap<String, String>;
+
+pub(crate) struct Trusted<'a> {
+    settings: &'a Settings,
+    /// Read for the first new user. The error says what could not be read.
+    reasons: OnceCell<Result<Reasons, String>>,
+}
+
+/// Whether someone other than root may be choosing the store's names.
+pub(crate) fn is_applications(settings: &Settings, store: &mut dyn Store) -> Result<bool, Error> {
+    if settings.app.is_some() || settings.options.query.is_some() {
+        return Ok(true);
+    }
+    let is_foreign = |store: &mut dyn Store| match &settings.store {
+        Location::File(path)
+            if pwhash_store::format_of(path, &settings.options)? != Format::Sqlite =>
+        {
+            Ok(false)
+        }
+        _ => store.is_own_schema().map(|is_ours| !is_ours),
+    };
+    match is_foreign(store) {
+        // A store that is yet to be made will be ours.
+        Err(error) if error.kind() == ErrorKind::Missing => Ok(false),
+        answer => Ok(answer?),
+    }
+}
+
+impl<'a> Trusted<'a> {
+    pub(crate) fn new(settings: &'a Settings) -> Self {
+        Self { settings, reasons: OnceCell::new() }
+    }
+
+    /// sudo ignores case in names, and so does this.
+    pub(crate) fn screen(&self, name: &str) -> Result<(), Refusal> {
+        let lower = name.to_lowercase();
+        let cause = match self.reasons.get_or_init(|| self.read()) {
+            Ok(reasons) => {
+                let prefixes =
+                    lower.match_indices(['-', '_']).map(|(at, _)| format!("{}*", &lower[..=at]));
+                match [lower.clone()].into_iter().chain(prefixes).find_map(|key| reasons.get(&key))
+                {
+                    Some(reason) => reason.clone(),
+                    None => return Ok(()),
+                }
+            }
+            Err(error) => format!("it is not known whether this machine trusts that name: {error}"),
+        };
+        let cure = format!(
+            "if this user should have that name, and whatever goes with it, run `pwhash user adopt {}`",
+            shell_word(name)
+        );
+        Err(Refusal { cause, cure, ground: Ground::Trusted })
+    }
+
+    fn read(&self) -> Result<Reasons, String> {
+        let mut reasons = Reasons::new();
+        let mut add = |name: &str, reason: &str| {
+            reasons.entry(name.to_lowercase()).or_insert_with(|| reason.to_owned());
+        };
+        mentions::each(&mut add).map_err(|error| error.to_string())?;
+        for role in roles::on_this_machine(self.settings).map_err(|error| error.to_string())? {
+            add(&role, "a database role on this machine has that name");
+        }
+        for name in
+            PACKAGED.lines().filter(|line| !line.starts_with('#')).flat_map(str::split_whitespace)
+        {
+            add(name, "distributions' packages create an account or a group with that name");
+        }
+        Ok(reasons)
+    }
+}

@@ -1,0 +1,316 @@
+//! Who can log in, how, and why the others cannot. `access`, `init` and `user list` all show this.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use anyhow::Result;
+use pwhash_accounts::{Adoption, Forecast, Options, Report, Seat};
+use pwhash_index::{Index, Key, User};
+use pwhash_listing::PROGRAM;
+use pwhash_login::local::is_local;
+use pwhash_login::people::blocks::Blocks;
+use pwhash_login::people::pins::Pins;
+use pwhash_login::{admit, standing};
+use pwhash_protocol::Code;
+use pwhash_settings::{SecondFactor, Settings};
+use pwhash_store::{Day, Entry, Record, Store};
+use serde::Serialize;
+
+use crate::authorized_key::AuthorizedKey;
+use crate::check::quoted;
+use crate::check::sshd::asks_us_for_keys;
+use crate::people::who;
+use crate::snapshot::Snapshot;
+
+/// One person.
+#[derive(Default)]
+pub(crate) struct Row {
+    /// The Linux name, if they have an account.
+    pub(crate) name: Option<String>,
+    /// The name in the store. A damaged record may have none.
+    pub(crate) stored: Option<String>,
+    pub(crate) uid: Option<u32>,
+    /// Their groups in the store, under the pinned names.
+    pub(crate) groups: Vec<String>,
+    /// The supplementary groups of their account.
+    pub(crate) gids: Vec<u32>,
+    /// Empty if they are refused.
+    pub(crate) ways: Vec<Way>,
+    pub(crate) refusal: Option<Refusal>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Way {
+    Password,
+    PasswordAndCode,
+    /// An SSH key in the store.
+    Key,
+    /// An SSH key in ~/.ssh/authorized_keys.
+    KeyFile,
+}
+
+/// The reason, and the specific cause if the reason is not enough.
+pub(crate) type Refusal = (Reason, Option<String>);
+
+/// A user is counted under the first reason that applies.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Reason {
+    Damaged,
+    Removed,
+    Blocked,
+    Disabled,
+    Expired,
+    OutsideGroups,
+    NoAccount,
+    Restricted,
+    SecondFactor,
+    NoUsableHash,
+}
+
+impl Way {
+    pub(crate) fn words(self) -> &'static str {
+        match self {
+            Self::Password => "password",
+            Self::PasswordAndCode => "password and code",
+            Self::Key => "SSH key",
+            Self::KeyFile => "SSH key in ~/.ssh",
+        }
+    }
+}
+
+impl Reason {
+    pub(crate) fn words(self) -> &'static str {
+        match self {
+            Self::Damaged => "damaged record",
+            Self::Removed => "removed from the store",
+            Self::Blocked => "blocked on this machine",
+            Self::Disabled => "disabled",
+            Self::Expired => "expired",
+            Self::OutsideGroups => "not in an allowed group",
+            Self::NoAccount => "cannot be given an account",
+            Self::Restricted => "restricted by the store or the settings",
+            Self::SecondFactor => "needs an unsupported second factor",
+            Self::NoUsableHash => "no usable password hash",
+        }
+    }
+}
+
+impl Row {
+    /// The name to log in with.
+    pub(crate) fn login_name(&self) -> Option<&str> {
+        self.name.as_deref().or(self.stored.as_deref())
+    }
+
+    pub(crate) fn is_by_key_only(&self) -> bool {
+        !self.ways.is_empty() && self.ways.iter().all(|way| matches!(way, Way::Key | Way::KeyFile))
+    }
+}
+
+/// Which moment the rows are about.
+pub(crate) enum When {
+    /// What a login would come to now.
+    Now,
+    /// Once `init` has written these settings and published the accounts, with root's yes to these names.
+    AfterInit { has_accounts: bool, approved: Vec<String> },
+}
+
+/// A row for each entry of `users`, in their order, and then one for each former user. Also what a
+/// sync would report, where there are accounts.
+pub(crate) fn survey(
+    settings: &Settings,
+    users: &mut Snapshot,
+    when: When,
+) -> Result<(Vec<Row>, Report)> {
+    let (has_accounts, is_now, adoption) = match when {
+        When::Now => (has_accounts(settings), true, Adoption::None),
+        When::AfterInit { has_accounts, approved } => {
+            (has_accounts, false, Adoption::Names(approved))
+        }
+    };
+    let options =
+        Options { dry_run: true, allow_empty: true, forecast: true, adoption, without: Vec::new() };
+    let report = match has_accounts {
+        true => pwhash_accounts::sync(settings, users, &options)?,
+        false => Report {
+            forecast: Forecast { pins: Pins::read(settings)?, ..Forecast::default() },
+            ..Report::default()
+        },
+    };
+    let left_out = report.warnings.iter().filter(|warning| warning.kind == "user");
+    let left_out = left_out.filter_map(|it| {
+        Some((it.stored()?, format!("{}; {}", it.cause_of_no_account()?, it.cure)))
+    });
+    let judge = Judge {
+        settings,
+        forecast: &report.forecast,
+        left_out: left_out.collect(),
+        blocks: Blocks::read()?,
+        index: Index::open(pwhash_index::PATH).ok().flatten().filter(|_| is_now && has_accounts),
+        // `init` offers to set that up.
+        serves_keys: !is_now || asks_us_for_keys() != Some(false),
+    };
+    let mut rows = Vec::new();
+    for at in 0..users.entries.len() {
+        let entry = users.entries[at].clone();
+        rows.push(judge.row(entry, users));
+    }
+    let former = report.forecast.former.iter();
+    rows.extend(former.map(|seat| Row { refusal: Some((Reason::Removed, None)), ..seated(seat) }));
+    Ok((rows, report))
+}
+
+/// The row of one user, without reading the others. `account` is theirs in the current index.
+pub(crate) fn of_one(
+    settings: &Settings,
+    store: &mut dyn Store,
+    name: &str,
+    record: &Record,
+    account: Option<&User>,
+) -> Result<Row> {
+    let has_accounts = has_accounts(settings);
+    let stored = record.username.clone();
+    let seat = account.map(|user| Seat {
+        name: user.name.clone(),
+        stored: stored.clone(),
+        account: Some((user.uid, user.home.clone())),
+        gids: Vec::new(),
+    });
+    let seats = HashMap::from_iter(seat.map(|seat| (stored, seat)));
+    let lacks_account = has_accounts && account.is_none() && !is_local(name.as_bytes());
+    let cause = format!("there is no account; `pwhash check {}` says why", quoted(name));
+    let judge = Judge {
+        settings,
+        forecast: &Forecast { seats, pins: Pins::read(settings)?, ..Forecast::default() },
+        left_out: HashMap::from_iter(lacks_account.then_some((&*record.username, cause))),
+        blocks: Blocks::read()?,
+        index: Index::open(pwhash_index::PATH).ok().flatten().filter(|_| has_accounts),
+        serves_keys: asks_us_for_keys() != Some(false),
+    };
+    Ok(judge.row(Ok(record.clone()), store))
+}
+
+fn has_accounts(settings: &Settings) -> bool {
+    settings.feeds_index && Path::new(pwhash_accounts::INDEX).exists()
+}
+
+fn seated(seat: &Seat) -> Row {
+    let (name, stored) = (Some(seat.name.clone()), Some(seat.stored.clone()));
+    Row {
+        name,
+        stored,
+        uid: seat.account.as_ref().map(|(uid, _)| *uid),
+        gids: seat.gids.clone(),
+        ..Row::default()
+    }
+}
+
+struct Judge<'a> {
+    settings: &'a Settings,
+    forecast: &'a Forecast,
+    /// Why each of these users of the store gets no account.
+    left_out: HashMap<&'a str, String>,
+    blocks: Blocks,
+    /// The current index, if logins are judged as they are now.
+    index: Option<Index>,
+    serves_keys: bool,
+}
+
+impl Judge<'_> {
+    fn row(&self, entry: Entry, users: &mut dyn Store) -> Row {
+        let stored = pwhash_store::sql::name_of(&entry).map(str::to_owned);
+        let seat = stored.as_ref().and_then(|stored| self.forecast.seats.get(stored));
+        let row = seat.map_or(Row { stored, ..Row::default() }, seated);
+        let record = match entry {
+            Ok(record) => record,
+            Err(damaged) => {
+                return Row { refusal: Some((Reason::Damaged, Some(damaged.to_string()))), ..row };
+            }
+        };
+        let groups = self.forecast.pins.groups_of(&record);
+        let ways = self
+            .refusal(&record, &groups, seat, users)
+            .map_or_else(|| self.ways(&record, seat), Err);
+        match ways {
+            Ok(ways) => Row { groups, ways, ..row },
+            Err(refusal) => Row { groups, refusal: Some(refusal), ..row },
+        }
+    }
+
+    /// Why neither a password nor a key would do.
+    fn refusal(
+        &self,
+        record: &Record,
+        groups: &[String],
+        seat: Option<&Seat>,
+        users: &mut dyn Store,
+    ) -> Option<Refusal> {
+        let (settings, name) = (self.settings, seat.map_or(&record.username, |seat| &seat.name));
+        let is_blocked = self.blocks.has(&who(settings, name, record));
+        let verdict = standing(settings, record, groups, is_blocked);
+        let account =
+            self.index.as_ref().map(|index| index.user(Key::Name(name.as_bytes())).ok().flatten());
+        let is_ours = seat.is_some_and(|seat| seat.account.is_some());
+        Some(match self.left_out.get(&*record.username) {
+            _ if is_blocked => (Reason::Blocked, None),
+            _ if record.disabled => (Reason::Disabled, None),
+            _ if record.expires.is_some_and(|day| Day::today() >= day) => (Reason::Expired, None),
+            _ if !settings.admits(groups) => (Reason::OutsideGroups, None),
+            Some(cause) if seat.is_none() => (Reason::NoAccount, Some(cause.clone())),
+            _ if !matches!(verdict.code, Code::Success | Code::NewAuthtokReqd) => {
+                (Reason::Restricted, Some(verdict.cause))
+            }
+            _ if is_ours && account == Some(None) => {
+                (Reason::NoAccount, Some("there is none until the next `pwhash sync`".into()))
+            }
+            // pam_unix refuses an account that the index has as disabled.
+            _ if is_ours && account.flatten().is_some_and(|user| user.disabled) => {
+                (Reason::Disabled, Some("until the next `pwhash sync`".into()))
+            }
+            // The module also asks NSS and the current index, which say nothing about an account
+            // that is yet to be published.
+            _ if is_ours && self.index.is_none() => return None,
+            _ => (Reason::Restricted, Some(admit(settings, PROGRAM, users, name).err()?.cause)),
+        })
+    }
+
+    fn ways(&self, record: &Record, seat: Option<&Seat>) -> Result<Vec<Way>, Refusal> {
+        let asks = self.settings.second_factor == SecondFactor::Require;
+        let seed = (asks && !record.totp.expose().is_empty())
+            .then(|| pwhash_totp::Seed::parse(&record.totp));
+        let by_password = match (self.settings.parse(record), seed) {
+            _ if record.second_factor && asks => Err((Reason::SecondFactor, None)),
+            (Err(error), _) => Err((Reason::NoUsableHash, Some(error.to_string()))),
+            (_, Some(Err(cause))) => {
+                Err((Reason::SecondFactor, Some(format!("`totp` cannot be used: {cause}"))))
+            }
+            (_, Some(Ok(_))) => Ok(Way::PasswordAndCode),
+            (_, None) => Ok(Way::Password),
+        };
+        let home = seat.and_then(|seat| seat.account.as_ref()).map(|(_, home)| home);
+        let has_key = home.is_some() && has_usable_key(record);
+        let has_key_file = home.is_some_and(|home| has_key_file(home.as_ref()));
+        let keys = [
+            (has_key && self.serves_keys).then_some(Way::Key),
+            has_key_file.then_some(Way::KeyFile),
+        ];
+        let ways = Vec::from_iter(by_password.iter().copied().chain(keys.into_iter().flatten()));
+        match by_password {
+            Err((reason, _)) if ways.is_empty() && has_key => {
+                Err((reason, Some("and sshd does not ask pwhash for the user's SSH key; `pwhash check` says how to change that".into())))
+            }
+            Err(refusal) if ways.is_empty() => Err(refusal),
+            _ => Ok(ways),
+        }
+    }
+}
+
+pub(crate) fn has_usable_key(record: &Record) -> bool {
+    record.ssh_keys.iter().any(|entry| AuthorizedKey::parse(entry).is_ok())
+}
+
+/// The file is the user's, so root does not read it.
+pub(crate) fn has_key_file(home: &Path) -> bool {
+    home.join(".ssh/authorized_keys").metadata().is_ok_and(|file| file.is_file() && file.len() > 0)
+}

@@ -1,0 +1,105 @@
+//! `pwhash user adopt`, `retire`, `block` and `unblock`. None of them changes the store.
+
+use anyhow::{Result, ensure};
+use pwhash_accounts::log::{self, Severity};
+use pwhash_accounts::{Adoption, INDEX, Options, manage};
+use pwhash_index::holder::State;
+use pwhash_login::people::blocks::{Blocks, Who};
+use pwhash_store::{ErrorKind, escape, escape_field};
+
+use super::account;
+use super::users::Users;
+use crate::commands::sync::{refresh, tell_changes};
+use crate::{Answer, people};
+
+impl Users<'_> {
+    /// Without a `name`, every account whose person is gone.
+    pub(super) fn adopt(&mut self, name: Option<&str>) -> Result<Answer> {
+        ensure!(
+            std::path::Path::new(INDEX).exists(),
+            "this machine has no accounts; `pwhash sync` publishes them"
+        );
+        // Whatever else has changed is told first, so that the rest is the adoption's doing.
+        tell_changes(&pwhash_accounts::refresh(self.settings, self.store)?);
+        let adoption = name.map_or(Adoption::All, |name| Adoption::Names(vec![name.to_owned()]));
+        let report = pwhash_accounts::sync(
+            self.settings,
+            self.store,
+            &Options { adoption, ..Options::default() },
+        )?;
+        tell_changes(&report);
+        let is_about = |it: &&pwhash_accounts::Warning| {
+            name.is_some() && [it.name.as_deref(), it.stored()].contains(&name)
+        };
+        let obstacle =
+            report.warnings.iter().filter(is_about).find(|it| it.cause_of_no_account().is_some());
+        if let Some(warning) = obstacle.filter(|_| !report.changed) {
+            note!("pwhash: {}", escape(&warning.to_string()));
+            return Ok(Answer::No);
+        }
+        self.conclude(name.unwrap_or("all"), "adopted", report.changed)
+    }
+
+    pub(super) fn retire(&mut self, name: &str) -> Result<Answer> {
+        let before = account::in_force(self.settings, name);
+        let (report, told) = manage::retire(self.settings, self.store, name)?;
+        tell_changes(&report);
+        told.iter().for_each(|sentence| note!("{}", escape(sentence)));
+        if let Some(uid) = before.map(|user| user.uid) {
+            note!(
+                "No allocated uid is used again. To list other files of uid {uid} on the root file system, run: find / -xdev -uid {uid}"
+            );
+        }
+        self.conclude(name, "retired", true)
+    }
+
+    pub(super) fn block(&mut self, name: &str, end_sessions: bool) -> Result<Answer> {
+        let Some(who) = self.who(name)? else {
+            return Ok(self.refuse(name, ErrorKind::NoSuchUser));
+        };
+        let is_new = manage::set_blocked(&who, true)?;
+        // A store that is down must not delay this.
+        if end_sessions {
+            let account = people::account_name(self.settings, &who);
+            account.iter().try_for_each(|name| {
+                manage::end_sessions(self.settings, name).map(|it| tell_changes(&it))
+            })?;
+        }
+        refresh(self.settings, self.store);
+        self.conclude(name, "blocked", is_new)
+    }
+
+    pub(super) fn unblock(&mut self, name: &str) -> Result<Answer> {
+        // The person may be gone, and their block still there.
+        let listed = Blocks::read()?.0.into_iter().find(|it| it.name == name);
+        let Some(who) = listed.map_or_else(|| self.who(name), |who| Ok(Some(who)))? else {
+            return Ok(self.refuse(name, ErrorKind::NoSuchUser));
+        };
+        let is_new = manage::set_blocked(&who, false)?;
+        refresh(self.settings, self.store);
+        self.conclude(name, "unblocked", is_new)
+    }
+
+    /// An account's person is known without the store.
+    fn who(&mut self, name: &str) -> Result<Option<Who>> {
+        match people::holder_of(self.settings, name)?
+            .filter(|holder| holder.state != State::Reserved)
+        {
+            Some(it) => Ok(Some(Who {
+                name: it.name,
+                stored: it.stored,
+                scope: it.scope,
+                identity: it.identity,
+            })),
+            None => Ok(self.find(name)?.map(|record| people::who(self.settings, name, &record))),
+        }
+    }
+
+    fn conclude(&self, name: &str, done: &str, is_new: bool) -> Result<Answer> {
+        if is_new {
+            let (uid, user) = (nix::unistd::getuid(), escape_field(name.as_bytes()));
+            log::send(Severity::LOG_NOTICE, [format!("user {done}; uid={uid} user={user}")]);
+        }
+        self.report(name, if is_new { done } else { "unchanged" })
+    }
+}

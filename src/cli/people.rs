@@ -1,0 +1,59 @@
+//! Whom a name on the command line means: an account's person, or else the store's user of that name.
+
+use std::iter::successors;
+
+use pwhash_getent::{Cursor, Getent};
+use pwhash_index::holder::State;
+use pwhash_index::{Holder, Index};
+use pwhash_login::people::blocks::Who;
+use pwhash_login::people::{follow, holder, is_holder};
+use pwhash_settings::Settings;
+use pwhash_store::{Entry, Error, Record, Store};
+
+/// What the store has for a name.
+pub(crate) struct Meant {
+    /// Whom the name belongs to, if it is or was an account's.
+    pub(crate) holder: Option<Holder>,
+    /// The holder's record. If the store has none, it is whatever has their name there.
+    pub(crate) entry: Option<Entry>,
+    /// Whether `entry` is someone else's than the holder's.
+    pub(crate) is_namesake: bool,
+}
+
+pub(crate) fn holder_of(settings: &Settings, name: &str) -> Result<Option<Holder>, Error> {
+    Ok(settings.has_machines_people.then(|| holder(name)).transpose()?.flatten())
+}
+
+pub(crate) fn meant(
+    settings: &Settings,
+    store: &mut dyn Store,
+    name: &str,
+) -> Result<Meant, Error> {
+    let (holder, scope) = (holder_of(settings, name)?, settings.scope());
+    let entry = match &holder {
+        Some(holder) => follow(holder, &scope, store)?.entry,
+        None => store.find(name)?.entry,
+    };
+    let is_namesake = matches!((&holder, &entry), (Some(holder), Some(Ok(record))) if !is_holder(holder, &scope, record));
+    Ok(Meant { holder, entry, is_namesake })
+}
+
+/// The user of `record`, who logs in as `name`, as a block knows them.
+pub(crate) fn who(settings: &Settings, name: &str, record: &Record) -> Who {
+    let (stored, identity) = (record.username.clone(), record.identity.clone());
+    Who { name: name.to_owned(), stored, scope: settings.scope(), identity }
+}
+
+/// The Linux name of this person's account.
+pub(crate) fn account_name(settings: &Settings, who: &Who) -> Option<String> {
+    let index = Index::open(pwhash_index::PATH).ok()?.filter(|_| settings.feeds_index)?;
+    let is_theirs = |it: &Holder| match &who.identity {
+        Some(_) => (&it.identity, &it.scope) == (&who.identity, &who.scope),
+        None => it.stored == who.stored && it.state == State::Present,
+    };
+    let next = |cursor| index.next_holder(cursor).ok()?;
+    let all =
+        successors(next(Cursor::default()), |(_, cursor)| next(*cursor)).map(|(holder, _)| holder);
+    // Nearly always the two names are the same.
+    index.holder(&who.name).ok()?.into_iter().chain(all).find(is_theirs).map(|holder| holder.name)
+}
