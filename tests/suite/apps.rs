@@ -4,6 +4,7 @@
 
 mod authentik;
 mod database;
+mod django;
 mod gitea;
 mod grafana;
 mod jellyfin;
@@ -11,6 +12,10 @@ mod keycloak;
 mod mailcow;
 mod nextcloud;
 mod postfixadmin;
+mod synapse;
+mod wordpress;
+
+use std::collections::BTreeSet;
 
 use pwhash_tests::code::*;
 use pwhash_tests::fixtures::{BCRYPT, PASSWORD, SEED, with_code};
@@ -38,15 +43,41 @@ struct Preset {
     /// What `init` has to be told.
     realm: Option<&'static str>,
     tables: &'static str,
-    /// Adds an ordinary user with [`PASSWORD`], given `{id}` and `{name}`.
+    /// Adds an ordinary user with [`PASSWORD`], given `{id}` and `{name}`. Each id has its own
+    /// `{guid}` and `{year}`.
     add: &'static str,
-    /// Each one's name, verdict, and the SQL that sets them apart. The first is an ordinary user.
+    /// Each one's name, verdict, and the SQL that sets them apart. The first is an ordinary user,
+    /// ann.
     users: &'static [(&'static str, Verdict, &'static str)],
+    /// The table and column of the users' names.
+    names: (&'static str, &'static str),
+    /// The first user's, which is the same in every database.
+    identity: Option<&'static str>,
     /// All the groups of some users, in order.
     groups: &'static [(&'static str, &'static [&'static str])],
+    /// The identity of each of those groups that has one.
+    group_identities: &'static [(&'static str, &'static str)],
     /// Tables and columns that hold a rule, so that a login must not do without them.
     rules: &'static [(&'static str, &'static str)],
     changes_passwords: bool,
+}
+
+impl Preset {
+    /// The SQL that adds a user, and then runs `more`.
+    fn adding(&self, id: u32, name: &str, more: &str) -> String {
+        format!("{};\n{more}", self.add)
+            .trim_end_matches([';', '\n'])
+            .replace("{id}", &id.to_string())
+            .replace("{guid}", &format!("00000000-0000-4000-8000-{id:012}"))
+            .replace("{year}", &(2000 + id).to_string())
+            .replace("{name}", name)
+            .replace("{bcrypt}", &BCRYPT.replace("$2b$", "$2y$"))
+    }
+
+    fn file(&self) -> String {
+        let path = format!("{}/../apps/{}.toml", env!("CARGO_MANIFEST_DIR"), self.app);
+        std::fs::read_to_string(path).unwrap()
+    }
 }
 
 /// A host that logs in a preset's users, with no more rights in the database than `[grant]` gives.
@@ -68,10 +99,16 @@ impl Site {
         }
         site.host.auth("", "lou", PASSWORD).expect(USER_UNKNOWN, "local_users");
         site.groups_are_carried();
+        site.groups_have_their_identities();
         site.another_schema_is_a_fault();
         site.each_right_is_needed();
         if !preset.changes_passwords {
             site.passwd_names_the_application();
+        }
+        if preset.identity.is_some() {
+            Self::new(preset, product).an_account_stays_with_its_person();
+        } else {
+            assert_eq!(site.shown(site.first())["identity"], Value::Null);
         }
         site
     }
@@ -81,12 +118,9 @@ impl Site {
         let database = Database::new(product, &host);
         let mut sql = preset.tables.to_owned();
         for (id, (name, _, more)) in (1..).zip(preset.users) {
-            let user = format!("{};\n{more}", preset.add);
-            sql += &format!(";\n{}", user.trim_end_matches([';', '\n']))
-                .replace("{id}", &id.to_string())
-                .replace("{name}", name);
+            sql += &format!(";\n{}", preset.adding(id, name, more));
         }
-        database.run(&sql.replace("{bcrypt}", &BCRYPT.replace("$2b$", "$2y$")));
+        database.run(&sql);
         let mut site = Self { preset, host, database, plan: Value::Null };
         site.plan = site.dry_run(&site.database.owners_url());
         site.grants("read").iter().for_each(|statement| site.database.run(statement));
@@ -153,6 +187,37 @@ impl Site {
         }
     }
 
+    #[track_caller]
+    fn shown(&self, name: &str) -> Value {
+        let shown = self.host.pwhash(&["user", "show", name, "--json"], "").ok();
+        serde_json::from_str(&shown).unwrap()
+    }
+
+    /// The preset's `query` or `group_query` for this database.
+    fn statement(&self, key: &str) -> Option<String> {
+        let file = self.preset.file();
+        let within = |section: &str| {
+            let section = file.split_once(&format!("\n{section}"))?.1.split("\n[").next()?;
+            section.split_once(&format!("\n{key} = '''"))?.1.split("'''").next()
+        };
+        let sql = within(self.database.product.section()).or_else(|| within("[settings]"))?;
+        let fill = |sql: String, key: &str| {
+            sql.replace(&format!("{{{key}}}"), self.plan[key].as_str().unwrap_or_default())
+        };
+        Some(["table_prefix", "realm"].into_iter().fold(sql.to_owned(), fill))
+    }
+
+    /// The identities that `group_query` finds for exactly this name.
+    #[track_caller]
+    fn groups_named(&self, name: &str) -> Vec<String> {
+        let sql = self.statement("group_query").unwrap().replace(":name", &format!("'{name}'"));
+        let rows = self.database.rows(&sql);
+        let identities = rows.lines().filter_map(|row| row.strip_prefix(name)?.strip_prefix('|'));
+        let mut identities = Vec::from_iter(identities.map(str::to_owned));
+        identities.sort();
+        identities
+    }
+
     /// Those of `services` that let the user in.
     fn admitting<'a>(&self, name: &str, services: &'a str) -> Vec<&'a str> {
         let admits = |service: &&str| {
@@ -190,10 +255,8 @@ impl Site {
 
     fn groups_are_carried(&self) {
         for (name, expected) in self.preset.groups {
-            let shown = self.host.pwhash(&["user", "show", name, "--json"], "").ok();
-            let mut user: Value = serde_json::from_str(&shown).unwrap();
             let groups: Option<Vec<String>> =
-                serde_json::from_value(user["groups"].take()).unwrap();
+                serde_json::from_value(self.shown(name)["groups"].take()).unwrap();
             let mut groups = groups.unwrap_or_default();
             groups.sort();
             assert_eq!(groups, *expected, "{name}");
@@ -204,6 +267,56 @@ impl Site {
                 within(group).expect(SUCCESS, "");
             }
         }
+    }
+
+    fn groups_have_their_identities(&self) {
+        if self.preset.group_identities.is_empty() {
+            return;
+        }
+        let (query, mut found) = (self.statement("query").unwrap(), BTreeSet::new());
+        for (user, _) in self.preset.groups {
+            let query = query.replace(":username", &format!("'{user}'"));
+            let list = self.database.rows(&format!("SELECT q.groups FROM ({query}) q"));
+            // A NULL is no JSON, and no groups.
+            for group in serde_json::from_str::<Vec<Value>>(&list).unwrap_or_default() {
+                let text = |key: &str| group[key].as_str().expect(&list).to_owned();
+                found.insert((text("name"), text("identity")));
+            }
+        }
+        let found = Vec::from_iter(found.iter().map(|(name, it)| (name.as_str(), it.as_str())));
+        assert_eq!(found, self.preset.group_identities);
+        if self.statement("group_query").is_some() {
+            let store = self.database.readers_url();
+            for (name, identity) in found {
+                assert_eq!(self.groups_named(name), [identity]);
+                // Here `init` runs the statement itself, with the reader's rights.
+                self.host.pwhash(&["init", &store, "--group", name, "--dry-run"], "").ok();
+            }
+            self.host
+                .pwhash(&["init", &store, "--group", "absent", "--dry-run"], "")
+                .fails(2, "the store has no group absent");
+        }
+    }
+
+    /// The newcomer has the same password, so that only the identity tells the two apart.
+    fn an_account_stays_with_its_person(&self) {
+        let (name, (table, column)) = (self.first(), self.preset.names);
+        assert_eq!(self.shown(name)["identity"].as_str(), self.preset.identity);
+        let follows_a_rename = self.preset.file().contains("\nname_query = ");
+        self.host.pwhash(&["sync"], "").ok();
+        self.database
+            .run(&format!("UPDATE {table} SET {column} = REPLACE({column}, 'ann', 'zoe')"));
+        if follows_a_rename {
+            self.expect(name, Admitted);
+        }
+        self.database.run(&self.preset.adding(30, name, ""));
+        if follows_a_rename {
+            self.expect(name, Admitted);
+            self.database.run(&format!("DELETE FROM {table} WHERE {column} = 'zoe'"));
+        }
+        let mut driver = self.host.driver();
+        driver.run(Login::auth("", name, PASSWORD)).expect(AUTH_ERR, "not the person");
+        driver.run(Login::account("", name)).expect(PERM_DENIED, "not the person");
     }
 
     #[track_caller]

@@ -8,7 +8,7 @@ static PRESET: Preset = Preset {
     tables: "
         CREATE TABLE authentik_core_user (id integer PRIMARY KEY, username varchar(150), password varchar(128), name text DEFAULT '',
             email varchar(254) DEFAULT '', is_active bool DEFAULT true, type text DEFAULT 'internal', path text DEFAULT 'users',
-            attributes jsonb DEFAULT '{}');
+            attributes jsonb DEFAULT '{}', date_joined timestamptz NOT NULL);
         CREATE TABLE authentik_core_group (group_uuid uuid PRIMARY KEY, name text);
         CREATE TABLE authentik_core_user_groups (user_id integer, group_id uuid);
         INSERT INTO authentik_core_group SELECT md5(name)::uuid, name FROM unnest(ARRAY['staff', 'ops', 'night']) name;
@@ -24,8 +24,8 @@ static PRESET: Preset = Preset {
         -- Django's own tables, less the one of users.
         CREATE TABLE auth_group (id integer, name varchar(150));
         CREATE TABLE django_content_type (app_label varchar(100))",
-    add: "INSERT INTO authentik_core_user (id, username, password)
-        VALUES ({id}, '{name}', 'pbkdf2_sha256$1000$saltsalt$qQDPSZa3Ormyy9oK1Pu0ZLLwP2Svzmx3yu8OvDdq/J0=')",
+    add: "INSERT INTO authentik_core_user (id, username, date_joined, password)
+        VALUES ({id}, '{name}', '{year}-02-03 18:05:06.9999+02', 'pbkdf2_sha256$1000$saltsalt$qQDPSZa3Ormyy9oK1Pu0ZLLwP2Svzmx3yu8OvDdq/J0=')",
     users: &[
         ("ann", Admitted, "INSERT INTO authentik_core_user_groups VALUES ({id}, md5('ops')::uuid)"),
         ("guest", Admitted, "UPDATE authentik_core_user SET type = 'external' WHERE id = {id}"),
@@ -45,7 +45,10 @@ static PRESET: Preset = Preset {
         ("ldap", LeftOut, r#"UPDATE authentik_core_user SET attributes = '{"distinguishedName": "cn=ldap"}' WHERE id = {id}"#),
         ("sourced", LeftOut, "UPDATE authentik_core_user SET path = 'goauthentik.io/sources/kerberos' WHERE id = {id}"),
     ],
+    names: ("authentik_core_user", "username"),
+    identity: Some("1:20010203160506"),
     groups: &[("ann", &["ops", "staff"]), ("guest", &[])],
+    group_identities: &[("ops", "e8478978-26ce-b834-6eb5-141f8c23436a"), ("staff", "12532084-65b1-efa8-76f9-82d8a9e73eef")],
     rules: &[("authentik_core_user", "is_active"), ("authentik_core_user", "type"), ("authentik_stages_authenticator_totp_totpdevice", "confirmed")],
     changes_passwords: false,
 };

@@ -18,6 +18,13 @@ pub(super) enum Product {
     Mysql,
 }
 
+impl Product {
+    /// The heading of its section in a preset.
+    pub(super) fn section(self) -> &'static str {
+        ["[sqlite]", "[postgresql]", "[mysql]"][self as usize]
+    }
+}
+
 pub(super) struct Database {
     pub(super) product: Product,
     /// Of the database on a server, and of its reader.
@@ -74,14 +81,15 @@ impl Database {
     }
 
     /// As the owner, with names in double quotes. A line that starts with `[PRODUCT]` is only for
-    /// that one, and `{now}` is the seconds since 1970.
+    /// that one, `{now}` is the seconds since 1970, and `{datetime}` is the type of a time with no zone.
     #[track_caller]
     pub(super) fn run(&self, sql: &str) {
         let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs();
-        let mark = ["[sqlite]", "[postgresql]", "[mysql]"][self.product as usize];
+        let mark = self.product.section();
         let lines = sql.lines().map(|line| line.trim_start().trim_start_matches(mark));
         let sql = Vec::from_iter(lines.filter(|line| !line.starts_with('['))).join("\n");
-        let sql = sql.replace("{now}", &now.to_string());
+        let datetime = if self.product == Postgres { "timestamp" } else { "datetime" };
+        let sql = sql.replace("{now}", &now.to_string()).replace("{datetime}", datetime);
         match self.product {
             Sqlite => {
                 let connection = rusqlite::Connection::open(&self.file).unwrap();
@@ -91,6 +99,25 @@ impl Database {
             Mysql => {
                 drop(self.mysql(&format!("SET sql_mode = 'ANSI_QUOTES,STRICT_ALL_TABLES'; {sql}")))
             }
+        }
+    }
+
+    /// What a SELECT of text gives the owner: a line for each row, with `|` between the columns.
+    #[track_caller]
+    pub(super) fn rows(&self, sql: &str) -> String {
+        match self.product {
+            Sqlite => {
+                let connection = rusqlite::Connection::open(&self.file).unwrap();
+                let mut statement = connection.prepare(sql).unwrap();
+                let columns = 0..statement.column_count();
+                let rows = statement.query_map([], |row| {
+                    let text = |at| row.get_unwrap::<_, Option<String>>(at).unwrap_or_default();
+                    Ok(Vec::from_iter(columns.clone().map(text)).join("|"))
+                });
+                Vec::from_iter(rows.unwrap().map(Result::unwrap)).join("\n")
+            }
+            Postgres => psql(&self.owners_url(), sql),
+            Mysql => self.mysql(sql),
         }
     }
 

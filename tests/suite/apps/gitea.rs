@@ -11,17 +11,19 @@ static PRESET: Preset = Preset {
             full_name varchar(255), email varchar(255) DEFAULT '', passwd varchar(255) DEFAULT '',
             passwd_hash_algo varchar(255) DEFAULT '', salt varchar(32), must_change_password bool DEFAULT false,
             login_type integer DEFAULT 0, login_source bigint DEFAULT 0, type integer DEFAULT 0,
-            is_active bool DEFAULT true, is_admin bool DEFAULT false, prohibit_login bool DEFAULT false);
+            is_active bool DEFAULT true, is_admin bool DEFAULT false, prohibit_login bool DEFAULT false,
+            created_unix bigint);
         CREATE TABLE org_user (uid bigint, org_id bigint);
         CREATE TABLE team (id bigint, org_id bigint, lower_name varchar(255));
         CREATE TABLE team_user (org_id bigint, team_id bigint, uid bigint);
         CREATE TABLE public_key (owner_id bigint, content text, type integer);
         CREATE TABLE two_factor (uid bigint);
         CREATE TABLE webauthn_credential (user_id bigint);
-        INSERT INTO "user" (id, lower_name, name, type) VALUES (100, 'ops', 'Ops', 1), (101, 'gitea-admin', 'gitea-admin', 1);
-        INSERT INTO team VALUES (1, 100, 'owners'), (2, 101, 'owners')"#,
-    add: r#"INSERT INTO "user" (id, lower_name, name, passwd_hash_algo, salt, passwd)
-        VALUES ({id}, '{name}', '{name}', 'pbkdf2$1000$50', '101112131415161718191a1b1c1d1e1f',
+        INSERT INTO "user" (id, lower_name, name, type, created_unix) VALUES (100, 'ops', 'Ops', 1, 1600000000),
+            (101, 'gitea-admin', 'gitea-admin', 1, 1600000001), (102, 'empty', 'empty', 1, NULL);
+        INSERT INTO team VALUES (1, 100, 'owners'), (2, 101, 'owners'), (3, 102, 'owners')"#,
+    add: r#"INSERT INTO "user" (id, lower_name, name, created_unix, passwd_hash_algo, salt, passwd)
+        VALUES ({id}, '{name}', '{name}', 1700000000, 'pbkdf2$1000$50', '101112131415161718191a1b1c1d1e1f',
         'db2e922c0c1b0bd7c963da34574c4e284f7b9754040f67007752793453335a310f9b42f50b9e9feb7d90fec436720937eea4')"#,
     users: &[
         (
@@ -66,11 +68,19 @@ static PRESET: Preset = Preset {
         ("ldap", LeftOut, r#"UPDATE "user" SET login_type = 2 WHERE id = {id}"#),
         ("sourced", LeftOut, r#"UPDATE "user" SET login_source = 1 WHERE id = {id}"#),
     ],
+    names: ("\"user\"", "name"),
+    identity: Some("1:1700000000"),
     groups: &[
         ("ann", &["ops", "owners@ops"]),
         ("boss", &["gitea-admin"]),
         ("maker", &["owners@gitea-admin"]),
         ("old", &[]),
+    ],
+    group_identities: &[
+        ("gitea-admin", "gitea-admin"),
+        ("ops", "100:1600000000"),
+        ("owners@gitea-admin", "2:101:1600000001"),
+        ("owners@ops", "1:100:1600000000"),
     ],
     rules: &[
         ("\"user\"", "prohibit_login"),
@@ -83,6 +93,12 @@ static PRESET: Preset = Preset {
 
 fn on(product: Product) {
     let site = Site::tried(&PRESET, product);
+    assert_eq!(site.groups_named("empty"), ["102"]);
+    assert_eq!(site.groups_named("owners@empty"), ["3:102:0"]);
+    for name in ["ann", "Ops", "ops ", "owners", "dev@ops"] {
+        assert!(site.groups_named(name).is_empty(), "{name}");
+    }
+
     let key = |last| {
         format!(
             "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIAABAgMEBQYHCAkKCwwNDg8QERITFBUWFxgZGhscHR4{last}"

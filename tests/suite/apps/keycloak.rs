@@ -11,7 +11,7 @@ static PRESET: Preset = Preset {
             PASSWORD_POLICY varchar(2550), BROWSER_FLOW varchar(36));
         CREATE TABLE USER_ENTITY (ID varchar(36) PRIMARY KEY, REALM_ID varchar(255), USERNAME varchar(255), EMAIL varchar(255),
             FIRST_NAME varchar(255), LAST_NAME varchar(255), ENABLED bool, EMAIL_VERIFIED bool,
-            FEDERATION_LINK varchar(255), SERVICE_ACCOUNT_CLIENT_LINK varchar(255));
+            FEDERATION_LINK varchar(255), SERVICE_ACCOUNT_CLIENT_LINK varchar(255), CREATED_TIMESTAMP bigint);
         CREATE TABLE CREDENTIAL (USER_ID varchar(36), TYPE varchar(255), CREATED_DATE bigint, SECRET_DATA text, CREDENTIAL_DATA text,
             ID varchar(36), PRIORITY integer);
         CREATE TABLE USER_REQUIRED_ACTION (USER_ID varchar(36), REQUIRED_ACTION varchar(255));
@@ -30,17 +30,18 @@ static PRESET: Preset = Preset {
             ('forms', 'auth-username-password-form', NULL, 0), ('forms', NULL, 'otp', 1), ('forms', 'webauthn-authenticator', NULL, 3),
             ('otp', 'conditional-user-configured', NULL, 0), ('otp', 'auth-otp-form', NULL, 2), ('strict', 'auth-otp-form', NULL, 0);
         INSERT INTO USER_ENTITY (ID, REALM_ID, USERNAME, ENABLED, EMAIL_VERIFIED) VALUES ('namesake', 'r2', 'ann', false, true)"#,
-    add: r#"INSERT INTO USER_ENTITY (ID, REALM_ID, USERNAME, ENABLED, EMAIL_VERIFIED) VALUES ('{id}', 'r1', '{name}', true, true);
-        INSERT INTO CREDENTIAL (USER_ID, TYPE, CREATED_DATE, SECRET_DATA, CREDENTIAL_DATA) VALUES ('{id}', 'password', ({now} - 40 * 86400) * 1000.0 + 123,
+    add: r#"INSERT INTO USER_ENTITY (ID, REALM_ID, USERNAME, ENABLED, EMAIL_VERIFIED, CREATED_TIMESTAMP)
+        VALUES ('{guid}', 'r1', '{name}', true, true, 1700000000123);
+        INSERT INTO CREDENTIAL (USER_ID, TYPE, CREATED_DATE, SECRET_DATA, CREDENTIAL_DATA) VALUES ('{guid}', 'password', ({now} - 40 * 86400) * 1000.0 + 123,
         '{"value":"N0y/1+R2q/QRyEyiM14K5gRCjC1kDe8FSWgSJqY09SBbkyj2mno4iImFiFVKBAK+5xK/b5xYNClOrEb+2pQGzg==","salt":"EBESExQVFhcYGRobHB0eHw==","additionalParameters":{}}',
         '{"hashIterations":1000,"algorithm":"pbkdf2-sha512","additionalParameters":{}}')"#,
     users: &[
-        ("ann", Admitted, "INSERT INTO USER_GROUP_MEMBERSHIP VALUES ('g3', '{id}')"),
-        ("bob", Admitted, "INSERT INTO USER_GROUP_MEMBERSHIP VALUES ('g11', '{id}')"),
+        ("ann", Admitted, "INSERT INTO USER_GROUP_MEMBERSHIP VALUES ('g3', '{guid}')"),
+        ("bob", Admitted, "INSERT INTO USER_GROUP_MEMBERSHIP VALUES ('g11', '{guid}')"),
         (
             "poser",
             Admitted,
-            "INSERT INTO USER_GROUP_MEMBERSHIP VALUES ('g6', '{id}'), ('g7', '{id}')",
+            "INSERT INTO USER_GROUP_MEMBERSHIP VALUES ('g6', '{guid}'), ('g7', '{guid}')",
         ),
         // The salt and the key of `fixtures::ARGON2ID`.
         (
@@ -49,64 +50,75 @@ static PRESET: Preset = Preset {
             r#"UPDATE CREDENTIAL SET
             SECRET_DATA = '{"value":"LeZbD3UAKvUcACx9il4XPtXtFiDX3/ScRE4eQjOYNyM=","salt":"c2FsdHNhbHRzYWx0c2FsdA=="}',
             CREDENTIAL_DATA = '{"hashIterations":3,"algorithm":"argon2","additionalParameters":
-            {"hashLength":["32"],"memory":["65536"],"type":["id"],"version":["1.3"],"parallelism":["4"]}}' WHERE USER_ID = '{id}'"#,
+            {"hashLength":["32"],"memory":["65536"],"type":["id"],"version":["1.3"],"parallelism":["4"]}}' WHERE USER_ID = '{guid}'"#,
         ),
         (
             "history",
             Admitted,
-            "INSERT INTO CREDENTIAL (USER_ID, TYPE) VALUES ('{id}', 'password-history'), ('{id}', 'webauthn-passwordless')",
+            "INSERT INTO CREDENTIAL (USER_ID, TYPE) VALUES ('{guid}', 'password-history'), ('{guid}', 'webauthn-passwordless')",
         ),
-        ("off", Disabled, "UPDATE USER_ENTITY SET ENABLED = false WHERE ID = '{id}'"),
-        ("unverified", Disabled, "UPDATE USER_ENTITY SET EMAIL_VERIFIED = false WHERE ID = '{id}'"),
+        ("off", Disabled, "UPDATE USER_ENTITY SET ENABLED = false WHERE ID = '{guid}'"),
+        (
+            "unverified",
+            Disabled,
+            "UPDATE USER_ENTITY SET EMAIL_VERIFIED = false WHERE ID = '{guid}'",
+        ),
         (
             "terms",
             Disabled,
-            "INSERT INTO USER_REQUIRED_ACTION VALUES ('{id}', 'TERMS_AND_CONDITIONS')",
+            "INSERT INTO USER_REQUIRED_ACTION VALUES ('{guid}', 'TERMS_AND_CONDITIONS')",
         ),
         (
             "fresh",
             MustChange,
-            "INSERT INTO USER_REQUIRED_ACTION VALUES ('{id}', 'UPDATE_PASSWORD')",
+            "INSERT INTO USER_REQUIRED_ACTION VALUES ('{guid}', 'UPDATE_PASSWORD')",
         ),
         (
             "enrolling",
             SecondFactor,
-            "INSERT INTO USER_REQUIRED_ACTION VALUES ('{id}', 'CONFIGURE_TOTP')",
+            "INSERT INTO USER_REQUIRED_ACTION VALUES ('{guid}', 'CONFIGURE_TOTP')",
         ),
         (
             "totp",
             OneTimeCode("--totp"),
-            r#"INSERT INTO CREDENTIAL VALUES ('{id}', 'otp', 0, '{"value":"12345678901234567890"}',
+            r#"INSERT INTO CREDENTIAL VALUES ('{guid}', 'otp', 0, '{"value":"12345678901234567890"}',
             '{"subType":"totp","digits":6,"counter":0,"period":30,"algorithm":"HmacSHA1"}', 'c{id}', 20)"#,
         ),
         (
             "imported",
             OneTimeCode("--totp=sha256 -d 8"),
-            r#"INSERT INTO CREDENTIAL VALUES ('{id}', 'otp', 0, '{"value":"GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ"}',
+            r#"INSERT INTO CREDENTIAL VALUES ('{guid}', 'otp', 0, '{"value":"GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ"}',
             '{"subType":"totp","digits":8,"period":30,"algorithm":"HmacSHA256","secretEncoding":"BASE32"}', 'c{id}', 20)"#,
         ),
         (
             "hotp",
             SecondFactor,
-            r#"INSERT INTO CREDENTIAL VALUES ('{id}', 'otp', 0, '{"value":"12345678901234567890"}',
+            r#"INSERT INTO CREDENTIAL VALUES ('{guid}', 'otp', 0, '{"value":"12345678901234567890"}',
             '{"subType":"hotp","digits":6,"counter":3,"period":30,"algorithm":"HmacSHA1"}', 'c{id}', 20)"#,
         ),
-        ("key", SecondFactor, "INSERT INTO CREDENTIAL (USER_ID, TYPE) VALUES ('{id}', 'webauthn')"),
-        ("blank", NoPassword, "DELETE FROM CREDENTIAL WHERE USER_ID = '{id}'"),
-        ("foreign", LeftOut, "UPDATE USER_ENTITY SET REALM_ID = 'r2' WHERE ID = '{id}'"),
-        ("ldap", LeftOut, "UPDATE USER_ENTITY SET FEDERATION_LINK = 'l1' WHERE ID = '{id}'"),
+        (
+            "key",
+            SecondFactor,
+            "INSERT INTO CREDENTIAL (USER_ID, TYPE) VALUES ('{guid}', 'webauthn')",
+        ),
+        ("blank", NoPassword, "DELETE FROM CREDENTIAL WHERE USER_ID = '{guid}'"),
+        ("foreign", LeftOut, "UPDATE USER_ENTITY SET REALM_ID = 'r2' WHERE ID = '{guid}'"),
+        ("ldap", LeftOut, "UPDATE USER_ENTITY SET FEDERATION_LINK = 'l1' WHERE ID = '{guid}'"),
         (
             "robot",
             LeftOut,
-            "UPDATE USER_ENTITY SET SERVICE_ACCOUNT_CLIENT_LINK = 'c1' WHERE ID = '{id}'",
+            "UPDATE USER_ENTITY SET SERVICE_ACCOUNT_CLIENT_LINK = 'c1' WHERE ID = '{guid}'",
         ),
     ],
+    names: ("USER_ENTITY", "USERNAME"),
+    identity: Some("00000000-0000-4000-8000-000000000001:1700000000123"),
     groups: &[
         ("ann", &["it", "it+ops", "it+ops+night"]),
         ("poser", &["it"]),
         ("bob", &["ops"]),
         ("history", &[]),
     ],
+    group_identities: &[("it", "g1"), ("it+ops", "g2"), ("it+ops+night", "g3"), ("ops", "g11")],
     rules: &[
         ("USER_ENTITY", "ENABLED"),
         ("REALM", "VERIFY_EMAIL"),
@@ -122,6 +134,10 @@ fn on(product: Product) {
     crate::init::installed()
         .pwhash(&["init", &store, "--everyone", "--dry-run"], "")
         .fails(2, "master, staff; choose one with --set realm=");
+
+    // A realm's import file need not give the time.
+    site.database.run("UPDATE USER_ENTITY SET CREATED_TIMESTAMP = NULL WHERE USERNAME = 'bob'");
+    assert_eq!(site.shown("bob")["identity"], "00000000-0000-4000-8000-000000000002");
 
     site.host.pwhash(&["sync"], "").ok();
     assert!(site.host.sh("id ann").ok().contains("(it+ops+night)"));

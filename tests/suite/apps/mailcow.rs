@@ -9,11 +9,12 @@ static PRESET: Preset = Preset {
         CREATE TABLE domain (domain varchar(255) PRIMARY KEY, active tinyint(1) NOT NULL DEFAULT 1);
         CREATE TABLE mailbox (username varchar(255) PRIMARY KEY, password varchar(255) NOT NULL, name varchar(255),
             domain varchar(255) NOT NULL, attributes JSON, kind varchar(100) NOT NULL DEFAULT '',
-            authsource enum('mailcow', 'keycloak', 'generic-oidc', 'ldap') DEFAULT 'mailcow', active tinyint(1) NOT NULL DEFAULT 1);
+            authsource enum('mailcow', 'keycloak', 'generic-oidc', 'ldap') DEFAULT 'mailcow', active tinyint(1) NOT NULL DEFAULT 1,
+            created datetime(0) NOT NULL DEFAULT NOW(0));
         CREATE TABLE tfa (username varchar(255) NOT NULL, active tinyint(1) NOT NULL DEFAULT 0);
         INSERT INTO domain VALUES ('a.org', 1), ('b.org', 0)",
-    add: r#"INSERT INTO mailbox (username, password, domain, attributes) VALUES ('{name}', '{BLF-CRYPT}{bcrypt}',
-        SUBSTRING_INDEX('{name}', '@', -1),
+    add: r#"INSERT INTO mailbox (username, password, created, domain, attributes) VALUES ('{name}', '{BLF-CRYPT}{bcrypt}',
+        '{year}-02-03 16:05:06', SUBSTRING_INDEX('{name}', '@', -1),
         '{"force_pw_update": "0", "force_tfa": "0", "imap_access": "1", "pop3_access": "1", "smtp_access": "1", "sieve_access": "1"}')"#,
     users: &[
         ("ann@a.org", Admitted, ""),
@@ -32,7 +33,10 @@ static PRESET: Preset = Preset {
         ("shared@a.org", LeftOut, "UPDATE mailbox SET attributes = JSON_SET(attributes, '$.shared', '1') WHERE username = '{name}'"),
         ("ldap@a.org", LeftOut, "UPDATE mailbox SET authsource = 'ldap' WHERE username = '{name}'"),
     ],
+    names: ("mailbox", "username"),
+    identity: Some("ann@a.org:20010203160506"),
     groups: &[("ann@a.org", &["a.org"])],
+    group_identities: &[],
     rules: &[("mailbox", "active"), ("mailbox", "authsource"), ("domain", "active"), ("tfa", "username")],
     changes_passwords: true,
 };

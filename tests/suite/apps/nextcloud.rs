@@ -27,7 +27,10 @@ static PRESET: Preset = Preset {
         ("blank", NoPassword, "UPDATE nc_users SET password = '' WHERE uid = 'blank'"),
         ("ldap", LeftOut, "DELETE FROM nc_users WHERE uid = 'ldap'"),
     ],
+    names: ("nc_users", "uid"),
+    identity: None,
     groups: &[("ann", &["admin", "dev"]), ("back", &[])],
+    group_identities: &[],
     rules: &[("nc_preferences", "configvalue"), ("nc_twofactor_providers", "enabled")],
     changes_passwords: false,
 };

@@ -1,4 +1,4 @@
-//! From PostfixAdmin's public/upgrade.php. docker-test runs it on the other two databases.
+//! From PostfixAdmin's public/upgrade.php. docker-test also runs it, on SQLite and MySQL.
 
 use super::*;
 
@@ -6,24 +6,47 @@ static PRESET: Preset = Preset {
     app: "postfixadmin",
     realm: None,
     tables: "
+        [mysql] ALTER DATABASE COLLATE latin1_general_ci;
         CREATE TABLE domain (domain varchar(255) PRIMARY KEY, active bool NOT NULL, password_expiry integer DEFAULT 0);
         CREATE TABLE mailbox (username varchar(255) PRIMARY KEY, password varchar(255) NOT NULL, name varchar(255) DEFAULT '',
-            domain varchar(255), active bool NOT NULL DEFAULT true, password_expiry timestamptz DEFAULT '2000-01-01');
+            domain varchar(255), active bool NOT NULL DEFAULT true, password_expiry {datetime} DEFAULT '2000-01-01',
+            created {datetime} DEFAULT '2000-01-01');
+        [postgresql] ALTER TABLE mailbox ALTER password_expiry TYPE timestamptz, ALTER created TYPE timestamptz;
         CREATE TABLE config (name varchar(20), value varchar(20));
         CREATE TABLE vacation (email varchar(255));
         INSERT INTO domain VALUES ('a.org', true, 0), ('b.org', false, 0), ('c.org', true, 30)",
-    add: "INSERT INTO mailbox (username, password, domain) VALUES ('{name}', '{bcrypt}', split_part('{name}', '@', 2))",
+    add: "INSERT INTO mailbox (username, password, domain, created) VALUES ('{name}', '{bcrypt}', substr('{name}', length('{name}') - 4),
+        [sqlite] '{year}-02-03 16:05:06'
+        [postgresql] '{year}-02-03 18:05:06.9999+02'
+        [mysql] '{year}-02-03 16:05:06'
+        )",
     users: &[
         ("ann@a.org", Admitted, ""),
         ("off@a.org", Disabled, "UPDATE mailbox SET active = false WHERE username = '{name}'"),
         ("ann@b.org", Disabled, ""),
         ("expired@c.org", MustChange, ""),
-        ("timely@c.org", Admitted, "UPDATE mailbox SET password_expiry = now() + '1 day' WHERE username = '{name}'"),
+        ("timely@c.org", Admitted, "UPDATE mailbox SET password_expiry = '2999-01-01' WHERE username = '{name}'"),
     ],
+    names: ("mailbox", "username"),
+    identity: Some("ann@a.org:20010203160506"),
     groups: &[("ann@a.org", &["a.org"])],
+    group_identities: &[],
     rules: &[("mailbox", "active"), ("domain", "active"), ("domain", "password_expiry")],
     changes_passwords: false,
 };
+
+#[test]
+fn on_sqlite() {
+    Site::tried(&PRESET, Sqlite);
+}
+
+/// MySQL hides the tables that are not granted, so there `init` needs `--app`.
+#[test]
+fn on_mysql() {
+    let site = Site::new(&PRESET, Mysql);
+    site.groups_are_carried();
+    site.an_account_stays_with_its_person();
+}
 
 #[test]
 fn on_postgresql() {
