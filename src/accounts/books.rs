@@ -35,6 +35,7 @@ impl Books {
             fingerprints: Fingerprints::open()?,
             shared: store.shared_ids(0, &[])?,
         };
+        books.fingerprints.toggle_masks(&mut books.register.bindings);
         books.add_missing_bindings();
         books.follow_other_machines(store)?;
         Ok(books)
@@ -166,7 +167,10 @@ impl Books {
         }
         write_blocks(&self.blocks)?;
         write_pins(&self.pins)?;
-        self.register.write()
+        self.fingerprints.toggle_masks(&mut self.register.bindings);
+        let written = self.register.write();
+        self.fingerprints.toggle_masks(&mut self.register.bindings);
+        written
     }
 }
 

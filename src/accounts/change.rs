@@ -52,6 +52,13 @@ pub fn apply(
         Some(Ok(Some(machine))) => machine,
     };
 
+    if let Some((_, new)) = renaming
+        && store.find(new)?.entry.is_some()
+    {
+        let message = format!("{}: the user `{new}` already exists", settings.store);
+        return Err(pwhash_store::Error::new(ErrorKind::Exists, message));
+    }
+
     // Held from the check to the end, so that two commands cannot both take one uid.
     let lock = Lock::take();
     let planned = lock.as_ref().ok().map(|_| Edit::plan(&machine, store, changes, former));
@@ -128,8 +135,6 @@ impl Edit {
         former: Former,
     ) -> Result<Self, Error> {
         match (changes, renaming(changes)) {
-            // If the new name is taken, the store refuses the change.
-            (_, Some((_, new))) if store.find(new)?.entry.is_some() => Ok(Self::None),
             (_, Some((stored, new))) => {
                 let books = Books::open(machine, store)?;
                 let old = books.name_of(machine, stored).unwrap_or_else(|| stored.to_owned());

@@ -169,6 +169,8 @@ impl<'a> Transfer<'a> {
             ));
         }
         let mut unsupported = self.target.unsupported_fields(&record);
+        // An identity belongs to the application that gave it.
+        unsupported.extend(record.identity.is_some().then_some(Field::Identity));
         let owner = self.reader.named;
         unsupported.extend(owner.iter().flat_map(|owner| owner.unsupported_fields(&record)));
         // Copy a user whose display name or email is invalid, but drop that field and warn.

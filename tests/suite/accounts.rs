@@ -93,6 +93,16 @@ fn names(host: &Host) -> String {
     getent(host, "passwd | cut -d: -f1 | sort").replace('\n', " ")
 }
 
+/// The same, without the accounts that are disabled, as a former user's is.
+fn enabled(host: &Host) -> String {
+    getent(host, "shadow | sed /:1:$/d | cut -d: -f1 | sort").replace('\n', " ")
+}
+
+/// The lines of the ledger that allocate an id.
+fn allocations(host: &Host) -> String {
+    host.sh(&format!("grep -E '^(user|group) ' {LEDGER}")).ok()
+}
+
 #[track_caller]
 fn assert_has(text: &str, part: &str) {
     assert!(text.contains(part), "expected {part:?} in:\n{text}");

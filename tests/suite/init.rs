@@ -51,14 +51,15 @@ fn write_store(host: &Host, path: &str, text: &str) {
 pub(crate) fn django(hash: &str) -> String {
     format!(
         "CREATE TABLE auth_user (id integer PRIMARY KEY, username varchar(150), password varchar(128),
-            email text, first_name text, last_name text, is_active bool, is_staff bool, is_superuser bool);
+            email text, first_name text, last_name text, is_active bool, is_staff bool, is_superuser bool,
+            date_joined timestamp);
         CREATE TABLE auth_group (id integer, name varchar(150));
         CREATE TABLE auth_user_groups (user_id integer, group_id integer);
         CREATE TABLE django_content_type (app_label varchar(100));
         CREATE TABLE django_session (session_key text);
-        INSERT INTO auth_user VALUES (1, 'ann', '{hash}', '', 'A', 'A', true, true, false),
-            (2, 'bob', '{hash}', '', 'B', 'B', true, false, false),
-            (3, 'cy', '{hash}', '', 'C', 'C', false, false, false);
+        INSERT INTO auth_user VALUES (1, 'ann', '{hash}', '', 'A', 'A', true, true, false, '2026-01-01'),
+            (2, 'bob', '{hash}', '', 'B', 'B', true, false, false, '2026-01-02'),
+            (3, 'cy', '{hash}', '', 'C', 'C', false, false, false, '2026-01-03');
         INSERT INTO auth_group VALUES (1, 'dev');
         INSERT INTO auth_user_groups VALUES (1, 1), (3, 1);"
     )

@@ -19,6 +19,7 @@ mod mysql;
 mod offline;
 mod owners;
 mod passwd;
+mod people;
 mod postgres;
 mod pwdfile;
 mod rehash;

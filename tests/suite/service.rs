@@ -332,8 +332,8 @@ fn it_keeps_the_account_index_fresh() {
     host.pwhash(&["sync"], "").ok();
     let _service = host.serve();
     host.set_users(json!([user("cyd", SHA1)]));
-    host.sh("timeout 60 sh -c 'until getent passwd cyd; do sleep 0.1; done'; ! getent passwd ann")
-        .ok();
+    host.sh("timeout 60 sh -c 'until getent passwd cyd; do sleep 0.1; done'").ok();
+    assert_eq!(host.sh("getent shadow ann").ok(), "ann:!*::::::1:\n");
 }
 
 #[test]

@@ -10,6 +10,7 @@ use pwhash_store::Secret;
 use sha2::Sha256;
 use zeroize::Zeroizing;
 
+use super::Bindings;
 use crate::FINGERPRINT_KEY;
 use crate::report::Error;
 use crate::write::file;
@@ -45,8 +46,22 @@ impl Fingerprints {
 
     /// `None` for a locked or empty password, which many users may share.
     pub(crate) fn of(&self, hash: &Secret) -> Option<u64> {
-        let digest = self.keyed.clone().chain_update(hash.expose()).finalize().into_bytes();
-        digest.first_chunk().copied().map(u64::from_be_bytes).filter(|_| !hash.is_locked())
+        (!hash.is_locked()).then(|| self.digest(b"hash ", hash.expose().as_ref()))
+    }
+
+    /// Masks each fingerprint with its Linux name, so that the file does not show which users have the
+    /// same unsalted hash. A second call takes the masks off.
+    pub(crate) fn toggle_masks(&self, bindings: &mut Bindings) {
+        for (name, binding) in bindings {
+            if let Some(fingerprint) = &mut binding.fingerprint {
+                *fingerprint ^= self.digest(b"name ", name.as_bytes());
+            }
+        }
+    }
+
+    fn digest(&self, label: &[u8], text: &[u8]) -> u64 {
+        let digest = self.keyed.clone().chain_update(label).chain_update(text).finalize();
+        digest.into_bytes().iter().take(8).fold(0, |number, byte| number << 8 | u64::from(*byte))
     }
 
     /// The caller holds the lock.

@@ -270,7 +270,12 @@ fn is_same_by_identity(bound: &Binding, seen: &Binding) -> bool {
 /// They share a name, and no identity says that they are one person.
 fn is_same_by_name(bound: &Binding, seen: &Binding) -> bool {
     match (&bound.identity, &seen.identity) {
-        (Some(_), Some(_)) => false,
+        // A move to another database can shift every creation time by a time zone's offset.
+        (Some(old), Some(new)) => {
+            identity::id_of(old) == identity::id_of(new)
+                && (bound.state, &bound.scope) == (State::Present, &seen.scope)
+                && has_same_hash(bound, seen)
+        }
         (Some(_), None) => has_same_hash(bound, seen),
         (None, _) => {
             let has_no_password =

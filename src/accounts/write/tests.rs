@@ -4,7 +4,8 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
 use pwhash_getent::{Cursor, Getent, Group, Membership};
-use pwhash_index::{Error, Index, Key, User};
+use pwhash_index::holder::{Grant, State};
+use pwhash_index::{Error, Holder, Index, Key, User};
 
 use super::file::{holds, replace};
 use super::index::IndexBuilder;
@@ -67,6 +68,37 @@ fn the_sample_of_version_1_opens() {
 #[test]
 fn the_writer_still_gives_the_bytes_of_version_1() {
     assert!(build(0..3) == fs::read(SAMPLE).unwrap());
+}
+
+#[test]
+fn the_sample_with_people_opens_and_is_written_back_the_same() {
+    let holder = |name: &str, state| Holder {
+        name: name.into(),
+        state,
+        stored: name.into(),
+        scope: "gitea".into(),
+        ..Holder::default()
+    };
+    let first = Holder {
+        stored: "John Doe".into(),
+        identity: Some("7:1767225600".into()),
+        grants: vec![Grant { gid: 27, group: "ops@acme".into() }],
+        lost: vec![4000],
+        ..holder("user0", State::Present)
+    };
+    let holders = [first, holder("user1", State::Removed), holder("boss", State::Reserved)];
+    let mut builder = IndexBuilder::default();
+    holders.iter().for_each(|holder| builder.holder(holder).unwrap());
+    (0..2).for_each(|number| builder.user(&user(number)).unwrap());
+    let bytes = builder.finish().unwrap();
+    assert!(bytes == fs::read(format!("{SAMPLE}-people")).unwrap());
+
+    let index = open(&bytes).unwrap();
+    assert_eq!(list(&index, Cursor::default()), [0, 1].map(user));
+    for holder in holders {
+        assert_eq!(index.holder(&holder.name).unwrap(), Some(holder));
+    }
+    assert_eq!(index.holder("user2").unwrap(), None);
 }
 
 #[test]

@@ -135,6 +135,11 @@ fn report_former(
             format!("the store's {} is not known to be the person who had the account {name}", holder.stored),
             format!("run `pwhash sync`; if that does not help, run `pwhash user adopt {word}` for the same person, or `pwhash user retire {word}` for another"),
         ),
+        _ if holder.state == State::Removed => findings.problem(
+            "user",
+            format!("{name} has an account, but was removed from the store"),
+            format!("if the user has left for good, run `pwhash user retire {word}`"),
+        ),
         _ => findings.problem(
             "user",
             format!("{name} has an account, but is not in the store"),

@@ -237,7 +237,7 @@ fn a_default_home_may_hold_the_users_own_old_files_but_not_a_removed_users() {
     host.sh(&format!("cd /var/lib/home; mkdir ann di; chown {ann} ann; chown {bob} di")).ok();
     edit(&host, &["ann; uid: 5000", "di"]);
     assert_has(&sync(&host), &format!("/var/lib/home/di contains files of uid {bob}"));
-    assert_eq!(names(&host), "ann");
+    assert_eq!(enabled(&host), "ann");
 }
 
 #[test]

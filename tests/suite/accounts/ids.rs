@@ -93,7 +93,7 @@ fn the_sample_ledger_is_obeyed_and_a_damaged_one_stops_the_sync() {
     host.write(LEDGER, &damaged);
     edit(&host, &["ann", "bob"]);
     host.pwhash(&["sync"], "").fails(2, "/var/lib/pwhash/ids:6: the id is outside");
-    assert_eq!((names(&host), host.read(LEDGER)), ("ann".into(), damaged));
+    assert_eq!((enabled(&host), host.read(LEDGER)), ("ann".into(), damaged));
 }
 
 #[test]
@@ -114,7 +114,7 @@ fn a_database_keeps_the_ids_of_all_hosts_and_those_from_before_the_move() {
     for host in [&old, &new] {
         assert_eq!(TWINS.map(|name| uid(host, name)), [SECOND[0], CONTESTED]);
     }
-    assert_eq!(old.read(LEDGER), new.read(LEDGER));
+    assert_eq!(allocations(&old), allocations(&new));
 
     let apart = published(&[TWINS[0]]);
     apart.configure(&format!("store = \"{}\"\n{}", server.url(), with_large_ids("timeout = 60")));

@@ -23,6 +23,7 @@ fn a_renamed_user_keeps_the_ids_the_password_and_what_we_do_not_know() {
         &format!("uid={ANN} gid={ANN} home=/var/lib/homes/anna shell=/bin/"),
     );
 
+    host.sh("mv -T /var/lib/homes/ann /var/lib/homes/anna").ok();
     user(&host, "add ann").ok();
     assert_ne!(uid(&host, "ann"), ANN);
     assert_eq!(uid(&host, "anna"), ANN);
@@ -35,7 +36,7 @@ fn a_renamed_users_files_are_not_the_home_of_the_next_with_that_name() {
     host.sh("mkdir -m 755 /var/lib/homes && install -d -o 5000 /var/lib/homes/ann").ok();
     sync(&host);
     user(&host, "rename ann anna").ok();
-    user(&host, "add ann").fails(2, "contains files of uid 5000");
+    user(&host, "add ann").fails(2, "has left the home /var/lib/homes/ann");
     // The files may also be moved first.
     host.sh("mv /var/lib/homes/ann /var/lib/homes/anne").ok();
     user(&host, "rename anna anne").ok();

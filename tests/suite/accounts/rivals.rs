@@ -160,7 +160,9 @@ fn a_databases_table_of_ids_hands_out_no_uid_that_is_anothers() {
         "INSERT INTO pwhash_ids (kind, name, id) VALUES ('user', 'a', 1900000000), ('user', 'b', 1900000001)",
     );
     for name in ["a", "b"] {
-        user(&host, &format!("add {name}")).fails(0, "is another user's uid");
+        let values = format!("('{name}', '{HASH}')");
+        psql(&server.url(), &format!("INSERT INTO users (username, password) VALUES {values}"));
     }
+    assert_eq!(sync(&host).matches("is another user's uid").count(), 2);
     assert_eq!(names(&host), "ann bob uma");
 }

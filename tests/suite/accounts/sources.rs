@@ -64,7 +64,7 @@ fn nothing_new_slips_in_while_it_is_down_but_removals_count() {
     for words in ["add eve", "add fay --uid 5000", "add new", "set cy --groups staff"] {
         user(&host, words).fails(0, "does not answer");
     }
-    assert_eq!((names(&host), host.sh("id -Gn cy").ok()), ("ann cy".into(), "cy\n".into()));
+    assert_eq!((enabled(&host), host.sh("id -Gn cy").ok()), ("cy".into(), "cy\n".into()));
     assert_eq!(getent(&host, "shadow ann"), "ann:!*::::::1:");
     assert_has(
         &super::check::findings(&host, &[]),
@@ -73,7 +73,7 @@ fn nothing_new_slips_in_while_it_is_down_but_removals_count() {
 
     start(&host);
     sync(&host);
-    assert_eq!(names(&host), "ann cy new");
+    assert_eq!(names(&host), "ann bob cy new");
 }
 
 #[test]

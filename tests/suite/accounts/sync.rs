@@ -20,7 +20,7 @@ fn once_there_is_an_index_every_write_refreshes_it() {
     assert!(!host.path(INDEX).exists());
     assert_eq!(
         host.pwhash(&["sync"], "").ok(),
-        format!("{INDEX}: 1 user and 0 groups, published\n")
+        format!("ann: account added with the uid {ANN}\n{INDEX}: 1 user and 0 groups, published\n")
     );
 
     assert_has(
@@ -31,9 +31,10 @@ fn once_there_is_an_index_every_write_refreshes_it() {
     assert!(!user(&["disable", "ann"]).contains("left out"));
     assert_eq!(getent(&host, "shadow ann"), "ann:!*::::::1:");
     user(&["remove", "ann"]);
+    user(&["retire", "ann"]);
     assert_eq!(names(&host), "bob");
     user(&["remove", "bob"]);
-    assert_eq!(names(&host), "");
+    assert_eq!(getent(&host, "shadow"), "bob:!*::::::1:");
 }
 
 #[test]
@@ -56,7 +57,7 @@ fn a_new_password_leaves_it_alone() {
 }
 
 #[test]
-fn removing_the_last_user_of_any_store_empties_it() {
+fn removing_the_last_user_of_any_store_disables_their_account() {
     for store in ["users.json", "users.yml", "users.htpasswd"] {
         let host = Host::new();
         host.configure(&format!("store = \"/etc/{store}\""));
@@ -64,7 +65,7 @@ fn removing_the_last_user_of_any_store_empties_it() {
             "pwhash user add ann --hash '{HASH}'; pwhash sync; id ann; pwhash user remove ann"
         ))
         .ok();
-        assert_eq!(names(&host), "", "{store}");
+        assert_eq!(enabled(&host), "", "{store}");
     }
 }
 
@@ -89,7 +90,7 @@ fn no_other_store_or_settings_feed_it() {
         "would be published",
     );
     assert_eq!(names(&host), "ann");
-    assert_eq!(host.read(LEDGER), format!("pwhash-ids 1\nuser {ANN} ann\n"));
+    assert_eq!(allocations(&host), format!("user {ANN} ann\n"));
 }
 
 #[test]
@@ -100,15 +101,15 @@ fn an_empty_broken_or_missing_store_never_empties_it() {
     {
         host.write(STORE, text);
         host.pwhash(&["sync"], "").fails(2, STORE);
-        assert_eq!(names(&host), "ann", "{text}");
+        assert_eq!(enabled(&host), "ann", "{text}");
     }
     host.pwhash(&["sync", "--allow-empty"], "").ok();
-    assert_eq!(names(&host), "");
+    assert_eq!(enabled(&host), "");
 
     let host = published(&["ann"]);
     fs::remove_file(host.path(STORE)).unwrap();
     host.pwhash(&["sync", "--allow-empty"], "").fails(2, STORE);
-    assert_eq!(names(&host), "ann");
+    assert_eq!(enabled(&host), "ann");
 }
 
 #[test]
@@ -147,7 +148,7 @@ fn modes_owe_nothing_to_the_umask_and_a_crashs_leftovers_are_cleared() {
         let host = host_with(&["ann"]);
         host.sh(&format!("umask {umask}; pwhash sync; cd /var/lib/pwhash; rm ids accounts; touch ids.new accounts.new; pwhash sync")).ok();
         let modes = host.sh("cd /var/lib/pwhash; stat -c '%n %a' . *").ok();
-        assert_eq!(modes, ". 755\naccounts 644\nids 644\nids.lock 600\n", "{umask}");
+        assert_eq!(modes, ". 755\naccounts 644\nids 644\nids.key 600\nids.lock 600\n", "{umask}");
     }
 }
 
@@ -165,7 +166,7 @@ fn writers_that_race_all_end_up_in_the_index() {
     host.sh(&format!("for u in a b c d e f; do pwhash user add $u --hash '{HASH}' & done; wait"))
         .ok();
     assert_eq!(names(&host), "a ann b c d e f");
-    assert_eq!(host.read(LEDGER).lines().count(), 8);
+    assert_eq!(allocations(&host).lines().count(), 7);
 }
 
 #[test]

@@ -29,6 +29,10 @@ fn an_edit_by_hand_stops_a_key_with_no_sync() {
     host.auth("", "ed", "secret").expect(AUTH_ERR, "removed from the store");
 
     sync(&host);
+    host.auth("", "ed", "secret").expect(AUTH_ERR, "removed from the store");
+    assert_ne!(by_key(&host, "ed"), SUCCESS);
+
+    user(&host, "retire ed").ok();
     host.auth("", "ed", "secret").expect(USER_UNKNOWN, "not in the store");
     assert_ne!(by_key(&host, "ed"), SUCCESS);
 }

@@ -163,9 +163,9 @@ fn a_table_prefix_is_found_and_one_of_several_must_be_chosen() {
     let tables = |prefix: &str| {
         format!(
             "CREATE TABLE {prefix}users (ID int, user_login varchar(60), user_pass text, display_name text,
-                user_email text, user_status int, user_activation_key text);
+                user_email text, user_status int, user_activation_key text, user_registered datetime);
             CREATE TABLE {prefix}usermeta (umeta_id int, user_id int, meta_key text, meta_value text);
-            INSERT INTO {prefix}users VALUES (1, 'ann', '{BCRYPT}', 'A', '', 0, '');
+            INSERT INTO {prefix}users VALUES (1, 'ann', '{BCRYPT}', 'A', '', 0, '', '2026-01-01');
             INSERT INTO {prefix}usermeta VALUES (1, 1, '{prefix}capabilities', 'a:1:{{s:6:\"editor\";b:1;}}');"
         )
     };

@@ -26,27 +26,27 @@ fn users_outside_the_groups_take_no_name_and_no_id() {
     let with = |dana| [&strangers[..], &[("Dana", dana)]].concat();
     write_authelia(&host, &with("groups: [dev, author]"));
     init(&host, &format!("{AUTHELIA} --group dev")).ok();
-    assert_logs_in(&host, "Dana");
-    assert_has(&host.sh("id Dana").ok(), "(author)");
-    for entry in ["passwd dana", "passwd author", "passwd redis", "group redis", "group guests"] {
+    assert_logs_in(&host, "dana");
+    assert_has(&host.sh("id dana").ok(), "(author)");
+    for entry in ["passwd Dana", "passwd author", "passwd redis", "group redis", "group guests"] {
         assert_eq!(host.sh(&format!("getent {entry}")).code, 2, "{entry}");
     }
-    // The first line, Dana, and her two groups.
-    assert_eq!(host.read("/var/lib/pwhash/ids").lines().count(), 4);
+    // Dana and her two groups.
+    assert_eq!(host.sh("grep -cE '^(user|group) ' /var/lib/pwhash/ids").ok(), "3\n");
     let findings = host.pwhash(&["check", "redis"], "").stdout;
     assert!(findings.contains("allowed groups") && !findings.contains("NSS does"), "{findings}");
 
     // An account outlives the membership, so that its files keep their owner's name.
-    let uid = host.sh("id -u Dana").ok();
+    let uid = host.sh("id -u dana").ok();
     write_authelia(&host, &with(""));
     host.pwhash(&["sync"], "").ok();
-    assert_eq!(host.sh("id -u Dana").ok(), uid);
-    assert_shut_out(&host, "Dana");
+    assert_eq!(host.sh("id -u dana").ok(), uid);
+    assert_shut_out(&host, "dana");
 
     // A store of strangers alone is not an empty one.
-    write_authelia(&host, &strangers);
+    write_authelia(&host, &strangers[1..]);
     host.pwhash(&["sync"], "").ok();
-    assert_eq!(host.sh("getent passwd Dana").code, 2);
+    assert_has(&host.read("/var/lib/pwhash/ids"), "person\tdana\tremoved\tDana\t");
 
     init(&host, "--group dev --app none --yes")
         .fails(1, "no user of the store is in the group dev");

@@ -22,7 +22,7 @@ fn certificates_are_checked_and_presented_as_the_url_asks() {
     };
     let pwhash = &format!("pwhash:{}", Server::PASSWORD);
     assert!(find(pwhash, "").unwrap().entry.is_some());
-    refused(find("pwhash:wrong-secret", ""), ErrorKind::Unavailable, "Access denied");
+    refused(find("pwhash:wrong-secret", ""), ErrorKind::Credentials, "Access denied");
     refused(find(pwhash, "sslmode=require"), ErrorKind::Unavailable, "does not support TLS");
 
     let options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=db \
@@ -36,14 +36,14 @@ fn certificates_are_checked_and_presented_as_the_url_asks() {
     for parameters in ["", "sslmode=allow", "sslmode=require", &trusted] {
         assert!(find("private", parameters).unwrap().entry.is_some(), "{parameters}");
     }
-    refused(find("private", "sslmode=disable"), ErrorKind::Unavailable, "Access denied");
+    refused(find("private", "sslmode=disable"), ErrorKind::Credentials, "Access denied");
     refused(find(pwhash, "sslmode=verify-full"), ErrorKind::Unavailable, "verify failed");
     refused(
         find(pwhash, &format!("sslrootcert={directory}/pem")),
         ErrorKind::Unavailable,
         "mismatch",
     );
-    refused(find("strict", &trusted), ErrorKind::Unavailable, "Access denied");
+    refused(find("strict", &trusted), ErrorKind::Credentials, "Access denied");
     let ours = format!("{trusted}&sslcert={directory}/pem&sslkey={directory}/key");
     assert!(find("strict", &ours).unwrap().entry.is_some());
 }

@@ -60,6 +60,7 @@ fn users_are_managed_and_checked() {
     assert!(!pwhash("check ann", "").stdout.contains("pwhash.service"));
     pwhash("user remove bob", "").ok();
     assert!(!pwhash("user list", "").ok().contains("bob"));
+    pwhash("user retire bob", "").ok();
     assert_eq!(host.sh("getent passwd bob").code, 2);
 }
 

@@ -90,7 +90,7 @@ fn the_password_comes_from_a_file_that_others_cannot_read() {
     };
     assert!(find(&format!("{}\r\n", Server::PASSWORD), 0o600).unwrap().entry.is_some());
     refused(find(Server::PASSWORD, 0o644), ErrorKind::Unavailable, "chmod 600");
-    refused(find("wrong-secret", 0o600), ErrorKind::Unavailable, "password authentication failed");
+    refused(find("wrong-secret", 0o600), ErrorKind::Credentials, "password authentication failed");
     refused(find("\n", 0o600), ErrorKind::Unavailable, "first line");
 }
 
@@ -129,7 +129,7 @@ fn certificates_are_checked_and_presented_as_the_url_asks() {
     refused(find(&other), ErrorKind::Unavailable, "mismatch");
     refused(
         find(&format!("{other}&sslmode=verify-ca")),
-        ErrorKind::Unavailable,
+        ErrorKind::Credentials,
         "client certificate",
     );
     assert!(find(&format!("{other}&sslmode=verify-ca&{client}")).unwrap().entry.is_some());
@@ -210,8 +210,8 @@ fn each_way_of_asking_for_a_password_works_and_none_passes_for_channel_binding()
         server.control("restart");
         let find = |parameters| open(&format!("{}?{parameters}", over_tcp(&server))).find("ann");
         assert!(find("").unwrap().entry.is_some());
-        refused(find("password=wrong-secret"), ErrorKind::Unavailable, "authentication failed");
-        refused(find("password="), ErrorKind::Unavailable, "password_file");
+        refused(find("password=wrong-secret"), ErrorKind::Credentials, "authentication failed");
+        refused(find("password="), ErrorKind::Credentials, "password_file");
         refused(find("channel_binding=require"), ErrorKind::Unavailable, "channel binding");
     }
 }

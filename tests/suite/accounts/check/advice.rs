@@ -189,7 +189,8 @@ fn the_index_and_nsswitch() {
     each(
         &[],
         &[
-            flawed("sed -i s/dev/ops/ $store", "problem index: …is out of date"),
+            refused("sed -i s/dev/ops/ $store", "problem index: …is out of date"),
+            flawed("sed -i s/dev/dev,ops/ $store", "problem index: …is out of date"),
             refused("echo > /var/lib/pwhash/accounts", "problem index: …damaged"),
             flawed("echo > /var/lib/pwhash/ids", "problem index: …/var/lib/pwhash/ids:1")
                 .by_hand("rm /var/lib/pwhash/ids; pwhash sync"),
@@ -291,8 +292,8 @@ fn pam_stacks() {
 #[test]
 fn one_users_record_and_lockout() {
     each(&["ann"], &[
-        refused("sed -i s/ann:/bob:/ $store; sed -i /home:/d $store; pwhash sync", "problem user: ann is not in the store…user add ann"),
-        refused("sed -i s/ann:/Ann:/ $store; rm /var/lib/pwhash/accounts; stack sshd; stack su; stack login; stack sudo; pwhash sync", "problem user: ann is not in the store, but Ann is…log in as Ann")
+        refused("sed -i s/ann:/bob:/ $store; sed -i /home:/d $store; pwhash sync", "problem user: ann has an account, but was removed…user retire ann"),
+        refused("sed -i s/ann:/Ann:/ $store; rm /var/lib/pwhash/accounts /var/lib/pwhash/ids; stack sshd; stack su; stack login; stack sudo; pwhash sync", "problem user: ann is not in the store, but Ann is…log in as Ann")
             .by_hand("sed -i s/Ann:/ann:/ $store; cd /etc/pam.d; for s in sshd su login sudo; do cp other $s; done"),
         refused("pwhash user disable ann", "problem user: ann: …disabled"),
         refused("pwhash user set ann --expires 2001-01-01", "problem user: …2001-01-01"),
