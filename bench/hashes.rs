@@ -73,7 +73,7 @@ pub(crate) fn against_peers() {
 
 /// No hash may get slower from one release to the next.
 pub(crate) fn against_the_last_release() {
-    table::start("Each hash beside 0.1.0", &["hash", "login, ms", "0.1.0, ms", "ratio"]);
+    table::start("Each hash beside 0.2.0", &["hash", "login, ms", "0.2.0, ms", "ratio"]);
     let released = Service::new(crate::worker::RELEASED);
     for (i, &work) in ALL.iter().enumerate() {
         let name = format!("user{i}");

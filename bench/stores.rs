@@ -110,7 +110,7 @@ pub(crate) fn first_login() {
 pub(crate) fn json_and_yaml() {
     table::start(
         "JSON and YAML",
-        &["store", "file, MB", "login, ms", "ms for each MB", "ratio to 0.1.0", "peak memory, MB"],
+        &["store", "file, MB", "login, ms", "ms for each MB", "ratio to 0.2.0", "peak memory, MB"],
     );
     for (format, ending) in [("JSON", "json"), ("YAML", "yml")] {
         for users in [1000, 10_000, 100_000] {

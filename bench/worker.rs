@@ -16,7 +16,7 @@ const USERS: usize = 1000;
 pub(crate) const RELEASED: &str = "/run/built/released.so";
 
 pub(crate) fn against_the_last_release() {
-    table::start("The worker", &["stage and store", "ms", "0.1.0, ms", "added, ms"]);
+    table::start("The worker", &["stage and store", "ms", "0.2.0, ms", "added, ms"]);
     for (label, ending, owner, call) in [
         ("auth, root's SQLite", "db", 0, Call::Authenticate),
         ("auth, root's flat file", "txt", 0, Call::Authenticate),

@@ -67,7 +67,10 @@ pub(crate) fn send_request(
     let is_machines =
         if settings.file_denied { !settings.store_named } else { settings.feeds_index };
     let store = if is_machines { String::new() } else { settings.store.to_string() };
-    let query = settings.options.query.as_deref().unwrap_or_default();
+    // The machine's own query is left out, since the service may be of a release with newer presets.
+    let is_machines_query = is_machines && !settings.file_denied;
+    let query =
+        settings.options.query.as_deref().filter(|_| !is_machines_query).unwrap_or_default();
     let mut fields = vec![store.as_bytes(), query.as_bytes(), name.as_bytes()];
     let is_ignored = settings.second_factor == SecondFactor::Ignore;
     let second_factor = if is_ignored { "ignore" } else { "require" };

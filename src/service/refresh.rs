@@ -1,11 +1,12 @@
 //! Keeps the account index up to date when other programs change the store.
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use pwhash_accounts::AccountsTable;
 use pwhash_accounts::log::{self, Severity};
+use pwhash_accounts::{AccountsTable, Warning};
 use pwhash_listing::Listing;
 use pwhash_settings::{ServeTable, Settings};
 use pwhash_store::{Location, Options, escape_cause};
@@ -19,6 +20,8 @@ pub(crate) const REST_FACTOR: u32 = 10;
 /// A store that has not changed is still read this often: LDAP accounts may have changed, and a
 /// custom `query` may depend on the time or call a function.
 pub(crate) const LONGEST_TRUST: Duration = Duration::from_secs(24 * 3600);
+/// An application's users can cause any number of warnings. `pwhash sync` shows them all.
+const MOST_WARNINGS_LOGGED: usize = 100;
 /// What else decides which accounts are published.
 const LOCAL_FILES: [&str; 7] = [
     pwhash_login::people::blocks::PATH,
@@ -34,7 +37,7 @@ const LOCAL_FILES: [&str; 7] = [
 type Source = (String, Location, Options, AccountsTable);
 
 pub(crate) fn forever(load: Load, chore: Chore, pool: &Pool, cache: &Cache) -> ! {
-    let (mut last_failure, mut last_read) = (None, None);
+    let (mut last_failure, mut last_read, mut warned) = (None, None, HashSet::new());
     loop {
         let start = Instant::now();
         let settings = load();
@@ -43,7 +46,7 @@ pub(crate) fn forever(load: Load, chore: Chore, pool: &Pool, cache: &Cache) -> !
         let failure = match settings {
             Ok(settings) if seconds > 0 => {
                 let of_chore = chore().err().map(|error| format!("{error:#}"));
-                refresh(&settings, pool, &mut last_read).or(of_chore)
+                refresh(&settings, pool, &mut last_read, &mut warned).or(of_chore)
             }
             Ok(_) => None,
             Err(error) => Some(error.to_string()),
@@ -72,6 +75,7 @@ fn refresh(
     settings: &Settings,
     pool: &Pool,
     last_read: &mut Option<(Source, Instant)>,
+    warned: &mut HashSet<String>,
 ) -> Option<String> {
     if !Path::new(pwhash_accounts::INDEX).exists() {
         *last_read = None;
@@ -92,12 +96,22 @@ fn refresh(
     if last_read.as_ref().is_some_and(is_current) {
         return None;
     }
+    let report = pwhash_accounts::refresh(settings, &mut store);
+    report.iter().for_each(|report| log_new(&report.warnings, warned));
     // An account that is waiting for an NSS source counts as a failure, so that we try again.
-    let failure =
-        (pwhash_accounts::refresh(settings, &mut store).and_then(|it| it.ensure_complete()).err())
-            .map(|error| format!("the account index is stale: {error}"));
+    let failure = (report.and_then(|it| it.ensure_complete()).err())
+        .map(|error| format!("the account index is stale: {error}"));
     // If the revision changed meanwhile, what we read may not match it.
     let is_settled = failure.is_none() && store.revision().ok().flatten() == before;
     *last_read = source.filter(|_| is_settled).zip(Some(Instant::now()));
     failure
+}
+
+/// Logs the `warnings` that the last refresh did not have, such as a user who waits for root.
+fn log_new(warnings: &[Warning], warned: &mut HashSet<String>) {
+    let texts = Vec::from_iter(warnings.iter().map(Warning::to_string));
+    let new = texts.iter().filter(|text| !warned.contains(*text)).take(MOST_WARNINGS_LOGGED);
+    let line = |text: &String| format!("account warning; cause=\"{}\"", escape_cause(text));
+    log::send(Severity::LOG_WARNING, new.map(line));
+    *warned = HashSet::from_iter(texts);
 }

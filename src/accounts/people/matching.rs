@@ -51,6 +51,8 @@ pub(crate) struct Directory<'a> {
     by_identity: HashMap<&'a str, &'a str>,
     /// Only the names whose person had another one in the store.
     by_stored: HashMap<&'a str, Vec<&'a str>>,
+    /// Only the names that have a capital letter.
+    by_lower_case: HashMap<String, &'a str>,
 }
 
 impl<'a> Directory<'a> {
@@ -64,7 +66,9 @@ impl<'a> Directory<'a> {
                 by_stored.entry(&*binding.stored).or_default().push(&**name);
             }
         }
-        Self { bindings, by_identity, by_stored }
+        let lowered = bindings.keys().map(|name| (name.to_lowercase(), &**name));
+        let by_lower_case = lowered.filter(|(lower, name)| lower != name).collect();
+        Self { bindings, by_identity, by_stored, by_lower_case }
     }
 
     /// Whether this user may be, or be mistaken for, someone who has a name here.
@@ -153,7 +157,10 @@ impl<'a> Directory<'a> {
         let found = having(&|at| account.is_some_and(|(_, bound)| *bound.stored == *stored(at)))
             .or_else(|| having(&|at| stored(at) == name))
             .or_else(|| having(&|at| claimants[at].wanted == name))
-            .or_else(|| having(&|at| matches.outcomes[at] == Outcome::Doubtful(name.into())));
+            .or_else(|| having(&|at| matches.outcomes[at] == Outcome::Doubtful(name.into())))
+            .or_else(|| {
+                having(&|at| owner.is_none() && self.namesakes(claimants[at]).any(|it| it == name))
+            });
         let at = match found.as_deref() {
             Some([at]) => *at,
             Some(several) => {
@@ -235,10 +242,14 @@ impl<'a> Directory<'a> {
         self.by_identity.get(claimant.seen.identity.as_deref()?).copied()
     }
 
-    /// The Linux name that the claimant would get, and those of people who had their name in the store.
+    /// The Linux name that the claimant would get, those of people who had their name in the store, and
+    /// those that differ from the first only in case.
     fn namesakes(&self, claimant: Claimant) -> impl Iterator<Item = &'a str> {
-        let wanted = self.bindings.get_key_value(claimant.wanted).map(|(name, _)| &**name);
-        wanted.into_iter().chain(self.of_stored(&claimant.seen.stored))
+        let bound = |name: &str| self.bindings.get_key_value(name).map(|(name, _)| &**name);
+        let lower = claimant.wanted.to_lowercase();
+        let spellings = [bound(&lower), self.by_lower_case.get(&lower).copied()];
+        let exact = bound(claimant.wanted).into_iter().chain(self.of_stored(&claimant.seen.stored));
+        exact.chain(spellings.into_iter().flatten())
     }
 }
 

@@ -105,6 +105,10 @@ impl Naming<'_> {
             let (count, best) = rivals.entry(person.name.clone()).or_default();
             (*count, *best) = (*count + 1, rank(person, outcome).max(*best));
         }
+        // Two accounts never differ only in case, so a former user's name is taken in every spelling.
+        let former = vacant.iter().filter(|(_, binding)| binding.state == State::Removed);
+        let former: HashMap<_, _> =
+            former.map(|(name, it)| (name.to_lowercase(), (name, it))).collect();
         let mut admitted = Vec::new();
         for (mut person, outcome) in newcomers {
             let owner = owners
@@ -123,6 +127,10 @@ impl Naming<'_> {
                 ),
                 (Outcome::Doubtful(name), _) => doubtful(name, &person),
                 (_, Some(binding)) => taken(&person.name, binding, owner.is_some()),
+                _ if former.contains_key(&person.name.to_lowercase()) => {
+                    let (name, binding) = former[&person.name.to_lowercase()];
+                    taken(name, binding, false)
+                }
                 _ if count > 1 && (best == 0 || rank(&person, &outcome) < best) => Refusal::taken(
                     Claim::Name,
                     format!("another user of the store would also get the name {}", person.name),

@@ -108,6 +108,20 @@ fn init_starts_what_keeps_the_accounts_of_a_database_up_to_date() {
     assert_eq!(serde_json::from_str::<Value>(&report).unwrap()["started_service"], true);
     forum.register("bob", "bob's", &["dev"]);
     forum.host.sh("timeout 60 sh -c 'until getent passwd bob; do sleep 0.1; done'").ok();
+
+    // Each refresh repeats its warnings, and the log has each of them once.
+    forum.register("memcache", "eve's", &["dev"]);
+    for name in ["cy", "di"] {
+        forum.register(name, name, &["dev"]);
+        let wait = format!("timeout 60 sh -c 'until getent passwd {name}; do sleep 0.1; done'");
+        forum.host.sh(&wait).ok();
+    }
+    let log = forum.host.take_log();
+    assert_eq!(
+        log.matches("account warning; cause=\"user memcache is left out").count(),
+        1,
+        "{log}"
+    );
 }
 
 #[test]

@@ -140,6 +140,13 @@ fn without_identities_a_removed_name_must_return_with_its_hash() {
     let (first, second) = (format!("ann:{SHA512_CRYPT}\n"), format!("ann:{BCRYPT}\n"));
     assert_eq!([&*first, "", &second, &first, &second].map(sync), [true, false, false, true, true]);
 
+    // Another spelling is the same name.
+    let respelt = [&first, &second].map(|line| line.replace("ann", "Ann"));
+    assert_eq!([&*respelt[1], "", &respelt[0]].map(sync), [true, false, false]);
+    host.pwhash(&["sync"], "").fails(0, "run `pwhash user adopt ann`");
+    host.pwhash(&["user", "adopt", "ann"], "").ok();
+    assert!(sync(&respelt[0]));
+
     // The ledger is world-readable, so it must not show that two users have one hash.
     sync(&first);
     assert_eq!(host.sh(&format!("grep ^person {LEDGER} | cut -f7 | sort -u | wc -l")).ok(), "2\n");
