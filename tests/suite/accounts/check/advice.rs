@@ -294,7 +294,7 @@ fn one_users_record_and_lockout() {
     each(&["ann"], &[
         refused("sed -i s/ann:/bob:/ $store; sed -i /home:/d $store; pwhash sync", "problem user: ann has an account, but was removed…user retire ann"),
         refused("sed -i s/ann:/Ann:/ $store; rm /var/lib/pwhash/accounts /var/lib/pwhash/ids; stack sshd; stack su; stack login; stack sudo; pwhash sync", "problem user: ann is not in the store, but Ann is…log in as Ann")
-            .by_hand("sed -i s/Ann:/ann:/ $store; pwhash user rename Ann ann; cd /etc/pam.d; for s in sshd su login sudo; do cp other $s; done"),
+            .by_hand("sed -i s/Ann:/ann:/ $store; pwhash sync; pwhash user rename Ann ann; cd /etc/pam.d; for s in sshd su login sudo; do cp other $s; done"),
         refused("pwhash user disable ann", "problem user: ann: …disabled"),
         refused("pwhash user set ann --expires 2001-01-01", "problem user: …2001-01-01"),
         refused(
