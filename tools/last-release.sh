@@ -15,7 +15,8 @@ fi
 source=$(mktemp -d)
 trap 'rm -rf "$source"' EXIT
 git archive $commit | tar -xC "$source"
-(cd "$source" && cargo build --release --locked -p pam-pwhash -p nss-pwhash -p pwhash -p pwhash-worker && packaging/deb.sh)
+(cd "$source" && cargo build --release --locked -p pam-pwhash -p nss-pwhash -p pwhash -p pwhash-worker &&
+    packaging/copyright.sh && packaging/deb.sh)
 install -D -m 644 "$source"/target/debian/*.deb "$out/libpam-pwhash.deb"
 install -m 644 "$source/target/release/libpam_pwhash.so" "$out/pam_pwhash.so"
 echo $commit > "$out/commit"
