@@ -48,6 +48,7 @@ lint: deb
 	cargo package --locked --allow-dirty -p pwhash-kernels -p pwhash-core
 
 docker-test: deb
+	@tools/gitea.sh
 	@tools/last-release.sh
 	docker-test/run.sh $(SCENARIOS)
 

@@ -8,11 +8,13 @@
 quoted="it's \"so\" secret"
 sqlite_file=/srv/app/app.db
 
+# prepare_host [PACKAGE]
 # The stacks app and smtp ask us alone, and one-factor also waives the second factor.
+# shellcheck disable=SC2120 # the package is optional
 prepare_host() {
     start_syslog
     add_local_users
-    install_package
+    install_package "$@"
     printf '%s required pam_pwhash.so nodelay\n' auth account password | tee /etc/pam.d/smtp > /etc/pam.d/app
     sed 's/$/ second_factor=ignore/' /etc/pam.d/app > /etc/pam.d/one-factor
     install -m 600 /dev/stdin /etc/pwhash/db.password <<< reader-secret

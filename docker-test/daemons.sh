@@ -26,6 +26,8 @@ server {
     auth_pam_service_name "nginx";
 }
 END
+    # With one worker, a scenario knows which process has loaded the module.
+    sed -i 's/^worker_processes .*/worker_processes 1;/' /etc/nginx/nginx.conf
     nginx
 }
 get() { curl -sSf --user "$1" http://127.0.0.1/; }

@@ -7,7 +7,8 @@ export DEBIAN_FRONTEND=noninteractive
 stacks=/usr/share/doc/libpam-pwhash/pam.d
 authelia=/etc/authelia/users_database.yml
 
-install_package() { quietly dpkg -i /test/libpam-pwhash.deb; }
+# shellcheck disable=SC2120 # the package is optional
+install_package() { quietly dpkg -i "${1-/test/libpam-pwhash.deb}"; }
 use_stacks() { for stack; do cp "$stacks/$stack" /etc/pam.d; done; }
 
 # By rename, so that a running service never reads half of them.
@@ -88,9 +89,16 @@ start_service() {
     await test -S /run/pwhash/socket
 }
 
+restart_service() {
+    kill "$(pgrep -fx 'pwhash serve')"
+    await not pgrep -fx 'pwhash serve'
+    rm -f /run/pwhash/socket
+    start_service
+}
+
 start_sshd() {
     printf '%s\n' 'KbdInteractiveAuthentication yes' 'PermitRootLogin yes' \
-        'AuthorizedKeysFile /etc/ssh/everyone.pub' > /etc/ssh/sshd_config.d/test.conf
+        'AuthorizedKeysFile /etc/ssh/everyone.pub .ssh/authorized_keys' > /etc/ssh/sshd_config.d/test.conf
     printf '%s\n' 'StrictHostKeyChecking no' 'UserKnownHostsFile /dev/null' \
         'NumberOfPasswordPrompts 1' > /etc/ssh/ssh_config.d/test.conf
     ssh-keygen -q -t ed25519 -N '' -f /root/key

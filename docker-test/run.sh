@@ -58,6 +58,7 @@ build_image() {
     cat "$5" > "$context/requirements.txt"
     cp ../target/debian/libpam-pwhash_*.deb "$context/libpam-pwhash.deb"
     cp ../target/released/libpam-pwhash.deb "$context/released.deb"
+    cp ../target/gitea/bin/gitea "$context/gitea"
     cp ../tests/vectors/generated.jsonl "$context/vectors.jsonl"
     quietly docker build --network $network --build-arg "BASE=${2:-$3}" -t "$1" "$context"
 }

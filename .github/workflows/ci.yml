@@ -25,6 +25,10 @@ jobs:
           # The upgrade scenario builds the last release from the history.
           fetch-depth: 0
           persist-credentials: false
+      # The scenarios' Gitea comes from conda-forge.
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
       - name: Run every check
         env:
           # Debian 12's client would otherwise ask for an older API than new engines accept.

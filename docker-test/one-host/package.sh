@@ -68,8 +68,8 @@ prints "installed again, ann has her old uid" "^$uid$" id -u ann
 quietly pwhash relief challenge ann
 quietly dpkg --purge libpam-pwhash
 holds "after a purge, the others are unaffected" others_work
-holds "a purge keeps the store, the settings, the allocated ids and the relief key" \
-    ls $authelia /etc/pwhash/pwhash.toml /var/lib/pwhash/{ids,relief.key}
-rm -r /etc/authelia /etc/pwhash/pwhash.toml /var/lib/pwhash/{ids,relief.key}
+holds "a purge keeps the store, the settings, the allocated ids and the keys" \
+    ls $authelia /etc/pwhash/pwhash.toml /var/lib/pwhash/{ids,ids.key,relief.key}
+rm -r /etc/authelia /etc/pwhash/pwhash.toml /var/lib/pwhash/{ids,ids.key,relief.key}
 rmdir /etc/pwhash /var/lib/pwhash
 holds "and otherwise leaves the machine as it was" diff /root/before <(machine)

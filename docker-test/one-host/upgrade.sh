@@ -1,60 +1,59 @@
 # shellcheck shell=bash
-# An upgrade from the package of the last release, while its daemons keep running.
+# An upgrade of a machine whose store is a file, while the last release's daemons keep running.
 # shellcheck source=docker-test/daemons.sh
 . /test/daemons.sh
 
 start_syslog
 add_local_users
-quietly dpkg -i /test/released.deb
-prints "the last release is installed" '^pwhash 0.1.0$' pwhash --version
+install_package /test/released.deb
+prints "the last release is installed" '^pwhash 0.2.0$' pwhash --version
 settings '[serve]' 'verifiers = ["www-data"]'
 quietly pwhash user add ann --groups dev <<< ann-secret
 quietly pwhash user add bob --uid 5000 --home /srv/bob <<< bob-secret
-quietly pwhash user add cyd --home /data/cyd <<< cyd-secret
-quietly pwhash user add gone <<< gone-secret
+quietly pwhash user add Dana <<< Dana-secret
+hash=$(openssl passwd -6 back-secret)
+for name in back gone; do quietly pwhash user add $name --hash "$hash"; done
 quietly pwhash sync
-gone=$(id -u gone)
+back=$(id -u back) gone=$(id -u gone)
+install -d -o gone /home/gone
 quietly pwhash user remove gone
 use_stacks nginx
 sed -i 's/pam_pwhash.so .*/& nodelay/' /etc/pam.d/common-{auth,password}
-sed -i 's/pam_pwhash.so .*/& use_first_pass/' /etc/pam.d/common-auth
 start_sshd
 start_service
 start_nginx
-# Each of nginx's workers is to have the old module loaded, so there is only one.
-sed -i 's/^worker_processes .*/worker_processes 1;/' /etc/nginx/nginx.conf
-nginx -s reload 2> /dev/null
-await sh -c "[ \$(pgrep -cu www-data nginx) = 1 ]"
 prints "before: nginx admits ann" '^welcome$' get ann:ann-secret
 
 state() {
-    find /etc/pam.d -type f ! -name common-auth -exec md5sum {} + | sort
-    md5sum /etc/nsswitch.conf /var/lib/pwhash/{users.db,ids}
-    getent passwd ann bob
-    getent group dev
+    find /etc/pam.d -type f -exec md5sum {} + | sort
+    md5sum /etc/nsswitch.conf /etc/pwhash/pwhash.toml /var/lib/pwhash/users.db
+    getent -s pwhash passwd
+    getent -s pwhash group
 }
 state > /root/before
-prints "the upgrade names a home that no longer counts" 'cyd does not get the home /data/cyd' dpkg -i /test/libpam-pwhash.deb
-kill "$(pgrep -fx 'pwhash serve')"
-await not pgrep -fx 'pwhash serve'
-rm /run/pwhash/socket
-start_service
-quietly pwhash sync
-
-holds "the other stacks, the store, the ids and the accounts are as they were" diff /root/before <(state)
-prints "common-auth asks us before pam_unix, with the administrator's argument" 'pam_pwhash.so local_users=none nodelay .*pam_unix' \
-    sh -c 'grep ^auth /etc/pam.d/common-auth | xargs'
+prints "the upgrade names the daemons to restart" 'Restart .*pwhash serve' dpkg -i /test/libpam-pwhash.deb
+prints "its sync has written the new version of the ids" '^pwhash-ids 3' head -n 1 /var/lib/pwhash/ids
+holds "the stacks, the settings, the store and the accounts are as they were" diff /root/before <(state)
+prints "the running sshd admits ann" '\(ann\).*\(dev\)' ssh_password ann ann-secret
+prints "and Dana, under that name" '\(Dana\)' ssh_password Dana Dana-secret
+# The image's policy-rc.d has kept the package from reloading nginx.
 prints "nginx still has the old module" 'pam_pwhash.so.*deleted' \
     as www-data cat "/proc/$(pgrep -u www-data nginx)/maps"
-prints "which gets its yes from the new service" '^welcome$' get ann:ann-secret
+prints "which gets its yes from the old service" '^welcome$' get ann:ann-secret
+
+restart_service
+prints "and from the new one" '^welcome$' get ann:ann-secret
 refused "and its no" 401 get ann:guess
-prints "the running sshd admits ann" '\(ann\).*\(dev\)' ssh_password ann ann-secret
 prints "passwd works" 'updated successfully' as bob passwd <<< $'bob-secret\nsecond-secret\nsecond-secret'
 prints "and the old module sees the change" '^welcome$' get bob:second-secret
-quietly pwhash user add gone <<< gone-secret
-prints "a removed user's id is still theirs" "^$gone$" id -u gone
 
-prints "sync names a home that is no longer accepted" 'cyd.*homes' pwhash sync
-settings '[accounts]' 'homes = ["/home", "/srv", "/data"]'
-quietly pwhash sync
-prints "the manual's setting keeps it" ':/data/cyd:' getent passwd cyd
+refused "a name that was removed before the upgrade is not given out while it has a home" 'the home /home/gone' \
+    pwhash user add gone <<< other-secret
+quietly pwhash user add gone --adopt <<< other-secret
+prints "unless root says that it is the same person, who then has the old uid" "^$gone$" id -u gone
+quietly pwhash user remove back
+quietly pwhash user add back --hash "$hash"
+prints "a user who returns with the same hash has the old uid too" "^$back$" id -u back
+quietly pwhash user remove back
+quietly pwhash user add back <<< other-secret
+holds "and one with another hash has not" test "$(id -u back)" -ne "$back"

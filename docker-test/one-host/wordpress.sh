@@ -1,34 +1,13 @@
 # shellcheck shell=bash
 # From the package and one `pwhash init` to an SSH login for a user of a real WordPress on MariaDB.
-# shellcheck source=docker-test/applications.sh
-. /test/applications.sh
+# shellcheck source=docker-test/apps/wordpress.sh
+. /test/apps/wordpress.sh
 
-create_database mysql
-config=/etc/wordpress/config-default.php
-echo "<?php define('DB_NAME', 'app'); define('DB_USER', 'app'); define('DB_PASSWORD', 'app-secret');
-    define('DISABLE_WP_CRON', true); define('WP_HTTP_BLOCK_EXTERNAL', true);" > $config
-as www-data php -S 127.0.0.1:80 -d opcache.enable_cli=1 -d opcache.revalidate_freq=0 -t /usr/share/wordpress &> /var/log/php.log &
-
-# wordpress CODE [ARGUMENT]...
-wordpress() {
-    HTTP_HOST=127.0.0.1 quietly php -r "define('WP_INSTALLING', true); require '/usr/share/wordpress/wp-load.php';
-        require ABSPATH . 'wp-admin/includes/upgrade.php'; $1" -- "${@:2}"
-}
-# add_user NAME ROLE PASSWORD, through the handler of the form "Add New User"
-# shellcheck disable=SC2016 # the variables are PHP's
-add_user() {
-    wordpress '[, $name, $role, $password] = $argv; wp_set_current_user(1);
-        $_POST = wp_slash(["user_login" => $name, "email" => "$name@example.com", "role" => $role, "pass1" => $password, "pass2" => $password]);
-        $id = edit_user(); if (is_wp_error($id)) { echo $id->get_error_message(); exit(1); }' "$@"
-}
-# with_user NAME CODE, in which $user is that user
-with_user() { wordpress "\$user = get_user_by('login', '$1'); $2;"; }
 theirs() {
     curl -sSi --data-urlencode "log=$1" --data-urlencode "pwd=$2" http://127.0.0.1/wp-login.php |
         sed -n 's/^Set-Cookie: wordpress_logged_in.*/admitted/p; s/.*id="login_error".*/refused/p'
 }
 
-wordpress "wp_install('Site', 'boss', 'boss@example.com', false, '', 'boss-secret');"
 add_user ann editor ann-secret
 add_user bob editor bob-secret
 add_user cy editor "$quoted"
@@ -48,9 +27,8 @@ prints "and so does one with quotes in the password" '\(cy\)' ssh_password cy "$
 refused "a subscriber does not" 'Permission denied' ssh_password stranger stranger-secret
 holds "and has no account" not getent passwd stranger
 add_user di editor di-secret
-quietly pwhash sync
-prints "an editor who is added later logs in after a sync" '\(di\)' ssh_password di di-secret
-prints "check says that nothing else gives her an account" 'ok +service: it is not running, so new users' pwhash check
+holds "the service that init started gives an account to an editor who is added later" eventually getent passwd di
+prints "and she logs in" '\(di\)' ssh_password di di-secret
 
 both_admit "an ordinary user" ann ann-secret
 both_admit "a password with quotes" cy "$quoted"

@@ -29,7 +29,7 @@ inside rm /etc/pwhash/pwhash.toml /var/lib/pwhash/{ids,accounts}
 quietly inside pwhash init /etc/authelia/users_database.yml --everyone --yes
 prints "after pwhash init, bob logs in" '^uid=4[0-9]{4}\(bob\)' inside ssh_password bob bob-secret
 
-inside sed -i '1s/.*/pwhash-ids 2/; s/^user [0-9]* ann/user 2059010520 ann/' /var/lib/pwhash/ids
+inside sed -i '1s/.*/pwhash-ids 2/; /^\(pwhash-ids\|user\|group\) /!d; s/^user [0-9]* ann/user 2059010520 ann/' /var/lib/pwhash/ids
 quietly inside pwhash sync
 refused "check names an id of 0.1.0 that is not mapped" 'ann has the id 2059010520, which this container does not map' inside pwhash check
 inside rm /var/lib/pwhash/{ids,accounts}

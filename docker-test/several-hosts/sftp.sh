@@ -1,12 +1,13 @@
 # shellcheck shell=bash
-# The SFTP image, on a mounted file and on a database's URL.
+# The SFTP image, on a mounted file, on a database's URL and on Gitea's database.
 # shellcheck source=docker-test/containers.sh
 . ./containers.sh
+library=apps/gitea.sh
 
 net=$RUN-sftp
 docker network create --internal --label "$RUN" "$net" > /dev/null
 quietly docker build --network none --build-arg "BASE=$RUN" --label "$RUN" -t "$RUN-sftp" -f ../packaging/sftp/Dockerfile ..
-for volume in store files state; do docker volume create --label "$RUN" "$RUN-$volume" > /dev/null; done
+for volume in store files state gitea-files gitea-state; do docker volume create --label "$RUN" "$RUN-$volume" > /dev/null; done
 start() { quietly docker run -d --init --label "$RUN" --name "$RUN-$1" --network "$net" --network-alias "$1" --dns 127.0.0.1 "${@:2}"; }
 start client -v "$RUN-store:/store" "$RUN" sleep 900
 serve() {
@@ -46,8 +47,10 @@ holds "a new container starts in spite of a bad record, with the same host key a
 
 start users --network-alias primary -v "$RUN-store:/store" "$RUN" sleep 900
 on_script users <<'END'
-start_database
-install_package
+create_database postgresql
+prepare_host
+set_up_gitea eli fay
+cp /etc/pwhash/db.password /store/reader.password
 use_database localhost
 quietly pwhash user add dee <<< dee-secret
 cp /srv/db/ca.pem /etc/pwhash/db.password /store
@@ -55,3 +58,20 @@ END
 serve url -v "$RUN-store:/store:ro" "$RUN-sftp" 'postgresql://pwhash@primary/pwhash?sslrootcert=/store/ca.pem' \
     --set password_file=/store/db.password --everyone
 prints "a user of a database uploads" '/files/passwd' as_user dee@url 'put /etc/passwd' 'ls /files'
+
+on_gitea=(gitea -v "$RUN-store:/store:ro" -v "$RUN-gitea-files:/srv/sftp" -v "$RUN-gitea-state:/var/lib/pwhash" "$RUN-sftp"
+    'postgresql://reader@primary/app?sslrootcert=/store/ca.pem' --set password_file=/store/reader.password --group dev@acme)
+serve "${on_gitea[@]}"
+for name in eli fay; do prints "Gitea's $name uploads" '/files/passwd' as_user $name@gitea 'put /etc/passwd' 'ls /files'; done
+docker rm -f "$RUN-gitea" > /dev/null
+on_script users <<'END'
+rename eli elias
+rename_organisation boss acme acme-inc
+delete_user fay
+register fay
+add_member boss dev@acme-inc fay
+END
+serve "${on_gitea[@]}"
+holds "in a new container, a user has his files although he and his organisation were renamed meanwhile" as_user eli@gitea 'rm passwd'
+refused "a new person with a former user's name does not get hers" 'Permission denied' as_user fay@gitea 'ls /files'
+refused "and check says why" 'belongs to a former user' on gitea pwhash check fay

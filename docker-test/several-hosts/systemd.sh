@@ -96,9 +96,53 @@ prints "and changes a password there" 'updated successfully' on host as fay pass
 on host systemctl kill --signal KILL pwhash.service
 holds "killed, it comes back" on host eventually pamtester other fay acct_mgmt
 
+# An application's users, whom only the confined service publishes.
+library=apps/gitea.sh
+on_script host <<'END'
+systemctl disable --quiet --now pwhash.service pwhash.socket
+pg_ctl stop
+rm -r /srv/db /etc/pwhash/pwhash.toml /var/lib/pwhash/*
+install -m 600 /dev/stdin /etc/pwhash/db.password <<< reader-secret
+start_sshd
+create_database postgresql
+set_up_gitea hal
+echo 'former ALL=(ALL) ALL' > /etc/sudoers.d/former
+END
+prints "init starts the service" 'Started the service' on host pwhash init 'postgresql://reader@localhost/app?sslrootcert=/srv/db/ca.pem' \
+    --yes --group dev@acme --set password_file=/etc/pwhash/db.password --set serve.sync_seconds=1 --set accounts.end_sessions=true
+prints "and enables it" '^enabled$' on host systemctl is-enabled pwhash.service
+await at_rest
+journal() { on host journalctl --quiet --unit pwhash.service --grep "$1"; }
+on host hire former copier ivy
+holds "confined, it publishes a new member" eventually journal 'account added .* user=ivy$'
+on host waits "but not an earlier one whose name is in sudoers" former '/etc/sudoers.d/former mentions'
+on host waits "nor one with the name of a role" copier 'a database role'
+holds "it logs why, for the one" eventually journal 'account warning; .*former is left out: /etc/sudoers.d/former mentions'
+holds "and for the other" eventually journal 'account warning; .*copier is left out: a database role'
+on host open_session hal
+prints "a member has a session" '\(hal\)' on host in_session hal id
+on host remove_member boss dev@acme hal
+holds "which the service ends when he leaves the team" eventually journal 'sessions ended" user=hal$'
+holds "no process of his is left" on host eventually not pgrep -U hal
+
+# The roles of a server that is not the store are read as the account postgres.
+on_script host <<'END'
+stop_gitea
+rm -r /srv/gitea /srv/app /etc/pwhash/pwhash.toml /var/lib/pwhash/*
+create_database sqlite
+set_up_gitea jo
+quietly init --group dev@acme --set serve.sync_seconds=1
+systemctl mask --quiet --runtime --now pwhash-sync.service
+hire reader kim
+END
+holds "with another store, it still publishes a new member" eventually journal 'account added .* user=kim$'
+on host waits "and still holds back the name of a role" reader 'a database role'
+holds "for that reason" eventually journal 'account warning; .*reader is left out: a database role'
+on host systemctl unmask --quiet --runtime pwhash-sync.service
+
 quietly on host dpkg --remove libpam-pwhash
 on host install_package
-holds "removed and installed again, it answers at once" on host pamtester other fay acct_mgmt
+holds "removed and installed again, it answers at once" on host as kim pamtester other kim authenticate <<< kim-secret
 
 quietly on host dpkg --purge libpam-pwhash
 holds "a purge leaves no unit running" on host not sh -c 'systemctl list-units --state=active | grep pwhash'
