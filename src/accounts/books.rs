@@ -36,6 +36,7 @@ impl Books {
             shared: store.shared_ids(0, &[])?,
         };
         books.fingerprints.toggle_masks(&mut books.register.bindings);
+        books.register.complete(&mut books.pins);
         books.add_missing_bindings();
         books.follow_other_machines(store)?;
         Ok(books)
@@ -167,6 +168,7 @@ impl Books {
         }
         write_blocks(&self.blocks)?;
         write_pins(&self.pins)?;
+        self.register.copy(&self.pins);
         self.fingerprints.toggle_masks(&mut self.register.bindings);
         let written = self.register.write();
         self.fingerprints.toggle_masks(&mut self.register.bindings);

@@ -6,11 +6,12 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use pwhash_index::User;
+use pwhash_index::{Key, User};
 
 use crate::homes::{Unmovable, may_move};
 use crate::published::Published;
 use crate::report::Error;
+use crate::sessions::is_shared;
 use crate::table::AccountsTable;
 
 /// Where cron keeps a file under each user's name.
@@ -69,12 +70,33 @@ impl Leftovers {
 
     /// Such as `the home /home/ann`, for each of them.
     pub(crate) fn in_words(&self) -> Vec<String> {
-        let all = self
-            .home
-            .iter()
-            .map(|home| ("home", home))
-            .chain(self.spools.iter().map(|(what, path)| (*what, path)));
-        all.map(|(what, path)| format!("the {what} {}", path.display())).collect()
+        self.all().map(|(what, path)| format!("the {what} {}", path.display())).collect()
+    }
+
+    fn all(&self) -> impl Iterator<Item = (&str, &PathBuf)> {
+        let spools = self.spools.iter().map(|(what, path)| (*what, path));
+        self.home.iter().map(|home| ("home", home)).chain(spools)
+    }
+
+    /// Fails if one of them belongs to an account that has another name now, as after a rename.
+    pub(crate) fn ensure_abandoned(
+        &self,
+        table: &AccountsTable,
+        published: &Published,
+    ) -> Result<(), Error> {
+        for (what, path) in self.all() {
+            let uid = path.symlink_metadata().ok().map(|it| it.uid());
+            let uid = uid.filter(|uid| Some(*uid) != self.uid && !is_shared(table, *uid));
+            let owner = uid.and_then(|uid| published.user(Key::Id(uid)));
+            if let Some(owner) = owner.filter(|owner| Path::new(&owner.home) != path) {
+                return Err(Error::refusal(format!(
+                    "the {what} {} belongs to the account {}; move it to that name first",
+                    path.display(),
+                    owner.name
+                )));
+            }
+        }
+        Ok(())
     }
 
     /// Moves them, and says in a sentence what became of each.

@@ -45,7 +45,7 @@ pub use change::{Former, apply};
 pub use ids::{IdRange, MappedIds};
 pub use leftovers::spools;
 pub use people::{Adoption, NamePattern};
-pub use pinning::find_group;
+pub use pinning::{find_group, machine_pins};
 pub use publish::{Options, refresh, sync};
 pub use pwhash_index::PATH as INDEX;
 pub use pwhash_login::local::SOURCES;

@@ -75,13 +75,14 @@ pub fn retire(
         Some(_) => {}
     }
     let account = books.published.user(Key::Name(name.as_bytes()));
+    let uid = books.register.ledger.id_of(IdKind::User, name);
+    let leftovers = Leftovers::of(name, account.as_ref(), uid, &table);
+    leftovers.ensure_abandoned(&table, &books.published)?;
     // A process could go on using the files, wherever they are moved.
     if let Some(user) = account.as_ref().filter(|user| !sessions::is_shared(&table, user.uid)) {
         sessions::end(user, &mut report);
     }
-    let uid = books.register.ledger.id_of(IdKind::User, name);
-    let mut told =
-        Leftovers::of(name, account.as_ref(), uid, &table).put_away(&table, &books.published)?;
+    let mut told = leftovers.put_away(&table, &books.published)?;
     books.retire(name, Some(store))?;
     // What the settings give this name must not pass to whoever has it next.
     if table.users.contains_key(name) {

@@ -12,6 +12,7 @@ use pwhash_settings::Settings;
 use pwhash_store::identity::Search;
 use pwhash_store::{Record, Store};
 
+use crate::ids::Register;
 use crate::published::Published;
 use crate::refusal::{Refusal, shell_word};
 use crate::report::{Error, Report};
@@ -37,6 +38,13 @@ pub fn find_group(
     Ok(found.pop_first().filter(|_| found.is_empty()))
 }
 
+/// The pins that a sync starts from, if `settings` are or become the machine's.
+pub fn machine_pins(settings: &Settings) -> Result<Pins, Error> {
+    let mut pins = Pins::of_machine(settings)?;
+    Register::read()?.complete(&mut pins);
+    Ok(pins)
+}
+
 /// The pins during one sync.
 pub(crate) struct Pinning<'a> {
     pins: &'a mut Pins,
@@ -48,6 +56,8 @@ pub(crate) struct Pinning<'a> {
     unpinned: BTreeMap<String, String>,
     /// The pinned names that some other group has in the store.
     taken: BTreeSet<String>,
+    /// For each pinned name whose group has been renamed, its name in the store.
+    renamed: BTreeMap<String, String>,
 }
 
 impl<'a> Pinning<'a> {
@@ -85,6 +95,7 @@ impl<'a> Pinning<'a> {
             is_open,
             unpinned: BTreeMap::new(),
             taken: BTreeSet::new(),
+            renamed: BTreeMap::new(),
         })
     }
 
@@ -94,6 +105,9 @@ impl<'a> Pinning<'a> {
         for group in &record.group_identities {
             let (name, identity) = (&group.name, group.identity.as_deref().unwrap_or_default());
             let is_renamed = !self.pins.names_of(identity).is_empty();
+            for old in self.pins.names_of(identity).iter().filter(|old| *old != name) {
+                self.renamed.entry(old.clone()).or_insert_with(|| name.clone());
+            }
             match self.pins.get(name) {
                 Some(pin) if pin.identity == group.identity => {}
                 Some(_) => _ = self.taken.insert(name.clone()),
@@ -133,17 +147,31 @@ impl<'a> Pinning<'a> {
                 }
                 _ => None,
             };
-            if let Some(cause) = cause {
-                let cure = format!(
-                    "if the group that has the name now is the one that you mean, run `pwhash group adopt {}`",
-                    shell_word(&name)
-                );
-                report.warn(
-                    IdKind::Group,
-                    &name,
+            let word = shell_word(&name);
+            let warning = match (cause, self.renamed.get(&name)) {
+                (Some(cause), None) => Some((
                     "counts for nothing",
-                    Refusal::by_rule(cause, cure),
-                );
+                    cause.to_owned(),
+                    format!(
+                        "if you trust the members of the group that has the name now, run `pwhash group adopt {word}`"
+                    ),
+                )),
+                (Some(cause), Some(new)) => Some((
+                    "counts for nothing",
+                    format!("{cause}, which is now called {new} and keeps its rights"),
+                    format!(
+                        "put that name in the settings; `pwhash group adopt {word}` would give those rights to the other group's members"
+                    ),
+                )),
+                (None, Some(new)) if is_named && self.is_open => Some((
+                    "has been renamed",
+                    format!("it is now called {new}, and keeps its rights on this machine"),
+                    "put that name in the settings before you use them on another machine".into(),
+                )),
+                (None, _) => None,
+            };
+            if let Some((what, cause, cure)) = warning {
+                report.warn(IdKind::Group, &name, what, Refusal::by_rule(cause, cure));
             }
             self.pins.set(&name, Pin { is_named, ..pin });
         }

@@ -72,8 +72,8 @@ impl<'a> Plan<'a> {
                 UserGrant::Local => Ok(grant),
                 UserGrant::Ours { .. } => {
                     homes.screen(person)?;
-                    let trusted = trusted.filter(|_| person.tenure == Tenure::New);
-                    trusted.map_or(Ok(()), |trusted| trusted.screen(&person.name)).map(|()| grant)
+                    let has_account = person.has_account(published);
+                    trusted.map_or(Ok(()), |it| it.admit(person, has_account)).map(|()| grant)
                 }
             });
             match report.admit(IdKind::User, &person.name, ruling) {

@@ -1,7 +1,6 @@
 //! When and how the index is written.
 
 use std::cell::RefCell;
-use std::collections::HashSet;
 use std::fs;
 use std::mem::take;
 
@@ -122,7 +121,7 @@ pub(crate) fn publish(
 ) -> Result<Report, Error> {
     let (table, mut report) = (&AccountsTable::of(settings)?, Report::default());
     let draft = Draft { settings, table, options, occasion, proposed: None };
-    let Drafted { bytes, others, damaged } = draft.make(&mut books, store, &mut report)?;
+    let Drafted { bytes, others } = draft.make(&mut books, store, &mut report)?;
     let memory = others.finish(&mut report);
 
     report.changed = !file::holds(INDEX, &bytes);
@@ -146,7 +145,7 @@ pub(crate) fn publish(
     }
     memory.write()?;
     if table.end_sessions {
-        sessions::end_refused(table, &damaged, &mut report);
+        sessions::end_refused(table, &mut report);
     }
     Ok(report)
 }
@@ -179,8 +178,6 @@ struct Drafted {
     /// The new index.
     bytes: Vec<u8>,
     others: OtherSources,
-    /// The accounts that are disabled only because their records cannot be read.
-    damaged: HashSet<String>,
 }
 
 impl Draft<'_> {
@@ -209,9 +206,15 @@ impl Draft<'_> {
         }
         let claimants =
             roster.people.iter().map(|it| Claimant { wanted: &it.name, seen: &it.binding });
-        let outcomes = directory.settle(&Vec::from_iter(claimants), &options.adoption)?;
-        drop(directory);
         let is_applications = trusted::is_applications(settings, store)?;
+        // Only a machine that has lost its index has had accounts that are not in it. It has its key.
+        let is_rebuilt = !published.exists() && !fingerprints.is_new();
+        let trusted =
+            is_applications.then(|| Trusted::new(settings, &options.adoption, is_rebuilt));
+        let is_trusted = |name: &str| trusted.as_ref().is_some_and(|it| it.screen(name).is_err());
+        let outcomes =
+            directory.settle(&Vec::from_iter(claimants), &options.adoption, &is_trusted)?;
+        drop(directory);
         let naming = Naming {
             table,
             published,
@@ -219,6 +222,7 @@ impl Draft<'_> {
             blocks,
             has_strangers: settings.app.is_some(),
             is_applications,
+            is_rebuilt,
         };
         naming.apply(&mut roster, outcomes, take(&mut register.bindings), report);
 
@@ -246,8 +250,7 @@ impl Draft<'_> {
             LocalAccounts::read(&others, published, &roster, table)?,
             Scribe::new(published, options.forecast),
         );
-        let (rules, trusted) =
-            (Rules::new(table, &local, numbering), is_applications.then(|| Trusted::new(settings)));
+        let rules = Rules::new(table, &local, numbering);
         let earlier_warnings = report.warnings.len();
         let plan = Plan::new(&rules, &roster, published, trusted.as_ref(), report);
         let request = ids::Request {
@@ -266,12 +269,11 @@ impl Draft<'_> {
         pinning.finish(|name| groups.contains(name), report);
         drop(local);
 
-        let damaged = roster.unreadable().map(str::to_owned).collect();
         let got = |name: &str| {
             scribe.has_placed(name) || register.ledger.id_of(IdKind::User, name).is_some()
         };
         register.bindings = roster.into_bindings(got);
         let bytes = scribe.finish(&register.bindings, report)?;
-        Ok(Drafted { bytes, others: others.into_inner(), damaged })
+        Ok(Drafted { bytes, others: others.into_inner() })
     }
 }

@@ -13,7 +13,7 @@ use pwhash_store::{Change, Record};
 pub(crate) use self::naming::Naming;
 use crate::people::{Binding, Bindings, Claimant, Directory, Fingerprints};
 use crate::pinning::Pinning;
-use crate::published::Holdings;
+use crate::published::{Holdings, Published};
 use crate::refusal::Ground;
 use crate::report::{Error, Report, Warning};
 use crate::table::AccountsTable;
@@ -178,12 +178,6 @@ impl Roster {
         });
     }
 
-    /// The accounts that are kept while their records are damaged.
-    pub(crate) fn unreadable(&self) -> impl Iterator<Item = &str> {
-        let kept = self.people.iter().filter(|person| person.tenure == Tenure::Kept);
-        kept.filter(|person| person.binding.state == State::Present).map(|person| &*person.name)
-    }
-
     /// Adds the store's name to each warning from the `first` on, which know users by their Linux
     /// names. Nothing can be done about a kept account's record, so its warnings are dropped.
     pub(crate) fn attribute(&self, first: usize, report: &mut Report) {
@@ -212,6 +206,11 @@ impl Roster {
 }
 
 impl Person {
+    /// Whether the current index has their account, perhaps under the name that it had until now.
+    pub(crate) fn has_account(&self, published: &Published) -> bool {
+        self.holds.is_some() || published.name_before(&self.name) != &*self.name
+    }
+
     pub(crate) fn is_bound(&self) -> bool {
         matches!(self.tenure, Tenure::Bound | Tenure::Kept)
     }

@@ -1,6 +1,6 @@
 //! Ends the processes of users who may no longer log in.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 use std::fs;
 use std::ops::ControlFlow;
 use std::path::Path;
@@ -20,14 +20,13 @@ use crate::table::AccountsTable;
 /// Processes may be starting others while we end them.
 const MOST_ROUNDS: usize = 100;
 
-/// For `end_sessions`. A `damaged` record says nothing about its user, so their sessions stay.
-pub(crate) fn end_refused(table: &AccountsTable, damaged: &HashSet<String>, report: &mut Report) {
+/// For `end_sessions`. A damaged record spares nobody, since its user may have caused the damage.
+pub(crate) fn end_refused(table: &AccountsTable, report: &mut Report) {
     let (published, today) = (Published::open(), Day::today());
     let is_refused =
         |user: &User| user.disabled || user.expires.is_some_and(|day| today.0 >= day.into());
     for uid in BTreeSet::from_iter(processes().map(|(_, uid)| uid)) {
-        if let Some(user) =
-            published.user(Key::Id(uid)).filter(|it| is_refused(it) && !damaged.contains(&it.name))
+        if let Some(user) = published.user(Key::Id(uid)).filter(is_refused)
             && !is_shared(table, uid)
         {
             end(&user, report);

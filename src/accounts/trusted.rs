@@ -10,8 +10,10 @@ use std::collections::HashMap;
 use pwhash_settings::Settings;
 use pwhash_store::{ErrorKind, Format, Location, Store};
 
+use crate::people::Adoption;
 use crate::refusal::{Ground, Refusal, shell_word};
 use crate::report::Error;
+use crate::roster::{Person, Tenure};
 
 /// The users and groups that distributions' packages create, and the prefixes that they keep for that.
 const PACKAGED: &str = include_str!("trusted/packaged.txt");
@@ -21,6 +23,9 @@ type Reasons = HashMap<String, String>;
 
 pub(crate) struct Trusted<'a> {
     settings: &'a Settings,
+    adoption: &'a Adoption,
+    /// Whether the ledger's names had accounts here, although the index does not show that.
+    is_rebuilt: bool,
     /// Read for the first new user. The error says what could not be read.
     reasons: OnceCell<Result<Reasons, String>>,
 }
@@ -46,8 +51,21 @@ pub(crate) fn is_applications(settings: &Settings, store: &mut dyn Store) -> Res
 }
 
 impl<'a> Trusted<'a> {
-    pub(crate) fn new(settings: &'a Settings) -> Self {
-        Self { settings, reasons: OnceCell::new() }
+    pub(crate) fn new(settings: &'a Settings, adoption: &'a Adoption, is_rebuilt: bool) -> Self {
+        Self { settings, adoption, is_rebuilt, reasons: OnceCell::new() }
+    }
+
+    /// A name that is the person's already may be from another machine's ledger. So it is screened too,
+    /// unless it `has_account` here.
+    pub(crate) fn admit(&self, person: &Person, has_account: bool) -> Result<(), Refusal> {
+        let is_theirs = |name: &String| [&*person.name, &person.binding.stored].contains(&&**name);
+        let is_approved =
+            matches!(self.adoption, Adoption::Names(names) if names.iter().any(is_theirs));
+        match person.tenure {
+            Tenure::Approved | Tenure::Kept => Ok(()),
+            Tenure::Bound if has_account || is_approved || self.is_rebuilt => Ok(()),
+            Tenure::Bound | Tenure::New => self.screen(&person.name),
+        }
     }
 
     /// sudo ignores case in names, and so does this.

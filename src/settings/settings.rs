@@ -342,9 +342,9 @@ impl Users {
 
     fn is_same_application(&self, other: &Self) -> bool {
         let [ours, theirs] = [self, other].map(|it| it.app.as_deref().map(apps::name_of));
-        ours.is_some()
+        (ours.is_some() || self.query.is_some() && self.query == other.query)
             && (ours, &self.part) == (theirs, &other.part)
-            && self.store.is_same(&other.store)
+            && self.store.may_be_same(&other.store)
     }
 
     fn of(table: &Table) -> Self {

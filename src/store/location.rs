@@ -37,6 +37,20 @@ impl Location {
             _ => false,
         }
     }
+
+    /// Whether both may be one store. A server can have any number of names, and replicas.
+    pub fn may_be_same(&self, other: &Self) -> bool {
+        let database = |url: &str| {
+            let url = Url::split(url).ok()?;
+            let named = url.parameters.rsplit('&').find_map(|it| it.strip_prefix("dbname="));
+            let name = named.or(url.database).filter(|name| !name.is_empty()).or(url.user)?;
+            Some((url.scheme.starts_with("postgres"), name.to_owned()))
+        };
+        match (self, other) {
+            (Self::Server(a), Self::Server(b)) => database(a) == database(b),
+            _ => self.is_same(other),
+        }
+    }
 }
 
 /// Never shows a password.

@@ -320,6 +320,14 @@ impl Site {
     }
 
     #[track_caller]
+    /// Runs `sql` with `{each}` as a table of 1,100 new ids, in its column `id`.
+    fn flood(&self, sql: &str) {
+        let ids = Vec::from_iter((1000..2100).map(|id| format!("SELECT {id} AS id")));
+        for ids in ids.chunks(100) {
+            self.database.run(&sql.replace("{each}", &format!("({}) n", ids.join(" UNION ALL "))));
+        }
+    }
+
     fn expect_fault(&self, cause: &str) {
         self.host.auth("", self.first(), PASSWORD).expect(SERVICE_ERR, cause);
     }

@@ -6,6 +6,7 @@ use std::{fs, io};
 
 use pwhash_index::holder::State;
 use pwhash_listing::IdKind;
+use pwhash_login::people::pins::{Pin, Pins};
 
 use super::ledger::Ledger;
 use super::range::IdRange;
@@ -16,12 +17,15 @@ use crate::write::file;
 
 const MAGIC: &str = "pwhash-ids ";
 const STATES: [&str; 3] = ["present", "removed", "reserved"];
-const NOT_A_ROW: &str = "expected `user ID NAME`, `group ID NAME` or a line for a person";
+const NOT_A_ROW: &str = "expected `user ID NAME`, `group ID NAME` or a line for a person or a pin";
 
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Register {
     pub(crate) ledger: Ledger,
     pub(crate) bindings: Bindings,
+    /// A copy of the machine's pinned groups, for a machine that gets only this file: each one's
+    /// application and realm, name and pin.
+    pins: Vec<(String, String, Pin)>,
     /// The range from which the last ids came.
     pub(crate) range: Option<IdRange>,
     /// Whether new ids are derived from identities, and not from names. The first id settles that.
@@ -43,6 +47,20 @@ impl Register {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Self::default()),
             Err(error) => Err(Error::io(LEDGER, error)),
         }
+    }
+
+    /// Adds to `pins` those that only this file has.
+    pub(crate) fn complete(&self, pins: &mut Pins) {
+        for (scope, name, pin) in &self.pins {
+            if scope == pins.scope() && pins.get(name).is_none() {
+                pins.set(name, pin.clone());
+            }
+        }
+    }
+
+    pub(crate) fn copy(&mut self, pins: &Pins) {
+        let row = |(name, pin): (&String, &Pin)| (pins.scope().into(), name.clone(), pin.clone());
+        self.pins = pins.iter().map(row).collect();
     }
 
     /// The caller holds the lock.
@@ -90,6 +108,7 @@ impl Register {
                     return Err("the name already belongs to another person");
                 }
             }
+            (("pin", fields), "3") => self.pins.push(parse_pin(fields).ok_or(NOT_A_ROW)?),
             ((kind, rest), _) => {
                 let (id, name) = rest.split_once(' ').ok_or(NOT_A_ROW)?;
                 let (kind, id) = IdKind::from_word(kind).zip(id.parse().ok()).ok_or(NOT_A_ROW)?;
@@ -125,8 +144,16 @@ impl Register {
             let _ =
                 writeln!(text, "person\t{name}\t{state}\t{stored}\t{scope}\t{identity}\t{print}");
         }
+        for (scope, name, pin) in &self.pins {
+            let _ = writeln!(text, "pin\t{scope}\t{name}\t{pin}");
+        }
         text
     }
+}
+
+fn parse_pin(fields: &str) -> Option<(String, String, Pin)> {
+    let [scope, name, identity, named] = Vec::from_iter(fields.split('\t')).try_into().ok()?;
+    Some((scope.into(), name.into(), Pin::parse(identity, named)?))
 }
 
 fn parse_person(fields: &str) -> Option<(&str, Binding)> {

@@ -44,6 +44,11 @@ impl Fingerprints {
         Ok(Self { keyed, unsaved: is_new.then_some(key) })
     }
 
+    /// Whether this machine had no key yet.
+    pub(crate) fn is_new(&self) -> bool {
+        self.unsaved.is_some()
+    }
+
     /// `None` for a locked or empty password, which many users may share.
     pub(crate) fn of(&self, hash: &Secret) -> Option<u64> {
         (!hash.is_locked()).then(|| self.digest(b"hash ", hash.expose().as_ref()))

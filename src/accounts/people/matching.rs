@@ -9,6 +9,7 @@ use pwhash_index::holder::State;
 use pwhash_store::identity;
 
 use super::{Binding, Bindings};
+use crate::refusal::shell_word;
 use crate::report::Error;
 
 /// What root says about people whom we cannot recognise.
@@ -83,11 +84,13 @@ impl<'a> Directory<'a> {
         same.map(|(name, _)| &**name).into_iter().chain(others)
     }
 
-    /// One outcome for each of `claimants`. No name goes to two of them.
+    /// One outcome for each of `claimants`. No name goes to two of them. Root must adopt a name
+    /// that `is_trusted` by itself.
     pub(crate) fn settle(
         &self,
         claimants: &[Claimant],
         adoption: &Adoption,
+        is_trusted: &dyn Fn(&str) -> bool,
     ) -> Result<Vec<Outcome>, Error> {
         let mut matches =
             Matches { outcomes: vec![Outcome::New; claimants.len()], owners: HashMap::new() };
@@ -113,7 +116,7 @@ impl<'a> Directory<'a> {
             Adoption::Names(names) => {
                 names.iter().try_for_each(|name| self.adopt(name, claimants, &mut matches))?;
             }
-            Adoption::All => self.adopt_all(claimants, &mut matches),
+            Adoption::All => self.adopt_all(claimants, is_trusted, &mut matches),
         }
         Ok(matches.outcomes)
     }
@@ -189,21 +192,14 @@ impl<'a> Directory<'a> {
                     stored(at)
                 )));
             }
-            (_, Some(account)) => matches.give(account, at, Outcome::Adopted),
+            (_, Some(account)) => matches.hand_over(account, at, claimants)?,
             (Outcome::Doubtful(_), None) => {
-                self.of_identity(claimants[at])
-                    .into_iter()
-                    .for_each(|own| matches.give(own, at, Outcome::Adopted));
+                let mut own = self.of_identity(claimants[at]).into_iter();
+                own.try_for_each(|own| matches.hand_over(own, at, claimants))?;
             }
             (Outcome::New | Outcome::Approved, None) => {
                 match self.namesakes(claimants[at]).next() {
-                    // Only its own name hands over an account whose person is still there.
-                    Some(account) if matches.owners.contains_key(account) => {
-                        return Err(Error::refusal(format!(
-                            "the account {account} belongs to another user of the store"
-                        )));
-                    }
-                    Some(account) => matches.give(account, at, Outcome::Adopted),
+                    Some(account) => matches.hand_over(account, at, claimants)?,
                     None => matches.outcomes[at] = Outcome::Approved,
                 }
             }
@@ -212,7 +208,12 @@ impl<'a> Directory<'a> {
     }
 
     /// Names come before doubtful ids, as after an import that numbered the users anew.
-    fn adopt_all(&self, claimants: &[Claimant], matches: &mut Matches<'a>) {
+    fn adopt_all(
+        &self,
+        claimants: &[Claimant],
+        is_trusted: &dyn Fn(&str) -> bool,
+        matches: &mut Matches<'a>,
+    ) {
         for round in 0..3 {
             let way = |claimant: Claimant| -> Vec<&'a str> {
                 match round {
@@ -225,6 +226,7 @@ impl<'a> Directory<'a> {
                 let is_vacant = |name: &&str| {
                     !matches.owners.contains_key(name)
                         && self.bindings[*name].state != State::Reserved
+                        && !is_trusted(name)
                 };
                 if matches!(matches.outcomes[at], Outcome::New | Outcome::Doubtful(_))
                     && let Some(name) = way(*claimant)
@@ -261,10 +263,21 @@ struct Matches<'a> {
 
 impl<'a> Matches<'a> {
     fn give(&mut self, name: &'a str, at: usize, outcome: fn(Box<str>) -> Outcome) {
-        if let Some(earlier) = self.owners.insert(name, at) {
-            self.outcomes[earlier] = Outcome::New;
-        }
+        self.owners.insert(name, at);
         self.outcomes[at] = outcome(name.into());
+    }
+
+    /// An account is never taken from a person who is still in the store.
+    fn hand_over(&mut self, name: &'a str, at: usize, claimants: &[Claimant]) -> Result<(), Error> {
+        if let Some(owner) = self.owners.get(name) {
+            return Err(Error::refusal(format!(
+                "the account {name} belongs to the store's user {}; to free the name, run `pwhash user rename {} NEW_NAME`, or remove that user from the store first",
+                claimants[*owner].seen.stored,
+                shell_word(name)
+            )));
+        }
+        self.give(name, at, Outcome::Adopted);
+        Ok(())
     }
 }
 

@@ -26,6 +26,8 @@ pub(crate) struct Naming<'a> {
     pub(crate) has_strangers: bool,
     /// Whether the store's users may be choosing their own names.
     pub(crate) is_applications: bool,
+    /// Whether this machine has lost its index.
+    pub(crate) is_rebuilt: bool,
 }
 
 impl Naming<'_> {
@@ -55,10 +57,7 @@ impl Naming<'_> {
             person.holds = self.published.holdings(&person.name);
             person.disabled |=
                 !self.blocks.0.is_empty() && self.blocks.has(&person.binding.who(&person.name));
-            let has_account = || {
-                person.holds.is_some() || self.published.name_before(&person.name) != &*person.name
-            };
-            if self.has_strangers && !person.is_allowed && !has_account() {
+            if self.has_strangers && !person.is_allowed && !person.has_account(self.published) {
                 roster.absent.insert(person.name, person.binding);
             } else {
                 roster.people.push(person);
@@ -162,7 +161,7 @@ impl Naming<'_> {
         let allocated = self.ledger.id_of(IdKind::User, &name);
         let user = self.published.user(Key::Name(name.as_bytes()));
         // An index that is being rebuilt has only the ledger to go by.
-        let had_account = user.is_some() || allocated.is_some() && !self.published.exists();
+        let had_account = user.is_some() || allocated.is_some() && self.is_rebuilt;
         let shares_uid = self.table.uid.is_some()
             && self.table.users.get(&*name).is_none_or(|it| it.uid.is_none());
         if binding.state == State::Reserved || !had_account || shares_uid {

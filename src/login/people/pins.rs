@@ -20,6 +20,21 @@ pub struct Pin {
     pub is_named: bool,
 }
 
+impl Pin {
+    /// From the last two fields of a line.
+    pub fn parse(identity: &str, named: &str) -> Option<Self> {
+        let is_named = ["named", "unnamed"].contains(&named).then_some(named == "named")?;
+        Some(Self { identity: rows::optional(identity), is_named })
+    }
+}
+
+impl fmt::Display for Pin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let named = if self.is_named { "named" } else { "unnamed" };
+        write!(f, "{}\t{named}", self.identity.as_deref().unwrap_or_default())
+    }
+}
+
 /// The pins of one store.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Pins {
@@ -67,6 +82,11 @@ impl Pins {
         groups
     }
 
+    /// The application and realm.
+    pub fn scope(&self) -> &str {
+        &self.scope
+    }
+
     pub fn get(&self, name: &str) -> Option<&Pin> {
         self.by_name.get(name)
     }
@@ -101,9 +121,9 @@ impl Pins {
 
     fn take(&mut self, row: [&str; 5]) -> Option<()> {
         let [store, scope, name, identity, named] = row;
-        let is_named = ["named", "unnamed"].contains(&named).then_some(named == "named")?;
+        let pin = Pin::parse(identity, named)?;
         match (store, scope) == (&self.store, &self.scope) {
-            true => self.set(name, Pin { identity: rows::optional(identity), is_named }),
+            true => self.set(name, pin),
             false => self.others.push(row.join("\t")),
         }
         Some(())
@@ -115,9 +135,7 @@ impl fmt::Display for Pins {
         writeln!(f, "{FIRST_LINE}")?;
         self.others.iter().try_for_each(|line| writeln!(f, "{line}"))?;
         self.by_name.iter().try_for_each(|(name, pin)| {
-            let identity = pin.identity.as_deref().unwrap_or_default();
-            let named = if pin.is_named { "named" } else { "unnamed" };
-            writeln!(f, "{}\t{}\t{name}\t{identity}\t{named}", self.store, self.scope)
+            writeln!(f, "{}\t{}\t{name}\t{pin}", self.store, self.scope)
         })
     }
 }

@@ -99,6 +99,17 @@ fn on(product: Product) {
         assert!(site.groups_named(name).is_empty(), "{name}");
     }
 
+    site.flood(
+        r#"INSERT INTO "user" (id, lower_name, name, type) SELECT id, concat('o', id), concat('o', id), 1 FROM {each};
+        INSERT INTO org_user SELECT 1, id FROM {each};
+        INSERT INTO team SELECT id, id, 'flood' FROM {each};
+        INSERT INTO team_user SELECT id, id, 1 FROM {each}"#,
+    );
+    assert_eq!(site.shown("ann")["groups"].as_array().unwrap().len(), 1000);
+    for group in ["ops", "owners@ops"] {
+        site.host.account(&format!("accounts.allowed_groups={group}"), "ann").expect(SUCCESS, "");
+    }
+
     let key = |last| {
         format!(
             "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIAABAgMEBQYHCAkKCwwNDg8QERITFBUWFxgZGhscHR4{last}"

@@ -92,6 +92,15 @@ fn on(product: Product) -> Site {
     // A team in the first organisation can spell the name of one in another.
     site.database.run("INSERT INTO team VALUES (5, 'ops@2', 1, '2021-01-02 13:04:05')");
     assert_eq!(site.groups_named("team-ops@2"), ["2:20200102130406", "5:20210102130405"]);
+
+    site.flood(&format!(
+        "INSERT INTO org_user SELECT id, 1, 'Viewer' FROM {{each}};
+        INSERT INTO team SELECT id, '{}', id, '2022-01-02 13:04:05' FROM {{each}};
+        INSERT INTO team_member SELECT id, 1 FROM {{each}}",
+        "\u{1}".repeat(100)
+    ));
+    assert_eq!(site.shown("ann")["groups"].as_array().unwrap().len(), 1000);
+    site.host.account("accounts.allowed_groups=team-ops", "ann").expect(SUCCESS, "");
     site
 }
 

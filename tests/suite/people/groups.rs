@@ -12,7 +12,7 @@ fn a_renamed_group_keeps_its_grants_and_one_that_takes_its_name_has_none() {
     forum.join("bob", "ops");
     forum.register("eve", "eve's", &["dev", "ops"]);
     assert!(forum.admits("ann", "ann's") && !forum.admits("eve", "eve's"));
-    assert_has(&forum.sync(), "run `pwhash group adopt ops`");
+    assert_has(&forum.sync(), "which is now called old ops and keeps its rights");
     assert_eq!(["ann", "bob"].map(|name| forum.groups(name)), ["ann dev sudo", "bob dev"]);
     assert!(forum.admits("ann", "ann's") && !forum.admits("eve", "eve's"));
 

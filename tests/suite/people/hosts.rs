@@ -1,7 +1,7 @@
 //! Several hosts give one person one uid, and never share one.
 
 use pwhash_tests::fixtures::{BCRYPT, SHA1};
-use pwhash_tests::postgres::Server;
+use pwhash_tests::postgres::{Server, psql};
 
 use super::*;
 
@@ -41,6 +41,51 @@ fn a_copy_of_the_ledger_brings_its_range_and_its_people() {
     new.register("bob", "bob's", &[]);
     new.sync();
     assert_eq!(["ann", "anna", "bob"].map(|name| new.uid(name)), [Some(5007), None, Some(5008)]);
+}
+
+#[test]
+fn a_copy_of_the_ledger_brings_its_pins_but_not_roots_yes_to_a_name() {
+    let forum = Forum::published();
+    let host = &forum.host;
+    forum.sql("UPDATE teams SET name = 'old ' || name");
+    assert_has(&forum.sync(), "group ops has been renamed: it is now called old ops");
+    forum.sql("INSERT INTO teams VALUES (3, 200, 'ops')");
+    forum.join("bob", "ops");
+    host.write("/etc/sudoers", "ann ALL=(ALL) ALL\n");
+
+    // The same machine, when it has lost its index.
+    host.sh("rm /var/lib/pwhash/accounts; pwhash sync").ok();
+    assert!(forum.admits("ann", "ann's") && forum.uid("ann").is_some());
+
+    host.sh("cd /var/lib/pwhash; rm accounts groups ids.key").ok();
+    forum.pwhash("init --group dev --yes --set serve.sync_seconds=0").ok();
+    assert_has(&forum.sync(), "user ann is left out: /etc/sudoers mentions that name");
+    assert_eq!((forum.uid("ann"), forum.groups("bob")), (None, "bob dev".into()));
+    forum.pwhash("user adopt ann").ok();
+    assert_eq!((forum.uid("ann"), forum.groups("ann")), (Some(40001), "ann dev sudo".into()));
+    assert_has(
+        &forum.pwhash("init --group dev --dry-run").ok(),
+        "in the mapped group ops (1): ann\n",
+    );
+}
+
+#[test]
+fn a_stack_that_spells_the_server_differently_has_the_same_people() {
+    let (server, host) = (Server::start(""), Host::new());
+    psql(&server.url(), &crate::init::django(BCRYPT));
+    host.configure(&format!("store = '{}'\napp = 'django'", server.url()));
+    host.pwhash(&["sync"], "").ok();
+    let Server { address, port, .. } = &server;
+    let arguments = format!(
+        "store=postgresql://pwhash:{}@{address}:{port}/postgres app=django",
+        Server::PASSWORD
+    );
+    host.account(&arguments, "ann").expect(SUCCESS, "");
+    psql(
+        &server.url(),
+        "DELETE FROM auth_user WHERE id = 1; UPDATE auth_user SET username = 'ann' WHERE id = 2",
+    );
+    host.account(&arguments, "ann").expect(PERM_DENIED, "not the person");
 }
 
 #[test]

@@ -74,6 +74,21 @@ fn a_new_person_with_the_same_id_and_name_waits_until_root_adopts_them() {
 }
 
 #[test]
+fn adoption_takes_no_account_from_its_person_and_all_gives_no_trusted_name() {
+    let forum = Forum::published();
+    forum.rename("ann", "anna");
+    forum.delete("bob");
+    forum.host.write("/etc/sudoers", "bob ALL=(ALL) ALL\n");
+    for name in ["ann", "bob"] {
+        forum.register(name, "eve's", &["dev"]);
+    }
+    forum.pwhash("user adopt ann").fails(1, "the account ann belongs to the store's user anna");
+    forum.pwhash("user adopt --all").ok();
+    assert!(forum.admits("ann", "ann's"));
+    assert!(!forum.admits("ann", "eve's") && !forum.admits("bob", "eve's"));
+}
+
+#[test]
 fn a_person_who_returns_with_a_restore_has_their_account_again() {
     let forum = Forum::published();
     let uid = forum.uid("ann");

@@ -67,6 +67,28 @@ fn retiring_leaves_a_shared_uid_and_a_shared_home_alone() {
 }
 
 #[test]
+fn retiring_an_old_name_leaves_the_files_of_the_renamed_account_alone() {
+    let forum = forum_with(31600, "");
+    forum.host.sh("mkdir -m 755 /var/lib/homes; install -d -o bob /var/lib/homes/bob").ok();
+    forum.pwhash("user rename bob robert").ok();
+    forum.pwhash("user retire bob").fails(1, "/var/lib/homes/bob belongs to the account robert");
+    forum.host.sh("mv /var/lib/homes/bob /var/lib/homes/robert; pwhash user retire bob").ok();
+    assert!(forum.host.path("/var/lib/homes/robert").exists());
+}
+
+#[test]
+fn a_block_on_a_former_users_name_covers_whoever_waits_for_it() {
+    let forum = forum_with(31700, "");
+    forum.delete("cy");
+    forum.register("cy", "another's", &[]);
+    forum.pwhash("user block cy").fails(0, "also covers the user who has this name");
+    forum.pwhash("user retire cy").ok();
+    assert!(!forum.admits("cy", "another's"));
+    forum.pwhash("user unblock cy").ok();
+    assert!(forum.admits("cy", "another's"));
+}
+
+#[test]
 fn a_block_follows_the_person_and_not_the_name() {
     let forum = forum_with(31200, "");
     let mut sessions = ["ann", "bob"].map(|name| session(&forum, name));
@@ -115,7 +137,7 @@ fn end_sessions_ends_those_of_users_who_are_refused_and_no_others() {
     assert_eq!(sessions.each_mut().map(was_killed), [false; 4]);
     forum.configure("ids = '31300-31399'\nend_sessions = true");
     assert_has(&forum.sync(), "bob: sessions ended");
-    assert_eq!(sessions.each_mut().map(was_killed), [false, true, true, false]);
+    assert_eq!(sessions.each_mut().map(was_killed), [false, true, true, true]);
 }
 
 #[test]

@@ -51,8 +51,11 @@ pub(super) fn choose(
 /// Where anyone can create a group, one that is allowed in advance would be whoever's comes first.
 pub(super) fn ensure_groups_exist(draft: &Draft, users: &mut Snapshot) -> Result<()> {
     let settings = draft.settings()?;
-    let pins =
-        if draft.is_the_machines() { Pins::of_machine(&settings) } else { Pins::read(&settings) }?;
+    let pins = if draft.is_the_machines() {
+        pwhash_accounts::machine_pins(&settings)?
+    } else {
+        Pins::read(&settings)?
+    };
     let members = users.groups();
     for group in settings.allowed_groups.iter().flatten().filter(|_| settings.has_open_groups()) {
         let is_pinned = pins.get(group).is_some_and(|pin| pin.identity.is_some());

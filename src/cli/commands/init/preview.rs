@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use pwhash_accounts::Alteration;
+use pwhash_accounts::{AccountsTable, Alteration};
 use pwhash_settings::Settings;
 use serde::Serialize;
 
@@ -21,6 +21,8 @@ pub(super) struct Preview {
     pub(super) altered: Vec<Alteration>,
     /// The store's groups under their pinned names, and how many members each has.
     pub(super) groups: BTreeMap<String, usize>,
+    /// For each group under `[accounts.groups]`, those of its members who can log in.
+    pub(super) mapped: BTreeMap<String, Vec<String>>,
     /// The warnings that `sync` would give, except those about users who get no account.
     #[serde(skip)]
     pub(super) warnings: Vec<String>,
@@ -60,6 +62,8 @@ impl Preview {
         rows.truncate(users.entries.len());
         let (mut admitted, mut key_only, mut refused, mut groups) =
             (Vec::new(), Vec::new(), Vec::new(), BTreeMap::new());
+        let table = AccountsTable::of(settings)?;
+        let mut mapped = BTreeMap::<_, Vec<_>>::new();
         for row in rows {
             row.groups.iter().for_each(|group| *groups.entry(group.clone()).or_default() += 1);
             let name = row.login_name().map(str::to_owned);
@@ -68,7 +72,12 @@ impl Preview {
                 Some((reason, detail)) => {
                     refused.push(Refused { user: row.stored, reason, detail })
                 }
-                None => admitted.extend(name),
+                None => {
+                    for group in row.groups.into_iter().filter(|it| table.groups.contains_key(it)) {
+                        mapped.entry(group).or_default().extend(name.clone());
+                    }
+                    admitted.extend(name);
+                }
             }
         }
         refused.sort_by_key(|it| it.reason);
@@ -92,6 +101,7 @@ impl Preview {
             refused,
             altered: report.forecast.altered,
             groups,
+            mapped,
             warnings,
             held,
             has_identities,

@@ -136,7 +136,7 @@ impl Report {
     }
 
     fn show_users(&self) {
-        let Preview { admitted, key_only, refused, .. } = &self.preview;
+        let Preview { admitted, key_only, mapped, refused, .. } = &self.preview;
         match &admitted[..] {
             [] if self.has_no_users() => say!("\nThe store has no users yet."),
             [] => say!("\nNobody would be able to log in."),
@@ -148,6 +148,9 @@ impl Report {
         }
         if !key_only.is_empty() {
             tell!("  only with an SSH key ({}): {}", key_only.len(), some_of(key_only));
+        }
+        for (group, members) in mapped {
+            tell!("  in the mapped group {group} ({}): {}", members.len(), some_of(members));
         }
         if !refused.is_empty() {
             say!("{} would be refused:", users(refused.len()));

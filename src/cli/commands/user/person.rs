@@ -9,8 +9,9 @@ use pwhash_store::{ErrorKind, escape, escape_field};
 
 use super::account;
 use super::users::Users;
+use crate::Answer;
 use crate::commands::sync::{refresh, tell_changes};
-use crate::{Answer, people};
+use crate::people::{self, Meant};
 
 impl Users<'_> {
     /// Without a `name`, every account whose person is gone.
@@ -37,7 +38,7 @@ impl Users<'_> {
             note!("pwhash: {}", escape(&warning.to_string()));
             return Ok(Answer::No);
         }
-        self.conclude(name.unwrap_or("all"), "adopted", report.changed)
+        self.conclude(name.unwrap_or("--all"), "adopted", report.changed)
     }
 
     pub(super) fn retire(&mut self, name: &str) -> Result<Answer> {
@@ -57,7 +58,7 @@ impl Users<'_> {
         let Some(who) = self.who(name)? else {
             return Ok(self.refuse(name, ErrorKind::NoSuchUser));
         };
-        let is_new = manage::set_blocked(&who, true)?;
+        let mut is_new = manage::set_blocked(&who, true)?;
         // A store that is down must not delay this.
         if end_sessions {
             let account = people::account_name(self.settings, &who);
@@ -65,17 +66,44 @@ impl Users<'_> {
                 manage::end_sessions(self.settings, name).map(|it| tell_changes(&it))
             })?;
         }
+        // Root may as well mean the user who is waiting for a former user's name.
+        match people::meant(self.settings, self.store, name) {
+            Ok(Meant { entry: Some(Ok(record)), is_namesake: true, .. }) => {
+                let namesake = people::who(self.settings, name, &record);
+                if people::account_name(self.settings, &namesake).is_none_or(|it| it == name) {
+                    is_new |= manage::set_blocked(&namesake, true)?;
+                    note!("The block also covers the user who has this name in the store now.");
+                }
+            }
+            _ if who.stored != name => {
+                note!(
+                    "{}",
+                    escape(&format!(
+                        "The account {name} belongs to the store's user {}.",
+                        who.stored
+                    ))
+                );
+            }
+            _ => {}
+        }
         refresh(self.settings, self.store);
         self.conclude(name, "blocked", is_new)
     }
 
     pub(super) fn unblock(&mut self, name: &str) -> Result<Answer> {
         // The person may be gone, and their block still there.
-        let listed = Blocks::read()?.0.into_iter().find(|it| it.name == name);
-        let Some(who) = listed.map_or_else(|| self.who(name), |who| Ok(Some(who)))? else {
+        let mut meant = Blocks::read()?.0;
+        meant.retain(|blocked| blocked.name == name);
+        if meant.is_empty() {
+            meant.extend(self.who(name)?);
+        }
+        if meant.is_empty() {
             return Ok(self.refuse(name, ErrorKind::NoSuchUser));
-        };
-        let is_new = manage::set_blocked(&who, false)?;
+        }
+        let mut is_new = false;
+        for who in &meant {
+            is_new |= manage::set_blocked(who, false)?;
+        }
         refresh(self.settings, self.store);
         self.conclude(name, "unblocked", is_new)
     }
