@@ -144,6 +144,18 @@ quietly on host dpkg --remove libpam-pwhash
 on host install_package
 holds "removed and installed again, it answers at once" on host as kim pamtester other kim authenticate <<< kim-secret
 
+on_script host <<'END'
+quietly dpkg --purge libpam-pwhash
+rm -r /etc/pwhash/pwhash.toml /var/lib/pwhash
+install_package /test/released.deb
+pwhash init 'postgresql://reader@localhost/app?sslrootcert=/srv/db/ca.pem' --yes --group dev@acme \
+    --set password_file=/etc/pwhash/db.password &> /dev/null || getent passwd ivy > /dev/null
+END
+refused "the last release left the service off beside a database server" '^disabled$' on host systemctl is-enabled pwhash.service
+on host install_package
+prints "the upgrade enables it" '^enabled$' on host systemctl is-enabled pwhash.service
+prints "and starts it" '^active$' on host systemctl is-active pwhash.service
+
 quietly on host dpkg --purge libpam-pwhash
 holds "a purge leaves no unit running" on host not sh -c 'systemctl list-units --state=active | grep pwhash'
 holds "and none enabled" on host not sh -c 'find /etc/systemd | grep pwhash'

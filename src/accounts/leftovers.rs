@@ -90,7 +90,7 @@ impl Leftovers {
             let owner = uid.and_then(|uid| published.user(Key::Id(uid)));
             if let Some(owner) = owner.filter(|owner| Path::new(&owner.home) != path) {
                 return Err(Error::refusal(format!(
-                    "the {what} {} belongs to the account {}; move it to that name first",
+                    "the {what} {} belongs to the account {}; move it away first",
                     path.display(),
                     owner.name
                 )));

@@ -156,6 +156,7 @@ impl<'a> Pinning<'a> {
                         "if you trust the members of the group that has the name now, run `pwhash group adopt {word}`"
                     ),
                 )),
+                (Some(_), Some(_)) if !is_named => None,
                 (Some(cause), Some(new)) => Some((
                     "counts for nothing",
                     format!("{cause}, which is now called {new} and keeps its rights"),

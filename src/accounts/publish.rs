@@ -204,13 +204,17 @@ impl Draft<'_> {
                 settings.store
             )));
         }
-        let claimants =
-            roster.people.iter().map(|it| Claimant { wanted: &it.name, seen: &it.binding });
+        let claimants = roster.people.iter().map(|it| Claimant {
+            wanted: &it.name,
+            seen: &it.binding,
+            is_allowed: it.is_allowed,
+        });
         let is_applications = trusted::is_applications(settings, store)?;
         // Only a machine that has lost its index has had accounts that are not in it. It has its key.
         let is_rebuilt = !published.exists() && !fingerprints.is_new();
+        let unpublished = is_rebuilt.then(|| take(&mut register.unpublished));
         let trusted =
-            is_applications.then(|| Trusted::new(settings, &options.adoption, is_rebuilt));
+            is_applications.then(|| Trusted::new(settings, &options.adoption, unpublished));
         let is_trusted = |name: &str| trusted.as_ref().is_some_and(|it| it.screen(name).is_err());
         let outcomes =
             directory.settle(&Vec::from_iter(claimants), &options.adoption, &is_trusted)?;
@@ -273,6 +277,12 @@ impl Draft<'_> {
             scribe.has_placed(name) || register.ledger.id_of(IdKind::User, name).is_some()
         };
         register.bindings = roster.into_bindings(got);
+        let present = register.bindings.iter().filter(|(_, it)| it.state == State::Present);
+        register.unpublished = present
+            .map(|(name, _)| name)
+            .filter(|name| !scribe.has_placed(name))
+            .cloned()
+            .collect();
         let bytes = scribe.finish(&register.bindings, report)?;
         Ok(Drafted { bytes, others: others.into_inner() })
     }

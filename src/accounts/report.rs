@@ -154,6 +154,11 @@ impl Warning {
         self.ground == Ground::Trusted
     }
 
+    /// Whether the user waits for a name that is a former user's, or reserved.
+    pub fn is_for_a_namesake(&self) -> bool {
+        self.ground == Ground::Namesake
+    }
+
     pub fn is_for_lack_of_ids(&self) -> bool {
         self.ground == Ground::Full
     }

@@ -143,7 +143,7 @@ impl Roster {
         let is_allowed = settings.admits(&groups);
         let matters = || {
             table.users.contains_key(&name)
-                || directory.concerns(Claimant { wanted: &name, seen: &binding })
+                || directory.concerns(Claimant { wanted: &name, seen: &binding, is_allowed })
         };
         if settings.app.is_some() && !is_allowed && !matters() {
             return;

@@ -5,7 +5,7 @@ mod mentions;
 mod roles;
 
 use std::cell::OnceCell;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use pwhash_settings::Settings;
 use pwhash_store::{ErrorKind, Format, Location, Store};
@@ -24,8 +24,8 @@ type Reasons = HashMap<String, String>;
 pub(crate) struct Trusted<'a> {
     settings: &'a Settings,
     adoption: &'a Adoption,
-    /// Whether the ledger's names had accounts here, although the index does not show that.
-    is_rebuilt: bool,
+    /// If the index is lost, the ledger's names had accounts here, except for these.
+    unpublished: Option<BTreeSet<Box<str>>>,
     /// Read for the first new user. The error says what could not be read.
     reasons: OnceCell<Result<Reasons, String>>,
 }
@@ -51,8 +51,12 @@ pub(crate) fn is_applications(settings: &Settings, store: &mut dyn Store) -> Res
 }
 
 impl<'a> Trusted<'a> {
-    pub(crate) fn new(settings: &'a Settings, adoption: &'a Adoption, is_rebuilt: bool) -> Self {
-        Self { settings, adoption, is_rebuilt, reasons: OnceCell::new() }
+    pub(crate) fn new(
+        settings: &'a Settings,
+        adoption: &'a Adoption,
+        unpublished: Option<BTreeSet<Box<str>>>,
+    ) -> Self {
+        Self { settings, adoption, unpublished, reasons: OnceCell::new() }
     }
 
     /// A name that is the person's already may be from another machine's ledger. So it is screened too,
@@ -61,9 +65,10 @@ impl<'a> Trusted<'a> {
         let is_theirs = |name: &String| [&*person.name, &person.binding.stored].contains(&&**name);
         let is_approved =
             matches!(self.adoption, Adoption::Names(names) if names.iter().any(is_theirs));
+        let had_account = self.unpublished.as_ref().is_some_and(|it| !it.contains(&person.name));
         match person.tenure {
             Tenure::Approved | Tenure::Kept => Ok(()),
-            Tenure::Bound if has_account || is_approved || self.is_rebuilt => Ok(()),
+            Tenure::Bound if has_account || had_account || is_approved => Ok(()),
             Tenure::Bound | Tenure::New => self.screen(&person.name),
         }
     }

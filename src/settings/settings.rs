@@ -59,6 +59,9 @@ pub struct Settings {
     /// Whether its users are the people who have accounts. They also are if a stack reads the
     /// machine's application with other options.
     pub has_machines_people: bool,
+    /// Whether its groups are the machine's too. That takes the very same store, since another one's
+    /// groups may have the same ids.
+    pub has_machines_groups: bool,
     /// Whether `allowed_groups` is not the machine's. The service reads only the machine's
     /// settings, so it would accept users that this list refuses.
     pub has_own_groups: bool,
@@ -125,8 +128,10 @@ impl Settings {
         table::merge(&mut table, over);
         let users = Users::of(&table);
         let feeds_index = machine.as_ref().is_some_and(|it| it.is_same(&users));
-        let has_machines_people =
-            feeds_index || machine.as_ref().is_some_and(|it| it.is_same_application(&users));
+        let like_machines = machine.as_ref().filter(|it| it.is_same_application(&users));
+        let has_machines_people = feeds_index || like_machines.is_some();
+        let has_machines_groups =
+            feeds_index || like_machines.is_some_and(|it| it.store.is_same(&users.store));
         let Users { store, allowed_groups, .. } = users;
         let has_own_groups = allowed_groups.is_some()
             && machine.is_none_or(|it| it.allowed_groups != allowed_groups);
@@ -146,6 +151,7 @@ impl Settings {
             file,
             feeds_index,
             has_machines_people,
+            has_machines_groups,
             has_own_groups,
             warnings,
             file_denied,
@@ -297,6 +303,7 @@ impl Settings {
             serve: take(&mut keys.serve),
             feeds_index: false,
             has_machines_people: false,
+            has_machines_groups: false,
             has_own_groups: false,
             warnings: Vec::new(),
             file_denied: false,

@@ -45,9 +45,13 @@ impl Location {
             let named = url.parameters.rsplit('&').find_map(|it| it.strip_prefix("dbname="));
             let name = named.or(url.database).filter(|name| !name.is_empty()).or(url.user)?;
             Some((url.scheme.starts_with("postgres"), name.to_owned()))
+                .filter(|_| !name.contains('%'))
         };
         match (self, other) {
-            (Self::Server(a), Self::Server(b)) => database(a) == database(b),
+            // A name that is missing or percent-encoded could be any.
+            (Self::Server(a), Self::Server(b)) => {
+                database(a).zip(database(b)).is_none_or(|(a, b)| a == b)
+            }
             _ => self.is_same(other),
         }
     }

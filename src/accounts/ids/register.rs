@@ -1,6 +1,7 @@
 //! The file /var/lib/pwhash/ids: the ledger, how new ids are chosen, and whom each name belongs to.
 //! They are one file so that a copy or a backup of it has them all. docs/file-formats.md describes it.
 
+use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::{fs, io};
 
@@ -23,6 +24,8 @@ const NOT_A_ROW: &str = "expected `user ID NAME`, `group ID NAME` or a line for 
 pub(crate) struct Register {
     pub(crate) ledger: Ledger,
     pub(crate) bindings: Bindings,
+    /// The names that belong to someone in the store, but have no account on this machine.
+    pub(crate) unpublished: BTreeSet<Box<str>>,
     /// A copy of the machine's pinned groups, for a machine that gets only this file: each one's
     /// application and realm, name and pin.
     pins: Vec<(String, String, Pin)>,
@@ -108,6 +111,7 @@ impl Register {
                     return Err("the name already belongs to another person");
                 }
             }
+            (("unpublished", name), "3") => _ = self.unpublished.insert(name.into()),
             (("pin", fields), "3") => self.pins.push(parse_pin(fields).ok_or(NOT_A_ROW)?),
             ((kind, rest), _) => {
                 let (id, name) = rest.split_once(' ').ok_or(NOT_A_ROW)?;
@@ -143,6 +147,9 @@ impl Register {
             let print = print.unwrap_or_default();
             let _ =
                 writeln!(text, "person\t{name}\t{state}\t{stored}\t{scope}\t{identity}\t{print}");
+        }
+        for name in &self.unpublished {
+            let _ = writeln!(text, "unpublished {name}");
         }
         for (scope, name, pin) in &self.pins {
             let _ = writeln!(text, "pin\t{scope}\t{name}\t{pin}");

@@ -29,6 +29,8 @@ pub(crate) struct Claimant<'a> {
     /// The Linux name that a new account would get.
     pub(crate) wanted: &'a str,
     pub(crate) seen: &'a Binding,
+    /// Whether they are in one of `allowed_groups`.
+    pub(crate) is_allowed: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -214,6 +216,8 @@ impl<'a> Directory<'a> {
         is_trusted: &dyn Fn(&str) -> bool,
         matches: &mut Matches<'a>,
     ) {
+        // If nobody is allowed, the groups have new identities too, and say nothing.
+        let has_groups = claimants.iter().any(|it| it.is_allowed);
         for round in 0..3 {
             let way = |claimant: Claimant| -> Vec<&'a str> {
                 match round {
@@ -229,6 +233,7 @@ impl<'a> Directory<'a> {
                         && !is_trusted(name)
                 };
                 if matches!(matches.outcomes[at], Outcome::New | Outcome::Doubtful(_))
+                    && (claimant.is_allowed || !has_groups)
                     && let Some(name) = way(*claimant)
                         .into_iter()
                         .filter(is_vacant)

@@ -88,13 +88,11 @@ fn pin_stacks_groups() -> Result<()> {
 }
 
 /// Updates the index after a decision that already holds for logins, and tells what changed.
-pub(crate) fn refresh(settings: &Settings, store: &mut dyn Listing) {
-    match pwhash_accounts::refresh(settings, store) {
-        Ok(report) => tell_changes(&report),
-        Err(error) => {
-            note!("pwhash: warning: {}", escape(&format!("the account index is stale: {error}")))
-        }
-    }
+pub(crate) fn refresh(settings: &Settings, store: &mut dyn Listing) -> Option<Report> {
+    let warn = |error: &pwhash_accounts::Error| {
+        note!("pwhash: warning: {}", escape(&format!("the account index is stale: {error}")));
+    };
+    pwhash_accounts::refresh(settings, store).inspect(tell_changes).inspect_err(warn).ok()
 }
 
 /// For a command whose result is something else.

@@ -13,9 +13,9 @@ static PRESET: Preset = Preset {
             login_type integer DEFAULT 0, login_source bigint DEFAULT 0, type integer DEFAULT 0,
             is_active bool DEFAULT true, is_admin bool DEFAULT false, prohibit_login bool DEFAULT false,
             created_unix bigint);
-        CREATE TABLE org_user (uid bigint, org_id bigint);
+        CREATE TABLE org_user (id integer PRIMARY KEY, uid bigint, org_id bigint);
         CREATE TABLE team (id bigint, org_id bigint, lower_name varchar(255));
-        CREATE TABLE team_user (org_id bigint, team_id bigint, uid bigint);
+        CREATE TABLE team_user (id integer PRIMARY KEY, org_id bigint, team_id bigint, uid bigint);
         CREATE TABLE public_key (owner_id bigint, content text, type integer);
         CREATE TABLE two_factor (uid bigint);
         CREATE TABLE webauthn_credential (user_id bigint);
@@ -29,14 +29,14 @@ static PRESET: Preset = Preset {
         (
             "ann",
             Admitted,
-            "INSERT INTO org_user VALUES ({id}, 100); INSERT INTO team_user VALUES (100, 1, {id})",
+            "INSERT INTO org_user VALUES ({id}, {id}, 100); INSERT INTO team_user VALUES ({id}, 100, 1, {id})",
         ),
         ("boss", Admitted, r#"UPDATE "user" SET is_admin = true, login_type = 1 WHERE id = {id}"#),
         // An organisation's name must not make its maker an administrator.
         (
             "maker",
             Admitted,
-            "INSERT INTO org_user VALUES ({id}, 101); INSERT INTO team_user VALUES (101, 2, {id})",
+            "INSERT INTO org_user VALUES ({id}, {id}, 101); INSERT INTO team_user VALUES ({id}, 101, 2, {id})",
         ),
         (
             "bcrypt",
@@ -99,11 +99,12 @@ fn on(product: Product) {
         assert!(site.groups_named(name).is_empty(), "{name}");
     }
 
+    // These are older than her own, but she has joined them later.
     site.flood(
-        r#"INSERT INTO "user" (id, lower_name, name, type) SELECT id, concat('o', id), concat('o', id), 1 FROM {each};
-        INSERT INTO org_user SELECT 1, id FROM {each};
-        INSERT INTO team SELECT id, id, 'flood' FROM {each};
-        INSERT INTO team_user SELECT id, id, 1 FROM {each}"#,
+        r#"INSERT INTO "user" (id, lower_name, name, type) SELECT -id, concat('o', id), concat('o', id), 1 FROM {each};
+        INSERT INTO org_user SELECT id, 1, -id FROM {each};
+        INSERT INTO team SELECT -id, -id, 'flood' FROM {each};
+        INSERT INTO team_user SELECT id, -id, -id, 1 FROM {each}"#,
     );
     assert_eq!(site.shown("ann")["groups"].as_array().unwrap().len(), 1000);
     for group in ["ops", "owners@ops"] {

@@ -59,7 +59,11 @@ fn a_copy_of_the_ledger_brings_its_pins_but_not_roots_yes_to_a_name() {
 
     host.sh("cd /var/lib/pwhash; rm accounts groups ids.key").ok();
     forum.pwhash("init --group dev --yes --set serve.sync_seconds=0").ok();
-    assert_has(&forum.sync(), "user ann is left out: /etc/sudoers mentions that name");
+    for _ in 0..2 {
+        assert_has(&forum.sync(), "user ann is left out: /etc/sudoers mentions that name");
+        host.sh("rm /var/lib/pwhash/accounts").ok();
+    }
+    forum.sync();
     assert_eq!((forum.uid("ann"), forum.groups("bob")), (None, "bob dev".into()));
     forum.pwhash("user adopt ann").ok();
     assert_eq!((forum.uid("ann"), forum.groups("ann")), (Some(40001), "ann dev sudo".into()));
@@ -85,7 +89,18 @@ fn a_stack_that_spells_the_server_differently_has_the_same_people() {
         &server.url(),
         "DELETE FROM auth_user WHERE id = 1; UPDATE auth_user SET username = 'ann' WHERE id = 2",
     );
-    host.account(&arguments, "ann").expect(PERM_DENIED, "not the person");
+    for database in ["/postgres ", "/postgre%73 "] {
+        let arguments = arguments.replace("/postgres ", database);
+        host.account(&arguments, "ann").expect(PERM_DENIED, "not the person");
+    }
+
+    // It may be another server too, where the id of the machine's group is another group's.
+    psql(
+        &server.url(),
+        "UPDATE auth_group SET name = 'customers'; UPDATE auth_user SET is_active = true, username = 'eve' WHERE id = 3",
+    );
+    host.account(&format!("{arguments} accounts.allowed_groups=dev"), "eve")
+        .expect(PERM_DENIED, "allowed groups");
 }
 
 #[test]

@@ -83,8 +83,14 @@ fn adoption_takes_no_account_from_its_person_and_all_gives_no_trusted_name() {
         forum.register(name, "eve's", &["dev"]);
     }
     forum.pwhash("user adopt ann").fails(1, "the account ann belongs to the store's user anna");
-    forum.pwhash("user adopt --all").ok();
-    assert!(forum.admits("ann", "ann's"));
+    forum.register("cy", "cy's", &["dev"]);
+    forum.sync();
+    forum.delete("cy");
+    forum.register("cy", "eve's", &[]);
+    forum.pwhash("user adopt --all").fails(0, "the account bob belongs to a former user");
+    forum.join("cy", "dev");
+    forum.sync();
+    assert!(forum.admits("ann", "ann's") && !forum.admits("cy", "eve's"));
     assert!(!forum.admits("ann", "eve's") && !forum.admits("bob", "eve's"));
 }
 

@@ -78,10 +78,10 @@ fn retiring_an_old_name_leaves_the_files_of_the_renamed_account_alone() {
 
 #[test]
 fn a_block_on_a_former_users_name_covers_whoever_waits_for_it() {
-    let forum = forum_with(31700, "");
+    let forum = forum_with(31700, "name = '{lower}'");
     forum.delete("cy");
-    forum.register("cy", "another's", &[]);
-    forum.pwhash("user block cy").fails(0, "also covers the user who has this name");
+    forum.register("CY", "another's", &[]);
+    forum.pwhash("user block cy").fails(0, "also covers the store's CY");
     forum.pwhash("user retire cy").ok();
     assert!(!forum.admits("cy", "another's"));
     forum.pwhash("user unblock cy").ok();

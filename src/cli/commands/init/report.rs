@@ -150,7 +150,7 @@ impl Report {
             tell!("  only with an SSH key ({}): {}", key_only.len(), some_of(key_only));
         }
         for (group, members) in mapped {
-            tell!("  in the mapped group {group} ({}): {}", members.len(), some_of(members));
+            tell!("  in the mapped group {group} ({}): {}", members.len(), members.join(", "));
         }
         if !refused.is_empty() {
             say!("{} would be refused:", users(refused.len()));

@@ -2,16 +2,15 @@
 
 use anyhow::{Result, ensure};
 use pwhash_accounts::log::{self, Severity};
-use pwhash_accounts::{Adoption, INDEX, Options, manage};
+use pwhash_accounts::{Adoption, INDEX, Options, Warning, manage};
 use pwhash_index::holder::State;
 use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_store::{ErrorKind, escape, escape_field};
 
 use super::account;
 use super::users::Users;
-use crate::Answer;
 use crate::commands::sync::{refresh, tell_changes};
-use crate::people::{self, Meant};
+use crate::{Answer, people};
 
 impl Users<'_> {
     /// Without a `name`, every account whose person is gone.
@@ -29,13 +28,14 @@ impl Users<'_> {
             &Options { adoption, ..Options::default() },
         )?;
         tell_changes(&report);
-        let is_about = |it: &&pwhash_accounts::Warning| {
-            name.is_some() && [it.name.as_deref(), it.stored()].contains(&name)
+        let is_about = |it: &&Warning| match name {
+            Some(_) => [it.name.as_deref(), it.stored()].contains(&name),
+            None => it.is_for_a_namesake(),
         };
-        let obstacle =
-            report.warnings.iter().filter(is_about).find(|it| it.cause_of_no_account().is_some());
-        if let Some(warning) = obstacle.filter(|_| !report.changed) {
-            note!("pwhash: {}", escape(&warning.to_string()));
+        let left_out = report.warnings.iter().filter(|it| it.cause_of_no_account().is_some());
+        let obstacles = Vec::from_iter(left_out.filter(is_about));
+        obstacles.iter().for_each(|warning| note!("pwhash: {}", escape(&warning.to_string())));
+        if name.is_some() && !obstacles.is_empty() && !report.changed {
             return Ok(Answer::No);
         }
         self.conclude(name.unwrap_or("--all"), "adopted", report.changed)
@@ -66,27 +66,27 @@ impl Users<'_> {
                 manage::end_sessions(self.settings, name).map(|it| tell_changes(&it))
             })?;
         }
-        // Root may as well mean the user who is waiting for a former user's name.
-        match people::meant(self.settings, self.store, name) {
-            Ok(Meant { entry: Some(Ok(record)), is_namesake: true, .. }) => {
-                let namesake = people::who(self.settings, name, &record);
-                if people::account_name(self.settings, &namesake).is_none_or(|it| it == name) {
-                    is_new |= manage::set_blocked(&namesake, true)?;
-                    note!("The block also covers the user who has this name in the store now.");
-                }
-            }
-            _ if who.stored != name => {
+        if who.stored != name {
+            note!(
+                "{}",
+                escape(&format!("The account {name} belongs to the store's user {}.", who.stored))
+            );
+        }
+        let is_waiting = |it: &&Warning| {
+            it.is_for_a_namesake()
+                && it.name.as_ref().is_some_and(|it| it.to_lowercase() == name.to_lowercase())
+        };
+        // Root may as well mean a user who is waiting for a former user's name.
+        let warnings = refresh(self.settings, self.store).map(|it| it.warnings).unwrap_or_default();
+        for stored in warnings.iter().filter(is_waiting).filter_map(Warning::stored) {
+            if let Some(Ok(record)) = self.store.find(stored)?.entry {
+                is_new |= manage::set_blocked(&people::who(self.settings, name, &record), true)?;
                 note!(
-                    "{}",
-                    escape(&format!(
-                        "The account {name} belongs to the store's user {}.",
-                        who.stored
-                    ))
+                    "The block also covers the store's {}, who waits for this name.",
+                    escape(stored)
                 );
             }
-            _ => {}
         }
-        refresh(self.settings, self.store);
         self.conclude(name, "blocked", is_new)
     }
 
