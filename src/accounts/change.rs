@@ -154,9 +154,11 @@ impl Edit {
                 let found = name.zip(store.find(stored)?.entry.and_then(Result::ok));
                 Ok(found.map_or(Self::None, |(name, record)| Self::Remember(name, record.into())))
             }
-            ([Change::Add(new)], _) if former != Former::Unknown => {
-                Self::for_new_user(machine, store, new, former)
-            }
+            ([Change::Add(new)], _) => match former {
+                Former::Unknown => Ok(Self::None),
+                Former::Another => Self::for_new_user(machine, store, new),
+                Former::Same => Ok(Self::Adopt(new.username.clone())),
+            },
             _ => Ok(Self::None),
         }
     }
@@ -165,13 +167,9 @@ impl Edit {
         machine: &Settings,
         store: &mut dyn Listing,
         new: &Record,
-        former: Former,
     ) -> Result<Self, Error> {
         let (table, books) = (AccountsTable::of(machine)?, Books::open(machine, store)?);
         let name = table.name_for(new);
-        if former == Former::Same {
-            return Ok(Self::Adopt(new.username.clone()));
-        }
         let is_shared =
             books.shared.iter().flatten().any(|row| row.kind == IdKind::User && row.name == name);
         if !books.register.bindings.contains_key(&*name) && !is_shared {

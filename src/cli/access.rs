@@ -8,7 +8,7 @@ use pwhash_accounts::{Adoption, Forecast, Options, Report, Seat};
 use pwhash_index::{Index, Key, User};
 use pwhash_listing::PROGRAM;
 use pwhash_login::local::is_local;
-use pwhash_login::people::blocks::Blocks;
+use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_login::people::pins::Pins;
 use pwhash_login::{admit, standing};
 use pwhash_protocol::Code;
@@ -19,7 +19,6 @@ use serde::Serialize;
 use crate::authorized_key::AuthorizedKey;
 use crate::check::quoted;
 use crate::check::sshd::asks_us_for_keys;
-use crate::people::who;
 use crate::snapshot::Snapshot;
 
 /// One person.
@@ -247,7 +246,7 @@ impl Judge<'_> {
         users: &mut dyn Store,
     ) -> Option<Refusal> {
         let (settings, name) = (self.settings, seat.map_or(&record.username, |seat| &seat.name));
-        let is_blocked = self.blocks.has(&who(settings, name, record));
+        let is_blocked = self.blocks.has(&Who::of(settings, name, record));
         let verdict = standing(settings, record, groups, is_blocked);
         let account =
             self.index.as_ref().map(|index| index.user(Key::Name(name.as_bytes())).ok().flatten());

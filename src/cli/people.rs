@@ -8,7 +8,7 @@ use pwhash_index::{Holder, Index};
 use pwhash_login::people::blocks::Who;
 use pwhash_login::people::{follow, holder, is_holder};
 use pwhash_settings::Settings;
-use pwhash_store::{Entry, Error, Record, Store};
+use pwhash_store::{Entry, Error, Store};
 
 /// What the store has for a name.
 pub(crate) struct Meant {
@@ -36,12 +36,6 @@ pub(crate) fn meant(
     };
     let is_namesake = matches!((&holder, &entry), (Some(holder), Some(Ok(record))) if !is_holder(holder, &scope, record));
     Ok(Meant { holder, entry, is_namesake })
-}
-
-/// The user of `record`, who logs in as `name`, as a block knows them.
-pub(crate) fn who(settings: &Settings, name: &str, record: &Record) -> Who {
-    let (stored, identity) = (record.username.clone(), record.identity.clone());
-    Who { name: name.to_owned(), stored, scope: settings.scope(), identity }
 }
 
 /// The Linux name of this person's account.

@@ -35,10 +35,8 @@ pub(crate) struct Claimant<'a> {
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Outcome {
-    /// The person whom this Linux name belongs to.
+    /// The person whom this Linux name belongs to, perhaps because root says so.
     Owner(Box<str>),
-    /// The same, because root says so.
-    Adopted(Box<str>),
     /// They have the id of this name's person, but neither that person's name nor hash.
     Doubtful(Box<str>),
     /// They have another's identity too.
@@ -109,7 +107,7 @@ impl<'a> Directory<'a> {
                 if matches.outcomes[at] == Outcome::New
                     && let Some(name) = self.namesakes(*claimant).find(is_theirs)
                 {
-                    matches.give(name, at, Outcome::Owner);
+                    matches.give(name, at);
                 }
             }
         }
@@ -136,7 +134,7 @@ impl<'a> Directory<'a> {
             match name {
                 _ if counts[identity] > 1 && !has_its_name => matches.outcomes[at] = Outcome::Twin,
                 Some(name) if is_same_by_identity(&self.bindings[name], claimant.seen) => {
-                    matches.give(name, at, Outcome::Owner);
+                    matches.give(name, at);
                 }
                 Some(name) => matches.outcomes[at] = Outcome::Doubtful(name.into()),
                 None => {}
@@ -181,8 +179,8 @@ impl<'a> Directory<'a> {
         };
         let account = account.map(|(name, _)| &**name);
         match (matches.outcomes[at].clone(), account) {
-            (Outcome::Owner(_) | Outcome::Adopted(_), None) => {}
-            (Outcome::Owner(own) | Outcome::Adopted(own), Some(_)) => {
+            (Outcome::Owner(_), None) => {}
+            (Outcome::Owner(own), Some(_)) => {
                 return Err(Error::refusal(format!(
                     "the store's {} already has the account {own}, and a person has only one",
                     stored(at)
@@ -239,7 +237,7 @@ impl<'a> Directory<'a> {
                         .filter(is_vacant)
                         .min_by_key(|name| self.bindings[*name].state as u8)
                 {
-                    matches.give(name, at, Outcome::Adopted);
+                    matches.give(name, at);
                 }
             }
         }
@@ -267,9 +265,9 @@ struct Matches<'a> {
 }
 
 impl<'a> Matches<'a> {
-    fn give(&mut self, name: &'a str, at: usize, outcome: fn(Box<str>) -> Outcome) {
+    fn give(&mut self, name: &'a str, at: usize) {
         self.owners.insert(name, at);
-        self.outcomes[at] = outcome(name.into());
+        self.outcomes[at] = Outcome::Owner(name.into());
     }
 
     /// An account is never taken from a person who is still in the store.
@@ -281,7 +279,7 @@ impl<'a> Matches<'a> {
                 shell_word(name)
             )));
         }
-        self.give(name, at, Outcome::Adopted);
+        self.give(name, at);
         Ok(())
     }
 }

@@ -42,7 +42,7 @@ impl Naming<'_> {
         let (mut newcomers, mut people) = (Vec::new(), Vec::new());
         for (mut person, outcome) in std::mem::take(&mut roster.people).into_iter().zip(outcomes) {
             match outcome {
-                Outcome::Owner(name) | Outcome::Adopted(name) => {
+                Outcome::Owner(name) => {
                     self.bind(&mut person, name, &mut vacant);
                     people.push(person);
                 }

@@ -6,7 +6,7 @@ use pwhash_index::Holder;
 use pwhash_index::holder::State;
 use pwhash_listing::{Listing, PROGRAM};
 use pwhash_login::local::is_local;
-use pwhash_login::people::blocks::Blocks;
+use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_login::people::pins::Pins;
 use pwhash_login::{AFRESH, decide};
 use pwhash_protocol::{Code, Question};
@@ -217,7 +217,7 @@ fn check_account(
     let linux_name = record
         .as_ref()
         .filter(|_| account.is_none())
-        .and_then(|it| people::account_name(settings, &people::who(settings, name, it)));
+        .and_then(|it| people::account_name(settings, &Who::of(settings, name, it)));
     let linux_name = linux_name.filter(|linux_name| linux_name != name);
     match account {
         Some(account) => {
@@ -260,7 +260,7 @@ fn check_record(
     findings: &mut Findings,
 ) {
     let word = quoted(name);
-    let is_blocked = Blocks::read().is_ok_and(|it| it.has(&people::who(settings, name, record)));
+    let is_blocked = Blocks::read().is_ok_and(|it| it.has(&Who::of(settings, name, record)));
     let verdict = decide(settings, (PROGRAM, AFRESH), store, name, &Question::Account);
     if verdict.code == Code::Ignore {
         return findings.warning(

@@ -88,7 +88,7 @@ enum Action {
         /// The account's name, or the user's name in the store
         #[arg(required_unless_present = "all")]
         name: Option<String>,
-        /// Do that for every account whose person is gone, unless the machine trusts its name
+        /// Do that for every account whose person is gone, unless the machine trusts its name or the user is outside the allowed groups
         #[arg(long, conflicts_with = "name")]
         all: bool,
     },

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use pwhash_store::Error;
+use pwhash_settings::Settings;
+use pwhash_store::{Error, Record};
 
 use super::rows;
 
@@ -20,6 +21,16 @@ pub struct Who {
 }
 
 impl Who {
+    /// The user of `record`, who is called `name` on this machine.
+    pub fn of(settings: &Settings, name: &str, record: &Record) -> Self {
+        Self {
+            name: name.to_owned(),
+            stored: record.username.clone(),
+            scope: settings.scope(),
+            identity: record.identity.clone(),
+        }
+    }
+
     /// Identities decide where both have one, from one application. Otherwise either name does.
     pub fn is(&self, other: &Self) -> bool {
         match (&self.identity, &other.identity) {

@@ -64,12 +64,7 @@ fn here(case: &Case, record: &Record) -> Result<(Vec<String>, bool), Error> {
         true => record.groups.clone(),
         false => Pins::read(case.settings)?.groups_of(record),
     };
-    let who = Who {
-        name: case.name.to_owned(),
-        stored: record.username.clone(),
-        scope: case.settings.scope(),
-        identity: record.identity.clone(),
-    };
+    let who = Who::of(case.settings, case.name, record);
     Ok((groups, Blocks::read()?.has(&who)))
 }
 

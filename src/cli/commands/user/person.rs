@@ -80,7 +80,7 @@ impl Users<'_> {
         let warnings = refresh(self.settings, self.store).map(|it| it.warnings).unwrap_or_default();
         for stored in warnings.iter().filter(is_waiting).filter_map(Warning::stored) {
             if let Some(Ok(record)) = self.store.find(stored)?.entry {
-                is_new |= manage::set_blocked(&people::who(self.settings, name, &record), true)?;
+                is_new |= manage::set_blocked(&Who::of(self.settings, name, &record), true)?;
                 note!(
                     "The block also covers the store's {}, who waits for this name.",
                     escape(stored)
@@ -119,7 +119,7 @@ impl Users<'_> {
                 scope: it.scope,
                 identity: it.identity,
             })),
-            None => Ok(self.find(name)?.map(|record| people::who(self.settings, name, &record))),
+            None => Ok(self.find(name)?.map(|record| Who::of(self.settings, name, &record))),
         }
     }
 

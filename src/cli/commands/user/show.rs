@@ -3,6 +3,7 @@
 use anyhow::Result;
 use pwhash_index::User;
 use pwhash_listing::FieldExt;
+use pwhash_login::people::blocks::Who;
 use pwhash_settings::Settings;
 use pwhash_store::escape;
 use pwhash_store::{Damaged, Entry, Field, Record};
@@ -13,7 +14,7 @@ use super::account::in_force;
 use super::users::Users;
 use crate::access::{self, Reason, Row, When};
 use crate::context::{Context, open_store};
-use crate::people::{account_name, holder_of, who};
+use crate::people::{account_name, holder_of};
 use crate::snapshot::Snapshot;
 use crate::{Answer, output};
 
@@ -122,7 +123,7 @@ impl Shown {
 
 pub(super) fn one(users: &mut Users, name: &str, record: &Record) -> Result<Answer> {
     let (context, settings) = (users.context, users.settings);
-    let account = account_name(settings, &who(settings, name, record));
+    let account = account_name(settings, &Who::of(settings, name, record));
     let is_unbound = || holder_of(settings, name).is_ok_and(|holder| holder.is_none());
     let account = account
         .or_else(|| is_unbound().then(|| name.to_owned()))
