@@ -51,6 +51,7 @@ pub(crate) enum Convention {
 pub(crate) struct AccountsKeys {
     pub(crate) allowed_groups: Option<Vec<String>>,
     name: IgnoredAny,
+    everyone: IgnoredAny,
     end_sessions: IgnoredAny,
     home: IgnoredAny,
     homes: IgnoredAny,
