@@ -120,6 +120,12 @@ ssh_key() { ssh -i /root/key -o PreferredAuthentications=publickey "$1@127.0.0.1
 # pam SERVICE NAME PASSWORD, through the stages auth and account
 pam() { pamtester -I "rhost=${RHOST:-192.0.2.7}" "$1" "$2" authenticate acct_mgmt <<< "$3"; }
 
+# guess_ten_times SERVICE NAME: all at once, to sleep through libpam's delay only once
+guess_ten_times() (
+    for guess in {1..10}; do pam "$1" "$2" "guess-$guess" &> /dev/null & done
+    wait
+)
+
 # as NAME COMMAND..., for programs and for the functions of this file
 as() {
     setpriv --reuid "$1" --regid "$(id -g "$1")" --init-groups --reset-env \

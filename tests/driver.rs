@@ -52,6 +52,8 @@ pub enum Order {
     BreakClock,
     /// From now on, the clock gains a second each time it is read.
     HurryClock,
+    /// From now on, the time of day is off by so many seconds. Answered with `null`.
+    ShiftClock(i64),
     /// Runs the login again and again: the first allocation in it fails, then the second, and so on.
     /// Answered with the codes that came back, each once.
     Starve { login: Login, all_after: bool },
@@ -126,6 +128,10 @@ impl Login {
 
     pub fn flags(self, flags: i32) -> Self {
         Self { flags, ..self }
+    }
+
+    pub fn at(self, remote_host: &str) -> Self {
+        Self { remote_host: remote_host.into(), ..self }
     }
 
     /// Another stack, in which `pam_pwhash.so` stands for the built module.

@@ -23,7 +23,7 @@ for name in ann lou nemo; do
     prints "Ctrl-D at the prompt for $name brings no second one" '^1$' prompts_until_ctrl_d "pamtester login $name authenticate" root &
 done
 wait
-for name in ann lou; do faillock --user $name --reset; done
+faillock --user lou --reset
 : > /var/log/auth.log
 
 echo 'dictcheck = 0' >> /etc/security/pwquality.conf
@@ -43,23 +43,33 @@ prints "passwd changes a password in the store" 'updated successfully' \
     as bob passwd <<< $'bob-secret\nsecond-secret\nsecond-secret'
 prints "passwd changes a local password" 'updated successfully' passwd lou <<< $'lou-second\nlou-second'
 
-for guess in 1 2 3; do
-    refused "wrong password $guess" 'Permission denied' ssh_password ann "guess-$guess"
-done
-prints "each is logged as one failure" '^3$' grep -c 'authentication failure.* user=ann$' /var/log/auth.log
-prints "and pam_faillock counts each once" '^3$' sh -c 'faillock --user ann | grep -c " V$"'
-refused "pam_faillock now refuses the right password" 'Permission denied' ssh_password ann ann-secret
-refused "at login too" 'Authentication failure' pam login ann ann-secret
-prints "but not another user's" '\(bob\)' ssh_password bob second-secret
-faillock --user ann --reset
-prints "after a reset it works again" '\(ann\)' ssh_password ann ann-secret
+pamtester -I tty=tty1 login typed-too-soon authenticate <<< guess &> /dev/null || true
+holds "a password that is typed as the name at a console is logged as unknown" logged 'pam_pwhash.* user=UNKNOWN$'
+holds "and in no other way" absent typed-too-soon /var/log/auth.log
+: > /var/log/auth.log
+
+for guess in {1..10}; do ssh_password ann "guess-$guess" &> /dev/null & done
+wait
+prints "each wrong password is logged as one failure" '^10$' grep -c 'authentication failure.* user=ann$' /var/log/auth.log
+refused "after ten, sshd refuses the right password from that address" 'Permission denied' ssh_password ann ann-secret
+prints "check says so" 'pwhash user unlock ann' sh -c 'pwhash check ann || true'
+prints "her key still works" '\(ann\)' ssh_key ann
+holds "and her password from another address" pam sshd ann ann-secret
+holds "and at the console" pamtester login ann authenticate <<< ann-secret
+prints "and another user's password" '\(bob\)' ssh_password bob second-secret
+quietly pwhash user unlock ann
+prints "after unlock it works again" '\(ann\)' ssh_password ann ann-secret
+
+for guess in 1 2 3; do pam login lou "guess-$guess" &> /dev/null || true; done
+refused "pam_faillock locks a local user out" 'Authentication failure' pam login lou lou-second
+faillock --user lou --reset
 
 banned() { fail2ban-regex --out ip /var/log/auth.log "$1" | sort | uniq -c | xargs; }
 RHOST=192.0.2.66 pam login 'x rhost=198.51.100.1  user=y' guess &> /dev/null || true
 RHOST=192.0.2.1 quietly pam login bob second-secret
 logged 'success.* rhost=192.0.2.1 ' > /dev/null
 prints "our fail2ban filter finds each failure, no good login and no forged host" \
-    '^3 127.0.0.1 1 192.0.2.66 1 192.0.2.7$' banned pwhash
+    '^11 127.0.0.1 1 192.0.2.66$' banned pwhash
 holds "pam-generic finds no good login either" absent '192.0.2.1\b' <(banned pam-generic)
 
 prints "removing the package names the stacks that still use it" '/etc/pam.d/sshd still names' dpkg --remove libpam-pwhash

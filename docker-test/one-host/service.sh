@@ -30,6 +30,12 @@ refused "a verifier cannot change a password" 'pamtester: ' \
     as www-data pamtester passwd ann chauthtok <<< $'ann-secret\nsecond-secret\nsecond-secret'
 prints "so the old one stands" '^welcome$' get ann:ann-secret
 
+for guess in {1..200}; do get "bob:guess-$guess" &> /dev/null || true; done
+prints "of 200 guesses through nginx, ten are looked at" '^10$' grep -c 'pam_pwhash.*cause="wrong password".* user=bob$' /var/log/auth.log
+refused "then the right password waits too" 401 get bob:bob-secret
+prints "but not from another address" '^welcome$' curl -sSf --interface 127.0.0.2 --user bob:bob-secret http://127.0.0.1/
+quietly pwhash user unlock bob
+
 sed -i 's/^  bob:/  cyd:/' $authelia
 refused "an edit counts at the next request" 401 get bob:bob-secret
 holds "and the service brings it into the account index" eventually getent passwd cyd

@@ -26,15 +26,14 @@ prints "OpenVPN admits a user" 'PAM succeeded' vpn ann ann-secret
 holds "and did not wait for PAM meanwhile" grep -q "authentication deferred for username 'ann'" /srv/server.log
 prints "OpenVPN refuses a wrong password" 'PAM rejected' vpn ann guess
 
-quietly pwhash sync
 for stack in vsftpd openvpn; do
-    holds "$stack: ann logs in, now with an account" pam $stack ann ann-secret
-    for guess in 1 2 3; do pam $stack ann "guess-$guess" &> /dev/null & done
-    wait
-    refused "$stack: three wrong passwords lock her out" 'Authentication failure' pam $stack ann ann-secret
-    faillock --dir /run/faillock-$stack --user ann --reset
-    holds "$stack: until the reset that the stack describes" pam $stack ann ann-secret
+    guess_ten_times $stack ann
+    refused "$stack: after ten wrong passwords that address waits" 'Authentication failure' pam $stack ann ann-secret
+    RHOST=192.0.2.8 holds "$stack: another does not" pam $stack ann ann-secret
+    quietly pwhash user unlock ann
+    holds "$stack: the command that the stack names ends the wait" pam $stack ann ann-secret
 done
+quietly pwhash sync
 
 # A second store, with another ann in it, kept apart as the manual says.
 settings '[accounts]' 'allowed_groups = ["dev"]'
@@ -44,7 +43,7 @@ echo 'store = "/srv/ftp-users"' > /etc/pwhash/vsftpd.toml
 sed -i '/^[^#]/s,pam_pwhash.so,& config=/etc/pwhash/vsftpd.toml,' /etc/pam.d/vsftpd
 use_stacks login
 prints "a store with its own settings file does not get the machine's allowed_groups" '^welcome$' ftp ann:ftp-secret
-for guess in 1 2 3; do ftp "ann:guess-$guess" &> /dev/null & done
+for guess in {1..10}; do ftp "ann:guess-$guess" &> /dev/null & done
 wait
-refused "three wrong passwords lock its ann out" 530 ftp ann:ftp-secret
-holds "but not the machine's ann" pam login ann ann-secret
+refused "after ten wrong passwords its ann waits" 530 ftp ann:ftp-secret
+RHOST=127.0.0.1 holds "but not the machine's ann" pam login ann ann-secret

@@ -20,6 +20,7 @@ use crate::authorized_key::AuthorizedKey;
 use crate::check::quoted;
 use crate::check::sshd::asks_us_for_keys;
 use crate::snapshot::Snapshot;
+use crate::stock;
 
 /// One person.
 #[derive(Default)]
@@ -281,6 +282,9 @@ impl Judge<'_> {
         let by_password = match (self.settings.parse(record), seed) {
             _ if record.second_factor && asks => Err((Reason::SecondFactor, None)),
             (Err(error), _) => Err((Reason::NoUsableHash, Some(error.to_string()))),
+            _ if stock::is_password_of(self.settings, record) => {
+                Err((Reason::NoUsableHash, Some(stock::CAUSE.into())))
+            }
             (_, Some(Err(cause))) => {
                 Err((Reason::SecondFactor, Some(format!("`totp` cannot be used: {cause}"))))
             }

@@ -18,6 +18,7 @@ mod nss;
 mod offline;
 mod owner;
 mod pam;
+mod password;
 mod repair;
 mod restrictions;
 mod service;

@@ -22,6 +22,7 @@ mod people;
 mod prompt;
 mod snapshot;
 mod stack_groups;
+mod stock;
 mod survey;
 mod table;
 

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use zeroize::Zeroizing;
+
 use crate::algorithms::{Derivation, Function};
 use crate::base::{
     BAD_KEY_LENGTH, Bytes, Encoding, Error, Flaw, Password, Preparation, require, same,
@@ -106,10 +108,20 @@ impl Hash {
 
     /// Computes the key for `password` and compares it with the stored one in constant time.
     pub fn verify(&self, password: &Password) -> Result<Comparison, Error> {
+        self.verify_with_key(password).map(|(comparison, _)| comparison)
+    }
+
+    /// As [`Self::verify`], and also gives the key that it computed. That tells one wrong password
+    /// from another, and is as costly to crack as this hash.
+    pub fn verify_with_key(
+        &self,
+        password: &Password,
+    ) -> Result<(Comparison, Zeroizing<Vec<u8>>), Error> {
         if matches!(self.input, Input::Unnamed) {
             return Err(NEEDS_NAME);
         }
         let (password, mut found) = (password.as_bytes(), false);
+        let mut last = Bytes::default();
         // A match ends nothing early, so the time is the same for a real hash and for a decoy.
         for form in self.preparation.forms(password) {
             for mut key in self.first().candidates(&self.preparation.peppered(&form))? {
@@ -118,10 +130,12 @@ impl Hash {
                     key = function.compute(&key, salt, *length)?;
                 }
                 found |= same(&key, &self.key);
+                last = key;
             }
         }
         // HMAC and DES pad with NULs and bcrypt separates with one, so "a\0" would pass for "a".
-        Ok(if found && !password.contains(&0) { Comparison::Match } else { Comparison::Mismatch })
+        let is_match = found && !password.contains(&0);
+        Ok((if is_match { Comparison::Match } else { Comparison::Mismatch }, last))
     }
 
     /// False if a match may have ignored part of `password`, as DES and bcrypt do with a long one

@@ -3,18 +3,17 @@
 //! A hash of N bytes holds a lock on N bytes of an empty file, within the first `memory_budget`
 //! bytes. The kernel does the accounting, and frees the share of a holder that is killed.
 
-use std::fs::{self, DirBuilder, File, OpenOptions, Permissions};
+use std::fs::File;
 use std::io;
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::time::Duration;
 
-use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc::{self, off_t};
 use nix::unistd::geteuid;
 use pwhash_settings::Settings;
 use pwhash_store::wait;
 
+use crate::locks::{self, lock, range, unlock};
 use crate::memory;
 use pwhash_protocol::{Code, Verdict};
 
@@ -64,26 +63,13 @@ fn open(on_behalf_of: u32) -> Option<File> {
     })
 }
 
-/// Creates /run/pwhash with mode 0755 whatever the umask, because the service's socket is there.
+/// The service's socket is there too. If this fails, programs that run as root still work.
 pub fn make_run_dir() {
-    if DirBuilder::new().mode(0o755).create(RUN_DIR).is_ok() {
-        // If this fails, programs that run as root still work.
-        let _ = fs::set_permissions(RUN_DIR, Permissions::from_mode(0o755));
-    }
+    locks::make_directory(RUN_DIR);
 }
 
-/// Whoever can open the file can lock it, so nobody else may have access to it.
 fn open_own(path: &str, uid: u32) -> Option<File> {
-    let flags = libc::O_NOFOLLOW | libc::O_NONBLOCK;
-    let file = OpenOptions::new()
-        .write(true)
-        .create(true)
-        .mode(0o600)
-        .custom_flags(flags)
-        .open(path)
-        .ok()?;
-    let metadata = file.metadata().ok()?;
-    (metadata.is_file() && metadata.uid() == uid && metadata.mode() & 0o077 == 0).then_some(file)
+    locks::open_own(path.as_ref(), uid, true).ok()
 }
 
 fn wait_for_room(file: &File, need: off_t, total: off_t, patience: Duration) -> io::Result<bool> {
@@ -110,32 +96,8 @@ fn first_fit(file: &File, need: off_t, total: off_t) -> nix::Result<bool> {
     Ok(false)
 }
 
-/// Locks belong to the open file, not the process, so they keep threads apart too.
-fn lock(file: &File, start: off_t, length: off_t) -> nix::Result<bool> {
-    match fcntl(file, FcntlArg::F_OFD_SETLK(&range(libc::F_WRLCK, start, length))) {
-        Ok(_) => Ok(true),
-        Err(Errno::EAGAIN | Errno::EACCES) => Ok(false),
-        Err(error) => Err(error),
-    }
-}
-
-fn unlock(file: &File, from: off_t) -> nix::Result<()> {
-    fcntl(file, FcntlArg::F_OFD_SETLK(&range(libc::F_UNLCK, from, 0))).map(drop)
-}
-
-fn range(kind: libc::c_int, l_start: off_t, l_len: off_t) -> libc::flock {
-    libc::flock {
-        l_type: kind as libc::c_short,
-        l_whence: libc::SEEK_SET as libc::c_short,
-        l_start,
-        l_len,
-        l_pid: 0,
-    }
-}
-
 impl Drop for Share {
     fn drop(&mut self) {
-        // Closing is not enough: a child that another thread forked shares the open file.
         if let Some(file) = &self.0 {
             let _ = unlock(file, 0);
         }
@@ -144,6 +106,9 @@ impl Drop for Share {
 
 #[cfg(test)]
 mod tests {
+    use std::fs::{self, Permissions};
+    use std::os::unix::fs::PermissionsExt;
+
     use super::*;
 
     fn try_take(file: &tempfile::NamedTempFile, need: off_t) -> Option<Share> {

@@ -4,7 +4,7 @@ use pwhash_core::Password;
 use pwhash_index::Holder;
 use pwhash_protocol::{Question, Verdict};
 use pwhash_settings::Settings;
-use pwhash_store::{Caller, Secret};
+use pwhash_store::{Caller, Error, Secret};
 
 use crate::local::Origin;
 
@@ -27,4 +27,6 @@ pub(crate) struct Case<'a> {
     /// Whether this is a local account that `local_users` excludes. The store then has a say only in
     /// the groups that it gives the account.
     pub(crate) is_excluded: bool,
+    /// Why we cannot tell who may write the store, where that decides `is_excluded`.
+    pub(crate) obstacle: Option<Error>,
 }

@@ -12,6 +12,7 @@ use crate::stages::{account, auth, password};
 
 /// The longest name that a store is asked for.
 const MAX_NAME_BYTES: usize = 256;
+const NOT_ROOTS: &str = "this is a local account, and others than root can write the store; to let it speak for local accounts, set local_users";
 
 /// The module's entry point. Reads the store if it is allowed to, and otherwise asks the service.
 pub fn decide_or_ask(
@@ -46,7 +47,9 @@ pub fn decide_or_ask(
     };
     match pwhash_protocol::ask(settings, case.name, question) {
         // The service goes by its own `local_users`.
-        Ok(verdict) if case.is_excluded && verdict.code != Code::PermDenied => excluded(question),
+        Ok(verdict) if case.is_excluded && verdict.code != Code::PermDenied => {
+            excluded(question, account::EXCLUDED)
+        }
         Ok(verdict) => verdict,
         Err(error) => {
             let fault = Code::AuthinfoUnavail.because(format!("{obstacle}; {error}"));
@@ -80,7 +83,8 @@ pub fn admit(
     name: &str,
 ) -> Result<Record, Verdict> {
     let case = screen(settings, caller, name.as_bytes(), &Question::Account)?;
-    let found = people::find(&case, store).map_err(|error| store_failed(&case, &error))?;
+    let found = case.obstacle.clone().map_or_else(|| people::find(&case, store), Err);
+    let found = found.map_err(|error| store_failed(&case, &error))?;
     let verdict = account::decide(&case, &found.record);
     match verdict.code {
         Code::Success | Code::NewAuthtokReqd => found.record,
@@ -111,11 +115,12 @@ fn screen<'a>(
         let cause = format!("cannot tell whether this is a local account: {error}");
         at_stage(question, None, Code::AuthinfoUnavail.because(cause))
     })?;
-    let is_excluded = match (&origin, settings.local_users) {
-        (Origin::Local { .. }, LocalUsers::None) => true,
-        (Origin::Local { ordinary }, LocalUsers::Ordinary) => !ordinary,
-        _ => false,
+    let (exclusion, obstacle) = match exclusion(settings, origin) {
+        Ok(exclusion) => (exclusion, None),
+        Err(error) => (None, Some(error)),
     };
+    let is_excluded = exclusion.is_some();
+    let excluded = |question| excluded(question, exclusion.unwrap_or(account::EXCLUDED));
     let is_account = matches!(question, Question::Account);
     if is_excluded && !(is_account && origin == Origin::Local { ordinary: true }) {
         return Err(excluded(question));
@@ -127,15 +132,38 @@ fn screen<'a>(
     if is_excluded && holder.as_ref().is_none_or(|holder| holder.grants.is_empty()) {
         return Err(excluded(question));
     }
-    Ok(Case { settings, caller, recall: AFRESH, name, question, origin, holder, is_excluded })
+    Ok(Case {
+        settings,
+        caller,
+        recall: AFRESH,
+        name,
+        question,
+        origin,
+        holder,
+        is_excluded,
+        obstacle,
+    })
 }
 
-fn excluded(question: &Question) -> Verdict {
+/// Why the store does not speak for this name, if it is a local account's.
+fn exclusion(settings: &Settings, origin: Origin) -> Result<Option<&'static str>, Error> {
+    let Origin::Local { ordinary } = origin else { return Ok(None) };
+    Ok(match settings.local_users {
+        LocalUsers::All => None,
+        LocalUsers::None => Some(account::EXCLUDED),
+        _ if !ordinary => Some(account::EXCLUDED),
+        LocalUsers::Ordinary => None,
+        LocalUsers::ByWriters => (!settings.store.is_written_by_root_alone()?).then_some(NOT_ROOTS),
+    })
+}
+
+fn excluded(question: &Question, cause: &str) -> Verdict {
     let code = if matches!(question, Question::Account) { Code::Ignore } else { Code::UserUnknown };
-    code.because(account::EXCLUDED)
+    code.because(cause)
 }
 
 fn answer(case: &Case, store: &mut dyn Store) -> Result<Verdict, Error> {
+    case.obstacle.clone().map_or(Ok(()), Err)?;
     match case.question {
         Question::Authenticate { password, .. } => auth::decide(case, store, password),
         Question::Account => Ok(account::decide(case, &people::find(case, store)?.record)),
@@ -161,7 +189,6 @@ fn at_stage(question: &Question, origin: Option<&Origin>, fault: Verdict) -> Ver
         // The account line runs for everyone, and a broken store must not lock out root.
         (Question::Account, _, Some(Origin::Local { .. } | Origin::Unknown)) => Code::Ignore,
         (Question::MayChange { .. }, Code::AuthinfoUnavail, _) => Code::TryAgain,
-        (Question::Change { .. }, Code::AuthinfoUnavail, _) => Code::AuthtokErr,
         (_, code, _) => code,
     };
     Verdict { code, ..fault }

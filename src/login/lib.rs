@@ -7,7 +7,9 @@
 pub mod budget;
 mod case;
 mod decide;
+pub mod guesses;
 pub mod local;
+mod locks;
 mod memory;
 mod new_hash;
 pub mod people;

@@ -36,6 +36,10 @@ pub(crate) fn verdict(handle: &Handle, stage: Stage, verdict: &Verdict, quiet: b
             value.truncate(FIELD_BYTES);
             escape_field(&value)
         });
+    // At a terminal's `login:` prompt, people sometimes type their password.
+    let is_typed_here = !tty.is_empty() && rhost.is_empty();
+    let is_nobodys = has_failed && verdict.code == Code::UserUnknown && !is_local;
+    let user = if is_typed_here && is_nobodys { "UNKNOWN" } else { &user };
     let cause = escape_cause(&verdict.cause.chars().take(CAUSE_CHARS).collect::<String>());
     let Ids { real, effective, .. } = Ids::now();
     let who = format!(

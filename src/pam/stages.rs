@@ -42,6 +42,7 @@ impl<'a> Call<'a> {
     ) -> Self {
         if let Ok(settings) = &mut settings {
             settings.on_behalf_of = Ids::now().started_by;
+            settings.is_asked_by_a_user = caller().is_stoppable;
             let [service, host] = [Item::Service, Item::RemoteHost].map(|item| handle.item(item));
             settings.set_service(&String::from_utf8_lossy(&service));
             settings.remote_host = Some(String::from_utf8_lossy(&host).into_owned());
@@ -75,7 +76,12 @@ impl<'a> Call<'a> {
         {
             log::verdict(self.handle, stage, &verdict, self.is_set(|it| it.keys.quiet));
         }
-        verdict.code
+        match (stage, verdict.code) {
+            (Stage::Password, Code::AuthinfoUnavail) if self.has(PAM_UPDATE_AUTHTOK) => {
+                Code::AuthtokErr
+            }
+            (_, code) => code,
+        }
     }
 
     fn authenticate(&self, name: &[u8], token: Token) -> Result<Verdict, Verdict> {
@@ -115,8 +121,7 @@ impl<'a> Call<'a> {
                     self.tell_unchanged(refusal);
                 }
             })?;
-        // Under passwd the effective uid is always 0. Under sshd the real one is, but the flag is set.
-        let administrator = Ids::now().real == 0 && !only_expired;
+        let administrator = self.is_for_administrator();
         if !administrator {
             self.delay_failure();
         }
@@ -160,6 +165,11 @@ impl<'a> Call<'a> {
         self.handle.token(which)
     }
 
+    /// Under passwd the effective uid is always 0. Under sshd the real one is, but the flag is set.
+    fn is_for_administrator(&self) -> bool {
+        Ids::now().real == 0 && !self.has(PAM_CHANGE_EXPIRED_AUTHTOK)
+    }
+
     fn delay_failure(&self) {
         if !self.nodelay {
             self.handle.delay_failure(FAILURE_DELAY_MICROSECONDS);
@@ -167,7 +177,12 @@ impl<'a> Call<'a> {
     }
 
     fn tell_unchanged(&self, refusal: &Verdict) {
-        self.tell(&format!("The password was not changed: {}.", escape(&refusal.cause)));
+        let Verdict { cause, .. } = if self.is_for_administrator() {
+            refusal.clone()
+        } else {
+            refusal.clone().for_a_user()
+        };
+        self.tell(&format!("The password was not changed: {}.", escape(&cause)));
     }
 
     fn tell(&self, text: &str) {

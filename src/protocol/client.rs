@@ -21,29 +21,17 @@ pub fn ask(settings: &Settings, name: &str, question: &Question) -> Result<Verdi
             "`pwhash serve` would ignore this stack's allowed_groups; move that setting to {DEFAULT_CONFIG}"
         ));
     }
-    exchange(settings, name, question, settings.remote_host.as_deref())
-        .or_else(|error| match error.kind() {
-            // The service of 0.1.0 closes the connection on a request with context, so retry without.
-            io::ErrorKind::ConnectionAborted if settings.options.service.is_empty() => {
-                exchange(settings, name, question, None)
-            }
-            _ => Err(error),
-        })
+    exchange(settings, name, question)
         .map_err(|error| format!("no verdict from `pwhash serve` at {SOCKET}: {error}"))
 }
 
-fn exchange(
-    settings: &Settings,
-    name: &str,
-    question: &Question,
-    remote_host: Option<&str>,
-) -> io::Result<Verdict> {
+fn exchange(settings: &Settings, name: &str, question: &Question) -> io::Result<Verdict> {
     let mut channel = Channel::connect(SOCKET, settings.options.timeout)?;
     // The listener receives the password and decides the login, so it must be root.
     if channel.peer_uid()? != 0 {
         return Err(io::Error::other("the process that listens on this socket is not root"));
     }
-    send_request(&mut channel, settings, name, question, remote_host)?;
+    send_request(&mut channel, settings, name, question)?;
     channel.allow(settings.options.timeout + HASH_TIME);
     take_verdict(&mut channel)
 }

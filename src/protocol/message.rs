@@ -7,7 +7,9 @@
 //! ```
 //!
 //! With 128 added to the kind, three more fields follow the name: the PAM service, the remote host,
-//! and the stack's `second_factor`. The service of 0.1.0 hangs up on such a request.
+//! and the stack's `second_factor`. With 64 added too, the stack's [`Terms`] follow them as JSON.
+//!
+//! [`Terms`]: pwhash_settings::Terms
 //!
 //! A length is two bytes and the uid four, big-endian. Version, kind, flag and code are one byte
 //! each, and every other field is a length and that many bytes. No field can carry a stored hash.
@@ -24,6 +26,9 @@ use crate::verdict::{Code, Verdict};
 
 pub const VERSION: u8 = 1;
 pub const WITH_CONTEXT: u8 = 128;
+pub const WITH_TERMS: u8 = 64;
+/// No address matches it, and unlike an empty one it does not mean a local login.
+const UNKNOWN_HOST: &str = "unknown";
 const MAX_MESSAGE_BYTES: usize = 16 * 1024;
 
 /// The fields of a message that have not been read yet.
@@ -43,13 +48,11 @@ impl Fields<'_> {
 }
 
 /// Waits for the service's greeting, so that no password is sent to a dead socket, then sends.
-/// With a `remote_host`, the request carries its context.
 pub(crate) fn send_request(
     channel: &mut Channel,
     settings: &Settings,
     name: &str,
     question: &Question,
-    remote_host: Option<&str>,
 ) -> io::Result<()> {
     let mut greeting = [0; 4];
     channel.read_exact(&mut greeting)?;
@@ -72,11 +75,17 @@ pub(crate) fn send_request(
     let query =
         settings.options.query.as_deref().filter(|_| !is_machines_query).unwrap_or_default();
     let mut fields = vec![store.as_bytes(), query.as_bytes(), name.as_bytes()];
-    let is_ignored = settings.second_factor == SecondFactor::Ignore;
-    let second_factor = if is_ignored { "ignore" } else { "require" };
-    let context = remote_host.map(|host| [&settings.service, host, second_factor]);
-    fields.extend(context.into_iter().flatten().map(str::as_bytes));
-    let kind = if context.is_some() { kind | WITH_CONTEXT } else { kind };
+    let second_factor = match settings.second_factor {
+        _ if settings.file_denied && !settings.terms.sets_second_factor => "",
+        SecondFactor::Require => "require",
+        SecondFactor::Ignore => "ignore",
+    };
+    let host = settings.remote_host.as_deref().unwrap_or(UNKNOWN_HOST);
+    fields.extend([&settings.service, host, second_factor].map(str::as_bytes));
+    let terms = (!settings.terms.is_empty()).then(|| serde_json::to_vec(&settings.terms));
+    let terms = terms.transpose()?;
+    fields.extend(terms.as_deref());
+    let kind = kind | WITH_CONTEXT | if terms.is_some() { WITH_TERMS } else { 0 };
     fields.extend(passwords.into_iter().flatten().map(Password::as_bytes));
     let head = [&[VERSION, kind, flag.into()][..], &settings.on_behalf_of.to_be_bytes()];
     write_message(channel, &head.concat(), &fields)
@@ -103,11 +112,7 @@ pub fn write_message(channel: &mut Channel, head: &[u8], fields: &[&[u8]]) -> io
 
 pub fn read_message(channel: &mut Channel) -> io::Result<Zeroizing<Vec<u8>>> {
     let mut length = [0; 2];
-    channel.read_exact(&mut length[..1]).map_err(|error| match error.kind() {
-        io::ErrorKind::UnexpectedEof => io::Error::new(io::ErrorKind::ConnectionAborted, error),
-        _ => error,
-    })?;
-    channel.read_exact(&mut length[1..])?;
+    channel.read_exact(&mut length)?;
     let length = usize::from(u16::from_be_bytes(length));
     if length > MAX_MESSAGE_BYTES {
         return Err(malformed());

@@ -72,3 +72,18 @@ pub struct Verdict {
     pub code: Code,
     pub cause: String,
 }
+
+impl Verdict {
+    /// Without the cause of a system error, which may name a server or quote a setting.
+    pub fn for_a_user(self) -> Self {
+        match self.code {
+            Code::AuthtokLockBusy => {
+                self.code.because("another program keeps the store locked; try again")
+            }
+            code if code.is_fault() => {
+                code.because("there was a system error, whose cause is in the system log")
+            }
+            _ => self,
+        }
+    }
+}

@@ -90,6 +90,8 @@ impl Cache {
             conventions.as_bytes(),
             pepper,
             name.as_bytes(),
+            // From elsewhere, a quick answer would pick the right guess out of many at once.
+            settings.remote_host.as_deref().unwrap_or_default().as_bytes(),
             stored.expose().as_bytes(),
             password.as_bytes(),
         ];

@@ -59,6 +59,7 @@ pub(crate) fn serve(shared: &Shared, peer: Peer, stream: UnixStream) {
         Role::Root | Role::Verifier => answer(),
     };
     report(&peer, &request, &verdict);
+    let verdict = if role == Role::User { verdict.for_a_user() } else { verdict };
     channel.allow(TALK_TIME);
     // A client that has gone needs no verdict.
     let _ = send_verdict(&mut channel, &verdict);
@@ -114,17 +115,21 @@ fn answer(
         return failed(
             name.as_bytes(),
             question,
-            Code::AuthinfoUnavail.because("the service is configured for another store"),
+            Code::AuthinfoUnavail.because("the service is configured for another store or `app`"),
         );
     }
     settings.on_behalf_of = peer.charged_to;
     if let Some([service, remote_host, second_factor]) = &request.context {
         settings.set_service(service);
         settings.remote_host = Some(remote_host.clone());
-        if second_factor == "ignore" {
-            settings.second_factor = SecondFactor::Ignore;
-        }
+        settings.second_factor = match second_factor.as_str() {
+            "" => settings.second_factor,
+            "ignore" => SecondFactor::Ignore,
+            _ => SecondFactor::Require,
+        };
     }
+    settings.is_asked_by_a_user = role != Role::Verifier && peer.charged_to != 0;
+    request.terms.tighten(&mut settings, role == Role::Root);
     let cached: Recall =
         &|stored, password, check| shared.cache.recall(&settings, name, stored, password, check);
     let is_cached =

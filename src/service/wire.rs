@@ -4,10 +4,10 @@ use std::io::{self, Write};
 
 use pwhash_core::Password;
 use pwhash_protocol::message::{
-    Fields, VERSION, WITH_CONTEXT, malformed, read_message, write_message,
+    Fields, VERSION, WITH_CONTEXT, WITH_TERMS, malformed, read_message, write_message,
 };
 use pwhash_protocol::{Question, Verdict};
-use pwhash_settings::Settings;
+use pwhash_settings::{Settings, Terms};
 use pwhash_store::{Channel, Location};
 
 const GREETING: [u8; 4] = [b'P', b'W', b'H', VERSION];
@@ -23,6 +23,7 @@ pub struct Request {
     pub name: String,
     /// The PAM service, the remote host and `second_factor`, if the module has sent them.
     pub context: Option<[String; 3]>,
+    pub terms: Terms,
     pub question: Question,
 }
 
@@ -31,6 +32,7 @@ impl Request {
     pub fn is_for(&self, settings: &Settings) -> bool {
         let same_query = self.query == settings.options.query.as_deref().unwrap_or_default();
         match self.store.as_str() {
+            _ if !self.terms.suit(settings) => false,
             "" => settings.feeds_index && (same_query || self.query.is_empty()),
             // Compared as text: the service follows no path that a client names.
             store => Location::new(store).to_string() == settings.store.to_string() && same_query,
@@ -50,7 +52,11 @@ impl Request {
             0 => None,
             _ => Some([fields.text()?, fields.text()?, fields.text()?]),
         };
-        let question = match kind & !WITH_CONTEXT {
+        let terms = match kind & WITH_TERMS {
+            0 => Terms::default(),
+            _ => serde_json::from_slice(fields.bytes()?).ok()?,
+        };
+        let question = match kind & !(WITH_CONTEXT | WITH_TERMS) {
             1 => Question::Authenticate { password: password(&mut fields)?, allow_empty: flag },
             2 => Question::Account,
             3 => Question::MayChange { only_expired: flag },
@@ -60,7 +66,15 @@ impl Request {
             },
             _ => return None,
         };
-        fields.0.is_empty().then_some(Self { started_by, store, query, name, context, question })
+        fields.0.is_empty().then_some(Self {
+            started_by,
+            store,
+            query,
+            name,
+            context,
+            terms,
+            question,
+        })
     }
 }
 

@@ -54,9 +54,15 @@ fn typed<'a>(key: &str, value: &'a str) -> Value<'a> {
         ("config" | "store" | "pwdfile" | "authtok_type" | "realm" | "table_prefix", _) => {
             text(value)
         }
-        ("accounts.allowed_groups" | "accounts.homes" | "serve.verifiers" | "waive", _) => {
-            Value::Array(value.split(',').map(text).map(unplaced).collect())
-        }
+        ("stock_passwords", "") => Value::Array(Default::default()),
+        (
+            "accounts.allowed_groups"
+            | "accounts.homes"
+            | "serve.verifiers"
+            | "stock_passwords"
+            | "waive",
+            _,
+        ) => Value::Array(value.split(',').map(text).map(unplaced).collect()),
         (_, "true" | "yes" | "on") => Value::Boolean(true),
         (_, "false" | "no" | "off") => Value::Boolean(false),
         _ => number().unwrap_or_else(|| text(value)),

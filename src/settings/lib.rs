@@ -9,7 +9,10 @@ mod hash;
 mod settings;
 mod size;
 mod table;
+mod terms;
+mod users;
 
 pub use settings::{DEFAULT_CONFIG, DEFAULT_STORE, Settings};
 pub use size::parse_size;
 pub use table::{LocalUsers, SecondFactor, ServeTable, SettingsError};
+pub use terms::Terms;

@@ -14,6 +14,8 @@ use crate::size::{Size, parse_size};
 use crate::table::{
     self, Keys, LocalUsers, SecondFactor, ServeTable, SettingsError, Table, text_at,
 };
+use crate::terms::Terms;
+use crate::users::{Users, named_store};
 use crate::{apps, arguments, file};
 
 pub const DEFAULT_CONFIG: &str = "/etc/pwhash/pwhash.toml";
@@ -21,7 +23,12 @@ pub const DEFAULT_STORE: &str = "/var/lib/pwhash/users.db";
 
 /// The keys that describe the file's own store, and so do not carry over to another.
 const STORE_KEYS: &str = "app convention format group_query list local_users name_query \
-    password_file pepper_file query realm rehash table_prefix unprefixed update waive";
+    password_file pepper_file query realm rehash stock_passwords table_prefix unprefixed update waive";
+
+const GUESS_LIMIT: u32 = 10;
+const MIN_LENGTH: u16 = 8;
+/// Authelia generates a file with this password, and that file is often read without `app`.
+const STOCK_PASSWORD: &str = "authelia";
 
 type KeepAccounts = fn(&mut Table) -> Result<Option<toml::Table>, toml::de::Error>;
 
@@ -40,6 +47,14 @@ pub struct Settings {
     pub second_factor: SecondFactor,
     /// The owner's restrictions that the administrator has chosen to ignore.
     pub waive: Vec<String>,
+    /// Different wrong passwords for one name from one address, before that address must wait.
+    pub guess_limit: u32,
+    /// Characters in a password that users set for themselves.
+    pub min_length: u16,
+    /// The passwords that the application is delivered with. None of them logs anyone in.
+    pub stock_passwords: Vec<String>,
+    /// What the stack sets for itself, and so must tell the service.
+    pub terms: Terms,
     /// In bytes.
     pub memory_budget: Option<u64>,
     /// The user for whom root works: who started su or sudo, or the service's client.
@@ -48,6 +63,8 @@ pub struct Settings {
     pub service: String,
     /// PAM's remote host, which is empty for a local login; `None` where it is not known.
     pub remote_host: Option<String>,
+    /// Whether an ordinary user, and not a daemon, runs the program that names `remote_host`.
+    pub is_asked_by_a_user: bool,
     /// `None` allows everyone, and an empty list allows nobody.
     pub allowed_groups: Option<Vec<String>>,
     /// `[accounts]` as written in `file` and the arguments. [`Self::load_for_module`] drops it.
@@ -125,6 +142,7 @@ impl Settings {
         {
             over.remove("store");
         }
+        let arguments = over.clone();
         table::merge(&mut table, over);
         let users = Users::of(&table);
         let feeds_index = machine.as_ref().is_some_and(|it| it.is_same(&users));
@@ -146,7 +164,10 @@ impl Settings {
         let keys = Keys::of(&table).map_err(bad_argument)?;
         let (accounts, file) = (keep(&mut table).map_err(bad_argument)?, path.to_owned());
         let settings = Self::from_keys(keys, store)?;
+        // With a settings file of its own, the stack has chosen even the defaults.
+        let terms = Terms::of(&settings, |key| config.is_some() || table::has(&arguments, key));
         Ok(Self {
+            terms,
             accounts,
             file,
             feeds_index,
@@ -183,6 +204,11 @@ impl Settings {
     /// Reads a record's hash as the store's owner does.
     pub fn parse(&self, record: &Record) -> Result<Hash, pwhash_core::Error> {
         self.conventions.parse(record.password.expose(), Some(&record.username))
+    }
+
+    pub fn is_stock(&self, password: &Password) -> bool {
+        let mut stock = self.stock_passwords.iter().flat_map(|it| Password::new(it.as_bytes()));
+        stock.any(|stock| stock == *password)
     }
 
     /// Is one of these `groups` among `allowed_groups`?
@@ -291,8 +317,13 @@ impl Settings {
             app: keys.app.take(),
             second_factor: keys.second_factor,
             waive: take(&mut keys.waive),
+            guess_limit: keys.guess_limit.unwrap_or(GUESS_LIMIT),
+            min_length: keys.min_length.unwrap_or(MIN_LENGTH),
+            stock_passwords: keys.stock_passwords.take().unwrap_or(vec![STOCK_PASSWORD.into()]),
+            terms: Terms::default(),
             service: String::new(),
             remote_host: None,
+            is_asked_by_a_user: false,
             pepper_denied,
             local_users: keys.local_users,
             memory_budget: keys.memory_budget.take().map(budget_bytes).transpose()?,
@@ -320,54 +351,6 @@ fn read_pepper(path: &Path) -> io::Result<Password> {
     (line.and_then(|line| Password::new(line).ok())).ok_or_else(|| {
         io::Error::other("its first line must be the pepper, of at most 1,024 bytes")
     })
-}
-
-fn named_store(table: &Table) -> Option<Location> {
-    text_at(table, "store").map(Location::new)
-}
-
-/// The settings that select the users. A different query on the same database is a different store.
-struct Users {
-    store: Location,
-    query: Option<String>,
-    app: Option<String>,
-    /// `table_prefix` and `realm`.
-    part: [Option<String>; 2],
-    allowed_groups: Option<Vec<String>>,
-}
-
-impl Users {
-    fn of_machine() -> Option<Self> {
-        let path = Path::new(DEFAULT_CONFIG);
-        Some(Self::of(&file::parse(path, &file::read(path, false).ok()??).ok()?))
-    }
-
-    fn is_same(&self, other: &Self) -> bool {
-        self.store.is_same(&other.store)
-            && (&self.query, &self.app, &self.part) == (&other.query, &other.app, &other.part)
-    }
-
-    fn is_same_application(&self, other: &Self) -> bool {
-        let [ours, theirs] = [self, other].map(|it| it.app.as_deref().map(apps::name_of));
-        (ours.is_some() || self.query.is_some() && self.query == other.query)
-            && (ours, &self.part) == (theirs, &other.part)
-            && self.store.may_be_same(&other.store)
-    }
-
-    fn of(table: &Table) -> Self {
-        let text = |key| text_at(table, key).map(str::to_owned);
-        let groups =
-            || table.get("accounts")?.get_ref().get("allowed_groups")?.get_ref().as_array();
-        let name =
-            |group: &toml::Spanned<table::Value>| group.get_ref().as_str().map(str::to_owned);
-        Self {
-            store: named_store(table).unwrap_or_else(|| Location::new(DEFAULT_STORE)),
-            query: text("query"),
-            app: text("app"),
-            part: ["table_prefix", "realm"].map(text),
-            allowed_groups: groups().map(|groups| groups.iter().filter_map(name).collect()),
-        }
-    }
 }
 
 /// Under su and passwd the caller chooses the working directory, and would choose the file.

@@ -24,9 +24,12 @@ pub struct SettingsError(pub(crate) String);
 #[serde(rename_all = "lowercase")]
 pub enum LocalUsers {
     None,
-    #[default]
     Ordinary,
     All,
+    /// The setting is absent: `Ordinary` if only root can write the store, and else `None`.
+    #[default]
+    #[serde(skip)]
+    ByWriters,
 }
 
 /// What to do with a user for whom the store's owner requires a second factor.
@@ -104,6 +107,9 @@ pub struct Keys {
     pub(crate) convention: Option<Convention>,
     pub(crate) second_factor: SecondFactor,
     pub(crate) waive: Vec<String>,
+    pub(crate) guess_limit: Option<u32>,
+    pub(crate) min_length: Option<u16>,
+    pub(crate) stock_passwords: Option<Vec<String>>,
     pub rehash: bool,
     pub(crate) local_users: LocalUsers,
     pub nullok: bool,
@@ -149,6 +155,14 @@ pub(crate) fn text(text: &str) -> Value<'static> {
 
 pub(crate) fn text_at<'a>(table: &'a Table, key: &str) -> Option<&'a str> {
     table.get(key)?.get_ref().as_str()
+}
+
+/// `key` may name its table first, as in `limits.memory`.
+pub(crate) fn has(table: &Table, key: &str) -> bool {
+    match key.split_once('.') {
+        Some((outer, key)) => table.get(outer).is_some_and(|it| it.get_ref().get(key).is_some()),
+        None => table.contains_key(key),
+    }
 }
 
 pub(crate) fn set<'a>(table: &mut Table<'a>, key: &str, value: Value<'a>) {

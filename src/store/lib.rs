@@ -25,6 +25,7 @@ mod store;
 pub mod url;
 pub mod wait;
 pub mod worker;
+mod writers;
 
 // The readers. They are public so that `pwhash-edit` and the worker can build on them.
 pub mod document;

@@ -84,6 +84,11 @@ impl Seed {
         Some((step + 1) * self.period)
     }
 
+    /// The most by which the period of an accepted code ends after now.
+    pub(crate) fn reach(&self) -> u64 {
+        2 * self.period
+    }
+
     /// Whether `code` is that of the period which ends at this second.
     pub(crate) fn is_code_until(&self, code: &Secret, end: u64) -> bool {
         self.is_code_of(code, end.saturating_sub(1) / self.period)

@@ -1,7 +1,7 @@
 //! The stored state of one seed, which prevents replay and slows guessing.
 //!
 //! ```text
-//! pwhash-codes 1 SPENT_UNTIL AGAIN_UNTIL FAILURES WAIT_UNTIL
+//! pwhash-codes 2 SPENT_UNTIL AGAIN_UNTIL FAILURES WAIT_UNTIL SPENT_AHEAD
 //! ```
 
 use std::fmt;
@@ -10,7 +10,7 @@ use pwhash_store::code::Attempt;
 
 use crate::seed::Seed;
 
-const MAGIC: &str = "pwhash-codes 1";
+const MAGIC: &str = "pwhash-codes";
 /// Wrong codes allowed without a delay. Each further one doubles the delay.
 const FREE_FAILURES: u64 = 2;
 const FIRST_WAIT: u64 = 30;
@@ -29,34 +29,60 @@ pub(crate) struct State {
     pub(crate) failures: u64,
     /// No code is looked at before then.
     pub(crate) wait_until: u64,
+    /// What `spent_until` was when the clock was set back. Those codes stay used.
+    spent_ahead: u64,
 }
 
 impl State {
     pub(crate) fn parse(text: &str) -> Option<Self> {
         let numbers = text.strip_prefix(MAGIC)?.strip_prefix(' ')?.split_whitespace();
         let numbers: Vec<u64> = numbers.map(|number| number.parse().ok()).collect::<Option<_>>()?;
-        let [spent_until, again_until, failures, wait_until] = numbers.try_into().ok()?;
-        Some(Self { spent_until, again_until, failures, wait_until })
+        let [spent_until, again_until, failures, wait_until, spent_ahead] = match numbers[..] {
+            [1, a, b, c, d] => [a, b, c, d, 0],
+            [2, a, b, c, d, e] => [a, b, c, d, e],
+            _ => return None,
+        };
+        Some(Self { spent_until, again_until, failures, wait_until, spent_ahead })
+    }
+
+    /// Drops each time that lies further ahead than we would have set it, since the clock has then
+    /// been set back. The count of wrong codes stays.
+    pub(crate) fn follow_clock(&mut self, seed: &Seed, now: u64) {
+        if self.spent_until > now + seed.reach() {
+            (self.spent_ahead, self.spent_until, self.again_until) = (self.spent_until, 0, 0);
+        }
+        if self.wait_until > now + self.wait() {
+            self.wait_until = 0;
+        }
+    }
+
+    fn wait(&self) -> u64 {
+        let doublings = self.failures.checked_sub(FREE_FAILURES + 1);
+        doublings.map_or(0, |doublings| LONGEST_WAIT.min(FIRST_WAIT << doublings.min(16)))
     }
 
     /// Whether the code is accepted. A wrong password changes nothing, so it locks nobody out.
     pub(crate) fn judge(&mut self, seed: &Seed, attempt: &Attempt, now: u64) -> bool {
+        self.follow_clock(seed, now);
         let Some(code) = attempt.code.as_ref().filter(|_| now >= self.wait_until) else {
             return false;
         };
         let is_last = now < self.again_until && seed.is_code_until(code, self.spent_until);
+        let spent_ahead = self.spent_ahead;
+        let was_spent =
+            |end: u64| spent_ahead.checked_sub(end).is_some_and(|it| it <= seed.reach());
         match seed.period_of(code, now) {
             _ if is_last && attempt.is_for_change => self.again_until = 0,
-            Some(end) if end > self.spent_until => {
+            Some(end) if end > self.spent_until && !was_spent(end) => {
                 let again_until = if attempt.is_for_change { 0 } else { now + CHANGE_TIME };
-                *self = Self { spent_until: end, again_until, ..Self::default() };
+                *self = Self { spent_until: end, again_until, spent_ahead, ..Self::default() };
             }
             // A client that sends its last code again has made no guess.
             Some(_) => return false,
             None => {
                 self.failures = self.failures.saturating_add(1);
-                if let Some(doublings) = self.failures.checked_sub(FREE_FAILURES + 1) {
-                    self.wait_until = now + LONGEST_WAIT.min(FIRST_WAIT << doublings.min(16));
+                if let wait @ 1.. = self.wait() {
+                    self.wait_until = now + wait;
                 }
                 return false;
             }
@@ -68,8 +94,9 @@ impl State {
 /// Always of one length, so that a single write replaces it whole.
 impl fmt::Display for State {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { spent_until, again_until, failures, wait_until } = self;
-        writeln!(f, "{MAGIC} {spent_until:020} {again_until:020} {failures:020} {wait_until:020}")
+        let Self { spent_until, again_until, failures, wait_until, spent_ahead } = self;
+        write!(f, "{MAGIC} 2 {spent_until:020} {again_until:020} {failures:020}")?;
+        writeln!(f, " {wait_until:020} {spent_ahead:020}")
     }
 }
 
@@ -122,9 +149,12 @@ mod tests {
     }
 
     #[test]
-    fn the_sample_of_version_1_reads_back_and_nothing_else_does() {
-        let sample = include_str!("../../tests/samples/codes-v1");
-        let state = State { spent_until: 60, again_until: 640, failures: 3, wait_until: 71 };
+    fn the_samples_open_and_nothing_else_does() {
+        let (spent_until, again_until, failures, wait_until) = (60, 640, 3, 71);
+        let state = State { spent_until, again_until, failures, wait_until, spent_ahead: 0 };
+        assert_eq!(State::parse(include_str!("../../tests/samples/codes-v1")), Some(state));
+        let sample = include_str!("../../tests/samples/codes-v2");
+        let state = State { spent_ahead: 86_430, ..state };
         assert_eq!((State::parse(sample), &*state.to_string()), (Some(state), sample));
         for text in ["pwhash-codes 2 1 2 3 4", "pwhash-codes 11 2 3 4", "pwhash-codes 1 1 2 3"] {
             assert_eq!(State::parse(text), None);

@@ -32,7 +32,9 @@ pub fn forget_failures(seed: &Seed) -> Result<(), Error> {
 /// For how many more seconds every code of this seed is refused. 0 if we cannot read the file.
 pub fn wait_left(seed: &Seed) -> u64 {
     let state = fs::read_to_string(path_of(seed)).ok().and_then(|text| State::parse(&text));
-    state.map_or(0, |state| state.wait_until.saturating_sub(now()))
+    let (mut state, now) = (state.unwrap_or_default(), now());
+    state.follow_clock(seed, now);
+    state.wait_until.saturating_sub(now)
 }
 
 fn update<T>(seed: &Seed, change: impl FnOnce(&mut State) -> T) -> Result<T, Error> {

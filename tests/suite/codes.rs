@@ -191,3 +191,29 @@ fn fusionauths_second_factors_refuse_a_password_alone() {
         host.auth("second_factor=ignore", "ann", PASSWORD).expect(SUCCESS, "");
     }
 }
+
+/// Puts every time in the user's file of codes off by `seconds`, as if the clock had moved the other way.
+fn move_times(host: &Host, seconds: i64) {
+    let file =
+        host.path("/var/lib/pwhash/codes").read_dir().unwrap().next().unwrap().unwrap().path();
+    let text = std::fs::read_to_string(&file).unwrap();
+    let moved = text.split_whitespace().map(|word| match word.parse::<i64>() {
+        Ok(time @ 1_000_000..) => format!("{:020}", time + seconds),
+        _ => word.to_owned(),
+    });
+    std::fs::write(file, Vec::from_iter(moved).join(" ") + "\n").unwrap();
+}
+
+#[test]
+fn after_the_clock_is_set_back_right_codes_work_and_used_ones_stay_used() {
+    let (host, first) = (host_with("", SEED), answer(1));
+    host.auth("", "ann", &first).expect(SUCCESS, "");
+    (5..8).for_each(|steps| _ = host.auth("", "ann", answer(steps)).expect(AUTH_ERR, EITHER));
+    move_times(&host, 86_400);
+    assert!(!host.pwhash(&["check", "ann"], "").stdout.contains("more seconds"));
+    let second = answer(0);
+    host.auth("", "ann", &second).expect(SUCCESS, "");
+    host.auth("", "ann", &second).expect(AUTH_ERR, EITHER);
+    move_times(&host, -86_400);
+    host.auth("", "ann", &first).expect(AUTH_ERR, EITHER);
+}

@@ -219,27 +219,6 @@ fn a_service_that_dies_stalls_or_babbles_gives_no_verdict() {
     assert_eq!(lou.reply::<Outcome>().code, AUTHINFO_UNAVAIL);
 }
 
-#[test]
-fn a_service_that_knows_no_context_is_asked_once_more_without_it() {
-    let host = host_with("timeout = 1");
-    let listener = listen_as_root(&host);
-    let mut lou = host.driver_as(LOU);
-    for (second_answer, code) in
-        [(&b"\x00\x05\x00\x00\x02ok"[..], SUCCESS), (b"", AUTHINFO_UNAVAIL)]
-    {
-        lou.send(&Order::Login(Login::auth("", "lou", PASSWORD)));
-        for (kind, answer) in [(129, &b""[..]), (1, second_answer)] {
-            let (mut stream, _) = listener.accept().unwrap();
-            stream.write_all(b"PWH\x01").unwrap();
-            let mut request = [0; 4096];
-            assert!(stream.read(&mut request).unwrap() > 4);
-            assert_eq!(request[3], kind);
-            stream.write_all(answer).unwrap();
-        }
-        assert_eq!(lou.reply::<Outcome>().code, code);
-    }
-}
-
 /// Sends `request` as root, and gives all that comes back.
 fn exchange(host: &Host, request: &[u8]) -> Vec<u8> {
     let (mut stream, mut reply) = (UnixStream::connect(host.path(SOCKET)).unwrap(), Vec::new());

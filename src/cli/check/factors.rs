@@ -59,7 +59,7 @@ pub(super) fn check(settings: &Settings, record: &Record, level: Level, findings
  level,
             "user",
             format!("{name} gave the right password with wrong one-time codes, and is refused for {seconds} more seconds"),
-            format!("if that was someone else, change the password first; to end the wait, run `{pwhash} user totp {word} --unlock`"),
+            format!("if that was someone else, change the password first; to end the wait, run `{pwhash} user unlock {word}`"),
         ),
         Err(cause) => findings.add(
  level,

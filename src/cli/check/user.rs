@@ -320,6 +320,7 @@ fn check_record(
         ),
     }
     check_hash(settings, record, findings);
+    super::password::check(settings, name, record, findings);
 }
 
 /// `--groups` replaces the list, so the advice repeats the groups that the user has.

@@ -104,6 +104,8 @@ enum Action {
     },
     /// Let a blocked user log in again
     Unblock(Name),
+    /// Forget a user's wrong passwords and one-time codes on this machine, so that they need not wait
+    Unlock(Name),
     /// Show a user's fields and their account on this machine, without the hash or other secrets
     Show(Name),
     /// List all users, with their state and hash scheme
@@ -157,6 +159,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         Action::Adopt { name, .. } => users.adopt(name.as_deref()),
         Action::Block { name, end_sessions } => users.block(&name, end_sessions),
         Action::Unblock(Name { name }) => users.unblock(&name),
+        Action::Unlock(Name { name }) => users.unlock(&name),
         Action::Show(Name { name }) => match users.find(&name)? {
             Some(record) => show::one(&mut users, &name, &record),
             None => Ok(users.refuse(&name, ErrorKind::NoSuchUser)),

@@ -1,5 +1,6 @@
 //! The auth stage: is this the user's password? Every path computes exactly one hash.
 
+use std::cell::Cell;
 use std::time::Duration;
 
 use pwhash_core::{Comparison, Hash, Password};
@@ -10,6 +11,7 @@ use pwhash_store::{Change, Error, Location, Opened, Options, Record, Secret, Sto
 use super::account;
 use crate::budget;
 use crate::case::{AFRESH, Case};
+use crate::guesses::{self, Guard, Key};
 use crate::new_hash::{Method, method_for, new_hash};
 use crate::people::{self, Found};
 use pwhash_protocol::{Code, Question, Verdict};
@@ -18,8 +20,14 @@ use pwhash_settings::{SecondFactor, Settings};
 /// How long a login waits for a lock in order to rehash. The next login can try again.
 const REHASH_PATIENCE: Duration = Duration::from_millis(500);
 
-/// The user's record and hash, and the password without its one-time code.
-type Proof = (Record, Hash, Password);
+pub(crate) struct Proof {
+    pub(crate) record: Record,
+    hash: Hash,
+    /// Without its one-time code.
+    pub(crate) password: Password,
+    /// What to add to the verdict's cause.
+    remark: String,
+}
 
 pub(crate) fn decide(
     case: &Case,
@@ -28,7 +36,7 @@ pub(crate) fn decide(
 ) -> Result<Verdict, Error> {
     let lookup = people::find(case, store)?;
     let sample = lookup.decoys.clone();
-    let (record, hash, password) = match prove(case, store, lookup, answer)? {
+    let Proof { record, hash, password, remark } = match prove(case, store, lookup, answer)? {
         Ok(proof) => proof,
         Err(refusal) => return Ok(refusal),
     };
@@ -37,11 +45,14 @@ pub(crate) fn decide(
         Ok(true) => "; rehashed".to_owned(),
         Err(cause) => format!("; not rehashed: {cause}"),
     };
-    Ok(Code::Success.because(format!("right password ({}){note}", hash.name())))
+    Ok(Code::Success.because(format!("right password ({}){note}{remark}", hash.name())))
 }
 
 /// The one place where a password is accepted. A [`Proof`] means that it matched the user's own
 /// hash, and that it was followed by a one-time code if the user has those.
+///
+/// The limit on guesses is applied after the hash. So a login that must wait looks like any wrong
+/// password, and guesses that run at once are still counted one by one.
 pub(crate) fn prove(
     case: &Case,
     store: &mut dyn Store,
@@ -51,7 +62,7 @@ pub(crate) fn prove(
     let settings = case.settings;
     let (record, hash) = match candidate(case, store, lookup.record) {
         Ok(candidate) => candidate,
-        Err(refusal) => return Ok(spend_decoy(case, &lookup.decoys, answer).and(Err(refusal))),
+        Err(refusal) => return Ok(Err(refuse_anyone(case, &lookup.decoys, answer, refusal))),
     };
     let has_code =
         settings.second_factor == SecondFactor::Require && !record.totp.expose().is_empty();
@@ -62,22 +73,49 @@ pub(crate) fn prove(
     let empty_refused = password.as_bytes().is_empty()
         && (!settings.keys.nullok
             || matches!(case.question, Question::Authenticate { allow_empty: false, .. }));
-    // A cached answer is faster, which would reveal a right password even with a wrong code.
-    let recall = if has_code { AFRESH } else { case.recall };
-    let check = || Ok(matches(settings, &hash, &password)? && !empty_refused);
+    let guard = Guard::of_user(settings, &record);
+    // A cached answer is faster, which would reveal a right password even if the login is refused.
+    let may_cache = settings.serve.cache_seconds > 0 && !has_code && guard.is_calm();
+    let recall = if may_cache { case.recall } else { AFRESH };
+    let (key, is_stock) = (Cell::new(Key::default()), Cell::new(false));
+    let check = || {
+        let (is_match, computed) = matches(settings, &hash, &password)?;
+        key.set(computed);
+        is_stock.set(is_match && settings.is_stock(&password));
+        Ok(is_match && !empty_refused && !is_stock.get())
+    };
     let is_right = match recall(&record.password, &password, &check) {
-        Ok(is_right) => is_right && !empty_refused,
+        Ok(is_right) => is_right && !empty_refused && !settings.is_stock(&password),
         Err(fault) => return Ok(Err(fault)),
     };
-    let cause = match is_right {
-        _ if has_code && !(serves(case, &record, is_right.then_some(code))? && is_right) => {
-            "wrong password or one-time code"
-        }
-        true => return Ok(Ok((record, hash, password))),
-        false if empty_refused => "empty password",
-        false => "wrong password",
+    let is_right = match has_code {
+        true => serves(case, &record, (guard.is_open() && is_right).then_some(code))? && is_right,
+        false => is_right,
     };
-    Ok(Err(Code::AuthErr.because(cause)))
+    let key = key.take();
+    let ruling = guard.settle((!is_right).then_some(&key));
+    let remark = ruling.remark();
+    let cause = match (ruling, is_right) {
+        (guesses::Ruling::Wait(wait), _) => return Ok(Err(Code::AuthErr.because(wait))),
+        (_, true) => return Ok(Ok(Proof { record, hash, password, remark })),
+        _ if has_code => "wrong password or one-time code",
+        _ if is_stock.get() => "this is the application's stock password; set another one",
+        _ if empty_refused => "empty password",
+        _ => "wrong password",
+    };
+    Ok(Err(Code::AuthErr.because(format!("{cause}{remark}"))))
+}
+
+/// For a name that no password logs in. It costs a hash, and counts, like a user's wrong password.
+fn refuse_anyone(case: &Case, decoys: &[Secret], answer: &Password, refusal: Verdict) -> Verdict {
+    let key = match spend_decoy(case, decoys, answer) {
+        Ok(_) if refusal.code.is_fault() => return refusal,
+        Ok(key) => key,
+        Err(fault) => return fault,
+    };
+    // The code stays, since a stack passes an unknown name on to its other modules.
+    let remark = Guard::of_name(case.settings, case.name).settle(Some(&key)).remark();
+    Verdict { cause: refusal.cause + &remark, ..refusal }
 }
 
 /// The worker is asked even with no code to try, so the time does not reveal which was wrong.
@@ -119,24 +157,25 @@ fn candidate(
     Ok((record, hash))
 }
 
-fn matches(settings: &Settings, hash: &Hash, password: &Password) -> Result<bool, Verdict> {
+fn matches(settings: &Settings, hash: &Hash, password: &Password) -> Result<(bool, Key), Verdict> {
     let _share = budget::take(settings, hash.memory())?;
-    hash.verify(password).map(|it| it == Comparison::Match).map_err(|error| match error {
+    let outcome = hash.verify_with_key(password).map(|(it, key)| (it == Comparison::Match, key));
+    outcome.map_err(|error| match error {
         pwhash_core::Error::NoMemory => Code::AuthinfoUnavail.because(error),
         _ => Code::AuthErr.because(error),
     })
 }
 
 /// Takes as long as a real user's wrong password, and fails the same way if memory runs out.
-fn spend_decoy(case: &Case, decoys: &[Secret], password: &Password) -> Result<(), Verdict> {
-    let settings = case.settings;
+fn spend_decoy(case: &Case, decoys: &[Secret], password: &Password) -> Result<Key, Verdict> {
+    let (settings, key) = (case.settings, Cell::new(Key::default()));
     let parse = |decoy: &Secret| settings.conventions.parse(decoy.expose(), Some("")).ok();
     let spend = || match decoys.iter().find_map(parse) {
-        Some(decoy) => matches(settings, &decoy, password).map(|it| _ = std::hint::black_box(it)),
+        Some(decoy) => matches(settings, &decoy, password).map(|(_, computed)| key.set(computed)),
         None => new_hash(settings, password, &Method::Styled(Default::default())).map(drop),
     };
     let spent = (case.recall)(&Secret::default(), password, &|| spend().map(|()| false));
-    spent.err().filter(|verdict| verdict.code.is_fault()).map_or(Ok(()), Err)
+    spent.err().filter(|verdict| verdict.code.is_fault()).map_or(Ok(key.take()), Err)
 }
 
 /// Replaces a weak hash, if `rehash` asks for that. Returns whether it did.

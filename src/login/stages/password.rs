@@ -1,6 +1,7 @@
 //! The password stage: checks whether we can change a user's password, and changes it.
 
 use pwhash_core::Password;
+use pwhash_settings::Settings;
 use pwhash_store::{Change, Day, Record, Secret, Store};
 
 use super::{account, auth};
@@ -36,7 +37,7 @@ pub(crate) fn decide(
     let sample = lookup.decoys.clone();
     let found = match old_password {
         Some(answer) => auth::prove(case, store, lookup, answer)?
-            .map(|(record, _, password)| (record, Some(password))),
+            .map(|proof| (proof.record, Some(proof.password))),
         None => lookup.record.map(|record| (record, None)),
     };
     let (old, old_password) = match found {
@@ -48,6 +49,14 @@ pub(crate) fn decide(
     }
     if old_password.as_ref() == Some(new_password) {
         return Ok(Code::AuthtokErr.because("the new password is the same as the old one"));
+    }
+    if settings.is_stock(new_password) {
+        return Ok(Code::AuthtokErr.because("the new password is an application's stock password"));
+    }
+    if old_password.is_some() && length(settings, new_password) < settings.min_length.into() {
+        let least = settings.min_length;
+        return Ok(Code::AuthtokErr
+            .because(format!("the new password is shorter than {least} characters")));
     }
     let method = method_for(settings, store, Some(&old), &sample, false)?;
     let new = match new_hash(settings, new_password, &method) {
@@ -62,4 +71,11 @@ pub(crate) fn decide(
     // was checked against. So we never undo a reset or a disabling that happened meanwhile.
     store.apply(&[Change::Replace { old, new }])?;
     Ok(Code::Success.because("new hash stored"))
+}
+
+/// In characters of UTF-8. WordPress drops the blanks around a password, so they do not count there.
+fn length(settings: &Settings, password: &Password) -> usize {
+    let bytes = password.as_bytes();
+    let bytes = if settings.conventions.wordpress { bytes.trim_ascii() } else { bytes };
+    bytes.utf8_chunks().map(|it| it.valid().chars().count() + it.invalid().len()).sum()
 }

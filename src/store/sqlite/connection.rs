@@ -16,7 +16,7 @@ use rusqlite::limits::Limit;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 use rustix::fs::OFlags;
 
-use crate::path::{StorePath, is_roots_alone};
+use crate::path::StorePath;
 use crate::{Error, ErrorKind, source, wait};
 
 /// "pwha", which marks a database as ours. Other programs use `user_version` differently.
@@ -134,9 +134,7 @@ pub fn beside(path: &StorePath, ending: &str) -> Option<Metadata> {
 
 /// Whether SQLite may open this file in this process. Root never parses another user's file.
 pub(crate) fn is_trusted(path: &StorePath) -> bool {
-    let own = [path.directory.metadata().ok(), path.metadata().ok()];
-    let mut all = own.into_iter().chain(SIDE_FILES.map(|ending| beside(path, ending))).flatten();
-    !nix::unistd::geteuid().is_root() || path.is_roots_way && all.all(|it| is_roots_alone(&it))
+    !nix::unistd::geteuid().is_root() || path.is_written_by_root_alone()
 }
 
 /// Whether a writer is at work, or has crashed and left changes that must be rolled back.

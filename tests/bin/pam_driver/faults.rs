@@ -19,6 +19,8 @@ static ALLOCATIONS_LEFT: AtomicI64 = AtomicI64::new(i64::MAX);
 static ALL_AFTER: AtomicBool = AtomicBool::new(false);
 pub(crate) static CLOCK_BROKEN: AtomicBool = AtomicBool::new(false);
 pub(crate) static CLOCK_HURRIED: AtomicBool = AtomicBool::new(false);
+/// Seconds by which the time of day is off.
+pub(crate) static CLOCK_SHIFT: AtomicI64 = AtomicI64::new(0);
 
 /// Runs `work` with its allocation number `first` failing. Also says whether it made that many.
 pub(crate) fn starved<T>(first: i64, all_after: bool, work: impl FnOnce() -> T) -> (T, bool) {
@@ -89,6 +91,7 @@ unsafe extern "C" fn clock_gettime(clock: libc::clockid_t, time: *mut libc::time
     unsafe {
         let status = libc::syscall(libc::SYS_clock_gettime, clock, time);
         (*time).tv_sec += GAINED.fetch_add(CLOCK_HURRIED.load(Relaxed).into(), Relaxed);
+        (*time).tv_sec += if clock == libc::CLOCK_REALTIME { CLOCK_SHIFT.load(Relaxed) } else { 0 };
         status as c_int
     }
 }

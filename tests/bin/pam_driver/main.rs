@@ -51,6 +51,7 @@ fn main() {
             Order::Hail => hail(),
             Order::BreakClock => json!(faults::CLOCK_BROKEN.store(true, Relaxed)),
             Order::HurryClock => json!(faults::CLOCK_HURRIED.store(true, Relaxed)),
+            Order::ShiftClock(seconds) => json!(faults::CLOCK_SHIFT.store(seconds, Relaxed)),
             Order::Starve { login, all_after } => {
                 prepare(&login);
                 json!(starve(&login, &confdir, all_after))

@@ -17,7 +17,7 @@ use crate::context::{Context, absolute};
 
 /// The keys that describe one store, and would be wrong for the next.
 const STORE_KEYS: &str = "app convention format group_query list local_users name_query \
-    password_file pepper_file pwdfile query realm rehash table_prefix unprefixed update waive hash.style";
+    password_file pepper_file pwdfile query realm rehash stock_passwords table_prefix unprefixed update waive hash.style";
 /// The keys whose paths may be relative to the settings file's directory.
 const PATH_KEYS: [&str; 3] = ["store", "password_file", "pepper_file"];
 
@@ -142,7 +142,7 @@ impl Draft {
             }
             ("password_file" | "pepper_file", path) => absolute(path)?.into(),
             ("authtok_type" | "realm" | "table_prefix", _) => text.into(),
-            ("accounts.homes" | "serve.verifiers" | "waive", _) => {
+            ("accounts.homes" | "serve.verifiers" | "stock_passwords" | "waive", _) => {
                 text.split(',').filter(|it| !it.is_empty()).collect()
             }
             (_, "true" | "yes" | "on") => true.into(),

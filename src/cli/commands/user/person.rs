@@ -1,9 +1,10 @@
-//! `pwhash user adopt`, `retire`, `block` and `unblock`. None of them changes the store.
+//! `pwhash user adopt`, `retire`, `block`, `unblock` and `unlock`. None of them changes the store.
 
-use anyhow::{Result, ensure};
+use anyhow::{Context as _, Result, ensure};
 use pwhash_accounts::log::{self, Severity};
 use pwhash_accounts::{Adoption, INDEX, Options, Warning, manage};
 use pwhash_index::holder::State;
+use pwhash_login::guesses;
 use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_store::{ErrorKind, escape, escape_field};
 
@@ -106,6 +107,18 @@ impl Users<'_> {
         }
         refresh(self.settings, self.store);
         self.conclude(name, "unblocked", is_new)
+    }
+
+    pub(super) fn unlock(&mut self, name: &str) -> Result<Answer> {
+        ensure!(nix::unistd::geteuid().is_root(), "only root can unlock a user; use sudo");
+        let Some(record) = self.find(name)? else {
+            return Ok(self.refuse(name, ErrorKind::NoSuchUser));
+        };
+        guesses::forget(self.settings, &record).context("cannot forget the wrong passwords")?;
+        if let Ok(seed) = pwhash_totp::Seed::parse(&record.totp) {
+            pwhash_totp::forget_failures(&seed)?;
+        }
+        self.conclude(name, "unlocked", true)
     }
 
     /// An account's person is known without the store.

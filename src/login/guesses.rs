@@ -1,0 +1,173 @@
+//! `guess_limit`: counts wrong passwords for each person and address, and says who must wait.
+//!
+//! `tally.rs` has the rules, and `table.rs` the file in which all processes keep their counts.
+
+mod table;
+mod tally;
+
+use std::net::IpAddr;
+use std::time::{SystemTime, UNIX_EPOCH};
+use std::{fmt, io};
+
+use pwhash_core::Zeroizing;
+use pwhash_settings::Settings;
+use pwhash_store::Record;
+
+pub use self::table::PATH;
+use self::table::{Part, Table};
+use self::tally::Tally;
+pub use self::tally::Wait;
+
+/// What a hash computed for a password.
+pub(crate) type Key = Zeroizing<Vec<u8>>;
+
+/// Attempts without an address have a tally of their own, which no remote guess touches.
+const REMOTE: &str = "remote";
+const LOCAL: &str = "local";
+
+/// The limit, for one attempt to log in.
+pub(crate) struct Guard {
+    limit: u32,
+    part: Part,
+    whose: [String; 4],
+    source: String,
+}
+
+pub(crate) enum Ruling {
+    /// The password decides.
+    Stands,
+    /// The login is refused, whatever the password was.
+    Wait(Wait),
+    /// The password decides, because the counts cannot be kept.
+    Unlimited(io::Error),
+}
+
+impl Ruling {
+    /// What to add to a verdict's cause.
+    pub(crate) fn remark(&self) -> String {
+        match self {
+            Self::Stands => String::new(),
+            Self::Wait(wait) => format!("; {wait}"),
+            Self::Unlimited(error) => format!("; guesses are not limited: {error}"),
+        }
+    }
+}
+
+impl fmt::Display for Wait {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let who = if self.is_for_strangers { "new addresses" } else { "this address or terminal" };
+        write!(f, "too many wrong passwords; {who} must wait {} more seconds", self.seconds)
+    }
+}
+
+impl Guard {
+    /// For a user whom the right password would log in.
+    pub(crate) fn of_user(settings: &Settings, record: &Record) -> Self {
+        let (kind, source) = source(settings);
+        let whose = person(settings, record, kind);
+        Self { limit: settings.guess_limit, part: Part::Users, whose, source }
+    }
+
+    /// For any other name.
+    pub(crate) fn of_name(settings: &Settings, name: &str) -> Self {
+        let (kind, source) = source(settings);
+        let whose = [kind, &store_of(settings), "", name].map(str::to_owned);
+        Self { limit: settings.guess_limit, part: Part::OtherNames, whose, source }
+    }
+
+    /// Whether the attempt need not wait.
+    pub(crate) fn is_open(&self) -> bool {
+        self.holds(|tally, source| tally.wait(source, self.limit, now()).is_none())
+    }
+
+    /// Whether, moreover, this address has guessed little of late.
+    pub(crate) fn is_calm(&self) -> bool {
+        self.holds(|tally, source| tally.is_calm(source, self.limit, now()))
+    }
+
+    fn holds(&self, test: impl Fn(&Tally, u32) -> bool) -> bool {
+        let look = || {
+            let table = Table::open()?;
+            Ok(test(&table.read(self.part, &self.whose)?, table.number(&self.whose, &self.source)))
+        };
+        self.limit == 0 || look().unwrap_or_else(|_: io::Error| true)
+    }
+
+    /// Records a login, or a `wrong` password, unless the attempt must wait.
+    pub(crate) fn settle(&self, wrong: Option<&Key>) -> Ruling {
+        let settle = || {
+            let table = Table::open()?;
+            let source = table.number(&self.whose, &self.source);
+            table.update(self.part, &self.whose, |tally| {
+                let now = now();
+                let wait = tally.wait(source, self.limit, now);
+                // While the attempt must wait, a wrong password takes no step that a right one does not.
+                match (&wait, wrong) {
+                    (Some(_), _) => {}
+                    (None, Some(key)) => tally.count(source, table::mark(&self.whose, key)?, now),
+                    (None, None) => tally.trust(source, now),
+                }
+                Ok(wait)
+            })?
+        };
+        match (self.limit > 0).then(settle) {
+            None | Some(Ok(None)) => Ruling::Stands,
+            Some(Ok(Some(wait))) => Ruling::Wait(wait),
+            Some(Err(error)) => Ruling::Unlimited(error),
+        }
+    }
+}
+
+/// The longest wait that wrong passwords have caused for this user now, in any program.
+pub fn longest_wait(settings: &Settings, record: &Record) -> io::Result<Option<Wait>> {
+    let mut waits = Vec::new();
+    for table in Table::all()?.iter().filter(|_| settings.guess_limit > 0) {
+        for kind in [REMOTE, LOCAL] {
+            let tally = table.read(Part::Users, &person(settings, record, kind))?;
+            waits.extend(tally.waits(settings.guess_limit, now()));
+        }
+    }
+    Ok(waits.into_iter().max_by_key(|wait| wait.seconds))
+}
+
+/// Forgets this user's wrong passwords, in every program's table. Only root can.
+pub fn forget(settings: &Settings, record: &Record) -> io::Result<()> {
+    for table in Table::all()? {
+        for kind in [REMOTE, LOCAL] {
+            table.update(Part::Users, &person(settings, record, kind), Tally::forgive)?;
+        }
+    }
+    Ok(())
+}
+
+fn person(settings: &Settings, record: &Record, kind: &str) -> [String; 4] {
+    let [identity, name] = match &record.identity {
+        Some(identity) => [identity, ""],
+        None => ["", &record.username],
+    };
+    [kind, &store_of(settings), identity, name].map(str::to_owned)
+}
+
+fn store_of(settings: &Settings) -> String {
+    let store = (!settings.has_machines_people).then(|| settings.store.to_string());
+    format!("{} {}", settings.scope(), store.unwrap_or_default())
+}
+
+/// Where the attempt comes from. A user chooses what their own programs say of themselves, so all
+/// of those count together. One customer has a whole /64 of IPv6, so that counts as one address.
+fn source(settings: &Settings) -> (&'static str, String) {
+    let host = settings.remote_host.as_deref().unwrap_or_default();
+    let address = host.split('%').next().and_then(|it| it.parse().ok());
+    match address.map(|it: IpAddr| it.to_canonical()) {
+        _ if settings.is_asked_by_a_user => (LOCAL, format!("uid {}", settings.on_behalf_of)),
+        _ if host.is_empty() => (LOCAL, format!("service {}", settings.service)),
+        Some(IpAddr::V6(address)) => (REMOTE, format!("{:x}/64", address.to_bits() >> 64)),
+        Some(address) => (REMOTE, address.to_string()),
+        None => (REMOTE, host.to_ascii_lowercase()),
+    }
+}
+
+fn now() -> u32 {
+    let seconds = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_secs());
+    u32::try_from(seconds).unwrap_or(u32::MAX)
+}

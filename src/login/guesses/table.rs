@@ -1,0 +1,228 @@
+//! The file of tallies: a hash table of a fixed size, which no flood of names can enlarge.
+//! docs/file-formats.md describes it.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use nix::libc::off_t;
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use nix::unistd::geteuid;
+use pwhash_store::wait;
+use sha2::{Digest, Sha256};
+
+use super::Key;
+use super::tally::Tally;
+use crate::locks;
+
+/// Root's table. A program that runs as another user and reads the store itself has its own.
+pub const PATH: &str = "/var/lib/pwhash/guesses";
+const OTHERS: &str = "/dev/shm";
+/// The key for wrong passwords never reaches a disk, so a copy of the table says nothing of them.
+const MARK_KEY: &str = "/run/pwhash/guesses.key";
+
+const MAGIC: &[u8; 16] = b"pwhash-guesses 1";
+const TAG_BYTES: usize = 16;
+const SLOT_BYTES: usize = 1024;
+/// A tally may be in any slot of one row. The first row's place holds the header.
+const ROW_BYTES: usize = 8 * SLOT_BYTES;
+const OTHER_NAMES_ROWS: u64 = 63;
+const USERS_ROWS: u64 = 1984;
+const FILE_BYTES: u64 = (1 + OTHER_NAMES_ROWS + USERS_ROWS) * ROW_BYTES as u64;
+
+/// A user can suspend their su at any point. So we go on without a lock that is held for this long,
+/// and read again if we have held it for a part of that ourselves.
+const PATIENCE: Duration = Duration::from_millis(500);
+const FRESH: Duration = Duration::from_millis(20);
+const MOST_READS: usize = 4;
+
+/// Names that cannot log in have rows of their own, so that they never push a user's tally out.
+#[derive(Clone, Copy)]
+pub(super) enum Part {
+    OtherNames,
+    Users,
+}
+
+pub(super) struct Table {
+    path: PathBuf,
+    file: File,
+    key: [u8; 16],
+}
+
+impl Table {
+    /// The table of the user whom this process runs as.
+    pub(super) fn open() -> io::Result<Self> {
+        Self::own(PATH, "guesses")
+    }
+
+    /// Every table that exists and that this process may use.
+    pub(super) fn all() -> io::Result<Vec<Self>> {
+        let others = fs::read_dir(OTHERS).into_iter().flatten().flatten().filter_map(|entry| {
+            let metadata = entry.metadata().ok().filter(|it| it.nlink() == 1)?;
+            let path = of_user(metadata.uid(), "guesses");
+            (path == entry.path()).then(|| Self::at(path, metadata.uid(), false).ok())?
+        });
+        let roots = match Self::at(PATH.into(), 0, false) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+            table => Some(table?),
+        };
+        Ok(roots.into_iter().chain(others).collect())
+    }
+
+    fn own(of_root: &str, ending: &str) -> io::Result<Self> {
+        match geteuid().as_raw() {
+            0 => Self::at(of_root.into(), 0, true).or_else(|_| {
+                Path::new(of_root).parent().into_iter().for_each(locks::make_directory);
+                Self::at(of_root.into(), 0, true)
+            }),
+            uid => Self::at(of_user(uid, ending), uid, true),
+        }
+    }
+
+    fn at(path: PathBuf, uid: u32, create: bool) -> io::Result<Self> {
+        let file = locks::open_own(&path, uid, create).map_err(|error| named(&path, error))?;
+        let mut table = Self { path, file, key: [0; 16] };
+        table.key = match table.read_key()? {
+            Some(key) => key,
+            None if create => {
+                table.locked(0, || table.read_key()?.map_or_else(|| table.start(), Ok))?
+            }
+            None => return Err(io::ErrorKind::NotFound.into()),
+        };
+        Ok(table)
+    }
+
+    /// `None` for a file that is new or damaged.
+    fn read_key(&self) -> io::Result<Option<[u8; 16]>> {
+        let mut header = [[0; 16]; 2];
+        self.read_at(header.as_flattened_mut(), 0)?;
+        Ok((header[0] == *MAGIC).then_some(header[1]))
+    }
+
+    /// Under a new key, whatever else the file holds is nobody's.
+    fn start(&self) -> io::Result<[u8; 16]> {
+        let mut key = [0; 16];
+        getrandom::fill(&mut key).map_err(|error| io::Error::other(error.to_string()))?;
+        self.write_at(&[*MAGIC, key].concat(), 0).map(|()| key)
+    }
+
+    /// The number that stands for `text` in this tally. It is never 0, which marks a free place.
+    pub(super) fn number(&self, whose: &[String], text: impl AsRef<[u8]>) -> u32 {
+        let [a, b, c, d, ..] = self.digest(whose, text.as_ref());
+        u32::from_le_bytes([a, b, c, d]).max(1)
+    }
+
+    pub(super) fn read(&self, part: Part, whose: &[String]) -> io::Result<Tally> {
+        let (row, tag) = self.place(part, whose);
+        Ok(self.find(row, &tag)?.1)
+    }
+
+    /// Runs `change` on a tally, perhaps more than once, and saves the last result if it differs.
+    pub(super) fn update<T>(
+        &self,
+        part: Part,
+        whose: &[String],
+        change: impl Fn(&mut Tally) -> T,
+    ) -> io::Result<T> {
+        let (row, tag) = self.place(part, whose);
+        self.locked(row, || {
+            let mut reads = 1..MOST_READS;
+            loop {
+                let start = Instant::now();
+                let (slot, old) = self.find(row, &tag)?;
+                let mut new = old;
+                let outcome = change(&mut new);
+                let words = new.words().flat_map(|word| word.to_le_bytes());
+                let bytes = Vec::from_iter(tag.into_iter().chain(words));
+                if start.elapsed() < FRESH || reads.next().is_none() {
+                    return (new != old)
+                        .then(|| self.write_at(&bytes, slot))
+                        .transpose()
+                        .map(|_| outcome);
+                }
+            }
+        })
+    }
+
+    /// The offset of the tally with this tag, or of the one that must make room for it.
+    fn find(&self, row: u64, tag: &[u8; TAG_BYTES]) -> io::Result<(u64, Tally)> {
+        let mut bytes = vec![0; ROW_BYTES];
+        self.read_at(&mut bytes, row)?;
+        let slots = || (row..).step_by(SLOT_BYTES).zip(bytes.chunks_exact(SLOT_BYTES));
+        Ok(match slots().find(|(_, slot)| slot.starts_with(tag)) {
+            Some((offset, slot)) => (offset, decode(slot)),
+            None => {
+                let least = slots().min_by_key(|(_, slot)| decode(slot).worth());
+                (least.map_or(row, |(offset, _)| offset), Tally::default())
+            }
+        })
+    }
+
+    fn place(&self, part: Part, whose: &[String]) -> (u64, [u8; TAG_BYTES]) {
+        let digest = self.digest(whose, &[]);
+        let [.., a, b, c, d] = digest;
+        let number = u64::from(u32::from_le_bytes([a, b, c, d]));
+        let row = match part {
+            Part::OtherNames => 1 + number % OTHER_NAMES_ROWS,
+            Part::Users => 1 + OTHER_NAMES_ROWS + number % USERS_ROWS,
+        };
+        (row * ROW_BYTES as u64, std::array::from_fn(|at| digest[at]))
+    }
+
+    fn digest(&self, whose: &[String], last: &[u8]) -> [u8; 32] {
+        let parts = whose.iter().map(String::as_bytes).chain([last]);
+        let add = |digest: Sha256, part: &[u8]| {
+            digest.chain_update((part.len() as u32).to_le_bytes()).chain_update(part)
+        };
+        parts.fold(Sha256::new_with_prefix(self.key), add).finalize().into()
+    }
+
+    fn locked<T>(&self, offset: u64, work: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
+        let attempt = || Ok(locks::lock(&self.file, offset as off_t, 1)?.then_some(()));
+        wait::poll(PATIENCE, attempt).map_err(|error| named(&self.path, error))?;
+        let outcome = work();
+        locks::unlock(&self.file, 0)?;
+        outcome
+    }
+
+    /// What lies past the end of the file stays zero.
+    fn read_at(&self, bytes: &mut [u8], offset: u64) -> io::Result<()> {
+        self.file.read_at(bytes, offset).map(drop).map_err(|error| named(&self.path, error))
+    }
+
+    /// A user chooses the `ulimit -f` of their su, and a write beyond it would kill the program.
+    fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        let write = || {
+            let (soft, hard) = getrlimit(Resource::RLIMIT_FSIZE)?;
+            if soft >= FILE_BYTES as _ {
+                return self.file.write_all_at(bytes, offset);
+            }
+            setrlimit(Resource::RLIMIT_FSIZE, FILE_BYTES as _, hard.max(FILE_BYTES as _))?;
+            let outcome = self.file.write_all_at(bytes, offset);
+            setrlimit(Resource::RLIMIT_FSIZE, soft, hard)?;
+            outcome
+        };
+        write().map_err(|error| named(&self.path, error))
+    }
+}
+
+/// The number that stands for a wrong password, by the `key` that the user's hash computed for it.
+pub(super) fn mark(whose: &[String], key: &Key) -> io::Result<u32> {
+    Ok(Table::own(MARK_KEY, "guesses.key")?.number(whose, key))
+}
+
+fn of_user(uid: u32, ending: &str) -> PathBuf {
+    format!("{OTHERS}/pwhash-{uid}.{ending}").into()
+}
+
+fn decode(slot: &[u8]) -> Tally {
+    let (mut tally, (words, _)) = (Tally::default(), slot[TAG_BYTES..].as_chunks());
+    tally.words().zip(words).for_each(|(word, bytes)| *word = u32::from_le_bytes(*bytes));
+    tally
+}
+
+fn named(path: &Path, error: io::Error) -> io::Error {
+    io::Error::new(error.kind(), format!("{}: {error}", path.display()))
+}
