@@ -10,8 +10,8 @@ use std::{fs, thread};
 
 use crate::run;
 
-/// PostgreSQL refuses to run as root.
-const NOBODY: u32 = 65534;
+/// PostgreSQL refuses to run as root, and pwhash trusts only a system account to be the server.
+const DAEMON: u32 = 1;
 
 /// The superuser `pwhash` needs no password on the Unix socket, and [`Server::PASSWORD`] over TCP.
 pub struct Server {
@@ -135,7 +135,7 @@ pub(crate) fn free_address() -> (String, u16) {
 pub(crate) fn scratch_directory(prefix: &str) -> PathBuf {
     let directory = tempfile::Builder::new().prefix(prefix).tempdir_in("/tmp").unwrap().keep();
     if nix::unistd::geteuid().is_root() {
-        std::os::unix::fs::chown(&directory, Some(NOBODY), Some(NOBODY)).unwrap();
+        std::os::unix::fs::chown(&directory, Some(DAEMON), Some(DAEMON)).unwrap();
     }
     directory
 }
@@ -144,7 +144,7 @@ pub(crate) fn command_in(folder: &Path, program: impl AsRef<Path>) -> Command {
     let mut command = Command::new(program.as_ref());
     command.current_dir(folder).env_clear().env("PATH", "/usr/bin:/bin");
     if nix::unistd::geteuid().is_root() {
-        command.uid(NOBODY).gid(NOBODY);
+        command.uid(DAEMON).gid(DAEMON);
     }
     command
 }

@@ -4,6 +4,7 @@ mod cluster;
 mod credentials;
 mod dial;
 mod login;
+mod peer;
 mod race;
 
 pub(crate) use self::cluster::Cluster;

@@ -9,6 +9,9 @@ pub(crate) enum Failure {
     Late,
     /// No server is there, or it has gone away.
     Silent(String),
+    /// Something on this machine answers, and has not shown that it is the server. That counts as
+    /// no answer, so that an impostor changes nothing.
+    Unproven(String),
     /// A server answers, but the connection is unusable.
     Broken(String),
     /// Likewise, because of TLS.
@@ -61,13 +64,13 @@ impl Failure {
             Failure::Refused(error) => error.kind(),
             Failure::Server(Objection::Locked | Objection::Deadlock, _) => ErrorKind::Busy,
             Failure::Server(Objection::Conflict, _) => ErrorKind::Conflict,
-            Failure::Late | Failure::Silent(_) => ErrorKind::Unreachable,
+            Failure::Late | Failure::Silent(_) | Failure::Unproven(_) => ErrorKind::Unreachable,
             _ => ErrorKind::Unavailable,
         }
     }
 
     pub(crate) fn ends_connection(&self) -> bool {
-        matches!(self, Failure::Late | Failure::Silent(_) | Failure::Broken(_) | Failure::Tls(_))
+        !matches!(self, Failure::Server(..) | Failure::Refused(_))
     }
 
     /// Whether the server objects to the statement itself or to its values.
@@ -105,6 +108,7 @@ impl fmt::Display for Failure {
             Failure::Late => f.write_str("no answer in time"),
             Failure::Refused(error) => error.fmt(f),
             Failure::Silent(text)
+            | Failure::Unproven(text)
             | Failure::Broken(text)
             | Failure::Tls(text)
             | Failure::Server(_, text) => f.write_str(&text.replace(char::is_control, " ")),

@@ -43,6 +43,8 @@ pub(crate) struct Url {
     /// Whether reads may go to a standby.
     pub(crate) standbys: bool,
     pub(crate) connect_timeout: Option<Duration>,
+    /// The account that runs the server, if that is on this machine.
+    pub(crate) requirepeer: Option<String>,
     /// This and the next two are for PostgreSQL alone.
     pub(crate) channel_binding: ChannelBinding,
     pub(crate) options: Option<String>,
@@ -83,6 +85,7 @@ impl Url {
             tls: Policy::default(),
             standbys: true,
             connect_timeout: None,
+            requirepeer: None,
             channel_binding: ChannelBinding::Prefer,
             options: None,
             application_name: "pwhash".into(),
@@ -129,6 +132,7 @@ impl Url {
             ("user", _) => self.user = Some(value).filter(|user| !user.is_empty()),
             ("password", _) => *self.password = value,
             ("dbname", _) => self.database = Some(value).filter(|name| !name.is_empty()),
+            ("requirepeer", _) => self.requirepeer = Some(value).filter(|name| !name.is_empty()),
             ("options", _) if postgres => self.options = Some(value),
             ("application_name", _) if postgres => self.application_name = value,
 

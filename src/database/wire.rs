@@ -1,5 +1,7 @@
 //! Bytes to and from one server, with a deadline on every wait.
 
+mod route;
+
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::TcpStream;
 use std::os::fd::{AsFd, BorrowedFd};
@@ -12,6 +14,7 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use openssl::ssl::{ErrorCode, Ssl, SslRef, SslStream};
 use openssl::x509::X509VerifyResult;
 
+use self::route::Route;
 use crate::failure::Failure;
 
 /// How much a server may send under one deadline, so that it cannot fill our memory.
@@ -54,12 +57,13 @@ pub(crate) struct Wire {
     pub(crate) timeout: Duration,
     /// Bytes received under the current deadline.
     received: usize,
+    route: Route,
 }
 
 impl Wire {
     pub(crate) fn new(stream: Stream, deadline: Instant, timeout: Duration) -> Wire {
         let (outbox, inbox) = Default::default();
-        Wire { stream, outbox, inbox, deadline, timeout, received: 0 }
+        Wire { stream, outbox, inbox, deadline, timeout, received: 0, route: Route::Unknown }
     }
 
     pub(crate) fn set_deadline(&mut self, deadline: Instant) {
@@ -69,6 +73,28 @@ impl Wire {
     /// Starts the deadline anew, for the next batch.
     pub(crate) fn renew(&mut self) {
         self.set_deadline(Instant::now() + self.timeout);
+    }
+
+    /// Call this before anything is sent, for [`Wire::leaves_loopback`].
+    pub(crate) fn trace_route(&mut self) {
+        self.route = Route::ToBeTraced;
+    }
+
+    /// Whether our packets are known to go to another device than the loopback one. If nothing has
+    /// been sent yet, this sends one byte of the outbox.
+    pub(crate) fn leaves_loopback(&mut self) -> bool {
+        self.send_tracer();
+        self.route == Route::Outward
+    }
+
+    fn send_tracer(&mut self) {
+        if let (Route::ToBeTraced, Stream::Tcp(socket), Some(byte)) =
+            (self.route, &self.stream, self.outbox.first())
+        {
+            // The next write meets the same error.
+            let route = route::trace(socket, *byte).inspect(|_| self.outbox.advance(1));
+            self.route = route.unwrap_or(Route::Unknown);
+        }
     }
 
     pub(crate) fn is_unix(&self) -> bool {
@@ -114,6 +140,7 @@ impl Wire {
 
     /// Sends as much as needs no wait.
     pub(crate) fn send(&mut self) {
+        self.send_tracer();
         while !self.outbox.is_empty() {
             match self.stream.io().write(&self.outbox) {
                 Ok(length @ 1..) => self.outbox.advance(length),
@@ -148,7 +175,10 @@ impl Wire {
             };
             wait(stream.get_ref().as_fd(), events, self.deadline)?;
         }
-        Ok(Wire::new(Stream::Tls(stream), self.deadline, self.timeout))
+        Ok(Wire {
+            route: self.route,
+            ..Wire::new(Stream::Tls(stream), self.deadline, self.timeout)
+        })
     }
 }
 
@@ -159,7 +189,12 @@ fn is_passing(error: &io::Error) -> bool {
 fn wait(socket: BorrowedFd, events: PollFlags, deadline: Instant) -> Result<(), Failure> {
     let left = deadline.checked_duration_since(Instant::now()).ok_or(Failure::Late)?;
     let left = PollTimeout::try_from(left + Duration::from_millis(1)).unwrap_or(PollTimeout::MAX);
-    match poll(&mut [PollFd::new(socket, events)], left) {
+    let mut polled = [PollFd::new(socket, events)];
+    match poll(&mut polled, left) {
+        Ok(_) if polled[0].revents() == Some(PollFlags::POLLERR) => {
+            route::forget(&socket);
+            Ok(())
+        }
         Ok(_) | Err(Errno::EINTR) => Ok(()),
         Err(error) => Err(Failure::broken(error)),
     }

@@ -13,6 +13,7 @@ mod guesses;
 mod hashing;
 mod hosting;
 mod idle;
+mod impostors;
 mod init;
 mod keys;
 mod logging;

@@ -25,10 +25,12 @@ pub(super) fn on_this_machine(settings: &Settings) -> Result<Vec<String>, Error>
     for socket in listening().iter().filter(|_| geteuid().is_root()).map(Path::new) {
         let name = socket.file_name().unwrap_or_default().to_string_lossy();
         let (url, caller, sql) = match name.strip_prefix(".s.PGSQL.") {
-            Some(port) if belongs_to(socket, "postgres") => {
+            Some(port) if port.parse::<u16>().is_ok() && belongs_to(socket, "postgres") => {
                 let directory = encoded(socket.parent().unwrap_or(socket));
                 (
-                    format!("postgresql://postgres@/postgres?host={directory}&port={port}"),
+                    format!(
+                        "postgresql://postgres@/postgres?host={directory}&port={port}&requirepeer=postgres"
+                    ),
                     POSTGRES,
                     POSTGRES_ROLES,
                 )
@@ -37,7 +39,12 @@ pub(super) fn on_this_machine(settings: &Settings) -> Result<Vec<String>, Error>
                 && !name.contains("mysqlx")
                 && belongs_to(socket, "mysql") =>
             {
-                (format!("mysql://root@/mysql?socket={}", encoded(socket)), PROGRAM, MYSQL_ROLES)
+                let socket = encoded(socket);
+                (
+                    format!("mysql://root@/mysql?socket={socket}&requirepeer=mysql"),
+                    PROGRAM,
+                    MYSQL_ROLES,
+                )
             }
             _ => continue,
         };
@@ -85,7 +92,8 @@ fn listening() -> BTreeSet<String> {
 }
 
 /// Any user can make a socket with such a name, but not one that the server's account owns. The link
-/// count rules out a hard link to another of that account's sockets.
+/// count rules out a hard link to another of that account's sockets. The path may lead elsewhere by the
+/// time we connect, so `requirepeer` checks the connection itself.
 fn belongs_to(socket: &Path, account: &str) -> bool {
     let owner = User::from_name(account).ok().flatten().map(|user| user.uid.as_raw());
     fs::symlink_metadata(socket).is_ok_and(|it| Some(it.uid()) == owner && it.nlink() == 1)

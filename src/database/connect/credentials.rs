@@ -7,6 +7,7 @@ use nix::unistd::{User, geteuid};
 use pwhash_store::{Error, ErrorKind};
 use zeroize::Zeroizing;
 
+use super::peer::Owners;
 use crate::tls;
 use crate::url::Url;
 
@@ -17,6 +18,8 @@ pub(crate) struct Credentials {
     /// Empty if there is none.
     pub(crate) password: Zeroizing<Vec<u8>>,
     pub(crate) tls: tls::Files,
+    /// Who may be given them on this machine.
+    pub(super) owners: Owners,
     /// Whether they come from files, and so may differ when read again.
     pub(crate) are_from_files: bool,
 }
@@ -30,7 +33,8 @@ impl Credentials {
         let user = url.user.clone().map_or_else(own_name, Ok)?;
         let tls = url.tls.read_files();
         let are_from_files = password_file.is_some() || !tls.is_empty();
-        Ok(Credentials { user, password, tls, are_from_files })
+        let owners = Owners::read(url.requirepeer.as_deref())?;
+        Ok(Credentials { user, password, tls, owners, are_from_files })
     }
 }
 

@@ -11,25 +11,31 @@ use std::time::{Duration, Instant};
 use nix::errno::Errno;
 use nix::sys::socket::{AddressFamily, SockFlag, SockType, UnixAddr, connect, socket};
 
+use super::peer::{Owners, Peer, put_the_server_first};
 use crate::failure::Failure;
 use crate::url::Server;
 use crate::wire::Stream;
 
-pub(super) fn dial(server: &Server, deadline: Instant) -> Result<Stream, Failure> {
+pub(super) type Dialled = (Stream, Peer);
+
+pub(super) fn dial(server: &Server, owners: Owners, deadline: Instant) -> Result<Dialled, Failure> {
     match server {
-        Server::Unix(path) => unix(path, deadline),
-        Server::Tcp { host, port } => tcp(host, *port, deadline),
+        Server::Unix(path) => unix(path, owners, deadline),
+        Server::Tcp { host, port } => tcp(host, *port, owners, deadline),
     }
 }
 
-fn unix(path: &Path, deadline: Instant) -> Result<Stream, Failure> {
+fn unix(path: &Path, owners: Owners, deadline: Instant) -> Result<Dialled, Failure> {
     let flags = SockFlag::SOCK_NONBLOCK | SockFlag::SOCK_CLOEXEC;
     let socket = socket(AddressFamily::Unix, SockType::Stream, flags, None);
     let socket = socket.map_err(io::Error::from)?;
     let address = UnixAddr::new(path).map_err(io::Error::from)?;
     loop {
         match connect(socket.as_raw_fd(), &address) {
-            Ok(()) => return Ok(Stream::Unix(socket.into())),
+            Ok(()) => {
+                let peer = Peer::on_unix(&socket, path, owners)?;
+                return Ok((Stream::Unix(socket.into()), peer));
+            }
             // The server's queue is full, and poll(2) cannot tell when it has room again.
             Err(Errno::EAGAIN) => thread::sleep(left(deadline)?.min(Duration::from_millis(5))),
             Err(error) => return Err(io::Error::from(error).into()),
@@ -37,14 +43,17 @@ fn unix(path: &Path, deadline: Instant) -> Result<Stream, Failure> {
     }
 }
 
-fn tcp(host: &str, port: u16, deadline: Instant) -> Result<Stream, Failure> {
+fn tcp(host: &str, port: u16, owners: Owners, deadline: Instant) -> Result<Dialled, Failure> {
     let mut failure = Failure::Silent("the host name has no address".into());
-    for address in resolve(host, port, deadline)? {
+    let mut addresses = resolve(host, port, deadline)?;
+    put_the_server_first(&mut addresses, owners);
+    for address in addresses {
         match TcpStream::connect_timeout(&address, left(deadline)?) {
             Ok(socket) => {
                 socket.set_nodelay(true)?;
                 socket.set_nonblocking(true)?;
-                return Ok(Stream::Tcp(socket));
+                let peer = Peer::on_tcp(&socket, owners)?;
+                return Ok((Stream::Tcp(socket), peer));
             }
             Err(error) if error.kind() == io::ErrorKind::TimedOut => failure = Failure::Late,
             Err(error) => failure = error.into(),

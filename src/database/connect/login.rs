@@ -5,15 +5,16 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::credentials::Credentials;
-use super::dial::dial;
+use super::dial::{Dialled, dial};
+use super::peer::{self, Peer};
 use crate::connection::{Connection, Outcome};
 use crate::failure::Failure;
 use crate::tls::Mode;
 use crate::url::{Server, Url};
-use crate::wire::{Stream, Wire};
+use crate::wire::Wire;
 
 /// One protocol's handshake. It returns [`Failure::Server`] only if the server rejects us before it
-/// has accepted our credentials.
+/// has accepted our credentials. It must have the [`Peer`] vouched for or proved.
 pub(crate) type LogIn = fn(Wire, &Login) -> Outcome<Box<dyn Connection>>;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -28,6 +29,7 @@ pub(crate) struct Login<'a> {
     pub(crate) url: &'a Url,
     pub(crate) credentials: &'a Credentials,
     pub(crate) encryption: Encryption,
+    pub(crate) peer: Peer,
     server: &'a Server,
     tried_tls: Cell<bool>,
 }
@@ -39,7 +41,12 @@ impl Login<'_> {
             return Err(Failure::unexpected());
         };
         self.tried_tls.set(true);
-        wire.start_tls(self.credentials.tls.session(self.url.tls_mode(self.server), host)?)
+        let session = self.credentials.tls.session(self.url.tls_mode(self.server), host)?;
+        let wire = wire.start_tls(session)?;
+        if self.is_verified() {
+            self.peer.trust();
+        }
+        Ok(wire)
     }
 
     /// Call this when the server does not offer TLS.
@@ -54,6 +61,11 @@ impl Login<'_> {
     pub(crate) fn is_verified(&self) -> bool {
         self.url.tls_mode(self.server) >= Mode::VerifyCa
     }
+
+    /// Whether we know of a real server that the peer could hand our login to, and then take over.
+    pub(crate) fn could_be_relayed(&self) -> bool {
+        self.url.servers.len() > 1 || self.peer.has_a_rival()
+    }
 }
 
 /// All that is needed to reach any of the servers, from any thread.
@@ -66,19 +78,46 @@ pub(super) struct Connector {
 }
 
 impl Connector {
-    /// Uses `socket` if there is one. As in libpq, `prefer` tries again without TLS when the
-    /// handshake fails or the server then rejects us, and `allow` tries again with it.
+    /// Uses `socket` if there is one.
     pub(super) fn connect(
         &self,
         server: &Server,
-        socket: Option<Stream>,
+        socket: Option<Dialled>,
         deadline: Instant,
     ) -> Outcome<Box<dyn Connection>> {
+        let suspect = Cell::new(None);
+        self.negotiate(server, socket, deadline, &suspect).map_err(|failure| match suspect.get() {
+            // Whatever a stranger says, it is not the server's answer.
+            Some(uid) if !matches!(failure, Failure::Unproven(_)) => {
+                Failure::Unproven(format!("{failure}; {}", peer::warning(uid)))
+            }
+            _ => failure,
+        })
+    }
+
+    /// As in libpq, `prefer` tries again without TLS when the handshake fails or the server then
+    /// rejects us, and `allow` tries again with it.
+    fn negotiate(
+        &self,
+        server: &Server,
+        socket: Option<Dialled>,
+        deadline: Instant,
+        suspect: &Cell<Option<u32>>,
+    ) -> Outcome<Box<dyn Connection>> {
         let Connector { url, credentials, log_in, timeout } = self;
-        let attempt = |socket: Option<Stream>, encryption| {
-            let login = Login { url, credentials, encryption, server, tried_tls: Cell::new(false) };
-            let socket = socket.map_or_else(|| dial(server, deadline), Ok);
-            let outcome = socket.and_then(|it| log_in(Wire::new(it, deadline, *timeout), &login));
+        let attempt = |socket: Option<Dialled>, encryption| {
+            let socket = socket.map_or_else(|| dial(server, credentials.owners, deadline), Ok);
+            let (stream, peer) = match socket {
+                Ok(socket) => socket,
+                Err(failure) => return (Err(failure), false),
+            };
+            let tried_tls = Cell::new(false);
+            let login = Login { url, credentials, encryption, peer, server, tried_tls };
+            let mut wire = Wire::new(stream, deadline, *timeout);
+            if login.peer.is_unjudged() && !login.is_verified() {
+                wire.trace_route();
+            }
+            let outcome = log_in(wire, &login).inspect_err(|_| suspect.set(login.peer.suspect()));
             (outcome, login.tried_tls.get())
         };
         let mode = url.tls_mode(server);
@@ -102,6 +141,7 @@ impl Connector {
             match again {
                 _ if again.to_string() == failure.to_string() => again,
                 Failure::Server(objection, _) => Failure::Server(objection, both),
+                Failure::Unproven(_) => Failure::Unproven(both),
                 _ => Failure::Broken(both),
             }
         })

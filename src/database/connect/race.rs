@@ -9,12 +9,11 @@ use nix::unistd::{Uid, geteuid};
 use pwhash_store::{Error, ErrorKind, Options};
 
 use super::credentials::Credentials;
-use super::dial::dial;
+use super::dial::{Dialled, dial};
 use super::login::{Connector, LogIn};
 use crate::connection::{Connection, Outcome};
 use crate::failure::{Failure, Objection};
 use crate::url::{Server, Url};
-use crate::wire::Stream;
 
 /// How long a server may take to answer before the next is tried in parallel.
 const HEAD_START: Duration = Duration::from_millis(250);
@@ -44,7 +43,7 @@ pub(super) struct Servers {
     password_file: Option<PathBuf>,
     credentials: Result<Arc<Credentials>, Error>,
     /// For each server, the result of connecting to its Unix socket when the store was opened.
-    sockets: Vec<Option<Outcome<Stream>>>,
+    sockets: Vec<Option<Outcome<Dialled>>>,
     opened_by: Uid,
     /// When the credentials and the sockets were obtained. `None` after their first use.
     unused_since: Option<Instant>,
@@ -56,8 +55,11 @@ impl Servers {
         let credentials = Credentials::read(&url, password_file.as_deref()).map(Arc::new);
         // One full queue must leave time for the other servers.
         let deadline = Instant::now() + if url.servers.len() > 1 { timeout / 5 } else { timeout };
-        let wanted = |server: &Server| credentials.is_ok() && matches!(server, Server::Unix(_));
-        let sockets = url.servers.iter().map(|it| wanted(it).then(|| dial(it, deadline))).collect();
+        let early = |server: &Server| {
+            let owners = credentials.as_ref().ok()?.owners;
+            matches!(server, Server::Unix(_)).then(|| dial(server, owners, deadline))
+        };
+        let sockets = url.servers.iter().map(early).collect();
         let (url, opened_by, unused_since) = (Arc::new(url), geteuid(), Some(Instant::now()));
         Servers {
             url,
@@ -164,7 +166,8 @@ impl Servers {
                 Err(failure) => {
                     let is_login = failure.objection() == Some(Objection::Credentials);
                     is_turned_away |= is_login;
-                    let is_ours = is_login || matches!(failure, Failure::Tls(_));
+                    let is_ours =
+                        is_login || matches!(failure, Failure::Tls(_) | Failure::Unproven(_));
                     needs_rights |= may_be_renewed && is_ours;
                     failures.push((server, failure.to_string()));
                 }
@@ -191,7 +194,7 @@ pub(super) const NOT_PRIMARY: &str = "it is a read-only standby, and this needs 
 fn reach(
     connector: &Connector,
     server: usize,
-    socket: Option<Outcome<Stream>>,
+    socket: Option<Outcome<Dialled>>,
     asks_role: bool,
     deadline: Instant,
 ) -> Outcome<Link> {

@@ -72,6 +72,8 @@ pub(super) fn greet(mut wire: Wire, login: &Login) -> Outcome<Wire> {
         LONGEST as u32,
     );
     packets::send(&mut wire, number, &encode(&response));
+    // The response is still in the outbox. No plugin lets a server prove that it knows the password.
+    login.peer.vouch(&mut wire)?;
     loop {
         let (packet, number) = packets::receive(&mut wire)?;
         let response = match &packet[..] {

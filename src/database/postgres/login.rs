@@ -13,6 +13,9 @@ use crate::failure::{Failure, Objection};
 use crate::url::ChannelBinding;
 use crate::wire::Wire;
 
+/// PostgreSQL's default. An impostor would ask for fewer, to make our proof cheaper to crack.
+const FEWEST_ITERATIONS: u32 = 4096;
+
 /// Also returns the process id that the server reports.
 pub(super) fn greet(mut wire: Wire, login: &Login) -> Outcome<(Wire, i32)> {
     if login.encryption != Encryption::Off {
@@ -63,7 +66,22 @@ fn authenticate(wire: &mut Wire, login: &Login) -> Outcome<()> {
         password => Ok(password),
     };
     let unbound = || Failure::broken("the server does not use channel binding");
-    match next(wire)? {
+    wire.receive(1)?;
+    let vouched = login.peer.vouch(wire);
+    // A server that turns us away may have closed its socket already, so its reason comes first.
+    let request = next(wire)?;
+    let doubt = match vouched {
+        Err(doubt) if !login.peer.may_prove_itself() => return Err(doubt),
+        vouched => vouched.err(),
+    };
+    let refuse = |conduct: &str| match &doubt {
+        Some(doubt) => Err(Failure::Unproven(format!("{conduct}, and {doubt}"))),
+        None => Ok(()),
+    };
+    if !matches!(request, Message::AuthenticationSasl(_)) {
+        refuse("the server does not use scram-sha-256")?;
+    }
+    match request {
         Message::AuthenticationSasl(offer) => {
             let offers = |name| offer.mechanisms().any(|it| Ok(it == name));
             let end_point = wire.tls().filter(|_| wanted != ChannelBinding::Disable);
@@ -79,7 +97,14 @@ fn authenticate(wire: &mut Wire, login: &Login) -> Outcome<()> {
             if !offers(mechanism)? {
                 return Err(unsupported());
             }
-            scram(wire, mechanism, sasl::ScramSha256::new(password()?, binding))?;
+            if doubt.is_some() && mechanism == sasl::SCRAM_SHA_256 && login.could_be_relayed() {
+                refuse(
+                    "without TLS and channel binding a login could be relayed to another server",
+                )?;
+            }
+            let exchange = sasl::ScramSha256::new(password()?, binding);
+            scram(wire, mechanism, exchange, || refuse("the server asks for too few iterations"))?;
+            login.peer.trust();
         }
         _ if wanted == ChannelBinding::Require => return Err(unbound()),
         Message::AuthenticationOk => return Ok(()),
@@ -105,17 +130,30 @@ fn unsupported() -> Failure {
 }
 
 /// Succeeds only if the server proves that it knows the password too.
-fn scram(wire: &mut Wire, mechanism: &str, mut scram: sasl::ScramSha256) -> Outcome<()> {
+fn scram(
+    wire: &mut Wire,
+    mechanism: &str,
+    mut scram: sasl::ScramSha256,
+    if_cheap: impl FnOnce() -> Outcome<()>,
+) -> Outcome<()> {
     frontend::sasl_initial_response(mechanism, scram.message(), &mut wire.outbox)?;
     let Message::AuthenticationSaslContinue(challenge) = next(wire)? else {
         return Err(Failure::unexpected());
     };
+    if iterations(challenge.data()).is_none_or(|count| count < FEWEST_ITERATIONS) {
+        if_cheap()?;
+    }
     scram.update(challenge.data())?;
     frontend::sasl_response(scram.message(), &mut wire.outbox)?;
     let Message::AuthenticationSaslFinal(proof) = next(wire)? else {
         return Err(Failure::unexpected());
     };
     Ok(scram.finish(proof.data())?)
+}
+
+/// The server's first message is `r=NONCE,s=SALT,i=COUNT`.
+fn iterations(challenge: &[u8]) -> Option<u32> {
+    str::from_utf8(challenge).ok()?.split(',').nth(2)?.strip_prefix("i=")?.parse().ok()
 }
 
 /// `tls-server-end-point` of RFC 5929.

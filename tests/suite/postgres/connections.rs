@@ -19,7 +19,7 @@ fn over_tcp(server: &Server) -> String {
 }
 
 /// A port that leads to the shared server, until each connection has brought `bytes` from it.
-fn stalling_after(bytes: u64, connections: usize) -> u16 {
+fn stalling_after(bytes: u64) -> u16 {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = listener.local_addr().unwrap().port();
     let socket = SHARED.folder.join(format!(".s.PGSQL.{}", SHARED.port));
@@ -32,7 +32,7 @@ fn stalling_after(bytes: u64, connections: usize) -> u16 {
             (io::copy(&mut &client, &mut &server), server.shutdown(Shutdown::Both))
         });
     };
-    thread::spawn(move || listener.incoming().take(connections).flatten().for_each(relay));
+    thread::spawn(move || listener.incoming().flatten().for_each(relay));
     port
 }
 
@@ -42,7 +42,7 @@ fn the_deadline_holds_wherever_a_server_stalls() {
     thread::scope(|scope| {
         // Before the greeting, inside it, and among the statements that follow.
         for bytes in [0, 1, 200, 600, 800] {
-            let url = format!("{url}&host=127.0.0.1&port={}", stalling_after(bytes, 4));
+            let url = format!("{url}&host=127.0.0.1&port={}", stalling_after(bytes));
             scope.spawn(move || {
                 let mut store = pwhash_database::open(
                     &url,
@@ -66,7 +66,7 @@ fn the_deadline_holds_wherever_a_server_stalls() {
 fn a_server_that_stalls_is_passed_over_for_the_next() {
     let url = database(ANN);
     let (folder, port) = (SHARED.folder.display(), SHARED.port);
-    let url = format!("{url}&host=127.0.0.1,{folder}&port={},{port}", stalling_after(0, 1));
+    let url = format!("{url}&host=127.0.0.1,{folder}&port={},{port}", stalling_after(0));
     assert_eq!(record(&mut *open(&url), "ann"), user("ann", "$ann"));
 }
 
