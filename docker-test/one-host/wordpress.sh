@@ -74,6 +74,7 @@ we_admit "a password that was reset to a bare MD5" bob bob-secret
     wordpress 'foreach ($wpdb->tables("ms_global") as $name => $table) $wpdb->$name = $table;
         install_network(); populate_network(1, "127.0.0.1", "boss@example.com", "Network");'
     echo "define('MULTISITE', true); define('DOMAIN_CURRENT_SITE', '127.0.0.1'); define('PATH_CURRENT_SITE', '/');" >> $config
+    sql "$(pwhash init --group editor --dry-run 2>&1 | grep '^  GRANT SELECT')"
     both_admit "a user of a multisite" cy "$quoted"
     with_user cy 'wp_update_user(["ID" => $user->ID, "spam" => "1"])'
 }

@@ -18,10 +18,45 @@ pub(crate) fn tables(settings: &Settings) -> Result<Vec<String>> {
     names(settings, sql)
 }
 
-/// Whether our PostgreSQL role is a superuser.
+/// Whether a table on a server has this column, as far as the account can find out. The column's
+/// name must need no quotes.
+pub(crate) fn has_column(settings: &Settings, table: &str, column: &str) -> bool {
+    let finds = |sql: String| names(settings, &sql).is_ok_and(|it| !it.is_empty());
+    let literal = table.replace('\'', "''");
+    if database_of(&settings.store) == "postgresql" {
+        return finds(format!(
+            "SELECT attname FROM pg_attribute
+            WHERE attrelid = to_regclass(quote_ident('{literal}')) AND attname = '{column}'"
+        ));
+    }
+    // MySQL lists only the columns that the account may use. But it refuses to read another one,
+    // whereas a name that the table lacks falls through to `absent`.
+    let probe = format!(
+        "SELECT 'x' FROM (SELECT 0 AS {column}) absent WHERE (SELECT {column} FROM `{}` LIMIT 1)",
+        table.replace('`', "``")
+    );
+    finds(format!(
+        "SELECT column_name FROM information_schema.columns
+        WHERE table_schema = DATABASE() AND table_name = '{literal}' AND column_name = '{column}'"
+    )) || names(settings, &probe).is_err_and(|it| it.to_string().contains("(error 1143)"))
+}
+
+/// Whether our account on a server is a superuser, or has a right that is as good: to become one,
+/// to manage accounts, or to use the server's files and programs.
 pub(crate) fn is_superuser_role(settings: &Settings) -> Result<bool> {
-    let sql =
-        "SELECT rolname FROM pg_roles WHERE rolname IN (current_user, session_user) AND rolsuper";
+    let sql = match database_of(&settings.store) {
+        "postgresql" => {
+            "SELECT rolname FROM pg_roles WHERE pg_has_role(session_user, oid, 'MEMBER')
+            AND (rolsuper OR rolcreaterole OR rolname IN
+                ('pg_execute_server_program', 'pg_read_server_files', 'pg_write_server_files'))"
+        }
+        // A right to write every database covers the server's own table of accounts.
+        _ => {
+            "SELECT privilege_type FROM information_schema.user_privileges
+            WHERE privilege_type IN ('SUPER', 'FILE', 'CREATE USER', 'INSERT', 'UPDATE')
+            AND replace(grantee, '''', '') = CURRENT_USER()"
+        }
+    };
     Ok(!names(settings, sql)?.is_empty())
 }
 

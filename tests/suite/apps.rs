@@ -7,6 +7,7 @@ mod database;
 mod django;
 mod gitea;
 mod grafana;
+mod grant;
 mod jellyfin;
 mod keycloak;
 mod mailcow;
@@ -101,7 +102,7 @@ impl Site {
         site.groups_are_carried();
         site.groups_have_their_identities();
         site.another_schema_is_a_fault();
-        site.each_right_is_needed();
+        site.the_grant_is_exact();
         if !preset.changes_passwords {
             site.passwd_names_the_application();
         }
@@ -340,14 +341,6 @@ impl Site {
             let is_folded = self.database.product == Postgres;
             self.expect_fault(&if is_folded { column.to_lowercase() } else { column.to_string() });
             self.database.run(&rename("renamed", *column));
-        }
-    }
-
-    fn each_right_is_needed(&self) {
-        for statement in self.grants("read") {
-            self.database.run(&statement.replace("GRANT", "REVOKE").replace(" TO ", " FROM "));
-            self.host.auth("", self.first(), PASSWORD).expect(AUTHINFO_UNAVAIL, "denied");
-            self.database.run(&statement);
         }
     }
 

@@ -58,7 +58,7 @@ use crate::{Answer, output, prompt};
 /// For a database server, init prints the GRANT statements for the minimum privileges, even if the
 /// account cannot read the tables yet. MySQL hides the tables from such an account, so add --app in
 /// that case. If the account is a superuser, the statements create an account named pwhash for you
-/// to use instead; put your own password in them.
+/// to use instead; put your own password in them. init saves a superuser only for pwhash's own tables.
 ///
 /// If --config names another settings file, init writes that file and publishes no accounts.
 #[derive(clap::Args)]
@@ -109,6 +109,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         recognise::realm(&mut draft, app).inspect_err(advise)?;
     }
     let mut users = read_users(&draft, &draft.settings()?, app.as_ref()).inspect_err(advise)?;
+    if !args.dry_run {
+        grant::ensure_no_superuser(&draft.settings()?).inspect_err(advise)?;
+    }
     admission::choose(&mut draft, &users, app.as_ref(), &args.group, args.everyone)?;
     admission::ensure_groups_exist(&draft, &mut users).inspect_err(advise)?;
     let about_ids = ids::choose(&mut draft, &mut users).inspect_err(advise)?;

@@ -27,9 +27,7 @@ pub(super) fn take(session: &mut Session, shape: &Shape, purpose: Purpose) -> Ou
     let statements = [
         // A subquery's alias can pass for a table.
         names.as_ref().map(|names| format!("{names} LIMIT 0")),
-        hashes.as_ref().map(|(table, _)| {
-            format!("SHOW KEYS FROM {table} WHERE Key_name = 'PRIMARY' AND Seq_in_index = 1")
-        }),
+        hashes.as_ref().and_then(|_| only_key(shape.password)),
         about,
     ];
     let requests: Vec<_> = statements.iter().flatten().map(|sql| Request::new(sql, &[])).collect();
@@ -41,7 +39,7 @@ pub(super) fn take(session: &mut Session, shape: &Shape, purpose: Purpose) -> Ou
     let is_ours = shape.is_users && schema::version(&about)?.is_some();
     let keys = unless_rejected(keys)?.unwrap_or_default();
     let sample = hashes.map(|(table, column)| {
-        sample(session, &table, &column, text(keys.first(4)).filter(|_| !is_ours))
+        sample(session, &table, &column, text(keys.first(0)).filter(|_| !is_ours))
     });
     Ok(Survey {
         names: unless_rejected(listed)?.and(names),
@@ -58,6 +56,20 @@ fn source(column: &Column) -> Option<(String, String)> {
         return None;
     };
     Some((format!("{}.{}", quote(schema), quote(table)), quote(column)))
+}
+
+/// Asks for the primary key of the column's table, if that is a single column. Unlike SHOW KEYS,
+/// this needs no right to the whole table.
+fn only_key(column: &Column) -> Option<String> {
+    let Origin::Named { schema, table, .. } = &column.origin else {
+        return None;
+    };
+    Some(format!(
+        "SELECT min(column_name) FROM information_schema.columns
+        WHERE table_schema = {} AND table_name = {} AND column_key = 'PRI' HAVING count(*) = 1",
+        literal(schema),
+        literal(table)
+    ))
 }
 
 /// The account may have rights for the custom `query` and nothing else.

@@ -10,9 +10,10 @@ use crate::connection::{
     Answer, Column, Origin, Outcome, REACH, Request, Sampler, Shape, Survey, number, text,
 };
 
-/// The table and the column, quoted; and whether we may ask for its rows by their place in pages.
+/// The table and the column, quoted; and whether we may ask for its rows by their place in pages,
+/// which is the system column number -1, `ctid`.
 const ORIGIN: &str = "SELECT c.oid::regclass::text, quote_ident(attname),
-        relkind IN ('r', 'm') AND has_table_privilege(c.oid, 'SELECT'), c.oid::bigint
+        relkind IN ('r', 'm') AND has_column_privilege(c.oid, (-1)::smallint, 'SELECT'), c.oid::bigint
     FROM pg_class c JOIN pg_attribute ON attrelid = c.oid WHERE c.oid = $1 AND attnum = $2";
 
 const CATEGORY: &str = "SELECT typcategory::text FROM pg_type WHERE oid = $1";

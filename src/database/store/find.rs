@@ -157,7 +157,7 @@ fn describe_query(connection: &mut dyn Connection, query: &str) -> Outcome<Descr
     let described = describe(connection, query).map_err(|failure| match failure.objection() {
         Some(Objection::Forbidden) => failure.advise(
             ErrorKind::Unavailable,
-            "grant this account SELECT on the tables that `query` reads",
+            "grant this account SELECT on what `query` reads; with `app`, `pwhash init --dry-run` prints the statements",
         ),
         _ => failure.advise(ErrorKind::BadQuery, "fix the setting `query`"),
     })?;

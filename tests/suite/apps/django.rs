@@ -43,6 +43,28 @@ static PRESET: Preset = Preset {
     changes_passwords: true,
 };
 
+/// With the tables of django-otp's plugins.
+fn on_a_server(product: Product) {
+    let site = Site::tried(&PRESET, product);
+    let tables = ["totp", "hotp", "static", "email"].map(|it| format!("otp_{it}_{it}device"));
+    for table in &tables {
+        site.database.run(&format!(
+            r#"CREATE TABLE {table} (user_id integer, confirmed bool, id integer DEFAULT 1, name text,
+                "key" varchar(80) DEFAULT '3132333435363738393031323334353637383930',
+                step integer DEFAULT 30, digits integer DEFAULT 6, t0 bigint DEFAULT 0)"#
+        ));
+    }
+    for (table, option) in tables.iter().zip(["otp_totp", "otp_hotp", "otp_static", "otp_email"]) {
+        site.regrant(&format!("django+{option}"));
+        site.database.run(&format!("INSERT INTO {table} (user_id, confirmed) VALUES (2, true)"));
+        site.expect("ann", Admitted);
+        let has_codes = option == "otp_totp";
+        site.expect("boss", if has_codes { OneTimeCode("--totp") } else { SecondFactor });
+        site.expect_denied(table, &if has_codes { "name".into() } else { format!("{table}.key") });
+    }
+    site.passwd_needs_only_the_second_grant();
+}
+
 #[test]
 fn on_sqlite() {
     Site::tried(&PRESET, Sqlite);
@@ -50,10 +72,10 @@ fn on_sqlite() {
 
 #[test]
 fn on_postgresql() {
-    Site::tried(&PRESET, Postgres);
+    on_a_server(Postgres);
 }
 
 #[test]
 fn on_mysql() {
-    Site::tried(&PRESET, Mysql);
+    on_a_server(Mysql);
 }

@@ -93,6 +93,13 @@ static PRESET: Preset = Preset {
 
 fn on(product: Product) {
     let site = Site::tried(&PRESET, product);
+    if product != Sqlite {
+        site.database.run("ALTER TABLE two_factor ADD secret text, ADD scratch_hash text");
+        site.regrant("gitea");
+        for column in ["secret", "scratch_hash"] {
+            site.expect_denied("two_factor", column);
+        }
+    }
     assert_eq!(site.groups_named("empty"), ["102"]);
     assert_eq!(site.groups_named("owners@empty"), ["3:102:0"]);
     for name in ["ann", "Ops", "ops ", "owners", "dev@ops"] {

@@ -45,12 +45,17 @@ fn on_sqlite() {
 fn on_mysql() {
     let site = Site::new(&PRESET, Mysql);
     site.groups_are_carried();
-    site.an_account_stays_with_its_person();
+    site.the_grant_is_exact();
+    options_and_version_4_work(&site);
+    Site::new(&PRESET, Mysql).an_account_stays_with_its_person();
 }
 
 #[test]
 fn on_postgresql() {
-    let site = Site::tried(&PRESET, Postgres);
+    options_and_version_4_work(&Site::tried(&PRESET, Postgres));
+}
+
+fn options_and_version_4_work(site: &Site) {
     assert!(site.plan["notes"].to_string().contains("postfixadmin+no_expiry"));
     site.use_app("postfixadmin+no_expiry");
     site.expect("expired@c.org", Admitted);
@@ -62,6 +67,8 @@ fn on_postgresql() {
         "ALTER TABLE mailbox ADD smtp_active bool NOT NULL DEFAULT true, ADD totp_secret varchar(255);
         UPDATE mailbox SET totp_secret = 'GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ' WHERE username = 'timely@c.org'",
     );
+    site.host.auth("", "timely@c.org", PASSWORD).expect(AUTHINFO_UNAVAIL, "denied");
+    site.regrant("postfixadmin+no_expiry");
     site.expect("timely@c.org", OneTimeCode("--totp"));
     assert_eq!(site.admitting("ann@a.org", services).join(" "), services);
     site.database.run("UPDATE mailbox SET smtp_active = false");

@@ -54,4 +54,13 @@ fn on_mysql() {
             site.host.account("", "bob").expect(verdict, "");
         }
     }
+
+    // The columns of a multisite.
+    site.database.run("ALTER TABLE wp_users ADD spam bool DEFAULT 1, ADD deleted bool DEFAULT 0");
+    site.host.auth("", "ann", PASSWORD).expect(AUTHINFO_UNAVAIL, "init --dry-run");
+    site.regrant("wordpress");
+    site.expect("ann", Disabled);
+    site.database.run("UPDATE wp_users SET spam = 0");
+    site.passwd_needs_only_the_second_grant();
+    site.expect_denied("wp_users", "user_activation_key");
 }

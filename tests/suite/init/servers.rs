@@ -272,6 +272,53 @@ fn what_a_superuser_is_shown_makes_an_account_that_works() {
 }
 
 #[test]
+fn a_superuser_is_not_saved_for_tables_that_are_not_ours() {
+    let plain = format!("CREATE TABLE users AS SELECT 'ann' AS username, '{BCRYPT}' AS password");
+    let query = "query=SELECT username, password FROM auth_user WHERE username = :username";
+    for product in [Product::Postgres, Product::Mysql] {
+        let (site, host) = (Site::new(product, &(django(BCRYPT) + &plain)), installed());
+        let (url, before) = (site.owners_url(), state(&host));
+        for more in [&["--app", "django"], &["--app", "none"], &["--set", query]] {
+            let words = [&["init", &url, "--group", "dev", "--yes"], &more[..]].concat();
+            host.pwhash(&words, "").fails(2, "is a superuser, so whoever owns");
+        }
+        // An account that can make itself one is no better.
+        site.sql(&match product {
+            Product::Postgres => format!("GRANT pwhash TO {}", site.name),
+            Product::Mysql => format!("GRANT SELECT, UPDATE ON *.* TO {}", site.name),
+        });
+        let words = format!("{} --group dev", site.url(IN_A_URL));
+        assert_has(&init(&host, &words).fails(2, "is a superuser").stderr, "CREATE USER");
+        assert_eq!(state(&host), before);
+
+        // Settings that have one already go on working.
+        host.configure(&format!(
+            "store = '{url}'\napp = 'django'\n[accounts]\nallowed_groups = ['dev']"
+        ));
+        host.pwhash(&["sync"], "").ok();
+        assert_logs_in(&host, "ann");
+    }
+}
+
+#[test]
+fn passwd_leaves_bcrypt_for_argon2id_only_in_our_own_table() {
+    let plain = format!(
+        "CREATE TABLE users (username varchar(64), password text); INSERT INTO users VALUES ('ann', '{BCRYPT}')"
+    );
+    for product in [Product::Postgres, Product::Mysql] {
+        for (tables, scheme) in [("", "$argon2id$"), (&*plain, "$2b$")] {
+            let (site, host) = (Site::new(product, tables), installed());
+            host.configure(&format!("store = '{}'\ntimeout = 60", site.owners_url()));
+            if tables.is_empty() {
+                host.pwhash(&["user", "add", "ann", "--hash", BCRYPT], "").ok();
+            }
+            host.login(Login::passwd("", "ann", &["second one"; 2])).expect(SUCCESS, "");
+            assert!(site.sql("SELECT password FROM users").starts_with(scheme), "{scheme}");
+        }
+    }
+}
+
+#[test]
 fn check_warns_of_a_postgresql_superuser() {
     let (site, host) = (Site::with_django(Product::Postgres), installed());
     init(&host, &format!("{} --group dev", site.url(IN_A_URL))).ok();

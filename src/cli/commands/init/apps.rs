@@ -1,6 +1,6 @@
 //! The parts of an application's file in apps/ that only `init` reads.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use anyhow::{Context as _, Result};
 use pwhash_settings::apps::APPS;
@@ -43,15 +43,26 @@ pub(super) struct Signs {
 #[derive(Clone, Default, Deserialize)]
 #[serde(default)]
 pub(super) struct Rights {
+    /// The tables that every installation has.
+    #[serde(skip)]
     pub(super) select: Vec<String>,
-    /// The columns of each table.
-    pub(super) update: BTreeMap<String, Vec<String>>,
+    /// A column that only some installations have ends in a question mark.
+    #[serde(rename = "select")]
+    pub(super) read: Columns,
+    /// What each option reads as well.
+    options: BTreeMap<String, Columns>,
+    pub(super) update: Columns,
 }
+
+/// The columns of each table.
+type Columns = BTreeMap<String, Vec<String>>;
 
 impl App {
     pub(super) fn all() -> Result<Vec<Self>> {
         let read = |&(name, text): &(&'static str, &str)| {
-            let app: Self = toml::from_str(text).with_context(|| format!("apps/{name}.toml"))?;
+            let mut app: Self =
+                toml::from_str(text).with_context(|| format!("apps/{name}.toml"))?;
+            app.grant.select = app.grant.read.keys().cloned().collect();
             let prefix = app.sections.get("settings").and_then(|it| it.get("table_prefix"));
             let prefix = prefix.and_then(toml::Value::as_str).unwrap_or_default().to_owned();
             Ok(Self { name, prefix, ..app })
@@ -67,20 +78,10 @@ impl App {
             let known = Vec::from_iter(APPS.iter().map(|(name, _)| *name)).join(", ");
             format!("--app must be none, or one of {known}")
         })?;
-        let more = BTreeSet::from_iter(names.flat_map(|plugin| app.tables_of(plugin)));
-        let more = Vec::from_iter(more.into_iter().filter(|it| !app.grant.select.contains(it)));
-        app.grant.select.extend(more);
+        for (table, columns) in names.filter_map(|it| app.grant.options.remove(it)).flatten() {
+            app.grant.read.entry(table).or_default().extend(columns);
+        }
         Ok(app)
-    }
-
-    /// The tables named after FROM and JOIN in the query lines that a plugin enables.
-    fn tables_of(&self, plugin: &str) -> Vec<String> {
-        let mark = format!("-- +{plugin} ");
-        let queries = self.sections.values().filter_map(|section| section.get("query")?.as_str());
-        let lines = queries.flat_map(str::lines).filter_map(|line| line.split_once(&mark));
-        let words = Vec::from_iter(lines.flat_map(|(_, sql)| sql.split([' ', ')'])));
-        let sources = words.windows(2).filter(|pair| matches!(pair[0], "FROM" | "JOIN"));
-        sources.map(|pair| pair[1].to_owned()).collect()
     }
 
     pub(super) fn supports(&self, database: &str) -> bool {

@@ -1,6 +1,6 @@
 //! The GRANT statements for the minimum privileges that a database account needs.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use pwhash_settings::Settings;
 use pwhash_settings::apps::database_of;
 use pwhash_store::{Location, escape};
@@ -10,6 +10,7 @@ use super::apps::App;
 use super::draft::Draft;
 use super::url;
 use crate::catalogue;
+use crate::context::open_store;
 
 const IDS: &str = "pwhash_ids";
 /// The account that the statements create when the URL names a superuser.
@@ -44,16 +45,17 @@ impl Grant {
             read.push(server.on_schema("USAGE", schema));
         }
         if let Some(app) = app.filter(|app| app.has_tables()) {
-            // The queries do not quote their tables, and PostgreSQL reads such a name in lower case.
-            let table_of = |name| match server.schema {
-                Some(_) => app.fill(name).to_lowercase(),
-                None => app.fill(name),
-            };
-            read.extend(app.grant.select.iter().map(|it| server.on("SELECT", &table_of(it))));
+            for (table, columns) in &app.grant.read {
+                let table = server.fold(&app.fill(table));
+                let columns = columns.iter().filter_map(|name| match name.strip_suffix('?') {
+                    Some(name) => catalogue::has_column(&settings, &table, name).then_some(name),
+                    None => Some(name),
+                });
+                read.push(server.on_columns("SELECT", &table, columns));
+            }
             for (table, columns) in &app.grant.update {
-                let columns = Vec::from_iter(columns.iter().map(|it| quoted(server.mark, it)));
-                write
-                    .push(server.on(&format!("UPDATE ({})", columns.join(", ")), &table_of(table)));
+                let table = server.fold(&app.fill(table));
+                write.push(server.on_columns("UPDATE", &table, columns.iter().map(String::as_str)));
             }
         } else {
             // MySQL hides everything, even the database, from an account with no privileges.
@@ -91,6 +93,20 @@ impl Grant {
     }
 }
 
+/// Whoever owns a table can put a view in its place, whose functions run with the reader's rights.
+/// So a superuser may read only tables that pwhash made.
+pub(super) fn ensure_no_superuser(settings: &Settings) -> Result<()> {
+    if !matches!(settings.store, Location::Server(_)) || !catalogue::is_superuser_role(settings)? {
+        return Ok(());
+    }
+    let is_plain = settings.app.is_none() && settings.options.query.is_none();
+    ensure!(
+        is_plain && open_store(settings).is_own_schema()?,
+        "this database account is a superuser, so whoever owns the users' tables could take over the database server; put an account in the URL that may only read them"
+    );
+    Ok(())
+}
+
 /// Our account on this server, and how names are quoted there.
 struct Server {
     mark: &'static str,
@@ -123,9 +139,7 @@ impl Server {
         let ask = |sql| catalogue::names(&settings, sql).map(|names| names.concat());
         let account = ask("SELECT CURRENT_USER()")?;
         let (user, host) = account.rsplit_once('@').unwrap_or((&account, "%"));
-        let superuser = "SELECT privilege_type FROM information_schema.user_privileges
-            WHERE privilege_type = 'SUPER' AND replace(grantee, '''', '') = CURRENT_USER()";
-        let superuser = !ask(superuser)?.is_empty();
+        let superuser = catalogue::is_superuser_role(&settings)?;
         let user = if superuser { NEW_ACCOUNT } else { user };
         Ok(Self {
             mark: "`",
@@ -145,6 +159,21 @@ impl Server {
     fn on(&self, rights: &str, table: &str) -> String {
         let Self { mark, database, account, .. } = self;
         format!("GRANT {rights} ON {database}{} TO {account};", quoted(mark, table))
+    }
+
+    fn on_columns<'a>(
+        &self,
+        right: &str,
+        table: &str,
+        columns: impl Iterator<Item = &'a str>,
+    ) -> String {
+        let columns = Vec::from_iter(columns.map(|it| quoted(self.mark, &self.fold(it))));
+        self.on(&format!("{right} ({})", columns.join(", ")), table)
+    }
+
+    /// The queries do not quote their names, and PostgreSQL reads such a name in lower case.
+    fn fold(&self, name: &str) -> String {
+        if self.schema.is_some() { name.to_lowercase() } else { name.to_owned() }
     }
 
     fn on_schema(&self, right: &str, schema: &str) -> String {

@@ -1,0 +1,90 @@
+//! The GRANT that `init` prints gives the columns that a preset reads, and no others.
+
+use pwhash_listing::Listing;
+use pwhash_settings::Settings;
+
+use super::*;
+
+impl Site {
+    /// Gives the reader what `init` now prints for `app`, and uses that.
+    pub(super) fn regrant(&self, app: &str) {
+        self.use_app(app);
+        let store = self.database.readers_url();
+        let ran = self.host.pwhash(&["init", &store, "--everyone", "--dry-run"], "");
+        let shown = ran.stdout + &ran.stderr;
+        let statements = shown.lines().filter(|line| line.starts_with("  GRANT SELECT ("));
+        self.database.run(&String::from_iter(statements));
+    }
+
+    #[track_caller]
+    pub(super) fn expect_denied(&self, table: &str, column: &str) {
+        let is_mysql = self.database.product == Mysql;
+        let table = if is_mysql { table.trim_matches('"') } else { table };
+        let query =
+            format!("[query=SELECT :username AS username, {column} AS password FROM {table}]");
+        self.host.auth(&query, self.first(), PASSWORD).expect(AUTHINFO_UNAVAIL, "denied");
+    }
+
+    pub(super) fn the_grant_is_exact(&self) {
+        if self.database.product == Sqlite {
+            return assert!(self.grants("read").is_empty());
+        }
+        self.each_column_is_needed();
+        let table = self.preset.names.0;
+        self.database.run(&format!("ALTER TABLE {table} ADD unneeded varchar(9)"));
+        self.expect_denied(table, "unneeded");
+        self.the_checksum_and_the_decoys_work(table);
+        self.database.run(&format!("ALTER TABLE {table} DROP COLUMN unneeded"));
+    }
+
+    fn each_column_is_needed(&self) {
+        let mut driver = self.host.driver();
+        for statement in self.grants("read") {
+            let (columns, rest) =
+                statement.strip_prefix("GRANT SELECT (").and_then(|it| it.split_once(')')).unwrap();
+            // Only decoys need a row's place.
+            for column in columns.split(", ").filter(|it| *it != "\"ctid\"") {
+                let revoke = format!("REVOKE SELECT ({column}){}", rest.replace(" TO ", " FROM "));
+                self.database.run(&format!("{statement}; {revoke}"));
+                let login = driver.run(Login::auth("", self.first(), PASSWORD));
+                assert!(login.code == AUTHINFO_UNAVAIL && login.log.contains("denied"), "{revoke}");
+            }
+            self.database.run(&statement);
+        }
+    }
+
+    /// Both would fall back to something worse without a word, so they are compared with the owner's.
+    fn the_checksum_and_the_decoys_work(&self, table: &str) {
+        let config = format!("config={}", self.host.path("/etc/pwhash/pwhash.toml").display());
+        let mut options = Settings::load(&[&config]).unwrap().options;
+        pwhash_listing::site::bind_service(&mut options);
+        let open = |url: String| crate::postgres::open_with(&url, &options);
+        let (mut reader, mut owner) =
+            (open(self.database.readers_url()), open(self.database.owners_url()));
+        for name in ["nemo", "zed", self.first()] {
+            let decoys = reader.find(name).unwrap().decoys;
+            assert!(!decoys.is_empty() && decoys == owner.find(name).unwrap().decoys, "{name}");
+        }
+
+        // The server's counters have no slash.
+        let sum = |store: &mut dyn Listing| store.revision().unwrap().filter(|it| it.contains('/'));
+        let before = sum(&mut *reader);
+        assert_eq!(before.is_some(), sum(&mut *owner).is_some());
+        self.database.run(&format!("UPDATE {table} SET unneeded = 'new'"));
+        assert_eq!(sum(&mut *open(self.database.readers_url())), before);
+        let column = self.preset.names.1;
+        let rename =
+            |old, new| format!("UPDATE {table} SET {column} = REPLACE({column}, '{old}', '{new}')");
+        self.database.run(&rename("ann", "zzz"));
+        assert!(before.is_none() || sum(&mut *open(self.database.readers_url())) != before);
+        self.database.run(&rename("zzz", "ann"));
+    }
+
+    /// For a preset that changes passwords.
+    pub(super) fn passwd_needs_only_the_second_grant(&self) {
+        self.grants("write").iter().for_each(|statement| self.database.run(statement));
+        let passwd = Login::passwd("hash.cost=4", self.first(), &["second one"; 2]);
+        self.host.login(passwd).expect(SUCCESS, "");
+        self.host.auth("", self.first(), "second one").expect(SUCCESS, "");
+    }
+}
