@@ -10,7 +10,7 @@ if ! "${enter[@]}" unshare --mount true; then
 The tests need mount namespaces. An ordinary user needs user namespaces to be enabled, the
 package uidmap, and a line in /etc/subuid and /etc/subgid. To add those lines, run:
     sudo usermod --add-subuids 1000000-1065535 --add-subgids 1000000-1065535 $(id -un)
-Or run the tests as root. A container also needs --cap-add SYS_ADMIN --security-opt apparmor=unconfined.
+Or run the tests as root. A container also needs --privileged.
 END
     exit 1
 fi
