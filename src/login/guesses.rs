@@ -2,6 +2,7 @@
 //!
 //! `tally.rs` has the rules, and `table.rs` the file in which all processes keep their counts.
 
+mod shared;
 mod table;
 mod tally;
 
@@ -11,7 +12,7 @@ use std::{fmt, io};
 
 use pwhash_core::Zeroizing;
 use pwhash_settings::Settings;
-use pwhash_store::Record;
+use pwhash_store::{Record, Secret};
 
 pub use self::table::PATH;
 use self::table::{Part, Table};
@@ -31,6 +32,8 @@ pub(crate) struct Guard {
     part: Part,
     whose: [String; 4],
     source: String,
+    /// The stored hash.
+    target: Secret,
 }
 
 pub(crate) enum Ruling {
@@ -64,15 +67,30 @@ impl Guard {
     /// For a user whom the right password would log in.
     pub(crate) fn of_user(settings: &Settings, record: &Record) -> Self {
         let (kind, source) = source(settings);
-        let whose = person(settings, record, kind);
-        Self { limit: settings.guess_limit, part: Part::Users, whose, source }
+        Self::at(settings, record, kind, source)
+    }
+
+    fn at(settings: &Settings, record: &Record, kind: &str, source: String) -> Self {
+        let [identity, name] = match &record.identity {
+            Some(identity) => [identity, ""],
+            None => ["", &record.username],
+        };
+        let whose = [kind, &store_of(settings), identity, name].map(str::to_owned);
+        let target = record.password.clone();
+        Self { limit: settings.guess_limit, part: Part::Users, whose, source, target }
     }
 
     /// For any other name.
     pub(crate) fn of_name(settings: &Settings, name: &str) -> Self {
         let (kind, source) = source(settings);
         let whose = [kind, &store_of(settings), "", name].map(str::to_owned);
-        Self { limit: settings.guess_limit, part: Part::OtherNames, whose, source }
+        Self {
+            limit: settings.guess_limit,
+            part: Part::OtherNames,
+            whose,
+            source,
+            target: Secret::default(),
+        }
     }
 
     /// Whether the attempt need not wait.
@@ -86,11 +104,28 @@ impl Guard {
     }
 
     fn holds(&self, test: impl Fn(&Tally, u32) -> bool) -> bool {
-        let look = || {
+        let look = || -> io::Result<bool> {
             let table = Table::open()?;
-            Ok(test(&table.read(self.part, &self.whose)?, table.number(&self.whose, &self.source)))
+            Ok(test(&self.read(&table)?, table.number(&self.whose, &self.source)))
         };
-        self.limit == 0 || look().unwrap_or_else(|_: io::Error| true)
+        self.limit == 0 || look().unwrap_or(true)
+    }
+
+    fn read(&self, table: &Table) -> io::Result<Tally> {
+        let mut tally = table.read(self.part, &self.whose)?;
+        self.drop_stale(table, &mut tally).map(|()| tally)
+    }
+
+    /// Guesses at an earlier password count for nothing, and nor do those from before a restart.
+    fn drop_stale(&self, table: &Table, tally: &mut Tally) -> io::Result<()> {
+        if tally.target != 0 && tally.target != self.target_in(table)? {
+            tally.forgive();
+        }
+        Ok(())
+    }
+
+    fn target_in(&self, table: &Table) -> io::Result<u32> {
+        table.mark(&self.whose, self.target.expose().as_bytes())
     }
 
     /// Records a login, or a `wrong` password, unless the attempt must wait.
@@ -99,12 +134,16 @@ impl Guard {
             let table = Table::open()?;
             let source = table.number(&self.whose, &self.source);
             table.update(self.part, &self.whose, |tally| {
+                self.drop_stale(&table, tally)?;
                 let now = now();
                 let wait = tally.wait(source, self.limit, now);
                 // While the attempt must wait, a wrong password takes no step that a right one does not.
                 match (&wait, wrong) {
                     (Some(_), _) => {}
-                    (None, Some(key)) => tally.count(source, table::mark(&self.whose, key)?, now),
+                    (None, Some(key)) => {
+                        tally.target = self.target_in(&table)?;
+                        tally.count(source, table.mark(&self.whose, key)?, now);
+                    }
                     (None, None) => tally.trust(source, now),
                 }
                 Ok(wait)
@@ -122,8 +161,9 @@ impl Guard {
 pub fn longest_wait(settings: &Settings, record: &Record) -> io::Result<Option<Wait>> {
     let mut waits = Vec::new();
     for table in Table::all()?.iter().filter(|_| settings.guess_limit > 0) {
-        for kind in [REMOTE, LOCAL] {
-            let tally = table.read(Part::Users, &person(settings, record, kind))?;
+        for guard in both(settings, record) {
+            // A table whose key is gone keeps nobody waiting.
+            let tally = guard.read(table).unwrap_or_default();
             waits.extend(tally.waits(settings.guess_limit, now()));
         }
     }
@@ -133,19 +173,15 @@ pub fn longest_wait(settings: &Settings, record: &Record) -> io::Result<Option<W
 /// Forgets this user's wrong passwords, in every program's table. Only root can.
 pub fn forget(settings: &Settings, record: &Record) -> io::Result<()> {
     for table in Table::all()? {
-        for kind in [REMOTE, LOCAL] {
-            table.update(Part::Users, &person(settings, record, kind), Tally::forgive)?;
+        for guard in both(settings, record) {
+            table.update(guard.part, &guard.whose, Tally::forgive)?;
         }
     }
     Ok(())
 }
 
-fn person(settings: &Settings, record: &Record, kind: &str) -> [String; 4] {
-    let [identity, name] = match &record.identity {
-        Some(identity) => [identity, ""],
-        None => ["", &record.username],
-    };
-    [kind, &store_of(settings), identity, name].map(str::to_owned)
+fn both(settings: &Settings, record: &Record) -> [Guard; 2] {
+    [REMOTE, LOCAL].map(|kind| Guard::at(settings, record, kind, String::new()))
 }
 
 fn store_of(settings: &Settings) -> String {
@@ -159,7 +195,9 @@ fn source(settings: &Settings) -> (&'static str, String) {
     let host = settings.remote_host.as_deref().unwrap_or_default();
     let address = host.split('%').next().and_then(|it| it.parse().ok());
     match address.map(|it: IpAddr| it.to_canonical()) {
-        _ if settings.is_asked_by_a_user => (LOCAL, format!("uid {}", settings.on_behalf_of)),
+        _ if settings.is_asked_by_a_user || host.is_empty() && settings.on_behalf_of != 0 => {
+            (LOCAL, format!("uid {}", settings.on_behalf_of))
+        }
         _ if host.is_empty() => (LOCAL, format!("service {}", settings.service)),
         Some(IpAddr::V6(address)) => (REMOTE, format!("{:x}/64", address.to_bits() >> 64)),
         Some(address) => (REMOTE, address.to_string()),

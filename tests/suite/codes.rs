@@ -66,7 +66,7 @@ fn wrong_codes_bring_a_wait_and_wrong_passwords_do_not() {
         host.auth("", "ann", answer(steps)).expect(AUTH_ERR, EITHER);
     }
     host.auth("", "ann", answer(1)).expect(AUTH_ERR, EITHER);
-    assert!(host.pwhash(&["check"], "").stdout.contains("`pwhash user totp ann --unlock`"));
+    assert!(host.pwhash(&["check"], "").stdout.contains("`pwhash user unlock ann`"));
     host.pwhash(&["user", "totp", "ann", "--unlock"], "").ok();
     host.auth("", "ann", answer(1)).expect(SUCCESS, "");
 }

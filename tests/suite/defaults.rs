@@ -59,12 +59,30 @@ fn authelias_stock_password_is_refused_with_or_without_the_preset() {
         host.auth(arguments, "authelia", "authelia").expect(AUTH_ERR, "stock password");
     }
     host.auth("stock_passwords=", "authelia", "authelia").expect(SUCCESS, "");
-    let init = host.pwhash(&["init", "--group", "dev", "--dry-run"], "");
-    assert!(init.stdout.contains("Nobody") && init.stdout.contains("stock password"), "{init:?}");
+    for command in [&["access"][..], &["check", "authelia"]] {
+        assert!(host.pwhash(command, "").stdout.contains("stock password"), "{command:?}");
+    }
     let change = |new| host.login(Login::passwd("", "authelia", &[new, new]));
     change("authelia").expect(AUTHTOK_ERR, "stock password");
     change(PASSWORD).expect(SUCCESS, "");
     host.auth("", "authelia", PASSWORD).expect(SUCCESS, "");
+}
+
+#[test]
+fn grafanas_stock_password_is_refused_for_any_of_its_users() {
+    let host = Host::new();
+    let hash = host.pwhash(&["hash", "--scheme", "bcrypt", "--cost", "4"], "admin").ok();
+    let table =
+        format!("CREATE TABLE t AS SELECT 'boss' AS username, '{}' AS password", hash.trim());
+    rusqlite::Connection::open(host.path("/etc/grafana.db"))
+        .unwrap()
+        .execute_batch(&table)
+        .unwrap();
+    host.configure(
+        "store = '/etc/grafana.db'\nquery = 'SELECT * FROM t WHERE username = :username'",
+    );
+    host.auth("", "boss", "admin").expect(SUCCESS, "");
+    host.auth("app=grafana", "boss", "admin").expect(AUTH_ERR, "stock password");
 }
 
 #[test]

@@ -89,11 +89,11 @@ fn many_addresses_get_a_hundred_guesses_and_stop_neither_a_known_one_nor_the_con
     let host = host_with("");
     let sshd = &mut host.driver();
     sshd.run(right("ann", HOME)).expect(SUCCESS, "");
+    // As after a reboot.
+    host.sh("rm -rf /run/pwhash").ok();
     let from = |number| guess(sshd, &right("ann", &format!("203.0.113.{number}")), 0..3);
     assert_eq!(looked_at(&Vec::from_iter((0..100).flat_map(from))), 100);
     sshd.run(right("ann", STRANGER)).expect(AUTH_ERR, "new addresses must wait");
-    // A restart empties /run.
-    host.sh("rm -r /run/pwhash").ok();
     assert_eq!(looked_at(&guess(sshd, &right("ann", HOME), 0..2)), 2);
     sshd.run(right("ann", HOME)).expect(SUCCESS, "");
     sshd.run(right("ann", "")).expect(SUCCESS, "");
@@ -183,7 +183,7 @@ fn what_is_kept_of_a_wrong_password_depends_on_a_key_that_is_on_no_disk() {
         assert!(!table.windows(text.len()).any(|window| window == text));
     }
     host.sh("rm /run/pwhash/guesses.key").ok();
-    assert_eq!(looked_at(&guess(sshd, &login, 0..6)), 5);
+    assert_eq!(looked_at(&guess(sshd, &login, 5..20)), 10);
 }
 
 #[test]
@@ -286,6 +286,15 @@ fn roots_pwhash_auth_neither_counts_nor_waits() {
 }
 
 #[test]
+fn a_new_password_ends_the_wait() {
+    let host = host_with("");
+    guess(&mut host.driver(), &right("ann", HOME), 0..10);
+    host.set_users(json!([user("ann", BCRYPT)]));
+    assert!(!host.pwhash(&["check", "ann"], "").stdout.contains("unlock"));
+    host.login(right("ann", HOME)).expect(SUCCESS, "");
+}
+
+#[test]
 fn the_count_follows_the_person_under_another_name() {
     let person = |name| json!([{ "username": name, "password": SHA1, "identity": "7:1" }]);
     let host = Host::with_users("", person("ann"));
@@ -297,8 +306,8 @@ fn the_count_follows_the_person_under_another_name() {
 #[test]
 fn the_sample_of_version_1_is_read() {
     let host = host_with("");
-    let sample = concat!(env!("CARGO_MANIFEST_DIR"), "/samples/guesses-v1.gz");
-    host.sh(&format!("mkdir /var/lib/pwhash; umask 77; zcat {sample} > {TABLE}")).ok();
+    let sample = concat!(env!("CARGO_MANIFEST_DIR"), "/samples/guesses-v1.tar.gz");
+    host.sh(&format!("cd /; tar --no-same-owner -xf {sample}")).ok();
     let sshd = &mut host.driver();
     let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs() as i64;
     // At this time ann had logged in from home, and ten strangers had just guessed ten times each.

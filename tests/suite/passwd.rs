@@ -107,11 +107,7 @@ fn a_refused_change_leaves_the_store_as_it_was() {
     ] {
         let outcome =
             setuid(&host).run(Login::passwd(arguments, "ann", answers)).expect(code, cause);
-        assert_eq!(
-            outcome.messages.concat().contains(cause),
-            [AUTHTOK_ERR, TRY_AGAIN].contains(&code),
-            "{outcome:#?}"
-        );
+        assert_eq!(outcome.messages.concat().contains(cause), code == AUTHTOK_ERR, "{outcome:#?}");
         assert_eq!(host.read(STORE), before);
     }
 }

@@ -230,7 +230,7 @@ fn exchange(host: &Host, request: &[u8]) -> Vec<u8> {
 
 #[test]
 fn version_1_of_the_protocol_is_answered_as_its_sample_has_it() {
-    let host = host_with("");
+    let host = host_with("min_length = 6");
     let _service = host.serve();
     let unhex = |text: &str| {
         text.split_whitespace()

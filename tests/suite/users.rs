@@ -296,7 +296,7 @@ fn a_guessed_command_points_to_the_right_one_and_changes_nothing() {
         ("user del ann", "user remove"),
         ("user --json rm ann", "user remove"),
         ("user lock ann", "user disable"),
-        ("user unlock ann", "user enable"),
+        ("unlock ann", "user unlock"),
         ("user ls", "user list"),
         ("user key rm ann", "user key remove"),
     ] {

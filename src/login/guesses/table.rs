@@ -1,9 +1,9 @@
 //! The file of tallies: a hash table of a fixed size, which no flood of names can enlarge.
 //! docs/file-formats.md describes it.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io;
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -13,14 +13,14 @@ use nix::unistd::geteuid;
 use pwhash_store::wait;
 use sha2::{Digest, Sha256};
 
-use super::Key;
+use super::shared;
 use super::tally::Tally;
 use crate::locks;
 
 /// Root's table. A program that runs as another user and reads the store itself has its own.
 pub const PATH: &str = "/var/lib/pwhash/guesses";
-const OTHERS: &str = "/dev/shm";
-/// The key for wrong passwords never reaches a disk, so a copy of the table says nothing of them.
+const ENDING: &str = ".guesses";
+/// This key never reaches a disk, so a copy of the table says nothing of any password.
 const MARK_KEY: &str = "/run/pwhash/guesses.key";
 
 const MAGIC: &[u8; 16] = b"pwhash-guesses 1";
@@ -47,6 +47,7 @@ pub(super) enum Part {
 
 pub(super) struct Table {
     path: PathBuf,
+    owner: u32,
     file: File,
     key: [u8; 16],
 }
@@ -54,16 +55,12 @@ pub(super) struct Table {
 impl Table {
     /// The table of the user whom this process runs as.
     pub(super) fn open() -> io::Result<Self> {
-        Self::own(PATH, "guesses")
+        Self::of(geteuid().as_raw(), PATH, ENDING)
     }
 
     /// Every table that exists and that this process may use.
     pub(super) fn all() -> io::Result<Vec<Self>> {
-        let others = fs::read_dir(OTHERS).into_iter().flatten().flatten().filter_map(|entry| {
-            let metadata = entry.metadata().ok().filter(|it| it.nlink() == 1)?;
-            let path = of_user(metadata.uid(), "guesses");
-            (path == entry.path()).then(|| Self::at(path, metadata.uid(), false).ok())?
-        });
+        let others = shared::all(ENDING).filter_map(|(path, uid)| Self::at(path, uid, false).ok());
         let roots = match Self::at(PATH.into(), 0, false) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => None,
             table => Some(table?),
@@ -71,19 +68,24 @@ impl Table {
         Ok(roots.into_iter().chain(others).collect())
     }
 
-    fn own(of_root: &str, ending: &str) -> io::Result<Self> {
-        match geteuid().as_raw() {
+    /// The number that stands for a hash, or for what a hash computed for a wrong password.
+    pub(super) fn mark(&self, whose: &[String], secret: &[u8]) -> io::Result<u32> {
+        Ok(Self::of(self.owner, MARK_KEY, ".guesses.key")?.number(whose, secret))
+    }
+
+    fn of(uid: u32, of_root: &str, ending: &str) -> io::Result<Self> {
+        match uid {
             0 => Self::at(of_root.into(), 0, true).or_else(|_| {
                 Path::new(of_root).parent().into_iter().for_each(locks::make_directory);
                 Self::at(of_root.into(), 0, true)
             }),
-            uid => Self::at(of_user(uid, ending), uid, true),
+            uid => Self::at(shared::of(uid, ending)?, uid, uid == geteuid().as_raw()),
         }
     }
 
     fn at(path: PathBuf, uid: u32, create: bool) -> io::Result<Self> {
         let file = locks::open_own(&path, uid, create).map_err(|error| named(&path, error))?;
-        let mut table = Self { path, file, key: [0; 16] };
+        let mut table = Self { path, owner: uid, file, key: [0; 16] };
         table.key = match table.read_key()? {
             Some(key) => key,
             None if create => {
@@ -206,15 +208,6 @@ impl Table {
         };
         write().map_err(|error| named(&self.path, error))
     }
-}
-
-/// The number that stands for a wrong password, by the `key` that the user's hash computed for it.
-pub(super) fn mark(whose: &[String], key: &Key) -> io::Result<u32> {
-    Ok(Table::own(MARK_KEY, "guesses.key")?.number(whose, key))
-}
-
-fn of_user(uid: u32, ending: &str) -> PathBuf {
-    format!("{OTHERS}/pwhash-{uid}.{ending}").into()
 }
 
 fn decode(slot: &[u8]) -> Tally {

@@ -17,6 +17,8 @@ const LEAST_BASE: u32 = 10;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Tally {
+    /// Stands for the stored hash that the guesses were at; 0 while there are none.
+    pub(super) target: u32,
     /// Of all addresses together.
     hourly: Hourly,
     /// The addresses from which the person has logged in, each with a recent time at which they did.
@@ -159,7 +161,8 @@ impl Tally {
             let head = [&mut it.source, &mut it.count, &mut it.last];
             head.into_iter().chain(of_hourly(&mut it.hourly)).chain(&mut it.marks)
         });
-        of_hourly(&mut self.hourly).chain(self.known.as_flattened_mut()).chain(guessers)
+        let head = [&mut self.target].into_iter().chain(of_hourly(&mut self.hourly));
+        head.chain(self.known.as_flattened_mut()).chain(guessers)
     }
 
     fn of_strangers(&self, limit: u32, now: u32) -> Option<Wait> {

@@ -181,7 +181,8 @@ fn other_settings_than_the_machines_publish_no_accounts() {
     assert_eq!(done["admitted"], json!(["ann"]));
     host.auth("config=/etc/ftp/pwhash.toml", "ann", PASSWORD).expect(SUCCESS, "");
     host.auth("config=/etc/ftp/pwhash.toml", "lou", PASSWORD).expect(USER_UNKNOWN, "");
-    assert!(!host.path(SETTINGS).exists() && !host.path("/var/lib/pwhash").exists());
+    assert!(!host.path(SETTINGS).exists());
+    assert_eq!(host.sh("ls /var/lib/pwhash").ok(), "guesses\n");
 }
 
 #[test]

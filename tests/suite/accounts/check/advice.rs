@@ -145,8 +145,9 @@ fn allowed_groups_and_second_stores() {
             "problem groups: /etc/pam.d/vsftpd:…takes allowed_groups (dev) from /etc/pwhash/pwhash.toml",
         ).of("vsftpd", "vic"),
         flawed(
-            "ftp_store vic; example sshd; example vsftpd
-            sed -i 's,pam_pwhash.so$,& pwdfile=/etc/ftp.passwd,; s, dir=[^ ]*,,' /etc/pam.d/vsftpd",
+            "ftp_store vic; example sshd
+            stack vsftpd 'auth required pam_faillock.so preauth' \"auth [success=1 default=bad] $us pwdfile=/etc/ftp.passwd\" \\
+                'auth [default=die] pam_faillock.so authfail' 'auth required pam_permit.so' 'account required pam_permit.so'",
             "warning lockout: vsftpd has its own store but counts failed logins together with sshd",
         ).of("vsftpd", "vic"),
         refused(
@@ -307,9 +308,9 @@ fn one_users_record_and_lockout() {
         refused("echo '    second_factor: true' >> $store", "problem user: ann cannot log in by password").by_hand("sed -i '$d' $store"),
         refused("pwhash user set ann --uid 0", "problem account: …UID_MIN").by_hand("pwhash user set ann --uid="),
         refused("rm /var/lib/pwhash/accounts", "problem account: NSS does not know ann"),
-        refused("example sshd; guess sshd ann", "problem lockout: pam_faillock has locked ann out after 3 failed logins, for another 10 minutes"),
+        refused("example sshd; lock_all; guess sshd ann", "problem lockout: pam_faillock has locked ann out after 3 failed logins, for another 10 minutes"),
         refused(
-            "example sshd; mkdir /etc/security; printf 'deny = 2\\nunlock_time = never # comment\\ndir = /run/tally\\n' > /etc/security/faillock.conf; guess sshd ann",
+            "example sshd; lock_all; mkdir /etc/security; printf 'deny = 2\\nunlock_time = never # comment\\ndir = /run/tally\\n' > /etc/security/faillock.conf; guess sshd ann",
             "problem lockout: …after 2 failed logins, until it is reset…--dir /run/tally",
         ),
     ]);

@@ -10,7 +10,7 @@ const SERVICES: [&str; 4] = ["sshd", "sudo", "vsftpd", "nginx"];
 #[test]
 fn with_a_service_it_agrees_with_libpam_and_without_one_it_names_those_that_differ() {
     let machine = Machine::new();
-    machine.sh("ftp_store vic; example sshd; example nginx
+    machine.sh("ftp_store vic; example sshd; lock_all; example nginx
         stack vsftpd \"auth required $us pwdfile=/etc/ftp.passwd\" 'account required pam_permit.so'
         for name in may bob eve; do pwhash user add $name --hash $hash; done
         pwhash user disable eve; guess sshd bob

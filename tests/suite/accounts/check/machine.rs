@@ -88,6 +88,7 @@ impl Machine {
             stack() {{ file=/etc/pam.d/$1; shift; printf '%s\\n' \"$@\" > $file; }}
             sshd() {{ printf '%s\\n' \"$@\" > /etc/ssh/sshd_config.d/a.conf; }}
             example() {{ cp /run/examples/$1 /etc/pam.d/; }}
+            lock_all() {{ sed -i '/faillock.so preauth/d; s/^auth.*pam_localuser/auth required pam_faillock.so preauth silent\\n&/; s/success=4 auth_err=die/success=2 auth_err=1/' /etc/pam.d/sshd; }}
             guess() {{ for n in 1 2 3; do echo guess | pam-try /etc/pam.d $1 $2 || true; done; }}
             ftp_store() {{ echo \"$1:$hash\" > /etc/ftp.passwd; chmod 600 /etc/ftp.passwd; }}
             fail2ban() {{ mkdir /etc/fail2ban; : > /etc/fail2ban/jail.conf; }}
