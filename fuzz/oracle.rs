@@ -13,6 +13,8 @@ use crate::store::Users;
 
 /// A document that stands for more nodes than this, aliases followed, is not compared.
 const MOST_NODES: usize = 100_000;
+/// Some of the keys with which an owner refuses a user, or asks for a second factor.
+const MARKS: [&str; 3] = ["locked", "deleted_at", "totp_enabled"];
 
 #[derive(Debug, PartialEq)]
 enum Node {
@@ -34,17 +36,19 @@ impl Node {
         }
     }
 
-    /// A map's own keys beat those that it merges, and an earlier merge beats a later one.
     fn member(&self, name: &str) -> Option<&Node> {
+        self.find(&|key| key.trim().eq_ignore_ascii_case(name))
+    }
+
+    /// A map's own keys beat those that it merges, and an earlier merge beats a later one.
+    fn find(&self, is_named: &dyn Fn(&str) -> bool) -> Option<&Node> {
         let Node::Map(pairs) = self else { return None };
-        let is_named =
-            |key: &Node| key.text().is_some_and(|key| key.trim().eq_ignore_ascii_case(name));
-        let own = pairs.iter().find(|(key, _)| is_named(key));
+        let own = pairs.iter().find(|(key, _)| key.text().is_some_and(is_named));
         let mut merges = pairs.iter().filter(|(key, _)| **key == Node::Merge);
         own.map(|(_, value)| &**value).or_else(|| {
             merges.find_map(|(_, merged)| match &**merged {
-                Node::List(maps) => maps.iter().find_map(|map| map.member(name)),
-                map => map.member(name),
+                Node::List(maps) => maps.iter().find_map(|map| map.find(is_named)),
+                map => map.find(is_named),
             })
         })
     }
@@ -52,6 +56,12 @@ impl Node {
     fn value(&self, name: &str) -> Option<&str> {
         let node = self.member(name)?;
         node.text().filter(|_| !matches!(node, Node::Null(_)))
+    }
+
+    /// Only the key of exactly this name counts, as for the store's owner.
+    fn is_plainly_true(&self, name: &str) -> bool {
+        let is_true = |node: &Node| matches!(node.text(), Some("true" | "yes" | "1"));
+        self.find(&|key| key == name).is_some_and(is_true)
     }
 
     fn flag(&self, name: &str) -> Option<bool> {
@@ -125,7 +135,13 @@ impl Document {
                 // A hash loses the line break that ends a block, and FusionAuth's gains its fields.
                 let spellings = [Some(stored), stored.ends_with('\n').then(|| stored.trim_ascii())];
                 let fits = |stored| hash == stored || (is_fusionauth && hash.ends_with(stored));
-                disabled == record.disabled && spellings.into_iter().flatten().any(fits)
+                let has_marks = MARKS.iter().all(|name| {
+                    let is_set = record.restrictions.iter().any(|it| it == name);
+                    is_set || !node.is_plainly_true(name)
+                });
+                has_marks
+                    && disabled == record.disabled
+                    && spellings.into_iter().flatten().any(fits)
             };
             let found =
                 (theirs.iter()).any(|(name, node)| *name == record.username && is_same(node));

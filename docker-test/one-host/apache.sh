@@ -65,11 +65,13 @@ both "a comment, a lock, an empty hash and plain text admit nobody" refused secr
 both "nor does an empty password" refused '' empty locked
 
 before=$(cat $users)
-each disable "${forms[@]}" locked empty
+each disable "${forms[@]}" empty
 both "user disable stops both" refused secret "${forms[@]}" locked empty
-each enable "${forms[@]}" locked empty
+each enable "${forms[@]}" empty
 both "user enable admits them again" admitted secret "${forms[@]}"
 holds "and restores the file, with the lock that it had" test "$(cat $users)" = "$before"
+each enable locked
+both "user enable also lifts a lock that was put there by hand" admitted secret locked
 
 each disable apr1
 each passwd "${forms[@]}"

@@ -99,7 +99,7 @@ impl Books {
     /// The Linux name of the person who was last seen under this name in the store.
     pub(crate) fn name_of(&self, settings: &Settings, stored: &str) -> Option<String> {
         let bindings = &self.register.bindings;
-        let directory = Directory::new(bindings, &settings.scope());
+        let directory = Directory::new(bindings, &settings.scope(), false);
         directory
             .of_stored(stored)
             .min_by_key(|name| bindings[*name].state as u8)

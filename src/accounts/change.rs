@@ -350,5 +350,7 @@ fn shows_in_index(change: &Change) -> bool {
         use Field::{MustChange, Password, PasswordChanged, SshKeys, Totp};
         matches!(field, Password | PasswordChanged | MustChange | SshKeys | Totp)
     };
-    !pwhash_listing::differing(old, new).iter().all(is_private)
+    // In Apache's file, a `!` before the hash disables the account.
+    let [was_locked, is_locked] = [old, new].map(|it| it.password.expose().starts_with('!'));
+    was_locked != is_locked || !pwhash_listing::differing(old, new).iter().all(is_private)
 }

@@ -24,6 +24,7 @@ mod plan;
 mod publish;
 mod published;
 mod refusal;
+mod registration;
 mod report;
 mod rivals;
 mod roster;
@@ -51,6 +52,7 @@ pub use pwhash_index::PATH as INDEX;
 pub use pwhash_login::local::SOURCES;
 pub use report::{Alteration, Error, Event, Forecast, Report, Seat, Warning};
 pub use table::AccountsTable;
+pub use trusted::is_applications;
 pub use write::index::IndexBuilder;
 
 /// Holds [`INDEX`], [`LEDGER`], [`SOURCES`] and the other files that the manual lists.

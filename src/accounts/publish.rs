@@ -23,7 +23,7 @@ use crate::table::AccountsTable;
 use crate::trusted::{self, Trusted};
 use crate::write::lock::Lock;
 use crate::write::{file, nscd};
-use crate::{INDEX, ids, log, sessions};
+use crate::{INDEX, ids, log, registration, sessions};
 
 #[derive(Clone, Default)]
 pub struct Options {
@@ -36,6 +36,8 @@ pub struct Options {
     /// Fill the report's forecast, which has every account.
     pub forecast: bool,
     pub adoption: Adoption,
+    /// The store replaces another, so a user keeps an account only by their identity or their hash.
+    pub is_new_store: bool,
 }
 
 /// A sync is run by an administrator, so it can take longer and show all warnings. A refresh is
@@ -191,7 +193,7 @@ impl Draft<'_> {
         let Self { settings, table, options, .. } = *self;
         let Books { published, register, pins, blocks, fingerprints, shared } = books;
         let mut pinning = Pinning::start(settings, store, table, pins, published)?;
-        let directory = Directory::new(&register.bindings, &settings.scope());
+        let directory = Directory::new(&register.bindings, &settings.scope(), options.is_new_store);
         let reading =
             Reading { settings, table, directory: &directory, fingerprints, pinning: &mut pinning };
         let mut roster = Roster::read(store, self.proposed.unwrap_or_default(), reading, report)?;
@@ -214,7 +216,7 @@ impl Draft<'_> {
         let is_rebuilt = !published.exists() && !fingerprints.is_new();
         let unpublished = is_rebuilt.then(|| take(&mut register.unpublished));
         let trusted =
-            is_applications.then(|| Trusted::new(settings, &options.adoption, unpublished));
+            is_applications.then(|| Trusted::new(settings, &options.adoption, unpublished.clone()));
         let is_trusted = |name: &str| trusted.as_ref().is_some_and(|it| it.screen(name).is_err());
         let outcomes =
             directory.settle(&Vec::from_iter(claimants), &options.adoption, &is_trusted)?;
@@ -225,8 +227,10 @@ impl Draft<'_> {
             ledger: &register.ledger,
             blocks,
             has_strangers: settings.app.is_some(),
+            is_undecided: registration::is_undecided(settings, table),
             is_applications,
             is_rebuilt,
+            unpublished: unpublished.as_ref(),
         };
         naming.apply(&mut roster, outcomes, take(&mut register.bindings), report);
 

@@ -7,6 +7,7 @@ use std::rc::Rc;
 
 use pwhash_index::holder::{EVERYONE, State};
 use pwhash_listing::{ChangeExt, Listing};
+use pwhash_login::restriction::is_shut_out;
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Record};
 
@@ -133,6 +134,7 @@ impl Roster {
         self.has_records = true;
         self.has_identities |= record.identity.is_some();
         let (name, groups) = (table.name_for(&record), pinning.groups_of(&record));
+        let is_shut_out = is_shut_out(settings, &record);
         let mut binding = Binding {
             state: State::Present,
             stored: record.username.into(),
@@ -170,7 +172,7 @@ impl Roster {
             gid: record.gid,
             is_allowed,
             // This blocks logins by SSH key even where sshd does not use PAM.
-            disabled: record.disabled || !is_allowed,
+            disabled: is_shut_out || !is_allowed,
             expires: record.expires.map(|day| day.0.clamp(1, i32::MAX.into()) as u32),
             groups: groups.into(),
             holds: None,

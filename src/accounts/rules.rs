@@ -15,6 +15,9 @@ use crate::table::{AccountsTable, GroupMap, is_plain_path};
 /// Stock configurations trust these names even where no such group exists yet.
 const PRIVILEGED_GROUPS: [&str; 7] =
     ["sudo", "wheel", "admin", "docker", "lxd", "incus-admin", "libvirt"];
+/// The group `users`. Any other system group may grant something, so it is not advised for all.
+const USERS: u32 = 100;
+const FIRST_ORDINARY_GID: u32 = 1000;
 const NAME_RULE: &str = "use only letters, digits and . _ - @ + $, include at least one letter, and start with a letter, a digit or _";
 
 #[derive(Clone, Copy)]
@@ -134,10 +137,17 @@ impl<'a> Rules<'a> {
             if let Some(id) = id
                 && let Some(objection) = self.local.objection(kind, id)?
             {
-                return Err(Refusal::by_rule(
-                    format!("its {field} {id} {objection}"),
-                    change_or_map(name, field),
-                ));
+                let for_all = format!(
+                    "if the store's users may be in that group, set `gid = {id}` under [accounts]"
+                );
+                let cure = match (kind, self.table.gid) {
+                    (IdKind::Group, None) if id == USERS => for_all,
+                    (IdKind::Group, None) if id >= FIRST_ORDINARY_GID => {
+                        format!("{}; {for_all}", change_or_map(name, field))
+                    }
+                    _ => change_or_map(name, field),
+                };
+                return Err(Refusal::by_rule(format!("its {field} {id} {objection}"), cure));
             }
         }
 

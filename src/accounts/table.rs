@@ -34,6 +34,8 @@ pub struct AccountsTable {
     pub gid: Option<Id>,
     /// If absent, everyone may log in. If empty, nobody may.
     pub allowed_groups: Option<Vec<String>>,
+    /// Stands in for `allowed_groups` where the application may let anyone register.
+    pub everyone: bool,
     pub users: BTreeMap<String, UserMap>,
     pub groups: BTreeMap<String, GroupMap>,
 }

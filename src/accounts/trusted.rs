@@ -31,7 +31,7 @@ pub(crate) struct Trusted<'a> {
 }
 
 /// Whether someone other than root may be choosing the store's names.
-pub(crate) fn is_applications(settings: &Settings, store: &mut dyn Store) -> Result<bool, Error> {
+pub fn is_applications(settings: &Settings, store: &mut dyn Store) -> Result<bool, Error> {
     if settings.app.is_some() || settings.options.query.is_some() {
         return Ok(true);
     }

@@ -10,6 +10,7 @@ use pwhash_listing::PROGRAM;
 use pwhash_login::local::is_local;
 use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_login::people::pins::Pins;
+use pwhash_login::restriction::{has_second_factor, is_disabled};
 use pwhash_login::{admit, standing};
 use pwhash_protocol::Code;
 use pwhash_settings::{SecondFactor, Settings};
@@ -17,8 +18,8 @@ use pwhash_store::{Day, Entry, Record, Store};
 use serde::Serialize;
 
 use crate::authorized_key::AuthorizedKey;
-use crate::check::quoted;
 use crate::check::sshd::asks_us_for_keys;
+use crate::check::{depends_on_the_host, quoted};
 use crate::snapshot::Snapshot;
 use crate::stock;
 
@@ -37,6 +38,9 @@ pub(crate) struct Row {
     /// Empty if they are refused.
     pub(crate) ways: Vec<Way>,
     pub(crate) refusal: Option<Refusal>,
+    /// Whether some login may work despite the refusal: one from an address that the record allows,
+    /// or as the local account of their name.
+    has_exception: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
@@ -103,6 +107,10 @@ impl Row {
         self.name.as_deref().or(self.stored.as_deref())
     }
 
+    pub(crate) fn may_log_in(&self) -> bool {
+        self.refusal.is_none() || self.has_exception
+    }
+
     pub(crate) fn is_by_key_only(&self) -> bool {
         !self.ways.is_empty() && self.ways.iter().all(|way| matches!(way, Way::Key | Way::KeyFile))
     }
@@ -113,7 +121,7 @@ pub(crate) enum When {
     /// What a login would come to now.
     Now,
     /// Once `init` has written these settings and published the accounts, with root's yes to these names.
-    AfterInit { has_accounts: bool, approved: Vec<String> },
+    AfterInit { has_accounts: bool, is_new_store: bool, approved: Vec<String> },
 }
 
 /// A row for each entry of `users`, in their order, and then one for each former user. Also what a
@@ -123,14 +131,37 @@ pub(crate) fn survey(
     users: &mut Snapshot,
     when: When,
 ) -> Result<(Vec<Row>, Report)> {
-    let (has_accounts, is_now, adoption) = match when {
-        When::Now => (has_accounts(settings), true, Adoption::None),
-        When::AfterInit { has_accounts, approved } => {
-            (has_accounts, false, Adoption::Names(approved))
+    let (mut rows, report) = rows_until(settings, users, when, &|_| false)?;
+    let former = report.forecast.former.iter();
+    rows.extend(former.map(|seat| Row { refusal: Some((Reason::Removed, None)), ..seated(seat) }));
+    Ok((rows, report))
+}
+
+/// A row for each entry of `users`, as things are now. `None` as soon as one of them `is_wanted`.
+pub(crate) fn unless_any(
+    settings: &Settings,
+    users: &mut Snapshot,
+    is_wanted: &dyn Fn(&Row) -> bool,
+) -> Result<Option<Vec<Row>>> {
+    let (rows, _) = rows_until(settings, users, When::Now, is_wanted)?;
+    Ok(Some(rows).filter(|rows| rows.last().is_some_and(|row| !is_wanted(row))))
+}
+
+fn rows_until(
+    settings: &Settings,
+    users: &mut Snapshot,
+    when: When,
+    is_last: &dyn Fn(&Row) -> bool,
+) -> Result<(Vec<Row>, Report)> {
+    let mut options =
+        Options { dry_run: true, allow_empty: true, forecast: true, ..Options::default() };
+    let (has_accounts, is_now) = match when {
+        When::Now => (has_accounts(settings), true),
+        When::AfterInit { has_accounts, is_new_store, approved } => {
+            (options.adoption, options.is_new_store) = (Adoption::Names(approved), is_new_store);
+            (has_accounts, false)
         }
     };
-    let options =
-        Options { dry_run: true, allow_empty: true, forecast: true, adoption, without: Vec::new() };
     let report = match has_accounts {
         true => pwhash_accounts::sync(settings, users, &options)?,
         false => Report {
@@ -155,9 +186,10 @@ pub(crate) fn survey(
     for at in 0..users.entries.len() {
         let entry = users.entries[at].clone();
         rows.push(judge.row(entry, users));
+        if rows.last().is_some_and(is_last) {
+            break;
+        }
     }
-    let former = report.forecast.former.iter();
-    rows.extend(former.map(|seat| Row { refusal: Some((Reason::Removed, None)), ..seated(seat) }));
     Ok((rows, report))
 }
 
@@ -234,8 +266,34 @@ impl Judge<'_> {
             .map_or_else(|| self.ways(&record, seat), Err);
         match ways {
             Ok(ways) => Row { groups, ways, ..row },
-            Err(refusal) => Row { groups, refusal: Some(refusal), ..row },
+            Err(refusal) => {
+                let has_exception = self.has_exception(refusal.0, record, &groups, seat, users);
+                Row { groups, refusal: Some(refusal), has_exception, ..row }
+            }
         }
+    }
+
+    fn has_exception(
+        &self,
+        reason: Reason,
+        mut record: Record,
+        groups: &[String],
+        seat: Option<&Seat>,
+        users: &mut dyn Store,
+    ) -> bool {
+        let (settings, limits) = (self.settings, record.restrictions.len());
+        record.restrictions.retain(|limit| !depends_on_the_host(limit));
+        let passes = match reason {
+            Reason::Restricted if record.restrictions.len() < limits => {
+                let code = standing(settings, &record, groups, false).code;
+                matches!(code, Code::Success | Code::NewAuthtokReqd)
+            }
+            Reason::NoAccount if is_local(record.username.as_bytes()) => {
+                admit(settings, PROGRAM, users, &record.username).is_ok()
+            }
+            _ => false,
+        };
+        passes && self.ways(&record, seat).is_ok()
     }
 
     /// Why neither a password nor a key would do.
@@ -254,7 +312,7 @@ impl Judge<'_> {
         let is_ours = seat.is_some_and(|seat| seat.account.is_some());
         Some(match self.left_out.get(&*record.username) {
             _ if is_blocked => (Reason::Blocked, None),
-            _ if record.disabled => (Reason::Disabled, None),
+            _ if is_disabled(settings, record) => (Reason::Disabled, None),
             _ if record.expires.is_some_and(|day| Day::today() >= day) => (Reason::Expired, None),
             _ if !settings.admits(groups) => (Reason::OutsideGroups, None),
             Some(cause) if seat.is_none() => (Reason::NoAccount, Some(cause.clone())),
@@ -280,7 +338,9 @@ impl Judge<'_> {
         let seed = (asks && !record.totp.expose().is_empty())
             .then(|| pwhash_totp::Seed::parse(&record.totp));
         let by_password = match (self.settings.parse(record), seed) {
-            _ if record.second_factor && asks => Err((Reason::SecondFactor, None)),
+            _ if asks && has_second_factor(self.settings, record) => {
+                Err((Reason::SecondFactor, None))
+            }
             (Err(error), _) => Err((Reason::NoUsableHash, Some(error.to_string()))),
             _ if stock::is_password_of(self.settings, record) => {
                 Err((Reason::NoUsableHash, Some(stock::CAUSE.into())))

@@ -1,6 +1,6 @@
-//! Names from a database: its tables, its realms, our account.
+//! Names from a database: its tables and their columns, its realms, our account.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use pwhash_settings::Settings;
 use pwhash_settings::apps::database_of;
 
@@ -16,6 +16,23 @@ pub(crate) fn tables(settings: &Settings) -> Result<Vec<String>> {
         _ => "SELECT table_name FROM information_schema.tables WHERE table_schema = DATABASE()",
     };
     names(settings, sql)
+}
+
+/// The columns of one of those [`tables`].
+pub(crate) fn columns(settings: &Settings, table: &str) -> Result<Vec<String>> {
+    ensure!(!table.contains(['\'', '"', '\\']), "the name of the table {table} is not safe in SQL");
+    let sql = match database_of(&settings.store) {
+        "sqlite" => format!("SELECT name FROM pragma_table_xinfo('{table}')"),
+        "postgresql" => format!(
+            "SELECT attname FROM pg_attribute
+            WHERE attrelid = to_regclass('\"{table}\"') AND attnum > 0 AND NOT attisdropped"
+        ),
+        _ => format!(
+            "SELECT column_name FROM information_schema.columns
+            WHERE table_schema = DATABASE() AND table_name = '{table}'"
+        ),
+    };
+    names(settings, &sql)
 }
 
 /// Whether a table on a server has this column, as far as the account can find out. The column's

@@ -14,6 +14,7 @@ mod groups;
 mod ids;
 mod index;
 mod ldap;
+mod nobody;
 mod nss;
 mod offline;
 mod owner;
@@ -38,6 +39,7 @@ use pwhash_settings::{DEFAULT_CONFIG, Settings};
 
 pub(crate) use self::findings::quoted;
 use self::findings::{Findings, USE_SUDO, fix_for_setting};
+pub(crate) use self::restrictions::{depends_on_the_host, looks_like_a_restriction};
 use self::stack::{Services, Stage};
 pub(crate) use self::usage::command;
 use crate::Answer;
@@ -153,6 +155,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     if let Some(name) = stored_name {
         user::check_stacks(&machine, name, &mut findings);
     }
+    nobody::check(&machine, settings.as_ref(), &usages, &mut findings);
     findings.conclude(context.json)
 }
 

@@ -12,6 +12,7 @@ use std::collections::{HashMap, HashSet};
 use anyhow::Result;
 use indicatif::ProgressBar;
 use pwhash_listing::{ChangeExt, FieldExt, Listing};
+use pwhash_login::restriction::{in_our_fields, is_waived};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Damaged, Entry, Field, Format, Record, Secret, Value};
 use zeroize::Zeroizing;
@@ -87,9 +88,9 @@ impl<'a> Transfer<'a> {
         Self { context, flags, settings, target, reader, existing, seen, changes, report, reading }
     }
 
-    pub(crate) fn take_all(&mut self, source: &mut dyn Listing) -> Result<()> {
+    pub(crate) fn take_all(&mut self, source: &mut dyn Listing, of: &Settings) -> Result<()> {
         self.report.fields = source.unread()?;
-        Ok(source.scan(&mut |entry| _ = self.take(entry))?)
+        Ok(source.scan(&mut |entry| _ = self.take(entry.map(|it| in_our_fields(of, it))))?)
     }
 
     /// Notes that a record has something for which no store has a field.
@@ -163,7 +164,7 @@ impl<'a> Transfer<'a> {
             return Err("the source has this name twice; remove one".into());
         }
         let mut limits = record.restrictions.iter().filter_map(|limit| limit.split('=').next());
-        if let Some(name) = limits.find(|name| !self.settings.waive.iter().any(|it| it == name)) {
+        if let Some(name) = limits.find(|name| !is_waived(&self.settings, name)) {
             return Err(format!(
                 "its login restriction `{name}` cannot be copied; add `--set waive={name}` to copy the user without it"
             ));

@@ -10,6 +10,7 @@ use std::path::Path;
 
 use pwhash_listing::ChangeExt;
 use pwhash_store::encoding::{Encoding, NO_MEMORY};
+use pwhash_store::mark::Mark;
 use pwhash_store::raw::Flaw;
 use pwhash_store::source::LARGEST_TEXT;
 use pwhash_store::sql::name_of;
@@ -184,6 +185,7 @@ fn fingerprint(page: &Page, plan: &Plan) -> Result<u64, Error> {
     let mut digest = DefaultHasher::new();
     let feed = |digest: &mut DefaultHasher, record: &Record| {
         Field::ALL.iter().for_each(|field| field.get(record).hash(digest));
+        Mark::all_of(record).for_each(|mark| mark.hash(digest));
     };
     page.records(&mut |raw| {
         let entry = page.entry(&raw);

@@ -8,7 +8,7 @@ use std::time::Duration;
 use crate::Unread;
 use pwhash_store::reader::Reader;
 use pwhash_store::sqlite::{Database, Finder, SqliteError, value};
-use pwhash_store::{Entry, Error, ErrorKind, Field, sql};
+use pwhash_store::{Entry, Error, ErrorKind, sql};
 
 pub use self::query::Site;
 use self::query::{quote, text};
@@ -65,8 +65,9 @@ fn scan_users(database: &Database, visit: &mut dyn FnMut(Entry)) -> Result<(), S
 pub(crate) fn unread(Reader { path, options, .. }: &Reader) -> Result<Unread, Error> {
     let store = Site::new(path, options)?;
     Database::read(path, options.timeout, ALL_USERS, |database| {
-        let (mut unread, all) = (Unread::default(), store.finder(database)?.statement);
-        for column in all.column_names().filter(|name| Field::named(name).is_none()) {
+        let (mut unread, finder) = (Unread::default(), store.finder(database)?);
+        let all = finder.statement.column_names().enumerate();
+        for (_, column) in all.filter(|(at, _)| finder.columns.ignores(*at)) {
             let sql = format!("SELECT count({}) FROM users", quote(column));
             let count = || database.query_row(&sql, [], |row| row.get::<_, i64>(0));
             unread.add(column, if options.query.is_some() { 1 } else { count()?.unsigned_abs() });

@@ -13,7 +13,7 @@ mod locks;
 mod memory;
 mod new_hash;
 pub mod people;
-mod restriction;
+pub mod restriction;
 mod stages {
     pub(crate) mod account;
     pub(crate) mod auth;

@@ -5,6 +5,46 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use pwhash_settings::Settings;
 use pwhash_store::Record;
+use pwhash_store::mark::{Mark, is_same_name};
+
+/// Whether the setting `waive` has the name of this restriction or field.
+pub fn is_waived(settings: &Settings, name: &str) -> bool {
+    settings.waive.iter().any(|waived| is_same_name(waived, name))
+}
+
+fn marks(settings: &Settings, record: &Record) -> impl Iterator<Item = Mark> {
+    Mark::all_of(record).filter(|mark| !is_waived(settings, mark.name()))
+}
+
+/// Whether the user is disabled in Apache's way. In any other store, a `!` locks only the password.
+pub fn has_apaches_lock(settings: &Settings, record: &Record) -> bool {
+    settings.app.as_deref() == Some("htpasswd") && record.password.expose().starts_with('!')
+}
+
+pub fn is_disabled(settings: &Settings, record: &Record) -> bool {
+    record.disabled || has_apaches_lock(settings, record)
+}
+
+/// Whether the store refuses the user at any time and from anywhere, by password and by key.
+pub fn is_shut_out(settings: &Settings, record: &Record) -> bool {
+    is_disabled(settings, record) || marks(settings, record).any(|it| matches!(it, Mark::Lock(_)))
+}
+
+/// Whether the user has a second factor that we cannot check. Another program's field for a factor
+/// counts as mapped once the user has a seed of ours, since a login then needs the code.
+pub fn has_second_factor(settings: &Settings, record: &Record) -> bool {
+    record.second_factor
+        || record.totp.expose().is_empty()
+            && marks(settings, record).any(|it| matches!(it, Mark::Factor(_)))
+}
+
+/// The record with `disabled` and `second_factor` in place of the other ways to say so, for a copy.
+pub fn in_our_fields(settings: &Settings, mut record: Record) -> Record {
+    (record.disabled, record.second_factor) =
+        (is_shut_out(settings, &record), has_second_factor(settings, &record));
+    record.restrictions.retain(|name| Mark::named(name).is_none());
+    record
+}
 
 /// Why the record's restrictions refuse this login, if they do.
 pub(crate) fn refusal(settings: &Settings, record: &Record) -> Option<String> {
@@ -17,13 +57,17 @@ pub(crate) fn refusal(settings: &Settings, record: &Record) -> Option<String> {
             _ => contains(network, address?),
         });
         let cause = match name {
-            _ if settings.waive.iter().any(|waived| waived == name) => return None,
+            _ if is_waived(settings, name) => return None,
             "allow_nets" | "allow_real_nets" if networks.any(|it| it == Some(true)) => return None,
             "deny_nets" if networks.all(|it| it == Some(false)) => return None,
             "allow_nets" | "allow_real_nets" | "deny_nets" => "does not allow this remote host",
             "delay_until" if has_passed(value) => return None,
             "delay_until" => "has not passed yet",
-            _ => "cannot be enforced by pam_pwhash",
+            _ => match Mark::named(name) {
+                Some(Mark::Factor(_)) => return None,
+                Some(Mark::Lock(_)) => "is set",
+                None => "cannot be enforced by pam_pwhash",
+            },
         };
         Some(format!("the record's {name} {cause}; to ignore it, add it to the setting `waive`"))
     })

@@ -34,7 +34,7 @@ const LOCAL_FILES: [&str; 7] = [
 ];
 
 /// The revisions of the store and of the local files, and the settings, that an index was made from.
-type Source = (String, Location, Options, AccountsTable);
+type Source = (String, Location, Options, AccountsTable, Vec<String>);
 
 pub(crate) fn forever(load: Load, chore: Chore, pool: &Pool, cache: &Cache) -> ! {
     let (mut last_failure, mut last_read, mut warned) = (None, None, HashSet::new());
@@ -87,8 +87,8 @@ fn refresh(
     let before = store.revision().ok().flatten();
     let revision = before.clone().zip(local).map(|(store, local)| store + &local);
     let source = revision.zip(AccountsTable::of(settings).ok()).map(|(revision, accounts)| {
-        let Settings { store, options, .. } = settings;
-        (revision, store.clone(), options.clone(), accounts)
+        let Settings { store, options, waive, .. } = settings;
+        (revision, store.clone(), options.clone(), accounts, waive.clone())
     });
     let is_current = |(read, when): &(Source, Instant)| {
         Some(read) == source.as_ref() && when.elapsed() < LONGEST_TRUST

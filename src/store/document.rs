@@ -1,9 +1,11 @@
 //! What JSON and YAML share: a list of users or a map of them by name, each a map of keys.
 
+mod marks;
 pub mod members;
 
 use std::ops::Range;
 
+use self::marks::Marks;
 pub use self::members::Key;
 use crate::Value;
 use crate::raw::{BadRecord, Flaw, Lazy, Raw, Reading, Unread};
@@ -39,6 +41,7 @@ pub struct Body<'a> {
     pub frame: Frame,
     /// The keys that we know, its own first and in order.
     pub members: Vec<Member<'a>>,
+    pub(crate) marks: Marks<'a>,
 }
 
 pub struct Member<'a> {
@@ -81,6 +84,10 @@ pub enum Layout {
 }
 
 impl<'a> Body<'a> {
+    pub(crate) fn new(frame: Frame) -> Self {
+        Body { frame, members: Vec::new(), marks: Marks::default() }
+    }
+
     pub fn get(&self, key: Key) -> Option<&Member<'a>> {
         self.members.iter().find(|member| member.key == key)
     }

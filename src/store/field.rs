@@ -193,7 +193,8 @@ impl Value<'_> {
     }
 
     fn day(&self) -> Result<Option<Day>, Cause> {
-        self.words()?.map(|text| text.parse()).transpose()
+        // PostgreSQL's word for a day that never comes.
+        self.words()?.filter(|text| text != "infinity").map(|text| text.parse()).transpose()
     }
 
     pub(crate) fn number(&self) -> Result<Option<i64>, Cause> {

@@ -11,6 +11,7 @@ use crate::document::{
     Body, Frame, Item, Key, Layout, Member, NO_USERS, NOT_A_MAP, Site, USERS_TWICE, Users,
 };
 use crate::field::{LONGEST_VALUE, MOST_NAMES};
+use crate::mark::Mark;
 use crate::raw::{Flaw, Unread};
 
 fn span_of(text: &str, part: &str) -> Range<usize> {
@@ -76,7 +77,7 @@ fn body<'t>(text: &str, record: &'t str, unread: Unread) -> Result<Body<'t>, &'s
         span,
         last: None,
     };
-    let mut body = Body { frame: frame(Layout::Flow, span_of(text, record)), members: Vec::new() };
+    let mut body = Body::new(frame(Layout::Flow, span_of(text, record)));
     let parsed = children(record, &mut |key, raw| {
         let key = key.unwrap_or(raw);
         let (start, span, name) =
@@ -86,7 +87,10 @@ fn body<'t>(text: &str, record: &'t str, unread: Unread) -> Result<Body<'t>, &'s
         match Key::named(&name) {
             Some(key @ Key::TwoFactor) => body.push(Member { key, value: has_methods(raw), site }),
             Some(key) => body.push(Member { key, value: value(raw), site }),
-            None => unread(&name),
+            None => match Mark::named(&name) {
+                Some(mark) => body.marks.add(name, mark, &as_written(raw)),
+                None => unread(&name),
+            },
         }
     });
     parsed.map(|()| body).ok_or(NOT_A_MAP)
@@ -99,6 +103,15 @@ fn has_methods(raw: &str) -> Value<'_> {
         found |= key == Some("\"methods\"") && methods.contains('{');
     });
     parsed.filter(|()| raw.starts_with('{')).map_or_else(|| value(raw), |()| Value::Flag(found))
+}
+
+/// The value of a mark. It may be a secret, so its escapes stay as they are, and it is not copied.
+fn as_written(raw: &str) -> Value<'_> {
+    match raw.get(1..raw.len().saturating_sub(1)).unwrap_or_default() {
+        inside if raw.starts_with('"') => Value::Text(inside.into()),
+        inside if raw.starts_with(['[', '{']) => Value::Flag(!inside.trim_ascii().is_empty()),
+        _ => Value::Text(raw.into()),
+    }
 }
 
 fn string(raw: &str) -> Option<Cow<'_, str>> {

@@ -18,6 +18,7 @@ mod field;
 mod format;
 pub mod identity;
 mod location;
+pub mod mark;
 mod open;
 mod options;
 mod record;

@@ -72,7 +72,8 @@ pub struct Record {
     /// The seed of one-time codes; empty for none.
     pub totp: Secret,
     pub ssh_keys: Vec<String>,
-    /// The application's other login restrictions, as `name` or `name=value`. Never written by us.
+    /// The application's other login restrictions, as `name` or `name=value`, and the names of its
+    /// [marks](crate::mark) on this user. Never written by us.
     pub restrictions: Vec<String>,
     /// Who this is, under whatever name. Never written by us.
     #[serde(skip_serializing_if = "Option::is_none")]

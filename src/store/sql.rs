@@ -2,12 +2,18 @@
 
 mod groups;
 
+use std::borrow::Cow;
+
+use zeroize::Zeroize;
+
+use crate::mark::{self, Mark};
 use crate::{Damaged, Entry, Field, Record, Value};
 
-/// Which columns of a result hold which fields. The others are ignored.
+/// Which columns of a result hold which fields and marks. The others are ignored.
 #[derive(Clone, Debug)]
 pub struct Columns {
     fields: Vec<(Field, usize)>,
+    marks: Vec<(Mark, usize)>,
     /// Whether they are those of a custom `query`, and not of the table `users`.
     is_query: bool,
 }
@@ -17,9 +23,10 @@ impl Columns {
         names: impl IntoIterator<Item = &'a str>,
         is_query: bool,
     ) -> Result<Columns, String> {
-        let mut columns = Columns { fields: Vec::new(), is_query };
+        let mut columns = Columns { fields: Vec::new(), marks: Vec::new(), is_query };
         for (position, name) in names.into_iter().enumerate() {
             let Some(field) = Field::named(name) else {
+                columns.marks.extend(Mark::named(name).map(|mark| (mark, position)));
                 continue;
             };
             if columns.position(field).is_some() {
@@ -40,6 +47,20 @@ impl Columns {
         self.fields.iter().find(|(held, _)| *held == field).map(|(_, position)| *position)
     }
 
+    /// Whether the column at this position is neither a field nor a mark.
+    pub fn ignores(&self, position: usize) -> bool {
+        let fields = self.fields.iter().map(|(_, at)| at);
+        fields.chain(self.marks.iter().map(|(_, at)| at)).all(|at| *at != position)
+    }
+
+    /// Our own table has no marks. `is_ours` is asked only if that would matter.
+    pub fn drop_marks_if<E>(&mut self, is_ours: impl FnOnce() -> Result<bool, E>) -> Result<(), E> {
+        if !self.is_query && !self.marks.is_empty() && is_ours()? {
+            self.marks.clear();
+        }
+        Ok(())
+    }
+
     /// One row as a record. `column` gives the value at a position.
     pub fn entry<'a>(&self, place: &str, mut column: impl FnMut(usize) -> Value<'a>) -> Entry {
         let mut record = Record::default();
@@ -48,6 +69,15 @@ impl Columns {
             _ => field.set(&mut record, &column(position)),
         };
         let faults: Vec<_> = self.fields.iter().map(set).filter_map(Result::err).collect();
+        for &(mark, position) in &self.marks {
+            let mut value = column(position);
+            if mark::is_set(&value) {
+                mark.put_on(&mut record);
+            }
+            if let Value::Text(Cow::Owned(secret)) = &mut value {
+                secret.zeroize();
+            }
+        }
         let name = Some(&record.username).filter(|name| !name.is_empty());
         match (name, faults.into_iter().next()) {
             (name, Some(cause)) => Err(Damaged::new(name.cloned(), place, cause)),

@@ -38,8 +38,9 @@ impl<'a> Finder<'a> {
         is_query: bool,
     ) -> Result<Self, SqliteError> {
         let blame = if is_query { ErrorKind::BadQuery } else { ErrorKind::Unavailable };
-        let columns = Columns::new(statement.column_names(), is_query)
+        let mut columns = Columns::new(statement.column_names(), is_query)
             .map_err(|cause| database.error(blame, cause))?;
+        columns.drop_marks_if(|| database.version().map(|version| version.is_some()))?;
         Ok(Finder { statement, columns, place: &database.place })
     }
 
@@ -76,6 +77,7 @@ pub fn value<'a>(row: &'a Row, position: usize) -> Value<'a> {
             Err(_) => encoding::from_legacy(bytes)
                 .map_or(Value::Other, |text| Value::Text(text.to_string().into())),
         },
+        Ok(ValueRef::Real(0.0)) => Value::Number(0),
         Ok(ValueRef::Real(_)) | Err(_) => Value::Other,
     }
 }

@@ -13,11 +13,14 @@ mod tree;
 use std::borrow::Cow;
 use std::cell::Cell;
 
+use zeroize::Zeroize;
+
 use self::tree::{Kind, Node, TOO_MANY, Tree};
 use crate::Value;
 use crate::document::{Body, DEEPEST, Frame, Item, Key, Layout, Member, NOT_A_MAP, Site, Users};
 use crate::encoding::NO_MEMORY;
 use crate::field::{Cause, LONGEST_VALUE, MOST_NAMES};
+use crate::mark::Mark;
 use crate::raw::{Flaw, Unread};
 
 /// The nodes and bytes that one record may go through, aliases followed.
@@ -91,7 +94,7 @@ impl<'t> Reader<'_, 't> {
     }
 
     fn body(&mut self, node: usize) -> Result<Body<'t>, Cause> {
-        let mut body = Body { frame: frame(&self.tree[node]), members: Vec::new() };
+        let mut body = Body::new(frame(&self.tree[node]));
         let map = self.tree.resolve(node);
         if self.tree[map].kind != Kind::Null {
             self.members(map, &mut body, usize::from(map != node))?;
@@ -108,6 +111,7 @@ impl<'t> Reader<'_, 't> {
             _ => return Err(NOT_A_MAP),
         }
         let earlier: Vec<Key> = body.members.iter().map(|member| member.key).collect();
+        let earlier_marks = body.marks.keys().len();
         for (key, value) in tree.pairs(map) {
             let name = self.text(key)?.unwrap_or_default();
             match Key::named(&name) {
@@ -118,7 +122,11 @@ impl<'t> Reader<'_, 't> {
                     body.push(Member { key: known, value, site });
                 }
                 None if tree.is_merge(key) => {}
-                None => (self.unread)(&name),
+                None if body.marks.keys()[..earlier_marks].contains(&name) => {}
+                None => match Mark::named(&name) {
+                    Some(mark) => self.mark(name, mark, value, body)?,
+                    None => (self.unread)(&name),
+                },
             }
         }
         for (_, merged) in tree.pairs(map).filter(|(key, _)| tree.is_merge(*key)) {
@@ -131,6 +139,25 @@ impl<'t> Reader<'_, 't> {
             } else {
                 self.members(merged, body, depth + 1)?;
             }
+        }
+        Ok(())
+    }
+
+    fn mark(
+        &mut self,
+        key: Cow<'t, str>,
+        mark: Mark,
+        node: usize,
+        body: &mut Body<'t>,
+    ) -> Result<(), Cause> {
+        let (tree, node) = (self.tree, self.tree.resolve(node));
+        let mut value = match tree[node].kind {
+            Kind::Map(_) | Kind::List(_) => Value::Flag(tree.children(node).next().is_some()),
+            _ => self.value(node)?,
+        };
+        body.marks.add(key, mark, &value);
+        if let Value::Text(Cow::Owned(secret)) = &mut value {
+            secret.zeroize();
         }
         Ok(())
     }

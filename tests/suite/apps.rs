@@ -134,7 +134,7 @@ impl Site {
         for key in ["table_prefix", "realm"].into_iter().filter(|key| self.plan[key].is_string()) {
             toml += &format!("{key} = {}\n", self.plan[key]);
         }
-        self.host.configure(&toml);
+        self.host.configure(&(toml + "accounts.everyone = true\n"));
     }
 
     #[track_caller]

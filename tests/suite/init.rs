@@ -1,5 +1,7 @@
 //! `pwhash init`, from a file or a URL to a login through the module.
 
+mod admission;
+mod columns;
 mod consent;
 mod files;
 mod servers;

@@ -1,6 +1,7 @@
 //! The owner's rules hold: we admit nobody whom it refuses, and write nothing that it cannot read.
 
 mod hashes;
+mod marks;
 mod reports;
 mod restrictions;
 mod writes;

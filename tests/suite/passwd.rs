@@ -226,7 +226,7 @@ fn a_new_password_keeps_the_lock_that_tells_apache_of_a_disabled_user() {
 
 #[test]
 fn a_new_password_removes_any_other_lock() {
-    for (settings, fields) in [("app = 'htpasswd'", ""), ("", "::::::nologin")] {
+    for (settings, fields) in [("hash.style = 'htpasswd'", ""), ("", "::::::nologin")] {
         let host = flat_host(settings, &format!("!{BCRYPT}{fields}"));
         host.login(Login::passwd("", "ann", &[NEW, NEW])).expect(SUCCESS, "");
         assert!(host.read("/etc/users").starts_with("ann:$"), "{}", host.read("/etc/users"));

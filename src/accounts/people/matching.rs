@@ -48,6 +48,8 @@ pub(crate) enum Outcome {
 
 /// The bindings, by each thing that a person is known by.
 pub(crate) struct Directory<'a> {
+    /// Whether the bindings were made from another store, so that a name alone proves nothing.
+    is_new_store: bool,
     bindings: &'a Bindings,
     by_identity: HashMap<&'a str, &'a str>,
     /// Only the names whose person had another one in the store.
@@ -57,7 +59,7 @@ pub(crate) struct Directory<'a> {
 }
 
 impl<'a> Directory<'a> {
-    pub(crate) fn new(bindings: &'a Bindings, scope: &str) -> Self {
+    pub(crate) fn new(bindings: &'a Bindings, scope: &str, is_new_store: bool) -> Self {
         let (mut by_identity, mut by_stored) = (HashMap::new(), HashMap::<_, Vec<_>>::new());
         for (name, binding) in bindings {
             let identity =
@@ -69,7 +71,7 @@ impl<'a> Directory<'a> {
         }
         let lowered = bindings.keys().map(|name| (name.to_lowercase(), &**name));
         let by_lower_case = lowered.filter(|(lower, name)| lower != name).collect();
-        Self { bindings, by_identity, by_stored, by_lower_case }
+        Self { bindings, by_identity, by_stored, by_lower_case, is_new_store }
     }
 
     /// Whether this user may be, or be mistaken for, someone who has a name here.
@@ -102,7 +104,7 @@ impl<'a> Directory<'a> {
                     let bound = &self.bindings[*name];
                     (bound.stored == claimant.seen.stored) == is_exact
                         && !matches.owners.contains_key(name)
-                        && is_same_by_name(bound, claimant.seen)
+                        && is_same_by_name(bound, claimant.seen, self.is_new_store)
                 };
                 if matches.outcomes[at] == Outcome::New
                     && let Some(name) = self.namesakes(*claimant).find(is_theirs)
@@ -295,7 +297,7 @@ fn is_same_by_identity(bound: &Binding, seen: &Binding) -> bool {
 }
 
 /// They share a name, and no identity says that they are one person.
-fn is_same_by_name(bound: &Binding, seen: &Binding) -> bool {
+fn is_same_by_name(bound: &Binding, seen: &Binding, is_new_store: bool) -> bool {
     match (&bound.identity, &seen.identity) {
         // A move to another database can shift every creation time by a time zone's offset.
         (Some(old), Some(new)) => {
@@ -307,8 +309,9 @@ fn is_same_by_name(bound: &Binding, seen: &Binding) -> bool {
         (None, _) => {
             let has_no_password =
                 bound.fingerprint.or(seen.fingerprint).is_none() && seen.identity.is_none();
-            let is_same_store =
-                bound.scope.is_none() || bound.scope == seen.scope || has_no_password;
+            let is_same_store = bound.scope.is_none()
+                || bound.scope == seen.scope && !is_new_store
+                || has_no_password;
             has_same_hash(bound, seen)
                 || bound.state == State::Present && bound.stored == seen.stored && is_same_store
         }

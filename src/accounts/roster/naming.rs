@@ -1,11 +1,12 @@
 //! Gives each person the Linux name that is theirs, turns away those who ask for another's, and keeps
 //! the accounts of people who have left.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use pwhash_index::Key;
 use pwhash_index::holder::State;
 use pwhash_listing::IdKind;
+use pwhash_login::local::is_local;
 use pwhash_login::people::blocks::Blocks;
 
 use super::{Person, Roster, Tenure};
@@ -13,6 +14,7 @@ use crate::ids::Ledger;
 use crate::people::{Binding, Bindings, Outcome};
 use crate::published::Published;
 use crate::refusal::{Claim, Ground, Refusal, shell_word};
+use crate::registration;
 use crate::report::Report;
 use crate::rules::is_user_name;
 use crate::table::AccountsTable;
@@ -24,10 +26,14 @@ pub(crate) struct Naming<'a> {
     pub(crate) blocks: &'a mut Blocks,
     /// Whether a user outside `allowed_groups` gets no account, unless they already have one.
     pub(crate) has_strangers: bool,
+    /// Whether nobody gets a new account, until root has said who may.
+    pub(crate) is_undecided: bool,
     /// Whether the store's users may be choosing their own names.
     pub(crate) is_applications: bool,
     /// Whether this machine has lost its index.
     pub(crate) is_rebuilt: bool,
+    /// If so, the names in the ledger that had no account.
+    pub(crate) unpublished: Option<&'a BTreeSet<Box<str>>>,
 }
 
 impl Naming<'_> {
@@ -59,6 +65,13 @@ impl Naming<'_> {
                 !self.blocks.0.is_empty() && self.blocks.has(&person.binding.who(&person.name));
             if self.has_strangers && !person.is_allowed && !person.has_account(self.published) {
                 roster.absent.insert(person.name, person.binding);
+            } else if self.is_undecided && self.needs_new_account(&person) {
+                let refusal = registration::refusal();
+                report.warn(IdKind::User, &person.binding.stored, "is left out", refusal);
+                // A stranger takes no name by waiting.
+                if person.tenure != Tenure::New {
+                    roster.absent.insert(person.name, person.binding);
+                }
             } else {
                 roster.people.push(person);
             }
@@ -71,6 +84,15 @@ impl Naming<'_> {
         let used: HashSet<u32> =
             roster.people.iter().flat_map(|person| person.groups.iter().copied()).collect();
         roster.groups.retain(|_, group| used.contains(&group.number));
+    }
+
+    fn needs_new_account(&self, person: &Person) -> bool {
+        let name = &*person.name;
+        // An index that is being rebuilt has only the ledger to go by.
+        let had_account =
+            person.is_bound() && self.unpublished.is_some_and(|it| !it.contains(name));
+        let is_local = self.table.users.contains_key(name) && is_local(name.as_bytes());
+        !(person.has_account(self.published) || had_account || is_local)
     }
 
     fn bind(&mut self, person: &mut Person, name: Box<str>, vacant: &mut Bindings) {

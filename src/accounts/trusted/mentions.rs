@@ -13,6 +13,9 @@ const SUDOERS: [&str; 4] =
     ["/etc/sudoers", "/etc/sudoers-rs", "/usr/etc/sudoers", "/etc/doas.conf"];
 /// Each has an account that a package will create, or has created.
 const SYSUSERS: [&str; 2] = ["/usr/lib/sysusers.d", "/etc/sysusers.d"];
+const SSHD: &str = "/etc/ssh/sshd_config";
+/// A user can act as any of the ids that these give to their name.
+const SUBORDINATE_IDS: [&str; 2] = ["/etc/subuid", "/etc/subgid"];
 
 type Add<'a> = &'a mut dyn FnMut(&str, &str);
 
@@ -37,6 +40,10 @@ pub(super) fn each(add: Add) -> io::Result<()> {
         fields_of(&path, add, |line| {
             line.split_whitespace().nth(place(line)).into_iter().collect()
         })?;
+    }
+    sshd(SSHD.as_ref(), &mut seen, add)?;
+    for path in SUBORDINATE_IDS {
+        fields_of(path.as_ref(), add, |line| line.split(':').take(1).collect())?;
     }
     for directory in CRONTABS {
         for path in files_in(directory.as_ref())? {
@@ -82,6 +89,38 @@ fn sudoers(path: &Path, seen: &mut HashSet<PathBuf>, add: Add) -> io::Result<()>
                 let is_in_word = |c: char| c.is_alphanumeric() || "._-@+$/".contains(c);
                 text.split(|c| !is_in_word(c)).for_each(|word| add(word, &reason));
             }
+        }
+    }
+    Ok(())
+}
+
+/// The names after `Match User`. Every file in the directory of an `Include` with a wildcard counts.
+fn sshd(path: &Path, seen: &mut HashSet<PathBuf>, add: Add) -> io::Result<()> {
+    if !seen.insert(path.canonicalize().unwrap_or_else(|_| path.to_owned())) {
+        return Ok(());
+    }
+    let Some(bytes) = readable(path, fs::read(path))? else { return Ok(()) };
+    let reason = format!("{} has a `Match User` for that name", path.display());
+    for line in String::from_utf8_lossy(&bytes).lines() {
+        let words = line.split([' ', '\t', '=', '"']).filter(|word| !word.is_empty());
+        let words = Vec::from_iter(words.take_while(|word| !word.starts_with('#')));
+        match words.split_first() {
+            Some((first, rest)) if first.eq_ignore_ascii_case("match") => {
+                for pair in rest.windows(2).filter(|pair| pair[0].eq_ignore_ascii_case("user")) {
+                    pair[1].split(',').for_each(|name| add(name.trim_start_matches('!'), &reason));
+                }
+            }
+            Some((first, patterns)) if first.eq_ignore_ascii_case("include") => {
+                for pattern in patterns {
+                    let path = Path::new("/etc/ssh").join(pattern);
+                    let files = match path.parent().filter(|_| pattern.contains(['*', '?', '['])) {
+                        Some(directory) => files_in(directory)?,
+                        None => vec![path],
+                    };
+                    files.iter().try_for_each(|file| sshd(file, seen, add))?;
+                }
+            }
+            _ => {}
         }
     }
     Ok(())

@@ -1,6 +1,7 @@
 //! A record's SSH keys, and its seed for one-time codes.
 
 use pwhash_listing::FieldExt;
+use pwhash_login::restriction::has_second_factor;
 use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::{Field, Record};
 use pwhash_totp::Seed;
@@ -22,7 +23,8 @@ pub(super) fn check_key_command(
     level: Level,
     findings: &mut Findings,
 ) {
-    let needs_factor = record.second_factor && settings.second_factor == SecondFactor::Require;
+    let needs_factor =
+        has_second_factor(settings, record) && settings.second_factor == SecondFactor::Require;
     if settings.feeds_index
         && (needs_factor || settings.parse(record).is_err())
         && has_usable_key(record)

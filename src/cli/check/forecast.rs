@@ -10,6 +10,7 @@ use anyhow::{Result, anyhow};
 use nix::unistd::User;
 use pwhash_listing::{FieldExt, PROGRAM};
 use pwhash_login::decide_or_ask;
+use pwhash_login::restriction::has_second_factor;
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::Field;
@@ -196,7 +197,7 @@ impl<'a> Forecast<'a> {
         let Some(record) = record.flatten() else {
             return Standing { account, refusal: None, wants_code: is_required };
         };
-        let refusal = if is_required && record.second_factor {
+        let refusal = if is_required && has_second_factor(settings, &record) {
             Some("the user has a second factor that pam_pwhash cannot check".to_owned())
         } else {
             settings.parse(&record).err().map(|error| error.to_string())

@@ -4,7 +4,9 @@
 use std::net::IpAddr;
 
 use pwhash_listing::Unread;
+use pwhash_login::restriction::{has_second_factor, is_waived};
 use pwhash_settings::{SecondFactor, Settings};
+use pwhash_store::mark::Mark;
 use pwhash_store::{Field, Record};
 
 use super::findings::{Findings, Level};
@@ -17,7 +19,7 @@ const STEMS: &str = "activ allow approv archiv banned block confirm deactiv dele
 const WORDS: &str = "2fa ban closed factor mfa otp removed state status totp until valid";
 
 pub(super) fn check_unread(settings: &Settings, unread: &Unread, findings: &mut Findings) {
-    for (key, records) in unread.counts() {
+    for (key, records) in unread.counts().iter().filter(|(key, _)| !is_waived(settings, key)) {
         let place = match settings.options.query {
             Some(_) => "the result of `query`".into(),
             None => counted(*records as usize, "record"),
@@ -30,7 +32,7 @@ pub(super) fn check_unread(settings: &Settings, unread: &Unread, findings: &mut 
             findings.warning(
                 "field",
                 format!("{ignored}, and looks like a restriction"),
-                "if it should stop logins, set `disabled` or `expires` too; in a database, select it as one of them in `query`",
+                "if it should stop logins, set `disabled` or `expires` too; in a database, select it as one of them in `query`; otherwise add it to the setting `waive`",
             );
         }
     }
@@ -51,7 +53,7 @@ fn misspelt(key: &str) -> Option<Field> {
     })
 }
 
-fn looks_like_a_restriction(key: &str) -> bool {
+pub(crate) fn looks_like_a_restriction(key: &str) -> bool {
     let mut words = String::new();
     for (letter, before) in key.chars().zip(" ".chars().chain(key.chars())) {
         if letter.is_ascii_uppercase() && before.is_ascii_lowercase() {
@@ -76,7 +78,8 @@ pub(super) fn check_record(
     findings: &mut Findings,
 ) {
     let user = &record.username;
-    for (name, _) in in_force(settings, record).filter(|(name, value)| !can_enforce(name, value)) {
+    let limits = in_force(settings, record).filter(|(name, _)| Mark::named(name).is_none());
+    for (name, _) in limits.filter(|(name, value)| !can_enforce(name, value)) {
         findings.add(
             level,
             "user",
@@ -88,7 +91,7 @@ pub(super) fn check_record(
     // A user with a key in the store still has a way to log in, or `factors` says what it lacks.
     let level = if record.ssh_keys.is_empty() { level } else { Level::Warning };
     super::factors::check(settings, record, level, findings);
-    if record.second_factor && settings.second_factor == SecondFactor::Require {
+    if has_second_factor(settings, record) && settings.second_factor == SecondFactor::Require {
         findings.add(
             level,
             "user",
@@ -106,7 +109,13 @@ pub(super) fn in_force<'a>(
     record: &'a Record,
 ) -> impl Iterator<Item = (&'a str, &'a str)> {
     let all = record.restrictions.iter().map(|it| it.split_once('=').unwrap_or((it, "")));
-    all.filter(|(name, _)| !settings.waive.iter().any(|waived| waived == name))
+    all.filter(|(name, _)| !is_waived(settings, name))
+}
+
+/// Whether a restriction, as a record has it, lets in logins from some addresses.
+pub(crate) fn depends_on_the_host(restriction: &str) -> bool {
+    let is_met = |(name, value): (&str, &str)| name.ends_with("_nets") && can_enforce(name, value);
+    restriction.split_once('=').is_some_and(is_met)
 }
 
 /// Whether some login can meet the restriction. Host names are never looked up.

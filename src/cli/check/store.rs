@@ -5,10 +5,11 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use nix::unistd::User;
-use pwhash_accounts::INDEX;
+use pwhash_accounts::{INDEX, is_applications};
 use pwhash_core::Password;
 use pwhash_listing::Listing;
 use pwhash_login::people::pins::Pins;
+use pwhash_login::restriction::is_shut_out;
 use pwhash_settings::apps::database_of;
 use pwhash_settings::{DEFAULT_STORE, Settings};
 use pwhash_store::Location;
@@ -16,7 +17,7 @@ use pwhash_store::{Error, ErrorKind, Format, Record};
 
 use super::findings::{Findings, Level, USE_SUDO, quoted};
 use super::owner::Review;
-use super::usage::{Usage, change_user, new_password};
+use super::usage::{Usage, change_user, usable_hash};
 use super::{Machine, files, groups, restrictions, service};
 use crate::catalogue;
 use crate::commands::sync::counted;
@@ -141,7 +142,7 @@ fn check_records(
                 let error = settings.parse(&record).err();
                 let error = error.filter(|error| *error != pwhash_core::Error::Locked);
                 unusable.extend(error.map(|error| (record.username.clone(), error)));
-                if !record.disabled
+                if !is_shut_out(settings, &record)
                     && settings.admits(&pins.groups_of(&record))
                     && (record.second_factor
                         || !record.restrictions.is_empty()
@@ -181,12 +182,13 @@ fn check_records(
             record.username.as_ref().map(|name| format!("user {name}: ")).unwrap_or_default();
         findings.add(level, "record", format!("{user}{record}"), "correct the record");
     }
+    let is_foreign = !unusable.is_empty() && is_applications(settings, store).unwrap_or(true);
     for (name, error) in unusable {
         findings.add(
             level,
             "record",
             format!("user {name}: {error}"),
-            new_password(settings, &name),
+            usable_hash(settings, is_foreign, &name),
         );
     }
     for record in &restricted {

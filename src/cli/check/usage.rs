@@ -3,6 +3,7 @@
 
 use std::path::Path;
 
+use pwhash_settings::apps::name_of;
 use pwhash_settings::{DEFAULT_CONFIG, Settings};
 use pwhash_store::Location;
 
@@ -91,6 +92,18 @@ pub(super) fn change_user(settings: &Settings, task: &str, arguments: &str) -> S
         (Some(_), Some(app)) => format!("{task} in {}", app.split('+').next().unwrap_or(app)),
         (Some(_), None) => format!("{task} in the application that owns the database"),
     }
+}
+
+/// Advice for a hash that no login can use. Another program may well read it, so in that program's
+/// store it is not for us to overwrite.
+pub(super) fn usable_hash(settings: &Settings, is_foreign: bool, name: &str) -> String {
+    if !is_foreign {
+        return new_password(settings, name);
+    }
+    let owner = settings.app.as_deref().map_or("the application that owns the store", name_of);
+    format!(
+        "set a new password in {owner}; if the old one works there, describe its format with `unprefixed` or [schemes] instead"
+    )
 }
 
 pub(super) fn new_password(settings: &Settings, name: &str) -> String {

@@ -1,21 +1,23 @@
 //! One user: the record in each store, and the account.
 
 use nix::unistd::User;
-use pwhash_accounts::Warning;
+use pwhash_accounts::{Warning, is_applications};
 use pwhash_index::Holder;
 use pwhash_index::holder::State;
 use pwhash_listing::{Listing, PROGRAM};
 use pwhash_login::local::is_local;
 use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_login::people::pins::Pins;
+use pwhash_login::restriction::{has_apaches_lock, is_disabled};
 use pwhash_login::{AFRESH, decide};
 use pwhash_protocol::{Code, Question};
 use pwhash_settings::Settings;
 use pwhash_store::Record;
+use pwhash_store::mark::Mark;
 
 use super::findings::{Findings, Level, quoted};
 use super::forecast::Forecast;
-use super::usage::{Usage, change_user, command, new_password};
+use super::usage::{Usage, change_user, command, new_password, usable_hash};
 use super::{Machine, restrictions, session};
 use crate::context::open_store;
 use crate::people::{self, Meant};
@@ -272,7 +274,9 @@ fn check_record(
             ),
         );
     }
-    let limits = Vec::from_iter(restrictions::in_force(settings, record));
+    let mut limits = Vec::from_iter(restrictions::in_force(settings, record));
+    limits.retain(|(name, _)| !matches!(Mark::named(name), Some(Mark::Factor(_))));
+    let lock = limits.iter().find_map(|(name, _)| Mark::named(name));
     restrictions::check_record(settings, record, Level::Problem, findings);
     let mut report = |level, fix: String| {
         findings.add(level, "user", format!("{name}: {}", verdict.cause), fix);
@@ -286,7 +290,7 @@ fn check_record(
             Level::Problem,
             format!("to let the user in again, run `{} user unblock {word}`", command(settings)),
         ),
-        Code::AcctExpired if record.disabled => {
+        Code::AcctExpired if is_disabled(settings, record) => {
             report(
                 Level::Problem,
                 change_user(settings, "enable the user", &format!("enable {word}")),
@@ -299,6 +303,10 @@ fn check_record(
         Code::AuthtokExpired => report(Level::Problem, new_password(settings, name)),
         Code::PermDenied if !settings.admits(&record.groups) => {
             report(Level::Problem, join_group(settings, record));
+        }
+        Code::PermDenied if lock.is_some() => {
+            let fix = "to let the user in again, clear that field in the store's own application";
+            report(Level::Problem, fix.into());
         }
         // The other limits have been reported, and these depend on the login's address and time.
         Code::PermDenied if !limits.is_empty() => {
@@ -319,7 +327,10 @@ fn check_record(
             format!("fix that error, then run `{} check` again", command(settings)),
         ),
     }
-    check_hash(settings, record, findings);
+    // A `!` that disables the user has been reported, and leaves no SSH key working.
+    if !has_apaches_lock(settings, record) {
+        check_hash(settings, store, record, findings);
+    }
     super::password::check(settings, name, record, findings);
 }
 
@@ -338,7 +349,12 @@ fn join_group(settings: &Settings, record: &Record) -> String {
     change_user(settings, &task, &arguments)
 }
 
-fn check_hash(settings: &Settings, record: &Record, findings: &mut Findings) {
+fn check_hash(
+    settings: &Settings,
+    store: &mut dyn Listing,
+    record: &Record,
+    findings: &mut Findings,
+) {
     let name = &record.username;
     match settings.parse(record) {
         Ok(hash) => findings.ok_if_clean(
@@ -350,7 +366,8 @@ fn check_hash(settings: &Settings, record: &Record, findings: &mut Findings) {
             findings.warning("user", message, new_password(settings, name));
         }
         Err(error) => {
-            findings.problem("user", format!("{name}: {error}"), new_password(settings, name));
+            let fix = usable_hash(settings, is_applications(settings, store).unwrap_or(true), name);
+            findings.problem("user", format!("{name}: {error}"), fix);
         }
     }
 }

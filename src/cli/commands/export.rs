@@ -44,9 +44,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
                 format != Format::Sqlite,
                 "an SQLite database cannot be written to standard output; name a file, as in `pwhash export users.db`"
             );
-            Transfer::into_output(context, settings, format, args.flags)
+            Transfer::into_output(context, settings.clone(), format, args.flags)
         }
     };
-    transfer.take_all(&mut *source)?;
+    transfer.take_all(&mut *source, &settings)?;
     transfer.finish()
 }

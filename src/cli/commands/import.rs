@@ -82,6 +82,9 @@ impl clap::ValueEnum for Waiver {
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let mut source = context.settings_for(&args.file)?;
+    // What the settings waive for the target says nothing about the fields of the source.
+    let given = context.settings.iter().filter_map(|it| it.strip_prefix("waive="));
+    source.waive.extend(given.flat_map(|names| names.split(',')).map(str::to_owned));
     let kind = match (args.from, &source.store) {
         (None, Location::File(path)) => {
             foreign_kind(path, pwhash_store::format_of(path, &source.options)?)?
@@ -100,7 +103,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let (place, path) = (args.file.as_str(), Path::new(&args.file));
     let mut from_store = |transfer: &mut Transfer, format: Option<Format>| {
         source.options.format = format.or(source.options.format);
-        transfer.take_all(&mut *open_store(&source))
+        transfer.take_all(&mut *open_store(&source), &source)
     };
     match kind {
         None => from_store(&mut transfer, None)?,

@@ -1,10 +1,12 @@
 //! `pwhash init`: sets up logins from a file or a database URL.
 //!
-//! It builds a `draft` of the settings, for which `recognise` finds the application and `admission`
-//! the allowed groups, and shows a `preview` of the result. Nothing is changed before `install`.
+//! It builds a `draft` of the settings, for which `recognise` finds the application, `columns` what
+//! logins would ignore and `admission` the allowed groups, and shows a `preview` of the result.
+//! Nothing is changed before `install`.
 
 mod admission;
 mod apps;
+mod columns;
 mod draft;
 mod grant;
 mod homes;
@@ -24,6 +26,7 @@ use pwhash_settings::Settings;
 use pwhash_store::{ErrorKind, escape};
 
 use self::apps::App;
+use self::columns::Columns;
 use self::draft::Draft;
 use self::grant::Grant;
 use self::preview::Preview;
@@ -42,6 +45,12 @@ use crate::{Answer, output, prompt};
 ///
 /// Either --group or --everyone is required, unless the store is the default one and is empty. On a
 /// terminal, init asks for the groups, and for a missing realm, table prefix or database password.
+///
+/// For a store that is neither pwhash's own nor one whose fields a preset knows, init lists the
+/// columns that logins would ignore. It stops at one that may decide who can log in, such as
+/// `status`, until you map or waive it. On a terminal it asks, and otherwise it prints the options.
+///
+/// The exit status is never 0 if the store has users and none of them could log in.
 ///
 /// A new user who would get a name that this machine trusts, such as one in sudoers, waits for your
 /// yes. On a terminal, init asks about each one; otherwise use `pwhash user adopt`.
@@ -86,7 +95,7 @@ pub(crate) struct Args {
     /// Answer yes to changing existing settings, creating home directories and using the store's SSH keys
     ///
     /// This enables pam_mkhomedir and writes /etc/ssh/sshd_config.d/pwhash.conf. It never implies
-    /// --everyone, and gives no user a name that this machine trusts.
+    /// --everyone, waives no column, and gives no user a name that this machine trusts.
     #[arg(long)]
     yes: bool,
 }
@@ -112,6 +121,12 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     if !args.dry_run {
         grant::ensure_no_superuser(&draft.settings()?).inspect_err(advise)?;
     }
+    let mut columns = Columns::of(&draft, app.as_ref(), &mut users).inspect_err(advise)?;
+    if !columns.are_decided() && prompt::can_ask() && !args.yes {
+        columns.ask(&mut draft)?;
+        users = read_users(&draft, &draft.settings()?, app.as_ref())?;
+        columns = Columns::of(&draft, app.as_ref(), &mut users)?;
+    }
     admission::choose(&mut draft, &users, app.as_ref(), &args.group, args.everyone)?;
     admission::ensure_groups_exist(&draft, &mut users).inspect_err(advise)?;
     let about_ids = ids::choose(&mut draft, &mut users).inspect_err(advise)?;
@@ -122,7 +137,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
 
     let settings = draft.settings()?;
     let mut look = |approved: &[String]| {
-        Preview::of(&settings, &mut users, draft.is_the_machines(), approved).inspect_err(advise)
+        Preview::of(&settings, &mut users, &draft, approved).inspect_err(advise)
     };
     let (mut preview, mut approved) = (look(&[])?, Vec::new());
     if prompt::can_ask() && !args.yes && !args.dry_run {
@@ -134,8 +149,15 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     drop(users);
     let mut report = Report::new(&draft, &settings, app.as_ref(), preview, grant, args.dry_run)?;
     report.notes.extend(about_ids);
+    report.columns = columns;
     if !context.json {
         report.show_plan();
+    }
+    if !report.columns.are_decided() {
+        if context.json {
+            output::print_json(&report)?;
+        }
+        report.columns.stop(&settings)?;
     }
 
     let mut answer = Answer::Yes;
@@ -170,6 +192,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         note!(
             "pwhash: the settings were saved, but `pwhash check` found problems; fix them as shown above, then run `sudo pwhash check`"
         );
+    } else if report.admits_nobody() {
+        note!("pwhash: the store has users, but with these settings none of them can log in");
+        answer = Answer::No;
     }
     Ok(answer)
 }

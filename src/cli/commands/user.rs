@@ -3,6 +3,7 @@
 mod account;
 mod fields;
 mod key;
+mod lock;
 mod person;
 mod show;
 mod totp;
@@ -122,7 +123,7 @@ struct Name {
 struct Edit {
     /// The user's name
     name: String,
-    /// Store this hash instead of asking for a password; use '!' for no password, as for a user with only SSH keys
+    /// Store this hash instead of asking for a password; use '!' for no password, as for a user with only SSH keys, or '*' in Apache's file
     #[arg(long)]
     hash: Option<String>,
     #[command(flatten)]

@@ -17,8 +17,10 @@ const TEXTS: [u32; 4] = [19, 25, 705, 1043];
 const TEXT_ARRAYS: [u32; 4] = [1003, 1009, 1014, 1015];
 /// json and jsonb.
 const JSONS: [u32; 2] = [114, 3802];
-/// int8, int2, int4 and numeric.
-const NUMBERS: [u32; 4] = [20, 21, 23, 1700];
+/// int8, int2, int4, float4, float8 and numeric.
+const NUMBERS: [u32; 6] = [20, 21, 23, 700, 701, 1700];
+/// bit and varbit.
+const BITS: [u32; 2] = [1560, 1562];
 /// date, timestamp and timestamptz.
 const DATES: [u32; 3] = [1082, 1114, 1184];
 pub(super) const FIRST_SITE_TYPE: u32 = 16_384;
@@ -60,8 +62,8 @@ pub(super) fn read(
         BPCHAR => Some(owned(text.trim_end_matches(' '))),
         _ if is_text(type_id, categories) || JSONS.contains(&type_id) => Some(owned(text)),
         _ if NUMBERS.contains(&type_id) => whole_number(text),
+        _ if BITS.contains(&type_id) => i64::from_str_radix(text, 2).ok().map(Value::Number),
         _ if DATES.contains(&type_id) => match text {
-            "infinity" => Some(Value::Null),
             _ if text.ends_with("BC") => None,
             _ => text.split(' ').next().map(owned),
         },

@@ -28,12 +28,13 @@ impl Finder {
             Some(query) => ("the result of `query`", describe_query(connection, query)?),
             None => ("the table users", describe_users(connection)?),
         };
-        let fields = fields_of(&columns, site.query.is_some())?;
+        let mut fields = fields_of(&columns, site.query.is_some())?;
         let column = |field| columns.get(fields.position(field)?);
         let (username, password) =
             column(Field::Username).zip(column(Field::Password)).ok_or_else(site::no_username)?;
         let shape = Shape { all: &columns, username, password, is_users: site.query.is_none() };
         let mut survey = connection.survey(&shape)?;
+        fields.drop_marks_if(|| Outcome::Ok(survey.is_ours))?;
         survey.names = site.list.clone().or(survey.names);
         Ok(Finder { statement, columns, fields, place, survey })
     }

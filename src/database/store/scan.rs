@@ -1,7 +1,7 @@
 //! Visiting every user, as they were at one moment.
 
 use pwhash_listing::Unread;
-use pwhash_store::{Entry, ErrorKind, Field, sql};
+use pwhash_store::{Entry, ErrorKind, sql};
 
 use super::find::{Finder, listed_name};
 use super::site::Site;
@@ -76,8 +76,8 @@ fn by_name(
 /// each such column counts as one record.
 pub(super) fn unread(connection: &mut dyn Connection, site: &Site) -> Outcome<Unread> {
     let mut unread = Unread::default();
-    let columns = Finder::new(connection, site)?.columns;
-    for name in columns.iter().map(|it| &it.name).filter(|name| Field::named(name).is_none()) {
+    let Finder { columns, fields, .. } = Finder::new(connection, site)?;
+    for name in (0..columns.len()).filter(|at| fields.ignores(*at)).map(|at| &columns[at].name) {
         if site.query.is_some() {
             unread.add(name, 1);
             continue;

@@ -22,6 +22,7 @@ pub(super) fn read(marked: Marked<'_>) -> Result<Hash, Flaw> {
     let (hash, style) = match marked.marker {
         "$PBKDF2$iterations=" => return read(jellyfin)?.with_key_of(32),
         "$PBKDF2-SHA512$iterations=" => return read(jellyfin)?.with_key_of(64),
+        "$pbkdf2$f=SHA256,w=" => return read("<rounds>,l=<l>$<salt:b64>$<key:b64>"),
         "{PBKDF2}$1$" => (read("<salt:text>$<rounds>$<key:hex>")?.with_key_of(20), Style::Dovecot),
         "{PBKDF2}HMACSHA1:" => (read("<rounds>:<salt:base64>:<key:base64>"), Style::TaggedCrypt),
         "{PBKDF2_SHA256}" => {

@@ -147,6 +147,8 @@ pub static FORMATS: &[Format] = &[
         &["{BCRYPT}"]).yielding(),
     row("jellyfin", pbkdf2::read, Good, SOURCE, "Jellyfin",
         &["$PBKDF2-SHA512$iterations=", "$PBKDF2$iterations="]).yielding(),
+    row("mattermost", pbkdf2::read, Good, SOURCE, "Mattermost",
+        &["$pbkdf2$f=SHA256,w="]).yielding(),
     row("django-md5", digest::read_django, Weak, RUN, "Django",
         &["md5$"]).yielding(),
     row("dovecot-scram", pbkdf2::read_scram, Good, RUN, "Dovecot",

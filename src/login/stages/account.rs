@@ -35,7 +35,8 @@ pub(crate) fn decide(case: &Case, record: &Result<Record, Verdict>) -> Verdict {
 fn local_account(case: &Case, record: Option<&Record>) -> Verdict {
     let cause =
         if case.is_excluded { EXCLUDED } else { "a local account that is not in the store" };
-    let groups = match record.filter(|it| !it.disabled).map(|it| here(case, it)) {
+    let record = record.filter(|it| !restriction::is_shut_out(case.settings, it));
+    let groups = match record.map(|it| here(case, it)) {
         Some(Ok((groups, false))) if case.settings.admits(&groups) => groups,
         Some(Err(error)) => return Code::Ignore.because(error),
         _ => Vec::new(),
@@ -78,7 +79,7 @@ pub fn standing(
     let today = Day::today();
     if is_blocked {
         Code::AcctExpired.because("blocked on this machine; `pwhash user unblock` ends that")
-    } else if record.disabled {
+    } else if restriction::is_disabled(settings, record) {
         Code::AcctExpired.because("account disabled")
     } else if let Some(day) = record.expires.filter(|day| today >= *day) {
         Code::AcctExpired.because(format!("account expired on {day}"))

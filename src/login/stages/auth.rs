@@ -142,7 +142,9 @@ fn candidate(
     if !matches!(standing.code, Code::Success | Code::NewAuthtokReqd) {
         return Err(refuse(standing));
     }
-    if record.second_factor && case.settings.second_factor == SecondFactor::Require {
+    if case.settings.second_factor == SecondFactor::Require
+        && crate::restriction::has_second_factor(case.settings, &record)
+    {
         return Err(Code::AuthErr.because(
             "the user has a second factor that pam_pwhash cannot check; if another module checks it, set second_factor=ignore",
         ));

@@ -61,7 +61,11 @@ pub(crate) fn decide(
     let method = method_for(settings, store, Some(&old), &sample, false)?;
     let new = match new_hash(settings, new_password, &method) {
         // Some programs know that a user is disabled only by the `!`, so keep it.
-        Ok(hash) if old.disabled && old.password.is_locked() && settings.style.is_some() => {
+        Ok(hash)
+            if crate::restriction::is_disabled(settings, &old)
+                && old.password.is_locked()
+                && settings.style.is_some() =>
+        {
             with_password(store, &old, Secret::new(&["!", hash.expose()].concat()))?
         }
         Ok(hash) => with_password(store, &old, hash)?,

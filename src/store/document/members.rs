@@ -125,6 +125,7 @@ fn fill(record: &mut Record, body: &Body) -> Result<(), String> {
             _ => {}
         }
     }
+    body.marks.put_on(record);
     let blame = |key: Key| move |cause| format!("`{}` is {cause}", key.name());
     let flag = |key| body.value(key).map(Value::flag).transpose().map_err(blame(key));
     for field in Field::OPPOSITES {

@@ -49,7 +49,7 @@ fn each_kind_of_file_is_recognised_by_its_content_and_keeps_its_style_of_hash() 
         write_store(&host, &store, &text);
         init(&host, &format!("{store} --everyone")).ok();
         let settings = format!(
-            "store = \"{store}\"\nlocal_users = \"none\"\napp = \"{app}\"\n\n[accounts]\nids = \"40000-49999\"\nname = \"{{lower}}\"\n"
+            "store = \"{store}\"\nlocal_users = \"none\"\napp = \"{app}\"\n\n[accounts]\neveryone = true\nids = \"40000-49999\"\nname = \"{{lower}}\"\n"
         );
         assert_eq!((host.read(SETTINGS), host.read(&store)), (settings, text));
         assert_logs_in(&host, "ann");

@@ -9,7 +9,7 @@ use crate::mysql::SHARED;
 
 #[test]
 fn check_names_ignored_fields_that_look_like_restrictions_or_misspellings() {
-    let odd = ["locked", "is_suspended", "disabeld", "bannedUntil", "deleted_at", "mustchange"];
+    let odd = ["frozen", "is_revoked", "disabeld", "bannedUntil", "status", "mustchange"];
     let harmless = ["id", "name", "created_at", "last_login", "clock", "banner", "given_name"];
     let keys = [&odd[..], &harmless].concat();
     let sql = format!(
@@ -33,7 +33,7 @@ fn check_names_ignored_fields_that_look_like_restrictions_or_misspellings() {
 #[test]
 fn check_names_such_columns_in_every_database_with_and_without_a_query() {
     let sql = format!(
-        "CREATE TABLE users (username varchar(9), password text, locked int, hits int);
+        "CREATE TABLE users (username varchar(9), password text, frozen int, hits int);
         INSERT INTO users VALUES ('ann', '{SHA1}', 1, 1)"
     );
     let ((host, _file), postgres) = (host_with_tables(&sql, ""), Server::start(""));
@@ -44,9 +44,9 @@ fn check_names_such_columns_in_every_database_with_and_without_a_query() {
             format!("query = 'SELECT password, {columns} FROM users WHERE username = :username'")
         };
         for (query, expected) in [
-            (String::new(), &["`locked`, in 1 record, is ignored"][..]),
-            (query("locked, hits"), &["`locked`, in the result of `query`, is ignored"]),
-            (query("locked AS disabled"), &[]),
+            (String::new(), &["`frozen`, in 1 record, is ignored"][..]),
+            (query("frozen, hits"), &["`frozen`, in the result of `query`, is ignored"]),
+            (query("frozen AS disabled"), &[]),
         ] {
             host.configure(&format!("store = '{store}'\n{query}"));
             let report = host.pwhash(&["check"], "").stdout;

@@ -96,7 +96,7 @@ fn names_and_addresses_that_authelias_search_would_refuse_earn_a_warning() {
 #[test]
 fn a_user_is_disabled_for_apache_by_a_lock_that_enable_takes_away() {
     let lines = format!("ann:{APR1}\nbob:!{APR1}\ncy:!\ndan:\n");
-    let host = host_with_lines("app = 'htpasswd'", &lines);
+    let host = host_with_lines("hash.style = 'htpasswd'", &lines);
     let each = |action| {
         for name in ["ann", "bob", "cy", "dan"] {
             host.pwhash(&["user", action, name], "").ok();

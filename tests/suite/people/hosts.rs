@@ -77,7 +77,10 @@ fn a_copy_of_the_ledger_brings_its_pins_but_not_roots_yes_to_a_name() {
 fn a_stack_that_spells_the_server_differently_has_the_same_people() {
     let (server, host) = (Server::start(""), Host::new());
     psql(&server.url(), &crate::init::django(BCRYPT));
-    host.configure(&format!("store = '{}'\napp = 'django'", server.url()));
+    host.configure(&format!(
+        "store = '{}'\napp = 'django'\naccounts.everyone = true",
+        server.url()
+    ));
     host.pwhash(&["sync"], "").ok();
     let Server { address, port, .. } = &server;
     let arguments = format!(

@@ -176,7 +176,7 @@ fn without_identities_a_removed_name_must_return_with_its_hash() {
 #[test]
 fn fusionauths_id_is_an_identity() {
     let host = Host::new();
-    host.configure("store = '/etc/users.json'\napp = 'fusionauth'");
+    host.configure("store = '/etc/users.json'\napp = 'fusionauth'\naccounts.everyone = true");
     let write = |id: &str| {
         let ann = json!({
             "id": id, "username": "ann", "active": true, "encryptionScheme": "salted-pbkdf2-hmac-sha256",

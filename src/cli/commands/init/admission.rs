@@ -14,6 +14,7 @@ use crate::prompt;
 use crate::snapshot::Snapshot;
 
 const KEY: &str = "accounts.allowed_groups";
+const EVERYONE: &str = "accounts.everyone";
 const MOST_GROUPS_OFFERED: usize = 20;
 /// Users can take such names on purpose. The rest wait for `user adopt`.
 const MOST_NAMES_ASKED: usize = 20;
@@ -42,8 +43,15 @@ pub(super) fn choose(
                 "--group takes a group name, not a URL"
             );
             draft.set(KEY, Value::from_iter(groups))?;
+            draft.remove(EVERYONE);
         }
-        None => draft.remove(KEY),
+        None => {
+            draft.remove(KEY);
+            // Settings that work without the key, and need no other change, are left alone.
+            if draft.is_changed() || app.is_some_and(|app| app.open_registration) {
+                draft.set(EVERYONE, true)?;
+            }
+        }
     }
     Ok(())
 }

@@ -16,6 +16,9 @@ pub(super) struct App {
     pub(super) title: String,
     #[serde(default)]
     pub(super) open_registration: bool,
+    /// Whether each site chooses the fields of its users, so that the preset cannot know them.
+    #[serde(default)]
+    pub(super) any_fields: bool,
     #[serde(default)]
     pub(super) notes: Vec<String>,
     #[serde(default)]

@@ -95,8 +95,12 @@ fn install(draft: &Draft, approved: Vec<String>, journal: &mut Journal) -> Resul
                 .for_each(|path| journal.expect(path.as_ref()));
         }
         let adoption = Adoption::Names(approved);
-        let options =
-            pwhash_accounts::Options { allow_empty: true, adoption, ..Default::default() };
+        let options = pwhash_accounts::Options {
+            allow_empty: true,
+            adoption,
+            is_new_store: draft.replaces.is_some(),
+            ..Default::default()
+        };
         done.accounts = Some(pwhash_accounts::sync(&settings, store.as_mut(), &options)?.users);
     } else if nix::unistd::geteuid().is_root() {
         pwhash_accounts::manage::pin_groups(&settings, store.as_mut())?;

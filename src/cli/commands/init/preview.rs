@@ -7,7 +7,8 @@ use pwhash_accounts::{AccountsTable, Alteration};
 use pwhash_settings::Settings;
 use serde::Serialize;
 
-use crate::access::{self, Reason, When};
+use super::draft::Draft;
+use crate::access::{self, Reason, Row, When};
 use crate::snapshot::Snapshot;
 
 #[derive(Serialize)]
@@ -31,6 +32,9 @@ pub(super) struct Preview {
     pub(super) held: Vec<Held>,
     #[serde(skip)]
     pub(super) has_identities: bool,
+    /// Whether the store has users, and none of them could log in from anywhere.
+    #[serde(skip)]
+    pub(super) admits_nobody: bool,
 }
 
 #[derive(Serialize)]
@@ -48,18 +52,23 @@ pub(super) struct Held {
 }
 
 impl Preview {
-    /// Without `has_accounts`, no accounts are published, so nobody is refused for lack of one.
+    /// Only the machine's settings publish accounts, so with others nobody is refused for lack of one.
     /// Root has said yes to the names of the `approved` users.
     pub(super) fn of(
         settings: &Settings,
         users: &mut Snapshot,
-        has_accounts: bool,
+        draft: &Draft,
         approved: &[String],
     ) -> Result<Self> {
-        let when = When::AfterInit { has_accounts, approved: approved.to_vec() };
+        let when = When::AfterInit {
+            has_accounts: draft.is_the_machines(),
+            is_new_store: draft.replaces.is_some(),
+            approved: approved.to_vec(),
+        };
         let (mut rows, report) = access::survey(settings, users, when)?;
         // Former users were refused before, too.
         rows.truncate(users.entries.len());
+        let admits_nobody = !rows.is_empty() && !rows.iter().any(Row::may_log_in);
         let (mut admitted, mut key_only, mut refused, mut groups) =
             (Vec::new(), Vec::new(), Vec::new(), BTreeMap::new());
         let table = AccountsTable::of(settings)?;
@@ -105,6 +114,7 @@ impl Preview {
             warnings,
             held,
             has_identities,
+            admits_nobody,
         })
     }
 }

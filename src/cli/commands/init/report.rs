@@ -8,6 +8,7 @@ use pwhash_store::escape;
 use serde::Serialize;
 
 use super::apps::App;
+use super::columns::Columns;
 use super::draft::Draft;
 use super::grant::Grant;
 use super::install::Installed;
@@ -39,6 +40,8 @@ pub(super) struct Report {
     leaves_local_users: bool,
     #[serde(flatten)]
     preview: Preview,
+    #[serde(flatten)]
+    pub(super) columns: Columns,
     warnings: Vec<String>,
     pub(super) notes: Vec<String>,
     grant: Option<Grant>,
@@ -74,6 +77,7 @@ impl Report {
             notes: app.map(|app| app.notes.clone()).unwrap_or_default(),
             next_steps: next_steps(draft, settings, &preview),
             preview,
+            columns: Columns::default(),
             grant,
             settings_file: draft.path.clone(),
             settings: draft.file(),
@@ -88,6 +92,10 @@ impl Report {
     /// How many can log in, such as `3 users`.
     pub(super) fn admitted(&self) -> String {
         users(self.preview.admitted.len())
+    }
+
+    pub(super) fn admits_nobody(&self) -> bool {
+        self.preview.admits_nobody
     }
 
     pub(super) fn has_no_users(&self) -> bool {
@@ -111,6 +119,10 @@ impl Report {
         if self.leaves_local_users {
             say!("Local users: not affected; they log in with their own passwords");
         }
+        if !self.columns.ignored.is_empty() {
+            let names = Vec::from_iter(self.columns.ignored.iter().map(String::as_str));
+            tell!("Ignored columns: {}", names.join(", "));
+        }
         self.show_users();
         self.show_alterations();
         if !self.notes.is_empty() {
@@ -129,7 +141,7 @@ impl Report {
                 "pwhash: warning: {more} more warnings are not shown; add --json to see them all"
             );
         }
-        if self.dry_run {
+        if self.dry_run && self.columns.are_decided() {
             tell!("Nothing was changed. {} would contain:", self.settings_file.display());
             self.settings.lines().for_each(|line| tell!("{}", format!("  {line}").trim_end()));
         }
@@ -272,7 +284,7 @@ fn warnings(
         let rule = match preview.has_identities {
             true => "each person whom the new store has too keeps their account",
             false => {
-                "a user with the same name in the new store may get the old user's uid and files"
+                "a user with the same name in the new store keeps the account only if the hash is the same too, and otherwise waits for `pwhash user adopt`"
             }
         };
         warnings.push(format!(

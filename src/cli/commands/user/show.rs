@@ -4,6 +4,7 @@ use anyhow::Result;
 use pwhash_index::User;
 use pwhash_listing::FieldExt;
 use pwhash_login::people::blocks::Who;
+use pwhash_login::restriction::{has_second_factor, is_disabled};
 use pwhash_settings::Settings;
 use pwhash_store::escape;
 use pwhash_store::{Damaged, Entry, Field, Record};
@@ -88,7 +89,8 @@ impl Shown {
             identity: record.identity.clone(),
             scheme: hash.iter().flatten().next().map(|hash| hash.name().to_owned()),
             problem: hash.and_then(Result::err).map(|error| error.to_string()),
-            second_factor: record.second_factor,
+            second_factor: has_second_factor(settings, &record),
+            disabled: is_disabled(settings, &record),
             totp: Field::Totp.is_set(&record),
             ssh_keys: record.ssh_keys.len(),
             account: None,
@@ -100,7 +102,6 @@ impl Shown {
             gid: record.gid,
             home: record.home,
             shell: record.shell,
-            disabled: record.disabled,
             expires: record.expires.map(|day| day.to_string()),
             password_changed: record.password_changed.map(|day| day.to_string()),
             max_days: record.max_days,

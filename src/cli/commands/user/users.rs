@@ -5,6 +5,7 @@ use pwhash_accounts::Former;
 use pwhash_index::holder::State;
 use pwhash_listing::{ChangeExt, Listing};
 use pwhash_login::people::blocks::Who;
+use pwhash_login::restriction::has_apaches_lock;
 use pwhash_settings::Settings;
 use pwhash_store::{Change, ErrorKind, Location, Record, escape};
 use serde_json::json;
@@ -36,8 +37,12 @@ impl Users<'_> {
             let Some(old) = self.find(name)? else {
                 return Ok(self.refuse(name, ErrorKind::NoSuchUser));
             };
-            let mut new = change(self.store, old.clone())?;
-            if let Some(owner) = Owner::named(self.settings) {
+            let is_locked = has_apaches_lock(self.settings, &old);
+            let disabled = old.disabled || is_locked;
+            let mut new = change(self.store, Record { disabled, ..old.clone() })?;
+            if is_locked {
+                super::lock::settle(&old, &mut new)?;
+            } else if let Some(owner) = Owner::named(self.settings) {
                 owner.settle_lock(Some(&old), &mut new);
             }
             if new == old {

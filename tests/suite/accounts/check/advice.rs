@@ -110,7 +110,7 @@ fn settings_store_and_permissions() {
                 "problem store: …/run/none…start the database server",
             )
             .by_hand("sed -i \"1c store = '$store'\" $conf"),
-            flawed("echo '    locked: 1' >> $store", "warning field: `locked`")
+            flawed("echo '    frozen: 1' >> $store", "warning field: `frozen`")
                 .by_hand("sed -i '$d' $store"),
             flawed("chmod 644 $store", "warning files: anyone can read"),
             flawed("chmod 777 /etc/pwhash", "problem files: anyone can replace"),
