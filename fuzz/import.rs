@@ -50,7 +50,13 @@ use crate::{assert_discreet, meter};
 pub(crate) fn check(input: &[u8]) {
     let text = &*String::from_utf8_lossy(input);
     let file = keycloak::File { place: "file", text };
-    let waived = [Waiver::Inactivity, Waiver::LogonLimits, Waiver::Actions, Waiver::Flow];
+    let waived = [
+        Waiver::Inactivity,
+        Waiver::LogonLimits,
+        Waiver::Actions,
+        Waiver::Flow,
+        Waiver::HiddenLocks,
+    ];
     let results = meter::within((1 << 20) + 256 * text.len(), 0.5, || {
         let _ = (ldif::is_ldif(text), keycloak::is_realm(text), userdb::is_likely(text));
         [

@@ -61,6 +61,8 @@ fn halves(input: &[u8]) -> (&[u8], &[u8]) {
 fn put(folder: &Path, name: &str, bytes: &[u8]) -> PathBuf {
     let path = folder.join(name);
     fs::write(&path, bytes).unwrap();
+    // A reader waits for a file that was written just now.
+    fs::File::open(&path).and_then(|file| file.set_modified(std::time::UNIX_EPOCH)).unwrap();
     fs::set_permissions(&path, fs::Permissions::from_mode(0o600)).unwrap();
     path
 }

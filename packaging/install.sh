@@ -82,7 +82,7 @@ live() { [ -z "$DESTDIR" ] && [ "$PAMDIR" -ef "/usr/$system_lib/security" ]; }
 if [ "${1-}" = --remove ]; then
     if live && grep -Rls '^[^#]*pam_pwhash\.so' /etc/pam.d >&2; then
         echo "These stacks still use the module, and removing it would lock their users out." >&2
-        echo "Run 'pam-auth-update --remove pwhash pwhash-password', or edit them, and try again." >&2
+        echo "Run 'pam-auth-update --remove pwhash pwhash-password pwhash-homes', or edit them, and try again." >&2
         exit 1
     fi
     each_file remove

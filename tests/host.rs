@@ -105,7 +105,10 @@ impl Host {
         let file = self.path(path);
         let is_new = !file.exists();
         fs::create_dir_all(file.parent().unwrap()).unwrap();
-        fs::write(file, bytes).unwrap();
+        fs::write(&file, bytes).unwrap();
+        // A reader waits for a file that was written just now, in case more follows.
+        let earlier = std::time::SystemTime::now() - std::time::Duration::from_secs(1);
+        fs::File::open(file).and_then(|file| file.set_modified(earlier)).unwrap();
         if is_new {
             self.chmod(path, 0o644);
         }

@@ -50,6 +50,7 @@ unsafe extern "C" {
     fn pam_setcred(pamh: *mut c_void, flags: c_int) -> c_int;
     fn pam_acct_mgmt(pamh: *mut c_void, flags: c_int) -> c_int;
     fn pam_chauthtok(pamh: *mut c_void, flags: c_int) -> c_int;
+    fn pam_open_session(pamh: *mut c_void, flags: c_int) -> c_int;
     fn pam_end(pamh: *mut c_void, status: c_int) -> c_int;
 }
 
@@ -59,6 +60,7 @@ pub enum Call {
     Setcred,
     Account,
     Chauthtok,
+    OpenSession,
 }
 
 /// What passed between the stack and its user.
@@ -114,6 +116,7 @@ impl Transaction {
             Call::Setcred => pam_setcred,
             Call::Account => pam_acct_mgmt,
             Call::Chauthtok => pam_chauthtok,
+            Call::OpenSession => pam_open_session,
         };
         // SAFETY: the handle is live.
         unsafe { function(self.pamh, flags) }

@@ -100,5 +100,9 @@ both "since htpasswd erases both the expiry and the disabling" admitted fourth d
 
 settings "store = \"$users\""
 for name in "${!options[@]}"; do quietly htpasswd -b "${options[$name]}" $users "$name" secret; done
+refused "with no style set, wrap still leaves Apache's file alone" 'Apache cannot read a wrapped hash' pwhash wrap
+each disable apr1
+both "and user disable stops both" refused secret apr1
+each enable apr1
 each passwd apr1 bcrypt sha1 sha256 sha512
 both "with no style set, each scheme's successor suits Apache" admitted second apr1 bcrypt sha1 sha256 sha512

@@ -4,7 +4,7 @@
 . /test/host.sh
 
 install_package
-users=/srv/users
+users=/srv/dovecot-users
 settings "store = \"$users\"" 'unprefixed = "crypt"' 'hash.style = "dovecot"' 'hash.memory = "8MiB"'
 printf '%s required pam_pwhash.so nodelay\n' auth account > /etc/pam.d/test
 install -d -o 5000 -g 5000 /srv/mail
@@ -166,7 +166,7 @@ refused "nor is a hash that Dovecot cannot read" 'Dovecot cannot read' \
 
 settings "store = \"$users\"" 'unprefixed = "crypt"'
 for name in "${schemes[@]}"; do change --set hash.memory=8MiB user passwd "$name" <<< second; done
-both "with no style set, each scheme's successor suits Dovecot" admitted second "${schemes[@]}"
+both "with no style set, the file is recognised and each new hash suits Dovecot" admitted second "${schemes[@]}"
 change user add paused <<< second
 change user disable paused
 change user set paused --expires 2099-01-01

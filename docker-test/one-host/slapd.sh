@@ -105,7 +105,7 @@ for source in slapcat ldapsearch; do
 done
 prints "the report names a user whom slapd locked out" 'taken as disabled: guessed: locked out' \
     pwhash import slapcat.ldif --dry-run --store /srv/none.db
-prints "a plain search is said to hide locks" 'hides locks' pwhash import plain.ldif --dry-run --store /srv/none.db
+refused "a plain search, which hides locks, is not imported" 'hides locks' pwhash import plain.ldif --dry-run --store /srv/none.db
 
 # The import is a copy, so each change is made on both sides.
 quietly ldappasswd -x -D uid=reset,dc=test -w pw-test-1 -s new-Secret-22

@@ -12,13 +12,23 @@ prints "pwhash init recognises Authelia" 'Application: Authelia' pwhash init $au
 start_sshd
 
 prints "ann logs in by password" 'uid=[0-9]+\(ann\).*\(dev\)' ssh_password ann ann-secret
-prints "pam_mkhomedir made her home" '^ann$' stat -c %U ~ann
+prints "pam_mkhomedir made her home, for her alone" '^ann 700$' stat -c '%U %a' ~ann
+refused "a local user cannot read in it" 'Permission denied' as lou cat ~ann/.profile
 prints "ann logs in by keyboard-interactive" '\(ann\)' ssh_by keyboard-interactive ann ann-secret
 prints "ann logs in by key" '\(ann\)' ssh_key ann
 refused "a wrong password" 'Permission denied' ssh_password ann bob-secret
 refused "a wrong password by keyboard-interactive" 'Permission denied' ssh_by keyboard-interactive ann bob-secret
 refused "an unknown user" 'Permission denied' ssh_password nemo ann-secret
 prints "a local user logs in" '\(lou\)' ssh_password lou lou-secret
+rm -r ~lou
+quietly ssh_password lou lou-secret
+holds "a local user's home is still not made" test ! -e ~lou
+quietly pam-auth-update --enable mkhomedir
+rm -r ~ann
+for name in ann lou; do quietly ssh_password $name $name-secret; done
+prints "with Debian's own profile too, her home is private" '^700$' stat -c %a ~ann
+prints "and a local user's has the machine's mode" "^$(awk '$1 == "HOME_MODE" { print substr($2, 2) }' /etc/login.defs | grep . || echo 755)$" stat -c %a ~lou
+prints "sessions open and close without an error" 'session has successfully been closed' pamtester sshd lou open_session close_session
 holds "pwhash check finds nothing wrong" pwhash check ann
 
 quietly pwhash user set ann --must-change

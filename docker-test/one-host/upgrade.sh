@@ -35,6 +35,7 @@ prints "the upgrade names the daemons to restart" 'Restart .*pwhash serve' dpkg 
 prints "its sync has written the new version of the ids" '^pwhash-ids 3' head -n 1 /var/lib/pwhash/ids
 holds "the stacks, the settings, the store and the accounts are as they were" diff /root/before <(state)
 prints "the running sshd admits ann" '\(ann\).*\(dev\)' ssh_password ann ann-secret
+holds "no home is made, as before" test ! -e ~ann
 prints "and Dana, under that name" '\(Dana\)' ssh_password Dana Dana-secret
 # The image's policy-rc.d has kept the package from reloading nginx.
 prints "nginx still has the old module" 'pam_pwhash.so.*deleted' \

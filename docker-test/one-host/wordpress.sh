@@ -19,7 +19,7 @@ prepare_host
 rm /etc/pwhash/db.password
 sql "$(pwhash init mysql:///app --group editor --dry-run 2>&1 | grep -E '^  (CREATE USER|GRANT SELECT)' | sed s/YOUR-PASSWORD/db-secret/)"
 prints "pwhash init recognises WordPress" 'Application: WordPress' on_terminal 'pwhash init mysql://pwhash@/app --group editor' \
-    'password for .*: ' db-secret 'allow logins for 3 users.*N. ' y 'home directory.*N. ' y 'SSH keys from the store.*N. ' y
+    'password for .*: ' db-secret 'allow logins for 3 users.*N. ' y 'SSH keys from the store.*N. ' y
 start_sshd
 prints "an editor logs in over SSH" '\(ann\).*\(editor\)' ssh_password ann ann-secret
 prints "and has a home" '^/home/ann$' ssh_password ann ann-secret pwd

@@ -23,11 +23,13 @@ on client install_package
 users() { on client quietly pwhash --store /store/users.json user "$@"; }
 users add ann <<< ann-secret
 users add bob --home /srv/sftp/ann --shell /bin/bash <<< bob-secret
+refused "a store that is mounted as a single file is refused" 'Mount its directory' \
+    docker run --rm --label "$RUN" --network none "$RUN-sftp" /etc/hosts --everyone
 mounted=(file -v "$RUN-store:/store:ro" -v "$RUN-files:/srv/sftp" -v "$RUN-state:/var/lib/pwhash" "$RUN-sftp" /store/users.json --everyone)
 serve "${mounted[@]}"
 
 prints "ann uploads at her first login" '/files/passwd' as_user ann@file 'put /etc/passwd' 'ls /files'
-prints "her directory is root's, and the one inside is hers" '^root 755 ann ' \
+prints "her directory is root's, and the one inside is hers alone" '^root 755 ann 700$' \
     on file eval 'stat --printf "%U %a " /srv/sftp/ann; stat --printf "%U %a" /srv/sftp/ann/files'
 refused "she cannot write beside it" 'Permission denied' as_user ann@file 'put /etc/passwd /'
 refused "she cannot see the machine" 'not found' as_user ann@file 'get /etc/passwd /tmp/taken'

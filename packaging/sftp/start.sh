@@ -2,6 +2,14 @@
 # Starts the SFTP container. Its arguments are those of `pwhash init`.
 set -eu
 
+# The container would never see such a file replaced, and would go on admitting disabled users.
+for argument; do
+    if [ -f "$argument" ] && mountpoint -q "$argument"; then
+        echo "$argument is a mount of a single file, which misses later changes. Mount its directory instead." >&2
+        exit 2
+    fi
+done
+
 groupadd -f -r sftp
 mkdir -p /etc/pwhash /run/sshd /var/lib/pwhash/etc/ssh
 chmod 755 /srv/sftp

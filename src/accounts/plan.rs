@@ -254,9 +254,13 @@ impl Account<'_> {
     fn user(&self, rules: &Rules, home: String, default_shell: &str) -> User {
         let (person, name) = (self.person, &*self.person.name);
         let mapped = rules.table.users.get(name).and_then(|map| map.shell.as_ref());
+        let usual = rules.table.shell.as_ref().map(|shell| shell.fill(name));
+        // Settings that give no shell and let no record choose a home confine the users, as for SFTP.
+        let is_confined = rules.table.homes.as_ref().is_some_and(Vec::is_empty)
+            && usual.as_ref().is_some_and(|it| it.ends_with("/nologin") || it.ends_with("/false"));
         let shell = (mapped.map(|shell| shell.fill(name)))
-            .or_else(|| person.shell.as_deref().map(str::to_owned))
-            .or_else(|| rules.table.shell.as_ref().map(|shell| shell.fill(name)));
+            .or_else(|| person.shell.as_deref().filter(|_| !is_confined).map(str::to_owned))
+            .or(usual);
         User {
             name: name.to_owned(),
             uid: self.uid,

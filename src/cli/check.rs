@@ -11,6 +11,7 @@ mod files;
 mod findings;
 pub(crate) mod forecast;
 mod groups;
+pub(crate) mod homes;
 mod ids;
 mod index;
 mod ldap;

@@ -2,6 +2,7 @@
 
 pub(crate) mod keycloak;
 pub(crate) mod ldif;
+mod plain;
 mod report;
 mod standing;
 mod target;
@@ -17,13 +18,14 @@ use pwhash_settings::Settings;
 use pwhash_store::{Change, Damaged, Entry, Field, Format, Record, Secret, Value};
 use zeroize::Zeroizing;
 
+use self::plain::Hasher;
 use self::report::Report;
 pub(crate) use self::standing::Waiver;
 use self::standing::{NEVER, Standing};
 use self::target::Target;
-use crate::context::Context;
-use crate::owner::Owner;
+use crate::context::{Context, open_store};
 use crate::owner::warnings::Reader;
+use crate::owner::{Owner, tenure};
 use crate::{Answer, output};
 
 #[derive(clap::Args)]
@@ -47,6 +49,7 @@ pub(crate) struct Transfer<'a> {
     target: Target,
     /// Who else reads the target.
     reader: Reader,
+    hasher: Option<Hasher>,
     existing: HashMap<String, Entry>,
     seen: HashSet<String>,
     changes: Vec<Change>,
@@ -57,9 +60,10 @@ pub(crate) struct Transfer<'a> {
 impl<'a> Transfer<'a> {
     pub(crate) fn into_store(
         context: &'a Context,
-        settings: Settings,
+        mut settings: Settings,
         flags: Flags,
     ) -> Result<Self> {
+        tenure::before_writing(&mut settings)?;
         let (target, existing) = Target::open(&settings)?;
         Ok(Self::new(context, settings, flags, target, existing))
     }
@@ -85,7 +89,27 @@ impl<'a> Transfer<'a> {
             .with_style(style.unwrap_or_else(|_| indicatif::ProgressStyle::default_spinner()));
         let (seen, changes, report) = Default::default();
         let reader = if target.is_output() { Reader::default() } else { Reader::of(&settings) };
-        Self { context, flags, settings, target, reader, existing, seen, changes, report, reading }
+        Self {
+            context,
+            flags,
+            settings,
+            target,
+            reader,
+            hasher: None,
+            existing,
+            seen,
+            changes,
+            report,
+            reading,
+        }
+    }
+
+    /// From now on, a plain-text password is hashed as a new user's would be.
+    pub(crate) fn hash_plain_text(&mut self) -> Result<()> {
+        let store = &mut *open_store(&self.settings);
+        let method = pwhash_login::method_for(&self.settings, store, None, &[], false)?;
+        self.hasher = Some(Hasher::new(method, self.flags.dry_run));
+        Ok(())
     }
 
     pub(crate) fn take_all(&mut self, source: &mut dyn Listing, of: &Settings) -> Result<()> {
@@ -195,6 +219,10 @@ impl<'a> Transfer<'a> {
         for field in &unsupported {
             field.set(&mut record, &Value::Null)?;
         }
+        if let Some(hasher) = &mut self.hasher {
+            let old = self.existing.get(&record.username).and_then(|old| old.as_ref().ok());
+            hasher.protect(&self.settings, &mut record, old)?;
+        }
         let warning = judge(&self.settings.conventions, &record.password);
         let change = match self.existing.remove(&record.username) {
             None => {
@@ -226,7 +254,7 @@ impl<'a> Transfer<'a> {
         owner.and_then(|owner| owner.refusal(&self.settings, &change)).map_or(Ok(()), Err)?;
         // A real run gets these warnings when it writes.
         if let (true, Some((old, new))) = (self.flags.dry_run, crate::owner::records(&change)) {
-            self.reader.add(&self.settings, old, new);
+            self.reader.add(old, new);
         }
         unsupported.iter().for_each(|field| self.leave(field.name()));
         warning.into_iter().for_each(|warning| self.report.warn(warning, change.name()));
@@ -292,7 +320,7 @@ fn judge(conventions: &pwhash_core::Conventions, stored: &Secret) -> Option<Stri
         _ if stored.expose().is_empty() => Some("no password".into()),
         Err(pwhash_core::Error::Locked) => None,
         Ok(hash) if hash.strength() == pwhash_core::Strength::Plain => {
-            Some("a password in plain text; run `pwhash wrap` to hash it".into())
+            Some("a password in plain text; `pwhash audit` says how to hash it".into())
         }
         Ok(_) => None,
         Err(error) => Some(format!("no password will match: {error}")),

@@ -2,6 +2,8 @@
 
 mod fate;
 mod hashes;
+pub(crate) mod signs;
+pub(crate) mod tenure;
 pub(crate) mod warnings;
 
 use std::collections::HashSet;

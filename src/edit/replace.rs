@@ -113,6 +113,8 @@ impl<'a> Writer<'a> {
             open_at(&self.path.directory, draft, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL);
         let mut file = file.map_err(failed("create its replacement"))?;
         file.write_all(bytes).map_err(failed("write its replacement"))?;
+        // If this fails, the next reader only waits a moment.
+        let _ = date_before_rename(&file);
         if let Some(old) = old {
             fchown(&file, Some(old.metadata.uid()), Some(old.metadata.gid()))
                 .map_err(failed("preserve its owner"))?;
@@ -144,6 +146,17 @@ impl<'a> Writer<'a> {
         })?;
         let synced = open_at(directory, ".".as_ref(), OFlags::RDONLY).and_then(|it| it.sync_all());
         synced.map_err(|error| Error::io(target, "sync its directory after the change", error))
+    }
+}
+
+/// Readers need not wait for a file that was renamed after its last write. The kernel's clock is too
+/// coarse to show that order, so the write is dated a nanosecond earlier.
+fn date_before_rename(file: &File) -> io::Result<()> {
+    let written = file.metadata()?;
+    match written.mtime_nsec() {
+        // The file system may count whole seconds.
+        0 => Ok(()),
+        _ => file.set_modified(written.modified()? - Duration::from_nanos(1)),
     }
 }
 

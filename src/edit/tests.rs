@@ -30,6 +30,8 @@ impl Scratch {
     fn with(name: &str, content: impl AsRef<[u8]>) -> Scratch {
         let scratch = Scratch::missing(name);
         fs::write(&scratch.path, content).unwrap();
+        // A reader waits for a file that was written just now.
+        fs::File::open(&scratch.path).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
         fs::set_permissions(&scratch.path, fs::Permissions::from_mode(0o640)).unwrap();
         scratch
     }

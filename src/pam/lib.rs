@@ -5,6 +5,7 @@ mod handle;
 mod heap;
 mod launch;
 mod log;
+mod session;
 mod sqlite_heap;
 mod stages;
 
@@ -69,6 +70,25 @@ extern "C" fn pam_sm_setcred(_: *mut PamHandle, _: c_int, _: c_int, _: Arguments
     Code::Success as c_int
 }
 
+#[unsafe(no_mangle)]
+unsafe extern "C" fn pam_sm_open_session(
+    pamh: *mut PamHandle,
+    _: c_int,
+    _: c_int,
+    _: Arguments,
+) -> c_int {
+    // SAFETY: this is libpam's own handle.
+    let handle = unsafe { Handle::new(pamh) };
+    let open = || handle.filter(|_| heap::has_room()).and_then(|it| guarded(|| session::open(&it)));
+    uncancelled(open).unwrap_or(Code::ServiceErr) as c_int
+}
+
+/// After a line has jumped in `pam_open_session`, libpam takes any other code here as a failure.
+#[unsafe(no_mangle)]
+extern "C" fn pam_sm_close_session(_: *mut PamHandle, _: c_int, _: c_int, _: Arguments) -> c_int {
+    Code::Success as c_int
+}
+
 /// Runs a stage. It catches every panic, and wipes the stack afterwards so that no secret is left.
 ///
 /// # Safety
@@ -84,10 +104,6 @@ unsafe fn enter(
     let Some(handle) = (unsafe { Handle::new(pamh) }) else {
         return Code::ServiceErr as c_int;
     };
-    let mut caller_state = 0;
-    // SAFETY: it only sets a flag of this thread. Until that is put back, no system call of ours can
-    // cancel the thread, which would unwind through Rust's frames and abort the program.
-    unsafe { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &mut caller_state) };
     let work = || {
         let arguments = (0..usize::try_from(argc).unwrap_or(0))
             // SAFETY: guaranteed by this function's safety section.
@@ -102,14 +118,24 @@ unsafe fn enter(
         let nodelay = arguments.is_ok_and(|arguments| arguments.contains(&"nodelay"));
         Call::new(&handle, flags, settings, nodelay).run(stage)
     };
-    let code = match heap::has_room() {
+    let code = uncancelled(|| match heap::has_room() {
         true => guarded(work).or_else(|| guarded(|| stages::after_panic(&handle, stage))),
         false => Some(Code::AuthinfoUnavail),
-    };
+    });
     zeroize::zeroize_stack::<STACK_WIPE_BYTES>();
+    code.unwrap_or(Code::ServiceErr) as c_int
+}
+
+/// No system call in `work` can cancel the thread, which would unwind through Rust's frames and abort
+/// the program.
+fn uncancelled<T>(work: impl FnOnce() -> T) -> T {
+    let mut caller_state = 0;
+    // SAFETY: it only sets a flag of this thread.
+    unsafe { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &mut caller_state) };
+    let result = work();
     // SAFETY: as above.
     unsafe { pthread_setcancelstate(caller_state, &mut 0) };
-    code.unwrap_or(Code::ServiceErr) as c_int
+    result
 }
 
 /// Never inlined, so that the stack frames of `work` are in the area that `enter` wipes.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::encoding::Text;
 use crate::path::StorePath;
-use crate::source::Source;
+use crate::source::{Source, steadily};
 use crate::sqlite;
 use crate::text::Page;
 use crate::{Error, ErrorKind, Format, Lookup, Options, flat, wait};
@@ -33,7 +33,7 @@ impl<'a> Reader<'a> {
             None if path.file.is_none() => Format::Flat,
             None if sqlite::is_database(&path)? => Format::Sqlite,
             None => {
-                let head = Text::decode_head(Source::open(&path, None)?.bytes(HEAD)?);
+                let head = Text::decode_head(steadily(|| Source::open(&path, None)?.bytes(HEAD))?);
                 let head = head.map_err(|cause| Error::unavailable(&path.given, cause))?;
                 Format::of_text(head.as_str())
             }

@@ -1,5 +1,7 @@
 //! Reading a text file that its owner may be rewriting.
 
+mod rest;
+
 use std::fs::{File, Metadata};
 use std::io::Read;
 use std::os::unix::fs::MetadataExt;
@@ -30,8 +32,12 @@ pub struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    /// With `flock`, waits that long for a shared lock.
+    /// Waits until nobody is writing the file. With `flock`, also waits that long for a shared lock.
     pub(crate) fn open(found: &'a StorePath, flock: Option<Duration>) -> Result<Self, Error> {
+        rest::wait(found, || Self::open_now(found, flock))
+    }
+
+    fn open_now(found: &'a StorePath, flock: Option<Duration>) -> Result<Self, Error> {
         let (path, (file, mut metadata)) = (&*found.given, found.open()?);
         if let Some(patience) = flock {
             wait::for_lock(path, patience, || wait::taken(file.try_lock_shared()))?;
@@ -54,7 +60,7 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// Up to `most` bytes from the start.
+    /// Up to `most` bytes from the start, if nobody has written the file since it was opened.
     pub(crate) fn bytes(&self, most: u64) -> Result<Zeroizing<Vec<u8>>, Error> {
         let length = self.metadata.len().min(most);
         let mut bytes = Zeroizing::new(Vec::new());
@@ -62,6 +68,7 @@ impl<'a> Source<'a> {
         room.map_err(|_| Error::unavailable(self.path, NO_MEMORY))?;
         let read = (&self.file).take(length).read_to_end(&mut bytes);
         read.map_err(|error| Error::io(self.path, "read it", error))?;
+        self.check_steady()?;
         Ok(bytes)
     }
 
@@ -69,7 +76,6 @@ impl<'a> Source<'a> {
     pub fn read(found: &'a StorePath, flock: Option<Duration>) -> Result<(Self, Text), Error> {
         let source = Source::open(found, flock)?;
         let bytes = source.bytes(LARGEST_TEXT)?;
-        source.check_steady()?;
         let text = Text::decode(bytes).map_err(|cause| Error::unavailable(source.path, cause))?;
         Ok((source, text))
     }

@@ -6,6 +6,7 @@ mod homes;
 mod ids;
 mod life;
 mod nss;
+mod privacy;
 mod ranges;
 mod rivals;
 mod sources;

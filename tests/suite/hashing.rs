@@ -84,7 +84,7 @@ fn the_manuals_site_schemes_log_in_fusionauth_records_and_tagged_values() {
     }
 
     // Once wrapped, they need no table.
-    pwhash(&host, "wrap").ok();
+    pwhash(&host, "wrap --set hash.style=pwhash").ok();
     host.configure("store = '/etc/users.json'");
     for user in ["ann", "bob", "cyd"] {
         assert_logs_in(&host, user);

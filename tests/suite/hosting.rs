@@ -16,7 +16,7 @@ fn only_the_entry_points_are_exported() {
     .ok();
     assert_eq!(
         symbols,
-        "pam_sm_acct_mgmt\npam_sm_authenticate\npam_sm_chauthtok\npam_sm_setcred\n"
+        "pam_sm_acct_mgmt\npam_sm_authenticate\npam_sm_chauthtok\npam_sm_close_session\npam_sm_open_session\npam_sm_setcred\n"
     );
 }
 

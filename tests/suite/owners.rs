@@ -2,6 +2,7 @@
 
 mod hashes;
 mod marks;
+mod recognised;
 mod reports;
 mod restrictions;
 mod writes;

@@ -4,6 +4,7 @@ mod import;
 mod messy;
 mod mounts;
 mod recipes;
+mod rewrites;
 mod writes;
 
 use pwhash_tests::Host;

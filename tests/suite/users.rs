@@ -14,7 +14,7 @@ fn cheap_host() -> Host {
 #[test]
 fn a_users_whole_life_in_every_store_is_seen_by_the_module_and_logged() {
     let host = cheap_host();
-    for store in ["/etc/users.db", "/etc/users.json", "/etc/users.yml", "/etc/users"] {
+    for store in ["/etc/users.db", "/etc/users.json", "/etc/pwhash/users.yml", "/etc/users"] {
         let user = |arguments: &[&str], input| {
             host.pwhash(&[&["--store", store, "user"], arguments].concat(), input)
         };
@@ -160,7 +160,7 @@ fn a_stores_text_cannot_command_the_terminal_and_a_damaged_record_is_listed() {
 
 #[test]
 fn a_new_user_is_spelt_as_most_of_the_store_is() {
-    let tagged = format!("{{crypt-sha512}}{SHA512_CRYPT}");
+    let tagged = format!("{{CRYPT}}{SHA512_CRYPT}");
     let host = Host::with_users(
         CHEAP_HASH,
         json!([user("a", &tagged), user("b", ARGON2ID), user("c", &tagged)]),
@@ -168,7 +168,7 @@ fn a_new_user_is_spelt_as_most_of_the_store_is() {
     host.sh("echo x | pwhash user add ann; echo x | pwhash user passwd b; echo x | pwhash --set hash.style=authelia user add cyd").ok();
     let starts = |name, marker| host.record(name)["password"].as_str().unwrap().starts_with(marker);
     assert!(
-        starts("ann", "{argon2}$argon2id$")
+        starts("ann", "{ARGON2}$argon2id$")
             && starts("b", "$argon2id$")
             && starts("cyd", "$argon2id$"),
         "{}",
@@ -178,7 +178,7 @@ fn a_new_user_is_spelt_as_most_of_the_store_is() {
 
 #[test]
 fn a_new_user_or_password_follows_the_majority_or_is_refused_if_that_cannot_be_told() {
-    let tagged = format!("{{crypt-sha512}}{SHA512_CRYPT}");
+    let tagged = format!("{{CRYPT}}{SHA512_CRYPT}");
     let users =
         json!([user("a", &tagged), user("b", ARGON2ID), user("c", ARGON2ID), user("locked", "!")]);
     let host = Host::with_users(CHEAP_HASH, users);
@@ -266,13 +266,14 @@ fn a_result_that_cannot_be_written_is_no_success() {
 }
 
 #[test]
-fn a_value_that_radiator_would_take_for_the_password_earns_a_warning() {
+fn a_value_that_radiator_would_take_for_the_password_is_refused() {
     let tagged = format!("{{crypt-sha512}}{SHA512_CRYPT}");
-    for (stored, warns) in [(tagged.as_str(), true), (SHA512_CRYPT, false)] {
+    for (stored, is_refused) in [(tagged.as_str(), true), (SHA512_CRYPT, false)] {
         let host = Host::with_users("", json!([user("ann", stored)]));
         for arguments in [&["wrap", "--dry-run"][..], &["user", "add", "bob", "--hash", "!"]] {
             let ran = host.pwhash(arguments, "");
-            assert_eq!((ran.code, ran.stderr.contains("Radiator treats")), (0, warns), "{ran:#?}");
+            let outcome = (ran.code != 0, ran.stderr.contains("the store of Radiator"));
+            assert_eq!(outcome, (is_refused, is_refused), "{ran:#?}");
         }
     }
 }

@@ -7,7 +7,7 @@ use pwhash_index::Index;
 use pwhash_settings::Settings;
 
 use super::findings::{Findings, Level, USE_SUDO};
-use super::{Machine, files, ids, nss};
+use super::{Machine, files, homes, ids, nss};
 use crate::commands::sync::counted;
 use crate::context::open_store;
 
@@ -74,6 +74,7 @@ pub(super) fn check(
         findings.problem("ids", format!("the range of ids is full: {}", full.problem), &full.cure);
     }
     index.iter().for_each(|index| ids::check(index, findings));
+    index.iter().for_each(|index| homes::check(machine, index, findings));
 
     if nss::check(findings) {
         let first = index.and_then(|index| index.next_user(Cursor::default()).ok()?);

@@ -9,15 +9,19 @@ use pwhash_store::{Location, Record};
 use super::findings::{Findings, USE_SUDO};
 use super::usage::{command, new_password};
 use crate::commands::sync::counted;
+use crate::context::open_store;
 use crate::owner::Owner;
+use crate::owner::tenure::{OURS, Tenure};
 use crate::owner::warnings::{Aliases, Reader, UNWATCHED};
 
 /// How many users a finding names.
 const EXAMPLES: usize = 10;
 
 /// Collects the users of one store by what is wrong with them.
-pub(super) struct Review<'a> {
-    settings: &'a Settings,
+pub(super) struct Review {
+    /// With the style of the owner, if that was recognised.
+    settings: Settings,
+    is_recognised: bool,
     reader: Reader,
     /// By message and fix.
     users: BTreeMap<(String, String), Vec<String>>,
@@ -25,27 +29,32 @@ pub(super) struct Review<'a> {
     has_dovecots_lines: bool,
 }
 
-impl<'a> Review<'a> {
-    pub(super) fn new(settings: &'a Settings) -> Self {
+impl Review {
+    pub(super) fn new(given: &Settings) -> Self {
+        let mut settings = given.clone();
+        // A store that cannot be read is reported elsewhere.
+        if let Ok(tenure) = Tenure::of(given, &mut *open_store(given)) {
+            tenure.follow(&mut settings);
+        }
+        let (is_recognised, reader) = (settings.style != given.style, Reader::of(&settings));
         let (users, aliases) = Default::default();
-        Self { settings, reader: Reader::of(settings), users, aliases, has_dovecots_lines: false }
+        Self { settings, is_recognised, reader, users, aliases, has_dovecots_lines: false }
     }
 
     pub(super) fn add(&mut self, record: &Record) {
-        let (settings, name) = (self.settings, &record.username);
-        self.reader.add(settings, None, record);
-        let owner = self.reader.owner_of(settings, record);
-        self.has_dovecots_lines |= record.disabled && owner == Some(Owner::Dovecot);
         let Some(owner) = self.reader.named else { return };
-        if let Some(fault) = owner.hash_fault(settings, &record.password) {
-            self.note(fault, &new_password(settings, "NAME"), name);
+        let name = &record.username;
+        self.reader.add(None, record);
+        self.has_dovecots_lines |= record.disabled && owner == Owner::Dovecot;
+        if let Some(fault) = owner.hash_fault(&self.settings, &record.password) {
+            self.note(fault, &new_password(&self.settings, "NAME"), name);
         }
         if owner == Owner::Authelia {
             self.aliases.add(record);
             if record.displayname.is_none() {
                 let cure = format!(
                     "for each of them, run `{} user set NAME --displayname TEXT`",
-                    command(settings)
+                    command(&self.settings)
                 );
                 let fault = "Authelia loads no user at all while one has no `displayname`";
                 self.note(fault.into(), &cure, name);
@@ -57,14 +66,7 @@ impl<'a> Review<'a> {
     }
 
     pub(super) fn conclude(mut self, findings: &mut Findings) {
-        let cure = match self.reader.named {
-            Some(_) => {
-                "do not rely on that field in the application; to use it, copy the users to a separate store with `pwhash import`"
-            }
-            None => {
-                "set `style` under [hash] to the application that owns the file, or to \"pwhash\" if no other program reads it"
-            }
-        };
+        let cure = "do not rely on that field in the application; to use it, copy the users to a separate store with `pwhash import`";
         for (warning, names) in self.reader.warnings() {
             self.users.insert((warning, cure.into()), names);
         }
@@ -79,6 +81,10 @@ impl<'a> Review<'a> {
             let more = if names.len() > EXAMPLES { ", ..." } else { "" };
             let shown = names[..names.len().min(EXAMPLES)].join(", ");
             let count = counted(names.len(), "user");
+            let cure = match self.is_recognised {
+                true => format!("{cure}; or, {OURS}"),
+                false => cure,
+            };
             findings.warning("owner", format!("{message} ({count}: {shown}{more})"), cure);
         }
     }
@@ -94,7 +100,7 @@ impl<'a> Review<'a> {
         let warning = "Dovecot still admits a user who is disabled by shadow's expiry";
         let cure = format!(
             "for each of them, run `{0} user enable NAME && {0} user disable NAME`",
-            command(self.settings)
+            command(&self.settings)
         );
         for (_, line) in flat::lines(text.as_str()) {
             if let (Tail::Shadow(_), Ok(record)) = (Tail::parse(line.tail), line.read(&mut |_| ()))
@@ -102,7 +108,7 @@ impl<'a> Review<'a> {
                 && !record.password.is_locked()
                 && !Owner::Dovecot.needs_lock(&record)
             {
-                self.note(self.reader.hedge(Owner::Dovecot, warning), &cure, line.name);
+                self.note(warning.into(), &cure, line.name);
             }
         }
     }

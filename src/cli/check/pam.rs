@@ -83,19 +83,6 @@ fn check_line(
         let message = format!("{} is not installed where libpam looks", line.module.display());
         findings.problem("pam", message, "install the package, or correct the module's path");
     }
-    if line.stage == Stage::Session {
-        let stack = services.stack(service, Stage::Session);
-        let earlier = flattened(stack).into_iter().take_while(|it| it.place != line.place);
-        let jump = |it: &Line| action(it, SUCCESS).parse::<usize>().unwrap_or(0);
-        let mut earlier = earlier.collect::<Vec<_>>().into_iter().rev().enumerate();
-        // A jump counts lines, so one that passes over this line needs another in its place.
-        let edit = if earlier.any(|(between, it)| jump(it) > between) {
-            Edit::change(place, "session optional pam_permit.so".into())
-        } else {
-            Edit::comment_out(place)
-        };
-        findings.problem("pam", format!("{place}: the module has no session stage"), edit);
-    }
     if gets_no_password(&services.stack(service, line.stage), line) {
         let is_kept = |word: &&str| word.split('=').next() != Some("use_first_pass");
         let kept = Vec::from_iter(line.arguments.iter().map(String::as_str).filter(is_kept));

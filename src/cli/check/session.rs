@@ -9,6 +9,7 @@ use nix::unistd::User;
 
 use super::Machine;
 use super::findings::{Findings, Level, USE_SUDO, quoted};
+use super::homes::{LINES, PROFILE, SHARED_STACK};
 use super::sshd::{self, Account};
 use super::stack::Stage;
 
@@ -116,12 +117,11 @@ fn report_missing(machine: &Machine, level: Level, path: &Path, findings: &mut F
     let fix = match services.file(service) {
         Some(file)
             if !services.own(service, Stage::Session).is_empty()
-                && !services.includes(service, Stage::Session, "/etc/pam.d/common-session") =>
+                && !services.includes(service, Stage::Session, SHARED_STACK) =>
         {
-            let line = "session required pam_mkhomedir.so umask=0077";
-            super::edit::Edit::append(file, vec![line.into()]).to_string()
+            super::edit::Edit::append(file, LINES.map(String::from).into()).to_string()
         }
-        _ => "run `pam-auth-update --enable mkhomedir`".to_owned(),
+        _ => format!("run `pam-auth-update --enable {PROFILE}`"),
     };
     findings.add(
         level,

@@ -1,12 +1,16 @@
 //! `pwhash audit`: how strong a store's hashes are, and which of them need attention.
 
+mod advice;
+
 use std::collections::{BTreeMap, HashMap};
+use std::rc::Rc;
 
 use anyhow::Result;
 use pwhash_core::Strength;
 use pwhash_store::escape;
 use serde_json::json;
 
+use self::advice::Adviser;
 use crate::context::{Context, open_store};
 use crate::costs::{self, MinStrength};
 use crate::survey::{self, Found, Held, Problem};
@@ -40,13 +44,19 @@ struct Tally {
     margin: f64,
 }
 
+struct Weakling {
+    name: String,
+    scheme: String,
+    advice: Rc<str>,
+}
+
 #[derive(Default)]
 struct Report {
     users: usize,
     locked: usize,
     kinds: Vec<(Kind, Tally)>,
-    /// For each strength below the minimum, the users who have it, with their schemes.
-    too_weak: BTreeMap<Strength, Vec<(String, String)>>,
+    /// For each strength below the minimum, the users who have it.
+    too_weak: BTreeMap<Strength, Vec<Weakling>>,
     damaged: Vec<Problem>,
     /// Each set of users who have the same hash, and so the same password.
     repeated: Vec<Vec<String>>,
@@ -68,10 +78,11 @@ impl Report {
         let settings = context.settings()?;
         let mut report = Self::default();
         let mut kinds = BTreeMap::new();
+        let mut adviser = Adviser::new(context, &settings)?;
         let mut owners: HashMap<_, Vec<String>> = HashMap::new();
         survey::scan(&settings.conventions, &mut *open_store(&settings), |found| {
             report.users += 1;
-            let Held { record, hash, .. } = match found {
+            let Held { record, hash, lock } = match found {
                 Found::Hash(held) => *held,
                 Found::Locked => return report.locked += 1,
                 Found::Damaged(problem) => return report.damaged.push(problem),
@@ -80,11 +91,13 @@ impl Report {
             let first = Tally { users: 0, strength, margin };
             kinds.entry((hash.name().to_owned(), hash.costs())).or_insert(first).users += 1;
             if strength < least {
-                report
-                    .too_weak
-                    .entry(strength)
-                    .or_default()
-                    .push((record.username.clone(), hash.name().into()));
+                let advice = adviser.advise(&record, &hash, !lock.is_empty() || record.disabled);
+                let (name, scheme) = (record.username.clone(), hash.name().into());
+                report.too_weak.entry(strength).or_default().push(Weakling {
+                    name,
+                    scheme,
+                    advice,
+                });
             }
             owners.entry(hash.fingerprint()).or_default().push(record.username);
         })?;
@@ -101,7 +114,7 @@ impl Report {
         self.too_weak.is_empty() && self.damaged.is_empty() && self.repeated.is_empty()
     }
 
-    fn too_weak(&self, strength: Strength) -> &[(String, String)] {
+    fn too_weak(&self, strength: Strength) -> &[Weakling] {
         self.too_weak.get(&strength).map_or(&[], Vec::as_slice)
     }
 
@@ -116,7 +129,7 @@ impl Report {
             })
         });
         let names =
-            |strength| self.too_weak(strength).iter().map(|(name, _)| name).collect::<Vec<_>>();
+            |strength| self.too_weak(strength).iter().map(|it| &it.name).collect::<Vec<_>>();
         output::print_json(&json!({
             "passed": self.passed(),
             "users": self.users,
@@ -169,17 +182,16 @@ impl Report {
                 say!("  and {} more; add --all to list them", lines.len() - most);
             }
         };
-        for (strength, title, advice) in [
-            (Strength::Plain, "Plain text", "run `pwhash wrap`"),
-            (Strength::Weak, "Weak", "run `pwhash wrap`"),
-            (Strength::Low, "Below the minimum", "run `pwhash wrap`, or set `rehash`"),
+        for (strength, title) in [
+            (Strength::Plain, "Plain text"),
+            (Strength::Weak, "Weak"),
+            (Strength::Low, "Below the minimum"),
         ] {
-            let users = self.too_weak(strength).iter();
-            list(
-                title,
-                advice,
-                users.map(|(name, scheme)| format!("{}: {scheme}", escape(name))).collect(),
-            );
+            let mut by_advice: BTreeMap<_, Vec<_>> = BTreeMap::new();
+            for Weakling { name, scheme, advice } in self.too_weak(strength) {
+                by_advice.entry(advice).or_default().push(format!("{}: {scheme}", escape(name)));
+            }
+            by_advice.into_iter().for_each(|(advice, lines)| list(title, &escape(advice), lines));
         }
         list(
             "Damaged",

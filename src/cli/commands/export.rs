@@ -32,7 +32,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         Some(file) => {
             let mut target = context.settings_for(file)?;
             // `hash.style` applies to the target too, unless it only comes from the source's `app`.
-            if settings.app.is_none() || settings.style == Some(Style::Pwhash) {
+            if settings.app.is_none() && settings.style.is_some()
+                || settings.style == Some(Style::Pwhash)
+            {
                 target.style = settings.style;
             }
             target.options.format = args.to.or(target.options.format);

@@ -14,8 +14,9 @@ use crate::import::{Flags, Transfer, Waiver, keycloak, ldif, userdb};
 
 /// Copy users into the store from another store, or from Keycloak, LDIF or pam_userdb
 ///
-/// Hashes are copied unchanged, and no user is removed. If any user cannot be imported, nothing is
-/// written and the exit status is 1, unless you add --partial.
+/// Hashes are copied unchanged, and no user is removed. Plain-text passwords from Keycloak, LDIF and
+/// pam_userdb are hashed. If any user cannot be imported, nothing is written and the exit status is
+/// 1, unless you add --partial.
 ///
 /// Users whom the LDAP directory or the Keycloak realm would refuse are imported as disabled. The
 /// report names each of them, with the reason.
@@ -61,7 +62,13 @@ enum Kind {
 
 impl clap::ValueEnum for Waiver {
     fn value_variants<'a>() -> &'a [Self] {
-        &[Waiver::Inactivity, Waiver::LogonLimits, Waiver::Actions, Waiver::Flow]
+        &[
+            Waiver::Inactivity,
+            Waiver::LogonLimits,
+            Waiver::Actions,
+            Waiver::Flow,
+            Waiver::HiddenLocks,
+        ]
     }
 
     fn to_possible_value(&self) -> Option<PossibleValue> {
@@ -76,6 +83,9 @@ impl clap::ValueEnum for Waiver {
                 "Keycloak's pending actions to update the profile or accept the terms"
             }
             Waiver::Flow => "Steps of Keycloak's browser flow that only Keycloak can evaluate",
+            Waiver::HiddenLocks => {
+                "Locks that an LDIF file without operational attributes may hide"
+            }
         }))
     }
 }
@@ -100,6 +110,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         "`--waive` is only for LDIF and Keycloak"
     );
     let mut transfer = Transfer::into_store(context, context.settings()?, args.flags)?;
+    if matches!(kind, Some(Kind::Keycloak | Kind::Ldif | Kind::Userdb)) {
+        transfer.hash_plain_text()?;
+    }
     let (place, path) = (args.file.as_str(), Path::new(&args.file));
     let mut from_store = |transfer: &mut Transfer, format: Option<Format>| {
         source.options.format = format.or(source.options.format);

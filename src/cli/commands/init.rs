@@ -94,7 +94,7 @@ pub(crate) struct Args {
     dry_run: bool,
     /// Answer yes to changing existing settings, creating home directories and using the store's SSH keys
     ///
-    /// This enables pam_mkhomedir and writes /etc/ssh/sshd_config.d/pwhash.conf. It never implies
+    /// This enables the PAM profile pwhash-homes and writes /etc/ssh/sshd_config.d/pwhash.conf. It never implies
     /// --everyone, waives no column, and gives no user a name that this machine trusts.
     #[arg(long)]
     yes: bool,

@@ -11,13 +11,13 @@ mod users;
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use pwhash_accounts::Former;
-use pwhash_core::Style;
 use pwhash_store::{Change, Day, ErrorKind, Record, Secret};
 
 use self::fields::Fields;
 use self::users::Users;
 use crate::commands::sync::tell_changes;
 use crate::context::{Context, open_store};
+use crate::owner::tenure;
 use crate::{Answer, people, prompt};
 
 /// Add, change, remove and show users
@@ -113,6 +113,17 @@ enum Action {
     List,
 }
 
+impl Action {
+    fn writes_the_store(&self) -> bool {
+        match self {
+            Self::Add { .. } | Self::Passwd(_) | Self::Set(_) | Self::Rename { .. } => true,
+            Self::Disable(_) | Self::Enable(_) | Self::Remove(_) | Self::Totp(_) => true,
+            Self::Key(action) => !matches!(action, key::Action::List { .. }),
+            _ => false,
+        }
+    }
+}
+
 #[derive(clap::Args)]
 struct Name {
     /// The user's name
@@ -131,7 +142,10 @@ struct Edit {
 }
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
-    let settings = &context.settings()?;
+    let settings = &mut context.settings()?;
+    if args.action.writes_the_store() {
+        tenure::before_writing(settings)?;
+    }
     let store = &mut *open_store(settings);
     let mut users = Users { context, settings, store };
     match args.action {
@@ -210,27 +224,11 @@ impl Users<'_> {
                 Ok(_) | Err(pwhash_core::Error::Locked) => {}
                 Err(error) => return Err(error).context("--hash"),
             }
-            // A store that cannot be read fails at the write, with its own cause.
-            if self.settings.style.is_none()
-                && !hash.expose().starts_with('{')
-                && self.has_radiators_style(replaced)
-            {
-                note!(
-                    "pwhash: warning: this store's hashes are in Radiator's style, and Radiator treats a value with no {{tag}}, even `!`, as a plain-text password"
-                );
-            }
             return Ok(hash);
         }
         let method = pwhash_login::method_for(self.settings, self.store, replaced, &[], false)?;
         pwhash_login::new_hash(self.settings, &prompt::new_password()?, &method)
             .map_err(|refusal| anyhow!(refusal.cause))
-    }
-
-    fn has_radiators_style(&mut self, replaced: Option<&Record>) -> bool {
-        let mut by_style = self.settings.clone();
-        by_style.names_a_format = true;
-        pwhash_login::method_for(&by_style, self.store, replaced, &[], false)
-            .is_ok_and(|method| method == pwhash_login::Method::Styled(Style::Radiator))
     }
 
     fn rename(&mut self, old: &str, new: &str) -> Result<Answer> {

@@ -1,36 +1,40 @@
 //! `pwhash wrap`: protects weak hashes now, without the passwords.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, anyhow, ensure};
-use pwhash_core::{Hash, Recipe, Style, Zeroizing};
+use pwhash_core::{Hash, Recipe, Zeroizing};
 use pwhash_listing::Listing;
 use pwhash_login::Method;
 use pwhash_settings::Settings;
-use pwhash_store::{Change, ErrorKind, Record, Secret};
+use pwhash_store::{Change, ErrorKind, Record, Secret, escape};
 use serde::Serialize;
 
 use crate::commit::commit;
 use crate::context::{Context, open_store};
 use crate::costs::{self, MinStrength};
+use crate::owner::tenure::{self, Tenure};
 use crate::owner::{NOT_SHARED, Owner};
 use crate::survey::{self, Found, Held, Problem};
 use crate::{Answer, output, prompt, table};
 
 /// The minimum time between two writes, which is roughly how much work an interruption can lose.
 const PAUSE: Duration = Duration::from_secs(1);
+/// How many users a warning names.
+const MOST_NAMED: usize = 100;
 
 /// Strengthen the store's weak hashes now, without knowing the passwords
 ///
 /// Replaces each hash below --min-strength with an Argon2id hash of that hash. Users keep their
 /// passwords. Plain-text passwords are hashed normally.
 ///
-/// Only pam_pwhash can read a wrapped hash, and wrapping cannot be undone, so on a terminal the
-/// command asks first. If another program reads the store, use the setting rehash instead.
+/// Only pam_pwhash can read a wrapped hash, so in an application's store only plain-text passwords
+/// are changed. Wrapping cannot be undone, so the command asks first. Without a terminal it needs
+/// --yes, unless the store is known to be pwhash's own.
 ///
 /// If it is interrupted, run it again. Exits with 1 if any user was skipped.
 #[derive(clap::Args)]
@@ -55,7 +59,12 @@ struct Report {
 }
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
-    let settings = context.settings()?;
+    let mut settings = context.settings()?;
+    ensure!(
+        can_change_passwords(&settings),
+        "nothing was changed: with a `query` and no `update`, the store is read-only; change the passwords in its application"
+    );
+    let tenure = tenure::before_writing(&mut settings)?;
     let mut store = open_store(&settings);
     let recipe = costs::argon2id(&settings);
     settings
@@ -77,7 +86,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         Found::Hash(_) | Found::Locked => {}
         Found::Damaged(problem) => report.skipped.push(problem),
     })?;
-    if let Some(owner) = Owner::named(&settings) {
+    if let Some(owner) = tenure.owner(&settings) {
         keep_plain_text(owner, &mut jobs, &mut report)?;
     }
     for held in &jobs {
@@ -88,15 +97,13 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         table::lines(["SCHEME", "USERS"], &[1], rows).iter().for_each(|line| say!("{line}"));
     }
 
-    let exposed = |Held { hash, .. }: &Held| {
-        settings.style.or(hash.style()) == Some(Style::Radiator) && hash.plain_text().is_none()
-    };
-    if jobs.iter().any(exposed) {
-        note!(
-            "pwhash: warning: Radiator treats a wrapped hash as a plain-text password; if Radiator reads this store, set `rehash` instead"
-        );
-    }
+    warn_of_repeats(&jobs);
     if !args.dry_run && !jobs.is_empty() {
+        ensure!(
+            args.yes || prompt::can_ask() || matches!(tenure, Tenure::Ours),
+            "nothing was changed: another program may read {}, and wrapping cannot be undone; to go ahead, add --yes",
+            settings.store
+        );
         let question = format!(
             "Only pam_pwhash can read a wrapped hash: other programs that use this store will refuse\n\
              these users, and wrapping cannot be undone. Continue for {}?",
@@ -131,7 +138,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
 /// Keeps only the plain-text passwords, because no other application can read a wrapped hash.
 fn keep_plain_text(owner: Owner, jobs: &mut Vec<Held>, report: &mut Report) -> Result<()> {
     let cause = format!(
-        "{} cannot read a wrapped hash; set `rehash` instead, or {NOT_SHARED}",
+        "{} cannot read a wrapped hash; `pwhash audit` says what to do instead, or {NOT_SHARED}",
         owner.name()
     );
     let wrapped = Vec::from_iter(jobs.extract_if(.., |held| held.hash.plain_text().is_none()));
@@ -141,8 +148,25 @@ fn keep_plain_text(owner: Owner, jobs: &mut Vec<Held>, report: &mut Report) -> R
     Ok(())
 }
 
+/// Each new hash has its own salt, so `audit` cannot show these users afterwards.
+fn warn_of_repeats(jobs: &[Held]) {
+    let mut holders: HashMap<_, Vec<&str>> = HashMap::new();
+    for Held { record, hash, .. } in jobs {
+        holders.entry(hash.fingerprint()).or_default().push(&record.username);
+    }
+    for names in BTreeSet::from_iter(holders.into_values().filter(|names| names.len() > 1)) {
+        let more = if names.len() > MOST_NAMED { ", ..." } else { "" };
+        let (count, names) = (names.len(), names[..names.len().min(MOST_NAMED)].join(", "));
+        note!("pwhash: warning: {count} users have the same password: {}{more}", escape(&names));
+    }
+}
+
+pub(super) fn can_change_passwords(settings: &Settings) -> bool {
+    settings.options.query.is_none() || settings.options.update.is_some()
+}
+
 /// Whether `hash` can be wrapped, and would be stronger as a result.
-fn gains(hash: &Hash, recipe: &Recipe) -> bool {
+pub(super) fn gains(hash: &Hash, recipe: &Recipe) -> bool {
     let stronger = hash.strength() < recipe.strength() || hash.needs_rehash(recipe);
     stronger && !hash.is_wrapped() && hash.challenge().is_none()
 }

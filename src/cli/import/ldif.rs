@@ -42,6 +42,7 @@ const ATTRIBUTES: &str = "dn changetype objectClass memberOf shadowLastChange sh
 /// A server keeps some of these for every entry, and shows them only when asked, like the locks.
 const OPERATIONAL: &str = "structuralObjectClass entryUUID entryCSN entryDN nsUniqueId \
     creatorsName createTimestamp modifiersName modifyTimestamp";
+const LOCKS: &str = "pwdAccountLockedTime nsAccountLock accountUnlockTime";
 
 /// What the other entries of the file say about its users.
 #[derive(Default)]
@@ -50,10 +51,13 @@ struct Directory {
     policies: ppolicy::Policies,
     ds389: ds389::Rules,
     domains: windows::Domains,
+    /// Whether any entry has an attribute that a plain search leaves out.
+    shows_locks: bool,
 }
 
 impl Directory {
     fn note(&mut self, entry: Entry) {
+        self.shows_locks |= entry.has_any(OPERATIONAL) || entry.has_any(LOCKS);
         self.groups.note(&entry);
         self.policies.note(&entry);
         if windows::Domains::wants(&entry) {
@@ -139,9 +143,11 @@ fn user<'a>(
     directory.policies.restrict(entry, directory.ds389.governs(entry), &mut standing)?;
     // Active Directory shows its locks in every search.
     if !entry.has_any(OPERATIONAL) && !entry.has("userAccountControl") {
-        standing.warn(
-            "the entry has no operational attributes, so it may be locked (a search without `'*' +` hides locks); export with `slapcat`, or with `ldapsearch ... '*' +`",
-        );
+        let doubt = "the entry has no operational attributes, so it may be locked (a search without `'*' +` hides locks); export with `slapcat`, or with `ldapsearch ... '*' +`";
+        if !directory.shows_locks && !standing.is_waived(Waiver::HiddenLocks) {
+            return Err(format!("{doubt}, or add `--waive hidden-locks`"));
+        }
+        standing.warn(doubt);
     }
 
     let read =

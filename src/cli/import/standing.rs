@@ -20,6 +20,7 @@ pub(crate) enum Waiver {
     LogonLimits,
     Actions,
     Flow,
+    HiddenLocks,
 }
 
 impl Waiver {
@@ -29,6 +30,7 @@ impl Waiver {
             Waiver::LogonLimits => "logon-limits",
             Waiver::Actions => "actions",
             Waiver::Flow => "flow",
+            Waiver::HiddenLocks => "hidden-locks",
         }
     }
 }

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use pwhash_core::Style;
 use pwhash_store::{Field, Record};
 
 use super::{AGEING, Owner};
@@ -64,9 +63,8 @@ impl Fate {
                 format!("{ignores}, and `htpasswd` erases {them} when it sets that user's password")
             }
             Self::StillAdmitted => format!(
-                "{} still lets a disabled user log in; to prevent that, set hash.style to \"{}\" and run `pwhash user disable` again",
-                owner.name(),
-                if owner == Owner::Apache { Style::Htpasswd } else { Style::Dovecot }
+                "{} still lets a disabled user log in; to prevent that, run `pwhash user disable` again",
+                owner.name()
             ),
             Self::EnabledAgain => {
                 "`htpasswd` enables a disabled user again when it sets their password".into()

@@ -2,74 +2,37 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use pwhash_core::Style;
 use pwhash_listing::{FieldExt, Listing};
 use pwhash_settings::Settings;
-use pwhash_store::{Change, Field, Format, Record};
+use pwhash_store::{Change, Field, Record};
 
 use super::fate::Fate;
-use super::{Owner, format_of, records};
+use super::{Owner, records};
 
 pub(crate) const UNWATCHED: &str = "Authelia sees a change only after a restart, or with `watch: true`; until then it uses the old records, and writes them back the next time someone changes a password there";
 
-/// A file in one of these was made for us, whatever its format.
-const OUR_DIRECTORIES: [&str; 2] = ["/etc/pwhash/", "/var/lib/pwhash/"];
-
-/// Who else may read a store. A guess is enough for a warning, though never for a refusal.
+/// Who else reads a store.
 #[derive(Default)]
 pub(crate) struct Reader {
     pub(crate) named: Option<Owner>,
-    /// Guessed from the file's format and path.
-    guessed: Option<Owner>,
-    /// Whether to guess the owner from each record's hash.
-    goes_by_hash: bool,
     /// The fields and the users that [`Reader::add`] has noted.
-    ignored: BTreeMap<(Owner, Fate), (BTreeSet<Field>, Vec<String>)>,
+    ignored: BTreeMap<Fate, (BTreeSet<Field>, Vec<String>)>,
 }
 
 impl Reader {
     pub(crate) fn of(settings: &Settings) -> Self {
-        let is_open = settings.style.is_none() && settings.app.is_none();
-        let format = is_open.then(|| format_of(settings)).flatten();
-        let path = settings.store.to_string().to_lowercase();
-        let is_ours = OUR_DIRECTORIES.iter().any(|directory| path.starts_with(directory));
-        let guessed = match format {
-            Some(Format::Yaml) if !is_ours => Some(Owner::Authelia),
-            Some(Format::Flat) if path.contains("dovecot") => Some(Owner::Dovecot),
-            Some(Format::Flat) if path.contains("htpasswd") => Some(Owner::Apache),
-            _ => None,
-        };
-        let goes_by_hash = format == Some(Format::Flat);
-        Self { named: Owner::named(settings), guessed, goes_by_hash, ..Self::default() }
-    }
-
-    pub(crate) fn owner_of(&self, settings: &Settings, record: &Record) -> Option<Owner> {
-        self.named.or(self.guessed).or_else(|| {
-            match self.goes_by_hash.then(|| settings.parse(record))?.ok()?.style()? {
-                Style::Htpasswd => Some(Owner::Apache),
-                Style::Dovecot => Some(Owner::Dovecot),
-                _ => None,
-            }
-        })
-    }
-
-    /// `warning`, prefixed with "if … uses this file" if the owner is only a guess.
-    pub(crate) fn hedge(&self, owner: Owner, warning: &str) -> String {
-        match self.named {
-            Some(_) => warning.into(),
-            None => format!("if {} uses this file: {warning}", owner.name()),
-        }
+        Self { named: Owner::named(settings), ..Self::default() }
     }
 
     /// Notes the fields of `new` that the owner does not honour, except those unchanged from `old`.
-    pub(crate) fn add(&mut self, settings: &Settings, old: Option<&Record>, new: &Record) {
-        let Some(owner) = self.owner_of(settings, new) else { return };
+    pub(crate) fn add(&mut self, old: Option<&Record>, new: &Record) {
+        let Some(owner) = self.named else { return };
         let is_new = |field: &Field| {
             field.is_set(new) && old.is_none_or(|old| field.get(old) != field.get(new))
         };
         for field in Field::ALL.into_iter().filter(is_new) {
             let Some(fate) = Fate::of(owner, field, new) else { continue };
-            let (fields, users) = self.ignored.entry((owner, fate)).or_default();
+            let (fields, users) = self.ignored.entry(fate).or_default();
             fields.insert(field);
             if users.last() != Some(&new.username) {
                 users.push(new.username.clone());
@@ -79,11 +42,9 @@ impl Reader {
 
     /// One warning for all the noted fields that are treated alike, and the affected users.
     pub(crate) fn warnings(&mut self) -> Vec<(String, Vec<String>)> {
+        let Some(owner) = self.named else { return Vec::new() };
         let ignored = std::mem::take(&mut self.ignored).into_iter();
-        let word = |((owner, fate), (fields, users)): ((_, Fate), _)| {
-            (self.hedge(owner, &fate.warning(owner, &fields)), users)
-        };
-        ignored.map(word).collect()
+        ignored.map(|(fate, (fields, users))| (fate.warning(owner, &fields), users)).collect()
     }
 }
 
@@ -95,7 +56,7 @@ pub(crate) fn after(
 ) -> BTreeSet<String> {
     let mut reader = Reader::of(settings);
     let changed = || changes.iter().filter_map(records);
-    changed().for_each(|(old, new)| reader.add(settings, old, new));
+    changed().for_each(|(old, new)| reader.add(old, new));
     let mut warnings: BTreeSet<_> = reader.warnings().into_iter().map(|(it, _)| it).collect();
     let takes_away = |change: &Change| match change {
         Change::Add(_) => false,
@@ -106,8 +67,8 @@ pub(crate) fn after(
                 || old.groups.iter().any(|group| !new.groups.contains(group))
         }
     };
-    if reader.named.or(reader.guessed) == Some(Owner::Authelia) && changes.iter().any(takes_away) {
-        warnings.insert(reader.hedge(Owner::Authelia, UNWATCHED));
+    if reader.named == Some(Owner::Authelia) && changes.iter().any(takes_away) {
+        warnings.insert(UNWATCHED.into());
     }
     let renamed = changed().filter(|(old, new)| old.is_none_or(|old| old.email != new.email));
     let renamed: BTreeSet<_> = renamed.map(|(_, new)| &new.username).collect();

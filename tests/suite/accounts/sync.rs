@@ -60,7 +60,7 @@ fn a_new_password_leaves_it_alone() {
 fn removing_the_last_user_of_any_store_disables_their_account() {
     for store in ["users.json", "users.yml", "users.htpasswd"] {
         let host = Host::new();
-        host.configure(&format!("store = \"/etc/{store}\""));
+        host.configure(&format!("store = \"/etc/pwhash/{store}\""));
         host.sh(&format!(
             "pwhash user add ann --hash '{HASH}'; pwhash sync; id ann; pwhash user remove ann"
         ))

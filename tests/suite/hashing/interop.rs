@@ -65,7 +65,7 @@ fn htpasswd_reads_its_file_again_after_wrap_and_a_login() {
     let host = Host::new();
     host.configure("store = '/etc/htpasswd'\nrehash = true");
     run(host.command("htpasswd").args(["-cim", "/etc/htpasswd", "ann"]), PASSWORD).ok();
-    pwhash(&host, "wrap").ok();
+    pwhash(&host, "wrap --set hash.style=pwhash").ok();
     assert!(!htpasswd_accepts(&host, "ann", PASSWORD));
     super::assert_logs_in(&host, "ann");
     assert!(host.read("/etc/htpasswd").starts_with("ann:$2y$12$"));

@@ -18,7 +18,7 @@ const WRAPPED: &str = "$pwhash-wrap$v=1$";
 
 fn host_with(users: &str) -> Host {
     let host = Host::new();
-    host.configure("store = '/etc/users'\n[hash]\nprofile = 'owasp'");
+    host.configure("store = '/etc/users'\n[hash]\nstyle = 'pwhash'\nprofile = 'owasp'");
     host.write("/etc/users", users);
     host
 }
@@ -48,13 +48,13 @@ fn in_every_store_a_wrapped_hash_logs_in_and_then_gives_way_to_a_direct_one() {
         ("users.txt", "yescrypt"),
     ] {
         let host = Host::new();
-        host.configure(&format!("store = '/etc/{store}'\n[hash]\nprofile = 'owasp'"));
+        host.configure(&format!("store = '/etc/pwhash/{store}'\n[hash]\nprofile = 'owasp'"));
         host.pwhash(&["user", "add", "ann", "--hash", MD5_CRYPT], "").ok();
         assert_eq!(pwhash(&host, "audit").code, 1);
 
         assert!(pwhash(&host, "wrap").ok().ends_with("Protected 1 user.\n"));
         assert!(host.take_log().contains("user changed (password)"));
-        let bytes = std::fs::read(host.path(&format!("/etc/{store}"))).unwrap();
+        let bytes = std::fs::read(host.path(&format!("/etc/pwhash/{store}"))).unwrap();
         assert!(!String::from_utf8_lossy(&bytes).contains(&MD5_CRYPT[12..]), "{store}");
         assert_logs_in(&host, "ann");
         host.auth("", "ann", MD5_CRYPT).expect(AUTH_ERR, "wrong password");
@@ -97,7 +97,7 @@ fn only_what_is_wanting_changes_and_a_dry_run_changes_nothing() {
     assert_eq!(line(pwhash(&host, "wrap")), "Nothing to wrap.");
 
     assert!(host.read("/etc/users").starts_with(&kept));
-    assert!(hash_of(&host, "bob").starts_with("{ARGON2ID}$argon2id$"));
+    assert!(hash_of(&host, "bob").starts_with("$argon2id$"));
     assert!(hash_of(&host, "dan").starts_with(&format!("!{WRAPPED}")));
     host.auth("", "dan", PASSWORD).expect(AUTH_ERR, "locked");
     host.write("/etc/users", host.read("/etc/users").replace(":!", ":"));
@@ -128,7 +128,7 @@ fn it_can_be_killed_and_run_again() {
     let host = host_with(&(0..USERS).map(|n| format!("u{n}:{SHA1}\n")).collect::<String>());
     // One hash at a time, which takes minutes in all on any machine.
     host.configure(
-        "store = '/etc/users'\nmemory_budget = '64MiB'\n[hash]\niterations = 8\nparallelism = 1",
+        "store = '/etc/users'\nmemory_budget = '64MiB'\n[hash]\nstyle = 'pwhash'\niterations = 8\nparallelism = 1",
     );
     let wrapped = || host.read("/etc/users").matches(WRAPPED).count();
     let mut first = Running(
@@ -143,7 +143,7 @@ fn it_can_be_killed_and_run_again() {
     assert!(done < USERS && before.lines().count() == USERS);
     assert_logs_in(&host, "u1999");
 
-    host.configure("store = '/etc/users'\n[hash]\nmemory = 32");
+    host.configure("store = '/etc/users'\n[hash]\nstyle = 'pwhash'\nmemory = 32");
     assert_eq!(json(pwhash(&host, "--json wrap"), 0)["written"], USERS - done);
     let after = host.read("/etc/users");
     assert!(before.lines().filter(|line| line.contains(WRAPPED)).all(|line| after.contains(line)));
@@ -202,6 +202,7 @@ fn a_record_changed_or_removed_meanwhile_is_left_alone() {
     let host = host_with(
         &["ann", "bob", "cyd", "dan", "eve"].map(|user| format!("{user}:{SHA1}\n")).concat(),
     );
+    pwhash(&host, "wrap --dry-run").fails(0, "5 users have the same password: ann, bob, cyd");
     let (code, shown) = on_a_terminal(&host, || {
         host.pwhash(&["user", "passwd", "bob"], "a new one").ok();
         host.pwhash(&["user", "remove", "dan"], "").ok();

@@ -81,12 +81,12 @@ fn outside_our_own_schema_a_new_hash_keeps_the_scheme_and_marker_of_the_old() {
             "",
         );
         host.write("/etc/users", format!("ann:{old}\n"));
-        host.write("/etc/users.yml", format!("users:\n  ann:\n    password: '{old}'\n"));
+        host.write("/etc/pwhash/users.yml", format!("users:\n  ann:\n    password: '{old}'\n"));
         host.pwhash(&["--store", "/etc/own.db", "user", "add", "ann", "--hash", &old], "").ok();
         for (store, marker) in [
             ("site.db", marker),
             ("users", marker),
-            ("users.yml", marker),
+            ("pwhash/users.yml", marker),
             ("own.db", "$argon2id$"),
         ] {
             let pwhash = |words: &[&str], input| {

@@ -28,8 +28,8 @@ fn nothing_is_written_that_stops_authelia_loading_its_file() {
                 .fails(2, "Authelia cannot decode");
         }
     }
-    host.pwhash(&["wrap", "--yes"], "").fails(2, "set `rehash` instead");
-    host.pwhash(&["wrap", "--dry-run"], "").fails(2, "set `rehash` instead");
+    host.pwhash(&["wrap", "--yes"], "").fails(2, "cannot read a wrapped hash");
+    host.pwhash(&["wrap", "--dry-run"], "").fails(2, "cannot read a wrapped hash");
     host.write("/etc/more", format!("dan:{APR1}\neve:{BCRYPT}\n"));
     for words in [&["import", "/etc/more"][..], &["--store", "/etc/more", "export", CASE]] {
         let report = host.pwhash(words, "").fails(1, "").stdout;
@@ -67,7 +67,7 @@ fn what_authelia_erases_is_said_where_it_is_set_or_found() {
         for part in ["`expires`", "`uid`", "`shell`", "`must_change`", "(2 users: bob, cy)"] {
             assert!(found.iter().all(|line| line.contains(part)), "{report}");
         }
-        let dry_run = ["--store", "/etc/copy.yml", "import", CASE, "--dry-run"];
+        let dry_run = ["--store", "/etc/authelia.yml", "import", CASE, "--dry-run"];
         let report = host.pwhash(&dry_run, "").ok();
         assert_eq!(report.contains("password there (2 records: bob, cy)"), warns, "{report}");
         for (words, warning) in [
@@ -79,7 +79,10 @@ fn what_authelia_erases_is_said_where_it_is_set_or_found() {
             assert_eq!((ran.code, ran.stderr.contains(warning)), (0, warns), "{ran:#?}");
         }
         let ran = host.pwhash(&["user", "set", "cy", "--email", "cy@example.org"], "");
-        assert_eq!(ran.stderr, "cy: changed\n");
+        assert!(
+            ran.stderr.ends_with("cy: changed\n") && !ran.stderr.contains("warning"),
+            "{ran:#?}"
+        );
     }
 }
 
@@ -119,11 +122,12 @@ fn a_user_is_disabled_for_apache_by_a_lock_that_enable_takes_away() {
 }
 
 #[test]
-fn without_a_style_a_line_like_apaches_is_not_locked_but_earns_a_warning() {
-    let host = host_with_lines("", &format!("ann:{APR1}\n"));
-    host.pwhash(&["user", "disable", "ann"], "").fails(0, "Apache still lets");
-    assert!(host.pwhash(&["check"], "").stdout.contains("Apache still lets"));
-    assert!(host.read("/etc/users").starts_with(&format!("ann:{APR1}:")));
+fn check_finds_a_disabled_user_whom_apache_still_admits_and_its_advice_locks_them() {
+    let host = host_with_lines("", &format!("ann:{APR1}::::::nologin=pwhash6\n"));
+    let is_found = || host.pwhash(&["check"], "").stdout.contains("Apache still lets");
+    assert!(is_found());
+    host.pwhash(&["user", "disable", "ann"], "").ok();
+    assert!(!is_found() && host.read("/etc/users").starts_with(&format!("ann:!{APR1}:")));
 }
 
 #[test]

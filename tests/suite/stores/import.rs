@@ -43,6 +43,7 @@ enum Fate {
 /// Imports `text` into a new host, and puts each user to the module.
 fn judge(name: &str, text: &str, flags: &[&str], fates: &[(&str, Fate)]) -> (Host, String) {
     let host = Host::new();
+    host.configure(pwhash_tests::fixtures::CHEAP_HASH);
     let report = import(&host, name, text, flags).ok();
     for &(user, fate) in fates {
         let line =
@@ -76,7 +77,7 @@ fn judge(name: &str, text: &str, flags: &[&str], fates: &[(&str, Fate)]) -> (Hos
 
 #[test]
 fn a_user_with_a_second_factor_is_disabled_where_the_flag_cannot_be_kept() {
-    let entry = "dn: uid=ann,dc=x\nuid: ann\nuserPassword: {CRYPT}HASH\noathTOTPToken: cn=t\n";
+    let entry = "dn: uid=ann,dc=x\nuid: ann\nentryUUID: 1\nuserPassword: {CRYPT}HASH\noathTOTPToken: cn=t\n";
     let host = Host::new();
     let report = import(&host, "a.ldif", entry, &["--store", "/run/flat"]).ok();
     assert!(report.contains("taken as disabled: ann: a password alone is not enough"), "{report}");
@@ -87,7 +88,7 @@ fn a_user_with_a_second_factor_is_disabled_where_the_flag_cannot_be_kept() {
 fn replacing_takes_away_the_groups_and_the_password_that_a_directory_or_a_realm_no_longer_has() {
     let ldif = |password: &str, member: &str| {
         format!(
-            "dn: uid=ann,dc=x\nuid: ann\n{password}\ndn: cn=admins,dc=x\ncn: admins\n\
+            "dn: uid=ann,dc=x\nuid: ann\nentryUUID: 1\n{password}\ndn: cn=admins,dc=x\ncn: admins\n\
             objectClass: groupOfNames\n{member}: uid=ann,dc=x\n"
         )
     };
@@ -102,6 +103,7 @@ fn replacing_takes_away_the_groups_and_the_password_that_a_directory_or_a_realm_
     ] {
         for store in ["/run/to.db", "/run/to.json", "/run/to.yml"] {
             let host = Host::new();
+            host.configure("hash.style = 'pwhash'");
             let replace = |text| import(&host, "dump", text, &["--store", store, "--replace"]).ok();
             replace(&whole);
             // One of our own stores says nothing by leaving a field out.
@@ -318,11 +320,11 @@ member: UID=cy, dc=example
 #[test]
 fn ldif_brings_passwords_ids_groups_and_locks() {
     let host = Host::new();
-    let report = import(&host, "dump", LDIF, &[]).ok();
-    assert!(
-        report.contains("field not taken: sn (1 record)") && report.contains("plain text"),
-        "{report}"
-    );
+    let waived = &["--waive=hidden-locks"];
+    let report = import(&host, "dump", LDIF, waived).ok();
+    assert!(report.contains("field not taken: sn (1 record)"), "{report}");
+    assert!(imported(&host)[1]["password"].as_str().unwrap().starts_with("$argon2id$"));
+    assert!(import(&host, "dump", LDIF, waived).ok().contains("3 unchanged"));
     host.auth("", "ann", "right").expect(SUCCESS, "");
     host.auth("", "bob", "right").expect(SUCCESS, "");
     let all = imported(&host);
@@ -337,7 +339,7 @@ fn ldif_brings_passwords_ids_groups_and_locks() {
         .fails(2, "dump:2: this LDIF file contains changes");
     let search = |result| format!("dn: uid=eve\nuid: eve\n\nsearch: 2\nresult: {result}\n");
     import(&host, "dump", &search("4 Size limit exceeded"), &[]).fails(2, "dump:5: the search");
-    assert!(import(&host, "dump", &search("0 Success"), &[]).ok().contains("1 added"));
+    assert!(import(&host, "dump", &search("0 Success"), waived).ok().contains("1 added"));
     for passwords in ["userPassword:< file:///etc/passwd", "userPassword: a\nuserPassword: b"] {
         assert!(
             import(&host, "dump", &format!("dn: uid=dee\nuid: dee\n{passwords}\n"), &[])

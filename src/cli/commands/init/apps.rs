@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 
 use anyhow::{Context as _, Result};
 use pwhash_settings::apps::APPS;
-use pwhash_store::Format;
 use serde::Deserialize;
 
-pub(super) const PREFIX: &str = "{table_prefix}";
+use crate::owner::signs::PREFIX;
 
 #[derive(Clone, Deserialize)]
 pub(super) struct App {
@@ -38,9 +37,6 @@ pub(super) struct App {
 pub(super) struct Signs {
     pub(super) tables: Vec<String>,
     pub(super) realms: Option<String>,
-    pub(super) format: Option<Format>,
-    pub(super) paths: Vec<String>,
-    pub(super) hashes: Vec<String>,
 }
 
 #[derive(Clone, Default, Deserialize)]

@@ -7,12 +7,13 @@ use pwhash_settings::Settings;
 use pwhash_settings::apps::database_of;
 use pwhash_store::{Format, Location, escape};
 
-use super::apps::{App, PREFIX};
+use super::apps::App;
 use super::draft::Draft;
 use super::report::some_of;
 use super::url;
 use crate::check::quoted;
 use crate::context::open_store;
+use crate::owner::signs::{self, prefixes};
 use crate::{catalogue, prompt};
 
 const PASSWORD_TRIES: usize = 3;
@@ -139,17 +140,8 @@ fn wants_password(store: &Location, error: &anyhow::Error) -> bool {
 
 /// Detects the application from a text file's path and hashes. `None` if no application matches.
 fn of_file(settings: &Settings, path: &Path, format: Format) -> Result<Option<App>> {
-    let apps = App::all()?.into_iter().filter(|app| app.recognise.format == Some(format));
-    let path = path.to_string_lossy().to_lowercase();
-    let in_path = |app: &App| app.recognise.paths.iter().any(|word| path.contains(word));
-    let mut apps: Vec<_> = apps.map(|app| (in_path(&app), app)).collect();
-    open_store(settings).scan(&mut |entry| {
-        let Ok(record) = entry else { return };
-        for (fits, app) in &mut apps {
-            *fits |= app.recognise.hashes.iter().any(|it| record.password.expose().starts_with(it));
-        }
-    })?;
-    the_only(apps.into_iter().filter_map(|(fits, app)| fits.then_some(app)).collect())
+    let found = signs::of_file(&path.to_string_lossy(), format, &mut *open_store(settings))?;
+    the_only(found.iter().map(|app| App::named(app.name)).collect::<Result<_>>()?)
 }
 
 fn of_tables(draft: &Draft, tables: &[String]) -> Result<Option<App>> {
@@ -203,23 +195,6 @@ fn titles(apps: &[App]) -> String {
 
 fn options(apps: &[App]) -> String {
     Vec::from_iter(apps.iter().map(|app| format!("--app {}", app.name))).join(" or ")
-}
-
-/// Each prefix with which all the `wanted` tables exist. Without [`PREFIX`] in them, it is empty.
-fn prefixes(wanted: &[String], tables: &[String]) -> Vec<String> {
-    let mut prefixes: Vec<&str> = match wanted.iter().find_map(|it| it.strip_prefix(PREFIX)) {
-        None if wanted.is_empty() => Vec::new(),
-        None => vec![""],
-        Some(ending) => (tables.iter())
-            .filter_map(|table| table.split_at_checked(table.len().checked_sub(ending.len())?))
-            .filter_map(|(prefix, rest)| rest.eq_ignore_ascii_case(ending).then_some(prefix))
-            .collect(),
-    };
-    prefixes.retain(|prefix| {
-        let exists = |name: String| tables.iter().any(|table| table.eq_ignore_ascii_case(&name));
-        wanted.iter().all(|table| exists(table.replace(PREFIX, prefix)))
-    });
-    prefixes.into_iter().map(str::to_owned).collect()
 }
 
 /// If no tables match, uses the application's default prefix; the query then reports what is missing.

@@ -266,7 +266,6 @@ fn pam_stacks() {
         flawed("sed -i \"2c account required pam_unix.so\\naccount optional $us\" /etc/pam.d/sshd", "problem pam: …its refusal is ignored"),
         refused("sed -i \"2c account required pam_unix.so\\naccount [success=ok default=bad] $us\" /etc/pam.d/sshd", "problem pam: /etc/pam.d/sshd:3: local users are refused").of("sshd", "lou"),
         refused("sed -i 2d /etc/pam.d/sshd; stack other 'account required pam_deny.so'", "problem pam: sshd: at the account stage…by pam_deny.so at /etc/pam.d/other:1"),
-        flawed("echo session required $us >> /etc/pam.d/sshd", "problem pam: /etc/pam.d/sshd:4: the module has no session stage"),
         refused("sed -i 's/local_users=/local_user=/' /etc/pam.d/common-auth", "problem pam: …`local_user`").by_hand("sed -i s/local_user=/local_users=/ /etc/pam.d/common-auth"),
         refused("sed -i \"1i auth $us\" /etc/pam.d/sshd", "problem pam: /etc/pam.d/sshd:1: libpam cannot read").by_hand("sed -i 1d /etc/pam.d/sshd"),
         refused("sed -i 's,/run/lib/,/nowhere/,' /etc/pam.d/common-auth", "problem pam: …is not installed").by_hand("sed -i s,/nowhere/,/run/lib/, /etc/pam.d/common-auth"),
@@ -335,14 +334,22 @@ fn one_users_shell_and_home() {
                 "echo > /etc/shells; sed -i '1i auth required pam_shells.so' /etc/pam.d/sshd",
                 "warning shell: /bin/sh is not in /etc/shells",
             ),
-            flawed("pam-auth-update --disable mkhomedir", "warning home: …sshd does not create it"),
+            flawed(
+                "pam-auth-update --disable mkhomedir pwhash-homes",
+                "warning home: …sshd does not create it",
+            ),
+            flawed("pam-auth-update --disable pwhash-homes", "warning home: …read new homes"),
+            flawed(
+                "sed -i '3i session optional pam_mkhomedir.so' /etc/pam.d/sshd",
+                "warning home: /etc/pam.d/sshd:3: …read new homes",
+            ),
             flawed(
                 "sed -i '3c session required pam_unix.so' /etc/pam.d/sshd",
                 "warning home: …sshd does not create it",
             ),
             flawed("mkdir /var/lib/home/ann", "warning home: …belongs to uid 0…run `chown "),
             flawed(
-                "echo 'accounts.users.ann.home = \"/run/ann\"' >> $conf; pwhash sync; install -d -o ann -m 777 /run/ann",
+                "echo 'accounts.users.ann.home = \"/run/ann\"' >> $conf; pwhash sync; install -d -o ann -m 702 /run/ann",
                 "warning home: anyone can write",
             ),
             flawed(

@@ -66,10 +66,10 @@ impl Machine {
         let templates = "/var/lib/dpkg/info/libpam-runtime.templates";
         copy(templates, templates);
         for (directory, names) in [
-            ("/usr/share".to_owned(), ["unix", "mkhomedir"]),
-            (format!("{REPOSITORY}/packaging"), ["pwhash", "pwhash-password"]),
+            ("/usr/share".to_owned(), &["unix", "mkhomedir"][..]),
+            (format!("{REPOSITORY}/packaging"), &["pwhash", "pwhash-password", "pwhash-homes"]),
         ] {
-            for name in names.map(|name| format!("pam-configs/{name}")) {
+            for name in names.iter().map(|name| format!("pam-configs/{name}")) {
                 copy(&format!("{directory}/{name}"), &format!("/var/lib/{name}"));
             }
         }

@@ -43,10 +43,11 @@ fn a_damaged_first_line_does_not_make_ldif_a_flat_file() {
 }
 
 #[test]
-fn a_search_without_operational_attributes_is_said_to_hide_locks() {
+fn a_search_without_operational_attributes_is_not_imported_unless_its_hidden_locks_are_waived() {
     const WARNING: &str = "a search without `'*' +` hides locks";
-    let (host, report) =
-        judge("dump", include_str!("../../../cases/ldapsearch-plain.ldif"), &[], &[]);
+    let search = include_str!("../../../cases/ldapsearch-plain.ldif");
+    assert!(import(&Host::new(), "dump", search, &[]).fails(1, "").stdout.contains(WARNING));
+    let (host, report) = judge("dump", search, &["--waive=hidden-locks"], &[]);
     assert!(report.contains(WARNING), "{report}");
     assert!(!directory("", &[], &[("ann", "", Admitted)]).contains(WARNING));
     import(&host, "dump", "dn: uid=a\n\nresult: 4 Size limit exceeded\n", &[]).fails(2, "'*' +");
@@ -114,7 +115,7 @@ fn each_user_is_under_their_own_policy_or_the_default() {
 #[test]
 fn an_account_expires_when_it_would_have_been_idle_too_long_unless_that_is_waived() {
     let text = format!(
-        "dn: uid=a\nuid: a\npwdPolicySubentry: cn=idle,dc=a\npwdLastSuccess: {}0030+0100\n\n{POLICIES}",
+        "dn: uid=a\nuid: a\nentryUUID: 1\npwdPolicySubentry: cn=idle,dc=a\npwdLastSuccess: {}0030+0100\n\n{POLICIES}",
         day(0).replace('-', "")
     );
     assert_eq!(imported(&judge("dump", &text, &[], &[]).0)[0]["expires"], day(29));
@@ -238,9 +239,9 @@ fn a_value_with_no_tag_is_the_password_unless_it_is_a_bare_lock_or_hash() {
         ("!{SHA}x", AUTH_ERR),
         ("HASH", AUTH_ERR),
     ];
-    let entries = (0..)
-        .zip(values)
-        .map(|(n, (value, _))| format!("dn: uid=u{n}\nuid: u{n}\nuserPassword: {value}\n\n"));
+    let entries = (0..).zip(values).map(|(n, (value, _))| {
+        format!("dn: uid=u{n}\nuid: u{n}\nentryUUID: 1\nuserPassword: {value}\n\n")
+    });
     let (host, _) = judge("dump", &entries.collect::<String>(), &[], &[("u6", Disabled("no tag"))]);
     for (n, (value, code)) in (0..).zip(values) {
         host.auth("", format!("u{n}"), value).expect(code, "");

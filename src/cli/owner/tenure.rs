@@ -1,0 +1,122 @@
+//! Whose store it is, where the settings may not say.
+
+use anyhow::{Result, bail};
+use pwhash_core::Style;
+use pwhash_listing::Listing;
+use pwhash_settings::Settings;
+use pwhash_store::{ErrorKind, Format, Location, escape};
+
+use super::signs::{self, Known};
+use super::{NOT_SHARED, Owner};
+use crate::catalogue;
+use crate::context::open_store;
+
+/// The advice for a store of ours that looks like an application's.
+pub(crate) const OURS: &str =
+    "if no other program reads this store, set `style = \"pwhash\"` under [hash]";
+
+/// A file in one of these was made for us, unless it shows otherwise.
+const OUR_DIRECTORIES: [&str; 2] = ["/etc/pwhash/", "/var/lib/pwhash/"];
+
+pub(crate) enum Tenure {
+    /// No other program reads the store.
+    Ours,
+    /// It has the signs of one application.
+    Recognised(Known),
+    /// It has the signs of several.
+    Disputed(Vec<Known>),
+    /// The settings say all that is known about it.
+    AsSet,
+}
+
+impl Tenure {
+    pub(crate) fn of(settings: &Settings, store: &mut dyn Listing) -> Result<Self> {
+        if settings.style == Some(Style::Pwhash) {
+            return Ok(Self::Ours);
+        }
+        if settings.app.is_some() || settings.style.is_some() {
+            return Ok(Self::AsSet);
+        }
+        let is_absent = |error: &anyhow::Error| {
+            error.downcast_ref().map(pwhash_store::Error::kind) == Some(ErrorKind::Missing)
+        };
+        match Self::by_signs(settings, store) {
+            Err(error) if is_absent(&error) => Ok(Self::AsSet),
+            tenure => tenure,
+        }
+    }
+
+    fn by_signs(settings: &Settings, store: &mut dyn Listing) -> Result<Self> {
+        let format = match &settings.store {
+            Location::File(path) => pwhash_store::format_of(path, &settings.options)?,
+            Location::Server(_) => Format::Sqlite,
+        };
+        let path = settings.store.to_string();
+        let is_placed_for_us = format != Format::Sqlite
+            && OUR_DIRECTORIES.iter().any(|directory| path.starts_with(directory));
+        let mut found = match format {
+            Format::Sqlite if store.is_own_schema()? => return Ok(Self::Ours),
+            Format::Sqlite => of_database(settings, store)?,
+            _ => signs::of_file(&path, format, store)?,
+        };
+        // A path says more than hashes do, and in YAML our own hashes are Authelia's.
+        if found.iter().any(|app| app.is_in(&path)) || is_placed_for_us && format == Format::Yaml {
+            found.retain(|app| app.is_in(&path));
+        }
+        Ok(match found.len() {
+            0 if is_placed_for_us => Self::Ours,
+            0 => Self::AsSet,
+            1 => Self::Recognised(found.remove(0)),
+            _ => Self::Disputed(found),
+        })
+    }
+
+    /// Gives `settings` the recognised application's style. `app` itself stays unset, because it also
+    /// decides who the store's users are, and that must be the same here as at a login.
+    pub(crate) fn follow(&self, settings: &mut Settings) {
+        if let Self::Recognised(app) = self
+            && let Some(style) = app.style()
+        {
+            (settings.style, settings.names_a_format) = (Some(style), true);
+        }
+    }
+
+    /// The program that reads the store too, by `settings` that [follow](Self::follow) this.
+    pub(crate) fn owner(&self, settings: &Settings) -> Option<Owner> {
+        let has_signs = matches!(self, Self::Recognised(_) | Self::Disputed(_));
+        Owner::named(settings).or(has_signs.then_some(Owner::Other))
+    }
+}
+
+fn of_database(settings: &Settings, store: &mut dyn Listing) -> Result<Vec<Known>> {
+    let tables = catalogue::tables(settings)?;
+    let found = signs::of_tables(&tables)?;
+    let is_plain = settings.options.query.is_none()
+        && tables.iter().any(|table| table.eq_ignore_ascii_case("users"));
+    if found.is_empty() && is_plain { signs::of_plain_table(store) } else { Ok(found) }
+}
+
+/// Makes `settings` follow the store's owner, and says so. Every command that writes starts with this.
+pub(crate) fn before_writing(settings: &mut Settings) -> Result<Tenure> {
+    let tenure = Tenure::of(settings, &mut *open_store(settings))?;
+    tenure.follow(settings);
+    match &tenure {
+        Tenure::Recognised(app) => note!(
+            "pwhash: {} looks like the store of {}, so only what that can read is written; {OURS}, or add `--set hash.style=pwhash`",
+            escape(&settings.store.to_string()),
+            app.title
+        ),
+        Tenure::Disputed(apps) => {
+            let titles = Vec::from_iter(apps.iter().map(|app| &*app.title)).join(" or ");
+            let styles = apps.iter().filter_map(Known::style);
+            let options =
+                String::from_iter(styles.map(|it| format!("add `--set hash.style={it}`, or ")));
+            bail!(
+                "nothing was changed: {} could belong to {titles}; {options}{NOT_SHARED}",
+                settings.store
+            )
+        }
+        Tenure::Ours | Tenure::AsSet => {}
+    }
+    Ok(tenure)
+}

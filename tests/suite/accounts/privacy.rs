@@ -1,0 +1,67 @@
+//! The homes of the store's users are private, and no one else's are made differently.
+
+use pwhash_tests::code::SUCCESS;
+use pwhash_tests::{Call, Login};
+
+use super::*;
+
+const PROFILE: &str = include_str!("../../../packaging/pam-configs/pwhash-homes");
+
+/// ann's home is in a chroot, and lou is a local user.
+fn host_with_no_homes() -> Host {
+    let host = host_with(&["ann; uid: 5000"]);
+    configure(&host, "[accounts]\nhome = '/var/lib/home/{name}/files'");
+    host.sh("mkdir -m 755 /etc/skel /var/lib/home; sed -i s,:/home,:/var/lib/home, /etc/passwd")
+        .ok();
+    // pam_mkhomedir's helper gets no environment, and must still find the NSS library.
+    host.sh("mount -t tmpfs none /var/cache; ldconfig -X /run/lib").ok();
+    sync(&host);
+    host
+}
+
+/// Opens a session for each, with the packaged profile and then `more`.
+fn open_sessions(host: &Host, more: &str) {
+    let lines = PROFILE.lines().filter(|line| line.starts_with('\t'));
+    let profile = String::from_iter(lines.map(|line| format!("session {line}\n")));
+    let stack = format!("session required pam_permit.so\n{profile}{more}");
+    for name in ["ann", "lou"] {
+        host.login(Login::new(Call::OpenSession, "", name, &[]).stack(&stack)).expect(SUCCESS, "");
+    }
+}
+
+fn homes(host: &Host) -> String {
+    host.sh("cd /var/lib/home; find * -printf '%p %U %m\\n'").ok()
+}
+
+#[test]
+fn the_profile_makes_a_private_home_for_our_user_and_leaves_local_users_to_the_stack() {
+    const ANNS: &str = "ann 0 755\nann/files 5000 700\n";
+    let host = host_with_no_homes();
+    open_sessions(&host, "");
+    assert_eq!(homes(&host), ANNS);
+    let host = host_with_no_homes();
+    open_sessions(&host, "session optional pam_mkhomedir.so\n");
+    assert_eq!(homes(&host), format!("{ANNS}lou 1000 755\n"));
+}
+
+#[test]
+fn check_gives_the_command_that_closes_the_open_homes_of_our_users() {
+    let host = host_with_no_homes();
+    host.sh("mkhomedir_helper ann; mkhomedir_helper lou").ok();
+    let report = host.pwhash(&["check"], "").stdout;
+    let (_, advice) = report.split_once("can read files in 1 home").expect(&report);
+    host.sh(advice.split('`').nth(1).unwrap()).ok();
+    assert_eq!(homes(&host), "ann 0 755\nann/files 5000 700\nlou 1000 755\n");
+    assert!(!host.pwhash(&["check"], "").stdout.contains("can read files"));
+}
+
+#[test]
+fn with_the_sftp_settings_a_record_cannot_choose_a_shell() {
+    let host = host_with(&["ann; shell: /bin/sh", "bob"]);
+    let settings = "[accounts]\nshell = '/usr/sbin/nologin'\nusers.bob.shell = '/bin/sh'\n";
+    for (homes, shells) in [("", "/bin/sh /bin/sh"), ("homes = []", "/usr/sbin/nologin /bin/sh")] {
+        configure(&host, &format!("{settings}{homes}"));
+        sync(&host);
+        assert_eq!(getent(&host, "passwd ann bob | cut -d: -f7 | xargs"), shells);
+    }
+}
