@@ -13,7 +13,7 @@ use std::collections::{HashMap, HashSet};
 use anyhow::Result;
 use indicatif::ProgressBar;
 use pwhash_listing::{ChangeExt, FieldExt, Listing};
-use pwhash_login::restriction::{in_our_fields, is_waived};
+use pwhash_login::restriction::{has_apaches_lock, in_our_fields, is_waived};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Damaged, Entry, Field, Format, Record, Secret, Value};
 use zeroize::Zeroizing;
@@ -238,7 +238,12 @@ impl<'a> Transfer<'a> {
                 for field in Field::ALL.into_iter().filter(is_taken) {
                     field.set(&mut new, &field.get(&record))?;
                 }
-                owner.inspect(|owner| owner.settle_lock(Some(&old), &mut new));
+                if has_apaches_lock(&self.settings, &old) {
+                    new.disabled = true;
+                    crate::owner::lock::settle(&old, &mut new).map_err(|it| it.to_string())?;
+                } else if let Some(owner) = owner {
+                    owner.settle_lock(Some(&old), &mut new);
+                }
                 if new == old {
                     self.report.unchanged += 1;
                     return Ok(());

@@ -2,6 +2,7 @@
 
 mod fate;
 mod hashes;
+pub(crate) mod lock;
 pub(crate) mod signs;
 pub(crate) mod tenure;
 pub(crate) mod warnings;

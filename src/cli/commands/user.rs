@@ -3,7 +3,6 @@
 mod account;
 mod fields;
 mod key;
-mod lock;
 mod person;
 mod show;
 mod totp;

@@ -233,6 +233,9 @@ fn in_apaches_file_an_exclamation_mark_stops_keys_until_the_user_is_enabled() {
     let user = |words: &str| host.sh(&format!("pwhash user {words}"));
     user(&format!("passwd ann --hash '{BCRYPT}'")).ok();
     assert!(is_shut_out("ann"));
+    host.write("/etc/newer", format!("ann:{SHA1}\n"));
+    host.pwhash(&["import", "/etc/newer", "--replace"], "").ok();
+    assert!(is_shut_out("ann") && host.read("/etc/htpasswd").contains(SHA1));
     host.login(Login::passwd("", "ann", &["first-of-two", "first-of-two"])).expect(SUCCESS, "");
     assert!(is_shut_out("ann"));
     user(&format!("passwd ann --hash '{BCRYPT}'")).ok();

@@ -41,7 +41,7 @@ impl Users<'_> {
             let disabled = old.disabled || is_locked;
             let mut new = change(self.store, Record { disabled, ..old.clone() })?;
             if is_locked {
-                super::lock::settle(&old, &mut new)?;
+                crate::owner::lock::settle(&old, &mut new)?;
             } else if let Some(owner) = Owner::named(self.settings) {
                 owner.settle_lock(Some(&old), &mut new);
             }

@@ -6,7 +6,7 @@ use zeroize::Zeroizing;
 
 /// `new` is what a command made of `old`, which has that `!` and was given to it as disabled. The
 /// `!` stays, before a new hash too, unless the command enabled the user.
-pub(super) fn settle(old: &Record, new: &mut Record) -> Result<()> {
+pub(crate) fn settle(old: &Record, new: &mut Record) -> Result<()> {
     let hash = new.password.expose().trim_start_matches('!');
     if !new.disabled {
         ensure!(
