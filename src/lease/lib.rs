@@ -12,7 +12,7 @@ use nix::errno::Errno;
 use nix::sys::prctl;
 use nix::sys::signal::{SigSet, SigmaskHow, Signal, kill};
 use nix::sys::statfs::fstatfs;
-use nix::unistd::{geteuid, getpid, gettid, setfsuid};
+use nix::unistd::{geteuid, getpid, gettid, getuid, setfsuid};
 
 // From the kernel's asm-generic/fcntl.h and siginfo.h.
 const F_SETSIG: c_int = 10;
@@ -30,12 +30,16 @@ const REMOTE: [u32; 3] = [0x6969, 0xff53_4d42, 0xfe53_4d42];
 pub enum Writers {
     Present,
     Absent,
-    /// The file system has no leases, or this process is neither root nor the file's owner.
+    /// The file system has no leases, or this process is setuid, or neither root nor the file's owner.
     Unknown,
 }
 
 /// `file` must be open for reading only. No signal reaches the calling program.
 pub fn writers(file: &File) -> Writers {
+    // Whoever started a setuid program could stop it while it has the lease, and so block the writer.
+    if getuid() != geteuid() {
+        return Writers::Unknown;
+    }
     let Ok(mask) = SigSet::all().thread_swap_mask(SigmaskHow::SIG_BLOCK) else {
         return Writers::Unknown;
     };

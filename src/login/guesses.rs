@@ -27,8 +27,8 @@ const REMOTE: &str = "remote";
 const LOCAL: &str = "local";
 
 /// The limit, for one attempt to log in.
-pub(crate) struct Guard {
-    limit: u32,
+pub(crate) struct Guard<'a> {
+    settings: &'a Settings,
     part: Part,
     whose: [String; 4],
     source: String,
@@ -40,7 +40,7 @@ pub(crate) enum Ruling {
     /// The password decides.
     Stands,
     /// The login is refused, whatever the password was.
-    Wait(Wait),
+    Refused(String),
     /// The password decides, because the counts cannot be kept.
     Unlimited(io::Error),
 }
@@ -50,7 +50,7 @@ impl Ruling {
     pub(crate) fn remark(&self) -> String {
         match self {
             Self::Stands => String::new(),
-            Self::Wait(wait) => format!("; {wait}"),
+            Self::Refused(cause) => format!("; {cause}"),
             Self::Unlimited(error) => format!("; guesses are not limited: {error}"),
         }
     }
@@ -63,44 +63,40 @@ impl fmt::Display for Wait {
     }
 }
 
-impl Guard {
+impl<'a> Guard<'a> {
     /// For a user whom the right password would log in.
-    pub(crate) fn of_user(settings: &Settings, record: &Record) -> Self {
+    pub(crate) fn of_user(settings: &'a Settings, record: &Record) -> Self {
         let (kind, source) = source(settings);
         Self::at(settings, record, kind, source)
     }
 
-    fn at(settings: &Settings, record: &Record, kind: &str, source: String) -> Self {
+    fn at(settings: &'a Settings, record: &Record, kind: &str, source: String) -> Self {
         let [identity, name] = match &record.identity {
             Some(identity) => [identity, ""],
             None => ["", &record.username],
         };
         let whose = [kind, &store_of(settings), identity, name].map(str::to_owned);
         let target = record.password.clone();
-        Self { limit: settings.guess_limit, part: Part::Users, whose, source, target }
+        Self { settings, part: Part::Users, whose, source, target }
     }
 
     /// For any other name.
-    pub(crate) fn of_name(settings: &Settings, name: &str) -> Self {
+    pub(crate) fn of_name(settings: &'a Settings, name: &str) -> Self {
         let (kind, source) = source(settings);
+        // What is typed as a name at a console may be a password, so nothing is kept of it.
+        let name = if kind == LOCAL { "" } else { name };
         let whose = [kind, &store_of(settings), "", name].map(str::to_owned);
-        Self {
-            limit: settings.guess_limit,
-            part: Part::OtherNames,
-            whose,
-            source,
-            target: Secret::default(),
-        }
+        Self { settings, part: Part::OtherNames, whose, source, target: Secret::default() }
     }
 
     /// Whether the attempt need not wait.
     pub(crate) fn is_open(&self) -> bool {
-        self.holds(|tally, source| tally.wait(source, self.limit, now()).is_none())
+        self.holds(|tally, source| tally.wait(source, self.settings.guess_limit, now()).is_none())
     }
 
     /// Whether, moreover, this address has guessed little of late.
     pub(crate) fn is_calm(&self) -> bool {
-        self.holds(|tally, source| tally.is_calm(source, self.limit, now()))
+        self.holds(|tally, source| tally.is_calm(source, self.settings.guess_limit, now()))
     }
 
     fn holds(&self, test: impl Fn(&Tally, u32) -> bool) -> bool {
@@ -108,7 +104,7 @@ impl Guard {
             let table = Table::open()?;
             Ok(test(&self.read(&table)?, table.number(&self.whose, &self.source)))
         };
-        self.limit == 0 || look().unwrap_or(true)
+        self.settings.guess_limit == 0 || look().unwrap_or(true)
     }
 
     fn read(&self, table: &Table) -> io::Result<Tally> {
@@ -116,12 +112,22 @@ impl Guard {
         self.drop_stale(table, &mut tally).map(|()| tally)
     }
 
-    /// Guesses at an earlier password count for nothing, and nor do those from before a restart.
+    /// Guesses at an earlier password count for nothing, and nor do those from before a reboot.
+    /// Another query may give the same person another hash, and that is no new password.
     fn drop_stale(&self, table: &Table, tally: &mut Tally) -> io::Result<()> {
-        if tally.target != 0 && tally.target != self.target_in(table)? {
+        if tally.target != 0
+            && tally.query == self.query_in(table)
+            && tally.target != self.target_in(table)?
+        {
             tally.forgive();
         }
         Ok(())
+    }
+
+    fn query_in(&self, table: &Table) -> u32 {
+        let Settings { store, options, .. } = self.settings;
+        let query = options.query.as_deref().unwrap_or_default();
+        table.number(&self.whose, format!("{store}\n{}\n{query}", options.service))
     }
 
     fn target_in(&self, table: &Table) -> io::Result<u32> {
@@ -136,12 +142,15 @@ impl Guard {
             table.update(self.part, &self.whose, |tally| {
                 self.drop_stale(&table, tally)?;
                 let now = now();
-                let wait = tally.wait(source, self.limit, now);
+                let wait = tally.wait(source, self.settings.guess_limit, now);
                 // While the attempt must wait, a wrong password takes no step that a right one does not.
                 match (&wait, wrong) {
                     (Some(_), _) => {}
                     (None, Some(key)) => {
-                        tally.target = self.target_in(&table)?;
+                        if tally.target == 0 {
+                            (tally.target, tally.query) =
+                                (self.target_in(&table)?, self.query_in(&table));
+                        }
                         tally.count(source, table.mark(&self.whose, key)?, now);
                     }
                     (None, None) => tally.trust(source, now),
@@ -149,10 +158,19 @@ impl Guard {
                 Ok(wait)
             })?
         };
-        match (self.limit > 0).then(settle) {
-            None | Some(Ok(None)) => Ruling::Stands,
-            Some(Ok(Some(wait))) => Ruling::Wait(wait),
-            Some(Err(error)) => Ruling::Unlimited(error),
+        if self.settings.guess_limit == 0 {
+            return Ruling::Stands;
+        }
+        // That a user's own doing stops the count must not free them from it.
+        if self.settings.is_asked_by_a_user && table::with_room(|| Ok(())).is_err() {
+            return Ruling::Refused(
+                "guesses cannot be counted under this `ulimit -f`; allow 16 MiB".into(),
+            );
+        }
+        match settle() {
+            Ok(None) => Ruling::Stands,
+            Ok(Some(wait)) => Ruling::Refused(wait.to_string()),
+            Err(error) => Ruling::Unlimited(error),
         }
     }
 }
@@ -180,7 +198,7 @@ pub fn forget(settings: &Settings, record: &Record) -> io::Result<()> {
     Ok(())
 }
 
-fn both(settings: &Settings, record: &Record) -> [Guard; 2] {
+fn both<'a>(settings: &'a Settings, record: &Record) -> [Guard<'a>; 2] {
     [REMOTE, LOCAL].map(|kind| Guard::at(settings, record, kind, String::new()))
 }
 

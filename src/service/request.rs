@@ -6,6 +6,7 @@ use std::time::Duration;
 use crate::wire::{Request, send_verdict, take_request};
 use nix::unistd::User;
 use pwhash_accounts::log::{self, Severity};
+use pwhash_login::local::is_local;
 use pwhash_login::{AFRESH, Recall, decide, failed};
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{SecondFactor, Settings};
@@ -151,7 +152,11 @@ fn report(peer: &Peer, request: &Request, verdict: &Verdict) {
     };
     let levels = [Severity::LOG_ERR, Severity::LOG_NOTICE];
     let severity = levels.into_iter().find(|level| *level as u8 == verdict.code.priority());
-    let (cause, user) = (escape_cause(&verdict.cause), escape_field(request.name.as_bytes()));
+    // At a terminal's `login:` prompt, people sometimes type their password.
+    let is_typed_here = request.context.as_ref().is_some_and(|[_, host, _]| host.is_empty());
+    let is_nobodys = verdict.code == Code::UserUnknown && !is_local(request.name.as_bytes());
+    let name = if is_typed_here && is_nobodys { "UNKNOWN" } else { &request.name };
+    let (cause, user) = (escape_cause(&verdict.cause), escape_field(name.as_bytes()));
     let Peer { uid, pid, .. } = peer;
     log::send(
         severity.unwrap_or(Severity::LOG_INFO),

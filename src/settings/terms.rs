@@ -15,6 +15,8 @@ pub struct Terms {
     #[serde(skip)]
     pub sets_second_factor: bool,
     app: Option<String>,
+    table_prefix: Option<String>,
+    realm: Option<String>,
     pub guess_limit: Option<u32>,
     min_length: Option<u16>,
     stock_passwords: Option<Vec<String>>,
@@ -34,6 +36,8 @@ impl Terms {
         Self {
             sets_second_factor: is_own("second_factor"),
             app: settings.app.clone().filter(|_| is_own("app")),
+            table_prefix: settings.keys.table_prefix.clone().filter(|_| is_own("table_prefix")),
+            realm: settings.keys.realm.clone().filter(|_| is_own("realm")),
             guess_limit: is_own("guess_limit").then_some(settings.guess_limit),
             min_length: is_own("min_length").then_some(settings.min_length),
             stock_passwords: is_own("stock_passwords").then(|| settings.stock_passwords.clone()),
@@ -53,9 +57,11 @@ impl Terms {
         *self == Self { sets_second_factor: self.sets_second_factor, ..Self::default() }
     }
 
-    /// Whether the stack has the same application's rules in mind as `settings`.
+    /// Whether the stack means the same application, and the same users of it, as `settings`.
     pub fn suit(&self, settings: &Settings) -> bool {
-        self.app.is_none() || self.app == settings.app
+        let machines = [&settings.app, &settings.keys.table_prefix, &settings.keys.realm];
+        let mut pairs = [&self.app, &self.table_prefix, &self.realm].into_iter().zip(machines);
+        pairs.all(|(own, machines)| own.is_none() || own == machines)
     }
 
     /// Makes the machine's `settings` at least as strict as the stack's. Only root may also relax

@@ -27,7 +27,7 @@ const ITEMS_A_SECOND: u64 = 2000;
 #[derive(Clone, Copy)]
 pub struct Caller {
     pub launch: Launch,
-    /// A user can stop this process, as they can their su. So it must hold no lock on a database.
+    /// A user can stop this process, as they can their su. So it must hold no lock or lease on a store.
     pub is_stoppable: bool,
 }
 
@@ -60,7 +60,7 @@ impl Opened {
 
     /// `None` where only the worker may read.
     pub fn in_place(&self) -> Result<Option<Reader<'_>>> {
-        let Location::File(path) = &self.store else {
+        let (Location::File(path), false) = (&self.store, self.caller.is_stoppable) else {
             return Ok(None);
         };
         let reader = Reader::new(StorePath::find(path, Access::Read)?, &self.options)?;
@@ -73,7 +73,7 @@ impl Opened {
     /// Even a reader writes to the index of a write-ahead log, and rolls a journal back.
     fn may_run_sqlite(&self, path: &StorePath) -> bool {
         let needs_writes = sqlite::has_journal(path) || sqlite::beside(path, "-wal").is_some();
-        !self.caller.is_stoppable && !needs_writes && sqlite::is_trusted(path)
+        !needs_writes && sqlite::is_trusted(path)
     }
 
     /// Makes a call of the worker, and gives each reply to `take`, which may reject it.

@@ -58,7 +58,9 @@ fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> R
             Ok(())
         }
         (Call::IsOwnSchema, _) => Ok(()),
-        // Text is read in place, so the file has been swapped since the client looked at it.
+        // For a caller that a user could stop. Like that caller, we stay root.
+        (Call::Find(name), _) => reader.find(&name).map(|lookup| client.send_lookup(lookup)),
+        // Text is listed in place, so the file has been swapped since the client looked at it.
         _ => Err(Error::at(
             ErrorKind::Conflict,
             path,

@@ -143,6 +143,23 @@ fn a_stack_that_is_stricter_than_the_machine_stays_so_through_the_service() {
 }
 
 #[test]
+fn the_service_does_not_answer_for_another_part_of_the_application() {
+    let host = Host::new();
+    host.configure("store = '/etc/cloud.db'\napp = 'nextcloud'\nserve.verifiers = ['www-data']");
+    host.chmod("/etc/pwhash/pwhash.toml", 0o600);
+    let (_service, nginx) = (host.serve(), &mut host.driver_as(WWW_DATA));
+    for (argument, cause) in [
+        ("table_prefix=oc_", "cloud.db"),
+        ("table_prefix=st_", "another store"),
+        ("realm=staff", "another store"),
+    ] {
+        let log =
+            nginx.run(Login::auth(argument, "ann", PASSWORD)).expect(AUTHINFO_UNAVAIL, cause).log;
+        assert_eq!(log.contains("another store"), cause == "another store", "{log}");
+    }
+}
+
+#[test]
 fn only_root_is_told_the_cause_of_a_system_error() {
     let host = Host::with_users("", json!([user("lou", SHA1)]));
     host.write(STORE, "{");

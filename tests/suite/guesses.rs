@@ -245,13 +245,18 @@ fn the_service_shares_the_count_and_its_cache_is_no_way_round() {
 
 #[test]
 fn a_program_that_is_not_root_and_reads_the_store_has_the_limit_too() {
-    let host = host_with("");
-    host.chmod(STORE, 0o644);
-    let (apache, login) = (&mut host.driver_as(WWW_DATA), right("ann", STRANGER));
-    assert_eq!(looked_at(&guess(apache, &login, 0..20)), 10);
-    apache.run(login.clone()).expect(AUTH_ERR, WAITS);
-    host.pwhash(&["user", "unlock", "ann"], "").ok();
-    apache.run(login).expect(SUCCESS, "");
+    for is_name_taken in [false, true] {
+        let host = host_with("");
+        host.chmod(STORE, 0o644);
+        if is_name_taken {
+            host.sh("cd /dev/shm; touch pwhash-33.guesses pwhash-33.guesses.key; chown may *").ok();
+        }
+        let (apache, login) = (&mut host.driver_as(WWW_DATA), right("ann", STRANGER));
+        assert_eq!(looked_at(&guess(apache, &login, 0..20)), 10);
+        apache.run(login.clone()).expect(AUTH_ERR, WAITS);
+        host.pwhash(&["user", "unlock", "ann"], "").ok();
+        apache.run(login).expect(SUCCESS, "");
+    }
 }
 
 #[test]
@@ -292,6 +297,52 @@ fn a_new_password_ends_the_wait() {
     host.set_users(json!([user("ann", BCRYPT)]));
     assert!(!host.pwhash(&["check", "ann"], "").stdout.contains("unlock"));
     host.login(right("ann", HOME)).expect(SUCCESS, "");
+}
+
+#[test]
+fn a_guess_at_a_persons_other_hash_is_no_new_password() {
+    let host = Host::new();
+    let table =
+        format!("CREATE TABLE t AS SELECT 'ann' AS name, '{SHA1}' AS web, '{BCRYPT}' AS mail");
+    rusqlite::Connection::open(host.path("/etc/site.db")).unwrap().execute_batch(&table).unwrap();
+    host.configure("store = '/etc/site.db'");
+    let sshd = &mut host.driver();
+    let by_turns = |number: u32| {
+        let column = ["web", "mail"][number as usize % 2];
+        let query = format!("[query=SELECT {column} AS password FROM t WHERE name = :username]");
+        guess(sshd, &Login::auth(&query, "ann", ""), number..number + 1)
+    };
+    assert_eq!(looked_at(&Vec::from_iter((0..30).flat_map(by_turns))), 10);
+}
+
+#[test]
+fn nothing_is_kept_or_logged_by_the_service_of_an_unknown_name_with_no_address() {
+    let host = host_with("serve.always = true");
+    let _service = host.serve();
+    let log = host.login(right("Tr0ub4dor", "")).expect(USER_UNKNOWN, "peer_uid=0").log;
+    assert!(
+        log.lines().any(|it| it.contains("peer_uid=0") && it.ends_with("user=UNKNOWN")),
+        "{log}"
+    );
+    let before = std::fs::read(host.path(TABLE)).unwrap();
+    host.login(right("another", "")).expect(USER_UNKNOWN, "");
+    let tags = |table: &[u8]| table.chunks(1024).filter(|slot| slot[..16] != [0; 16]).count();
+    assert_eq!(tags(&std::fs::read(host.path(TABLE)).unwrap()), tags(&before));
+}
+
+#[test]
+fn a_user_who_stops_the_count_with_a_hard_limit_is_refused() {
+    let host = host_with("");
+    let mut limited = host.command("prlimit");
+    limited.args([
+        "--fsize=4096",
+        "setpriv",
+        "--bounding-set=-sys_resource",
+        &format!("--ruid={MAY}"),
+    ]);
+    let mays = &mut Driver::start(&host, limited.arg("/run/built/pam-driver"));
+    mays.run(right("ann", "")).expect(AUTH_ERR, "ulimit -f");
+    mays.run(Login::auth("", "ann", "typo")).expect(AUTH_ERR, "ulimit -f");
 }
 
 #[test]

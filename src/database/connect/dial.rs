@@ -47,7 +47,7 @@ fn tcp(host: &str, port: u16, owners: Owners, deadline: Instant) -> Result<Diall
     let mut failure = Failure::Silent("the host name has no address".into());
     let mut addresses = resolve(host, port, deadline)?;
     put_the_server_first(&mut addresses, owners);
-    for address in addresses {
+    for (tried, address) in addresses.into_iter().enumerate() {
         match TcpStream::connect_timeout(&address, left(deadline)?) {
             Ok(socket) => {
                 socket.set_nodelay(true)?;
@@ -56,6 +56,8 @@ fn tcp(host: &str, port: u16, owners: Owners, deadline: Instant) -> Result<Diall
                 return Ok((Stream::Tcp(socket), peer));
             }
             Err(error) if error.kind() == io::ErrorKind::TimedOut => failure = Failure::Late,
+            // A machine without IPv6 says this of ::1, which would hide why the other address failed.
+            Err(error) if error.kind() == io::ErrorKind::AddrNotAvailable && tried > 0 => {}
             Err(error) => failure = error.into(),
         }
     }

@@ -1,5 +1,5 @@
 //! Where a program that is not root keeps its files: in /dev/shm, in which any user can take a name
-//! first. So a file is known by its owner and its ending, and has a random name otherwise.
+//! first. So a file is known by its owner and its ending, and gets a random name if the usual one is taken.
 
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
@@ -20,6 +20,10 @@ pub(super) fn all(ending: &str) -> impl Iterator<Item = (PathBuf, u32)> {
 
 /// That user's file, or a name for it. If two are made at once, later calls agree on one of them.
 pub(super) fn of(uid: u32, ending: &str) -> io::Result<PathBuf> {
+    let usual = PathBuf::from(format!("{DIRECTORY}/{PREFIX}{uid}{ending}"));
+    if usual.symlink_metadata().ok().is_none_or(|it| it.uid() == uid) {
+        return Ok(usual);
+    }
     match all(ending).filter(|(_, owner)| *owner == uid).min() {
         Some((path, _)) => Ok(path),
         None => {

@@ -20,7 +20,7 @@ use crate::locks;
 /// Root's table. A program that runs as another user and reads the store itself has its own.
 pub const PATH: &str = "/var/lib/pwhash/guesses";
 const ENDING: &str = ".guesses";
-/// This key never reaches a disk, so a copy of the table says nothing of any password.
+/// /run is in memory, so a copy of the table says nothing of any password.
 const MARK_KEY: &str = "/run/pwhash/guesses.key";
 
 const MAGIC: &[u8; 16] = b"pwhash-guesses 1";
@@ -183,7 +183,9 @@ impl Table {
 
     fn locked<T>(&self, offset: u64, work: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
         let attempt = || Ok(locks::lock(&self.file, offset as off_t, 1)?.then_some(()));
-        wait::poll(PATIENCE, attempt).map_err(|error| named(&self.path, error))?;
+        // Another user must not hold up root's commands.
+        let patience = if self.owner == geteuid().as_raw() { PATIENCE } else { Duration::ZERO };
+        wait::poll(patience, attempt).map_err(|error| named(&self.path, error))?;
         let outcome = work();
         locks::unlock(&self.file, 0)?;
         outcome
@@ -194,20 +196,22 @@ impl Table {
         self.file.read_at(bytes, offset).map(drop).map_err(|error| named(&self.path, error))
     }
 
-    /// A user chooses the `ulimit -f` of their su, and a write beyond it would kill the program.
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
-        let write = || {
-            let (soft, hard) = getrlimit(Resource::RLIMIT_FSIZE)?;
-            if soft >= FILE_BYTES as _ {
-                return self.file.write_all_at(bytes, offset);
-            }
-            setrlimit(Resource::RLIMIT_FSIZE, FILE_BYTES as _, hard.max(FILE_BYTES as _))?;
-            let outcome = self.file.write_all_at(bytes, offset);
-            setrlimit(Resource::RLIMIT_FSIZE, soft, hard)?;
-            outcome
-        };
-        write().map_err(|error| named(&self.path, error))
+        with_room(|| self.file.write_all_at(bytes, offset))
+            .map_err(|error| named(&self.path, error))
     }
+}
+
+/// A user chooses the `ulimit -f` of their su, and a write beyond it would kill the program.
+pub(super) fn with_room(write: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
+    let (soft, hard) = getrlimit(Resource::RLIMIT_FSIZE)?;
+    if soft >= FILE_BYTES as _ {
+        return write();
+    }
+    setrlimit(Resource::RLIMIT_FSIZE, FILE_BYTES as _, hard.max(FILE_BYTES as _))?;
+    let outcome = write();
+    setrlimit(Resource::RLIMIT_FSIZE, soft, hard)?;
+    outcome
 }
 
 fn decode(slot: &[u8]) -> Tally {

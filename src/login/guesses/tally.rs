@@ -17,8 +17,10 @@ const LEAST_BASE: u32 = 10;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Tally {
-    /// Stands for the stored hash that the guesses were at; 0 while there are none.
+    /// Stand for the stored hash that the first guess was at, and for the query that gave it. They
+    /// are 0 while there is no guess.
     pub(super) target: u32,
+    pub(super) query: u32,
     /// Of all addresses together.
     hourly: Hourly,
     /// The addresses from which the person has logged in, each with a recent time at which they did.
@@ -161,7 +163,8 @@ impl Tally {
             let head = [&mut it.source, &mut it.count, &mut it.last];
             head.into_iter().chain(of_hourly(&mut it.hourly)).chain(&mut it.marks)
         });
-        let head = [&mut self.target].into_iter().chain(of_hourly(&mut self.hourly));
+        let head =
+            [&mut self.target, &mut self.query].into_iter().chain(of_hourly(&mut self.hourly));
         head.chain(self.known.as_flattened_mut()).chain(guessers)
     }
 

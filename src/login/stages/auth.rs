@@ -11,7 +11,7 @@ use pwhash_store::{Change, Error, Location, Opened, Options, Record, Secret, Sto
 use super::account;
 use crate::budget;
 use crate::case::{AFRESH, Case};
-use crate::guesses::{self, Guard, Key};
+use crate::guesses::{Guard, Key, Ruling};
 use crate::new_hash::{Method, method_for, new_hash};
 use crate::people::{self, Found};
 use pwhash_protocol::{Code, Question, Verdict};
@@ -96,7 +96,7 @@ pub(crate) fn prove(
     let ruling = guard.settle((!is_right).then_some(&key));
     let remark = ruling.remark();
     let cause = match (ruling, is_right) {
-        (guesses::Ruling::Wait(wait), _) => return Ok(Err(Code::AuthErr.because(wait))),
+        (Ruling::Refused(cause), _) => return Ok(Err(Code::AuthErr.because(cause))),
         (_, true) => return Ok(Ok(Proof { record, hash, password, remark })),
         _ if has_code => "wrong password or one-time code",
         _ if is_stock.get() => "this is the application's stock password; set another one",

@@ -59,6 +59,17 @@ fn half_of_a_file_admits_nobody_however_long_its_writer_pauses() {
 }
 
 #[test]
+fn under_su_the_worker_waits_for_the_writer_since_a_user_could_stop_su_with_the_lease() {
+    let host = host_with("/etc/site/users");
+    let su = &mut host.driver();
+    su.order::<()>(&Order::SetUids { real: pwhash_tests::LOU, effective: 0 });
+    let writer = pause_halfway(&host, "/etc/site/users");
+    su.run(Login::auth("", "ann", "right")).expect(AUTHINFO_UNAVAIL, OPEN);
+    finish(writer, "/etc/site/users");
+    su.run(Login::auth("", "bob", "right")).expect(SUCCESS, "");
+}
+
+#[test]
 fn nor_does_it_give_keys_or_accounts_and_it_is_not_saved() {
     let host = host_with(YAML);
     host.pwhash(&["sync"], "").ok();
