@@ -61,8 +61,9 @@ for host in a b; do
     prints "primary stopped: logins go on, on $host" '\(ann\)' on $host ssh_password ann second-secret
 done
 refused "primary stopped: the command says why it cannot write" 'needs the primary' on a pwhash user enable bob
-refused "primary stopped: passwd says why it fails" 'not changed: .*needs the primary' \
+refused "primary stopped: passwd fails" 'not changed: .*system log' \
     on b as ann passwd <<< $'second-secret\nthird-secret\nthird-secret'
+holds "primary stopped: and the log says why" on b logged 'password unchanged.*needs the primary'
 
 on primary pg_ctl start
 prints "primary back: passwd works again" 'updated successfully' on b as ann passwd <<< $'second-secret\nthird-secret\nthird-secret'

@@ -22,7 +22,7 @@ holds "it installs the same files as the package, but for Debian's changelog" di
 holds "and changes no stack" on $host absent -r pwhash /etc/pam.d /etc/nsswitch.conf
 
 on_script $host <<'END'
-pam-auth-update --enable pwhash pwhash-password
+pam-auth-update --enable pwhash pwhash-password pwhash-homes
 /usr/libexec/pwhash/nsswitch add
 quietly pwhash user add ann <<< ann-secret
 quietly pwhash sync
@@ -30,7 +30,7 @@ END
 prints "after the manual's steps, ann has an account" '\(ann\)' on $host as lou su ann -c id <<< ann-secret
 refused "it is not removed from under a stack" 'still use the module' on $host /srv/packaging/install.sh --remove
 
-on $host pam-auth-update --remove pwhash pwhash-password pwhash-ldap-first
+on $host pam-auth-update --remove pwhash pwhash-password pwhash-homes pwhash-ldap-first
 on $host /usr/libexec/pwhash/nsswitch remove
 quietly on $host /srv/packaging/install.sh --remove
 holds "removal leaves no file" diff /dev/null <(files)
