@@ -211,12 +211,12 @@ impl Draft<'_> {
             seen: &it.binding,
             is_allowed: it.is_allowed,
         });
-        let is_applications = trusted::is_applications(settings, store)?;
+        let has_foreign_names = trusted::has_foreign_names(settings, store)?;
         // Only a machine that has lost its index has had accounts that are not in it. It has its key.
         let is_rebuilt = !published.exists() && !fingerprints.is_new();
         let unpublished = is_rebuilt.then(|| take(&mut register.unpublished));
-        let trusted =
-            is_applications.then(|| Trusted::new(settings, &options.adoption, unpublished.clone()));
+        let trusted = has_foreign_names
+            .then(|| Trusted::new(settings, &options.adoption, unpublished.clone()));
         let is_trusted = |name: &str| trusted.as_ref().is_some_and(|it| it.screen(name).is_err());
         let outcomes =
             directory.settle(&Vec::from_iter(claimants), &options.adoption, &is_trusted)?;
@@ -228,7 +228,7 @@ impl Draft<'_> {
             blocks,
             has_strangers: settings.app.is_some(),
             is_undecided: registration::is_undecided(settings, table),
-            is_applications,
+            has_foreign_names,
             is_rebuilt,
             unpublished: unpublished.as_ref(),
         };

@@ -1,5 +1,5 @@
-//! Names that this machine trusts already, or will. An application's users choose their own names, so
-//! a new account gets none of these until root says yes.
+//! Names that this machine trusts already, or will. Where others than root choose a store's names, a
+//! new account gets none of these until root says yes.
 
 mod mentions;
 mod roles;
@@ -30,7 +30,13 @@ pub(crate) struct Trusted<'a> {
     reasons: OnceCell<Result<Reasons, String>>,
 }
 
-/// Whether someone other than root may be choosing the store's names.
+/// Whether someone other than root may be choosing the store's names. If in doubt, someone is.
+pub(crate) fn has_foreign_names(settings: &Settings, store: &mut dyn Store) -> Result<bool, Error> {
+    Ok(is_applications(settings, store)?
+        || !settings.store.is_written_by_root_alone().unwrap_or(false))
+}
+
+/// Whether the settings or the tables show that another program keeps the store.
 pub fn is_applications(settings: &Settings, store: &mut dyn Store) -> Result<bool, Error> {
     if settings.app.is_some() || settings.options.query.is_some() {
         return Ok(true);

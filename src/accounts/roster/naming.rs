@@ -29,7 +29,7 @@ pub(crate) struct Naming<'a> {
     /// Whether nobody gets a new account, until root has said who may.
     pub(crate) is_undecided: bool,
     /// Whether the store's users may be choosing their own names.
-    pub(crate) is_applications: bool,
+    pub(crate) has_foreign_names: bool,
     /// Whether this machine has lost its index.
     pub(crate) is_rebuilt: bool,
     /// If so, the names in the ledger that had no account.
@@ -212,7 +212,7 @@ impl Naming<'_> {
     /// What `[accounts.users]` grants is for someone whom root knows, and not for whoever takes the
     /// name later.
     fn reserve_mapped_names(&self, roster: &mut Roster) {
-        for name in self.table.users.keys().filter(|_| self.is_applications) {
+        for name in self.table.users.keys().filter(|_| self.has_foreign_names) {
             let is_claimed = roster.people.binary_search_by(|it| (*it.name).cmp(name)).is_ok();
             if !is_claimed && !roster.damaged.contains(name) && is_user_name(name) {
                 roster

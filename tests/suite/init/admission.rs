@@ -109,3 +109,20 @@ fn a_name_to_which_sshd_or_subuid_gives_something_waits_for_root() {
     host.pwhash(&["sync"], "").fails(0, "a.conf has a `Match User` for that name");
     assert_eq!(names.map(|name| has_account(&host, name)), [true, false, false]);
 }
+
+#[test]
+fn in_any_store_that_another_account_can_write_a_name_in_sudoers_waits_for_root() {
+    for store in ["/etc/site/users", "/etc/site/users.db"] {
+        let host = installed();
+        host.write("/etc/sudoers", "ann ALL=(ALL) ALL\ndeploy ALL=(ALL) ALL\n");
+        let add = |name| format!("pwhash --store {store} user add {name} --hash '{BCRYPT}'");
+        host.sh(&format!("mkdir -m 755 /etc/site; {}", add("ann"))).ok();
+        init(&host, &format!("{store} --everyone")).ok();
+
+        host.sh(&format!("chown -R 33:33 /etc/site; {}; {}", add("deploy"), add("bob"))).ok();
+        host.pwhash(&["sync"], "").fails(0, "`pwhash user adopt deploy`");
+        assert_eq!(["ann", "bob", "deploy"].map(|it| has_account(&host, it)), [true, true, false]);
+        host.pwhash(&["user", "adopt", "deploy"], "").ok();
+        assert_logs_in(&host, "deploy");
+    }
+}
