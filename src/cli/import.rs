@@ -25,7 +25,7 @@ use self::standing::{NEVER, Standing};
 use self::target::Target;
 use crate::context::{Context, open_store};
 use crate::owner::warnings::Reader;
-use crate::owner::{Owner, tenure};
+use crate::owner::{Owner, ownership};
 use crate::{Answer, output};
 
 #[derive(clap::Args)]
@@ -63,7 +63,7 @@ impl<'a> Transfer<'a> {
         mut settings: Settings,
         flags: Flags,
     ) -> Result<Self> {
-        tenure::before_writing(&mut settings)?;
+        ownership::before_writing(&mut settings)?;
         let (target, existing) = Target::open(&settings)?;
         Ok(Self::new(context, settings, flags, target, existing))
     }

@@ -6,6 +6,7 @@
 mod output;
 
 mod access;
+mod apps;
 mod authorized_key;
 mod catalogue;
 mod check;

@@ -3,8 +3,8 @@
 mod fate;
 mod hashes;
 pub(crate) mod lock;
+pub(crate) mod ownership;
 pub(crate) mod signs;
-pub(crate) mod tenure;
 pub(crate) mod warnings;
 
 use std::collections::HashSet;

@@ -11,7 +11,7 @@ use super::usage::{command, new_password};
 use crate::commands::sync::counted;
 use crate::context::open_store;
 use crate::owner::Owner;
-use crate::owner::tenure::{OURS, Tenure};
+use crate::owner::ownership::{OURS, Ownership};
 use crate::owner::warnings::{Aliases, Reader, UNWATCHED};
 
 /// How many users a finding names.
@@ -33,8 +33,8 @@ impl Review {
     pub(super) fn new(given: &Settings) -> Self {
         let mut settings = given.clone();
         // A store that cannot be read is reported elsewhere.
-        if let Ok(tenure) = Tenure::of(given, &mut *open_store(given)) {
-            tenure.follow(&mut settings);
+        if let Ok(ownership) = Ownership::of(given, &mut *open_store(given)) {
+            ownership.follow(&mut settings);
         }
         let (is_recognised, reader) = (settings.style != given.style, Reader::of(&settings));
         let (users, aliases) = Default::default();

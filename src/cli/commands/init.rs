@@ -5,7 +5,6 @@
 //! Nothing is changed before `install`.
 
 mod admission;
-mod apps;
 mod columns;
 mod draft;
 mod grant;
@@ -25,12 +24,12 @@ use anyhow::{Context as _, Result, bail, ensure};
 use pwhash_settings::Settings;
 use pwhash_store::{ErrorKind, escape};
 
-use self::apps::App;
 use self::columns::Columns;
 use self::draft::Draft;
 use self::grant::Grant;
 use self::preview::Preview;
 use self::report::Report;
+use crate::apps::App;
 use crate::context::{Context, open_store};
 use crate::snapshot::Snapshot;
 use crate::{Answer, output, prompt};

@@ -16,7 +16,7 @@ use self::fields::Fields;
 use self::users::Users;
 use crate::commands::sync::tell_changes;
 use crate::context::{Context, open_store};
-use crate::owner::tenure;
+use crate::owner::ownership;
 use crate::{Answer, people, prompt};
 
 /// Add, change, remove and show users
@@ -143,7 +143,7 @@ struct Edit {
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let settings = &mut context.settings()?;
     if args.action.writes_the_store() {
-        tenure::before_writing(settings)?;
+        ownership::before_writing(settings)?;
     }
     let store = &mut *open_store(settings);
     let mut users = Users { context, settings, store };

@@ -17,7 +17,7 @@ use serde::Serialize;
 use crate::commit::commit;
 use crate::context::{Context, open_store};
 use crate::costs::{self, MinStrength};
-use crate::owner::tenure::{self, Tenure};
+use crate::owner::ownership::{self, Ownership};
 use crate::owner::{NOT_SHARED, Owner};
 use crate::survey::{self, Found, Held, Problem};
 use crate::{Answer, output, prompt, table};
@@ -64,7 +64,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         can_change_passwords(&settings),
         "nothing was changed: with a `query` and no `update`, the store is read-only; change the passwords in its application"
     );
-    let tenure = tenure::before_writing(&mut settings)?;
+    let ownership = ownership::before_writing(&mut settings)?;
     let mut store = open_store(&settings);
     let recipe = costs::argon2id(&settings);
     settings
@@ -86,7 +86,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         Found::Hash(_) | Found::Locked => {}
         Found::Damaged(problem) => report.skipped.push(problem),
     })?;
-    if let Some(owner) = tenure.owner(&settings) {
+    if let Some(owner) = ownership.owner(&settings) {
         keep_plain_text(owner, &mut jobs, &mut report)?;
     }
     for held in &jobs {
@@ -100,7 +100,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     warn_of_repeats(&jobs);
     if !args.dry_run && !jobs.is_empty() {
         ensure!(
-            args.yes || prompt::can_ask() || matches!(tenure, Tenure::Ours),
+            args.yes || prompt::can_ask() || matches!(ownership, Ownership::Ours),
             "nothing was changed: another program may read {}, and wrapping cannot be undone; to go ahead, add --yes",
             settings.store
         );

@@ -15,7 +15,7 @@ use crate::commands::wrap::{can_change_passwords, gains};
 use crate::context::{Context, open_store};
 use crate::costs;
 use crate::owner::Owner;
-use crate::owner::tenure::Tenure;
+use crate::owner::ownership::Ownership;
 
 /// The format, the scheme, the costs, and whether the user is locked out.
 type Case = (String, String, Vec<(&'static str, u32)>, bool);
@@ -24,7 +24,7 @@ pub(super) struct Adviser<'a> {
     /// As a login has them.
     settings: &'a Settings,
     store: Box<dyn Listing + Send>,
-    tenure: Tenure,
+    ownership: Ownership,
     owner: Option<Owner>,
     /// `pwhash`, with the options that `audit` was given.
     command: String,
@@ -34,12 +34,12 @@ pub(super) struct Adviser<'a> {
 impl<'a> Adviser<'a> {
     pub(super) fn new(context: &Context, settings: &'a Settings) -> Result<Self> {
         let (mut store, mut followed) = (open_store(settings), settings.clone());
-        let tenure = Tenure::of(settings, &mut *store)?;
-        tenure.follow(&mut followed);
-        let owner = tenure.owner(&followed);
+        let ownership = Ownership::of(settings, &mut *store)?;
+        ownership.follow(&mut followed);
+        let owner = ownership.owner(&followed);
         let options = context.settings.iter().map(|it| format!(" --set {}", quoted(it)));
         let command = command(settings) + &String::from_iter(options);
-        Ok(Self { settings, store, tenure, owner, command, given: HashMap::new() })
+        Ok(Self { settings, store, ownership, owner, command, given: HashMap::new() })
     }
 
     pub(super) fn advise(&mut self, record: &Record, hash: &Hash, is_locked: bool) -> Rc<str> {
@@ -55,7 +55,7 @@ impl<'a> Adviser<'a> {
         if !can_change_passwords(self.settings) {
             return "have these passwords changed in the application, since pwhash only reads this store".into();
         }
-        if matches!(self.tenure, Tenure::Disputed(_)) {
+        if matches!(self.ownership, Ownership::Disputed(_)) {
             return "set `style` under [hash] to that of the program that reads this store, or to \"pwhash\" if none does, and audit it again".into();
         }
         let rehash = (!is_locked && self.would_rehash(record, hash)).then_some(
@@ -69,8 +69,8 @@ impl<'a> Adviser<'a> {
             Some(rehash) => rehash.to_owned(),
             None => format!("for each of them, run `{command} user passwd NAME`"),
         };
-        match (&self.tenure, self.owner) {
-            (Tenure::Ours, _) if can_wrap => format!("run `{command} wrap`"),
+        match (&self.ownership, self.owner) {
+            (Ownership::Ours, _) if can_wrap => format!("run `{command} wrap`"),
             // A plain-text password gets an ordinary hash, which the owner can read.
             _ if hash.plain_text().is_some() => {
                 format!("run `{command} wrap --min-strength weak --yes`")

@@ -6,10 +6,10 @@ use pwhash_store::escape;
 use pwhash_store::url::looks_like_url;
 use toml_edit::Value;
 
-use super::apps::App;
 use super::draft::Draft;
 use super::preview::Held;
 use super::report::{shortened, some_of};
+use crate::apps::App;
 use crate::prompt;
 use crate::snapshot::Snapshot;
 

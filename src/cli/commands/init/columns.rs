@@ -14,8 +14,8 @@ use serde::Serialize;
 use toml_edit::Value;
 
 use self::mapping::Table;
-use super::apps::App;
 use super::draft::Draft;
+use crate::apps::App;
 use crate::check::{looks_like_a_restriction, quoted};
 use crate::context::open_store;
 use crate::snapshot::Snapshot;

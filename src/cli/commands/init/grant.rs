@@ -6,9 +6,9 @@ use pwhash_settings::apps::database_of;
 use pwhash_store::{Location, escape};
 use serde::Serialize;
 
-use super::apps::App;
 use super::draft::Draft;
 use super::url;
+use crate::apps::App;
 use crate::catalogue;
 use crate::context::open_store;
 

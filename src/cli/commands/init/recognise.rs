@@ -7,10 +7,10 @@ use pwhash_settings::Settings;
 use pwhash_settings::apps::database_of;
 use pwhash_store::{Format, Location, escape};
 
-use super::apps::App;
 use super::draft::Draft;
 use super::report::some_of;
 use super::url;
+use crate::apps::App;
 use crate::check::quoted;
 use crate::context::open_store;
 use crate::owner::signs::{self, prefixes};
@@ -140,8 +140,7 @@ fn wants_password(store: &Location, error: &anyhow::Error) -> bool {
 
 /// Detects the application from a text file's path and hashes. `None` if no application matches.
 fn of_file(settings: &Settings, path: &Path, format: Format) -> Result<Option<App>> {
-    let found = signs::of_file(&path.to_string_lossy(), format, &mut *open_store(settings))?;
-    the_only(found.iter().map(|app| App::named(app.name)).collect::<Result<_>>()?)
+    the_only(signs::of_file(&path.to_string_lossy(), format, &mut *open_store(settings))?)
 }
 
 fn of_tables(draft: &Draft, tables: &[String]) -> Result<Option<App>> {

@@ -7,12 +7,12 @@ use pwhash_settings::{LocalUsers, Settings};
 use pwhash_store::escape;
 use serde::Serialize;
 
-use super::apps::App;
 use super::columns::Columns;
 use super::draft::Draft;
 use super::grant::Grant;
 use super::install::Installed;
 use super::preview::Preview;
+use crate::apps::App;
 use crate::table::users;
 
 const MOST_NAMES: usize = 8;

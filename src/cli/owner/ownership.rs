@@ -6,8 +6,8 @@ use pwhash_listing::Listing;
 use pwhash_settings::Settings;
 use pwhash_store::{ErrorKind, Format, Location, escape};
 
-use super::signs::{self, Known};
-use super::{NOT_SHARED, Owner};
+use super::{NOT_SHARED, Owner, signs};
+use crate::apps::App;
 use crate::catalogue;
 use crate::context::open_store;
 
@@ -18,18 +18,18 @@ pub(crate) const OURS: &str =
 /// A file in one of these was made for us, unless it shows otherwise.
 const OUR_DIRECTORIES: [&str; 2] = ["/etc/pwhash/", "/var/lib/pwhash/"];
 
-pub(crate) enum Tenure {
+pub(crate) enum Ownership {
     /// No other program reads the store.
     Ours,
     /// It has the signs of one application.
-    Recognised(Known),
+    Recognised(Box<App>),
     /// It has the signs of several.
-    Disputed(Vec<Known>),
+    Disputed(Vec<App>),
     /// The settings say all that is known about it.
     AsSet,
 }
 
-impl Tenure {
+impl Ownership {
     pub(crate) fn of(settings: &Settings, store: &mut dyn Listing) -> Result<Self> {
         if settings.style == Some(Style::Pwhash) {
             return Ok(Self::Ours);
@@ -42,7 +42,7 @@ impl Tenure {
         };
         match Self::by_signs(settings, store) {
             Err(error) if is_absent(&error) => Ok(Self::AsSet),
-            tenure => tenure,
+            ownership => ownership,
         }
     }
 
@@ -66,7 +66,7 @@ impl Tenure {
         Ok(match found.len() {
             0 if is_placed_for_us => Self::Ours,
             0 => Self::AsSet,
-            1 => Self::Recognised(found.remove(0)),
+            1 => Self::Recognised(found.remove(0).into()),
             _ => Self::Disputed(found),
         })
     }
@@ -88,7 +88,7 @@ impl Tenure {
     }
 }
 
-fn of_database(settings: &Settings, store: &mut dyn Listing) -> Result<Vec<Known>> {
+fn of_database(settings: &Settings, store: &mut dyn Listing) -> Result<Vec<App>> {
     let tables = catalogue::tables(settings)?;
     let found = signs::of_tables(&tables)?;
     let is_plain = settings.options.query.is_none()
@@ -97,18 +97,18 @@ fn of_database(settings: &Settings, store: &mut dyn Listing) -> Result<Vec<Known
 }
 
 /// Makes `settings` follow the store's owner, and says so. Every command that writes starts with this.
-pub(crate) fn before_writing(settings: &mut Settings) -> Result<Tenure> {
-    let tenure = Tenure::of(settings, &mut *open_store(settings))?;
-    tenure.follow(settings);
-    match &tenure {
-        Tenure::Recognised(app) => note!(
+pub(crate) fn before_writing(settings: &mut Settings) -> Result<Ownership> {
+    let ownership = Ownership::of(settings, &mut *open_store(settings))?;
+    ownership.follow(settings);
+    match &ownership {
+        Ownership::Recognised(app) => note!(
             "pwhash: {} looks like the store of {}, so only what that can read is written; {OURS}, or add `--set hash.style=pwhash`",
             escape(&settings.store.to_string()),
             app.title
         ),
-        Tenure::Disputed(apps) => {
+        Ownership::Disputed(apps) => {
             let titles = Vec::from_iter(apps.iter().map(|app| &*app.title)).join(" or ");
-            let styles = apps.iter().filter_map(Known::style);
+            let styles = apps.iter().filter_map(App::style);
             let options =
                 String::from_iter(styles.map(|it| format!("add `--set hash.style={it}`, or ")));
             bail!(
@@ -116,7 +116,7 @@ pub(crate) fn before_writing(settings: &mut Settings) -> Result<Tenure> {
                 settings.store
             )
         }
-        Tenure::Ours | Tenure::AsSet => {}
+        Ownership::Ours | Ownership::AsSet => {}
     }
-    Ok(tenure)
+    Ok(ownership)
 }

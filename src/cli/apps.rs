@@ -1,63 +1,68 @@
-//! The parts of an application's file in apps/ that only `init` reads.
+//! The parts of an application's file in apps/ that only the commands read.
 
 use std::collections::BTreeMap;
 
 use anyhow::{Context as _, Result};
+use pwhash_core::Style;
 use pwhash_settings::apps::APPS;
+use pwhash_store::Format;
 use serde::Deserialize;
 
-use crate::owner::signs::PREFIX;
+pub(crate) const PREFIX: &str = "{table_prefix}";
 
 #[derive(Clone, Deserialize)]
-pub(super) struct App {
+pub(crate) struct App {
     #[serde(skip)]
-    pub(super) name: &'static str,
-    pub(super) title: String,
+    pub(crate) name: &'static str,
+    pub(crate) title: String,
     #[serde(default)]
-    pub(super) open_registration: bool,
+    pub(crate) open_registration: bool,
     /// Whether each site chooses the fields of its users, so that the preset cannot know them.
     #[serde(default)]
-    pub(super) any_fields: bool,
+    pub(crate) any_fields: bool,
     #[serde(default)]
-    pub(super) notes: Vec<String>,
+    pub(crate) notes: Vec<String>,
     #[serde(default)]
-    pub(super) recognise: Signs,
+    pub(crate) recognise: Signs,
     #[serde(default)]
-    pub(super) grant: Rights,
+    pub(crate) grant: Rights,
     /// `[settings]`, and a section for each database.
     #[serde(flatten)]
     sections: toml::Table,
     /// The table prefix that replaces [`PREFIX`] for this store.
     #[serde(skip)]
-    pub(super) prefix: String,
+    pub(crate) prefix: String,
 }
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(default)]
-pub(super) struct Signs {
-    pub(super) tables: Vec<String>,
-    pub(super) realms: Option<String>,
+pub(crate) struct Signs {
+    pub(crate) tables: Vec<String>,
+    pub(crate) realms: Option<String>,
+    pub(crate) format: Option<Format>,
+    paths: Vec<String>,
+    pub(crate) hashes: Vec<String>,
 }
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(default)]
-pub(super) struct Rights {
+pub(crate) struct Rights {
     /// The tables that every installation has.
     #[serde(skip)]
-    pub(super) select: Vec<String>,
+    pub(crate) select: Vec<String>,
     /// A column that only some installations have ends in a question mark.
     #[serde(rename = "select")]
-    pub(super) read: Columns,
+    pub(crate) read: Columns,
     /// What each option reads as well.
     options: BTreeMap<String, Columns>,
-    pub(super) update: Columns,
+    pub(crate) update: Columns,
 }
 
 /// The columns of each table.
 type Columns = BTreeMap<String, Vec<String>>;
 
 impl App {
-    pub(super) fn all() -> Result<Vec<Self>> {
+    pub(crate) fn all() -> Result<Vec<Self>> {
         let read = |&(name, text): &(&'static str, &str)| {
             let mut app: Self =
                 toml::from_str(text).with_context(|| format!("apps/{name}.toml"))?;
@@ -70,7 +75,7 @@ impl App {
     }
 
     /// `setting` is a value of `app`, in which plugins may follow the name.
-    pub(super) fn named(setting: &str) -> Result<Self> {
+    pub(crate) fn named(setting: &str) -> Result<Self> {
         let mut names = setting.split('+');
         let name = names.next().unwrap_or_default();
         let mut app = Self::all()?.into_iter().find(|app| app.name == name).with_context(|| {
@@ -83,24 +88,34 @@ impl App {
         Ok(app)
     }
 
-    pub(super) fn supports(&self, database: &str) -> bool {
+    pub(crate) fn supports(&self, database: &str) -> bool {
         self.sections.contains_key(database)
     }
 
-    pub(super) fn has_tables(&self) -> bool {
+    pub(crate) fn has_tables(&self) -> bool {
         !self.recognise.tables.is_empty()
     }
 
-    pub(super) fn has_only_a_text_file(&self) -> bool {
+    pub(crate) fn has_only_a_text_file(&self) -> bool {
         self.sections.get("settings").is_some_and(|settings| settings.get("format").is_some())
     }
 
-    pub(super) fn has_prefix(&self) -> bool {
+    /// Whether a store's path has a word that is a sign of this application.
+    pub(crate) fn is_in(&self, path: &str) -> bool {
+        let path = path.to_lowercase();
+        self.recognise.paths.iter().any(|word| path.contains(word))
+    }
+
+    pub(crate) fn style(&self) -> Option<Style> {
+        self.sections.get("settings")?.get("hash")?.get("style")?.as_str()?.parse().ok()
+    }
+
+    pub(crate) fn has_prefix(&self) -> bool {
         self.recognise.tables.iter().any(|table| table.contains(PREFIX))
     }
 
     /// Fills in this store's table prefix in a table name or a statement.
-    pub(super) fn fill(&self, text: &str) -> String {
+    pub(crate) fn fill(&self, text: &str) -> String {
         text.replace(PREFIX, &self.prefix)
     }
 }
