@@ -21,6 +21,7 @@ mod manpage;
 mod owner;
 mod people;
 mod prompt;
+mod query;
 mod snapshot;
 mod stack_groups;
 mod stock;

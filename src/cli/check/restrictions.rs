@@ -38,6 +38,26 @@ pub(super) fn check_unread(settings: &Settings, unread: &Unread, findings: &mut 
     }
 }
 
+/// `unread` are the columns that `query` does return, which have findings of their own.
+pub(super) fn check_left_out(settings: &Settings, unread: &Unread, findings: &mut Findings) {
+    match crate::query::lost_restrictions(settings) {
+        Ok(names) => {
+            for name in names.iter().filter(|name| !unread.counts().contains_key(*name)) {
+                findings.warning(
+                    "field",
+                    format!("`{name}` looks like a restriction, and is ignored because `query` leaves it out"),
+                    "if it should stop logins, select or test it in `query`; otherwise add it to the setting `waive`",
+                );
+            }
+        }
+        Err(error) => findings.warning(
+            "field",
+            error.context("cannot tell which columns `query` leaves out"),
+            "fix that error, so that ignored fields can be checked",
+        ),
+    }
+}
+
 fn misspelt(key: &str) -> Option<Field> {
     let letters = |name: &str| name.replace([' ', '.', '_', '-'], "").to_ascii_lowercase();
     let key = letters(key);

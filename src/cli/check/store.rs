@@ -195,7 +195,9 @@ fn check_records(
         restrictions::check_record(settings, record, Level::Warning, findings);
     }
     review.conclude(findings);
-    match store.unread() {
+    let unread = store.unread();
+    restrictions::check_left_out(settings, &unread.as_ref().cloned().unwrap_or_default(), findings);
+    match unread {
         Ok(unread) => restrictions::check_unread(settings, &unread, findings),
         // The lack of `list` has its own finding.
         Err(error) if error.kind() == ErrorKind::Unsupported => {}

@@ -6,6 +6,7 @@ use pwhash_core::Style;
 use pwhash_store::Format;
 
 use crate::Answer;
+use crate::check::quoted;
 use crate::context::{Context, open_store};
 use crate::import::{Flags, Transfer};
 
@@ -27,6 +28,14 @@ pub(crate) struct Args {
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let settings = context.settings()?;
+    let lost = Vec::from_iter(crate::query::lost_restrictions(&settings)?);
+    let waive = [&settings.waive[..], &lost].concat().join(",");
+    ensure!(
+        lost.is_empty(),
+        "nothing was exported, because `query` leaves out what may decide who can log in: {}; select or test it in `query`, or add `--set waive={}` to copy the users without it",
+        lost.join(", "),
+        quoted(waive)
+    );
     let mut source = open_store(&settings);
     let mut transfer = match args.file.as_deref().filter(|file| *file != "-") {
         Some(file) => {

@@ -148,6 +148,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     drop(users);
     let mut report = Report::new(&draft, &settings, app.as_ref(), preview, grant, args.dry_run)?;
     report.notes.extend(about_ids);
+    report.notes.extend(columns.note_on_codes());
     report.columns = columns;
     if !context.json {
         report.show_plan();

@@ -1,5 +1,6 @@
 //! The columns that logins would ignore.
 
+use pwhash_tests::fixtures::with_code;
 use pwhash_tests::postgres::psql;
 
 use super::*;
@@ -107,4 +108,82 @@ fn radiators_fields_are_asked_about_because_each_site_chooses_them() {
     init(&host, &format!("{words} {}", advised(&stopped, "waive"))).ok();
     assert_logs_in(&host, "ann");
     assert!(!host.pwhash(&["check"], "").ok().contains("`status`"));
+}
+
+#[test]
+fn the_advised_query_obeys_a_lock_that_the_table_gets_later_whatever_flags_it_has() {
+    for flags in ["", ", 1 AS active", ", 1 AS active, 1 AS enabled, 1 AS is_active"] {
+        let row = |name, status| {
+            format!(
+                "SELECT '{name}' AS username, '{BCRYPT}' AS password, {status} AS status{flags}"
+            )
+        };
+        let rows = [row("ann", 1), row("bob", 1), row("cy", 2)].join(" UNION ");
+        let host = with_tables(&format!("CREATE TABLE users AS {rows}"));
+        let init = |more: &str| host.sh(&format!("pwhash init /etc/site.db --everyone {more}"));
+        init(&format!("{} {NO_SERVICE}", advised(&init(""), "query").replace("VALUE", "1"))).ok();
+        let database = rusqlite::Connection::open(host.path("/etc/site.db")).unwrap();
+        let ban = "ALTER TABLE users ADD banned_at; UPDATE users SET banned_at = 1 WHERE username = 'bob'";
+        database.execute_batch(ban).unwrap();
+        assert_logs_in(&host, "ann");
+        assert_shut_out(&host, "bob");
+        assert_shut_out(&host, "cy");
+    }
+}
+
+#[test]
+fn check_and_export_notice_a_lock_that_a_query_leaves_out() {
+    let host = with_tables(include_str!("../../cases/laravel.sql"));
+    let query = "query = 'SELECT username, password FROM users WHERE username = :username'";
+    let lost = ["deleted_at", "email_verified_at", "two_factor_secret"];
+    host.configure(&format!("store = '/etc/site.db'\n{query}"));
+    let report = host.pwhash(&["check"], "").stdout;
+    lost.iter().for_each(|name| assert_has(&report, &format!("`{name}` looks like a restriction")));
+    let refused = host.pwhash(&["export"], "").fails(2, &format!("waive={}", lost.join(",")));
+    assert_eq!(refused.stdout, "");
+
+    host.configure(&format!("store = '/etc/site.db'\n{query}\nwaive = {lost:?}"));
+    assert!(!host.pwhash(&["check"], "").stdout.contains("restriction"));
+    assert_has(&host.pwhash(&["export"], "").ok(), "bob");
+}
+
+const MATTERMOST: &str = include_str!("../../cases/mattermost.sql");
+const DIS_SEED: &str = "JBSWY3DPEHPK3PXPJBSWY3DPEHPK3PXP";
+
+/// Bob has one wrong password on record, and then signs in through another service.
+fn assert_mattermosts_rules_hold(host: &Host) {
+    let database = rusqlite::Connection::open(host.path("/etc/site.db")).unwrap();
+    database.execute_batch("UPDATE users SET failedattempts = 1 WHERE id = 'b'").unwrap();
+    let codes = ["ann", "bob", "cy", "di"].map(|name| host.auth("", name, FERRY).code);
+    assert_eq!(codes, [SUCCESS, SUCCESS, AUTH_ERR, AUTH_ERR]);
+    let answer = with_code(&format!("--totp -b {DIS_SEED}"), 0).replace(PASSWORD, FERRY);
+    host.auth("", "di", answer).expect(SUCCESS, "");
+    database.execute_batch("UPDATE users SET authservice = 'saml' WHERE id = 'b'").unwrap();
+    host.auth("", "bob", FERRY).expect(AUTH_ERR, "disabled");
+}
+
+#[test]
+fn the_advice_for_mattermosts_table_gives_its_own_rules() {
+    let host = with_tables(MATTERMOST);
+    let init = |more: &str| host.sh(&format!("pwhash init /etc/site.db --everyone {more}"));
+    let stopped = init("").fails(2, "authservice, failedattempts");
+    let waived = init(&format!("{} --dry-run", advised(&stopped, "waive"))).ok();
+    assert_has(&waived, "u.mfasecret AS totp");
+    assert!(!format!("{stopped:?}{waived}").contains(DIS_SEED));
+    init(&format!("{} {NO_SERVICE}", advised(&stopped, "query").replace("VALUE", ""))).ok();
+    assert_mattermosts_rules_hold(&host);
+}
+
+#[test]
+fn on_a_terminal_the_answers_may_be_an_empty_value_a_limit_and_codes() {
+    let host = with_tables(MATTERMOST);
+    let (words, question) = (format!("/etc/site.db --everyone {NO_SERVICE}"), "to ignore it: ");
+    assert_eq!(on_a_terminal(&host, &words, &[(question, "''"), (question, "0")]).0, 2);
+    let dialogue = [(question, "''"), (question, "10"), ("codes? [y/N] ", "y"), ("[y/N] ", "y")];
+    let (code, shown) = on_a_terminal(&host, &words, &dialogue);
+    assert!(code == 0 && !shown.contains(DIS_SEED), "{shown}");
+    assert_mattermosts_rules_hold(&host);
+    let database = rusqlite::Connection::open(host.path("/etc/site.db")).unwrap();
+    database.execute_batch("UPDATE users SET failedattempts = 10").unwrap();
+    host.auth("", "ann", FERRY).expect(AUTH_ERR, "disabled");
 }

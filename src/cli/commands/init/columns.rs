@@ -8,16 +8,16 @@ use std::collections::BTreeSet;
 use anyhow::{Result, bail};
 use pwhash_login::restriction::is_waived;
 use pwhash_settings::Settings;
-use pwhash_store::mark::Mark;
-use pwhash_store::{Field, Format, Location, Store, escape};
+use pwhash_store::{Format, Location, Store, escape};
 use serde::Serialize;
 use toml_edit::Value;
 
 use self::mapping::Table;
 use super::draft::Draft;
 use crate::apps::App;
-use crate::check::{looks_like_a_restriction, quoted};
+use crate::check::quoted;
 use crate::context::open_store;
+use crate::query::{Sql, is_read, may_restrict};
 use crate::snapshot::Snapshot;
 use crate::{catalogue, prompt};
 
@@ -86,34 +86,25 @@ impl Columns {
         query: &str,
         unread: Vec<String>,
     ) -> Result<()> {
-        let query = query.to_lowercase();
-        let words = Vec::from_iter(query.split(|c: char| !c.is_alphanumeric() && c != '_'));
-        let mentions = |name: &str| {
-            let name = name.to_lowercase();
-            match name.chars().all(|c| c.is_alphanumeric() || c == '_') {
-                true => words.iter().filter(|word| **word == name).count(),
-                false => query.matches(&name).count(),
-            }
-        };
-        let before_stars = Vec::from_iter(query.match_indices('*').map(|(at, _)| &query[..at]));
-        let has_star = before_stars.iter().any(|before| {
-            ["select", "distinct", ",", "."].iter().any(|end| before.trim_end().ends_with(end))
-        });
-        for name in unread.into_iter().filter(|it| mentions(it) + usize::from(has_star) < 2) {
-            self.add(name, is_harmless);
-        }
-        for table in catalogue::tables(settings)?.iter().filter(|table| mentions(table) > 0) {
-            for name in catalogue::columns(settings, table)? {
-                if mentions(&name) == 0 && !(has_star && is_read(&name)) {
-                    self.add(name, |it| Mark::named(it).is_none() && !looks_like_a_restriction(it));
-                }
-            }
-        }
+        let sql = Sql::new(query);
+        let is_only_returned = |name: &String| sql.mentions(name) + usize::from(sql.has_star()) < 2;
+        unread.into_iter().filter(is_only_returned).for_each(|name| self.add(name, is_harmless));
+        sql.left_out(settings)?.into_iter().for_each(|it| self.add(it, |it| !may_restrict(it)));
         Ok(())
     }
 
     pub(super) fn are_decided(&self) -> bool {
         self.undecided.is_empty()
+    }
+
+    /// How to let users log in with their one-time codes, unless [`Self::stop`] says it.
+    pub(super) fn note_on_codes(&self) -> Option<String> {
+        let table = self.table.as_ref().filter(|_| self.are_decided())?;
+        let name = table.seeds()?;
+        Some(format!(
+            "The column {name} holds seeds for one-time codes. To let those users log in with their codes, add --set query={}",
+            in_quotes(&table.query(&[], Some(name)))
+        ))
     }
 
     /// Asks on the terminal about each undecided column, and puts the answers into the draft.
@@ -136,8 +127,17 @@ impl Columns {
                 answer => tests.push(table.test_from_answer(name, answer)?),
             }
         }
-        if let Some(table) = self.table.as_ref().filter(|_| !tests.is_empty()) {
-            draft.set("query", table.query(&tests, &[]))?;
+        if let Some(table) = &self.table {
+            let seeds = match table.seeds() {
+                Some(name) => prompt::confirm(&escape(&format!(
+                    "The column {name} holds seeds for one-time codes. Let those users log in with their codes?"
+                )))?
+                .then_some(name),
+                None => None,
+            };
+            if !tests.is_empty() || seeds.is_some() {
+                draft.set("query", table.query(&tests, seeds))?;
+            }
         }
         if waive != settings.waive {
             draft.set("waive", Value::from_iter(waive))?;
@@ -152,13 +152,26 @@ impl Columns {
         match &self.table {
             Some(table) => {
                 names.iter().filter_map(|name| table.values(settings, name)).for_each(tell);
-                let query = table.example(&names);
-                let edit = match query.contains(mapping::VALUE) {
-                    true => ", and replace VALUE with what a user needs in order to log in",
-                    false => "",
-                };
-                tell(format!("To refuse users by these columns, add this option{edit}:"));
-                tell(format!("  --set query={}", in_quotes(&query)));
+                let (counters, others): (Vec<&str>, Vec<&str>) =
+                    names.iter().partition(|name| mapping::follows_failures(name));
+                for name in &counters {
+                    tell(format!(
+                        "A stranger's wrong password can change {name}, so waive it. If it is a count, `query` can instead compare it with the application's limit, as in `{name} < 10`."
+                    ));
+                }
+                if !others.is_empty() {
+                    let query = table.example(&others);
+                    let edit = match query.contains(mapping::VALUE) {
+                        true => ", and replace VALUE with what a user needs in order to log in, which may be nothing",
+                        false => "",
+                    };
+                    let more = match counters.is_empty() {
+                        true => String::new(),
+                        false => format!(" {}", waiving(settings, &counters)),
+                    };
+                    tell(format!("To refuse users by {}, add this{edit}:", others.join(", ")));
+                    tell(format!("  --set query={}{more}", in_quotes(&query)));
+                }
             }
             None if settings.options.query.is_some() => tell(
                 "To refuse users by such a column, test it in `query`, as in `status = 'A' AS active` or `deleted_at IS NOT NULL AS disabled`.".into(),
@@ -167,9 +180,8 @@ impl Columns {
                 "To refuse users by such a field, have the file's owner write `disabled: true` for them too, and then waive the field.".into(),
             ),
         }
-        let waive = settings.waive.iter().map(String::as_str).chain(names.iter().copied());
         tell("To let users log in whatever these columns say, add this option:".into());
-        tell(format!("  --set waive={}", quoted(Vec::from_iter(waive).join(","))));
+        tell(format!("  {}", waiving(settings, &names)));
         bail!(
             "nothing was changed, because logins would ignore what may decide who can log in: {}",
             names.join(", ")
@@ -177,8 +189,10 @@ impl Columns {
     }
 }
 
-fn is_read(column: &str) -> bool {
-    Field::named(column).is_some() || Mark::named(column).is_some()
+/// The option that adds `names` to what is waived.
+fn waiving(settings: &Settings, names: &[&str]) -> String {
+    let all = settings.waive.iter().map(String::as_str).chain(names.iter().copied());
+    format!("--set waive={}", quoted(Vec::from_iter(all).join(",")))
 }
 
 fn is_harmless(column: &str) -> bool {

@@ -1,13 +1,16 @@
 //! Writes the `query` that makes further columns of a table `users` decide who can log in.
 
-use anyhow::{Result, ensure};
+use anyhow::{Context as _, Result, ensure};
+use pwhash_login::restriction::is_waived;
 use pwhash_settings::Settings;
 use pwhash_settings::apps::database_of;
 use pwhash_store::Field;
+use pwhash_store::mark::Mark;
+use pwhash_totp::Seed;
 
-use super::is_read;
 use crate::catalogue;
 use crate::check::looks_like_a_restriction;
+use crate::context::open_store;
 
 /// Stands in an example for the value that only the administrator knows.
 pub(super) const VALUE: &str = "'VALUE'";
@@ -16,6 +19,8 @@ const MOST_VALUES: usize = 8;
 pub(super) struct Table {
     is_mysql: bool,
     columns: Vec<String>,
+    /// The column that holds seeds for one-time codes under another program's name.
+    seeds: Option<String>,
 }
 
 /// A date matters by being there or not, and not by its value.
@@ -24,16 +29,62 @@ fn is_date(column: &str) -> bool {
     column.ends_with("At") || ["_at", "_on", "until"].iter().any(|end| lower.ends_with(end))
 }
 
+/// Whether a wrong password at the application changes the column, as it does `failed_attempts`.
+pub(super) fn follows_failures(column: &str) -> bool {
+    let lower = column.to_ascii_lowercase();
+    ["fail", "attempt", "retry", "retries", "_tries", "logintries", "badp"]
+        .iter()
+        .any(|word| lower.contains(word))
+        || lower == "tries"
+}
+
 pub(super) fn question(column: &str) -> &'static str {
-    match is_date(column) {
-        true => "Enter set or empty for what it must be for a user to log in, or * to ignore it:",
-        false => "Enter the value that lets a user log in, or * to ignore it:",
+    match (is_date(column), follows_failures(column)) {
+        (true, false) => {
+            "Enter set or empty for what it must be for a user to log in, or * to ignore it:"
+        }
+        (true, true) => {
+            "A stranger's wrong password can set it. Enter empty to refuse such a user anyway, or * to ignore it:"
+        }
+        (false, true) => {
+            "A stranger's wrong passwords can raise it. Enter the count at which the application locks a user, or * to ignore it:"
+        }
+        (false, false) => {
+            "Enter the value that lets a user log in, '' for an empty one, or * to ignore it:"
+        }
     }
 }
 
 impl Table {
     pub(super) fn new(settings: &Settings, columns: Vec<String>) -> Self {
-        Self { is_mysql: database_of(&settings.store) == "mysql", columns }
+        let is_mysql = database_of(&settings.store) == "mysql";
+        let table = Self { is_mysql, columns, seeds: None };
+        let seeds = table.columns.iter().find(|it| table.holds_seeds(settings, it)).cloned();
+        Self { seeds, ..table }
+    }
+
+    pub(super) fn seeds(&self) -> Option<&str> {
+        self.seeds.as_deref()
+    }
+
+    fn has(&self, field: Field) -> bool {
+        self.columns.iter().any(|it| Field::named(it) == Some(field))
+    }
+
+    /// Whether this is a second factor's secret, and is a seed for everyone who has one.
+    fn holds_seeds(&self, settings: &Settings, column: &str) -> bool {
+        let is_secret = Mark::named(column).is_some_and(|mark| mark.name().ends_with("_secret"));
+        if !is_secret || self.has(Field::Totp) || is_waived(settings, column) {
+            return false;
+        }
+        let (mut trial, mut all_parse) = (settings.clone(), None);
+        trial.options.query = Some(self.query(&[], Some(column)));
+        let scanned = open_store(&trial).scan(&mut |entry| {
+            if let Some(record) = entry.ok().filter(|it| !it.totp.expose().is_empty()) {
+                *all_parse.get_or_insert(true) &= Seed::parse(&record.totp).is_ok();
+            }
+        });
+        scanned.is_ok() && all_parse == Some(true)
     }
 
     /// With the table in front, a column may have the name of a keyword.
@@ -79,6 +130,14 @@ impl Table {
             let not = if answer == "set" { "NOT " } else { "" };
             return Ok(format!("{} IS {not}NULL", self.name(column)));
         }
+        if follows_failures(column) {
+            let limit = answer.parse::<u32>().ok().filter(|limit| *limit > 1);
+            let limit = limit.context("that is not a count above 1, so nothing was changed")?;
+            return Ok(format!("COALESCE({}, 0) < {limit}", self.name(column)));
+        }
+        if ["''", "\"\""].contains(&answer) {
+            return Ok(format!("COALESCE({}, '') = ''", self.as_text(column)));
+        }
         ensure!(
             !answer.contains(['\'', '\\']),
             "nothing was changed; for a value with a quote or a backslash, use --set query=SQL"
@@ -90,8 +149,7 @@ impl Table {
     /// It still returns the others, so that `init` asks about them again.
     pub(super) fn example(&self, undecided: &[&str]) -> String {
         let any_is_likely = undecided.iter().any(|it| looks_like_a_restriction(it));
-        let (tested, kept): (Vec<&str>, Vec<&str>) =
-            undecided.iter().partition(|it| !any_is_likely || looks_like_a_restriction(it));
+        let tested = undecided.iter().filter(|it| !any_is_likely || looks_like_a_restriction(it));
         let test = |column: &str| {
             let lower = column.to_ascii_lowercase();
             let is_needed = ["verif", "confirm", "approv"].iter().any(|it| lower.contains(it))
@@ -102,17 +160,21 @@ impl Table {
                 (false, _) => format!("{} = {VALUE}", self.as_text(column)),
             }
         };
-        self.query(&Vec::from_iter(tested.into_iter().map(test)), &kept)
+        self.query(&Vec::from_iter(tested.copied().map(test)), self.seeds())
     }
 
-    /// Returns every column that is read today and those `kept`, and admits who passes all `tests`.
-    pub(super) fn query(&self, tests: &[String], kept: &[&str]) -> String {
-        let wanted = self.columns.iter().filter(|it| is_read(it) || kept.contains(&it.as_str()));
-        let columns = Vec::from_iter(wanted.map(|column| self.name(column))).join(", ");
-        let is_free =
-            |field: &Field| self.columns.iter().all(|it| Field::named(it) != Some(*field));
-        let flag = Field::OPPOSITES.into_iter().find(is_free).unwrap_or(Field::Active).name();
-        let tests = tests.join(" AND ");
-        format!("SELECT {columns}, ({tests}) AS {flag} FROM users u WHERE u.username = :username")
+    /// Admits who passes all `tests`. It returns every column, so that a lock which the table gets
+    /// later counts too.
+    pub(super) fn query(&self, tests: &[String], seeds: Option<&str>) -> String {
+        let mut columns = vec!["u.*".to_owned()];
+        columns.extend(seeds.map(|column| format!("{} AS totp", self.name(column))));
+        let all = tests.join(" AND ");
+        match Field::OPPOSITES.into_iter().find(|field| !self.has(*field)) {
+            _ if tests.is_empty() => {}
+            Some(flag) => columns.push(format!("({all}) AS {}", flag.name())),
+            // A result may have each field only once, but any number of locks.
+            None => columns.push(format!("CASE WHEN {all} THEN 0 ELSE 1 END AS is_blocked_at")),
+        }
+        format!("SELECT {} FROM users u WHERE u.username = :username", columns.join(", "))
     }
 }
