@@ -329,3 +329,39 @@ fn check_warns_of_a_postgresql_superuser() {
         "warning  store: the database role is a superuser",
     );
 }
+
+#[test]
+fn in_a_table_that_is_not_ours_the_grant_lets_only_the_password_be_changed() {
+    let table = format!(
+        "CREATE TABLE users (username varchar(64) PRIMARY KEY, password text, must_change bool, admin bool);
+        INSERT INTO users VALUES ('ann', '{BCRYPT}', false, false)"
+    );
+    for product in [Product::Postgres, Product::Mysql] {
+        let words = format!("{} --everyone --dry-run", Site::new(product, &table).owners_url());
+        let shown = init(&installed(), &words).ok().replace(['`', '"'], "");
+        assert_has(&grants(&shown)[1].concat(), "GRANT UPDATE (must_change, password) ON");
+    }
+}
+
+#[test]
+fn with_a_query_a_superuser_is_shown_how_to_make_an_account_too() {
+    let query =
+        "query=SELECT username, password, is_active FROM auth_user WHERE username = :username";
+    let update = "update=UPDATE auth_user SET password = :password WHERE username = :username";
+    for product in [Product::Postgres, Product::Mysql] {
+        let (site, host) = (Site::new(product, &django(BCRYPT)), installed());
+        let init = |url: &str, last| {
+            host.pwhash(&["init", url, "--everyone", "--set", query, "--set", update, last], "")
+        };
+        let shown = init(&site.owners_url(), "--dry-run").fails(0, "is a superuser").stdout;
+        let refused = init(&site.owners_url(), "--yes").fails(2, "CREATE USER").stderr;
+        assert!(shown.contains("CREATE USER") && grants(&shown) == grants(&refused), "{shown}");
+        for statement in grants(&shown).concat() {
+            let (rights, _) = statement.rsplit_once(" TO ").unwrap();
+            site.sql(&format!("{rights} TO {}", site.name));
+        }
+        init(&site.url(IN_A_URL), "--yes").ok();
+        assert_logs_in(&host, "ann");
+        host.login(Login::passwd("", "ann", &["second one"; 2])).expect(SUCCESS, "");
+    }
+}

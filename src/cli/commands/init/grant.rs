@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use pwhash_settings::Settings;
 use pwhash_settings::apps::database_of;
-use pwhash_store::{Location, escape};
+use pwhash_store::{Field, Location, Options, escape};
 use serde::Serialize;
 
 use super::draft::Draft;
@@ -11,8 +11,10 @@ use super::url;
 use crate::apps::App;
 use crate::catalogue;
 use crate::context::open_store;
+use crate::query::Sql;
 
 const IDS: &str = "pwhash_ids";
+const SCHEMA: &str = "pwhash_schema";
 /// The account that the statements create when the URL names a superuser.
 const NEW_ACCOUNT: &str = "pwhash";
 const PLACEHOLDER: &str = "YOUR-PASSWORD";
@@ -25,15 +27,18 @@ pub(super) struct Grant {
     read: Vec<String>,
     /// Only for changing passwords.
     write: Vec<String>,
+    /// Whether the tables are only those that the administrator's own SQL names.
+    #[serde(skip)]
+    is_for_own_sql: bool,
     /// Whether the account in the URL is a superuser.
     pub(super) superuser: bool,
 }
 
 impl Grant {
-    /// `None` for a file, and for the administrator's own `query`, whose tables we do not know.
+    /// `None` for a file.
     pub(super) fn least(draft: &Draft, app: Option<&App>) -> Result<Option<Self>> {
         let settings = draft.settings_without_app()?;
-        let (Location::Server(url), None) = (&settings.store, &settings.options.query) else {
+        let Location::Server(url) = &settings.store else {
             return Ok(None);
         };
         let server = match database_of(&settings.store) {
@@ -44,7 +49,8 @@ impl Grant {
         if let Some(schema) = server.schema.as_deref().filter(|schema| *schema != "public") {
             read.push(server.on_schema("USAGE", schema));
         }
-        if let Some(app) = app.filter(|app| app.has_tables()) {
+        let is_for_own_sql = settings.options.query.is_some();
+        if let Some(app) = app.filter(|app| app.has_tables() && !is_for_own_sql) {
             for (table, columns) in &app.grant.read {
                 let table = server.fold(&app.fill(table));
                 let columns = columns.iter().filter_map(|name| match name.strip_suffix('?') {
@@ -61,19 +67,33 @@ impl Grant {
             // MySQL hides everything, even the database, from an account with no privileges.
             let tables = catalogue::tables(&settings).unwrap_or_default();
             let exists = |name: &str| tables.iter().any(|table| table == name);
-            read.push(server.on("SELECT", "users"));
-            read.extend(exists("pwhash_schema").then(|| server.on("SELECT", "pwhash_schema")));
+            // A GRANT on columns would hide a lock that the table gets later.
+            if is_for_own_sql {
+                let Options { query, list, name_query, group_query, .. } = &settings.options;
+                let all = [query, list, name_query, group_query].map(|it| it.as_deref());
+                let sql = Sql::new(&Vec::from_iter(all.into_iter().flatten()).join(" "));
+                let named = tables.iter().filter(|table| sql.mentions(table) > 0);
+                read.extend(named.map(|table| server.on("SELECT", table)));
+            } else {
+                read.push(server.on("SELECT", "users"));
+                read.extend(exists(SCHEMA).then(|| server.on("SELECT", SCHEMA)));
+            }
             // With an application, each host keeps its own ids.
             read.extend(app.is_none().then(|| match &server.schema {
                 _ if exists(IDS) => server.on("SELECT, INSERT", IDS),
                 Some(schema) => server.on_schema("CREATE", schema),
                 None => server.on("SELECT, INSERT, CREATE", IDS),
             }));
-            // A new password may also change `must_change` and `password_changed`.
-            write.push(server.on("UPDATE", "users"));
+            let is_ours = || open_store(&settings).is_own_schema().unwrap_or(exists(SCHEMA));
+            match &settings.options.update {
+                Some(update) => write.extend(server.for_update(&settings, &tables, update)),
+                None if is_for_own_sql => {}
+                None if is_ours() => write.push(server.on("UPDATE", "users")),
+                None => write.push(server.for_passwords(&settings)),
+            }
         }
         let create = server.superuser.then(|| server.create_account());
-        Ok(Some(Self { create, read, write, superuser: server.superuser }))
+        Ok(Some(Self { create, read, write, is_for_own_sql, superuser: server.superuser }))
     }
 
     pub(super) fn lines(&self) -> Vec<String> {
@@ -85,6 +105,9 @@ impl Grant {
             false => "The database account needs only these privileges:".into(),
         }];
         lines.extend(self.create.iter().chain(&self.read).map(indented));
+        if self.is_for_own_sql {
+            lines.push("Also grant whatever else your SQL uses, such as functions, or tables that this account cannot see.".into());
+        }
         if !self.write.is_empty() {
             lines.push("Add these only if users should be able to change their passwords from this machine:".into());
             lines.extend(self.write.iter().map(indented));
@@ -169,6 +192,38 @@ impl Server {
     ) -> String {
         let columns = Vec::from_iter(columns.map(|it| quoted(self.mark, &self.fold(it))));
         self.on(&format!("{right} ({})", columns.join(", ")), table)
+    }
+
+    /// For the columns of a table `users` that a new password changes.
+    fn for_passwords(&self, settings: &Settings) -> String {
+        use Field::{MustChange, Password, PasswordChanged};
+        let mut columns = catalogue::columns(settings, "users").unwrap_or_default();
+        columns
+            .retain(|it| matches!(Field::named(it), Some(Password | PasswordChanged | MustChange)));
+        if columns.is_empty() {
+            columns.push(Password.name().into());
+        }
+        self.updating("users", &columns)
+    }
+
+    /// For the columns that the administrator's own `update` sets.
+    fn for_update(&self, settings: &Settings, tables: &[String], update: &str) -> Vec<String> {
+        let words = Vec::from_iter(update.split_whitespace());
+        let end = words.iter().position(|word| word.eq_ignore_ascii_case("where"));
+        let head = words[..end.unwrap_or(words.len())].join(" ");
+        let head = Sql::new(&head.replace(":password", "").replace(":username", ""));
+        let statement = |table: &String| {
+            let mut columns = catalogue::columns(settings, table).ok()?;
+            columns.retain(|column| head.mentions(column) > 0);
+            (!columns.is_empty()).then(|| self.updating(table, &columns))
+        };
+        tables.iter().filter(|table| head.mentions(table) > 0).filter_map(statement).collect()
+    }
+
+    /// The `columns` are spelt as in the catalogue.
+    fn updating(&self, table: &str, columns: &[String]) -> String {
+        let columns = Vec::from_iter(columns.iter().map(|it| quoted(self.mark, it)));
+        self.on(&format!("UPDATE ({})", columns.join(", ")), table)
     }
 
     /// The queries do not quote their names, and PostgreSQL reads such a name in lower case.
