@@ -365,3 +365,13 @@ fn with_a_query_a_superuser_is_shown_how_to_make_an_account_too() {
         host.login(Login::passwd("", "ann", &["second one"; 2])).expect(SUCCESS, "");
     }
 }
+
+#[test]
+fn the_advice_of_audit_names_the_grant_that_it_needs() {
+    let (site, host) = (Site::with_django(Product::Postgres), installed());
+    init(&host, &format!("{} --group dev", site.url(IN_A_URL))).ok();
+    let report = host.pwhash(&["audit"], "").fails(1, "").stdout;
+    let (_, rest) = report.split_once("grant it the UPDATE that `").expect(&report);
+    site.sql(&grants(&host.sh(rest.split('`').next().unwrap()).ok())[1].concat());
+    host.pwhash(&["user", "passwd", "ann"], "second one\n").ok();
+}

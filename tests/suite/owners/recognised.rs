@@ -134,5 +134,6 @@ fn audit_advises_no_write_to_a_store_that_is_read_only() {
     let (host, _database) = host_with_tables(&crate::init::django(DJANGO), QUERY);
     let report = host.pwhash(&["audit"], "").fails(1, "").stdout;
     assert!(report.contains("changed in the application") && !report.contains('`'), "{report}");
+    assert!(report.contains("first strengthen the application's own hash setting"), "{report}");
     host.pwhash(&["wrap", "--yes"], "").fails(2, "read-only");
 }

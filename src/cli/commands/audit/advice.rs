@@ -8,7 +8,7 @@ use pwhash_core::{Hash, Style};
 use pwhash_listing::Listing;
 use pwhash_login::Method;
 use pwhash_settings::Settings;
-use pwhash_store::Record;
+use pwhash_store::{Location, Record};
 
 use crate::check::{command, quoted};
 use crate::commands::wrap::{can_change_passwords, gains};
@@ -53,7 +53,7 @@ impl<'a> Adviser<'a> {
 
     fn work_out(&mut self, record: &Record, hash: &Hash, is_locked: bool) -> String {
         if !can_change_passwords(self.settings) {
-            return "have these passwords changed in the application, since pwhash only reads this store".into();
+            return "pwhash only reads this store, so first strengthen the application's own hash setting, or it makes such hashes again; then have these passwords changed in the application".into();
         }
         if matches!(self.ownership, Ownership::Disputed(_)) {
             return "set `style` under [hash] to that of the program that reads this store, or to \"pwhash\" if none does, and audit it again".into();
@@ -69,7 +69,7 @@ impl<'a> Adviser<'a> {
             Some(rehash) => rehash.to_owned(),
             None => format!("for each of them, run `{command} user passwd NAME`"),
         };
-        match (&self.ownership, self.owner) {
+        let advice = match (&self.ownership, self.owner) {
             (Ownership::Ours, _) if can_wrap => format!("run `{command} wrap`"),
             // A plain-text password gets an ordinary hash, which the owner can read.
             _ if hash.plain_text().is_some() => {
@@ -79,6 +79,12 @@ impl<'a> Adviser<'a> {
                 "if no other program reads this store, run `{command} wrap --yes`; otherwise {otherwise}"
             ),
             _ => otherwise,
+        };
+        match self.settings.store {
+            Location::File(_) => advice,
+            Location::Server(_) => format!(
+                "{advice}; if the database account may only read, first grant it the UPDATE that `{command} init --dry-run` prints"
+            ),
         }
     }
 
