@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use pwhash_index::holder::State;
-use pwhash_listing::{Allocation, IdKind, Listing};
+use pwhash_listing::{Allocation, IdKind, Listing, PROGRAM};
 use pwhash_login::people::blocks::{self, Blocks};
 use pwhash_login::people::pins::{self, Pins};
 use pwhash_settings::Settings;
@@ -114,6 +114,37 @@ impl Books {
         {
             binding.fingerprint = self.fingerprints.of(&record.password).or(binding.fingerprint);
         }
+    }
+
+    /// Notes the hashes that have changed since the last sync in the `previous` store, which `store`
+    /// replaces. That may have been copied before such a change, so a hash that it has stays noted.
+    pub(crate) fn catch_up(
+        &mut self,
+        previous: &Settings,
+        store: &mut dyn Listing,
+    ) -> Result<(), Error> {
+        let (scope, mut latest) = (previous.scope(), HashMap::new());
+        let mut old = pwhash_listing::open(&previous.store, &previous.options, PROGRAM);
+        // If it cannot be read, the users whom we do not recognise wait for root.
+        let _ = old.scan(&mut |entry| {
+            if let Ok(Record { username, identity, password, .. }) = entry {
+                latest.extend(self.fingerprints.of(&password).map(|it| (username, (identity, it))));
+            }
+        });
+        for binding in self.register.bindings.values_mut() {
+            let Some((identity, fingerprint)) = latest.get(&*binding.stored) else { continue };
+            let is_theirs = binding.state == State::Present
+                && binding.scope.as_deref().is_none_or(|it| it == scope)
+                && binding.identity.as_deref() == identity.as_deref();
+            if is_theirs && binding.fingerprint != Some(*fingerprint) {
+                let record = store.find(&binding.stored)?.entry.and_then(Result::ok);
+                let copied = record.and_then(|it| self.fingerprints.of(&it.password));
+                if copied.is_none() || copied != binding.fingerprint {
+                    binding.fingerprint = Some(*fingerprint);
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Gives the account another Linux name, and perhaps notes a new name in the store. The old name

@@ -38,6 +38,8 @@ pub struct Options {
     pub adoption: Adoption,
     /// The store replaces another, so a user keeps an account only by their identity or their hash.
     pub is_new_store: bool,
+    /// The settings of that other store, whose hashes may be newer than the last sync.
+    pub previous: Option<Box<Settings>>,
 }
 
 /// A sync is run by an administrator, so it can take longer and show all warnings. A refresh is
@@ -70,7 +72,11 @@ pub fn sync(
         ensure_machines(settings, ", or try it with --dry-run")?;
     }
     let _lock = (!options.dry_run).then(Lock::take).transpose()?;
-    publish(settings, Books::open(settings, store)?, store, options, Occasion::Sync)
+    let mut books = Books::open(settings, store)?;
+    if let Some(previous) = &options.previous {
+        books.catch_up(previous, store)?;
+    }
+    publish(settings, books, store, options, Occasion::Sync)
 }
 
 /// Fails unless the store and `[accounts]` are the machine's. `or` adds to the advice.

@@ -121,7 +121,12 @@ pub(crate) enum When {
     /// What a login would come to now.
     Now,
     /// Once `init` has written these settings and published the accounts, with root's yes to these names.
-    AfterInit { has_accounts: bool, is_new_store: bool, approved: Vec<String> },
+    AfterInit {
+        has_accounts: bool,
+        is_new_store: bool,
+        previous: Option<Box<Settings>>,
+        approved: Vec<String>,
+    },
 }
 
 /// A row for each entry of `users`, in their order, and then one for each former user. Also what a
@@ -157,7 +162,8 @@ fn rows_until(
         Options { dry_run: true, allow_empty: true, forecast: true, ..Options::default() };
     let (has_accounts, is_now) = match when {
         When::Now => (has_accounts(settings), true),
-        When::AfterInit { has_accounts, is_new_store, approved } => {
+        When::AfterInit { has_accounts, is_new_store, previous, approved } => {
+            options.previous = previous;
             (options.adoption, options.is_new_store) = (Adoption::Names(approved), is_new_store);
             (has_accounts, false)
         }

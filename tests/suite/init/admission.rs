@@ -126,3 +126,21 @@ fn in_any_store_that_another_account_can_write_a_name_in_sudoers_waits_for_root(
         assert_logs_in(&host, "deploy");
     }
 }
+
+#[test]
+fn a_moved_store_keeps_the_accounts_of_users_whose_hash_is_newer_than_the_last_sync() {
+    let host = installed();
+    let set = |verb, name, hash| host.pwhash(&["user", verb, name, "--hash", hash], "").ok();
+    init(&host, "").ok();
+    set("add", "ann", SHA1);
+    set("add", "bob", BCRYPT);
+    set("passwd", "ann", BCRYPT);
+    host.sh("cp -p /var/lib/pwhash/users.db /etc/moved.db").ok();
+    set("passwd", "bob", SHA512_CRYPT);
+    for last in ["--dry-run", "--yes"] {
+        let plan = report(&host, &format!("/etc/moved.db --everyone {last}"));
+        assert_eq!(plan["admitted"], json!(["ann", "bob"]));
+    }
+    assert_logs_in(&host, "ann");
+    assert_logs_in(&host, "bob");
+}

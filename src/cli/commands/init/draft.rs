@@ -29,6 +29,8 @@ pub(super) struct Draft {
     pub(super) store: Location,
     /// The store that is in use now, if it is a different one.
     pub(super) replaces: Option<Location>,
+    /// The machine's settings for that store, if they can be loaded.
+    pub(super) previous: Option<Box<Settings>>,
     /// Side effects that the administrator should know about.
     pub(super) warnings: Vec<String>,
     /// The keys of `[hash]` that were written for the previous store.
@@ -50,6 +52,7 @@ impl Draft {
             old,
             store,
             replaces: None,
+            previous: None,
             warnings: Vec::new(),
             leftover_hash: Vec::new(),
             password: None,
@@ -94,6 +97,9 @@ impl Draft {
             self.leftover_hash = self.hash_keys();
             let is_in_use = !matches!(&present, Location::File(path) if !path.exists());
             self.replaces = is_in_use.then(|| present.clone());
+            if is_in_use && self.is_the_machines() {
+                self.previous = Settings::load(&[]).ok().map(Box::new);
+            }
         }
 
         let mut password = None;

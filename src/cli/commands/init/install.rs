@@ -99,6 +99,7 @@ fn install(draft: &Draft, approved: Vec<String>, journal: &mut Journal) -> Resul
             allow_empty: true,
             adoption,
             is_new_store: draft.replaces.is_some(),
+            previous: draft.previous.clone(),
             ..Default::default()
         };
         done.accounts = Some(pwhash_accounts::sync(&settings, store.as_mut(), &options)?.users);

@@ -63,6 +63,7 @@ impl Preview {
         let when = When::AfterInit {
             has_accounts: draft.is_the_machines(),
             is_new_store: draft.replaces.is_some(),
+            previous: draft.previous.clone(),
             approved: approved.to_vec(),
         };
         let (mut rows, report) = access::survey(settings, users, when)?;
