@@ -59,7 +59,8 @@ fn check_stacks(machine: &Machine, findings: &mut Findings) {
         };
         reported.push(&line.place);
         let edit = Edit::insert(&line.place, LINES.map(String::from).into());
-        let fix = match line.place.file == SHARED_STACK {
+        let has_profile = !machine.services.calls(service, Stage::Session, "pwhash").is_empty();
+        let fix = match line.place.file == SHARED_STACK && !has_profile {
             true => format!("run `pam-auth-update --enable {PROFILE}`"),
             false => edit.to_string(),
         };

@@ -34,7 +34,7 @@ pub(super) fn check(
         let refused = alike.iter().map(|usage| all_refused(machine, given, usage).transpose());
         match refused.collect::<Option<Result<Vec<_>>>>() {
             None => {}
-            Some(Ok(rows)) => report(first, &rows[0], findings),
+            Some(Ok(rows)) => report(machine, first, &rows[0], findings),
             Some(Err(error)) => findings.unknown(
                 "store",
                 error.context("cannot tell whether anyone can log in"),
@@ -53,8 +53,11 @@ fn all_refused(
     let needs_account =
         !usage.services.is_empty() && usage.services.iter().all(|it| machine.is_login(it));
     let is_known = |name: &str| matches!(User::from_name(name), Ok(Some(_)));
-    let gets_in =
-        |row: &Row| row.may_log_in() && (!needs_account || row.login_name().is_some_and(is_known));
+    let gets_in = |row: &Row| {
+        row.may_log_in()
+            && !lacks_shell(machine, row)
+            && (!needs_account || row.login_name().is_some_and(is_known))
+    };
     // A stack's settings are loaded as the module loads them, without `[accounts]`.
     let mut settings = usage.settings.clone();
     settings.accounts = given.and_then(|given| given.accounts.clone());
@@ -62,10 +65,19 @@ fn all_refused(
     access::unless_any(&settings, &mut users, &gets_in)
 }
 
-fn report(usage: &Usage, rows: &[Row], findings: &mut Findings) {
+fn lacks_shell(machine: &Machine, row: &Row) -> bool {
+    let account = row.name.as_deref().and_then(|name| User::from_name(name).ok()?);
+    account.is_some_and(|user| super::session::lacks_shell(machine, &user))
+}
+
+fn report(machine: &Machine, usage: &Usage, rows: &[Row], findings: &mut Findings) {
     let mut counts = BTreeMap::<_, usize>::new();
     for row in rows {
-        let words = row.refusal.as_ref().map_or("no account", |(reason, _)| reason.words());
+        let words = match &row.refusal {
+            Some((reason, _)) => reason.words(),
+            None if lacks_shell(machine, row) => "the shell is not a program",
+            None => "no account",
+        };
         *counts.entry(words).or_default() += 1;
     }
     let reasons = Vec::from_iter(counts.iter().map(|(words, count)| format!("{words} ({count})")));

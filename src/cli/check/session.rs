@@ -22,7 +22,7 @@ pub(super) fn check(machine: &Machine, user: &User, findings: &mut Findings) {
         |keyword| machine.sshd.value(keyword, Some(&account)).filter(|_| sshd::is_checked(machine));
     let root = of_sshd("ChrootDirectory").map(|template| expand(template, user));
     let is_sftp_only = of_sshd("ForceCommand") == Some("internal-sftp");
-    check_shell(machine, user, root.as_deref(), is_sftp_only, findings);
+    check_shell(machine, user, is_sftp_only, findings);
     match root {
         Some(root) => check_chroot(machine, user, &root, findings),
         None => check_home(machine, user, findings),
@@ -42,21 +42,32 @@ fn expand(template: &str, user: &User) -> PathBuf {
     path.into()
 }
 
-fn check_shell(
-    machine: &Machine,
-    user: &User,
-    root: Option<&Path>,
-    is_sftp_only: bool,
-    findings: &mut Findings,
-) {
+fn is_closed(shell: &str) -> bool {
+    shell.ends_with("/nologin") || shell.ends_with("/false")
+}
+
+fn is_program(shell: &str) -> bool {
+    fs::metadata(shell).is_ok_and(|it| it.is_file() && it.mode() & 0o111 != 0)
+}
+
+/// In a chroot, sshd does not look for the shell until it runs it.
+fn needs_shell(machine: &Machine, user: &User) -> bool {
+    let is_confined = sshd::is_checked(machine)
+        && machine.sshd.value("ChrootDirectory", Some(&Account::of(user))).is_some();
+    !is_confined && machine.only.is_none_or(|it| machine.is_login(it))
+}
+
+/// Whether the user is meant to get a shell, which is not there.
+pub(super) fn lacks_shell(machine: &Machine, user: &User) -> bool {
+    let shell = user.shell.to_string_lossy();
+    !shell.is_empty() && !is_closed(&shell) && !is_program(&shell) && needs_shell(machine, user)
+}
+
+fn check_shell(machine: &Machine, user: &User, is_sftp_only: bool, findings: &mut Findings) {
     let shell = Some(user.shell.to_string_lossy()).filter(|it| !it.is_empty());
     let shell = shell.unwrap_or("/bin/sh".into());
-    let is_closed = shell.ends_with("/nologin") || shell.ends_with("/false");
-    let is_program = fs::metadata(&*shell).is_ok_and(|it| it.is_file() && it.mode() & 0o111 != 0);
-    let is_needed = machine.only.is_none_or(|it| machine.is_login(it));
-
-    // In a chroot, sshd does not look for the shell until it runs it.
-    if !is_program && root.is_none() && is_needed {
+    let (is_closed, is_program) = (is_closed(&shell), is_program(&shell));
+    if !is_program && needs_shell(machine, user) {
         let fix = format!("install it, or {OTHER_SHELL}");
         findings.problem("shell", format!("{shell} is not a program"), fix);
     } else if is_closed && !is_sftp_only && machine.has_us_in_a_login() {

@@ -65,3 +65,18 @@ fn with_the_sftp_settings_a_record_cannot_choose_a_shell() {
         assert_eq!(getent(&host, "passwd ann bob | cut -d: -f7 | xargs"), shells);
     }
 }
+
+#[test]
+fn check_advises_the_profile_only_where_it_is_off() {
+    let host = host_with_no_homes();
+    let module = pwhash_tests::MODULE;
+    host.write("/etc/pam.d/login", format!("auth required {module}\n@include common-session\n"));
+    let by_hand = "session optional pam_mkhomedir.so\n";
+    let profile =
+        format!("session optional {module}\nsession optional pam_mkhomedir.so umask=0077\n");
+    for (more, advice) in [("", "--enable pwhash-homes"), (&*profile, "umask=0077` before line 1")]
+    {
+        host.write("/etc/pam.d/common-session", format!("{by_hand}{more}"));
+        assert_has(&host.pwhash(&["check"], "").stdout, advice);
+    }
+}

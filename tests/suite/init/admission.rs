@@ -144,3 +144,14 @@ fn a_moved_store_keeps_the_accounts_of_users_whose_hash_is_newer_than_the_last_s
     assert_logs_in(&host, "ann");
     assert_logs_in(&host, "bob");
 }
+
+#[test]
+fn init_and_check_fail_if_the_shell_of_every_user_is_missing() {
+    let host = installed();
+    write_store(&host, "/etc/users", &format!("ann:{BCRYPT}\n"));
+    let ran = init(&host, "/etc/users --everyone --set accounts.shell=/bin/absent").fails(1, "");
+    assert_has(&ran.stdout, "can log in: the shell is not a program (1)");
+    assert_eq!(host.pwhash(&["check"], "").code, 1);
+    host.pwhash(&["check", "--service", "app"], "").ok();
+    init(&host, "--yes --set accounts.shell=/usr/sbin/nologin").ok();
+}
