@@ -7,8 +7,8 @@ mod places;
 mod route;
 mod taken;
 
-use std::collections::HashSet;
-use std::path::Path;
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
 
 use pwhash_listing::IdKind;
 
@@ -280,7 +280,7 @@ impl<'a> Homes<'a> {
         })
     }
 
-    /// An unsafe base directory is the administrator's choice, so it is used, with a warning.
+    /// An unsafe base directory is the administrator's choice, so it is used, but no home is made there.
     fn check_default_base(&self, report: &mut Report) {
         let Some(base) = &self.places.for_defaults else {
             return;
@@ -292,6 +292,25 @@ impl<'a> Homes<'a> {
             );
         }
     }
+}
+
+/// The homes that the settings give to several uids, or would give to the next user too.
+pub(crate) fn shared<'a>(
+    table: &AccountsTable,
+    residents: impl Iterator<Item = (u32, &'a str)>,
+) -> HashSet<PathBuf> {
+    let common = table.home.iter().filter(|home| home.base().is_none() && table.uid.is_none());
+    let mut shared = HashSet::from_iter(common.map(|home| PathBuf::from(home.fill(""))));
+    // Only `[accounts.users]` can give one home twice.
+    if table.users.values().any(|map| map.home.is_some()) {
+        let mut owners = HashMap::new();
+        for (uid, home) in residents {
+            if *owners.entry(Path::new(home)).or_insert(uid) != uid {
+                shared.insert(home.into());
+            }
+        }
+    }
+    shared
 }
 
 /// The priority of a user's claim to one home, highest first.

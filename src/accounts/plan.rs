@@ -1,7 +1,7 @@
 //! Turns a roster into the entries of the index.
 
 use std::collections::{HashMap, HashSet};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use pwhash_index::User;
 use pwhash_listing::IdKind;
@@ -135,12 +135,15 @@ impl<'a> Plan<'a> {
         report.users = housed.iter().filter(|(it, _)| it.person.tenure != Tenure::Kept).count();
 
         let default_shell = if Path::new("/bin/bash").exists() { "/bin/bash" } else { "/bin/sh" };
+        let residents = housed.iter().map(|(account, home)| (account.uid, &**home));
+        let shared = crate::homes::shared(self.rules.table, residents);
         let ours = housed.into_iter().map(|housed| (housed.0.person, Some(housed)));
         let mut members =
             Vec::from_iter(ours.chain(self.locals.iter().map(|local| (*local, None))));
         members.sort_by_key(|(person, _)| &person.name);
         for (person, housed) in members {
-            let user = housed.map(|(account, home)| account.user(self.rules, home, default_shell));
+            let user = housed
+                .map(|(account, home)| account.user(self.rules, home, &shared, default_shell));
             scribe.place(person, user, groups.enrol(person), report)?;
         }
         groups.shared.iter().try_for_each(|group| scribe.builder.group(group))?;
@@ -251,7 +254,13 @@ impl Candidate<'_> {
 }
 
 impl Account<'_> {
-    fn user(&self, rules: &Rules, home: String, default_shell: &str) -> User {
+    fn user(
+        &self,
+        rules: &Rules,
+        home: String,
+        shared: &HashSet<PathBuf>,
+        default_shell: &str,
+    ) -> User {
         let (person, name) = (self.person, &*self.person.name);
         let mapped = rules.table.users.get(name).and_then(|map| map.shell.as_ref());
         let usual = rules.table.shell.as_ref().map(|shell| shell.fill(name));
@@ -268,6 +277,7 @@ impl Account<'_> {
             disabled: person.disabled,
             expires: person.expires,
             gecos: person.gecos.to_string(),
+            shares_home: shared.contains(Path::new(&home)),
             home,
             shell: shell.unwrap_or_else(|| default_shell.to_owned()),
         }

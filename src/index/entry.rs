@@ -15,7 +15,12 @@ pub struct User {
     pub gecos: String,
     pub home: String,
     pub shell: String,
+    /// Whether `home` is meant for other uids too.
+    pub shares_home: bool,
 }
+
+/// The text that follows the shell of a user who [shares a home](User::shares_home).
+pub const SHARED: &str = "shared";
 
 /// What one part of the index holds.
 pub trait Entry: Sized {
@@ -41,6 +46,7 @@ impl Entry for User {
             gecos: take_text(&mut rest)?,
             home: take_text(&mut rest)?,
             shell: take_text(&mut rest)?,
+            shares_home: rest.starts_with(SHARED.as_bytes()),
         })
     }
 }

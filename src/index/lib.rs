@@ -8,6 +8,7 @@
 pub mod entry;
 pub mod format;
 pub mod holder;
+mod home;
 mod read;
 
 use std::io;

@@ -36,13 +36,9 @@ impl Record {
 impl IndexBuilder {
     pub fn user(&mut self, user: &User) -> Result<(), Error> {
         let numbers = [user.gid, user.disabled.into(), user.expires.map_or(0, |day| day.max(1))];
-        self.add(
-            Part::Users,
-            user.uid,
-            &user.name,
-            &numbers,
-            &[&user.gecos, &user.home, &user.shell],
-        )
+        let mut texts = vec![&*user.gecos, &user.home, &user.shell];
+        texts.extend(user.shares_home.then_some(pwhash_index::entry::SHARED));
+        self.add(Part::Users, user.uid, &user.name, &numbers, &texts)
     }
 
     pub fn group(&mut self, group: &Group) -> Result<(), Error> {

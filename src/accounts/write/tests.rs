@@ -14,6 +14,7 @@ const SAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/samples/a
 
 fn user(number: u32) -> User {
     User {
+        shares_home: false,
         name: format!("user{number}"),
         uid: 2000 + number,
         gid: 3000 + number,

@@ -6,6 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use nix::unistd::User;
+use pwhash_index::{Index, Key};
 
 use super::Machine;
 use super::findings::{Findings, Level, USE_SUDO, quoted};
@@ -114,8 +115,31 @@ fn without_mkhomedir<'a>(machine: &Machine<'a>) -> Vec<&'a str> {
     used.into_iter().filter(|it| !makes_homes(it)).collect()
 }
 
-fn report_missing(machine: &Machine, level: Level, path: &Path, findings: &mut Findings) {
+/// Whether our session stage declines this home, and no other pam_mkhomedir makes it.
+fn is_left_to_root(machine: &Machine, user: &User) -> bool {
+    let account =
+        || Index::open(pwhash_index::PATH).ok()??.user(Key::Name(user.name.as_bytes())).ok()?;
+    let count = |service, module| machine.services.calls(service, Stage::Session, module).len();
+    let has_only_ours = |it| count(it, "pwhash") > 0 && count(it, "mkhomedir") == 1;
+    !user.dir.starts_with("/nonexistent")
+        && account().is_some_and(|it| !it.may_get_home())
+        && machine.ours().into_iter().any(|it| machine.is_login(it) && has_only_ours(it))
+}
+
+fn report_missing(
+    machine: &Machine,
+    user: &User,
+    level: Level,
+    path: &Path,
+    findings: &mut Findings,
+) {
     let path = path.display();
+    if is_left_to_root(machine, user) {
+        let message = format!(
+            "{path} does not exist, and no login creates a home that is shared, or where others than root can write"
+        );
+        return findings.add(level, "home", message, format!("create it, or {OTHER_HOME}"));
+    }
     let Some(service) = without_mkhomedir(machine).first().copied() else {
         let note = if machine.has_us_in_a_login() {
             "will be created at the first login"
@@ -171,7 +195,7 @@ fn check_chroot(machine: &Machine, user: &User, root: &Path, findings: &mut Find
         findings.ok("home", format!("sshd confines {} to {shown}", user.name));
     } else if user.dir.starts_with(root) && user.dir != root {
         // pam_mkhomedir leaves the directories above the home to root.
-        report_missing(machine, Level::Problem, root, findings);
+        report_missing(machine, user, Level::Problem, root, findings);
     } else {
         let fix = format!("run `install -d -m 755 {}`", quoted(&shown));
         findings.problem("home", format!("the chroot {shown} does not exist"), fix);
@@ -210,7 +234,7 @@ fn check_home(machine: &Machine, user: &User, findings: &mut Findings) {
             findings.unknown("home", format!("{home}: {error}"), USE_SUDO);
         }
         Err(error) if error.kind() == ErrorKind::NotFound => {
-            report_missing(machine, Level::Warning, dir, findings);
+            report_missing(machine, user, Level::Warning, dir, findings);
         }
         Err(error) => findings.problem("home", format!("{home}: {error}"), OTHER_HOME),
     }

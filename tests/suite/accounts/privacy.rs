@@ -80,3 +80,27 @@ fn check_advises_the_profile_only_where_it_is_off() {
         assert_has(&host.pwhash(&["check"], "").stdout, advice);
     }
 }
+
+#[test]
+fn the_profile_makes_no_home_that_is_shared_or_that_another_account_could_redirect() {
+    let own = "home = '/var/lib/home/{name}/files'";
+    let mapped = "users.ann.home = '/var/lib/home/both'\nusers.bob.home = '/var/lib/home/both'";
+    let linked = "home = '/var/lib/link/{name}'";
+    for (settings, fields, script, is_made) in [
+        ("home = '/var/lib/home/all'", "", ":", false),
+        (mapped, "", ":", false),
+        (own, "", "chown 33 home", false),
+        (own, "", "chmod 1777 home", false),
+        (linked, "", "ln -s home link; chmod 775 home", false),
+        (linked, "", "ln -s home link", true),
+        (own, "; home: /var/lib/home/project", ":", true),
+    ] {
+        let host = host_with_no_homes();
+        edit(&host, &[&format!("ann; uid: 5000{fields}"), "bob"]);
+        configure(&host, &format!("[accounts]\n{settings}"));
+        host.sh(&format!("cd /var/lib; {script}; pwhash sync")).ok();
+        open_sessions(&host, "");
+        let made = host.sh("find /var/lib/home -uid 5000").ok();
+        assert_eq!(!made.is_empty(), is_made, "{settings}{fields}: {script}");
+    }
+}
