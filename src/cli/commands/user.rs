@@ -16,8 +16,9 @@ use self::fields::Fields;
 use self::users::Users;
 use crate::commands::sync::tell_changes;
 use crate::context::{Context, open_store};
-use crate::owner::ownership;
-use crate::{Answer, people, prompt};
+use crate::owner::Owner;
+use crate::owner::ownership::{self, Ownership};
+use crate::{Answer, people, prompt, stock};
 
 /// Add, change, remove and show users
 #[derive(clap::Args)]
@@ -113,6 +114,10 @@ enum Action {
 }
 
 impl Action {
+    fn takes_access_away(&self) -> bool {
+        matches!(self, Self::Disable(_) | Self::Remove(_) | Self::Key(key::Action::Remove(_)))
+    }
+
     fn writes_the_store(&self) -> bool {
         match self {
             Self::Add { .. } | Self::Passwd(_) | Self::Set(_) | Self::Rename { .. } => true,
@@ -142,9 +147,11 @@ struct Edit {
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let settings = &mut context.settings()?;
-    if args.action.writes_the_store() {
-        ownership::before_writing(settings)?;
-    }
+    let ownership = match &args.action {
+        action if action.takes_access_away() => Some(ownership::before_revoking(settings)?),
+        action if action.writes_the_store() => Some(ownership::before_writing(settings)?),
+        _ => None,
+    };
     let store = &mut *open_store(settings);
     let mut users = Users { context, settings, store };
     match args.action {
@@ -156,9 +163,13 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             bail!("nothing to set: `pwhash user set --help` lists the fields")
         }
         Action::Set(edit) => users.edit(&edit, edit.hash.is_some()),
-        Action::Disable(Name { name }) => {
-            users.replace(&name, "disabled", |_, old| Ok(Record { disabled: true, ..old }))
-        }
+        Action::Disable(Name { name }) => users.replace(&name, "disabled", |_, old| {
+            let mut new = Record { disabled: true, ..old.clone() };
+            if ownership.as_ref().is_some_and(Ownership::may_be_apaches) {
+                Owner::Apache.settle_lock(Some(&old), &mut new);
+            }
+            Ok(new)
+        }),
         Action::Enable(Name { name }) => {
             users.replace(&name, "enabled", |_, old| Ok(Record { disabled: false, ..old }))
         }
@@ -215,9 +226,15 @@ impl Users<'_> {
     /// The hash to store: the value of `--hash` if it is valid, or else the hash of a new password.
     fn secret(&mut self, edit: &Edit, replaced: Option<&Record>) -> Result<Secret> {
         if let Some(hash) = edit.hash.as_deref().map(Secret::new) {
+            let is_apaches = self.settings.app.as_deref() == Some("htpasswd");
             ensure!(
                 !hash.expose().is_empty(),
-                "--hash is empty; put the hash in single quotes, or use --hash '!' for no password"
+                "--hash is empty; put the hash in single quotes, or use --hash '{}' for no password",
+                if is_apaches { '*' } else { '!' }
+            );
+            ensure!(
+                !is_apaches || !hash.expose().starts_with('!'),
+                "in Apache's file, a `!` disables the user; use --hash '*' for no password, or run `pwhash user disable`"
             );
             match self.settings.conventions.parse(hash.expose(), None) {
                 Ok(_) | Err(pwhash_core::Error::Locked) => {}
@@ -226,7 +243,9 @@ impl Users<'_> {
             return Ok(hash);
         }
         let method = pwhash_login::method_for(self.settings, self.store, replaced, &[], false)?;
-        pwhash_login::new_hash(self.settings, &prompt::new_password()?, &method)
+        let password = prompt::new_password()?;
+        ensure!(!self.settings.is_stock(&password), "{}; choose another one", stock::CAUSE);
+        pwhash_login::new_hash(self.settings, &password, &method)
             .map_err(|refusal| anyhow!(refusal.cause))
     }
 

@@ -81,6 +81,12 @@ impl Ownership {
         }
     }
 
+    /// Whether Apache is one of several that could own the store.
+    pub(crate) fn may_be_apaches(&self) -> bool {
+        let is_apache = |app: &App| app.style() == Some(Style::Htpasswd);
+        matches!(self, Self::Disputed(apps) if apps.iter().any(is_apache))
+    }
+
     /// The program that reads the store too, by `settings` that [follow](Self::follow) this.
     pub(crate) fn owner(&self, settings: &Settings) -> Option<Owner> {
         let has_signs = matches!(self, Self::Recognised(_) | Self::Disputed(_));
@@ -96,27 +102,33 @@ fn of_database(settings: &Settings, store: &mut dyn Listing) -> Result<Vec<App>>
     if found.is_empty() && is_plain { signs::of_plain_table(store) } else { Ok(found) }
 }
 
-/// Makes `settings` follow the store's owner, and says so. Every command that writes starts with this.
-pub(crate) fn before_writing(settings: &mut Settings) -> Result<Ownership> {
+/// Makes `settings` follow the store's owner, and says so. A change that only takes access away starts
+/// with this, since a doubt about the owner must not stop it.
+pub(crate) fn before_revoking(settings: &mut Settings) -> Result<Ownership> {
     let ownership = Ownership::of(settings, &mut *open_store(settings))?;
     ownership.follow(settings);
-    match &ownership {
-        Ownership::Recognised(app) => note!(
+    if let Ownership::Recognised(app) = &ownership {
+        note!(
             "pwhash: {} looks like the store of {}, so only what that can read is written; {OURS}, or add `--set hash.style=pwhash`",
             escape(&settings.store.to_string()),
             app.title
-        ),
-        Ownership::Disputed(apps) => {
-            let titles = Vec::from_iter(apps.iter().map(|app| &*app.title)).join(" or ");
-            let styles = apps.iter().filter_map(App::style);
-            let options =
-                String::from_iter(styles.map(|it| format!("add `--set hash.style={it}`, or ")));
-            bail!(
-                "nothing was changed: {} could belong to {titles}; {options}{NOT_SHARED}",
-                settings.store
-            )
-        }
-        Ownership::Ours | Ownership::AsSet => {}
+        );
+    }
+    Ok(ownership)
+}
+
+/// The same for any other change, which is refused if the store has the signs of several owners.
+pub(crate) fn before_writing(settings: &mut Settings) -> Result<Ownership> {
+    let ownership = before_revoking(settings)?;
+    if let Ownership::Disputed(apps) = &ownership {
+        let titles = Vec::from_iter(apps.iter().map(|app| &*app.title)).join(" or ");
+        let styles = apps.iter().filter_map(App::style);
+        let options =
+            String::from_iter(styles.map(|it| format!("add `--set hash.style={it}`, or ")));
+        bail!(
+            "nothing was changed: {} could belong to {titles}; {options}{NOT_SHARED}",
+            settings.store
+        );
     }
     Ok(ownership)
 }

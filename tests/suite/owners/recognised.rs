@@ -41,13 +41,35 @@ fn apaches_file_stays_readable_to_apache_whatever_is_run() {
 }
 
 #[test]
-fn a_file_with_the_signs_of_two_applications_is_not_written_until_the_style_decides() {
+fn a_file_with_the_signs_of_two_applications_only_loses_users_until_the_style_decides() {
     let host = Host::new();
-    host.write("/etc/users", format!("ann:{SHA1}\nbob:{{PLAIN}}x\n"));
-    on(&host, "/etc/users", "user disable ann").fails(2, "add `--set hash.style=htpasswd`");
-    on(&host, "/etc/users", "--set hash.style=htpasswd user disable ann").ok();
-    assert!(host.read("/etc/users").starts_with("ann:!"));
+    host.write("/etc/users", format!("ann:{SHA1}\nbob:{{PLAIN}}x\ncy:{SHA1}\ndi:{SHA1}\n"));
+    on(&host, "/etc/users", "user remove cy").ok();
+    on(&host, "/etc/users", "user disable ann").ok();
+    host.account("store=/etc/users", "ann").expect(ACCT_EXPIRED, "disabled");
+    assert!(
+        host.read("/etc/users").starts_with("ann:!") && !host.read("/etc/users").contains("cy:")
+    );
+    on(&host, "/etc/users", "user enable ann").fails(2, "add `--set hash.style=htpasswd`");
+    on(&host, "/etc/users", "--set hash.style=htpasswd user enable ann").ok();
+    host.auth("store=/etc/users", "ann", PASSWORD).expect(SUCCESS, "");
     on(&host, "/etc/users", "user list").ok();
+}
+
+#[test]
+fn a_hash_or_a_password_that_a_login_would_refuse_is_not_set() {
+    let host = Host::new();
+    host.write(APACHES, format!("ann:{SHA1}\n"));
+    host.configure(&format!(
+        "store = '{APACHES}'\napp = 'htpasswd'\nstock_passwords = ['{PASSWORD}']"
+    ));
+    for words in ["user add kay", "user passwd ann"] {
+        host.sh(&format!("pwhash {words} --hash '!'")).fails(2, "--hash '*'");
+        host.sh(&format!("echo '{PASSWORD}' | pwhash {words}")).fails(2, "stock password");
+    }
+    assert_eq!(host.read(APACHES), format!("ann:{SHA1}\n"));
+    host.sh("pwhash user add kay --hash '*'").ok();
+    host.account("", "kay").expect(SUCCESS, "");
 }
 
 #[test]
