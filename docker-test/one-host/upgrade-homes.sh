@@ -18,6 +18,7 @@ rm -r ~lou
 for name in bob lou; do quietly ssh_password $name $name-secret; done
 prints "bob's new home is private" '^700$' stat -c %a ~bob
 prints "a local user's is made as before" '^755$' stat -c %a ~lou
+prints "ann's is as it was" '^755$' stat -c %a ~ann
 prints "check names the command that closes ann's" 'run .chmod go= /home/ann.$' pwhash check
 
 dpkg --remove libpam-pwhash > /dev/null

@@ -47,6 +47,11 @@ on client sed -i '0,/\[/ s//[{"username": "broken", "password": "$2y$"},/' /stor
 serve "${mounted[@]}"
 holds "a new container starts in spite of a bad record, with the same host key and files" as_user ann@file 'rm passwd'
 
+docker rm -f "$RUN-file" > /dev/null
+on client sed -i 's/"username": "broken",/& "status": "new",/' /store/users.json
+serve "${mounted[@]}"
+holds "and in spite of a new field that init asks about" as_user ann@file 'ls /files'
+
 start users --network-alias primary -v "$RUN-store:/store" "$RUN" sleep 900
 on_script users <<'END'
 create_database postgresql

@@ -10,9 +10,10 @@ RUN { dpkg -s openssh-server > /dev/null 2>&1 || apt-get update; } && \
 
 COPY packaging/sftp/sftp.conf /etc/ssh/sshd_config.d/
 COPY packaging/sftp/start.sh /usr/local/bin/start-sftp
+COPY packaging/sftp/set-up.sh /usr/local/bin/set-up-sftp
 
-# The first volume holds the users' files. The second holds their ids, the used one-time codes
-# and the SSH host keys.
+# The first volume holds the users' files. The second holds their ids, the used one-time codes,
+# the last settings that worked and the SSH host keys.
 VOLUME /srv/sftp /var/lib/pwhash
 EXPOSE 22
 ENTRYPOINT ["start-sftp"]

@@ -31,8 +31,7 @@ while true; do
 done &
 until [ -S /run/pwhash/socket ]; do sleep 0.1; done
 
-# init exits with 1 if its check finds a problem. One bad record must not stop the server.
-pwhash init --yes "$@" || [ $? = 1 ]
+set-up-sftp "$@"
 
 ssh-keygen -A -f /var/lib/pwhash
 for key in /var/lib/pwhash/etc/ssh/ssh_host_*_key; do echo "HostKey $key"; done > /etc/ssh/sshd_config.d/host-keys.conf

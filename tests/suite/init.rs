@@ -4,6 +4,7 @@ mod admission;
 mod columns;
 mod consent;
 mod files;
+mod packaging;
 mod servers;
 mod strangers;
 
