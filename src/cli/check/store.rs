@@ -62,7 +62,7 @@ pub(super) fn check(machine: &Machine, usage: &Usage, findings: &mut Findings) -
 
 /// The owner of a table can put a view in its place, whose functions run with the reader's rights.
 fn check_role(settings: &Settings, findings: &mut Findings) {
-    let cure = "connect as a role with only the rights that logins need; `pwhash init --dry-run` prints the statements";
+    let cure = "connect as a role with only the rights that logins need; `pwhash init --everyone --dry-run` prints the statements";
     match catalogue::is_superuser_role(settings) {
         Ok(false) => {}
         Ok(true) => findings.warning(

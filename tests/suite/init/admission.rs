@@ -153,5 +153,5 @@ fn init_and_check_fail_if_the_shell_of_every_user_is_missing() {
     assert_has(&ran.stdout, "can log in: the shell is not a program (1)");
     assert_eq!(host.pwhash(&["check"], "").code, 1);
     host.pwhash(&["check", "--service", "app"], "").ok();
-    init(&host, "--yes --set accounts.shell=/usr/sbin/nologin").ok();
+    init(&host, "--everyone --yes --set accounts.shell=/usr/sbin/nologin").ok();
 }

@@ -1,10 +1,9 @@
 //! The columns that logins would ignore.
 
 use pwhash_tests::fixtures::with_code;
-use pwhash_tests::postgres::psql;
 
+use super::servers::{IN_A_URL, Product, Site, grants};
 use super::*;
-use crate::{mysql, postgres};
 
 const FERRY: &str = "Ferry-7-lamp";
 const STATUS: &str = include_str!("../../cases/status-column.sql");
@@ -26,11 +25,14 @@ fn advised(ran: &Ran, key: &str) -> String {
 
 #[test]
 fn init_stops_at_a_status_column_and_its_advice_admits_only_the_active_user() {
-    mysql::SHARED.sql("mysql", &format!("CREATE DATABASE states; USE states; {STATUS}"));
-    psql(&postgres::SHARED.url(), "CREATE DATABASE states");
-    let url = format!("{}&dbname=states", postgres::SHARED.url());
-    psql(&url, STATUS);
-    for store in [mysql::SHARED.url("states"), url, "/etc/site.db".into()] {
+    let sites = [Product::Mysql, Product::Postgres].map(|product| {
+        let site = Site::new(product, STATUS);
+        let shown =
+            init(&installed(), &format!("{} --everyone --app none", site.url(IN_A_URL))).stderr;
+        site.sql(&grants(&shown)[0].concat());
+        site.url(IN_A_URL)
+    });
+    for store in sites.into_iter().chain(["/etc/site.db".into()]) {
         let host = with_tables(STATUS);
         host.write("/etc/group", host.read("/etc/group") + "users:x:100:\n");
         let init = |more: &str| {

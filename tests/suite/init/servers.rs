@@ -8,22 +8,22 @@ use super::*;
 use crate::{mysql, postgres};
 
 const SECRET: &str = "hush @/hush";
-const IN_A_URL: &str = "hush%20%40%2Fhush";
+pub(super) const IN_A_URL: &str = "hush%20%40%2Fhush";
 
 #[derive(Clone, Copy)]
-enum Product {
+pub(super) enum Product {
     Postgres,
     Mysql,
 }
 
 /// A new database, and an account of the same name that has a password and no rights.
-struct Site {
+pub(super) struct Site {
     product: Product,
     name: String,
 }
 
 impl Site {
-    fn new(product: Product, tables: &str) -> Self {
+    pub(super) fn new(product: Product, tables: &str) -> Self {
         static COUNT: AtomicUsize = AtomicUsize::new(0);
         let name = format!("init{}", COUNT.fetch_add(1, Ordering::Relaxed));
         let database = format!("CREATE DATABASE {name};");
@@ -49,14 +49,14 @@ impl Site {
     }
 
     #[track_caller]
-    fn sql(&self, sql: &str) -> String {
+    pub(super) fn sql(&self, sql: &str) -> String {
         match self.product {
             Product::Postgres => psql(&self.owners_url(), sql),
             Product::Mysql => mysql::SHARED.sql(&self.name, sql),
         }
     }
 
-    fn url(&self, password: &str) -> String {
+    pub(super) fn url(&self, password: &str) -> String {
         let (scheme, address, port) = match self.product {
             Product::Postgres => ("postgresql", &postgres::SHARED.address, postgres::SHARED.port),
             Product::Mysql => ("mysql", &mysql::SHARED.address, mysql::SHARED.port),
@@ -75,7 +75,7 @@ impl Site {
 }
 
 /// The statements for logins, and those for changing passwords.
-fn grants(shown: &str) -> [Vec<&str>; 2] {
+pub(super) fn grants(shown: &str) -> [Vec<&str>; 2] {
     let (read, write) = shown.split_once("Add these only if").unwrap_or_else(|| panic!("{shown}"));
     [read, write].map(|text| text.lines().filter(|line| line.starts_with("  GRANT ")).collect())
 }

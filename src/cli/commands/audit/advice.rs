@@ -83,7 +83,7 @@ impl<'a> Adviser<'a> {
         match self.settings.store {
             Location::File(_) => advice,
             Location::Server(_) => format!(
-                "{advice}; if the database account may only read, first grant it the UPDATE that `{command} init --dry-run` prints"
+                "{advice}; if the database account may only read, first grant it the UPDATE that `{command} init --everyone --dry-run` prints"
             ),
         }
     }
