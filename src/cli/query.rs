@@ -29,11 +29,12 @@ impl Sql {
         }
     }
 
-    /// Whether it selects all columns of a table.
+    /// Whether it returns all columns of a table. A star in a subquery need not.
     pub(crate) fn has_star(&self) -> bool {
         self.0.match_indices('*').any(|(at, _)| {
             let before = self.0[..at].trim_end();
-            ["select", "distinct", ",", "."].iter().any(|end| before.ends_with(end))
+            before.matches('(').count() == before.matches(')').count()
+                && ["select", "distinct", ",", "."].iter().any(|end| before.ends_with(end))
         })
     }
 

@@ -136,7 +136,7 @@ fn the_advised_query_obeys_a_lock_that_the_table_gets_later_whatever_flags_it_ha
 #[test]
 fn check_and_export_notice_a_lock_that_a_query_leaves_out() {
     let host = with_tables(include_str!("../../cases/laravel.sql"));
-    let query = "query = 'SELECT username, password FROM users WHERE username = :username'";
+    let query = "query = 'SELECT username, password FROM users WHERE username = :username AND EXISTS (SELECT * FROM users)'";
     let lost = ["deleted_at", "email_verified_at", "two_factor_secret"];
     host.configure(&format!("store = '/etc/site.db'\n{query}"));
     let report = host.pwhash(&["check"], "").stdout;
