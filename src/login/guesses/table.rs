@@ -136,13 +136,9 @@ impl Table {
                 let (slot, old) = self.find(row, &tag)?;
                 let mut new = old;
                 let outcome = change(&mut new);
-                let words = new.words().flat_map(|word| word.to_le_bytes());
-                let bytes = Vec::from_iter(tag.into_iter().chain(words));
+                let bytes = (new != old).then(|| encode(&tag, new));
                 if start.elapsed() < FRESH || reads.next().is_none() {
-                    return (new != old)
-                        .then(|| self.write_at(&bytes, slot))
-                        .transpose()
-                        .map(|_| outcome);
+                    return bytes.map_or(Ok(()), |it| self.write_at(&it, slot)).map(|()| outcome);
                 }
             }
         })
@@ -150,7 +146,7 @@ impl Table {
 
     /// The offset of the tally with this tag, or of the one that must make room for it.
     fn find(&self, row: u64, tag: &[u8; TAG_BYTES]) -> io::Result<(u64, Tally)> {
-        let mut bytes = vec![0; ROW_BYTES];
+        let mut bytes = [0; ROW_BYTES];
         self.read_at(&mut bytes, row)?;
         let slots = || (row..).step_by(SLOT_BYTES).zip(bytes.chunks_exact(SLOT_BYTES));
         Ok(match slots().find(|(_, slot)| slot.starts_with(tag)) {
@@ -214,9 +210,13 @@ pub(super) fn with_room(write: impl FnOnce() -> io::Result<()>) -> io::Result<()
     outcome
 }
 
+fn encode(tag: &[u8], mut tally: Tally) -> Vec<u8> {
+    tag.iter().copied().chain(tally.words().flat_map(|word| word.to_le_bytes())).collect()
+}
+
 fn decode(slot: &[u8]) -> Tally {
-    let (mut tally, (words, _)) = (Tally::default(), slot[TAG_BYTES..].as_chunks());
-    tally.words().zip(words).for_each(|(word, bytes)| *word = u32::from_le_bytes(*bytes));
+    let (mut tally, mut words) = (Tally::default(), slot[TAG_BYTES..].as_chunks().0.iter());
+    tally.words().for_each(|word| *word = words.next().map_or(0, |it| u32::from_le_bytes(*it)));
     tally
 }
 
