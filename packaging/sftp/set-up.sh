@@ -6,16 +6,9 @@ set -eu
 kept=/var/lib/pwhash/sftp
 drop_in=/etc/ssh/sshd_config.d/pwhash.conf
 arguments=$(printf '%s\0' "$@" | sha256sum)
-errors=$(mktemp)
-trap 'rm -f "$errors"' EXIT
 
 # init exits with 1 if its check finds a problem. One bad record must not stop the server.
-init() {
-    status=0
-    pwhash init --yes "$@" 2> "$errors" || status=$?
-    cat "$errors" >&2
-    [ $status -le 1 ]
-}
+init() { pwhash init --yes "$@" || [ $? = 1 ]; }
 
 keep() {
     rm -rf $kept.new
@@ -37,10 +30,5 @@ elif [ -e $kept/arguments ]; then
     if [ -e $kept/sshd.conf ]; then cp -a $kept/sshd.conf $drop_in; fi
     pwhash sync || true
 else
-    # The image of 0.2.0 kept no settings, and ignored the columns that init now asks about.
-    columns=$(sed -n 's/^  --set waive=//p' "$errors" | tr -d "'")
-    [ -e /var/lib/pwhash/accounts ] && [ -n "$columns" ] || exit 2
-    echo "warning: logins go on ignoring these columns until you map or waive them as shown above: $columns" >&2
-    init "$@" --set "waive=$columns" || exit 2
-    keep
+    exit 2
 fi

@@ -13,12 +13,14 @@ use crate::rivals::{Names, Presence, Spelling};
 use crate::roster::{Person, Roster};
 use crate::rules::{GroupGrant, Rules};
 use crate::table::GroupMap;
+use crate::trusted::Trusted;
 
 /// The shared groups that the rules allow, and whose names no other group has.
 pub(crate) fn admit<'a>(
     rules: &Rules<'a>,
     roster: &'a Roster,
     published: &Published,
+    trusted: Option<&Trusted>,
     report: &mut Report,
 ) -> Vec<(&'a str, GroupGrant)> {
     let numbered = rules.table.groups.iter().filter(|(_, map)| matches!(map, GroupMap::Gid(_)));
@@ -46,7 +48,10 @@ pub(crate) fn admit<'a>(
             GroupGrant::Local(_) => Ok(()),
             GroupGrant::Ours(_) if in_settings.contains(name) => names.claim(name),
             GroupGrant::Ours(_) => {
-                names.claim(name).and_then(|()| claim_from(&owners, name, roster))
+                let trusted = trusted.filter(|_| !published.has_shared_group(name));
+                (trusted.map_or(Ok(()), |it| it.admit_group(name)))
+                    .and_then(|()| names.claim(name))
+                    .and_then(|()| claim_from(&owners, name, roster))
             }
         };
         report.admit(IdKind::Group, name, ruling).is_some()

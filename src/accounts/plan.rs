@@ -64,7 +64,7 @@ impl<'a> Plan<'a> {
         trusted: Option<&Trusted>,
         report: &mut Report,
     ) -> Self {
-        let groups = groups::admit(rules, roster, published, report);
+        let groups = groups::admit(rules, roster, published, trusted, report);
         let homes = Homes::new(rules.table, rules.local);
         let (mut users, mut locals) = (Vec::new(), Vec::new());
         for person in &roster.people {

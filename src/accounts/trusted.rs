@@ -1,5 +1,5 @@
 //! Names that this machine trusts already, or will. Where others than root choose a store's names, a
-//! new account gets none of these until root says yes.
+//! new account or group gets none of these until root says yes.
 
 mod mentions;
 mod roles;
@@ -11,7 +11,7 @@ use pwhash_settings::Settings;
 use pwhash_store::{ErrorKind, Format, Location, Store};
 
 use crate::people::Adoption;
-use crate::refusal::{Ground, Refusal, shell_word};
+use crate::refusal::{Ground, Refusal, shell_word, toml_key};
 use crate::report::Error;
 use crate::roster::{Person, Tenure};
 
@@ -28,6 +28,8 @@ pub(crate) struct Trusted<'a> {
     unpublished: Option<BTreeSet<Box<str>>>,
     /// Read for the first new user. The error says what could not be read.
     reasons: OnceCell<Result<Reasons, String>>,
+    /// Likewise for the first new group, which only sudoers can give anything.
+    group_reasons: OnceCell<Result<Reasons, String>>,
 }
 
 /// Whether someone other than root may be choosing the store's names. If in doubt, someone is.
@@ -62,7 +64,13 @@ impl<'a> Trusted<'a> {
         adoption: &'a Adoption,
         unpublished: Option<BTreeSet<Box<str>>>,
     ) -> Self {
-        Self { settings, adoption, unpublished, reasons: OnceCell::new() }
+        Self {
+            settings,
+            adoption,
+            unpublished,
+            reasons: OnceCell::new(),
+            group_reasons: OnceCell::new(),
+        }
     }
 
     /// A name that is the person's already may be from another machine's ledger. So it is screened too,
@@ -99,6 +107,34 @@ impl<'a> Trusted<'a> {
             shell_word(name)
         );
         Err(Refusal { cause, cure, ground: Ground::Trusted })
+    }
+
+    /// For a group that is not in the index, and that the settings do not name. A lost index may have
+    /// had any group.
+    pub(crate) fn admit_group(&self, name: &str) -> Result<(), Refusal> {
+        let read = || {
+            let mut reasons = Reasons::new();
+            let mut add =
+                |word: &str, why: &str| _ = reasons.insert(word.to_lowercase(), why.into());
+            mentions::in_sudoers(&mut add).map_err(|error| error.to_string())?;
+            Ok(reasons)
+        };
+        let cause = match self.group_reasons.get_or_init(read) {
+            _ if self.unpublished.is_some() => None,
+            // The words in sudoers end at a space.
+            Ok(reasons) => {
+                let lower = name.to_lowercase();
+                let found: Option<Vec<_>> =
+                    lower.split_whitespace().map(|it| reasons.get(it)).collect();
+                found.and_then(|reasons| reasons.first().copied().cloned())
+            }
+            Err(error) => Some(format!("it is not known whether sudoers has that name: {error}")),
+        };
+        let cure = format!(
+            "if the store should decide who is in that group, put `{} = GID` under [accounts.groups]",
+            toml_key(name)
+        );
+        cause.map_or(Ok(()), |cause| Err(Refusal::by_rule(cause, cure)))
     }
 
     fn read(&self) -> Result<Reasons, String> {

@@ -29,13 +29,51 @@ impl Sql {
         }
     }
 
-    /// Whether it returns all columns of a table. A star in a subquery need not.
+    /// Its words, each with its qualifier as in `u.name` or `u.*`, and whether it is in parentheses.
+    fn words(&self) -> Vec<(String, bool)> {
+        let (text, mut depth) = (self.0.replace(['"', '`'], ""), 0);
+        let pieces = text.split_inclusive(|c: char| !c.is_alphanumeric() && !"_.*".contains(c));
+        let words = pieces.map(|piece| {
+            let is_inner = depth > 0;
+            depth += i32::from(piece.ends_with('(')) - i32::from(piece.ends_with(')'));
+            let word = piece.trim_end_matches(|c: char| !c.is_alphanumeric() && !"_*".contains(c));
+            (word.to_owned(), is_inner)
+        });
+        let mut words = Vec::from_iter(words.filter(|(word, _)| !word.is_empty()));
+        for at in 1..words.len().saturating_sub(1) {
+            let is_product =
+                !["select", "distinct"].contains(&&*words[at - 1].0) && words[at + 1].0 != "from";
+            if words[at].0 == "*" && is_product {
+                words[at].0.clear();
+            }
+        }
+        words
+    }
+
+    /// Whether it returns all columns of some table. A star in a subquery need not.
     pub(crate) fn has_star(&self) -> bool {
-        self.0.match_indices('*').any(|(at, _)| {
-            let before = self.0[..at].trim_end();
-            before.matches('(').count() == before.matches(')').count()
-                && ["select", "distinct", ",", "."].iter().any(|end| before.ends_with(end))
-        })
+        self.words().iter().any(|(word, is_inner)| !is_inner && word.ends_with('*'))
+    }
+
+    /// Whether it names this column of this table, or returns it by a star and a login reads it.
+    fn uses(&self, table: &str, column: &str) -> bool {
+        let (words, table) = (self.words(), table.to_lowercase());
+        let (mut names, mut is_outermost) = (vec![&*table], false);
+        for (at, (word, is_inner)) in words.iter().enumerate() {
+            if word.rsplit('.').next() == Some(&table) {
+                is_outermost |= !is_inner;
+                names.extend(words[at + 1..].iter().map(|(it, _)| &**it).find(|it| *it != "as"));
+            }
+        }
+        let is_of_table = |word: &str, own: &str| {
+            let mut parts = word.rsplit('.');
+            parts.next() == Some(own) && parts.next().is_none_or(|it| names.contains(&it))
+        };
+        let is_plain = column.chars().all(|c| c.is_alphanumeric() || c == '_');
+        let is_starred = words.iter().any(|(word, is_inner)| !is_inner && is_of_table(word, "*"));
+        words.iter().any(|(word, _)| is_of_table(word, &column.to_lowercase()))
+            || !is_plain && self.mentions(column) > 0
+            || is_starred && is_outermost && is_read(column)
     }
 
     pub(crate) fn tables(&self, settings: &Settings) -> Result<Vec<String>> {
@@ -46,9 +84,9 @@ impl Sql {
     pub(crate) fn left_out(&self, settings: &Settings) -> Result<BTreeSet<String>> {
         let mut columns = BTreeSet::new();
         for table in self.tables(settings)? {
-            columns.extend(catalogue::columns(settings, &table)?);
+            let all = catalogue::columns(settings, &table)?;
+            columns.extend(all.into_iter().filter(|column| !self.uses(&table, column)));
         }
-        columns.retain(|name| self.mentions(name) == 0 && !(self.has_star() && is_read(name)));
         Ok(columns)
     }
 }
@@ -78,4 +116,25 @@ fn is_presets(settings: &Settings) -> Result<bool> {
     let text = Zeroizing::new(std::fs::read_to_string(&settings.file).unwrap_or_default());
     let overrides = || text.parse::<toml::Table>().is_ok_and(|file| file.contains_key("query"));
     Ok(app.is_some_and(|app| app.has_tables()) && !overrides())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Sql;
+
+    #[test]
+    fn a_lock_counts_only_if_the_query_names_or_returns_that_of_its_own_table() {
+        for (query, is_used) in [
+            ("SELECT * FROM users WHERE name = ?", true),
+            ("SELECT u.*, 1 FROM site.`Users` AS u JOIN profiles p ON p.id = u.id", true),
+            ("SELECT name FROM users WHERE NOT \"users\".\"Locked\"", true),
+            ("SELECT name FROM users u WHERE (NOT locked)", true),
+            ("SELECT u.name, p.* FROM users u JOIN profiles p ON p.id = u.id", false),
+            ("SELECT name, 2 * uid FROM users", false),
+            ("SELECT * FROM (SELECT name FROM users) x", false),
+            ("SELECT name, (SELECT count(*) FROM teams t WHERE NOT t.locked) FROM users u", false),
+        ] {
+            assert_eq!(Sql::new(query).uses("users", "locked"), is_used, "{query}");
+        }
+    }
 }

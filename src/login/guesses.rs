@@ -10,6 +10,7 @@ use std::net::IpAddr;
 use std::time::{SystemTime, UNIX_EPOCH};
 use std::{fmt, io};
 
+use nix::unistd::User;
 use pwhash_core::Zeroizing;
 use pwhash_settings::Settings;
 use pwhash_store::{Record, Secret};
@@ -32,6 +33,8 @@ pub(crate) struct Guard<'a> {
     part: Part,
     whose: [String; 4],
     source: String,
+    /// Whether this is the user's own sudo, or a program that only root starts, such as login.
+    is_never_a_stranger: bool,
     /// The stored hash.
     target: Secret,
 }
@@ -65,9 +68,13 @@ impl fmt::Display for Wait {
 
 impl<'a> Guard<'a> {
     /// For a user whom the right password would log in.
-    pub(crate) fn of_user(settings: &'a Settings, record: &Record) -> Self {
+    pub(crate) fn of_user(settings: &'a Settings, name: &str, record: &Record) -> Self {
         let (kind, source) = source(settings);
-        Self::at(settings, record, kind, source)
+        let is_caller =
+            |uid: u32| User::from_uid(uid.into()).ok().flatten().is_some_and(|it| it.name == name);
+        let is_never_a_stranger =
+            kind == LOCAL && (settings.on_behalf_of == 0 || is_caller(settings.on_behalf_of));
+        Self { is_never_a_stranger, ..Self::at(settings, record, kind, source) }
     }
 
     fn at(settings: &'a Settings, record: &Record, kind: &str, source: String) -> Self {
@@ -77,7 +84,7 @@ impl<'a> Guard<'a> {
         };
         let whose = [kind, &store_of(settings), identity, name].map(str::to_owned);
         let target = record.password.clone();
-        Self { settings, part: Part::Users, whose, source, target }
+        Self { settings, part: Part::Users, whose, source, is_never_a_stranger: false, target }
     }
 
     /// For any other name.
@@ -86,7 +93,14 @@ impl<'a> Guard<'a> {
         // What is typed as a name at a console may be a password, so nothing is kept of it.
         let name = if kind == LOCAL { "" } else { name };
         let whose = [kind, &store_of(settings), "", name].map(str::to_owned);
-        Self { settings, part: Part::OtherNames, whose, source, target: Secret::default() }
+        Self {
+            settings,
+            part: Part::OtherNames,
+            whose,
+            source,
+            is_never_a_stranger: false,
+            target: Secret::default(),
+        }
     }
 
     /// Whether the attempt need not wait.
@@ -109,17 +123,20 @@ impl<'a> Guard<'a> {
 
     fn read(&self, table: &Table) -> io::Result<Tally> {
         let mut tally = table.read(self.part, &self.whose)?;
-        self.drop_stale(table, &mut tally).map(|()| tally)
+        self.bring_up_to_date(table, &mut tally).map(|()| tally)
     }
 
     /// Guesses at an earlier password count for nothing, and nor do those from before a reboot.
     /// Another query may give the same person another hash, and that is no new password.
-    fn drop_stale(&self, table: &Table, tally: &mut Tally) -> io::Result<()> {
+    fn bring_up_to_date(&self, table: &Table, tally: &mut Tally) -> io::Result<()> {
         if tally.target != 0
-            && tally.query == self.query_in(table)
-            && tally.target != self.target_in(table)?
+            && (tally.is_idle(now())
+                || tally.query == self.query_in(table) && tally.target != self.target_in(table)?)
         {
             tally.forgive();
+        }
+        if self.is_never_a_stranger {
+            tally.know(table.number(&self.whose, &self.source), now());
         }
         Ok(())
     }
@@ -140,22 +157,22 @@ impl<'a> Guard<'a> {
             let table = Table::open()?;
             let source = table.number(&self.whose, &self.source);
             table.update(self.part, &self.whose, |tally| {
-                self.drop_stale(&table, tally)?;
+                self.bring_up_to_date(&table, tally)?;
                 let now = now();
                 let wait = tally.wait(source, self.settings.guess_limit, now);
                 // While the attempt must wait, a wrong password takes no step that a right one does not.
-                match (&wait, wrong) {
-                    (Some(_), _) => {}
-                    (None, Some(key)) => {
-                        if tally.target == 0 {
-                            (tally.target, tally.query) =
-                                (self.target_in(&table)?, self.query_in(&table));
-                        }
-                        tally.count(source, table.mark(&self.whose, key)?, now);
-                    }
-                    (None, None) => tally.trust(source, now),
+                if wait.is_some() {
+                    return Ok(wait);
                 }
-                Ok(wait)
+                // The first guess says which hash the guesses are at, and a login may correct that.
+                if wrong.is_some() == (tally.target == 0) {
+                    (tally.target, tally.query) = (self.target_in(&table)?, self.query_in(&table));
+                }
+                match wrong {
+                    Some(key) => tally.count(source, table.mark(&self.whose, key)?, now),
+                    None => tally.trust(source, now),
+                }
+                Ok(None)
             })?
         };
         if self.settings.guess_limit == 0 {

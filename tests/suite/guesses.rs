@@ -132,6 +132,16 @@ fn a_users_su_has_its_own_count_whatever_address_and_limits_it_has() {
 }
 
 #[test]
+fn many_users_su_never_makes_a_first_sudo_or_the_console_wait() {
+    let host = host_with("");
+    let wrong_su = |uid| guess(&mut su(&host, uid), &right("lou", ""), 0..10);
+    assert_eq!(looked_at(&Vec::from_iter((2000..2012).flat_map(wrong_su))), 100);
+    su(&host, MAY).run(right("lou", "")).expect(AUTH_ERR, WAITS);
+    su(&host, LOU).run(right("lou", "")).expect(SUCCESS, "");
+    host.login(right("lou", "")).expect(SUCCESS, "");
+}
+
+#[test]
 fn the_old_password_in_passwd_is_a_guess_too() {
     let host = host_with("");
     let passwd = &mut su(&host, LOU);
@@ -291,8 +301,13 @@ fn roots_pwhash_auth_neither_counts_nor_waits() {
 }
 
 #[test]
-fn a_new_password_ends_the_wait() {
+fn a_new_password_ends_the_wait_also_after_the_store_has_moved() {
     let host = host_with("");
+    host.sh(&format!("cp -p {STORE} /etc/first.json")).ok();
+    host.configure("store = '/etc/first.json'");
+    guess(&mut host.driver(), &right("ann", HOME), 20..21);
+    host.configure(&format!("store = '{STORE}'"));
+    host.login(right("ann", HOME)).expect(SUCCESS, "");
     guess(&mut host.driver(), &right("ann", HOME), 0..10);
     host.set_users(json!([user("ann", BCRYPT)]));
     assert!(!host.pwhash(&["check", "ann"], "").stdout.contains("unlock"));

@@ -19,12 +19,16 @@ const SUBORDINATE_IDS: [&str; 2] = ["/etc/subuid", "/etc/subgid"];
 
 type Add<'a> = &'a mut dyn FnMut(&str, &str);
 
+/// Gives `add` each word in sudoers and doas.conf, and the reason why it counts.
+pub(super) fn in_sudoers(add: Add) -> io::Result<()> {
+    let (mut seen, more) = (HashSet::new(), files_in("/etc/sudoers.d".as_ref())?);
+    let mut paths = SUDOERS.map(PathBuf::from).into_iter().chain(more);
+    paths.try_for_each(|path| sudoers(&path, &mut seen, add))
+}
+
 /// Gives `add` each name, and the reason why it counts.
 pub(super) fn each(add: Add) -> io::Result<()> {
-    let mut seen = HashSet::new();
-    for path in SUDOERS.map(PathBuf::from).into_iter().chain(files_in("/etc/sudoers.d".as_ref())?) {
-        sudoers(&path, &mut seen, add)?;
-    }
+    in_sudoers(add)?;
     for (path, fields) in [("/etc/group", 3..4), ("/etc/gshadow", 2..4)] {
         fields_of(path.as_ref(), add, |line| {
             line.split(':')
@@ -41,7 +45,7 @@ pub(super) fn each(add: Add) -> io::Result<()> {
             line.split_whitespace().nth(place(line)).into_iter().collect()
         })?;
     }
-    sshd(SSHD.as_ref(), &mut seen, add)?;
+    sshd(SSHD.as_ref(), &mut HashSet::new(), add)?;
     for path in SUBORDINATE_IDS {
         fields_of(path.as_ref(), add, |line| line.split(':').take(1).collect())?;
     }

@@ -138,10 +138,20 @@ impl Tally {
     /// Notes a login. Most change nothing, and so need no write.
     pub(super) fn trust(&mut self, source: u32, now: u32) {
         self.guessers.iter_mut().filter(|it| it.source == source).for_each(|it| it.count = 0);
+        self.know(source, now);
+    }
+
+    /// Exempts `source` from the wait for strangers.
+    pub(super) fn know(&mut self, source: u32, now: u32) {
         let place = self.known.iter_mut().min_by_key(|[known, when]| (*known != source, *when));
         if let Some(place) = place.filter(|it| it[0] != source || since(it[1], now) > DAY) {
             *place = [source, now];
         }
+    }
+
+    /// Whether the last guess was over a day ago.
+    pub(super) fn is_idle(&self, now: u32) -> bool {
+        !self.guessers.iter().any(|guesser| guesser.is_live(now))
     }
 
     pub(super) fn forgive(&mut self) {

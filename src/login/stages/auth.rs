@@ -73,7 +73,7 @@ pub(crate) fn prove(
     let empty_refused = password.as_bytes().is_empty()
         && (!settings.keys.nullok
             || matches!(case.question, Question::Authenticate { allow_empty: false, .. }));
-    let guard = Guard::of_user(settings, &record);
+    let guard = Guard::of_user(settings, case.name, &record);
     // A cached answer is faster, which would reveal a right password even if the login is refused.
     let may_cache = settings.serve.cache_seconds > 0 && !has_code && guard.is_calm();
     let recall = if may_cache { case.recall } else { AFRESH };

@@ -128,6 +128,31 @@ fn in_any_store_that_another_account_can_write_a_name_in_sudoers_waits_for_root(
 }
 
 #[test]
+fn there_a_new_group_that_sudoers_names_waits_for_the_settings() {
+    let host = installed();
+    let set_groups = |groups: &[&str]| {
+        let users = json!([{ "username": "eve", "password": BCRYPT, "groups": groups }]);
+        host.write("/etc/site/users.json", users.to_string());
+        host.sh("chown -R 33:33 /etc/site; chmod 600 /etc/site/*").ok();
+    };
+    let groups = || host.sh("id -Gn eve | tr ' ' '\\n' | sort | xargs").ok();
+    set_groups(&["old"]);
+    init(&host, "/etc/site/users.json --everyone").ok();
+    host.write(
+        "/etc/sudoers",
+        "%old ALL=(ALL) ALL\n%ops ALL=(ALL) ALL\n%web\\ admins ALL=(ALL) ALL\n",
+    );
+
+    set_groups(&["old", "Ops", "web admins", "team"]);
+    host.pwhash(&["sync"], "").fails(0, "/etc/sudoers mentions that name");
+    assert_eq!(groups(), "eve old team\n");
+    let settings = host.read("/etc/pwhash/pwhash.toml");
+    host.configure(&format!("{settings}\n[accounts.groups]\nOps = 5000"));
+    host.pwhash(&["sync"], "").ok();
+    assert_eq!(groups(), "Ops eve old team\n");
+}
+
+#[test]
 fn a_moved_store_keeps_the_accounts_of_users_whose_hash_is_newer_than_the_last_sync() {
     let host = installed();
     let set = |verb, name, hash| host.pwhash(&["user", verb, name, "--hash", hash], "").ok();

@@ -50,11 +50,7 @@ fn an_sftp_container_that_was_set_up_starts_although_init_stops() {
 
     write_users("status");
     start("--group absent").fails(2, "");
-    // The second time, the volume is as an image that kept no settings left it.
-    for warning in ["the settings of the last start", "go on ignoring these columns"] {
-        start("--everyone").fails(0, warning).fails(0, "may decide who can log in: status");
-        assert_logs_in(&host, "ann");
-        assert_shut_out(&host, "bob");
-        host.sh("rm -r /var/lib/pwhash/sftp").ok();
-    }
+    start("--everyone").fails(0, "the settings of the last start").fails(0, "log in: status");
+    assert_logs_in(&host, "ann");
+    assert_shut_out(&host, "bob");
 }
