@@ -1,6 +1,6 @@
 //! Makes a new hash that the store's owner can read.
 
-use pwhash_core::{Password, Recipe, Style, Successor};
+use pwhash_core::{Hash, Password, Recipe, Style, Successor};
 use pwhash_protocol::{Code, Verdict};
 use pwhash_settings::Settings;
 use pwhash_store::{Day, Error, ErrorKind, Field, Format, Location, Record, Secret, Store};
@@ -19,6 +19,18 @@ pub enum Method {
     AfterPhpass(Style),
     /// In the scheme and with the marker of one that the store's owner is known to read.
     Like(Successor),
+}
+
+impl Method {
+    /// Whether a hash made in this way would be better than `old`.
+    pub fn improves(&self, old: &Hash, recipe: &Recipe) -> bool {
+        match self {
+            Self::Like(successor) => successor.improves(old),
+            Self::Styled(style) | Self::AfterPhpass(style) => {
+                old.needs_rehash(&recipe.within(*style))
+            }
+        }
+    }
 }
 
 /// What a store's hashes say about how to make another.

@@ -196,13 +196,7 @@ fn rehash(
     }
     let method =
         method_for(settings, store, Some(&old), sample, true).map_err(|error| error.to_string())?;
-    let improves = match &method {
-        Method::Like(successor) => successor.improves(hash),
-        Method::Styled(style) | Method::AfterPhpass(style) => {
-            hash.needs_rehash(&settings.recipe.within(*style))
-        }
-    };
-    if !improves {
+    if !method.improves(hash, &settings.recipe) {
         return Ok(false);
     }
     let password = new_hash(settings, password, &method).map_err(|verdict| verdict.cause)?;

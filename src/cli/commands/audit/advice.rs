@@ -6,7 +6,6 @@ use std::rc::Rc;
 use anyhow::Result;
 use pwhash_core::{Hash, Style};
 use pwhash_listing::Listing;
-use pwhash_login::Method;
 use pwhash_settings::Settings;
 use pwhash_store::{Location, Record};
 
@@ -99,12 +98,7 @@ impl<'a> Adviser<'a> {
         {
             return false;
         }
-        match pwhash_login::method_for(self.settings, &mut *self.store, Some(record), &[], true) {
-            Ok(Method::Like(successor)) => successor.improves(hash),
-            Ok(Method::Styled(style) | Method::AfterPhpass(style)) => {
-                hash.needs_rehash(&recipe.within(style))
-            }
-            Err(_) => false,
-        }
+        pwhash_login::method_for(self.settings, &mut *self.store, Some(record), &[], true)
+            .is_ok_and(|method| method.improves(hash, recipe))
     }
 }
