@@ -221,8 +221,9 @@ impl Draft<'_> {
         // Only a machine that has lost its index has had accounts that are not in it. It has its key.
         let is_rebuilt = !published.exists() && !fingerprints.is_new();
         let unpublished = is_rebuilt.then(|| take(&mut register.unpublished));
-        let trusted = has_foreign_names
-            .then(|| Trusted::new(settings, &options.adoption, unpublished.clone()));
+        let trusted = has_foreign_names.then(|| {
+            Trusted::new(settings, &options.adoption, unpublished.clone(), &register.ledger)
+        });
         let is_trusted = |name: &str| trusted.as_ref().is_some_and(|it| it.screen(name).is_err());
         let outcomes =
             directory.settle(&Vec::from_iter(claimants), &options.adoption, &is_trusted)?;

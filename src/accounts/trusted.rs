@@ -7,9 +7,11 @@ mod roles;
 use std::cell::OnceCell;
 use std::collections::{BTreeSet, HashMap};
 
+use pwhash_listing::IdKind;
 use pwhash_settings::Settings;
 use pwhash_store::{ErrorKind, Format, Location, Store};
 
+use crate::ids::Ledger;
 use crate::people::Adoption;
 use crate::refusal::{Ground, Refusal, shell_word, toml_key};
 use crate::report::Error;
@@ -26,6 +28,8 @@ pub(crate) struct Trusted<'a> {
     adoption: &'a Adoption,
     /// If the index is lost, the ledger's names had accounts here, except for these.
     unpublished: Option<BTreeSet<Box<str>>>,
+    /// If the index is lost, the groups that have a gid in the ledger. One that was refused has none.
+    lost_groups: BTreeSet<Box<str>>,
     /// Read for the first new user. The error says what could not be read.
     reasons: OnceCell<Result<Reasons, String>>,
     /// Likewise for the first new group, which only sudoers can give anything.
@@ -63,11 +67,16 @@ impl<'a> Trusted<'a> {
         settings: &'a Settings,
         adoption: &'a Adoption,
         unpublished: Option<BTreeSet<Box<str>>>,
+        ledger: &Ledger,
     ) -> Self {
+        let rows = unpublished.iter().flat_map(|_| ledger.rows());
+        let groups = rows.filter(|(kind, ..)| *kind == IdKind::Group);
+        let lost_groups = groups.map(|(_, name, _)| name.into()).collect();
         Self {
             settings,
             adoption,
             unpublished,
+            lost_groups,
             reasons: OnceCell::new(),
             group_reasons: OnceCell::new(),
         }
@@ -109,8 +118,7 @@ impl<'a> Trusted<'a> {
         Err(Refusal { cause, cure, ground: Ground::Trusted })
     }
 
-    /// For a group that is not in the index, and that the settings do not name. A lost index may have
-    /// had any group.
+    /// For a group that is not in the index, and that the settings do not name.
     pub(crate) fn admit_group(&self, name: &str) -> Result<(), Refusal> {
         let read = || {
             let mut reasons = Reasons::new();
@@ -120,7 +128,7 @@ impl<'a> Trusted<'a> {
             Ok(reasons)
         };
         let cause = match self.group_reasons.get_or_init(read) {
-            _ if self.unpublished.is_some() => None,
+            _ if self.lost_groups.contains(name) => None,
             // The words in sudoers end at a space.
             Ok(reasons) => {
                 let lower = name.to_lowercase();

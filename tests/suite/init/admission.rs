@@ -146,6 +146,9 @@ fn there_a_new_group_that_sudoers_names_waits_for_the_settings() {
     set_groups(&["old", "Ops", "web admins", "team"]);
     host.pwhash(&["sync"], "").fails(0, "/etc/sudoers mentions that name");
     assert_eq!(groups(), "eve old team\n");
+    // A lost index neither admits a refused group nor takes away one that was published.
+    host.sh("rm /var/lib/pwhash/accounts; pwhash sync").fails(0, "");
+    assert_eq!(groups(), "eve old team\n");
     let settings = host.read("/etc/pwhash/pwhash.toml");
     host.configure(&format!("{settings}\n[accounts.groups]\nOps = 5000"));
     host.pwhash(&["sync"], "").ok();
