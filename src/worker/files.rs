@@ -11,6 +11,7 @@ use pwhash_store::worker::message::{Call, Reply};
 use pwhash_store::{Change, Error, ErrorKind, Format, Options};
 
 use crate::client::{Client, Order};
+use crate::reads::read_database;
 use crate::rights::Rights;
 use crate::{process, vfs};
 
@@ -50,7 +51,7 @@ fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> R
                 .then(|| pwhash_edit::sqlite::roll_back(&reader.path, options.timeout))
             {
                 Some(Err(error)) if error.kind() == ErrorKind::Busy => Err(error),
-                _ => read_database(client, &reader, options, call),
+                _ => read_database(client, &reader, call),
             }
         }
         (Call::UnsupportedFields(record), format) => {
@@ -74,42 +75,6 @@ fn confine(path: &mut StorePath, access: Access, patience: Duration) -> Result<(
     let rights = Rights::for_database(path)?;
     vfs::install(path, &rights, access, patience)?;
     rights.assume()
-}
-
-fn read_database(
-    client: &Client,
-    reader: &Reader,
-    options: &Options,
-    call: Call,
-) -> Result<(), Error> {
-    match call {
-        Call::Find(name) => client.send_lookup(pwhash_listing::find(reader, &name)?),
-        Call::Search(search, key) => {
-            client.send_named(pwhash_listing::search(reader, search, &key)?)
-        }
-        Call::Scan => {
-            // Send nothing until the lock is released: a user can suspend their own `passwd`.
-            let mut entries = Vec::new();
-            pwhash_listing::scan(reader, &mut |entry| entries.push(entry))?;
-            entries.into_iter().for_each(|entry| client.send_entry(entry));
-        }
-        Call::UnsupportedFields(record) => {
-            let fields = pwhash_edit::sqlite::unsupported_fields(&reader.path, options, &record)?;
-            client.send(&Reply::Fields(fields));
-        }
-        Call::Unread => client.send_unread(&pwhash_listing::unread(reader)?),
-        Call::IsOwnSchema if pwhash_listing::is_own_schema(reader)? => {
-            client.send(&Reply::OwnSchema)
-        }
-        Call::IsOwnSchema => {}
-        // A file has neither a revision nor a table of ids.
-        Call::Apply { .. }
-        | Call::Revision
-        | Call::SharedIds { .. }
-        | Call::RenameId { .. }
-        | Call::TryCode(_) => {}
-    }
-    Ok(())
 }
 
 /// If the file's owner could create the replacement, we become that owner. Otherwise only root can

@@ -10,6 +10,7 @@
 mod client;
 mod files;
 mod process;
+mod reads;
 mod rights;
 mod server;
 mod vfs;
