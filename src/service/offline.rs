@@ -1,11 +1,18 @@
 //! `[serve] offline_hours`: answering from a copy of the records while no database server does.
 //!
-//! All of its state is in files, so that it survives a restart and `pwhash keys` shares it.
+//! What a login needs is in files, so that it survives a restart and `pwhash keys` shares it.
 
+mod admission;
 mod copy;
+mod draft;
+mod fill;
+mod heard;
 pub(crate) mod keep;
+mod learn;
 mod outage;
+mod outdated;
 
+use std::path::Path;
 use std::time::Duration;
 
 use pwhash_listing::ChangeExt;
@@ -15,6 +22,7 @@ use pwhash_store::{Change, Error, ErrorKind, Field, Location, Lookup, Record, St
 
 use self::copy::Copy;
 pub use self::copy::PATH;
+pub use self::outage::is_on as is_outage;
 
 /// A server's store, with the copy behind it where the settings ask for one.
 pub struct Fallback<'a> {
@@ -25,14 +33,45 @@ pub struct Fallback<'a> {
 }
 
 pub fn is_wanted(settings: &Settings) -> bool {
-    settings.serve.offline_hours > 0
-        && settings.feeds_index
-        && matches!(settings.store, Location::Server(_))
+    settings.serve.offline_hours > 0 && may_have_copy(settings)
+}
+
+fn may_have_copy(settings: &Settings) -> bool {
+    settings.feeds_index && matches!(settings.store, Location::Server(_))
+}
+
+/// A stack that sets `offline_hours=0` for itself hears things that other stacks must go by.
+fn learns(settings: &Settings) -> bool {
+    (is_wanted(settings) || may_have_copy(settings) && Path::new(PATH).exists())
+        && nix::unistd::geteuid().is_root()
 }
 
 /// The age of the copy, or why it could not answer now.
 pub fn age_of_copy(settings: &Settings) -> Result<Duration, Error> {
-    Copy::open(settings)?.age()
+    Ok(open_copy(settings)?.1)
+}
+
+fn open_copy(settings: &Settings) -> Result<(Copy<'_>, Duration), Error> {
+    if outdated::is_marked(outdated::EVERYONE)? {
+        let cause = "the offline copy has missed changes, and waits for its next refresh";
+        return Err(Error::new(ErrorKind::Unavailable, cause));
+    }
+    let copy = Copy::open(settings)?;
+    copy.age().map(|age| (copy, age))
+}
+
+fn find_in_copy(settings: &Settings, name: &str) -> Result<(Lookup, Duration), Error> {
+    let is_outdated = outdated::is_marked(name)?;
+    let (copy, age) = open_copy(settings)?;
+    let Lookup { entry, decoys } = copy.find(name)?;
+    let entry = match entry {
+        _ if is_outdated => {
+            Some(admission::refusal(name, "the user has changed since this record was copied"))
+        }
+        None => admission::in_place_of_none(settings, name)?,
+        entry => entry,
+    };
+    Ok((Lookup { entry, decoys }, age))
 }
 
 /// As `3 minutes old`.
@@ -59,52 +98,47 @@ impl<'a> Fallback<'a> {
         self.used.map(note).unwrap_or_default()
     }
 
-    /// During an outage this fails at once, and only [`keep`] waits for the server.
-    fn ask<T>(
+    /// During an outage this fails at once, and only [`outage::watch`] waits for the server.
+    fn server(&mut self) -> Result<&mut dyn Store, Error> {
+        match is_wanted(self.settings).then(|| outage::current(self.settings)).flatten() {
+            Some(cause) => Err(Error::new(ErrorKind::Unreachable, cause)),
+            None => Ok(self.server),
+        }
+    }
+
+    /// Nothing else starts an outage: a server that is slow at other work may still refuse a user.
+    fn look_up<T>(
         &mut self,
         call: impl FnOnce(&mut dyn Store) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        if !is_wanted(self.settings) {
-            return call(self.server);
-        }
-        if let Some(cause) = outage::current(self.settings) {
-            return Err(Error::new(ErrorKind::Unreachable, cause));
-        }
-        call(self.server).inspect_err(outage::note)
+        let is_wanted = is_wanted(self.settings);
+        call(self.server()?).inspect_err(|error| {
+            if is_wanted {
+                outage::note(error);
+            }
+        })
     }
 }
 
 impl Store for Fallback<'_> {
     fn find(&mut self, name: &str) -> Result<Lookup, Error> {
-        let asked = copy::now();
-        let found = self.ask(|server| server.find(name));
-        match found {
-            _ if !is_wanted(self.settings) => found,
-            Ok(lookup) => {
-                // What the server has said must hold in an outage too, so a copy that cannot take it goes.
-                let learn = |copy: Copy| copy.learn(name, lookup.entry.as_ref(), asked);
-                if Copy::open(self.settings)
-                    .and_then(learn)
-                    .is_err_and(|it| it.kind() != ErrorKind::Missing)
-                {
-                    copy::discard();
-                }
+        match self.look_up(|server| server.find(name)) {
+            Ok(lookup) if learns(self.settings) => {
+                learn::from_lookup(self.settings, self.server, name, lookup.entry.as_ref());
                 Ok(lookup)
             }
-            Err(error) if error.kind() == ErrorKind::Unreachable => {
-                let from_copy =
-                    Copy::open(self.settings).and_then(|copy| Ok((copy.age()?, copy.find(name)?)));
-                let (age, lookup) =
-                    from_copy.map_err(|why| Error::new(error.kind(), format!("{error}; {why}")))?;
+            Err(error) if error.kind() == ErrorKind::Unreachable && is_wanted(self.settings) => {
+                let (lookup, age) = find_in_copy(self.settings, name)
+                    .map_err(|why| Error::new(error.kind(), format!("{error}; {why}")))?;
                 self.used = Some(age);
                 Ok(lookup)
             }
-            Err(error) => Err(error),
+            found => found,
         }
     }
 
     fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
-        match self.ask(|server| server.search(search, key)) {
+        match self.look_up(|server| server.search(search, key)) {
             // The copy has each user under the name that the last sync gave the account index.
             Err(error) if error.kind() == ErrorKind::Unreachable && self.used.is_some() => {
                 Ok(Vec::new())
@@ -114,26 +148,24 @@ impl Store for Fallback<'_> {
     }
 
     fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
-        self.ask(|server| server.apply(changes))?;
-        // Or the old password would work in an outage. The change is made, whatever comes of this.
-        for change in changes.iter().filter(|_| is_wanted(self.settings)) {
-            if self.find(change.name()).is_err() || self.used.is_some() {
-                copy::discard();
-            }
+        let outcome = self.server()?.apply(changes);
+        // Or the old password would work in an outage.
+        for change in changes.iter().filter(|_| learns(self.settings)) {
+            learn::from_change(self.settings, self.server, change.name(), outcome.as_ref().err());
         }
-        Ok(())
+        outcome
     }
 
     fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
-        self.ask(|server| server.unsupported_fields(record))
+        self.server()?.unsupported_fields(record)
     }
 
     fn is_own_schema(&mut self) -> Result<bool, Error> {
-        self.ask(|server| server.is_own_schema())
+        self.server()?.is_own_schema()
     }
 
     fn scan(&mut self, visit: &mut dyn FnMut(pwhash_store::Entry)) -> Result<(), Error> {
-        self.ask(|server| server.scan(visit))
+        self.server()?.scan(visit)
     }
 
     fn place(&mut self, name: &str) -> Option<String> {

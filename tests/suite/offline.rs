@@ -1,11 +1,14 @@
 //! `[serve] offline_hours`, behind a relay that passes, stalls or refuses connections.
 //! docker-test stops, stalls and cuts off the servers themselves.
 
-use std::io::{Read, Write};
-use std::net::{Shutdown, TcpListener, TcpStream};
+mod allowed;
+mod disk;
+mod outages;
+mod refreshes;
+mod relay;
+mod site;
+
 use std::os::unix::fs::MetadataExt;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::thread;
 
 use pwhash_tests::code::*;
@@ -13,47 +16,24 @@ use pwhash_tests::fixtures::*;
 use pwhash_tests::postgres::psql;
 use pwhash_tests::{Host, Login, MODULE, mysql, postgres, run};
 
+use self::relay::{Relay, State};
+use self::site::Site;
 use crate::idle::eventually;
 
 const COPY: &str = "/var/lib/pwhash/offline";
 const KEY: &str =
     "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIAABAgMEBQYHCAkKCwwNDg8QERITFBUWFxgZGhscHR4f";
 const FROM_COPY: &str = "from the offline copy";
-const PASSING: u8 = 0;
-const STALLING: u8 = 1;
-const REFUSING: u8 = 2;
-
-/// Returns its port and its switch.
-fn relay(server: (String, u16)) -> (u16, Arc<AtomicU8>) {
-    let (listener, state) =
-        (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(AtomicU8::new(PASSING)));
-    let (port, switch) = (listener.local_addr().unwrap().port(), Arc::clone(&state));
-    let pass = move |mut from: TcpStream, mut to: TcpStream| {
-        let state = Arc::clone(&state);
-        thread::spawn(move || {
-            let mut bytes = [0; 16384];
-            while state.load(Relaxed) != REFUSING
-                && let Ok(length @ 1..) = from.read(&mut bytes)
-                && (state.load(Relaxed) != PASSING || to.write_all(&bytes[..length]).is_ok())
-            {
-            }
-            let _ = (from.shutdown(Shutdown::Both), to.shutdown(Shutdown::Both));
-        });
-    };
-    thread::spawn(move || {
-        for client in listener.incoming().flatten() {
-            let Ok(server) = TcpStream::connect(&server) else { return };
-            pass(client.try_clone().unwrap(), server.try_clone().unwrap());
-            pass(server, client);
-        }
-    });
-    (port, switch)
-}
 
 fn copied(host: &Host, sql: &str) -> Option<i64> {
     let flags = rusqlite::OpenFlags::SQLITE_OPEN_READ_WRITE;
     let database = rusqlite::Connection::open_with_flags(host.path(COPY), flags).ok()?;
     database.query_row(sql, [], |row| row.get(0)).ok()
+}
+
+/// Waits for a line of the service's. A login takes the lines before it.
+fn await_log(host: &Host, words: &str) {
+    eventually(&format!("the log says {words}"), || host.take_log().contains(words));
 }
 
 fn is_online(host: &Host) -> bool {
@@ -62,7 +42,8 @@ fn is_online(host: &Host) -> bool {
 }
 
 fn an_outage_is_survived(scheme: &str, server: (String, u16), database: &str, sql: &dyn Fn(&str)) {
-    let (host, (port, state)) = (Host::new(), relay(server));
+    let (host, relay) = (Host::new(), Relay::to(server));
+    let port = relay.port;
     let configure = |password: &str, serve: &str| {
         let url =
             format!("{scheme}://pwhash:{password}@127.0.0.1:{port}/{database}?sslmode=disable");
@@ -98,8 +79,8 @@ fn an_outage_is_survived(scheme: &str, server: (String, u16), database: &str, sq
     }
     host.login(Login::passwd("", "changed", &["second", "second"])).expect(SUCCESS, "");
 
-    for outage in [STALLING, REFUSING] {
-        state.store(outage, Relaxed);
+    for outage in [State::Stalling, State::Refusing] {
+        relay.set(outage);
         host.auth("", "ann", PASSWORD).expect(SUCCESS, FROM_COPY);
         assert!(host.path("/run/pwhash/outage").exists());
         // The service is killed.
@@ -120,7 +101,7 @@ fn an_outage_is_survived(scheme: &str, server: (String, u16), database: &str, sq
         assert!(
             host.pwhash(&["check"], "").stdout.contains("logins now come from the offline copy")
         );
-        state.store(PASSING, Relaxed);
+        relay.set(State::Passing);
         eventually("the server is asked again", || is_online(&host));
     }
 
@@ -128,14 +109,15 @@ fn an_outage_is_survived(scheme: &str, server: (String, u16), database: &str, sq
     host.auth("", "ann", PASSWORD).expect(AUTHINFO_UNAVAIL, "");
 
     configure(password, "offline_hours = 2\nsync_seconds = 3600");
-    state.store(REFUSING, Relaxed);
+    relay.set(State::Refusing);
     host.auth("", "ann", PASSWORD).expect(SUCCESS, FROM_COPY);
     drop(service);
     let _service = host.serve();
     copied(&host, "UPDATE views SET confirmed = confirmed - 2 * 3600e6 RETURNING 1").unwrap();
     host.auth("", "ann", PASSWORD).expect(AUTHINFO_UNAVAIL, "older than offline_hours");
     configure(password, "");
-    eventually("the copy is removed", || !host.path(COPY).exists());
+    await_log(&host, "the offline copy was deleted; cause=\"offline_hours is 0");
+    assert!(!host.path(COPY).exists());
 }
 
 #[test]
@@ -264,27 +246,4 @@ fn the_log_and_check_give_the_age_of_the_copy() {
         let found = host.pwhash(&["check"], "").stdout;
         assert!(found.contains(words), "{found}");
     }
-}
-
-/// Otherwise the user could log in again in the next outage.
-#[test]
-fn a_copy_that_cannot_record_a_disabled_user_is_removed() {
-    let (host, server) = (Host::new(), postgres::Server::start(""));
-    let sql = |sql: &str| psql(&server.url(), sql);
-    sql(&format!(
-        "CREATE TABLE users AS SELECT 'ann' username, '{SHA1}' AS password, false disabled"
-    ));
-    let serve = "[serve]\noffline_hours = 1\nsync_seconds = 3600";
-    host.configure(&format!("store = '{}'\ntimeout = 30\n{serve}", server.url()));
-    let _service = host.serve();
-    eventually("the copy is filled", || {
-        copied(&host, "SELECT count(confirmed) FROM views") == Some(1)
-    });
-    let refuse =
-        "CREATE TRIGGER full BEFORE INSERT ON records BEGIN SELECT RAISE(FAIL, 'full'); END";
-    rusqlite::Connection::open(host.path(COPY)).unwrap().execute_batch(refuse).unwrap();
-    sql("UPDATE users SET disabled = true");
-    host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "disabled");
-    server.control("stop");
-    assert_ne!(host.auth("", "ann", PASSWORD).code, SUCCESS);
 }

@@ -1,10 +1,11 @@
 //! The offline copy: would logins work while the database server is down, and is it down now?
 
-use pwhash_service::offline::{age_of_copy, in_words, is_wanted};
+use pwhash_service::offline::{age_of_copy, in_words, is_outage, is_wanted};
 use pwhash_settings::Settings;
 use pwhash_store::{Error, ErrorKind};
 
 use super::findings::Findings;
+use crate::context::open_store;
 use crate::daemon;
 
 /// `failure` is the error from reading the store, if there was one.
@@ -12,7 +13,9 @@ pub(super) fn check(settings: &Settings, failure: Option<&Error>, findings: &mut
     if !is_wanted(settings) || !nix::unistd::geteuid().is_root() {
         return;
     }
-    let is_outage = failure.is_some_and(|error| error.kind() == ErrorKind::Unreachable);
+    // A listing that is too slow is no outage.
+    let is_outage = failure.is_some_and(|error| error.kind() == ErrorKind::Unreachable)
+        && is_outage(settings, open_store(settings).as_mut());
     match (age_of_copy(settings).map(in_words), is_outage) {
         (Ok(age), false) => findings.ok("offline", format!("the offline copy is {age}")),
         (Ok(age), true) => findings.warning(

@@ -1,47 +1,167 @@
-//! Keeps the copy fresh, and watches for the end of an outage.
+//! Keeps the copy fresh. Nothing that fails here starts an outage.
 
 use std::collections::HashMap;
 use std::thread;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use pwhash_accounts::log::{self, Severity};
 use pwhash_listing::Listing;
 use pwhash_settings::{ServeTable, Settings};
-use pwhash_store::{Error, ErrorKind, Store, escape_cause};
+use pwhash_store::{Entry, Error, ErrorKind, escape_cause};
 
+use super::admission::Admission;
 use super::copy::{self, Copy};
-use super::{is_wanted, outage};
+use super::draft::{self, Lock};
+use super::outdated::{self, Claim};
+use super::{fill, is_wanted, outage};
 use crate::Load;
 use crate::pool::Pool;
 use crate::refresh::{LONGEST_TRUST, REST_FACTOR};
 
 const PAUSE: Duration = Duration::from_secs(1);
+/// How long to wait for a login that is writing the copy.
+const PATIENCE: Duration = Duration::from_secs(60);
+/// An unchanged copy gets a new time only this often, in microseconds.
+const CONFIRM_EVERY: u64 = 60_000_000;
 
-/// For each service, the revision from which its view was filled, and when.
-type Filled = HashMap<String, (String, Instant)>;
+#[derive(Default)]
+struct Keeper {
+    /// Whom the copy may hold, as of the last round, and whether it is known to hold nobody else.
+    admission: Option<Admission>,
+    is_pruned: bool,
+    /// For each service, the revision from which its view was filled, and when.
+    filled: HashMap<String, (String, Instant)>,
+    /// When the next refresh is due. `None` is at once.
+    due: Option<Instant>,
+    /// The kind of failure that was logged last.
+    failure: Option<ErrorKind>,
+}
 
 pub(crate) fn forever(load: Load, pool: &Pool) -> ! {
-    let (mut filled, mut last_news, mut due) = (Filled::new(), None, Instant::now());
-    loop {
-        let settings = load().ok();
-        let pause = match &settings {
-            Some(settings) if is_wanted(settings) => {
-                if Instant::now() >= due || outage::current(settings).is_some() {
-                    let start = Instant::now();
-                    let outcome = refresh(settings, pool, &mut filled);
-                    let rest = if outcome.is_ok() { start.elapsed() * REST_FACTOR } else { PAUSE };
-                    due = Instant::now() + rest.max(interval(settings));
-                    tell(outcome, &mut last_news);
+    thread::scope(|scope| {
+        // A slow listing must not keep an outage from ending.
+        scope.spawn(|| outage::watch(load, pool));
+        let mut keeper = Keeper::default();
+        loop {
+            thread::sleep(match load() {
+                Ok(settings) if is_wanted(&settings) => {
+                    keeper.tick(&settings, pool);
+                    PAUSE
                 }
-                PAUSE
-            }
-            Some(settings) if settings.feeds_index => {
-                copy::discard();
-                interval(settings)
-            }
-            _ => 10 * PAUSE,
+                Ok(settings) if settings.feeds_index => {
+                    let cause = "offline_hours is 0, or the store is not on a database server";
+                    keeper = Keeper { failure: keeper.failure, ..Keeper::default() };
+                    match draft::discard(cause) {
+                        Ok(()) => outdated::forget_all(),
+                        Err(error) => keeper.tell(Err(error)),
+                    }
+                    interval(&settings)
+                }
+                _ => 10 * PAUSE,
+            });
+        }
+    })
+}
+
+/// Reads the users from the server. It must visit at least those in `allowed_groups`.
+fn list(server: &mut impl Listing, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
+    server.scan(visit)
+}
+
+impl Keeper {
+    fn tick(&mut self, settings: &Settings, pool: &Pool) {
+        let admission = match Admission::read(settings) {
+            Ok(admission) => admission,
+            Err(error) => return self.tell(Err(error)),
         };
-        thread::sleep(pause);
+        if self.admission.as_ref() != Some(&admission) {
+            *self = Self { failure: self.failure, ..Self::default() };
+        }
+        let start = Instant::now();
+        if self.due.is_none_or(|due| start >= due) {
+            let outcome = self.round(settings, &admission, pool);
+            let spent = start.elapsed();
+            // A listing that is too slow has cost the server work. Waiting for a dead one has not.
+            let has_waited = outcome.as_ref().is_err_and(|it| it.kind() == ErrorKind::Unreachable)
+                && outage::is_on(settings, &mut pool.store(settings));
+            let rest = if has_waited { Duration::ZERO } else { spent * REST_FACTOR };
+            // The next refresh follows the end of an outage at once.
+            let is_put_off = self.is_pruned && outage::current(settings).is_some();
+            self.due = (!is_put_off).then(|| Instant::now() + rest.max(interval(settings)));
+            self.tell(outcome);
+        }
+        self.admission = Some(admission);
+    }
+
+    fn round(
+        &mut self,
+        settings: &Settings,
+        admission: &Admission,
+        pool: &Pool,
+    ) -> Result<(), Error> {
+        let pruned = match self.is_pruned {
+            true => Ok(()),
+            false => Lock::take(PATIENCE).and_then(|lock| fill::prune(settings, &lock, admission)),
+        };
+        self.is_pruned = pruned.is_ok();
+        if let Some(cause) = outage::current(settings) {
+            return pruned.and(Err(Error::new(ErrorKind::Unreachable, cause)));
+        }
+        self.refresh(settings, admission, pool).and(pruned)
+    }
+
+    fn refresh(
+        &mut self,
+        settings: &Settings,
+        admission: &Admission,
+        pool: &Pool,
+    ) -> Result<(), Error> {
+        let lock = Lock::take(PATIENCE)?;
+        let claim = Claim::on_all(&lock);
+        let services = Copy::open(settings).and_then(|copy| copy.services());
+        let services = services.ok().filter(|all| !all.is_empty());
+        for service in services.unwrap_or_else(|| vec![settings.options.service.clone()]) {
+            let mut settings = settings.clone();
+            settings.set_service(&service);
+            let (mut server, asked) = (pool.store(&settings), copy::now());
+            // Where the checksum fails, the listing may still work.
+            let revision = server.revision().ok().flatten();
+            let is_current = self.filled.get(&service).is_some_and(|(known, when)| {
+                Some(known) == revision.as_ref() && when.elapsed() < LONGEST_TRUST
+            });
+            if is_current
+                && claim.is_empty()
+                && let Ok(copy) = Copy::open(&settings)
+                && let (Ok(Some(confirmed)), Ok(false)) = (copy.confirmed(), copy.has_gaps())
+            {
+                if asked.abs_diff(confirmed) > CONFIRM_EVERY {
+                    lock.confirm(&service, asked)?;
+                }
+                continue;
+            }
+            self.filled.remove(&service);
+            fill::fill(&settings, (&lock, admission), &mut server, list)?;
+            outdated::prepare();
+            // Otherwise we may have read a state that the revision does not stand for.
+            let revision =
+                revision.filter(|it| server.revision().ok().flatten().as_ref() == Some(it));
+            self.filled.extend(revision.map(|revision| (service, (revision, Instant::now()))));
+        }
+        claim.settle();
+        Ok(())
+    }
+
+    /// Logs each change of state once.
+    fn tell(&mut self, outcome: Result<(), Error>) {
+        let state = outcome.as_ref().err().map(Error::kind);
+        let (severity, line) = match outcome {
+            _ if std::mem::replace(&mut self.failure, state) == state => return,
+            Ok(()) => (Severity::LOG_INFO, "the offline copy is fresh again".into()),
+            Err(error) => {
+                (Severity::LOG_ERR, format!("the offline copy is not being refreshed: {error}"))
+            }
+        };
+        log::send(severity, [escape_cause(&line)]);
     }
 }
 
@@ -49,59 +169,4 @@ pub(crate) fn forever(load: Load, pool: &Pool) -> ! {
 fn interval(settings: &Settings) -> Duration {
     let seconds = Some(settings.serve.sync_seconds).filter(|seconds| *seconds > 0);
     Duration::from_secs(seconds.unwrap_or(ServeTable::default().sync_seconds).into())
-}
-
-fn refresh(settings: &Settings, pool: &Pool, filled: &mut Filled) -> Result<(), Error> {
-    // The copy's own trouble must not hide that the server is back.
-    ask(|| pool.store(settings).revision())?;
-    for service in Copy::open_or_make(settings)?.services()? {
-        let mut settings = settings.clone();
-        settings.set_service(&service);
-        let (mut server, mut copy, asked) =
-            (pool.store(&settings), Copy::open(&settings)?, copy::now());
-        let revision = ask(|| server.revision())?;
-        let is_current = |(known, when): &(String, Instant)| {
-            Some(known) == revision.as_ref() && when.elapsed() < LONGEST_TRUST
-        };
-        if filled.get(&service).is_some_and(is_current) && copy.confirm(asked)? {
-            continue;
-        }
-        let mut entries = Vec::new();
-        ask(|| server.scan(&mut |entry| entries.push(entry)))?;
-        copy.fill(&entries, asked)?;
-        filled.remove(&service);
-        // Otherwise we may have read a state that the revision does not stand for.
-        let revision = ask(|| server.revision())?.filter(|after| Some(after) == revision.as_ref());
-        filled.extend(revision.map(|revision| (service, (revision, Instant::now()))));
-    }
-    Ok(())
-}
-
-/// Any answer from a server ends the outage, even a refusal.
-fn ask<T>(question: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
-    let (asked, answer) = (SystemTime::now(), question());
-    match &answer {
-        Err(error) if error.kind() == ErrorKind::Unreachable => outage::note(error),
-        _ => outage::end(asked),
-    }
-    answer
-}
-
-/// Logs each change of state once.
-fn tell(outcome: Result<(), Error>, last: &mut Option<ErrorKind>) {
-    let state = outcome.as_ref().err().map(Error::kind);
-    let (severity, line) = match outcome {
-        _ if std::mem::replace(last, state) == state => return,
-        Ok(()) => (
-            Severity::LOG_INFO,
-            "the database server answers, and the offline copy is fresh again".into(),
-        ),
-        Err(error) if error.kind() == ErrorKind::Unreachable => {
-            (Severity::LOG_ERR, format!("logins now depend on the offline copy: {error}"))
-        }
-        Err(error) => {
-            (Severity::LOG_ERR, format!("the offline copy is not being refreshed: {error}"))
-        }
-    };
-    log::send(severity, [escape_cause(&line)]);
 }

@@ -1,15 +1,27 @@
 //! The mark that no server answers. It holds the cause, and lasts only while it is renewed.
+//!
+//! Only a login's own lookup makes it, and any answer to a lookup removes it.
 
 use std::fs::{self, OpenOptions};
 use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+use std::thread;
 use std::time::{Duration, SystemTime};
 
+use pwhash_accounts::log::{self, Severity};
 use pwhash_login::budget::make_run_dir;
 use pwhash_settings::Settings;
-use pwhash_store::{Error, ErrorKind};
+use pwhash_store::{Error, ErrorKind, Store, escape_cause};
+
+use super::is_wanted;
+use crate::Load;
+use crate::pool::Pool;
 
 const PATH: &str = "/run/pwhash/outage";
+const PAUSE: Duration = Duration::from_secs(1);
+/// The name that is looked up to see whether a server answers. It need not be a user's.
+const PROBE: &str = "pwhash-probe";
 /// More than the pause between two tries of the server.
 const SLACK: Duration = Duration::from_secs(5);
 
@@ -32,9 +44,45 @@ pub(super) fn note(error: &Error) {
     }
 }
 
+/// Whether a login would now find that no server answers. This starts no outage.
+pub fn is_on(settings: &Settings, server: &mut dyn Store) -> bool {
+    current(settings).is_some() || probe(server).is_err()
+}
+
+/// Tries the server for as long as an outage lasts, and logs its start and its end.
+pub(super) fn watch(load: Load, pool: &Pool) -> ! {
+    let mut is_logged = false;
+    loop {
+        let settings = Path::new(PATH).exists().then(load).and_then(Result::ok).filter(is_wanted);
+        if let Some(settings) = &settings
+            && let Some(cause) = current(settings)
+        {
+            if !std::mem::replace(&mut is_logged, true) {
+                let line = format!("logins now depend on the offline copy: {cause}");
+                log::send(Severity::LOG_ERR, [escape_cause(&line)]);
+            }
+            let asked = SystemTime::now();
+            match probe(&mut pool.store(settings)) {
+                Err(error) => note(&error),
+                Ok(()) => {
+                    end(asked);
+                    is_logged = false;
+                    log::send(Severity::LOG_INFO, ["the database server answers again".to_owned()]);
+                }
+            }
+        }
+        thread::sleep(PAUSE);
+    }
+}
+
+/// A refusal is an answer too.
+fn probe(server: &mut dyn Store) -> Result<(), Error> {
+    server.find(PROBE).err().filter(|it| it.kind() == ErrorKind::Unreachable).map_or(Ok(()), Err)
+}
+
 /// Removes the mark, since a server has answered a question that was sent at `asked`. A mark that a
 /// login made after that time stays: the server may have gone away right after its answer.
-pub(super) fn end(asked: SystemTime) {
+fn end(asked: SystemTime) {
     let made = fs::metadata(PATH).and_then(|mark| mark.modified());
     if made.is_ok_and(|made| !(asked..=SystemTime::now()).contains(&made)) {
         let _ = fs::remove_file(PATH);
