@@ -19,7 +19,7 @@ use std::process::ExitCode;
 
 use pwhash_tests::Host;
 
-const SECTIONS: [(&str, fn()); 14] = [
+const SECTIONS: [(&str, fn()); 15] = [
     ("hashes", hashes::against_peers),
     ("released", hashes::against_the_last_release),
     ("command", hashes::against_the_command),
@@ -31,6 +31,7 @@ const SECTIONS: [(&str, fn()); 14] = [
     ("first", stores::first_login),
     ("text", stores::json_and_yaml),
     ("worker", worker::against_the_last_release),
+    ("heap", worker::with_a_large_heap),
     ("nss", stores::against_libnss_cache),
     ("service", service::on_databases),
     ("cache", service::with_a_cache),

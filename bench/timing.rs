@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 /// One contestant's times in milliseconds, a round each.
-pub(crate) struct Times(Vec<f64>);
+pub(crate) struct Times(pub(crate) Vec<f64>);
 
 impl Times {
     pub(crate) fn median(&self) -> f64 {

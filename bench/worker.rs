@@ -1,19 +1,37 @@
 //! What the worker adds to a stage, and what a login costs without it, beside the last release.
 
 use std::fs;
+use std::hint::black_box;
 use std::os::unix::fs::chown;
 
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::signal::{SigSet, Signal};
+use nix::sys::time::TimeValLike;
 use pwhash_tests::fixtures::SHA1;
 use pwhash_tests::{Call, WWW_DATA};
 
 use crate::login::Service;
 use crate::stores::{make, name};
 use crate::table::{self, figure};
-use crate::timing::race;
+use crate::timing::{Times, race};
 
 const USERS: usize = 1000;
 /// `make bench` puts it there.
 pub(crate) const RELEASED: &str = "/run/built/released.so";
+
+/// The two modules on a new store, which `owner` owns.
+fn ours_and_released(label: &str, ending: &str, owner: u32) -> [Service; 2] {
+    let directory = format!("/run/{}", label.replace([' ', ',', '\''], ""));
+    let store = format!("{directory}/users.{ending}");
+    fs::create_dir(&directory).unwrap();
+    fs::rename(make(ending, USERS, SHA1), &store).unwrap();
+    [&directory, &store].iter().for_each(|path| chown(path, Some(owner), Some(owner)).unwrap());
+
+    let arguments = format!(
+        "store={store} hash.scheme=argon2id hash.memory=8 hash.iterations=1 hash.parallelism=1"
+    );
+    [Service::ours(&arguments), Service::new(&format!("{RELEASED} {arguments}"))]
+}
 
 pub(crate) fn against_the_last_release() {
     table::start("The worker", &["stage and store", "ms", "0.2.0, ms", "added, ms"]);
@@ -26,21 +44,62 @@ pub(crate) fn against_the_last_release() {
         ("password, root's flat file", "txt", 0, Call::Chauthtok),
         ("password, an application's SQLite", "db", WWW_DATA, Call::Chauthtok),
     ] {
-        let directory = format!("/run/{}", label.replace([' ', ',', '\''], ""));
-        let store = format!("{directory}/users.{ending}");
-        fs::create_dir(&directory).unwrap();
-        fs::rename(make(ending, USERS, SHA1), &store).unwrap();
-        [&directory, &store].iter().for_each(|path| chown(path, Some(owner), Some(owner)).unwrap());
-
-        let arguments = format!(
-            "store={store} hash.scheme=argon2id hash.memory=8 hash.iterations=1 hash.parallelism=1"
-        );
-        let services =
-            [Service::ours(&arguments), Service::new(&format!("{RELEASED} {arguments}"))];
+        let services = ours_and_released(label, ending, owner);
         let [ours, theirs] = services.map(|service| move || service.pass(call, &name(USERS)));
         let times = race(101, &[&ours, &theirs]);
         let [ours, theirs] = [0, 1].map(|index| times[index].median());
         table::row(&[label, &figure(ours), &figure(theirs), &format!("{:.3}", ours - theirs)]);
     }
     table::end();
+}
+
+/// What a login through the worker costs a calling program that has a large heap.
+pub(crate) fn with_a_large_heap() {
+    const ROUNDS: usize = 7;
+    let services = ours_and_released("heap", "db", WWW_DATA);
+    // Most heaps are made of small pages, and each of them adds to the cost of a copy.
+    nix::sys::prctl::set_thp_disable(true).unwrap();
+    let round = |_| {
+        [0, 600_000_000].map(|bytes| {
+            let _heap = black_box(vec![1_u8; bytes]);
+            let [ours, theirs] = services.each_ref().map(cpu_of_a_login);
+            // A program that might read this signal from a descriptor needs a keeper.
+            let child = SigSet::from(Signal::SIGCHLD);
+            child.thread_block().unwrap();
+            let with_keeper = cpu_of_a_login(&services[0]);
+            child.thread_unblock().unwrap();
+            [ours, with_keeper, theirs]
+        })
+    };
+    let rounds = Vec::from_iter((0..ROUNDS).map(round));
+    table::start(
+        "The calling program's heap",
+        &["CPU of a login through the worker", "small heap, ms", "600 MB heap, ms", "ratio"],
+    );
+    for (module, label) in
+        ["pam_pwhash", "pam_pwhash, with a keeper", "0.2.0"].into_iter().enumerate()
+    {
+        let times = |heap: usize| Times(rounds.iter().map(|round| round[heap][module]).collect());
+        let (small, large) = (times(0), times(1));
+        let ratio = format!("{:.2}", large.ratio(&small));
+        table::row(&[label, &figure(small.median()), &figure(large.median()), &ratio]);
+    }
+    table::end();
+}
+
+/// In milliseconds, with that of the processes that the login starts.
+fn cpu_of_a_login(service: &Service) -> f64 {
+    const LOGINS: u32 = 30;
+    let microseconds = || -> i64 {
+        let usages = [UsageWho::RUSAGE_SELF, UsageWho::RUSAGE_CHILDREN].map(getrusage);
+        usages
+            .iter()
+            .flatten()
+            .map(|it| (it.user_time() + it.system_time()).num_microseconds())
+            .sum()
+    };
+    service.admit(&name(USERS));
+    let before = microseconds();
+    (0..LOGINS).for_each(|_| service.admit(&name(USERS)));
+    (microseconds() - before) as f64 / 1e3 / f64::from(LOGINS)
 }

@@ -59,11 +59,14 @@ pub enum Order {
     Starve { login: Login, all_after: bool },
     /// A login that finds only so many descriptors free. Answered with an [`Outcome`].
     WithDescriptors { login: Login, spare: usize },
-    /// From now on SIGCHLD has its `default` action, is under `ignore`, or makes a handler `reap`
-    /// every child, while orphans come to us as they do to init. Answered with `null`.
+    /// From now on SIGCHLD has its `default` action, is under `ignore` or `block`, or makes a handler
+    /// `reap` every child, while orphans come to us as they do to init. Answered with `null`.
     Sigchld(String),
     /// A login in a thread that has been asked to end. Answered with an [`Outcome`].
     Cancelled(Login),
+    /// Writes to each page of a heap of so many MiB, which stays. Answered with the number of page
+    /// faults that this took.
+    Touch(usize),
     /// See [`Order::discreet`].
     Discreet(Login),
 }

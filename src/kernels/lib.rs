@@ -7,6 +7,8 @@
 // Other processors take the portable paths, and leave what serves the vector code unused.
 #![cfg_attr(not(target_arch = "x86_64"), allow(dead_code, unused_imports))]
 
+#[doc(hidden)]
+pub mod allowance;
 mod argon2;
 mod bcrypt;
 mod cpu;

@@ -3,7 +3,7 @@
 
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{LocalUsers, Settings};
-use pwhash_store::{Caller, Error, ErrorKind, Opened, Record, Store};
+use pwhash_store::{Caller, Error, ErrorKind, Record, Store};
 
 use crate::case::{AFRESH, Case, Recall};
 use crate::local::{Origin, origin};
@@ -35,7 +35,7 @@ pub fn decide_or_ask(
     let obstacle = match settings.needs_service() {
         Some(reason) => reason,
         None => {
-            let mut store = Opened::new(&settings.store, &settings.options, caller);
+            let mut store = crate::open(settings, caller);
             match answer(&case, &mut store) {
                 Ok(verdict) => return verdict,
                 Err(error) if matches!(error.kind(), ErrorKind::Denied | ErrorKind::NoWorker) => {

@@ -10,17 +10,19 @@ mod decide;
 pub mod guesses;
 pub mod local;
 mod locks;
-mod memory;
 mod new_hash;
 pub mod people;
 pub mod restriction;
+mod shares;
 mod stages {
     pub(crate) mod account;
     pub(crate) mod auth;
     pub(crate) mod password;
 }
+mod turns;
 
 pub use case::{AFRESH, Check, Recall};
 pub use decide::{admit, decide, decide_or_ask, failed};
 pub use new_hash::{Method, method_for, new_hash, with_password};
 pub use stages::account::standing;
+pub use turns::open;

@@ -33,13 +33,16 @@ pub fn holder(name: &str) -> Result<Option<Holder>, Error> {
     }
 }
 
+/// Lets go of the store afterwards, since a hash or a wait may follow.
 pub(crate) fn find(case: &Case, store: &mut dyn Store) -> Result<Found, Error> {
     let Some(holder) = &case.holder else {
         let Lookup { entry, decoys } = store.find(case.name)?;
+        store.let_go();
         return Ok(Found { record: usable(case, entry), decoys });
     };
     let scope = case.settings.scope();
     let Lookup { entry, decoys } = follow(holder, &scope, store)?;
+    store.let_go();
     let record = match entry {
         Some(Ok(record)) if !is_holder(holder, &scope, &record) => {
             Err(Code::PermDenied.because(format!(

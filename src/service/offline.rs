@@ -112,9 +112,14 @@ impl<'a> Fallback<'a> {
         call: impl FnOnce(&mut dyn Store) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let is_wanted = is_wanted(self.settings);
-        call(self.server()?).inspect_err(|error| {
-            if is_wanted {
-                outage::note(error);
+        call(self.server()?).map_err(|error| match error.kind() {
+            _ if !is_wanted => error,
+            // The lookups that held the connections may be about to find that no server answers.
+            ErrorKind::NoTurn => outage::awaited(self.settings)
+                .map_or(error, |cause| Error::new(ErrorKind::Unreachable, cause)),
+            _ => {
+                outage::note(&error);
+                error
             }
         })
     }

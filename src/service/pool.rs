@@ -1,23 +1,45 @@
 //! A pool of workers with open database connections, kept between requests. Each is borrowed for
-//! one call, and so is free again while the hash runs.
+//! one call, and so is free again while the hash runs. Calls wait their turn, in order.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::collections::VecDeque;
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, ThreadId};
 use std::time::Duration;
 
 use pwhash_listing::{Allocation, Listing};
 use pwhash_settings::Settings;
 use pwhash_store::identity::{Named, Search};
-use pwhash_store::{Change, Entry, Error, Field, Location, Lookup, Options, Record, Store, wait};
+use pwhash_store::{
+    Change, Entry, Error, ErrorKind, Field, Location, Lookup, Options, Record, Store, wait,
+};
 
+/// The account index and the offline copy are refreshed over one each, which leaves two for logins.
+const MOST_OPEN: usize = 4;
 const MOST_IDLE: usize = 2;
 
 /// The settings that a connection was made with. It serves no others.
 type Key = (Location, Options);
-type Idle = Vec<(Key, Box<dyn Listing + Send>)>;
+type Connection = (Key, Box<dyn Listing + Send>);
 
 #[derive(Default)]
 pub(crate) struct Pool {
-    idle: Mutex<Idle>,
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    /// The oldest comes first.
+    idle: Vec<Connection>,
+    lent: usize,
+    waiting: VecDeque<ThreadId>,
+}
+
+/// The right to have one connection open. It is given back when dropped.
+struct Loan<'a> {
+    pool: &'a Pool,
+    /// The connection to keep for the next call.
+    returned: Option<Connection>,
 }
 
 /// The store of `settings`, by way of the pool.
@@ -32,8 +54,48 @@ impl Pool {
         Pooled { pool: self, settings, patience: wait::PATIENCE }
     }
 
-    fn idle(&self) -> MutexGuard<'_, Idle> {
-        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+    /// Waits its turn, and also gives an idle connection for `key` if there is one.
+    fn borrow(&self, key: &Key) -> Result<(Loan<'_>, Option<Box<dyn Listing + Send>>), Error> {
+        let ((store, options), us, mut state) = (key, thread::current().id(), self.state());
+        state.waiting.push_back(us);
+        let must_wait = |it: &mut State| it.lent == MOST_OPEN || it.waiting.front() != Some(&us);
+        let waited = self.changed.wait_timeout_while(state, options.timeout, must_wait);
+        let (mut state, wait) = waited.unwrap_or_else(PoisonError::into_inner);
+        state.waiting.retain(|other| *other != us);
+        self.changed.notify_all();
+        if wait.timed_out() {
+            let cause = format!(
+                "{store}: other requests used all {MOST_OPEN} of the service's connections until the timeout"
+            );
+            return Err(Error::new(ErrorKind::NoTurn, cause));
+        }
+        state.lent += 1;
+        let is_full = state.lent + state.idle.len() > MOST_OPEN;
+        let at = state.idle.iter().rposition(|(kept, _)| kept == key).or(is_full.then_some(0));
+        let idle = at.map(|at| state.idle.remove(at));
+        // Ending a worker takes a moment, so one that only makes room is dropped after the lock.
+        drop(state);
+        let loan = Loan { pool: self, returned: None };
+        Ok((loan, idle.filter(|(kept, _)| kept == key).map(|(_, store)| store)))
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Drop for Loan<'_> {
+    fn drop(&mut self) {
+        let mut state = self.pool.state();
+        state.idle.extend(self.returned.take());
+        if state.idle.len() > MOST_IDLE + state.waiting.len() {
+            // The loan stands for this connection until it is closed.
+            let oldest = state.idle.remove(0);
+            drop((state, oldest));
+            state = self.pool.state();
+        }
+        state.lent -= 1;
+        self.pool.changed.notify_all();
     }
 }
 
@@ -41,23 +103,18 @@ impl Pooled<'_> {
     fn call<T>(&self, call: impl FnOnce(&mut dyn Listing) -> Result<T, Error>) -> Result<T, Error> {
         let Self { pool, settings, patience } = self;
         let key = (settings.store.clone(), settings.options.clone());
-        let kept = {
-            let mut idle = pool.idle();
-            idle.iter().rposition(|(kept, _)| *kept == key).map(|at| idle.remove(at))
+        let (mut loan, kept) = match settings.store {
+            Location::Server(_) => pool.borrow(&key).map(|(loan, kept)| (Some(loan), kept))?,
+            Location::File(_) => (None, None),
         };
-        let mut store = match kept {
-            Some((_, store)) => store,
-            None => {
-                pwhash_listing::open(&settings.store, &settings.options, pwhash_listing::PROGRAM)
-            }
-        };
+        let mut store = kept.unwrap_or_else(|| {
+            pwhash_listing::open(&settings.store, &settings.options, pwhash_listing::PROGRAM)
+        });
         store.set_patience(*patience);
         let result = call(store.as_mut());
-        let mut idle = pool.idle();
-        idle.extend(matches!(settings.store, Location::Server(_)).then_some((key, store)));
-        // Ending a worker takes a moment, so the oldest is dropped only after the lock.
-        let oldest = (idle.len() > MOST_IDLE).then(|| idle.remove(0));
-        drop((idle, oldest));
+        if let Some(loan) = &mut loan {
+            loan.returned = Some((key, store));
+        }
         result
     }
 }

@@ -25,6 +25,11 @@ pub enum ErrorKind {
     BadQuery,
     /// The worker could not be started, so nothing was read or changed.
     NoWorker,
+    /// The limit on processes and threads has been reached. Nothing was changed, and the same may
+    /// be asked again.
+    NoTask,
+    /// All of this machine's connections were in use. That says nothing about the server.
+    NoTurn,
     /// The worker needs a new connection, which it no longer has the rights to make. Nothing was
     /// changed, and a new worker may be asked the same.
     Reconnect,

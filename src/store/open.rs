@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::decoy::DECOYS;
 use crate::error::Result;
@@ -12,7 +12,7 @@ use crate::reader::Reader;
 use crate::source::steadily;
 use crate::sql::name_of;
 use crate::worker::message::{Call, Reply, Request, send};
-use crate::worker::{Job, Launch, Take, Worker, checked};
+use crate::worker::{Job, Launch, Take, Turn, Worker, checked};
 use crate::{
     Change, Error, ErrorKind, Field, Format, Location, Lookup, Options, Record, Store, sqlite, wait,
 };
@@ -22,6 +22,8 @@ const SLACK: Duration = Duration::from_millis(400);
 /// A call that goes over a whole file gets a second more for so many bytes, or so many changes.
 const BYTES_A_SECOND: u64 = 2 << 20;
 const ITEMS_A_SECOND: u64 = 2000;
+/// The longest pause before another try for a task.
+const LONGEST_PAUSE_MICROSECONDS: u32 = 20_000;
 
 /// The process that opens a store.
 #[derive(Clone, Copy)]
@@ -44,6 +46,8 @@ pub struct Opened {
     patience: Duration,
     /// Called as the next [`Store::apply`] gets through each change.
     pub tick: Box<dyn Fn() + Send>,
+    /// Called before a worker is started. What it returns is held until that worker has ended.
+    pub take_turn: Box<dyn Fn() -> Result<Turn> + Send>,
     /// A database server's worker keeps its connection. A file's serves one call, since the
     /// file's owner, and with that the worker's rights, may change between two.
     kept: Option<Worker>,
@@ -55,7 +59,8 @@ impl Opened {
     /// Touches nothing yet, so a store that is missing opens too.
     pub fn new(store: &Location, options: &Options, caller: Caller) -> Self {
         let (store, options, tick) = (store.clone(), options.clone(), Box::new(|| ()));
-        Self { store, options, caller, patience: wait::PATIENCE, tick, kept: None }
+        let take_turn = Box::new(|| Ok(Box::new(()) as Turn));
+        Self { store, options, caller, patience: wait::PATIENCE, tick, take_turn, kept: None }
     }
 
     /// `None` where only the worker may read.
@@ -101,16 +106,41 @@ impl Opened {
         };
         let job = Job { call, items, time: self.options.timeout + more };
         let was_kept = self.kept.is_some();
-        match self.run(&job, take) {
-            Err(error) if was_kept && error.kind() == ErrorKind::Reconnect => self.run(&job, take),
+        match self.run_when_possible(&job, take) {
+            Err(error) if was_kept && error.kind() == ErrorKind::Reconnect => {
+                self.run_when_possible(&job, take)
+            }
             outcome => outcome,
+        }
+    }
+
+    /// While there is no task to be had, this holds none, so that other logins can finish.
+    fn run_when_possible(&mut self, job: &Job, take: Take) -> Result<()> {
+        let start = Instant::now();
+        loop {
+            let error = match self.run(job, take) {
+                Err(error) if error.kind() == ErrorKind::NoTask => error,
+                outcome => return outcome,
+            };
+            let waited = start.elapsed();
+            if waited > self.options.timeout {
+                let cause = format!(
+                    "{error}; the calling program may start no more processes, so raise its TasksMax or LimitNPROC"
+                );
+                return Err(Error::new(ErrorKind::NoWorker, cause));
+            }
+            // The clock's last digits vary the pause, or two logins could collide again and again.
+            let pause = waited.subsec_nanos() % LONGEST_PAUSE_MICROSECONDS;
+            std::thread::sleep(Duration::from_micros(pause.into()));
         }
     }
 
     fn run(&mut self, job: &Job, take: Take) -> Result<()> {
         let mut worker = match self.kept.take() {
             Some(worker) => worker,
-            None => Worker::start(self.caller.launch, &self.store, &self.options)?,
+            None => {
+                Worker::start(self.caller.launch, (self.take_turn)()?, &self.store, &self.options)?
+            }
         };
         worker.run(job, take).map_err(|error| {
             let writes = matches!(job.call, Call::Apply { .. });
@@ -196,5 +226,9 @@ impl Store for Opened {
 
     fn set_patience(&mut self, patience: Duration) {
         self.patience = patience;
+    }
+
+    fn let_go(&mut self) {
+        self.kept = None;
     }
 }

@@ -36,6 +36,9 @@ pub trait Store {
 
     /// Makes [`Store::apply`] wait no longer than this for a file's lock.
     fn set_patience(&mut self, _patience: Duration) {}
+
+    /// Closes the connection to a database server, if one is open. The next call opens another.
+    fn let_go(&mut self) {}
 }
 
 #[derive(Clone, Debug, Default)]

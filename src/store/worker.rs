@@ -20,10 +20,15 @@ const GOODBYE: Duration = Duration::from_millis(100);
 
 pub(crate) type Take<'a> = &'a mut dyn FnMut(Reply) -> Option<()>;
 
+/// The right to run a worker, held until it is dropped.
+pub(crate) type Turn = Box<dyn Send>;
+
 pub(crate) struct Worker {
     channel: BufReader<Channel>,
     /// Dropped after the channel has been shut down.
     _process: Box<dyn Send>,
+    /// Dropped after the process has ended.
+    _turn: Turn,
 }
 
 /// One call, with its items and its deadline.
@@ -35,11 +40,16 @@ pub(crate) struct Job<'a> {
 }
 
 impl Worker {
-    pub(crate) fn start(launch: Launch, store: &Location, options: &Options) -> Result<Self> {
+    pub(crate) fn start(
+        launch: Launch,
+        turn: Turn,
+        store: &Location,
+        options: &Options,
+    ) -> Result<Self> {
         let start = || {
             let (ours, theirs) = UnixStream::pair()?;
             let channel = BufReader::new(Channel::new(ours, options.timeout));
-            let mut worker = Worker { _process: launch(theirs)?, channel };
+            let mut worker = Worker { _process: launch(theirs)?, _turn: turn, channel };
             let Reply::Ready(VERSION..) = receive(&mut worker.channel)? else {
                 return Err(nonsense());
             };
@@ -48,7 +58,9 @@ impl Worker {
             Ok(worker)
         };
         start().map_err(|error| {
-            Error::new(ErrorKind::NoWorker, format!("{store}: cannot start {PROGRAM}: {error}"))
+            let is_crowded = error.kind() == io::ErrorKind::WouldBlock;
+            let kind = if is_crowded { ErrorKind::NoTask } else { ErrorKind::NoWorker };
+            Error::new(kind, format!("{store}: cannot start {PROGRAM}: {error}"))
         })
     }
 

@@ -4,13 +4,14 @@ use std::io::{self, Read, Write};
 use std::os::fd::{AsFd, FromRawFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 
+use nix::errno::Errno;
 use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit, setrlimit};
 use nix::sys::signal::{SigHandler, SigSet, Signal, signal};
 use nix::sys::stat::{Mode, umask};
 use nix::sys::{prctl, wait};
 use nix::unistd::{ForkResult, fork, getegid, geteuid, setgroups, setresgid, setresuid, setsid};
-use pwhash_store::Error;
 use pwhash_store::worker::message::{self, Reply};
+use pwhash_store::{Error, ErrorKind};
 use zeroize::Zeroizing;
 
 /// Under su and passwd, the user controls everything that we inherit. Returns the socket.
@@ -46,8 +47,9 @@ pub(crate) fn set_up() -> io::Result<UnixStream> {
 
 /// A limit that cannot be lifted only makes the call fail.
 fn lift_limits() {
-    use Resource::{RLIMIT_AS, RLIMIT_CPU, RLIMIT_DATA, RLIMIT_FSIZE, RLIMIT_NOFILE};
-    for resource in [RLIMIT_AS, RLIMIT_CPU, RLIMIT_DATA, RLIMIT_FSIZE, RLIMIT_NOFILE] {
+    use Resource::{RLIMIT_AS, RLIMIT_CPU, RLIMIT_DATA, RLIMIT_FSIZE, RLIMIT_NOFILE, RLIMIT_NPROC};
+    for resource in [RLIMIT_AS, RLIMIT_CPU, RLIMIT_DATA, RLIMIT_FSIZE, RLIMIT_NOFILE, RLIMIT_NPROC]
+    {
         let _ = setrlimit(resource, RLIM_INFINITY, RLIM_INFINITY)
             .or_else(|_| getrlimit(resource).and_then(|(_, hard)| setrlimit(resource, hard, hard)));
     }
@@ -79,7 +81,11 @@ type Edited = Result<Zeroizing<Vec<u8>>, Error>;
 pub(crate) fn in_child(work: impl FnOnce() -> Edited) -> io::Result<Edited> {
     let (mut ours, mut theirs) = UnixStream::pair()?;
     // SAFETY: a worker for a file has one thread, so the child may do all that we may.
-    let ForkResult::Parent { child } = (unsafe { fork() })? else {
+    let forked = unsafe { fork() };
+    if let Err(error @ Errno::EAGAIN) = forked {
+        return Ok(Err(Error::new(ErrorKind::NoTask, format!("the worker cannot fork: {error}"))));
+    }
+    let ForkResult::Parent { child } = forked? else {
         drop(ours);
         let sent = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| match work() {
             Ok(bytes) => message::send(&mut theirs, &Reply::Done).and(theirs.write_all(&bytes)),

@@ -295,6 +295,9 @@ fn valgrind_finds_nothing_in_either_library() {
         driver.run(Login::auth(&arguments, "ann", "new")).expect(SUCCESS, "");
         driver.run(Login::account(&arguments, "ann")).expect(SUCCESS, "");
     }
+    // With this handler, the worker needs a keeper.
+    driver.order::<()>(&Order::Sigchld("reap".into()));
+    driver.run(Login::passwd("", "ann", &["newer", "newer"])).expect(SUCCESS, "");
     let threaded = ARGON2ID.replace("m=65536,t=3", "m=8192,t=1");
     host.set_users(json!([user("ann", &threaded)]));
     driver.run(Login::auth(&format!("store={STORE}"), "ann", "guess")).expect(AUTH_ERR, "wrong");

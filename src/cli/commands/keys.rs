@@ -8,7 +8,7 @@ use pwhash_settings::LocalUsers;
 use pwhash_store::escape;
 
 use crate::authorized_key::AuthorizedKey;
-use crate::context::{Context, open_store};
+use crate::context::Context;
 use crate::{Answer, output};
 
 /// Print a user's SSH keys, for sshd's AuthorizedKeysCommand
@@ -51,8 +51,8 @@ fn lines(context: &Context, name: &str) -> Result<Vec<String>> {
     );
     settings.local_users = LocalUsers::None;
     settings.set_service("sshd");
-    let mut server = open_store(&settings);
-    let store = &mut Fallback::new(&settings, &mut *server);
+    let mut server = pwhash_login::open(&settings, pwhash_listing::PROGRAM);
+    let store = &mut Fallback::new(&settings, &mut server);
     let entries = match pwhash_login::admit(&settings, pwhash_listing::PROGRAM, store, name) {
         Ok(record) => record.ssh_keys,
         Err(verdict) if verdict.code.is_fault() => {

@@ -14,6 +14,7 @@ use argon2::{Params, Version};
 
 use self::costs::Argon2;
 use self::threads::Threads;
+use crate::allowance::few_tasks;
 use crate::cpu::Cpu;
 use crate::error::{Error, Result};
 
@@ -36,9 +37,10 @@ pub fn hash(cpu: Cpu, costs: &Argon2, password: &[u8], salt: &[u8], out: &mut [u
     }
 }
 
-/// One thread a lane, as far as there are cores, and at most one for each 4 MiB.
+/// One thread a lane, as far as there are cores, and at most one for each 4 MiB. A program
+/// that has few tasks keeps them all.
 fn threads(costs: &Argon2) -> Threads {
     let wanted = costs.lanes.min(costs.memory_kib / 4096) as usize;
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-    Threads::new(if wanted > 1 { wanted.min(cores()) } else { 1 })
+    Threads::new(if wanted > 1 && few_tasks().is_none() { wanted.min(cores()) } else { 1 })
 }

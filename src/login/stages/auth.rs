@@ -6,7 +6,7 @@ use std::time::Duration;
 use pwhash_core::{Comparison, Hash, Password};
 use pwhash_store::code::{Attempt, CODES, digits_of};
 use pwhash_store::worker::message::{Call, Reply};
-use pwhash_store::{Change, Error, Location, Opened, Options, Record, Secret, Store};
+use pwhash_store::{Change, Error, Location, Options, Record, Secret, Store};
 
 use super::account;
 use crate::budget;
@@ -14,6 +14,7 @@ use crate::case::{AFRESH, Case};
 use crate::guesses::{Guard, Key, Ruling};
 use crate::new_hash::{Method, method_for, new_hash};
 use crate::people::{self, Found};
+use crate::turns;
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{SecondFactor, Settings};
 
@@ -123,7 +124,8 @@ fn serves(case: &Case, record: &Record, code: Option<&[u8]>) -> Result<bool, Err
     let code = code.map(|code| Secret::new(&String::from_utf8_lossy(code)));
     let is_for_change = matches!(case.question, Question::Change { .. });
     let attempt = Attempt { seed: record.totp.clone(), code, is_for_change };
-    let mut worker = Opened::new(&Location::new(CODES), &Options::default(), case.caller);
+    let (codes, options) = (Location::new(CODES), Options::default());
+    let mut worker = turns::open_other(case.settings, &codes, &options, case.caller);
     worker.says(Call::TryCode(attempt), |reply| matches!(reply, Reply::CodeServes))
 }
 
@@ -199,6 +201,7 @@ fn rehash(
     if !method.improves(hash, &settings.recipe) {
         return Ok(false);
     }
+    store.let_go();
     let password = new_hash(settings, password, &method).map_err(|verdict| verdict.cause)?;
     let new = Record { password, ..old.clone() };
     store.set_patience(REHASH_PATIENCE);

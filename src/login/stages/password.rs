@@ -59,6 +59,7 @@ pub(crate) fn decide(
             .because(format!("the new password is shorter than {least} characters")));
     }
     let method = method_for(settings, store, Some(&old), &sample, false)?;
+    store.let_go();
     let new = match new_hash(settings, new_password, &method) {
         // Some programs know that a user is disabled only by the `!`, so keep it.
         Ok(hash)

@@ -12,7 +12,7 @@ use std::time::{Duration, SystemTime};
 use pwhash_accounts::log::{self, Severity};
 use pwhash_login::budget::make_run_dir;
 use pwhash_settings::Settings;
-use pwhash_store::{Error, ErrorKind, Store, escape_cause};
+use pwhash_store::{Error, ErrorKind, Store, escape_cause, wait};
 
 use super::is_wanted;
 use crate::Load;
@@ -31,6 +31,11 @@ pub(super) fn current(settings: &Settings) -> Option<String> {
     (age < 2 * settings.options.timeout + SLACK).then(|| fs::read_to_string(PATH).ok())?
 }
 
+/// As [`current`], once the lookups that have just run out of time have ended.
+pub(super) fn awaited(settings: &Settings) -> Option<String> {
+    wait::poll(PAUSE, || Ok(current(settings))).ok()?
+}
+
 /// Makes or renews the mark, if `error` calls for one. Without it, each login waits for its deadline.
 pub(super) fn note(error: &Error) {
     if error.kind() == ErrorKind::Unreachable {
@@ -46,7 +51,8 @@ pub(super) fn note(error: &Error) {
 
 /// Whether a login would now find that no server answers. This starts no outage.
 pub fn is_on(settings: &Settings, server: &mut dyn Store) -> bool {
-    current(settings).is_some() || probe(server).is_err()
+    current(settings).is_some()
+        || probe(server).is_err_and(|it| it.kind() == ErrorKind::Unreachable)
 }
 
 /// Tries the server for as long as an outage lasts, and logs its start and its end.
@@ -75,9 +81,10 @@ pub(super) fn watch(load: Load, pool: &Pool) -> ! {
     }
 }
 
-/// A refusal is an answer too.
+/// A refusal is an answer too, but a wait for a connection is none.
 fn probe(server: &mut dyn Store) -> Result<(), Error> {
-    server.find(PROBE).err().filter(|it| it.kind() == ErrorKind::Unreachable).map_or(Ok(()), Err)
+    let is_no_answer = |it: &Error| matches!(it.kind(), ErrorKind::Unreachable | ErrorKind::NoTurn);
+    server.find(PROBE).err().filter(is_no_answer).map_or(Ok(()), Err)
 }
 
 /// Removes the mark, since a server has answered a question that was sent at `asked`. A mark that a

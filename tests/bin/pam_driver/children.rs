@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use nix::sys::signal::{SigHandler, Signal, signal};
+use nix::sys::signal::{SigHandler, SigSet, Signal, signal};
 use serde_json::Value;
 
 pub(crate) static SIGNALS: AtomicUsize = AtomicUsize::new(0);
@@ -18,6 +18,10 @@ pub(crate) fn take_up(habit: &str) -> Value {
         "default" => SigHandler::SigDfl,
         "ignore" => SigHandler::SigIgn,
         "reap" => SigHandler::Handler(reap),
+        "block" => {
+            SigSet::from(Signal::SIGCHLD).thread_block().unwrap();
+            SigHandler::SigDfl
+        }
         _ => panic!("no such habit: {habit}"),
     };
     nix::sys::prctl::set_child_subreaper(true).unwrap();

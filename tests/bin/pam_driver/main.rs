@@ -25,6 +25,7 @@ fn main() {
             fs::write(confdir.join("test"), &stack).unwrap();
         }
     };
+    let mut heap = Vec::new();
     let mut replies = io::stdout();
     for line in io::stdin().lines() {
         let reply = match serde_json::from_str(&line.unwrap()).unwrap() {
@@ -48,6 +49,7 @@ fn main() {
                 prepare(&login);
                 json!(login.perform(&confdir, faults::cancelled))
             }
+            Order::Touch(mebibytes) => json!(touch(&mut heap, mebibytes << 20)),
             Order::Hail => hail(),
             Order::BreakClock => json!(faults::CLOCK_BROKEN.store(true, Relaxed)),
             Order::HurryClock => json!(faults::CLOCK_HURRIED.store(true, Relaxed)),
@@ -105,6 +107,17 @@ fn with_descriptors(spare: usize, call: &mut dyn FnMut() -> i32) -> i32 {
     let mut taken: Vec<_> = std::iter::from_fn(|| fs::File::open("/dev/null").ok()).collect();
     taken.truncate(taken.len() - spare);
     call()
+}
+
+fn touch(heap: &mut Vec<u8>, bytes: usize) -> i64 {
+    use nix::sys::resource::{UsageWho, getrusage};
+    let faults = || getrusage(UsageWho::RUSAGE_THREAD).unwrap().minor_page_faults();
+    // With huge pages there would be few faults to count.
+    nix::sys::prctl::set_thp_disable(true).unwrap();
+    let before = faults();
+    heap.resize(bytes, 0);
+    heap.iter_mut().step_by(4096).for_each(|byte| *byte += 1);
+    faults() - before
 }
 
 fn census() -> Census {

@@ -59,3 +59,16 @@ list = 'SELECT username FROM users, pg_sleep((SELECT seconds FROM delay))'";
     site.copy_refuses("bob");
     site.reconnect();
 }
+
+#[test]
+fn logins_that_wait_for_a_connection_when_an_outage_starts_use_the_copy_too() {
+    let site = Site::with(&["ann"]);
+    site.configure("timeout = 2", 3600);
+    let _service = site.serve();
+    let mut drivers = Vec::from_iter((0..12).map(|_| site.host.driver()));
+    site.relay.set(State::Stalling);
+    let login = pwhash_tests::Order::Login(Login::auth("", "ann", PASSWORD));
+    drivers.iter_mut().for_each(|driver| driver.send(&login));
+    let codes = drivers.iter_mut().map(|driver| driver.reply::<pwhash_tests::Outcome>().code);
+    assert_eq!(Vec::from_iter(codes), [SUCCESS; 12], "{}", site.host.take_log());
+}

@@ -1,0 +1,56 @@
+//! Logins take turns at the worker, so that a crowd of them uses up neither the connections of a
+//! database server nor the tasks of the calling program.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::time::Duration;
+
+use pwhash_settings::Settings;
+use pwhash_store::{Caller, Error, ErrorKind, Location, Opened, Options};
+
+use crate::shares::Share;
+
+/// For one store, across all the logins that do not go through the service.
+const CONNECTIONS: u64 = 4;
+/// A program with few tasks runs one worker for so many of them. It needs the rest to fork.
+const TASKS_A_WORKER: u64 = 8;
+/// After this, a login tries its luck with the tasks that are left.
+const TASK_PATIENCE: Duration = Duration::from_secs(1);
+
+/// The store of `settings`, for one login.
+pub fn open(settings: &Settings, caller: Caller) -> Opened {
+    open_other(settings, &settings.store, &settings.options, caller)
+}
+
+pub(crate) fn open_other(
+    settings: &Settings,
+    store: &Location,
+    options: &Options,
+    caller: Caller,
+) -> Opened {
+    let (location, uid, timeout) = (store.clone(), settings.on_behalf_of, options.timeout);
+    let mut opened = Opened::new(store, options, caller);
+    opened.take_turn =
+        Box::new(move || Ok(Box::new((connection(&location, uid, timeout)?, tasks(uid)))));
+    opened
+}
+
+fn connection(store: &Location, on_behalf_of: u32, timeout: Duration) -> Result<Share, Error> {
+    let Location::Server(_) = store else {
+        return Ok(Share::default());
+    };
+    // A server that hangs must not hold up the logins of another. The text has no password.
+    let mut digest = DefaultHasher::new();
+    store.to_string().hash(&mut digest);
+    let what = format!("connections-{:016x}", digest.finish());
+    Share::take(&what, on_behalf_of, (1, CONNECTIONS), timeout).ok_or_else(|| {
+        let cause = format!(
+            "{store}: other logins used all {CONNECTIONS} of this machine's connections until the timeout"
+        );
+        Error::new(ErrorKind::NoTurn, cause)
+    })
+}
+
+fn tasks(on_behalf_of: u32) -> Option<Share> {
+    let workers = (pwhash_kernels::allowance::few_tasks()? / TASKS_A_WORKER).max(1);
+    Share::take("workers", on_behalf_of, (1, workers), TASK_PATIENCE)
+}
