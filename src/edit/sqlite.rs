@@ -94,8 +94,8 @@ fn transaction(
         work(&database)?;
         database.execute_batch("COMMIT")?;
         // In WAL mode the old hash stays on disk until a checkpoint. The change is already
-        // committed, so it is not an error if a reader blocks the checkpoint.
-        let _ = database.busy_timeout(Duration::from_millis(250));
+        // committed, so it is not an error if a reader blocks the checkpoint. Writers wait meanwhile.
+        let _ = database.busy_timeout(Duration::from_millis(50));
         let _ = database.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()));
         Ok(())
     };

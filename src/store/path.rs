@@ -42,6 +42,8 @@ pub struct StorePath {
     pub file: Option<File>,
     /// Whether only root could change where the path leads.
     pub is_roots_way: bool,
+    /// Opens a file beside the store, by its ending, for a worker that has given up the right to.
+    pub when_denied: Option<fn(&str, OFlags) -> io::Result<File>>,
     access: Access,
     links: Vec<Link>,
 }
@@ -93,10 +95,20 @@ impl StorePath {
         let names = |path: &Path| Vec::from_iter(path.iter().rev().map(OsStr::to_owned));
         let (mut rest, mut followed) = (names(&std::path::absolute(path)?), 0);
         let directory = open_at(rustix::fs::CWD, "/".as_ref(), OFlags::PATH)?;
-        let (real, missing, name, file, links) = Default::default();
+        let (real, missing, name, file, when_denied, links) = Default::default();
         let given = path.to_owned();
-        let mut way =
-            Self { given, real, directory, missing, name, file, is_roots_way: true, access, links };
+        let mut way = Self {
+            given,
+            real,
+            directory,
+            missing,
+            name,
+            file,
+            is_roots_way: true,
+            when_denied,
+            access,
+            links,
+        };
         let mut here = way.directory.metadata()?;
         while let Some(name) = rest.pop() {
             // The sticky bit keeps others from replacing what is root's.
@@ -156,7 +168,13 @@ impl StorePath {
         if !self.missing.is_empty() {
             return Err(Errno::NOENT.into());
         }
-        open_at(&self.directory, &OsString::from_iter([&*self.name, ending.as_ref()]), flags)
+        let name = OsString::from_iter([&*self.name, ending.as_ref()]);
+        match (open_at(&self.directory, &name, flags), self.when_denied) {
+            (Err(error), Some(open)) if error.kind() == io::ErrorKind::PermissionDenied => {
+                open(ending, flags)
+            }
+            (own, _) => own,
+        }
     }
 
     /// Refuses what is not a plain file, and what anyone could have written.

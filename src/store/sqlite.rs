@@ -8,6 +8,7 @@ use rusqlite::{Row, Statement};
 
 pub use self::connection::{
     APPLICATION_ID, Database, READ_ONLY, SIDE_FILES, SqliteError, VERSION, beside, has_journal,
+    is_remote,
 };
 pub(crate) use self::connection::{is_database, is_trusted};
 use crate::path::StorePath;

@@ -6,14 +6,15 @@ use std::time::Duration;
 
 use pwhash_store::path::{Access, StorePath};
 use pwhash_store::reader::Reader;
-use pwhash_store::sqlite::has_journal;
+use pwhash_store::source::steadily;
 use pwhash_store::worker::message::{Call, Reply};
 use pwhash_store::{Change, Error, ErrorKind, Format, Options};
 
 use crate::client::{Client, Order};
+use crate::confine::{Confined, check_change, confine, may_need_our_recovery};
+use crate::process;
 use crate::reads::read_database;
 use crate::rights::Rights;
-use crate::{process, vfs};
 
 pub(crate) fn serve(client: &Client, path: &Path, options: &Options) -> io::Result<()> {
     let order = client.next_order()?;
@@ -36,23 +37,15 @@ fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> R
     match (call, reader.format) {
         (Call::Apply { patience }, Format::Sqlite) => {
             pwhash_edit::sqlite::create(&mut reader.path, options, &changes, patience)?;
-            confine(&mut reader.path, access, patience)?;
+            check_change(&reader.path)?;
+            let _confined = confine(&mut reader.path, access, patience)?;
             pwhash_edit::sqlite::apply(&reader.path, options, &changes, patience, &tick)
         }
         (Call::Apply { patience }, _) => change_text(reader, options, &changes, patience, &tick),
         (call, Format::Sqlite) => {
-            // Check now: after dropping privileges we may not be able to read the directory.
-            let is_unfinished = has_journal(&reader.path);
-            if reader.path.file.is_some() {
-                confine(&mut reader.path, access, options.timeout / 2)?;
-            }
-            // A caller that may not write can still read, unless the journal is a crashed writer's.
-            match is_unfinished
-                .then(|| pwhash_edit::sqlite::roll_back(&reader.path, options.timeout))
-            {
-                Some(Err(error)) if error.kind() == ErrorKind::Busy => Err(error),
-                _ => read_database(client, &reader, call),
-            }
+            let _confined = prepare_to_read(&mut reader)?;
+            // A read that meets a new write-ahead log succeeds at once if we keep that log.
+            steadily(|| read_database(client, &reader, call.clone()))
         }
         (Call::UnsupportedFields(record), format) => {
             client.send(&Reply::Fields(pwhash_edit::unsupported_fields(format, &record)));
@@ -70,11 +63,19 @@ fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> R
     }
 }
 
-/// Drops root's privileges before SQLite sees the file, and keeps the database accessible.
-fn confine(path: &mut StorePath, access: Access, patience: Duration) -> Result<(), Error> {
-    let rights = Rights::for_database(path)?;
-    vfs::install(path, &rights, access, patience)?;
-    rights.assume()
+/// Nothing is written, unless a writer has crashed in a database of our own.
+fn prepare_to_read(Reader { path, options, .. }: &mut Reader) -> Result<Option<Confined>, Error> {
+    if path.file.is_none() {
+        return Ok(None);
+    }
+    let recovers = may_need_our_recovery(path);
+    let access = if recovers { Access::Write } else { Access::Read };
+    let confined = confine(path, access, options.timeout)?;
+    // A caller that may not write can still read, unless the journal is a crashed writer's.
+    match recovers.then(|| pwhash_edit::sqlite::roll_back(path, options.timeout)) {
+        Some(Err(error)) if error.kind() == ErrorKind::Busy => Err(error),
+        _ => Ok(Some(confined)),
+    }
 }
 
 /// If the file's owner could create the replacement, we become that owner. Otherwise only root can

@@ -8,7 +8,10 @@
 //! Every client starts the first, which hands a database server over to the second.
 
 mod client;
+mod confine;
+mod errands;
 mod files;
+mod porter;
 mod process;
 mod reads;
 mod rights;

@@ -12,11 +12,10 @@ use pwhash_tests::{Login, Outcome, PWHASH, WWW_DATA, run};
 
 use super::*;
 
-const NOBODY: u32 = 65_534;
 const NEW: &str = "Staple-7 battery?";
 
 /// How a database and its directory may be owned, and the uid and gid that may then parse it.
-const LAYOUTS: [(&str, u32, u32); 18] = [
+const LAYOUTS: [(&str, u32, u32); 19] = [
     ("chown -R www-data:www-data .", WWW_DATA, WWW_DATA),
     ("chown -R www-data:www-data .; chmod -R g+rw .", WWW_DATA, WWW_DATA),
     ("chown -R www-data .", WWW_DATA, NOBODY),
@@ -40,6 +39,7 @@ const LAYOUTS: [(&str, u32, u32); 18] = [
     ("chown root:sudo .; chmod 775 .; chown www-data users.db", NOBODY, NOBODY),
     ("chown lou .; chown www-data users.db; chmod 700 .", NOBODY, NOBODY),
     ("chown -R root:www-data .; chmod -R g+rw .", NOBODY, WWW_DATA),
+    ("chown -R www-data:www-data .; setfacl -m u:lou:rw users.db", NOBODY, NOBODY),
     ("chmod 1777 .", NOBODY, NOBODY),
     ("chmod 1757 .", NOBODY, NOBODY),
     ("install -o www-data -g www-data /dev/null users.db-shm", WWW_DATA, WWW_DATA),
