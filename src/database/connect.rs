@@ -6,6 +6,7 @@ mod dial;
 mod login;
 mod peer;
 mod race;
+mod time;
 
 pub(crate) use self::cluster::Cluster;
 pub(crate) use self::login::{Encryption, Login};

@@ -1,7 +1,10 @@
 //! The interface between the store's jobs and a PostgreSQL or MySQL connection.
 
+use std::borrow::Cow;
+use std::mem;
 use std::sync::Arc;
 
+use pwhash_store::encoding::{from_legacy, is_stray};
 use pwhash_store::{Change, Field, Secret, Value};
 
 use crate::failure::Failure;
@@ -46,6 +49,20 @@ pub(crate) fn text<'a>(value: Option<&'a Value>) -> Option<&'a str> {
     match value {
         Some(Value::Text(text)) => Some(text),
         _ => None,
+    }
+}
+
+/// A hash that can serve as a decoy, which one with a stray byte cannot.
+pub(crate) fn decoy(value: Option<&Value>) -> Option<Secret> {
+    text(value).filter(|hash| !hash.contains(is_stray)).map(Secret::new)
+}
+
+/// A server's bytes as text. Those that are not UTF-8 are carried as strays, as from a file, so that
+/// each field decides what they mean for its one user.
+pub(crate) fn decode(bytes: &[u8]) -> Option<Cow<'_, str>> {
+    match str::from_utf8(bytes) {
+        Ok(text) => Some(text.into()),
+        Err(_) => from_legacy(bytes).ok().map(|mut text| mem::take(&mut *text).into()),
     }
 }
 
@@ -173,6 +190,10 @@ pub(crate) trait Connection: Send {
     fn ask(&mut self, sql: &str, values: &[&str]) -> Outcome<Answer> {
         Ok(self.ask_all(&[Request::new(sql, values)])?.pop().unwrap_or_default())
     }
+
+    /// Those of the `names` that would fail a statement because the database's encoding lacks one of
+    /// their characters. They are nobody's. A transaction must have begun.
+    fn lacked<'a>(&mut self, names: &[&'a str]) -> Outcome<Vec<&'a str>>;
 
     /// Hands `take` the rows of `sql`, with a new deadline for each [`BATCH`] of them.
     fn stream(&mut self, sql: &str, take: &mut dyn FnMut(Row)) -> Outcome<()>;

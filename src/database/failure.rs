@@ -2,6 +2,7 @@
 
 use std::{fmt, io};
 
+use nix::errno::Errno;
 use pwhash_store::{Error, ErrorKind};
 
 pub(crate) enum Failure {
@@ -9,6 +10,8 @@ pub(crate) enum Failure {
     Late,
     /// No server is there, or it has gone away.
     Silent(String),
+    /// A pooler says that it cannot reach its server.
+    Down(String),
     /// Something on this machine answers, and has not shown that it is the server. That counts as
     /// no answer, so that an impostor changes nothing.
     Unproven(String),
@@ -31,6 +34,8 @@ pub(crate) enum Objection {
     Forbidden,
     /// The statement or its values are wrong.
     Statement,
+    /// A value cannot be converted to or from the database's encoding.
+    Encoding,
     TooSlow,
     Locked,
     Deadlock,
@@ -64,9 +69,25 @@ impl Failure {
             Failure::Refused(error) => error.kind(),
             Failure::Server(Objection::Locked | Objection::Deadlock, _) => ErrorKind::Busy,
             Failure::Server(Objection::Conflict, _) => ErrorKind::Conflict,
-            Failure::Late | Failure::Silent(_) | Failure::Unproven(_) => ErrorKind::Unreachable,
+            Failure::Late | Failure::Silent(_) | Failure::Down(_) | Failure::Unproven(_) => {
+                ErrorKind::Unreachable
+            }
             _ => ErrorKind::Unavailable,
         }
+    }
+
+    /// The same, from a server that has let us in. It may be only busy, so its silence is no outage.
+    pub(crate) fn after_login(self) -> Failure {
+        if matches!(self, Failure::Late | Failure::Silent(_)) {
+            Failure::broken(self)
+        } else {
+            self
+        }
+    }
+
+    /// The same, from a server that closes the connection after it.
+    pub(crate) fn final_word(self) -> Failure {
+        if self.ends_connection() { self } else { Failure::broken(self) }
     }
 
     pub(crate) fn ends_connection(&self) -> bool {
@@ -75,8 +96,8 @@ impl Failure {
 
     /// Whether the server objects to the statement itself or to its values.
     pub(crate) fn is_rejection(&self) -> bool {
-        use Objection::{Forbidden, NoSuchTable, Statement};
-        matches!(self.objection(), Some(NoSuchTable | Forbidden | Statement))
+        use Objection::{Encoding, Forbidden, NoSuchTable, Statement};
+        matches!(self.objection(), Some(NoSuchTable | Forbidden | Statement | Encoding))
     }
 
     /// Gives a rejection its kind, and says what to do about it.
@@ -98,7 +119,13 @@ impl From<Error> for Failure {
 
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Failure {
-        Failure::Silent(error.to_string())
+        match error.raw_os_error().map(Errno::from_raw) {
+            // What this machine has run out of says nothing about the server.
+            Some(Errno::EMFILE | Errno::ENFILE | Errno::ENOMEM | Errno::ENOBUFS) => {
+                Failure::broken(error)
+            }
+            _ => Failure::Silent(error.to_string()),
+        }
     }
 }
 
@@ -108,6 +135,7 @@ impl fmt::Display for Failure {
             Failure::Late => f.write_str("no answer in time"),
             Failure::Refused(error) => error.fmt(f),
             Failure::Silent(text)
+            | Failure::Down(text)
             | Failure::Unproven(text)
             | Failure::Broken(text)
             | Failure::Tls(text)

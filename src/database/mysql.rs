@@ -146,6 +146,11 @@ impl Connection for Mysql {
         self.session.try_all(requests)?.into_iter().collect()
     }
 
+    /// An error ends no transaction here, so the session takes that one for an empty answer.
+    fn lacked<'a>(&mut self, _: &[&'a str]) -> Outcome<Vec<&'a str>> {
+        Ok(Vec::new())
+    }
+
     fn stream(&mut self, sql: &str, take: &mut dyn FnMut(Row)) -> Outcome<()> {
         // The whole of it is one statement, which also waits for whoever takes the rows.
         let (none, usual) = (time_limit(Duration::ZERO), time_limit(self.session.wire.timeout));

@@ -1,7 +1,10 @@
 //! PostgreSQL: its protocol, and its dialect of SQL.
 
+mod binding;
+mod encoding;
 mod errors;
 mod login;
+mod pooler;
 mod schema;
 mod session;
 mod survey;
@@ -19,8 +22,7 @@ use crate::connection::{
 use crate::wire::Wire;
 
 pub(crate) fn log_in(wire: Wire, login: &Login) -> Outcome<Box<dyn Connection>> {
-    let (wire, process) = login::greet(wire, login)?;
-    Ok(Box::new(Postgres(Session::new(wire, process))))
+    Ok(Box::new(Postgres(login::greet(wire, login)?)))
 }
 
 struct Postgres(Session);
@@ -55,6 +57,10 @@ impl Connection for Postgres {
         self.0.exchange(requests, Some("COMMIT"))
     }
 
+    fn lacked<'a>(&mut self, names: &[&'a str]) -> Outcome<Vec<&'a str>> {
+        encoding::lacked(&mut self.0, names)
+    }
+
     fn stream(&mut self, sql: &str, take: &mut dyn FnMut(Row)) -> Outcome<()> {
         self.ask(&format!("DECLARE pwhash_rows NO SCROLL CURSOR FOR {sql}"), &[])?;
         loop {
@@ -83,7 +89,7 @@ impl Connection for Postgres {
     }
 
     fn digest_of(&mut self, rows: &str) -> Outcome<Option<String>> {
-        let hash = "encode(sha256(convert_to(pwhash_row::text, 'UTF8')), 'hex')";
+        let hash = "encode(sha256(convert_to(pwhash_row::text, getdatabaseencoding())), 'hex')";
         let sum = format!("sum(('x' || left({hash}, 15))::bit(60)::bigint)");
         let sql = format!("SELECT concat(count(*), '/', {sum}) FROM {rows} pwhash_row");
         Ok(text(self.ask(&sql, &[])?.first(0)).map(String::from))

@@ -2,11 +2,14 @@
 //!
 //! No error here quotes a value, since a mistyped password can end up in any part.
 
+mod methods;
+
 use std::{fmt, net::IpAddr, path::PathBuf, time::Duration};
 
 use percent_encoding::percent_decode_str;
 use zeroize::Zeroizing;
 
+use self::methods::Methods;
 use crate::tls::{Mode, Policy};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -45,8 +48,9 @@ pub(crate) struct Url {
     pub(crate) connect_timeout: Option<Duration>,
     /// The account that runs the server, if that is on this machine.
     pub(crate) requirepeer: Option<String>,
-    /// This and the next two are for PostgreSQL alone.
+    /// This and the next three are for PostgreSQL alone.
     pub(crate) channel_binding: ChannelBinding,
+    pub(crate) require_auth: Methods,
     pub(crate) options: Option<String>,
     pub(crate) application_name: String,
 }
@@ -87,6 +91,7 @@ impl Url {
             connect_timeout: None,
             requirepeer: None,
             channel_binding: ChannelBinding::Prefer,
+            require_auth: Methods::default(),
             options: None,
             application_name: "pwhash".into(),
         };
@@ -133,6 +138,7 @@ impl Url {
             ("password", _) => *self.password = value,
             ("dbname", _) => self.database = Some(value).filter(|name| !name.is_empty()),
             ("requirepeer", _) => self.requirepeer = Some(value).filter(|name| !name.is_empty()),
+            ("require_auth", list) if postgres => self.require_auth = Methods::parse(list)?,
             ("options", _) if postgres => self.options = Some(value),
             ("application_name", _) if postgres => self.application_name = value,
 
@@ -251,6 +257,12 @@ mod tests {
             "postgresql://db/x?passwrd=secret",
             "postgresql://db/x?password=a&secret",
             "postgresql:///x?host=a,b,c&port=1,2",
+            "postgresql://db/x?require_auth=secret",
+            "postgresql://db/x?require_auth=md5,",
+            "postgresql://db/x?require_auth=md5,!none",
+            "postgresql://db/x?require_auth=!md5,none",
+            "postgresql://db/x?require_auth=!none,!none",
+            "mysql://db/x?require_auth=password",
             "host=db password=secret",
             "mysql://ann:secret@db",
             "mysql://ann:secret%00@db/x",

@@ -112,7 +112,7 @@ fn from_utf16(bytes: &[u8], big_endian: bool) -> Result<Zeroizing<String>, &'sta
 }
 
 /// Keeps what is UTF-8 and carries each other byte as a stray.
-pub(crate) fn from_legacy(bytes: &[u8]) -> Result<Zeroizing<String>, TryReserveError> {
+pub fn from_legacy(bytes: &[u8]) -> Result<Zeroizing<String>, TryReserveError> {
     let carry = |byte: &u8| char::from_u32(STRAY + u32::from(*byte));
     collect(
         bytes.utf8_chunks().flat_map(|chunk| {

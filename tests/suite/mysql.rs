@@ -1,6 +1,7 @@
 //! The MySQL store, against MariaDB servers that the tests start.
 
 mod connections;
+mod encodings;
 mod logins;
 mod plugins;
 mod site;
@@ -12,7 +13,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use pwhash_store::{Change, ErrorKind, Options, Record};
 use pwhash_tests::mysql::Server;
 
-use crate::postgres::{add, everyone, open, open_with, record, refused, site, user, with_hash};
+use crate::postgres::{
+    add, everyone, open, open_for, open_with, record, refused, site, user, with_hash,
+};
 
 pub(crate) static SHARED: LazyLock<Server> = LazyLock::new(Server::start);
 

@@ -1,7 +1,9 @@
 //! The PostgreSQL store, against servers that the tests start.
 
+pub(crate) mod addresses;
 mod commands;
 mod connections;
+pub(crate) mod encodings;
 mod pooler;
 mod site;
 mod tables;
@@ -34,6 +36,12 @@ pub(crate) fn open(url: &str) -> Box<dyn Listing + Send> {
 
 pub(crate) fn open_with(url: &str, options: &Options) -> Box<dyn Listing + Send> {
     pwhash_database::open(url, &Options { timeout: PATIENT, ..options.clone() }).unwrap()
+}
+
+/// With a `timeout` that is meant to run out.
+pub(crate) fn open_for(seconds: u64, url: &str, options: &Options) -> Box<dyn Listing + Send> {
+    let timeout = Duration::from_secs(seconds);
+    pwhash_database::open(url, &Options { timeout, ..options.clone() }).unwrap()
 }
 
 pub(crate) fn site(query: &str, update: Option<&str>, list: Option<&str>) -> Options {

@@ -3,14 +3,19 @@
 //! Reads prefer the primary, since a standby may not yet know that a user was disabled. A
 //! connection is always made before a job changes or visits anything, so a call that ends in
 //! [`ErrorKind::Reconnect`] can be repeated.
+//!
+//! [`ErrorKind::Unreachable`] lets logins use an old copy of the users. So a job that is slow or
+//! breaks off never causes it: a new connection must fail, or a pooler must say that its own has.
 
 use std::mem;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use pwhash_store::{Error, ErrorKind, Options};
 
 use super::login::LogIn;
 use super::race::{Link, NOT_PRIMARY, Need, Servers};
+use super::time::share;
 use crate::connection::{Connection, Outcome, Purpose};
 use crate::failure::Failure;
 use crate::url::{Server, Url};
@@ -39,8 +44,7 @@ impl Cluster {
         mut job: impl FnMut(&mut dyn Connection, bool) -> Outcome<T>,
     ) -> Result<T, Error> {
         let deadline = self.deadline();
-        let value = self.try_twice(Need::Any, deadline, |connection, has_looked| {
-            connection.begin(Purpose::Look);
+        let value = self.persist(Purpose::Look, deadline, |connection, has_looked| {
             let value = job(connection, has_looked)?;
             connection.commit().map(|()| value)
         });
@@ -55,12 +59,8 @@ impl Cluster {
         job: impl FnOnce(&mut dyn Connection) -> Outcome<T>,
     ) -> Result<T, Error> {
         let deadline = self.deadline();
-        let need = if purpose.writes() { Need::Primary } else { Need::Any };
         // The job is never retried, so first check that the connection is alive.
-        self.try_twice(need, deadline, |connection, _| {
-            connection.begin(purpose);
-            connection.ask_all(&[])
-        })?;
+        self.persist(purpose, deadline, |connection, _| connection.ask_all(&[]))?;
         let link = self.kept.take().expect("a job that went well keeps its connection");
         let server = link.server;
         let outcome = self.run(link, deadline, |connection, _| {
@@ -72,55 +72,81 @@ impl Cluster {
                 committed => committed.map(|()| value),
             }
         });
-        outcome.map_err(|failure| self.error_at(server, &failure))
+        outcome.map_err(|failure| self.error_at(server, failure))
     }
 
     fn deadline(&mut self) -> Instant {
         Instant::now() + self.servers.timeout.saturating_sub(mem::take(&mut self.spent))
     }
 
-    /// A kept connection may have died, a table may have changed, or a server may stall after
-    /// login. So if a retry could help, the first try gets only half of the time.
-    fn try_twice<T>(
+    /// Begins a transaction and runs `job`, with a second try. A kept connection may have died, a
+    /// table may have changed, or a server may stall after login. And a pooler keeps the first client
+    /// waiting for a server that is down, and tells only the next.
+    fn persist<T>(
         &mut self,
-        need: Need,
+        purpose: Purpose,
         deadline: Instant,
         mut job: impl FnMut(&mut dyn Connection, bool) -> Outcome<T>,
     ) -> Result<T, Error> {
-        let mut both = || {
-            let link = self.choose(need, deadline)?;
-            let (server, url) = (link.server, &self.servers.url);
+        let (start, url) = (Instant::now(), Arc::clone(&self.servers.url));
+        let need = if purpose.writes() { Need::Primary } else { Need::Any };
+        let mut tries = || {
+            let mut link = self.choose(need, deadline)?;
             let need = if url.standbys { need } else { Need::Primary };
             let has_others = need == Need::Any && url.servers.len() > 1;
-            // A Unix socket cannot die silently, as a network connection can.
-            let limit = match url.servers[server] {
-                Server::Unix(_) if !has_others => deadline,
-                _ => deadline - deadline.saturating_duration_since(Instant::now()) / 2,
-            };
-            let failure = match self.run(link, limit, &mut job) {
-                Ok(value) => return Ok(value),
-                Err(failure) => failure,
-            };
-            if matches!(failure, Failure::Refused(_)) || Instant::now() >= deadline {
-                return Err(self.error_at(server, &failure));
+            let mut is_last = false;
+            loop {
+                let (server, has_answered) = (link.server, link.since >= start);
+                let is_near = !has_others && matches!(url.servers[server], Server::Unix(_));
+                let needs_a_worker = is_near && !self.servers.has_rights();
+                // Time is kept back only if a second try could use it. A new worker has its own, so
+                // little is spent here.
+                let keeps_time = !(is_last || needs_a_worker && has_answered);
+                let parts = if needs_a_worker { 5 } else { 2 };
+                let limit = if keeps_time { share(deadline, parts) } else { deadline };
+                let outcome = self.run(link, limit, |connection, has_looked| {
+                    // Here a round trip costs next to nothing, and tells a slow job from silence.
+                    if keeps_time && is_near {
+                        connection.ask("SELECT 1", &[])?;
+                        connection.wire().set_deadline(deadline);
+                    }
+                    connection.begin(purpose);
+                    job(connection, has_looked)
+                });
+                let failure = match outcome {
+                    Ok(value) => return Ok(value),
+                    Err(failure) => failure,
+                };
+                if is_last || matches!(failure, Failure::Refused(_)) || Instant::now() >= deadline {
+                    return Err(self.error_at(server, failure));
+                }
+                // Finding that a kept connection has died does not count as a try.
+                is_last = has_answered || failure.is_stall() || !failure.ends_connection();
+                let stalled = (has_others && failure.is_stall()).then_some(server);
+                let next = match self.kept.take().filter(|_| stalled.is_none()) {
+                    Some(link) => Ok(link),
+                    None => self.servers.connect(need, stalled, deadline),
+                };
+                link = next.map_err(|error| {
+                    let is_alive = match stalled {
+                        // It gets no new connection, so only a lookup's silence counts against it.
+                        Some(_) => {
+                            has_answered || purpose != Purpose::Look || !failure.ends_connection()
+                        }
+                        // The new connection had only the rest of the time.
+                        None => has_answered && Instant::now() >= deadline,
+                    };
+                    let kind = if is_alive { no_outage(&error) } else { error.kind() };
+                    match failure.is_stall() {
+                        true => {
+                            Error::new(kind, format!("{}; {error}", self.error_at(server, failure)))
+                        }
+                        false => Error::new(kind, error.to_string()),
+                    }
+                })?;
             }
-            let stalled = (has_others && failure.is_stall()).then_some(server);
-            let link = match self.kept.take().filter(|_| stalled.is_none()) {
-                Some(link) => link,
-                None => self.servers.connect(need, stalled, deadline).map_err(|error| {
-                    let first = self.error_at(server, &failure);
-                    let both = Error::new(error.kind(), format!("{first}; {error}"));
-                    if stalled.is_some() { both } else { error }
-                })?,
-            };
-            let server = link.server;
-            self.run(link, deadline, &mut job).map_err(|failure| match failure {
-                // This server has just answered, so it is busy rather than unreachable.
-                Failure::Late => self.error_at(server, &Failure::broken(failure)),
-                _ => self.error_at(server, &failure),
-            })
         };
-        let outcome = both();
+        let outcome = tries();
         self.servers.release();
         outcome
     }
@@ -178,18 +204,14 @@ impl Cluster {
         if is_primary {
             return Ok(link);
         }
-        let standby = self.error_at(link.server, &Failure::broken(NOT_PRIMARY));
+        let standby = self.error_at(link.server, Failure::broken(NOT_PRIMARY));
         let limit = if need == Need::Any { patience } else { deadline };
         let error = match is_alone {
             true => standby,
             false => match self.servers.connect(Need::Primary, Some(link.server), limit) {
                 Ok(primary) => return Ok(primary),
-                Err(error) => {
-                    // The standby has answered.
-                    let is_silent = error.kind() == ErrorKind::Unreachable;
-                    let kind = if is_silent { ErrorKind::Unavailable } else { error.kind() };
-                    Error::new(kind, format!("{standby}; {error}"))
-                }
+                // The standby has answered.
+                Err(error) => Error::new(no_outage(&error), format!("{standby}; {error}")),
             },
         };
         if need == Need::Any && error.kind() != ErrorKind::Reconnect {
@@ -199,8 +221,15 @@ impl Cluster {
         Err(error)
     }
 
-    fn error_at(&self, server: usize, failure: &Failure) -> Error {
+    /// The error for a failure on an open connection.
+    fn error_at(&self, server: usize, failure: Failure) -> Error {
         let Url { product, servers, .. } = &*self.servers.url;
+        let failure = failure.after_login();
         Error::new(failure.kind(), format!("{product} at {}: {failure}", servers[server]))
     }
+}
+
+/// The error's kind, when another connection has shown that a server is up.
+fn no_outage(error: &Error) -> ErrorKind {
+    if error.kind() == ErrorKind::Unreachable { ErrorKind::Unavailable } else { error.kind() }
 }

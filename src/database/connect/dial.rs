@@ -2,33 +2,28 @@
 
 use std::io;
 use std::net::{IpAddr, SocketAddr, TcpStream, ToSocketAddrs};
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::path::Path;
 use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
-use nix::sys::socket::{AddressFamily, SockFlag, SockType, UnixAddr, connect, socket};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sys::socket::{
+    AddressFamily, SockFlag, SockType, SockaddrStorage, UnixAddr, connect, socket,
+};
 
-use super::peer::{Owners, Peer, put_the_server_first};
+use super::peer::{Owners, Peer};
+use super::time::{HEAD_START, aside, left};
+use crate::connection::Outcome;
 use crate::failure::Failure;
-use crate::url::Server;
 use crate::wire::Stream;
 
 pub(super) type Dialled = (Stream, Peer);
 
-pub(super) fn dial(server: &Server, owners: Owners, deadline: Instant) -> Result<Dialled, Failure> {
-    match server {
-        Server::Unix(path) => unix(path, owners, deadline),
-        Server::Tcp { host, port } => tcp(host, *port, owners, deadline),
-    }
-}
-
-fn unix(path: &Path, owners: Owners, deadline: Instant) -> Result<Dialled, Failure> {
-    let flags = SockFlag::SOCK_NONBLOCK | SockFlag::SOCK_CLOEXEC;
-    let socket = socket(AddressFamily::Unix, SockType::Stream, flags, None);
-    let socket = socket.map_err(io::Error::from)?;
+pub(super) fn unix(path: &Path, owners: Owners, deadline: Instant) -> Outcome<Dialled> {
+    let socket = new_socket(AddressFamily::Unix)?;
     let address = UnixAddr::new(path).map_err(io::Error::from)?;
     loop {
         match connect(socket.as_raw_fd(), &address) {
@@ -43,38 +38,82 @@ fn unix(path: &Path, owners: Owners, deadline: Instant) -> Result<Dialled, Failu
     }
 }
 
-fn tcp(host: &str, port: u16, owners: Owners, deadline: Instant) -> Result<Dialled, Failure> {
-    let mut failure = Failure::Silent("the host name has no address".into());
-    let mut addresses = resolve(host, port, deadline)?;
-    put_the_server_first(&mut addresses, owners);
-    for (tried, address) in addresses.into_iter().enumerate() {
-        match TcpStream::connect_timeout(&address, left(deadline)?) {
+/// Connects to the first of the `addresses` that accepts. Each has a head start on the next, and is
+/// not given up for it. That address and those that have failed are taken off the list.
+pub(super) fn tcp(
+    addresses: &mut Vec<SocketAddr>,
+    owners: Owners,
+    deadline: Instant,
+) -> Outcome<(SocketAddr, Dialled)> {
+    let head_start = HEAD_START.min(left(deadline)? / (2 * addresses.len().max(1) as u32));
+    // They belong to the first of the addresses, in the same order.
+    let mut sockets = Vec::new();
+    let mut failure = None;
+    while !addresses.is_empty() {
+        let (at, outcome) = match addresses.get(sockets.len()).map(|it| start(*it)) {
+            Some(Err(error)) => (sockets.len(), Err(error)),
+            started => {
+                sockets.extend(started.into_iter().flatten());
+                let most = if sockets.len() < addresses.len() { head_start } else { Duration::MAX };
+                let Some(at) = first_ready(&sockets, left(deadline)?.min(most))? else {
+                    continue;
+                };
+                let socket = sockets.remove(at);
+                (at, socket.take_error()?.map_or(Ok(socket), Err))
+            }
+        };
+        let address = addresses.remove(at);
+        match outcome {
             Ok(socket) => {
                 socket.set_nodelay(true)?;
-                socket.set_nonblocking(true)?;
                 let peer = Peer::on_tcp(&socket, owners)?;
-                return Ok((Stream::Tcp(socket), peer));
+                return Ok((address, (Stream::Tcp(socket), peer)));
             }
-            Err(error) if error.kind() == io::ErrorKind::TimedOut => failure = Failure::Late,
-            // A machine without IPv6 says this of ::1, which would hide why the other address failed.
-            Err(error) if error.kind() == io::ErrorKind::AddrNotAvailable && tried > 0 => {}
-            Err(error) => failure = error.into(),
+            // That would hide why another address failed.
+            Err(error) if failure.is_some() && lacks_the_family(&error) => {}
+            Err(_) if matches!(failure, Some(Failure::Broken(_))) => {}
+            Err(error) => failure = Some(error.into()),
         }
     }
-    Err(failure)
+    Err(failure.unwrap_or_else(|| Failure::Silent("the host name has no address".into())))
 }
 
-/// The system resolver has no deadline, so it runs in a thread that we can abandon.
-fn resolve(host: &str, port: u16, deadline: Instant) -> Result<Vec<SocketAddr>, Failure> {
-    if let Ok(address) = host.parse::<IpAddr>() {
-        return Ok(vec![(address, port).into()]);
+fn new_socket(family: AddressFamily) -> io::Result<OwnedFd> {
+    Ok(socket(family, SockType::Stream, SockFlag::SOCK_NONBLOCK | SockFlag::SOCK_CLOEXEC, None)?)
+}
+
+fn start(address: SocketAddr) -> io::Result<TcpStream> {
+    let family = if address.is_ipv4() { AddressFamily::Inet } else { AddressFamily::Inet6 };
+    let socket = new_socket(family)?;
+    match connect(socket.as_raw_fd(), &SockaddrStorage::from(address)) {
+        Ok(()) | Err(Errno::EINPROGRESS) => Ok(socket.into()),
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// The first socket that has connected or failed within `wait`.
+fn first_ready(sockets: &[TcpStream], wait: Duration) -> Outcome<Option<usize>> {
+    let mut polled: Vec<_> =
+        sockets.iter().map(|socket| PollFd::new(socket.as_fd(), PollFlags::POLLOUT)).collect();
+    let wait = PollTimeout::try_from(wait + Duration::from_millis(1)).unwrap_or(PollTimeout::MAX);
+    match poll(&mut polled, wait) {
+        Ok(_) | Err(Errno::EINTR) => Ok(polled.iter().position(|it| it.any() == Some(true))),
+        Err(error) => Err(Failure::broken(error)),
+    }
+}
+
+/// What a machine without IPv6 says of such an address.
+fn lacks_the_family(error: &io::Error) -> bool {
+    let errno = error.raw_os_error().map(Errno::from_raw);
+    matches!(errno, Some(Errno::EADDRNOTAVAIL | Errno::EAFNOSUPPORT | Errno::ENETUNREACH))
+}
+
+/// The system resolver has no deadline, so a name that may need DNS is resolved [`aside`].
+pub(super) fn resolve(host: &str, port: u16, deadline: Instant) -> Outcome<Vec<SocketAddr>> {
+    if host == "localhost" || host.parse::<IpAddr>().is_ok() {
+        return Ok((host, port).to_socket_addrs()?.collect());
     }
     let (name, (sender, receiver)) = ((host.to_owned(), port), mpsc::channel());
-    thread::Builder::new().spawn(move || drop(sender.send(name.to_socket_addrs())))?;
+    aside(deadline, deadline, move |_| drop(sender.send(name.to_socket_addrs())));
     Ok(receiver.recv_timeout(left(deadline)?).map_err(|_| Failure::Late)??.collect())
-}
-
-fn left(deadline: Instant) -> Result<Duration, Failure> {
-    let left = deadline.saturating_duration_since(Instant::now());
-    if left.is_zero() { Err(Failure::Late) } else { Ok(left) }
 }

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::credentials::Credentials;
-use super::dial::{Dialled, dial};
+use super::dial::{self, Dialled};
 use super::peer::{self, Peer};
+use super::time::share;
 use crate::connection::{Connection, Outcome};
 use crate::failure::Failure;
 use crate::tls::Mode;
@@ -78,15 +79,62 @@ pub(super) struct Connector {
 }
 
 impl Connector {
-    /// Uses `socket` if there is one.
+    /// Uses `socket` if there is one, which is for a Unix server.
     pub(super) fn connect(
         &self,
         server: &Server,
         socket: Option<Dialled>,
         deadline: Instant,
     ) -> Outcome<Box<dyn Connection>> {
+        let owners = self.credentials.owners;
+        let (host, port) = match server {
+            Server::Tcp { host, port } => (host, *port),
+            Server::Unix(path) => {
+                let limit = self.limit(deadline);
+                let redial = || dial::unix(path, owners, limit);
+                return self.enter(server, socket.map_or_else(redial, Ok)?, &redial, limit);
+            }
+        };
+        let mut addresses = dial::resolve(host, port, self.limit(deadline))?;
+        peer::put_the_server_first(&mut addresses, owners);
+        let mut first_failure = None;
+        loop {
+            let limit = self.limit(deadline);
+            let (address, socket) = match dial::tcp(&mut addresses, owners, limit) {
+                Ok(connected) => connected,
+                Err(failure) => return Err(first_failure.unwrap_or(failure)),
+            };
+            // A route may pass small packets and lose large ones, so the other addresses keep half
+            // of the time.
+            let shares = !addresses.is_empty() && !address.ip().is_loopback();
+            let limit = if shares { limit.min(share(deadline, 2)) } else { limit };
+            let redial = || Ok(dial::tcp(&mut vec![address], owners, limit)?.1);
+            match self.enter(server, socket, &redial, limit) {
+                Err(failure @ (Failure::Late | Failure::Silent(_) | Failure::Down(_))) => {
+                    first_failure.get_or_insert(failure);
+                }
+                outcome => return outcome,
+            }
+            addresses.sort_by_key(|other| other.is_ipv4() == address.is_ipv4());
+        }
+    }
+
+    /// The deadline for one address, by the URL's `connect_timeout`.
+    pub(super) fn limit(&self, deadline: Instant) -> Instant {
+        self.url.connect_timeout.map_or(deadline, |limit| deadline.min(Instant::now() + limit))
+    }
+
+    /// Logs in at one address, which `redial` connects to again.
+    fn enter(
+        &self,
+        server: &Server,
+        socket: Dialled,
+        redial: &dyn Fn() -> Outcome<Dialled>,
+        deadline: Instant,
+    ) -> Outcome<Box<dyn Connection>> {
         let suspect = Cell::new(None);
-        self.negotiate(server, socket, deadline, &suspect).map_err(|failure| match suspect.get() {
+        let outcome = self.negotiate(server, socket, redial, deadline, &suspect);
+        outcome.map_err(|failure| match suspect.get() {
             // Whatever a stranger says, it is not the server's answer.
             Some(uid) if !matches!(failure, Failure::Unproven(_)) => {
                 Failure::Unproven(format!("{failure}; {}", peer::warning(uid)))
@@ -100,17 +148,13 @@ impl Connector {
     fn negotiate(
         &self,
         server: &Server,
-        socket: Option<Dialled>,
+        socket: Dialled,
+        redial: &dyn Fn() -> Outcome<Dialled>,
         deadline: Instant,
         suspect: &Cell<Option<u32>>,
     ) -> Outcome<Box<dyn Connection>> {
         let Connector { url, credentials, log_in, timeout } = self;
-        let attempt = |socket: Option<Dialled>, encryption| {
-            let socket = socket.map_or_else(|| dial(server, credentials.owners, deadline), Ok);
-            let (stream, peer) = match socket {
-                Ok(socket) => socket,
-                Err(failure) => return (Err(failure), false),
-            };
+        let attempt = |(stream, peer): Dialled, encryption| {
             let tried_tls = Cell::new(false);
             let login = Login { url, credentials, encryption, peer, server, tried_tls };
             let mut wire = Wire::new(stream, deadline, *timeout);
@@ -136,12 +180,13 @@ impl Connector {
             ((outcome, _), _) => return outcome,
         };
         let way = if second == Encryption::Off { "without" } else { "with" };
-        attempt(None, second).0.map_err(|again| {
+        redial().and_then(|socket| attempt(socket, second).0).map_err(|again| {
             let both = format!("{failure}; and {way} TLS: {again}");
             match again {
                 _ if again.to_string() == failure.to_string() => again,
                 Failure::Server(objection, _) => Failure::Server(objection, both),
                 Failure::Unproven(_) => Failure::Unproven(both),
+                Failure::Down(_) => Failure::Down(both),
                 _ => Failure::Broken(both),
             }
         })

@@ -2,21 +2,19 @@
 
 use std::path::PathBuf;
 use std::sync::{Arc, mpsc};
-use std::thread;
 use std::time::{Duration, Instant};
 
 use nix::unistd::{Uid, geteuid};
 use pwhash_store::{Error, ErrorKind, Options};
 
 use super::credentials::Credentials;
-use super::dial::{Dialled, dial};
+use super::dial::{self, Dialled};
 use super::login::{Connector, LogIn};
+use super::time::{HEAD_START, aside, share};
 use crate::connection::{Connection, Outcome};
 use crate::failure::{Failure, Objection};
 use crate::url::{Server, Url};
 
-/// How long a server may take to answer before the next is tried in parallel.
-const HEAD_START: Duration = Duration::from_millis(250);
 /// A server closes a socket on which nobody logs in: MySQL after ten seconds.
 const FRESH: Duration = Duration::from_secs(5);
 
@@ -57,7 +55,8 @@ impl Servers {
         let deadline = Instant::now() + if url.servers.len() > 1 { timeout / 5 } else { timeout };
         let early = |server: &Server| {
             let owners = credentials.as_ref().ok()?.owners;
-            matches!(server, Server::Unix(_)).then(|| dial(server, owners, deadline))
+            let Server::Unix(path) = server else { return None };
+            Some(dial::unix(path, owners, deadline))
         };
         let sockets = url.servers.iter().map(early).collect();
         let (url, opened_by, unused_since) = (Arc::new(url), geteuid(), Some(Instant::now()));
@@ -78,6 +77,11 @@ impl Servers {
         self.timeout / 5
     }
 
+    /// Whether we still have the privileges with which the store was opened.
+    pub(super) fn has_rights(&self) -> bool {
+        geteuid() == self.opened_by
+    }
+
     /// Closes the unused sockets, on which their servers are still waiting for a login.
     pub(super) fn release(&mut self) {
         self.sockets.fill_with(|| None);
@@ -95,7 +99,7 @@ impl Servers {
             self.release();
         }
         let is_fresh = age.is_some_and(|age| age <= FRESH);
-        let has_rights = geteuid() == self.opened_by;
+        let has_rights = self.has_rights();
         if has_rights && !is_fresh {
             let path = self.password_file.as_deref();
             self.credentials = Credentials::read(&self.url, path).map(Arc::new);
@@ -128,19 +132,23 @@ impl Servers {
         let asks_role = need == Need::Primary || url.servers.len() > 1;
         let mut is_turned_away = false;
         let (sender, receiver) = mpsc::channel();
-        let (mut standby, mut trying, mut has_answered) = (None, Vec::new(), false);
+        let (mut standby, mut trying, mut has_answered) = (None::<Link>, Vec::new(), false);
         while !(untried.is_empty() && trying.is_empty()) {
             if let Some(server) = untried.pop() {
                 let (connector, socket) = (connector.clone(), self.sockets[server].take());
                 let answer = sender.clone();
-                let attempt = move || {
+                let attempt = move |deadline| {
                     let link = reach(&connector, server, socket, asks_role, deadline);
                     drop(answer.send((server, link)));
                 };
                 if url.servers.len() == 1 {
-                    attempt();
-                } else if let Err(error) = thread::Builder::new().spawn(attempt) {
-                    drop(sender.send((server, Err(error.into()))));
+                    attempt(deadline);
+                } else {
+                    let turn = match standby {
+                        Some(_) => deadline.min(Instant::now() + self.patience()),
+                        None => share(deadline, untried.len() + 1),
+                    };
+                    aside(deadline, turn, attempt);
                 }
                 trying.push(server);
             }
@@ -198,9 +206,24 @@ fn reach(
     asks_role: bool,
     deadline: Instant,
 ) -> Outcome<Link> {
-    let Url { servers, connect_timeout, .. } = &*connector.url;
-    let deadline = connect_timeout.map_or(deadline, |limit| deadline.min(Instant::now() + limit));
-    let mut connection = connector.connect(&servers[server], socket.transpose()?, deadline)?;
-    let is_primary = !asks_role || connection.is_primary()?;
+    let place = &connector.url.servers[server];
+    let mut connection = connector.connect(place, socket.transpose()?, deadline)?;
+    // This ends before the race does, which must learn that the server has let us in.
+    let ask_role = |connection: &mut dyn Connection| {
+        connection.wire().set_deadline(connector.limit(share(deadline, 2)));
+        connection.is_primary()
+    };
+    let is_primary = match asks_role.then(|| ask_role(&mut *connection)) {
+        None => Ok(true),
+        // A pooler keeps the first client waiting for a server that is down, and tells the next.
+        Some(Err(Failure::Late)) if matches!(place, Server::Tcp { .. }) => {
+            connector.connect(place, None, share(deadline, 2)).and_then(|second| {
+                connection = second;
+                ask_role(&mut *connection)
+            })
+        }
+        Some(answer) => answer,
+    };
+    let is_primary = is_primary.map_err(Failure::after_login)?;
     Ok(Link { connection, server, is_primary, since: Instant::now() })
 }

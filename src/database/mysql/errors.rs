@@ -11,7 +11,7 @@ const HARMLESS: [u16; 35] = [
 ];
 
 /// The errors of comparing text that have no character set in common.
-pub(super) const INCOMPARABLE: [u16; 4] = [1267, 1270, 1271, 3988];
+pub(super) const INCOMPARABLE: [u16; 5] = [1267, 1270, 1271, 3854, 3988];
 
 pub(super) struct Report {
     pub(super) code: u16,
@@ -64,7 +64,8 @@ impl Report {
             (1020 | 1412, _) => Objection::Conflict,
             // The account's or the server's resources are used up.
             (1226 | 1461, _) => Objection::Other,
-            (1111 | 1267 | 1270 | 1271 | 1288 | 1364 | 1366 | 1471 | 3819, _)
+            _ if INCOMPARABLE.contains(&code) => Objection::Encoding,
+            (1111 | 1288 | 1364 | 1366 | 1471 | 3819, _)
             | (_, "01" | "0A" | "21" | "22" | "23" | "42" | "45") => Objection::Statement,
             _ => Objection::Other,
         };

@@ -9,7 +9,8 @@ use super::schema;
 use super::session::Session;
 use super::syntax::{literal, quote};
 use crate::connection::{
-    Answer, Column, Origin, Outcome, Purpose, REACH, Request, Sampler, Shape, Survey, number, text,
+    Answer, Column, Origin, Outcome, Purpose, REACH, Request, Sampler, Shape, Survey, decoy,
+    number, text,
 };
 
 pub(super) fn take(session: &mut Session, shape: &Shape, purpose: Purpose) -> Outcome<Survey> {
@@ -111,7 +112,7 @@ fn mix(parts: impl Hash) -> u64 {
 
 impl Pool {
     fn sampler(sample: Answer) -> Option<Box<dyn Sampler>> {
-        let hashes = sample.rows.iter().filter_map(|row| text(row.first())).map(Secret::new);
+        let hashes = sample.rows.iter().filter_map(|row| decoy(row.first()));
         let mut pool: Vec<_> = hashes
             .filter(|hash| !hash.is_locked())
             .map(|hash| (mix(hash.expose()), hash))

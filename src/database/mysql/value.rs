@@ -4,8 +4,9 @@ use mysql_common::constants::ColumnType::*;
 use mysql_common::packets::Column as Definition;
 use mysql_common::value::Value as Raw;
 use pwhash_store::Value;
+use zeroize::Zeroizing;
 
-use crate::connection::{Column, Origin, whole_number};
+use crate::connection::{Column, Origin, decode, whole_number};
 
 /// The number of the `binary` character set.
 const BINARY: u16 = 63;
@@ -61,7 +62,7 @@ fn from_bytes(mut bytes: Vec<u8>, column: &Definition) -> Option<Value<'static>>
             if kind == MYSQL_TYPE_STRING && column.character_set() == BINARY {
                 bytes.truncate(bytes.iter().rposition(|byte| *byte != 0).map_or(0, |at| at + 1));
             }
-            Some(Value::Text(String::from_utf8(bytes).ok()?.into()))
+            Some(Value::Text(decode(&Zeroizing::new(bytes))?.into_owned().into()))
         }
     }
 }

@@ -3,6 +3,7 @@
 use fallible_iterator::FallibleIterator;
 use postgres_protocol::message::backend::ErrorResponseBody;
 
+use super::pooler;
 use crate::failure::{Failure, Objection};
 
 /// A report's detail quotes whole rows, and the message of a data error or of a custom
@@ -14,7 +15,9 @@ pub(super) fn failure(report: &ErrorResponseBody) -> Failure {
     };
     let code = field(b'C');
     let class = code.get(..2).unwrap_or_default();
+    let is_encoding = matches!(code.as_str(), "22P05" | "22021");
     let message = match class {
+        _ if is_encoding => "a value has a character that cannot be converted between UTF-8 and the database's encoding".into(),
         "22" => "a value is not valid for its column; see the server's log".into(),
         "P0" => "a function raised an error; see the server's log".into(),
         _ => field(b'M'),
@@ -23,8 +26,9 @@ pub(super) fn failure(report: &ErrorResponseBody) -> Failure {
     let objection = match (class, code.as_str()) {
         // The server is starting or stopping, or has ended this connection.
         (_, "57P01" | "57P02" | "57P03") => return Failure::Silent(text),
-        // PgBouncer reports a wrong password, like everything else, as a protocol violation.
-        ("28", _) | (_, "08P01") => Objection::Credentials,
+        (_, pooler::CODE) => return pooler::failure(&message, text),
+        _ if is_encoding => Objection::Encoding,
+        ("28", _) => Objection::Credentials,
         (_, "42P01") => Objection::NoSuchTable,
         (_, "42501") => Objection::Forbidden,
         (_, "57014") => Objection::TooSlow,

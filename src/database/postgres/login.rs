@@ -2,11 +2,12 @@
 
 use bytes::Buf;
 use fallible_iterator::FallibleIterator;
-use openssl::{hash::MessageDigest, nid::Nid, ssl::SslRef};
 use postgres_protocol::authentication::{md5_hash, sasl};
 use postgres_protocol::message::{backend::Message, frontend};
 
-use super::{errors, session::receive};
+use super::binding::certificate_digest;
+use super::errors;
+use super::session::{Session, receive};
 use crate::connect::{Encryption, Login};
 use crate::connection::Outcome;
 use crate::failure::{Failure, Objection};
@@ -16,8 +17,7 @@ use crate::wire::Wire;
 /// PostgreSQL's default. An impostor would ask for fewer, to make our proof cheaper to crack.
 const FEWEST_ITERATIONS: u32 = 4096;
 
-/// Also returns the process id that the server reports.
-pub(super) fn greet(mut wire: Wire, login: &Login) -> Outcome<(Wire, i32)> {
+pub(super) fn greet(mut wire: Wire, login: &Login) -> Outcome<Session> {
     if login.encryption != Encryption::Off {
         frontend::ssl_request(&mut wire.outbox);
         wire.receive(1)?;
@@ -38,12 +38,16 @@ pub(super) fn greet(mut wire: Wire, login: &Login) -> Outcome<(Wire, i32)> {
     let parameters = parameters.into_iter().filter_map(|(key, value)| Some((key, value?)));
     frontend::startup_message(parameters, &mut wire.outbox)?;
     authenticate(&mut wire, login)?;
-    let mut process = 0;
+    let (mut process, mut converts) = (0, true);
     loop {
-        let as_last = |it: Failure| if it.ends_connection() { it } else { Failure::broken(it) };
-        match next(&mut wire).map_err(as_last)? {
+        match next(&mut wire).map_err(Failure::final_word)? {
             Message::BackendKeyData(key) => process = key.process_id(),
-            Message::ReadyForQuery(_) => return Ok((wire, process)),
+            Message::ParameterStatus(status) => {
+                if status.name()? == "server_encoding" {
+                    converts = !matches!(status.value()?, "UTF8" | "SQL_ASCII");
+                }
+            }
+            Message::ReadyForQuery(_) => return Ok(Session::new(wire, process, converts)),
             _ => return Err(Failure::unexpected()),
         }
     }
@@ -81,6 +85,7 @@ fn authenticate(wire: &mut Wire, login: &Login) -> Outcome<()> {
     if !matches!(request, Message::AuthenticationSasl(_)) {
         refuse("the server does not use scram-sha-256")?;
     }
+    check_method(&request, login)?;
     match request {
         Message::AuthenticationSasl(offer) => {
             let offers = |name| offer.mechanisms().any(|it| Ok(it == name));
@@ -123,6 +128,23 @@ fn authenticate(wire: &mut Wire, login: &Login) -> Outcome<()> {
     }
 }
 
+/// Applies `require_auth` to the server's first request, before anything is sent in answer.
+fn check_method(request: &Message, login: &Login) -> Outcome<()> {
+    let method = match request {
+        Message::AuthenticationOk => "none",
+        Message::AuthenticationCleartextPassword => "password",
+        Message::AuthenticationMd5Password(_) => "md5",
+        Message::AuthenticationSasl(_) => "scram-sha-256",
+        _ => return Err(unsupported()),
+    };
+    match login.url.require_auth.allow(method) {
+        true => Ok(()),
+        false => Err(Failure::Broken(format!(
+            "the server's authentication method is `{method}`, which require_auth does not allow"
+        ))),
+    }
+}
+
 fn unsupported() -> Failure {
     Failure::broken(
         "the server requires an authentication method that pwhash does not support; use scram-sha-256",
@@ -154,15 +176,4 @@ fn scram(
 /// The server's first message is `r=NONCE,s=SALT,i=COUNT`.
 fn iterations(challenge: &[u8]) -> Option<u32> {
     str::from_utf8(challenge).ok()?.split(',').nth(2)?.strip_prefix("i=")?.parse().ok()
-}
-
-/// `tls-server-end-point` of RFC 5929.
-fn certificate_digest(session: &SslRef) -> Option<Vec<u8>> {
-    let certificate = session.peer_certificate()?;
-    let signed_with = certificate.signature_algorithm().object().nid().signature_algorithms()?;
-    let function = match signed_with.digest {
-        Nid::MD5 | Nid::SHA1 => MessageDigest::sha256(),
-        other => MessageDigest::from_nid(other)?,
-    };
-    Some(certificate.digest(function).ok()?.to_vec())
 }

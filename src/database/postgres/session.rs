@@ -21,18 +21,22 @@ use crate::wire::Wire;
 
 /// The server must time out when we do, or abandoned requests would use up its connections and a
 /// dead writer would keep its locks. Dates are UTC. Decoys need each table scan to begin at the
-/// start. Our statements are too short to gain from JIT compilation.
+/// start. Our statements are too short to gain from JIT compilation. A SQL_ASCII database may hold
+/// any bytes, and would fail a whole statement rather than send one of them as UTF-8.
 const SETTINGS: &str = "SELECT pg_backend_pid(),
     set_config('statement_timeout', $1, true), set_config('lock_timeout', $2, true),
     set_config('idle_in_transaction_session_timeout', $3, true),
     set_config('timezone', 'UTC', true), set_config('datestyle', 'ISO', true),
     set_config('bytea_output', 'hex', true), set_config('synchronize_seqscans', 'off', true),
-    set_config('jit', 'off', true)";
+    set_config('jit', 'off', true),
+    CASE getdatabaseencoding() WHEN 'SQL_ASCII' THEN set_config('client_encoding', 'SQL_ASCII', true) END";
 
 pub(super) struct Session {
     pub(super) wire: Wire,
     /// The custom types seen so far, by OID.
     pub(super) categories: HashMap<u32, Category>,
+    /// Whether the server converts our text to an encoding that may lack some characters.
+    pub(super) converts: bool,
     /// The process id from the handshake. A pooler invents one, which is how we detect it.
     greeter: i32,
     is_direct: bool,
@@ -43,27 +47,26 @@ pub(super) struct Session {
     prepared: HashMap<String, String>,
 }
 
-/// The next message that is part of an answer.
+/// The next message, other than a notice.
 pub(super) fn receive(wire: &mut Wire) -> Outcome<Message> {
     loop {
         wire.receive(5)?;
         let header = Header::parse(&wire.inbox).ok().flatten().ok_or_else(Failure::unexpected)?;
         wire.receive(header.len() as usize + 1)?;
         match Message::parse(&mut wire.inbox).ok().flatten().ok_or_else(Failure::unexpected)? {
-            Message::NoticeResponse(_)
-            | Message::NotificationResponse(_)
-            | Message::ParameterStatus(_) => {}
+            Message::NoticeResponse(_) | Message::NotificationResponse(_) => {}
             message => return Ok(message),
         }
     }
 }
 
 impl Session {
-    pub(super) fn new(wire: Wire, greeter: i32) -> Session {
+    pub(super) fn new(wire: Wire, greeter: i32, converts: bool) -> Session {
         let (categories, prepared) = Default::default();
         Session {
             wire,
             categories,
+            converts,
             greeter,
             is_direct: false,
             pending: None,
@@ -168,8 +171,10 @@ impl Session {
         let (mut columns, mut rows) = (Arc::<[Column]>::default(), Vec::new());
         loop {
             // The server says why it closes a connection.
-            let message = receive(&mut self.wire);
-            match message.map_err(|end| failure.take().map_or(end, Failure::broken))? {
+            match receive(&mut self.wire)
+                .map_err(|end| failure.take().map_or(end, Failure::final_word))?
+            {
+                Message::ParameterStatus(_) => {}
                 Message::ParseComplete | Message::BindComplete | Message::CloseComplete => {}
                 Message::NoData => columns = Arc::default(),
                 Message::RowDescription(description) => columns = columns_of(&description)?,

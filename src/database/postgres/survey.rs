@@ -7,7 +7,7 @@ use super::schema;
 use super::session::Session;
 use super::value::{self, Category};
 use crate::connection::{
-    Answer, Column, Origin, Outcome, REACH, Request, Sampler, Shape, Survey, number, text,
+    Answer, Column, Origin, Outcome, REACH, Request, Sampler, Shape, Survey, decoy, number, text,
 };
 
 /// The table and the column, quoted; and whether we may ask for its rows by their place in pages,
@@ -93,7 +93,7 @@ impl Pages {
         };
         Some(Box::new(Pages {
             draw: format!("SELECT {}", [0, 1, 2, 3].map(draw).join(", ")),
-            key: Secret::new(text(first.first(0))?),
+            key: decoy(first.first(0))?,
             count: number(first.first(1))?.unsigned_abs(),
         }))
     }
@@ -101,7 +101,9 @@ impl Pages {
 
 impl Sampler for Pages {
     fn request<'a>(&'a self, name: &'a str) -> Option<Request<'a>> {
-        let mut request = Request::new(&self.draw, &[name]);
+        // In ASCII, which every encoding has.
+        let seed = Value::Text(name.escape_default().to_string().into());
+        let mut request = Request { sql: &self.draw, values: vec![seed] };
         let pages = decoy_places(&self.key, name, self.count).into_iter();
         let bounds = pages.flat_map(|page| [page, page + 1]).map(|page| format!("({page},0)"));
         request.values.extend(bounds.map(|bound| Value::Text(bound.into())));
@@ -110,6 +112,6 @@ impl Sampler for Pages {
 
     fn pick(&self, _: &str, answer: Option<&Answer>) -> Vec<Secret> {
         let drawn = answer.and_then(|answer| answer.rows.first()).into_iter().flatten();
-        drawn.map(|hash| text(Some(hash)).map_or_else(|| self.key.clone(), Secret::new)).collect()
+        drawn.map(|hash| decoy(Some(hash)).unwrap_or_else(|| self.key.clone())).collect()
     }
 }

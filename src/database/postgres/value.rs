@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use pwhash_store::Value;
 use zeroize::Zeroizing;
 
-use crate::connection::whole_number;
+use crate::connection::{decode, whole_number};
 
 // The ids of the built-in types, from pg_type.dat.
 const BOOL: u32 = 16;
@@ -57,7 +57,7 @@ pub(super) fn read(
     let owned = |text: &str| Value::Text(text.to_owned().into());
     let value = |text: &str| match type_id {
         BOOL => Some(Value::Flag(text == "t")),
-        BYTEA => Some(owned(str::from_utf8(&from_hex(text.strip_prefix(r"\x")?)?).ok()?)),
+        BYTEA => Some(owned(&decode(&from_hex(text.strip_prefix(r"\x")?)?)?)),
         // char(n) pads with spaces that are no part of the value.
         BPCHAR => Some(owned(text.trim_end_matches(' '))),
         _ if is_text(type_id, categories) || JSONS.contains(&type_id) => Some(owned(text)),
@@ -71,7 +71,7 @@ pub(super) fn read(
         _ if categories.get(&type_id) == Some(&Category::Array) => members(text).map(Value::List),
         _ => None,
     };
-    str::from_utf8(raw).ok().and_then(value).unwrap_or(Value::Other)
+    decode(raw).as_deref().and_then(value).unwrap_or(Value::Other)
 }
 
 fn from_hex(digits: &str) -> Option<Zeroizing<Vec<u8>>> {

@@ -46,7 +46,7 @@ impl Searcher {
 
     pub(super) fn look_up(&self, connection: &mut dyn Connection, name: &str) -> Outcome<Lookup> {
         let finder = &self.finder;
-        let (mut requests, mut others) = (vec![finder.request(name)], Vec::new());
+        let (mut requests, mut others) = (finder.requests(connection, &[name])?, Vec::new());
         match &self.decoys {
             Decoys::Sampled(sampler) => requests.extend(sampler.request(name)),
             Decoys::Names { names, key } => {

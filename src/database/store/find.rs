@@ -43,6 +43,21 @@ impl Finder {
         Request::new(&self.statement, &[name])
     }
 
+    /// A request for each name. One that the database cannot hold is asked for as NULL, so that it
+    /// costs the server what any unknown name does.
+    pub(super) fn requests<'a>(
+        &'a self,
+        connection: &mut dyn Connection,
+        names: &[&'a str],
+    ) -> Outcome<Vec<Request<'a>>> {
+        let lacked = connection.lacked(names)?;
+        let request = |name: &&'a str| match lacked.contains(name) {
+            true => Request { sql: &self.statement, values: vec![Value::Null] },
+            false => self.request(name),
+        };
+        Ok(names.iter().map(request).collect())
+    }
+
     /// What the answer to [`Finder::request`] has for exactly this name.
     pub(super) fn gather(&self, name: &str, answer: &Answer) -> Outcome<Option<Entry>> {
         // A newly added column may refuse the user, so fail and let the retry start afresh.
@@ -63,9 +78,10 @@ impl Finder {
         connection: &mut dyn Connection,
         names: &[impl AsRef<str>],
     ) -> Outcome<Vec<Option<Entry>>> {
-        let requests: Vec<_> = names.iter().map(|name| self.request(name.as_ref())).collect();
+        let names: Vec<_> = names.iter().map(AsRef::as_ref).collect();
+        let requests = self.requests(connection, &names)?;
         let answers = connection.ask_all(&requests)?;
-        names.iter().zip(&answers).map(|(name, it)| self.gather(name.as_ref(), it)).collect()
+        names.iter().zip(&answers).map(|(name, it)| self.gather(name, it)).collect()
     }
 
     /// Like [`Finder::find_each`] for sorted names, but runs the statement only once. `None` if the
@@ -118,6 +134,9 @@ pub(super) fn search(
         Search::GroupByName => &site.group_query,
     };
     let Some(sql) = sql else { return Ok(Vec::new()) };
+    if !connection.lacked(&[key])?.is_empty() {
+        return Ok(Vec::new());
+    }
     let advice = format!("fix the setting `{}`", search.setting());
     let answer =
         connection.ask(sql, &[key]).map_err(|it| it.advise(ErrorKind::BadQuery, &advice))?;

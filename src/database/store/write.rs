@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use pwhash_edit::change::{check_renaming, new_name};
 use pwhash_listing::ChangeExt;
-use pwhash_store::{Change, Entry, ErrorKind, Field, sql};
+use pwhash_store::encoding::is_stray;
+use pwhash_store::{Change, Entry, ErrorKind, Field, Value, sql};
 
 use super::{find::Finder, ids, scan::SINGLY, site::Site};
-use crate::connection::{BATCH, Connection, Lock, Outcome, Verb};
+use crate::connection::{BATCH, Connection, Lock, Outcome, Verb, new_value};
 use crate::failure::{Failure, Objection};
 
 pub(super) fn apply(
@@ -56,6 +57,18 @@ pub(super) fn apply(
     Ok(())
 }
 
+/// A list is written whole, and a member with a stray byte would come back under another name.
+fn check_legible(change: &Change, field: Field) -> Outcome<()> {
+    match new_value(change, field) {
+        Value::List(names) if names.iter().any(|name| name.contains(is_stray)) => {
+            let cause =
+                format!("`{}` has a name that is not UTF-8; correct it first", field.name());
+            Err(Failure::refused(ErrorKind::Unsupported, cause))
+        }
+        _ => Ok(()),
+    }
+}
+
 struct Writer<'a> {
     connection: &'a mut dyn Connection,
     site: &'a Site,
@@ -78,6 +91,7 @@ impl Writer<'_> {
         }
         let mut alike: BTreeMap<_, Vec<_>> = BTreeMap::new();
         for (change, fields) in batch.iter().zip(&plans) {
+            fields.iter().try_for_each(|field| check_legible(change, *field))?;
             let mut fields = fields.clone();
             if let (Change::Replace { new, .. }, Some(update)) = (change, &site.update)
                 && fields.contains(&Field::Password)

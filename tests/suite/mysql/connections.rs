@@ -1,10 +1,11 @@
-//! TLS, replicas, and servers that stop or stall. Each test has a server of its own.
+//! TLS, replicas, and servers that stop or stall.
 
 use std::time::Duration;
 
 use pwhash_tests::run;
 
 use super::*;
+use crate::postgres::addresses::{dead_addresses_stop_nothing, table};
 
 const ANN: &str =
     "CREATE DATABASE d; CREATE TABLE d.users SELECT 'ann' AS username, '$ann' AS password";
@@ -80,4 +81,25 @@ fn reads_go_on_through_a_replica_and_all_recovers_unaided() {
     refused(store.apply(&[add("bob", "$b")]), ErrorKind::Unavailable, "needs the primary");
     replica.sql("mysql", "SET GLOBAL read_only = 0");
     store.apply(&[add("bob", "$b")]).unwrap();
+}
+
+#[test]
+fn each_address_of_a_host_has_its_own_time() {
+    dead_addresses_stop_nothing(&Database::new(&table()).url, &SHARED.socket());
+}
+
+#[test]
+fn a_server_that_is_slow_or_full_is_no_outage() {
+    let database = Database::new(&table());
+    let query = "SELECT * FROM users WHERE username = :username";
+    let slow = site(query, None, Some("SELECT username FROM users WHERE NOT SLEEP(10)"));
+    let mut store = open_for(3, &database.url, &slow);
+    refused(store.scan(&mut drop), ErrorKind::Unavailable, "no answer in time");
+    record(&mut *store, "ann");
+
+    let url = database.url_with("SELECT ON users");
+    database.sql(&format!("ALTER USER {}_account WITH MAX_USER_CONNECTIONS 1", database.name));
+    let mut holder = open(&url);
+    record(&mut *holder, "ann");
+    refused(open(&url).find("ann"), ErrorKind::Unavailable, "max_user_connections");
 }

@@ -63,6 +63,32 @@ fn the_deadline_holds_wherever_a_server_stalls() {
 }
 
 #[test]
+fn a_server_that_is_slow_or_full_is_no_outage() {
+    let url = database(&format!(
+        "{ANN}; INSERT INTO users SELECT n, '$other' FROM generate_series(1, 5000) n;
+        CREATE ROLE crowded LOGIN CONNECTION LIMIT 0"
+    ));
+    refused(open(&format!("{url}&user=crowded")).find("ann"), ErrorKind::Unavailable, "too many");
+    let query =
+        "SELECT username, password FROM users, pg_sleep(CASE :username WHEN 'slow' THEN 60 END)
+        WHERE username = 'ann'";
+    let slow = site(query, None, None);
+    let beside_a_dead_one = format!("{url}&host={},/nowhere", SHARED.folder.display());
+    thread::scope(|scope| {
+        for url in [&url, &beside_a_dead_one] {
+            scope.spawn(|| {
+                let mut store = open_for(2, url, &slow);
+                refused(store.find("slow"), ErrorKind::Unavailable, "time");
+            });
+        }
+        let url = format!("{url}&host=127.0.0.1&port={}", stalling_after(20_000));
+        let mut store = open_for(3, &url, &Options::default());
+        refused(store.scan(&mut drop), ErrorKind::Unavailable, "no answer in time");
+        assert_eq!(record(&mut *store, "ann"), user("ann", "$ann"));
+    });
+}
+
+#[test]
 fn a_server_that_stalls_is_passed_over_for_the_next() {
     let url = database(ANN);
     let (folder, port) = (SHARED.folder.display(), SHARED.port);
@@ -198,6 +224,65 @@ fn prefer_and_allow_fall_back_as_psql_does() {
     }
     let strict = open(&format!("{}?sslmode=require", over_tcp(&server))).find("ann");
     refused(strict, ErrorKind::Unavailable, "handshake failed");
+}
+
+#[test]
+fn a_channel_is_bound_to_a_certificate_that_is_signed_with_rsa_pss() {
+    let server = Server::start("");
+    psql(&server.url(), ANN);
+    server.configure("ssl = on");
+    let openssl = |options: &str| run(server.command("openssl").args(options.split(' ')), "").ok();
+    openssl("genpkey -algorithm RSA -out data/server.key");
+    // SHA-1 is the default, for which the parameters name no hash.
+    for hash in ["sha256", "sha384", "sha1"] {
+        openssl(&format!(
+            "req -x509 -key data/server.key -subj /CN=db -{hash} -sigopt rsa_padding_mode:pss -out data/server.crt"
+        ));
+        server.control("restart");
+        let url = format!("{}?channel_binding=require", over_tcp(&server));
+        assert_eq!(record(&mut *open(&url), "ann"), user("ann", "$ann"), "{hash}");
+    }
+}
+
+#[test]
+fn require_auth_allows_only_the_methods_that_it_lists() {
+    let server = Server::start("");
+    let password = Server::PASSWORD;
+    psql(
+        &server.url(),
+        &format!(
+            r#"{ANN}; CREATE ROLE "scram-sha-256" SUPERUSER LOGIN PASSWORD '{password}';
+            CREATE ROLE trust SUPERUSER LOGIN; SET password_encryption = md5;
+            CREATE ROLE md5 SUPERUSER LOGIN PASSWORD '{password}';
+            CREATE ROLE password SUPERUSER LOGIN PASSWORD '{password}'"#
+        ),
+    );
+    let roles = ["scram-sha-256", "md5", "password", "trust"];
+    let rules = roles.map(|role| format!("host all {role} all {role}\n")).concat();
+    fs::write(server.folder.join("data/pg_hba.conf"), rules).unwrap();
+    server.control("restart");
+    for (list, allowed) in [
+        ("", "scram-sha-256 md5 password trust"),
+        ("scram-sha-256", "scram-sha-256"),
+        ("md5,gss,password", "md5 password"),
+        ("none", "trust"),
+        ("scram-sha-256,none", "scram-sha-256 trust"),
+        ("!password,!md5", "scram-sha-256 trust"),
+        ("!none", "scram-sha-256 md5 password"),
+    ] {
+        for role in roles {
+            let url = format!("{}?user={role}&require_auth={list}", over_tcp(&server));
+            match allowed.contains(role) {
+                true => assert_eq!(record(&mut *open(&url), "ann"), user("ann", "$ann")),
+                // Had the wrong password been sent, the server would have objected to it.
+                false => refused(
+                    open(&format!("{url}&password=wrong-secret")).find("ann"),
+                    ErrorKind::Unavailable,
+                    "require_auth does not allow",
+                ),
+            }
+        }
+    }
 }
 
 #[test]
