@@ -3,6 +3,7 @@
 
 mod chart;
 mod hashes;
+mod large;
 mod login;
 mod peers;
 mod plainer;
@@ -35,6 +36,7 @@ const SECTIONS: [(&str, fn()); 15] = [
     ("nss", stores::against_libnss_cache),
     ("service", service::on_databases),
     ("cache", service::with_a_cache),
+    ("large", large::beside_busy_sites),
 ];
 
 /// This program as a scratch machine sees it. Sections write to /etc, so they run only from here.

@@ -30,7 +30,7 @@ fn configure(url: &str, more: &str) {
     fs::write("/etc/pwhash/pwhash.toml", format!("store = \"{url}\"\n{more}\n{serve}\n")).unwrap();
 }
 
-fn serve() -> Running {
+pub(crate) fn serve() -> Running {
     let mut daemon =
         Running(Command::new(PWHASH).arg("serve").stderr(Stdio::piped()).spawn().unwrap());
     let mut line = String::new();

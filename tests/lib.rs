@@ -10,6 +10,7 @@ pub mod code;
 mod driver;
 pub mod fixtures;
 mod host;
+pub mod large;
 mod libpam;
 pub mod mysql;
 mod namespace;

@@ -7,7 +7,8 @@ use pwhash_listing::{Allocation, IdKind, Listing, PROGRAM};
 use pwhash_login::people::blocks::{self, Blocks};
 use pwhash_login::people::pins::{self, Pins};
 use pwhash_settings::Settings;
-use pwhash_store::Record;
+use pwhash_store::wanted::Wanted;
+use pwhash_store::{Entry, Record};
 
 use crate::ids::{Register, retired_name};
 use crate::people::{Binding, Directory, Fingerprints};
@@ -125,12 +126,17 @@ impl Books {
     ) -> Result<(), Error> {
         let (scope, mut latest) = (previous.scope(), HashMap::new());
         let mut old = pwhash_listing::open(&previous.store, &previous.options, PROGRAM);
-        // If it cannot be read, the users whom we do not recognise wait for root.
-        let _ = old.scan(&mut |entry| {
+        let visit = &mut |entry: Entry| {
             if let Ok(Record { username, identity, password, .. }) = entry {
                 latest.extend(self.fingerprints.of(&password).map(|it| (username, (identity, it))));
             }
-        });
+        };
+        let known = self.register.bindings.values().map(|it| Wanted::Name(it.stored.to_string()));
+        // If it cannot be read, the users whom we do not recognise wait for root.
+        let _ = match previous.options.member_query {
+            Some(_) => old.select(&Vec::from_iter(known), visit).map(drop),
+            None => old.scan(visit),
+        };
         for binding in self.register.bindings.values_mut() {
             let Some((identity, fingerprint)) = latest.get(&*binding.stored) else { continue };
             let is_theirs = binding.state == State::Present

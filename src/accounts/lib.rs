@@ -25,6 +25,7 @@ mod publish;
 mod published;
 mod refusal;
 mod registration;
+pub mod relevant;
 mod report;
 mod rivals;
 mod roster;

@@ -6,7 +6,8 @@ use pwhash_store::{escape_cause, escape_field};
 pub use syslog::Severity;
 use syslog::{Facility, Formatter3164, LogFormat, LoggerBackend};
 
-use crate::report::Event;
+use crate::refusal::Ground;
+use crate::report::{Event, Warning};
 
 /// Logs one line for each change to an account or a membership.
 pub(crate) fn changes(events: &[Event]) {
@@ -17,6 +18,13 @@ pub(crate) fn changes(events: &[Event]) {
         format!("account changed; change=\"{change}\"{} user={user}", group.unwrap_or_default())
     };
     send(Severity::LOG_NOTICE, events.iter().map(line));
+}
+
+/// Logs the warning that many people have vanished, which only one sync gives.
+pub(crate) fn loss(warnings: &[Warning]) {
+    let losses = warnings.iter().filter(|warning| warning.ground == Ground::Loss);
+    let line = |it: &Warning| format!("accounts lost; cause=\"{}\"", escape_cause(&it.to_string()));
+    send(Severity::LOG_ERR, losses.map(line));
 }
 
 /// Logs `lines`, in which users' text must already be escaped. Without syslog they are lost. A

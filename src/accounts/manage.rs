@@ -7,7 +7,6 @@ use pwhash_listing::{IdKind, Listing};
 use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_login::people::pins::{Pin, Pins};
 use pwhash_settings::Settings;
-use pwhash_store::Store;
 
 use crate::books::{Books, write_blocks, write_pins};
 use crate::change::check_new_name;
@@ -158,7 +157,11 @@ pub fn end_sessions(settings: &Settings, name: &str) -> Result<Report, Error> {
 
 /// Says that the group which has this name now is the one that the settings mean. Returns whether
 /// that changed anything. The caller refreshes the index afterwards.
-pub fn adopt_group(settings: &Settings, store: &mut dyn Store, name: &str) -> Result<bool, Error> {
+pub fn adopt_group(
+    settings: &Settings,
+    store: &mut dyn Listing,
+    name: &str,
+) -> Result<bool, Error> {
     let (_lock, mut pins) = (Lock::take()?, Pins::read(settings)?);
     let identity = find_group(settings, store, name)?.ok_or_else(|| {
         let with = if settings.has_open_groups() { "" } else { " with an identity and a member" };
@@ -173,7 +176,7 @@ pub fn adopt_group(settings: &Settings, store: &mut dyn Store, name: &str) -> Re
 
 /// Pins the `allowed_groups` of settings from which no accounts are published, such as a PAM stack's.
 /// Returns those that count for nothing, because they did not exist when they were first named.
-pub fn pin_groups(settings: &Settings, store: &mut dyn Store) -> Result<Vec<String>, Error> {
+pub fn pin_groups(settings: &Settings, store: &mut dyn Listing) -> Result<Vec<String>, Error> {
     let allowed = || settings.allowed_groups.iter().flatten();
     let mut pins = Pins::read(settings)?;
     if settings.options.query.is_some() && allowed().any(|name| pins.get(name).is_none()) {

@@ -6,11 +6,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use pwhash_index::holder::EVERYONE;
-use pwhash_listing::IdKind;
+use pwhash_listing::{IdKind, Listing};
 use pwhash_login::people::pins::{Pin, Pins};
 use pwhash_settings::Settings;
 use pwhash_store::identity::Search;
-use pwhash_store::{Record, Store};
+use pwhash_store::wanted::Wanted;
+use pwhash_store::{Entry, Record};
 
 use crate::ids::Register;
 use crate::published::Published;
@@ -22,17 +23,22 @@ use crate::table::AccountsTable;
 /// only through its members.
 pub fn find_group(
     settings: &Settings,
-    store: &mut dyn Store,
+    store: &mut dyn Listing,
     name: &str,
 ) -> Result<Option<String>, pwhash_store::Error> {
     let mut found = BTreeSet::new();
     let mut take = |groups: Vec<pwhash_store::identity::Named>| {
         found.extend(groups.into_iter().filter(|it| it.name == name).filter_map(|it| it.identity));
     };
-    match settings.has_open_groups() {
-        true => take(store.search(Search::GroupByName, name)?),
-        false => {
-            store.scan(&mut |entry| entry.into_iter().for_each(|it| take(it.group_identities)))?
+    if settings.has_open_groups() {
+        take(store.search(Search::GroupByName, name)?);
+    } else {
+        let visit = &mut |entry: Entry| entry.into_iter().for_each(|it| take(it.group_identities));
+        match settings.options.member_query {
+            Some(_) => {
+                _ = store.select(&[Wanted::Members { name: name.into(), id: None }], visit)?
+            }
+            None => store.scan(visit)?,
         }
     }
     Ok(found.pop_first().filter(|_| found.is_empty()))
@@ -63,7 +69,7 @@ pub(crate) struct Pinning<'a> {
 impl<'a> Pinning<'a> {
     pub(crate) fn start(
         settings: &Settings,
-        store: &mut dyn Store,
+        store: &mut dyn Listing,
         table: &'a AccountsTable,
         pins: &'a mut Pins,
         published: &'a Published,
@@ -97,6 +103,10 @@ impl<'a> Pinning<'a> {
             taken: BTreeSet::new(),
             renamed: BTreeMap::new(),
         })
+    }
+
+    pub(crate) fn pins(&self) -> &Pins {
+        self.pins
     }
 
     /// The groups of `record` that count here, under their names here.

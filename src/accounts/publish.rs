@@ -23,7 +23,7 @@ use crate::table::AccountsTable;
 use crate::trusted::{self, Trusted};
 use crate::write::lock::Lock;
 use crate::write::{file, nscd};
-use crate::{INDEX, ids, log, registration, sessions};
+use crate::{INDEX, ids, log, registration, relevant, sessions};
 
 #[derive(Clone, Default)]
 pub struct Options {
@@ -144,6 +144,7 @@ pub(crate) fn publish(
         memory.unchecked().write()?;
         file::replace(INDEX, &bytes).map_err(|error| Error::io(INDEX, error))?;
         log::changes(&report.changes);
+        log::loss(&report.warnings);
         if let Err(error) = nscd::invalidate() {
             report.warn_of_machine(
                 format!("nscd may still have old users and groups in its cache: {error}"),
@@ -200,8 +201,17 @@ impl Draft<'_> {
         let Books { published, register, pins, blocks, fingerprints, shared } = books;
         let mut pinning = Pinning::start(settings, store, table, pins, published)?;
         let directory = Directory::new(&register.bindings, &settings.scope(), options.is_new_store);
-        let reading =
-            Reading { settings, table, directory: &directory, fingerprints, pinning: &mut pinning };
+        let known = (&register.bindings, pinning.pins());
+        let wanted = (settings.options.is_selective)
+            .then(|| relevant::for_a_sync(settings, table, known, &options.adoption));
+        let reading = Reading {
+            settings,
+            table,
+            directory: &directory,
+            fingerprints,
+            pinning: &mut pinning,
+            wanted: wanted.as_deref(),
+        };
         let mut roster = Roster::read(store, self.proposed.unwrap_or_default(), reading, report)?;
         let is_in_use = |user: pwhash_index::User| {
             register.bindings.get(&*user.name).is_some_and(|it| it.state == State::Present)
@@ -233,13 +243,14 @@ impl Draft<'_> {
             published,
             ledger: &register.ledger,
             blocks,
-            has_strangers: settings.app.is_some(),
+            has_strangers: settings.has_strangers(),
             is_undecided: registration::is_undecided(settings, table),
             has_foreign_names,
             is_rebuilt,
             unpublished: unpublished.as_ref(),
         };
         naming.apply(&mut roster, outcomes, take(&mut register.bindings), report);
+        roster.warn_if_many_are_gone(settings, published, report);
 
         // Machines that already have ids must go on deriving them as they did.
         if register.ledger.is_empty()

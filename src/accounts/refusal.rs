@@ -21,6 +21,8 @@ pub(crate) enum Ground {
     Full,
     /// Another of the store's users or groups has it.
     Taken(Claim),
+    /// Many people have vanished from the store at once.
+    Loss,
 }
 
 /// What two of a store's users or groups cannot both have.

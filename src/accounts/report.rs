@@ -122,7 +122,9 @@ impl Report {
         let failure = self.warnings.iter().find_map(|warning| match warning.ground {
             Ground::Unanswered => Some(format!("not everything could be checked: {warning}")),
             Ground::Full => Some(format!("the range of ids is full: {warning}")),
-            Ground::Rule | Ground::Taken(_) | Ground::Namesake | Ground::Trusted => None,
+            Ground::Rule | Ground::Loss | Ground::Taken(_) | Ground::Namesake | Ground::Trusted => {
+                None
+            }
         });
         failure.map(Error::new).map_or(Ok(()), Err)
     }

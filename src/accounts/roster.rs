@@ -9,17 +9,20 @@ use pwhash_index::holder::{EVERYONE, State};
 use pwhash_listing::{ChangeExt, Listing};
 use pwhash_login::restriction::is_shut_out;
 use pwhash_settings::Settings;
-use pwhash_store::{Change, Record};
+use pwhash_store::wanted::Wanted;
+use pwhash_store::{Change, Entry, Record};
 
 pub(crate) use self::naming::Naming;
 use crate::people::{Binding, Bindings, Claimant, Directory, Fingerprints};
 use crate::pinning::Pinning;
 use crate::published::{Holdings, Published};
 use crate::refusal::Ground;
+use crate::relevant::SAMPLE;
 use crate::report::{Error, Report, Warning};
 use crate::table::AccountsTable;
 
 const LONGEST_GECOS: usize = 256;
+const FEWEST_MISSED: usize = 3;
 
 #[derive(Default)]
 pub(crate) struct Roster {
@@ -84,6 +87,8 @@ pub(crate) struct Reading<'a, 'p> {
     pub(crate) directory: &'a Directory<'a>,
     pub(crate) fingerprints: &'a Fingerprints,
     pub(crate) pinning: &'a mut Pinning<'p>,
+    /// Whom to read, if not everyone.
+    pub(crate) wanted: Option<&'a [Wanted]>,
 }
 
 impl Roster {
@@ -101,7 +106,8 @@ impl Roster {
     ) -> Result<Self, Error> {
         let (mut roster, scope) = (Self::default(), Rc::from(reading.settings.scope()));
         let mut changed: HashSet<&str> = proposed.iter().map(Change::name).collect();
-        store.scan(&mut |entry| match entry {
+        let wanted = reading.wanted;
+        let visit = &mut |entry: Entry| match entry {
             Ok(record) if changed.contains(record.username.as_str()) => {}
             Ok(record) => roster.add(record, &scope, &mut reading, false),
             Err(damaged) => {
@@ -119,7 +125,16 @@ impl Roster {
                     Ground::Rule,
                 ));
             }
-        })?;
+        };
+        match wanted {
+            None => store.scan(visit)?,
+            Some(wanted) => _ = store.select(wanted, visit)?,
+        }
+        if wanted.is_some() && !roster.has_records {
+            store.select(&[Wanted::Some(SAMPLE)], &mut |entry| {
+                roster.has_records |= entry.is_ok()
+            })?;
+        }
         // Of several changes to one name, the last counts.
         for change in proposed.iter().rev().filter(|change| changed.remove(change.name())) {
             if let Change::Add(new) | Change::Replace { new, .. } = change {
@@ -130,7 +145,7 @@ impl Roster {
     }
 
     fn add(&mut self, record: Record, scope: &Rc<str>, reading: &mut Reading, is_proposed: bool) {
-        let Reading { settings, table, directory, fingerprints, pinning } = reading;
+        let Reading { settings, table, directory, fingerprints, pinning, .. } = reading;
         self.has_records = true;
         self.has_identities |= record.identity.is_some();
         let (name, groups) = (table.name_for(&record), pinning.groups_of(&record));
@@ -147,7 +162,7 @@ impl Roster {
             table.users.contains_key(&name)
                 || directory.concerns(Claimant { wanted: &name, seen: &binding, is_allowed })
         };
-        if settings.app.is_some() && !is_allowed && !matters() {
+        if settings.has_strangers() && !is_allowed && !matters() {
             return;
         }
         binding.fingerprint = fingerprints.of(&record.password);
@@ -196,6 +211,31 @@ impl Roster {
                 person => warning.stored = person.map(|person| person.binding.stored.to_string()),
             }
             report.warnings.push(warning);
+        }
+    }
+
+    /// One user who is gone has left. If most are gone at once, the store is probably incomplete.
+    pub(crate) fn warn_if_many_are_gone(
+        &self,
+        settings: &Settings,
+        published: &Published,
+        report: &mut Report,
+    ) {
+        let bindings = self.people.iter().map(|it| (&it.name, &it.binding)).chain(&self.absent);
+        let was_present =
+            |name: &str| published.holder(name).is_some_and(|it| it.state == State::Present);
+        let gone =
+            bindings.filter(|(name, it)| it.state == State::Removed && was_present(name)).count();
+        let left = self.people.iter().filter(|it| it.tenure == Tenure::Bound).count();
+        if gone >= FEWEST_MISSED && gone >= left {
+            let problem = format!(
+                "{gone} of {} people with an account have vanished from {} at once, and are refused",
+                gone + left,
+                settings.store
+            );
+            let cure =
+                "if the store is being restored, their accounts work again once they are back";
+            report.warnings.push(Warning::new("machine", None, problem, cure.into(), Ground::Loss));
         }
     }
 

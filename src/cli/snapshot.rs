@@ -2,9 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use pwhash_listing::{Allocation, Listing};
+use pwhash_accounts::relevant;
+use pwhash_listing::{Allocation, Extent, Listing};
+use pwhash_settings::Settings;
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::sql::name_of;
+use pwhash_store::wanted::Wanted;
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
 
 /// The default value represents a store that does not exist yet.
@@ -12,17 +15,39 @@ use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store
 pub(crate) struct Snapshot {
     /// Sorted by name.
     pub(crate) entries: Vec<Entry>,
+    pub(crate) extent: Extent,
     store: Option<Box<dyn Listing + Send>>,
 }
 
 impl Snapshot {
-    pub(crate) fn take(mut store: Box<dyn Listing + Send>) -> Result<Self, Error> {
+    /// Every user.
+    pub(crate) fn take(store: Box<dyn Listing + Send>) -> Result<Self, Error> {
+        Self::of(store, None)
+    }
+
+    /// The `wanted` users, or else every user.
+    pub(crate) fn of(
+        mut store: Box<dyn Listing + Send>,
+        wanted: Option<&[Wanted]>,
+    ) -> Result<Self, Error> {
         // Scanning an empty store never runs the query, so run it once to catch errors in it.
         store.find("pwhash init")?;
         let mut entries = Vec::new();
-        store.scan(&mut |entry| entries.push(entry))?;
+        let extent = read(store.as_mut(), wanted, &mut |entry| entries.push(entry))?;
         entries.sort_unstable_by(|a, b| name_of(a).cmp(&name_of(b)));
-        Ok(Self { entries, store: Some(store) })
+        Ok(Self { entries, extent, store: Some(store) })
+    }
+
+    /// Whether this group has a member, perhaps one who was not read.
+    pub(crate) fn has_member_of(&mut self, group: &str) -> Result<bool, Error> {
+        let is_member =
+            |entry: &Entry| entry.iter().any(|it| it.groups.iter().any(|it| it == group));
+        let mut is_found = self.entries.iter().any(is_member);
+        if let (false, Extent::Part, Some(store)) = (is_found, self.extent, &mut self.store) {
+            let members = [Wanted::Members { name: group.to_owned(), id: None }];
+            store.select(&members, &mut |entry| is_found |= is_member(&entry))?;
+        }
+        Ok(is_found)
     }
 
     /// Each group, and how many members it has.
@@ -64,6 +89,11 @@ impl Store for Snapshot {
 }
 
 impl Listing for Snapshot {
+    /// Whoever took it has chosen users enough.
+    fn select(&mut self, _: &[Wanted], visit: &mut dyn FnMut(Entry)) -> Result<Extent, Error> {
+        self.scan(visit).map(|()| self.extent)
+    }
+
     fn rename_id(&mut self, _: &str, _: &str) -> Result<(), Error> {
         Err(read_only())
     }
@@ -78,6 +108,28 @@ impl Listing for Snapshot {
             Some(store) => store.shared_ids(seen, new),
             None => Ok(None),
         }
+    }
+}
+
+/// Whom a report about `settings` reads, if not everyone. See [`relevant::for_a_report`].
+pub(crate) fn wanted(
+    settings: &Settings,
+    are_machines: bool,
+) -> Result<Option<Vec<Wanted>>, Error> {
+    let wanted = || relevant::for_a_report(settings, are_machines);
+    (settings.options.is_selective.then(wanted).transpose())
+        .map_err(|error| Error::new(ErrorKind::Unavailable, error.to_string()))
+}
+
+/// Visits the `wanted` users, or else every user.
+pub(crate) fn read(
+    store: &mut dyn Listing,
+    wanted: Option<&[Wanted]>,
+    visit: &mut dyn FnMut(Entry),
+) -> Result<Extent, Error> {
+    match wanted {
+        Some(wanted) => store.select(wanted, visit),
+        None => store.scan(visit).map(|()| Extent::Whole),
     }
 }
 

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::mem;
 use std::sync::Arc;
+use std::time::Duration;
 
 use pwhash_store::encoding::{from_legacy, is_stray};
 use pwhash_store::{Change, Field, Secret, Value};
@@ -194,6 +195,9 @@ pub(crate) trait Connection: Send {
     /// Those of the `names` that would fail a statement because the database's encoding lacks one of
     /// their characters. They are nobody's. A transaction must have begun.
     fn lacked<'a>(&mut self, names: &[&'a str]) -> Outcome<Vec<&'a str>>;
+
+    /// Gives one request `more` time than usual, on the server too. A transaction must be open.
+    fn ask_slowly(&mut self, request: Request, more: Duration) -> Outcome<Answer>;
 
     /// Hands `take` the rows of `sql`, with a new deadline for each [`BATCH`] of them.
     fn stream(&mut self, sql: &str, take: &mut dyn FnMut(Row)) -> Outcome<()>;

@@ -151,6 +151,17 @@ impl Connection for Mysql {
         Ok(Vec::new())
     }
 
+    fn ask_slowly(&mut self, request: Request, more: Duration) -> Outcome<Answer> {
+        let usual = self.session.wire.timeout;
+        self.session.wire.set_deadline(std::time::Instant::now() + usual + more);
+        self.session
+            .precede(format!("SET net_write_timeout = DEFAULT {}", time_limit(usual + more)));
+        let outcome = self.ask_all(&[request]);
+        self.session.precede(format!("SET net_write_timeout = DEFAULT {}", time_limit(usual)));
+        self.session.wire.renew();
+        Ok(outcome?.remove(0))
+    }
+
     fn stream(&mut self, sql: &str, take: &mut dyn FnMut(Row)) -> Outcome<()> {
         // The whole of it is one statement, which also waits for whoever takes the rows.
         let (none, usual) = (time_limit(Duration::ZERO), time_limit(self.session.wire.timeout));

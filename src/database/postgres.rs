@@ -11,6 +11,8 @@ mod survey;
 mod value;
 mod write;
 
+use std::time::{Duration, Instant};
+
 use pwhash_store::{Change, Field, Value};
 
 use self::session::Session;
@@ -59,6 +61,17 @@ impl Connection for Postgres {
 
     fn lacked<'a>(&mut self, names: &[&'a str]) -> Outcome<Vec<&'a str>> {
         encoding::lacked(&mut self.0, names)
+    }
+
+    fn ask_slowly(&mut self, request: Request, more: Duration) -> Outcome<Answer> {
+        let usual = self.wire().timeout;
+        self.wire().set_deadline(Instant::now() + usual + more);
+        let [long, usual] = [usual + more, usual]
+            .map(|time| format!("SET LOCAL statement_timeout = {}", time.as_millis()));
+        let requests = [Request::new(&long, &[]), request, Request::new(&usual, &[])];
+        let answer = self.ask_all(&requests)?.remove(1);
+        self.wire().renew();
+        Ok(answer)
     }
 
     fn stream(&mut self, sql: &str, take: &mut dyn FnMut(Row)) -> Outcome<()> {

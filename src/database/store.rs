@@ -4,18 +4,21 @@ mod decoys;
 mod digest;
 mod find;
 mod ids;
+mod picking;
 mod scan;
 mod site;
 mod write;
 
 use std::time::{Duration, Instant};
 
-use pwhash_listing::{Allocation, Listing, Unread};
+use pwhash_listing::{Allocation, Extent, Listing, Unread};
 use pwhash_store::identity::{Named, Search};
+use pwhash_store::wanted::Wanted;
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
 
 use self::decoys::Searcher;
 use self::find::Finder;
+use self::picking::Picking;
 pub(crate) use self::site::Site;
 use crate::connect::Cluster;
 use crate::connection::{Connection, Outcome, Purpose};
@@ -105,6 +108,12 @@ impl Store for Database {
 }
 
 impl Listing for Database {
+    fn select(&mut self, wanted: &[Wanted], visit: &mut dyn FnMut(Entry)) -> Result<Extent, Error> {
+        self.cluster.transaction(Purpose::Scan, |it| {
+            pwhash_listing::pick(&mut Picking::new(it, &self.site)?, wanted, visit)
+        })
+    }
+
     fn unread(&mut self) -> Result<Unread, Error> {
         self.cluster.transaction(Purpose::Scan, |it| scan::unread(it, &self.site))
     }
@@ -116,7 +125,12 @@ impl Listing for Database {
     fn revision(&mut self) -> Result<Option<String>, Error> {
         let counters = self.look(|connection, _, _| connection.revision())?;
         let mut statements = self.site.query.iter().chain(&self.site.list);
-        if statements.any(|sql| pwhash_listing::site::uses_the_clock(sql)) {
+        let uses_the_clock = statements.any(|sql| pwhash_listing::site::uses_the_clock(sql));
+        // A checksum of all users would cost far more than to read the allowed ones again.
+        if self.site.is_selective {
+            return Ok(counters.filter(|_| !uses_the_clock));
+        }
+        if uses_the_clock {
             // Such rows can change without a write, so the checksum must be recomputed.
             let sum = self.cluster.transaction(Purpose::Scan, |it| match it.has_lateral() {
                 true => digest::of(it, &self.site),

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use pwhash_listing::{Listing, Unread};
+use pwhash_listing::{Extent, Listing, Unread};
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::path::{Access, StorePath};
 use pwhash_store::reader::Reader;
 use pwhash_store::wait::PATIENCE;
+use pwhash_store::wanted::Wanted;
 use pwhash_store::{Change, Entry, Error, Field, Format, Lookup, Options, Record, Store};
 
 use crate::{replace, sqlite, text};
@@ -63,6 +64,10 @@ impl Store for InProcess {
 }
 
 impl Listing for InProcess {
+    fn select(&mut self, wanted: &[Wanted], visit: &mut dyn FnMut(Entry)) -> Result<Extent, Error> {
+        pwhash_listing::select(&self.reader(Access::Read)?, wanted, visit)
+    }
+
     fn unread(&mut self) -> Result<Unread, Error> {
         pwhash_listing::unread(&self.reader(Access::Read)?)
     }

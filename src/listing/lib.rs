@@ -6,6 +6,7 @@
 mod ext;
 mod ids;
 mod launch;
+mod selection;
 pub mod site;
 pub mod sqlite;
 mod stamp;
@@ -22,6 +23,7 @@ use pwhash_store::path::{Access, StorePath};
 use pwhash_store::reader::Reader;
 use pwhash_store::source::{Source, steadily};
 use pwhash_store::sqlite::Database;
+use pwhash_store::wanted::Wanted;
 use pwhash_store::worker::checked;
 use pwhash_store::worker::message::{Call, Reply, Request, send};
 use pwhash_store::{
@@ -31,6 +33,7 @@ use pwhash_store::{
 
 pub use self::ext::{ChangeExt, FieldExt};
 pub use self::ids::{Allocation, IdKind};
+pub use self::selection::{Extent, Picker, pick};
 pub use self::stamp::stamp;
 pub use self::state::make_directory_for;
 pub use self::unread::Unread;
@@ -48,6 +51,9 @@ const TIME_A_REPLY: Duration = Duration::from_millis(10);
 
 /// What the programs need of a store, and a login does not.
 pub trait Listing: Store {
+    /// As [`Store::scan`], but for the `wanted` users. It needs the setting `member_query`.
+    fn select(&mut self, wanted: &[Wanted], visit: &mut dyn FnMut(Entry)) -> Result<Extent, Error>;
+
     /// The keys or columns that match no field, which an import or export would lose.
     fn unread(&mut self) -> Result<Unread, Error> {
         Ok(Unread::default())
@@ -95,6 +101,7 @@ pub fn names(
         query: Some("SELECT :username AS username, '' AS password".into()),
         list: Some(sql.into()),
         update: None,
+        member_query: None,
         keeps_ids: false,
         ..options.clone()
     };
@@ -141,6 +148,15 @@ pub fn scan(reader: &Reader, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> 
     }
 }
 
+/// [`Listing::select`] in an SQLite file, without a worker.
+pub fn select(
+    reader: &Reader,
+    wanted: &[Wanted],
+    visit: &mut dyn FnMut(Entry),
+) -> Result<Extent, Error> {
+    sqlite::select(reader, wanted, visit)
+}
+
 /// [`Listing::unread`] of a file, without a worker.
 pub fn unread(reader: &Reader) -> Result<Unread, Error> {
     match reader.format {
@@ -169,7 +185,11 @@ impl Listed {
         take: &mut dyn FnMut(Reply) -> Option<()>,
     ) -> Result<(), Error> {
         let (mut start, mut replies, mut is_endless) = (None, 0, false);
+        let mut heartbeats = 0..sqlite::ALL_USERS.as_secs() / sqlite::HEARTBEAT.as_secs();
         let outcome = self.0.ask_with(call, count, items, &mut |reply| {
+            if let Reply::Tick = reply {
+                return heartbeats.next().map(drop);
+            }
             let (elapsed, taking) =
                 (start.get_or_insert_with(Instant::now).elapsed(), Instant::now());
             replies += 1;
@@ -232,6 +252,19 @@ impl Store for Listed {
 }
 
 impl Listing for Listed {
+    fn select(&mut self, wanted: &[Wanted], visit: &mut dyn FnMut(Entry)) -> Result<Extent, Error> {
+        let items = |to: &mut dyn Write| {
+            wanted.iter().try_for_each(|part| send(to, &Request::Wanted(part.clone())))
+        };
+        let mut extent = Extent::Part;
+        self.gather(Call::Select, wanted.len(), &items, &mut |reply| match reply {
+            Reply::Entry(entry) => checked(*entry).map(&mut *visit),
+            Reply::Whole => (extent == Extent::Part).then(|| extent = Extent::Whole),
+            _ => None,
+        })?;
+        Ok(extent)
+    }
+
     fn watch(&mut self, tick: Box<dyn Fn() + Send>) {
         self.0.tick = tick;
     }

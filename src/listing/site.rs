@@ -1,4 +1,4 @@
-//! Checks the custom `query`, `update` and `list`, and binds their parameters.
+//! Checks the custom SQL in the settings, and binds its parameters.
 
 mod null;
 
@@ -21,10 +21,39 @@ pub fn bind_search(search: Search, sql: &str, marker: char) -> Result<String, Er
     bind(search.setting(), sql, marker, &[search.parameter()])
 }
 
+/// The custom `member_query`, which needs `:name` and may use any of `others`. Also returns the
+/// parameters that it uses, in the order of their numbers.
+pub fn bind_members(
+    sql: &str,
+    marker: char,
+    others: &[&'static str],
+) -> Result<(String, Vec<&'static str>), Error> {
+    check_reads("member_query", sql)?;
+    let tokens = tokens(sql);
+    let is_used = |name: &&str| tokens.iter().any(|token| sql[token.clone()] == **name);
+    let used = Vec::from_iter([":name"].into_iter().chain(others.iter().copied().filter(is_used)));
+    Ok((bind("member_query", sql, marker, &used)?, used))
+}
+
+/// For a `query` whose names cannot be traced to a table.
+pub fn no_list() -> Error {
+    let cause =
+        "pwhash cannot list the users from `query` alone; set `list` to a SELECT of every name";
+    Error::new(ErrorKind::Unsupported, cause)
+}
+
+/// `sql`, made safe to use as a subquery. A closing comment must not swallow what follows.
+pub fn as_subquery(sql: &str) -> String {
+    let tokens = tokens(sql);
+    let last = tokens.iter().rfind(|token| &sql[(*token).clone()] != ";");
+    sql[..last.map_or(0, |token| token.end)].to_owned()
+}
+
 /// Puts the PAM service's name in the place of `:service`.
 pub fn bind_service(options: &mut Options) {
-    for sql in [&mut options.query, &mut options.list, &mut options.update].into_iter().flatten() {
-        *sql = with_service(sql, &options.service);
+    let Options { query, list, update, member_query, service, .. } = options;
+    for sql in [query, list, update, member_query].into_iter().flatten() {
+        *sql = with_service(sql, service);
     }
 }
 

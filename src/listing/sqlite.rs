@@ -1,49 +1,76 @@
-//! Every record of an SQLite database.
+//! Many records of an SQLite database at once.
 
+mod picking;
 mod query;
+mod turns;
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::time::Duration;
 
-use crate::Unread;
 use pwhash_store::reader::Reader;
 use pwhash_store::sqlite::{Database, Finder, SqliteError, value};
-use pwhash_store::{Entry, Error, ErrorKind, sql};
+use pwhash_store::wanted::Wanted;
+use pwhash_store::{Entry, Error, sql};
 
+use self::picking::Picking;
 pub use self::query::Site;
-use self::query::{quote, text};
+use self::query::quote;
+use self::turns::Turns;
+use crate::{Extent, Picker, Unread};
 
 /// How long the statements that go over every user may run.
 pub const ALL_USERS: Duration = Duration::from_secs(600);
+/// How often the worker says meanwhile that it is still reading.
+pub const HEARTBEAT: Duration = Duration::from_secs(5);
 
 pub(crate) fn scan(reader: &Reader, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
     let Reader { path, options, .. } = reader;
     let store = Site::new(path, options)?;
     Database::read(path, options.timeout, ALL_USERS, |database| match options.query {
-        Some(_) => scan_query(&store, database, visit),
-        None => scan_users(database, visit),
+        Some(_) => {
+            let mut picking = Picking::new(&store, database)?;
+            let names = picking.all_names()?;
+            picking.find_each(&names, visit)
+        }
+        None if database.version()?.is_some() => scan_our_users(database, visit),
+        None => scan_their_users(database, visit),
     })
 }
 
-fn scan_query(
-    store: &Site,
-    database: &Database,
+pub(crate) fn select(
+    Reader { path, options, .. }: &Reader,
+    wanted: &[Wanted],
     visit: &mut dyn FnMut(Entry),
-) -> Result<(), SqliteError> {
-    let mut finder = store.finder(database)?;
-    let Some(mut names) = store.names(database, &finder)? else {
-        let cause =
-            "pwhash cannot list the users from `query` alone; set `list` to a SELECT of every name";
-        return Err(database.error(ErrorKind::Unsupported, cause));
-    };
-    let names = names.query_map([], |row| Ok(text(row)))?.filter_map(Result::transpose);
-    for name in names.collect::<Result<BTreeSet<_>, _>>()? {
-        finder.find(&name)?.into_iter().for_each(&mut *visit);
-    }
+) -> Result<Extent, Error> {
+    let store = Site::new(path, options)?;
+    Database::read(path, options.timeout, ALL_USERS, |database| {
+        crate::pick(&mut Picking::new(&store, database)?, wanted, visit)
+    })
+}
+
+/// Another program's table, which that program may be waiting to write.
+fn scan_their_users(database: &Database, visit: &mut dyn FnMut(Entry)) -> Result<(), SqliteError> {
+    let Finder { columns, place, .. } = Finder::of_users(database, "")?;
+    let (mut named, mut nameless) = (BTreeMap::<String, (u32, Option<Entry>)>::new(), Vec::new());
+    Turns::new(database)?.each_row("SELECT * FROM users", "username", &mut |row, turn| {
+        let entry = columns.entry(place, |position| value(row, position));
+        let Some(name) = sql::name_of(&entry).map(str::to_owned) else {
+            nameless.push(entry);
+            return false;
+        };
+        let (seen_in, found) = named.entry(name.clone()).or_default();
+        let is_new = found.is_none();
+        // A later turn reads all the rows of the name again.
+        found.take_if(|_| *seen_in != turn);
+        *seen_in = turn;
+        sql::gather(found, place, &name, entry);
+        is_new
+    })?;
+    nameless.into_iter().chain(named.into_values().filter_map(|(_, found)| found)).for_each(visit);
     Ok(())
 }
 
-fn scan_users(database: &Database, visit: &mut dyn FnMut(Entry)) -> Result<(), SqliteError> {
+fn scan_our_users(database: &Database, visit: &mut dyn FnMut(Entry)) -> Result<(), SqliteError> {
     // In this order, the rows of a repeated name come together.
     let Finder { mut statement, columns, place } =
         Finder::of_users(database, "ORDER BY username COLLATE BINARY")?;

@@ -6,6 +6,7 @@
 
 mod cache;
 pub mod offline;
+pub mod pace;
 mod peers;
 mod pool;
 mod refresh;

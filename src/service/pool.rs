@@ -6,9 +6,10 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, ThreadId};
 use std::time::Duration;
 
-use pwhash_listing::{Allocation, Listing};
+use pwhash_listing::{Allocation, Extent, Listing};
 use pwhash_settings::Settings;
 use pwhash_store::identity::{Named, Search};
+use pwhash_store::wanted::Wanted;
 use pwhash_store::{
     Change, Entry, Error, ErrorKind, Field, Location, Lookup, Options, Record, Store, wait,
 };
@@ -154,6 +155,10 @@ impl Store for Pooled<'_> {
 }
 
 impl Listing for Pooled<'_> {
+    fn select(&mut self, wanted: &[Wanted], visit: &mut dyn FnMut(Entry)) -> Result<Extent, Error> {
+        self.call(|store| store.select(wanted, visit))
+    }
+
     fn revision(&mut self) -> Result<Option<String>, Error> {
         self.call(|store| store.revision())
     }

@@ -12,11 +12,10 @@ use pwhash_settings::{ServeTable, Settings};
 use pwhash_store::{Location, Options, escape_cause};
 
 use crate::cache::Cache;
+use crate::pace::Effort;
 use crate::pool::Pool;
 use crate::{Chore, Load};
 
-/// Reading a large store takes at most about a tenth of the time, whatever `sync_seconds` says.
-pub(crate) const REST_FACTOR: u32 = 10;
 /// A store that has not changed is still read this often: LDAP accounts may have changed, and a
 /// custom `query` may depend on the time or call a function.
 pub(crate) const LONGEST_TRUST: Duration = Duration::from_secs(24 * 3600);
@@ -39,21 +38,27 @@ type Source = (String, Location, Options, AccountsTable, Vec<String>);
 pub(crate) fn forever(load: Load, chore: Chore, pool: &Pool, cache: &Cache) -> ! {
     let (mut last_failure, mut last_read, mut warned) = (None, None, HashSet::new());
     loop {
-        let start = Instant::now();
+        let effort = Effort::begin();
         let settings = load();
         settings.iter().for_each(|settings| cache.sweep(settings));
         let seconds = settings.as_ref().map_or(0, |settings| settings.serve.sync_seconds);
-        let failure = match settings {
+        let (mut rest, mut failure) = (Duration::ZERO, None);
+        match settings {
             Ok(settings) if seconds > 0 => {
                 let of_chore = chore().err().map(|error| format!("{error:#}"));
-                refresh(&settings, pool, &mut last_read, &mut warned).or(of_chore)
+                let mut store = pool.store(&settings);
+                let outcome = refresh(&settings, &mut store, &mut last_read, &mut warned);
+                let has_read = outcome.is_some();
+                failure = outcome.and_then(Result::err);
+                // Most failures are waiting, not work, and the database may be back soon.
+                let usual = failure.is_none().then(|| effort.usual_rest());
+                let of_sqlite = has_read.then(|| effort.rest_from_sqlite(&settings, &mut store));
+                rest = of_sqlite.flatten().or(usual).unwrap_or_default();
+                failure = failure.or(of_chore);
             }
-            Ok(_) => None,
-            Err(error) => Some(error.to_string()),
-        };
-        // A failure was mostly waiting, not work, so do not back off: the database may be back
-        // soon.
-        let rest = if failure.is_none() { start.elapsed() * REST_FACTOR } else { Duration::ZERO };
+            Ok(_) => {}
+            Err(error) => failure = Some(error.to_string()),
+        }
         if failure != last_failure {
             match &failure {
                 Some(cause) => log::send(Severity::LOG_ERR, [escape_cause(cause)]),
@@ -70,18 +75,17 @@ pub(crate) fn forever(load: Load, chore: Chore, pool: &Pool, cache: &Cache) -> !
     }
 }
 
-/// Reads no record while nothing changes.
+/// `None` if no record had to be read, since nothing has changed.
 fn refresh(
     settings: &Settings,
-    pool: &Pool,
+    store: &mut dyn Listing,
     last_read: &mut Option<(Source, Instant)>,
     warned: &mut HashSet<String>,
-) -> Option<String> {
+) -> Option<Result<(), String>> {
     if !Path::new(pwhash_accounts::INDEX).exists() {
         *last_read = None;
         return None;
     }
-    let mut store = pool.store(settings);
     let local = pwhash_listing::stamp(LOCAL_FILES.map(Path::new));
     // If the revision cannot be read, the refresh fails too and reports why.
     let before = store.revision().ok().flatten();
@@ -96,7 +100,7 @@ fn refresh(
     if last_read.as_ref().is_some_and(is_current) {
         return None;
     }
-    let report = pwhash_accounts::refresh(settings, &mut store);
+    let report = pwhash_accounts::refresh(settings, store);
     report.iter().for_each(|report| log_new(&report.warnings, warned));
     // An account that is waiting for an NSS source counts as a failure, so that we try again.
     let failure = (report.and_then(|it| it.ensure_complete()).err())
@@ -104,7 +108,7 @@ fn refresh(
     // If the revision changed meanwhile, what we read may not match it.
     let is_settled = failure.is_none() && store.revision().ok().flatten() == before;
     *last_read = source.filter(|_| is_settled).zip(Some(Instant::now()));
-    failure
+    Some(failure.map_or(Ok(()), Err))
 }
 
 /// Logs the `warnings` that the last refresh did not have, such as a user who waits for root.

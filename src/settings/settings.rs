@@ -22,8 +22,8 @@ pub const DEFAULT_CONFIG: &str = "/etc/pwhash/pwhash.toml";
 pub const DEFAULT_STORE: &str = "/var/lib/pwhash/users.db";
 
 /// The keys that describe the file's own store, and so do not carry over to another.
-const STORE_KEYS: &str = "app convention format group_query list local_users name_query \
-    password_file pepper_file query realm rehash stock_passwords table_prefix unprefixed update waive";
+const STORE_KEYS: &str = "app convention format group_query list local_users member_query \
+    name_query password_file pepper_file query realm rehash stock_passwords table_prefix unprefixed update waive";
 
 const GUESS_LIMIT: u32 = 10;
 const MIN_LENGTH: u16 = 8;
@@ -155,6 +155,10 @@ impl Settings {
             && machine.is_none_or(|it| it.allowed_groups != allowed_groups);
         if let Some(app) = text_at(&table, "app").map(|app| apps::settings(app, &store)) {
             let own = replace(&mut table, app?);
+            // The preset's search knows nothing of the users and groups in the administrator's SQL.
+            if own.contains_key("query") || own.contains_key("list") {
+                table.remove("member_query");
+            }
             table::merge(&mut table, own);
         }
         // The file was already checked, so any error here is in an argument.
@@ -232,6 +236,11 @@ impl Settings {
         self.options.query.is_some() && self.options.group_query.is_some()
     }
 
+    /// Whether users outside `allowed_groups` get no account at all, and not just a disabled one.
+    pub fn has_strangers(&self) -> bool {
+        self.app.is_some() || self.options.is_selective
+    }
+
     /// Whether the application would not accept a password that we had changed.
     pub fn is_read_only(&self) -> bool {
         self.app.is_some() && self.options.query.is_some() && self.options.update.is_none()
@@ -280,12 +289,14 @@ impl Settings {
             &mut keys.list,
             &mut keys.name_query,
             &mut keys.group_query,
+            &mut keys.member_query,
         ];
         for sql in statements.into_iter().flatten().filter(|_| keys.app.is_some()) {
             let is_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
             apps::fill(sql, "table_prefix", keys.table_prefix.as_deref(), is_word)?;
             apps::fill(sql, "realm", keys.realm.as_deref(), |c| !"'\\\0".contains(c))?;
         }
+        let member_query = keys.member_query.take().filter(|_| keys.query.is_some());
         Ok(Self {
             store: match store {
                 Location::File(path) => Location::File(absolute("store", path)?),
@@ -299,6 +310,8 @@ impl Settings {
                 list: keys.list.take(),
                 name_query: keys.name_query.take(),
                 group_query: keys.group_query.take(),
+                is_selective: member_query.is_some() && keys.accounts.allowed_groups.is_some(),
+                member_query,
                 flock: keys.flock,
                 keeps_ids: keys.app.is_none(),
                 service: String::new(),

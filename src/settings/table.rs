@@ -100,6 +100,7 @@ pub struct Keys {
     pub(crate) list: Option<String>,
     pub(crate) name_query: Option<String>,
     pub(crate) group_query: Option<String>,
+    pub(crate) member_query: Option<String>,
     pub(crate) timeout: Option<u16>,
     pub(crate) password_file: Option<PathBuf>,
     pub(crate) unprefixed: Option<String>,

@@ -25,6 +25,7 @@ mod record;
 mod store;
 pub mod url;
 pub mod wait;
+pub mod wanted;
 pub mod worker;
 mod writers;
 

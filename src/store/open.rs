@@ -11,6 +11,7 @@ use crate::path::{Access, StorePath};
 use crate::reader::Reader;
 use crate::source::steadily;
 use crate::sql::name_of;
+use crate::wanted::SEARCH_TIME;
 use crate::worker::message::{Call, Reply, Request, send};
 use crate::worker::{Job, Launch, Take, Turn, Worker, checked};
 use crate::{
@@ -101,6 +102,9 @@ impl Opened {
                     if let Location::File(path) = store { path.metadata().ok() } else { None };
                 let size = file.map_or(0, |file| file.len()) / BYTES_A_SECOND;
                 self.patience + Duration::from_secs(size.min(600) + count as u64 / ITEMS_A_SECOND)
+            }
+            (Call::Select, _) => {
+                SEARCH_TIME + self.patience + Duration::from_secs(count as u64 / ITEMS_A_SECOND)
             }
             _ => SLACK,
         };

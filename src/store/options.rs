@@ -23,6 +23,10 @@ pub struct Options {
     pub name_query: Option<String>,
     /// Custom SQL for the name and identity of each group that is called `:name`.
     pub group_query: Option<String>,
+    /// Custom SQL for the names of those who may be in the group `:name`, or in that with the id `:id`.
+    pub member_query: Option<String>,
+    /// Whether accounts and the offline copy come from `member_query`, and not from all users.
+    pub is_selective: bool,
     /// Read a text file under a shared lock, as pam_pwdfile's `flock` does.
     pub flock: bool,
     /// The timeout for a database lookup, and for the handshake with the worker or the service.
@@ -54,6 +58,8 @@ impl Default for Options {
             list: None,
             name_query: None,
             group_query: None,
+            member_query: None,
+            is_selective: false,
             flock: false,
             timeout: Duration::from_secs(5),
             password_file: None,

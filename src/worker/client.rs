@@ -5,8 +5,9 @@ use std::os::unix::net::UnixStream;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use pwhash_listing::{Allocation, Unread};
+use pwhash_listing::{Allocation, Extent, Unread};
 use pwhash_store::identity::Named;
+use pwhash_store::wanted::Wanted;
 use pwhash_store::worker::message::{self, Call, Reply, Request, VERSION};
 use pwhash_store::{Change, Damaged, Entry, Error, Lookup};
 
@@ -30,6 +31,7 @@ pub(crate) struct Order {
     pub(crate) call: Call,
     pub(crate) changes: Vec<Change>,
     pub(crate) ids: Vec<Allocation>,
+    pub(crate) wanted: Vec<Wanted>,
 }
 
 pub(crate) fn greet(socket: &mut UnixStream) -> io::Result<()> {
@@ -49,14 +51,15 @@ impl Client {
 
     /// Takes the whole order before any work starts, so that no lock is held while the client talks.
     pub(crate) fn next_order(&self) -> io::Result<Order> {
-        let (mut changes, mut ids) = (Vec::new(), Vec::new());
+        let (mut changes, mut ids, mut wanted) = (Vec::new(), Vec::new(), Vec::new());
         loop {
             match message::receive(&mut *lock(&self.requests))? {
                 Request::Change(change) => changes.push(*change),
                 Request::Id(row) => {
                     ids.push(Allocation::from_row(row).ok_or(io::ErrorKind::InvalidData)?)
                 }
-                Request::Call(call) => return Ok(Order { call, changes, ids }),
+                Request::Wanted(part) => wanted.push(part),
+                Request::Call(call) => return Ok(Order { call, changes, ids, wanted }),
                 Request::Open { .. } => return Err(io::ErrorKind::InvalidData.into()),
             }
         }
@@ -86,6 +89,12 @@ impl Client {
     pub(crate) fn send_lookup(&self, Lookup { entry, decoys }: Lookup) {
         entry.into_iter().for_each(|entry| self.send_entry(entry));
         decoys.into_iter().for_each(|decoy| self.send(&Reply::Decoy(decoy)));
+    }
+
+    pub(crate) fn send_extent(&self, extent: Extent) {
+        if extent == Extent::Whole {
+            self.send(&Reply::Whole);
+        }
     }
 
     pub(crate) fn send_named(&self, rows: Vec<Named>) {

@@ -23,7 +23,7 @@ pub(crate) fn serve(client: &Client, path: &Path, options: &Options) -> io::Resu
 }
 
 fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> Result<(), Error> {
-    let Order { call, changes, .. } = order;
+    let Order { call, changes, wanted, .. } = order;
     if let Call::TryCode(attempt) = &call {
         // Only root can write the file of used codes, so the worker stays root.
         if pwhash_totp::try_code(attempt)? {
@@ -45,7 +45,7 @@ fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> R
         (call, Format::Sqlite) => {
             let _confined = prepare_to_read(&mut reader)?;
             // A read that meets a new write-ahead log succeeds at once if we keep that log.
-            steadily(|| read_database(client, &reader, call.clone()))
+            steadily(|| read_database(client, &reader, call.clone(), &wanted))
         }
         (Call::UnsupportedFields(record), format) => {
             client.send(&Reply::Fields(pwhash_edit::unsupported_fields(format, &record)));

@@ -1,22 +1,30 @@
 //! The calls that only read an SQLite file.
 
-use pwhash_store::Error;
+use std::time::Instant;
+
+use pwhash_listing::sqlite::HEARTBEAT;
 use pwhash_store::reader::Reader;
+use pwhash_store::wanted::Wanted;
 use pwhash_store::worker::message::{Call, Reply};
+use pwhash_store::{Entry, Error};
 
 use crate::client::Client;
 
-pub(crate) fn read_database(client: &Client, reader: &Reader, call: Call) -> Result<(), Error> {
+pub(crate) fn read_database(
+    client: &Client,
+    reader: &Reader,
+    call: Call,
+    wanted: &[Wanted],
+) -> Result<(), Error> {
     match call {
         Call::Find(name) => client.send_lookup(pwhash_listing::find(reader, &name)?),
         Call::Search(search, key) => {
             client.send_named(pwhash_listing::search(reader, search, &key)?)
         }
-        Call::Scan => {
-            // Send nothing until the lock is released: a user can suspend their own `passwd`.
-            let mut entries = Vec::new();
-            pwhash_listing::scan(reader, &mut |entry| entries.push(entry))?;
-            entries.into_iter().for_each(|entry| client.send_entry(entry));
+        Call::Scan => send_many(client, |visit| pwhash_listing::scan(reader, visit))?,
+        Call::Select => {
+            let select = |visit: Visit| pwhash_listing::select(reader, wanted, visit);
+            client.send_extent(send_many(client, select)?);
         }
         Call::UnsupportedFields(record) => {
             let fields =
@@ -36,4 +44,21 @@ pub(crate) fn read_database(client: &Client, reader: &Reader, call: Call) -> Res
         | Call::TryCode(_) => {}
     }
     Ok(())
+}
+
+type Visit<'a> = &'a mut dyn FnMut(Entry);
+
+/// Sends the entries only once the lock is released, since a client that is suspended would block
+/// us. The signs of life until then are too few to fill the socket.
+fn send_many<T>(client: &Client, read: impl FnOnce(Visit) -> Result<T, Error>) -> Result<T, Error> {
+    let (mut entries, mut told) = (Vec::new(), Instant::now());
+    let outcome = read(&mut |entry| {
+        entries.push(entry);
+        if told.elapsed() > HEARTBEAT {
+            client.send(&Reply::Tick);
+            told = Instant::now();
+        }
+    })?;
+    entries.into_iter().for_each(|entry| client.send_entry(entry));
+    Ok(outcome)
 }

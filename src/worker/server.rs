@@ -32,6 +32,9 @@ fn carry_out(client: &Arc<Client>, store: &mut dyn Listing, order: Order) -> Res
         Call::Search(search, key) => client.send_named(store.search(search, &key)?),
         Call::RenameId { old, new } => store.rename_id(&old, &new)?,
         Call::Scan => store.scan(&mut |entry| client.send_entry(entry))?,
+        Call::Select => {
+            client.send_extent(store.select(&order.wanted, &mut |entry| client.send_entry(entry))?)
+        }
         Call::Apply { .. } => {
             let client = Arc::clone(client);
             store.watch(Box::new(move || client.send(&Reply::Tick)));

@@ -101,6 +101,7 @@ impl Site {
         site.host.auth("", "lou", PASSWORD).expect(USER_UNKNOWN, "local_users");
         site.groups_are_carried();
         site.groups_have_their_identities();
+        site.members_are_found();
         site.another_schema_is_a_fault();
         site.the_grant_is_exact();
         if !preset.changes_passwords {
@@ -297,6 +298,39 @@ impl Site {
                 .pwhash(&["init", &store, "--group", "absent", "--dry-run"], "")
                 .fails(2, "the store has no group absent");
         }
+    }
+
+    /// By the group's name, and by its id alone, with the reader's rights.
+    fn members_are_found(&self) {
+        // Jellyfin's users cannot be found by their ids, so all of them are read.
+        if self.preset.app == "jellyfin" {
+            return;
+        }
+        let is_found = |user: &str, group: &str| {
+            let allowed = format!("accounts.allowed_groups={group}");
+            let words = ["--set", &allowed, "sync", "--dry-run", "--json"];
+            let report: Value = serde_json::from_str(&self.host.pwhash(&words, "").ok()).unwrap();
+            report["changes"].as_array().unwrap().iter().any(|change| change["user"] == user)
+        };
+        let mut tried = 0;
+        for (user, groups) in self.preset.groups {
+            for group in *groups {
+                assert!(is_found(user, group), "{user} in {group}");
+                tried += 1;
+                let mut identities = self.preset.group_identities.iter();
+                let Some((_, identity)) = identities.find(|it| it.0 == *group && it.0 != it.1)
+                else {
+                    continue;
+                };
+                let old = if group.contains('@') { "old@name" } else { "old" };
+                let scope = self.preset.realm.map(|realm| format!("/{realm}")).unwrap_or_default();
+                let pin = format!("\t{}{scope}\t{old}\t{identity}\tnamed", self.preset.app);
+                self.host.write("/var/lib/pwhash/groups", format!("pwhash-groups 1\n{pin}\n"));
+                assert!(is_found(user, old), "{user} in the renamed {group}");
+                std::fs::remove_file(self.host.path("/var/lib/pwhash/groups")).unwrap();
+            }
+        }
+        assert!(tried > 0);
     }
 
     /// The newcomer has the same password, so that only the identity tells the two apart.

@@ -18,6 +18,7 @@ mod impostors;
 mod init;
 mod keeper;
 mod keys;
+mod large;
 mod logging;
 mod manual;
 mod mysql;

@@ -11,7 +11,7 @@ use super::findings::{Findings, USE_SUDO};
 use super::usage::{Usage, command};
 use crate::access::{self, Row};
 use crate::context::open_store;
-use crate::snapshot::Snapshot;
+use crate::snapshot::{self, Snapshot};
 
 /// One stack that admits someone is enough for a store that several read. `given` are the
 /// settings of the command itself.
@@ -61,7 +61,8 @@ fn all_refused(
     // A stack's settings are loaded as the module loads them, without `[accounts]`.
     let mut settings = usage.settings.clone();
     settings.accounts = given.and_then(|given| given.accounts.clone());
-    let mut users = Snapshot::take(open_store(&settings))?;
+    let wanted = snapshot::wanted(&settings, settings.feeds_index)?;
+    let mut users = Snapshot::of(open_store(&settings), wanted.as_deref())?;
     access::unless_any(&settings, &mut users, &gets_in)
 }
 

@@ -7,21 +7,22 @@ use std::time::{Duration, Instant};
 use nix::unistd::User;
 use pwhash_accounts::{INDEX, is_applications};
 use pwhash_core::Password;
-use pwhash_listing::Listing;
+use pwhash_listing::{Extent, Listing};
 use pwhash_login::people::pins::Pins;
 use pwhash_login::restriction::is_shut_out;
 use pwhash_settings::apps::database_of;
 use pwhash_settings::{DEFAULT_STORE, Settings};
 use pwhash_store::Location;
+use pwhash_store::wanted::Wanted;
 use pwhash_store::{Error, ErrorKind, Format, Record};
 
 use super::findings::{Findings, Level, USE_SUDO, quoted};
 use super::owner::Review;
 use super::usage::{Usage, change_user, usable_hash};
 use super::{Machine, files, groups, restrictions, service};
-use crate::catalogue;
 use crate::commands::sync::counted;
 use crate::context::open_store;
+use crate::{catalogue, snapshot};
 
 /// Below this, nobody would notice a faster store.
 const NOTICEABLE: Duration = Duration::from_millis(2);
@@ -121,7 +122,9 @@ fn check_records(
     let (wanted, mut all_groups) = (machine.name.map(str::to_lowercase), BTreeSet::new());
     let (mut review, mut restricted) = (Review::new(settings), Vec::new());
     let pins = Pins::read(settings)?;
-    let scanned = store.scan(&mut |entry| {
+    let mut relevant = snapshot::wanted(settings, settings.feeds_index)?;
+    relevant.iter_mut().for_each(|it| it.extend(wanted.clone().map(Wanted::Name)));
+    let scanned = snapshot::read(store, relevant.as_deref(), &mut |entry| {
         census.users += 1;
         if let Ok(record) = &entry {
             let name = &record.username;
@@ -163,14 +166,20 @@ fn check_records(
             findings.warning("store", error, "set `list`, so that the records can be checked");
         }
         Err(error) => return Err(error),
-        Ok(()) if census.users == 0 => findings.warning(
+        Ok(Extent::Whole) if census.users == 0 => findings.warning(
             "store",
             format!("{} has no users", settings.store),
             change_user(settings, "add a user", "add NAME"),
         ),
-        Ok(()) => {
-            findings
-                .ok("store", format!("{} has {}", settings.store, counted(census.users, "user")));
+        Ok(extent) => {
+            let count = match extent {
+                Extent::Whole => counted(census.users, "user"),
+                Extent::Part => format!(
+                    "many users, of whom {} were checked: all who matter to this machine, and a sample of the rest",
+                    census.users
+                ),
+            };
+            findings.ok("store", format!("{} has {count}", settings.store));
             // A damaged record may be the one that is in an allowed group.
             if damaged.is_empty() {
                 groups::check(machine, usage, &all_groups, &pins, findings);

@@ -21,7 +21,9 @@ mod url;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context as _, Result, bail, ensure};
-use pwhash_settings::Settings;
+use pwhash_accounts::relevant::SAMPLE;
+use pwhash_listing::Extent;
+use pwhash_store::wanted::Wanted;
 use pwhash_store::{ErrorKind, escape};
 
 use self::columns::Columns;
@@ -31,7 +33,7 @@ use self::preview::Preview;
 use self::report::Report;
 use crate::apps::App;
 use crate::context::{Context, open_store};
-use crate::snapshot::Snapshot;
+use crate::snapshot::{self, Snapshot};
 use crate::{Answer, output, prompt};
 
 /// Set up this machine so that the users in a file or a database can log in
@@ -116,17 +118,24 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     if let Some(app) = &app {
         recognise::realm(&mut draft, app).inspect_err(advise)?;
     }
-    let mut users = read_users(&draft, &draft.settings()?, app.as_ref()).inspect_err(advise)?;
+    // Until the groups are chosen, a sample of a large application's users is enough.
+    let sample = [Wanted::Some(SAMPLE)];
+    let first = draft.settings()?.options.member_query.map(|_| &sample[..]);
+    let mut users = read_users(&draft, first, app.as_ref()).inspect_err(advise)?;
     if !args.dry_run {
         grant::ensure_no_superuser(&draft.settings()?).inspect_err(advise)?;
     }
     let mut columns = Columns::of(&draft, app.as_ref(), &mut users).inspect_err(advise)?;
     if !columns.are_decided() && prompt::can_ask() && !args.yes {
         columns.ask(&mut draft)?;
-        users = read_users(&draft, &draft.settings()?, app.as_ref())?;
+        users = read_users(&draft, None, app.as_ref())?;
         columns = Columns::of(&draft, app.as_ref(), &mut users)?;
     }
-    admission::choose(&mut draft, &users, app.as_ref(), &args.group, args.everyone)?;
+    admission::choose(&mut draft, &mut users, app.as_ref(), &args.group, args.everyone)?;
+    if users.extent == Extent::Part {
+        let wanted = snapshot::wanted(&draft.settings()?, draft.is_the_machines())?;
+        users = read_users(&draft, wanted.as_deref(), app.as_ref()).inspect_err(advise)?;
+    }
     admission::ensure_groups_exist(&draft, &mut users).inspect_err(advise)?;
     let about_ids = ids::choose(&mut draft, &mut users).inspect_err(advise)?;
     // Settings that need no other change are left alone, so that running init again needs no --yes.
@@ -199,8 +208,8 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     Ok(answer)
 }
 
-fn read_users(draft: &Draft, settings: &Settings, app: Option<&App>) -> Result<Snapshot> {
-    match (Snapshot::take(open_store(settings)), app) {
+fn read_users(draft: &Draft, wanted: Option<&[Wanted]>, app: Option<&App>) -> Result<Snapshot> {
+    match (Snapshot::of(open_store(&draft.settings()?), wanted), app) {
         (Ok(users), _) => Ok(users),
         (Err(error), None) if error.kind() == ErrorKind::Missing && draft.has_default_store() => {
             Ok(Snapshot::default())

@@ -1,9 +1,12 @@
 //! `pwhash sync`: publishes the account index.
 
+use std::time::Duration;
+
 use anyhow::Result;
 use pwhash_accounts::nsswitch;
 use pwhash_accounts::{INDEX, Options, Report};
 use pwhash_listing::Listing;
+use pwhash_service::pace::Effort;
 use pwhash_settings::Settings;
 use pwhash_store::{Location, escape};
 
@@ -12,6 +15,9 @@ use crate::context::{Context, open_store};
 use crate::{Answer, output, stack_groups};
 
 const MOST_WARNINGS_SHOWN: usize = 50;
+const SHORTEST_REST: Duration = Duration::from_secs(1);
+/// Starting pwhash-sync.service and its script takes some tens of milliseconds too.
+const REST_FOR_THE_UNIT: Duration = Duration::from_secs(4);
 
 /// Publish the store's users as system accounts
 ///
@@ -35,10 +41,23 @@ pub(crate) struct Args {
     /// Only print the store's path, or nothing for a database server
     #[arg(long, conflicts_with_all = ["dry_run", "allow_empty", "without"])]
     print_store: bool,
+    /// Afterwards, wait until it is time to sync again; pwhash-sync.service uses this
+    #[arg(long, hide = true)]
+    then_rest: bool,
 }
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
+    let (effort, then_rest) = (Effort::begin(), args.then_rest);
     let settings = context.settings()?;
+    let answer = sync(context, &settings, args);
+    if then_rest {
+        let rest = effort.rest_from_sqlite(&settings, open_store(&settings).as_mut());
+        std::thread::sleep(rest.map_or(SHORTEST_REST, |rest| rest + REST_FOR_THE_UNIT));
+    }
+    answer
+}
+
+fn sync(context: &Context, settings: &Settings, args: Args) -> Result<Answer> {
     if args.print_store {
         let path = matches!(settings.store, Location::File(_)).then(|| settings.store.to_string());
         if context.json {
@@ -54,7 +73,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         return pin_stacks_groups().map(|()| Answer::Yes);
     }
     let options = Options { dry_run, allow_empty, without, ..Options::default() };
-    let report = pwhash_accounts::sync(&settings, open_store(&settings).as_mut(), &options)?;
+    let report = pwhash_accounts::sync(settings, open_store(settings).as_mut(), &options)?;
     if context.json {
         output::print_json(&report)?;
     } else {

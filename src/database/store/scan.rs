@@ -1,26 +1,26 @@
 //! Visiting every user, as they were at one moment.
 
-use pwhash_listing::Unread;
-use pwhash_store::{Entry, ErrorKind, sql};
+use pwhash_listing::{Picker, Unread};
+use pwhash_store::{Entry, sql};
 
-use super::find::{Finder, listed_name};
+use super::find::Finder;
+use super::picking::Picking;
 use super::site::Site;
 use crate::connection::{Connection, Outcome, number};
 use crate::failure::Failure;
-
-/// How many users share a deadline, where each costs one run of a custom statement.
-pub(super) const SINGLY: usize = 100;
 
 pub(super) fn all(
     connection: &mut dyn Connection,
     site: &Site,
     visit: &mut dyn FnMut(Entry),
 ) -> Outcome<()> {
-    let finder = Finder::new(connection, site)?;
-    match site.query {
-        Some(_) => by_name(connection, &finder, visit),
-        None => table(connection, &finder, visit),
+    if site.query.is_none() {
+        let finder = Finder::new(connection, site)?;
+        return table(connection, &finder, visit);
     }
+    let mut picking = Picking::new(connection, site)?;
+    let names = picking.all_names()?;
+    picking.find_each(&names, visit)
 }
 
 fn table(
@@ -41,34 +41,6 @@ fn table(
     })?;
     last.into_iter().for_each(visit);
     connection.wire().renew();
-    Ok(())
-}
-
-fn by_name(
-    connection: &mut dyn Connection,
-    finder: &Finder,
-    visit: &mut dyn FnMut(Entry),
-) -> Outcome<()> {
-    let Some(list) = &finder.survey.names else {
-        let cause =
-            "pwhash cannot list the users from `query` alone; set `list` to a SELECT of every name";
-        return Err(Failure::refused(ErrorKind::Unsupported, cause));
-    };
-    // We sort them ourselves, since the server's DISTINCT would go by the column's collation.
-    let mut names = Vec::new();
-    (connection.stream(list, &mut |row| names.extend(listed_name(row))))
-        .map_err(|failure| failure.advise(ErrorKind::BadQuery, "fix the setting `list`"))?;
-    names.sort_unstable();
-    names.dedup();
-    for some in names.chunks(SINGLY) {
-        let found = match finder.find_together(connection, some)? {
-            Some(found) => found,
-            None => finder.find_each(connection, some)?,
-        };
-        found.into_iter().flatten().for_each(&mut *visit);
-        // Time spent by the consumer, such as a pager, does not count against the server.
-        connection.wire().renew();
-    }
     Ok(())
 }
 

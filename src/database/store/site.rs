@@ -14,6 +14,9 @@ pub(crate) struct Site {
     pub(super) list: Option<String>,
     pub(super) name_query: Option<String>,
     pub(super) group_query: Option<String>,
+    /// Its parameters are not numbered yet.
+    pub(super) member_query: Option<String>,
+    pub(super) is_selective: bool,
     pub(super) keeps_ids: bool,
 }
 
@@ -39,6 +42,8 @@ impl Site {
             update: update.map(|update| pwhash_edit::sql::bind_update(&update, '$')).transpose()?,
             // On a line of its own, or a closing comment would swallow what follows.
             list: list.map(|list| format!("{}\n", list.trim_end().trim_end_matches(';'))),
+            member_query: options.member_query.as_deref().map(standardise),
+            is_selective: options.is_selective,
             keeps_ids: options.keeps_ids,
         })
     }

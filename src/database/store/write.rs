@@ -7,7 +7,7 @@ use pwhash_listing::ChangeExt;
 use pwhash_store::encoding::is_stray;
 use pwhash_store::{Change, Entry, ErrorKind, Field, Value, sql};
 
-use super::{find::Finder, ids, scan::SINGLY, site::Site};
+use super::{find::Finder, ids, picking::SINGLY, site::Site};
 use crate::connection::{BATCH, Connection, Lock, Outcome, Verb, new_value};
 use crate::failure::{Failure, Objection};
 

@@ -10,7 +10,7 @@ use crate::site;
 
 pub struct Site<'s> {
     path: &'s StorePath,
-    options: &'s Options,
+    pub(super) options: &'s Options,
     /// With its parameter numbered.
     query: Option<String>,
 }
@@ -36,19 +36,13 @@ impl<'s> Site<'s> {
         Finder::new(database, statement, true)
     }
 
-    /// A statement that gives every name for which the custom `query` may have a row.
-    pub(super) fn names<'a>(
-        &self,
-        database: &'a Database,
-        finder: &Finder,
-    ) -> Result<Option<Statement<'a>>, SqliteError> {
-        Ok(match (&self.options.list, origin(finder, Field::Username)) {
-            (Some(list), _) => Some(prepare_reading(database, "list", list)?),
-            (None, Some(Origin { table, column })) => {
-                Some(database.prepare(&format!("SELECT {column} FROM {table}"))?)
-            }
-            (None, None) => None,
-        })
+    /// A subquery that gives every name for which the custom `query` may have a row.
+    pub(super) fn list(&self, finder: &Finder) -> Option<String> {
+        let traced = || {
+            let Origin { table, column } = origin(finder, Field::Username)?;
+            Some(format!("SELECT {column} FROM {table}"))
+        };
+        self.options.list.as_deref().map(site::as_subquery).or_else(traced)
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<Lookup, Error> {
@@ -61,18 +55,27 @@ impl<'s> Site<'s> {
     }
 
     pub(crate) fn search(&self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
+        Database::read(self.path, self.options.timeout, self.options.timeout, |database| {
+            self.search_in(database, search, key)
+        })
+    }
+
+    pub(super) fn search_in(
+        &self,
+        database: &Database,
+        search: Search,
+        key: &str,
+    ) -> Result<Vec<Named>, SqliteError> {
         let Some(sql) = self.options.sql_for(search) else { return Ok(Vec::new()) };
         let sql = site::bind_search(search, sql, '?')?;
-        Database::read(self.path, self.options.timeout, self.options.timeout, |database| {
-            let mut statement = prepare_reading(database, search.setting(), &sql)?;
-            let has_identity = statement.column_count() > 1;
-            let rows = statement.query_map([key], |row| {
-                let identity = if has_identity { value(row, 1) } else { Value::Null };
-                Ok(Named::of_row(&value(row, 0), &identity))
-            })?;
-            let rows = rows.take(Search::MOST_ROWS).filter_map(Result::transpose);
-            Ok(rows.collect::<Result<_, _>>()?)
-        })
+        let mut statement = prepare_reading(database, search.setting(), &sql)?;
+        let has_identity = statement.column_count() > 1;
+        let rows = statement.query_map([key], |row| {
+            let identity = if has_identity { value(row, 1) } else { Value::Null };
+            Ok(Named::of_row(&value(row, 0), &identity))
+        })?;
+        let rows = rows.take(Search::MOST_ROWS).filter_map(Result::transpose);
+        Ok(rows.collect::<Result<_, _>>()?)
     }
 
     fn decoys(
@@ -85,7 +88,8 @@ impl<'s> Site<'s> {
             return decoys::pick(database, &table, &column, name, &mut decoys::stored);
         }
         // Where the query computes the hash, sample names instead and put them to the query.
-        let (origin, names) = (origin(finder, Field::Username), self.names(database, finder)?);
+        let names = self.list(finder).map(|list| prepare_reading(database, "list", &list));
+        let (origin, names) = (origin(finder, Field::Username), names.transpose()?);
         let hash_of = &mut |row: &Row| {
             let entry = finder.find(&text(row).unwrap_or_default())?;
             Ok(entry.and_then(Result::ok).map(|record| record.password))
@@ -100,8 +104,8 @@ impl<'s> Site<'s> {
     }
 }
 
-/// Prepares the custom `query` or `list`.
-fn prepare_reading<'a>(
+/// Prepares custom SQL that may only read.
+pub(super) fn prepare_reading<'a>(
     database: &'a Database,
     setting: &str,
     sql: &str,
@@ -118,14 +122,20 @@ fn prepare_reading<'a>(
 }
 
 /// The table and column that a result comes from, both quoted.
-struct Origin {
-    table: String,
+pub(super) struct Origin {
+    pub(super) table: String,
     column: String,
 }
 
+impl Origin {
+    pub(super) fn of(statement: &Statement, position: usize) -> Option<Self> {
+        let source = statement.columns_with_metadata().nth(position)?;
+        Some(Self { table: quote(source.table_name()?), column: quote(source.origin_name()?) })
+    }
+}
+
 fn origin(finder: &Finder, field: Field) -> Option<Origin> {
-    let source = finder.statement.columns_with_metadata().nth(finder.columns.position(field)?)?;
-    Some(Origin { table: quote(source.table_name()?), column: quote(source.origin_name()?) })
+    Origin::of(&finder.statement, finder.columns.position(field)?)
 }
 
 pub(super) fn quote(name: &str) -> String {

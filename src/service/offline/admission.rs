@@ -16,7 +16,7 @@ const PASSWD: &str = "/etc/passwd";
 #[derive(PartialEq)]
 pub(super) struct Admission {
     allowed: Option<Vec<String>>,
-    pins: Pins,
+    pub(super) pins: Pins,
     /// The local accounts that the store may speak for. Other modules decide for one that has no
     /// record, so the copy keeps a refusal in place of an outsider's record.
     pub(super) locals: BTreeSet<String>,

@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use pwhash_accounts::log::{self, Severity};
+use pwhash_accounts::relevant;
+use pwhash_listing::Listing;
 use pwhash_settings::Settings;
-use pwhash_store::{Entry, Error, ErrorKind, Store, sql};
+use pwhash_store::{Entry, Error, ErrorKind, sql};
 
 use super::admission::Admission;
 use super::copy::{self, Copy, Json, PATH};
@@ -15,16 +17,19 @@ use super::outdated;
 
 type Users = BTreeMap<String, Json>;
 
-/// Replaces the view of the service in `settings` with those users from `list` that it may hold.
-pub(super) fn fill<S: Store>(
+/// Replaces the view of the service in `settings` with those of the server's users that it may hold.
+pub(super) fn fill(
     settings: &Settings,
     (lock, admission): (&Lock, &Admission),
-    server: &mut S,
-    list: impl FnOnce(&mut S, &mut dyn FnMut(Entry)) -> Result<(), Error>,
+    server: &mut dyn Listing,
 ) -> Result<(), Error> {
     let service = settings.options.service.as_str();
     let (listener, asked, mut kept) = (Listener::start(service), copy::now(), Vec::new());
-    list(server, &mut |entry| kept.extend(admission.keep(settings, entry)))?;
+    let visit = &mut |entry: Entry| kept.extend(admission.keep(settings, entry));
+    match settings.options.is_selective {
+        true => _ = server.select(&relevant::members(settings, &admission.pins), visit)?,
+        false => server.scan(visit)?,
+    }
     let has_nobody = !kept.iter().any(Result::is_ok);
     for name in &admission.locals {
         kept.extend(server.find(name)?.entry.and_then(|entry| admission.keep(settings, entry)));

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use pwhash_accounts::log::{self, Severity};
 use pwhash_listing::Listing;
 use pwhash_settings::{ServeTable, Settings};
-use pwhash_store::{Entry, Error, ErrorKind, escape_cause};
+use pwhash_store::{Error, ErrorKind, escape_cause};
 
 use super::admission::Admission;
 use super::copy::{self, Copy};
@@ -15,8 +15,9 @@ use super::draft::{self, Lock};
 use super::outdated::{self, Claim};
 use super::{fill, is_wanted, outage};
 use crate::Load;
+use crate::pace::REST_FACTOR;
 use crate::pool::Pool;
-use crate::refresh::{LONGEST_TRUST, REST_FACTOR};
+use crate::refresh::LONGEST_TRUST;
 
 const PAUSE: Duration = Duration::from_secs(1);
 /// How long to wait for a login that is writing the copy.
@@ -61,11 +62,6 @@ pub(crate) fn forever(load: Load, pool: &Pool) -> ! {
             });
         }
     })
-}
-
-/// Reads the users from the server. It must visit at least those in `allowed_groups`.
-fn list(server: &mut impl Listing, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-    server.scan(visit)
 }
 
 impl Keeper {
@@ -140,7 +136,7 @@ impl Keeper {
                 continue;
             }
             self.filled.remove(&service);
-            fill::fill(&settings, (&lock, admission), &mut server, list)?;
+            fill::fill(&settings, (&lock, admission), &mut server)?;
             outdated::prepare();
             // Otherwise we may have read a state that the revision does not stand for.
             let revision =

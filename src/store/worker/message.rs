@@ -13,6 +13,7 @@ use zeroize::Zeroizing;
 
 use crate::code::Attempt;
 use crate::identity::{Named, Search};
+use crate::wanted::Wanted;
 use crate::{Change, Entry, Error, Field, Location, Options, Record, Secret};
 
 pub const VERSION: u32 = 1;
@@ -28,9 +29,10 @@ pub enum Request {
         store: Location,
         options: Options,
     },
-    /// These two are items, which the call that follows them works on.
+    /// These three are items, which the call that follows them works on.
     Change(Box<Change>),
     Id(IdRow),
+    Wanted(Wanted),
     Call(Call),
 }
 
@@ -40,6 +42,7 @@ pub enum Call {
     Find(String),
     Search(Search, String),
     Scan,
+    Select,
     Apply { patience: Duration },
     UnsupportedFields(Box<Record>),
     IsOwnSchema,
@@ -57,7 +60,9 @@ pub enum Reply {
     Entry(Box<Entry>),
     Decoy(Secret),
     Named(Named),
-    /// One more change has been processed.
+    /// The sample in a selection was all the store's users.
+    Whole,
+    /// One more change has been processed, or a long reading goes on.
     Tick,
     Fields(Vec<Field>),
     OwnSchema,

@@ -14,8 +14,11 @@ static PRESET: Preset = Preset {
             is_active bool DEFAULT true, is_admin bool DEFAULT false, prohibit_login bool DEFAULT false,
             created_unix bigint);
         CREATE TABLE org_user (id integer PRIMARY KEY, uid bigint, org_id bigint);
-        CREATE TABLE team (id bigint, org_id bigint, lower_name varchar(255));
+        CREATE TABLE team (id bigint PRIMARY KEY, org_id bigint, lower_name varchar(255));
         CREATE TABLE team_user (id integer PRIMARY KEY, org_id bigint, team_id bigint, uid bigint);
+        CREATE UNIQUE INDEX of_user ON org_user (uid, org_id);
+        CREATE INDEX of_org ON team (org_id);
+        CREATE UNIQUE INDEX of_team ON team_user (team_id, uid);
         CREATE TABLE public_key (owner_id bigint, content text, type integer);
         CREATE TABLE two_factor (uid bigint);
         CREATE TABLE webauthn_credential (user_id bigint);

@@ -1,6 +1,8 @@
 //! Which of the store's users may log in. There is no default, because an application may let anyone register.
 
 use anyhow::{Result, ensure};
+use pwhash_accounts::relevant::SAMPLE;
+use pwhash_listing::Extent;
 use pwhash_login::people::pins::Pins;
 use pwhash_store::escape;
 use pwhash_store::url::looks_like_url;
@@ -22,7 +24,7 @@ const MOST_NAMES_ASKED: usize = 20;
 /// Sets `allowed_groups` in the draft, from the options or by asking on the terminal.
 pub(super) fn choose(
     draft: &mut Draft,
-    users: &Snapshot,
+    users: &mut Snapshot,
     app: Option<&App>,
     groups: &[String],
     everyone: bool,
@@ -71,7 +73,8 @@ pub(super) fn ensure_groups_exist(draft: &Draft, users: &mut Snapshot) -> Result
             |users| pwhash_accounts::find_group(&settings, users, group).map(|it| it.is_some());
         ensure!(
             is_pinned || members.contains_key(group) || is_found(users)?,
-            "nothing was changed, because the store has no group {group}, and any user might create one of that name; create it first. The groups that have members are: {}",
+            "nothing was changed, because the store has no group {group}, and any user might create one of that name; create it first. The groups that have members {}: {}",
+            if users.extent == Extent::Whole { "are" } else { "include" },
             if members.is_empty() {
                 "none".into()
             } else {
@@ -97,7 +100,7 @@ pub(super) fn approve(held: &[Held]) -> Result<Vec<String>> {
 }
 
 /// Returns `None` for everyone.
-fn ask(users: &Snapshot, app: Option<&App>) -> Result<Option<Vec<String>>> {
+fn ask(users: &mut Snapshot, app: Option<&App>) -> Result<Option<Vec<String>>> {
     let (groups, mut facts) = (users.groups(), Vec::new());
     if let Some(app) = app.filter(|app| app.open_registration) {
         facts.push(format!("{} may let anyone register an account.", app.title));
@@ -111,6 +114,10 @@ fn ask(users: &Snapshot, app: Option<&App>) -> Result<Option<Vec<String>>> {
         offered.push(format!("and {more} more"));
     }
     facts.push(match &offered[..] {
+        _ if users.extent == Extent::Part => format!(
+            "The store has many users. The groups of a sample of {SAMPLE} (number of members) are: {}.",
+            if offered.is_empty() { "none".into() } else { offered.join(", ") }
+        ),
         [] => "The store has no groups.".into(),
         _ => format!("Groups in the store (number of members): {}.", offered.join(", ")),
     });
@@ -127,8 +134,14 @@ fn ask(users: &Snapshot, app: Option<&App>) -> Result<Option<Vec<String>>> {
             prompt::ask("Who may log in? Enter groups separated by commas, or * for everyone:")?;
         ensure!(!answer.is_empty(), "no group was entered, so nothing was changed");
         let named: Vec<_> = answer.split(',').map(|name| name.trim().to_owned()).collect();
-        match named.iter().find(|name| !groups.contains_key(*name)) {
-            _ if answer == "*" => return Ok(None),
+        if answer == "*" {
+            return Ok(None);
+        }
+        let mut unknown = Vec::new();
+        for name in &named {
+            unknown.extend((!users.has_member_of(name)?).then_some(name));
+        }
+        match unknown.first() {
             Some(unknown) => note!("The store has no group {}.", escape(unknown)),
             None => return Ok(Some(named)),
         }

@@ -16,8 +16,8 @@ use super::url;
 use crate::context::{Context, absolute};
 
 /// The keys that describe one store, and would be wrong for the next.
-const STORE_KEYS: &str = "app convention format group_query list local_users name_query \
-    password_file pepper_file pwdfile query realm rehash stock_passwords table_prefix unprefixed update waive hash.style";
+const STORE_KEYS: &str = "app convention format group_query list local_users member_query \
+    name_query password_file pepper_file pwdfile query realm rehash stock_passwords table_prefix unprefixed update waive hash.style";
 /// The keys whose paths may be relative to the settings file's directory.
 const PATH_KEYS: [&str; 3] = ["store", "password_file", "pepper_file"];
 

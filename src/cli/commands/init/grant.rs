@@ -69,8 +69,10 @@ impl Grant {
             let exists = |name: &str| tables.iter().any(|table| table == name);
             // A GRANT on columns would hide a lock that the table gets later.
             if is_for_own_sql {
-                let Options { query, list, name_query, group_query, .. } = &settings.options;
-                let all = [query, list, name_query, group_query].map(|it| it.as_deref());
+                let Options { query, list, name_query, group_query, member_query, .. } =
+                    &settings.options;
+                let all =
+                    [query, list, name_query, group_query, member_query].map(|it| it.as_deref());
                 let sql = Sql::new(&Vec::from_iter(all.into_iter().flatten()).join(" "));
                 let named = tables.iter().filter(|table| sql.mentions(table) > 0);
                 read.extend(named.map(|table| server.on("SELECT", table)));

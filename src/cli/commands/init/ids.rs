@@ -31,7 +31,7 @@ pub(super) fn choose(draft: &mut Draft, users: &mut Snapshot) -> Result<Option<S
             .entries
             .iter()
             .flatten()
-            .filter(|it| settings.app.is_none() || settings.admits(&it.groups)),
+            .filter(|it| !settings.has_strangers() || settings.admits(&it.groups)),
     );
     let groups: HashSet<_> = published.iter().flat_map(|record| &record.groups).collect();
     let leaves_room = published.len() + groups.len() <= IdRange::SMALL.size() as usize / 2;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use pwhash_accounts::{AccountsTable, Alteration};
+use pwhash_listing::Extent;
 use pwhash_settings::Settings;
 use serde::Serialize;
 
@@ -18,6 +19,8 @@ pub(super) struct Preview {
     /// Those of them who have no password that works here.
     pub(super) key_only: Vec<String>,
     pub(super) refused: Vec<Refused>,
+    /// Whether the store has more users outside the allowed groups, who were not read.
+    pub(super) has_more_refused: bool,
     /// What would change for users who already have an account.
     pub(super) altered: Vec<Alteration>,
     /// The store's groups under their pinned names, and how many members each has.
@@ -109,6 +112,7 @@ impl Preview {
             admitted,
             key_only,
             refused,
+            has_more_refused: users.extent == Extent::Part,
             altered: report.forecast.altered,
             groups,
             mapped,

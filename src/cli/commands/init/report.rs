@@ -164,7 +164,9 @@ impl Report {
         for (group, members) in mapped {
             tell!("  in the mapped group {group} ({}): {}", members.len(), members.join(", "));
         }
-        if !refused.is_empty() {
+        if self.preview.has_more_refused {
+            say!("All other users would be refused. Among those who were read, as a sample:");
+        } else if !refused.is_empty() {
             say!("{} would be refused:", users(refused.len()));
         }
         for alike in refused.chunk_by(|a, b| a.reason == b.reason) {
@@ -266,7 +268,11 @@ fn warnings(
             .push(format!("if {} lets anyone register an account, anyone can log in to this machine; use --group to limit who may log in", app.title));
     }
     let found = match &Vec::from_iter(preview.groups.keys())[..] {
+        [] if preview.has_more_refused => "check its name".to_owned(),
         [] => "the store has no groups".to_owned(),
+        groups if preview.has_more_refused => {
+            format!("the store's groups include {}", some_of(groups))
+        }
         groups => format!("the store's groups are {}", some_of(groups)),
     };
     for group in accounts.allowed_groups.iter().flatten() {

@@ -1,0 +1,72 @@
+//! Which of an application's users matter to this machine: the members of `allowed_groups`, and
+//! whoever has a name here. There may be a million others, and they are not read.
+
+use pwhash_login::people::pins::Pins;
+use pwhash_settings::Settings;
+use pwhash_store::identity;
+use pwhash_store::wanted::Wanted;
+
+use crate::ids::Register;
+use crate::people::{Adoption, Bindings};
+use crate::pinning::machine_pins;
+use crate::published::Published;
+use crate::report::Error;
+use crate::table::AccountsTable;
+
+/// So many users stand for the rest in a report. A site with no more is shown whole.
+pub const SAMPLE: usize = 1000;
+
+/// The members of the allowed groups, under whatever name a pinned group has in the store now.
+pub fn members(settings: &Settings, pins: &Pins) -> Vec<Wanted> {
+    let members = |name: &String| {
+        let identity = pins.get(name).and_then(|pin| pin.identity.as_deref());
+        Wanted::Members { name: name.clone(), id: identity.map(|it| identity::id_of(it).into()) }
+    };
+    settings.allowed_groups.iter().flatten().map(members).collect()
+}
+
+/// What a sync must read. A person who is not among these counts as removed.
+pub(crate) fn for_a_sync(
+    settings: &Settings,
+    table: &AccountsTable,
+    (bindings, pins): (&Bindings, &Pins),
+    adoption: &Adoption,
+) -> Vec<Wanted> {
+    let (mut wanted, scope) = (members(settings, pins), settings.scope());
+    for (name, binding) in bindings {
+        wanted.push(Wanted::Name(binding.stored.to_string()));
+        wanted.extend((*name != binding.stored).then(|| Wanted::Name(name.to_string())));
+        let is_from_here = binding.scope.as_deref() == Some(&scope);
+        let identity = binding.identity.as_deref().filter(|_| is_from_here);
+        wanted.extend(identity.map(|identity| Wanted::Person(identity.to_owned())));
+    }
+    let mut named =
+        Vec::from_iter(table.users.keys().filter(|it| !bindings.contains_key(it.as_str())));
+    if let Adoption::Names(names) = adoption {
+        named.extend(names);
+    }
+    // Root names a user as Linux would, and the store may spell that name in another way.
+    if !named.is_empty() || *adoption == Adoption::All {
+        wanted.push(Wanted::Some(SAMPLE));
+    }
+    wanted.extend(named.into_iter().cloned().map(Wanted::Name));
+    wanted
+}
+
+/// What a report about these settings must read: all that a sync would, and a sample of the others.
+/// Settings that `init` is about to write as the machine's will have the machine's pins.
+pub fn for_a_report(settings: &Settings, are_machines: bool) -> Result<Vec<Wanted>, Error> {
+    let pins = if are_machines { machine_pins(settings)? } else { Pins::read(settings)? };
+    let mut wanted = match are_machines {
+        true => {
+            let (table, bindings) = (AccountsTable::of(settings)?, Register::read()?.bindings);
+            let mut wanted = for_a_sync(settings, &table, (&bindings, &pins), &Adoption::None);
+            // The ledger may be lost, or be from before there were bindings.
+            wanted.extend(Published::open().users().map(|user| Wanted::Name(user.name)));
+            wanted
+        }
+        false => members(settings, &pins),
+    };
+    wanted.push(Wanted::Some(SAMPLE));
+    Ok(wanted)
+}

@@ -1,0 +1,90 @@
+//! Some or all of the users behind a custom `query`.
+
+use std::time::{Duration, Instant};
+
+use pwhash_listing::{Picker, site};
+use pwhash_store::identity::Search;
+use pwhash_store::wanted::SEARCH_TIME;
+use pwhash_store::{Entry, ErrorKind, Value};
+
+use super::find::{self, Finder, listed_name};
+use super::site::Site;
+use crate::connection::{Connection, Outcome, Request};
+use crate::failure::Failure;
+
+/// How many users share a deadline, where each costs one run of a custom statement.
+pub(super) const SINGLY: usize = 100;
+
+pub(super) struct Picking<'a> {
+    connection: &'a mut dyn Connection,
+    site: &'a Site,
+    finder: Finder,
+    began: Instant,
+}
+
+impl<'a> Picking<'a> {
+    pub(super) fn new(connection: &'a mut dyn Connection, site: &'a Site) -> Outcome<Self> {
+        Ok(Self { finder: Finder::new(connection, site)?, connection, site, began: Instant::now() })
+    }
+
+    /// Every name, in order.
+    pub(super) fn all_names(&mut self) -> Outcome<Vec<String>> {
+        let mut names = self.listed(&self.list()?)?;
+        // We sort them ourselves, since the server's DISTINCT would go by the column's collation.
+        names.sort_unstable();
+        names.dedup();
+        Ok(names)
+    }
+
+    fn list(&self) -> Outcome<String> {
+        Ok(self.finder.survey.names.clone().ok_or_else(site::no_list)?)
+    }
+
+    fn listed(&mut self, sql: &str) -> Outcome<Vec<String>> {
+        let mut names = Vec::new();
+        (self.connection.stream(sql, &mut |row| names.extend(listed_name(row))))
+            .map_err(|failure| failure.advise(ErrorKind::BadQuery, "fix the setting `list`"))?;
+        Ok(names)
+    }
+}
+
+impl Picker for Picking<'_> {
+    type Fault = Failure;
+
+    fn members(&mut self, name: &str, id: Option<&str>) -> Outcome<Vec<String>> {
+        let sql = self.site.member_query.as_deref().unwrap_or_default();
+        let (sql, used) = site::bind_members(sql, '$', &[":id"])?;
+        let values = [Some(name), id].into_iter().take(used.len());
+        let values = values.map(|it| it.map_or(Value::Null, |text| Value::Text(text.into())));
+        let more: Duration = SEARCH_TIME.saturating_sub(self.began.elapsed());
+        let answer =
+            self.connection.ask_slowly(Request { sql: &sql, values: values.collect() }, more);
+        let answer = answer.map_err(|failure| {
+            failure.advise(ErrorKind::BadQuery, "fix the setting `member_query`")
+        })?;
+        Ok(answer.rows.into_iter().filter_map(listed_name).collect())
+    }
+
+    fn some_names(&mut self, count: usize) -> Outcome<Vec<String>> {
+        self.listed(&format!("SELECT * FROM ({}) listed LIMIT {count}", self.list()?))
+    }
+
+    fn names_of(&mut self, id: &str) -> Outcome<Vec<String>> {
+        let rows = find::search(self.connection, self.site, Search::UserById, id)?;
+        self.connection.wire().renew();
+        Ok(rows.into_iter().map(|row| row.name).collect())
+    }
+
+    fn find_each(&mut self, names: &[String], visit: &mut dyn FnMut(Entry)) -> Outcome<()> {
+        for some in names.chunks(SINGLY) {
+            let found = match self.finder.find_together(self.connection, some)? {
+                Some(found) => found,
+                None => self.finder.find_each(self.connection, some)?,
+            };
+            found.into_iter().flatten().for_each(&mut *visit);
+            // Time spent by the consumer, such as a pager, does not count against the server.
+            self.connection.wire().renew();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,114 @@
+//! Some or all of the users behind a custom `query`.
+
+use std::collections::BTreeSet;
+
+use pwhash_store::Entry;
+use pwhash_store::identity::Search;
+use pwhash_store::sqlite::{Database, Finder, SqliteError};
+use rusqlite::types::Value;
+use rusqlite::{Rows, Statement, params_from_iter};
+
+use super::query::{Origin, Site, prepare_reading, text};
+use super::turns::Turns;
+use crate::{Picker, site};
+
+/// How many rows of a table lie between `:first` and `:last`. Searching them takes a few milliseconds.
+const RANGE: i64 = 8192;
+
+type Outcome<T> = Result<T, SqliteError>;
+
+pub(super) struct Picking<'a> {
+    site: &'a Site<'a>,
+    finder: Finder<'a>,
+    turns: Turns<'a>,
+}
+
+impl<'a> Picking<'a> {
+    pub(super) fn new(site: &'a Site, database: &'a Database) -> Outcome<Self> {
+        Ok(Self { site, finder: site.finder(database)?, turns: Turns::new(database)? })
+    }
+
+    /// Every name, in order.
+    pub(super) fn all_names(&mut self) -> Outcome<Vec<String>> {
+        let (list, key) = self.list()?;
+        let mut names = BTreeSet::new();
+        self.turns
+            .each_row(&list, &key, &mut |row, _| text(row).is_some_and(|it| names.insert(it)))?;
+        Ok(Vec::from_iter(names))
+    }
+
+    /// The SQL for every name, and what its first column is called in a subquery.
+    fn list(&self) -> Outcome<(String, String)> {
+        let database = self.turns.database;
+        let Some(list) = self.site.list(&self.finder) else {
+            let error = site::no_list();
+            return Err(database.error(error.kind(), error));
+        };
+        let statement = prepare_reading(database, "list", &format!("SELECT * FROM ({list})"))?;
+        Ok((list, statement.column_name(0)?.to_owned()))
+    }
+}
+
+impl Picker for Picking<'_> {
+    type Fault = SqliteError;
+
+    /// The statement runs once with no range, and then for each range of the names' table.
+    fn members(&mut self, name: &str, id: Option<&str>) -> Outcome<Vec<String>> {
+        let database = self.turns.database;
+        let sql = self.site.options.member_query.as_deref().unwrap_or_default();
+        let (sql, used) = site::bind_members(sql, '?', &[":id", ":first", ":last"])?;
+        let mut statement = prepare_reading(database, "member_query", &sql)?;
+        let table =
+            Origin::of(&statement, 0).filter(|_| used.contains(&":first")).map(|it| it.table);
+        if used.contains(&":first") && table.is_none() {
+            let cause =
+                "with :first, `member_query` must select a plain column of the table to search";
+            return Err(database.error(pwhash_store::ErrorKind::BadQuery, cause));
+        }
+        let mut names = Vec::new();
+        let mut search = |statement: &mut Statement, first: Option<i64>| {
+            let values = used.iter().map(|parameter| match *parameter {
+                ":name" => Value::from(name.to_owned()),
+                ":id" => id.map(str::to_owned).into(),
+                ":first" => first.into(),
+                _ => first.map(|first| first.saturating_add(RANGE - 1)).into(),
+            });
+            names.extend(names_in(statement.query(params_from_iter(values))?)?);
+            self.turns.give_way()
+        };
+        search(&mut statement, None)?;
+        if let Some(table) = table {
+            let mut next = database
+                .prepare(&format!("SELECT min(_rowid_) FROM {table} WHERE _rowid_ >= ?1"))?;
+            let mut from = Some(i64::MIN);
+            while let Some(first) = next.query_row([from], |row| row.get::<_, Option<i64>>(0))? {
+                search(&mut statement, Some(first))?;
+                from = first.checked_add(RANGE);
+            }
+        }
+        Ok(names)
+    }
+
+    fn some_names(&mut self, count: usize) -> Outcome<Vec<String>> {
+        let sql = format!("SELECT * FROM ({}) LIMIT {count}", self.list()?.0);
+        names_in(self.turns.database.prepare(&sql)?.raw_query())
+    }
+
+    fn names_of(&mut self, id: &str) -> Outcome<Vec<String>> {
+        self.turns.give_way()?;
+        let rows = self.site.search_in(self.turns.database, Search::UserById, id)?;
+        Ok(rows.into_iter().map(|row| row.name).collect())
+    }
+
+    fn find_each(&mut self, names: &[String], visit: &mut dyn FnMut(Entry)) -> Outcome<()> {
+        for name in names {
+            self.turns.give_way()?;
+            self.finder.find(name)?.into_iter().for_each(&mut *visit);
+        }
+        Ok(())
+    }
+}
+
+fn names_in(rows: Rows) -> Outcome<Vec<String>> {
+    Ok(rows.mapped(|row| Ok(text(row))).filter_map(Result::transpose).collect::<Result<_, _>>()?)
+}
