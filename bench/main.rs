@@ -20,7 +20,7 @@ use std::process::ExitCode;
 
 use pwhash_tests::Host;
 
-const SECTIONS: [(&str, fn()); 15] = [
+const SECTIONS: [(&str, fn()); 16] = [
     ("hashes", hashes::against_peers),
     ("released", hashes::against_the_last_release),
     ("command", hashes::against_the_command),
