@@ -37,7 +37,10 @@ pub(crate) fn confine(
     vfs::use_relative_names().map_err(failed)?;
     let mut porter = None;
     if !rights.suit_sqlite(&metadata, &path.directory.metadata().map_err(failed)?) {
-        porter = Some(start_porter(path, &database, access)?);
+        // A reader that gives up no rights has nothing to ask, and only has to be kept from making files.
+        if access == Access::Write || rights.is_a_change() {
+            porter = Some(start_porter(path, &database, access)?);
+        }
         vfs::use_the_porter().map_err(failed)?;
         path.when_denied = Some(porter::open);
     }
@@ -71,15 +74,12 @@ pub(crate) fn may_need_our_recovery(path: &StorePath) -> bool {
 }
 
 fn start_porter(path: &StorePath, database: &File, access: Access) -> Result<Porter, Error> {
-    let start = || match Porter::start(Errands::new(path, database, access)) {
-        Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(None),
-        started => started.map(Some),
-    };
-    // Other workers may be waiting for our place under the same limit, so a new worker tries again.
-    let cause = "the calling program has reached its limit of processes; try again";
-    wait::poll(Duration::from_millis(50), start)
-        .map_err(|error| Error::io(&path.given, "open it", error))?
-        .ok_or_else(|| Error::at(ErrorKind::Conflict, &path.given, cause))
+    Porter::start(Errands::new(path, database, access)).map_err(|error| match error.kind() {
+        io::ErrorKind::WouldBlock => {
+            Error::new(ErrorKind::NoTask, format!("the worker cannot fork: {error}"))
+        }
+        _ => Error::io(&path.given, "open it", error),
+    })
 }
 
 fn header<const LENGTH: usize>(database: &File, offset: u64) -> Option<[u8; LENGTH]> {

@@ -156,3 +156,16 @@ fn on_a_network_file_system_a_log_is_read_but_never_written() {
     assert_eq!(host.read(&format!("{DB}-shm")), "");
     user(&application("DELETE", "true"), "remove ann").ok();
 }
+
+#[test]
+fn a_lookup_is_tried_again_if_there_is_no_room_for_the_porter() {
+    let host = application("DELETE", WRITABLE[0]);
+    let fail = "/usr/bin/strace -o /run/failed -e trace=clone -e inject=clone:error=EAGAIN";
+    let script =
+        format!("#!/bin/sh\n[ -e /run/failed ] || exec {fail} /run/real\nexec /run/real\n");
+    host.write("/run/once", script);
+    let start = "cp /run/built/pwhash-worker /run/real; chmod 755 /run/once
+        mount --bind /run/once /run/built/pwhash-worker; exec pwhash user list";
+    assert!(host.sh(start).ok().contains("ann"));
+    assert!(host.read("/run/failed").contains("EAGAIN"));
+}
