@@ -6,9 +6,11 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use pwhash_tests::code::*;
 use pwhash_tests::fixtures::*;
+use pwhash_tests::postgres::{Server, psql};
 use pwhash_tests::{Census, Driver, Host, Login, Order, Outcome};
 
 use crate::idle::eventually;
+use crate::postgres::SHARED;
 
 const DB: &str = "/var/lib/app/users.db";
 /// With a `query`, every caller needs the worker.
@@ -141,6 +143,20 @@ fn a_change_is_tried_again_if_the_worker_cannot_fork() {
         .expect(SUCCESS, "");
     assert!(host.read("/run/failed").contains("EAGAIN"));
     host.auth("store=/etc/users", "ann", "new").expect(SUCCESS, "");
+}
+
+#[test]
+fn six_logins_at_once_reach_database_servers_with_host_names() {
+    let (host, Server { address, port, .. }) = (Host::new(), &*SHARED);
+    let table = format!("SELECT 'ann'::text AS username, '{SHA1}'::text AS password");
+    psql(&SHARED.url(), &format!("CREATE SCHEMA tasks; CREATE TABLE tasks.users AS {table}"));
+    host.write("/etc/hosts", format!("{address} one two\n"));
+    for servers in [format!("one:{port}"), format!("one:{port},two:{port}")] {
+        let url = format!("postgresql://pwhash:{}@{servers}/postgres", Server::PASSWORD);
+        let arguments =
+            format!("timeout=60 store={url}?sslmode=disable&options=-csearch_path%3Dtasks");
+        six_get_in(&host, 1, &arguments);
+    }
 }
 
 #[test]
