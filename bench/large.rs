@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::Path;
 use std::process::Command;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -18,7 +19,7 @@ use crate::timing::{race, time};
 
 const DIRECTORY: &str = "/var/lib/site";
 const FILE: &str = "/var/lib/site/site.db";
-const NEW_MEMBERS: usize = 3;
+const NEW_MEMBERS: usize = 2;
 
 /// One way of setting a site up.
 struct Case {
@@ -102,7 +103,7 @@ pub(crate) fn beside_busy_sites() {
             "check, s",
             "new member, s",
             "our share of a core, %",
-            "longest write, ms",
+            "site's longest wait, ms",
         ],
     );
     for case in CASES {
@@ -117,6 +118,8 @@ pub(crate) fn beside_busy_sites() {
 }
 
 fn measure(case: &Case, site: &Site) {
+    // Or the kernel would still be writing the new tables out.
+    nix::unistd::sync();
     let (store, group) =
         (site.add_reader().unwrap_or(FILE.into()), case.group.unwrap_or(site.group()));
     // The scratch machine has no PAM stacks, so the check that ends `init` finds fault with it.
@@ -146,7 +149,7 @@ fn measure(case: &Case, site: &Site) {
 
     let config = "/etc/pwhash/pwhash.toml";
     fs::write(config, fs::read_to_string(config).unwrap().replace("sync_seconds = 0", "")).unwrap();
-    let Busy { new_member, share, longest_write } = while_busy(site);
+    let Busy { new_member, share, longest_wait } = while_busy(site);
     table::row(&[
         case.label,
         &grouped(site.users),
@@ -157,14 +160,14 @@ fn measure(case: &Case, site: &Site) {
         &figure(check / 1e3),
         &figure(new_member / 1e3),
         &figure(share),
-        &longest_write.map_or("no lock".into(), figure),
+        &longest_wait.map_or("no lock".into(), figure),
     ]);
 }
 
 struct Busy {
     new_member: f64,
     share: f64,
-    longest_write: Option<f64>,
+    longest_wait: Option<f64>,
 }
 
 /// Each new member joins just after a sync, which is the worst moment.
@@ -190,11 +193,11 @@ fn while_busy(site: &Site) -> Busy {
         let share =
             100.0 * (processor_seconds(service.0.id()) - used) / began.elapsed().as_secs_f64();
         is_over.store(true, Ordering::Relaxed);
-        Busy { new_member, share, longest_write: writer.join().unwrap() }
+        Busy { new_member, share, longest_wait: writer.join().unwrap() }
     })
 }
 
-/// On SQLite it commits a hundred times a second, and returns its slowest commit. On a server, a
+/// On SQLite it commits a hundred times a second, and returns its longest wait for a lock. On a server, a
 /// reader blocks no writer.
 fn write(site: &Site, is_over: &AtomicBool) -> Option<f64> {
     let turns = (0..).take_while(|_| !is_over.load(Ordering::Relaxed));
@@ -205,13 +208,22 @@ fn write(site: &Site, is_over: &AtomicBool) -> Option<f64> {
         }
         return None;
     };
-    let connection = rusqlite::Connection::open(path).unwrap();
-    connection.busy_timeout(Duration::from_secs(60)).unwrap();
-    // The disk's own pauses are not our doing.
+    let mut connection = rusqlite::Connection::open(path).unwrap();
     connection.execute_batch("PRAGMA synchronous = OFF").unwrap();
+    // These are SQLite's own pauses. A commit that needs none has not waited for us, however slow it is.
+    let has_waited = Arc::new(AtomicBool::new(false));
+    let flag = Arc::clone(&has_waited);
+    let pause = move |tries: i32| {
+        let milliseconds = [1, 2, 5, 10, 15, 20, 25, 25, 25, 50, 50].get(tries as usize);
+        thread::sleep(Duration::from_millis(*milliseconds.unwrap_or(&100)));
+        flag.store(true, Ordering::Relaxed);
+        true
+    };
+    connection.busy_handler(Some(pause)).unwrap();
     let commit = |turn| {
         thread::sleep(Duration::from_millis(10));
-        time(|| _ = connection.execute(&site.write(turn), []).unwrap())
+        let took = time(|| _ = connection.execute(&site.write(turn), []).unwrap());
+        if has_waited.swap(false, Ordering::Relaxed) { took } else { 0.0 }
     };
     turns.map(commit).reduce(f64::max)
 }

@@ -40,6 +40,8 @@ pub struct Options {
     pub is_new_store: bool,
     /// The settings of that other store, whose hashes may be newer than the last sync.
     pub previous: Option<Box<Settings>>,
+    /// The members of the allowed groups, if this command has [just found them](relevant::is_member).
+    pub members: Option<Vec<String>>,
 }
 
 /// A sync is run by an administrator, so it can take longer and show all warnings. A refresh is
@@ -202,8 +204,15 @@ impl Draft<'_> {
         let mut pinning = Pinning::start(settings, store, table, pins, published)?;
         let directory = Directory::new(&register.bindings, &settings.scope(), options.is_new_store);
         let known = (&register.bindings, pinning.pins());
-        let wanted = (settings.options.is_selective)
-            .then(|| relevant::for_a_sync(settings, table, known, &options.adoption));
+        let wanted = (settings.options.is_selective).then(|| {
+            relevant::for_a_sync(
+                settings,
+                table,
+                known,
+                &options.adoption,
+                options.members.as_deref(),
+            )
+        });
         let reading = Reading {
             settings,
             table,

@@ -3,8 +3,8 @@
 
 use pwhash_login::people::pins::Pins;
 use pwhash_settings::Settings;
-use pwhash_store::identity;
 use pwhash_store::wanted::Wanted;
+use pwhash_store::{Record, identity};
 
 use crate::ids::Register;
 use crate::people::{Adoption, Bindings};
@@ -25,14 +25,28 @@ pub fn members(settings: &Settings, pins: &Pins) -> Vec<Wanted> {
     settings.allowed_groups.iter().flatten().map(members).collect()
 }
 
+/// Whether a search for [`members`] must find this user. A command that reads the store several times
+/// notes their names, and gives them as `found` in place of another search, which may take seconds.
+pub fn is_member(settings: &Settings, pins: &Pins, record: &Record) -> bool {
+    settings.admits(&record.groups) || settings.admits(&pins.groups_of(record))
+}
+
+fn members_or(found: Option<&[String]>, settings: &Settings, pins: &Pins) -> Vec<Wanted> {
+    match found {
+        Some(names) => names.iter().cloned().map(Wanted::Name).collect(),
+        None => members(settings, pins),
+    }
+}
+
 /// What a sync must read. A person who is not among these counts as removed.
 pub(crate) fn for_a_sync(
     settings: &Settings,
     table: &AccountsTable,
     (bindings, pins): (&Bindings, &Pins),
     adoption: &Adoption,
+    found: Option<&[String]>,
 ) -> Vec<Wanted> {
-    let (mut wanted, scope) = (members(settings, pins), settings.scope());
+    let (mut wanted, scope) = (members_or(found, settings, pins), settings.scope());
     for (name, binding) in bindings {
         wanted.push(Wanted::Name(binding.stored.to_string()));
         wanted.extend((*name != binding.stored).then(|| Wanted::Name(name.to_string())));
@@ -55,17 +69,22 @@ pub(crate) fn for_a_sync(
 
 /// What a report about these settings must read: all that a sync would, and a sample of the others.
 /// Settings that `init` is about to write as the machine's will have the machine's pins.
-pub fn for_a_report(settings: &Settings, are_machines: bool) -> Result<Vec<Wanted>, Error> {
+pub fn for_a_report(
+    settings: &Settings,
+    are_machines: bool,
+    found: Option<&[String]>,
+) -> Result<Vec<Wanted>, Error> {
     let pins = if are_machines { machine_pins(settings)? } else { Pins::read(settings)? };
     let mut wanted = match are_machines {
         true => {
             let (table, bindings) = (AccountsTable::of(settings)?, Register::read()?.bindings);
-            let mut wanted = for_a_sync(settings, &table, (&bindings, &pins), &Adoption::None);
+            let mut wanted =
+                for_a_sync(settings, &table, (&bindings, &pins), &Adoption::None, found);
             // The ledger may be lost, or be from before there were bindings.
             wanted.extend(Published::open().users().map(|user| Wanted::Name(user.name)));
             wanted
         }
-        false => members(settings, &pins),
+        false => members_or(found, settings, &pins),
     };
     wanted.push(Wanted::Some(SAMPLE));
     Ok(wanted)

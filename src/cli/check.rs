@@ -144,8 +144,12 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             service::describe(settings, machine.has_index, &mut findings);
         }
         let is_readable = usages.iter().any(|it| it.census.is_some() && it.settings.feeds_index);
-        let left_out =
-            index::check(&machine, settings.as_ref().filter(|_| is_readable), &mut findings);
+        let left_out = index::check(
+            &machine,
+            settings.as_ref().filter(|_| is_readable),
+            &usages,
+            &mut findings,
+        );
         stored_name = machine
             .name
             .filter(|name| user::check(&machine, name, &usages, &left_out, &mut findings));

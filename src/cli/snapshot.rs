@@ -115,8 +115,9 @@ impl Listing for Snapshot {
 pub(crate) fn wanted(
     settings: &Settings,
     are_machines: bool,
+    found: Option<&[String]>,
 ) -> Result<Option<Vec<Wanted>>, Error> {
-    let wanted = || relevant::for_a_report(settings, are_machines);
+    let wanted = || relevant::for_a_report(settings, are_machines, found);
     (settings.options.is_selective.then(wanted).transpose())
         .map_err(|error| Error::new(ErrorKind::Unavailable, error.to_string()))
 }

@@ -9,6 +9,8 @@ use pwhash_store::{Format, Location, Store};
 
 /// Reading a store takes at most about a tenth of the time, whatever `sync_seconds` says.
 pub(crate) const REST_FACTOR: u32 = 10;
+/// A search for the members of a group may have no index, and new members wait for it.
+const SEARCH_REST_FACTOR: u32 = 5;
 /// Every write of an application changes its SQLite file, so on a busy site there is always
 /// something to read. That must take less than a hundredth of a core.
 const SQLITE_REST_FACTOR: u32 = 110;
@@ -34,8 +36,9 @@ impl Effort {
         is_theirs.then_some(used * SQLITE_REST_FACTOR)
     }
 
-    pub(crate) fn usual_rest(&self) -> Duration {
-        self.began.elapsed() * REST_FACTOR
+    pub(crate) fn usual_rest(&self, settings: &Settings) -> Duration {
+        let factor = if settings.options.is_selective { SEARCH_REST_FACTOR } else { REST_FACTOR };
+        self.began.elapsed() * factor
     }
 }
 

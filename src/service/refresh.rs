@@ -51,7 +51,7 @@ pub(crate) fn forever(load: Load, chore: Chore, pool: &Pool, cache: &Cache) -> !
                 let has_read = outcome.is_some();
                 failure = outcome.and_then(Result::err);
                 // Most failures are waiting, not work, and the database may be back soon.
-                let usual = failure.is_none().then(|| effort.usual_rest());
+                let usual = failure.is_none().then(|| effort.usual_rest(&settings));
                 let of_sqlite = has_read.then(|| effort.rest_from_sqlite(&settings, &mut store));
                 rest = of_sqlite.flatten().or(usual).unwrap_or_default();
                 failure = failure.or(of_chore);

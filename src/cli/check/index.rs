@@ -7,6 +7,7 @@ use pwhash_index::Index;
 use pwhash_settings::Settings;
 
 use super::findings::{Findings, Level, USE_SUDO};
+use super::usage::Usage;
 use super::{Machine, files, homes, ids, nss};
 use crate::commands::sync::counted;
 use crate::context::open_store;
@@ -15,6 +16,7 @@ use crate::context::open_store;
 pub(super) fn check(
     machine: &Machine,
     settings: Option<&Settings>,
+    usages: &[Usage],
     findings: &mut Findings,
 ) -> Vec<Warning> {
     if !machine.has_index {
@@ -33,7 +35,7 @@ pub(super) fn check(
         findings.problem("index", format!("{INDEX}: {error}"), "run `pwhash sync`");
         None
     });
-    let left_out = match settings.filter(|_| index.is_some()).map(try_sync) {
+    let left_out = match settings.filter(|_| index.is_some()).map(|it| try_sync(it, usages)) {
         None => Vec::new(),
         Some(Ok(report)) => {
             if report.changed {
@@ -92,7 +94,14 @@ pub(super) fn check(
     left_out
 }
 
-fn try_sync(settings: &Settings) -> anyhow::Result<pwhash_accounts::Report> {
-    let options = Options { dry_run: true, ..Options::default() };
+fn try_sync(settings: &Settings, usages: &[Usage]) -> anyhow::Result<pwhash_accounts::Report> {
+    let is_alike = |it: &&Usage| {
+        let other = &it.settings;
+        other.feeds_index
+            && (&other.allowed_groups, &other.options)
+                == (&settings.allowed_groups, &settings.options)
+    };
+    let members = usages.iter().filter(is_alike).find_map(|it| it.census.as_ref()?.members.clone());
+    let options = Options { dry_run: true, members, ..Options::default() };
     Ok(pwhash_accounts::sync(settings, open_store(settings).as_mut(), &options)?)
 }

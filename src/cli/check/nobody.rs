@@ -61,7 +61,8 @@ fn all_refused(
     // A stack's settings are loaded as the module loads them, without `[accounts]`.
     let mut settings = usage.settings.clone();
     settings.accounts = given.and_then(|given| given.accounts.clone());
-    let wanted = snapshot::wanted(&settings, settings.feeds_index)?;
+    let members = usage.census.as_ref().and_then(|census| census.members.as_deref());
+    let wanted = snapshot::wanted(&settings, settings.feeds_index, members)?;
     let mut users = Snapshot::of(open_store(&settings), wanted.as_deref())?;
     access::unless_any(&settings, &mut users, &gets_in)
 }

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use nix::unistd::User;
+use pwhash_accounts::relevant::is_member;
 use pwhash_accounts::{INDEX, is_applications};
 use pwhash_core::Password;
 use pwhash_listing::{Extent, Listing};
@@ -35,6 +36,8 @@ const SAMPLE: usize = 100;
 pub(super) struct Census {
     pub(super) users: usize,
     pub(super) has_accounts: bool,
+    /// The members of the allowed groups, where only a selection was read.
+    pub(super) members: Option<Vec<String>>,
     /// A user whose name differs from the one being checked only in case.
     pub(super) namesake: Option<String>,
 }
@@ -122,13 +125,19 @@ fn check_records(
     let (wanted, mut all_groups) = (machine.name.map(str::to_lowercase), BTreeSet::new());
     let (mut review, mut restricted) = (Review::new(settings), Vec::new());
     let pins = Pins::read(settings)?;
-    let mut relevant = snapshot::wanted(settings, settings.feeds_index)?;
+    let mut relevant = snapshot::wanted(settings, settings.feeds_index, None)?;
     relevant.iter_mut().for_each(|it| it.extend(wanted.clone().map(Wanted::Name)));
+    census.members = relevant.is_some().then(Vec::new);
     let scanned = snapshot::read(store, relevant.as_deref(), &mut |entry| {
         census.users += 1;
         if let Ok(record) = &entry {
             let name = &record.username;
             review.add(record);
+            if let Some(members) = &mut census.members
+                && is_member(settings, &pins, record)
+            {
+                members.push(name.clone());
+            }
             if census.users <= SAMPLE && !census.has_accounts {
                 census.has_accounts = matches!(User::from_name(name), Ok(Some(_)));
             }

@@ -133,7 +133,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     }
     admission::choose(&mut draft, &mut users, app.as_ref(), &args.group, args.everyone)?;
     if users.extent == Extent::Part {
-        let wanted = snapshot::wanted(&draft.settings()?, draft.is_the_machines())?;
+        let wanted = snapshot::wanted(&draft.settings()?, draft.is_the_machines(), None)?;
         users = read_users(&draft, wanted.as_deref(), app.as_ref()).inspect_err(advise)?;
     }
     admission::ensure_groups_exist(&draft, &mut users).inspect_err(advise)?;
@@ -155,6 +155,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         preview = look(&approved)?;
     }
     drop(users);
+    let members = preview.members.take();
     let mut report = Report::new(&draft, &settings, app.as_ref(), preview, grant, args.dry_run)?;
     report.notes.extend(about_ids);
     report.notes.extend(columns.note_on_codes());
@@ -175,7 +176,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             note!("Nothing was changed.");
             return Ok(Answer::No);
         }
-        report.installed = Some(install::all_or_nothing(&draft, approved)?);
+        report.installed = Some(install::all_or_nothing(&draft, approved, members)?);
         if draft.is_the_machines() {
             let (started_service, step) = service::start(&draft, &settings);
             report.started_service = started_service;

@@ -78,6 +78,8 @@ impl Picker for Picking<'_> {
         };
         search(&mut statement, None)?;
         if let Some(table) = table {
+            // It spares a system call and a copy for each page. A fault can only end the worker.
+            database.pragma_update(None, "mmap_size", i32::MAX)?;
             let mut next = database
                 .prepare(&format!("SELECT min(_rowid_) FROM {table} WHERE _rowid_ >= ?1"))?;
             let mut from = Some(i64::MIN);

@@ -86,7 +86,9 @@ fn during_a_list_of_all_users_which_still_has_each_of_them_once() {
 fn during_a_search_that_has_no_index() {
     let directory = tempfile::tempdir().unwrap();
     let (path, writer) = make(directory.path());
-    let search = "SELECT username FROM users WHERE id BETWEEN :first AND :last AND email = :name";
+    // The random bytes make each row slow, so that the search takes several turns on any machine.
+    let search = "SELECT username FROM users WHERE id BETWEEN :first AND :last
+        AND email || substr(hex(randomblob(1000)), 1, 0) = :name";
     let options = Options {
         query: Some(QUERY.into()),
         member_query: Some(search.into()),

@@ -31,21 +31,31 @@ pub(super) struct Installed {
     pub(super) accounts: Option<usize>,
 }
 
-/// Root has said yes to the names of the `approved` users.
-pub(super) fn all_or_nothing(draft: &Draft, approved: Vec<String>) -> Result<Installed> {
+/// Root has said yes to the names of the `approved` users. `members` are those of the preview.
+pub(super) fn all_or_nothing(
+    draft: &Draft,
+    approved: Vec<String>,
+    members: Option<Vec<String>>,
+) -> Result<Installed> {
     // Delay signals until the changes are either complete or undone.
     let interrupts = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]);
     let mask = interrupts.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
     let mut journal = Journal::default();
-    let outcome = install(draft, approved, &mut journal).map_err(|error| match journal.undo() {
-        true => error.context("nothing was changed"),
-        false => error.context("the setup failed and could not be fully undone"),
-    });
+    let outcome =
+        install(draft, approved, members, &mut journal).map_err(|error| match journal.undo() {
+            true => error.context("nothing was changed"),
+            false => error.context("the setup failed and could not be fully undone"),
+        });
     mask.thread_set_mask()?;
     outcome
 }
 
-fn install(draft: &Draft, approved: Vec<String>, journal: &mut Journal) -> Result<Installed> {
+fn install(
+    draft: &Draft,
+    approved: Vec<String>,
+    members: Option<Vec<String>>,
+    journal: &mut Journal,
+) -> Result<Installed> {
     let mut done = Installed::default();
     journal.make_directories(draft.path.parent().unwrap_or(Path::new("/")))?;
     if let Some((path, password)) = draft.password() {
@@ -98,6 +108,7 @@ fn install(draft: &Draft, approved: Vec<String>, journal: &mut Journal) -> Resul
         let options = pwhash_accounts::Options {
             allow_empty: true,
             adoption,
+            members,
             is_new_store: draft.replaces.is_some(),
             previous: draft.previous.clone(),
             ..Default::default()

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
+use pwhash_accounts::relevant::is_member;
 use pwhash_accounts::{AccountsTable, Alteration};
 use pwhash_listing::Extent;
 use pwhash_settings::Settings;
@@ -30,6 +31,9 @@ pub(super) struct Preview {
     /// The warnings that `sync` would give, except those about users who get no account.
     #[serde(skip)]
     pub(super) warnings: Vec<String>,
+    /// The members of the allowed groups, where only a selection was read.
+    #[serde(skip)]
+    pub(super) members: Option<Vec<String>>,
     /// The users who only lack root's yes to their name.
     #[serde(skip)]
     pub(super) held: Vec<Held>,
@@ -108,7 +112,12 @@ impl Preview {
             .filter(|it| it.kind != "record" && it.cause_of_no_account().is_none());
         let (held, warnings) = (held.collect(), others.map(ToString::to_string).collect());
         let has_identities = users.entries.iter().flatten().any(|record| record.identity.is_some());
+        let records = users.entries.iter().flatten();
+        let members = records.filter(|record| is_member(settings, &report.forecast.pins, record));
+        let members =
+            (users.extent == Extent::Part).then(|| members.map(|it| it.username.clone()).collect());
         Ok(Self {
+            members,
             admitted,
             key_only,
             refused,
