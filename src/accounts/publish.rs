@@ -204,7 +204,7 @@ impl Draft<'_> {
         let mut pinning = Pinning::start(settings, store, table, pins, published)?;
         let directory = Directory::new(&register.bindings, &settings.scope(), options.is_new_store);
         let known = (&register.bindings, pinning.pins());
-        let wanted = (settings.options.is_selective).then(|| {
+        let wanted = relevant::is_enough(settings, &register.bindings).then(|| {
             relevant::for_a_sync(
                 settings,
                 table,

@@ -1,6 +1,9 @@
 //! Which of an application's users matter to this machine: the members of `allowed_groups`, and
 //! whoever has a name here. There may be a million others, and they are not read.
 
+use std::slice;
+
+use pwhash_index::holder::EVERYONE;
 use pwhash_login::people::pins::Pins;
 use pwhash_settings::Settings;
 use pwhash_store::wanted::Wanted;
@@ -38,6 +41,15 @@ fn members_or(found: Option<&[String]>, settings: &Settings, pins: &Pins) -> Vec
     }
 }
 
+/// Whether a sync finds everyone who has a name here without reading all users. Only `name_query`
+/// finds a person who was renamed. Where a preset has none, its users cannot be renamed.
+pub(crate) fn is_enough(settings: &Settings, bindings: &Bindings) -> bool {
+    let follows_renames = settings.options.name_query.is_some()
+        || settings.app.is_some()
+        || bindings.values().all(|binding| binding.identity.is_none());
+    settings.options.is_selective && follows_renames
+}
+
 /// What a sync must read. A person who is not among these counts as removed.
 pub(crate) fn for_a_sync(
     settings: &Settings,
@@ -47,6 +59,14 @@ pub(crate) fn for_a_sync(
     found: Option<&[String]>,
 ) -> Vec<Wanted> {
     let (mut wanted, scope) = (members_or(found, settings, pins), settings.scope());
+    // A mapped group is pinned through its members, who need not be allowed. A search that takes no
+    // id is for groups that have none, and is not worth repeating.
+    let has_ids = settings.options.member_query.as_ref().is_some_and(|sql| sql.contains(":id"));
+    let is_unpinned = |name: &&String| {
+        *name != EVERYONE && pins.get(name).is_none() && !settings.admits(slice::from_ref(name))
+    };
+    let unpinned = table.groups.keys().filter(|_| has_ids).filter(is_unpinned);
+    wanted.extend(unpinned.map(|name| Wanted::Members { name: name.clone(), id: None }));
     for (name, binding) in bindings {
         wanted.push(Wanted::Name(binding.stored.to_string()));
         wanted.extend((*name != binding.stored).then(|| Wanted::Name(name.to_string())));
@@ -59,9 +79,10 @@ pub(crate) fn for_a_sync(
     if let Adoption::Names(names) = adoption {
         named.extend(names);
     }
-    // Root names a user as Linux would, and the store may spell that name in another way.
+    // Root names a user as Linux would, and the store may spell that name in another way. A sample
+    // could have one such spelling and lack its rival.
     if !named.is_empty() || *adoption == Adoption::All {
-        wanted.push(Wanted::Some(SAMPLE));
+        wanted.push(Wanted::AllOf(SAMPLE));
     }
     wanted.extend(named.into_iter().cloned().map(Wanted::Name));
     wanted

@@ -47,12 +47,13 @@ pub fn pick<P: Picker>(
             Wanted::Name(name) => _ = names.insert(name.clone()),
             Wanted::Person(identity) => people.push(identity),
             Wanted::Members { name, id } => names.extend(picker.members(name, id.as_deref())?),
-            Wanted::Some(count) => {
+            Wanted::Some(count) | Wanted::AllOf(count) => {
                 let mut some = picker.some_names(count.saturating_add(1))?;
-                if some.len() <= *count {
-                    extent = Extent::Whole;
+                match part {
+                    _ if some.len() <= *count => extent = Extent::Whole,
+                    Wanted::Some(_) => some.truncate(*count),
+                    _ => some.clear(),
                 }
-                some.truncate(*count);
                 names.extend(some);
             }
         }

@@ -35,6 +35,13 @@ pub fn bind_members(
     Ok((bind("member_query", sql, marker, &used)?, used))
 }
 
+/// Whether `sql` has this name, with or without quotes.
+pub(crate) fn has_word(sql: &str, name: &str) -> bool {
+    tokens(sql)
+        .into_iter()
+        .any(|token| sql[token].trim_matches(['"', '`']).eq_ignore_ascii_case(name))
+}
+
 /// For a `query` whose names cannot be traced to a table.
 pub fn no_list() -> Error {
     let cause =

@@ -8,7 +8,7 @@ use pwhash_settings::Settings;
 use pwhash_store::{Format, Location, Store};
 
 /// Reading a store takes at most about a tenth of the time, whatever `sync_seconds` says.
-pub(crate) const REST_FACTOR: u32 = 10;
+const REST_FACTOR: u32 = 10;
 /// A search for the members of a group may have no index, and new members wait for it.
 const SEARCH_REST_FACTOR: u32 = 5;
 /// Every write of an application changes its SQLite file, so on a busy site there is always

@@ -21,4 +21,6 @@ pub enum Wanted {
     },
     /// Any so many users, as a sample.
     Some(usize),
+    /// All users if there are no more than so many, and else none.
+    AllOf(usize),
 }

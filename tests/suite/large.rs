@@ -182,3 +182,62 @@ fn a_half_restored_table_refuses_its_missing_users_and_keeps_their_names() {
     host.auth("", &last, PASSWORD).expect(SUCCESS, "");
     host.account("", &last).expect(SUCCESS, "");
 }
+
+#[test]
+fn a_mapped_group_is_pinned_although_none_of_its_members_is_allowed() {
+    let (host, site) = on_sqlite(App::Django, 5000);
+    site.run("INSERT INTO auth_group VALUES (3, 'admins'); INSERT INTO auth_user_groups VALUES (-1, 4999, 3)");
+    let mapping = "accounts.groups.admins=4321";
+    host.pwhash(
+        &["init", FILE, "--group", "ops", "--set", mapping, "--set", "serve.sync_seconds=0"],
+        "",
+    )
+    .ok();
+    site.run(
+        "UPDATE auth_group SET name = 'former' WHERE id = 3; INSERT INTO auth_group VALUES (4, 'admins');
+        INSERT INTO auth_user_groups VALUES (-2, 5000, 4)",
+    );
+    let synced = host.pwhash(&["sync"], "");
+    assert!(synced.stderr.contains("group admins counts for nothing"), "{synced:?}");
+    assert!(!host.sh("id -G user5000").ok().contains("4321"));
+}
+
+#[test]
+fn without_name_query_a_renamed_outsider_is_not_taken_for_removed() {
+    let (host, site) = on_sqlite(App::Django, 20);
+    host.configure(&format!(
+        r#"store = '{FILE}'
+        query = """SELECT username, password, id || ':1' AS identity, iif(is_staff, 'ops', '') AS groups
+            FROM auth_user WHERE username = :username"""
+        member_query = "SELECT username FROM auth_user WHERE is_staff AND :name = 'ops'"
+        accounts.allowed_groups = ['ops']"#
+    ));
+    host.pwhash(&["sync"], "").ok();
+    site.run("UPDATE auth_user SET username = 'zoe', is_staff = FALSE WHERE id = 7");
+    let changes = host.pwhash(&["sync"], "").ok();
+    assert!(changes.contains("now called zoe") && !changes.contains("removed"), "{changes}");
+}
+
+#[test]
+fn an_adoption_does_not_go_to_whoever_is_in_the_sample() {
+    let (host, site) = on_sqlite(App::Django, 5000);
+    site.run("UPDATE auth_user SET username = 'zoe.smith' WHERE id = 5000");
+    set_up(&host, &site, "ops");
+    site.run(
+        "DELETE FROM auth_user WHERE id = 5000;
+        UPDATE auth_user SET username = 'Zoe.Smith' WHERE id = 1;
+        UPDATE auth_user SET username = 'zoe smith' WHERE id = 4999",
+    );
+    let refused = host.pwhash(&["user", "adopt", "zoe.smith"], "");
+    assert!(refused.code != 0 && refused.stderr.contains("no user of the store"), "{refused:?}");
+    let adopted = host.pwhash(&["user", "adopt", "zoe smith"], "");
+    assert!(adopted.stderr.contains("zoe.smith: in the store again"), "{adopted:?}");
+}
+
+#[test]
+fn members_are_found_in_every_range_of_their_memberships() {
+    let (host, site) = on_sqlite(App::Django, 5000);
+    site.run("UPDATE auth_user_groups SET id = id * 1000000 WHERE group_id = 1");
+    set_up(&host, &site, "ops");
+    assert!(host.pwhash(&["sync"], "").ok().contains("20 users"));
+}

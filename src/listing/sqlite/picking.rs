@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use pwhash_store::Entry;
 use pwhash_store::identity::Search;
 use pwhash_store::sqlite::{Database, Finder, SqliteError};
+use pwhash_store::{Entry, ErrorKind};
 use rusqlite::types::Value;
 use rusqlite::{Rows, Statement, params_from_iter};
 
-use super::query::{Origin, Site, prepare_reading, text};
+use super::query::{Site, prepare_reading, quote, text};
 use super::turns::Turns;
 use crate::{Picker, site};
 
@@ -52,19 +52,12 @@ impl<'a> Picking<'a> {
 impl Picker for Picking<'_> {
     type Fault = SqliteError;
 
-    /// The statement runs once with no range, and then for each range of the names' table.
+    /// The statement runs once with no range, and then for each range in which one of its tables has rows.
     fn members(&mut self, name: &str, id: Option<&str>) -> Outcome<Vec<String>> {
         let database = self.turns.database;
         let sql = self.site.options.member_query.as_deref().unwrap_or_default();
         let (sql, used) = site::bind_members(sql, '?', &[":id", ":first", ":last"])?;
         let mut statement = prepare_reading(database, "member_query", &sql)?;
-        let table =
-            Origin::of(&statement, 0).filter(|_| used.contains(&":first")).map(|it| it.table);
-        if used.contains(&":first") && table.is_none() {
-            let cause =
-                "with :first, `member_query` must select a plain column of the table to search";
-            return Err(database.error(pwhash_store::ErrorKind::BadQuery, cause));
-        }
         let mut names = Vec::new();
         let mut search = |statement: &mut Statement, first: Option<i64>| {
             let values = used.iter().map(|parameter| match *parameter {
@@ -77,12 +70,10 @@ impl Picker for Picking<'_> {
             self.turns.give_way()
         };
         search(&mut statement, None)?;
-        if let Some(table) = table {
+        if used.contains(&":first") {
             // It spares a system call and a copy for each page. A fault can only end the worker.
             database.pragma_update(None, "mmap_size", i32::MAX)?;
-            let mut next = database
-                .prepare(&format!("SELECT min(_rowid_) FROM {table} WHERE _rowid_ >= ?1"))?;
-            let mut from = Some(i64::MIN);
+            let (mut next, mut from) = (next_row(database, &sql)?, Some(i64::MIN));
             while let Some(first) = next.query_row([from], |row| row.get::<_, Option<i64>>(0))? {
                 search(&mut statement, Some(first))?;
                 from = first.checked_add(RANGE);
@@ -109,6 +100,23 @@ impl Picker for Picking<'_> {
         }
         Ok(())
     }
+}
+
+/// A statement for the lowest rowid, from its parameter on, in any table that `sql` names.
+fn next_row<'a>(database: &'a Database, sql: &str) -> Outcome<Statement<'a>> {
+    let mut tables = database.prepare("SELECT name FROM sqlite_schema WHERE type = 'table'")?;
+    let lowest = |table: String| {
+        format!("SELECT min(_rowid_) AS id FROM {} WHERE _rowid_ >= ?1", quote(&table))
+    };
+    let named =
+        names_in(tables.raw_query())?.into_iter().filter(|table| site::has_word(sql, table));
+    // A table WITHOUT ROWID has no ranges.
+    let each = Vec::from_iter(named.map(lowest).filter(|sql| database.prepare(sql).is_ok()));
+    if each.is_empty() {
+        let cause = "with :first, `member_query` must name a table that has rowids";
+        return Err(database.error(ErrorKind::BadQuery, cause));
+    }
+    Ok(database.prepare(&format!("SELECT min(id) FROM ({})", each.join(" UNION ALL ")))?)
 }
 
 fn names_in(rows: Rows) -> Outcome<Vec<String>> {

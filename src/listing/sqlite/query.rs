@@ -122,20 +122,14 @@ pub(super) fn prepare_reading<'a>(
 }
 
 /// The table and column that a result comes from, both quoted.
-pub(super) struct Origin {
-    pub(super) table: String,
+struct Origin {
+    table: String,
     column: String,
 }
 
-impl Origin {
-    pub(super) fn of(statement: &Statement, position: usize) -> Option<Self> {
-        let source = statement.columns_with_metadata().nth(position)?;
-        Some(Self { table: quote(source.table_name()?), column: quote(source.origin_name()?) })
-    }
-}
-
 fn origin(finder: &Finder, field: Field) -> Option<Origin> {
-    Origin::of(&finder.statement, finder.columns.position(field)?)
+    let source = finder.statement.columns_with_metadata().nth(finder.columns.position(field)?)?;
+    Some(Origin { table: quote(source.table_name()?), column: quote(source.origin_name()?) })
 }
 
 pub(super) fn quote(name: &str) -> String {

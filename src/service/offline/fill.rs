@@ -7,6 +7,7 @@ use pwhash_accounts::log::{self, Severity};
 use pwhash_accounts::relevant;
 use pwhash_listing::Listing;
 use pwhash_settings::Settings;
+use pwhash_store::wanted::Wanted;
 use pwhash_store::{Entry, Error, ErrorKind, sql};
 
 use super::admission::Admission;
@@ -25,12 +26,19 @@ pub(super) fn fill(
 ) -> Result<(), Error> {
     let service = settings.options.service.as_str();
     let (listener, asked, mut kept) = (Listener::start(service), copy::now(), Vec::new());
-    let visit = &mut |entry: Entry| kept.extend(admission.keep(settings, entry));
+    let mut is_empty = true;
+    let visit = &mut |entry: Entry| {
+        is_empty &= entry.is_err();
+        kept.extend(admission.keep(settings, entry));
+    };
     match settings.options.is_selective {
         true => _ = server.select(&relevant::members(settings, &admission.pins), visit)?,
         false => server.scan(visit)?,
     }
-    let has_nobody = !kept.iter().any(Result::is_ok);
+    if is_empty && settings.options.is_selective {
+        server
+            .select(&[Wanted::Some(relevant::SAMPLE)], &mut |entry| is_empty &= entry.is_err())?;
+    }
     for name in &admission.locals {
         kept.extend(server.find(name)?.entry.and_then(|entry| admission.keep(settings, entry)));
     }
@@ -46,7 +54,9 @@ pub(super) fn fill(
         Err(_) => Users::new(),
     };
     if let Ok(copy) = &copy {
-        if has_nobody && copy.age().is_ok() && is_emptied(settings, &old)? {
+        // While the store has any user at all, those who are missing may have been removed.
+        let is_record = |json: &Json| matches!(copy::parse(json), Ok(Ok(_)));
+        if is_empty && copy.age().is_ok() && old.values().any(is_record) {
             let cause = "the store has none of its users, as during a restore, so it keeps them";
             return Err(Error::new(ErrorKind::Missing, cause));
         }
@@ -80,25 +90,6 @@ pub(super) fn fill(
         _ => {}
     }
     outcome
-}
-
-/// Whether a listing with no allowed user shows a store that is empty or being restored, and not
-/// that the users in `old` have left. It does if all of them are gone at once. Where that is a
-/// single user, the store must have nobody else either.
-fn is_emptied(settings: &Settings, old: &Users) -> Result<bool, Error> {
-    let is_record = |json: &Json| matches!(copy::parse(json), Ok(Ok(_)));
-    let names = Vec::from_iter(old.iter().filter(|(_, it)| is_record(it)).map(|(name, _)| name));
-    // A kept connection may remember decoys from before the table was emptied.
-    let mut server =
-        pwhash_listing::open(&settings.store, &settings.options, pwhash_listing::PROGRAM);
-    // Without `allowed_groups`, the listing has already said so.
-    for name in names.iter().filter(|_| settings.allowed_groups.is_some()) {
-        let lookup = server.find(name)?;
-        if lookup.entry.is_some() || names.len() == 1 && !lookup.decoys.is_empty() {
-            return Ok(false);
-        }
-    }
-    Ok(!names.is_empty())
 }
 
 /// Removes the records that the copy may no longer hold. It needs no server.

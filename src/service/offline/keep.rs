@@ -15,7 +15,7 @@ use super::draft::{self, Lock};
 use super::outdated::{self, Claim};
 use super::{fill, is_wanted, outage};
 use crate::Load;
-use crate::pace::REST_FACTOR;
+use crate::pace::Effort;
 use crate::pool::Pool;
 use crate::refresh::LONGEST_TRUST;
 
@@ -73,14 +73,18 @@ impl Keeper {
         if self.admission.as_ref() != Some(&admission) {
             *self = Self { failure: self.failure, ..Self::default() };
         }
-        let start = Instant::now();
-        if self.due.is_none_or(|due| start >= due) {
+        if self.due.is_none_or(|due| Instant::now() >= due) {
+            let effort = Effort::begin();
             let outcome = self.round(settings, &admission, pool);
-            let spent = start.elapsed();
-            // A listing that is too slow has cost the server work. Waiting for a dead one has not.
-            let has_waited = outcome.as_ref().is_err_and(|it| it.kind() == ErrorKind::Unreachable)
-                && outage::is_on(settings, &mut pool.store(settings));
-            let rest = if has_waited { Duration::ZERO } else { spent * REST_FACTOR };
+            let earned = effort.usual_rest(settings);
+            // A listing that is too slow has cost the server work. Waiting for a lock, or for a dead
+            // server, has not.
+            let has_waited = match outcome.as_ref().map_err(Error::kind) {
+                Err(ErrorKind::Busy | ErrorKind::NoTurn) => true,
+                Err(ErrorKind::Unreachable) => outage::is_on(settings, &mut pool.store(settings)),
+                _ => false,
+            };
+            let rest = if has_waited { Duration::ZERO } else { earned };
             // The next refresh follows the end of an outage at once.
             let is_put_off = self.is_pruned && outage::current(settings).is_some();
             self.due = (!is_put_off).then(|| Instant::now() + rest.max(interval(settings)));

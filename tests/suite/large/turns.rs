@@ -45,9 +45,10 @@ fn beside_a_writer(writer: Connection, mut has_let_go: impl FnMut() -> bool) {
         let _stop = Stop(is_over);
         scope.spawn(move || {
             let ends =
-                "UPDATE users SET email = 1 - email WHERE id IN (0, (SELECT max(id) - 1 FROM users))";
+                "UPDATE users SET email = ?1 WHERE id IN (0, (SELECT max(id) - 1 FROM users))";
+            let mut random = fastrand::Rng::with_seed(22);
             while !is_over.load(Ordering::Relaxed) {
-                writer.execute(ends, []).unwrap();
+                writer.execute(ends, [random.bool()]).unwrap();
                 thread::sleep(Duration::from_millis(7));
             }
         });

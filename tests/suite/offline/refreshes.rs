@@ -68,19 +68,16 @@ fn an_empty_table_does_not_empty_the_copy() {
 }
 
 #[test]
-fn a_half_restored_table_is_told_from_users_who_have_left() {
+fn users_who_are_all_removed_leave_the_copy_unless_the_table_is_empty() {
     let site = Site::with(&["ann", "bob"]);
     site.add("out", MD5_CRYPT, "guests");
     site.configure("timeout = 30\naccounts.allowed_groups = ['dev']", 1);
     let _service = site.serve();
     site.sql("DELETE FROM users WHERE groups = 'dev'");
-    await_log(&site.host, KEPT);
-    site.await_users("ann bob");
+    site.await_users("");
     site.add("ann", SHA1, "dev");
     site.await_users("ann");
 
-    // The last user is kept only if the table is empty.
-    site.host.take_log();
     site.sql("TRUNCATE users");
     await_log(&site.host, KEPT);
     site.await_users("ann");
@@ -107,4 +104,41 @@ fn a_damaged_copy_and_that_of_another_query_are_replaced_and_the_log_says_why() 
     await_log(&site.host, "deleted; cause=\"the offline copy was made for another store or query");
     site.cut_off();
     site.copy_admits("ann");
+}
+
+/// Ten times the two waits for the lock would be longer than this test waits.
+#[test]
+fn a_wait_for_a_lock_does_not_put_the_next_refresh_off() {
+    let site = Site::with(&["ann", "bob"]);
+    site.configure("timeout = 15", 1);
+    let _service = site.serve();
+    let (url, holder) = (site.server.url(), "FROM pg_stat_activity WHERE wait_event = 'PgSleep'");
+    std::thread::scope(|scope| {
+        let lock = "BEGIN; LOCK users; DELETE FROM users WHERE username = 'bob';
+            DO $$ BEGIN PERFORM pg_sleep(100); EXCEPTION WHEN query_canceled THEN END $$; COMMIT";
+        scope.spawn(|| psql(&url, lock));
+        eventually("the table is locked", || site.sql(&format!("SELECT count(*) {holder}")) == "1");
+        // Without a write, the service would not look at the table.
+        site.sql("CREATE TABLE other ()");
+        await_log(&site.host, "the offline copy is not being refreshed");
+        site.sql(&format!("SELECT pg_cancel_backend(pid) {holder}"));
+    });
+    site.await_users("ann");
+}
+
+#[test]
+fn with_a_search_for_members_the_copy_is_filled_from_that() {
+    let site = Site::with(&["ann", "unfound"]);
+    site.add("out", SHA1, "guests");
+    let settings = r#"timeout = 30
+        query = "SELECT * FROM users WHERE username = :username"
+        member_query = "SELECT username FROM users WHERE groups = :name AND username <> 'unfound'"
+        accounts.allowed_groups = ['dev']"#;
+    site.configure(settings, 1);
+    let _service = site.serve();
+    site.await_users("ann");
+    site.sql("TRUNCATE users");
+    await_log(&site.host, KEPT);
+    site.add("out", SHA1, "guests");
+    site.await_users("");
 }
