@@ -134,10 +134,10 @@ fn measure(case: &Case, site: &Site) {
         &settings,
         &pwhash_accounts::machine_pins(&settings).unwrap(),
     );
-    let kept = std::cell::RefCell::new(pwhash_listing::open(
+    let kept = std::cell::RefCell::new(pwhash_backend::open(
         &settings.store,
         &settings.options,
-        pwhash_listing::PROGRAM,
+        pwhash_backend::PROGRAM,
     ));
     let read = || _ = kept.borrow_mut().select(&members, &mut drop).unwrap();
     let times = race(5, &[&|| pwhash(&["sync"]), &read]);

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use pwhash_accounts::IndexBuilder;
-use pwhash_getent::{Cursor, Getent, Group};
 use pwhash_index::format::{HEADER, RECORD_HEAD};
+use pwhash_index::{Cursor, Group};
 use pwhash_index::{Index, Key, User, stable_hash};
 
 use crate::{meter, put};

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
-use pwhash_listing::{ChangeExt, Listing};
+use pwhash_backend::Listing;
 use pwhash_store::{Change, Entry, Error, Format, Options, Record};
 
 use crate::oracle::Document;
@@ -70,7 +70,7 @@ impl Users {
 
 pub(crate) fn open(path: &Path, format: Format) -> Box<dyn Listing + Send> {
     let options = Options { format: Some(format), ..Options::default() };
-    Box::new(pwhash_edit::InProcess::new(path, &options))
+    Box::new(pwhash_backend::edit::InProcess::new(path, &options))
 }
 
 pub(crate) fn check(format: Format, input: &[u8], folder: &Path) {

@@ -36,7 +36,7 @@ pub(crate) fn check(input: &[u8]) {
 
     let caller = Caller { launch, is_stoppable: false };
     let open =
-        || pwhash_listing::open(&Location::new("postgresql://"), &Options::default(), caller);
+        || pwhash_backend::open(&Location::new("postgresql://"), &Options::default(), caller);
     meter::within(2 * LONGEST_MESSAGE + 256 * input.len(), 0.5, || {
         if let Ok(found) = open().find("ann") {
             assert!(found.decoys.len() <= 4);

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
+use pwhash_backend::{Allocation, IdKind, Listing, PROGRAM};
 use pwhash_index::holder::State;
-use pwhash_listing::{Allocation, IdKind, Listing, PROGRAM};
 use pwhash_login::people::blocks::{self, Blocks};
 use pwhash_login::people::pins::{self, Pins};
 use pwhash_settings::Settings;
@@ -125,7 +125,7 @@ impl Books {
         store: &mut dyn Listing,
     ) -> Result<(), Error> {
         let (scope, mut latest) = (previous.scope(), HashMap::new());
-        let mut old = pwhash_listing::open(&previous.store, &previous.options, PROGRAM);
+        let mut old = pwhash_backend::open(&previous.store, &previous.options, PROGRAM);
         let visit = &mut |entry: Entry| {
             if let Ok(Record { username, identity, password, .. }) = entry {
                 latest.extend(self.fingerprints.of(&password).map(|it| (username, (identity, it))));

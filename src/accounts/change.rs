@@ -4,9 +4,9 @@
 use std::collections::{HashMap, HashSet};
 use std::fmt::Display;
 
+use pwhash_backend::{IdKind, Listing};
 use pwhash_index::Key;
 use pwhash_index::holder::State;
-use pwhash_listing::{IdKind, Listing};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, ErrorKind, Field, Record};
 
@@ -352,5 +352,5 @@ fn shows_in_index(change: &Change) -> bool {
     };
     // In Apache's file, a `!` before the hash disables the account.
     let [was_locked, is_locked] = [old, new].map(|it| it.password.expose().starts_with('!'));
-    was_locked != is_locked || !pwhash_listing::differing(old, new).iter().all(is_private)
+    was_locked != is_locked || !pwhash_backend::differing(old, new).iter().all(is_private)
 }

@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use pwhash_getent::Group;
+use pwhash_backend::IdKind;
+use pwhash_index::Group;
 use pwhash_index::holder::Grant;
-use pwhash_listing::IdKind;
 
 use crate::published::{OWN_GROUP_SUFFIX, OwnGroup, Published};
 use crate::refusal::{Claim, Refusal, toml_key};

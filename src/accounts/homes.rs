@@ -10,7 +10,7 @@ mod taken;
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use pwhash_listing::IdKind;
+use pwhash_backend::IdKind;
 
 pub(crate) use self::moving::{Unmovable, may_move};
 use self::places::{Places, is_sensitive};

@@ -8,7 +8,7 @@ mod register;
 
 use std::collections::HashSet;
 
-use pwhash_listing::{Allocation, IdKind, Listing};
+use pwhash_backend::{Allocation, IdKind, Listing};
 
 use self::candidates::{ATTEMPTS, SEARCHED};
 pub(crate) use self::candidates::{Numbering, Wanted};

@@ -13,7 +13,7 @@ use std::collections::HashSet;
 use std::io;
 use std::ops::ControlFlow;
 
-use pwhash_listing::IdKind;
+use pwhash_backend::IdKind;
 use pwhash_login::local::{NOBODY, each_line};
 
 use self::files::Files;

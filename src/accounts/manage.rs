@@ -1,9 +1,9 @@
 //! Root's decisions about people and groups. None of them writes a user's record, so they work with
 //! a store that we may only read.
 
+use pwhash_backend::{IdKind, Listing};
 use pwhash_index::Key;
 use pwhash_index::holder::State;
-use pwhash_listing::{IdKind, Listing};
 use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_login::people::pins::{Pin, Pins};
 use pwhash_settings::Settings;

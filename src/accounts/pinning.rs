@@ -5,8 +5,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use pwhash_backend::{IdKind, Listing};
 use pwhash_index::holder::EVERYONE;
-use pwhash_listing::{IdKind, Listing};
 use pwhash_login::people::pins::{Pin, Pins};
 use pwhash_settings::Settings;
 use pwhash_store::identity::Search;

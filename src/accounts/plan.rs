@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
+use pwhash_backend::IdKind;
 use pwhash_index::User;
-use pwhash_listing::IdKind;
 
 use crate::groups::{self, Groups};
 use crate::homes::Homes;

@@ -4,8 +4,8 @@ use std::cell::RefCell;
 use std::fs;
 use std::mem::take;
 
+use pwhash_backend::{IdKind, Listing};
 use pwhash_index::holder::State;
-use pwhash_listing::{IdKind, Listing};
 use pwhash_settings::{DEFAULT_CONFIG, Settings};
 use pwhash_store::Change;
 

@@ -2,9 +2,9 @@
 
 use std::iter::successors;
 
-use pwhash_getent::{Cursor, Getent};
+use pwhash_backend::IdKind;
+use pwhash_index::Cursor;
 use pwhash_index::{Holder, Index, Key, User};
-use pwhash_listing::IdKind;
 
 use crate::INDEX;
 

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::{fmt, io};
 
-use pwhash_listing::IdKind;
+use pwhash_backend::IdKind;
 use pwhash_login::people::pins::Pins;
 use serde::Serialize;
 

@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use pwhash_listing::IdKind;
+use pwhash_backend::IdKind;
 
 use crate::ids::Ledger;
 use crate::refusal::{Claim, Refusal, change_or_map};

@@ -5,8 +5,8 @@ mod naming;
 use std::collections::{BTreeMap, HashSet};
 use std::rc::Rc;
 
+use pwhash_backend::Listing;
 use pwhash_index::holder::{EVERYONE, State};
-use pwhash_listing::{ChangeExt, Listing};
 use pwhash_login::restriction::is_shut_out;
 use pwhash_settings::Settings;
 use pwhash_store::wanted::Wanted;

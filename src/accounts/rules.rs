@@ -3,8 +3,8 @@
 
 use std::collections::HashSet;
 
+use pwhash_backend::IdKind;
 use pwhash_index::holder::EVERYONE;
-use pwhash_listing::IdKind;
 
 use crate::ids::Numbering;
 use crate::local::LocalAccounts;

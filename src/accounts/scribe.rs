@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use pwhash_getent::Membership;
+use pwhash_index::Membership;
 use pwhash_index::holder::{Grant, State};
 use pwhash_index::{Holder, Key, User};
 use pwhash_store::Day;

@@ -7,7 +7,7 @@ mod roles;
 use std::cell::OnceCell;
 use std::collections::{BTreeSet, HashMap};
 
-use pwhash_listing::IdKind;
+use pwhash_backend::IdKind;
 use pwhash_settings::Settings;
 use pwhash_store::{ErrorKind, Format, Location, Store};
 

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use anyhow::Result;
 use pwhash_accounts::{Adoption, Forecast, Options, Report, Seat};
+use pwhash_backend::PROGRAM;
 use pwhash_index::{Index, Key, User};
-use pwhash_listing::PROGRAM;
 use pwhash_login::local::is_local;
 use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_login::people::pins::Pins;

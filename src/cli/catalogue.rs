@@ -79,5 +79,5 @@ pub(crate) fn is_superuser_role(settings: &Settings) -> Result<bool> {
 
 /// The values of the only column of `sql`, sorted.
 pub(crate) fn names(settings: &Settings, sql: &str) -> Result<Vec<String>> {
-    Ok(pwhash_listing::names(&settings.store, &settings.options, pwhash_listing::PROGRAM, sql)?)
+    Ok(pwhash_backend::names(&settings.store, &settings.options, pwhash_backend::PROGRAM, sql)?)
 }

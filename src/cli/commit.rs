@@ -2,7 +2,7 @@
 
 use pwhash_accounts::Former;
 use pwhash_accounts::log::{self, Severity};
-use pwhash_listing::Listing;
+use pwhash_backend::Listing;
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Field, escape, escape_field};
 
@@ -51,7 +51,7 @@ fn describe(change: &Change) -> (String, &str) {
             (if new.disabled { "user disabled" } else { "user enabled" }.into(), &new.username)
         }
         Change::Replace { old, new } => {
-            let changed = pwhash_listing::differing(old, new).into_iter();
+            let changed = pwhash_backend::differing(old, new).into_iter();
             (
                 format!(
                     "user changed ({})",

@@ -4,7 +4,7 @@ use std::path;
 
 use anyhow::{Context as _, Result};
 use pwhash_accounts::AccountsTable;
-use pwhash_listing::Listing;
+use pwhash_backend::Listing;
 use pwhash_settings::{Settings, SettingsError};
 
 #[derive(clap::Args)]
@@ -59,7 +59,7 @@ impl Context {
 
 /// Nothing is read yet, so errors come with the first use of the store.
 pub(crate) fn open_store(settings: &Settings) -> Box<dyn Listing + Send> {
-    pwhash_listing::open(&settings.store, &settings.options, pwhash_listing::PROGRAM)
+    pwhash_backend::open(&settings.store, &settings.options, pwhash_backend::PROGRAM)
 }
 
 pub(crate) fn absolute(path: &str) -> Result<String> {

@@ -12,7 +12,7 @@ use std::collections::{HashMap, HashSet};
 
 use anyhow::Result;
 use indicatif::ProgressBar;
-use pwhash_listing::{ChangeExt, FieldExt, Listing};
+use pwhash_backend::Listing;
 use pwhash_login::restriction::{has_apaches_lock, in_our_fields, is_waived};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Damaged, Entry, Field, Format, Record, Secret, Value};
@@ -255,7 +255,7 @@ impl<'a> Transfer<'a> {
                 Change::Replace { old, new }
             }
         };
-        pwhash_edit::change::fault(&change).map_or(Ok(()), Err)?;
+        pwhash_backend::edit::change::fault(&change).map_or(Ok(()), Err)?;
         owner.and_then(|owner| owner.refusal(&self.settings, &change)).map_or(Ok(()), Err)?;
         // A real run gets these warnings when it writes.
         if let (true, Some((old, new))) = (self.flags.dry_run, crate::owner::records(&change)) {

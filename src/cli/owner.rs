@@ -9,8 +9,8 @@ pub(crate) mod warnings;
 
 use std::collections::HashSet;
 
+use pwhash_backend::Listing;
 use pwhash_core::Style;
-use pwhash_listing::{ChangeExt, FieldExt, Listing};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Error, ErrorKind, Field, Format, Location, Record, Secret};
 use zeroize::Zeroizing;

@@ -2,7 +2,7 @@
 
 use std::iter::successors;
 
-use pwhash_getent::{Cursor, Getent};
+use pwhash_index::Cursor;
 use pwhash_index::holder::State;
 use pwhash_index::{Holder, Index};
 use pwhash_login::people::blocks::Who;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use pwhash_accounts::relevant;
-use pwhash_listing::{Allocation, Extent, Listing};
+use pwhash_backend::{Allocation, Extent, Listing};
 use pwhash_settings::Settings;
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::sql::name_of;

@@ -1,8 +1,8 @@
 //! Every hash in a store, as `audit` and `wrap` see them.
 
 use anyhow::Result;
+use pwhash_backend::Listing;
 use pwhash_core::{Conventions, Error, Hash};
-use pwhash_listing::Listing;
 use pwhash_store::Record;
 use serde::Serialize;
 

@@ -229,7 +229,7 @@ pub(crate) trait Connection: Send {
     /// Held until the transaction ends.
     fn lock(&mut self, lock: Lock) -> Outcome<()>;
 
-    /// Creates or upgrades our tables to at least `version` (see `pwhash_edit::sql::version_for`).
+    /// Creates or upgrades our tables to at least `version` (see `pwhash_backend::edit::sql::version_for`).
     /// Needs [`Lock::AddUsers`], and must come before any other write.
     fn migrate(&mut self, version: usize) -> Outcome<()>;
 

@@ -15,7 +15,7 @@ mod tls;
 mod url;
 mod wire;
 
-use pwhash_listing::Listing;
+use pwhash_backend::Listing;
 use pwhash_store::{Error, ErrorKind, Options};
 
 use crate::connect::Cluster;

@@ -11,7 +11,7 @@ mod write;
 
 use std::time::{Duration, Instant};
 
-use pwhash_listing::{Allocation, Extent, Listing, Unread};
+use pwhash_backend::{Allocation, Extent, Listing, Unread};
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::wanted::Wanted;
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
@@ -92,7 +92,7 @@ impl Store for Database {
     fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
         let unsupported = |finder: &Finder| match finder.survey.is_ours {
             true => Vec::new(),
-            false => pwhash_edit::sql::unsupported_fields(&finder.fields, record),
+            false => pwhash_backend::edit::sql::unsupported_fields(&finder.fields, record),
         };
         // An import asks this of every record, so what is learned is kept.
         let outcome = self.look(|connection, site, searcher| match searcher {
@@ -110,7 +110,7 @@ impl Store for Database {
 impl Listing for Database {
     fn select(&mut self, wanted: &[Wanted], visit: &mut dyn FnMut(Entry)) -> Result<Extent, Error> {
         self.cluster.transaction(Purpose::Scan, |it| {
-            pwhash_listing::pick(&mut Picking::new(it, &self.site)?, wanted, visit)
+            pwhash_backend::pick(&mut Picking::new(it, &self.site)?, wanted, visit)
         })
     }
 
@@ -125,7 +125,7 @@ impl Listing for Database {
     fn revision(&mut self) -> Result<Option<String>, Error> {
         let counters = self.look(|connection, _, _| connection.revision())?;
         let mut statements = self.site.query.iter().chain(&self.site.list);
-        let uses_the_clock = statements.any(|sql| pwhash_listing::site::uses_the_clock(sql));
+        let uses_the_clock = statements.any(|sql| pwhash_backend::site::uses_the_clock(sql));
         // A checksum of all users would cost far more than to read the allowed ones again.
         if self.site.is_selective {
             return Ok(counters.filter(|_| !uses_the_clock));

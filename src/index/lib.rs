@@ -1,20 +1,24 @@
 //! The public account index: names, ids and groups, and never a hash.
 //!
 //! An [`Index`] finds an entry in three small reads however many there are. [`format`](mod@format)
-//! describes the bytes. `pwhash-accounts` writes them, and `pwhash-getent` reads groups and listings.
+//! describes the bytes. `pwhash-accounts` writes them.
 
 #![forbid(unsafe_code)]
 
+mod cursor;
 pub mod entry;
 pub mod format;
+mod groups;
 pub mod holder;
 mod home;
 mod read;
 
 use std::io;
 
+pub use cursor::Cursor;
 pub use entry::User;
 pub use format::{Key, stable_hash};
+pub use groups::{Group, Membership};
 pub use holder::Holder;
 pub use read::{ANY_LENGTH, Index};
 

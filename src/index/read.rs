@@ -8,6 +8,7 @@ use std::path::Path;
 
 use crate::entry::{Entry, take_text};
 use crate::format::{HEADER, Header, RECORD_HEAD, SLOT, checksum, slot_and_tag, take_number};
+use crate::groups::{Group, Membership};
 use crate::{Error, Holder, Key, User};
 
 /// Bytes asked for at once: nearly always a whole record, or a whole run of slots.
@@ -45,6 +46,16 @@ impl Index {
 
     pub fn holder(&self, name: &str) -> Result<Option<Holder>, Error> {
         self.find(Key::Name(name.as_bytes()), ANY_LENGTH)
+    }
+
+    /// A group whose text is longer than `room` is [`Error::TooLarge`] and is not read: glibc
+    /// asks many times over while it doubles its buffer.
+    pub fn group(&self, key: Key, room: usize) -> Result<Option<Group>, Error> {
+        self.find(key, room)
+    }
+
+    pub fn membership(&self, name: &[u8]) -> Result<Option<Membership>, Error> {
+        self.find(Key::Name(name), ANY_LENGTH)
     }
 
     /// An entry whose text is longer than `room` is [`Error::TooLarge`] and is not read.

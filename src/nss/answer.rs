@@ -5,7 +5,7 @@
 use std::io::ErrorKind;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use pwhash_getent::{Cursor, Getent};
+use pwhash_index::Cursor;
 use pwhash_index::{Error, Index, Key, User};
 
 use crate::reply::{self, Buffer};

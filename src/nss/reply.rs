@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_long, c_ulong};
 use std::ptr;
 
 use libc::gid_t;
-use pwhash_getent::Group;
+use pwhash_index::Group;
 use pwhash_index::User;
 
 use crate::answer::Failure;

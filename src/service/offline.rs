@@ -15,7 +15,6 @@ mod outdated;
 use std::path::Path;
 use std::time::Duration;
 
-use pwhash_listing::ChangeExt;
 use pwhash_settings::Settings;
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::{Change, Error, ErrorKind, Field, Location, Lookup, Record, Store};

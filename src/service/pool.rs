@@ -6,7 +6,7 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, ThreadId};
 use std::time::Duration;
 
-use pwhash_listing::{Allocation, Extent, Listing};
+use pwhash_backend::{Allocation, Extent, Listing};
 use pwhash_settings::Settings;
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::wanted::Wanted;
@@ -109,7 +109,7 @@ impl Pooled<'_> {
             Location::File(_) => (None, None),
         };
         let mut store = kept.unwrap_or_else(|| {
-            pwhash_listing::open(&settings.store, &settings.options, pwhash_listing::PROGRAM)
+            pwhash_backend::open(&settings.store, &settings.options, pwhash_backend::PROGRAM)
         });
         store.set_patience(*patience);
         let result = call(store.as_mut());

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use pwhash_accounts::log::{self, Severity};
 use pwhash_accounts::{AccountsTable, Warning};
-use pwhash_listing::Listing;
+use pwhash_backend::Listing;
 use pwhash_settings::{ServeTable, Settings};
 use pwhash_store::{Location, Options, escape_cause};
 
@@ -86,7 +86,7 @@ fn refresh(
         *last_read = None;
         return None;
     }
-    let local = pwhash_listing::stamp(LOCAL_FILES.map(Path::new));
+    let local = pwhash_backend::stamp(LOCAL_FILES.map(Path::new));
     // If the revision cannot be read, the refresh fails too and reports why.
     let before = store.revision().ok().flatten();
     let revision = before.clone().zip(local).map(|(store, local)| store + &local);

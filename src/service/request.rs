@@ -135,7 +135,7 @@ fn answer(
         &|stored, password, check| shared.cache.recall(&settings, name, stored, password, check);
     let is_cached =
         settings.serve.cache_seconds > 0 && matches!(question, Question::Authenticate { .. });
-    let means = (pwhash_listing::PROGRAM, if is_cached { cached } else { AFRESH });
+    let means = (pwhash_backend::PROGRAM, if is_cached { cached } else { AFRESH });
     let server = &mut shared.pool.store(&settings);
     let mut store = Fallback::new(&settings, server);
     let verdict = decide(&settings, means, &mut store, name, question);

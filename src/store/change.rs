@@ -16,3 +16,13 @@ pub enum Change {
     /// Removes every record of this name, damaged or not.
     Remove(String),
 }
+
+impl Change {
+    /// The name under which the store has the user, or will have a new one.
+    pub fn name(&self) -> &str {
+        match self {
+            Change::Add(record) | Change::Replace { old: record, .. } => &record.username,
+            Change::Remove(name) => name,
+        }
+    }
+}

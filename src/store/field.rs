@@ -82,6 +82,11 @@ impl Field {
         all.find(|field| field.name().eq_ignore_ascii_case(name))
     }
 
+    /// Whether `record` has more than the default here.
+    pub fn is_set(self, record: &Record) -> bool {
+        !matches!(self.get(record), Value::Null | Value::Flag(false))
+    }
+
     pub fn get(self, record: &Record) -> Value<'_> {
         fn text(text: &Option<String>) -> Value<'_> {
             match text.as_deref() {

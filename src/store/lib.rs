@@ -3,7 +3,7 @@
 //! This crate only reads, and reads afresh at every call. It leaves to the [`worker`] every write,
 //! every database server, a site's own SQL, and SQLite files that another account could have written.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod change;
 mod channel;
@@ -29,7 +29,7 @@ pub mod wanted;
 pub mod worker;
 mod writers;
 
-// The readers. They are public so that `pwhash-edit` and the worker can build on them.
+// The readers. They are public so that `pwhash-backend` and the worker can build on them.
 pub mod document;
 pub mod encoding;
 pub mod flat;

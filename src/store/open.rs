@@ -39,7 +39,7 @@ pub fn format_of(path: &Path, options: &Options) -> Result<Format> {
     Ok(Reader::new(StorePath::find(path, Access::Read)?, options)?.format)
 }
 
-/// A store as a login uses it. `pwhash-listing` adds what only the programs need.
+/// A store as a login uses it. `pwhash-backend` adds what only the programs need.
 pub struct Opened {
     pub store: Location,
     options: Options,

@@ -41,7 +41,7 @@ impl<'a> Reader<'a> {
         Ok(Self { path, format, options })
     }
 
-    /// It knows nothing of `query`, which `pwhash-listing` runs.
+    /// It knows nothing of `query`, which `pwhash-backend` runs.
     pub fn find(&self, name: &str) -> Result<Lookup, Error> {
         if self.format == Format::Flat
             && let Some(lookup) = flat::search(&Source::open(&self.path, self.flock())?, name)?

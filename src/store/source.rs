@@ -1,5 +1,7 @@
 //! Reading a text file that its owner may be rewriting.
 
+#[allow(unsafe_code, reason = "no crate wraps the fcntl commands for leases")]
+mod lease;
 mod rest;
 
 use std::fs::{File, Metadata};

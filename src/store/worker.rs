@@ -1,6 +1,7 @@
 //! The worker's client. The worker may have been compromised by the data that it parsed, so every
 //! wait has a deadline and every reply is validated.
 
+pub mod child;
 mod launch;
 pub mod message;
 

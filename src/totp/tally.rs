@@ -65,7 +65,7 @@ fn update<T>(seed: &Seed, change: impl FnOnce(&mut State) -> T) -> Result<T, Err
 }
 
 fn open_directory() -> io::Result<File> {
-    pwhash_listing::make_directory_for(CODES)?;
+    pwhash_backend::make_directory_for(CODES)?;
     match DirBuilder::new().mode(0o700).create(CODES) {
         Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(error),
         _ => File::open(CODES),

@@ -5,7 +5,7 @@ use std::os::unix::net::UnixStream;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use pwhash_listing::{Allocation, Extent, Unread};
+use pwhash_backend::{Allocation, Extent, Unread};
 use pwhash_store::identity::Named;
 use pwhash_store::wanted::Wanted;
 use pwhash_store::worker::message::{self, Call, Reply, Request, VERSION};

@@ -36,10 +36,10 @@ fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> R
     let tick = || client.send(&Reply::Tick);
     match (call, reader.format) {
         (Call::Apply { patience }, Format::Sqlite) => {
-            pwhash_edit::sqlite::create(&mut reader.path, options, &changes, patience)?;
+            pwhash_backend::edit::sqlite::create(&mut reader.path, options, &changes, patience)?;
             check_change(&reader.path)?;
             let _confined = confine(&mut reader.path, access, patience)?;
-            pwhash_edit::sqlite::apply(&reader.path, options, &changes, patience, &tick)
+            pwhash_backend::edit::sqlite::apply(&reader.path, options, &changes, patience, &tick)
         }
         (Call::Apply { patience }, _) => change_text(reader, options, &changes, patience, &tick),
         (call, Format::Sqlite) => {
@@ -48,7 +48,7 @@ fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> R
             steadily(|| read_database(client, &reader, call.clone(), &wanted))
         }
         (Call::UnsupportedFields(record), format) => {
-            client.send(&Reply::Fields(pwhash_edit::unsupported_fields(format, &record)));
+            client.send(&Reply::Fields(pwhash_backend::edit::unsupported_fields(format, &record)));
             Ok(())
         }
         (Call::IsOwnSchema, _) => Ok(()),
@@ -72,7 +72,7 @@ fn prepare_to_read(Reader { path, options, .. }: &mut Reader) -> Result<Option<C
     let access = if recovers { Access::Write } else { Access::Read };
     let confined = confine(path, access, options.timeout)?;
     // A caller that may not write can still read, unless the journal is a crashed writer's.
-    match recovers.then(|| pwhash_edit::sqlite::roll_back(path, options.timeout)) {
+    match recovers.then(|| pwhash_backend::edit::sqlite::roll_back(path, options.timeout)) {
         Some(Err(error)) if error.kind() == ErrorKind::Busy => Err(error),
         _ => Ok(Some(confined)),
     }
@@ -92,8 +92,8 @@ fn change_text(
     if !stays_root {
         rights.assume()?;
     }
-    pwhash_edit::rewrite(&mut path, changes, options.flock, patience, |text| {
-        let edit = || pwhash_edit::edit(&given, format, text, changes, tick);
+    pwhash_backend::edit::rewrite(&mut path, changes, options.flock, patience, |text| {
+        let edit = || pwhash_backend::edit::edit(&given, format, text, changes, tick);
         if !stays_root {
             return edit();
         }

@@ -37,7 +37,7 @@ pub fn serve_a_file() -> io::Result<()> {
     let mut socket = process::set_up()?;
     client::greet(&mut socket)?;
     let (store, mut options) = opening(&mut socket)?;
-    pwhash_listing::site::bind_service(&mut options);
+    pwhash_backend::site::bind_service(&mut options);
     let client = Client::new(socket)?;
     let Location::File(path) = &store else {
         let program = std::env::current_exe()?.with_file_name("pwhash-worker-db");

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use pwhash_listing::sqlite::HEARTBEAT;
+use pwhash_backend::sqlite::HEARTBEAT;
 use pwhash_store::reader::Reader;
 use pwhash_store::wanted::Wanted;
 use pwhash_store::worker::message::{Call, Reply};
@@ -17,22 +17,25 @@ pub(crate) fn read_database(
     wanted: &[Wanted],
 ) -> Result<(), Error> {
     match call {
-        Call::Find(name) => client.send_lookup(pwhash_listing::find(reader, &name)?),
+        Call::Find(name) => client.send_lookup(pwhash_backend::find(reader, &name)?),
         Call::Search(search, key) => {
-            client.send_named(pwhash_listing::search(reader, search, &key)?)
+            client.send_named(pwhash_backend::search(reader, search, &key)?)
         }
-        Call::Scan => send_many(client, |visit| pwhash_listing::scan(reader, visit))?,
+        Call::Scan => send_many(client, |visit| pwhash_backend::scan(reader, visit))?,
         Call::Select => {
-            let select = |visit: Visit| pwhash_listing::select(reader, wanted, visit);
+            let select = |visit: Visit| pwhash_backend::select(reader, wanted, visit);
             client.send_extent(send_many(client, select)?);
         }
         Call::UnsupportedFields(record) => {
-            let fields =
-                pwhash_edit::sqlite::unsupported_fields(&reader.path, reader.options, &record)?;
+            let fields = pwhash_backend::edit::sqlite::unsupported_fields(
+                &reader.path,
+                reader.options,
+                &record,
+            )?;
             client.send(&Reply::Fields(fields));
         }
-        Call::Unread => client.send_unread(&pwhash_listing::unread(reader)?),
-        Call::IsOwnSchema if pwhash_listing::is_own_schema(reader)? => {
+        Call::Unread => client.send_unread(&pwhash_backend::unread(reader)?),
+        Call::IsOwnSchema if pwhash_backend::is_own_schema(reader)? => {
             client.send(&Reply::OwnSchema)
         }
         Call::IsOwnSchema => {}

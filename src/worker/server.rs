@@ -3,7 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
-use pwhash_listing::Listing;
+use pwhash_backend::Listing;
 use pwhash_store::worker::message::{Call, Reply};
 use pwhash_store::{Error, Options};
 

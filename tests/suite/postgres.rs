@@ -12,7 +12,7 @@ use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use pwhash_listing::Listing;
+use pwhash_backend::Listing;
 use pwhash_store::{Change, Entry, Error, ErrorKind, Options, Record, Secret};
 use pwhash_tests::postgres::{Server, psql};
 

@@ -1,8 +1,8 @@
 //! The ids that a user or a group may get, in order. Machines that run different releases must agree,
 //! so this must never change.
 
+use pwhash_backend::IdKind;
 use pwhash_index::stable_hash;
-use pwhash_listing::IdKind;
 use pwhash_store::identity;
 
 use super::range::IdRange;

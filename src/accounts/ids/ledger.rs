@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use pwhash_listing::IdKind;
+use pwhash_backend::IdKind;
 
 use super::range::is_allocatable;
 

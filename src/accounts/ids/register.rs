@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::{fs, io};
 
+use pwhash_backend::IdKind;
 use pwhash_index::holder::State;
-use pwhash_listing::IdKind;
 use pwhash_login::people::pins::{Pin, Pins};
 
 use super::ledger::Ledger;

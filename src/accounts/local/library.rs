@@ -8,7 +8,7 @@ use std::io;
 use std::mem::{self, MaybeUninit};
 
 use super::query::Query;
-use pwhash_listing::IdKind;
+use pwhash_backend::IdKind;
 
 // The values of `enum nss_status` in nss.h.
 const TRY_AGAIN: c_int = -2;

@@ -20,7 +20,7 @@ use super::query::Query;
 use crate::SOURCES;
 use crate::report::Error;
 use crate::write::file;
-use pwhash_listing::IdKind;
+use pwhash_backend::IdKind;
 
 const MAGIC: &str = "pwhash-sources ";
 const VERSION: &str = "1";

@@ -7,9 +7,9 @@
 use std::collections::BTreeSet;
 use std::time::{SystemTime, UNIX_EPOCH};
 
+use pwhash_backend::IdKind;
 use pwhash_index::format::Part;
 use pwhash_index::stable_hash;
-use pwhash_listing::IdKind;
 use pwhash_login::local::ALLOCATED;
 
 use super::memory::Memory;

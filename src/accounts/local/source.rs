@@ -6,7 +6,7 @@ use std::{fs, io};
 use super::library::{Account, Library};
 use super::memory::Known;
 use super::query::Query;
-use pwhash_listing::IdKind;
+use pwhash_backend::IdKind;
 
 /// A query that any working source answers, if only with "not found".
 const PROBE: Query = Query::Name("pwhash-probe");

@@ -3,9 +3,9 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
+use pwhash_backend::IdKind;
 use pwhash_index::Key;
 use pwhash_index::holder::State;
-use pwhash_listing::IdKind;
 use pwhash_login::local::is_local;
 use pwhash_login::people::blocks::Blocks;
 

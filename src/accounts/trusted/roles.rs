@@ -7,7 +7,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use nix::unistd::{User, geteuid};
-use pwhash_listing::{POSTGRES, PROGRAM};
+use pwhash_backend::{POSTGRES, PROGRAM};
 use pwhash_settings::Settings;
 use pwhash_settings::apps::database_of;
 use pwhash_store::url::Url;
@@ -48,7 +48,7 @@ pub(super) fn on_this_machine(settings: &Settings) -> Result<Vec<String>, Error>
             }
             _ => continue,
         };
-        match pwhash_listing::names(&Location::Server(url), &options, caller, sql) {
+        match pwhash_backend::names(&Location::Server(url), &options, caller, sql) {
             Ok(names) => roles.extend(names),
             // A server that does not know even its administrator by the uid asks everyone for a password.
             Err(error) if error.kind() == ErrorKind::Credentials => {}
@@ -64,7 +64,7 @@ fn of_store(settings: &Settings) -> Result<Vec<String>, Error> {
     let Some(url) = Url::split(url).ok().filter(is_local) else { return Ok(Vec::new()) };
     match database_of(&settings.store) {
         "postgresql" => {
-            pwhash_listing::names(&settings.store, &settings.options, PROGRAM, POSTGRES_ROLES)
+            pwhash_backend::names(&settings.store, &settings.options, PROGRAM, POSTGRES_ROLES)
         }
         _ => Ok(url.user.map(str::to_owned).into_iter().collect()),
     }

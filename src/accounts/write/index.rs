@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use pwhash_getent::{Group, Membership};
 use pwhash_index::format::{
     HEADER, MAGIC, Part, RECORD_HEAD, SLOT, VERSION, checksum, has_separator, slot_and_tag,
 };
+use pwhash_index::{Group, Membership};
 use pwhash_index::{Holder, Key, User};
 
 use crate::report::Error;

@@ -3,8 +3,8 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
-use pwhash_getent::{Cursor, Getent, Group, Membership};
 use pwhash_index::holder::{Grant, State};
+use pwhash_index::{Cursor, Group, Membership};
 use pwhash_index::{Error, Holder, Index, Key, User};
 
 use super::file::{holds, replace};

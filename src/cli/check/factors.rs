@@ -1,6 +1,5 @@
 //! A record's SSH keys, and its seed for one-time codes.
 
-use pwhash_listing::FieldExt;
 use pwhash_login::restriction::has_second_factor;
 use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::{Field, Record};

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, anyhow};
 use nix::unistd::User;
-use pwhash_listing::{FieldExt, PROGRAM};
+use pwhash_backend::PROGRAM;
 use pwhash_login::decide_or_ask;
 use pwhash_login::restriction::has_second_factor;
 use pwhash_protocol::{Code, Question, Verdict};
@@ -190,7 +190,7 @@ impl<'a> Forecast<'a> {
         }
         // The service may be answering for a database that is down, which we must not wait for.
         let record = settings.needs_service().is_none().then(|| {
-            let mut store = pwhash_listing::open(&settings.store, &settings.options, PROGRAM);
+            let mut store = pwhash_backend::open(&settings.store, &settings.options, PROGRAM);
             store.find(self.name).ok()?.entry?.ok()
         });
         let is_required = settings.second_factor == SecondFactor::Require;

@@ -2,7 +2,7 @@
 
 use std::os::unix::fs::MetadataExt;
 
-use pwhash_getent::{Cursor, Getent};
+use pwhash_index::Cursor;
 use pwhash_index::{Index, User};
 
 use super::Machine;

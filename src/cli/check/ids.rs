@@ -3,7 +3,7 @@
 use std::fs;
 
 use pwhash_accounts::MappedIds;
-use pwhash_getent::{Cursor, Getent};
+use pwhash_index::Cursor;
 use pwhash_index::Index;
 
 use super::findings::Findings;

@@ -2,7 +2,7 @@
 
 use nix::unistd::User;
 use pwhash_accounts::{INDEX, Options, Warning};
-use pwhash_getent::{Cursor, Getent};
+use pwhash_index::Cursor;
 use pwhash_index::Index;
 use pwhash_settings::Settings;
 

@@ -3,7 +3,7 @@
 
 use std::net::IpAddr;
 
-use pwhash_listing::Unread;
+use pwhash_backend::Unread;
 use pwhash_login::restriction::{has_second_factor, is_waived};
 use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::mark::Mark;

@@ -2,9 +2,9 @@
 
 use nix::unistd::User;
 use pwhash_accounts::{Warning, is_applications};
+use pwhash_backend::{Listing, PROGRAM};
 use pwhash_index::Holder;
 use pwhash_index::holder::State;
-use pwhash_listing::{Listing, PROGRAM};
 use pwhash_login::local::is_local;
 use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_login::people::pins::Pins;

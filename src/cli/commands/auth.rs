@@ -35,7 +35,7 @@ pub(crate) fn run(context: &Context, Args { name, service }: Args) -> Result<Ans
         // The command only tries a password. The service still counts it for any user but root.
         let mut settings = settings.clone();
         (settings.guess_limit, settings.terms.guess_limit) = (0, Some(0));
-        decide_or_ask(&settings, pwhash_listing::PROGRAM, name.as_bytes(), &question)
+        decide_or_ask(&settings, pwhash_backend::PROGRAM, name.as_bytes(), &question)
     };
 
     let password = prompt::password()?;

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::builder::PossibleValue;
-use pwhash_listing::read_text;
+use pwhash_backend::read_text;
 use pwhash_store::Format;
 use pwhash_store::Location;
 

@@ -22,7 +22,7 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context as _, Result, bail, ensure};
 use pwhash_accounts::relevant::SAMPLE;
-use pwhash_listing::Extent;
+use pwhash_backend::Extent;
 use pwhash_store::wanted::Wanted;
 use pwhash_store::{ErrorKind, escape};
 

@@ -51,9 +51,9 @@ fn lines(context: &Context, name: &str) -> Result<Vec<String>> {
     );
     settings.local_users = LocalUsers::None;
     settings.set_service("sshd");
-    let mut server = pwhash_login::open(&settings, pwhash_listing::PROGRAM);
+    let mut server = pwhash_login::open(&settings, pwhash_backend::PROGRAM);
     let store = &mut Fallback::new(&settings, &mut server);
-    let entries = match pwhash_login::admit(&settings, pwhash_listing::PROGRAM, store, name) {
+    let entries = match pwhash_login::admit(&settings, pwhash_backend::PROGRAM, store, name) {
         Ok(record) => record.ssh_keys,
         Err(verdict) if verdict.code.is_fault() => {
             bail!("cannot check whether this user may log in: {}", verdict.cause)

@@ -6,8 +6,8 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
+use pwhash_backend::Listing;
 use pwhash_core::{Challenge, Password, Zeroizing};
-use pwhash_listing::Listing;
 use pwhash_settings::Settings;
 use pwhash_store::Secret;
 use serde_json::json;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::Result;
 use pwhash_accounts::nsswitch;
 use pwhash_accounts::{INDEX, Options, Report};
-use pwhash_listing::Listing;
+use pwhash_backend::Listing;
 use pwhash_service::pace::Effort;
 use pwhash_settings::Settings;
 use pwhash_store::{Location, escape};

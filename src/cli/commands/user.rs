@@ -199,7 +199,7 @@ impl Users<'_> {
         let mut record = Record { username: name.clone(), ..Record::default() };
         edit.fields.apply(&mut record, Day::today());
         // These two checks only avoid a needless prompt: the store repeats them under its lock.
-        if let Some(fault) = pwhash_edit::change::fault(&Change::Add(record.clone())) {
+        if let Some(fault) = pwhash_backend::edit::change::fault(&Change::Add(record.clone())) {
             bail!(fault);
         }
         if self.store.find(name).is_ok_and(|lookup| lookup.entry.is_some()) {

@@ -7,8 +7,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, anyhow, ensure};
+use pwhash_backend::Listing;
 use pwhash_core::{Hash, Recipe, Zeroizing};
-use pwhash_listing::Listing;
 use pwhash_login::Method;
 use pwhash_settings::Settings;
 use pwhash_store::{Change, ErrorKind, Record, Secret, escape};

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use anyhow::Result;
-use pwhash_listing::Unread;
+use pwhash_backend::Unread;
 use pwhash_store::escape;
 use serde::Serialize;
 use serde_json::json;

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use anyhow::Result;
-use pwhash_listing::{FieldExt, Listing};
+use pwhash_backend::Listing;
 use pwhash_settings::Settings;
 use pwhash_store::Location;
 use pwhash_store::{Change, Day, Entry, ErrorKind, Field, Format, Record, Value, sql};
@@ -53,7 +53,7 @@ impl Target {
     }
 
     pub(super) fn unsupported_fields(&self, record: &Record) -> Vec<Field> {
-        let mut unsupported = pwhash_edit::unsupported_fields(self.format, record);
+        let mut unsupported = pwhash_backend::edit::unsupported_fields(self.format, record);
         unsupported.extend(self.absent.iter().filter(|field| field.is_set(record)));
         unsupported
     }
@@ -62,7 +62,9 @@ impl Target {
         let Some(store) = &mut self.store else {
             say!(
                 "{}",
-                pwhash_edit::render(self.format, changes)?.strip_suffix('\n').unwrap_or_default()
+                pwhash_backend::edit::render(self.format, changes)?
+                    .strip_suffix('\n')
+                    .unwrap_or_default()
             );
             return Ok(());
         };

@@ -1,8 +1,8 @@
 //! Whose store it is, where the settings may not say.
 
 use anyhow::{Result, bail};
+use pwhash_backend::Listing;
 use pwhash_core::Style;
-use pwhash_listing::Listing;
 use pwhash_settings::Settings;
 use pwhash_store::{ErrorKind, Format, Location, escape};
 

@@ -1,7 +1,7 @@
 //! Recognises the application that owns a store, by the `[recognise]` table of its file in apps/.
 
 use anyhow::Result;
-use pwhash_listing::Listing;
+use pwhash_backend::Listing;
 use pwhash_store::{ErrorKind, Format};
 
 use crate::apps::{App, PREFIX};

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use pwhash_listing::{FieldExt, Listing};
+use pwhash_backend::Listing;
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Field, Record};
 

@@ -159,7 +159,7 @@ mod tests {
                 2,
             ),
         ] {
-            let bound = pwhash_listing::site::bind_query(&standardise(sql), '$').expect(sql);
+            let bound = pwhash_backend::site::bind_query(&standardise(sql), '$').expect(sql);
             assert_eq!(positional(&bound), (sent.to_owned(), vec![0; count]));
         }
         assert_eq!(positional("SET p = $2 WHERE n = $1").1, [1, 0]);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use pwhash_listing::site;
+use pwhash_backend::site;
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::sql::{self, Columns};
 use pwhash_store::{Entry, ErrorKind, Field, Value};

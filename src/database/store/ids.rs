@@ -1,6 +1,6 @@
 //! The allocated uids and gids, kept in the database so that all machines agree.
 
-use pwhash_listing::{Allocation, IdKind};
+use pwhash_backend::{Allocation, IdKind};
 use pwhash_store::{ErrorKind, Value};
 
 use super::site::Site;

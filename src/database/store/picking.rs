@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use pwhash_listing::{Picker, site};
+use pwhash_backend::{Picker, site};
 use pwhash_store::identity::Search;
 use pwhash_store::wanted::SEARCH_TIME;
 use pwhash_store::{Entry, ErrorKind, Value};

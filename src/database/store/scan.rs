@@ -1,6 +1,6 @@
 //! Visiting every user, as they were at one moment.
 
-use pwhash_listing::{Picker, Unread};
+use pwhash_backend::{Picker, Unread};
 use pwhash_store::{Entry, sql};
 
 use super::find::Finder;

@@ -1,6 +1,6 @@
 //! The custom SQL from the settings.
 
-use pwhash_listing::site;
+use pwhash_backend::site;
 use pwhash_store::identity::Search;
 use pwhash_store::{Error, Options};
 
@@ -39,7 +39,9 @@ impl Site {
             group_query: bind(Search::GroupByName).transpose()?,
             lateral: marked.map(lateral),
             query: query.map(|query| site::bind_query(&query, '$')).transpose()?,
-            update: update.map(|update| pwhash_edit::sql::bind_update(&update, '$')).transpose()?,
+            update: update
+                .map(|update| pwhash_backend::edit::sql::bind_update(&update, '$'))
+                .transpose()?,
             // On a line of its own, or a closing comment would swallow what follows.
             list: list.map(|list| format!("{}\n", list.trim_end().trim_end_matches(';'))),
             member_query: options.member_query.as_deref().map(standardise),

@@ -2,8 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use pwhash_edit::change::{check_renaming, new_name};
-use pwhash_listing::ChangeExt;
+use pwhash_backend::edit::change::{check_renaming, new_name};
 use pwhash_store::encoding::is_stray;
 use pwhash_store::{Change, Entry, ErrorKind, Field, Value, sql};
 
@@ -17,7 +16,8 @@ pub(super) fn apply(
     changes: &[Change],
     tick: &dyn Fn(),
 ) -> Outcome<()> {
-    let version = pwhash_edit::sql::version_for(pwhash_edit::sql::new_records(changes));
+    let version =
+        pwhash_backend::edit::sql::version_for(pwhash_backend::edit::sql::new_records(changes));
     let adds = changes.iter().any(|change| matches!(change, Change::Add(_)));
     let renamed = changes.iter().find_map(new_name);
     if site.query.is_none() && (adds || version > 1 || renamed.is_some()) {
@@ -80,8 +80,8 @@ impl Writer<'_> {
         let Writer { finder, site, .. } = *self;
         let mut plans = Vec::new();
         for (change, current) in batch.iter().zip(self.fetch(batch)?) {
-            pwhash_edit::change::check(change, finder.place, current.as_ref())?;
-            plans.push(pwhash_edit::sql::fields_to_write(
+            pwhash_backend::edit::change::check(change, finder.place, current.as_ref())?;
+            plans.push(pwhash_backend::edit::sql::fields_to_write(
                 change,
                 finder.place,
                 &finder.fields,
@@ -116,7 +116,12 @@ impl Writer<'_> {
             })?;
         }
         for ((change, fields), stored) in batch.iter().zip(&plans).zip(self.fetch(batch)?) {
-            pwhash_edit::sql::check_written(change, finder.place, fields, stored.as_ref())?;
+            pwhash_backend::edit::sql::check_written(
+                change,
+                finder.place,
+                fields,
+                stored.as_ref(),
+            )?;
         }
         Ok(())
     }
@@ -127,8 +132,8 @@ impl Writer<'_> {
         let (old, place) = (change.name(), finder.place);
         let stored = self.fetch_names(vec![old, new])?;
         check_renaming(changes, place, stored[1].as_ref())?;
-        pwhash_edit::change::check(change, place, stored[0].as_ref())?;
-        let fields = pwhash_edit::sql::fields_to_write(
+        pwhash_backend::edit::change::check(change, place, stored[0].as_ref())?;
+        let fields = pwhash_backend::edit::sql::fields_to_write(
             change,
             place,
             &finder.fields,
@@ -137,7 +142,7 @@ impl Writer<'_> {
         )?;
         // Where `Ann` also matches `ann`, it may be too late to notice afterwards.
         let alike = self.connection.ask_all(&[finder.request(old)])?;
-        pwhash_edit::sql::check_updated(change, place, alike[0].rows.len() as u64)?;
+        pwhash_backend::edit::sql::check_updated(change, place, alike[0].rows.len() as u64)?;
         let refused = |failure: Failure| {
             failure.advise(ErrorKind::Unsupported, "the table rejects this name")
         };
@@ -146,7 +151,7 @@ impl Writer<'_> {
             .map_err(refused)?;
         ids::rename(self.connection, site, old, new)?;
         let stored = self.fetch_names(vec![new])?;
-        Ok(pwhash_edit::sql::check_written(change, place, &fields, stored[0].as_ref())?)
+        Ok(pwhash_backend::edit::sql::check_written(change, place, &fields, stored[0].as_ref())?)
     }
 
     fn fetch(&mut self, batch: &[Change]) -> Outcome<Vec<Option<Entry>>> {
@@ -174,7 +179,11 @@ impl Writer<'_> {
         if !finder.survey.has_transactions {
             // Where `Ann` also matches `ann`, it would be too late to notice afterwards.
             let alike = self.connection.ask_all(&[finder.request(change.name())])?;
-            pwhash_edit::sql::check_updated(change, finder.place, alike[0].rows.len() as u64)?;
+            pwhash_backend::edit::sql::check_updated(
+                change,
+                finder.place,
+                alike[0].rows.len() as u64,
+            )?;
         }
         let answer =
             (self.connection.ask(update, &[change.name(), hash])).map_err(
@@ -188,6 +197,6 @@ impl Writer<'_> {
             }
                 },
             )?;
-        Ok(pwhash_edit::sql::check_updated(change, finder.place, answer.changed)?)
+        Ok(pwhash_backend::edit::sql::check_updated(change, finder.place, answer.changed)?)
     }
 }

@@ -68,7 +68,7 @@ impl<'a> Draft<'a> {
 
     fn begin(lock: &'a Lock, start: impl Fn(&mut File) -> io::Result<()>) -> Result<Self, Error> {
         let begin = || {
-            let file = pwhash_listing::make_directory_for(DRAFT)
+            let file = pwhash_backend::make_directory_for(DRAFT)
                 .and_then(|()| private().create_new(true).open(DRAFT))
                 .and_then(|mut file| start(&mut file).map(|()| file))
                 .map_err(unwritten)?;

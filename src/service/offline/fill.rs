@@ -5,7 +5,7 @@ use std::path::Path;
 
 use pwhash_accounts::log::{self, Severity};
 use pwhash_accounts::relevant;
-use pwhash_listing::Listing;
+use pwhash_backend::Listing;
 use pwhash_settings::Settings;
 use pwhash_store::wanted::Wanted;
 use pwhash_store::{Entry, Error, ErrorKind, sql};

@@ -5,7 +5,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use pwhash_accounts::log::{self, Severity};
-use pwhash_listing::Listing;
+use pwhash_backend::Listing;
 use pwhash_settings::{ServeTable, Settings};
 use pwhash_store::{Error, ErrorKind, escape_cause};
 

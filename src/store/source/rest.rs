@@ -4,7 +4,7 @@
 use std::os::unix::fs::MetadataExt;
 use std::time::{Duration, SystemTime};
 
-use pwhash_lease::{Writers, writers};
+use super::lease::{Writers, writers};
 
 use super::Source;
 use crate::path::StorePath;

@@ -36,7 +36,7 @@ pub enum Request {
     Call(Call),
 }
 
-/// All but the last are methods of [`Store`](crate::Store), or of `pwhash-listing`'s trait.
+/// All but the last are methods of [`Store`](crate::Store), or of `pwhash-backend`'s trait.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Call {
     Find(String),

@@ -1,6 +1,6 @@
 //! The GRANT that `init` prints gives the columns that a preset reads, and no others.
 
-use pwhash_listing::Listing;
+use pwhash_backend::Listing;
 use pwhash_settings::Settings;
 
 use super::*;
@@ -57,7 +57,7 @@ impl Site {
     fn the_checksum_and_the_decoys_work(&self, table: &str) {
         let config = format!("config={}", self.host.path("/etc/pwhash/pwhash.toml").display());
         let mut options = Settings::load(&[&config]).unwrap().options;
-        pwhash_listing::site::bind_service(&mut options);
+        pwhash_backend::site::bind_service(&mut options);
         let open = |url: String| crate::postgres::open_with(&url, &options);
         let (mut reader, mut owner) =
             (open(self.database.readers_url()), open(self.database.owners_url()));

@@ -1,7 +1,7 @@
 //! A site's own tables, with and without `query`.
 
 use super::*;
-use pwhash_listing::{Allocation, IdKind};
+use pwhash_backend::{Allocation, IdKind};
 
 const MEMBERS: &str = "
     CREATE TABLE members (login varchar(20), hash varchar(40) UNIQUE, active tinyint, seen int);

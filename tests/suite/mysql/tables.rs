@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::thread;
 
 use super::*;
-use pwhash_listing::{Allocation, ChangeExt, IdKind};
+use pwhash_backend::{Allocation, IdKind};
 
 const SAMPLE: &str = include_str!("../../samples/mysql-v1.sql");
 

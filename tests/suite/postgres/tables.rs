@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::thread;
 
 use super::*;
-use pwhash_listing::{Allocation, ChangeExt, IdKind, Listing};
+use pwhash_backend::{Allocation, IdKind, Listing};
 
 const SAMPLE: &str = include_str!("../../samples/postgresql-v1.sql");
 

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use anyhow::Result;
+use pwhash_backend::Listing;
 use pwhash_core::{Hash, Style};
-use pwhash_listing::Listing;
 use pwhash_settings::Settings;
 use pwhash_store::{Location, Record};
 

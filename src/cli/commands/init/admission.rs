@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use pwhash_accounts::relevant::SAMPLE;
-use pwhash_listing::Extent;
+use pwhash_backend::Extent;
 use pwhash_login::people::pins::Pins;
 use pwhash_store::escape;
 use pwhash_store::url::looks_like_url;

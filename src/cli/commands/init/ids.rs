@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use pwhash_accounts::{INDEX, IdRange, LEDGER, MappedIds};
-use pwhash_listing::Listing;
+use pwhash_backend::Listing;
 use pwhash_store::{Location, identity};
 
 use super::draft::Draft;

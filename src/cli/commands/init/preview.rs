@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 use pwhash_accounts::relevant::is_member;
 use pwhash_accounts::{AccountsTable, Alteration};
-use pwhash_listing::Extent;
+use pwhash_backend::Extent;
 use pwhash_settings::Settings;
 use serde::Serialize;
 

@@ -2,7 +2,6 @@
 
 use anyhow::Result;
 use pwhash_index::User;
-use pwhash_listing::FieldExt;
 use pwhash_login::people::blocks::Who;
 use pwhash_login::restriction::{has_second_factor, is_disabled};
 use pwhash_settings::Settings;

@@ -6,7 +6,6 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use anyhow::{Result, anyhow, ensure};
 use data_encoding::BASE32_NOPAD;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use pwhash_listing::FieldExt;
 use pwhash_store::code::Attempt;
 use pwhash_store::{ErrorKind, Field, Record, Secret, escape};
 use pwhash_totp::Seed;

@@ -2,8 +2,8 @@
 
 use anyhow::{Result, anyhow, bail};
 use pwhash_accounts::Former;
+use pwhash_backend::Listing;
 use pwhash_index::holder::State;
-use pwhash_listing::{ChangeExt, Listing};
 use pwhash_login::people::blocks::Who;
 use pwhash_login::restriction::has_apaches_lock;
 use pwhash_settings::Settings;
@@ -68,7 +68,7 @@ impl Users<'_> {
         change: Change,
         former: Former,
     ) -> Result<Answer> {
-        let renamed = pwhash_edit::change::new_name(&change).map(str::to_owned);
+        let renamed = pwhash_backend::edit::change::new_name(&change).map(str::to_owned);
         let new_name = renamed.clone().unwrap_or_else(|| name.to_owned());
         let before = match &change {
             Change::Add(_) => None,

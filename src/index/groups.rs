@@ -1,8 +1,8 @@
 //! The two kinds of entry that are about groups.
 
-use pwhash_index::Error;
-use pwhash_index::entry::{Entry, take_text};
-use pwhash_index::format::{Part, take_number};
+use crate::Error;
+use crate::entry::{Entry, take_text};
+use crate::format::{Part, take_number};
 
 /// One line of /etc/group.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -1,7 +1,5 @@
 //! Safe writes to file stores, and the checks that every store applies to a change. The worker does
-//! the writing. Neither the PAM module nor the NSS library links this crate.
-
-#![forbid(unsafe_code)]
+//! the writing.
 
 pub mod change;
 mod comments;
@@ -18,6 +16,6 @@ pub mod sqlite;
 mod tests;
 mod text;
 
-pub use in_process::InProcess;
-pub use replace::rewrite;
-pub use text::{edit, render, unsupported_fields};
+pub use self::in_process::InProcess;
+pub use self::replace::rewrite;
+pub use self::text::{edit, render, unsupported_fields};

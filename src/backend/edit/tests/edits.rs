@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs;
 
-use pwhash_listing::{ChangeExt, Listing};
+use crate::Listing;
 use pwhash_store::Store;
 
 use fastrand::Rng;
@@ -206,7 +206,7 @@ fn a_file_in_a_code_page_keeps_its_bytes_and_takes_only_ascii() {
 fn what_another_program_writes_during_an_edit_is_not_overwritten() {
     let file = Scratch::with("users", "ann:a\n");
     let (mut store, path) =
-        (Box::new(crate::InProcess::new(&file.path, &file.options)), file.path.clone());
+        (Box::new(crate::edit::InProcess::new(&file.path, &file.options)), file.path.clone());
     store.watch(Box::new(move || fs::write(&path, "ann:a\ncy:c\n").unwrap()));
     assert_eq!(store.apply(&[Change::Add(user("bob"))]).unwrap_err().kind(), ErrorKind::Conflict);
     assert_eq!(file.text(), "ann:a\ncy:c\n");

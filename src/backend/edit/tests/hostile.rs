@@ -124,7 +124,8 @@ fn random_damage_never_panics_a_reader_or_an_editor() {
             Err(_) => {}
         });
         let changes = &changes[random.usize(..2)..];
-        edited += usize::from(crate::text::edit_text(path, format, &text, changes, &|| ()).is_ok());
+        edited +=
+            usize::from(crate::edit::text::edit_text(path, format, &text, changes, &|| ()).is_ok());
     }
     assert!(edited > 10_000, "{edited}");
 }

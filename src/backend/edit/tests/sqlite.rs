@@ -14,7 +14,7 @@ fn database(sql: &str) -> Scratch {
 
 #[test]
 fn databases_of_versions_1_and_2_open_and_a_later_one_is_refused() {
-    let file = Scratch::with("users.db", include_bytes!("../../../tests/samples/users-v1.db"));
+    let file = Scratch::with("users.db", include_bytes!("../../../../tests/samples/users-v1.db"));
     let ann = Record {
         username: "ann".into(),
         password: Secret::new("{SHA}5en6G6MezRroT3XKqkdPOmY/BfQ="),
@@ -34,7 +34,7 @@ fn databases_of_versions_1_and_2_open_and_a_later_one_is_refused() {
         ..Record::default()
     };
     assert_eq!(file.get("ann"), ann);
-    let second = Scratch::with("users.db", include_bytes!("../../../tests/samples/users-v2.db"));
+    let second = Scratch::with("users.db", include_bytes!("../../../../tests/samples/users-v2.db"));
     let key =
         "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIAABAgMEBQYHCAkKCwwNDg8QERITFBUWFxgZGhscHR4f ann";
     let totp = Secret::new("GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ");

@@ -6,7 +6,7 @@ use zeroize::Zeroizing;
 
 use pwhash_store::encoding::is_stray;
 
-use crate::comments;
+use crate::edit::comments;
 
 pub(crate) struct Draft<'a> {
     pub(crate) old: &'a str,

@@ -5,17 +5,16 @@ mod schema;
 use std::collections::{HashMap, hash_map};
 use std::time::Duration;
 
-use pwhash_listing::ChangeExt;
-use pwhash_listing::sqlite::{ALL_USERS, Site};
+use crate::sqlite::{ALL_USERS, Site};
 use pwhash_store::path::StorePath;
 use pwhash_store::sqlite::{Database, Finder, READ_ONLY, SqliteError};
 use pwhash_store::{Change, Error, ErrorKind, Field, Options, Record, Value};
 use rusqlite::types::Null;
 use rusqlite::{MAIN_DB, Statement};
 
-use crate::change::{check, check_renaming, new_name};
-use crate::replace::Writer;
-use crate::sql;
+use crate::edit::change::{check, check_renaming, new_name};
+use crate::edit::replace::Writer;
+use crate::edit::sql;
 
 /// The first test uses the column's index, whatever its collation. The second is exact.
 const THIS_USER: &str = "username = ?1 AND CAST(username AS TEXT) = ?1 COLLATE BINARY";

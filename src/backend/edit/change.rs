@@ -1,6 +1,5 @@
 //! The checks that every store applies to a change.
 
-use pwhash_listing::ChangeExt;
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, MOST_NAMES, Record, Value};
 
 const LONGEST_NAME: usize = 256;
@@ -48,11 +47,11 @@ pub fn fault(change: &Change) -> Option<String> {
     let (record, fields) = match change {
         Change::Add(record) => (record, Field::ALL.to_vec()),
         Change::Replace { old, new }
-            if new_name(change).is_some() && pwhash_listing::differing(old, new).len() > 1 =>
+            if new_name(change).is_some() && crate::differing(old, new).len() > 1 =>
         {
             return Some("a rename cannot be combined with other changes".into());
         }
-        Change::Replace { old, new } => (new, pwhash_listing::differing(old, new)),
+        Change::Replace { old, new } => (new, crate::differing(old, new)),
         Change::Remove(_) => return None,
     };
     fields

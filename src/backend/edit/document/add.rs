@@ -2,8 +2,8 @@
 
 use super::spell;
 use super::write::{Appender, push_member, push_members, push_word, vacate};
-use crate::draft::Draft;
-use crate::plan::Plan;
+use crate::edit::draft::Draft;
+use crate::edit::plan::Plan;
 use pwhash_store::document::{Item, Layout, Users};
 use pwhash_store::{Field, Value};
 

@@ -7,17 +7,18 @@ use std::process::{Child, Command, Stdio};
 use std::{env, io};
 
 use nix::unistd::User;
-use pwhash_store::worker::program;
+
+use super::program;
 
 /// The environment variables that the worker inherits.
 const INHERITED: [&str; 4] = ["LD_LIBRARY_PATH", "OPENSSL_CONF", "SSL_CERT_DIR", "SSL_CERT_FILE"];
 
 /// For programs that manage their own children. The PAM module starts its worker differently.
-pub(crate) fn as_child(socket: UnixStream) -> io::Result<Box<dyn Send>> {
+pub fn as_child(socket: UnixStream) -> io::Result<Box<dyn Send>> {
     Ok(Box::new(Running(command(socket).spawn()?)))
 }
 
-pub(crate) fn as_postgres(socket: UnixStream) -> io::Result<Box<dyn Send>> {
+pub fn as_postgres(socket: UnixStream) -> io::Result<Box<dyn Send>> {
     let account = User::from_name("postgres")?.ok_or(io::ErrorKind::NotFound)?;
     let child = command(socket).uid(account.uid.as_raw()).gid(account.gid.as_raw()).spawn()?;
     Ok(Box::new(Running(child)))

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::draft::Draft;
+use crate::edit::draft::Draft;
 use pwhash_store::Value;
 use pwhash_store::document::{Frame, Key, Layout};
 

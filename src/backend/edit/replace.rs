@@ -16,7 +16,7 @@ use rustix::fs::{
 use rustix::io::Errno;
 use zeroize::Zeroizing;
 
-use crate::lock::{Lock, hidden_name};
+use crate::edit::lock::{Lock, hidden_name};
 
 const BIND_MOUNT: &str =
     "the file is itself a bind mount, so it cannot be replaced safely; mount its directory instead";

@@ -8,7 +8,6 @@ use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 
-use pwhash_listing::ChangeExt;
 use pwhash_store::encoding::{Encoding, NO_MEMORY};
 use pwhash_store::mark::Mark;
 use pwhash_store::raw::Flaw;
@@ -19,11 +18,11 @@ use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Format, Record, Text}
 use zeroize::Zeroizing;
 
 use self::encode::{encode, is_encoded_like};
-use crate::change::{check, check_renaming, listed, new_name, refusal};
-use crate::comments;
-use crate::draft::Draft;
-use crate::plan::Plan;
-use crate::{document, flat};
+use crate::edit::change::{check, check_renaming, listed, new_name, refusal};
+use crate::edit::comments;
+use crate::edit::draft::Draft;
+use crate::edit::plan::Plan;
+use crate::edit::{document, flat};
 
 /// The fields of `record` that this format cannot store.
 pub fn unsupported_fields(format: Format, record: &Record) -> Vec<Field> {

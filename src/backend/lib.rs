@@ -3,9 +3,9 @@
 
 #![forbid(unsafe_code)]
 
-mod ext;
+pub mod edit;
 mod ids;
-mod launch;
+
 mod selection;
 pub mod site;
 pub mod sqlite;
@@ -24,14 +24,13 @@ use pwhash_store::reader::Reader;
 use pwhash_store::source::{Source, steadily};
 use pwhash_store::sqlite::Database;
 use pwhash_store::wanted::Wanted;
-use pwhash_store::worker::checked;
 use pwhash_store::worker::message::{Call, Reply, Request, send};
+use pwhash_store::worker::{checked, child};
 use pwhash_store::{
     Caller, Change, Entry, Error, ErrorKind, Field, Format, Location, Lookup, Opened, Options,
     Record, Store, Text,
 };
 
-pub use self::ext::{ChangeExt, FieldExt};
 pub use self::ids::{Allocation, IdKind};
 pub use self::selection::{Extent, Picker, pick};
 pub use self::stamp::stamp;
@@ -39,10 +38,10 @@ pub use self::state::make_directory_for;
 pub use self::unread::Unread;
 
 /// The command or the service.
-pub const PROGRAM: Caller = Caller { launch: launch::as_child, is_stoppable: false };
+pub const PROGRAM: Caller = Caller { launch: child::as_child, is_stoppable: false };
 
 /// The same as PostgreSQL's system account, which that server knows by its uid. Only root can use it.
-pub const POSTGRES: Caller = Caller { launch: launch::as_postgres, is_stoppable: false };
+pub const POSTGRES: Caller = Caller { launch: child::as_postgres, is_stoppable: false };
 
 /// The limits on a listing: `MOST_REPLIES` entries, in `SCAN_TIME` plus `TIME_A_REPLY` for each.
 const MOST_REPLIES: u32 = 5_000_000;

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use pwhash_listing::{Extent, Listing, Unread};
+use crate::{Extent, Listing, Unread};
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::path::{Access, StorePath};
 use pwhash_store::reader::Reader;
@@ -10,7 +10,7 @@ use pwhash_store::wait::PATIENCE;
 use pwhash_store::wanted::Wanted;
 use pwhash_store::{Change, Entry, Error, Field, Format, Lookup, Options, Record, Store};
 
-use crate::{replace, sqlite, text};
+use crate::edit::{replace, sqlite, text};
 
 /// It parses and writes with this process's own rights, so the product never uses it.
 pub struct InProcess {
@@ -31,15 +31,15 @@ impl InProcess {
 
 impl Store for InProcess {
     fn find(&mut self, name: &str) -> Result<Lookup, Error> {
-        pwhash_listing::find(&self.reader(Access::Read)?, name)
+        crate::find(&self.reader(Access::Read)?, name)
     }
 
     fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
-        pwhash_listing::search(&self.reader(Access::Read)?, search, key)
+        crate::search(&self.reader(Access::Read)?, search, key)
     }
 
     fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-        pwhash_listing::scan(&self.reader(Access::Read)?, visit)
+        crate::scan(&self.reader(Access::Read)?, visit)
     }
 
     fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
@@ -65,11 +65,11 @@ impl Store for InProcess {
 
 impl Listing for InProcess {
     fn select(&mut self, wanted: &[Wanted], visit: &mut dyn FnMut(Entry)) -> Result<Extent, Error> {
-        pwhash_listing::select(&self.reader(Access::Read)?, wanted, visit)
+        crate::select(&self.reader(Access::Read)?, wanted, visit)
     }
 
     fn unread(&mut self) -> Result<Unread, Error> {
-        pwhash_listing::unread(&self.reader(Access::Read)?)
+        crate::unread(&self.reader(Access::Read)?)
     }
 
     fn rename_id(&mut self, _: &str, _: &str) -> Result<(), Error> {

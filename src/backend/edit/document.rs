@@ -9,8 +9,8 @@ use std::ops::Range;
 
 use self::add::Pattern;
 use self::write::{Appender, push_members, push_value, push_word, remove, vacate};
-use crate::draft::Draft;
-use crate::plan::Plan;
+use crate::edit::draft::Draft;
+use crate::edit::plan::Plan;
 use pwhash_store::document::{Body, Item, Key, Layout, Site, Users, Walk};
 use pwhash_store::raw::Flaw;
 use pwhash_store::{Field, Format, Record, Value};
@@ -100,7 +100,7 @@ impl Editor<'_, '_> {
     }
 
     fn change(&mut self, item: &Item, body: &Body, old: &Record, new: &Record) {
-        let mut fields = pwhash_listing::differing(old, new);
+        let mut fields = crate::differing(old, new);
         if let (Some(name), [Field::Username]) = (item.name, &fields[..]) {
             self.draft.cut(key_of(self.draft.old, item.span.start, name));
             push_word(self.draft, &new.username, self.is_yaml);

@@ -27,7 +27,7 @@ const NOTICE: Signal = Signal::SIGURG;
 const REMOTE: [u32; 3] = [0x6969, 0xff53_4d42, 0xfe53_4d42];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Writers {
+pub(super) enum Writers {
     Present,
     Absent,
     /// The file system has no leases, or this process is setuid, or neither root nor the file's owner.
@@ -35,7 +35,7 @@ pub enum Writers {
 }
 
 /// `file` must be open for reading only. No signal reaches the calling program.
-pub fn writers(file: &File) -> Writers {
+pub(super) fn writers(file: &File) -> Writers {
     // Whoever started a setuid program could stop it while it has the lease, and so block the writer.
     if getuid() != geteuid() {
         return Writers::Unknown;

@@ -1,12 +1,33 @@
 //! Going through all users or all groups.
 
-use pwhash_index::entry::Entry;
-use pwhash_index::{ANY_LENGTH, Error, Index};
+use crate::entry::Entry;
+use crate::{ANY_LENGTH, Error, Group, Holder, Index, User};
 
 /// The position in an enumeration, by default its start. It fits one atomic word, and stays valid
 /// when the index is replaced: the enumeration continues with the next higher id.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Cursor(pub u64);
+
+impl Index {
+    /// The next user in order of uid, and the cursor for the one after.
+    pub fn next_user(&self, cursor: Cursor) -> Result<Option<(User, Cursor)>, Error> {
+        next(self, cursor, ANY_LENGTH)
+    }
+
+    /// The next holder of a name, and the cursor for the one after.
+    pub fn next_holder(&self, cursor: Cursor) -> Result<Option<(Holder, Cursor)>, Error> {
+        next(self, cursor, ANY_LENGTH)
+    }
+
+    /// The next group in order of gid, and the cursor for the one after.
+    pub fn next_group(
+        &self,
+        cursor: Cursor,
+        room: usize,
+    ) -> Result<Option<(Group, Cursor)>, Error> {
+        next(self, cursor, room)
+    }
+}
 
 impl Cursor {
     fn after(offset: u32, id: u32) -> Self {
@@ -19,7 +40,7 @@ impl Cursor {
     }
 }
 
-pub(crate) fn next<E: Entry>(
+fn next<E: Entry>(
     index: &Index,
     cursor: Cursor,
     room: usize,

@@ -6,8 +6,8 @@ use pwhash_store::flat::{hash_length, is_blank, lines};
 use pwhash_store::raw::Flaw;
 use pwhash_store::{Field, Record};
 
-use crate::draft::Draft;
-use crate::plan::Plan;
+use crate::edit::draft::Draft;
+use crate::edit::plan::Plan;
 
 pub(crate) fn edit(draft: &mut Draft, plan: &Plan) -> Result<(), Flaw> {
     for (start, line) in lines(draft.old) {
@@ -19,7 +19,7 @@ pub(crate) fn edit(draft: &mut Draft, plan: &Plan) -> Result<(), Flaw> {
             continue;
         };
         let (hash_start, tail_start) = (start + offset, start + offset + hash.len());
-        let changed = pwhash_listing::differing(&old, new);
+        let changed = crate::differing(&old, new);
         if changed.contains(&Field::Username) {
             let name_start = start + line.text.find(line.name).unwrap_or_default();
             draft.cut(name_start..name_start + line.name.len());

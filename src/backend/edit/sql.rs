@@ -1,11 +1,10 @@
 //! Decides which columns a change writes, and checks that the write took effect.
 
-use pwhash_listing::FieldExt;
-use pwhash_listing::site::bind;
+use crate::site::bind;
 use pwhash_store::sql::Columns;
 use pwhash_store::{Change, Day, Entry, Error, ErrorKind, Field, Record, Value};
 
-use crate::change::{listed, refusal};
+use crate::edit::change::{listed, refusal};
 
 /// The columns that version 2 of our own schema adds.
 pub const LATER_FIELDS: [Field; 3] = [Field::SecondFactor, Field::Totp, Field::SshKeys];
@@ -54,7 +53,7 @@ pub fn fields_to_write(
 ) -> Result<Vec<Field>, Error> {
     let refuse = |cause: &str| Err(refusal(change, ErrorKind::Unsupported, place, cause));
     let mut fields = match change {
-        Change::Replace { old, new } => pwhash_listing::differing(old, new),
+        Change::Replace { old, new } => crate::differing(old, new),
         _ if has_query => return refuse(ONLY_PASSWORDS),
         Change::Add(new) => {
             // Unset fields get the table's defaults, but a flag is always written explicitly.

@@ -11,7 +11,7 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 
-use pwhash_listing::Listing;
+use crate::Listing;
 use pwhash_store::{Change, Entry, Error, Options, Record, conformance, sql};
 
 /// A store's file, alone in a directory.
@@ -37,7 +37,7 @@ impl Scratch {
     }
 
     fn store(&self) -> Box<dyn Listing> {
-        Box::new(crate::InProcess::new(&self.path, &self.options))
+        Box::new(crate::edit::InProcess::new(&self.path, &self.options))
     }
 
     fn text(&self) -> String {
