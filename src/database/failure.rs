@@ -28,10 +28,13 @@ pub(crate) enum Failure {
 /// What a server's error means to us.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Objection {
-    Credentials,
+    /// A password is wanted, or ours is wrong.
+    Password,
+    /// The account may not log in, for another reason.
+    Account,
     NoSuchTable,
     /// The account lacks a privilege.
-    Forbidden,
+    Forbidden(Scope),
     /// The statement or its values are wrong.
     Statement,
     /// A value cannot be converted to or from the database's encoding.
@@ -41,6 +44,14 @@ pub(crate) enum Objection {
     Deadlock,
     /// Another transaction changed the same row.
     Conflict,
+    Other,
+}
+
+/// What an account may not use, where the server tells us.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Scope {
+    Database,
+    Column,
     Other,
 }
 
@@ -97,7 +108,7 @@ impl Failure {
     /// Whether the server objects to the statement itself or to its values.
     pub(crate) fn is_rejection(&self) -> bool {
         use Objection::{Encoding, Forbidden, NoSuchTable, Statement};
-        matches!(self.objection(), Some(NoSuchTable | Forbidden | Statement | Encoding))
+        matches!(self.objection(), Some(NoSuchTable | Forbidden(_) | Statement | Encoding))
     }
 
     /// Gives a rejection its kind, and says what to do about it.

@@ -176,7 +176,7 @@ fn answer(case: &Case, store: &mut dyn Store) -> Result<Verdict, Error> {
 
 fn store_failed(case: &Case, error: &Error) -> Verdict {
     let code = match (error.kind(), case.question) {
-        (ErrorKind::BadQuery, _) => Code::ServiceErr,
+        (ErrorKind::BadQuery | ErrorKind::ColumnForbidden, _) => Code::ServiceErr,
         (ErrorKind::Busy, Question::Change { .. }) => Code::AuthtokLockBusy,
         _ => Code::AuthinfoUnavail,
     };

@@ -23,6 +23,8 @@ pub enum ErrorKind {
     Unsupported,
     /// The custom `query`, `update` or `list` is at fault.
     BadQuery,
+    /// The custom `list` reads a column that exists, but that MySQL does not let our account read.
+    ColumnForbidden,
     /// The worker could not be started, so nothing was read or changed.
     NoWorker,
     /// The limit on processes and threads has been reached. Nothing was changed, and the same may
@@ -35,8 +37,13 @@ pub enum ErrorKind {
     Reconnect,
     /// No database server answered, not even to refuse us.
     Unreachable,
-    /// The database server does not let our account log in.
+    /// The database server wants a password, or has refused the one that we gave.
     Credentials,
+    /// The database server does not let our account log in, for a reason other than a missing or
+    /// wrong password. It may not know the account, or not from this address or uid.
+    AccountRefused,
+    /// MySQL knows our account, but the account has no privilege at all in this database.
+    DatabaseForbidden,
     /// Anything else: unreadable, unparsable, unsafe, or out of memory or time.
     Unavailable,
 }

@@ -51,7 +51,8 @@ pub(super) fn on_this_machine(settings: &Settings) -> Result<Vec<String>, Error>
         match pwhash_backend::names(&Location::Server(url), &options, caller, sql) {
             Ok(names) => roles.extend(names),
             // A server that does not know even its administrator by the uid asks everyone for a password.
-            Err(error) if error.kind() == ErrorKind::Credentials => {}
+            Err(error)
+                if matches!(error.kind(), ErrorKind::Credentials | ErrorKind::AccountRefused) => {}
             Err(error) => return Err(error),
         }
     }

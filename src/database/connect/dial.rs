@@ -13,6 +13,8 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::socket::{
     AddressFamily, SockFlag, SockType, SockaddrStorage, UnixAddr, connect, socket,
 };
+use nix::unistd::geteuid;
+use pwhash_store::ErrorKind;
 
 use super::peer::{Owners, Peer};
 use super::time::{HEAD_START, aside, left};
@@ -33,6 +35,11 @@ pub(super) fn unix(path: &Path, owners: Owners, deadline: Instant) -> Outcome<Di
             }
             // The server's queue is full, and poll(2) cannot tell when it has room again.
             Err(Errno::EAGAIN) => thread::sleep(left(deadline)?.min(Duration::from_millis(5))),
+            // Root could connect, so this is no outage.
+            Err(error @ Errno::EACCES) if !geteuid().is_root() => {
+                let cause = io::Error::from(error).to_string();
+                return Err(Failure::refused(ErrorKind::Denied, cause));
+            }
             Err(error) => return Err(io::Error::from(error).into()),
         }
     }

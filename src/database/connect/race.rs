@@ -12,7 +12,7 @@ use super::dial::{self, Dialled};
 use super::login::{Connector, LogIn};
 use super::time::{HEAD_START, aside, share};
 use crate::connection::{Connection, Outcome};
-use crate::failure::{Failure, Objection};
+use crate::failure::{Failure, Objection, Scope};
 use crate::url::{Server, Url};
 
 /// A server closes a socket on which nobody logs in: MySQL after ten seconds.
@@ -130,7 +130,7 @@ impl Servers {
         let patience = deadline.min(Instant::now() + self.patience());
         let head_start = HEAD_START.min(self.patience() / url.servers.len() as u32);
         let asks_role = need == Need::Primary || url.servers.len() > 1;
-        let mut is_turned_away = false;
+        let mut refusals = Vec::new();
         let (sender, receiver) = mpsc::channel();
         let (mut standby, mut trying, mut has_answered) = (None::<Link>, Vec::new(), false);
         while !(untried.is_empty() && trying.is_empty()) {
@@ -172,8 +172,11 @@ impl Servers {
                 Ok(link) if need == Need::Any => _ = standby.get_or_insert(link),
                 Ok(_) => failures.push((server, NOT_PRIMARY.to_owned())),
                 Err(failure) => {
-                    let is_login = failure.objection() == Some(Objection::Credentials);
-                    is_turned_away |= is_login;
+                    refusals.push(refusal(&failure));
+                    let is_login = matches!(
+                        failure.objection(),
+                        Some(Objection::Password | Objection::Account)
+                    );
                     let is_ours =
                         is_login || matches!(failure, Failure::Tls(_) | Failure::Unproven(_));
                     needs_rights |= may_be_renewed && is_ours;
@@ -186,14 +189,32 @@ impl Servers {
             failures.extend(trying.iter().map(|server| (*server, Failure::Late.to_string())));
             failures.sort();
             let each = failures.iter().map(|(at, cause)| format!("{}: {cause}", url.servers[*at]));
-            let kind = match (needs_rights, has_answered) {
-                (true, _) => ErrorKind::Reconnect,
-                (false, true) if is_turned_away => ErrorKind::Credentials,
-                (false, true) => ErrorKind::Unavailable,
-                (false, false) => ErrorKind::Unreachable,
+            let kind = match REFUSALS.into_iter().find(|kind| refusals.contains(kind)) {
+                _ if needs_rights => ErrorKind::Reconnect,
+                Some(kind) => kind,
+                None if has_answered => ErrorKind::Unavailable,
+                None => ErrorKind::Unreachable,
             };
             Error::new(kind, format!("{} at {}", url.product, each.collect::<Vec<_>>().join("; ")))
         })
+    }
+}
+
+/// Where the servers refuse us for different reasons, the first of these is reported.
+const REFUSALS: [ErrorKind; 4] = [
+    ErrorKind::Credentials,
+    ErrorKind::AccountRefused,
+    ErrorKind::DatabaseForbidden,
+    ErrorKind::Denied,
+];
+
+/// The kind of a failure to log in to one server.
+fn refusal(failure: &Failure) -> ErrorKind {
+    match failure.objection() {
+        Some(Objection::Password) => ErrorKind::Credentials,
+        Some(Objection::Account) => ErrorKind::AccountRefused,
+        Some(Objection::Forbidden(Scope::Database)) => ErrorKind::DatabaseForbidden,
+        _ => failure.kind(),
     }
 }
 

@@ -1,6 +1,6 @@
 //! Turns MySQL's errors into messages that cannot contain a hash.
 
-use crate::failure::{Failure, Objection};
+use crate::failure::{Failure, Objection, Scope};
 
 /// The errors, besides SQLSTATE class 42, that are known not to quote a value. Any other may quote
 /// a hash, as a duplicate entry or a trigger's own message does.
@@ -35,8 +35,12 @@ impl Report {
 
     /// Before any statement has run, a message cannot contain stored data.
     pub(super) fn at_login(self) -> Failure {
-        let is_ours = self.state.starts_with("28") || self.code == 1862;
-        let objection = if is_ours { Objection::Credentials } else { Objection::Other };
+        let objection = match (self.code, self.state.get(..2)) {
+            (1045, _) => Objection::Password,
+            (1862, _) | (_, Some("28")) => Objection::Account,
+            (1044, _) => Objection::Forbidden(Scope::Database),
+            _ => Objection::Other,
+        };
         Failure::Server(objection, format!("{} (error {})", self.message, self.code))
     }
 
@@ -56,7 +60,8 @@ impl Report {
             (1053, _) => return Failure::Silent(text),
             (1927 | 4031, _) | (_, "08") => return Failure::Broken(text),
             (1146, _) => Objection::NoSuchTable,
-            (1044 | 1142 | 1143 | 1227 | 1370, _) => Objection::Forbidden,
+            (1143, _) => Objection::Forbidden(Scope::Column),
+            (1044 | 1142 | 1227 | 1370, _) => Objection::Forbidden(Scope::Other),
             (1317 | 1969 | 3024, _) => Objection::TooSlow,
             (1205, _) => Objection::Locked,
             (1213, _) => Objection::Deadlock,

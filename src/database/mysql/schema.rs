@@ -77,12 +77,12 @@ pub(super) fn ids_table(session: &mut Session) -> Outcome<IdsTable> {
     let Err(failure) = session.ask("SELECT 1 FROM pwhash_ids LIMIT 0") else {
         return Ok(IdsTable::Present);
     };
-    if !matches!(failure.objection(), Some(Objection::NoSuchTable | Objection::Forbidden)) {
+    if !matches!(failure.objection(), Some(Objection::NoSuchTable | Objection::Forbidden(_))) {
         return Err(failure);
     }
     match session.rehearse(IDS) {
         Err(failure) if failure.ends_connection() => Err(failure),
-        Err(failure) if failure.objection() == Some(Objection::Forbidden) => {
+        Err(failure) if matches!(failure.objection(), Some(Objection::Forbidden(_))) => {
             Ok(IdsTable::Forbidden)
         }
         // Privileges are checked first, so the error of a read-only transaction means that we have

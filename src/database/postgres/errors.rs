@@ -4,7 +4,7 @@ use fallible_iterator::FallibleIterator;
 use postgres_protocol::message::backend::ErrorResponseBody;
 
 use super::pooler;
-use crate::failure::{Failure, Objection};
+use crate::failure::{Failure, Objection, Scope};
 
 /// A report's detail quotes whole rows, and the message of a data error or of a custom
 /// function may quote a value. Either could be a hash.
@@ -28,9 +28,10 @@ pub(super) fn failure(report: &ErrorResponseBody) -> Failure {
         (_, "57P01" | "57P02" | "57P03") => return Failure::Silent(text),
         (_, pooler::CODE) => return pooler::failure(&message, text),
         _ if is_encoding => Objection::Encoding,
-        ("28", _) => Objection::Credentials,
+        (_, "28P01") => Objection::Password,
+        ("28", _) => Objection::Account,
         (_, "42P01") => Objection::NoSuchTable,
-        (_, "42501") => Objection::Forbidden,
+        (_, "42501") => Objection::Forbidden(Scope::Other),
         (_, "57014") => Objection::TooSlow,
         (_, "55P03") => Objection::Locked,
         (_, "40P01") => Objection::Deadlock,

@@ -64,7 +64,7 @@ fn authenticate(wire: &mut Wire, login: &Login) -> Outcome<()> {
     let (user, wanted) = (login.credentials.user.as_bytes(), login.url.channel_binding);
     let password = || match login.credentials.password.as_slice() {
         [] => Err(Failure::Server(
-            Objection::Credentials,
+            Objection::Password,
             "the server wants a password; set `password_file`".into(),
         )),
         password => Ok(password),

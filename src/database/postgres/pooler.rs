@@ -29,8 +29,8 @@ const STARTING_OR_STOPPING: &str = "the database system is ";
 const CLOSING: [&str; 4] =
     [CRASHED, "server connection closed", "server shutting down", "pooler is shutting down"];
 
-const TURNED_AWAY: [&str; 4] =
-    ["authentication failed", "login rejected", "no such user", "no authentication method"];
+const WRONG_PASSWORD: &str = "authentication failed";
+const TURNED_AWAY: [&str; 3] = ["login rejected", "no such user", "no authentication method"];
 
 /// What `message` means. The failure carries `text`.
 pub(super) fn failure(message: &str, text: String) -> Failure {
@@ -42,8 +42,9 @@ pub(super) fn failure(message: &str, text: String) -> Failure {
             Failure::Down(text)
         }
         None if starts(message, &CLOSING) => Failure::Silent(text),
+        None if message.contains(WRONG_PASSWORD) => Failure::Server(Objection::Password, text),
         None if TURNED_AWAY.iter().any(|it| message.contains(it)) => {
-            Failure::Server(Objection::Credentials, text)
+            Failure::Server(Objection::Account, text)
         }
         None => Failure::Server(Objection::Other, text),
     }

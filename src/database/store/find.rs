@@ -175,7 +175,7 @@ fn describe_users(connection: &mut dyn Connection) -> Outcome<Described> {
 
 fn describe_query(connection: &mut dyn Connection, query: &str) -> Outcome<Described> {
     let described = describe(connection, query).map_err(|failure| match failure.objection() {
-        Some(Objection::Forbidden) => failure.advise(
+        Some(Objection::Forbidden(_)) => failure.advise(
             ErrorKind::Unavailable,
             "grant this account SELECT on what `query` reads; with `app`, `pwhash init --dry-run` prints the statements",
         ),

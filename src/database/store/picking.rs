@@ -10,7 +10,7 @@ use pwhash_store::{Entry, ErrorKind, Value};
 use super::find::{self, Finder, listed_name};
 use super::site::Site;
 use crate::connection::{Connection, Outcome, Request};
-use crate::failure::Failure;
+use crate::failure::{Failure, Objection, Scope};
 
 /// How many users share a deadline, where each costs one run of a custom statement.
 pub(super) const SINGLY: usize = 100;
@@ -42,8 +42,14 @@ impl<'a> Picking<'a> {
 
     fn listed(&mut self, sql: &str) -> Outcome<Vec<String>> {
         let mut names = Vec::new();
-        (self.connection.stream(sql, &mut |row| names.extend(listed_name(row))))
-            .map_err(|failure| failure.advise(ErrorKind::BadQuery, "fix the setting `list`"))?;
+        let outcome = self.connection.stream(sql, &mut |row| names.extend(listed_name(row)));
+        outcome.map_err(|failure| {
+            let kind = match failure.objection() {
+                Some(Objection::Forbidden(Scope::Column)) => ErrorKind::ColumnForbidden,
+                _ => ErrorKind::BadQuery,
+            };
+            failure.advise(kind, "fix the setting `list`")
+        })?;
         Ok(names)
     }
 }

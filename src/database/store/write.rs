@@ -185,18 +185,15 @@ impl Writer<'_> {
                 alike[0].rows.len() as u64,
             )?;
         }
-        let answer =
-            (self.connection.ask(update, &[change.name(), hash])).map_err(
-                |failure| {
-                    match failure.objection() {
-                Some(Objection::Forbidden) => failure.advise(
-                    ErrorKind::Unsupported,
-                    "change it in the application, or grant this account UPDATE on the table that `update` writes",
-                ),
-                _ => failure.advise(ErrorKind::BadQuery, "fix the setting `update`"),
-            }
-                },
-            )?;
+        let answer = self.connection.ask(update, &[change.name(), hash]).map_err(blame_update)?;
         Ok(pwhash_backend::edit::sql::check_updated(change, finder.place, answer.changed)?)
+    }
+}
+
+fn blame_update(failure: Failure) -> Failure {
+    const GRANT: &str = "change it in the application, or grant this account UPDATE on the table that `update` writes";
+    match failure.objection() {
+        Some(Objection::Forbidden(_)) => failure.advise(ErrorKind::Unsupported, GRANT),
+        _ => failure.advise(ErrorKind::BadQuery, "fix the setting `update`"),
     }
 }

@@ -155,7 +155,7 @@ fn certificates_are_checked_and_presented_as_the_url_asks() {
     refused(find(&other), ErrorKind::Unavailable, "mismatch");
     refused(
         find(&format!("{other}&sslmode=verify-ca")),
-        ErrorKind::Credentials,
+        ErrorKind::AccountRefused,
         "client certificate",
     );
     assert!(find(&format!("{other}&sslmode=verify-ca&{client}")).unwrap().entry.is_some());
