@@ -5,9 +5,8 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use pwhash_accounts::IndexBuilder;
-use pwhash_index::format::{HEADER, RECORD_HEAD};
-use pwhash_index::{Cursor, Group};
-use pwhash_index::{Index, Key, User, stable_hash};
+use pwhash_index::format::{HEADER, RECORD_HEAD, checksum};
+use pwhash_index::{Cursor, Group, Index, Key, User};
 
 use crate::{meter, put};
 
@@ -27,19 +26,18 @@ fn sealed(mut file: Vec<u8>) -> Vec<u8> {
     fn number(file: &[u8], at: usize) -> Option<usize> {
         Some(u32::from_le_bytes(*file.get(at..)?.first_chunk()?) as usize)
     }
-    let checksum = |bytes: &[u8]| (stable_hash(u32::MAX, bytes) as u32).to_le_bytes();
     if file.len() < HEADER {
         return file;
     }
     let length = (file.len() as u32).to_le_bytes();
     file[28..32].copy_from_slice(&length);
-    let sum = checksum(&file[..32]);
+    let sum = checksum(&file[..32]).to_le_bytes();
     file[32..HEADER].copy_from_slice(&sum);
     let (mut at, table) = (HEADER, number(&file, 24));
     while let Some(body) = number(&file, at + 4).filter(|_| Some(at) < table)
         && let Some(record) = file.get_mut(at..at + RECORD_HEAD + body)
     {
-        let sum = checksum(&record[4..]);
+        let sum = checksum(&record[4..]).to_le_bytes();
         record[..4].copy_from_slice(&sum);
         at += record.len();
     }
@@ -57,6 +55,7 @@ fn read(index: &Index, file: &[u8]) -> (Vec<User>, Vec<Group>) {
     let most = file.len() / RECORD_HEAD;
     let users = list(most, |at| index.next_user(at).ok()?);
     let groups = list(most, |at| index.next_group(at, 1024).ok()?);
+    assert!(index.users().eq(users.iter().cloned()));
     // A cursor from an index that has since been replaced.
     let stale = Cursor(u64::from_le_bytes(*file.last_chunk().unwrap()));
     let _ = (index.next_user(stale), index.next_group(stale, 16));

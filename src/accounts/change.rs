@@ -10,13 +10,14 @@ use pwhash_index::holder::State;
 use pwhash_settings::Settings;
 use pwhash_store::{Change, ErrorKind, Field, Record};
 
-use crate::books::Books;
+use crate::error::Error;
 use crate::leftovers::Leftovers;
 use crate::people::Adoption;
 use crate::publish::{Occasion, Options, publish, rehearse, settings_of_index};
 use crate::refusal::{Claim, Ground, shell_word};
-use crate::report::{Error, Warning};
+use crate::report::Warning;
 use crate::rules::is_user_name;
+use crate::state::MachineState;
 use crate::table::AccountsTable;
 use crate::write::lock::Lock;
 
@@ -75,8 +76,8 @@ pub fn apply(
     // An error in this dry run also stops the refresh. No account is at risk, since the current
     // holder wins whenever the index is next published.
     if !claims.is_empty()
-        && let Ok(books) = edit.books(&machine, store, false)
-        && let Ok(report) = rehearse(&machine, books, store, changes)
+        && let Ok(state) = edit.state_after(&machine, store, false)
+        && let Ok(report) = rehearse(&machine, state, store, changes)
     {
         let clashes = report.warnings.iter().filter(|warning| claims.have_caused(warning));
         if let Some(clashes) =
@@ -95,8 +96,8 @@ pub fn apply(
     };
     let options = Options { allow_empty, adoption, ..Options::default() };
     let report = lock.and_then(|_lock| {
-        let books = edit.books(&machine, store, true)?;
-        publish(&machine, books, store, &options, Occasion::Refresh)
+        let state = edit.state_after(&machine, store, true)?;
+        publish(&machine, state, store, &options, Occasion::Refresh)
     });
     Ok(report.map_or_else(stale, |report| news(&report.warnings, changes)))
 }
@@ -112,7 +113,7 @@ fn renaming(changes: &[Change]) -> Option<(&str, &str)> {
     (old.username != new.username).then_some((&old.username, &new.username))
 }
 
-/// What a change to the store means for the books. The names are Linux names.
+/// What a change to the store means for the machine's state. The names are Linux names.
 enum Edit {
     None,
     /// This is the last record of the user, who is being removed.
@@ -136,21 +137,21 @@ impl Edit {
     ) -> Result<Self, Error> {
         match (changes, renaming(changes)) {
             (_, Some((stored, new))) => {
-                let books = Books::open(machine, store)?;
-                let old = books.name_of(machine, stored).unwrap_or_else(|| stored.to_owned());
-                if books.register.bindings.get(&*old).is_some_and(|it| it.state != State::Present) {
+                let state = MachineState::open(machine, store)?;
+                let old = state.name_of(machine, stored).unwrap_or_else(|| stored.to_owned());
+                if state.ids.bindings.get(&*old).is_some_and(|it| it.state != State::Present) {
                     // The record is a namesake's, who must take nothing along. A table of ids is
                     // renamed together with the record.
                     let word = shell_word(&old);
-                    return books.shared.map_or(Ok(Self::None), |_| Err(Error::new(format!(
+                    return state.shared.map_or(Ok(Self::None), |_| Err(Error::new(format!(
                         "the name {old} is a former user's; run `pwhash user adopt {word}` or `pwhash user retire {word}` first"
                     ))));
                 }
-                check_new_name(machine, &books, &old, new)?;
+                check_new_name(machine, &state, &old, new)?;
                 Ok(Self::Rename { old, new: new.to_owned() })
             }
             ([Change::Remove(stored)], _) => {
-                let name = Books::open(machine, store)?.name_of(machine, stored);
+                let name = MachineState::open(machine, store)?.name_of(machine, stored);
                 let found = name.zip(store.find(stored)?.entry.and_then(Result::ok));
                 Ok(found.map_or(Self::None, |(name, record)| Self::Remember(name, record.into())))
             }
@@ -168,22 +169,22 @@ impl Edit {
         store: &mut dyn Listing,
         new: &Record,
     ) -> Result<Self, Error> {
-        let (table, books) = (AccountsTable::of(machine)?, Books::open(machine, store)?);
+        let (table, state) = (AccountsTable::of(machine)?, MachineState::open(machine, store)?);
         let name = table.name_for(new);
         let is_shared =
-            books.shared.iter().flatten().any(|row| row.kind == IdKind::User && row.name == name);
-        if !books.register.bindings.contains_key(&*name) && !is_shared {
+            state.shared.iter().flatten().any(|row| row.kind == IdKind::User && row.name == name);
+        if !state.ids.bindings.contains_key(&*name) && !is_shared {
             return Ok(Self::None);
         }
         // The last sync may not have seen that the user is gone.
         let options = Options { allow_empty: true, ..Options::default() };
-        publish(machine, books, store, &options, Occasion::Refresh)?;
-        let books = Books::open(machine, store)?;
-        let binding = books.register.bindings.get(&*name);
+        publish(machine, state, store, &options, Occasion::Refresh)?;
+        let state = MachineState::open(machine, store)?;
+        let binding = state.ids.bindings.get(&*name);
         if binding.is_some_and(|binding| binding.state == State::Present) {
             return Ok(Self::None);
         }
-        let account = books.published.user(Key::Name(name.as_bytes()));
+        let account = state.published.user(Key::Name(name.as_bytes()));
         let left = Leftovers::of(&name, account.as_ref(), None, &table).in_words();
         if !left.is_empty() {
             return Err(Error::refusal(format!(
@@ -193,53 +194,52 @@ impl Edit {
             )));
         }
         let fingerprint = binding.and_then(|binding| binding.fingerprint);
-        let is_same = fingerprint.is_some() && fingerprint == books.fingerprints.of(&new.password);
+        let is_same = fingerprint.is_some() && fingerprint == state.fingerprints.of(&new.password);
         Ok(if is_same { Self::None } else { Self::Retire(name) })
     }
 
-    /// The books after this edit. If it `is_saved` in the store, it is recorded at once.
-    fn books(
+    /// The machine's state after this edit. If it `is_saved` in the store, it is recorded at once.
+    fn state_after(
         &self,
         machine: &Settings,
         store: &mut dyn Listing,
         is_saved: bool,
-    ) -> Result<Books, Error> {
-        let mut books = Books::open(machine, store)?;
+    ) -> Result<MachineState, Error> {
+        let mut state = MachineState::open(machine, store)?;
         match self {
-            Self::None | Self::Adopt(_) => return Ok(books),
-            Self::Remember(name, record) => books.remember(name, record),
-            // With a table of ids, opening the books may have followed the rename already.
+            Self::None | Self::Adopt(_) => return Ok(state),
+            Self::Remember(name, record) => state.remember(name, record),
+            // With a table of ids, reading the state may have followed the rename already.
             Self::Rename { new, .. }
-                if books
-                    .register
+                if state
+                    .ids
                     .bindings
                     .get(&**new)
                     .is_some_and(|it| it.state == State::Present && *it.stored == **new) => {}
             Self::Rename { old, new } => {
-                if is_saved && books.shared.is_some() {
+                if is_saved && state.shared.is_some() {
                     store.rename_id(old, new)?;
                 }
-                books.rename(old, new, Some(new));
+                state.rename(old, new, Some(new));
             }
-            Self::Retire(name) => books.retire(name, is_saved.then_some(store))?,
+            Self::Retire(name) => state.retire(name, is_saved.then_some(store))?,
         }
         if is_saved {
-            books.write()?;
+            state.write()?;
         }
-        Ok(books)
+        Ok(state)
     }
 }
 
 /// Fails unless the account `old` may be called `new`.
 pub(crate) fn check_new_name(
     machine: &Settings,
-    books: &Books,
+    state: &MachineState,
     old: &str,
     new: &str,
 ) -> Result<(), Error> {
     let users = AccountsTable::of(machine)?.users;
-    let (binding, id) =
-        (books.register.bindings.get(new), books.register.ledger.id_of(IdKind::User, new));
+    let (binding, id) = (state.ids.bindings.get(new), state.ids.ledger.id_of(IdKind::User, new));
     let cause = match (binding.map(|binding| binding.state), id) {
         _ if old == new => return Ok(()),
         _ if !is_user_name(new) => format!("{new} is not a valid Unix user name"),

@@ -6,25 +6,26 @@ use pwhash_backend::IdKind;
 use pwhash_index::Group;
 use pwhash_index::holder::Grant;
 
+use crate::conflicts::{Names, Presence, Spelling};
 use crate::published::{OWN_GROUP_SUFFIX, OwnGroup, Published};
 use crate::refusal::{Claim, Refusal, toml_key};
 use crate::report::Report;
-use crate::rivals::{Names, Presence, Spelling};
-use crate::roster::{Person, Roster};
 use crate::rules::{GroupGrant, Rules};
+use crate::store_users::{Person, StoreUsers};
 use crate::table::GroupMap;
 use crate::trusted::Trusted;
 
 /// The shared groups that the rules allow, and whose names no other group has.
 pub(crate) fn admit<'a>(
     rules: &Rules<'a>,
-    roster: &'a Roster,
+    store_users: &'a StoreUsers,
     published: &Published,
     trusted: Option<&Trusted>,
     report: &mut Report,
 ) -> Vec<(&'a str, GroupGrant)> {
     let numbered = rules.table.groups.iter().filter(|(_, map)| matches!(map, GroupMap::Gid(_)));
-    let names: BTreeSet<_> = roster.groups.keys().chain(numbered.map(|(name, _)| name)).collect();
+    let names: BTreeSet<_> =
+        store_users.groups.keys().chain(numbered.map(|(name, _)| name)).collect();
     let admit =
         |name: &'a String| Some((&**name, report.admit(IdKind::Group, name, rules.group(name))?));
     let mut groups: Vec<_> = names.into_iter().filter_map(admit).collect();
@@ -37,12 +38,12 @@ pub(crate) fn admit<'a>(
         presence,
     };
     let ours = groups.iter().filter(|(_, grant)| matches!(grant, GroupGrant::Ours(_)));
-    let is_proposed = |name| roster.groups.get(name).is_some_and(|group| group.is_proposed);
+    let is_proposed = |name| store_users.groups.get(name).is_some_and(|group| group.is_proposed);
     let stored = ours.map(|&(name, _)| spelling(name, Presence::of(is_proposed(name))));
     let allowed = rules.table.allowed_groups.iter().flatten();
     let names = Names::new(stored.chain(allowed.map(|name| spelling(name, Presence::Absent))));
 
-    let owners = owners_of_names(roster);
+    let owners = owners_of_names(store_users);
     groups.retain(|&(name, grant)| {
         let ruling = match grant {
             GroupGrant::Local(_) => Ok(()),
@@ -51,7 +52,7 @@ pub(crate) fn admit<'a>(
                 let trusted = trusted.filter(|_| !published.has_shared_group(name));
                 (trusted.map_or(Ok(()), |it| it.admit_group(name)))
                     .and_then(|()| names.claim(name))
-                    .and_then(|()| claim_from(&owners, name, roster))
+                    .and_then(|()| claim_from(&owners, name, store_users))
             }
         };
         report.admit(IdKind::Group, name, ruling).is_some()
@@ -60,9 +61,10 @@ pub(crate) fn admit<'a>(
 }
 
 /// The users whose own group has a name that records now use for a shared group.
-fn owners_of_names(roster: &Roster) -> HashMap<String, &Person> {
-    let wanted: HashSet<_> = roster.groups.keys().map(|name| name.to_lowercase()).collect();
-    let owners = roster.people.iter().filter(|person| held_group(person) == Some(OwnGroup::Plain));
+fn owners_of_names(store_users: &StoreUsers) -> HashMap<String, &Person> {
+    let wanted: HashSet<_> = store_users.groups.keys().map(|name| name.to_lowercase()).collect();
+    let owners =
+        store_users.people.iter().filter(|person| held_group(person) == Some(OwnGroup::Plain));
     owners
         .map(|person| (person.name.to_lowercase(), person))
         .filter(|(name, _)| wanted.contains(name))
@@ -73,10 +75,10 @@ fn owners_of_names(roster: &Roster) -> HashMap<String, &Person> {
 fn claim_from(
     owners: &HashMap<String, &Person>,
     name: &str,
-    roster: &Roster,
+    store_users: &StoreUsers,
 ) -> Result<(), Refusal> {
     let has_joined = |owner: &Person| {
-        roster.groups.get(name).is_some_and(|it| owner.groups.contains(&it.number))
+        store_users.groups.get(name).is_some_and(|it| owner.groups.contains(&it.number))
     };
     match owners.get(&name.to_lowercase()).filter(|owner| !has_joined(owner)) {
         None => Ok(()),
@@ -98,20 +100,20 @@ fn held_group(person: &Person) -> Option<OwnGroup> {
 
 pub(crate) struct Groups<'a> {
     rules: &'a Rules<'a>,
-    roster: &'a Roster,
+    store_users: &'a StoreUsers,
     /// The shared groups that are ours to publish.
     pub(crate) shared: Vec<Group>,
-    /// For each group number in the roster: what it grants, and the index in `shared` unless it is local.
+    /// For each group number in `store_users`: what it grants, and the index in `shared` unless it is local.
     by_number: HashMap<u32, (Grant, Option<usize>)>,
     lower_case_names: HashSet<String>,
     named_gids: HashSet<u32>,
 }
 
 impl<'a> Groups<'a> {
-    pub(crate) fn new(rules: &'a Rules<'a>, roster: &'a Roster) -> Self {
+    pub(crate) fn new(rules: &'a Rules<'a>, store_users: &'a StoreUsers) -> Self {
         Self {
             rules,
-            roster,
+            store_users,
             shared: Vec::new(),
             by_number: HashMap::new(),
             lower_case_names: rules.table.named_groups().map(str::to_lowercase).collect(),
@@ -126,7 +128,7 @@ impl<'a> Groups<'a> {
         }
         self.lower_case_names.insert(name.to_lowercase());
         self.named_gids.insert(gid);
-        if let Some(group) = self.roster.groups.get(name) {
+        if let Some(group) = self.store_users.groups.get(name) {
             self.by_number.insert(group.number, (Grant { gid, group: name.to_owned() }, place));
         }
     }

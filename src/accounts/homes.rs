@@ -15,12 +15,12 @@ use pwhash_backend::IdKind;
 pub(crate) use self::moving::{Unmovable, may_move};
 use self::places::{Places, is_sensitive};
 use self::route::Tracer;
-use self::taken::{Holder, Taken};
+use self::taken::{Occupant, Taken};
 use crate::ids::Ledger;
 use crate::local::LocalAccounts;
 use crate::refusal::{Claim, Refusal, change_or_map, toml_key};
 use crate::report::Report;
-use crate::roster::Person;
+use crate::store_users::Person;
 use crate::table::AccountsTable;
 
 /// A user who needs a home, and their uid.
@@ -46,13 +46,13 @@ impl<'a> Homes<'a> {
         let tracer = Tracer::new();
         let places = Places::new(table, &tracer);
         let shared = table.home.iter().filter(|home| home.base().is_none());
-        let shared = shared.map(|home| (home.fill(""), Holder::Everyone));
+        let shared = shared.map(|home| (home.fill(""), Occupant::Everyone));
         let mapped = (table.users.iter())
-            .filter_map(|(name, map)| Some((map.home.as_ref()?.fill(name), Holder::Ours(name))));
-        let listed = local.homes.iter().map(|(name, home)| (home.clone(), Holder::Local(name)));
+            .filter_map(|(name, map)| Some((map.home.as_ref()?.fill(name), Occupant::Ours(name))));
+        let listed = local.homes.iter().map(|(name, home)| (home.clone(), Occupant::Local(name)));
         let mut taken = Taken::default();
-        for (home, holder) in shared.chain(mapped).chain(listed) {
-            taken.insert(&tracer.trace(home.as_ref()).end, holder);
+        for (home, occupant) in shared.chain(mapped).chain(listed) {
+            taken.insert(&tracer.trace(home.as_ref()).end, occupant);
         }
         Self { table, local, tracer, places, taken }
     }
@@ -85,13 +85,14 @@ impl<'a> Homes<'a> {
         });
 
         let uids: HashSet<u32> = residents.iter().map(|(_, uid)| *uid).collect();
-        let class_of_default = |(person, _): &Resident| Class::of(person, &self.default(person));
-        let default_classes: Vec<_> = residents.iter().map(class_of_default).collect();
+        let priority_of_default =
+            |(person, _): &Resident| Priority::of(person, &self.default(person));
+        let default_priorities: Vec<_> = residents.iter().map(priority_of_default).collect();
 
-        // Current holders come first, and unsaved changes last. Within each class default homes
+        // Current holders come first, and unsaved changes last. Within each priority default homes
         // come first, even those that are needed only if the record's home is later rejected.
-        for class in [Class::Holder, Class::Stored, Class::Proposed] {
-            for &at in order.iter().filter(|&&at| default_classes[at] == class) {
+        for priority in [Priority::Current, Priority::Stored, Priority::Proposed] {
+            for &at in order.iter().filter(|&&at| default_priorities[at] == priority) {
                 let (person, uid) = residents[at];
                 let home = self.default(person);
                 // Files under the user's earlier id are still theirs, as after `user set --uid`.
@@ -106,7 +107,7 @@ impl<'a> Homes<'a> {
             for &at in &order {
                 let (person, uid) = residents[at];
                 if let Some(home) =
-                    self.asked(person).filter(|home| Class::of(person, home) == class)
+                    self.asked(person).filter(|home| Priority::of(person, home) == priority)
                 {
                     tried[at].record = Some(self.take_asked(person, uid, home).map_err(Box::new));
                 }
@@ -181,7 +182,7 @@ impl<'a> Homes<'a> {
         }
         // LDAP users often cannot be listed, but their homes are nearly always named after them.
         let last = end.file_name().unwrap_or_default().to_string_lossy();
-        let is_held = Class::of(person, home) == Class::Holder;
+        let is_held = Priority::of(person, home) == Priority::Current;
         if last != name
             && !last.contains(char::is_control)
             && last.trim() == last
@@ -192,7 +193,7 @@ impl<'a> Homes<'a> {
                 "change the record",
             );
         }
-        self.taken.insert(&route.end, Holder::Ours(name));
+        self.taken.insert(&route.end, Occupant::Ours(name));
         Ok(())
     }
 
@@ -227,7 +228,7 @@ impl<'a> Homes<'a> {
             ));
         }
         self.check_neighbours(name, &route.end, &base.real, &subject, &cure)?;
-        let is_held = Class::of(person, home) == Class::Holder;
+        let is_held = Priority::of(person, home) == Priority::Current;
         for (path, owner) in
             route.owned.iter().filter(|(path, owner)| *owner != uid && !base.real.starts_with(path))
         {
@@ -248,7 +249,7 @@ impl<'a> Homes<'a> {
                 ));
             }
         }
-        self.taken.insert(&route.end, Holder::Ours(name));
+        self.taken.insert(&route.end, Occupant::Ours(name));
         Ok(())
     }
 
@@ -260,20 +261,20 @@ impl<'a> Homes<'a> {
         subject: &str,
         cure: &str,
     ) -> Result<(), Refusal> {
-        let Some((relation, holder)) = self.taken.overlap(name, home, base) else {
+        let Some((relation, occupant)) = self.taken.overlap(name, home, base) else {
             return Ok(());
         };
-        Err(match holder {
-            Holder::Ours(user) => Refusal::taken(
+        Err(match occupant {
+            Occupant::Ours(user) => Refusal::taken(
                 Claim::Home,
                 format!("{subject} {relation} the home of user {user}"),
                 cure,
             ),
-            Holder::Local(user) => Refusal::by_rule(
+            Occupant::Local(user) => Refusal::by_rule(
                 format!("{subject} {relation} the home of the local account {user}"),
                 cure,
             ),
-            Holder::Everyone => Refusal::by_rule(
+            Occupant::Everyone => Refusal::by_rule(
                 format!("{subject} {relation} the home that all users share"),
                 cure,
             ),
@@ -315,16 +316,16 @@ pub(crate) fn shared<'a>(
 
 /// The priority of a user's claim to one home, highest first.
 #[derive(Clone, Copy, PartialEq)]
-enum Class {
-    Holder,
+enum Priority {
+    Current,
     Stored,
     Proposed,
 }
 
-impl Class {
+impl Priority {
     fn of(person: &Person, home: &str) -> Self {
         match &person.holds {
-            Some(holds) if Path::new(&*holds.home) == Path::new(home) => Self::Holder,
+            Some(holds) if Path::new(&*holds.home) == Path::new(home) => Self::Current,
             _ if person.is_proposed => Self::Proposed,
             _ => Self::Stored,
         }

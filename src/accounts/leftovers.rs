@@ -8,10 +8,10 @@ use std::process::Command;
 
 use pwhash_index::{Key, User};
 
+use crate::error::Error;
 use crate::homes::{Unmovable, may_move};
 use crate::published::Published;
-use crate::report::Error;
-use crate::sessions::is_shared;
+use crate::sessions::is_shared_uid;
 use crate::table::AccountsTable;
 
 /// Where cron keeps a file under each user's name.
@@ -86,7 +86,7 @@ impl Leftovers {
     ) -> Result<(), Error> {
         for (what, path) in self.all() {
             let uid = path.symlink_metadata().ok().map(|it| it.uid());
-            let uid = uid.filter(|uid| Some(*uid) != self.uid && !is_shared(table, *uid));
+            let uid = uid.filter(|uid| Some(*uid) != self.uid && !is_shared_uid(table, *uid));
             let owner = uid.and_then(|uid| published.user(Key::Id(uid)));
             if let Some(owner) = owner.filter(|owner| Path::new(&owner.home) != path) {
                 return Err(Error::refusal(format!(
@@ -160,5 +160,5 @@ fn free_place(directory: &Path, label: &str) -> Result<PathBuf, Error> {
 }
 
 fn failed(doing: String, error: io::Error) -> Error {
-    Error::new(format!("{doing}: {error}; the name is not free yet"))
+    Error::caused_by(&error, format!("{doing}: {error}; the name is not free yet"))
 }

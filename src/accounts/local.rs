@@ -1,11 +1,10 @@
 //! The names, ids and homes of this machine's other accounts: those in /etc, which are read
 //! whole, and those of every other NSS source. All of them are called local.
 
+mod cache;
 mod files;
 mod library;
-mod memory;
 mod others;
-mod query;
 mod source;
 
 use std::cell::RefCell;
@@ -17,11 +16,11 @@ use pwhash_backend::IdKind;
 use pwhash_login::local::{NOBODY, each_line};
 
 use self::files::Files;
+use self::library::Query;
 pub(crate) use self::others::OtherSources;
-use self::query::Query;
 use crate::published::Published;
 use crate::refusal::Unanswered;
-use crate::roster::Roster;
+use crate::store_users::StoreUsers;
 use crate::table::AccountsTable;
 
 pub(crate) struct LocalAccounts<'a> {
@@ -39,7 +38,7 @@ impl<'a> LocalAccounts<'a> {
     pub(crate) fn read(
         others: &'a RefCell<OtherSources>,
         published: &'a Published,
-        roster: &Roster,
+        store_users: &StoreUsers,
         table: &AccountsTable,
     ) -> io::Result<Self> {
         let mut groups = Files::read("/etc/group", "/etc/subgid", "GID_MIN")?;
@@ -54,7 +53,7 @@ impl<'a> LocalAccounts<'a> {
         })?;
         // No source was asked about a gid that the administrator gave.
         let is_mapped = |name: &str| table.users.get(name).is_some_and(|map| map.gid.is_some());
-        let people = roster.people.iter().filter(|person| !is_mapped(&person.name));
+        let people = store_users.people.iter().filter(|person| !is_mapped(&person.name));
         let holdings = people.filter_map(|person| person.holds.as_ref());
         let without_group = holdings.filter(|holds| holds.own_group.is_none());
         Ok(Self {

@@ -8,16 +8,17 @@ use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_login::people::pins::{Pin, Pins};
 use pwhash_settings::Settings;
 
-use crate::books::{Books, write_blocks, write_pins};
 use crate::change::check_new_name;
+use crate::error::Error;
 use crate::leftovers::Leftovers;
 use crate::people::Binding;
 use crate::pinning::find_group;
 use crate::publish::{Occasion, Options, ensure_machines, publish, rehearse};
 use crate::published::Published;
 use crate::refusal::shell_word;
-use crate::report::{Error, Report, Warning};
+use crate::report::{Report, Warning};
 use crate::sessions;
+use crate::state::{MachineState, write_blocks, write_pins};
 use crate::table::AccountsTable;
 use crate::write::lock::Lock;
 
@@ -30,7 +31,7 @@ fn start(settings: &Settings, store: &mut dyn Listing) -> Result<(Lock, Report),
     }
     let report = publish(
         settings,
-        Books::open(settings, store)?,
+        MachineState::open(settings, store)?,
         store,
         &Options::default(),
         Occasion::Refresh,
@@ -38,14 +39,14 @@ fn start(settings: &Settings, store: &mut dyn Listing) -> Result<(Lock, Report),
     Ok((lock, report))
 }
 
-/// Publishes the edited `books`. The report also has the changes of the `earlier` one.
+/// Publishes the edited `state`. The report also has the changes of the `earlier` one.
 fn conclude(
     settings: &Settings,
-    books: Books,
+    state: MachineState,
     store: &mut dyn Listing,
     earlier: Report,
 ) -> Result<Report, Error> {
-    let mut report = publish(settings, books, store, &Options::default(), Occasion::Refresh)?;
+    let mut report = publish(settings, state, store, &Options::default(), Occasion::Refresh)?;
     report.changes.splice(..0, earlier.changes);
     Ok(report)
 }
@@ -57,9 +58,9 @@ pub fn retire(
     name: &str,
 ) -> Result<(Report, Vec<String>), Error> {
     let (_lock, mut report) = start(settings, store)?;
-    let (table, mut books) = (AccountsTable::of(settings)?, Books::open(settings, store)?);
+    let (table, mut state) = (AccountsTable::of(settings)?, MachineState::open(settings, store)?);
     let word = shell_word(name);
-    match books.register.bindings.get(name) {
+    match state.ids.bindings.get(name) {
         None => {
             return Err(Error::refusal(format!(
                 "{name} is not the name of an account; `pwhash access` lists them"
@@ -73,22 +74,22 @@ pub fn retire(
         }
         Some(_) => {}
     }
-    let account = books.published.user(Key::Name(name.as_bytes()));
-    let uid = books.register.ledger.id_of(IdKind::User, name);
+    let account = state.published.user(Key::Name(name.as_bytes()));
+    let uid = state.ids.ledger.id_of(IdKind::User, name);
     let leftovers = Leftovers::of(name, account.as_ref(), uid, &table);
-    leftovers.ensure_abandoned(&table, &books.published)?;
+    leftovers.ensure_abandoned(&table, &state.published)?;
     // A process could go on using the files, wherever they are moved.
-    if let Some(user) = account.as_ref().filter(|user| !sessions::is_shared(&table, user.uid)) {
+    if let Some(user) = account.as_ref().filter(|user| !sessions::is_shared_uid(&table, user.uid)) {
         sessions::end(user, &mut report);
     }
-    let mut told = leftovers.put_away(&table, &books.published)?;
-    books.retire(name, Some(store))?;
+    let mut told = leftovers.put_away(&table, &state.published)?;
+    state.retire(name, Some(store))?;
     // What the settings give this name must not pass to whoever has it next.
     if table.users.contains_key(name) {
-        books.register.bindings.insert(name.into(), Binding::unbound(name, State::Reserved));
+        state.ids.bindings.insert(name.into(), Binding::unbound(name, State::Reserved));
         told.push(format!("The name stays reserved, because [accounts.users] has an entry for {name}. Remove it and run this again, or run `pwhash user adopt {word}` to give it to the next user of that name."));
     }
-    Ok((conclude(settings, books, store, report)?, told))
+    Ok((conclude(settings, state, store, report)?, told))
 }
 
 /// Gives an account another Linux name, and leaves the person's name in the store as it is.
@@ -100,15 +101,15 @@ pub fn rename(
 ) -> Result<Report, Error> {
     let (_lock, report) = start(settings, store)?;
     let renamed = |store: &mut dyn Listing| {
-        let mut books = Books::open(settings, store)?;
-        if books.register.bindings.get(old).is_none_or(|binding| binding.state != State::Present) {
+        let mut state = MachineState::open(settings, store)?;
+        if state.ids.bindings.get(old).is_none_or(|binding| binding.state != State::Present) {
             return Err(Error::refusal(format!(
                 "{old} is not the account of a user in the store; `pwhash access` lists them"
             )));
         }
-        check_new_name(settings, &books, old, new)?;
-        books.rename(old, new, None);
-        Ok(books)
+        check_new_name(settings, &state, old, new)?;
+        state.rename(old, new, None);
+        Ok(state)
     };
     let trial = rehearse(settings, renamed(store)?, store, &[])?;
     let loses_account = |it: &&Warning| {
@@ -117,12 +118,12 @@ pub fn rename(
     if let Some(warning) = trial.warnings.iter().find(loses_account) {
         return Err(Error::new(format!("nothing was changed, because afterwards {warning}")));
     }
-    let mut books = renamed(store)?;
-    if books.shared.is_some() {
+    let mut state = renamed(store)?;
+    if state.shared.is_some() {
         store.rename_id(old, new)?;
     }
-    books.write()?;
-    conclude(settings, books, store, report)
+    state.write()?;
+    conclude(settings, state, store, report)
 }
 
 /// Refuses someone on this machine, or ends that. Returns whether anything changed. This needs no
@@ -141,7 +142,7 @@ pub fn set_blocked(who: &Who, is_blocked: bool) -> Result<bool, Error> {
 pub fn end_sessions(settings: &Settings, name: &str) -> Result<Report, Error> {
     let mut report = Report::default();
     match Published::open().user(Key::Name(name.as_bytes())) {
-        Some(user) if sessions::is_shared(&AccountsTable::of(settings)?, user.uid) => report
+        Some(user) if sessions::is_shared_uid(&AccountsTable::of(settings)?, user.uid) => report
             .warn_of_machine(
                 format!(
                     "the sessions of {name} were not ended, because others have the uid {} too",

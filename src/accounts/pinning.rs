@@ -13,10 +13,11 @@ use pwhash_store::identity::Search;
 use pwhash_store::wanted::Wanted;
 use pwhash_store::{Entry, Record};
 
-use crate::ids::Register;
+use crate::error::Error;
 use crate::published::Published;
 use crate::refusal::{Refusal, shell_word};
-use crate::report::{Error, Report};
+use crate::relevant;
+use crate::report::Report;
 use crate::table::AccountsTable;
 
 /// The identity of the one group that has this name now. Without `group_query`, a group is found
@@ -34,21 +35,11 @@ pub fn find_group(
         take(store.search(Search::GroupByName, name)?);
     } else {
         let visit = &mut |entry: Entry| entry.into_iter().for_each(|it| take(it.group_identities));
-        match settings.options.member_query {
-            Some(_) => {
-                _ = store.select(&[Wanted::Members { name: name.into(), id: None }], visit)?
-            }
-            None => store.scan(visit)?,
-        }
+        let members = [Wanted::Members { name: name.into(), id: None }];
+        let wanted = settings.options.member_query.is_some().then_some(&members[..]);
+        relevant::read(store, wanted, visit)?;
     }
     Ok(found.pop_first().filter(|_| found.is_empty()))
-}
-
-/// The pins that a sync starts from, if `settings` are or become the machine's.
-pub fn machine_pins(settings: &Settings) -> Result<Pins, Error> {
-    let mut pins = Pins::of_machine(settings)?;
-    Register::read()?.complete(&mut pins);
-    Ok(pins)
 }
 
 /// The pins during one sync.

@@ -1,4 +1,4 @@
-//! Turns a roster into the entries of the index.
+//! Turns the store's users into the entries of the index.
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -6,22 +6,24 @@ use std::path::{Path, PathBuf};
 use pwhash_backend::IdKind;
 use pwhash_index::User;
 
+use crate::allocate;
+use crate::conflicts::{Names, Presence, Spelling, Uids};
+use crate::error::Error;
 use crate::groups::{self, Groups};
 use crate::homes::Homes;
-use crate::ids::{self, IdRange, Ledger, Wanted};
+use crate::ids::{Applicant, IdRange, Ledger};
+use crate::new_index::NewIndex;
 use crate::published::Published;
 use crate::refusal::{Ground, Refusal, toml_key};
-use crate::report::{Error, Report};
-use crate::rivals::{Names, Presence, Spelling, Uids};
-use crate::roster::{Person, Roster, Tenure};
+use crate::report::Report;
 use crate::rules::{GroupGrant, Rules, UserGrant};
-use crate::scribe::Scribe;
+use crate::store_users::{Person, StoreUsers, Tenure};
 use crate::trusted::Trusted;
 
 /// The users and groups that the rules allow, before they have their ids.
 pub(crate) struct Plan<'a> {
     rules: &'a Rules<'a>,
-    roster: &'a Roster,
+    store_users: &'a StoreUsers,
     homes: Homes<'a>,
     users: Vec<Candidate<'a>>,
     /// The records that only give groups to a local account.
@@ -50,7 +52,7 @@ struct Account<'a> {
 /// Why a user's primary group may be named after them. If users share it, the first variant wins.
 #[derive(Clone, Copy, PartialEq)]
 enum GroupClaim {
-    Holder,
+    Current,
     OwnId,
     OnlyUser,
 }
@@ -59,15 +61,15 @@ impl<'a> Plan<'a> {
     /// Without `trusted`, root chooses the store's names.
     pub(crate) fn new(
         rules: &'a Rules<'a>,
-        roster: &'a Roster,
+        store_users: &'a StoreUsers,
         published: &Published,
         trusted: Option<&Trusted>,
         report: &mut Report,
     ) -> Self {
-        let groups = groups::admit(rules, roster, published, trusted, report);
+        let groups = groups::admit(rules, store_users, published, trusted, report);
         let homes = Homes::new(rules.table, rules.local);
         let (mut users, mut locals) = (Vec::new(), Vec::new());
-        for person in &roster.people {
+        for person in &store_users.people {
             let ruling = rules.user(person).and_then(|grant| match grant {
                 UserGrant::Local => Ok(grant),
                 UserGrant::Ours { .. } => {
@@ -87,11 +89,11 @@ impl<'a> Plan<'a> {
         let gid_counts = give_uids_as_gids(rules, &mut users, report);
         let askers = users.iter().filter_map(|user| Some((user.person, user.asked_uid(rules)?)));
         let uids = Uids::new(rules.table, askers);
-        Self { rules, roster, homes, users, locals, groups, uids, gid_counts }
+        Self { rules, store_users, homes, users, locals, groups, uids, gid_counts }
     }
 
     /// The names that need an allocated id.
-    pub(crate) fn wanted(&self) -> Vec<Wanted<'a>> {
+    pub(crate) fn wanted(&self) -> Vec<Applicant<'a>> {
         let users = self.users.iter().filter(|user| user.uid.and(user.gid).is_none());
         let groups =
             self.groups.iter().filter(|(_, grant)| matches!(grant, GroupGrant::Ours(None)));
@@ -106,11 +108,11 @@ impl<'a> Plan<'a> {
             || self.rules.mapped_gids.contains(&id)
     }
 
-    /// Gives the entries to `scribe`, and returns the names of the shared groups.
+    /// Gives the entries to `new_index`, and returns the names of the shared groups.
     pub(crate) fn entries(
         self,
         ledger: &Ledger,
-        scribe: &mut Scribe,
+        new_index: &mut NewIndex,
         report: &mut Report,
     ) -> Result<HashSet<String>, Error> {
         let mut groups = self.shared_groups(ledger, report);
@@ -125,10 +127,10 @@ impl<'a> Plan<'a> {
         let housed =
             accounts.iter().zip(homes).filter_map(|(account, home)| Some((account, home?)));
         let housed = Vec::from_iter(housed);
-        for claim in [GroupClaim::Holder, GroupClaim::OwnId, GroupClaim::OnlyUser] {
+        for claim in [GroupClaim::Current, GroupClaim::OwnId, GroupClaim::OnlyUser] {
             for (account, _) in housed.iter().filter(|(it, _)| it.claim_to_group == Some(claim)) {
                 if let Some(group) = groups.own(account.person, account.gid) {
-                    scribe.builder.group(&group)?;
+                    new_index.builder.group(&group)?;
                 }
             }
         }
@@ -144,15 +146,15 @@ impl<'a> Plan<'a> {
         for (person, housed) in members {
             let user = housed
                 .map(|(account, home)| account.user(self.rules, home, &shared, default_shell));
-            scribe.place(person, user, groups.enrol(person), report)?;
+            new_index.place(person, user, groups.enrol(person), report)?;
         }
-        groups.shared.iter().try_for_each(|group| scribe.builder.group(group))?;
+        groups.shared.iter().try_for_each(|group| new_index.builder.group(group))?;
         report.groups = groups.shared.len();
         Ok(groups.shared.into_iter().map(|group| group.name).collect())
     }
 
     fn shared_groups(&self, ledger: &Ledger, report: &mut Report) -> Groups<'a> {
-        let mut groups = Groups::new(self.rules, self.roster);
+        let mut groups = Groups::new(self.rules, self.store_users);
         for &(name, grant) in &self.groups {
             let gid = match grant {
                 GroupGrant::Local(gid) | GroupGrant::Ours(Some(gid)) => Ok(gid),
@@ -179,7 +181,7 @@ impl<'a> Plan<'a> {
         };
         let claim_to_group =
             if person.holds.as_ref().is_some_and(|it| it.gid == gid && it.own_group.is_some()) {
-                Some(GroupClaim::Holder)
+                Some(GroupClaim::Current)
             } else if uid == gid || user.gid.is_none() {
                 Some(GroupClaim::OwnId)
             } else {
@@ -192,8 +194,13 @@ impl<'a> Plan<'a> {
     }
 
     /// An allocated id never changes. If something else has taken it since, its name is left out.
-    fn allocated(&self, ledger: &Ledger, wanted: Wanted, uses: &[IdKind]) -> Result<u32, Refusal> {
-        let Wanted { kind, name, .. } = wanted;
+    fn allocated(
+        &self,
+        ledger: &Ledger,
+        wanted: Applicant,
+        uses: &[IdKind],
+    ) -> Result<u32, Refusal> {
+        let Applicant { kind, name, .. } = wanted;
         let refuse = |cause: String| {
             let key = toml_key(name);
             Refusal::by_rule(
@@ -223,7 +230,8 @@ impl<'a> Plan<'a> {
                     ground: Ground::Full,
                 },
             };
-            let obstacle = ids::obstacle(self.rules.local, ledger, self.rules.numbering, wanted);
+            let obstacle =
+                allocate::obstacle(self.rules.local, ledger, self.rules.numbering, wanted);
             return Err(obstacle.map_or_else(none_free, Refusal::from));
         };
         for &used_as in uses {
@@ -238,12 +246,16 @@ impl<'a> Plan<'a> {
     }
 }
 
-fn for_user(person: &Person) -> Wanted<'_> {
-    Wanted { kind: IdKind::User, name: &person.name, identity: person.binding.identity.as_deref() }
+fn for_user(person: &Person) -> Applicant<'_> {
+    Applicant {
+        kind: IdKind::User,
+        name: &person.name,
+        identity: person.binding.identity.as_deref(),
+    }
 }
 
-fn for_group(name: &str) -> Wanted<'_> {
-    Wanted { kind: IdKind::Group, name, identity: None }
+fn for_group(name: &str) -> Applicant<'_> {
+    Applicant { kind: IdKind::Group, name, identity: None }
 }
 
 impl Candidate<'_> {

@@ -9,21 +9,24 @@ use pwhash_index::holder::State;
 use pwhash_settings::{DEFAULT_CONFIG, Settings};
 use pwhash_store::Change;
 
-use crate::books::Books;
+use crate::error::Error;
 use crate::ids::Numbering;
 use crate::local::{LocalAccounts, OtherSources};
-use crate::people::{Adoption, Claimant, Directory};
+use crate::naming::Naming;
+use crate::new_index::NewIndex;
+use crate::people::{Adoption, Claimant, Matcher};
 use crate::pinning::Pinning;
 use crate::plan::Plan;
-use crate::report::{Error, Report};
-use crate::roster::{Naming, Reading, Roster};
+use crate::relevant::Contents;
+use crate::report::Report;
 use crate::rules::Rules;
-use crate::scribe::Scribe;
+use crate::state::MachineState;
+use crate::store_users::{Reading, StoreUsers};
 use crate::table::AccountsTable;
 use crate::trusted::{self, Trusted};
 use crate::write::lock::Lock;
 use crate::write::{file, nscd};
-use crate::{INDEX, ids, log, registration, relevant, sessions};
+use crate::{INDEX, allocate, log, registration, relevant, sessions};
 
 #[derive(Clone, Default)]
 pub struct Options {
@@ -74,11 +77,11 @@ pub fn sync(
         ensure_machines(settings, ", or try it with --dry-run")?;
     }
     let _lock = (!options.dry_run).then(Lock::take).transpose()?;
-    let mut books = Books::open(settings, store)?;
+    let mut state = MachineState::open(settings, store)?;
     if let Some(previous) = &options.previous {
-        books.catch_up(previous, store)?;
+        state.catch_up(previous, store)?;
     }
-    publish(settings, books, store, options, Occasion::Sync)
+    publish(settings, state, store, options, Occasion::Sync)
 }
 
 /// Fails unless the store and `[accounts]` are the machine's. `or` adds to the advice.
@@ -104,7 +107,13 @@ pub fn refresh(settings: &Settings, store: &mut dyn Listing) -> Result<Report, E
         return Ok(Report::default());
     };
     let _lock = Lock::take()?;
-    publish(&machine, Books::open(&machine, store)?, store, &Options::default(), Occasion::Refresh)
+    publish(
+        &machine,
+        MachineState::open(&machine, store)?,
+        store,
+        &Options::default(),
+        Occasion::Refresh,
+    )
 }
 
 /// The machine's settings, if the index exists and is built from the store in `settings`. One
@@ -124,26 +133,26 @@ fn machine_settings() -> Result<Settings, Error> {
 /// last change.
 pub(crate) fn publish(
     settings: &Settings,
-    mut books: Books,
+    mut state: MachineState,
     store: &mut dyn Listing,
     options: &Options,
     occasion: Occasion,
 ) -> Result<Report, Error> {
     let (table, mut report) = (&AccountsTable::of(settings)?, Report::default());
-    let draft = Draft { settings, table, options, occasion, proposed: None };
-    let Drafted { bytes, others } = draft.make(&mut books, store, &mut report)?;
-    let memory = others.finish(&mut report);
+    let run = Run { settings, table, options, occasion, proposed: None };
+    let Output { bytes, others } = run.make_index(&mut state, store, &mut report)?;
+    let cache = others.finish(&mut report);
 
     report.changed = !file::holds(INDEX, &bytes);
     if options.forecast {
-        report.forecast.pins = books.pins.clone();
+        report.forecast.pins = state.pins.clone();
     }
     if options.dry_run {
         return Ok(report);
     }
-    books.write()?;
+    state.write()?;
     if report.changed {
-        memory.unchecked().write()?;
+        cache.unchecked().write()?;
         file::replace(INDEX, &bytes).map_err(|error| Error::io(INDEX, error))?;
         log::changes(&report.changes);
         log::loss(&report.warnings);
@@ -154,7 +163,7 @@ pub(crate) fn publish(
             );
         }
     }
-    memory.write()?;
+    cache.write()?;
     if table.end_sessions {
         sessions::end_refused(table, &mut report);
     }
@@ -164,19 +173,18 @@ pub(crate) fn publish(
 /// What publishing would report after `changes`. It writes nothing and asks no other NSS source.
 pub(crate) fn rehearse(
     settings: &Settings,
-    mut books: Books,
+    mut state: MachineState,
     store: &mut dyn Listing,
     changes: &[Change],
 ) -> Result<Report, Error> {
     let (table, mut report) = (&AccountsTable::of(settings)?, Report::default());
     let options = &Options { dry_run: true, allow_empty: true, ..Options::default() };
-    let draft =
-        Draft { settings, table, options, occasion: Occasion::Sync, proposed: Some(changes) };
-    draft.make(&mut books, store, &mut report)?;
+    let run = Run { settings, table, options, occasion: Occasion::Sync, proposed: Some(changes) };
+    run.make_index(&mut state, store, &mut report)?;
     Ok(report)
 }
 
-struct Draft<'a> {
+struct Run<'a> {
     settings: &'a Settings,
     table: &'a AccountsTable,
     options: &'a Options,
@@ -185,30 +193,30 @@ struct Draft<'a> {
     proposed: Option<&'a [Change]>,
 }
 
-struct Drafted {
+struct Output {
     /// The new index.
     bytes: Vec<u8>,
     others: OtherSources,
 }
 
-impl Draft<'_> {
-    /// Brings `books` up to date in memory, and makes the index.
-    fn make(
+impl Run<'_> {
+    /// Brings `state` up to date in memory, and makes the index.
+    fn make_index(
         &self,
-        books: &mut Books,
+        state: &mut MachineState,
         store: &mut dyn Listing,
         report: &mut Report,
-    ) -> Result<Drafted, Error> {
+    ) -> Result<Output, Error> {
         let Self { settings, table, options, .. } = *self;
-        let Books { published, register, pins, blocks, fingerprints, shared } = books;
+        let MachineState { published, ids, pins, blocks, fingerprints, shared } = state;
         let mut pinning = Pinning::start(settings, store, table, pins, published)?;
-        let directory = Directory::new(&register.bindings, &settings.scope(), options.is_new_store);
-        let known = (&register.bindings, pinning.pins());
-        let wanted = relevant::is_enough(settings, &register.bindings).then(|| {
+        let matcher = Matcher::new(&ids.bindings, &settings.scope(), options.is_new_store);
+        let wanted = relevant::is_enough(settings, &ids.bindings).then(|| {
             relevant::for_a_sync(
                 settings,
                 table,
-                known,
+                &ids.bindings,
+                pinning.pins(),
                 &options.adoption,
                 options.members.as_deref(),
             )
@@ -216,22 +224,26 @@ impl Draft<'_> {
         let reading = Reading {
             settings,
             table,
-            directory: &directory,
+            matcher: &matcher,
             fingerprints,
             pinning: &mut pinning,
             wanted: wanted.as_deref(),
         };
-        let mut roster = Roster::read(store, self.proposed.unwrap_or_default(), reading, report)?;
+        let mut store_users =
+            StoreUsers::read(store, self.proposed.unwrap_or_default(), reading, report)?;
         let is_in_use = |user: pwhash_index::User| {
-            register.bindings.get(&*user.name).is_some_and(|it| it.state == State::Present)
+            ids.bindings.get(&*user.name).is_some_and(|it| it.state == State::Present)
         };
-        if !roster.has_records && !options.allow_empty && published.users().any(is_in_use) {
+        if store_users.contents == Contents::Empty
+            && !options.allow_empty
+            && published.users().any(is_in_use)
+        {
             return Err(Error::new(format!(
                 "{} has no valid record, so the account index was not changed; if all its users are gone, run `pwhash sync --allow-empty`",
                 settings.store
             )));
         }
-        let claimants = roster.people.iter().map(|it| Claimant {
+        let claimants = store_users.people.iter().map(|it| Claimant {
             wanted: &it.name,
             seen: &it.binding,
             is_allowed: it.is_allowed,
@@ -239,18 +251,17 @@ impl Draft<'_> {
         let has_foreign_names = trusted::has_foreign_names(settings, store)?;
         // Only a machine that has lost its index has had accounts that are not in it. It has its key.
         let is_rebuilt = !published.exists() && !fingerprints.is_new();
-        let unpublished = is_rebuilt.then(|| take(&mut register.unpublished));
-        let trusted = has_foreign_names.then(|| {
-            Trusted::new(settings, &options.adoption, unpublished.clone(), &register.ledger)
-        });
+        let unpublished = is_rebuilt.then(|| take(&mut ids.unpublished));
+        let trusted = has_foreign_names
+            .then(|| Trusted::new(settings, &options.adoption, unpublished.clone(), &ids.ledger));
         let is_trusted = |name: &str| trusted.as_ref().is_some_and(|it| it.screen(name).is_err());
         let outcomes =
-            directory.settle(&Vec::from_iter(claimants), &options.adoption, &is_trusted)?;
-        drop(directory);
+            matcher.settle(&Vec::from_iter(claimants), &options.adoption, &is_trusted)?;
+        drop(matcher);
         let naming = Naming {
             table,
             published,
-            ledger: &register.ledger,
+            ledger: &ids.ledger,
             blocks,
             has_strangers: settings.has_strangers(),
             is_undecided: registration::is_undecided(settings, table),
@@ -258,37 +269,35 @@ impl Draft<'_> {
             is_rebuilt,
             unpublished: unpublished.as_ref(),
         };
-        naming.apply(&mut roster, outcomes, take(&mut register.bindings), report);
-        roster.warn_if_many_are_gone(settings, published, report);
+        naming.apply(&mut store_users, outcomes, take(&mut ids.bindings), report);
+        store_users.warn_if_many_are_gone(settings, published, report);
 
         // Machines that already have ids must go on deriving them as they did.
-        if register.ledger.is_empty()
+        if ids.ledger.is_empty()
             && shared.iter().all(Vec::is_empty)
             && published.users().next().is_none()
         {
-            register.is_by_identity = roster.has_identities;
+            ids.is_by_identity = store_users.has_identities;
         }
-        let numbering = Numbering {
-            range: table.id_range(register.range),
-            is_by_identity: register.is_by_identity,
-        };
-        register.range = Some(numbering.range);
+        let numbering =
+            Numbering { range: table.id_range(ids.range), is_by_identity: ids.is_by_identity };
+        ids.range = Some(numbering.range);
 
         let others = RefCell::new(match self.proposed {
             Some(_) => OtherSources::as_remembered()?,
             None => OtherSources::open(
                 &options.without,
-                roster.people.len().div_ceil(self.occasion.users_rechecked()),
+                store_users.people.len().div_ceil(self.occasion.users_rechecked()),
             )?,
         });
-        let (local, mut scribe) = (
-            LocalAccounts::read(&others, published, &roster, table)?,
-            Scribe::new(published, options.forecast),
+        let (local, mut new_index) = (
+            LocalAccounts::read(&others, published, &store_users, table)?,
+            NewIndex::new(published, options.forecast),
         );
         let rules = Rules::new(table, &local, numbering);
         let earlier_warnings = report.warnings.len();
-        let plan = Plan::new(&rules, &roster, published, trusted.as_ref(), report);
-        let request = ids::Request {
+        let plan = Plan::new(&rules, &store_users, published, trusted.as_ref(), report);
+        let request = allocate::Request {
             wanted: plan.wanted(),
             numbering,
             is_claimed: &|id| plan.claims(id),
@@ -297,24 +306,24 @@ impl Draft<'_> {
             keep: !options.dry_run,
             may_overrule: self.occasion == Occasion::Sync,
         };
-        register.ledger =
-            ids::allocate(request, take(&mut register.ledger), shared.take(), store, report)?;
-        let groups = plan.entries(&register.ledger, &mut scribe, report)?;
-        roster.attribute(earlier_warnings, report);
+        ids.ledger =
+            allocate::allocate(request, take(&mut ids.ledger), shared.take(), store, report)?;
+        let groups = plan.entries(&ids.ledger, &mut new_index, report)?;
+        store_users.attribute(earlier_warnings, report);
         pinning.finish(|name| groups.contains(name), report);
         drop(local);
 
         let got = |name: &str| {
-            scribe.has_placed(name) || register.ledger.id_of(IdKind::User, name).is_some()
+            new_index.has_placed(name) || ids.ledger.id_of(IdKind::User, name).is_some()
         };
-        register.bindings = roster.into_bindings(got);
-        let present = register.bindings.iter().filter(|(_, it)| it.state == State::Present);
-        register.unpublished = present
+        ids.bindings = store_users.into_bindings(got);
+        let present = ids.bindings.iter().filter(|(_, it)| it.state == State::Present);
+        ids.unpublished = present
             .map(|(name, _)| name)
-            .filter(|name| !scribe.has_placed(name))
+            .filter(|name| !new_index.has_placed(name))
             .cloned()
             .collect();
-        let bytes = scribe.finish(&register.bindings, report)?;
-        Ok(Drafted { bytes, others: others.into_inner() })
+        let bytes = new_index.finish(&ids.bindings, report)?;
+        Ok(Output { bytes, others: others.into_inner() })
     }
 }

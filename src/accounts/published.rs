@@ -1,12 +1,7 @@
 //! The current index, which says who holds each name, id and home.
 
-use std::iter::successors;
-
 use pwhash_backend::IdKind;
-use pwhash_index::Cursor;
-use pwhash_index::{Holder, Index, Key, User};
-
-use crate::INDEX;
+use pwhash_index::{ANY_LENGTH, Holder, Index, Key, PATH, User};
 
 /// Added to the name of a user's own group if another group has that name. No store can use `~`.
 pub(crate) const OWN_GROUP_SUFFIX: &str = "~user";
@@ -39,7 +34,7 @@ pub(crate) enum OwnGroup {
 
 impl Published {
     pub(crate) fn open() -> Self {
-        Self { index: Index::open(INDEX).ok().flatten(), retired: None, renamed: Vec::new() }
+        Self { index: Index::open(PATH).ok().flatten(), retired: None, renamed: Vec::new() }
     }
 
     pub(crate) fn exists(&self) -> bool {
@@ -74,15 +69,13 @@ impl Published {
 
     /// In order of uid.
     pub(crate) fn users(&self) -> impl Iterator<Item = User> {
-        let next = |cursor| self.index.as_ref()?.next_user(cursor).ok()?;
-        successors(next(Cursor::default()), move |(_, cursor)| next(*cursor)).map(|(user, _)| user)
+        self.index.iter().flat_map(Index::users)
     }
 
     /// The names of the groups that have members.
     pub(crate) fn shared_groups(&self) -> impl Iterator<Item = String> {
-        let next = |cursor| self.index.as_ref()?.next_group(cursor, usize::MAX).ok()?;
-        let groups = successors(next(Cursor::default()), move |(_, cursor)| next(*cursor));
-        groups.filter(|(group, _)| !group.members.is_empty()).map(|(group, _)| group.name)
+        let groups = self.index.iter().flat_map(Index::groups);
+        groups.filter(|group| !group.members.is_empty()).map(|group| group.name)
     }
 
     pub(crate) fn holder(&self, name: &str) -> Option<Holder> {
@@ -96,7 +89,7 @@ impl Published {
     }
 
     pub(crate) fn group_name(&self, gid: u32) -> Option<String> {
-        Some(self.index.as_ref()?.group(Key::Id(gid), usize::MAX).ok()??.name)
+        Some(self.index.as_ref()?.group(Key::Id(gid), ANY_LENGTH).ok()??.name)
     }
 
     pub(crate) fn has(&self, kind: IdKind, key: Key) -> bool {
@@ -133,7 +126,7 @@ impl Published {
         match kind {
             IdKind::User => Some(self.user(key)?.uid),
             IdKind::Group if !self.has_shared_group(name) => None,
-            IdKind::Group => Some(self.index.as_ref()?.group(key, usize::MAX).ok()??.gid),
+            IdKind::Group => Some(self.index.as_ref()?.group(key, ANY_LENGTH).ok()??.gid),
         }
     }
 

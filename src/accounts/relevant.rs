@@ -3,21 +3,59 @@
 
 use std::slice;
 
+use pwhash_backend::{Extent, Listing};
 use pwhash_index::holder::EVERYONE;
 use pwhash_login::people::pins::Pins;
 use pwhash_settings::Settings;
 use pwhash_store::wanted::Wanted;
-use pwhash_store::{Record, identity};
+use pwhash_store::{Entry, Record, identity};
 
-use crate::ids::Register;
+use crate::error::Error;
+use crate::ids::{IdsFile, machine_pins};
 use crate::people::{Adoption, Bindings};
-use crate::pinning::machine_pins;
 use crate::published::Published;
-use crate::report::Error;
 use crate::table::AccountsTable;
 
 /// So many users stand for the rest in a report. A site with no more is shown whole.
 pub const SAMPLE: usize = 1000;
+
+/// Visits the `wanted` users, or else every user.
+pub fn read(
+    store: &mut dyn Listing,
+    wanted: Option<&[Wanted]>,
+    visit: &mut dyn FnMut(Entry),
+) -> Result<Extent, pwhash_store::Error> {
+    match wanted {
+        Some(wanted) => store.select(wanted, visit),
+        None => store.scan(visit).map(|()| Extent::Whole),
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Contents {
+    /// The store has no valid record, as during a restore.
+    #[default]
+    Empty,
+    /// It has one, though perhaps not of a wanted user.
+    HasUsers,
+}
+
+/// As [`read`]. If no wanted user is found, a sample tells whether the store has any other.
+pub fn read_and_probe(
+    store: &mut dyn Listing,
+    wanted: Option<&[Wanted]>,
+    visit: &mut dyn FnMut(Entry),
+) -> Result<Contents, pwhash_store::Error> {
+    let mut has_users = false;
+    read(store, wanted, &mut |entry| {
+        has_users |= entry.is_ok();
+        visit(entry);
+    })?;
+    if !has_users && wanted.is_some() {
+        store.select(&[Wanted::Some(SAMPLE)], &mut |entry| has_users |= entry.is_ok())?;
+    }
+    Ok(if has_users { Contents::HasUsers } else { Contents::Empty })
+}
 
 /// The members of the allowed groups, under whatever name a pinned group has in the store now.
 pub fn members(settings: &Settings, pins: &Pins) -> Vec<Wanted> {
@@ -54,7 +92,8 @@ pub(crate) fn is_enough(settings: &Settings, bindings: &Bindings) -> bool {
 pub(crate) fn for_a_sync(
     settings: &Settings,
     table: &AccountsTable,
-    (bindings, pins): (&Bindings, &Pins),
+    bindings: &Bindings,
+    pins: &Pins,
     adoption: &Adoption,
     found: Option<&[String]>,
 ) -> Vec<Wanted> {
@@ -80,7 +119,7 @@ pub(crate) fn for_a_sync(
         named.extend(names);
     }
     // Root names a user as Linux would, and the store may spell that name in another way. A sample
-    // could have one such spelling and lack its rival.
+    // could have one such spelling and lack the other.
     if !named.is_empty() || *adoption == Adoption::All {
         wanted.push(Wanted::AllOf(SAMPLE));
     }
@@ -98,9 +137,8 @@ pub fn for_a_report(
     let pins = if are_machines { machine_pins(settings)? } else { Pins::read(settings)? };
     let mut wanted = match are_machines {
         true => {
-            let (table, bindings) = (AccountsTable::of(settings)?, Register::read()?.bindings);
-            let mut wanted =
-                for_a_sync(settings, &table, (&bindings, &pins), &Adoption::None, found);
+            let (table, bindings) = (AccountsTable::of(settings)?, IdsFile::read()?.bindings);
+            let mut wanted = for_a_sync(settings, &table, &bindings, &pins, &Adoption::None, found);
             // The ledger may be lost, or be from before there were bindings.
             wanted.extend(Published::open().users().map(|user| Wanted::Name(user.name)));
             wanted

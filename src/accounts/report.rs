@@ -1,12 +1,13 @@
-//! The result of publishing the account index: counts, warnings and errors.
+//! The result of publishing the account index: counts, changes and warnings.
 
 use std::collections::HashMap;
-use std::{fmt, io};
+use std::fmt;
 
 use pwhash_backend::IdKind;
 use pwhash_login::people::pins::Pins;
 use serde::Serialize;
 
+use crate::error::Error;
 use crate::refusal::{Ground, Refusal};
 
 #[derive(Debug, Default, Serialize)]
@@ -180,48 +181,5 @@ impl Warning {
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}; {}", self.problem, self.cure)
-    }
-}
-
-/// Why the index could not be brought up to date.
-#[derive(Debug, thiserror::Error)]
-#[error("{message}")]
-pub struct Error {
-    message: String,
-    is_refusal: bool,
-}
-
-impl Error {
-    pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), is_refusal: false }
-    }
-
-    pub(crate) fn refusal(message: impl Into<String>) -> Self {
-        Self { message: message.into(), is_refusal: true }
-    }
-
-    /// Whether nothing is broken, and the request does not fit the user or group that it names.
-    pub fn is_refusal(&self) -> bool {
-        self.is_refusal
-    }
-
-    pub(crate) fn io(path: &str, error: io::Error) -> Self {
-        let denied = error.kind() == io::ErrorKind::PermissionDenied;
-        Self::new(format!(
-            "{path}: {error}{}",
-            if denied { "; run `sudo pwhash sync`" } else { "" }
-        ))
-    }
-}
-
-impl From<pwhash_store::Error> for Error {
-    fn from(error: pwhash_store::Error) -> Self {
-        Self::new(error.to_string())
-    }
-}
-
-impl From<io::Error> for Error {
-    fn from(error: io::Error) -> Self {
-        Self::new(format!("cannot tell which accounts are local: {error}"))
     }
 }

@@ -9,7 +9,7 @@ use pwhash_index::holder::EVERYONE;
 use crate::ids::Numbering;
 use crate::local::LocalAccounts;
 use crate::refusal::{Refusal, Unanswered, change_or_map, toml_key};
-use crate::roster::Person;
+use crate::store_users::Person;
 use crate::table::{AccountsTable, GroupMap, is_plain_path};
 
 /// Stock configurations trust these names even where no such group exists yet.

@@ -27,7 +27,7 @@ pub(crate) fn end_refused(table: &AccountsTable, report: &mut Report) {
         |user: &User| user.disabled || user.expires.is_some_and(|day| today.0 >= day.into());
     for uid in BTreeSet::from_iter(processes().map(|(_, uid)| uid)) {
         if let Some(user) = published.user(Key::Id(uid)).filter(is_refused)
-            && !is_shared(table, uid)
+            && !is_shared_uid(table, uid)
         {
             end(&user, report);
         }
@@ -35,7 +35,7 @@ pub(crate) fn end_refused(table: &AccountsTable, report: &mut Report) {
 }
 
 /// Whether others have this uid too. Only the settings can arrange that.
-pub(crate) fn is_shared(table: &AccountsTable, uid: u32) -> bool {
+pub(crate) fn is_shared_uid(table: &AccountsTable, uid: u32) -> bool {
     let mapped = table.users.values().filter(|map| map.uid.is_some_and(|it| it.0 == uid));
     let is_local = each_line("/etc/passwd", |line| match name_and_id(line) {
         Some((_, id)) if id == uid => ControlFlow::Break(()),

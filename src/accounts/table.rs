@@ -10,9 +10,9 @@ use pwhash_store::url::without_urls;
 use serde::Deserialize;
 use zeroize::Zeroizing;
 
+use crate::error::Error;
 use crate::ids::{IdRange, MappedIds};
 use crate::people::NamePattern;
-use crate::report::Error;
 
 /// The `[accounts]` table of the settings file.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]

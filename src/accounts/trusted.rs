@@ -11,11 +11,11 @@ use pwhash_backend::IdKind;
 use pwhash_settings::Settings;
 use pwhash_store::{ErrorKind, Format, Location, Store};
 
+use crate::error::Error;
 use crate::ids::Ledger;
 use crate::people::Adoption;
 use crate::refusal::{Ground, Refusal, shell_word, toml_key};
-use crate::report::Error;
-use crate::roster::{Person, Tenure};
+use crate::store_users::{Person, Tenure};
 
 /// The users and groups that distributions' packages create, and the prefixes that they keep for that.
 const PACKAGED: &str = include_str!("trusted/packaged.txt");

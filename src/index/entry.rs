@@ -1,7 +1,7 @@
 //! An entry, and the body of its record: its name, then its other fields. A text ends in a NUL.
 
-use crate::Error;
-use crate::format::{Part, has_separator, take_number};
+use crate::error::Error;
+use crate::format::{Part, SHARED, has_separator, take_number};
 
 /// One line of passwd and of shadow.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -19,11 +19,24 @@ pub struct User {
     pub shares_home: bool,
 }
 
-/// The text that follows the shell of a user who [shares a home](User::shares_home).
-pub const SHARED: &str = "shared";
+/// One line of /etc/group.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Group {
+    pub name: String,
+    pub gid: u32,
+    /// Names with commas between them. One string, as a group can hold a million.
+    pub members: String,
+}
+
+/// What initgroups adds for a user. The user and the groups may belong to other NSS sources.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Membership {
+    pub name: String,
+    pub gids: Vec<u32>,
+}
 
 /// What one part of the index holds.
-pub trait Entry: Sized {
+pub(crate) trait Entry: Sized {
     const PART: Part;
     fn name_and_id(&self) -> (&str, u32);
     fn decode(name: String, id: u32, rest: &[u8]) -> Result<Self, Error>;
@@ -51,8 +64,38 @@ impl Entry for User {
     }
 }
 
+impl Entry for Group {
+    const PART: Part = Part::Groups;
+
+    fn name_and_id(&self) -> (&str, u32) {
+        (&self.name, self.gid)
+    }
+
+    fn decode(name: String, gid: u32, mut rest: &[u8]) -> Result<Self, Error> {
+        let members = take_text(&mut rest)?;
+        Ok(Self { name, gid, members })
+    }
+}
+
+impl Entry for Membership {
+    const PART: Part = Part::Memberships;
+
+    fn name_and_id(&self) -> (&str, u32) {
+        (&self.name, 0)
+    }
+
+    fn decode(name: String, _: u32, mut rest: &[u8]) -> Result<Self, Error> {
+        let mut gids = Vec::new();
+        gids.try_reserve_exact(rest.len() / 4)?;
+        while !rest.is_empty() {
+            gids.push(take_number(&mut rest)?);
+        }
+        Ok(Self { name, gids })
+    }
+}
+
 /// A text that may stand in a line of passwd or group.
-pub fn take_text(bytes: &mut &[u8]) -> Result<String, Error> {
+pub(crate) fn take_text(bytes: &mut &[u8]) -> Result<String, Error> {
     Some(take_any_text(bytes)?).filter(|text| !has_separator(text)).ok_or(Error::Damaged)
 }
 

@@ -17,13 +17,15 @@
 
 use std::ops::Range;
 
-use crate::Error;
+use crate::error::Error;
 
 pub const MAGIC: &[u8; 8] = b"pwhashix";
 pub const VERSION: u32 = 1;
 pub const HEADER: usize = 36;
 pub const RECORD_HEAD: usize = 12;
 pub const SLOT: usize = 8;
+/// The text that follows the shell of a user who shares a home.
+pub const SHARED: &str = "shared";
 
 /// The parts of the file that hold records, in their order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -80,18 +82,18 @@ pub fn has_separator(text: &str) -> bool {
     text.bytes().any(|byte| matches!(byte, 0 | b':' | b'\n'))
 }
 
-pub fn take_number(bytes: &mut &[u8]) -> Result<u32, Error> {
+pub(crate) fn take_number(bytes: &mut &[u8]) -> Result<u32, Error> {
     let (number, rest) = bytes.split_first_chunk().ok_or(Error::Damaged)?;
     *bytes = rest;
     Ok(u32::from_le_bytes(*number))
 }
 
-pub struct Header {
+pub(crate) struct Header {
     bounds: [u32; 5],
 }
 
 impl Header {
-    pub fn records(&self, part: Part) -> Range<u32> {
+    pub(crate) fn records(&self, part: Part) -> Range<u32> {
         let before = (part as usize).checked_sub(1);
         before.map_or(HEADER as u32, |before| self.bounds[before])..self.bounds[part as usize]
     }

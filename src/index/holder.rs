@@ -1,7 +1,7 @@
 //! Whom a Linux name belongs to. Logins read this, and NSS does not.
 
-use crate::Error;
 use crate::entry::{Entry, take_any_text};
+use crate::error::Error;
 use crate::format::{Part, take_number};
 
 /// Under `[accounts.groups]`, the group that every user is in.

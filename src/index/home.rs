@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use crate::User;
+use crate::entry::User;
 
 /// By convention this home must never exist.
 const NO_HOME: &str = "/nonexistent";

@@ -6,19 +6,20 @@ use std::io;
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::Path;
 
-use crate::entry::{Entry, take_text};
-use crate::format::{HEADER, Header, RECORD_HEAD, SLOT, checksum, slot_and_tag, take_number};
-use crate::groups::{Group, Membership};
-use crate::{Error, Holder, Key, User};
+use crate::entry::{Entry, Group, Membership, User, take_text};
+use crate::error::Error;
+use crate::format::{HEADER, Header, Key, RECORD_HEAD, SLOT, checksum, slot_and_tag, take_number};
+use crate::holder::Holder;
 
 /// Bytes asked for at once: nearly always a whole record, or a whole run of slots.
 const WINDOW: usize = 256;
+/// As the `room` for an entry, it sets no limit.
 pub const ANY_LENGTH: usize = usize::MAX;
 
 /// An open index. It goes on showing the same accounts when the file is replaced.
 pub struct Index {
     file: File,
-    pub header: Header,
+    pub(crate) header: Header,
 }
 
 impl Index {
@@ -58,8 +59,7 @@ impl Index {
         self.find(Key::Name(name), ANY_LENGTH)
     }
 
-    /// An entry whose text is longer than `room` is [`Error::TooLarge`] and is not read.
-    pub fn find<E: Entry>(&self, key: Key, room: usize) -> Result<Option<E>, Error> {
+    fn find<E: Entry>(&self, key: Key, room: usize) -> Result<Option<E>, Error> {
         let slots = self.header.slots();
         let (mut slot, wanted) = slot_and_tag(key.hash(E::PART), slots);
         let mut unseen = slots;
@@ -92,7 +92,7 @@ impl Index {
     }
 
     /// The entry at `offset`, and where its record ends.
-    pub fn read<E: Entry>(&self, offset: u32, room: usize) -> Result<(E, u32), Error> {
+    pub(crate) fn read<E: Entry>(&self, offset: u32, room: usize) -> Result<(E, u32), Error> {
         let left = self.header.records(E::PART).end.saturating_sub(offset) as usize;
         let mut window = [0; WINDOW];
         let window = &mut window[..left.min(WINDOW)];

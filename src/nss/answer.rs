@@ -2,34 +2,11 @@
 
 #![forbid(unsafe_code)]
 
-use std::io::ErrorKind;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use pwhash_index::Cursor;
-use pwhash_index::{Error, Index, Key, User};
+use pwhash_index::{Cursor, Error, Index, Key, User};
 
-use crate::reply::{self, Buffer};
-
-pub(crate) enum Failure {
-    NotFound,
-    /// The buffer is too small. The caller will retry with a larger one.
-    ShortBuffer,
-    /// Out of memory or descriptors, for now.
-    Exhausted,
-    Unavailable,
-}
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        let is_passing = |number| matches!(number, libc::EMFILE | libc::ENFILE);
-        match error {
-            Error::TooLarge => Self::ShortBuffer,
-            Error::Io(error) if error.kind() == ErrorKind::OutOfMemory => Self::Exhausted,
-            Error::Io(error) if error.raw_os_error().is_some_and(is_passing) => Self::Exhausted,
-            _ => Self::Unavailable,
-        }
-    }
-}
+use crate::reply::{self, Buffer, Failure};
 
 /// Makes a user's passwd or shadow entry.
 type Fill<T> = fn(&User, &mut Buffer) -> Result<T, Failure>;
@@ -55,9 +32,9 @@ pub(crate) fn memberships(name: &[u8]) -> Result<Vec<u32>, Failure> {
 
 /// The position in a `getpwent`-style enumeration. glibc lets only one thread at a time advance it,
 /// and it advances only once an entry has fitted the caller's buffer.
-pub(crate) struct Listing(AtomicU64);
+pub(crate) struct Enumeration(AtomicU64);
 
-impl Listing {
+impl Enumeration {
     pub(crate) const fn new() -> Self {
         Self(AtomicU64::new(0))
     }

@@ -13,8 +13,8 @@ use std::panic::{self, AssertUnwindSafe};
 use libc::{gid_t, group, passwd, spwd, uid_t};
 use pwhash_index::Key;
 
-use answer::{Failure, Listing};
-use reply::{Buffer, GroupList};
+use answer::Enumeration;
+use reply::{Buffer, Failure, GroupList};
 
 // glibc's `enum nss_status`.
 const TRYAGAIN: c_int = -2;
@@ -97,9 +97,9 @@ macro_rules! export {
     };
 }
 
-/// Exports the two functions that start and end a listing. Both rewind it.
+/// Exports the two functions that start and end an enumeration. Both rewind it.
 macro_rules! export_rewind {
-    ($set:ident, $end:ident, $listing:expr) => {
+    ($set:ident, $end:ident, $enumeration:expr) => {
         #[unsafe(no_mangle)]
         extern "C" fn $set(_stay_open: c_int) -> c_int {
             $end()
@@ -107,15 +107,15 @@ macro_rules! export_rewind {
 
         #[unsafe(no_mangle)]
         extern "C" fn $end() -> c_int {
-            $listing.rewind();
+            $enumeration.rewind();
             SUCCESS
         }
     };
 }
 
-static PASSWD: Listing = Listing::new();
-static SHADOW: Listing = Listing::new();
-static GROUP: Listing = Listing::new();
+static PASSWD: Enumeration = Enumeration::new();
+static SHADOW: Enumeration = Enumeration::new();
+static GROUP: Enumeration = Enumeration::new();
 
 export!(_nss_pwhash_getpwnam_r(name: *const c_char) -> passwd,
     |buffer| answer::user(Key::Name(name_bytes(name)), buffer, reply::passwd));
@@ -150,8 +150,8 @@ unsafe extern "C" fn _nss_pwhash_initgroups_dyn(
     unsafe {
         guard(errno, || {
             let mut list = GroupList::new(&mut *gids, &mut *used, &mut *capacity, limit);
-            let mut ours = answer::memberships(name_bytes(name))?.into_iter();
-            ours.try_for_each(|gid| if gid == primary { Ok(()) } else { list.push(gid) })
+            let ours = answer::memberships(name_bytes(name))?;
+            ours.into_iter().filter(|gid| *gid != primary).try_for_each(|gid| list.push(gid))
         })
     }
 }

@@ -1,13 +1,33 @@
 //! Writes answers into the caller's memory.
 
 use std::ffi::{c_char, c_long, c_ulong};
+use std::io::ErrorKind;
 use std::ptr;
 
 use libc::gid_t;
-use pwhash_index::Group;
-use pwhash_index::User;
+use pwhash_index::{Error, Group, User};
 
-use crate::answer::Failure;
+/// Why there is no answer to write.
+pub(crate) enum Failure {
+    NotFound,
+    /// The buffer is too small. The caller will retry with a larger one.
+    ShortBuffer,
+    /// Out of memory or descriptors, for now.
+    Exhausted,
+    Unavailable,
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let is_temporary = |number| matches!(number, libc::EMFILE | libc::ENFILE);
+        match error {
+            Error::TooLarge => Self::ShortBuffer,
+            Error::Io(error) if error.kind() == ErrorKind::OutOfMemory => Self::Exhausted,
+            Error::Io(error) if error.raw_os_error().is_some_and(is_temporary) => Self::Exhausted,
+            _ => Self::Unavailable,
+        }
+    }
+}
 
 pub(crate) fn passwd(user: &User, buffer: &mut Buffer) -> Result<libc::passwd, Failure> {
     Ok(libc::passwd {

@@ -9,7 +9,7 @@ use pwhash_login::local::each_line;
 use super::places::Places;
 use super::route::Tracer;
 use crate::published::Published;
-use crate::sessions::is_shared;
+use crate::sessions::is_shared_uid;
 use crate::table::AccountsTable;
 
 pub(crate) enum Unmovable {
@@ -51,7 +51,7 @@ pub(crate) fn may_move(
     }
     let named = end.ancestors().filter(|path| path.file_name().is_some_and(|it| it == name)).last();
     let owner = end.symlink_metadata().map_err(|error| Unmovable::Unsafe(error.to_string()))?.uid();
-    if named.is_none() && (Some(owner) != uid || is_shared(table, owner)) {
+    if named.is_none() && (Some(owner) != uid || is_shared_uid(table, owner)) {
         return Err(Unmovable::Shared(format!(
             "it belongs to uid {owner}, and is not named after the user"
         )));

@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Holder<'a> {
+pub(super) enum Occupant<'a> {
     Local(&'a str),
     Ours(&'a str),
     /// The one home that `[accounts] home` gives to everyone.
@@ -16,11 +16,11 @@ pub(super) enum Holder<'a> {
 /// Paths have their links followed. As keys they are bytes that end in a slash, which compare
 /// much faster than paths do, and start with the keys of the directories above.
 #[derive(Default)]
-pub(super) struct Taken<'a>(BTreeMap<Box<[u8]>, Holder<'a>>);
+pub(super) struct Taken<'a>(BTreeMap<Box<[u8]>, Occupant<'a>>);
 
 impl<'a> Taken<'a> {
-    pub(super) fn insert(&mut self, home: &Path, holder: Holder<'a>) {
-        self.0.insert(key(home), holder);
+    pub(super) fn insert(&mut self, home: &Path, occupant: Occupant<'a>) {
+        self.0.insert(key(home), occupant);
     }
 
     /// Whether `home` "is", "is inside" or "contains" another user's home, and whose.
@@ -30,17 +30,17 @@ impl<'a> Taken<'a> {
         user: &str,
         home: &Path,
         base: &Path,
-    ) -> Option<(&'static str, Holder<'a>)> {
+    ) -> Option<(&'static str, Occupant<'a>)> {
         let own = key(home);
         let above = home.ancestors().skip(1).take_while(|path| !base.starts_with(path));
         let above = above.filter_map(|path| Some(("is inside", *self.0.get(&key(path))?)));
         let from_here = self.0.range::<[u8], _>((Bound::Included(&*own), Bound::Unbounded));
         let below = from_here.take_while(|(path, _)| path.starts_with(&own));
         let below =
-            below.map(|(path, holder)| (if *path == own { "is" } else { "contains" }, *holder));
+            below.map(|(path, occupant)| (if *path == own { "is" } else { "contains" }, *occupant));
         above
             .chain(below)
-            .find(|(_, holder)| !matches!(holder, Holder::Ours(name) if *name == user))
+            .find(|(_, occupant)| !matches!(occupant, Occupant::Ours(name) if *name == user))
     }
 }
 

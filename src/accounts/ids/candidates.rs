@@ -8,13 +8,13 @@ use pwhash_store::identity;
 use super::range::IdRange;
 
 /// How many candidate ids are derived from one name or identity.
-pub(super) const ATTEMPTS: u32 = 4096;
+pub(crate) const ATTEMPTS: u32 = 4096;
 /// A range of up to this size is then searched from end to end.
-pub(super) const SEARCHED: u32 = 1 << 20;
+pub(crate) const SEARCHED: u32 = 1 << 20;
 
 /// A user or a group that needs an id.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Wanted<'a> {
+pub(crate) struct Applicant<'a> {
     pub(crate) kind: IdKind,
     pub(crate) name: &'a str,
     /// Only a user's counts. A group's gid goes with the name that it has here.
@@ -31,7 +31,7 @@ pub(crate) struct Numbering {
 impl Numbering {
     /// By identity, the first three quarters of the range mirror the application's integer ids, so
     /// that no two people can want the same one. All other ids are hashed into the last quarter.
-    pub(super) fn candidates(self, wanted: Wanted) -> impl Iterator<Item = u32> {
+    pub(crate) fn candidates(self, wanted: Applicant) -> impl Iterator<Item = u32> {
         let range = self.range;
         let mirrored = if self.is_by_identity { range.mirrored() } else { 0 };
         let identity = wanted.identity.filter(|_| self.is_by_identity);

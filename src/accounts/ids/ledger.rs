@@ -65,6 +65,6 @@ pub(crate) fn retired_name(name: &str, id: u32) -> String {
 }
 
 /// The name that a retired user had. `None` for any other row.
-pub(super) fn before_retiring(name: &str) -> Option<&str> {
+pub(crate) fn before_retiring(name: &str) -> Option<&str> {
     name.split_once('~').map(|(name, _)| name)
 }

@@ -7,8 +7,8 @@ use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::io;
 use std::mem::{self, MaybeUninit};
 
-use super::query::Query;
 use pwhash_backend::IdKind;
+use pwhash_index::Key;
 
 // The values of `enum nss_status` in nss.h.
 const TRY_AGAIN: c_int = -2;
@@ -33,6 +33,21 @@ pub(super) struct Library {
     kind: IdKind,
     by_name: Function<*const c_char>,
     by_id: Function<u32>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Query<'a> {
+    Name(&'a str),
+    Id(u32),
+}
+
+impl<'a> Query<'a> {
+    pub(super) fn key(self) -> Key<'a> {
+        match self {
+            Self::Name(name) => Key::Name(name.as_bytes()),
+            Self::Id(id) => Key::Id(id),
+        }
+    }
 }
 
 pub(super) struct Account {

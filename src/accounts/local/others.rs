@@ -10,15 +10,16 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use pwhash_backend::IdKind;
 use pwhash_index::format::Part;
 use pwhash_index::stable_hash;
-use pwhash_login::local::ALLOCATED;
+use pwhash_login::local::{ALLOCATED, SOURCES};
 
-use super::memory::Memory;
-use super::query::Query;
+use super::cache::Cache;
+use super::library::Query;
 use super::source::{Failure, Source};
+use crate::error::Error;
+use crate::nsswitch;
 use crate::published::Published;
 use crate::refusal::Unanswered;
-use crate::report::{Error, Report};
-use crate::{SOURCES, nsswitch};
+use crate::report::Report;
 
 /// After this many queries, a small source is asked only about the ids that it can have.
 const CHEAP_QUESTIONS: usize = 10_000;
@@ -39,13 +40,13 @@ pub(crate) struct OtherSources {
 
 impl OtherSources {
     pub(crate) fn open(waived: &[String], sample_stride: usize) -> Result<Self, Error> {
-        let (mut memory, mut sources) = (Memory::read()?, Vec::new());
+        let (mut cache, mut sources) = (Cache::read()?, Vec::new());
         let mut listed = BTreeSet::new();
         for (database, kind) in [("passwd", IdKind::User), ("group", IdKind::Group)] {
             for name in nsswitch::line(database)?.unwrap_or_default() {
                 let is_other = !name.starts_with('[') && name != "files" && name != "pwhash";
                 if is_other && listed.insert((name.clone(), kind)) {
-                    let known = memory.sources.remove(&(name.clone(), kind));
+                    let known = cache.sources.remove(&(name.clone(), kind));
                     sources.extend(Source::open(&name, kind, known));
                 }
             }
@@ -70,7 +71,7 @@ impl OtherSources {
 
     /// Queries no source, and uses only the cached answers.
     pub(crate) fn as_remembered() -> Result<Self, Error> {
-        let remembered = Memory::read()?.sources.into_iter();
+        let remembered = Cache::read()?.sources.into_iter();
         let sources: Vec<_> =
             remembered.map(|((name, kind), known)| Source::unasked(name, kind, known)).collect();
         let waived = sources.iter().map(|source| source.name.clone()).collect();
@@ -151,7 +152,7 @@ impl OtherSources {
     }
 
     /// Warns of the sources that cannot be relied on, and returns what to keep for the next run.
-    pub(crate) fn finish(self, report: &mut Report) -> Memory {
+    pub(crate) fn finish(self, report: &mut Report) -> Cache {
         let down = self.sources.iter().filter(|source| source.is_down());
         for name in down.map(|source| &source.name).collect::<BTreeSet<_>>() {
             report.warn_of_machine(
@@ -167,12 +168,12 @@ impl OtherSources {
                 format!("if that account was deleted, delete the line from {SOURCES}"),
             );
         }
-        let mut memory = Memory::default();
+        let mut cache = Cache::default();
         for Source { name, kind, mut known, has_answered_all, .. } in self.sources {
             known.is_checked |= has_answered_all;
-            memory.sources.insert((name, kind), known);
+            cache.sources.insert((name, kind), known);
         }
-        memory.waiting = report.waiting_users().map(str::to_owned).collect();
-        memory
+        cache.waiting = report.waiting_users().map(str::to_owned).collect();
+        cache
     }
 }

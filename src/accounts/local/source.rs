@@ -3,10 +3,10 @@
 use std::os::unix::net::UnixStream;
 use std::{fs, io};
 
-use super::library::{Account, Library};
-use super::memory::Known;
-use super::query::Query;
 use pwhash_backend::IdKind;
+
+use super::cache::Known;
+use super::library::{Account, Library, Query};
 
 /// A query that any working source answers, if only with "not found".
 const PROBE: Query = Query::Name("pwhash-probe");

@@ -10,11 +10,12 @@ use pwhash_store::Secret;
 use sha2::Sha256;
 use zeroize::Zeroizing;
 
-use super::Bindings;
-use crate::FINGERPRINT_KEY;
-use crate::report::Error;
+use super::binding::Bindings;
+use crate::error::Error;
 use crate::write::file;
 
+/// The secret with which the ledger's fingerprints of hashes are made.
+pub const FINGERPRINT_KEY: &str = "/var/lib/pwhash/ids.key";
 const KEY_BYTES: usize = 32;
 
 pub(crate) struct Fingerprints {

@@ -8,9 +8,9 @@ use std::collections::HashMap;
 use pwhash_index::holder::State;
 use pwhash_store::identity;
 
-use super::{Binding, Bindings};
+use super::binding::{Binding, Bindings};
+use crate::error::Error;
 use crate::refusal::shell_word;
-use crate::report::Error;
 
 /// What root says about people whom we cannot recognise.
 #[derive(Clone, Default, PartialEq)]
@@ -40,14 +40,14 @@ pub(crate) enum Outcome {
     /// They have the id of this name's person, but neither that person's name nor hash.
     Doubtful(Box<str>),
     /// They have another's identity too.
-    Twin,
+    SameIdentity,
     New,
     /// Root has said yes to their name.
     Approved,
 }
 
 /// The bindings, by each thing that a person is known by.
-pub(crate) struct Directory<'a> {
+pub(crate) struct Matcher<'a> {
     /// Whether the bindings were made from another store, so that a name alone proves nothing.
     is_new_store: bool,
     bindings: &'a Bindings,
@@ -58,7 +58,7 @@ pub(crate) struct Directory<'a> {
     by_lower_case: HashMap<String, &'a str>,
 }
 
-impl<'a> Directory<'a> {
+impl<'a> Matcher<'a> {
     pub(crate) fn new(bindings: &'a Bindings, scope: &str, is_new_store: bool) -> Self {
         let (mut by_identity, mut by_stored) = (HashMap::new(), HashMap::<_, Vec<_>>::new());
         for (name, binding) in bindings {
@@ -134,7 +134,9 @@ impl<'a> Directory<'a> {
             let has_its_name =
                 name.is_some_and(|name| self.bindings[name].stored == claimant.seen.stored);
             match name {
-                _ if counts[identity] > 1 && !has_its_name => matches.outcomes[at] = Outcome::Twin,
+                _ if counts[identity] > 1 && !has_its_name => {
+                    matches.outcomes[at] = Outcome::SameIdentity
+                }
                 Some(name) if is_same_by_identity(&self.bindings[name], claimant.seen) => {
                     matches.give(name, at);
                 }
@@ -188,7 +190,7 @@ impl<'a> Directory<'a> {
                     stored(at)
                 )));
             }
-            (Outcome::Twin, _) => {
+            (Outcome::SameIdentity, _) => {
                 return Err(Error::refusal(format!(
                     "the store's {} has the same identity as another user",
                     stored(at)

@@ -3,12 +3,11 @@
 use std::ops::Range;
 
 use pwhash_index::format::{
-    HEADER, MAGIC, Part, RECORD_HEAD, SLOT, VERSION, checksum, has_separator, slot_and_tag,
+    HEADER, MAGIC, Part, RECORD_HEAD, SHARED, SLOT, VERSION, checksum, has_separator, slot_and_tag,
 };
-use pwhash_index::{Group, Membership};
-use pwhash_index::{Holder, Key, User};
+use pwhash_index::{Group, Holder, Key, Membership, User};
 
-use crate::report::Error;
+use crate::error::Error;
 
 /// Collects entries in any order; the same entries always give the same bytes. Names must be
 /// unique within each kind.
@@ -37,7 +36,7 @@ impl IndexBuilder {
     pub fn user(&mut self, user: &User) -> Result<(), Error> {
         let numbers = [user.gid, user.disabled.into(), user.expires.map_or(0, |day| day.max(1))];
         let mut texts = vec![&*user.gecos, &user.home, &user.shell];
-        texts.extend(user.shares_home.then_some(pwhash_index::entry::SHARED));
+        texts.extend(user.shares_home.then_some(SHARED));
         self.add(Part::Users, user.uid, &user.name, &numbers, &texts)
     }
 

@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use pwhash_store::wait;
 
-use crate::STATE_DIRECTORY;
-use crate::report::Error;
+use crate::error::Error;
 
+/// Holds the index, the ledger and the other files that the manual lists.
+pub const STATE_DIRECTORY: &str = "/var/lib/pwhash";
 const LOCK: &str = "/var/lib/pwhash/ids.lock";
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 

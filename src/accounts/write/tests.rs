@@ -4,8 +4,7 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
 use pwhash_index::holder::{Grant, State};
-use pwhash_index::{Cursor, Group, Membership};
-use pwhash_index::{Error, Holder, Index, Key, User};
+use pwhash_index::{Cursor, Error, Group, Holder, Index, Key, Membership, User};
 
 use super::file::{holds, replace};
 use super::index::IndexBuilder;
@@ -114,6 +113,14 @@ fn every_user_is_found_by_name_and_id_and_nobody_else_is() {
             }
         }
     }
+}
+
+#[test]
+fn the_iterators_give_each_entry_of_their_kind_once() {
+    let index = open(&fs::read(format!("{SAMPLE}-people")).unwrap()).unwrap();
+    assert_eq!(Vec::from_iter(index.users()), [0, 1].map(user));
+    assert_eq!((index.holders().count(), index.groups().count()), (3, 0));
+    assert_eq!(Vec::from_iter(open(&build(0..3)).unwrap().groups()), [staff()]);
 }
 
 #[test]

@@ -9,7 +9,6 @@ use pwhash_index::holder::State;
 use pwhash_login::local::is_local;
 use pwhash_login::people::blocks::Blocks;
 
-use super::{Person, Roster, Tenure};
 use crate::ids::Ledger;
 use crate::people::{Binding, Bindings, Outcome};
 use crate::published::Published;
@@ -17,6 +16,7 @@ use crate::refusal::{Claim, Ground, Refusal, shell_word};
 use crate::registration;
 use crate::report::Report;
 use crate::rules::is_user_name;
+use crate::store_users::{Person, StoreUsers, Tenure};
 use crate::table::AccountsTable;
 
 pub(crate) struct Naming<'a> {
@@ -37,16 +37,18 @@ pub(crate) struct Naming<'a> {
 }
 
 impl Naming<'_> {
-    /// `outcomes` has one for each of the roster's people.
+    /// `outcomes` has one for each of the store's people.
     pub(crate) fn apply(
         mut self,
-        roster: &mut Roster,
+        store_users: &mut StoreUsers,
         outcomes: Vec<Outcome>,
         mut vacant: Bindings,
         report: &mut Report,
     ) {
         let (mut newcomers, mut people) = (Vec::new(), Vec::new());
-        for (mut person, outcome) in std::mem::take(&mut roster.people).into_iter().zip(outcomes) {
+        for (mut person, outcome) in
+            std::mem::take(&mut store_users.people).into_iter().zip(outcomes)
+        {
             match outcome {
                 Outcome::Owner(name) => {
                     self.bind(&mut person, name, &mut vacant);
@@ -64,26 +66,26 @@ impl Naming<'_> {
             person.disabled |=
                 !self.blocks.0.is_empty() && self.blocks.has(&person.binding.who(&person.name));
             if self.has_strangers && !person.is_allowed && !person.has_account(self.published) {
-                roster.absent.insert(person.name, person.binding);
+                store_users.absent.insert(person.name, person.binding);
             } else if self.is_undecided && self.needs_new_account(&person) {
                 let refusal = registration::refusal();
                 report.warn(IdKind::User, &person.binding.stored, "is left out", refusal);
                 // A stranger takes no name by waiting.
                 if person.tenure != Tenure::New {
-                    roster.absent.insert(person.name, person.binding);
+                    store_users.absent.insert(person.name, person.binding);
                 }
             } else {
-                roster.people.push(person);
+                store_users.people.push(person);
             }
         }
         for (name, binding) in vacant {
-            self.keep(name, binding, roster);
+            self.keep(name, binding, store_users);
         }
-        roster.people.sort_unstable_by(|a, b| a.name.cmp(&b.name));
-        self.reserve_mapped_names(roster);
+        store_users.people.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+        self.reserve_mapped_names(store_users);
         let used: HashSet<u32> =
-            roster.people.iter().flat_map(|person| person.groups.iter().copied()).collect();
-        roster.groups.retain(|_, group| used.contains(&group.number));
+            store_users.people.iter().flat_map(|person| person.groups.iter().copied()).collect();
+        store_users.groups.retain(|_, group| used.contains(&group.number));
     }
 
     fn needs_new_account(&self, person: &Person) -> bool {
@@ -142,7 +144,7 @@ impl Naming<'_> {
                     "its name is not a valid Unix user name",
                     "remove the control character",
                 ),
-                (Outcome::Twin, _) => Refusal::by_rule(
+                (Outcome::SameIdentity, _) => Refusal::by_rule(
                     "another user of the store has the same identity",
                     "give each user an identity of their own",
                 ),
@@ -176,8 +178,8 @@ impl Naming<'_> {
     }
 
     /// For a name whose person was not found. If it had an account, that stays, disabled.
-    fn keep(&self, name: Box<str>, mut binding: Binding, roster: &mut Roster) {
-        if binding.state == State::Present && !roster.damaged.contains(&*binding.stored) {
+    fn keep(&self, name: Box<str>, mut binding: Binding, store_users: &mut StoreUsers) {
+        if binding.state == State::Present && !store_users.damaged.contains(&*binding.stored) {
             binding.state = State::Removed;
         }
         let allocated = self.ledger.id_of(IdKind::User, &name);
@@ -187,11 +189,11 @@ impl Naming<'_> {
         let shares_uid = self.table.uid.is_some()
             && self.table.users.get(&*name).is_none_or(|it| it.uid.is_none());
         if binding.state == State::Reserved || !had_account || shares_uid {
-            roster.absent.insert(name, binding);
+            store_users.absent.insert(name, binding);
             return;
         }
         let own = |id: u32| Some(id).filter(|id| Some(*id) != allocated);
-        roster.people.push(Person {
+        store_users.people.push(Person {
             holds: self.published.holdings(&name),
             name,
             binding,
@@ -211,11 +213,11 @@ impl Naming<'_> {
 
     /// What `[accounts.users]` grants is for someone whom root knows, and not for whoever takes the
     /// name later.
-    fn reserve_mapped_names(&self, roster: &mut Roster) {
+    fn reserve_mapped_names(&self, store_users: &mut StoreUsers) {
         for name in self.table.users.keys().filter(|_| self.has_foreign_names) {
-            let is_claimed = roster.people.binary_search_by(|it| (*it.name).cmp(name)).is_ok();
-            if !is_claimed && !roster.damaged.contains(name) && is_user_name(name) {
-                roster
+            let is_claimed = store_users.people.binary_search_by(|it| (*it.name).cmp(name)).is_ok();
+            if !is_claimed && !store_users.damaged.contains(name) && is_user_name(name) {
+                store_users
                     .absent
                     .entry(name.as_str().into())
                     .or_insert_with(|| Binding::unbound(name, State::Reserved));

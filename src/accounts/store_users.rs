@@ -1,7 +1,5 @@
 //! A store's users without their secrets, each under the Linux name that is theirs.
 
-mod naming;
-
 use std::collections::{BTreeMap, HashSet};
 use std::rc::Rc;
 
@@ -12,20 +10,20 @@ use pwhash_settings::Settings;
 use pwhash_store::wanted::Wanted;
 use pwhash_store::{Change, Entry, Record};
 
-pub(crate) use self::naming::Naming;
-use crate::people::{Binding, Bindings, Claimant, Directory, Fingerprints};
+use crate::error::Error;
+use crate::people::{Binding, Bindings, Claimant, Fingerprints, Matcher};
 use crate::pinning::Pinning;
 use crate::published::{Holdings, Published};
 use crate::refusal::Ground;
-use crate::relevant::SAMPLE;
-use crate::report::{Error, Report, Warning};
+use crate::relevant::{self, Contents};
+use crate::report::{Report, Warning};
 use crate::table::AccountsTable;
 
 const LONGEST_GECOS: usize = 256;
 const FEWEST_MISSED: usize = 3;
 
 #[derive(Default)]
-pub(crate) struct Roster {
+pub(crate) struct StoreUsers {
     /// In order of name, once they have been named.
     pub(crate) people: Vec<Person>,
     /// Every group that one of them is in.
@@ -34,8 +32,7 @@ pub(crate) struct Roster {
     pub(crate) absent: Bindings,
     /// The names in the store whose records are damaged.
     pub(crate) damaged: HashSet<String>,
-    /// Whether the store has any valid record, even one that gets no account.
-    pub(crate) has_records: bool,
+    pub(crate) contents: Contents,
     pub(crate) has_identities: bool,
 }
 
@@ -84,14 +81,14 @@ pub(crate) enum Tenure {
 pub(crate) struct Reading<'a, 'p> {
     pub(crate) settings: &'a Settings,
     pub(crate) table: &'a AccountsTable,
-    pub(crate) directory: &'a Directory<'a>,
+    pub(crate) matcher: &'a Matcher<'a>,
     pub(crate) fingerprints: &'a Fingerprints,
     pub(crate) pinning: &'a mut Pinning<'p>,
     /// Whom to read, if not everyone.
     pub(crate) wanted: Option<&'a [Wanted]>,
 }
 
-impl Roster {
+impl StoreUsers {
     /// The store as it would be after `proposed`, with each user under the name that a new account
     /// would get. An application may have very many users outside `allowed_groups`, so only those
     /// who matter to some name are kept.
@@ -104,18 +101,18 @@ impl Roster {
         mut reading: Reading,
         report: &mut Report,
     ) -> Result<Self, Error> {
-        let (mut roster, scope) = (Self::default(), Rc::from(reading.settings.scope()));
+        let (mut users, scope) = (Self::default(), Rc::from(reading.settings.scope()));
         let mut changed: HashSet<&str> = proposed.iter().map(Change::name).collect();
         let wanted = reading.wanted;
         let visit = &mut |entry: Entry| match entry {
             Ok(record) if changed.contains(record.username.as_str()) => {}
-            Ok(record) => roster.add(record, &scope, &mut reading, false),
+            Ok(record) => users.add(record, &scope, &mut reading, false),
             Err(damaged) => {
                 let problem = match &damaged.username {
                     Some(name) => format!("user {name} is left out: {damaged}"),
                     None => format!("a record is left out: {damaged}"),
                 };
-                roster.damaged.extend(damaged.username.clone());
+                users.damaged.extend(damaged.username.clone());
                 let cure = "fix the record".into();
                 report.warnings.push(Warning::new(
                     "record",
@@ -126,27 +123,18 @@ impl Roster {
                 ));
             }
         };
-        match wanted {
-            None => store.scan(visit)?,
-            Some(wanted) => _ = store.select(wanted, visit)?,
-        }
-        if wanted.is_some() && !roster.has_records {
-            store.select(&[Wanted::Some(SAMPLE)], &mut |entry| {
-                roster.has_records |= entry.is_ok()
-            })?;
-        }
+        users.contents = relevant::read_and_probe(store, wanted, visit)?;
         // Of several changes to one name, the last counts.
         for change in proposed.iter().rev().filter(|change| changed.remove(change.name())) {
             if let Change::Add(new) | Change::Replace { new, .. } = change {
-                roster.add(new.clone(), &scope, &mut reading, true);
+                users.add(new.clone(), &scope, &mut reading, true);
             }
         }
-        Ok(roster)
+        Ok(users)
     }
 
     fn add(&mut self, record: Record, scope: &Rc<str>, reading: &mut Reading, is_proposed: bool) {
-        let Reading { settings, table, directory, fingerprints, pinning, .. } = reading;
-        self.has_records = true;
+        let Reading { settings, table, matcher, fingerprints, pinning, .. } = reading;
         self.has_identities |= record.identity.is_some();
         let (name, groups) = (table.name_for(&record), pinning.groups_of(&record));
         let is_shut_out = is_shut_out(settings, &record);
@@ -160,7 +148,7 @@ impl Roster {
         let is_allowed = settings.admits(&groups);
         let matters = || {
             table.users.contains_key(&name)
-                || directory.concerns(Claimant { wanted: &name, seen: &binding, is_allowed })
+                || matcher.concerns(Claimant { wanted: &name, seen: &binding, is_allowed })
         };
         if settings.has_strangers() && !is_allowed && !matters() {
             return;

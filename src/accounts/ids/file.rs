@@ -8,20 +8,22 @@ use std::{fs, io};
 use pwhash_backend::IdKind;
 use pwhash_index::holder::State;
 use pwhash_login::people::pins::{Pin, Pins};
+use pwhash_settings::Settings;
 
 use super::ledger::Ledger;
 use super::range::IdRange;
-use crate::LEDGER;
+use crate::error::Error;
 use crate::people::{Binding, Bindings};
-use crate::report::Error;
 use crate::write::file;
 
+/// The ledger, which records every id ever allocated, and whom each name belongs to.
+pub const LEDGER: &str = "/var/lib/pwhash/ids";
 const MAGIC: &str = "pwhash-ids ";
 const STATES: [&str; 3] = ["present", "removed", "reserved"];
 const NOT_A_ROW: &str = "expected `user ID NAME`, `group ID NAME` or a line for a person or a pin";
 
 #[derive(Debug, Default, PartialEq)]
-pub(crate) struct Register {
+pub(crate) struct IdsFile {
     pub(crate) ledger: Ledger,
     pub(crate) bindings: Bindings,
     /// The names that belong to someone in the store, but have no account on this machine.
@@ -37,8 +39,8 @@ pub(crate) struct Register {
     pub(crate) knows_people: bool,
 }
 
-impl Register {
-    /// A missing file is an empty register. A damaged one is an error, since to go on without a line
+impl IdsFile {
+    /// A missing file is an empty one. A damaged one is an error, since to go on without a line
     /// could give its id to someone else.
     pub(crate) fn read() -> Result<Self, Error> {
         match fs::read(LEDGER) {
@@ -86,19 +88,19 @@ impl Register {
             }
             None => return Err((1, "expected `pwhash-ids 3`")),
         };
-        let mut register = Self { knows_people: version == "3", ..Self::default() };
+        let mut ids = Self { knows_people: version == "3", ..Self::default() };
         for (line, number) in lines.zip(2..) {
-            line.and_then(|line| register.take(line, version)).map_err(|cause| (number, cause))?;
+            line.and_then(|line| ids.take(line, version)).map_err(|cause| (number, cause))?;
         }
         // The earlier versions do not name their range, but this is the one that `init` chose.
-        let ledger = &register.ledger;
+        let ledger = &ids.ledger;
         if version == "2"
             && !ledger.is_empty()
             && ledger.rows().all(|row| IdRange::SMALL.contains(row.2))
         {
-            register.range = Some(IdRange::SMALL);
+            ids.range = Some(IdRange::SMALL);
         }
-        Ok(register)
+        Ok(ids)
     }
 
     fn take(&mut self, line: &str, version: &str) -> Result<(), &'static str> {
@@ -158,6 +160,13 @@ impl Register {
     }
 }
 
+/// The pins that a sync starts from, if `settings` are or become the machine's.
+pub fn machine_pins(settings: &Settings) -> Result<Pins, Error> {
+    let mut pins = Pins::of_machine(settings)?;
+    IdsFile::read()?.complete(&mut pins);
+    Ok(pins)
+}
+
 fn parse_pin(fields: &str) -> Option<(String, String, Pin)> {
     let [scope, name, identity, named] = Vec::from_iter(fields.split('\t')).try_into().ok()?;
     Some((scope.into(), name.into(), Pin::parse(identity, named)?))
@@ -189,24 +198,24 @@ mod tests {
 
     #[test]
     fn the_sample_of_version_1_opens_and_keeps_every_row() {
-        let register = Register::parse(FIRST.as_bytes()).unwrap();
-        assert_eq!(register.ledger.id_of(IdKind::User, "ann"), Some(1_879_048_192));
-        assert_eq!(register.ledger.id_of(IdKind::Group, "ann"), Some(1_900_000_000));
-        assert_eq!(register.ledger.id_of(IdKind::Group, "dev ops"), Some(2_147_352_575));
-        assert_eq!(register.text(), FIRST.replace("pwhash-ids 1", "pwhash-ids 3"));
+        let ids = IdsFile::parse(FIRST.as_bytes()).unwrap();
+        assert_eq!(ids.ledger.id_of(IdKind::User, "ann"), Some(1_879_048_192));
+        assert_eq!(ids.ledger.id_of(IdKind::Group, "ann"), Some(1_900_000_000));
+        assert_eq!(ids.ledger.id_of(IdKind::Group, "dev ops"), Some(2_147_352_575));
+        assert_eq!(ids.text(), FIRST.replace("pwhash-ids 1", "pwhash-ids 3"));
     }
 
     #[test]
     fn the_sample_of_version_3_opens_and_is_written_back_the_same() {
-        let register = Register::parse(THIRD.as_bytes()).unwrap();
-        assert_eq!((register.range, register.is_by_identity), (Some(IdRange::SMALL), true));
-        let person = &register.bindings["john.doe"];
+        let ids = IdsFile::parse(THIRD.as_bytes()).unwrap();
+        assert_eq!((ids.range, ids.is_by_identity), (Some(IdRange::SMALL), true));
+        let person = &ids.bindings["john.doe"];
         assert_eq!(
             (&*person.stored, person.identity.as_deref()),
             ("John Doe", Some("7:1767225600"))
         );
-        assert_eq!(register.bindings["cy"].state, State::Removed);
-        assert_eq!(register.text(), THIRD);
+        assert_eq!(ids.bindings["cy"].state, State::Removed);
+        assert_eq!(ids.text(), THIRD);
     }
 
     #[test]
@@ -218,17 +227,17 @@ mod tests {
             "user 1879048193 ev",
             "\n",
         ] {
-            let error = Register::parse(format!("{FIRST}{line}").as_bytes()).unwrap_err();
+            let error = IdsFile::parse(format!("{FIRST}{line}").as_bytes()).unwrap_err();
             assert_eq!(error.0, 6, "{line}");
         }
         for line in
             ["person\tcy\tpresent\tcy\t\t\t\n", "person\teve\tgone\teve\t\t\t\n", "range 0-9\n"]
         {
-            let error = Register::parse(format!("{THIRD}{line}").as_bytes()).unwrap_err();
+            let error = IdsFile::parse(format!("{THIRD}{line}").as_bytes()).unwrap_err();
             assert_eq!(error.0, THIRD.lines().count() + 1, "{line}");
         }
         for text in ["", "pwhash-ids 4\n", "user 1879048192 ann\n"] {
-            assert_eq!(Register::parse(text.as_bytes()).unwrap_err().0, 1, "{text}");
+            assert_eq!(IdsFile::parse(text.as_bytes()).unwrap_err().0, 1, "{text}");
         }
     }
 }

@@ -16,17 +16,18 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::{fs, io};
 
-use super::query::Query;
-use crate::SOURCES;
-use crate::report::Error;
-use crate::write::file;
 use pwhash_backend::IdKind;
+use pwhash_login::local::SOURCES;
+
+use super::library::Query;
+use crate::error::Error;
+use crate::write::file;
 
 const MAGIC: &str = "pwhash-sources ";
 const VERSION: &str = "1";
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Memory {
+pub(crate) struct Cache {
     pub(super) sources: BTreeMap<(String, IdKind), Known>,
     /// The store's users about whom a source could not be asked.
     pub(super) waiting: BTreeSet<String>,
@@ -67,7 +68,7 @@ impl Known {
     }
 }
 
-impl Memory {
+impl Cache {
     /// A missing file is an empty cache. A damaged one is an error, because a lost line could let a
     /// record take an LDAP user's uid.
     pub(super) fn read() -> Result<Self, Error> {
@@ -94,9 +95,9 @@ impl Memory {
 
     /// The state to save while the old index is still in use: no source has checked that index.
     pub(crate) fn unchecked(&self) -> Self {
-        let mut memory = self.clone();
-        memory.sources.values_mut().for_each(|known| known.is_checked = false);
-        memory
+        let mut cache = self.clone();
+        cache.sources.values_mut().for_each(|known| known.is_checked = false);
+        cache
     }
 
     fn parse(text: &str) -> Result<Self, (usize, &'static str)> {
@@ -108,11 +109,11 @@ impl Memory {
             }
             None => return Err((1, "expected `pwhash-sources 1`")),
         }
-        let mut memory = Self::default();
+        let mut cache = Self::default();
         for (line, number) in lines.zip(2..) {
-            line.and_then(|line| memory.add(line)).ok_or((number, "the line is damaged"))?;
+            line.and_then(|line| cache.add(line)).ok_or((number, "the line is damaged"))?;
         }
-        Ok(memory)
+        Ok(cache)
     }
 
     fn add(&mut self, line: &str) -> Option<()> {
@@ -167,19 +168,19 @@ mod tests {
 
     #[test]
     fn the_sample_of_version_1_opens_and_is_written_back_the_same() {
-        let mut memory = Memory::parse(SAMPLE).unwrap();
-        assert_eq!(memory.text(), SAMPLE);
-        assert_eq!(memory.known("ldap", IdKind::User).id_of(Query::Name("eve")), Some(5000));
-        assert_eq!(memory.known("ldap", IdKind::Group).id_of(Query::Name("dev ops")), Some(6000));
+        let mut cache = Cache::parse(SAMPLE).unwrap();
+        assert_eq!(cache.text(), SAMPLE);
+        assert_eq!(cache.known("ldap", IdKind::User).id_of(Query::Name("eve")), Some(5000));
+        assert_eq!(cache.known("ldap", IdKind::Group).id_of(Query::Name("dev ops")), Some(6000));
     }
 
     #[test]
     fn a_line_that_cannot_be_trusted_is_named() {
         for line in ["uid ldap x\n", "uid ldap 50", "source user ldap\n", "host ldap 1 a\n", "\n"] {
-            assert_eq!(Memory::parse(&format!("{SAMPLE}{line}")).unwrap_err().0, 10, "{line}");
+            assert_eq!(Cache::parse(&format!("{SAMPLE}{line}")).unwrap_err().0, 10, "{line}");
         }
         for text in ["", "pwhash-sources 2\n"] {
-            assert_eq!(Memory::parse(text).unwrap_err().0, 1, "{text}");
+            assert_eq!(Cache::parse(text).unwrap_err().0, 1, "{text}");
         }
     }
 }

@@ -7,7 +7,7 @@ use pwhash_backend::IdKind;
 
 use crate::ids::Ledger;
 use crate::refusal::{Claim, Refusal, change_or_map};
-use crate::roster::Person;
+use crate::store_users::Person;
 use crate::table::AccountsTable;
 
 /// A user's or a group's name, in one combination of upper and lower case.

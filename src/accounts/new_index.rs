@@ -2,18 +2,18 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use pwhash_index::Membership;
 use pwhash_index::holder::{Grant, State};
-use pwhash_index::{Holder, Key, User};
+use pwhash_index::{Holder, Key, Membership, User};
 use pwhash_store::Day;
 
+use crate::error::Error;
 use crate::people::Bindings;
 use crate::published::Published;
-use crate::report::{Alteration, Error, Event, Report, Seat};
-use crate::roster::{Person, Tenure};
+use crate::report::{Alteration, Event, Report, Seat};
+use crate::store_users::{Person, Tenure};
 use crate::write::index::IndexBuilder;
 
-pub(crate) struct Scribe<'a> {
+pub(crate) struct NewIndex<'a> {
     pub(crate) builder: IndexBuilder,
     published: &'a Published,
     /// Whether to fill the report's forecast.
@@ -22,7 +22,7 @@ pub(crate) struct Scribe<'a> {
     placed: HashSet<Box<str>>,
 }
 
-impl<'a> Scribe<'a> {
+impl<'a> NewIndex<'a> {
     pub(crate) fn new(published: &'a Published, forecasts: bool) -> Self {
         Self { builder: IndexBuilder::default(), published, forecasts, placed: HashSet::new() }
     }

@@ -10,15 +10,16 @@ use pwhash_settings::Settings;
 use pwhash_store::wanted::Wanted;
 use pwhash_store::{Entry, Record};
 
-use crate::ids::{Register, retired_name};
-use crate::people::{Binding, Directory, Fingerprints};
+use crate::error::Error;
+use crate::ids::{IdsFile, retired_name};
+use crate::people::{Binding, Fingerprints, Matcher};
 use crate::published::Published;
-use crate::report::Error;
+use crate::relevant;
 use crate::write::file;
 
-pub(crate) struct Books {
+pub(crate) struct MachineState {
     pub(crate) published: Published,
-    pub(crate) register: Register,
+    pub(crate) ids: IdsFile,
     pub(crate) pins: Pins,
     pub(crate) blocks: Blocks,
     pub(crate) fingerprints: Fingerprints,
@@ -26,26 +27,26 @@ pub(crate) struct Books {
     pub(crate) shared: Option<Vec<Allocation>>,
 }
 
-impl Books {
+impl MachineState {
     pub(crate) fn open(settings: &Settings, store: &mut dyn Listing) -> Result<Self, Error> {
-        let mut books = Self {
+        let mut state = Self {
             published: Published::open(),
-            register: Register::read()?,
+            ids: IdsFile::read()?,
             pins: Pins::of_machine(settings)?,
             blocks: Blocks::read()?,
             fingerprints: Fingerprints::open()?,
             shared: store.shared_ids(0, &[])?,
         };
-        books.fingerprints.toggle_masks(&mut books.register.bindings);
-        books.register.complete(&mut books.pins);
-        books.add_missing_bindings();
-        books.follow_other_machines(store)?;
-        Ok(books)
+        state.fingerprints.toggle_masks(&mut state.ids.bindings);
+        state.ids.complete(&mut state.pins);
+        state.add_missing_bindings();
+        state.follow_other_machines(store)?;
+        Ok(state)
     }
 
     /// The ledger may have been lost, or be from before there were bindings.
     fn add_missing_bindings(&mut self) {
-        let Register { ledger, bindings, knows_people, .. } = &mut self.register;
+        let IdsFile { ledger, bindings, knows_people, .. } = &mut self.ids;
         for user in self.published.users() {
             let is_retired =
                 || ledger.id_of(IdKind::User, &retired_name(&user.name, user.uid)).is_some();
@@ -61,11 +62,11 @@ impl Books {
         }
         // An id with no account was a former user's, unless it came here from another machine.
         let is_former = self.published.exists() && self.shared.is_none();
-        let state = if is_former { State::Removed } else { State::Present };
+        let presumed = if is_former { State::Removed } else { State::Present };
         for (_, name, _) in
             ledger.rows().filter(|(kind, name, _)| *kind == IdKind::User && !name.contains('~'))
         {
-            bindings.entry(name.into()).or_insert_with(|| Binding::unbound(name, state));
+            bindings.entry(name.into()).or_insert_with(|| Binding::unbound(name, presumed));
         }
     }
 
@@ -73,13 +74,13 @@ impl Books {
     fn follow_other_machines(&mut self, store: &mut dyn Listing) -> Result<(), Error> {
         let rows = self.shared.iter().flatten().filter(|row| row.kind == IdKind::User);
         let names: HashMap<u32, &str> = rows.map(|row| (row.id, &*row.name)).collect();
-        let moved = self.register.ledger.rows().filter_map(|(kind, old, id)| {
+        let moved = self.ids.ledger.rows().filter_map(|(kind, old, id)| {
             let new = names.get(&id).filter(|new| kind == IdKind::User && **new != old)?;
             Some((old.to_owned(), (*new).to_owned(), id))
         });
         for (old, new, id) in Vec::from_iter(moved) {
-            let is_free = self.register.ledger.id_of(IdKind::User, &new).is_none();
-            let Some(binding) = self.register.bindings.get_mut(&*old) else { continue };
+            let is_free = self.ids.ledger.id_of(IdKind::User, &new).is_none();
+            let Some(binding) = self.ids.bindings.get_mut(&*old) else { continue };
             if new == retired_name(&old, id) {
                 if binding.identity.is_none() {
                     (binding.state, binding.fingerprint) = (State::Removed, None);
@@ -99,17 +100,14 @@ impl Books {
 
     /// The Linux name of the person who was last seen under this name in the store.
     pub(crate) fn name_of(&self, settings: &Settings, stored: &str) -> Option<String> {
-        let bindings = &self.register.bindings;
-        let directory = Directory::new(bindings, &settings.scope(), false);
-        directory
-            .of_stored(stored)
-            .min_by_key(|name| bindings[*name].state as u8)
-            .map(str::to_owned)
+        let bindings = &self.ids.bindings;
+        let matcher = Matcher::new(bindings, &settings.scope(), false);
+        matcher.of_stored(stored).min_by_key(|name| bindings[*name].state as u8).map(str::to_owned)
     }
 
     /// Notes the hash of a user who is about to be removed, which may be newer than the last sync.
     pub(crate) fn remember(&mut self, name: &str, record: &Record) {
-        let binding = self.register.bindings.get_mut(name).filter(|it| it.state == State::Present);
+        let binding = self.ids.bindings.get_mut(name).filter(|it| it.state == State::Present);
         if let Some(binding) =
             binding.filter(|it| it.identity.as_deref() == record.identity.as_deref())
         {
@@ -131,13 +129,11 @@ impl Books {
                 latest.extend(self.fingerprints.of(&password).map(|it| (username, (identity, it))));
             }
         };
-        let known = self.register.bindings.values().map(|it| Wanted::Name(it.stored.to_string()));
+        let known = self.ids.bindings.values().map(|it| Wanted::Name(it.stored.to_string()));
+        let wanted = previous.options.member_query.is_some().then(|| Vec::from_iter(known));
         // If it cannot be read, the users whom we do not recognise wait for root.
-        let _ = match previous.options.member_query {
-            Some(_) => old.select(&Vec::from_iter(known), visit).map(drop),
-            None => old.scan(visit),
-        };
-        for binding in self.register.bindings.values_mut() {
+        let _ = relevant::read(old.as_mut(), wanted.as_deref(), visit);
+        for binding in self.ids.bindings.values_mut() {
             let Some((identity, fingerprint)) = latest.get(&*binding.stored) else { continue };
             let is_theirs = binding.state == State::Present
                 && binding.scope.as_deref().is_none_or(|it| it == scope)
@@ -156,7 +152,7 @@ impl Books {
     /// Gives the account another Linux name, and perhaps notes a new name in the store. The old name
     /// stays reserved, since files and settings may still mention it.
     pub(crate) fn rename(&mut self, old: &str, new: &str, stored: Option<&str>) {
-        let Register { ledger, bindings, .. } = &mut self.register;
+        let IdsFile { ledger, bindings, .. } = &mut self.ids;
         ledger.rename_user(old, new);
         let row =
             self.shared.iter_mut().flatten().find(|it| it.kind == IdKind::User && it.name == old);
@@ -180,7 +176,7 @@ impl Books {
         name: &str,
         store: Option<&mut dyn Listing>,
     ) -> Result<(), Error> {
-        if let Some(id) = self.register.ledger.id_of(IdKind::User, name) {
+        if let Some(id) = self.ids.ledger.id_of(IdKind::User, name) {
             let retired = retired_name(name, id);
             let is_its_row =
                 |row: &&mut Allocation| (row.kind, &*row.name, row.id) == (IdKind::User, name, id);
@@ -188,9 +184,9 @@ impl Books {
                 store.map_or(Ok(()), |store| store.rename_id(name, &retired))?;
                 row.name.clone_from(&retired);
             }
-            self.register.ledger.rename_user(name, &retired);
+            self.ids.ledger.rename_user(name, &retired);
         }
-        self.register.bindings.remove(name);
+        self.ids.bindings.remove(name);
         // A block with an identity follows that person, should they return.
         self.blocks.0.retain(|blocked| blocked.name != name || blocked.identity.is_some());
         self.published.forget(name);
@@ -200,15 +196,15 @@ impl Books {
     /// Writes all but the index, which must come last so that no crash leaves an id in use but
     /// unrecorded. The caller holds the lock.
     pub(crate) fn write(&mut self) -> Result<(), Error> {
-        if !self.register.bindings.is_empty() {
+        if !self.ids.bindings.is_empty() {
             self.fingerprints.write()?;
         }
         write_blocks(&self.blocks)?;
         write_pins(&self.pins)?;
-        self.register.copy(&self.pins);
-        self.fingerprints.toggle_masks(&mut self.register.bindings);
-        let written = self.register.write();
-        self.fingerprints.toggle_masks(&mut self.register.bindings);
+        self.ids.copy(&self.pins);
+        self.fingerprints.toggle_masks(&mut self.ids.bindings);
+        let written = self.ids.write();
+        self.fingerprints.toggle_masks(&mut self.ids.bindings);
         written
     }
 }

@@ -1,0 +1,203 @@
+//! Allocates ids. An id is derived from the person's identity or name, so separate machines choose
+//! the same one. The ledger then records it permanently.
+
+use std::collections::HashSet;
+
+use pwhash_backend::{Allocation, IdKind, Listing};
+
+use crate::error::Error;
+use crate::ids::{
+    ATTEMPTS, Applicant, IdRange, Ledger, Numbering, SEARCHED, before_retiring, retired_name,
+};
+use crate::local::LocalAccounts;
+use crate::published::Published;
+use crate::refusal::{Ground, Unanswered};
+use crate::report::{Report, Warning};
+
+/// How often to retry because another machine allocated ids while we chose ours.
+const ROUNDS: u32 = 8;
+
+pub(crate) struct Request<'a> {
+    /// The names that need an id.
+    pub(crate) wanted: Vec<Applicant<'a>>,
+    pub(crate) numbering: Numbering,
+    /// Does a record or a setting use this id explicitly?
+    pub(crate) is_claimed: &'a dyn Fn(u32) -> bool,
+    pub(crate) local: &'a LocalAccounts<'a>,
+    pub(crate) published: &'a Published,
+    /// Whether to record new ids in the store's table. The caller then holds the lock.
+    pub(crate) keep: bool,
+    /// Whether the store may change an id that this machine has used. Someone must see the warning.
+    pub(crate) may_overrule: bool,
+}
+
+/// `own`, with an id for every wanted name that can have one. `shared` is the store's table of ids.
+pub(crate) fn allocate(
+    request: Request,
+    mut own: Ledger,
+    shared: Option<Vec<Allocation>>,
+    store: &mut dyn Listing,
+    report: &mut Report,
+) -> Result<Ledger, Error> {
+    if let Some(rows) = shared {
+        return allocate_shared(&request, store, rows, &own, report);
+    }
+    fill(&mut own, &request);
+    Ok(own)
+}
+
+/// The store's ids take precedence, and our ledger becomes a copy of them. Ids that only our ledger
+/// has are added to the store. New ids are chosen outside the store's lock, because choosing can
+/// query NSS.
+fn allocate_shared(
+    request: &Request,
+    store: &mut dyn Listing,
+    mut rows: Vec<Allocation>,
+    own: &Ledger,
+    report: &mut Report,
+) -> Result<Ledger, Error> {
+    for _ in 0..ROUNDS {
+        let (mut shared, seen) = (Ledger::default(), rows.len());
+        keep_unretired(&mut rows, own);
+        for Allocation { kind, name, id } in rows {
+            let is_ours = IdRange::WIDE.contains(id)
+                || request.numbering.range.contains(id)
+                || own.has_id(id);
+            let row = match is_ours {
+                true => shared.insert(kind, &name, id),
+                false => Err("the id is outside the allowed range"),
+            };
+            row.map_err(|cause| {
+                let kind = kind.word();
+                Error::new(format!(
+                    "the store's table of ids has a bad row for {kind} {name} ({id}): {cause}; fix that row, or set `ids` under [accounts] to the range that the other machines use"
+                ))
+            })?;
+        }
+        let mut new = Vec::new();
+        for (kind, name, id) in own.rows() {
+            add(&mut shared, &mut new, kind, name, id);
+        }
+        new.append(&mut fill(&mut shared, request));
+
+        if new.is_empty() || !request.keep {
+            note_overruled(request, own, &shared, report)?;
+            return Ok(shared);
+        }
+        rows = store.shared_ids(seen, &new)?.unwrap_or_default();
+    }
+    Err(Error::new("other machines keep changing the store's table of ids; try again"))
+}
+
+/// Each machine has its own files to put away. So a user whom only another machine has retired keeps
+/// the name here, and the id of whoever has it now is only reserved.
+fn keep_unretired(rows: &mut [Allocation], own: &Ledger) {
+    let is_unretired = |row: &&Allocation| {
+        before_retiring(&row.name).is_some_and(|name| own.id_of(row.kind, name) == Some(row.id))
+    };
+    let kept = rows.iter().filter(is_unretired).filter_map(|row| before_retiring(&row.name));
+    let kept: HashSet<String> = kept.map(str::to_owned).collect();
+    for row in rows.iter_mut().filter(|row| row.kind == IdKind::User) {
+        let name = before_retiring(&row.name).unwrap_or(&row.name);
+        if kept.contains(name) {
+            let is_ours = own.id_of(row.kind, name) == Some(row.id);
+            row.name = if is_ours { name.to_owned() } else { retired_name(name, row.id) };
+        }
+    }
+}
+
+fn note_overruled(
+    request: &Request,
+    own: &Ledger,
+    shared: &Ledger,
+    report: &mut Report,
+) -> Result<(), Error> {
+    for (kind, name, id) in
+        own.rows().filter(|&(kind, name, id)| shared.id_of(kind, name) != Some(id))
+    {
+        if before_retiring(name).is_some() {
+            continue;
+        }
+        let problem =
+            format!("had the id {id} on this machine, but the store's table of ids overrides it");
+        if !request.may_overrule {
+            let kind = kind.word();
+            return Err(Error::new(format!("{kind} {name} {problem}; run `pwhash sync`")));
+        }
+        let (problem, cure) = (
+            format!("{} {name} {problem}", kind.word()),
+            format!("use chown to give the files owned by {id} to the new id"),
+        );
+        report.warnings.push(Warning::new(
+            kind.word(),
+            Some(name.to_owned()),
+            problem,
+            cure,
+            Ground::Rule,
+        ));
+    }
+    Ok(())
+}
+
+/// Gives ids to the wanted names that have none, and returns the new rows.
+fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allocation> {
+    let mut lacking = request.wanted.clone();
+    lacking.retain(|wanted| ledger.id_of(wanted.kind, wanted.name).is_none());
+    // Who wins a collision must not depend on the store's order.
+    lacking.sort_unstable();
+
+    // If the ledger was lost, the index still knows the ids in use.
+    let mut new = Vec::new();
+    for &Applicant { kind, name, .. } in &lacking {
+        let is_ours = |id: &u32| {
+            IdRange::WIDE.contains(*id)
+                || request.numbering.range.contains(*id) && !(request.is_claimed)(*id)
+        };
+        if let Some(id) = request.published.id_of(kind, name).filter(is_ours) {
+            add(ledger, &mut new, kind, name, id);
+        }
+    }
+    // Ids found to be taken are not looked up again for the next name.
+    let mut taken = HashSet::new();
+    for wanted @ Applicant { kind, name, .. } in lacking {
+        if ledger.id_of(kind, name).is_some() {
+            continue;
+        }
+        let mut untried = request.numbering.candidates(wanted).filter(|id| !ledger.has_id(*id));
+        let found = untried.find_map(|id| match (request.is_claimed)(id) || taken.contains(&id) {
+            true => None,
+            // Skipping an id because a source is down would make this machine disagree with others.
+            false => match request.local.is_free(id) {
+                Ok(false) => {
+                    taken.insert(id);
+                    None
+                }
+                answer => Some(answer.map(|_| id)),
+            },
+        });
+        match found {
+            Some(Ok(id)) => add(ledger, &mut new, kind, name, id),
+            None if request.numbering.range.size() <= SEARCHED => break,
+            Some(Err(_)) | None => {}
+        }
+    }
+    new
+}
+
+/// Adds the row, unless its name or id is taken or the id is not one of ours.
+fn add(ledger: &mut Ledger, new: &mut Vec<Allocation>, kind: IdKind, name: &str, id: u32) {
+    if ledger.insert(kind, name, id).is_ok() {
+        new.push(Allocation { kind, name: name.to_owned(), id });
+    }
+}
+
+/// Why a name that wanted an id has none, if that is only because a source does not answer.
+pub(crate) fn obstacle(
+    local: &LocalAccounts,
+    ledger: &Ledger,
+    numbering: Numbering,
+    wanted: Applicant,
+) -> Option<Unanswered> {
+    let untried = numbering.candidates(wanted).filter(|id| !ledger.has_id(*id));
+    untried.take(ATTEMPTS as usize).find_map(|id| local.is_free(id).err())
+}

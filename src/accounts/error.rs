@@ -1,0 +1,85 @@
+//! Why the index could not be brought up to date.
+
+use std::io;
+use std::path::Path;
+
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    message: String,
+    kind: Kind,
+}
+
+#[derive(Debug, PartialEq)]
+enum Kind {
+    Refusal,
+    Denied,
+    Other,
+}
+
+impl Error {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
+        Self { message: message.into(), kind: Kind::Other }
+    }
+
+    pub(crate) fn refusal(message: impl Into<String>) -> Self {
+        Self { message: message.into(), kind: Kind::Refusal }
+    }
+
+    /// `message` describes `cause`, which gives the kind.
+    pub(crate) fn caused_by(cause: &io::Error, message: String) -> Self {
+        let is_denied = cause.kind() == io::ErrorKind::PermissionDenied;
+        Self { message, kind: if is_denied { Kind::Denied } else { Kind::Other } }
+    }
+
+    pub(crate) fn io(path: impl AsRef<Path>, cause: io::Error) -> Self {
+        let mut error = Self::caused_by(&cause, format!("{}: {cause}", path.as_ref().display()));
+        if error.is_denied() {
+            error.message += "; run `sudo pwhash sync`";
+        }
+        error
+    }
+
+    /// Whether nothing is broken, and the request does not fit the user or group that it names.
+    pub fn is_refusal(&self) -> bool {
+        self.kind == Kind::Refusal
+    }
+
+    /// Whether this process lacks the right to use the store or a file.
+    pub fn is_denied(&self) -> bool {
+        self.kind == Kind::Denied
+    }
+}
+
+impl From<pwhash_store::Error> for Error {
+    fn from(error: pwhash_store::Error) -> Self {
+        let is_denied = error.kind() == pwhash_store::ErrorKind::Denied;
+        Self {
+            message: error.to_string(),
+            kind: if is_denied { Kind::Denied } else { Kind::Other },
+        }
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        Self::caused_by(&error, format!("cannot tell which accounts are local: {error}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use pwhash_store::ErrorKind;
+
+    use super::*;
+
+    #[test]
+    fn a_missing_right_is_told_by_kind_and_not_by_words() {
+        for (number, is_denied) in [(libc::EACCES, true), (libc::EPERM, true), (libc::EIO, false)] {
+            let cause = || io::Error::from_raw_os_error(number);
+            assert_eq!(Error::io("Permission denied", cause()).is_denied(), is_denied);
+            assert_eq!(Error::from(cause()).is_denied(), is_denied);
+        }
+        assert!(Error::from(pwhash_store::Error::new(ErrorKind::Denied, "no")).is_denied());
+    }
+}
