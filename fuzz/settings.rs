@@ -5,7 +5,7 @@
 
 use std::path::Path;
 
-use pwhash_core::{Password, Style, Unprefixed, Verdict};
+use pwhash_core::{Comparison, Password, Style, Unprefixed};
 use pwhash_settings::{LocalUsers, Settings};
 use pwhash_store::Location;
 
@@ -56,6 +56,6 @@ pub(crate) fn check(input: &[u8], folder: &Path) {
     {
         let verdict =
             settings.conventions.parse(&stored, None).and_then(|hash| hash.verify(&password));
-        assert_eq!(verdict, Ok(Verdict::Match), "a new hash locks its user out");
+        assert_eq!(verdict, Ok(Comparison::Match), "a new hash locks its user out");
     }
 }
