@@ -5,7 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::Duration;
 
 use pwhash_settings::Settings;
-use pwhash_store::{Caller, Error, ErrorKind, Location, Opened, Options};
+use pwhash_store::{Caller, Error, ErrorKind, Location, Opened};
 
 use crate::shares::Share;
 
@@ -18,19 +18,11 @@ const TASK_PATIENCE: Duration = Duration::from_secs(1);
 
 /// The store of `settings`, for one login.
 pub fn open(settings: &Settings, caller: Caller) -> Opened {
-    open_other(settings, &settings.store, &settings.options, caller)
-}
-
-pub(crate) fn open_other(
-    settings: &Settings,
-    store: &Location,
-    options: &Options,
-    caller: Caller,
-) -> Opened {
-    let (location, uid, timeout) = (store.clone(), settings.on_behalf_of, options.timeout);
-    let mut opened = Opened::new(store, options, caller);
+    let (store, timeout) = (settings.store.clone(), settings.options.timeout);
+    let uid = settings.on_behalf_of;
+    let mut opened = Opened::new(&settings.store, &settings.options, caller);
     opened.take_turn =
-        Box::new(move || Ok(Box::new((connection(&location, uid, timeout)?, tasks(uid)))));
+        Box::new(move || Ok(Box::new((connection(&store, uid, timeout)?, tasks(uid)))));
     opened
 }
 
@@ -50,7 +42,7 @@ fn connection(store: &Location, on_behalf_of: u32, timeout: Duration) -> Result<
     })
 }
 
-fn tasks(on_behalf_of: u32) -> Option<Share> {
+pub(crate) fn tasks(on_behalf_of: u32) -> Option<Share> {
     let workers = (pwhash_kernels::allowance::few_tasks()? / TASKS_A_WORKER).max(1);
     Share::take("workers", on_behalf_of, (1, workers), TASK_PATIENCE)
 }

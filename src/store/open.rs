@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::decoy::DECOYS;
 use crate::error::Result;
@@ -12,19 +12,15 @@ use crate::reader::Reader;
 use crate::source::steadily;
 use crate::sql::name_of;
 use crate::wanted::SEARCH_TIME;
-use crate::worker::message::{Call, Reply, Request, send};
-use crate::worker::{Job, Launch, Take, Turn, Worker, checked};
+use crate::worker::message::{Call, Reply, Request, VERSION, send};
+use crate::worker::{Job, Launch, SLACK, Take, Turn, Worker, checked, when_a_task_is_free};
 use crate::{
     Change, Error, ErrorKind, Field, Format, Location, Lookup, Options, Record, Store, sqlite, wait,
 };
 
-/// Lets the worker's own account of a time-out arrive before we give up on the worker.
-const SLACK: Duration = Duration::from_millis(400);
 /// A call that goes over a whole file gets a second more for so many bytes, or so many changes.
 const BYTES_A_SECOND: u64 = 2 << 20;
 const ITEMS_A_SECOND: u64 = 2000;
-/// The longest pause before another try for a task.
-const LONGEST_PAUSE_MICROSECONDS: u32 = 20_000;
 
 /// The process that opens a store.
 #[derive(Clone, Copy)]
@@ -87,13 +83,6 @@ impl Opened {
         self.ask_with(call, 0, &|_| Ok(()), take)
     }
 
-    /// For a call that is answered by one `yes`, or by nothing.
-    pub fn says(&mut self, call: Call, yes: fn(Reply) -> bool) -> Result<bool> {
-        let mut told = false;
-        self.ask(call, &mut |reply| (!told && yes(reply)).then(|| told = true))?;
-        Ok(told)
-    }
-
     /// As [`Self::ask`], for a call that works on `count` items.
     pub fn ask_with(&mut self, call: Call, count: usize, items: Items, take: Take) -> Result<()> {
         let more = match (&call, &self.store) {
@@ -109,43 +98,23 @@ impl Opened {
             _ => SLACK,
         };
         let job = Job { call, items, time: self.options.timeout + more };
-        let was_kept = self.kept.is_some();
-        match self.run_when_possible(&job, take) {
-            Err(error) if was_kept && error.kind() == ErrorKind::Reconnect => {
-                self.run_when_possible(&job, take)
-            }
+        let (was_kept, timeout) = (self.kept.is_some(), self.options.timeout);
+        let mut run = || when_a_task_is_free(timeout, || self.run(&job, take));
+        match run() {
+            Err(error) if was_kept && error.kind() == ErrorKind::Reconnect => run(),
             outcome => outcome,
         }
     }
 
-    /// While there is no task to be had, this holds none, so that other logins can finish.
-    fn run_when_possible(&mut self, job: &Job, take: Take) -> Result<()> {
-        let start = Instant::now();
-        loop {
-            let error = match self.run(job, take) {
-                Err(error) if error.kind() == ErrorKind::NoTask => error,
-                outcome => return outcome,
-            };
-            let waited = start.elapsed();
-            if waited > self.options.timeout {
-                let cause = format!(
-                    "{error}; the calling program may start no more processes, so raise its TasksMax or LimitNPROC"
-                );
-                return Err(Error::new(ErrorKind::NoWorker, cause));
-            }
-            // The clock's last digits vary the pause, or two logins could collide again and again.
-            let pause = waited.subsec_nanos() % LONGEST_PAUSE_MICROSECONDS;
-            std::thread::sleep(Duration::from_micros(pause.into()));
-        }
+    fn start_worker(&self) -> Result<Worker> {
+        let (store, options) = (self.store.clone(), self.options.clone());
+        let opening = Request::Open { version: VERSION, store, options };
+        let turn = (self.take_turn)()?;
+        Worker::start(self.caller.launch, turn, self.options.timeout, &self.store, &opening)
     }
 
     fn run(&mut self, job: &Job, take: Take) -> Result<()> {
-        let mut worker = match self.kept.take() {
-            Some(worker) => worker,
-            None => {
-                Worker::start(self.caller.launch, (self.take_turn)()?, &self.store, &self.options)?
-            }
-        };
+        let mut worker = self.kept.take().map_or_else(|| self.start_worker(), Ok)?;
         worker.run(job, take).map_err(|error| {
             let writes = matches!(job.call, Call::Apply { .. });
             let doubt = if writes { "; check whether the change was made" } else { "" };
@@ -221,7 +190,15 @@ impl Store for Opened {
     }
 
     fn is_own_schema(&mut self) -> Result<bool> {
-        self.says(Call::IsOwnSchema, |reply| matches!(reply, Reply::OwnSchema))
+        let mut is_own = false;
+        self.ask(Call::IsOwnSchema, &mut |reply| match reply {
+            Reply::OwnSchema if !is_own => {
+                is_own = true;
+                Some(())
+            }
+            _ => None,
+        })?;
+        Ok(is_own)
     }
 
     fn place(&mut self, name: &str) -> Option<String> {

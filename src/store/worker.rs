@@ -5,24 +5,30 @@ pub mod child;
 mod launch;
 pub mod message;
 
+use std::fmt::Display;
 use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub use self::launch::{Launch, PROGRAM, program};
 use self::message::{Call, Reply, Request, VERSION, nonsense, receive, send};
+use crate::code::Attempt;
 use crate::error::Result;
 use crate::identity::Named;
-use crate::{Channel, Entry, Error, ErrorKind, Field, Location, Options, Record};
+use crate::{Channel, Entry, Error, ErrorKind, Field, Options, Record};
 
 /// For the worker to see that we have hung up, and to say goodbye to a database server.
 const GOODBYE: Duration = Duration::from_millis(100);
+/// Lets the worker's own account of a time-out arrive before we give up on the worker.
+pub(crate) const SLACK: Duration = Duration::from_millis(400);
+/// The longest pause before another try for a task.
+const LONGEST_PAUSE_MICROSECONDS: u32 = 20_000;
 
 pub(crate) type Take<'a> = &'a mut dyn FnMut(Reply) -> Option<()>;
 
 /// The right to run a worker, held until it is dropped.
-pub(crate) type Turn = Box<dyn Send>;
+pub type Turn = Box<dyn Send>;
 
 pub(crate) struct Worker {
     channel: BufReader<Channel>,
@@ -41,27 +47,28 @@ pub(crate) struct Job<'a> {
 }
 
 impl Worker {
+    /// Starts a worker and sends it the `opening` message. An error begins with `subject`.
     pub(crate) fn start(
         launch: Launch,
         turn: Turn,
-        store: &Location,
-        options: &Options,
+        timeout: Duration,
+        subject: &dyn Display,
+        opening: &Request,
     ) -> Result<Self> {
         let start = || {
             let (ours, theirs) = UnixStream::pair()?;
-            let channel = BufReader::new(Channel::new(ours, options.timeout));
+            let channel = BufReader::new(Channel::new(ours, timeout));
             let mut worker = Worker { _process: launch(theirs)?, _turn: turn, channel };
-            let Reply::Ready(VERSION..) = receive(&mut worker.channel)? else {
+            let Reply::Ready(VERSION) = receive(&mut worker.channel)? else {
                 return Err(nonsense());
             };
-            let (store, options) = (store.clone(), options.clone());
-            send(worker.channel.get_mut(), &Request::Open { version: VERSION, store, options })?;
+            send(worker.channel.get_mut(), opening)?;
             Ok(worker)
         };
         start().map_err(|error| {
             let is_crowded = error.kind() == io::ErrorKind::WouldBlock;
             let kind = if is_crowded { ErrorKind::NoTask } else { ErrorKind::NoWorker };
-            Error::new(kind, format!("{store}: cannot start {PROGRAM}: {error}"))
+            Error::new(kind, format!("{subject}: cannot start {PROGRAM}: {error}"))
         })
     }
 
@@ -93,6 +100,52 @@ impl Drop for Worker {
         channel.allow(GOODBYE);
         let _ = channel.read(&mut [0]);
         channel.shut_down(Shutdown::Both);
+    }
+}
+
+/// Has a worker judge a one-time code. A code that it accepts is used up.
+pub fn use_code(
+    attempt: Attempt,
+    launch: Launch,
+    take_turn: impl Fn() -> Turn,
+) -> Result<bool, Error> {
+    let (subject, timeout) = ("the one-time code", Options::default().timeout);
+    let opening = Request::UseCode { version: VERSION, attempt };
+    when_a_task_is_free(timeout, || {
+        let mut worker = Worker::start(launch, take_turn(), timeout, &subject, &opening)?;
+        worker.channel.get_mut().allow(timeout + SLACK);
+        let failure = match receive(&mut worker.channel) {
+            Ok(Reply::Code { is_accepted }) => return Ok(is_accepted),
+            Ok(Reply::Failed(error)) => return Err(error),
+            Ok(_) => nonsense(),
+            Err(error) => error,
+        };
+        Err(Error::new(ErrorKind::Unavailable, format!("{subject}: the worker failed: {failure}")))
+    })
+}
+
+/// Repeats `work` while there is no task to be had. It holds none meanwhile, so that other logins
+/// can finish.
+pub(crate) fn when_a_task_is_free<T>(
+    timeout: Duration,
+    mut work: impl FnMut() -> Result<T>,
+) -> Result<T> {
+    let start = Instant::now();
+    loop {
+        let error = match work() {
+            Err(error) if error.kind() == ErrorKind::NoTask => error,
+            outcome => return outcome,
+        };
+        let waited = start.elapsed();
+        if waited > timeout {
+            let cause = format!(
+                "{error}; the calling program may start no more processes, so raise its TasksMax or LimitNPROC"
+            );
+            return Err(Error::new(ErrorKind::NoWorker, cause));
+        }
+        // The clock's last digits vary the pause, or two logins could collide again and again.
+        let pause = waited.subsec_nanos() % LONGEST_PAUSE_MICROSECONDS;
+        std::thread::sleep(Duration::from_micros(pause.into()));
     }
 }
 

@@ -4,7 +4,7 @@ use data_encoding::{BASE32_NOPAD, Encoding, HEXLOWER, HEXUPPER};
 use hmac::{Hmac, KeyInit, Mac};
 use percent_encoding::percent_decode_str;
 use pwhash_store::Secret;
-use pwhash_store::code::digits_of;
+use pwhash_store::code::{Algorithm, Key, Parameters};
 use sha1::Sha1;
 use sha2::{Digest, Sha256, Sha512};
 use subtle::ConstantTimeEq;
@@ -12,7 +12,6 @@ use zeroize::Zeroizing;
 
 /// Many applications give out 80 bits, though the RFC asks for more.
 const SHORTEST_KEY: usize = 10;
-const BAD_DIGITS: &str = "its digits are not 6, 7 or 8";
 
 /// It has no `Debug`, and its key is wiped.
 pub struct Seed {
@@ -22,56 +21,18 @@ pub struct Seed {
     period: u64,
 }
 
-#[derive(Clone, Copy)]
-enum Algorithm {
-    Sha1,
-    Sha256,
-    Sha512,
-}
-
 impl Seed {
     /// Reads base32, or an `otpauth://totp/` URI. The error quotes nothing of the text.
     pub fn parse(text: &Secret) -> Result<Self, &'static str> {
-        let (digits, text) = (digits_of(text), text.expose());
-        let mut seed =
-            Self { key: Vec::new().into(), algorithm: Algorithm::Sha1, digits, period: 30 };
-        match text.strip_prefix("otpauth://") {
-            None => seed.key = decode(&BASE32_NOPAD, text)?,
-            Some(uri) if !uri.starts_with("totp/") => {
-                return Err("its URI is not of the type totp");
-            }
-            Some(uri) => {
-                let (_, parameters) = uri.split_once('?').unwrap_or_default();
-                let mut pairs = parameters.split('&').filter_map(|it| it.split_once('='));
-                pairs.try_for_each(|(name, value)| seed.set(name, value))?;
-            }
+        let Parameters { key, algorithm, digits, period } = Parameters::parse(text)?;
+        let key = match key {
+            Key::Base32(text) => decode(&BASE32_NOPAD, text)?,
+            Key::Hex(text) => decode(&HEXUPPER, text)?,
+        };
+        if key.len() < SHORTEST_KEY {
+            return Err("its secret is shorter than 80 bits");
         }
-        if !(6..=8).contains(&digits) {
-            return Err(BAD_DIGITS);
-        }
-        (seed.key.len() >= SHORTEST_KEY).then_some(seed).ok_or("its secret is shorter than 80 bits")
-    }
-
-    fn set(&mut self, name: &str, value: &str) -> Result<(), &'static str> {
-        let algorithm =
-            if name == "algorithm" { value.to_ascii_uppercase() } else { String::new() };
-        match (name, algorithm.as_str()) {
-            ("secret" | "hex", _) if !self.key.is_empty() => return Err("it has two secrets"),
-            ("secret", _) => self.key = decode(&BASE32_NOPAD, value)?,
-            // For SQL queries, which can encode bytes as hex but not as base32.
-            ("hex", _) => self.key = decode(&HEXUPPER, value)?,
-            ("algorithm", "SHA1") => self.algorithm = Algorithm::Sha1,
-            ("algorithm", "SHA256") => self.algorithm = Algorithm::Sha256,
-            ("algorithm", "SHA512") => self.algorithm = Algorithm::Sha512,
-            ("algorithm", _) => return Err("its algorithm is not SHA1, SHA256 or SHA512"),
-            ("digits", _) if value.parse() != Ok(self.digits) => return Err(BAD_DIGITS),
-            ("period", _) => {
-                let period = value.parse().ok().filter(|period| (1..=600).contains(period));
-                self.period = period.ok_or("its period is not 1 to 600 seconds")?;
-            }
-            _ => {}
-        }
-        Ok(())
+        Ok(Self { key, algorithm, digits, period })
     }
 
     /// The second at which the period of `code` ends. Clocks differ, so the periods before and
@@ -186,7 +147,6 @@ mod tests {
             (uri("digits=1"), "digits"),
             (uri("digits=six"), "digits"),
             (uri("digits=6&digits=8"), "digits"),
-            ("otpauth://totp/a&digits=0&?secret=GEZDGNBVGY3TQOJQ".into(), "digits"),
             (uri("period=0"), "period"),
             (uri("algorithm=MD5"), "algorithm"),
             (uri("hex=00"), "two secrets"),

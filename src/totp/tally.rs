@@ -6,12 +6,13 @@ use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use pwhash_store::code::{Attempt, CODES};
+use pwhash_store::code::Attempt;
 use pwhash_store::{Error, wait};
 
 use crate::seed::Seed;
 use crate::state::State;
 
+const CODES: &str = "/var/lib/pwhash/codes";
 const PATIENCE: Duration = Duration::from_secs(2);
 /// After this long, every code and delay in a file has expired.
 const KEPT: Duration = Duration::from_secs(2 * 86_400);

@@ -60,7 +60,9 @@ impl Client {
                 }
                 Request::Wanted(part) => wanted.push(part),
                 Request::Call(call) => return Ok(Order { call, changes, ids, wanted }),
-                Request::Open { .. } => return Err(io::ErrorKind::InvalidData.into()),
+                Request::Open { .. } | Request::UseCode { .. } => {
+                    return Err(io::ErrorKind::InvalidData.into());
+                }
             }
         }
     }

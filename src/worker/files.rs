@@ -24,13 +24,6 @@ pub(crate) fn serve(client: &Client, path: &Path, options: &Options) -> io::Resu
 
 fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> Result<(), Error> {
     let Order { call, changes, wanted, .. } = order;
-    if let Call::TryCode(attempt) = &call {
-        // Only root can write the file of used codes, so the worker stays root.
-        if pwhash_totp::try_code(attempt)? {
-            client.send(&Reply::CodeServes);
-        }
-        return Ok(());
-    }
     let access = if matches!(call, Call::Apply { .. }) { Access::Write } else { Access::Read };
     let mut reader = Reader::new(StorePath::find(path, access)?, options)?;
     let tick = || client.send(&Reply::Tick);

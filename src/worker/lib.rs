@@ -25,7 +25,7 @@ use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
 
-use pwhash_store::worker::message::{self, Request, VERSION};
+use pwhash_store::worker::message::{self, Reply, Request, VERSION};
 use pwhash_store::{Error, ErrorKind, Location, Options};
 use rustix::fs::{MemfdFlags, memfd_create};
 
@@ -36,7 +36,18 @@ pub use crate::server::Open;
 pub fn serve_a_file() -> io::Result<()> {
     let mut socket = process::set_up()?;
     client::greet(&mut socket)?;
-    let (store, mut options) = opening(&mut socket)?;
+    // This reads no further than the one message, since what follows may be for the second program.
+    let (store, mut options) = match message::receive(&mut socket)? {
+        Request::Open { version: VERSION, store, options } => (store, options),
+        Request::UseCode { version: VERSION, attempt } => {
+            // Only root can record a used code, so the worker stays root.
+            let outcome = pwhash_totp::try_code(&attempt);
+            let reply =
+                outcome.map_or_else(Reply::Failed, |is_accepted| Reply::Code { is_accepted });
+            return message::send(&mut socket, &reply);
+        }
+        _ => return Err(io::ErrorKind::InvalidData.into()),
+    };
     pwhash_backend::site::bind_service(&mut options);
     let client = Client::new(socket)?;
     let Location::File(path) = &store else {
@@ -57,19 +68,13 @@ pub fn serve_a_file() -> io::Result<()> {
 pub fn serve_a_database(open: Open) -> io::Result<()> {
     let socket = process::set_up()?;
     let mut first = File::from(io::stdout().as_fd().try_clone_to_owned()?);
-    let (Location::Server(url), options) = opening(&mut first)? else {
+    let Request::Open { version: VERSION, store: Location::Server(url), options } =
+        message::receive(&mut first)?
+    else {
         return Err(io::ErrorKind::InvalidData.into());
     };
     first.set_len(0)?;
     server::serve(Client::new(socket)?, open, &url, &options)
-}
-
-/// Reads no further than the one message, since what follows may be for the second program.
-fn opening(from: &mut dyn io::Read) -> io::Result<(Location, Options)> {
-    match message::receive(from)? {
-        Request::Open { version: VERSION, store, options } => Ok((store, options)),
-        _ => Err(io::ErrorKind::InvalidData.into()),
-    }
 }
 
 /// Returns only if `program` cannot be run, and then with the cause.

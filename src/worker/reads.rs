@@ -40,11 +40,7 @@ pub(crate) fn read_database(
         }
         Call::IsOwnSchema => {}
         // A file has neither a revision nor a table of ids.
-        Call::Apply { .. }
-        | Call::Revision
-        | Call::SharedIds { .. }
-        | Call::RenameId { .. }
-        | Call::TryCode(_) => {}
+        Call::Apply { .. } | Call::Revision | Call::SharedIds { .. } | Call::RenameId { .. } => {}
     }
     Ok(())
 }

@@ -44,7 +44,7 @@ fn carry_out(client: &Arc<Client>, store: &mut dyn Listing, order: Order) -> Res
             client.send(&Reply::Fields(store.unsupported_fields(&record)?))
         }
         Call::IsOwnSchema if store.is_own_schema()? => client.send(&Reply::OwnSchema),
-        Call::IsOwnSchema | Call::TryCode(_) => {}
+        Call::IsOwnSchema => {}
         Call::Unread => client.send_unread(&store.unread()?),
         Call::Revision => {
             store.revision()?.into_iter().for_each(|mark| client.send(&Reply::Revision(mark)))

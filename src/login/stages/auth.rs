@@ -4,9 +4,8 @@ use std::cell::Cell;
 use std::time::Duration;
 
 use pwhash_core::{Comparison, Hash, Password};
-use pwhash_store::code::{Attempt, CODES, digits_of};
-use pwhash_store::worker::message::{Call, Reply};
-use pwhash_store::{Change, Error, Location, Options, Record, Secret, Store};
+use pwhash_store::code::{Attempt, digits_of};
+use pwhash_store::{Change, Error, Record, Secret, Store, worker};
 
 use super::account;
 use crate::budget;
@@ -90,7 +89,7 @@ pub(crate) fn prove(
         Err(fault) => return Ok(Err(fault)),
     };
     let is_right = match has_code {
-        true => serves(case, &record, (guard.is_open() && is_right).then_some(code))? && is_right,
+        true => use_code(case, &record, (guard.is_open() && is_right).then_some(code))? && is_right,
         false => is_right,
     };
     let key = key.take();
@@ -120,13 +119,12 @@ fn refuse_anyone(case: &Case, decoys: &[Secret], answer: &Password, refusal: Ver
 }
 
 /// The worker is asked even with no code to try, so the time does not reveal which was wrong.
-fn serves(case: &Case, record: &Record, code: Option<&[u8]>) -> Result<bool, Error> {
+fn use_code(case: &Case, record: &Record, code: Option<&[u8]>) -> Result<bool, Error> {
     let code = code.map(|code| Secret::new(&String::from_utf8_lossy(code)));
     let is_for_change = matches!(case.question, Question::Change { .. });
     let attempt = Attempt { seed: record.totp.clone(), code, is_for_change };
-    let (codes, options) = (Location::new(CODES), Options::default());
-    let mut worker = turns::open_other(case.settings, &codes, &options, case.caller);
-    worker.says(Call::TryCode(attempt), |reply| matches!(reply, Reply::CodeServes))
+    let take_turn = || Box::new(turns::tasks(case.settings.on_behalf_of)) as worker::Turn;
+    worker::use_code(attempt, case.caller.launch, take_turn)
 }
 
 /// The record and its hash, if any password could log this user in.

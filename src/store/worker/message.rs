@@ -2,7 +2,8 @@
 //!
 //! A message is its length in four bytes, big-endian, and then that much JSON. The worker starts
 //! with [`Reply::Ready`] and the client with [`Request::Open`]. Each call is then answered by any
-//! number of replies, of which the last is [`Reply::Done`] or [`Reply::Failed`].
+//! number of replies, of which the last is [`Reply::Done`] or [`Reply::Failed`]. A client that starts
+//! with [`Request::UseCode`] instead gets one reply.
 
 use std::io::{self, Read, Write};
 use std::time::Duration;
@@ -29,6 +30,10 @@ pub enum Request {
         store: Location,
         options: Options,
     },
+    UseCode {
+        version: u32,
+        attempt: Attempt,
+    },
     /// These three are items, which the call that follows them works on.
     Change(Box<Change>),
     Id(IdRow),
@@ -36,7 +41,7 @@ pub enum Request {
     Call(Call),
 }
 
-/// All but the last are methods of [`Store`](crate::Store), or of `pwhash-backend`'s trait.
+/// The methods of [`Store`](crate::Store), or of `pwhash-backend`'s trait.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Call {
     Find(String),
@@ -50,12 +55,11 @@ pub enum Call {
     Revision,
     SharedIds { seen: usize },
     RenameId { old: String, new: String },
-    TryCode(Attempt),
 }
 
 #[derive(Serialize, Deserialize)]
 pub enum Reply {
-    /// The highest version that the worker speaks.
+    /// The version that the worker speaks.
     Ready(u32),
     Entry(Box<Entry>),
     Decoy(Secret),
@@ -72,7 +76,9 @@ pub enum Reply {
     /// The store keeps ids. Each follows as [`Reply::Id`].
     KeepsIds,
     Id(IdRow),
-    CodeServes,
+    Code {
+        is_accepted: bool,
+    },
     Done,
     Failed(Error),
 }
