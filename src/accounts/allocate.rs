@@ -11,7 +11,7 @@ use crate::ids::{
 };
 use crate::local::LocalAccounts;
 use crate::published::Published;
-use crate::refusal::{Ground, Unanswered};
+use crate::refusal::Unanswered;
 use crate::report::{Report, Warning};
 
 /// How often to retry because another machine allocated ids while we chose ours.
@@ -26,39 +26,30 @@ pub(crate) struct Request<'a> {
     pub(crate) local: &'a LocalAccounts<'a>,
     pub(crate) published: &'a Published,
     /// Whether to record new ids in the store's table. The caller then holds the lock.
-    pub(crate) keep: bool,
+    pub(crate) saves_new_ids: bool,
     /// Whether the store may change an id that this machine has used. Someone must see the warning.
     pub(crate) may_overrule: bool,
 }
 
-/// `own`, with an id for every wanted name that can have one. `shared` is the store's table of ids.
+/// `own`, with an id for every wanted name that can have one.
+///
+/// If the store has a table of ids, its `rows` take precedence, and our ledger becomes a copy of them.
+/// Ids that only our ledger has are added to the store. New ids are chosen outside the store's lock,
+/// because choosing can query NSS.
 pub(crate) fn allocate(
-    request: Request,
-    mut own: Ledger,
-    shared: Option<Vec<Allocation>>,
-    store: &mut dyn Listing,
-    report: &mut Report,
-) -> Result<Ledger, Error> {
-    if let Some(rows) = shared {
-        return allocate_shared(&request, store, rows, &own, report);
-    }
-    fill(&mut own, &request);
-    Ok(own)
-}
-
-/// The store's ids take precedence, and our ledger becomes a copy of them. Ids that only our ledger
-/// has are added to the store. New ids are chosen outside the store's lock, because choosing can
-/// query NSS.
-fn allocate_shared(
     request: &Request,
+    mut own: Ledger,
+    rows: Option<Vec<Allocation>>,
     store: &mut dyn Listing,
-    mut rows: Vec<Allocation>,
-    own: &Ledger,
     report: &mut Report,
 ) -> Result<Ledger, Error> {
+    let Some(mut rows) = rows else {
+        fill(&mut own, request);
+        return Ok(own);
+    };
     for _ in 0..ROUNDS {
         let (mut shared, seen) = (Ledger::default(), rows.len());
-        keep_unretired(&mut rows, own);
+        keep_unretired(&mut rows, &own);
         for Allocation { kind, name, id } in rows {
             let is_ours = IdRange::WIDE.contains(id)
                 || request.numbering.range.contains(id)
@@ -80,8 +71,8 @@ fn allocate_shared(
         }
         new.append(&mut fill(&mut shared, request));
 
-        if new.is_empty() || !request.keep {
-            note_overruled(request, own, &shared, report)?;
+        if new.is_empty() || !request.saves_new_ids {
+            note_overruled(request, &own, &shared, report)?;
             return Ok(shared);
         }
         rows = store.shared_ids(seen, &new)?.unwrap_or_default();
@@ -112,29 +103,19 @@ fn note_overruled(
     shared: &Ledger,
     report: &mut Report,
 ) -> Result<(), Error> {
-    for (kind, name, id) in
-        own.rows().filter(|&(kind, name, id)| shared.id_of(kind, name) != Some(id))
-    {
-        if before_retiring(name).is_some() {
+    for (kind, name, id) in own.rows() {
+        if shared.id_of(kind, name) == Some(id) || before_retiring(name).is_some() {
             continue;
         }
-        let problem =
-            format!("had the id {id} on this machine, but the store's table of ids overrides it");
-        if !request.may_overrule {
-            let kind = kind.word();
-            return Err(Error::new(format!("{kind} {name} {problem}; run `pwhash sync`")));
-        }
-        let (problem, cure) = (
-            format!("{} {name} {problem}", kind.word()),
-            format!("use chown to give the files owned by {id} to the new id"),
+        let kind = kind.word();
+        let problem = format!(
+            "{kind} {name} had the id {id} on this machine, but the store's table of ids overrides it"
         );
-        report.warnings.push(Warning::new(
-            kind.word(),
-            Some(name.to_owned()),
-            problem,
-            cure,
-            Ground::Rule,
-        ));
+        if !request.may_overrule {
+            return Err(Error::new(format!("{problem}; run `pwhash sync`")));
+        }
+        let cure = format!("use chown to give the files owned by {id} to the new id");
+        report.add(Warning::new(kind, Some(name.to_owned()), problem, cure));
     }
     Ok(())
 }
@@ -163,25 +144,33 @@ fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allocation> {
         if ledger.id_of(kind, name).is_some() {
             continue;
         }
-        let mut untried = request.numbering.candidates(wanted).filter(|id| !ledger.has_id(*id));
-        let found = untried.find_map(|id| match (request.is_claimed)(id) || taken.contains(&id) {
-            true => None,
-            // Skipping an id because a source is down would make this machine disagree with others.
-            false => match request.local.is_free(id) {
-                Ok(false) => {
-                    taken.insert(id);
-                    None
-                }
-                answer => Some(answer.map(|_| id)),
-            },
-        });
-        match found {
-            Some(Ok(id)) => add(ledger, &mut new, kind, name, id),
-            None if request.numbering.range.size() <= SEARCHED => break,
-            Some(Err(_)) | None => {}
+        let untried = request.numbering.candidates(wanted).filter(|id| !ledger.has_id(*id));
+        match first_free(untried, request, &mut taken) {
+            Ok(Some(id)) => add(ledger, &mut new, kind, name, id),
+            Ok(None) if request.numbering.range.size() <= SEARCHED => break,
+            Ok(None) | Err(_) => {}
         }
     }
     new
+}
+
+/// Skipping an id because a source is down would make this machine disagree with others, so that
+/// ends the search.
+fn first_free(
+    ids: impl Iterator<Item = u32>,
+    request: &Request,
+    taken: &mut HashSet<u32>,
+) -> Result<Option<u32>, Unanswered> {
+    for id in ids {
+        if (request.is_claimed)(id) || taken.contains(&id) {
+            continue;
+        }
+        if request.local.is_free(id)? {
+            return Ok(Some(id));
+        }
+        taken.insert(id);
+    }
+    Ok(None)
 }
 
 /// Adds the row, unless its name or id is taken or the id is not one of ours.

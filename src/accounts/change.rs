@@ -12,12 +12,13 @@ use pwhash_store::{Change, ErrorKind, Field, Record};
 
 use crate::error::Error;
 use crate::leftovers::Leftovers;
-use crate::people::Adoption;
+use crate::people::{Adoption, Binding};
 use crate::publish::{Occasion, Options, publish, rehearse, settings_of_index};
 use crate::refusal::{Claim, Ground, shell_word};
 use crate::report::Warning;
 use crate::rules::is_user_name;
 use crate::state::MachineState;
+use crate::store_users::Presence;
 use crate::table::AccountsTable;
 use crate::write::lock::Lock;
 
@@ -62,21 +63,22 @@ pub fn apply(
 
     // Held from the check to the end, so that two commands cannot both take one uid.
     let lock = Lock::take();
-    let planned = lock.as_ref().ok().map(|_| Edit::plan(&machine, store, changes, former));
-    let edit = match (planned, &lock) {
-        (Some(Ok(edit)), _) => edit,
-        (Some(Err(error)), _) if error.is_refusal() || renaming.is_some() => {
-            return Err(unchanged(settings, error));
-        }
-        (_, Err(error)) if renaming.is_some() => return Err(unchanged(settings, error)),
-        // What stopped us also stops the refresh, which reports it.
-        _ => Edit::None,
+    // A failure that does not stop the change also stops the refresh, which reports it.
+    let edit = match &lock {
+        Ok(_) => match Edit::plan(&machine, store, changes, former) {
+            Err(error) if error.is_refusal() || renaming.is_some() => {
+                return Err(unchanged(settings, error));
+            }
+            planned => planned.unwrap_or(Edit::None),
+        },
+        Err(error) if renaming.is_some() => return Err(unchanged(settings, error)),
+        Err(_) => Edit::None,
     };
     let claims = Claims::of(changes);
     // An error in this dry run also stops the refresh. No account is at risk, since the current
     // holder wins whenever the index is next published.
     if !claims.is_empty()
-        && let Ok(state) = edit.state_after(&machine, store, false)
+        && let Ok(state) = edit.state_after(&machine, store, Presence::Proposed)
         && let Ok(report) = rehearse(&machine, state, store, changes)
     {
         let clashes = report.warnings.iter().filter(|warning| claims.have_caused(warning));
@@ -89,14 +91,13 @@ pub fn apply(
     store.apply(changes)?;
 
     let allow_empty = changes.iter().any(|change| matches!(change, Change::Remove(_)));
-    let adoption = if let Edit::Adopt(name) = &edit {
-        Adoption::Names(vec![name.clone()])
-    } else {
-        Adoption::None
+    let adoption = match &edit {
+        Edit::Adopt(name) => Adoption::Names(vec![name.clone()]),
+        _ => Adoption::None,
     };
     let options = Options { allow_empty, adoption, ..Options::default() };
     let report = lock.and_then(|_lock| {
-        let state = edit.state_after(&machine, store, true)?;
+        let state = edit.state_after(&machine, store, Presence::Stored)?;
         publish(&machine, state, store, &options, Occasion::Refresh)
     });
     Ok(report.map_or_else(stale, |report| news(&report.warnings, changes)))
@@ -142,10 +143,13 @@ impl Edit {
                 if state.ids.bindings.get(&*old).is_some_and(|it| it.state != State::Present) {
                     // The record is a namesake's, who must take nothing along. A table of ids is
                     // renamed together with the record.
+                    if state.shared_ids.is_none() {
+                        return Ok(Self::None);
+                    }
                     let word = shell_word(&old);
-                    return state.shared.map_or(Ok(Self::None), |_| Err(Error::new(format!(
+                    return Err(Error::new(format!(
                         "the name {old} is a former user's; run `pwhash user adopt {word}` or `pwhash user retire {word}` first"
-                    ))));
+                    )));
                 }
                 check_new_name(machine, &state, &old, new)?;
                 Ok(Self::Rename { old, new: new.to_owned() })
@@ -171,8 +175,11 @@ impl Edit {
     ) -> Result<Self, Error> {
         let (table, state) = (AccountsTable::of(machine)?, MachineState::open(machine, store)?);
         let name = table.name_for(new);
-        let is_shared =
-            state.shared.iter().flatten().any(|row| row.kind == IdKind::User && row.name == name);
+        let is_shared = state
+            .shared_ids
+            .iter()
+            .flatten()
+            .any(|row| row.kind == IdKind::User && row.name == name);
         if !state.ids.bindings.contains_key(&*name) && !is_shared {
             return Ok(Self::None);
         }
@@ -198,29 +205,27 @@ impl Edit {
         Ok(if is_same { Self::None } else { Self::Retire(name) })
     }
 
-    /// The machine's state after this edit. If it `is_saved` in the store, it is recorded at once.
+    /// The machine's state after this edit. If the store has the change, it is recorded at once.
     fn state_after(
         &self,
         machine: &Settings,
         store: &mut dyn Listing,
-        is_saved: bool,
+        presence: Presence,
     ) -> Result<MachineState, Error> {
         let mut state = MachineState::open(machine, store)?;
+        let is_saved = presence == Presence::Stored;
         match self {
             Self::None | Self::Adopt(_) => return Ok(state),
             Self::Remember(name, record) => state.remember(name, record),
-            // With a table of ids, reading the state may have followed the rename already.
-            Self::Rename { new, .. }
-                if state
-                    .ids
-                    .bindings
-                    .get(&**new)
-                    .is_some_and(|it| it.state == State::Present && *it.stored == **new) => {}
             Self::Rename { old, new } => {
-                if is_saved && state.shared.is_some() {
-                    store.rename_id(old, new)?;
+                // With a table of ids, reading the state may have followed the rename already.
+                let is_followed = |it: &Binding| it.state == State::Present && *it.stored == **new;
+                if !state.ids.bindings.get(&**new).is_some_and(is_followed) {
+                    if is_saved && state.shared_ids.is_some() {
+                        store.rename_id(old, new)?;
+                    }
+                    state.rename(old, new, Some(new));
                 }
-                state.rename(old, new, Some(new));
             }
             Self::Retire(name) => state.retire(name, is_saved.then_some(store))?,
         }

@@ -7,7 +7,7 @@ use pwhash_backend::IdKind;
 
 use crate::ids::Ledger;
 use crate::refusal::{Claim, Refusal, change_or_map};
-use crate::store_users::Person;
+use crate::store_users::{Person, Presence};
 use crate::table::AccountsTable;
 
 /// A user's or a group's name, in one combination of upper and lower case.
@@ -17,20 +17,6 @@ pub(crate) struct Spelling<'a> {
     pub(crate) is_published: bool,
     pub(crate) is_in_settings: bool,
     pub(crate) presence: Presence,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Presence {
-    Stored,
-    Proposed,
-    /// Only the settings have the name, which reserves it for a future record.
-    Absent,
-}
-
-impl Presence {
-    pub(crate) fn of(is_proposed: bool) -> Self {
-        if is_proposed { Self::Proposed } else { Self::Stored }
-    }
 }
 
 impl Spelling<'_> {

@@ -6,12 +6,12 @@ use pwhash_backend::IdKind;
 use pwhash_index::Group;
 use pwhash_index::holder::Grant;
 
-use crate::conflicts::{Names, Presence, Spelling};
+use crate::conflicts::{Names, Spelling};
 use crate::published::{OWN_GROUP_SUFFIX, OwnGroup, Published};
 use crate::refusal::{Claim, Refusal, toml_key};
 use crate::report::Report;
 use crate::rules::{GroupGrant, Rules};
-use crate::store_users::{Person, StoreUsers};
+use crate::store_users::{Person, Presence, StoreUsers};
 use crate::table::GroupMap;
 use crate::trusted::Trusted;
 
@@ -38,8 +38,8 @@ pub(crate) fn admit<'a>(
         presence,
     };
     let ours = groups.iter().filter(|(_, grant)| matches!(grant, GroupGrant::Ours(_)));
-    let is_proposed = |name| store_users.groups.get(name).is_some_and(|group| group.is_proposed);
-    let stored = ours.map(|&(name, _)| spelling(name, Presence::of(is_proposed(name))));
+    let presence = |name| store_users.groups.get(name).map_or(Presence::Stored, |it| it.presence);
+    let stored = ours.map(|&(name, _)| spelling(name, presence(name)));
     let allowed = rules.table.allowed_groups.iter().flatten();
     let names = Names::new(stored.chain(allowed.map(|name| spelling(name, Presence::Absent))));
 
@@ -151,9 +151,8 @@ impl<'a> Groups<'a> {
     /// `%admin`, so such a group gets a suffix that no store can use. It keeps that suffix, because
     /// sudoers may still refer to a group that has lost its last member.
     pub(crate) fn own(&mut self, person: &Person, gid: u32) -> Option<Group> {
-        if !self.named_gids.insert(gid)
-            || self.rules.local.has_id(IdKind::Group, gid).unwrap_or(true)
-        {
+        let is_unnamed = self.named_gids.insert(gid);
+        if !is_unnamed || self.rules.local.has_id(IdKind::Group, gid).unwrap_or(true) {
             return None;
         }
         let user = &*person.name;

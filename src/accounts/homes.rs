@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 use pwhash_backend::IdKind;
 
-pub(crate) use self::moving::{Unmovable, may_move};
+pub(crate) use self::moving::{Move, Unmovable, plan_move};
 use self::places::{Places, is_sensitive};
 use self::route::Tracer;
 use self::taken::{Occupant, Taken};
@@ -20,11 +20,15 @@ use crate::ids::Ledger;
 use crate::local::LocalAccounts;
 use crate::refusal::{Claim, Refusal, change_or_map, toml_key};
 use crate::report::Report;
-use crate::store_users::Person;
+use crate::store_users::{Person, Presence};
 use crate::table::AccountsTable;
 
-/// A user who needs a home, and their uid.
-pub(crate) type Resident<'a> = (&'a Person, u32);
+/// A user who needs a home.
+#[derive(Clone, Copy)]
+pub(crate) struct Resident<'a> {
+    pub(crate) person: &'a Person,
+    pub(crate) uid: u32,
+}
 
 pub(crate) struct Homes<'a> {
     table: &'a AccountsTable,
@@ -78,22 +82,21 @@ impl<'a> Homes<'a> {
         self.check_default_base(report);
         let mut tried: Vec<Tried> = residents.iter().map(|_| Tried::default()).collect();
         let mut order: Vec<usize> = (0..residents.len()).collect();
-        order.retain(|&at| self.mapped(residents[at].0).is_none());
+        order.retain(|&at| self.mapped(residents[at].person).is_none());
         // Of two homes, one within the other, the outer comes first.
         order.sort_by_cached_key(|&at| {
-            self.asked(residents[at].0).map(|home| Path::new(home).iter().count())
+            self.asked(residents[at].person).map(|home| Path::new(home).iter().count())
         });
 
-        let uids: HashSet<u32> = residents.iter().map(|(_, uid)| *uid).collect();
-        let priority_of_default =
-            |(person, _): &Resident| Priority::of(person, &self.default(person));
+        let uids: HashSet<u32> = residents.iter().map(|it| it.uid).collect();
+        let priority_of_default = |it: &Resident| Priority::of(it.person, &self.default(it.person));
         let default_priorities: Vec<_> = residents.iter().map(priority_of_default).collect();
 
         // Current holders come first, and unsaved changes last. Within each priority default homes
         // come first, even those that are needed only if the record's home is later rejected.
         for priority in [Priority::Current, Priority::Stored, Priority::Proposed] {
             for &at in order.iter().filter(|&&at| default_priorities[at] == priority) {
-                let (person, uid) = residents[at];
+                let person = residents[at].person;
                 let home = self.default(person);
                 // Files under the user's earlier id are still theirs, as after `user set --uid`.
                 let is_anothers = |owner| {
@@ -102,10 +105,10 @@ impl<'a> Homes<'a> {
                             && ledger.id_of(IdKind::User, &person.name) != Some(owner)
                 };
                 tried[at].default =
-                    Some(self.take_default((person, uid), &home, &is_anothers).map_err(Box::new));
+                    Some(self.take_default(residents[at], &home, &is_anothers).map_err(Box::new));
             }
             for &at in &order {
-                let (person, uid) = residents[at];
+                let Resident { person, uid } = residents[at];
                 if let Some(home) =
                     self.asked(person).filter(|home| Priority::of(person, home) == priority)
                 {
@@ -117,7 +120,7 @@ impl<'a> Homes<'a> {
         residents
             .iter()
             .zip(tried)
-            .map(|((person, _), tried)| self.settle(person, tried, report))
+            .map(|(it, tried)| self.settle(it.person, tried, report))
             .collect()
     }
 
@@ -200,7 +203,7 @@ impl<'a> Homes<'a> {
     /// The administrator chose the base, but the store chose the name.
     fn take_default(
         &mut self,
-        (person, uid): Resident<'a>,
+        Resident { person, uid }: Resident<'a>,
         home: &str,
         is_anothers: &dyn Fn(u32) -> bool,
     ) -> Result<(), Refusal> {
@@ -326,7 +329,7 @@ impl Priority {
     fn of(person: &Person, home: &str) -> Self {
         match &person.holds {
             Some(holds) if Path::new(&*holds.home) == Path::new(home) => Self::Current,
-            _ if person.is_proposed => Self::Proposed,
+            _ if person.presence == Presence::Proposed => Self::Proposed,
             _ => Self::Stored,
         }
     }

@@ -9,7 +9,7 @@ use std::process::Command;
 use pwhash_index::{Key, User};
 
 use crate::error::Error;
-use crate::homes::{Unmovable, may_move};
+use crate::homes::{Move, Unmovable, plan_move};
 use crate::published::Published;
 use crate::sessions::is_shared_uid;
 use crate::table::AccountsTable;
@@ -109,8 +109,8 @@ impl Leftovers {
         let mut told = Vec::new();
         if let Some(home) = &self.home {
             let place = home.display();
-            told.push(match may_move(home, &self.name, self.uid, table, published) {
-                Ok((home, base)) => {
+            told.push(match plan_move(home, &self.name, self.uid, table, published) {
+                Ok(Move { home, base }) => {
                     let to = free_place(&base.join(RETIRED_HOMES), &label)?;
                     fs::rename(home, &to).map_err(|error| failed(format!("cannot move {place}"), error))?;
                     format!("Moved the home {place} to {}.", to.display())

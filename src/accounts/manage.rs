@@ -29,13 +29,8 @@ fn start(settings: &Settings, store: &mut dyn Listing) -> Result<(Lock, Report),
     if !Published::open().exists() {
         return Err(Error::refusal("this machine has no accounts; `pwhash sync` publishes them"));
     }
-    let report = publish(
-        settings,
-        MachineState::open(settings, store)?,
-        store,
-        &Options::default(),
-        Occasion::Refresh,
-    )?;
+    let state = MachineState::open(settings, store)?;
+    let report = publish(settings, state, store, &Options::default(), Occasion::Refresh)?;
     Ok((lock, report))
 }
 
@@ -119,7 +114,7 @@ pub fn rename(
         return Err(Error::new(format!("nothing was changed, because afterwards {warning}")));
     }
     let mut state = renamed(store)?;
-    if state.shared.is_some() {
+    if state.shared_ids.is_some() {
         store.rename_id(old, new)?;
     }
     state.write()?;

@@ -16,7 +16,7 @@ use crate::refusal::{Claim, Ground, Refusal, shell_word};
 use crate::registration;
 use crate::report::Report;
 use crate::rules::is_user_name;
-use crate::store_users::{Person, StoreUsers, Tenure};
+use crate::store_users::{Person, Presence, StoreUsers, Tenure, named};
 use crate::table::AccountsTable;
 
 pub(crate) struct Naming<'a> {
@@ -30,9 +30,7 @@ pub(crate) struct Naming<'a> {
     pub(crate) is_undecided: bool,
     /// Whether the store's users may be choosing their own names.
     pub(crate) has_foreign_names: bool,
-    /// Whether this machine has lost its index.
-    pub(crate) is_rebuilt: bool,
-    /// If so, the names in the ledger that had no account.
+    /// Only if this machine has lost its index: the names in the ledger that had no account.
     pub(crate) unpublished: Option<&'a BTreeSet<Box<str>>>,
 }
 
@@ -69,7 +67,7 @@ impl Naming<'_> {
                 store_users.absent.insert(person.name, person.binding);
             } else if self.is_undecided && self.needs_new_account(&person) {
                 let refusal = registration::refusal();
-                report.warn(IdKind::User, &person.binding.stored, "is left out", refusal);
+                report.leave_out(IdKind::User, &person.binding.stored, refusal);
                 // A stranger takes no name by waiting.
                 if person.tenure != Tenure::New {
                     store_users.absent.insert(person.name, person.binding);
@@ -82,7 +80,9 @@ impl Naming<'_> {
             self.keep(name, binding, store_users);
         }
         store_users.people.sort_unstable_by(|a, b| a.name.cmp(&b.name));
-        self.reserve_mapped_names(store_users);
+        if self.has_foreign_names {
+            self.reserve_mapped_names(store_users);
+        }
         let used: HashSet<u32> =
             store_users.people.iter().flat_map(|person| person.groups.iter().copied()).collect();
         store_users.groups.retain(|_, group| used.contains(&group.number));
@@ -123,10 +123,11 @@ impl Naming<'_> {
         let is_mapped = |person: &Person| self.table.users.contains_key(&*person.name);
         newcomers
             .retain(|(person, _)| person.is_allowed || !self.has_strangers || is_mapped(person));
-        let mut rivals = HashMap::<Box<str>, (u32, u32)>::new();
+        let mut contests = HashMap::<Box<str>, Contest>::new();
         for (person, outcome) in &newcomers {
-            let (count, best) = rivals.entry(person.name.clone()).or_default();
-            (*count, *best) = (*count + 1, rank(person, outcome).max(*best));
+            let contest = contests.entry(person.name.clone()).or_default();
+            contest.count += 1;
+            contest.best_rank = contest.best_rank.max(rank(person, outcome));
         }
         // Two accounts never differ only in case, so a former user's name is taken in every spelling.
         let former = vacant.iter().filter(|(_, binding)| binding.state == State::Removed);
@@ -134,27 +135,25 @@ impl Naming<'_> {
             former.map(|(name, it)| (name.to_lowercase(), (name, it))).collect();
         let mut admitted = Vec::new();
         for (mut person, outcome) in newcomers {
-            let owner = owners
-                .binary_search_by(|it| it.name.cmp(&person.name))
-                .ok()
-                .map(|at| &owners[at].binding);
-            let (count, best) = rivals[&person.name];
-            let refusal = match (&outcome, owner.or(vacant.get(&person.name))) {
+            let owner = named(owners, &person.name);
+            let vacant_name = vacant.get_key_value(&person.name);
+            let vacant_name =
+                vacant_name.or_else(|| former.get(&person.name.to_lowercase()).copied());
+            let Contest { count, best_rank } = contests[&person.name];
+            let is_outranked = count > 1 && (best_rank == 0 || rank(&person, &outcome) < best_rank);
+            let refusal = match (&outcome, owner, vacant_name) {
                 _ if person.binding.stored.contains(char::is_control) => Refusal::by_rule(
                     "its name is not a valid Unix user name",
                     "remove the control character",
                 ),
-                (Outcome::SameIdentity, _) => Refusal::by_rule(
+                (Outcome::SameIdentity, ..) => Refusal::by_rule(
                     "another user of the store has the same identity",
                     "give each user an identity of their own",
                 ),
-                (Outcome::Doubtful(name), _) => doubtful(name, &person),
-                (_, Some(binding)) => taken(&person.name, binding, owner.is_some()),
-                _ if former.contains_key(&person.name.to_lowercase()) => {
-                    let (name, binding) = former[&person.name.to_lowercase()];
-                    taken(name, binding, false)
-                }
-                _ if count > 1 && (best == 0 || rank(&person, &outcome) < best) => Refusal::taken(
+                (Outcome::Doubtful(name), ..) => doubtful(name, &person),
+                (_, Some(owner), _) => owned(owner),
+                (_, None, Some((name, binding))) => reserved(name, binding),
+                _ if is_outranked => Refusal::taken(
                     Claim::Name,
                     format!("another user of the store would also get the name {}", person.name),
                     format!(
@@ -166,13 +165,13 @@ impl Naming<'_> {
                     if outcome == Outcome::Approved || is_mapped(&person) {
                         person.tenure = Tenure::Approved;
                     }
-                    // No later rival gets the name too.
-                    rivals.insert(person.name.clone(), (count, u32::MAX));
+                    // Nobody after them gets the name too.
+                    contests.insert(person.name.clone(), Contest { count, best_rank: u32::MAX });
                     admitted.push(person);
                     continue;
                 }
             };
-            report.warn(IdKind::User, &person.binding.stored, "is left out", refusal);
+            report.leave_out(IdKind::User, &person.binding.stored, refusal);
         }
         admitted
     }
@@ -185,7 +184,7 @@ impl Naming<'_> {
         let allocated = self.ledger.id_of(IdKind::User, &name);
         let user = self.published.user(Key::Name(name.as_bytes()));
         // An index that is being rebuilt has only the ledger to go by.
-        let had_account = user.is_some() || allocated.is_some() && self.is_rebuilt;
+        let had_account = user.is_some() || allocated.is_some() && self.unpublished.is_some();
         let shares_uid = self.table.uid.is_some()
             && self.table.users.get(&*name).is_none_or(|it| it.uid.is_none());
         if binding.state == State::Reserved || !had_account || shares_uid {
@@ -207,15 +206,15 @@ impl Naming<'_> {
             disabled: true,
             expires: None,
             groups: Box::default(),
-            is_proposed: false,
+            presence: Presence::Stored,
         });
     }
 
     /// What `[accounts.users]` grants is for someone whom root knows, and not for whoever takes the
     /// name later.
     fn reserve_mapped_names(&self, store_users: &mut StoreUsers) {
-        for name in self.table.users.keys().filter(|_| self.has_foreign_names) {
-            let is_claimed = store_users.people.binary_search_by(|it| (*it.name).cmp(name)).is_ok();
+        for name in self.table.users.keys() {
+            let is_claimed = named(&store_users.people, name).is_some();
             if !is_claimed && !store_users.damaged.contains(name) && is_user_name(name) {
                 store_users
                     .absent
@@ -226,7 +225,14 @@ impl Naming<'_> {
     }
 }
 
-/// Of new users who would get one name, root's choice wins, and then the one who is called just that.
+/// The new users who would get one name.
+#[derive(Clone, Copy, Default)]
+struct Contest {
+    count: u32,
+    best_rank: u32,
+}
+
+/// In a contest, root's choice wins, and then the one who is called just that.
 fn rank(person: &Person, outcome: &Outcome) -> u32 {
     2 * u32::from(*outcome == Outcome::Approved) + u32::from(person.name == person.binding.stored)
 }
@@ -245,17 +251,17 @@ fn doubtful(name: &str, person: &Person) -> Refusal {
     }
 }
 
-/// `name` is bound to someone else, who may still be in the store.
-fn taken(name: &str, binding: &Binding, is_in_store: bool) -> Refusal {
+fn owned(Person { name, binding, .. }: &Person) -> Refusal {
+    Refusal::taken(
+        Claim::Name,
+        format!("the account {name} belongs to the store's user {}", binding.stored),
+        format!("to free the name, run `pwhash user rename {} NEW_NAME`", shell_word(name)),
+    )
+}
+
+/// For a name whose person was not found in the store.
+fn reserved(name: &str, binding: &Binding) -> Refusal {
     let word = shell_word(name);
-    if is_in_store {
-        let cause = format!("the account {name} belongs to the store's user {}", binding.stored);
-        return Refusal::taken(
-            Claim::Name,
-            cause,
-            format!("to free the name, run `pwhash user rename {word} NEW_NAME`"),
-        );
-    }
     let (cause, cure) = match binding.state {
         State::Reserved => (
             format!(

@@ -43,8 +43,8 @@ impl<'a> NewIndex<'a> {
         let mut gids = Vec::from_iter(grants.iter().map(|grant| grant.gid));
         gids.dedup();
         let before = self.published.name_before(name);
-        let (old_user, old_holder) =
-            (self.published.user(Key::Name(before.as_bytes())), self.published.holder(before));
+        let old_user = self.published.user(Key::Name(before.as_bytes()));
+        let old_holder = self.published.holder(before);
         let holder = Holder { grants, ..person.binding.holder(name) };
         if let Some(user) = &user {
             self.builder.user(user)?;
@@ -63,12 +63,9 @@ impl<'a> NewIndex<'a> {
         }
         if self.forecasts {
             let forecast = &mut report.forecast;
-            forecast.altered.extend(
-                old_user
-                    .zip(user.as_ref())
-                    .into_iter()
-                    .flat_map(|(old, new)| alterations(old, new)),
-            );
+            if let (Some(old), Some(new)) = (old_user, &user) {
+                forecast.altered.extend(alterations(old, new));
+            }
             let stored = person.binding.stored.to_string();
             let seat = Seat {
                 name: name.to_owned(),
@@ -100,10 +97,12 @@ impl<'a> NewIndex<'a> {
         }
         let mut ended = Vec::new();
         for User { name, uid, .. } in published.users() {
-            let what = match () {
-                _ if published.is_retired(&name) => "retired",
-                _ if self.placed.contains(&*name) || published.is_renamed(&name) => continue,
-                _ => "account withdrawn",
+            let what = if published.is_retired(&name) {
+                "retired"
+            } else if self.placed.contains(&*name) || published.is_renamed(&name) {
+                continue;
+            } else {
+                "account withdrawn"
             };
             ended.push(Event {
                 user: name,

@@ -48,7 +48,7 @@ pub(crate) struct Pinning<'a> {
     published: &'a Published,
     /// The groups that the settings allow or map.
     named: BTreeSet<&'a str>,
-    is_open: bool,
+    has_open_groups: bool,
     /// The groups that were met and have no pin yet.
     unpinned: BTreeMap<String, String>,
     /// The pinned names that some other group has in the store.
@@ -66,8 +66,8 @@ impl<'a> Pinning<'a> {
         published: &'a Published,
     ) -> Result<Self, Error> {
         let named = BTreeSet::from_iter(table.named_groups().filter(|name| *name != EVERYONE));
-        let is_open = settings.has_open_groups();
-        for name in named.iter().filter(|_| is_open) {
+        let has_open_groups = settings.has_open_groups();
+        for name in named.iter().filter(|_| has_open_groups) {
             let earlier = match pins.get(name) {
                 Some(pin) if pin.is_named => continue,
                 pin => pin.map(|pin| pin.identity.clone()),
@@ -78,7 +78,7 @@ impl<'a> Pinning<'a> {
             let identity = now.clone().filter(|_| earlier.is_none_or(|earlier| earlier == now));
             pins.set(name, Pin { identity, is_named: true });
         }
-        if is_open && published.lacks_people() {
+        if has_open_groups && published.lacks_people() {
             for name in published.shared_groups().filter(|name| !named.contains(&**name)) {
                 if let identity @ Some(_) = find_group(settings, store, &name)? {
                     pins.set(&name, Pin { identity, is_named: false });
@@ -89,7 +89,7 @@ impl<'a> Pinning<'a> {
             pins,
             published,
             named,
-            is_open,
+            has_open_groups,
             unpinned: BTreeMap::new(),
             taken: BTreeSet::new(),
             renamed: BTreeMap::new(),
@@ -112,13 +112,13 @@ impl<'a> Pinning<'a> {
             match self.pins.get(name) {
                 Some(pin) if pin.identity == group.identity => {}
                 Some(_) => _ = self.taken.insert(name.clone()),
-                None if self.named.contains(&**name) || !self.is_open && !is_renamed => {
+                None if self.named.contains(&**name) || !self.has_open_groups && !is_renamed => {
                     self.unpinned.entry(name.clone()).or_insert_with(|| identity.to_owned());
                 }
                 None => groups.retain(|other| other != name),
             }
         }
-        if self.is_open {
+        if self.has_open_groups {
             groups.retain(|name| {
                 self.pins.get(name).is_some()
                     || self.named.contains(&**name)
@@ -149,31 +149,30 @@ impl<'a> Pinning<'a> {
                 _ => None,
             };
             let word = shell_word(&name);
-            let warning = match (cause, self.renamed.get(&name)) {
-                (Some(cause), None) => Some((
+            let mut warn = |outcome, cause: String, cure: String| {
+                report.warn(IdKind::Group, &name, outcome, Refusal::by_rule(cause, cure));
+            };
+            match (cause, self.renamed.get(&name)) {
+                (Some(cause), None) => warn(
                     "counts for nothing",
                     cause.to_owned(),
                     format!(
                         "if you trust the members of the group that has the name now, run `pwhash group adopt {word}`"
                     ),
-                )),
-                (Some(_), Some(_)) if !is_named => None,
-                (Some(cause), Some(new)) => Some((
+                ),
+                (Some(cause), Some(new)) if is_named => warn(
                     "counts for nothing",
                     format!("{cause}, which is now called {new} and keeps its rights"),
                     format!(
                         "put that name in the settings; `pwhash group adopt {word}` would give those rights to the other group's members"
                     ),
-                )),
-                (None, Some(new)) if is_named && self.is_open => Some((
+                ),
+                (None, Some(new)) if is_named && self.has_open_groups => warn(
                     "has been renamed",
                     format!("it is now called {new}, and keeps its rights on this machine"),
                     "put that name in the settings before you use them on another machine".into(),
-                )),
-                (None, _) => None,
-            };
-            if let Some((what, cause, cure)) = warning {
-                report.warn(IdKind::Group, &name, what, Refusal::by_rule(cause, cure));
+                ),
+                _ => {}
             }
             self.pins.set(&name, Pin { is_named, ..pin });
         }

@@ -7,17 +7,17 @@ use pwhash_backend::IdKind;
 use pwhash_index::User;
 
 use crate::allocate;
-use crate::conflicts::{Names, Presence, Spelling, Uids};
+use crate::conflicts::{Names, Spelling, Uids};
 use crate::error::Error;
 use crate::groups::{self, Groups};
-use crate::homes::Homes;
+use crate::homes::{Homes, Resident};
 use crate::ids::{Applicant, IdRange, Ledger};
 use crate::new_index::NewIndex;
 use crate::published::Published;
 use crate::refusal::{Ground, Refusal, toml_key};
 use crate::report::Report;
 use crate::rules::{GroupGrant, Rules, UserGrant};
-use crate::store_users::{Person, StoreUsers, Tenure};
+use crate::store_users::{Person, Presence, StoreUsers, Tenure};
 use crate::trusted::Trusted;
 
 /// The users and groups that the rules allow, before they have their ids.
@@ -120,8 +120,10 @@ impl<'a> Plan<'a> {
             report.admit(IdKind::User, &user.person.name, self.account(*user, ledger))
         };
         let accounts: Vec<_> = self.users.iter().filter_map(admit).collect();
-        let residents: Vec<_> =
-            accounts.iter().map(|account| (account.person, account.uid)).collect();
+        let residents: Vec<_> = accounts
+            .iter()
+            .map(|account| Resident { person: account.person, uid: account.uid })
+            .collect();
         let homes = self.homes.assign(&residents, ledger, report);
 
         let housed =
@@ -203,17 +205,11 @@ impl<'a> Plan<'a> {
         let Applicant { kind, name, .. } = wanted;
         let refuse = |cause: String| {
             let key = toml_key(name);
-            Refusal::by_rule(
-                cause,
-                match kind {
-                    IdKind::User => {
-                        format!("free the id, or set `uid` and `gid` under [accounts.users.{key}]")
-                    }
-                    IdKind::Group => {
-                        format!("free the id, or put `{key} = GID` under [accounts.groups]")
-                    }
-                },
-            )
+            let cure = match kind {
+                IdKind::User => format!("set `uid` and `gid` under [accounts.users.{key}]"),
+                IdKind::Group => format!("put `{key} = GID` under [accounts.groups]"),
+            };
+            Refusal::by_rule(cause, format!("free the id, or {cure}"))
         };
         let Some(id) = ledger.id_of(kind, name) else {
             let range = self.rules.numbering.range;
@@ -302,7 +298,7 @@ fn keep_one_spelling(rules: &Rules, users: &mut Vec<Candidate>, report: &mut Rep
         name: &person.name,
         is_published: person.holds.is_some(),
         is_in_settings: mapped.contains_key(&*person.name),
-        presence: Presence::of(person.is_proposed),
+        presence: person.presence,
     });
     let absent = mapped.keys().map(|name| Spelling {
         name,
@@ -343,8 +339,11 @@ fn give_uids_as_gids(
             return true;
         }
         let objection = rules.local.objection(IdKind::Group, uid).map_err(Refusal::from);
-        let ruling = objection.map(|objection| user.gid = objection.is_none().then_some(uid));
-        report.admit(IdKind::User, &user.person.name, ruling).is_some()
+        let Some(objection) = report.admit(IdKind::User, &user.person.name, objection) else {
+            return false;
+        };
+        user.gid = objection.is_none().then_some(uid);
+        true
     });
     let mut counts = HashMap::new();
     for gid in users.iter().filter_map(|user| user.gid) {

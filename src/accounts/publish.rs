@@ -28,6 +28,11 @@ use crate::write::lock::Lock;
 use crate::write::{file, nscd};
 use crate::{INDEX, allocate, log, registration, relevant, sessions};
 
+/// Roughly how many published users are checked again against the other NSS sources. Each takes four
+/// queries, and each query can take a millisecond.
+const RECHECKED_BY_SYNC: usize = 2500;
+const RECHECKED_BY_REFRESH: usize = 25;
+
 #[derive(Clone, Default)]
 pub struct Options {
     /// Only report. Do not lock, allocate or write anything.
@@ -47,23 +52,14 @@ pub struct Options {
     pub members: Option<Vec<String>>,
 }
 
-/// A sync is run by an administrator, so it can take longer and show all warnings. A refresh is
-/// automatic.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Occasion {
+#[derive(Clone, Copy)]
+pub(crate) enum Occasion<'a> {
+    /// An administrator runs it, so it can take longer and show all warnings.
     Sync,
+    /// It is automatic.
     Refresh,
-}
-
-impl Occasion {
-    /// Roughly how many published users are checked again against the other NSS sources. Each takes
-    /// four queries, and each query can take a millisecond.
-    fn users_rechecked(self) -> usize {
-        match self {
-            Self::Sync => 2500,
-            Self::Refresh => 25,
-        }
-    }
+    /// It only reports what publishing would report after these unsaved changes.
+    Rehearsal(&'a [Change]),
 }
 
 /// Publishes the index. Only a dry run may try settings other than the machine's, as the next
@@ -139,11 +135,14 @@ pub(crate) fn publish(
     occasion: Occasion,
 ) -> Result<Report, Error> {
     let (table, mut report) = (&AccountsTable::of(settings)?, Report::default());
-    let run = Run { settings, table, options, occasion, proposed: None };
-    let Output { bytes, others } = run.make_index(&mut state, store, &mut report)?;
+    let run = Run { settings, table, options, occasion };
+    let Output { index, others } = run.make_index(&mut state, store, &mut report)?;
+    if matches!(occasion, Occasion::Rehearsal(_)) {
+        return Ok(report);
+    }
     let cache = others.finish(&mut report);
 
-    report.changed = !file::holds(INDEX, &bytes);
+    report.changed = !file::holds(INDEX, &index);
     if options.forecast {
         report.forecast.pins = state.pins.clone();
     }
@@ -153,7 +152,7 @@ pub(crate) fn publish(
     state.write()?;
     if report.changed {
         cache.unchecked().write()?;
-        file::replace(INDEX, &bytes).map_err(|error| Error::io(INDEX, error))?;
+        file::replace(INDEX, &index)?;
         log::changes(&report.changes);
         log::loss(&report.warnings);
         if let Err(error) = nscd::invalidate() {
@@ -173,29 +172,24 @@ pub(crate) fn publish(
 /// What publishing would report after `changes`. It writes nothing and asks no other NSS source.
 pub(crate) fn rehearse(
     settings: &Settings,
-    mut state: MachineState,
+    state: MachineState,
     store: &mut dyn Listing,
     changes: &[Change],
 ) -> Result<Report, Error> {
-    let (table, mut report) = (&AccountsTable::of(settings)?, Report::default());
-    let options = &Options { dry_run: true, allow_empty: true, ..Options::default() };
-    let run = Run { settings, table, options, occasion: Occasion::Sync, proposed: Some(changes) };
-    run.make_index(&mut state, store, &mut report)?;
-    Ok(report)
+    let options = Options { dry_run: true, allow_empty: true, ..Options::default() };
+    publish(settings, state, store, &options, Occasion::Rehearsal(changes))
 }
 
+/// One pass from the store to a new index.
 struct Run<'a> {
     settings: &'a Settings,
     table: &'a AccountsTable,
     options: &'a Options,
-    occasion: Occasion,
-    /// The unsaved changes, if this is a rehearsal.
-    proposed: Option<&'a [Change]>,
+    occasion: Occasion<'a>,
 }
 
 struct Output {
-    /// The new index.
-    bytes: Vec<u8>,
+    index: Vec<u8>,
     others: OtherSources,
 }
 
@@ -207,10 +201,10 @@ impl Run<'_> {
         store: &mut dyn Listing,
         report: &mut Report,
     ) -> Result<Output, Error> {
-        let Self { settings, table, options, .. } = *self;
-        let MachineState { published, ids, pins, blocks, fingerprints, shared } = state;
+        let Self { settings, table, options, occasion } = *self;
+        let MachineState { published, ids, pins, blocks, fingerprints, shared_ids } = state;
         let mut pinning = Pinning::start(settings, store, table, pins, published)?;
-        let matcher = Matcher::new(&ids.bindings, &settings.scope(), options.is_new_store);
+        let matcher = Matcher::new(&ids.bindings, &settings.scope());
         let wanted = relevant::is_enough(settings, &ids.bindings).then(|| {
             relevant::for_a_sync(
                 settings,
@@ -229,8 +223,8 @@ impl Run<'_> {
             pinning: &mut pinning,
             wanted: wanted.as_deref(),
         };
-        let mut store_users =
-            StoreUsers::read(store, self.proposed.unwrap_or_default(), reading, report)?;
+        let proposed = if let Occasion::Rehearsal(changes) = occasion { changes } else { &[] };
+        let mut store_users = StoreUsers::read(store, proposed, reading, report)?;
         let is_in_use = |user: pwhash_index::User| {
             ids.bindings.get(&*user.name).is_some_and(|it| it.state == State::Present)
         };
@@ -243,6 +237,7 @@ impl Run<'_> {
                 settings.store
             )));
         }
+
         let claimants = store_users.people.iter().map(|it| Claimant {
             wanted: &it.name,
             seen: &it.binding,
@@ -255,8 +250,12 @@ impl Run<'_> {
         let trusted = has_foreign_names
             .then(|| Trusted::new(settings, &options.adoption, unpublished.clone(), &ids.ledger));
         let is_trusted = |name: &str| trusted.as_ref().is_some_and(|it| it.screen(name).is_err());
-        let outcomes =
-            matcher.settle(&Vec::from_iter(claimants), &options.adoption, &is_trusted)?;
+        let outcomes = matcher.settle(
+            &Vec::from_iter(claimants),
+            &options.adoption,
+            options.is_new_store,
+            &is_trusted,
+        )?;
         drop(matcher);
         let naming = Naming {
             table,
@@ -266,7 +265,6 @@ impl Run<'_> {
             has_strangers: settings.has_strangers(),
             is_undecided: registration::is_undecided(settings, table),
             has_foreign_names,
-            is_rebuilt,
             unpublished: unpublished.as_ref(),
         };
         naming.apply(&mut store_users, outcomes, take(&mut ids.bindings), report);
@@ -274,7 +272,7 @@ impl Run<'_> {
 
         // Machines that already have ids must go on deriving them as they did.
         if ids.ledger.is_empty()
-            && shared.iter().all(Vec::is_empty)
+            && shared_ids.iter().all(Vec::is_empty)
             && published.users().next().is_none()
         {
             ids.is_by_identity = store_users.has_identities;
@@ -283,17 +281,15 @@ impl Run<'_> {
             Numbering { range: table.id_range(ids.range), is_by_identity: ids.is_by_identity };
         ids.range = Some(numbering.range);
 
-        let others = RefCell::new(match self.proposed {
-            Some(_) => OtherSources::as_remembered()?,
-            None => OtherSources::open(
-                &options.without,
-                store_users.people.len().div_ceil(self.occasion.users_rechecked()),
-            )?,
+        let open = |rechecked| {
+            OtherSources::open(&options.without, store_users.people.len().div_ceil(rechecked))
+        };
+        let others = RefCell::new(match occasion {
+            Occasion::Sync => open(RECHECKED_BY_SYNC)?,
+            Occasion::Refresh => open(RECHECKED_BY_REFRESH)?,
+            Occasion::Rehearsal(_) => OtherSources::from_cache()?,
         });
-        let (local, mut new_index) = (
-            LocalAccounts::read(&others, published, &store_users, table)?,
-            NewIndex::new(published, options.forecast),
-        );
+        let local = LocalAccounts::read(&others, published, &store_users, table)?;
         let rules = Rules::new(table, &local, numbering);
         let earlier_warnings = report.warnings.len();
         let plan = Plan::new(&rules, &store_users, published, trusted.as_ref(), report);
@@ -303,13 +299,14 @@ impl Run<'_> {
             is_claimed: &|id| plan.claims(id),
             local: &local,
             published,
-            keep: !options.dry_run,
-            may_overrule: self.occasion == Occasion::Sync,
+            saves_new_ids: !options.dry_run,
+            may_overrule: !matches!(occasion, Occasion::Refresh),
         };
         ids.ledger =
-            allocate::allocate(request, take(&mut ids.ledger), shared.take(), store, report)?;
+            allocate::allocate(&request, take(&mut ids.ledger), shared_ids.take(), store, report)?;
+        let mut new_index = NewIndex::new(published, options.forecast);
         let groups = plan.entries(&ids.ledger, &mut new_index, report)?;
-        store_users.attribute(earlier_warnings, report);
+        store_users.add_stored_names(earlier_warnings, report);
         pinning.finish(|name| groups.contains(name), report);
         drop(local);
 
@@ -323,7 +320,7 @@ impl Run<'_> {
             .filter(|name| !new_index.has_placed(name))
             .cloned()
             .collect();
-        let bytes = new_index.finish(&ids.bindings, report)?;
-        Ok(Output { bytes, others: others.into_inner() })
+        let index = new_index.finish(&ids.bindings, report)?;
+        Ok(Output { index, others: others.into_inner() })
     }
 }

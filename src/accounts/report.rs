@@ -86,30 +86,40 @@ pub struct Warning {
     /// The user's name in the store, where `name` is a different Linux name.
     #[serde(skip)]
     pub(crate) stored: Option<String>,
+    #[serde(skip)]
+    pub(crate) cause_of_no_account: Option<String>,
 }
 
 impl Report {
     /// `outcome` and the refusal's cause are the rest of a sentence about the user or group.
     pub(crate) fn warn(&mut self, kind: IdKind, name: &str, outcome: &str, refusal: Refusal) {
-        let (kind, Refusal { cause, cure, ground }) = (kind.word(), refusal);
-        let problem = format!("{kind} {name} {outcome}: {cause}");
-        self.waiting += usize::from(ground == Ground::Unanswered);
-        self.warnings.push(Warning::new(kind, Some(name.to_owned()), problem, cure, ground));
+        self.add(Warning::about(kind, name, outcome, &refusal));
     }
 
-    /// Turns a refusal into the warning that the user or group is left out.
+    /// Warns that the user gets no account, or that the group is not published.
+    pub(crate) fn leave_out(&mut self, kind: IdKind, name: &str, refusal: Refusal) {
+        let warning = Warning::about(kind, name, "is left out", &refusal);
+        let cause_of_no_account = (kind == IdKind::User).then_some(refusal.cause);
+        self.add(Warning { cause_of_no_account, ..warning });
+    }
+
+    /// The value of a ruling that allows the user or group. A refusal leaves them out.
     pub(crate) fn admit<T>(
         &mut self,
         kind: IdKind,
         name: &str,
         ruling: Result<T, Refusal>,
     ) -> Option<T> {
-        ruling.map_err(|refusal| self.warn(kind, name, "is left out", refusal)).ok()
+        ruling.map_err(|refusal| self.leave_out(kind, name, refusal)).ok()
     }
 
     pub(crate) fn warn_of_machine(&mut self, problem: String, cure: impl Into<String>) {
-        let (cure, ground) = (cure.into(), Ground::Rule);
-        self.warnings.push(Warning::new("machine", None, problem, cure, ground));
+        self.add(Warning::new("machine", None, problem, cure));
+    }
+
+    pub(crate) fn add(&mut self, warning: Warning) {
+        self.waiting += usize::from(warning.ground == Ground::Unanswered);
+        self.warnings.push(warning);
     }
 
     pub(crate) fn waiting_users(&self) -> impl Iterator<Item = &str> {
@@ -120,14 +130,15 @@ impl Report {
     /// An error if the index lacks something only because an NSS source does not answer, or
     /// because the ids have run out.
     pub fn ensure_complete(&self) -> Result<(), Error> {
-        let failure = self.warnings.iter().find_map(|warning| match warning.ground {
-            Ground::Unanswered => Some(format!("not everything could be checked: {warning}")),
-            Ground::Full => Some(format!("the range of ids is full: {warning}")),
-            Ground::Rule | Ground::Loss | Ground::Taken(_) | Ground::Namesake | Ground::Trusted => {
-                None
-            }
-        });
-        failure.map(Error::new).map_or(Ok(()), Err)
+        for warning in &self.warnings {
+            let failure = match warning.ground {
+                Ground::Unanswered => "not everything could be checked",
+                Ground::Full => "the range of ids is full",
+                _ => continue,
+            };
+            return Err(Error::new(format!("{failure}: {warning}")));
+        }
+        Ok(())
     }
 }
 
@@ -136,10 +147,16 @@ impl Warning {
         kind: &'static str,
         name: Option<String>,
         problem: String,
-        cure: String,
-        ground: Ground,
+        cure: impl Into<String>,
     ) -> Self {
-        Self { kind, name, problem, cure, ground, stored: None }
+        let (cure, ground) = (cure.into(), Ground::Rule);
+        Self { kind, name, problem, cure, ground, stored: None, cause_of_no_account: None }
+    }
+
+    fn about(kind: IdKind, name: &str, outcome: &str, refusal: &Refusal) -> Self {
+        let problem = format!("{} {name} {outcome}: {}", kind.word(), refusal.cause);
+        let warning = Self::new(kind.word(), Some(name.to_owned()), problem, &refusal.cure);
+        Self { ground: refusal.ground, ..warning }
     }
 
     /// The name that the user or group has in the store.
@@ -149,7 +166,7 @@ impl Warning {
 
     /// Why the user gets no account, if that is what the warning says.
     pub fn cause_of_no_account(&self) -> Option<&str> {
-        self.problem.strip_prefix(&format!("user {} is left out: ", self.name.as_ref()?))
+        self.cause_of_no_account.as_deref()
     }
 
     /// Whether the user only needs root's yes to their name.

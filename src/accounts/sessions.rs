@@ -66,7 +66,8 @@ pub(crate) fn end(user: &User, report: &mut Report) {
             let event =
                 Event { user: user.name.clone(), group: None, change: "sessions ended".into() };
             log::changes(std::slice::from_ref(&event));
-            return report.changes.push(event);
+            report.changes.push(event);
+            return;
         }
         // A process may have ended by itself.
         left.into_iter().for_each(|pid| _ = kill(pid, Signal::SIGKILL));

@@ -11,7 +11,7 @@ use pwhash_store::wanted::Wanted;
 use pwhash_store::{Entry, Record};
 
 use crate::error::Error;
-use crate::ids::{IdsFile, retired_name};
+use crate::ids::{IdsFile, before_retiring, retired_name};
 use crate::people::{Binding, Fingerprints, Matcher};
 use crate::published::Published;
 use crate::relevant;
@@ -24,7 +24,7 @@ pub(crate) struct MachineState {
     pub(crate) blocks: Blocks,
     pub(crate) fingerprints: Fingerprints,
     /// The store's own table of ids, if it keeps one.
-    pub(crate) shared: Option<Vec<Allocation>>,
+    pub(crate) shared_ids: Option<Vec<Allocation>>,
 }
 
 impl MachineState {
@@ -35,10 +35,10 @@ impl MachineState {
             pins: Pins::of_machine(settings)?,
             blocks: Blocks::read()?,
             fingerprints: Fingerprints::open()?,
-            shared: store.shared_ids(0, &[])?,
+            shared_ids: store.shared_ids(0, &[])?,
         };
         state.fingerprints.toggle_masks(&mut state.ids.bindings);
-        state.ids.complete(&mut state.pins);
+        state.ids.complete_pins(&mut state.pins);
         state.add_missing_bindings();
         state.follow_other_machines(store)?;
         Ok(state)
@@ -61,18 +61,19 @@ impl MachineState {
             return;
         }
         // An id with no account was a former user's, unless it came here from another machine.
-        let is_former = self.published.exists() && self.shared.is_none();
+        let is_former = self.published.exists() && self.shared_ids.is_none();
         let presumed = if is_former { State::Removed } else { State::Present };
-        for (_, name, _) in
-            ledger.rows().filter(|(kind, name, _)| *kind == IdKind::User && !name.contains('~'))
-        {
+        let is_unretired = |name| before_retiring(name).is_none();
+        let users =
+            ledger.rows().filter(|&(kind, name, _)| kind == IdKind::User && is_unretired(name));
+        for (_, name, _) in users {
             bindings.entry(name.into()).or_insert_with(|| Binding::unbound(name, presumed));
         }
     }
 
     /// Takes over the renames and retirements that other machines have made in the table of ids.
     fn follow_other_machines(&mut self, store: &mut dyn Listing) -> Result<(), Error> {
-        let rows = self.shared.iter().flatten().filter(|row| row.kind == IdKind::User);
+        let rows = self.shared_ids.iter().flatten().filter(|row| row.kind == IdKind::User);
         let names: HashMap<u32, &str> = rows.map(|row| (row.id, &*row.name)).collect();
         let moved = self.ids.ledger.rows().filter_map(|(kind, old, id)| {
             let new = names.get(&id).filter(|new| kind == IdKind::User && **new != old)?;
@@ -101,7 +102,7 @@ impl MachineState {
     /// The Linux name of the person who was last seen under this name in the store.
     pub(crate) fn name_of(&self, settings: &Settings, stored: &str) -> Option<String> {
         let bindings = &self.ids.bindings;
-        let matcher = Matcher::new(bindings, &settings.scope(), false);
+        let matcher = Matcher::new(bindings, &settings.scope());
         matcher.of_stored(stored).min_by_key(|name| bindings[*name].state as u8).map(str::to_owned)
     }
 
@@ -154,9 +155,10 @@ impl MachineState {
     pub(crate) fn rename(&mut self, old: &str, new: &str, stored: Option<&str>) {
         let IdsFile { ledger, bindings, .. } = &mut self.ids;
         ledger.rename_user(old, new);
-        let row =
-            self.shared.iter_mut().flatten().find(|it| it.kind == IdKind::User && it.name == old);
-        row.into_iter().for_each(|row| row.name = new.to_owned());
+        let mut rows = self.shared_ids.iter_mut().flatten();
+        if let Some(row) = rows.find(|it| it.kind == IdKind::User && it.name == old) {
+            row.name = new.to_owned();
+        }
         let Some(mut binding) = bindings.remove(old) else { return };
         let before = binding.who(old);
         binding.stored = stored.map_or(binding.stored, Into::into);
@@ -180,7 +182,7 @@ impl MachineState {
             let retired = retired_name(name, id);
             let is_its_row =
                 |row: &&mut Allocation| (row.kind, &*row.name, row.id) == (IdKind::User, name, id);
-            if let Some(row) = self.shared.iter_mut().flatten().find(is_its_row) {
+            if let Some(row) = self.shared_ids.iter_mut().flatten().find(is_its_row) {
                 store.map_or(Ok(()), |store| store.rename_id(name, &retired))?;
                 row.name.clone_from(&retired);
             }
@@ -201,7 +203,7 @@ impl MachineState {
         }
         write_blocks(&self.blocks)?;
         write_pins(&self.pins)?;
-        self.ids.copy(&self.pins);
+        self.ids.copy_pins(&self.pins);
         self.fingerprints.toggle_masks(&mut self.ids.bindings);
         let written = self.ids.write();
         self.fingerprints.toggle_masks(&mut self.ids.bindings);
@@ -215,7 +217,6 @@ pub(crate) fn write_blocks(blocks: &Blocks) -> Result<(), Error> {
         return Ok(());
     }
     file::update(blocks::PATH, blocks.to_string().as_bytes())
-        .map_err(|error| Error::io(blocks::PATH, error))
 }
 
 /// The caller holds the lock.
@@ -224,5 +225,4 @@ pub(crate) fn write_pins(pins: &Pins) -> Result<(), Error> {
         return Ok(());
     }
     file::update(pins::PATH, pins.to_string().as_bytes())
-        .map_err(|error| Error::io(pins::PATH, error))
 }

@@ -39,8 +39,8 @@ pub(crate) struct StoreUsers {
 pub(crate) struct NamedGroup {
     /// The number by which `people` refer to this group.
     pub(crate) number: u32,
-    /// Whether only unsaved changes name this group.
-    pub(crate) is_proposed: bool,
+    /// It is proposed if only unsaved changes name it.
+    pub(crate) presence: Presence,
 }
 
 pub(crate) struct Person {
@@ -60,8 +60,17 @@ pub(crate) struct Person {
     pub(crate) groups: Box<[u32]>,
     /// What the current index gives this name.
     pub(crate) holds: Option<Holdings>,
-    /// Whether the record comes from an unsaved change.
-    pub(crate) is_proposed: bool,
+    pub(crate) presence: Presence,
+}
+
+/// Where a user or a group comes from. In a conflict, the first variant wins.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Presence {
+    Stored,
+    /// It comes from an unsaved change.
+    Proposed,
+    /// Only the settings have the name, which reserves it for a future record.
+    Absent,
 }
 
 /// How a person comes to have their name.
@@ -106,34 +115,30 @@ impl StoreUsers {
         let wanted = reading.wanted;
         let visit = &mut |entry: Entry| match entry {
             Ok(record) if changed.contains(record.username.as_str()) => {}
-            Ok(record) => users.add(record, &scope, &mut reading, false),
+            Ok(record) => users.add(record, &scope, &mut reading, Presence::Stored),
             Err(damaged) => {
                 let problem = match &damaged.username {
                     Some(name) => format!("user {name} is left out: {damaged}"),
                     None => format!("a record is left out: {damaged}"),
                 };
                 users.damaged.extend(damaged.username.clone());
-                let cure = "fix the record".into();
-                report.warnings.push(Warning::new(
-                    "record",
-                    damaged.username,
-                    problem,
-                    cure,
-                    Ground::Rule,
-                ));
+                let cause_of_no_account = damaged.username.is_some().then(|| damaged.to_string());
+                let warning = Warning::new("record", damaged.username, problem, "fix the record");
+                report.add(Warning { cause_of_no_account, ..warning });
             }
         };
         users.contents = relevant::read_and_probe(store, wanted, visit)?;
         // Of several changes to one name, the last counts.
-        for change in proposed.iter().rev().filter(|change| changed.remove(change.name())) {
-            if let Change::Add(new) | Change::Replace { new, .. } = change {
-                users.add(new.clone(), &scope, &mut reading, true);
+        for change in proposed.iter().rev() {
+            let is_last = changed.remove(change.name());
+            if is_last && let Change::Add(new) | Change::Replace { new, .. } = change {
+                users.add(new.clone(), &scope, &mut reading, Presence::Proposed);
             }
         }
         Ok(users)
     }
 
-    fn add(&mut self, record: Record, scope: &Rc<str>, reading: &mut Reading, is_proposed: bool) {
+    fn add(&mut self, record: Record, scope: &Rc<str>, reading: &mut Reading, presence: Presence) {
         let Reading { settings, table, matcher, fingerprints, pinning, .. } = reading;
         self.has_identities |= record.identity.is_some();
         let (name, groups) = (table.name_for(&record), pinning.groups_of(&record));
@@ -157,7 +162,7 @@ impl StoreUsers {
 
         let number = |name| {
             let number = self.groups.len() as u32;
-            self.groups.entry(name).or_insert(NamedGroup { number, is_proposed }).number
+            self.groups.entry(name).or_insert(NamedGroup { number, presence }).number
         };
         let everyone = table.groups.contains_key(EVERYONE).then(|| EVERYONE.to_owned());
         let mut groups: Vec<u32> = groups.into_iter().chain(everyone).map(number).collect();
@@ -179,24 +184,20 @@ impl StoreUsers {
             expires: record.expires.map(|day| day.0.clamp(1, i32::MAX.into()) as u32),
             groups: groups.into(),
             holds: None,
-            is_proposed,
+            presence,
         });
     }
 
     /// Adds the store's name to each warning from the `first` on, which know users by their Linux
     /// names. Nothing can be done about a kept account's record, so its warnings are dropped.
-    pub(crate) fn attribute(&self, first: usize, report: &mut Report) {
+    pub(crate) fn add_stored_names(&self, first: usize, report: &mut Report) {
         for mut warning in report.warnings.split_off(first) {
             let name = warning.name.as_deref().filter(|_| warning.kind == "user");
-            let at =
-                name.and_then(|name| self.people.binary_search_by(|it| (*it.name).cmp(name)).ok());
-            match at.map(|at| &self.people[at]) {
-                Some(person)
-                    if person.tenure == Tenure::Kept && warning.ground != Ground::Unanswered =>
-                {
+            if let Some(person) = name.and_then(|name| named(&self.people, name)) {
+                if person.tenure == Tenure::Kept && warning.ground != Ground::Unanswered {
                     continue;
                 }
-                person => warning.stored = person.map(|person| person.binding.stored.to_string()),
+                warning.stored = Some(person.binding.stored.to_string());
             }
             report.warnings.push(warning);
         }
@@ -223,7 +224,8 @@ impl StoreUsers {
             );
             let cure =
                 "if the store is being restored, their accounts work again once they are back";
-            report.warnings.push(Warning::new("machine", None, problem, cure.into(), Ground::Loss));
+            let warning = Warning::new("machine", None, problem, cure);
+            report.add(Warning { ground: Ground::Loss, ..warning });
         }
     }
 
@@ -244,6 +246,11 @@ impl Person {
     pub(crate) fn is_bound(&self) -> bool {
         matches!(self.tenure, Tenure::Bound | Tenure::Kept)
     }
+}
+
+/// `people` are in order of name.
+pub(crate) fn named<'a>(people: &'a [Person], name: &str) -> Option<&'a Person> {
+    people.binary_search_by(|it| (*it.name).cmp(name)).ok().map(|at| &people[at])
 }
 
 /// pam_umask obeys `umask=`, `pri=` and `ulimit=` in this field, so `=` is removed too.

@@ -30,7 +30,8 @@ impl User {
 fn is_roots(path: &Path, mut leads_on: bool, system: u32, links: &mut u32) -> bool {
     path.ancestors().all(|step| {
         let found = fs::symlink_metadata(step);
-        let is_guarded = std::mem::replace(&mut leads_on, found.is_ok());
+        let is_guarded = leads_on;
+        leads_on = found.is_ok();
         match found {
             Err(error) => error.kind() == ErrorKind::NotFound,
             Ok(it) if ![0, system].contains(&it.uid()) => false,

@@ -19,15 +19,21 @@ pub(crate) enum Unmovable {
     Unsafe(String),
 }
 
-/// The home with its links resolved, and the directory in which it is to be put away. That is above
-/// any directory named after the user, such as an SFTP user's chroot.
-pub(crate) fn may_move(
+pub(crate) struct Move {
+    /// The home, with its links resolved.
+    pub(crate) home: PathBuf,
+    /// Where it is put away. That is above any directory named after the user, such as an SFTP
+    /// user's chroot.
+    pub(crate) base: PathBuf,
+}
+
+pub(crate) fn plan_move(
     home: &Path,
     name: &str,
     uid: Option<u32>,
     table: &AccountsTable,
     published: &Published,
-) -> Result<(PathBuf, PathBuf), Unmovable> {
+) -> Result<Move, Unmovable> {
     let tracer = Tracer::new();
     let end = tracer.trace(home).end;
     let is_within = |other: &str| tracer.trace(other.as_ref()).end.starts_with(&end);
@@ -57,12 +63,10 @@ pub(crate) fn may_move(
         )));
     }
     // The user's own mode for the home does not matter, only the way to it.
-    let parent = home.parent().into_iter().chain(end.parent());
-    if let Some(weakness) =
-        parent.filter_map(|it| tracer.trace(&it.join("-")).weakness(None)).next()
-    {
+    let mut parents = home.parent().into_iter().chain(end.parent());
+    if let Some(weakness) = parents.find_map(|it| tracer.trace(&it.join("-")).weakness(None)) {
         return Err(Unmovable::Unsafe(weakness));
     }
     let base = named.unwrap_or(&end).parent().unwrap_or(Path::new("/")).to_owned();
-    Ok((end, base))
+    Ok(Move { home: end, base })
 }

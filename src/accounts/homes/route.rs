@@ -47,18 +47,14 @@ impl Tracer {
             } else {
                 next.push(&step);
             }
-            let found = self
-                .status(&next, ahead.is_empty())
-                .inspect_err(|errno| {
-                    if *errno != Errno::ENOENT {
-                        route.note(format!(
-                            "{} cannot be examined: {}",
-                            next.display(),
-                            errno.desc()
-                        ));
-                    }
-                })
-                .ok();
+            let found = match self.status(&next, ahead.is_empty()) {
+                Ok(status) => Some(status),
+                Err(Errno::ENOENT) => None,
+                Err(errno) => {
+                    route.note(format!("{} cannot be examined: {}", next.display(), errno.desc()));
+                    None
+                }
+            };
             let is_link = found.is_some_and(|it| is(&it, libc::S_IFLNK));
             route.lacks_parent = directory.is_none() && !step.has_root();
             if directory

@@ -3,7 +3,6 @@
 
 use std::collections::BTreeSet;
 use std::fmt::Write;
-use std::{fs, io};
 
 use pwhash_backend::IdKind;
 use pwhash_index::holder::State;
@@ -14,7 +13,7 @@ use super::ledger::Ledger;
 use super::range::IdRange;
 use crate::error::Error;
 use crate::people::{Binding, Bindings};
-use crate::write::file;
+use crate::write::file::{self, BadLine};
 
 /// The ledger, which records every id ever allocated, and whom each name belongs to.
 pub const LEDGER: &str = "/var/lib/pwhash/ids";
@@ -28,9 +27,8 @@ pub(crate) struct IdsFile {
     pub(crate) bindings: Bindings,
     /// The names that belong to someone in the store, but have no account on this machine.
     pub(crate) unpublished: BTreeSet<Box<str>>,
-    /// A copy of the machine's pinned groups, for a machine that gets only this file: each one's
-    /// application and realm, name and pin.
-    pins: Vec<(String, String, Pin)>,
+    /// A copy of the machine's pinned groups, for a machine that gets only this file.
+    pins: Vec<PinRow>,
     /// The range from which the last ids came.
     pub(crate) range: Option<IdRange>,
     /// Whether new ids are derived from identities, and not from names. The first id settles that.
@@ -39,32 +37,36 @@ pub(crate) struct IdsFile {
     pub(crate) knows_people: bool,
 }
 
+#[derive(Debug, PartialEq)]
+struct PinRow {
+    /// The application and realm.
+    scope: String,
+    name: String,
+    pin: Pin,
+}
+
 impl IdsFile {
     /// A missing file is an empty one. A damaged one is an error, since to go on without a line
     /// could give its id to someone else.
     pub(crate) fn read() -> Result<Self, Error> {
-        match fs::read(LEDGER) {
-            Ok(bytes) => Self::parse(&bytes).map_err(|(line, cause)| {
-                Error::new(format!(
-                    "{LEDGER}:{line}: {cause}; fix the line, or restore the file from a backup"
-                ))
-            }),
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Self::default()),
-            Err(error) => Err(Error::io(LEDGER, error)),
-        }
+        file::read(LEDGER, Self::parse, "restore the file from a backup")
     }
 
     /// Adds to `pins` those that only this file has.
-    pub(crate) fn complete(&self, pins: &mut Pins) {
-        for (scope, name, pin) in &self.pins {
+    pub(crate) fn complete_pins(&self, pins: &mut Pins) {
+        for PinRow { scope, name, pin } in &self.pins {
             if scope == pins.scope() && pins.get(name).is_none() {
                 pins.set(name, pin.clone());
             }
         }
     }
 
-    pub(crate) fn copy(&mut self, pins: &Pins) {
-        let row = |(name, pin): (&String, &Pin)| (pins.scope().into(), name.clone(), pin.clone());
+    pub(crate) fn copy_pins(&mut self, pins: &Pins) {
+        let row = |(name, pin): (&String, &Pin)| PinRow {
+            scope: pins.scope().into(),
+            name: name.clone(),
+            pin: pin.clone(),
+        };
         self.pins = pins.iter().map(row).collect();
     }
 
@@ -73,10 +75,10 @@ impl IdsFile {
         if self.ledger.is_empty() && self.bindings.is_empty() && !self.knows_people {
             return Ok(());
         }
-        file::update(LEDGER, self.text().as_bytes()).map_err(|error| Error::io(LEDGER, error))
+        file::update(LEDGER, self.text().as_bytes())
     }
 
-    fn parse(bytes: &[u8]) -> Result<Self, (usize, &'static str)> {
+    fn parse(bytes: &[u8]) -> Result<Self, BadLine> {
         let mut lines = bytes.split_inclusive(|byte| *byte == b'\n').map(|line| {
             let line = line.strip_suffix(b"\n").ok_or("the line is truncated")?;
             str::from_utf8(line).map_err(|_| "the line is not UTF-8")
@@ -90,7 +92,7 @@ impl IdsFile {
         };
         let mut ids = Self { knows_people: version == "3", ..Self::default() };
         for (line, number) in lines.zip(2..) {
-            line.and_then(|line| ids.take(line, version)).map_err(|cause| (number, cause))?;
+            line.and_then(|line| ids.add_line(line, version)).map_err(|cause| (number, cause))?;
         }
         // The earlier versions do not name their range, but this is the one that `init` chose.
         let ledger = &ids.ledger;
@@ -103,13 +105,14 @@ impl IdsFile {
         Ok(ids)
     }
 
-    fn take(&mut self, line: &str, version: &str) -> Result<(), &'static str> {
+    fn add_line(&mut self, line: &str, version: &str) -> Result<(), &'static str> {
         match (line.split_once([' ', '\t']).ok_or(NOT_A_ROW)?, version) {
             (("range", range), "3") => self.range = Some(range.to_owned().try_into()?),
             (("numbering", "identity"), "3") => self.is_by_identity = true,
             (("person", fields), "3") => {
                 let (name, binding) = parse_person(fields).ok_or(NOT_A_ROW)?;
-                if self.bindings.insert(name.into(), binding).is_some() {
+                let earlier = self.bindings.insert(name.into(), binding);
+                if earlier.is_some() {
                     return Err("the name already belongs to another person");
                 }
             }
@@ -142,18 +145,17 @@ impl IdsFile {
             let _ = writeln!(text, "{} {id} {name}", kind.word());
         }
         for (name, Binding { state, stored, scope, identity, fingerprint }) in &self.bindings {
-            let (scope, identity) =
-                (scope.as_deref().unwrap_or("*"), identity.as_deref().unwrap_or(""));
-            let (state, print) =
-                (STATES[*state as usize], fingerprint.map(|it| format!("{it:016x}")));
-            let print = print.unwrap_or_default();
+            let state = STATES[*state as usize];
+            let scope = scope.as_deref().unwrap_or("*");
+            let identity = identity.as_deref().unwrap_or_default();
+            let print = fingerprint.map(|it| format!("{it:016x}")).unwrap_or_default();
             let _ =
                 writeln!(text, "person\t{name}\t{state}\t{stored}\t{scope}\t{identity}\t{print}");
         }
         for name in &self.unpublished {
             let _ = writeln!(text, "unpublished {name}");
         }
-        for (scope, name, pin) in &self.pins {
+        for PinRow { scope, name, pin } in &self.pins {
             let _ = writeln!(text, "pin\t{scope}\t{name}\t{pin}");
         }
         text
@@ -163,13 +165,13 @@ impl IdsFile {
 /// The pins that a sync starts from, if `settings` are or become the machine's.
 pub fn machine_pins(settings: &Settings) -> Result<Pins, Error> {
     let mut pins = Pins::of_machine(settings)?;
-    IdsFile::read()?.complete(&mut pins);
+    IdsFile::read()?.complete_pins(&mut pins);
     Ok(pins)
 }
 
-fn parse_pin(fields: &str) -> Option<(String, String, Pin)> {
+fn parse_pin(fields: &str) -> Option<PinRow> {
     let [scope, name, identity, named] = Vec::from_iter(fields.split('\t')).try_into().ok()?;
-    Some((scope.into(), name.into(), Pin::parse(identity, named)?))
+    Some(PinRow { scope: scope.into(), name: name.into(), pin: Pin::parse(identity, named)? })
 }
 
 fn parse_person(fields: &str) -> Option<(&str, Binding)> {

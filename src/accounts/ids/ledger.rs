@@ -40,18 +40,20 @@ impl Ledger {
             return Err("the name is empty or contains a control character");
         } else if self.id_of(kind, name).is_some() {
             return Err("the name already has another id");
-        }
-        let names = if kind == IdKind::User { &mut self.users } else { &mut self.groups };
-        if !self.ids.insert(id) {
+        } else if self.has_id(id) {
             return Err("the id already belongs to another name");
         }
+        let names = if kind == IdKind::User { &mut self.users } else { &mut self.groups };
         names.insert(name.into(), id);
+        self.ids.insert(id);
         Ok(())
     }
 
-    /// Moves the id of `old` to `new`, which has none. Returns whether `old` had one.
-    pub(crate) fn rename_user(&mut self, old: &str, new: &str) -> bool {
-        self.users.remove(old).map(|id| self.users.insert(new.into(), id)).is_some()
+    /// Moves the id of `old` to `new`, which has none.
+    pub(crate) fn rename_user(&mut self, old: &str, new: &str) {
+        if let Some(id) = self.users.remove(old) {
+            self.users.insert(new.into(), id);
+        }
     }
 
     pub(crate) fn is_empty(&self) -> bool {

@@ -14,14 +14,14 @@
 //! The module reads the `user` and `waiting` lines too, in [`pwhash_login::local`].
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::{fs, io};
+use std::fs;
 
 use pwhash_backend::IdKind;
 use pwhash_login::local::SOURCES;
 
 use super::library::Query;
 use crate::error::Error;
-use crate::write::file;
+use crate::write::file::{self, BadLine};
 
 const MAGIC: &str = "pwhash-sources ";
 const VERSION: &str = "1";
@@ -51,13 +51,13 @@ impl Known {
     }
 
     pub(super) fn remember(&mut self, query: Query, id: u32) {
-        self.ids.insert(match query {
-            Query::Id(asked) => asked,
+        match query {
+            Query::Id(asked) => _ = self.ids.insert(asked),
             Query::Name(name) => {
                 self.names.insert(name.to_owned(), id);
-                id
+                self.ids.insert(id);
             }
-        });
+        }
     }
 
     pub(super) fn forget(&mut self, query: Query) {
@@ -72,25 +72,16 @@ impl Cache {
     /// A missing file is an empty cache. A damaged one is an error, because a lost line could let a
     /// record take an LDAP user's uid.
     pub(super) fn read() -> Result<Self, Error> {
-        match fs::read(SOURCES) {
-            Ok(bytes) => Self::parse(&String::from_utf8_lossy(&bytes)).map_err(|(line, cause)| {
-                Error::new(format!(
-                    "{SOURCES}:{line}: {cause}; fix the line, or delete the file while every NSS source is up"
-                ))
-            }),
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Self::default()),
-            Err(error) => Err(Error::io(SOURCES, error)),
-        }
+        let parse = |bytes: &[u8]| Self::parse(&String::from_utf8_lossy(bytes));
+        file::read(SOURCES, parse, "delete the file while every NSS source is up")
     }
 
     /// The caller holds the lock. A machine that never had another source gets no file.
     pub(crate) fn write(&self) -> Result<(), Error> {
-        let text = self.text();
-        let is_needed = !self.sources.is_empty() || fs::exists(SOURCES).unwrap_or(true);
-        if is_needed && !file::holds(SOURCES, text.as_bytes()) {
-            file::replace(SOURCES, text.as_bytes()).map_err(|error| Error::io(SOURCES, error))?;
+        if self.sources.is_empty() && !fs::exists(SOURCES).unwrap_or(true) {
+            return Ok(());
         }
-        Ok(())
+        file::update(SOURCES, self.text().as_bytes())
     }
 
     /// The state to save while the old index is still in use: no source has checked that index.
@@ -100,7 +91,7 @@ impl Cache {
         cache
     }
 
-    fn parse(text: &str) -> Result<Self, (usize, &'static str)> {
+    fn parse(text: &str) -> Result<Self, BadLine> {
         let mut lines = text.split_inclusive('\n').map(|line| line.strip_suffix('\n'));
         match lines.next().and_then(|line| line?.strip_prefix(MAGIC)) {
             Some(VERSION) => {}

@@ -45,9 +45,10 @@ impl OtherSources {
         for (database, kind) in [("passwd", IdKind::User), ("group", IdKind::Group)] {
             for name in nsswitch::line(database)?.unwrap_or_default() {
                 let is_other = !name.starts_with('[') && name != "files" && name != "pwhash";
-                if is_other && listed.insert((name.clone(), kind)) {
-                    let known = cache.sources.remove(&(name.clone(), kind));
-                    sources.extend(Source::open(&name, kind, known));
+                let key = (name, kind);
+                if is_other && !listed.contains(&key) {
+                    sources.extend(Source::open(&key.0, kind, cache.sources.remove(&key)));
+                    listed.insert(key);
                 }
             }
         }
@@ -70,7 +71,7 @@ impl OtherSources {
     }
 
     /// Queries no source, and uses only the cached answers.
-    pub(crate) fn as_remembered() -> Result<Self, Error> {
+    pub(crate) fn from_cache() -> Result<Self, Error> {
         let remembered = Cache::read()?.sources.into_iter();
         let sources: Vec<_> =
             remembered.map(|((name, kind), known)| Source::unasked(name, kind, known)).collect();

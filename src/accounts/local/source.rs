@@ -86,7 +86,9 @@ impl Source {
             return Ok(None);
         }
         self.has_answered_all = false;
-        self.library.take_if(|_| !is_up);
+        if !is_up {
+            self.library = None;
+        }
         Err(Failure)
     }
 }

@@ -74,6 +74,5 @@ impl Fingerprints {
     pub(crate) fn write(&mut self) -> Result<(), Error> {
         let Some(key) = self.unsaved.take() else { return Ok(()) };
         file::replace_private(FINGERPRINT_KEY, &key)
-            .map_err(|error| Error::io(FINGERPRINT_KEY, error))
     }
 }

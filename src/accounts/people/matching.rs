@@ -48,8 +48,6 @@ pub(crate) enum Outcome {
 
 /// The bindings, by each thing that a person is known by.
 pub(crate) struct Matcher<'a> {
-    /// Whether the bindings were made from another store, so that a name alone proves nothing.
-    is_new_store: bool,
     bindings: &'a Bindings,
     by_identity: HashMap<&'a str, &'a str>,
     /// Only the names whose person had another one in the store.
@@ -59,7 +57,7 @@ pub(crate) struct Matcher<'a> {
 }
 
 impl<'a> Matcher<'a> {
-    pub(crate) fn new(bindings: &'a Bindings, scope: &str, is_new_store: bool) -> Self {
+    pub(crate) fn new(bindings: &'a Bindings, scope: &str) -> Self {
         let (mut by_identity, mut by_stored) = (HashMap::new(), HashMap::<_, Vec<_>>::new());
         for (name, binding) in bindings {
             let identity =
@@ -71,7 +69,7 @@ impl<'a> Matcher<'a> {
         }
         let lowered = bindings.keys().map(|name| (name.to_lowercase(), &**name));
         let by_lower_case = lowered.filter(|(lower, name)| lower != name).collect();
-        Self { bindings, by_identity, by_stored, by_lower_case, is_new_store }
+        Self { bindings, by_identity, by_stored, by_lower_case }
     }
 
     /// Whether this user may be, or be mistaken for, someone who has a name here.
@@ -87,11 +85,12 @@ impl<'a> Matcher<'a> {
     }
 
     /// One outcome for each of `claimants`. No name goes to two of them. Root must adopt a name
-    /// that `is_trusted` by itself.
+    /// that `is_trusted` by itself. In a new store, a name alone proves nothing.
     pub(crate) fn settle(
         &self,
         claimants: &[Claimant],
         adoption: &Adoption,
+        is_new_store: bool,
         is_trusted: &dyn Fn(&str) -> bool,
     ) -> Result<Vec<Outcome>, Error> {
         let mut matches =
@@ -104,7 +103,7 @@ impl<'a> Matcher<'a> {
                     let bound = &self.bindings[*name];
                     (bound.stored == claimant.seen.stored) == is_exact
                         && !matches.owners.contains_key(name)
-                        && is_same_by_name(bound, claimant.seen, self.is_new_store)
+                        && is_same_by_name(bound, claimant.seen, is_new_store)
                 };
                 if matches.outcomes[at] == Outcome::New
                     && let Some(name) = self.namesakes(*claimant).find(is_theirs)
@@ -198,8 +197,9 @@ impl<'a> Matcher<'a> {
             }
             (_, Some(account)) => matches.hand_over(account, at, claimants)?,
             (Outcome::Doubtful(_), None) => {
-                let mut own = self.of_identity(claimants[at]).into_iter();
-                own.try_for_each(|own| matches.hand_over(own, at, claimants))?;
+                if let Some(own) = self.of_identity(claimants[at]) {
+                    matches.hand_over(own, at, claimants)?;
+                }
             }
             (Outcome::New | Outcome::Approved, None) => {
                 match self.namesakes(claimants[at]).next() {
@@ -220,12 +220,12 @@ impl<'a> Matcher<'a> {
     ) {
         // If nobody is allowed, the groups have new identities too, and say nothing.
         let has_groups = claimants.iter().any(|it| it.is_allowed);
-        for round in 0..3 {
-            let way = |claimant: Claimant| -> Vec<&'a str> {
-                match round {
-                    0 => self.of_stored(&claimant.seen.stored).collect(),
-                    1 => self.namesakes(claimant).collect(),
-                    _ => self.of_identity(claimant).into_iter().collect(),
+        for clue in [Clue::StoredName, Clue::LinuxName, Clue::Identity] {
+            let names = |claimant: Claimant| -> Vec<&'a str> {
+                match clue {
+                    Clue::StoredName => self.of_stored(&claimant.seen.stored).collect(),
+                    Clue::LinuxName => self.namesakes(claimant).collect(),
+                    Clue::Identity => self.of_identity(claimant).into_iter().collect(),
                 }
             };
             for (at, claimant) in claimants.iter().enumerate() {
@@ -236,7 +236,7 @@ impl<'a> Matcher<'a> {
                 };
                 if matches!(matches.outcomes[at], Outcome::New | Outcome::Doubtful(_))
                     && (claimant.is_allowed || !has_groups)
-                    && let Some(name) = way(*claimant)
+                    && let Some(name) = names(*claimant)
                         .into_iter()
                         .filter(is_vacant)
                         .min_by_key(|name| self.bindings[*name].state as u8)
@@ -260,6 +260,13 @@ impl<'a> Matcher<'a> {
         let exact = bound(claimant.wanted).into_iter().chain(self.of_stored(&claimant.seen.stored));
         exact.chain(spellings.into_iter().flatten())
     }
+}
+
+/// What a user may have in common with an account whose person is gone.
+enum Clue {
+    StoredName,
+    LinuxName,
+    Identity,
 }
 
 struct Matches<'a> {

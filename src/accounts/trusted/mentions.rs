@@ -66,10 +66,7 @@ pub(super) fn each(add: Add) -> io::Result<()> {
 /// Every word counts, so that no form of the syntax is missed. A user's own group has their name, so
 /// `%ann` counts too.
 fn sudoers(path: &Path, seen: &mut HashSet<PathBuf>, add: Add) -> io::Result<()> {
-    if !seen.insert(path.canonicalize().unwrap_or_else(|_| path.to_owned())) {
-        return Ok(());
-    }
-    let Some(bytes) = readable(path, fs::read(path))? else { return Ok(()) };
+    let Some(bytes) = read_once(path, seen)? else { return Ok(()) };
     let reason = format!("{} mentions that name", path.display());
     for line in String::from_utf8_lossy(&bytes).lines().map(str::trim) {
         let (first, rest) = line.split_once([' ', '\t']).unwrap_or((line, ""));
@@ -100,10 +97,7 @@ fn sudoers(path: &Path, seen: &mut HashSet<PathBuf>, add: Add) -> io::Result<()>
 
 /// The names after `Match User`. Every file in the directory of an `Include` with a wildcard counts.
 fn sshd(path: &Path, seen: &mut HashSet<PathBuf>, add: Add) -> io::Result<()> {
-    if !seen.insert(path.canonicalize().unwrap_or_else(|_| path.to_owned())) {
-        return Ok(());
-    }
-    let Some(bytes) = readable(path, fs::read(path))? else { return Ok(()) };
+    let Some(bytes) = read_once(path, seen)? else { return Ok(()) };
     let reason = format!("{} has a `Match User` for that name", path.display());
     for line in String::from_utf8_lossy(&bytes).lines() {
         let words = line.split([' ', '\t', '=', '"']).filter(|word| !word.is_empty());
@@ -128,6 +122,12 @@ fn sshd(path: &Path, seen: &mut HashSet<PathBuf>, add: Add) -> io::Result<()> {
         }
     }
     Ok(())
+}
+
+/// `None` for a file that has been `seen`, since files may include each other.
+fn read_once(path: &Path, seen: &mut HashSet<PathBuf>) -> io::Result<Option<Vec<u8>>> {
+    let is_new = seen.insert(path.canonicalize().unwrap_or_else(|_| path.to_owned()));
+    if is_new { readable(path, fs::read(path)) } else { Ok(None) }
 }
 
 /// A `#` before a digit starts a uid, and one in quotes is text.

@@ -1,12 +1,32 @@
-//! Atomically writes a file.
+//! Reads and atomically writes the files in /var/lib/pwhash.
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, Read, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
 use std::path::Path;
 
+use crate::error::Error;
+
 const PUBLIC: u32 = 0o644;
 const PRIVATE: u32 = 0o600;
+
+/// The number of a line that cannot be used, and the cause.
+pub(crate) type BadLine = (usize, &'static str);
+
+/// A missing file gives the default. For a damaged one, `cure` follows "fix the line, or".
+pub(crate) fn read<T: Default>(
+    path: &str,
+    parse: impl FnOnce(&[u8]) -> Result<T, BadLine>,
+    cure: &str,
+) -> Result<T, Error> {
+    match fs::read(path) {
+        Ok(bytes) => parse(&bytes).map_err(|(line, cause)| {
+            Error::new(format!("{path}:{line}: {cause}; fix the line, or {cure}"))
+        }),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(T::default()),
+        Err(error) => Err(Error::io(path, error)),
+    }
+}
 
 /// Is `path` already just what [`replace`] would make it?
 pub(crate) fn holds(path: impl AsRef<Path>, bytes: &[u8]) -> bool {
@@ -25,19 +45,19 @@ pub(crate) fn holds(path: impl AsRef<Path>, bytes: &[u8]) -> bool {
 }
 
 /// As [`replace`], unless that would change nothing.
-pub(crate) fn update(path: &str, bytes: &[u8]) -> io::Result<()> {
+pub(crate) fn update(path: &str, bytes: &[u8]) -> Result<(), Error> {
     if holds(path, bytes) { Ok(()) } else { replace(path, bytes) }
 }
 
 /// Replaces `path` with `bytes`, mode 0644, atomically and durably. The caller must hold the lock,
 /// because all writers use one temporary name. So a crash leaves at most one file behind.
-pub(crate) fn replace(path: impl AsRef<Path>, bytes: &[u8]) -> io::Result<()> {
-    write(path.as_ref(), bytes, PUBLIC)
+pub(crate) fn replace(path: impl AsRef<Path>, bytes: &[u8]) -> Result<(), Error> {
+    write(path.as_ref(), bytes, PUBLIC).map_err(|error| Error::io(path, error))
 }
 
 /// The same with mode 0600.
-pub(crate) fn replace_private(path: &str, bytes: &[u8]) -> io::Result<()> {
-    write(path.as_ref(), bytes, PRIVATE)
+pub(crate) fn replace_private(path: &str, bytes: &[u8]) -> Result<(), Error> {
+    write(path.as_ref(), bytes, PRIVATE).map_err(|error| Error::io(path, error))
 }
 
 fn write(path: &Path, bytes: &[u8], mode: u32) -> io::Result<()> {
