@@ -4,12 +4,33 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use std::{fmt, str::FromStr};
 
 use serde::{Deserialize, Serialize};
+use time::Date;
+use time::format_description::BorrowedFormatItem;
+use time::macros::{date, format_description};
+use time::parsing::Parsed;
 
 const SECONDS_A_DAY: i64 = 86_400;
-/// The days in 400 years, after which the calendar repeats.
-const ERA: i128 = 146_097;
-/// From 0000-03-01 to 1970-01-01. Counting from March puts the leap day last.
-const EPOCH: i128 = 719_468;
+const JULIAN_DAY_OF_1970: i32 = date!(1970 - 01 - 01).to_julian_day();
+
+/// The ways to write a date in which the day cannot be taken for the month.
+const FORMS: [&[BorrowedFormatItem]; 3] = [
+    format_description!(version = 2, "[year][first [-] [/]][month][first [-] [/]][day]"),
+    format_description!(
+        version = 2,
+        "[day padding:none][first [ ] [-]]\
+         [first [[month repr:long case_sensitive:false]] [[month repr:short case_sensitive:false]]]\
+         [first [ ] [-]][year]"
+    ),
+    format_description!(
+        version = 2,
+        "[first [[month repr:long case_sensitive:false]] [[month repr:short case_sensitive:false]]] \
+         [day padding:none][optional [,]] [year]"
+    ),
+];
+
+const NO_DATE: &str = "not a date; write it as YYYY-MM-DD";
+const AMBIGUOUS: &str =
+    "not a date that we can read, as day and month cannot be told apart; write it as YYYY-MM-DD";
 
 /// Days since 1970-01-01, in UTC. Reads and prints as an ISO date.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -27,63 +48,52 @@ impl Day {
     pub(crate) fn of_second(second: i64) -> Day {
         Day(second.div_euclid(SECONDS_A_DAY))
     }
-
-    fn civil(self) -> (i128, i128, i128) {
-        let days = i128::from(self.0) + EPOCH;
-        let of_era = days.rem_euclid(ERA);
-        let year = (of_era - of_era / 1460 + of_era / 36_524 - of_era / (ERA - 1)) / 365;
-        let of_year = of_era - (365 * year + year / 4 - year / 100);
-        let from_march = (5 * of_year + 2) / 153;
-        let month = (from_march + 2) % 12 + 1;
-        let year = year + days.div_euclid(ERA) * 400 + i128::from(month <= 2);
-        (year, month, of_year - (153 * from_march + 2) / 5 + 1)
-    }
-
-    fn of_civil(year: i128, month: i128, day: i128) -> Option<Day> {
-        let shifted = year - i128::from(month <= 2);
-        let of_era = shifted.rem_euclid(400);
-        let of_year = (153 * ((month + 9) % 12) + 2) / 5 + day - 1;
-        let days = shifted.div_euclid(400) * ERA + of_era * 365 + of_era / 4 - of_era / 100;
-        let found = Day(i64::try_from(days + of_year - EPOCH).ok()?);
-        (found.civil() == (year, month, day)).then_some(found)
-    }
 }
 
 impl FromStr for Day {
     type Err = &'static str;
 
-    /// Takes `2031-01-31` or `2031/01/31`. A time of day may follow, as databases write it, and is ignored.
+    /// Takes any of the [`FORMS`], such as `2031-01-31`, `2031/01/31` and `31 Jan 2031`.
     fn from_str(text: &str) -> Result<Day, Self::Err> {
-        let parse = || {
-            let (date, time) = text.split_at_checked(10)?;
-            if !matches!(
-                time.as_bytes(),
-                [] | [b'T' | b't' | b' ', b'0'..=b'2', b'0'..=b'9', b':', ..]
-            ) {
-                return None;
-            }
-            let mut parts = date.split(['-', '/']);
-            let mut number = |width: usize| {
-                let part = parts.next()?;
-                let plain = part.len() == width && part.bytes().all(|b| b.is_ascii_digit());
-                part.parse().ok().filter(|_| plain)
-            };
-            Day::of_civil(number(4)?, number(2)?, number(2)?)
-        };
-        parse().ok_or("not a date; write it as YYYY-MM-DD")
+        match FORMS.iter().find_map(|form| parse(text, form)) {
+            Some(date) => Ok(Day((date.to_julian_day() - JULIAN_DAY_OF_1970).into())),
+            None if starts_with_day_or_month(text) => Err(AMBIGUOUS),
+            None => Err(NO_DATE),
+        }
     }
+}
+
+/// A time of day may follow the date, as databases write it, and is ignored.
+fn parse(text: &str, form: &[BorrowedFormatItem]) -> Option<Date> {
+    let mut parsed = Parsed::new();
+    match parsed.parse_items(text.as_bytes(), form).ok()? {
+        [] | [b'T' | b't' | b' ', b'0'..=b'2', b'0'..=b'9', b':', ..] => {
+            Date::try_from(parsed).ok().filter(|date| date.year() >= 0)
+        }
+        _ => None,
+    }
+}
+
+/// Whether the text is like `01/02/2031`, which is in January or in February.
+fn starts_with_day_or_month(text: &str) -> bool {
+    let is_small = |part: &str| part.parse::<u8>().is_ok();
+    let parts: Vec<&str> = text.splitn(3, ['/', '-', '.']).collect();
+    matches!(parts[..], [first, second, _] if is_small(first) && is_small(second))
 }
 
 impl fmt::Display for Day {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (year, month, day) = self.civil();
-        write!(f, "{year:04}-{month:02}-{day:02}")
+        let julian = i32::try_from(self.0).ok().and_then(|day| day.checked_add(JULIAN_DAY_OF_1970));
+        match julian.map(Date::from_julian_day) {
+            Some(Ok(date)) => write!(f, "{date}"),
+            _ => write!(f, "day {} after 1970-01-01", self.0),
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::Day;
+    use super::{AMBIGUOUS, Day, NO_DATE};
 
     #[test]
     fn days_agree_with_gnu_date() {
@@ -108,6 +118,38 @@ mod tests {
             ["2100-02-29", "2030-13-01", "2030-00-10", "01/02/2030", "2030-1-2", "2030-01-021", ""]
         {
             assert!(text.parse::<Day>().is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_month_may_be_given_by_name() {
+        for text in [
+            "1 Mar 2031",
+            "01 march 2031",
+            "01-MAR-2031",
+            "Mar 01, 2031",
+            "March 1 2031",
+            "1 Mar 2031 23:59",
+            "2031/03-01t00:00",
+        ] {
+            assert_eq!(text.parse(), Ok(Day(22_339)), "{text}");
+        }
+        for text in ["29 Feb 2031", "1 Mar 31", "1 Mar 20311", "1 Mar -2031", "1 Marc 2031"] {
+            assert_eq!(text.parse::<Day>(), Err(NO_DATE), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_date_of_numbers_must_start_with_its_year() {
+        for text in ["01/02/2031", "1.2.2031", "31-01-2031", "01/02/31", "01/02/2031 10:00"] {
+            assert_eq!(text.parse::<Day>(), Err(AMBIGUOUS), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_day_beyond_the_calendar_prints_and_does_not_read_back() {
+        for day in [Day(i64::MIN), Day(-800_000), Day(Day::LAST.0 + 1), Day(i32::MAX.into())] {
+            assert!(day.to_string().parse::<Day>().is_err(), "{day}");
         }
     }
 }
