@@ -2,7 +2,6 @@
 //! the writing.
 
 pub mod change;
-mod comments;
 mod document;
 mod draft;
 mod flat;

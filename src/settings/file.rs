@@ -53,6 +53,10 @@ pub(crate) fn parse<'a>(path: &Path, bytes: &'a [u8]) -> Result<Table<'a>, Setti
         let line = bytes.get(..offset).unwrap_or_default().split(|byte| *byte == b'\n').count();
         SettingsError(format!("{}:{line}: {cause}", path.display()))
     };
+    // TOML is UTF-8, with or without a byte-order mark.
+    if let Some(offset) = bytes.iter().position(|byte| *byte == 0) {
+        return Err(at(offset, "this line has zero bytes, as in UTF-16; save the file as UTF-8"));
+    }
     let source = str::from_utf8(bytes).map_err(|error| {
         at(error.valid_up_to(), "this line is not UTF-8; save the file as UTF-8")
     })?;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use crate::encoding::{is_legible, legible};
+use crate::encoding::is_stray;
 use crate::{Day, Record, Secret, identity};
 
 /// Far above the limits on names and hashes. It only keeps a huge value from being copied.
@@ -177,11 +177,15 @@ impl Value<'_> {
     /// The text unchanged: it is not trimmed, and invalid UTF-8 is an error.
     pub fn exact(&self) -> Result<Cow<'_, str>, Cause> {
         let text = self.text()?;
-        is_legible(&text).then_some(text).ok_or("not UTF-8; convert the store with iconv")
+        if !text.is_ascii() && text.contains(is_stray) {
+            return Err("not UTF-8; convert the store with iconv");
+        }
+        Ok(text)
     }
 
     fn words(&self) -> Result<Option<String>, Cause> {
-        Ok(Some(legible(self.text()?.trim())).filter(|text| !text.is_empty()))
+        let legible = self.text()?.trim().replace(is_stray, "\u{fffd}");
+        Ok(Some(legible).filter(|text| !text.is_empty()))
     }
 
     pub(crate) fn flag(&self) -> Result<bool, Cause> {

@@ -114,18 +114,13 @@ pub fn is_blank(text: &str) -> bool {
     text.chars().all(|c| c == '\n' || BLANKS.contains(&c))
 }
 
-/// Whether a file that starts so is not made of lines at all.
-fn is_alien(mut head: &[u8]) -> bool {
-    while let Some(rest) = head.strip_prefix("\u{feff}".as_bytes()) {
-        head = rest;
-    }
-    let only_returns =
-        memchr::memchr(b'\n', head).is_none() && head.trim_ascii_end().contains(&b'\r');
-    only_returns || head.iter().take(16).any(|byte| *byte == 0)
+/// Whether the lines of a file that starts so end in a carriage return alone.
+fn has_only_returns(head: &[u8]) -> bool {
+    memchr::memchr(b'\n', head).is_none() && head.trim_ascii_end().contains(&b'\r')
 }
 
 pub(crate) fn records(text: &str, visit: &mut dyn FnMut(Raw)) -> Result<bool, Flaw> {
-    if is_alien(text.as_bytes()) {
+    if has_only_returns(text.as_bytes()) {
         return Err(Flaw::whole(
             "it is not lines of text; save it as UTF-8, with LF or CRLF line endings",
         ));

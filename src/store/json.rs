@@ -5,6 +5,8 @@ mod cursor;
 use std::borrow::Cow;
 use std::ops::Range;
 
+use zeroize::Zeroizing;
+
 use self::cursor::Cursor;
 use crate::Value;
 use crate::document::{
@@ -60,6 +62,22 @@ pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Use
         (None, None) => Err(Flaw::at(text.len(), "not JSON: it ends before its last bracket")),
         _ => Err(Flaw::at(span_of(text, cursor.rest).start, cursor.cause)),
     }
+}
+
+/// `text` with blanks for its comments. All else keeps its place. `None` if there is not the memory.
+pub fn without_comments(text: &str) -> Option<Zeroizing<String>> {
+    let mut plain = Zeroizing::new(String::new());
+    plain.try_reserve_exact(text.len()).ok()?;
+    let blank = |byte: u8| if byte.is_ascii_whitespace() { char::from(byte) } else { ' ' };
+    let mut cursor = Cursor::new(text);
+    while plain.len() < text.len() {
+        // Only blanks and comments follow the last token.
+        let token = cursor.token().unwrap_or(&text[text.len()..]);
+        let gap = &text[plain.len()..span_of(text, token).start];
+        plain.extend(gap.bytes().map(blank));
+        plain.push_str(token);
+    }
+    Some(plain)
 }
 
 fn children<'t>(raw: &'t str, visit: &mut dyn FnMut(Option<&'t str>, &'t str)) -> Option<()> {

@@ -33,7 +33,7 @@ mod writers;
 pub mod document;
 pub mod encoding;
 pub mod flat;
-mod json;
+pub mod json;
 pub mod path;
 pub mod raw;
 pub mod reader;

@@ -73,11 +73,9 @@ pub fn value<'a>(row: &'a Row, position: usize) -> Value<'a> {
         Ok(ValueRef::Null) => Value::Null,
         Ok(ValueRef::Integer(number)) => Value::Number(number),
         // Programs whose hash function returns bytes store them as a blob.
-        Ok(ValueRef::Text(bytes) | ValueRef::Blob(bytes)) => match std::str::from_utf8(bytes) {
-            Ok(text) => Value::Text(text.into()),
-            Err(_) => encoding::from_legacy(bytes)
-                .map_or(Value::Other, |text| Value::Text(text.to_string().into())),
-        },
+        Ok(ValueRef::Text(bytes) | ValueRef::Blob(bytes)) => {
+            encoding::decode_value(bytes).map_or(Value::Other, Value::Text)
+        }
         Ok(ValueRef::Real(0.0)) => Value::Number(0),
         Ok(ValueRef::Real(_)) | Err(_) => Value::Other,
     }

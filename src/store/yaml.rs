@@ -6,7 +6,6 @@
 
 mod cursor;
 mod parser;
-mod plain;
 mod scalar;
 mod tree;
 
@@ -15,10 +14,9 @@ use std::cell::Cell;
 
 use zeroize::Zeroize;
 
-use self::tree::{Kind, Node, TOO_MANY, Tree};
+use self::tree::{Kind, Tree};
 use crate::Value;
-use crate::document::{Body, DEEPEST, Frame, Item, Key, Layout, Member, NOT_A_MAP, Site, Users};
-use crate::encoding::NO_MEMORY;
+use crate::document::{Body, DEEPEST, Item, Key, Layout, Member, NOT_A_MAP, Site, Users};
 use crate::field::{Cause, LONGEST_VALUE, MOST_NAMES};
 use crate::mark::Mark;
 use crate::raw::{Flaw, Unread};
@@ -32,7 +30,7 @@ const TOO_MUCH: &str = "its aliases and merges expand to too many values; use fe
 pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Users>, Flaw> {
     // Many small records that each merge a large one would otherwise take quadratic time.
     let work = Cell::new(text.len().saturating_mul(64).saturating_add(16 * RECORD_WORK));
-    let users = parser::parse(text, &mut |tree, user| {
+    parser::parse(text, &mut |tree, user| {
         let name = user.key.map(|key| tree.text_of(key).unwrap_or_default());
         if user.key.is_some_and(|key| tree.is_merge(key)) {
             return Err(Flaw::at(
@@ -41,14 +39,9 @@ pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Use
             ));
         }
         let body = |unread: Unread| {
-            let cause = |flaw: Flaw| if flaw.cause == TOO_MANY { TOO_MANY } else { NO_MEMORY };
-            let (tree, node) = match &user.value {
-                Ok(node) => (tree, *node),
-                Err(place) => (&parser::parse_value(place).map_err(cause)?, 0),
-            };
             let allowed = work.get().min(RECORD_WORK);
             let mut reader = Reader { tree, work: allowed, unread };
-            let body = reader.body(node);
+            let body = reader.body(user.value);
             work.set(work.get() - (allowed - reader.work));
             body
         };
@@ -59,20 +52,7 @@ pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Use
             body: &body,
         });
         if work.get() == 0 { Err(Flaw::at(user.span.start, TOO_MUCH)) } else { Ok(()) }
-    })?;
-    Ok(users.map(|(node, under_key)| Users { frame: frame(&node), under_key }))
-}
-
-fn frame(node: &Node) -> Frame {
-    let (style, is_list) = match node.kind {
-        Kind::Map(style) => (style, false),
-        Kind::List(style) => (style, true),
-        Kind::Null => (Layout::Null, false),
-        Kind::Alias(_) => (Layout::Alias, false),
-        Kind::Scalar(_) | Kind::Foreign => (Layout::Scalar, false),
-    };
-    let last = Some(node.last.clone()).filter(|last| !last.is_empty());
-    Frame { style, is_list, lead: node.lead, span: node.span.clone(), last }
+    })
 }
 
 struct Reader<'r, 't> {
@@ -94,7 +74,7 @@ impl<'t> Reader<'_, 't> {
     }
 
     fn body(&mut self, node: usize) -> Result<Body<'t>, Cause> {
-        let mut body = Body::new(frame(&self.tree[node]));
+        let mut body = Body::new(self.tree[node].frame());
         let map = self.tree.resolve(node);
         if self.tree[map].kind != Kind::Null {
             self.members(map, &mut body, usize::from(map != node))?;
@@ -170,7 +150,7 @@ impl<'t> Reader<'_, 't> {
             .children(value)
             .take(if is_dashed { MOST_NAMES } else { 0 })
             .map(|item| tree[item].lead - 1..tree[item].span.end);
-        Site { start: tree[key].span.start, value: frame(&tree[value]), items: items.collect() }
+        Site { start: tree[key].span.start, value: tree[value].frame(), items: items.collect() }
     }
 
     fn value(&mut self, node: usize) -> Result<Value<'t>, Cause> {

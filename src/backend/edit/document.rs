@@ -32,15 +32,10 @@ pub(crate) fn settle_yaml(old: Option<&Record>, new: &Record) -> Record {
     new
 }
 
-pub(crate) fn edit(
-    walk: Walk,
-    format: Format,
-    text: &str,
-    draft: &mut Draft,
-    plan: &Plan,
-) -> Result<(), Flaw> {
+pub(crate) fn edit(walk: Walk, format: Format, draft: &mut Draft, plan: &Plan) -> Result<(), Flaw> {
     let is_yaml = format == Format::Yaml;
-    let is_fusionauth = spell::names_a_scheme(text);
+    let is_fusionauth = spell::names_a_scheme(draft.shape);
+    let text = draft.old;
     let mut editor = Editor { draft, is_yaml, is_fusionauth };
     let (mut pattern, mut kept) = (None, 0usize);
     let users = walk(text, &mut |item| {

@@ -5,8 +5,7 @@ use std::ops::Range;
 use zeroize::Zeroizing;
 
 use pwhash_store::encoding::is_stray;
-
-use crate::edit::comments;
+use pwhash_store::json::without_comments;
 
 pub(crate) struct Draft<'a> {
     pub(crate) old: &'a str,
@@ -89,7 +88,7 @@ impl<'a> Draft<'a> {
         let last = |text: &str| text.trim_ascii_end().bytes().enumerate().next_back();
         let last_line = self.new.trim_ascii_end().rsplit('\n').next().unwrap_or_default();
         if self.has_comments && (last_line.contains("//") || last_line.ends_with("*/")) {
-            return last(&comments::blanked(&self.new, false)?);
+            return last(&without_comments(&self.new)?);
         }
         last(&self.new)
     }

@@ -1,14 +1,13 @@
 //! Changes a text store. The edited text is parsed again before it replaces the file, so a bug in
 //! an editor, or a YAML anchor that other users share, causes an error and never a loss of data.
 
-mod encode;
-
 use std::borrow::Cow;
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 
-use pwhash_store::encoding::{Encoding, NO_MEMORY};
+use pwhash_store::encoding::{NO_MEMORY, TextError};
+use pwhash_store::json::without_comments;
 use pwhash_store::mark::Mark;
 use pwhash_store::raw::Flaw;
 use pwhash_store::source::LARGEST_TEXT;
@@ -17,9 +16,7 @@ use pwhash_store::text::{Page, walk_of};
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Format, Record, Text};
 use zeroize::Zeroizing;
 
-use self::encode::{encode, is_encoded_like};
 use crate::edit::change::{check, check_renaming, listed, new_name, refusal};
-use crate::edit::comments;
 use crate::edit::draft::Draft;
 use crate::edit::plan::Plan;
 use crate::edit::{document, flat};
@@ -49,15 +46,15 @@ pub fn edit(
     tick: &dyn Fn(),
 ) -> Result<Zeroizing<Vec<u8>>, Error> {
     let edited = edit_text(path, format, text, changes, tick)?;
-    let bytes = encode(text, &edited).map_err(|_| Error::unavailable(path, NO_MEMORY))?;
-    let cause = if !is_encoded_like(text, &bytes) {
-        "after this change the file's encoding could not be detected; convert it to UTF-8"
-    } else if bytes.len() as u64 > LARGEST_TEXT {
-        "the file would be larger than 1 GiB; use SQLite for this many users"
-    } else {
-        return Ok(bytes);
-    };
-    Err(Error::at(ErrorKind::Unsupported, path, cause))
+    let bytes = text.encode(&edited).map_err(|error| match error {
+        TextError::NoMemory(_) => Error::unavailable(path, error),
+        _ => Error::at(ErrorKind::Unsupported, path, error),
+    })?;
+    if bytes.len() as u64 > LARGEST_TEXT {
+        let cause = "the file would be larger than 1 GiB; use SQLite for this many users";
+        return Err(Error::at(ErrorKind::Unsupported, path, cause));
+    }
+    Ok(bytes)
 }
 
 pub(crate) fn edit_text(
@@ -67,33 +64,29 @@ pub(crate) fn edit_text(
     changes: &[Change],
     tick: &dyn Fn(),
 ) -> Result<Zeroizing<String>, Error> {
-    // The parser sees JSON without comments and trailing commas. The draft preserves both.
-    let blanked = |text: &str, last_commas| {
-        let plain = (format == Format::Json).then(|| comments::blanked(text, last_commas));
-        plain.map(|plain| plain.ok_or_else(|| Error::unavailable(path, NO_MEMORY))).transpose()
-    };
-    let (plain, shape) = (blanked(text.as_str(), true)?, blanked(text.as_str(), false)?);
-    let page = Page::new(path, format, plain.as_deref().map_or(text.as_str(), String::as_str));
+    let no_memory = || Error::unavailable(path, NO_MEMORY);
+    let page = Page::new(path, format, text.as_str());
     let plan = plan(&page, changes, tick)?;
     let refuse = |cause| page.error(ErrorKind::Unsupported, Flaw::whole(cause));
+    let shape = match format {
+        Format::Json => Some(without_comments(page.text).ok_or_else(no_memory)?),
+        _ => None,
+    };
     let mut draft = Draft::new(text.as_str(), shape.as_deref().map(String::as_str));
     match walk_of(format) {
-        Some(walk) => document::edit(walk, format, page.text, &mut draft, &plan),
+        Some(walk) => document::edit(walk, format, &mut draft, &plan),
         None => flat::edit(&mut draft, &plan),
     }
     .map_err(|flaw| page.error(ErrorKind::Unsupported, flaw))?;
-    if draft.adds_non_ascii && text.encoding == Encoding::Legacy {
+    if draft.adds_non_ascii && text.has_strays() {
         return Err(refuse(
             "the file is not UTF-8, so only ASCII can be added; convert it with iconv",
         ));
     }
-    let edited = draft.finish().ok_or_else(|| Error::unavailable(path, NO_MEMORY))?;
+    let edited = draft.finish().ok_or_else(no_memory)?;
     let wanted = fingerprint(&page, &plan)?;
-    let plain = blanked(&edited, true)?;
-    if fingerprint(&Page::new(path, format, plain.as_ref().unwrap_or(&edited)), &Plan::default())
-        .ok()
-        != Some(wanted)
-    {
+    let read_back = fingerprint(&Page::new(path, format, &edited), &Plan::default());
+    if read_back != Ok(wanted) {
         return Err(refuse(
             "the change would not read back correctly, or would alter another user, for example through a shared YAML anchor; edit the file by hand",
         ));

@@ -1,13 +1,15 @@
 //! A login's look-up in a flat file: one pass through a buffer that stays in the processor's cache,
 //! parsing only the lines that start with the name and those that give decoys.
 
+use std::borrow::Cow;
 use std::os::unix::fs::FileExt;
 
 use memchr::{memchr, memmem, memrchr};
+use zeroize::Zeroizing;
 
-use super::{Line, is_alien};
+use super::{Line, has_only_returns};
 use crate::decoy::{DECOYS, places};
-use crate::encoding::{Buffer, Encoding, NO_MEMORY, from_legacy};
+use crate::encoding::{Buffer, Encoding, NO_MEMORY, decode_value};
 use crate::source::Source;
 use crate::{Error, Lookup, Record, Secret};
 
@@ -20,7 +22,7 @@ pub(crate) fn search(source: &Source, name: &str) -> Result<Option<Lookup>, Erro
     let mut decoys = Decoys { name, length: source.metadata.len(), ..Decoys::default() };
     let mut found = None;
     let whole = each_block(source, |offset, block| {
-        if offset == 0 && (Encoding::of(block) != Encoding::Utf8 || is_alien(block)) {
+        if offset == 0 && (Encoding::of(block) != Ok(Encoding::Utf8) || has_only_returns(block)) {
             return false;
         }
         decoys.take_from(offset, block);
@@ -65,9 +67,10 @@ fn read(line: &[u8], wanted: Option<&str>) -> Option<Result<Record, ()>> {
         let line = Line::parse(text).filter(|line| wanted.is_none_or(|name| name == line.name))?;
         Some(line.read(&mut |_| ()).map_err(drop))
     };
-    match std::str::from_utf8(line) {
-        Ok(text) => parse(text),
-        Err(_) => from_legacy(line).map_or(Some(Err(())), |text| parse(&text)),
+    match decode_value(line) {
+        Some(Cow::Borrowed(text)) => parse(text),
+        Some(Cow::Owned(text)) => parse(&Zeroizing::new(text)),
+        None => Some(Err(())),
     }
 }
 

@@ -62,6 +62,16 @@ impl<'t> Cursor<'t> {
         Some(&start[..start.len() - self.rest.len()])
     }
 
+    /// Passes one string, or else one character, and returns it.
+    pub(super) fn token(&mut self) -> Option<&'t str> {
+        if self.peek()? == b'"' {
+            return self.value(0);
+        }
+        let (token, rest) = self.rest.split_at(self.rest.chars().next()?.len_utf8());
+        self.rest = rest;
+        Some(token)
+    }
+
     /// Passes a list or a map. `each` gets a child's key, if it has one, and must pass its value.
     pub(super) fn children(
         &mut self,

@@ -105,7 +105,8 @@ impl<'t> Cursor<'t> {
     }
 
     /// The name of an anchor, an alias or a tag, with its sign.
-    pub(super) fn take_word(&mut self, in_brackets: bool) -> &'t str {
+    pub(super) fn take_word(&mut self, margin: Margin) -> &'t str {
+        let in_brackets = margin.is_none();
         let start = self.at;
         while !(is_space(self.byte(0)) || (in_brackets && is_bracket(self.byte(0)))) {
             self.at += 1;
@@ -134,7 +135,8 @@ impl<'t> Cursor<'t> {
     }
 
     /// Skips a bare scalar's part of this line, but not the blanks after it.
-    pub(super) fn skip_bare_line(&mut self, in_brackets: bool) {
+    fn skip_bare_line(&mut self, margin: Margin) {
+        let in_brackets = margin.is_none();
         let rest = &self.text.as_bytes()[self.at..];
         let ends_key = |next: Option<&u8>| {
             next.is_none_or(|next| is_space(*next) || (in_brackets && is_bracket(*next)))
@@ -151,7 +153,7 @@ impl<'t> Cursor<'t> {
 
     /// Skips a bare scalar, with the lines that continue it.
     pub(super) fn skip_bare(&mut self, margin: Margin) {
-        self.skip_bare_line(margin.is_none());
+        self.skip_bare_line(margin);
         loop {
             let mut next = self.clone();
             next.skip_blanks();
@@ -165,7 +167,7 @@ impl<'t> Cursor<'t> {
             {
                 return;
             }
-            next.skip_bare_line(margin.is_none());
+            next.skip_bare_line(margin);
             if next.at == start {
                 return;
             }
@@ -216,7 +218,7 @@ impl<'t> Cursor<'t> {
         match key.byte(0) {
             b'"' | b'\''
                 if key.skip_quoted().is_ok() && !self.text[self.at..key.at].contains('\n') => {}
-            _ if self.is_at_bare() => key.skip_bare_line(false),
+            _ if self.is_at_bare() => key.skip_bare_line(Some(0)),
             _ => return false,
         }
         let end = key.at;

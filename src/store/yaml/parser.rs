@@ -7,10 +7,9 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::cursor::{Cursor, Margin};
-use super::plain::map_length;
 use super::scalar::Quoting;
 use super::tree::{Kind, Node, Tree};
-use crate::document::{DEEPEST, Layout, NO_USERS, TOO_DEEP, USERS_TWICE};
+use crate::document::{DEEPEST, Layout, NO_USERS, TOO_DEEP, USERS_TWICE, Users};
 use crate::encoding::NO_MEMORY;
 use crate::raw::Flaw;
 
@@ -18,16 +17,15 @@ const UNEXPECTED: &str =
     "unexpected text; check the indentation, and put values with punctuation in quotes";
 
 /// A child of the collection of users.
-pub(super) struct User<'t> {
+pub(super) struct User {
     pub(super) key: Option<usize>,
-    /// Its node, or the cursor and margin with which [`parse_value`] reads a plain one.
-    pub(super) value: Result<usize, (Cursor<'t>, Margin)>,
+    pub(super) value: usize,
     pub(super) span: Range<usize>,
     pub(super) among: Layout,
 }
 
 type Parsed<T> = Result<T, Flaw>;
-type Visit<'v, 't> = &'v mut dyn FnMut(&Tree<'t>, &User<'t>) -> Parsed<()>;
+type Visit<'v, 't> = &'v mut dyn FnMut(&Tree<'t>, &User) -> Parsed<()>;
 
 /// What a node is to us.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -55,9 +53,8 @@ struct Parser<'v, 't> {
     visit: Visit<'v, 't>,
 }
 
-/// Visits each user, and gives back the collection of them and whether it lies in an indented map.
-/// `None` is for a text with no content.
-pub(super) fn parse<'t>(text: &'t str, visit: Visit<'_, 't>) -> Parsed<Option<(Node, bool)>> {
+/// Visits each user, and gives back the collection of them. `None` is for a text with no content.
+pub(super) fn parse<'t>(text: &'t str, visit: Visit<'_, 't>) -> Parsed<Option<Users>> {
     let bytes = text.as_bytes();
     if let Some(at) = memchr::memchr2_iter(0, b'\r', bytes)
         .find(|at| bytes[*at] == 0 || !matches!(bytes.get(at + 1), None | Some(b'\n' | b'\r')))
@@ -67,7 +64,15 @@ pub(super) fn parse<'t>(text: &'t str, visit: Visit<'_, 't>) -> Parsed<Option<(N
             "a zero byte or a lone carriage return; save it as UTF-8, with LF or CRLF line endings",
         ));
     }
-    let mut parser = Parser::new(Cursor::new(text), visit);
+    let mut parser = Parser {
+        cursor: Cursor::new(text),
+        tree: Tree::new(text),
+        anchors: HashMap::new(),
+        anchored: 0,
+        depth: 0,
+        users: None,
+        visit,
+    };
     parser.cursor.skip_gap();
     while parser.cursor.byte(0) == b'%' {
         parser.cursor.skip_line();
@@ -88,27 +93,15 @@ pub(super) fn parse<'t>(text: &'t str, visit: Visit<'_, 't>) -> Parsed<Option<(N
     }
     match (tree[root].kind, users) {
         (Kind::Null, _) if tree[root].span.is_empty() => Ok(None),
-        (Kind::List(_), _) => Ok(Some((tree[root].clone(), false))),
+        (Kind::List(_), _) => Ok(Some(Users { frame: tree[root].frame(), under_key: false })),
         (root, Some(users)) if matches!(users.kind, Kind::Map(_) | Kind::List(_) | Kind::Null) => {
-            Ok(Some((users, root == Kind::Map(Layout::Block))))
+            Ok(Some(Users { frame: users.frame(), under_key: root == Kind::Map(Layout::Block) }))
         }
         _ => Err(Flaw::whole(NO_USERS)),
     }
 }
 
-/// The nodes of a user that [`parse`] has passed over. The first is the record itself.
-pub(super) fn parse_value<'t>((cursor, margin): &(Cursor<'t>, Margin)) -> Parsed<Tree<'t>> {
-    let visit = &mut |_: &Tree, _: &User| Ok(());
-    let mut parser = Parser::new(cursor.clone(), visit);
-    parser.node(*margin, After::Key, Role::Other).map(|_| parser.tree)
-}
-
-impl<'v, 't> Parser<'v, 't> {
-    fn new(cursor: Cursor<'t>, visit: Visit<'v, 't>) -> Self {
-        let (tree, anchors) = (Tree::new(cursor.text), HashMap::new());
-        Parser { cursor, tree, anchors, anchored: 0, depth: 0, users: None, visit }
-    }
-
+impl Parser<'_, '_> {
     fn refuse<T>(&self, cause: &str) -> Parsed<T> {
         Err(self.cursor.flaw(cause))
     }
@@ -135,8 +128,8 @@ impl<'v, 't> Parser<'v, 't> {
             };
             match cursor.byte(0) {
                 _ if is_outside || cursor.is_at_end() => break true,
-                b'&' if anchor.is_none() => anchor = Some(&cursor.take_word(margin.is_none())[1..]),
-                b'!' if tag.is_none() => tag = Some(cursor.take_word(margin.is_none())),
+                b'&' if anchor.is_none() => anchor = Some(&cursor.take_word(margin)[1..]),
+                b'!' if tag.is_none() => tag = Some(cursor.take_word(margin)),
                 _ => break false,
             }
             (lead, after) = (cursor.at, After::Key);
@@ -173,15 +166,19 @@ impl<'v, 't> Parser<'v, 't> {
         let cursor = &mut self.cursor;
         let may_nest = margin.is_some() && (cursor.starts_line() || after == After::Dash);
         let kind = match (cursor.byte(0), margin) {
-            _ if may_nest && cursor.is_at(b'-') => return self.block(index, true, role),
-            _ if may_nest && cursor.clone().skip_key() => return self.block(index, false, role),
+            _ if may_nest && cursor.is_at(b'-') => {
+                return self.block(index, Kind::List(Layout::Block), role);
+            }
+            _ if may_nest && cursor.clone().skip_key() => {
+                return self.block(index, Kind::Map(Layout::Block), role);
+            }
             (b'{', Some(_)) if cursor.is_at_tagged_hash() => {
                 cursor.skip_bare(margin);
                 Kind::Scalar(Quoting::Bare)
             }
             (b'[' | b'{', _) => return self.flow(index, role),
             (b'*', _) => {
-                let target = self.anchors.get(&cursor.take_word(margin.is_none())[1..]);
+                let target = self.anchors.get(&cursor.take_word(margin)[1..]);
                 let unknown = || {
                     cursor
                         .flaw("no anchor has this name; put a value that starts with `*` in quotes")
@@ -207,10 +204,10 @@ impl<'v, 't> Parser<'v, 't> {
         Ok(())
     }
 
-    fn block(&mut self, index: usize, is_list: bool, role: Role) -> Parsed<()> {
+    fn block(&mut self, index: usize, kind: Kind, role: Role) -> Parsed<()> {
         let column = self.cursor.column();
-        self.tree[index].kind =
-            if is_list { Kind::List(Layout::Block) } else { Kind::Map(Layout::Block) };
+        let is_list = matches!(kind, Kind::List(_));
+        self.tree[index].kind = kind;
         loop {
             let start = self.cursor.at;
             let key = if is_list { None } else { Some(self.block_key()?) };
@@ -314,17 +311,8 @@ impl<'v, 't> Parser<'v, 't> {
             && key.is_some_and(|key| self.tree.text_of(key).as_deref() == Some("users"));
         let after = if key.is_some() { After::Key } else { After::Dash };
         let first = key.unwrap_or(self.tree.nodes.len());
-        let rest = &self.cursor.text.as_bytes()[self.cursor.at..];
-        let plain = margin.filter(|_| role == Role::Users && key.is_some());
-        let (value, span) = if let Some(length) = plain.and_then(|it| map_length(rest, it)) {
-            let before = self.cursor.clone();
-            self.cursor.at += length;
-            (Err((before, margin)), start..self.cursor.at)
-        } else {
-            let node =
-                self.node(margin, after, if is_users { Role::Users } else { Role::Other })?;
-            (Ok(node), start..self.tree[node].span.end)
-        };
+        let value = self.node(margin, after, if is_users { Role::Users } else { Role::Other })?;
+        let span = start..self.tree[value].span.end;
         self.tree[parent].span.end = span.end;
         self.tree[parent].last = span.clone();
         if role == Role::Users || (role == Role::Root && key.is_none()) {

@@ -4,14 +4,14 @@ use std::borrow::Cow;
 use std::ops::{Index, IndexMut, Range};
 
 use super::scalar::{self, Quoting};
-use crate::document::Layout;
+use crate::document::{Frame, Layout};
 use crate::encoding::NO_MEMORY;
 use crate::field::LONGEST_VALUE;
 use crate::raw::Flaw;
 
 /// How many nodes are held at once: one user's, and those of all that have an anchor.
 const MOST_NODES: usize = 1 << 20;
-pub(super) const TOO_MANY: &str =
+const TOO_MANY: &str =
     "one record, or all the anchors together, hold over a million values; make them smaller";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -36,6 +36,20 @@ pub(super) struct Node {
     pub(super) last: Range<usize>,
     /// The index that follows its descendants.
     next: usize,
+}
+
+impl Node {
+    pub(super) fn frame(&self) -> Frame {
+        let style = match self.kind {
+            Kind::Map(style) | Kind::List(style) => style,
+            Kind::Null => Layout::Null,
+            Kind::Alias(_) => Layout::Alias,
+            Kind::Scalar(_) | Kind::Foreign => Layout::Scalar,
+        };
+        let is_list = matches!(self.kind, Kind::List(_));
+        let last = Some(self.last.clone()).filter(|last| !last.is_empty());
+        Frame { style, is_list, lead: self.lead, span: self.span.clone(), last }
+    }
 }
 
 pub(super) struct Tree<'t> {

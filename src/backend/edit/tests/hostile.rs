@@ -59,7 +59,7 @@ fn many_users_who_each_merge_a_large_map_meet_a_limit() {
     Scratch::with("users.yml", format!("users:\n  ann: [{}]", "a,".repeat(1_100_000)))
         .assert_unavailable("over a million");
     let plain = format!("users:\n  ann:\n    groups: [{}a]\n  bob: x\n", "a,".repeat(1_100_000));
-    Scratch::with("users.yml", plain).assert_damaged("ann", "over a million");
+    Scratch::with("users.yml", plain).assert_unavailable("over a million");
 }
 
 #[test]
