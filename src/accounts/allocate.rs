@@ -6,13 +6,11 @@ use std::collections::HashSet;
 use pwhash_backend::{Allocation, IdKind, Listing};
 
 use crate::error::Error;
-use crate::ids::{
-    ATTEMPTS, Applicant, IdRange, Ledger, Numbering, SEARCHED, before_retiring, retired_name,
-};
-use crate::local::LocalAccounts;
+use crate::ids::{ATTEMPTS, Applicant, IdRange, Ledger, SEARCHED, before_retiring, retired_name};
 use crate::published::Published;
 use crate::refusal::Unanswered;
 use crate::report::{Report, Warning};
+use crate::rules::Rules;
 
 /// How often to retry because another machine allocated ids while we chose ours.
 const ROUNDS: u32 = 8;
@@ -20,10 +18,9 @@ const ROUNDS: u32 = 8;
 pub(crate) struct Request<'a> {
     /// The names that need an id.
     pub(crate) wanted: Vec<Applicant<'a>>,
-    pub(crate) numbering: Numbering,
+    pub(crate) rules: &'a Rules<'a>,
     /// Does a record or a setting use this id explicitly?
     pub(crate) is_claimed: &'a dyn Fn(u32) -> bool,
-    pub(crate) local: &'a LocalAccounts<'a>,
     pub(crate) published: &'a Published,
     /// Whether to record new ids in the store's table. The caller then holds the lock.
     pub(crate) saves_new_ids: bool,
@@ -52,7 +49,7 @@ pub(crate) fn allocate(
         keep_unretired(&mut rows, &own);
         for Allocation { kind, name, id } in rows {
             let is_ours = IdRange::WIDE.contains(id)
-                || request.numbering.range.contains(id)
+                || request.rules.numbering.range.contains(id)
                 || own.has_id(id);
             let row = match is_ours {
                 true => shared.insert(kind, &name, id),
@@ -132,7 +129,7 @@ fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allocation> {
     for &Applicant { kind, name, .. } in &lacking {
         let is_ours = |id: &u32| {
             IdRange::WIDE.contains(*id)
-                || request.numbering.range.contains(*id) && !(request.is_claimed)(*id)
+                || request.rules.numbering.range.contains(*id) && !(request.is_claimed)(*id)
         };
         if let Some(id) = request.published.id_of(kind, name).filter(is_ours) {
             add(ledger, &mut new, kind, name, id);
@@ -144,10 +141,10 @@ fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allocation> {
         if ledger.id_of(kind, name).is_some() {
             continue;
         }
-        let untried = request.numbering.candidates(wanted).filter(|id| !ledger.has_id(*id));
+        let untried = request.rules.numbering.candidates(wanted).filter(|id| !ledger.has_id(*id));
         match first_free(untried, request, &mut taken) {
             Ok(Some(id)) => add(ledger, &mut new, kind, name, id),
-            Ok(None) if request.numbering.range.size() <= SEARCHED => break,
+            Ok(None) if request.rules.numbering.range.size() <= SEARCHED => break,
             Ok(None) | Err(_) => {}
         }
     }
@@ -165,7 +162,7 @@ fn first_free(
         if (request.is_claimed)(id) || taken.contains(&id) {
             continue;
         }
-        if request.local.is_free(id)? {
+        if request.rules.local.is_free(id)? {
             return Ok(Some(id));
         }
         taken.insert(id);
@@ -181,12 +178,7 @@ fn add(ledger: &mut Ledger, new: &mut Vec<Allocation>, kind: IdKind, name: &str,
 }
 
 /// Why a name that wanted an id has none, if that is only because a source does not answer.
-pub(crate) fn obstacle(
-    local: &LocalAccounts,
-    ledger: &Ledger,
-    numbering: Numbering,
-    wanted: Applicant,
-) -> Option<Unanswered> {
-    let untried = numbering.candidates(wanted).filter(|id| !ledger.has_id(*id));
-    untried.take(ATTEMPTS as usize).find_map(|id| local.is_free(id).err())
+pub(crate) fn obstacle(rules: &Rules, ledger: &Ledger, wanted: Applicant) -> Option<Unanswered> {
+    let untried = rules.numbering.candidates(wanted).filter(|id| !ledger.has_id(*id));
+    untried.take(ATTEMPTS as usize).find_map(|id| rules.local.is_free(id).err())
 }

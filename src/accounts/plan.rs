@@ -226,8 +226,7 @@ impl<'a> Plan<'a> {
                     ground: Ground::Full,
                 },
             };
-            let obstacle =
-                allocate::obstacle(self.rules.local, ledger, self.rules.numbering, wanted);
+            let obstacle = allocate::obstacle(self.rules, ledger, wanted);
             return Err(obstacle.map_or_else(none_free, Refusal::from));
         };
         for &used_as in uses {

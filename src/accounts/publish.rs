@@ -135,8 +135,8 @@ pub(crate) fn publish(
     occasion: Occasion,
 ) -> Result<Report, Error> {
     let (table, mut report) = (&AccountsTable::of(settings)?, Report::default());
-    let run = Run { settings, table, options, occasion };
-    let Output { index, others } = run.make_index(&mut state, store, &mut report)?;
+    let Output { index, others } =
+        make_index(settings, table, &mut state, store, options, occasion, &mut report)?;
     if matches!(occasion, Occasion::Rehearsal(_)) {
         return Ok(report);
     }
@@ -180,147 +180,134 @@ pub(crate) fn rehearse(
     publish(settings, state, store, &options, Occasion::Rehearsal(changes))
 }
 
-/// One pass from the store to a new index.
-struct Run<'a> {
-    settings: &'a Settings,
-    table: &'a AccountsTable,
-    options: &'a Options,
-    occasion: Occasion<'a>,
-}
-
 struct Output {
     index: Vec<u8>,
     others: OtherSources,
 }
 
-impl Run<'_> {
-    /// Brings `state` up to date in memory, and makes the index.
-    fn make_index(
-        &self,
-        state: &mut MachineState,
-        store: &mut dyn Listing,
-        report: &mut Report,
-    ) -> Result<Output, Error> {
-        let Self { settings, table, options, occasion } = *self;
-        let MachineState { published, ids, pins, blocks, fingerprints, shared_ids } = state;
-        let mut pinning = Pinning::start(settings, store, table, pins, published)?;
-        let matcher = Matcher::new(&ids.bindings, &settings.scope());
-        let wanted = relevant::is_enough(settings, &ids.bindings).then(|| {
-            relevant::for_a_sync(
-                settings,
-                table,
-                &ids.bindings,
-                pinning.pins(),
-                &options.adoption,
-                options.members.as_deref(),
-            )
-        });
-        let reading = Reading {
+/// Brings `state` up to date in memory, and makes the index.
+fn make_index(
+    settings: &Settings,
+    table: &AccountsTable,
+    state: &mut MachineState,
+    store: &mut dyn Listing,
+    options: &Options,
+    occasion: Occasion,
+    report: &mut Report,
+) -> Result<Output, Error> {
+    let MachineState { published, ids, pins, blocks, fingerprints, shared_ids } = state;
+    let mut pinning = Pinning::start(settings, store, table, pins, published)?;
+    let matcher = Matcher::new(&ids.bindings, &settings.scope());
+    let wanted = relevant::is_enough(settings, &ids.bindings).then(|| {
+        relevant::for_a_sync(
             settings,
             table,
-            matcher: &matcher,
-            fingerprints,
-            pinning: &mut pinning,
-            wanted: wanted.as_deref(),
-        };
-        let proposed = if let Occasion::Rehearsal(changes) = occasion { changes } else { &[] };
-        let mut store_users = StoreUsers::read(store, proposed, reading, report)?;
-        let is_in_use = |user: pwhash_index::User| {
-            ids.bindings.get(&*user.name).is_some_and(|it| it.state == State::Present)
-        };
-        if store_users.contents == Contents::Empty
-            && !options.allow_empty
-            && published.users().any(is_in_use)
-        {
-            return Err(Error::new(format!(
-                "{} has no valid record, so the account index was not changed; if all its users are gone, run `pwhash sync --allow-empty`",
-                settings.store
-            )));
-        }
-
-        let claimants = store_users.people.iter().map(|it| Claimant {
-            wanted: &it.name,
-            seen: &it.binding,
-            is_allowed: it.is_allowed,
-        });
-        let has_foreign_names = trusted::has_foreign_names(settings, store)?;
-        // Only a machine that has lost its index has had accounts that are not in it. It has its key.
-        let is_rebuilt = !published.exists() && !fingerprints.is_new();
-        let unpublished = is_rebuilt.then(|| take(&mut ids.unpublished));
-        let trusted = has_foreign_names
-            .then(|| Trusted::new(settings, &options.adoption, unpublished.clone(), &ids.ledger));
-        let is_trusted = |name: &str| trusted.as_ref().is_some_and(|it| it.screen(name).is_err());
-        let outcomes = matcher.settle(
-            &Vec::from_iter(claimants),
+            &ids.bindings,
+            pinning.pins(),
             &options.adoption,
-            options.is_new_store,
-            &is_trusted,
-        )?;
-        drop(matcher);
-        let naming = Naming {
-            table,
-            published,
-            ledger: &ids.ledger,
-            blocks,
-            has_strangers: settings.has_strangers(),
-            is_undecided: registration::is_undecided(settings, table),
-            has_foreign_names,
-            unpublished: unpublished.as_ref(),
-        };
-        naming.apply(&mut store_users, outcomes, take(&mut ids.bindings), report);
-        store_users.warn_if_many_are_gone(settings, published, report);
-
-        // Machines that already have ids must go on deriving them as they did.
-        if ids.ledger.is_empty()
-            && shared_ids.iter().all(Vec::is_empty)
-            && published.users().next().is_none()
-        {
-            ids.is_by_identity = store_users.has_identities;
-        }
-        let numbering =
-            Numbering { range: table.id_range(ids.range), is_by_identity: ids.is_by_identity };
-        ids.range = Some(numbering.range);
-
-        let open = |rechecked| {
-            OtherSources::open(&options.without, store_users.people.len().div_ceil(rechecked))
-        };
-        let others = RefCell::new(match occasion {
-            Occasion::Sync => open(RECHECKED_BY_SYNC)?,
-            Occasion::Refresh => open(RECHECKED_BY_REFRESH)?,
-            Occasion::Rehearsal(_) => OtherSources::from_cache()?,
-        });
-        let local = LocalAccounts::read(&others, published, &store_users, table)?;
-        let rules = Rules::new(table, &local, numbering);
-        let earlier_warnings = report.warnings.len();
-        let plan = Plan::new(&rules, &store_users, published, trusted.as_ref(), report);
-        let request = allocate::Request {
-            wanted: plan.wanted(),
-            numbering,
-            is_claimed: &|id| plan.claims(id),
-            local: &local,
-            published,
-            saves_new_ids: !options.dry_run,
-            may_overrule: !matches!(occasion, Occasion::Refresh),
-        };
-        ids.ledger =
-            allocate::allocate(&request, take(&mut ids.ledger), shared_ids.take(), store, report)?;
-        let mut new_index = NewIndex::new(published, options.forecast);
-        let groups = plan.entries(&ids.ledger, &mut new_index, report)?;
-        store_users.add_stored_names(earlier_warnings, report);
-        pinning.finish(|name| groups.contains(name), report);
-        drop(local);
-
-        let got = |name: &str| {
-            new_index.has_placed(name) || ids.ledger.id_of(IdKind::User, name).is_some()
-        };
-        ids.bindings = store_users.into_bindings(got);
-        let present = ids.bindings.iter().filter(|(_, it)| it.state == State::Present);
-        ids.unpublished = present
-            .map(|(name, _)| name)
-            .filter(|name| !new_index.has_placed(name))
-            .cloned()
-            .collect();
-        let index = new_index.finish(&ids.bindings, report)?;
-        Ok(Output { index, others: others.into_inner() })
+            options.members.as_deref(),
+        )
+    });
+    let reading = Reading {
+        settings,
+        table,
+        matcher: &matcher,
+        fingerprints,
+        pinning: &mut pinning,
+        wanted: wanted.as_deref(),
+    };
+    let proposed = if let Occasion::Rehearsal(changes) = occasion { changes } else { &[] };
+    let mut store_users = StoreUsers::read(store, proposed, reading, report)?;
+    let is_in_use = |user: pwhash_index::User| {
+        ids.bindings.get(&*user.name).is_some_and(|it| it.state == State::Present)
+    };
+    if store_users.contents == Contents::Empty
+        && !options.allow_empty
+        && published.users().any(is_in_use)
+    {
+        return Err(Error::new(format!(
+            "{} has no valid record, so the account index was not changed; if all its users are gone, run `pwhash sync --allow-empty`",
+            settings.store
+        )));
     }
+
+    let claimants = store_users.people.iter().map(|it| Claimant {
+        wanted: &it.name,
+        seen: &it.binding,
+        is_allowed: it.is_allowed,
+    });
+    let has_foreign_names = trusted::has_foreign_names(settings, store)?;
+    // Only a machine that has lost its index has had accounts that are not in it. It has its key.
+    let is_rebuilt = !published.exists() && !fingerprints.is_new();
+    let unpublished = is_rebuilt.then(|| take(&mut ids.unpublished));
+    let trusted = has_foreign_names
+        .then(|| Trusted::new(settings, &options.adoption, unpublished.clone(), &ids.ledger));
+    let is_trusted = |name: &str| trusted.as_ref().is_some_and(|it| it.screen(name).is_err());
+    let outcomes = matcher.settle(
+        &Vec::from_iter(claimants),
+        &options.adoption,
+        options.is_new_store,
+        &is_trusted,
+    )?;
+    drop(matcher);
+    let naming = Naming {
+        table,
+        published,
+        ledger: &ids.ledger,
+        blocks,
+        has_strangers: settings.has_strangers(),
+        is_undecided: registration::is_undecided(settings, table),
+        has_foreign_names,
+        unpublished: unpublished.as_ref(),
+    };
+    naming.apply(&mut store_users, outcomes, take(&mut ids.bindings), report);
+    store_users.warn_if_many_are_gone(settings, published, report);
+
+    // Machines that already have ids must go on deriving them as they did.
+    if ids.ledger.is_empty()
+        && shared_ids.iter().all(Vec::is_empty)
+        && published.users().next().is_none()
+    {
+        ids.is_by_identity = store_users.has_identities;
+    }
+    let numbering =
+        Numbering { range: table.id_range(ids.range), is_by_identity: ids.is_by_identity };
+    ids.range = Some(numbering.range);
+
+    let open = |rechecked| {
+        OtherSources::open(&options.without, store_users.people.len().div_ceil(rechecked))
+    };
+    let others = RefCell::new(match occasion {
+        Occasion::Sync => open(RECHECKED_BY_SYNC)?,
+        Occasion::Refresh => open(RECHECKED_BY_REFRESH)?,
+        Occasion::Rehearsal(_) => OtherSources::from_cache()?,
+    });
+    let local = LocalAccounts::read(&others, published, &store_users, table)?;
+    let rules = Rules::new(table, &local, numbering);
+    let earlier_warnings = report.warnings.len();
+    let plan = Plan::new(&rules, &store_users, published, trusted.as_ref(), report);
+    let request = allocate::Request {
+        wanted: plan.wanted(),
+        rules: &rules,
+        is_claimed: &|id| plan.claims(id),
+        published,
+        saves_new_ids: !options.dry_run,
+        may_overrule: !matches!(occasion, Occasion::Refresh),
+    };
+    ids.ledger =
+        allocate::allocate(&request, take(&mut ids.ledger), shared_ids.take(), store, report)?;
+    let mut new_index = NewIndex::new(published, options.forecast);
+    let groups = plan.entries(&ids.ledger, &mut new_index, report)?;
+    store_users.add_stored_names(earlier_warnings, report);
+    pinning.finish(|name| groups.contains(name), report);
+    drop(local);
+
+    let got =
+        |name: &str| new_index.has_placed(name) || ids.ledger.id_of(IdKind::User, name).is_some();
+    ids.bindings = store_users.into_bindings(got);
+    let present = ids.bindings.iter().filter(|(_, it)| it.state == State::Present);
+    ids.unpublished =
+        present.map(|(name, _)| name).filter(|name| !new_index.has_placed(name)).cloned().collect();
+    let index = new_index.finish(&ids.bindings, report)?;
+    Ok(Output { index, others: others.into_inner() })
 }

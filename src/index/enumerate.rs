@@ -9,15 +9,10 @@ use crate::holder::Holder;
 use crate::read::{ANY_LENGTH, Index};
 
 /// The position in an enumeration, by default its start. It fits one atomic word, and stays valid
-/// when the index is replaced: the enumeration continues with the next higher id.
+/// when the index is replaced: the enumeration continues with the next higher id. It holds the offset
+/// and the id of the record that was listed last.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Cursor(pub u64);
-
-impl Cursor {
-    fn after(offset: u32, id: u32) -> Self {
-        Self(u64::from(offset) << 32 | u64::from(id))
-    }
-}
 
 impl Index {
     /// In order of uid. Like the other iterators, it ends at an entry that cannot be read.
@@ -71,7 +66,7 @@ impl Index {
             return Ok(None);
         }
         let (entry, _) = self.read::<E>(offset, room)?;
-        let cursor = Cursor::after(offset, entry.name_and_id().1);
+        let cursor = Cursor(u64::from(offset) << 32 | u64::from(entry.name_and_id().1));
         Ok(Some((entry, cursor)))
     }
 
