@@ -3,12 +3,12 @@
 
 pub mod change;
 mod document;
-mod draft;
 mod flat;
 mod in_process;
 mod lock;
 mod plan;
 mod replace;
+mod splicer;
 pub mod sql;
 pub mod sqlite;
 #[cfg(test)]

@@ -11,20 +11,22 @@ use pwhash_store::{Entry, Error};
 
 pub(crate) fn scan(page: &Page, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
     // A first pass proves that the file parses, and finds the names that may be repeated.
-    let (state, mut marks, mut room) = (RandomState::new(), Vec::new(), true);
+    let state = RandomState::new();
+    let mut digests = Vec::new();
+    let mut has_room = true;
     page.users(&mut |raw| {
-        let mark = |name: &str| state.hash_one(name);
-        room &= marks.try_reserve(1).is_ok();
-        if room {
-            marks.extend(raw.name.map(mark).or_else(|| name_of(&page.entry(&raw)).map(mark)));
+        let digest = |name: &str| state.hash_one(name);
+        has_room &= digests.try_reserve(1).is_ok();
+        if has_room {
+            digests.extend(raw.name.map(digest).or_else(|| name_of(&page.entry(&raw)).map(digest)));
         }
     })?;
-    if !room {
+    if !has_room {
         return Err(Error::unavailable(page.path, NO_MEMORY));
     }
-    marks.sort_unstable();
+    digests.sort_unstable();
     let repeated: Vec<u64> =
-        marks.chunk_by(u64::eq).filter_map(|run| run.get(1).copied()).collect();
+        digests.chunk_by(u64::eq).filter_map(|run| run.get(1).copied()).collect();
     let mut held: BTreeMap<String, Option<Entry>> = BTreeMap::new();
     page.users(&mut |raw| {
         let entry = page.entry(&raw);

@@ -1,14 +1,15 @@
 //! What JSON and YAML share: a list of users or a map of them by name, each a map of keys.
 
+mod key;
 mod marks;
-pub mod members;
+pub(crate) mod read;
 
 use std::ops::Range;
 
+pub use self::key::{FUSIONAUTH, Key, MILLISECONDS_A_DAY, OUR_SCHEME};
 use self::marks::Marks;
-pub use self::members::Key;
 use crate::Value;
-use crate::raw::{BadRecord, Flaw, Lazy, Raw, Reading, Unread};
+use crate::raw::{Flaw, Lazy};
 
 /// Deeper than any store, and shallow enough for the smallest thread stack.
 pub(crate) const DEEPEST: usize = 48;
@@ -48,10 +49,10 @@ pub struct Member<'a> {
     pub key: Key,
     pub value: Value<'a>,
     /// `None` for a key that a YAML merge brought in.
-    pub site: Option<Site>,
+    pub position: Option<Position>,
 }
 
-pub struct Site {
+pub struct Position {
     /// Where the key starts.
     pub start: usize,
     pub value: Frame,
@@ -102,34 +103,13 @@ impl<'a> Body<'a> {
     pub fn has(&self, key: Key) -> bool {
         self.get(key).is_some()
     }
-}
 
-impl Item<'_> {
-    pub fn read(&self, unread: Unread) -> Reading {
-        match (self.body)(unread) {
-            Ok(body) => {
-                if body.has(Key::Id) && !body.is_fusionauth() {
-                    unread(Key::Id.name());
-                }
-                members::record(self.name, &body)
-            }
-            Err(cause) => Err(BadRecord {
-                name: self.name.and_then(|name| members::name(&Value::Text(name.into())).ok()),
-                cause: cause.into(),
-            }),
-        }
+    /// The key's value, unless it is missing or null.
+    pub fn value(&self, key: Key) -> Option<&Value<'_>> {
+        self.get(key).map(|member| &member.value).filter(|value| **value != Value::Null)
     }
-}
 
-pub(crate) fn records(walk: Walk, text: &str, visit: &mut dyn FnMut(Raw)) -> Result<bool, Flaw> {
-    let users = walk(text, &mut |item| {
-        visit(Raw {
-            start: item.span.start,
-            text: &text[item.span.clone()],
-            name: item.name,
-            read: &|unread| item.read(unread),
-        });
-    })?;
-    // A YAML file cut short after `users:` parses, and must not pass for one without users.
-    Ok(users.is_some_and(|users| users.frame.style != Layout::Null))
+    pub fn is_fusionauth(&self) -> bool {
+        self.value(Key::Scheme).is_some()
+    }
 }

@@ -1,11 +1,12 @@
 //! `name:hash[:more]` lines: htpasswd, pam_pwdfile, Dovecot's passwd-file and shadow.
 
-mod search;
+pub(crate) mod search;
 pub mod tail;
 
-pub(crate) use self::search::search;
+use std::ops::Range;
+
 use self::tail::Tail;
-use crate::raw::{BadRecord, Flaw, Raw, Reading, Unread, tidy};
+use crate::raw::{BadRecord, Content, Flaw, OnUnread, RawRecord, Reading, trim_hash};
 use crate::{Field, Record, Value};
 
 /// What may surround a name. Joining two files leaves a byte-order mark in the middle.
@@ -16,8 +17,8 @@ pub struct Line<'a> {
     /// All of it but its line ending.
     pub text: &'a str,
     pub name: &'a str,
-    /// The hash, and where it starts; `None` if the line has no colon.
-    pub hash: Option<(usize, &'a str)>,
+    /// Where in `text` the hash is; `None` if the line has no colon.
+    pub hash: Option<Range<usize>>,
     /// All that follows the hash, from its colon on.
     pub tail: &'a str,
 }
@@ -31,20 +32,22 @@ impl<'a> Line<'a> {
         let Some((name, rest)) = text.split_once(':') else {
             return Some(Line { text, name: text.trim_matches(BLANKS), hash: None, tail: "" });
         };
-        let (hash, tail) = rest.split_at(hash_length(rest));
+        let start = name.len() + 1;
+        let end = start + hash_length(rest);
         Some(Line {
             text,
             name: name.trim_matches(BLANKS),
-            hash: Some((name.len() + 1, hash)),
-            tail,
+            hash: Some(start..end),
+            tail: &text[end..],
         })
     }
 
-    pub fn read(&self, unread: Unread) -> Reading {
+    pub fn read(&self, unread: OnUnread) -> Reading {
         // A line with no colon may be the second half of a hash, so it has no name to show.
         let nameless = |cause: &str| BadRecord { name: None, cause: cause.into() };
-        let (_, hash) =
-            self.hash.ok_or_else(|| nameless("the line has no colon; write it as name:hash"))?;
+        let Some(hash) = self.hash.clone() else {
+            return Err(nameless("the line has no colon; write it as name:hash"));
+        };
         let mut record = Record::default();
         Field::Username
             .set(&mut record, &Value::Text(self.name.into()))
@@ -54,29 +57,26 @@ impl<'a> Line<'a> {
                 "the line does not start with a name; write it as name:hash, in UTF-8",
             ));
         }
-        let mut fill = || {
-            if self.text.contains(['\0', '\r']) {
-                return Err(
-                    "the line holds a zero byte or a carriage return; write it again".into()
-                );
-            }
-            if hash.trim_start() == "Digest"
-                && [": ", ":$"].iter().any(|start| self.tail.starts_with(start))
-            {
-                return Err(
-                    "the hash was pasted with the label `Digest: `; remove the label".into()
-                );
-            }
-            Field::Password.set(&mut record, &Value::Text(tidy(hash).into()))?;
-            let unmarked = tail::unmarked(self.tail);
-            Tail::parse(unmarked.unwrap_or(self.tail)).fill(&mut record, unread)?;
-            record.disabled |= unmarked.is_some();
-            Ok(())
-        };
-        match fill() {
+        match self.fill(&mut record, &self.text[hash], unread) {
             Ok(()) => Ok(record),
             Err(cause) => Err(BadRecord { name: Some(record.username), cause }),
         }
+    }
+
+    fn fill(&self, record: &mut Record, hash: &str, unread: OnUnread) -> Result<(), String> {
+        if self.text.contains(['\0', '\r']) {
+            return Err("the line holds a zero byte or a carriage return; write it again".into());
+        }
+        if hash.trim_start() == "Digest"
+            && [": ", ":$"].iter().any(|start| self.tail.starts_with(start))
+        {
+            return Err("the hash was pasted with the label `Digest: `; remove the label".into());
+        }
+        Field::Password.set(record, &Value::Text(trim_hash(hash).into()))?;
+        let unmarked = tail::unmarked(self.tail);
+        Tail::parse(unmarked.unwrap_or(self.tail)).fill(record, unread)?;
+        record.disabled |= unmarked.is_some();
+        Ok(())
     }
 }
 
@@ -119,15 +119,15 @@ fn has_only_returns(head: &[u8]) -> bool {
     memchr::memchr(b'\n', head).is_none() && head.trim_ascii_end().contains(&b'\r')
 }
 
-pub(crate) fn records(text: &str, visit: &mut dyn FnMut(Raw)) -> Result<bool, Flaw> {
+pub(crate) fn records(text: &str, visit: &mut dyn FnMut(RawRecord)) -> Result<Content, Flaw> {
     if has_only_returns(text.as_bytes()) {
         return Err(Flaw::whole(
             "it is not lines of text; save it as UTF-8, with LF or CRLF line endings",
         ));
     }
     for (start, line) in lines(text) {
-        let name = line.hash.map(|_| line.name);
-        visit(Raw { start, text: line.text, name, read: &|unread| line.read(unread) });
+        let name = line.hash.is_some().then_some(line.name);
+        visit(RawRecord { start, text: line.text, name, read: &|unread| line.read(unread) });
     }
-    Ok(!is_blank(text))
+    Ok(if is_blank(text) { Content::Nothing } else { Content::Users })
 }

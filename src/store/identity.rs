@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Value;
-use crate::field::Cause;
+use crate::value::Cause;
 
 const LONGEST: usize = 512;
 

@@ -10,11 +10,11 @@ use zeroize::Zeroizing;
 use self::cursor::Cursor;
 use crate::Value;
 use crate::document::{
-    Body, Frame, Item, Key, Layout, Member, NO_USERS, NOT_A_MAP, Site, USERS_TWICE, Users,
+    Body, Frame, Item, Key, Layout, Member, NO_USERS, NOT_A_MAP, Position, USERS_TWICE, Users,
 };
-use crate::field::{LONGEST_VALUE, MOST_NAMES};
 use crate::mark::Mark;
-use crate::raw::{Flaw, Unread};
+use crate::raw::{Flaw, OnUnread};
+use crate::value::{LONGEST_VALUE, MOST_NAMES};
 
 fn span_of(text: &str, part: &str) -> Range<usize> {
     let start = part.as_ptr().addr() - text.as_ptr().addr();
@@ -22,38 +22,24 @@ fn span_of(text: &str, part: &str) -> Range<usize> {
 }
 
 pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Users>, Flaw> {
-    let mut users = |cursor: &mut Cursor, lead: usize| {
-        let (is_list, start, mut last) =
-            (cursor.peek()? == b'[', span_of(text, cursor.rest).start, None);
-        cursor.children(|cursor, key| {
-            let value = cursor.value(2)?;
-            let span = span_of(text, key.unwrap_or(value)).start..span_of(text, value).end;
-            last = Some(span.clone());
-            let name = key.map(|key| string(key).unwrap_or_default());
-            let body = &|unread: Unread| body(text, value, unread);
-            visit(Item { name: name.as_deref(), span, among: Layout::Flow, body });
-            Some(())
-        })?;
-        let span = start..span_of(text, cursor.rest).start;
-        Some(Users {
-            frame: Frame { style: Layout::Flow, is_list, lead, span, last },
-            under_key: false,
-        })
-    };
-    let (mut cursor, mut found) = (Cursor::new(text), None);
+    let mut cursor = Cursor::new(text);
+    let mut found = None;
     let parsed = match cursor.peek() {
         None => return Ok(None),
-        Some(b'[') => users(&mut cursor, 0).map(|users| found = Some(users)),
+        Some(b'[') => walk_users(text, &mut cursor, 0, visit).map(|users| found = Some(users)),
         Some(b'{') => cursor.children(|cursor, key| {
-            cursor.cause = match (string(key?).as_deref(), cursor.peek()?) {
-                (Some("users"), _) if found.is_some() => USERS_TWICE,
-                (Some("users"), b'[' | b'{') => {
-                    return users(cursor, span_of(text, key?).end).map(|users| found = Some(users));
+            let key = key?;
+            if string(key).as_deref() != Some("users") {
+                return cursor.value(1).map(drop);
+            }
+            match cursor.peek()? {
+                _ if found.is_some() => cursor.refuse(USERS_TWICE),
+                b'[' | b'{' => {
+                    found = Some(walk_users(text, cursor, span_of(text, key).end, visit)?);
+                    Some(())
                 }
-                (Some("users"), _) => NO_USERS,
-                _ => return cursor.value(1).map(drop),
-            };
-            None
+                _ => cursor.refuse(NO_USERS),
+            }
         }),
         Some(_) => cursor.value(0).map(drop),
     };
@@ -62,6 +48,30 @@ pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Use
         (None, None) => Err(Flaw::at(text.len(), "not JSON: it ends before its last bracket")),
         _ => Err(Flaw::at(span_of(text, cursor.rest).start, cursor.cause)),
     }
+}
+
+/// Passes the list or the map of users, and visits each.
+fn walk_users(
+    text: &str,
+    cursor: &mut Cursor,
+    lead: usize,
+    visit: &mut dyn FnMut(Item),
+) -> Option<Users> {
+    let is_list = cursor.peek()? == b'[';
+    let start = span_of(text, cursor.rest).start;
+    let mut last = None;
+    cursor.children(|cursor, key| {
+        let value = cursor.value(2)?;
+        let span = span_of(text, key.unwrap_or(value)).start..span_of(text, value).end;
+        last = Some(span.clone());
+        let name = key.map(|key| string(key).unwrap_or_default());
+        let body = &|unread: OnUnread| body(text, value, unread);
+        visit(Item { name: name.as_deref(), span, among: Layout::Flow, body });
+        Some(())
+    })?;
+    let span = start..span_of(text, cursor.rest).start;
+    let frame = Frame { style: Layout::Flow, is_list, lead, span, last };
+    Some(Users { frame, under_key: false })
 }
 
 /// `text` with blanks for its comments. All else keeps its place. `None` if there is not the memory.
@@ -84,7 +94,7 @@ fn children<'t>(raw: &'t str, visit: &mut dyn FnMut(Option<&'t str>, &'t str)) -
     Cursor::new(raw).children(|cursor, key| cursor.value(3).map(|raw| visit(key, raw)))
 }
 
-fn body<'t>(text: &str, record: &'t str, unread: Unread) -> Result<Body<'t>, &'static str> {
+fn body<'t>(text: &str, record: &'t str, unread: OnUnread) -> Result<Body<'t>, &'static str> {
     if !record.starts_with('{') {
         return Err(NOT_A_MAP);
     }
@@ -98,13 +108,16 @@ fn body<'t>(text: &str, record: &'t str, unread: Unread) -> Result<Body<'t>, &'s
     let mut body = Body::new(frame(Layout::Flow, span_of(text, record)));
     let parsed = children(record, &mut |key, raw| {
         let key = key.unwrap_or(raw);
-        let (start, span, name) =
-            (span_of(text, key).start, span_of(text, raw), string(key).unwrap_or_default());
+        let name = string(key).unwrap_or_default();
+        let (start, span) = (span_of(text, key).start, span_of(text, raw));
         body.frame.last = Some(start..span.end);
-        let site = Some(Site { start, value: frame(Layout::Scalar, span), items: Vec::new() });
+        let position =
+            Some(Position { start, value: frame(Layout::Scalar, span), items: Vec::new() });
         match Key::named(&name) {
-            Some(key @ Key::TwoFactor) => body.push(Member { key, value: has_methods(raw), site }),
-            Some(key) => body.push(Member { key, value: value(raw), site }),
+            Some(key @ Key::TwoFactor) => {
+                body.push(Member { key, value: has_methods(raw), position })
+            }
+            Some(key) => body.push(Member { key, value: value(raw), position }),
             None => match Mark::named(&name) {
                 Some(mark) => body.marks.add(name, mark, &as_written(raw)),
                 None => unread(&name),

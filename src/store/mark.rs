@@ -90,13 +90,13 @@ pub(crate) fn is_set(value: &Value) -> bool {
         Value::Flag(flag) => *flag,
         Value::Number(number) => *number != 0,
         Value::List(items) => !items.is_empty(),
-        Value::Text(text) => !says_nothing(text.trim()),
+        Value::Text(text) => !is_false_or_empty(text.trim()),
         Value::Other => true,
     }
 }
 
 /// The text may be a secret, so it is not copied.
-fn says_nothing(text: &str) -> bool {
+fn is_false_or_empty(text: &str) -> bool {
     const WORDS: [&str; 9] = ["", "false", "f", "no", "n", "off", "null", "[]", "{}"];
     // MySQL's date for "none", and that of Go and .NET.
     const NO_DATES: [&str; 2] = ["0000-00-00", "0001-01-01"];

@@ -5,7 +5,7 @@ use crate::Record;
 pub(crate) const REPEATED: &str = "an earlier record has the same name; remove all but one";
 
 /// A record as it lies in the text. Most are passed over, so reading one is a step of its own.
-pub struct Raw<'a> {
+pub struct RawRecord<'a> {
     pub start: usize,
     pub text: &'a str,
     /// Its name, where that is known without reading it.
@@ -14,10 +14,18 @@ pub struct Raw<'a> {
 }
 
 /// Parses a record when called, and tells its argument each key that no field takes.
-pub type Lazy<'a, T> = &'a dyn Fn(Unread) -> T;
-pub type Unread<'a> = &'a mut dyn FnMut(&str);
+pub type Lazy<'a, T> = &'a dyn Fn(OnUnread) -> T;
+pub type OnUnread<'a> = &'a mut dyn FnMut(&str);
 
 pub type Reading = Result<Record, BadRecord>;
+
+/// What a whole text has turned out to hold.
+pub enum Content {
+    /// Any number of them, even none.
+    Users,
+    /// It does not even say "no users".
+    Nothing,
+}
 
 /// What is wrong with one record.
 pub struct BadRecord {
@@ -41,10 +49,10 @@ impl Flaw {
     }
 }
 
-/// A quick test for the records that may have this name.
-pub(crate) fn may_be(name: &str) -> impl Fn(&Raw) -> bool {
-    let (finder, may_fold) =
-        (memchr::memmem::Finder::new(name), name.contains(char::is_whitespace));
+/// A quick test for the records that may have this name. It parses nothing, and only rules some out.
+pub(crate) fn may_be_named(name: &str) -> impl Fn(&RawRecord) -> bool {
+    let finder = memchr::memmem::Finder::new(name);
+    let may_fold = name.contains(char::is_whitespace);
     move |raw| match (raw.name, raw.text.as_bytes()) {
         (Some(own), _) => own == name,
         // An escape, an alias or a folded line could write the name in another way.
@@ -55,7 +63,7 @@ pub(crate) fn may_be(name: &str) -> impl Fn(&Raw) -> bool {
 }
 
 /// Drops the blanks around a hash. Plain text keeps them, unless it has nothing else.
-pub(crate) fn tidy(stored: &str) -> &str {
+pub(crate) fn trim_hash(stored: &str) -> &str {
     const NAMED: [&str; 5] = ["U$", "argon2$", "bcrypt", "pbkdf2", "scrypt"];
     const PLAIN: [&str; 2] = ["{PLAIN}", "$plaintext$"];
     let bare = stored.trim_ascii();

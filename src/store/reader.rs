@@ -3,11 +3,12 @@
 use std::time::Duration;
 
 use crate::encoding::Text;
+use crate::flat::search::search;
 use crate::path::StorePath;
 use crate::source::{Source, steadily};
 use crate::sqlite;
 use crate::text::Page;
-use crate::{Error, ErrorKind, Format, Lookup, Options, flat, wait};
+use crate::{Error, ErrorKind, Format, Lookup, Options, wait};
 
 /// How much of a file is read to tell its format.
 const HEAD: u64 = 16 * 1024;
@@ -44,7 +45,7 @@ impl<'a> Reader<'a> {
     /// It knows nothing of `query`, which `pwhash-backend` runs.
     pub fn find(&self, name: &str) -> Result<Lookup, Error> {
         if self.format == Format::Flat
-            && let Some(lookup) = flat::search(&Source::open(&self.path, self.flock())?, name)?
+            && let Some(lookup) = search(&Source::open(&self.path, self.flock())?, name)?
         {
             return Ok(lookup);
         }
@@ -55,8 +56,10 @@ impl<'a> Reader<'a> {
     }
 
     pub fn place(&self, name: &str) -> Option<String> {
-        let place = || self.with_page(|page| Ok(page.place_of(name))).ok()?;
-        (self.format != Format::Sqlite).then(place)?
+        if self.format == Format::Sqlite {
+            return None;
+        }
+        self.with_page(|page| Ok(page.place_of(name))).ok()?
     }
 
     /// Reads the whole file, and gives its text to `work`.

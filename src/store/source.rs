@@ -36,11 +36,13 @@ pub struct Source<'a> {
 impl<'a> Source<'a> {
     /// Waits until nobody is writing the file. With `flock`, also waits that long for a shared lock.
     pub(crate) fn open(found: &'a StorePath, flock: Option<Duration>) -> Result<Self, Error> {
-        rest::wait(found, || Self::open_now(found, flock))
+        let (file, metadata) = rest::wait(found, || Self::open_now(found, flock))?;
+        Ok(Source { path: &found.given, file, metadata })
     }
 
-    fn open_now(found: &'a StorePath, flock: Option<Duration>) -> Result<Self, Error> {
-        let (path, (file, mut metadata)) = (&*found.given, found.open()?);
+    fn open_now(found: &StorePath, flock: Option<Duration>) -> Result<(File, Metadata), Error> {
+        let path = &found.given;
+        let (file, mut metadata) = found.open()?;
         if let Some(patience) = flock {
             wait::for_lock(path, patience, || wait::taken(file.try_lock_shared()))?;
             metadata = file.metadata().map_err(|error| Error::io(path, "read it", error))?;
@@ -51,7 +53,7 @@ impl<'a> Source<'a> {
                 "larger than 1 GiB; keep so many users in SQLite",
             ));
         }
-        Ok(Source { path, file, metadata })
+        Ok((file, metadata))
     }
 
     /// Fails if the file was written to since it was opened: half of a file may well parse.

@@ -1,11 +1,12 @@
 //! An SQLite database as a store: `users(username, password, …)`, with any of our fields as columns.
 
+mod column;
 mod connection;
 pub mod decoys;
 
-use rusqlite::types::ValueRef;
-use rusqlite::{Row, Statement};
+use rusqlite::Statement;
 
+pub use self::column::value;
 pub use self::connection::{
     APPLICATION_ID, Database, READ_ONLY, SIDE_FILES, SqliteError, VERSION, beside, has_journal,
     is_remote,
@@ -13,7 +14,7 @@ pub use self::connection::{
 pub(crate) use self::connection::{is_database, is_trusted};
 use crate::path::StorePath;
 use crate::sql::{self, Columns};
-use crate::{Entry, Error, ErrorKind, Lookup, Options, Value, encoding};
+use crate::{Entry, Error, ErrorKind, Lookup, Options};
 
 pub const BY_NAME: &str = "WHERE username = ?1";
 
@@ -65,18 +66,5 @@ impl<'a> Finder<'a> {
             sql::gather(&mut found, self.place, name, entry);
         }
         Ok(found)
-    }
-}
-
-pub fn value<'a>(row: &'a Row, position: usize) -> Value<'a> {
-    match row.get_ref(position) {
-        Ok(ValueRef::Null) => Value::Null,
-        Ok(ValueRef::Integer(number)) => Value::Number(number),
-        // Programs whose hash function returns bytes store them as a blob.
-        Ok(ValueRef::Text(bytes) | ValueRef::Blob(bytes)) => {
-            encoding::decode_value(bytes).map_or(Value::Other, Value::Text)
-        }
-        Ok(ValueRef::Real(0.0)) => Value::Number(0),
-        Ok(ValueRef::Real(_)) | Err(_) => Value::Other,
     }
 }

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use crate::decoy::Draw;
 use crate::document::Walk;
-use crate::raw::{Flaw, REPEATED, Raw, may_be};
+use crate::raw::{Content, Flaw, REPEATED, RawRecord, may_be_named};
 use crate::sql::name_of;
-use crate::{Damaged, Entry, Error, Format, Lookup, document, flat, json, yaml};
+use crate::{Damaged, Entry, Error, ErrorKind, Format, Lookup, document, flat, json, yaml};
 
 /// The parser of a JSON or YAML text; `None` for a flat file.
 pub fn walk_of(format: Format) -> Option<Walk> {
@@ -23,21 +23,27 @@ pub struct Page<'a> {
     pub path: &'a Path,
     pub format: Format,
     pub text: &'a str,
-    /// The last offset asked about and its line, so that many faults still cost one pass.
-    counted: Cell<(usize, usize)>,
+    /// The last place asked about, so that many faults still cost one pass.
+    counted: Cell<Counted>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Counted {
+    up_to: usize,
+    line_breaks: usize,
 }
 
 impl<'a> Page<'a> {
     pub fn new(path: &'a Path, format: Format, text: &'a str) -> Self {
-        Page { path, format, text, counted: Cell::new((0, 1)) }
+        Page { path, format, text, counted: Cell::default() }
     }
 
     fn line(&self, at: usize) -> usize {
-        let (from, line) =
-            Some(self.counted.get()).filter(|(from, _)| *from <= at).unwrap_or((0, 1));
-        let line = line + memchr::memchr_iter(b'\n', &self.text.as_bytes()[from..at]).count();
-        self.counted.set((at, line));
-        line
+        let known = Some(self.counted.get()).filter(|known| known.up_to <= at).unwrap_or_default();
+        let more = memchr::memchr_iter(b'\n', &self.text.as_bytes()[known.up_to..at]).count();
+        let line_breaks = known.line_breaks + more;
+        self.counted.set(Counted { up_to: at, line_breaks });
+        line_breaks + 1
     }
 
     pub fn place(&self, at: Option<usize>) -> String {
@@ -47,41 +53,49 @@ impl<'a> Page<'a> {
         }
     }
 
-    pub fn error(&self, kind: crate::ErrorKind, flaw: Flaw) -> Error {
+    pub fn error(&self, kind: ErrorKind, flaw: Flaw) -> Error {
         Error::new(kind, format!("{}: {}", self.place(flaw.at), flaw.cause))
     }
 
-    /// Visits the records in order. `false` means that the text does not even say "no users".
-    pub fn records(&self, visit: &mut dyn FnMut(Raw)) -> Result<bool, Error> {
+    /// Visits the records in order.
+    pub fn records(&self, visit: &mut dyn FnMut(RawRecord)) -> Result<Content, Error> {
         let read = match walk_of(self.format) {
-            Some(walk) => document::records(walk, self.text, visit),
+            Some(walk) => document::read::records(walk, self.text, visit),
             None => flat::records(self.text, visit),
         };
-        read.map_err(|flaw| self.error(crate::ErrorKind::Unavailable, flaw))
+        read.map_err(|flaw| self.error(ErrorKind::Unavailable, flaw))
     }
 
     /// As a reader needs them: a file caught empty must not pass for one without users.
-    pub fn users(&self, visit: &mut dyn FnMut(Raw)) -> Result<(), Error> {
-        self.records(visit)?.then_some(()).ok_or_else(|| Error::empty(self.path))
+    pub fn users(&self, visit: &mut dyn FnMut(RawRecord)) -> Result<(), Error> {
+        match self.records(visit)? {
+            Content::Users => Ok(()),
+            Content::Nothing => Err(Error::empty(self.path)),
+        }
     }
 
-    pub fn entry(&self, raw: &Raw) -> Entry {
+    pub fn entry(&self, raw: &RawRecord) -> Entry {
         let reading = (raw.read)(&mut |_| ());
         reading.map_err(|fault| Damaged::new(fault.name, self.place(Some(raw.start)), fault.cause))
     }
 
     /// Puts `entry` in `slot`. If an earlier one of the same name is there, both are damaged.
-    pub fn gather(&self, slot: &mut Option<Entry>, raw: &Raw, entry: Entry) {
-        let name = || name_of(&entry).map(str::to_owned);
-        let repeated =
-            slot.take().map(|_| Damaged::new(name(), self.place(Some(raw.start)), REPEATED));
-        *slot = Some(repeated.map_or(entry, Err));
+    pub fn gather(&self, slot: &mut Option<Entry>, raw: &RawRecord, entry: Entry) {
+        *slot = Some(match slot {
+            None => entry,
+            Some(_) => {
+                let name = name_of(&entry).map(str::to_owned);
+                Err(Damaged::new(name, self.place(Some(raw.start)), REPEATED))
+            }
+        });
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<Lookup, Error> {
-        let (mut found, mut draw, may_be) = (None, Draw::new(name), may_be(name));
+        let mut found = None;
+        let mut draw = Draw::new(name);
+        let may_be_named = may_be_named(name);
         self.users(&mut |raw| {
-            if may_be(&raw) {
+            if may_be_named(&raw) {
                 let entry = self.entry(&raw);
                 if name_of(&entry) == Some(name) {
                     self.gather(&mut found, &raw, entry);
@@ -98,9 +112,10 @@ impl<'a> Page<'a> {
 
     /// The file and line of this name's record.
     pub(crate) fn place_of(&self, name: &str) -> Option<String> {
-        let (mut start, may_be) = (None, may_be(name));
+        let mut start = None;
+        let may_be_named = may_be_named(name);
         let found = self.users(&mut |raw| {
-            if may_be(&raw) && name_of(&self.entry(&raw)) == Some(name) {
+            if may_be_named(&raw) && name_of(&self.entry(&raw)) == Some(name) {
                 start = Some(raw.start);
             }
         });

@@ -16,10 +16,10 @@ use zeroize::Zeroize;
 
 use self::tree::{Kind, Tree};
 use crate::Value;
-use crate::document::{Body, DEEPEST, Item, Key, Layout, Member, NOT_A_MAP, Site, Users};
-use crate::field::{Cause, LONGEST_VALUE, MOST_NAMES};
+use crate::document::{Body, DEEPEST, Item, Key, Layout, Member, NOT_A_MAP, Position, Users};
 use crate::mark::Mark;
-use crate::raw::{Flaw, Unread};
+use crate::raw::{Flaw, OnUnread};
+use crate::value::{Cause, LONGEST_VALUE, MOST_NAMES};
 
 /// The nodes and bytes that one record may go through, aliases followed.
 const RECORD_WORK: usize = 1 << 20;
@@ -38,9 +38,9 @@ pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Use
                 "a merge cannot bring in whole users; name each one",
             ));
         }
-        let body = |unread: Unread| {
+        let body = |unread: OnUnread| {
             let allowed = work.get().min(RECORD_WORK);
-            let mut reader = Reader { tree, work: allowed, unread };
+            let mut reader = RecordReader { tree, work: allowed, unread };
             let body = reader.body(user.value);
             work.set(work.get() - (allowed - reader.work));
             body
@@ -55,13 +55,13 @@ pub(crate) fn walk(text: &str, visit: &mut dyn FnMut(Item)) -> Result<Option<Use
     })
 }
 
-struct Reader<'r, 't> {
+struct RecordReader<'r, 't> {
     tree: &'r Tree<'t>,
     work: usize,
-    unread: Unread<'r>,
+    unread: OnUnread<'r>,
 }
 
-impl<'t> Reader<'_, 't> {
+impl<'t> RecordReader<'_, 't> {
     fn spend(&mut self, bytes: usize) -> Result<(), Cause> {
         self.work = self.work.saturating_sub(bytes.min(LONGEST_VALUE) + NODE_WORK);
         if self.work == 0 { Err(TOO_MUCH) } else { Ok(()) }
@@ -97,9 +97,9 @@ impl<'t> Reader<'_, 't> {
             match Key::named(&name) {
                 Some(known) if earlier.contains(&known) => {}
                 Some(known) => {
-                    let (value, site) =
-                        (self.value(value)?, (depth == 0).then(|| self.site(key, value)));
-                    body.push(Member { key: known, value, site });
+                    let position = (depth == 0).then(|| self.position(key, value));
+                    let value = self.value(value)?;
+                    body.push(Member { key: known, value, position });
                 }
                 None if tree.is_merge(key) => {}
                 None if body.marks.keys()[..earlier_marks].contains(&name) => {}
@@ -130,7 +130,8 @@ impl<'t> Reader<'_, 't> {
         node: usize,
         body: &mut Body<'t>,
     ) -> Result<(), Cause> {
-        let (tree, node) = (self.tree, self.tree.resolve(node));
+        let tree = self.tree;
+        let node = self.tree.resolve(node);
         let mut value = match tree[node].kind {
             Kind::Map(_) | Kind::List(_) => Value::Flag(tree.children(node).next().is_some()),
             _ => self.value(node)?,
@@ -142,7 +143,7 @@ impl<'t> Reader<'_, 't> {
         Ok(())
     }
 
-    fn site(&self, key: usize, value: usize) -> Site {
+    fn position(&self, key: usize, value: usize) -> Position {
         let tree = self.tree;
         let is_dashed = tree[value].kind == Kind::List(Layout::Block)
             && tree[value].span.len() <= LONGEST_VALUE;
@@ -150,11 +151,12 @@ impl<'t> Reader<'_, 't> {
             .children(value)
             .take(if is_dashed { MOST_NAMES } else { 0 })
             .map(|item| tree[item].lead - 1..tree[item].span.end);
-        Site { start: tree[key].span.start, value: tree[value].frame(), items: items.collect() }
+        Position { start: tree[key].span.start, value: tree[value].frame(), items: items.collect() }
     }
 
     fn value(&mut self, node: usize) -> Result<Value<'t>, Cause> {
-        let (tree, node) = (self.tree, self.tree.resolve(node));
+        let tree = self.tree;
+        let node = self.tree.resolve(node);
         Ok(match tree[node].kind {
             Kind::Null => Value::Null,
             Kind::List(_) if tree[node].span.len() <= LONGEST_VALUE => {

@@ -9,16 +9,18 @@ use std::ops::Range;
 
 use self::add::Pattern;
 use self::write::{Appender, push_members, push_value, push_word, remove, vacate};
-use crate::edit::draft::Draft;
-use crate::edit::plan::Plan;
-use pwhash_store::document::{Body, Item, Key, Layout, Site, Users, Walk};
+use crate::edit::plan::{Fate, Plan};
+use crate::edit::splicer::Splicer;
+use pwhash_store::document::{Body, Item, Key, Layout, Position, Users, Walk};
 use pwhash_store::raw::Flaw;
 use pwhash_store::{Field, Format, Record, Value};
 
 struct Editor<'d, 't> {
-    draft: &'d mut Draft<'t>,
-    is_yaml: bool,
+    splicer: &'d mut Splicer<'t>,
+    format: Format,
     is_fusionauth: bool,
+    /// How many of the users so far stay in the file.
+    kept: usize,
 }
 
 /// Authelia refuses a whole file in which one user has no `displayname`.
@@ -32,29 +34,34 @@ pub(crate) fn settle_yaml(old: Option<&Record>, new: &Record) -> Record {
     new
 }
 
-pub(crate) fn edit(walk: Walk, format: Format, draft: &mut Draft, plan: &Plan) -> Result<(), Flaw> {
-    let is_yaml = format == Format::Yaml;
-    let is_fusionauth = spell::names_a_scheme(draft.shape);
-    let text = draft.old;
-    let mut editor = Editor { draft, is_yaml, is_fusionauth };
-    let (mut pattern, mut kept) = (None, 0usize);
+pub(crate) fn edit(
+    walk: Walk,
+    format: Format,
+    splicer: &mut Splicer,
+    plan: &Plan,
+) -> Result<(), Flaw> {
+    let is_fusionauth = spell::names_a_scheme(splicer.uncommented);
+    let text = splicer.old;
+    let mut editor = Editor { splicer, format, is_fusionauth, kept: 0 };
+    let mut pattern = None;
     let users = walk(text, &mut |item| {
-        pattern.get_or_insert_with(|| Pattern::of(&item, editor.draft));
-        kept += usize::from(editor.carry_out(&item, plan));
+        pattern.get_or_insert_with(|| Pattern::of(&item, editor.splicer));
+        editor.carry_out(&item, plan);
     })?;
+    let kept = editor.kept;
     match users {
         // A bare `users:` would look like a truncated file.
         Some(Users { frame, under_key }) if plan.added().next().is_none() => match frame.style {
             Layout::Block if kept == 0 && under_key => {
-                draft.insert(frame.lead, if frame.is_list { " []" } else { " {}" })
+                splicer.insert(frame.lead, if frame.is_list { " []" } else { " {}" })
             }
-            Layout::Block if kept == 0 => draft.push("[]"),
+            Layout::Block if kept == 0 => splicer.push("[]"),
             _ => {}
         },
         users => {
             let mut pattern = pattern.unwrap_or_default();
             pattern.is_fusionauth |= is_fusionauth;
-            add::add(draft, users, &pattern, plan, is_yaml)
+            add::add(splicer, users, &pattern, plan, format)
         }
     }
     Ok(())
@@ -73,32 +80,37 @@ fn key_of(text: &str, start: usize, name: &str) -> Range<usize> {
 }
 
 impl Editor<'_, '_> {
-    /// Returns whether the user stays.
-    fn carry_out(&mut self, item: &Item, plan: &Plan) -> bool {
-        if !plan.touches_stored() || item.name.is_some_and(|name| plan.fate(name).is_none()) {
-            return true;
+    fn carry_out(&mut self, item: &Item, plan: &Plan) {
+        self.kept += 1;
+        if !plan.touches_stored()
+            || item.name.is_some_and(|name| plan.fate(name) == Fate::Untouched)
+        {
+            return;
         }
         let reading = item.read(&mut |_| ());
         let name = match &reading {
             Ok(record) => Some(record.username.as_str()),
             Err(fault) => fault.name.as_deref(),
         };
-        match (name.and_then(|name| plan.fate(name)), &reading, (item.body)(&mut |_| ())) {
-            (Some(None), ..) => {
-                remove(self.draft, item.among, item.span.clone());
-                return false;
+        match name.map_or(Fate::Untouched, |name| plan.fate(name)) {
+            Fate::Removed => {
+                remove(self.splicer, item.among, item.span.clone());
+                self.kept -= 1;
             }
-            (Some(Some(new)), Ok(old), Ok(body)) => self.change(item, &body, old, new),
-            _ => {}
+            Fate::Replaced(new) => {
+                if let (Ok(old), Ok(body)) = (&reading, (item.body)(&mut |_| ())) {
+                    self.change(item, &body, old, new);
+                }
+            }
+            Fate::Untouched => {}
         }
-        true
     }
 
     fn change(&mut self, item: &Item, body: &Body, old: &Record, new: &Record) {
         let mut fields = crate::differing(old, new);
         if let (Some(name), [Field::Username]) = (item.name, &fields[..]) {
-            self.draft.cut(key_of(self.draft.old, item.span.start, name));
-            push_word(self.draft, &new.username, self.is_yaml);
+            self.splicer.cut(key_of(self.splicer.old, item.span.start, name));
+            push_word(self.splicer, &new.username, self.format);
             fields.retain(|_| body.has(Key::Own(Field::Username)));
         }
         // The address may be serving as the name.
@@ -121,25 +133,26 @@ impl Editor<'_, '_> {
             body.get(*key).map_or(*value != Value::Null, |member| member.value != *value)
         });
         // Removing a key would let a merged one show through.
-        let merges = self.is_yaml && self.draft.old[body.frame.span.clone()].contains("<<");
+        let merges =
+            self.format == Format::Yaml && self.splicer.old[body.frame.span.clone()].contains("<<");
         for member in &body.members {
-            let (Some(site), Some(index)) =
-                (&member.site, values.iter().position(|(key, _)| *key == member.key))
+            let (Some(position), Some(index)) =
+                (&member.position, values.iter().position(|(key, _)| *key == member.key))
             else {
                 continue;
             };
-            let on_own_line =
-                body.frame.style == Layout::Flow || self.draft.indent_of(site.start).is_some();
+            let on_own_line = body.frame.style == Layout::Flow
+                || self.splicer.indent_of(position.start).is_some();
             match (values.remove(index).1, &member.value) {
                 (Value::Null, _) if on_own_line && !merges => {
-                    remove(self.draft, body.frame.style, site.start..site.value.span.end)
+                    remove(self.splicer, body.frame.style, position.start..position.value.span.end)
                 }
-                (Value::List(new), Value::List(old)) if !site.items.is_empty() => {
-                    self.change_list(site, old, &new)
+                (Value::List(new), Value::List(old)) if !position.items.is_empty() => {
+                    self.change_list(position, old, &new)
                 }
                 (value, _) => {
-                    vacate(self.draft, &site.value);
-                    push_value(self.draft, &value, self.is_yaml);
+                    vacate(self.splicer, &position.value);
+                    push_value(self.splicer, &value, self.format);
                 }
             }
         }
@@ -147,36 +160,36 @@ impl Editor<'_, '_> {
             return;
         }
         if matches!(body.frame.style, Layout::Flow | Layout::Block) {
-            let appender = Appender::to(self.draft, &body.frame);
+            let appender = Appender::to(self.splicer, &body.frame);
             return self.push_members(&appender, &values);
         }
-        vacate(self.draft, &body.frame);
-        self.draft.push("{");
+        vacate(self.splicer, &body.frame);
+        self.splicer.push("{");
         if body.frame.style == Layout::Alias {
-            self.draft.push(&format!("<<: {}", &self.draft.old[body.frame.span.clone()]));
+            self.splicer.push(&format!("<<: {}", &self.splicer.old[body.frame.span.clone()]));
         }
         self.push_members(&Appender::inline(), &values);
-        self.draft.push("}");
+        self.splicer.push("}");
     }
 
     /// Item by item, so that the comments between them stay.
-    fn change_list(&mut self, site: &Site, old: &[Cow<str>], new: &[Cow<str>]) {
+    fn change_list(&mut self, position: &Position, old: &[Cow<str>], new: &[Cow<str>]) {
         let mut new = new.iter().peekable();
-        for (name, span) in old.iter().zip(&site.items) {
+        for (name, span) in old.iter().zip(&position.items) {
             if new.next_if_eq(&name).is_none() {
-                remove(self.draft, Layout::Block, span.clone());
+                remove(self.splicer, Layout::Block, span.clone());
             }
         }
-        let appender = Appender::to(self.draft, &site.value);
+        let appender = Appender::to(self.splicer, &position.value);
         for name in new {
-            appender.add(self.draft, |draft| {
-                draft.push("- ");
-                push_word(draft, name, true);
+            appender.add(self.splicer, |splicer| {
+                splicer.push("- ");
+                push_word(splicer, name, Format::Yaml);
             });
         }
     }
 
     fn push_members(&mut self, appender: &Appender, values: &[(Key, Value)]) {
-        push_members(self.draft, appender, values, self.is_yaml);
+        push_members(self.splicer, appender, values, self.format);
     }
 }

@@ -6,50 +6,51 @@ use pwhash_store::flat::{hash_length, is_blank, lines};
 use pwhash_store::raw::Flaw;
 use pwhash_store::{Field, Record};
 
-use crate::edit::draft::Draft;
-use crate::edit::plan::Plan;
+use crate::edit::plan::{Fate, Plan};
+use crate::edit::splicer::Splicer;
 
-pub(crate) fn edit(draft: &mut Draft, plan: &Plan) -> Result<(), Flaw> {
-    for (start, line) in lines(draft.old) {
-        let (Some(fate), Some((offset, hash))) = (plan.fate(line.name), line.hash) else {
+pub(crate) fn edit(splicer: &mut Splicer, plan: &Plan) -> Result<(), Flaw> {
+    for (start, line) in lines(splicer.old) {
+        let fate = plan.fate(line.name);
+        let Some(hash) = line.hash.as_ref().filter(|_| fate != Fate::Untouched) else {
             continue;
         };
-        let (Some(new), Ok(old)) = (fate, line.read(&mut |_| ())) else {
-            draft.cut(start..draft.next_line(start));
+        let (Fate::Replaced(new), Ok(old)) = (fate, line.read(&mut |_| ())) else {
+            splicer.cut(start..splicer.next_line(start));
             continue;
         };
-        let (hash_start, tail_start) = (start + offset, start + offset + hash.len());
+        let (hash_start, tail_start) = (start + hash.start, start + hash.end);
         let changed = crate::differing(&old, new);
         if changed.contains(&Field::Username) {
             let name_start = start + line.text.find(line.name).unwrap_or_default();
-            draft.cut(name_start..name_start + line.name.len());
-            draft.push(&new.username);
+            splicer.cut(name_start..name_start + line.name.len());
+            splicer.push(&new.username);
         }
         if changed.contains(&Field::Password) {
-            draft.cut(hash_start..tail_start);
-            draft.push(storable_hash(new)?);
+            splicer.cut(hash_start..tail_start);
+            splicer.push(storable_hash(new)?);
         }
         if changed.iter().any(|field| !matches!(field, Field::Username | Field::Password)) {
             let tail = tail::rewrite(line.tail, &old, new);
             let tail =
                 tail.map_err(|cause| Flaw::at(start, format!("user {:?}: {cause}", new.username)))?;
-            draft.cut(tail_start..start + line.text.len());
-            draft.push(&tail);
+            splicer.cut(tail_start..start + line.text.len());
+            splicer.push(&tail);
         }
     }
-    draft.copy_to(draft.old.len());
+    splicer.copy_to(splicer.old.len());
     for new in plan.added() {
         let refuse = |cause| Flaw::whole(format!("user {:?}: {cause}", new.username));
         let tail = tail::rewrite("", &Record::default(), new).map_err(refuse)?;
-        draft.start_line();
-        for part in [&new.username, ":", storable_hash(new)?, &tail, draft.newline] {
-            draft.push(part);
+        splicer.start_line();
+        for part in [&new.username, ":", storable_hash(new)?, &tail, splicer.newline] {
+            splicer.push(part);
         }
     }
     // An empty file is taken for one that is being rewritten.
-    if is_blank(draft.written()) {
-        draft.push("# name:hash");
-        draft.start_line();
+    if is_blank(splicer.written()) {
+        splicer.push("# name:hash");
+        splicer.start_line();
     }
     Ok(())
 }

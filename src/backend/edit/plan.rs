@@ -11,12 +11,25 @@ pub(crate) struct Plan<'a> {
     pub(crate) stored: HashMap<&'a str, Option<Cow<'a, Record>>>,
     /// New records in order, with gaps where one was removed again.
     pub(crate) added: Vec<Option<Cow<'a, Record>>>,
+    /// Where each new name is in `added`.
     pub(crate) places: HashMap<&'a str, usize>,
 }
 
+/// What becomes of a user who is in the file.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Fate<'a> {
+    Untouched,
+    Removed,
+    Replaced(&'a Record),
+}
+
 impl Plan<'_> {
-    pub(crate) fn fate(&self, name: &str) -> Option<Option<&Record>> {
-        self.stored.get(name).map(Option::as_deref)
+    pub(crate) fn fate(&self, name: &str) -> Fate<'_> {
+        match self.stored.get(name) {
+            None => Fate::Untouched,
+            Some(None) => Fate::Removed,
+            Some(Some(record)) => Fate::Replaced(record),
+        }
     }
 
     pub(crate) fn touches_stored(&self) -> bool {

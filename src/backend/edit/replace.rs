@@ -35,9 +35,9 @@ pub fn rewrite(
 ) -> Result<(), Error> {
     let creates = matches!(changes.first(), Some(Change::Add(_)));
     if creates {
-        make_directories(path)?
+        make_directories(path)?;
     } else {
-        _ = path.metadata()?
+        path.metadata()?;
     }
     let writer = Writer::lock(path, patience)?;
     let (source, text) = match steadily(|| Source::read(path, flock.then_some(patience))) {
@@ -99,18 +99,21 @@ impl<'a> Writer<'a> {
 
     /// Puts `bytes` in the place of `old`, or makes a new file of mode 0600.
     fn write(&self, old: Option<&Source>, bytes: &[u8]) -> Result<(), Error> {
-        let draft = hidden_name(self.path, "pwhash-new");
-        let discard = || _ = unlinkat(&self.path.directory, &draft, AtFlags::empty());
+        let temporary = hidden_name(self.path, "pwhash-new");
+        let discard = || _ = unlinkat(&self.path.directory, &temporary, AtFlags::empty());
         // A writer that was killed may have left one.
         discard();
-        let written = self.fill(&draft, old, bytes).and_then(|()| self.rename(&draft, old));
+        let written = self.fill(&temporary, old, bytes).and_then(|()| self.rename(&temporary, old));
         written.inspect_err(|_| discard())
     }
 
-    fn fill(&self, draft: &OsStr, old: Option<&Source>, bytes: &[u8]) -> Result<(), Error> {
+    fn fill(&self, temporary: &OsStr, old: Option<&Source>, bytes: &[u8]) -> Result<(), Error> {
         let failed = |doing| move |error| Error::io(&self.path.given, doing, error);
-        let file =
-            open_at(&self.path.directory, draft, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL);
+        let file = open_at(
+            &self.path.directory,
+            temporary,
+            OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL,
+        );
         let mut file = file.map_err(failed("create its replacement"))?;
         file.write_all(bytes).map_err(failed("write its replacement"))?;
         // If this fails, the next reader only waits a moment.
@@ -125,7 +128,7 @@ impl<'a> Writer<'a> {
         file.sync_all().map_err(failed("write its replacement"))
     }
 
-    fn rename(&self, draft: &OsStr, old: Option<&Source>) -> Result<(), Error> {
+    fn rename(&self, temporary: &OsStr, old: Option<&Source>) -> Result<(), Error> {
         let StorePath { given: target, directory, name, .. } = self.path;
         // Text editors and the application that owns the store do not use our lock.
         let as_read =
@@ -140,7 +143,7 @@ impl<'a> Writer<'a> {
                 "another program changed the file during the write; try again",
             ));
         }
-        renameat(directory, draft, directory, name).map_err(|error| match error {
+        renameat(directory, temporary, directory, name).map_err(|error| match error {
             Errno::BUSY => Error::at(ErrorKind::Unsupported, target, BIND_MOUNT),
             _ => Error::io(target, "replace it", error),
         })?;

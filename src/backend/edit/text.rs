@@ -17,8 +17,8 @@ use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Format, Record, Text}
 use zeroize::Zeroizing;
 
 use crate::edit::change::{check, check_renaming, listed, new_name, refusal};
-use crate::edit::draft::Draft;
-use crate::edit::plan::Plan;
+use crate::edit::plan::{Fate, Plan};
+use crate::edit::splicer::Splicer;
 use crate::edit::{document, flat};
 
 /// The fields of `record` that this format cannot store.
@@ -68,22 +68,22 @@ pub(crate) fn edit_text(
     let page = Page::new(path, format, text.as_str());
     let plan = plan(&page, changes, tick)?;
     let refuse = |cause| page.error(ErrorKind::Unsupported, Flaw::whole(cause));
-    let shape = match format {
+    let uncommented = match format {
         Format::Json => Some(without_comments(page.text).ok_or_else(no_memory)?),
         _ => None,
     };
-    let mut draft = Draft::new(text.as_str(), shape.as_deref().map(String::as_str));
+    let mut splicer = Splicer::new(text.as_str(), uncommented.as_deref().map(String::as_str));
     match walk_of(format) {
-        Some(walk) => document::edit(walk, format, &mut draft, &plan),
-        None => flat::edit(&mut draft, &plan),
+        Some(walk) => document::edit(walk, format, &mut splicer, &plan),
+        None => flat::edit(&mut splicer, &plan),
     }
     .map_err(|flaw| page.error(ErrorKind::Unsupported, flaw))?;
-    if draft.adds_non_ascii && text.has_strays() {
+    if splicer.adds_non_ascii && text.has_strays() {
         return Err(refuse(
             "the file is not UTF-8, so only ASCII can be added; convert it with iconv",
         ));
     }
-    let edited = draft.finish().ok_or_else(no_memory)?;
+    let edited = splicer.finish().ok_or_else(no_memory)?;
     let wanted = fingerprint(&page, &plan)?;
     let read_back = fingerprint(&Page::new(path, format, &edited), &Plan::default());
     if read_back != Ok(wanted) {
@@ -117,7 +117,8 @@ fn plan<'a>(page: &Page, changes: &'a [Change], tick: &dyn Fn()) -> Result<Plan<
             }
         }
     })?;
-    let (place, mut plan) = (page.place(None), Plan::default());
+    let place = page.place(None);
+    let mut plan = Plan::default();
     if let Some(name) = renamed {
         check_renaming(changes, &place, found[name].as_deref())?;
     }
@@ -147,6 +148,7 @@ fn plan<'a>(page: &Page, changes: &'a [Change], tick: &dyn Fn()) -> Result<Plan<
     Ok(plan)
 }
 
+/// `new` as it will read back from this format, if the format can hold it.
 fn settle<'a>(
     page: &Page,
     change: &Change,
@@ -181,10 +183,12 @@ fn fingerprint(page: &Page, plan: &Plan) -> Result<u64, Error> {
     };
     page.records(&mut |raw| {
         let entry = page.entry(&raw);
-        match (name_of(&entry).and_then(|name| plan.fate(name)), &entry) {
-            (Some(None), _) => {}
-            (Some(Some(record)), _) | (None, Ok(record)) => feed(&mut digest, record),
-            (None, Err(damaged)) => damaged.username.hash(&mut digest),
+        match (name_of(&entry).map_or(Fate::Untouched, |name| plan.fate(name)), &entry) {
+            (Fate::Removed, _) => {}
+            (Fate::Replaced(record), _) | (Fate::Untouched, Ok(record)) => {
+                feed(&mut digest, record)
+            }
+            (Fate::Untouched, Err(damaged)) => damaged.username.hash(&mut digest),
         }
     })?;
     plan.added().for_each(|record| feed(&mut digest, record));

@@ -1,7 +1,10 @@
-//! A login's look-up in a flat file: one pass through a buffer that stays in the processor's cache,
-//! parsing only the lines that start with the name and those that give decoys.
+//! A login's look-up in a flat file: one pass through a buffer that stays in the processor's cache.
+//!
+//! It only chooses lines: those that hold the name, and those that give decoys. [`Line`] parses
+//! them, as it does for every other use of the file.
 
 use std::borrow::Cow;
+use std::ops::{ControlFlow, Range};
 use std::os::unix::fs::FileExt;
 
 use memchr::{memchr, memmem, memrchr};
@@ -15,15 +18,15 @@ use crate::{Error, Lookup, Record, Secret};
 
 const BUFFER: u64 = 64 * 1024;
 
-/// `None` leaves the file to the general reader: it is UTF-16, has a huge line or no real hash, or
+/// `None` means that the whole file must be read: it is UTF-16, has a huge line or no real hash, or
 /// the user's line is damaged or repeated.
 pub(crate) fn search(source: &Source, name: &str) -> Result<Option<Lookup>, Error> {
     let finder = memmem::Finder::new(name);
     let mut decoys = Decoys { name, length: source.metadata.len(), ..Decoys::default() };
     let mut found = None;
-    let whole = each_block(source, |offset, block| {
+    let pass = each_block(source, |offset, block| {
         if offset == 0 && (Encoding::of(block) != Ok(Encoding::Utf8) || has_only_returns(block)) {
-            return false;
+            return ControlFlow::Break(());
         }
         decoys.take_from(offset, block);
         let mut from = 0;
@@ -36,14 +39,14 @@ pub(crate) fn search(source: &Source, name: &str) -> Result<Option<Lookup>, Erro
                 match read(&block[line], Some(name)) {
                     None => {}
                     Some(Ok(record)) if found.is_none() => found = Some(Ok(record)),
-                    Some(_) => return false,
+                    Some(_) => return ControlFlow::Break(()),
                 }
             }
         }
-        true
+        ControlFlow::Continue(())
     })?;
     source.check_steady()?;
-    let (true, Some(key)) = (whole, decoys.key) else {
+    let (ControlFlow::Continue(()), Some(key)) = (pass, decoys.key) else {
         return Ok(None);
     };
     let decoys = decoys.found.map(|decoy| decoy.unwrap_or_else(|| key.clone())).into();
@@ -56,7 +59,7 @@ fn could_border(byte: Option<&u8>) -> bool {
     matches!(byte, None | Some(b'\n' | b':' | b' ' | b'\t' | b'\r' | 0x0c | 0xbf | 0xef))
 }
 
-fn line_at(block: &[u8], at: usize) -> std::ops::Range<usize> {
+fn line_at(block: &[u8], at: usize) -> Range<usize> {
     let start = memrchr(b'\n', &block[..at]).map_or(0, |end| end + 1);
     start..memchr(b'\n', &block[at..]).map_or(block.len(), |length| at + length + 1)
 }
@@ -74,13 +77,18 @@ fn read(line: &[u8], wanted: Option<&str>) -> Option<Result<Record, ()>> {
     }
 }
 
-/// Gives the file to `visit` as blocks of whole lines, each with its offset. Returns `false` if
-/// `visit` did, or if a line is longer than the buffer.
-fn each_block(source: &Source, mut visit: impl FnMut(u64, &[u8]) -> bool) -> Result<bool, Error> {
-    let (length, mut buffer, mut offset) = (source.metadata.len(), Buffer(Vec::new()), 0);
+/// Gives the file to `visit` as blocks of whole lines, each with its offset. It breaks off if
+/// `visit` does, or if a line is longer than the buffer.
+fn each_block(
+    source: &Source,
+    mut visit: impl FnMut(u64, &[u8]) -> ControlFlow<()>,
+) -> Result<ControlFlow<()>, Error> {
+    let length = source.metadata.len();
+    let mut buffer = Buffer(Vec::new());
     let size = length.min(BUFFER) as usize;
     buffer.0.try_reserve_exact(size).map_err(|_| Error::unavailable(source.path, NO_MEMORY))?;
     buffer.0.resize(size, 0);
+    let mut offset = 0;
     while offset < length {
         let block = &mut buffer.0[..(length - offset).min(BUFFER) as usize];
         if let Err(error) = source.file.read_exact_at(block, offset) {
@@ -90,11 +98,11 @@ fn each_block(source: &Source, mut visit: impl FnMut(u64, &[u8]) -> bool) -> Res
         let is_last = offset + block.len() as u64 == length;
         let end = if is_last { Some(block.len()) } else { memrchr(b'\n', block).map(|at| at + 1) };
         match end {
-            Some(end) if visit(offset, &block[..end]) => offset += end as u64,
-            _ => return Ok(false),
+            Some(end) if visit(offset, &block[..end]).is_continue() => offset += end as u64,
+            _ => return Ok(ControlFlow::Break(())),
         }
     }
-    Ok(true)
+    Ok(ControlFlow::Continue(()))
 }
 
 /// The first real hash at or after each of four offsets, which the file's first real hash keys.

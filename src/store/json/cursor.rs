@@ -17,6 +17,11 @@ impl<'t> Cursor<'t> {
         Cursor { rest, cause: "not JSON; check the commas, quotes and brackets up to this line" }
     }
 
+    pub(super) fn refuse(&mut self, cause: &'static str) -> Option<()> {
+        self.cause = cause;
+        None
+    }
+
     /// Skips blanks and comments, and returns the next byte.
     #[inline(always)]
     pub(super) fn peek(&mut self) -> Option<u8> {
@@ -37,7 +42,8 @@ impl<'t> Cursor<'t> {
     /// Passes one value that lies in `depth` brackets, and returns its text.
     #[inline(always)]
     pub(super) fn value(&mut self, depth: usize) -> Option<&'t str> {
-        let (first, start) = (self.peek()?, self.rest);
+        let first = self.peek()?;
+        let start = self.rest;
         let is_bracket = matches!(first, b'[' | b'{');
         if let Some(length) = plain_string(start.as_bytes()) {
             self.rest = &start[length..];

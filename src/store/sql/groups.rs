@@ -2,8 +2,8 @@
 
 use serde::Deserialize;
 
-use crate::field::{Cause, NOT_NAMES, TOO_MANY_NAMES};
 use crate::identity::{self, Named};
+use crate::value::{Cause, NOT_NAMES, TOO_MANY_NAMES};
 use crate::{MOST_NAMES, Record, Value};
 
 /// Room for the most groups, each with a long name and an identity.

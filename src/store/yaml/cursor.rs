@@ -115,7 +115,8 @@ impl<'t> Cursor<'t> {
     }
 
     pub(super) fn skip_quoted(&mut self) -> Result<(), Flaw> {
-        let (quote, mut next) = (self.byte(0), self.at + 1);
+        let quote = self.byte(0);
+        let mut next = self.at + 1;
         let bytes = self.text.as_bytes();
         while let Some(length) =
             bytes.get(next..).and_then(|rest| memchr::memchr2(quote, b'\\', rest))
@@ -178,7 +179,8 @@ impl<'t> Cursor<'t> {
     /// Skips a `|` or `>` scalar to the end of its last line that is not blank.
     pub(super) fn skip_block_scalar(&mut self, margin: usize) {
         self.skip_line();
-        let (mut next, mut indent) = (self.clone(), None);
+        let mut next = self.clone();
+        let mut indent = None;
         while next.byte(0) == b'\n' {
             next.enter_line(next.at + 1);
             if !matches!(next.byte(0), b'\n' | 0) {

@@ -108,7 +108,9 @@ impl Parser<'_, '_> {
 
     /// Parses the node that follows, which may be empty, with its anchor and its tag.
     fn node(&mut self, margin: Margin, mut after: After, role: Role) -> Parsed<usize> {
-        let (mut anchor, mut tag, mut lead) = (None, None, self.cursor.at);
+        let mut anchor = None;
+        let mut tag = None;
+        let mut lead = self.cursor.at;
         let allows_list_at_margin = after == After::Key;
         let is_empty = loop {
             if margin.is_some() {
@@ -234,7 +236,8 @@ impl Parser<'_, '_> {
 
     /// Leaves the cursor at the colon.
     fn block_key(&mut self) -> Parsed<usize> {
-        let (start, first) = (self.cursor.at, self.cursor.byte(0));
+        let start = self.cursor.at;
+        let first = self.cursor.byte(0);
         if !self.cursor.skip_key() {
             return self.refuse("a key, a colon and a space must come here");
         }

@@ -1,4 +1,4 @@
-//! What a YAML scalar says: its quotes, escapes and folded lines undone.
+//! The text of a YAML scalar, with its quotes, escapes and folded lines undone.
 
 use std::borrow::Cow;
 
@@ -25,7 +25,8 @@ pub(super) fn text(quoting: Quoting, raw: &str) -> Option<Cow<'_, str>> {
         return Some(inside.into());
     }
     // No escape is shorter than half of what it stands for, so the string never moves.
-    let (mut text, mut rest) = (String::with_capacity(2 * inside.len()), inside);
+    let mut text = String::with_capacity(2 * inside.len());
+    let mut rest = inside;
     while let Some(first) = rest.chars().next() {
         let gap = &rest[..rest.len() - rest.trim_start_matches(BLANKS).len()];
         if !gap.is_empty() {

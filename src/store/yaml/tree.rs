@@ -6,8 +6,8 @@ use std::ops::{Index, IndexMut, Range};
 use super::scalar::{self, Quoting};
 use crate::document::{Frame, Layout};
 use crate::encoding::NO_MEMORY;
-use crate::field::LONGEST_VALUE;
 use crate::raw::Flaw;
+use crate::value::LONGEST_VALUE;
 
 /// How many nodes are held at once: one user's, and those of all that have an anchor.
 const MOST_NODES: usize = 1 << 20;
@@ -83,13 +83,19 @@ impl<'t> Tree<'t> {
             return Err(Flaw::at(start, TOO_MANY));
         }
         self.nodes.try_reserve(1).map_err(|_| Flaw::whole(NO_MEMORY))?;
-        let (kind, span) = (Kind::Null, start..start);
-        self.nodes.push(Node { kind, lead, span, last: 0..0, next: index + 1 });
+        self.nodes.push(Node {
+            kind: Kind::Null,
+            lead,
+            span: start..start,
+            last: 0..0,
+            next: index + 1,
+        });
         Ok(index)
     }
 
     pub(super) fn close(&mut self, index: usize, tag: Option<&str>) {
-        let (next, text) = (self.nodes.len(), self.text);
+        let next = self.nodes.len();
+        let text = self.text;
         let node = &mut self[index];
         node.next = next;
         let is_null = node.kind == Kind::Scalar(Quoting::Bare)

@@ -2,10 +2,10 @@
 
 use super::spell;
 use super::write::{Appender, push_member, push_members, push_word, vacate};
-use crate::edit::draft::Draft;
 use crate::edit::plan::Plan;
+use crate::edit::splicer::Splicer;
 use pwhash_store::document::{Item, Layout, Users};
-use pwhash_store::{Field, Value};
+use pwhash_store::{Field, Format, Value};
 
 /// How the file's first user is written. New ones follow it.
 #[derive(Default)]
@@ -17,12 +17,12 @@ pub(super) struct Pattern {
 }
 
 impl Pattern {
-    pub(super) fn of(item: &Item, draft: &Draft) -> Pattern {
+    pub(super) fn of(item: &Item, splicer: &Splicer) -> Pattern {
         let Ok(body) = (item.body)(&mut |_| ()) else {
             return Pattern::default();
         };
         let last = body.frame.last.as_ref().filter(|_| body.frame.style == item.among);
-        let indent = last.and_then(|last| draft.indent_of(last.start)).map(str::to_owned);
+        let indent = last.and_then(|last| splicer.indent_of(last.start)).map(str::to_owned);
         Pattern {
             is_fusionauth: body.is_fusionauth(),
             states_active: spell::states_active(&body),
@@ -32,21 +32,20 @@ impl Pattern {
 }
 
 pub(super) fn add(
-    draft: &mut Draft,
+    splicer: &mut Splicer,
     users: Option<Users>,
     pattern: &Pattern,
     plan: &Plan,
-    is_yaml: bool,
+    format: Format,
 ) {
-    let opening = Opening::of(draft, users, is_yaml);
+    let opening = Opening::of(splicer, users, format);
+    let is_block = opening.appender.is_block;
     let outer = opening.appender.indent.clone();
     let deeper = |step: &str| format!("{}{step}", outer.as_deref().unwrap_or_default());
-    let inner = match (opening.is_block, opening.is_list) {
-        (true, true) => Appender::block(deeper("  ").len()),
-        (true, false) => {
-            Appender::block(pattern.indent.clone().unwrap_or_else(|| deeper("  ")).len())
-        }
-        (false, _) => Appender::flow(pattern.indent.clone()),
+    let inner = match &pattern.indent {
+        indent if !is_block => Appender::flow(indent.clone()),
+        Some(indent) if !opening.is_list => Appender::block(indent.len()),
+        _ => Appender::block(deeper("  ").len()),
     };
     for record in plan.added() {
         let fields =
@@ -57,82 +56,80 @@ pub(super) fn add(
             .flat_map(|field| spell::spell(field, record, is_fusionauth, &|_| false))
             .collect();
         values.retain(|(_, value)| *value != Value::Null);
-        opening.appender.add(draft, |draft| {
+        opening.appender.add(splicer, |splicer| {
             let mut rest = &values[..];
             if !opening.is_list {
-                push_word(draft, &record.username, is_yaml);
-                draft.push(if opening.is_block { ":" } else { ": " });
-            } else if let (true, [first, others @ ..]) = (opening.is_block, rest) {
-                draft.push("- ");
-                push_member(draft, first, is_yaml);
+                push_word(splicer, &record.username, format);
+                splicer.push(if is_block { ":" } else { ": " });
+            } else if is_block && let [first, others @ ..] = rest {
+                splicer.push("- ");
+                push_member(splicer, first, format);
                 rest = others;
             }
-            draft.push(if opening.is_block { "" } else { "{" });
-            push_members(draft, &inner, rest, is_yaml);
-            if !opening.is_block {
+            splicer.push(if is_block { "" } else { "{" });
+            push_members(splicer, &inner, rest, format);
+            if !is_block {
                 if inner.indent.is_some() {
-                    draft.start_line();
-                    draft.push(&deeper(""));
+                    splicer.start_line();
+                    splicer.push(&deeper(""));
                 }
-                draft.push("}");
+                splicer.push("}");
             }
         });
     }
-    if opening.is_block && plan.added().next().is_none() {
-        draft.push(" {}");
-        draft.start_line();
+    if is_block && plan.added().next().is_none() {
+        splicer.push(" {}");
+        splicer.start_line();
     }
-    draft.push(&opening.closing.replace('\n', draft.newline));
+    splicer.push(&opening.closing.replace('\n', splicer.newline));
 }
 
 /// A collection of users made ready for more, and what must follow them.
 struct Opening {
     appender: Appender,
-    is_block: bool,
     is_list: bool,
     closing: String,
 }
 
 impl Opening {
-    fn of(draft: &mut Draft, users: Option<Users>, is_yaml: bool) -> Opening {
-        let block = |appender, is_list| Opening {
-            appender,
-            is_block: true,
-            is_list,
-            closing: String::new(),
-        };
-        let flow =
-            |appender, is_list, closing| Opening { appender, is_block: false, is_list, closing };
+    fn of(splicer: &mut Splicer, users: Option<Users>, format: Format) -> Opening {
         let Some(Users { frame: users, under_key }) = users else {
-            draft.copy_to(draft.old.len());
-            draft.start_line();
-            if is_yaml {
-                draft.push("users:");
-                return block(Appender::block(2), false);
+            splicer.copy_to(splicer.old.len());
+            splicer.start_line();
+            if format == Format::Yaml {
+                splicer.push("users:");
+                return Opening {
+                    appender: Appender::block(2),
+                    is_list: false,
+                    closing: String::new(),
+                };
             }
-            draft.push(&format!("{{{}  \"users\": [", draft.newline));
-            return flow(Appender::flow(Some("    ".into())), true, "\n  ]\n}\n".into());
+            splicer.push(&format!("{{{}  \"users\": [", splicer.newline));
+            let appender = Appender::flow(Some("    ".into()));
+            return Opening { appender, is_list: true, closing: "\n  ]\n}\n".into() };
         };
-        let line = &draft.old[draft.line_start(users.lead)..users.lead];
+        let line = &splicer.old[splicer.line_start(users.lead)..users.lead];
         let margin = &line[..line.len() - line.trim_ascii_start().len()];
-        if users.style == Layout::Block {
-            block(Appender::to(draft, &users), users.is_list)
-        } else if users.last.is_some() {
-            flow(Appender::to(draft, &users), users.is_list, String::new())
+        if users.last.is_some() {
+            let appender = Appender::to(splicer, &users);
+            Opening { appender, is_list: users.is_list, closing: String::new() }
         } else if under_key {
             // Authelia takes only a map, whichever brackets stood for "none".
-            draft.cut(users.lead..users.span.end);
-            draft.copy_to(draft.next_line(users.span.end));
-            block(Appender::block(margin.len() + 2), false)
+            splicer.cut(users.lead..users.span.end);
+            splicer.copy_to(splicer.next_line(users.span.end));
+            let appender = Appender::block(margin.len() + 2);
+            Opening { appender, is_list: false, closing: String::new() }
         } else if users.style == Layout::Null {
-            vacate(draft, &users);
-            draft.push("{");
-            flow(Appender::inline(), false, "}".into())
+            vacate(splicer, &users);
+            splicer.push("{");
+            Opening { appender: Appender::inline(), is_list: false, closing: "}".into() }
         } else {
             // Between the brackets there is only whitespace, or comments that must stay.
             let inside = users.span.start + 1..users.span.end - 1;
-            draft.cut(inside.start + draft.old[inside.clone()].trim_ascii_end().len()..inside.end);
-            flow(Appender::flow(Some(format!("{margin}  "))), users.is_list, format!("\n{margin}"))
+            splicer
+                .cut(inside.start + splicer.old[inside.clone()].trim_ascii_end().len()..inside.end);
+            let appender = Appender::flow(Some(format!("{margin}  ")));
+            Opening { appender, is_list: users.is_list, closing: format!("\n{margin}") }
         }
     }
 }

@@ -1,7 +1,6 @@
 //! Maps a record's fields to keys: our own, and those of FusionAuth's import file.
 
-use pwhash_store::document::members::{FUSIONAUTH, MILLISECONDS_A_DAY, OUR_SCHEME};
-use pwhash_store::document::{Body, Key};
+use pwhash_store::document::{Body, FUSIONAUTH, Key, MILLISECONDS_A_DAY, OUR_SCHEME};
 use pwhash_store::{Field, Record, Secret, Value};
 
 pub(super) fn states_active(body: &Body) -> bool {
@@ -26,7 +25,8 @@ pub(super) fn spell<'a>(
     is_fusionauth: bool,
     has: &dyn Fn(Key) -> bool,
 ) -> Vec<(Key, Value<'a>)> {
-    let (own, value) = (Key::Own(field), field.get(record));
+    let own = Key::Own(field);
+    let value = field.get(record);
     let value = match value {
         Value::Text(_) if field == Field::SshKeys => {
             Value::List(record.ssh_keys.iter().map(Into::into).collect())

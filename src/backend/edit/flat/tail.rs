@@ -1,6 +1,8 @@
 //! Writing the fields that follow a hash, in the layout that the line has.
 
-use pwhash_store::flat::tail::{DISABLED, MARK, PASSWD_ONLY, STOPS, Tail, stops, unmarked};
+use pwhash_store::flat::tail::{
+    DISABLED_EXPIRY, NOLOGIN_MARK, PASSWD_ONLY, STOPS, Tail, stops, unmarked,
+};
 use pwhash_store::{Field, Record, Value};
 
 const SHADOW_ONLY: [Field; 5] = [
@@ -39,11 +41,11 @@ fn rewrite_fields(tail: &str, old: &Record, new: &Record) -> Result<String, &'st
         Record { disabled: old.disabled && (!is_marked || has_expiry_1(bare)), ..old.clone() };
     let is_other =
         |field: &Field| !matches!(field, Field::Username | Field::Password | Field::Disabled);
-    let has_layout = matches!(Tail::parse(bare), Tail::Shadow(_) | Tail::Passwd(..));
+    let has_layout = matches!(Tail::parse(bare), Tail::Shadow(_) | Tail::Passwd { .. });
     if has_layout || crate::differing(&old, new).iter().any(is_other) {
         let tail = in_layout(Tail::parse(bare), &old, new)?;
         // Dovecot ignores the shadow layout, so do not keep it only to say "disabled".
-        if tail == format!("::::::{DISABLED}:") {
+        if tail == format!("::::::{DISABLED_EXPIRY}:") {
             return Ok(marked(""));
         }
         // For the same reason, a line that takes on shadow's layout keeps its mark.
@@ -54,14 +56,14 @@ fn rewrite_fields(tail: &str, old: &Record, new: &Record) -> Result<String, &'st
 
 /// Whether the line is disabled in the shadow way, by an expiry date of 1.
 fn has_expiry_1(bare: &str) -> bool {
-    matches!(Tail::parse(bare), Tail::Shadow([.., expires, _]) if expires.parse() == Ok(DISABLED))
+    matches!(Tail::parse(bare), Tail::Shadow([.., expires, _]) if expires.parse() == Ok(DISABLED_EXPIRY))
 }
 
 /// Appends `nologin`, which Dovecot obeys too, and a mark that lets `enable` restore the line.
 fn marked(bare: &str) -> String {
     match 6usize.saturating_sub(bare.matches(':').count()) {
-        0 => format!("{bare} {MARK}0"),
-        added => format!("{bare}{}{MARK}{added}", ":".repeat(added)),
+        0 => format!("{bare} {NOLOGIN_MARK}0"),
+        added => format!("{bare}{}{NOLOGIN_MARK}{added}", ":".repeat(added)),
     }
 }
 
@@ -71,13 +73,13 @@ fn in_layout(tail: Tail, old: &Record, new: &Record) -> Result<String, &'static 
         Tail::Blank if sets(PASSWD_ONLY) => passwd([""; 6], 5, old, new),
         Tail::Blank => shadow([""; 7], old, new),
         Tail::Shadow(columns) if !sets(PASSWD_ONLY) => shadow(columns, old, new),
-        Tail::Passwd(columns, count) if !sets(SHADOW_ONLY) => passwd(columns, count, old, new),
+        Tail::Passwd { columns, count } if !sets(SHADOW_ONLY) => passwd(columns, count, old, new),
         Tail::Shadow(_) => {
             return Err(
                 "the line has the layout of /etc/shadow, which has no field for a display name, ids, a home or a shell",
             );
         }
-        Tail::Passwd(..) => {
+        Tail::Passwd { .. } => {
             return Err("the line has Dovecot's layout, which has no field for expiry or ageing");
         }
         Tail::Unknown => {
@@ -110,7 +112,7 @@ fn shadow(columns: [&str; 7], old: &Record, new: &Record) -> Vec<String> {
             Field::MaxDays => columns[2] = number(new.max_days),
             Field::InactiveDays => columns[4] = number(new.inactive_days),
             Field::Disabled | Field::Expires if new.disabled => {
-                [columns[5], columns[6]] = [DISABLED.to_string(), expires.clone()]
+                [columns[5], columns[6]] = [DISABLED_EXPIRY.to_string(), expires.clone()]
             }
             Field::Disabled => [columns[5], columns[6]] = [expires.clone(), String::new()],
             Field::Expires => columns[5].clone_from(&expires),

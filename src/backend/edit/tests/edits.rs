@@ -203,6 +203,29 @@ fn a_file_in_a_code_page_keeps_its_bytes_and_takes_only_ascii() {
 }
 
 #[test]
+fn groups_that_differ_in_a_stray_byte_stay_apart_and_keep_it() {
+    let files: [(&str, &[u8], &[u8]); 2] = [
+        (
+            "users.yml",
+            b"users:\n  ann:\n    groups:\n    - caf\xe9\n    - caf\xe8\n",
+            b"users:\n  ann:\n    groups:\n    - caf\xe9\n    - caf\xe8\n    - dev\n",
+        ),
+        (
+            "users.json",
+            b"[{\"username\": \"ann\", \"groups\": [\"caf\xe9\", \"caf\xe8\"]}]",
+            b"[{\"username\": \"ann\", \"groups\": [\"caf\xe9\", \"caf\xe8\", \"dev\"]}]",
+        ),
+    ];
+    for (name, before, after) in files {
+        let file = Scratch::with(name, before);
+        let groups = file.get("ann").groups;
+        assert_ne!(groups[0], groups[1]);
+        file.edit("ann", |ann| ann.groups.push("dev".into())).unwrap();
+        assert_eq!(fs::read(&file.path).unwrap(), after);
+    }
+}
+
+#[test]
 fn what_another_program_writes_during_an_edit_is_not_overwritten() {
     let file = Scratch::with("users", "ann:a\n");
     let (mut store, path) =

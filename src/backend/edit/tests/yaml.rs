@@ -135,7 +135,7 @@ fn what_is_unclear_is_refused_with_its_line() {
 }
 
 #[test]
-fn scalars_say_what_an_independent_parser_says() {
+fn scalars_read_as_in_an_independent_parser() {
     let mut random = fastrand::Rng::with_seed(1);
     let pieces = [
         "a",

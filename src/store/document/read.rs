@@ -1,65 +1,49 @@
-//! The keys of a user as a record: our own names, and those of FusionAuth's import file.
+//! The users of a JSON or YAML text as records.
 
 use zeroize::Zeroizing;
 
-use super::Body;
-use crate::raw::{BadRecord, Reading, tidy};
+use super::{Body, FUSIONAUTH, Item, Key, Layout, MILLISECONDS_A_DAY, OUR_SCHEME, Walk};
+use crate::raw::{BadRecord, Content, Flaw, OnUnread, RawRecord, Reading, trim_hash};
 use crate::{Day, Field, Record, Secret, Value};
 
-pub const FUSIONAUTH: &str = "{fusionauth}";
-/// The `encryptionScheme` of a hash that FusionAuth has no name for. With none at all, FusionAuth
-/// would take the hash for the password.
-pub const OUR_SCHEME: &str = "pwhash";
-pub const MILLISECONDS_A_DAY: i64 = 86_400_000;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Key {
-    Own(Field),
-    Scheme,
-    Factor,
-    Salt,
-    Expiry,
-    ChangeRequired,
-    FullName,
-    TwoFactor,
-    Id,
-}
-
-impl Key {
-    const FOREIGN: [Key; 8] = [
-        Key::Scheme,
-        Key::Factor,
-        Key::Salt,
-        Key::Expiry,
-        Key::ChangeRequired,
-        Key::FullName,
-        Key::TwoFactor,
-        Key::Id,
-    ];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Key::Own(field) => field.name(),
-            Key::Scheme => "encryptionScheme",
-            Key::Factor => "factor",
-            Key::Salt => "salt",
-            Key::Expiry => "expiry",
-            Key::ChangeRequired => "passwordChangeRequired",
-            Key::FullName => "fullName",
-            Key::TwoFactor => "twoFactor",
-            Key::Id => "id",
+impl Item<'_> {
+    pub fn read(&self, unread: OnUnread) -> Reading {
+        match (self.body)(unread) {
+            Ok(body) => {
+                if body.has(Key::Id) && !body.is_fusionauth() {
+                    unread(Key::Id.name());
+                }
+                record(self.name, &body)
+            }
+            Err(cause) => Err(BadRecord {
+                name: self.name.and_then(|name| self::name(&Value::Text(name.into())).ok()),
+                cause: cause.into(),
+            }),
         }
     }
-
-    /// Ignores blanks around the name, or `"disabled ": true` would leave a user enabled.
-    pub fn named(name: &str) -> Option<Key> {
-        let name = name.trim();
-        let foreign = || Key::FOREIGN.into_iter().find(|key| key.name().eq_ignore_ascii_case(name));
-        Field::named(name).map(Key::Own).or_else(foreign)
-    }
 }
 
-pub(super) fn name(value: &Value) -> Result<String, String> {
+pub(crate) fn records(
+    walk: Walk,
+    text: &str,
+    visit: &mut dyn FnMut(RawRecord),
+) -> Result<Content, Flaw> {
+    let users = walk(text, &mut |item| {
+        visit(RawRecord {
+            start: item.span.start,
+            text: &text[item.span.clone()],
+            name: item.name,
+            read: &|unread| item.read(unread),
+        });
+    })?;
+    // A YAML file cut short after `users:` parses, and must not pass for one without users.
+    Ok(match users {
+        Some(users) if users.frame.style != Layout::Null => Content::Users,
+        _ => Content::Nothing,
+    })
+}
+
+fn name(value: &Value) -> Result<String, String> {
     let mut record = Record::default();
     Field::Username.set(&mut record, value)?;
     Some(record.username)
@@ -67,19 +51,8 @@ pub(super) fn name(value: &Value) -> Result<String, String> {
         .ok_or_else(|| "the record has no `username`".into())
 }
 
-impl Body<'_> {
-    /// The key's value, unless it is missing or null.
-    pub fn value(&self, key: Key) -> Option<&Value<'_>> {
-        self.get(key).map(|member| &member.value).filter(|value| **value != Value::Null)
-    }
-
-    pub fn is_fusionauth(&self) -> bool {
-        self.value(Key::Scheme).is_some()
-    }
-}
-
 /// `key` is the record's own, in a map by name.
-pub(super) fn record(key: Option<&str>, body: &Body) -> Reading {
+fn record(key: Option<&str>, body: &Body) -> Reading {
     let username = match key {
         Some(key) => name(&Value::Text(key.into())),
         None => own_name(body),
@@ -119,7 +92,7 @@ fn fill(record: &mut Record, body: &Body) -> Result<(), String> {
             (Key::Own(Field::Username), _) => {}
             // YAML's `|` and `>` end a value with a line break.
             (Key::Own(Field::Password), Value::Text(hash)) if hash.ends_with('\n') => {
-                Field::Password.set(record, &Value::Text(tidy(hash).into()))?;
+                Field::Password.set(record, &Value::Text(trim_hash(hash).into()))?;
             }
             (Key::Own(field), value) => field.set(record, value)?,
             _ => {}
@@ -129,7 +102,9 @@ fn fill(record: &mut Record, body: &Body) -> Result<(), String> {
     let blame = |key: Key| move |cause| format!("`{}` is {cause}", key.name());
     let flag = |key| body.value(key).map(Value::flag).transpose().map_err(blame(key));
     for field in Field::OPPOSITES {
-        body.get(Key::Own(field)).map(|member| field.set(record, &member.value)).transpose()?;
+        if let Some(member) = body.get(Key::Own(field)) {
+            field.set(record, &member.value)?;
+        }
     }
     record.disabled |= body.is_fusionauth() && !body.has(Key::Own(Field::Active));
     record.must_change |= flag(Key::ChangeRequired)? == Some(true);
@@ -140,11 +115,16 @@ fn fill(record: &mut Record, body: &Body) -> Result<(), String> {
             .map(|instant| Day(instant.div_euclid(MILLISECONDS_A_DAY).clamp(0, Day::LAST.0)));
         record.expires = day.into_iter().chain(record.expires).min();
     }
-    if let (None, Some(name)) = (&record.displayname, body.value(Key::FullName)) {
+    if record.displayname.is_none()
+        && let Some(name) = body.value(Key::FullName)
+    {
         Field::Displayname.set(record, name)?;
     }
     // In any other file, `id` may be just a row's number.
-    if let (None, Some(id), true) = (&record.identity, body.value(Key::Id), body.is_fusionauth()) {
+    if record.identity.is_none()
+        && body.is_fusionauth()
+        && let Some(id) = body.value(Key::Id)
+    {
         Field::Identity.set(record, id)?;
     }
     let text = |key| body.value(key).unwrap_or(&Value::Null).exact().map_err(blame(key));

@@ -7,10 +7,10 @@ use zeroize::Zeroizing;
 use pwhash_store::encoding::is_stray;
 use pwhash_store::json::without_comments;
 
-pub(crate) struct Draft<'a> {
+pub(crate) struct Splicer<'a> {
     pub(crate) old: &'a str,
     /// The old text with JSON comments replaced by spaces.
-    pub(crate) shape: &'a str,
+    pub(crate) uncommented: &'a str,
     has_comments: bool,
     /// The old text's line ending.
     pub(crate) newline: &'static str,
@@ -21,13 +21,13 @@ pub(crate) struct Draft<'a> {
     pub(crate) adds_non_ascii: bool,
 }
 
-impl<'a> Draft<'a> {
-    pub(crate) fn new(old: &'a str, shape: Option<&'a str>) -> Draft<'a> {
+impl<'a> Splicer<'a> {
+    pub(crate) fn new(old: &'a str, uncommented: Option<&'a str>) -> Splicer<'a> {
         let crlf = old.find('\n').is_some_and(|end| old[..end].ends_with('\r'));
-        Draft {
+        Splicer {
             old,
-            shape: shape.unwrap_or(old),
-            has_comments: shape.is_some_and(|shape| shape != old),
+            uncommented: uncommented.unwrap_or(old),
+            has_comments: uncommented.is_some_and(|uncommented| uncommented != old),
             newline: if crlf { "\r\n" } else { "\n" },
             taken: 0,
             new: Zeroizing::default(),
