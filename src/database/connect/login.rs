@@ -9,7 +9,7 @@ use super::dial::{self, Dialled};
 use super::peer::{self, Peer};
 use super::time::share;
 use crate::connection::{Connection, Outcome};
-use crate::failure::Failure;
+use crate::failure::{Failure, Objection};
 use crate::tls::Mode;
 use crate::url::{Server, Url};
 use crate::wire::Wire;
@@ -184,7 +184,13 @@ impl Connector {
             let both = format!("{failure}; and {way} TLS: {again}");
             match again {
                 _ if again.to_string() == failure.to_string() => again,
-                Failure::Server(objection, _) => Failure::Server(objection, both),
+                Failure::Server(second, _) => {
+                    // A server that allows only one way refuses the other whatever the password.
+                    let is_clearer =
+                        |first: &_| *first == Objection::Password || second == Objection::Other;
+                    let first = failure.objection().filter(is_clearer);
+                    Failure::Server(first.unwrap_or(second), both)
+                }
                 Failure::Unproven(_) => Failure::Unproven(both),
                 Failure::Down(_) => Failure::Down(both),
                 _ => Failure::Broken(both),
