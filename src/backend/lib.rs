@@ -7,7 +7,7 @@ pub mod edit;
 mod ids;
 
 mod selection;
-pub mod site;
+pub mod sql;
 pub mod sqlite;
 mod stamp;
 mod state;
@@ -84,7 +84,7 @@ pub trait Listing: Store {
 
 /// Touches nothing yet, so a store that is missing opens too.
 pub fn open(store: &Location, options: &Options, caller: Caller) -> Box<dyn Listing + Send> {
-    let has_clock = options.query.iter().chain(&options.list).any(|sql| site::uses_the_clock(sql));
+    let has_clock = sql::uses_the_clock(options);
     Box::new(Listed(Opened::new(store, options, caller), has_clock))
 }
 
@@ -129,14 +129,14 @@ pub fn read_text(path: &Path) -> Result<Text, Error> {
 /// [`Store::find`] in a file, without a worker. It uses the custom `query` if there is one.
 pub fn find(reader: &Reader, name: &str) -> Result<Lookup, Error> {
     match reader.options.query {
-        Some(_) => sqlite::Site::new(&reader.path, reader.options)?.find(name),
+        Some(_) => sqlite::Tables::new(&reader.path, reader.options)?.find(name),
         None => reader.find(name),
     }
 }
 
 /// [`Store::search`] in a file, without a worker.
 pub fn search(reader: &Reader, search: Search, key: &str) -> Result<Vec<Named>, Error> {
-    sqlite::Site::new(&reader.path, reader.options)?.search(search, key)
+    sqlite::Tables::new(&reader.path, reader.options)?.search(search, key)
 }
 
 /// [`Store::scan`] of a file, without a worker.

@@ -13,7 +13,7 @@ use pwhash_store::wanted::Wanted;
 use pwhash_store::{Entry, Error, sql};
 
 use self::picking::Picking;
-pub use self::query::Site;
+pub(crate) use self::query::Tables;
 use self::query::quote;
 use self::turns::Turns;
 use crate::{Extent, Picker, Unread};
@@ -25,10 +25,10 @@ pub const HEARTBEAT: Duration = Duration::from_secs(5);
 
 pub(crate) fn scan(reader: &Reader, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
     let Reader { path, options, .. } = reader;
-    let store = Site::new(path, options)?;
+    let tables = Tables::new(path, options)?;
     Database::read(path, options.timeout, ALL_USERS, |database| match options.query {
         Some(_) => {
-            let mut picking = Picking::new(&store, database)?;
+            let mut picking = Picking::new(&tables, database)?;
             let names = picking.all_names()?;
             picking.find_each(&names, visit)
         }
@@ -42,9 +42,9 @@ pub(crate) fn select(
     wanted: &[Wanted],
     visit: &mut dyn FnMut(Entry),
 ) -> Result<Extent, Error> {
-    let store = Site::new(path, options)?;
+    let tables = Tables::new(path, options)?;
     Database::read(path, options.timeout, ALL_USERS, |database| {
-        crate::pick(&mut Picking::new(&store, database)?, wanted, visit)
+        crate::pick(&mut Picking::new(&tables, database)?, wanted, visit)
     })
 }
 
@@ -90,9 +90,9 @@ fn scan_our_users(database: &Database, visit: &mut dyn FnMut(Entry)) -> Result<(
 
 /// With a custom `query`, each column that matches no field counts as one record.
 pub(crate) fn unread(Reader { path, options, .. }: &Reader) -> Result<Unread, Error> {
-    let store = Site::new(path, options)?;
+    let tables = Tables::new(path, options)?;
     Database::read(path, options.timeout, ALL_USERS, |database| {
-        let (mut unread, finder) = (Unread::default(), store.finder(database)?);
+        let (mut unread, finder) = (Unread::default(), tables.finder(database)?);
         let all = finder.statement.column_names().enumerate();
         for (_, column) in all.filter(|(at, _)| finder.columns.ignores(*at)) {
             let sql = format!("SELECT count({}) FROM users", quote(column));

@@ -221,11 +221,6 @@ pub(crate) trait Connection: Send {
     /// A checksum of all the `rows`, which are a table or a statement in parentheses.
     fn digest_of(&mut self, rows: &str) -> Outcome<Option<String>>;
 
-    /// Whether a statement can be joined to each row of another, as in PostgreSQL.
-    fn has_lateral(&self) -> bool {
-        false
-    }
-
     /// Held until the transaction ends.
     fn lock(&mut self, lock: Lock) -> Outcome<()>;
 

@@ -16,10 +16,11 @@ mod url;
 mod wire;
 
 use pwhash_backend::Listing;
+use pwhash_backend::sql::Dialect;
 use pwhash_store::{Error, ErrorKind, Options};
 
 use crate::connect::Cluster;
-use crate::store::{Database, Site};
+use crate::store::{Custom, Database};
 use crate::url::{Product, Url};
 
 /// Does everything that needs the caller's privileges, so that the caller can then drop them. It
@@ -31,9 +32,10 @@ use crate::url::{Product, Url};
 pub fn open(url: &str, options: &Options) -> Result<Box<dyn Listing + Send>, Error> {
     let url = Url::parse(url)
         .map_err(|cause| Error::new(ErrorKind::Unavailable, format!("the store's URL: {cause}")))?;
-    let (site, log_in) = match url.product {
-        Product::Postgres => (Site::new(options, str::to_owned)?, postgres::log_in as _),
-        Product::Mysql => (Site::new(options, mysql::standardise)?, mysql::log_in as _),
+    let (dialect, log_in) = match url.product {
+        Product::Postgres => (Dialect::Postgres, postgres::log_in as _),
+        Product::Mysql => (Dialect::Mysql, mysql::log_in as _),
     };
-    Ok(Box::new(Database::new(Cluster::new(url, log_in, options), site)))
+    let custom = Custom::new(options, dialect)?;
+    Ok(Box::new(Database::new(Cluster::new(url, log_in, options), custom)))
 }

@@ -15,7 +15,6 @@ use std::time::Duration;
 use pwhash_store::{Change, Field};
 
 use self::session::Session;
-pub(crate) use self::syntax::standardise;
 use crate::connect::Login;
 use crate::connection::{
     Answer, Column, Connection, IdsTable, Lock, Outcome, Purpose, Request, Row, Shape, Survey,

@@ -108,10 +108,6 @@ impl Connection for Postgres {
         Ok(text(self.ask(&sql, &[])?.first(0)).map(String::from))
     }
 
-    fn has_lateral(&self) -> bool {
-        true
-    }
-
     fn lock(&mut self, lock: Lock) -> Outcome<()> {
         schema::lock(&mut self.0, lock)
     }

@@ -1,25 +1,26 @@
 //! A store's jobs on a database server: `users(username, password, …)`, or any schema through `query`.
 
+mod custom;
 mod decoys;
 mod digest;
 mod find;
 mod ids;
 mod picking;
 mod scan;
-mod site;
 mod write;
 
 use std::time::{Duration, Instant};
 
+use pwhash_backend::sql::{self, Dialect};
 use pwhash_backend::{Allocation, Extent, Listing, Unread};
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::wanted::Wanted;
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
 
+pub(crate) use self::custom::Custom;
 use self::decoys::Searcher;
 use self::find::Finder;
 use self::picking::Picking;
-pub(crate) use self::site::Site;
 use crate::connect::Cluster;
 use crate::connection::{Connection, Outcome, Purpose};
 
@@ -28,7 +29,7 @@ const DIGEST_LASTS: Duration = Duration::from_secs(15 * 60);
 
 pub(crate) struct Database {
     cluster: Cluster,
-    site: Site,
+    custom: Custom,
     /// What the last lookup learned of the tables.
     searcher: Option<Searcher>,
     tick: Box<dyn Fn() + Send>,
@@ -45,39 +46,39 @@ struct Digest {
 }
 
 impl Database {
-    pub(crate) fn new(cluster: Cluster, site: Site) -> Database {
-        Database { cluster, site, searcher: None, tick: Box::new(|| ()), digest: None }
+    pub(crate) fn new(cluster: Cluster, custom: Custom) -> Database {
+        Database { cluster, custom, searcher: None, tick: Box::new(|| ()), digest: None }
     }
 
     fn look<T>(
         &mut self,
-        mut job: impl FnMut(&mut dyn Connection, &Site, &mut Option<Searcher>) -> Outcome<T>,
+        mut job: impl FnMut(&mut dyn Connection, &Custom, &mut Option<Searcher>) -> Outcome<T>,
     ) -> Result<T, Error> {
         self.cluster.look(|connection, still_holds| {
             self.searcher.take_if(|searcher| !still_holds || searcher.is_outdated());
-            job(connection, &self.site, &mut self.searcher)
+            job(connection, &self.custom, &mut self.searcher)
         })
     }
 }
 
 impl Store for Database {
     fn find(&mut self, name: &str) -> Result<Lookup, Error> {
-        self.look(|connection, site, searcher| match searcher {
+        self.look(|connection, custom, searcher| match searcher {
             Some(searcher) => searcher.look_up(connection, name),
-            None => searcher.insert(Searcher::new(connection, site)?).look_up(connection, name),
+            None => searcher.insert(Searcher::new(connection, custom)?).look_up(connection, name),
         })
     }
 
     fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
-        self.look(|connection, site, _| find::search(connection, site, search, key))
+        self.look(|connection, custom, _| find::search(connection, custom, search, key))
     }
 
     fn is_own_schema(&mut self) -> Result<bool, Error> {
-        self.look(|connection, site, _| Ok(Finder::new(connection, site)?.survey.is_ours))
+        self.look(|connection, custom, _| Ok(Finder::new(connection, custom)?.survey.is_ours))
     }
 
     fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-        self.cluster.transaction(Purpose::Scan, |it| scan::all(it, &self.site, visit))
+        self.cluster.transaction(Purpose::Scan, |it| scan::all(it, &self.custom, visit))
     }
 
     fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
@@ -85,8 +86,8 @@ impl Store for Database {
             return Ok(());
         }
         let purpose =
-            if self.site.query.is_some() { Purpose::WriteBesideQuery } else { Purpose::Write };
-        self.cluster.transaction(purpose, |it| write::apply(it, &self.site, changes, &self.tick))
+            if self.custom.query.is_some() { Purpose::WriteBesideQuery } else { Purpose::Write };
+        self.cluster.transaction(purpose, |it| write::apply(it, &self.custom, changes, &self.tick))
     }
 
     fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
@@ -95,9 +96,9 @@ impl Store for Database {
             false => pwhash_backend::edit::sql::unsupported_fields(&finder.fields, record),
         };
         // An import asks this of every record, so what is learned is kept.
-        let outcome = self.look(|connection, site, searcher| match searcher {
+        let outcome = self.look(|connection, custom, searcher| match searcher {
             Some(searcher) => Ok(unsupported(&searcher.finder)),
-            None => Ok(unsupported(&searcher.insert(Searcher::new(connection, site)?).finder)),
+            None => Ok(unsupported(&searcher.insert(Searcher::new(connection, custom)?).finder)),
         });
         match outcome {
             // The table that we would make holds everything.
@@ -110,12 +111,12 @@ impl Store for Database {
 impl Listing for Database {
     fn select(&mut self, wanted: &[Wanted], visit: &mut dyn FnMut(Entry)) -> Result<Extent, Error> {
         self.cluster.transaction(Purpose::Scan, |it| {
-            pwhash_backend::pick(&mut Picking::new(it, &self.site)?, wanted, visit)
+            pwhash_backend::pick(&mut Picking::new(it, &self.custom)?, wanted, visit)
         })
     }
 
     fn unread(&mut self) -> Result<Unread, Error> {
-        self.cluster.transaction(Purpose::Scan, |it| scan::unread(it, &self.site))
+        self.cluster.transaction(Purpose::Scan, |it| scan::unread(it, &self.custom))
     }
 
     fn watch(&mut self, tick: Box<dyn Fn() + Send>) {
@@ -124,18 +125,18 @@ impl Listing for Database {
 
     fn revision(&mut self) -> Result<Option<String>, Error> {
         let counters = self.look(|connection, _, _| connection.revision())?;
-        let mut statements = self.site.query.iter().chain(&self.site.list);
-        let uses_the_clock = statements.any(|sql| pwhash_backend::site::uses_the_clock(sql));
+        let uses_the_clock = sql::uses_the_clock(&self.custom.options);
         // A checksum of all users would cost far more than to read the allowed ones again.
-        if self.site.is_selective {
+        if self.custom.options.is_selective {
             return Ok(counters.filter(|_| !uses_the_clock));
         }
         if uses_the_clock {
-            // Such rows can change without a write, so the checksum must be recomputed.
-            let sum = self.cluster.transaction(Purpose::Scan, |it| match it.has_lateral() {
-                true => digest::of(it, &self.site),
-                false => Ok(None),
-            });
+            // Such rows can change without a write, so the checksum must be recomputed. On MySQL it
+            // covers only the tables, and would not change.
+            if self.custom.dialect == Dialect::Mysql {
+                return Ok(None);
+            }
+            let sum = self.cluster.transaction(Purpose::Scan, |it| digest::of(it, &self.custom));
             return Ok(sum.ok().flatten());
         }
         let holds = |it: &Digest| {
@@ -145,7 +146,8 @@ impl Listing for Database {
         let last = match self.digest.take().filter(holds) {
             Some(last) => last,
             None => {
-                let sum = self.cluster.transaction(Purpose::Scan, |it| digest::of(it, &self.site));
+                let sum =
+                    self.cluster.transaction(Purpose::Scan, |it| digest::of(it, &self.custom));
                 Digest { counters: counters.clone(), made: Instant::now(), sum: sum.ok().flatten() }
             }
         };
@@ -153,7 +155,7 @@ impl Listing for Database {
     }
 
     fn rename_id(&mut self, old: &str, new: &str) -> Result<(), Error> {
-        self.cluster.transaction(Purpose::Write, |it| ids::rename(it, &self.site, old, new))
+        self.cluster.transaction(Purpose::Write, |it| ids::rename(it, &self.custom, old, new))
     }
 
     fn shared_ids(
@@ -161,12 +163,12 @@ impl Listing for Database {
         seen: usize,
         new: &[Allocation],
     ) -> Result<Option<Vec<Allocation>>, Error> {
-        if !self.site.keeps_ids {
+        if !self.custom.options.keeps_ids {
             return Ok(None);
         }
         // Nearly always every name has its id, and then a standby or a read-only role will do.
         // Another machine may be creating the table at this moment.
-        let known = || self.cluster.transaction(Purpose::Scan, |it| ids::known(it, &self.site));
+        let known = || self.cluster.transaction(Purpose::Scan, |it| ids::known(it, &self.custom));
         match pwhash_store::source::steadily(known)? {
             Some(known) if !new.is_empty() && known.len() == seen => {
                 self.cluster.transaction(Purpose::Write, |it| ids::extend(it, seen, new)).map(Some)

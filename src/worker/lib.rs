@@ -37,7 +37,7 @@ pub fn serve_a_file() -> io::Result<()> {
     let mut socket = process::set_up()?;
     client::greet(&mut socket)?;
     // This reads no further than the one message, since what follows may be for the second program.
-    let (store, mut options) = match message::receive(&mut socket)? {
+    let (store, options) = match message::receive(&mut socket)? {
         Request::Open { version: VERSION, store, options } => (store, options),
         Request::UseCode { version: VERSION, attempt } => {
             // Only root can record a used code, so the worker stays root.
@@ -48,7 +48,6 @@ pub fn serve_a_file() -> io::Result<()> {
         }
         _ => return Err(io::ErrorKind::InvalidData.into()),
     };
-    pwhash_backend::site::bind_service(&mut options);
     let client = Client::new(socket)?;
     let Location::File(path) = &store else {
         let program = std::env::current_exe()?.with_file_name("pwhash-worker-db");

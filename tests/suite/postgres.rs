@@ -83,3 +83,21 @@ pub(crate) fn refused<T>(result: Result<T, Error>, kind: ErrorKind, cause: &str)
     let text = error.to_string();
     assert!(error.kind() == kind && text.contains(cause) && !text.contains("secret"), "{error:?}");
 }
+
+/// Each expression gives `text` to the database, and must hide no parameter and show none.
+pub(crate) fn assert_read_as_by_the_database(
+    open: &dyn Fn(&Options) -> Box<dyn Listing + Send>,
+    cases: &[(&str, &str)],
+) {
+    for (expression, text) in cases {
+        let query = format!(
+            "SELECT 'ann' AS username, {expression} AS password, NOT NULL AS disabled
+            FROM (SELECT 1) one WHERE 'ftp' = :service AND 'ann' LIKE:username; -- it's :x"
+        );
+        let list = format!("SELECT 'ann', {expression} AS more; -- it's all");
+        let mut store = open(&Options { service: "ftp".into(), ..site(&query, None, Some(&list)) });
+        let wanted = Record { disabled: true, ..user("ann", text) };
+        assert_eq!(everyone(&mut *store), [Ok(wanted)], "{expression}");
+        assert!(store.find(r"\' OR 1 = 1 -- ").unwrap().entry.is_none(), "{expression}");
+    }
+}

@@ -1,19 +1,13 @@
 //! Decides which columns a change writes, and checks that the write took effect.
 
-use crate::site::bind;
 use pwhash_store::sql::Columns;
-use pwhash_store::{Change, Day, Entry, Error, ErrorKind, Field, Record, Value};
+use pwhash_store::{Change, Day, Entry, Error, ErrorKind, Field, Options, Record, Value};
 
 use crate::edit::change::{listed, refusal};
 
 /// The columns that version 2 of our own schema adds.
-pub const LATER_FIELDS: [Field; 3] = [Field::SecondFactor, Field::Totp, Field::SshKeys];
+const LATER_FIELDS: [Field; 3] = [Field::SecondFactor, Field::Totp, Field::SshKeys];
 const ONLY_PASSWORDS: &str = "with a custom `query`, only a password can be changed, and only if `update` is set; use the database's own tools";
-
-/// The custom `update`, with the name as parameter 1 and `:password` as parameter 2.
-pub fn bind_update(sql: &str, marker: char) -> Result<String, Error> {
-    bind("update", sql, marker, &[":username", ":password"])
-}
 
 /// The fields that `record` sets and no column holds.
 pub fn unsupported_fields(columns: &Columns, record: &Record) -> Vec<Field> {
@@ -43,14 +37,14 @@ pub fn new_records(changes: &[Change]) -> impl Iterator<Item = &Record> {
     })
 }
 
-/// The flags say whether `query` and `update` are set.
+/// The fields whose columns `change` writes. It fails if the table or the settings do not allow that.
 pub fn fields_to_write(
     change: &Change,
     place: &str,
     columns: &Columns,
-    has_query: bool,
-    has_update: bool,
+    options: &Options,
 ) -> Result<Vec<Field>, Error> {
+    let has_query = options.query.is_some();
     let refuse = |cause: &str| Err(refusal(change, ErrorKind::Unsupported, place, cause));
     let mut fields = match change {
         Change::Replace { old, new } => crate::differing(old, new),
@@ -78,7 +72,7 @@ pub fn fields_to_write(
         if fields.contains(&Field::Password) {
             fields.retain(|field| !matches!(field, Field::PasswordChanged | Field::MustChange));
         }
-        if fields.iter().any(|field| *field != Field::Password || !has_update) {
+        if fields.iter().any(|field| *field != Field::Password || options.update.is_none()) {
             return refuse(ONLY_PASSWORDS);
         }
     }

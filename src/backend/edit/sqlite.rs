@@ -5,7 +5,6 @@ mod schema;
 use std::collections::{HashMap, hash_map};
 use std::time::Duration;
 
-use crate::sqlite::{ALL_USERS, Site};
 use pwhash_store::path::StorePath;
 use pwhash_store::sqlite::{Database, Finder, READ_ONLY, SqliteError};
 use pwhash_store::{Change, Error, ErrorKind, Field, Options, Record, Value};
@@ -15,6 +14,8 @@ use rusqlite::{MAIN_DB, Statement};
 use crate::edit::change::{check, check_renaming, new_name};
 use crate::edit::replace::Writer;
 use crate::edit::sql;
+use crate::sql::Dialect;
+use crate::sqlite::{ALL_USERS, Tables};
 
 /// The first test uses the column's index, whatever its collation. The second is exact.
 const THIS_USER: &str = "username = ?1 AND CAST(username AS TEXT) = ?1 COLLATE BINARY";
@@ -48,22 +49,21 @@ pub fn apply(
     patience: Duration,
     tick: &dyn Fn(),
 ) -> Result<(), Error> {
-    let store = Site::new(path, options)?;
-    let update = options.update.as_deref().map(|sql| sql::bind_update(sql, '?')).transpose()?;
-    let has_query = options.query.is_some();
+    let tables = Tables::new(path, options)?;
+    let update = crate::sql::update(options, Dialect::Sqlite)?;
     transaction(path, patience, |database| {
-        if !has_query {
+        if options.query.is_none() {
             schema::migrate(database, sql::version_for(sql::new_records(changes)))?;
         }
         // A custom table may have no index on its names, and a long batch would then be quadratic.
         let indexed = changes.len() > 100
             && database.version()?.is_none()
             && database.execute_batch("CREATE INDEX pwhash_batch ON users(username)").is_ok();
-        let mut finder = store.finder(database)?;
+        let mut finder = tables.finder(database)?;
         if let Some(name) = changes.iter().find_map(new_name) {
             check_renaming(changes, finder.place, finder.find(name)?.as_ref())?;
         }
-        let mut batch = Batch { has_query, update, database, finder, prepared: HashMap::new() };
+        let mut batch = Batch { options, update, database, finder, prepared: HashMap::new() };
         changes.iter().inspect(|_| tick()).try_for_each(|change| batch.make(change))?;
         if indexed {
             database.execute_batch("DROP INDEX pwhash_batch")?;
@@ -106,11 +106,11 @@ pub fn unsupported_fields(
     options: &Options,
     record: &Record,
 ) -> Result<Vec<Field>, Error> {
-    let store = Site::new(path, options)?;
+    let tables = Tables::new(path, options)?;
     let unsupported = |database: &Database| match (database.version()?, &options.query) {
         // Our own table gains the columns that it lacks.
         (Some(_), None) => Ok(Vec::new()),
-        _ => Ok(sql::unsupported_fields(&store.finder(database)?.columns, record)),
+        _ => Ok(sql::unsupported_fields(&tables.finder(database)?.columns, record)),
     };
     match Database::read(path, options.timeout, options.timeout, unsupported) {
         // It will be made with every column.
@@ -120,7 +120,7 @@ pub fn unsupported_fields(
 }
 
 struct Batch<'a> {
-    has_query: bool,
+    options: &'a Options,
     /// The custom `update`, with its parameters numbered.
     update: Option<String>,
     database: &'a Database,
@@ -132,13 +132,7 @@ impl Batch<'_> {
     fn make(&mut self, change: &Change) -> Result<(), SqliteError> {
         let place = self.finder.place;
         check(change, place, self.finder.find(change.name())?.as_ref())?;
-        let fields = sql::fields_to_write(
-            change,
-            place,
-            &self.finder.columns,
-            self.has_query,
-            self.update.is_some(),
-        )?;
+        let fields = sql::fields_to_write(change, place, &self.finder.columns, self.options)?;
         match change {
             Change::Add(new) => _ = self.insert(new, &fields)?,
             Change::Replace { old, new } => {

@@ -8,9 +8,10 @@ use pwhash_store::{Entry, ErrorKind};
 use rusqlite::types::Value;
 use rusqlite::{Rows, Statement, params_from_iter};
 
-use super::query::{Site, prepare_reading, quote, text};
+use super::query::{Tables, prepare_reading, quote, text};
 use super::turns::Turns;
-use crate::{Picker, site};
+use crate::Picker;
+use crate::sql::{self, Dialect::Sqlite, Members};
 
 /// How many rows of a table lie between `:first` and `:last`. Searching them takes a few milliseconds.
 const RANGE: i64 = 8192;
@@ -18,14 +19,14 @@ const RANGE: i64 = 8192;
 type Outcome<T> = Result<T, SqliteError>;
 
 pub(super) struct Picking<'a> {
-    site: &'a Site<'a>,
+    tables: &'a Tables<'a>,
     finder: Finder<'a>,
     turns: Turns<'a>,
 }
 
 impl<'a> Picking<'a> {
-    pub(super) fn new(site: &'a Site, database: &'a Database) -> Outcome<Self> {
-        Ok(Self { site, finder: site.finder(database)?, turns: Turns::new(database)? })
+    pub(super) fn new(tables: &'a Tables, database: &'a Database) -> Outcome<Self> {
+        Ok(Self { tables, finder: tables.finder(database)?, turns: Turns::new(database)? })
     }
 
     /// Every name, in order.
@@ -40,8 +41,8 @@ impl<'a> Picking<'a> {
     /// The SQL for every name, and what its first column is called in a subquery.
     fn list(&self) -> Outcome<(String, String)> {
         let database = self.turns.database;
-        let Some(list) = self.site.list(&self.finder) else {
-            let error = site::no_list();
+        let Some(list) = self.tables.list(&self.finder) else {
+            let error = sql::no_list();
             return Err(database.error(error.kind(), error));
         };
         let statement = prepare_reading(database, "list", &format!("SELECT * FROM ({list})"))?;
@@ -55,12 +56,12 @@ impl Picker for Picking<'_> {
     /// The statement runs once with no range, and then for each range in which one of its tables has rows.
     fn members(&mut self, name: &str, id: Option<&str>) -> Outcome<Vec<String>> {
         let database = self.turns.database;
-        let sql = self.site.options.member_query.as_deref().unwrap_or_default();
-        let (sql, used) = site::bind_members(sql, '?', &[":id", ":first", ":last"])?;
+        let Members { sql, parameters } =
+            sql::members(self.tables.options, Sqlite, &[":id", ":first", ":last"])?;
         let mut statement = prepare_reading(database, "member_query", &sql)?;
         let mut names = Vec::new();
         let mut search = |statement: &mut Statement, first: Option<i64>| {
-            let values = used.iter().map(|parameter| match *parameter {
+            let values = parameters.iter().map(|parameter| match *parameter {
                 ":name" => Value::from(name.to_owned()),
                 ":id" => id.map(str::to_owned).into(),
                 ":first" => first.into(),
@@ -70,7 +71,7 @@ impl Picker for Picking<'_> {
             self.turns.give_way()
         };
         search(&mut statement, None)?;
-        if used.contains(&":first") {
+        if parameters.contains(&":first") {
             // It spares a system call and a copy for each page. A fault can only end the worker.
             database.pragma_update(None, "mmap_size", i32::MAX)?;
             let (mut next, mut from) = (next_row(database, &sql)?, Some(i64::MIN));
@@ -89,7 +90,7 @@ impl Picker for Picking<'_> {
 
     fn names_of(&mut self, id: &str) -> Outcome<Vec<String>> {
         self.turns.give_way()?;
-        let rows = self.site.search_in(self.turns.database, Search::UserById, id)?;
+        let rows = self.tables.search_in(self.turns.database, Search::UserById, id)?;
         Ok(rows.into_iter().map(|row| row.name).collect())
     }
 
@@ -108,8 +109,8 @@ fn next_row<'a>(database: &'a Database, sql: &str) -> Outcome<Statement<'a>> {
     let lowest = |table: String| {
         format!("SELECT min(_rowid_) AS id FROM {} WHERE _rowid_ >= ?1", quote(&table))
     };
-    let named =
-        names_in(tables.raw_query())?.into_iter().filter(|table| site::has_word(sql, table));
+    let tokens = sql::tokens("member_query", sql, Sqlite)?;
+    let named = names_in(tables.raw_query())?.into_iter().filter(|table| tokens.has_name(table));
     // A table WITHOUT ROWID has no ranges.
     let each = Vec::from_iter(named.map(lowest).filter(|sql| database.prepare(sql).is_ok()));
     if each.is_empty() {

@@ -6,24 +6,25 @@ use pwhash_store::sqlite::{BY_NAME, Database, Finder, SqliteError, decoys, value
 use pwhash_store::{Error, ErrorKind, Field, Lookup, Options, Secret, Value};
 use rusqlite::{Row, Statement};
 
-use crate::site;
+use crate::sql::{self, Dialect::Sqlite};
 
-pub struct Site<'s> {
+/// The tables of one database, and the SQL by which the settings read them.
+pub(crate) struct Tables<'s> {
     path: &'s StorePath,
     pub(super) options: &'s Options,
     /// With its parameter numbered.
     query: Option<String>,
+    /// Safe to use as a subquery.
+    list: Option<String>,
 }
 
-impl<'s> Site<'s> {
-    pub fn new(path: &'s StorePath, options: &'s Options) -> Result<Self, Error> {
-        options.list.iter().try_for_each(|list| site::check_reads("list", list))?;
-        let query =
-            options.query.as_deref().map(|query| site::bind_query(query, '?')).transpose()?;
-        Ok(Site { path, options, query })
+impl<'s> Tables<'s> {
+    pub(crate) fn new(path: &'s StorePath, options: &'s Options) -> Result<Self, Error> {
+        let list = sql::list(options, Sqlite)?;
+        Ok(Tables { path, options, query: sql::query(options, Sqlite)?, list })
     }
 
-    pub fn finder<'a>(&self, database: &'a Database) -> Result<Finder<'a>, SqliteError> {
+    pub(crate) fn finder<'a>(&self, database: &'a Database) -> Result<Finder<'a>, SqliteError> {
         let Some(query) = &self.query else {
             return Finder::of_users(database, BY_NAME);
         };
@@ -31,8 +32,9 @@ impl<'s> Site<'s> {
         if finder.columns.position(Field::Username).is_some() {
             return Ok(finder);
         }
-        let statement =
-            database.prepare(&site::with_username(query)?).map_err(|_| site::no_username())?;
+        let statement = database
+            .prepare(&sql::with_username(query, Sqlite)?)
+            .map_err(|_| sql::no_username())?;
         Finder::new(database, statement, true)
     }
 
@@ -42,7 +44,7 @@ impl<'s> Site<'s> {
             let Origin { table, column } = origin(finder, Field::Username)?;
             Some(format!("SELECT {column} FROM {table}"))
         };
-        self.options.list.as_deref().map(site::as_subquery).or_else(traced)
+        self.list.clone().or_else(traced)
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<Lookup, Error> {
@@ -66,8 +68,7 @@ impl<'s> Site<'s> {
         search: Search,
         key: &str,
     ) -> Result<Vec<Named>, SqliteError> {
-        let Some(sql) = self.options.sql_for(search) else { return Ok(Vec::new()) };
-        let sql = site::bind_search(search, sql, '?')?;
+        let Some(sql) = sql::search(self.options, search, Sqlite)? else { return Ok(Vec::new()) };
         let mut statement = prepare_reading(database, search.setting(), &sql)?;
         let has_identity = statement.column_count() > 1;
         let rows = statement.query_map([key], |row| {

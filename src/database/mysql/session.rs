@@ -133,7 +133,7 @@ impl Session {
     }
 
     fn prepare(&mut self, sql: &str) -> Outcome<Prepared> {
-        let (sql, order) = syntax::positional(sql);
+        let (sql, order) = syntax::positional(sql)?;
         self.command(Command::COM_STMT_PREPARE, &sql);
         self.read_preceding()?;
         let packet = self.next()?.map_err(Report::failure)?;

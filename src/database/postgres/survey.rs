@@ -29,8 +29,12 @@ pub(super) fn take(session: &mut Session, shape: &Shape) -> Outcome<Survey> {
         Origin::Numbered { table, column } => numbers(ORIGIN, &[table.into(), column.into()]),
         _ => numbers(ORIGIN, &[0, 0]),
     };
-    let types: Vec<_> =
-        shape.all.iter().map(|it| it.type_id).filter(|id| *id >= value::FIRST_SITE_TYPE).collect();
+    let types: Vec<_> = shape
+        .all
+        .iter()
+        .map(|it| it.type_id)
+        .filter(|id| *id >= value::FIRST_CUSTOM_TYPE)
+        .collect();
     let mut requests = vec![origin(shape.username), origin(shape.password)];
     requests.extend(types.iter().map(|id| numbers(CATEGORY, &[(*id).into()])));
     requests.extend(shape.is_users.then(|| Request::new(schema::HAS_TABLE, &["pwhash_schema"])));

@@ -23,7 +23,7 @@ const NUMBERS: [u32; 6] = [20, 21, 23, 700, 701, 1700];
 const BITS: [u32; 2] = [1560, 1562];
 /// date, timestamp and timestamptz.
 const DATES: [u32; 3] = [1082, 1114, 1184];
-pub(super) const FIRST_SITE_TYPE: u32 = 16_384;
+pub(super) const FIRST_CUSTOM_TYPE: u32 = 16_384;
 
 /// What a custom or extension type holds.
 #[derive(Clone, Copy, PartialEq)]

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use pwhash_store::decoy::places as decoy_places;
 use pwhash_store::{Entry, ErrorKind, Lookup, Secret};
 
+use super::custom::Custom;
 use super::find::{Finder, listed_name};
-use super::site::Site;
 use crate::connection::{Connection, Outcome, REACH, Sampler};
 
 /// How long one survey of the store is reused. It affects only decoys, never a verdict.
@@ -29,8 +29,8 @@ enum Decoys {
 }
 
 impl Searcher {
-    pub(super) fn new(connection: &mut dyn Connection, site: &Site) -> Outcome<Searcher> {
-        let mut finder = Finder::new(connection, site)?;
+    pub(super) fn new(connection: &mut dyn Connection, custom: &Custom) -> Outcome<Searcher> {
+        let mut finder = Finder::new(connection, custom)?;
         let decoys = match finder.survey.sampler.take() {
             Some(sampler) => Decoys::Sampled(sampler),
             None => first_names(connection, &finder)?,

@@ -1,8 +1,10 @@
 //! Detects changes to the users without transferring them: the server computes a checksum. The
 //! server's write counters are not enough, because a busy application changes them all the time.
 
+use pwhash_backend::sql::{self, Dialect, Tokens};
+
+use super::custom::Custom;
 use super::find::Finder;
-use super::site::Site;
 use crate::connection::{Connection, Outcome, number, text};
 
 const READABLE: &str = "SELECT column_name FROM information_schema.columns
@@ -10,30 +12,32 @@ const READABLE: &str = "SELECT column_name FROM information_schema.columns
     ORDER BY ordinal_position";
 
 /// A checksum of all records. `None` if the custom SQL does not allow one.
-pub(super) fn of(connection: &mut dyn Connection, site: &Site) -> Outcome<Option<String>> {
-    let (Some(query), Some(each)) = (&site.query, &site.lateral) else {
+pub(super) fn of(connection: &mut dyn Connection, custom: &Custom) -> Outcome<Option<String>> {
+    let Some(query) = &custom.query else {
         return connection.digest_of("users");
     };
-    let Some(names) = Finder::new(connection, site)?.survey.names else {
+    let Some(names) = Finder::new(connection, custom)?.survey.names else {
         return Ok(None);
     };
-    if connection.has_lateral() {
-        let rows =
-            format!("(SELECT t.* FROM ({names}\n) pwhash_names (name), LATERAL ({each}\n) t)");
-        return connection.digest_of(&rows);
+    let query = sql::tokens("query", query, custom.dialect)?;
+    if custom.dialect == Dialect::Mysql {
+        return of_tables(connection, &[query, sql::tokens("list", &names, custom.dialect)?]);
     }
-    of_tables(connection, &format!("{query} {names}").to_lowercase())
+    let mut edits = query.replacing("$1", " pwhash_names.name::text");
+    edits.push(query.closing());
+    let each = query.edited(edits);
+    connection
+        .digest_of(&format!("(SELECT t.* FROM ({names}) pwhash_names (name), LATERAL ({each}) t)"))
 }
 
-/// MariaDB cannot run a statement for each name by itself, so every table that `sql` names counts,
-/// with all the columns that the account may read.
-fn of_tables(connection: &mut dyn Connection, sql: &str) -> Outcome<Option<String>> {
-    let is_named = |name: &str| {
-        let is_word = |c: char| c.is_alphanumeric() || c == '_';
-        sql.match_indices(&name.to_lowercase()).any(|(at, name)| {
-            !sql[..at].ends_with(is_word) && !sql[at + name.len()..].starts_with(is_word)
-        })
-    };
+/// MariaDB cannot run a statement for each name by itself, so every table that the `statements` name
+/// counts, with all the columns that the account may read.
+fn of_tables(connection: &mut dyn Connection, statements: &[Tokens]) -> Outcome<Option<String>> {
+    // Such a comment may name a table too.
+    if statements.iter().any(|it| it.has_executable_comment) {
+        return Ok(None);
+    }
+    let is_named = |name: &str| statements.iter().any(|it| it.has_name(name));
     let all = "SELECT table_schema, table_name, table_schema = DATABASE() FROM information_schema.tables ORDER BY 1, 2";
     let mut digests = Vec::new();
     for row in connection.ask(all, &[])?.rows {

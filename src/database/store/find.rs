@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use pwhash_backend::site;
+use pwhash_backend::sql::{Dialect, no_username, with_username};
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::sql::{self, Columns};
 use pwhash_store::{Entry, ErrorKind, Field, Value};
 
-use super::site::Site;
+use super::custom::Custom;
 use crate::connection::{Answer, Column, Connection, Outcome, Request, Row, Shape, Survey};
 use crate::failure::{Failure, Objection};
 
@@ -23,19 +23,21 @@ pub(super) struct Finder {
 }
 
 impl Finder {
-    pub(super) fn new(connection: &mut dyn Connection, site: &Site) -> Outcome<Finder> {
-        let (place, (statement, columns)) = match &site.query {
-            Some(query) => ("the result of `query`", describe_query(connection, query)?),
+    pub(super) fn new(connection: &mut dyn Connection, custom: &Custom) -> Outcome<Finder> {
+        let (place, (statement, columns)) = match &custom.query {
+            Some(query) => {
+                ("the result of `query`", describe_query(connection, query, custom.dialect)?)
+            }
             None => ("the table users", describe_users(connection)?),
         };
-        let mut fields = fields_of(&columns, site.query.is_some())?;
+        let mut fields = fields_of(&columns, custom.query.is_some())?;
         let column = |field| columns.get(fields.position(field)?);
         let (username, password) =
-            column(Field::Username).zip(column(Field::Password)).ok_or_else(site::no_username)?;
-        let shape = Shape { all: &columns, username, password, is_users: site.query.is_none() };
+            column(Field::Username).zip(column(Field::Password)).ok_or_else(no_username)?;
+        let shape = Shape { all: &columns, username, password, is_users: custom.query.is_none() };
         let mut survey = connection.survey(&shape)?;
         fields.drop_marks_if(|| Outcome::Ok(survey.is_ours))?;
-        survey.names = site.list.clone().or(survey.names);
+        survey.names = custom.list.clone().or(survey.names);
         Ok(Finder { statement, columns, fields, place, survey })
     }
 
@@ -125,13 +127,13 @@ impl Finder {
 /// The rows of `name_query` or `group_query`.
 pub(super) fn search(
     connection: &mut dyn Connection,
-    site: &Site,
+    custom: &Custom,
     search: Search,
     key: &str,
 ) -> Outcome<Vec<Named>> {
     let sql = match search {
-        Search::UserById => &site.name_query,
-        Search::GroupByName => &site.group_query,
+        Search::UserById => &custom.name_query,
+        Search::GroupByName => &custom.group_query,
     };
     let Some(sql) = sql else { return Ok(Vec::new()) };
     if !connection.lacked(&[key])?.is_empty() {
@@ -173,7 +175,11 @@ fn describe_users(connection: &mut dyn Connection) -> Outcome<Described> {
     })
 }
 
-fn describe_query(connection: &mut dyn Connection, query: &str) -> Outcome<Described> {
+fn describe_query(
+    connection: &mut dyn Connection,
+    query: &str,
+    dialect: Dialect,
+) -> Outcome<Described> {
     let described = describe(connection, query).map_err(|failure| match failure.objection() {
         Some(Objection::Forbidden(_)) => failure.advise(
             ErrorKind::Unavailable,
@@ -184,8 +190,8 @@ fn describe_query(connection: &mut dyn Connection, query: &str) -> Outcome<Descr
     if fields_of(&described.1, true)?.position(Field::Username).is_some() {
         return Ok(described);
     }
-    match describe(connection, &site::with_username(query)?) {
-        Err(failure) if failure.is_rejection() => Err(site::no_username().into()),
+    match describe(connection, &with_username(query, dialect)?) {
+        Err(failure) if failure.is_rejection() => Err(no_username().into()),
         described => described,
     }
 }

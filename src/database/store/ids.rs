@@ -3,7 +3,7 @@
 use pwhash_backend::{Allocation, IdKind};
 use pwhash_store::{ErrorKind, Value};
 
-use super::site::Site;
+use super::custom::Custom;
 use crate::connection::{Connection, IdsTable, Lock, Outcome, Request, number, text};
 use crate::failure::Failure;
 
@@ -12,11 +12,11 @@ const ROWS_AN_INSERT: usize = 500;
 /// `None` if there is a custom `query` and we may not create the table.
 pub(super) fn known(
     connection: &mut dyn Connection,
-    site: &Site,
+    custom: &Custom,
 ) -> Outcome<Option<Vec<Allocation>>> {
     match connection.ids_table()? {
         IdsTable::Present => read(connection).map(Some),
-        IdsTable::Forbidden if site.query.is_some() => Ok(None),
+        IdsTable::Forbidden if custom.query.is_some() => Ok(None),
         IdsTable::Creatable | IdsTable::Forbidden => Ok(Some(Vec::new())),
     }
 }
@@ -67,11 +67,11 @@ pub(super) fn extend(
 /// Gives the id of the user `old`, if there is one, to `new`.
 pub(super) fn rename(
     connection: &mut dyn Connection,
-    site: &Site,
+    custom: &Custom,
     old: &str,
     new: &str,
 ) -> Outcome<()> {
-    if !site.keeps_ids || connection.ids_table()? != IdsTable::Present {
+    if !custom.options.keeps_ids || connection.ids_table()? != IdsTable::Present {
         return Ok(());
     }
     connection.lock(Lock::AllocateIds)?;

@@ -2,13 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use pwhash_backend::{Picker, site};
+use pwhash_backend::Picker;
+use pwhash_backend::sql::{self, Members};
 use pwhash_store::identity::Search;
 use pwhash_store::wanted::SEARCH_TIME;
 use pwhash_store::{Entry, ErrorKind, Value};
 
+use super::custom::Custom;
 use super::find::{self, Finder, listed_name};
-use super::site::Site;
 use crate::connection::{Connection, Outcome, Request};
 use crate::failure::{Failure, Objection, Scope};
 
@@ -17,14 +18,19 @@ pub(super) const SINGLY: usize = 100;
 
 pub(super) struct Picking<'a> {
     connection: &'a mut dyn Connection,
-    site: &'a Site,
+    custom: &'a Custom,
     finder: Finder,
     began: Instant,
 }
 
 impl<'a> Picking<'a> {
-    pub(super) fn new(connection: &'a mut dyn Connection, site: &'a Site) -> Outcome<Self> {
-        Ok(Self { finder: Finder::new(connection, site)?, connection, site, began: Instant::now() })
+    pub(super) fn new(connection: &'a mut dyn Connection, custom: &'a Custom) -> Outcome<Self> {
+        Ok(Self {
+            finder: Finder::new(connection, custom)?,
+            connection,
+            custom,
+            began: Instant::now(),
+        })
     }
 
     /// Every name, in order.
@@ -37,7 +43,7 @@ impl<'a> Picking<'a> {
     }
 
     fn list(&self) -> Outcome<String> {
-        Ok(self.finder.survey.names.clone().ok_or_else(site::no_list)?)
+        Ok(self.finder.survey.names.clone().ok_or_else(sql::no_list)?)
     }
 
     fn listed(&mut self, sql: &str) -> Outcome<Vec<String>> {
@@ -58,9 +64,9 @@ impl Picker for Picking<'_> {
     type Fault = Failure;
 
     fn members(&mut self, name: &str, id: Option<&str>) -> Outcome<Vec<String>> {
-        let sql = self.site.member_query.as_deref().unwrap_or_default();
-        let (sql, used) = site::bind_members(sql, '$', &[":id"])?;
-        let values = [Some(name), id].into_iter().take(used.len());
+        let Members { sql, parameters } =
+            sql::members(&self.custom.options, self.custom.dialect, &[":id"])?;
+        let values = [Some(name), id].into_iter().take(parameters.len());
         let values = values.map(|it| it.map_or(Value::Null, |text| Value::Text(text.into())));
         let more: Duration = SEARCH_TIME.saturating_sub(self.began.elapsed());
         let answer =
@@ -76,7 +82,7 @@ impl Picker for Picking<'_> {
     }
 
     fn names_of(&mut self, id: &str) -> Outcome<Vec<String>> {
-        let rows = find::search(self.connection, self.site, Search::UserById, id)?;
+        let rows = find::search(self.connection, self.custom, Search::UserById, id)?;
         self.connection.wire().renew();
         Ok(rows.into_iter().map(|row| row.name).collect())
     }

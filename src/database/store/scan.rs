@@ -3,22 +3,22 @@
 use pwhash_backend::{Picker, Unread};
 use pwhash_store::{Entry, sql};
 
+use super::custom::Custom;
 use super::find::Finder;
 use super::picking::Picking;
-use super::site::Site;
 use crate::connection::{Connection, Outcome, number};
 use crate::failure::Failure;
 
 pub(super) fn all(
     connection: &mut dyn Connection,
-    site: &Site,
+    custom: &Custom,
     visit: &mut dyn FnMut(Entry),
 ) -> Outcome<()> {
-    if site.query.is_none() {
-        let finder = Finder::new(connection, site)?;
+    if custom.query.is_none() {
+        let finder = Finder::new(connection, custom)?;
         return table(connection, &finder, visit);
     }
-    let mut picking = Picking::new(connection, site)?;
+    let mut picking = Picking::new(connection, custom)?;
     let names = picking.all_names()?;
     picking.find_each(&names, visit)
 }
@@ -46,11 +46,11 @@ fn table(
 
 /// The columns that match no field, and how many rows have a value in each. With a custom `query`,
 /// each such column counts as one record.
-pub(super) fn unread(connection: &mut dyn Connection, site: &Site) -> Outcome<Unread> {
+pub(super) fn unread(connection: &mut dyn Connection, custom: &Custom) -> Outcome<Unread> {
     let mut unread = Unread::default();
-    let Finder { columns, fields, .. } = Finder::new(connection, site)?;
+    let Finder { columns, fields, .. } = Finder::new(connection, custom)?;
     for name in (0..columns.len()).filter(|at| fields.ignores(*at)).map(|at| &columns[at].name) {
-        if site.query.is_some() {
+        if custom.query.is_some() {
             unread.add(name, 1);
             continue;
         }

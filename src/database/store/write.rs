@@ -2,30 +2,32 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use pwhash_backend::edit::change::{check_renaming, new_name};
+use pwhash_backend::edit::change::{check, check_renaming, new_name};
+use pwhash_backend::edit::sql::{
+    check_updated, check_written, fields_to_write, new_records, version_for,
+};
 use pwhash_store::encoding::is_stray;
 use pwhash_store::{Change, Entry, ErrorKind, Field, Value, sql};
 
-use super::{find::Finder, ids, picking::SINGLY, site::Site};
+use super::{custom::Custom, find::Finder, ids, picking::SINGLY};
 use crate::connection::{BATCH, Connection, Lock, Outcome, Verb, new_value};
 use crate::failure::{Failure, Objection};
 
 pub(super) fn apply(
     connection: &mut dyn Connection,
-    site: &Site,
+    custom: &Custom,
     changes: &[Change],
     tick: &dyn Fn(),
 ) -> Outcome<()> {
-    let version =
-        pwhash_backend::edit::sql::version_for(pwhash_backend::edit::sql::new_records(changes));
+    let version = version_for(new_records(changes));
     let adds = changes.iter().any(|change| matches!(change, Change::Add(_)));
     let renamed = changes.iter().find_map(new_name);
-    if site.query.is_none() && (adds || version > 1 || renamed.is_some()) {
+    if custom.query.is_none() && (adds || version > 1 || renamed.is_some()) {
         // A row that is not there cannot be locked, and a custom table may have no unique index.
         connection.lock(Lock::AddUsers)?;
         connection.migrate(version)?;
     }
-    let finder = &Finder::new(connection, site)?;
+    let finder = &Finder::new(connection, custom)?;
     if !finder.survey.has_transactions {
         if changes.len() > 1 {
             let cause = "the table has no transactions, so it takes only one change at a time; \
@@ -35,11 +37,11 @@ pub(super) fn apply(
         // Its rows cannot be locked either, but at least our own writers can take turns.
         connection.lock(Lock::AddUsers)?;
     }
-    let mut writer = Writer { connection, site, finder };
+    let mut writer = Writer { connection, custom, finder };
     if let Some(name) = renamed {
         return writer.rename(changes, name);
     }
-    let most = if site.update.is_some() { SINGLY } else { BATCH };
+    let most = if custom.update.is_some() { SINGLY } else { BATCH };
     let mut rest = changes;
     while !rest.is_empty() {
         // Changes to different names do not depend on each other's order.
@@ -71,29 +73,23 @@ fn check_legible(change: &Change, field: Field) -> Outcome<()> {
 
 struct Writer<'a> {
     connection: &'a mut dyn Connection,
-    site: &'a Site,
+    custom: &'a Custom,
     finder: &'a Finder,
 }
 
 impl Writer<'_> {
     fn make(&mut self, batch: &[Change]) -> Outcome<()> {
-        let Writer { finder, site, .. } = *self;
+        let Writer { finder, custom, .. } = *self;
         let mut plans = Vec::new();
         for (change, current) in batch.iter().zip(self.fetch(batch)?) {
-            pwhash_backend::edit::change::check(change, finder.place, current.as_ref())?;
-            plans.push(pwhash_backend::edit::sql::fields_to_write(
-                change,
-                finder.place,
-                &finder.fields,
-                site.query.is_some(),
-                site.update.is_some(),
-            )?);
+            check(change, finder.place, current.as_ref())?;
+            plans.push(fields_to_write(change, finder.place, &finder.fields, &custom.options)?);
         }
         let mut alike: BTreeMap<_, Vec<_>> = BTreeMap::new();
         for (change, fields) in batch.iter().zip(&plans) {
             fields.iter().try_for_each(|field| check_legible(change, *field))?;
             let mut fields = fields.clone();
-            if let (Change::Replace { new, .. }, Some(update)) = (change, &site.update)
+            if let (Change::Replace { new, .. }, Some(update)) = (change, &custom.update)
                 && fields.contains(&Field::Password)
             {
                 self.run_update(update, change, new.password.expose())?;
@@ -116,42 +112,31 @@ impl Writer<'_> {
             })?;
         }
         for ((change, fields), stored) in batch.iter().zip(&plans).zip(self.fetch(batch)?) {
-            pwhash_backend::edit::sql::check_written(
-                change,
-                finder.place,
-                fields,
-                stored.as_ref(),
-            )?;
+            check_written(change, finder.place, fields, stored.as_ref())?;
         }
         Ok(())
     }
 
     /// Also renames the user's row in the table of ids, so that every machine keeps the id.
     fn rename(&mut self, changes: &[Change], new: &str) -> Outcome<()> {
-        let (finder, site, change) = (self.finder, self.site, &changes[0]);
+        let (finder, custom, change) = (self.finder, self.custom, &changes[0]);
         let (old, place) = (change.name(), finder.place);
         let stored = self.fetch_names(vec![old, new])?;
         check_renaming(changes, place, stored[1].as_ref())?;
-        pwhash_backend::edit::change::check(change, place, stored[0].as_ref())?;
-        let fields = pwhash_backend::edit::sql::fields_to_write(
-            change,
-            place,
-            &finder.fields,
-            site.query.is_some(),
-            false,
-        )?;
+        check(change, place, stored[0].as_ref())?;
+        let fields = fields_to_write(change, place, &finder.fields, &custom.options)?;
         // Where `Ann` also matches `ann`, it may be too late to notice afterwards.
         let alike = self.connection.ask_all(&[finder.request(old)])?;
-        pwhash_backend::edit::sql::check_updated(change, place, alike[0].rows.len() as u64)?;
+        check_updated(change, place, alike[0].rows.len() as u64)?;
         let refused = |failure: Failure| {
             failure.advise(ErrorKind::Unsupported, "the table rejects this name")
         };
         self.connection
             .ask("UPDATE users SET username = $1 WHERE username = $2", &[new, old])
             .map_err(refused)?;
-        ids::rename(self.connection, site, old, new)?;
+        ids::rename(self.connection, custom, old, new)?;
         let stored = self.fetch_names(vec![new])?;
-        Ok(pwhash_backend::edit::sql::check_written(change, place, &fields, stored[0].as_ref())?)
+        Ok(check_written(change, place, &fields, stored[0].as_ref())?)
     }
 
     fn fetch(&mut self, batch: &[Change]) -> Outcome<Vec<Option<Entry>>> {
@@ -160,7 +145,7 @@ impl Writer<'_> {
 
     /// What is stored for each name. The rows of the table stay locked.
     fn fetch_names(&mut self, names: Vec<&str>) -> Outcome<Vec<Option<Entry>>> {
-        if self.site.query.is_some() {
+        if self.custom.query.is_some() {
             return self.finder.find_each(self.connection, &names);
         }
         let mut found: HashMap<String, Option<Entry>> = HashMap::new();
@@ -179,14 +164,10 @@ impl Writer<'_> {
         if !finder.survey.has_transactions {
             // Where `Ann` also matches `ann`, it would be too late to notice afterwards.
             let alike = self.connection.ask_all(&[finder.request(change.name())])?;
-            pwhash_backend::edit::sql::check_updated(
-                change,
-                finder.place,
-                alike[0].rows.len() as u64,
-            )?;
+            check_updated(change, finder.place, alike[0].rows.len() as u64)?;
         }
         let answer = self.connection.ask(update, &[change.name(), hash]).map_err(blame_update)?;
-        Ok(pwhash_backend::edit::sql::check_updated(change, finder.place, answer.changed)?)
+        Ok(check_updated(change, finder.place, answer.changed)?)
     }
 }
 

@@ -56,8 +56,7 @@ impl Site {
     /// Both would fall back to something worse without a word, so they are compared with the owner's.
     fn the_checksum_and_the_decoys_work(&self, table: &str) {
         let config = format!("config={}", self.host.path("/etc/pwhash/pwhash.toml").display());
-        let mut options = Settings::load(&[&config]).unwrap().options;
-        pwhash_backend::site::bind_service(&mut options);
+        let options = Settings::load(&[&config]).unwrap().options;
         let open = |url: String| crate::postgres::open_with(&url, &options);
         let (mut reader, mut owner) =
             (open(self.database.readers_url()), open(self.database.owners_url()));

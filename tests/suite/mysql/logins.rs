@@ -109,3 +109,15 @@ fn pam_mysql_and_this_module_agree_on_one_table() {
     host.login(Login::passwd("", "ann", &["it's \"new\""; 2])).expect(SUCCESS, "");
     agree("it's \"new\"");
 }
+
+#[test]
+fn an_apostrophe_in_a_comment_does_not_hide_the_service() {
+    let database = Database::new(&format!(
+        "CREATE TABLE people SELECT 'ann' AS name, '{SHA512_CRYPT}' AS hash"
+    ));
+    let query = "SELECT name AS username, hash AS password FROM people # the user's row
+        WHERE name = :username AND :service <> 'ftp'";
+    let store = format!("store = 'mysql:///{}?socket={}'", database.name, SHARED.socket());
+    let host = host_with(&format!("{store}\nquery = '''{query} '''"));
+    host.auth("", "ann", PASSWORD).expect(SUCCESS, "");
+}

@@ -216,3 +216,40 @@ fn an_applications_database_gets_a_table_of_ids_only_if_that_is_wanted_and_allow
     assert_eq!(database.sql("SHOW TABLES"), "members");
     assert_eq!(owner.shared_ids(0, &ann), Ok(Some(ann.to_vec())));
 }
+
+#[test]
+fn quotes_and_comments_end_where_the_server_ends_them() {
+    let Database { url, .. } = Database::new("");
+    let cases = [
+        ("'a' # the user's row :x\n", "a"),
+        ("'é' -- it's\r:x\n", "é"),
+        (r"'it\'s :x'", "it's :x"),
+        (r"'a\\'", r"a\"),
+        (r#""it's \" :x""#, "it's \" :x"),
+        (r"N'it\'s'", "it's"),
+        ("concat(1--1, ' :x')", "2 :x"),
+        ("'a' /* /* it's */", "a"),
+        ("concat('a' /*! , 'b' */ /*M! , 'c' */)", "abc"),
+        (r"(SELECT a$1 FROM (SELECT '$$' AS a$1, 1 AS `it's :x\`) t)", "$$"),
+    ];
+    crate::postgres::assert_read_as_by_the_database(&|options| open_with(&url, options), &cases);
+    for tail in [r"'\'", "`", "/*"] {
+        let options = site(&format!("SELECT :username {tail}"), None, None);
+        refused(pwhash_database::open(&url, &options), ErrorKind::BadQuery, "does not end");
+    }
+    // The server runs this comment, so it is not trimmed from the list.
+    let query = "SELECT :username AS username, '$x' AS password";
+    let list = "SELECT 'ann' /*! UNION SELECT 'bob' */; --";
+    assert_eq!(everyone(&mut *open_with(&url, &site(query, None, Some(list)))).len(), 2);
+}
+
+#[test]
+fn a_missing_privilege_has_a_kind_where_the_command_needs_one() {
+    let database = Database::new(MEMBERS);
+    let url = database.url_with("USAGE ON *.*");
+    refused(open(&url).find("Ann"), ErrorKind::DatabaseForbidden, "1044");
+    let url = database.url_with("SELECT (login) ON members");
+    let query = "SELECT :username AS username, '' AS password";
+    let mut store = open_with(&url, &site(query, None, Some("SELECT hash FROM members")));
+    refused(store.scan(&mut drop), ErrorKind::ColumnForbidden, "1143");
+}

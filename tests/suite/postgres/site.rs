@@ -185,3 +185,29 @@ fn an_applications_database_gets_a_table_of_ids_only_if_that_is_wanted_and_allow
     assert_eq!(open_with(&url, &options).shared_ids(0, &ann), Ok(Some(ann.to_vec())));
     assert_eq!(preset.shared_ids(0, &[]), Ok(None));
 }
+
+#[test]
+fn quotes_and_comments_end_where_the_server_ends_them() {
+    let url = database("");
+    let cases = [
+        (r"'a\'", r"a\"),
+        ("'it''s :x ?'", "it's :x ?"),
+        (r"E'it\'s :x'", "it's :x"),
+        (r"E'\xc3\xa9\303\251\ud83d\ude00'", "éé😀"),
+        (r"U&'\00e9 :x'", "é :x"),
+        ("$$it's :x$$", "it's :x"),
+        ("$q$ $$ ' :x $1 $q$", " $$ ' :x $1 "),
+        ("'é' /* a /* it's */ :x */", "é"),
+        ("'a' ||/* it's */ 'b'", "ab"),
+        ("'a' ||--it's\r'b'", "ab"),
+        ("(5 # 1)::text", "4"),
+        ("('{\"k\": 1}'::jsonb ? 'k')::text", "true"),
+        ("(SELECT (t)._a$1 FROM (SELECT 'a' AS _a$1, 1 AS \"it's :x\") t)", "a"),
+        ("(ARRAY['a', 'b'])[2]", "b"),
+    ];
+    assert_read_as_by_the_database(&|options| open_with(&url, options), &cases);
+    for tail in ["'", "\"", "/* /* */", "$$", r"E'\'"] {
+        let options = site(&format!("SELECT :username {tail}"), None, None);
+        refused(pwhash_database::open(&url, &options), ErrorKind::BadQuery, "does not end");
+    }
+}

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use pwhash_store::{Field, Value};
 
-use super::{is_any, tokens};
+use super::tokens::{Edit, Tokens};
 
 /// What may stand between SELECT and its first column, besides MySQL's `SQL_` words.
 const MODIFIERS: &[&str] = &["all", "distinct", "distinctrow", "high_priority", "straight_join"];
@@ -16,37 +16,19 @@ const AFTER_COLUMNS: &[&str] =
 /// A name that follows one of these is an operand, and no alias.
 const OPERATORS: &[&str] = &["not", "and", "or", "xor", "is", "from", "like", "ilike", "between"];
 
-/// Rewrites `sql` so that each such test in a `disabled` column gives true instead of NULL.
-pub(super) fn refusing_null(sql: &str) -> String {
-    let tokens = tokens(sql);
-    let words = Words(tokens.iter().map(|token| &sql[token.clone()]).collect());
-    let mut insertions = Vec::new();
-    for test in words.disabled_columns().into_iter().flat_map(|column| words.negations(column)) {
-        insertions.push((tokens[test.start].start, " COALESCE("));
-        insertions.push((tokens[test.end - 1].end, ", '1')"));
+/// The edits that make each such test in a `disabled` column give true instead of NULL.
+pub(super) fn refusing_null(tokens: &Tokens) -> Vec<Edit> {
+    let mut edits = Vec::new();
+    for test in tokens.disabled_columns().into_iter().flat_map(|column| tokens.negations(column)) {
+        let (start, end) = (tokens.spans[test.start].start, tokens.spans[test.end - 1].end);
+        edits.push((start..start, " COALESCE(".into()));
+        edits.push((end..end, ", '1')".into()));
     }
-    insertions.sort_unstable();
-    let mut sql = sql.to_owned();
-    insertions.into_iter().rev().for_each(|(at, text)| sql.insert_str(at, text));
-    sql
+    edits
 }
 
-/// A statement's tokens. All ranges below are token indexes.
-struct Words<'a>(Vec<&'a str>);
-
-impl Words<'_> {
-    fn word(&self, at: usize) -> &str {
-        self.0.get(at).copied().unwrap_or_default()
-    }
-
-    fn is(&self, at: usize, words: &[&str]) -> bool {
-        is_any(self.word(at), words)
-    }
-
-    fn name(&self, at: usize) -> &str {
-        self.word(at).trim_matches(['"', '`'])
-    }
-
+/// All ranges here are of tokens.
+impl Tokens<'_> {
     /// The top-level tokens of `range`, outside brackets and CASE, up to an unmatched `)`.
     fn outer(&self, range: Range<usize>) -> Vec<usize> {
         let (mut outer, mut open) = (Vec::new(), Vec::new());
@@ -68,7 +50,7 @@ impl Words<'_> {
 
     /// The columns of the SELECT at `select`, with their aliases.
     fn columns(&self, select: usize) -> Vec<Range<usize>> {
-        let mut outer = &self.outer(select + 1..self.0.len())[..];
+        let mut outer = &self.outer(select + 1..self.spans.len())[..];
         loop {
             outer = match outer {
                 [on, _, _, rest @ ..] if self.is(*on, &["on"]) => rest,
@@ -87,7 +69,7 @@ impl Words<'_> {
     fn split_alias(&self, column: Range<usize>) -> (Range<usize>, Option<&str>) {
         let (start, last) = (column.start, column.end - 1);
         let is_operand = |at| {
-            self.word(at).ends_with(|c: char| c.is_alphanumeric() || "_)'\"`".contains(c))
+            self.word(at).ends_with(|c: char| c.is_alphanumeric() || "_)]'\"`".contains(c))
                 && !self.is(at, OPERATORS)
         };
         if column.len() > 2 && self.is(last - 1, &["as"]) {
@@ -108,7 +90,7 @@ impl Words<'_> {
         let (mut found, mut depth) = (Vec::new(), 0);
         // For each SELECT so far: its depth, and where among its columns `disabled` is.
         let mut earlier: Vec<(i32, Option<usize>)> = Vec::new();
-        for at in 0..self.0.len() {
+        for at in 0..self.spans.len() {
             depth += i32::from(self.is(at, &["("])) - i32::from(self.is(at, &[")"]));
             if !self.is(at, &["select"]) {
                 continue;
@@ -116,8 +98,9 @@ impl Words<'_> {
             let columns = self.columns(at);
             let has_star = columns.iter().any(|column| self.is(column.end - 1, &["*"]));
             let columns: Vec<_> = columns.into_iter().map(|it| self.split_alias(it)).collect();
-            let named = (columns.iter())
-                .position(|(_, alias)| alias.is_some_and(|alias| is_any(alias, &["disabled"])));
+            let named = (columns.iter()).position(|(_, alias)| {
+                alias.is_some_and(|alias| alias.eq_ignore_ascii_case("disabled"))
+            });
             let before = (0..at).rfind(|at| !self.is(*at, &["(", "all", "distinct"]));
             let inherited = (earlier.iter().rfind(|select| select.0 == depth))
                 .filter(|_| !has_star && before.is_some_and(|at| self.is(at, &["union"])))
@@ -142,10 +125,12 @@ impl Words<'_> {
         let (Range { start, end }, outer) = (expression.clone(), self.outer(expression.clone()));
         let mut in_between = false;
         for &at in &outer {
-            if self.is(at, &["or"]) || self.is(at, &["and"]) && !std::mem::take(&mut in_between) {
+            if self.is(at, &["or"]) || self.is(at, &["and"]) && !in_between {
                 return [self.negations(start..at), self.negations(at + 1..end)].concat();
             }
-            in_between |= self.is(at, &["between"]);
+            if self.is(at, &["between", "and"]) {
+                in_between = self.is(at, &["between"]);
+            }
         }
         let is_cast = |rest: &[usize]| matches!(rest, [sign, _] if self.is(*sign, &["::"]));
         match outer[..] {
@@ -161,12 +146,12 @@ impl Words<'_> {
                 let end = self.outer(open + 1..close).into_iter().find(|at| self.is(*at, &["as"]));
                 end.map_or_else(Vec::new, |end| self.negations(open + 1..end))
             }
-            _ => Vec::from_iter(self.says_inactive(&expression, &outer).then_some(expression)),
+            _ => Vec::from_iter(self.tests_for_inactive(&expression, &outer).then_some(expression)),
         }
     }
 
     /// Whether this is a plain comparison that holds where `active` or its like is false.
-    fn says_inactive(&self, test: &Range<usize>, outer: &[usize]) -> bool {
+    fn tests_for_inactive(&self, test: &Range<usize>, outer: &[usize]) -> bool {
         let is_sign = |at: &usize| self.is(*at, &["=", "<", ">", "!", "not", "in"]);
         let signs: Vec<_> = outer.iter().copied().filter(is_sign).collect();
         let (Some(first), Some(last)) = (signs.first(), signs.last()) else { return false };
@@ -182,7 +167,7 @@ impl Words<'_> {
             _ => return false,
         };
         let has = |flag| value.clone().any(|at| flag_of(self.word(at)) == Some(flag));
-        match self.0[*first..=*last].concat().to_lowercase().as_str() {
+        match String::from_iter((*first..=*last).map(|at| self.word(at))).to_lowercase().as_str() {
             "=" | "==" | "in" => !has(true),
             "<>" | "!=" | "notin" => !has(false),
             "<" | "<=" => is_on_left,
@@ -206,7 +191,9 @@ mod tests {
     /// Each test that must refuse a NULL stands between `«` and `»`.
     fn check(marked: &str) {
         let expected = marked.replace('«', " COALESCE(").replace('»', ", '1')");
-        assert_eq!(refusing_null(&marked.replace(['«', '»'], "")), expected);
+        let sql = marked.replace(['«', '»'], "");
+        let tokens = Tokens::new(&sql, crate::sql::Dialect::Postgres).unwrap();
+        assert_eq!(tokens.edited(refusing_null(&tokens)), expected);
     }
 
     #[test]
