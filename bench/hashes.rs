@@ -6,57 +6,12 @@ use pwhash_kernels::Cpu;
 use pwhash_tests::code::{AUTH_ERR, USER_UNKNOWN};
 use pwhash_tests::{PWHASH, run};
 
-use crate::chart::{self, Bar};
-use crate::login::{Service, pwhash};
-use crate::peers::{self, Peer};
+use crate::contest::{ROUNDS, bare_argon2, compare, contenders, login, stored};
+use crate::login::{RELEASED, Service};
 use crate::table::{self, figure};
-use crate::timing::{race, rate, time};
+use crate::timing::{race, rate};
 use crate::work::{ALL, DEFAULT, PASSWORD, Work};
-
-const ROUNDS: usize = 21;
-
-/// Logs in a user of the default store, whose hash a peer made.
-pub(crate) fn login(work: Work, name: &str) -> impl Fn() + use<> {
-    pwhash(&["user", "add", name, "--hash", &stored(work)]);
-    let (service, name) = (Service::ours(""), name.to_owned());
-    move || service.admit(&name)
-}
-
-pub(crate) fn stored(work: Work) -> String {
-    let peers = peers::all(work);
-    let peer = peers
-        .first()
-        .unwrap_or_else(|| panic!("no library does {work}: install bench/packages.txt"));
-    work.stored(&(peer.hash)())
-}
-
-/// The peers that might be the fastest. The others would only make the race longer.
-pub(crate) fn contenders(work: Work) -> Vec<Peer> {
-    let best_of_three = |peer: &Peer| (0..3).map(|_| time(|| peer.run())).fold(f64::MAX, f64::min);
-    let peers: Vec<_> =
-        peers::all(work).into_iter().map(|peer| (best_of_three(&peer), peer)).collect();
-    let best = peers.iter().map(|(time, _)| *time).fold(f64::MAX, f64::min);
-    peers.into_iter().filter(|(time, _)| *time < 1.3 * best).map(|(_, peer)| peer).collect()
-}
-
-/// Races `ours` with `peers`, and prints a row about it and the fastest of them.
-pub(crate) fn compare(label: String, ours: &dyn Fn(), peers: &[Peer]) -> Bar {
-    let hashes: Vec<_> = peers.iter().map(|peer| || peer.run()).collect();
-    let contestants: Vec<_> = hashes.iter().map(|hash| hash as &dyn Fn()).chain([ours]).collect();
-    let mut times = race(ROUNDS, &contestants);
-    let ours = times.pop().unwrap();
-    let (theirs, peer) =
-        times.iter().zip(peers).min_by(|a, b| a.0.median().total_cmp(&b.0.median())).unwrap();
-    let ratio = ours.ratio(theirs);
-    table::row(&[
-        &label,
-        &figure(ours.median()),
-        peer.name,
-        &figure(theirs.median()),
-        &format!("{ratio:.2}"),
-    ]);
-    Bar { label, peer: peer.name, ratio }
-}
+use crate::{chart, machine, peers, users};
 
 pub(crate) fn against_peers() {
     table::start(
@@ -67,14 +22,14 @@ pub(crate) fn against_peers() {
     let bars = rows.map(|(i, &work)| {
         compare(work.to_string(), &login(work, &format!("user{i}")), &contenders(work))
     });
-    chart::draw(&bars.collect::<Vec<_>>(), &crate::machine());
+    chart::draw(&bars.collect::<Vec<_>>(), &machine::description());
     table::end();
 }
 
 /// No hash may get slower from one release to the next.
 pub(crate) fn against_the_last_release() {
     table::start("Each hash beside 0.2.0", &["hash", "login, ms", "0.2.0, ms", "ratio"]);
-    let released = Service::new(crate::worker::RELEASED);
+    let released = Service::new(RELEASED);
     for (i, &work) in ALL.iter().enumerate() {
         let name = format!("user{i}");
         let times = race(ROUNDS, &[&login(work, &name), &|| released.admit(&name)]);
@@ -88,7 +43,7 @@ pub(crate) fn against_the_command() {
     table::start("The default Argon2id", &["work", "ms", "libsodium, ms", "ratio"]);
     let (hash, sodium) = (stored(DEFAULT), peers::sodium(DEFAULT).unwrap());
     let verify = || drop(run(Command::new(PWHASH).args(["verify", &hash]), PASSWORD).ok());
-    let bare = crate::plainer::argon2(Cpu::detect(), DEFAULT);
+    let bare = bare_argon2(Cpu::detect(), DEFAULT);
     let works: [(&str, &dyn Fn()); 3] = [
         ("a login", &login(DEFAULT, "user")),
         ("`pwhash verify`", &verify),
@@ -140,9 +95,8 @@ pub(crate) fn unknown_name() {
         ("JSON", "json", Work::Sha512Crypt(5000)),
         ("YAML", "yml", Work::Bcrypt(10)),
     ] {
-        let service =
-            Service::ours(&format!("store={}", crate::stores::make(ending, 100, &stored(work))));
-        let user = crate::stores::name(50);
+        let service = Service::ours(&format!("store={}", users::make(ending, 100, &stored(work))));
+        let user = users::name(50);
         let times = race(
             ROUNDS,
             &[&|| service.attempt("stranger", "guess", USER_UNKNOWN), &|| {

@@ -2,19 +2,21 @@
 //! It prints Markdown, the tables of docs/speed.md. Arguments name the sections to run.
 
 mod chart;
+mod contest;
 mod hashes;
 mod large;
 mod login;
+mod machine;
 mod peers;
 mod plainer;
 mod service;
 mod stores;
 mod table;
 mod timing;
+mod users;
 mod work;
 mod worker;
 
-use std::fs;
 use std::path::Path;
 use std::process::ExitCode;
 
@@ -56,7 +58,7 @@ fn main() -> ExitCode {
         sections.for_each(|(_, section)| section());
         return ExitCode::SUCCESS;
     }
-    println!("{}\n", machine());
+    println!("{}\n", machine::description());
     let mut outcome = ExitCode::SUCCESS;
     for (name, _) in sections {
         if !Host::new().command(ON_SCRATCH_MACHINE).arg(name).status().unwrap().success() {
@@ -65,31 +67,4 @@ fn main() -> ExitCode {
         }
     }
     outcome
-}
-
-fn cores() -> usize {
-    std::thread::available_parallelism().unwrap().get()
-}
-
-/// The value of the first `key: value` line in one of the kernel's files.
-fn field(file: &str, key: &str) -> Option<String> {
-    let text = fs::read_to_string(file).ok()?;
-    let mut fields = text.lines().filter_map(|line| line.split_once(':'));
-    Some(fields.find(|(name, _)| name.trim() == key)?.1.trim().to_owned())
-}
-
-fn has_feature(flag: &str) -> bool {
-    field("/proc/cpuinfo", "flags")
-        .is_some_and(|flags| flags.split(' ').any(|present| present == flag))
-}
-
-fn machine() -> String {
-    let model = field("/proc/cpuinfo", "model name").unwrap_or(std::env::consts::ARCH.into());
-    let features = [("avx2", "AVX2"), ("sha_ni", "SHA-NI"), ("avx512vl", "AVX-512")];
-    let features = features
-        .map(|(flag, name)| format!("{}{name}", if has_feature(flag) { "" } else { "no " }));
-    let pages =
-        fs::read_to_string("/sys/kernel/mm/transparent_hugepage/enabled").unwrap_or_default();
-    let pages = pages.split(['[', ']']).nth(1).unwrap_or("never");
-    format!("{model}, {} cores; {}; huge pages: {pages}", cores(), features.join(", "))
 }

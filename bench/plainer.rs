@@ -3,26 +3,13 @@
 
 use std::fs;
 
-use pwhash_kernels::{Argon2, Argon2Variant, Cpu, argon2_on, pbkdf2};
+use pwhash_kernels::{Cpu, pbkdf2};
 
-use crate::hashes::{compare, contenders, login};
+use crate::contest::{bare_argon2, compare, contenders, login};
 use crate::work::{ALL, DEFAULT, PASSWORD, SALT, Sha, Work};
-use crate::{peers, table};
+use crate::{machine, peers, table};
 
 const COLUMNS: [&str; 5] = ["hash", "ours, ms", "peer", "its hash, ms", "ratio"];
-
-/// Our bare hash, which must give libargon2's key.
-pub(crate) fn argon2(cpu: Cpu, work: Work) -> impl Fn() {
-    let Work::Argon2id { m, t, p } = work else { panic!("{work} is not Argon2") };
-    let costs =
-        Argon2 { variant: Argon2Variant::Id, version: 19, memory_kib: m, passes: t, lanes: p };
-    let expected = (peers::argon2(work).expect("install bench/packages.txt").hash)();
-    move || {
-        let mut key = [0; 32];
-        argon2_on(cpu, &costs, PASSWORD.as_bytes(), SALT.as_bytes(), &mut key).unwrap();
-        assert_eq!(key[..], expected);
-    }
-}
 
 pub(crate) fn argon2_with_less() {
     table::start("Argon2id on a plainer machine", &COLUMNS);
@@ -30,11 +17,11 @@ pub(crate) fn argon2_with_less() {
     let sodium = |work| [peers::sodium(work).expect("install bench/packages.txt")];
     // Debian builds libargon2 from its portable source.
     let portable = |label| {
-        let (hash, peer) = (argon2(Cpu::default(), DEFAULT), peers::argon2(DEFAULT).unwrap());
+        let (hash, peer) = (bare_argon2(Cpu::default(), DEFAULT), peers::argon2(DEFAULT).unwrap());
         compare(format!("{DEFAULT}, {label}"), &hash, &[peer]);
     };
-    for work in works.clone().filter(|_| crate::has_feature("avx2")) {
-        let hash = argon2(Cpu { avx512: None, ..Cpu::detect() }, work);
+    for work in works.clone().filter(|_| machine::has_feature("avx2")) {
+        let hash = bare_argon2(Cpu { avx512: None, ..Cpu::detect() }, work);
         compare(format!("{work}, AVX2 alone"), &hash, &sodium(work));
     }
     portable("portable");

@@ -10,9 +10,9 @@ use pwhash_tests::postgres::{Server, psql};
 use pwhash_tests::{PWHASH, Running, mysql};
 
 use crate::login::{Service, pwhash};
-use crate::stores::name;
 use crate::table::{self, figure, grouped};
 use crate::timing::{race, rate};
+use crate::users::name;
 use crate::work::PASSWORD;
 
 const USERS: usize = 1_000_000;

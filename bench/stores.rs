@@ -7,47 +7,13 @@ use std::process::{Command, Stdio};
 use pwhash_tests::MODULE;
 use pwhash_tests::fixtures::{MD5_CRYPT, SHA1};
 
-use crate::hashes::stored;
-use crate::login::{Service, pwhash};
+use crate::contest::stored;
+use crate::login::{RELEASED, Service, pwhash};
+use crate::machine;
 use crate::table::{self, figure, grouped};
 use crate::timing::race;
+use crate::users::{make, name};
 use crate::work::{PASSWORD, Work};
-use crate::worker::RELEASED;
-
-pub(crate) fn name(number: usize) -> String {
-    format!("user{number:07}")
-}
-
-/// Makes a store of users 1 to `users`, who all have `hash`, and returns its path.
-pub(crate) fn make(ending: &str, users: usize, hash: &str) -> String {
-    let path = format!("/run/users-{users}.{ending}");
-    let records =
-        |record: &dyn Fn(String) -> String| (1..=users).map(name).map(record).collect::<Vec<_>>();
-    let text = match ending {
-        "db" => {
-            pwhash(&["--store", &path, "import", &make("txt", users, hash)]);
-            return path;
-        }
-        "json" => {
-            let records = records(&|name| {
-                format!(
-                    r#"  {{"username": "{name}", "password": "{hash}", "email": "{name}@example.com"}}"#
-                )
-            });
-            format!("{{\"users\": [\n{}\n]}}\n", records.join(",\n"))
-        }
-        "yml" => {
-            "users:\n".to_owned()
-                + &records(&|name| {
-                    format!("  {name}:\n    password: \"{hash}\"\n    email: {name}@example.com\n")
-                })
-                .concat()
-        }
-        _ => records(&|name| format!("{name}:{hash}\n")).concat(),
-    };
-    fs::write(&path, text).unwrap();
-    path
-}
 
 pub(crate) fn against_pwdfile() {
     table::start("Finding the user", &["login", "ms", "the other, ms", "ratio"]);
@@ -136,7 +102,7 @@ pub(crate) fn json_and_yaml() {
 /// How far `work` raises this process's resident memory at its highest.
 fn peak_megabytes(work: impl Fn()) -> f64 {
     let peak = || {
-        crate::field("/proc/self/status", "VmHWM")
+        machine::field("/proc/self/status", "VmHWM")
             .unwrap()
             .trim_end_matches(" kB")
             .parse::<f64>()

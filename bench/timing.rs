@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use crate::machine::cores;
+
 /// One contestant's times in milliseconds, a round each.
 pub(crate) struct Times(pub(crate) Vec<f64>);
 
@@ -47,7 +49,7 @@ pub(crate) fn rate(work: &dyn Fn()) -> f64 {
     let each = (1e3 / Times((0..3).map(|_| time(work)).collect()).median()).max(3.0) as usize;
     let total = time(|| {
         let children: Vec<_> =
-            (0..crate::cores()).map(|_| fork(|| (0..each).for_each(|_| work()))).collect();
+            (0..cores()).map(|_| fork(|| (0..each).for_each(|_| work()))).collect();
         for child in children {
             let mut status = -1;
             // SAFETY: `status` is a valid place for the answer.
@@ -55,7 +57,7 @@ pub(crate) fn rate(work: &dyn Fn()) -> f64 {
             assert_eq!(status, 0, "a child process failed");
         }
     });
-    (each * crate::cores()) as f64 * 1e3 / total
+    (each * cores()) as f64 * 1e3 / total
 }
 
 fn fork(work: impl FnOnce()) -> libc::pid_t {

@@ -10,14 +10,12 @@ use nix::sys::time::TimeValLike;
 use pwhash_tests::fixtures::SHA1;
 use pwhash_tests::{Call, WWW_DATA};
 
-use crate::login::Service;
-use crate::stores::{make, name};
+use crate::login::{RELEASED, Service};
 use crate::table::{self, figure};
 use crate::timing::{Times, race};
+use crate::users::{make, name};
 
 const USERS: usize = 1000;
-/// `make bench` puts it there.
-pub(crate) const RELEASED: &str = "/run/built/released.so";
 
 /// The two modules on a new store, which `owner` owns.
 fn ours_and_released(label: &str, ending: &str, owner: u32) -> [Service; 2] {
