@@ -17,6 +17,7 @@ fn main() -> io::Result<()> {
         roots.map(|root| root.to_u64_digits()[0])
     };
     write("square_roots.rs", roots(2).take(8).collect())?;
+    write("short_square_roots.rs", roots(2).take(8).map(|root| root >> 32).collect())?;
     write("cube_roots.rs", roots(3).take(80).collect())?;
     write("short_cube_roots.rs", roots(3).take(64).map(|root| root >> 32).collect())?;
 

@@ -6,8 +6,7 @@ use std::array::from_fn;
 use std::hint::black_box;
 use std::mem::transmute;
 
-use super::blocks::Sha2;
-use super::constants::{K, K256, START};
+use super::constants::{K, K256, START, START256};
 use crate::cpu::{Avx2, settled, unroll};
 
 /// Declares a compression of whole blocks, and PBKDF2's chain of HMACs, around `$block`.
@@ -58,7 +57,7 @@ macro_rules! around {
 }
 
 around!(super::sha1::block, compress1, chain1, [u32; 5], super::sha1::START);
-around!(block256, compress256, chain256, [u32; 8], <sha2::Sha256 as Sha2>::start());
+around!(block256, compress256, chain256, [u32; 8], START256);
 around!(block512, compress512, chain512, [u64; 8], START);
 
 /// SHA-256 and SHA-512 differ in words, constants, message extension, and the rotations of Σ₀ and Σ₁.

@@ -2,15 +2,15 @@
 
 use sha2::Digest;
 
-use super::constants::START;
+use super::constants::{START, START256};
 use crate::cpu::Cpu;
 
 pub(crate) trait Sha2: Digest {
     const BLOCK: usize;
     const DIGEST: usize = Self::BLOCK / 2;
     type State: Copy;
+    const START: Self::State;
 
-    fn start() -> Self::State;
     fn compress(cpu: Cpu, state: &mut Self::State, blocks: &[u8]);
     /// Writes the digest at the start of `out`.
     fn store(state: &Self::State, out: &mut [u8]);
@@ -28,10 +28,7 @@ pub(crate) trait Sha2: Digest {
 impl Sha2 for sha2::Sha256 {
     const BLOCK: usize = 64;
     type State = [u32; 8];
-
-    fn start() -> [u32; 8] {
-        START.map(|word| (word >> 32) as u32)
-    }
+    const START: [u32; 8] = START256;
 
     fn compress(cpu: Cpu, state: &mut [u32; 8], blocks: &[u8]) {
         match cpu {
@@ -51,10 +48,7 @@ impl Sha2 for sha2::Sha256 {
 impl Sha2 for sha2::Sha512 {
     const BLOCK: usize = 128;
     type State = [u64; 8];
-
-    fn start() -> [u64; 8] {
-        START
-    }
+    const START: [u64; 8] = START;
 
     fn compress(cpu: Cpu, state: &mut [u64; 8], blocks: &[u8]) {
         match cpu {

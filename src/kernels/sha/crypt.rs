@@ -40,7 +40,7 @@ fn hash<H: Sha2, const N: usize>(
     let mut digest = [0; N];
     messages[shape(0)].digest().copy_from_slice(&first);
     for round in 0..rounds {
-        let (message, mut state) = (&messages[shape(round)], H::start());
+        let (message, mut state) = (&messages[shape(round)], H::START);
         H::compress(cpu, &mut state, &message.bytes[..message.len]);
         H::store(&state, messages[shape(round + 1)].digest());
     }
