@@ -7,8 +7,10 @@ cd "$(dirname "$0")/.."
 out=target/copyright apache=/usr/share/common-licenses/Apache-2.0
 if [ $out -nt Cargo.lock ] && [ $out -nt packaging/copyright.sh ]; then exit 0; fi
 
-linked=$(cargo tree --locked -e normal,no-proc-macro --prefix none -p pam-pwhash -p nss-pwhash -p pwhash -p pwhash-worker)
-crates=$(cargo metadata --locked --format-version 1 --filter-platform "$(rustc -vV | sed -n 's/^host: //p')" |
+# KERNELS=off only adds crates, so its list serves both builds.
+off=(--features pwhash-core/kernels-off)
+linked=$(cargo tree --locked "${off[@]}" -e normal,no-proc-macro --prefix none -p pwhash-core -p pam-pwhash -p nss-pwhash -p pwhash -p pwhash-worker)
+crates=$(cargo metadata --locked "${off[@]}" --format-version 1 --filter-platform "$(rustc -vV | sed -n 's/^host: //p')" |
     jq -r --arg linked "$linked" '
         [$linked | split("\n")[] | split(" ")[:2] | join(" ")] as $wanted
         | .packages[] | select(.source and ("\(.name) v\(.version)" | IN($wanted[])))
@@ -50,7 +52,7 @@ mkdir -p target
     cat LICENSE-MIT
     echo
     if [ -f $apache ]; then echo "The Apache License, version 2.0, is in $apache."; else cat LICENSE-APACHE; fi
-    heading "Other projects' code that is linked in"
+    heading "Other projects' code that is linked in, with either value of KERNELS"
     echo "The Rust standard library: MIT OR Apache-2.0. Copyright The Rust Project Developers."
     echo "GCC's unwinder, libgcc_eh: Copyright Free Software Foundation, Inc. It is under the GNU GPL, version 3 or later"
     echo "  (on Debian, /usr/share/common-licenses/GPL-3), with the GCC Runtime Library Exception, version 3.1."

@@ -8,6 +8,11 @@ version=$(sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 # Debian requires an address, and the project has none: .invalid says so. Whoever passes the package on sets their own.
 maintainer="${DEBFULLNAME:-The pam_pwhash contributors} <${DEBEMAIL:-no-address@pam-pwhash.invalid}>"
 grep -q "^## $version (" CHANGELOG.md || { echo "CHANGELOG.md has no section for $version." >&2 && exit 1; }
+case $(tools/built-kernels.sh) in
+    on) ;;
+    off) version+=+kernelsoff ;;
+    *) echo "target/release has no complete build. Run make deb." >&2 && exit 1 ;;
+esac
 architecture=$(dpkg --print-architecture)
 out=$PWD/target/debian
 root=$out/debian/libpam-pwhash

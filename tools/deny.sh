@@ -18,4 +18,4 @@ if ! cargo deny --version &> /dev/null; then
         exit 1
     }
 fi
-cargo deny --locked check --deny warnings licenses sources bans
+cargo deny --locked --features pwhash-core/kernels-off check --deny warnings licenses sources bans

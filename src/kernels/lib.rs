@@ -3,31 +3,46 @@
 //! Each call picks the widest code that the processor can run, and leaves nothing behind: its
 //! working memory is wiped and unmapped, its threads are joined and the stack that it used is
 //! overwritten. Nothing here bounds a cost; that is the caller's job.
+//!
+//! The feature `off` leaves out our Argon2, PBKDF2, SHA-crypt and bcrypt, and calls crates instead.
 
-// Other processors take the portable paths, and leave what serves the vector code unused.
-#![cfg_attr(not(target_arch = "x86_64"), allow(dead_code, unused_imports))]
+// Other processors and the crates leave what serves the vector code and the threads unused.
+#![cfg_attr(any(feature = "off", not(target_arch = "x86_64")), allow(dead_code, unused_imports))]
 
 #[doc(hidden)]
 pub mod allowance;
+#[cfg(not(feature = "off"))]
 mod argon2;
+mod argon2_costs;
+#[cfg(not(feature = "off"))]
 mod bcrypt;
+mod bcrypt_key;
 mod cpu;
 mod error;
 mod memory;
+#[cfg(feature = "off")]
+mod off;
 mod scrypt;
+#[cfg(not(feature = "off"))]
 mod sha;
 #[cfg(test)]
 mod tests;
 
-pub use self::argon2::costs::{Argon2, Argon2Variant};
-pub use self::bcrypt::BcryptKey;
+pub use self::argon2_costs::{Argon2, Argon2Variant};
+pub use self::bcrypt_key::BcryptKey;
 pub use self::error::Error;
 use self::memory::scrubbed;
+#[cfg(feature = "off")]
+use self::off::{self as sha, argon2, bcrypt};
 pub use self::scrypt::Yescrypt;
 use self::sha::crypt;
 /// For the benchmark, which also times the code for processors with fewer features.
 #[doc(hidden)]
 pub use self::{argon2::hash as argon2_on, cpu::Cpu, sha::pbkdf2};
+
+/// `make install` and administrators search a built file for this text.
+#[used]
+static BUILD: &str = if cfg!(feature = "off") { "KERNELS=off" } else { "KERNELS=on" };
 
 /// Argon2, for a salt of at least 8 bytes and a key of at least 4.
 pub fn argon2(costs: &Argon2, password: &[u8], salt: &[u8], out: &mut [u8]) -> Result<(), Error> {

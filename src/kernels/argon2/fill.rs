@@ -10,8 +10,8 @@ use blake2::digest::block_api::{Buffer, UpdateCore, VariableOutputCore};
 use blake2::{Blake2b512, Blake2bVarCore, Digest};
 
 use super::block::{Block, Compress, block, place};
-use super::costs::{Argon2, Argon2Variant};
 use super::threads::Threads;
+use crate::argon2_costs::{Argon2, Argon2Variant};
 use crate::cpu::prefetch;
 use crate::error::Error;
 use crate::memory::{Pages, populate, wipe};

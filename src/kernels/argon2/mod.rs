@@ -1,30 +1,22 @@
-//! Checks Argon2's parameters with the argon2 crate, and chooses the compression function.
+//! Argon2: chooses the compression function and the number of threads.
 
 #[cfg(target_arch = "x86_64")]
-pub(crate) mod avx2;
+mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod block;
-pub(crate) mod costs;
 pub(crate) mod fill;
 pub(crate) mod portable;
 pub(crate) mod threads;
 
-use argon2::{Params, Version};
-
-use self::costs::Argon2;
 use self::threads::Threads;
 use crate::allowance::few_tasks;
+use crate::argon2_costs::Argon2;
 use crate::cpu::Cpu;
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 pub fn hash(cpu: Cpu, costs: &Argon2, password: &[u8], salt: &[u8], out: &mut [u8]) -> Result<()> {
-    Version::try_from(costs.version).map_err(|_| Error::Parameters)?;
-    Params::new(costs.memory_kib, costs.passes, costs.lanes, Some(out.len()))
-        .map_err(|_| Error::Parameters)?;
-    if salt.len() < argon2::MIN_SALT_LEN || u32::try_from(salt.len().max(password.len())).is_err() {
-        return Err(Error::Parameters);
-    }
+    costs.check(password, salt, out.len())?;
     match cpu {
         #[cfg(target_arch = "x86_64")]
         Cpu { avx512: Some(g), .. } => fill::hash(g, threads(costs), costs, password, salt, out),

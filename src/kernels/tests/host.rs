@@ -181,13 +181,16 @@ fn the_callers_stack_is_left_blank() {
     // The call that wipes leaves its own return address.
     let residues = hashes.map(residue);
     assert!(residues.iter().all(|bytes| *bytes <= 32), "{residues:?}");
+    // Unwiped, bcrypt leaves its state, which is half as large in the blowfish crate.
+    let state = if cfg!(feature = "off") { 2048 } else { 4096 };
     assert!(
         residue(|| _ =
             std::hint::black_box(crate::bcrypt::hash(1, &[0; 16], SECRET, BcryptKey::Standard)))
-            > 4096
+            > state
     );
 }
 
+#[cfg(not(feature = "off"))]
 mod threads {
     use std::sync::{Barrier, Mutex};
 

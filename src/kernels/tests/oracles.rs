@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+#[cfg(not(feature = "off"))]
 use crate::argon2::{fill, portable::Portable, threads::Threads};
 use crate::cpu::Cpu;
 use crate::{Argon2, Argon2Variant, BcryptKey, Error, Yescrypt};
@@ -46,9 +47,13 @@ fn argon2_agrees_with_the_crate() {
             crate::argon2::hash(cpu, &costs, &password, &salt, &mut out).unwrap();
             assert_eq!(out, expected, "{cpu:?} {costs:?}");
         }
-        let (threads, mut out) = (rng.usize(2..=6), vec![0; len]);
-        fill::hash(Portable, Threads::new(threads), &costs, &password, &salt, &mut out).unwrap();
-        assert_eq!(out, expected, "{threads} threads, {costs:?}");
+        #[cfg(not(feature = "off"))]
+        {
+            let (threads, mut out) = (rng.usize(2..=6), vec![0; len]);
+            fill::hash(Portable, Threads::new(threads), &costs, &password, &salt, &mut out)
+                .unwrap();
+            assert_eq!(out, expected, "{threads} threads, {costs:?}");
+        }
     }
 }
 

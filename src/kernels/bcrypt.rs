@@ -1,20 +1,10 @@
 //! bcrypt. Its time is the latency of one Blowfish round, so all the work goes into shortening it.
 
+use crate::bcrypt_key::{BcryptKey, keys};
 use crate::cpu::{settled, unroll};
 
 /// Blowfish's initial state: the fraction of π.
 static PI: [u32; 18 + 4 * 256] = include!(concat!(env!("OUT_DIR"), "/pi.rs"));
-
-/// How bcrypt reads a password's bytes above 127.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum BcryptKey {
-    /// `$2b$` and `$2y$`.
-    Standard,
-    /// `$2a$` in libxcrypt: standard, but altered where the key would equal a sign-extended one.
-    Guarded,
-    /// `$2x$`: the bug of crypt_blowfish before 1.1.
-    SignExtended,
-}
 
 /// A 32-bit word with its lower three bytes repeated at the top of 64 bits. Its second byte, the
 /// only one on the critical path that took a shift and a mask, then takes a shift alone. The byte
@@ -84,24 +74,4 @@ pub(crate) fn hash(cost: u32, salt: &[u8; 16], password: &[u8], reading: BcryptK
             .map(|half| (half as u32).to_be_bytes());
     }
     out
-}
-
-/// The key of the first expansion and that of all later ones: the password and a NUL, repeated.
-fn keys(password: &[u8], reading: BcryptKey) -> ([u32; 18], [u32; 18]) {
-    let mut bytes = password.iter().copied().chain([0]).cycle();
-    let (mut high, mut difference) = (0, 0);
-    let key: [u32; 18] = std::array::from_fn(|_| {
-        let (mut right, mut wrong) = (0u32, 0u32);
-        for (place, byte) in bytes.by_ref().take(4).enumerate() {
-            right = right << 8 | u32::from(byte);
-            wrong = wrong << 8 | byte as i8 as u32;
-            high |= if place > 0 { byte >> 7 } else { 0 };
-        }
-        difference |= right ^ wrong;
-        if reading == BcryptKey::SignExtended { wrong } else { right }
-    });
-    let mut first = key;
-    first[0] ^=
-        u32::from(high & u8::from(difference == 0) & u8::from(reading == BcryptKey::Guarded)) << 16;
-    (first, key)
 }
