@@ -31,8 +31,6 @@ pub use conventions::Conventions;
 pub use formats::custom::{SiteFunction, SiteScheme};
 pub use formats::table::{FORMATS, Format};
 pub use formats::unmarked::Unprefixed;
-/// The name under which release 0.1.0 has [`Comparison`].
-pub use hash::Comparison as Verdict;
 pub use hash::{Comparison, Hash};
 pub use parser::Parser;
 pub use policy::{Costs, Limits, Profile, Recipe, Scheme, Strength, Style};
