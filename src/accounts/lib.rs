@@ -10,7 +10,9 @@
 #![deny(unsafe_code)]
 
 mod allocate;
+mod authorized_key;
 mod change;
+mod commit;
 mod conflicts;
 mod error;
 mod groups;
@@ -34,10 +36,13 @@ pub mod relevant;
 mod report;
 mod rules;
 mod sessions;
+pub mod snapshot;
+pub mod stack_groups;
 mod state;
 mod store_users;
 mod table;
 mod trusted;
+pub mod whois;
 mod write {
     pub(crate) mod file;
     pub(crate) mod index;
@@ -47,7 +52,9 @@ mod write {
     mod tests;
 }
 
+pub use authorized_key::AuthorizedKey;
 pub use change::{Former, apply};
+pub use commit::commit;
 pub use error::Error;
 pub use ids::{IdRange, LEDGER, MappedIds, machine_pins};
 pub use leftovers::spools;

@@ -3,8 +3,14 @@
 
 #![forbid(unsafe_code)]
 
+pub mod app;
+pub mod catalogue;
+mod configured;
 pub mod edit;
 mod ids;
+pub mod owner;
+pub mod query;
+pub mod survey;
 
 mod selection;
 pub mod sql;
@@ -31,6 +37,7 @@ use pwhash_store::{
     Record, Store, Text,
 };
 
+pub use self::configured::{format_of, open_store};
 pub use self::ids::{Allocation, IdKind};
 pub use self::selection::{Extent, Picker, pick};
 pub use self::stamp::stamp;

@@ -4,6 +4,7 @@ pub(crate) mod access;
 pub(crate) mod audit;
 pub(crate) mod auth;
 pub(crate) mod calibrate;
+pub(crate) mod check;
 pub(crate) mod derive;
 pub(crate) mod export;
 pub(crate) mod group;

@@ -1,10 +1,9 @@
-//! What every subcommand shares: the settings and the store.
+//! What every subcommand shares: the global options, and the settings that they give.
 
 use std::path;
 
-use anyhow::{Context as _, Result};
+use anyhow::{Context as _, Result, ensure};
 use pwhash_accounts::AccountsTable;
-use pwhash_backend::Listing;
 use pwhash_settings::{Settings, SettingsError};
 
 #[derive(clap::Args)]
@@ -36,6 +35,15 @@ impl Context {
         Self { config, store, settings: Vec::new(), json: self.json }.settings()
     }
 
+    /// For `--service`.
+    pub(crate) fn ensure_no_settings(&self) -> Result<()> {
+        ensure!(
+            self.config.is_none() && self.store.is_none() && self.settings.is_empty(),
+            "--service takes its settings from the PAM stack, so it cannot be used with --config, --store or --set"
+        );
+        Ok(())
+    }
+
     /// Gives the options, as module arguments, to one of the loaders of [`Settings`].
     pub(crate) fn load(
         &self,
@@ -57,12 +65,7 @@ impl Context {
     }
 }
 
-/// Nothing is read yet, so errors come with the first use of the store.
-pub(crate) fn open_store(settings: &Settings) -> Box<dyn Listing + Send> {
-    pwhash_backend::open(&settings.store, &settings.options, pwhash_backend::PROGRAM)
-}
-
-pub(crate) fn absolute(path: &str) -> Result<String> {
+fn absolute(path: &str) -> Result<String> {
     path::absolute(path)?
         .into_os_string()
         .into_string()

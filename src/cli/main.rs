@@ -5,52 +5,30 @@
 #[macro_use]
 mod output;
 
-mod access;
-mod apps;
-mod authorized_key;
-mod catalogue;
-mod check;
+mod answer;
 mod commands;
-mod commit;
 mod context;
 mod costs;
-mod daemon;
 mod guess;
-mod import;
 mod manpage;
-mod owner;
-mod people;
+mod ownership;
 mod prompt;
-mod query;
-mod snapshot;
-mod stack_groups;
-mod stock;
-mod survey;
 mod table;
+mod transfer;
 
+use std::io;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
+use pwhash_settings::SettingsError;
 use pwhash_store::ErrorKind;
 
+use crate::answer::Answer;
 use crate::commands::{
-    audit, auth, calibrate, derive, export, group, hash, identify, init, keys, relief, serve, sync,
-    user, verify, wrap,
+    access, audit, auth, calibrate, check, derive, export, group, hash, identify, import, init,
+    keys, relief, serve, sync, user, verify, wrap,
 };
 use crate::context::Context;
-
-/// A command's result, which becomes exit status 0 or 1. An error becomes 2.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Answer {
-    Yes,
-    No,
-}
-
-impl From<bool> for Answer {
-    fn from(yes: bool) -> Self {
-        if yes { Self::Yes } else { Self::No }
-    }
-}
 
 /// Manage the users and password hashes that pam_pwhash logs in
 ///
@@ -93,7 +71,7 @@ enum Command {
     Auth(auth::Args),
     User(user::Args),
     Group(group::Args),
-    Access(commands::access::Args),
+    Access(access::Args),
     Sync(sync::Args),
     Keys(keys::Args),
     /// Run the service that checks passwords for programs that cannot read the store
@@ -109,7 +87,7 @@ enum Command {
     /// The systemd unit pwhash.socket starts the service at the first request. To keep the accounts
     /// of a database server's users up to date, `pwhash init` enables pwhash.service.
     Serve,
-    Import(commands::import::Args),
+    Import(import::Args),
     Export(export::Args),
     Hash(hash::Args),
     Verify(verify::Args),
@@ -138,9 +116,9 @@ fn main() -> ExitCode {
         Command::Auth(args) => auth::run(&context, args),
         Command::User(args) => user::run(&context, args),
         Command::Group(args) => group::run(&context, args),
-        Command::Access(args) => commands::access::run(&context, args),
+        Command::Access(args) => access::run(&context, args),
         Command::Keys(args) => keys::run(&context, args),
-        Command::Import(args) => commands::import::run(&context, args),
+        Command::Import(args) => import::run(&context, args),
         Command::Export(args) => export::run(&context, args),
         Command::Audit(args) => audit::run(&context, args),
         Command::Wrap(args) => wrap::run(&context, args),
@@ -159,7 +137,7 @@ fn main() -> ExitCode {
         Err(error) => {
             let message = pwhash_store::escape(&format!("{error:#}"));
             note!("pwhash: {message}");
-            if needs_root(&error) && !message.contains("sudo ") && !message.ends_with("sudo") {
+            if !nix::unistd::geteuid().is_root() && error.chain().any(needs_sudo_hint) {
                 note!("pwhash: you are not root; run this command with sudo");
             }
             let is_no = error.downcast_ref().is_some_and(pwhash_accounts::Error::is_refusal);
@@ -168,16 +146,19 @@ fn main() -> ExitCode {
     }
 }
 
-/// Whether the caller lacks a right that root has. Most errors reach us as text, some of them from
-/// the worker process, so this looks at their words as well as their kind.
-fn needs_root(error: &anyhow::Error) -> bool {
-    const SIGNS: [&str; 3] = ["Permission denied", "Operation not permitted", "as root"];
-    !nix::unistd::geteuid().is_root()
-        && error.chain().any(|cause| {
-            let kind = cause.downcast_ref().map(pwhash_store::Error::kind);
-            let text = cause.to_string();
-            kind == Some(ErrorKind::Denied) || SIGNS.iter().any(|sign| text.contains(sign))
-        })
+/// Whether the caller lacks a right that root has, and the message does not say so itself.
+fn needs_sudo_hint(cause: &(dyn std::error::Error + 'static)) -> bool {
+    if let Some(error) = cause.downcast_ref::<pwhash_store::Error>() {
+        error.kind() == ErrorKind::Denied
+    } else if let Some(error) = cause.downcast_ref::<io::Error>() {
+        error.kind() == io::ErrorKind::PermissionDenied
+    } else if let Some(error) = cause.downcast_ref::<pwhash_accounts::Error>() {
+        error.is_denied() && !error.to_string().contains("sudo")
+    } else if let Some(error) = cause.downcast_ref::<SettingsError>() {
+        error.to_string().contains("Permission denied") && !error.to_string().contains("sudo")
+    } else {
+        false
+    }
 }
 
 /// Removes URLs from clap's errors, which quote a misplaced argument: a URL may hold a password.

@@ -9,7 +9,7 @@ use clap::{Arg, Command};
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, italic, roman};
 
-use crate::Answer;
+use crate::answer::Answer;
 
 const FILES: [(&str, &str); 7] = [
     ("/etc/pwhash/pwhash.toml", "The settings."),

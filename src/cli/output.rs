@@ -31,6 +31,11 @@ pub(crate) fn other_line(line: fmt::Arguments) {
     let _ = writeln!(io::stderr(), "{line}");
 }
 
+/// A warning on standard error, with control characters from the store escaped.
+pub(crate) fn warn(warning: impl fmt::Display) {
+    note!("pwhash: warning: {}", pwhash_store::escape(&format!("{warning:#}")));
+}
+
 pub(crate) fn print_json(value: &impl Serialize) -> anyhow::Result<()> {
     say!("{}", serde_json::to_string_pretty(value)?);
     Ok(())

@@ -5,14 +5,16 @@ use std::ops::ControlFlow;
 
 use anyhow::Result;
 use nix::unistd::Group;
+use pwhash_accounts::snapshot::Snapshot;
+use pwhash_backend::open_store;
+use pwhash_check::access::{self, Row, When};
 use pwhash_login::local::each_line;
 use pwhash_store::escape;
 use serde_json::json;
 
-use crate::access::{self, Row, When};
-use crate::context::{Context, open_store};
-use crate::snapshot::Snapshot;
-use crate::{Answer, output, table};
+use crate::answer::Answer;
+use crate::context::Context;
+use crate::{output, table};
 
 /// Show who can log in to this machine, how, and with which groups
 ///

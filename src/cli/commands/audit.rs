@@ -6,15 +6,17 @@ use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 
 use anyhow::Result;
+use pwhash_backend::open_store;
+use pwhash_backend::survey::{self, Found, Held, Problem};
 use pwhash_core::Strength;
 use pwhash_store::escape;
 use serde_json::json;
 
 use self::advice::Adviser;
-use crate::context::{Context, open_store};
+use crate::answer::Answer;
+use crate::context::Context;
 use crate::costs::{self, MinStrength};
-use crate::survey::{self, Found, Held, Problem};
-use crate::{Answer, output, table};
+use crate::{output, table};
 
 /// Lines in each list, without `--all`.
 const MOST_LISTED: usize = 20;

@@ -1,16 +1,17 @@
 //! `pwhash auth`: the module's verdict at the auth stage, and then at the account stage.
 
 use anyhow::{Result, bail};
+use pwhash_check::advice::quoted;
+use pwhash_check::forecast::{Difference, Forecast};
 use pwhash_login::decide_or_ask;
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::Settings;
 use pwhash_store::escape;
 use serde_json::json;
 
-use crate::check::forecast::{Difference, Forecast};
-use crate::check::quoted;
+use crate::answer::Answer;
 use crate::context::Context;
-use crate::{Answer, output, prompt};
+use crate::{output, prompt};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -22,8 +23,11 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(context: &Context, Args { name, service }: Args) -> Result<Answer> {
+    if service.is_some() {
+        context.ensure_no_settings()?;
+    }
     let forecast = Forecast::new(&name);
-    let service = service.map(|service| forecast.select(&service, context)).transpose()?;
+    let service = service.map(|service| forecast.select(&service)).transpose()?;
     let [for_auth, for_account] = match &service {
         Some(service) => forecast.settings_of(service)?,
         None => {

@@ -10,9 +10,10 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use self::search::{Search, Timed};
+use crate::answer::Answer;
 use crate::context::Context;
 use crate::costs::{self, one_of};
-use crate::{Answer, output, table};
+use crate::{output, table};
 
 /// Several logins at once must fit in the memory of a small server.
 const DEFAULT_MEMORY: u64 = 256 << 20;

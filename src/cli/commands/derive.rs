@@ -6,9 +6,10 @@ use anyhow::{Context as _, Result, ensure};
 use pwhash_core::{Encoding, Profile, Recipe, Scheme};
 use serde_json::json;
 
+use crate::answer::Answer;
 use crate::context::Context;
 use crate::costs::{CostArgs, one_of};
-use crate::{Answer, output, prompt};
+use crate::{output, prompt};
 
 const SCHEMES: &[Scheme] = &[
     Scheme::Argon2id,

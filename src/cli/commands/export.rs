@@ -2,13 +2,15 @@
 
 use anyhow::{Result, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use pwhash_backend::open_store;
+use pwhash_check::advice::quoted;
 use pwhash_core::Style;
+use pwhash_login::restriction::is_waived;
 use pwhash_store::Format;
 
-use crate::Answer;
-use crate::check::quoted;
-use crate::context::{Context, open_store};
-use crate::import::{Flags, Transfer};
+use crate::answer::Answer;
+use crate::context::Context;
+use crate::transfer::{Copying, Flags};
 
 /// Copy the store's users into another store, or print them
 ///
@@ -28,7 +30,8 @@ pub(crate) struct Args {
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let settings = context.settings()?;
-    let lost = Vec::from_iter(crate::query::lost_restrictions(&settings)?);
+    let mut lost = Vec::from_iter(pwhash_backend::query::lost_restrictions(&settings)?);
+    lost.retain(|name| !is_waived(&settings, name));
     let waive = [&settings.waive[..], &lost].concat().join(",");
     ensure!(
         lost.is_empty(),
@@ -37,7 +40,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         quoted(waive)
     );
     let mut source = open_store(&settings);
-    let mut transfer = match args.file.as_deref().filter(|file| *file != "-") {
+    let mut copying = match args.file.as_deref().filter(|file| *file != "-") {
         Some(file) => {
             let mut target = context.settings_for(file)?;
             // `hash.style` applies to the target too, unless it only comes from the source's `app`.
@@ -47,7 +50,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
                 target.style = settings.style;
             }
             target.options.format = args.to.or(target.options.format);
-            Transfer::into_store(context, target, args.flags)?
+            Copying::into_store(target, args.flags)?
         }
         None => {
             let format = args.to.unwrap_or(Format::Json);
@@ -55,9 +58,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
                 format != Format::Sqlite,
                 "an SQLite database cannot be written to standard output; name a file, as in `pwhash export users.db`"
             );
-            Transfer::into_output(context, settings.clone(), format, args.flags)
+            Copying::into_output(format, settings.clone(), args.flags)
         }
     };
-    transfer.take_all(&mut *source, &settings)?;
-    transfer.finish()
+    copying.transfer.take_all(&mut *source, &settings)?;
+    copying.finish(context)
 }

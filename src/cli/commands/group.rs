@@ -2,12 +2,14 @@
 
 use anyhow::Result;
 use pwhash_accounts::log::{self, Severity};
+use pwhash_backend::open_store;
 use pwhash_store::{escape, escape_field};
 use serde_json::json;
 
 use super::sync::refresh;
-use crate::context::{Context, open_store};
-use crate::{Answer, output};
+use crate::answer::Answer;
+use crate::context::Context;
+use crate::output;
 
 /// Say which group of the store a name means
 #[derive(clap::Args)]

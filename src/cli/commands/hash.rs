@@ -5,9 +5,10 @@ use pwhash_core::{Costs, Password, Profile, Recipe, Scheme, Style};
 use pwhash_settings::Settings;
 use serde_json::json;
 
+use crate::answer::Answer;
 use crate::context::Context;
 use crate::costs::{self, CostArgs, one_of};
-use crate::{Answer, output, prompt};
+use crate::{output, prompt};
 
 /// Hash a password and print the hash
 ///

@@ -4,8 +4,10 @@ use anyhow::Result;
 use pwhash_core::{FORMATS, Limits, Strength, Style};
 use serde_json::json;
 
+use super::verify;
+use crate::answer::Answer;
 use crate::context::Context;
-use crate::{Answer, costs, output, verify};
+use crate::{costs, output};
 
 /// Show a hash's scheme, costs and strength
 ///

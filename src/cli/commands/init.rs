@@ -1,40 +1,17 @@
 //! `pwhash init`: sets up logins from a file or a database URL.
-//!
-//! It builds a `draft` of the settings, for which `recognise` finds the application, `columns` what
-//! logins would ignore and `admission` the allowed groups, and shows a `preview` of the result.
-//! Nothing is changed before `install`.
 
-mod admission;
-mod columns;
-mod draft;
-mod grant;
-mod homes;
-mod ids;
-mod install;
-mod preview;
-mod recognise;
-mod report;
-mod service;
-mod sshd;
-mod url;
+mod show;
 
 use std::process::{Command, Stdio};
 
-use anyhow::{Context as _, Result, bail, ensure};
-use pwhash_accounts::relevant::SAMPLE;
-use pwhash_backend::Extent;
-use pwhash_store::wanted::Wanted;
-use pwhash_store::{ErrorKind, escape};
+use anyhow::{Context as _, Result};
+use pwhash_core::Password;
+use pwhash_setup::{Advised, Dialogue, Plan, Request};
+use pwhash_store::escape;
 
-use self::columns::Columns;
-use self::draft::Draft;
-use self::grant::Grant;
-use self::preview::Preview;
-use self::report::Report;
-use crate::apps::App;
-use crate::context::{Context, open_store};
-use crate::snapshot::{self, Snapshot};
-use crate::{Answer, output, prompt};
+use crate::answer::Answer;
+use crate::context::Context;
+use crate::{output, prompt};
 
 /// Set up this machine so that the users in a file or a database can log in
 ///
@@ -101,144 +78,88 @@ pub(crate) struct Args {
     yes: bool,
 }
 
-const NAME: &str = "accounts.name";
+struct Terminal;
+
+impl Dialogue for Terminal {
+    fn can_ask(&self) -> bool {
+        prompt::can_ask()
+    }
+
+    fn explain(&self, fact: &str) {
+        note!("{}", escape(fact));
+    }
+
+    fn ask(&self, question: &str) -> Result<String> {
+        prompt::ask(&escape(question))
+    }
+
+    fn confirm(&self, question: &str) -> Result<bool> {
+        prompt::confirm(&escape(question))
+    }
+
+    fn ask_password(&self, prompt: &str) -> Result<Password> {
+        prompt::hidden(&escape(prompt))
+    }
+}
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
-    let mut draft = Draft::new(context, args.source.as_deref())?;
-    ensure!(
-        args.dry_run || !draft.is_the_machines() || nix::unistd::geteuid().is_root(),
-        "only root can set up this machine; run this command with sudo, or add --dry-run to see what it would do"
-    );
-    let app = recognise::application(&mut draft, args.app.as_deref())?;
-    let grant = Grant::least(&draft, app.as_ref())?;
-    // The steps below often fail for lack of a database privilege, so their errors come with the GRANT.
-    let advise = |_: &anyhow::Error| {
-        grant.iter().flat_map(Grant::lines).for_each(|line| note!("{line}"));
-    };
-    if let Some(app) = &app {
-        recognise::realm(&mut draft, app).inspect_err(advise)?;
-    }
-    // Until the groups are chosen, a sample of a large application's users is enough.
-    let sample = [Wanted::Some(SAMPLE)];
-    let first = draft.settings()?.options.member_query.map(|_| &sample[..]);
-    let mut users = read_users(&draft, first, app.as_ref()).inspect_err(advise)?;
-    if !args.dry_run {
-        grant::ensure_no_superuser(&draft.settings()?).inspect_err(advise)?;
-    }
-    let mut columns = Columns::of(&draft, app.as_ref(), &mut users).inspect_err(advise)?;
-    if !columns.are_decided() && prompt::can_ask() && !args.yes {
-        columns.ask(&mut draft)?;
-        users = read_users(&draft, None, app.as_ref())?;
-        columns = Columns::of(&draft, app.as_ref(), &mut users)?;
-    }
-    admission::choose(&mut draft, &mut users, app.as_ref(), &args.group, args.everyone)?;
-    if users.extent == Extent::Part {
-        let wanted = snapshot::wanted(&draft.settings()?, draft.is_the_machines(), None)?;
-        users = read_users(&draft, wanted.as_deref(), app.as_ref()).inspect_err(advise)?;
-    }
-    admission::ensure_groups_exist(&draft, &mut users).inspect_err(advise)?;
-    let about_ids = ids::choose(&mut draft, &mut users).inspect_err(advise)?;
-    // Settings that need no other change are left alone, so that running init again needs no --yes.
-    if draft.is_the_machines() && draft.text(NAME).is_none() && (args.yes || draft.is_changed()) {
-        draft.set(NAME, "{lower}")?;
-    }
-
-    let settings = draft.settings()?;
-    let mut look = |approved: &[String]| {
-        Preview::of(&settings, &mut users, &draft, approved).inspect_err(advise)
-    };
-    let (mut preview, mut approved) = (look(&[])?, Vec::new());
-    if prompt::can_ask() && !args.yes && !args.dry_run {
-        approved = admission::approve(&preview.held)?;
-    }
-    if !approved.is_empty() {
-        preview = look(&approved)?;
-    }
-    drop(users);
-    let members = preview.members.take();
-    let mut report = Report::new(&draft, &settings, app.as_ref(), preview, grant, args.dry_run)?;
-    report.notes.extend(about_ids);
-    report.notes.extend(columns.note_on_codes());
-    report.columns = columns;
-    if !context.json {
-        report.show_plan();
-    }
-    if !report.columns.are_decided() {
-        if context.json {
-            output::print_json(&report)?;
+    set_up(context, &args).map_err(|error| match error.downcast() {
+        Ok(Advised { advice, error }) => {
+            advice.iter().for_each(|line| note!("{}", escape(line)));
+            error
         }
-        report.columns.stop(&settings)?;
+        Err(error) => error,
+    })
+}
+
+fn set_up(context: &Context, args: &Args) -> Result<Answer> {
+    let request = Request {
+        config: context.config.as_deref(),
+        stores: &Vec::from_iter(args.source.iter().chain(&context.store).map(String::as_str)),
+        arguments: &context.settings,
+        app: args.app.as_deref(),
+        groups: &args.group,
+        everyone: args.everyone,
+        dry_run: args.dry_run,
+        yes: args.yes,
+    };
+    let mut plan = Plan::make(&request, &Terminal)?;
+    if !context.json {
+        show::plan(&plan.report);
+    }
+    if let Some(error) = plan.obstacle() {
+        if context.json {
+            output::print_json(&plan.report)?;
+        }
+        return Err(error);
     }
 
     let mut answer = Answer::Yes;
     if !args.dry_run {
-        if !may_go_on(&draft, &report, args.yes)? {
+        if !plan.confirm(&Terminal)? {
             note!("Nothing was changed.");
             return Ok(Answer::No);
         }
-        report.installed = Some(install::all_or_nothing(&draft, approved, members)?);
-        if draft.is_the_machines() {
-            let (started_service, step) = service::start(&draft, &settings);
-            report.started_service = started_service;
-            report.next_steps.extend(step);
-            let step = homes::offer(args.yes);
-            report.makes_homes = step.is_none();
-            report.next_steps.extend(step);
-            let (wrote_drop_in, step) = sshd::offer(args.yes);
-            report.wrote_sshd_drop_in = wrote_drop_in;
-            report.next_steps.extend(step);
-        }
+        plan.carry_out(&Terminal)?.iter().for_each(output::warn);
         if !context.json {
-            report.show_result();
+            show::result(&plan.report);
         }
-        (answer, report.check) = check(context)?;
+        (answer, plan.report.check) = check(context)?;
     }
     if context.json {
-        output::print_json(&report)?;
+        output::print_json(&plan.report)?;
     } else {
-        report.show_next_steps();
+        show::next_steps(&plan.report);
     }
     if answer == Answer::No {
         note!(
             "pwhash: the settings were saved, but `pwhash check` found problems; fix them as shown above, then run `sudo pwhash check`"
         );
-    } else if report.admits_nobody() {
+    } else if plan.report.preview.admits_nobody {
         note!("pwhash: the store has users, but with these settings none of them can log in");
         answer = Answer::No;
     }
     Ok(answer)
-}
-
-fn read_users(draft: &Draft, wanted: Option<&[Wanted]>, app: Option<&App>) -> Result<Snapshot> {
-    match (Snapshot::of(open_store(&draft.settings()?), wanted), app) {
-        (Ok(users), _) => Ok(users),
-        (Err(error), None) if error.kind() == ErrorKind::Missing && draft.has_default_store() => {
-            Ok(Snapshot::default())
-        }
-        (Err(error), None) => Err(error.into()),
-        (Err(error), Some(app)) => {
-            Err(error).context(format!("cannot read the users of {}", app.title))
-        }
-    }
-}
-
-/// Without a terminal, a first setup needs no confirmation, but changing existing settings needs `--yes`.
-fn may_go_on(draft: &Draft, report: &Report, yes: bool) -> Result<bool> {
-    let path = escape(&draft.path.display().to_string());
-    match (yes, draft.overwrites()) {
-        (true, _) => Ok(true),
-        (false, true) if !prompt::can_ask() => bail!(
-            "{path} already has settings; add --yes to change them (a backup is kept), or --dry-run to see the new settings"
-        ),
-        (false, true) => prompt::confirm(&format!(
-            "{path} already has settings. Back them up, change them, and allow logins for {}?",
-            report.admitted()
-        )),
-        (false, false) if report.has_no_users() => prompt::confirm(&format!("Write {path}?")),
-        (false, false) => {
-            prompt::confirm(&format!("Write {path} and allow logins for {}?", report.admitted()))
-        }
-    }
 }
 
 /// Runs `pwhash check` without this command's options, so that it sees the same settings as a

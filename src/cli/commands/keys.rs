@@ -1,15 +1,16 @@
 //! `pwhash keys`: a user's SSH keys, for sshd's `AuthorizedKeysCommand`.
 
 use anyhow::{Result, bail, ensure};
+use pwhash_accounts::AuthorizedKey;
 use pwhash_accounts::log::{self, Severity};
 use pwhash_index::{Index, Key};
 use pwhash_service::offline::Fallback;
 use pwhash_settings::LocalUsers;
 use pwhash_store::escape;
 
-use crate::authorized_key::AuthorizedKey;
+use crate::answer::Answer;
 use crate::context::Context;
-use crate::{Answer, output};
+use crate::output;
 
 /// Print a user's SSH keys, for sshd's AuthorizedKeysCommand
 ///

@@ -7,14 +7,16 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
 use pwhash_backend::Listing;
+use pwhash_backend::open_store;
 use pwhash_core::{Challenge, Password, Zeroizing};
 use pwhash_settings::Settings;
 use pwhash_store::Secret;
 use serde_json::json;
 
-use crate::context::{Context, open_store};
+use crate::answer::Answer;
+use crate::context::Context;
 use crate::costs::{self, MinStrength};
-use crate::{Answer, output, prompt};
+use crate::{output, prompt};
 
 const DEFAULT_KEY_FILE: &str = "/var/lib/pwhash/relief.key";
 const KEY_BYTES: std::ops::RangeInclusive<usize> = 32..=1024;
@@ -132,7 +134,7 @@ fn challenge_of(
 
 fn read_key(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
     if !path.try_exists()? {
-        make_key(path).context("cannot create the key file; run this command with sudo, or choose another file with --key-file")?;
+        make_key(path).context("cannot create the key file; --key-file chooses another one")?;
     }
     let file = File::open(path)?;
     let mode = file.metadata()?.permissions().mode();

@@ -1,14 +1,16 @@
 //! `pwhash serve`: runs the service.
 
 use anyhow::Result;
+use pwhash_accounts::stack_groups;
+use pwhash_check::pam::settings_in_stacks;
 
-use crate::Answer;
+use crate::answer::Answer;
 use crate::context::Context;
 
 pub(crate) fn run(context: &Context) -> Result<Answer> {
     match pwhash_service::run(
         &|| context.settings(),
-        &|| crate::stack_groups::pin().map(drop),
+        &|| stack_groups::pin(settings_in_stacks()).map(drop),
         |line| note!("pwhash: {line}"),
     )? {}
 }

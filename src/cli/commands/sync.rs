@@ -4,15 +4,19 @@ use std::time::Duration;
 
 use anyhow::Result;
 use pwhash_accounts::nsswitch;
+use pwhash_accounts::stack_groups;
 use pwhash_accounts::{INDEX, Options, Report};
 use pwhash_backend::Listing;
+use pwhash_backend::open_store;
+use pwhash_check::advice::{command, counted, quoted};
+use pwhash_check::pam::settings_in_stacks;
 use pwhash_service::pace::Effort;
 use pwhash_settings::Settings;
 use pwhash_store::{Location, escape};
 
-use crate::check::{command, quoted};
-use crate::context::{Context, open_store};
-use crate::{Answer, output, stack_groups};
+use crate::answer::Answer;
+use crate::context::Context;
+use crate::output;
 
 const MOST_WARNINGS_SHOWN: usize = 50;
 const SHORTEST_REST: Duration = Duration::from_secs(1);
@@ -95,7 +99,7 @@ fn sync(context: &Context, settings: &Settings, args: Args) -> Result<Answer> {
 }
 
 fn pin_stacks_groups() -> Result<()> {
-    for (group, settings) in stack_groups::pin()? {
+    for (group, settings) in stack_groups::pin(settings_in_stacks())? {
         let warning = format!(
             "a PAM stack allows the group {group}, which counts for nothing because it did not exist when it was first named; once it does, run `{} group adopt {}`",
             command(&settings),
@@ -141,9 +145,4 @@ fn show(report: &Report, dry_run: bool) {
         counted(report.users, "user"),
         counted(report.groups, "group")
     );
-}
-
-/// As `1 user` and `2 users`.
-pub(crate) fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

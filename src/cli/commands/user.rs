@@ -10,15 +10,20 @@ mod users;
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use pwhash_accounts::Former;
+use pwhash_accounts::whois;
+use pwhash_backend::open_store;
+use pwhash_backend::owner::Owner;
+use pwhash_backend::owner::Ownership;
+use pwhash_check::stock;
 use pwhash_store::{Change, Day, ErrorKind, Record, Secret};
 
 use self::fields::Fields;
 use self::users::Users;
+use crate::answer::Answer;
 use crate::commands::sync::tell_changes;
-use crate::context::{Context, open_store};
-use crate::owner::Owner;
-use crate::owner::ownership::{self, Ownership};
-use crate::{Answer, people, prompt, stock};
+use crate::context::Context;
+use crate::ownership;
+use crate::prompt;
 
 /// Add, change, remove and show users
 #[derive(clap::Args)]
@@ -250,7 +255,7 @@ impl Users<'_> {
     }
 
     fn rename(&mut self, old: &str, new: &str) -> Result<Answer> {
-        let has_account = people::holder_of(self.settings, old)?.is_some()
+        let has_account = whois::holder_of(self.settings, old)?.is_some()
             || account::in_force(self.settings, old).is_some();
         if has_account
             && (self.settings.options.query.is_some()

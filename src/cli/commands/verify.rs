@@ -4,8 +4,9 @@ use anyhow::{Result, ensure};
 use pwhash_core::{Error, Verdict};
 use serde_json::json;
 
+use crate::answer::Answer;
 use crate::context::Context;
-use crate::{Answer, output, prompt};
+use crate::{output, prompt};
 
 /// Check a password against a hash
 ///

@@ -7,20 +7,23 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, anyhow, ensure};
+use pwhash_accounts::commit;
 use pwhash_backend::Listing;
+use pwhash_backend::open_store;
+use pwhash_backend::owner::Ownership;
+use pwhash_backend::owner::{NOT_SHARED, Owner};
+use pwhash_backend::survey::{self, Found, Held, Problem};
 use pwhash_core::{Hash, Recipe, Zeroizing};
 use pwhash_login::Method;
 use pwhash_settings::Settings;
 use pwhash_store::{Change, ErrorKind, Record, Secret, escape};
 use serde::Serialize;
 
-use crate::commit::commit;
-use crate::context::{Context, open_store};
+use crate::answer::Answer;
+use crate::context::Context;
 use crate::costs::{self, MinStrength};
-use crate::owner::ownership::{self, Ownership};
-use crate::owner::{NOT_SHARED, Owner};
-use crate::survey::{self, Found, Held, Problem};
-use crate::{Answer, output, prompt, table};
+use crate::ownership;
+use crate::{output, prompt, table};
 
 /// The minimum time between two writes, which is roughly how much work an interruption can lose.
 const PAUSE: Duration = Duration::from_secs(1);
@@ -246,7 +249,10 @@ impl Writer<'_> {
             return Ok(());
         }
         match commit(self.settings, self.store, changes, pwhash_accounts::Former::Unknown) {
-            Ok(()) => self.report.written += changes.len(),
+            Ok(warnings) => {
+                warnings.iter().for_each(output::warn);
+                self.report.written += changes.len();
+            }
             Err(error) if !matches!(error.kind(), ErrorKind::Conflict | ErrorKind::NoSuchUser) => {
                 return Err(error.into());
             }

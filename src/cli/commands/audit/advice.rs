@@ -5,16 +5,17 @@ use std::rc::Rc;
 
 use anyhow::Result;
 use pwhash_backend::Listing;
+use pwhash_backend::open_store;
+use pwhash_backend::owner::Owner;
+use pwhash_backend::owner::Ownership;
+use pwhash_check::advice::{command, quoted};
 use pwhash_core::{Hash, Style};
 use pwhash_settings::Settings;
 use pwhash_store::{Location, Record};
 
-use crate::check::{command, quoted};
 use crate::commands::wrap::{can_change_passwords, gains};
-use crate::context::{Context, open_store};
+use crate::context::Context;
 use crate::costs;
-use crate::owner::Owner;
-use crate::owner::ownership::Ownership;
 
 /// The format, the scheme, the costs, and whether the user is locked out.
 type Case = (String, String, Vec<(&'static str, u32)>, bool);

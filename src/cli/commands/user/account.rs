@@ -2,11 +2,10 @@
 
 use std::path::Path;
 
+use pwhash_check::advice::quoted;
 use pwhash_index::{Index, Key, User};
 use pwhash_settings::Settings;
 use pwhash_store::escape;
-
-use crate::check::quoted;
 
 /// `None` also for a store that is not the machine's.
 pub(super) fn in_force(settings: &Settings, name: &str) -> Option<User> {

@@ -4,12 +4,13 @@ use std::fs::File;
 use std::io::{self, Read};
 
 use anyhow::{Context as _, Result, ensure};
+use pwhash_accounts::AuthorizedKey;
 use pwhash_store::{ErrorKind, Record, escape};
 use serde_json::json;
 
 use super::users::Users;
-use crate::authorized_key::AuthorizedKey;
-use crate::{Answer, output};
+use crate::answer::Answer;
+use crate::output;
 
 const LONGEST_INPUT: u64 = 1 << 20;
 

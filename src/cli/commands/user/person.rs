@@ -2,6 +2,7 @@
 
 use anyhow::{Context as _, Result, ensure};
 use pwhash_accounts::log::{self, Severity};
+use pwhash_accounts::whois;
 use pwhash_accounts::{Adoption, INDEX, Options, Warning, manage};
 use pwhash_index::holder::State;
 use pwhash_login::guesses;
@@ -10,8 +11,8 @@ use pwhash_store::{ErrorKind, escape, escape_field};
 
 use super::account;
 use super::users::Users;
+use crate::answer::Answer;
 use crate::commands::sync::{refresh, tell_changes};
-use crate::{Answer, people};
 
 impl Users<'_> {
     /// Without a `name`, every account whose person is gone.
@@ -62,7 +63,7 @@ impl Users<'_> {
         let mut is_new = manage::set_blocked(&who, true)?;
         // A store that is down must not delay this.
         if end_sessions {
-            let account = people::account_name(self.settings, &who);
+            let account = whois::account_name(self.settings, &who);
             account.iter().try_for_each(|name| {
                 manage::end_sessions(self.settings, name).map(|it| tell_changes(&it))
             })?;
@@ -123,7 +124,7 @@ impl Users<'_> {
 
     /// An account's person is known without the store.
     fn who(&mut self, name: &str) -> Result<Option<Who>> {
-        match people::holder_of(self.settings, name)?
+        match whois::holder_of(self.settings, name)?
             .filter(|holder| holder.state != State::Reserved)
         {
             Some(it) => Ok(Some(Who {

@@ -1,6 +1,10 @@
 //! `pwhash user show` and `list`. Neither prints a hash: that is what `export` is for.
 
 use anyhow::Result;
+use pwhash_accounts::snapshot::Snapshot;
+use pwhash_accounts::whois::{account_name, holder_of};
+use pwhash_backend::open_store;
+use pwhash_check::access::{self, Reason, Row, When};
 use pwhash_index::User;
 use pwhash_login::people::blocks::Who;
 use pwhash_login::restriction::{has_second_factor, is_disabled};
@@ -12,11 +16,9 @@ use serde_json::Value;
 
 use super::account::in_force;
 use super::users::Users;
-use crate::access::{self, Reason, Row, When};
-use crate::context::{Context, open_store};
-use crate::people::{account_name, holder_of};
-use crate::snapshot::Snapshot;
-use crate::{Answer, output};
+use crate::answer::Answer;
+use crate::context::Context;
+use crate::output;
 
 #[derive(Default, Serialize)]
 struct Shown {

@@ -14,7 +14,8 @@ use qrcode::render::unicode::Dense1x2;
 use zeroize::Zeroizing;
 
 use super::users::Users;
-use crate::{Answer, prompt};
+use crate::answer::Answer;
+use crate::prompt;
 
 const TRIES: usize = 3;
 

@@ -2,7 +2,10 @@
 
 use anyhow::{Result, anyhow, bail};
 use pwhash_accounts::Former;
+use pwhash_accounts::commit;
+use pwhash_accounts::whois;
 use pwhash_backend::Listing;
+use pwhash_backend::owner::Owner;
 use pwhash_index::holder::State;
 use pwhash_login::people::blocks::Who;
 use pwhash_login::restriction::has_apaches_lock;
@@ -11,10 +14,9 @@ use pwhash_store::{Change, ErrorKind, Location, Record, escape};
 use serde_json::json;
 
 use super::account;
-use crate::commit::commit;
+use crate::answer::Answer;
 use crate::context::Context;
-use crate::owner::Owner;
-use crate::{Answer, output, people};
+use crate::output;
 
 /// A retry means that another writer succeeded, so up to this many concurrent writers all succeed.
 const MOST_TRIES: u32 = 100;
@@ -41,7 +43,7 @@ impl Users<'_> {
             let disabled = old.disabled || is_locked;
             let mut new = change(self.store, Record { disabled, ..old.clone() })?;
             if is_locked {
-                crate::owner::lock::settle(&old, &mut new)?;
+                pwhash_backend::owner::settle_apaches_lock(&old, &mut new)?;
             } else if let Some(owner) = Owner::named(self.settings) {
                 owner.settle_lock(Some(&old), &mut new);
             }
@@ -77,7 +79,8 @@ impl Users<'_> {
         let is_removal = matches!(change, Change::Remove(_));
         let is_new_store = matches!(&self.settings.store, Location::File(path) if !path.exists());
         match commit(self.settings, self.store, &[change], former) {
-            Ok(()) => {
+            Ok(warnings) => {
+                warnings.iter().for_each(output::warn);
                 if is_new_store {
                     note!("Created the new store {}.", escape(&self.settings.store.to_string()));
                 }
@@ -100,10 +103,10 @@ impl Users<'_> {
 
     /// The account of the user who is called `name` here, or `stored` in the store.
     pub(super) fn account_of(&self, name: &str, stored: &str) -> Option<pwhash_index::User> {
-        let holder = people::holder_of(self.settings, name).ok()?;
+        let holder = whois::holder_of(self.settings, name).ok()?;
         let name = match holder {
             Some(holder) => Some(holder.name).filter(|_| holder.state == State::Present),
-            None => people::account_name(
+            None => whois::account_name(
                 self.settings,
                 &Who {
                     name: name.into(),
@@ -119,12 +122,12 @@ impl Users<'_> {
 
     /// The store's name for the user whom `name` means. An account's name means that account.
     pub(super) fn stored_name(&mut self, name: &str) -> Result<String> {
-        let entry = people::meant(self.settings, self.store, name)?.entry;
+        let entry = whois::look_up(self.settings, self.store, name)?.entry;
         Ok(entry.as_ref().and_then(pwhash_store::sql::name_of).unwrap_or(name).to_owned())
     }
 
     pub(super) fn find(&mut self, name: &str) -> Result<Option<Record>> {
-        let entry = people::meant(self.settings, self.store, name)?.entry.transpose();
+        let entry = whois::look_up(self.settings, self.store, name)?.entry.transpose();
         entry.map_err(|damaged| {
             anyhow!("{damaged}; fix the record by hand, or remove the user and add them again")
         })

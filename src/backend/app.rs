@@ -1,0 +1,121 @@
+//! The parts of an application's file in apps/ that only the commands read.
+
+use std::collections::BTreeMap;
+
+use pwhash_core::Style;
+use pwhash_settings::apps::APPS;
+use pwhash_store::{Error, ErrorKind, Format};
+use serde::Deserialize;
+
+pub(crate) const PREFIX: &str = "{table_prefix}";
+
+#[derive(Clone, Deserialize)]
+pub struct App {
+    #[serde(skip)]
+    pub name: &'static str,
+    pub title: String,
+    #[serde(default)]
+    pub open_registration: bool,
+    /// Whether each site chooses the fields of its users, so that the preset cannot know them.
+    #[serde(default)]
+    pub any_fields: bool,
+    #[serde(default)]
+    pub notes: Vec<String>,
+    #[serde(default)]
+    pub recognise: Signs,
+    #[serde(default)]
+    pub grant: Rights,
+    /// `[settings]`, and a section for each database.
+    #[serde(flatten)]
+    sections: toml::Table,
+    /// The table prefix that replaces [`PREFIX`] for this store.
+    #[serde(skip)]
+    pub prefix: String,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default)]
+pub struct Signs {
+    pub tables: Vec<String>,
+    pub realms: Option<String>,
+    pub(crate) format: Option<Format>,
+    paths: Vec<String>,
+    pub(crate) hashes: Vec<String>,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default)]
+pub struct Rights {
+    /// The tables that every installation has.
+    #[serde(skip)]
+    pub select: Vec<String>,
+    /// A column that only some installations have ends in a question mark.
+    #[serde(rename = "select")]
+    pub read: Columns,
+    /// What each option reads as well.
+    options: BTreeMap<String, Columns>,
+    pub update: Columns,
+}
+
+/// The columns of each table.
+type Columns = BTreeMap<String, Vec<String>>;
+
+impl App {
+    pub fn all() -> Result<Vec<Self>, Error> {
+        let read = |&(name, text): &(&'static str, &str)| {
+            let mut app: Self = toml::from_str(text).map_err(|error| {
+                Error::new(ErrorKind::Unavailable, format!("apps/{name}.toml: {error}"))
+            })?;
+            app.grant.select = app.grant.read.keys().cloned().collect();
+            let prefix = app.sections.get("settings").and_then(|it| it.get("table_prefix"));
+            let prefix = prefix.and_then(toml::Value::as_str).unwrap_or_default().to_owned();
+            Ok(Self { name, prefix, ..app })
+        };
+        APPS.iter().map(read).collect()
+    }
+
+    /// `setting` is a value of `app`, in which plugins may follow the name.
+    pub fn named(setting: &str) -> Result<Self, Error> {
+        let mut names = setting.split('+');
+        let name = names.next().unwrap_or_default();
+        let mut app = Self::all()?.into_iter().find(|app| app.name == name).ok_or_else(|| {
+            let known = Vec::from_iter(APPS.iter().map(|(name, _)| *name)).join(", ");
+            Error::new(ErrorKind::Unsupported, format!("--app must be none, or one of {known}"))
+        })?;
+        for (table, columns) in names.filter_map(|it| app.grant.options.remove(it)).flatten() {
+            app.grant.read.entry(table).or_default().extend(columns);
+        }
+        Ok(app)
+    }
+
+    pub fn supports(&self, database: &str) -> bool {
+        self.sections.contains_key(database)
+    }
+
+    pub fn has_tables(&self) -> bool {
+        !self.recognise.tables.is_empty()
+    }
+
+    pub fn has_only_a_text_file(&self) -> bool {
+        self.sections.get("settings").is_some_and(|settings| settings.get("format").is_some())
+    }
+
+    /// Whether a store's path has a word that is a sign of this application.
+    pub(crate) fn is_in(&self, path: &str) -> bool {
+        let path = path.to_lowercase();
+        self.recognise.paths.iter().any(|word| path.contains(word))
+    }
+
+    pub(crate) fn style(&self) -> Option<Style> {
+        self.sections.get("settings")?.get("hash")?.get("style")?.as_str()?.parse().ok()
+    }
+
+    pub fn has_prefix(&self) -> bool {
+        self.recognise.tables.iter().any(|table| table.contains(PREFIX))
+    }
+
+    /// Fills in this store's table prefix in a table name or a statement.
+    pub fn fill(&self, text: &str) -> String {
+        text.replace(PREFIX, &self.prefix)
+    }
+}

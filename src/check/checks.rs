@@ -1,0 +1,22 @@
+//! One file for each subject. Each has a function `check`, which adds to the findings.
+
+mod factors;
+pub(crate) mod files;
+mod groups;
+mod homes;
+mod ids;
+pub(crate) mod index;
+mod ldap;
+pub(crate) mod lockout;
+pub(crate) mod nobody;
+mod nss;
+mod offline;
+mod owner;
+pub(crate) mod pam;
+mod password;
+mod restrictions;
+pub(crate) mod service;
+mod session;
+pub(crate) mod sshd;
+pub(crate) mod store;
+pub(crate) mod user;

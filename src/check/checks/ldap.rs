@@ -1,0 +1,40 @@
+//! pam_ldap beside pam_unix in common-auth, and the profile `pwhash-ldap-first` that reorders them.
+
+use crate::findings::Findings;
+use crate::pam::blocks::COMMON_AUTH;
+use crate::pam::dispatch::{Person, REFUSED, action};
+use crate::pam::fail2ban;
+use crate::pam::stack::{Line, Stage, flattened};
+
+/// The modules in Debian's own common-auth. Any other, such as pam_faillock, may depend on the order.
+const USUAL: [&str; 7] = ["cap", "deny", "ldap", "localuser", "permit", "pwhash", "unix"];
+/// The arguments of Debian's own pam_ldap line, which are the only ones that the profile repeats.
+const USUAL_ARGUMENTS: [&str; 2] = ["minimum_uid=1000", "use_first_pass"];
+
+pub(crate) fn check(stack: &[&Line], findings: &mut Findings) {
+    let mut shared = flattened(stack.iter().copied());
+    shared.retain(|line| line.place.file == COMMON_AUTH);
+    let ldap = Vec::from_iter(shared.iter().filter(|line| line.name() == "ldap"));
+    let [line] = ldap[..] else { return };
+
+    if line.has("try_first_pass") && action(line, REFUSED) == "die" {
+        return findings.warning(
+            "pam",
+            format!("{}: the profile pwhash-ldap-first admits LDAP users, although the profile ldap, which checks their accounts, is off", line.place),
+            "if LDAP users should not log in, run `pam-auth-update --disable pwhash-ldap-first`",
+        );
+    }
+    let failure = Person::of_directory(Stage::Auth).false_failure(stack);
+    if let Some(place) =
+        failure.filter(|place| place.file == COMMON_AUTH && fail2ban::is_installed())
+    {
+        let is_usual = line.arguments == USUAL_ARGUMENTS
+            && shared.iter().all(|line| USUAL.contains(&line.name()));
+        let fix = if is_usual {
+            "run `pam-auth-update --enable pwhash-ldap-first`"
+        } else {
+            "this file has settings of your own, so read \"LDAP users\" in /usr/share/doc/libpam-pwhash/install.md.gz before you reorder it"
+        };
+        findings.warning("pam", fail2ban::false_failure_message(&place, "an LDAP user"), fix);
+    }
+}

@@ -1,0 +1,86 @@
+//! Logins that depend on `pwhash serve`: those of a program that is not root, such as nginx, and
+//! those that the settings send there.
+
+use std::fs;
+
+use nix::unistd::geteuid;
+use pwhash_settings::Settings;
+use pwhash_store::Location;
+
+use crate::advice::{USE_SUDO, closest};
+use crate::caller::{Obstacle, account, caller, obstacles, unanswered};
+use crate::daemon;
+use crate::findings::{Findings, Level};
+use crate::usage::Usage;
+
+pub(crate) fn check(usage: &Usage, findings: &mut Findings) {
+    let settings = &usage.settings;
+    let mut report =
+        |obstacle: Obstacle| findings.problem("service", obstacle.message, obstacle.fix);
+    let reason = settings.needs_service();
+    reason.iter().filter_map(|reason| unanswered(settings, reason)).for_each(&mut report);
+    usage.services.iter().flat_map(|service| obstacles(service, settings)).for_each(report);
+
+    for service in usage.services.iter().filter(|it| caller(it).is_some() && !geteuid().is_root()) {
+        findings.unknown("service", format!("cannot tell what {service} may read"), USE_SUDO);
+    }
+    if settings.feeds_index {
+        check_verifiers(settings, findings);
+    }
+}
+
+/// Says what the service does for this machine, if the settings give it something to do.
+pub(crate) fn describe(settings: &Settings, has_index: bool, findings: &mut Findings) {
+    let serve = &settings.serve;
+    let syncs = has_index && matches!(settings.store, Location::Server(_));
+    let is_used = syncs || !serve.verifiers.is_empty() || settings.needs_service().is_some();
+    if !is_used || !findings.is_clean("service") {
+        return;
+    }
+    if !daemon::is_listening(settings.options.timeout) {
+        let message = "it is not running, so new users, and users who lose a group, cannot log in until the next `pwhash sync`";
+        return findings.warning(
+            "service",
+            message,
+            format!("run `{}`", daemon::start_command(daemon::ALWAYS)),
+        );
+    }
+    let mut message = String::from("it is running");
+    if !serve.verifiers.is_empty() {
+        message += &format!("; it checks passwords for {}", serve.verifiers.join(", "));
+    }
+    if serve.cache_seconds > 0 {
+        message += &format!("; it caches correct passwords for {} seconds", serve.cache_seconds);
+    }
+    if syncs && serve.sync_seconds > 0 {
+        message += &format!("; it looks for new users every {} seconds", serve.sync_seconds);
+    }
+    findings.ok("service", message);
+}
+
+/// Verifiers are listed for some program, even if we do not know its stack.
+fn check_verifiers(settings: &Settings, findings: &mut Findings) {
+    let verifiers = &settings.serve.verifiers;
+    if verifiers.is_empty() || findings.has_problem("service") {
+        return;
+    }
+    let unknown: Vec<_> = verifiers.iter().filter(|name| account(name).is_none()).collect();
+    let level = if unknown.len() == verifiers.len() { Level::Problem } else { Level::Warning };
+    let passwd = fs::read_to_string("/etc/passwd").unwrap_or_default();
+    for name in unknown {
+        let file = settings.file.display();
+        let fix = match closest(name, passwd.lines().filter_map(|line| line.split(':').next())) {
+            Some(meant) => {
+                format!("if you meant {meant}, in {file}, replace `{name}` with `{meant}`")
+            }
+            None => format!("in {file}, name the account that the calling program runs as"),
+        };
+        let message = format!("`verifiers` names {name}, but there is no such account");
+        findings.add(level, "service", message, fix);
+    }
+    if let Some(it) =
+        unanswered(settings, "`verifiers` is set").filter(|_| !settings.has_own_groups)
+    {
+        findings.warning("service", it.message, it.fix);
+    }
+}

@@ -1,0 +1,111 @@
+//! What the checks find.
+
+use std::fmt::Display;
+
+use serde::Serialize;
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Level {
+    Ok,
+    /// Logins work, but something is unsafe, slow or perhaps not what was meant.
+    Warning,
+    /// A login would fail, or one would succeed that must not.
+    Problem,
+    /// We lack the permission to look.
+    Unknown,
+}
+
+#[derive(PartialEq, Serialize)]
+pub struct Finding {
+    pub level: Level,
+    pub subject: &'static str,
+    pub message: String,
+    pub cure: Option<String>,
+}
+
+#[derive(Default, PartialEq)]
+pub(crate) struct Findings(Vec<Finding>);
+
+impl Findings {
+    pub(crate) fn ok(&mut self, subject: &'static str, message: impl Display) {
+        self.push(Level::Ok, subject, message.to_string(), None);
+    }
+
+    pub(crate) fn warning(
+        &mut self,
+        subject: &'static str,
+        message: impl Display,
+        cure: impl Display,
+    ) {
+        self.add(Level::Warning, subject, message, cure);
+    }
+
+    pub(crate) fn problem(
+        &mut self,
+        subject: &'static str,
+        message: impl Display,
+        cure: impl Display,
+    ) {
+        self.add(Level::Problem, subject, message, cure);
+    }
+
+    pub(crate) fn unknown(
+        &mut self,
+        subject: &'static str,
+        message: impl Display,
+        cure: impl Display,
+    ) {
+        self.add(Level::Unknown, subject, message, cure);
+    }
+
+    pub(crate) fn add(
+        &mut self,
+        level: Level,
+        subject: &'static str,
+        message: impl Display,
+        cure: impl Display,
+    ) {
+        self.push(level, subject, format!("{message:#}"), Some(cure.to_string()));
+    }
+
+    pub(crate) fn has_any_problem(&self) -> bool {
+        self.0.iter().any(|it| matches!(it.level, Level::Problem | Level::Unknown))
+    }
+
+    pub(crate) fn is_clean(&self, subject: &str) -> bool {
+        self.0.iter().all(|it| it.subject != subject || it.level == Level::Ok)
+    }
+
+    pub(crate) fn has_problem(&self, subject: &str) -> bool {
+        self.0.iter().any(|it| it.subject == subject && it.level == Level::Problem)
+    }
+
+    /// Takes over `other`, with `prefix` before each message. `is_minor` turns problems into warnings.
+    pub(crate) fn absorb(&mut self, other: Self, prefix: &str, is_minor: bool) {
+        for Finding { level, subject, message, cure } in other.0 {
+            let level = if is_minor && level == Level::Problem { Level::Warning } else { level };
+            self.push(level, subject, format!("{prefix}{message}"), cure);
+        }
+    }
+
+    /// Says `message` if nothing is wrong with `subject`.
+    pub(crate) fn ok_if_clean(&mut self, subject: &'static str, message: impl Display) {
+        if self.is_clean(subject) {
+            self.ok(subject, message);
+        }
+    }
+
+    pub(crate) fn into_list(self) -> Vec<Finding> {
+        self.0
+    }
+
+    /// Many stacks share one file, and many lines one store, so a finding is often repeated.
+    fn push(&mut self, level: Level, subject: &'static str, message: String, cure: Option<String>) {
+        let finding = Finding { level, subject, message, cure };
+        // A store can yield a million findings, so only the latest are searched.
+        if !self.0.iter().rev().take(100).any(|it| *it == finding) {
+            self.0.push(finding);
+        }
+    }
+}

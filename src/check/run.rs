@@ -1,0 +1,102 @@
+//! Runs the checks in their order. Later ones rely on what earlier ones found.
+
+use std::path::Path;
+
+use anyhow::Result;
+use pwhash_accounts::INDEX;
+use pwhash_settings::{DEFAULT_CONFIG, Settings};
+
+use crate::advice::{USE_SUDO, fix_for_setting};
+use crate::checks::{files, index, lockout, nobody, pam, service, sshd, store, user};
+use crate::findings::{Finding, Findings};
+use crate::machine::Machine;
+use crate::pam::stack::{Services, Stage};
+use crate::usage;
+
+pub struct Request<'a> {
+    pub settings: GivenSettings,
+    /// The user whose record, lockout, account, shell and home are checked too.
+    pub name: Option<&'a str>,
+    /// The only PAM service to check.
+    pub service: Option<&'a str>,
+}
+
+/// The settings of the command itself.
+pub enum GivenSettings {
+    Loaded(Box<Settings>),
+    /// The module would get by, so we only lack the permission to read them.
+    Private(anyhow::Error),
+    Invalid(anyhow::Error),
+}
+
+/// Fails only if there is no such service. Any other fault is a finding.
+pub fn run(request: Request) -> Result<Vec<Finding>> {
+    let services = Services::read();
+    let only = request.service.map(|service| services.select(service)).transpose()?;
+    let mut findings = Findings::default();
+    let lines = only.iter().flat_map(|service| services.calls(service, Stage::Auth, "pwhash"));
+    let feeds_index = lines.map(|line| line.settings().map_or(true, |it| it.feeds_index));
+    let has_other_store = feeds_index.reduce(|a, b| a || b) == Some(false);
+
+    let settings =
+        if has_other_store { None } else { check_settings(request.settings, &mut findings) };
+    files::check_directories(Path::new(DEFAULT_CONFIG), &mut findings);
+    let is_own_store = settings.as_ref().is_none_or(|settings| settings.feeds_index);
+    let machine = Machine {
+        name: request.name,
+        only: only.as_deref(),
+        services: &services,
+        sshd: crate::sshd::Config::read(),
+        is_own_store,
+        has_index: is_own_store
+            && !has_other_store
+            && Path::new(INDEX).try_exists().unwrap_or(true),
+    };
+
+    let are_settings_valid = settings.is_some() || has_other_store;
+    let (mut usages, mut stored_name) = (Vec::new(), None);
+    if are_settings_valid {
+        usages = usage::all(&machine, settings.as_ref());
+        for usage in &mut usages {
+            usage.census = store::check(&machine, usage, &mut findings);
+            service::check(usage, &mut findings);
+        }
+        if let Some(settings) = settings.as_ref().filter(|it| it.feeds_index) {
+            service::describe(settings, machine.has_index, &mut findings);
+        }
+        let is_readable = usages.iter().any(|it| it.census.is_some() && it.settings.feeds_index);
+        let left_out = index::check(
+            &machine,
+            settings.as_ref().filter(|_| is_readable),
+            &usages,
+            &mut findings,
+        );
+        if let Some(name) = machine.name {
+            let is_stored = user::check(&machine, name, &usages, &left_out, &mut findings);
+            stored_name = is_stored.then_some(name);
+        }
+    }
+    pam::check(&machine, &usages, are_settings_valid, &mut findings);
+    lockout::check(&machine, &mut findings);
+    sshd::check(&machine, &mut findings);
+    if let Some(name) = stored_name {
+        user::check_stacks(&machine, name, &mut findings);
+    }
+    nobody::check(&machine, settings.as_ref(), &usages, &mut findings);
+    Ok(findings.into_list())
+}
+
+fn check_settings(given: GivenSettings, findings: &mut Findings) -> Option<Settings> {
+    match given {
+        GivenSettings::Loaded(settings) => {
+            findings.ok("settings", format!("the store is {}", settings.store));
+            return Some(*settings);
+        }
+        GivenSettings::Private(error) => findings.unknown("settings", error, USE_SUDO),
+        GivenSettings::Invalid(error) => {
+            let fix = fix_for_setting(&format!("{error:#}"), "pwhash.toml(5)");
+            findings.problem("settings", error, fix);
+        }
+    }
+    None
+}

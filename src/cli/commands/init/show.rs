@@ -1,0 +1,161 @@
+//! Prints the report of `init`. The text lists only a few users; the JSON lists all.
+
+use pwhash_accounts::Alteration;
+use pwhash_setup::names::{shortened, some_of};
+use pwhash_setup::{Preview, Report};
+use pwhash_store::escape;
+
+use crate::table::users;
+
+const MOST_DETAILS: usize = 3;
+const MOST_WARNINGS: usize = 10;
+
+/// Prints one line of the result, with control characters from the store escaped.
+macro_rules! tell {
+    ($($text:tt)*) => { say!("{}", escape(&format!($($text)*))) };
+}
+
+pub(super) fn plan(report: &Report) {
+    let details = [("table_prefix", &report.table_prefix), ("realm", &report.realm)];
+    let details = (details.iter())
+        .filter_map(|(key, value)| Some(format!(", with {key} \"{}\"", value.as_ref()?)));
+    tell!("Store: {}", report.store);
+    tell!(
+        "Application: {}{}",
+        report.title.as_deref().unwrap_or("none"),
+        String::from_iter(details)
+    );
+    match &report.allowed_groups {
+        Some(groups) => tell!("Allowed to log in: members of {}", groups.join(", ")),
+        None => say!("Allowed to log in: everyone in the store"),
+    }
+    if report.leaves_local_users {
+        say!("Local users: not affected; they log in with their own passwords");
+    }
+    if !report.columns.ignored.is_empty() {
+        let names = Vec::from_iter(report.columns.ignored.iter().map(String::as_str));
+        tell!("Ignored columns: {}", names.join(", "));
+    }
+    verdicts(report);
+    alterations(report);
+    if !report.notes.is_empty() {
+        say!("\nNotes:");
+        report.notes.iter().for_each(|note| tell!("  - {note}"));
+    }
+    if let Some(grant) = &report.grant {
+        say!("");
+        grant.lines().iter().for_each(|line| tell!("{line}"));
+    }
+    say!("");
+    for warning in report.warnings.iter().take(MOST_WARNINGS) {
+        note!("pwhash: warning: {}", escape(warning));
+    }
+    if let more @ 1.. = report.warnings.len().saturating_sub(MOST_WARNINGS) {
+        note!("pwhash: warning: {more} more warnings are not shown; add --json to see them all");
+    }
+    if report.dry_run && report.columns.are_decided() {
+        tell!("Nothing was changed. {} would contain:", report.settings_file.display());
+        report.settings.lines().for_each(|line| tell!("{}", format!("  {line}").trim_end()));
+    }
+}
+
+fn verdicts(report: &Report) {
+    let Preview { admitted, key_only, mapped, refused, .. } = &report.preview;
+    match &admitted[..] {
+        [] if report.has_no_users() => say!("\nThe store has no users yet."),
+        [] => say!("\nNobody would be able to log in."),
+        _ => {
+            say!("\n{} would be able to log in: {}", report.admitted(), escape(&some_of(admitted)))
+        }
+    }
+    if !key_only.is_empty() {
+        tell!("  only with an SSH key ({}): {}", key_only.len(), some_of(key_only));
+    }
+    for (group, members) in mapped {
+        tell!("  in the mapped group {group} ({}): {}", members.len(), members.join(", "));
+    }
+    if report.preview.has_more_refused {
+        say!("All other users would be refused. Among those who were read, as a sample:");
+    } else if !refused.is_empty() {
+        say!("{} would be refused:", users(refused.len()));
+    }
+    for alike in refused.chunk_by(|a, b| a.reason == b.reason) {
+        let names =
+            Vec::from_iter(alike.iter().map(|it| it.user.as_deref().unwrap_or("(no name)")));
+        tell!("  {} ({}): {}", alike[0].reason.words(), alike.len(), some_of(&names));
+        let mut shown = Vec::new();
+        for (name, detail) in
+            names.iter().zip(alike).filter_map(|(name, it)| Some((name, it.detail.as_ref()?)))
+        {
+            if shown.len() < MOST_DETAILS && !shown.contains(&detail) {
+                tell!("      {}: {detail}", shortened(name));
+                shown.push(detail);
+            }
+        }
+    }
+}
+
+fn alterations(report: &Report) {
+    for (field, remark) in
+        [("home", "home directory, and their files would not be moved"), ("shell", "shell")]
+    {
+        let altered = Vec::from_iter(report.preview.altered.iter().filter(|it| it.field == field));
+        if !altered.is_empty() {
+            say!("{} would get a different {remark}:", users(altered.len()));
+        }
+        // The line that counts the rest would take as much room as one more user.
+        let shown = if altered.len() > MOST_DETAILS + 1 { MOST_DETAILS } else { altered.len() };
+        for Alteration { user, old, new, .. } in &altered[..shown] {
+            tell!("  {}: {new} instead of {old}", shortened(user));
+        }
+        if let more @ 1.. = altered.len() - shown {
+            say!("  and {more} more, whom --json lists");
+        }
+    }
+}
+
+pub(super) fn result(report: &Report) {
+    let Some(done) = &report.installed else { return };
+    let file = report.settings_file.display();
+    if done.made_store {
+        tell!("Created the store {}.", report.store);
+    }
+    if let Some(path) = &done.password_file {
+        tell!("Saved the database password in {} (mode 0600).", path.display());
+    }
+    match &done.backup {
+        Some(backup) => tell!("Wrote {file}. The old settings are in {}.", backup.display()),
+        None if done.wrote_settings => tell!("Wrote {file}."),
+        None => tell!("{file} needs no change."),
+    }
+    let admitted = report.preview.admitted.len();
+    match done.accounts {
+        Some(count) if count > admitted => {
+            say!(
+                "Published the accounts of {}, of whom {admitted} can log in. The others keep their uids; `pwhash check NAME` says why they cannot.",
+                users(count)
+            );
+        }
+        Some(count) => say!("Published the accounts of {}.", users(count)),
+        None => say!("Published no accounts, because this is not the default settings file."),
+    }
+    if report.started_service {
+        say!("Started the service, which keeps the accounts up to date.");
+    }
+    if report.makes_homes {
+        say!("Each user gets a home directory at their first login.");
+    }
+    if report.wrote_sshd_drop_in {
+        say!(
+            "Wrote /etc/ssh/sshd_config.d/pwhash.conf, so that sshd accepts SSH keys from the store."
+        );
+    }
+    say!("");
+}
+
+pub(super) fn next_steps(report: &Report) {
+    if !report.dry_run && !report.next_steps.is_empty() {
+        say!("\nNext steps:");
+        report.next_steps.iter().for_each(|step| tell!("  - {step}"));
+    }
+}

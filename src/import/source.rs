@@ -1,0 +1,106 @@
+//! Finds out what kind of file is being imported, and gives it to its reader.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+use pwhash_backend::{open_store, read_text};
+use pwhash_settings::Settings;
+use pwhash_store::{Format, Location};
+
+use crate::standing::Waiver;
+use crate::transfer::Transfer;
+use crate::userdb::{self, Passwords};
+use crate::{keycloak, ldif};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Store(Format),
+    Keycloak,
+    Ldif,
+    Userdb(Passwords),
+}
+
+pub struct Source<'a> {
+    /// The path or the URL, as the administrator gave it.
+    pub place: &'a str,
+    /// The settings with which it is read if it is a store.
+    pub settings: Settings,
+    /// `None` for a store whose format its own reader detects.
+    pub kind: Option<Kind>,
+    /// For LDIF, the DN of the password policy for users who have none, or `none`.
+    pub default_policy: Option<&'a str>,
+    pub waived: &'a [Waiver],
+}
+
+impl Source<'_> {
+    /// Sets `kind` for another program's export, unless it is set already.
+    pub fn detect_kind(&mut self) -> Result<()> {
+        if let (None, Location::File(path)) = (self.kind, &self.settings.store) {
+            self.kind = foreign_kind(path, pwhash_store::format_of(path, &self.settings.options)?)?;
+        }
+        Ok(())
+    }
+
+    pub fn read(self, transfer: &mut Transfer) -> Result<()> {
+        let Self { place, mut settings, kind, default_policy, waived } = self;
+        match kind {
+            Some(Kind::Store(format)) => settings.options.format = Some(format),
+            Some(Kind::Keycloak | Kind::Ldif | Kind::Userdb(Passwords::Plain)) => {
+                transfer.hash_plain_text()?;
+            }
+            Some(Kind::Userdb(Passwords::Hashed)) | None => {}
+        }
+        let text = || read_text(Path::new(place));
+        match kind {
+            Some(Kind::Store(_)) | None => {
+                transfer.take_all(&mut *open_store(&settings), &settings)
+            }
+            Some(Kind::Keycloak) => read_keycloak(place, waived, transfer),
+            Some(Kind::Ldif) => {
+                ldif::read(place, text()?.as_str(), default_policy, waived, transfer)
+            }
+            Some(Kind::Userdb(passwords)) => {
+                userdb::read(place, text()?.as_str(), passwords, transfer)
+            }
+        }
+    }
+}
+
+fn read_keycloak(place: &str, waived: &[Waiver], transfer: &mut Transfer) -> Result<()> {
+    let text = read_text(Path::new(place))?;
+    let apart = match realm_file_beside(Path::new(place)) {
+        Some(path) => Some((path.display().to_string(), read_text(&path)?)),
+        None => None,
+    };
+    let settings =
+        apart.as_ref().map(|(place, text)| keycloak::File { place, text: text.as_str() });
+    keycloak::read(keycloak::File { place, text: text.as_str() }, settings, waived, transfer)
+}
+
+/// `kc.sh export --dir` puts the users in NAME-users-0.json, and the settings in NAME-realm.json.
+fn realm_file_beside(path: &Path) -> Option<PathBuf> {
+    let (realm, number) = path.file_stem()?.to_str()?.rsplit_once("-users-")?;
+    number.parse::<u32>().ok()?;
+    Some(path.with_file_name(format!("{realm}-realm.json"))).filter(|path| path.exists())
+}
+
+/// Detects LDIF and Keycloak exports, which would otherwise be misread as a flat file and a JSON store.
+fn foreign_kind(path: &Path, format: Format) -> Result<Option<Kind>> {
+    Ok(match format {
+        Format::Json => keycloak::is_realm(read_text(path)?.as_str()).then_some(Kind::Keycloak),
+        // A stray first line must not turn its attributes into users.
+        Format::Flat if path.extension().is_some_and(|end| end.eq_ignore_ascii_case("ldif")) => {
+            Some(Kind::Ldif)
+        }
+        Format::Flat => {
+            let text = read_text(path)?;
+            ensure!(
+                !userdb::is_likely(text.as_str()),
+                "{}: the first line is not name:hash; for pam_userdb's text file add `--from userdb`, or `--from userdb-crypt` if it contains hashes",
+                path.display()
+            );
+            ldif::is_ldif(text.as_str()).then_some(Kind::Ldif)
+        }
+        Format::Yaml | Format::Sqlite => None,
+    })
+}

@@ -1,0 +1,32 @@
+//! What `pwhash init` knows: it sets up logins from a file or a database URL.
+//!
+//! [`Plan::make`] builds a `settings_draft`, for which `recognise` finds the application, `columns`
+//! what logins would ignore and `admission` the allowed groups, and adds a `preview` of the result.
+//! Nothing is changed before [`Plan::carry_out`]. Questions go through a [`Dialogue`].
+
+#![forbid(unsafe_code)]
+
+mod admission;
+mod advised;
+mod columns;
+mod dialogue;
+mod extra;
+mod grant;
+mod homes;
+mod ids;
+mod install;
+pub mod names;
+mod plan;
+mod preview;
+mod recognise;
+mod report;
+mod service;
+mod settings_draft;
+mod sshd;
+mod url;
+
+pub use self::advised::Advised;
+pub use self::dialogue::Dialogue;
+pub use self::plan::{Plan, Request};
+pub use self::preview::Preview;
+pub use self::report::Report;

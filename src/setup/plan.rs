@@ -1,0 +1,171 @@
+//! The steps of `init`, in their order.
+
+use anyhow::{Context as _, Result, bail, ensure};
+use pwhash_accounts::relevant::SAMPLE;
+use pwhash_accounts::snapshot::{self, Snapshot};
+use pwhash_backend::app::App;
+use pwhash_backend::{Extent, open_store};
+use pwhash_settings::Settings;
+use pwhash_store::ErrorKind;
+use pwhash_store::wanted::Wanted;
+
+use crate::advised::advised;
+use crate::columns::Columns;
+use crate::dialogue::Dialogue;
+use crate::grant::{self, Grant};
+use crate::preview::Preview;
+use crate::report::Report;
+use crate::settings_draft::SettingsDraft;
+use crate::{admission, homes, ids, install, recognise, service, sshd};
+
+const NAME: &str = "accounts.name";
+
+/// The command line of `init`.
+pub struct Request<'a> {
+    /// The settings file, unless it is the default one.
+    pub config: Option<&'a str>,
+    /// The paths or URLs that name the store. More than one is an error.
+    pub stores: &'a [&'a str],
+    /// The values of `--set`.
+    pub arguments: &'a [String],
+    pub app: Option<&'a str>,
+    pub groups: &'a [String],
+    pub everyone: bool,
+    pub dry_run: bool,
+    pub yes: bool,
+}
+
+/// What `init` would write, and what would come of it.
+pub struct Plan {
+    pub report: Report,
+    draft: SettingsDraft,
+    settings: Settings,
+    /// The users who may have a name that this machine trusts.
+    approved: Vec<String>,
+    yes: bool,
+}
+
+impl Plan {
+    /// Changes nothing. An error may be an [`Advised`](crate::Advised).
+    pub fn make(request: &Request, dialogue: &dyn Dialogue) -> Result<Self> {
+        let &Request { dry_run, yes, .. } = request;
+        let mut draft = SettingsDraft::new(request.config, request.stores, request.arguments)?;
+        ensure!(
+            dry_run || !draft.is_the_machines() || nix::unistd::geteuid().is_root(),
+            "only root can set up this machine; run this command with sudo, or add --dry-run to see what it would do"
+        );
+        let app = recognise::application(&mut draft, request.app, dialogue)?;
+        let app = app.as_ref();
+        let grant = Grant::least(&draft, app)?;
+        // The steps below often fail for lack of a database privilege, so their errors come with the GRANT.
+        let with_grant = |error| advised(error, grant.iter().flat_map(Grant::lines).collect());
+        if let Some(app) = app {
+            recognise::realm(&mut draft, app, dialogue).map_err(with_grant)?;
+        }
+
+        // Until the groups are chosen, a sample of a large application's users is enough.
+        let sample = [Wanted::Some(SAMPLE)];
+        let first = draft.settings()?.options.member_query.map(|_| &sample[..]);
+        let mut users = read_users(&draft, first, app).map_err(with_grant)?;
+        if !dry_run {
+            grant::ensure_no_superuser(&draft.settings()?).map_err(with_grant)?;
+        }
+        let mut columns = Columns::of(&draft, app, &mut users).map_err(with_grant)?;
+        if !columns.are_decided() && dialogue.can_ask() && !yes {
+            columns.ask(&mut draft, dialogue)?;
+            users = read_users(&draft, None, app)?;
+            columns = Columns::of(&draft, app, &mut users)?;
+        }
+
+        admission::choose(&mut draft, &mut users, app, request.groups, request.everyone, dialogue)?;
+        if users.extent == Extent::Part {
+            let wanted = snapshot::wanted(&draft.settings()?, draft.is_the_machines(), None)?;
+            users = read_users(&draft, wanted.as_deref(), app).map_err(with_grant)?;
+        }
+        admission::ensure_groups_exist(&draft, &mut users).map_err(with_grant)?;
+        let about_ids = ids::choose(&mut draft, &mut users).map_err(with_grant)?;
+        // Settings that need no other change are left alone, so that running init again needs no --yes.
+        if draft.is_the_machines() && draft.text(NAME).is_none() && (yes || draft.is_changed()) {
+            draft.set(NAME, "{lower}")?;
+        }
+
+        let settings = draft.settings()?;
+        let mut preview = Preview::of(&settings, &mut users, &draft, &[]).map_err(with_grant)?;
+        let mut approved = Vec::new();
+        if dialogue.can_ask() && !yes && !dry_run {
+            approved = admission::approve(&preview.held, dialogue)?;
+        }
+        if !approved.is_empty() {
+            preview = Preview::of(&settings, &mut users, &draft, &approved).map_err(with_grant)?;
+        }
+        let mut report = Report::new(&draft, &settings, app, preview, grant, dry_run)?;
+        report.notes.extend(about_ids);
+        report.notes.extend(columns.note_on_codes());
+        report.columns = columns;
+        Ok(Self { report, draft, settings, approved, yes })
+    }
+
+    /// Why this plan must not be carried out: a column that may decide who can log in is neither
+    /// mapped nor waived.
+    pub fn obstacle(&self) -> Option<anyhow::Error> {
+        let columns = &self.report.columns;
+        (!columns.are_decided()).then(|| columns.refusal(&self.settings))
+    }
+
+    /// Without a terminal, a first setup needs no confirmation, but changing existing settings needs `--yes`.
+    pub fn confirm(&self, dialogue: &dyn Dialogue) -> Result<bool> {
+        let (path, admitted) = (self.draft.path.display(), self.report.admitted());
+        let question = match (self.draft.overwrites(), dialogue.can_ask()) {
+            _ if self.yes => return Ok(true),
+            (false, false) => return Ok(true),
+            (true, false) => bail!(
+                "{path} already has settings; add --yes to change them (a backup is kept), or --dry-run to see the new settings"
+            ),
+            (true, true) => format!(
+                "{path} already has settings. Back them up, change them, and allow logins for {admitted}?"
+            ),
+            (false, true) if self.report.has_no_users() => format!("Write {path}?"),
+            (false, true) => format!("Write {path} and allow logins for {admitted}?"),
+        };
+        dialogue.confirm(&question)
+    }
+
+    /// Installs all or nothing, and then offers the extras. Returns the errors of those that failed.
+    pub fn carry_out(&mut self, dialogue: &dyn Dialogue) -> Result<Vec<anyhow::Error>> {
+        let Self { report, draft, settings, approved, yes } = self;
+        let members = report.preview.members.take();
+        report.installed = Some(install::all_or_nothing(draft, approved.clone(), members)?);
+        if !draft.is_the_machines() {
+            return Ok(Vec::new());
+        }
+        let service = service::start(draft, settings);
+        let homes = homes::offer(*yes, dialogue);
+        let keys = sshd::offer(*yes, dialogue);
+        report.started_service = service.is_done;
+        report.makes_homes = homes.is_done;
+        report.wrote_sshd_drop_in = keys.is_done;
+        let mut failures = Vec::new();
+        for extra in [service, homes, keys] {
+            report.next_steps.extend(extra.next_step);
+            failures.extend(extra.failure);
+        }
+        Ok(failures)
+    }
+}
+
+fn read_users(
+    draft: &SettingsDraft,
+    wanted: Option<&[Wanted]>,
+    app: Option<&App>,
+) -> Result<Snapshot> {
+    match (Snapshot::of(open_store(&draft.settings()?), wanted), app) {
+        (Ok(users), _) => Ok(users),
+        (Err(error), None) if error.kind() == ErrorKind::Missing && draft.has_default_store() => {
+            Ok(Snapshot::default())
+        }
+        (Err(error), None) => Err(error.into()),
+        (Err(error), Some(app)) => {
+            Err(error).context(format!("cannot read the users of {}", app.title))
+        }
+    }
+}

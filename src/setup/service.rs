@@ -1,0 +1,61 @@
+//! Starts what keeps the accounts of a database's users up to date.
+
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use anyhow::{Context as _, Result, ensure};
+use pwhash_settings::Settings;
+use pwhash_store::{Format, Location, wait};
+
+use pwhash_check::daemon;
+
+use crate::extra::Extra;
+use crate::settings_draft::SettingsDraft;
+
+const START_TIME: Duration = Duration::from_secs(5);
+
+pub(crate) fn start(draft: &SettingsDraft, settings: &Settings) -> Extra {
+    let command = daemon::start_command(daemon::ALWAYS);
+    let is_database = match &settings.store {
+        Location::Server(_) => true,
+        // Only pwhash changes its own store, and systemd watches any other file.
+        Location::File(_) if draft.has_default_store() || daemon::has_systemd() => {
+            return Extra::NOT_NEEDED;
+        }
+        Location::File(path) => {
+            pwhash_store::format_of(path, &settings.options) == Ok(Format::Sqlite)
+        }
+    };
+    // With systemd a listener may be only the socket unit, which starts the service on demand.
+    if !daemon::has_systemd() && daemon::is_listening(settings.options.timeout) {
+        return Extra::NOT_NEEDED;
+    }
+    let by_hand = format!(
+        "After each change to the store, run `sudo pwhash sync`. To sync automatically, run `sudo {command}`."
+    );
+    if settings.serve.sync_seconds == 0 {
+        return Extra::left(
+            "After each change to the store, run `sudo pwhash sync`, because sync_seconds is 0."
+                .into(),
+        );
+    } else if !is_database {
+        return Extra::left(by_hand);
+    }
+    match run(&command) {
+        Ok(()) if daemon::has_systemd() => Extra::DONE,
+        Ok(()) => Extra::done_but(format!(
+            "This machine does not run systemd, so run `{command}` as root at each boot."
+        )),
+        Err(error) => Extra::failed(error.context("cannot start the service"), by_hand),
+    }
+}
+
+/// `command` is the one that we would advise, so that the two cannot differ.
+fn run(command: &str) -> Result<()> {
+    let mut shell = Command::new("/bin/sh");
+    shell.args(["-c", &format!("PATH=$PATH:/usr/sbin:/sbin; {command}")]).stdin(Stdio::null());
+    let ran = shell.output().context("/bin/sh")?;
+    ensure!(ran.status.success(), "{}", String::from_utf8_lossy(&ran.stderr).trim());
+    let listening = wait::poll(START_TIME, || Ok(daemon::is_listening(START_TIME).then_some(())))?;
+    listening.context("it does not listen; `pwhash serve` shows why")
+}

@@ -1,0 +1,375 @@
+//! The new settings file: the current one, with as few changes as possible.
+
+use std::fs;
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context as _, Result, anyhow, bail, ensure};
+use pwhash_core::Password;
+use pwhash_settings::{DEFAULT_CONFIG, DEFAULT_STORE, Settings};
+use pwhash_store::Location;
+use pwhash_store::url::looks_like_url;
+use toml_edit::{DocumentMut, Item, Table, TableLike, Value};
+use zeroize::Zeroizing;
+
+use crate::url;
+
+/// The keys that describe one store, and would be wrong for the next.
+const STORE_KEYS: &str = "app convention format group_query list local_users member_query \
+    name_query password_file pepper_file pwdfile query realm rehash stock_passwords table_prefix unprefixed update waive hash.style";
+/// The keys whose paths may be relative to the settings file's directory.
+const PATH_KEYS: [&str; 3] = ["store", "password_file", "pepper_file"];
+
+pub(crate) struct SettingsDraft {
+    pub(crate) path: PathBuf,
+    /// The file's current text, which may hold a password.
+    pub(crate) old: Option<Zeroizing<String>>,
+    /// Never has a password in it.
+    pub(crate) store: Location,
+    /// The store that is in use now, if it is a different one.
+    pub(crate) replaces: Option<Location>,
+    /// The machine's settings for that store, if they can be loaded.
+    pub(crate) previous: Option<Box<Settings>>,
+    /// Side effects that the administrator should know about.
+    pub(crate) warnings: Vec<String>,
+    /// The keys of `[hash]` that were written for the previous store.
+    leftover_hash: Vec<String>,
+    /// The database password, until it is saved to a file.
+    password: Option<Password>,
+    had_keys: bool,
+    document: DocumentMut,
+}
+
+impl SettingsDraft {
+    /// `config` is the settings file, unless it is the default one. `stores` are those that the command
+    /// line names, and `arguments` its values of `--set`.
+    pub(crate) fn new(config: Option<&str>, stores: &[&str], arguments: &[String]) -> Result<Self> {
+        let path = PathBuf::from(config.unwrap_or(DEFAULT_CONFIG));
+        let (old, document) = read(&path)?;
+        let (had_keys, store) = (!document.is_empty(), Location::new(DEFAULT_STORE));
+        let mut draft = Self {
+            path,
+            old,
+            store,
+            replaces: None,
+            previous: None,
+            warnings: Vec::new(),
+            leftover_hash: Vec::new(),
+            password: None,
+            had_keys,
+            document,
+        };
+
+        let (set_stores, others): (Vec<_>, Vec<_>) =
+            arguments.iter().partition(|it| it.starts_with("store="));
+        let mut named = stores
+            .iter()
+            .copied()
+            .chain(set_stores.iter().filter_map(|it| it.strip_prefix("store=")));
+        let store = named.next();
+        ensure!(
+            named.next().is_none(),
+            "the store is given more than once; give it only once, as in `pwhash init STORE`"
+        );
+        draft.name_store(store)?;
+        for argument in others {
+            ensure!(
+                draft.password.is_none() || !argument.starts_with("password_file="),
+                "give the password in the URL or in `password_file`, but not in both"
+            );
+            draft.set_argument(argument)?;
+        }
+        Ok(draft)
+    }
+
+    fn name_store(&mut self, named: Option<&str>) -> Result<()> {
+        let present = (self.text("pwdfile").or(self.text("store")))
+            .map_or(Location::new(DEFAULT_STORE), |text| self.locate(text));
+        let store = match named.map(|text| (text, Location::new(text))) {
+            None => present.clone(),
+            Some((_, url @ Location::Server(_))) => url,
+            Some((text, _)) if looks_like_url(text) => {
+                bail!("the store must be a path, or a postgresql://, mysql:// or mariadb:// URL")
+            }
+            Some((path, _)) => Location::File(absolute(path).context("the store")?.into()),
+        };
+        let is_new = !store.is_same(&present);
+        if is_new {
+            STORE_KEYS.split_whitespace().for_each(|key| self.remove(key));
+            self.leftover_hash = self.hash_keys();
+            let is_in_use = !matches!(&present, Location::File(path) if !path.exists());
+            self.replaces = is_in_use.then(|| present.clone());
+            if is_in_use && self.is_the_machines() {
+                self.previous = Settings::load(&[]).ok().map(Box::new);
+            }
+        }
+
+        let mut password = None;
+        self.store = match &store {
+            Location::Server(text) => {
+                let (bare, given) = url::take_password(text)?;
+                password = match present {
+                    Location::Server(text) if given.is_none() && !is_new => {
+                        url::take_password(&text)?.1
+                    }
+                    _ => given,
+                };
+                self.set("store", &bare)?;
+                Location::Server(bare)
+            }
+            Location::File(path) => {
+                if is_new || !self.had_keys {
+                    self.set("store", &*path.to_string_lossy())?;
+                }
+                store
+            }
+        };
+        // Someone who can edit an application's users must not be able to log in as a local user.
+        // `pwdfile` has its own default for `local_users`.
+        if !self.has_default_store() && self.get("local_users").or(self.get("pwdfile")).is_none() {
+            self.set("local_users", "none")?;
+        }
+        if let Some(password) = password {
+            self.use_password(password)?;
+        }
+        Ok(())
+    }
+
+    /// Saves one `--set` value, with the type that it would have as a module argument.
+    fn set_argument(&mut self, argument: &str) -> Result<()> {
+        let (key, text) = argument.split_once('=').unwrap_or((argument, "true"));
+        ensure!(!looks_like_url(key), "--set takes KEY=VALUE");
+        let value: Value = match (key, text) {
+            ("config" | "store" | "pwdfile", _) => {
+                bail!(
+                    "init does not accept --set {key}; use `pwhash init STORE` for the store, and --config FILE for another settings file"
+                )
+            }
+            ("accounts.allowed_groups", _) => {
+                bail!("init does not accept --set {key}; give the groups as --group GROUP")
+            }
+            ("password_file" | "pepper_file", path) => absolute(path)?.into(),
+            ("authtok_type" | "realm" | "table_prefix", _) => text.into(),
+            ("accounts.homes" | "serve.verifiers" | "stock_passwords" | "waive", _) => {
+                text.split(',').filter(|it| !it.is_empty()).collect()
+            }
+            (_, "true" | "yes" | "on") => true.into(),
+            (_, "false" | "no" | "off") => false.into(),
+            _ => text.parse::<i64>().map_or_else(|_| text.into(), Value::from),
+        };
+        self.leftover_hash.retain(|leftover| leftover != key);
+        self.set(key, value)
+    }
+
+    /// Removes the previous store's `[hash]`: it overrides the preset's, and its costs may be for another scheme.
+    pub(crate) fn set_app(&mut self, app: &str) -> Result<()> {
+        let leftover = std::mem::take(&mut self.leftover_hash);
+        if !leftover.is_empty() {
+            leftover.iter().for_each(|key| self.remove(key));
+            if self.hash_keys().is_empty() {
+                self.remove("hash");
+            }
+            self.warnings.push(format!(
+                "the previous store's [hash] settings are removed ({}), so that new hashes follow the preset {app}",
+                leftover.join(", ")
+            ));
+        } else if self.text("app").is_none() && !self.hash_keys().is_empty() {
+            self.warnings.push(format!(
+                "your [hash] settings override those of the preset {app}; check that your costs are right for that application's hash scheme"
+            ));
+        }
+        self.set("app", app)
+    }
+
+    fn hash_keys(&self) -> Vec<String> {
+        let keys = self.get("hash").and_then(Item::as_table_like).into_iter();
+        keys.flat_map(TableLike::iter).map(|(key, _)| format!("hash.{key}")).collect()
+    }
+
+    /// Chooses a file for the password next to the settings, never one that holds a different password.
+    pub(crate) fn use_password(&mut self, password: Password) -> Result<()> {
+        let line = Zeroizing::new([password.as_bytes(), b"\n"].concat());
+        let suits = |path: &PathBuf| match fs::read(path).map(Zeroizing::new) {
+            Ok(held) => Password::new(&held).ok() == Password::new(&line).ok(),
+            Err(_) => path.symlink_metadata().is_err(),
+        };
+        let path = numbered(&self.path.with_file_name("db.password")).find(suits);
+        self.password = Some(password);
+        self.set("password_file", &*path.context("cannot find an unused name for the password file; delete the db.password.* files that you no longer need")?.to_string_lossy())
+    }
+
+    /// The password that still has to be saved, and its path.
+    pub(crate) fn password(&self) -> Option<(&Path, &Password)> {
+        self.text("password_file").map(Path::new).zip(self.password.as_ref())
+    }
+
+    /// The settings that a login would load from the draft.
+    pub(crate) fn settings(&self) -> Result<Settings> {
+        self.load(self.document.clone())
+    }
+
+    /// Enough settings to open the store. Settings with an `app` do not load before its realm is known.
+    pub(crate) fn settings_without_app(&self) -> Result<Settings> {
+        let mut trial = self.document.clone();
+        trial.remove("app");
+        trial.remove("hash");
+        self.load(trial)
+    }
+
+    fn load(&self, mut trial: DocumentMut) -> Result<Settings> {
+        for key in PATH_KEYS {
+            if let Some(Location::File(path)) = self.text(key).map(|text| self.locate(text)) {
+                trial[key] = toml_edit::value(&*path.to_string_lossy());
+            }
+        }
+        let mut file = tempfile::NamedTempFile::new().context("cannot create a temporary file")?;
+        file.write_all(trial.to_string().as_bytes()).context("cannot write a temporary file")?;
+        let name = file.path().display().to_string();
+        let mut settings = Settings::load(&[&format!("config={name}")]).map_err(|error| {
+            let cause = error.to_string();
+            let after_line = cause.strip_prefix(&name).and_then(|rest| rest.split_once(' '));
+            let cause = after_line.map_or(&*cause, |(_, cause)| cause);
+            match self.text("app").filter(|_| cause.starts_with("[hash]")) {
+                Some(app) => anyhow!(
+                    "the new settings are not valid together with the preset {app}: {cause}"
+                ),
+                None => anyhow!("the new settings are not valid: {cause}"),
+            }
+        })?;
+        if let (Location::Server(bare), Some(password)) = (&self.store, &self.password) {
+            settings.store = Location::Server(url::with(bare, "password", password.as_bytes()));
+            settings.options.password_file = None;
+        }
+        Ok(settings)
+    }
+
+    pub(crate) fn is_the_machines(&self) -> bool {
+        Location::File(self.path.clone()).is_same(&Location::new(DEFAULT_CONFIG))
+    }
+
+    pub(crate) fn has_default_store(&self) -> bool {
+        self.store.is_same(&Location::new(DEFAULT_STORE))
+    }
+
+    pub(crate) fn is_changed(&self) -> bool {
+        self.old.as_deref() != Some(&self.file())
+    }
+
+    /// Whether saving the draft changes existing settings.
+    pub(crate) fn overwrites(&self) -> bool {
+        self.had_keys && self.is_changed()
+    }
+
+    pub(crate) fn file(&self) -> String {
+        self.document.to_string()
+    }
+
+    /// Here and below, a key may name its table first, as in `hash.style`.
+    fn get(&self, key: &str) -> Option<&Item> {
+        steps(key).into_iter().try_fold(self.document.as_item(), |item, step| item.get(step))
+    }
+
+    pub(crate) fn text(&self, key: &str) -> Option<&str> {
+        self.get(key)?.as_str()
+    }
+
+    /// An unchanged value keeps its formatting, and any value keeps its comment.
+    pub(crate) fn set(&mut self, key: &str, value: impl Into<Value>) -> Result<()> {
+        let (mut value, mut tables) = (value.into(), steps(key));
+        let last = tables.pop().unwrap_or_default();
+        let mut table: &mut dyn TableLike = self.document.as_table_mut();
+        for step in tables {
+            let mut new = Table::new();
+            new.set_implicit(true);
+            if !table.contains_key(step) {
+                table.insert(step, Item::Table(new));
+            }
+            table = (table.get_mut(step).and_then(Item::as_table_like_mut))
+                .with_context(|| format!("`{key}` cannot be set, since `{step}` is not a table"))?;
+        }
+        match table.get_mut(last).and_then(Item::as_value_mut) {
+            Some(old) if is_same(old, &value) => {}
+            Some(old) => {
+                *value.decor_mut() = old.decor().clone();
+                *old = value;
+            }
+            None => drop(table.insert(last, Item::Value(value))),
+        }
+        Ok(())
+    }
+
+    pub(crate) fn remove(&mut self, key: &str) {
+        let mut tables = steps(key);
+        let last = tables.pop().unwrap_or_default();
+        let root: &mut dyn TableLike = self.document.as_table_mut();
+        let table = tables
+            .into_iter()
+            .try_fold(root, |table, step| table.get_mut(step)?.as_table_like_mut());
+        if let Some(table) = table {
+            table.remove(last);
+        }
+    }
+
+    fn locate(&self, text: &str) -> Location {
+        match (Location::new(text), self.path.parent()) {
+            (Location::File(path), Some(directory)) => Location::File(directory.join(path)),
+            (location, _) => location,
+        }
+    }
+}
+
+/// `path`, and then `path.1` and so on.
+pub(crate) fn numbered(path: &Path) -> impl Iterator<Item = PathBuf> {
+    let name = path.display().to_string();
+    [path.to_owned()].into_iter().chain((1..10_000).map(move |n| format!("{name}.{n}").into()))
+}
+
+fn absolute(path: &str) -> Result<String> {
+    let path = std::path::absolute(path)?;
+    Ok(path.to_str().context("the working directory's name is not UTF-8")?.to_owned())
+}
+
+fn read(path: &Path) -> Result<(Option<Zeroizing<String>>, DocumentMut)> {
+    let place = path.display();
+    match path.metadata() {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok((None, DocumentMut::new())),
+        found => ensure!(
+            found.with_context(|| place.to_string())?.is_file(),
+            "{place} is not a regular file"
+        ),
+    }
+    let text = Zeroizing::new(fs::read_to_string(path).with_context(|| place.to_string())?);
+    // The parser's own message quotes the line, which may contain a password.
+    let document = text.parse().map_err(|error: toml_edit::TomlError| {
+        let before = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or_default();
+        let line = before.split('\n').count();
+        anyhow!("{place}:{line}: {}; fix the file or move it away", error.message())
+    })?;
+    Ok((Some(text), document))
+}
+
+/// The tables that lead to a key, and the key. The name of a user, group or scheme may have dots.
+fn steps(key: &str) -> Vec<&str> {
+    let named =
+        |rest| str::rsplit_once(rest, '.').map_or(vec![rest], |(name, key)| vec![name, key]);
+    let steps = if let Some(rest) = key.strip_prefix("accounts.users.") {
+        [vec!["accounts", "users"], named(rest)].concat()
+    } else if let Some(rest) = key.strip_prefix("schemes.") {
+        [vec!["schemes"], named(rest)].concat()
+    } else {
+        key.splitn(3, '.').collect()
+    };
+    steps.into_iter().map(|step| step.trim_matches('"')).collect()
+}
+
+fn is_same(a: &Value, b: &Value) -> bool {
+    match (a, b) {
+        (Value::String(a), Value::String(b)) => a.value() == b.value(),
+        (Value::Integer(a), Value::Integer(b)) => a.value() == b.value(),
+        (Value::Boolean(a), Value::Boolean(b)) => a.value() == b.value(),
+        (Value::Array(a), Value::Array(b)) => {
+            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| is_same(a, b))
+        }
+        _ => false,
+    }
+}
