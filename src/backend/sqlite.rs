@@ -14,12 +14,12 @@ use pwhash_store::{Entry, Error, sql};
 
 use self::picking::Picking;
 pub(crate) use self::query::Tables;
-use self::query::quote;
 use self::turns::Turns;
+use crate::sql::Dialect::Sqlite;
 use crate::{Extent, Picker, Unread};
 
 /// How long the statements that go over every user may run.
-pub const ALL_USERS: Duration = Duration::from_secs(600);
+pub(crate) const ALL_USERS: Duration = Duration::from_secs(600);
 /// How often the worker says meanwhile that it is still reading.
 pub const HEARTBEAT: Duration = Duration::from_secs(5);
 
@@ -95,7 +95,7 @@ pub(crate) fn unread(Reader { path, options, .. }: &Reader) -> Result<Unread, Er
         let (mut unread, finder) = (Unread::default(), tables.finder(database)?);
         let all = finder.statement.column_names().enumerate();
         for (_, column) in all.filter(|(at, _)| finder.columns.ignores(*at)) {
-            let sql = format!("SELECT count({}) FROM users", quote(column));
+            let sql = format!("SELECT count({}) FROM users", Sqlite.quote(column));
             let count = || database.query_row(&sql, [], |row| row.get::<_, i64>(0));
             unread.add(column, if options.query.is_some() { 1 } else { count()?.unsigned_abs() });
         }

@@ -1,11 +1,9 @@
 //! The interface between the store's jobs and a PostgreSQL or MySQL connection.
 
-use std::borrow::Cow;
-use std::mem;
 use std::sync::Arc;
 use std::time::Duration;
 
-use pwhash_store::encoding::{from_legacy, is_stray};
+use pwhash_store::encoding::is_stray;
 use pwhash_store::{Change, Field, Secret, Value};
 
 use crate::failure::Failure;
@@ -56,15 +54,6 @@ pub(crate) fn text<'a>(value: Option<&'a Value>) -> Option<&'a str> {
 /// A hash that can serve as a decoy, which one with a stray byte cannot.
 pub(crate) fn decoy(value: Option<&Value>) -> Option<Secret> {
     text(value).filter(|hash| !hash.contains(is_stray)).map(Secret::new)
-}
-
-/// A server's bytes as text. Those that are not UTF-8 are carried as strays, as from a file, so that
-/// each field decides what they mean for its one user.
-pub(crate) fn decode(bytes: &[u8]) -> Option<Cow<'_, str>> {
-    match str::from_utf8(bytes) {
-        Ok(text) => Some(text.into()),
-        Err(_) => from_legacy(bytes).ok().map(|mut text| mem::take(&mut *text).into()),
-    }
 }
 
 pub(crate) fn number(value: Option<&Value>) -> Option<i64> {
@@ -166,6 +155,13 @@ pub(crate) enum IdsTable {
     Forbidden,
 }
 
+/// How much of a transaction was rolled back.
+pub(crate) enum Undone {
+    All,
+    /// It wrote to a table that has no transactions.
+    Part,
+}
+
 pub(crate) trait Connection: Send {
     fn wire(&mut self) -> &mut Wire;
 
@@ -177,8 +173,7 @@ pub(crate) trait Connection: Send {
 
     fn commit(&mut self) -> Outcome<()>;
 
-    /// Tells whether everything could be undone.
-    fn roll_back(&mut self) -> Outcome<bool>;
+    fn roll_back(&mut self) -> Outcome<Undone>;
 
     /// Sends all the requests before it waits, and gives one answer for each.
     fn ask_all(&mut self, requests: &[Request]) -> Outcome<Vec<Answer>>;
@@ -194,7 +189,7 @@ pub(crate) trait Connection: Send {
 
     /// Those of the `names` that would fail a statement because the database's encoding lacks one of
     /// their characters. They are nobody's. A transaction must have begun.
-    fn lacked<'a>(&mut self, names: &[&'a str]) -> Outcome<Vec<&'a str>>;
+    fn unencodable<'a>(&mut self, names: &[&'a str]) -> Outcome<Vec<&'a str>>;
 
     /// Gives one request `more` time than usual, on the server too. A transaction must be open.
     fn ask_slowly(&mut self, request: Request, more: Duration) -> Outcome<Answer>;
@@ -204,12 +199,7 @@ pub(crate) trait Connection: Send {
 
     /// A login's statement, made to give the rows of `count` names at once. `None` where that could
     /// change a row, or where the server plans a statement only once anyway.
-    fn for_many(&self, _statement: &str, _count: usize) -> Option<String> {
-        None
-    }
-
-    /// A column's name, for a statement.
-    fn quote(&self, name: &str) -> String;
+    fn for_many(&self, statement: &str, count: usize) -> Option<String>;
 
     /// Fails on tables of ours that a newer release made: it may refuse users by a column that
     /// this one would not read.

@@ -12,13 +12,14 @@ mod write;
 
 use std::time::Duration;
 
+use pwhash_backend::sql::Dialect;
 use pwhash_store::{Change, Field};
 
 use self::session::Session;
 use crate::connect::Login;
 use crate::connection::{
     Answer, Column, Connection, IdsTable, Lock, Outcome, Purpose, Request, Row, Shape, Survey,
-    Verb, number, text,
+    Undone, Verb, number, text,
 };
 use crate::failure::{Failure, Objection};
 use crate::wire::Wire;
@@ -73,14 +74,14 @@ struct Mysql {
 }
 
 impl Mysql {
-    /// Runs COMMIT or ROLLBACK, and tells whether the server had nothing to warn of.
-    fn end(&mut self, verb: &str) -> Outcome<bool> {
+    /// Runs COMMIT or ROLLBACK. The server warns of what it cannot undo.
+    fn end(&mut self, verb: &str) -> Outcome<Undone> {
         // Each statement of a look is a transaction of its own.
         if matches!(self.open.take(), None | Some(Purpose::Look)) {
-            return Ok(true);
+            return Ok(Undone::All);
         }
         self.ask(&format!("{verb} AND NO CHAIN NO RELEASE"), &[])?;
-        let is_clean = self.session.warnings == 0;
+        let undone = if self.session.warnings == 0 { Undone::All } else { Undone::Part };
         for lock in std::mem::take(&mut self.locks) {
             self.ask(&format!("DO RELEASE_LOCK({})", lock_name(lock)), &[])?;
         }
@@ -89,7 +90,7 @@ impl Mysql {
             self.set_up(Purpose::Look);
             self.ask_all(&[])?;
         }
-        Ok(is_clean)
+        Ok(undone)
     }
 
     fn set_up(&mut self, purpose: Purpose) {
@@ -136,9 +137,10 @@ impl Connection for Mysql {
         self.end("COMMIT").map(drop)
     }
 
-    fn roll_back(&mut self) -> Outcome<bool> {
+    fn roll_back(&mut self) -> Outcome<Undone> {
         let wrote = self.open.is_some_and(Purpose::writes);
-        Ok(self.end("ROLLBACK")? || !wrote)
+        let undone = self.end("ROLLBACK")?;
+        Ok(if wrote { undone } else { Undone::All })
     }
 
     fn ask_all(&mut self, requests: &[Request]) -> Outcome<Vec<Answer>> {
@@ -146,7 +148,7 @@ impl Connection for Mysql {
     }
 
     /// An error ends no transaction here, so the session takes that one for an empty answer.
-    fn lacked<'a>(&mut self, _: &[&'a str]) -> Outcome<Vec<&'a str>> {
+    fn unencodable<'a>(&mut self, _: &[&'a str]) -> Outcome<Vec<&'a str>> {
         Ok(Vec::new())
     }
 
@@ -174,10 +176,6 @@ impl Connection for Mysql {
         syntax::for_many(statement, count)
     }
 
-    fn quote(&self, name: &str) -> String {
-        syntax::quote(name)
-    }
-
     fn survey(&mut self, shape: &Shape) -> Outcome<Survey> {
         survey::take(&mut self.session, shape, self.open.unwrap_or(Purpose::Look))
     }
@@ -191,8 +189,9 @@ impl Connection for Mysql {
     /// Avoids CHECKSUM TABLE, which would block the application while it runs.
     fn digest_of(&mut self, rows: &str) -> Outcome<Option<String>> {
         let columns = self.ask(&format!("SELECT * FROM {rows} LIMIT 0"), &[])?.columns;
-        let value =
-            |name: &str| format!("IFNULL(HEX(CAST({} AS BINARY)), '-')", syntax::quote(name));
+        let value = |name: &str| {
+            format!("IFNULL(HEX(CAST({} AS BINARY)), '-')", Dialect::Mysql.quote(name))
+        };
         let values = Vec::from_iter(columns.iter().map(|column| value(&column.name))).join(", ");
         let hash = format!("CONV(LEFT(SHA2(CONCAT_WS(',', {values}), 256), 15), 16, 10)");
         let sql =

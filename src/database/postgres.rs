@@ -19,7 +19,7 @@ use self::session::Session;
 use crate::connect::Login;
 use crate::connection::{
     Answer, BATCH, Column, Connection, IdsTable, Lock, Outcome, Purpose, Request, Row, Shape,
-    Survey, Verb, text,
+    Survey, Undone, Verb, text,
 };
 use crate::wire::Wire;
 
@@ -47,8 +47,8 @@ impl Connection for Postgres {
         self.0.end("COMMIT")
     }
 
-    fn roll_back(&mut self) -> Outcome<bool> {
-        self.0.end("ROLLBACK").map(|()| true)
+    fn roll_back(&mut self) -> Outcome<Undone> {
+        self.0.end("ROLLBACK").map(|()| Undone::All)
     }
 
     fn ask_all(&mut self, requests: &[Request]) -> Outcome<Vec<Answer>> {
@@ -59,8 +59,8 @@ impl Connection for Postgres {
         self.0.exchange(requests, Some("COMMIT"))
     }
 
-    fn lacked<'a>(&mut self, names: &[&'a str]) -> Outcome<Vec<&'a str>> {
-        encoding::lacked(&mut self.0, names)
+    fn unencodable<'a>(&mut self, names: &[&'a str]) -> Outcome<Vec<&'a str>> {
+        encoding::unencodable(&mut self.0, names)
     }
 
     fn ask_slowly(&mut self, request: Request, more: Duration) -> Outcome<Answer> {
@@ -87,8 +87,8 @@ impl Connection for Postgres {
         }
     }
 
-    fn quote(&self, name: &str) -> String {
-        value::quote(name)
+    fn for_many(&self, _: &str, _: usize) -> Option<String> {
+        None
     }
 
     fn survey(&mut self, shape: &Shape) -> Outcome<Survey> {

@@ -44,7 +44,7 @@ pub(crate) struct Url {
     pub(crate) database: Option<String>,
     pub(crate) tls: Policy,
     /// Whether reads may go to a standby.
-    pub(crate) standbys: bool,
+    pub(crate) allows_standbys: bool,
     pub(crate) connect_timeout: Option<Duration>,
     /// The account that runs the server, if that is on this machine.
     pub(crate) requirepeer: Option<String>,
@@ -87,7 +87,7 @@ impl Url {
             password: Zeroizing::new(decode(parts.password)?),
             database: None,
             tls: Policy::default(),
-            standbys: true,
+            allows_standbys: true,
             connect_timeout: None,
             requirepeer: None,
             channel_binding: ChannelBinding::Prefer,
@@ -165,8 +165,8 @@ impl Url {
                 }
             }
 
-            ("target_session_attrs", "any") => self.standbys = true,
-            ("target_session_attrs", "primary" | "read-write") => self.standbys = false,
+            ("target_session_attrs", "any") => self.allows_standbys = true,
+            ("target_session_attrs", "primary" | "read-write") => self.allows_standbys = false,
             ("target_session_attrs", _) => return choices("any, primary or read-write"),
 
             ("connect_timeout", _) => match value.parse::<u16>() {

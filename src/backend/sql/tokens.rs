@@ -14,6 +14,14 @@ pub enum Dialect {
     Mysql,
 }
 
+impl Dialect {
+    /// A table's or a column's name, for a statement.
+    pub fn quote(self, name: &str) -> String {
+        let mark = if self == Self::Mysql { "`" } else { "\"" };
+        format!("{mark}{}{mark}", name.replace(mark, &mark.repeat(2)))
+    }
+}
+
 /// The crate's own dialects would link its whole parser into the worker, and they give wrong places
 /// for what stands in MySQL's `/*! */`. Here that is a comment, which only the server reads.
 impl sqlparser::dialect::Dialect for Dialect {

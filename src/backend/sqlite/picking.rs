@@ -8,7 +8,7 @@ use pwhash_store::{Entry, ErrorKind};
 use rusqlite::types::Value;
 use rusqlite::{Rows, Statement, params_from_iter};
 
-use super::query::{Tables, prepare_reading, quote, text};
+use super::query::{Tables, prepare_reading, text};
 use super::turns::Turns;
 use crate::Picker;
 use crate::sql::{self, Dialect::Sqlite, Members};
@@ -24,6 +24,12 @@ pub(super) struct Picking<'a> {
     turns: Turns<'a>,
 }
 
+/// The SQL for every name, and what its first column is called in a subquery.
+struct List {
+    sql: String,
+    column: String,
+}
+
 impl<'a> Picking<'a> {
     pub(super) fn new(tables: &'a Tables, database: &'a Database) -> Outcome<Self> {
         Ok(Self { tables, finder: tables.finder(database)?, turns: Turns::new(database)? })
@@ -31,22 +37,21 @@ impl<'a> Picking<'a> {
 
     /// Every name, in order.
     pub(super) fn all_names(&mut self) -> Outcome<Vec<String>> {
-        let (list, key) = self.list()?;
+        let List { sql, column } = self.list()?;
         let mut names = BTreeSet::new();
         self.turns
-            .each_row(&list, &key, &mut |row, _| text(row).is_some_and(|it| names.insert(it)))?;
+            .each_row(&sql, &column, &mut |row, _| text(row).is_some_and(|it| names.insert(it)))?;
         Ok(Vec::from_iter(names))
     }
 
-    /// The SQL for every name, and what its first column is called in a subquery.
-    fn list(&self) -> Outcome<(String, String)> {
+    fn list(&self) -> Outcome<List> {
         let database = self.turns.database;
         let Some(list) = self.tables.list(&self.finder) else {
             let error = sql::no_list();
             return Err(database.error(error.kind(), error));
         };
         let statement = prepare_reading(database, "list", &format!("SELECT * FROM ({list})"))?;
-        Ok((list, statement.column_name(0)?.to_owned()))
+        Ok(List { sql: list, column: statement.column_name(0)?.to_owned() })
     }
 }
 
@@ -84,7 +89,7 @@ impl Picker for Picking<'_> {
     }
 
     fn some_names(&mut self, count: usize) -> Outcome<Vec<String>> {
-        let sql = format!("SELECT * FROM ({}) LIMIT {count}", self.list()?.0);
+        let sql = format!("SELECT * FROM ({}) LIMIT {count}", self.list()?.sql);
         names_in(self.turns.database.prepare(&sql)?.raw_query())
     }
 
@@ -107,7 +112,7 @@ impl Picker for Picking<'_> {
 fn next_row<'a>(database: &'a Database, sql: &str) -> Outcome<Statement<'a>> {
     let mut tables = database.prepare("SELECT name FROM sqlite_schema WHERE type = 'table'")?;
     let lowest = |table: String| {
-        format!("SELECT min(_rowid_) AS id FROM {} WHERE _rowid_ >= ?1", quote(&table))
+        format!("SELECT min(_rowid_) AS id FROM {} WHERE _rowid_ >= ?1", Sqlite.quote(&table))
     };
     let tokens = sql::tokens("member_query", sql, Sqlite)?;
     let named = names_in(tables.raw_query())?.into_iter().filter(|table| tokens.has_name(table));

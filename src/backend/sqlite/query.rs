@@ -130,11 +130,10 @@ struct Origin {
 
 fn origin(finder: &Finder, field: Field) -> Option<Origin> {
     let source = finder.statement.columns_with_metadata().nth(finder.columns.position(field)?)?;
-    Some(Origin { table: quote(source.table_name()?), column: quote(source.origin_name()?) })
-}
-
-pub(super) fn quote(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
+    Some(Origin {
+        table: Sqlite.quote(source.table_name()?),
+        column: Sqlite.quote(source.origin_name()?),
+    })
 }
 
 /// A row's first column, if it is text.

@@ -8,7 +8,7 @@ use pwhash_store::sqlite::{Database, SqliteError};
 use rusqlite::types::{Value, ValueRef};
 use rusqlite::{Row, StatementStatus};
 
-use super::query::quote;
+use crate::sql::Dialect::Sqlite;
 
 const TURN: Duration = Duration::from_millis(4);
 /// A statement that has taken more steps before its first row has sorted all its rows.
@@ -50,7 +50,7 @@ impl<'a> Turns<'a> {
         key: &str,
         take: &mut dyn FnMut(&Row, u32) -> bool,
     ) -> Result<(), SqliteError> {
-        let (mut from, order) = (None::<Value>, quote(key));
+        let (mut from, order) = (None::<Value>, Sqlite.quote(key));
         for turn in 0.. {
             let test = if from.is_some() { format!("WHERE {order} >= ?1") } else { String::new() };
             let mut statement =

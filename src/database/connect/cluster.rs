@@ -16,7 +16,7 @@ use pwhash_store::{Error, ErrorKind, Options};
 use super::login::LogIn;
 use super::race::{Link, NOT_PRIMARY, Need, Servers};
 use super::time::share;
-use crate::connection::{Connection, Outcome, Purpose};
+use crate::connection::{Connection, Outcome, Purpose, Undone};
 use crate::failure::Failure;
 use crate::url::{Server, Url};
 
@@ -92,7 +92,7 @@ impl Cluster {
         let need = if purpose.writes() { Need::Primary } else { Need::Any };
         let mut tries = || {
             let mut link = self.choose(need, deadline)?;
-            let need = if url.standbys { need } else { Need::Primary };
+            let need = if url.allows_standbys { need } else { Need::Primary };
             let has_others = need == Need::Any && url.servers.len() > 1;
             let mut is_last = false;
             loop {
@@ -162,8 +162,8 @@ impl Cluster {
         let outcome = match job(&mut *link.connection, mem::take(&mut self.has_looked)) {
             Err(failure) if failure.ends_connection() => return Err(failure),
             Err(failure) => match link.connection.roll_back() {
-                Ok(true) => Err(failure),
-                Ok(false) => {
+                Ok(Undone::All) => Err(failure),
+                Ok(Undone::Part) => {
                     let harm =
                         "the table does not support transactions, so check it for partial changes";
                     Err(Failure::refused(failure.kind(), format!("{failure}; {harm}")))
@@ -179,7 +179,7 @@ impl Cluster {
     /// Takes the kept connection if it suits, else makes one.
     fn choose(&mut self, need: Need, deadline: Instant) -> Result<Link, Error> {
         let (is_write, url) = (need == Need::Primary, &self.servers.url);
-        let need = if url.standbys { need } else { Need::Primary };
+        let need = if url.allows_standbys { need } else { Need::Primary };
         let is_alone = url.servers.len() == 1;
         let Some(mut link) = self.kept.take() else {
             self.has_looked = false;

@@ -42,6 +42,13 @@ struct Prepared {
     gives_rows: bool,
 }
 
+/// How the server sends the rows of an answer. Those of a prepared statement are binary.
+#[derive(Clone, Copy)]
+enum Rows {
+    Text,
+    Binary,
+}
+
 /// A result or an error, after which the connection is still usable.
 type Reply<T> = Result<T, Report>;
 
@@ -88,7 +95,8 @@ impl Session {
         let mut answers = Vec::new();
         for Request { sql, values } in requests {
             let mut rows = Vec::new();
-            let answer = match self.read_answer(!values.is_empty(), &mut |_, row| rows.push(row))? {
+            let form = if values.is_empty() { Rows::Text } else { Rows::Binary };
+            let answer = match self.read_answer(form, &mut |_, row| rows.push(row))? {
                 Ok(answer) => Ok(Answer { rows, ..answer }),
                 // A latin1 or utf8mb3 column cannot match a name that it cannot even store.
                 Err(report)
@@ -112,7 +120,7 @@ impl Session {
         self.command(Command::COM_QUERY, sql);
         self.read_preceding()?;
         let mut batch = Vec::new();
-        let reply = self.read_answer(false, &mut |wire, row| {
+        let reply = self.read_answer(Rows::Text, &mut |wire, row| {
             batch.push(row);
             if batch.len() == BATCH {
                 batch.drain(..).for_each(&mut *take);
@@ -161,7 +169,7 @@ impl Session {
 
     fn read_preceding(&mut self) -> Outcome<()> {
         for _ in 0..mem::take(&mut self.preceding) {
-            let reply = self.read_answer(false, &mut |_, _| ())?;
+            let reply = self.read_answer(Rows::Text, &mut |_, _| ())?;
             reply.map_err(|report| Failure::broken(report.failure()))?;
         }
         Ok(())
@@ -181,10 +189,10 @@ impl Session {
         Ok(definitions)
     }
 
-    /// Its rows go to `take`. Those of a prepared statement are binary.
+    /// Its rows go to `take`.
     fn read_answer(
         &mut self,
-        is_binary: bool,
+        form: Rows,
         take: &mut dyn FnMut(&mut Wire, Row),
     ) -> Outcome<Reply<Answer>> {
         let first = match self.next()? {
@@ -214,11 +222,11 @@ impl Session {
                 Err(report) => return Ok(Err(report)),
             };
             let columns = Arc::clone(&definitions);
-            let row = match is_binary {
-                true => {
+            let row = match form {
+                Rows::Binary => {
                     decode::<RowDeserializer<ServerSide, Binary>>(&packet, columns)?.into_inner()
                 }
-                false => decode::<RowDeserializer<(), Text>>(&packet, columns)?.into_inner(),
+                Rows::Text => decode::<RowDeserializer<(), Text>>(&packet, columns)?.into_inner(),
             };
             let values = row.unwrap_raw().into_iter().zip(definitions.iter());
             take(&mut self.wire, values.map(|(raw, column)| value::read(raw, column)).collect());

@@ -2,12 +2,13 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
+use pwhash_backend::sql::Dialect::Mysql;
 use pwhash_store::Secret;
 use pwhash_store::decoy::places as decoy_places;
 
 use super::schema;
 use super::session::Session;
-use super::syntax::{literal, quote};
+use super::syntax::literal;
 use crate::connection::{
     Answer, Column, Origin, Outcome, Purpose, REACH, Request, Sampler, Shape, Survey, decoy,
     number, text,
@@ -56,7 +57,7 @@ fn source(column: &Column) -> Option<(String, String)> {
     let Origin::Named { schema, table, column } = &column.origin else {
         return None;
     };
-    Some((format!("{}.{}", quote(schema), quote(table)), quote(column)))
+    Some((format!("{}.{}", Mysql.quote(schema), Mysql.quote(table)), Mysql.quote(column)))
 }
 
 /// Asks for the primary key of the column's table, if that is a single column. Unlike SHOW KEYS,
@@ -83,7 +84,7 @@ fn unless_rejected(outcome: Option<Outcome<Answer>>) -> Outcome<Option<Answer>> 
 fn sample(session: &mut Session, table: &str, column: &str, key: Option<&str>) -> Outcome<Answer> {
     const RUNS: usize = 16;
     let hashes = format!("SELECT {column} FROM {table}");
-    if let Some(key) = key.map(quote) {
+    if let Some(key) = key.map(|key| Mysql.quote(key)) {
         let ends = format!("SELECT min({key}), max({key}) FROM {table}");
         let ends = unless_rejected(Some(session.ask(&ends)))?.unwrap_or_default();
         if let Some((least, most)) = number(ends.first(0)).zip(number(ends.first(1))) {

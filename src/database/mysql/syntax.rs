@@ -53,11 +53,6 @@ pub(super) fn for_many(sql: &str, count: usize) -> Option<String> {
     })
 }
 
-/// A table's or a column's name, for a statement.
-pub(super) fn quote(name: &str) -> String {
-    format!("`{}`", name.replace('`', "``"))
-}
-
 /// Text in a form that needs no escapes, for the catalog, where preparing would cost a round trip.
 pub(super) fn literal(text: &str) -> String {
     format!("_utf8mb4 X'{}'", text.bytes().map(|byte| format!("{byte:02x}")).collect::<String>())

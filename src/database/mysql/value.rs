@@ -4,9 +4,10 @@ use mysql_common::constants::ColumnType::*;
 use mysql_common::packets::Column as Definition;
 use mysql_common::value::Value as Raw;
 use pwhash_store::Value;
+use pwhash_store::encoding::decode_value;
 use zeroize::Zeroizing;
 
-use crate::connection::{Column, Origin, decode, whole_number};
+use crate::connection::{Column, Origin, whole_number};
 
 /// The number of the `binary` character set.
 const BINARY: u16 = 63;
@@ -62,7 +63,7 @@ fn from_bytes(mut bytes: Vec<u8>, column: &Definition) -> Option<Value<'static>>
             if kind == MYSQL_TYPE_STRING && column.character_set() == BINARY {
                 bytes.truncate(bytes.iter().rposition(|byte| *byte != 0).map_or(0, |at| at + 1));
             }
-            Some(Value::Text(decode(&Zeroizing::new(bytes))?.into_owned().into()))
+            Some(Value::Text(decode_value(&Zeroizing::new(bytes))?.into_owned().into()))
         }
     }
 }

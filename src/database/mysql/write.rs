@@ -1,9 +1,9 @@
 //! Writes to `users`: one prepared statement, run for each user.
 
 use mysql_common::constants::ColumnType::MYSQL_TYPE_JSON;
+use pwhash_backend::sql::Dialect::Mysql;
 use pwhash_store::{Change, Field, Value};
 
-use super::syntax::quote;
 use crate::connection::{Column, Verb, new_value};
 
 /// The first test uses the column's index. The second is exact, whatever its collation does with
@@ -15,7 +15,7 @@ pub(super) fn statement(verb: Verb, columns: &[(Field, &Column)]) -> String {
     let list = |skip, each: fn(String, usize) -> String| {
         let numbered = columns.iter().zip(1..).skip(skip);
         numbered
-            .map(|((_, it), number)| each(quote(&it.name), number))
+            .map(|((_, it), number)| each(Mysql.quote(&it.name), number))
             .collect::<Vec<_>>()
             .join(", ")
     };

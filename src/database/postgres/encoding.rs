@@ -6,19 +6,19 @@ use crate::failure::Objection;
 
 /// The server fails a statement for such a value, and the transaction with it. So each doubtful
 /// name is first tried behind a savepoint.
-pub(super) fn lacked<'a>(session: &mut Session, names: &[&'a str]) -> Outcome<Vec<&'a str>> {
+pub(super) fn unencodable<'a>(session: &mut Session, names: &[&'a str]) -> Outcome<Vec<&'a str>> {
     let doubtful: Vec<_> =
-        names.iter().copied().filter(|name| session.converts && !name.is_ascii()).collect();
-    let mut lacked = Vec::new();
+        names.iter().copied().filter(|name| session.converts_text && !name.is_ascii()).collect();
+    let mut unencodable = Vec::new();
     if doubtful.is_empty() || takes(session, &doubtful)? {
-        return Ok(lacked);
+        return Ok(unencodable);
     }
     for name in &doubtful {
         if doubtful.len() == 1 || !takes(session, &[name])? {
-            lacked.push(*name);
+            unencodable.push(*name);
         }
     }
-    Ok(lacked)
+    Ok(unencodable)
 }
 
 fn takes(session: &mut Session, names: &[&str]) -> Outcome<bool> {

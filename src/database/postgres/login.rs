@@ -38,16 +38,16 @@ pub(super) fn greet(mut wire: Wire, login: &Login) -> Outcome<Session> {
     let parameters = parameters.into_iter().filter_map(|(key, value)| Some((key, value?)));
     frontend::startup_message(parameters, &mut wire.outbox)?;
     authenticate(&mut wire, login)?;
-    let (mut process, mut converts) = (0, true);
+    let (mut process, mut converts_text) = (0, true);
     loop {
         match next(&mut wire).map_err(Failure::final_word)? {
             Message::BackendKeyData(key) => process = key.process_id(),
             Message::ParameterStatus(status) => {
                 if status.name()? == "server_encoding" {
-                    converts = !matches!(status.value()?, "UTF8" | "SQL_ASCII");
+                    converts_text = !matches!(status.value()?, "UTF8" | "SQL_ASCII");
                 }
             }
-            Message::ReadyForQuery(_) => return Ok(Session::new(wire, process, converts)),
+            Message::ReadyForQuery(_) => return Ok(Session::new(wire, process, converts_text)),
             _ => return Err(Failure::unexpected()),
         }
     }

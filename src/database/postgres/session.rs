@@ -36,9 +36,9 @@ pub(super) struct Session {
     /// The custom types seen so far, by OID.
     pub(super) categories: HashMap<u32, Category>,
     /// Whether the server converts our text to an encoding that may lack some characters.
-    pub(super) converts: bool,
+    pub(super) converts_text: bool,
     /// The process id from the handshake. A pooler invents one, which is how we detect it.
-    greeter: i32,
+    announced_pid: i32,
     is_direct: bool,
     /// The transaction that is to begin with the next request.
     pending: Option<Purpose>,
@@ -61,13 +61,13 @@ pub(super) fn receive(wire: &mut Wire) -> Outcome<Message> {
 }
 
 impl Session {
-    pub(super) fn new(wire: Wire, greeter: i32, converts: bool) -> Session {
+    pub(super) fn new(wire: Wire, announced_pid: i32, converts_text: bool) -> Session {
         let (categories, prepared) = Default::default();
         Session {
             wire,
             categories,
-            converts,
-            greeter,
+            converts_text,
+            announced_pid,
             is_direct: false,
             pending: None,
             is_open: false,
@@ -114,7 +114,7 @@ impl Session {
             return Err(Failure::unexpected());
         }
         if !opening.is_empty() {
-            self.is_direct = number(answers[1].first(0)) == Some(self.greeter.into());
+            self.is_direct = number(answers[1].first(0)) == Some(self.announced_pid.into());
         }
         Ok(answers.drain(opening.len()..).take(requests.len()).collect())
     }

@@ -4,9 +4,10 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use pwhash_store::Value;
+use pwhash_store::encoding::decode_value;
 use zeroize::Zeroizing;
 
-use crate::connection::{decode, whole_number};
+use crate::connection::whole_number;
 
 // The ids of the built-in types, from pg_type.dat.
 const BOOL: u32 = 16;
@@ -57,7 +58,7 @@ pub(super) fn read(
     let owned = |text: &str| Value::Text(text.to_owned().into());
     let value = |text: &str| match type_id {
         BOOL => Some(Value::Flag(text == "t")),
-        BYTEA => Some(owned(&decode(&from_hex(text.strip_prefix(r"\x")?)?)?)),
+        BYTEA => Some(owned(&decode_value(&from_hex(text.strip_prefix(r"\x")?)?)?)),
         // char(n) pads with spaces that are no part of the value.
         BPCHAR => Some(owned(text.trim_end_matches(' '))),
         _ if is_text(type_id, categories) || JSONS.contains(&type_id) => Some(owned(text)),
@@ -71,7 +72,7 @@ pub(super) fn read(
         _ if categories.get(&type_id) == Some(&Category::Array) => members(text).map(Value::List),
         _ => None,
     };
-    decode(raw).as_deref().and_then(value).unwrap_or(Value::Other)
+    decode_value(raw).as_deref().and_then(value).unwrap_or(Value::Other)
 }
 
 fn from_hex(digits: &str) -> Option<Zeroizing<Vec<u8>>> {
@@ -129,11 +130,6 @@ pub(super) fn spell<'a>(value: Value<'a>, type_name: &str) -> Option<Cow<'a, str
             }
         }
     })
-}
-
-/// A column's name, for a statement.
-pub(super) fn quote(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
 }
 
 /// An array's text, to be sent as one parameter.

@@ -1,9 +1,10 @@
 //! Writes to `users`. Many users share a statement.
 
+use pwhash_backend::sql::Dialect::Postgres;
 use pwhash_store::{Change, Field, Value};
 
 use super::session::Session;
-use super::value::{array, quote, spell};
+use super::value::{array, spell};
 use crate::connection::{Column, Outcome, Request, Verb, new_value, text};
 use crate::failure::Failure;
 
@@ -23,7 +24,7 @@ pub(super) fn users(
     let (mut names, mut values, mut arrays) = (Vec::new(), Vec::new(), Vec::new());
     for (number, ((field, column), answer)) in columns.iter().zip(&types).enumerate() {
         let type_name = text(answer.first(0)).ok_or_else(Failure::unexpected)?;
-        names.push(quote(&column.name));
+        names.push(Postgres.quote(&column.name));
         values.push(format!("given.c{number}::{type_name}"));
         let has_members = type_name.ends_with("[]") || type_name.starts_with("json");
         let value = |change| match new_value(change, *field) {

@@ -45,8 +45,8 @@ fn of_tables(connection: &mut dyn Connection, statements: &[Tokens]) -> Outcome<
         if is_named(table) && (number(row.get(2)) == Some(1) || is_named(schema)) {
             let columns = connection.ask(READABLE, &[schema, table])?.rows;
             let columns = columns.iter().filter_map(|row| text(row.first()));
-            let columns = Vec::from_iter(columns.map(|it| connection.quote(it))).join(", ");
-            let table = format!("{}.{}", connection.quote(schema), connection.quote(table));
+            let columns = Vec::from_iter(columns.map(|it| Dialect::Mysql.quote(it))).join(", ");
+            let table = format!("{}.{}", Dialect::Mysql.quote(schema), Dialect::Mysql.quote(table));
             if !columns.is_empty() {
                 digests.push(connection.digest_of(&format!("(SELECT {columns} FROM {table}) t"))?);
             }

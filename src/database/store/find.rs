@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use pwhash_backend::sql::{Dialect, no_username, with_username};
+use pwhash_backend::sql::{no_username, with_username};
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::sql::{self, Columns};
 use pwhash_store::{Entry, ErrorKind, Field, Value};
@@ -24,13 +24,11 @@ pub(super) struct Finder {
 
 impl Finder {
     pub(super) fn new(connection: &mut dyn Connection, custom: &Custom) -> Outcome<Finder> {
-        let (place, (statement, columns)) = match &custom.query {
-            Some(query) => {
-                ("the result of `query`", describe_query(connection, query, custom.dialect)?)
-            }
+        let (place, Described { statement, columns }) = match &custom.query {
+            Some(query) => ("the result of `query`", describe_query(connection, query, custom)?),
             None => ("the table users", describe_users(connection)?),
         };
-        let mut fields = fields_of(&columns, custom.query.is_some())?;
+        let mut fields = fields_of(&columns, custom)?;
         let column = |field| columns.get(fields.position(field)?);
         let (username, password) =
             column(Field::Username).zip(column(Field::Password)).ok_or_else(no_username)?;
@@ -52,8 +50,8 @@ impl Finder {
         connection: &mut dyn Connection,
         names: &[&'a str],
     ) -> Outcome<Vec<Request<'a>>> {
-        let lacked = connection.lacked(names)?;
-        let request = |name: &&'a str| match lacked.contains(name) {
+        let unencodable = connection.unencodable(names)?;
+        let request = |name: &&'a str| match unencodable.contains(name) {
             true => Request { sql: &self.statement, values: vec![Value::Null] },
             false => self.request(name),
         };
@@ -136,7 +134,7 @@ pub(super) fn search(
         Search::GroupByName => &custom.group_query,
     };
     let Some(sql) = sql else { return Ok(Vec::new()) };
-    if !connection.lacked(&[key])?.is_empty() {
+    if !connection.unencodable(&[key])?.is_empty() {
         return Ok(Vec::new());
     }
     let advice = format!("fix the setting `{}`", search.setting());
@@ -155,12 +153,16 @@ pub(super) fn listed_name(row: Row) -> Option<String> {
     }
 }
 
-type Described = (String, Arc<[Column]>);
+/// A statement, and the columns that it returns.
+struct Described {
+    statement: String,
+    columns: Arc<[Column]>,
+}
 
 /// Asks for no name at all, to learn the columns.
 fn describe(connection: &mut dyn Connection, sql: &str) -> Outcome<Described> {
     let answer = connection.ask_all(&[Request { sql, values: vec![Value::Null] }])?.pop();
-    Ok((sql.to_owned(), answer.unwrap_or_default().columns))
+    Ok(Described { statement: sql.to_owned(), columns: answer.unwrap_or_default().columns })
 }
 
 fn describe_users(connection: &mut dyn Connection) -> Outcome<Described> {
@@ -178,7 +180,7 @@ fn describe_users(connection: &mut dyn Connection) -> Outcome<Described> {
 fn describe_query(
     connection: &mut dyn Connection,
     query: &str,
-    dialect: Dialect,
+    custom: &Custom,
 ) -> Outcome<Described> {
     let described = describe(connection, query).map_err(|failure| match failure.objection() {
         Some(Objection::Forbidden(_)) => failure.advise(
@@ -187,16 +189,17 @@ fn describe_query(
         ),
         _ => failure.advise(ErrorKind::BadQuery, "fix the setting `query`"),
     })?;
-    if fields_of(&described.1, true)?.position(Field::Username).is_some() {
+    if fields_of(&described.columns, custom)?.position(Field::Username).is_some() {
         return Ok(described);
     }
-    match describe(connection, &with_username(query, dialect)?) {
+    match describe(connection, &with_username(query, custom.dialect)?) {
         Err(failure) if failure.is_rejection() => Err(no_username().into()),
         described => described,
     }
 }
 
-fn fields_of(columns: &[Column], is_query: bool) -> Outcome<Columns> {
+fn fields_of(columns: &[Column], custom: &Custom) -> Outcome<Columns> {
+    let is_query = custom.query.is_some();
     let kind = if is_query { ErrorKind::BadQuery } else { ErrorKind::Unavailable };
     Columns::new(columns.iter().map(|column| column.name.as_str()), is_query)
         .map_err(|cause| Failure::refused(kind, cause))

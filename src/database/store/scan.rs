@@ -54,7 +54,7 @@ pub(super) fn unread(connection: &mut dyn Connection, custom: &Custom) -> Outcom
             unread.add(name, 1);
             continue;
         }
-        let count = format!("SELECT count({}) FROM users", connection.quote(name));
+        let count = format!("SELECT count({}) FROM users", custom.dialect.quote(name));
         let count = number(connection.ask(&count, &[])?.first(0));
         unread.add(name, count.ok_or_else(Failure::unexpected)?.unsigned_abs());
         connection.wire().renew();
