@@ -1,7 +1,7 @@
 //! `pwhash verify`: checks a password against a hash.
 
 use anyhow::{Result, ensure};
-use pwhash_core::{Error, Verdict};
+use pwhash_core::{Comparison, Error};
 use serde_json::json;
 
 use crate::answer::Answer;
@@ -33,8 +33,8 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let (matches, sentence) = match context.settings()?.conventions.parse(args.hash()?, None) {
         Err(Error::Locked) => (false, "The hash is locked: no password matches it."),
         hash => match hash?.verify(&prompt::password()?)? {
-            Verdict::Match => (true, "The password matches."),
-            Verdict::Mismatch => (false, "The password does not match."),
+            Comparison::Match => (true, "The password matches."),
+            Comparison::Mismatch => (false, "The password does not match."),
         },
     };
     if context.json {
