@@ -18,5 +18,6 @@ mod restrictions;
 pub(crate) mod service;
 mod session;
 pub(crate) mod sshd;
+mod stacks;
 pub(crate) mod store;
 pub(crate) mod user;

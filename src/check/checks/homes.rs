@@ -6,7 +6,7 @@ use pwhash_index::Cursor;
 use pwhash_index::{Index, User};
 
 use crate::advice::{counted, quoted};
-use crate::edit::Edit;
+use crate::edit;
 use crate::findings::Findings;
 use crate::machine::Machine;
 use crate::pam::blocks::{COMMON_SESSION, HOMES_LINES, HOMES_PROFILE};
@@ -19,8 +19,8 @@ pub(crate) fn check(machine: &Machine, index: &Index, findings: &mut Findings) {
     check_stacks(machine, findings);
     let next = |cursor| index.next_user(cursor).ok().flatten();
     let users = std::iter::successors(next(Cursor::default()), |(_, cursor)| next(*cursor));
-    let is_meant = |user: &User| machine.name.is_none_or(|name| name == user.name);
-    let open = users.map(|(user, _)| user).filter(|user| is_meant(user) && is_open(user));
+    let is_selected = |user: &User| machine.name.is_none_or(|name| name == user.name);
+    let open = users.map(|(user, _)| user).filter(|user| is_selected(user) && is_open(user));
     let open = Vec::from_iter(open.map(|user| quoted(user.home)));
     if open.is_empty() {
         return;
@@ -50,11 +50,10 @@ fn check_stacks(machine: &Machine, findings: &mut Findings) {
             continue;
         };
         reported.push(&line.place);
-        let edit = Edit::insert(&line.place, HOMES_LINES.map(String::from).into());
         let has_profile = !machine.services.calls(service, Stage::Session, "pwhash").is_empty();
         let fix = match line.place.file == COMMON_SESSION && !has_profile {
             true => format!("run `pam-auth-update --enable {HOMES_PROFILE}`"),
-            false => edit.to_string(),
+            false => edit::insert(&line.place, &HOMES_LINES),
         };
         let message = format!("{}: pam_mkhomedir may let every account read new homes", line.place);
         findings.warning("home", message, fix);

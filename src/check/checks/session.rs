@@ -9,7 +9,7 @@ use nix::unistd::User;
 use pwhash_index::{Index, Key};
 
 use crate::advice::{USE_SUDO, quoted};
-use crate::edit::Edit;
+use crate::edit;
 use crate::findings::{Findings, Level};
 use crate::machine::Machine;
 use crate::pam::blocks::{COMMON_SESSION, HOMES_LINES, HOMES_PROFILE};
@@ -156,7 +156,7 @@ fn report_missing(
             if !services.own(service, Stage::Session).is_empty()
                 && !services.includes(service, Stage::Session, COMMON_SESSION) =>
         {
-            Edit::append(file, HOMES_LINES.map(String::from).into()).to_string()
+            edit::append(file, &HOMES_LINES)
         }
         _ => format!("run `pam-auth-update --enable {HOMES_PROFILE}`"),
     };

@@ -5,7 +5,7 @@ use std::process::Command;
 use nix::unistd::User;
 
 use crate::advice::USE_SUDO;
-use crate::edit::{Edit, Place};
+use crate::edit::{self, Place};
 use crate::findings::{Findings, Level};
 use crate::machine::Machine;
 use crate::sshd::{Account, CONFIG, Config, Directive, matches, written};
@@ -22,13 +22,13 @@ pub(crate) fn check(machine: &Machine, findings: &mut Findings) {
     }
     let use_pam = config.all(&["UsePAM"], None).first().copied();
     if !use_pam.is_some_and(is_yes) {
-        let line = "UsePAM yes".to_owned();
+        let line = "UsePAM yes";
         let (place, edit) = match use_pam {
-            Some(it) => (it.place.to_string(), Edit::change(&it.place, line)),
+            Some(it) => (it.place.to_string(), edit::change(&it.place, line)),
             // The end of the file may be inside a Match block.
             None => {
                 let top = Place { file: CONFIG.into(), lines: 1..=1 };
-                (CONFIG.to_owned(), Edit::insert(&top, vec![line]))
+                (CONFIG.to_owned(), edit::insert(&top, &[line]))
             }
         };
         let message = format!("{place}: UsePAM is off, so sshd cannot check the store's passwords");
@@ -61,18 +61,18 @@ fn check_methods(config: &Config, account: Option<&Account>, findings: &mut Find
         methods.any(|method| ["any", "password", "keyboard-interactive"].contains(&method))
     };
     let interactive = ["KbdInteractiveAuthentication", "ChallengeResponseAuthentication"];
-    let mut report = |Directive { place, .. }: &Directive, edit: Edit| {
+    let mut report = |Directive { place, .. }: &Directive, edit: String| {
         let fix = format!("if logins by password are wanted, {edit}, {RELOAD}");
         findings.warning("sshd", format!("{place}: sshd accepts no passwords"), fix);
     };
     if let Some(it) = turned_off(&["PasswordAuthentication"], is_yes)
         && turned_off(&interactive, is_yes).is_some()
     {
-        report(it, Edit::change(&it.place, "PasswordAuthentication yes".into()));
+        report(it, edit::change(&it.place, "PasswordAuthentication yes"));
     }
     if let Some(it) = turned_off(&["AuthenticationMethods"], has_password) {
         let line = format!("AuthenticationMethods {} password", it.values.join(" "));
-        report(it, Edit::change(&it.place, line));
+        report(it, edit::change(&it.place, &line));
     }
 }
 
@@ -209,10 +209,10 @@ fn level(config: &Config, keyword: &str, account: &Account) -> Level {
     }
 }
 
-fn rewritten(directive: &Directive, keyword: &str, patterns: Vec<&String>) -> Edit {
+fn rewritten(directive: &Directive, keyword: &str, patterns: Vec<&String>) -> String {
     if patterns.is_empty() {
-        return Edit::comment_out(&directive.place);
+        return edit::comment_out(&directive.place);
     }
     let patterns: Vec<_> = patterns.into_iter().map(|it| written(it)).collect();
-    Edit::change(&directive.place, format!("{keyword} {}", patterns.join(" ")))
+    edit::change(&directive.place, &format!("{keyword} {}", patterns.join(" ")))
 }

@@ -1,4 +1,9 @@
 //! The blocks of PAM lines that we ship, which are the only ones that `check` and `init` advise.
+//!
+//! Advice names a file of pam.d/ or a profile of pam-auth-update, so each block has one text.
+
+use super::goal::Goal;
+use super::stack::{Line, Services, Stage, flattened};
 
 /// Where the package puts the files of pam.d/.
 pub(crate) const EXAMPLES: &str = "/usr/share/doc/libpam-pwhash/pam.d";
@@ -13,3 +18,77 @@ pub const HOMES_LINES: [&str; 2] = [
     "session [success=ignore default=1] pam_pwhash.so",
     "session [default=ignore] pam_mkhomedir.so umask=0077",
 ];
+
+/// The modules that a block may replace, with the arguments that it may drop. None of these keeps
+/// anyone out, except `local_users=none`, which the blocks for local users have too.
+const PLAIN: [(&str, &[&str]); 6] = [
+    ("pwhash", &["local_users=none"]),
+    ("unix", &["nullok", "try_first_pass", "obscure", "yescrypt"]),
+    ("localuser", &[]),
+    ("deny", &[]),
+    ("permit", &[]),
+    ("cap", &[]),
+];
+
+/// The block for a stack that misses its `goal`. It takes the place of the stack's lines only if
+/// they are all plain, since any other may be a second factor, a lockout or a limit to some users.
+pub(crate) fn advice(services: &Services, goal: &Goal) -> String {
+    let Goal { service, stage, .. } = *goal;
+    let file = services.file(service).unwrap_or(service);
+    let shared_file = format!("/etc/pam.d/common-{stage}");
+    let lines = flattened(services.stack(service, stage));
+    let (shared, own): (Vec<_>, Vec<_>) =
+        lines.into_iter().partition(|line| line.place.file == shared_file);
+    let is_shared_plain = shared.iter().all(|line| is_plain(line));
+    let is_shared_sound = !shared.is_empty() && goal.is_met_by(&shared);
+
+    if !is_shared_sound && relies_on_the_profile(goal, &shared, &own) {
+        let cause = format!("{shared_file} is not as pam-auth-update writes it");
+        return match is_shared_plain {
+            true => format!(
+                "{cause}; if no common-* file has a rule of your own, run `pam-auth-update --force`, which writes them all again"
+            ),
+            false => format!("{cause}; keep a root shell open, and undo the edit that broke it"),
+        };
+    }
+
+    let is_own_plain = own.iter().all(|line| line.place.file == file && is_plain(line));
+    if is_own_plain && is_shared_sound {
+        return format!("in {file}, replace the {stage} lines with `@include common-{stage}`");
+    }
+
+    // An example has no `store` or `config`, and none admits both local users and virtual ones.
+    let (example, fits) = match stage {
+        Stage::Password => ("passwd", true),
+        _ if goal.admits_local_users && goal.has_accounts => {
+            ("sshd", goal.line.is_none_or(is_plain))
+        }
+        _ => {
+            let mut ours = services.our_lines(service).into_iter();
+            ("vsftpd", !goal.admits_local_users && ours.all(|line| line.arguments.is_empty()))
+        }
+    };
+    if fits && is_own_plain && is_shared_plain {
+        format!("in {file}, replace the {stage} lines with those of {EXAMPLES}/{example}")
+    } else {
+        format!(
+            "in {file}, rewrite the {stage} lines on the model of {EXAMPLES}/{example}, with a root shell open; your own modules and arguments must keep their effect"
+        )
+    }
+}
+
+/// Whether the stack leaves our module to the shared file, and that is right for its users.
+fn relies_on_the_profile(goal: &Goal, shared: &[&Line], own: &[&Line]) -> bool {
+    let is_profile_on = shared.iter().any(|line| line.is_ours())
+        || !shared.is_empty() && goal.line.is_some_and(|line| line.place.file == COMMON_AUTH);
+    is_profile_on
+        && !own.iter().any(|line| line.is_ours())
+        && goal.has_accounts
+        && goal.store.is_none_or(|store| store.feeds_index)
+}
+
+fn is_plain(line: &Line) -> bool {
+    PLAIN.iter().any(|(module, arguments)| {
+        line.name() == *module && line.arguments.iter().all(|it| arguments.contains(&it.as_str()))
+    })
+}

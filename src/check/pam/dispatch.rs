@@ -19,7 +19,7 @@ pub(crate) const NO_FIRST_PASS: &str =
     "use_first_pass is set, but no earlier module asks for the password";
 
 /// Modules that check the passwords of some other source of users.
-pub(crate) const DIRECTORIES: [&str; 7] =
+const DIRECTORIES: [&str; 7] =
     ["krb5", "ldap", "pwdfile", "sss", "systemd_home", "userdb", "winbind"];
 
 /// Someone who tries to log in, described by what each module answers.
@@ -135,7 +135,7 @@ pub(crate) fn reads_another_store(line: &Line, store: &Settings) -> bool {
 }
 
 /// Whether this is our auth line, and has `use_first_pass`.
-pub(crate) fn needs_first_pass(line: &Line) -> bool {
+fn needs_first_pass(line: &Line) -> bool {
     line.stage == Stage::Auth
         && line.is_ours()
         && line.settings().is_ok_and(|it| it.keys.use_first_pass)
@@ -184,7 +184,7 @@ pub(crate) fn refusal<'a>(
     (!outcomes.iter().any(is_way_in)).then_some(outcomes[0])
 }
 
-pub(crate) fn run<'a>(stack: &[&'a Line], answer: &dyn Fn(&Line) -> Code) -> Outcome<'a> {
+fn run<'a>(stack: &[&'a Line], answer: &dyn Fn(&Line) -> Code) -> Outcome<'a> {
     let mut outcome = Outcome::default();
     walk(stack, answer, &mut outcome);
     outcome
@@ -222,24 +222,6 @@ fn walk<'a>(lines: &[&'a Line], answer: &dyn Fn(&Line) -> Code, outcome: &mut Ou
             return;
         }
     }
-}
-
-/// The lines that each jump passes over, for the modules whose answers a [`Person`] does not decide.
-/// Such a jump often keeps a module from some users, as with pam_succeed_if.
-pub(crate) fn blind_jumps(stack: &[&Line]) -> Vec<Vec<String>> {
-    let mut jumps = Vec::new();
-    for (at, line) in stack.iter().enumerate() {
-        jumps.extend(blind_jumps(&Vec::from_iter(&line.substack)));
-        let is_known = ["pwhash", "unix", "localuser", "deny", "permit"].contains(&line.name())
-            || DIRECTORIES.contains(&line.name());
-        let counts = line.control.split(['=', ' ', '\t']).filter_map(|it| it.parse::<usize>().ok());
-        if let Some(count) = counts.max().filter(|_| !is_known) {
-            jumps.push(
-                stack[at..].iter().take(count.saturating_add(1)).map(|it| it.call()).collect(),
-            );
-        }
-    }
-    jumps
 }
 
 /// What the line's control does with `code`.

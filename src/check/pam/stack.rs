@@ -9,9 +9,7 @@ use std::{fmt, fs, io};
 use anyhow::{Result, ensure};
 use pwhash_settings::Settings;
 
-use crate::advice::USE_SUDO;
-use crate::edit::{Edit, Place};
-use crate::findings::Findings;
+use crate::edit::{self, Place};
 
 /// In libpam's order of preference.
 const DIRECTORIES: [&str; 3] = ["/etc/pam.d", "/usr/lib/pam.d", "/usr/etc/pam.d"];
@@ -36,8 +34,6 @@ impl fmt::Display for Stage {
 
 pub(crate) struct Line {
     pub(crate) place: Place,
-    /// The includes that led here, outermost first.
-    included_at: Vec<Place>,
     pub(crate) stage: Stage,
     /// In lower case, and without its brackets.
     pub(crate) control: String,
@@ -75,36 +71,6 @@ impl Line {
         };
         self.settings.get_or_init(load).as_deref().map_err(String::as_str)
     }
-
-    /// The line of `file` that is this one, or that includes it.
-    pub(crate) fn place_in(&self, file: &str) -> Option<&Place> {
-        self.included_at.iter().chain([&self.place]).find(|place| place.file == file)
-    }
-
-    /// The module and its arguments, as they are written in a stack.
-    pub(crate) fn call(&self) -> String {
-        self.call_with(self.arguments.iter().map(String::as_str))
-    }
-
-    /// The edit that gives this line other arguments.
-    pub(crate) fn with_arguments<'a>(&self, arguments: impl Iterator<Item = &'a str>) -> Edit {
-        let control = if self.control.contains('=') {
-            format!("[{}]", self.control)
-        } else {
-            self.control.clone()
-        };
-        Edit::change(&self.place, format!("{} {control} {}", self.stage, self.call_with(arguments)))
-    }
-
-    fn call_with<'a>(&self, arguments: impl Iterator<Item = &'a str>) -> String {
-        arguments.fold(self.module.display().to_string(), |call, argument| {
-            if argument.contains(char::is_whitespace) || argument.starts_with('[') {
-                format!("{call} [{}]", argument.replace(']', "\\]"))
-            } else {
-                format!("{call} {argument}")
-            }
-        })
-    }
 }
 
 /// `lines` in order, with the lines of each substack in its place.
@@ -118,10 +84,19 @@ struct Service {
     file: String,
     /// With the includes expanded.
     lines: Vec<Line>,
-    /// Each is a message and its fix.
-    errors: Vec<(String, String)>,
-    /// The files that we have no permission to read.
-    denied: Vec<String>,
+    faults: Vec<Fault>,
+}
+
+/// What kept libpam, or us, from reading a service's files.
+pub(crate) enum Fault {
+    Broken {
+        message: String,
+        fix: String,
+    },
+    /// We have no permission to read a file.
+    Denied {
+        message: String,
+    },
 }
 
 /// Every PAM service of the machine.
@@ -129,15 +104,6 @@ pub(crate) struct Services(BTreeMap<String, Service>);
 
 impl Services {
     pub(crate) fn read() -> Self {
-        Self::read_with(None)
-    }
-
-    /// The services as they would be after `edit`.
-    pub(crate) fn after(edit: &Edit) -> Self {
-        Self::read_with(Some(edit))
-    }
-
-    fn read_with(edit: Option<&Edit>) -> Self {
         let entries = DIRECTORIES.iter().filter_map(|it| fs::read_dir(it).ok()).flatten().flatten();
         let names = entries
             .filter(|it| it.path().is_file())
@@ -147,22 +113,15 @@ impl Services {
             !name.starts_with("common-") && !marks.iter().any(|mark| name.contains(mark))
         };
         let read_service = |name: String| {
-            let mut reader = Reader { edit, ..Reader::default() };
+            let mut reader = Reader::default();
             let (file, lines) = (find(&name), reader.read(&name));
-            (name, Service { file, lines, errors: reader.errors, denied: reader.denied })
+            (name, Service { file, lines, faults: reader.faults })
         };
         Self(names.filter(is_service).map(read_service).collect())
     }
 
-    /// Reports what kept libpam, or us, from reading this service's files.
-    pub(crate) fn report_errors(&self, name: &str, findings: &mut Findings) {
-        let Some(service) = self.0.get(name) else { return };
-        service.denied.iter().for_each(|message| findings.unknown("pam", message, USE_SUDO));
-        service.errors.iter().for_each(|(message, fix)| findings.problem("pam", message, fix));
-    }
-
-    pub(crate) fn error_count(&self, service: &str) -> usize {
-        self.0.get(service).map_or(0, |service| service.errors.len())
+    pub(crate) fn faults(&self, service: &str) -> &[Fault] {
+        self.0.get(service).map_or(&[], |service| &service.faults)
     }
 
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
@@ -221,7 +180,7 @@ impl Services {
 
     /// Whether the service's `stage` comes from `file`, at least in part.
     pub(crate) fn includes(&self, service: &str, stage: Stage, file: &str) -> bool {
-        flattened(self.stack(service, stage)).iter().any(|line| line.place_in(file).is_some())
+        flattened(self.stack(service, stage)).iter().any(|line| line.place.file == file)
     }
 }
 
@@ -239,17 +198,15 @@ fn find(name: &str) -> String {
 }
 
 #[derive(Default)]
-struct Reader<'a> {
-    edit: Option<&'a Edit>,
+struct Reader {
     /// The includes that led to the file being read.
     within: Vec<Place>,
-    errors: Vec<(String, String)>,
-    denied: Vec<String>,
-    bad_includes: Vec<(String, String)>,
+    faults: Vec<Fault>,
+    bad_includes: Vec<Fault>,
     has_met_us: bool,
 }
 
-impl Reader<'_> {
+impl Reader {
     fn read(&mut self, name: &str) -> Vec<Line> {
         let file = find(name);
         let mut lines = Vec::new();
@@ -258,7 +215,7 @@ impl Reader<'_> {
         }
         // A stack that never calls our module is not ours to judge.
         if self.within.is_empty() && self.has_met_us {
-            self.errors.append(&mut self.bad_includes);
+            self.faults.append(&mut self.bad_includes);
         }
         lines
     }
@@ -275,19 +232,16 @@ impl Reader<'_> {
                     let fix = if error.kind() == io::ErrorKind::NotFound {
                         "correct the file name on that line, or restore the file".to_owned()
                     } else {
-                        Edit::comment_out(place).to_string()
+                        edit::comment_out(place)
                     };
-                    self.bad_includes
-                        .push((format!("{place}: cannot include {file}: {error}"), fix));
+                    let message = format!("{place}: cannot include {file}: {error}");
+                    self.bad_includes.push(Fault::Broken { message, fix });
                 }
-                _ => self.denied.push(format!("{file}: {error}")),
+                _ => self.faults.push(Fault::Denied { message: format!("{file}: {error}") }),
             }
             Vec::new()
         });
-        let text = String::from_utf8_lossy(&bytes);
-        self.edit
-            .filter(|edit| edit.file == file)
-            .map_or(text.to_string(), |edit| edit.apply(&text))
+        String::from_utf8_lossy(&bytes).into_owned()
     }
 
     fn include(&mut self, place: &Place, name: &str) -> Vec<Line> {
@@ -318,7 +272,6 @@ impl Reader<'_> {
                 }
                 vec![Line {
                     place,
-                    included_at: self.within.clone(),
                     stage,
                     control,
                     module: module.into(),
@@ -328,9 +281,9 @@ impl Reader<'_> {
                 }]
             }
             _ => {
-                self.errors.extend(is_ours.then(|| {
+                self.faults.extend(is_ours.then(|| {
                     let fix = "give the line a type, a control and then the module, as in pam.conf(5), or comment it out";
-                    (format!("{place}: libpam cannot read this line"), fix.to_owned())
+                    Fault::Broken { message: format!("{place}: libpam cannot read this line"), fix: fix.into() }
                 }));
                 Vec::new()
             }

@@ -6,6 +6,9 @@ use super::*;
 
 /// More steps than this mean that the advice goes round in circles.
 const MOST_STEPS: usize = 6;
+/// The example for vsftpd, with the argument that the broken stack had.
+const FTP_ON_THE_MODEL: &str =
+    "example vsftpd; sed -i 's,pam_pwhash.so$,& pwdfile=/etc/ftp.passwd,' /etc/pam.d/vsftpd";
 
 #[derive(Clone, Copy)]
 struct Case {
@@ -153,11 +156,11 @@ fn allowed_groups_and_second_stores() {
         refused(
             "ftp_store vic; stack vsftpd \"auth required $us pwdfile /etc/ftp.passwd\" '@include common-account'",
             "problem pam: vsftpd: …who have no accounts, are refused by pam_deny.so",
-        ).of("vsftpd", "vic"),
+        ).of("vsftpd", "vic").by_hand(FTP_ON_THE_MODEL),
         refused(
             "ftp_store vic; stack vsftpd \"auth sufficient $us pwdfile=/etc/ftp.passwd\" '@include common-auth' '@include common-account'",
             "problem pam: vsftpd: …who have no accounts, are refused",
-        ).of("vsftpd", "vic"),
+        ).of("vsftpd", "vic").by_hand(FTP_ON_THE_MODEL),
         flawed(
             "ftp_store vic; sed -i \"1i auth sufficient $us pwdfile=/etc/ftp.passwd\" /etc/pam.d/sshd",
             "problem pam: /etc/pam.d/sshd:1: sshd needs an account for each user",
@@ -247,7 +250,7 @@ fn pam_stacks() {
         flawed("pam-auth-update --disable pwhash-password", "warning pam: in passwd, the store's users are refused"),
         flawed("stack passwd 'password required pam_unix.so'", "warning pam: in passwd, …refused by pam_unix.so"),
         flawed("stack passwd 'password sufficient pam_unix.so' \"password required $us use_authtok\"", "warning pam: /etc/pam.d/passwd:2: use_authtok"),
-        refused("sed -i '/pam_pwhash/s/$/ use_first_pass/' /etc/pam.d/common-auth", "problem pam: /etc/pam.d/common-auth:…use_first_pass is set…change line"),
+        refused("sed -i '/pam_pwhash/s/$/ use_first_pass/' /etc/pam.d/common-auth", "problem pam: /etc/pam.d/common-auth:…use_first_pass is set…remove the argument"),
         refused("echo use_first_pass = true >> $conf", "problem pam: …remove use_first_pass from /etc/pwhash/pwhash.toml").by_hand("sed -i '$d' $conf"),
         refused("no_profile; sed -i \"1i auth required $us\" /etc/pam.d/sshd", "problem pam: /etc/pam.d/sshd:1: everyone is locked out"),
         refused("sed -i \"1i auth required $us\" /etc/pam.d/sudo", "problem pam: /etc/pam.d/sudo:1: local users are refused").of("sudo", "lou"),
@@ -265,12 +268,12 @@ fn pam_stacks() {
         flawed("sed -i '2i account sufficient pam_unix.so' /etc/pam.d/sshd", "problem pam: …the line is skipped"),
         flawed("sed -i \"2c account required pam_unix.so\\naccount optional $us\" /etc/pam.d/sshd", "problem pam: …its refusal is ignored"),
         refused("sed -i \"2c account required pam_unix.so\\naccount [success=ok default=bad] $us\" /etc/pam.d/sshd", "problem pam: /etc/pam.d/sshd:3: local users are refused").of("sshd", "lou"),
-        refused("sed -i 2d /etc/pam.d/sshd; stack other 'account required pam_deny.so'", "problem pam: sshd: at the account stage…by pam_deny.so at /etc/pam.d/other:1"),
+        refused("sed -i 2d /etc/pam.d/sshd; stack other 'account required pam_deny.so'", "problem pam: sshd: at the account stage…by pam_deny.so at /etc/pam.d/other:1").by_hand("echo @include common-account >> /etc/pam.d/sshd"),
         refused("sed -i 's/local_users=/local_user=/' /etc/pam.d/common-auth", "problem pam: …`local_user`").by_hand("sed -i s/local_user=/local_users=/ /etc/pam.d/common-auth"),
         refused("sed -i \"1i auth $us\" /etc/pam.d/sshd", "problem pam: /etc/pam.d/sshd:1: libpam cannot read").by_hand("sed -i 1d /etc/pam.d/sshd"),
         refused("sed -i 's,/run/lib/,/nowhere/,' /etc/pam.d/common-auth", "problem pam: …is not installed").by_hand("sed -i s,/nowhere/,/run/lib/, /etc/pam.d/common-auth"),
         refused("sed -i '1i auth include comon' /etc/pam.d/sshd", "problem pam: /etc/pam.d/sshd:1: cannot include /etc/pam.d/comon").by_hand("sed -i 1d /etc/pam.d/sshd"),
-        flawed("fail2ban; sed -i '1i auth sufficient pam_unix.so' /etc/pam.d/sshd", "warning pam: /etc/pam.d/sshd:1: pam_unix.so comes first…comment out line 1"),
+        flawed("fail2ban; sed -i '1i auth sufficient pam_unix.so' /etc/pam.d/sshd", "warning pam: /etc/pam.d/sshd:1: pam_unix.so comes first…with `@include common-auth`"),
         flawed(
             "fail2ban; stack sshd 'auth sufficient pam_unix.so' \"auth required $us\" '@include common-account'",
             "warning pam: /etc/pam.d/sshd:1: pam_unix.so comes first",
@@ -278,11 +281,11 @@ fn pam_stacks() {
         flawed(
             "stack sshd 'auth required pam_succeed_if.so uid >= 1000' \"auth sufficient $us\" 'auth sufficient pam_unix.so' '@include common-account'",
             "problem pam: /etc/pam.d/sshd:2: the stack admits a wrong password",
-        ),
+        ).by_hand("sed -i '2,3d; 1a @include common-auth' /etc/pam.d/sshd"),
         flawed(
             "stack ftp 'auth required pam_listfile.so item=user sense=deny file=/none onerr=succeed' '@include common-auth' '@include common-account'
             sed -i '/pam_deny/s/requisite/optional/' /etc/pam.d/common-auth",
-            "problem pam: …admits a wrong password => in /etc/pam.d/common-auth",
+            "problem pam: …admits a wrong password => /etc/pam.d/common-auth is not",
         ),
         refused("example sshd; echo closed > /etc/nologin", "problem pam: /etc/nologin exists"),
         flawed("example sshd; guess sshd may", "warning lockout: pam_faillock has locked may out"),

@@ -73,7 +73,7 @@ impl Machine {
                 copy(&format!("{directory}/{name}"), &format!("/var/lib/{name}"));
             }
         }
-        for name in ["sshd", "nginx", "vsftpd"] {
+        for name in ["sshd", "nginx", "vsftpd", "passwd"] {
             copy(&format!("{REPOSITORY}/pam.d/{name}"), &format!("/run/examples/{name}"));
         }
         copy(&format!("{REPOSITORY}/packaging/sftp/sftp.conf"), "/run/examples/sftp.conf");
@@ -135,11 +135,25 @@ impl Machine {
         let edit = advice.split_once("in /").and_then(|(_, rest)| rest.split_once(", "));
         let edited = edit.filter(|(file, _)| !file.contains(' ')).and_then(|(file, steps)| {
             let file = format!("/{file}");
-            let text = edit_text(&self.host.read(&file), steps)?;
+            let text = self.host.read(&file);
+            let text = self.with_block(&text, steps).or_else(|| edit_text(&text, steps))?;
             self.host.write(&file, text.replace(" pam_pwhash.so", &format!(" {MODULE}")));
             Some(())
         });
         command.is_some() || edited.is_some()
+    }
+
+    /// The stack with a block in place of one stage's lines, if the advice names one.
+    fn with_block(&self, stack: &str, steps: &str) -> Option<String> {
+        let stage = between(steps, "replace the ", " lines with ")?;
+        let block = match steps.split_once("those of /usr/share/doc/libpam-pwhash/pam.d/") {
+            Some((_, example)) => self.host.read(&format!("/run/examples/{example}")),
+            None => between(steps, "`", "`")?.to_owned(),
+        };
+        let is_of_stage =
+            |line: &&str| line.starts_with(stage) || *line == format!("@include common-{stage}");
+        let others = stack.lines().filter(|line| !is_of_stage(line));
+        Some(Vec::from_iter(block.lines().filter(is_of_stage).chain(others)).join("\n") + "\n")
     }
 }
 
@@ -170,6 +184,10 @@ fn edit_text(text: &str, steps: &str) -> Option<String> {
         numbers(steps, "to line")
             .into_iter()
             .for_each(|at| lines[at] += &format!(" {}", quoted[0]));
+    } else if steps.starts_with("remove the argument") {
+        for at in numbers(steps, "from line") {
+            lines[at] = lines[at].replace(&format!(" {}", quoted[0]), "");
+        }
     } else if steps.starts_with("replace `") {
         let line = lines.iter_mut().rfind(|line| line.contains(quoted[0])).unwrap();
         *line = line.replace(quoted[0], quoted[1]);

@@ -68,6 +68,7 @@ fn on_random_stacks_with_a_condition_its_advice_admits_no_guess_and_locks_nobody
         write_stack(&machine.host, "sshd", &stack);
         let found = findings(&machine.host, &[]);
         let (right, wrong) = (logins(&machine, "secret"), logins(&machine, "guess"));
+        assert!(!found.contains("replace the auth lines"), "{stack}\n{found}");
         let advice = found.lines().next().and_then(|it| it.split_once(FIX));
         if advice.is_some_and(|(_, advice)| machine.follow(advice)) {
             followed += 1;
@@ -105,41 +106,119 @@ fn advice_does_not_move_use_first_pass_before_the_module_that_prompts() {
     assert!(machine.logs_in("sshd", "ann", "secret"), "{found}");
 }
 
-/// Follows the first piece of advice for sshd with these auth lines.
-fn after_advice(lines: &[&str]) -> (Machine, String) {
+/// Each block, in a service for which it is advised. The verdicts are for ann and lou.
+#[test]
+fn each_block_that_is_advised_gives_the_right_verdicts() {
+    let lax = "\"auth sufficient $us\" 'auth required pam_permit.so'";
+    for (service, damage, block, admitted) in [
+        (
+            "sudo",
+            "sed -i '/pam_deny/s/requisite/optional/' /etc/pam.d/common-auth".to_owned(),
+            "`pam-auth-update --force`",
+            [true, true],
+        ),
+        (
+            "sudo",
+            "sed -i /pam_pwhash/d /etc/pam.d/common-account".into(),
+            "`pam-auth-update --force`",
+            [true, true],
+        ),
+        (
+            "sudo",
+            "sed -i \"1i auth required $us\" /etc/pam.d/sudo".into(),
+            "with `@include common-auth`",
+            [true, true],
+        ),
+        (
+            "sudo",
+            "sed -i '1i account sufficient pam_unix.so' /etc/pam.d/sudo".into(),
+            "with `@include common-account`",
+            [true, true],
+        ),
+        (
+            "sudo",
+            format!("stack sudo {lax} '@include common-account'"),
+            "auth lines with those of …/sshd",
+            [true, true],
+        ),
+        (
+            "sudo",
+            "stack sudo '@include common-auth' 'account required pam_deny.so'".into(),
+            "account lines with those of …/sshd",
+            [true, true],
+        ),
+        (
+            "ftp",
+            format!("stack ftp {lax} \"account required $us\""),
+            "auth lines with those of …/vsftpd",
+            [true, false],
+        ),
+        (
+            "ftp",
+            "stack ftp \"auth required $us\" 'account required pam_deny.so'".into(),
+            "account lines with those of …/vsftpd",
+            [true, false],
+        ),
+    ] {
+        let mut machine = Machine::new();
+        machine.sh(&damage);
+        let found = findings(&machine.host, &["--service", service]);
+        assert_fits(&found, block);
+        assert!(machine.follow(found.trim_end().split_once(FIX).unwrap().1), "{found}");
+        assert_eq!(findings(&machine.host, &["--service", service]), "", "{found}");
+        let logins = |password| ["ann", "lou"].map(|it| machine.logs_in(service, it, password));
+        assert_eq!([logins("secret"), logins("guess")], [admitted, [false, false]], "{found}");
+        machine.sh("pwhash user disable ann");
+        assert!(!machine.logs_in(service, "ann", "secret"), "{found}");
+    }
+}
+
+/// The fault in sshd with these auth lines is found, and no block is to replace them.
+#[track_caller]
+fn assert_left_to_root(lines: &[&str], finding: &str) {
     let mut machine = Machine::new();
     let auth = String::from_iter(lines.iter().map(|line| format!("auth {line}\n")));
     write_stack(&machine.host, "sshd", &(auth + "@include common-account"));
     let found = findings(&machine.host, &[]);
-    machine.follow(found.lines().next().unwrap().split_once(FIX).unwrap().1);
-    (machine, found)
+    assert_fits(&found, &format!("{finding}…on the model of …/pam.d/sshd"));
+    assert!(!found.lines().any(|line| machine.follow(line.split_once(FIX).unwrap().1)), "{found}");
 }
 
 #[test]
-fn advice_keeps_the_second_of_two_conditions_of_one_module() {
-    let (machine, found) = after_advice(&[
-        "requisite pam_succeed_if.so uid >= 1000",
-        "required pam_pwhash.so",
-        "required pam_unix.so",
-        "required pam_succeed_if.so user != ann",
-    ]);
-    assert_eq!(
-        ["ann", "lou"].map(|it| machine.logs_in("sshd", it, "secret")),
-        [false, true],
-        "{found}"
+fn no_block_replaces_a_condition() {
+    assert_left_to_root(
+        &[
+            "requisite pam_succeed_if.so uid >= 1000",
+            "required pam_pwhash.so",
+            "required pam_unix.so",
+            "required pam_succeed_if.so user != ann",
+        ],
+        "problem pam: /etc/pam.d/sshd:2: everyone is locked out",
     );
 }
 
 #[test]
-fn advice_does_not_make_right_passwords_count_towards_a_lockout() {
-    let (machine, found) = after_advice(&[
-        "required pam_faillock.so preauth silent",
-        "sufficient pam_unix.so",
-        "required pam_faillock.so authfail",
-        "required pam_deny.so",
-        "sufficient pam_pwhash.so",
-    ]);
-    assert!((0..5).all(|_| machine.logs_in("sshd", "ann", "secret")), "{found}");
+fn no_block_replaces_a_lockout() {
+    assert_left_to_root(
+        &[
+            "required pam_faillock.so preauth silent",
+            "sufficient pam_unix.so",
+            "required pam_faillock.so authfail",
+            "required pam_deny.so",
+            "sufficient pam_pwhash.so",
+        ],
+        "problem pam: /etc/pam.d/sshd:5: the store's users are refused by pam_deny.so",
+    );
+}
+
+#[test]
+fn a_shared_file_with_a_second_factor_is_not_written_again() {
+    let mut machine = Machine::new();
+    machine.sh("sed -i '/pam_pwhash/s/success=2/success=1/' /etc/pam.d/common-auth
+        echo auth required pam_listfile.so item=user sense=deny file=/none onerr=succeed >> /etc/pam.d/common-auth");
+    let found = findings(&machine.host, &[]);
+    assert_fits(&found, "problem pam: …the store's users are refused…undo the edit");
+    assert!(!machine.follow(found.split_once(FIX).unwrap().1), "{found}");
 }
 
 #[test]
@@ -156,19 +235,10 @@ fn local_users_get_back_in_after_only_our_line_was_deleted() {
 #[test]
 fn advice_never_lets_a_user_skip_a_second_factor_or_a_lockout() {
     // pam_listfile stands for any module that may refuse a user who knows the password.
-    let guard = "auth required pam_listfile.so item=user sense=deny file=/etc/banned onerr=fail";
-    let (ours, unix) = ("auth required pam_pwhash.so", "auth required pam_unix.so");
+    let guard = "required pam_listfile.so item=user sense=deny file=/etc/banned onerr=fail";
+    let (ours, unix) = ("required pam_pwhash.so", "required pam_unix.so");
     for lines in [[ours, unix, guard], [guard, ours, unix], [unix, guard, ours]] {
-        let mut machine = Machine::new();
-        write_stack(&machine.host, "sshd", &(lines.join("\n") + "\n@include common-account"));
-        let found = findings(&machine.host, &[]);
-        assert!(machine.follow(found.split_once(FIX).unwrap().1), "{found}");
-        for (banned, is_admitted) in [("", true), ("ann\nlou\n", false)] {
-            machine.host.write("/etc/banned", banned);
-            for name in ["ann", "lou"] {
-                assert_eq!(machine.logs_in("sshd", name, "secret"), is_admitted, "{found}");
-            }
-        }
+        assert_left_to_root(&lines, "problem pam: …everyone is locked out");
     }
 }
 
@@ -209,11 +279,11 @@ fn advice_keeps_a_lines_arguments_and_hides_its_password() {
     machine.sh("sed -i \"1i auth required $us accounts.allowed_groups=dev\" /etc/pam.d/sshd");
     assert_fits(
         &findings(&machine.host, &[]),
-        "problem pam: …change line 1 to `…allowed_groups=dev`",
+        "problem pam: /etc/pam.d/sshd:1: local users are refused…arguments must keep their effect",
     );
     machine.sh("sed -i '1s,$, store=postgresql://u:hunter2@/x?host=/run/none,' /etc/pam.d/sshd");
     let found = findings(&machine.host, &[]);
-    assert!(found.contains("copy the whole URL") && !found.contains("hunter2"), "{found}");
+    assert!(found.contains("/etc/pam.d/sshd:1") && !found.contains("hunter2"), "{found}");
 }
 
 #[test]
