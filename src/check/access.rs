@@ -55,8 +55,11 @@ pub enum Way {
     KeyFile,
 }
 
-/// The reason, and the specific cause if the reason is not enough.
-pub type Refusal = (Reason, Option<String>);
+pub struct Refusal {
+    pub reason: Reason,
+    /// The specific cause, if the reason is not enough.
+    pub detail: Option<String>,
+}
 
 /// A user is counted under the first reason that applies.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -86,6 +89,14 @@ impl Way {
 }
 
 impl Reason {
+    fn alone(self) -> Refusal {
+        Refusal { reason: self, detail: None }
+    }
+
+    fn because(self, detail: impl ToString) -> Refusal {
+        Refusal { reason: self, detail: Some(detail.to_string()) }
+    }
+
     pub fn words(self) -> &'static str {
         match self {
             Self::Damaged => "damaged record",
@@ -135,7 +146,7 @@ pub enum When {
 pub fn survey(settings: &Settings, users: &mut Snapshot, when: When) -> Result<(Vec<Row>, Report)> {
     let (mut rows, report) = rows_until(settings, users, when, &|_| false)?;
     let former = report.forecast.former.iter();
-    rows.extend(former.map(|seat| Row { refusal: Some((Reason::Removed, None)), ..seated(seat) }));
+    rows.extend(former.map(|seat| Row { refusal: Some(Reason::Removed.alone()), ..seated(seat) }));
     Ok((rows, report))
 }
 
@@ -161,7 +172,8 @@ fn rows_until(
         When::Now => (has_accounts(settings), true),
         When::AfterInit { has_accounts, is_new_store, previous, approved } => {
             options.previous = previous;
-            (options.adoption, options.is_new_store) = (Adoption::Names(approved), is_new_store);
+            options.adoption = Adoption::Names(approved);
+            options.is_new_store = is_new_store;
             (has_accounts, false)
         }
     };
@@ -183,7 +195,7 @@ fn rows_until(
         blocks: Blocks::read()?,
         index: Index::open(pwhash_index::PATH).ok().flatten().filter(|_| is_now && has_accounts),
         // `init` offers to set that up.
-        serves_keys: !is_now || asks_us_for_keys() != Some(false),
+        sshd_asks_for_keys: !is_now || asks_us_for_keys() != Some(false),
     };
     let mut rows = Vec::new();
     for at in 0..users.entries.len() {
@@ -221,7 +233,7 @@ pub fn of_one(
         left_out: HashMap::from_iter(lacks_account.then_some((&*record.username, cause))),
         blocks: Blocks::read()?,
         index: Index::open(pwhash_index::PATH).ok().flatten().filter(|_| has_accounts),
-        serves_keys: asks_us_for_keys() != Some(false),
+        sshd_asks_for_keys: asks_us_for_keys() != Some(false),
     };
     Ok(judge.row(Ok(record.clone()), store))
 }
@@ -249,7 +261,7 @@ struct Judge<'a> {
     blocks: Blocks,
     /// The current index, if logins are judged as they are now.
     index: Option<Index>,
-    serves_keys: bool,
+    sshd_asks_for_keys: bool,
 }
 
 impl Judge<'_> {
@@ -260,17 +272,19 @@ impl Judge<'_> {
         let record = match entry {
             Ok(record) => record,
             Err(damaged) => {
-                return Row { refusal: Some((Reason::Damaged, Some(damaged.to_string()))), ..row };
+                return Row { refusal: Some(Reason::Damaged.because(damaged)), ..row };
             }
         };
         let groups = self.forecast.pins.groups_of(&record);
-        let ways = self
-            .refusal(&record, &groups, seat, users)
-            .map_or_else(|| self.ways(&record, seat), Err);
+        let ways = match self.refusal(&record, &groups, seat, users) {
+            Some(refusal) => Err(refusal),
+            None => self.ways(&record, seat),
+        };
         match ways {
             Ok(ways) => Row { groups, ways, ..row },
             Err(refusal) => {
-                let has_exception = self.has_exception(refusal.0, record, &groups, seat, users);
+                let has_exception =
+                    self.has_exception(refusal.reason, record, &groups, seat, users);
                 Row { groups, refusal: Some(refusal), has_exception, ..row }
             }
         }
@@ -314,25 +328,25 @@ impl Judge<'_> {
             self.index.as_ref().map(|index| index.user(Key::Name(name.as_bytes())).ok().flatten());
         let is_ours = seat.is_some_and(|seat| seat.account.is_some());
         Some(match self.left_out.get(&*record.username) {
-            _ if is_blocked => (Reason::Blocked, None),
-            _ if is_disabled(settings, record) => (Reason::Disabled, None),
-            _ if record.expires.is_some_and(|day| Day::today() >= day) => (Reason::Expired, None),
-            _ if !settings.admits(groups) => (Reason::OutsideGroups, None),
-            Some(cause) if seat.is_none() => (Reason::NoAccount, Some(cause.clone())),
+            _ if is_blocked => Reason::Blocked.alone(),
+            _ if is_disabled(settings, record) => Reason::Disabled.alone(),
+            _ if record.expires.is_some_and(|day| Day::today() >= day) => Reason::Expired.alone(),
+            _ if !settings.admits(groups) => Reason::OutsideGroups.alone(),
+            Some(cause) if seat.is_none() => Reason::NoAccount.because(cause),
             _ if !matches!(verdict.code, Code::Success | Code::NewAuthtokReqd) => {
-                (Reason::Restricted, Some(verdict.cause))
+                Reason::Restricted.because(verdict.cause)
             }
             _ if is_ours && account == Some(None) => {
-                (Reason::NoAccount, Some("there is none until the next `pwhash sync`".into()))
+                Reason::NoAccount.because("there is none until the next `pwhash sync`")
             }
             // pam_unix refuses an account that the index has as disabled.
             _ if is_ours && account.flatten().is_some_and(|user| user.disabled) => {
-                (Reason::Disabled, Some("until the next `pwhash sync`".into()))
+                Reason::Disabled.because("until the next `pwhash sync`")
             }
             // The module also asks NSS and the current index, which say nothing about an account
             // that is yet to be published.
             _ if is_ours && self.index.is_none() => return None,
-            _ => (Reason::Restricted, Some(admit(settings, PROGRAM, users, name).err()?.cause)),
+            _ => Reason::Restricted.because(admit(settings, PROGRAM, users, name).err()?.cause),
         })
     }
 
@@ -342,14 +356,14 @@ impl Judge<'_> {
             .then(|| pwhash_totp::Seed::parse(&record.totp));
         let by_password = match (self.settings.parse(record), seed) {
             _ if asks && has_second_factor(self.settings, record) => {
-                Err((Reason::SecondFactor, None))
+                Err(Reason::SecondFactor.alone())
             }
-            (Err(error), _) => Err((Reason::NoUsableHash, Some(error.to_string()))),
+            (Err(error), _) => Err(Reason::NoUsableHash.because(error)),
             _ if stock::is_password_of(self.settings, record) => {
-                Err((Reason::NoUsableHash, Some(stock::CAUSE.into())))
+                Err(Reason::NoUsableHash.because(stock::CAUSE))
             }
             (_, Some(Err(cause))) => {
-                Err((Reason::SecondFactor, Some(format!("`totp` cannot be used: {cause}"))))
+                Err(Reason::SecondFactor.because(format!("`totp` cannot be used: {cause}")))
             }
             (_, Some(Ok(_))) => Ok(Way::PasswordAndCode),
             (_, None) => Ok(Way::Password),
@@ -358,13 +372,13 @@ impl Judge<'_> {
         let has_key = home.is_some() && has_usable_key(record);
         let has_key_file = home.is_some_and(|home| has_key_file(home.as_ref()));
         let keys = [
-            (has_key && self.serves_keys).then_some(Way::Key),
+            (has_key && self.sshd_asks_for_keys).then_some(Way::Key),
             has_key_file.then_some(Way::KeyFile),
         ];
         let ways = Vec::from_iter(by_password.iter().copied().chain(keys.into_iter().flatten()));
         match by_password {
-            Err((reason, _)) if ways.is_empty() && has_key => {
-                Err((reason, Some("and sshd does not ask pwhash for the user's SSH key; `pwhash check` says how to change that".into())))
+            Err(Refusal { reason, .. }) if ways.is_empty() && has_key => {
+                Err(reason.because("and sshd does not ask pwhash for the user's SSH key; `pwhash check` says how to change that"))
             }
             Err(refusal) if ways.is_empty() => Err(refusal),
             _ => Ok(ways),

@@ -81,10 +81,10 @@ impl Findings {
         self.0.iter().any(|it| it.subject == subject && it.level == Level::Problem)
     }
 
-    /// Takes over `other`, with `prefix` before each message. `is_minor` turns problems into warnings.
-    pub(crate) fn absorb(&mut self, other: Self, prefix: &str, is_minor: bool) {
+    /// Takes over `other`, with `prefix` before each message. Its problems get the level `worst`.
+    pub(crate) fn absorb(&mut self, other: Self, prefix: &str, worst: Level) {
         for Finding { level, subject, message, cure } in other.0 {
-            let level = if is_minor && level == Level::Problem { Level::Warning } else { level };
+            let level = if level == Level::Problem { worst } else { level };
             self.push(level, subject, format!("{prefix}{message}"), cure);
         }
     }

@@ -35,25 +35,25 @@ pub struct Difference {
 
 /// What one set of settings says about the user before it looks at a password.
 #[derive(Clone)]
-struct Standing {
+struct Prospect {
     account: Verdict,
     /// Why no password would be accepted.
     refusal: Option<String>,
     wants_code: bool,
 }
 
-pub struct Forecast<'a> {
+pub struct StackForecast<'a> {
     name: &'a str,
     services: Services,
     sshd: sshd::Config,
     /// By the arguments and the value of `:service`, since many services share one line.
-    standings: RefCell<BTreeMap<(Vec<String>, String), Standing>>,
+    prospects: RefCell<BTreeMap<(Vec<String>, String), Prospect>>,
 }
 
-impl<'a> Forecast<'a> {
+impl<'a> StackForecast<'a> {
     pub fn new(name: &'a str) -> Self {
         let (services, sshd) = (Services::read(), sshd::Config::read());
-        Self { name, services, sshd, standings: RefCell::default() }
+        Self { name, services, sshd, prospects: RefCell::default() }
     }
 
     /// The name of the service that `--service` means.
@@ -117,21 +117,21 @@ impl<'a> Forecast<'a> {
         if ours.is_empty() {
             return Vec::new();
         }
-        let standing = self.standing(given);
+        let prospect = self.prospect(given);
         let mut differences: Vec<Difference> = Vec::new();
         for service in ours {
             let reads_alike = |line: &&Line| {
                 settings_for(service, line).is_ok_and(|it| {
                     read_alike(&it, given)
                         && it.keys.nullok == given.keys.nullok
-                        && self.standing_at(line, &it).wants_code == standing.wants_code
+                        && self.prospect_at(line, &it).wants_code == prospect.wants_code
                 })
             };
             let lines = self.services.calls(service, Stage::Auth, "pwhash");
             let line = lines.into_iter().find(|line| self.has_user(service, line));
             let message = match self.refusal(service) {
                 Some(cause) if admitted => format!("would refuse this login: {cause}"),
-                None if !admitted && standing.refusal.is_some() => {
+                None if !admitted && prospect.refusal.is_some() => {
                     "would accept this user with the right password".to_owned()
                 }
                 None if !line.as_ref().is_none_or(reads_alike) => {
@@ -148,7 +148,7 @@ impl<'a> Forecast<'a> {
     }
 
     fn has_user(&self, service: &str, line: &Line) -> bool {
-        let code = settings_for(service, line).map(|it| self.standing_at(line, &it).account.code);
+        let code = settings_for(service, line).map(|it| self.prospect_at(line, &it).account.code);
         code.is_ok_and(|code| !matches!(code, Code::UserUnknown | Code::Ignore))
     }
 
@@ -168,7 +168,7 @@ impl<'a> Forecast<'a> {
         if let Some(obstacle) = obstacles(service, &settings).into_iter().next() {
             return Some(("authinfo_unavail", Some(obstacle.message)));
         }
-        let Standing { account, refusal, .. } = self.standing_at(line, &settings);
+        let Prospect { account, refusal, .. } = self.prospect_at(line, &settings);
         let code = match (line.stage, account.code) {
             (Stage::Auth, Code::UserUnknown | Code::Ignore) => return Some((UNKNOWN, refusal)),
             (Stage::Auth, _) => return refusal.map(|cause| (REFUSED, Some(cause))),
@@ -181,15 +181,15 @@ impl<'a> Forecast<'a> {
         Some((code, Some(account.cause)))
     }
 
-    fn standing_at(&self, line: &Line, settings: &Settings) -> Standing {
+    fn prospect_at(&self, line: &Line, settings: &Settings) -> Prospect {
         let key = (line.arguments.clone(), settings.options.service.clone());
-        self.standings.borrow_mut().entry(key).or_insert_with(|| self.standing(settings)).clone()
+        self.prospects.borrow_mut().entry(key).or_insert_with(|| self.prospect(settings)).clone()
     }
 
-    fn standing(&self, settings: &Settings) -> Standing {
+    fn prospect(&self, settings: &Settings) -> Prospect {
         let account = decide_or_ask(settings, PROGRAM, self.name.as_bytes(), &Question::Account);
         if !matches!(account.code, Code::Success | Code::NewAuthtokReqd) {
-            return Standing { refusal: Some(account.cause.clone()), account, wants_code: false };
+            return Prospect { refusal: Some(account.cause.clone()), account, wants_code: false };
         }
         // The service may be answering for a database that is down, which we must not wait for.
         let record = settings.needs_service().is_none().then(|| {
@@ -198,14 +198,14 @@ impl<'a> Forecast<'a> {
         });
         let is_required = settings.second_factor == SecondFactor::Require;
         let Some(record) = record.flatten() else {
-            return Standing { account, refusal: None, wants_code: is_required };
+            return Prospect { account, refusal: None, wants_code: is_required };
         };
         let refusal = if is_required && has_second_factor(settings, &record) {
             Some("the user has a second factor that pam_pwhash cannot check".to_owned())
         } else {
             settings.parse(&record).err().map(|error| error.to_string())
         };
-        Standing { account, refusal, wants_code: is_required && Field::Totp.is_set(&record) }
+        Prospect { account, refusal, wants_code: is_required && Field::Totp.is_set(&record) }
     }
 }
 

@@ -58,8 +58,8 @@ pub(crate) fn advice(error: &clap::Error, command: clap::Command) -> Option<Stri
         ["user", "key", word] => (&[KEY], word),
         _ => return None,
     };
-    let is_meant = |(words, ..): &&Guess| words.split(' ').any(|it| it == word);
-    let (_, purpose, arguments) = tables.iter().copied().flatten().find(is_meant)?;
+    let has_word = |(words, ..): &&Guess| words.split(' ').any(|it| it == word);
+    let (_, purpose, arguments) = tables.iter().copied().flatten().find(has_word)?;
     Some(format!(
         "there is no command `pwhash {}`; to {purpose}, run `pwhash {arguments}`",
         path.join(" ")

@@ -61,10 +61,11 @@ fn line() -> Result<Password> {
     let room = Password::MAX_BYTES + "\r\n".len();
     let mut line = Zeroizing::new(Vec::with_capacity(room));
     let mut byte = Zeroizing::new([0]);
-    while line.len() < room
-        && !line.ends_with(b"\n")
-        && input.read(&mut *byte).context("cannot read standard input")? == 1
-    {
+    while line.len() < room && !line.ends_with(b"\n") {
+        let count = input.read(&mut *byte).context("cannot read standard input")?;
+        if count == 0 {
+            break;
+        }
         line.push(byte[0]);
     }
     ensure!(!line.is_empty(), "standard input is empty: give the password as one line there");

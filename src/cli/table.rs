@@ -23,8 +23,3 @@ pub(crate) fn lines<const N: usize>(
     };
     rows.iter().map(line).collect()
 }
-
-/// `1 user`, `2 users`
-pub(crate) fn users(count: usize) -> String {
-    format!("{count} user{}", if count == 1 { "" } else { "s" })
-}

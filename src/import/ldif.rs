@@ -82,10 +82,13 @@ pub fn read(
             directory.note(entry);
         }
     })?;
-    ensure!(
-        default_policy.is_none_or(|choice| directory.policies.set_default(choice)),
-        "{place}: `--default-policy` does not match any pwdPolicy entry in this file; give the DN of one, or `none`"
-    );
+    if let Some(choice) = default_policy {
+        let is_known = directory.policies.set_default(choice);
+        ensure!(
+            is_known,
+            "{place}: `--default-policy` does not match any pwdPolicy entry in this file; give the DN of one, or `none`"
+        );
+    }
     each_entry(place, text, |entry| {
         let name = entry.texts("uid").next().map(str::to_owned);
         if !entry.has("uid") {

@@ -11,7 +11,7 @@ use toml_edit::Value;
 
 use crate::dialogue::Dialogue;
 use crate::names::{shortened, some_of};
-use crate::preview::Held;
+use crate::preview::TrustedName;
 use crate::settings_draft::SettingsDraft;
 
 const KEY: &str = "accounts.allowed_groups";
@@ -86,9 +86,9 @@ pub(crate) fn ensure_groups_exist(draft: &SettingsDraft, users: &mut Snapshot) -
 }
 
 /// Asks about each user who would get a name that this machine trusts. Returns those who may have it.
-pub(crate) fn approve(held: &[Held], dialogue: &dyn Dialogue) -> Result<Vec<String>> {
+pub(crate) fn approve(held: &[TrustedName], dialogue: &dyn Dialogue) -> Result<Vec<String>> {
     let mut approved = Vec::new();
-    for Held { name, stored, cause } in held.iter().take(MOST_NAMES_ASKED) {
+    for TrustedName { name, stored, cause } in held.iter().take(MOST_NAMES_ASKED) {
         let question = format!(
             "The store's user {stored} would get the account {name}, but {cause}. Give them that name?"
         );

@@ -7,7 +7,7 @@ use pwhash_accounts::relevant::is_member;
 use pwhash_accounts::snapshot::Snapshot;
 use pwhash_accounts::{AccountsTable, Alteration};
 use pwhash_backend::Extent;
-use pwhash_check::access::{self, Reason, Row, When};
+use pwhash_check::access::{self, Reason, Refusal, Row, When};
 use pwhash_settings::Settings;
 use serde::Serialize;
 
@@ -36,7 +36,7 @@ pub struct Preview {
     pub(crate) members: Option<Vec<String>>,
     /// The users who only lack root's yes to their name.
     #[serde(skip)]
-    pub(crate) held: Vec<Held>,
+    pub(crate) held: Vec<TrustedName>,
     #[serde(skip)]
     pub(crate) has_identities: bool,
     /// Whether the store has users, and none of them could log in from anywhere.
@@ -52,7 +52,7 @@ pub struct Refused {
     pub detail: Option<String>,
 }
 
-pub(crate) struct Held {
+pub(crate) struct TrustedName {
     pub(crate) name: String,
     pub(crate) stored: String,
     pub(crate) cause: String,
@@ -86,7 +86,7 @@ impl Preview {
             let name = row.login_name().map(str::to_owned);
             key_only.extend(name.clone().filter(|_| row.is_by_key_only()));
             match row.refusal {
-                Some((reason, detail)) => {
+                Some(Refusal { reason, detail }) => {
                     refused.push(Refused { user: row.stored, reason, detail })
                 }
                 None => {
@@ -100,7 +100,7 @@ impl Preview {
         refused.sort_by_key(|it| it.reason);
         let trusted = report.warnings.iter().filter(|warning| warning.is_for_a_trusted_name());
         let held = trusted.filter_map(|it| {
-            Some(Held {
+            Some(TrustedName {
                 name: it.name.clone()?,
                 stored: it.stored()?.to_owned(),
                 cause: it.cause_of_no_account()?.to_owned(),

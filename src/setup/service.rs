@@ -22,9 +22,7 @@ pub(crate) fn start(draft: &SettingsDraft, settings: &Settings) -> Extra {
         Location::File(_) if draft.has_default_store() || daemon::has_systemd() => {
             return Extra::NOT_NEEDED;
         }
-        Location::File(path) => {
-            pwhash_store::format_of(path, &settings.options) == Ok(Format::Sqlite)
-        }
+        Location::File(_) => pwhash_backend::format_of(settings) == Ok(Format::Sqlite),
     };
     // With systemd a listener may be only the socket unit, which starts the service on demand.
     if !daemon::has_systemd() && daemon::is_listening(settings.options.timeout) {

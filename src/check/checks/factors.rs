@@ -57,13 +57,13 @@ pub(crate) fn check(settings: &Settings, record: &Record, level: Level, findings
     match Seed::parse(&record.totp).map(|seed| pwhash_totp::wait_left(&seed)) {
         Ok(0) => {}
         Ok(seconds) => findings.add(
- level,
+            level,
             "user",
             format!("{name} gave the right password with wrong one-time codes, and is refused for {seconds} more seconds"),
             format!("if that was someone else, change the password first; to end the wait, run `{pwhash} user unlock {word}`"),
         ),
         Err(cause) => findings.add(
- level,
+            level,
             "user",
             format!("{name} cannot log in by password, because `totp` cannot be used: {cause}"),
             change_user(settings, "enrol the user again", &format!("totp {word}")),

@@ -71,8 +71,8 @@ pub(crate) fn check(
                     adopt(group)
                 )
             }
-            Some(meant) => {
-                format!("if you meant {meant}, in {file}, replace `{group}` with `{meant}`")
+            Some(likely) => {
+                format!("if you meant {likely}, in {file}, replace `{group}` with `{likely}`")
             }
             None if groups.is_empty() => "add users to that group; none is in any group yet".into(),
             None => {

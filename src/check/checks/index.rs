@@ -76,10 +76,13 @@ pub(crate) fn check(
     if let Some(full) = left_out.iter().find(|warning| warning.is_for_lack_of_ids()) {
         findings.problem("ids", format!("the range of ids is full: {}", full.problem), &full.cure);
     }
-    index.iter().for_each(|index| ids::check(index, findings));
-    index.iter().for_each(|index| homes::check(machine, index, findings));
+    if let Some(index) = &index {
+        ids::check(index, findings);
+        homes::check(machine, index, findings);
+    }
 
-    if nss::check(findings) {
+    let is_asked = nss::check(findings);
+    if is_asked {
         let first = index.and_then(|index| index.next_user(Cursor::default()).ok()?);
         if let Some((user, _)) =
             first.filter(|(user, _)| !matches!(User::from_name(&user.name), Ok(Some(_))))

@@ -77,7 +77,7 @@ fn report(machine: &Machine, usage: &Usage, rows: &[Row], findings: &mut Finding
     let mut counts = BTreeMap::<_, usize>::new();
     for row in rows {
         let words = match &row.refusal {
-            Some((reason, _)) => reason.words(),
+            Some(refusal) => refusal.reason.words(),
             None if lacks_shell(machine, row) => "the shell is not a program",
             None => "no account",
         };

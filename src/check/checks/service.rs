@@ -70,8 +70,8 @@ fn check_verifiers(settings: &Settings, findings: &mut Findings) {
     for name in unknown {
         let file = settings.file.display();
         let fix = match closest(name, passwd.lines().filter_map(|line| line.split(':').next())) {
-            Some(meant) => {
-                format!("if you meant {meant}, in {file}, replace `{name}` with `{meant}`")
+            Some(likely) => {
+                format!("if you meant {likely}, in {file}, replace `{name}` with `{likely}`")
             }
             None => format!("in {file}, name the account that the calling program runs as"),
         };

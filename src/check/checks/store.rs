@@ -118,7 +118,9 @@ fn check_records(
     let (mut review, mut restricted) = (Review::new(settings), Vec::new());
     let pins = Pins::read(settings)?;
     let mut relevant = snapshot::wanted(settings, settings.feeds_index, None)?;
-    relevant.iter_mut().for_each(|it| it.extend(wanted.clone().map(Wanted::Name)));
+    if let (Some(relevant), Some(name)) = (&mut relevant, &wanted) {
+        relevant.push(Wanted::Name(name.clone()));
+    }
     census.members = relevant.is_some().then(Vec::new);
     let scanned = snapshot::read(store, relevant.as_deref(), &mut |entry| {
         census.users += 1;

@@ -20,7 +20,7 @@ use pwhash_store::mark::Mark;
 use super::{restrictions, session};
 use crate::advice::{change_user, command, new_password, quoted, usable_hash};
 use crate::findings::{Findings, Level};
-use crate::forecast::Forecast;
+use crate::forecast::StackForecast;
 use crate::limits::{can_enforce, in_force};
 use crate::machine::Machine;
 use crate::usage::Usage;
@@ -56,6 +56,7 @@ pub(crate) fn check(
     }
     // A user whom some service admits is not at fault for being refused by another.
     let is_admitted = reports.iter().any(|it| !it.findings.has_problem("user"));
+    let worst = if is_admitted { Level::Warning } else { Level::Problem };
     let is_unanimous = reports.len() == usages.len()
         && reports.windows(2).all(|it| it[0].findings == it[1].findings);
     for Report { usage, findings: found, .. } in &mut reports {
@@ -64,7 +65,7 @@ pub(crate) fn check(
             [] => format!("in {}: ", usage.settings.store),
             services => format!("for {}: ", services.join(", ")),
         };
-        findings.absorb(std::mem::take(found), &prefix, is_admitted);
+        findings.absorb(std::mem::take(found), &prefix, worst);
     }
     check_account(machine, name, &reports, left_out, findings);
     true
@@ -75,7 +76,7 @@ pub(crate) fn check_stacks(machine: &Machine, name: &str, findings: &mut Finding
     if !machine.is_own_store || findings.has_any_problem() || !findings.is_clean("user") {
         return;
     }
-    let forecast = Forecast::new(name);
+    let forecast = StackForecast::new(name);
     let causes =
         machine.ours().into_iter().map(|service| Some((service, forecast.refusal(service)?)));
     if let Some((service, cause)) = causes.collect::<Option<Vec<_>>>().unwrap_or_default().first() {

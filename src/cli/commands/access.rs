@@ -7,7 +7,7 @@ use anyhow::Result;
 use nix::unistd::Group;
 use pwhash_accounts::snapshot::Snapshot;
 use pwhash_backend::open_store;
-use pwhash_check::access::{self, Row, When};
+use pwhash_check::access::{self, Refusal, Row, When};
 use pwhash_login::local::each_line;
 use pwhash_store::escape;
 use serde_json::json;
@@ -55,8 +55,8 @@ pub(crate) fn run(context: &Context, Args {}: Args) -> Result<Answer> {
                 "store_groups": row.groups,
                 "admitted": row.refusal.is_none(),
                 "logins": row.ways,
-                "reason": row.refusal.as_ref().map(|(reason, _)| reason),
-                "detail": row.refusal.as_ref().and_then(|(_, detail)| detail.as_ref()),
+                "reason": row.refusal.as_ref().map(|it| it.reason),
+                "detail": row.refusal.as_ref().and_then(|it| it.detail.as_ref()),
             })
         });
         output::print_json(&Vec::from_iter(shown))?;
@@ -84,8 +84,10 @@ pub(crate) fn run(context: &Context, Args {}: Args) -> Result<Answer> {
 fn login(row: &Row) -> String {
     match &row.refusal {
         None => Vec::from_iter(row.ways.iter().map(|way| way.words())).join(", "),
-        Some((reason, None)) => format!("refused: {}", reason.words()),
-        Some((reason, Some(detail))) => format!("refused: {}: {detail}", reason.words()),
+        Some(Refusal { reason, detail: None }) => format!("refused: {}", reason.words()),
+        Some(Refusal { reason, detail: Some(detail) }) => {
+            format!("refused: {}: {detail}", reason.words())
+        }
     }
 }
 

@@ -8,6 +8,7 @@ use std::rc::Rc;
 use anyhow::Result;
 use pwhash_backend::open_store;
 use pwhash_backend::survey::{self, Found, Held, Problem};
+use pwhash_check::advice::counted;
 use pwhash_core::Strength;
 use pwhash_store::escape;
 use serde_json::json;
@@ -86,7 +87,10 @@ impl Report {
             report.users += 1;
             let Held { record, hash, lock } = match found {
                 Found::Hash(held) => *held,
-                Found::Locked => return report.locked += 1,
+                Found::Locked => {
+                    report.locked += 1;
+                    return;
+                }
                 Found::Damaged(problem) => return report.damaged.push(problem),
             };
             let (strength, margin) = (hash.strength(), hash.margin());
@@ -169,7 +173,7 @@ impl Report {
         };
         say!(
             "{}{locked}: {}",
-            table::users(self.users),
+            counted(self.users, "user"),
             if self.passed() { "passed" } else { "failed" }
         );
     }

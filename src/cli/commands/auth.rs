@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 use pwhash_check::advice::quoted;
-use pwhash_check::forecast::{Difference, Forecast};
+use pwhash_check::forecast::{Difference, StackForecast};
 use pwhash_login::decide_or_ask;
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::Settings;
@@ -26,7 +26,7 @@ pub(crate) fn run(context: &Context, Args { name, service }: Args) -> Result<Ans
     if service.is_some() {
         context.ensure_no_settings()?;
     }
-    let forecast = Forecast::new(&name);
+    let forecast = StackForecast::new(&name);
     let service = service.map(|service| forecast.select(&service)).transpose()?;
     let [for_auth, for_account] = match &service {
         Some(service) => forecast.settings_of(service)?,
@@ -104,5 +104,5 @@ fn warn(Difference { services, message }: &Difference, name: &str) {
         quoted(example.map_or("", String::as_str)),
         quoted(name)
     );
-    note!("pwhash: warning: {}", escape(&warning));
+    output::warn(warning);
 }

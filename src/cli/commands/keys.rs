@@ -70,7 +70,7 @@ fn lines(context: &Context, name: &str) -> Result<Vec<String>> {
         match AuthorizedKey::parse(entry).and_then(|key| key.line()) {
             Ok(line) => lines.push(line),
             Err(error) => {
-                note!("pwhash: warning: {}", escape(&format!("key {number} is ignored: {error}")));
+                output::warn(format!("key {number} is ignored: {error}"));
             }
         }
     }

@@ -84,7 +84,7 @@ fn sync(context: &Context, settings: &Settings, args: Args) -> Result<Answer> {
         show(&report, dry_run);
     }
     if !dry_run && let Err(error) = pin_stacks_groups() {
-        note!("pwhash: warning: {}", escape(&format!("{error:#}")));
+        output::warn(error);
     }
     if nsswitch::line("passwd")
         .is_ok_and(|line| !line.iter().flatten().any(|source| source == "pwhash"))
@@ -105,7 +105,7 @@ fn pin_stacks_groups() -> Result<()> {
             command(&settings),
             quoted(&group)
         );
-        note!("pwhash: warning: {}", escape(&warning));
+        output::warn(warning);
     }
     Ok(())
 }
@@ -113,7 +113,7 @@ fn pin_stacks_groups() -> Result<()> {
 /// Updates the index after a decision that already holds for logins, and tells what changed.
 pub(crate) fn refresh(settings: &Settings, store: &mut dyn Listing) -> Option<Report> {
     let warn = |error: &pwhash_accounts::Error| {
-        note!("pwhash: warning: {}", escape(&format!("the account index is stale: {error}")));
+        output::warn(format!("the account index is stale: {error}"));
     };
     pwhash_accounts::refresh(settings, store).inspect(tell_changes).inspect_err(warn).ok()
 }
@@ -122,14 +122,14 @@ pub(crate) fn refresh(settings: &Settings, store: &mut dyn Listing) -> Option<Re
 pub(crate) fn tell_changes(report: &Report) {
     report.changes.iter().for_each(|event| note!("{}", escape(&event.to_string())));
     for warning in report.warnings.iter().filter(|warning| warning.kind == "machine") {
-        note!("pwhash: warning: {}", escape(&warning.to_string()));
+        output::warn(warning);
     }
 }
 
 fn show(report: &Report, dry_run: bool) {
     report.changes.iter().for_each(|event| say!("{}", escape(&event.to_string())));
     for warning in report.warnings.iter().take(MOST_WARNINGS_SHOWN) {
-        note!("pwhash: warning: {}", escape(&warning.to_string()));
+        output::warn(warning);
     }
     if let more @ 1.. = report.warnings.len().saturating_sub(MOST_WARNINGS_SHOWN) {
         note!("pwhash: warning: {more} more warnings are not shown; add --json to see them all");

@@ -150,6 +150,11 @@ struct Edit {
     fields: Fields,
 }
 
+enum Password {
+    Change,
+    Keep,
+}
+
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let settings = &mut context.settings()?;
     let ownership = match &args.action {
@@ -163,11 +168,12 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         Action::Add { edit, adopt } => {
             users.add(&edit, if adopt { Former::Same } else { Former::Another })
         }
-        Action::Passwd(edit) => users.edit(&edit, true),
+        Action::Passwd(edit) => users.edit(&edit, Password::Change),
         Action::Set(edit) if edit.hash.is_none() && edit.fields == Fields::default() => {
             bail!("nothing to set: `pwhash user set --help` lists the fields")
         }
-        Action::Set(edit) => users.edit(&edit, edit.hash.is_some()),
+        Action::Set(edit) if edit.hash.is_some() => users.edit(&edit, Password::Change),
+        Action::Set(edit) => users.edit(&edit, Password::Keep),
         Action::Disable(Name { name }) => users.replace(&name, "disabled", |_, old| {
             let mut new = Record { disabled: true, ..old.clone() };
             if ownership.as_ref().is_some_and(Ownership::may_be_apaches) {
@@ -214,11 +220,14 @@ impl Users<'_> {
         self.write(name, "added", Change::Add(record), former)
     }
 
-    fn edit(&mut self, edit: &Edit, new_password: bool) -> Result<Answer> {
+    fn edit(&mut self, edit: &Edit, password: Password) -> Result<Answer> {
         let Some(before) = self.find(&edit.name)? else {
             return Ok(self.refuse(&edit.name, ErrorKind::NoSuchUser));
         };
-        let secret = new_password.then(|| self.secret(edit, Some(&before))).transpose()?;
+        let secret = match password {
+            Password::Change => Some(self.secret(edit, Some(&before))?),
+            Password::Keep => None,
+        };
         self.replace(&edit.name, "changed", |store, mut record| {
             if let Some(secret) = &secret {
                 record = pwhash_login::with_password(store, &record, secret.clone())?;

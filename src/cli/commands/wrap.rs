@@ -13,6 +13,7 @@ use pwhash_backend::open_store;
 use pwhash_backend::owner::Ownership;
 use pwhash_backend::owner::{NOT_SHARED, Owner};
 use pwhash_backend::survey::{self, Found, Held, Problem};
+use pwhash_check::advice::counted;
 use pwhash_core::{Hash, Recipe, Zeroizing};
 use pwhash_login::Method;
 use pwhash_settings::Settings;
@@ -110,7 +111,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         let question = format!(
             "Only pam_pwhash can read a wrapped hash: other programs that use this store will refuse\n\
              these users, and wrapping cannot be undone. Continue for {}?",
-            table::users(jobs.len())
+            counted(jobs.len(), "user")
         );
         if !args.yes && !prompt::confirm(&question)? {
             note!("Nothing was changed.");
@@ -119,7 +120,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         let mut writer = Writer { settings: &settings, store: &mut *store, report: &mut report };
         let finished = writer.wrap_all(&jobs, &recipe);
         finished.with_context(|| {
-            format!("stopped after {} of {}", report.written, table::users(jobs.len()))
+            format!("stopped after {} of {}", report.written, counted(jobs.len(), "user"))
         })?;
     }
 
@@ -130,9 +131,9 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         match jobs.len() {
             0 => say!("Nothing to wrap."),
             count if args.dry_run => {
-                say!("Would protect {}. Nothing was changed.", table::users(count))
+                say!("Would protect {}. Nothing was changed.", counted(count, "user"))
             }
-            _ => say!("Protected {}.", table::users(report.written)),
+            _ => say!("Protected {}.", counted(report.written, "user")),
         }
     }
     Ok(report.skipped.is_empty().into())
@@ -214,11 +215,13 @@ impl Writer<'_> {
             for _ in 0..thread::available_parallelism().map_or(1, usize::from) {
                 let sender = sender.clone();
                 scope.spawn(move || {
-                    while let Some(job) = jobs.get(next.fetch_add(1, Ordering::Relaxed))
-                        && sender
-                            .send((&job.record.username, protect(settings, recipe, job)))
-                            .is_ok()
-                    {}
+                    while let Some(job) = jobs.get(next.fetch_add(1, Ordering::Relaxed)) {
+                        let sent =
+                            sender.send((&job.record.username, protect(settings, recipe, job)));
+                        if sent.is_err() {
+                            break;
+                        }
+                    }
                 });
             }
             drop(sender);

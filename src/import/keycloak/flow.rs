@@ -47,9 +47,10 @@ fn authenticator(step: &Json) -> &str {
 impl<'a> Walk<'a> {
     fn flow(&mut self, alias: &'a str, is_conditional: bool, depth: usize) -> Option<Obstacle> {
         let found = self.flows.iter().find(|flow| flow["alias"] == alias);
-        let Some(flow) = found.filter(|_| depth < DEEPEST && self.seen.insert(alias)) else {
+        let Some(flow) = found.filter(|_| depth < DEEPEST && !self.seen.contains(alias)) else {
             return Some(Obstacle::Other);
         };
+        self.seen.insert(alias);
         let all = flow["authenticationExecutions"].as_array().into_iter().flatten();
         // Before Keycloak 8, OPTIONAL asked only those who had enrolled.
         let (conditions, steps): (Vec<_>, Vec<_>) = all

@@ -1,11 +1,12 @@
 //! Prints the report of `init`. The text lists only a few users; the JSON lists all.
 
 use pwhash_accounts::Alteration;
+use pwhash_check::advice::counted;
 use pwhash_setup::names::{shortened, some_of};
 use pwhash_setup::{Preview, Report};
 use pwhash_store::escape;
 
-use crate::table::users;
+use crate::output;
 
 const MOST_DETAILS: usize = 3;
 const MOST_WARNINGS: usize = 10;
@@ -48,7 +49,7 @@ pub(super) fn plan(report: &Report) {
     }
     say!("");
     for warning in report.warnings.iter().take(MOST_WARNINGS) {
-        note!("pwhash: warning: {}", escape(warning));
+        output::warn(warning);
     }
     if let more @ 1.. = report.warnings.len().saturating_sub(MOST_WARNINGS) {
         note!("pwhash: warning: {more} more warnings are not shown; add --json to see them all");
@@ -77,7 +78,7 @@ fn verdicts(report: &Report) {
     if report.preview.has_more_refused {
         say!("All other users would be refused. Among those who were read, as a sample:");
     } else if !refused.is_empty() {
-        say!("{} would be refused:", users(refused.len()));
+        say!("{} would be refused:", counted(refused.len(), "user"));
     }
     for alike in refused.chunk_by(|a, b| a.reason == b.reason) {
         let names =
@@ -101,7 +102,7 @@ fn alterations(report: &Report) {
     {
         let altered = Vec::from_iter(report.preview.altered.iter().filter(|it| it.field == field));
         if !altered.is_empty() {
-            say!("{} would get a different {remark}:", users(altered.len()));
+            say!("{} would get a different {remark}:", counted(altered.len(), "user"));
         }
         // The line that counts the rest would take as much room as one more user.
         let shown = if altered.len() > MOST_DETAILS + 1 { MOST_DETAILS } else { altered.len() };
@@ -133,10 +134,10 @@ pub(super) fn result(report: &Report) {
         Some(count) if count > admitted => {
             say!(
                 "Published the accounts of {}, of whom {admitted} can log in. The others keep their uids; `pwhash check NAME` says why they cannot.",
-                users(count)
+                counted(count, "user")
             );
         }
-        Some(count) => say!("Published the accounts of {}.", users(count)),
+        Some(count) => say!("Published the accounts of {}.", counted(count, "user")),
         None => say!("Published no accounts, because this is not the default settings file."),
     }
     if report.started_service {

@@ -94,16 +94,16 @@ impl Users<'_> {
 
     pub(super) fn unblock(&mut self, name: &str) -> Result<Answer> {
         // The person may be gone, and their block still there.
-        let mut meant = Blocks::read()?.0;
-        meant.retain(|blocked| blocked.name == name);
-        if meant.is_empty() {
-            meant.extend(self.who(name)?);
+        let mut people = Blocks::read()?.0;
+        people.retain(|blocked| blocked.name == name);
+        if people.is_empty() {
+            people.extend(self.who(name)?);
         }
-        if meant.is_empty() {
+        if people.is_empty() {
             return Ok(self.refuse(name, ErrorKind::NoSuchUser));
         }
         let mut is_new = false;
-        for who in &meant {
+        for who in &people {
             is_new |= manage::set_blocked(who, false)?;
         }
         refresh(self.settings, self.store);

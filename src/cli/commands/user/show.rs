@@ -72,7 +72,7 @@ impl Shown {
     fn new(settings: &Settings, record: Record, row: &Row) -> Self {
         let hash = Some(settings.parse(&record))
             .filter(|hash| !matches!(hash, Err(pwhash_core::Error::Locked)));
-        let state = match row.refusal.as_ref().map(|(reason, _)| reason) {
+        let state = match row.refusal.as_ref().map(|it| it.reason) {
             None => "active",
             Some(Reason::Blocked) => "blocked",
             Some(Reason::Disabled) => "disabled",
@@ -85,7 +85,7 @@ impl Shown {
         Self {
             state,
             refusal: refusal
-                .map(|(reason, detail)| detail.clone().unwrap_or_else(|| reason.words().into())),
+                .map(|it| it.detail.clone().unwrap_or_else(|| it.reason.words().into())),
             key_only: row.is_by_key_only(),
             identity: record.identity.clone(),
             scheme: hash.iter().flatten().next().map(|hash| hash.name().to_owned()),
