@@ -44,12 +44,16 @@ pub(crate) fn advice(services: &Services, goal: &Goal) -> String {
 
     if !is_shared_sound && relies_on_the_profile(goal, &shared, &own) {
         let cause = format!("{shared_file} is not as pam-auth-update writes it");
-        return match is_shared_plain {
-            true => format!(
-                "{cause}; if no common-* file has a rule of your own, run `pam-auth-update --force`, which writes them all again"
-            ),
-            false => format!("{cause}; keep a root shell open, and undo the edit that broke it"),
+        // pam-auth-update keeps whatever stands outside its blocks, and so this line too.
+        let has_deny = shared.iter().any(|it| it.name() == "deny" && it.control == "requisite");
+        let step = if !has_deny {
+            format!("put back its line `{stage} requisite pam_deny.so`, after the Primary block")
+        } else if is_shared_plain {
+            "if no common-* file has a rule of your own, run `pam-auth-update --force`; undo by hand any edit outside the blocks that it writes".into()
+        } else {
+            "undo the edit that broke it".into()
         };
+        return format!("{cause}, so keep a root shell open; {step}");
     }
 
     let is_own_plain = own.iter().all(|line| line.place.file == file && is_plain(line));

@@ -6,6 +6,7 @@ use super::*;
 
 /// More steps than this mean that the advice goes round in circles.
 const MOST_STEPS: usize = 6;
+const RESTORE_DENY: &str = "sed -i '/pam_deny/s/optional/requisite/' /etc/pam.d/common-auth";
 /// The example for vsftpd, with the argument that the broken stack had.
 const FTP_ON_THE_MODEL: &str =
     "example vsftpd; sed -i 's,pam_pwhash.so$,& pwdfile=/etc/ftp.passwd,' /etc/pam.d/vsftpd";
@@ -262,7 +263,7 @@ fn pam_stacks() {
             "problem pam: /etc/pam.d/sshd:2: the store's users are refused by pam_deny.so at /etc/pam.d/common-auth:",
         ),
         refused("sed -i '/pam_pwhash/s/success=2/success=1/' /etc/pam.d/common-auth", "problem pam: /etc/pam.d/common-auth:…the store's users are refused"),
-        flawed("sed -i '/pam_deny/s/requisite/optional/' /etc/pam.d/common-auth", "problem pam: …admits a wrong password"),
+        flawed("sed -i '/pam_deny/s/requisite/optional/' /etc/pam.d/common-auth", "problem pam: …admits a wrong password").by_hand(RESTORE_DENY),
         flawed("sed -i /pam_pwhash/d /etc/pam.d/common-account", "…has no account line"),
         flawed("sed -i '2c account required pam_unix.so' /etc/pam.d/sshd", "problem pam: sshd has no account line…by key"),
         flawed("sed -i '2i account sufficient pam_unix.so' /etc/pam.d/sshd", "problem pam: …the line is skipped"),
@@ -285,8 +286,8 @@ fn pam_stacks() {
         flawed(
             "stack ftp 'auth required pam_listfile.so item=user sense=deny file=/none onerr=succeed' '@include common-auth' '@include common-account'
             sed -i '/pam_deny/s/requisite/optional/' /etc/pam.d/common-auth",
-            "problem pam: …admits a wrong password => /etc/pam.d/common-auth is not",
-        ),
+            "problem pam: …admits a wrong password => /etc/pam.d/common-auth is not…`auth requisite pam_deny.so`",
+        ).by_hand(RESTORE_DENY),
         refused("example sshd; echo closed > /etc/nologin", "problem pam: /etc/nologin exists"),
         flawed("example sshd; guess sshd may", "warning lockout: pam_faillock has locked may out"),
     ]);

@@ -113,7 +113,7 @@ fn each_block_that_is_advised_gives_the_right_verdicts() {
     for (service, damage, block, admitted) in [
         (
             "sudo",
-            "sed -i '/pam_deny/s/requisite/optional/' /etc/pam.d/common-auth".to_owned(),
+            "sed -i '/pam_pwhash/s/success=2/success=1/' /etc/pam.d/common-auth".to_owned(),
             "`pam-auth-update --force`",
             [true, true],
         ),
