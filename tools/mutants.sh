@@ -29,7 +29,7 @@ src/accounts/homes.rs         pwhash - accounts::homes:: accounts::grants:: acco
 src/accounts/rivals.rs        pwhash - accounts::rivals:: accounts::ids:: accounts::ranges:: accounts::homes::
 src/service/request.rs        pwhash - service:: cache:: codes:: offline::the_sample
 src/cli/commands/keys.rs      pwhash - keys::
-src/accounts/authorized_key.rs pwhash-accounts - keys::
+src/accounts/authorized_key.rs pwhash - keys::
 src/service/offline.rs        pwhash - offline:: service::a_new_hash
 src/login/budget.rs           $module budget:: budget::
 src/totp/seed.rs              pwhash-worker seed::,state:: codes::
