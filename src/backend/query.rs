@@ -9,6 +9,7 @@ use zeroize::Zeroizing;
 
 use crate::app::App;
 use crate::catalogue;
+use crate::sql::{self, Dialect};
 
 /// The beginnings of words that programs use for a limit on logins.
 const STEMS: &str = "activ allow approv archiv banned block confirm deactiv delet denied deny \
@@ -16,66 +17,78 @@ const STEMS: &str = "activ allow approv archiv banned block confirm deactiv dele
 /// Such words that are too short or too common to recognise by their beginning.
 const WORDS: &str = "2fa ban closed factor mfa otp removed state status totp until valid";
 
-/// One or more statements, in lower case.
-pub struct Sql(String);
+/// The names in one or more statements. What stands in a string or a comment is none.
+pub struct Sql(Vec<Name>);
+
+struct Name {
+    /// In lower case, and with its qualifiers first, as in `u.name` or `u.*`.
+    parts: Vec<String>,
+    is_in_parentheses: bool,
+}
+
+impl Name {
+    fn is(&self, name: &str) -> bool {
+        self.parts.last().is_some_and(|last| last == name)
+    }
+}
 
 impl Sql {
-    pub fn new(text: &str) -> Self {
-        Self(text.to_lowercase())
+    /// `text` comes from `setting`.
+    pub fn new(setting: &str, text: &str, dialect: Dialect) -> Result<Self, Error> {
+        let tokens = sql::tokens(setting, text, dialect)?;
+        let (mut names, mut depth, mut before) = (Vec::<Name>::new(), 0, "");
+        for (at, token) in tokens.words().enumerate() {
+            depth += i32::from(token == "(") - i32::from(token == ")");
+            let part = tokens.name(at).to_lowercase();
+            let is_name = match token {
+                // Any other star multiplies.
+                "*" => {
+                    ["select", "distinct"].iter().any(|it| it.eq_ignore_ascii_case(before))
+                        || tokens.is(at + 1, &["from"])
+                }
+                _ => token.starts_with(|c: char| c.is_alphanumeric() || "_\"`[".contains(c)),
+            };
+            match names.last_mut() {
+                Some(name) if before == "." => name.parts.push(part),
+                _ if is_name => {
+                    names.push(Name { parts: vec![part], is_in_parentheses: depth > 0 })
+                }
+                _ => {}
+            }
+            before = token;
+        }
+        Ok(Self(names))
+    }
+
+    /// The part before the first WHERE.
+    pub fn without_conditions(self) -> Self {
+        Self(self.0.into_iter().take_while(|name| name.parts != ["where"]).collect())
     }
 
     pub fn mentions(&self, name: &str) -> usize {
-        let (name, is_letter) = (name.to_lowercase(), |c: char| c.is_alphanumeric() || c == '_');
-        match name.chars().all(is_letter) {
-            true => self.0.split(|c| !is_letter(c)).filter(|word| *word == name).count(),
-            false => self.0.matches(&name).count(),
-        }
-    }
-
-    /// Its words, each with its qualifier as in `u.name` or `u.*`, and whether it is in parentheses.
-    fn words(&self) -> Vec<(String, bool)> {
-        let (text, mut depth) = (self.0.replace(['"', '`'], ""), 0);
-        let pieces = text.split_inclusive(|c: char| !c.is_alphanumeric() && !"_.*".contains(c));
-        let words = pieces.map(|piece| {
-            let is_inner = depth > 0;
-            depth += i32::from(piece.ends_with('(')) - i32::from(piece.ends_with(')'));
-            let word = piece.trim_end_matches(|c: char| !c.is_alphanumeric() && !"_*".contains(c));
-            (word.to_owned(), is_inner)
-        });
-        let mut words = Vec::from_iter(words.filter(|(word, _)| !word.is_empty()));
-        for at in 1..words.len().saturating_sub(1) {
-            let is_product =
-                !["select", "distinct"].contains(&&*words[at - 1].0) && words[at + 1].0 != "from";
-            if words[at].0 == "*" && is_product {
-                words[at].0.clear();
-            }
-        }
-        words
+        let name = name.to_lowercase();
+        self.0.iter().flat_map(|it| &it.parts).filter(|part| **part == name).count()
     }
 
     /// Whether it returns all columns of some table. A star in a subquery need not.
     pub fn has_star(&self) -> bool {
-        self.words().iter().any(|(word, is_inner)| !is_inner && word.ends_with('*'))
+        self.0.iter().any(|name| !name.is_in_parentheses && name.is("*"))
     }
 
     /// Whether it names this column of this table, or returns it by a star and a login reads it.
     fn uses(&self, table: &str, column: &str) -> bool {
-        let (words, table) = (self.words(), table.to_lowercase());
-        let (mut names, mut is_outermost) = (vec![&*table], false);
-        for (at, (word, is_inner)) in words.iter().enumerate() {
-            if word.rsplit('.').next() == Some(&table) {
-                is_outermost |= !is_inner;
-                names.extend(words[at + 1..].iter().map(|(it, _)| &**it).find(|it| *it != "as"));
-            }
+        let table = table.to_lowercase();
+        let (mut aliases, mut is_outermost) = (vec![&table], false);
+        for (at, name) in self.0.iter().enumerate().filter(|(_, name)| name.is(&table)) {
+            is_outermost |= !name.is_in_parentheses;
+            let next = self.0[at + 1..].iter().find(|it| !it.is("as"));
+            aliases.extend(next.filter(|it| it.parts.len() == 1).map(|it| &it.parts[0]));
         }
-        let is_of_table = |word: &str, own: &str| {
-            let mut parts = word.rsplit('.');
-            parts.next() == Some(own) && parts.next().is_none_or(|it| names.contains(&it))
+        let is_of_table = |name: &Name, own: &str| {
+            name.is(own) && name.parts.iter().nth_back(1).is_none_or(|it| aliases.contains(&it))
         };
-        let is_plain = column.chars().all(|c| c.is_alphanumeric() || c == '_');
-        let is_starred = words.iter().any(|(word, is_inner)| !is_inner && is_of_table(word, "*"));
-        words.iter().any(|(word, _)| is_of_table(word, &column.to_lowercase()))
-            || !is_plain && self.mentions(column) > 0
+        let is_starred = self.0.iter().any(|it| !it.is_in_parentheses && is_of_table(it, "*"));
+        self.0.iter().any(|name| is_of_table(name, &column.to_lowercase()))
             || is_starred && is_outermost && is_read(column)
     }
 
@@ -123,7 +136,9 @@ pub fn may_restrict(column: &str) -> bool {
 /// The columns that `query` leaves out, and that may restrict logins. A preset's query has none.
 pub fn lost_restrictions(settings: &Settings) -> Result<BTreeSet<String>, Error> {
     let mut columns = match &settings.options.query {
-        Some(query) if !is_presets(settings)? => Sql::new(query).left_out(settings)?,
+        Some(query) if !is_presets(settings)? => {
+            Sql::new("query", query, Dialect::of(&settings.store))?.left_out(settings)?
+        }
         _ => BTreeSet::new(),
     };
     columns.retain(|name| may_restrict(name));
@@ -139,7 +154,7 @@ fn is_presets(settings: &Settings) -> Result<bool, Error> {
 
 #[cfg(test)]
 mod tests {
-    use super::Sql;
+    use super::{Dialect, Sql};
 
     #[test]
     fn a_lock_counts_only_if_the_query_names_or_returns_that_of_its_own_table() {
@@ -149,11 +164,13 @@ mod tests {
             ("SELECT name FROM users WHERE NOT \"users\".\"Locked\"", true),
             ("SELECT name FROM users u WHERE (NOT locked)", true),
             ("SELECT u.name, p.* FROM users u JOIN profiles p ON p.id = u.id", false),
+            ("SELECT name, 'locked' FROM users -- but not locked", false),
             ("SELECT name, 2 * uid FROM users", false),
             ("SELECT * FROM (SELECT name FROM users) x", false),
             ("SELECT name, (SELECT count(*) FROM teams t WHERE NOT t.locked) FROM users u", false),
         ] {
-            assert_eq!(Sql::new(query).uses("users", "locked"), is_used, "{query}");
+            let sql = Sql::new("query", query, Dialect::Sqlite).unwrap();
+            assert_eq!(sql.uses("users", "locked"), is_used, "{query}");
         }
     }
 }

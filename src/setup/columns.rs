@@ -10,6 +10,7 @@ use pwhash_accounts::snapshot::Snapshot;
 use pwhash_backend::app::App;
 use pwhash_backend::open_store;
 use pwhash_backend::query::{Sql, is_read, may_restrict};
+use pwhash_backend::sql::Dialect;
 use pwhash_backend::{catalogue, format_of};
 use pwhash_check::advice::quoted;
 use pwhash_login::restriction::is_waived;
@@ -88,7 +89,7 @@ impl Columns {
         query: &str,
         unread: Vec<String>,
     ) -> Result<()> {
-        let sql = Sql::new(query);
+        let sql = Sql::new("query", query, Dialect::of(&settings.store))?;
         let is_only_returned = |name: &String| sql.mentions(name) + usize::from(sql.has_star()) < 2;
         unread.into_iter().filter(is_only_returned).for_each(|name| self.add(name, is_harmless));
         sql.left_out(settings)?.into_iter().for_each(|it| self.add(it, |it| !may_restrict(it)));

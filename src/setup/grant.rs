@@ -5,6 +5,7 @@ use pwhash_backend::app::App;
 use pwhash_backend::catalogue;
 use pwhash_backend::open_store;
 use pwhash_backend::query::Sql;
+use pwhash_backend::sql::Dialect;
 use pwhash_settings::Settings;
 use pwhash_settings::apps::database_of;
 use pwhash_store::{Field, Location, Options};
@@ -66,6 +67,7 @@ impl Grant {
         } else {
             // MySQL hides everything, even the database, from an account with no privileges.
             let tables = catalogue::tables(&settings).unwrap_or_default();
+            let dialect = Dialect::of(&settings.store);
             let exists = |name: &str| tables.iter().any(|table| table == name);
             // A GRANT on columns would hide a lock that the table gets later.
             if is_for_own_sql {
@@ -73,7 +75,8 @@ impl Grant {
                     &settings.options;
                 let all =
                     [query, list, name_query, group_query, member_query].map(|it| it.as_deref());
-                let sql = Sql::new(&Vec::from_iter(all.into_iter().flatten()).join(" "));
+                let all = Vec::from_iter(all.into_iter().flatten()).join("\n");
+                let sql = Sql::new("query", &all, dialect)?;
                 let named = tables.iter().filter(|table| sql.mentions(table) > 0);
                 read.extend(named.map(|table| server.on("SELECT", table)));
             } else {
@@ -88,7 +91,10 @@ impl Grant {
             }));
             let is_ours = || open_store(&settings).is_own_schema().unwrap_or(exists(SCHEMA));
             match &settings.options.update {
-                Some(update) => write.extend(server.for_update(&settings, &tables, update)),
+                Some(update) => {
+                    let head = Sql::new("update", update, dialect)?.without_conditions();
+                    write.extend(server.for_update(&settings, &tables, &head));
+                }
                 None if is_for_own_sql => {}
                 None if is_ours() => write.push(server.on("UPDATE", "users")),
                 None => write.push(server.for_passwords(&settings)),
@@ -209,11 +215,7 @@ impl Server {
     }
 
     /// For the columns that the administrator's own `update` sets.
-    fn for_update(&self, settings: &Settings, tables: &[String], update: &str) -> Vec<String> {
-        let words = Vec::from_iter(update.split_whitespace());
-        let end = words.iter().position(|word| word.eq_ignore_ascii_case("where"));
-        let head = words[..end.unwrap_or(words.len())].join(" ");
-        let head = Sql::new(&head.replace(":password", "").replace(":username", ""));
+    fn for_update(&self, settings: &Settings, tables: &[String], head: &Sql) -> Vec<String> {
         let statement = |table: &String| {
             let mut columns = catalogue::columns(settings, table).ok()?;
             columns.retain(|column| head.mentions(column) > 0);

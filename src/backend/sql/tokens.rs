@@ -3,8 +3,10 @@
 use std::any::TypeId;
 use std::ops::Range;
 
+use pwhash_settings::apps::database_of;
+use pwhash_store::Location;
 use sqlparser::dialect::PostgreSqlDialect;
-use sqlparser::tokenizer::{Location, Token, Tokenizer};
+use sqlparser::tokenizer::{Location as Place, Token, Tokenizer};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Dialect {
@@ -15,6 +17,14 @@ pub enum Dialect {
 }
 
 impl Dialect {
+    pub fn of(store: &Location) -> Self {
+        match database_of(store) {
+            "sqlite" => Self::Sqlite,
+            "postgresql" => Self::Postgres,
+            _ => Self::Mysql,
+        }
+    }
+
     /// A table's or a column's name, for a statement.
     pub fn quote(self, name: &str) -> String {
         let mark = if self == Self::Mysql { "`" } else { "\"" };
@@ -102,13 +112,13 @@ impl<'a> Tokens<'a> {
         let masked = masked(sql, dialect);
         let all = Tokenizer::new(&dialect, &masked).with_unescape(false).tokenize_with_location();
         let mut tokens = Tokens { sql, spans: Vec::new(), has_executable_comment: false };
-        let (mut rest, mut here) = (sql.chars(), Location::new(1, 1));
+        let (mut rest, mut here) = (sql.chars(), Place::new(1, 1));
         for token in all.map_err(|error| error.to_string())? {
             let start = sql.len() - rest.as_str().len();
             while here < token.span.end {
                 here = match rest.next() {
-                    Some('\n') | None => Location::new(here.line + 1, 1),
-                    Some(_) => Location::new(here.line, here.column + 1),
+                    Some('\n') | None => Place::new(here.line + 1, 1),
+                    Some(_) => Place::new(here.line, here.column + 1),
                 };
             }
             let span = start..sql.len() - rest.as_str().len();
