@@ -10,8 +10,6 @@ use pwhash_store::{Day, Record};
 pub(crate) const SECONDS_A_DAY: i64 = 86_400;
 /// How shadow files say that a password never expires.
 pub(crate) const NEVER: u32 = 99_999;
-/// 9999-12-31, the last day that a store can hold.
-const LAST_DAY: i64 = 2_932_896;
 
 /// A kind of restriction that we cannot enforce, and that the administrator may waive.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -60,7 +58,7 @@ pub struct Standing<'a> {
 }
 
 pub(crate) fn day_of(time: i64) -> Day {
-    Day(time.div_euclid(SECONDS_A_DAY).clamp(0, LAST_DAY))
+    Day::of_second(time).clamp(Day(0), Day::LAST)
 }
 
 pub(crate) fn whole_days(seconds: i64) -> u32 {
@@ -182,7 +180,7 @@ impl<'a> Standing<'a> {
 
 /// The day on which a password expires.
 fn due(changed: Option<Day>, max_days: Option<u32>) -> Option<i64> {
-    Some(changed?.0.saturating_add(max_days.filter(|days| *days < NEVER)?.into()).min(LAST_DAY))
+    Some(changed?.0.saturating_add(max_days.filter(|days| *days < NEVER)?.into()).min(Day::LAST.0))
 }
 
 fn add_once(list: &mut Vec<String>, item: String) {

@@ -38,14 +38,14 @@ pub struct Day(pub i64);
 
 impl Day {
     /// 9999-12-31, the last that prints as an ISO date.
-    pub(crate) const LAST: Day = Day(2_932_896);
+    pub const LAST: Day = Day(2_932_896);
 
     pub fn today() -> Day {
         let elapsed = SystemTime::now().duration_since(UNIX_EPOCH);
         Day::of_second(elapsed.map_or(0, |time| time.as_secs() as i64))
     }
 
-    pub(crate) fn of_second(second: i64) -> Day {
+    pub fn of_second(second: i64) -> Day {
         Day(second.div_euclid(SECONDS_A_DAY))
     }
 }

@@ -146,11 +146,6 @@ pub fn decode_value(bytes: &[u8]) -> Option<Cow<'_, str>> {
     }
 }
 
-/// The same as [`decode_value`], for bytes that are known not to be UTF-8.
-pub fn from_legacy(bytes: &[u8]) -> Result<Zeroizing<String>, TryReserveError> {
-    with_strays(bytes).map(Zeroizing::new)
-}
-
 fn from_utf16(bytes: &[u8], order: fn([u8; 2]) -> u16) -> Result<String, TextError> {
     let (pairs, []) = bytes.as_chunks() else {
         return Err(TextError::BrokenUtf16);
