@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use crate::algorithms::{Digest, Function, Order, Repeat};
+use crate::algorithms::{Function, Order, Repeat};
 use crate::base::{BAD_COSTS, Encoding, Error, Flaw, number, require};
 use crate::hash::Hash;
 
@@ -31,23 +31,16 @@ pub struct SiteScheme {
 
 /// A digest's name such as `sha512`, alone or after `hmac-` (keyed with the salt) or `pbkdf2-`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct SiteFunction(Construction, Digest);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Construction {
-    Digest,
-    Hmac,
-    Pbkdf2,
-}
+pub struct SiteFunction(Function);
 
 impl FromStr for SiteFunction {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
         Ok(match text.split_once('-') {
-            Some(("hmac", digest)) => Self(Construction::Hmac, digest.parse()?),
-            Some(("pbkdf2", digest)) => Self(Construction::Pbkdf2, digest.parse()?),
-            _ => Self(Construction::Digest, text.parse()?),
+            Some(("hmac", digest)) => Self(Function::Hmac(digest.parse()?)),
+            Some(("pbkdf2", digest)) => Self(Function::pbkdf2(digest.parse()?)),
+            _ => Self(Function::digest(text.parse()?, Order::default())),
         })
     }
 }
@@ -68,7 +61,7 @@ impl SiteScheme {
 
     /// What is wrong with the description, given whether a built-in format has its name.
     pub(crate) fn flaw(&self, is_taken: bool) -> Result<(), Flaw> {
-        let Self { name, function: SiteFunction(construction, _), .. } = self;
+        let Self { name, function: SiteFunction(function), .. } = self;
         let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
         let is_usable = !name.is_empty() && name.bytes().all(plain);
         require(is_usable, "a name may have only letters, digits, `-`, `_` and `.`")?;
@@ -76,9 +69,9 @@ impl SiteScheme {
         require(self.iterations > 0, BAD_COSTS)?;
         require(self.hash_encoding != Encoding::Text, "a digest cannot be written as text")?;
         let defaults = (self.order, self.repeat) == Default::default();
-        let is_digest = *construction == Construction::Digest;
+        let is_digest = matches!(function, Function::Salted { .. });
         require(is_digest || defaults, "`order` and `repeat` are for plain digests only")?;
-        let is_hmac = *construction == Construction::Hmac;
+        let is_hmac = matches!(function, Function::Hmac(_));
         require(!is_hmac || self.iterations == 1, "HMAC takes no `iterations`")
     }
 
@@ -89,12 +82,11 @@ impl SiteScheme {
     }
 
     pub(super) fn assemble(&self, tag: &str, [count, salt, key]: [&str; 3]) -> Result<Hash, Flaw> {
-        let Self { function: SiteFunction(construction, digest), order, repeat, .. } = *self;
+        let Self { function: SiteFunction(function), order, repeat, .. } = *self;
         let rounds = if count.is_empty() { self.iterations } else { number(count)? };
-        let function = match construction {
-            Construction::Digest => Function::Salted { digest, order, rounds, repeat },
-            Construction::Hmac => Function::Hmac(digest),
-            Construction::Pbkdf2 => Function::Pbkdf2 { digest, rounds },
+        let function = match function {
+            Function::Salted { digest, .. } => Function::Salted { digest, order, rounds, repeat },
+            other => other.costing(&[rounds]),
         };
         let layout = format!("<rounds>$<salt:{}>$<key:{}>", self.salt_encoding, self.hash_encoding);
         let hash =
