@@ -15,12 +15,12 @@ pub(crate) trait Sha2: Digest {
     /// Writes the digest at the start of `out`.
     fn store(state: &Self::State, out: &mut [u8]);
 
-    /// Pads the `len` bytes at the start of `buffer`, which is zeros from there on, as the end of
-    /// a message of `total` bytes. Returns the padded length.
-    fn pad(buffer: &mut [u8], len: usize, total: usize) -> usize {
+    /// Pads the message of `len` bytes at the start of `buffer`, which is zeros from there on.
+    /// Returns the padded length.
+    fn pad(buffer: &mut [u8], len: usize) -> usize {
         let end = (len + 1 + Self::BLOCK / 8).next_multiple_of(Self::BLOCK);
         buffer[len] = 0x80;
-        buffer[end - 8..end].copy_from_slice(&(8 * total as u64).to_be_bytes());
+        buffer[end - 8..end].copy_from_slice(&(8 * len as u64).to_be_bytes());
         end
     }
 }

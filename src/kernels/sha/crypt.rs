@@ -77,7 +77,7 @@ impl Message {
             len += part.len();
         }
         let at = if shape & DIGEST_LAST == 0 { 0 } else { len - H::DIGEST };
-        Self { len: H::pad(&mut bytes, len, len), bytes, digest: at..at + H::DIGEST }
+        Self { len: H::pad(&mut bytes, len), bytes, digest: at..at + H::DIGEST }
     }
 
     fn digest(&mut self) -> &mut [u8] {
