@@ -5,15 +5,15 @@ use serde_json::Value;
 use crate::{Comparison, Conventions, Error, Hash, Parser, Password, Recipe, Scheme, SiteScheme};
 use crate::{Limits, Style, Unprefixed};
 
-pub(super) fn password(text: &str) -> Password {
-    Password::new(text.as_bytes()).unwrap()
+pub(super) fn password(bytes: impl AsRef<[u8]>) -> Password {
+    Password::new(bytes.as_ref()).unwrap()
 }
 
-pub(super) fn takes(hash: &Hash, typed: &str) -> bool {
+pub(super) fn takes(hash: &Hash, typed: impl AsRef<[u8]>) -> bool {
     hash.verify(&password(typed)).unwrap() == Comparison::Match
 }
 
-pub(super) fn conventions_of(row: &Value) -> Conventions {
+fn conventions_of(row: &Value) -> Conventions {
     let pepper = row["pepper"].as_str().map(password);
     let mut conventions = Conventions::default();
     (conventions.pepper, conventions.wordpress) = (pepper, row["wordpress"] == true);

@@ -1,13 +1,9 @@
 //! New hashes: what is written, what is refused, and what replaces what.
 
+use super::conventions::password;
 use crate::{
-    Comparison, Costs, Error, Hash, Limits, Parser, Password, Profile, Recipe, Scheme, Strength,
-    Style,
+    Comparison, Costs, Error, Hash, Limits, Parser, Profile, Recipe, Scheme, Strength, Style,
 };
-
-fn password(bytes: &[u8]) -> Password {
-    Password::new(bytes).unwrap()
-}
 
 fn iterations(scheme: Scheme, count: u32) -> Result<Recipe, Error> {
     Recipe::new(scheme).with(&Costs { iterations: Some(count), ..Costs::default() })
@@ -18,7 +14,7 @@ fn argon2id(memory: u32, passes: u32) -> Recipe {
     Recipe::default().with(&costs).unwrap()
 }
 
-pub(super) fn cheap(scheme: Scheme) -> Recipe {
+fn cheap(scheme: Scheme) -> Recipe {
     let little_memory = Recipe::new(scheme).with(&Costs { memory: Some(32), ..Costs::default() });
     let few_rounds =
         || [4, 1000, 120_000].into_iter().find_map(|count| iterations(scheme, count).ok());
@@ -80,11 +76,11 @@ fn a_password_that_would_equal_another_is_refused() {
         (Scheme::Pbkdf2Sha512, 128),
         (Scheme::Pbkdf2Sha3_256, 136),
     ] {
-        let hash = |length| cheap(scheme).hash(&password(&vec![b'x'; length]), Style::Pwhash);
+        let hash = |length| cheap(scheme).hash(&password(vec![b'x'; length]), Style::Pwhash);
         assert!(hash(most).is_ok());
         assert_eq!(hash(most + 1), Err(Error::PasswordUnfit { scheme: scheme.word(), most }));
     }
-    assert!(cheap(Scheme::BcryptSha256).hash(&password(&[b'x'; 1024]), Style::Pwhash).is_ok());
+    assert!(cheap(Scheme::BcryptSha256).hash(&password([b'x'; 1024]), Style::Pwhash).is_ok());
     assert_eq!(
         cheap(Scheme::Bcrypt).hash(&password(b"a\0b"), Style::Pwhash),
         Err(Error::PasswordHasNul)

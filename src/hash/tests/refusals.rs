@@ -2,9 +2,10 @@
 //!
 //! The digests here were made with OpenSSL, and the crypt(3) strings with libxcrypt.
 
+use super::conventions::takes;
 use crate::{
-    Comparison, Encoding, Error, Limits, Order, Parser, Password, Recipe, Repeat, Scheme,
-    SiteScheme, Unprefixed,
+    Encoding, Error, Limits, Order, Parser, Password, Recipe, Repeat, Scheme, SiteScheme,
+    Unprefixed,
 };
 
 const SALT: &str = "c2FsdHNhbHRzYWx0c2FsdA";
@@ -20,8 +21,7 @@ fn refusal(stored: &str) -> Error {
 }
 
 fn matches(parser: &Parser, stored: &str, password: &[u8]) -> bool {
-    let hash = parser.parse(stored).expect(stored);
-    hash.verify(&Password::new(password).unwrap()).unwrap() == Comparison::Match
+    takes(&parser.parse(stored).expect(stored), password)
 }
 
 #[track_caller]

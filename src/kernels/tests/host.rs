@@ -9,22 +9,21 @@ use crate::{Argon2, Argon2Variant, BcryptKey, Error, Yescrypt};
 
 const SECRET: &[u8] = b"correct horse";
 
+fn argon2_costs(memory_kib: u32) -> Argon2 {
+    Argon2 { variant: Argon2Variant::Id, version: 19, memory_kib, passes: 1, lanes: 4 }
+}
+
 fn argon2(cpu: Cpu, memory_kib: u32) -> Result<[u8; 32], Error> {
-    let (costs, mut key) = (
-        Argon2 { variant: Argon2Variant::Id, version: 19, memory_kib, passes: 1, lanes: 4 },
-        [0; 32],
-    );
-    crate::argon2::hash(cpu, &costs, SECRET, b"saltsalt", &mut key).map(|()| key)
+    let mut key = [0; 32];
+    crate::argon2::hash(cpu, &argon2_costs(memory_kib), SECRET, b"saltsalt", &mut key).map(|()| key)
+}
+
+fn yescrypt_costs(flags: u32, log_n: u32) -> Yescrypt {
+    Yescrypt { flags, log_n, r: 8, p: 1, t: 0 }
 }
 
 fn yescrypt(cpu: Cpu, flags: u32, log_n: u32) -> Result<(), Error> {
-    crate::scrypt::hash(
-        cpu,
-        &Yescrypt { flags, log_n, r: 8, p: 1, t: 0 },
-        SECRET,
-        b"",
-        &mut [0; 32],
-    )
+    crate::scrypt::hash(cpu, &yescrypt_costs(flags, log_n), SECRET, b"", &mut [0; 32])
 }
 
 /// Runs `test` in a child process, whose limits touch no other test.
@@ -148,29 +147,11 @@ fn the_callers_stack_is_left_blank() {
         memory.read_exact_at(&mut stack, ((&raw const memory).addr() - DEPTH) as u64).unwrap();
         stack.iter().filter(|byte| **byte != 0).count()
     }
-    const ARGON2: Argon2 =
-        Argon2 { variant: Argon2Variant::Id, version: 19, memory_kib: 8192, passes: 1, lanes: 4 };
     let hashes: [fn(); 10] = [
-        || crate::argon2(&ARGON2, SECRET, b"saltsalt", &mut [0; 32]).unwrap(),
+        || crate::argon2(&argon2_costs(8192), SECRET, b"saltsalt", &mut [0; 32]).unwrap(),
         || crate::memory::scrubbed(|| argon2(Cpu::all()[0], 64).map(drop)).unwrap(),
-        || {
-            crate::yescrypt(
-                &Yescrypt { flags: 0, log_n: 4, r: 8, p: 1, t: 0 },
-                SECRET,
-                b"",
-                &mut [0; 32],
-            )
-            .unwrap()
-        },
-        || {
-            crate::yescrypt(
-                &Yescrypt { flags: 0xb6, log_n: 4, r: 8, p: 1, t: 0 },
-                SECRET,
-                b"",
-                &mut [0; 32],
-            )
-            .unwrap()
-        },
+        || crate::yescrypt(&yescrypt_costs(0, 4), SECRET, b"", &mut [0; 32]).unwrap(),
+        || crate::yescrypt(&yescrypt_costs(0xb6, 4), SECRET, b"", &mut [0; 32]).unwrap(),
         || crate::pbkdf2_sha1(SECRET, b"", 2, &mut [0; 32]),
         || crate::pbkdf2_sha256(SECRET, b"", 2, &mut [0; 32]),
         || crate::pbkdf2_sha512(SECRET, b"", 2, &mut [0; 32]),
