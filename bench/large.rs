@@ -134,11 +134,7 @@ fn measure(case: &Case, site: &Site) {
         &settings,
         &pwhash_accounts::machine_pins(&settings).unwrap(),
     );
-    let kept = std::cell::RefCell::new(pwhash_backend::open(
-        &settings.store,
-        &settings.options,
-        pwhash_backend::PROGRAM,
-    ));
+    let kept = std::cell::RefCell::new(pwhash_backend::open_store(&settings));
     let read = || _ = kept.borrow_mut().select(&members, &mut drop).unwrap();
     let times = race(5, &[&|| pwhash(&["sync"]), &read]);
     drop(kept);

@@ -74,7 +74,7 @@ pub(crate) struct Document(Rc<Node>);
 impl Document {
     /// `None` where the other parser refuses the file.
     pub(crate) fn read(format: Format, path: &Path) -> Option<Self> {
-        let text = pwhash_backend::read_text(path).ok()?;
+        let text = pwhash_backend::file::read_text(path).ok()?;
         match format {
             Format::Json => Some(from_json(&serde_json::from_str(text.as_str()).ok()?)),
             Format::Yaml => from_yaml(text.as_str()),
@@ -86,7 +86,7 @@ impl Document {
     /// Whether saphyr objects to a line between brackets that starts too far left. It lets some
     /// such lines pass and not others, so it cannot say that an edit is to blame.
     pub(crate) fn is_misindented(path: &Path) -> bool {
-        let text = pwhash_backend::read_text(path).unwrap();
+        let text = pwhash_backend::file::read_text(path).unwrap();
         let error = Parser::new_from_str(text.as_str()).find_map(Result::err);
         error.is_some_and(|error| error.info().starts_with("invalid indentation"))
     }

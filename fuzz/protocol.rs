@@ -9,9 +9,8 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use pwhash_core::Password;
-use pwhash_protocol::Question;
-use pwhash_protocol::message::decode_verdict;
-use pwhash_service::wire::{Request, take_request};
+use pwhash_protocol::message::{decode_request, decode_verdict, take_request};
+use pwhash_protocol::{Question, Request, Terms};
 use pwhash_settings::Settings;
 use pwhash_store::Channel;
 
@@ -33,8 +32,8 @@ pub(crate) fn check(input: &[u8]) {
         assert_eq!(body, spelling.concat());
         assert!(body.iter().any(|byte| *byte != 0), "zeros are a success");
     }
-    if let Some(request) = Request::decode(body) {
-        examine(&request, body);
+    if let Some((request, terms)) = decode_request(body) {
+        examine(&request, &terms, body);
     }
 
     let (mut client, service) = UnixStream::pair().unwrap();
@@ -43,8 +42,8 @@ pub(crate) fn check(input: &[u8]) {
     let mut channel = Channel::new(service, Duration::from_secs(600));
     let taken = meter::within(3 * LONGEST_MESSAGE, f64::INFINITY, || take_request(&mut channel));
     let framed = split_field(input).filter(|(body, _)| body.len() <= LONGEST_MESSAGE);
-    let expected = framed.and_then(|(body, _)| Request::decode(body));
-    assert_eq!(taken.ok().map(|it| it.name), expected.map(|it| it.name));
+    let expected = framed.and_then(|(body, _)| decode_request(body));
+    assert_eq!(taken.ok().map(|(it, _)| it.name), expected.map(|(it, _)| it.name));
 }
 
 fn split_field(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
@@ -52,7 +51,7 @@ fn split_field(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
     rest.split_at_checked(u16::from_be_bytes(*length).into())
 }
 
-fn examine(request: &Request, body: &[u8]) {
+fn examine(request: &Request, terms: &Terms, body: &[u8]) {
     let (kind, flag, passwords) = match &request.question {
         Question::Authenticate { password, allow_empty } => (1, *allow_empty, vec![password]),
         // This kind has no use for its flag.
@@ -61,16 +60,25 @@ fn examine(request: &Request, body: &[u8]) {
         Question::Change { old, new } => (4, old.is_some(), [new].into_iter().chain(old).collect()),
     };
     let (store, rest) = split_field(&body[7..]).unwrap();
-    let (query, _) = split_field(rest).unwrap();
-    let mut spelling = vec![1, kind + 128 * u8::from(request.context.is_some()), flag.into()];
-    spelling.extend(request.started_by.to_be_bytes());
-    spelling.extend([store, query, request.name.as_bytes()].map(field).concat());
-    spelling.extend(request.context.iter().flatten().flat_map(|text| field(text.as_bytes())));
+    let (query, rest) = split_field(rest).unwrap();
+    let requester = &request.requester;
+    let mut spelling = vec![1, 128 + kind + (body[1] & 64), flag.into()];
+    spelling.extend(requester.on_behalf_of.to_be_bytes());
+    let host = requester.remote_host.as_ref().unwrap();
+    let named = [&request.name, requester.service.as_bytes(), host.as_bytes()].map(field).concat();
+    let (second_factor, rest) = split_field(&rest[named.len()..]).unwrap();
+    assert!(matches!(second_factor, b"" | b"require" | b"ignore"));
+    spelling.extend([field(store), field(query), named, field(second_factor)].concat());
+    // JSON has many spellings.
+    let has_own_keys = body[1] & 64 != 0;
+    if has_own_keys {
+        spelling.extend(field(split_field(rest).unwrap().0));
+    }
     for password in passwords.into_iter().map(Password::as_bytes) {
         assert!(password.len() <= Password::MAX_BYTES && !password.contains(&0));
         spelling.extend(field(password));
     }
     assert_eq!(body, spelling);
     let is_ours = store == b"/srv/users.db" && query.is_empty();
-    assert!(store.is_empty() || request.is_for(&SETTINGS) == is_ours);
+    assert!(store.is_empty() || has_own_keys && is_ours || terms.suit(&SETTINGS) == is_ours);
 }

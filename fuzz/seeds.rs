@@ -55,7 +55,7 @@ pub(crate) fn index() -> Vec<Vec<u8>> {
 
 /// The sample's requests, and one answer.
 pub(crate) fn messages() -> Vec<Vec<u8>> {
-    let sample = fs::read_to_string(in_repository("tests/samples/protocol-v1.txt")).unwrap();
+    let sample = fs::read_to_string(in_repository("tests/samples/protocol-v1-kinds.txt")).unwrap();
     let byte = |hex| u8::from_str_radix(hex, 16).unwrap();
     let requests = sample.lines().filter_map(|line| line.strip_prefix("> "));
     requests

@@ -31,7 +31,7 @@ pub(crate) fn check(input: &[u8], folder: &Path) {
         Ok(settings) => settings,
         Err(error) => return assert_discreet(error),
     };
-    settings.warnings.iter().for_each(assert_discreet);
+    settings.source.warnings.iter().for_each(assert_discreet);
     assert_discreet(&settings.store);
     assert!(!matches!(&settings.store, Location::File(path) if path.is_relative()));
     assert!(!settings.options.timeout.is_zero());
@@ -40,7 +40,7 @@ pub(crate) fn check(input: &[u8], folder: &Path) {
     let says = |word| whole.contains(word) || whole.contains('\\');
     assert!(!settings.keys.nullok || says("nullok"));
     assert!(settings.conventions.parser.unprefixed != Unprefixed::Plaintext || says("plaintext"));
-    assert!(settings.local_users != LocalUsers::All || says("all") || says("pwdfile"));
+    assert!(settings.keys.local_users != LocalUsers::All || says("all") || says("pwdfile"));
     if arguments.last() == Some(&"nullok=no") && !arguments.contains(&"pwdfile") {
         assert!(!settings.keys.nullok, "the file beat an argument");
     }

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
-use pwhash_backend::Listing;
+use pwhash_backend::Backend;
 use pwhash_store::{Change, Entry, Error, Format, Options, Record};
 
 use crate::oracle::Document;
@@ -24,7 +24,7 @@ pub(crate) struct Users {
 }
 
 impl Users {
-    fn of(store: &mut dyn Listing) -> Result<Self, Error> {
+    fn of(store: &mut dyn Backend) -> Result<Self, Error> {
         let mut users = Self::default();
         store.scan(&mut |entry| {
             let name = match &entry {
@@ -68,7 +68,7 @@ impl Users {
     }
 }
 
-pub(crate) fn open(path: &Path, format: Format) -> Box<dyn Listing + Send> {
+pub(crate) fn open(path: &Path, format: Format) -> Box<dyn Backend + Send> {
     let options = Options { format: Some(format), ..Options::default() };
     Box::new(pwhash_backend::edit::InProcess::new(path, &options))
 }
@@ -122,7 +122,7 @@ pub(crate) fn check(format: Format, input: &[u8], folder: &Path) {
     }
 }
 
-fn look_up(store: &mut dyn Listing, users: &Users) {
+fn look_up(store: &mut dyn Backend, users: &Users) {
     let names = users.named.keys().take(LOOKUPS).cloned();
     let near_misses = (users.named.keys().take(1))
         .flat_map(|name| [name.to_uppercase(), name.chars().skip(1).collect()]);

@@ -8,8 +8,9 @@ use std::io::{self, Write};
 use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 
+use pwhash_backend::Backend;
 use pwhash_store::worker::message::{LONGEST_MESSAGE, Request, receive};
-use pwhash_store::{Caller, Change, Entry, Location, MOST_NAMES, Options, Record};
+use pwhash_store::{Caller, Change, Entry, Location, MOST_NAMES, Opened, Options, Record, Store};
 
 use crate::meter;
 
@@ -35,8 +36,7 @@ pub(crate) fn check(input: &[u8]) {
     SAID.set(said);
 
     let caller = Caller { launch, is_stoppable: false };
-    let open =
-        || pwhash_backend::open(&Location::new("postgresql://"), &Options::default(), caller);
+    let open = || Opened::new(&Location::new("postgresql://"), &Options::default(), caller);
     meter::within(2 * LONGEST_MESSAGE + 256 * input.len(), 0.5, || {
         if let Ok(found) = open().find("ann") {
             assert!(found.decoys.len() <= 4);

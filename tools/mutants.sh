@@ -27,7 +27,7 @@ src/login/restriction.rs      $module - dovecots_limits an_address_limit pure_ft
 src/accounts/rules.rs         pwhash - accounts::grants:: accounts::sync:: accounts::ranges:: accounts::homes::
 src/accounts/homes.rs         pwhash - accounts::homes:: accounts::grants:: accounts::life:: accounts::sources::
 src/accounts/rivals.rs        pwhash - accounts::rivals:: accounts::ids:: accounts::ranges:: accounts::homes::
-src/service/request.rs        pwhash - service:: cache:: codes:: offline::the_sample
+src/service/connection.rs     pwhash - service:: cache:: codes:: offline::the_sample
 src/cli/commands/keys.rs      pwhash - keys::
 src/accounts/authorized_key.rs pwhash - keys::
 src/service/offline.rs        pwhash - offline:: service::a_new_hash

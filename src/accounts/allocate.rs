@@ -3,14 +3,15 @@
 
 use std::collections::HashSet;
 
-use pwhash_backend::{Allocation, IdKind, Listing};
+use pwhash_backend::{Allocation, Backend, IdKind};
 
 use crate::error::Error;
-use crate::ids::{ATTEMPTS, Applicant, IdRange, Ledger, SEARCHED, before_retiring, retired_name};
+use crate::ids::{ATTEMPTS, Applicant, Ledger, SEARCHED, before_retiring, retired_name};
 use crate::published::Published;
 use crate::refusal::Unanswered;
 use crate::report::{Report, Warning};
 use crate::rules::Rules;
+use pwhash_settings::values::IdRange;
 
 /// How often to retry because another machine allocated ids while we chose ours.
 const ROUNDS: u32 = 8;
@@ -37,7 +38,7 @@ pub(crate) fn allocate(
     request: &Request,
     mut own: Ledger,
     rows: Option<Vec<Allocation>>,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     report: &mut Report,
 ) -> Result<Ledger, Error> {
     let Some(mut rows) = rows else {

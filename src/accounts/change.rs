@@ -4,7 +4,7 @@
 use std::collections::{HashMap, HashSet};
 use std::fmt::Display;
 
-use pwhash_backend::{IdKind, Listing};
+use pwhash_backend::{Backend, IdKind};
 use pwhash_index::Key;
 use pwhash_index::holder::State;
 use pwhash_settings::Settings;
@@ -19,7 +19,6 @@ use crate::report::Warning;
 use crate::rules::is_user_name;
 use crate::state::MachineState;
 use crate::store_users::Presence;
-use crate::table::AccountsTable;
 use crate::write::lock::Lock;
 
 /// Who a new user is, if a former user had the name.
@@ -38,7 +37,7 @@ pub enum Former {
 /// uid, home or group, nothing is written.
 pub fn apply(
     settings: &Settings,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     changes: &[Change],
     former: Former,
 ) -> Result<Option<String>, pwhash_store::Error> {
@@ -132,7 +131,7 @@ enum Edit {
 impl Edit {
     fn plan(
         machine: &Settings,
-        store: &mut dyn Listing,
+        store: &mut dyn Backend,
         changes: &[Change],
         former: Former,
     ) -> Result<Self, Error> {
@@ -170,10 +169,10 @@ impl Edit {
 
     fn for_new_user(
         machine: &Settings,
-        store: &mut dyn Listing,
+        store: &mut dyn Backend,
         new: &Record,
     ) -> Result<Self, Error> {
-        let (table, state) = (AccountsTable::of(machine)?, MachineState::open(machine, store)?);
+        let (table, state) = (&machine.keys.accounts, MachineState::open(machine, store)?);
         let name = table.name_for(new);
         let is_shared = state
             .shared_ids
@@ -192,7 +191,7 @@ impl Edit {
             return Ok(Self::None);
         }
         let account = state.published.user(Key::Name(name.as_bytes()));
-        let left = Leftovers::of(&name, account.as_ref(), None, &table).in_words();
+        let left = Leftovers::of(&name, account.as_ref(), None, table).in_words();
         if !left.is_empty() {
             return Err(Error::refusal(format!(
                 "a former user named {name} has left {}; for another person, run `pwhash user retire {}` first, and for the same person add --adopt",
@@ -209,7 +208,7 @@ impl Edit {
     fn state_after(
         &self,
         machine: &Settings,
-        store: &mut dyn Listing,
+        store: &mut dyn Backend,
         presence: Presence,
     ) -> Result<MachineState, Error> {
         let mut state = MachineState::open(machine, store)?;
@@ -243,7 +242,7 @@ pub(crate) fn check_new_name(
     old: &str,
     new: &str,
 ) -> Result<(), Error> {
-    let users = AccountsTable::of(machine)?.users;
+    let users = &machine.keys.accounts.users;
     let (binding, id) = (state.ids.bindings.get(new), state.ids.ledger.id_of(IdKind::User, new));
     let cause = match (binding.map(|binding| binding.state), id) {
         _ if old == new => return Ok(()),
@@ -357,5 +356,5 @@ fn shows_in_index(change: &Change) -> bool {
     };
     // In Apache's file, a `!` before the hash disables the account.
     let [was_locked, is_locked] = [old, new].map(|it| it.password.expose().starts_with('!'));
-    was_locked != is_locked || !pwhash_backend::differing(old, new).iter().all(is_private)
+    was_locked != is_locked || !Field::differing(old, new).iter().all(is_private)
 }

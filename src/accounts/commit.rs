@@ -1,6 +1,6 @@
 //! Writes changes to a store, with the checks and logging that every subcommand needs.
 
-use pwhash_backend::{Listing, owner};
+use pwhash_backend::{Backend, owner};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Field, escape_field};
 
@@ -14,7 +14,7 @@ const MOST_LOGGED_SINGLY: usize = 1000;
 /// another account, or that the application that owns the store could not load. Returns the warnings.
 pub fn commit(
     settings: &Settings,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     changes: &[Change],
     former: Former,
 ) -> Result<Vec<String>, pwhash_store::Error> {
@@ -44,7 +44,7 @@ fn describe(change: &Change) -> String {
         Change::Replace { old, new } if new.disabled && !old.disabled => "user disabled".into(),
         Change::Replace { old, new } if old.disabled && !new.disabled => "user enabled".into(),
         Change::Replace { old, new } => {
-            let changed = pwhash_backend::differing(old, new).into_iter().map(Field::name);
+            let changed = Field::differing(old, new).into_iter().map(Field::name);
             format!("user changed ({})", Vec::from_iter(changed).join(", "))
         }
     }

@@ -8,7 +8,7 @@ use pwhash_backend::IdKind;
 use crate::ids::Ledger;
 use crate::refusal::{Claim, Refusal, change_or_map};
 use crate::store_users::{Person, Presence};
-use crate::table::AccountsTable;
+use pwhash_settings::AccountsTable;
 
 /// A user's or a group's name, in one combination of upper and lower case.
 #[derive(Clone, Copy)]

@@ -3,6 +3,8 @@
 use std::io;
 use std::path::Path;
 
+use pwhash_settings::{Fault, SettingsError};
+
 #[derive(Debug, thiserror::Error)]
 #[error("{message}")]
 pub struct Error {
@@ -33,11 +35,9 @@ impl Error {
     }
 
     pub(crate) fn io(path: impl AsRef<Path>, cause: io::Error) -> Self {
-        let mut error = Self::caused_by(&cause, format!("{}: {cause}", path.as_ref().display()));
-        if error.is_denied() {
-            error.message += "; run `sudo pwhash sync`";
-        }
-        error
+        let is_denied = cause.kind() == io::ErrorKind::PermissionDenied;
+        let cure = if is_denied { "; run `sudo pwhash sync`" } else { "" };
+        Self::new(format!("{}: {cause}{cure}", path.as_ref().display()))
     }
 
     /// Whether nothing is broken, and the request does not fit the user or group that it names.
@@ -45,7 +45,7 @@ impl Error {
         self.kind == Kind::Refusal
     }
 
-    /// Whether this process lacks the right to use the store or a file.
+    /// Whether this process lacks the right to use the store or a file, and the message has no advice.
     pub fn is_denied(&self) -> bool {
         self.kind == Kind::Denied
     }
@@ -58,6 +58,13 @@ impl From<pwhash_store::Error> for Error {
             message: error.to_string(),
             kind: if is_denied { Kind::Denied } else { Kind::Other },
         }
+    }
+}
+
+impl From<SettingsError> for Error {
+    fn from(error: SettingsError) -> Self {
+        let kind = if error.fault == Fault::Denied { Kind::Denied } else { Kind::Other };
+        Self { message: error.to_string(), kind }
     }
 }
 
@@ -77,7 +84,6 @@ mod tests {
     fn a_missing_right_is_told_by_kind_and_not_by_words() {
         for (number, is_denied) in [(libc::EACCES, true), (libc::EPERM, true), (libc::EIO, false)] {
             let cause = || io::Error::from_raw_os_error(number);
-            assert_eq!(Error::io("Permission denied", cause()).is_denied(), is_denied);
             assert_eq!(Error::from(cause()).is_denied(), is_denied);
         }
         assert!(Error::from(pwhash_store::Error::new(ErrorKind::Denied, "no")).is_denied());

@@ -12,8 +12,8 @@ use crate::refusal::{Claim, Refusal, toml_key};
 use crate::report::Report;
 use crate::rules::{GroupGrant, Rules};
 use crate::store_users::{Person, Presence, StoreUsers};
-use crate::table::GroupMap;
 use crate::trusted::Trusted;
+use pwhash_settings::values::GroupMap;
 
 /// The shared groups that the rules allow, and whose names no other group has.
 pub(crate) fn admit<'a>(

@@ -21,7 +21,7 @@ use crate::local::LocalAccounts;
 use crate::refusal::{Claim, Refusal, change_or_map, toml_key};
 use crate::report::Report;
 use crate::store_users::{Person, Presence};
-use crate::table::AccountsTable;
+use pwhash_settings::AccountsTable;
 
 /// A user who needs a home.
 #[derive(Clone, Copy)]

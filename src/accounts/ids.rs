@@ -9,4 +9,5 @@ pub(crate) use self::candidates::{ATTEMPTS, Applicant, Numbering, SEARCHED};
 pub(crate) use self::file::IdsFile;
 pub use self::file::{LEDGER, machine_pins};
 pub(crate) use self::ledger::{Ledger, before_retiring, retired_name};
-pub use self::range::{IdRange, MappedIds};
+pub use self::range::MappedIds;
+pub(crate) use self::range::range_to_use;

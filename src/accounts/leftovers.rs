@@ -12,7 +12,7 @@ use crate::error::Error;
 use crate::homes::{Move, Unmovable, plan_move};
 use crate::published::Published;
 use crate::sessions::is_shared_uid;
-use crate::table::AccountsTable;
+use pwhash_settings::AccountsTable;
 
 /// Where cron keeps a file under each user's name.
 pub(crate) const CRONTABS: [&str; 3] =

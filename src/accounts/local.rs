@@ -21,7 +21,7 @@ pub(crate) use self::others::OtherSources;
 use crate::published::Published;
 use crate::refusal::Unanswered;
 use crate::store_users::StoreUsers;
-use crate::table::AccountsTable;
+use pwhash_settings::AccountsTable;
 
 pub(crate) struct LocalAccounts<'a> {
     users: Files,

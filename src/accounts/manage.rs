@@ -1,7 +1,7 @@
 //! Root's decisions about people and groups. None of them writes a user's record, so they work with
 //! a store that we may only read.
 
-use pwhash_backend::{IdKind, Listing};
+use pwhash_backend::{Backend, IdKind};
 use pwhash_index::Key;
 use pwhash_index::holder::State;
 use pwhash_login::people::blocks::{Blocks, Who};
@@ -19,11 +19,10 @@ use crate::refusal::shell_word;
 use crate::report::{Report, Warning};
 use crate::sessions;
 use crate::state::{MachineState, write_blocks, write_pins};
-use crate::table::AccountsTable;
 use crate::write::lock::Lock;
 
 /// Takes the lock and syncs, so that a decision rests on what the store has now.
-fn start(settings: &Settings, store: &mut dyn Listing) -> Result<(Lock, Report), Error> {
+fn start(settings: &Settings, store: &mut dyn Backend) -> Result<(Lock, Report), Error> {
     ensure_machines(settings, "")?;
     let lock = Lock::take()?;
     if !Published::open().exists() {
@@ -38,7 +37,7 @@ fn start(settings: &Settings, store: &mut dyn Listing) -> Result<(Lock, Report),
 fn conclude(
     settings: &Settings,
     state: MachineState,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     earlier: Report,
 ) -> Result<Report, Error> {
     let mut report = publish(settings, state, store, &Options::default(), Occasion::Refresh)?;
@@ -49,11 +48,11 @@ fn conclude(
 /// Ends a former user's account and frees the name. Also returns what became of their files.
 pub fn retire(
     settings: &Settings,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     name: &str,
 ) -> Result<(Report, Vec<String>), Error> {
     let (_lock, mut report) = start(settings, store)?;
-    let (table, mut state) = (AccountsTable::of(settings)?, MachineState::open(settings, store)?);
+    let (table, mut state) = (&settings.keys.accounts, MachineState::open(settings, store)?);
     let word = shell_word(name);
     match state.ids.bindings.get(name) {
         None => {
@@ -71,13 +70,13 @@ pub fn retire(
     }
     let account = state.published.user(Key::Name(name.as_bytes()));
     let uid = state.ids.ledger.id_of(IdKind::User, name);
-    let leftovers = Leftovers::of(name, account.as_ref(), uid, &table);
-    leftovers.ensure_abandoned(&table, &state.published)?;
+    let leftovers = Leftovers::of(name, account.as_ref(), uid, table);
+    leftovers.ensure_abandoned(table, &state.published)?;
     // A process could go on using the files, wherever they are moved.
-    if let Some(user) = account.as_ref().filter(|user| !sessions::is_shared_uid(&table, user.uid)) {
+    if let Some(user) = account.as_ref().filter(|user| !sessions::is_shared_uid(table, user.uid)) {
         sessions::end(user, &mut report);
     }
-    let mut told = leftovers.put_away(&table, &state.published)?;
+    let mut told = leftovers.put_away(table, &state.published)?;
     state.retire(name, Some(store))?;
     // What the settings give this name must not pass to whoever has it next.
     if table.users.contains_key(name) {
@@ -90,12 +89,12 @@ pub fn retire(
 /// Gives an account another Linux name, and leaves the person's name in the store as it is.
 pub fn rename(
     settings: &Settings,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     old: &str,
     new: &str,
 ) -> Result<Report, Error> {
     let (_lock, report) = start(settings, store)?;
-    let renamed = |store: &mut dyn Listing| {
+    let renamed = |store: &mut dyn Backend| {
         let mut state = MachineState::open(settings, store)?;
         if state.ids.bindings.get(old).is_none_or(|binding| binding.state != State::Present) {
             return Err(Error::refusal(format!(
@@ -137,7 +136,7 @@ pub fn set_blocked(who: &Who, is_blocked: bool) -> Result<bool, Error> {
 pub fn end_sessions(settings: &Settings, name: &str) -> Result<Report, Error> {
     let mut report = Report::default();
     match Published::open().user(Key::Name(name.as_bytes())) {
-        Some(user) if sessions::is_shared_uid(&AccountsTable::of(settings)?, user.uid) => report
+        Some(user) if sessions::is_shared_uid(&settings.keys.accounts, user.uid) => report
             .warn_of_machine(
                 format!(
                     "the sessions of {name} were not ended, because others have the uid {} too",
@@ -155,7 +154,7 @@ pub fn end_sessions(settings: &Settings, name: &str) -> Result<Report, Error> {
 /// that changed anything. The caller refreshes the index afterwards.
 pub fn adopt_group(
     settings: &Settings,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     name: &str,
 ) -> Result<bool, Error> {
     let (_lock, mut pins) = (Lock::take()?, Pins::read(settings)?);
@@ -172,8 +171,8 @@ pub fn adopt_group(
 
 /// Pins the `allowed_groups` of settings from which no accounts are published, such as a PAM stack's.
 /// Returns those that count for nothing, because they did not exist when they were first named.
-pub fn pin_groups(settings: &Settings, store: &mut dyn Listing) -> Result<Vec<String>, Error> {
-    let allowed = || settings.allowed_groups.iter().flatten();
+pub fn pin_groups(settings: &Settings, store: &mut dyn Backend) -> Result<Vec<String>, Error> {
+    let allowed = || settings.allowed_groups().into_iter().flatten();
     let mut pins = Pins::read(settings)?;
     if settings.options.query.is_some() && allowed().any(|name| pins.get(name).is_none()) {
         let _lock = Lock::take()?;

@@ -17,7 +17,7 @@ use crate::registration;
 use crate::report::Report;
 use crate::rules::is_user_name;
 use crate::store_users::{Person, Presence, StoreUsers, Tenure, named};
-use crate::table::AccountsTable;
+use pwhash_settings::AccountsTable;
 
 pub(crate) struct Naming<'a> {
     pub(crate) table: &'a AccountsTable,

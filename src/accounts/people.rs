@@ -3,11 +3,9 @@
 mod binding;
 mod fingerprint;
 mod matching;
-mod name;
 
 pub(crate) use self::binding::{Binding, Bindings};
 pub use self::fingerprint::FINGERPRINT_KEY;
 pub(crate) use self::fingerprint::Fingerprints;
 pub use self::matching::Adoption;
 pub(crate) use self::matching::{Claimant, Matcher, Outcome};
-pub use self::name::NamePattern;

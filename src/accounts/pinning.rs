@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use pwhash_backend::{IdKind, Listing};
+use pwhash_backend::{Backend, IdKind};
 use pwhash_index::holder::EVERYONE;
 use pwhash_login::people::pins::{Pin, Pins};
 use pwhash_settings::Settings;
@@ -18,13 +18,13 @@ use crate::published::Published;
 use crate::refusal::{Refusal, shell_word};
 use crate::relevant;
 use crate::report::Report;
-use crate::table::AccountsTable;
+use pwhash_settings::AccountsTable;
 
 /// The identity of the one group that has this name now. Without `group_query`, a group is found
 /// only through its members.
 pub fn find_group(
     settings: &Settings,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     name: &str,
 ) -> Result<Option<String>, pwhash_store::Error> {
     let mut found = BTreeSet::new();
@@ -60,7 +60,7 @@ pub(crate) struct Pinning<'a> {
 impl<'a> Pinning<'a> {
     pub(crate) fn start(
         settings: &Settings,
-        store: &mut dyn Listing,
+        store: &mut dyn Backend,
         table: &'a AccountsTable,
         pins: &'a mut Pins,
         published: &'a Published,

@@ -11,7 +11,7 @@ use crate::conflicts::{Names, Spelling, Uids};
 use crate::error::Error;
 use crate::groups::{self, Groups};
 use crate::homes::{Homes, Resident};
-use crate::ids::{Applicant, IdRange, Ledger};
+use crate::ids::{Applicant, Ledger};
 use crate::new_index::NewIndex;
 use crate::published::Published;
 use crate::refusal::{Ground, Refusal, toml_key};
@@ -19,6 +19,7 @@ use crate::report::Report;
 use crate::rules::{GroupGrant, Rules, UserGrant};
 use crate::store_users::{Person, Presence, StoreUsers, Tenure};
 use crate::trusted::Trusted;
+use pwhash_settings::values::IdRange;
 
 /// The users and groups that the rules allow, before they have their ids.
 pub(crate) struct Plan<'a> {

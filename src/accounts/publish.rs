@@ -4,13 +4,14 @@ use std::cell::RefCell;
 use std::fs;
 use std::mem::take;
 
-use pwhash_backend::{IdKind, Listing};
+use pwhash_backend::{Backend, IdKind};
 use pwhash_index::holder::State;
 use pwhash_settings::{DEFAULT_CONFIG, Settings};
 use pwhash_store::Change;
 
 use crate::error::Error;
 use crate::ids::Numbering;
+use crate::ids::range_to_use;
 use crate::local::{LocalAccounts, OtherSources};
 use crate::naming::Naming;
 use crate::new_index::NewIndex;
@@ -22,7 +23,6 @@ use crate::report::Report;
 use crate::rules::Rules;
 use crate::state::MachineState;
 use crate::store_users::{Reading, StoreUsers};
-use crate::table::AccountsTable;
 use crate::trusted::{self, Trusted};
 use crate::write::lock::Lock;
 use crate::write::{file, nscd};
@@ -66,7 +66,7 @@ pub(crate) enum Occasion<'a> {
 /// refresh would undo them.
 pub fn sync(
     settings: &Settings,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     options: &Options,
 ) -> Result<Report, Error> {
     if !options.dry_run {
@@ -83,13 +83,13 @@ pub fn sync(
 /// Fails unless the store and `[accounts]` are the machine's. `or` adds to the advice.
 pub(crate) fn ensure_machines(settings: &Settings, or: &str) -> Result<(), Error> {
     let cure = format!("in {DEFAULT_CONFIG}{or}");
-    if !settings.feeds_index {
+    if !settings.is_machines_store() {
         return Err(Error::new(format!(
             "{} is not this machine's store; set it as `store` {cure}",
             settings.store
         )));
     }
-    if AccountsTable::of(settings)? != AccountsTable::of(&machine_settings()?)? {
+    if settings.keys.accounts != Settings::load(&[])?.keys.accounts {
         return Err(Error::new(format!(
             "these [accounts] settings are not this machine's; put them {cure}"
         )));
@@ -98,7 +98,7 @@ pub(crate) fn ensure_machines(settings: &Settings, or: &str) -> Result<(), Error
 }
 
 /// Updates the index, if it exists and is built from this store.
-pub fn refresh(settings: &Settings, store: &mut dyn Listing) -> Result<Report, Error> {
+pub fn refresh(settings: &Settings, store: &mut dyn Backend) -> Result<Report, Error> {
     let Some(machine) = settings_of_index(settings)? else {
         return Ok(Report::default());
     };
@@ -115,14 +115,12 @@ pub fn refresh(settings: &Settings, store: &mut dyn Listing) -> Result<Report, E
 /// The machine's settings, if the index exists and is built from the store in `settings`. One
 /// command's arguments, or another file's `[accounts]`, must not affect everyone's accounts.
 pub(crate) fn settings_of_index(settings: &Settings) -> Result<Option<Settings>, Error> {
-    if !settings.feeds_index || !fs::exists(INDEX).map_err(|error| Error::io(INDEX, error))? {
+    if !settings.is_machines_store()
+        || !fs::exists(INDEX).map_err(|error| Error::io(INDEX, error))?
+    {
         return Ok(None);
     }
-    Ok(Some(machine_settings()?).filter(|machine| machine.store.is_same(&settings.store)))
-}
-
-fn machine_settings() -> Result<Settings, Error> {
-    Settings::load(&[]).map_err(|error| Error::new(error.to_string()))
+    Ok(Some(Settings::load(&[])?).filter(|machine| machine.is_same_store(settings)))
 }
 
 /// Unless it is a dry run, the caller holds the lock, so that the last to publish has seen the
@@ -130,13 +128,13 @@ fn machine_settings() -> Result<Settings, Error> {
 pub(crate) fn publish(
     settings: &Settings,
     mut state: MachineState,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     options: &Options,
     occasion: Occasion,
 ) -> Result<Report, Error> {
-    let (table, mut report) = (&AccountsTable::of(settings)?, Report::default());
+    let (table, mut report) = (&settings.keys.accounts, Report::default());
     let Output { index, others } =
-        make_index(settings, table, &mut state, store, options, occasion, &mut report)?;
+        make_index(settings, &mut state, store, options, occasion, &mut report)?;
     if matches!(occasion, Occasion::Rehearsal(_)) {
         return Ok(report);
     }
@@ -173,7 +171,7 @@ pub(crate) fn publish(
 pub(crate) fn rehearse(
     settings: &Settings,
     state: MachineState,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     changes: &[Change],
 ) -> Result<Report, Error> {
     let options = Options { dry_run: true, allow_empty: true, ..Options::default() };
@@ -188,20 +186,19 @@ struct Output {
 /// Brings `state` up to date in memory, and makes the index.
 fn make_index(
     settings: &Settings,
-    table: &AccountsTable,
     state: &mut MachineState,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     options: &Options,
     occasion: Occasion,
     report: &mut Report,
 ) -> Result<Output, Error> {
+    let table = &settings.keys.accounts;
     let MachineState { published, ids, pins, blocks, fingerprints, shared_ids } = state;
     let mut pinning = Pinning::start(settings, store, table, pins, published)?;
     let matcher = Matcher::new(&ids.bindings, &settings.scope());
     let wanted = relevant::is_enough(settings, &ids.bindings).then(|| {
         relevant::for_a_sync(
             settings,
-            table,
             &ids.bindings,
             pinning.pins(),
             &options.adoption,
@@ -256,7 +253,7 @@ fn make_index(
         ledger: &ids.ledger,
         blocks,
         has_strangers: settings.has_strangers(),
-        is_undecided: registration::is_undecided(settings, table),
+        is_undecided: registration::is_undecided(settings),
         has_foreign_names,
         unpublished: unpublished.as_ref(),
     };
@@ -271,7 +268,7 @@ fn make_index(
         ids.is_by_identity = store_users.has_identities;
     }
     let numbering =
-        Numbering { range: table.id_range(ids.range), is_by_identity: ids.is_by_identity };
+        Numbering { range: range_to_use(table.ids, ids.range), is_by_identity: ids.is_by_identity };
     ids.range = Some(numbering.range);
 
     let open = |rechecked| {

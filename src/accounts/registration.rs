@@ -5,7 +5,6 @@ use pwhash_settings::apps::{APPS, name_of};
 use serde::Deserialize;
 
 use crate::refusal::Refusal;
-use crate::table::AccountsTable;
 
 #[derive(Deserialize)]
 struct Preset {
@@ -14,15 +13,15 @@ struct Preset {
 }
 
 /// Whether new users wait, because the settings neither name groups nor say `everyone`.
-pub(crate) fn is_undecided(settings: &Settings, table: &AccountsTable) -> bool {
+pub(crate) fn is_undecided(settings: &Settings) -> bool {
     let is_open = |app: &str| {
         let text = APPS.iter().find(|(name, _)| *name == name_of(app)).map(|(_, text)| text);
         let preset = text.and_then(|text| toml::from_str::<Preset>(text).ok());
         preset.is_none_or(|preset| preset.open_registration)
     };
-    settings.allowed_groups.is_none()
-        && !table.everyone
-        && settings.app.as_deref().is_some_and(is_open)
+    settings.allowed_groups().is_none()
+        && !settings.keys.accounts.everyone
+        && settings.keys.app.as_deref().is_some_and(is_open)
 }
 
 pub(crate) fn refusal() -> Refusal {

@@ -3,7 +3,7 @@
 
 use std::slice;
 
-use pwhash_backend::{Extent, Listing};
+use pwhash_backend::{Backend, Extent};
 use pwhash_index::holder::EVERYONE;
 use pwhash_login::people::pins::Pins;
 use pwhash_settings::Settings;
@@ -14,14 +14,13 @@ use crate::error::Error;
 use crate::ids::{IdsFile, machine_pins};
 use crate::people::{Adoption, Bindings};
 use crate::published::Published;
-use crate::table::AccountsTable;
 
 /// So many users stand for the rest in a report. A site with no more is shown whole.
 pub const SAMPLE: usize = 1000;
 
 /// Visits the `wanted` users, or else every user.
 pub fn read(
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     wanted: Option<&[Wanted]>,
     visit: &mut dyn FnMut(Entry),
 ) -> Result<Extent, pwhash_store::Error> {
@@ -42,7 +41,7 @@ pub enum Contents {
 
 /// As [`read`]. If no wanted user is found, a sample tells whether the store has any other.
 pub fn read_and_probe(
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     wanted: Option<&[Wanted]>,
     visit: &mut dyn FnMut(Entry),
 ) -> Result<Contents, pwhash_store::Error> {
@@ -63,7 +62,7 @@ pub fn members(settings: &Settings, pins: &Pins) -> Vec<Wanted> {
         let identity = pins.get(name).and_then(|pin| pin.identity.as_deref());
         Wanted::Members { name: name.clone(), id: identity.map(|it| identity::id_of(it).into()) }
     };
-    settings.allowed_groups.iter().flatten().map(members).collect()
+    settings.allowed_groups().into_iter().flatten().map(members).collect()
 }
 
 /// Whether a search for [`members`] must find this user. A command that reads the store several times
@@ -83,7 +82,7 @@ fn members_or(found: Option<&[String]>, settings: &Settings, pins: &Pins) -> Vec
 /// finds a person who was renamed. Where a preset has none, its users cannot be renamed.
 pub(crate) fn is_enough(settings: &Settings, bindings: &Bindings) -> bool {
     let follows_renames = settings.options.name_query.is_some()
-        || settings.app.is_some()
+        || settings.keys.app.is_some()
         || bindings.values().all(|binding| binding.identity.is_none());
     settings.options.is_selective && follows_renames
 }
@@ -91,12 +90,12 @@ pub(crate) fn is_enough(settings: &Settings, bindings: &Bindings) -> bool {
 /// What a sync must read. A person who is not among these counts as removed.
 pub(crate) fn for_a_sync(
     settings: &Settings,
-    table: &AccountsTable,
     bindings: &Bindings,
     pins: &Pins,
     adoption: &Adoption,
     found: Option<&[String]>,
 ) -> Vec<Wanted> {
+    let table = &settings.keys.accounts;
     let (mut wanted, scope) = (members_or(found, settings, pins), settings.scope());
     // A mapped group is pinned through its members, who need not be allowed. A search that takes no
     // id is for groups that have none, and is not worth repeating.
@@ -137,8 +136,8 @@ pub fn for_a_report(
     let pins = if are_machines { machine_pins(settings)? } else { Pins::read(settings)? };
     let mut wanted = match are_machines {
         true => {
-            let (table, bindings) = (AccountsTable::of(settings)?, IdsFile::read()?.bindings);
-            let mut wanted = for_a_sync(settings, &table, &bindings, &pins, &Adoption::None, found);
+            let bindings = IdsFile::read()?.bindings;
+            let mut wanted = for_a_sync(settings, &bindings, &pins, &Adoption::None, found);
             // The ledger may be lost, or be from before there were bindings.
             wanted.extend(Published::open().users().map(|user| Wanted::Name(user.name)));
             wanted

@@ -10,7 +10,8 @@ use crate::ids::Numbering;
 use crate::local::LocalAccounts;
 use crate::refusal::{Refusal, Unanswered, change_or_map, toml_key};
 use crate::store_users::Person;
-use crate::table::{AccountsTable, GroupMap, is_plain_path};
+use pwhash_settings::AccountsTable;
+use pwhash_settings::values::{GroupMap, is_plain_path};
 
 /// Stock configurations trust these names even where no such group exists yet.
 const PRIVILEGED_GROUPS: [&str; 7] =

@@ -15,7 +15,7 @@ use pwhash_store::Day;
 use crate::log;
 use crate::published::Published;
 use crate::report::{Event, Report};
-use crate::table::AccountsTable;
+use pwhash_settings::AccountsTable;
 
 /// Processes may be starting others while we end them.
 const MOST_ROUNDS: usize = 100;

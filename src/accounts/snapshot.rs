@@ -1,8 +1,9 @@
 //! A store's users, read once, because an application's database needs one query per user.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
-use pwhash_backend::{Allocation, Extent, Listing};
+use pwhash_backend::{Allocation, Backend, Extent, Unread};
 use pwhash_settings::Settings;
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::sql::name_of;
@@ -17,24 +18,24 @@ pub struct Snapshot {
     /// Sorted by name.
     pub entries: Vec<Entry>,
     pub extent: Extent,
-    store: Option<Box<dyn Listing + Send>>,
+    store: Option<Box<dyn Backend + Send>>,
 }
 
 impl Snapshot {
     /// Every user.
-    pub fn take(store: Box<dyn Listing + Send>) -> Result<Self, Error> {
+    pub fn take(store: Box<dyn Backend + Send>) -> Result<Self, Error> {
         Self::of(store, None)
     }
 
     /// The `wanted` users, or else every user.
     pub fn of(
-        mut store: Box<dyn Listing + Send>,
+        mut store: Box<dyn Backend + Send>,
         wanted: Option<&[Wanted]>,
     ) -> Result<Self, Error> {
         // Scanning an empty store never runs the query, so run it once to catch errors in it.
         store.find("pwhash init")?;
         let mut entries = Vec::new();
-        let extent = read(store.as_mut(), wanted, &mut |entry| entries.push(entry))?;
+        let extent = relevant::read(store.as_mut(), wanted, &mut |entry| entries.push(entry))?;
         entries.sort_unstable_by(|a, b| name_of(a).cmp(&name_of(b)));
         Ok(Self { entries, extent, store: Some(store) })
     }
@@ -75,11 +76,6 @@ impl Store for Snapshot {
         self.store.as_mut().map_or(Ok(true), |store| store.is_own_schema())
     }
 
-    fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-        self.entries.iter().cloned().for_each(visit);
-        Ok(())
-    }
-
     fn apply(&mut self, _: &[Change]) -> Result<(), Error> {
         Err(read_only())
     }
@@ -87,12 +83,35 @@ impl Store for Snapshot {
     fn unsupported_fields(&mut self, _: &Record) -> Result<Vec<Field>, Error> {
         Err(read_only())
     }
+
+    fn place(&mut self, name: &str) -> Option<String> {
+        self.store.as_mut()?.place(name)
+    }
+
+    fn set_patience(&mut self, _: Duration) {}
+
+    fn disconnect(&mut self) {}
 }
 
-impl Listing for Snapshot {
+impl Backend for Snapshot {
+    fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
+        self.entries.iter().cloned().for_each(visit);
+        Ok(())
+    }
+
     /// Whoever took it has chosen users enough.
     fn select(&mut self, _: &[Wanted], visit: &mut dyn FnMut(Entry)) -> Result<Extent, Error> {
         self.scan(visit).map(|()| self.extent)
+    }
+
+    fn unread(&mut self) -> Result<Unread, Error> {
+        self.store.as_mut().map_or(Ok(Unread::default()), |store| store.unread())
+    }
+
+    fn watch(&mut self, _: Box<dyn Fn() + Send>) {}
+
+    fn revision(&mut self) -> Result<Option<String>, Error> {
+        Ok(None)
     }
 
     fn rename_id(&mut self, _: &str, _: &str) -> Result<(), Error> {
@@ -121,18 +140,6 @@ pub fn wanted(
     let wanted = || relevant::for_a_report(settings, are_machines, found);
     (settings.options.is_selective.then(wanted).transpose())
         .map_err(|error| Error::new(ErrorKind::Unavailable, error.to_string()))
-}
-
-/// Visits the `wanted` users, or else every user.
-pub fn read(
-    store: &mut dyn Listing,
-    wanted: Option<&[Wanted]>,
-    visit: &mut dyn FnMut(Entry),
-) -> Result<Extent, Error> {
-    match wanted {
-        Some(wanted) => store.select(wanted, visit),
-        None => store.scan(visit).map(|()| Extent::Whole),
-    }
 }
 
 fn read_only() -> Error {

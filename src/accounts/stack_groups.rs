@@ -11,7 +11,7 @@ pub fn pin(in_stacks: Vec<Settings>) -> Result<Vec<(String, Settings)>> {
     // The machine's own settings come with the sync, if there are accounts.
     let has_index = std::path::Path::new(pwhash_index::PATH).exists();
     let is_left = |it: &Settings| {
-        it.has_open_groups() && (it.has_own_groups || !it.feeds_index || !has_index)
+        it.has_open_groups() && (it.has_own_groups() || !it.is_machines_store() || !has_index)
     };
     for settings in in_stacks.into_iter().filter(is_left) {
         match crate::manage::pin_groups(&settings, open_store(&settings).as_mut()) {

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use pwhash_backend::{Allocation, IdKind, Listing, PROGRAM};
+use pwhash_backend::{Allocation, Backend, IdKind, open_store};
 use pwhash_index::holder::State;
 use pwhash_login::people::blocks::{self, Blocks};
 use pwhash_login::people::pins::{self, Pins};
@@ -28,7 +28,7 @@ pub(crate) struct MachineState {
 }
 
 impl MachineState {
-    pub(crate) fn open(settings: &Settings, store: &mut dyn Listing) -> Result<Self, Error> {
+    pub(crate) fn open(settings: &Settings, store: &mut dyn Backend) -> Result<Self, Error> {
         let mut state = Self {
             published: Published::open(),
             ids: IdsFile::read()?,
@@ -72,7 +72,7 @@ impl MachineState {
     }
 
     /// Takes over the renames and retirements that other machines have made in the table of ids.
-    fn follow_other_machines(&mut self, store: &mut dyn Listing) -> Result<(), Error> {
+    fn follow_other_machines(&mut self, store: &mut dyn Backend) -> Result<(), Error> {
         let rows = self.shared_ids.iter().flatten().filter(|row| row.kind == IdKind::User);
         let names: HashMap<u32, &str> = rows.map(|row| (row.id, &*row.name)).collect();
         let moved = self.ids.ledger.rows().filter_map(|(kind, old, id)| {
@@ -121,10 +121,10 @@ impl MachineState {
     pub(crate) fn catch_up(
         &mut self,
         previous: &Settings,
-        store: &mut dyn Listing,
+        store: &mut dyn Backend,
     ) -> Result<(), Error> {
         let (scope, mut latest) = (previous.scope(), HashMap::new());
-        let mut old = pwhash_backend::open(&previous.store, &previous.options, PROGRAM);
+        let mut old = open_store(previous);
         let visit = &mut |entry: Entry| {
             if let Ok(Record { username, identity, password, .. }) = entry {
                 latest.extend(self.fingerprints.of(&password).map(|it| (username, (identity, it))));
@@ -176,7 +176,7 @@ impl MachineState {
     pub(crate) fn retire(
         &mut self,
         name: &str,
-        store: Option<&mut dyn Listing>,
+        store: Option<&mut dyn Backend>,
     ) -> Result<(), Error> {
         if let Some(id) = self.ids.ledger.id_of(IdKind::User, name) {
             let retired = retired_name(name, id);

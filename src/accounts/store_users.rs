@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::rc::Rc;
 
-use pwhash_backend::Listing;
+use pwhash_backend::Backend;
 use pwhash_index::holder::{EVERYONE, State};
 use pwhash_login::restriction::is_shut_out;
 use pwhash_settings::Settings;
@@ -17,7 +17,7 @@ use crate::published::{Holdings, Published};
 use crate::refusal::Ground;
 use crate::relevant::{self, Contents};
 use crate::report::{Report, Warning};
-use crate::table::AccountsTable;
+use pwhash_settings::AccountsTable;
 
 const LONGEST_GECOS: usize = 256;
 const FEWEST_MISSED: usize = 3;
@@ -105,7 +105,7 @@ impl StoreUsers {
     /// Makes no NSS lookup: another source may also use SQLite, and would release the store's
     /// locks.
     pub(crate) fn read(
-        store: &mut dyn Listing,
+        store: &mut dyn Backend,
         proposed: &[Change],
         mut reading: Reading,
         report: &mut Report,

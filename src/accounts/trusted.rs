@@ -44,7 +44,7 @@ pub(crate) fn has_foreign_names(settings: &Settings, store: &mut dyn Store) -> R
 
 /// Whether the settings or the tables show that another program keeps the store.
 pub fn is_applications(settings: &Settings, store: &mut dyn Store) -> Result<bool, Error> {
-    if settings.app.is_some() || settings.options.query.is_some() {
+    if settings.keys.app.is_some() || settings.options.query.is_some() {
         return Ok(true);
     }
     let is_foreign = |store: &mut dyn Store| match &settings.store {

@@ -1,8 +1,5 @@
 //! Whom a name on the command line means: an account's person, or else the store's user of that name.
 
-use std::iter::successors;
-
-use pwhash_index::Cursor;
 use pwhash_index::holder::State;
 use pwhash_index::{Holder, Index};
 use pwhash_login::people::blocks::Who;
@@ -21,7 +18,7 @@ pub struct Whois {
 }
 
 pub fn holder_of(settings: &Settings, name: &str) -> Result<Option<Holder>, Error> {
-    Ok(settings.has_machines_people.then(|| holder(name)).transpose()?.flatten())
+    Ok(settings.has_machines_people().then(|| holder(name)).transpose()?.flatten())
 }
 
 pub fn look_up(settings: &Settings, store: &mut dyn Store, name: &str) -> Result<Whois, Error> {
@@ -36,14 +33,17 @@ pub fn look_up(settings: &Settings, store: &mut dyn Store, name: &str) -> Result
 
 /// The Linux name of this person's account.
 pub fn account_name(settings: &Settings, who: &Who) -> Option<String> {
-    let index = Index::open(pwhash_index::PATH).ok()?.filter(|_| settings.feeds_index)?;
+    let index = Index::open(pwhash_index::PATH).ok()?.filter(|_| settings.is_machines_store())?;
     let is_theirs = |it: &Holder| match &who.identity {
         Some(_) => (&it.identity, &it.scope) == (&who.identity, &who.scope),
         None => it.stored == who.stored && it.state == State::Present,
     };
-    let next = |cursor| index.next_holder(cursor).ok()?;
-    let all =
-        successors(next(Cursor::default()), |(_, cursor)| next(*cursor)).map(|(holder, _)| holder);
     // Nearly always the two names are the same.
-    index.holder(&who.name).ok()?.into_iter().chain(all).find(is_theirs).map(|holder| holder.name)
+    index
+        .holder(&who.name)
+        .ok()?
+        .into_iter()
+        .chain(index.holders())
+        .find(is_theirs)
+        .map(|holder| holder.name)
 }

@@ -1,13 +1,13 @@
 //! The store that the settings name.
 
 use pwhash_settings::Settings;
-use pwhash_store::{Error, Format, Location};
+use pwhash_store::{Error, Format, Location, Opened};
 
-use crate::{Listing, PROGRAM, open};
+use crate::{Backend, PROGRAM};
 
 /// Nothing is read yet, so errors come with the first use of the store.
-pub fn open_store(settings: &Settings) -> Box<dyn Listing + Send> {
-    open(&settings.store, &settings.options, PROGRAM)
+pub fn open_store(settings: &Settings) -> Box<dyn Backend + Send> {
+    Box::new(Opened::new(&settings.store, &settings.options, PROGRAM))
 }
 
 /// A database server counts as SQLite, because it has tables too.

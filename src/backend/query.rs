@@ -146,8 +146,8 @@ pub fn lost_restrictions(settings: &Settings) -> Result<BTreeSet<String>, Error>
 }
 
 fn is_presets(settings: &Settings) -> Result<bool, Error> {
-    let app = settings.app.as_deref().map(App::named).transpose()?;
-    let text = Zeroizing::new(std::fs::read_to_string(&settings.file).unwrap_or_default());
+    let app = settings.keys.app.as_deref().map(App::named).transpose()?;
+    let text = Zeroizing::new(std::fs::read_to_string(&settings.source.file).unwrap_or_default());
     let overrides = || text.parse::<toml::Table>().is_ok_and(|file| file.contains_key("query"));
     Ok(app.is_some_and(|app| app.has_tables()) && !overrides())
 }

@@ -37,7 +37,7 @@ pub(crate) fn scan(reader: &Reader, visit: &mut dyn FnMut(Entry)) -> Result<(), 
     })
 }
 
-pub(crate) fn select(
+pub fn select(
     Reader { path, options, .. }: &Reader,
     wanted: &[Wanted],
     visit: &mut dyn FnMut(Entry),

@@ -1,10 +1,10 @@
 //! Every hash in a store, as `audit` and `wrap` see them.
 
 use pwhash_core::{Conventions, Error, Hash};
-use pwhash_store::Record;
+use pwhash_store::{Record, Secret};
 use serde::Serialize;
 
-use crate::Listing;
+use crate::Backend;
 
 pub enum Found {
     Hash(Box<Held>),
@@ -35,7 +35,7 @@ impl std::fmt::Display for Problem {
 
 pub fn scan(
     conventions: &Conventions,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     mut visit: impl FnMut(Found),
 ) -> Result<(), pwhash_store::Error> {
     store.scan(&mut |entry| {
@@ -65,4 +65,12 @@ fn read(conventions: &Conventions, record: Record) -> Found {
             Found::Damaged(Problem { user: Some(record.username), cause: error.to_string() })
         }
     }
+}
+
+/// Visits the stored hash of every user.
+pub fn hashes<B: Backend + ?Sized>(
+    store: &mut B,
+    visit: &mut dyn FnMut(&Secret),
+) -> Result<(), pwhash_store::Error> {
+    store.scan(&mut |entry| entry.iter().for_each(|record| visit(&record.password)))
 }

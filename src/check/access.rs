@@ -14,7 +14,7 @@ use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_login::people::pins::Pins;
 use pwhash_login::restriction::{has_second_factor, is_disabled};
 use pwhash_login::{admit, standing};
-use pwhash_protocol::Code;
+use pwhash_protocol::{Code, Requester};
 use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::{Day, Entry, Record, Store};
 use serde::Serialize;
@@ -239,7 +239,7 @@ pub fn of_one(
 }
 
 fn has_accounts(settings: &Settings) -> bool {
-    settings.feeds_index && Path::new(pwhash_accounts::INDEX).exists()
+    settings.is_machines_store() && Path::new(pwhash_accounts::INDEX).exists()
 }
 
 fn seated(seat: &Seat) -> Row {
@@ -302,7 +302,7 @@ impl Judge<'_> {
         record.restrictions.retain(|limit| !depends_on_the_host(limit));
         let passes = match reason {
             Reason::Restricted if record.restrictions.len() < limits => {
-                let code = standing(settings, &record, groups, false).code;
+                let code = standing(settings, &Requester::default(), &record, groups, false).code;
                 matches!(code, Code::Success | Code::NewAuthtokReqd)
             }
             Reason::NoAccount if is_local(record.username.as_bytes()) => {
@@ -323,7 +323,7 @@ impl Judge<'_> {
     ) -> Option<Refusal> {
         let (settings, name) = (self.settings, seat.map_or(&record.username, |seat| &seat.name));
         let is_blocked = self.blocks.has(&Who::of(settings, name, record));
-        let verdict = standing(settings, record, groups, is_blocked);
+        let verdict = standing(settings, &Requester::default(), record, groups, is_blocked);
         let account =
             self.index.as_ref().map(|index| index.user(Key::Name(name.as_bytes())).ok().flatten());
         let is_ours = seat.is_some_and(|seat| seat.account.is_some());
@@ -351,7 +351,7 @@ impl Judge<'_> {
     }
 
     fn ways(&self, record: &Record, seat: Option<&Seat>) -> Result<Vec<Way>, Refusal> {
-        let asks = self.settings.second_factor == SecondFactor::Require;
+        let asks = self.settings.keys.second_factor == SecondFactor::Require;
         let seed = (asks && !record.totp.expose().is_empty())
             .then(|| pwhash_totp::Seed::parse(&record.totp));
         let by_password = match (self.settings.parse(record), seed) {

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::path::Path;
 
 use pwhash_settings::apps::name_of;
-use pwhash_settings::{DEFAULT_CONFIG, Settings};
+use pwhash_settings::{DEFAULT_CONFIG, Fault, Settings, SettingsError};
 
 pub(crate) const USE_SUDO: &str = "run this command with sudo";
 
@@ -33,28 +33,28 @@ pub(crate) fn closest<'a>(
     candidates.filter(|it| distance(it) <= limit).min_by_key(|it| distance(it))
 }
 
-/// Advice for an error in a setting. The error for an unknown key lists the valid ones.
-pub(crate) fn fix_for_setting(error: &str, manual: &str) -> String {
-    let misspelling = || {
-        let (place, rest) = error.split_once(": unknown field ")?;
-        let (file, _line) = place.rsplit_once(':')?;
-        let mut keys = rest.split('`').skip(1).step_by(2);
-        let wrong = keys.next()?;
-        Some(format!("in {file}, replace `{wrong}` with `{}`", closest(wrong, keys)?))
-    };
-    if error.contains(": duplicate key") {
-        return "that key or [table] is in the file twice; merge the two".into();
-    }
-    misspelling().unwrap_or_else(|| format!("correct that setting; {manual} lists them all"))
+/// Advice for an `error` in a setting.
+pub(crate) fn fix_for_setting(error: Option<&SettingsError>, manual: &str) -> String {
+    let fix = error.and_then(|error| match (&error.fault, &error.place) {
+        (Fault::UnknownKey { key, known }, Some((file, _))) => {
+            let right = closest(key, known.iter().copied())?;
+            Some(format!("in {}, replace `{key}` with `{right}`", file.display()))
+        }
+        (Fault::RepeatedKey, _) => {
+            Some("that key or [table] is in the file twice; merge the two".into())
+        }
+        _ => None,
+    });
+    fix.unwrap_or_else(|| format!("correct that setting; {manual} lists them all"))
 }
 
 /// How advice calls `pwhash` so that it works on this store.
 pub fn command(settings: &Settings) -> String {
     let mut command = "pwhash".to_owned();
-    if settings.file != Path::new(DEFAULT_CONFIG) {
-        command += &format!(" --config {}", quoted(settings.file.display()));
+    if settings.source.file != Path::new(DEFAULT_CONFIG) {
+        command += &format!(" --config {}", quoted(settings.source.file.display()));
     }
-    if !settings.feeds_index {
+    if !settings.is_machines_store() {
         command += &format!(" --store {}", quoted(&settings.store));
     }
     command
@@ -63,9 +63,9 @@ pub fn command(settings: &Settings) -> String {
 /// Advice to change a user's record. `pwhash user` cannot edit what it reads through `query`, so
 /// there the advice is to do `task` in the application.
 pub(crate) fn change_user(settings: &Settings, task: &str, arguments: &str) -> String {
-    match (&settings.options.query, &settings.app) {
+    match (&settings.options.query, &settings.keys.app) {
         (None, _) => format!("to {task}, run `{} user {arguments}`", command(settings)),
-        (Some(_), Some(app)) => format!("{task} in {}", app.split('+').next().unwrap_or(app)),
+        (Some(_), Some(app)) => format!("{task} in {}", name_of(app)),
         (Some(_), None) => format!("{task} in the application that owns the database"),
     }
 }
@@ -76,7 +76,7 @@ pub(crate) fn usable_hash(settings: &Settings, is_foreign: bool, name: &str) -> 
     if !is_foreign {
         return new_password(settings, name);
     }
-    let owner = settings.app.as_deref().map_or("the application that owns the store", name_of);
+    let owner = settings.keys.app.as_deref().map_or("the application that owns the store", name_of);
     format!(
         "set a new password in {owner}; if the old one works there, describe its format with `unprefixed` or [schemes] instead"
     )

@@ -82,10 +82,10 @@ pub(crate) fn obstacles(service: &str, settings: &Settings) -> Vec<Obstacle> {
         Location::Server(_) => settings.options.password_file.as_ref(),
     };
     let denied =
-        [Some(&settings.file), store].into_iter().flatten().find(|it| is_denied(&user, it));
+        [Some(&settings.source.file), store].into_iter().flatten().find(|it| is_denied(&user, it));
     let reason = match denied {
         Some(path) => format!("cannot read {}", path.display()),
-        None if is_server && settings.feeds_index => {
+        None if is_server && settings.is_machines_store() => {
             "does not connect to the database itself".into()
         }
         None if settings.needs_service().is_some() => "must ask `pwhash serve`".into(),
@@ -93,7 +93,8 @@ pub(crate) fn obstacles(service: &str, settings: &Settings) -> Vec<Obstacle> {
     };
     let reason = format!("{service} runs as {name}, which {reason}");
     if let Some(path) = denied.filter(|it| {
-        !settings.feeds_index || **it == settings.file && *it != Path::new(DEFAULT_CONFIG)
+        !settings.is_machines_store()
+            || **it == settings.source.file && *it != Path::new(DEFAULT_CONFIG)
     }) {
         let file = quoted(path.display());
         let fix = if path.parent().is_some_and(|it| !fs::metadata(it).is_ok_and(|it| is_open(&it)))
@@ -111,7 +112,7 @@ pub(crate) fn obstacles(service: &str, settings: &Settings) -> Vec<Obstacle> {
     }
 
     // The service goes by the settings file, whatever the stack's line says.
-    let verifiers = Settings::load(&[]).map(|it| it.serve.verifiers).unwrap_or_default();
+    let verifiers = Settings::load(&[]).map(|it| it.keys.serve.verifiers).unwrap_or_default();
     let is_verifier = verifiers.iter().filter_map(|it| account(it)).any(|it| it.uid == user.uid);
     let unlisted = (!is_verifier).then(|| {
         let kept = verifiers.iter().filter(|it| account(it).is_some());
@@ -133,14 +134,15 @@ fn is_open(directory: &fs::Metadata) -> bool {
 
 /// Why the service gives no answer to a login that needs it for `reason`.
 pub(crate) fn unanswered(settings: &Settings, reason: &str) -> Option<Obstacle> {
-    if settings.has_own_groups {
+    if settings.has_own_groups() {
         return Some(Obstacle {
             message: format!("{reason}, and `pwhash serve` cannot apply a stack's allowed_groups"),
             fix: "remove accounts.allowed_groups from the stack's lines, and limit the service with `account required pam_succeed_if.so user ingroup GROUP`".into(),
         });
     }
     // The offline copy must be kept fresh between logins, which a service started on demand does not do.
-    let unit = if settings.serve.offline_hours > 0 { daemon::ALWAYS } else { daemon::ON_DEMAND };
+    let unit =
+        if settings.keys.serve.offline_hours > 0 { daemon::ALWAYS } else { daemon::ON_DEMAND };
     (!daemon::is_listening(settings.options.timeout)).then(|| Obstacle {
         message: format!("{reason}, and nothing listens on {SOCKET}"),
         fix: format!("run `{}`", daemon::start_command(unit)),

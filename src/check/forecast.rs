@@ -8,18 +8,18 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, anyhow};
 use nix::unistd::User;
-use pwhash_backend::PROGRAM;
+use pwhash_backend::{PROGRAM, open_store};
 use pwhash_login::decide_or_ask;
 use pwhash_login::restriction::has_second_factor;
-use pwhash_protocol::{Code, Question, Verdict};
-use pwhash_settings::{SecondFactor, Settings};
+use pwhash_protocol::{Code, Question, Request, Requester, Verdict};
+use pwhash_settings::{SecondFactor, Settings, SettingsError};
 use pwhash_store::Field;
 use serde::Serialize;
 
 use crate::caller::obstacles;
 use crate::machine::is_login;
 use crate::pam::dispatch::{
-    self, EXPIRED, IGNORE, NO_FIRST_PASS, Person, REFUSED, SUCCESS, UNKNOWN, is_same_store,
+    self, EXPIRED, IGNORE, NO_FIRST_PASS, Person, REFUSED, SUCCESS, UNKNOWN,
 };
 use crate::pam::faillock::{self, Faillock};
 use crate::pam::stack::{Line, Services, Stage};
@@ -73,7 +73,7 @@ impl<'a> StackForecast<'a> {
             |line| settings_for(service, line).map_err(|error| anyhow!("{}: {error}", line.place));
         let auth = load(line)?;
         let lines = self.services.calls(service, Stage::Account, "pwhash");
-        let is_for_store = |it: &&Line| it.settings().is_ok_and(|it| is_same_store(it, &auth));
+        let is_for_store = |it: &&Line| it.settings().is_ok_and(|it| it.is_same_store(&auth));
         let account = lines.into_iter().find(is_for_store).map_or(Ok(auth.clone()), load)?;
         Ok([auth, account])
     }
@@ -117,14 +117,14 @@ impl<'a> StackForecast<'a> {
         if ours.is_empty() {
             return Vec::new();
         }
-        let prospect = self.prospect(given);
+        let prospect = self.prospect("", given);
         let mut differences: Vec<Difference> = Vec::new();
         for service in ours {
             let reads_alike = |line: &&Line| {
                 settings_for(service, line).is_ok_and(|it| {
                     read_alike(&it, given)
                         && it.keys.nullok == given.keys.nullok
-                        && self.prospect_at(line, &it).wants_code == prospect.wants_code
+                        && self.prospect_at(service, line, &it).wants_code == prospect.wants_code
                 })
             };
             let lines = self.services.calls(service, Stage::Auth, "pwhash");
@@ -148,7 +148,8 @@ impl<'a> StackForecast<'a> {
     }
 
     fn has_user(&self, service: &str, line: &Line) -> bool {
-        let code = settings_for(service, line).map(|it| self.prospect_at(line, &it).account.code);
+        let code =
+            settings_for(service, line).map(|it| self.prospect_at(service, line, &it).account.code);
         code.is_ok_and(|code| !matches!(code, Code::UserUnknown | Code::Ignore))
     }
 
@@ -168,7 +169,7 @@ impl<'a> StackForecast<'a> {
         if let Some(obstacle) = obstacles(service, &settings).into_iter().next() {
             return Some(("authinfo_unavail", Some(obstacle.message)));
         }
-        let Prospect { account, refusal, .. } = self.prospect_at(line, &settings);
+        let Prospect { account, refusal, .. } = self.prospect_at(service, line, &settings);
         let code = match (line.stage, account.code) {
             (Stage::Auth, Code::UserUnknown | Code::Ignore) => return Some((UNKNOWN, refusal)),
             (Stage::Auth, _) => return refusal.map(|cause| (REFUSED, Some(cause))),
@@ -181,22 +182,26 @@ impl<'a> StackForecast<'a> {
         Some((code, Some(account.cause)))
     }
 
-    fn prospect_at(&self, line: &Line, settings: &Settings) -> Prospect {
+    fn prospect_at(&self, service: &str, line: &Line, settings: &Settings) -> Prospect {
         let key = (line.arguments.clone(), settings.options.service.clone());
-        self.prospects.borrow_mut().entry(key).or_insert_with(|| self.prospect(settings)).clone()
+        self.prospects
+            .borrow_mut()
+            .entry(key)
+            .or_insert_with(|| self.prospect(service, settings))
+            .clone()
     }
 
-    fn prospect(&self, settings: &Settings) -> Prospect {
-        let account = decide_or_ask(settings, PROGRAM, self.name.as_bytes(), &Question::Account);
+    fn prospect(&self, service: &str, settings: &Settings) -> Prospect {
+        let requester = Requester { service: service.into(), ..Requester::default() };
+        let request = Request { name: self.name.into(), question: Question::Account, requester };
+        let account = decide_or_ask(settings, PROGRAM, &request);
         if !matches!(account.code, Code::Success | Code::NewAuthtokReqd) {
             return Prospect { refusal: Some(account.cause.clone()), account, wants_code: false };
         }
         // The service may be answering for a database that is down, which we must not wait for.
-        let record = settings.needs_service().is_none().then(|| {
-            let mut store = pwhash_backend::open(&settings.store, &settings.options, PROGRAM);
-            store.find(self.name).ok()?.entry?.ok()
-        });
-        let is_required = settings.second_factor == SecondFactor::Require;
+        let find = || open_store(settings).find(self.name).ok()?.entry?.ok();
+        let record = settings.needs_service().is_none().then(find);
+        let is_required = settings.keys.second_factor == SecondFactor::Require;
         let Some(record) = record.flatten() else {
             return Prospect { account, refusal: None, wants_code: is_required };
         };
@@ -220,7 +225,7 @@ fn is_listed(line: &Line, name: &str) -> bool {
 }
 
 fn settings_for(service: &str, line: &Line) -> Result<Settings, String> {
-    let mut settings = line.settings()?.clone();
-    settings.set_service(service);
+    let mut settings = line.settings().map_err(SettingsError::to_string)?.clone();
+    settings.bind_service(service);
     Ok(settings)
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use pwhash_accounts::INDEX;
-use pwhash_settings::{DEFAULT_CONFIG, Settings};
+use pwhash_settings::{DEFAULT_CONFIG, Fault, Settings, SettingsError};
 
 use crate::advice::{USE_SUDO, fix_for_setting};
 use crate::checks::{files, index, lockout, nobody, pam, service, sshd, store, user};
@@ -14,19 +14,12 @@ use crate::pam::stack::{Services, Stage};
 use crate::usage;
 
 pub struct Request<'a> {
-    pub settings: GivenSettings,
+    /// The settings of the command itself.
+    pub settings: Result<Settings>,
     /// The user whose record, lockout, account, shell and home are checked too.
     pub name: Option<&'a str>,
     /// The only PAM service to check.
     pub service: Option<&'a str>,
-}
-
-/// The settings of the command itself.
-pub enum GivenSettings {
-    Loaded(Box<Settings>),
-    /// The module would get by, so we only lack the permission to read them.
-    Private(anyhow::Error),
-    Invalid(anyhow::Error),
 }
 
 /// Fails only if there is no such service. Any other fault is a finding.
@@ -35,13 +28,13 @@ pub fn run(request: Request) -> Result<Vec<Finding>> {
     let only = request.service.map(|service| services.select(service)).transpose()?;
     let mut findings = Findings::default();
     let lines = only.iter().flat_map(|service| services.calls(service, Stage::Auth, "pwhash"));
-    let feeds_index = lines.map(|line| line.settings().map_or(true, |it| it.feeds_index));
-    let has_other_store = feeds_index.reduce(|a, b| a || b) == Some(false);
+    let are_machines = lines.map(|line| line.settings().map_or(true, |it| it.is_machines_store()));
+    let has_other_store = are_machines.reduce(|a, b| a || b) == Some(false);
 
     let settings =
         if has_other_store { None } else { check_settings(request.settings, &mut findings) };
     files::check_directories(Path::new(DEFAULT_CONFIG), &mut findings);
-    let is_own_store = settings.as_ref().is_none_or(|settings| settings.feeds_index);
+    let is_own_store = settings.as_ref().is_none_or(|settings| settings.is_machines_store());
     let machine = Machine {
         name: request.name,
         only: only.as_deref(),
@@ -61,10 +54,11 @@ pub fn run(request: Request) -> Result<Vec<Finding>> {
             usage.census = store::check(&machine, usage, &mut findings);
             service::check(usage, &mut findings);
         }
-        if let Some(settings) = settings.as_ref().filter(|it| it.feeds_index) {
+        if let Some(settings) = settings.as_ref().filter(|it| it.is_machines_store()) {
             service::describe(settings, machine.has_index, &mut findings);
         }
-        let is_readable = usages.iter().any(|it| it.census.is_some() && it.settings.feeds_index);
+        let is_readable =
+            usages.iter().any(|it| it.census.is_some() && it.settings.is_machines_store());
         let left_out = index::check(
             &machine,
             settings.as_ref().filter(|_| is_readable),
@@ -86,17 +80,15 @@ pub fn run(request: Request) -> Result<Vec<Finding>> {
     Ok(findings.into_list())
 }
 
-fn check_settings(given: GivenSettings, findings: &mut Findings) -> Option<Settings> {
-    match given {
-        GivenSettings::Loaded(settings) => {
-            findings.ok("settings", format!("the store is {}", settings.store));
-            return Some(*settings);
-        }
-        GivenSettings::Private(error) => findings.unknown("settings", error, USE_SUDO),
-        GivenSettings::Invalid(error) => {
-            let fix = fix_for_setting(&format!("{error:#}"), "pwhash.toml(5)");
-            findings.problem("settings", error, fix);
-        }
+fn check_settings(given: Result<Settings>, findings: &mut Findings) -> Option<Settings> {
+    match &given {
+        Ok(settings) => findings.ok("settings", format!("the store is {}", settings.store)),
+        Err(error) => match error.downcast_ref() {
+            Some(SettingsError { fault: Fault::Denied, .. }) => {
+                findings.unknown("settings", error, USE_SUDO)
+            }
+            cause => findings.problem("settings", error, fix_for_setting(cause, "pwhash.toml(5)")),
+        },
     }
-    None
+    given.ok()
 }

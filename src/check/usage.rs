@@ -35,7 +35,7 @@ pub(crate) fn all<'a>(machine: &Machine<'a>, given: Option<&Settings>) -> Vec<Us
         for line in machine.services.calls(service, Stage::Auth, "pwhash") {
             let Ok(mut settings) = line.settings().cloned() else { continue };
             if machine.name.or(machine.only).is_some() {
-                settings.set_service(service);
+                settings.bind_service(service);
             }
             match usages.iter_mut().find(|it| decide_alike(&it.settings, &settings)) {
                 Some(usage) => usage.services.push(service),
@@ -48,10 +48,10 @@ pub(crate) fn all<'a>(machine: &Machine<'a>, given: Option<&Settings>) -> Vec<Us
     }
     let is_wanted = |given: &&Settings| {
         let is_set_up = match &given.store {
-            Location::File(path) => path.exists() || given.store_named,
+            Location::File(path) => path.exists() || given.names_its_store(),
             Location::Server(_) => true,
         };
-        let is_covered = usages.iter().any(|it| it.settings.feeds_index);
+        let is_covered = usages.iter().any(|it| it.settings.is_machines_store());
         usages.is_empty() || (is_set_up || machine.has_index) && !is_covered
     };
     if let Some(settings) = given.filter(is_wanted).cloned() {
@@ -73,7 +73,9 @@ pub(crate) fn read_alike(a: &Settings, b: &Settings) -> bool {
 
 fn decide_alike(a: &Settings, b: &Settings) -> bool {
     read_alike(a, b)
-        && (a.local_users, a.second_factor) == (b.local_users, b.second_factor)
-        && (&a.allowed_groups, &a.waive, &a.file) == (&b.allowed_groups, &b.waive, &b.file)
-        && (a.serve.always, a.serve.offline_hours) == (b.serve.always, b.serve.offline_hours)
+        && (a.keys.local_users, a.keys.second_factor) == (b.keys.local_users, b.keys.second_factor)
+        && (a.allowed_groups(), &a.keys.waive, &a.source.file)
+            == (b.allowed_groups(), &b.keys.waive, &b.source.file)
+        && (a.keys.serve.always, a.keys.serve.offline_hours)
+            == (b.keys.serve.always, b.keys.serve.offline_hours)
 }

@@ -3,7 +3,6 @@
 use std::path;
 
 use anyhow::{Context as _, Result, ensure};
-use pwhash_accounts::AccountsTable;
 use pwhash_settings::{Settings, SettingsError};
 
 #[derive(clap::Args)]
@@ -59,9 +58,7 @@ impl Context {
         let mut arguments = self.settings.clone();
         arguments.extend(self.config.iter().map(|config| format!("config={config}")));
         arguments.extend(store.transpose()?.map(|store| format!("store={store}")));
-        let settings = loader(&arguments.iter().map(String::as_str).collect::<Vec<_>>())?;
-        AccountsTable::of(&settings)?;
-        Ok(settings)
+        Ok(loader(&arguments.iter().map(String::as_str).collect::<Vec<_>>())?)
     }
 }
 

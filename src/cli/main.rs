@@ -20,7 +20,7 @@ use std::io;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use pwhash_settings::SettingsError;
+use pwhash_settings::{Fault, SettingsError};
 use pwhash_store::ErrorKind;
 
 use crate::answer::Answer;
@@ -146,16 +146,16 @@ fn main() -> ExitCode {
     }
 }
 
-/// Whether the caller lacks a right that root has, and the message does not say so itself.
+/// Whether the caller lacks a right that root has.
 fn needs_sudo_hint(cause: &(dyn std::error::Error + 'static)) -> bool {
     if let Some(error) = cause.downcast_ref::<pwhash_store::Error>() {
         error.kind() == ErrorKind::Denied
     } else if let Some(error) = cause.downcast_ref::<io::Error>() {
         error.kind() == io::ErrorKind::PermissionDenied
     } else if let Some(error) = cause.downcast_ref::<pwhash_accounts::Error>() {
-        error.is_denied() && !error.to_string().contains("sudo")
+        error.is_denied()
     } else if let Some(error) = cause.downcast_ref::<SettingsError>() {
-        error.to_string().contains("Permission denied") && !error.to_string().contains("sudo")
+        error.fault == Fault::Denied
     } else {
         false
     }

@@ -15,7 +15,7 @@ mod tls;
 mod url;
 mod wire;
 
-use pwhash_backend::Listing;
+use pwhash_backend::Backend;
 use pwhash_backend::sql::Dialect;
 use pwhash_store::{Error, ErrorKind, Options};
 
@@ -29,7 +29,7 @@ use crate::url::{Product, Url};
 ///
 /// Each call on the store ends within `timeout`. A call that covers many users has that long for
 /// each batch. A call that needs the dropped privileges fails with [`ErrorKind::Reconnect`].
-pub fn open(url: &str, options: &Options) -> Result<Box<dyn Listing + Send>, Error> {
+pub fn open(url: &str, options: &Options) -> Result<Box<dyn Backend + Send>, Error> {
     let url = Url::parse(url)
         .map_err(|cause| Error::new(ErrorKind::Unavailable, format!("the store's URL: {cause}")))?;
     let (dialect, log_in) = match url.product {

@@ -12,7 +12,7 @@ mod write;
 use std::time::{Duration, Instant};
 
 use pwhash_backend::sql::{self, Dialect};
-use pwhash_backend::{Allocation, Extent, Listing, Unread};
+use pwhash_backend::{Allocation, Backend, Extent, Unread};
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::wanted::Wanted;
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
@@ -77,10 +77,6 @@ impl Store for Database {
         self.look(|connection, custom, _| Ok(Finder::new(connection, custom)?.survey.is_ours))
     }
 
-    fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-        self.cluster.transaction(Purpose::Scan, |it| scan::all(it, &self.custom, visit))
-    }
-
     fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
         if changes.is_empty() {
             return Ok(());
@@ -106,9 +102,24 @@ impl Store for Database {
             outcome => outcome,
         }
     }
+
+    /// A row has no line.
+    fn place(&mut self, _: &str) -> Option<String> {
+        None
+    }
+
+    /// The server's locks are waited for as `timeout` says.
+    fn set_patience(&mut self, _: Duration) {}
+
+    /// The worker's client disconnects by ending the worker.
+    fn disconnect(&mut self) {}
 }
 
-impl Listing for Database {
+impl Backend for Database {
+    fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
+        self.cluster.transaction(Purpose::Scan, |it| scan::all(it, &self.custom, visit))
+    }
+
     fn select(&mut self, wanted: &[Wanted], visit: &mut dyn FnMut(Entry)) -> Result<Extent, Error> {
         self.cluster.transaction(Purpose::Scan, |it| {
             pwhash_backend::pick(&mut Picking::new(it, &self.custom)?, wanted, visit)

@@ -2,6 +2,7 @@
 
 use pwhash_core::{Comparison, Password};
 use pwhash_login::Method;
+use pwhash_protocol::Requester;
 use pwhash_settings::Settings;
 use pwhash_store::{Record, Secret};
 
@@ -38,9 +39,10 @@ impl Hasher {
         if let Some(hash) = &self.stand_in {
             return Ok(hash.clone());
         }
-        let hash = pwhash_login::new_hash(settings, password, &self.method).map_err(|refusal| {
-            format!("its plain-text password cannot be hashed: {}", refusal.cause)
-        })?;
+        let hash = pwhash_login::new_hash(settings, &Requester::default(), password, &self.method)
+            .map_err(|refusal| {
+                format!("its plain-text password cannot be hashed: {}", refusal.cause)
+            })?;
         self.stand_in = self.is_dry_run.then(|| hash.clone());
         Ok(hash)
     }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use pwhash_backend::{open_store, read_text};
+use pwhash_backend::{file::read_text, open_store};
 use pwhash_settings::Settings;
 use pwhash_store::{Format, Location};
 

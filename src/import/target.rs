@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use anyhow::Result;
 use pwhash_accounts::{Former, commit};
-use pwhash_backend::Listing;
+use pwhash_backend::Backend;
 use pwhash_backend::format_of;
 use pwhash_backend::open_store;
 use pwhash_settings::Settings;
@@ -17,7 +17,7 @@ pub(crate) type Tick = Box<dyn Fn() + Send>;
 
 pub(crate) struct Target {
     /// `None` if the users are wanted as text.
-    store: Option<Box<dyn Listing + Send>>,
+    store: Option<Box<dyn Backend + Send>>,
     format: Format,
     /// The fields for which a database has no column. Asking about each record would be slow.
     absent: Vec<Field>,

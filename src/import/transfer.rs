@@ -3,10 +3,11 @@
 use std::collections::HashSet;
 
 use anyhow::Result;
-use pwhash_backend::Listing;
+use pwhash_backend::Backend;
 use pwhash_backend::open_store;
 use pwhash_backend::owner::Owner;
 use pwhash_backend::owner::Reader;
+use pwhash_login::Occasion;
 use pwhash_login::restriction::{has_apaches_lock, in_our_fields, is_waived};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Damaged, Entry, Field, Format, Record, Secret, Value};
@@ -73,12 +74,18 @@ impl Transfer {
     /// From now on, a plain-text password is hashed as a new user's would be.
     pub(crate) fn hash_plain_text(&mut self) -> Result<()> {
         let store = &mut *open_store(&self.settings);
-        let method = pwhash_login::method_for(&self.settings, store, None, &[], false)?;
+        let method = pwhash_login::method_for(
+            &self.settings,
+            store,
+            None,
+            Occasion::NewPassword,
+            pwhash_backend::survey::hashes,
+        )?;
         self.hasher = Some(Hasher::new(method, self.options.dry_run));
         Ok(())
     }
 
-    pub fn take_all(&mut self, source: &mut dyn Listing, of: &Settings) -> Result<()> {
+    pub fn take_all(&mut self, source: &mut dyn Backend, of: &Settings) -> Result<()> {
         self.report.fields = source.unread()?;
         Ok(source.scan(&mut |entry| self.take(entry.map(|it| in_our_fields(of, it))))?)
     }

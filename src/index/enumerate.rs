@@ -46,11 +46,6 @@ impl Index {
         self.next(cursor, ANY_LENGTH)
     }
 
-    /// The next holder of a name, and the cursor for the one after.
-    pub fn next_holder(&self, cursor: Cursor) -> Result<Option<(Holder, Cursor)>, Error> {
-        self.next(cursor, ANY_LENGTH)
-    }
-
     /// The next group in order of gid, and the cursor for the one after.
     pub fn next_group(
         &self,

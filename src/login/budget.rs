@@ -2,11 +2,9 @@
 
 use std::time::Duration;
 
-use pwhash_protocol::{Code, Verdict};
+use pwhash_protocol::{Code, Requester, Verdict};
 use pwhash_settings::Settings;
 
-use crate::locks;
-use crate::shares::RUN_DIR;
 pub use crate::shares::Share;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
@@ -26,20 +24,15 @@ fn available() -> u64 {
 }
 
 /// Waits until `needed` bytes fit. If the lock file cannot be opened, no limit applies.
-pub fn take(settings: &Settings, needed: u64) -> Result<Share, Verdict> {
+pub fn take(settings: &Settings, requester: &Requester, needed: u64) -> Result<Share, Verdict> {
     if needed < SMALLEST {
         return Ok(Share::default());
     }
     let units = (needed.div_ceil(UNIT), bytes(settings).div_ceil(UNIT));
-    Share::take("budget", settings.on_behalf_of, units, LONGEST_WAIT).ok_or_else(|| {
+    Share::take("budget", requester.on_behalf_of, units, LONGEST_WAIT).ok_or_else(|| {
         Code::AuthinfoUnavail
             .because("other logins used all of memory_budget for 30 s; raise that setting")
     })
-}
-
-/// The service's socket is there too. If this fails, programs that run as root still work.
-pub fn make_run_dir() {
-    locks::make_directory(RUN_DIR);
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use pwhash_core::Password;
 use pwhash_index::Holder;
-use pwhash_protocol::{Question, Verdict};
+use pwhash_protocol::{Question, Requester, Verdict};
 use pwhash_settings::Settings;
 use pwhash_store::{Caller, Error, Secret};
 
@@ -14,13 +14,14 @@ pub type Check<'a> = &'a dyn Fn() -> Result<bool, Verdict>;
 pub type Recall<'a> = &'a dyn Fn(&Secret, &Password, Check) -> Result<bool, Verdict>;
 pub const AFRESH: Recall = &|_, _, check| check();
 
-/// One question about one user name.
+/// A request whose name is valid, with what this machine knows about that name.
 pub(crate) struct Case<'a> {
     pub(crate) settings: &'a Settings,
     pub(crate) caller: Caller,
     pub(crate) recall: Recall<'a>,
     pub(crate) name: &'a str,
     pub(crate) question: &'a Question,
+    pub(crate) requester: &'a Requester,
     pub(crate) origin: Origin,
     /// Whom the name belongs to, if it is or was an account's.
     pub(crate) holder: Option<Holder>,

@@ -1,7 +1,7 @@
 //! Turns a question into a verdict: finds out whose name it is, asks the store or the service, and
 //! maps a failure of the store to the right code for the stage.
 
-use pwhash_protocol::{Code, Question, Verdict};
+use pwhash_protocol::{Code, Question, Request, Verdict};
 use pwhash_settings::{LocalUsers, Settings};
 use pwhash_store::{Caller, Error, ErrorKind, Record, Store};
 
@@ -9,33 +9,30 @@ use crate::case::{AFRESH, Case, Recall};
 use crate::local::{Origin, origin};
 use crate::people::{self, grants};
 use crate::stages::{account, auth, password};
+use crate::turns;
 
 /// The longest name that a store is asked for.
 const MAX_NAME_BYTES: usize = 256;
 const NOT_ROOTS: &str = "this is a local account, and others than root can write the store; to let it speak for local accounts, set local_users";
 
 /// The module's entry point. Reads the store if it is allowed to, and otherwise asks the service.
-pub fn decide_or_ask(
-    settings: &Settings,
-    caller: Caller,
-    name: &[u8],
-    question: &Question,
-) -> Verdict {
+pub fn decide_or_ask(settings: &Settings, caller: Caller, request: &Request) -> Verdict {
+    let Request { question, requester, .. } = request;
     if caller.is_stoppable
         && matches!(question, Question::Account)
-        && let Some(refusal) = grants::outdated_in_session(settings.on_behalf_of)
+        && let Some(refusal) = grants::outdated_in_session(requester.on_behalf_of)
     {
         return refusal;
     }
     // Local accounts are handled first, so that they never wait for a store or on the service.
-    let case = match screen(settings, caller, name, question) {
+    let case = match screen(settings, caller, request) {
         Ok(case) => case,
         Err(verdict) => return verdict,
     };
     let obstacle = match settings.needs_service() {
         Some(reason) => reason,
         None => {
-            let mut store = crate::open(settings, caller);
+            let mut store = turns::open(settings, caller, requester);
             match answer(&case, &mut store) {
                 Ok(verdict) => return verdict,
                 Err(error) if matches!(error.kind(), ErrorKind::Denied | ErrorKind::NoWorker) => {
@@ -45,7 +42,7 @@ pub fn decide_or_ask(
             }
         }
     };
-    match pwhash_protocol::ask(settings, case.name, question) {
+    match pwhash_protocol::ask(settings, request) {
         // The service goes by its own `local_users`.
         Ok(verdict) if case.is_excluded && verdict.code != Code::PermDenied => {
             excluded(question, account::EXCLUDED)
@@ -61,12 +58,12 @@ pub fn decide_or_ask(
 /// Decides from a store that the caller has opened.
 pub fn decide(
     settings: &Settings,
-    (caller, recall): (Caller, Recall),
+    caller: Caller,
+    recall: Recall,
     store: &mut dyn Store,
-    name: &str,
-    question: &Question,
+    request: &Request,
 ) -> Verdict {
-    match screen(settings, caller, name.as_bytes(), question) {
+    match screen(settings, caller, request) {
         Ok(case) => {
             let case = Case { recall, ..case };
             answer(&case, store).unwrap_or_else(|error| store_failed(&case, &error))
@@ -82,7 +79,8 @@ pub fn admit(
     store: &mut dyn Store,
     name: &str,
 ) -> Result<Record, Verdict> {
-    let case = screen(settings, caller, name.as_bytes(), &Question::Account)?;
+    let request = Request::for_account(name);
+    let case = screen(settings, caller, &request)?;
     let found = case.obstacle.clone().map_or_else(|| people::find(&case, store), Err);
     let found = found.map_err(|error| store_failed(&case, &error))?;
     let verdict = account::decide(&case, &found.record);
@@ -102,8 +100,7 @@ pub fn failed(name: &[u8], question: &Question, fault: Verdict) -> Verdict {
 fn screen<'a>(
     settings: &'a Settings,
     caller: Caller,
-    name: &'a [u8],
-    question: &'a Question,
+    Request { name, question, requester }: &'a Request,
 ) -> Result<Case<'a>, Verdict> {
     let name = str::from_utf8(name)
         .ok()
@@ -125,7 +122,7 @@ fn screen<'a>(
     if is_excluded && !(is_account && origin == Origin::Local { ordinary: true }) {
         return Err(excluded(question));
     }
-    let holder = settings.has_machines_people.then(|| people::holder(name)).transpose();
+    let holder = settings.has_machines_people().then(|| people::holder(name)).transpose();
     let holder = holder
         .map_err(|error| at_stage(question, Some(&origin), Code::AuthinfoUnavail.because(error)))?
         .flatten();
@@ -138,6 +135,7 @@ fn screen<'a>(
         recall: AFRESH,
         name,
         question,
+        requester,
         origin,
         holder,
         is_excluded,
@@ -148,7 +146,7 @@ fn screen<'a>(
 /// Why the store does not speak for this name, if it is a local account's.
 fn exclusion(settings: &Settings, origin: Origin) -> Result<Option<&'static str>, Error> {
     let Origin::Local { ordinary } = origin else { return Ok(None) };
-    Ok(match settings.local_users {
+    Ok(match settings.keys.local_users {
         LocalUsers::All => None,
         LocalUsers::None => Some(account::EXCLUDED),
         _ if !ordinary => Some(account::EXCLUDED),

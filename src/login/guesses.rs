@@ -12,6 +12,7 @@ use std::{fmt, io};
 
 use nix::unistd::User;
 use pwhash_core::Zeroizing;
+use pwhash_protocol::Requester;
 use pwhash_settings::Settings;
 use pwhash_store::{Record, Secret};
 
@@ -35,6 +36,8 @@ pub(crate) struct Guard<'a> {
     source: String,
     /// Whether this is the user's own sudo, or a program that only root starts, such as login.
     is_never_a_stranger: bool,
+    /// Whether an ordinary user runs the program, and so chooses its limits.
+    is_run_by_a_user: bool,
     /// The stored hash.
     target: Secret,
 }
@@ -68,13 +71,22 @@ impl fmt::Display for Wait {
 
 impl<'a> Guard<'a> {
     /// For a user whom the right password would log in.
-    pub(crate) fn of_user(settings: &'a Settings, name: &str, record: &Record) -> Self {
-        let (kind, source) = source(settings);
+    pub(crate) fn of_user(
+        settings: &'a Settings,
+        requester: &Requester,
+        name: &str,
+        record: &Record,
+    ) -> Self {
+        let (kind, source) = source(requester);
         let is_caller =
             |uid: u32| User::from_uid(uid.into()).ok().flatten().is_some_and(|it| it.name == name);
         let is_never_a_stranger =
-            kind == LOCAL && (settings.on_behalf_of == 0 || is_caller(settings.on_behalf_of));
-        Self { is_never_a_stranger, ..Self::at(settings, record, kind, source) }
+            kind == LOCAL && (requester.on_behalf_of == 0 || is_caller(requester.on_behalf_of));
+        Self {
+            is_never_a_stranger,
+            is_run_by_a_user: requester.is_a_user,
+            ..Self::at(settings, record, kind, source)
+        }
     }
 
     fn at(settings: &'a Settings, record: &Record, kind: &str, source: String) -> Self {
@@ -84,12 +96,20 @@ impl<'a> Guard<'a> {
         };
         let whose = [kind, &store_of(settings), identity, name].map(str::to_owned);
         let target = record.password.clone();
-        Self { settings, part: Part::Users, whose, source, is_never_a_stranger: false, target }
+        Self {
+            settings,
+            part: Part::Users,
+            whose,
+            source,
+            is_never_a_stranger: false,
+            is_run_by_a_user: false,
+            target,
+        }
     }
 
     /// For any other name.
-    pub(crate) fn of_name(settings: &'a Settings, name: &str) -> Self {
-        let (kind, source) = source(settings);
+    pub(crate) fn of_name(settings: &'a Settings, requester: &Requester, name: &str) -> Self {
+        let (kind, source) = source(requester);
         // What is typed as a name at a console may be a password, so nothing is kept of it.
         let name = if kind == LOCAL { "" } else { name };
         let whose = [kind, &store_of(settings), "", name].map(str::to_owned);
@@ -99,18 +119,21 @@ impl<'a> Guard<'a> {
             whose,
             source,
             is_never_a_stranger: false,
+            is_run_by_a_user: requester.is_a_user,
             target: Secret::default(),
         }
     }
 
     /// Whether the attempt need not wait.
     pub(crate) fn is_open(&self) -> bool {
-        self.holds(|tally, source| tally.wait(source, self.settings.guess_limit, now()).is_none())
+        self.holds(|tally, source| {
+            tally.wait(source, self.settings.keys.guess_limit, now()).is_none()
+        })
     }
 
     /// Whether, moreover, this address has guessed little of late.
     pub(crate) fn is_calm(&self) -> bool {
-        self.holds(|tally, source| tally.is_calm(source, self.settings.guess_limit, now()))
+        self.holds(|tally, source| tally.is_calm(source, self.settings.keys.guess_limit, now()))
     }
 
     fn holds(&self, test: impl Fn(&Tally, u32) -> bool) -> bool {
@@ -118,7 +141,7 @@ impl<'a> Guard<'a> {
             let table = Table::open()?;
             Ok(test(&self.read(&table)?, table.number(&self.whose, &self.source)))
         };
-        self.settings.guess_limit == 0 || look().unwrap_or(true)
+        self.settings.keys.guess_limit == 0 || look().unwrap_or(true)
     }
 
     fn read(&self, table: &Table) -> io::Result<Tally> {
@@ -159,7 +182,7 @@ impl<'a> Guard<'a> {
             table.update(self.part, &self.whose, |tally| {
                 self.bring_up_to_date(&table, tally)?;
                 let now = now();
-                let wait = tally.wait(source, self.settings.guess_limit, now);
+                let wait = tally.wait(source, self.settings.keys.guess_limit, now);
                 // While the attempt must wait, a wrong password takes no step that a right one does not.
                 if wait.is_some() {
                     return Ok(wait);
@@ -175,11 +198,11 @@ impl<'a> Guard<'a> {
                 Ok(None)
             })?
         };
-        if self.settings.guess_limit == 0 {
+        if self.settings.keys.guess_limit == 0 {
             return Ruling::Stands;
         }
         // That a user's own doing stops the count must not free them from it.
-        if self.settings.is_asked_by_a_user && table::with_room(|| Ok(())).is_err() {
+        if self.is_run_by_a_user && table::with_room(|| Ok(())).is_err() {
             return Ruling::Refused(
                 "guesses cannot be counted under this `ulimit -f`; allow 16 MiB".into(),
             );
@@ -195,11 +218,11 @@ impl<'a> Guard<'a> {
 /// The longest wait that wrong passwords have caused for this user now, in any program.
 pub fn longest_wait(settings: &Settings, record: &Record) -> io::Result<Option<Wait>> {
     let mut waits = Vec::new();
-    for table in Table::all()?.iter().filter(|_| settings.guess_limit > 0) {
+    for table in Table::all()?.iter().filter(|_| settings.keys.guess_limit > 0) {
         for guard in both(settings, record) {
             // A table whose key is gone keeps nobody waiting.
             let tally = guard.read(table).unwrap_or_default();
-            waits.extend(tally.waits(settings.guess_limit, now()));
+            waits.extend(tally.waits(settings.keys.guess_limit, now()));
         }
     }
     Ok(waits.into_iter().max_by_key(|wait| wait.seconds))
@@ -220,20 +243,20 @@ fn both<'a>(settings: &'a Settings, record: &Record) -> [Guard<'a>; 2] {
 }
 
 fn store_of(settings: &Settings) -> String {
-    let store = (!settings.has_machines_people).then(|| settings.store.to_string());
+    let store = (!settings.has_machines_people()).then(|| settings.store.to_string());
     format!("{} {}", settings.scope(), store.unwrap_or_default())
 }
 
 /// Where the attempt comes from. A user chooses what their own programs say of themselves, so all
 /// of those count together. One customer has a whole /64 of IPv6, so that counts as one address.
-fn source(settings: &Settings) -> (&'static str, String) {
-    let host = settings.remote_host.as_deref().unwrap_or_default();
+fn source(requester: &Requester) -> (&'static str, String) {
+    let host = requester.remote_host.as_deref().unwrap_or_default();
     let address = host.split('%').next().and_then(|it| it.parse().ok());
     match address.map(|it: IpAddr| it.to_canonical()) {
-        _ if settings.is_asked_by_a_user || host.is_empty() && settings.on_behalf_of != 0 => {
-            (LOCAL, format!("uid {}", settings.on_behalf_of))
+        _ if requester.is_a_user || host.is_empty() && requester.on_behalf_of != 0 => {
+            (LOCAL, format!("uid {}", requester.on_behalf_of))
         }
-        _ if host.is_empty() => (LOCAL, format!("service {}", settings.service)),
+        _ if host.is_empty() => (LOCAL, format!("service {}", requester.service)),
         Some(IpAddr::V6(address)) => (REMOTE, format!("{:x}/64", address.to_bits() >> 64)),
         Some(address) => (REMOTE, address.to_string()),
         None => (REMOTE, host.to_ascii_lowercase()),

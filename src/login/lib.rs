@@ -1,6 +1,6 @@
 //! The decisions that the module, the command and the service share.
 //!
-//! Every request is a question about a name and ends in a verdict. Start at `decide.rs`.
+//! Every request ends in a verdict. Start at `decide.rs`.
 
 #![forbid(unsafe_code)]
 
@@ -18,11 +18,13 @@ mod stages {
     pub(crate) mod account;
     pub(crate) mod auth;
     pub(crate) mod password;
+    mod rehash;
 }
 mod turns;
 
 pub use case::{AFRESH, Check, Recall};
 pub use decide::{admit, decide, decide_or_ask, failed};
-pub use new_hash::{Method, method_for, new_hash, with_password};
+pub use new_hash::{Method, Occasion, method_for, new_hash, with_password};
+pub use shares::make_run_dir;
 pub use stages::account::standing;
 pub use turns::open;

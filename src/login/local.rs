@@ -2,14 +2,13 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader};
-use std::ops::{ControlFlow, RangeInclusive};
+use std::ops::ControlFlow;
 
 use nix::errno::Errno;
 use nix::unistd;
 use pwhash_index::{Index, Key};
+use pwhash_settings::values::IdRange;
 
-/// The ids that we allocate: a range that systemd and useradd leave free.
-pub const ALLOCATED: RangeInclusive<u32> = 1_879_048_192..=2_147_352_575;
 /// The ids of `nobody`, and -1, at both widths that `uid_t` has had.
 pub const NOBODY: [u32; 4] = [65_534, 65_535, u32::MAX - 1, u32::MAX];
 /// What the other NSS sources told the last sync, which `pwhash-accounts` writes and describes.
@@ -86,7 +85,7 @@ fn is_ours(user: &unistd::User, ours: &pwhash_index::User) -> bool {
 }
 
 fn looks_allocated(user: &unistd::User) -> bool {
-    ALLOCATED.contains(&user.uid.as_raw()) && user.passwd.as_bytes() == b"x"
+    IdRange::WIDE.contains(user.uid.as_raw()) && user.passwd.as_bytes() == b"x"
 }
 
 /// glibc reports "not found" as an error when the last source that it asked is not set up.

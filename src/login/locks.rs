@@ -1,20 +1,13 @@
 //! The files that logins share across processes, and locks on parts of them.
 
-use std::fs::{self, DirBuilder, File, OpenOptions, Permissions};
+use std::fs::{File, OpenOptions};
 use std::io;
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::Path;
 
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc::{self, off_t};
-
-/// With mode 0755 whatever the umask. A failure shows when a file in it is opened.
-pub(crate) fn make_directory(path: impl AsRef<Path>) {
-    if DirBuilder::new().mode(0o755).create(&path).is_ok() {
-        let _ = fs::set_permissions(path, Permissions::from_mode(0o755));
-    }
-}
 
 /// Whoever can open the file can lock it, so nobody but `uid` may have access to it.
 pub(crate) fn open_own(path: &Path, uid: u32, create: bool) -> io::Result<File> {

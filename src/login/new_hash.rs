@@ -1,7 +1,7 @@
 //! Makes a new hash that the store's owner can read.
 
 use pwhash_core::{Hash, Password, Recipe, Style, Successor};
-use pwhash_protocol::{Code, Verdict};
+use pwhash_protocol::{Code, Requester, Verdict};
 use pwhash_settings::Settings;
 use pwhash_store::{Day, Error, ErrorKind, Field, Format, Location, Record, Secret, Store};
 
@@ -63,16 +63,22 @@ impl Precedent<'_> {
     }
 }
 
-/// As `[hash]` or `app` says, else like the hash that is `replaced`, else like most of the store's.
-///
-/// A rehash has no time to list the store, and goes by its `sample` of hashes. Only in a flat file
-/// or another program's database does it keep the scheme.
-pub fn method_for(
+/// Why a new hash is made.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Occasion {
+    NewPassword,
+    /// It keeps the scheme only in a flat file or another program's database.
+    Rehash,
+}
+
+/// As `[hash]` or `app` says, else like the hash that is `replaced`, else like most of those that
+/// `hashes` visits.
+pub fn method_for<S: Store + ?Sized>(
     settings: &Settings,
-    store: &mut dyn Store,
+    store: &mut S,
     replaced: Option<&Record>,
-    sample: &[Secret],
-    is_rehash: bool,
+    occasion: Occasion,
+    hashes: impl FnOnce(&mut S, &mut dyn FnMut(&Secret)) -> Result<(), Error>,
 ) -> Result<Method, Error> {
     if let Some(style) = settings.style {
         return Ok(Method::Styled(style));
@@ -86,8 +92,8 @@ pub fn method_for(
     let is_mute =
         |error: &Error| matches!(error.kind(), ErrorKind::Missing | ErrorKind::Unsupported);
     let keeps_scheme = match format {
-        _ if settings.names_a_format => false,
-        Format::Json | Format::Yaml => !is_rehash,
+        _ if settings.keys.hash.names_a_format() => false,
+        Format::Json | Format::Yaml => occasion == Occasion::NewPassword,
         Format::Flat => true,
         Format::Sqlite => {
             has_query
@@ -109,19 +115,29 @@ pub fn method_for(
             None => counts.push((method, 1)),
         }
     };
-    let mut visit = |entry: pwhash_store::Entry| entry.iter().for_each(|it| count(&it.password));
-    match (!is_rehash).then(|| store.scan(&mut visit)) {
-        Some(Ok(())) => {}
-        Some(Err(error)) if !is_mute(&error) => return Err(error),
-        _ => sample.iter().for_each(count),
-    }
+    hashes(store, &mut count).or_else(|error| if is_mute(&error) { Ok(()) } else { Err(error) })?;
     let commonest = counts.into_iter().max_by_key(|(_, count)| *count);
     Ok(commonest.map_or(Method::Styled(Style::default()), |(method, _)| method))
+}
+
+/// [`method_for`] in a login, which has no time to list the store.
+pub(crate) fn method_by_sample(
+    settings: &Settings,
+    store: &mut dyn Store,
+    replaced: &Record,
+    occasion: Occasion,
+    sample: &[Secret],
+) -> Result<Method, Error> {
+    method_for(settings, store, Some(replaced), occasion, |_, visit| {
+        sample.iter().for_each(visit);
+        Ok(())
+    })
 }
 
 /// Hashes `password` within the memory budget.
 pub fn new_hash(
     settings: &Settings,
+    requester: &Requester,
     password: &Password,
     method: &Method,
 ) -> Result<Secret, Verdict> {
@@ -134,11 +150,11 @@ pub fn new_hash(
         Method::AfterPhpass(_) if is_altered => return Err(Code::AuthtokErr.because(UNCLEAR)),
         Method::Styled(style) | Method::AfterPhpass(style) => {
             let recipe = settings.recipe.within(*style);
-            let _share = budget::take(settings, recipe.memory())?;
+            let _share = budget::take(settings, requester, recipe.memory())?;
             settings.conventions.hash(&recipe, password, *style)
         }
         Method::Like(successor) => {
-            let _share = budget::take(settings, successor.memory())?;
+            let _share = budget::take(settings, requester, successor.memory())?;
             successor.hash(password)
         }
     };

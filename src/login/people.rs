@@ -33,16 +33,16 @@ pub fn holder(name: &str) -> Result<Option<Holder>, Error> {
     }
 }
 
-/// Lets go of the store afterwards, since a hash or a wait may follow.
+/// Disconnects afterwards, since a hash or a wait may follow.
 pub(crate) fn find(case: &Case, store: &mut dyn Store) -> Result<Found, Error> {
     let Some(holder) = &case.holder else {
         let Lookup { entry, decoys } = store.find(case.name)?;
-        store.let_go();
+        store.disconnect();
         return Ok(Found { record: usable(case, entry), decoys });
     };
     let scope = case.settings.scope();
     let Lookup { entry, decoys } = follow(holder, &scope, store)?;
-    store.let_go();
+    store.disconnect();
     let record = match entry {
         Some(Ok(record)) if !is_holder(holder, &scope, &record) => {
             Err(Code::PermDenied.because(format!(
@@ -92,7 +92,7 @@ fn usable(case: &Case, entry: Option<Entry>) -> Result<Record, Verdict> {
         Some(Ok(record)) => Ok(record),
         Some(Err(damaged)) => Err(Code::PermDenied.because(damaged)),
         // NSS still knows the name. Stacks ignore USER_UNKNOWN, so the user's SSH key would work.
-        None if case.settings.has_machines_people && case.origin == Origin::Indexed => {
+        None if case.settings.has_machines_people() && case.origin == Origin::Indexed => {
             Err(Code::PermDenied.because("removed from the store, but still in the account index"))
         }
         None => Err(Code::UserUnknown.because("not in the store")),

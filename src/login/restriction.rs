@@ -9,7 +9,7 @@ use pwhash_store::mark::{Mark, is_same_name};
 
 /// Whether the setting `waive` has the name of this restriction or field.
 pub fn is_waived(settings: &Settings, name: &str) -> bool {
-    settings.waive.iter().any(|waived| is_same_name(waived, name))
+    settings.keys.waive.iter().any(|waived| is_same_name(waived, name))
 }
 
 fn marks(settings: &Settings, record: &Record) -> impl Iterator<Item = Mark> {
@@ -18,7 +18,7 @@ fn marks(settings: &Settings, record: &Record) -> impl Iterator<Item = Mark> {
 
 /// Whether the user is disabled in Apache's way. In any other store, a `!` locks only the password.
 pub fn has_apaches_lock(settings: &Settings, record: &Record) -> bool {
-    settings.app.as_deref() == Some("htpasswd") && record.password.expose().starts_with('!')
+    settings.keys.app.as_deref() == Some("htpasswd") && record.password.expose().starts_with('!')
 }
 
 pub fn is_disabled(settings: &Settings, record: &Record) -> bool {
@@ -46,9 +46,8 @@ pub fn in_our_fields(settings: &Settings, mut record: Record) -> Record {
     record
 }
 
-/// Why the record's restrictions refuse this login, if they do.
-pub(crate) fn refusal(settings: &Settings, record: &Record) -> Option<String> {
-    let host = settings.remote_host.as_deref();
+/// Why the record's restrictions refuse a login from this remote `host`, if they do.
+pub(crate) fn refusal(settings: &Settings, record: &Record, host: Option<&str>) -> Option<String> {
     let address = host.and_then(|host| host.parse().ok()).map(|it: IpAddr| it.to_canonical());
     record.restrictions.iter().find_map(|restriction| {
         let (name, value) = restriction.split_once('=').unwrap_or((restriction, ""));

@@ -14,7 +14,7 @@ use pwhash_store::wait;
 
 use crate::locks::{self, lock, range, unlock};
 
-pub(crate) const RUN_DIR: &str = "/run/pwhash";
+const RUN_DIR: &str = "/run/pwhash";
 /// The byte past every total. Only its holder looks for room, so that a stream of small shares
 /// cannot starve a large one.
 const TURNSTILE: off_t = off_t::MAX - 1;
@@ -41,6 +41,11 @@ impl Share {
     }
 }
 
+/// The service's socket is there too. If this fails, programs that run as root still work.
+pub fn make_run_dir() {
+    let _ = pwhash_store::make_public_directory(RUN_DIR);
+}
+
 /// Each user has a separate file, because a user can suspend su while it holds a share.
 fn open(what: &str, on_behalf_of: u32) -> Option<File> {
     let uid = geteuid().as_raw();
@@ -51,7 +56,7 @@ fn open(what: &str, on_behalf_of: u32) -> Option<File> {
     }
     let path = format!("{RUN_DIR}/{what}-{on_behalf_of}");
     open_own(&path, uid).or_else(|| {
-        locks::make_directory(RUN_DIR);
+        make_run_dir();
         open_own(&path, uid)
     })
 }

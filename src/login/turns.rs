@@ -4,6 +4,7 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::Duration;
 
+use pwhash_protocol::Requester;
 use pwhash_settings::Settings;
 use pwhash_store::{Caller, Error, ErrorKind, Location, Opened};
 
@@ -17,9 +18,9 @@ const TASKS_A_WORKER: u64 = 8;
 const TASK_PATIENCE: Duration = Duration::from_secs(1);
 
 /// The store of `settings`, for one login.
-pub fn open(settings: &Settings, caller: Caller) -> Opened {
+pub fn open(settings: &Settings, caller: Caller, requester: &Requester) -> Opened {
     let (store, timeout) = (settings.store.clone(), settings.options.timeout);
-    let uid = settings.on_behalf_of;
+    let uid = requester.on_behalf_of;
     let mut opened = Opened::new(&settings.store, &settings.options, caller);
     opened.take_turn =
         Box::new(move || Ok(Box::new((connection(&store, uid, timeout)?, tasks(uid)))));

@@ -8,6 +8,14 @@ use pam::items::ItemType;
 use pam::module::PamHandle;
 use pwhash_core::Password;
 
+/// The part of a PAM stack that calls us.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Stage {
+    Auth,
+    Account,
+    Password,
+}
+
 const SUCCESS: c_int = PamResultCode::PAM_SUCCESS as c_int;
 const TRY_AGAIN: c_int = PamResultCode::PAM_TRY_AGAIN as c_int;
 const AUTH_ERR: c_int = PamResultCode::PAM_AUTH_ERR as c_int;

@@ -17,8 +17,8 @@ use pam::module::PamHandle;
 use pwhash_protocol::Code;
 use pwhash_settings::Settings;
 
-use crate::handle::Handle;
-use crate::stages::{Call, Stage};
+use crate::handle::{Handle, Stage};
+use crate::stages::Call;
 
 /// More stack than any hash uses.
 const STACK_WIPE_BYTES: usize = 48 * 1024;

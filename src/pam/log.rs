@@ -3,8 +3,7 @@
 use pwhash_protocol::{Code, Verdict};
 use pwhash_store::{escape_cause, escape_field};
 
-use crate::handle::{Handle, Ids, Item};
-use crate::stages::Stage;
+use crate::handle::{Handle, Ids, Item, Stage};
 
 /// Fields are shortened because syslog truncates long lines, and the user name comes last.
 const FIELD_BYTES: usize = 256;

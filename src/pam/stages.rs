@@ -5,11 +5,11 @@ use std::ffi::c_int;
 use pam::constants::{PAM_CHANGE_EXPIRED_AUTHTOK, PAM_DISALLOW_NULL_AUTHTOK, PAM_SILENT, PamFlag};
 use pwhash_core::Password;
 use pwhash_login::{decide_or_ask, failed};
-use pwhash_protocol::{Code, Question, Verdict};
+use pwhash_protocol::{Code, Question, Request, Requester, Verdict};
 use pwhash_settings::Settings;
 use pwhash_store::{Caller, escape, escape_cause};
 
-use crate::handle::{Handle, Ids, Item, Token};
+use crate::handle::{Handle, Ids, Item, Stage, Token};
 use crate::log;
 
 const PAM_UPDATE_AUTHTOK: PamFlag = 0x2000;
@@ -17,19 +17,13 @@ const FAILURE_DELAY_MICROSECONDS: u32 = 2_000_000;
 const NO_EARLIER_PASSWORD: &str =
     "use_first_pass or use_authtok is set, but no earlier module asked for the password";
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Stage {
-    Auth,
-    Account,
-    Password,
-}
-
 /// One call from libpam.
 pub(crate) struct Call<'a> {
     handle: &'a Handle,
     flags: PamFlag,
     /// We still prompt if the settings are bad, because a later module may need the password.
     settings: Result<Settings, String>,
+    requester: Requester,
     nodelay: bool,
 }
 
@@ -40,13 +34,16 @@ impl<'a> Call<'a> {
         mut settings: Result<Settings, String>,
         nodelay: bool,
     ) -> Self {
+        let item = |item| String::from_utf8_lossy(&handle.item(item)).into_owned();
+        let requester = Requester {
+            service: item(Item::Service),
+            remote_host: Some(item(Item::RemoteHost)),
+            on_behalf_of: Ids::now().started_by,
+            is_a_user: caller().is_stoppable,
+        };
         if let Ok(settings) = &mut settings {
-            settings.on_behalf_of = Ids::now().started_by;
-            settings.is_asked_by_a_user = caller().is_stoppable;
-            let [service, host] = [Item::Service, Item::RemoteHost].map(|item| handle.item(item));
-            settings.set_service(&String::from_utf8_lossy(&service));
-            settings.remote_host = Some(String::from_utf8_lossy(&host).into_owned());
-            for warning in &settings.warnings {
+            settings.bind_service(&requester.service);
+            for warning in &settings.source.warnings {
                 handle.syslog(libc::LOG_WARNING, &escape_cause(warning));
             }
             if settings.keys.debug {
@@ -57,7 +54,7 @@ impl<'a> Call<'a> {
             }
         }
         let nodelay = settings.as_ref().map_or(nodelay, |settings| settings.keys.nodelay);
-        Self { handle, flags: flags as PamFlag, settings, nodelay }
+        Self { handle, flags: flags as PamFlag, settings, requester, nodelay }
     }
 
     pub(crate) fn run(&self, stage: Stage) -> Code {
@@ -92,7 +89,7 @@ impl<'a> Call<'a> {
         let from_sshd = is_sshd_junk(&password);
         let allow_empty =
             self.is_set(|settings| settings.keys.nullok) && !self.has(PAM_DISALLOW_NULL_AUTHTOK);
-        self.ask(name, &Question::Authenticate { password, allow_empty }).map_err(|mut refusal| {
+        self.ask(name, Question::Authenticate { password, allow_empty }).map_err(|mut refusal| {
             if from_sshd {
                 refusal.cause += "; sshd withheld the password because the user has no account (run `pwhash sync`), \
                                   the user's shell does not exist, or sshd_config denies the login";
@@ -102,7 +99,7 @@ impl<'a> Call<'a> {
     }
 
     fn account(&self, name: &[u8]) -> Result<Verdict, Verdict> {
-        self.ask(name, &Question::Account).inspect_err(|refusal| match refusal.code {
+        self.ask(name, Question::Account).inspect_err(|refusal| match refusal.code {
             Code::NewAuthtokReqd => self.tell("You must change your password now."),
             Code::AcctExpired | Code::AuthtokExpired => {
                 self.tell("Your account has expired or is disabled. Ask your administrator.")
@@ -115,12 +112,11 @@ impl<'a> Call<'a> {
     /// so the second checks everything again.
     fn change_password(&self, name: &[u8]) -> Result<Verdict, Verdict> {
         let only_expired = self.has(PAM_CHANGE_EXPIRED_AUTHTOK);
-        let ours =
-            self.ask(name, &Question::MayChange { only_expired }).inspect_err(|refusal| {
-                if refusal.code.is_fault() || refusal.code == Code::AuthtokErr {
-                    self.tell_unchanged(refusal);
-                }
-            })?;
+        let ours = self.ask(name, Question::MayChange { only_expired }).inspect_err(|refusal| {
+            if refusal.code.is_fault() || refusal.code == Code::AuthtokErr {
+                self.tell_unchanged(refusal);
+            }
+        })?;
         let administrator = self.is_for_administrator();
         if !administrator {
             self.delay_failure();
@@ -137,7 +133,7 @@ impl<'a> Call<'a> {
         }
         self.token(Token::Current, self.is_set(|settings| settings.keys.use_authtok))
             .map_err(|cause| Code::AuthtokErr.because(cause))
-            .and_then(|new| self.ask(name, &Question::Change { old, new }))
+            .and_then(|new| self.ask(name, Question::Change { old, new }))
             .inspect_err(|refusal| {
                 self.handle.clear_token(Token::Current);
                 if refusal.code != Code::AuthErr {
@@ -147,10 +143,11 @@ impl<'a> Call<'a> {
     }
 
     /// `Ok` is a success, and `Err` every other verdict.
-    fn ask(&self, name: &[u8], question: &Question) -> Result<Verdict, Verdict> {
+    fn ask(&self, name: &[u8], question: Question) -> Result<Verdict, Verdict> {
+        let request = Request { name: name.into(), question, requester: self.requester.clone() };
         let verdict = match &self.settings {
-            Ok(settings) => decide_or_ask(settings, caller(), name, question),
-            Err(cause) => failed(name, question, Code::ServiceErr.because(cause)),
+            Ok(settings) => decide_or_ask(settings, caller(), &request),
+            Err(cause) => failed(name, &request.question, Code::ServiceErr.because(cause)),
         };
         if verdict.code == Code::Success { Ok(verdict) } else { Err(verdict) }
     }

@@ -1,13 +1,14 @@
-//! The service's messages, and its client. A request is a [`Question`] about a name, and its answer
-//! is a [`Verdict`].
+//! A [`Request`] and its [`Verdict`], and how they travel between the module and the service.
 
 #![forbid(unsafe_code)]
 
 mod client;
 pub mod message;
-mod question;
+mod request;
+mod terms;
 mod verdict;
 
 pub use client::{SOCKET, ask};
-pub use question::Question;
+pub use request::{Question, Request, Requester};
+pub use terms::Terms;
 pub use verdict::{Code, Verdict};

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use hmac::{Hmac, KeyInit, Mac};
 use pwhash_core::Password;
 use pwhash_login::Check;
-use pwhash_protocol::Verdict;
+use pwhash_protocol::{Request, Verdict};
 use pwhash_settings::Settings;
 use pwhash_store::Secret;
 use sha2::Sha256;
@@ -44,13 +44,13 @@ impl Cache {
     pub(crate) fn recall(
         &self,
         settings: &Settings,
-        name: &str,
+        request: &Request,
         stored: &Secret,
         password: &Password,
         check: Check,
     ) -> Result<bool, Verdict> {
         let (digest, lifetime) =
-            (self.digest(settings, name, stored, password), lifetime(settings));
+            (self.digest(settings, request, stored, password), lifetime(settings));
         let shared = {
             let mut entries = self.entries();
             if entries.right.get(&digest).is_some_and(|since| since.elapsed() < lifetime) {
@@ -80,7 +80,7 @@ impl Cache {
     fn digest(
         &self,
         settings: &Settings,
-        name: &str,
+        request: &Request,
         stored: &Secret,
         password: &Password,
     ) -> Digest {
@@ -89,9 +89,9 @@ impl Cache {
         let parts = [
             conventions.as_bytes(),
             pepper,
-            name.as_bytes(),
+            &request.name,
             // From elsewhere, a quick answer would pick the right guess out of many at once.
-            settings.remote_host.as_deref().unwrap_or_default().as_bytes(),
+            request.requester.remote_host.as_deref().unwrap_or_default().as_bytes(),
             stored.expose().as_bytes(),
             password.as_bytes(),
         ];
@@ -118,7 +118,7 @@ impl Entries {
 }
 
 fn lifetime(settings: &Settings) -> Duration {
-    Duration::from_secs(settings.serve.cache_seconds.into())
+    Duration::from_secs(settings.keys.serve.cache_seconds.into())
 }
 
 #[cfg(test)]
@@ -137,7 +137,10 @@ mod tests {
         let ([name, stored, password], ran) = (parts, std::cell::Cell::new(false));
         let (stored, password) = (Secret::new(stored), Password::new(password.as_bytes()).unwrap());
         let check = || Ok(!ran.replace(true) && is_right);
-        assert_eq!(cache.recall(settings, name, &stored, &password, &check), Ok(is_right));
+        assert_eq!(
+            cache.recall(settings, &Request::for_account(name), &stored, &password, &check),
+            Ok(is_right)
+        );
         ran.get()
     }
 
@@ -184,7 +187,13 @@ mod tests {
             let request = || {
                 let password = Password::new(b"pw").unwrap();
                 start.wait();
-                let answer = cache.recall(&usual, "ann", &Secret::new("$a"), &password, &check);
+                let answer = cache.recall(
+                    &usual,
+                    &Request::for_account("ann"),
+                    &Secret::new("$a"),
+                    &password,
+                    &check,
+                );
                 assert_eq!(answer, Ok(is_right));
             };
             std::thread::scope(|scope| (0..8).for_each(|_| drop(scope.spawn(request))));

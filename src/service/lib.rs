@@ -5,13 +5,13 @@
 #![forbid(unsafe_code)]
 
 mod cache;
+mod connection;
+mod load;
 pub mod offline;
 pub mod pace;
 mod peers;
 mod pool;
 mod refresh;
-mod request;
-pub mod wire;
 
 use std::convert::Infallible;
 use std::fs::{self, Permissions};
@@ -23,21 +23,15 @@ use std::time::Duration;
 use anyhow::{Context as _, Result, ensure};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use pwhash_accounts::log::{self, Severity};
-use pwhash_login::budget::make_run_dir;
+use pwhash_login::make_run_dir;
 use pwhash_protocol::SOCKET;
-use pwhash_settings::Settings;
 use pwhash_store::{Channel, escape_field};
 
 use self::cache::Cache;
+use self::connection::Shared;
+use self::load::{Chore, Load};
 use self::peers::Peers;
-use self::pool::Pool;
-use self::request::Shared;
-
-/// Reads the settings afresh.
-pub type Load<'a> = &'a (dyn Fn() -> Result<Settings> + Sync);
-
-/// Work that is done before each refresh of the account index. It may fail, with a cause for the log.
-pub type Chore<'a> = &'a (dyn Fn() -> Result<()> + Sync);
+pub use self::pool::Pool;
 
 /// Serves forever. `announce` gets a line for the administrator once the socket is listening.
 pub fn run(load: Load, chore: Chore, announce: impl FnOnce(&str)) -> Result<Infallible> {
@@ -77,7 +71,7 @@ pub fn run(load: Load, chore: Chore, announce: impl FnOnce(&str)) -> Result<Infa
             // closed.
             if let Some(peer) = shared.peers.admit(&stream) {
                 let _ = thread::Builder::new()
-                    .spawn_scoped(scope, move || request::serve(shared, peer, stream));
+                    .spawn_scoped(scope, move || connection::serve(shared, peer, stream));
             }
         }
     })

@@ -4,11 +4,11 @@
 
 mod admission;
 mod copy;
-mod draft;
 mod fill;
 mod heard;
 pub(crate) mod keep;
 mod learn;
+mod next_copy;
 mod outage;
 mod outdated;
 
@@ -17,26 +17,20 @@ use std::time::Duration;
 
 use pwhash_settings::Settings;
 use pwhash_store::identity::{Named, Search};
-use pwhash_store::{Change, Error, ErrorKind, Field, Location, Lookup, Record, Store};
+use pwhash_store::{Change, Error, ErrorKind, Field, Lookup, Opened, Record, Store, wait};
 
-use self::copy::Copy;
-pub use self::copy::PATH;
+use self::copy::{Copy, may_have_copy};
+pub use self::copy::{PATH, is_wanted};
 pub use self::outage::is_on as is_outage;
+use crate::pool::Pool;
 
 /// A server's store, with the copy behind it where the settings ask for one.
 pub struct Fallback<'a> {
     settings: &'a Settings,
-    server: &'a mut dyn Store,
+    pool: &'a Pool,
+    patience: Duration,
     /// The age of the copy, if it has answered.
     used: Option<Duration>,
-}
-
-pub fn is_wanted(settings: &Settings) -> bool {
-    settings.serve.offline_hours > 0 && may_have_copy(settings)
-}
-
-fn may_have_copy(settings: &Settings) -> bool {
-    settings.feeds_index && matches!(settings.store, Location::Server(_))
 }
 
 /// A stack that sets `offline_hours=0` for itself hears things that other stacks must go by.
@@ -82,8 +76,8 @@ pub fn in_words(age: Duration) -> String {
 }
 
 impl<'a> Fallback<'a> {
-    pub fn new(settings: &'a Settings, server: &'a mut dyn Store) -> Self {
-        Self { settings, server, used: None }
+    pub fn new(settings: &'a Settings, pool: &'a Pool) -> Self {
+        Self { settings, pool, patience: wait::PATIENCE, used: None }
     }
 
     /// What to add to a verdict's cause.
@@ -97,21 +91,19 @@ impl<'a> Fallback<'a> {
         self.used.map(note).unwrap_or_default()
     }
 
-    /// During an outage this fails at once, and only [`outage::watch`] waits for the server.
-    fn server(&mut self) -> Result<&mut dyn Store, Error> {
+    /// During an outage a call fails at once, and only [`outage::watch`] waits for the server.
+    fn check_no_outage(&self) -> Result<(), Error> {
         match is_wanted(self.settings).then(|| outage::current(self.settings)).flatten() {
             Some(cause) => Err(Error::new(ErrorKind::Unreachable, cause)),
-            None => Ok(self.server),
+            None => Ok(()),
         }
     }
 
     /// Nothing else starts an outage: a server that is slow at other work may still refuse a user.
-    fn look_up<T>(
-        &mut self,
-        call: impl FnOnce(&mut dyn Store) -> Result<T, Error>,
-    ) -> Result<T, Error> {
+    fn look_up<T>(&self, call: impl FnOnce(&mut Opened) -> Result<T, Error>) -> Result<T, Error> {
         let is_wanted = is_wanted(self.settings);
-        call(self.server()?).map_err(|error| match error.kind() {
+        self.check_no_outage()?;
+        self.pool.lend(self.settings, call).map_err(|error| match error.kind() {
             _ if !is_wanted => error,
             // The lookups that held the connections may be about to find that no server answers.
             ErrorKind::NoTurn => outage::awaited(self.settings)
@@ -128,7 +120,7 @@ impl Store for Fallback<'_> {
     fn find(&mut self, name: &str) -> Result<Lookup, Error> {
         match self.look_up(|server| server.find(name)) {
             Ok(lookup) if learns(self.settings) => {
-                learn::from_lookup(self.settings, self.server, name, lookup.entry.as_ref());
+                learn::from_lookup(self.settings, self.pool, name, lookup.entry.as_ref());
                 Ok(lookup)
             }
             Err(error) if error.kind() == ErrorKind::Unreachable && is_wanted(self.settings) => {
@@ -152,31 +144,36 @@ impl Store for Fallback<'_> {
     }
 
     fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
-        let outcome = self.server()?.apply(changes);
+        self.check_no_outage()?;
+        let outcome = self.pool.lend(self.settings, |server| {
+            server.set_patience(self.patience);
+            server.apply(changes)
+        });
         // Or the old password would work in an outage.
         for change in changes.iter().filter(|_| learns(self.settings)) {
-            learn::from_change(self.settings, self.server, change.name(), outcome.as_ref().err());
+            learn::from_change(self.settings, self.pool, change.name(), outcome.as_ref().err());
         }
         outcome
     }
 
     fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
-        self.server()?.unsupported_fields(record)
+        self.check_no_outage()?;
+        self.pool.lend(self.settings, |server| server.unsupported_fields(record))
     }
 
     fn is_own_schema(&mut self) -> Result<bool, Error> {
-        self.server()?.is_own_schema()
-    }
-
-    fn scan(&mut self, visit: &mut dyn FnMut(pwhash_store::Entry)) -> Result<(), Error> {
-        self.server()?.scan(visit)
+        self.check_no_outage()?;
+        self.pool.lend(self.settings, Store::is_own_schema)
     }
 
     fn place(&mut self, name: &str) -> Option<String> {
-        self.server.place(name)
+        self.pool.lend(self.settings, |server| Ok(server.place(name))).ok()?
     }
 
     fn set_patience(&mut self, patience: Duration) {
-        self.server.set_patience(patience);
+        self.patience = patience;
     }
+
+    /// Each call has given its connection back to the pool.
+    fn disconnect(&mut self) {}
 }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;
 use pwhash_settings::Settings;
-use pwhash_store::{Format, Location, Store};
+use pwhash_store::{Format, Location};
 
 /// Reading a store takes at most about a tenth of the time, whatever `sync_seconds` says.
 const REST_FACTOR: u32 = 10;
@@ -27,8 +27,9 @@ impl Effort {
     }
 
     /// The rest that a sync has earned. `None` unless it has read another program's SQLite file.
-    pub fn rest_from_sqlite(&self, settings: &Settings, store: &mut dyn Store) -> Option<Duration> {
+    pub fn rest_from_sqlite(&self, settings: &Settings) -> Option<Duration> {
         let Location::File(path) = &settings.store else { return None };
+        let store = &mut *pwhash_backend::open_store(settings);
         let is_theirs = pwhash_store::format_of(path, &settings.options) == Ok(Format::Sqlite)
             && pwhash_accounts::is_applications(settings, store).unwrap_or(true);
         // The workers of logins count too, and a flood of those must not put the next sync off.

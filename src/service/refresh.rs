@@ -5,16 +5,16 @@ use std::path::Path;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use pwhash_accounts::Warning;
 use pwhash_accounts::log::{self, Severity};
-use pwhash_accounts::{AccountsTable, Warning};
-use pwhash_backend::Listing;
-use pwhash_settings::{ServeTable, Settings};
+use pwhash_backend::Backend;
+use pwhash_settings::{AccountsTable, ServeTable, Settings};
 use pwhash_store::{Location, Options, escape_cause};
 
 use crate::cache::Cache;
+use crate::load::{Chore, Load};
 use crate::pace::Effort;
 use crate::pool::Pool;
-use crate::{Chore, Load};
 
 /// A store that has not changed is still read this often: LDAP accounts may have changed, and a
 /// custom `query` may depend on the time or call a function.
@@ -41,18 +41,17 @@ pub(crate) fn forever(load: Load, chore: Chore, pool: &Pool, cache: &Cache) -> !
         let effort = Effort::begin();
         let settings = load();
         settings.iter().for_each(|settings| cache.sweep(settings));
-        let seconds = settings.as_ref().map_or(0, |settings| settings.serve.sync_seconds);
+        let seconds = settings.as_ref().map_or(0, |settings| settings.keys.serve.sync_seconds);
         let (mut rest, mut failure) = (Duration::ZERO, None);
         match settings {
             Ok(settings) if seconds > 0 => {
                 let of_chore = chore().err().map(|error| format!("{error:#}"));
-                let mut store = pool.store(&settings);
-                let outcome = refresh(&settings, &mut store, &mut last_read, &mut warned);
+                let outcome = refresh(&settings, pool, &mut last_read, &mut warned);
                 let has_read = outcome.is_some();
                 failure = outcome.and_then(Result::err);
                 // Most failures are waiting, not work, and the database may be back soon.
                 let usual = failure.is_none().then(|| effort.usual_rest(&settings));
-                let of_sqlite = has_read.then(|| effort.rest_from_sqlite(&settings, &mut store));
+                let of_sqlite = has_read.then(|| effort.rest_from_sqlite(&settings));
                 rest = of_sqlite.flatten().or(usual).unwrap_or_default();
                 failure = failure.or(of_chore);
             }
@@ -78,7 +77,7 @@ pub(crate) fn forever(load: Load, chore: Chore, pool: &Pool, cache: &Cache) -> !
 /// `None` if no record had to be read, since nothing has changed.
 fn refresh(
     settings: &Settings,
-    store: &mut dyn Listing,
+    pool: &Pool,
     last_read: &mut Option<(Source, Instant)>,
     warned: &mut HashSet<String>,
 ) -> Option<Result<(), String>> {
@@ -88,11 +87,12 @@ fn refresh(
     }
     let local = pwhash_backend::stamp(LOCAL_FILES.map(Path::new));
     // If the revision cannot be read, the refresh fails too and reports why.
-    let before = store.revision().ok().flatten();
+    let read_revision = || pool.lend(settings, Backend::revision).ok().flatten();
+    let before = read_revision();
     let revision = before.clone().zip(local).map(|(store, local)| store + &local);
-    let source = revision.zip(AccountsTable::of(settings).ok()).map(|(revision, accounts)| {
-        let Settings { store, options, waive, .. } = settings;
-        (revision, store.clone(), options.clone(), accounts, waive.clone())
+    let source = revision.map(|revision| {
+        let Settings { store, options, keys, .. } = settings;
+        (revision, store.clone(), options.clone(), keys.accounts.clone(), keys.waive.clone())
     });
     let is_current = |(read, when): &(Source, Instant)| {
         Some(read) == source.as_ref() && when.elapsed() < LONGEST_TRUST
@@ -100,13 +100,14 @@ fn refresh(
     if last_read.as_ref().is_some_and(is_current) {
         return None;
     }
-    let report = pwhash_accounts::refresh(settings, store);
+    let report = pool.lend(settings, |store| Ok(pwhash_accounts::refresh(settings, store)));
+    let report = report.unwrap_or_else(|error| Err(error.into()));
     report.iter().for_each(|report| log_new(&report.warnings, warned));
     // An account that is waiting for an NSS source counts as a failure, so that we try again.
     let failure = (report.and_then(|it| it.ensure_complete()).err())
         .map(|error| format!("the account index is stale: {error}"));
     // If the revision changed meanwhile, what we read may not match it.
-    let is_settled = failure.is_none() && store.revision().ok().flatten() == before;
+    let is_settled = failure.is_none() && read_revision() == before;
     *last_read = source.filter(|_| is_settled).zip(Some(Instant::now()));
     Some(failure.map_or(Ok(()), Err))
 }

@@ -2,7 +2,8 @@
 
 use pwhash_store::Location;
 
-use crate::table::{SettingsError, Table, Value, merge};
+use crate::error::SettingsError;
+use crate::table::{Table, Value, merge};
 
 /// Each application's name and file. apps/README.md describes the files.
 pub const APPS: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/apps.rs"));
@@ -29,9 +30,10 @@ pub(crate) fn settings(app: &str, store: &Location) -> Result<Table<'static>, Se
     let name = names.next().unwrap_or_default();
     let (_, text) = APPS.iter().find(|(known, _)| *known == name).ok_or_else(|| {
         let known = Vec::from_iter(APPS.iter().map(|(name, _)| *name)).join(", ");
-        SettingsError(format!("`app` must be one of {known}"))
+        SettingsError::new(format!("`app` must be one of {known}"))
     })?;
-    let parsed = Table::parse(text).map_err(|error| SettingsError(format!("{name}.toml: {error}")));
+    let parsed =
+        Table::parse(text).map_err(|error| SettingsError::new(format!("{name}.toml: {error}")));
     let mut file = parsed?.into_inner();
     let has_databases = DATABASES.iter().any(|database| file.contains_key(*database));
     let mut take = |section| match file.remove(section)?.into_inner() {
@@ -42,7 +44,7 @@ pub(crate) fn settings(app: &str, store: &Location) -> Result<Table<'static>, Se
     match take(database) {
         Some(section) => merge(&mut settings, section),
         None if has_databases => {
-            return Err(SettingsError(format!(
+            return Err(SettingsError::new(format!(
                 "`app`: {name} does not keep its users in {database}"
             )));
         }
@@ -58,7 +60,9 @@ fn switch_on(settings: &mut Table, name: &str, plugin: &str) -> Result<(), Setti
     let mark = format!("-- +{plugin} ");
     match settings.get_mut("query").map(|query| query.get_mut()) {
         Some(Value::String(sql)) if sql.contains(&mark) => *sql = sql.replace(&mark, "").into(),
-        _ => return Err(SettingsError(format!("`app`: `{plugin}` is not a plugin of {name}"))),
+        _ => {
+            return Err(SettingsError::new(format!("`app`: `{plugin}` is not a plugin of {name}")));
+        }
     }
     Ok(())
 }
@@ -75,11 +79,13 @@ pub(crate) fn fill(
         _ if !sql.contains(&placeholder) => {}
         Some(value) if value.chars().all(allowed) => *sql = sql.replace(&placeholder, value),
         Some(_) => {
-            return Err(SettingsError(format!(
+            return Err(SettingsError::new(format!(
                 "`{key}` contains a character that is not safe in SQL; check its value"
             )));
         }
-        None => return Err(SettingsError(format!("this application needs the setting `{key}`"))),
+        None => {
+            return Err(SettingsError::new(format!("this application needs the setting `{key}`")));
+        }
     }
     Ok(())
 }

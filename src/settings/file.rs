@@ -9,7 +9,12 @@ use pwhash_store::Location;
 use toml_parser::lexer::TokenKind;
 use zeroize::Zeroizing;
 
-use crate::table::{Keys, SettingsError, Table, expand_aliases, set, text, text_at};
+use crate::error::{Fault, SettingsError};
+use crate::keys::Keys;
+use crate::row::Kind;
+use crate::table::{Accounts, Table, expand_aliases, keys_of, set, text, text_at};
+
+pub const DEFAULT_CONFIG: &str = "/etc/pwhash/pwhash.toml";
 
 /// Wiped when dropped, because the file may hold a database password.
 type Bytes = Zeroizing<Vec<u8>>;
@@ -24,7 +29,11 @@ pub(crate) fn read(path: &Path, named: bool) -> Result<Option<Bytes>, SettingsEr
         Ok(bytes) => Ok(Some(bytes)),
         Err(error) if !named && error.kind() == ErrorKind::NotFound => Ok(Some(Bytes::default())),
         Err(error) if !named && error.kind() == ErrorKind::PermissionDenied => Ok(None),
-        Err(error) => Err(SettingsError(format!("{}: {error}", path.display()))),
+        Err(error) => {
+            let is_denied = error.kind() == ErrorKind::PermissionDenied;
+            let fault = if is_denied { Fault::Denied } else { Fault::Other };
+            Err(SettingsError::new(format!("{}: {error}", path.display())).with(fault))
+        }
     }
 }
 
@@ -48,10 +57,14 @@ pub(crate) fn read_bytes(path: &Path) -> io::Result<Bytes> {
 }
 
 /// Relative paths start at the file's directory.
-pub(crate) fn parse<'a>(path: &Path, bytes: &'a [u8]) -> Result<Table<'a>, SettingsError> {
+pub(crate) fn parse<'a>(
+    path: &Path,
+    bytes: &'a [u8],
+    accounts: Accounts,
+) -> Result<Table<'a>, SettingsError> {
     let at = |offset: usize, cause: &str| {
         let line = bytes.get(..offset).unwrap_or_default().split(|byte| *byte == b'\n').count();
-        SettingsError(format!("{}:{line}: {cause}", path.display()))
+        SettingsError::new(cause).at((path.to_owned(), line))
     };
     // TOML is UTF-8, with or without a byte-order mark.
     if let Some(offset) = bytes.iter().position(|byte| *byte == 0) {
@@ -64,13 +77,22 @@ pub(crate) fn parse<'a>(path: &Path, bytes: &'a [u8]) -> Result<Table<'a>, Setti
         return Err(at(offset, "this is nested too deeply; check the brackets and quotes"));
     }
     // The parser's own rendering would quote the line, and with it a password.
-    let located =
-        |error: toml::de::Error| at(error.span().map_or(0, |span| span.start), error.message());
-    let mut table = Table::parse(source).map_err(located)?.into_inner();
+    let offset = |error: &toml::de::Error| error.span().map_or(0, |span| span.start);
+    let parsed = Table::parse(source).map_err(|error| {
+        // The parser's errors have no kinds.
+        let is_repeated = error.message().starts_with("duplicate key");
+        let fault = if is_repeated { Fault::RepeatedKey } else { Fault::Other };
+        at(offset(&error), error.message()).with(fault)
+    });
+    let mut table = parsed?.into_inner();
     // Check before the arguments are merged in, so that an error can name the file and line.
-    Keys::of(&table).map_err(located)?;
+    if let Err(error) = keys_of(&table, accounts) {
+        let fault = unknown_key(&table, Keys::KIND, offset(&error)).unwrap_or(Fault::Other);
+        return Err(at(offset(&error), error.message()).with(fault));
+    }
     expand_aliases(&mut table);
-    for key in ["store", "password_file", "pepper_file"] {
+    let paths = Keys::KIND.rows().iter().filter(|row| matches!(row.kind, Kind::Path));
+    for key in paths.map(|row| row.key) {
         if let Some(value) = text_at(&table, key).filter(|value| !value.is_empty())
             && let Location::File(file) = Location::new(value)
             && let Some(directory) = path.parent()
@@ -79,6 +101,17 @@ pub(crate) fn parse<'a>(path: &Path, bytes: &'a [u8]) -> Result<Table<'a>, Setti
         }
     }
     Ok(table)
+}
+
+/// The key at `offset`, if its table has no row for it.
+fn unknown_key(table: &Table, kind: Kind, offset: usize) -> Option<Fault> {
+    table.iter().find_map(|(key, value)| match kind.of(key.get_ref()) {
+        Some(inner) => unknown_key(value.get_ref().as_table()?, inner, offset),
+        None => (key.span().start == offset).then(|| Fault::UnknownKey {
+            key: key.to_string(),
+            known: kind.rows().iter().map(|row| row.key).collect(),
+        }),
+    })
 }
 
 /// Where `text` passes [`MAX_DEPTH`]. The parser's own limits on brackets and on dots multiply, to

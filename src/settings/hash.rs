@@ -1,50 +1,13 @@
-//! The `[hash]`, `[limits]` and `[schemes.NAME]` tables of the settings file.
+//! What the tables `[hash]`, `[limits]` and `[schemes.NAME]` mean for pwhash-core.
 //!
 //! An error names the key, and the caller adds the table.
 
 use std::str::FromStr;
 
 use pwhash_core::{Costs, Error, Limits, Profile, Recipe, Scheme, SiteScheme, Style};
-use serde::Deserialize;
 
-use crate::size::{Size, parse_size};
-
-/// `[hash]`: how new hashes are made.
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct HashTable {
-    scheme: Option<String>,
-    profile: Option<String>,
-    style: Option<String>,
-    #[serde(alias = "cost")]
-    iterations: Option<u32>,
-    /// In KiB if it has no unit, as in Authelia and in the hash itself.
-    memory: Option<Size>,
-    parallelism: Option<u32>,
-    block_size: Option<u32>,
-    key_length: Option<u32>,
-    salt_length: Option<u32>,
-}
-
-/// `[limits]`: the most memory and time that one stored hash may use.
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct LimitsTable {
-    memory: Option<String>,
-    seconds: Option<u32>,
-}
-
-/// `[schemes.NAME]`: a site's own digest.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct SchemeTable {
-    function: String,
-    order: Option<String>,
-    iterations: Option<u32>,
-    repeat: Option<String>,
-    salt_encoding: Option<String>,
-    hash_encoding: Option<String>,
-}
+use crate::keys::{HashTable, LimitsTable, SchemeTable};
+use crate::values::{Size, parse_size};
 
 impl HashTable {
     /// The profile's costs or the scheme's defaults, with the table's own costs over them.
@@ -69,7 +32,7 @@ impl HashTable {
     }
 
     /// Whether the table decides what a new hash looks like, whatever the store has so far.
-    pub(crate) fn names_a_format(&self) -> bool {
+    pub fn names_a_format(&self) -> bool {
         self.scheme.is_some() || self.profile.is_some() || self.style.is_some()
     }
 

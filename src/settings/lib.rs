@@ -1,18 +1,27 @@
-//! The keys, the settings file and the module's arguments. Start at `settings.rs`.
+//! The settings: `keys.rs` is the table of all keys, and `load.rs` reads them from a file, from
+//! arguments or from text. Nothing here belongs to one request.
 
 #![forbid(unsafe_code)]
 
+mod accounts;
 pub mod apps;
 mod arguments;
+mod error;
 mod file;
 mod hash;
+mod keys;
+mod load;
+mod row;
 mod settings;
-mod size;
+mod store_name;
 mod table;
-mod terms;
-mod users;
+pub mod values;
 
-pub use settings::{DEFAULT_CONFIG, DEFAULT_STORE, Settings};
-pub use size::parse_size;
-pub use table::{LocalUsers, SecondFactor, ServeTable, SettingsError};
-pub use terms::Terms;
+pub use arguments::{Argument, Given};
+pub use error::{Fault, SettingsError};
+pub use file::DEFAULT_CONFIG;
+pub use keys::{AccountsTable, Keys, ServeTable, UserMap, store_keys};
+pub use row::Kind;
+pub use settings::Settings;
+pub use store_name::{DEFAULT_STORE, Likeness, StoreName};
+pub use values::{LocalUsers, SecondFactor, parse_size};

@@ -67,7 +67,9 @@ pub(crate) fn ensure_groups_exist(draft: &SettingsDraft, users: &mut Snapshot) -
         Pins::read(&settings)?
     };
     let members = users.groups();
-    for group in settings.allowed_groups.iter().flatten().filter(|_| settings.has_open_groups()) {
+    for group in
+        settings.allowed_groups().into_iter().flatten().filter(|_| settings.has_open_groups())
+    {
         let is_pinned = pins.get(group).is_some_and(|pin| pin.identity.is_some());
         let is_found =
             |users| pwhash_accounts::find_group(&settings, users, group).map(|it| it.is_some());

@@ -113,7 +113,7 @@ impl Columns {
     /// Asks on the terminal about each undecided column, and puts the answers into the draft.
     pub(crate) fn ask(&self, draft: &mut SettingsDraft, dialogue: &dyn Dialogue) -> Result<()> {
         let settings = draft.settings()?;
-        let (mut waive, mut tests) = (settings.waive.clone(), Vec::new());
+        let (mut waive, mut tests) = (settings.keys.waive.clone(), Vec::new());
         for name in &self.undecided {
             dialogue.explain(&format!("The column {name} may decide who can log in."));
             let Some(table) = &self.table else {
@@ -144,7 +144,7 @@ impl Columns {
                 draft.set("query", table.query(&tests, seeds))?;
             }
         }
-        if waive != settings.waive {
+        if waive != settings.keys.waive {
             draft.set("waive", Value::from_iter(waive))?;
         }
         Ok(())
@@ -197,7 +197,7 @@ impl Columns {
 
 /// The option that adds `names` to what is waived.
 fn waiving(settings: &Settings, names: &[&str]) -> String {
-    let all = settings.waive.iter().map(String::as_str).chain(names.iter().copied());
+    let all = settings.keys.waive.iter().map(String::as_str).chain(names.iter().copied());
     format!("--set waive={}", quoted(Vec::from_iter(all).join(",")))
 }
 

@@ -130,7 +130,7 @@ pub(crate) fn ensure_no_superuser(settings: &Settings) -> Result<()> {
     if !matches!(settings.store, Location::Server(_)) || !catalogue::is_superuser_role(settings)? {
         return Ok(());
     }
-    let is_plain = settings.app.is_none() && settings.options.query.is_none();
+    let is_plain = settings.keys.app.is_none() && settings.options.query.is_none();
     ensure!(
         is_plain && open_store(settings).is_own_schema()?,
         "this database account is a superuser, so whoever owns the users' tables could take over the database server; put an account in the URL that may only read them"

@@ -5,8 +5,9 @@ use std::path::Path;
 
 use anyhow::Result;
 use pwhash_accounts::snapshot::Snapshot;
-use pwhash_accounts::{INDEX, IdRange, LEDGER, MappedIds};
-use pwhash_backend::Listing;
+use pwhash_accounts::{INDEX, LEDGER, MappedIds};
+use pwhash_backend::Backend;
+use pwhash_settings::values::IdRange;
 use pwhash_store::{Location, identity};
 
 use crate::settings_draft::SettingsDraft;
@@ -23,7 +24,7 @@ pub(crate) fn choose(draft: &mut SettingsDraft, users: &mut Snapshot) -> Result<
     let (settings, mapped) = (draft.settings()?, MappedIds::read());
     if let Location::Server(_) = settings.store {
         let is_shared = users.shared_ids(0, &[])?.is_some();
-        return Ok((!is_shared).then(|| for_several_hosts(users, IdRange::default_in(&mapped))));
+        return Ok((!is_shared).then(|| for_several_hosts(users, mapped.default_range())));
     }
     // An application's users get no account unless they are in an allowed group.
     let published = Vec::from_iter(

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
+use pwhash_accounts::Alteration;
 use pwhash_accounts::relevant::is_member;
 use pwhash_accounts::snapshot::Snapshot;
-use pwhash_accounts::{AccountsTable, Alteration};
 use pwhash_backend::Extent;
 use pwhash_check::access::{self, Reason, Refusal, Row, When};
 use pwhash_settings::Settings;
@@ -79,7 +79,7 @@ impl Preview {
         let admits_nobody = !rows.is_empty() && !rows.iter().any(Row::may_log_in);
         let (mut admitted, mut key_only, mut refused, mut groups) =
             (Vec::new(), Vec::new(), Vec::new(), BTreeMap::new());
-        let table = AccountsTable::of(settings)?;
+        let table = &settings.keys.accounts;
         let mut mapped = BTreeMap::<_, Vec<_>>::new();
         for row in rows {
             row.groups.iter().for_each(|group| *groups.entry(group.clone()).or_default() += 1);

@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 
-use pwhash_accounts::AccountsTable;
 use pwhash_backend::app::App;
 use pwhash_check::advice::counted;
 use pwhash_settings::{LocalUsers, Settings};
@@ -58,12 +57,12 @@ impl Report {
         Ok(Self {
             dry_run,
             store: draft.store.to_string(),
-            app: settings.app.clone(),
+            app: settings.keys.app.clone(),
             title: app.map(|app| app.title.clone()),
             table_prefix: draft.text("table_prefix").map(str::to_owned),
             realm: draft.text("realm").map(str::to_owned),
-            allowed_groups: settings.allowed_groups.clone(),
-            leaves_local_users: settings.local_users == LocalUsers::None,
+            allowed_groups: settings.keys.accounts.allowed_groups.clone(),
+            leaves_local_users: settings.keys.local_users == LocalUsers::None,
             warnings: warnings(draft, settings, app, &preview, grant.as_ref())?,
             notes: app.map(|app| app.notes.clone()).unwrap_or_default(),
             next_steps: next_steps(draft, settings, &preview),
@@ -97,8 +96,8 @@ fn warnings(
     preview: &Preview,
     grant: Option<&Grant>,
 ) -> anyhow::Result<Vec<String>> {
-    let (accounts, mut warnings) = (AccountsTable::of(settings)?, draft.warnings.clone());
-    if settings.local_users != LocalUsers::None && !draft.has_default_store() {
+    let (accounts, mut warnings) = (&settings.keys.accounts, draft.warnings.clone());
+    if settings.keys.local_users != LocalUsers::None && !draft.has_default_store() {
         warnings.push("`local_users` is not \"none\", so a user in the store who has the same name as a local account can log in as that account".into());
     }
     if let (None, Some(app)) = (&accounts.allowed_groups, app.filter(|app| app.open_registration)) {
@@ -156,7 +155,7 @@ fn next_steps(draft: &SettingsDraft, settings: &Settings, preview: &Preview) -> 
     }
     if preview.admitted.is_empty() && preview.refused.is_empty() && settings.options.query.is_none()
     {
-        let group = settings.allowed_groups.iter().flatten().next();
+        let group = settings.allowed_groups().into_iter().flatten().next();
         let option = group.map(|group| format!(" --groups {group}")).unwrap_or_default();
         steps.push(format!("To add a user, run `sudo pwhash user add NAME{option}`."));
     }

@@ -31,7 +31,7 @@ pub(crate) fn start(draft: &SettingsDraft, settings: &Settings) -> Extra {
     let by_hand = format!(
         "After each change to the store, run `sudo pwhash sync`. To sync automatically, run `sudo {command}`."
     );
-    if settings.serve.sync_seconds == 0 {
+    if settings.keys.serve.sync_seconds == 0 {
         return Extra::left(
             "After each change to the store, run `sudo pwhash sync`, because sync_seconds is 0."
                 .into(),

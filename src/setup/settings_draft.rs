@@ -1,24 +1,20 @@
 //! The new settings file: the current one, with as few changes as possible.
 
 use std::fs;
-use std::io::{ErrorKind, Write};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use pwhash_core::Password;
-use pwhash_settings::{DEFAULT_CONFIG, DEFAULT_STORE, Settings};
+use pwhash_settings::{
+    Argument, DEFAULT_CONFIG, DEFAULT_STORE, Fault, Given, Kind, Settings, store_keys,
+};
 use pwhash_store::Location;
 use pwhash_store::url::looks_like_url;
 use toml_edit::{DocumentMut, Item, Table, TableLike, Value};
 use zeroize::Zeroizing;
 
 use crate::url;
-
-/// The keys that describe one store, and would be wrong for the next.
-const STORE_KEYS: &str = "app convention format group_query list local_users member_query \
-    name_query password_file pepper_file pwdfile query realm rehash stock_passwords table_prefix unprefixed update waive hash.style";
-/// The keys whose paths may be relative to the settings file's directory.
-const PATH_KEYS: [&str; 3] = ["store", "password_file", "pepper_file"];
 
 pub(crate) struct SettingsDraft {
     pub(crate) path: PathBuf,
@@ -95,7 +91,7 @@ impl SettingsDraft {
         };
         let is_new = !store.is_same(&present);
         if is_new {
-            STORE_KEYS.split_whitespace().for_each(|key| self.remove(key));
+            store_keys().chain(["hash.style"]).for_each(|key| self.remove(key));
             self.leftover_hash = self.hash_keys();
             let is_in_use = !matches!(&present, Location::File(path) if !path.exists());
             self.replaces = is_in_use.then(|| present.clone());
@@ -136,26 +132,24 @@ impl SettingsDraft {
     }
 
     /// Saves one `--set` value, with the type that it would have as a module argument.
-    fn set_argument(&mut self, argument: &str) -> Result<()> {
-        let (key, text) = argument.split_once('=').unwrap_or((argument, "true"));
-        ensure!(!looks_like_url(key), "--set takes KEY=VALUE");
-        let value: Value = match (key, text) {
-            ("config" | "store" | "pwdfile", _) => {
-                bail!(
-                    "init does not accept --set {key}; use `pwhash init STORE` for the store, and --config FILE for another settings file"
-                )
-            }
-            ("accounts.allowed_groups", _) => {
-                bail!("init does not accept --set {key}; give the groups as --group GROUP")
-            }
-            ("password_file" | "pepper_file", path) => absolute(path)?.into(),
-            ("authtok_type" | "realm" | "table_prefix", _) => text.into(),
-            ("accounts.homes" | "serve.verifiers" | "stock_passwords" | "waive", _) => {
-                text.split(',').filter(|it| !it.is_empty()).collect()
-            }
-            (_, "true" | "yes" | "on") => true.into(),
-            (_, "false" | "no" | "off") => false.into(),
-            _ => text.parse::<i64>().map_or_else(|_| text.into(), Value::from),
+    fn set_argument(&mut self, word: &str) -> Result<()> {
+        ensure!(!looks_like_url(word.split('=').next().unwrap_or(word)), "--set takes KEY=VALUE");
+        let Argument { path, kind, value, .. } = Argument::parse(word);
+        let key = &*path.join(".");
+        ensure!(
+            !["config", "store", "pwdfile"].contains(&key),
+            "init does not accept --set {key}; use `pwhash init STORE` for the store, and --config FILE for another settings file"
+        );
+        ensure!(
+            key != "accounts.allowed_groups",
+            "init does not accept --set {key}; give the groups as --group GROUP"
+        );
+        let value: Value = match (value, kind) {
+            (Given::Text(path), Kind::Path) => absolute(path)?.into(),
+            (Given::Text(text), _) => text.into(),
+            (Given::Flag(flag), _) => flag.into(),
+            (Given::Number(number), _) => number.into(),
+            (Given::List(items), _) => items.into_iter().collect(),
         };
         self.leftover_hash.retain(|leftover| leftover != key);
         self.set(key, value)
@@ -205,7 +199,7 @@ impl SettingsDraft {
 
     /// The settings that a login would load from the draft.
     pub(crate) fn settings(&self) -> Result<Settings> {
-        self.load(self.document.clone())
+        self.load(&self.document)
     }
 
     /// Enough settings to open the store. Settings with an `app` do not load before its realm is known.
@@ -213,27 +207,19 @@ impl SettingsDraft {
         let mut trial = self.document.clone();
         trial.remove("app");
         trial.remove("hash");
-        self.load(trial)
+        self.load(&trial)
     }
 
-    fn load(&self, mut trial: DocumentMut) -> Result<Settings> {
-        for key in PATH_KEYS {
-            if let Some(Location::File(path)) = self.text(key).map(|text| self.locate(text)) {
-                trial[key] = toml_edit::value(&*path.to_string_lossy());
-            }
-        }
-        let mut file = tempfile::NamedTempFile::new().context("cannot create a temporary file")?;
-        file.write_all(trial.to_string().as_bytes()).context("cannot write a temporary file")?;
-        let name = file.path().display().to_string();
-        let mut settings = Settings::load(&[&format!("config={name}")]).map_err(|error| {
-            let cause = error.to_string();
-            let after_line = cause.strip_prefix(&name).and_then(|rest| rest.split_once(' '));
-            let cause = after_line.map_or(&*cause, |(_, cause)| cause);
-            match self.text("app").filter(|_| cause.starts_with("[hash]")) {
-                Some(app) => anyhow!(
-                    "the new settings are not valid together with the preset {app}: {cause}"
+    fn load(&self, document: &DocumentMut) -> Result<Settings> {
+        let text = Zeroizing::new(document.to_string());
+        let mut settings = Settings::from_text(&self.path, &text).map_err(|error| {
+            match (&error.fault, self.text("app")) {
+                (Fault::Denied, _) => error.into(),
+                (Fault::Hash, Some(app)) => anyhow!(
+                    "the new settings are not valid together with the preset {app}: {}",
+                    error.cause()
                 ),
-                None => anyhow!("the new settings are not valid: {cause}"),
+                _ => anyhow!("the new settings are not valid: {}", error.cause()),
             }
         })?;
         if let (Location::Server(bare), Some(password)) = (&self.store, &self.password) {
@@ -266,7 +252,10 @@ impl SettingsDraft {
 
     /// Here and below, a key may name its table first, as in `hash.style`.
     fn get(&self, key: &str) -> Option<&Item> {
-        steps(key).into_iter().try_fold(self.document.as_item(), |item, step| item.get(step))
+        Argument::parse(key)
+            .path
+            .into_iter()
+            .try_fold(self.document.as_item(), |item, step| item.get(step))
     }
 
     pub(crate) fn text(&self, key: &str) -> Option<&str> {
@@ -275,7 +264,7 @@ impl SettingsDraft {
 
     /// An unchanged value keeps its formatting, and any value keeps its comment.
     pub(crate) fn set(&mut self, key: &str, value: impl Into<Value>) -> Result<()> {
-        let (mut value, mut tables) = (value.into(), steps(key));
+        let (mut value, mut tables) = (value.into(), Argument::parse(key).path);
         let last = tables.pop().unwrap_or_default();
         let mut table: &mut dyn TableLike = self.document.as_table_mut();
         for step in tables {
@@ -299,7 +288,7 @@ impl SettingsDraft {
     }
 
     pub(crate) fn remove(&mut self, key: &str) {
-        let mut tables = steps(key);
+        let mut tables = Argument::parse(key).path;
         let last = tables.pop().unwrap_or_default();
         let root: &mut dyn TableLike = self.document.as_table_mut();
         let table = tables
@@ -346,20 +335,6 @@ fn read(path: &Path) -> Result<(Option<Zeroizing<String>>, DocumentMut)> {
         anyhow!("{place}:{line}: {}; fix the file or move it away", error.message())
     })?;
     Ok((Some(text), document))
-}
-
-/// The tables that lead to a key, and the key. The name of a user, group or scheme may have dots.
-fn steps(key: &str) -> Vec<&str> {
-    let named =
-        |rest| str::rsplit_once(rest, '.').map_or(vec![rest], |(name, key)| vec![name, key]);
-    let steps = if let Some(rest) = key.strip_prefix("accounts.users.") {
-        [vec!["accounts", "users"], named(rest)].concat()
-    } else if let Some(rest) = key.strip_prefix("schemes.") {
-        [vec!["schemes"], named(rest)].concat()
-    } else {
-        key.splitn(3, '.').collect()
-    };
-    steps.into_iter().map(|step| step.trim_matches('"')).collect()
 }
 
 fn is_same(a: &Value, b: &Value) -> bool {

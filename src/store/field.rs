@@ -64,6 +64,16 @@ impl Field {
         all.find(|field| field.name().eq_ignore_ascii_case(name))
     }
 
+    /// The fields in which two records differ.
+    pub fn differing(a: &Record, b: &Record) -> Vec<Field> {
+        let differs = |field: &Field| match field {
+            Field::Password => a.password != b.password,
+            Field::Totp => a.totp != b.totp,
+            _ => field.get(a) != field.get(b),
+        };
+        Field::ALL.into_iter().filter(differs).collect()
+    }
+
     /// Whether `record` has more than the default here.
     pub fn is_set(self, record: &Record) -> bool {
         !matches!(self.get(record), Value::Null | Value::Flag(false))

@@ -1,4 +1,4 @@
-//! Users' records behind one trait, [`Store`]. Start at `open.rs`.
+//! Users' records, and what a login asks of a [`Store`]. Start at `open.rs`.
 //!
 //! This crate only reads, and reads afresh at every call. It leaves to the [`worker`] every write,
 //! every database server, a site's own SQL, and SQLite files that another account could have written.
@@ -8,10 +8,9 @@
 mod change;
 mod channel;
 pub mod code;
-#[cfg(any(test, feature = "conformance"))]
-pub mod conformance;
 mod day;
 pub mod decoy;
+mod directory;
 mod error;
 mod escape;
 mod field;
@@ -47,6 +46,7 @@ mod yaml;
 pub use change::Change;
 pub use channel::Channel;
 pub use day::Day;
+pub use directory::make_public_directory;
 pub use encoding::Text;
 pub use error::{Error, ErrorKind};
 pub use escape::{escape, escape_cause, escape_field};

@@ -38,7 +38,7 @@ pub fn format_of(path: &Path, options: &Options) -> Result<Format> {
 /// A store as a login uses it. `pwhash-backend` adds what only the programs need.
 pub struct Opened {
     pub store: Location,
-    options: Options,
+    pub options: Options,
     caller: Caller,
     patience: Duration,
     /// Called as the next [`Store::apply`] gets through each change.
@@ -190,6 +190,9 @@ impl Store for Opened {
     }
 
     fn is_own_schema(&mut self) -> Result<bool> {
+        if let Some(reader) = self.in_place()? {
+            return reader.is_own_schema();
+        }
         let mut is_own = false;
         self.ask(Call::IsOwnSchema, &mut |reply| match reply {
             Reply::OwnSchema if !is_own => {
@@ -209,7 +212,7 @@ impl Store for Opened {
         self.patience = patience;
     }
 
-    fn let_go(&mut self) {
+    fn disconnect(&mut self) {
         self.kept = None;
     }
 }

@@ -6,7 +6,7 @@ use crate::encoding::Text;
 use crate::flat::search::search;
 use crate::path::StorePath;
 use crate::source::{Source, steadily};
-use crate::sqlite;
+use crate::sqlite::{self, Database};
 use crate::text::Page;
 use crate::{Error, ErrorKind, Format, Lookup, Options, wait};
 
@@ -60,6 +60,12 @@ impl<'a> Reader<'a> {
             return None;
         }
         self.with_page(|page| Ok(page.place_of(name))).ok()?
+    }
+
+    pub fn is_own_schema(&self) -> Result<bool, Error> {
+        let timeout = self.options.timeout;
+        let version = || Database::read(&self.path, timeout, timeout, Database::version);
+        Ok(self.format == Format::Sqlite && version()?.is_some())
     }
 
     /// Reads the whole file, and gives its text to `work`.

@@ -1,21 +1,17 @@
-//! What every store does.
+//! What a login needs of a store. `pwhash_backend::Backend` adds what only the programs need.
 
 use std::time::Duration;
 
 use crate::identity::{Named, Search};
-use crate::{Change, Entry, Error, ErrorKind, Field, Record, Secret};
+use crate::{Change, Entry, Error, Field, Record, Secret};
 
+/// No method has a default, so that the compiler makes each store give its own answer.
 pub trait Store {
     /// Looks for exactly this name.
     fn find(&mut self, name: &str) -> Result<Lookup, Error>;
 
     /// The rows that the setting for `search` gives for `key`. There are none without that setting.
     fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error>;
-
-    /// Visits every name once. A name with several records comes as one [`Damaged`](crate::Damaged).
-    fn scan(&mut self, _visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-        Err(Error::new(ErrorKind::Unsupported, "a login does not list the store"))
-    }
 
     /// Makes all the changes, in order, or none: locked, atomic and synced.
     /// An [`Change::Add`] creates a missing store.
@@ -25,20 +21,16 @@ pub trait Store {
     fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error>;
 
     /// Whether this is a database whose tables we made, so that no other program reads its hashes.
-    fn is_own_schema(&mut self) -> Result<bool, Error> {
-        Ok(false)
-    }
+    fn is_own_schema(&mut self) -> Result<bool, Error>;
 
     /// The file and line of this name's record, for a message. It costs a lookup of its own.
-    fn place(&mut self, _name: &str) -> Option<String> {
-        None
-    }
+    fn place(&mut self, name: &str) -> Option<String>;
 
     /// Makes [`Store::apply`] wait no longer than this for a file's lock.
-    fn set_patience(&mut self, _patience: Duration) {}
+    fn set_patience(&mut self, patience: Duration);
 
     /// Closes the connection to a database server, if one is open. The next call opens another.
-    fn let_go(&mut self) {}
+    fn disconnect(&mut self);
 }
 
 #[derive(Clone, Debug, Default)]

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use pwhash_store::code::Attempt;
+use pwhash_store::make_public_directory;
 use pwhash_store::{Error, wait};
 
 use crate::seed::Seed;
@@ -66,7 +67,7 @@ fn update<T>(seed: &Seed, change: impl FnOnce(&mut State) -> T) -> Result<T, Err
 }
 
 fn open_directory() -> io::Result<File> {
-    pwhash_backend::make_directory_for(CODES)?;
+    make_public_directory(pwhash_index::STATE_DIRECTORY)?;
     match DirBuilder::new().mode(0o700).create(CODES) {
         Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(error),
         _ => File::open(CODES),

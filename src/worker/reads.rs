@@ -2,7 +2,8 @@
 
 use std::time::Instant;
 
-use pwhash_backend::sqlite::HEARTBEAT;
+use pwhash_backend::file;
+use pwhash_backend::sqlite::{self, HEARTBEAT};
 use pwhash_store::reader::Reader;
 use pwhash_store::wanted::Wanted;
 use pwhash_store::worker::message::{Call, Reply};
@@ -17,13 +18,11 @@ pub(crate) fn read_database(
     wanted: &[Wanted],
 ) -> Result<(), Error> {
     match call {
-        Call::Find(name) => client.send_lookup(pwhash_backend::find(reader, &name)?),
-        Call::Search(search, key) => {
-            client.send_named(pwhash_backend::search(reader, search, &key)?)
-        }
-        Call::Scan => send_many(client, |visit| pwhash_backend::scan(reader, visit))?,
+        Call::Find(name) => client.send_lookup(file::find(reader, &name)?),
+        Call::Search(search, key) => client.send_named(file::search(reader, search, &key)?),
+        Call::Scan => send_many(client, |visit| file::scan(reader, visit))?,
         Call::Select => {
-            let select = |visit: Visit| pwhash_backend::select(reader, wanted, visit);
+            let select = |visit: Visit| sqlite::select(reader, wanted, visit);
             client.send_extent(send_many(client, select)?);
         }
         Call::UnsupportedFields(record) => {
@@ -34,10 +33,8 @@ pub(crate) fn read_database(
             )?;
             client.send(&Reply::Fields(fields));
         }
-        Call::Unread => client.send_unread(&pwhash_backend::unread(reader)?),
-        Call::IsOwnSchema if pwhash_backend::is_own_schema(reader)? => {
-            client.send(&Reply::OwnSchema)
-        }
+        Call::Unread => client.send_unread(&file::unread(reader)?),
+        Call::IsOwnSchema if reader.is_own_schema()? => client.send(&Reply::OwnSchema),
         Call::IsOwnSchema => {}
         // A file has neither a revision nor a table of ids.
         Call::Apply { .. } | Call::Revision | Call::SharedIds { .. } | Call::RenameId { .. } => {}

@@ -3,14 +3,14 @@
 use std::io;
 use std::sync::Arc;
 
-use pwhash_backend::Listing;
+use pwhash_backend::Backend;
 use pwhash_store::worker::message::{Call, Reply};
 use pwhash_store::{Error, Options};
 
 use crate::client::{Client, Order};
 use crate::rights::Rights;
 
-pub type Open = fn(&str, &Options) -> Result<Box<dyn Listing + Send>, Error>;
+pub type Open = fn(&str, &Options) -> Result<Box<dyn Backend + Send>, Error>;
 
 pub(crate) fn serve(client: Client, open: Open, url: &str, options: &Options) -> io::Result<()> {
     // Opening reads the password and keys and connects Unix sockets, but reads from no server.
@@ -26,7 +26,7 @@ pub(crate) fn serve(client: Client, open: Open, url: &str, options: &Options) ->
     }
 }
 
-fn carry_out(client: &Arc<Client>, store: &mut dyn Listing, order: Order) -> Result<(), Error> {
+fn carry_out(client: &Arc<Client>, store: &mut dyn Backend, order: Order) -> Result<(), Error> {
     match order.call {
         Call::Find(name) => client.send_lookup(store.find(&name)?),
         Call::Search(search, key) => client.send_named(store.search(search, &key)?),

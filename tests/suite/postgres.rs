@@ -12,7 +12,7 @@ use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use pwhash_backend::Listing;
+use pwhash_backend::Backend;
 use pwhash_store::{Change, Entry, Error, ErrorKind, Options, Record, Secret};
 use pwhash_tests::postgres::{Server, psql};
 
@@ -30,16 +30,16 @@ fn database(sql: &str) -> String {
     url
 }
 
-pub(crate) fn open(url: &str) -> Box<dyn Listing + Send> {
+pub(crate) fn open(url: &str) -> Box<dyn Backend + Send> {
     open_with(url, &Options::default())
 }
 
-pub(crate) fn open_with(url: &str, options: &Options) -> Box<dyn Listing + Send> {
+pub(crate) fn open_with(url: &str, options: &Options) -> Box<dyn Backend + Send> {
     pwhash_database::open(url, &Options { timeout: PATIENT, ..options.clone() }).unwrap()
 }
 
 /// With a `timeout` that is meant to run out.
-pub(crate) fn open_for(seconds: u64, url: &str, options: &Options) -> Box<dyn Listing + Send> {
+pub(crate) fn open_for(seconds: u64, url: &str, options: &Options) -> Box<dyn Backend + Send> {
     let timeout = Duration::from_secs(seconds);
     pwhash_database::open(url, &Options { timeout, ..options.clone() }).unwrap()
 }
@@ -66,11 +66,11 @@ pub(crate) fn with_hash(old: &Record, hash: &str) -> Change {
 }
 
 #[track_caller]
-pub(crate) fn record(store: &mut dyn Listing, name: &str) -> Record {
+pub(crate) fn record(store: &mut dyn Backend, name: &str) -> Record {
     store.find(name).unwrap().entry.unwrap().unwrap()
 }
 
-pub(crate) fn everyone(store: &mut dyn Listing) -> Vec<Entry> {
+pub(crate) fn everyone(store: &mut dyn Backend) -> Vec<Entry> {
     let mut entries = Vec::new();
     store.scan(&mut |entry| entries.push(entry)).unwrap();
     entries
@@ -86,7 +86,7 @@ pub(crate) fn refused<T>(result: Result<T, Error>, kind: ErrorKind, cause: &str)
 
 /// Each expression gives `text` to the database, and must hide no parameter and show none.
 pub(crate) fn assert_read_as_by_the_database(
-    open: &dyn Fn(&Options) -> Box<dyn Listing + Send>,
+    open: &dyn Fn(&Options) -> Box<dyn Backend + Send>,
     cases: &[(&str, &str)],
 ) {
     for (expression, text) in cases {

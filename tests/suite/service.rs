@@ -197,12 +197,12 @@ fn a_service_that_dies_stalls_or_babbles_gives_no_verdict() {
     };
     assert_eq!(play(success, true), SUCCESS);
     assert_eq!(play(b"", false), AUTHINFO_UNAVAIL);
-    // A service that hangs up right after its greeting is asked again: see the next test.
-    for cut in (0..success.len()).filter(|cut| *cut != 4) {
+    for cut in 0..success.len() {
         assert_eq!(play(&success[..cut], true), AUTHINFO_UNAVAIL);
     }
     for babble in [
         &b"PWH\x00\x00\x05\x00\x00\x02ok"[..],
+        b"PWH\x02\x00\x05\x00\x00\x02ok",
         b"PWH\x01\x00\x03\0\0\0",
         b"PWH\x01\x00\x05\x01\x00\x02ok",
         b"PWH\x01\x00\x06\x00\x00\x02ok!",
@@ -228,27 +228,34 @@ fn exchange(host: &Host, request: &[u8]) -> Vec<u8> {
     reply
 }
 
+/// The bytes of a sample's lines that start with `mark`.
+fn messages(sample: &str, mark: char) -> Vec<Vec<u8>> {
+    let byte = |hex| u8::from_str_radix(hex, 16).unwrap();
+    let lines = sample.lines().filter_map(|line| line.strip_prefix(mark));
+    lines.map(|line| line.split_whitespace().map(byte).collect()).collect()
+}
+
+#[test]
+fn a_request_that_does_not_say_where_it_comes_from_gets_no_verdict() {
+    let host = host_with("min_length = 5");
+    let _service = host.serve();
+    let requests = messages(include_str!("../samples/protocol-v1.txt"), '>');
+    assert_eq!(requests.len(), 6);
+    for request in requests {
+        assert_eq!(exchange(&host, &request), b"PWH\x01");
+    }
+    host.auth("", "ann", PASSWORD).expect(SUCCESS, "");
+}
+
 #[test]
 fn version_1_of_the_protocol_is_answered_as_its_sample_has_it() {
     let host = host_with("min_length = 6");
     let _service = host.serve();
-    let unhex = |text: &str| {
-        text.split_whitespace()
-            .map(|byte| u8::from_str_radix(byte, 16).unwrap())
-            .collect::<Vec<_>>()
-    };
     let sample = concat!(
         include_str!("../samples/protocol-v1-context.txt"),
-        include_str!("../samples/protocol-v1.txt")
+        include_str!("../samples/protocol-v1-kinds.txt")
     );
-    let lines = |mark| {
-        sample
-            .lines()
-            .filter_map(move |line| line.strip_prefix(mark))
-            .map(unhex)
-            .collect::<Vec<_>>()
-    };
-    let (requests, replies) = (lines('>'), lines('<'));
+    let (requests, replies) = (messages(sample, '>'), messages(sample, '<'));
     assert_eq!((requests.len(), replies.len()), (8, 8));
     for (request, reply) in requests.iter().zip(&replies) {
         let got = exchange(&host, request);
@@ -266,8 +273,8 @@ fn noise_gets_the_greeting_and_no_more() {
         &b"\xff\xff"[..],
         b"\x00\x00",
         b"\x00\x03\x02\x02\x00",
-        b"\x00\x10\x01\x09\x00\0\0\0\0\0\0\0\0\0\x03ann",
-        b"\x00\x11\x01\x02\x00\0\0\0\0\0\0\0\0\0\x03ann!",
+        b"\x00\x16\x01\x89\x00\0\0\0\0\0\0\0\0\0\x03ann\0\0\0\0\0\0",
+        b"\x00\x17\x01\x82\x00\0\0\0\0\0\0\0\0\0\x03ann\0\0\0\0\0\0!",
         b"\x00\x20half",
     ] {
         assert_eq!(exchange(&host, noise), b"PWH\x01");

@@ -10,7 +10,7 @@ use super::places::Places;
 use super::route::Tracer;
 use crate::published::Published;
 use crate::sessions::is_shared_uid;
-use crate::table::AccountsTable;
+use pwhash_settings::AccountsTable;
 
 pub(crate) enum Unmovable {
     /// It is not this user's alone, and so it stays.

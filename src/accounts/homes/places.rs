@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::route::Tracer;
-use crate::table::AccountsTable;
+use pwhash_settings::AccountsTable;
 
 const DEFAULT_BASE: &str = "/home";
 const DEFAULT_HOMES: [&str; 2] = ["/home", "/srv"];

@@ -5,7 +5,7 @@ use pwhash_backend::IdKind;
 use pwhash_index::stable_hash;
 use pwhash_store::identity;
 
-use super::range::IdRange;
+use pwhash_settings::values::IdRange;
 
 /// How many candidate ids are derived from one name or identity.
 pub(crate) const ATTEMPTS: u32 = 4096;

@@ -10,10 +10,10 @@ use pwhash_login::people::pins::{Pin, Pins};
 use pwhash_settings::Settings;
 
 use super::ledger::Ledger;
-use super::range::IdRange;
 use crate::error::Error;
 use crate::people::{Binding, Bindings};
 use crate::write::file::{self, BadLine};
+use pwhash_settings::values::IdRange;
 
 /// The ledger, which records every id ever allocated, and whom each name belongs to.
 pub const LEDGER: &str = "/var/lib/pwhash/ids";

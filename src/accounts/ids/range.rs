@@ -1,88 +1,25 @@
 //! Where new ids come from, and which ids this machine can use at all.
 
+use std::fs;
 use std::ops::RangeInclusive;
-use std::{fmt, fs};
 
-use pwhash_login::local::{ALLOCATED, NOBODY};
-use serde::Deserialize;
+use pwhash_login::local::NOBODY;
+use pwhash_settings::values::IdRange;
 
-/// Lower ids are system ids, whatever login.defs says.
-const LOWEST: u32 = 1000;
 /// From here up, a container's 65,536 ids are reserved for systemd and `nobody`.
 const SYSTEMDS: u32 = 60_001;
 
-/// The setting `[accounts] ids`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(try_from = "String")]
-pub struct IdRange {
-    pub(crate) first: u32,
-    pub(crate) last: u32,
-}
-
-impl IdRange {
-    /// It is so large that separate machines nearly always agree.
-    pub const WIDE: Self = Self { first: *ALLOCATED.start(), last: *ALLOCATED.end() };
-    /// It fits a container, and keeps /var/log/lastlog small.
-    pub const SMALL: Self = Self { first: 40_000, last: 49_999 };
-
-    /// The range for settings that name none.
-    pub fn default_in(mapped: &MappedIds) -> Self {
-        let usable = mapped.0.iter().map(|ids| Self {
-            first: LOWEST.max(*ids.start()),
-            last: (SYSTEMDS - 1).min(*ids.end()),
-        });
-        // useradd counts up from the bottom, so we take the upper half.
-        let halves = usable
-            .filter(|ids| ids.first <= ids.last)
-            .map(|ids| Self { first: ids.first.midpoint(ids.last), ..ids });
-        let fitting = [Self::WIDE, Self::SMALL].into_iter().find(|ids| mapped.covers(*ids));
-        fitting.or_else(|| halves.max_by_key(|ids| ids.size())).unwrap_or(Self::WIDE)
-    }
-
-    pub(crate) fn contains(self, id: u32) -> bool {
-        (self.first..=self.last).contains(&id)
-    }
-
-    /// How many of its ids, from the first on, can mirror an application's integer ids.
-    pub(super) fn mirrored(self) -> u32 {
-        self.size() / 4 * 3
-    }
-
-    /// The uid that mirrors this id of an application. `007` and `+7` are other ids than `7`.
-    pub fn mirror(self, id: &str) -> Option<u32> {
-        let number = id.parse().ok().filter(|number: &u32| number.to_string() == id)?;
-        (number < self.mirrored()).then(|| self.first + number)
-    }
-
-    pub fn size(self) -> u32 {
-        self.last - self.first + 1
-    }
+/// The `setting`, or else the range that the ledger was `last` filled from, if this machine maps it.
+pub(crate) fn range_to_use(setting: Option<IdRange>, last: Option<IdRange>) -> IdRange {
+    setting.unwrap_or_else(|| {
+        let mapped = MappedIds::read();
+        last.filter(|last| mapped.covers(*last)).unwrap_or_else(|| mapped.default_range())
+    })
 }
 
 /// Whether `id` could have been allocated, under any setting.
 pub(crate) fn is_allocatable(id: u32) -> bool {
-    id >= LOWEST && !NOBODY.contains(&id)
-}
-
-impl TryFrom<String> for IdRange {
-    type Error = &'static str;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        let ends = text.split_once('-').and_then(|(a, b)| a.parse().ok().zip(b.parse().ok()));
-        match ends {
-            // Some programs take an id with the top bit set for a negative number.
-            Some((first, last)) if LOWEST <= first && first <= last && last <= i32::MAX as u32 => {
-                Ok(Self { first, last })
-            }
-            _ => Err("expected a range such as \"40000-49999\", between 1000 and 2147483647"),
-        }
-    }
-}
-
-impl fmt::Display for IdRange {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}-{}", self.first, self.last)
-    }
+    id >= IdRange::LOWEST && !NOBODY.contains(&id)
 }
 
 /// The ids that this user namespace maps both as uids and as gids. No process can use any other.
@@ -106,6 +43,20 @@ impl MappedIds {
 
     pub fn contains(&self, id: u32) -> bool {
         self.0.iter().any(|ids| ids.contains(&id))
+    }
+
+    /// The range for settings that name none.
+    pub fn default_range(&self) -> IdRange {
+        let usable = self.0.iter().map(|ids| IdRange {
+            first: IdRange::LOWEST.max(*ids.start()),
+            last: (SYSTEMDS - 1).min(*ids.end()),
+        });
+        // useradd counts up from the bottom, so we take the upper half.
+        let halves = usable
+            .filter(|ids| ids.first <= ids.last)
+            .map(|ids| IdRange { first: ids.first.midpoint(ids.last), ..ids });
+        let fitting = [IdRange::WIDE, IdRange::SMALL].into_iter().find(|ids| self.covers(*ids));
+        fitting.or_else(|| halves.max_by_key(|ids| ids.size())).unwrap_or(IdRange::WIDE)
     }
 
     pub fn covers(&self, range: IdRange) -> bool {
@@ -140,7 +91,7 @@ mod tests {
             ("0 1000000 1000000000", "0 1000000 1000000000", "40000-49999"),
             ("0 100000 10001", "0 100000 65536", "5500-10000"),
         ] {
-            assert_eq!(IdRange::default_in(&MappedIds::of(uids, gids)).to_string(), range);
+            assert_eq!(MappedIds::of(uids, gids).default_range().to_string(), range);
         }
     }
 

@@ -10,7 +10,8 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use pwhash_backend::IdKind;
 use pwhash_index::format::Part;
 use pwhash_index::stable_hash;
-use pwhash_login::local::{ALLOCATED, SOURCES};
+use pwhash_login::local::SOURCES;
+use pwhash_settings::values::IdRange;
 
 use super::cache::Cache;
 use super::library::Query;
@@ -102,7 +103,7 @@ impl OtherSources {
             let source = &mut self.sources[number];
             // A source that copies all accounts, such as a cache, also returns ours.
             let is_ours = |name: &str, id| {
-                ALLOCATED.contains(&id)
+                IdRange::WIDE.contains(id)
                     && (published.id_of(kind, name) == Some(id)
                         || published.holdings(name).is_some_and(|user| user.gid == id))
             };
@@ -142,7 +143,7 @@ impl OtherSources {
         let is_cheap = self.questions < CHEAP_QUESTIONS;
         let could_have_it = match query {
             _ if !source.is_small() => true,
-            Query::Id(id) => id <= 0xffff || is_cheap && !ALLOCATED.contains(&id),
+            Query::Id(id) => id <= 0xffff || is_cheap && !IdRange::WIDE.contains(id),
             Query::Name(_) => is_cheap,
         };
         let is_sampled = || {

@@ -1,16 +1,15 @@
 //! The lock that allows one writer at a time.
 
-use std::fs::{self, DirBuilder, File, Permissions};
-use std::io::ErrorKind;
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
+use std::fs::{File, Permissions};
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::time::Duration;
 
+use pwhash_index::STATE_DIRECTORY;
+use pwhash_store::make_public_directory;
 use pwhash_store::wait;
 
 use crate::error::Error;
 
-/// Holds the index, the ledger and the other files that the manual lists.
-pub const STATE_DIRECTORY: &str = "/var/lib/pwhash";
 const LOCK: &str = "/var/lib/pwhash/ids.lock";
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 
@@ -20,12 +19,8 @@ pub(crate) struct Lock(File);
 
 impl Lock {
     pub(crate) fn take() -> Result<Self, Error> {
-        match DirBuilder::new().mode(0o700).create(STATE_DIRECTORY) {
-            Ok(()) => fs::set_permissions(STATE_DIRECTORY, Permissions::from_mode(0o755)),
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(()),
-            Err(error) => Err(error),
-        }
-        .map_err(|error| Error::io(STATE_DIRECTORY, error))?;
+        make_public_directory(STATE_DIRECTORY)
+            .map_err(|error| Error::io(STATE_DIRECTORY, error))?;
         let mut options = File::options();
         options
             .write(true)

@@ -47,11 +47,11 @@ pub fn fault(change: &Change) -> Option<String> {
     let (record, fields) = match change {
         Change::Add(record) => (record, Field::ALL.to_vec()),
         Change::Replace { old, new }
-            if new_name(change).is_some() && crate::differing(old, new).len() > 1 =>
+            if new_name(change).is_some() && Field::differing(old, new).len() > 1 =>
         {
             return Some("a rename cannot be combined with other changes".into());
         }
-        Change::Replace { old, new } => (new, crate::differing(old, new)),
+        Change::Replace { old, new } => (new, Field::differing(old, new)),
         Change::Remove(_) => return None,
     };
     fields

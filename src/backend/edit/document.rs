@@ -107,7 +107,7 @@ impl Editor<'_, '_> {
     }
 
     fn change(&mut self, item: &Item, body: &Body, old: &Record, new: &Record) {
-        let mut fields = crate::differing(old, new);
+        let mut fields = Field::differing(old, new);
         if let (Some(name), [Field::Username]) = (item.name, &fields[..]) {
             self.splicer.cut(key_of(self.splicer.old, item.span.start, name));
             push_word(self.splicer, &new.username, self.format);

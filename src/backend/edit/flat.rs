@@ -20,7 +20,7 @@ pub(crate) fn edit(splicer: &mut Splicer, plan: &Plan) -> Result<(), Flaw> {
             continue;
         };
         let (hash_start, tail_start) = (start + hash.start, start + hash.end);
-        let changed = crate::differing(&old, new);
+        let changed = Field::differing(&old, new);
         if changed.contains(&Field::Username) {
             let name_start = start + line.text.find(line.name).unwrap_or_default();
             splicer.cut(name_start..name_start + line.name.len());

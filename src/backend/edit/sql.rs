@@ -47,7 +47,7 @@ pub fn fields_to_write(
     let has_query = options.query.is_some();
     let refuse = |cause: &str| Err(refusal(change, ErrorKind::Unsupported, place, cause));
     let mut fields = match change {
-        Change::Replace { old, new } => crate::differing(old, new),
+        Change::Replace { old, new } => Field::differing(old, new),
         _ if has_query => return refuse(ONLY_PASSWORDS),
         Change::Add(new) => {
             // Unset fields get the table's defaults, but a flag is always written explicitly.

@@ -11,8 +11,10 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 
-use crate::Listing;
-use pwhash_store::{Change, Entry, Error, Options, Record, conformance, sql};
+use crate::Backend;
+use pwhash_store::{Change, Entry, Error, Options, Record, sql};
+
+use crate::conformance;
 
 /// A store's file, alone in a directory.
 struct Scratch {
@@ -36,7 +38,7 @@ impl Scratch {
         scratch
     }
 
-    fn store(&self) -> Box<dyn Listing> {
+    fn store(&self) -> Box<dyn Backend> {
         Box::new(crate::edit::InProcess::new(&self.path, &self.options))
     }
 

@@ -6,7 +6,7 @@ use pwhash_settings::Settings;
 use pwhash_store::{Change, Error, ErrorKind, Field, Record, Secret};
 
 use super::program::{AGEING, Owner};
-use crate::Listing;
+use crate::Backend;
 
 /// The advice that ends every refusal: how to turn these checks off.
 pub const NOT_SHARED: &str = "if no other program reads this store, add `--set hash.style=pwhash`";
@@ -42,7 +42,7 @@ impl Owner {
 /// Refuses changes after which the owner that the settings name could not use the store.
 pub fn guard(
     settings: &Settings,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     changes: &[Change],
 ) -> Result<(), Error> {
     let Some(owner) = Owner::named(settings) else { return Ok(()) };

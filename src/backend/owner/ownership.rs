@@ -8,7 +8,7 @@ use super::guard::NOT_SHARED;
 use super::program::Owner;
 use super::signs;
 use crate::app::App;
-use crate::{Listing, catalogue, format_of};
+use crate::{Backend, catalogue, format_of};
 
 /// The advice for a store of ours that looks like an application's.
 pub const OURS: &str =
@@ -29,11 +29,11 @@ pub enum Ownership {
 }
 
 impl Ownership {
-    pub fn of(settings: &Settings, store: &mut dyn Listing) -> Result<Self, Error> {
+    pub fn of(settings: &Settings, store: &mut dyn Backend) -> Result<Self, Error> {
         if settings.style == Some(Style::Pwhash) {
             return Ok(Self::Ours);
         }
-        if settings.app.is_some() || settings.style.is_some() {
+        if settings.keys.app.is_some() || settings.style.is_some() {
             return Ok(Self::AsSet);
         }
         match Self::by_signs(settings, store) {
@@ -42,7 +42,7 @@ impl Ownership {
         }
     }
 
-    fn by_signs(settings: &Settings, store: &mut dyn Listing) -> Result<Self, Error> {
+    fn by_signs(settings: &Settings, store: &mut dyn Backend) -> Result<Self, Error> {
         let format = format_of(settings)?;
         let path = settings.store.to_string();
         let is_placed_for_us = format != Format::Sqlite
@@ -70,7 +70,7 @@ impl Ownership {
         if let Self::Recognised(app) = self
             && let Some(style) = app.style()
         {
-            (settings.style, settings.names_a_format) = (Some(style), true);
+            settings.style = Some(style);
         }
     }
 
@@ -101,7 +101,7 @@ impl Ownership {
     }
 }
 
-fn of_database(settings: &Settings, store: &mut dyn Listing) -> Result<Vec<App>, Error> {
+fn of_database(settings: &Settings, store: &mut dyn Backend) -> Result<Vec<App>, Error> {
     let tables = catalogue::tables(settings)?;
     let found = signs::of_tables(&tables)?;
     let is_plain = settings.options.query.is_none()

@@ -30,7 +30,7 @@ impl Owner {
     /// The owner that `app` or the style names. A style may be chosen just for its hash format, so it
     /// implies its program only if that program can read this kind of store.
     pub fn named(settings: &Settings) -> Option<Self> {
-        let app = settings.app.as_ref().map(|_| Self::Other);
+        let app = settings.keys.app.as_ref().map(|_| Self::Other);
         let Some(style) = settings.style else { return app };
         // A file that cannot be read fails later, with its own cause.
         Some(match (style, format_of(settings).ok()) {

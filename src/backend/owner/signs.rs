@@ -2,7 +2,7 @@
 
 use pwhash_store::{Error, ErrorKind, Format};
 
-use crate::Listing;
+use crate::Backend;
 use crate::app::{App, PREFIX};
 
 fn those(fits: impl Fn(&App) -> bool) -> Result<Vec<App>, Error> {
@@ -10,7 +10,7 @@ fn those(fits: impl Fn(&App) -> bool) -> Result<Vec<App>, Error> {
 }
 
 /// The applications that may own a text file, by its path or by its hashes.
-pub fn of_file(path: &str, format: Format, store: &mut dyn Listing) -> Result<Vec<App>, Error> {
+pub fn of_file(path: &str, format: Format, store: &mut dyn Backend) -> Result<Vec<App>, Error> {
     let apps = those(|app| app.recognise.format == Some(format))?;
     with_hashes(apps.into_iter().map(|app| (app.is_in(path), app)).collect(), store)
 }
@@ -20,13 +20,13 @@ pub(super) fn of_tables(tables: &[String]) -> Result<Vec<App>, Error> {
 }
 
 /// The applications that may keep their users in a plain table `users`, by its hashes.
-pub(super) fn of_plain_table(store: &mut dyn Listing) -> Result<Vec<App>, Error> {
+pub(super) fn of_plain_table(store: &mut dyn Backend) -> Result<Vec<App>, Error> {
     let may_be = |app: &App| !app.has_tables() && !app.has_only_a_text_file();
     with_hashes(those(may_be)?.into_iter().map(|app| (false, app)).collect(), store)
 }
 
 /// The applications that fit already, and those whose hashes the store has.
-fn with_hashes(mut apps: Vec<(bool, App)>, store: &mut dyn Listing) -> Result<Vec<App>, Error> {
+fn with_hashes(mut apps: Vec<(bool, App)>, store: &mut dyn Backend) -> Result<Vec<App>, Error> {
     let scanned = store.scan(&mut |entry| {
         let Ok(record) = entry else { return };
         let hash = record.password.expose().trim_start_matches('!');

@@ -8,7 +8,7 @@ use pwhash_store::{Change, Field, Record};
 use super::fate::Fate;
 use super::guard::records;
 use super::program::Owner;
-use crate::Listing;
+use crate::Backend;
 
 pub const UNWATCHED: &str = "Authelia sees a change only after a restart, or with `watch: true`; until then it uses the old records, and writes them back the next time someone changes a password there";
 
@@ -52,7 +52,7 @@ impl Reader {
 /// What to tell whoever has just made `changes`. Each warning comes once.
 pub fn warnings_after(
     settings: &Settings,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     changes: &[Change],
 ) -> BTreeSet<String> {
     let mut reader = Reader::of(settings);

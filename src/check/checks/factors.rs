@@ -23,8 +23,8 @@ pub(crate) fn check_key_command(
     findings: &mut Findings,
 ) {
     let needs_factor =
-        has_second_factor(settings, record) && settings.second_factor == SecondFactor::Require;
-    if settings.feeds_index
+        has_second_factor(settings, record) && settings.keys.second_factor == SecondFactor::Require;
+    if settings.is_machines_store()
         && (needs_factor || settings.parse(record).is_err())
         && has_usable_key(record)
         && asks_us_for_keys() == Some(false)
@@ -51,7 +51,7 @@ pub(crate) fn check(settings: &Settings, record: &Record, level: Level, findings
             );
         }
     }
-    if !Field::Totp.is_set(record) || settings.second_factor == SecondFactor::Ignore {
+    if !Field::Totp.is_set(record) || settings.keys.second_factor == SecondFactor::Ignore {
         return;
     }
     match Seed::parse(&record.totp).map(|seed| pwhash_totp::wait_left(&seed)) {

@@ -26,7 +26,7 @@ pub(crate) fn check(
     findings: &mut Findings,
 ) {
     let settings = &usage.settings;
-    let Some(allowed) = &settings.allowed_groups else { return };
+    let Some(allowed) = &settings.allowed_groups() else { return };
     let unknown: Vec<_> = allowed.iter().filter(|it| !groups.contains(*it)).collect();
     let (level, effect) = if unknown.len() == allowed.len() {
         (Level::Problem, ", so nobody can log in")
@@ -34,10 +34,11 @@ pub(crate) fn check(
         (Level::Warning, "")
     };
     let line = usage.line.filter(|line| line.arguments.iter().any(|it| it.starts_with(ARGUMENT)));
-    let file = line.map_or(settings.file.display().to_string(), |line| line.place.file.clone());
+    let file =
+        line.map_or(settings.source.file.display().to_string(), |line| line.place.file.clone());
 
-    if let Some(shared) = usage.line.filter(|_| line.is_none() && !settings.feeds_index)
-        && settings.file == Path::new(DEFAULT_CONFIG)
+    if let Some(shared) = usage.line.filter(|_| line.is_none() && !settings.is_machines_store())
+        && settings.source.file == Path::new(DEFAULT_CONFIG)
     {
         let message = format!(
             "{}: this line has its own store, {}, but takes allowed_groups ({}) from {DEFAULT_CONFIG}{effect}",

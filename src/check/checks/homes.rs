@@ -2,7 +2,6 @@
 
 use std::os::unix::fs::MetadataExt;
 
-use pwhash_index::Cursor;
 use pwhash_index::{Index, User};
 
 use crate::advice::{counted, quoted};
@@ -17,10 +16,8 @@ const MOST_NAMED: usize = 200;
 
 pub(crate) fn check(machine: &Machine, index: &Index, findings: &mut Findings) {
     check_stacks(machine, findings);
-    let next = |cursor| index.next_user(cursor).ok().flatten();
-    let users = std::iter::successors(next(Cursor::default()), |(_, cursor)| next(*cursor));
     let is_selected = |user: &User| machine.name.is_none_or(|name| name == user.name);
-    let open = users.map(|(user, _)| user).filter(|user| is_selected(user) && is_open(user));
+    let open = index.users().filter(|user| is_selected(user) && is_open(user));
     let open = Vec::from_iter(open.map(|user| quoted(user.home)));
     if open.is_empty() {
         return;

@@ -3,7 +3,6 @@
 use std::fs;
 
 use pwhash_accounts::MappedIds;
-use pwhash_index::Cursor;
 use pwhash_index::Index;
 
 use crate::advice::counted;
@@ -16,19 +15,16 @@ const HUGE: u64 = 1 << 30;
 
 pub(crate) fn check(index: &Index, findings: &mut Findings) {
     let (mapped, mut unmapped, mut highest) = (MappedIds::read(), Vec::new(), 0);
-    let mut cursor = Cursor::default();
-    while let Ok(Some((user, next))) = index.next_user(cursor) {
+    for user in index.users() {
         let id = [user.uid, user.gid].into_iter().find(|id| !mapped.contains(*id));
         unmapped.extend(id.map(|id| format!("user {} has the id {id}", user.name)));
-        (cursor, highest) = (next, highest.max(user.uid));
+        highest = highest.max(user.uid);
     }
-    cursor = Cursor::default();
-    while let Ok(Some((group, next))) = index.next_group(cursor, usize::MAX) {
+    for group in index.groups() {
         let is_named =
             group.members.is_empty() && !unmapped.is_empty() || mapped.contains(group.gid);
         unmapped
             .extend((!is_named).then(|| format!("group {} has the id {}", group.name, group.gid)));
-        cursor = next;
     }
     if let [first, more @ ..] = &unmapped[..] {
         let more = match more.len() {

@@ -3,7 +3,6 @@
 use nix::unistd::User;
 use pwhash_accounts::{INDEX, Options, Warning};
 use pwhash_backend::open_store;
-use pwhash_index::Cursor;
 use pwhash_index::Index;
 use pwhash_settings::Settings;
 
@@ -83,9 +82,8 @@ pub(crate) fn check(
 
     let is_asked = nss::check(findings);
     if is_asked {
-        let first = index.and_then(|index| index.next_user(Cursor::default()).ok()?);
-        if let Some((user, _)) =
-            first.filter(|(user, _)| !matches!(User::from_name(&user.name), Ok(Some(_))))
+        let first = index.and_then(|index| index.users().next());
+        if let Some(user) = first.filter(|user| !matches!(User::from_name(&user.name), Ok(Some(_))))
         {
             findings.problem(
                 "nss",
@@ -101,9 +99,9 @@ pub(crate) fn check(
 fn try_sync(settings: &Settings, usages: &[Usage]) -> anyhow::Result<pwhash_accounts::Report> {
     let is_alike = |it: &&Usage| {
         let other = &it.settings;
-        other.feeds_index
-            && (&other.allowed_groups, &other.options)
-                == (&settings.allowed_groups, &settings.options)
+        other.is_machines_store()
+            && (other.allowed_groups(), &other.options)
+                == (settings.allowed_groups(), &settings.options)
     };
     let members = usages.iter().filter(is_alike).find_map(|it| it.census.as_ref()?.members.clone());
     let options = Options { dry_run: true, members, ..Options::default() };

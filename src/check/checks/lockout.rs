@@ -64,7 +64,10 @@ fn check_sharing(machine: &Machine, service: &str, faillock: &Faillock, findings
     let calls = |service: &str, module: &str| services.calls(service, Stage::Auth, module);
     let ours = calls(service, "pwhash");
     let stores: Vec<_> = ours.iter().filter_map(|line| line.settings().ok()).collect();
-    if stores.is_empty() || stores.iter().any(|it| it.feeds_index) || machine.is_login(service) {
+    if stores.is_empty()
+        || stores.iter().any(|it| it.is_machines_store())
+        || machine.is_login(service)
+    {
         return;
     }
     let directory = faillock.real_directory();

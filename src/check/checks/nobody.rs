@@ -6,7 +6,7 @@ use anyhow::Result;
 use nix::unistd::User;
 use pwhash_accounts::snapshot::{self, Snapshot};
 use pwhash_backend::open_store;
-use pwhash_settings::Settings;
+use pwhash_settings::{AccountsTable, Settings};
 
 use crate::access::{self, Row};
 use crate::advice::{USE_SUDO, command};
@@ -59,11 +59,14 @@ fn all_refused(
             && !lacks_shell(machine, row)
             && (!needs_account || row.login_name().is_some_and(is_known))
     };
-    // A stack's settings are loaded as the module loads them, without `[accounts]`.
+    // A stack's settings are loaded as the module loads them, with only the `allowed_groups` of `[accounts]`.
     let mut settings = usage.settings.clone();
-    settings.accounts = given.and_then(|given| given.accounts.clone());
+    if let Some(given) = given {
+        let allowed_groups = settings.keys.accounts.allowed_groups;
+        settings.keys.accounts = AccountsTable { allowed_groups, ..given.keys.accounts.clone() };
+    }
     let members = usage.census.as_ref().and_then(|census| census.members.as_deref());
-    let wanted = snapshot::wanted(&settings, settings.feeds_index, members)?;
+    let wanted = snapshot::wanted(&settings, settings.is_machines_store(), members)?;
     let mut users = Snapshot::of(open_store(&settings), wanted.as_deref())?;
     access::unless_any(&settings, &mut users, &gets_in)
 }

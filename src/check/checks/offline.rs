@@ -1,6 +1,6 @@
 //! The offline copy: would logins work while the database server is down, and is it down now?
 
-use pwhash_backend::open_store;
+use pwhash_service::Pool;
 use pwhash_service::offline::{age_of_copy, in_words, is_outage, is_wanted};
 use pwhash_settings::Settings;
 use pwhash_store::{Error, ErrorKind};
@@ -15,7 +15,7 @@ pub(crate) fn check(settings: &Settings, failure: Option<&Error>, findings: &mut
     }
     // A listing that is too slow is no outage.
     let is_outage = failure.is_some_and(|error| error.kind() == ErrorKind::Unreachable)
-        && is_outage(settings, open_store(settings).as_mut());
+        && is_outage(settings, &Pool::default());
     match (age_of_copy(settings).map(in_words), is_outage) {
         (Ok(age), false) => findings.ok("offline", format!("the offline copy is {age}")),
         (Ok(age), true) => findings.warning(
@@ -23,7 +23,7 @@ pub(crate) fn check(settings: &Settings, failure: Option<&Error>, findings: &mut
             format!("logins now come from the offline copy, which is {age}"),
             format!(
                 "bring a database server back before the copy is {} hours old",
-                settings.serve.offline_hours
+                settings.keys.serve.offline_hours
             ),
         ),
         (Err(cause), _) => findings.warning(

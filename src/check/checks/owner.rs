@@ -92,7 +92,7 @@ impl Review {
     /// show how it was disabled, so this reads the file.
     fn find_users_disabled_by_expiry(&mut self, findings: &mut Findings) {
         let Location::File(path) = &self.settings.store else { return };
-        let text = match pwhash_backend::read_text(path) {
+        let text = match pwhash_backend::file::read_text(path) {
             Ok(text) => text,
             Err(error) => return findings.unknown("owner", error, USE_SUDO),
         };

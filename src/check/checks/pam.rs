@@ -1,5 +1,7 @@
 //! The lines of each PAM service: can libpam read them, and can our module use them?
 
+use std::fmt::Display;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -68,20 +70,22 @@ fn check_line(
             line.arguments.iter().any(|word| word.split('=').next() == Some("use_first_pass"));
         let fix = match line.settings() {
             Ok(settings) if !is_on_the_line => {
-                format!("remove use_first_pass from {}", settings.file.display())
+                format!("remove use_first_pass from {}", settings.source.file.display())
             }
             _ => edit::remove_argument(place, "use_first_pass"),
         };
         let message = format!("{place}: {NO_FIRST_PASS}, so the store's users are refused");
         findings.problem("pam", message, fix);
     }
-    let mut report = |level, message: &str| {
-        let fix = fix_for_setting(message, "pam_pwhash(8)");
+    let mut report = |level, message: &dyn Display, error| {
+        let fix = fix_for_setting(error, "pam_pwhash(8)");
         findings.add(level, "pam", format!("{place}: {message}"), fix);
     };
     match line.settings() {
-        Ok(settings) => settings.warnings.iter().for_each(|it| report(Level::Warning, it)),
-        Err(error) if are_settings_valid => report(Level::Problem, error),
+        Ok(settings) => {
+            settings.source.warnings.iter().for_each(|it| report(Level::Warning, it, None))
+        }
+        Err(error) if are_settings_valid => report(Level::Problem, error, Some(error)),
         // An error in the settings file would be repeated for every line.
         Err(_) => {}
     }

@@ -90,7 +90,7 @@ pub(crate) fn check_record(
     // A user with a key in the store still has a way to log in, or `factors` says what it lacks.
     let level = if record.ssh_keys.is_empty() { level } else { Level::Warning };
     super::factors::check(settings, record, level, findings);
-    if has_second_factor(settings, record) && settings.second_factor == SecondFactor::Require {
+    if has_second_factor(settings, record) && settings.keys.second_factor == SecondFactor::Require {
         findings.add(
             level,
             "user",

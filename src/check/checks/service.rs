@@ -24,14 +24,14 @@ pub(crate) fn check(usage: &Usage, findings: &mut Findings) {
     for service in usage.services.iter().filter(|it| caller(it).is_some() && !geteuid().is_root()) {
         findings.unknown("service", format!("cannot tell what {service} may read"), USE_SUDO);
     }
-    if settings.feeds_index {
+    if settings.is_machines_store() {
         check_verifiers(settings, findings);
     }
 }
 
 /// Says what the service does for this machine, if the settings give it something to do.
 pub(crate) fn describe(settings: &Settings, has_index: bool, findings: &mut Findings) {
-    let serve = &settings.serve;
+    let serve = &settings.keys.serve;
     let syncs = has_index && matches!(settings.store, Location::Server(_));
     let is_used = syncs || !serve.verifiers.is_empty() || settings.needs_service().is_some();
     if !is_used || !findings.is_clean("service") {
@@ -60,7 +60,7 @@ pub(crate) fn describe(settings: &Settings, has_index: bool, findings: &mut Find
 
 /// Verifiers are listed for some program, even if we do not know its stack.
 fn check_verifiers(settings: &Settings, findings: &mut Findings) {
-    let verifiers = &settings.serve.verifiers;
+    let verifiers = &settings.keys.serve.verifiers;
     if verifiers.is_empty() || findings.has_problem("service") {
         return;
     }
@@ -68,7 +68,7 @@ fn check_verifiers(settings: &Settings, findings: &mut Findings) {
     let level = if unknown.len() == verifiers.len() { Level::Problem } else { Level::Warning };
     let passwd = fs::read_to_string("/etc/passwd").unwrap_or_default();
     for name in unknown {
-        let file = settings.file.display();
+        let file = settings.source.file.display();
         let fix = match closest(name, passwd.lines().filter_map(|line| line.split(':').next())) {
             Some(likely) => {
                 format!("if you meant {likely}, in {file}, replace `{name}` with `{likely}`")
@@ -79,7 +79,7 @@ fn check_verifiers(settings: &Settings, findings: &mut Findings) {
         findings.add(level, "service", message, fix);
     }
     if let Some(it) =
-        unanswered(settings, "`verifiers` is set").filter(|_| !settings.has_own_groups)
+        unanswered(settings, "`verifiers` is set").filter(|_| !settings.has_own_groups())
     {
         findings.warning("service", it.message, it.fix);
     }

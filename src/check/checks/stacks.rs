@@ -6,7 +6,7 @@ use crate::edit::remove_argument;
 use crate::findings::{Findings, Level};
 use crate::machine::Machine;
 use crate::pam::blocks::{self, COMMON_AUTH, ENABLE_PROFILES};
-use crate::pam::dispatch::{Person, is_same_store};
+use crate::pam::dispatch::Person;
 use crate::pam::fail2ban;
 use crate::pam::goal::Goal;
 use crate::pam::stack::{Line, Stage, flattened};
@@ -54,9 +54,9 @@ impl<'m> Review<'_, 'm> {
         // A store that could not be read, or whose users get accounts at the next sync, is taken
         // to have them. Advice for users without accounts would be wrong for it.
         let has_accounts = store.is_none_or(|store| {
-            let usage = self.usages.iter().find(|it| is_same_store(&it.settings, store));
+            let usage = self.usages.iter().find(|it| it.settings.is_same_store(store));
             let census = usage.and_then(|it| it.census.as_ref());
-            store.feeds_index && (machine.has_index || machine.has_us_in_a_login())
+            store.is_machines_store() && (machine.has_index || machine.has_us_in_a_login())
                 || census.is_none_or(|it| it.users == 0 || it.has_accounts)
         });
         let has_unix = |stage| !machine.services.calls(service, stage, "unix").is_empty();
@@ -73,7 +73,7 @@ impl<'m> Review<'_, 'm> {
                 || is_login && !(stage == Stage::Auth && machine.sshd.is_service(service)),
             checks_the_record: is_login
                 || !machine.services.calls(service, stage, "pwhash").is_empty()
-                || machine.has_index && store.is_some_and(|it| it.feeds_index),
+                || machine.has_index && store.is_some_and(|it| it.is_machines_store()),
             logs_no_false_failure: false,
         }
     }

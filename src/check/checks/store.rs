@@ -5,12 +5,12 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use nix::unistd::User;
-use pwhash_accounts::relevant::is_member;
+use pwhash_accounts::relevant::{self, is_member};
 use pwhash_accounts::snapshot;
 use pwhash_accounts::{INDEX, is_applications};
 use pwhash_backend::catalogue;
 use pwhash_backend::open_store;
-use pwhash_backend::{Extent, Listing};
+use pwhash_backend::{Backend, Extent};
 use pwhash_core::Password;
 use pwhash_login::people::pins::Pins;
 use pwhash_login::restriction::is_shut_out;
@@ -75,7 +75,7 @@ fn check_role(settings: &Settings, findings: &mut Findings) {
 }
 
 /// Logins may work without the worker, but password changes do not.
-fn check_worker(usage: &Usage, store: &mut dyn Listing, findings: &mut Findings) {
+fn check_worker(usage: &Usage, store: &mut dyn Backend, findings: &mut Findings) {
     match store.unsupported_fields(&Record::default()) {
         Err(error) if error.kind() == ErrorKind::NoWorker => unreadable(usage, &error, findings),
         _ => {}
@@ -86,7 +86,8 @@ fn unreadable(usage: &Usage, error: &Error, findings: &mut Findings) {
     let settings = &usage.settings;
     let names_store = |it: &String| it.starts_with("store=") || it.starts_with("pwdfile");
     let line = usage.line.filter(|line| line.arguments.iter().any(names_store));
-    let place = line.map_or(settings.file.display().to_string(), |line| line.place.to_string());
+    let place =
+        line.map_or(settings.source.file.display().to_string(), |line| line.place.to_string());
     let fix = match error.kind() {
         ErrorKind::Denied if !nix::unistd::geteuid().is_root() => {
             return findings.unknown("store", error, USE_SUDO);
@@ -94,7 +95,7 @@ fn unreadable(usage: &Usage, error: &Error, findings: &mut Findings) {
         ErrorKind::Unreachable => format!("start the database server, or correct its address in {place}"),
         ErrorKind::NoWorker => "install the package again".into(),
         // A new, empty store would hide a wrong path, and the next sync would remove every account.
-        ErrorKind::Missing if settings.store_named || Path::new(INDEX).exists() => {
+        ErrorKind::Missing if settings.names_its_store() || Path::new(INDEX).exists() => {
             format!("restore the store, or correct its path in {place}")
         }
         ErrorKind::Missing => "run `pwhash init STORE` to use an existing store, or `pwhash user add NAME` to start a new one".into(),
@@ -106,7 +107,7 @@ fn unreadable(usage: &Usage, error: &Error, findings: &mut Findings) {
 fn check_records(
     machine: &Machine,
     usage: &Usage,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     findings: &mut Findings,
 ) -> Result<Census, Error> {
     let settings = &usage.settings;
@@ -117,12 +118,12 @@ fn check_records(
     let (wanted, mut all_groups) = (machine.name.map(str::to_lowercase), BTreeSet::new());
     let (mut review, mut restricted) = (Review::new(settings), Vec::new());
     let pins = Pins::read(settings)?;
-    let mut relevant = snapshot::wanted(settings, settings.feeds_index, None)?;
+    let mut relevant = snapshot::wanted(settings, settings.is_machines_store(), None)?;
     if let (Some(relevant), Some(name)) = (&mut relevant, &wanted) {
         relevant.push(Wanted::Name(name.clone()));
     }
     census.members = relevant.is_some().then(Vec::new);
-    let scanned = snapshot::read(store, relevant.as_deref(), &mut |entry| {
+    let scanned = relevant::read(store, relevant.as_deref(), &mut |entry| {
         census.users += 1;
         if let Ok(record) = &entry {
             let name = &record.username;
@@ -138,7 +139,7 @@ fn check_records(
             if wanted.as_ref().is_some_and(|wanted| *wanted == name.to_lowercase()) {
                 census.namesake = Some(name.clone());
             }
-            if settings.allowed_groups.is_some() {
+            if settings.allowed_groups().is_some() {
                 all_groups.extend(pins.groups_of(record));
             }
         }
@@ -226,7 +227,7 @@ fn check_records(
 fn check_speed(
     settings: &Settings,
     path: &Path,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     findings: &mut Findings,
 ) -> Result<(), Error> {
     if pwhash_store::format_of(path, &settings.options)? == Format::Sqlite {
@@ -256,12 +257,12 @@ fn check_speed(
 
 /// The new file must not exist: an import would mix these users with those of another store.
 fn move_to_sqlite(settings: &Settings, path: &Path) -> String {
-    let new = match settings.feeds_index && !Path::new(DEFAULT_STORE).exists() {
+    let new = match settings.is_machines_store() && !Path::new(DEFAULT_STORE).exists() {
         true => DEFAULT_STORE.to_owned(),
         false => format!("{}.db", path.display()),
     };
-    let switch = match settings.feeds_index {
-        true => format!("in {}, set `store = {new:?}`", settings.file.display()),
+    let switch = match settings.is_machines_store() {
+        true => format!("in {}, set `store = {new:?}`", settings.source.file.display()),
         false => "change every setting and PAM line that names the old file".to_owned(),
     };
     let (new, old) = (quoted(new), quoted(path.display()));

@@ -4,7 +4,7 @@ use nix::unistd::User;
 use pwhash_accounts::whois::{self, Whois};
 use pwhash_accounts::{Warning, is_applications};
 use pwhash_backend::open_store;
-use pwhash_backend::{Listing, PROGRAM};
+use pwhash_backend::{Backend, PROGRAM};
 use pwhash_index::Holder;
 use pwhash_index::holder::State;
 use pwhash_login::local::is_local;
@@ -12,7 +12,7 @@ use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_login::people::pins::Pins;
 use pwhash_login::restriction::{has_apaches_lock, is_disabled};
 use pwhash_login::{AFRESH, decide};
-use pwhash_protocol::{Code, Question};
+use pwhash_protocol::{Code, Request};
 use pwhash_settings::Settings;
 use pwhash_store::Record;
 use pwhash_store::mark::Mark;
@@ -165,7 +165,7 @@ fn report_absent(name: &str, usages: &[Usage], findings: &mut Findings) {
         return;
     };
     let namesake = censuses.iter().find_map(|it| it.namesake.as_ref());
-    let main = usages.iter().find(|it| it.settings.feeds_index).or(usages.first());
+    let main = usages.iter().find(|it| it.settings.is_machines_store()).or(usages.first());
     match (namesake, main) {
         (Some(namesake), _) => findings.problem(
             "user",
@@ -192,7 +192,7 @@ fn check_account(
 ) {
     let account = User::from_name(name).ok().flatten();
     let Some(Report { usage, record, .. }) =
-        reports.iter().find(|it| it.usage.settings.feeds_index)
+        reports.iter().find(|it| it.usage.settings.is_machines_store())
     else {
         let is_for_logins =
             reports.iter().flat_map(|it| &it.usage.services).any(|it| machine.is_login(it));
@@ -219,7 +219,9 @@ fn check_account(
     }
     let settings = &usage.settings;
     let is_explained = left_out.iter().any(|warning| warning.concerns(stored, &[]))
-        || record.as_ref().is_none_or(|it| settings.app.is_some() && !settings.admits(&it.groups));
+        || record
+            .as_ref()
+            .is_none_or(|it| settings.keys.app.is_some() && !settings.admits(&it.groups));
     let linux_name = record
         .as_ref()
         .filter(|_| account.is_none())
@@ -260,14 +262,14 @@ fn check_account(
 
 fn check_record(
     settings: &Settings,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     name: &str,
     record: &Record,
     findings: &mut Findings,
 ) {
     let word = quoted(name);
     let is_blocked = Blocks::read().is_ok_and(|it| it.has(&Who::of(settings, name, record)));
-    let verdict = decide(settings, (PROGRAM, AFRESH), store, name, &Question::Account);
+    let verdict = decide(settings, PROGRAM, AFRESH, store, &Request::for_account(name));
     if verdict.code == Code::Ignore {
         return findings.warning(
             "user",
@@ -338,7 +340,7 @@ fn check_record(
 
 /// `--groups` replaces the list, so the advice repeats the groups that the user has.
 fn join_group(settings: &Settings, record: &Record) -> String {
-    let (group, task) = match settings.allowed_groups.as_deref().unwrap_or_default() {
+    let (group, task) = match settings.allowed_groups().unwrap_or_default() {
         [] => return "add a group to allowed_groups, which is empty".into(),
         [group] => (group.as_str(), format!("give the user the group or role {group}")),
         // Some of them may grant more than a login, so the choice is the administrator's.
@@ -353,7 +355,7 @@ fn join_group(settings: &Settings, record: &Record) -> String {
 
 fn check_hash(
     settings: &Settings,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     record: &Record,
     findings: &mut Findings,
 ) {

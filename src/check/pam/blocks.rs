@@ -88,7 +88,7 @@ fn relies_on_the_profile(goal: &Goal, shared: &[&Line], own: &[&Line]) -> bool {
     is_profile_on
         && !own.iter().any(|line| line.is_ours())
         && goal.has_accounts
-        && goal.store.is_none_or(|store| store.feeds_index)
+        && goal.store.is_none_or(|store| store.is_machines_store())
 }
 
 fn is_plain(line: &Line) -> bool {

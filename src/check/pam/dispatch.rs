@@ -125,13 +125,8 @@ impl<'a> Person<'a> {
     }
 }
 
-/// Whether both have the same users. Another query over one database is another store.
-pub(crate) fn is_same_store(a: &Settings, b: &Settings) -> bool {
-    a.store.is_same(&b.store) && a.options.query == b.options.query
-}
-
 pub(crate) fn reads_another_store(line: &Line, store: &Settings) -> bool {
-    line.settings().is_ok_and(|settings| !is_same_store(settings, store))
+    line.settings().is_ok_and(|settings| !settings.is_same_store(store))
 }
 
 /// Whether this is our auth line, and has `use_first_pass`.

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::{fmt, fs, io};
 
 use anyhow::{Result, ensure};
-use pwhash_settings::Settings;
+use pwhash_settings::{Settings, SettingsError};
 
 use crate::edit::{self, Place};
 
@@ -41,7 +41,7 @@ pub(crate) struct Line {
     pub(crate) arguments: Vec<String>,
     /// The lines that a `substack` control stands for.
     pub(crate) substack: Vec<Line>,
-    settings: OnceCell<Result<Box<Settings>, String>>,
+    settings: OnceCell<Result<Box<Settings>, SettingsError>>,
 }
 
 impl Line {
@@ -64,12 +64,12 @@ impl Line {
     }
 
     /// The settings that our module gets from this line.
-    pub(crate) fn settings(&self) -> Result<&Settings, &str> {
+    pub(crate) fn settings(&self) -> Result<&Settings, &SettingsError> {
         let load = || {
             let arguments: Vec<_> = self.arguments.iter().map(String::as_str).collect();
-            Settings::load_for_module(&arguments).map(Box::new).map_err(|error| error.to_string())
+            Settings::load_for_module(&arguments).map(Box::new)
         };
-        self.settings.get_or_init(load).as_deref().map_err(String::as_str)
+        self.settings.get_or_init(load).as_deref()
     }
 }
 

@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use pwhash_check::advice::quoted;
 use pwhash_check::forecast::{Difference, StackForecast};
 use pwhash_login::decide_or_ask;
-use pwhash_protocol::{Code, Question, Verdict};
+use pwhash_protocol::{Code, Question, Request, Requester, Verdict};
 use pwhash_settings::Settings;
 use pwhash_store::escape;
 use serde_json::json;
@@ -38,8 +38,11 @@ pub(crate) fn run(context: &Context, Args { name, service }: Args) -> Result<Ans
     let ask = |settings: &Settings, question| {
         // The command only tries a password. The service still counts it for any user but root.
         let mut settings = settings.clone();
-        (settings.guess_limit, settings.terms.guess_limit) = (0, Some(0));
-        decide_or_ask(&settings, pwhash_backend::PROGRAM, name.as_bytes(), &question)
+        settings.lift_guess_limit();
+        let requester =
+            Requester { service: service.clone().unwrap_or_default(), ..Requester::default() };
+        let request = Request { name: name.as_str().into(), question, requester };
+        decide_or_ask(&settings, pwhash_backend::PROGRAM, &request)
     };
 
     let password = prompt::password()?;

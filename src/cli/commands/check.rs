@@ -1,8 +1,7 @@
 //! `pwhash check`: shows why a login would fail, and how to fix it.
 
 use anyhow::{Result, bail};
-use pwhash_check::{Finding, GivenSettings, Level, Request};
-use pwhash_settings::Settings;
+use pwhash_check::{Finding, Level, Request};
 use pwhash_store::escape;
 
 use crate::answer::Answer;
@@ -26,14 +25,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     if service.is_some() {
         context.ensure_no_settings()?;
     }
-    let settings = match context.settings() {
-        Ok(settings) => GivenSettings::Loaded(settings.into()),
-        Err(error) if context.load(Settings::load_for_module).is_ok() => {
-            GivenSettings::Private(error)
-        }
-        Err(error) => GivenSettings::Invalid(error),
-    };
-    let findings = pwhash_check::run(Request { settings, name, service })?;
+    let findings = pwhash_check::run(Request { settings: context.settings(), name, service })?;
 
     let has = |level| findings.iter().any(|finding| finding.level == level);
     if context.json {

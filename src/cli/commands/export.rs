@@ -32,7 +32,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let settings = context.settings()?;
     let mut lost = Vec::from_iter(pwhash_backend::query::lost_restrictions(&settings)?);
     lost.retain(|name| !is_waived(&settings, name));
-    let waive = [&settings.waive[..], &lost].concat().join(",");
+    let waive = [&settings.keys.waive[..], &lost].concat().join(",");
     ensure!(
         lost.is_empty(),
         "nothing was exported, because `query` leaves out what may decide who can log in: {}; select or test it in `query`, or add `--set waive={}` to copy the users without it",
@@ -44,7 +44,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         Some(file) => {
             let mut target = context.settings_for(file)?;
             // `hash.style` applies to the target too, unless it only comes from the source's `app`.
-            if settings.app.is_none() && settings.style.is_some()
+            if settings.keys.app.is_none() && settings.style.is_some()
                 || settings.style == Some(Style::Pwhash)
             {
                 target.style = settings.style;

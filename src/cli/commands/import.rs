@@ -96,7 +96,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     };
     // What the settings waive for the target says nothing about the fields of the source.
     let given = context.settings.iter().filter_map(|it| it.strip_prefix("waive="));
-    source.settings.waive.extend(given.flat_map(|names| names.split(',')).map(str::to_owned));
+    source.settings.keys.waive.extend(given.flat_map(|names| names.split(',')).map(str::to_owned));
     source.detect_kind()?;
     ensure!(
         args.default_policy.is_none() || source.kind == Some(Kind::Ldif),

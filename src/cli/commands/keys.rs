@@ -3,7 +3,10 @@
 use anyhow::{Result, bail, ensure};
 use pwhash_accounts::AuthorizedKey;
 use pwhash_accounts::log::{self, Severity};
+use pwhash_backend::PROGRAM;
 use pwhash_index::{Index, Key};
+use pwhash_protocol::Requester;
+use pwhash_service::Pool;
 use pwhash_service::offline::Fallback;
 use pwhash_settings::LocalUsers;
 use pwhash_store::escape;
@@ -46,15 +49,15 @@ fn lines(context: &Context, name: &str) -> Result<Vec<String>> {
     }
     let mut settings = context.settings()?;
     ensure!(
-        settings.feeds_index,
+        settings.is_machines_store(),
         "{} is not this machine's store; `pwhash keys` works only with the store in /etc/pwhash/pwhash.toml",
         settings.store
     );
-    settings.local_users = LocalUsers::None;
-    settings.set_service("sshd");
-    let mut server = pwhash_login::open(&settings, pwhash_backend::PROGRAM);
-    let store = &mut Fallback::new(&settings, &mut server);
-    let entries = match pwhash_login::admit(&settings, pwhash_backend::PROGRAM, store, name) {
+    settings.keys.local_users = LocalUsers::None;
+    settings.bind_service("sshd");
+    let pool = Pool::new(|settings| pwhash_login::open(settings, PROGRAM, &Requester::default()));
+    let store = &mut Fallback::new(&settings, &pool);
+    let entries = match pwhash_login::admit(&settings, PROGRAM, store, name) {
         Ok(record) => record.ssh_keys,
         Err(verdict) if verdict.code.is_fault() => {
             bail!("cannot check whether this user may log in: {}", verdict.cause)

@@ -6,7 +6,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
-use pwhash_backend::Listing;
+use pwhash_backend::Backend;
 use pwhash_backend::open_store;
 use pwhash_core::{Challenge, Password, Zeroizing};
 use pwhash_settings::Settings;
@@ -107,7 +107,7 @@ fn new_challenge(settings: &Settings) -> Result<Challenge> {
 /// The fake challenge is computed for every name, so that timing and errors do not reveal who exists.
 fn challenge_of(
     settings: &Settings,
-    store: &mut dyn Listing,
+    store: &mut dyn Backend,
     name: &str,
     key_file: &Path,
 ) -> Result<Challenge> {

@@ -6,7 +6,7 @@ use anyhow::Result;
 use pwhash_accounts::nsswitch;
 use pwhash_accounts::stack_groups;
 use pwhash_accounts::{INDEX, Options, Report};
-use pwhash_backend::Listing;
+use pwhash_backend::Backend;
 use pwhash_backend::open_store;
 use pwhash_check::advice::{command, counted, quoted};
 use pwhash_check::pam::settings_in_stacks;
@@ -55,7 +55,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let settings = context.settings()?;
     let answer = sync(context, &settings, args);
     if then_rest {
-        let rest = effort.rest_from_sqlite(&settings, open_store(&settings).as_mut());
+        let rest = effort.rest_from_sqlite(&settings);
         std::thread::sleep(rest.map_or(SHORTEST_REST, |rest| rest + REST_FOR_THE_UNIT));
     }
     answer
@@ -111,7 +111,7 @@ fn pin_stacks_groups() -> Result<()> {
 }
 
 /// Updates the index after a decision that already holds for logins, and tells what changed.
-pub(crate) fn refresh(settings: &Settings, store: &mut dyn Listing) -> Option<Report> {
+pub(crate) fn refresh(settings: &Settings, store: &mut dyn Backend) -> Option<Report> {
     let warn = |error: &pwhash_accounts::Error| {
         output::warn(format!("the account index is stale: {error}"));
     };

@@ -15,6 +15,8 @@ use pwhash_backend::open_store;
 use pwhash_backend::owner::Owner;
 use pwhash_backend::owner::Ownership;
 use pwhash_check::stock;
+use pwhash_login::Occasion;
+use pwhash_protocol::Requester;
 use pwhash_store::{Change, Day, ErrorKind, Record, Secret};
 
 use self::fields::Fields;
@@ -240,7 +242,7 @@ impl Users<'_> {
     /// The hash to store: the value of `--hash` if it is valid, or else the hash of a new password.
     fn secret(&mut self, edit: &Edit, replaced: Option<&Record>) -> Result<Secret> {
         if let Some(hash) = edit.hash.as_deref().map(Secret::new) {
-            let is_apaches = self.settings.app.as_deref() == Some("htpasswd");
+            let is_apaches = self.settings.keys.app.as_deref() == Some("htpasswd");
             ensure!(
                 !hash.expose().is_empty(),
                 "--hash is empty; put the hash in single quotes, or use --hash '{}' for no password",
@@ -256,10 +258,16 @@ impl Users<'_> {
             }
             return Ok(hash);
         }
-        let method = pwhash_login::method_for(self.settings, self.store, replaced, &[], false)?;
+        let method = pwhash_login::method_for(
+            self.settings,
+            self.store,
+            replaced,
+            Occasion::NewPassword,
+            pwhash_backend::survey::hashes,
+        )?;
         let password = prompt::new_password()?;
         ensure!(!self.settings.is_stock(&password), "{}; choose another one", stock::CAUSE);
-        pwhash_login::new_hash(self.settings, &password, &method)
+        pwhash_login::new_hash(self.settings, &Requester::default(), &password, &method)
             .map_err(|refusal| anyhow!(refusal.cause))
     }
 

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, anyhow, ensure};
 use pwhash_accounts::commit;
-use pwhash_backend::Listing;
+use pwhash_backend::Backend;
 use pwhash_backend::open_store;
 use pwhash_backend::owner::Ownership;
 use pwhash_backend::owner::{NOT_SHARED, Owner};
@@ -16,6 +16,7 @@ use pwhash_backend::survey::{self, Found, Held, Problem};
 use pwhash_check::advice::counted;
 use pwhash_core::{Hash, Recipe, Zeroizing};
 use pwhash_login::Method;
+use pwhash_protocol::Requester;
 use pwhash_settings::Settings;
 use pwhash_store::{Change, ErrorKind, Record, Secret, escape};
 use serde::Serialize;
@@ -183,13 +184,15 @@ fn protect(
     // Plain text needs no wrapper, and with a direct hash the store's owner can still read it.
     let style = settings.style.or(hash.style()).unwrap_or_default();
     let direct = hash.plain_text().and_then(|password| {
-        pwhash_login::new_hash(settings, &password, &Method::Styled(style)).ok()
+        pwhash_login::new_hash(settings, &Requester::default(), &password, &Method::Styled(style))
+            .ok()
     });
     let stored = match direct {
         Some(stored) => stored,
         None => {
-            let _share = pwhash_login::budget::take(settings, recipe.memory())
-                .map_err(|verdict| anyhow!(verdict.cause))?;
+            let _share =
+                pwhash_login::budget::take(settings, &Requester::default(), recipe.memory())
+                    .map_err(|verdict| anyhow!(verdict.cause))?;
             Secret::new(&hash.wrap(recipe)?)
         }
     };
@@ -201,7 +204,7 @@ fn protect(
 
 struct Writer<'a> {
     settings: &'a Settings,
-    store: &'a mut dyn Listing,
+    store: &'a mut dyn Backend,
     report: &'a mut Report,
 }
 

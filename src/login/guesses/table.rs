@@ -76,7 +76,8 @@ impl Table {
     fn of(uid: u32, of_root: &str, ending: &str) -> io::Result<Self> {
         match uid {
             0 => Self::at(of_root.into(), 0, true).or_else(|_| {
-                Path::new(of_root).parent().into_iter().for_each(locks::make_directory);
+                // A failure shows when the file is opened.
+                let _ = Path::new(of_root).parent().map(pwhash_store::make_public_directory);
                 Self::at(of_root.into(), 0, true)
             }),
             uid => Self::at(shared::of(uid, ending)?, uid, uid == geteuid().as_raw()),

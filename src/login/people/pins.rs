@@ -49,7 +49,7 @@ pub struct Pins {
 
 impl Pins {
     pub fn read(settings: &Settings) -> Result<Self, Error> {
-        match settings.has_machines_groups {
+        match settings.has_machines_groups() {
             true => Self::of_machine(settings),
             false => Self::of(escape(&settings.store.to_string()), settings),
         }

@@ -1,6 +1,6 @@
 //! The account stage: may this user log in today? A login by SSH key runs only this stage.
 
-use pwhash_protocol::{Code, Verdict};
+use pwhash_protocol::{Code, Requester, Verdict};
 use pwhash_settings::Settings;
 use pwhash_store::{Day, Error, Record};
 
@@ -36,8 +36,8 @@ fn local_account(case: &Case, record: Option<&Record>) -> Verdict {
     let cause =
         if case.is_excluded { EXCLUDED } else { "a local account that is not in the store" };
     let record = record.filter(|it| !restriction::is_shut_out(case.settings, it));
-    let groups = match record.map(|it| here(case, it)) {
-        Some(Ok((groups, false))) if case.settings.admits(&groups) => groups,
+    let groups = match record.map(|it| person(case, it)) {
+        Some(Ok(Person { groups, is_blocked: false })) if case.settings.admits(&groups) => groups,
         Some(Err(error)) => return Code::Ignore.because(error),
         _ => Vec::new(),
     };
@@ -48,30 +48,37 @@ fn local_account(case: &Case, record: Option<&Record>) -> Verdict {
 
 /// The account stage's verdict on a record, with what this machine knows about the person.
 pub(crate) fn judge(case: &Case, record: &Record) -> Verdict {
-    let (groups, is_blocked) = match here(case, record) {
+    let Person { groups, is_blocked } = match person(case, record) {
         Ok(known) => known,
         Err(error) => return Code::AuthinfoUnavail.because(error),
     };
-    let verdict = standing(case.settings, record, &groups, is_blocked);
+    let verdict = standing(case.settings, case.requester, record, &groups, is_blocked);
     // sudo overlooks an expired password, so an outdated group must refuse that user too.
     let may_pass = !matches!(verdict.code, Code::AcctExpired | Code::PermDenied);
     let holder = case.holder.as_ref().filter(|_| may_pass);
     holder.and_then(|holder| grants::outdated(holder, &groups)).unwrap_or(verdict)
 }
 
-/// The person's groups under their pinned names, and whether the person is blocked.
-fn here(case: &Case, record: &Record) -> Result<(Vec<String>, bool), Error> {
+/// What this machine knows about a record's person.
+struct Person {
+    /// Under their pinned names.
+    groups: Vec<String>,
+    is_blocked: bool,
+}
+
+fn person(case: &Case, record: &Record) -> Result<Person, Error> {
     let groups = match record.group_identities.is_empty() {
         true => record.groups.clone(),
         false => Pins::read(case.settings)?.groups_of(record),
     };
     let who = Who::of(case.settings, case.name, record);
-    Ok((groups, Blocks::read()?.has(&who)))
+    Ok(Person { groups, is_blocked: Blocks::read()?.has(&who) })
 }
 
 /// The verdict on a `record` whose user is in these `groups` here.
 pub fn standing(
     settings: &Settings,
+    requester: &Requester,
     record: &Record,
     groups: &[String],
     is_blocked: bool,
@@ -85,7 +92,9 @@ pub fn standing(
         Code::AcctExpired.because(format!("account expired on {day}"))
     } else if !settings.admits(groups) {
         Code::PermDenied.because("the user is in none of the allowed groups")
-    } else if let Some(cause) = restriction::refusal(settings, record) {
+    } else if let Some(cause) =
+        restriction::refusal(settings, record, requester.remote_host.as_deref())
+    {
         Code::PermDenied.because(cause)
     } else if settings.is_read_only() && ageing(record, today).code == Code::NewAuthtokReqd {
         Code::AuthtokExpired.because("the user must change the password in its application")

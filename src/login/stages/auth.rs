@@ -1,24 +1,20 @@
 //! The auth stage: is this the user's password? Every path computes exactly one hash.
 
 use std::cell::Cell;
-use std::time::Duration;
 
 use pwhash_core::{Comparison, Hash, Password};
-use pwhash_store::code::{Attempt, digits_of};
-use pwhash_store::{Change, Error, Record, Secret, Store, worker};
-
-use super::account;
-use crate::budget;
-use crate::case::{AFRESH, Case};
-use crate::guesses::{Guard, Key, Ruling};
-use crate::new_hash::{Method, method_for, new_hash};
-use crate::people::{self, Found};
-use crate::turns;
 use pwhash_protocol::{Code, Question, Verdict};
 use pwhash_settings::{SecondFactor, Settings};
+use pwhash_store::code::{Attempt, digits_of};
+use pwhash_store::{Error, Record, Secret, Store, worker};
 
-/// How long a login waits for a lock in order to rehash. The next login can try again.
-const REHASH_PATIENCE: Duration = Duration::from_millis(500);
+use super::account;
+use super::rehash::rehash;
+use crate::case::{AFRESH, Case, Recall};
+use crate::guesses::{Guard, Key, Ruling};
+use crate::new_hash::{Method, new_hash};
+use crate::people::{self, Found};
+use crate::{budget, restriction, turns};
 
 pub(crate) struct Proof {
     pub(crate) record: Record,
@@ -27,6 +23,21 @@ pub(crate) struct Proof {
     pub(crate) password: Password,
     /// What to add to the verdict's cause.
     remark: String,
+}
+
+/// What the user's answer is worth, before the limit on guesses has its say.
+#[derive(Clone, Copy, PartialEq)]
+enum Outcome {
+    Right,
+    /// With the cause for the log.
+    Wrong(&'static str),
+}
+
+/// A password that has been hashed like a stored one.
+#[derive(Default)]
+struct Computed {
+    is_match: bool,
+    key: Key,
 }
 
 pub(crate) fn decide(
@@ -40,7 +51,7 @@ pub(crate) fn decide(
         Ok(proof) => proof,
         Err(refusal) => return Ok(refusal),
     };
-    let note = match rehash(case.settings, store, record, &hash, &password, &sample) {
+    let note = match rehash(case, store, record, &hash, &password, &sample) {
         Ok(false) => String::new(),
         Ok(true) => "; rehashed".to_owned(),
         Err(cause) => format!("; not rehashed: {cause}"),
@@ -59,51 +70,87 @@ pub(crate) fn prove(
     lookup: Found,
     answer: &Password,
 ) -> Result<Result<Proof, Verdict>, Error> {
-    let settings = case.settings;
     let (record, hash) = match candidate(case, store, lookup.record) {
         Ok(candidate) => candidate,
         Err(refusal) => return Ok(Err(refuse_anyone(case, &lookup.decoys, answer, refusal))),
     };
-    let has_code =
-        settings.second_factor == SecondFactor::Require && !record.totp.expose().is_empty();
-    let (bytes, digits) = (answer.as_bytes(), if has_code { digits_of(&record.totp) } else { 0 });
-    let (password, code) = bytes.split_at(bytes.len().saturating_sub(digits));
-    let password = Password::new(password).unwrap_or_else(|_| answer.clone());
-    // An empty password is hashed like any other, so the time taken does not reveal who exists.
-    let empty_refused = password.as_bytes().is_empty()
-        && (!settings.keys.nullok
-            || matches!(case.question, Question::Authenticate { allow_empty: false, .. }));
-    let guard = Guard::of_user(settings, case.name, &record);
+    let (password, code) = split_off_code(case.settings, &record, answer);
+    let guard = Guard::of_user(case.settings, case.requester, case.name, &record);
+
     // A cached answer is faster, which would reveal a right password even if the login is refused.
-    let may_cache = settings.serve.cache_seconds > 0 && !has_code && guard.is_calm();
+    let may_cache = case.settings.keys.serve.cache_seconds > 0 && code.is_none() && guard.is_calm();
     let recall = if may_cache { case.recall } else { AFRESH };
-    let (key, is_stock) = (Cell::new(Key::default()), Cell::new(false));
-    let check = || {
-        let (is_match, computed) = matches(settings, &hash, &password)?;
-        key.set(computed);
-        is_stock.set(is_match && settings.is_stock(&password));
-        Ok(is_match && !empty_refused && !is_stock.get())
-    };
-    let is_right = match recall(&record.password, &password, &check) {
-        Ok(is_right) => is_right && !empty_refused && !settings.is_stock(&password),
+    let (mut outcome, key) = match check_password(case, recall, &record, &hash, &password) {
+        Ok(checked) => checked,
         Err(fault) => return Ok(Err(fault)),
     };
-    let is_right = match has_code {
-        true => use_code(case, &record, (guard.is_open() && is_right).then_some(code))? && is_right,
-        false => is_right,
-    };
-    let key = key.take();
-    let ruling = guard.settle((!is_right).then_some(&key));
+
+    if let Some(code) = code {
+        // Only a login that would otherwise succeed may use a code up. The worker is asked even with
+        // no code to try, so that the time does not reveal which part was wrong.
+        let is_worth_a_code = guard.is_open() && outcome == Outcome::Right;
+        let is_accepted = use_code(case, &record, is_worth_a_code.then_some(code))?;
+        if !(is_worth_a_code && is_accepted) {
+            outcome = Outcome::Wrong("wrong password or one-time code");
+        }
+    }
+
+    let ruling = guard.settle((outcome != Outcome::Right).then_some(&key));
     let remark = ruling.remark();
-    let cause = match (ruling, is_right) {
-        (Ruling::Refused(cause), _) => return Ok(Err(Code::AuthErr.because(cause))),
-        (_, true) => return Ok(Ok(Proof { record, hash, password, remark })),
-        _ if has_code => "wrong password or one-time code",
-        _ if is_stock.get() => "this is the application's stock password; set another one",
-        _ if empty_refused => "empty password",
-        _ => "wrong password",
+    Ok(match (ruling, outcome) {
+        (Ruling::Refused(cause), _) => Err(Code::AuthErr.because(cause)),
+        (_, Outcome::Wrong(cause)) => Err(Code::AuthErr.because(format!("{cause}{remark}"))),
+        (_, Outcome::Right) => Ok(Proof { record, hash, password, remark }),
+    })
+}
+
+/// The password, and the one-time code at the end of the `answer` if this user must give one.
+fn split_off_code(
+    settings: &Settings,
+    record: &Record,
+    answer: &Password,
+) -> (Password, Option<Secret>) {
+    if settings.keys.second_factor == SecondFactor::Ignore || record.totp.expose().is_empty() {
+        return (answer.clone(), None);
+    }
+    let bytes = answer.as_bytes();
+    let (password, code) = bytes.split_at(bytes.len().saturating_sub(digits_of(&record.totp)));
+    let password = Password::new(password).unwrap_or_else(|_| answer.clone());
+    (password, Some(Secret::new(str::from_utf8(code).unwrap_or_default())))
+}
+
+/// Also gives what the hash computed, by which the limit on guesses knows a repeated password.
+fn check_password(
+    case: &Case,
+    recall: Recall,
+    record: &Record,
+    hash: &Hash,
+    password: &Password,
+) -> Result<(Outcome, Key), Verdict> {
+    let allows_empty = case.settings.keys.nullok
+        && !matches!(case.question, Question::Authenticate { allow_empty: false, .. });
+    let is_refused_as_empty = password.as_bytes().is_empty() && !allows_empty;
+    let is_stock = case.settings.is_stock(password);
+
+    // Even those two are hashed, so that the time does not reveal who exists. They are never cached.
+    let computed = Cell::new(Computed::default());
+    let is_match = recall(&record.password, password, &|| {
+        let fresh = compute(case, hash, password)?;
+        let is_usable = fresh.is_match && !is_refused_as_empty && !is_stock;
+        computed.set(fresh);
+        Ok(is_usable)
+    })?;
+    let computed = computed.take();
+    let outcome = if is_stock && computed.is_match {
+        Outcome::Wrong("this is the application's stock password; set another one")
+    } else if is_refused_as_empty {
+        Outcome::Wrong("empty password")
+    } else if is_stock || !is_match {
+        Outcome::Wrong("wrong password")
+    } else {
+        Outcome::Right
     };
-    Ok(Err(Code::AuthErr.because(format!("{cause}{remark}"))))
+    Ok((outcome, computed.key))
 }
 
 /// For a name that no password logs in. It costs a hash, and counts, like a user's wrong password.
@@ -114,16 +161,16 @@ fn refuse_anyone(case: &Case, decoys: &[Secret], answer: &Password, refusal: Ver
         Err(fault) => return fault,
     };
     // The code stays, since a stack passes an unknown name on to its other modules.
-    let remark = Guard::of_name(case.settings, case.name).settle(Some(&key)).remark();
+    let remark =
+        Guard::of_name(case.settings, case.requester, case.name).settle(Some(&key)).remark();
     Verdict { cause: refusal.cause + &remark, ..refusal }
 }
 
-/// The worker is asked even with no code to try, so the time does not reveal which was wrong.
-fn use_code(case: &Case, record: &Record, code: Option<&[u8]>) -> Result<bool, Error> {
-    let code = code.map(|code| Secret::new(&String::from_utf8_lossy(code)));
+/// Whether the worker accepts the `code`, which is then used up.
+fn use_code(case: &Case, record: &Record, code: Option<Secret>) -> Result<bool, Error> {
     let is_for_change = matches!(case.question, Question::Change { .. });
     let attempt = Attempt { seed: record.totp.clone(), code, is_for_change };
-    let take_turn = || Box::new(turns::tasks(case.settings.on_behalf_of)) as worker::Turn;
+    let take_turn = || Box::new(turns::tasks(case.requester.on_behalf_of)) as worker::Turn;
     worker::use_code(attempt, case.caller.launch, take_turn)
 }
 
@@ -142,8 +189,8 @@ fn candidate(
     if !matches!(standing.code, Code::Success | Code::NewAuthtokReqd) {
         return Err(refuse(standing));
     }
-    if case.settings.second_factor == SecondFactor::Require
-        && crate::restriction::has_second_factor(case.settings, &record)
+    if case.settings.keys.second_factor == SecondFactor::Require
+        && restriction::has_second_factor(case.settings, &record)
     {
         return Err(Code::AuthErr.because(
             "the user has a second factor that pam_pwhash cannot check; if another module checks it, set second_factor=ignore",
@@ -159,13 +206,13 @@ fn candidate(
     Ok((record, hash))
 }
 
-fn matches(settings: &Settings, hash: &Hash, password: &Password) -> Result<(bool, Key), Verdict> {
-    let _share = budget::take(settings, hash.memory())?;
-    let outcome = hash.verify_with_key(password).map(|(it, key)| (it == Comparison::Match, key));
-    outcome.map_err(|error| match error {
+fn compute(case: &Case, hash: &Hash, password: &Password) -> Result<Computed, Verdict> {
+    let _share = budget::take(case.settings, case.requester, hash.memory())?;
+    let (comparison, key) = hash.verify_with_key(password).map_err(|error| match error {
         pwhash_core::Error::NoMemory => Code::AuthinfoUnavail.because(error),
         _ => Code::AuthErr.because(error),
-    })
+    })?;
+    Ok(Computed { is_match: comparison == Comparison::Match, key })
 }
 
 /// Takes as long as a real user's wrong password, and fails the same way if memory runs out.
@@ -173,36 +220,10 @@ fn spend_decoy(case: &Case, decoys: &[Secret], password: &Password) -> Result<Ke
     let (settings, key) = (case.settings, Cell::new(Key::default()));
     let parse = |decoy: &Secret| settings.conventions.parse(decoy.expose(), Some("")).ok();
     let spend = || match decoys.iter().find_map(parse) {
-        Some(decoy) => matches(settings, &decoy, password).map(|(_, computed)| key.set(computed)),
-        None => new_hash(settings, password, &Method::Styled(Default::default())).map(drop),
+        Some(decoy) => compute(case, &decoy, password).map(|computed| key.set(computed.key)),
+        None => new_hash(settings, case.requester, password, &Method::Styled(Default::default()))
+            .map(drop),
     };
     let spent = (case.recall)(&Secret::default(), password, &|| spend().map(|()| false));
     spent.err().filter(|verdict| verdict.code.is_fault()).map_or(Ok(key.take()), Err)
-}
-
-/// Replaces a weak hash, if `rehash` asks for that. Returns whether it did.
-fn rehash(
-    settings: &Settings,
-    store: &mut dyn Store,
-    old: Record,
-    hash: &Hash,
-    password: &Password,
-    sample: &[Secret],
-) -> Result<bool, String> {
-    // After a match that ignored part of the password, we do not know the user's real password.
-    let is_wanted = settings.keys.rehash && !settings.is_read_only();
-    if !is_wanted || !hash.reads_whole(password) || !hash.needs_rehash(&settings.recipe) {
-        return Ok(false);
-    }
-    let method =
-        method_for(settings, store, Some(&old), sample, true).map_err(|error| error.to_string())?;
-    if !method.improves(hash, &settings.recipe) {
-        return Ok(false);
-    }
-    store.let_go();
-    let password = new_hash(settings, password, &method).map_err(|verdict| verdict.cause)?;
-    let new = Record { password, ..old.clone() };
-    store.set_patience(REHASH_PATIENCE);
-    store.apply(&[Change::Replace { old, new }]).map_err(|error| error.to_string())?;
-    Ok(true)
 }

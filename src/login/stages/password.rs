@@ -6,7 +6,7 @@ use pwhash_store::{Change, Day, Record, Secret, Store};
 
 use super::{account, auth};
 use crate::case::Case;
-use crate::new_hash::{method_for, new_hash, with_password};
+use crate::new_hash::{Occasion, method_by_sample, new_hash, with_password};
 use crate::people;
 use pwhash_protocol::{Code, Verdict};
 
@@ -18,7 +18,7 @@ pub(crate) fn may(case: &Case, record: Result<Record, Verdict>, only_expired: bo
             Code::Ignore.because("the password has not expired")
         }
         Ok(_) if case.settings.is_read_only() => {
-            let app = case.settings.app.as_deref().unwrap_or_default();
+            let app = case.settings.keys.app.as_deref().unwrap_or_default();
             Code::AuthtokErr.because(format!("it belongs to {app}, so change it there"))
         }
         Ok(_) => Code::Success.because("in the store"),
@@ -53,14 +53,14 @@ pub(crate) fn decide(
     if settings.is_stock(new_password) {
         return Ok(Code::AuthtokErr.because("the new password is an application's stock password"));
     }
-    if old_password.is_some() && length(settings, new_password) < settings.min_length.into() {
-        let least = settings.min_length;
+    if old_password.is_some() && length(settings, new_password) < settings.keys.min_length.into() {
+        let least = settings.keys.min_length;
         return Ok(Code::AuthtokErr
             .because(format!("the new password is shorter than {least} characters")));
     }
-    let method = method_for(settings, store, Some(&old), &sample, false)?;
-    store.let_go();
-    let new = match new_hash(settings, new_password, &method) {
+    let method = method_by_sample(settings, store, &old, Occasion::NewPassword, &sample)?;
+    store.disconnect();
+    let new = match new_hash(settings, case.requester, new_password, &method) {
         // Some programs know that a user is disabled only by the `!`, so keep it.
         Ok(hash)
             if crate::restriction::is_disabled(settings, &old)

@@ -24,7 +24,7 @@ pub(super) struct Admission {
 
 impl Admission {
     pub(super) fn read(settings: &Settings) -> Result<Self, Error> {
-        let allowed = settings.allowed_groups.clone();
+        let allowed = settings.keys.accounts.allowed_groups.clone();
         let pins = if allowed.is_some() { Pins::read(settings)? } else { Pins::default() };
         let locals = if judges_locals(settings) { names_in_passwd()? } else { BTreeSet::new() };
         Ok(Self { allowed, pins, locals })
@@ -55,8 +55,8 @@ pub(super) fn refusal(name: &str, cause: &str) -> Entry {
 }
 
 fn judges_locals(settings: &Settings) -> bool {
-    settings.allowed_groups.is_some()
-        && matches!(settings.local_users, LocalUsers::Ordinary | LocalUsers::All)
+    settings.allowed_groups().is_some()
+        && matches!(settings.keys.local_users, LocalUsers::Ordinary | LocalUsers::All)
 }
 
 fn names_in_passwd() -> Result<BTreeSet<String>, Error> {

@@ -1,5 +1,5 @@
 //! Reads the copy: an SQLite file that only root can open. Reading takes no lock and writes nothing,
-//! since a [draft](super::draft) replaces the file as a whole.
+//! since the [next copy](super::next_copy) replaces the file as a whole.
 //!
 //! A `query` with `:service` gives each PAM service its own records, so there is one view of the
 //! users for each service that has asked. Times are microseconds since 1970.
@@ -8,7 +8,7 @@ use std::fs;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use pwhash_settings::Settings;
-use pwhash_store::{Entry, Error, ErrorKind, Lookup, Secret, decoy};
+use pwhash_store::{Entry, Error, ErrorKind, Location, Lookup, Secret, decoy};
 use rusqlite::config::DbConfig;
 use rusqlite::types::FromSql;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, Params};
@@ -25,6 +25,14 @@ CREATE INDEX gaps ON records (service) WHERE entry IS NULL;
 PRAGMA user_version = 1";
 /// Any caller of the service can name a PAM service, and each costs a reading of all users.
 const MOST_VIEWS: i64 = 16;
+
+pub fn is_wanted(settings: &Settings) -> bool {
+    settings.keys.serve.offline_hours > 0 && may_have_copy(settings)
+}
+
+pub(super) fn may_have_copy(settings: &Settings) -> bool {
+    settings.is_machines_store() && matches!(settings.store, Location::Server(_))
+}
 
 pub(super) type Json = Zeroizing<String>;
 
@@ -103,7 +111,7 @@ impl<'a> Copy<'a> {
         let Some(confirmed) = self.confirmed()? else {
             return refuse("the offline copy has not been filled for this service");
         };
-        let limit = Duration::from_secs(u64::from(self.settings.serve.offline_hours) * 3600);
+        let limit = Duration::from_secs(u64::from(self.settings.keys.serve.offline_hours) * 3600);
         match now()
             .checked_sub(confirmed)
             .and_then(|age| age.try_into().ok())

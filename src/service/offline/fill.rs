@@ -4,16 +4,15 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use pwhash_accounts::log::{self, Severity};
-use pwhash_accounts::relevant;
-use pwhash_backend::Listing;
+use pwhash_accounts::relevant::{self, Contents};
+use pwhash_backend::Backend;
 use pwhash_settings::Settings;
-use pwhash_store::wanted::Wanted;
-use pwhash_store::{Entry, Error, ErrorKind, sql};
+use pwhash_store::{Error, ErrorKind, sql};
 
 use super::admission::Admission;
 use super::copy::{self, Copy, Json, PATH};
-use super::draft::{self, Draft, Lock};
 use super::heard::Listener;
+use super::next_copy::{self, Lock, NextCopy};
 use super::outdated;
 
 type Users = BTreeMap<String, Json>;
@@ -21,24 +20,17 @@ type Users = BTreeMap<String, Json>;
 /// Replaces the view of the service in `settings` with those of the server's users that it may hold.
 pub(super) fn fill(
     settings: &Settings,
-    (lock, admission): (&Lock, &Admission),
-    server: &mut dyn Listing,
+    lock: &Lock,
+    admission: &Admission,
+    server: &mut dyn Backend,
 ) -> Result<(), Error> {
     let service = settings.options.service.as_str();
     let (listener, asked, mut kept) = (Listener::start(service), copy::now(), Vec::new());
-    let mut is_empty = true;
-    let visit = &mut |entry: Entry| {
-        is_empty &= entry.is_err();
+    let wanted =
+        settings.options.is_selective.then(|| relevant::members(settings, &admission.pins));
+    let contents = relevant::read_and_probe(server, wanted.as_deref(), &mut |entry| {
         kept.extend(admission.keep(settings, entry));
-    };
-    match settings.options.is_selective {
-        true => _ = server.select(&relevant::members(settings, &admission.pins), visit)?,
-        false => server.scan(visit)?,
-    }
-    if is_empty && settings.options.is_selective {
-        server
-            .select(&[Wanted::Some(relevant::SAMPLE)], &mut |entry| is_empty &= entry.is_err())?;
-    }
+    })?;
     for name in &admission.locals {
         kept.extend(server.find(name)?.entry.and_then(|entry| admission.keep(settings, entry)));
     }
@@ -56,7 +48,7 @@ pub(super) fn fill(
     if let Ok(copy) = &copy {
         // While the store has any user at all, those who are missing may have been removed.
         let is_record = |json: &Json| matches!(copy::parse(json), Ok(Ok(_)));
-        if is_empty && copy.age().is_ok() && old.values().any(is_record) {
+        if contents == Contents::Empty && copy.age().is_ok() && old.values().any(is_record) {
             let cause = "the store has none of its users, as during a restore, so it keeps them";
             return Err(Error::new(ErrorKind::Missing, cause));
         }
@@ -67,21 +59,21 @@ pub(super) fn fill(
     let stale = old.iter().filter(|(name, json)| users.get(*name) != Some(json));
     let stale = Vec::from_iter(stale.map(|(name, _)| name.as_str()));
     let write = || {
-        let draft = if copy.is_ok() { Draft::of_copy(lock) } else { Draft::empty(lock) }?;
-        draft.add_view(settings)?;
+        let next = if copy.is_ok() { NextCopy::of_copy(lock) } else { NextCopy::empty(lock) }?;
+        next.add_view(settings)?;
         for name in stale.iter().filter(|name| !users.contains_key(**name)) {
-            draft.put((service, name), None, asked)?;
+            next.put((service, name), None, asked)?;
         }
         for (name, json) in users.iter().filter(|(name, json)| old.get(*name) != Some(json)) {
-            draft.put((service, name), Some(json), asked)?;
+            next.put((service, name), Some(json), asked)?;
         }
-        draft.complete(service, asked)?;
-        draft.publish(|rename| listener.end(&users, rename))
+        next.complete(service, asked)?;
+        next.publish(|rename| listener.end(&users, rename))
     };
     let was_there = Path::new(PATH).exists();
     let outcome = write();
     match (&outcome, &copy) {
-        (Ok(()), Err(cause)) if was_there => draft::log_deletion(&cause.to_string()),
+        (Ok(()), Err(cause)) if was_there => next_copy::log_deletion(&cause.to_string()),
         (Err(_), Ok(_)) if !stale.is_empty() => outdated::mark(&stale),
         // The file may become readable again, with whatever it holds.
         (Err(_), Err(cause)) if cause.kind() != ErrorKind::Missing => {
@@ -95,7 +87,7 @@ pub(super) fn fill(
 /// Removes the records that the copy may no longer hold. It needs no server.
 pub(super) fn prune(settings: &Settings, lock: &Lock, admission: &Admission) -> Result<(), Error> {
     // A file that cannot be opened is replaced by the next fill.
-    let (Some(_), Ok(copy)) = (&settings.allowed_groups, Copy::open_sound(settings)) else {
+    let (Some(_), Ok(copy)) = (settings.allowed_groups(), Copy::open_sound(settings)) else {
         return Ok(());
     };
     let mut changes = Vec::new();
@@ -115,11 +107,11 @@ pub(super) fn prune(settings: &Settings, lock: &Lock, admission: &Admission) -> 
     if changes.is_empty() {
         return Ok(());
     }
-    let draft = Draft::of_copy(lock)?;
+    let next = NextCopy::of_copy(lock)?;
     for (service, name, json) in &changes {
-        draft.put((service, name), json.as_deref().map(String::as_str), copy::now())?;
+        next.put((service, name), json.as_deref().map(String::as_str), copy::now())?;
     }
-    draft.publish(|rename| rename())?;
+    next.publish(|rename| rename())?;
     let line = "records were deleted from the offline copy; cause=\"outside allowed_groups\"";
     log::send(Severity::LOG_NOTICE, [format!("{line} count={}", changes.len())]);
     Ok(())

@@ -5,16 +5,16 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use pwhash_accounts::log::{self, Severity};
-use pwhash_backend::Listing;
+use pwhash_backend::Backend;
 use pwhash_settings::{ServeTable, Settings};
 use pwhash_store::{Error, ErrorKind, escape_cause};
 
 use super::admission::Admission;
-use super::copy::{self, Copy};
-use super::draft::{self, Lock};
+use super::copy::{self, Copy, is_wanted};
+use super::next_copy::{self, Lock};
 use super::outdated::{self, Claim};
-use super::{fill, is_wanted, outage};
-use crate::Load;
+use super::{fill, outage};
+use crate::load::Load;
 use crate::pace::Effort;
 use crate::pool::Pool;
 use crate::refresh::LONGEST_TRUST;
@@ -49,10 +49,10 @@ pub(crate) fn forever(load: Load, pool: &Pool) -> ! {
                     keeper.tick(&settings, pool);
                     PAUSE
                 }
-                Ok(settings) if settings.feeds_index => {
+                Ok(settings) if settings.is_machines_store() => {
                     let cause = "offline_hours is 0, or the store is not on a database server";
                     keeper = Keeper { failure: keeper.failure, ..Keeper::default() };
-                    match draft::discard(cause) {
+                    match next_copy::discard(cause) {
                         Ok(()) => outdated::forget_all(),
                         Err(error) => keeper.tell(Err(error)),
                     }
@@ -81,7 +81,7 @@ impl Keeper {
             // server, has not.
             let has_waited = match outcome.as_ref().map_err(Error::kind) {
                 Err(ErrorKind::Busy | ErrorKind::NoTurn) => true,
-                Err(ErrorKind::Unreachable) => outage::is_on(settings, &mut pool.store(settings)),
+                Err(ErrorKind::Unreachable) => outage::is_on(settings, pool),
                 _ => false,
             };
             let rest = if has_waited { Duration::ZERO } else { earned };
@@ -122,10 +122,11 @@ impl Keeper {
         let services = services.ok().filter(|all| !all.is_empty());
         for service in services.unwrap_or_else(|| vec![settings.options.service.clone()]) {
             let mut settings = settings.clone();
-            settings.set_service(&service);
-            let (mut server, asked) = (pool.store(&settings), copy::now());
+            settings.bind_service(&service);
+            let asked = copy::now();
             // Where the checksum fails, the listing may still work.
-            let revision = server.revision().ok().flatten();
+            let read_revision = || pool.lend(&settings, Backend::revision).ok().flatten();
+            let revision = read_revision();
             let is_current = self.filled.get(&service).is_some_and(|(known, when)| {
                 Some(known) == revision.as_ref() && when.elapsed() < LONGEST_TRUST
             });
@@ -140,11 +141,10 @@ impl Keeper {
                 continue;
             }
             self.filled.remove(&service);
-            fill::fill(&settings, (&lock, admission), &mut server)?;
+            pool.lend(&settings, |server| fill::fill(&settings, &lock, admission, server))?;
             outdated::prepare();
             // Otherwise we may have read a state that the revision does not stand for.
-            let revision =
-                revision.filter(|it| server.revision().ok().flatten().as_ref() == Some(it));
+            let revision = revision.filter(|it| read_revision().as_ref() == Some(it));
             self.filled.extend(revision.map(|revision| (service, (revision, Instant::now()))));
         }
         claim.settle();
@@ -167,6 +167,6 @@ impl Keeper {
 
 /// A copy that is never refreshed would serve nobody, so 0 does not switch this off.
 fn interval(settings: &Settings) -> Duration {
-    let seconds = Some(settings.serve.sync_seconds).filter(|seconds| *seconds > 0);
+    let seconds = Some(settings.keys.serve.sync_seconds).filter(|seconds| *seconds > 0);
     Duration::from_secs(seconds.unwrap_or(ServeTable::default().sync_seconds).into())
 }

@@ -12,9 +12,10 @@ use pwhash_store::{Entry, Error, ErrorKind, Store, escape_cause, escape_field};
 
 use super::admission::Admission;
 use super::copy::{self, Copy, Json, PATH};
-use super::draft::{Draft, Lock};
 use super::heard;
+use super::next_copy::{Lock, NextCopy};
 use super::outdated::{self, Claim, EVERYONE};
+use crate::pool::Pool;
 
 /// How long a login waits for another writer.
 const PATIENCE: Duration = Duration::from_millis(500);
@@ -30,12 +31,7 @@ enum News {
 }
 
 /// After the server has answered a lookup of `name` with `entry`.
-pub(super) fn from_lookup(
-    settings: &Settings,
-    server: &mut dyn Store,
-    name: &str,
-    entry: Option<&Entry>,
-) {
+pub(super) fn from_lookup(settings: &Settings, pool: &Pool, name: &str, entry: Option<&Entry>) {
     let kept = kept(settings, entry.cloned());
     heard::note(&settings.options.service, name, kept.as_ref().ok().and_then(Option::as_ref));
     // If we cannot tell what to keep, a record stays only where it is the very same.
@@ -48,7 +44,7 @@ pub(super) fn from_lookup(
             if news == News::Changed {
                 outdated::mark(&[name]);
             }
-            try_to_store(settings, server, name, news);
+            try_to_store(settings, pool, name, news);
         }
         Err(error) if error.kind() != ErrorKind::Missing => {
             outdated::mark(&[EVERYONE]);
@@ -62,24 +58,19 @@ pub(super) fn from_lookup(
 }
 
 /// After a change of this user was sent. One that ends in a `failure` may still have been made.
-pub(super) fn from_change(
-    settings: &Settings,
-    server: &mut dyn Store,
-    name: &str,
-    failure: Option<&Error>,
-) {
+pub(super) fn from_change(settings: &Settings, pool: &Pool, name: &str, failure: Option<&Error>) {
     let is_silent = failure.is_some_and(|error| error.kind() == ErrorKind::Unreachable);
     if failure.is_some()
         && !is_silent
-        && let Ok(lookup) = server.find(name)
+        && let Ok(lookup) = pool.lend(settings, |server| server.find(name))
     {
-        return from_lookup(settings, server, name, lookup.entry.as_ref());
+        return from_lookup(settings, pool, name, lookup.entry.as_ref());
     }
     heard::note(&settings.options.service, name, None);
     if Copy::open(settings).err().is_none_or(|error| error.kind() != ErrorKind::Missing) {
         outdated::mark(&[name]);
         if failure.is_none() {
-            try_to_store(settings, server, name, News::Changed);
+            try_to_store(settings, pool, name, News::Changed);
         }
     }
 }
@@ -98,11 +89,11 @@ fn compare(copy: &Copy, name: &str, kept: Option<Json>) -> Result<Option<News>, 
     })
 }
 
-fn try_to_store(settings: &Settings, server: &mut dyn Store, name: &str, news: News) {
+fn try_to_store(settings: &Settings, pool: &Pool, name: &str, news: News) {
     if news != News::NewView && fs::metadata(PATH).is_ok_and(|it| it.len() > MOST_BYTES) {
         return;
     }
-    match Lock::take(PATIENCE).and_then(|lock| store(settings, server, &lock, name, news)) {
+    match Lock::take(PATIENCE).and_then(|lock| store(settings, pool, &lock, name, news)) {
         Err(error) if error.kind() != ErrorKind::Busy => complain(name, &error),
         _ => {}
     }
@@ -110,7 +101,7 @@ fn try_to_store(settings: &Settings, server: &mut dyn Store, name: &str, news: N
 
 fn store(
     settings: &Settings,
-    server: &mut dyn Store,
+    pool: &Pool,
     lock: &Lock,
     name: &str,
     news: News,
@@ -118,23 +109,23 @@ fn store(
     let own = &settings.options.service;
     let (services, lacks_view) =
         Copy::open(settings).and_then(|copy| Ok((copy.services()?, copy.lacks_view()?)))?;
-    let draft = Draft::of_copy(lock)?;
+    let next = NextCopy::of_copy(lock)?;
     if lacks_view {
-        draft.add_view(settings)?;
+        next.add_view(settings)?;
     }
     let claim = (news == News::Changed).then(|| Claim::on(lock, name));
     // The login's own answer is older than the lock.
     let asked = copy::now();
-    let kept = kept(settings, server.find(name)?.entry)?;
+    let kept = kept(settings, pool.lend(settings, |server| server.find(name))?.entry)?;
     // A password that was changed for one service is changed for all, so the other views lose the
     // user until their next refresh.
     for service in services.iter().filter(|service| claim.is_some() || *service == own) {
         let json = kept.as_deref().filter(|_| service == own);
-        draft.put((service, name), json.map(String::as_str), asked)?;
+        next.put((service, name), json.map(String::as_str), asked)?;
         // The server may go back to what it had, and its revision would then show no change.
-        draft.add_gap(service)?;
+        next.add_gap(service)?;
     }
-    draft.publish(|rename| rename())?;
+    next.publish(|rename| rename())?;
     claim.into_iter().for_each(Claim::settle);
     Ok(())
 }

@@ -10,12 +10,12 @@ use std::thread;
 use std::time::{Duration, SystemTime};
 
 use pwhash_accounts::log::{self, Severity};
-use pwhash_login::budget::make_run_dir;
+use pwhash_login::make_run_dir;
 use pwhash_settings::Settings;
 use pwhash_store::{Error, ErrorKind, Store, escape_cause, wait};
 
-use super::is_wanted;
-use crate::Load;
+use super::copy::is_wanted;
+use crate::load::Load;
 use crate::pool::Pool;
 
 const PATH: &str = "/run/pwhash/outage";
@@ -50,9 +50,9 @@ pub(super) fn note(error: &Error) {
 }
 
 /// Whether a login would now find that no server answers. This starts no outage.
-pub fn is_on(settings: &Settings, server: &mut dyn Store) -> bool {
+pub fn is_on(settings: &Settings, pool: &Pool) -> bool {
     current(settings).is_some()
-        || probe(server).is_err_and(|it| it.kind() == ErrorKind::Unreachable)
+        || probe(settings, pool).is_err_and(|it| it.kind() == ErrorKind::Unreachable)
 }
 
 /// Tries the server for as long as an outage lasts, and logs its start and its end.
@@ -68,7 +68,7 @@ pub(super) fn watch(load: Load, pool: &Pool) -> ! {
                 log::send(Severity::LOG_ERR, [escape_cause(&line)]);
             }
             let asked = SystemTime::now();
-            match probe(&mut pool.store(settings)) {
+            match probe(settings, pool) {
                 Err(error) => note(&error),
                 Ok(()) => {
                     end(asked);
@@ -82,9 +82,9 @@ pub(super) fn watch(load: Load, pool: &Pool) -> ! {
 }
 
 /// A refusal is an answer too, but a wait for a connection is none.
-fn probe(server: &mut dyn Store) -> Result<(), Error> {
+fn probe(settings: &Settings, pool: &Pool) -> Result<(), Error> {
     let is_no_answer = |it: &Error| matches!(it.kind(), ErrorKind::Unreachable | ErrorKind::NoTurn);
-    server.find(PROBE).err().filter(is_no_answer).map_or(Ok(()), Err)
+    pool.lend(settings, |server| server.find(PROBE)).err().filter(is_no_answer).map_or(Ok(()), Err)
 }
 
 /// Removes the mark, since a server has answered a question that was sent at `asked`. A mark that a

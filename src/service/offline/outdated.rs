@@ -13,11 +13,11 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 use pwhash_accounts::log::{self, Severity};
-use pwhash_login::budget::make_run_dir;
+use pwhash_login::make_run_dir;
 use pwhash_store::{Error, escape_cause};
 use sha2::{Digest, Sha256};
 
-use super::draft::{self, Lock};
+use super::next_copy::{self, Lock};
 
 const DIRECTORIES: [&str; 2] = ["/run/pwhash/outdated", "/var/lib/pwhash/offline.outdated"];
 const CLAIMED: &str = "claimed";
@@ -47,7 +47,7 @@ pub(super) fn mark(names: &[&str]) {
     });
     if let Err(error) = in_memory.or(on_disk) {
         let cause = format!("a user has changed, and /run cannot take a note of it: {error}");
-        if let Err(error) = draft::discard(&cause) {
+        if let Err(error) = next_copy::discard(&cause) {
             log::send(Severity::LOG_CRIT, [escape_cause(&format!("{cause}; {error}"))]);
         }
     }

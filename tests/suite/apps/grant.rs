@@ -1,6 +1,6 @@
 //! The GRANT that `init` prints gives the columns that a preset reads, and no others.
 
-use pwhash_backend::Listing;
+use pwhash_backend::Backend;
 use pwhash_settings::Settings;
 
 use super::*;
@@ -66,7 +66,7 @@ impl Site {
         }
 
         // The server's counters have no slash.
-        let sum = |store: &mut dyn Listing| store.revision().unwrap().filter(|it| it.contains('/'));
+        let sum = |store: &mut dyn Backend| store.revision().unwrap().filter(|it| it.contains('/'));
         let before = sum(&mut *reader);
         assert_eq!(before.is_some(), sum(&mut *owner).is_some());
         self.database.run(&format!("UPDATE {table} SET unneeded = 'new'"));

@@ -59,7 +59,7 @@ fn beside_a_writer(writer: Connection, mut has_let_go: impl FnMut() -> bool) {
 fn scan(path: &StorePath, options: &Options) -> Vec<Entry> {
     let reader = Reader::new(StorePath::find(&path.given, Access::Read).unwrap(), options).unwrap();
     let mut entries = Vec::new();
-    pwhash_backend::scan(&reader, &mut |entry| entries.push(entry)).unwrap();
+    pwhash_backend::file::scan(&reader, &mut |entry| entries.push(entry)).unwrap();
     entries
 }
 
@@ -98,7 +98,7 @@ fn during_a_search_that_has_no_index() {
     let reader = Reader::new(path, &options).unwrap();
     let members = |name: &str| {
         let (wanted, mut count) = ([Wanted::Members { name: name.into(), id: None }], 0);
-        pwhash_backend::select(&reader, &wanted, &mut |_| count += 1).unwrap();
+        pwhash_backend::sqlite::select(&reader, &wanted, &mut |_| count += 1).unwrap();
         count
     };
     assert_eq!((members("0"), members("1")), (USERS, 0));

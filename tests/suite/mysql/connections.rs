@@ -56,7 +56,7 @@ fn reads_go_on_through_a_replica_and_all_recovers_unaided() {
     replica.sql("mysql", &format!("{}; SET GLOBAL read_only = 1", ANN.replace("$ann", "$old")));
     let both = format!("{}&host={},{}", primary.url("d"), replica.socket(), primary.socket());
     let hash =
-        |store: &mut dyn pwhash_backend::Listing| record(store, "ann").password.expose().to_owned();
+        |store: &mut dyn pwhash_backend::Backend| record(store, "ann").password.expose().to_owned();
     let mut store = open(&both);
     assert_eq!(hash(&mut *store), "$ann");
 

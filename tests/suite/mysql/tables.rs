@@ -10,7 +10,7 @@ const SAMPLE: &str = include_str!("../../samples/mysql-v1.sql");
 
 #[test]
 fn it_passes_the_tests_of_every_store() {
-    pwhash_store::conformance::run(&mut || open(&Database::new("").url));
+    pwhash_backend::conformance::run(&mut || open(&Database::new("").url));
 }
 
 #[test]

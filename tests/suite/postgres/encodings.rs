@@ -24,7 +24,7 @@ pub(crate) fn readers(list: &str) -> [Options; 3] {
     [Options::default(), query("*"), query("username, concat(password, '') AS password")]
 }
 
-fn sound_names(store: &mut dyn Listing) -> Vec<String> {
+fn sound_names(store: &mut dyn Backend) -> Vec<String> {
     everyone(store).into_iter().flatten().map(|record| record.username).collect()
 }
 

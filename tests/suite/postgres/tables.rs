@@ -4,13 +4,13 @@ use std::collections::HashSet;
 use std::thread;
 
 use super::*;
-use pwhash_backend::{Allocation, IdKind, Listing};
+use pwhash_backend::{Allocation, Backend, IdKind};
 
 const SAMPLE: &str = include_str!("../../samples/postgresql-v1.sql");
 
 #[test]
 fn it_passes_the_tests_of_every_store() {
-    pwhash_store::conformance::run(&mut || open(&database("")));
+    pwhash_backend::conformance::run(&mut || open(&database("")));
 }
 
 #[test]
@@ -116,7 +116,7 @@ fn many_users_are_written_whole_or_not_at_all_and_give_varied_steady_decoys() {
     store.apply(&changes).unwrap();
     assert_eq!(everyone(&mut *store).len(), 4000);
 
-    let decoys = |store: &mut dyn Listing, n| store.find(&format!("nemo{n}")).unwrap().decoys;
+    let decoys = |store: &mut dyn Backend, n| store.find(&format!("nemo{n}")).unwrap().decoys;
     let (mut other, mut seen) = (open(&url), HashSet::new());
     for n in 0..50 {
         let picked = decoys(&mut *store, n);

@@ -42,7 +42,7 @@ fn rewrite_fields(tail: &str, old: &Record, new: &Record) -> Result<String, &'st
     let is_other =
         |field: &Field| !matches!(field, Field::Username | Field::Password | Field::Disabled);
     let has_layout = matches!(Tail::parse(bare), Tail::Shadow(_) | Tail::Passwd { .. });
-    if has_layout || crate::differing(&old, new).iter().any(is_other) {
+    if has_layout || Field::differing(&old, new).iter().any(is_other) {
         let tail = in_layout(Tail::parse(bare), &old, new)?;
         // Dovecot ignores the shadow layout, so do not keep it only to say "disabled".
         if tail == format!("::::::{DISABLED_EXPIRY}:") {
@@ -101,7 +101,7 @@ fn number(number: Option<impl ToString>) -> String {
 fn shadow(columns: [&str; 7], old: &Record, new: &Record) -> Vec<String> {
     let mut columns = columns.map(str::to_owned);
     let expires = number(new.expires.map(|day| day.0));
-    for field in crate::differing(old, new) {
+    for field in Field::differing(old, new) {
         match field {
             Field::PasswordChanged | Field::MustChange if new.must_change => {
                 columns[0] = "0".into()

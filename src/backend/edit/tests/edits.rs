@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::fs;
 
-use crate::Listing;
+use crate::Backend;
 use pwhash_store::Store;
 
 use fastrand::Rng;
 
 use super::Scratch;
-use pwhash_store::conformance::user;
+use crate::conformance::user;
 use pwhash_store::{Change, Day, ErrorKind, Record, Secret};
 
 /// A file's name, its start, what lies between records, its end, and ways to write the user `@`.

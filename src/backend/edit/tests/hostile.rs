@@ -1,7 +1,7 @@
 //! Input made to exhaust the stack, the memory or the clock, and input damaged at random.
 
 use super::Scratch;
-use pwhash_store::conformance::user;
+use crate::conformance::user;
 use pwhash_store::encoding::Text;
 use pwhash_store::text::Page;
 use pwhash_store::{Change, Format, Record, Secret};

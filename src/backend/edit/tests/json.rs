@@ -1,5 +1,5 @@
 use super::Scratch;
-use pwhash_store::conformance::user;
+use crate::conformance::user;
 use pwhash_store::{Day, Record, Secret};
 
 const FUSIONAUTH: &str = r#"{

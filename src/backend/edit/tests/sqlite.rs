@@ -3,7 +3,7 @@ use std::fs;
 use rusqlite::Connection;
 
 use super::Scratch;
-use pwhash_store::conformance::user;
+use crate::conformance::user;
 use pwhash_store::{Change, Day, ErrorKind, Record, Secret};
 
 fn database(sql: &str) -> Scratch {

@@ -1,7 +1,7 @@
 use yaml_rust2::{Yaml, YamlLoader};
 
 use super::Scratch;
-use pwhash_store::conformance::user;
+use crate::conformance::user;
 use pwhash_store::{Record, Secret};
 
 const MERGED: &str = "\

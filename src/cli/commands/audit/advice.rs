@@ -4,12 +4,13 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use anyhow::Result;
-use pwhash_backend::Listing;
+use pwhash_backend::Backend;
 use pwhash_backend::open_store;
 use pwhash_backend::owner::Owner;
 use pwhash_backend::owner::Ownership;
 use pwhash_check::advice::{command, quoted};
 use pwhash_core::{Hash, Style};
+use pwhash_login::Occasion;
 use pwhash_settings::Settings;
 use pwhash_store::{Location, Record};
 
@@ -23,7 +24,7 @@ type Case = (String, String, Vec<(&'static str, u32)>, bool);
 pub(super) struct Adviser<'a> {
     /// As a login has them.
     settings: &'a Settings,
-    store: Box<dyn Listing + Send>,
+    store: Box<dyn Backend + Send>,
     ownership: Ownership,
     owner: Option<Owner>,
     /// `pwhash`, with the options that `audit` was given.
@@ -99,7 +100,13 @@ impl<'a> Adviser<'a> {
         {
             return false;
         }
-        pwhash_login::method_for(self.settings, &mut *self.store, Some(record), &[], true)
-            .is_ok_and(|method| method.improves(hash, recipe))
+        pwhash_login::method_for(
+            self.settings,
+            &mut *self.store,
+            Some(record),
+            Occasion::Rehash,
+            |_, _| Ok(()),
+        )
+        .is_ok_and(|method| method.improves(hash, recipe))
     }
 }

@@ -9,7 +9,7 @@ use pwhash_store::escape;
 
 /// `None` also for a store that is not the machine's.
 pub(super) fn in_force(settings: &Settings, name: &str) -> Option<User> {
-    let index = Index::open(pwhash_index::PATH).ok()?.filter(|_| settings.feeds_index)?;
+    let index = Index::open(pwhash_index::PATH).ok()?.filter(|_| settings.is_machines_store())?;
     index.user(Key::Name(name.as_bytes())).ok()?
 }
 

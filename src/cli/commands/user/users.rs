@@ -4,7 +4,7 @@ use anyhow::{Result, anyhow, bail};
 use pwhash_accounts::Former;
 use pwhash_accounts::commit;
 use pwhash_accounts::whois;
-use pwhash_backend::Listing;
+use pwhash_backend::Backend;
 use pwhash_backend::owner::Owner;
 use pwhash_index::holder::State;
 use pwhash_login::people::blocks::Who;
@@ -24,7 +24,7 @@ const MOST_TRIES: u32 = 100;
 pub(super) struct Users<'a> {
     pub(super) context: &'a Context,
     pub(super) settings: &'a Settings,
-    pub(super) store: &'a mut dyn Listing,
+    pub(super) store: &'a mut dyn Backend,
 }
 
 impl Users<'_> {
@@ -33,7 +33,7 @@ impl Users<'_> {
         &mut self,
         name: &str,
         done: &str,
-        change: impl Fn(&mut dyn Listing, Record) -> Result<Record>,
+        change: impl Fn(&mut dyn Backend, Record) -> Result<Record>,
     ) -> Result<Answer> {
         for _ in 0..MOST_TRIES {
             let Some(old) = self.find(name)? else {

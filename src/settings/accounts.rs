@@ -1,25 +1,38 @@
-//! The setting `[accounts] name`: the Linux name of a new account.
+//! What `[accounts]` gives a user: a name, a home and a uid.
 
 use pwhash_store::Record;
-use serde::Deserialize;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
-pub enum NamePattern {
-    #[default]
-    #[serde(rename = "{name}")]
-    Name,
-    #[serde(rename = "{lower}")]
-    Lower,
-    #[serde(rename = "{email}")]
-    Email,
-    #[serde(rename = "{local}")]
-    Local,
+use crate::keys::AccountsTable;
+use crate::values::NamePattern;
+
+impl AccountsTable {
+    /// The Linux name of a new account for `record`. An entry in `users` keeps its spelling.
+    pub fn name_for(&self, record: &Record) -> String {
+        match self.users.contains_key(&record.username) {
+            true => record.username.clone(),
+            false => self.name.fill(record),
+        }
+    }
+
+    pub fn default_home(&self, name: &str) -> String {
+        self.home.as_ref().map_or_else(|| format!("/home/{name}"), |home| home.fill(name))
+    }
+
+    /// The store's groups that are allowed or mapped.
+    pub fn named_groups(&self) -> impl Iterator<Item = &str> {
+        self.groups.keys().chain(self.allowed_groups.iter().flatten()).map(String::as_str)
+    }
+
+    /// The uid that the administrator gives this user, which overrides the record's.
+    pub fn uid_of(&self, name: &str) -> Option<u32> {
+        self.users.get(name).and_then(|map| map.uid).map(|id| id.0).or(self.uid.map(|id| id.0))
+    }
 }
 
 impl NamePattern {
     /// The address is the user's name if that has an `@`, and else their email address. Without
     /// either, the name stands in for it.
-    pub(crate) fn fill(self, record: &Record) -> String {
+    fn fill(self, record: &Record) -> String {
         let name = record.username.as_str();
         let address = record.email.as_deref().filter(|_| !name.contains('@')).unwrap_or(name);
         match self {

@@ -3,17 +3,17 @@
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
-use crate::wire::{Request, send_verdict, take_request};
 use nix::unistd::User;
 use pwhash_accounts::log::{self, Severity};
 use pwhash_login::local::is_local;
 use pwhash_login::{AFRESH, Recall, decide, failed};
-use pwhash_protocol::{Code, Question, Verdict};
-use pwhash_settings::{SecondFactor, Settings};
+use pwhash_protocol::message::{send_verdict, take_request};
+use pwhash_protocol::{Code, Question, Request, Terms, Verdict};
+use pwhash_settings::Settings;
 use pwhash_store::{Channel, escape_cause, escape_field};
 
-use crate::Load;
 use crate::cache::Cache;
+use crate::load::Load;
 use crate::offline::Fallback;
 use crate::peers::{Peer, Peers};
 use crate::pool::Pool;
@@ -46,13 +46,15 @@ pub(crate) fn serve(shared: &Shared, peer: Peer, stream: UnixStream) {
         return;
     }
     let mut channel = Channel::new(stream, TALK_TIME);
-    let Ok(request) = take_request(&mut channel) else {
+    let Ok((mut request, terms)) = take_request(&mut channel) else {
         return;
     };
-    let Some(peer) = shared.peers.charge(peer, request.started_by) else {
+    let Some(peer) = shared.peers.charge(peer, request.requester.on_behalf_of) else {
         return;
     };
-    let answer = || answer(settings, shared, &peer, role, &request);
+    request.requester.on_behalf_of = peer.charged_to;
+    request.requester.is_a_user = role != Role::Verifier && peer.charged_to != 0;
+    let answer = || answer(settings, shared, &peer, role, &request, &terms);
     let verdict = match role {
         Role::User => {
             peer.slowed(answer, |verdict| matches!(verdict.code, Code::AuthErr | Code::UserUnknown))
@@ -69,7 +71,7 @@ pub(crate) fn serve(shared: &Shared, peer: Peer, stream: UnixStream) {
 /// `None` for a uid with no account. It has no password to verify, and with subordinate ids one
 /// user could connect as thousands of uids.
 fn role(peer: &Peer, settings: Option<&Settings>) -> Option<Role> {
-    let verifiers = settings.map_or(&[][..], |settings| &settings.serve.verifiers);
+    let verifiers = settings.map_or(&[][..], |settings| &settings.keys.serve.verifiers);
     if peer.uid == 0 {
         Some(Role::Root)
     } else if verifiers.iter().any(|name| is_account_of(peer, name)) {
@@ -92,17 +94,20 @@ fn answer(
     peer: &Peer,
     role: Role,
     request: &Request,
+    terms: &Terms,
 ) -> Verdict {
-    let Request { name, question, .. } = request;
+    let Request { name, question, requester } = request;
     let mut settings = match settings {
         Ok(settings) => settings,
-        Err(error) => return failed(name.as_bytes(), question, Code::ServiceErr.because(error)),
+        Err(error) => return failed(name, question, Code::ServiceErr.because(error)),
     };
     let only_reads = matches!(question, Question::Authenticate { .. } | Question::Account);
     let allowed = match role {
         Role::Root => true,
         Role::Verifier => only_reads,
-        Role::User => only_reads && is_account_of(peer, name),
+        Role::User => {
+            only_reads && str::from_utf8(name).is_ok_and(|name| is_account_of(peer, name))
+        }
     };
     if !allowed {
         let right = if only_reads {
@@ -112,33 +117,22 @@ fn answer(
         };
         return Code::AuthErr.because(format!("the service does not let uid {} {right}", peer.uid));
     }
-    if !request.is_for(&settings) {
+    if !terms.suit(&settings) {
         return failed(
-            name.as_bytes(),
+            name,
             question,
             Code::AuthinfoUnavail.because("the service is configured for another store or `app`"),
         );
     }
-    settings.on_behalf_of = peer.charged_to;
-    if let Some([service, remote_host, second_factor]) = &request.context {
-        settings.set_service(service);
-        settings.remote_host = Some(remote_host.clone());
-        settings.second_factor = match second_factor.as_str() {
-            "" => settings.second_factor,
-            "ignore" => SecondFactor::Ignore,
-            _ => SecondFactor::Require,
-        };
-    }
-    settings.is_asked_by_a_user = role != Role::Verifier && peer.charged_to != 0;
-    request.terms.tighten(&mut settings, role == Role::Root);
+    settings.bind_service(&requester.service);
+    terms.apply(&mut settings, role == Role::Root);
     let cached: Recall =
-        &|stored, password, check| shared.cache.recall(&settings, name, stored, password, check);
+        &|stored, password, check| shared.cache.recall(&settings, request, stored, password, check);
     let is_cached =
-        settings.serve.cache_seconds > 0 && matches!(question, Question::Authenticate { .. });
-    let means = (pwhash_backend::PROGRAM, if is_cached { cached } else { AFRESH });
-    let server = &mut shared.pool.store(&settings);
-    let mut store = Fallback::new(&settings, server);
-    let verdict = decide(&settings, means, &mut store, name, question);
+        settings.keys.serve.cache_seconds > 0 && matches!(question, Question::Authenticate { .. });
+    let recall = if is_cached { cached } else { AFRESH };
+    let mut store = Fallback::new(&settings, &shared.pool);
+    let verdict = decide(&settings, pwhash_backend::PROGRAM, recall, &mut store, request);
     Verdict { cause: verdict.cause + &store.note(), ..verdict }
 }
 
@@ -153,10 +147,10 @@ fn report(peer: &Peer, request: &Request, verdict: &Verdict) {
     let levels = [Severity::LOG_ERR, Severity::LOG_NOTICE];
     let severity = levels.into_iter().find(|level| *level as u8 == verdict.code.priority());
     // At a terminal's `login:` prompt, people sometimes type their password.
-    let is_typed_here = request.context.as_ref().is_some_and(|[_, host, _]| host.is_empty());
-    let is_nobodys = verdict.code == Code::UserUnknown && !is_local(request.name.as_bytes());
-    let name = if is_typed_here && is_nobodys { "UNKNOWN" } else { &request.name };
-    let (cause, user) = (escape_cause(&verdict.cause), escape_field(name.as_bytes()));
+    let is_typed_here = request.requester.remote_host.as_deref() == Some("");
+    let is_nobodys = verdict.code == Code::UserUnknown && !is_local(&request.name);
+    let name = if is_typed_here && is_nobodys { b"UNKNOWN" } else { &request.name[..] };
+    let (cause, user) = (escape_cause(&verdict.cause), escape_field(name));
     let Peer { uid, pid, .. } = peer;
     log::send(
         severity.unwrap_or(Severity::LOG_INFO),

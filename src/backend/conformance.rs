@@ -1,9 +1,11 @@
-//! What every [`Store`] must do, as tests. A failure is a panic.
+//! What every store must do, as tests. A failure is a panic.
 
-use crate::{Change, Day, ErrorKind, Field, Record, Secret, Store, Value};
+use pwhash_store::{Change, Day, ErrorKind, Field, Record, Secret, Value};
+
+use crate::backend::Backend;
 
 /// Runs them all. Each call of `fresh` gives a store that has no users, or is yet to be made.
-pub fn run(fresh: &mut dyn FnMut() -> Box<dyn Store>) {
+pub fn run(fresh: &mut dyn FnMut() -> Box<dyn Backend>) {
     for test in [
         each_field_is_written_changed_and_cleared_or_else_refused,
         names_match_exactly_and_stay_text,
@@ -26,7 +28,7 @@ pub fn user(name: &str) -> Record {
     }
 }
 
-fn get(store: &mut dyn Store, name: &str) -> Option<Record> {
+fn get(store: &mut dyn Backend, name: &str) -> Option<Record> {
     store.find(name).unwrap().entry.map(Result::unwrap)
 }
 
@@ -38,14 +40,14 @@ fn bare(record: Record) -> Record {
     }
 }
 
-fn all(store: &mut dyn Store) -> Vec<Record> {
+fn all(store: &mut dyn Backend) -> Vec<Record> {
     let mut records = Vec::new();
     store.scan(&mut |entry| records.push(bare(entry.unwrap()))).unwrap();
     records.sort_by(|a, b| a.username.cmp(&b.username));
     records
 }
 
-fn each_field_is_written_changed_and_cleared_or_else_refused(store: &mut dyn Store) {
+fn each_field_is_written_changed_and_cleared_or_else_refused(store: &mut dyn Backend) {
     let text = |text: &'static str| Value::Text(text.into());
     store.apply(&[Change::Add(user("ann"))]).unwrap();
     for field in Field::ALL {
@@ -82,7 +84,7 @@ fn each_field_is_written_changed_and_cleared_or_else_refused(store: &mut dyn Sto
     }
 }
 
-fn names_match_exactly_and_stay_text(store: &mut dyn Store) {
+fn names_match_exactly_and_stay_text(store: &mut dyn Backend) {
     let mut names = [
         "ann",
         "Ann",
@@ -134,7 +136,7 @@ fn names_match_exactly_and_stay_text(store: &mut dyn Store) {
     assert_eq!(all(store), names.map(user));
 }
 
-fn values_stay_text(store: &mut dyn Store) {
+fn values_stay_text(store: &mut dyn Backend) {
     for (index, value) in [
         " plain ",
         "007",
@@ -160,7 +162,7 @@ fn values_stay_text(store: &mut dyn Store) {
     }
 }
 
-fn a_batch_is_made_in_order(store: &mut dyn Store) {
+fn a_batch_is_made_in_order(store: &mut dyn Backend) {
     store.apply(&["ann", "bob", "cy"].map(|name| Change::Add(user(name)))).unwrap();
     let old = get(store, "ann").unwrap();
     let first = Record { disabled: true, ..old.clone() };
@@ -183,7 +185,7 @@ fn a_batch_is_made_in_order(store: &mut dyn Store) {
     assert_eq!(all(store), [user("eve")]);
 }
 
-fn a_batch_that_fails_changes_nothing(store: &mut dyn Store) {
+fn a_batch_that_fails_changes_nothing(store: &mut dyn Backend) {
     store.apply(&[Change::Add(user("ann"))]).unwrap();
     let ann = get(store, "ann").unwrap();
     let stale = Record { password: Secret::new("$6$old"), ..ann.clone() };
@@ -200,7 +202,7 @@ fn a_batch_that_fails_changes_nothing(store: &mut dyn Store) {
     }
 }
 
-fn a_renaming_keeps_the_record_and_takes_no_name_away(store: &mut dyn Store) {
+fn a_renaming_keeps_the_record_and_takes_no_name_away(store: &mut dyn Backend) {
     let ann = Record { disabled: true, ..user("ann") };
     store.apply(&[Change::Add(ann), Change::Add(user("bob"))]).unwrap();
     let renamed = |old: &Record, name: &str| Change::Replace {
@@ -220,7 +222,7 @@ fn a_renaming_keeps_the_record_and_takes_no_name_away(store: &mut dyn Store) {
     assert_eq!(all(store), [user("bob"), bare(old)]);
 }
 
-fn decoys_are_real_stable_and_spread(store: &mut dyn Store) {
+fn decoys_are_real_stable_and_spread(store: &mut dyn Backend) {
     let record = |index: u32| {
         let hash = if index.is_multiple_of(2) {
             format!("!$6$locked{index}")

@@ -1,4 +1,4 @@
-//! Writes the copy. A change is made in a draft, which then takes the file's name, so neither a
+//! Writes the copy. A change is made in a new file, which then takes the file's name, so neither a
 //! crash nor a full disk leaves anything that a reader would have to repair.
 
 use std::fs::{self, File};
@@ -8,15 +8,16 @@ use std::path::Path;
 use std::time::Duration;
 
 use pwhash_accounts::log::{self, Severity};
-use pwhash_login::budget::make_run_dir;
+use pwhash_login::make_run_dir;
 use pwhash_settings::Settings;
+use pwhash_store::make_public_directory;
 use pwhash_store::sqlite::SIDE_FILES;
 use pwhash_store::{Error, escape_cause, wait};
 use rusqlite::{Connection, OpenFlags, Params};
 
 use super::copy::{self, PATH, SCHEMA, failed};
 
-const DRAFT: &str = "/var/lib/pwhash/offline.new";
+const NEXT: &str = "/var/lib/pwhash/offline.new";
 const LOCK: &str = "/run/pwhash/offline.lock";
 
 /// A writer holds this from before it asks the server until it has stored the answer. So an older
@@ -25,7 +26,7 @@ pub(super) struct Lock {
     _file: File,
 }
 
-pub(super) struct Draft<'a> {
+pub(super) struct NextCopy<'a> {
     database: Connection,
     /// Closing a file drops SQLite's locks on it, so this comes after `database`.
     file: File,
@@ -39,7 +40,7 @@ impl Lock {
         let file = file.map_err(|error| Error::io(LOCK.as_ref(), "open it", error))?;
         wait::for_lock(LOCK.as_ref(), patience, || wait::taken(file.try_lock()))?;
         // A crash may have left one.
-        let _ = remove(DRAFT);
+        let _ = remove(NEXT);
         Ok(Self { _file: file })
     }
 
@@ -51,11 +52,11 @@ impl Lock {
     }
 }
 
-impl<'a> Draft<'a> {
+impl<'a> NextCopy<'a> {
     pub(super) fn empty(lock: &'a Lock) -> Result<Self, Error> {
-        let draft = Self::begin(lock, |_| Ok(()))?;
-        draft.database.execute_batch(SCHEMA).map_err(failed)?;
-        Ok(draft)
+        let next = Self::begin(lock, |_| Ok(()))?;
+        next.database.execute_batch(SCHEMA).map_err(failed)?;
+        Ok(next)
     }
 
     pub(super) fn of_copy(lock: &'a Lock) -> Result<Self, Error> {
@@ -68,15 +69,15 @@ impl<'a> Draft<'a> {
 
     fn begin(lock: &'a Lock, start: impl Fn(&mut File) -> io::Result<()>) -> Result<Self, Error> {
         let begin = || {
-            let file = pwhash_backend::make_directory_for(DRAFT)
-                .and_then(|()| private().create_new(true).open(DRAFT))
+            let file = make_public_directory(pwhash_accounts::STATE_DIRECTORY)
+                .and_then(|()| private().create_new(true).open(NEXT))
                 .and_then(|mut file| start(&mut file).map(|()| file))
                 .map_err(unwritten)?;
-            let database = connect(DRAFT).map_err(failed)?;
+            let database = connect(NEXT).map_err(failed)?;
             database.execute_batch("BEGIN").map_err(failed)?;
             Ok(Self { database, file, _lock: lock })
         };
-        begin().inspect_err(|_| drop(remove(DRAFT)))
+        begin().inspect_err(|_| drop(remove(NEXT)))
     }
 
     fn run(&self, sql: &str, values: impl Params) -> Result<(), Error> {
@@ -116,7 +117,7 @@ impl<'a> Draft<'a> {
         self.run("UPDATE views SET confirmed = ?2 WHERE service = ?1", (service, asked))
     }
 
-    /// Makes the draft the copy. `rename` gets the step that does so, and must run it.
+    /// Makes this file the copy. `rename` gets the step that does so, and must run it.
     pub(super) fn publish(
         self,
         rename: impl FnOnce(&dyn Fn() -> io::Result<()>) -> io::Result<()>,
@@ -124,22 +125,22 @@ impl<'a> Draft<'a> {
         self.database.execute_batch("COMMIT").map_err(failed)?;
         (self.file.sync_all())
             .and_then(|()| {
-                rename(&|| remove_side_files(PATH).and_then(|()| fs::rename(DRAFT, PATH)))
+                rename(&|| remove_side_files(PATH).and_then(|()| fs::rename(NEXT, PATH)))
             })
             .and_then(|()| File::open(Path::new(PATH).with_file_name("."))?.sync_all())
             .map_err(unwritten)
     }
 }
 
-impl Drop for Draft<'_> {
+impl Drop for NextCopy<'_> {
     fn drop(&mut self) {
-        let _ = remove(DRAFT);
+        let _ = remove(NEXT);
     }
 }
 
 /// Deletes the copy, if there is one, and logs why.
 pub(super) fn discard(cause: &str) -> Result<(), Error> {
-    let _ = remove(DRAFT);
+    let _ = remove(NEXT);
     if Path::new(PATH).exists() {
         remove(PATH).map_err(|error| Error::io(PATH.as_ref(), "delete it", error))?;
         log_deletion(cause);

@@ -1,0 +1,248 @@
+//! Makes the settings: an application's defaults, the file over them, and the arguments over that.
+
+use std::io;
+use std::mem::replace;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use pwhash_core::{Conventions, Password};
+use pwhash_store::url::looks_like_url;
+use pwhash_store::{Location, Options};
+
+use crate::apps;
+use crate::arguments::Arguments;
+use crate::error::{Fault, SettingsError};
+use crate::file::{self, DEFAULT_CONFIG};
+use crate::keys::{Keys, store_keys};
+use crate::settings::{Machine, Settings, Source};
+use crate::store_name::{Likeness, StoreName};
+use crate::table::{self, Accounts, Table, keys_of, text_at};
+use crate::values::{Size, parse_size};
+
+type Result<T> = std::result::Result<T, SettingsError>;
+
+impl Settings {
+    /// Reads module arguments, and the file that they name or the default one.
+    pub fn load(arguments: &[&str]) -> Result<Self> {
+        Self::read(arguments, Accounts::Whole)?.unless_denied()
+    }
+
+    /// As [`Self::load`], but a default file that we may not read is left to the service: use the
+    /// result only with `pwhash_login::decide_or_ask`.
+    pub fn load_for_module(arguments: &[&str]) -> Result<Self> {
+        Self::read(arguments, Accounts::AllowedGroups)
+    }
+
+    /// The settings that `config=FILE` would give if that file held `text`.
+    pub fn from_text(file: &Path, text: &str) -> Result<Self> {
+        let table = file::parse(file, text.as_bytes(), Accounts::Whole)?;
+        let source = Source::new(file, None, Vec::new());
+        Self::combine(table, Table::new(), Accounts::Whole, source)?.unless_denied()
+    }
+
+    fn read(words: &[&str], accounts: Accounts) -> Result<Self> {
+        let Arguments { config, table: over, warnings } = Arguments::read(words)?;
+        let path = absolute("config", config.unwrap_or(DEFAULT_CONFIG).as_ref())?;
+        let own_keys = config.is_none().then(|| table::dotted_keys(&over));
+        let bytes = file::read(&path, config.is_some())?;
+        let source =
+            Source { is_file_denied: bytes.is_none(), ..Source::new(&path, own_keys, warnings) };
+        let bytes = bytes.unwrap_or_default();
+        Self::combine(file::parse(&path, &bytes, accounts)?, over, accounts, source)
+    }
+
+    fn combine<'a>(
+        mut table: Table<'a>,
+        over: Table<'a>,
+        accounts: Accounts,
+        mut source: Source,
+    ) -> Result<Self> {
+        let is_machines_file = !source.is_named_by_config();
+        let machines =
+            if is_machines_file { Some(Choice::of(&table)) } else { Choice::of_machine() };
+        apply_arguments(&mut table, over);
+        let ours = Choice::of(&table);
+        let machine = Machine {
+            store: machines
+                .as_ref()
+                .map_or(Likeness::Unrelated, |it| it.store.likeness(&ours.store)),
+            has_other_groups: machines.is_none_or(|it| it.groups != ours.groups),
+        };
+        apply_defaults_of_app(&mut table, &ours.store.location)?;
+        // The file was already checked, so any error here is in an argument.
+        let keys = keys_of(&table, accounts).map_err(|error| {
+            SettingsError::new(format!(
+                "bad argument: {}",
+                error.to_string().trim().replace('\n', " ")
+            ))
+        })?;
+
+        let mut conventions = conventions(&keys)?;
+        if let Some(path) = &keys.pepper_file {
+            let cause = |error| format!("pepper_file {}: {error}", path.display());
+            match read_pepper(&absolute("pepper_file", path)?) {
+                Ok(pepper) => conventions.pepper = Some(pepper),
+                Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+                    source.pepper_denied = Some(cause(error))
+                }
+                Err(error) => return Err(SettingsError::new(cause(error))),
+            }
+        }
+        let bad_hash = |cause| SettingsError::new(format!("[hash]: {cause}")).with(Fault::Hash);
+        Ok(Self {
+            store: match &ours.store.location {
+                Location::File(path) => Location::File(absolute("store", path)?),
+                url => url.clone(),
+            },
+            options: options(&keys)?,
+            conventions,
+            recipe: keys.hash.recipe().map_err(bad_hash)?,
+            style: keys.hash.style().map_err(bad_hash)?,
+            memory_budget: keys.memory_budget.as_ref().map(budget_bytes).transpose()?,
+            store_name: ours.store,
+            source,
+            machine,
+            keys,
+        })
+    }
+
+    fn unless_denied(self) -> Result<Self> {
+        let Some(cause) = self.source.denied() else { return Ok(self) };
+        Err(SettingsError::new(cause).with(Fault::Denied))
+    }
+}
+
+impl Source {
+    fn is_named_by_config(&self) -> bool {
+        self.own_keys.is_none()
+    }
+
+    fn new(file: &Path, own_keys: Option<Vec<String>>, warnings: Vec<String>) -> Self {
+        Self { file: file.into(), warnings, is_file_denied: false, pepper_denied: None, own_keys }
+    }
+}
+
+/// Whom a table lets log in.
+struct Choice {
+    store: StoreName,
+    groups: Option<Vec<String>>,
+}
+
+impl Choice {
+    fn of(table: &Table) -> Self {
+        let groups =
+            || table.get("accounts")?.get_ref().get("allowed_groups")?.get_ref().as_array();
+        let name = |it: &toml::Spanned<table::Value>| it.get_ref().as_str().map(str::to_owned);
+        let groups = groups().map(|groups| groups.iter().filter_map(name).collect());
+        Self { store: StoreName::of(table), groups }
+    }
+
+    fn of_machine() -> Option<Self> {
+        let path = Path::new(DEFAULT_CONFIG);
+        let bytes = file::read(path, false).ok()??;
+        Some(Self::of(&file::parse(path, &bytes, Accounts::AllowedGroups).ok()?))
+    }
+}
+
+fn apply_arguments<'a>(table: &mut Table<'a>, mut over: Table<'a>) {
+    let named = |table: &Table| text_at(table, "store").map(Location::new);
+    if let (Some(ours), Some(files)) = (named(&over), named(table)) {
+        if !ours.is_same(&files) {
+            store_keys().for_each(|key| drop(table.remove(key)));
+        }
+        // A stack may name the file's database without its password and its certificates.
+        if matches!(files, Location::Server(_)) && ours == Location::new(&files.to_string()) {
+            over.remove("store");
+        }
+    }
+    table::merge(table, over);
+}
+
+fn apply_defaults_of_app(table: &mut Table, store: &Location) -> Result<()> {
+    let Some(app) = text_at(table, "app") else { return Ok(()) };
+    let own = replace(table, apps::settings(app, store)?);
+    // The preset's search knows nothing of the users and groups in the administrator's SQL.
+    if own.contains_key("query") || own.contains_key("list") {
+        table.remove("member_query");
+    }
+    table::merge(table, own);
+    Ok(())
+}
+
+fn conventions(keys: &Keys) -> Result<Conventions> {
+    let within = |table: &str, cause: String| SettingsError::new(format!("[{table}]: {cause}"));
+    let schemes = keys.schemes.iter().map(|(name, table)| {
+        table.scheme(name).map_err(|cause| within(&format!("schemes.{name}"), cause))
+    });
+    let mut conventions = Conventions::default();
+    conventions.parser.limits = keys.limits.limits().map_err(|cause| within("limits", cause))?;
+    conventions.parser.legacy_crypt = keys.legacy_crypt;
+    conventions.parser.schemes = schemes.collect::<Result<_>>()?;
+    conventions.wordpress = keys.convention.is_some();
+    (conventions.set_unprefixed(&keys.unprefixed))
+        .map_err(|error| SettingsError::new(format!("`unprefixed`: {error}")))?;
+    Ok(conventions)
+}
+
+fn options(keys: &Keys) -> Result<Options> {
+    let sql = |sql: &Option<String>| -> Result<Option<String>> {
+        let mut sql = sql.clone();
+        if let (Some(sql), Some(_)) = (&mut sql, &keys.app) {
+            let is_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
+            apps::fill(sql, "table_prefix", keys.table_prefix.as_deref(), is_word)?;
+            apps::fill(sql, "realm", keys.realm.as_deref(), |c| !"'\\\0".contains(c))?;
+        }
+        Ok(sql)
+    };
+    let timeout = match keys.timeout {
+        None => Options::default().timeout,
+        Some(0) => return Err(SettingsError::new("`timeout` must be at least 1 second")),
+        Some(seconds) => Duration::from_secs(seconds.into()),
+    };
+    let format = keys.format.as_deref().map(str::parse).transpose();
+    let password_file = keys.password_file.as_ref().map(|path| absolute("password_file", path));
+    let member_query = sql(&keys.member_query)?.filter(|_| keys.query.is_some());
+    Ok(Options {
+        format: format.map_err(|error| SettingsError::new(format!("`format`: {error}")))?,
+        query: sql(&keys.query)?,
+        update: sql(&keys.update)?,
+        list: sql(&keys.list)?,
+        name_query: sql(&keys.name_query)?,
+        group_query: sql(&keys.group_query)?,
+        is_selective: member_query.is_some() && keys.accounts.allowed_groups.is_some(),
+        member_query,
+        flock: keys.flock,
+        timeout,
+        password_file: password_file.transpose()?,
+        keeps_ids: keys.app.is_none(),
+        service: String::new(),
+    })
+}
+
+/// The file's first line.
+fn read_pepper(path: &Path) -> io::Result<Password> {
+    let bytes = file::read_bytes(path)?;
+    let line = bytes.split(|byte| b"\r\n".contains(byte)).next().filter(|line| !line.is_empty());
+    (line.and_then(|line| Password::new(line).ok())).ok_or_else(|| {
+        io::Error::other("its first line must be the pepper, of at most 1,024 bytes")
+    })
+}
+
+/// Under su and passwd the caller chooses the working directory, and would choose the file.
+fn absolute(key: &str, path: &Path) -> Result<PathBuf> {
+    if path.is_absolute() && !looks_like_url(&path.to_string_lossy()) {
+        Ok(path.to_owned())
+    } else {
+        let or_url = if key == "store" { " or a postgresql:// or mysql:// URL" } else { "" };
+        Err(SettingsError::new(format!("`{key}` must be an absolute path{or_url}")))
+    }
+}
+
+fn budget_bytes(size: &Size) -> Result<u64> {
+    let bytes = if let Size::WithUnit(text) = size { parse_size(text) } else { None };
+    bytes.ok_or_else(|| {
+        SettingsError::new(
+            "`memory_budget` must be a size with its unit, such as \"256MiB\" or \"2GiB\"",
+        )
+    })
+}
