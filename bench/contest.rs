@@ -21,8 +21,13 @@ pub(crate) fn login(work: Work, name: &str) -> impl Fn() + use<> {
 /// Our bare hash, which must give libargon2's key.
 pub(crate) fn bare_argon2(cpu: Cpu, work: Work) -> impl Fn() {
     let Work::Argon2id { m, t, p } = work else { panic!("{work} is not Argon2") };
-    let costs =
-        Argon2 { variant: Argon2Variant::Id, version: 19, memory_kib: m, passes: t, lanes: p };
+    let costs = Argon2 {
+        variant: Argon2Variant::Argon2id,
+        version: 19,
+        memory_kib: m,
+        passes: t,
+        lanes: p,
+    };
     let expected = (peers::argon2(work).expect("install bench/packages.txt").hash)();
     move || {
         let mut key = [0; 32];

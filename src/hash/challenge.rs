@@ -47,7 +47,8 @@ impl Challenge {
     }
 
     pub(crate) fn checked(function: Function, seed: &[u8]) -> Result<Self, Flaw> {
-        let Function::Argon2(Argon2 { variant: Argon2Variant::Id, version: 19, .. }) = function
+        let Function::Argon2(Argon2 { variant: Argon2Variant::Argon2id, version: 19, .. }) =
+            function
         else {
             return Err("server relief uses argon2id only");
         };

@@ -117,7 +117,7 @@ fn tag(style: Style, function: Function) -> &'static str {
         (Style::Radiator, Function::Iterated(Sha256Crypt, _)) => "{crypt-sha256}",
         (Style::Radiator, Function::Iterated(Sha512Crypt, _)) => "{crypt-sha512}",
         (Style::Ldap, Function::Argon2(_)) => "{ARGON2}",
-        (Style::Dovecot, Function::Argon2(costs)) if costs.variant == Argon2Variant::I => {
+        (Style::Dovecot, Function::Argon2(costs)) if costs.variant == Argon2Variant::Argon2i => {
             "{ARGON2I}"
         }
         (Style::Dovecot, Function::Argon2(_)) => "{ARGON2ID}",

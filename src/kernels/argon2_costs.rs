@@ -1,16 +1,10 @@
 //! Argon2's parameters.
 
+/// Its variants are numbered as in RFC 9106.
+pub use argon2::Algorithm as Argon2Variant;
 use argon2::{Params, Version};
 
 use crate::error::{Error, Result};
-
-/// The three kinds of Argon2, numbered as in RFC 9106.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Argon2Variant {
-    D = 0,
-    I = 1,
-    Id = 2,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Argon2 {

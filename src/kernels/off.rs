@@ -2,9 +2,9 @@
 //! Those look at the processor themselves, allocate nothing and start no thread.
 
 pub(crate) mod argon2 {
-    use argon2::{Algorithm, Block};
+    use argon2::Block;
 
-    use crate::argon2_costs::{Argon2, Argon2Variant};
+    use crate::argon2_costs::Argon2;
     use crate::cpu::Cpu;
     use crate::error::{Error, Result};
     use crate::memory::{Pages, Plain};
@@ -20,14 +20,9 @@ pub(crate) mod argon2 {
         out: &mut [u8],
     ) -> Result<()> {
         let (version, params) = costs.check(password, salt, out.len())?;
-        let algorithm = match costs.variant {
-            Argon2Variant::D => Algorithm::Argon2d,
-            Argon2Variant::I => Algorithm::Argon2i,
-            Argon2Variant::Id => Algorithm::Argon2id,
-        };
         // Memory that the crate allocated itself would be neither wiped nor left out of core dumps.
         let mut blocks = Pages::<Block>::new(params.block_count())?;
-        argon2::Argon2::new(algorithm, version, params)
+        argon2::Argon2::new(costs.variant, version, params)
             .hash_password_into_with_memory(password, salt, out, &mut *blocks)
             .or(Err(Error::Parameters))
     }

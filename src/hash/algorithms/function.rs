@@ -99,7 +99,7 @@ impl Function {
 
     pub(crate) fn name(self) -> String {
         match self {
-            Self::Argon2(costs) => argon2_name(costs.variant).into(),
+            Self::Argon2(costs) => costs.variant.as_str().into(),
             Self::Scrypt(_) => "scrypt".into(),
             Self::Yescrypt(_) => "yescrypt".into(),
             Self::Bcrypt { prehash: Prehash::None, .. } => "bcrypt".into(),
@@ -219,13 +219,5 @@ impl Function {
             }
             _ => true,
         }
-    }
-}
-
-pub(crate) fn argon2_name(variant: Argon2Variant) -> &'static str {
-    match variant {
-        Argon2Variant::Id => "argon2id",
-        Argon2Variant::I => "argon2i",
-        Argon2Variant::D => "argon2d",
     }
 }

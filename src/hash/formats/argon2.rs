@@ -3,7 +3,7 @@
 use pwhash_kernels::Argon2Variant;
 
 use super::marked::Marked;
-use crate::algorithms::{Function, argon2_name};
+use crate::algorithms::Function;
 use crate::base::Flaw;
 use crate::hash::Hash;
 use crate::policy::Style;
@@ -31,6 +31,5 @@ pub(super) fn read_inner(marked: Marked<'_>, style: Style) -> Result<Hash, Flaw>
 }
 
 pub(super) fn variant(name: &str) -> Result<Argon2Variant, Flaw> {
-    let mut variants = [Argon2Variant::Id, Argon2Variant::I, Argon2Variant::D].into_iter();
-    (variants.find(|&variant| argon2_name(variant) == name)).ok_or("it names no variant of Argon2")
+    name.parse().ok().ok_or("it names no variant of Argon2")
 }

@@ -15,7 +15,7 @@ const UNKNOWN: Flaw = "it names an unknown algorithm";
 /// `ALGORITHM$SALT$HASH`. The algorithm is followed by its costs, or else has Gitea's first ones.
 pub(super) fn read_gitea(marked: Marked<'_>) -> Result<Hash, Flaw> {
     let (name, text) = marked.version_1()?.body.split_once('$').ok_or(BAD_LAYOUT)?;
-    let argon2 = Function::argon2(Argon2Variant::Id, 19);
+    let argon2 = Function::argon2(Argon2Variant::Argon2id, 19);
     let (costs, function) = match name {
         "" | "pbkdf2" => ("<rounds>", Function::pbkdf2(Digest::Sha256).costing(&[10_000])),
         "argon2" => ("<t>$<m>$<p>", argon2.costing(&[65_536, 2, 8])),

@@ -47,7 +47,7 @@ impl Challenge {
 
     fn read(body: &str) -> Result<Self, Flaw> {
         let fields =
-            Fields::read(LAYOUT, version_1(body)?, Function::argon2(Argon2Variant::Id, 19))?;
+            Fields::read(LAYOUT, version_1(body)?, Function::argon2(Argon2Variant::Argon2id, 19))?;
         Self::checked(fields.function, &fields.salt)
     }
 

@@ -36,9 +36,9 @@ impl Recipe {
         let argon2 = |variant| (Function::argon2(variant, 19).costing(&[65_536, 3, 4]), 32);
         let pbkdf2 = |digest: Digest, rounds| (Function::Pbkdf2 { digest, rounds }, digest.size());
         let (function, key_length) = match scheme {
-            Scheme::Argon2id => argon2(Argon2Variant::Id),
-            Scheme::Argon2i => argon2(Argon2Variant::I),
-            Scheme::Argon2d => argon2(Argon2Variant::D),
+            Scheme::Argon2id => argon2(Argon2Variant::Argon2id),
+            Scheme::Argon2i => argon2(Argon2Variant::Argon2i),
+            Scheme::Argon2d => argon2(Argon2Variant::Argon2d),
             Scheme::Scrypt => (Function::SCRYPT.costing(&[17, 8, 1]), 32),
             Scheme::Yescrypt => (Function::yescrypt(YESCRYPT_DEFAULTS).costing(&[14, 32, 1]), 32),
             Scheme::Pbkdf2Sha1 => pbkdf2(Digest::Sha1, 1_600_000),

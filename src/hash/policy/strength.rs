@@ -48,7 +48,7 @@ impl Function {
             Self::Argon2(c) => {
                 let least = match c.passes {
                     // One or two passes of Argon2i can be computed in much less memory.
-                    1 | 2 if c.variant == Argon2Variant::I => 4 * 47_104,
+                    1 | 2 if c.variant == Argon2Variant::Argon2i => 4 * 47_104,
                     1 => 47_104,
                     2 => 2 * 19_456,
                     3 | 4 => 3 * 12_288,
@@ -104,7 +104,7 @@ impl Function {
     /// since more work does not make up for less memory, nor either for a worse algorithm.
     fn measures(self) -> [f64; 3] {
         let design = match self {
-            Self::Argon2(Argon2 { variant: Argon2Variant::Id, version: 19, .. }) => 2.0,
+            Self::Argon2(Argon2 { variant: Argon2Variant::Argon2id, version: 19, .. }) => 2.0,
             Self::Argon2(_) => 1.0,
             _ => 0.0,
         };

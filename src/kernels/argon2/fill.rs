@@ -87,9 +87,9 @@ impl<G: Compress> Matrix<'_, G> {
     #[inline(always)]
     unsafe fn fill(&self, pass: usize, slice: usize, lanes: Range<usize>) {
         let independent = match self.costs.variant {
-            Argon2Variant::D => false,
-            Argon2Variant::I => true,
-            Argon2Variant::Id => pass == 0 && slice < SLICES / 2,
+            Argon2Variant::Argon2d => false,
+            Argon2Variant::Argon2i => true,
+            Argon2Variant::Argon2id => pass == 0 && slice < SLICES / 2,
         };
         let overwrite = pass > 0 && self.costs.version == 0x10;
         let start = slice * self.segment;

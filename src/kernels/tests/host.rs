@@ -10,7 +10,7 @@ use crate::{Argon2, Argon2Variant, BcryptKey, Error, Yescrypt};
 const SECRET: &[u8] = b"correct horse";
 
 fn argon2_costs(memory_kib: u32) -> Argon2 {
-    Argon2 { variant: Argon2Variant::Id, version: 19, memory_kib, passes: 1, lanes: 4 }
+    Argon2 { variant: Argon2Variant::Argon2id, version: 19, memory_kib, passes: 1, lanes: 4 }
 }
 
 fn argon2(cpu: Cpu, memory_kib: u32) -> Result<[u8; 32], Error> {

@@ -12,12 +12,10 @@ fn bytes(rng: &mut Rng, len: impl std::ops::RangeBounds<usize>) -> Vec<u8> {
 }
 
 fn argon2_oracle(costs: &Argon2, password: &[u8], salt: &[u8], len: usize) -> Vec<u8> {
-    use ::argon2::{Algorithm, Block, Params};
-    let algorithm =
-        [Algorithm::Argon2d, Algorithm::Argon2i, Algorithm::Argon2id][costs.variant as usize];
+    use ::argon2::{Block, Params};
     let params = Params::new(costs.memory_kib, costs.passes, costs.lanes, Some(len)).unwrap();
     let (blocks, mut out) = (vec![Block::new(); params.block_count()], vec![0; len]);
-    let oracle = ::argon2::Argon2::new(algorithm, costs.version.try_into().unwrap(), params);
+    let oracle = ::argon2::Argon2::new(costs.variant, costs.version.try_into().unwrap(), params);
     oracle.hash_password_into_with_memory(password, salt, &mut out, blocks).unwrap();
     out
 }
@@ -27,7 +25,8 @@ fn argon2_costs(rng: &mut Rng) -> Argon2 {
     // The smallest segments, and those that need several blocks of addresses.
     let spare = if rng.bool() { 12 } else { 1200 };
     Argon2 {
-        variant: [Argon2Variant::D, Argon2Variant::I, Argon2Variant::Id][rng.usize(..3)],
+        variant: [Argon2Variant::Argon2d, Argon2Variant::Argon2i, Argon2Variant::Argon2id]
+            [rng.usize(..3)],
         version: if rng.bool() { 16 } else { 19 },
         memory_kib: 8 * lanes + rng.u32(..spare * lanes),
         passes: rng.u32(1..=3),
@@ -59,8 +58,13 @@ fn argon2_agrees_with_the_crate() {
 
 #[test]
 fn argon2_refuses_what_the_algorithm_does_not_allow() {
-    let good =
-        Argon2 { variant: Argon2Variant::Id, version: 19, memory_kib: 16, passes: 1, lanes: 2 };
+    let good = Argon2 {
+        variant: Argon2Variant::Argon2id,
+        version: 19,
+        memory_kib: 16,
+        passes: 1,
+        lanes: 2,
+    };
     for cpu in Cpu::all() {
         let hash = |costs, salt, key| {
             crate::argon2::hash(cpu, &costs, b"", &vec![0; salt], &mut vec![0; key])
