@@ -200,3 +200,23 @@ fn an_empty_value_for_a_list_is_saved_as_an_empty_list() {
     let plan = report(&host, &format!("{AUTHELIA} --everyone --dry-run --set accounts.homes="));
     assert_has(plan["settings"].as_str().unwrap(), "homes = []\n");
 }
+
+#[test]
+fn a_value_has_one_type_for_init_and_for_every_other_command() {
+    let host = with_authelia();
+    let set = "--set accounts.homes= --set accounts.users.a.b.shell=/bin/sh --set authtok_type=007";
+    let plan = report(&host, &format!("{AUTHELIA} --everyone --dry-run {set}"));
+    assert_has(
+        plan["settings"].as_str().unwrap(),
+        "[accounts.users.\"a.b\"]\nshell = \"/bin/sh\"\n",
+    );
+    assert_has(plan["settings"].as_str().unwrap(), "authtok_type = \"007\"\n");
+    assert_has(&host.sh(&format!("pwhash --store {AUTHELIA} {set} user list")).ok(), "ann");
+}
+
+#[test]
+fn it_needs_no_directory_for_temporary_files() {
+    let host = with_authelia();
+    host.sh(&format!("TMPDIR=/missing pwhash init {AUTHELIA} --everyone")).ok();
+    assert_logs_in(&host, "ann");
+}

@@ -87,6 +87,16 @@ fn a_worker_that_lies_gives_a_fault() {
 }
 
 #[test]
+fn a_worker_of_another_version_is_not_asked() {
+    let host = applications_host();
+    let replies = [json!({ "Ready": 2 }), entry("ann", json!({})), json!("Done")];
+    host.write("/run/replies", replies.iter().flat_map(framed).collect::<Vec<_>>());
+    with_worker(&host, &format!("/bin/cat /run/replies; {HANG}"))
+        .run(Login::auth("", "ann", PASSWORD))
+        .expect(AUTHINFO_UNAVAIL, "it sent an invalid reply");
+}
+
+#[test]
 fn a_worker_that_hangs_or_ends_early_gives_a_fault_and_is_gone_afterwards() {
     let host = applications_host();
     let ann = [entry("ann", json!({}))];
