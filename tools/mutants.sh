@@ -26,20 +26,20 @@ src/service/cache.rs          pwhash cache:: cache::
 src/login/restriction.rs      $module - dovecots_limits an_address_limit pure_ftpds_limits
 src/accounts/rules.rs         pwhash - accounts::grants:: accounts::sync:: accounts::ranges:: accounts::homes::
 src/accounts/homes.rs         pwhash - accounts::homes:: accounts::grants:: accounts::life:: accounts::sources::
-src/accounts/rivals.rs        pwhash - accounts::rivals:: accounts::ids:: accounts::ranges:: accounts::homes::
+src/accounts/conflicts.rs     pwhash - accounts::rivals:: accounts::ids:: accounts::ranges:: accounts::homes::
 src/service/connection.rs     pwhash - service:: cache:: codes:: offline::the_sample
 src/cli/commands/keys.rs      pwhash - keys::
 src/accounts/authorized_key.rs pwhash - keys::
 src/service/offline.rs        pwhash - offline:: service::a_new_hash
 src/login/budget.rs           $module budget:: budget::
 src/totp/seed.rs              pwhash-worker seed::,state:: codes::
+src/store/code.rs             pwhash-worker seed:: codes::
 src/totp/tally.rs             pwhash-worker,pwhash - codes:: a_wait_after_wrong_codes
 src/login/stages/account.rs   $module - verdicts:: accounts::verdicts:: apps::gitea
 src/login/stages/password.rs  $module - passwd:: apps::gitea
 src/login/decide.rs           $module,pwhash - verdicts:: passwd:: service::a_user_may service::only cache::
 src/login/local.rs            $module - verdicts:: accounts::sources:: logging::
 src/login/new_hash.rs         $module,pwhash - owners::hashes:: rehash:: passwd:: users::a_new_user
-src/login/memory.rs           $module memory:: budget::
 src/hash/hash.rs              $module tests:: verdicts:: rehash::
 src/hash/base/password.rs     $module tests:: verdicts::
 END
