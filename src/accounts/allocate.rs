@@ -4,25 +4,19 @@
 use std::collections::HashSet;
 
 use pwhash_backend::{Allocation, Backend, IdKind};
+use pwhash_settings::values::IdRange;
 
 use crate::error::Error;
-use crate::ids::{ATTEMPTS, Applicant, Ledger, SEARCHED, before_retiring, retired_name};
-use crate::published::Published;
+use crate::ids::{Applicant, Ledger, SEARCHED, before_retiring, retired_name};
+use crate::plan::Plan;
 use crate::refusal::Unanswered;
 use crate::report::{Report, Warning};
-use crate::rules::Rules;
-use pwhash_settings::values::IdRange;
 
 /// How often to retry because another machine allocated ids while we chose ours.
 const ROUNDS: u32 = 8;
 
 pub(crate) struct Request<'a> {
-    /// The names that need an id.
-    pub(crate) wanted: Vec<Applicant<'a>>,
-    pub(crate) rules: &'a Rules<'a>,
-    /// Does a record or a setting use this id explicitly?
-    pub(crate) is_claimed: &'a dyn Fn(u32) -> bool,
-    pub(crate) published: &'a Published,
+    pub(crate) plan: &'a Plan<'a>,
     /// Whether to record new ids in the store's table. The caller then holds the lock.
     pub(crate) saves_new_ids: bool,
     /// Whether the store may change an id that this machine has used. Someone must see the warning.
@@ -42,16 +36,15 @@ pub(crate) fn allocate(
     report: &mut Report,
 ) -> Result<Ledger, Error> {
     let Some(mut rows) = rows else {
-        fill(&mut own, request);
+        fill(&mut own, request.plan);
         return Ok(own);
     };
+    let range = request.plan.rules.numbering.range;
     for _ in 0..ROUNDS {
         let (mut shared, seen) = (Ledger::default(), rows.len());
         keep_unretired(&mut rows, &own);
         for Allocation { kind, name, id } in rows {
-            let is_ours = IdRange::WIDE.contains(id)
-                || request.rules.numbering.range.contains(id)
-                || own.has_id(id);
+            let is_ours = IdRange::WIDE.contains(id) || range.contains(id) || own.has_id(id);
             let row = match is_ours {
                 true => shared.insert(kind, &name, id),
                 false => Err("the id is outside the allowed range"),
@@ -67,7 +60,7 @@ pub(crate) fn allocate(
         for (kind, name, id) in own.rows() {
             add(&mut shared, &mut new, kind, name, id);
         }
-        new.append(&mut fill(&mut shared, request));
+        new.append(&mut fill(&mut shared, request.plan));
 
         if new.is_empty() || !request.saves_new_ids {
             note_overruled(request, &own, &shared, report)?;
@@ -119,8 +112,8 @@ fn note_overruled(
 }
 
 /// Gives ids to the wanted names that have none, and returns the new rows.
-fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allocation> {
-    let mut lacking = request.wanted.clone();
+fn fill(ledger: &mut Ledger, plan: &Plan) -> Vec<Allocation> {
+    let (mut lacking, numbering) = (plan.wanted(), plan.rules.numbering);
     lacking.retain(|wanted| ledger.id_of(wanted.kind, wanted.name).is_none());
     // Who wins a collision must not depend on the store's order.
     lacking.sort_unstable();
@@ -129,10 +122,9 @@ fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allocation> {
     let mut new = Vec::new();
     for &Applicant { kind, name, .. } in &lacking {
         let is_ours = |id: &u32| {
-            IdRange::WIDE.contains(*id)
-                || request.rules.numbering.range.contains(*id) && !(request.is_claimed)(*id)
+            IdRange::WIDE.contains(*id) || numbering.range.contains(*id) && !plan.claims(*id)
         };
-        if let Some(id) = request.published.id_of(kind, name).filter(is_ours) {
+        if let Some(id) = plan.rules.published.id_of(kind, name).filter(is_ours) {
             add(ledger, &mut new, kind, name, id);
         }
     }
@@ -142,10 +134,10 @@ fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allocation> {
         if ledger.id_of(kind, name).is_some() {
             continue;
         }
-        let untried = request.rules.numbering.candidates(wanted).filter(|id| !ledger.has_id(*id));
-        match first_free(untried, request, &mut taken) {
+        let untried = numbering.candidates(wanted).filter(|id| !ledger.has_id(*id));
+        match first_free(untried, plan, &mut taken) {
             Ok(Some(id)) => add(ledger, &mut new, kind, name, id),
-            Ok(None) if request.rules.numbering.range.size() <= SEARCHED => break,
+            Ok(None) if numbering.range.size() <= SEARCHED => break,
             Ok(None) | Err(_) => {}
         }
     }
@@ -156,14 +148,14 @@ fn fill(ledger: &mut Ledger, request: &Request) -> Vec<Allocation> {
 /// ends the search.
 fn first_free(
     ids: impl Iterator<Item = u32>,
-    request: &Request,
+    plan: &Plan,
     taken: &mut HashSet<u32>,
 ) -> Result<Option<u32>, Unanswered> {
     for id in ids {
-        if (request.is_claimed)(id) || taken.contains(&id) {
+        if plan.claims(id) || taken.contains(&id) {
             continue;
         }
-        if request.rules.local.is_free(id)? {
+        if plan.rules.local.is_free(id)? {
             return Ok(Some(id));
         }
         taken.insert(id);
@@ -176,10 +168,4 @@ fn add(ledger: &mut Ledger, new: &mut Vec<Allocation>, kind: IdKind, name: &str,
     if ledger.insert(kind, name, id).is_ok() {
         new.push(Allocation { kind, name: name.to_owned(), id });
     }
-}
-
-/// Why a name that wanted an id has none, if that is only because a source does not answer.
-pub(crate) fn obstacle(rules: &Rules, ledger: &Ledger, wanted: Applicant) -> Option<Unanswered> {
-    let untried = rules.numbering.candidates(wanted).filter(|id| !ledger.has_id(*id));
-    untried.take(ATTEMPTS as usize).find_map(|id| rules.local.is_free(id).err())
 }

@@ -35,7 +35,7 @@ pub enum Former {
 /// Writes `changes` and refreshes the index, if it exists and is built from this store. Returns a
 /// warning for the administrator, if there is one. If any change asks for another account's name,
 /// uid, home or group, nothing is written.
-pub fn apply(
+pub(crate) fn apply(
     settings: &Settings,
     store: &mut dyn Backend,
     changes: &[Change],

@@ -4,11 +4,11 @@
 use std::collections::HashMap;
 
 use pwhash_backend::IdKind;
+use pwhash_settings::AccountsTable;
 
 use crate::ids::Ledger;
 use crate::refusal::{Claim, Refusal, change_or_map};
 use crate::store_users::{Person, Presence};
-use pwhash_settings::AccountsTable;
 
 /// A user's or a group's name, in one combination of upper and lower case.
 #[derive(Clone, Copy)]

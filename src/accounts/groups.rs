@@ -5,21 +5,20 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use pwhash_backend::IdKind;
 use pwhash_index::Group;
 use pwhash_index::holder::Grant;
+use pwhash_settings::values::GroupMap;
 
 use crate::conflicts::{Names, Spelling};
-use crate::published::{OWN_GROUP_SUFFIX, OwnGroup, Published};
+use crate::published::{OWN_GROUP_SUFFIX, OwnGroup};
 use crate::refusal::{Claim, Refusal, toml_key};
 use crate::report::Report;
 use crate::rules::{GroupGrant, Rules};
 use crate::store_users::{Person, Presence, StoreUsers};
 use crate::trusted::Trusted;
-use pwhash_settings::values::GroupMap;
 
 /// The shared groups that the rules allow, and whose names no other group has.
 pub(crate) fn admit<'a>(
     rules: &Rules<'a>,
     store_users: &'a StoreUsers,
-    published: &Published,
     trusted: Option<&Trusted>,
     report: &mut Report,
 ) -> Vec<(&'a str, GroupGrant)> {
@@ -33,7 +32,7 @@ pub(crate) fn admit<'a>(
     let in_settings: HashSet<_> = rules.table.named_groups().collect();
     let spelling = |name, presence| Spelling {
         name,
-        is_published: presence != Presence::Absent && published.has_shared_group(name),
+        is_published: presence != Presence::Absent && rules.published.has_shared_group(name),
         is_in_settings: in_settings.contains(name),
         presence,
     };
@@ -49,7 +48,7 @@ pub(crate) fn admit<'a>(
             GroupGrant::Local(_) => Ok(()),
             GroupGrant::Ours(_) if in_settings.contains(name) => names.claim(name),
             GroupGrant::Ours(_) => {
-                let trusted = trusted.filter(|_| !published.has_shared_group(name));
+                let trusted = trusted.filter(|_| !rules.published.has_shared_group(name));
                 (trusted.map_or(Ok(()), |it| it.admit_group(name)))
                     .and_then(|()| names.claim(name))
                     .and_then(|()| claim_from(&owners, name, store_users))

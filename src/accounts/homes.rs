@@ -11,6 +11,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use pwhash_backend::IdKind;
+use pwhash_settings::AccountsTable;
 
 pub(crate) use self::moving::{Move, Unmovable, plan_move};
 use self::places::{Places, is_sensitive};
@@ -18,10 +19,9 @@ use self::route::Tracer;
 use self::taken::{Occupant, Taken};
 use crate::ids::Ledger;
 use crate::local::LocalAccounts;
-use crate::refusal::{Claim, Refusal, change_or_map, toml_key};
+use crate::refusal::{Claim, Ground, Refusal, change_or_map, toml_key};
 use crate::report::Report;
 use crate::store_users::{Person, Presence};
-use pwhash_settings::AccountsTable;
 
 /// A user who needs a home.
 #[derive(Clone, Copy)]
@@ -267,20 +267,15 @@ impl<'a> Homes<'a> {
         let Some((relation, occupant)) = self.taken.overlap(name, home, base) else {
             return Ok(());
         };
-        Err(match occupant {
-            Occupant::Ours(user) => Refusal::taken(
-                Claim::Home,
-                format!("{subject} {relation} the home of user {user}"),
-                cure,
-            ),
-            Occupant::Local(user) => Refusal::by_rule(
-                format!("{subject} {relation} the home of the local account {user}"),
-                cure,
-            ),
-            Occupant::Everyone => Refusal::by_rule(
-                format!("{subject} {relation} the home that all users share"),
-                cure,
-            ),
+        let (other, ground) = match occupant {
+            Occupant::Ours(user) => (format!("of user {user}"), Ground::Taken(Claim::Home)),
+            Occupant::Local(user) => (format!("of the local account {user}"), Ground::Rule),
+            Occupant::Everyone => ("that all users share".into(), Ground::Rule),
+        };
+        Err(Refusal {
+            cause: format!("{subject} {relation} the home {other}"),
+            cure: cure.into(),
+            ground,
         })
     }
 

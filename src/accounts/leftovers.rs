@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use pwhash_index::{Key, User};
+use pwhash_settings::AccountsTable;
 
 use crate::error::Error;
 use crate::homes::{Move, Unmovable, plan_move};
 use crate::published::Published;
 use crate::sessions::is_shared_uid;
-use pwhash_settings::AccountsTable;
 
 /// Where cron keeps a file under each user's name.
 pub(crate) const CRONTABS: [&str; 3] =

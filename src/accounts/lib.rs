@@ -1,6 +1,6 @@
 //! Turns a store's users into Unix accounts, and publishes them in the account index.
 //!
-//! [`sync`] and [`refresh`] publish the index. [`apply`] changes a store without harming any
+//! [`sync`] and [`refresh`] publish the index. [`commit`](fn@commit) changes a store without harming any
 //! account, and [`manage`] has root's decisions about people. All of them read the machine's
 //! `state` and the `store_users`, find out who is who (`people`, `pinning`, `naming`) and make a `plan`.
 //! The plan leaves out anything that would grant a privilege (`rules` and `trusted`, using what `local`
@@ -31,7 +31,6 @@ mod plan;
 mod publish;
 mod published;
 mod refusal;
-mod registration;
 pub mod relevant;
 mod report;
 mod rules;
@@ -52,7 +51,7 @@ mod write {
 }
 
 pub use authorized_key::AuthorizedKey;
-pub use change::{Former, apply};
+pub use change::Former;
 pub use commit::commit;
 pub use error::Error;
 pub use ids::{LEDGER, MappedIds, machine_pins};

@@ -14,6 +14,7 @@ use std::ops::ControlFlow;
 
 use pwhash_backend::IdKind;
 use pwhash_login::local::{NOBODY, each_line};
+use pwhash_settings::AccountsTable;
 
 use self::files::Files;
 use self::library::Query;
@@ -21,7 +22,6 @@ pub(crate) use self::others::OtherSources;
 use crate::published::Published;
 use crate::refusal::Unanswered;
 use crate::store_users::StoreUsers;
-use pwhash_settings::AccountsTable;
 
 pub(crate) struct LocalAccounts<'a> {
     users: Files,
@@ -98,12 +98,11 @@ impl<'a> LocalAccounts<'a> {
         name: &str,
         has_passed: bool,
     ) -> Result<bool, Unanswered> {
-        let ask = || {
-            self.others
-                .borrow_mut()
-                .find(IdKind::User, Query::Name(name), self.published, &|| has_passed)
-        };
-        Ok(!self.users.id_by_name.contains_key(name) && ask()?.is_some())
+        if self.users.id_by_name.contains_key(name) {
+            return Ok(false);
+        }
+        let mut others = self.others.borrow_mut();
+        Ok(others.find(IdKind::User, Query::Name(name), self.published, &|| has_passed)?.is_some())
     }
 
     /// Why a store may not use `id`, worded to follow "its uid 1234".

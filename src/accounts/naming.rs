@@ -4,30 +4,26 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use pwhash_backend::IdKind;
+use pwhash_backend::app::App;
 use pwhash_index::Key;
 use pwhash_index::holder::State;
 use pwhash_login::local::is_local;
 use pwhash_login::people::blocks::Blocks;
+use pwhash_settings::Settings;
 
 use crate::ids::Ledger;
 use crate::people::{Binding, Bindings, Outcome};
 use crate::published::Published;
 use crate::refusal::{Claim, Ground, Refusal, shell_word};
-use crate::registration;
 use crate::report::Report;
 use crate::rules::is_user_name;
 use crate::store_users::{Person, Presence, StoreUsers, Tenure, named};
-use pwhash_settings::AccountsTable;
 
 pub(crate) struct Naming<'a> {
-    pub(crate) table: &'a AccountsTable,
+    pub(crate) settings: &'a Settings,
     pub(crate) published: &'a Published,
     pub(crate) ledger: &'a Ledger,
     pub(crate) blocks: &'a mut Blocks,
-    /// Whether a user outside `allowed_groups` gets no account, unless they already have one.
-    pub(crate) has_strangers: bool,
-    /// Whether nobody gets a new account, until root has said who may.
-    pub(crate) is_undecided: bool,
     /// Whether the store's users may be choosing their own names.
     pub(crate) has_foreign_names: bool,
     /// Only if this machine has lost its index: the names in the ledger that had no account.
@@ -59,14 +55,21 @@ impl Naming<'_> {
         let admitted = self.admit(newcomers, &people, &vacant, report);
         people.extend(admitted);
 
+        let is_undecided = is_undecided(self.settings);
         for mut person in people {
             person.holds = self.published.holdings(&person.name);
             person.disabled |=
                 !self.blocks.0.is_empty() && self.blocks.has(&person.binding.who(&person.name));
-            if self.has_strangers && !person.is_allowed && !person.has_account(self.published) {
+            if self.settings.has_strangers()
+                && !person.is_allowed
+                && !person.has_account(self.published)
+            {
                 store_users.absent.insert(person.name, person.binding);
-            } else if self.is_undecided && self.needs_new_account(&person) {
-                let refusal = registration::refusal();
+            } else if is_undecided && self.needs_new_account(&person) {
+                let refusal = Refusal::by_rule(
+                    "the application may let anyone register, and the settings do not say who gets an account",
+                    "under [accounts], set `allowed_groups = [\"GROUP\"]`, or `everyone = true` if all its users may log in",
+                );
                 report.leave_out(IdKind::User, &person.binding.stored, refusal);
                 // A stranger takes no name by waiting.
                 if person.tenure != Tenure::New {
@@ -93,7 +96,8 @@ impl Naming<'_> {
         // An index that is being rebuilt has only the ledger to go by.
         let had_account =
             person.is_bound() && self.unpublished.is_some_and(|it| !it.contains(name));
-        let is_local = self.table.users.contains_key(name) && is_local(name.as_bytes());
+        let is_local =
+            self.settings.keys.accounts.users.contains_key(name) && is_local(name.as_bytes());
         !(person.has_account(self.published) || had_account || is_local)
     }
 
@@ -120,9 +124,11 @@ impl Naming<'_> {
         vacant: &Bindings,
         report: &mut Report,
     ) -> Vec<Person> {
-        let is_mapped = |person: &Person| self.table.users.contains_key(&*person.name);
-        newcomers
-            .retain(|(person, _)| person.is_allowed || !self.has_strangers || is_mapped(person));
+        let is_mapped =
+            |person: &Person| self.settings.keys.accounts.users.contains_key(&*person.name);
+        newcomers.retain(|(person, _)| {
+            person.is_allowed || !self.settings.has_strangers() || is_mapped(person)
+        });
         let mut contests = HashMap::<Box<str>, Contest>::new();
         for (person, outcome) in &newcomers {
             let contest = contests.entry(person.name.clone()).or_default();
@@ -185,8 +191,9 @@ impl Naming<'_> {
         let user = self.published.user(Key::Name(name.as_bytes()));
         // An index that is being rebuilt has only the ledger to go by.
         let had_account = user.is_some() || allocated.is_some() && self.unpublished.is_some();
-        let shares_uid = self.table.uid.is_some()
-            && self.table.users.get(&*name).is_none_or(|it| it.uid.is_none());
+        let table = &self.settings.keys.accounts;
+        let shares_uid =
+            table.uid.is_some() && table.users.get(&*name).is_none_or(|it| it.uid.is_none());
         if binding.state == State::Reserved || !had_account || shares_uid {
             store_users.absent.insert(name, binding);
             return;
@@ -213,7 +220,7 @@ impl Naming<'_> {
     /// What `[accounts.users]` grants is for someone whom root knows, and not for whoever takes the
     /// name later.
     fn reserve_mapped_names(&self, store_users: &mut StoreUsers) {
-        for name in self.table.users.keys() {
+        for name in self.settings.keys.accounts.users.keys() {
             let is_claimed = named(&store_users.people, name).is_some();
             if !is_claimed && !store_users.damaged.contains(name) && is_user_name(name) {
                 store_users
@@ -223,6 +230,15 @@ impl Naming<'_> {
             }
         }
     }
+}
+
+/// Where strangers can register in the application, new users wait until root has said who gets an
+/// account.
+fn is_undecided(settings: &Settings) -> bool {
+    let is_open = |app: &str| App::named(app).map_or(true, |app| app.open_registration);
+    settings.allowed_groups().is_none()
+        && !settings.keys.accounts.everyone
+        && settings.keys.app.as_deref().is_some_and(is_open)
 }
 
 /// The new users who would get one name.

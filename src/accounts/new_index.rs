@@ -50,11 +50,7 @@ impl<'a> NewIndex<'a> {
             self.builder.user(user)?;
             let phrases = differences(old_user.as_ref(), old_holder.as_ref(), user, &holder);
             if !phrases.is_empty() {
-                report.changes.push(Event {
-                    user: name.to_owned(),
-                    group: None,
-                    change: phrases.join("; "),
-                });
+                report.changes.push(Event::of_account(name, phrases.join("; ")));
             }
         }
         self.write_holder(holder, old_holder, report)?;
@@ -104,11 +100,7 @@ impl<'a> NewIndex<'a> {
             } else {
                 "account withdrawn"
             };
-            ended.push(Event {
-                user: name,
-                group: None,
-                change: format!("{what}; it had the uid {uid}"),
-            });
+            ended.push(Event::of_account(&name, format!("{what}; it had the uid {uid}")));
         }
         report.changes.splice(..0, ended);
         self.builder.finish()

@@ -18,7 +18,6 @@ use crate::published::Published;
 use crate::refusal::{Refusal, shell_word};
 use crate::relevant;
 use crate::report::Report;
-use pwhash_settings::AccountsTable;
 
 /// The identity of the one group that has this name now. Without `group_query`, a group is found
 /// only through its members.
@@ -44,7 +43,7 @@ pub fn find_group(
 
 /// The pins during one sync.
 pub(crate) struct Pinning<'a> {
-    pins: &'a mut Pins,
+    pub(crate) pins: &'a mut Pins,
     published: &'a Published,
     /// The groups that the settings allow or map.
     named: BTreeSet<&'a str>,
@@ -59,13 +58,13 @@ pub(crate) struct Pinning<'a> {
 
 impl<'a> Pinning<'a> {
     pub(crate) fn start(
-        settings: &Settings,
+        settings: &'a Settings,
         store: &mut dyn Backend,
-        table: &'a AccountsTable,
         pins: &'a mut Pins,
         published: &'a Published,
     ) -> Result<Self, Error> {
-        let named = BTreeSet::from_iter(table.named_groups().filter(|name| *name != EVERYONE));
+        let mut named = BTreeSet::from_iter(settings.keys.accounts.named_groups());
+        named.remove(EVERYONE);
         let has_open_groups = settings.has_open_groups();
         for name in named.iter().filter(|_| has_open_groups) {
             let earlier = match pins.get(name) {
@@ -94,10 +93,6 @@ impl<'a> Pinning<'a> {
             taken: BTreeSet::new(),
             renamed: BTreeMap::new(),
         })
-    }
-
-    pub(crate) fn pins(&self) -> &Pins {
-        self.pins
     }
 
     /// The groups of `record` that count here, under their names here.

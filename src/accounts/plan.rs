@@ -5,25 +5,23 @@ use std::path::{Path, PathBuf};
 
 use pwhash_backend::IdKind;
 use pwhash_index::User;
+use pwhash_settings::values::IdRange;
 
-use crate::allocate;
 use crate::conflicts::{Names, Spelling, Uids};
 use crate::error::Error;
 use crate::groups::{self, Groups};
 use crate::homes::{Homes, Resident};
-use crate::ids::{Applicant, Ledger};
+use crate::ids::{ATTEMPTS, Applicant, Ledger};
 use crate::new_index::NewIndex;
-use crate::published::Published;
 use crate::refusal::{Ground, Refusal, toml_key};
 use crate::report::Report;
 use crate::rules::{GroupGrant, Rules, UserGrant};
 use crate::store_users::{Person, Presence, StoreUsers, Tenure};
 use crate::trusted::Trusted;
-use pwhash_settings::values::IdRange;
 
 /// The users and groups that the rules allow, before they have their ids.
 pub(crate) struct Plan<'a> {
-    rules: &'a Rules<'a>,
+    pub(crate) rules: &'a Rules<'a>,
     store_users: &'a StoreUsers,
     homes: Homes<'a>,
     users: Vec<Candidate<'a>>,
@@ -63,11 +61,10 @@ impl<'a> Plan<'a> {
     pub(crate) fn new(
         rules: &'a Rules<'a>,
         store_users: &'a StoreUsers,
-        published: &Published,
         trusted: Option<&Trusted>,
         report: &mut Report,
     ) -> Self {
-        let groups = groups::admit(rules, store_users, published, trusted, report);
+        let groups = groups::admit(rules, store_users, trusted, report);
         let homes = Homes::new(rules.table, rules.local);
         let (mut users, mut locals) = (Vec::new(), Vec::new());
         for person in &store_users.people {
@@ -75,7 +72,7 @@ impl<'a> Plan<'a> {
                 UserGrant::Local => Ok(grant),
                 UserGrant::Ours { .. } => {
                     homes.screen(person)?;
-                    let has_account = person.has_account(published);
+                    let has_account = person.has_account(rules.published);
                     trusted.map_or(Ok(()), |it| it.admit(person, has_account)).map(|()| grant)
                 }
             });
@@ -227,7 +224,10 @@ impl<'a> Plan<'a> {
                     ground: Ground::Full,
                 },
             };
-            let obstacle = allocate::obstacle(self.rules, ledger, wanted);
+            // The name may lack an id only because a source does not answer.
+            let untried = self.rules.numbering.candidates(wanted).filter(|id| !ledger.has_id(*id));
+            let obstacle =
+                untried.take(ATTEMPTS as usize).find_map(|id| self.rules.local.is_free(id).err());
             return Err(obstacle.map_or_else(none_free, Refusal::from));
         };
         for &used_as in uses {

@@ -10,8 +10,7 @@ use pwhash_settings::{DEFAULT_CONFIG, Settings};
 use pwhash_store::Change;
 
 use crate::error::Error;
-use crate::ids::Numbering;
-use crate::ids::range_to_use;
+use crate::ids::{Numbering, range_to_use};
 use crate::local::{LocalAccounts, OtherSources};
 use crate::naming::Naming;
 use crate::new_index::NewIndex;
@@ -26,7 +25,7 @@ use crate::store_users::{Reading, StoreUsers};
 use crate::trusted::{self, Trusted};
 use crate::write::lock::Lock;
 use crate::write::{file, nscd};
-use crate::{INDEX, allocate, log, registration, relevant, sessions};
+use crate::{INDEX, allocate, log, relevant, sessions};
 
 /// Roughly how many published users are checked again against the other NSS sources. Each takes four
 /// queries, and each query can take a millisecond.
@@ -103,13 +102,8 @@ pub fn refresh(settings: &Settings, store: &mut dyn Backend) -> Result<Report, E
         return Ok(Report::default());
     };
     let _lock = Lock::take()?;
-    publish(
-        &machine,
-        MachineState::open(&machine, store)?,
-        store,
-        &Options::default(),
-        Occasion::Refresh,
-    )
+    let state = MachineState::open(&machine, store)?;
+    publish(&machine, state, store, &Options::default(), Occasion::Refresh)
 }
 
 /// The machine's settings, if the index exists and is built from the store in `settings`. One
@@ -133,8 +127,7 @@ pub(crate) fn publish(
     occasion: Occasion,
 ) -> Result<Report, Error> {
     let (table, mut report) = (&settings.keys.accounts, Report::default());
-    let Output { index, others } =
-        make_index(settings, &mut state, store, options, occasion, &mut report)?;
+    let (index, others) = make_index(settings, &mut state, store, options, occasion, &mut report)?;
     if matches!(occasion, Occasion::Rehearsal(_)) {
         return Ok(report);
     }
@@ -178,12 +171,7 @@ pub(crate) fn rehearse(
     publish(settings, state, store, &options, Occasion::Rehearsal(changes))
 }
 
-struct Output {
-    index: Vec<u8>,
-    others: OtherSources,
-}
-
-/// Brings `state` up to date in memory, and makes the index.
+/// Brings `state` up to date in memory, and makes the index. Also returns the sources it asked.
 fn make_index(
     settings: &Settings,
     state: &mut MachineState,
@@ -191,30 +179,17 @@ fn make_index(
     options: &Options,
     occasion: Occasion,
     report: &mut Report,
-) -> Result<Output, Error> {
+) -> Result<(Vec<u8>, OtherSources), Error> {
     let table = &settings.keys.accounts;
     let MachineState { published, ids, pins, blocks, fingerprints, shared_ids } = state;
-    let mut pinning = Pinning::start(settings, store, table, pins, published)?;
+    let mut pinning = Pinning::start(settings, store, pins, published)?;
     let matcher = Matcher::new(&ids.bindings, &settings.scope());
-    let wanted = relevant::is_enough(settings, &ids.bindings).then(|| {
-        relevant::for_a_sync(
-            settings,
-            &ids.bindings,
-            pinning.pins(),
-            &options.adoption,
-            options.members.as_deref(),
-        )
-    });
-    let reading = Reading {
-        settings,
-        table,
-        matcher: &matcher,
-        fingerprints,
-        pinning: &mut pinning,
-        wanted: wanted.as_deref(),
-    };
+    let (adoption, found) = (&options.adoption, options.members.as_deref());
+    let wanted = relevant::is_enough(settings, &ids.bindings)
+        .then(|| relevant::for_a_sync(settings, &ids.bindings, pinning.pins, adoption, found));
+    let reading = Reading { settings, matcher: &matcher, fingerprints, pinning: &mut pinning };
     let proposed = if let Occasion::Rehearsal(changes) = occasion { changes } else { &[] };
-    let mut store_users = StoreUsers::read(store, proposed, reading, report)?;
+    let mut store_users = StoreUsers::read(store, wanted.as_deref(), proposed, reading, report)?;
     let is_in_use = |user: pwhash_index::User| {
         ids.bindings.get(&*user.name).is_some_and(|it| it.state == State::Present)
     };
@@ -238,22 +213,16 @@ fn make_index(
     let is_rebuilt = !published.exists() && !fingerprints.is_new();
     let unpublished = is_rebuilt.then(|| take(&mut ids.unpublished));
     let trusted = has_foreign_names
-        .then(|| Trusted::new(settings, &options.adoption, unpublished.clone(), &ids.ledger));
+        .then(|| Trusted::new(settings, adoption, unpublished.clone(), &ids.ledger));
     let is_trusted = |name: &str| trusted.as_ref().is_some_and(|it| it.screen(name).is_err());
-    let outcomes = matcher.settle(
-        &Vec::from_iter(claimants),
-        &options.adoption,
-        options.is_new_store,
-        &is_trusted,
-    )?;
+    let outcomes =
+        matcher.settle(&Vec::from_iter(claimants), adoption, options.is_new_store, &is_trusted)?;
     drop(matcher);
     let naming = Naming {
-        table,
+        settings,
         published,
         ledger: &ids.ledger,
         blocks,
-        has_strangers: settings.has_strangers(),
-        is_undecided: registration::is_undecided(settings),
         has_foreign_names,
         unpublished: unpublished.as_ref(),
     };
@@ -280,14 +249,11 @@ fn make_index(
         Occasion::Rehearsal(_) => OtherSources::from_cache()?,
     });
     let local = LocalAccounts::read(&others, published, &store_users, table)?;
-    let rules = Rules::new(table, &local, numbering);
+    let rules = Rules::new(table, &local, published, numbering);
     let earlier_warnings = report.warnings.len();
-    let plan = Plan::new(&rules, &store_users, published, trusted.as_ref(), report);
+    let plan = Plan::new(&rules, &store_users, trusted.as_ref(), report);
     let request = allocate::Request {
-        wanted: plan.wanted(),
-        rules: &rules,
-        is_claimed: &|id| plan.claims(id),
-        published,
+        plan: &plan,
         saves_new_ids: !options.dry_run,
         may_overrule: !matches!(occasion, Occasion::Refresh),
     };
@@ -306,5 +272,5 @@ fn make_index(
     ids.unpublished =
         present.map(|(name, _)| name).filter(|name| !new_index.has_placed(name)).cloned().collect();
     let index = new_index.finish(&ids.bindings, report)?;
-    Ok(Output { index, others: others.into_inner() })
+    Ok((index, others.into_inner()))
 }

@@ -12,9 +12,9 @@ const OWN_GROUP_BYTES: usize = 512;
 pub(crate) struct Published {
     index: Option<Index>,
     /// The name that has just been retired, and that holds nothing any more.
-    retired: Option<String>,
+    pub(crate) retired: Option<String>,
     /// The old and the new name of each account that has just been renamed.
-    renamed: Vec<(String, String)>,
+    pub(crate) renamed: Vec<(String, String)>,
 }
 
 /// What a published user holds.
@@ -46,16 +46,8 @@ impl Published {
         self.users().next().is_some_and(|user| self.holder(&user.name).is_none())
     }
 
-    pub(crate) fn forget(&mut self, name: &str) {
-        self.retired = Some(name.to_owned());
-    }
-
     pub(crate) fn is_retired(&self, name: &str) -> bool {
         self.retired.as_deref() == Some(name)
-    }
-
-    pub(crate) fn note_rename(&mut self, old: &str, new: &str) {
-        self.renamed.push((old.to_owned(), new.to_owned()));
     }
 
     /// The name under which the index has the account that is now called `name`.

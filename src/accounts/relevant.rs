@@ -128,7 +128,7 @@ pub(crate) fn for_a_sync(
 
 /// What a report about these settings must read: all that a sync would, and a sample of the others.
 /// Settings that `init` is about to write as the machine's will have the machine's pins.
-pub fn for_a_report(
+pub(crate) fn for_a_report(
     settings: &Settings,
     are_machines: bool,
     found: Option<&[String]>,

@@ -57,6 +57,12 @@ pub struct Event {
     pub change: String,
 }
 
+impl Event {
+    pub(crate) fn of_account(user: &str, change: String) -> Self {
+        Self { user: user.to_owned(), group: None, change }
+    }
+}
+
 impl fmt::Display for Event {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}: {}", self.user, self.change)

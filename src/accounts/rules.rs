@@ -5,13 +5,14 @@ use std::collections::HashSet;
 
 use pwhash_backend::IdKind;
 use pwhash_index::holder::EVERYONE;
+use pwhash_settings::AccountsTable;
+use pwhash_settings::values::{GroupMap, is_plain_path};
 
 use crate::ids::Numbering;
 use crate::local::LocalAccounts;
+use crate::published::Published;
 use crate::refusal::{Refusal, Unanswered, change_or_map, toml_key};
 use crate::store_users::Person;
-use pwhash_settings::AccountsTable;
-use pwhash_settings::values::{GroupMap, is_plain_path};
 
 /// Stock configurations trust these names even where no such group exists yet.
 const PRIVILEGED_GROUPS: [&str; 7] =
@@ -40,6 +41,7 @@ pub(crate) enum UserGrant {
 pub(crate) struct Rules<'a> {
     pub(crate) table: &'a AccountsTable,
     pub(crate) local: &'a LocalAccounts<'a>,
+    pub(crate) published: &'a Published,
     /// The gids that `[accounts]` allows any record to use.
     pub(crate) mapped_gids: HashSet<u32>,
     pub(crate) numbering: Numbering,
@@ -49,6 +51,7 @@ impl<'a> Rules<'a> {
     pub(crate) fn new(
         table: &'a AccountsTable,
         local: &'a LocalAccounts<'a>,
+        published: &'a Published,
         numbering: Numbering,
     ) -> Self {
         let of_groups = table.groups.values().filter_map(|map| match map {
@@ -56,7 +59,7 @@ impl<'a> Rules<'a> {
             GroupMap::Gid(gid) => Some(gid.0),
         });
         let mapped_gids = of_groups.chain(table.gid.map(|gid| gid.0)).collect();
-        Self { table, local, mapped_gids, numbering }
+        Self { table, local, published, mapped_gids, numbering }
     }
 
     pub(crate) fn group(&self, name: &str) -> Result<GroupGrant, Refusal> {

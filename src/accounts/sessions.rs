@@ -10,12 +10,12 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use pwhash_index::{Key, User};
 use pwhash_login::local::{each_line, name_and_id};
+use pwhash_settings::AccountsTable;
 use pwhash_store::Day;
 
 use crate::log;
 use crate::published::Published;
 use crate::report::{Event, Report};
-use pwhash_settings::AccountsTable;
 
 /// Processes may be starting others while we end them.
 const MOST_ROUNDS: usize = 100;
@@ -63,8 +63,7 @@ pub(crate) fn end(user: &User, report: &mut Report) {
     for _ in 0..MOST_ROUNDS {
         let left = theirs();
         if left.is_empty() {
-            let event =
-                Event { user: user.name.clone(), group: None, change: "sessions ended".into() };
+            let event = Event::of_account(&user.name, "sessions ended".into());
             log::changes(std::slice::from_ref(&event));
             report.changes.push(event);
             return;

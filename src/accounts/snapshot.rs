@@ -131,7 +131,7 @@ impl Backend for Snapshot {
     }
 }
 
-/// Whom a report about `settings` reads, if not everyone. See [`relevant::for_a_report`].
+/// Whom a report about `settings` reads, if not everyone. See `relevant::for_a_report`.
 pub fn wanted(
     settings: &Settings,
     are_machines: bool,

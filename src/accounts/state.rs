@@ -168,7 +168,7 @@ impl MachineState {
         bindings.insert(old.into(), Binding::unbound(old, State::Reserved));
         bindings.insert(new.into(), binding);
         if old != new {
-            self.published.note_rename(old, new);
+            self.published.renamed.push((old.to_owned(), new.to_owned()));
         }
     }
 
@@ -191,7 +191,7 @@ impl MachineState {
         self.ids.bindings.remove(name);
         // A block with an identity follows that person, should they return.
         self.blocks.0.retain(|blocked| blocked.name != name || blocked.identity.is_some());
-        self.published.forget(name);
+        self.published.retired = Some(name.to_owned());
         Ok(())
     }
 

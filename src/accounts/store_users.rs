@@ -17,7 +17,6 @@ use crate::published::{Holdings, Published};
 use crate::refusal::Ground;
 use crate::relevant::{self, Contents};
 use crate::report::{Report, Warning};
-use pwhash_settings::AccountsTable;
 
 const LONGEST_GECOS: usize = 256;
 const FEWEST_MISSED: usize = 3;
@@ -89,30 +88,27 @@ pub(crate) enum Tenure {
 /// What is needed to turn a record into a [`Person`].
 pub(crate) struct Reading<'a, 'p> {
     pub(crate) settings: &'a Settings,
-    pub(crate) table: &'a AccountsTable,
     pub(crate) matcher: &'a Matcher<'a>,
     pub(crate) fingerprints: &'a Fingerprints,
     pub(crate) pinning: &'a mut Pinning<'p>,
-    /// Whom to read, if not everyone.
-    pub(crate) wanted: Option<&'a [Wanted]>,
 }
 
 impl StoreUsers {
     /// The store as it would be after `proposed`, with each user under the name that a new account
     /// would get. An application may have very many users outside `allowed_groups`, so only those
-    /// who matter to some name are kept.
+    /// who matter to some name are kept. Without `wanted`, everyone is read.
     ///
     /// Makes no NSS lookup: another source may also use SQLite, and would release the store's
     /// locks.
     pub(crate) fn read(
         store: &mut dyn Backend,
+        wanted: Option<&[Wanted]>,
         proposed: &[Change],
         mut reading: Reading,
         report: &mut Report,
     ) -> Result<Self, Error> {
         let (mut users, scope) = (Self::default(), Rc::from(reading.settings.scope()));
         let mut changed: HashSet<&str> = proposed.iter().map(Change::name).collect();
-        let wanted = reading.wanted;
         let visit = &mut |entry: Entry| match entry {
             Ok(record) if changed.contains(record.username.as_str()) => {}
             Ok(record) => users.add(record, &scope, &mut reading, Presence::Stored),
@@ -139,7 +135,8 @@ impl StoreUsers {
     }
 
     fn add(&mut self, record: Record, scope: &Rc<str>, reading: &mut Reading, presence: Presence) {
-        let Reading { settings, table, matcher, fingerprints, pinning, .. } = reading;
+        let Reading { settings, matcher, fingerprints, pinning } = reading;
+        let table = &settings.keys.accounts;
         self.has_identities |= record.identity.is_some();
         let (name, groups) = (table.name_for(&record), pinning.groups_of(&record));
         let is_shut_out = is_shut_out(settings, &record);

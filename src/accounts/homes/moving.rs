@@ -5,12 +5,12 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use pwhash_login::local::each_line;
+use pwhash_settings::AccountsTable;
 
 use super::places::Places;
 use super::route::Tracer;
 use crate::published::Published;
 use crate::sessions::is_shared_uid;
-use pwhash_settings::AccountsTable;
 
 pub(crate) enum Unmovable {
     /// It is not this user's alone, and so it stays.

@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::route::Tracer;
 use pwhash_settings::AccountsTable;
+
+use super::route::Tracer;
 
 const DEFAULT_BASE: &str = "/home";
 const DEFAULT_HOMES: [&str; 2] = ["/home", "/srv"];

@@ -3,9 +3,8 @@
 
 use pwhash_backend::IdKind;
 use pwhash_index::stable_hash;
-use pwhash_store::identity;
-
 use pwhash_settings::values::IdRange;
+use pwhash_store::identity;
 
 /// How many candidate ids are derived from one name or identity.
 pub(crate) const ATTEMPTS: u32 = 4096;

@@ -8,12 +8,12 @@ use pwhash_backend::IdKind;
 use pwhash_index::holder::State;
 use pwhash_login::people::pins::{Pin, Pins};
 use pwhash_settings::Settings;
+use pwhash_settings::values::IdRange;
 
 use super::ledger::Ledger;
 use crate::error::Error;
 use crate::people::{Binding, Bindings};
 use crate::write::file::{self, BadLine};
-use pwhash_settings::values::IdRange;
 
 /// The ledger, which records every id ever allocated, and whom each name belongs to.
 pub const LEDGER: &str = "/var/lib/pwhash/ids";

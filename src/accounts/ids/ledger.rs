@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 
 use pwhash_backend::IdKind;
-
-use super::range::is_allocatable;
+use pwhash_login::local::NOBODY;
+use pwhash_settings::values::IdRange;
 
 /// Users and groups share one range, so that a user's uid is also free as the gid of their own
 /// group.
@@ -34,7 +34,7 @@ impl Ledger {
 
     /// Rows may come from a store, which must not be able to assign uid 0 this way.
     pub(crate) fn insert(&mut self, kind: IdKind, name: &str, id: u32) -> Result<(), &'static str> {
-        if !is_allocatable(id) {
+        if id < IdRange::LOWEST || NOBODY.contains(&id) {
             return Err("the id is outside the allowed range");
         } else if name.is_empty() || name.contains(char::is_control) {
             return Err("the name is empty or contains a control character");

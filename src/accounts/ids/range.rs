@@ -3,7 +3,6 @@
 use std::fs;
 use std::ops::RangeInclusive;
 
-use pwhash_login::local::NOBODY;
 use pwhash_settings::values::IdRange;
 
 /// From here up, a container's 65,536 ids are reserved for systemd and `nobody`.
@@ -15,11 +14,6 @@ pub(crate) fn range_to_use(setting: Option<IdRange>, last: Option<IdRange>) -> I
         let mapped = MappedIds::read();
         last.filter(|last| mapped.covers(*last)).unwrap_or_else(|| mapped.default_range())
     })
-}
-
-/// Whether `id` could have been allocated, under any setting.
-pub(crate) fn is_allocatable(id: u32) -> bool {
-    id >= IdRange::LOWEST && !NOBODY.contains(&id)
 }
 
 /// The ids that this user namespace maps both as uids and as gids. No process can use any other.

@@ -5,7 +5,7 @@
 //! reserved, accounts already checked against it stay published, and new accounts wait.
 
 use std::collections::BTreeSet;
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::UNIX_EPOCH;
 
 use pwhash_backend::IdKind;
 use pwhash_index::format::Part;
@@ -63,10 +63,7 @@ impl OtherSources {
             sources,
             waived: waived.to_vec(),
             sample_stride: sample_stride.max(1) as u64,
-            sample_seed: SystemTime::now()
-                .duration_since(UNIX_EPOCH)
-                .unwrap_or_default()
-                .subsec_nanos(),
+            sample_seed: UNIX_EPOCH.elapsed().unwrap_or_default().subsec_nanos(),
             ..Self::default()
         })
     }

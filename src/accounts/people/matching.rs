@@ -220,14 +220,11 @@ impl<'a> Matcher<'a> {
     ) {
         // If nobody is allowed, the groups have new identities too, and say nothing.
         let has_groups = claimants.iter().any(|it| it.is_allowed);
-        for clue in [Clue::StoredName, Clue::LinuxName, Clue::Identity] {
-            let names = |claimant: Claimant| -> Vec<&'a str> {
-                match clue {
-                    Clue::StoredName => self.of_stored(&claimant.seen.stored).collect(),
-                    Clue::LinuxName => self.namesakes(claimant).collect(),
-                    Clue::Identity => self.of_identity(claimant).into_iter().collect(),
-                }
-            };
+        let by_stored_name = |it: Claimant| self.of_stored(&it.seen.stored).collect();
+        let by_linux_name = |it: Claimant| self.namesakes(it).collect();
+        let by_identity = |it: Claimant| self.of_identity(it).into_iter().collect();
+        let clues: [Clue<'_, 'a>; 3] = [&by_stored_name, &by_linux_name, &by_identity];
+        for names in clues {
             for (at, claimant) in claimants.iter().enumerate() {
                 let is_vacant = |name: &&str| {
                     !matches.owners.contains_key(name)
@@ -262,12 +259,8 @@ impl<'a> Matcher<'a> {
     }
 }
 
-/// What a user may have in common with an account whose person is gone.
-enum Clue {
-    StoredName,
-    LinuxName,
-    Identity,
-}
+/// Finds the accounts with which a user has one thing in common.
+type Clue<'c, 'a> = &'c dyn Fn(Claimant) -> Vec<&'a str>;
 
 struct Matches<'a> {
     outcomes: Vec<Outcome>,

@@ -7,6 +7,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use nix::unistd::{User, geteuid};
+use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use pwhash_backend::{POSTGRES, PROGRAM};
 use pwhash_settings::Settings;
 use pwhash_settings::apps::database_of;
@@ -22,33 +23,29 @@ const LISTENING: &str = "00010000";
 pub(super) fn on_this_machine(settings: &Settings) -> Result<Vec<String>, Error> {
     let mut roles = of_store(settings)?;
     let options = Options { timeout: settings.options.timeout, ..Options::default() };
+    let ask =
+        |url, caller, sql| pwhash_backend::names(&Location::Server(url), &options, caller, sql);
     for socket in listening().iter().filter(|_| geteuid().is_root()).map(Path::new) {
         let name = socket.file_name().unwrap_or_default().to_string_lossy();
-        let (url, caller, sql) = match name.strip_prefix(".s.PGSQL.") {
+        let answer = match name.strip_prefix(".s.PGSQL.") {
             Some(port) if port.parse::<u16>().is_ok() && belongs_to(socket, "postgres") => {
                 let directory = encoded(socket.parent().unwrap_or(socket));
-                (
-                    format!(
-                        "postgresql://postgres@/postgres?host={directory}&port={port}&requirepeer=postgres"
-                    ),
-                    POSTGRES,
-                    POSTGRES_ROLES,
-                )
+                let url = format!(
+                    "postgresql://postgres@/postgres?host={directory}&port={port}&requirepeer=postgres"
+                );
+                ask(url, POSTGRES, POSTGRES_ROLES)
             }
             None if name.ends_with(".sock")
                 && !name.contains("mysqlx")
                 && belongs_to(socket, "mysql") =>
             {
-                let socket = encoded(socket);
-                (
-                    format!("mysql://root@/mysql?socket={socket}&requirepeer=mysql"),
-                    PROGRAM,
-                    MYSQL_ROLES,
-                )
+                let url =
+                    format!("mysql://root@/mysql?socket={}&requirepeer=mysql", encoded(socket));
+                ask(url, PROGRAM, MYSQL_ROLES)
             }
             _ => continue,
         };
-        match pwhash_backend::names(&Location::Server(url), &options, caller, sql) {
+        match answer {
             Ok(names) => roles.extend(names),
             // A server that does not know even its administrator by the uid asks everyone for a password.
             Err(error)
@@ -101,9 +98,5 @@ fn belongs_to(socket: &Path, account: &str) -> bool {
 }
 
 fn encoded(path: &Path) -> String {
-    percent_encoding::percent_encode(
-        path.as_os_str().as_encoded_bytes(),
-        percent_encoding::NON_ALPHANUMERIC,
-    )
-    .to_string()
+    percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC).to_string()
 }

@@ -5,8 +5,7 @@ use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::time::Duration;
 
 use pwhash_index::STATE_DIRECTORY;
-use pwhash_store::make_public_directory;
-use pwhash_store::wait;
+use pwhash_store::{make_public_directory, wait};
 
 use crate::error::Error;
 
