@@ -14,7 +14,7 @@ use libc::{gid_t, group, passwd, spwd, uid_t};
 use pwhash_index::Key;
 
 use answer::Enumeration;
-use reply::{Buffer, Failure, GroupList};
+use reply::{Buffer, Failure};
 
 // glibc's `enum nss_status`.
 const TRYAGAIN: c_int = -2;
@@ -149,9 +149,9 @@ unsafe extern "C" fn _nss_pwhash_initgroups_dyn(
     // `*gids` comes from malloc, with room for `*capacity` ids of which `*used` are set.
     unsafe {
         guard(errno, || {
-            let mut list = GroupList::new(&mut *gids, &mut *used, &mut *capacity, limit);
+            let add = |gid| reply::add_gid(gid, &mut *gids, &mut *used, &mut *capacity, limit);
             let ours = answer::memberships(name_bytes(name))?;
-            ours.into_iter().filter(|gid| *gid != primary).try_for_each(|gid| list.push(gid))
+            ours.into_iter().filter(|gid| *gid != primary).try_for_each(add)
         })
     }
 }

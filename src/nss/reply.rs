@@ -130,49 +130,35 @@ impl Buffer {
     }
 }
 
-/// The array of gids that glibc passes from one source to the next.
-pub(crate) struct GroupList<'a> {
-    gids: &'a mut *mut gid_t,
-    used: &'a mut c_long,
-    capacity: &'a mut c_long,
+/// Adds `gid` to the array that glibc passes from one source to the next. Past a `limit` above zero,
+/// groups are dropped, as glibc's own sources drop them. glibc removes those that an earlier source gave.
+///
+/// # Safety
+/// `gids` comes from malloc, with room for `capacity` ids of which the first `used` are set.
+pub(crate) unsafe fn add_gid(
+    gid: gid_t,
+    gids: &mut *mut gid_t,
+    used: &mut c_long,
+    capacity: &mut c_long,
     limit: c_long,
-}
-
-impl<'a> GroupList<'a> {
-    /// A `limit` of zero or less is none.
-    ///
-    /// # Safety
-    /// `gids` comes from malloc, with room for `capacity` ids of which the first `used` are set.
-    pub(crate) unsafe fn new(
-        gids: &'a mut *mut gid_t,
-        used: &'a mut c_long,
-        capacity: &'a mut c_long,
-        limit: c_long,
-    ) -> Self {
-        let limit = if limit > 0 { limit } else { c_long::MAX };
-        Self { gids, used, capacity, limit }
+) -> Result<(), Failure> {
+    let limit = if limit > 0 { limit } else { c_long::MAX };
+    if *used >= limit {
+        return Ok(());
     }
-
-    /// Past the limit, groups are dropped, as glibc's own sources drop them. glibc removes those
-    /// that an earlier source gave.
-    pub(crate) fn push(&mut self, gid: gid_t) -> Result<(), Failure> {
-        if *self.used >= self.limit {
-            return Ok(());
+    let index = usize::try_from(*used).map_err(|_| Failure::Unavailable)?;
+    if *used >= *capacity {
+        let larger = (*used + 1).saturating_mul(2).min(limit);
+        let bytes = (larger as usize).saturating_mul(size_of::<gid_t>());
+        // SAFETY: the array comes from malloc, and stays the caller's if this fails.
+        let grown = unsafe { libc::realloc(gids.cast(), bytes) };
+        if grown.is_null() {
+            return Err(Failure::Exhausted);
         }
-        let index = usize::try_from(*self.used).map_err(|_| Failure::Unavailable)?;
-        if *self.used >= *self.capacity {
-            let capacity = (*self.used + 1).saturating_mul(2).min(self.limit);
-            let bytes = (capacity as usize).saturating_mul(size_of::<gid_t>());
-            // SAFETY: the array comes from malloc, and stays the caller's if this fails.
-            let grown = unsafe { libc::realloc(self.gids.cast(), bytes) };
-            if grown.is_null() {
-                return Err(Failure::Exhausted);
-            }
-            (*self.gids, *self.capacity) = (grown.cast(), capacity);
-        }
-        // SAFETY: `index` is below the capacity.
-        unsafe { self.gids.add(index).write(gid) };
-        *self.used += 1;
-        Ok(())
+        (*gids, *capacity) = (grown.cast(), larger);
     }
+    // SAFETY: `index` is below the capacity.
+    unsafe { gids.add(index).write(gid) };
+    *used += 1;
+    Ok(())
 }

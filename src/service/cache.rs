@@ -132,15 +132,22 @@ mod tests {
         Settings::load(&["config=/dev/null", "serve.cache_seconds=600", more]).unwrap()
     }
 
+    fn ask(
+        cache: &Cache,
+        with: &Settings,
+        parts: [&str; 3],
+        check: Check,
+    ) -> Result<bool, Verdict> {
+        let [name, stored, password] = parts;
+        let (stored, password) = (Secret::new(stored), Password::new(password.as_bytes()).unwrap());
+        cache.recall(with, &Request::for_account(name), &stored, &password, check)
+    }
+
     /// Whether a hash was run, which would have said `is_right`.
     fn hashes(cache: &Cache, settings: &Settings, parts: [&str; 3], is_right: bool) -> bool {
-        let ([name, stored, password], ran) = (parts, std::cell::Cell::new(false));
-        let (stored, password) = (Secret::new(stored), Password::new(password.as_bytes()).unwrap());
+        let ran = std::cell::Cell::new(false);
         let check = || Ok(!ran.replace(true) && is_right);
-        assert_eq!(
-            cache.recall(settings, &Request::for_account(name), &stored, &password, &check),
-            Ok(is_right)
-        );
+        assert_eq!(ask(cache, settings, parts, &check), Ok(is_right));
         ran.get()
     }
 
@@ -185,16 +192,8 @@ mod tests {
                 Ok(is_right)
             };
             let request = || {
-                let password = Password::new(b"pw").unwrap();
                 start.wait();
-                let answer = cache.recall(
-                    &usual,
-                    &Request::for_account("ann"),
-                    &Secret::new("$a"),
-                    &password,
-                    &check,
-                );
-                assert_eq!(answer, Ok(is_right));
+                assert_eq!(ask(&cache, &usual, ["ann", "$a", "pw"], &check), Ok(is_right));
             };
             std::thread::scope(|scope| (0..8).for_each(|_| drop(scope.spawn(request))));
             assert_eq!(runs.into_inner(), expected);

@@ -13,10 +13,10 @@ use pwhash_settings::Settings;
 use pwhash_store::{Channel, escape_cause, escape_field};
 
 use crate::cache::Cache;
-use crate::load::Load;
 use crate::offline::Fallback;
 use crate::peers::{Peer, Peers};
 use crate::pool::Pool;
+use crate::refresh::Load;
 
 /// The timeout for reading the request, and again for sending the verdict.
 const TALK_TIME: Duration = Duration::from_secs(2);
@@ -55,12 +55,7 @@ pub(crate) fn serve(shared: &Shared, peer: Peer, stream: UnixStream) {
     request.requester.on_behalf_of = peer.charged_to;
     request.requester.is_a_user = role != Role::Verifier && peer.charged_to != 0;
     let answer = || answer(settings, shared, &peer, role, &request, &terms);
-    let verdict = match role {
-        Role::User => {
-            peer.slowed(answer, |verdict| matches!(verdict.code, Code::AuthErr | Code::UserUnknown))
-        }
-        Role::Root | Role::Verifier => answer(),
-    };
+    let verdict = if role == Role::User { peer.slowed(answer) } else { answer() };
     report(&peer, &request, &verdict);
     let verdict = if role == Role::User { verdict.for_a_user() } else { verdict };
     channel.allow(TALK_TIME);

@@ -6,7 +6,6 @@
 
 mod cache;
 mod connection;
-mod load;
 pub mod offline;
 pub mod pace;
 mod peers;
@@ -29,9 +28,9 @@ use pwhash_store::{Channel, escape_field};
 
 use self::cache::Cache;
 use self::connection::Shared;
-use self::load::{Chore, Load};
 use self::peers::Peers;
 pub use self::pool::Pool;
+use self::refresh::{Chore, Load};
 
 /// Serves forever. `announce` gets a line for the administrator once the socket is listening.
 pub fn run(load: Load, chore: Chore, announce: impl FnOnce(&str)) -> Result<Infallible> {

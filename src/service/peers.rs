@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use nix::sys::socket::{getsockopt, sockopt};
+use pwhash_protocol::{Code, Verdict};
 
 const ROOT_CONNECTIONS: usize = 1024;
 const VERIFIER_CONNECTIONS: usize = 128;
@@ -14,14 +15,12 @@ const USER_CONNECTIONS: usize = 4;
 const OTHERS_CONNECTIONS: usize = 2048;
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(2);
 
-/// The state shared by one uid's connections. Its reference count is the number of connections.
-#[derive(Default)]
-struct Account {
-    paused_until: Mutex<Option<Instant>>,
-}
+/// When a uid's next request may start. Its connections share this, so the reference count is their
+/// number.
+type Pause = Arc<Mutex<Option<Instant>>>;
 
 #[derive(Default)]
-pub(crate) struct Peers(Mutex<HashMap<u32, Arc<Account>>>);
+pub(crate) struct Peers(Mutex<HashMap<u32, Pause>>);
 
 /// The process at the other end of one connection, from SO_PEERCRED.
 pub(crate) struct Peer {
@@ -31,7 +30,7 @@ pub(crate) struct Peer {
     pub(crate) charged_to: u32,
     /// How many connections that uid had before this one.
     earlier: usize,
-    account: Arc<Account>,
+    pause: Pause,
 }
 
 impl Peers {
@@ -51,26 +50,18 @@ impl Peers {
     }
 
     fn place(&self, uid: u32, pid: i32) -> Option<Peer> {
-        let mut accounts = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        accounts.retain(|_, account| connections(account) > 0 || !account.pause().is_zero());
-        let others: usize = accounts
-            .iter()
-            .filter(|(uid, _)| **uid != 0)
-            .map(|(_, account)| connections(account))
-            .sum();
-        let account = accounts.entry(uid).or_default();
-        let earlier = connections(account);
+        let mut pauses = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let left = |pause: &Pause| remaining(*pause.lock().unwrap_or_else(PoisonError::into_inner));
+        pauses.retain(|_, pause| connections(pause) > 0 || !left(pause).is_zero());
+        let others = pauses.iter().filter(|(uid, _)| **uid != 0);
+        let others: usize = others.map(|(_, pause)| connections(pause)).sum();
+        let pause = pauses.entry(uid).or_default();
+        let earlier = connections(pause);
         let room = match uid {
             0 => earlier < ROOT_CONNECTIONS,
             _ => earlier < VERIFIER_CONNECTIONS && others < OTHERS_CONNECTIONS,
         };
-        room.then(|| Peer { uid, pid, charged_to: uid, earlier, account: Arc::clone(account) })
-    }
-}
-
-impl Account {
-    fn pause(&self) -> Duration {
-        remaining(*self.paused_until.lock().unwrap_or_else(PoisonError::into_inner))
+        room.then(|| Peer { uid, pid, charged_to: uid, earlier, pause: Arc::clone(pause) })
     }
 }
 
@@ -80,28 +71,22 @@ impl Peer {
         self.earlier < USER_CONNECTIONS
     }
 
-    /// Runs one user's requests one at a time, with a pause after one that `failed`. The pause
-    /// delays the next request rather than the answer, since an attacker would not wait for the
-    /// answer.
-    pub(crate) fn slowed<T>(
-        &self,
-        request: impl FnOnce() -> T,
-        failed: impl FnOnce(&T) -> bool,
-    ) -> T {
-        let mut paused_until =
-            self.account.paused_until.lock().unwrap_or_else(PoisonError::into_inner);
+    /// Runs one user's requests one at a time, with a pause after one that failed. The pause delays
+    /// the next request rather than the answer, since an attacker would not wait for the answer.
+    pub(crate) fn slowed(&self, request: impl FnOnce() -> Verdict) -> Verdict {
+        let mut paused_until = self.pause.lock().unwrap_or_else(PoisonError::into_inner);
         std::thread::sleep(remaining(*paused_until));
-        let outcome = request();
-        if failed(&outcome) {
+        let verdict = request();
+        if matches!(verdict.code, Code::AuthErr | Code::UserUnknown) {
             *paused_until = Some(Instant::now() + PAUSE_AFTER_FAILURE);
         }
-        outcome
+        verdict
     }
 }
 
 /// The map holds one reference itself.
-fn connections(account: &Arc<Account>) -> usize {
-    Arc::strong_count(account) - 1
+fn connections(pause: &Pause) -> usize {
+    Arc::strong_count(pause) - 1
 }
 
 fn remaining(until: Option<Instant>) -> Duration {

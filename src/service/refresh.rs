@@ -12,7 +12,6 @@ use pwhash_settings::{AccountsTable, ServeTable, Settings};
 use pwhash_store::{Location, Options, escape_cause};
 
 use crate::cache::Cache;
-use crate::load::{Chore, Load};
 use crate::pace::Effort;
 use crate::pool::Pool;
 
@@ -32,6 +31,10 @@ const LOCAL_FILES: [&str; 7] = [
     "/etc/nsswitch.conf",
 ];
 
+/// Reads the settings afresh, since the service keeps none of its own.
+pub(crate) type Load<'a> = &'a (dyn Fn() -> anyhow::Result<Settings> + Sync);
+/// Work that is done before each refresh of the account index. It may fail, with a cause for the log.
+pub(crate) type Chore<'a> = &'a (dyn Fn() -> anyhow::Result<()> + Sync);
 /// The revisions of the store and of the local files, and the settings, that an index was made from.
 type Source = (String, Location, Options, AccountsTable, Vec<String>);
 
@@ -59,13 +62,11 @@ pub(crate) fn forever(load: Load, chore: Chore, pool: &Pool, cache: &Cache) -> !
             Err(error) => failure = Some(error.to_string()),
         }
         if failure != last_failure {
-            match &failure {
-                Some(cause) => log::send(Severity::LOG_ERR, [escape_cause(cause)]),
-                None => log::send(
-                    Severity::LOG_INFO,
-                    ["the account index is being refreshed again".to_owned()],
-                ),
-            }
+            let (severity, line) = match &failure {
+                Some(cause) => (Severity::LOG_ERR, escape_cause(cause)),
+                None => (Severity::LOG_INFO, "the account index is being refreshed again".into()),
+            };
+            log::send(severity, [line]);
             last_failure = failure;
         }
         // When switched off, we still look at the settings now and then.

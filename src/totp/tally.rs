@@ -7,8 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use pwhash_store::code::Attempt;
-use pwhash_store::make_public_directory;
-use pwhash_store::{Error, wait};
+use pwhash_store::{Error, make_public_directory, wait};
 
 use crate::seed::Seed;
 use crate::state::State;

@@ -14,10 +14,9 @@ use super::copy::{self, Copy, is_wanted};
 use super::next_copy::{self, Lock};
 use super::outdated::{self, Claim};
 use super::{fill, outage};
-use crate::load::Load;
 use crate::pace::Effort;
 use crate::pool::Pool;
-use crate::refresh::LONGEST_TRUST;
+use crate::refresh::{LONGEST_TRUST, Load};
 
 const PAUSE: Duration = Duration::from_secs(1);
 /// How long to wait for a login that is writing the copy.

@@ -93,19 +93,18 @@ fn try_to_store(settings: &Settings, pool: &Pool, name: &str, news: News) {
     if news != News::NewView && fs::metadata(PATH).is_ok_and(|it| it.len() > MOST_BYTES) {
         return;
     }
-    match Lock::take(PATIENCE).and_then(|lock| store(settings, pool, &lock, name, news)) {
-        Err(error) if error.kind() != ErrorKind::Busy => complain(name, &error),
-        _ => {}
+    if let Err(error) = store(settings, pool, name, news)
+        && error.kind() != ErrorKind::Busy
+    {
+        let (cause, user) = (escape_cause(&error.to_string()), escape_field(name.as_bytes()));
+        let line =
+            format!("the offline copy cannot take a user's record; cause=\"{cause}\" user={user}");
+        log::send(Severity::LOG_ERR, [line]);
     }
 }
 
-fn store(
-    settings: &Settings,
-    pool: &Pool,
-    lock: &Lock,
-    name: &str,
-    news: News,
-) -> Result<(), Error> {
+fn store(settings: &Settings, pool: &Pool, name: &str, news: News) -> Result<(), Error> {
+    let lock = &Lock::take(PATIENCE)?;
     let own = &settings.options.service;
     let (services, lacks_view) =
         Copy::open(settings).and_then(|copy| Ok((copy.services()?, copy.lacks_view()?)))?;
@@ -128,11 +127,4 @@ fn store(
     next.publish(|rename| rename())?;
     claim.into_iter().for_each(Claim::settle);
     Ok(())
-}
-
-fn complain(name: &str, error: &Error) {
-    let (cause, user) = (escape_cause(&error.to_string()), escape_field(name.as_bytes()));
-    let line =
-        format!("the offline copy cannot take a user's record; cause=\"{cause}\" user={user}");
-    log::send(Severity::LOG_ERR, [line]);
 }

@@ -10,9 +10,8 @@ use std::time::Duration;
 use pwhash_accounts::log::{self, Severity};
 use pwhash_login::make_run_dir;
 use pwhash_settings::Settings;
-use pwhash_store::make_public_directory;
 use pwhash_store::sqlite::SIDE_FILES;
-use pwhash_store::{Error, escape_cause, wait};
+use pwhash_store::{Error, escape_cause, make_public_directory, wait};
 use rusqlite::{Connection, OpenFlags, Params};
 
 use super::copy::{self, PATH, SCHEMA, failed};

@@ -15,8 +15,8 @@ use pwhash_settings::Settings;
 use pwhash_store::{Error, ErrorKind, Store, escape_cause, wait};
 
 use super::copy::is_wanted;
-use crate::load::Load;
 use crate::pool::Pool;
+use crate::refresh::Load;
 
 const PATH: &str = "/run/pwhash/outage";
 const PAUSE: Duration = Duration::from_secs(1);
