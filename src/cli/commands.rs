@@ -1,4 +1,4 @@
-//! One file per subcommand, each with its `Args` and its `run`.
+//! One file per subcommand, each with its arguments and its `run`.
 
 pub(crate) mod access;
 pub(crate) mod audit;

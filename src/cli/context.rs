@@ -4,6 +4,9 @@ use std::path;
 
 use anyhow::{Context as _, Result, ensure};
 use pwhash_settings::{Settings, SettingsError};
+use serde::Serialize;
+
+use crate::output;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Global options")]
@@ -32,6 +35,15 @@ impl Context {
     pub(crate) fn settings_for(&self, store: &str) -> Result<Settings> {
         let (config, store) = (self.config.clone(), Some(store.to_owned()));
         Self { config, store, settings: Vec::new(), json: self.json }.settings()
+    }
+
+    /// Prints `result` if --json is given, and otherwise lets `text` say the same.
+    pub(crate) fn print(&self, result: &impl Serialize, text: impl FnOnce()) -> Result<()> {
+        if self.json {
+            return output::print_json(result);
+        }
+        text();
+        Ok(())
     }
 
     /// For `--service`.

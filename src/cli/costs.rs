@@ -6,6 +6,8 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use pwhash_core::{Costs, Error, Recipe, Scheme, Strength, Style};
 use pwhash_settings::{Settings, parse_size};
 
+use crate::output;
+
 // The short flags and the aliases are those of `authelia crypto hash generate`.
 #[derive(clap::Args)]
 pub(crate) struct CostArgs {
@@ -98,9 +100,6 @@ pub(crate) fn times(margin: f64) -> String {
 
 pub(crate) fn warn_if_low(recipe: &Recipe) {
     if recipe.strength() < Strength::Good {
-        note!(
-            "pwhash: warning: these costs are below OWASP's minimum ({})",
-            times(recipe.margin())
-        );
+        output::warn(format!("these costs are below OWASP's minimum ({})", times(recipe.margin())));
     }
 }

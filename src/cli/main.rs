@@ -5,7 +5,6 @@
 #[macro_use]
 mod output;
 
-mod answer;
 mod commands;
 mod context;
 mod costs;
@@ -23,12 +22,12 @@ use clap::{CommandFactory, Parser, Subcommand};
 use pwhash_settings::{Fault, SettingsError};
 use pwhash_store::ErrorKind;
 
-use crate::answer::Answer;
 use crate::commands::{
     access, audit, auth, calibrate, check, derive, export, group, hash, identify, import, init,
     keys, relief, serve, sync, user, verify, wrap,
 };
 use crate::context::Context;
+use crate::output::{Answer, Refusal};
 
 /// Manage the users and password hashes that pam_pwhash logs in
 ///
@@ -69,8 +68,10 @@ enum Command {
     /// This runs the same checks as the module's auth and account stages, and warns if the PAM
     /// stacks in use would decide differently.
     Auth(auth::Args),
-    User(user::Args),
-    Group(group::Args),
+    #[command(subcommand)]
+    User(user::Action),
+    #[command(subcommand)]
+    Group(group::Action),
     Access(access::Args),
     Sync(sync::Args),
     Keys(keys::Args),
@@ -96,7 +97,8 @@ enum Command {
     Wrap(wrap::Args),
     Calibrate(calibrate::Args),
     Derive(derive::Args),
-    Relief(relief::Args),
+    #[command(subcommand)]
+    Relief(relief::Step),
     /// Print a tab completion script for a shell
     Completions {
         /// The shell
@@ -108,39 +110,40 @@ enum Command {
 
 fn main() -> ExitCode {
     let Cli { context, command } = parse();
+    let done = |()| Answer::Yes;
     let answer = match command {
         Command::Init(args) => init::run(&context, args),
-        Command::Hash(args) => hash::run(&context, args),
+        Command::Hash(args) => hash::run(&context, args).map(done),
         Command::Verify(args) => verify::run(&context, args),
         Command::Identify(args) => identify::run(&context, args),
         Command::Auth(args) => auth::run(&context, args),
-        Command::User(args) => user::run(&context, args),
-        Command::Group(args) => group::run(&context, args),
-        Command::Access(args) => access::run(&context, args),
-        Command::Keys(args) => keys::run(&context, args),
+        Command::User(action) => user::run(&context, action),
+        Command::Group(action) => group::run(&context, action).map(done),
+        Command::Access(args) => access::run(&context, args).map(done),
+        Command::Keys(args) => keys::run(&context, args).map(done),
         Command::Import(args) => import::run(&context, args),
         Command::Export(args) => export::run(&context, args),
         Command::Audit(args) => audit::run(&context, args),
         Command::Wrap(args) => wrap::run(&context, args),
         Command::Calibrate(args) => calibrate::run(&context, args),
         Command::Check(args) => check::run(&context, args),
-        Command::Sync(args) => sync::run(&context, args),
-        Command::Serve => serve::run(&context),
-        Command::Derive(args) => derive::run(&context, args),
-        Command::Relief(args) => relief::run(&context, args),
-        Command::Completions { shell } => completions(shell),
-        Command::Manpage => manpage::run(Cli::command()),
+        Command::Sync(args) => sync::run(&context, args).map(done),
+        Command::Serve => serve::run(&context).map(done),
+        Command::Derive(args) => derive::run(&context, args).map(done),
+        Command::Relief(step) => relief::run(&context, step).map(done),
+        Command::Completions { shell } => completions(shell).map(done),
+        Command::Manpage => manpage::run(Cli::command()).map(done),
     };
     match answer {
         Ok(Answer::Yes) => ExitCode::SUCCESS,
         Ok(Answer::No) => ExitCode::from(1),
         Err(error) => {
-            let message = pwhash_store::escape(&format!("{error:#}"));
-            note!("pwhash: {message}");
+            output::inform(format!("pwhash: {error:#}"));
             if !nix::unistd::geteuid().is_root() && error.chain().any(needs_sudo_hint) {
                 note!("pwhash: you are not root; run this command with sudo");
             }
-            let is_no = error.downcast_ref().is_some_and(pwhash_accounts::Error::is_refusal);
+            let is_no = error.is::<Refusal>()
+                || error.downcast_ref().is_some_and(pwhash_accounts::Error::is_refusal);
             ExitCode::from(if is_no { 1 } else { 2 })
         }
     }
@@ -177,9 +180,9 @@ fn parse() -> Cli {
     })
 }
 
-fn completions(shell: clap_complete::Shell) -> anyhow::Result<Answer> {
+fn completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Cli::command(), "pwhash", &mut script);
     say!("{}", String::from_utf8(script)?.trim_end());
-    Ok(Answer::Yes)
+    Ok(())
 }

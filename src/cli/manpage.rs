@@ -9,8 +9,6 @@ use clap::{Arg, Command};
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, italic, roman};
 
-use crate::answer::Answer;
-
 const FILES: [(&str, &str); 7] = [
     ("/etc/pwhash/pwhash.toml", "The settings."),
     ("/var/lib/pwhash/users.db", "The default store."),
@@ -21,7 +19,7 @@ const FILES: [(&str, &str); 7] = [
     ("/usr/share/doc/libpam-pwhash", "The rest of the manual, and example PAM stacks."),
 ];
 
-pub(crate) fn run(command: Command) -> Result<Answer> {
+pub(crate) fn run(command: Command) -> Result<()> {
     let mut command = command.disable_help_subcommand(true);
     command.build();
     let man = Man::new(command.clone());
@@ -49,7 +47,7 @@ pub(crate) fn run(command: Command) -> Result<Answer> {
     end.control("SH", ["SEE ALSO"]);
     end.text([roman("pwhash.toml(5), pam_pwhash(8), nss_pwhash(8)")]);
     say!("{}", (page + &end.to_roff()).trim_end());
-    Ok(Answer::Yes)
+    Ok(())
 }
 
 /// A subsection for each command below `parent`, at any depth.

@@ -1,10 +1,28 @@
-//! Results go to standard output, and everything else to standard error.
+//! What a command gives back. Results go to standard output, and everything else to standard error.
 
 use std::fmt;
 use std::io::{self, Write};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
+
+/// The result of a command that can say no, which becomes exit status 0 or 1. An error becomes 2.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Answer {
+    Yes,
+    No,
+}
+
+impl From<bool> for Answer {
+    fn from(yes: bool) -> Self {
+        if yes { Self::Yes } else { Self::No }
+    }
+}
+
+/// Ends a command as an error does, but with the exit status of a no.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Refusal(pub(crate) String);
 
 /// One line of the result.
 macro_rules! say {
@@ -31,9 +49,21 @@ pub(crate) fn other_line(line: fmt::Arguments) {
     let _ = writeln!(io::stderr(), "{line}");
 }
 
-/// A warning on standard error, with control characters from the store escaped.
+/// One line on standard error, with control characters from the store escaped.
+pub(crate) fn inform(text: impl fmt::Display) {
+    note!("{}", pwhash_store::escape(&text.to_string()));
+}
+
 pub(crate) fn warn(warning: impl fmt::Display) {
-    note!("pwhash: warning: {}", pwhash_store::escape(&format!("{warning:#}")));
+    inform(format!("pwhash: warning: {warning:#}"));
+}
+
+/// Shows the first `most` warnings, and counts the others.
+pub(crate) fn warn_of_first(most: usize, warnings: &[impl fmt::Display]) {
+    warnings.iter().take(most).for_each(warn);
+    if let more @ 1.. = warnings.len().saturating_sub(most) {
+        warn(format!("{more} more warnings are not shown; add --json to see them all"));
+    }
 }
 
 pub(crate) fn print_json(value: &impl Serialize) -> anyhow::Result<()> {

@@ -4,14 +4,15 @@ use std::time::Duration;
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
+use pwhash_backend::survey::Problem;
 use pwhash_check::advice::counted;
-use pwhash_import::{Options, Remark, Report, Transfer};
+use pwhash_import::{Destination, Options, Report, Transfer};
 use pwhash_settings::Settings;
-use pwhash_store::{Format, escape};
+use pwhash_store::escape;
 use serde_json::json;
 
-use crate::answer::Answer;
 use crate::context::Context;
+use crate::output::Answer;
 use crate::{output, ownership};
 
 /// How many names a warning shows. `--json` has them all.
@@ -30,58 +31,44 @@ pub(crate) struct Flags {
     partial: bool,
 }
 
-impl Flags {
-    fn options(&self) -> Options {
-        Options { dry_run: self.dry_run, replace: self.replace, partial: self.partial }
-    }
-}
-
-/// A transfer whose progress is shown.
-pub(crate) struct Copying {
-    pub(crate) transfer: Transfer,
-    reading: ProgressBar,
-    dry_run: bool,
-    /// Whether the users go to standard output, so that the report must not.
-    prints_users: bool,
-}
-
-impl Copying {
-    pub(crate) fn into_store(mut settings: Settings, flags: Flags) -> Result<Self> {
+/// Copies the users that `read` finds, and shows the progress and the report.
+pub(crate) fn run(
+    context: &Context,
+    Flags { dry_run, replace, partial }: Flags,
+    mut settings: Settings,
+    destination: Destination,
+    read: impl FnOnce(&mut Transfer) -> Result<()>,
+) -> Result<Answer> {
+    if destination == Destination::Store {
         ownership::before_writing(&mut settings)?;
-        let reading = spinner();
-        let transfer = Transfer::into_store(settings, flags.options(), ticker(&reading))?;
-        Ok(Self { transfer, reading, dry_run: flags.dry_run, prints_users: false })
     }
+    let (options, reading) = (Options { dry_run, replace, partial }, spinner());
+    let mut transfer = Transfer::new(destination, settings, options, ticker(&reading))?;
+    read(&mut transfer)?;
+    reading.finish_and_clear();
 
-    pub(crate) fn into_output(format: Format, settings: Settings, flags: Flags) -> Self {
-        let reading = spinner();
-        let transfer = Transfer::into_text(format, settings, flags.options(), ticker(&reading));
-        Self { transfer, reading, dry_run: flags.dry_run, prints_users: !flags.dry_run }
+    let writing = output::progress(0, "writing");
+    let report = transfer.finish(|count| {
+        writing.set_length(count as u64);
+        writing.enable_steady_tick(Duration::from_millis(100));
+        ticker(&writing)
+    });
+    writing.finish_and_clear();
+    let report = report?;
+    report.after_writing.iter().for_each(output::warn);
+    if let Some(text) = &report.text {
+        say!("{}", text.strip_suffix('\n').unwrap_or_default());
     }
-
-    pub(crate) fn finish(self, context: &Context) -> Result<Answer> {
-        self.reading.finish_and_clear();
-        let writing = output::progress(0, "writing");
-        let report = self.transfer.finish(|count| {
-            writing.set_length(count as u64);
-            writing.enable_steady_tick(Duration::from_millis(100));
-            ticker(&writing)
-        });
-        writing.finish_and_clear();
-        let report = report?;
-        report.after_writing.iter().for_each(output::warn);
-        if let Some(text) = &report.text {
-            say!("{}", text.strip_suffix('\n').unwrap_or_default());
-        }
-        let lines = match context.json {
-            true => vec![serde_json::to_string_pretty(&to_json(&report))?],
-            false => lines(&report, self.dry_run).iter().map(|line| escape(line)).collect(),
-        };
-        for line in lines {
-            if self.prints_users { note!("{line}") } else { say!("{line}") }
-        }
-        Ok(report.goes_ahead.into())
+    let lines = match context.json {
+        true => vec![serde_json::to_string_pretty(&to_json(&report))?],
+        false => lines(&report, dry_run).iter().map(|line| escape(line)).collect(),
+    };
+    // If the users go to standard output, the report must not.
+    let prints_users = destination != Destination::Store && !dry_run;
+    for line in lines {
+        if prints_users { note!("{line}") } else { say!("{line}") }
     }
+    Ok(report.goes_ahead.into())
 }
 
 fn spinner() -> ProgressBar {
@@ -118,7 +105,7 @@ fn lines(report: &Report, dry_run: bool) -> Vec<String> {
         ("left out", &report.skipped),
         ("taken as disabled", &report.disabled),
     ] {
-        lines.extend(remarks.iter().map(|Remark { user, cause }| match user {
+        lines.extend(remarks.iter().map(|Problem { user, cause }| match user {
             Some(user) => format!("{kind}: {user}: {cause}"),
             None => format!("{kind}: {cause}"),
         }));

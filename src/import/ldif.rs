@@ -50,7 +50,7 @@ struct Directory {
     groups: groups::Groups,
     policies: ppolicy::Policies,
     ds389: ds389::Rules,
-    domains: windows::Domains,
+    domains: Vec<Entry>,
     /// Whether any entry has an attribute that a plain search leaves out.
     shows_locks: bool,
 }
@@ -60,8 +60,8 @@ impl Directory {
         self.shows_locks |= entry.has_any(OPERATIONAL) || entry.has_any(LOCKS);
         self.groups.note(&entry);
         self.policies.note(&entry);
-        if windows::Domains::wants(&entry) {
-            self.domains.note(entry);
+        if windows::is_domain(&entry) {
+            self.domains.push(entry);
         } else {
             self.ds389.note(entry);
         }
@@ -141,7 +141,7 @@ fn user<'a>(
     let mut standing = Standing::new(record, waived);
     mark_password(&mut standing);
     restrict_by_shadow(entry, &mut standing)?;
-    directory.domains.restrict(entry, &mut standing)?;
+    windows::restrict(entry, &directory.domains, &mut standing)?;
     directory.ds389.restrict(entry, &mut standing)?;
     directory.policies.restrict(entry, directory.ds389.governs(entry), &mut standing)?;
     // Active Directory shows its locks in every search.

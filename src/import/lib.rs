@@ -17,8 +17,9 @@ mod target;
 mod transfer;
 pub mod userdb;
 
-pub use self::report::{Remark, Report};
+pub use self::report::Report;
 pub use self::sink::Sink;
-pub use self::source::{Kind, Source};
+pub use self::source::{Kind, Source, foreign_kind};
 pub use self::standing::{Standing, Waiver};
+pub use self::target::Destination;
 pub use self::transfer::{Options, Transfer};

@@ -1,7 +1,8 @@
 //! Hashes the plain-text passwords in another program's export, so that they never reach the store.
 
+use pwhash_backend::{open_store, survey};
 use pwhash_core::{Comparison, Password};
-use pwhash_login::Method;
+use pwhash_login::{Method, Occasion, method_for};
 use pwhash_protocol::Requester;
 use pwhash_settings::Settings;
 use pwhash_store::{Record, Secret};
@@ -14,8 +15,10 @@ pub(crate) struct Hasher {
 }
 
 impl Hasher {
-    pub(crate) fn new(method: Method, is_dry_run: bool) -> Self {
-        Self { method, is_dry_run, stand_in: None }
+    pub(crate) fn new(settings: &Settings, is_dry_run: bool) -> anyhow::Result<Self> {
+        let store = &mut *open_store(settings);
+        let method = method_for(settings, store, None, Occasion::NewPassword, survey::hashes)?;
+        Ok(Self { method, is_dry_run, stand_in: None })
     }
 
     /// Keeps the hash of the target's `old` record if it matches, so that a second import changes nothing.

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use pwhash_backend::Unread;
+use pwhash_backend::survey::Problem;
 use zeroize::Zeroizing;
 
 #[derive(Default)]
@@ -15,23 +16,17 @@ pub struct Report {
     pub unchanged: usize,
     pub fields: Unread,
     /// Users whom the source's owner refuses.
-    pub disabled: Vec<Remark>,
+    pub disabled: Vec<Problem>,
     /// Entries that the source itself does not count as users.
-    pub skipped: Vec<Remark>,
+    pub skipped: Vec<Problem>,
     /// Entries that cannot be copied.
-    pub refused: Vec<Remark>,
+    pub refused: Vec<Problem>,
     /// Each warning, and the users whom it concerns.
     pub warnings: BTreeMap<String, Vec<String>>,
     /// The warnings that the change to the target gave.
     pub after_writing: Vec<String>,
     /// The users, if they were wanted as text.
     pub text: Option<Zeroizing<String>>,
-}
-
-#[derive(serde::Serialize)]
-pub struct Remark {
-    pub user: Option<String>,
-    pub cause: String,
 }
 
 impl Report {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use pwhash_backend::{file::read_text, open_store};
+use pwhash_backend::file::read_text;
 use pwhash_settings::Settings;
 use pwhash_store::{Format, Location};
 
@@ -33,27 +33,17 @@ pub struct Source<'a> {
 }
 
 impl Source<'_> {
-    /// Sets `kind` for another program's export, unless it is set already.
-    pub fn detect_kind(&mut self) -> Result<()> {
-        if let (None, Location::File(path)) = (self.kind, &self.settings.store) {
-            self.kind = foreign_kind(path, pwhash_store::format_of(path, &self.settings.options)?)?;
-        }
-        Ok(())
-    }
-
     pub fn read(self, transfer: &mut Transfer) -> Result<()> {
         let Self { place, mut settings, kind, default_policy, waived } = self;
-        match kind {
-            Some(Kind::Store(format)) => settings.options.format = Some(format),
-            Some(Kind::Keycloak | Kind::Ldif | Kind::Userdb(Passwords::Plain)) => {
-                transfer.hash_plain_text()?;
-            }
-            Some(Kind::Userdb(Passwords::Hashed)) | None => {}
+        if matches!(kind, Some(Kind::Keycloak | Kind::Ldif | Kind::Userdb(Passwords::Plain))) {
+            transfer.hash_plain_text()?;
         }
         let text = || read_text(Path::new(place));
         match kind {
-            Some(Kind::Store(_)) | None => {
-                transfer.take_all(&mut *open_store(&settings), &settings)
+            None => transfer.take_all(&settings),
+            Some(Kind::Store(format)) => {
+                settings.options.format = Some(format);
+                transfer.take_all(&settings)
             }
             Some(Kind::Keycloak) => read_keycloak(place, waived, transfer),
             Some(Kind::Ldif) => {
@@ -85,8 +75,9 @@ fn realm_file_beside(path: &Path) -> Option<PathBuf> {
 }
 
 /// Detects LDIF and Keycloak exports, which would otherwise be misread as a flat file and a JSON store.
-fn foreign_kind(path: &Path, format: Format) -> Result<Option<Kind>> {
-    Ok(match format {
+pub fn foreign_kind(settings: &Settings) -> Result<Option<Kind>> {
+    let Location::File(path) = &settings.store else { return Ok(None) };
+    Ok(match pwhash_store::format_of(path, &settings.options)? {
         Format::Json => keycloak::is_realm(read_text(path)?.as_str()).then_some(Kind::Keycloak),
         // A stray first line must not turn its attributes into users.
         Format::Flat if path.extension().is_some_and(|end| end.eq_ignore_ascii_case("ldif")) => {

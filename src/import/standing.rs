@@ -114,6 +114,16 @@ impl<'a> Standing<'a> {
         self.record.expires = Some(self.record.expires.map_or(day, |old| old.min(day)));
     }
 
+    /// A lockout that ends at `end`, as the attribute `source` says.
+    pub(crate) fn lock_until(&mut self, end: i64, source: &str) {
+        if self.now < end {
+            let day = day_of(end);
+            self.disable(format!(
+                "locked out until {day} (`{source}`); enable the user after that"
+            ));
+        }
+    }
+
     /// The owner locks the user at `time`, unless they log in there first. We record no logins.
     pub(crate) fn idle_at(&mut self, time: i64, rule: &str) {
         if time < self.now {

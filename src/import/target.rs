@@ -4,9 +4,7 @@ use std::collections::HashMap;
 
 use anyhow::Result;
 use pwhash_accounts::{Former, commit};
-use pwhash_backend::Backend;
-use pwhash_backend::format_of;
-use pwhash_backend::open_store;
+use pwhash_backend::{Backend, format_of, open_store};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Day, Entry, ErrorKind, Field, Format, Record, Value, sql};
 
@@ -14,6 +12,14 @@ use crate::report::Report;
 
 /// Called at each step of a long task, to show its progress.
 pub(crate) type Tick = Box<dyn Fn() + Send>;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Destination {
+    /// The store that the settings name.
+    Store,
+    /// The users come back in [`Report::text`].
+    Text(Format),
+}
 
 pub(crate) struct Target {
     /// `None` if the users are wanted as text.
@@ -26,10 +32,13 @@ pub(crate) struct Target {
 }
 
 impl Target {
-    pub(crate) fn open(settings: &Settings) -> Result<Target> {
+    pub(crate) fn open(destination: Destination, settings: &Settings) -> Result<Target> {
+        let mut existing = HashMap::new();
+        if let Destination::Text(format) = destination {
+            return Ok(Target { store: None, format, absent: Vec::new(), existing });
+        }
         let format = format_of(settings)?;
         let mut store = open_store(settings);
-        let mut existing = HashMap::new();
         let scanned = store.scan(&mut |entry| {
             existing.extend(sql::name_of(&entry).map(str::to_owned).zip(Some(entry)));
         });
@@ -43,10 +52,6 @@ impl Target {
             _ => Vec::new(),
         };
         Ok(Target { store: Some(store), format, absent, existing })
-    }
-
-    pub(crate) fn text(format: Format) -> Target {
-        Target { store: None, format, absent: Vec::new(), existing: HashMap::new() }
     }
 
     pub(crate) fn unsupported_fields(&self, record: &Record) -> Vec<Field> {

@@ -3,20 +3,18 @@
 use std::collections::HashSet;
 
 use anyhow::Result;
-use pwhash_backend::Backend;
 use pwhash_backend::open_store;
-use pwhash_backend::owner::Owner;
-use pwhash_backend::owner::Reader;
-use pwhash_login::Occasion;
+use pwhash_backend::owner::{Owner, Reader};
+use pwhash_backend::survey::Problem;
 use pwhash_login::restriction::{has_apaches_lock, in_our_fields, is_waived};
 use pwhash_settings::Settings;
-use pwhash_store::{Change, Damaged, Entry, Field, Format, Record, Secret, Value};
+use pwhash_store::{Change, Damaged, Entry, Field, Record, Secret, Value};
 
 use crate::plain::Hasher;
-use crate::report::{Remark, Report};
+use crate::report::Report;
 use crate::sink::Sink;
 use crate::standing::{NEVER, Standing};
-use crate::target::{Target, Tick};
+use crate::target::{Destination, Target, Tick};
 
 #[derive(Clone, Copy)]
 pub struct Options {
@@ -44,48 +42,39 @@ pub struct Transfer {
 }
 
 impl Transfer {
-    /// `settings` must follow the store's owner. `on_entry` is called for each entry that is read.
-    pub fn into_store(settings: Settings, options: Options, on_entry: Tick) -> Result<Self> {
-        let (target, reader) = (Target::open(&settings)?, Reader::of(&settings));
-        Ok(Self { reader, ..Self::new(target, settings, options, on_entry) })
-    }
-
-    /// The users come back in [`Report::text`].
-    pub fn into_text(format: Format, settings: Settings, options: Options, on_entry: Tick) -> Self {
-        Self::new(Target::text(format), settings, options, on_entry)
-    }
-
-    fn new(target: Target, settings: Settings, options: Options, on_entry: Tick) -> Self {
-        let (reader, hasher, seen, repeated, changes, report) = Default::default();
-        Self {
+    /// A store's `settings` must follow its owner. `on_entry` is called for each entry that is read.
+    pub fn new(
+        destination: Destination,
+        settings: Settings,
+        options: Options,
+        on_entry: Tick,
+    ) -> Result<Self> {
+        Ok(Self {
             options,
+            target: Target::open(destination, &settings)?,
+            reader: match destination {
+                Destination::Store => Reader::of(&settings),
+                Destination::Text(_) => Reader::default(),
+            },
             settings,
-            target,
-            reader,
-            hasher,
-            seen,
-            repeated,
-            changes,
-            report,
+            hasher: None,
+            seen: HashSet::new(),
+            repeated: HashSet::new(),
+            changes: Vec::new(),
+            report: Report::default(),
             on_entry,
-        }
+        })
     }
 
     /// From now on, a plain-text password is hashed as a new user's would be.
     pub(crate) fn hash_plain_text(&mut self) -> Result<()> {
-        let store = &mut *open_store(&self.settings);
-        let method = pwhash_login::method_for(
-            &self.settings,
-            store,
-            None,
-            Occasion::NewPassword,
-            pwhash_backend::survey::hashes,
-        )?;
-        self.hasher = Some(Hasher::new(method, self.options.dry_run));
+        self.hasher = Some(Hasher::new(&self.settings, self.options.dry_run)?);
         Ok(())
     }
 
-    pub fn take_all(&mut self, source: &mut dyn Backend, of: &Settings) -> Result<()> {
+    /// Takes every user of the store that the settings `of` name.
+    pub fn take_all(&mut self, of: &Settings) -> Result<()> {
+        let mut source = open_store(of);
         self.report.fields = source.unread()?;
         Ok(source.scan(&mut |entry| self.take(entry.map(|it| in_our_fields(of, it))))?)
     }
@@ -108,7 +97,7 @@ impl Transfer {
             }
         };
         self.seen.extend(name.clone());
-        self.report.refused.push(Remark { user: name, cause });
+        self.report.refused.push(Problem { user: name, cause });
         false
     }
 
@@ -246,13 +235,13 @@ impl Sink for Transfer {
         if is_taken {
             warnings.into_iter().for_each(|warning| self.report.warn(warning, &name));
             if !reasons.is_empty() {
-                self.report.disabled.push(Remark { user: Some(name), cause: reasons.join("; ") });
+                self.report.disabled.push(Problem { user: Some(name), cause: reasons.join("; ") });
             }
         }
     }
 
     fn skip(&mut self, user: Option<String>, cause: &str) {
-        self.report.skipped.push(Remark { user, cause: cause.to_owned() });
+        self.report.skipped.push(Problem { user, cause: cause.to_owned() });
     }
 
     fn leave(&mut self, key: &str) {

@@ -1,7 +1,7 @@
 //! The text that `db_load -T` makes pam_userdb's database from: a name, then its password, each on
 //! a line.
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use pwhash_core::Parser;
 use pwhash_store::{Damaged, Field, Record, Secret, Value};
 use zeroize::Zeroizing;
@@ -24,23 +24,19 @@ pub fn is_likely(text: &str) -> bool {
 
 pub fn read(place: &str, text: &str, passwords: Passwords, sink: &mut dyn Sink) -> Result<()> {
     ensure!(!text.trim().is_empty(), "{place}: the file is empty");
-    let mut lines = (1..).zip(text.lines());
+    let (mut lines, mut users) = ((1..).zip(text.lines()), Vec::new());
     while let Some((number, name)) = lines.next() {
         if name.trim().is_empty() && lines.clone().all(|(_, line)| line.trim().is_empty()) {
             break;
         }
         // After an extra or missing line, passwords would be read as names, and printed in the report.
         let password = lines.next().map(|(_, line)| line).filter(|_| !name.trim().is_empty());
-        ensure!(
-            password.is_some(),
-            "{place}:{number}: names and passwords must alternate, with no blank line between them"
-        );
+        let password = password.with_context(|| {
+            format!("{place}:{number}: names and passwords must alternate, with no blank line between them")
+        })?;
+        users.push((number, name, password));
     }
-    let mut lines = (1..).zip(text.lines());
-    while let (Some((number, name)), Some((_, password))) = (lines.next(), lines.next()) {
-        if name.trim().is_empty() {
-            break;
-        }
+    for (number, name, password) in users {
         let mut record = Record::default();
         let read = [(Field::Username, name), (Field::Password, password)].into_iter().try_for_each(
             |(field, line)| {

@@ -12,7 +12,6 @@ use pwhash_login::local::each_line;
 use pwhash_store::escape;
 use serde_json::json;
 
-use crate::answer::Answer;
 use crate::context::Context;
 use crate::{output, table};
 
@@ -25,7 +24,7 @@ use crate::{output, table};
 #[derive(clap::Args)]
 pub(crate) struct Args {}
 
-pub(crate) fn run(context: &Context, Args {}: Args) -> Result<Answer> {
+pub(crate) fn run(context: &Context, Args {}: Args) -> Result<()> {
     let settings = context.settings()?;
     let mut users = Snapshot::take(open_store(&settings))?;
     let (mut rows, _) = access::survey(&settings, &mut users, When::Now)?;
@@ -59,8 +58,7 @@ pub(crate) fn run(context: &Context, Args {}: Args) -> Result<Answer> {
                 "detail": row.refusal.as_ref().and_then(|it| it.detail.as_ref()),
             })
         });
-        output::print_json(&Vec::from_iter(shown))?;
-        return Ok(Answer::Yes);
+        return output::print_json(&Vec::from_iter(shown));
     }
     let cells = rows.iter().map(|row| {
         let uid = row.uid.map(|uid| uid.to_string());
@@ -78,7 +76,7 @@ pub(crate) fn run(context: &Context, Args {}: Args) -> Result<Answer> {
     for line in table::lines(["NAME", "IN THE STORE", "UID", "GROUPS", "LOGIN"], &[2], cells) {
         say!("{line}");
     }
-    Ok(Answer::Yes)
+    Ok(())
 }
 
 fn login(row: &Row) -> String {

@@ -14,9 +14,9 @@ use pwhash_store::escape;
 use serde_json::json;
 
 use self::advice::Adviser;
-use crate::answer::Answer;
 use crate::context::Context;
 use crate::costs::{self, MinStrength};
+use crate::output::Answer;
 use crate::{output, table};
 
 /// Lines in each list, without `--all`.
@@ -50,6 +50,7 @@ struct Tally {
 struct Weakling {
     name: String,
     scheme: String,
+    strength: Strength,
     advice: Rc<str>,
 }
 
@@ -58,8 +59,7 @@ struct Report {
     users: usize,
     locked: usize,
     kinds: Vec<(Kind, Tally)>,
-    /// For each strength below the minimum, the users who have it.
-    too_weak: BTreeMap<Strength, Vec<Weakling>>,
+    too_weak: Vec<Weakling>,
     damaged: Vec<Problem>,
     /// Each set of users who have the same hash, and so the same password.
     repeated: Vec<Vec<String>>,
@@ -99,11 +99,7 @@ impl Report {
             if strength < least {
                 let advice = adviser.advise(&record, &hash, !lock.is_empty() || record.disabled);
                 let (name, scheme) = (record.username.clone(), hash.name().into());
-                report.too_weak.entry(strength).or_default().push(Weakling {
-                    name,
-                    scheme,
-                    advice,
-                });
+                report.too_weak.push(Weakling { name, scheme, strength, advice });
             }
             owners.entry(hash.fingerprint()).or_default().push(record.username);
         })?;
@@ -120,8 +116,8 @@ impl Report {
         self.too_weak.is_empty() && self.damaged.is_empty() && self.repeated.is_empty()
     }
 
-    fn too_weak(&self, strength: Strength) -> &[Weakling] {
-        self.too_weak.get(&strength).map_or(&[], Vec::as_slice)
+    fn too_weak(&self, strength: Strength) -> impl Iterator<Item = &Weakling> {
+        self.too_weak.iter().filter(move |it| it.strength == strength)
     }
 
     fn print_json(&self) -> Result<()> {
@@ -134,8 +130,7 @@ impl Report {
                 "margin": tally.margin,
             })
         });
-        let names =
-            |strength| self.too_weak(strength).iter().map(|it| &it.name).collect::<Vec<_>>();
+        let names = |strength| self.too_weak(strength).map(|it| &it.name).collect::<Vec<_>>();
         output::print_json(&json!({
             "passed": self.passed(),
             "users": self.users,
@@ -194,7 +189,7 @@ impl Report {
             (Strength::Low, "Below the minimum"),
         ] {
             let mut by_advice: BTreeMap<_, Vec<_>> = BTreeMap::new();
-            for Weakling { name, scheme, advice } in self.too_weak(strength) {
+            for Weakling { name, scheme, advice, .. } in self.too_weak(strength) {
                 by_advice.entry(advice).or_default().push(format!("{}: {scheme}", escape(name)));
             }
             by_advice.into_iter().for_each(|(advice, lines)| list(title, &escape(advice), lines));

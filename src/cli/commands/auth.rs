@@ -9,8 +9,8 @@ use pwhash_settings::Settings;
 use pwhash_store::escape;
 use serde_json::json;
 
-use crate::answer::Answer;
 use crate::context::Context;
+use crate::output::Answer;
 use crate::{output, prompt};
 
 #[derive(clap::Args)]
@@ -101,11 +101,10 @@ pub(crate) fn run(context: &Context, Args { name, service }: Args) -> Result<Ans
 
 fn warn(Difference { services, message }: &Difference, name: &str) {
     let example = services.iter().find(|it| *it == "sshd").or(services.first());
-    let warning = format!(
+    output::warn(format!(
         "{} {message}; try `pwhash auth --service {} {}`",
         services.join(", "),
         quoted(example.map_or("", String::as_str)),
         quoted(name)
-    );
-    output::warn(warning);
+    ));
 }

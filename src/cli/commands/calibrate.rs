@@ -10,9 +10,9 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use self::search::{Search, Timed};
-use crate::answer::Answer;
 use crate::context::Context;
 use crate::costs::{self, one_of};
+use crate::output::Answer;
 use crate::{output, table};
 
 /// Several logins at once must fit in the memory of a small server.
@@ -121,14 +121,14 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         }
     }
     if found.cpu < found.wall.mul_f64(0.8) {
-        note!(
-            "pwhash: warning: the machine was busy, so these costs may be too low; run this again when it is idle"
+        output::warn(
+            "the machine was busy, so these costs may be too low; run this again when it is idle",
         );
     }
     costs::warn_if_low(&found.recipe);
     let in_time = search.is_in_time(&found);
     if !in_time {
-        note!("pwhash: warning: even the lowest costs take longer than --time");
+        output::warn("even the lowest costs take longer than --time");
     }
     Ok((in_time && found.recipe.strength() == Strength::Good).into())
 }

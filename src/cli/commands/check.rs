@@ -4,9 +4,8 @@ use anyhow::{Result, bail};
 use pwhash_check::{Finding, Level, Request};
 use pwhash_store::escape;
 
-use crate::answer::Answer;
 use crate::context::Context;
-use crate::output;
+use crate::output::{self, Answer};
 
 /// The limit for one subject and level in the text output. `--json` has them all.
 const MOST_SHOWN: usize = 20;

@@ -6,10 +6,9 @@ use anyhow::{Context as _, Result, ensure};
 use pwhash_core::{Encoding, Profile, Recipe, Scheme};
 use serde_json::json;
 
-use crate::answer::Answer;
 use crate::context::Context;
 use crate::costs::{CostArgs, one_of};
-use crate::{output, prompt};
+use crate::prompt;
 
 const SCHEMES: &[Scheme] = &[
     Scheme::Argon2id,
@@ -63,7 +62,7 @@ pub(crate) struct Args {
     costs: CostArgs,
 }
 
-pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
+pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     ensure!(!(args.raw && context.json), "--raw and --json cannot be used together");
     let recipe = choose(&args)?;
     context.settings()?.conventions.parser.limits.admit(&recipe)?;
@@ -72,15 +71,11 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let key = recipe.derive(&prompt::password()?, &salt, args.length)?;
     if args.raw {
         let mut out = io::stdout();
-        out.write_all(&key)
-            .and_then(|()| out.flush())
-            .context("cannot write to standard output")?;
-    } else if context.json {
-        output::print_json(&json!({ "key": *args.encoding.encode(&key) }))?;
-    } else {
-        say!("{}", *args.encoding.encode(&key));
+        let written = out.write_all(&key).and_then(|()| out.flush());
+        return written.context("cannot write to standard output");
     }
-    Ok(Answer::Yes)
+    let key = args.encoding.encode(&key);
+    context.print(&json!({ "key": *key }), || say!("{}", *key))
 }
 
 /// Ignores `[hash]`: the same command must always give the same key, on any machine.

@@ -2,15 +2,15 @@
 
 use anyhow::{Result, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use pwhash_backend::open_store;
 use pwhash_check::advice::quoted;
 use pwhash_core::Style;
+use pwhash_import::Destination;
 use pwhash_login::restriction::is_waived;
 use pwhash_store::Format;
 
-use crate::answer::Answer;
 use crate::context::Context;
-use crate::transfer::{Copying, Flags};
+use crate::output::Answer;
+use crate::transfer::{self, Flags};
 
 /// Copy the store's users into another store, or print them
 ///
@@ -39,8 +39,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
         lost.join(", "),
         quoted(waive)
     );
-    let mut source = open_store(&settings);
-    let mut copying = match args.file.as_deref().filter(|file| *file != "-") {
+    let (target, destination) = match args.file.as_deref().filter(|file| *file != "-") {
         Some(file) => {
             let mut target = context.settings_for(file)?;
             // `hash.style` applies to the target too, unless it only comes from the source's `app`.
@@ -50,7 +49,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
                 target.style = settings.style;
             }
             target.options.format = args.to.or(target.options.format);
-            Copying::into_store(target, args.flags)?
+            (target, Destination::Store)
         }
         None => {
             let format = args.to.unwrap_or(Format::Json);
@@ -58,9 +57,8 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
                 format != Format::Sqlite,
                 "an SQLite database cannot be written to standard output; name a file, as in `pwhash export users.db`"
             );
-            Copying::into_output(format, settings.clone(), args.flags)
+            (settings.clone(), Destination::Text(format))
         }
     };
-    copying.transfer.take_all(&mut *source, &settings)?;
-    copying.finish(context)
+    transfer::run(context, args.flags, target, destination, |it| it.take_all(&settings))
 }

@@ -7,19 +7,11 @@ use pwhash_store::{escape, escape_field};
 use serde_json::json;
 
 use super::sync::refresh;
-use crate::answer::Answer;
 use crate::context::Context;
-use crate::output;
 
 /// Say which group of the store a name means
-#[derive(clap::Args)]
-pub(crate) struct Args {
-    #[command(subcommand)]
-    action: Action,
-}
-
 #[derive(clap::Subcommand)]
-enum Action {
+pub(crate) enum Action {
     /// Say that the group which has this name now is the one that had it before
     ///
     /// A group that takes the name of another counts for nothing until you adopt it. Its members then
@@ -31,10 +23,7 @@ enum Action {
     },
 }
 
-pub(crate) fn run(
-    context: &Context,
-    Args { action: Action::Adopt { name } }: Args,
-) -> Result<Answer> {
+pub(crate) fn run(context: &Context, Action::Adopt { name }: Action) -> Result<()> {
     let settings = context.settings()?;
     let mut store = open_store(&settings);
     let is_new = pwhash_accounts::manage::adopt_group(&settings, store.as_mut(), &name)?;
@@ -44,9 +33,6 @@ pub(crate) fn run(
         log::send(Severity::LOG_NOTICE, [format!("group adopted; uid={uid} group={group}")]);
     }
     refresh(&settings, store.as_mut());
-    match context.json {
-        true => output::print_json(&json!({ "group": name, "result": result }))?,
-        false => note!("{}: {result}", escape(&name)),
-    }
-    Ok(Answer::Yes)
+    context
+        .print(&json!({ "group": name, "result": result }), || note!("{}: {result}", escape(&name)))
 }

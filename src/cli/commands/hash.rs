@@ -5,10 +5,9 @@ use pwhash_core::{Costs, Password, Profile, Recipe, Scheme, Style};
 use pwhash_settings::Settings;
 use serde_json::json;
 
-use crate::answer::Answer;
 use crate::context::Context;
 use crate::costs::{self, CostArgs, one_of};
-use crate::{output, prompt};
+use crate::prompt;
 
 /// Hash a password and print the hash
 ///
@@ -45,7 +44,7 @@ pub(crate) struct Args {
     random_length: u16,
 }
 
-pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
+pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let settings = context.settings()?;
     let (recipe, style) = choose(&settings, &args)?;
     settings.conventions.parser.limits.admit(&recipe).context("a login would refuse this hash")?;
@@ -71,15 +70,12 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     }
 
     let generated = args.random.then(|| str::from_utf8(password.as_bytes())).transpose()?;
-    if context.json {
-        output::print_json(&json!({ "hash": *stored, "password": generated }))?;
-    } else {
+    context.print(&json!({ "hash": *stored, "password": generated }), || {
         if let Some(password) = generated {
             note!("Random password: {password}");
         }
         say!("{}", *stored);
-    }
-    Ok(Answer::Yes)
+    })
 }
 
 /// A scheme that was asked for is used or refused. Only a default scheme is changed to suit the style.

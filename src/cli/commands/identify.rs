@@ -5,8 +5,8 @@ use pwhash_core::{FORMATS, Limits, Strength, Style};
 use serde_json::json;
 
 use super::verify;
-use crate::answer::Answer;
 use crate::context::Context;
+use crate::output::Answer;
 use crate::{costs, output};
 
 /// Show a hash's scheme, costs and strength

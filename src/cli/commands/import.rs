@@ -3,12 +3,12 @@
 use anyhow::{Result, ensure};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use pwhash_import::userdb::Passwords;
-use pwhash_import::{Kind, Source, Waiver};
+use pwhash_import::{Destination, Kind, Source, Waiver};
 use pwhash_store::Format;
 
-use crate::answer::Answer;
 use crate::context::Context;
-use crate::transfer::{Copying, Flags};
+use crate::output::Answer;
+use crate::transfer::{self, Flags};
 
 /// Copy users into the store from another store, or from Keycloak, LDIF or pam_userdb
 ///
@@ -87,26 +87,24 @@ fn waiver() -> impl TypedValueParser<Value = Waiver> {
 }
 
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
-    let mut source = Source {
-        place: &args.file,
-        settings: context.settings_for(&args.file)?,
-        kind: args.from.map(FileFormat::kind),
-        default_policy: args.default_policy.as_deref(),
-        waived: &args.waive,
-    };
+    let mut settings = context.settings_for(&args.file)?;
     // What the settings waive for the target says nothing about the fields of the source.
     let given = context.settings.iter().filter_map(|it| it.strip_prefix("waive="));
-    source.settings.keys.waive.extend(given.flat_map(|names| names.split(',')).map(str::to_owned));
-    source.detect_kind()?;
+    settings.keys.waive.extend(given.flat_map(|names| names.split(',')).map(str::to_owned));
+    let kind = match args.from {
+        Some(format) => Some(format.kind()),
+        None => pwhash_import::foreign_kind(&settings)?,
+    };
+    let default_policy = args.default_policy.as_deref();
     ensure!(
-        args.default_policy.is_none() || source.kind == Some(Kind::Ldif),
+        default_policy.is_none() || kind == Some(Kind::Ldif),
         "`--default-policy` is only for LDIF"
     );
     ensure!(
-        args.waive.is_empty() || matches!(source.kind, Some(Kind::Ldif | Kind::Keycloak)),
+        args.waive.is_empty() || matches!(kind, Some(Kind::Ldif | Kind::Keycloak)),
         "`--waive` is only for LDIF and Keycloak"
     );
-    let mut copying = Copying::into_store(context.settings()?, args.flags)?;
-    source.read(&mut copying.transfer)?;
-    copying.finish(context)
+    let source = Source { place: &args.file, settings, kind, default_policy, waived: &args.waive };
+    let target = context.settings()?;
+    transfer::run(context, args.flags, target, Destination::Store, |it| source.read(it))
 }

@@ -9,8 +9,8 @@ use pwhash_core::Password;
 use pwhash_setup::{Advised, Dialogue, Plan, Request};
 use pwhash_store::escape;
 
-use crate::answer::Answer;
 use crate::context::Context;
+use crate::output::Answer;
 use crate::{output, prompt};
 
 /// Set up this machine so that the users in a file or a database can log in
@@ -86,7 +86,7 @@ impl Dialogue for Terminal {
     }
 
     fn explain(&self, fact: &str) {
-        note!("{}", escape(fact));
+        output::inform(fact);
     }
 
     fn ask(&self, question: &str) -> Result<String> {
@@ -105,7 +105,7 @@ impl Dialogue for Terminal {
 pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     set_up(context, &args).map_err(|error| match error.downcast() {
         Ok(Advised { advice, error }) => {
-            advice.iter().for_each(|line| note!("{}", escape(line)));
+            advice.iter().for_each(output::inform);
             error
         }
         Err(error) => error,
@@ -146,11 +146,7 @@ fn set_up(context: &Context, args: &Args) -> Result<Answer> {
         }
         (answer, plan.report.check) = check(context)?;
     }
-    if context.json {
-        output::print_json(&plan.report)?;
-    } else {
-        show::next_steps(&plan.report);
-    }
+    context.print(&plan.report, || show::next_steps(&plan.report))?;
     if answer == Answer::No {
         note!(
             "pwhash: the settings were saved, but `pwhash check` found problems; fix them as shown above, then run `sudo pwhash check`"

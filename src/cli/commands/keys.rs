@@ -9,9 +9,7 @@ use pwhash_protocol::Requester;
 use pwhash_service::Pool;
 use pwhash_service::offline::Fallback;
 use pwhash_settings::LocalUsers;
-use pwhash_store::escape;
 
-use crate::answer::Answer;
 use crate::context::Context;
 use crate::output;
 
@@ -27,19 +25,14 @@ pub(crate) struct Args {
 }
 
 /// sshd asks about every user and logs any status but 0, so having no keys is not an error.
-pub(crate) fn run(context: &Context, Args { name }: Args) -> Result<Answer> {
+pub(crate) fn run(context: &Context, Args { name }: Args) -> Result<()> {
     let lines = lines(context, &name)?;
-    if context.json {
-        output::print_json(&lines)?;
-    } else {
-        lines.iter().for_each(|line| say!("{line}"));
-    }
-    Ok(Answer::Yes)
+    context.print(&lines, || lines.iter().for_each(|line| say!("{line}")))
 }
 
 fn lines(context: &Context, name: &str) -> Result<Vec<String>> {
     let none = |cause: &str| {
-        note!("pwhash: {}", escape(&format!("no keys for {name}: {cause}")));
+        output::inform(format!("pwhash: no keys for {name}: {cause}"));
         Ok(Vec::new())
     };
     // This comes first, so that a local user waits neither for the settings nor for the store.
@@ -72,9 +65,7 @@ fn lines(context: &Context, name: &str) -> Result<Vec<String>> {
     for (entry, number) in entries.iter().zip(1..) {
         match AuthorizedKey::parse(entry).and_then(|key| key.line()) {
             Ok(line) => lines.push(line),
-            Err(error) => {
-                output::warn(format!("key {number} is ignored: {error}"));
-            }
+            Err(error) => output::warn(format!("key {number} is ignored: {error}")),
         }
     }
     Ok(lines)

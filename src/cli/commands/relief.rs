@@ -6,17 +6,15 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
-use pwhash_backend::Backend;
 use pwhash_backend::open_store;
 use pwhash_core::{Challenge, Password, Zeroizing};
 use pwhash_settings::Settings;
 use pwhash_store::Secret;
 use serde_json::json;
 
-use crate::answer::Answer;
 use crate::context::Context;
 use crate::costs::{self, MinStrength};
-use crate::{output, prompt};
+use crate::prompt;
 
 const DEFAULT_KEY_FILE: &str = "/var/lib/pwhash/relief.key";
 const KEY_BYTES: std::ops::RangeInclusive<usize> = 32..=1024;
@@ -26,14 +24,8 @@ const KEY_BYTES: std::ops::RangeInclusive<usize> = 32..=1024;
 /// The server gives the client a challenge. The client computes an answer from the challenge and the
 /// password, and sends that answer as its password. PAM cannot carry the challenge, so your
 /// application must send it.
-#[derive(clap::Args)]
-pub(crate) struct Args {
-    #[command(subcommand)]
-    step: Step,
-}
-
 #[derive(clap::Subcommand)]
-enum Step {
+pub(crate) enum Step {
     /// On the server: print a challenge with a new random seed, for a new password
     New,
     /// On the server: print the value to store, for `pwhash user add --hash`
@@ -59,10 +51,10 @@ enum Step {
     },
 }
 
-pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
+pub(crate) fn run(context: &Context, step: Step) -> Result<()> {
     let settings = context.settings()?;
     let limits = &settings.conventions.parser.limits;
-    let (key, text) = match args.step {
+    let (key, text) = match step {
         Step::New => ("challenge", new_challenge(&settings)?.to_string().into()),
         Step::Hash { answer_to: None } => {
             let challenge = new_challenge(&settings)?;
@@ -72,11 +64,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             ("hash", Challenge::parse(&challenge, limits)?.store(&prompt::password()?)?)
         }
         Step::Challenge { name, key_file } => {
-            let mut store = open_store(&settings);
-            (
-                "challenge",
-                challenge_of(&settings, &mut *store, &name, &key_file)?.to_string().into(),
-            )
+            ("challenge", challenge_of(&settings, &name, &key_file)?.to_string().into())
         }
         Step::Answer { challenge, least } => {
             let challenge = Challenge::parse(&challenge, limits)?;
@@ -89,12 +77,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             ("answer", Zeroizing::new(str::from_utf8(answer.as_bytes())?.to_owned()))
         }
     };
-    if context.json {
-        output::print_json(&json!({ key: *text }))?;
-    } else {
-        say!("{}", *text);
-    }
-    Ok(Answer::Yes)
+    context.print(&json!({ key: *text }), || say!("{}", *text))
 }
 
 fn new_challenge(settings: &Settings) -> Result<Challenge> {
@@ -105,15 +88,11 @@ fn new_challenge(settings: &Settings) -> Result<Challenge> {
 }
 
 /// The fake challenge is computed for every name, so that timing and errors do not reveal who exists.
-fn challenge_of(
-    settings: &Settings,
-    store: &mut dyn Backend,
-    name: &str,
-    key_file: &Path,
-) -> Result<Challenge> {
+fn challenge_of(settings: &Settings, name: &str, key_file: &Path) -> Result<Challenge> {
     let read = |stored: &Secret| {
         settings.conventions.parse(stored.expose(), None).ok()?.challenge().cloned()
     };
+    let mut store = open_store(settings);
     let lookup = store.find(name)?;
     // Its costs are a real user's, which may be older than those of the settings.
     let mut model = lookup.decoys.iter().find_map(read);

@@ -4,10 +4,9 @@ use anyhow::Result;
 use pwhash_accounts::stack_groups;
 use pwhash_check::pam::settings_in_stacks;
 
-use crate::answer::Answer;
 use crate::context::Context;
 
-pub(crate) fn run(context: &Context) -> Result<Answer> {
+pub(crate) fn run(context: &Context) -> Result<()> {
     match pwhash_service::run(
         &|| context.settings(),
         &|| stack_groups::pin(settings_in_stacks()).map(drop),

@@ -3,18 +3,14 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use pwhash_accounts::nsswitch;
-use pwhash_accounts::stack_groups;
-use pwhash_accounts::{INDEX, Options, Report};
-use pwhash_backend::Backend;
-use pwhash_backend::open_store;
+use pwhash_accounts::{INDEX, Options, Report, nsswitch, stack_groups};
+use pwhash_backend::{Backend, open_store};
 use pwhash_check::advice::{command, counted, quoted};
 use pwhash_check::pam::settings_in_stacks;
 use pwhash_service::pace::Effort;
 use pwhash_settings::Settings;
 use pwhash_store::{Location, escape};
 
-use crate::answer::Answer;
 use crate::context::Context;
 use crate::output;
 
@@ -50,7 +46,7 @@ pub(crate) struct Args {
     then_rest: bool,
 }
 
-pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
+pub(crate) fn run(context: &Context, args: Args) -> Result<()> {
     let (effort, then_rest) = (Effort::begin(), args.then_rest);
     let settings = context.settings()?;
     let answer = sync(context, &settings, args);
@@ -61,51 +57,41 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     answer
 }
 
-fn sync(context: &Context, settings: &Settings, args: Args) -> Result<Answer> {
+fn sync(context: &Context, settings: &Settings, args: Args) -> Result<()> {
     if args.print_store {
         let path = matches!(settings.store, Location::File(_)).then(|| settings.store.to_string());
-        if context.json {
-            output::print_json(&serde_json::json!({ "path": path }))?;
-        } else if let Some(path) = path {
-            say!("{path}");
-        }
-        return Ok(Answer::Yes);
+        let show = || path.iter().for_each(|path| say!("{path}"));
+        return context.print(&serde_json::json!({ "path": path }), show);
     }
 
     let Args { dry_run, allow_empty, without, groups_only, .. } = args;
     if groups_only {
-        return pin_stacks_groups().map(|()| Answer::Yes);
+        return pin_stacks_groups();
     }
     let options = Options { dry_run, allow_empty, without, ..Options::default() };
     let report = pwhash_accounts::sync(settings, open_store(settings).as_mut(), &options)?;
-    if context.json {
-        output::print_json(&report)?;
-    } else {
-        show(&report, dry_run);
-    }
+    context.print(&report, || show(&report, dry_run))?;
     if !dry_run && let Err(error) = pin_stacks_groups() {
         output::warn(error);
     }
     if nsswitch::line("passwd")
         .is_ok_and(|line| !line.iter().flatten().any(|source| source == "pwhash"))
     {
-        note!(
-            "pwhash: warning: {} does not list pwhash yet, so the system cannot see these accounts; `sudo pwhash check` shows the lines to add",
+        output::warn(format!(
+            "{} does not list pwhash yet, so the system cannot see these accounts; `sudo pwhash check` shows the lines to add",
             nsswitch::PATH
-        );
+        ));
     }
-    report.ensure_complete()?;
-    Ok(Answer::Yes)
+    Ok(report.ensure_complete()?)
 }
 
 fn pin_stacks_groups() -> Result<()> {
     for (group, settings) in stack_groups::pin(settings_in_stacks())? {
-        let warning = format!(
+        output::warn(format!(
             "a PAM stack allows the group {group}, which counts for nothing because it did not exist when it was first named; once it does, run `{} group adopt {}`",
             command(&settings),
             quoted(&group)
-        );
-        output::warn(warning);
+        ));
     }
     Ok(())
 }
@@ -120,7 +106,7 @@ pub(crate) fn refresh(settings: &Settings, store: &mut dyn Backend) -> Option<Re
 
 /// For a command whose result is something else.
 pub(crate) fn tell_changes(report: &Report) {
-    report.changes.iter().for_each(|event| note!("{}", escape(&event.to_string())));
+    report.changes.iter().for_each(output::inform);
     for warning in report.warnings.iter().filter(|warning| warning.kind == "machine") {
         output::warn(warning);
     }
@@ -128,12 +114,7 @@ pub(crate) fn tell_changes(report: &Report) {
 
 fn show(report: &Report, dry_run: bool) {
     report.changes.iter().for_each(|event| say!("{}", escape(&event.to_string())));
-    for warning in report.warnings.iter().take(MOST_WARNINGS_SHOWN) {
-        output::warn(warning);
-    }
-    if let more @ 1.. = report.warnings.len().saturating_sub(MOST_WARNINGS_SHOWN) {
-        note!("pwhash: warning: {more} more warnings are not shown; add --json to see them all");
-    }
+    output::warn_of_first(MOST_WARNINGS_SHOWN, &report.warnings);
     let outcome = match (report.changed, dry_run) {
         (false, _) if report.waiting > 0 => "unchanged",
         (false, _) => "up to date",

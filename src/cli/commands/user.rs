@@ -9,37 +9,28 @@ mod totp;
 mod users;
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
-use pwhash_accounts::Former;
-use pwhash_accounts::whois;
+use pwhash_accounts::{Former, whois};
 use pwhash_backend::open_store;
-use pwhash_backend::owner::Owner;
-use pwhash_backend::owner::Ownership;
+use pwhash_backend::owner::{Owner, Ownership};
 use pwhash_check::stock;
 use pwhash_login::Occasion;
 use pwhash_protocol::Requester;
-use pwhash_store::{Change, Day, ErrorKind, Record, Secret};
+use pwhash_store::{Change, Day, Record, Secret};
 
 use self::fields::Fields;
 use self::users::Users;
-use crate::answer::Answer;
 use crate::commands::sync::tell_changes;
 use crate::context::Context;
-use crate::ownership;
-use crate::prompt;
+use crate::output::Answer;
+use crate::{ownership, prompt};
 
 /// Add, change, remove and show users
-#[derive(clap::Args)]
+#[derive(clap::Subcommand)]
 #[command(after_long_help = "Examples:
   pwhash user add ann --groups dev --must-change
   pwhash user key add ann ann.pub
   pwhash user set ann --add-group ops --expires 2030-01-31")]
-pub(crate) struct Args {
-    #[command(subcommand)]
-    action: Action,
-}
-
-#[derive(clap::Subcommand)]
-enum Action {
+pub(crate) enum Action {
     /// Add a user, and create the store if it does not exist
     ///
     /// A former user's name is refused while that user has a home directory, a crontab or a mailbox.
@@ -120,29 +111,14 @@ enum Action {
     List,
 }
 
-impl Action {
-    fn takes_access_away(&self) -> bool {
-        matches!(self, Self::Disable(_) | Self::Remove(_) | Self::Key(key::Action::Remove(_)))
-    }
-
-    fn writes_the_store(&self) -> bool {
-        match self {
-            Self::Add { .. } | Self::Passwd(_) | Self::Set(_) | Self::Rename { .. } => true,
-            Self::Disable(_) | Self::Enable(_) | Self::Remove(_) | Self::Totp(_) => true,
-            Self::Key(action) => !matches!(action, key::Action::List { .. }),
-            _ => false,
-        }
-    }
-}
-
 #[derive(clap::Args)]
-struct Name {
+pub(crate) struct Name {
     /// The user's name
     name: String,
 }
 
 #[derive(clap::Args)]
-struct Edit {
+pub(crate) struct Edit {
     /// The user's name
     name: String,
     /// Store this hash instead of asking for a password; use '!' for no password, as for a user with only SSH keys, or '*' in Apache's file
@@ -157,16 +133,24 @@ enum Password {
     Keep,
 }
 
-pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
+pub(crate) fn run(context: &Context, action: Action) -> Result<Answer> {
     let settings = &mut context.settings()?;
-    let ownership = match &args.action {
-        action if action.takes_access_away() => Some(ownership::before_revoking(settings)?),
-        action if action.writes_the_store() => Some(ownership::before_writing(settings)?),
+    let ownership = match &action {
+        Action::Disable(_) | Action::Remove(_) | Action::Key(key::Action::Remove(_)) => {
+            Some(ownership::before_revoking(settings)?)
+        }
+        Action::Add { .. }
+        | Action::Passwd(_)
+        | Action::Set(_)
+        | Action::Rename { .. }
+        | Action::Enable(_)
+        | Action::Totp(_)
+        | Action::Key(key::Action::Add(_)) => Some(ownership::before_writing(settings)?),
         _ => None,
     };
     let store = &mut *open_store(settings);
     let mut users = Users { context, settings, store };
-    match args.action {
+    let done = match action {
         Action::Add { edit, adopt } => {
             users.add(&edit, if adopt { Former::Same } else { Former::Another })
         }
@@ -194,20 +178,18 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             users.write(&name, "removed", change, Former::Unknown)
         }
         Action::Retire(Name { name }) => users.retire(&name),
-        Action::Adopt { name, .. } => users.adopt(name.as_deref()),
+        Action::Adopt { name, .. } => return users.adopt(name.as_deref()),
         Action::Block { name, end_sessions } => users.block(&name, end_sessions),
         Action::Unblock(Name { name }) => users.unblock(&name),
         Action::Unlock(Name { name }) => users.unlock(&name),
-        Action::Show(Name { name }) => match users.find(&name)? {
-            Some(record) => show::one(&mut users, &name, &record),
-            None => Ok(users.refuse(&name, ErrorKind::NoSuchUser)),
-        },
+        Action::Show(Name { name }) => show::one(&mut users, &name),
         Action::List => show::all(context, settings),
-    }
+    };
+    done.map(|()| Answer::Yes)
 }
 
 impl Users<'_> {
-    fn add(&mut self, edit: &Edit, former: Former) -> Result<Answer> {
+    fn add(&mut self, edit: &Edit, former: Former) -> Result<()> {
         let name = &edit.name;
         let mut record = Record { username: name.clone(), ..Record::default() };
         edit.fields.apply(&mut record, Day::today());
@@ -216,16 +198,14 @@ impl Users<'_> {
             bail!(fault);
         }
         if self.store.find(name).is_ok_and(|lookup| lookup.entry.is_some()) {
-            return Ok(self.refuse(name, ErrorKind::Exists));
+            return Err(self.name_taken(name));
         }
         record.password = self.secret(edit, None)?;
         self.write(name, "added", Change::Add(record), former)
     }
 
-    fn edit(&mut self, edit: &Edit, password: Password) -> Result<Answer> {
-        let Some(before) = self.find(&edit.name)? else {
-            return Ok(self.refuse(&edit.name, ErrorKind::NoSuchUser));
-        };
+    fn edit(&mut self, edit: &Edit, password: Password) -> Result<()> {
+        let before = self.get(&edit.name)?;
         let secret = match password {
             Password::Change => Some(self.secret(edit, Some(&before))?),
             Password::Keep => None,
@@ -271,7 +251,7 @@ impl Users<'_> {
             .map_err(|refusal| anyhow!(refusal.cause))
     }
 
-    fn rename(&mut self, old: &str, new: &str) -> Result<Answer> {
+    fn rename(&mut self, old: &str, new: &str) -> Result<()> {
         let has_account = whois::holder_of(self.settings, old)?.is_some()
             || account::in_force(self.settings, old).is_some();
         if has_account

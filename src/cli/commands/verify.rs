@@ -4,9 +4,9 @@ use anyhow::{Result, ensure};
 use pwhash_core::{Comparison, Error};
 use serde_json::json;
 
-use crate::answer::Answer;
 use crate::context::Context;
-use crate::{output, prompt};
+use crate::output::Answer;
+use crate::prompt;
 
 /// Check a password against a hash
 ///
@@ -37,10 +37,6 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             Comparison::Mismatch => (false, "The password does not match."),
         },
     };
-    if context.json {
-        output::print_json(&json!({ "matches": matches }))?;
-    } else {
-        say!("{sentence}");
-    }
+    context.print(&json!({ "matches": matches }), || say!("{sentence}"))?;
     Ok(matches.into())
 }

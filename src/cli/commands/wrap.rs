@@ -8,24 +8,21 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, anyhow, ensure};
 use pwhash_accounts::commit;
-use pwhash_backend::Backend;
-use pwhash_backend::open_store;
-use pwhash_backend::owner::Ownership;
-use pwhash_backend::owner::{NOT_SHARED, Owner};
+use pwhash_backend::owner::{NOT_SHARED, Owner, Ownership};
 use pwhash_backend::survey::{self, Found, Held, Problem};
+use pwhash_backend::{Backend, open_store};
 use pwhash_check::advice::counted;
 use pwhash_core::{Hash, Recipe, Zeroizing};
 use pwhash_login::Method;
 use pwhash_protocol::Requester;
 use pwhash_settings::Settings;
-use pwhash_store::{Change, ErrorKind, Record, Secret, escape};
+use pwhash_store::{Change, ErrorKind, Record, Secret};
 use serde::Serialize;
 
-use crate::answer::Answer;
 use crate::context::Context;
 use crate::costs::{self, MinStrength};
-use crate::ownership;
-use crate::{output, prompt, table};
+use crate::output::Answer;
+use crate::{output, ownership, prompt, table};
 
 /// The minimum time between two writes, which is roughly how much work an interruption can lose.
 const PAUSE: Duration = Duration::from_secs(1);
@@ -162,7 +159,7 @@ fn warn_of_repeats(jobs: &[Held]) {
     for names in BTreeSet::from_iter(holders.into_values().filter(|names| names.len() > 1)) {
         let more = if names.len() > MOST_NAMED { ", ..." } else { "" };
         let (count, names) = (names.len(), names[..names.len().min(MOST_NAMED)].join(", "));
-        note!("pwhash: warning: {count} users have the same password: {}{more}", escape(&names));
+        output::warn(format!("{count} users have the same password: {names}{more}"));
     }
 }
 

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::dn::Dn;
 use super::entry::Entry;
 use super::roles::Roles;
-use crate::standing::{SECONDS_A_DAY, Standing, day_of, whole_days};
+use crate::standing::{SECONDS_A_DAY, Standing, whole_days};
 
 pub(super) const ATTRIBUTES: &str = "accountUnlockTime acctPolicySubentry lastLoginTime \
     nsAccountLock nsRole nsRoleDN passwordExpirationTime passwordGraceUserTime passwordRetryCount \
@@ -60,11 +60,8 @@ impl Rules {
         if user.positive("passwordRetryCount")?.is_some() {
             match user.time("accountUnlockTime")? {
                 Some(0) => standing.disable("locked out (`accountUnlockTime`)"),
-                Some(end) if standing.now < end => standing.disable(format!(
-                    "locked out until {} (`accountUnlockTime`); enable the user after that",
-                    day_of(end)
-                )),
-                _ => {}
+                Some(end) => standing.lock_until(end, "accountUnlockTime"),
+                None => {}
             }
         }
         if user.is_true("pwdTPRReset")? {

@@ -10,6 +10,7 @@ pub(super) const ATTRIBUTES: &str = "pwdAccountLockedTime pwdAccountTmpLockoutEn
     pwdEndTime pwdGraceUseTime pwdLastSuccess pwdPolicySubentry pwdReset pwdStartTime";
 
 /// The limits of a `pwdPolicy` entry. Durations are in seconds.
+#[derive(Default)]
 struct Policy {
     locks: bool,
     lock_span: Option<i64>,
@@ -21,17 +22,6 @@ struct Policy {
 }
 
 impl Policy {
-    /// For a user under no known policy: every lock or reset marked in their own entry applies.
-    const UNKNOWN: Policy = Policy {
-        locks: true,
-        lock_span: None,
-        max_idle: None,
-        max_age: None,
-        grace_logins: 0,
-        grace_span: None,
-        honours_reset: true,
-    };
-
     fn read(entry: &Entry) -> Result<Policy, String> {
         // slapd takes only 0 for "no limit": a negative limit is always exceeded.
         let limit = |name| entry.number(name).map(|span| span.filter(|span| *span != 0));
@@ -103,7 +93,9 @@ impl Policies {
             );
         }
         if policies.is_empty() || is_missing {
-            restrict_by_policy(user, &Policy::UNKNOWN, standing)?;
+            // Under no known policy, every lock or reset marked in the user's own entry applies.
+            let unknown = Policy { locks: true, honours_reset: true, ..Policy::default() };
+            restrict_by_policy(user, &unknown, standing)?;
         }
         for policy in policies {
             restrict_by_policy(user, policy.as_ref()?, standing)?;
@@ -150,18 +142,13 @@ fn restrict_by_policy(
         _ if !policy.locks => {}
         (Some(start), _) if start > now => standing.expire_at(start),
         (Some(_), None) => standing.disable("locked out (`pwdAccountLockedTime`)"),
-        (Some(start), Some(span)) if now < start.saturating_add(span) => standing.disable(format!(
-            "locked out until {} (`pwdAccountLockedTime`); enable the user after that",
-            day_of(start.saturating_add(span))
-        )),
-        _ => {}
+        (Some(start), Some(span)) => {
+            standing.lock_until(start.saturating_add(span), "pwdAccountLockedTime")
+        }
     }
     if policy.locks {
-        if let Some(end) = user.time("pwdAccountTmpLockoutEnd")?.filter(|end| now < *end) {
-            standing.disable(format!(
-                "locked out until {} (`pwdAccountTmpLockoutEnd`); enable the user after that",
-                day_of(end)
-            ));
+        if let Some(end) = user.time("pwdAccountTmpLockoutEnd")? {
+            standing.lock_until(end, "pwdAccountTmpLockoutEnd");
         }
         if let Some((last, span)) = user.time("pwdLastSuccess")?.or(changed).zip(policy.max_idle) {
             standing.idle_at(last.saturating_add(span), "pwdMaxIdle");

@@ -22,124 +22,123 @@ const PASSWORD_NEVER_EXPIRES: i64 = 0x1_0000;
 const SMART_CARD: i64 = 0x4_0000;
 const PASSWORD_EXPIRED: i64 = 0x80_0000;
 
-/// The entries in which domains keep their limits.
-#[derive(Default)]
-pub(super) struct Domains(Vec<Entry>);
+/// Whether a domain keeps its limits in this entry.
+pub(super) fn is_domain(entry: &Entry) -> bool {
+    entry.has_any("sambaMaxPwdAge maxPwdAge lockoutDuration")
+}
 
-impl Domains {
-    pub(super) fn wants(entry: &Entry) -> bool {
-        entry.has_any("sambaMaxPwdAge maxPwdAge lockoutDuration")
+pub(super) fn restrict(
+    user: &Entry,
+    domains: &[Entry],
+    standing: &mut Standing,
+) -> Result<(), String> {
+    restrict_by_samba(user, domains, standing)?;
+    restrict_by_active_directory(user, domains, standing)?;
+    // One bit stands for each hour of the week, in hex for Samba.
+    let has_gaps = |name, is_full: fn(&u8) -> bool| {
+        user.all(name).any(|hours| !hours.value.as_ref().is_some_and(|v| v.iter().all(is_full)))
+    };
+    if has_gaps("sambaLogonHours", |digit| digit.eq_ignore_ascii_case(&b'f'))
+        || has_gaps("logonHours", |byte| *byte == 0xff)
+    {
+        standing.cannot_enforce(Waiver::LogonLimits, "may log in only at certain hours");
     }
-
-    pub(super) fn note(&mut self, entry: Entry) {
-        self.0.push(entry);
+    let lists = user.all("sambaUserWorkstations").chain(user.all("userWorkstations"));
+    if lists.into_iter().any(|list| list.text() != Some("")) {
+        standing.cannot_enforce(Waiver::LogonLimits, "may log in only from certain machines");
     }
+    Ok(())
+}
 
-    pub(super) fn restrict(&self, user: &Entry, standing: &mut Standing) -> Result<(), String> {
-        self.restrict_by_samba(user, standing)?;
-        self.restrict_by_active_directory(user, standing)?;
-        // One bit stands for each hour of the week, in hex for Samba.
-        let has_gaps = |name, is_full: fn(&u8) -> bool| {
-            user.all(name).any(|hours| !hours.value.as_ref().is_some_and(|v| v.iter().all(is_full)))
-        };
-        if has_gaps("sambaLogonHours", |digit| digit.eq_ignore_ascii_case(&b'f'))
-            || has_gaps("logonHours", |byte| *byte == 0xff)
-        {
-            standing.cannot_enforce(Waiver::LogonLimits, "may log in only at certain hours");
+fn restrict_by_samba(
+    user: &Entry,
+    domains: &[Entry],
+    standing: &mut Standing,
+) -> Result<(), String> {
+    let flags = user.single("sambaAcctFlags", "", |flags| Some(flags.to_ascii_uppercase()))?;
+    let flags = flags.unwrap_or_default();
+    for (letters, reason) in [
+        (&['D'][..], "disabled (`sambaAcctFlags`)"),
+        (&['L'], "locked out (`sambaAcctFlags`)"),
+        (&['W', 'S', 'I'], "the account of a machine or a domain (`sambaAcctFlags`)"),
+    ] {
+        if flags.contains(letters) {
+            standing.disable(reason);
         }
-        let lists = user.all("sambaUserWorkstations").chain(user.all("userWorkstations"));
-        if lists.into_iter().any(|list| list.text() != Some("")) {
-            standing.cannot_enforce(Waiver::LogonLimits, "may log in only from certain machines");
-        }
-        Ok(())
     }
-
-    fn restrict_by_samba(&self, user: &Entry, standing: &mut Standing) -> Result<(), String> {
-        let flags = user.single("sambaAcctFlags", "", |flags| Some(flags.to_ascii_uppercase()))?;
-        let flags = flags.unwrap_or_default();
-        for (letters, reason) in [
-            (&['D'][..], "disabled (`sambaAcctFlags`)"),
-            (&['L'], "locked out (`sambaAcctFlags`)"),
-            (&['W', 'S', 'I'], "the account of a machine or a domain (`sambaAcctFlags`)"),
-        ] {
-            if flags.contains(letters) {
-                standing.disable(reason);
-            }
-        }
-        let time = |name| user.positive(name).map(|time| time.filter(|time| *time < END_OF_TIME));
-        if let Some(end) = time("sambaKickoffTime")? {
-            standing.expire_at(end);
-        }
-        standing.record.must_change |= user.number("sambaPwdLastSet")? == Some(0);
-        if flags.contains('X') {
-            return Ok(());
-        }
-        let changed = time("sambaPwdLastSet")?;
-        if let Some(end) = time("sambaPwdMustChange")? {
-            end_password(changed, end, standing);
-        }
-        for domain in self.0.iter().filter(|_| changed.is_some()) {
-            if let Some(max_age) = domain.positive("sambaMaxPwdAge")? {
-                age_password(changed, max_age, standing);
-            }
-        }
-        Ok(())
+    let time = |name| user.positive(name).map(|time| time.filter(|time| *time < END_OF_TIME));
+    if let Some(end) = time("sambaKickoffTime")? {
+        standing.expire_at(end);
     }
-
-    fn restrict_by_active_directory(
-        &self,
-        user: &Entry,
-        standing: &mut Standing,
-    ) -> Result<(), String> {
-        let computed = user.number("msDS-User-Account-Control-Computed")?;
-        let bits = user.number("userAccountControl")?.unwrap_or(0) | computed.unwrap_or(0);
-        for (mask, reason) in [
-            (DISABLED, "disabled (`userAccountControl`)"),
-            (LOCKED_OUT, "locked out (`userAccountControl`)"),
-            (TRUST_ACCOUNT, "the account of a machine or a domain (`userAccountControl`)"),
-        ] {
-            if bits & mask != 0 {
-                standing.disable(reason);
-            }
-        }
-        if user.is_true("msDS-UserAccountDisabled")? {
-            standing.disable("disabled (`msDS-UserAccountDisabled`)");
-        }
-        if bits & SMART_CARD != 0 {
-            standing.require_second_factor("`userAccountControl` requires a smart card");
-        }
-        let time = |name| {
-            let ticks = user.positive(name)?.filter(|ticks| *ticks != i64::MAX);
-            Ok::<_, String>(ticks.map(|ticks| ticks / TICKS_A_SECOND - SECONDS_BEFORE_1970))
-        };
-        // Durations are negative. 0 and the lowest number mean "for ever".
-        let domain = self.0.iter().find(|domain| user.dn.is_within(&domain.dn));
-        let span = |name| {
-            let ticks = domain.map(|domain| domain.number(name)).transpose()?.flatten();
-            let ticks = ticks.filter(|ticks| (i64::MIN + 1..0).contains(ticks));
-            Ok::<_, String>(ticks.map(|ticks| -ticks / TICKS_A_SECOND))
-        };
-        if let Some(end) = time("accountExpires")? {
-            standing.expire_at(end);
-        }
-        // The time stays after the lockout ends. The computed bits, if exported, are reliable.
-        if let Some(start) = time("lockoutTime")?.filter(|_| computed.is_none())
-            && span("lockoutDuration")?.is_none_or(|span| standing.now < start + span)
-        {
-            standing.disable("locked out (`lockoutTime`)");
-        }
-        standing.record.must_change |=
-            bits & PASSWORD_EXPIRED != 0 || user.number("pwdLastSet")? == Some(0);
-        let changed = time("pwdLastSet")?;
-        if let Some(end) = time("msDS-UserPasswordExpiryTimeComputed")? {
-            end_password(changed, end, standing);
-        } else if bits & PASSWORD_NEVER_EXPIRES == 0
-            && let Some(max_age) = span("maxPwdAge")?.filter(|_| changed.is_some())
-        {
+    standing.record.must_change |= user.number("sambaPwdLastSet")? == Some(0);
+    if flags.contains('X') {
+        return Ok(());
+    }
+    let changed = time("sambaPwdLastSet")?;
+    if let Some(end) = time("sambaPwdMustChange")? {
+        end_password(changed, end, standing);
+    }
+    for domain in domains.iter().filter(|_| changed.is_some()) {
+        if let Some(max_age) = domain.positive("sambaMaxPwdAge")? {
             age_password(changed, max_age, standing);
         }
-        Ok(())
     }
+    Ok(())
+}
+
+fn restrict_by_active_directory(
+    user: &Entry,
+    domains: &[Entry],
+    standing: &mut Standing,
+) -> Result<(), String> {
+    let computed = user.number("msDS-User-Account-Control-Computed")?;
+    let bits = user.number("userAccountControl")?.unwrap_or(0) | computed.unwrap_or(0);
+    for (mask, reason) in [
+        (DISABLED, "disabled (`userAccountControl`)"),
+        (LOCKED_OUT, "locked out (`userAccountControl`)"),
+        (TRUST_ACCOUNT, "the account of a machine or a domain (`userAccountControl`)"),
+    ] {
+        if bits & mask != 0 {
+            standing.disable(reason);
+        }
+    }
+    if user.is_true("msDS-UserAccountDisabled")? {
+        standing.disable("disabled (`msDS-UserAccountDisabled`)");
+    }
+    if bits & SMART_CARD != 0 {
+        standing.require_second_factor("`userAccountControl` requires a smart card");
+    }
+    let time = |name| {
+        let ticks = user.positive(name)?.filter(|ticks| *ticks != i64::MAX);
+        Ok::<_, String>(ticks.map(|ticks| ticks / TICKS_A_SECOND - SECONDS_BEFORE_1970))
+    };
+    // Durations are negative. 0 and the lowest number mean "for ever".
+    let domain = domains.iter().find(|domain| user.dn.is_within(&domain.dn));
+    let span = |name| {
+        let ticks = domain.map(|domain| domain.number(name)).transpose()?.flatten();
+        let ticks = ticks.filter(|ticks| (i64::MIN + 1..0).contains(ticks));
+        Ok::<_, String>(ticks.map(|ticks| -ticks / TICKS_A_SECOND))
+    };
+    if let Some(end) = time("accountExpires")? {
+        standing.expire_at(end);
+    }
+    // The time stays after the lockout ends. The computed bits, if exported, are reliable.
+    if let Some(start) = time("lockoutTime")?.filter(|_| computed.is_none())
+        && span("lockoutDuration")?.is_none_or(|span| standing.now < start + span)
+    {
+        standing.disable("locked out (`lockoutTime`)");
+    }
+    standing.record.must_change |=
+        bits & PASSWORD_EXPIRED != 0 || user.number("pwdLastSet")? == Some(0);
+    let changed = time("pwdLastSet")?;
+    if let Some(end) = time("msDS-UserPasswordExpiryTimeComputed")? {
+        end_password(changed, end, standing);
+    } else if bits & PASSWORD_NEVER_EXPIRES == 0
+        && let Some(max_age) = span("maxPwdAge")?.filter(|_| changed.is_some())
+    {
+        age_password(changed, max_age, standing);
+    }
+    Ok(())
 }
 
 /// Windows lets a user change an expired password at any time.

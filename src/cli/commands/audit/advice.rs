@@ -4,10 +4,8 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use anyhow::Result;
-use pwhash_backend::Backend;
-use pwhash_backend::open_store;
-use pwhash_backend::owner::Owner;
-use pwhash_backend::owner::Ownership;
+use pwhash_backend::owner::{Owner, Ownership};
+use pwhash_backend::{Backend, open_store};
 use pwhash_check::advice::{command, quoted};
 use pwhash_core::{Hash, Style};
 use pwhash_login::Occasion;

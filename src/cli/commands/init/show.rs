@@ -48,12 +48,7 @@ pub(super) fn plan(report: &Report) {
         grant.lines().iter().for_each(|line| tell!("{line}"));
     }
     say!("");
-    for warning in report.warnings.iter().take(MOST_WARNINGS) {
-        output::warn(warning);
-    }
-    if let more @ 1.. = report.warnings.len().saturating_sub(MOST_WARNINGS) {
-        note!("pwhash: warning: {more} more warnings are not shown; add --json to see them all");
-    }
+    output::warn_of_first(MOST_WARNINGS, &report.warnings);
     if report.dry_run && report.columns.are_decided() {
         tell!("Nothing was changed. {} would contain:", report.settings_file.display());
         report.settings.lines().for_each(|line| tell!("{}", format!("  {line}").trim_end()));

@@ -5,7 +5,8 @@ use std::path::Path;
 use pwhash_check::advice::quoted;
 use pwhash_index::{Index, Key, User};
 use pwhash_settings::Settings;
-use pwhash_store::escape;
+
+use crate::output::inform;
 
 /// `None` also for a store that is not the machine's.
 pub(super) fn in_force(settings: &Settings, name: &str) -> Option<User> {
@@ -15,30 +16,29 @@ pub(super) fn in_force(settings: &Settings, name: &str) -> Option<User> {
 
 /// No files are moved or deleted, so tell the administrator which ones remain.
 pub(super) fn tell_what_is_left(old: &User, new: Option<&User>) {
-    let tell = |text: String| note!("{}", escape(&text));
     let spools = pwhash_accounts::spools(&old.name);
     let (uid, has_home) = (old.uid, Path::new(&old.home).exists());
     match new {
         Some(new) if new.uid == uid => {
             if has_home && new.home != old.home {
                 let [from, to] = [&old.home, &new.home].map(quoted);
-                tell(format!(
+                inform(format!(
                     "The home directory is now {to}, but the files are still in {from}. To move them, run: mv -T {from} {to}"
                 ));
             }
             for (what, path) in spools.iter().filter(|_| new.name != old.name) {
-                tell(format!("The {what} {} still has the old name.", path.display()));
+                inform(format!("The {what} {} still has the old name.", path.display()));
             }
         }
         _ => {
             if has_home {
-                tell(format!("The home directory {} is left in place.", old.home));
+                inform(format!("The home directory {} is left in place.", old.home));
             }
             for (what, path) in &spools {
-                tell(format!("The {what} {} is left in place.", path.display()));
+                inform(format!("The {what} {} is left in place.", path.display()));
             }
             if new.is_none() {
-                tell(format!(
+                inform(format!(
                     "The name and the uid stay reserved. To put the user's files away and free the name, run: pwhash user retire {}",
                     quoted(&old.name)
                 ));
@@ -50,7 +50,7 @@ pub(super) fn tell_what_is_left(old: &User, new: Option<&User>) {
                 return;
             }
             let search = format!("find / -xdev -uid {uid}");
-            tell(match new {
+            inform(match new {
                 Some(new) => format!(
                     "Files still belong to the old uid {uid}. To change the owner of those on the root file system, run: {search} -exec chown -h {} {{}} +",
                     new.uid

@@ -5,17 +5,16 @@ use std::io::{self, Read};
 
 use anyhow::{Context as _, Result, ensure};
 use pwhash_accounts::AuthorizedKey;
-use pwhash_store::{ErrorKind, Record, escape};
+use pwhash_store::escape;
 use serde_json::json;
 
 use super::users::Users;
-use crate::answer::Answer;
-use crate::output;
+use crate::output::{self, Refusal};
 
 const LONGEST_INPUT: u64 = 1 << 20;
 
 #[derive(clap::Subcommand)]
-pub(super) enum Action {
+pub(crate) enum Action {
     /// Add the public keys in a file; a key that the user already has gets the new options and comment
     Add(Keys),
     /// Remove the keys in a file, or the key with a given fingerprint
@@ -28,7 +27,7 @@ pub(super) enum Action {
 }
 
 #[derive(clap::Args)]
-pub(super) struct Keys {
+pub(crate) struct Keys {
     /// The user's name
     name: String,
     /// A .pub or authorized_keys file; for `remove`, also SHA256:FINGERPRINT [default: standard input]
@@ -36,7 +35,7 @@ pub(super) struct Keys {
     file: Option<String>,
 }
 
-pub(super) fn run(users: &mut Users, action: Action) -> Result<Answer> {
+pub(super) fn run(users: &mut Users, action: Action) -> Result<()> {
     match action {
         Action::Add(Keys { name, file }) => add(users, &name, &read(file.as_deref())?),
         Action::Remove(Keys { name, file }) => match file {
@@ -45,14 +44,11 @@ pub(super) fn run(users: &mut Users, action: Action) -> Result<Answer> {
             }
             file => remove(users, &name, &read(file.as_deref())?),
         },
-        Action::List { name } => match users.find(&name)? {
-            Some(record) => list(users, &record),
-            None => Ok(users.refuse(&name, ErrorKind::NoSuchUser)),
-        },
+        Action::List { name } => list(users, &name),
     }
 }
 
-fn add(users: &mut Users, name: &str, lines: &[String]) -> Result<Answer> {
+fn add(users: &mut Users, name: &str, lines: &[String]) -> Result<()> {
     for (line, number) in lines.iter().zip(1..) {
         AuthorizedKey::parse(line).with_context(|| format!("nothing was changed: key {number}"))?;
     }
@@ -67,39 +63,36 @@ fn add(users: &mut Users, name: &str, lines: &[String]) -> Result<Answer> {
     })
 }
 
-fn remove(users: &mut Users, name: &str, lines: &[String]) -> Result<Answer> {
+fn remove(users: &mut Users, name: &str, lines: &[String]) -> Result<()> {
     let unwanted = Vec::from_iter(lines.iter().map(|line| identity(line)));
-    if let Some(record) = users.find(name)?
-        && !record.ssh_keys.iter().any(|held| unwanted.contains(&identity(held)))
-    {
-        note!(
-            "pwhash: `{}` has no such key; `pwhash user key list NAME` shows the user's keys",
-            escape(name)
-        );
-        return Ok(Answer::No);
-    }
+    ensure!(
+        users.get(name)?.ssh_keys.iter().any(|held| unwanted.contains(&identity(held))),
+        Refusal(format!(
+            "`{name}` has no such key; `pwhash user key list NAME` shows the user's keys"
+        ))
+    );
     users.replace(name, "changed", |_, mut record| {
         record.ssh_keys.retain(|held| !unwanted.contains(&identity(held)));
         Ok(record)
     })
 }
 
-fn list(users: &Users, record: &Record) -> Result<Answer> {
+fn list(users: &mut Users, name: &str) -> Result<()> {
+    let record = users.get(name)?;
     let keys = record.ssh_keys.iter().map(|entry| (entry, AuthorizedKey::parse(entry)));
     if users.context.json {
         let shown = keys.map(|(entry, key)| {
             let fingerprint = key.as_ref().ok().map(AuthorizedKey::fingerprint);
             json!({ "key": entry, "fingerprint": fingerprint, "problem": key.err().map(|it| it.to_string()) })
         });
-        output::print_json(&Vec::from_iter(shown))?;
-        return Ok(Answer::Yes);
+        return output::print_json(&Vec::from_iter(shown));
     }
     for (entry, key) in keys {
         let label =
             key.map_or_else(|error| format!("(not used: {error})"), |key| key.fingerprint());
         say!("{}", escape(&format!("{label} {entry}")));
     }
-    Ok(Answer::Yes)
+    Ok(())
 }
 
 /// The fingerprint, or the entry itself if it is invalid, so that it can be removed too.

@@ -2,17 +2,16 @@
 
 use anyhow::{Context as _, Result, ensure};
 use pwhash_accounts::log::{self, Severity};
-use pwhash_accounts::whois;
-use pwhash_accounts::{Adoption, INDEX, Options, Warning, manage};
-use pwhash_index::holder::State;
+use pwhash_accounts::{Adoption, INDEX, Options, Warning, manage, whois};
+use pwhash_index::holder::{Holder, State};
 use pwhash_login::guesses;
 use pwhash_login::people::blocks::{Blocks, Who};
-use pwhash_store::{ErrorKind, escape, escape_field};
+use pwhash_store::escape_field;
 
 use super::account;
 use super::users::Users;
-use crate::answer::Answer;
 use crate::commands::sync::{refresh, tell_changes};
+use crate::output::{Answer, inform};
 
 impl Users<'_> {
     /// Without a `name`, every account whose person is gone.
@@ -36,18 +35,18 @@ impl Users<'_> {
         };
         let left_out = report.warnings.iter().filter(|it| it.cause_of_no_account().is_some());
         let obstacles = Vec::from_iter(left_out.filter(is_about));
-        obstacles.iter().for_each(|warning| note!("pwhash: {}", escape(&warning.to_string())));
+        obstacles.iter().for_each(|warning| inform(format!("pwhash: {warning}")));
         if name.is_some() && !obstacles.is_empty() && !report.changed {
             return Ok(Answer::No);
         }
-        self.conclude(name.unwrap_or("--all"), "adopted", report.changed)
+        self.conclude(name.unwrap_or("--all"), "adopted", report.changed).map(|()| Answer::Yes)
     }
 
-    pub(super) fn retire(&mut self, name: &str) -> Result<Answer> {
+    pub(super) fn retire(&mut self, name: &str) -> Result<()> {
         let before = account::in_force(self.settings, name);
         let (report, told) = manage::retire(self.settings, self.store, name)?;
         tell_changes(&report);
-        told.iter().for_each(|sentence| note!("{}", escape(sentence)));
+        told.iter().for_each(inform);
         if let Some(uid) = before.map(|user| user.uid) {
             note!(
                 "No allocated uid is used again. To list other files of uid {uid} on the root file system, run: find / -xdev -uid {uid}"
@@ -56,23 +55,15 @@ impl Users<'_> {
         self.conclude(name, "retired", true)
     }
 
-    pub(super) fn block(&mut self, name: &str, end_sessions: bool) -> Result<Answer> {
-        let Some(who) = self.who(name)? else {
-            return Ok(self.refuse(name, ErrorKind::NoSuchUser));
-        };
+    pub(super) fn block(&mut self, name: &str, end_sessions: bool) -> Result<()> {
+        let who = self.who(name)?;
         let mut is_new = manage::set_blocked(&who, true)?;
         // A store that is down must not delay this.
-        if end_sessions {
-            let account = whois::account_name(self.settings, &who);
-            account.iter().try_for_each(|name| {
-                manage::end_sessions(self.settings, name).map(|it| tell_changes(&it))
-            })?;
+        if end_sessions && let Some(account) = whois::account_name(self.settings, &who) {
+            tell_changes(&manage::end_sessions(self.settings, &account)?);
         }
         if who.stored != name {
-            note!(
-                "{}",
-                escape(&format!("The account {name} belongs to the store's user {}.", who.stored))
-            );
+            inform(format!("The account {name} belongs to the store's user {}.", who.stored));
         }
         let is_waiting = |it: &&Warning| {
             it.is_for_a_namesake()
@@ -83,24 +74,20 @@ impl Users<'_> {
         for stored in warnings.iter().filter(is_waiting).filter_map(Warning::stored) {
             if let Some(Ok(record)) = self.store.find(stored)?.entry {
                 is_new |= manage::set_blocked(&Who::of(self.settings, name, &record), true)?;
-                note!(
-                    "The block also covers the store's {}, who waits for this name.",
-                    escape(stored)
-                );
+                inform(format!(
+                    "The block also covers the store's {stored}, who waits for this name."
+                ));
             }
         }
         self.conclude(name, "blocked", is_new)
     }
 
-    pub(super) fn unblock(&mut self, name: &str) -> Result<Answer> {
+    pub(super) fn unblock(&mut self, name: &str) -> Result<()> {
         // The person may be gone, and their block still there.
         let mut people = Blocks::read()?.0;
         people.retain(|blocked| blocked.name == name);
         if people.is_empty() {
-            people.extend(self.who(name)?);
-        }
-        if people.is_empty() {
-            return Ok(self.refuse(name, ErrorKind::NoSuchUser));
+            people.push(self.who(name)?);
         }
         let mut is_new = false;
         for who in &people {
@@ -110,11 +97,9 @@ impl Users<'_> {
         self.conclude(name, "unblocked", is_new)
     }
 
-    pub(super) fn unlock(&mut self, name: &str) -> Result<Answer> {
+    pub(super) fn unlock(&mut self, name: &str) -> Result<()> {
         ensure!(nix::unistd::geteuid().is_root(), "only root can unlock a user; use sudo");
-        let Some(record) = self.find(name)? else {
-            return Ok(self.refuse(name, ErrorKind::NoSuchUser));
-        };
+        let record = self.get(name)?;
         guesses::forget(self.settings, &record).context("cannot forget the wrong passwords")?;
         if let Ok(seed) = pwhash_totp::Seed::parse(&record.totp) {
             pwhash_totp::forget_failures(&seed)?;
@@ -123,21 +108,18 @@ impl Users<'_> {
     }
 
     /// An account's person is known without the store.
-    fn who(&mut self, name: &str) -> Result<Option<Who>> {
-        match whois::holder_of(self.settings, name)?
-            .filter(|holder| holder.state != State::Reserved)
-        {
-            Some(it) => Ok(Some(Who {
-                name: it.name,
-                stored: it.stored,
-                scope: it.scope,
-                identity: it.identity,
-            })),
-            None => Ok(self.find(name)?.map(|record| Who::of(self.settings, name, &record))),
-        }
+    fn who(&mut self, name: &str) -> Result<Who> {
+        Ok(match whois::holder_of(self.settings, name)? {
+            Some(Holder { name, stored, scope, identity, state, .. })
+                if state != State::Reserved =>
+            {
+                Who { name, stored, scope, identity }
+            }
+            _ => Who::of(self.settings, name, &self.get(name)?),
+        })
     }
 
-    fn conclude(&self, name: &str, done: &str, is_new: bool) -> Result<Answer> {
+    fn conclude(&self, name: &str, done: &str, is_new: bool) -> Result<()> {
         if is_new {
             let (uid, user) = (nix::unistd::getuid(), escape_field(name.as_bytes()));
             log::send(Severity::LOG_NOTICE, [format!("user {done}; uid={uid} user={user}")]);

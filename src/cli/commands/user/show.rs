@@ -9,14 +9,12 @@ use pwhash_index::User;
 use pwhash_login::people::blocks::Who;
 use pwhash_login::restriction::{has_second_factor, is_disabled};
 use pwhash_settings::Settings;
-use pwhash_store::escape;
-use pwhash_store::{Damaged, Entry, Field, Record};
+use pwhash_store::{Damaged, Entry, Field, Record, escape};
 use serde::Serialize;
 use serde_json::Value;
 
 use super::account::in_force;
 use super::users::Users;
-use crate::answer::Answer;
 use crate::context::Context;
 use crate::output;
 
@@ -123,7 +121,8 @@ impl Shown {
     }
 }
 
-pub(super) fn one(users: &mut Users, name: &str, record: &Record) -> Result<Answer> {
+pub(super) fn one(users: &mut Users, name: &str) -> Result<()> {
+    let record = &users.get(name)?;
     let (context, settings) = (users.context, users.settings);
     let account = account_name(settings, &Who::of(settings, name, record));
     let is_unbound = || holder_of(settings, name).is_ok_and(|holder| holder.is_none());
@@ -144,8 +143,7 @@ pub(super) fn one(users: &mut Users, name: &str, record: &Record) -> Result<Answ
     });
     let shown = Shown { account, ..Shown::new(settings, record.clone(), &row) };
     if context.json {
-        output::print_json(&shown)?;
-        return Ok(Answer::Yes);
+        return output::print_json(&shown);
     }
     let shown = serde_json::to_value(shown)?;
     for key in Field::ALL.map(Field::name).into_iter().chain([
@@ -175,10 +173,10 @@ pub(super) fn one(users: &mut Users, name: &str, record: &Record) -> Result<Answ
     if let Some(in_force) = in_force {
         say!("{:18}{}", "account:", escape(&in_force));
     }
-    Ok(Answer::Yes)
+    Ok(())
 }
 
-pub(super) fn all(context: &Context, settings: &Settings) -> Result<Answer> {
+pub(super) fn all(context: &Context, settings: &Settings) -> Result<()> {
     let mut snapshot = Snapshot::take(open_store(settings))?;
     let (rows, _) = access::survey(settings, &mut snapshot, When::Now)?;
     let shown = |(entry, row): (Entry, Row)| {
@@ -187,8 +185,7 @@ pub(super) fn all(context: &Context, settings: &Settings) -> Result<Answer> {
     let mut users = Vec::from_iter(snapshot.entries.into_iter().zip(rows).map(shown));
     users.sort_by(|a, b| a.username.cmp(&b.username));
     if context.json {
-        output::print_json(&users)?;
-        return Ok(Answer::Yes);
+        return output::print_json(&users);
     }
     let width = users.iter().map(|user| user.username.chars().count()).max().unwrap_or(0).min(32);
     for user in &users {
@@ -206,8 +203,8 @@ pub(super) fn all(context: &Context, settings: &Settings) -> Result<Answer> {
             say!("{name:width$}  {:8}  {scheme}{gap}{}", user.state, escape(&limits.join(",")));
         }
         if let Some(problem) = &user.problem {
-            note!("pwhash: warning: `{name}`: {}", escape(problem));
+            output::warn(format!("`{}`: {problem}", user.username));
         }
     }
-    Ok(Answer::Yes)
+    Ok(())
 }

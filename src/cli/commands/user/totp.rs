@@ -7,20 +7,20 @@ use anyhow::{Result, anyhow, ensure};
 use data_encoding::BASE32_NOPAD;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use pwhash_store::code::Attempt;
-use pwhash_store::{ErrorKind, Field, Record, Secret, escape};
+use pwhash_store::{Field, Record, Secret, escape};
 use pwhash_totp::Seed;
 use qrcode::QrCode;
 use qrcode::render::unicode::Dense1x2;
 use zeroize::Zeroizing;
 
 use super::users::Users;
-use crate::answer::Answer;
+use crate::output::Refusal;
 use crate::prompt;
 
 const TRIES: usize = 3;
 
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(crate) struct Args {
     /// The user's name
     name: String,
     /// Remove the seed, so that the user logs in with the password alone
@@ -31,10 +31,8 @@ pub(super) struct Args {
     unlock: bool,
 }
 
-pub(super) fn run(users: &mut Users, Args { name, remove, unlock }: Args) -> Result<Answer> {
-    let Some(record) = users.find(&name)? else {
-        return Ok(users.refuse(&name, ErrorKind::NoSuchUser));
-    };
+pub(super) fn run(users: &mut Users, Args { name, remove, unlock }: Args) -> Result<()> {
+    let record = users.get(&name)?;
     if unlock {
         ensure!(
             Field::Totp.is_set(&record),
@@ -43,18 +41,12 @@ pub(super) fn run(users: &mut Users, Args { name, remove, unlock }: Args) -> Res
         pwhash_totp::forget_failures(&parse(&record.totp)?)?;
         return users.report(&name, "unlocked");
     }
-    let totp = if remove { Some(Secret::default()) } else { enrol(users, record)? };
-    let Some(totp) = totp else {
-        note!(
-            "pwhash: no correct code was entered, so nothing was changed; check the time on this machine and on the phone"
-        );
-        return Ok(Answer::No);
-    };
+    let totp = if remove { Secret::default() } else { enrol(users, record)? };
     users.replace(&name, "changed", |_, old| Ok(Record { totp: totp.clone(), ..old }))
 }
 
 /// A new seed, once a correct code has shown that the user's device has it.
-fn enrol(users: &mut Users, record: Record) -> Result<Option<Secret>> {
+fn enrol(users: &mut Users, record: Record) -> Result<Secret> {
     let mut key = Zeroizing::new([0; 20]);
     getrandom::fill(&mut *key).map_err(|error| anyhow!("cannot get random numbers: {error}"))?;
     let totp = Secret::new(&Zeroizing::new(BASE32_NOPAD.encode(&*key)));
@@ -89,11 +81,12 @@ fn enrol(users: &mut Users, record: Record) -> Result<Option<Secret>> {
                     is_for_change: true,
                 })?;
             }
-            return Ok(Some(totp));
+            return Ok(totp);
         }
         note!("That code is wrong.");
     }
-    Ok(None)
+    let cause = "no correct code was entered, so nothing was changed; check the time on this machine and on the phone";
+    Err(Refusal(cause.into()).into())
 }
 
 fn show(name: &str, totp: &Secret) -> Result<()> {

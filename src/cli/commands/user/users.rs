@@ -1,9 +1,7 @@
 //! Reads and writes one record, and reports the result.
 
 use anyhow::{Result, anyhow, bail};
-use pwhash_accounts::Former;
-use pwhash_accounts::commit;
-use pwhash_accounts::whois;
+use pwhash_accounts::{Former, commit, whois};
 use pwhash_backend::Backend;
 use pwhash_backend::owner::Owner;
 use pwhash_index::holder::State;
@@ -14,9 +12,8 @@ use pwhash_store::{Change, ErrorKind, Location, Record, escape};
 use serde_json::json;
 
 use super::account;
-use crate::answer::Answer;
 use crate::context::Context;
-use crate::output;
+use crate::output::{self, Refusal};
 
 /// A retry means that another writer succeeded, so up to this many concurrent writers all succeed.
 const MOST_TRIES: u32 = 100;
@@ -34,11 +31,9 @@ impl Users<'_> {
         name: &str,
         done: &str,
         change: impl Fn(&mut dyn Backend, Record) -> Result<Record>,
-    ) -> Result<Answer> {
+    ) -> Result<()> {
         for _ in 0..MOST_TRIES {
-            let Some(old) = self.find(name)? else {
-                return Ok(self.refuse(name, ErrorKind::NoSuchUser));
-            };
+            let old = self.get(name)?;
             let is_locked = has_apaches_lock(self.settings, &old);
             let disabled = old.disabled || is_locked;
             let mut new = change(self.store, Record { disabled, ..old.clone() })?;
@@ -69,53 +64,42 @@ impl Users<'_> {
         done: &str,
         change: Change,
         former: Former,
-    ) -> Result<Answer> {
+    ) -> Result<()> {
         let renamed = pwhash_backend::edit::change::new_name(&change).map(str::to_owned);
-        let new_name = renamed.clone().unwrap_or_else(|| name.to_owned());
         let before = match &change {
             Change::Add(_) => None,
             _ => self.account_of(name, change.name()),
         };
         let is_removal = matches!(change, Change::Remove(_));
         let is_new_store = matches!(&self.settings.store, Location::File(path) if !path.exists());
-        match commit(self.settings, self.store, &[change], former) {
-            Ok(warnings) => {
-                warnings.iter().for_each(output::warn);
-                if is_new_store {
-                    note!("Created the new store {}.", escape(&self.settings.store.to_string()));
-                }
-                self.report(name, done)?;
-                if let Some(before) = &before {
-                    let after =
-                        account::in_force(self.settings, renamed.as_ref().unwrap_or(&before.name))
-                            .filter(|_| !is_removal);
-                    account::tell_what_is_left(before, after.as_ref());
-                }
-                Ok(Answer::Yes)
+        let warnings = commit(self.settings, self.store, &[change], former).map_err(|error| {
+            match error.kind() {
+                ErrorKind::Exists => self.name_taken(renamed.as_deref().unwrap_or(name)),
+                ErrorKind::NoSuchUser => self.no_such_user(name),
+                _ => error.into(),
             }
-            Err(error) if matches!(error.kind(), ErrorKind::Exists | ErrorKind::NoSuchUser) => {
-                let name = if error.kind() == ErrorKind::Exists { &new_name } else { name };
-                Ok(self.refuse(name, error.kind()))
-            }
-            Err(error) => Err(error.into()),
+        })?;
+        warnings.iter().for_each(output::warn);
+        if is_new_store {
+            output::inform(format!("Created the new store {}.", self.settings.store));
         }
+        self.report(name, done)?;
+        if let Some(before) = &before {
+            let after = account::in_force(self.settings, renamed.as_ref().unwrap_or(&before.name));
+            account::tell_what_is_left(before, after.as_ref().filter(|_| !is_removal));
+        }
+        Ok(())
     }
 
     /// The account of the user who is called `name` here, or `stored` in the store.
     pub(super) fn account_of(&self, name: &str, stored: &str) -> Option<pwhash_index::User> {
-        let holder = whois::holder_of(self.settings, name).ok()?;
-        let name = match holder {
+        let name = match whois::holder_of(self.settings, name).ok()? {
             Some(holder) => Some(holder.name).filter(|_| holder.state == State::Present),
-            None => whois::account_name(
-                self.settings,
-                &Who {
-                    name: name.into(),
-                    stored: stored.into(),
-                    scope: self.settings.scope(),
-                    identity: None,
-                },
-            )
-            .or(Some(name.into())),
+            None => {
+                let scope = self.settings.scope();
+                let who = Who { name: name.into(), stored: stored.into(), scope, identity: None };
+                whois::account_name(self.settings, &who).or(Some(who.name))
+            }
         };
         account::in_force(self.settings, &name?)
     }
@@ -126,30 +110,30 @@ impl Users<'_> {
         Ok(entry.as_ref().and_then(pwhash_store::sql::name_of).unwrap_or(name).to_owned())
     }
 
-    pub(super) fn find(&mut self, name: &str) -> Result<Option<Record>> {
+    fn find(&mut self, name: &str) -> Result<Option<Record>> {
         let entry = whois::look_up(self.settings, self.store, name)?.entry.transpose();
         entry.map_err(|damaged| {
             anyhow!("{damaged}; fix the record by hand, or remove the user and add them again")
         })
     }
 
-    pub(super) fn report(&self, name: &str, done: &str) -> Result<Answer> {
-        if self.context.json {
-            output::print_json(&json!({ "user": name, "result": done }))?;
-        } else {
-            note!("{}: {done}", escape(name));
-        }
-        Ok(Answer::Yes)
+    /// The record of a user who must exist.
+    pub(super) fn get(&mut self, name: &str) -> Result<Record> {
+        self.find(name)?.ok_or_else(|| self.no_such_user(name))
     }
 
-    pub(super) fn refuse(&self, name: &str, why: ErrorKind) -> Answer {
-        let cause = match why {
-            ErrorKind::Exists => {
-                "already exists; to change a user, run `pwhash user passwd` or `pwhash user set`"
-            }
-            _ => "does not exist; `pwhash user list` shows all users",
-        };
-        note!("pwhash: {}", escape(&format!("{}: `{name}` {cause}", self.settings.store)));
-        Answer::No
+    pub(super) fn report(&self, name: &str, done: &str) -> Result<()> {
+        let result = json!({ "user": name, "result": done });
+        self.context.print(&result, || note!("{}: {done}", escape(name)))
+    }
+
+    pub(super) fn name_taken(&self, name: &str) -> anyhow::Error {
+        let advice = "to change a user, run `pwhash user passwd` or `pwhash user set`";
+        Refusal(format!("{}: `{name}` already exists; {advice}", self.settings.store)).into()
+    }
+
+    fn no_such_user(&self, name: &str) -> anyhow::Error {
+        let advice = "`pwhash user list` shows all users";
+        Refusal(format!("{}: `{name}` does not exist; {advice}", self.settings.store)).into()
     }
 }
