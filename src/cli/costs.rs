@@ -3,6 +3,7 @@
 use std::str::FromStr;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use itertools::Itertools;
 use pwhash_core::{Costs, Error, Recipe, Scheme, Strength, Style};
 use pwhash_settings::{Settings, parse_size};
 
@@ -72,8 +73,7 @@ pub(crate) fn argon2id(settings: &Settings) -> Recipe {
 
 /// `m=65536,t=3,p=4`
 pub(crate) fn to_text(costs: &[(&str, u32)]) -> String {
-    let pairs: Vec<_> = costs.iter().map(|(name, value)| format!("{name}={value}")).collect();
-    pairs.join(",")
+    costs.iter().map(|(name, value)| format!("{name}={value}")).join(",")
 }
 
 /// `{"m": 65536, "t": 3, "p": 4}`

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::ops::ControlFlow;
 
 use anyhow::Result;
+use itertools::Itertools;
 use nix::unistd::Group;
 use pwhash_accounts::snapshot::Snapshot;
 use pwhash_backend::open_store;
@@ -36,13 +37,10 @@ pub(crate) fn run(context: &Context, Args {}: Args) -> Result<()> {
         let name_of = |gid: u32| {
             Group::from_gid(gid.into()).ok().flatten().map_or(gid.to_string(), |it| it.name)
         };
-        let mut groups = Vec::from_iter(
-            row.gids.iter().map(|gid| names.entry(*gid).or_insert_with(|| name_of(*gid)).clone()),
-        );
-        groups.extend(row.name.iter().flat_map(|name| local.get(name)).flatten().cloned());
-        groups.sort();
-        groups.dedup();
-        groups
+        let given =
+            row.gids.iter().map(|gid| names.entry(*gid).or_insert_with(|| name_of(*gid)).clone());
+        let local = row.name.iter().flat_map(|name| local.get(name)).flatten().cloned();
+        given.chain(local).sorted().dedup().collect()
     };
     if context.json {
         let shown = rows.iter().map(|row| {
@@ -81,7 +79,7 @@ pub(crate) fn run(context: &Context, Args {}: Args) -> Result<()> {
 
 fn login(row: &Row) -> String {
     match &row.refusal {
-        None => Vec::from_iter(row.ways.iter().map(|way| way.words())).join(", "),
+        None => row.ways.iter().map(|way| way.words()).join(", "),
         Some(Refusal { reason, detail: None }) => format!("refused: {}", reason.words()),
         Some(Refusal { reason, detail: Some(detail) }) => {
             format!("refused: {}: {detail}", reason.words())

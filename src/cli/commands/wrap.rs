@@ -1,12 +1,13 @@
 //! `pwhash wrap`: protects weak hashes now, without the passwords.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, anyhow, ensure};
+use itertools::Itertools;
 use pwhash_accounts::commit;
 use pwhash_backend::owner::{NOT_SHARED, Owner, Ownership};
 use pwhash_backend::survey::{self, Found, Held, Problem};
@@ -152,11 +153,8 @@ fn keep_plain_text(owner: Owner, jobs: &mut Vec<Held>, report: &mut Report) -> R
 
 /// Each new hash has its own salt, so `audit` cannot show these users afterwards.
 fn warn_of_repeats(jobs: &[Held]) {
-    let mut holders: HashMap<_, Vec<&str>> = HashMap::new();
-    for Held { record, hash, .. } in jobs {
-        holders.entry(hash.fingerprint()).or_default().push(&record.username);
-    }
-    for names in BTreeSet::from_iter(holders.into_values().filter(|names| names.len() > 1)) {
+    let named = jobs.iter().map(|held| (held.hash.fingerprint(), held.record.username.as_str()));
+    for names in named.into_group_map().into_values().filter(|names| names.len() > 1).sorted() {
         let more = if names.len() > MOST_NAMED { ", ..." } else { "" };
         let (count, names) = (names.len(), names[..names.len().min(MOST_NAMED)].join(", "));
         output::warn(format!("{count} users have the same password: {names}{more}"));

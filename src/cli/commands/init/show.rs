@@ -1,5 +1,6 @@
 //! Prints the report of `init`. The text lists only a few users; the JSON lists all.
 
+use itertools::Itertools;
 use pwhash_accounts::Alteration;
 use pwhash_check::advice::counted;
 use pwhash_setup::names::{shortened, some_of};
@@ -34,8 +35,7 @@ pub(super) fn plan(report: &Report) {
         say!("Local users: not affected; they log in with their own passwords");
     }
     if !report.columns.ignored.is_empty() {
-        let names = Vec::from_iter(report.columns.ignored.iter().map(String::as_str));
-        tell!("Ignored columns: {}", names.join(", "));
+        tell!("Ignored columns: {}", report.columns.ignored.iter().join(", "));
     }
     verdicts(report);
     alterations(report);
@@ -79,14 +79,10 @@ fn verdicts(report: &Report) {
         let names =
             Vec::from_iter(alike.iter().map(|it| it.user.as_deref().unwrap_or("(no name)")));
         tell!("  {} ({}): {}", alike[0].reason.words(), alike.len(), some_of(&names));
-        let mut shown = Vec::new();
-        for (name, detail) in
-            names.iter().zip(alike).filter_map(|(name, it)| Some((name, it.detail.as_ref()?)))
-        {
-            if shown.len() < MOST_DETAILS && !shown.contains(&detail) {
-                tell!("      {}: {detail}", shortened(name));
-                shown.push(detail);
-            }
+        let details =
+            names.iter().zip(alike).filter_map(|(name, it)| Some((name, it.detail.as_ref()?)));
+        for (name, detail) in details.unique_by(|(_, detail)| *detail).take(MOST_DETAILS) {
+            tell!("      {}: {detail}", shortened(name));
         }
     }
 }

@@ -1,6 +1,7 @@
 //! `pwhash user show` and `list`. Neither prints a hash: that is what `export` is for.
 
 use anyhow::Result;
+use itertools::Itertools;
 use pwhash_accounts::snapshot::Snapshot;
 use pwhash_accounts::whois::{account_name, holder_of};
 use pwhash_backend::open_store;
@@ -162,7 +163,7 @@ pub(super) fn one(users: &mut Users, name: &str) -> Result<()> {
             Value::Array(names) => {
                 // A restriction's own value may hold commas.
                 let separator = if key == "restrictions" { " " } else { "," };
-                names.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(separator)
+                names.iter().filter_map(Value::as_str).join(separator)
             }
             other => other.to_string(),
         };
@@ -192,12 +193,11 @@ pub(super) fn all(context: &Context, settings: &Settings) -> Result<()> {
         let name = escape(&user.username);
         if !name.is_empty() {
             let limits = user.restrictions.iter().filter_map(|limit| limit.split('=').next());
-            let limits = Vec::from_iter(
-                limits
-                    .chain(user.second_factor.then_some("second_factor"))
-                    .chain(user.totp.then_some("totp"))
-                    .chain(user.key_only.then_some("key_only")),
-            );
+            let limits = limits
+                .chain(user.second_factor.then_some("second_factor"))
+                .chain(user.totp.then_some("totp"))
+                .chain(user.key_only.then_some("key_only"))
+                .collect_vec();
             let scheme = user.scheme.as_deref().unwrap_or("-");
             let gap = if limits.is_empty() { "" } else { "  " };
             say!("{name:width$}  {:8}  {scheme}{gap}{}", user.state, escape(&limits.join(",")));
