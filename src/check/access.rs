@@ -4,15 +4,14 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::Result;
-use pwhash_accounts::AuthorizedKey;
 use pwhash_accounts::snapshot::Snapshot;
-use pwhash_accounts::{Adoption, Forecast, Options, Report, Seat};
+use pwhash_accounts::{AuthorizedKey, Forecast, Options, Report, Seat};
 use pwhash_backend::PROGRAM;
 use pwhash_index::{Index, Key, User};
 use pwhash_login::local::is_local;
 use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_login::people::pins::Pins;
-use pwhash_login::restriction::{has_second_factor, is_disabled};
+use pwhash_login::restriction::is_disabled;
 use pwhash_login::{admit, standing};
 use pwhash_protocol::{Code, Requester};
 use pwhash_settings::{SecondFactor, Settings};
@@ -20,7 +19,7 @@ use pwhash_store::{Day, Entry, Record, Store};
 use serde::Serialize;
 
 use crate::advice::quoted;
-use crate::limits::depends_on_the_host;
+use crate::limits::{depends_on_the_host, needs_another_factor};
 use crate::sshd::asks_us_for_keys;
 use crate::stock;
 
@@ -132,13 +131,8 @@ impl Row {
 pub enum When {
     /// What a login would come to now.
     Now,
-    /// Once `init` has written these settings and published the accounts, with root's yes to these names.
-    AfterInit {
-        has_accounts: bool,
-        is_new_store: bool,
-        previous: Option<Box<Settings>>,
-        approved: Vec<String>,
-    },
+    /// Once `init` has written these settings, and has published any accounts with these `options`.
+    AfterInit { has_accounts: bool, options: Options },
 }
 
 /// A row for each entry of `users`, in their order, and then one for each former user. Also what a
@@ -166,17 +160,11 @@ fn rows_until(
     when: When,
     is_last: &dyn Fn(&Row) -> bool,
 ) -> Result<(Vec<Row>, Report)> {
-    let mut options =
-        Options { dry_run: true, allow_empty: true, forecast: true, ..Options::default() };
-    let (has_accounts, is_now) = match when {
-        When::Now => (has_accounts(settings), true),
-        When::AfterInit { has_accounts, is_new_store, previous, approved } => {
-            options.previous = previous;
-            options.adoption = Adoption::Names(approved);
-            options.is_new_store = is_new_store;
-            (has_accounts, false)
-        }
+    let (has_accounts, is_now, options) = match when {
+        When::Now => (has_accounts(settings), true, Options::default()),
+        When::AfterInit { has_accounts, options } => (has_accounts, false, options),
     };
+    let options = Options { dry_run: true, allow_empty: true, forecast: true, ..options };
     let report = match has_accounts {
         true => pwhash_accounts::sync(settings, users, &options)?,
         false => Report {
@@ -355,9 +343,7 @@ impl Judge<'_> {
         let seed = (asks && !record.totp.expose().is_empty())
             .then(|| pwhash_totp::Seed::parse(&record.totp));
         let by_password = match (self.settings.parse(record), seed) {
-            _ if asks && has_second_factor(self.settings, record) => {
-                Err(Reason::SecondFactor.alone())
-            }
+            _ if needs_another_factor(self.settings, record) => Err(Reason::SecondFactor.alone()),
             (Err(error), _) => Err(Reason::NoUsableHash.because(error)),
             _ if stock::is_password_of(self.settings, record) => {
                 Err(Reason::NoUsableHash.because(stock::CAUSE))

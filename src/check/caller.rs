@@ -1,9 +1,11 @@
 //! The account that calls PAM for a service, and what keeps it from checking any password.
 
 use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
+use itertools::Itertools;
 use nix::unistd::{User, geteuid};
 use pwhash_protocol::SOCKET;
 use pwhash_settings::{DEFAULT_CONFIG, Settings};
@@ -11,6 +13,7 @@ use pwhash_store::Location;
 
 use crate::advice::quoted;
 use crate::daemon;
+use crate::findings::{Findings, Level};
 
 /// Programs that call PAM without being root: the usual name of the service, and of the account.
 const UNPRIVILEGED: [(&str, &[&str]); 5] = [
@@ -22,12 +25,6 @@ const UNPRIVILEGED: [(&str, &[&str]); 5] = [
 ];
 const NGINX: &[&str] = &["www-data", "nginx"];
 const APACHE: &[&str] = &["www-data", "apache"];
-
-/// What keeps every login of a service from working.
-pub(crate) struct Obstacle {
-    pub(crate) message: String,
-    pub(crate) fix: String,
-}
 
 /// The account that calls PAM for `service`, if we know that it is not root.
 pub(crate) fn caller(service: &str) -> Option<User> {
@@ -73,9 +70,9 @@ fn is_denied(user: &User, path: &Path) -> bool {
     path.exists() && !test.output().is_ok_and(|it| it.status.success())
 }
 
-/// Why `service` cannot check any password, although root could.
-pub(crate) fn obstacles(service: &str, settings: &Settings) -> Vec<Obstacle> {
-    let Some(user) = caller(service).filter(|_| geteuid().is_root()) else { return Vec::new() };
+/// Reports why `service` cannot check any password, although root could.
+pub(crate) fn check_access(service: &str, settings: &Settings, findings: &mut Findings) {
+    let Some(user) = caller(service).filter(|_| geteuid().is_root()) else { return };
     let (name, is_server) = (&user.name, matches!(settings.store, Location::Server(_)));
     let store = match &settings.store {
         Location::File(path) => Some(path),
@@ -89,7 +86,7 @@ pub(crate) fn obstacles(service: &str, settings: &Settings) -> Vec<Obstacle> {
             "does not connect to the database itself".into()
         }
         None if settings.needs_service().is_some() => "must ask `pwhash serve`".into(),
-        None => return Vec::new(),
+        None => return,
     };
     let reason = format!("{service} runs as {name}, which {reason}");
     if let Some(path) = denied.filter(|it| {
@@ -97,8 +94,8 @@ pub(crate) fn obstacles(service: &str, settings: &Settings) -> Vec<Obstacle> {
             || **it == settings.source.file && *it != Path::new(DEFAULT_CONFIG)
     }) {
         let file = quoted(path.display());
-        let fix = if path.parent().is_some_and(|it| !fs::metadata(it).is_ok_and(|it| is_open(&it)))
-        {
+        let is_open = |directory| fs::metadata(directory).is_ok_and(|it| it.mode() & 0o001 != 0);
+        let fix = if !path.parent().is_none_or(is_open) {
             format!("let {name} read {file} and enter the directories above it")
         } else {
             format!(
@@ -108,43 +105,31 @@ pub(crate) fn obstacles(service: &str, settings: &Settings) -> Vec<Obstacle> {
         };
         let message =
             format!("{reason}, and `pwhash serve` answers only for the store in {DEFAULT_CONFIG}");
-        return vec![Obstacle { message, fix }];
+        return findings.problem("service", message, fix);
     }
 
     // The service goes by the settings file, whatever the stack's line says.
     let verifiers = Settings::load(&[]).map(|it| it.keys.serve.verifiers).unwrap_or_default();
-    let is_verifier = verifiers.iter().filter_map(|it| account(it)).any(|it| it.uid == user.uid);
-    let unlisted = (!is_verifier).then(|| {
+    if !verifiers.iter().filter_map(|it| account(it)).any(|it| it.uid == user.uid) {
         let kept = verifiers.iter().filter(|it| account(it).is_some());
-        let list: Vec<_> = kept.chain([name]).map(|it| format!("{it:?}")).collect();
-        Obstacle {
-            message: format!("{reason}, and {name} is not in `verifiers`"),
-            fix: format!(
-                "in {DEFAULT_CONFIG}, set `verifiers = [{}]` under [serve]",
-                list.join(", ")
-            ),
-        }
-    });
-    unlisted.into_iter().chain(unanswered(settings, &reason)).collect()
-}
-
-fn is_open(directory: &fs::Metadata) -> bool {
-    std::os::unix::fs::MetadataExt::mode(directory) & 0o001 != 0
-}
-
-/// Why the service gives no answer to a login that needs it for `reason`.
-pub(crate) fn unanswered(settings: &Settings, reason: &str) -> Option<Obstacle> {
-    if settings.has_own_groups() {
-        return Some(Obstacle {
-            message: format!("{reason}, and `pwhash serve` cannot apply a stack's allowed_groups"),
-            fix: "remove accounts.allowed_groups from the stack's lines, and limit the service with `account required pam_succeed_if.so user ingroup GROUP`".into(),
-        });
+        let list = kept.chain([name]).map(|it| format!("{it:?}")).join(", ");
+        let fix = format!("in {DEFAULT_CONFIG}, set `verifiers = [{list}]` under [serve]");
+        findings.problem("service", format!("{reason}, and {name} is not in `verifiers`"), fix);
     }
-    // The offline copy must be kept fresh between logins, which a service started on demand does not do.
-    let unit =
-        if settings.keys.serve.offline_hours > 0 { daemon::ALWAYS } else { daemon::ON_DEMAND };
-    (!daemon::is_listening(settings.options.timeout)).then(|| Obstacle {
-        message: format!("{reason}, and nothing listens on {SOCKET}"),
-        fix: format!("run `{}`", daemon::start_command(unit)),
-    })
+    check_answer(settings, &reason, Level::Problem, findings);
+}
+
+/// Reports why the service gives no answer to a login that needs it for `why`.
+pub(crate) fn check_answer(settings: &Settings, why: &str, level: Level, findings: &mut Findings) {
+    if settings.has_own_groups() {
+        let message = format!("{why}, and `pwhash serve` cannot apply a stack's allowed_groups");
+        let fix = "remove accounts.allowed_groups from the stack's lines, and limit the service with `account required pam_succeed_if.so user ingroup GROUP`";
+        findings.add(level, "service", message, fix);
+    } else if !daemon::is_listening(settings.options.timeout) {
+        // The offline copy must be kept fresh between logins, which a service started on demand does not do.
+        let unit =
+            if settings.keys.serve.offline_hours > 0 { daemon::ALWAYS } else { daemon::ON_DEMAND };
+        let fix = format!("run `{}`", daemon::start_command(unit));
+        findings.add(level, "service", format!("{why}, and nothing listens on {SOCKET}"), fix);
+    }
 }

@@ -13,7 +13,6 @@ mod nss;
 mod offline;
 mod owner;
 pub(crate) mod pam;
-mod password;
 mod restrictions;
 pub(crate) mod service;
 mod session;

@@ -5,7 +5,7 @@ use std::fmt;
 use std::ops::RangeInclusive;
 
 /// Where a directive is. It spans several lines if they end in a backslash.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Place {
     pub(crate) file: String,
     pub(crate) lines: RangeInclusive<usize>,

@@ -16,7 +16,7 @@ pub enum Level {
     Unknown,
 }
 
-#[derive(PartialEq, Serialize)]
+#[derive(Clone, PartialEq, Serialize)]
 pub struct Finding {
     pub level: Level,
     pub subject: &'static str,
@@ -29,7 +29,7 @@ pub(crate) struct Findings(Vec<Finding>);
 
 impl Findings {
     pub(crate) fn ok(&mut self, subject: &'static str, message: impl Display) {
-        self.push(Level::Ok, subject, message.to_string(), None);
+        self.push(Finding { level: Level::Ok, subject, message: message.to_string(), cure: None });
     }
 
     pub(crate) fn warning(
@@ -66,7 +66,8 @@ impl Findings {
         message: impl Display,
         cure: impl Display,
     ) {
-        self.push(level, subject, format!("{message:#}"), Some(cure.to_string()));
+        let (message, cure) = (format!("{message:#}"), Some(cure.to_string()));
+        self.push(Finding { level, subject, message, cure });
     }
 
     pub(crate) fn has_any_problem(&self) -> bool {
@@ -81,11 +82,15 @@ impl Findings {
         self.0.iter().any(|it| it.subject == subject && it.level == Level::Problem)
     }
 
+    pub(crate) fn extend(&mut self, found: &[Finding]) {
+        found.iter().for_each(|finding| self.push(finding.clone()));
+    }
+
     /// Takes over `other`, with `prefix` before each message. Its problems get the level `worst`.
     pub(crate) fn absorb(&mut self, other: Self, prefix: &str, worst: Level) {
         for Finding { level, subject, message, cure } in other.0 {
             let level = if level == Level::Problem { worst } else { level };
-            self.push(level, subject, format!("{prefix}{message}"), cure);
+            self.push(Finding { level, subject, message: format!("{prefix}{message}"), cure });
         }
     }
 
@@ -101,8 +106,7 @@ impl Findings {
     }
 
     /// Many stacks share one file, and many lines one store, so a finding is often repeated.
-    fn push(&mut self, level: Level, subject: &'static str, message: String, cure: Option<String>) {
-        let finding = Finding { level, subject, message, cure };
+    fn push(&mut self, finding: Finding) {
         // A store can yield a million findings, so only the latest are searched.
         if !self.0.iter().rev().take(100).any(|it| *it == finding) {
             self.0.push(finding);

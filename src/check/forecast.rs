@@ -10,13 +10,14 @@ use anyhow::{Result, anyhow};
 use nix::unistd::User;
 use pwhash_backend::{PROGRAM, open_store};
 use pwhash_login::decide_or_ask;
-use pwhash_login::restriction::has_second_factor;
 use pwhash_protocol::{Code, Question, Request, Requester, Verdict};
 use pwhash_settings::{SecondFactor, Settings, SettingsError};
 use pwhash_store::Field;
 use serde::Serialize;
 
-use crate::caller::obstacles;
+use crate::caller::check_access;
+use crate::findings::Findings;
+use crate::limits::needs_another_factor;
 use crate::machine::is_login;
 use crate::pam::dispatch::{
     self, EXPIRED, IGNORE, NO_FIRST_PASS, Person, REFUSED, SUCCESS, UNKNOWN,
@@ -89,22 +90,22 @@ impl<'a> StackForecast<'a> {
                     causes.borrow_mut().extend(cause.map(|it| format!("{it} ({})", line.place)));
                     Some(code)
                 }
-                None if line.name() == "localuser" && is_listed(line, self.name) => Some(SUCCESS),
+                None if line.name() == "localuser" && is_listed(line.value("file"), self.name) => {
+                    Some(SUCCESS)
+                }
                 None => person.answer(line),
             };
             let stack = self.services.stack(service, stage);
             if let Some(outcome) = dispatch::refusal(&stack, stage == Stage::Auth, &answer) {
-                let is_skipped = stage == Stage::Auth && is_in_passwd(self.name);
-                return Some(causes.into_inner().into_iter().next().unwrap_or_else(|| {
-                    if is_skipped {
-                        format!(
-                            "{} is a local account, so the stack checks the local password",
-                            self.name
-                        )
-                    } else {
-                        format!("the user is refused at the {stage} stage{}", outcome.blame())
-                    }
-                }));
+                let is_skipped = stage == Stage::Auth && is_listed(None, self.name);
+                return Some(match causes.into_inner().into_iter().next() {
+                    Some(cause) => cause,
+                    None if is_skipped => format!(
+                        "{} is a local account, so the stack checks the local password",
+                        self.name
+                    ),
+                    None => format!("the user is refused at the {stage} stage{}", outcome.blame()),
+                });
             }
         }
         (!has_account && is_login(service, &self.sshd))
@@ -166,7 +167,9 @@ impl<'a> StackForecast<'a> {
         if dispatch::gets_no_password(&self.services.stack(service, line.stage), line) {
             return Some((REFUSED, Some(NO_FIRST_PASS.to_owned())));
         }
-        if let Some(obstacle) = obstacles(service, &settings).into_iter().next() {
+        let mut obstacles = Findings::default();
+        check_access(service, &settings, &mut obstacles);
+        if let Some(obstacle) = obstacles.into_list().into_iter().next() {
             return Some(("authinfo_unavail", Some(obstacle.message)));
         }
         let Prospect { account, refusal, .. } = self.prospect_at(service, line, &settings);
@@ -205,7 +208,7 @@ impl<'a> StackForecast<'a> {
         let Some(record) = record.flatten() else {
             return Prospect { account, refusal: None, wants_code: is_required };
         };
-        let refusal = if is_required && has_second_factor(settings, &record) {
+        let refusal = if needs_another_factor(settings, &record) {
             Some("the user has a second factor that pam_pwhash cannot check".to_owned())
         } else {
             settings.parse(&record).err().map(|error| error.to_string())
@@ -214,13 +217,8 @@ impl<'a> StackForecast<'a> {
     }
 }
 
-fn is_in_passwd(name: &str) -> bool {
-    faillock::is_in_passwd(name).unwrap_or(false)
-}
-
-/// Whether this pam_localuser line finds `name`.
-fn is_listed(line: &Line, name: &str) -> bool {
-    let file = line.arguments.iter().rev().find_map(|it| it.strip_prefix("file="));
+/// Whether pam_localuser finds `name`, in the `file` that its line may name.
+fn is_listed(file: Option<&str>, name: &str) -> bool {
     faillock::is_in(file.unwrap_or("/etc/passwd"), name).unwrap_or(false)
 }
 

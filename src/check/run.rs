@@ -46,9 +46,8 @@ pub fn run(request: Request) -> Result<Vec<Finding>> {
             && Path::new(INDEX).try_exists().unwrap_or(true),
     };
 
-    let are_settings_valid = settings.is_some() || has_other_store;
     let (mut usages, mut stored_name) = (Vec::new(), None);
-    if are_settings_valid {
+    if settings.is_some() || has_other_store {
         usages = usage::all(&machine, settings.as_ref());
         for usage in &mut usages {
             usage.census = store::check(&machine, usage, &mut findings);
@@ -70,7 +69,7 @@ pub fn run(request: Request) -> Result<Vec<Finding>> {
             stored_name = is_stored.then_some(name);
         }
     }
-    pam::check(&machine, &usages, are_settings_valid, &mut findings);
+    pam::check(&machine, &usages, &mut findings);
     lockout::check(&machine, &mut findings);
     sshd::check(&machine, &mut findings);
     if let Some(name) = stored_name {

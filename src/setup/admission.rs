@@ -1,6 +1,8 @@
 //! Which of the store's users may log in. There is no default, because an application may let anyone register.
 
 use anyhow::{Result, ensure};
+use itertools::Itertools;
+use pwhash_accounts::Warning;
 use pwhash_accounts::relevant::SAMPLE;
 use pwhash_accounts::snapshot::Snapshot;
 use pwhash_backend::Extent;
@@ -11,7 +13,6 @@ use toml_edit::Value;
 
 use crate::dialogue::Dialogue;
 use crate::names::{shortened, some_of};
-use crate::preview::TrustedName;
 use crate::settings_draft::SettingsDraft;
 
 const KEY: &str = "accounts.allowed_groups";
@@ -88,14 +89,17 @@ pub(crate) fn ensure_groups_exist(draft: &SettingsDraft, users: &mut Snapshot) -
 }
 
 /// Asks about each user who would get a name that this machine trusts. Returns those who may have it.
-pub(crate) fn approve(held: &[TrustedName], dialogue: &dyn Dialogue) -> Result<Vec<String>> {
+pub(crate) fn approve(held: &[Warning], dialogue: &dyn Dialogue) -> Result<Vec<String>> {
     let mut approved = Vec::new();
-    for TrustedName { name, stored, cause } in held.iter().take(MOST_NAMES_ASKED) {
+    let held = held
+        .iter()
+        .filter_map(|it| Some((it.name.as_ref()?, it.stored()?, it.cause_of_no_account()?)));
+    for (name, stored, cause) in held.take(MOST_NAMES_ASKED) {
         let question = format!(
             "The store's user {stored} would get the account {name}, but {cause}. Give them that name?"
         );
         if dialogue.confirm(&question)? {
-            approved.push(stored.clone());
+            approved.push(stored.to_owned());
         }
     }
     Ok(approved)
@@ -111,11 +115,9 @@ fn ask(
     if let Some(app) = app.filter(|app| app.open_registration) {
         facts.push(format!("{} may let anyone register an account.", app.title));
     }
-    let mut largest = Vec::from_iter(&groups);
-    largest.sort_by_key(|(_, members)| std::cmp::Reverse(**members));
-    let mut offered: Vec<_> = (largest.iter().take(MOST_GROUPS_OFFERED))
-        .map(|(name, members)| format!("{} ({members})", shortened(name)))
-        .collect();
+    let largest = groups.iter().sorted_by_key(|(_, members)| std::cmp::Reverse(**members));
+    let offered = largest.map(|(name, members)| format!("{} ({members})", shortened(name)));
+    let mut offered = Vec::from_iter(offered.take(MOST_GROUPS_OFFERED));
     if let more @ 1.. = groups.len() - offered.len() {
         offered.push(format!("and {more} more"));
     }

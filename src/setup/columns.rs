@@ -8,10 +8,9 @@ use std::collections::BTreeSet;
 use anyhow::{Result, anyhow};
 use pwhash_accounts::snapshot::Snapshot;
 use pwhash_backend::app::App;
-use pwhash_backend::open_store;
 use pwhash_backend::query::{Sql, is_read, may_restrict};
 use pwhash_backend::sql::Dialect;
-use pwhash_backend::{catalogue, format_of};
+use pwhash_backend::{catalogue, format_of, open_store};
 use pwhash_check::advice::quoted;
 use pwhash_login::restriction::is_waived;
 use pwhash_settings::Settings;
@@ -103,7 +102,7 @@ impl Columns {
     /// How to let users log in with their one-time codes, unless [`Self::refusal`] says it.
     pub(crate) fn note_on_codes(&self) -> Option<String> {
         let table = self.table.as_ref().filter(|_| self.are_decided())?;
-        let name = table.seeds()?;
+        let name = table.seeds.as_deref()?;
         Some(format!(
             "The column {name} holds seeds for one-time codes. To let those users log in with their codes, add --set query={}",
             in_quotes(&table.query(&[], Some(name)))
@@ -133,7 +132,7 @@ impl Columns {
             }
         }
         if let Some(table) = &self.table {
-            let mut seeds = table.seeds();
+            let mut seeds = table.seeds.as_deref();
             if let Some(name) = seeds {
                 let question = format!(
                     "The column {name} holds seeds for one-time codes. Let those users log in with their codes?"

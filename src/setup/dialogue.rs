@@ -18,3 +18,8 @@ pub trait Dialogue {
 
     fn ask_password(&self, prompt: &str) -> Result<Password>;
 }
+
+/// Offers a step without which logins work too.
+pub(crate) fn is_wanted(purpose: &str, dialogue: &dyn Dialogue) -> bool {
+    dialogue.can_ask() && dialogue.confirm(&format!("Do you want to {purpose}?")).unwrap_or(false)
+}

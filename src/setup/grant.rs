@@ -1,13 +1,12 @@
 //! The GRANT statements for the minimum privileges that a database account needs.
 
 use anyhow::{Result, ensure};
+use itertools::Itertools;
 use pwhash_backend::app::App;
-use pwhash_backend::catalogue;
-use pwhash_backend::open_store;
 use pwhash_backend::query::Sql;
 use pwhash_backend::sql::Dialect;
+use pwhash_backend::{catalogue, open_store};
 use pwhash_settings::Settings;
-use pwhash_settings::apps::database_of;
 use pwhash_store::{Field, Location, Options};
 use serde::Serialize;
 
@@ -42,8 +41,9 @@ impl Grant {
         let Location::Server(url) = &settings.store else {
             return Ok(None);
         };
-        let server = match database_of(&settings.store) {
-            "postgresql" => Server::postgresql(&settings)?,
+        let dialect = Dialect::of(&settings.store);
+        let server = match dialect {
+            Dialect::Postgres => Server::postgresql(&settings)?,
             _ => Server::mysql(&settings, url)?,
         };
         let (mut read, mut write) = (Vec::new(), Vec::new());
@@ -58,24 +58,26 @@ impl Grant {
                     Some(name) => catalogue::has_column(&settings, &table, name).then_some(name),
                     None => Some(name),
                 });
-                read.push(server.on_columns("SELECT", &table, columns));
+                read.push(server.on_columns("SELECT", &table, columns.map(|it| server.fold(it))));
             }
             for (table, columns) in &app.grant.update {
                 let table = server.fold(&app.fill(table));
-                write.push(server.on_columns("UPDATE", &table, columns.iter().map(String::as_str)));
+                write.push(server.on_columns(
+                    "UPDATE",
+                    &table,
+                    columns.iter().map(|it| server.fold(it)),
+                ));
             }
         } else {
             // MySQL hides everything, even the database, from an account with no privileges.
             let tables = catalogue::tables(&settings).unwrap_or_default();
-            let dialect = Dialect::of(&settings.store);
             let exists = |name: &str| tables.iter().any(|table| table == name);
             // A GRANT on columns would hide a lock that the table gets later.
             if is_for_own_sql {
                 let Options { query, list, name_query, group_query, member_query, .. } =
                     &settings.options;
-                let all =
-                    [query, list, name_query, group_query, member_query].map(|it| it.as_deref());
-                let all = Vec::from_iter(all.into_iter().flatten()).join("\n");
+                let all = [query, list, name_query, group_query, member_query];
+                let all = all.into_iter().flatten().join("\n");
                 let sql = Sql::new("query", &all, dialect)?;
                 let named = tables.iter().filter(|table| sql.mentions(table) > 0);
                 read.extend(named.map(|table| server.on("SELECT", table)));
@@ -140,7 +142,7 @@ pub(crate) fn ensure_no_superuser(settings: &Settings) -> Result<()> {
 
 /// Our account on this server, and how names are quoted there.
 struct Server {
-    mark: &'static str,
+    dialect: Dialect,
     /// What goes before a table's name.
     database: String,
     /// PostgreSQL only.
@@ -155,10 +157,10 @@ impl Server {
         let superuser = catalogue::is_superuser_role(settings)?;
         let user = if superuser { NEW_ACCOUNT.into() } else { ask("SELECT current_user")? };
         Ok(Self {
-            mark: "\"",
+            dialect: Dialect::Postgres,
             database: String::new(),
             schema: Some(ask("SELECT coalesce(current_schema(), 'public')")?),
-            account: quoted("\"", &user),
+            account: Dialect::Postgres.quote(&user),
             superuser,
         })
     }
@@ -173,10 +175,10 @@ impl Server {
         let superuser = catalogue::is_superuser_role(&settings)?;
         let user = if superuser { NEW_ACCOUNT } else { user };
         Ok(Self {
-            mark: "`",
-            database: format!("{}.", quoted("`", &url::database(url))),
+            dialect: Dialect::Mysql,
+            database: format!("{}.", Dialect::Mysql.quote(&url::database(url))),
             schema: None,
-            account: format!("{}@{}", quoted("`", user), quoted("`", host)),
+            account: format!("{}@{}", Dialect::Mysql.quote(user), Dialect::Mysql.quote(host)),
             superuser,
         })
     }
@@ -188,18 +190,19 @@ impl Server {
 
     /// A name is always in quotes, since some applications have a table `user`.
     fn on(&self, rights: &str, table: &str) -> String {
-        let Self { mark, database, account, .. } = self;
-        format!("GRANT {rights} ON {database}{} TO {account};", quoted(mark, table))
+        let Self { dialect, database, account, .. } = self;
+        format!("GRANT {rights} ON {database}{} TO {account};", dialect.quote(table))
     }
 
-    fn on_columns<'a>(
+    /// The `columns` are spelt as in the catalogue.
+    fn on_columns(
         &self,
         right: &str,
         table: &str,
-        columns: impl Iterator<Item = &'a str>,
+        columns: impl IntoIterator<Item = String>,
     ) -> String {
-        let columns = Vec::from_iter(columns.map(|it| quoted(self.mark, &self.fold(it))));
-        self.on(&format!("{right} ({})", columns.join(", ")), table)
+        let columns = columns.into_iter().map(|it| self.dialect.quote(&it)).join(", ");
+        self.on(&format!("{right} ({columns})"), table)
     }
 
     /// For the columns of a table `users` that a new password changes.
@@ -211,7 +214,7 @@ impl Server {
         if columns.is_empty() {
             columns.push(Password.name().into());
         }
-        self.updating("users", &columns)
+        self.on_columns("UPDATE", "users", columns)
     }
 
     /// For the columns that the administrator's own `update` sets.
@@ -219,15 +222,9 @@ impl Server {
         let statement = |table: &String| {
             let mut columns = catalogue::columns(settings, table).ok()?;
             columns.retain(|column| head.mentions(column) > 0);
-            (!columns.is_empty()).then(|| self.updating(table, &columns))
+            (!columns.is_empty()).then(|| self.on_columns("UPDATE", table, columns))
         };
         tables.iter().filter(|table| head.mentions(table) > 0).filter_map(statement).collect()
-    }
-
-    /// The `columns` are spelt as in the catalogue.
-    fn updating(&self, table: &str, columns: &[String]) -> String {
-        let columns = Vec::from_iter(columns.iter().map(|it| quoted(self.mark, it)));
-        self.on(&format!("UPDATE ({})", columns.join(", ")), table)
     }
 
     /// The queries do not quote their names, and PostgreSQL reads such a name in lower case.
@@ -236,10 +233,6 @@ impl Server {
     }
 
     fn on_schema(&self, right: &str, schema: &str) -> String {
-        format!("GRANT {right} ON SCHEMA {} TO {};", quoted(self.mark, schema), self.account)
+        format!("GRANT {right} ON SCHEMA {} TO {};", self.dialect.quote(schema), self.account)
     }
-}
-
-fn quoted(mark: &str, name: &str) -> String {
-    format!("{mark}{}{mark}", name.replace(mark, &mark.repeat(2)))
 }

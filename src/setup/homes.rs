@@ -8,38 +8,32 @@ use std::process::{Command, Stdio};
 use anyhow::{Context as _, Result, ensure};
 use pwhash_check::pam::blocks::{COMMON_SESSION, HOMES_LINES, HOMES_PROFILE};
 
-use crate::dialogue::Dialogue;
-use crate::extra::Extra;
+use crate::dialogue::{Dialogue, is_wanted};
+use crate::report::Report;
 
 const PURPOSE: &str = "create each user's home directory at their first login";
 const PAM_AUTH_UPDATE: &str = "/usr/sbin/pam-auth-update";
 
-pub(crate) fn offer(yes: bool, dialogue: &dyn Dialogue) -> Extra {
+pub(crate) fn offer(yes: bool, dialogue: &dyn Dialogue, report: &mut Report) -> Result<()> {
     let by_hand = format!(
         "To {PURPOSE}, add `{}` to the PAM stacks of sshd and login, before any other pam_mkhomedir line.",
         HOMES_LINES.join("` and then `")
     );
-    if is_in_stack("pam_pwhash.so") {
-        return Extra::DONE;
-    }
     let profile = format!("/usr/share/pam-configs/{HOMES_PROFILE}");
-    if ![PAM_AUTH_UPDATE, COMMON_SESSION, &profile].iter().all(|path| Path::new(path).exists()) {
-        return Extra::left(by_hand);
-    }
     // Where homes are made anyway, the profile only makes them private.
-    let question = format!("Do you want to {PURPOSE}?");
-    let is_wanted = yes
-        || is_in_stack("mkhomedir.so")
-        || dialogue.can_ask() && dialogue.confirm(&question).unwrap_or(false);
-    if !is_wanted {
-        return Extra::left(format!(
-            "To {PURPOSE}, run `sudo pam-auth-update --enable {HOMES_PROFILE}`."
-        ));
+    let is_made_anyway = is_in_stack("mkhomedir.so");
+    if is_in_stack("pam_pwhash.so") {
+        report.makes_homes = true;
+    } else if ![PAM_AUTH_UPDATE, COMMON_SESSION, &profile].iter().all(|it| Path::new(it).exists()) {
+        report.next_steps.push(by_hand);
+    } else if yes || is_made_anyway || is_wanted(PURPOSE, dialogue) {
+        enable().inspect_err(|_| report.next_steps.push(by_hand))?;
+        report.makes_homes = true;
+    } else {
+        let step = format!("To {PURPOSE}, run `sudo pam-auth-update --enable {HOMES_PROFILE}`.");
+        report.next_steps.push(step);
     }
-    match enable() {
-        Ok(()) => Extra::DONE,
-        Err(error) => Extra::failed(error, by_hand),
-    }
+    Ok(())
 }
 
 fn is_in_stack(module: &str) -> bool {

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 use nix::sys::signal::{SigSet, SigmaskHow, Signal};
-use pwhash_accounts::{Adoption, FINGERPRINT_KEY, INDEX, LEDGER, SOURCES, STATE_DIRECTORY};
+use pwhash_accounts::{FINGERPRINT_KEY, INDEX, LEDGER, Options, SOURCES, STATE_DIRECTORY};
 use pwhash_backend::open_store;
 use pwhash_login::people::pins;
 use pwhash_settings::{DEFAULT_STORE, Settings};
@@ -32,34 +32,24 @@ pub struct Installed {
     pub accounts: Option<usize>,
 }
 
-/// Root has said yes to the names of the `approved` users. `members` are those of the preview.
-pub(crate) fn all_or_nothing(
-    draft: &SettingsDraft,
-    approved: Vec<String>,
-    members: Option<Vec<String>>,
-) -> Result<Installed> {
+/// The accounts are published with `options`.
+pub(crate) fn all_or_nothing(draft: &SettingsDraft, options: &Options) -> Result<Installed> {
     // Delay signals until the changes are either complete or undone.
     let interrupts = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]);
     let mask = interrupts.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
     let mut journal = Journal::default();
-    let outcome =
-        install(draft, approved, members, &mut journal).map_err(|error| match journal.undo() {
-            Ok(()) => error.context("nothing was changed"),
-            Err(cause) => advised(
-                error.context("the setup failed and could not be fully undone"),
-                vec![format!("pwhash: {cause:#}")],
-            ),
-        });
+    let outcome = install(draft, options, &mut journal).map_err(|error| match journal.undo() {
+        Ok(()) => error.context("nothing was changed"),
+        Err(cause) => advised(
+            error.context("the setup failed and could not be fully undone"),
+            vec![format!("pwhash: {cause:#}")],
+        ),
+    });
     mask.thread_set_mask()?;
     outcome
 }
 
-fn install(
-    draft: &SettingsDraft,
-    approved: Vec<String>,
-    members: Option<Vec<String>>,
-    journal: &mut Journal,
-) -> Result<Installed> {
+fn install(draft: &SettingsDraft, options: &Options, journal: &mut Journal) -> Result<Installed> {
     let mut done = Installed::default();
     journal.make_directories(draft.path.parent().unwrap_or(Path::new("/")))?;
     if let Some((path, password)) = draft.password() {
@@ -108,16 +98,7 @@ fn install(
                 .iter()
                 .for_each(|path| journal.expect(path.as_ref()));
         }
-        let adoption = Adoption::Names(approved);
-        let options = pwhash_accounts::Options {
-            allow_empty: true,
-            adoption,
-            members,
-            is_new_store: draft.replaces.is_some(),
-            previous: draft.previous.clone(),
-            ..Default::default()
-        };
-        done.accounts = Some(pwhash_accounts::sync(&settings, store.as_mut(), &options)?.users);
+        done.accounts = Some(pwhash_accounts::sync(&settings, store.as_mut(), options)?.users);
     } else if nix::unistd::geteuid().is_root() {
         pwhash_accounts::manage::pin_groups(&settings, store.as_mut())?;
     }

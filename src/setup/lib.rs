@@ -10,7 +10,6 @@ mod admission;
 mod advised;
 mod columns;
 mod dialogue;
-mod extra;
 mod grant;
 mod homes;
 mod ids;

@@ -1,6 +1,7 @@
 //! The steps of `init`, in their order.
 
 use anyhow::{Context as _, Result, bail, ensure};
+use pwhash_accounts::Options;
 use pwhash_accounts::relevant::SAMPLE;
 use pwhash_accounts::snapshot::{self, Snapshot};
 use pwhash_backend::app::App;
@@ -98,7 +99,7 @@ impl Plan {
         if !approved.is_empty() {
             preview = Preview::of(&settings, &mut users, &draft, &approved).map_err(with_grant)?;
         }
-        let mut report = Report::new(&draft, &settings, app, preview, grant, dry_run)?;
+        let mut report = Report::new(&draft, &settings, app, preview, grant, dry_run);
         report.notes.extend(about_ids);
         report.notes.extend(columns.note_on_codes());
         report.columns = columns;
@@ -130,26 +131,20 @@ impl Plan {
         dialogue.confirm(&question)
     }
 
-    /// Installs all or nothing, and then offers the extras. Returns the errors of those that failed.
+    /// Installs all or nothing, and then offers the extras, without which logins work too. Returns the
+    /// errors of those that failed, which undo nothing.
     pub fn carry_out(&mut self, dialogue: &dyn Dialogue) -> Result<Vec<anyhow::Error>> {
         let Self { report, draft, settings, approved, yes } = self;
         let members = report.preview.members.take();
-        report.installed = Some(install::all_or_nothing(draft, approved.clone(), members)?);
+        let options = Options { members, ..draft.sync_options(approved) };
+        report.installed = Some(install::all_or_nothing(draft, &options)?);
         if !draft.is_the_machines() {
             return Ok(Vec::new());
         }
-        let service = service::start(draft, settings);
-        let homes = homes::offer(*yes, dialogue);
-        let keys = sshd::offer(*yes, dialogue);
-        report.started_service = service.is_done;
-        report.makes_homes = homes.is_done;
-        report.wrote_sshd_drop_in = keys.is_done;
-        let mut failures = Vec::new();
-        for extra in [service, homes, keys] {
-            report.next_steps.extend(extra.next_step);
-            failures.extend(extra.failure);
-        }
-        Ok(failures)
+        let service = service::start(draft, settings, report);
+        let homes = homes::offer(*yes, dialogue, report);
+        let keys = sshd::offer(*yes, dialogue, report);
+        Ok([service, homes, keys].into_iter().filter_map(Result::err).collect())
     }
 }
 

@@ -1,14 +1,11 @@
 //! Which application owns the store, and with which table prefix and realm.
 
-use std::path::Path;
-
 use anyhow::{Result, bail, ensure};
+use itertools::Itertools;
 use pwhash_backend::app::App;
-use pwhash_backend::catalogue;
-use pwhash_backend::open_store;
 use pwhash_backend::owner::signs::{self, prefixes};
+use pwhash_backend::{catalogue, open_store};
 use pwhash_check::advice::quoted;
-use pwhash_settings::Settings;
 use pwhash_settings::apps::database_of;
 use pwhash_store::{ErrorKind, Format, Location};
 
@@ -66,7 +63,10 @@ fn find(
                         app.title
                     )
                 }
-                _ if is_open_question => of_file(&settings, path, format),
+                _ if is_open_question => {
+                    let mut store = open_store(&settings);
+                    the_only(signs::of_file(&path.to_string_lossy(), format, &mut *store)?)
+                }
                 given => Ok(given),
             };
         }
@@ -133,10 +133,8 @@ fn suggest_an_account(store: &Location, error: anyhow::Error) -> anyhow::Error {
     if !matches!(kind_of(&error), Some(ErrorKind::Credentials | ErrorKind::AccountRefused)) {
         return error;
     }
-    let (sudo, scheme) = match database_of(store) {
-        "postgresql" => ("sudo -u postgres", "postgresql"),
-        _ => ("sudo", "mysql"),
-    };
+    let scheme = database_of(store);
+    let sudo = if scheme == "postgresql" { "sudo -u postgres" } else { "sudo" };
     let address = quoted(format!("{scheme}:///{}", url::database(address)));
     let advice = vec![
         "If you have no database account for logins yet, this command on the database server shows how to create one:".into(),
@@ -147,11 +145,6 @@ fn suggest_an_account(store: &Location, error: anyhow::Error) -> anyhow::Error {
 
 fn kind_of(error: &anyhow::Error) -> Option<ErrorKind> {
     error.downcast_ref().map(pwhash_store::Error::kind)
-}
-
-/// Detects the application from a text file's path and hashes. `None` if no application matches.
-fn of_file(settings: &Settings, path: &Path, format: Format) -> Result<Option<App>> {
-    the_only(signs::of_file(&path.to_string_lossy(), format, &mut *open_store(settings))?)
 }
 
 fn of_tables(draft: &SettingsDraft, tables: &[String]) -> Result<Option<App>> {
@@ -200,11 +193,11 @@ fn the_only(mut apps: Vec<App>) -> Result<Option<App>> {
 }
 
 fn titles(apps: &[App]) -> String {
-    Vec::from_iter(apps.iter().map(|app| &*app.title)).join(" or ")
+    apps.iter().map(|app| &app.title).join(" or ")
 }
 
 fn options(apps: &[App]) -> String {
-    Vec::from_iter(apps.iter().map(|app| format!("--app {}", app.name))).join(" or ")
+    apps.iter().map(|app| format!("--app {}", app.name)).join(" or ")
 }
 
 /// If no tables match, uses the application's default prefix; the query then reports what is missing.

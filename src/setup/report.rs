@@ -14,7 +14,7 @@ use crate::names::some_of;
 use crate::preview::Preview;
 use crate::settings_draft::SettingsDraft;
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Report {
     pub dry_run: bool,
     pub store: String,
@@ -53,8 +53,8 @@ impl Report {
         preview: Preview,
         grant: Option<Grant>,
         dry_run: bool,
-    ) -> anyhow::Result<Self> {
-        Ok(Self {
+    ) -> Self {
+        Self {
             dry_run,
             store: draft.store.to_string(),
             app: settings.keys.app.clone(),
@@ -63,20 +63,15 @@ impl Report {
             realm: draft.text("realm").map(str::to_owned),
             allowed_groups: settings.keys.accounts.allowed_groups.clone(),
             leaves_local_users: settings.keys.local_users == LocalUsers::None,
-            warnings: warnings(draft, settings, app, &preview, grant.as_ref())?,
+            warnings: warnings(draft, settings, app, &preview, grant.as_ref()),
             notes: app.map(|app| app.notes.clone()).unwrap_or_default(),
-            next_steps: next_steps(draft, settings, &preview),
+            next_steps: Vec::from_iter(first_step(draft, settings, &preview)),
             preview,
-            columns: Columns::default(),
             grant,
             settings_file: draft.path.clone(),
             settings: draft.file(),
-            installed: None,
-            started_service: false,
-            makes_homes: false,
-            wrote_sshd_drop_in: false,
-            check: None,
-        })
+            ..Self::default()
+        }
     }
 
     /// How many can log in, such as `3 users`.
@@ -95,7 +90,7 @@ fn warnings(
     app: Option<&App>,
     preview: &Preview,
     grant: Option<&Grant>,
-) -> anyhow::Result<Vec<String>> {
+) -> Vec<String> {
     let (accounts, mut warnings) = (&settings.keys.accounts, draft.warnings.clone());
     if settings.keys.local_users != LocalUsers::None && !draft.has_default_store() {
         warnings.push("`local_users` is not \"none\", so a user in the store who has the same name as a local account can log in as that account".into());
@@ -144,20 +139,18 @@ fn warnings(
         }
     }
     warnings.extend(preview.warnings.iter().cloned());
-    Ok(warnings)
+    warnings
 }
 
-fn next_steps(draft: &SettingsDraft, settings: &Settings, preview: &Preview) -> Vec<String> {
-    let mut steps = Vec::new();
+fn first_step(draft: &SettingsDraft, settings: &Settings, preview: &Preview) -> Option<String> {
     if !draft.is_the_machines() {
-        steps.push(format!("Add config={} to the pam_pwhash.so lines of the PAM service that should use this store.", draft.path.display()));
-        return steps;
+        return Some(format!(
+            "Add config={} to the pam_pwhash.so lines of the PAM service that should use this store.",
+            draft.path.display()
+        ));
     }
-    if preview.admitted.is_empty() && preview.refused.is_empty() && settings.options.query.is_none()
-    {
-        let group = settings.allowed_groups().into_iter().flatten().next();
-        let option = group.map(|group| format!(" --groups {group}")).unwrap_or_default();
-        steps.push(format!("To add a user, run `sudo pwhash user add NAME{option}`."));
-    }
-    steps
+    let group = settings.allowed_groups().into_iter().flatten().next();
+    let option = group.map(|group| format!(" --groups {group}")).unwrap_or_default();
+    (preview.admitted.is_empty() && preview.refused.is_empty() && settings.options.query.is_none())
+        .then(|| format!("To add a user, run `sudo pwhash user add NAME{option}`."))
 }

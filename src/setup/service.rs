@@ -4,48 +4,47 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use anyhow::{Context as _, Result, ensure};
+use pwhash_check::daemon;
 use pwhash_settings::Settings;
 use pwhash_store::{Format, Location, wait};
 
-use pwhash_check::daemon;
-
-use crate::extra::Extra;
+use crate::report::Report;
 use crate::settings_draft::SettingsDraft;
 
 const START_TIME: Duration = Duration::from_secs(5);
 
-pub(crate) fn start(draft: &SettingsDraft, settings: &Settings) -> Extra {
+pub(crate) fn start(draft: &SettingsDraft, settings: &Settings, report: &mut Report) -> Result<()> {
     let command = daemon::start_command(daemon::ALWAYS);
     let is_database = match &settings.store {
         Location::Server(_) => true,
         // Only pwhash changes its own store, and systemd watches any other file.
-        Location::File(_) if draft.has_default_store() || daemon::has_systemd() => {
-            return Extra::NOT_NEEDED;
-        }
+        Location::File(_) if draft.has_default_store() || daemon::has_systemd() => return Ok(()),
         Location::File(_) => pwhash_backend::format_of(settings) == Ok(Format::Sqlite),
     };
     // With systemd a listener may be only the socket unit, which starts the service on demand.
     if !daemon::has_systemd() && daemon::is_listening(settings.options.timeout) {
-        return Extra::NOT_NEEDED;
+        return Ok(());
     }
     let by_hand = format!(
         "After each change to the store, run `sudo pwhash sync`. To sync automatically, run `sudo {command}`."
     );
     if settings.keys.serve.sync_seconds == 0 {
-        return Extra::left(
-            "After each change to the store, run `sudo pwhash sync`, because sync_seconds is 0."
-                .into(),
-        );
+        let step =
+            "After each change to the store, run `sudo pwhash sync`, because sync_seconds is 0.";
+        report.next_steps.push(step.into());
     } else if !is_database {
-        return Extra::left(by_hand);
+        report.next_steps.push(by_hand);
+    } else {
+        let started = run(&command).context("cannot start the service");
+        started.inspect_err(|_| report.next_steps.push(by_hand))?;
+        report.started_service = true;
+        if !daemon::has_systemd() {
+            report.next_steps.push(format!(
+                "This machine does not run systemd, so run `{command}` as root at each boot."
+            ));
+        }
     }
-    match run(&command) {
-        Ok(()) if daemon::has_systemd() => Extra::DONE,
-        Ok(()) => Extra::done_but(format!(
-            "This machine does not run systemd, so run `{command}` as root at each boot."
-        )),
-        Err(error) => Extra::failed(error.context("cannot start the service"), by_hand),
-    }
+    Ok(())
 }
 
 /// `command` is the one that we would advise, so that the two cannot differ.

@@ -5,6 +5,7 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
+use pwhash_accounts::{Adoption, Options};
 use pwhash_core::Password;
 use pwhash_settings::{
     Argument, DEFAULT_CONFIG, DEFAULT_STORE, Fault, Given, Kind, Settings, store_keys,
@@ -25,7 +26,7 @@ pub(crate) struct SettingsDraft {
     /// The store that is in use now, if it is a different one.
     pub(crate) replaces: Option<Location>,
     /// The machine's settings for that store, if they can be loaded.
-    pub(crate) previous: Option<Box<Settings>>,
+    previous: Option<Box<Settings>>,
     /// Side effects that the administrator should know about.
     pub(crate) warnings: Vec<String>,
     /// The keys of `[hash]` that were written for the previous store.
@@ -56,19 +57,15 @@ impl SettingsDraft {
             document,
         };
 
-        let (set_stores, others): (Vec<_>, Vec<_>) =
-            arguments.iter().partition(|it| it.starts_with("store="));
-        let mut named = stores
-            .iter()
-            .copied()
-            .chain(set_stores.iter().filter_map(|it| it.strip_prefix("store=")));
+        let set_stores = arguments.iter().filter_map(|it| it.strip_prefix("store="));
+        let mut named = stores.iter().copied().chain(set_stores);
         let store = named.next();
         ensure!(
             named.next().is_none(),
             "the store is given more than once; give it only once, as in `pwhash init STORE`"
         );
         draft.name_store(store)?;
-        for argument in others {
+        for argument in arguments.iter().filter(|it| !it.starts_with("store=")) {
             ensure!(
                 draft.password.is_none() || !argument.starts_with("password_file="),
                 "give the password in the URL or in `password_file`, but not in both"
@@ -227,6 +224,17 @@ impl SettingsDraft {
             settings.options.password_file = None;
         }
         Ok(settings)
+    }
+
+    /// How the accounts are published, once root has said yes to the names of the `approved` users.
+    pub(crate) fn sync_options(&self, approved: &[String]) -> Options {
+        Options {
+            allow_empty: true,
+            adoption: Adoption::Names(approved.to_vec()),
+            is_new_store: self.replaces.is_some(),
+            previous: self.previous.clone(),
+            ..Options::default()
+        }
     }
 
     pub(crate) fn is_the_machines(&self) -> bool {

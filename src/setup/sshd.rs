@@ -3,21 +3,21 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use anyhow::{Context as _, Result, ensure};
 use pwhash_check::sshd::{CONFIG, value_in_force};
 
-use crate::dialogue::Dialogue;
-use crate::extra::Extra;
+use crate::dialogue::{Dialogue, is_wanted};
+use crate::report::Report;
 
 const PURPOSE: &str = "let sshd accept users' SSH keys from the store";
 const DROP_IN: &str = "/etc/ssh/sshd_config.d/pwhash.conf";
 const KEYWORD: &str = "authorizedkeyscommand";
 
-pub(crate) fn offer(yes: bool, dialogue: &dyn Dialogue) -> Extra {
+pub(crate) fn offer(yes: bool, dialogue: &dyn Dialogue, report: &mut Report) -> Result<()> {
     let (Ok(program), true) = (std::env::current_exe(), Path::new(CONFIG).exists()) else {
-        return Extra::NOT_NEEDED;
+        return Ok(());
     };
     let lines = [
         format!("AuthorizedKeysCommand {} keys -- %u", program.display()),
@@ -25,29 +25,22 @@ pub(crate) fn offer(yes: bool, dialogue: &dyn Dialogue) -> Extra {
     ];
     let by_hand = format!("To {PURPOSE}, add `{}` to {CONFIG}.", lines.join("` and `"));
     match value_in_force(KEYWORD) {
-        Some(command) if command.contains("pwhash") => return Extra::NOT_NEEDED,
+        Some(command) if command.contains("pwhash") => {}
         // sshd runs only one AuthorizedKeysCommand.
-        Some(command) if command != "none" => {
-            let step = format!(
-                "To {PURPOSE}, make your AuthorizedKeysCommand ({command}) also run `pwhash keys`."
-            );
-            return Extra::left(step);
-        }
-        _ => {}
-    }
-    let question = format!("Do you want to {PURPOSE}?");
-    if !(yes || dialogue.can_ask() && dialogue.confirm(&question).unwrap_or(false)) {
-        return Extra::left(by_hand);
-    }
-    if let Err(error) = write(&lines.join("\n")) {
-        return Extra::failed(error, by_hand);
-    }
-    match reload() {
-        true => Extra::DONE,
-        false => Extra::done_but(format!(
-            "Run `sudo service ssh restart`, so that sshd reads {DROP_IN}."
+        Some(command) if command != "none" => report.next_steps.push(format!(
+            "To {PURPOSE}, make your AuthorizedKeysCommand ({command}) also run `pwhash keys`."
         )),
+        _ if yes || is_wanted(PURPOSE, dialogue) => {
+            write(&lines.join("\n")).inspect_err(|_| report.next_steps.push(by_hand))?;
+            report.wrote_sshd_drop_in = true;
+            if !reload() {
+                let step = format!("Run `sudo service ssh restart`, so that sshd reads {DROP_IN}.");
+                report.next_steps.push(step);
+            }
+        }
+        _ => report.next_steps.push(by_hand),
     }
+    Ok(())
 }
 
 fn write(lines: &str) -> Result<()> {
@@ -67,12 +60,7 @@ fn write(lines: &str) -> Result<()> {
 /// The unit has one name on Debian and another elsewhere. A reload tests the settings first.
 fn reload() -> bool {
     ["ssh.service", "sshd.service"].iter().any(|unit| {
-        let mut command = Command::new("systemctl");
-        command
-            .args(["reload", unit])
-            .stdin(Stdio::null())
-            .stdout(Stdio::null())
-            .stderr(Stdio::null());
-        command.status().is_ok_and(|status| status.success())
+        let ran = Command::new("systemctl").args(["reload", unit]).output();
+        ran.is_ok_and(|ran| ran.status.success())
     })
 }

@@ -1,7 +1,6 @@
 //! A record's SSH keys, and its seed for one-time codes.
 
 use pwhash_accounts::AuthorizedKey;
-use pwhash_login::restriction::has_second_factor;
 use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::{Field, Record};
 use pwhash_totp::Seed;
@@ -9,11 +8,8 @@ use pwhash_totp::Seed;
 use crate::access::has_usable_key;
 use crate::advice::{change_user, command, quoted};
 use crate::findings::{Findings, Level};
+use crate::limits::needs_another_factor;
 use crate::sshd::{CONFIG, asks_us_for_keys};
-
-pub(crate) fn has_any(record: &Record) -> bool {
-    Field::Totp.is_set(record) || !record.ssh_keys.is_empty()
-}
 
 /// Reports a user whose only way in is a key in the store that sshd never asks for.
 pub(crate) fn check_key_command(
@@ -22,10 +18,8 @@ pub(crate) fn check_key_command(
     level: Level,
     findings: &mut Findings,
 ) {
-    let needs_factor =
-        has_second_factor(settings, record) && settings.keys.second_factor == SecondFactor::Require;
     if settings.is_machines_store()
-        && (needs_factor || settings.parse(record).is_err())
+        && (needs_another_factor(settings, record) || settings.parse(record).is_err())
         && has_usable_key(record)
         && asks_us_for_keys() == Some(false)
     {

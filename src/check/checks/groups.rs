@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use itertools::Itertools;
 use pwhash_login::people::pins::Pins;
 use pwhash_settings::DEFAULT_CONFIG;
 
@@ -13,7 +14,7 @@ use crate::machine::Machine;
 use crate::pam::dispatch::reads_another_store;
 use crate::usage::Usage;
 
-const ARGUMENT: &str = "accounts.allowed_groups=";
+const KEY: &str = "accounts.allowed_groups";
 /// How many of the store's groups the advice lists.
 const EXAMPLES: usize = 10;
 
@@ -33,7 +34,7 @@ pub(crate) fn check(
     } else {
         (Level::Warning, "")
     };
-    let line = usage.line.filter(|line| line.arguments.iter().any(|it| it.starts_with(ARGUMENT)));
+    let line = usage.line.filter(|line| line.value(KEY).is_some());
     let file =
         line.map_or(settings.source.file.display().to_string(), |line| line.place.file.clone());
 
@@ -77,8 +78,7 @@ pub(crate) fn check(
             }
             None if groups.is_empty() => "add users to that group; none is in any group yet".into(),
             None => {
-                let some =
-                    Vec::from_iter(groups.iter().take(EXAMPLES).map(String::as_str)).join(", ");
+                let some = groups.iter().take(EXAMPLES).join(", ");
                 format!(
                     "add users to that group, or correct the name in {file}; the store's groups include {some}"
                 )
@@ -96,12 +96,10 @@ fn keep_apart(machine: &Machine, usage: &Usage) -> String {
     let lines = usage.services.iter().flat_map(|service| machine.services.our_lines(service));
     let lines: Vec<_> = lines.filter(|line| !reads_another_store(line, &usage.settings)).collect();
     let places = || lines.iter().map(|line| &line.place);
-    let names_its_store =
-        |word: &String| word.starts_with("store=") || word.split('=').next() == Some("pwdfile");
     let is_file = matches!(usage.settings.store, pwhash_store::Location::File(_));
     // Without the main settings file, a line loses the store and the password that it takes from there.
-    if !is_file || !lines.iter().all(|line| line.arguments.iter().any(names_its_store)) {
-        return add_argument(places(), &format!("{ARGUMENT}GROUP,GROUP"))
+    if !is_file || !lines.iter().all(|line| line.names_a_store()) {
+        return add_argument(places(), &format!("{KEY}=GROUP,GROUP"))
             + ", with this store's groups";
     }
     let file = quoted(format!("/etc/pwhash/{}.toml", usage.services.first().unwrap_or(&"other")));

@@ -2,6 +2,7 @@
 
 use std::os::unix::fs::MetadataExt;
 
+use itertools::Itertools;
 use pwhash_index::{Index, User};
 
 use crate::advice::{counted, quoted};
@@ -9,7 +10,7 @@ use crate::edit;
 use crate::findings::Findings;
 use crate::machine::Machine;
 use crate::pam::blocks::{COMMON_SESSION, HOMES_LINES, HOMES_PROFILE};
-use crate::pam::stack::{Line, Stage, flattened};
+use crate::pam::stack::{Line, Stage};
 
 /// How many homes one command closes.
 const MOST_NAMED: usize = 200;
@@ -38,16 +39,11 @@ fn is_open(user: &User) -> bool {
 
 /// The first pam_mkhomedir in a stack is the one that makes the home.
 fn check_stacks(machine: &Machine, findings: &mut Findings) {
-    let mut reported = Vec::new();
-    for service in machine.ours() {
-        let stack = flattened(machine.services.stack(service, Stage::Session));
-        let first = stack.into_iter().find(|line| line.name() == "mkhomedir");
-        let Some(line) = first.filter(|it| !is_private(it) && !reported.contains(&&it.place))
-        else {
-            continue;
-        };
-        reported.push(&line.place);
-        let has_profile = !machine.services.calls(service, Stage::Session, "pwhash").is_empty();
+    let calls = |service, module| machine.services.calls(service, Stage::Session, module);
+    let first = |service| Some((service, *calls(service, "mkhomedir").first()?));
+    let open = machine.ours().into_iter().filter_map(first).filter(|(_, line)| !is_private(line));
+    for (service, line) in open.unique_by(|(_, line)| &line.place) {
+        let has_profile = !calls(service, "pwhash").is_empty();
         let fix = match line.place.file == COMMON_SESSION && !has_profile {
             true => format!("run `pam-auth-update --enable {HOMES_PROFILE}`"),
             false => edit::insert(&line.place, &HOMES_LINES),
@@ -58,6 +54,5 @@ fn check_stacks(machine: &Machine, findings: &mut Findings) {
 }
 
 fn is_private(line: &Line) -> bool {
-    let umask = line.arguments.iter().rev().find_map(|it| it.strip_prefix("umask="));
-    umask.is_some_and(|umask| umask.ends_with('7'))
+    line.value("umask").is_some_and(|umask| umask.ends_with('7'))
 }

@@ -1,6 +1,6 @@
 //! Is the account index up to date, and does NSS serve it?
 
-use nix::unistd::User;
+use nix::unistd::{User, geteuid};
 use pwhash_accounts::{INDEX, Options, Warning};
 use pwhash_backend::open_store;
 use pwhash_index::Index;
@@ -35,8 +35,9 @@ pub(crate) fn check(
         findings.problem("index", format!("{INDEX}: {error}"), "run `pwhash sync`");
         None
     });
-    let left_out = match settings.filter(|_| index.is_some()).map(|it| try_sync(it, usages)) {
-        None => Vec::new(),
+    let mut left_out = Vec::new();
+    match settings.filter(|_| index.is_some()).map(|it| try_sync(it, usages)) {
+        None => {}
         Some(Ok(report)) => {
             if report.changed {
                 findings.problem("index", format!("{INDEX} is out of date"), "run `pwhash sync`");
@@ -45,26 +46,18 @@ pub(crate) fn check(
                     format!("{INDEX} is incomplete, because an NSS source does not answer");
                 findings.problem("index", message, "start that source, then run `pwhash sync`");
             } else {
-                findings.ok(
-                    "index",
-                    format!("{INDEX} is up to date, with {}", counted(report.users, "user")),
-                );
+                let users = counted(report.users, "user");
+                findings.ok("index", format!("{INDEX} is up to date, with {users}"));
             }
-            report.warnings
+            left_out = report.warnings;
         }
-        Some(Err(error)) if !nix::unistd::geteuid().is_root() => {
-            findings.unknown("index", error, USE_SUDO);
-            Vec::new()
-        }
-        Some(Err(error)) => {
-            findings.problem(
-                "index",
-                error.context("the account index cannot be updated"),
-                "fix that error, then run `pwhash sync`",
-            );
-            Vec::new()
-        }
-    };
+        Some(Err(error)) if !geteuid().is_root() => findings.unknown("index", error, USE_SUDO),
+        Some(Err(error)) => findings.problem(
+            "index",
+            error.context("the account index cannot be updated"),
+            "fix that error, then run `pwhash sync`",
+        ),
+    }
     // Damaged records are reported with the store, and a named user's warnings with that user.
     for warning in
         left_out.iter().filter(|warning| machine.name.is_none() && warning.kind != "record")
@@ -80,17 +73,15 @@ pub(crate) fn check(
         homes::check(machine, index, findings);
     }
 
-    let is_asked = nss::check(findings);
-    if is_asked {
-        let first = index.and_then(|index| index.users().next());
-        if let Some(user) = first.filter(|user| !matches!(User::from_name(&user.name), Ok(Some(_))))
-        {
-            findings.problem(
-                "nss",
-                format!("glibc does not find {}, who is in the index", user.name),
-                "install libnss_pwhash.so.2 in the directory of libc.so.6, run ldconfig, and restart nscd if it is running",
-            );
-        }
+    if nss::check(findings)
+        && let Some(user) = index.and_then(|index| index.users().next())
+        && !matches!(User::from_name(&user.name), Ok(Some(_)))
+    {
+        findings.problem(
+            "nss",
+            format!("glibc does not find {}, who is in the index", user.name),
+            "install libnss_pwhash.so.2 in the directory of libc.so.6, run ldconfig, and restart nscd if it is running",
+        );
     }
     findings.ok_if_clean("nss", "glibc asks pwhash for passwd, group and shadow");
     left_out

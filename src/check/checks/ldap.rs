@@ -4,7 +4,7 @@ use crate::findings::Findings;
 use crate::pam::blocks::COMMON_AUTH;
 use crate::pam::dispatch::{Person, REFUSED, action};
 use crate::pam::fail2ban;
-use crate::pam::stack::{Line, Stage, flattened};
+use crate::pam::stack::{Line, flattened};
 
 /// The modules in Debian's own common-auth. Any other, such as pam_faillock, may depend on the order.
 const USUAL: [&str; 7] = ["cap", "deny", "ldap", "localuser", "permit", "pwhash", "unix"];
@@ -24,7 +24,7 @@ pub(crate) fn check(stack: &[&Line], findings: &mut Findings) {
             "if LDAP users should not log in, run `pam-auth-update --disable pwhash-ldap-first`",
         );
     }
-    let failure = Person::of_directory(Stage::Auth).false_failure(stack);
+    let failure = Person::of_directory().false_failure(stack);
     if let Some(place) =
         failure.filter(|place| place.file == COMMON_AUTH && fail2ban::is_installed())
     {

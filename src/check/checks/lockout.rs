@@ -1,8 +1,13 @@
-//! Names that pam_faillock has locked out, and stores that share its failure counts by accident.
+//! Names that are locked out after wrong passwords, and stores that share pam_faillock's counts by accident.
 
 use std::{fs, io};
 
-use crate::advice::{USE_SUDO, quoted};
+use itertools::Itertools;
+use pwhash_login::guesses;
+use pwhash_settings::Settings;
+use pwhash_store::Record;
+
+use crate::advice::{USE_SUDO, command, quoted};
 use crate::edit::add_argument;
 use crate::findings::{Findings, Level};
 use crate::machine::Machine;
@@ -22,16 +27,49 @@ pub(crate) fn check(machine: &Machine, findings: &mut Findings) {
     }
 }
 
+/// The wait that `guess_limit` imposes on one user.
+pub(crate) fn check_wait(
+    settings: &Settings,
+    name: &str,
+    record: &Record,
+    findings: &mut Findings,
+) {
+    let word = quoted(name);
+    match guesses::longest_wait(settings, record) {
+        Ok(None) => {}
+        Ok(Some(wait)) => {
+            let place = match wait.is_for_strangers {
+                true => "every address that they have not logged in from",
+                false => "at least one address or terminal",
+            };
+            findings.warning(
+                "lockout",
+                format!("after too many wrong passwords, {name} is refused at {place} for {} more seconds", wait.seconds),
+                format!("if the log shows that they were the user's own, run `{} user unlock {word}`", command(settings)),
+            );
+        }
+        Err(error) if !nix::unistd::geteuid().is_root() => {
+            findings.unknown("lockout", error, USE_SUDO)
+        }
+        Err(error) => findings.warning(
+            "lockout",
+            format!("guesses are not limited: {error}"),
+            format!(
+                "make {} a file of root's with mode 0600, on a file system that can be written",
+                guesses::PATH
+            ),
+        ),
+    }
+}
+
 fn check_locks(machine: &Machine, faillock: &Faillock, findings: &mut Findings) {
     let directory = faillock.directory();
     let (level, names) = match machine.name {
         Some(name) => (Level::Problem, vec![name.to_owned()]),
         None => {
             let entries = fs::read_dir(directory).into_iter().flatten().flatten();
-            let mut names =
-                Vec::from_iter(entries.filter_map(|it| it.file_name().into_string().ok()));
-            names.sort();
-            (Level::Warning, names)
+            let names = entries.filter_map(|it| it.file_name().into_string().ok());
+            (Level::Warning, names.sorted().collect())
         }
     };
     for name in &names {
@@ -80,7 +118,7 @@ fn check_sharing(machine: &Machine, service: &str, faillock: &Faillock, findings
             && (!calls(other, "unix").is_empty()
                 || calls(other, "pwhash").iter().any(is_other_store))
     };
-    let others: Vec<_> = services.names().filter(shares).collect();
+    let others = services.names().filter(shares).join(", ");
     if others.is_empty() {
         return;
     }
@@ -92,8 +130,7 @@ fn check_sharing(machine: &Machine, service: &str, faillock: &Faillock, findings
         format!("give {service} pam_faillock.so lines of its own, with the argument `{argument}`")
     };
     let message = format!(
-        "{service} has its own store but counts failed logins together with {}, so wrong passwords in one lock the same name out of the other",
-        others.join(", ")
+        "{service} has its own store but counts failed logins together with {others}, so wrong passwords in one lock the same name out of the other"
     );
     findings.warning("lockout", message, fix);
 }

@@ -1,8 +1,7 @@
 //! The last check of a store that has users: can any of them log in?
 
-use std::collections::BTreeMap;
-
 use anyhow::Result;
+use itertools::Itertools;
 use nix::unistd::User;
 use pwhash_accounts::snapshot::{self, Snapshot};
 use pwhash_backend::open_store;
@@ -77,16 +76,12 @@ fn lacks_shell(machine: &Machine, row: &Row) -> bool {
 }
 
 fn report(machine: &Machine, usage: &Usage, rows: &[Row], findings: &mut Findings) {
-    let mut counts = BTreeMap::<_, usize>::new();
-    for row in rows {
-        let words = match &row.refusal {
-            Some(refusal) => refusal.reason.words(),
-            None if lacks_shell(machine, row) => "the shell is not a program",
-            None => "no account",
-        };
-        *counts.entry(words).or_default() += 1;
-    }
-    let reasons = Vec::from_iter(counts.iter().map(|(words, count)| format!("{words} ({count})")));
+    let counts = rows.iter().counts_by(|row| match &row.refusal {
+        Some(refusal) => refusal.reason.words(),
+        None if lacks_shell(machine, row) => "the shell is not a program",
+        None => "no account",
+    });
+    let mut reasons = counts.iter().sorted().map(|(words, count)| format!("{words} ({count})"));
     let pwhash = command(&usage.settings);
     findings.problem(
         "store",

@@ -3,9 +3,7 @@
 use std::collections::BTreeMap;
 
 use pwhash_backend::open_store;
-use pwhash_backend::owner::Owner;
-use pwhash_backend::owner::{Aliases, Reader, UNWATCHED};
-use pwhash_backend::owner::{OURS, Ownership};
+use pwhash_backend::owner::{Aliases, OURS, Owner, Ownership, Reader, UNWATCHED};
 use pwhash_settings::Settings;
 use pwhash_store::flat::{self, tail::Tail};
 use pwhash_store::{Location, Record};

@@ -1,34 +1,25 @@
 //! The lines of each PAM service: can libpam read them, and can our module use them?
 
 use std::fmt::Display;
-
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::{ldap, stacks};
-use crate::advice::{USE_SUDO, fix_for_setting, quoted};
+use crate::advice::{fix_for_setting, quoted};
 use crate::edit;
 use crate::findings::{Findings, Level};
 use crate::machine::Machine;
 use crate::pam::blocks::{ENABLE_PROFILES, EXAMPLES};
 use crate::pam::dispatch::{NO_FIRST_PASS, Person, SUCCESS, action, gets_no_password};
-use crate::pam::stack::{Fault, Line, Services, Stage};
+use crate::pam::stack::{Line, Services, Stage};
 use crate::usage::Usage;
 
-pub(crate) fn check(
-    machine: &Machine,
-    usages: &[Usage],
-    are_settings_valid: bool,
-    findings: &mut Findings,
-) {
+/// There are no `usages` if the settings file is not valid.
+pub(crate) fn check(machine: &Machine, usages: &[Usage], findings: &mut Findings) {
+    let are_settings_valid = !usages.is_empty();
     let services = machine.services;
     for service in services.names().filter(|it| machine.is_selected(it)) {
-        for fault in services.faults(service) {
-            match fault {
-                Fault::Broken { message, fix } => findings.problem("pam", message, fix),
-                Fault::Denied { message } => findings.unknown("pam", message, USE_SUDO),
-            }
-        }
+        findings.extend(services.faults(service));
         for line in services.our_lines(service) {
             check_line(services, service, line, are_settings_valid, findings);
         }
@@ -66,10 +57,8 @@ fn check_line(
         findings.problem("pam", message, "install the package, or correct the module's path");
     }
     if gets_no_password(&services.stack(service, line.stage), line) {
-        let is_on_the_line =
-            line.arguments.iter().any(|word| word.split('=').next() == Some("use_first_pass"));
         let fix = match line.settings() {
-            Ok(settings) if !is_on_the_line => {
+            Ok(settings) if !line.sets("use_first_pass") => {
                 format!("remove use_first_pass from {}", settings.source.file.display())
             }
             _ => edit::remove_argument(place, "use_first_pass"),

@@ -3,14 +3,14 @@
 
 use pwhash_backend::Unread;
 use pwhash_backend::query::{looks_like_a_restriction, lost_restrictions};
-use pwhash_login::restriction::{has_second_factor, is_waived};
-use pwhash_settings::{SecondFactor, Settings};
+use pwhash_login::restriction::is_waived;
+use pwhash_settings::Settings;
 use pwhash_store::mark::Mark;
 use pwhash_store::{Field, Record};
 
 use crate::advice::counted;
 use crate::findings::{Findings, Level};
-use crate::limits::{can_enforce, in_force};
+use crate::limits::{can_enforce, in_force, needs_another_factor};
 
 pub(crate) fn check_unread(settings: &Settings, unread: &Unread, findings: &mut Findings) {
     for (key, records) in unread.counts().iter().filter(|(key, _)| !is_waived(settings, key)) {
@@ -90,7 +90,7 @@ pub(crate) fn check_record(
     // A user with a key in the store still has a way to log in, or `factors` says what it lacks.
     let level = if record.ssh_keys.is_empty() { level } else { Level::Warning };
     super::factors::check(settings, record, level, findings);
-    if has_second_factor(settings, record) && settings.keys.second_factor == SecondFactor::Require {
+    if needs_another_factor(settings, record) {
         findings.add(
             level,
             "user",

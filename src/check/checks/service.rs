@@ -8,18 +8,17 @@ use pwhash_settings::Settings;
 use pwhash_store::Location;
 
 use crate::advice::{USE_SUDO, closest};
-use crate::caller::{Obstacle, account, caller, obstacles, unanswered};
+use crate::caller::{account, caller, check_access, check_answer};
 use crate::daemon;
 use crate::findings::{Findings, Level};
 use crate::usage::Usage;
 
 pub(crate) fn check(usage: &Usage, findings: &mut Findings) {
     let settings = &usage.settings;
-    let mut report =
-        |obstacle: Obstacle| findings.problem("service", obstacle.message, obstacle.fix);
-    let reason = settings.needs_service();
-    reason.iter().filter_map(|reason| unanswered(settings, reason)).for_each(&mut report);
-    usage.services.iter().flat_map(|service| obstacles(service, settings)).for_each(report);
+    if let Some(reason) = settings.needs_service() {
+        check_answer(settings, &reason, Level::Problem, findings);
+    }
+    usage.services.iter().for_each(|service| check_access(service, settings, findings));
 
     for service in usage.services.iter().filter(|it| caller(it).is_some() && !geteuid().is_root()) {
         findings.unknown("service", format!("cannot tell what {service} may read"), USE_SUDO);
@@ -78,9 +77,7 @@ fn check_verifiers(settings: &Settings, findings: &mut Findings) {
         let message = format!("`verifiers` names {name}, but there is no such account");
         findings.add(level, "service", message, fix);
     }
-    if let Some(it) =
-        unanswered(settings, "`verifiers` is set").filter(|_| !settings.has_own_groups())
-    {
-        findings.warning("service", it.message, it.fix);
+    if !settings.has_own_groups() {
+        check_answer(settings, "`verifiers` is set", Level::Warning, findings);
     }
 }

@@ -103,18 +103,17 @@ fn check_shell(machine: &Machine, user: &User, is_sftp_only: bool, findings: &mu
     );
 }
 
-/// The services that start this user's sessions, but would not create the home directory.
-fn without_mkhomedir<'a>(machine: &Machine<'a>) -> Vec<&'a str> {
-    let makes_homes = |service: &&str| {
-        let calls = |module| machine.services.calls(service, Stage::Session, module);
-        !calls("mkhomedir").is_empty() || !calls("oddjob_mkhomedir").is_empty()
-    };
-    let logins =
-        machine.ours().into_iter().filter(|it| machine.is_login(it) && !it.starts_with("su"));
-    let logins: Vec<_> = logins.collect();
-    let first = logins.iter().copied().filter(|it| machine.sshd.is_service(it)).collect::<Vec<_>>();
-    let used = if first.is_empty() { logins } else { first };
-    used.into_iter().filter(|it| !makes_homes(it)).collect()
+/// A service that starts this user's sessions, but would not create the home directory.
+fn without_mkhomedir<'a>(machine: &Machine<'a>) -> Option<&'a str> {
+    let mut logins = machine.ours();
+    logins.retain(|it| machine.is_login(it) && !it.starts_with("su"));
+    if logins.iter().any(|it| machine.sshd.is_service(it)) {
+        logins.retain(|it| machine.sshd.is_service(it));
+    }
+    logins.into_iter().find(|service| {
+        let lacks = |module| machine.services.calls(service, Stage::Session, module).is_empty();
+        lacks("mkhomedir") && lacks("oddjob_mkhomedir")
+    })
 }
 
 /// Whether our session stage declines this home, and no other pam_mkhomedir makes it.
@@ -142,7 +141,7 @@ fn report_missing(
         );
         return findings.add(level, "home", message, format!("create it, or {OTHER_HOME}"));
     }
-    let Some(service) = without_mkhomedir(machine).first().copied() else {
+    let Some(service) = without_mkhomedir(machine) else {
         let note = if machine.has_us_in_a_login() {
             "will be created at the first login"
         } else {

@@ -2,6 +2,7 @@
 
 use std::process::Command;
 
+use itertools::Itertools;
 use nix::unistd::User;
 
 use crate::advice::USE_SUDO;
@@ -213,6 +214,6 @@ fn rewritten(directive: &Directive, keyword: &str, patterns: Vec<&String>) -> St
     if patterns.is_empty() {
         return edit::comment_out(&directive.place);
     }
-    let patterns: Vec<_> = patterns.into_iter().map(|it| written(it)).collect();
-    edit::change(&directive.place, &format!("{keyword} {}", patterns.join(" ")))
+    let patterns = patterns.into_iter().map(|it| written(it)).join(" ");
+    edit::change(&directive.place, &format!("{keyword} {patterns}"))
 }

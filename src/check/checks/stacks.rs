@@ -36,19 +36,16 @@ pub(super) fn check(machine: &Machine, usages: &[Usage], findings: &mut Findings
     }
 }
 
-struct Review<'a, 'm> {
-    machine: &'a Machine<'m>,
-    usages: &'a [Usage<'m>],
+struct Review<'a> {
+    machine: &'a Machine<'a>,
+    usages: &'a [Usage<'a>],
     findings: &'a mut Findings,
     /// Many services share one file, so one piece of advice often fixes several.
     advised: Vec<String>,
 }
 
-impl<'m> Review<'_, 'm> {
-    fn goal<'s>(&self, service: &'s str, stage: Stage, line: Option<&'m Line>) -> Goal<'s>
-    where
-        'm: 's,
-    {
+impl Review<'_> {
+    fn goal<'s>(&self, service: &'s str, stage: Stage, line: Option<&'s Line>) -> Goal<'s> {
         let machine = self.machine;
         let store = line.and_then(|line| line.settings().ok());
         // A store that could not be read, or whose users get accounts at the next sync, is taken
@@ -99,7 +96,7 @@ impl<'m> Review<'_, 'm> {
         }
     }
 
-    fn check_auth(&mut self, service: &str, line: &'m Line) {
+    fn check_auth(&mut self, service: &str, line: &Line) {
         let goal = self.goal(service, Stage::Auth, Some(line));
         let (place, stack) = (&line.place, self.machine.services.stack(service, Stage::Auth));
         let unix = self.machine.services.calls(service, Stage::Auth, "unix");
@@ -136,7 +133,7 @@ impl<'m> Review<'_, 'm> {
         }
     }
 
-    fn check_account(&mut self, service: &str, line: Option<&'m Line>) {
+    fn check_account(&mut self, service: &str, line: Option<&Line>) {
         let machine = self.machine;
         let goal = self.goal(service, Stage::Account, line);
         if !goal.has_accounts && machine.is_login(service) {

@@ -6,19 +6,15 @@ use std::time::{Duration, Instant};
 
 use nix::unistd::User;
 use pwhash_accounts::relevant::{self, is_member};
-use pwhash_accounts::snapshot;
-use pwhash_accounts::{INDEX, is_applications};
-use pwhash_backend::catalogue;
-use pwhash_backend::open_store;
-use pwhash_backend::{Backend, Extent};
+use pwhash_accounts::{INDEX, is_applications, snapshot};
+use pwhash_backend::{Backend, Extent, catalogue, open_store};
 use pwhash_core::Password;
 use pwhash_login::people::pins::Pins;
 use pwhash_login::restriction::is_shut_out;
 use pwhash_settings::apps::database_of;
 use pwhash_settings::{DEFAULT_STORE, Settings};
-use pwhash_store::Location;
 use pwhash_store::wanted::Wanted;
-use pwhash_store::{Error, ErrorKind, Format, Record};
+use pwhash_store::{Error, ErrorKind, Field, Format, Location, Record};
 
 use super::owner::Review;
 use super::{files, groups, restrictions};
@@ -43,7 +39,12 @@ pub(crate) fn check(machine: &Machine, usage: &Usage, findings: &mut Findings) -
     }
     let mut store = open_store(settings);
     let read = check_records(machine, usage, store.as_mut(), findings).and_then(|census| {
-        check_worker(usage, store.as_mut(), findings);
+        // Logins may work without the worker, but password changes do not.
+        if let Err(error) = store.unsupported_fields(&Record::default())
+            && error.kind() == ErrorKind::NoWorker
+        {
+            unreadable(usage, &error, findings);
+        }
         if let Location::File(path) = &settings.store {
             check_speed(settings, path, store.as_mut(), findings)?;
         }
@@ -74,18 +75,9 @@ fn check_role(settings: &Settings, findings: &mut Findings) {
     }
 }
 
-/// Logins may work without the worker, but password changes do not.
-fn check_worker(usage: &Usage, store: &mut dyn Backend, findings: &mut Findings) {
-    match store.unsupported_fields(&Record::default()) {
-        Err(error) if error.kind() == ErrorKind::NoWorker => unreadable(usage, &error, findings),
-        _ => {}
-    }
-}
-
 fn unreadable(usage: &Usage, error: &Error, findings: &mut Findings) {
     let settings = &usage.settings;
-    let names_store = |it: &String| it.starts_with("store=") || it.starts_with("pwdfile");
-    let line = usage.line.filter(|line| line.arguments.iter().any(names_store));
+    let line = usage.line.filter(|line| line.names_a_store());
     let place =
         line.map_or(settings.source.file.display().to_string(), |line| line.place.to_string());
     let fix = match error.kind() {
@@ -125,41 +117,38 @@ fn check_records(
     census.members = relevant.is_some().then(Vec::new);
     let scanned = relevant::read(store, relevant.as_deref(), &mut |entry| {
         census.users += 1;
-        if let Ok(record) = &entry {
-            let name = &record.username;
-            review.add(record);
-            if let Some(members) = &mut census.members
-                && is_member(settings, &pins, record)
-            {
-                members.push(name.clone());
-            }
-            if census.users <= SAMPLE && !census.has_accounts {
-                census.has_accounts = matches!(User::from_name(name), Ok(Some(_)));
-            }
-            if wanted.as_ref().is_some_and(|wanted| *wanted == name.to_lowercase()) {
-                census.namesake = Some(name.clone());
-            }
-            if settings.allowed_groups().is_some() {
-                all_groups.extend(pins.groups_of(record));
-            }
+        let record = match entry {
+            Ok(record) => record,
+            Err(it) => return damaged.extend(is_other(it.username.as_deref()).then_some(it)),
+        };
+        let name = &record.username;
+        review.add(&record);
+        if let Some(members) = &mut census.members
+            && is_member(settings, &pins, &record)
+        {
+            members.push(name.clone());
         }
-        match entry {
-            Ok(record) if !is_other(Some(&record.username)) => {}
-            Ok(record) => {
-                let error = settings.parse(&record).err();
-                let error = error.filter(|error| *error != pwhash_core::Error::Locked);
-                unusable.extend(error.map(|error| (record.username.clone(), error)));
-                if !is_shut_out(settings, &record)
-                    && settings.admits(&pins.groups_of(&record))
-                    && (record.second_factor
-                        || !record.restrictions.is_empty()
-                        || super::factors::has_any(&record))
-                {
-                    restricted.push(record);
-                }
-            }
-            Err(record) => {
-                damaged.extend(Some(record).filter(|it| is_other(it.username.as_deref())))
+        if census.users <= SAMPLE && !census.has_accounts {
+            census.has_accounts = matches!(User::from_name(name), Ok(Some(_)));
+        }
+        if wanted.as_ref().is_some_and(|wanted| *wanted == name.to_lowercase()) {
+            census.namesake = Some(name.clone());
+        }
+        if settings.allowed_groups().is_some() {
+            all_groups.extend(pins.groups_of(&record));
+        }
+        if is_other(Some(name)) {
+            let error = settings.parse(&record).err();
+            let error = error.filter(|error| *error != pwhash_core::Error::Locked);
+            unusable.extend(error.map(|error| (name.clone(), error)));
+            if !is_shut_out(settings, &record)
+                && settings.admits(&pins.groups_of(&record))
+                && (record.second_factor
+                    || !record.restrictions.is_empty()
+                    || Field::Totp.is_set(&record)
+                    || !record.ssh_keys.is_empty())
+            {
+                restricted.push(record);
             }
         }
     });

@@ -1,10 +1,10 @@
 //! One user: the record in each store, and the account.
 
+use itertools::Itertools;
 use nix::unistd::User;
 use pwhash_accounts::whois::{self, Whois};
 use pwhash_accounts::{Warning, is_applications};
-use pwhash_backend::open_store;
-use pwhash_backend::{Backend, PROGRAM};
+use pwhash_backend::{Backend, PROGRAM, open_store};
 use pwhash_index::Holder;
 use pwhash_index::holder::State;
 use pwhash_login::local::is_local;
@@ -17,12 +17,13 @@ use pwhash_settings::Settings;
 use pwhash_store::Record;
 use pwhash_store::mark::Mark;
 
-use super::{restrictions, session};
+use super::{lockout, restrictions, session};
 use crate::advice::{change_user, command, new_password, quoted, usable_hash};
 use crate::findings::{Findings, Level};
 use crate::forecast::StackForecast;
 use crate::limits::{can_enforce, in_force};
 use crate::machine::Machine;
+use crate::stock;
 use crate::usage::Usage;
 
 /// What one store, as some services read it, says about the user.
@@ -57,8 +58,8 @@ pub(crate) fn check(
     // A user whom some service admits is not at fault for being refused by another.
     let is_admitted = reports.iter().any(|it| !it.findings.has_problem("user"));
     let worst = if is_admitted { Level::Warning } else { Level::Problem };
-    let is_unanimous = reports.len() == usages.len()
-        && reports.windows(2).all(|it| it[0].findings == it[1].findings);
+    let is_unanimous =
+        reports.len() == usages.len() && reports.iter().map(|it| &it.findings).all_equal();
     for Report { usage, findings: found, .. } in &mut reports {
         let prefix = match &usage.services[..] {
             _ if is_unanimous => String::new(),
@@ -267,7 +268,7 @@ fn check_record(
     record: &Record,
     findings: &mut Findings,
 ) {
-    let word = quoted(name);
+    let (word, pwhash) = (quoted(name), command(settings));
     let is_blocked = Blocks::read().is_ok_and(|it| it.has(&Who::of(settings, name, record)));
     let verdict = decide(settings, PROGRAM, AFRESH, store, &Request::for_account(name));
     if verdict.code == Code::Ignore {
@@ -284,35 +285,30 @@ fn check_record(
     limits.retain(|(name, _)| !matches!(Mark::named(name), Some(Mark::Factor(_))));
     let lock = limits.iter().find_map(|(name, _)| Mark::named(name));
     restrictions::check_record(settings, record, Level::Problem, findings);
-    let mut report = |level, fix: String| {
-        findings.add(level, "user", format!("{name}: {}", verdict.cause), fix);
-    };
+    let message = format!("{name}: {}", verdict.cause);
+    let mut refuse = |fix: &str| findings.problem("user", &message, fix);
     match verdict.code {
         Code::Success => {}
         Code::NewAuthtokReqd => {
-            report(Level::Warning, "none is needed; the next login asks for a new password".into());
+            let fix = "none is needed; the next login asks for a new password";
+            findings.warning("user", message, fix);
         }
-        Code::AcctExpired if is_blocked => report(
-            Level::Problem,
-            format!("to let the user in again, run `{} user unblock {word}`", command(settings)),
-        ),
+        Code::AcctExpired if is_blocked => {
+            refuse(&format!("to let the user in again, run `{pwhash} user unblock {word}`"));
+        }
         Code::AcctExpired if is_disabled(settings, record) => {
-            report(
-                Level::Problem,
-                change_user(settings, "enable the user", &format!("enable {word}")),
-            );
+            refuse(&change_user(settings, "enable the user", &format!("enable {word}")));
         }
         Code::AcctExpired => {
             let arguments = format!("set {word} --expires=");
-            report(Level::Problem, change_user(settings, "remove the expiry date", &arguments));
+            refuse(&change_user(settings, "remove the expiry date", &arguments));
         }
-        Code::AuthtokExpired => report(Level::Problem, new_password(settings, name)),
+        Code::AuthtokExpired => refuse(&new_password(settings, name)),
         Code::PermDenied if !settings.admits(&record.groups) => {
-            report(Level::Problem, join_group(settings, record));
+            refuse(&join_group(settings, record))
         }
         Code::PermDenied if lock.is_some() => {
-            let fix = "to let the user in again, clear that field in the store's own application";
-            report(Level::Problem, fix.into());
+            refuse("to let the user in again, clear that field in the store's own application");
         }
         // The other limits have been reported, and these depend on the login's address and time.
         Code::PermDenied if !limits.is_empty() => {
@@ -325,17 +321,18 @@ fn check_record(
             }
         }
         // The account index still has a group that the user has lost.
-        Code::PermDenied => report(Level::Problem, "run `pwhash sync`".into()),
-        _ => report(
-            Level::Problem,
-            format!("fix that error, then run `{} check` again", command(settings)),
-        ),
+        Code::PermDenied => refuse("run `pwhash sync`"),
+        _ => refuse(&format!("fix that error, then run `{pwhash} check` again")),
     }
     // A `!` that disables the user has been reported, and leaves no SSH key working.
     if !has_apaches_lock(settings, record) {
         check_hash(settings, store, record, findings);
     }
-    super::password::check(settings, name, record, findings);
+    if stock::is_password_of(settings, record) {
+        let fix = change_user(settings, "set another password", &format!("passwd {word}"));
+        findings.problem("user", format!("{name}: {}", stock::CAUSE), fix);
+    }
+    lockout::check_wait(settings, name, record, findings);
 }
 
 /// `--groups` replaces the list, so the advice repeats the groups that the user has.
@@ -348,7 +345,7 @@ fn join_group(settings: &Settings, record: &Record) -> String {
             ("GROUP", format!("give the user one of the groups or roles {}", groups.join(", ")))
         }
     };
-    let groups = Vec::from_iter(record.groups.iter().map(String::as_str).chain([group])).join(",");
+    let groups = record.groups.iter().map(String::as_str).chain([group]).join(",");
     let arguments = format!("set {} --groups={}", quoted(&record.username), quoted(groups));
     change_user(settings, &task, &arguments)
 }

@@ -50,10 +50,9 @@ impl<'a> Person<'a> {
         Self { store: None, ours, unix: SUCCESS, directory: UNKNOWN, is_local: true }
     }
 
-    /// A user of LDAP or the like with the right password.
-    pub(crate) fn of_directory(stage: Stage) -> Self {
-        let unix = Self::stored(None, true, stage).unix;
-        Self { unix, directory: SUCCESS, is_local: false, ..Self::local(stage) }
+    /// A user of LDAP or the like with the right password, at the auth stage.
+    pub(crate) fn of_directory() -> Self {
+        Self { store: None, ours: UNKNOWN, unix: REFUSED, directory: SUCCESS, is_local: false }
     }
 
     /// Someone whom every source of passwords accepts.
@@ -66,7 +65,6 @@ impl<'a> Person<'a> {
         match stage {
             Stage::Account => Self { ours: EXPIRED, ..self },
             _ if self.is_local => Self { unix: REFUSED, ..self },
-            _ if self.directory == SUCCESS => Self { directory: REFUSED, ..self },
             _ => Self { ours: REFUSED, ..self },
         }
     }

@@ -32,8 +32,7 @@ pub(crate) struct Lock {
 
 impl Faillock {
     pub(crate) fn of(line: &Line) -> Self {
-        let named = line.arguments.iter().rev().find_map(|it| it.strip_prefix("conf="));
-        let paths = named.map_or(CONFIGS.to_vec(), |path| vec![path]);
+        let paths = line.value("conf").map_or(CONFIGS.to_vec(), |path| vec![path]);
         let text = paths.iter().find_map(|path| fs::read(path).ok()).unwrap_or_default();
         let text = String::from_utf8_lossy(&text);
         let lines = text.lines().map(|line| line.split('#').next().unwrap_or_default().trim());
@@ -68,7 +67,7 @@ impl Faillock {
         let is_admin = user.uid.is_root()
             || self.0.get("admin_group").is_some_and(|it| Account::of(&user).groups.contains(it));
         if is_admin && !self.0.contains_key("even_deny_root")
-            || self.0.contains_key("local_users_only") && !is_in_passwd(name)?
+            || self.0.contains_key("local_users_only") && !is_in("/etc/passwd", name)?
         {
             return Ok(None);
         }
@@ -96,10 +95,6 @@ impl Lock {
         let failures = counted(self.failures, "failed login");
         format!("pam_faillock has locked {name} out after {failures}, {end}")
     }
-}
-
-pub(crate) fn is_in_passwd(name: &str) -> io::Result<bool> {
-    is_in("/etc/passwd", name)
 }
 
 pub(crate) fn is_in(file: &str, name: &str) -> io::Result<bool> {

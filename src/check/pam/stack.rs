@@ -1,15 +1,18 @@
 //! Reads /etc/pam.d as libpam does.
 
 use std::cell::OnceCell;
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::{fmt, fs, io};
 
 use anyhow::{Result, ensure};
+use itertools::Itertools;
 use pwhash_settings::{Settings, SettingsError};
 
+use crate::advice::USE_SUDO;
 use crate::edit::{self, Place};
+use crate::findings::{Finding, Findings};
 
 /// In libpam's order of preference.
 const DIRECTORIES: [&str; 3] = ["/etc/pam.d", "/usr/lib/pam.d", "/usr/etc/pam.d"];
@@ -63,6 +66,20 @@ impl Line {
         self.arguments.iter().any(|it| it == argument)
     }
 
+    /// The last value of the argument `key`.
+    pub(crate) fn value(&self, key: &str) -> Option<&str> {
+        self.arguments.iter().rev().find_map(|it| it.strip_prefix(key)?.strip_prefix('='))
+    }
+
+    /// Whether `key` is an argument, with or without a value.
+    pub(crate) fn sets(&self, key: &str) -> bool {
+        self.has(key) || self.value(key).is_some()
+    }
+
+    pub(crate) fn names_a_store(&self) -> bool {
+        self.sets("store") || self.sets("pwdfile")
+    }
+
     /// The settings that our module gets from this line.
     pub(crate) fn settings(&self) -> Result<&Settings, &SettingsError> {
         let load = || {
@@ -84,19 +101,8 @@ struct Service {
     file: String,
     /// With the includes expanded.
     lines: Vec<Line>,
-    faults: Vec<Fault>,
-}
-
-/// What kept libpam, or us, from reading a service's files.
-pub(crate) enum Fault {
-    Broken {
-        message: String,
-        fix: String,
-    },
-    /// We have no permission to read a file.
-    Denied {
-        message: String,
-    },
+    /// What kept libpam, or us, from reading its files.
+    faults: Vec<Finding>,
 }
 
 /// Every PAM service of the machine.
@@ -115,12 +121,12 @@ impl Services {
         let read_service = |name: String| {
             let mut reader = Reader::default();
             let (file, lines) = (find(&name), reader.read(&name));
-            (name, Service { file, lines, faults: reader.faults })
+            (name, Service { file, lines, faults: reader.faults.into_list() })
         };
         Self(names.filter(is_service).map(read_service).collect())
     }
 
-    pub(crate) fn faults(&self, service: &str) -> &[Fault] {
+    pub(crate) fn faults(&self, service: &str) -> &[Finding] {
         self.0.get(service).map_or(&[], |service| &service.faults)
     }
 
@@ -135,7 +141,7 @@ impl Services {
     /// The name of the service that `--service` means. libpam takes it in lower case.
     pub(crate) fn select(&self, service: &str) -> Result<String> {
         let service = service.to_ascii_lowercase();
-        let ours = self.names().filter(|it| self.uses_us(it)).collect::<Vec<_>>().join(", ");
+        let ours = self.names().filter(|it| self.uses_us(it)).join(", ");
         let ours = if ours.is_empty() { "none" } else { &ours };
         ensure!(
             self.has(&service),
@@ -186,9 +192,9 @@ impl Services {
 
 /// The settings of the module's lines in all PAM stacks, once for each set of arguments.
 pub fn settings_in_stacks() -> Vec<Settings> {
-    let (services, mut seen) = (Services::read(), HashSet::new());
+    let services = Services::read();
     let lines = services.names().flat_map(|service| services.our_lines(service));
-    let lines = lines.filter(|line| seen.insert(&line.arguments));
+    let lines = lines.unique_by(|line| &line.arguments);
     lines.filter_map(|line| line.settings().ok().cloned()).collect()
 }
 
@@ -201,8 +207,8 @@ fn find(name: &str) -> String {
 struct Reader {
     /// The includes that led to the file being read.
     within: Vec<Place>,
-    faults: Vec<Fault>,
-    bad_includes: Vec<Fault>,
+    faults: Findings,
+    bad_includes: Findings,
     has_met_us: bool,
 }
 
@@ -215,7 +221,7 @@ impl Reader {
         }
         // A stack that never calls our module is not ours to judge.
         if self.within.is_empty() && self.has_met_us {
-            self.faults.append(&mut self.bad_includes);
+            self.faults.extend(&std::mem::take(&mut self.bad_includes).into_list());
         }
         lines
     }
@@ -235,9 +241,9 @@ impl Reader {
                         edit::comment_out(place)
                     };
                     let message = format!("{place}: cannot include {file}: {error}");
-                    self.bad_includes.push(Fault::Broken { message, fix });
+                    self.bad_includes.problem("pam", message, fix);
                 }
-                _ => self.faults.push(Fault::Denied { message: format!("{file}: {error}") }),
+                _ => self.faults.unknown("pam", format!("{file}: {error}"), USE_SUDO),
             }
             Vec::new()
         });
@@ -281,10 +287,14 @@ impl Reader {
                 }]
             }
             _ => {
-                self.faults.extend(is_ours.then(|| {
+                if is_ours {
                     let fix = "give the line a type, a control and then the module, as in pam.conf(5), or comment it out";
-                    Fault::Broken { message: format!("{place}: libpam cannot read this line"), fix: fix.into() }
-                }));
+                    self.faults.problem(
+                        "pam",
+                        format!("{place}: libpam cannot read this line"),
+                        fix,
+                    );
+                }
                 Vec::new()
             }
         }

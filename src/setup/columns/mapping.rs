@@ -1,12 +1,11 @@
 //! Writes the `query` that makes further columns of a table `users` decide who can log in.
 
 use anyhow::{Context as _, Result, ensure};
-use pwhash_backend::catalogue;
-use pwhash_backend::open_store;
 use pwhash_backend::query::looks_like_a_restriction;
+use pwhash_backend::sql::Dialect;
+use pwhash_backend::{catalogue, open_store};
 use pwhash_login::restriction::is_waived;
 use pwhash_settings::Settings;
-use pwhash_settings::apps::database_of;
 use pwhash_store::Field;
 use pwhash_store::mark::Mark;
 use pwhash_totp::Seed;
@@ -16,10 +15,10 @@ pub(super) const VALUE: &str = "'VALUE'";
 const MOST_VALUES: usize = 8;
 
 pub(super) struct Table {
-    is_mysql: bool,
+    dialect: Dialect,
     columns: Vec<String>,
     /// The column that holds seeds for one-time codes under another program's name.
-    seeds: Option<String>,
+    pub(super) seeds: Option<String>,
 }
 
 /// A date matters by being there or not, and not by its value.
@@ -56,14 +55,9 @@ pub(super) fn question(column: &str) -> &'static str {
 
 impl Table {
     pub(super) fn new(settings: &Settings, columns: Vec<String>) -> Self {
-        let is_mysql = database_of(&settings.store) == "mysql";
-        let table = Self { is_mysql, columns, seeds: None };
+        let table = Self { dialect: Dialect::of(&settings.store), columns, seeds: None };
         let seeds = table.columns.iter().find(|it| table.holds_seeds(settings, it)).cloned();
         Self { seeds, ..table }
-    }
-
-    pub(super) fn seeds(&self) -> Option<&str> {
-        self.seeds.as_deref()
     }
 
     fn has(&self, field: Field) -> bool {
@@ -90,16 +84,13 @@ impl Table {
     fn name(&self, column: &str) -> String {
         let is_plain = column.starts_with(|c: char| c.is_ascii_lowercase())
             && column.chars().all(|c| matches!(c, 'a'..='z' | '0'..='9' | '_'));
-        match (is_plain, self.is_mysql) {
-            (true, _) => format!("u.{column}"),
-            (false, true) => format!("u.`{}`", column.replace('`', "``")),
-            (false, false) => format!("u.\"{}\"", column.replace('"', "\"\"")),
-        }
+        if is_plain { format!("u.{column}") } else { format!("u.{}", self.dialect.quote(column)) }
     }
 
     /// MySQL would compare a number with any word as if that were 0.
     fn as_text(&self, column: &str) -> String {
-        format!("CAST({} AS {})", self.name(column), if self.is_mysql { "char" } else { "text" })
+        let text = if self.dialect == Dialect::Mysql { "char" } else { "text" };
+        format!("CAST({} AS {text})", self.name(column))
     }
 
     /// A sentence with the column's values, if it holds a state. Any other might hold secrets.
@@ -159,7 +150,7 @@ impl Table {
                 (false, _) => format!("{} = {VALUE}", self.as_text(column)),
             }
         };
-        self.query(&Vec::from_iter(tested.copied().map(test)), self.seeds())
+        self.query(&Vec::from_iter(tested.copied().map(test)), self.seeds.as_deref())
     }
 
     /// Admits who passes all `tests`. It returns every column, so that a lock which the table gets
