@@ -28,6 +28,10 @@ pub fn user(name: &str) -> Record {
     }
 }
 
+fn add(store: &mut dyn Backend, record: Record) -> Result<(), ErrorKind> {
+    store.apply(&[Change::Add(record)]).map_err(|error| error.kind())
+}
+
 fn get(store: &mut dyn Backend, name: &str) -> Option<Record> {
     store.find(name).unwrap().entry.map(Result::unwrap)
 }
@@ -49,7 +53,7 @@ fn all(store: &mut dyn Backend) -> Vec<Record> {
 
 fn each_field_is_written_changed_and_cleared_or_else_refused(store: &mut dyn Backend) {
     let text = |text: &'static str| Value::Text(text.into());
-    store.apply(&[Change::Add(user("ann"))]).unwrap();
+    add(store, user("ann")).unwrap();
     for field in Field::ALL {
         let values = match field {
             Field::Username => continue,
@@ -66,13 +70,10 @@ fn each_field_is_written_changed_and_cleared_or_else_refused(store: &mut dyn Bac
         let mut added = user(field.name());
         field.set(&mut added, &values[0]).unwrap();
         if store.unsupported_fields(&added).unwrap() == [field] {
-            assert_eq!(
-                store.apply(&[Change::Add(added)]).unwrap_err().kind(),
-                ErrorKind::Unsupported
-            );
+            assert_eq!(add(store, added).unwrap_err(), ErrorKind::Unsupported);
             continue;
         }
-        store.apply(&[Change::Add(added.clone())]).unwrap();
+        add(store, added.clone()).unwrap();
         assert_eq!(get(store, field.name()).map(bare), Some(added));
         for value in values.iter().chain([&Value::Null]) {
             let old = get(store, "ann").unwrap();
@@ -126,11 +127,7 @@ fn names_match_exactly_and_stay_text(store: &mut dyn Backend) {
         assert_eq!(get(store, name), None, "{name:?}");
     }
     for name in ["", "a:b", "a\nb", "a\u{1b}b", " a", &"a".repeat(257)] {
-        assert_eq!(
-            store.apply(&[Change::Add(user(name))]).unwrap_err().kind(),
-            ErrorKind::Unsupported,
-            "{name:?}"
-        );
+        assert_eq!(add(store, user(name)).unwrap_err(), ErrorKind::Unsupported, "{name:?}");
     }
     names.sort_unstable();
     assert_eq!(all(store), names.map(user));
@@ -157,7 +154,7 @@ fn values_stay_text(store: &mut dyn Backend) {
         let record = Record { password: Secret::new(value), ..user(&format!("user{index}")) };
         let held = store.unsupported_fields(&record).unwrap().is_empty();
         assert!(held || value.starts_with(['a']), "{value:?}");
-        assert_eq!(store.apply(&[Change::Add(record.clone())]).is_ok(), held, "{value:?}");
+        assert_eq!(add(store, record.clone()).is_ok(), held, "{value:?}");
         assert_eq!(get(store, &record.username).map(bare), held.then_some(record));
     }
 }
@@ -181,12 +178,12 @@ fn a_batch_is_made_in_order(store: &mut dyn Backend) {
     assert_eq!(all(store), [bare(second), bob]);
     store.apply(&["ann", "bob"].map(|name| Change::Remove(name.into()))).unwrap();
     assert_eq!((get(store, "ann"), all(store)), (None, Vec::new()));
-    store.apply(&[Change::Add(user("eve"))]).unwrap();
+    add(store, user("eve")).unwrap();
     assert_eq!(all(store), [user("eve")]);
 }
 
 fn a_batch_that_fails_changes_nothing(store: &mut dyn Backend) {
-    store.apply(&[Change::Add(user("ann"))]).unwrap();
+    add(store, user("ann")).unwrap();
     let ann = get(store, "ann").unwrap();
     let stale = Record { password: Secret::new("$6$old"), ..ann.clone() };
     for (last, kind) in [

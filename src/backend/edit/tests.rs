@@ -38,6 +38,14 @@ impl Scratch {
         scratch
     }
 
+    fn json(content: impl AsRef<[u8]>) -> Scratch {
+        Scratch::with("users.json", content)
+    }
+
+    fn yaml(content: impl AsRef<[u8]>) -> Scratch {
+        Scratch::with("users.yml", content)
+    }
+
     fn store(&self) -> Box<dyn Backend> {
         Box::new(crate::edit::InProcess::new(&self.path, &self.options))
     }
@@ -88,6 +96,11 @@ impl Scratch {
         let mut new = old.clone();
         edit(&mut new);
         self.store().apply(&[Change::Replace { old, new }])
+    }
+
+    /// The message of an edit that must fail.
+    fn refusal(&self, name: &str, edit: impl FnOnce(&mut Record)) -> String {
+        self.edit(name, edit).unwrap_err().to_string()
     }
 
     fn add(&self, record: Record) {

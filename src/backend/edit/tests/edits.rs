@@ -3,9 +3,6 @@
 use std::collections::BTreeMap;
 use std::fs;
 
-use crate::Backend;
-use pwhash_store::Store;
-
 use fastrand::Rng;
 
 use super::Scratch;
@@ -188,17 +185,11 @@ fn any_sequence_of_edits_leaves_the_other_records_byte_for_byte() {
 
 #[test]
 fn a_file_in_a_code_page_keeps_its_bytes_and_takes_only_ascii() {
-    let file = Scratch::with(
-        "users.yml",
+    let file = Scratch::yaml(
         b"# \xa9\nusers:\n  zo\xeb: {password: k}\n  ann: {displayname: \xc5nn, password: old}\n",
     );
     file.edit("ann", |ann| ann.password = Secret::new("new")).unwrap();
-    assert!(
-        file.edit("ann", |ann| ann.email = Some("\u{e9}".into()))
-            .unwrap_err()
-            .to_string()
-            .contains("iconv")
-    );
+    assert!(file.refusal("ann", |ann| ann.email = Some("\u{e9}".into())).contains("iconv"));
     assert_eq!(fs::read(&file.path).unwrap(), b"# \xa9\nusers:\n  zo\xeb: {password: k}\n  ann: {displayname: \xc5nn, password: \"new\"}\n");
 }
 
@@ -228,8 +219,7 @@ fn groups_that_differ_in_a_stray_byte_stay_apart_and_keep_it() {
 #[test]
 fn what_another_program_writes_during_an_edit_is_not_overwritten() {
     let file = Scratch::with("users", "ann:a\n");
-    let (mut store, path) =
-        (Box::new(crate::edit::InProcess::new(&file.path, &file.options)), file.path.clone());
+    let (mut store, path) = (file.store(), file.path.clone());
     store.watch(Box::new(move || fs::write(&path, "ann:a\ncy:c\n").unwrap()));
     assert_eq!(store.apply(&[Change::Add(user("bob"))]).unwrap_err().kind(), ErrorKind::Conflict);
     assert_eq!(file.text(), "ann:a\ncy:c\n");

@@ -147,12 +147,7 @@ fn a_line_keeps_to_one_layout_and_the_refusal_names_what_cannot_join_it() {
 #[test]
 fn fields_in_no_known_layout_are_kept_and_so_take_no_expiry() {
     let file = with_tail(":Ann Example");
-    assert!(
-        file.edit("ann", |ann| ann.expires = Some(Day(20_000)))
-            .unwrap_err()
-            .to_string()
-            .contains("no known layout")
-    );
+    assert!(file.refusal("ann", |ann| ann.expires = Some(Day(20_000))).contains("no known layout"));
     file.edit("ann", |ann| ann.password = Secret::new("new")).unwrap();
     assert_eq!(file.text(), "ann:new:Ann Example\n");
 }

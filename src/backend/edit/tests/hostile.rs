@@ -14,19 +14,16 @@ fn on_a_small_stack(test: impl FnOnce() + Send + 'static) {
 fn deep_nesting_is_refused() {
     on_a_small_stack(|| {
         for level in ["[", "{a: ", "- "] {
-            Scratch::with(
-                "users.yml",
-                format!("users:\n  ann:\n    x:\n      {}", level.repeat(300_000)),
-            )
-            .assert_unavailable("too deeply");
+            Scratch::yaml(format!("users:\n  ann:\n    x:\n      {}", level.repeat(300_000)))
+                .assert_unavailable("too deeply");
         }
-        Scratch::with("users.json", "[".repeat(300_000)).assert_unavailable("too deeply");
+        Scratch::json("[".repeat(300_000)).assert_unavailable("too deeply");
         let nested = format!(
             "[{{\"username\": \"ann\", \"groups\": {}{}}}]",
             "[".repeat(20_000),
             "]".repeat(20_000)
         );
-        Scratch::with("users.json", nested).assert_damaged("ann", "`groups`");
+        Scratch::json(nested).assert_damaged("ann", "`groups`");
     });
 }
 
@@ -38,12 +35,9 @@ fn aliases_that_multiply_or_chain_fail_only_their_own_user() {
                 format!("a{n}: &a{n} {{<<: [{}]}}\n", format!("*a{},", n - 1).repeat(width))
             };
             let anchors: String = (1..=levels).map(level).collect();
-            let file = Scratch::with(
-                "users.yml",
-                format!(
-                    "a0: &a0 {{x: y}}\n{anchors}users:\n  bob: *a{levels}\n  ann: {{password: $6$salt$3, extra: *a{levels}}}"
-                ),
-            );
+            let file = Scratch::yaml(format!(
+                "a0: &a0 {{x: y}}\n{anchors}users:\n  bob: *a{levels}\n  ann: {{password: $6$salt$3, extra: *a{levels}}}"
+            ));
             file.assert_damaged("bob", "expand to too many values");
             assert_eq!(file.get("ann"), user("ann"));
         }
@@ -54,17 +48,17 @@ fn aliases_that_multiply_or_chain_fail_only_their_own_user() {
 fn many_users_who_each_merge_a_large_map_meet_a_limit() {
     let large: String = (0..20_000).map(|n| format!("k{n}: v, ")).collect();
     let users: String = (0..20_000).map(|n| format!("  u{n}: *large\n")).collect();
-    Scratch::with("users.yml", format!("large: &large {{{large}}}\nusers:\n{users}"))
+    Scratch::yaml(format!("large: &large {{{large}}}\nusers:\n{users}"))
         .assert_unavailable("expand to too many values");
-    Scratch::with("users.yml", format!("users:\n  ann: [{}]", "a,".repeat(1_100_000)))
+    Scratch::yaml(format!("users:\n  ann: [{}]", "a,".repeat(1_100_000)))
         .assert_unavailable("over a million");
     let plain = format!("users:\n  ann:\n    groups: [{}a]\n  bob: x\n", "a,".repeat(1_100_000));
-    Scratch::with("users.yml", plain).assert_unavailable("over a million");
+    Scratch::yaml(plain).assert_unavailable("over a million");
 }
 
 #[test]
 fn a_file_past_a_gibibyte_or_one_that_is_no_file_is_refused_unread() {
-    let file = Scratch::with("users.json", "");
+    let file = Scratch::json("");
     std::fs::File::options().write(true).open(&file.path).unwrap().set_len((1 << 30) + 1).unwrap();
     file.assert_unavailable("larger than 1 GiB");
     let fifo = Scratch::missing("users");

@@ -30,21 +30,20 @@ fn every_shape_gives_the_same_record() {
         r#"[{"username": "\u0061nn", "password": "\u00246$salt$3", "note": [[{}]]}]"#,
         r#"{"users": {"bob": 7, "ann": {"Password": "$6$salt$3", "disabled": null, "groups": []}}}"#,
     ] {
-        assert_eq!(Scratch::with("users.json", text).get("ann"), user("ann"), "{text}");
+        assert_eq!(Scratch::json(text).get("ann"), user("ann"), "{text}");
     }
 }
 
 #[test]
 fn a_blank_in_a_key_and_a_point_in_a_number_change_nothing() {
     let ann =
-        Scratch::with("users.json", r#"[{"username": "ann", "Disabled ": true, "uid": 5000.0}]"#)
-            .get("ann");
+        Scratch::json(r#"[{"username": "ann", "Disabled ": true, "uid": 5000.0}]"#).get("ann");
     assert_eq!((ann.disabled, ann.uid), (true, Some(5000)));
 }
 
 #[test]
 fn a_fusionauth_record_becomes_one_string() {
-    let file = Scratch::with("users.json", FUSIONAUTH);
+    let file = Scratch::json(FUSIONAUTH);
     let (ann, bob) = (file.get("ann@example.org"), file.get("bob"));
     assert_eq!(ann.password.expose(), "{fusionauth}salted-sha256$20000$c2FsdA==$a2V5");
     assert_eq!(
@@ -64,7 +63,7 @@ fn a_hash_that_joins_fusionauths_plain_passwords_gets_its_scheme() {
         ("", "$6$s$k", None),
     ] {
         let ann = r#"{"username": "ann", "password": "plain", "active": true}"#;
-        let file = Scratch::with("users.json", format!(r#"{{{head}"users": [{ann}]}}"#));
+        let file = Scratch::json(format!(r#"{{{head}"users": [{ann}]}}"#));
         let password = Secret::new(hash);
         file.add(Record { password: password.clone(), ..user("bob") });
         file.edit("ann", |ann| ann.password = password.clone()).unwrap();
@@ -78,7 +77,7 @@ fn a_hash_that_joins_fusionauths_plain_passwords_gets_its_scheme() {
 
 #[test]
 fn a_fusionauth_file_is_edited_in_its_own_keys() {
-    let file = Scratch::with("users.json", FUSIONAUTH);
+    let file = Scratch::json(FUSIONAUTH);
     let hash = Secret::new("{fusionauth}bcrypt$12$SALT$KEY");
     file.edit("ann@example.org", |ann| {
         (ann.password, ann.disabled, ann.must_change) = (hash.clone(), true, false)
@@ -127,12 +126,9 @@ fn what_is_unclear_fails_one_user_and_names_its_line() {
     ];
     for (keys, cause) in records {
         let comma = if keys.starts_with('}') { "" } else { "," };
-        let file = Scratch::with(
-            "users.json",
-            format!(
-                "[{{\"username\": \"ann\", \"password\": \"$6$salt$3\"}},\n{{\"username\": \"bob\"{comma} {keys}}}]"
-            ),
-        );
+        let file = Scratch::json(format!(
+            "[{{\"username\": \"ann\", \"password\": \"$6$salt$3\"}},\n{{\"username\": \"bob\"{comma} {keys}}}]"
+        ));
         file.assert_damaged("bob", &format!("users.json:2: {cause}"));
         file.remove("bob").unwrap();
         assert_eq!(file.scan().unwrap(), [Ok(user("ann"))]);
@@ -148,13 +144,13 @@ fn a_file_that_is_no_store_is_unavailable_and_is_not_quoted() {
         ("{\"users\": [], \"users\": []}", "twice"),
         ("[\n{}\n{}]", "users.json:3: not JSON"),
     ] {
-        let file = Scratch::with("users.json", text);
+        let file = Scratch::json(text);
         file.assert_unavailable(cause);
         assert!(!file.scan().unwrap_err().to_string().contains("secret"));
     }
     let whole = FUSIONAUTH.trim_end();
     for length in 1..whole.len() {
-        Scratch::with("users.json", &whole[..length]).assert_unavailable("users.json");
+        Scratch::json(&whole[..length]).assert_unavailable("users.json");
     }
 }
 
@@ -184,8 +180,8 @@ fn comments_and_last_commas_are_read_and_survive_every_edit() {
             );
         }
     }
-    let empty = Scratch::with("users.json", "[ // none yet\n]");
+    let empty = Scratch::json("[ // none yet\n]");
     empty.add(user("ann"));
     assert!(empty.text().contains("// none yet") && empty.get("ann") == user("ann"));
-    Scratch::with("users.json", "[{},, /* open").assert_unavailable("not JSON");
+    Scratch::json("[{},, /* open").assert_unavailable("not JSON");
 }

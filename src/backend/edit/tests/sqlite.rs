@@ -6,9 +6,13 @@ use super::Scratch;
 use crate::conformance::user;
 use pwhash_store::{Change, Day, ErrorKind, Record, Secret};
 
+fn connect(file: &Scratch) -> Connection {
+    Connection::open(&file.path).unwrap()
+}
+
 fn database(sql: &str) -> Scratch {
     let file = Scratch::with("site.db", "");
-    Connection::open(&file.path).unwrap().execute_batch(sql).unwrap();
+    connect(&file).execute_batch(sql).unwrap();
     file
 }
 
@@ -41,7 +45,7 @@ fn databases_of_versions_1_and_2_open_and_a_later_one_is_refused() {
     let later = Record { second_factor: true, totp, ssh_keys: vec![key.into()], ..ann };
     assert_eq!(second.get("ann"), later);
     file.add(user("bob"));
-    Connection::open(&file.path).unwrap().execute_batch("PRAGMA user_version = 3").unwrap();
+    connect(&file).execute_batch("PRAGMA user_version = 3").unwrap();
     file.assert_unavailable("a newer pwhash");
     assert_eq!(file.remove("bob").unwrap_err().kind(), ErrorKind::Unavailable);
 }
@@ -56,22 +60,9 @@ fn a_sites_table_is_read_exactly_and_keeps_its_schema() {
     file.assert_damaged("bob", "several rows");
     file.assert_damaged("cy", "`disabled`");
     file.remove("ANN").unwrap();
-    assert!(
-        file.edit("ann", |ann| ann.uid = Some(7))
-            .unwrap_err()
-            .to_string()
-            .contains("no column for `uid`")
-    );
-    let schema = || {
-        Connection::open(&file.path)
-            .unwrap()
-            .query_row(
-                "SELECT group_concat(sql) || user_version FROM sqlite_schema, pragma_user_version",
-                [],
-                |row| row.get::<_, String>(0),
-            )
-            .unwrap()
-    };
+    assert!(file.refusal("ann", |ann| ann.uid = Some(7)).contains("no column for `uid`"));
+    let sql = "SELECT group_concat(sql) || user_version FROM sqlite_schema, pragma_user_version";
+    let schema = || connect(&file).query_row(sql, [], |row| row.get::<_, String>(0)).unwrap();
     let before = schema();
     file.store()
         .apply(&Vec::from_iter((0..200).map(|n| Change::Add(user(&n.to_string())))))
@@ -120,7 +111,7 @@ fn a_replaced_or_removed_hash_is_gone_from_the_disk() {
         let file = database(&format!(
             "PRAGMA journal_mode = {mode}; CREATE TABLE users (username, password)"
         ));
-        let owner = Connection::open(&file.path).unwrap();
+        let owner = connect(&file);
         owner.execute_batch("SELECT * FROM users").unwrap();
         for name in ["ann", "bob", "cy"] {
             file.add(Record {
@@ -148,7 +139,7 @@ fn reading_a_wal_database_sees_its_log_and_makes_no_file() {
     let stamp = || fs::metadata(file.folder.path()).unwrap().modified().unwrap();
     fs::File::open(file.folder.path()).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
     assert_eq!((file.get("ann"), stamp()), (user("ann"), std::time::UNIX_EPOCH));
-    let owner = Connection::open(&file.path).unwrap();
+    let owner = connect(&file);
     owner
         .execute_batch(
             "INSERT INTO users VALUES ('bob', '$6$salt$3'); BEGIN IMMEDIATE; DELETE FROM users",

@@ -32,15 +32,14 @@ fn every_shape_gives_the_same_record() {
         "users:\n  ann:\n    note: |\n      bob:\n        password: no\n    password: |\n      $6$salt$3\n",
         "users:\n  ann:\n    password: \"$6$\\\n      salt\\x243\"\n    address:\n      - a: [b, {c: d}]\n        e: f\n",
     ] {
-        let file = Scratch::with("users.yml", text);
+        let file = Scratch::yaml(text);
         assert_eq!(file.get("ann"), user("ann"), "{text}");
     }
 }
 
 #[test]
 fn names_are_as_written_and_a_tagged_hash_needs_no_quotes() {
-    let file = Scratch::with(
-        "users.yml",
+    let file = Scratch::yaml(
         "users:\n  007: {password: 0123}\n  no: {password: no}\n  null:\n  1.10:\n    password: {SSHA}a+b=\n",
     );
     for (name, stored) in [("007", "0123"), ("no", "no"), ("null", ""), ("1.10", "{SSHA}a+b=")] {
@@ -51,7 +50,7 @@ fn names_are_as_written_and_a_tagged_hash_needs_no_quotes() {
 
 #[test]
 fn own_keys_beat_merged_ones_and_an_earlier_merge_a_later() {
-    let file = Scratch::with("users.yml", MERGED);
+    let file = Scratch::yaml(MERGED);
     let ann = Record { groups: vec!["staff".into()], shell: Some("/bin/sh".into()), ..user("ann") };
     assert_eq!(file.get("ann"), ann);
     assert_eq!(file.get("bob"), Record { username: "bob".into(), ..ann.clone() });
@@ -63,7 +62,7 @@ fn own_keys_beat_merged_ones_and_an_earlier_merge_a_later() {
 
 #[test]
 fn an_edit_overrides_what_is_merged_and_never_reaches_another_user() {
-    let file = Scratch::with("users.yml", MERGED);
+    let file = Scratch::yaml(MERGED);
     for refused in [
         file.edit("ann", |ann| ann.password = Secret::new("new")),
         file.edit("ann", |ann| ann.disabled = true),
@@ -84,7 +83,7 @@ fn an_edit_overrides_what_is_merged_and_never_reaches_another_user() {
 #[test]
 fn an_authelia_file_keeps_its_comments_and_a_new_user_gets_a_displayname() {
     let before = "---\nusers:\n    ann:\n        password: 'old' # since May\n        groups:\n        - a # one\n        - b\n        # two\n        - c\n\n# The end\n...\n";
-    let file = Scratch::with("users.yml", before);
+    let file = Scratch::yaml(before);
     file.edit("ann", |ann| {
         (ann.password, ann.groups) = (Secret::new("new"), ["a", "c", "no"].map(String::from).into())
     })
@@ -106,8 +105,7 @@ fn what_is_unclear_is_refused_with_its_line() {
         ("<<: 7", "not a map"),
         ("disabled:true", "not a map"),
     ] {
-        Scratch::with("users.yml", format!("users:\n  bob:\n    {keys}\n"))
-            .assert_damaged("bob", cause);
+        Scratch::yaml(format!("users:\n  bob:\n    {keys}\n")).assert_damaged("bob", cause);
     }
     for (text, cause) in [
         (
@@ -130,7 +128,7 @@ fn what_is_unclear_is_refused_with_its_line() {
         ("users:\n  ann: &a {<<: *a}", "no anchor"),
         ("a: &a {ann: {}}\nusers:\n  <<: *a", "whole users"),
     ] {
-        Scratch::with("users.yml", text).assert_unavailable(cause);
+        Scratch::yaml(text).assert_unavailable(cause);
     }
 }
 
@@ -176,11 +174,8 @@ fn scalars_read_as_in_an_independent_parser() {
         let theirs = YamlLoader::load_from_str(&text)
             .ok()
             .map(|documents| documents[0]["users"]["ann"].clone());
-        let ours = Scratch::with("users.yml", &text)
-            .store()
-            .find("ann")
-            .ok()
-            .and_then(|lookup| lookup.entry?.ok());
+        let ours =
+            Scratch::yaml(&text).store().find("ann").ok().and_then(|lookup| lookup.entry?.ok());
         match (ours, theirs) {
             (Some(ours), Some(theirs)) => {
                 assert_eq!(
