@@ -4,16 +4,16 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use pwhash_settings::Settings;
 use pwhash_store::wanted::Wanted;
 use pwhash_store::worker::message::{Call, Reply, Request, send};
 use pwhash_store::worker::{checked, child};
-use pwhash_store::{Caller, Entry, Error, ErrorKind, Location, Opened, Options};
+use pwhash_store::{Caller, Entry, Error, ErrorKind, Format, Location, Opened, Options};
 
-use crate::backend::Backend;
+use crate::backend::{Backend, Unread};
 use crate::ids::Allocation;
 use crate::selection::Extent;
 use crate::stamp::stamp;
-use crate::unread::Unread;
 use crate::{file, sql, sqlite};
 
 /// The command or the service.
@@ -26,6 +26,19 @@ pub const POSTGRES: Caller = Caller { launch: child::as_postgres, is_stoppable: 
 const MOST_REPLIES: u32 = 5_000_000;
 const SCAN_TIME: Duration = Duration::from_secs(60);
 const TIME_A_REPLY: Duration = Duration::from_millis(10);
+
+/// Nothing is read yet, so errors come with the first use of the store.
+pub fn open_store(settings: &Settings) -> Box<dyn Backend + Send> {
+    Box::new(Opened::new(&settings.store, &settings.options, PROGRAM))
+}
+
+/// A database server counts as SQLite, because it has tables too.
+pub fn format_of(settings: &Settings) -> Result<Format, Error> {
+    match &settings.store {
+        Location::File(path) => pwhash_store::format_of(path, &settings.options),
+        Location::Server(_) => Ok(Format::Sqlite),
+    }
+}
 
 /// The values of the only column of `sql`, sorted. The list is read as a store of its own, so that
 /// the worker runs the SQL, as it does for a login.

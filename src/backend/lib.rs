@@ -7,7 +7,6 @@ pub mod app;
 mod backend;
 pub mod catalogue;
 mod client;
-mod configured;
 #[cfg(any(test, feature = "conformance"))]
 pub mod conformance;
 pub mod edit;
@@ -20,13 +19,9 @@ pub mod sql;
 pub mod sqlite;
 mod stamp;
 pub mod survey;
-mod text;
-mod unread;
 
-pub use self::backend::Backend;
-pub use self::client::{POSTGRES, PROGRAM, names};
-pub use self::configured::{format_of, open_store};
+pub use self::backend::{Backend, Unread};
+pub use self::client::{POSTGRES, PROGRAM, format_of, names, open_store};
 pub use self::ids::{Allocation, IdKind};
 pub use self::selection::{Extent, Picker, pick};
 pub use self::stamp::stamp;
-pub use self::unread::Unread;

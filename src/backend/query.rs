@@ -36,9 +36,8 @@ impl Sql {
     /// `text` comes from `setting`.
     pub fn new(setting: &str, text: &str, dialect: Dialect) -> Result<Self, Error> {
         let tokens = sql::tokens(setting, text, dialect)?;
-        let (mut names, mut depth, mut before) = (Vec::<Name>::new(), 0, "");
-        for (at, token) in tokens.words().enumerate() {
-            depth += i32::from(token == "(") - i32::from(token == ")");
+        let (mut names, mut before) = (Vec::<Name>::new(), "");
+        for (at, (token, depth)) in tokens.words().zip(tokens.depths()).enumerate() {
             let part = tokens.name(at).to_lowercase();
             let is_name = match token {
                 // Any other star multiplies.
@@ -92,14 +91,10 @@ impl Sql {
             || is_starred && is_outermost && is_read(column)
     }
 
-    fn tables(&self, settings: &Settings) -> Result<Vec<String>, Error> {
-        Ok(catalogue::tables(settings)?.into_iter().filter(|it| self.mentions(it) > 0).collect())
-    }
-
     /// The columns of its tables that have no effect on logins because it does not name them.
     pub fn left_out(&self, settings: &Settings) -> Result<BTreeSet<String>, Error> {
         let mut columns = BTreeSet::new();
-        for table in self.tables(settings)? {
+        for table in catalogue::tables(settings)?.into_iter().filter(|it| self.mentions(it) > 0) {
             let all = catalogue::columns(settings, &table)?;
             columns.extend(all.into_iter().filter(|column| !self.uses(&table, column)));
         }

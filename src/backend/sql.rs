@@ -122,11 +122,8 @@ pub fn with_username(sql: &str, dialect: Dialect) -> Result<String, Error> {
         if columns.flatten().any(|other| other != column) {
             return None;
         }
-        let mut depth = 0;
-        let from = (0..tokens.spans.len()).find(|at| {
-            depth += i32::from(word(*at) == "(") - i32::from(word(*at) == ")");
-            depth == 0 && tokens.is(*at, &["from"])
-        })?;
+        let from =
+            tokens.depths().enumerate().position(|(at, it)| it == 0 && tokens.is(at, &["from"]))?;
         let (head, tail) = sql.split_at(tokens.spans[from].start);
         Some(format!("{head}, {column} AS username {tail}"))
     };

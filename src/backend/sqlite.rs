@@ -1,4 +1,4 @@
-//! Many records of an SQLite database at once.
+//! Reads an SQLite database through the custom SQL, or many of its records at once.
 
 mod picking;
 mod query;
@@ -7,10 +7,11 @@ mod turns;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use pwhash_store::identity::{Named, Search};
 use pwhash_store::reader::Reader;
 use pwhash_store::sqlite::{Database, Finder, SqliteError, value};
 use pwhash_store::wanted::Wanted;
-use pwhash_store::{Entry, Error, sql};
+use pwhash_store::{Entry, Error, Lookup, sql};
 
 use self::picking::Picking;
 pub(crate) use self::query::Tables;
@@ -23,12 +24,32 @@ pub(crate) const ALL_USERS: Duration = Duration::from_secs(600);
 /// How often the worker says meanwhile that it is still reading.
 pub const HEARTBEAT: Duration = Duration::from_secs(5);
 
+/// Runs `work` in a read transaction, whose statements have `time` in all.
+pub(crate) fn read<T>(
+    Reader { path, options, .. }: &Reader,
+    time: Duration,
+    mut work: impl FnMut(&Tables, &Database) -> Result<T, SqliteError>,
+) -> Result<T, Error> {
+    let tables = Tables::new(options)?;
+    Database::read(path, options.timeout, time, |database| work(&tables, database))
+}
+
+pub(crate) fn find(reader: &Reader, name: &str) -> Result<Lookup, Error> {
+    read(reader, reader.options.timeout, |tables, database| {
+        let mut finder = tables.finder(database)?;
+        let entry = finder.find(name)?;
+        Ok(Lookup { entry, decoys: tables.decoys(database, &mut finder, name)? })
+    })
+}
+
+pub fn search(reader: &Reader, search: Search, key: &str) -> Result<Vec<Named>, Error> {
+    read(reader, reader.options.timeout, |tables, database| tables.search(database, search, key))
+}
+
 pub(crate) fn scan(reader: &Reader, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-    let Reader { path, options, .. } = reader;
-    let tables = Tables::new(path, options)?;
-    Database::read(path, options.timeout, ALL_USERS, |database| match options.query {
+    read(reader, ALL_USERS, |tables, database| match reader.options.query {
         Some(_) => {
-            let mut picking = Picking::new(&tables, database)?;
+            let mut picking = Picking::new(tables, database)?;
             let names = picking.all_names()?;
             picking.find_each(&names, visit)
         }
@@ -38,13 +59,12 @@ pub(crate) fn scan(reader: &Reader, visit: &mut dyn FnMut(Entry)) -> Result<(), 
 }
 
 pub fn select(
-    Reader { path, options, .. }: &Reader,
+    reader: &Reader,
     wanted: &[Wanted],
     visit: &mut dyn FnMut(Entry),
 ) -> Result<Extent, Error> {
-    let tables = Tables::new(path, options)?;
-    Database::read(path, options.timeout, ALL_USERS, |database| {
-        crate::pick(&mut Picking::new(&tables, database)?, wanted, visit)
+    read(reader, ALL_USERS, |tables, database| {
+        crate::pick(&mut Picking::new(tables, database)?, wanted, visit)
     })
 }
 
@@ -89,15 +109,15 @@ fn scan_our_users(database: &Database, visit: &mut dyn FnMut(Entry)) -> Result<(
 }
 
 /// With a custom `query`, each column that matches no field counts as one record.
-pub(crate) fn unread(Reader { path, options, .. }: &Reader) -> Result<Unread, Error> {
-    let tables = Tables::new(path, options)?;
-    Database::read(path, options.timeout, ALL_USERS, |database| {
+pub(crate) fn unread(reader: &Reader) -> Result<Unread, Error> {
+    read(reader, ALL_USERS, |tables, database| {
         let (mut unread, finder) = (Unread::default(), tables.finder(database)?);
+        let has_query = reader.options.query.is_some();
         let all = finder.statement.column_names().enumerate();
         for (_, column) in all.filter(|(at, _)| finder.columns.ignores(*at)) {
             let sql = format!("SELECT count({}) FROM users", Sqlite.quote(column));
             let count = || database.query_row(&sql, [], |row| row.get::<_, i64>(0));
-            unread.add(column, if options.query.is_some() { 1 } else { count()?.unsigned_abs() });
+            unread.add(column, if has_query { 1 } else { count()?.unsigned_abs() });
         }
         Ok(unread)
     })

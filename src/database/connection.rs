@@ -179,10 +179,9 @@ pub(crate) trait Connection: Send {
     fn ask_all(&mut self, requests: &[Request]) -> Outcome<Vec<Answer>>;
 
     /// Likewise for the last requests of a transaction that only reads, which may end with them.
-    fn ask_last(&mut self, requests: &[Request]) -> Outcome<Vec<Answer>> {
-        self.ask_all(requests)
-    }
+    fn ask_last(&mut self, requests: &[Request]) -> Outcome<Vec<Answer>>;
 
+    /// Only a shorthand for [`Self::ask_all`].
     fn ask(&mut self, sql: &str, values: &[&str]) -> Outcome<Answer> {
         Ok(self.ask_all(&[Request::new(sql, values)])?.pop().unwrap_or_default())
     }

@@ -147,6 +147,10 @@ impl Connection for Mysql {
         self.session.try_all(requests)?.into_iter().collect()
     }
 
+    fn ask_last(&mut self, requests: &[Request]) -> Outcome<Vec<Answer>> {
+        self.ask_all(requests)
+    }
+
     /// An error ends no transaction here, so the session takes that one for an empty answer.
     fn unencodable<'a>(&mut self, _: &[&'a str]) -> Outcome<Vec<&'a str>> {
         Ok(Vec::new())

@@ -15,23 +15,17 @@ use std::time::{Duration, Instant};
 
 use pwhash_store::{Change, Field, Value};
 
+pub(crate) use self::login::log_in;
 use self::session::Session;
-use crate::connect::Login;
 use crate::connection::{
     Answer, BATCH, Column, Connection, IdsTable, Lock, Outcome, Purpose, Request, Row, Shape,
     Survey, Undone, Verb, text,
 };
 use crate::wire::Wire;
 
-pub(crate) fn log_in(wire: Wire, login: &Login) -> Outcome<Box<dyn Connection>> {
-    Ok(Box::new(Postgres(login::greet(wire, login)?)))
-}
-
-struct Postgres(Session);
-
-impl Connection for Postgres {
+impl Connection for Session {
     fn wire(&mut self) -> &mut Wire {
-        &mut self.0.wire
+        &mut self.wire
     }
 
     fn is_primary(&mut self) -> Outcome<bool> {
@@ -40,37 +34,37 @@ impl Connection for Postgres {
     }
 
     fn begin(&mut self, purpose: Purpose) {
-        self.0.begin(purpose);
+        self.pending = Some(purpose);
     }
 
     fn commit(&mut self) -> Outcome<()> {
-        self.0.end("COMMIT")
+        self.end("COMMIT")
     }
 
     fn roll_back(&mut self) -> Outcome<Undone> {
-        self.0.end("ROLLBACK").map(|()| Undone::All)
+        self.end("ROLLBACK").map(|()| Undone::All)
     }
 
     fn ask_all(&mut self, requests: &[Request]) -> Outcome<Vec<Answer>> {
-        self.0.ask_all(requests)
+        self.exchange(requests, None)
     }
 
     fn ask_last(&mut self, requests: &[Request]) -> Outcome<Vec<Answer>> {
-        self.0.exchange(requests, Some("COMMIT"))
+        self.exchange(requests, Some("COMMIT"))
     }
 
     fn unencodable<'a>(&mut self, names: &[&'a str]) -> Outcome<Vec<&'a str>> {
-        encoding::unencodable(&mut self.0, names)
+        encoding::unencodable(self, names)
     }
 
     fn ask_slowly(&mut self, request: Request, more: Duration) -> Outcome<Answer> {
-        let usual = self.wire().timeout;
-        self.wire().set_deadline(Instant::now() + usual + more);
+        let usual = self.wire.timeout;
+        self.wire.set_deadline(Instant::now() + usual + more);
         let [long, usual] = [usual + more, usual]
             .map(|time| format!("SET LOCAL statement_timeout = {}", time.as_millis()));
         let requests = [Request::new(&long, &[]), request, Request::new(&usual, &[])];
         let answer = self.ask_all(&requests)?.remove(1);
-        self.wire().renew();
+        self.wire.renew();
         Ok(answer)
     }
 
@@ -80,7 +74,7 @@ impl Connection for Postgres {
             let rows = self.ask(&format!("FETCH {BATCH} FROM pwhash_rows"), &[])?.rows;
             let is_last = rows.len() < BATCH;
             rows.into_iter().for_each(&mut *take);
-            self.wire().renew();
+            self.wire.renew();
             if is_last {
                 return self.ask("CLOSE pwhash_rows", &[]).map(drop);
             }
@@ -92,7 +86,7 @@ impl Connection for Postgres {
     }
 
     fn survey(&mut self, shape: &Shape) -> Outcome<Survey> {
-        survey::take(&mut self.0, shape)
+        survey::take(self, shape)
     }
 
     /// The revision is the server's transaction snapshot, which needs no trigger on the tables.
@@ -109,11 +103,13 @@ impl Connection for Postgres {
     }
 
     fn lock(&mut self, lock: Lock) -> Outcome<()> {
-        schema::lock(&mut self.0, lock)
+        // "pwha", which sets our locks apart from other programs'.
+        const OURS: i32 = 0x7077_6861;
+        self.ask(&format!("SELECT pg_advisory_xact_lock({OURS}, {})", lock as i32), &[]).map(drop)
     }
 
     fn migrate(&mut self, version: usize) -> Outcome<()> {
-        schema::migrate(&mut self.0, version)
+        schema::migrate(self, version)
     }
 
     fn lock_users(&mut self, names: &[&str]) -> Outcome<Vec<Row>> {
@@ -127,11 +123,11 @@ impl Connection for Postgres {
         columns: &[(Field, &Column)],
         changes: &[&Change],
     ) -> Outcome<()> {
-        write::users(&mut self.0, verb, columns, changes)
+        write::users(self, verb, columns, changes)
     }
 
     fn ids_table(&mut self) -> Outcome<IdsTable> {
-        schema::ids_table(&mut self.0)
+        schema::ids_table(self)
     }
 
     fn create_ids_table(&mut self) -> Outcome<()> {

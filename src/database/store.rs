@@ -5,7 +5,6 @@ mod decoys;
 mod digest;
 mod find;
 mod ids;
-mod picking;
 mod scan;
 mod write;
 
@@ -20,7 +19,7 @@ use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store
 pub(crate) use self::custom::Custom;
 use self::decoys::Searcher;
 use self::find::Finder;
-use self::picking::Picking;
+use self::scan::Picking;
 use crate::connect::Cluster;
 use crate::connection::{Connection, Outcome, Purpose};
 
@@ -58,6 +57,10 @@ impl Database {
             self.searcher.take_if(|searcher| !still_holds || searcher.is_outdated());
             job(connection, &self.custom, &mut self.searcher)
         })
+    }
+
+    fn checksum(&mut self) -> Option<String> {
+        self.cluster.transaction(Purpose::Scan, |it| digest::of(it, &self.custom)).ok()?
     }
 }
 
@@ -147,8 +150,7 @@ impl Backend for Database {
             if self.custom.dialect == Dialect::Mysql {
                 return Ok(None);
             }
-            let sum = self.cluster.transaction(Purpose::Scan, |it| digest::of(it, &self.custom));
-            return Ok(sum.ok().flatten());
+            return Ok(self.checksum());
         }
         let holds = |it: &Digest| {
             it.made.elapsed() < DIGEST_LASTS
@@ -157,9 +159,7 @@ impl Backend for Database {
         let last = match self.digest.take().filter(holds) {
             Some(last) => last,
             None => {
-                let sum =
-                    self.cluster.transaction(Purpose::Scan, |it| digest::of(it, &self.custom));
-                Digest { counters: counters.clone(), made: Instant::now(), sum: sum.ok().flatten() }
+                Digest { counters: counters.clone(), sum: self.checksum(), made: Instant::now() }
             }
         };
         Ok(self.digest.insert(last).sum.clone().or(counters))

@@ -1,38 +1,38 @@
 //! Serves one call on a file store, with privileges chosen from the file's current owner and mode.
 
-use std::io;
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use pwhash_backend::sqlite::{self, HEARTBEAT};
+use pwhash_backend::{edit, file};
 use pwhash_store::path::{Access, StorePath};
 use pwhash_store::reader::Reader;
 use pwhash_store::source::steadily;
+use pwhash_store::wanted::Wanted;
 use pwhash_store::worker::message::{Call, Reply};
-use pwhash_store::{Change, Error, ErrorKind, Format, Options};
+use pwhash_store::{Change, Entry, Error, ErrorKind, Format, Options};
 
 use crate::client::{Client, Order};
 use crate::confine::{Confined, check_change, confine, may_need_our_recovery};
 use crate::process;
-use crate::reads::read_database;
 use crate::rights::Rights;
 
-pub(crate) fn serve(client: &Client, path: &Path, options: &Options) -> io::Result<()> {
-    let order = client.next_order()?;
-    client.finish(carry_out(client, path, options, order));
-    Ok(())
-}
-
-fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> Result<(), Error> {
+pub(crate) fn serve(
+    client: &Client,
+    path: &Path,
+    options: &Options,
+    order: Order,
+) -> Result<(), Error> {
     let Order { call, changes, wanted, .. } = order;
     let access = if matches!(call, Call::Apply { .. }) { Access::Write } else { Access::Read };
     let mut reader = Reader::new(StorePath::find(path, access)?, options)?;
     let tick = || client.send(&Reply::Tick);
     match (call, reader.format) {
         (Call::Apply { patience }, Format::Sqlite) => {
-            pwhash_backend::edit::sqlite::create(&mut reader.path, options, &changes, patience)?;
+            edit::sqlite::create(&mut reader.path, options, &changes, patience)?;
             check_change(&reader.path)?;
             let _confined = confine(&mut reader.path, access, patience)?;
-            pwhash_backend::edit::sqlite::apply(&reader.path, options, &changes, patience, &tick)
+            edit::sqlite::apply(&reader.path, options, &changes, patience, &tick)
         }
         (Call::Apply { patience }, _) => change_text(reader, options, &changes, patience, &tick),
         (call, Format::Sqlite) => {
@@ -41,7 +41,7 @@ fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> R
             steadily(|| read_database(client, &reader, call.clone(), &wanted))
         }
         (Call::UnsupportedFields(record), format) => {
-            client.send(&Reply::Fields(pwhash_backend::edit::unsupported_fields(format, &record)));
+            client.send(&Reply::Fields(edit::unsupported_fields(format, &record)));
             Ok(())
         }
         (Call::IsOwnSchema, _) => Ok(()),
@@ -56,6 +56,48 @@ fn carry_out(client: &Client, path: &Path, options: &Options, order: Order) -> R
     }
 }
 
+fn read_database(
+    client: &Client,
+    reader: &Reader,
+    call: Call,
+    wanted: &[Wanted],
+) -> Result<(), Error> {
+    match call {
+        Call::Find(name) => client.send_lookup(file::find(reader, &name)?),
+        Call::Search(search, key) => client.send_named(sqlite::search(reader, search, &key)?),
+        Call::Scan => send_many(client, |visit| file::scan(reader, visit))?,
+        Call::Select => {
+            client.send_extent(send_many(client, |visit| sqlite::select(reader, wanted, visit))?)
+        }
+        Call::UnsupportedFields(record) => {
+            client.send(&Reply::Fields(edit::sqlite::unsupported_fields(reader, &record)?));
+        }
+        Call::Unread => client.send_unread(&file::unread(reader)?),
+        Call::IsOwnSchema if reader.is_own_schema()? => client.send(&Reply::OwnSchema),
+        Call::IsOwnSchema => {}
+        // A file has neither a revision nor a table of ids.
+        Call::Apply { .. } | Call::Revision | Call::SharedIds { .. } | Call::RenameId { .. } => {}
+    }
+    Ok(())
+}
+
+type Visit<'a> = &'a mut dyn FnMut(Entry);
+
+/// Sends the entries only once the lock is released, since a client that is suspended would block
+/// us. The signs of life until then are too few to fill the socket.
+fn send_many<T>(client: &Client, read: impl FnOnce(Visit) -> Result<T, Error>) -> Result<T, Error> {
+    let (mut entries, mut told) = (Vec::new(), Instant::now());
+    let outcome = read(&mut |entry| {
+        entries.push(entry);
+        if told.elapsed() > HEARTBEAT {
+            client.send(&Reply::Tick);
+            told = Instant::now();
+        }
+    })?;
+    entries.into_iter().for_each(|entry| client.send_entry(entry));
+    Ok(outcome)
+}
+
 /// Nothing is written, unless a writer has crashed in a database of our own.
 fn prepare_to_read(Reader { path, options, .. }: &mut Reader) -> Result<Option<Confined>, Error> {
     if path.file.is_none() {
@@ -65,7 +107,7 @@ fn prepare_to_read(Reader { path, options, .. }: &mut Reader) -> Result<Option<C
     let access = if recovers { Access::Write } else { Access::Read };
     let confined = confine(path, access, options.timeout)?;
     // A caller that may not write can still read, unless the journal is a crashed writer's.
-    match recovers.then(|| pwhash_backend::edit::sqlite::roll_back(path, options.timeout)) {
+    match recovers.then(|| edit::sqlite::roll_back(path, options.timeout)) {
         Some(Err(error)) if error.kind() == ErrorKind::Busy => Err(error),
         _ => Ok(Some(confined)),
     }
@@ -85,8 +127,8 @@ fn change_text(
     if !stays_root {
         rights.assume()?;
     }
-    pwhash_backend::edit::rewrite(&mut path, changes, options.flock, patience, |text| {
-        let edit = || pwhash_backend::edit::edit(&given, format, text, changes, tick);
+    edit::rewrite(&mut path, changes, options.flock, patience, |text| {
+        let edit = || edit::edit(&given, format, text, changes, tick);
         if !stays_root {
             return edit();
         }

@@ -13,7 +13,6 @@ mod errands;
 mod files;
 mod porter;
 mod process;
-mod reads;
 mod rights;
 mod server;
 mod vfs;
@@ -49,18 +48,16 @@ pub fn serve_a_file() -> io::Result<()> {
         _ => return Err(io::ErrorKind::InvalidData.into()),
     };
     let client = Client::new(socket)?;
-    let Location::File(path) = &store else {
-        let program = std::env::current_exe()?.with_file_name("pwhash-worker-db");
-        let cause = format!(
-            "{store}: cannot start {}: {}",
-            program.display(),
-            hand_over(&program, store.clone(), options)?
-        );
-        client.next_order()?;
-        client.finish(Err(Error::new(ErrorKind::NoWorker, cause)));
+    if let Location::File(path) = &store {
+        client.finish(files::serve(&client, path, &options, client.next_order()?));
         return Ok(());
-    };
-    files::serve(&client, path, &options)
+    }
+    let program = std::env::current_exe()?.with_file_name("pwhash-worker-db");
+    let error = hand_over(&program, store.clone(), options)?;
+    let cause = format!("{store}: cannot start {}: {error}", program.display());
+    client.next_order()?;
+    client.finish(Err(Error::new(ErrorKind::NoWorker, cause)));
+    Ok(())
 }
 
 /// The second program. Its standard output is a file with the client's first message.

@@ -4,6 +4,7 @@ use pwhash_store::{Change, Entry, Error, ErrorKind, Field, MOST_NAMES, Record, V
 
 const LONGEST_NAME: usize = 256;
 const LONGEST_TEXT: usize = 4096;
+const LONE_RENAME: &str = "a rename cannot be combined with other changes";
 
 /// Checks that the change is valid and fits `current`, the entry that the store has for its name.
 pub fn check(change: &Change, place: &str, current: Option<&Entry>) -> Result<(), Error> {
@@ -20,6 +21,15 @@ pub fn check(change: &Change, place: &str, current: Option<&Entry>) -> Result<()
     }
 }
 
+/// The record before a change, if there was one, and after it.
+pub fn records(change: &Change) -> Option<(Option<&Record>, &Record)> {
+    match change {
+        Change::Add(new) => Some((None, new)),
+        Change::Replace { old, new } => Some((Some(old), new)),
+        Change::Remove(_) => None,
+    }
+}
+
 /// The record's new name, if the change renames it.
 pub fn new_name(change: &Change) -> Option<&str> {
     let Change::Replace { old, new } = change else { return None };
@@ -28,18 +38,12 @@ pub fn new_name(change: &Change) -> Option<&str> {
 
 /// Checks a rename: it must be the only one of `changes`, and the new name must have no `entry`.
 pub fn check_renaming(changes: &[Change], place: &str, entry: Option<&Entry>) -> Result<(), Error> {
-    match (changes, entry) {
-        ([_], None) | ([], _) => Ok(()),
-        ([change], Some(_)) => {
-            Err(refusal(change, ErrorKind::Exists, place, "the new name is taken"))
-        }
-        ([first, ..], _) => Err(refusal(
-            first,
-            ErrorKind::Unsupported,
-            place,
-            "a rename cannot be combined with other changes",
-        )),
-    }
+    let (kind, cause) = match (changes, entry) {
+        ([_], None) | ([], _) => return Ok(()),
+        ([_], Some(_)) => (ErrorKind::Exists, "the new name is taken"),
+        _ => (ErrorKind::Unsupported, LONE_RENAME),
+    };
+    Err(refusal(&changes[0], kind, place, cause))
 }
 
 /// Why this change is invalid in any store.
@@ -49,7 +53,7 @@ pub fn fault(change: &Change) -> Option<String> {
         Change::Replace { old, new }
             if new_name(change).is_some() && Field::differing(old, new).len() > 1 =>
         {
-            return Some("a rename cannot be combined with other changes".into());
+            return Some(LONE_RENAME.into());
         }
         Change::Replace { old, new } => (new, Field::differing(old, new)),
         Change::Remove(_) => return None,

@@ -82,7 +82,7 @@ fn key_of(text: &str, start: usize, name: &str) -> Range<usize> {
 impl Editor<'_, '_> {
     fn carry_out(&mut self, item: &Item, plan: &Plan) {
         self.kept += 1;
-        if !plan.touches_stored()
+        if plan.stored.is_empty()
             || item.name.is_some_and(|name| plan.fate(name) == Fate::Untouched)
         {
             return;
@@ -161,14 +161,14 @@ impl Editor<'_, '_> {
         }
         if matches!(body.frame.style, Layout::Flow | Layout::Block) {
             let appender = Appender::to(self.splicer, &body.frame);
-            return self.push_members(&appender, &values);
+            return push_members(self.splicer, &appender, &values, self.format);
         }
         vacate(self.splicer, &body.frame);
         self.splicer.push("{");
         if body.frame.style == Layout::Alias {
             self.splicer.push(&format!("<<: {}", &self.splicer.old[body.frame.span.clone()]));
         }
-        self.push_members(&Appender::inline(), &values);
+        push_members(self.splicer, &Appender::inline(), &values, self.format);
         self.splicer.push("}");
     }
 
@@ -187,9 +187,5 @@ impl Editor<'_, '_> {
                 push_word(splicer, name, Format::Yaml);
             });
         }
-    }
-
-    fn push_members(&mut self, appender: &Appender, values: &[(Key, Value)]) {
-        push_members(self.splicer, appender, values, self.format);
     }
 }

@@ -42,7 +42,7 @@ impl Store for InProcess {
     }
 
     fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
-        file::search(&self.reader(Access::Read)?, search, key)
+        crate::sqlite::search(&self.reader(Access::Read)?, search, key)
     }
 
     fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
@@ -57,11 +57,10 @@ impl Store for InProcess {
     }
 
     fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
-        match self.reader(Access::Read)? {
-            Reader { path, format: Format::Sqlite, .. } => {
-                sqlite::unsupported_fields(&path, &self.options, record)
-            }
-            Reader { format, .. } => Ok(text::unsupported_fields(format, record)),
+        let reader = self.reader(Access::Read)?;
+        match reader.format {
+            Format::Sqlite => sqlite::unsupported_fields(&reader, record),
+            format => Ok(text::unsupported_fields(format, record)),
         }
     }
 

@@ -32,10 +32,6 @@ impl Plan<'_> {
         }
     }
 
-    pub(crate) fn touches_stored(&self) -> bool {
-        !self.stored.is_empty()
-    }
-
     pub(crate) fn added(&self) -> impl Iterator<Item = &Record> {
         self.added.iter().flatten().map(Cow::as_ref)
     }

@@ -3,7 +3,7 @@
 use pwhash_store::sql::Columns;
 use pwhash_store::{Change, Day, Entry, Error, ErrorKind, Field, Options, Record, Value};
 
-use crate::edit::change::{listed, refusal};
+use crate::edit::change::{listed, records, refusal};
 
 /// The columns that version 2 of our own schema adds.
 const LATER_FIELDS: [Field; 3] = [Field::SecondFactor, Field::Totp, Field::SshKeys];
@@ -22,19 +22,11 @@ fn columns_for(columns: &Columns, field: Field) -> Vec<Field> {
     [field].into_iter().chain(opposites).filter(|it| columns.position(*it).is_some()).collect()
 }
 
-/// The version of our schema that these records need. A database is upgraded no further, so that
+/// The version of our schema that these changes need. A database is upgraded no further, so that
 /// earlier releases can still read it as long as it has no field that they would ignore.
-pub fn version_for<'a>(records: impl IntoIterator<Item = &'a Record>) -> usize {
+pub fn version_for(changes: &[Change]) -> usize {
     let is_later = |record: &Record| LATER_FIELDS.iter().any(|field| field.is_set(record));
-    if records.into_iter().any(is_later) { 2 } else { 1 }
-}
-
-/// What each change would store.
-pub fn new_records(changes: &[Change]) -> impl Iterator<Item = &Record> {
-    changes.iter().filter_map(|change| match change {
-        Change::Add(new) | Change::Replace { new, .. } => Some(new),
-        Change::Remove(_) => None,
-    })
+    if changes.iter().filter_map(records).any(|(_, new)| is_later(new)) { 2 } else { 1 }
 }
 
 /// The fields whose columns `change` writes. It fails if the table or the settings do not allow that.

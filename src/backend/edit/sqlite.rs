@@ -6,6 +6,7 @@ use std::collections::{HashMap, hash_map};
 use std::time::Duration;
 
 use pwhash_store::path::StorePath;
+use pwhash_store::reader::Reader;
 use pwhash_store::sqlite::{Database, Finder, READ_ONLY, SqliteError};
 use pwhash_store::{Change, Error, ErrorKind, Field, Options, Record, Value};
 use rusqlite::types::Null;
@@ -15,7 +16,7 @@ use crate::edit::change::{check, check_renaming, new_name};
 use crate::edit::replace::Writer;
 use crate::edit::sql;
 use crate::sql::Dialect;
-use crate::sqlite::{ALL_USERS, Tables};
+use crate::sqlite::{ALL_USERS, Tables, read};
 
 /// The first test uses the column's index, whatever its collation. The second is exact.
 const THIS_USER: &str = "username = ?1 AND CAST(username AS TEXT) = ?1 COLLATE BINARY";
@@ -38,8 +39,8 @@ pub fn create(
 
 /// Rolls back the unfinished transaction of a crashed writer. A read-only connection cannot.
 pub fn roll_back(path: &StorePath, patience: Duration) -> Result<(), Error> {
-    let read = || Database::open(path, "", patience, patience)?.is_blank();
-    read().map(drop).map_err(|error| error.explain(path))
+    let look = || Database::open(path, "", patience, patience)?.is_blank();
+    look().map(drop).map_err(|error| error.explain(path))
 }
 
 pub fn apply(
@@ -49,11 +50,23 @@ pub fn apply(
     patience: Duration,
     tick: &dyn Fn(),
 ) -> Result<(), Error> {
-    let tables = Tables::new(path, options)?;
+    let tables = Tables::new(options)?;
     let update = crate::sql::update(options, Dialect::Sqlite)?;
-    transaction(path, patience, |database| {
+    path.metadata()?;
+    // A failure drops the connection, which rolls the transaction back.
+    let run = || -> Result<(), SqliteError> {
+        let database = &Database::open(path, "", patience, ALL_USERS)?;
+        if database.is_readonly(MAIN_DB)? {
+            return Err(database.error(ErrorKind::Denied, READ_ONLY));
+        }
+        // A cache that spills would lock logins out for the rest of a long import.
+        database.execute_batch("PRAGMA cache_spill = OFF")?;
+        database.execute_batch(
+            "PRAGMA secure_delete = ON; PRAGMA synchronous = EXTRA; BEGIN IMMEDIATE",
+        )?;
+        database.version()?;
         if options.query.is_none() {
-            schema::migrate(database, sql::version_for(sql::new_records(changes)))?;
+            schema::migrate(database, sql::version_for(changes))?;
         }
         // A custom table may have no index on its names, and a long batch would then be quadratic.
         let indexed = changes.len() > 100
@@ -68,29 +81,7 @@ pub fn apply(
         if indexed {
             database.execute_batch("DROP INDEX pwhash_batch")?;
         }
-        Ok(())
-    })
-}
-
-/// Runs `work` in one transaction, which is rolled back if it fails.
-fn transaction(
-    path: &StorePath,
-    patience: Duration,
-    work: impl FnOnce(&Database) -> Result<(), SqliteError>,
-) -> Result<(), Error> {
-    path.metadata()?;
-    let run = || -> Result<(), SqliteError> {
-        let database = Database::open(path, "", patience, ALL_USERS)?;
-        if database.is_readonly(MAIN_DB)? {
-            return Err(database.error(ErrorKind::Denied, READ_ONLY));
-        }
-        // A cache that spills would lock logins out for the rest of a long import.
-        database.execute_batch("PRAGMA cache_spill = OFF")?;
-        database.execute_batch(
-            "PRAGMA secure_delete = ON; PRAGMA synchronous = EXTRA; BEGIN IMMEDIATE",
-        )?;
-        database.version()?;
-        work(&database)?;
+        drop(batch);
         database.execute_batch("COMMIT")?;
         // In WAL mode the old hash stays on disk until a checkpoint. The change is already
         // committed, so it is not an error if a reader blocks the checkpoint. Writers wait meanwhile.
@@ -101,18 +92,14 @@ fn transaction(
     run().map_err(|error| error.explain(path))
 }
 
-pub fn unsupported_fields(
-    path: &StorePath,
-    options: &Options,
-    record: &Record,
-) -> Result<Vec<Field>, Error> {
-    let tables = Tables::new(path, options)?;
-    let unsupported = |database: &Database| match (database.version()?, &options.query) {
+pub fn unsupported_fields(reader: &Reader, record: &Record) -> Result<Vec<Field>, Error> {
+    let Options { query, timeout, .. } = reader.options;
+    let unsupported = |tables: &Tables, database: &Database| match (database.version()?, query) {
         // Our own table gains the columns that it lacks.
         (Some(_), None) => Ok(Vec::new()),
         _ => Ok(sql::unsupported_fields(&tables.finder(database)?.columns, record)),
     };
-    match Database::read(path, options.timeout, options.timeout, unsupported) {
+    match read(reader, *timeout, unsupported) {
         // It will be made with every column.
         Err(error) if error.kind() == ErrorKind::Missing => Ok(Vec::new()),
         unsupported => unsupported,
@@ -139,10 +126,8 @@ impl Batch<'_> {
                 sql::check_updated(change, place, self.update(&old.username, new, &fields)? as u64)?
             }
             Change::Remove(name) => {
-                self.run(
-                    &format!("DELETE FROM users WHERE {THIS_USER}"),
-                    [Value::Text(name.into())],
-                )?;
+                let sql = format!("DELETE FROM users WHERE {THIS_USER}");
+                self.run(&sql, [Value::Text(name.into())])?;
             }
         }
         let stored = self.finder.find(new_name(change).unwrap_or(change.name()))?;

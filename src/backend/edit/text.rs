@@ -16,7 +16,7 @@ use pwhash_store::text::{Page, walk_of};
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Format, Record, Text};
 use zeroize::Zeroizing;
 
-use crate::edit::change::{check, check_renaming, listed, new_name, refusal};
+use crate::edit::change::{check, check_renaming, listed, new_name, records, refusal};
 use crate::edit::plan::{Fate, Plan};
 use crate::edit::splicer::Splicer;
 use crate::edit::{document, flat};
@@ -131,11 +131,8 @@ fn plan<'a>(page: &Page, changes: &'a [Change], tick: &dyn Fn()) -> Result<Plan<
             None => found.get_mut(name).and_then(Option::take).map(|entry| *entry),
         };
         check(change, &place, current.as_ref())?;
-        let outcome = match change {
-            Change::Add(new) => Some(settle(page, change, None, new)?),
-            Change::Replace { old, new } => Some(settle(page, change, Some(old), new)?),
-            Change::Remove(_) => None,
-        };
+        let outcome =
+            records(change).map(|(old, new)| settle(page, change, old, new)).transpose()?;
         match (change, added) {
             (Change::Add(_), _) => {
                 plan.places.insert(name, plan.added.len());

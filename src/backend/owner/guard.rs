@@ -7,6 +7,7 @@ use pwhash_store::{Change, Error, ErrorKind, Field, Record, Secret};
 
 use super::program::{AGEING, Owner};
 use crate::Backend;
+use crate::edit::change::records;
 
 /// The advice that ends every refusal: how to turn these checks off.
 pub const NOT_SHARED: &str = "if no other program reads this store, add `--set hash.style=pwhash`";
@@ -71,13 +72,4 @@ pub fn guard(
         }
     }
     Ok(())
-}
-
-/// The record before a change, if there was one, and after it.
-pub fn records(change: &Change) -> Option<(Option<&Record>, &Record)> {
-    match change {
-        Change::Add(new) => Some((None, new)),
-        Change::Replace { old, new } => Some((Some(old), new)),
-        Change::Remove(_) => None,
-    }
 }

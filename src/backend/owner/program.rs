@@ -61,16 +61,12 @@ impl Owner {
 
     /// The fields of `record` that the owner would misread.
     pub fn unsupported_fields(self, record: &Record) -> Vec<Field> {
-        let is_root = |field: &Field| match field {
+        let is_misread = |field: &Field| match field {
             Field::Uid => record.uid == Some(0),
-            _ => record.gid == Some(0),
+            Field::Gid => record.gid == Some(0),
+            _ => field.is_set(record),
         };
-        let ageing = AGEING.into_iter().filter(|field| field.is_set(record));
-        match self {
-            Self::Dovecot => {
-                ageing.chain([Field::Uid, Field::Gid].into_iter().filter(is_root)).collect()
-            }
-            _ => Vec::new(),
-        }
+        let doubtful = AGEING.into_iter().chain([Field::Uid, Field::Gid]);
+        doubtful.filter(|field| self == Self::Dovecot && is_misread(field)).collect()
     }
 }

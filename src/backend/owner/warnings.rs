@@ -6,9 +6,9 @@ use pwhash_settings::Settings;
 use pwhash_store::{Change, Field, Record};
 
 use super::fate::Fate;
-use super::guard::records;
 use super::program::Owner;
 use crate::Backend;
+use crate::edit::change::records;
 
 pub const UNWATCHED: &str = "Authelia sees a change only after a restart, or with `watch: true`; until then it uses the old records, and writes them back the next time someone changes a password there";
 

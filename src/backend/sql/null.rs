@@ -87,14 +87,10 @@ impl Tokens<'_> {
 
     /// The expressions that give `disabled`. A UNION's later branches need not repeat the alias.
     fn disabled_columns(&self) -> Vec<Range<usize>> {
-        let (mut found, mut depth) = (Vec::new(), 0);
+        let mut found = Vec::new();
         // For each SELECT so far: its depth, and where among its columns `disabled` is.
         let mut earlier: Vec<(i32, Option<usize>)> = Vec::new();
-        for at in 0..self.spans.len() {
-            depth += i32::from(self.is(at, &["("])) - i32::from(self.is(at, &[")"]));
-            if !self.is(at, &["select"]) {
-                continue;
-            }
+        for (at, depth) in self.depths().enumerate().filter(|(at, _)| self.is(*at, &["select"])) {
             let columns = self.columns(at);
             let has_star = columns.iter().any(|column| self.is(column.end - 1, &["*"]));
             let columns: Vec<_> = columns.into_iter().map(|it| self.split_alias(it)).collect();

@@ -149,6 +149,14 @@ impl<'a> Tokens<'a> {
         self.spans.iter().map(|span| &self.sql[span.clone()])
     }
 
+    /// How many parentheses are open after each token.
+    pub fn depths(&self) -> impl Iterator<Item = i32> {
+        self.words().scan(0, |depth, word| {
+            *depth += i32::from(word == "(") - i32::from(word == ")");
+            Some(*depth)
+        })
+    }
+
     /// Whether a token is one of `words`, in any case.
     pub fn is(&self, at: usize, words: &[&str]) -> bool {
         words.iter().any(|word| word.eq_ignore_ascii_case(self.word(at)))

@@ -95,7 +95,7 @@ impl Picker for Picking<'_> {
 
     fn names_of(&mut self, id: &str) -> Outcome<Vec<String>> {
         self.turns.give_way()?;
-        let rows = self.tables.search_in(self.turns.database, Search::UserById, id)?;
+        let rows = self.tables.search(self.turns.database, Search::UserById, id)?;
         Ok(rows.into_iter().map(|row| row.name).collect())
     }
 

@@ -1,16 +1,14 @@
 //! An SQLite database of any schema, through the custom `query`.
 
 use pwhash_store::identity::{Named, Search};
-use pwhash_store::path::StorePath;
 use pwhash_store::sqlite::{BY_NAME, Database, Finder, SqliteError, decoys, value};
-use pwhash_store::{Error, ErrorKind, Field, Lookup, Options, Secret, Value};
+use pwhash_store::{Error, ErrorKind, Field, Options, Secret, Value};
 use rusqlite::{Row, Statement};
 
 use crate::sql::{self, Dialect::Sqlite};
 
 /// The tables of one database, and the SQL by which the settings read them.
 pub(crate) struct Tables<'s> {
-    path: &'s StorePath,
     pub(super) options: &'s Options,
     /// With its parameter numbered.
     query: Option<String>,
@@ -19,9 +17,9 @@ pub(crate) struct Tables<'s> {
 }
 
 impl<'s> Tables<'s> {
-    pub(crate) fn new(path: &'s StorePath, options: &'s Options) -> Result<Self, Error> {
+    pub(crate) fn new(options: &'s Options) -> Result<Self, Error> {
         let list = sql::list(options, Sqlite)?;
-        Ok(Tables { path, options, query: sql::query(options, Sqlite)?, list })
+        Ok(Tables { options, query: sql::query(options, Sqlite)?, list })
     }
 
     pub(crate) fn finder<'a>(&self, database: &'a Database) -> Result<Finder<'a>, SqliteError> {
@@ -47,22 +45,7 @@ impl<'s> Tables<'s> {
         self.list.clone().or_else(traced)
     }
 
-    pub(crate) fn find(&self, name: &str) -> Result<Lookup, Error> {
-        Database::read(self.path, self.options.timeout, self.options.timeout, |database| {
-            let mut finder = self.finder(database)?;
-            let entry = finder.find(name)?;
-            let decoys = self.decoys(database, &mut finder, name)?;
-            Ok(Lookup { entry, decoys })
-        })
-    }
-
-    pub(crate) fn search(&self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
-        Database::read(self.path, self.options.timeout, self.options.timeout, |database| {
-            self.search_in(database, search, key)
-        })
-    }
-
-    pub(super) fn search_in(
+    pub(super) fn search(
         &self,
         database: &Database,
         search: Search,
@@ -79,7 +62,7 @@ impl<'s> Tables<'s> {
         Ok(rows.collect::<Result<_, _>>()?)
     }
 
-    fn decoys(
+    pub(super) fn decoys(
         &self,
         database: &Database,
         finder: &mut Finder,

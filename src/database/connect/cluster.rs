@@ -76,7 +76,7 @@ impl Cluster {
     }
 
     fn deadline(&mut self) -> Instant {
-        Instant::now() + self.servers.timeout.saturating_sub(mem::take(&mut self.spent))
+        Instant::now() + self.servers.options.timeout.saturating_sub(mem::take(&mut self.spent))
     }
 
     /// Begins a transaction and runs `job`, with a second try. A kept connection may have died, a
@@ -185,7 +185,7 @@ impl Cluster {
             self.has_looked = false;
             return self.servers.connect(need, None, deadline);
         };
-        let is_due = link.since.elapsed() > 2 * self.servers.timeout;
+        let is_due = link.since.elapsed() > 2 * self.servers.options.timeout;
         let suits = match need {
             Need::Any => is_alone || !is_due,
             Need::Primary => link.is_primary && !is_write && !is_due,

@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::{fs::File, os::unix::fs::MetadataExt, path::Path};
 
 use nix::unistd::{User, geteuid};
-use pwhash_store::{Error, ErrorKind};
+use pwhash_store::{Error, ErrorKind, Options};
 use zeroize::Zeroizing;
 
 use super::peer::Owners;
@@ -25,14 +25,14 @@ pub(crate) struct Credentials {
 }
 
 impl Credentials {
-    pub(crate) fn read(url: &Url, password_file: Option<&Path>) -> Result<Credentials, Error> {
-        let password = match password_file {
+    pub(crate) fn read(url: &Url, options: &Options) -> Result<Credentials, Error> {
+        let password = match &options.password_file {
             Some(path) => read_password(path)?,
             None => Zeroizing::new(url.password.as_bytes().to_vec()),
         };
         let user = url.user.clone().map_or_else(own_name, Ok)?;
         let tls = url.tls.read_files();
-        let are_from_files = password_file.is_some() || !tls.is_empty();
+        let are_from_files = options.password_file.is_some() || !tls.is_empty();
         let owners = Owners::read(url.requirepeer.as_deref())?;
         Ok(Credentials { user, password, tls, owners, are_from_files })
     }

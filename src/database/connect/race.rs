@@ -1,6 +1,5 @@
 //! Connects to the best server that answers, using whatever privileges the process still has.
 
-use std::path::PathBuf;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
@@ -36,9 +35,8 @@ pub(super) struct Link {
 
 pub(super) struct Servers {
     pub(super) url: Arc<Url>,
-    pub(super) timeout: Duration,
+    pub(super) options: Options,
     log_in: LogIn,
-    password_file: Option<PathBuf>,
     credentials: Result<Arc<Credentials>, Error>,
     /// For each server, the result of connecting to its Unix socket when the store was opened.
     sockets: Vec<Option<Outcome<Dialled>>>,
@@ -49,8 +47,8 @@ pub(super) struct Servers {
 
 impl Servers {
     pub(super) fn new(url: Url, log_in: LogIn, options: &Options) -> Servers {
-        let Options { timeout, password_file, .. } = options.clone();
-        let credentials = Credentials::read(&url, password_file.as_deref()).map(Arc::new);
+        let (timeout, options) = (options.timeout, options.clone());
+        let credentials = Credentials::read(&url, &options).map(Arc::new);
         // One full queue must leave time for the other servers.
         let deadline = Instant::now() + if url.servers.len() > 1 { timeout / 5 } else { timeout };
         let early = |server: &Server| {
@@ -60,21 +58,12 @@ impl Servers {
         };
         let sockets = url.servers.iter().map(early).collect();
         let (url, opened_by, unused_since) = (Arc::new(url), geteuid(), Some(Instant::now()));
-        Servers {
-            url,
-            timeout,
-            log_in,
-            password_file,
-            credentials,
-            sockets,
-            opened_by,
-            unused_since,
-        }
+        Servers { url, options, log_in, credentials, sockets, opened_by, unused_since }
     }
 
     /// How long a read waits for the primary when another server is available.
     pub(super) fn patience(&self) -> Duration {
-        self.timeout / 5
+        self.options.timeout / 5
     }
 
     /// Whether we still have the privileges with which the store was opened.
@@ -101,8 +90,7 @@ impl Servers {
         let is_fresh = age.is_some_and(|age| age <= FRESH);
         let has_rights = self.has_rights();
         if has_rights && !is_fresh {
-            let path = self.password_file.as_deref();
-            self.credentials = Credentials::read(&self.url, path).map(Arc::new);
+            self.credentials = Credentials::read(&self.url, &self.options).map(Arc::new);
         }
         // In that case a new worker, which starts with our old privileges, may succeed.
         let is_outdated = !has_rights && !is_fresh;
@@ -111,7 +99,7 @@ impl Servers {
             false => error,
         })?;
         let may_be_renewed = is_outdated && credentials.are_from_files;
-        let (url, timeout) = (Arc::clone(&self.url), self.timeout);
+        let (url, timeout) = (Arc::clone(&self.url), self.options.timeout);
         let connector =
             Connector { url: Arc::clone(&url), credentials, log_in: self.log_in, timeout };
 

@@ -25,11 +25,7 @@ pub(super) fn for_many(sql: &str, count: usize) -> Option<String> {
     let tokens = Tokens::new(sql, Dialect::Mysql).ok()?;
     let (end, word) = (tokens.spans.len(), |at| tokens.word(at));
     // For each token, whether it is outside all parentheses.
-    let (mut is_outer, mut depth) = (Vec::new(), 0);
-    for word in tokens.words() {
-        depth += i32::from(word == "(") - i32::from(word == ")");
-        is_outer.push(depth == 0);
-    }
+    let is_outer = Vec::from_iter(tokens.depths().map(|depth| depth == 0));
     let outer = |from, all: &[&str]| (from..end).find(|at| is_outer[*at] && tokens.is(*at, all));
     let conditions = outer(0, &["where"])?;
     let marker = (conditions..end).find(|at| word(*at) == "$1")?;
@@ -55,7 +51,7 @@ pub(super) fn for_many(sql: &str, count: usize) -> Option<String> {
 
 /// Text in a form that needs no escapes, for the catalog, where preparing would cost a round trip.
 pub(super) fn literal(text: &str) -> String {
-    format!("_utf8mb4 X'{}'", text.bytes().map(|byte| format!("{byte:02x}")).collect::<String>())
+    format!("_utf8mb4 X'{}'", data_encoding::HEXLOWER.encode(text.as_bytes()))
 }
 
 #[cfg(test)]

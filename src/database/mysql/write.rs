@@ -36,11 +36,7 @@ pub(super) fn statement(verb: Verb, columns: &[(Field, &Column)]) -> String {
 pub(super) fn values<'a>(change: &'a Change, columns: &[(Field, &Column)]) -> Vec<Value<'a>> {
     let value = |(field, column): &(Field, &Column)| match new_value(change, *field) {
         Value::List(names) if column.type_id == MYSQL_TYPE_JSON as u32 => {
-            // Names hold no control character, so nothing else needs an escape.
-            let quoted =
-                |name: &str| format!("\"{}\"", name.replace('\\', r"\\").replace('"', "\\\""));
-            let names: Vec<_> = names.iter().map(|name| quoted(name)).collect();
-            Value::Text(format!("[{}]", names.join(",")).into())
+            Value::Text(serde_json::json!(names).to_string().into())
         }
         value => value,
     };

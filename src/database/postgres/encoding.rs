@@ -1,7 +1,7 @@
 //! Finds the names that the database's encoding lacks a character of.
 
 use super::session::Session;
-use crate::connection::{Outcome, Request};
+use crate::connection::{Connection, Outcome, Request};
 use crate::failure::Objection;
 
 /// The server fails a statement for such a value, and the transaction with it. So each doubtful

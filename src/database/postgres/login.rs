@@ -9,7 +9,7 @@ use super::binding::certificate_digest;
 use super::errors;
 use super::session::{Session, receive};
 use crate::connect::{Encryption, Login};
-use crate::connection::Outcome;
+use crate::connection::{Connection, Outcome};
 use crate::failure::{Failure, Objection};
 use crate::url::ChannelBinding;
 use crate::wire::Wire;
@@ -17,7 +17,7 @@ use crate::wire::Wire;
 /// PostgreSQL's default. An impostor would ask for fewer, to make our proof cheaper to crack.
 const FEWEST_ITERATIONS: u32 = 4096;
 
-pub(super) fn greet(mut wire: Wire, login: &Login) -> Outcome<Session> {
+pub(crate) fn log_in(mut wire: Wire, login: &Login) -> Outcome<Box<dyn Connection>> {
     if login.encryption != Encryption::Off {
         frontend::ssl_request(&mut wire.outbox);
         wire.receive(1)?;
@@ -47,7 +47,9 @@ pub(super) fn greet(mut wire: Wire, login: &Login) -> Outcome<Session> {
                     converts_text = !matches!(status.value()?, "UTF8" | "SQL_ASCII");
                 }
             }
-            Message::ReadyForQuery(_) => return Ok(Session::new(wire, process, converts_text)),
+            Message::ReadyForQuery(_) => {
+                return Ok(Box::new(Session::new(wire, process, converts_text)));
+            }
             _ => return Err(Failure::unexpected()),
         }
     }

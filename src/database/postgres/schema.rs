@@ -3,7 +3,7 @@
 use pwhash_store::{ErrorKind, Value};
 
 use super::session::Session;
-use crate::connection::{Answer, IdsTable, Lock, Outcome, Request, number, too_new};
+use crate::connection::{Answer, Connection, IdsTable, Outcome, Request, number, too_new};
 use crate::failure::Failure;
 
 /// Step N takes a database from version N to N + 1. A released step never changes.
@@ -51,12 +51,6 @@ pub(super) const HAS_TABLE: &str =
     WHERE relname = $1 AND nspname = ANY (current_schemas(false))";
 
 pub(super) const VERSION: &str = "SELECT version FROM pwhash_schema";
-
-pub(super) fn lock(session: &mut Session, lock: Lock) -> Outcome<()> {
-    // "pwha", which sets our locks apart from other programs'.
-    const OURS: i32 = 0x7077_6861;
-    session.ask(&format!("SELECT pg_advisory_xact_lock({OURS}, {})", lock as i32), &[]).map(drop)
-}
 
 fn has_table(session: &mut Session, name: &str) -> Outcome<bool> {
     Ok(!session.ask(HAS_TABLE, &[name])?.rows.is_empty())

@@ -15,7 +15,7 @@ use pwhash_store::Value;
 
 use super::errors;
 use super::value::{self, Category};
-use crate::connection::{Answer, Column, Origin, Outcome, Purpose, Request, number};
+use crate::connection::{Answer, Column, Connection, Origin, Outcome, Purpose, Request, number};
 use crate::failure::Failure;
 use crate::wire::Wire;
 
@@ -41,7 +41,7 @@ pub(super) struct Session {
     announced_pid: i32,
     is_direct: bool,
     /// The transaction that is to begin with the next request.
-    pending: Option<Purpose>,
+    pub(super) pending: Option<Purpose>,
     is_open: bool,
     /// The names of a login's statements, which the server then need not plan each time.
     prepared: HashMap<String, String>,
@@ -75,22 +75,10 @@ impl Session {
         }
     }
 
-    pub(super) fn begin(&mut self, purpose: Purpose) {
-        self.pending = Some(purpose);
-    }
-
     /// Runs COMMIT or ROLLBACK, if the server has a transaction open.
     pub(super) fn end(&mut self, statement: &str) -> Outcome<()> {
         self.pending = None;
         if self.is_open { self.ask(statement, &[]).map(drop) } else { Ok(()) }
-    }
-
-    pub(super) fn ask(&mut self, sql: &str, values: &[&str]) -> Outcome<Answer> {
-        Ok(self.ask_all(&[Request::new(sql, values)])?.remove(0))
-    }
-
-    pub(super) fn ask_all(&mut self, requests: &[Request]) -> Outcome<Vec<Answer>> {
-        self.exchange(requests, None)
     }
 
     /// One round trip: the beginning of a pending transaction, `requests`, and then `ending`.

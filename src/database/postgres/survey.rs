@@ -7,7 +7,8 @@ use super::schema;
 use super::session::Session;
 use super::value::{self, Category};
 use crate::connection::{
-    Answer, Column, Origin, Outcome, REACH, Request, Sampler, Shape, Survey, decoy, number, text,
+    Answer, Column, Connection, Origin, Outcome, REACH, Request, Sampler, Shape, Survey, decoy,
+    number, text,
 };
 
 /// The table and the column, quoted; and whether we may ask for its rows by their place in pages,

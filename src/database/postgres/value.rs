@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
+use data_encoding::HEXLOWER_PERMISSIVE;
 use pwhash_store::Value;
 use pwhash_store::encoding::decode_value;
 use zeroize::Zeroizing;
@@ -58,7 +59,10 @@ pub(super) fn read(
     let owned = |text: &str| Value::Text(text.to_owned().into());
     let value = |text: &str| match type_id {
         BOOL => Some(Value::Flag(text == "t")),
-        BYTEA => Some(owned(&decode_value(&from_hex(text.strip_prefix(r"\x")?)?)?)),
+        BYTEA => {
+            let bytes = HEXLOWER_PERMISSIVE.decode(text.strip_prefix(r"\x")?.as_bytes()).ok()?;
+            Some(owned(&decode_value(&Zeroizing::new(bytes))?))
+        }
         // char(n) pads with spaces that are no part of the value.
         BPCHAR => Some(owned(text.trim_end_matches(' '))),
         _ if is_text(type_id, categories) || JSONS.contains(&type_id) => Some(owned(text)),
@@ -73,11 +77,6 @@ pub(super) fn read(
         _ => None,
     };
     decode_value(raw).as_deref().and_then(value).unwrap_or(Value::Other)
-}
-
-fn from_hex(digits: &str) -> Option<Zeroizing<Vec<u8>>> {
-    let byte = |at| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok();
-    (0..digits.len()).step_by(2).map(byte).collect::<Option<_>>().map(Zeroizing::new)
 }
 
 /// The members of an array of one dimension, but for its NULLs.

@@ -5,7 +5,7 @@ use pwhash_store::{Change, Field, Value};
 
 use super::session::Session;
 use super::value::{array, spell};
-use crate::connection::{Column, Outcome, Request, Verb, new_value, text};
+use crate::connection::{Column, Connection, Outcome, Request, Verb, new_value, text};
 use crate::failure::Failure;
 
 /// One statement, whose parameters are arrays: the names, then each field's values.

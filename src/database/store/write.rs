@@ -3,13 +3,11 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use pwhash_backend::edit::change::{check, check_renaming, new_name};
-use pwhash_backend::edit::sql::{
-    check_updated, check_written, fields_to_write, new_records, version_for,
-};
+use pwhash_backend::edit::sql::{check_updated, check_written, fields_to_write, version_for};
 use pwhash_store::encoding::is_stray;
 use pwhash_store::{Change, Entry, ErrorKind, Field, Value, sql};
 
-use super::{custom::Custom, find::Finder, ids, picking::SINGLY};
+use super::{custom::Custom, find::Finder, ids, scan::SINGLY};
 use crate::connection::{BATCH, Connection, Lock, Outcome, Verb, new_value};
 use crate::failure::{Failure, Objection};
 
@@ -19,7 +17,7 @@ pub(super) fn apply(
     changes: &[Change],
     tick: &dyn Fn(),
 ) -> Outcome<()> {
-    let version = version_for(new_records(changes));
+    let version = version_for(changes);
     let adds = changes.iter().any(|change| matches!(change, Change::Add(_)));
     let renamed = changes.iter().find_map(new_name);
     if custom.query.is_none() && (adds || version > 1 || renamed.is_some()) {
@@ -80,8 +78,9 @@ struct Writer<'a> {
 impl Writer<'_> {
     fn make(&mut self, batch: &[Change]) -> Outcome<()> {
         let Writer { finder, custom, .. } = *self;
+        let names = Vec::from_iter(batch.iter().map(Change::name));
         let mut plans = Vec::new();
-        for (change, current) in batch.iter().zip(self.fetch(batch)?) {
+        for (change, current) in batch.iter().zip(self.fetch(&names)?) {
             check(change, finder.place, current.as_ref())?;
             plans.push(fields_to_write(change, finder.place, &finder.fields, &custom.options)?);
         }
@@ -111,7 +110,7 @@ impl Writer<'_> {
                 failure.advise(ErrorKind::Unsupported, "the table rejects this change")
             })?;
         }
-        for ((change, fields), stored) in batch.iter().zip(&plans).zip(self.fetch(batch)?) {
+        for ((change, fields), stored) in batch.iter().zip(&plans).zip(self.fetch(&names)?) {
             check_written(change, finder.place, fields, stored.as_ref())?;
         }
         Ok(())
@@ -121,41 +120,36 @@ impl Writer<'_> {
     fn rename(&mut self, changes: &[Change], new: &str) -> Outcome<()> {
         let (finder, custom, change) = (self.finder, self.custom, &changes[0]);
         let (old, place) = (change.name(), finder.place);
-        let stored = self.fetch_names(vec![old, new])?;
+        let stored = self.fetch(&[old, new])?;
         check_renaming(changes, place, stored[1].as_ref())?;
         check(change, place, stored[0].as_ref())?;
         let fields = fields_to_write(change, place, &finder.fields, &custom.options)?;
         // Where `Ann` also matches `ann`, it may be too late to notice afterwards.
         let alike = self.connection.ask_all(&[finder.request(old)])?;
         check_updated(change, place, alike[0].rows.len() as u64)?;
-        let refused = |failure: Failure| {
-            failure.advise(ErrorKind::Unsupported, "the table rejects this name")
-        };
+        let sql = "UPDATE users SET username = $1 WHERE username = $2";
+        let advice = "the table rejects this name";
         self.connection
-            .ask("UPDATE users SET username = $1 WHERE username = $2", &[new, old])
-            .map_err(refused)?;
+            .ask(sql, &[new, old])
+            .map_err(|it| it.advise(ErrorKind::Unsupported, advice))?;
         ids::rename(self.connection, custom, old, new)?;
-        let stored = self.fetch_names(vec![new])?;
+        let stored = self.fetch(&[new])?;
         Ok(check_written(change, place, &fields, stored[0].as_ref())?)
     }
 
-    fn fetch(&mut self, batch: &[Change]) -> Outcome<Vec<Option<Entry>>> {
-        self.fetch_names(batch.iter().map(Change::name).collect())
-    }
-
     /// What is stored for each name. The rows of the table stay locked.
-    fn fetch_names(&mut self, names: Vec<&str>) -> Outcome<Vec<Option<Entry>>> {
+    fn fetch(&mut self, names: &[&str]) -> Outcome<Vec<Option<Entry>>> {
         if self.custom.query.is_some() {
-            return self.finder.find_each(self.connection, &names);
+            return self.finder.find_each(self.connection, names);
         }
         let mut found: HashMap<String, Option<Entry>> = HashMap::new();
-        for entry in self.connection.lock_users(&names)?.iter().map(|row| self.finder.entry(row)) {
+        for entry in self.connection.lock_users(names)?.iter().map(|row| self.finder.entry(row)) {
             if let Some(name) = sql::name_of(&entry).map(str::to_owned) {
                 let slot = found.entry(name.clone()).or_default();
                 sql::gather(slot, self.finder.place, &name, entry);
             }
         }
-        Ok(names.into_iter().map(|name| found.remove(name).flatten()).collect())
+        Ok(names.iter().map(|name| found.remove(*name).flatten()).collect())
     }
 
     /// Stores a new password with the custom `update`.

@@ -26,8 +26,7 @@ pub(super) fn spell<'a>(
     has: &dyn Fn(Key) -> bool,
 ) -> Vec<(Key, Value<'a>)> {
     let own = Key::Own(field);
-    let value = field.get(record);
-    let value = match value {
+    let value = match field.get(record) {
         Value::Text(_) if field == Field::SshKeys => {
             Value::List(record.ssh_keys.iter().map(Into::into).collect())
         }
