@@ -15,7 +15,7 @@ use crate::report::{Report, Warning};
 /// How often to retry because another machine allocated ids while we chose ours.
 const ROUNDS: u32 = 8;
 
-pub(crate) struct Request<'a> {
+pub(crate) struct Demand<'a> {
     pub(crate) plan: &'a Plan<'a>,
     /// Whether to record new ids in the store's table. The caller then holds the lock.
     pub(crate) saves_new_ids: bool,
@@ -29,17 +29,17 @@ pub(crate) struct Request<'a> {
 /// Ids that only our ledger has are added to the store. New ids are chosen outside the store's lock,
 /// because choosing can query NSS.
 pub(crate) fn allocate(
-    request: &Request,
+    demand: &Demand,
     mut own: Ledger,
     rows: Option<Vec<Allocation>>,
     store: &mut dyn Backend,
     report: &mut Report,
 ) -> Result<Ledger, Error> {
     let Some(mut rows) = rows else {
-        fill(&mut own, request.plan);
+        fill(&mut own, demand.plan);
         return Ok(own);
     };
-    let range = request.plan.rules.numbering.range;
+    let range = demand.plan.rules.numbering.range;
     for _ in 0..ROUNDS {
         let (mut shared, seen) = (Ledger::default(), rows.len());
         keep_unretired(&mut rows, &own);
@@ -60,10 +60,10 @@ pub(crate) fn allocate(
         for (kind, name, id) in own.rows() {
             add(&mut shared, &mut new, kind, name, id);
         }
-        new.append(&mut fill(&mut shared, request.plan));
+        new.append(&mut fill(&mut shared, demand.plan));
 
-        if new.is_empty() || !request.saves_new_ids {
-            note_overruled(request, &own, &shared, report)?;
+        if new.is_empty() || !demand.saves_new_ids {
+            note_overruled(demand, &own, &shared, report)?;
             return Ok(shared);
         }
         rows = store.shared_ids(seen, &new)?.unwrap_or_default();
@@ -89,7 +89,7 @@ fn keep_unretired(rows: &mut [Allocation], own: &Ledger) {
 }
 
 fn note_overruled(
-    request: &Request,
+    demand: &Demand,
     own: &Ledger,
     shared: &Ledger,
     report: &mut Report,
@@ -102,7 +102,7 @@ fn note_overruled(
         let problem = format!(
             "{kind} {name} had the id {id} on this machine, but the store's table of ids overrides it"
         );
-        if !request.may_overrule {
+        if !demand.may_overrule {
             return Err(Error::new(format!("{problem}; run `pwhash sync`")));
         }
         let cure = format!("use chown to give the files owned by {id} to the new id");

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use pwhash_settings::{Fault, SettingsError};
+use pwhash_settings::{Reason, SettingsError};
 
 #[derive(Debug, thiserror::Error)]
 #[error("{message}")]
@@ -63,7 +63,7 @@ impl From<pwhash_store::Error> for Error {
 
 impl From<SettingsError> for Error {
     fn from(error: SettingsError) -> Self {
-        let kind = if error.fault == Fault::Denied { Kind::Denied } else { Kind::Other };
+        let kind = if error.reason == Reason::Denied { Kind::Denied } else { Kind::Other };
         Self { message: error.to_string(), kind }
     }
 }

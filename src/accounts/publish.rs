@@ -252,13 +252,13 @@ fn make_index(
     let rules = Rules::new(table, &local, published, numbering);
     let earlier_warnings = report.warnings.len();
     let plan = Plan::new(&rules, &store_users, trusted.as_ref(), report);
-    let request = allocate::Request {
+    let demand = allocate::Demand {
         plan: &plan,
         saves_new_ids: !options.dry_run,
         may_overrule: !matches!(occasion, Occasion::Refresh),
     };
     ids.ledger =
-        allocate::allocate(&request, take(&mut ids.ledger), shared_ids.take(), store, report)?;
+        allocate::allocate(&demand, take(&mut ids.ledger), shared_ids.take(), store, report)?;
     let mut new_index = NewIndex::new(published, options.forecast);
     let groups = plan.entries(&ids.ledger, &mut new_index, report)?;
     store_users.add_stored_names(earlier_warnings, report);

@@ -62,26 +62,28 @@ type Columns = BTreeMap<String, Vec<String>>;
 
 impl App {
     pub fn all() -> Result<Vec<Self>, Error> {
-        let read = |&(name, text): &(&'static str, &str)| {
-            let mut app: Self = toml::from_str(text).map_err(|error| {
-                Error::new(ErrorKind::Unavailable, format!("apps/{name}.toml: {error}"))
-            })?;
-            app.grant.select = app.grant.read.keys().cloned().collect();
-            let prefix = app.sections.get("settings").and_then(|it| it.get("table_prefix"));
-            let prefix = prefix.and_then(toml::Value::as_str).unwrap_or_default().to_owned();
-            Ok(Self { name, prefix, ..app })
-        };
-        APPS.iter().map(read).collect()
+        APPS.iter().map(Self::read).collect()
+    }
+
+    fn read(&(name, text): &(&'static str, &str)) -> Result<Self, Error> {
+        let mut app: Self = toml::from_str(text).map_err(|error| {
+            Error::new(ErrorKind::Unavailable, format!("apps/{name}.toml: {error}"))
+        })?;
+        app.grant.select = app.grant.read.keys().cloned().collect();
+        let prefix = app.sections.get("settings").and_then(|it| it.get("table_prefix"));
+        let prefix = prefix.and_then(toml::Value::as_str).unwrap_or_default().to_owned();
+        Ok(Self { name, prefix, ..app })
     }
 
     /// `setting` is a value of `app`, in which plugins may follow the name.
     pub fn named(setting: &str) -> Result<Self, Error> {
         let mut names = setting.split('+');
         let name = names.next().unwrap_or_default();
-        let mut app = Self::all()?.into_iter().find(|app| app.name == name).ok_or_else(|| {
+        let preset = APPS.iter().find(|(known, _)| *known == name).ok_or_else(|| {
             let known = Vec::from_iter(APPS.iter().map(|(name, _)| *name)).join(", ");
             Error::new(ErrorKind::Unsupported, format!("--app must be none, or one of {known}"))
         })?;
+        let mut app = Self::read(preset)?;
         for (table, columns) in names.filter_map(|it| app.grant.options.remove(it)).flatten() {
             app.grant.read.entry(table).or_default().extend(columns);
         }

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::path::Path;
 
 use pwhash_settings::apps::name_of;
-use pwhash_settings::{DEFAULT_CONFIG, Fault, Settings, SettingsError};
+use pwhash_settings::{DEFAULT_CONFIG, Reason, Settings, SettingsError};
 
 pub(crate) const USE_SUDO: &str = "run this command with sudo";
 
@@ -35,12 +35,12 @@ pub(crate) fn closest<'a>(
 
 /// Advice for an `error` in a setting.
 pub(crate) fn fix_for_setting(error: Option<&SettingsError>, manual: &str) -> String {
-    let fix = error.and_then(|error| match (&error.fault, &error.place) {
-        (Fault::UnknownKey { key, known }, Some((file, _))) => {
+    let fix = error.and_then(|error| match (&error.reason, &error.place) {
+        (Reason::UnknownKey { key, known }, Some((file, _))) => {
             let right = closest(key, known.iter().copied())?;
             Some(format!("in {}, replace `{key}` with `{right}`", file.display()))
         }
-        (Fault::RepeatedKey, _) => {
+        (Reason::RepeatedKey, _) => {
             Some("that key or [table] is in the file twice; merge the two".into())
         }
         _ => None,

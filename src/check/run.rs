@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use pwhash_accounts::INDEX;
-use pwhash_settings::{DEFAULT_CONFIG, Fault, Settings, SettingsError};
+use pwhash_settings::{DEFAULT_CONFIG, Reason, Settings, SettingsError};
 
 use crate::advice::{USE_SUDO, fix_for_setting};
 use crate::checks::{files, index, lockout, nobody, pam, service, sshd, store, user};
@@ -13,7 +13,7 @@ use crate::machine::Machine;
 use crate::pam::stack::{Services, Stage};
 use crate::usage;
 
-pub struct Request<'a> {
+pub struct CommandLine<'a> {
     /// The settings of the command itself.
     pub settings: Result<Settings>,
     /// The user whose record, lockout, account, shell and home are checked too.
@@ -23,20 +23,20 @@ pub struct Request<'a> {
 }
 
 /// Fails only if there is no such service. Any other fault is a finding.
-pub fn run(request: Request) -> Result<Vec<Finding>> {
+pub fn run(asked: CommandLine) -> Result<Vec<Finding>> {
     let services = Services::read();
-    let only = request.service.map(|service| services.select(service)).transpose()?;
+    let only = asked.service.map(|service| services.select(service)).transpose()?;
     let mut findings = Findings::default();
     let lines = only.iter().flat_map(|service| services.calls(service, Stage::Auth, "pwhash"));
     let are_machines = lines.map(|line| line.settings().map_or(true, |it| it.is_machines_store()));
     let has_other_store = are_machines.reduce(|a, b| a || b) == Some(false);
 
     let settings =
-        if has_other_store { None } else { check_settings(request.settings, &mut findings) };
+        if has_other_store { None } else { check_settings(asked.settings, &mut findings) };
     files::check_directories(Path::new(DEFAULT_CONFIG), &mut findings);
     let is_own_store = settings.as_ref().is_none_or(|settings| settings.is_machines_store());
     let machine = Machine {
-        name: request.name,
+        name: asked.name,
         only: only.as_deref(),
         services: &services,
         sshd: crate::sshd::Config::read(),
@@ -83,7 +83,7 @@ fn check_settings(given: Result<Settings>, findings: &mut Findings) -> Option<Se
     match &given {
         Ok(settings) => findings.ok("settings", format!("the store is {}", settings.store)),
         Err(error) => match error.downcast_ref() {
-            Some(SettingsError { fault: Fault::Denied, .. }) => {
+            Some(SettingsError { reason: Reason::Denied, .. }) => {
                 findings.unknown("settings", error, USE_SUDO)
             }
             cause => findings.problem("settings", error, fix_for_setting(cause, "pwhash.toml(5)")),

@@ -19,7 +19,7 @@ use std::io;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use pwhash_settings::{Fault, SettingsError};
+use pwhash_settings::{Reason, SettingsError};
 use pwhash_store::ErrorKind;
 
 use crate::commands::{
@@ -158,7 +158,7 @@ fn needs_sudo_hint(cause: &(dyn std::error::Error + 'static)) -> bool {
     } else if let Some(error) = cause.downcast_ref::<pwhash_accounts::Error>() {
         error.is_denied()
     } else if let Some(error) = cause.downcast_ref::<SettingsError>() {
-        error.fault == Fault::Denied
+        error.reason == Reason::Denied
     } else {
         false
     }

@@ -7,7 +7,7 @@ use pwhash_store::url::without_urls;
 
 /// What a caller can do about a [`SettingsError`].
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Fault {
+pub enum Reason {
     /// This process may not read one of the files.
     Denied,
     /// The file has this `key`, in a table that takes only the `known` ones.
@@ -25,7 +25,7 @@ pub enum Fault {
 /// A setting that cannot be used. It may quote a misplaced value, but never a URL.
 #[derive(Clone, Debug, thiserror::Error)]
 pub struct SettingsError {
-    pub fault: Fault,
+    pub reason: Reason,
     /// The file and the line, if it lies in one.
     pub place: Option<(PathBuf, usize)>,
     cause: String,
@@ -33,11 +33,11 @@ pub struct SettingsError {
 
 impl SettingsError {
     pub(crate) fn new(cause: impl fmt::Display) -> Self {
-        Self { fault: Fault::Other, place: None, cause: without_urls(&cause.to_string()) }
+        Self { reason: Reason::Other, place: None, cause: without_urls(&cause.to_string()) }
     }
 
-    pub(crate) fn with(self, fault: Fault) -> Self {
-        Self { fault, ..self }
+    pub(crate) fn with(self, reason: Reason) -> Self {
+        Self { reason, ..self }
     }
 
     pub(crate) fn at(self, place: (PathBuf, usize)) -> Self {

@@ -9,7 +9,7 @@ use pwhash_store::Location;
 use toml_parser::lexer::TokenKind;
 use zeroize::Zeroizing;
 
-use crate::error::{Fault, SettingsError};
+use crate::error::{Reason, SettingsError};
 use crate::keys::Keys;
 use crate::row::Kind;
 use crate::table::{Accounts, Table, expand_aliases, keys_of, set, text, text_at};
@@ -31,8 +31,8 @@ pub(crate) fn read(path: &Path, named: bool) -> Result<Option<Bytes>, SettingsEr
         Err(error) if !named && error.kind() == ErrorKind::PermissionDenied => Ok(None),
         Err(error) => {
             let is_denied = error.kind() == ErrorKind::PermissionDenied;
-            let fault = if is_denied { Fault::Denied } else { Fault::Other };
-            Err(SettingsError::new(format!("{}: {error}", path.display())).with(fault))
+            let reason = if is_denied { Reason::Denied } else { Reason::Other };
+            Err(SettingsError::new(format!("{}: {error}", path.display())).with(reason))
         }
     }
 }
@@ -81,14 +81,14 @@ pub(crate) fn parse<'a>(
     let parsed = Table::parse(source).map_err(|error| {
         // The parser's errors have no kinds.
         let is_repeated = error.message().starts_with("duplicate key");
-        let fault = if is_repeated { Fault::RepeatedKey } else { Fault::Other };
-        at(offset(&error), error.message()).with(fault)
+        let reason = if is_repeated { Reason::RepeatedKey } else { Reason::Other };
+        at(offset(&error), error.message()).with(reason)
     });
     let mut table = parsed?.into_inner();
     // Check before the arguments are merged in, so that an error can name the file and line.
     if let Err(error) = keys_of(&table, accounts) {
-        let fault = unknown_key(&table, Keys::KIND, offset(&error)).unwrap_or(Fault::Other);
-        return Err(at(offset(&error), error.message()).with(fault));
+        let reason = unknown_key(&table, Keys::KIND, offset(&error)).unwrap_or(Reason::Other);
+        return Err(at(offset(&error), error.message()).with(reason));
     }
     expand_aliases(&mut table);
     let paths = Keys::KIND.rows().iter().filter(|row| matches!(row.kind, Kind::Path));
@@ -104,10 +104,10 @@ pub(crate) fn parse<'a>(
 }
 
 /// The key at `offset`, if its table has no row for it.
-fn unknown_key(table: &Table, kind: Kind, offset: usize) -> Option<Fault> {
+fn unknown_key(table: &Table, kind: Kind, offset: usize) -> Option<Reason> {
     table.iter().find_map(|(key, value)| match kind.of(key.get_ref()) {
         Some(inner) => unknown_key(value.get_ref().as_table()?, inner, offset),
-        None => (key.span().start == offset).then(|| Fault::UnknownKey {
+        None => (key.span().start == offset).then(|| Reason::UnknownKey {
             key: key.to_string(),
             known: kind.rows().iter().map(|row| row.key).collect(),
         }),

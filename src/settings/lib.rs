@@ -18,7 +18,7 @@ mod table;
 pub mod values;
 
 pub use arguments::{Argument, Given};
-pub use error::{Fault, SettingsError};
+pub use error::{Reason, SettingsError};
 pub use file::DEFAULT_CONFIG;
 pub use keys::{AccountsTable, Keys, ServeTable, UserMap, store_keys};
 pub use row::Kind;

@@ -11,7 +11,7 @@ use pwhash_store::{Location, Options};
 
 use crate::apps;
 use crate::arguments::Arguments;
-use crate::error::{Fault, SettingsError};
+use crate::error::{Reason, SettingsError};
 use crate::file::{self, DEFAULT_CONFIG};
 use crate::keys::{Keys, store_keys};
 use crate::settings::{Machine, Settings, Source};
@@ -88,7 +88,7 @@ impl Settings {
                 Err(error) => return Err(SettingsError::new(cause(error))),
             }
         }
-        let bad_hash = |cause| SettingsError::new(format!("[hash]: {cause}")).with(Fault::Hash);
+        let bad_hash = |cause| SettingsError::new(format!("[hash]: {cause}")).with(Reason::Hash);
         Ok(Self {
             store: match &ours.store.location {
                 Location::File(path) => Location::File(absolute("store", path)?),
@@ -108,7 +108,7 @@ impl Settings {
 
     fn unless_denied(self) -> Result<Self> {
         let Some(cause) = self.source.denied() else { return Ok(self) };
-        Err(SettingsError::new(cause).with(Fault::Denied))
+        Err(SettingsError::new(cause).with(Reason::Denied))
     }
 }
 

@@ -26,6 +26,6 @@ mod url;
 
 pub use self::advised::Advised;
 pub use self::dialogue::Dialogue;
-pub use self::plan::{Plan, Request};
+pub use self::plan::{CommandLine, Plan};
 pub use self::preview::Preview;
 pub use self::report::Report;

@@ -22,7 +22,7 @@ use crate::{admission, homes, ids, install, recognise, service, sshd};
 const NAME: &str = "accounts.name";
 
 /// The command line of `init`.
-pub struct Request<'a> {
+pub struct CommandLine<'a> {
     /// The settings file, unless it is the default one.
     pub config: Option<&'a str>,
     /// The paths or URLs that name the store. More than one is an error.
@@ -48,14 +48,14 @@ pub struct Plan {
 
 impl Plan {
     /// Changes nothing. An error may be an [`Advised`](crate::Advised).
-    pub fn make(request: &Request, dialogue: &dyn Dialogue) -> Result<Self> {
-        let &Request { dry_run, yes, .. } = request;
-        let mut draft = SettingsDraft::new(request.config, request.stores, request.arguments)?;
+    pub fn make(given: &CommandLine, dialogue: &dyn Dialogue) -> Result<Self> {
+        let &CommandLine { dry_run, yes, .. } = given;
+        let mut draft = SettingsDraft::new(given.config, given.stores, given.arguments)?;
         ensure!(
             dry_run || !draft.is_the_machines() || nix::unistd::geteuid().is_root(),
             "only root can set up this machine; run this command with sudo, or add --dry-run to see what it would do"
         );
-        let app = recognise::application(&mut draft, request.app, dialogue)?;
+        let app = recognise::application(&mut draft, given.app, dialogue)?;
         let app = app.as_ref();
         let grant = Grant::least(&draft, app)?;
         // The steps below often fail for lack of a database privilege, so their errors come with the GRANT.
@@ -78,7 +78,7 @@ impl Plan {
             columns = Columns::of(&draft, app, &mut users)?;
         }
 
-        admission::choose(&mut draft, &mut users, app, request.groups, request.everyone, dialogue)?;
+        admission::choose(&mut draft, &mut users, app, given.groups, given.everyone, dialogue)?;
         if users.extent == Extent::Part {
             let wanted = snapshot::wanted(&draft.settings()?, draft.is_the_machines(), None)?;
             users = read_users(&draft, wanted.as_deref(), app).map_err(with_grant)?;

@@ -8,7 +8,7 @@ use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use pwhash_accounts::{Adoption, Options};
 use pwhash_core::Password;
 use pwhash_settings::{
-    Argument, DEFAULT_CONFIG, DEFAULT_STORE, Fault, Given, Kind, Settings, store_keys,
+    Argument, DEFAULT_CONFIG, DEFAULT_STORE, Given, Kind, Reason, Settings, store_keys,
 };
 use pwhash_store::Location;
 use pwhash_store::url::looks_like_url;
@@ -210,9 +210,9 @@ impl SettingsDraft {
     fn load(&self, document: &DocumentMut) -> Result<Settings> {
         let text = Zeroizing::new(document.to_string());
         let mut settings = Settings::from_text(&self.path, &text).map_err(|error| {
-            match (&error.fault, self.text("app")) {
-                (Fault::Denied, _) => error.into(),
-                (Fault::Hash, Some(app)) => anyhow!(
+            match (&error.reason, self.text("app")) {
+                (Reason::Denied, _) => error.into(),
+                (Reason::Hash, Some(app)) => anyhow!(
                     "the new settings are not valid together with the preset {app}: {}",
                     error.cause()
                 ),

@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context as _, Result};
 use pwhash_core::Password;
-use pwhash_setup::{Advised, Dialogue, Plan, Request};
+use pwhash_setup::{Advised, CommandLine, Dialogue, Plan};
 use pwhash_store::escape;
 
 use crate::context::Context;
@@ -113,7 +113,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
 }
 
 fn set_up(context: &Context, args: &Args) -> Result<Answer> {
-    let request = Request {
+    let given = CommandLine {
         config: context.config.as_deref(),
         stores: &Vec::from_iter(args.source.iter().chain(&context.store).map(String::as_str)),
         arguments: &context.settings,
@@ -123,7 +123,7 @@ fn set_up(context: &Context, args: &Args) -> Result<Answer> {
         dry_run: args.dry_run,
         yes: args.yes,
     };
-    let mut plan = Plan::make(&request, &Terminal)?;
+    let mut plan = Plan::make(&given, &Terminal)?;
     if !context.json {
         show::plan(&plan.report);
     }
