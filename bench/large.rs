@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use pwhash_backend::Backend;
 use pwhash_settings::Settings;
 use pwhash_tests::large::{App, Database, Site};
 use pwhash_tests::{PWHASH, WWW_DATA, mysql, postgres};

@@ -40,9 +40,7 @@ pub(crate) fn check(input: &[u8]) {
     meter::within(2 * LONGEST_MESSAGE + 256 * input.len(), 0.5, || {
         if let Ok(found) = open().find("ann") {
             assert!(found.decoys.len() <= 4);
-            assert!(
-                found.entry.iter().all(|entry| pwhash_store::sql::name_of(entry) == Some("ann"))
-            );
+            assert!(found.entry.iter().all(|entry| pwhash_store::name_of(entry) == Some("ann")));
             found.entry.into_iter().for_each(examine);
         }
         let _ = open().scan(&mut examine);

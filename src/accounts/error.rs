@@ -28,10 +28,13 @@ impl Error {
         Self { message: message.into(), kind: Kind::Refusal }
     }
 
+    fn denied_if(is_denied: bool, message: String) -> Self {
+        Self { message, kind: if is_denied { Kind::Denied } else { Kind::Other } }
+    }
+
     /// `message` describes `cause`, which gives the kind.
     pub(crate) fn caused_by(cause: &io::Error, message: String) -> Self {
-        let is_denied = cause.kind() == io::ErrorKind::PermissionDenied;
-        Self { message, kind: if is_denied { Kind::Denied } else { Kind::Other } }
+        Self::denied_if(cause.kind() == io::ErrorKind::PermissionDenied, message)
     }
 
     pub(crate) fn io(path: impl AsRef<Path>, cause: io::Error) -> Self {
@@ -53,18 +56,13 @@ impl Error {
 
 impl From<pwhash_store::Error> for Error {
     fn from(error: pwhash_store::Error) -> Self {
-        let is_denied = error.kind() == pwhash_store::ErrorKind::Denied;
-        Self {
-            message: error.to_string(),
-            kind: if is_denied { Kind::Denied } else { Kind::Other },
-        }
+        Self::denied_if(error.kind() == pwhash_store::ErrorKind::Denied, error.to_string())
     }
 }
 
 impl From<SettingsError> for Error {
     fn from(error: SettingsError) -> Self {
-        let kind = if error.reason == Reason::Denied { Kind::Denied } else { Kind::Other };
-        Self { message: error.to_string(), kind }
+        Self::denied_if(error.reason == Reason::Denied, error.to_string())
     }
 }
 

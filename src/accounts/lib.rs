@@ -61,6 +61,7 @@ pub use pinning::find_group;
 pub use publish::{Options, refresh, sync};
 pub use pwhash_index::{PATH as INDEX, STATE_DIRECTORY};
 pub use pwhash_login::local::SOURCES;
+pub use refusal::Ground;
 pub use report::{Alteration, Event, Forecast, Report, Seat, Warning};
 pub use trusted::is_applications;
 pub use write::index::IndexBuilder;

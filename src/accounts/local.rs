@@ -10,7 +10,6 @@ mod source;
 use std::cell::RefCell;
 use std::collections::HashSet;
 use std::io;
-use std::ops::ControlFlow;
 
 use pwhash_backend::IdKind;
 use pwhash_login::local::{NOBODY, each_line};
@@ -43,13 +42,12 @@ impl<'a> LocalAccounts<'a> {
     ) -> io::Result<Self> {
         let mut groups = Files::read("/etc/group", "/etc/subgid", "GID_MIN")?;
         let mut homes = Vec::new();
-        each_line::<()>("/etc/passwd", |line| {
+        each_line("/etc/passwd", |line| {
             let fields: Vec<_> = line.split(':').collect();
             // A local user's primary gid is taken even if no group names it.
             groups.ids.extend(fields.get(3).and_then(|gid| gid.parse::<u32>().ok()));
             let home = fields.get(5).filter(|home| home.starts_with('/'));
             homes.extend(home.map(|home| (fields[0].to_owned(), (*home).to_owned())));
-            ControlFlow::Continue(())
         })?;
         // No source was asked about a gid that the administrator gave.
         let is_mapped = |name: &str| table.users.get(name).is_some_and(|map| map.gid.is_some());

@@ -1,25 +1,23 @@
 //! Reads /etc/nsswitch.conf.
 
-use std::ops::ControlFlow;
 use std::{fmt, io};
 
 use pwhash_login::local::each_line;
 
 pub const PATH: &str = "/etc/nsswitch.conf";
 
-/// The sources of `database` and the bracketed actions between them, in order. `None` if the
-/// file has no line for it. If it has several, the last counts, as in glibc.
-pub fn line(database: &str) -> io::Result<Option<Vec<String>>> {
+/// The sources of `database`, in order. `None` if the file has no line for it. If it has several,
+/// the last counts, as in glibc.
+pub fn sources(database: &str) -> io::Result<Option<Vec<Source>>> {
     let mut found = None;
-    each_line::<()>(PATH, |line| {
+    each_line(PATH, |line| {
         // glibc 2.33 and later see no comment in the middle of a line, and ask each word after a `#`.
         let is_separator = |c: char| c == ':' || c.is_whitespace();
         if let Some((name, rest)) = line.split_once(is_separator)
             && name == database
         {
-            found = Some(words(rest.trim_start_matches(is_separator)));
+            found = Some(grouped(words(rest.trim_start_matches(is_separator))));
         }
-        ControlFlow::Continue(())
     })?;
     Ok(found)
 }
@@ -53,11 +51,6 @@ impl fmt::Display for Source {
         f.write_str(&self.name)?;
         self.actions.iter().try_for_each(|action| write!(f, " {action}"))
     }
-}
-
-/// As [`line`], with each action attached to its source.
-pub fn sources(database: &str) -> io::Result<Option<Vec<Source>>> {
-    Ok(line(database)?.map(grouped))
 }
 
 fn grouped(words: Vec<String>) -> Vec<Source> {

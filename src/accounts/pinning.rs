@@ -10,8 +10,7 @@ use pwhash_index::holder::EVERYONE;
 use pwhash_login::people::pins::{Pin, Pins};
 use pwhash_settings::Settings;
 use pwhash_store::identity::Search;
-use pwhash_store::wanted::Wanted;
-use pwhash_store::{Entry, Record};
+use pwhash_store::{Entry, Record, Wanted};
 
 use crate::error::Error;
 use crate::published::Published;

@@ -8,7 +8,7 @@ pub(crate) struct Refusal {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Ground {
+pub enum Ground {
     /// No store may ask for it.
     Rule,
     /// An NSS source that might have the same name or id does not answer.
@@ -27,7 +27,7 @@ pub(crate) enum Ground {
 
 /// What two of a store's users or groups cannot both have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Claim {
+pub enum Claim {
     Name,
     Uid,
     Home,

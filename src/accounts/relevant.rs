@@ -7,8 +7,7 @@ use pwhash_backend::{Backend, Extent};
 use pwhash_index::holder::EVERYONE;
 use pwhash_login::people::pins::Pins;
 use pwhash_settings::Settings;
-use pwhash_store::wanted::Wanted;
-use pwhash_store::{Entry, Record, identity};
+use pwhash_store::{Entry, Record, Wanted, identity};
 
 use crate::error::Error;
 use crate::ids::{IdsFile, machine_pins};

@@ -88,7 +88,7 @@ pub struct Warning {
     pub problem: String,
     pub cure: String,
     #[serde(skip)]
-    pub(crate) ground: Ground,
+    pub ground: Ground,
     /// The user's name in the store, where `name` is a different Linux name.
     #[serde(skip)]
     pub(crate) stored: Option<String>,
@@ -173,20 +173,6 @@ impl Warning {
     /// Why the user gets no account, if that is what the warning says.
     pub fn cause_of_no_account(&self) -> Option<&str> {
         self.cause_of_no_account.as_deref()
-    }
-
-    /// Whether the user only needs root's yes to their name.
-    pub fn is_for_a_trusted_name(&self) -> bool {
-        self.ground == Ground::Trusted
-    }
-
-    /// Whether the user waits for a name that is a former user's, or reserved.
-    pub fn is_for_a_namesake(&self) -> bool {
-        self.ground == Ground::Namesake
-    }
-
-    pub fn is_for_lack_of_ids(&self) -> bool {
-        self.ground == Ground::Full
     }
 
     /// Is it about the user who has this name in the store, or about one of these groups?

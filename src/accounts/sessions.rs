@@ -2,14 +2,13 @@
 
 use std::collections::BTreeSet;
 use std::fs;
-use std::ops::ControlFlow;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use pwhash_index::{Key, User};
-use pwhash_login::local::{each_line, name_and_id};
+use pwhash_login::local::{find_in_lines, name_and_id};
 use pwhash_settings::AccountsTable;
 use pwhash_store::Day;
 
@@ -37,10 +36,8 @@ pub(crate) fn end_refused(table: &AccountsTable, report: &mut Report) {
 /// Whether others have this uid too. Only the settings can arrange that.
 pub(crate) fn is_shared_uid(table: &AccountsTable, uid: u32) -> bool {
     let mapped = table.users.values().filter(|map| map.uid.is_some_and(|it| it.0 == uid));
-    let is_local = each_line("/etc/passwd", |line| match name_and_id(line) {
-        Some((_, id)) if id == uid => ControlFlow::Break(()),
-        _ => ControlFlow::Continue(()),
-    });
+    let is_local =
+        find_in_lines("/etc/passwd", |line| name_and_id(line).filter(|it| it.1 == uid).map(drop));
     uid == 0
         || table.uid.is_some_and(|it| it.0 == uid)
         || mapped.count() > 1

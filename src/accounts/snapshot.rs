@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use pwhash_backend::{Allocation, Backend, Extent, Unread};
+use pwhash_backend::{Allocation, Backend, Extent, Unread, open_store};
 use pwhash_settings::Settings;
 use pwhash_store::identity::{Named, Search};
-use pwhash_store::sql::name_of;
-use pwhash_store::wanted::Wanted;
-use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
+use pwhash_store::{
+    Change, Entry, Error, ErrorKind, Field, Lookup, Opened, Record, Store, Wanted, name_of,
+};
 
 use crate::relevant;
 
@@ -18,24 +18,17 @@ pub struct Snapshot {
     /// Sorted by name.
     pub entries: Vec<Entry>,
     pub extent: Extent,
-    store: Option<Box<dyn Backend + Send>>,
+    store: Option<Opened>,
 }
 
 impl Snapshot {
-    /// Every user.
-    pub fn take(store: Box<dyn Backend + Send>) -> Result<Self, Error> {
-        Self::of(store, None)
-    }
-
     /// The `wanted` users, or else every user.
-    pub fn of(
-        mut store: Box<dyn Backend + Send>,
-        wanted: Option<&[Wanted]>,
-    ) -> Result<Self, Error> {
+    pub fn of(settings: &Settings, wanted: Option<&[Wanted]>) -> Result<Self, Error> {
+        let mut store = open_store(settings);
         // Scanning an empty store never runs the query, so run it once to catch errors in it.
         store.find("pwhash init")?;
         let mut entries = Vec::new();
-        let extent = relevant::read(store.as_mut(), wanted, &mut |entry| entries.push(entry))?;
+        let extent = relevant::read(&mut store, wanted, &mut |entry| entries.push(entry))?;
         entries.sort_unstable_by(|a, b| name_of(a).cmp(&name_of(b)));
         Ok(Self { entries, extent, store: Some(store) })
     }

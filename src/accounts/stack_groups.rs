@@ -14,7 +14,7 @@ pub fn pin(in_stacks: Vec<Settings>) -> Result<Vec<(String, Settings)>> {
         it.has_open_groups() && (it.has_own_groups() || !it.is_machines_store() || !has_index)
     };
     for settings in in_stacks.into_iter().filter(is_left) {
-        match crate::manage::pin_groups(&settings, open_store(&settings).as_mut()) {
+        match crate::manage::pin_groups(&settings, &mut open_store(&settings)) {
             Ok(groups) => void.extend(groups.into_iter().map(|group| (group, settings.clone()))),
             // One store that is down must not keep the others' groups from being pinned.
             Err(error) => outcome = Err(error),

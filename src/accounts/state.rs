@@ -7,8 +7,7 @@ use pwhash_index::holder::State;
 use pwhash_login::people::blocks::{self, Blocks};
 use pwhash_login::people::pins::{self, Pins};
 use pwhash_settings::Settings;
-use pwhash_store::wanted::Wanted;
-use pwhash_store::{Entry, Record};
+use pwhash_store::{Entry, Record, Wanted};
 
 use crate::error::Error;
 use crate::ids::{IdsFile, before_retiring, retired_name};
@@ -133,7 +132,7 @@ impl MachineState {
         let known = self.ids.bindings.values().map(|it| Wanted::Name(it.stored.to_string()));
         let wanted = previous.options.member_query.is_some().then(|| Vec::from_iter(known));
         // If it cannot be read, the users whom we do not recognise wait for root.
-        let _ = relevant::read(old.as_mut(), wanted.as_deref(), visit);
+        let _ = relevant::read(&mut old, wanted.as_deref(), visit);
         for binding in self.ids.bindings.values_mut() {
             let Some((identity, fingerprint)) = latest.get(&*binding.stored) else { continue };
             let is_theirs = binding.state == State::Present

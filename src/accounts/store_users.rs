@@ -7,8 +7,7 @@ use pwhash_backend::Backend;
 use pwhash_index::holder::{EVERYONE, State};
 use pwhash_login::restriction::is_shut_out;
 use pwhash_settings::Settings;
-use pwhash_store::wanted::Wanted;
-use pwhash_store::{Change, Entry, Record};
+use pwhash_store::{Change, Entry, Record, Wanted};
 
 use crate::error::Error;
 use crate::people::{Binding, Bindings, Claimant, Fingerprints, Matcher};

@@ -9,7 +9,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use pwhash_backend::IdKind;
 use pwhash_settings::Settings;
-use pwhash_store::{ErrorKind, Format, Location, Store, format_of};
+use pwhash_store::{ErrorKind, Format, Store};
 
 use crate::error::Error;
 use crate::ids::Ledger;
@@ -47,15 +47,10 @@ pub fn is_applications(settings: &Settings, store: &mut dyn Store) -> Result<boo
     if settings.keys.app.is_some() || settings.options.query.is_some() {
         return Ok(true);
     }
-    let has_tables = match &settings.store {
-        Location::File(path) => format_of(path, &settings.options).map(|it| it == Format::Sqlite),
-        _ => Ok(true),
-    };
-    match has_tables.and_then(|has_tables| Ok(has_tables && !store.is_own_schema()?)) {
-        // A store that is yet to be made will be ours.
-        Err(error) if error.kind() == ErrorKind::Missing => Ok(false),
-        answer => Ok(answer?),
-    }
+    let is_theirs =
+        settings.format().and_then(|it| Ok(it == Format::Sqlite && !store.is_own_schema()?));
+    // A store that is yet to be made will be ours.
+    Ok(is_theirs.or_else(|error| error.unless(ErrorKind::Missing, false))?)
 }
 
 impl<'a> Trusted<'a> {

@@ -2,8 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use pwhash_store::wanted::Wanted;
-use pwhash_store::{Entry, Error, Store};
+use pwhash_store::{Entry, Error, Store, Wanted};
 
 use crate::ids::Allocation;
 use crate::selection::Extent;

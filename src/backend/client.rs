@@ -5,10 +5,9 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use pwhash_settings::Settings;
-use pwhash_store::wanted::Wanted;
 use pwhash_store::worker::message::{Call, Reply, Request, send};
-use pwhash_store::worker::{checked, child};
-use pwhash_store::{Caller, Entry, Error, ErrorKind, Format, Location, Opened, Options};
+use pwhash_store::worker::{as_child, as_postgres, checked};
+use pwhash_store::{Caller, Entry, Error, ErrorKind, Location, Opened, Options, Wanted};
 
 use crate::backend::{Backend, Unread};
 use crate::ids::Allocation;
@@ -17,10 +16,10 @@ use crate::stamp::stamp;
 use crate::{file, sql, sqlite};
 
 /// The command or the service.
-pub const PROGRAM: Caller = Caller { launch: child::as_child, is_stoppable: false };
+pub const PROGRAM: Caller = Caller { launch: as_child, is_stoppable: false };
 
 /// The same as PostgreSQL's system account, which that server knows by its uid. Only root can use it.
-pub const POSTGRES: Caller = Caller { launch: child::as_postgres, is_stoppable: false };
+pub const POSTGRES: Caller = Caller { launch: as_postgres, is_stoppable: false };
 
 /// The limits on a listing: `MOST_REPLIES` entries, in `SCAN_TIME` plus `TIME_A_REPLY` for each.
 const MOST_REPLIES: u32 = 5_000_000;
@@ -28,16 +27,8 @@ const SCAN_TIME: Duration = Duration::from_secs(60);
 const TIME_A_REPLY: Duration = Duration::from_millis(10);
 
 /// Nothing is read yet, so errors come with the first use of the store.
-pub fn open_store(settings: &Settings) -> Box<dyn Backend + Send> {
-    Box::new(Opened::new(&settings.store, &settings.options, PROGRAM))
-}
-
-/// A database server counts as SQLite, because it has tables too.
-pub fn format_of(settings: &Settings) -> Result<Format, Error> {
-    match &settings.store {
-        Location::File(path) => pwhash_store::format_of(path, &settings.options),
-        Location::Server(_) => Ok(Format::Sqlite),
-    }
+pub fn open_store(settings: &Settings) -> Opened {
+    Opened::new(&settings.store, &settings.options, PROGRAM)
 }
 
 /// The values of the only column of `sql`, sorted. The list is read as a store of its own, so that

@@ -8,9 +8,8 @@ use pwhash_store::encoding::NO_MEMORY;
 use pwhash_store::path::{Access, StorePath};
 use pwhash_store::reader::Reader;
 use pwhash_store::source::{Source, steadily};
-use pwhash_store::sql::name_of;
 use pwhash_store::text::Page;
-use pwhash_store::{Entry, Error, Format, Lookup, Text};
+use pwhash_store::{Entry, Error, Format, Lookup, Text, name_of};
 
 use crate::{Unread, sqlite};
 

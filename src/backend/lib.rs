@@ -21,7 +21,7 @@ mod stamp;
 pub mod survey;
 
 pub use self::backend::{Backend, Unread};
-pub use self::client::{POSTGRES, PROGRAM, format_of, names, open_store};
+pub use self::client::{POSTGRES, PROGRAM, names, open_store};
 pub use self::ids::{Allocation, IdKind};
 pub use self::selection::{Extent, Picker, pick};
 pub use self::stamp::stamp;

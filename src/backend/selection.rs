@@ -2,8 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use pwhash_store::wanted::Wanted;
-use pwhash_store::{Entry, identity};
+use pwhash_store::{Entry, Wanted, identity};
 
 /// How much of the store a reading has covered.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

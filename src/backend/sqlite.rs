@@ -10,8 +10,7 @@ use std::time::Duration;
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::reader::Reader;
 use pwhash_store::sqlite::{Database, Finder, SqliteError, value};
-use pwhash_store::wanted::Wanted;
-use pwhash_store::{Entry, Error, Lookup, sql};
+use pwhash_store::{Entry, Error, Lookup, Wanted, name_of, sql};
 
 use self::picking::Picking;
 pub(crate) use self::query::Tables;
@@ -74,7 +73,7 @@ fn scan_their_users(database: &Database, visit: &mut dyn FnMut(Entry)) -> Result
     let (mut named, mut nameless) = (BTreeMap::<String, (u32, Option<Entry>)>::new(), Vec::new());
     Turns::new(database)?.each_row("SELECT * FROM users", "username", &mut |row, turn| {
         let entry = columns.entry(place, |position| value(row, position));
-        let Some(name) = sql::name_of(&entry).map(str::to_owned) else {
+        let Some(name) = name_of(&entry).map(str::to_owned) else {
             nameless.push(entry);
             return false;
         };
@@ -97,8 +96,8 @@ fn scan_our_users(database: &Database, visit: &mut dyn FnMut(Entry)) -> Result<(
     let (mut rows, mut last) = (statement.raw_query(), None);
     while let Some(row) = rows.next()? {
         let entry = columns.entry(place, |position| value(row, position));
-        match last.as_ref().and_then(sql::name_of).map(str::to_owned) {
-            Some(name) if sql::name_of(&entry) == Some(&name) => {
+        match last.as_ref().and_then(name_of).map(str::to_owned) {
+            Some(name) if name_of(&entry) == Some(&name) => {
                 sql::gather(&mut last, place, &name, entry)
             }
             _ => last.replace(entry).into_iter().for_each(&mut *visit),

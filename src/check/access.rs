@@ -11,7 +11,7 @@ use pwhash_index::{Index, Key, User};
 use pwhash_login::local::is_local;
 use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_login::people::pins::Pins;
-use pwhash_login::restriction::is_disabled;
+use pwhash_login::restriction::{is_disabled, needs_another_factor};
 use pwhash_login::{admit, standing};
 use pwhash_protocol::{Code, Requester};
 use pwhash_settings::{SecondFactor, Settings};
@@ -19,7 +19,7 @@ use pwhash_store::{Day, Entry, Record, Store};
 use serde::Serialize;
 
 use crate::advice::quoted;
-use crate::limits::{depends_on_the_host, needs_another_factor};
+use crate::limits::depends_on_the_host;
 use crate::sshd::asks_us_for_keys;
 use crate::stock;
 
@@ -254,7 +254,7 @@ struct Judge<'a> {
 
 impl Judge<'_> {
     fn row(&self, entry: Entry, users: &mut dyn Store) -> Row {
-        let stored = pwhash_store::sql::name_of(&entry).map(str::to_owned);
+        let stored = pwhash_store::name_of(&entry).map(str::to_owned);
         let seat = stored.as_ref().and_then(|stored| self.forecast.seats.get(stored));
         let row = seat.map_or(Row { stored, ..Row::default() }, seated);
         let record = match entry {

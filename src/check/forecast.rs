@@ -10,14 +10,14 @@ use anyhow::{Result, anyhow};
 use nix::unistd::User;
 use pwhash_backend::{PROGRAM, open_store};
 use pwhash_login::decide_or_ask;
+use pwhash_login::restriction::needs_another_factor;
 use pwhash_protocol::{Code, Question, Request, Requester, Verdict};
 use pwhash_settings::{SecondFactor, Settings, SettingsError};
-use pwhash_store::Field;
+use pwhash_store::{Field, Store};
 use serde::Serialize;
 
 use crate::caller::check_access;
 use crate::findings::Findings;
-use crate::limits::needs_another_factor;
 use crate::machine::is_login;
 use crate::pam::dispatch::{
     self, EXPIRED, IGNORE, NO_FIRST_PASS, Person, REFUSED, SUCCESS, UNKNOWN,

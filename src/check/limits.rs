@@ -2,8 +2,8 @@
 
 use std::net::IpAddr;
 
-use pwhash_login::restriction::{has_second_factor, is_waived};
-use pwhash_settings::{SecondFactor, Settings};
+use pwhash_login::restriction::is_waived;
+use pwhash_settings::Settings;
 use pwhash_store::Record;
 
 /// The name and value of each restriction that is not waived.
@@ -13,11 +13,6 @@ pub(crate) fn in_force<'a>(
 ) -> impl Iterator<Item = (&'a str, &'a str)> {
     let all = record.restrictions.iter().map(|it| it.split_once('=').unwrap_or((it, "")));
     all.filter(|(name, _)| !is_waived(settings, name))
-}
-
-/// Whether the password is refused for a second factor that we cannot check.
-pub(crate) fn needs_another_factor(settings: &Settings, record: &Record) -> bool {
-    settings.keys.second_factor == SecondFactor::Require && has_second_factor(settings, record)
 }
 
 /// Whether a restriction, as a record has it, lets in logins from some addresses.

@@ -9,7 +9,7 @@ use pwhash_store::escape;
 /// Makes `settings` follow the store's owner. A change that only takes access away starts with
 /// this, since a doubt about the owner must not stop it.
 pub(crate) fn before_revoking(settings: &mut Settings) -> Result<Ownership> {
-    let ownership = Ownership::of(settings, &mut *open_store(settings))?;
+    let ownership = Ownership::of(settings, &mut open_store(settings))?;
     ownership.follow(settings);
     if let Ownership::Recognised(app) = &ownership {
         note!(

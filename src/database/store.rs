@@ -13,8 +13,7 @@ use std::time::{Duration, Instant};
 use pwhash_backend::sql::{self, Dialect};
 use pwhash_backend::{Allocation, Backend, Extent, Unread};
 use pwhash_store::identity::{Named, Search};
-use pwhash_store::wanted::Wanted;
-use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store};
+use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store, Wanted};
 
 pub(crate) use self::custom::Custom;
 use self::decoys::Searcher;
@@ -99,11 +98,8 @@ impl Store for Database {
             Some(searcher) => Ok(unsupported(&searcher.finder)),
             None => Ok(unsupported(&searcher.insert(Searcher::new(connection, custom)?).finder)),
         });
-        match outcome {
-            // The table that we would make holds everything.
-            Err(error) if error.kind() == ErrorKind::Missing => Ok(Vec::new()),
-            outcome => outcome,
-        }
+        // The table that we would make holds everything.
+        outcome.or_else(|error| error.unless(ErrorKind::Missing, Vec::new()))
     }
 
     /// A row has no line.

@@ -16,7 +16,7 @@ pub(crate) struct Hasher {
 
 impl Hasher {
     pub(crate) fn new(settings: &Settings, is_dry_run: bool) -> anyhow::Result<Self> {
-        let store = &mut *open_store(settings);
+        let store = &mut open_store(settings);
         let method = method_for(settings, store, None, Occasion::NewPassword, survey::hashes)?;
         Ok(Self { method, is_dry_run, stand_in: None })
     }

@@ -77,7 +77,7 @@ fn realm_file_beside(path: &Path) -> Option<PathBuf> {
 /// Detects LDIF and Keycloak exports, which would otherwise be misread as a flat file and a JSON store.
 pub fn foreign_kind(settings: &Settings) -> Result<Option<Kind>> {
     let Location::File(path) = &settings.store else { return Ok(None) };
-    Ok(match pwhash_store::format_of(path, &settings.options)? {
+    Ok(match settings.format()? {
         Format::Json => keycloak::is_realm(read_text(path)?.as_str()).then_some(Kind::Keycloak),
         // A stray first line must not turn its attributes into users.
         Format::Flat if path.extension().is_some_and(|end| end.eq_ignore_ascii_case("ldif")) => {

@@ -3,9 +3,7 @@
 //! Restrictions only add up: none loosens an earlier one. A record counts in days, so a limit that
 //! falls within a day takes effect when that day starts.
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
-use pwhash_store::{Day, Record};
+use pwhash_store::{Day, Record, unix_time};
 
 pub(crate) const SECONDS_A_DAY: i64 = 86_400;
 /// How shadow files say that a password never expires.
@@ -67,9 +65,8 @@ pub(crate) fn whole_days(seconds: i64) -> u32 {
 
 impl<'a> Standing<'a> {
     pub(crate) fn new(record: Record, waived: &'a [Waiver]) -> Self {
-        let now = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |now| now.as_secs());
         let (reasons, warnings, factors) = Default::default();
-        Self { record, reasons, warnings, factors, now: now as i64, waived }
+        Self { record, reasons, warnings, factors, now: unix_time() as i64, waived }
     }
 
     pub(crate) fn disable(&mut self, reason: impl Into<String>) {

@@ -4,9 +4,11 @@ use std::collections::HashMap;
 
 use anyhow::Result;
 use pwhash_accounts::{Former, commit};
-use pwhash_backend::{Backend, format_of, open_store};
+use pwhash_backend::{Backend, open_store};
 use pwhash_settings::Settings;
-use pwhash_store::{Change, Day, Entry, ErrorKind, Field, Format, Record, Value, sql};
+use pwhash_store::{
+    Change, Day, Entry, ErrorKind, Field, Format, Opened, Record, Store, Value, name_of,
+};
 
 use crate::report::Report;
 
@@ -23,7 +25,7 @@ pub enum Destination {
 
 pub(crate) struct Target {
     /// `None` if the users are wanted as text.
-    store: Option<Box<dyn Backend + Send>>,
+    store: Option<Opened>,
     format: Format,
     /// The fields for which a database has no column. Asking about each record would be slow.
     absent: Vec<Field>,
@@ -37,16 +39,12 @@ impl Target {
         if let Destination::Text(format) = destination {
             return Ok(Target { store: None, format, absent: Vec::new(), existing });
         }
-        let format = format_of(settings)?;
+        let format = settings.format()?;
         let mut store = open_store(settings);
         let scanned = store.scan(&mut |entry| {
-            existing.extend(sql::name_of(&entry).map(str::to_owned).zip(Some(entry)));
+            existing.extend(name_of(&entry).map(str::to_owned).zip(Some(entry)));
         });
-        if let Err(error) = scanned
-            && error.kind() != ErrorKind::Missing
-        {
-            return Err(error.into());
-        }
+        scanned.or_else(|error| error.unless(ErrorKind::Missing, ()))?;
         let absent = match format {
             Format::Sqlite => store.unsupported_fields(&full_record())?,
             _ => Vec::new(),
@@ -72,7 +70,7 @@ impl Target {
             Some(_) if changes.is_empty() => {}
             Some(store) => {
                 store.watch(watch(changes.len()));
-                report.after_writing = commit(settings, &mut **store, changes, Former::Unknown)?;
+                report.after_writing = commit(settings, store, changes, Former::Unknown)?;
             }
         }
         Ok(())

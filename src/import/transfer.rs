@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 
 use anyhow::Result;
-use pwhash_backend::open_store;
 use pwhash_backend::owner::{Owner, Reader};
 use pwhash_backend::survey::Problem;
+use pwhash_backend::{Backend, open_store};
 use pwhash_login::restriction::{has_apaches_lock, in_our_fields, is_waived};
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Damaged, Entry, Field, Record, Secret, Value};

@@ -18,9 +18,7 @@ pub use enumerate::Cursor;
 pub use error::Error;
 pub use format::{Key, stable_hash};
 pub use holder::Holder;
-pub use read::{ANY_LENGTH, Index};
+pub use read::{ANY_LENGTH, Index, PATH, account};
 
 /// Holds the index, the ledger and the other files that the manual lists.
 pub const STATE_DIRECTORY: &str = "/var/lib/pwhash";
-/// Where the NSS library looks.
-pub const PATH: &str = "/var/lib/pwhash/accounts";

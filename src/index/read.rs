@@ -11,6 +11,8 @@ use crate::error::Error;
 use crate::format::{HEADER, Header, Key, RECORD_HEAD, SLOT, checksum, slot_and_tag, take_number};
 use crate::holder::Holder;
 
+/// Where the NSS library looks.
+pub const PATH: &str = "/var/lib/pwhash/accounts";
 /// Bytes asked for at once: nearly always a whole record, or a whole run of slots.
 const WINDOW: usize = 256;
 /// As the `room` for an entry, it sets no limit.
@@ -20,6 +22,11 @@ pub const ANY_LENGTH: usize = usize::MAX;
 pub struct Index {
     file: File,
     pub(crate) header: Header,
+}
+
+/// The user with this name in the machine's index.
+pub fn account(name: &[u8]) -> Result<Option<User>, Error> {
+    Index::open(PATH)?.map_or(Ok(None), |index| index.user(Key::Name(name)))
 }
 
 impl Index {

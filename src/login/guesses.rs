@@ -7,14 +7,13 @@ mod table;
 mod tally;
 
 use std::net::IpAddr;
-use std::time::{SystemTime, UNIX_EPOCH};
 use std::{fmt, io};
 
 use nix::unistd::User;
 use pwhash_core::Zeroizing;
 use pwhash_protocol::Requester;
 use pwhash_settings::Settings;
-use pwhash_store::{Record, Secret};
+use pwhash_store::{Record, Secret, unix_time};
 
 pub use self::table::PATH;
 use self::table::{Part, Table};
@@ -112,16 +111,9 @@ impl<'a> Guard<'a> {
         let (kind, source) = source(requester);
         // What is typed as a name at a console may be a password, so nothing is kept of it.
         let name = if kind == LOCAL { "" } else { name };
-        let whose = [kind, &store_of(settings), "", name].map(str::to_owned);
-        Self {
-            settings,
-            part: Part::OtherNames,
-            whose,
-            source,
-            is_never_a_stranger: false,
-            is_run_by_a_user: requester.is_a_user,
-            target: Secret::default(),
-        }
+        let stranger = Record { username: name.to_owned(), ..Record::default() };
+        let guard = Self::at(settings, &stranger, kind, source);
+        Self { part: Part::OtherNames, is_run_by_a_user: requester.is_a_user, ..guard }
     }
 
     /// Whether the attempt need not wait.
@@ -264,6 +256,5 @@ fn source(requester: &Requester) -> (&'static str, String) {
 }
 
 fn now() -> u32 {
-    let seconds = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_secs());
-    u32::try_from(seconds).unwrap_or(u32::MAX)
+    u32::try_from(unix_time()).unwrap_or(u32::MAX)
 }

@@ -2,11 +2,9 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader};
-use std::ops::ControlFlow;
 
 use nix::errno::Errno;
 use nix::unistd;
-use pwhash_index::{Index, Key};
 use pwhash_settings::values::IdRange;
 
 /// The ids of `nobody`, and -1, at both widths that `uid_t` has had.
@@ -34,7 +32,7 @@ pub fn is_local(name: &[u8]) -> bool {
 /// An error means that the origin is unknown, and the caller fails closed.
 pub(crate) fn origin(name: &str) -> io::Result<Origin> {
     let answer = settled(unistd::User::from_name(name));
-    let indexed = indexed(name);
+    let indexed = pwhash_index::account(name.as_bytes());
     let foreign = match (&answer, &indexed) {
         (Ok(Some(user)), Ok(ours)) => !ours.as_ref().is_some_and(|ours| is_ours(user, ours)),
         // Our NSS library cannot read the index either, so only a cache could repeat our answer.
@@ -66,11 +64,6 @@ pub(crate) fn origin(name: &str) -> io::Result<Origin> {
     }
 }
 
-fn indexed(name: &str) -> Result<Option<pwhash_index::User>, pwhash_index::Error> {
-    let find = |index: Index| index.user(Key::Name(name.as_bytes()));
-    Index::open(pwhash_index::PATH)?.map_or(Ok(None), find)
-}
-
 /// Is this answer from NSS one that our library gave for `ours`? An allocated uid proves it, even
 /// if a cache has kept the other fields from before the last sync.
 fn is_ours(user: &unistd::User, ours: &pwhash_index::User) -> bool {
@@ -97,19 +90,18 @@ fn settled<T>(answer: nix::Result<Option<T>>) -> io::Result<Option<T>> {
 }
 
 fn uid_in_passwd(name: &str) -> io::Result<Option<u32>> {
-    each_line("/etc/passwd", |line| match name_and_id(line) {
-        Some((found, uid)) if found == name => ControlFlow::Break(uid),
-        _ => ControlFlow::Continue(()),
+    find_in_lines("/etc/passwd", |line| {
+        name_and_id(line).and_then(|(found, uid)| (found == name).then_some(uid))
     })
 }
 
 /// glibc also says "not found" for the user of a directory that is down, and then only the last
 /// sync knows who owns the name.
 fn uid_in_silent_source(name: &str) -> io::Result<Option<u32>> {
-    let found = each_line(SOURCES, |line| match line.splitn(4, ' ').collect::<Vec<_>>()[..] {
-        ["user", _, uid, user] if user == name => ControlFlow::Break(uid.parse().ok()),
-        ["waiting", user] if user == name => ControlFlow::Break(None),
-        _ => ControlFlow::Continue(()),
+    let found = find_in_lines(SOURCES, |line| match line.splitn(4, ' ').collect::<Vec<_>>()[..] {
+        ["user", _, uid, user] if user == name => Some(uid.parse().ok()),
+        ["waiting", user] if user == name => Some(None),
+        _ => None,
     })?;
     let unsettled =
         || io::Error::other("an NSS source was down at the last sync; run `pwhash sync`");
@@ -122,10 +114,19 @@ pub fn name_and_id(line: &str) -> Option<(&str, u32)> {
     Some((fields.next()?, fields.nth(1)?.trim().parse().ok()?))
 }
 
-/// Calls `visit` on each line that is not a comment, until it breaks. A missing file has no lines.
-pub fn each_line<T>(
+/// Calls `visit` on each line that is not a comment. A missing file has no lines.
+pub fn each_line(path: &str, mut visit: impl FnMut(&str)) -> io::Result<()> {
+    let never = |line: &str| -> Option<()> {
+        visit(line);
+        None
+    };
+    find_in_lines(path, never).map(drop)
+}
+
+/// As [`each_line`], until `find` gives something.
+pub fn find_in_lines<T>(
     path: &str,
-    mut visit: impl FnMut(&str) -> ControlFlow<T>,
+    mut find: impl FnMut(&str) -> Option<T>,
 ) -> io::Result<Option<T>> {
     let named = |error: io::Error| io::Error::new(error.kind(), format!("{path}: {error}"));
     let file = match File::open(path) {
@@ -136,7 +137,7 @@ pub fn each_line<T>(
     while reader.read_until(b'\n', &mut bytes).map_err(named)? > 0 {
         let line = String::from_utf8_lossy(bytes.trim_ascii());
         if !line.starts_with('#')
-            && let ControlFlow::Break(found) = visit(&line)
+            && let Some(found) = find(&line)
         {
             return Ok(Some(found));
         }
@@ -152,12 +153,11 @@ pub fn lowest_id(key: &str) -> io::Result<u32> {
         _ => "/etc/login.defs",
     };
     let mut lowest = None;
-    let read = each_line::<()>(path, |line| {
+    let read = each_line(path, |line| {
         let mut words = line.split_ascii_whitespace();
         if words.next() == Some(key) {
             lowest = words.next().and_then(|it| it.trim_matches('"').parse().ok());
         }
-        ControlFlow::Continue(())
     });
     match read {
         // Hardened machines hide the file from users, whose screen lockers must still work.

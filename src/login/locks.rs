@@ -8,6 +8,7 @@ use std::path::Path;
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc::{self, off_t};
+use pwhash_store::wait::lock_range;
 
 /// Whoever can open the file can lock it, so nobody but `uid` may have access to it.
 pub(crate) fn open_own(path: &Path, uid: u32, create: bool) -> io::Result<File> {
@@ -27,7 +28,7 @@ pub(crate) fn open_own(path: &Path, uid: u32, create: bool) -> io::Result<File> 
 
 /// Locks belong to the open file, not the process, so they keep threads apart too.
 pub(crate) fn lock(file: &File, start: off_t, length: off_t) -> nix::Result<bool> {
-    match fcntl(file, FcntlArg::F_OFD_SETLK(&range(libc::F_WRLCK, start, length))) {
+    match fcntl(file, FcntlArg::F_OFD_SETLK(&lock_range(libc::F_WRLCK, start, length))) {
         Ok(_) => Ok(true),
         Err(Errno::EAGAIN | Errno::EACCES) => Ok(false),
         Err(error) => Err(error),
@@ -36,15 +37,5 @@ pub(crate) fn lock(file: &File, start: off_t, length: off_t) -> nix::Result<bool
 
 /// Closing is not enough: a child that another thread forked shares the open file.
 pub(crate) fn unlock(file: &File, from: off_t) -> nix::Result<()> {
-    fcntl(file, FcntlArg::F_OFD_SETLK(&range(libc::F_UNLCK, from, 0))).map(drop)
-}
-
-pub(crate) fn range(kind: libc::c_int, l_start: off_t, l_len: off_t) -> libc::flock {
-    libc::flock {
-        l_type: kind as libc::c_short,
-        l_whence: libc::SEEK_SET as libc::c_short,
-        l_start,
-        l_len,
-        l_pid: 0,
-    }
+    fcntl(file, FcntlArg::F_OFD_SETLK(&lock_range(libc::F_UNLCK, from, 0))).map(drop)
 }

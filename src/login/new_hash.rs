@@ -3,7 +3,7 @@
 use pwhash_core::{Hash, Password, Recipe, Style, Successor};
 use pwhash_protocol::{Code, Requester, Verdict};
 use pwhash_settings::Settings;
-use pwhash_store::{Day, Error, ErrorKind, Field, Format, Location, Record, Secret, Store};
+use pwhash_store::{Day, Error, ErrorKind, Field, Format, Record, Secret, Store};
 
 use crate::budget;
 
@@ -84,10 +84,7 @@ pub fn method_for<S: Store + ?Sized>(
         return Ok(Method::Styled(style));
     }
     let has_query = settings.options.query.is_some();
-    let format = match &settings.store {
-        Location::File(path) => pwhash_store::format_of(path, &settings.options)?,
-        Location::Server(_) => Format::Sqlite,
-    };
+    let format = settings.format()?;
     // A store that is yet to be made, or that cannot be listed, has no hashes to imitate.
     let is_mute =
         |error: &Error| matches!(error.kind(), ErrorKind::Missing | ErrorKind::Unsupported);

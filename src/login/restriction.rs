@@ -1,11 +1,10 @@
 //! A record's limits on where and when its user may log in. A limit that we cannot check refuses.
 
 use std::net::IpAddr;
-use std::time::{SystemTime, UNIX_EPOCH};
 
-use pwhash_settings::Settings;
-use pwhash_store::Record;
+use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::mark::{Mark, is_same_name};
+use pwhash_store::{Record, unix_time};
 
 /// Whether the setting `waive` has the name of this restriction or field.
 pub fn is_waived(settings: &Settings, name: &str) -> bool {
@@ -36,6 +35,11 @@ pub fn has_second_factor(settings: &Settings, record: &Record) -> bool {
     record.second_factor
         || record.totp.expose().is_empty()
             && marks(settings, record).any(|it| matches!(it, Mark::Factor(_)))
+}
+
+/// Whether the password is refused for such a factor.
+pub fn needs_another_factor(settings: &Settings, record: &Record) -> bool {
+    settings.keys.second_factor == SecondFactor::Require && has_second_factor(settings, record)
 }
 
 /// The record with `disabled` and `second_factor` in place of the other ways to say so, for a copy.
@@ -87,7 +91,6 @@ fn contains(network: &str, address: IpAddr) -> Option<bool> {
 
 /// Seconds since 1970. Dovecot allows `+` and a random delay after them.
 fn has_passed(time: &str) -> bool {
-    let now = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_secs());
     let (time, delay) = time.split_once('+').unwrap_or((time, "0"));
-    delay.parse::<u32>().is_ok() && time.parse().is_ok_and(|time: u64| time <= now)
+    delay.parse::<u32>().is_ok() && time.parse().is_ok_and(|time: u64| time <= unix_time())
 }

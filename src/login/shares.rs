@@ -12,7 +12,7 @@ use nix::libc::{self, off_t};
 use nix::unistd::geteuid;
 use pwhash_store::wait;
 
-use crate::locks::{self, lock, range, unlock};
+use crate::locks::{self, lock, unlock};
 
 const RUN_DIR: &str = "/run/pwhash";
 /// The byte past every total. Only its holder looks for room, so that a stream of small shares
@@ -80,7 +80,7 @@ fn first_fit(file: &File, need: off_t, total: off_t) -> nix::Result<bool> {
         if lock(file, at, need)? {
             return Ok(true);
         }
-        let mut held = range(libc::F_WRLCK, at, need);
+        let mut held = wait::lock_range(libc::F_WRLCK, at, need);
         fcntl(file, FcntlArg::F_OFD_GETLK(&mut held))?;
         if i32::from(held.l_type) != libc::F_UNLCK {
             at = held.l_start.saturating_add(held.l_len).max(at + 1);

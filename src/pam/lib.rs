@@ -5,7 +5,6 @@ mod handle;
 mod heap;
 mod launch;
 mod log;
-mod session;
 mod sqlite_heap;
 mod stages;
 
@@ -79,7 +78,8 @@ unsafe extern "C" fn pam_sm_open_session(
 ) -> c_int {
     // SAFETY: this is libpam's own handle.
     let handle = unsafe { Handle::new(pamh) };
-    let open = || handle.filter(|_| heap::has_room()).and_then(|it| guarded(|| session::open(&it)));
+    let open =
+        || handle.filter(|_| heap::has_room()).and_then(|it| guarded(|| stages::open_session(&it)));
     uncancelled(open).unwrap_or(Code::ServiceErr) as c_int
 }
 

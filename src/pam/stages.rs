@@ -1,4 +1,4 @@
-//! The three stages. Each gets its input from libpam, asks `pwhash_login`, and logs the verdict.
+//! The stages. All but the session get their input from libpam, ask `pwhash_login`, and log the verdict.
 
 use std::ffi::c_int;
 
@@ -195,6 +195,14 @@ impl<'a> Call<'a> {
     fn is_set(&self, setting: impl FnOnce(&Settings) -> bool) -> bool {
         self.settings.as_ref().is_ok_and(setting)
     }
+}
+
+/// Does nothing but tell the stack whether the user has one of our accounts, with a home that root can
+/// safely make, so that a later pam_mkhomedir applies to those users alone.
+pub(crate) fn open_session(handle: &Handle) -> Code {
+    let name = handle.item(Item::User);
+    let is_ours = matches!(pwhash_index::account(&name), Ok(Some(user)) if user.may_get_home());
+    if is_ours && !pwhash_login::local::is_local(&name) { Code::Success } else { Code::Ignore }
 }
 
 fn caller() -> Caller {

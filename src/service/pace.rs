@@ -28,9 +28,9 @@ impl Effort {
 
     /// The rest that a sync has earned. `None` unless it has read another program's SQLite file.
     pub fn rest_from_sqlite(&self, settings: &Settings) -> Option<Duration> {
-        let Location::File(path) = &settings.store else { return None };
-        let store = &mut *pwhash_backend::open_store(settings);
-        let is_theirs = pwhash_store::format_of(path, &settings.options) == Ok(Format::Sqlite)
+        let Location::File(_) = &settings.store else { return None };
+        let store = &mut pwhash_backend::open_store(settings);
+        let is_theirs = settings.format() == Ok(Format::Sqlite)
             && pwhash_accounts::is_applications(settings, store).unwrap_or(true);
         // The workers of logins count too, and a flood of those must not put the next sync off.
         let used = processor_time().saturating_sub(self.used_before).min(self.began.elapsed());

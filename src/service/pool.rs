@@ -5,7 +5,6 @@ use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, ThreadId};
 
-use pwhash_backend::PROGRAM;
 use pwhash_settings::Settings;
 use pwhash_store::{Error, ErrorKind, Location, Opened, Store, wait};
 
@@ -36,7 +35,7 @@ struct Loan<'a> {
 
 impl Default for Pool {
     fn default() -> Self {
-        Self::new(|settings| Opened::new(&settings.store, &settings.options, PROGRAM))
+        Self::new(pwhash_backend::open_store)
     }
 }
 

@@ -2,7 +2,6 @@
 
 use pwhash_store::Location;
 
-use crate::error::SettingsError;
 use crate::table::{Table, Value, merge};
 
 /// Each application's name and file. apps/README.md describes the files.
@@ -25,16 +24,15 @@ pub fn name_of(app: &str) -> &str {
 
 /// The file's `[settings]`, with its section for this kind of database over them. `app` is the
 /// application's name, and then a `+` and a name for each of its plugins.
-pub(crate) fn settings(app: &str, store: &Location) -> Result<Table<'static>, SettingsError> {
+pub(crate) fn settings(app: &str, store: &Location) -> Result<Table<'static>, String> {
     let mut names = app.split('+');
     let name = names.next().unwrap_or_default();
     let (_, text) = APPS.iter().find(|(known, _)| *known == name).ok_or_else(|| {
         let known = Vec::from_iter(APPS.iter().map(|(name, _)| *name)).join(", ");
-        SettingsError::new(format!("`app` must be one of {known}"))
+        format!("`app` must be one of {known}")
     })?;
-    let parsed =
-        Table::parse(text).map_err(|error| SettingsError::new(format!("{name}.toml: {error}")));
-    let mut file = parsed?.into_inner();
+    let mut file =
+        Table::parse(text).map_err(|error| format!("{name}.toml: {error}"))?.into_inner();
     let has_databases = DATABASES.iter().any(|database| file.contains_key(*database));
     let mut take = |section| match file.remove(section)?.into_inner() {
         Value::Table(table) => Some(table),
@@ -44,9 +42,7 @@ pub(crate) fn settings(app: &str, store: &Location) -> Result<Table<'static>, Se
     match take(database) {
         Some(section) => merge(&mut settings, section),
         None if has_databases => {
-            return Err(SettingsError::new(format!(
-                "`app`: {name} does not keep its users in {database}"
-            )));
+            return Err(format!("`app`: {name} does not keep its users in {database}"));
         }
         None => {}
     }
@@ -56,13 +52,11 @@ pub(crate) fn settings(app: &str, store: &Location) -> Result<Table<'static>, Se
 
 /// Uncomments the lines of `query` that start with `-- +PLUG_IN`. No statement can name a
 /// table that only some installations have.
-fn switch_on(settings: &mut Table, name: &str, plugin: &str) -> Result<(), SettingsError> {
+fn switch_on(settings: &mut Table, name: &str, plugin: &str) -> Result<(), String> {
     let mark = format!("-- +{plugin} ");
     match settings.get_mut("query").map(|query| query.get_mut()) {
         Some(Value::String(sql)) if sql.contains(&mark) => *sql = sql.replace(&mark, "").into(),
-        _ => {
-            return Err(SettingsError::new(format!("`app`: `{plugin}` is not a plugin of {name}")));
-        }
+        _ => return Err(format!("`app`: `{plugin}` is not a plugin of {name}")),
     }
     Ok(())
 }
@@ -73,19 +67,16 @@ pub(crate) fn fill(
     key: &str,
     value: Option<&str>,
     allowed: fn(char) -> bool,
-) -> Result<(), SettingsError> {
+) -> Result<(), String> {
     let placeholder = format!("{{{key}}}");
-    match value {
-        _ if !sql.contains(&placeholder) => {}
-        Some(value) if value.chars().all(allowed) => *sql = sql.replace(&placeholder, value),
-        Some(_) => {
-            return Err(SettingsError::new(format!(
+    if sql.contains(&placeholder) {
+        let value = value.ok_or_else(|| format!("this application needs the setting `{key}`"))?;
+        if !value.chars().all(allowed) {
+            return Err(format!(
                 "`{key}` contains a character that is not safe in SQL; check its value"
-            )));
+            ));
         }
-        None => {
-            return Err(SettingsError::new(format!("this application needs the setting `{key}`")));
-        }
+        *sql = sql.replace(&placeholder, value);
     }
     Ok(())
 }

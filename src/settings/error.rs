@@ -28,7 +28,8 @@ pub struct SettingsError {
     pub reason: Reason,
     /// The file and the line, if it lies in one.
     pub place: Option<(PathBuf, usize)>,
-    cause: String,
+    /// The message without its place.
+    pub cause: String,
 }
 
 impl SettingsError {
@@ -42,11 +43,6 @@ impl SettingsError {
 
     pub(crate) fn at(self, place: (PathBuf, usize)) -> Self {
         Self { place: Some(place), ..self }
-    }
-
-    /// The message without its place.
-    pub fn cause(&self) -> &str {
-        &self.cause
     }
 }
 

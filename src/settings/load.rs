@@ -14,7 +14,7 @@ use crate::arguments::Arguments;
 use crate::error::{Reason, SettingsError};
 use crate::file::{self, DEFAULT_CONFIG};
 use crate::keys::{Keys, store_keys};
-use crate::settings::{Machine, Settings, Source};
+use crate::settings::{Settings, Source};
 use crate::store_name::{Likeness, StoreName};
 use crate::table::{self, Accounts, Table, keys_of, text_at};
 use crate::values::{Size, parse_size};
@@ -36,7 +36,7 @@ impl Settings {
     /// The settings that `config=FILE` would give if that file held `text`.
     pub fn from_text(file: &Path, text: &str) -> Result<Self> {
         let table = file::parse(file, text.as_bytes(), Accounts::Whole)?;
-        let source = Source::new(file, None, Vec::new());
+        let source = Source { file: file.into(), ..Source::default() };
         Self::combine(table, Table::new(), Accounts::Whole, source)?.unless_denied()
     }
 
@@ -45,8 +45,9 @@ impl Settings {
         let path = absolute("config", config.unwrap_or(DEFAULT_CONFIG).as_ref())?;
         let own_keys = config.is_none().then(|| table::dotted_keys(&over));
         let bytes = file::read(&path, config.is_some())?;
+        let is_file_denied = bytes.is_none();
         let source =
-            Source { is_file_denied: bytes.is_none(), ..Source::new(&path, own_keys, warnings) };
+            Source { file: path.clone(), warnings, is_file_denied, pepper_denied: None, own_keys };
         let bytes = bytes.unwrap_or_default();
         Self::combine(file::parse(&path, &bytes, accounts)?, over, accounts, source)
     }
@@ -57,17 +58,12 @@ impl Settings {
         accounts: Accounts,
         mut source: Source,
     ) -> Result<Self> {
-        let is_machines_file = !source.is_named_by_config();
+        let is_named_by_config = source.own_keys.is_none();
         let machines =
-            if is_machines_file { Some(Choice::of(&table)) } else { Choice::of_machine() };
+            if is_named_by_config { Choice::of_machine() } else { Some(Choice::of(&table)) };
         apply_arguments(&mut table, over);
         let ours = Choice::of(&table);
-        let machine = Machine {
-            store: machines
-                .as_ref()
-                .map_or(Likeness::Unrelated, |it| it.store.likeness(&ours.store)),
-            has_other_groups: machines.is_none_or(|it| it.groups != ours.groups),
-        };
+        let likeness = machines.as_ref().map(|it| it.store.likeness(&ours.store));
         apply_defaults_of_app(&mut table, &ours.store.location)?;
         // The file was already checked, so any error here is in an argument.
         let keys = keys_of(&table, accounts).map_err(|error| {
@@ -101,7 +97,8 @@ impl Settings {
             memory_budget: keys.memory_budget.as_ref().map(budget_bytes).transpose()?,
             store_name: ours.store,
             source,
-            machine,
+            likeness: likeness.unwrap_or(Likeness::Unrelated),
+            has_other_groups: machines.is_none_or(|it| it.groups != ours.groups),
             keys,
         })
     }
@@ -109,16 +106,6 @@ impl Settings {
     fn unless_denied(self) -> Result<Self> {
         let Some(cause) = self.source.denied() else { return Ok(self) };
         Err(SettingsError::new(cause).with(Reason::Denied))
-    }
-}
-
-impl Source {
-    fn is_named_by_config(&self) -> bool {
-        self.own_keys.is_none()
-    }
-
-    fn new(file: &Path, own_keys: Option<Vec<String>>, warnings: Vec<String>) -> Self {
-        Self { file: file.into(), warnings, is_file_denied: false, pepper_denied: None, own_keys }
     }
 }
 
@@ -160,7 +147,7 @@ fn apply_arguments<'a>(table: &mut Table<'a>, mut over: Table<'a>) {
 
 fn apply_defaults_of_app(table: &mut Table, store: &Location) -> Result<()> {
     let Some(app) = text_at(table, "app") else { return Ok(()) };
-    let own = replace(table, apps::settings(app, store)?);
+    let own = replace(table, apps::settings(app, store).map_err(SettingsError::new)?);
     // The preset's search knows nothing of the users and groups in the administrator's SQL.
     if own.contains_key("query") || own.contains_key("list") {
         table.remove("member_query");
@@ -189,8 +176,10 @@ fn options(keys: &Keys) -> Result<Options> {
         let mut sql = sql.clone();
         if let (Some(sql), Some(_)) = (&mut sql, &keys.app) {
             let is_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
-            apps::fill(sql, "table_prefix", keys.table_prefix.as_deref(), is_word)?;
-            apps::fill(sql, "realm", keys.realm.as_deref(), |c| !"'\\\0".contains(c))?;
+            let is_quotable = |c| !"'\\\0".contains(c);
+            apps::fill(sql, "table_prefix", keys.table_prefix.as_deref(), is_word)
+                .and_then(|()| apps::fill(sql, "realm", keys.realm.as_deref(), is_quotable))
+                .map_err(SettingsError::new)?;
         }
         Ok(sql)
     };

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use pwhash_core::{Conventions, Hash, Password, Recipe, Style};
-use pwhash_store::{Location, Options, Record};
+use pwhash_store::{Format, Location, Options, Record};
 
 use crate::apps;
 use crate::file::DEFAULT_CONFIG;
@@ -23,11 +23,13 @@ pub struct Settings {
     pub memory_budget: Option<u64>,
     pub store_name: StoreName,
     pub source: Source,
-    pub(crate) machine: Machine,
+    /// These two compare the settings with the machine's, which are those in [`DEFAULT_CONFIG`].
+    pub(crate) likeness: Likeness,
+    pub(crate) has_other_groups: bool,
 }
 
 /// Where the settings came from.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Source {
     pub file: PathBuf,
     /// About ignored arguments.
@@ -38,13 +40,6 @@ pub struct Source {
     pub(crate) pepper_denied: Option<String>,
     /// The keys among the arguments. `None` with `config`, where the stack has chosen even the defaults.
     pub(crate) own_keys: Option<Vec<String>>,
-}
-
-/// How the settings compare with the machine's, which are those in [`DEFAULT_CONFIG`].
-#[derive(Clone, Copy)]
-pub(crate) struct Machine {
-    pub(crate) store: Likeness,
-    pub(crate) has_other_groups: bool,
 }
 
 impl Source {
@@ -62,17 +57,17 @@ impl Source {
 impl Settings {
     /// Whether this is the machine's own store, from which the account index is made.
     pub fn is_machines_store(&self) -> bool {
-        self.machine.store == Likeness::Same
+        self.likeness == Likeness::Same
     }
 
     /// Whether the store's users are the people who have accounts.
     pub fn has_machines_people(&self) -> bool {
-        self.machine.store >= Likeness::SamePeople
+        self.likeness >= Likeness::SamePeople
     }
 
     /// Whether the store's groups are those that the machine has pinned.
     pub fn has_machines_groups(&self) -> bool {
-        self.machine.store >= Likeness::SameGroups
+        self.likeness >= Likeness::SameGroups
     }
 
     pub fn is_same_store(&self, other: &Self) -> bool {
@@ -92,7 +87,7 @@ impl Settings {
     /// Whether `allowed_groups` is not the machine's. The service reads only the machine's
     /// settings, so it would accept users that this list refuses.
     pub fn has_own_groups(&self) -> bool {
-        self.allowed_groups().is_some() && self.machine.has_other_groups
+        self.allowed_groups().is_some() && self.has_other_groups
     }
 
     /// Why this process must leave its questions to the service, without trying the store.
@@ -110,6 +105,14 @@ impl Settings {
             Some("only root may connect to the database".into())
         } else {
             None
+        }
+    }
+
+    /// A database server counts as SQLite, because it has tables too.
+    pub fn format(&self) -> Result<Format, pwhash_store::Error> {
+        match &self.store {
+            Location::File(path) => pwhash_store::format_of(path, &self.options),
+            Location::Server(_) => Ok(Format::Sqlite),
         }
     }
 

@@ -10,7 +10,7 @@ use pwhash_accounts::snapshot::Snapshot;
 use pwhash_backend::app::App;
 use pwhash_backend::query::{Sql, is_read, may_restrict};
 use pwhash_backend::sql::Dialect;
-use pwhash_backend::{catalogue, format_of, open_store};
+use pwhash_backend::{Backend, catalogue, open_store};
 use pwhash_check::advice::quoted;
 use pwhash_login::restriction::is_waived;
 use pwhash_settings::Settings;
@@ -53,7 +53,7 @@ impl Columns {
         let unread = || -> Result<Vec<String>> {
             Ok(open_store(&settings).unread()?.counts().keys().cloned().collect())
         };
-        match (format_of(&settings)?, query) {
+        match (settings.format()?, query) {
             // The reader knows each field of a line that can refuse a login.
             (Format::Flat, _) => columns.ignored.extend(unread()?),
             (Format::Json | Format::Yaml, _) => {

@@ -7,7 +7,7 @@ use pwhash_backend::query::Sql;
 use pwhash_backend::sql::Dialect;
 use pwhash_backend::{catalogue, open_store};
 use pwhash_settings::Settings;
-use pwhash_store::{Field, Location, Options};
+use pwhash_store::{Field, Location, Options, Store};
 use serde::Serialize;
 
 use crate::settings_draft::SettingsDraft;

@@ -11,7 +11,7 @@ use pwhash_accounts::{FINGERPRINT_KEY, INDEX, LEDGER, Options, SOURCES, STATE_DI
 use pwhash_backend::open_store;
 use pwhash_login::people::pins;
 use pwhash_settings::{DEFAULT_STORE, Settings};
-use pwhash_store::{Change, ErrorKind, Record, Secret};
+use pwhash_store::{Change, ErrorKind, Record, Secret, Store};
 use serde::Serialize;
 use zeroize::Zeroizing;
 
@@ -98,9 +98,9 @@ fn install(draft: &SettingsDraft, options: &Options, journal: &mut Journal) -> R
                 .iter()
                 .for_each(|path| journal.expect(path.as_ref()));
         }
-        done.accounts = Some(pwhash_accounts::sync(&settings, store.as_mut(), options)?.users);
+        done.accounts = Some(pwhash_accounts::sync(&settings, &mut store, options)?.users);
     } else if nix::unistd::geteuid().is_root() {
-        pwhash_accounts::manage::pin_groups(&settings, store.as_mut())?;
+        pwhash_accounts::manage::pin_groups(&settings, &mut store)?;
     }
     Ok(done)
 }
@@ -171,7 +171,7 @@ impl Journal {
         if self.had_index
             && let Ok(settings) = Settings::load(&[])
         {
-            let _ = pwhash_accounts::refresh(&settings, open_store(&settings).as_mut());
+            let _ = pwhash_accounts::refresh(&settings, &mut open_store(&settings));
         }
         Ok(())
     }

@@ -4,11 +4,10 @@ use anyhow::{Context as _, Result, bail, ensure};
 use pwhash_accounts::Options;
 use pwhash_accounts::relevant::SAMPLE;
 use pwhash_accounts::snapshot::{self, Snapshot};
+use pwhash_backend::Extent;
 use pwhash_backend::app::App;
-use pwhash_backend::{Extent, open_store};
 use pwhash_settings::Settings;
-use pwhash_store::ErrorKind;
-use pwhash_store::wanted::Wanted;
+use pwhash_store::{ErrorKind, Wanted};
 
 use crate::advised::advised;
 use crate::columns::Columns;
@@ -153,7 +152,7 @@ fn read_users(
     wanted: Option<&[Wanted]>,
     app: Option<&App>,
 ) -> Result<Snapshot> {
-    match (Snapshot::of(open_store(&draft.settings()?), wanted), app) {
+    match (Snapshot::of(&draft.settings()?, wanted), app) {
         (Ok(users), _) => Ok(users),
         (Err(error), None) if error.kind() == ErrorKind::Missing && draft.has_default_store() => {
             Ok(Snapshot::default())

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 use pwhash_accounts::relevant::is_member;
 use pwhash_accounts::snapshot::Snapshot;
-use pwhash_accounts::{Alteration, Warning};
+use pwhash_accounts::{Alteration, Ground, Warning};
 use pwhash_backend::Extent;
 use pwhash_check::access::{self, Reason, Refusal, Row, When};
 use pwhash_settings::Settings;
@@ -82,7 +82,7 @@ impl Preview {
         for warning in report.warnings {
             if warning.kind != "record" && warning.cause_of_no_account().is_none() {
                 preview.warnings.push(warning.to_string());
-            } else if warning.is_for_a_trusted_name() {
+            } else if warning.ground == Ground::Trusted {
                 preview.held.push(warning);
             }
         }

@@ -53,7 +53,7 @@ fn find(
             _ => {}
         }
         path.metadata().map_err(|error| pwhash_store::Error::io(path, "read it", error))?;
-        let format = pwhash_store::format_of(path, &settings.options)?;
+        let format = settings.format()?;
         if format != Format::Sqlite {
             return match given {
                 Some(app) if app.has_tables() => {
@@ -65,7 +65,7 @@ fn find(
                 }
                 _ if is_open_question => {
                     let mut store = open_store(&settings);
-                    the_only(signs::of_file(&path.to_string_lossy(), format, &mut *store)?)
+                    the_only(signs::of_file(&path.to_string_lossy(), format, &mut store)?)
                 }
                 given => Ok(given),
             };

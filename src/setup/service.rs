@@ -19,7 +19,7 @@ pub(crate) fn start(draft: &SettingsDraft, settings: &Settings, report: &mut Rep
         Location::Server(_) => true,
         // Only pwhash changes its own store, and systemd watches any other file.
         Location::File(_) if draft.has_default_store() || daemon::has_systemd() => return Ok(()),
-        Location::File(_) => pwhash_backend::format_of(settings) == Ok(Format::Sqlite),
+        Location::File(_) => settings.format() == Ok(Format::Sqlite),
     };
     // With systemd a listener may be only the socket unit, which starts the service on demand.
     if !daemon::has_systemd() && daemon::is_listening(settings.options.timeout) {

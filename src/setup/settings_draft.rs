@@ -214,9 +214,9 @@ impl SettingsDraft {
                 (Reason::Denied, _) => error.into(),
                 (Reason::Hash, Some(app)) => anyhow!(
                     "the new settings are not valid together with the preset {app}: {}",
-                    error.cause()
+                    error.cause
                 ),
-                _ => anyhow!("the new settings are not valid: {}", error.cause()),
+                _ => anyhow!("the new settings are not valid: {}", error.cause),
             }
         })?;
         if let (Location::Server(bare), Some(password)) = (&self.store, &self.password) {

@@ -32,6 +32,11 @@ const NO_DATE: &str = "not a date; write it as YYYY-MM-DD";
 const AMBIGUOUS: &str =
     "not a date that we can read, as day and month cannot be told apart; write it as YYYY-MM-DD";
 
+/// Seconds since 1970, or 0 if the clock is set before that.
+pub fn unix_time() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_secs())
+}
+
 /// Days since 1970-01-01, in UTC. Reads and prints as an ISO date.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Day(pub i64);
@@ -41,8 +46,7 @@ impl Day {
     pub const LAST: Day = Day(2_932_896);
 
     pub fn today() -> Day {
-        let elapsed = SystemTime::now().duration_since(UNIX_EPOCH);
-        Day::of_second(elapsed.map_or(0, |time| time.as_secs() as i64))
+        Day::of_second(unix_time() as i64)
     }
 
     pub fn of_second(second: i64) -> Day {

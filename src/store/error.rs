@@ -67,6 +67,11 @@ impl Error {
         self.kind
     }
 
+    /// For `or_else`: an error of this `kind` is no failure, and gives `instead`.
+    pub fn unless<T>(self, kind: ErrorKind, instead: T) -> Result<T> {
+        if self.kind == kind { Ok(instead) } else { Err(self) }
+    }
+
     pub fn at(kind: ErrorKind, path: &Path, cause: impl fmt::Display) -> Error {
         Error::new(kind, format!("{}: {cause}", path.display()))
     }

@@ -25,7 +25,7 @@ mod store;
 pub mod url;
 mod value;
 pub mod wait;
-pub mod wanted;
+mod wanted;
 pub mod worker;
 mod writers;
 
@@ -45,7 +45,7 @@ mod yaml;
 
 pub use change::Change;
 pub use channel::Channel;
-pub use day::Day;
+pub use day::{Day, unix_time};
 pub use directory::make_public_directory;
 pub use encoding::Text;
 pub use error::{Error, ErrorKind};
@@ -55,6 +55,7 @@ pub use format::Format;
 pub use location::Location;
 pub use open::{Caller, Opened, format_of};
 pub use options::Options;
-pub use record::{Damaged, Entry, Record, Secret};
+pub use record::{Damaged, Entry, Record, Secret, name_of};
 pub use store::{Lookup, Store};
 pub use value::{MOST_NAMES, Value};
+pub use wanted::{SEARCH_TIME, Wanted};

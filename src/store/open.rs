@@ -10,12 +10,11 @@ use crate::identity::{Named, Search};
 use crate::path::{Access, StorePath};
 use crate::reader::Reader;
 use crate::source::steadily;
-use crate::sql::name_of;
-use crate::wanted::SEARCH_TIME;
 use crate::worker::message::{Call, Reply, Request, VERSION, send};
 use crate::worker::{Job, Launch, SLACK, Take, Turn, Worker, checked, when_a_task_is_free};
 use crate::{
-    Change, Error, ErrorKind, Field, Format, Location, Lookup, Options, Record, Store, sqlite, wait,
+    Change, Error, ErrorKind, Field, Format, Location, Lookup, Options, Record, SEARCH_TIME, Store,
+    name_of, sqlite, wait,
 };
 
 /// A call that goes over a whole file gets a second more for so many bytes, or so many changes.
@@ -68,14 +67,8 @@ impl Opened {
         let reader = Reader::new(StorePath::find(path, Access::Read)?, &self.options)?;
         let is_ours = reader.format != Format::Sqlite
             || self.options.query.is_none()
-                && (reader.path.file.is_none() || self.may_run_sqlite(&reader.path));
+                && (reader.path.file.is_none() || sqlite::is_trusted(&reader.path));
         Ok(is_ours.then_some(reader))
-    }
-
-    /// Even a reader writes to the index of a write-ahead log, and rolls a journal back.
-    fn may_run_sqlite(&self, path: &StorePath) -> bool {
-        let needs_writes = sqlite::has_journal(path) || sqlite::beside(path, "-wal").is_some();
-        !needs_writes && sqlite::is_trusted(path)
     }
 
     /// Makes a call of the worker, and gives each reply to `take`, which may reject it.
@@ -195,10 +188,7 @@ impl Store for Opened {
         }
         let mut is_own = false;
         self.ask(Call::IsOwnSchema, &mut |reply| match reply {
-            Reply::OwnSchema if !is_own => {
-                is_own = true;
-                Some(())
-            }
+            Reply::OwnSchema => (!is_own).then(|| is_own = true),
             _ => None,
         })?;
         Ok(is_own)

@@ -100,3 +100,10 @@ impl Damaged {
 }
 
 pub type Entry = Result<Record, Damaged>;
+
+pub fn name_of(entry: &Entry) -> Option<&str> {
+    match entry {
+        Ok(record) => Some(&record.username),
+        Err(damaged) => damaged.username.as_deref(),
+    }
+}

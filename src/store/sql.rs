@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use zeroize::Zeroize;
 
 use crate::mark::{self, Mark};
-use crate::{Damaged, Entry, Field, Record, Value};
+use crate::{Damaged, Entry, Field, Record, Value, name_of};
 
 /// Which columns of a result hold which fields and marks. The others are ignored.
 #[derive(Clone, Debug)]
@@ -84,13 +84,6 @@ impl Columns {
             (None, None) => Err(Damaged::new(None, place, "a row has no `username`")),
             (Some(_), None) => Ok(record),
         }
-    }
-}
-
-pub fn name_of(entry: &Entry) -> Option<&str> {
-    match entry {
-        Ok(record) => Some(&record.username),
-        Err(damaged) => damaged.username.as_deref(),
     }
 }
 

@@ -6,8 +6,9 @@ use std::path::Path;
 use crate::decoy::Draw;
 use crate::document::Walk;
 use crate::raw::{Content, Flaw, REPEATED, RawRecord, may_be_named};
-use crate::sql::name_of;
-use crate::{Damaged, Entry, Error, ErrorKind, Format, Lookup, document, flat, json, yaml};
+use crate::{
+    Damaged, Entry, Error, ErrorKind, Format, Lookup, document, flat, json, name_of, yaml,
+};
 
 /// The parser of a JSON or YAML text; `None` for a flat file.
 pub fn walk_of(format: Format) -> Option<Walk> {

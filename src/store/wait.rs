@@ -47,3 +47,9 @@ pub fn taken(attempt: Result<(), TryLockError>) -> io::Result<Option<()>> {
         Err(TryLockError::Error(error)) => Err(error),
     }
 }
+
+/// The argument of `fcntl` for a lock on a part of a file.
+pub fn lock_range(kind: libc::c_int, l_start: libc::off_t, l_len: libc::off_t) -> libc::flock {
+    let (l_type, l_whence) = (kind as libc::c_short, libc::SEEK_SET as libc::c_short);
+    libc::flock { l_type, l_whence, l_start, l_len, l_pid: 0 }
+}

@@ -1,7 +1,6 @@
 //! The worker's client. The worker may have been compromised by the data that it parsed, so every
 //! wait has a deadline and every reply is validated.
 
-pub mod child;
 mod launch;
 pub mod message;
 
@@ -11,7 +10,7 @@ use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
 
-pub use self::launch::{Launch, PROGRAM, program};
+pub use self::launch::{Launch, PROGRAM, as_child, as_postgres, program};
 use self::message::{Call, Reply, Request, VERSION, nonsense, receive, send};
 use crate::code::Attempt;
 use crate::error::Result;

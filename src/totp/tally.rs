@@ -4,10 +4,10 @@ use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::io::{self, Read};
 use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::Duration;
 
 use pwhash_store::code::Attempt;
-use pwhash_store::{Error, make_public_directory, wait};
+use pwhash_store::{Error, make_public_directory, unix_time, wait};
 
 use crate::seed::Seed;
 use crate::state::State;
@@ -20,7 +20,7 @@ const KEPT: Duration = Duration::from_secs(2 * 86_400);
 /// Whether the code is accepted. It is recorded on disk first, and a refusal takes the same write.
 pub fn try_code(attempt: &Attempt) -> Result<bool, Error> {
     match Seed::parse(&attempt.seed) {
-        Ok(seed) => update(&seed, |state| state.judge(&seed, attempt, now())),
+        Ok(seed) => update(&seed, |state| state.judge(&seed, attempt, unix_time())),
         Err(_) => Ok(false),
     }
 }
@@ -33,7 +33,7 @@ pub fn forget_failures(seed: &Seed) -> Result<(), Error> {
 /// For how many more seconds every code of this seed is refused. 0 if we cannot read the file.
 pub fn wait_left(seed: &Seed) -> u64 {
     let state = fs::read_to_string(path_of(seed)).ok().and_then(|text| State::parse(&text));
-    let (mut state, now) = (state.unwrap_or_default(), now());
+    let (mut state, now) = (state.unwrap_or_default(), unix_time());
     state.follow_clock(seed, now);
     state.wait_until.saturating_sub(now)
 }
@@ -86,8 +86,4 @@ fn sweep() {
 
 fn path_of(seed: &Seed) -> PathBuf {
     Path::new(CODES).join(seed.fingerprint())
-}
-
-fn now() -> u64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_secs())
 }

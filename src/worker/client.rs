@@ -7,9 +7,8 @@ use std::time::{Duration, Instant};
 
 use pwhash_backend::{Allocation, Extent, Unread};
 use pwhash_store::identity::Named;
-use pwhash_store::wanted::Wanted;
 use pwhash_store::worker::message::{self, Call, Reply, Request, VERSION};
-use pwhash_store::{Change, Damaged, Entry, Error, Lookup};
+use pwhash_store::{Change, Damaged, Entry, Error, Lookup, Wanted};
 
 /// The worker exits if its client neither writes nor reads for this long. It can start another.
 const IDLE: Duration = Duration::from_secs(60);
@@ -116,7 +115,7 @@ impl Client {
 
 /// An oversized record must fail only its own user.
 fn too_large(entry: &Entry, error: &io::Error) -> Entry {
-    let name = pwhash_store::sql::name_of(entry).map(str::to_owned);
+    let name = pwhash_store::name_of(entry).map(str::to_owned);
     Err(Damaged::new(name, "the store", error.to_string()))
 }
 

@@ -164,11 +164,5 @@ fn imitate(database: &File, file: &File) -> io::Result<()> {
 
 /// The bytes that SQLite locks for its shared lock, and for its exclusive one.
 pub(crate) fn lock_range(kind: libc::c_int) -> libc::flock {
-    libc::flock {
-        l_type: kind as libc::c_short,
-        l_whence: libc::SEEK_SET as libc::c_short,
-        l_start: 0x4000_0002,
-        l_len: 510,
-        l_pid: 0,
-    }
+    pwhash_store::wait::lock_range(kind, 0x4000_0002, 510)
 }

@@ -8,9 +8,8 @@ use pwhash_backend::{edit, file};
 use pwhash_store::path::{Access, StorePath};
 use pwhash_store::reader::Reader;
 use pwhash_store::source::steadily;
-use pwhash_store::wanted::Wanted;
 use pwhash_store::worker::message::{Call, Reply};
-use pwhash_store::{Change, Entry, Error, ErrorKind, Format, Options};
+use pwhash_store::{Change, Entry, Error, ErrorKind, Format, Options, Wanted};
 
 use crate::client::{Client, Order};
 use crate::confine::{Confined, check_change, confine, may_need_our_recovery};

@@ -1,10 +1,9 @@
 //! Whether root may move a former user's home.
 
-use std::ops::ControlFlow;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use pwhash_login::local::each_line;
+use pwhash_login::local::find_in_lines;
 use pwhash_settings::AccountsTable;
 
 use super::places::Places;
@@ -37,11 +36,11 @@ pub(crate) fn plan_move(
     let tracer = Tracer::new();
     let end = tracer.trace(home).end;
     let is_within = |other: &str| tracer.trace(other.as_ref()).end.starts_with(&end);
-    let local = each_line("/etc/passwd", |line| match Vec::from_iter(line.split(':'))[..] {
+    let local = find_in_lines("/etc/passwd", |line| match Vec::from_iter(line.split(':'))[..] {
         [user, _, _, _, _, other, ..] if other.starts_with('/') && is_within(other) => {
-            ControlFlow::Break(user.to_owned())
+            Some(user.to_owned())
         }
-        _ => ControlFlow::Continue(()),
+        _ => None,
     });
     let ours = || {
         published

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 use std::io;
-use std::ops::{ControlFlow, Range};
+use std::ops::Range;
 
 use pwhash_login::local::{each_line, lowest_id, name_and_id};
 
@@ -20,20 +20,18 @@ pub(super) struct Files {
 impl Files {
     pub(super) fn read(accounts: &str, ranges: &str, lowest: &str) -> io::Result<Self> {
         let mut files = Self { lowest: lowest_id(lowest)?, ..Self::default() };
-        each_line::<()>(accounts, |line| {
+        each_line(accounts, |line| {
             if let Some((name, id)) = name_and_id(line) {
                 files.id_by_name.entry(name.to_owned()).or_insert(id);
                 files.lower_case_names.insert(name.to_lowercase());
                 files.ids.insert(id);
             }
-            ControlFlow::Continue(())
         })?;
-        each_line::<()>(ranges, |line| {
+        each_line(ranges, |line| {
             let mut numbers = line.split(':').skip(1).map(|number| number.trim().parse::<u64>());
             if let (Some(Ok(start)), Some(Ok(count))) = (numbers.next(), numbers.next()) {
                 files.subordinate.push(start..start.saturating_add(count));
             }
-            ControlFlow::Continue(())
         })?;
         files.subordinate.sort_unstable_by_key(|range| range.start);
         let mut highest = 0;

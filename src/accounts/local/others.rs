@@ -44,7 +44,7 @@ impl OtherSources {
         let (mut cache, mut sources) = (Cache::read()?, Vec::new());
         let mut listed = BTreeSet::new();
         for (database, kind) in [("passwd", IdKind::User), ("group", IdKind::Group)] {
-            for name in nsswitch::line(database)?.unwrap_or_default() {
+            for nsswitch::Source { name, .. } in nsswitch::sources(database)?.unwrap_or_default() {
                 let is_other = !name.starts_with('[') && name != "files" && name != "pwhash";
                 let key = (name, kind);
                 if is_other && !listed.contains(&key) {

@@ -1,7 +1,6 @@
 //! The user names in the files that grant something to a name, whether or not it has an account.
 
 use std::collections::HashSet;
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
@@ -141,9 +140,8 @@ fn without_comment(line: &str) -> &str {
 
 fn fields_of(path: &Path, add: Add, names: impl Fn(&str) -> Vec<&str>) -> io::Result<()> {
     let reason = format!("{} mentions that name", path.display());
-    let read = each_line::<()>(&path.to_string_lossy(), |line| {
+    let read = each_line(&path.to_string_lossy(), |line| {
         names(line).into_iter().for_each(|name| add(name.trim(), &reason));
-        ControlFlow::Continue(())
     });
     readable(path, read).map(drop)
 }

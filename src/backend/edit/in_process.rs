@@ -7,8 +7,7 @@ use pwhash_store::identity::{Named, Search};
 use pwhash_store::path::{Access, StorePath};
 use pwhash_store::reader::Reader;
 use pwhash_store::wait::PATIENCE;
-use pwhash_store::wanted::Wanted;
-use pwhash_store::{Change, Entry, Error, Field, Format, Lookup, Options, Record, Store};
+use pwhash_store::{Change, Entry, Error, Field, Format, Lookup, Options, Record, Store, Wanted};
 
 use crate::edit::{replace, sqlite, text};
 use crate::{Allocation, Backend, Extent, Unread, file};

@@ -99,11 +99,9 @@ pub fn unsupported_fields(reader: &Reader, record: &Record) -> Result<Vec<Field>
         (Some(_), None) => Ok(Vec::new()),
         _ => Ok(sql::unsupported_fields(&tables.finder(database)?.columns, record)),
     };
-    match read(reader, *timeout, unsupported) {
-        // It will be made with every column.
-        Err(error) if error.kind() == ErrorKind::Missing => Ok(Vec::new()),
-        unsupported => unsupported,
-    }
+    // It will be made with every column.
+    read(reader, *timeout, unsupported)
+        .or_else(|error| error.unless(ErrorKind::Missing, Vec::new()))
 }
 
 struct Batch<'a> {

@@ -12,7 +12,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 
 use crate::Backend;
-use pwhash_store::{Change, Entry, Error, Options, Record, sql};
+use pwhash_store::{Change, Entry, Error, Options, Record, name_of};
 
 use crate::conformance;
 
@@ -64,7 +64,7 @@ impl Scratch {
     fn entry(&self, name: &str) -> Option<Entry> {
         let found = self.store().find(name).unwrap().entry;
         assert_eq!(
-            self.scan().unwrap().into_iter().find(|entry| sql::name_of(entry) == Some(name)),
+            self.scan().unwrap().into_iter().find(|entry| name_of(entry) == Some(name)),
             found
         );
         found

@@ -11,9 +11,8 @@ use pwhash_store::json::without_comments;
 use pwhash_store::mark::Mark;
 use pwhash_store::raw::Flaw;
 use pwhash_store::source::LARGEST_TEXT;
-use pwhash_store::sql::name_of;
 use pwhash_store::text::{Page, walk_of};
-use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Format, Record, Text};
+use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Format, Record, Text, name_of};
 use zeroize::Zeroizing;
 
 use crate::edit::change::{check, check_renaming, listed, new_name, records, refusal};

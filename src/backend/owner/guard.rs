@@ -62,7 +62,7 @@ pub fn guard(
         let removed: HashSet<_> = changes.iter().map(Change::name).collect();
         let (mut users, mut gone) = (0, 0);
         store.scan(&mut |entry| {
-            let name = pwhash_store::sql::name_of(&entry);
+            let name = pwhash_store::name_of(&entry);
             users += 1;
             gone += usize::from(name.is_some_and(|name| removed.contains(name)));
         })?;

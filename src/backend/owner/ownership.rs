@@ -8,7 +8,7 @@ use super::guard::NOT_SHARED;
 use super::program::Owner;
 use super::signs;
 use crate::app::App;
-use crate::{Backend, catalogue, format_of};
+use crate::{Backend, catalogue};
 
 /// The advice for a store of ours that looks like an application's.
 pub const OURS: &str =
@@ -36,14 +36,12 @@ impl Ownership {
         if settings.keys.app.is_some() || settings.style.is_some() {
             return Ok(Self::AsSet);
         }
-        match Self::by_signs(settings, store) {
-            Err(error) if error.kind() == ErrorKind::Missing => Ok(Self::AsSet),
-            ownership => ownership,
-        }
+        Self::by_signs(settings, store)
+            .or_else(|error| error.unless(ErrorKind::Missing, Self::AsSet))
     }
 
     fn by_signs(settings: &Settings, store: &mut dyn Backend) -> Result<Self, Error> {
-        let format = format_of(settings)?;
+        let format = settings.format()?;
         let path = settings.store.to_string();
         let is_placed_for_us = format != Format::Sqlite
             && OUR_DIRECTORIES.iter().any(|directory| path.starts_with(directory));

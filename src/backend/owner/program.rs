@@ -4,8 +4,6 @@ use pwhash_core::Style;
 use pwhash_settings::Settings;
 use pwhash_store::{Field, Format, Record};
 
-use crate::format_of;
-
 /// The shadow format has these fields in the columns where Dovecot expects a uid and a home directory.
 pub(super) const AGEING: [Field; 4] =
     [Field::PasswordChanged, Field::MaxDays, Field::InactiveDays, Field::MustChange];
@@ -33,7 +31,7 @@ impl Owner {
         let app = settings.keys.app.as_ref().map(|_| Self::Other);
         let Some(style) = settings.style else { return app };
         // A file that cannot be read fails later, with its own cause.
-        Some(match (style, format_of(settings).ok()) {
+        Some(match (style, settings.format().ok()) {
             (Style::Pwhash, _) => return None,
             (Style::Authelia, Some(Format::Yaml)) => Self::Authelia,
             (Style::Authelia, _) => return app,

@@ -35,11 +35,7 @@ fn with_hashes(mut apps: Vec<(bool, App)>, store: &mut dyn Backend) -> Result<Ve
         }
     });
     // A file that is yet to be made, or is empty, has only its path to go by.
-    if let Err(error) = scanned
-        && error.kind() != ErrorKind::Missing
-    {
-        return Err(error);
-    }
+    scanned.or_else(|error| error.unless(ErrorKind::Missing, ()))?;
     Ok(apps.into_iter().filter_map(|(fits, app)| fits.then_some(app)).collect())
 }
 

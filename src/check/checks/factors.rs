@@ -1,6 +1,7 @@
 //! A record's SSH keys, and its seed for one-time codes.
 
 use pwhash_accounts::AuthorizedKey;
+use pwhash_login::restriction::needs_another_factor;
 use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::{Field, Record};
 use pwhash_totp::Seed;
@@ -8,7 +9,6 @@ use pwhash_totp::Seed;
 use crate::access::has_usable_key;
 use crate::advice::{change_user, command, quoted};
 use crate::findings::{Findings, Level};
-use crate::limits::needs_another_factor;
 use crate::sshd::{CONFIG, asks_us_for_keys};
 
 /// Reports a user whose only way in is a key in the store that sshd never asks for.

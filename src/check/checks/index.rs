@@ -1,7 +1,7 @@
 //! Is the account index up to date, and does NSS serve it?
 
 use nix::unistd::{User, geteuid};
-use pwhash_accounts::{INDEX, Options, Warning};
+use pwhash_accounts::{Ground, INDEX, Options, Warning};
 use pwhash_backend::open_store;
 use pwhash_index::Index;
 use pwhash_settings::Settings;
@@ -65,7 +65,7 @@ pub(crate) fn check(
         findings.warning("index", &warning.problem, &warning.cure);
     }
 
-    if let Some(full) = left_out.iter().find(|warning| warning.is_for_lack_of_ids()) {
+    if let Some(full) = left_out.iter().find(|warning| warning.ground == Ground::Full) {
         findings.problem("ids", format!("the range of ids is full: {}", full.problem), &full.cure);
     }
     if let Some(index) = &index {
@@ -96,5 +96,5 @@ fn try_sync(settings: &Settings, usages: &[Usage]) -> anyhow::Result<pwhash_acco
     };
     let members = usages.iter().filter(is_alike).find_map(|it| it.census.as_ref()?.members.clone());
     let options = Options { dry_run: true, members, ..Options::default() };
-    Ok(pwhash_accounts::sync(settings, open_store(settings).as_mut(), &options)?)
+    Ok(pwhash_accounts::sync(settings, &mut open_store(settings), &options)?)
 }

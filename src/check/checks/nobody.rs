@@ -4,7 +4,6 @@ use anyhow::Result;
 use itertools::Itertools;
 use nix::unistd::User;
 use pwhash_accounts::snapshot::{self, Snapshot};
-use pwhash_backend::open_store;
 use pwhash_settings::{AccountsTable, Settings};
 
 use crate::access::{self, Row};
@@ -66,7 +65,7 @@ fn all_refused(
     }
     let members = usage.census.as_ref().and_then(|census| census.members.as_deref());
     let wanted = snapshot::wanted(&settings, settings.is_machines_store(), members)?;
-    let mut users = Snapshot::of(open_store(&settings), wanted.as_deref())?;
+    let mut users = Snapshot::of(&settings, wanted.as_deref())?;
     access::unless_any(&settings, &mut users, &gets_in)
 }
 

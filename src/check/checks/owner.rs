@@ -30,7 +30,7 @@ impl Review {
     pub(crate) fn new(given: &Settings) -> Self {
         let mut settings = given.clone();
         // A store that cannot be read is reported elsewhere.
-        if let Ok(ownership) = Ownership::of(given, &mut *open_store(given)) {
+        if let Ok(ownership) = Ownership::of(given, &mut open_store(given)) {
             ownership.follow(&mut settings);
         }
         let (is_recognised, reader) = (settings.style != given.style, Reader::of(&settings));

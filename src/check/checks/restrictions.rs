@@ -3,14 +3,14 @@
 
 use pwhash_backend::Unread;
 use pwhash_backend::query::{looks_like_a_restriction, lost_restrictions};
-use pwhash_login::restriction::is_waived;
+use pwhash_login::restriction::{is_waived, needs_another_factor};
 use pwhash_settings::Settings;
 use pwhash_store::mark::Mark;
 use pwhash_store::{Field, Record};
 
 use crate::advice::counted;
 use crate::findings::{Findings, Level};
-use crate::limits::{can_enforce, in_force, needs_another_factor};
+use crate::limits::{can_enforce, in_force};
 
 pub(crate) fn check_unread(settings: &Settings, unread: &Unread, findings: &mut Findings) {
     for (key, records) in unread.counts().iter().filter(|(key, _)| !is_waived(settings, key)) {

@@ -6,7 +6,6 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use nix::unistd::User;
-use pwhash_index::{Index, Key};
 
 use crate::advice::{USE_SUDO, quoted};
 use crate::edit;
@@ -118,8 +117,7 @@ fn without_mkhomedir<'a>(machine: &Machine<'a>) -> Option<&'a str> {
 
 /// Whether our session stage declines this home, and no other pam_mkhomedir makes it.
 fn is_left_to_root(machine: &Machine, user: &User) -> bool {
-    let account =
-        || Index::open(pwhash_index::PATH).ok()??.user(Key::Name(user.name.as_bytes())).ok()?;
+    let account = || pwhash_index::account(user.name.as_bytes()).ok()?;
     let count = |service, module| machine.services.calls(service, Stage::Session, module).len();
     let has_only_ours = |it| count(it, "pwhash") > 0 && count(it, "mkhomedir") == 1;
     !user.dir.starts_with("/nonexistent")

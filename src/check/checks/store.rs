@@ -13,8 +13,7 @@ use pwhash_login::people::pins::Pins;
 use pwhash_login::restriction::is_shut_out;
 use pwhash_settings::apps::database_of;
 use pwhash_settings::{DEFAULT_STORE, Settings};
-use pwhash_store::wanted::Wanted;
-use pwhash_store::{Error, ErrorKind, Field, Format, Location, Record};
+use pwhash_store::{Error, ErrorKind, Field, Format, Location, Record, Store, Wanted};
 
 use super::owner::Review;
 use super::{files, groups, restrictions};
@@ -38,7 +37,7 @@ pub(crate) fn check(machine: &Machine, usage: &Usage, findings: &mut Findings) -
         files::check_store(path, reader, findings);
     }
     let mut store = open_store(settings);
-    let read = check_records(machine, usage, store.as_mut(), findings).and_then(|census| {
+    let read = check_records(machine, usage, &mut store, findings).and_then(|census| {
         // Logins may work without the worker, but password changes do not.
         if let Err(error) = store.unsupported_fields(&Record::default())
             && error.kind() == ErrorKind::NoWorker
@@ -46,7 +45,7 @@ pub(crate) fn check(machine: &Machine, usage: &Usage, findings: &mut Findings) -
             unreadable(usage, &error, findings);
         }
         if let Location::File(path) = &settings.store {
-            check_speed(settings, path, store.as_mut(), findings)?;
+            check_speed(settings, path, &mut store, findings)?;
         }
         Ok(census)
     });
@@ -219,7 +218,7 @@ fn check_speed(
     store: &mut dyn Backend,
     findings: &mut Findings,
 ) -> Result<(), Error> {
-    if pwhash_store::format_of(path, &settings.options)? == Format::Sqlite {
+    if settings.format()? == Format::Sqlite {
         return Ok(());
     }
     let mut stored = Vec::new();

@@ -95,7 +95,7 @@ pub(crate) fn check_stacks(machine: &Machine, name: &str, findings: &mut Finding
 fn look_up<'a>(usage: &'a Usage<'a>, name: &str, left_out: &[Warning]) -> Option<Report<'a>> {
     let mut report = Report { usage, record: None, findings: Findings::default() };
     let (settings, mut store) = (&usage.settings, open_store(&usage.settings));
-    let entry = match whois::look_up(settings, store.as_mut(), name) {
+    let entry = match whois::look_up(settings, &mut store, name) {
         Ok(Whois { holder: Some(holder), entry, is_namesake })
             if (is_namesake || entry.is_none() && holder.state != State::Reserved)
                 && !is_local(name.as_bytes()) =>
@@ -110,7 +110,7 @@ fn look_up<'a>(usage: &'a Usage<'a>, name: &str, left_out: &[Warning]) -> Option
             // A damaged file of pins has its own finding.
             record.groups =
                 Pins::read(settings).map_or(record.groups.clone(), |pins| pins.groups_of(&record));
-            check_record(settings, store.as_mut(), name, &record, &mut report.findings);
+            check_record(settings, &mut store, name, &record, &mut report.findings);
             report.record = Some(record);
         }
         Ok(Err(damaged)) => {

@@ -5,7 +5,6 @@ use std::fs::{self, OpenOptions};
 use std::io::{self, Read};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use nix::unistd::User;
 
@@ -78,8 +77,7 @@ impl Faillock {
         let limit = self.number("deny").unwrap_or(3);
         let duration = self.number("root_unlock_time").filter(|_| is_admin);
         let duration = duration.or(self.number("unlock_time")).unwrap_or(600);
-        let now = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |it| it.as_secs());
-        let seconds_left = latest.saturating_add(duration).checked_sub(now);
+        let seconds_left = latest.saturating_add(duration).checked_sub(pwhash_store::unix_time());
         let is_locked =
             limit > 0 && failures as u64 >= limit && (duration == 0 || seconds_left.is_some());
         Ok(is_locked

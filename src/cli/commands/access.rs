@@ -1,13 +1,11 @@
 //! `pwhash access`: who can log in to this machine, how, and with which groups.
 
 use std::collections::HashMap;
-use std::ops::ControlFlow;
 
 use anyhow::Result;
 use itertools::Itertools;
 use nix::unistd::Group;
 use pwhash_accounts::snapshot::Snapshot;
-use pwhash_backend::open_store;
 use pwhash_check::access::{self, Refusal, Row, When};
 use pwhash_login::local::each_line;
 use pwhash_store::escape;
@@ -27,7 +25,7 @@ pub(crate) struct Args {}
 
 pub(crate) fn run(context: &Context, Args {}: Args) -> Result<()> {
     let settings = context.settings()?;
-    let mut users = Snapshot::take(open_store(&settings))?;
+    let mut users = Snapshot::of(&settings, None)?;
     let (mut rows, _) = access::survey(&settings, &mut users, When::Now)?;
     rows.sort_by(|a, b| {
         (a.refusal.is_some(), a.login_name()).cmp(&(b.refusal.is_some(), b.login_name()))
@@ -90,13 +88,12 @@ fn login(row: &Row) -> String {
 /// The groups that /etc/group gives each name, whatever the store says.
 fn local_memberships() -> Result<HashMap<String, Vec<String>>> {
     let mut groups = HashMap::<String, Vec<String>>::new();
-    each_line::<()>("/etc/group", |line| {
+    each_line("/etc/group", |line| {
         if let [group, _, _, members] = Vec::from_iter(line.split(':'))[..] {
             members
                 .split(',')
                 .for_each(|name| groups.entry(name.trim().into()).or_default().push(group.into()));
         }
-        ControlFlow::Continue(())
     })?;
     Ok(groups)
 }

@@ -83,7 +83,7 @@ impl Report {
         let mut kinds = BTreeMap::new();
         let mut adviser = Adviser::new(context, &settings)?;
         let mut owners: HashMap<_, Vec<String>> = HashMap::new();
-        survey::scan(&settings.conventions, &mut *open_store(&settings), |found| {
+        survey::scan(&settings.conventions, &mut open_store(&settings), |found| {
             report.users += 1;
             let Held { record, hash, lock } = match found {
                 Found::Hash(held) => *held,

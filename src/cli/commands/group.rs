@@ -26,13 +26,13 @@ pub(crate) enum Action {
 pub(crate) fn run(context: &Context, Action::Adopt { name }: Action) -> Result<()> {
     let settings = context.settings()?;
     let mut store = open_store(&settings);
-    let is_new = pwhash_accounts::manage::adopt_group(&settings, store.as_mut(), &name)?;
+    let is_new = pwhash_accounts::manage::adopt_group(&settings, &mut store, &name)?;
     let result = if is_new { "adopted" } else { "unchanged" };
     if is_new {
         let (uid, group) = (nix::unistd::getuid(), escape_field(name.as_bytes()));
         log::send(Severity::LOG_NOTICE, [format!("group adopted; uid={uid} group={group}")]);
     }
-    refresh(&settings, store.as_mut());
+    refresh(&settings, &mut store);
     context
         .print(&json!({ "group": name, "result": result }), || note!("{}: {result}", escape(&name)))
 }

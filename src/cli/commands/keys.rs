@@ -4,7 +4,6 @@ use anyhow::{Result, bail, ensure};
 use pwhash_accounts::AuthorizedKey;
 use pwhash_accounts::log::{self, Severity};
 use pwhash_backend::PROGRAM;
-use pwhash_index::{Index, Key};
 use pwhash_protocol::Requester;
 use pwhash_service::Pool;
 use pwhash_service::offline::Fallback;
@@ -36,8 +35,7 @@ fn lines(context: &Context, name: &str) -> Result<Vec<String>> {
         Ok(Vec::new())
     };
     // This comes first, so that a local user waits neither for the settings nor for the store.
-    let find = |index: Index| index.user(Key::Name(name.as_bytes()));
-    if Index::open(pwhash_index::PATH)?.map_or(Ok(None), find)?.is_none() {
+    if pwhash_index::account(name.as_bytes())?.is_none() {
         return none("the account index has no such user");
     }
     let mut settings = context.settings()?;

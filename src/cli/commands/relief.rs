@@ -6,10 +6,10 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
-use pwhash_backend::open_store;
+use pwhash_backend::{Backend, open_store};
 use pwhash_core::{Challenge, Password, Zeroizing};
 use pwhash_settings::Settings;
-use pwhash_store::Secret;
+use pwhash_store::{Secret, Store};
 use serde_json::json;
 
 use crate::context::Context;
@@ -99,11 +99,7 @@ fn challenge_of(settings: &Settings, name: &str, key_file: &Path) -> Result<Chal
     if model.is_none() {
         let scanned =
             store.scan(&mut |entry| model = model.take().or_else(|| read(&entry.ok()?.password)));
-        if let Err(error) = scanned
-            && error.kind() != pwhash_store::ErrorKind::Unsupported
-        {
-            return Err(error.into());
-        }
+        scanned.or_else(|error| error.unless(pwhash_store::ErrorKind::Unsupported, ()))?;
     }
     let model = model.map_or_else(|| Challenge::new(&costs::argon2id(settings)), Ok)?;
     let key = read_key(key_file).with_context(|| key_file.display().to_string())?;

@@ -69,13 +69,13 @@ fn sync(context: &Context, settings: &Settings, args: Args) -> Result<()> {
         return pin_stacks_groups();
     }
     let options = Options { dry_run, allow_empty, without, ..Options::default() };
-    let report = pwhash_accounts::sync(settings, open_store(settings).as_mut(), &options)?;
+    let report = pwhash_accounts::sync(settings, &mut open_store(settings), &options)?;
     context.print(&report, || show(&report, dry_run))?;
     if !dry_run && let Err(error) = pin_stacks_groups() {
         output::warn(error);
     }
-    if nsswitch::line("passwd")
-        .is_ok_and(|line| !line.iter().flatten().any(|source| source == "pwhash"))
+    if nsswitch::sources("passwd")
+        .is_ok_and(|line| !line.iter().flatten().any(|source| source.name == "pwhash"))
     {
         output::warn(format!(
             "{} does not list pwhash yet, so the system cannot see these accounts; `sudo pwhash check` shows the lines to add",

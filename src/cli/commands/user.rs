@@ -148,7 +148,7 @@ pub(crate) fn run(context: &Context, action: Action) -> Result<Answer> {
         | Action::Key(key::Action::Add(_)) => Some(ownership::before_writing(settings)?),
         _ => None,
     };
-    let store = &mut *open_store(settings);
+    let store = &mut open_store(settings);
     let mut users = Users { context, settings, store };
     let done = match action {
         Action::Add { edit, adopt } => {

@@ -80,7 +80,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
 
     let mut report = Report { dry_run: args.dry_run, ..Report::default() };
     let mut jobs = Vec::new();
-    survey::scan(&settings.conventions, &mut *store, |found| match found {
+    survey::scan(&settings.conventions, &mut store, |found| match found {
         Found::Hash(held)
             if held.hash.strength() < args.least.min_strength && gains(&held.hash, &recipe) =>
         {
@@ -116,7 +116,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
             note!("Nothing was changed.");
             return Ok(Answer::No);
         }
-        let mut writer = Writer { settings: &settings, store: &mut *store, report: &mut report };
+        let mut writer = Writer { settings: &settings, store: &mut store, report: &mut report };
         let finished = writer.wrap_all(&jobs, &recipe);
         finished.with_context(|| {
             format!("stopped after {} of {}", report.written, counted(jobs.len(), "user"))

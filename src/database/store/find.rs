@@ -5,7 +5,7 @@ use std::sync::Arc;
 use pwhash_backend::sql::{no_username, with_username};
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::sql::{self, Columns};
-use pwhash_store::{Entry, ErrorKind, Field, Value};
+use pwhash_store::{Entry, ErrorKind, Field, Value, name_of};
 
 use super::custom::Custom;
 use crate::connection::{Answer, Column, Connection, Outcome, Request, Row, Shape, Survey};
@@ -103,7 +103,7 @@ impl Finder {
         };
         let mut found = vec![None; names.len()];
         for entry in rows.iter().map(|row| self.entry(row)) {
-            if let Some(at) = sql::name_of(&entry).and_then(|it| values.binary_search(&it).ok()) {
+            if let Some(at) = name_of(&entry).and_then(|it| values.binary_search(&it).ok()) {
                 sql::gather(&mut found[at], self.place, values[at], entry);
             }
         }

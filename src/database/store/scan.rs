@@ -5,9 +5,8 @@ use std::time::Instant;
 use pwhash_backend::sql::{self, Members};
 use pwhash_backend::{Picker, Unread};
 use pwhash_store::identity::Search;
-use pwhash_store::sql::{gather, name_of};
-use pwhash_store::wanted::SEARCH_TIME;
-use pwhash_store::{Entry, ErrorKind, Value};
+use pwhash_store::sql::gather;
+use pwhash_store::{Entry, ErrorKind, SEARCH_TIME, Value, name_of};
 
 use super::custom::Custom;
 use super::find::{self, Finder, listed_name};

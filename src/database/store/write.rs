@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use pwhash_backend::edit::change::{check, check_renaming, new_name};
 use pwhash_backend::edit::sql::{check_updated, check_written, fields_to_write, version_for};
 use pwhash_store::encoding::is_stray;
-use pwhash_store::{Change, Entry, ErrorKind, Field, Value, sql};
+use pwhash_store::{Change, Entry, ErrorKind, Field, Value, name_of, sql};
 
 use super::{custom::Custom, find::Finder, ids, scan::SINGLY};
 use crate::connection::{BATCH, Connection, Lock, Outcome, Verb, new_value};
@@ -144,7 +144,7 @@ impl Writer<'_> {
         }
         let mut found: HashMap<String, Option<Entry>> = HashMap::new();
         for entry in self.connection.lock_users(names)?.iter().map(|row| self.finder.entry(row)) {
-            if let Some(name) = sql::name_of(&entry).map(str::to_owned) {
+            if let Some(name) = name_of(&entry).map(str::to_owned) {
                 let slot = found.entry(name.clone()).or_default();
                 sql::gather(slot, self.finder.place, &name, entry);
             }

@@ -189,9 +189,7 @@ fn candidate(
     if !matches!(standing.code, Code::Success | Code::NewAuthtokReqd) {
         return Err(refuse(standing));
     }
-    if case.settings.keys.second_factor == SecondFactor::Require
-        && restriction::has_second_factor(case.settings, &record)
-    {
+    if restriction::needs_another_factor(case.settings, &record) {
         return Err(Code::AuthErr.because(
             "the user has a second factor that pam_pwhash cannot check; if another module checks it, set second_factor=ignore",
         ));

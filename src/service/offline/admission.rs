@@ -1,12 +1,11 @@
 //! Whose records the copy may hold: only those of the users in `allowed_groups`.
 
 use std::collections::BTreeSet;
-use std::ops::ControlFlow;
 
 use pwhash_login::local::{each_line, is_local, name_and_id};
 use pwhash_login::people::pins::Pins;
 use pwhash_settings::{LocalUsers, Settings};
-use pwhash_store::{Damaged, Entry, Error, sql};
+use pwhash_store::{Damaged, Entry, Error, name_of};
 
 use super::copy::PATH;
 
@@ -36,7 +35,7 @@ impl Admission {
         if settings.admits(&groups) {
             return Some(entry);
         }
-        let name = sql::name_of(&entry).filter(|name| self.locals.contains(*name))?;
+        let name = name_of(&entry).filter(|name| self.locals.contains(*name))?;
         Some(refusal(name, "the user is in none of the allowed groups"))
     }
 }
@@ -61,9 +60,8 @@ fn judges_locals(settings: &Settings) -> bool {
 
 fn names_in_passwd() -> Result<BTreeSet<String>, Error> {
     let mut names = BTreeSet::new();
-    let read = each_line::<()>(PASSWD, |line| {
+    let read = each_line(PASSWD, |line| {
         names.extend(name_and_id(line).map(|(name, _)| name.to_owned()));
-        ControlFlow::Continue(())
     });
-    read.map(|_| names).map_err(|error| Error::io(PASSWD.as_ref(), "read it", error))
+    read.map(|()| names).map_err(|error| Error::io(PASSWD.as_ref(), "read it", error))
 }

@@ -7,7 +7,7 @@ use pwhash_accounts::log::{self, Severity};
 use pwhash_accounts::relevant::{self, Contents};
 use pwhash_backend::Backend;
 use pwhash_settings::Settings;
-use pwhash_store::{Error, ErrorKind, sql};
+use pwhash_store::{Error, ErrorKind, name_of};
 
 use super::admission::Admission;
 use super::copy::{self, Copy, Json, PATH};
@@ -34,8 +34,7 @@ pub(super) fn fill(
     for name in &admission.locals {
         kept.extend(server.find(name)?.entry.and_then(|entry| admission.keep(settings, entry)));
     }
-    let named =
-        kept.into_iter().filter_map(|entry| Some((sql::name_of(&entry)?.to_owned(), entry)));
+    let named = kept.into_iter().filter_map(|entry| Some((name_of(&entry)?.to_owned(), entry)));
     let users: Users = named
         .map(|(name, entry)| Ok((name, copy::to_json(&entry)?)))
         .collect::<Result<_, Error>>()?;

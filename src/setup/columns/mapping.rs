@@ -3,7 +3,7 @@
 use anyhow::{Context as _, Result, ensure};
 use pwhash_backend::query::looks_like_a_restriction;
 use pwhash_backend::sql::Dialect;
-use pwhash_backend::{catalogue, open_store};
+use pwhash_backend::{Backend, catalogue, open_store};
 use pwhash_login::restriction::is_waived;
 use pwhash_settings::Settings;
 use pwhash_store::Field;

@@ -173,9 +173,11 @@ pub fn beside(path: &StorePath, ending: &str) -> Option<Metadata> {
 }
 
 /// Whether SQLite may read this file in the calling program. In WAL mode it takes the worker's lock
-/// to keep the log from coming and going.
+/// to keep the log from coming and going. Even a reader writes to the index of a write-ahead log, and
+/// rolls a journal back.
 pub(crate) fn is_trusted(path: &StorePath) -> bool {
-    may_parse(path) && !is_in_wal_mode(path)
+    let needs_writes = has_journal(path) || beside(path, "-wal").is_some();
+    !needs_writes && may_parse(path) && !is_in_wal_mode(path)
 }
 
 /// Root never parses another user's file.

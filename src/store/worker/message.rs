@@ -14,8 +14,7 @@ use zeroize::Zeroizing;
 
 use crate::code::Attempt;
 use crate::identity::{Named, Search};
-use crate::wanted::Wanted;
-use crate::{Change, Entry, Error, Field, Location, Options, Record, Secret};
+use crate::{Change, Entry, Error, Field, Location, Options, Record, Secret, Wanted};
 
 pub const VERSION: u32 = 1;
 pub const LONGEST_MESSAGE: usize = 1 << 20;

@@ -8,8 +8,7 @@ use std::time::Duration;
 
 use pwhash_store::path::{Access, StorePath};
 use pwhash_store::reader::Reader;
-use pwhash_store::wanted::Wanted;
-use pwhash_store::{Entry, Options};
+use pwhash_store::{Entry, Options, Wanted};
 use rusqlite::Connection;
 
 use crate::idle::eventually;

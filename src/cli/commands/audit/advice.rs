@@ -4,13 +4,13 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use anyhow::Result;
+use pwhash_backend::open_store;
 use pwhash_backend::owner::{Owner, Ownership};
-use pwhash_backend::{Backend, open_store};
 use pwhash_check::advice::{command, quoted};
 use pwhash_core::{Hash, Style};
 use pwhash_login::Occasion;
 use pwhash_settings::Settings;
-use pwhash_store::{Location, Record};
+use pwhash_store::{Location, Opened, Record};
 
 use crate::commands::wrap::{can_change_passwords, gains};
 use crate::context::Context;
@@ -22,7 +22,7 @@ type Case = (String, String, Vec<(&'static str, u32)>, bool);
 pub(super) struct Adviser<'a> {
     /// As a login has them.
     settings: &'a Settings,
-    store: Box<dyn Backend + Send>,
+    store: Opened,
     ownership: Ownership,
     owner: Option<Owner>,
     /// `pwhash`, with the options that `audit` was given.
@@ -33,7 +33,7 @@ pub(super) struct Adviser<'a> {
 impl<'a> Adviser<'a> {
     pub(super) fn new(context: &Context, settings: &'a Settings) -> Result<Self> {
         let (mut store, mut followed) = (open_store(settings), settings.clone());
-        let ownership = Ownership::of(settings, &mut *store)?;
+        let ownership = Ownership::of(settings, &mut store)?;
         ownership.follow(&mut followed);
         let owner = ownership.owner(&followed);
         let options = context.settings.iter().map(|it| format!(" --set {}", quoted(it)));
@@ -100,7 +100,7 @@ impl<'a> Adviser<'a> {
         }
         pwhash_login::method_for(
             self.settings,
-            &mut *self.store,
+            &mut self.store,
             Some(record),
             Occasion::Rehash,
             |_, _| Ok(()),

@@ -3,15 +3,14 @@
 use std::path::Path;
 
 use pwhash_check::advice::quoted;
-use pwhash_index::{Index, Key, User};
+use pwhash_index::User;
 use pwhash_settings::Settings;
 
 use crate::output::inform;
 
 /// `None` also for a store that is not the machine's.
 pub(super) fn in_force(settings: &Settings, name: &str) -> Option<User> {
-    let index = Index::open(pwhash_index::PATH).ok()?.filter(|_| settings.is_machines_store())?;
-    index.user(Key::Name(name.as_bytes())).ok()?
+    pwhash_index::account(name.as_bytes()).ok()?.filter(|_| settings.is_machines_store())
 }
 
 /// No files are moved or deleted, so tell the administrator which ones remain.

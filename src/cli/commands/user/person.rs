@@ -2,7 +2,7 @@
 
 use anyhow::{Context as _, Result, ensure};
 use pwhash_accounts::log::{self, Severity};
-use pwhash_accounts::{Adoption, INDEX, Options, Warning, manage, whois};
+use pwhash_accounts::{Adoption, Ground, INDEX, Options, Warning, manage, whois};
 use pwhash_index::holder::{Holder, State};
 use pwhash_login::guesses;
 use pwhash_login::people::blocks::{Blocks, Who};
@@ -31,7 +31,7 @@ impl Users<'_> {
         tell_changes(&report);
         let is_about = |it: &&Warning| match name {
             Some(_) => [it.name.as_deref(), it.stored()].contains(&name),
-            None => it.is_for_a_namesake(),
+            None => it.ground == Ground::Namesake,
         };
         let left_out = report.warnings.iter().filter(|it| it.cause_of_no_account().is_some());
         let obstacles = Vec::from_iter(left_out.filter(is_about));
@@ -66,7 +66,7 @@ impl Users<'_> {
             inform(format!("The account {name} belongs to the store's user {}.", who.stored));
         }
         let is_waiting = |it: &&Warning| {
-            it.is_for_a_namesake()
+            it.ground == Ground::Namesake
                 && it.name.as_ref().is_some_and(|it| it.to_lowercase() == name.to_lowercase())
         };
         // Root may as well mean a user who is waiting for a former user's name.

@@ -4,7 +4,6 @@ use anyhow::Result;
 use itertools::Itertools;
 use pwhash_accounts::snapshot::Snapshot;
 use pwhash_accounts::whois::{account_name, holder_of};
-use pwhash_backend::open_store;
 use pwhash_check::access::{self, Reason, Row, When};
 use pwhash_index::User;
 use pwhash_login::people::blocks::Who;
@@ -178,7 +177,7 @@ pub(super) fn one(users: &mut Users, name: &str) -> Result<()> {
 }
 
 pub(super) fn all(context: &Context, settings: &Settings) -> Result<()> {
-    let mut snapshot = Snapshot::take(open_store(settings))?;
+    let mut snapshot = Snapshot::of(settings, None)?;
     let (rows, _) = access::survey(settings, &mut snapshot, When::Now)?;
     let shown = |(entry, row): (Entry, Row)| {
         entry.map_or_else(Shown::damaged, |record| Shown::new(settings, record, &row))

@@ -1,13 +1,12 @@
 //! `pwhash user totp`: enrols a user for one-time codes.
 
 use std::io::{self, IsTerminal};
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use anyhow::{Result, anyhow, ensure};
 use data_encoding::BASE32_NOPAD;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use pwhash_store::code::Attempt;
-use pwhash_store::{Field, Record, Secret, escape};
+use pwhash_store::{Field, Record, Secret, escape, unix_time};
 use pwhash_totp::Seed;
 use qrcode::QrCode;
 use qrcode::render::unicode::Dense1x2;
@@ -71,8 +70,7 @@ fn enrol(users: &mut Users, record: Record) -> Result<Secret> {
     let seed = parse(&totp)?;
     for _ in 0..if prompt::can_ask() { TRIES } else { 1 } {
         let code = Secret::new(&prompt::ask("Code from the app:")?.replace(' ', ""));
-        if seed.period_of(&code, SystemTime::now().duration_since(UNIX_EPOCH)?.as_secs()).is_some()
-        {
+        if seed.period_of(&code, unix_time()).is_some() {
             // The code was shown on the screen, so mark it as used. Only root can record that.
             if nix::unistd::geteuid().is_root() {
                 pwhash_totp::try_code(&Attempt {

@@ -107,7 +107,7 @@ impl Users<'_> {
     /// The store's name for the user whom `name` means. An account's name means that account.
     pub(super) fn stored_name(&mut self, name: &str) -> Result<String> {
         let entry = whois::look_up(self.settings, self.store, name)?.entry;
-        Ok(entry.as_ref().and_then(pwhash_store::sql::name_of).unwrap_or(name).to_owned())
+        Ok(entry.as_ref().and_then(pwhash_store::name_of).unwrap_or(name).to_owned())
     }
 
     fn find(&mut self, name: &str) -> Result<Option<Record>> {
