@@ -80,7 +80,7 @@ fn parse(text: &str, form: &[BorrowedFormatItem]) -> Option<Date> {
 
 /// Whether the text is like `01/02/2031`, which is in January or in February.
 fn starts_with_day_or_month(text: &str) -> bool {
-    let is_small = |part: &str| part.parse::<u8>().is_ok();
+    let is_small = |part: &str| part.len() <= 2 && part.parse::<u8>().is_ok();
     let parts: Vec<&str> = text.splitn(3, ['/', '-', '.']).collect();
     matches!(parts[..], [first, second, _] if is_small(first) && is_small(second))
 }
@@ -138,7 +138,9 @@ mod tests {
         ] {
             assert_eq!(text.parse(), Ok(Day(22_339)), "{text}");
         }
-        for text in ["29 Feb 2031", "1 Mar 31", "1 Mar 20311", "1 Mar -2031", "1 Marc 2031"] {
+        for text in
+            ["0000-00-00", "29 Feb 2031", "1 Mar 31", "1 Mar 20311", "1 Mar -2031", "1 Marc 2031"]
+        {
             assert_eq!(text.parse::<Day>(), Err(NO_DATE), "{text}");
         }
     }

@@ -5,7 +5,7 @@ use pwhash_settings::DEFAULT_CONFIG;
 use crate::edit::remove_argument;
 use crate::findings::{Findings, Level};
 use crate::machine::Machine;
-use crate::pam::blocks::{self, COMMON_AUTH, ENABLE_PROFILES};
+use crate::pam::blocks::{self, COMMON_AUTH, ENABLE_PROFILES, UNLESS_INTENDED};
 use crate::pam::dispatch::Person;
 use crate::pam::fail2ban;
 use crate::pam::goal::Goal;
@@ -77,9 +77,9 @@ impl Review<'_> {
 
     /// Reports a stack that misses its goal, unless advice that was already given fixes it too.
     fn report(&mut self, goal: &Goal, level: Level, message: String, condition: &str) {
-        let fix = blocks::advice(self.machine.services, goal);
+        let fix = blocks::advice(self.machine.services, goal, condition);
         if !self.advised.contains(&fix) {
-            self.findings.add(level, "pam", message, format!("{condition}{fix}"));
+            self.findings.add(level, "pam", message, &fix);
             self.advised.push(fix);
         }
     }
@@ -116,7 +116,7 @@ impl Review<'_> {
             self.report(&goal, Level::Problem, format!("{place}: {}", faults.join("; ")), "");
         } else if !goal.is_met_by(&stack) {
             let message = format!("{place}: local users cannot use {service} with their passwords");
-            self.report(&goal, Level::Warning, message, "unless that is intended, ");
+            self.report(&goal, Level::Warning, message, UNLESS_INTENDED);
         } else if let Some(unix) =
             goal.user().false_failure(&stack).filter(|_| fail2ban::is_installed())
         {

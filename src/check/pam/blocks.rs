@@ -9,6 +9,7 @@ use super::stack::{Line, Services, Stage, flattened};
 pub(crate) const EXAMPLES: &str = "/usr/share/doc/libpam-pwhash/pam.d";
 pub(crate) const ENABLE_PROFILES: &str = "pam-auth-update --enable pwhash pwhash-password";
 pub(crate) const COMMON_AUTH: &str = "/etc/pam.d/common-auth";
+pub(crate) const UNLESS_INTENDED: &str = "unless that is intended, ";
 pub const COMMON_SESSION: &str = "/etc/pam.d/common-session";
 
 /// The pam-auth-update profile that makes private homes for our accounts and no others.
@@ -19,8 +20,8 @@ pub const HOMES_LINES: [&str; 2] = [
     "session [default=ignore] pam_mkhomedir.so umask=0077",
 ];
 
-/// The modules that a block may replace, with the arguments that it may drop. None of these keeps
-/// anyone out, except `local_users=none`, which the blocks for local users have too.
+/// The modules that a block may replace, with the arguments that it may drop. `local_users=none` keeps
+/// local users out, and the blocks for local users have it too.
 const PLAIN: [(&str, &[&str]); 6] = [
     ("pwhash", &["local_users=none"]),
     ("unix", &["nullok", "try_first_pass", "obscure", "yescrypt"]),
@@ -32,7 +33,7 @@ const PLAIN: [(&str, &[&str]); 6] = [
 
 /// The block for a stack that misses its `goal`. It takes the place of the stack's lines only if
 /// they are all plain, since any other may be a second factor, a lockout or a limit to some users.
-pub(crate) fn advice(services: &Services, goal: &Goal) -> String {
+pub(crate) fn advice(services: &Services, goal: &Goal, condition: &str) -> String {
     let Goal { service, stage, .. } = *goal;
     let file = services.file(service).unwrap_or(service);
     let shared_file = format!("/etc/pam.d/common-{stage}");
@@ -40,6 +41,10 @@ pub(crate) fn advice(services: &Services, goal: &Goal) -> String {
     let (shared, own): (Vec<_>, Vec<_>) =
         lines.into_iter().partition(|line| line.place.file == shared_file);
     let is_shared_plain = shared.iter().all(|line| is_plain(line));
+    // Even plain lines may be meant to refuse someone, and only root can know that.
+    let is_refusal =
+        !goal.logs_no_false_failure && !goal.is_too_lax(&services.stack(service, stage));
+    let if_replaced = if is_refusal && condition.is_empty() { UNLESS_INTENDED } else { condition };
     let is_shared_sound = !shared.is_empty() && goal.is_met_by(&shared);
 
     if !is_shared_sound && relies_on_the_profile(goal, &shared, &own) {
@@ -48,17 +53,20 @@ pub(crate) fn advice(services: &Services, goal: &Goal) -> String {
         let has_deny = shared.iter().any(|it| it.name() == "deny" && it.control == "requisite");
         let step = if !has_deny {
             format!("put back its line `{stage} requisite pam_deny.so`, after the Primary block")
-        } else if is_shared_plain {
+        } else if is_shared_plain && !refuses_empty_passwords(&shared) {
             "if no common-* file has a rule of your own, run `pam-auth-update --force`; undo by hand any edit outside the blocks that it writes".into()
         } else {
             "undo the edit that broke it".into()
         };
-        return format!("{cause}, so keep a root shell open; {step}");
+        return format!("{condition}{cause}, so keep a root shell open; {step}");
     }
 
     let is_own_plain = own.iter().all(|line| line.place.file == file && is_plain(line));
-    if is_own_plain && is_shared_sound {
-        return format!("in {file}, replace the {stage} lines with `@include common-{stage}`");
+    let would_allow_empty = refuses_empty_passwords(&own) && !refuses_empty_passwords(&shared);
+    if is_own_plain && is_shared_sound && !would_allow_empty {
+        return format!(
+            "{if_replaced}in {file}, replace the {stage} lines with `@include common-{stage}`"
+        );
     }
 
     // An example has no `store` or `config`, and none admits both local users and virtual ones.
@@ -73,10 +81,12 @@ pub(crate) fn advice(services: &Services, goal: &Goal) -> String {
         }
     };
     if fits && is_own_plain && is_shared_plain {
-        format!("in {file}, replace the {stage} lines with those of {EXAMPLES}/{example}")
+        format!(
+            "{if_replaced}in {file}, replace the {stage} lines with those of {EXAMPLES}/{example}"
+        )
     } else {
         format!(
-            "in {file}, rewrite the {stage} lines on the model of {EXAMPLES}/{example}, with a root shell open; your own modules and arguments must keep their effect"
+            "{condition}in {file}, rewrite the {stage} lines on the model of {EXAMPLES}/{example}, with a root shell open; your own modules and arguments must keep their effect"
         )
     }
 }
@@ -92,7 +102,16 @@ fn relies_on_the_profile(goal: &Goal, shared: &[&Line], own: &[&Line]) -> bool {
 }
 
 fn is_plain(line: &Line) -> bool {
-    PLAIN.iter().any(|(module, arguments)| {
-        line.name() == *module && line.arguments.iter().all(|it| arguments.contains(&it.as_str()))
-    })
+    // Only as a jump does pam_localuser keep nobody out.
+    let is_a_rule = line.name() == "localuser" && !line.control.contains("default=ignore");
+    !is_a_rule
+        && PLAIN.iter().any(|(module, arguments)| {
+            line.name() == *module
+                && line.arguments.iter().all(|it| arguments.contains(&it.as_str()))
+        })
+}
+
+/// What pam-auth-update writes does not.
+fn refuses_empty_passwords(lines: &[&Line]) -> bool {
+    lines.iter().any(|it| it.stage == Stage::Auth && it.name() == "unix" && !it.has("nullok"))
 }

@@ -274,7 +274,7 @@ fn pam_stacks() {
         refused("sed -i \"1i auth $us\" /etc/pam.d/sshd", "problem pam: /etc/pam.d/sshd:1: libpam cannot read").by_hand("sed -i 1d /etc/pam.d/sshd"),
         refused("sed -i 's,/run/lib/,/nowhere/,' /etc/pam.d/common-auth", "problem pam: …is not installed").by_hand("sed -i s,/nowhere/,/run/lib/, /etc/pam.d/common-auth"),
         refused("sed -i '1i auth include comon' /etc/pam.d/sshd", "problem pam: /etc/pam.d/sshd:1: cannot include /etc/pam.d/comon").by_hand("sed -i 1d /etc/pam.d/sshd"),
-        flawed("fail2ban; sed -i '1i auth sufficient pam_unix.so' /etc/pam.d/sshd", "warning pam: /etc/pam.d/sshd:1: pam_unix.so comes first…with `@include common-auth`"),
+        flawed("fail2ban; sed -i '1i auth sufficient pam_unix.so' /etc/pam.d/sshd", "warning pam: /etc/pam.d/sshd:1: pam_unix.so comes first…with those of …/pam.d/sshd"),
         flawed(
             "fail2ban; stack sshd 'auth sufficient pam_unix.so' \"auth required $us\" '@include common-account'",
             "warning pam: /etc/pam.d/sshd:1: pam_unix.so comes first",

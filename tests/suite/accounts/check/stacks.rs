@@ -198,6 +198,44 @@ fn no_block_replaces_a_condition() {
 }
 
 #[test]
+fn no_block_replaces_a_limit_to_local_users() {
+    assert_left_to_root(
+        &["required pam_localuser.so", "include common-auth"],
+        "problem pam: …the store's users are refused",
+    );
+}
+
+#[test]
+fn no_advice_allows_an_empty_password() {
+    for damage in [
+        "sed -i '1i auth required pam_unix.so' /etc/pam.d/sudo",
+        "sed -i 's/ nullok//; /pam_pwhash/s/success=2/success=1/' /etc/pam.d/common-auth",
+    ] {
+        let mut machine = Machine::new();
+        machine.sh("useradd -p '' emp");
+        assert!(machine.logs_in("sudo", "emp", ""));
+        machine.sh(damage);
+        let found = findings(&machine.host, &["--service", "sudo"]);
+        assert_fits(&found, "problem pam: …the store's users are refused");
+        machine.follow(found.trim_end().split_once(FIX).unwrap().1);
+        assert!(!machine.logs_in("sudo", "emp", ""), "{found}");
+    }
+}
+
+#[test]
+fn a_block_that_admits_more_users_is_advised_only_on_a_condition() {
+    for lines in [
+        "\"auth required $us\" \"account required $us\"",
+        "'auth requisite pam_deny.so' '@include common-auth' '@include common-account'",
+    ] {
+        let machine = Machine::new();
+        machine.sh(&format!("stack sshd {lines}"));
+        let found = findings(&machine.host, &["--service", "sshd"]);
+        assert_fits(&found, "…unless that is intended, in /etc/pam.d/sshd, replace");
+    }
+}
+
+#[test]
 fn no_block_replaces_a_lockout() {
     assert_left_to_root(
         &[
