@@ -1,19 +1,22 @@
 //! Names from a database: its tables and their columns, its realms, our account.
 
 use pwhash_settings::Settings;
-use pwhash_settings::apps::database_of;
 use pwhash_store::{Error, ErrorKind};
+
+use crate::sql::Dialect;
 
 /// The tables and views that a statement can name without a schema. MySQL shows only those on which
 /// the account has a privilege.
 pub fn tables(settings: &Settings) -> Result<Vec<String>, Error> {
-    let sql = match database_of(&settings.store) {
-        "sqlite" => "SELECT name FROM sqlite_schema WHERE type IN ('table', 'view')",
-        "postgresql" => {
+    let sql = match Dialect::of(&settings.store) {
+        Dialect::Sqlite => "SELECT name FROM sqlite_schema WHERE type IN ('table', 'view')",
+        Dialect::Postgres => {
             "SELECT relname FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
             WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND nspname = ANY (current_schemas(false))"
         }
-        _ => "SELECT table_name FROM information_schema.tables WHERE table_schema = DATABASE()",
+        Dialect::Mysql => {
+            "SELECT table_name FROM information_schema.tables WHERE table_schema = DATABASE()"
+        }
     };
     names(settings, sql)
 }
@@ -24,13 +27,13 @@ pub fn columns(settings: &Settings, table: &str) -> Result<Vec<String>, Error> {
         let cause = format!("the name of the table {table} is not safe in SQL");
         return Err(Error::new(ErrorKind::Unsupported, cause));
     }
-    let sql = match database_of(&settings.store) {
-        "sqlite" => format!("SELECT name FROM pragma_table_xinfo('{table}')"),
-        "postgresql" => format!(
+    let sql = match Dialect::of(&settings.store) {
+        Dialect::Sqlite => format!("SELECT name FROM pragma_table_xinfo('{table}')"),
+        Dialect::Postgres => format!(
             "SELECT attname FROM pg_attribute
             WHERE attrelid = to_regclass('\"{table}\"') AND attnum > 0 AND NOT attisdropped"
         ),
-        _ => format!(
+        Dialect::Mysql => format!(
             "SELECT column_name FROM information_schema.columns
             WHERE table_schema = DATABASE() AND table_name = '{table}'"
         ),
@@ -43,7 +46,7 @@ pub fn columns(settings: &Settings, table: &str) -> Result<Vec<String>, Error> {
 pub fn has_column(settings: &Settings, table: &str, column: &str) -> bool {
     let finds = |sql: String| names(settings, &sql).is_ok_and(|it| !it.is_empty());
     let literal = table.replace('\'', "''");
-    if database_of(&settings.store) == "postgresql" {
+    if Dialect::of(&settings.store) == Dialect::Postgres {
         return finds(format!(
             "SELECT attname FROM pg_attribute
             WHERE attrelid = to_regclass(quote_ident('{literal}')) AND attname = '{column}'"
@@ -64,14 +67,15 @@ pub fn has_column(settings: &Settings, table: &str, column: &str) -> bool {
 /// Whether our account on a server is a superuser, or has a right that is as good: to become one,
 /// to manage accounts, or to use the server's files and programs.
 pub fn is_superuser_role(settings: &Settings) -> Result<bool, Error> {
-    let sql = match database_of(&settings.store) {
-        "postgresql" => {
+    let sql = match Dialect::of(&settings.store) {
+        Dialect::Postgres => {
             "SELECT rolname FROM pg_roles WHERE pg_has_role(session_user, oid, 'MEMBER')
             AND (rolsuper OR rolcreaterole OR rolname IN
                 ('pg_execute_server_program', 'pg_read_server_files', 'pg_write_server_files'))"
         }
+        Dialect::Sqlite => return Ok(false),
         // A right to write every database covers the server's own table of accounts.
-        _ => {
+        Dialect::Mysql => {
             "SELECT privilege_type FROM information_schema.user_privileges
             WHERE privilege_type IN ('SUPER', 'FILE', 'CREATE USER', 'INSERT', 'UPDATE')
             AND replace(grantee, '''', '') = CURRENT_USER()"

@@ -44,7 +44,7 @@ impl Grant {
         let dialect = Dialect::of(&settings.store);
         let server = match dialect {
             Dialect::Postgres => Server::postgresql(&settings)?,
-            _ => Server::mysql(&settings, url)?,
+            Dialect::Mysql | Dialect::Sqlite => Server::mysql(&settings, url)?,
         };
         let (mut read, mut write) = (Vec::new(), Vec::new());
         if let Some(schema) = server.schema.as_deref().filter(|schema| *schema != "public") {

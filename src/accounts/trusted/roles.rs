@@ -8,9 +8,9 @@ use std::path::Path;
 
 use nix::unistd::{User, geteuid};
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
+use pwhash_backend::sql::Dialect;
 use pwhash_backend::{POSTGRES, PROGRAM};
 use pwhash_settings::Settings;
-use pwhash_settings::apps::database_of;
 use pwhash_store::url::Url;
 use pwhash_store::{Error, ErrorKind, Location, Options};
 
@@ -60,11 +60,11 @@ pub(super) fn on_this_machine(settings: &Settings) -> Result<Vec<String>, Error>
 fn of_store(settings: &Settings) -> Result<Vec<String>, Error> {
     let Location::Server(url) = &settings.store else { return Ok(Vec::new()) };
     let Some(url) = Url::split(url).ok().filter(is_local) else { return Ok(Vec::new()) };
-    match database_of(&settings.store) {
-        "postgresql" => {
+    match Dialect::of(&settings.store) {
+        Dialect::Postgres => {
             pwhash_backend::names(&settings.store, &settings.options, PROGRAM, POSTGRES_ROLES)
         }
-        _ => Ok(url.user.map(str::to_owned).into_iter().collect()),
+        Dialect::Mysql | Dialect::Sqlite => Ok(url.user.map(str::to_owned).into_iter().collect()),
     }
 }
 
