@@ -6,7 +6,7 @@ use std::{fs, io};
 
 /// Gives it mode 0755 whatever the umask. One that exists stays as it is.
 pub fn make_public_directory(path: impl AsRef<Path>) -> io::Result<()> {
-    match fs::DirBuilder::new().mode(0o700).create(&path) {
+    match fs::DirBuilder::new().mode(0o755).create(&path) {
         Ok(()) => fs::set_permissions(path, fs::Permissions::from_mode(0o755)),
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
         Err(error) => Err(error),
