@@ -1,11 +1,11 @@
 //! The command's and the service's side of [`Backend`]: each call is made in place or by the worker.
 
-use std::io::{self, Write};
+use std::iter;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 use pwhash_settings::Settings;
-use pwhash_store::worker::message::{Call, Reply, Request, send};
+use pwhash_store::worker::message::{Call, Reply, Request};
 use pwhash_store::worker::{as_child, as_postgres, checked};
 use pwhash_store::{Caller, Entry, Error, ErrorKind, Location, Opened, Options, Wanted};
 
@@ -59,18 +59,16 @@ impl Backend for Opened {
         if let Some(reader) = self.in_place()? {
             return file::scan(&reader, visit);
         }
-        gather(self, Call::Scan, 0, &|_| Ok(()), &mut |reply| match reply {
+        gather(self, Call::Scan, iter::empty(), &mut |reply| match reply {
             Reply::Entry(entry) => checked(*entry).map(&mut *visit),
             _ => None,
         })
     }
 
     fn select(&mut self, wanted: &[Wanted], visit: &mut dyn FnMut(Entry)) -> Result<Extent, Error> {
-        let items = |to: &mut dyn Write| {
-            wanted.iter().try_for_each(|part| send(to, &Request::Wanted(part.clone())))
-        };
+        let items = wanted.iter().cloned().map(Request::Wanted);
         let mut extent = Extent::Part;
-        gather(self, Call::Select, wanted.len(), &items, &mut |reply| match reply {
+        gather(self, Call::Select, items, &mut |reply| match reply {
             Reply::Entry(entry) => checked(*entry).map(&mut *visit),
             Reply::Whole => (extent == Extent::Part).then(|| extent = Extent::Whole),
             _ => None,
@@ -87,9 +85,9 @@ impl Backend for Opened {
             return file::unread(&reader);
         }
         let mut fields = Unread::default();
-        gather(self, Call::Unread, 0, &|_| Ok(()), &mut |reply| match reply {
-            Reply::Unread(key, records) => {
-                fields.add(&key, records);
+        gather(self, Call::Unread, iter::empty(), &mut |reply| match reply {
+            Reply::Unread(told) => {
+                told.iter().for_each(|(key, records)| fields.add(key, *records));
                 Some(())
             }
             _ => None,
@@ -119,10 +117,9 @@ impl Backend for Opened {
         new: &[Allocation],
     ) -> Result<Option<Vec<Allocation>>, Error> {
         let mut ids: Option<Vec<_>> = None;
-        let items =
-            |to: &mut dyn Write| new.iter().try_for_each(|id| send(to, &Request::Id(id.to_row())));
+        let items = new.iter().map(|id| Request::Id(id.to_row()));
         if let Location::Server(_) = self.store {
-            gather(self, Call::SharedIds { seen }, new.len(), &items, &mut |reply| match reply {
+            gather(self, Call::SharedIds { seen }, items, &mut |reply| match reply {
                 Reply::KeepsIds => ids.replace(Vec::new()).is_none().then_some(()),
                 Reply::Id(row) => {
                     ids.as_mut().zip(Allocation::from_row(row)).map(|(ids, id)| ids.push(id))
@@ -148,13 +145,12 @@ impl Backend for Opened {
 fn gather(
     store: &mut Opened,
     call: Call,
-    count: usize,
-    items: &dyn Fn(&mut dyn Write) -> io::Result<()>,
+    items: impl ExactSizeIterator<Item = Request> + Clone,
     take: &mut dyn FnMut(Reply) -> Option<()>,
 ) -> Result<(), Error> {
     let (mut start, mut replies, mut is_endless) = (None, 0, false);
     let mut heartbeats = 0..sqlite::ALL_USERS.as_secs() / sqlite::HEARTBEAT.as_secs();
-    let outcome = store.ask_with(call, count, items, &mut |reply| {
+    let outcome = store.ask_with(call, items, &mut |reply| {
         if let Reply::Tick = reply {
             return heartbeats.next().map(drop);
         }

@@ -1,6 +1,7 @@
 //! The one place where it is settled who reads and writes a store: this process, or the worker.
 
 use std::io::{self, Write};
+use std::iter;
 use std::path::Path;
 use std::time::Duration;
 
@@ -49,8 +50,6 @@ pub struct Opened {
     kept: Option<Worker>,
 }
 
-type Items<'a> = &'a dyn Fn(&mut dyn Write) -> io::Result<()>;
-
 impl Opened {
     /// Touches nothing yet, so a store that is missing opens too.
     pub fn new(store: &Location, options: &Options, caller: Caller) -> Self {
@@ -73,23 +72,26 @@ impl Opened {
 
     /// Makes a call of the worker, and gives each reply to `take`, which may reject it.
     pub fn ask(&mut self, call: Call, take: Take) -> Result<()> {
-        self.ask_with(call, 0, &|_| Ok(()), take)
+        self.ask_with(call, iter::empty(), take)
     }
 
-    /// As [`Self::ask`], for a call that works on `count` items.
-    pub fn ask_with(&mut self, call: Call, count: usize, items: Items, take: Take) -> Result<()> {
+    /// As [`Self::ask`], for a call that works on `items`.
+    pub fn ask_with<I>(&mut self, call: Call, items: I, take: Take) -> Result<()>
+    where
+        I: ExactSizeIterator<Item = Request> + Clone,
+    {
+        let for_items = Duration::from_secs(items.len() as u64 / ITEMS_A_SECOND);
         let more = match (&call, &self.store) {
             (Call::Apply { .. } | Call::Scan | Call::Unread | Call::SharedIds { .. }, store) => {
                 let file =
                     if let Location::File(path) = store { path.metadata().ok() } else { None };
                 let size = file.map_or(0, |file| file.len()) / BYTES_A_SECOND;
-                self.patience + Duration::from_secs(size.min(600) + count as u64 / ITEMS_A_SECOND)
+                self.patience + Duration::from_secs(size.min(600)) + for_items
             }
-            (Call::Select, _) => {
-                SEARCH_TIME + self.patience + Duration::from_secs(count as u64 / ITEMS_A_SECOND)
-            }
+            (Call::Select, _) => SEARCH_TIME + self.patience + for_items,
             _ => SLACK,
         };
+        let items = &|to: &mut dyn Write| items.clone().try_for_each(|item| send(to, &item));
         let job = Job { call, items, time: self.options.timeout + more };
         let (was_kept, timeout) = (self.kept.is_some(), self.options.timeout);
         let mut run = || when_a_task_is_free(timeout, || self.run(&job, take));
@@ -162,12 +164,10 @@ impl Store for Opened {
         if changes.is_empty() {
             return Ok(());
         }
-        let items = |to: &mut dyn Write| {
-            changes.iter().try_for_each(|change| send(to, &Request::Change(change.clone().into())))
-        };
+        let items = changes.iter().map(|change| Request::Change(change.clone().into()));
         let (tick, mut left) = (std::mem::replace(&mut self.tick, Box::new(|| ())), changes.iter());
         let call = Call::Apply { patience: self.patience };
-        self.ask_with(call, changes.len(), &items, &mut |reply| match reply {
+        self.ask_with(call, items, &mut |reply| match reply {
             Reply::Tick => left.next().map(|_| tick()),
             _ => None,
         })

@@ -5,7 +5,7 @@ use std::os::unix::net::UnixStream;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use pwhash_backend::{Allocation, Extent, Unread};
+use pwhash_backend::{Allocation, Extent};
 use pwhash_store::identity::Named;
 use pwhash_store::worker::message::{self, Call, Reply, Request, VERSION};
 use pwhash_store::{Change, Damaged, Entry, Error, Lookup, Wanted};
@@ -100,12 +100,6 @@ impl Client {
 
     pub(crate) fn send_named(&self, rows: Vec<Named>) {
         rows.into_iter().for_each(|row| self.send(&Reply::Named(row)));
-    }
-
-    pub(crate) fn send_unread(&self, unread: &Unread) {
-        for (key, records) in unread.counts() {
-            self.send(&Reply::Unread(key.clone(), *records));
-        }
     }
 
     pub(crate) fn finish(&self, outcome: Result<(), Error>) {

@@ -71,7 +71,7 @@ fn read_database(
         Call::UnsupportedFields(record) => {
             client.send(&Reply::Fields(edit::sqlite::unsupported_fields(reader, &record)?));
         }
-        Call::Unread => client.send_unread(&file::unread(reader)?),
+        Call::Unread => client.send(&Reply::Unread(file::unread(reader)?.counts().clone())),
         Call::IsOwnSchema if reader.is_own_schema()? => client.send(&Reply::OwnSchema),
         Call::IsOwnSchema => {}
         // A file has neither a revision nor a table of ids.

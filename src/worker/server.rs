@@ -45,7 +45,7 @@ fn carry_out(client: &Arc<Client>, store: &mut dyn Backend, order: Order) -> Res
         }
         Call::IsOwnSchema if store.is_own_schema()? => client.send(&Reply::OwnSchema),
         Call::IsOwnSchema => {}
-        Call::Unread => client.send_unread(&store.unread()?),
+        Call::Unread => client.send(&Reply::Unread(store.unread()?.counts().clone())),
         Call::Revision => {
             store.revision()?.into_iter().for_each(|mark| client.send(&Reply::Revision(mark)))
         }

@@ -5,6 +5,7 @@
 //! number of replies, of which the last is [`Reply::Done`] or [`Reply::Failed`]. A client that starts
 //! with [`Request::UseCode`] instead gets one reply.
 
+use std::collections::BTreeMap;
 use std::io::{self, Read, Write};
 use std::time::Duration;
 
@@ -69,8 +70,8 @@ pub enum Reply {
     Tick,
     Fields(Vec<Field>),
     OwnSchema,
-    /// A key that no field takes, and how many records have it.
-    Unread(String, u64),
+    /// The keys that no field takes, and how many records have each.
+    Unread(BTreeMap<String, u64>),
     Revision(String),
     /// The store keeps ids. Each follows as [`Reply::Id`].
     KeepsIds,
