@@ -50,8 +50,8 @@ impl<'a> Finder<'a> {
         let cure = "create a table users(username, password), or set `query`";
         match database.prepare(&format!("SELECT * FROM users {clause}")) {
             Ok(statement) => Finder::new(database, statement, false),
-            Err(error) => Err(match SqliteError::blame(error, ErrorKind::Unavailable, cure) {
-                SqliteError::Statement(..) if database.is_blank()? => {
+            Err(error) => Err(match database.blame(error, ErrorKind::Unavailable, cure) {
+                SqliteError::Ours(_) if database.is_blank()? => {
                     Error::empty(database.place.as_ref()).into()
                 }
                 fault => fault,

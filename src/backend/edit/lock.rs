@@ -18,8 +18,9 @@ pub(crate) fn hidden_name(store: &StorePath, ending: &str) -> OsString {
     OsString::from_iter([".".as_ref(), &*store.name, ".".as_ref(), ending.as_ref()])
 }
 
+/// The exclusive right to replace one file.
 pub(crate) struct Lock<'a> {
-    directory: &'a File,
+    pub(crate) store: &'a StorePath,
     name: OsString,
     _file: File,
 }
@@ -29,7 +30,7 @@ impl<'a> Lock<'a> {
         let (directory, name) = (&store.directory, hidden_name(store, "pwhash-lock"));
         let owner = store.metadata().ok().map(|metadata| metadata.uid());
         let _file = wait::for_lock(&store.given, patience, || attempt(directory, &name, owner))?;
-        Ok(Lock { directory, name, _file })
+        Ok(Lock { store, name, _file })
     }
 }
 
@@ -64,7 +65,7 @@ fn attempt(directory: &File, name: &OsStr, owner: Option<u32>) -> io::Result<Opt
 impl Drop for Lock<'_> {
     fn drop(&mut self) {
         // If this fails, the next writer takes the file over.
-        let _ = unlinkat(self.directory, &self.name, AtFlags::empty());
+        let _ = unlinkat(&self.store.directory, &self.name, AtFlags::empty());
     }
 }
 

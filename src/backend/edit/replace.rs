@@ -39,13 +39,13 @@ pub fn rewrite(
     } else {
         path.metadata()?;
     }
-    let writer = Writer::lock(path, patience)?;
+    let held = lock(path, patience)?;
     let (source, text) = match steadily(|| Source::read(path, flock.then_some(patience))) {
         Ok((source, text)) => (Some(source), text),
         Err(error) if creates && error.kind() == ErrorKind::Missing => (None, Text::default()),
         Err(error) => return Err(error),
     };
-    writer.write(source.as_ref(), &edit(&text)?)
+    write(&held, source.as_ref(), &edit(&text)?)
 }
 
 fn make_directories(path: &mut StorePath) -> Result<(), Error> {
@@ -68,88 +68,81 @@ fn make_directories(path: &mut StorePath) -> Result<(), Error> {
     Ok(())
 }
 
-/// The exclusive right to replace one file. Symlinks in its path are not changed.
-pub(crate) struct Writer<'a> {
-    path: &'a StorePath,
-    _lock: Lock<'a>,
+/// Creates an empty file, unless another writer has just created it.
+pub(crate) fn create_empty(path: &mut StorePath, patience: Duration) -> Result<(), Error> {
+    make_directories(path)?;
+    let held = lock(path, patience)?;
+    if path.open_beside("", OFlags::PATH).is_err() {
+        write(&held, None, b"")?;
+    }
+    drop(held);
+    path.file = path.open_beside("", OFlags::PATH).ok();
+    Ok(())
 }
 
-impl<'a> Writer<'a> {
-    /// Creates an empty file, unless another writer has just created it.
-    pub(crate) fn create_empty(path: &mut StorePath, patience: Duration) -> Result<(), Error> {
-        make_directories(path)?;
-        let writer = Writer::lock(path, patience)?;
-        if path.open_beside("", OFlags::PATH).is_err() {
-            writer.write(None, b"")?;
-        }
-        drop(writer);
-        path.file = path.open_beside("", OFlags::PATH).ok();
-        Ok(())
+fn lock(path: &StorePath, patience: Duration) -> Result<Lock<'_>, Error> {
+    // Check this first: the directory may also be read-only, and that error would mislead.
+    let status = statx(&path.directory, &path.name, AtFlags::SYMLINK_NOFOLLOW, StatxFlags::empty());
+    if status.is_ok_and(|status| status.stx_attributes.contains(StatxAttributes::MOUNT_ROOT)) {
+        return Err(Error::at(ErrorKind::Unsupported, &path.given, BIND_MOUNT));
     }
+    Lock::take(path, patience)
+}
 
-    fn lock(path: &'a StorePath, patience: Duration) -> Result<Self, Error> {
-        // Check this first: the directory may also be read-only, and that error would mislead.
-        let status =
-            statx(&path.directory, &path.name, AtFlags::SYMLINK_NOFOLLOW, StatxFlags::empty());
-        if status.is_ok_and(|status| status.stx_attributes.contains(StatxAttributes::MOUNT_ROOT)) {
-            return Err(Error::at(ErrorKind::Unsupported, &path.given, BIND_MOUNT));
-        }
-        Ok(Writer { path, _lock: Lock::take(path, patience)? })
-    }
+/// Puts `bytes` in the place of `old`, or makes a new file of mode 0600. Symlinks in its path
+/// are not changed.
+fn write(held: &Lock, old: Option<&Source>, bytes: &[u8]) -> Result<(), Error> {
+    let path = held.store;
+    let temporary = hidden_name(path, "pwhash-new");
+    let discard = || _ = unlinkat(&path.directory, &temporary, AtFlags::empty());
+    // A writer that was killed may have left one.
+    discard();
+    let written = fill(path, &temporary, old, bytes).and_then(|()| rename(path, &temporary, old));
+    written.inspect_err(|_| discard())
+}
 
-    /// Puts `bytes` in the place of `old`, or makes a new file of mode 0600.
-    fn write(&self, old: Option<&Source>, bytes: &[u8]) -> Result<(), Error> {
-        let temporary = hidden_name(self.path, "pwhash-new");
-        let discard = || _ = unlinkat(&self.path.directory, &temporary, AtFlags::empty());
-        // A writer that was killed may have left one.
-        discard();
-        let written = self.fill(&temporary, old, bytes).and_then(|()| self.rename(&temporary, old));
-        written.inspect_err(|_| discard())
+fn fill(
+    path: &StorePath,
+    temporary: &OsStr,
+    old: Option<&Source>,
+    bytes: &[u8],
+) -> Result<(), Error> {
+    let failed = |doing| move |error| Error::io(&path.given, doing, error);
+    let file = open_at(&path.directory, temporary, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL);
+    let mut file = file.map_err(failed("create its replacement"))?;
+    file.write_all(bytes).map_err(failed("write its replacement"))?;
+    // If this fails, the next reader only waits a moment.
+    let _ = date_before_rename(&file);
+    if let Some(old) = old {
+        fchown(&file, Some(old.metadata.uid()), Some(old.metadata.gid()))
+            .map_err(failed("preserve its owner"))?;
+        copy_attributes(&old.file, &file).map_err(failed("preserve its ACL and labels"))?;
     }
+    let mode = old.map_or(0o600, |old| old.metadata.mode() & 0o777);
+    file.set_permissions(Permissions::from_mode(mode)).map_err(failed("preserve its mode"))?;
+    file.sync_all().map_err(failed("write its replacement"))
+}
 
-    fn fill(&self, temporary: &OsStr, old: Option<&Source>, bytes: &[u8]) -> Result<(), Error> {
-        let failed = |doing| move |error| Error::io(&self.path.given, doing, error);
-        let file = open_at(
-            &self.path.directory,
-            temporary,
-            OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL,
-        );
-        let mut file = file.map_err(failed("create its replacement"))?;
-        file.write_all(bytes).map_err(failed("write its replacement"))?;
-        // If this fails, the next reader only waits a moment.
-        let _ = date_before_rename(&file);
-        if let Some(old) = old {
-            fchown(&file, Some(old.metadata.uid()), Some(old.metadata.gid()))
-                .map_err(failed("preserve its owner"))?;
-            copy_attributes(&old.file, &file).map_err(failed("preserve its ACL and labels"))?;
-        }
-        let mode = old.map_or(0o600, |old| old.metadata.mode() & 0o777);
-        file.set_permissions(Permissions::from_mode(mode)).map_err(failed("preserve its mode"))?;
-        file.sync_all().map_err(failed("write its replacement"))
+fn rename(path: &StorePath, temporary: &OsStr, old: Option<&Source>) -> Result<(), Error> {
+    let StorePath { given: target, directory, name, .. } = path;
+    // Text editors and the application that owns the store do not use our lock.
+    let as_read = match (old, path.open_beside("", OFlags::PATH).and_then(|now| now.metadata())) {
+        (Some(old), Ok(now)) => unchanged(&old.metadata, &now),
+        (old, now) => old.is_none() && now.is_err(),
+    };
+    if !as_read {
+        return Err(Error::at(
+            ErrorKind::Conflict,
+            target,
+            "another program changed the file during the write; try again",
+        ));
     }
-
-    fn rename(&self, temporary: &OsStr, old: Option<&Source>) -> Result<(), Error> {
-        let StorePath { given: target, directory, name, .. } = self.path;
-        // Text editors and the application that owns the store do not use our lock.
-        let as_read =
-            match (old, self.path.open_beside("", OFlags::PATH).and_then(|now| now.metadata())) {
-                (Some(old), Ok(now)) => unchanged(&old.metadata, &now),
-                (old, now) => old.is_none() && now.is_err(),
-            };
-        if !as_read {
-            return Err(Error::at(
-                ErrorKind::Conflict,
-                target,
-                "another program changed the file during the write; try again",
-            ));
-        }
-        renameat(directory, temporary, directory, name).map_err(|error| match error {
-            Errno::BUSY => Error::at(ErrorKind::Unsupported, target, BIND_MOUNT),
-            _ => Error::io(target, "replace it", error),
-        })?;
-        let synced = open_at(directory, ".".as_ref(), OFlags::RDONLY).and_then(|it| it.sync_all());
-        synced.map_err(|error| Error::io(target, "sync its directory after the change", error))
-    }
+    renameat(directory, temporary, directory, name).map_err(|error| match error {
+        Errno::BUSY => Error::at(ErrorKind::Unsupported, target, BIND_MOUNT),
+        _ => Error::io(target, "replace it", error),
+    })?;
+    let synced = open_at(directory, ".".as_ref(), OFlags::RDONLY).and_then(|it| it.sync_all());
+    synced.map_err(|error| Error::io(target, "sync its directory after the change", error))
 }
 
 /// Readers need not wait for a file that was renamed after its last write. The kernel's clock is too

@@ -13,7 +13,7 @@ use rusqlite::types::Null;
 use rusqlite::{MAIN_DB, Statement};
 
 use crate::edit::change::{check, check_renaming, new_name};
-use crate::edit::replace::Writer;
+use crate::edit::replace::create_empty;
 use crate::edit::sql;
 use crate::sql::Dialect;
 use crate::sqlite::{ALL_USERS, Tables, read};
@@ -32,7 +32,7 @@ pub fn create(
         (&path.file, &options.query, changes.first())
     {
         check(first, &path.given.display().to_string(), None)?;
-        Writer::create_empty(path, patience)?;
+        create_empty(path, patience)?;
     }
     Ok(())
 }
@@ -165,9 +165,11 @@ impl Batch<'_> {
     ) -> Result<usize, SqliteError> {
         let blame = |error| match self.update.as_deref() {
             Some(update) if update == sql => {
-                SqliteError::blame(error, ErrorKind::BadQuery, "fix the setting `update`")
+                self.database.blame(error, ErrorKind::BadQuery, "fix the setting `update`")
             }
-            _ => SqliteError::blame(error, ErrorKind::Unsupported, "the table rejects this change"),
+            _ => {
+                self.database.blame(error, ErrorKind::Unsupported, "the table rejects this change")
+            }
         };
         let statement = match self.prepared.entry(sql.to_owned()) {
             hash_map::Entry::Occupied(known) => known.into_mut(),

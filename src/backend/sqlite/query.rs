@@ -95,9 +95,8 @@ pub(super) fn prepare_reading<'a>(
     sql: &str,
 ) -> Result<Statement<'a>, SqliteError> {
     let cure = format!("fix the setting `{setting}`");
-    let statement = database
-        .prepare(sql)
-        .map_err(|error| SqliteError::blame(error, ErrorKind::BadQuery, &cure))?;
+    let statement =
+        database.prepare(sql).map_err(|error| database.blame(error, ErrorKind::BadQuery, &cure))?;
     if !statement.readonly() {
         return Err(database
             .error(ErrorKind::BadQuery, format_args!("the setting `{setting}` must not write")));

@@ -153,6 +153,21 @@ impl Database {
     pub fn error(&self, kind: ErrorKind, cause: impl fmt::Display) -> SqliteError {
         SqliteError::Ours(Error::new(kind, format!("{}: {cause}", self.place)))
     }
+
+    /// If SQLite has rejected a statement, that counts as this `kind` of error, with this advice.
+    pub fn blame(&self, error: rusqlite::Error, kind: ErrorKind, cure: &str) -> SqliteError {
+        let (None | Some(ErrorCode::Unknown | ErrorCode::ConstraintViolation)) =
+            error.sqlite_error_code()
+        else {
+            return error.into();
+        };
+        let cause = match error {
+            // Left to itself, this kind would repeat the whole statement.
+            rusqlite::Error::SqlInputError { msg, .. } => msg,
+            error => error.to_string(),
+        };
+        self.error(kind, format_args!("{cause}; {cure}"))
+    }
 }
 
 /// Opens for writing where that is allowed, unless `parameters` say otherwise, and never creates.
@@ -242,31 +257,13 @@ const CRASHED: &str = "a program crashed while writing it, and left a journal th
 pub enum SqliteError {
     Ours(#[from] Error),
     Sqlite(#[from] rusqlite::Error),
-    /// SQLite rejected a statement: the error, which kind it counts as, and the advice.
-    Statement(rusqlite::Error, ErrorKind, String),
 }
 
 impl SqliteError {
-    pub fn blame(error: rusqlite::Error, kind: ErrorKind, cure: &str) -> SqliteError {
-        match error.sqlite_error_code() {
-            None | Some(ErrorCode::Unknown | ErrorCode::ConstraintViolation) => {
-                SqliteError::Statement(error, kind, cure.to_owned())
-            }
-            Some(_) => SqliteError::Sqlite(error),
-        }
-    }
-
     pub fn explain(self, found: &StorePath) -> Error {
         let path = &found.given;
         let error = match self {
             SqliteError::Ours(error) => return error,
-            // Left to itself, this kind would repeat the whole statement.
-            SqliteError::Statement(rusqlite::Error::SqlInputError { msg, .. }, kind, cure) => {
-                return Error::at(kind, path, format_args!("{msg}; {cure}"));
-            }
-            SqliteError::Statement(error, kind, cure) => {
-                return Error::at(kind, path, format_args!("{error}; {cure}"));
-            }
             SqliteError::Sqlite(error) => error,
         };
         match error.sqlite_error_code() {
