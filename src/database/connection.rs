@@ -140,6 +140,14 @@ pub(crate) enum Verb {
     Insert,
 }
 
+/// One kind of write to the rows of `users` that have exactly these changes' names.
+pub(crate) struct Write<'a> {
+    pub(crate) verb: Verb,
+    /// The first is the name's.
+    pub(crate) columns: &'a [(Field, &'a Column)],
+    pub(crate) changes: &'a [&'a Change],
+}
+
 /// Operations that only one writer, across all machines, may do at a time.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Lock {
@@ -147,12 +155,15 @@ pub(crate) enum Lock {
     AllocateIds = 2,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(PartialEq)]
 pub(crate) enum IdsTable {
     Present,
-    Creatable,
-    /// There is none that this account can see, and it may not create one.
-    Forbidden,
+    /// There is none that this account can see. The statement that would `create` it needs
+    /// [`Lock::AllocateIds`], and comes before any other write.
+    Absent {
+        create: &'static str,
+        may_create: bool,
+    },
 }
 
 /// How much of a transaction was rolled back.
@@ -220,19 +231,9 @@ pub(crate) trait Connection: Send {
     /// The rows of `users` that may have these names, each once, locked until the transaction ends.
     fn lock_users(&mut self, names: &[&str]) -> Outcome<Vec<Row>>;
 
-    /// Writes to the rows of `users` that have exactly these changes' names. The first of the
-    /// `columns` is the name's.
-    fn write_users(
-        &mut self,
-        verb: Verb,
-        columns: &[(Field, &Column)],
-        changes: &[&Change],
-    ) -> Outcome<()>;
+    fn write_users(&mut self, write: &Write) -> Outcome<()>;
 
     fn ids_table(&mut self) -> Outcome<IdsTable>;
-
-    /// Needs [`Lock::AllocateIds`], and comes before any other write.
-    fn create_ids_table(&mut self) -> Outcome<()>;
 }
 
 /// What a change leaves in a field.

@@ -13,13 +13,12 @@ mod write;
 use std::time::Duration;
 
 use pwhash_backend::sql::Dialect;
-use pwhash_store::{Change, Field};
 
 use self::session::Session;
 use crate::connect::Login;
 use crate::connection::{
-    Answer, Column, Connection, IdsTable, Lock, Outcome, Purpose, Request, Row, Shape, Survey,
-    Undone, Verb, number, text,
+    Answer, Connection, IdsTable, Lock, Outcome, Purpose, Request, Row, Shape, Survey, Undone,
+    Write, number, text,
 };
 use crate::failure::{Failure, Objection};
 use crate::wire::Wire;
@@ -228,12 +227,7 @@ impl Connection for Mysql {
         Ok(self.ask_all(&requests)?.into_iter().flat_map(|answer| answer.rows).collect())
     }
 
-    fn write_users(
-        &mut self,
-        verb: Verb,
-        columns: &[(Field, &Column)],
-        changes: &[&Change],
-    ) -> Outcome<()> {
+    fn write_users(&mut self, &Write { verb, columns, changes }: &Write) -> Outcome<()> {
         let sql = write::statement(verb, columns);
         let request = |change| Request { sql: &sql, values: write::values(change, columns) };
         self.ask_all(&changes.iter().copied().map(request).collect::<Vec<_>>()).map(drop)
@@ -241,9 +235,5 @@ impl Connection for Mysql {
 
     fn ids_table(&mut self) -> Outcome<IdsTable> {
         schema::ids_table(&mut self.session)
-    }
-
-    fn create_ids_table(&mut self) -> Outcome<()> {
-        self.ask(schema::IDS, &[]).map(drop)
     }
 }

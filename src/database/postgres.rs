@@ -13,13 +13,13 @@ mod write;
 
 use std::time::{Duration, Instant};
 
-use pwhash_store::{Change, Field, Value};
+use pwhash_store::Value;
 
 pub(crate) use self::login::log_in;
 use self::session::Session;
 use crate::connection::{
-    Answer, BATCH, Column, Connection, IdsTable, Lock, Outcome, Purpose, Request, Row, Shape,
-    Survey, Undone, Verb, text,
+    Answer, BATCH, Connection, IdsTable, Lock, Outcome, Purpose, Request, Row, Shape, Survey,
+    Undone, Write, text,
 };
 use crate::wire::Wire;
 
@@ -117,20 +117,11 @@ impl Connection for Session {
         Ok(self.ask("SELECT * FROM users WHERE username = ANY ($1) FOR UPDATE", &[&names])?.rows)
     }
 
-    fn write_users(
-        &mut self,
-        verb: Verb,
-        columns: &[(Field, &Column)],
-        changes: &[&Change],
-    ) -> Outcome<()> {
-        write::users(self, verb, columns, changes)
+    fn write_users(&mut self, write: &Write) -> Outcome<()> {
+        write::users(self, write)
     }
 
     fn ids_table(&mut self) -> Outcome<IdsTable> {
         schema::ids_table(self)
-    }
-
-    fn create_ids_table(&mut self) -> Outcome<()> {
-        self.ask(schema::IDS, &[]).map(drop)
     }
 }

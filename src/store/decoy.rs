@@ -9,7 +9,8 @@ use crate::Secret;
 
 pub(crate) const DECOYS: usize = 4;
 
-fn mix(parts: impl Hash) -> u64 {
+/// A digest that is the same in every process.
+pub fn mix(parts: impl Hash) -> u64 {
     BuildHasherDefault::<DefaultHasher>::new().hash_one(parts)
 }
 

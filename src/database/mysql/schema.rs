@@ -37,7 +37,7 @@ CREATE TABLE users (
 COMMENT 'pwhash version 1'"];
 
 /// Created on first use, since it is also used beside an application's own tables.
-pub(super) const IDS: &str = "
+const IDS: &str = "
 CREATE TABLE pwhash_ids (
     kind varbinary(5) NOT NULL CHECK (kind IN ('user', 'group')),
     name varbinary(256) NOT NULL,
@@ -80,13 +80,12 @@ pub(super) fn ids_table(session: &mut Session) -> Outcome<IdsTable> {
     if !matches!(failure.objection(), Some(Objection::NoSuchTable | Objection::Forbidden(_))) {
         return Err(failure);
     }
-    match session.rehearse(IDS) {
-        Err(failure) if failure.ends_connection() => Err(failure),
-        Err(failure) if matches!(failure.objection(), Some(Objection::Forbidden(_))) => {
-            Ok(IdsTable::Forbidden)
-        }
+    let may_create = match session.rehearse(IDS) {
+        Err(failure) if failure.ends_connection() => return Err(failure),
         // Privileges are checked first, so the error of a read-only transaction means that we have
         // them.
-        _ => Ok(IdsTable::Creatable),
-    }
+        Err(failure) => !matches!(failure.objection(), Some(Objection::Forbidden(_))),
+        Ok(()) => true,
+    };
+    Ok(IdsTable::Absent { create: IDS, may_create })
 }

@@ -1,10 +1,8 @@
 //! What the catalog says about a login's columns, and a sample of their table for decoys.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
-
 use pwhash_backend::sql::Dialect::Mysql;
 use pwhash_store::Secret;
-use pwhash_store::decoy::places as decoy_places;
+use pwhash_store::decoy::{mix, places as decoy_places};
 
 use super::schema;
 use super::session::Session;
@@ -104,12 +102,6 @@ fn sample(session: &mut Session, table: &str, column: &str, key: Option<&str>) -
 
 /// A sample of real hashes, each with a digest of itself. Drawing from it asks the server nothing.
 struct Pool(Vec<(u64, Secret)>);
-
-fn mix(parts: impl Hash) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    parts.hash(&mut hasher);
-    hasher.finish()
-}
 
 impl Pool {
     fn sampler(sample: Answer) -> Option<Box<dyn Sampler>> {

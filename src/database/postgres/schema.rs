@@ -36,7 +36,7 @@ CREATE TABLE users (
 ];
 
 /// Created on first use, since it is also used beside an application's own tables.
-pub(super) const IDS: &str = r#"
+const IDS: &str = r#"
 CREATE TABLE pwhash_ids (
     kind text COLLATE "C" CHECK (kind IN ('user', 'group')),
     name text COLLATE "C",
@@ -89,9 +89,6 @@ pub(super) fn ids_table(session: &mut Session) -> Outcome<IdsTable> {
     if has_table(session, "pwhash_ids")? {
         return Ok(IdsTable::Present);
     }
-    let may_create = session.ask("SELECT has_schema_privilege(current_schema(), 'CREATE')", &[])?;
-    Ok(match may_create.first(0) {
-        Some(Value::Flag(true)) => IdsTable::Creatable,
-        _ => IdsTable::Forbidden,
-    })
+    let allowed = session.ask("SELECT has_schema_privilege(current_schema(), 'CREATE')", &[])?;
+    Ok(IdsTable::Absent { create: IDS, may_create: allowed.first(0) == Some(&Value::Flag(true)) })
 }

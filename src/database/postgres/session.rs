@@ -3,7 +3,7 @@
 //! A pooler may give the server's connection to another program after any transaction. So every
 //! setting is local to its transaction, and statements get names only where there is no pooler.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::mem;
 use std::sync::Arc;
 
@@ -13,8 +13,7 @@ use postgres_protocol::message::backend::{Header, Message, RowDescriptionBody};
 use postgres_protocol::message::frontend;
 use pwhash_store::Value;
 
-use super::errors;
-use super::value::{self, Category};
+use super::{errors, value};
 use crate::connection::{Answer, Column, Connection, Origin, Outcome, Purpose, Request, number};
 use crate::failure::Failure;
 use crate::wire::Wire;
@@ -33,8 +32,8 @@ const SETTINGS: &str = "SELECT pg_backend_pid(),
 
 pub(super) struct Session {
     pub(super) wire: Wire,
-    /// The custom types seen so far, by OID.
-    pub(super) categories: HashMap<u32, Category>,
+    /// For each custom type seen so far, the type as which it is read.
+    pub(super) stand_ins: BTreeMap<u32, u32>,
     /// Whether the server converts our text to an encoding that may lack some characters.
     pub(super) converts_text: bool,
     /// The process id from the handshake. A pooler invents one, which is how we detect it.
@@ -62,10 +61,10 @@ pub(super) fn receive(wire: &mut Wire) -> Outcome<Message> {
 
 impl Session {
     pub(super) fn new(wire: Wire, announced_pid: i32, converts_text: bool) -> Session {
-        let (categories, prepared) = Default::default();
+        let (stand_ins, prepared) = Default::default();
         Session {
             wire,
-            categories,
+            stand_ins,
             converts_text,
             announced_pid,
             is_direct: false,
@@ -73,6 +72,10 @@ impl Session {
             is_open: false,
             prepared,
         }
+    }
+
+    pub(super) fn read_as(&self, type_id: u32) -> u32 {
+        self.stand_ins.get(&type_id).copied().unwrap_or(type_id)
     }
 
     /// Runs COMMIT or ROLLBACK, if the server has a transaction open.
@@ -171,7 +174,7 @@ impl Session {
                     for Column { type_id, .. } in columns.iter() {
                         let range = ranges.next()?.ok_or_else(Failure::unexpected)?;
                         values.push(range.map_or(Value::Null, |range| {
-                            value::read(*type_id, &self.categories, &row.buffer()[range])
+                            value::read(self.read_as(*type_id), &row.buffer()[range])
                         }));
                     }
                     rows.push(values);

@@ -3,9 +3,8 @@
 use pwhash_store::decoy::places as decoy_places;
 use pwhash_store::{Secret, Value};
 
-use super::schema;
 use super::session::Session;
-use super::value::{self, Category};
+use super::{schema, value};
 use crate::connection::{
     Answer, Column, Connection, Origin, Outcome, REACH, Request, Sampler, Shape, Survey, decoy,
     number, text,
@@ -41,7 +40,7 @@ pub(super) fn take(session: &mut Session, shape: &Shape) -> Outcome<Survey> {
     requests.extend(shape.is_users.then(|| Request::new(schema::HAS_TABLE, &["pwhash_schema"])));
     let answers = session.ask_all(&requests)?;
     for (id, answer) in types.into_iter().zip(&answers[2..]) {
-        session.categories.insert(id, Category::of(text(answer.first(0))));
+        session.stand_ins.insert(id, text(answer.first(0)).and_then(value::stand_in).unwrap_or(id));
     }
     let is_ours = shape.is_users && answers.last().is_some_and(|it| !it.rows.is_empty());
 
@@ -53,7 +52,7 @@ pub(super) fn take(session: &mut Session, shape: &Shape) -> Outcome<Survey> {
         ))
     };
     let is_paged = answers[1].first(2) == Some(&Value::Flag(true))
-        && value::is_text(shape.password.type_id, &session.categories);
+        && value::is_text(session.read_as(shape.password.type_id));
     let hashes = select(&answers[1], "hash").filter(|_| is_paged);
     let first = hashes.as_ref().zip(number(answers[1].first(3))).map(|(hashes, table)| {
         format!(

@@ -1,7 +1,6 @@
 //! Values on their way to and from the server. Both ways they are text.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
 
 use data_encoding::HEXLOWER_PERMISSIVE;
 use pwhash_store::Value;
@@ -14,9 +13,11 @@ use crate::connection::whole_number;
 const BOOL: u32 = 16;
 const BYTEA: u32 = 17;
 const BPCHAR: u32 = 1042;
+const TEXT: u32 = 25;
+const TEXT_ARRAY: u32 = 1009;
 /// name, text, unknown and varchar.
-const TEXTS: [u32; 4] = [19, 25, 705, 1043];
-const TEXT_ARRAYS: [u32; 4] = [1003, 1009, 1014, 1015];
+const TEXTS: [u32; 4] = [19, TEXT, 705, 1043];
+const TEXT_ARRAYS: [u32; 4] = [1003, TEXT_ARRAY, 1014, 1015];
 /// json and jsonb.
 const JSONS: [u32; 2] = [114, 3802];
 /// int8, int2, int4, float4, float8 and numeric.
@@ -27,35 +28,20 @@ const BITS: [u32; 2] = [1560, 1562];
 const DATES: [u32; 3] = [1082, 1114, 1184];
 pub(super) const FIRST_CUSTOM_TYPE: u32 = 16_384;
 
-/// What a custom or extension type holds.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Category {
-    Text,
-    Array,
-    Other,
-}
-
-impl Category {
-    pub(super) fn of(typcategory: Option<&str>) -> Category {
-        match typcategory {
-            Some("S" | "E") => Category::Text,
-            Some("A") => Category::Array,
-            _ => Category::Other,
-        }
+/// The built-in type as which we read a custom or extension type of this category.
+pub(super) fn stand_in(typcategory: &str) -> Option<u32> {
+    match typcategory {
+        "S" | "E" => Some(TEXT),
+        "A" => Some(TEXT_ARRAY),
+        _ => None,
     }
 }
 
-pub(super) fn is_text(type_id: u32, categories: &HashMap<u32, Category>) -> bool {
-    type_id == BPCHAR
-        || TEXTS.contains(&type_id)
-        || categories.get(&type_id) == Some(&Category::Text)
+pub(super) fn is_text(type_id: u32) -> bool {
+    type_id == BPCHAR || TEXTS.contains(&type_id)
 }
 
-pub(super) fn read(
-    type_id: u32,
-    categories: &HashMap<u32, Category>,
-    raw: &[u8],
-) -> Value<'static> {
+pub(super) fn read(type_id: u32, raw: &[u8]) -> Value<'static> {
     let owned = |text: &str| Value::Text(text.to_owned().into());
     let value = |text: &str| match type_id {
         BOOL => Some(Value::Flag(text == "t")),
@@ -65,7 +51,7 @@ pub(super) fn read(
         }
         // char(n) pads with spaces that are no part of the value.
         BPCHAR => Some(owned(text.trim_end_matches(' '))),
-        _ if is_text(type_id, categories) || JSONS.contains(&type_id) => Some(owned(text)),
+        _ if is_text(type_id) || JSONS.contains(&type_id) => Some(owned(text)),
         _ if NUMBERS.contains(&type_id) => whole_number(text),
         _ if BITS.contains(&type_id) => i64::from_str_radix(text, 2).ok().map(Value::Number),
         _ if DATES.contains(&type_id) => match text {
@@ -73,7 +59,6 @@ pub(super) fn read(
             _ => text.split(' ').next().map(owned),
         },
         _ if TEXT_ARRAYS.contains(&type_id) => members(text).map(Value::List),
-        _ if categories.get(&type_id) == Some(&Category::Array) => members(text).map(Value::List),
         _ => None,
     };
     decode_value(raw).as_deref().and_then(value).unwrap_or(Value::Other)

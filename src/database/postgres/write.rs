@@ -1,20 +1,16 @@
 //! Writes to `users`. Many users share a statement.
 
 use pwhash_backend::sql::Dialect::Postgres;
-use pwhash_store::{Change, Field, Value};
+use pwhash_store::{Field, Value};
 
 use super::session::Session;
 use super::value::{array, spell};
-use crate::connection::{Column, Connection, Outcome, Request, Verb, new_value, text};
+use crate::connection::{Column, Connection, Outcome, Request, Verb, Write, new_value, text};
 use crate::failure::Failure;
 
 /// One statement, whose parameters are arrays: the names, then each field's values.
-pub(super) fn users(
-    session: &mut Session,
-    verb: Verb,
-    columns: &[(Field, &Column)],
-    changes: &[&Change],
-) -> Outcome<()> {
+pub(super) fn users(session: &mut Session, write: &Write) -> Outcome<()> {
+    let Write { verb, columns, changes } = *write;
     // A cast to the type with its length would cut a long value short, and the assignment does not.
     let type_name = |(_, column): &(Field, &Column)| Request {
         sql: "SELECT format_type($1, -1)",

@@ -16,8 +16,8 @@ pub(super) fn known(
 ) -> Outcome<Option<Vec<Allocation>>> {
     match connection.ids_table()? {
         IdsTable::Present => read(connection).map(Some),
-        IdsTable::Forbidden if custom.query.is_some() => Ok(None),
-        IdsTable::Creatable | IdsTable::Forbidden => Ok(Some(Vec::new())),
+        IdsTable::Absent { may_create: false, .. } if custom.query.is_some() => Ok(None),
+        IdsTable::Absent { .. } => Ok(Some(Vec::new())),
     }
 }
 
@@ -42,9 +42,9 @@ pub(super) fn extend(
     new: &[Allocation],
 ) -> Outcome<Vec<Allocation>> {
     connection.lock(Lock::AllocateIds)?;
-    if connection.ids_table()? != IdsTable::Present {
+    if let IdsTable::Absent { create, .. } = connection.ids_table()? {
         let advice = "create the table pwhash_ids, or grant this account the right to create it";
-        connection.create_ids_table().map_err(|it| it.advise(ErrorKind::Unavailable, advice))?;
+        connection.ask(create, &[]).map_err(|it| it.advise(ErrorKind::Unavailable, advice))?;
     }
     let mut ids = read(connection)?;
     if ids.len() != seen {

@@ -8,7 +8,7 @@ use pwhash_store::encoding::is_stray;
 use pwhash_store::{Change, Entry, ErrorKind, Field, Value, name_of, sql};
 
 use super::{custom::Custom, find::Finder, ids, scan::SINGLY};
-use crate::connection::{BATCH, Connection, Lock, Outcome, Verb, new_value};
+use crate::connection::{BATCH, Connection, Lock, Outcome, Verb, Write, new_value};
 use crate::failure::{Failure, Objection};
 
 pub(super) fn apply(
@@ -106,7 +106,8 @@ impl Writer<'_> {
         for ((verb, fields), changes) in alike {
             let fields = [Field::Username].into_iter().chain(fields);
             let columns: Vec<_> = fields.filter_map(|it| Some((it, finder.column(it)?))).collect();
-            self.connection.write_users(verb, &columns, &changes).map_err(|failure| {
+            let write = Write { verb, columns: &columns, changes: &changes };
+            self.connection.write_users(&write).map_err(|failure| {
                 failure.advise(ErrorKind::Unsupported, "the table rejects this change")
             })?;
         }
