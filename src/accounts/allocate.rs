@@ -3,10 +3,10 @@
 
 use std::collections::HashSet;
 
+use anyhow::{Result, anyhow, bail};
 use pwhash_backend::{Allocation, Backend, IdKind};
 use pwhash_settings::values::IdRange;
 
-use crate::error::Error;
 use crate::ids::{Applicant, Ledger, SEARCHED, before_retiring, retired_name};
 use crate::plan::Plan;
 use crate::refusal::Unanswered;
@@ -34,7 +34,7 @@ pub(crate) fn allocate(
     rows: Option<Vec<Allocation>>,
     store: &mut dyn Backend,
     report: &mut Report,
-) -> Result<Ledger, Error> {
+) -> Result<Ledger> {
     let Some(mut rows) = rows else {
         fill(&mut own, demand.plan);
         return Ok(own);
@@ -51,9 +51,9 @@ pub(crate) fn allocate(
             };
             row.map_err(|cause| {
                 let kind = kind.word();
-                Error::new(format!(
+                anyhow!(
                     "the store's table of ids has a bad row for {kind} {name} ({id}): {cause}; fix that row, or set `ids` under [accounts] to the range that the other machines use"
-                ))
+                )
             })?;
         }
         let mut new = Vec::new();
@@ -68,7 +68,7 @@ pub(crate) fn allocate(
         }
         rows = store.shared_ids(seen, &new)?.unwrap_or_default();
     }
-    Err(Error::new("other machines keep changing the store's table of ids; try again"))
+    Err(anyhow!("other machines keep changing the store's table of ids; try again"))
 }
 
 /// Each machine has its own files to put away. So a user whom only another machine has retired keeps
@@ -93,7 +93,7 @@ fn note_overruled(
     own: &Ledger,
     shared: &Ledger,
     report: &mut Report,
-) -> Result<(), Error> {
+) -> Result<()> {
     for (kind, name, id) in own.rows() {
         if shared.id_of(kind, name) == Some(id) || before_retiring(name).is_some() {
             continue;
@@ -103,7 +103,7 @@ fn note_overruled(
             "{kind} {name} had the id {id} on this machine, but the store's table of ids overrides it"
         );
         if !demand.may_overrule {
-            return Err(Error::new(format!("{problem}; run `pwhash sync`")));
+            bail!("{problem}; run `pwhash sync`");
         }
         let cure = format!("use chown to give the files owned by {id} to the new id");
         report.add(Warning::new(kind, Some(name.to_owned()), problem, cure));

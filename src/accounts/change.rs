@@ -4,13 +4,14 @@
 use std::collections::{HashMap, HashSet};
 use std::fmt::Display;
 
+use anyhow::{Result, bail};
 use pwhash_backend::{Backend, IdKind};
 use pwhash_index::Key;
 use pwhash_index::holder::State;
 use pwhash_settings::Settings;
 use pwhash_store::{Change, ErrorKind, Field, Record};
 
-use crate::error::Error;
+use crate::error::{Declined, declined};
 use crate::leftovers::Leftovers;
 use crate::people::{Adoption, Binding};
 use crate::publish::{Occasion, Options, publish, rehearse, settings_of_index};
@@ -41,7 +42,7 @@ pub(crate) fn apply(
     changes: &[Change],
     former: Former,
 ) -> Result<Option<String>, pwhash_store::Error> {
-    let stale = |error: Error| {
+    let stale = |error: anyhow::Error| {
         Some(format!("the change was saved, but the account index is stale: {error}"))
     };
     let renaming = renaming(changes);
@@ -65,7 +66,7 @@ pub(crate) fn apply(
     // A failure that does not stop the change also stops the refresh, which reports it.
     let edit = match &lock {
         Ok(_) => match Edit::plan(&machine, store, changes, former) {
-            Err(error) if error.is_refusal() || renaming.is_some() => {
+            Err(error) if error.is::<Declined>() || renaming.is_some() => {
                 return Err(unchanged(settings, error));
             }
             planned => planned.unwrap_or(Edit::None),
@@ -134,7 +135,7 @@ impl Edit {
         store: &mut dyn Backend,
         changes: &[Change],
         former: Former,
-    ) -> Result<Self, Error> {
+    ) -> Result<Self> {
         match (changes, renaming(changes)) {
             (_, Some((stored, new))) => {
                 let state = MachineState::open(machine, store)?;
@@ -146,9 +147,9 @@ impl Edit {
                         return Ok(Self::None);
                     }
                     let word = shell_word(&old);
-                    return Err(Error::new(format!(
+                    bail!(
                         "the name {old} is a former user's; run `pwhash user adopt {word}` or `pwhash user retire {word}` first"
-                    )));
+                    );
                 }
                 check_new_name(machine, &state, &old, new)?;
                 Ok(Self::Rename { old, new: new.to_owned() })
@@ -167,11 +168,7 @@ impl Edit {
         }
     }
 
-    fn for_new_user(
-        machine: &Settings,
-        store: &mut dyn Backend,
-        new: &Record,
-    ) -> Result<Self, Error> {
+    fn for_new_user(machine: &Settings, store: &mut dyn Backend, new: &Record) -> Result<Self> {
         let (table, state) = (&machine.keys.accounts, MachineState::open(machine, store)?);
         let name = table.name_for(new);
         let is_shared = state
@@ -193,7 +190,7 @@ impl Edit {
         let account = state.published.user(Key::Name(name.as_bytes()));
         let left = Leftovers::of(&name, account.as_ref(), None, table).in_words();
         if !left.is_empty() {
-            return Err(Error::refusal(format!(
+            return Err(declined(format!(
                 "a former user named {name} has left {}; for another person, run `pwhash user retire {}` first, and for the same person add --adopt",
                 left.join(" and "),
                 shell_word(&name)
@@ -210,7 +207,7 @@ impl Edit {
         machine: &Settings,
         store: &mut dyn Backend,
         presence: Presence,
-    ) -> Result<MachineState, Error> {
+    ) -> Result<MachineState> {
         let mut state = MachineState::open(machine, store)?;
         let is_saved = presence == Presence::Stored;
         match self {
@@ -241,7 +238,7 @@ pub(crate) fn check_new_name(
     state: &MachineState,
     old: &str,
     new: &str,
-) -> Result<(), Error> {
+) -> Result<()> {
     let users = &machine.keys.accounts.users;
     let (binding, id) = (state.ids.bindings.get(new), state.ids.ledger.id_of(IdKind::User, new));
     let cause = match (binding.map(|binding| binding.state), id) {
@@ -257,7 +254,7 @@ pub(crate) fn check_new_name(
         ),
         _ => return Ok(()),
     };
-    Err(Error::new(cause))
+    bail!(cause)
 }
 
 /// The names, uids, homes and groups that a set of changes newly asks for.

@@ -6,10 +6,11 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use anyhow::{Result, anyhow, bail};
 use pwhash_index::{Key, User};
 use pwhash_settings::AccountsTable;
 
-use crate::error::Error;
+use crate::error::{declined, reworded};
 use crate::homes::{Move, Unmovable, plan_move};
 use crate::published::Published;
 use crate::sessions::is_shared_uid;
@@ -83,13 +84,13 @@ impl Leftovers {
         &self,
         table: &AccountsTable,
         published: &Published,
-    ) -> Result<(), Error> {
+    ) -> Result<()> {
         for (what, path) in self.all() {
             let uid = path.symlink_metadata().ok().map(|it| it.uid());
             let uid = uid.filter(|uid| Some(*uid) != self.uid && !is_shared_uid(table, *uid));
             let owner = uid.and_then(|uid| published.user(Key::Id(uid)));
             if let Some(owner) = owner.filter(|owner| Path::new(&owner.home) != path) {
-                return Err(Error::refusal(format!(
+                return Err(declined(format!(
                     "the {what} {} belongs to the account {}; move it away first",
                     path.display(),
                     owner.name
@@ -104,7 +105,7 @@ impl Leftovers {
         &self,
         table: &AccountsTable,
         published: &Published,
-    ) -> Result<Vec<String>, Error> {
+    ) -> Result<Vec<String>> {
         let label = self.uid.map_or(self.name.clone(), |uid| format!("{}.{uid}", self.name));
         let mut told = Vec::new();
         if let Some(home) = &self.home {
@@ -117,7 +118,7 @@ impl Leftovers {
                 }
                 Err(Unmovable::Shared(cause)) => format!("Left the home {place} in place, because {cause}."),
                 Err(Unmovable::Unsafe(cause)) => {
-                    return Err(Error::new(format!("cannot safely move the home {place}, because {cause}; move it yourself, and try again")));
+                    bail!("cannot safely move the home {place}, because {cause}; move it yourself, and try again");
                 }
             });
         }
@@ -139,7 +140,7 @@ impl Leftovers {
 }
 
 /// A path for `label` in `directory` that nothing has yet. Only root can enter that directory.
-fn free_place(directory: &Path, label: &str) -> Result<PathBuf, Error> {
+fn free_place(directory: &Path, label: &str) -> Result<PathBuf> {
     let place = directory.display();
     match DirBuilder::new().mode(0o700).create(directory) {
         Err(error) if error.kind() != io::ErrorKind::AlreadyExists => {
@@ -149,16 +150,14 @@ fn free_place(directory: &Path, label: &str) -> Result<PathBuf, Error> {
     }
     let is_private = |it: fs::Metadata| it.is_dir() && it.uid() == 0 && it.mode() & 0o077 == 0;
     if !directory.symlink_metadata().is_ok_and(is_private) {
-        return Err(Error::new(format!("{place} must be a directory of root's with mode 0700")));
+        bail!("{place} must be a directory of root's with mode 0700");
     }
     let names =
         [label.to_owned()].into_iter().chain((2..).map(|number: u32| format!("{label}.{number}")));
     let mut paths = names.map(|name| directory.join(name));
-    paths
-        .find(|path| path.symlink_metadata().is_err())
-        .ok_or_else(|| Error::new(format!("{place} is full")))
+    paths.find(|path| path.symlink_metadata().is_err()).ok_or_else(|| anyhow!("{place} is full"))
 }
 
-fn failed(doing: String, error: io::Error) -> Error {
-    Error::caused_by(&error, format!("{doing}: {error}; the name is not free yet"))
+fn failed(doing: String, error: io::Error) -> anyhow::Error {
+    reworded(&error, format!("{doing}: {error}; the name is not free yet"))
 }

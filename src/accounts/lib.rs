@@ -53,7 +53,7 @@ mod write {
 pub use authorized_key::AuthorizedKey;
 pub use change::Former;
 pub use commit::commit;
-pub use error::Error;
+pub use error::{Declined, declined, is_denied};
 pub use ids::{LEDGER, MappedIds, machine_pins};
 pub use leftovers::spools;
 pub use people::{Adoption, FINGERPRINT_KEY};

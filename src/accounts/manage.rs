@@ -1,6 +1,7 @@
 //! Root's decisions about people and groups. None of them writes a user's record, so they work with
 //! a store that we may only read.
 
+use anyhow::{Result, bail};
 use pwhash_backend::{Backend, IdKind};
 use pwhash_index::Key;
 use pwhash_index::holder::State;
@@ -9,7 +10,7 @@ use pwhash_login::people::pins::{Pin, Pins};
 use pwhash_settings::Settings;
 
 use crate::change::check_new_name;
-use crate::error::Error;
+use crate::error::declined;
 use crate::leftovers::Leftovers;
 use crate::people::Binding;
 use crate::pinning::find_group;
@@ -22,11 +23,11 @@ use crate::state::{MachineState, write_blocks, write_pins};
 use crate::write::lock::Lock;
 
 /// Takes the lock and syncs, so that a decision rests on what the store has now.
-fn start(settings: &Settings, store: &mut dyn Backend) -> Result<(Lock, Report), Error> {
+fn start(settings: &Settings, store: &mut dyn Backend) -> Result<(Lock, Report)> {
     ensure_machines(settings, "")?;
     let lock = Lock::take()?;
     if !Published::open().exists() {
-        return Err(Error::refusal("this machine has no accounts; `pwhash sync` publishes them"));
+        return Err(declined("this machine has no accounts; `pwhash sync` publishes them"));
     }
     let state = MachineState::open(settings, store)?;
     let report = publish(settings, state, store, &Options::default(), Occasion::Refresh)?;
@@ -39,7 +40,7 @@ fn conclude(
     state: MachineState,
     store: &mut dyn Backend,
     earlier: Report,
-) -> Result<Report, Error> {
+) -> Result<Report> {
     let mut report = publish(settings, state, store, &Options::default(), Occasion::Refresh)?;
     report.changes.splice(..0, earlier.changes);
     Ok(report)
@@ -50,18 +51,18 @@ pub fn retire(
     settings: &Settings,
     store: &mut dyn Backend,
     name: &str,
-) -> Result<(Report, Vec<String>), Error> {
+) -> Result<(Report, Vec<String>)> {
     let (_lock, mut report) = start(settings, store)?;
     let (table, mut state) = (&settings.keys.accounts, MachineState::open(settings, store)?);
     let word = shell_word(name);
     match state.ids.bindings.get(name) {
         None => {
-            return Err(Error::refusal(format!(
+            return Err(declined(format!(
                 "{name} is not the name of an account; `pwhash access` lists them"
             )));
         }
         Some(binding) if binding.state == State::Present => {
-            return Err(Error::refusal(format!(
+            return Err(declined(format!(
                 "{name} is still in the store, as {}; remove the user there first, or run `pwhash user block {word}` to refuse them, or `pwhash user rename {word} NEW_NAME` to free the name",
                 binding.stored
             )));
@@ -92,12 +93,12 @@ pub fn rename(
     store: &mut dyn Backend,
     old: &str,
     new: &str,
-) -> Result<Report, Error> {
+) -> Result<Report> {
     let (_lock, report) = start(settings, store)?;
     let renamed = |store: &mut dyn Backend| {
         let mut state = MachineState::open(settings, store)?;
         if state.ids.bindings.get(old).is_none_or(|binding| binding.state != State::Present) {
-            return Err(Error::refusal(format!(
+            return Err(declined(format!(
                 "{old} is not the account of a user in the store; `pwhash access` lists them"
             )));
         }
@@ -110,7 +111,7 @@ pub fn rename(
         it.name.as_deref() == Some(new) && it.stored.is_some() && it.cause_of_no_account().is_some()
     };
     if let Some(warning) = trial.warnings.iter().find(loses_account) {
-        return Err(Error::new(format!("nothing was changed, because afterwards {warning}")));
+        bail!("nothing was changed, because afterwards {warning}");
     }
     let mut state = renamed(store)?;
     if state.shared_ids.is_some() {
@@ -122,7 +123,7 @@ pub fn rename(
 
 /// Refuses someone on this machine, or ends that. Returns whether anything changed. This needs no
 /// store, so the caller refreshes the index afterwards.
-pub fn set_blocked(who: &Who, is_blocked: bool) -> Result<bool, Error> {
+pub fn set_blocked(who: &Who, is_blocked: bool) -> Result<bool> {
     let (_lock, mut blocks) = (Lock::take()?, Blocks::read()?);
     if blocks.has(who) == is_blocked {
         return Ok(false);
@@ -133,7 +134,7 @@ pub fn set_blocked(who: &Who, is_blocked: bool) -> Result<bool, Error> {
 }
 
 /// Ends all processes of the account `name`, if there is one.
-pub fn end_sessions(settings: &Settings, name: &str) -> Result<Report, Error> {
+pub fn end_sessions(settings: &Settings, name: &str) -> Result<Report> {
     let mut report = Report::default();
     match Published::open().user(Key::Name(name.as_bytes())) {
         Some(user) if sessions::is_shared_uid(&settings.keys.accounts, user.uid) => report
@@ -152,15 +153,11 @@ pub fn end_sessions(settings: &Settings, name: &str) -> Result<Report, Error> {
 
 /// Says that the group which has this name now is the one that the settings mean. Returns whether
 /// that changed anything. The caller refreshes the index afterwards.
-pub fn adopt_group(
-    settings: &Settings,
-    store: &mut dyn Backend,
-    name: &str,
-) -> Result<bool, Error> {
+pub fn adopt_group(settings: &Settings, store: &mut dyn Backend, name: &str) -> Result<bool> {
     let (_lock, mut pins) = (Lock::take()?, Pins::read(settings)?);
     let identity = find_group(settings, store, name)?.ok_or_else(|| {
         let with = if settings.has_open_groups() { "" } else { " with an identity and a member" };
-        Error::refusal(format!("the store does not have exactly one group {name}{with}"))
+        declined(format!("the store does not have exactly one group {name}{with}"))
     })?;
     let old = pins.get(name).cloned();
     let is_named = old.as_ref().is_some_and(|pin| pin.is_named);
@@ -171,7 +168,7 @@ pub fn adopt_group(
 
 /// Pins the `allowed_groups` of settings from which no accounts are published, such as a PAM stack's.
 /// Returns those that count for nothing, because they did not exist when they were first named.
-pub fn pin_groups(settings: &Settings, store: &mut dyn Backend) -> Result<Vec<String>, Error> {
+pub fn pin_groups(settings: &Settings, store: &mut dyn Backend) -> Result<Vec<String>> {
     let allowed = || settings.allowed_groups().into_iter().flatten();
     let mut pins = Pins::read(settings)?;
     if settings.options.query.is_some() && allowed().any(|name| pins.get(name).is_none()) {

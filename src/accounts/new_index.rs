@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeSet, HashSet};
 
+use anyhow::Result;
 use pwhash_index::holder::{Grant, State};
 use pwhash_index::{Holder, Key, Membership, User};
 use pwhash_store::Day;
 
-use crate::error::Error;
 use crate::people::Bindings;
 use crate::published::Published;
 use crate::report::{Alteration, Event, Report, Seat};
@@ -38,7 +38,7 @@ impl<'a> NewIndex<'a> {
         user: Option<User>,
         grants: Vec<Grant>,
         report: &mut Report,
-    ) -> Result<(), Error> {
+    ) -> Result<()> {
         let name = &*person.name;
         let mut gids = Vec::from_iter(grants.iter().map(|grant| grant.gid));
         gids.dedup();
@@ -79,11 +79,7 @@ impl<'a> NewIndex<'a> {
     }
 
     /// Adds the names that belong to someone but have no account, and returns the whole index.
-    pub(crate) fn finish(
-        mut self,
-        bindings: &Bindings,
-        report: &mut Report,
-    ) -> Result<Vec<u8>, Error> {
+    pub(crate) fn finish(mut self, bindings: &Bindings, report: &mut Report) -> Result<Vec<u8>> {
         let published = self.published;
         for (name, binding) in bindings {
             if !self.placed.contains(name) {
@@ -112,7 +108,7 @@ impl<'a> NewIndex<'a> {
         mut holder: Holder,
         old: Option<Holder>,
         report: &mut Report,
-    ) -> Result<(), Error> {
+    ) -> Result<()> {
         let published = self.published;
         let (old_grants, lost) = match old {
             Some(old) => (old.grants, old.lost),

@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use anyhow::Result;
 use pwhash_backend::{Backend, IdKind};
 use pwhash_index::holder::EVERYONE;
 use pwhash_login::people::pins::{Pin, Pins};
@@ -12,7 +13,6 @@ use pwhash_settings::Settings;
 use pwhash_store::identity::Search;
 use pwhash_store::{Entry, Record, Wanted};
 
-use crate::error::Error;
 use crate::published::Published;
 use crate::refusal::{Refusal, shell_word};
 use crate::relevant;
@@ -61,7 +61,7 @@ impl<'a> Pinning<'a> {
         store: &mut dyn Backend,
         pins: &'a mut Pins,
         published: &'a Published,
-    ) -> Result<Self, Error> {
+    ) -> Result<Self> {
         let mut named = BTreeSet::from_iter(settings.keys.accounts.named_groups());
         named.remove(EVERYONE);
         let has_open_groups = settings.has_open_groups();

@@ -3,12 +3,12 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
+use anyhow::Result;
 use pwhash_backend::IdKind;
 use pwhash_index::User;
 use pwhash_settings::values::IdRange;
 
 use crate::conflicts::{Names, Spelling, Uids};
-use crate::error::Error;
 use crate::groups::{self, Groups};
 use crate::homes::{Homes, Resident};
 use crate::ids::{ATTEMPTS, Applicant, Ledger};
@@ -112,7 +112,7 @@ impl<'a> Plan<'a> {
         ledger: &Ledger,
         new_index: &mut NewIndex,
         report: &mut Report,
-    ) -> Result<HashSet<String>, Error> {
+    ) -> Result<HashSet<String>> {
         let mut groups = self.shared_groups(ledger, report);
         let admit = |user: &Candidate<'a>| {
             report.admit(IdKind::User, &user.person.name, self.account(*user, ledger))

@@ -4,12 +4,13 @@ use std::cell::RefCell;
 use std::fs;
 use std::mem::take;
 
+use anyhow::{Result, bail};
 use pwhash_backend::{Backend, IdKind};
 use pwhash_index::holder::State;
 use pwhash_settings::{DEFAULT_CONFIG, Settings};
 use pwhash_store::Change;
 
-use crate::error::Error;
+use crate::error::{in_file, locals_unknown};
 use crate::ids::{Numbering, range_to_use};
 use crate::local::{LocalAccounts, OtherSources};
 use crate::naming::Naming;
@@ -63,11 +64,7 @@ pub(crate) enum Occasion<'a> {
 
 /// Publishes the index. Only a dry run may try settings other than the machine's, as the next
 /// refresh would undo them.
-pub fn sync(
-    settings: &Settings,
-    store: &mut dyn Backend,
-    options: &Options,
-) -> Result<Report, Error> {
+pub fn sync(settings: &Settings, store: &mut dyn Backend, options: &Options) -> Result<Report> {
     if !options.dry_run {
         ensure_machines(settings, ", or try it with --dry-run")?;
     }
@@ -80,24 +77,19 @@ pub fn sync(
 }
 
 /// Fails unless the store and `[accounts]` are the machine's. `or` adds to the advice.
-pub(crate) fn ensure_machines(settings: &Settings, or: &str) -> Result<(), Error> {
+pub(crate) fn ensure_machines(settings: &Settings, or: &str) -> Result<()> {
     let cure = format!("in {DEFAULT_CONFIG}{or}");
     if !settings.is_machines_store() {
-        return Err(Error::new(format!(
-            "{} is not this machine's store; set it as `store` {cure}",
-            settings.store
-        )));
+        bail!("{} is not this machine's store; set it as `store` {cure}", settings.store);
     }
     if settings.keys.accounts != Settings::load(&[])?.keys.accounts {
-        return Err(Error::new(format!(
-            "these [accounts] settings are not this machine's; put them {cure}"
-        )));
+        bail!("these [accounts] settings are not this machine's; put them {cure}");
     }
     Ok(())
 }
 
 /// Updates the index, if it exists and is built from this store.
-pub fn refresh(settings: &Settings, store: &mut dyn Backend) -> Result<Report, Error> {
+pub fn refresh(settings: &Settings, store: &mut dyn Backend) -> Result<Report> {
     let Some(machine) = settings_of_index(settings)? else {
         return Ok(Report::default());
     };
@@ -108,10 +100,8 @@ pub fn refresh(settings: &Settings, store: &mut dyn Backend) -> Result<Report, E
 
 /// The machine's settings, if the index exists and is built from the store in `settings`. One
 /// command's arguments, or another file's `[accounts]`, must not affect everyone's accounts.
-pub(crate) fn settings_of_index(settings: &Settings) -> Result<Option<Settings>, Error> {
-    if !settings.is_machines_store()
-        || !fs::exists(INDEX).map_err(|error| Error::io(INDEX, error))?
-    {
+pub(crate) fn settings_of_index(settings: &Settings) -> Result<Option<Settings>> {
+    if !settings.is_machines_store() || !fs::exists(INDEX).map_err(|error| in_file(INDEX, error))? {
         return Ok(None);
     }
     Ok(Some(Settings::load(&[])?).filter(|machine| machine.is_same_store(settings)))
@@ -125,7 +115,7 @@ pub(crate) fn publish(
     store: &mut dyn Backend,
     options: &Options,
     occasion: Occasion,
-) -> Result<Report, Error> {
+) -> Result<Report> {
     let (table, mut report) = (&settings.keys.accounts, Report::default());
     let (index, others) = make_index(settings, &mut state, store, options, occasion, &mut report)?;
     if matches!(occasion, Occasion::Rehearsal(_)) {
@@ -166,7 +156,7 @@ pub(crate) fn rehearse(
     state: MachineState,
     store: &mut dyn Backend,
     changes: &[Change],
-) -> Result<Report, Error> {
+) -> Result<Report> {
     let options = Options { dry_run: true, allow_empty: true, ..Options::default() };
     publish(settings, state, store, &options, Occasion::Rehearsal(changes))
 }
@@ -179,7 +169,7 @@ fn make_index(
     options: &Options,
     occasion: Occasion,
     report: &mut Report,
-) -> Result<(Vec<u8>, OtherSources), Error> {
+) -> Result<(Vec<u8>, OtherSources)> {
     let table = &settings.keys.accounts;
     let MachineState { published, ids, pins, blocks, fingerprints, shared_ids } = state;
     let mut pinning = Pinning::start(settings, store, pins, published)?;
@@ -197,10 +187,10 @@ fn make_index(
         && !options.allow_empty
         && published.users().any(is_in_use)
     {
-        return Err(Error::new(format!(
+        bail!(
             "{} has no valid record, so the account index was not changed; if all its users are gone, run `pwhash sync --allow-empty`",
             settings.store
-        )));
+        );
     }
 
     let claimants = store_users.people.iter().map(|it| Claimant {
@@ -248,7 +238,8 @@ fn make_index(
         Occasion::Refresh => open(RECHECKED_BY_REFRESH)?,
         Occasion::Rehearsal(_) => OtherSources::from_cache()?,
     });
-    let local = LocalAccounts::read(&others, published, &store_users, table)?;
+    let local =
+        LocalAccounts::read(&others, published, &store_users, table).map_err(locals_unknown)?;
     let rules = Rules::new(table, &local, published, numbering);
     let earlier_warnings = report.warnings.len();
     let plan = Plan::new(&rules, &store_users, trusted.as_ref(), report);

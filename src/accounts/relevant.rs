@@ -3,13 +3,13 @@
 
 use std::slice;
 
+use anyhow::Result;
 use pwhash_backend::{Backend, Extent};
 use pwhash_index::holder::EVERYONE;
 use pwhash_login::people::pins::Pins;
 use pwhash_settings::Settings;
 use pwhash_store::{Entry, Record, Wanted, identity};
 
-use crate::error::Error;
 use crate::ids::{IdsFile, machine_pins};
 use crate::people::{Adoption, Bindings};
 use crate::published::Published;
@@ -131,7 +131,7 @@ pub(crate) fn for_a_report(
     settings: &Settings,
     are_machines: bool,
     found: Option<&[String]>,
-) -> Result<Vec<Wanted>, Error> {
+) -> Result<Vec<Wanted>> {
     let pins = if are_machines { machine_pins(settings)? } else { Pins::read(settings)? };
     let mut wanted = match are_machines {
         true => {

@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 use std::fmt;
 
+use anyhow::{Result, bail};
 use pwhash_backend::IdKind;
 use pwhash_login::people::pins::Pins;
 use serde::Serialize;
 
-use crate::error::Error;
 use crate::refusal::{Ground, Refusal};
 
 #[derive(Debug, Default, Serialize)]
@@ -135,14 +135,14 @@ impl Report {
 
     /// An error if the index lacks something only because an NSS source does not answer, or
     /// because the ids have run out.
-    pub fn ensure_complete(&self) -> Result<(), Error> {
+    pub fn ensure_complete(&self) -> Result<()> {
         for warning in &self.warnings {
             let failure = match warning.ground {
                 Ground::Unanswered => "not everything could be checked",
                 Ground::Full => "the range of ids is full",
                 _ => continue,
             };
-            return Err(Error::new(format!("{failure}: {warning}")));
+            bail!("{failure}: {warning}");
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use anyhow::Result;
 use pwhash_backend::{Allocation, Backend, IdKind, open_store};
 use pwhash_index::holder::State;
 use pwhash_login::people::blocks::{self, Blocks};
@@ -9,7 +10,6 @@ use pwhash_login::people::pins::{self, Pins};
 use pwhash_settings::Settings;
 use pwhash_store::{Entry, Record, Wanted};
 
-use crate::error::Error;
 use crate::ids::{IdsFile, before_retiring, retired_name};
 use crate::people::{Binding, Fingerprints, Matcher};
 use crate::published::Published;
@@ -27,7 +27,7 @@ pub(crate) struct MachineState {
 }
 
 impl MachineState {
-    pub(crate) fn open(settings: &Settings, store: &mut dyn Backend) -> Result<Self, Error> {
+    pub(crate) fn open(settings: &Settings, store: &mut dyn Backend) -> Result<Self> {
         let mut state = Self {
             published: Published::open(),
             ids: IdsFile::read()?,
@@ -71,7 +71,7 @@ impl MachineState {
     }
 
     /// Takes over the renames and retirements that other machines have made in the table of ids.
-    fn follow_other_machines(&mut self, store: &mut dyn Backend) -> Result<(), Error> {
+    fn follow_other_machines(&mut self, store: &mut dyn Backend) -> Result<()> {
         let rows = self.shared_ids.iter().flatten().filter(|row| row.kind == IdKind::User);
         let names: HashMap<u32, &str> = rows.map(|row| (row.id, &*row.name)).collect();
         let moved = self.ids.ledger.rows().filter_map(|(kind, old, id)| {
@@ -117,11 +117,7 @@ impl MachineState {
 
     /// Notes the hashes that have changed since the last sync in the `previous` store, which `store`
     /// replaces. That may have been copied before such a change, so a hash that it has stays noted.
-    pub(crate) fn catch_up(
-        &mut self,
-        previous: &Settings,
-        store: &mut dyn Backend,
-    ) -> Result<(), Error> {
+    pub(crate) fn catch_up(&mut self, previous: &Settings, store: &mut dyn Backend) -> Result<()> {
         let (scope, mut latest) = (previous.scope(), HashMap::new());
         let mut old = open_store(previous);
         let visit = &mut |entry: Entry| {
@@ -172,11 +168,7 @@ impl MachineState {
     }
 
     /// Frees the name. Its id is never allocated again. Given a `store`, its table of ids changes at once.
-    pub(crate) fn retire(
-        &mut self,
-        name: &str,
-        store: Option<&mut dyn Backend>,
-    ) -> Result<(), Error> {
+    pub(crate) fn retire(&mut self, name: &str, store: Option<&mut dyn Backend>) -> Result<()> {
         if let Some(id) = self.ids.ledger.id_of(IdKind::User, name) {
             let retired = retired_name(name, id);
             let is_its_row =
@@ -196,7 +188,7 @@ impl MachineState {
 
     /// Writes all but the index, which must come last so that no crash leaves an id in use but
     /// unrecorded. The caller holds the lock.
-    pub(crate) fn write(&mut self) -> Result<(), Error> {
+    pub(crate) fn write(&mut self) -> Result<()> {
         if !self.ids.bindings.is_empty() {
             self.fingerprints.write()?;
         }
@@ -211,7 +203,7 @@ impl MachineState {
 }
 
 /// The caller holds the lock.
-pub(crate) fn write_blocks(blocks: &Blocks) -> Result<(), Error> {
+pub(crate) fn write_blocks(blocks: &Blocks) -> Result<()> {
     if blocks.0.is_empty() && !std::path::Path::new(blocks::PATH).exists() {
         return Ok(());
     }
@@ -219,7 +211,7 @@ pub(crate) fn write_blocks(blocks: &Blocks) -> Result<(), Error> {
 }
 
 /// The caller holds the lock.
-pub(crate) fn write_pins(pins: &Pins) -> Result<(), Error> {
+pub(crate) fn write_pins(pins: &Pins) -> Result<()> {
     if pins.is_blank() {
         return Ok(());
     }

@@ -3,13 +3,13 @@
 use std::collections::{BTreeMap, HashSet};
 use std::rc::Rc;
 
+use anyhow::Result;
 use pwhash_backend::Backend;
 use pwhash_index::holder::{EVERYONE, State};
 use pwhash_login::restriction::is_shut_out;
 use pwhash_settings::Settings;
 use pwhash_store::{Change, Entry, Record, Wanted};
 
-use crate::error::Error;
 use crate::people::{Binding, Bindings, Claimant, Fingerprints, Matcher};
 use crate::pinning::Pinning;
 use crate::published::{Holdings, Published};
@@ -105,7 +105,7 @@ impl StoreUsers {
         proposed: &[Change],
         mut reading: Reading,
         report: &mut Report,
-    ) -> Result<Self, Error> {
+    ) -> Result<Self> {
         let (mut users, scope) = (Self::default(), Rc::from(reading.settings.scope()));
         let mut changed: HashSet<&str> = proposed.iter().map(Change::name).collect();
         let visit = &mut |entry: Entry| match entry {

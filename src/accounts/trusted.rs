@@ -7,11 +7,11 @@ mod roles;
 use std::cell::OnceCell;
 use std::collections::{BTreeSet, HashMap};
 
+use anyhow::Result;
 use pwhash_backend::IdKind;
 use pwhash_settings::Settings;
 use pwhash_store::{ErrorKind, Format, Store};
 
-use crate::error::Error;
 use crate::ids::Ledger;
 use crate::people::Adoption;
 use crate::refusal::{Ground, Refusal, shell_word, toml_key};
@@ -37,13 +37,13 @@ pub(crate) struct Trusted<'a> {
 }
 
 /// Whether someone other than root may be choosing the store's names. If in doubt, someone is.
-pub(crate) fn has_foreign_names(settings: &Settings, store: &mut dyn Store) -> Result<bool, Error> {
+pub(crate) fn has_foreign_names(settings: &Settings, store: &mut dyn Store) -> Result<bool> {
     Ok(is_applications(settings, store)?
         || !settings.store.is_written_by_root_alone().unwrap_or(false))
 }
 
 /// Whether the settings or the tables show that another program keeps the store.
-pub fn is_applications(settings: &Settings, store: &mut dyn Store) -> Result<bool, Error> {
+pub fn is_applications(settings: &Settings, store: &mut dyn Store) -> Result<bool> {
     if settings.keys.app.is_some() || settings.options.query.is_some() {
         return Ok(true);
     }

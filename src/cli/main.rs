@@ -15,19 +15,17 @@ mod prompt;
 mod table;
 mod transfer;
 
-use std::io;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use pwhash_settings::{Reason, SettingsError};
-use pwhash_store::ErrorKind;
+use pwhash_accounts::{Declined, is_denied};
 
 use crate::commands::{
     access, audit, auth, calibrate, check, derive, export, group, hash, identify, import, init,
     keys, relief, serve, sync, user, verify, wrap,
 };
 use crate::context::Context;
-use crate::output::{Answer, Refusal};
+use crate::output::Answer;
 
 /// Manage the users and password hashes that pam_pwhash logs in
 ///
@@ -139,28 +137,11 @@ fn main() -> ExitCode {
         Ok(Answer::No) => ExitCode::from(1),
         Err(error) => {
             output::inform(format!("pwhash: {error:#}"));
-            if !nix::unistd::geteuid().is_root() && error.chain().any(needs_sudo_hint) {
+            if !nix::unistd::geteuid().is_root() && is_denied(&error) {
                 note!("pwhash: you are not root; run this command with sudo");
             }
-            let is_no = error.is::<Refusal>()
-                || error.downcast_ref().is_some_and(pwhash_accounts::Error::is_refusal);
-            ExitCode::from(if is_no { 1 } else { 2 })
+            ExitCode::from(if error.is::<Declined>() { 1 } else { 2 })
         }
-    }
-}
-
-/// Whether the caller lacks a right that root has.
-fn needs_sudo_hint(cause: &(dyn std::error::Error + 'static)) -> bool {
-    if let Some(error) = cause.downcast_ref::<pwhash_store::Error>() {
-        error.kind() == ErrorKind::Denied
-    } else if let Some(error) = cause.downcast_ref::<io::Error>() {
-        error.kind() == io::ErrorKind::PermissionDenied
-    } else if let Some(error) = cause.downcast_ref::<pwhash_accounts::Error>() {
-        error.is_denied()
-    } else if let Some(error) = cause.downcast_ref::<SettingsError>() {
-        error.reason == Reason::Denied
-    } else {
-        false
     }
 }
 

@@ -6,7 +6,8 @@ use std::io::{self, Write};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 
-/// The result of a command that can say no, which becomes exit status 0 or 1. An error becomes 2.
+/// The result of a command that can say no, which becomes exit status 0 or 1. An error becomes 2,
+/// or 1 if it is a [`Declined`](pwhash_accounts::Declined).
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Answer {
     Yes,
@@ -18,11 +19,6 @@ impl From<bool> for Answer {
         if yes { Self::Yes } else { Self::No }
     }
 }
-
-/// Ends a command as an error does, but with the exit status of a no.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct Refusal(pub(crate) String);
 
 /// One line of the result.
 macro_rules! say {

@@ -4,6 +4,7 @@
 use std::collections::BTreeSet;
 use std::fmt::Write;
 
+use anyhow::Result;
 use pwhash_backend::IdKind;
 use pwhash_index::holder::State;
 use pwhash_login::people::pins::{Pin, Pins};
@@ -11,7 +12,6 @@ use pwhash_settings::Settings;
 use pwhash_settings::values::IdRange;
 
 use super::ledger::Ledger;
-use crate::error::Error;
 use crate::people::{Binding, Bindings};
 use crate::write::file::{self, BadLine};
 
@@ -48,7 +48,7 @@ struct PinRow {
 impl IdsFile {
     /// A missing file is an empty one. A damaged one is an error, since to go on without a line
     /// could give its id to someone else.
-    pub(crate) fn read() -> Result<Self, Error> {
+    pub(crate) fn read() -> Result<Self> {
         file::read(LEDGER, Self::parse, "restore the file from a backup")
     }
 
@@ -71,7 +71,7 @@ impl IdsFile {
     }
 
     /// The caller holds the lock.
-    pub(crate) fn write(&self) -> Result<(), Error> {
+    pub(crate) fn write(&self) -> Result<()> {
         if self.ledger.is_empty() && self.bindings.is_empty() && !self.knows_people {
             return Ok(());
         }
@@ -163,7 +163,7 @@ impl IdsFile {
 }
 
 /// The pins that a sync starts from, if `settings` are or become the machine's.
-pub fn machine_pins(settings: &Settings) -> Result<Pins, Error> {
+pub fn machine_pins(settings: &Settings) -> Result<Pins> {
     let mut pins = Pins::of_machine(settings)?;
     IdsFile::read()?.complete_pins(&mut pins);
     Ok(pins)

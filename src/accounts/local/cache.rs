@@ -16,11 +16,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 
+use anyhow::Result;
 use pwhash_backend::IdKind;
 use pwhash_login::local::SOURCES;
 
 use super::library::Query;
-use crate::error::Error;
 use crate::write::file::{self, BadLine};
 
 const MAGIC: &str = "pwhash-sources ";
@@ -71,13 +71,13 @@ impl Known {
 impl Cache {
     /// A missing file is an empty cache. A damaged one is an error, because a lost line could let a
     /// record take an LDAP user's uid.
-    pub(super) fn read() -> Result<Self, Error> {
+    pub(super) fn read() -> Result<Self> {
         let parse = |bytes: &[u8]| Self::parse(&String::from_utf8_lossy(bytes));
         file::read(SOURCES, parse, "delete the file while every NSS source is up")
     }
 
     /// The caller holds the lock. A machine that never had another source gets no file.
-    pub(crate) fn write(&self) -> Result<(), Error> {
+    pub(crate) fn write(&self) -> Result<()> {
         if self.sources.is_empty() && !fs::exists(SOURCES).unwrap_or(true) {
             return Ok(());
         }

@@ -7,6 +7,7 @@
 use std::collections::BTreeSet;
 use std::time::UNIX_EPOCH;
 
+use anyhow::{Result, bail};
 use pwhash_backend::IdKind;
 use pwhash_index::format::Part;
 use pwhash_index::stable_hash;
@@ -16,7 +17,7 @@ use pwhash_settings::values::IdRange;
 use super::cache::Cache;
 use super::library::Query;
 use super::source::{Failure, Source};
-use crate::error::Error;
+use crate::error::locals_unknown;
 use crate::nsswitch;
 use crate::published::Published;
 use crate::refusal::Unanswered;
@@ -40,11 +41,12 @@ pub(crate) struct OtherSources {
 }
 
 impl OtherSources {
-    pub(crate) fn open(waived: &[String], sample_stride: usize) -> Result<Self, Error> {
+    pub(crate) fn open(waived: &[String], sample_stride: usize) -> Result<Self> {
         let (mut cache, mut sources) = (Cache::read()?, Vec::new());
         let mut listed = BTreeSet::new();
         for (database, kind) in [("passwd", IdKind::User), ("group", IdKind::Group)] {
-            for nsswitch::Source { name, .. } in nsswitch::sources(database)?.unwrap_or_default() {
+            let line = nsswitch::sources(database).map_err(locals_unknown)?;
+            for nsswitch::Source { name, .. } in line.unwrap_or_default() {
                 let is_other = !name.starts_with('[') && name != "files" && name != "pwhash";
                 let key = (name, kind);
                 if is_other && !listed.contains(&key) {
@@ -54,10 +56,10 @@ impl OtherSources {
             }
         }
         if let Some(name) = waived.iter().find(|name| !listed.iter().any(|(it, _)| it == *name)) {
-            return Err(Error::new(format!(
+            bail!(
                 "--without: {} has no other source of users or groups named {name}",
                 nsswitch::PATH
-            )));
+            );
         }
         Ok(Self {
             sources,
@@ -69,7 +71,7 @@ impl OtherSources {
     }
 
     /// Queries no source, and uses only the cached answers.
-    pub(crate) fn from_cache() -> Result<Self, Error> {
+    pub(crate) fn from_cache() -> Result<Self> {
         let remembered = Cache::read()?.sources.into_iter();
         let sources: Vec<_> =
             remembered.map(|((name, kind), known)| Source::unasked(name, kind, known)).collect();

@@ -5,13 +5,14 @@
 
 use std::{fs, io};
 
+use anyhow::Result;
 use hmac::{Hmac, KeyInit, Mac};
 use pwhash_store::Secret;
 use sha2::Sha256;
 use zeroize::Zeroizing;
 
 use super::binding::Bindings;
-use crate::error::Error;
+use crate::error::in_file;
 use crate::write::file;
 
 /// The secret with which the ledger's fingerprints of hashes are made.
@@ -26,9 +27,9 @@ pub(crate) struct Fingerprints {
 
 impl Fingerprints {
     /// Without the key, a new one is made. No earlier fingerprint then matches, which is safe.
-    pub(crate) fn open() -> Result<Self, Error> {
+    pub(crate) fn open() -> Result<Self> {
         use io::ErrorKind::{NotFound, PermissionDenied};
-        let failed = |error| Error::io(FINGERPRINT_KEY, error);
+        let failed = |error| in_file(FINGERPRINT_KEY, error);
         let (key, is_new) = match fs::read(FINGERPRINT_KEY).map(Zeroizing::new) {
             Ok(key) if key.len() == KEY_BYTES => (key, false),
             Err(error) if ![NotFound, PermissionDenied].contains(&error.kind()) => {
@@ -71,7 +72,7 @@ impl Fingerprints {
     }
 
     /// The caller holds the lock.
-    pub(crate) fn write(&mut self) -> Result<(), Error> {
+    pub(crate) fn write(&mut self) -> Result<()> {
         let Some(key) = self.unsaved.take() else { return Ok(()) };
         file::replace_private(FINGERPRINT_KEY, &key)
     }

@@ -5,11 +5,12 @@
 
 use std::collections::HashMap;
 
+use anyhow::Result;
 use pwhash_index::holder::State;
 use pwhash_store::identity;
 
 use super::binding::{Binding, Bindings};
-use crate::error::Error;
+use crate::error::declined;
 use crate::refusal::shell_word;
 
 /// What root says about people whom we cannot recognise.
@@ -92,7 +93,7 @@ impl<'a> Matcher<'a> {
         adoption: &Adoption,
         is_new_store: bool,
         is_trusted: &dyn Fn(&str) -> bool,
-    ) -> Result<Vec<Outcome>, Error> {
+    ) -> Result<Vec<Outcome>> {
         let mut matches =
             Matches { outcomes: vec![Outcome::New; claimants.len()], owners: HashMap::new() };
         self.match_identities(claimants, &mut matches);
@@ -146,12 +147,7 @@ impl<'a> Matcher<'a> {
     }
 
     /// `name` is a Linux name, or a name in the store.
-    fn adopt(
-        &self,
-        name: &str,
-        claimants: &[Claimant],
-        matches: &mut Matches<'a>,
-    ) -> Result<(), Error> {
+    fn adopt(&self, name: &str, claimants: &[Claimant], matches: &mut Matches<'a>) -> Result<()> {
         let account = self.bindings.get_key_value(name);
         let owner = matches.owners.get(name).copied();
         let having = |has: &dyn Fn(usize) -> bool| {
@@ -171,26 +167,26 @@ impl<'a> Matcher<'a> {
             Some([at]) => *at,
             Some(several) => {
                 let names = Vec::from_iter(several.iter().map(|at| stored(*at))).join(", ");
-                return Err(Error::refusal(format!(
+                return Err(declined(format!(
                     "several users of the store would be {name} here ({names}); give the name that one of them has in the store"
                 )));
             }
             None if owner.is_some() => return Ok(()),
             None => {
-                return Err(Error::refusal(format!("no user of the store has the name {name}")));
+                return Err(declined(format!("no user of the store has the name {name}")));
             }
         };
         let account = account.map(|(name, _)| &**name);
         match (matches.outcomes[at].clone(), account) {
             (Outcome::Owner(_), None) => {}
             (Outcome::Owner(own), Some(_)) => {
-                return Err(Error::refusal(format!(
+                return Err(declined(format!(
                     "the store's {} already has the account {own}, and a person has only one",
                     stored(at)
                 )));
             }
             (Outcome::SameIdentity, _) => {
-                return Err(Error::refusal(format!(
+                return Err(declined(format!(
                     "the store's {} has the same identity as another user",
                     stored(at)
                 )));
@@ -275,9 +271,9 @@ impl<'a> Matches<'a> {
     }
 
     /// An account is never taken from a person who is still in the store.
-    fn hand_over(&mut self, name: &'a str, at: usize, claimants: &[Claimant]) -> Result<(), Error> {
+    fn hand_over(&mut self, name: &'a str, at: usize, claimants: &[Claimant]) -> Result<()> {
         if let Some(owner) = self.owners.get(name) {
-            return Err(Error::refusal(format!(
+            return Err(declined(format!(
                 "the account {name} belongs to the store's user {}; to free the name, run `pwhash user rename {} NEW_NAME`, or remove that user from the store first",
                 claimants[*owner].seen.stored,
                 shell_word(name)

@@ -5,7 +5,9 @@ use std::io::{self, Read, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
 use std::path::Path;
 
-use crate::error::Error;
+use anyhow::{Result, anyhow};
+
+use crate::error::in_file;
 
 const PUBLIC: u32 = 0o644;
 const PRIVATE: u32 = 0o600;
@@ -18,13 +20,12 @@ pub(crate) fn read<T: Default>(
     path: &str,
     parse: impl FnOnce(&[u8]) -> Result<T, BadLine>,
     cure: &str,
-) -> Result<T, Error> {
+) -> Result<T> {
     match fs::read(path) {
-        Ok(bytes) => parse(&bytes).map_err(|(line, cause)| {
-            Error::new(format!("{path}:{line}: {cause}; fix the line, or {cure}"))
-        }),
+        Ok(bytes) => parse(&bytes)
+            .map_err(|(line, cause)| anyhow!("{path}:{line}: {cause}; fix the line, or {cure}")),
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(T::default()),
-        Err(error) => Err(Error::io(path, error)),
+        Err(error) => Err(in_file(path, error)),
     }
 }
 
@@ -45,19 +46,19 @@ pub(crate) fn holds(path: impl AsRef<Path>, bytes: &[u8]) -> bool {
 }
 
 /// As [`replace`], unless that would change nothing.
-pub(crate) fn update(path: &str, bytes: &[u8]) -> Result<(), Error> {
+pub(crate) fn update(path: &str, bytes: &[u8]) -> Result<()> {
     if holds(path, bytes) { Ok(()) } else { replace(path, bytes) }
 }
 
 /// Replaces `path` with `bytes`, mode 0644, atomically and durably. The caller must hold the lock,
 /// because all writers use one temporary name. So a crash leaves at most one file behind.
-pub(crate) fn replace(path: impl AsRef<Path>, bytes: &[u8]) -> Result<(), Error> {
-    write(path.as_ref(), bytes, PUBLIC).map_err(|error| Error::io(path, error))
+pub(crate) fn replace(path: impl AsRef<Path>, bytes: &[u8]) -> Result<()> {
+    write(path.as_ref(), bytes, PUBLIC).map_err(|error| in_file(path, error))
 }
 
 /// The same with mode 0600.
-pub(crate) fn replace_private(path: &str, bytes: &[u8]) -> Result<(), Error> {
-    write(path.as_ref(), bytes, PRIVATE).map_err(|error| Error::io(path, error))
+pub(crate) fn replace_private(path: &str, bytes: &[u8]) -> Result<()> {
+    write(path.as_ref(), bytes, PRIVATE).map_err(|error| in_file(path, error))
 }
 
 fn write(path: &Path, bytes: &[u8], mode: u32) -> io::Result<()> {

@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
+use anyhow::{Result, anyhow, bail};
 use pwhash_index::format::{
     HEADER, MAGIC, Part, RECORD_HEAD, SHARED, SLOT, VERSION, checksum, has_separator, slot_and_tag,
 };
 use pwhash_index::{Group, Holder, Key, Membership, User};
-
-use crate::error::Error;
 
 /// Collects entries in any order; the same entries always give the same bytes. Names must be
 /// unique within each kind.
@@ -33,22 +32,22 @@ impl Record {
 }
 
 impl IndexBuilder {
-    pub fn user(&mut self, user: &User) -> Result<(), Error> {
+    pub fn user(&mut self, user: &User) -> Result<()> {
         let numbers = [user.gid, user.disabled.into(), user.expires.map_or(0, |day| day.max(1))];
         let mut texts = vec![&*user.gecos, &user.home, &user.shell];
         texts.extend(user.shares_home.then_some(SHARED));
         self.add(Part::Users, user.uid, &user.name, &numbers, &texts)
     }
 
-    pub fn group(&mut self, group: &Group) -> Result<(), Error> {
+    pub fn group(&mut self, group: &Group) -> Result<()> {
         self.add(Part::Groups, group.gid, &group.name, &[], &[&group.members])
     }
 
-    pub fn membership(&mut self, membership: &Membership) -> Result<(), Error> {
+    pub fn membership(&mut self, membership: &Membership) -> Result<()> {
         self.add(Part::Memberships, 0, &membership.name, &membership.gids, &[])
     }
 
-    pub fn holder(&mut self, holder: &Holder) -> Result<(), Error> {
+    pub fn holder(&mut self, holder: &Holder) -> Result<()> {
         let Holder { name, state, stored, scope, identity, grants, lost } = holder;
         let mut numbers = vec![*state as u32, narrow(grants.len())?];
         numbers.extend(grants.iter().map(|grant| grant.gid));
@@ -68,15 +67,13 @@ impl IndexBuilder {
         name: &str,
         numbers: &[u32],
         texts: &[&str],
-    ) -> Result<(), Error> {
+    ) -> Result<()> {
         // NSS never shows a holder's texts.
         let splits = |text: &&str| {
             if part == Part::People { text.contains('\0') } else { has_separator(text) }
         };
         if name.is_empty() || has_separator(name) || texts.iter().any(splits) {
-            return Err(Error::new(format!(
-                "the entry {name:?} has no name, or a separator in a field"
-            )));
+            bail!("the entry {name:?} has no name, or a separator in a field");
         }
         let start = self.bytes.len();
         put_numbers(&mut self.bytes, &[0, 0, id]);
@@ -96,7 +93,7 @@ impl IndexBuilder {
     }
 
     /// The whole file.
-    pub fn finish(mut self) -> Result<Vec<u8>, Error> {
+    pub fn finish(mut self) -> Result<Vec<u8>> {
         self.records.sort_unstable_by_key(|record| (record.part, record.id, record.name_hash));
         let keys = self.records.iter().flat_map(Record::key_hashes).count();
         // A third of the slots stay free, which keeps the runs short.
@@ -147,6 +144,6 @@ fn put_text(out: &mut Vec<u8>, text: &str) {
     out.push(0);
 }
 
-fn narrow(length: usize) -> Result<u32, Error> {
-    length.try_into().map_err(|_| Error::new("the account index would be larger than 4 GiB"))
+fn narrow(length: usize) -> Result<u32> {
+    length.try_into().map_err(|_| anyhow!("the account index would be larger than 4 GiB"))
 }

@@ -96,5 +96,5 @@ fn try_sync(settings: &Settings, usages: &[Usage]) -> anyhow::Result<pwhash_acco
     };
     let members = usages.iter().filter(is_alike).find_map(|it| it.census.as_ref()?.members.clone());
     let options = Options { dry_run: true, members, ..Options::default() };
-    Ok(pwhash_accounts::sync(settings, &mut open_store(settings), &options)?)
+    pwhash_accounts::sync(settings, &mut open_store(settings), &options)
 }

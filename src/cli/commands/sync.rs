@@ -82,7 +82,7 @@ fn sync(context: &Context, settings: &Settings, args: Args) -> Result<()> {
             nsswitch::PATH
         ));
     }
-    Ok(report.ensure_complete()?)
+    report.ensure_complete()
 }
 
 fn pin_stacks_groups() -> Result<()> {
@@ -98,7 +98,7 @@ fn pin_stacks_groups() -> Result<()> {
 
 /// Updates the index after a decision that already holds for logins, and tells what changed.
 pub(crate) fn refresh(settings: &Settings, store: &mut dyn Backend) -> Option<Report> {
-    let warn = |error: &pwhash_accounts::Error| {
+    let warn = |error: &anyhow::Error| {
         output::warn(format!("the account index is stale: {error}"));
     };
     pwhash_accounts::refresh(settings, store).inspect(tell_changes).inspect_err(warn).ok()

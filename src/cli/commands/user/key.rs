@@ -4,12 +4,12 @@ use std::fs::File;
 use std::io::{self, Read};
 
 use anyhow::{Context as _, Result, ensure};
-use pwhash_accounts::AuthorizedKey;
+use pwhash_accounts::{AuthorizedKey, declined};
 use pwhash_store::escape;
 use serde_json::json;
 
 use super::users::Users;
-use crate::output::{self, Refusal};
+use crate::output;
 
 const LONGEST_INPUT: u64 = 1 << 20;
 
@@ -67,7 +67,7 @@ fn remove(users: &mut Users, name: &str, lines: &[String]) -> Result<()> {
     let unwanted = Vec::from_iter(lines.iter().map(|line| identity(line)));
     ensure!(
         users.get(name)?.ssh_keys.iter().any(|held| unwanted.contains(&identity(held))),
-        Refusal(format!(
+        declined(format!(
             "`{name}` has no such key; `pwhash user key list NAME` shows the user's keys"
         ))
     );

@@ -5,6 +5,7 @@ use std::io::{self, IsTerminal};
 use anyhow::{Result, anyhow, ensure};
 use data_encoding::BASE32_NOPAD;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use pwhash_accounts::declined;
 use pwhash_store::code::Attempt;
 use pwhash_store::{Field, Record, Secret, escape, unix_time};
 use pwhash_totp::Seed;
@@ -13,7 +14,6 @@ use qrcode::render::unicode::Dense1x2;
 use zeroize::Zeroizing;
 
 use super::users::Users;
-use crate::output::Refusal;
 use crate::prompt;
 
 const TRIES: usize = 3;
@@ -84,7 +84,7 @@ fn enrol(users: &mut Users, record: Record) -> Result<Secret> {
         note!("That code is wrong.");
     }
     let cause = "no correct code was entered, so nothing was changed; check the time on this machine and on the phone";
-    Err(Refusal(cause.into()).into())
+    Err(declined(cause))
 }
 
 fn show(name: &str, totp: &Secret) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Reads and writes one record, and reports the result.
 
 use anyhow::{Result, anyhow, bail};
-use pwhash_accounts::{Former, commit, whois};
+use pwhash_accounts::{Former, commit, declined, whois};
 use pwhash_backend::Backend;
 use pwhash_backend::owner::Owner;
 use pwhash_index::holder::State;
@@ -13,7 +13,7 @@ use serde_json::json;
 
 use super::account;
 use crate::context::Context;
-use crate::output::{self, Refusal};
+use crate::output;
 
 /// A retry means that another writer succeeded, so up to this many concurrent writers all succeed.
 const MOST_TRIES: u32 = 100;
@@ -129,11 +129,11 @@ impl Users<'_> {
 
     pub(super) fn name_taken(&self, name: &str) -> anyhow::Error {
         let advice = "to change a user, run `pwhash user passwd` or `pwhash user set`";
-        Refusal(format!("{}: `{name}` already exists; {advice}", self.settings.store)).into()
+        declined(format!("{}: `{name}` already exists; {advice}", self.settings.store))
     }
 
     fn no_such_user(&self, name: &str) -> anyhow::Error {
         let advice = "`pwhash user list` shows all users";
-        Refusal(format!("{}: `{name}` does not exist; {advice}", self.settings.store)).into()
+        declined(format!("{}: `{name}` does not exist; {advice}", self.settings.store))
     }
 }
