@@ -3,7 +3,7 @@
 
 use std::collections::HashSet;
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Result, anyhow, ensure};
 use pwhash_backend::{Allocation, Backend, IdKind};
 use pwhash_settings::values::IdRange;
 
@@ -102,9 +102,7 @@ fn note_overruled(
         let problem = format!(
             "{kind} {name} had the id {id} on this machine, but the store's table of ids overrides it"
         );
-        if !demand.may_overrule {
-            bail!("{problem}; run `pwhash sync`");
-        }
+        ensure!(demand.may_overrule, "{problem}; run `pwhash sync`");
         let cure = format!("use chown to give the files owned by {id} to the new id");
         report.add(Warning::new(kind, Some(name.to_owned()), problem, cure));
     }

@@ -302,7 +302,7 @@ impl<'a> Claims<'a> {
             }
             // A user must not lose their account over a new name.
             (_, name) if name == self.renamed && warning.kind == "user" => {
-                warning.cause_of_no_account().is_some()
+                warning.cause_of_no_account.is_some()
             }
             (Ground::Full, Some(name)) => {
                 self.by_user.get(name).is_some_and(|it| it.contains(&Claim::Name))

@@ -6,7 +6,7 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Result, anyhow, bail, ensure};
 use pwhash_index::{Key, User};
 use pwhash_settings::AccountsTable;
 
@@ -149,9 +149,10 @@ fn free_place(directory: &Path, label: &str) -> Result<PathBuf> {
         _ => {}
     }
     let is_private = |it: fs::Metadata| it.is_dir() && it.uid() == 0 && it.mode() & 0o077 == 0;
-    if !directory.symlink_metadata().is_ok_and(is_private) {
-        bail!("{place} must be a directory of root's with mode 0700");
-    }
+    ensure!(
+        directory.symlink_metadata().is_ok_and(is_private),
+        "{place} must be a directory of root's with mode 0700"
+    );
     let names =
         [label.to_owned()].into_iter().chain((2..).map(|number: u32| format!("{label}.{number}")));
     let mut paths = names.map(|name| directory.join(name));

@@ -108,7 +108,7 @@ pub fn rename(
     };
     let trial = rehearse(settings, renamed(store)?, store, &[])?;
     let loses_account = |it: &&Warning| {
-        it.name.as_deref() == Some(new) && it.stored.is_some() && it.cause_of_no_account().is_some()
+        it.name.as_deref() == Some(new) && it.stored.is_some() && it.cause_of_no_account.is_some()
     };
     if let Some(warning) = trial.warnings.iter().find(loses_account) {
         bail!("nothing was changed, because afterwards {warning}");

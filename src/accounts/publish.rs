@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::fs;
 use std::mem::take;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use pwhash_backend::{Backend, IdKind};
 use pwhash_index::holder::State;
 use pwhash_settings::{DEFAULT_CONFIG, Settings};
@@ -79,12 +79,15 @@ pub fn sync(settings: &Settings, store: &mut dyn Backend, options: &Options) -> 
 /// Fails unless the store and `[accounts]` are the machine's. `or` adds to the advice.
 pub(crate) fn ensure_machines(settings: &Settings, or: &str) -> Result<()> {
     let cure = format!("in {DEFAULT_CONFIG}{or}");
-    if !settings.is_machines_store() {
-        bail!("{} is not this machine's store; set it as `store` {cure}", settings.store);
-    }
-    if settings.keys.accounts != Settings::load(&[])?.keys.accounts {
-        bail!("these [accounts] settings are not this machine's; put them {cure}");
-    }
+    ensure!(
+        settings.is_machines_store(),
+        "{} is not this machine's store; set it as `store` {cure}",
+        settings.store
+    );
+    ensure!(
+        settings.keys.accounts == Settings::load(&[])?.keys.accounts,
+        "these [accounts] settings are not this machine's; put them {cure}"
+    );
     Ok(())
 }
 

@@ -92,8 +92,9 @@ pub struct Warning {
     /// The user's name in the store, where `name` is a different Linux name.
     #[serde(skip)]
     pub(crate) stored: Option<String>,
+    /// Why the user gets no account, if that is what the warning says.
     #[serde(skip)]
-    pub(crate) cause_of_no_account: Option<String>,
+    pub cause_of_no_account: Option<String>,
 }
 
 impl Report {
@@ -168,11 +169,6 @@ impl Warning {
     /// The name that the user or group has in the store.
     pub fn stored(&self) -> Option<&str> {
         self.stored.as_deref().or(self.name.as_deref())
-    }
-
-    /// Why the user gets no account, if that is what the warning says.
-    pub fn cause_of_no_account(&self) -> Option<&str> {
-        self.cause_of_no_account.as_deref()
     }
 
     /// Is it about the user who has this name in the store, or about one of these groups?

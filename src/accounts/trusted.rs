@@ -31,9 +31,9 @@ pub(crate) struct Trusted<'a> {
     /// If the index is lost, the groups that have a gid in the ledger. One that was refused has none.
     lost_groups: BTreeSet<Box<str>>,
     /// Read for the first new user. The error says what could not be read.
-    reasons: OnceCell<Result<Reasons, String>>,
+    reasons: OnceCell<Result<Reasons>>,
     /// Likewise for the first new group, which only sudoers can give anything.
-    group_reasons: OnceCell<Result<Reasons, String>>,
+    group_reasons: OnceCell<Result<Reasons>>,
 }
 
 /// Whether someone other than root may be choosing the store's names. If in doubt, someone is.
@@ -115,7 +115,7 @@ impl<'a> Trusted<'a> {
             let mut reasons = Reasons::new();
             let mut add =
                 |word: &str, why: &str| _ = reasons.insert(word.to_lowercase(), why.into());
-            mentions::in_sudoers(&mut add).map_err(|error| error.to_string())?;
+            mentions::in_sudoers(&mut add)?;
             Ok(reasons)
         };
         let cause = match self.group_reasons.get_or_init(read) {
@@ -136,13 +136,13 @@ impl<'a> Trusted<'a> {
         cause.map_or(Ok(()), |cause| Err(Refusal::by_rule(cause, cure)))
     }
 
-    fn read(&self) -> Result<Reasons, String> {
+    fn read(&self) -> Result<Reasons> {
         let mut reasons = Reasons::new();
         let mut add = |name: &str, reason: &str| {
             reasons.entry(name.to_lowercase()).or_insert_with(|| reason.to_owned());
         };
-        mentions::each(&mut add).map_err(|error| error.to_string())?;
-        for role in roles::on_this_machine(self.settings).map_err(|error| error.to_string())? {
+        mentions::each(&mut add)?;
+        for role in roles::on_this_machine(self.settings)? {
             add(&role, "a database role on this machine has that name");
         }
         for name in

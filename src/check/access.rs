@@ -54,6 +54,7 @@ pub enum Way {
     KeyFile,
 }
 
+#[derive(Serialize)]
 pub struct Refusal {
     pub reason: Reason,
     /// The specific cause, if the reason is not enough.
@@ -144,17 +145,8 @@ pub fn survey(settings: &Settings, users: &mut Snapshot, when: When) -> Result<(
     Ok((rows, report))
 }
 
-/// A row for each entry of `users`, as things are now. `None` as soon as one of them `is_wanted`.
-pub(crate) fn unless_any(
-    settings: &Settings,
-    users: &mut Snapshot,
-    is_wanted: &dyn Fn(&Row) -> bool,
-) -> Result<Option<Vec<Row>>> {
-    let (rows, _) = rows_until(settings, users, When::Now, is_wanted)?;
-    Ok(Some(rows).filter(|rows| rows.last().is_some_and(|row| !is_wanted(row))))
-}
-
-fn rows_until(
+/// As [`survey`] without the former users, and only up to the first row that `is_last`.
+pub(crate) fn rows_until(
     settings: &Settings,
     users: &mut Snapshot,
     when: When,
@@ -174,7 +166,7 @@ fn rows_until(
     };
     let left_out = report.warnings.iter().filter(|warning| warning.kind == "user");
     let left_out = left_out.filter_map(|it| {
-        Some((it.stored()?, format!("{}; {}", it.cause_of_no_account()?, it.cure)))
+        Some((it.stored()?, format!("{}; {}", it.cause_of_no_account.as_ref()?, it.cure)))
     });
     let judge = Judge {
         settings,

@@ -26,4 +26,4 @@ pub mod stock;
 mod usage;
 
 pub use self::findings::{Finding, Level};
-pub use self::run::{CommandLine, run};
+pub use self::run::run;

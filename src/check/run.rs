@@ -13,30 +13,27 @@ use crate::machine::Machine;
 use crate::pam::stack::{Services, Stage};
 use crate::usage;
 
-pub struct CommandLine<'a> {
-    /// The settings of the command itself.
-    pub settings: Result<Settings>,
-    /// The user whose record, lockout, account, shell and home are checked too.
-    pub name: Option<&'a str>,
-    /// The only PAM service to check.
-    pub service: Option<&'a str>,
-}
-
+/// `given` are the settings of the command itself. With a `name`, that user's record, lockout,
+/// account, shell and home are checked too. With a `service`, no other PAM service is.
+///
 /// Fails only if there is no such service. Any other fault is a finding.
-pub fn run(asked: CommandLine) -> Result<Vec<Finding>> {
+pub fn run(
+    given: Result<Settings>,
+    name: Option<&str>,
+    service: Option<&str>,
+) -> Result<Vec<Finding>> {
     let services = Services::read();
-    let only = asked.service.map(|service| services.select(service)).transpose()?;
+    let only = service.map(|service| services.select(service)).transpose()?;
     let mut findings = Findings::default();
     let lines = only.iter().flat_map(|service| services.calls(service, Stage::Auth, "pwhash"));
     let are_machines = lines.map(|line| line.settings().map_or(true, |it| it.is_machines_store()));
     let has_other_store = are_machines.reduce(|a, b| a || b) == Some(false);
 
-    let settings =
-        if has_other_store { None } else { check_settings(asked.settings, &mut findings) };
+    let settings = if has_other_store { None } else { check_settings(given, &mut findings) };
     files::check_directories(Path::new(DEFAULT_CONFIG), &mut findings);
     let is_own_store = settings.as_ref().is_none_or(|settings| settings.is_machines_store());
     let machine = Machine {
-        name: asked.name,
+        name,
         only: only.as_deref(),
         services: &services,
         sshd: crate::sshd::Config::read(),

@@ -93,7 +93,7 @@ pub(crate) fn approve(held: &[Warning], dialogue: &dyn Dialogue) -> Result<Vec<S
     let mut approved = Vec::new();
     let held = held
         .iter()
-        .filter_map(|it| Some((it.name.as_ref()?, it.stored()?, it.cause_of_no_account()?)));
+        .filter_map(|it| Some((it.name.as_ref()?, it.stored()?, it.cause_of_no_account.as_ref()?)));
     for (name, stored, cause) in held.take(MOST_NAMES_ASKED) {
         let question = format!(
             "The store's user {stored} would get the account {name}, but {cause}. Give them that name?"

@@ -40,8 +40,6 @@ pub struct Plan {
     pub report: Report,
     draft: SettingsDraft,
     settings: Settings,
-    /// The users who may have a name that this machine trusts.
-    approved: Vec<String>,
     yes: bool,
 }
 
@@ -90,19 +88,18 @@ impl Plan {
         }
 
         let settings = draft.settings()?;
-        let mut preview = Preview::of(&settings, &mut users, &draft, &[]).map_err(with_grant)?;
-        let mut approved = Vec::new();
+        let mut preview = Preview::of(&settings, &mut users, &draft).map_err(with_grant)?;
         if dialogue.can_ask() && !yes && !dry_run {
-            approved = admission::approve(&preview.held, dialogue)?;
+            draft.approved = admission::approve(&preview.held, dialogue)?;
         }
-        if !approved.is_empty() {
-            preview = Preview::of(&settings, &mut users, &draft, &approved).map_err(with_grant)?;
+        if !draft.approved.is_empty() {
+            preview = Preview::of(&settings, &mut users, &draft).map_err(with_grant)?;
         }
         let mut report = Report::new(&draft, &settings, app, preview, grant, dry_run);
         report.notes.extend(about_ids);
         report.notes.extend(columns.note_on_codes());
         report.columns = columns;
-        Ok(Self { report, draft, settings, approved, yes })
+        Ok(Self { report, draft, settings, yes })
     }
 
     /// Why this plan must not be carried out: a column that may decide who can log in is neither
@@ -133,9 +130,9 @@ impl Plan {
     /// Installs all or nothing, and then offers the extras, without which logins work too. Returns the
     /// errors of those that failed, which undo nothing.
     pub fn carry_out(&mut self, dialogue: &dyn Dialogue) -> Result<Vec<anyhow::Error>> {
-        let Self { report, draft, settings, approved, yes } = self;
+        let Self { report, draft, settings, yes } = self;
         let members = report.preview.members.take();
-        let options = Options { members, ..draft.sync_options(approved) };
+        let options = Options { members, ..draft.sync_options() };
         report.installed = Some(install::all_or_nothing(draft, &options)?);
         if !draft.is_the_machines() {
             return Ok(Vec::new());

@@ -7,7 +7,7 @@ use pwhash_accounts::relevant::is_member;
 use pwhash_accounts::snapshot::Snapshot;
 use pwhash_accounts::{Alteration, Ground, Warning};
 use pwhash_backend::Extent;
-use pwhash_check::access::{self, Reason, Refusal, Row, When};
+use pwhash_check::access::{self, Refusal, Row, When};
 use pwhash_settings::Settings;
 use serde::Serialize;
 
@@ -47,21 +47,18 @@ pub struct Preview {
 #[derive(Serialize)]
 pub struct Refused {
     pub user: Option<String>,
-    pub reason: Reason,
-    /// The specific cause, if the reason is not enough.
-    pub detail: Option<String>,
+    #[serde(flatten)]
+    pub why: Refusal,
 }
 
 impl Preview {
     /// Only the machine's settings publish accounts, so with others nobody is refused for lack of one.
-    /// Root has said yes to the names of the `approved` users.
     pub(crate) fn of(
         settings: &Settings,
         users: &mut Snapshot,
         draft: &SettingsDraft,
-        approved: &[String],
     ) -> Result<Self> {
-        let options = draft.sync_options(approved);
+        let options = draft.sync_options();
         let when = When::AfterInit { has_accounts: draft.is_the_machines(), options };
         let (mut rows, report) = access::survey(settings, users, when)?;
         // Former users were refused before, too.
@@ -78,9 +75,9 @@ impl Preview {
             ..Self::default()
         };
         rows.into_iter().for_each(|row| preview.add(settings, row));
-        preview.refused.sort_by_key(|it| it.reason);
+        preview.refused.sort_by_key(|it| it.why.reason);
         for warning in report.warnings {
-            if warning.kind != "record" && warning.cause_of_no_account().is_none() {
+            if warning.kind != "record" && warning.cause_of_no_account.is_none() {
                 preview.warnings.push(warning.to_string());
             } else if warning.ground == Ground::Trusted {
                 preview.held.push(warning);
@@ -93,8 +90,8 @@ impl Preview {
         row.groups.iter().for_each(|group| *self.groups.entry(group.clone()).or_default() += 1);
         let name = row.login_name().map(str::to_owned);
         self.key_only.extend(name.clone().filter(|_| row.is_by_key_only()));
-        if let Some(Refusal { reason, detail }) = row.refusal {
-            return self.refused.push(Refused { user: row.stored, reason, detail });
+        if let Some(why) = row.refusal {
+            return self.refused.push(Refused { user: row.stored, why });
         }
         let is_mapped = |group: &String| settings.keys.accounts.groups.contains_key(group);
         for group in row.groups.into_iter().filter(is_mapped) {

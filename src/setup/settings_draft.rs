@@ -27,6 +27,8 @@ pub(crate) struct SettingsDraft {
     pub(crate) replaces: Option<Location>,
     /// The machine's settings for that store, if they can be loaded.
     previous: Option<Box<Settings>>,
+    /// The users who may have a name that this machine trusts.
+    pub(crate) approved: Vec<String>,
     /// Side effects that the administrator should know about.
     pub(crate) warnings: Vec<String>,
     /// The keys of `[hash]` that were written for the previous store.
@@ -50,6 +52,7 @@ impl SettingsDraft {
             store,
             replaces: None,
             previous: None,
+            approved: Vec::new(),
             warnings: Vec::new(),
             leftover_hash: Vec::new(),
             password: None,
@@ -226,11 +229,11 @@ impl SettingsDraft {
         Ok(settings)
     }
 
-    /// How the accounts are published, once root has said yes to the names of the `approved` users.
-    pub(crate) fn sync_options(&self, approved: &[String]) -> Options {
+    /// How the accounts are published.
+    pub(crate) fn sync_options(&self) -> Options {
         Options {
             allow_empty: true,
-            adoption: Adoption::Names(approved.to_vec()),
+            adoption: Adoption::Names(self.approved.clone()),
             is_new_store: self.replaces.is_some(),
             previous: self.previous.clone(),
             ..Options::default()

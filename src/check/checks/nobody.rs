@@ -6,7 +6,7 @@ use nix::unistd::User;
 use pwhash_accounts::snapshot::{self, Snapshot};
 use pwhash_settings::{AccountsTable, Settings};
 
-use crate::access::{self, Row};
+use crate::access::{self, Row, When};
 use crate::advice::{USE_SUDO, command};
 use crate::findings::Findings;
 use crate::machine::Machine;
@@ -66,7 +66,8 @@ fn all_refused(
     let members = usage.census.as_ref().and_then(|census| census.members.as_deref());
     let wanted = snapshot::wanted(&settings, settings.is_machines_store(), members)?;
     let mut users = Snapshot::of(&settings, wanted.as_deref())?;
-    access::unless_any(&settings, &mut users, &gets_in)
+    let (rows, _) = access::rows_until(&settings, &mut users, When::Now, &gets_in)?;
+    Ok(Some(rows).filter(|rows| rows.last().is_some_and(|row| !gets_in(row))))
 }
 
 fn lacks_shell(machine: &Machine, row: &Row) -> bool {

@@ -1,7 +1,7 @@
 //! `pwhash check`: shows why a login would fail, and how to fix it.
 
 use anyhow::{Result, bail};
-use pwhash_check::{CommandLine, Finding, Level};
+use pwhash_check::{Finding, Level};
 use pwhash_store::escape;
 
 use crate::context::Context;
@@ -24,7 +24,7 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     if service.is_some() {
         context.ensure_no_settings()?;
     }
-    let findings = pwhash_check::run(CommandLine { settings: context.settings(), name, service })?;
+    let findings = pwhash_check::run(context.settings(), name, service)?;
 
     let has = |level| findings.iter().any(|finding| finding.level == level);
     if context.json {

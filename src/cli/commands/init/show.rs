@@ -75,12 +75,12 @@ fn verdicts(report: &Report) {
     } else if !refused.is_empty() {
         say!("{} would be refused:", counted(refused.len(), "user"));
     }
-    for alike in refused.chunk_by(|a, b| a.reason == b.reason) {
+    for alike in refused.chunk_by(|a, b| a.why.reason == b.why.reason) {
         let names =
             Vec::from_iter(alike.iter().map(|it| it.user.as_deref().unwrap_or("(no name)")));
-        tell!("  {} ({}): {}", alike[0].reason.words(), alike.len(), some_of(&names));
+        tell!("  {} ({}): {}", alike[0].why.reason.words(), alike.len(), some_of(&names));
         let details =
-            names.iter().zip(alike).filter_map(|(name, it)| Some((name, it.detail.as_ref()?)));
+            names.iter().zip(alike).filter_map(|(name, it)| Some((name, it.why.detail.as_ref()?)));
         for (name, detail) in details.unique_by(|(_, detail)| *detail).take(MOST_DETAILS) {
             tell!("      {}: {detail}", shortened(name));
         }

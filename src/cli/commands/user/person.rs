@@ -33,7 +33,7 @@ impl Users<'_> {
             Some(_) => [it.name.as_deref(), it.stored()].contains(&name),
             None => it.ground == Ground::Namesake,
         };
-        let left_out = report.warnings.iter().filter(|it| it.cause_of_no_account().is_some());
+        let left_out = report.warnings.iter().filter(|it| it.cause_of_no_account.is_some());
         let obstacles = Vec::from_iter(left_out.filter(is_about));
         obstacles.iter().for_each(|warning| inform(format!("pwhash: {warning}")));
         if name.is_some() && !obstacles.is_empty() && !report.changed {

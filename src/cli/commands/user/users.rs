@@ -110,16 +110,12 @@ impl Users<'_> {
         Ok(entry.as_ref().and_then(pwhash_store::name_of).unwrap_or(name).to_owned())
     }
 
-    fn find(&mut self, name: &str) -> Result<Option<Record>> {
-        let entry = whois::look_up(self.settings, self.store, name)?.entry.transpose();
-        entry.map_err(|damaged| {
-            anyhow!("{damaged}; fix the record by hand, or remove the user and add them again")
-        })
-    }
-
     /// The record of a user who must exist.
     pub(super) fn get(&mut self, name: &str) -> Result<Record> {
-        self.find(name)?.ok_or_else(|| self.no_such_user(name))
+        let entry = whois::look_up(self.settings, self.store, name)?.entry;
+        entry.ok_or_else(|| self.no_such_user(name))?.map_err(|damaged| {
+            anyhow!("{damaged}; fix the record by hand, or remove the user and add them again")
+        })
     }
 
     pub(super) fn report(&self, name: &str, done: &str) -> Result<()> {
