@@ -10,6 +10,7 @@
 #![deny(unsafe_code)]
 
 mod allocate;
+pub mod app_rules;
 mod authorized_key;
 mod change;
 mod commit;

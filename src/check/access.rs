@@ -11,7 +11,7 @@ use pwhash_index::{Index, Key, User};
 use pwhash_login::local::is_local;
 use pwhash_login::people::blocks::{Blocks, Who};
 use pwhash_login::people::pins::Pins;
-use pwhash_login::restriction::{is_disabled, needs_another_factor};
+use pwhash_login::restriction::{Bar, is_disabled};
 use pwhash_login::{admit, standing};
 use pwhash_protocol::{Code, Requester};
 use pwhash_settings::{SecondFactor, Settings};
@@ -334,8 +334,11 @@ impl Judge<'_> {
         let asks = self.settings.keys.second_factor == SecondFactor::Require;
         let seed = (asks && !record.totp.expose().is_empty())
             .then(|| pwhash_totp::Seed::parse(&record.totp));
+        let barred = Bar::of(self.settings, record).map(|bar| match bar {
+            Bar::OtherFactor => Reason::SecondFactor.alone(),
+            bar => Reason::Restricted.because(bar),
+        });
         let by_password = match (self.settings.parse(record), seed) {
-            _ if needs_another_factor(self.settings, record) => Err(Reason::SecondFactor.alone()),
             (Err(error), _) => Err(Reason::NoUsableHash.because(error)),
             _ if stock::is_password_of(self.settings, record) => {
                 Err(Reason::NoUsableHash.because(stock::CAUSE))
@@ -346,6 +349,7 @@ impl Judge<'_> {
             (_, Some(Ok(_))) => Ok(Way::PasswordAndCode),
             (_, None) => Ok(Way::Password),
         };
+        let by_password = barred.map_or(by_password, Err);
         let home = seat.and_then(|seat| seat.account.as_ref()).map(|(_, home)| home);
         let has_key = home.is_some() && has_usable_key(record);
         let has_key_file = home.is_some_and(|home| has_key_file(home.as_ref()));

@@ -10,7 +10,7 @@ use anyhow::{Result, anyhow};
 use nix::unistd::User;
 use pwhash_backend::{PROGRAM, open_store};
 use pwhash_login::decide_or_ask;
-use pwhash_login::restriction::needs_another_factor;
+use pwhash_login::restriction::Bar;
 use pwhash_protocol::{Code, Question, Request, Requester, Verdict};
 use pwhash_settings::{SecondFactor, Settings, SettingsError};
 use pwhash_store::{Field, Store};
@@ -208,10 +208,12 @@ impl<'a> StackForecast<'a> {
         let Some(record) = record.flatten() else {
             return Prospect { account, refusal: None, wants_code: is_required };
         };
-        let refusal = if needs_another_factor(settings, &record) {
-            Some("the user has a second factor that pam_pwhash cannot check".to_owned())
-        } else {
-            settings.parse(&record).err().map(|error| error.to_string())
+        let refusal = match Bar::of(settings, &record) {
+            Some(Bar::OtherFactor) => {
+                Some("the user has a second factor that pam_pwhash cannot check".to_owned())
+            }
+            Some(bar) => Some(bar.to_string()),
+            None => settings.parse(&record).err().map(|error| error.to_string()),
         };
         Prospect { account, refusal, wants_code: is_required && Field::Totp.is_set(&record) }
     }

@@ -11,6 +11,7 @@
 
 pub mod access;
 pub mod advice;
+pub mod app_rules;
 mod caller;
 mod checks;
 pub mod daemon;

@@ -76,6 +76,7 @@ fn decide_alike(a: &Settings, b: &Settings) -> bool {
         && (a.keys.local_users, a.keys.second_factor) == (b.keys.local_users, b.keys.second_factor)
         && (a.allowed_groups(), &a.keys.waive, &a.source.file)
             == (b.allowed_groups(), &b.keys.waive, &b.source.file)
+        && (&a.rules, &a.keys.app_rules) == (&b.rules, &b.keys.app_rules)
         && (a.keys.serve.always, a.keys.serve.offline_hours)
             == (b.keys.serve.always, b.keys.serve.offline_hours)
 }

@@ -1,7 +1,9 @@
 //! A record's limits on where and when its user may log in. A limit that we cannot check refuses.
 
+use std::fmt;
 use std::net::IpAddr;
 
+use pwhash_settings::rules::Rule;
 use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::mark::{Mark, is_same_name};
 use pwhash_store::{Record, unix_time};
@@ -37,15 +39,65 @@ pub fn has_second_factor(settings: &Settings, record: &Record) -> bool {
             && marks(settings, record).any(|it| matches!(it, Mark::Factor(_)))
 }
 
-/// Whether the password is refused for such a factor.
-pub fn needs_another_factor(settings: &Settings, record: &Record) -> bool {
-    settings.keys.second_factor == SecondFactor::Require && has_second_factor(settings, record)
+/// What keeps a user's right password from being accepted. Their SSH keys still work.
+pub enum Bar {
+    /// The user has a second factor that we cannot check.
+    OtherFactor,
+    /// This rule in the application's settings.
+    Rule(Rule),
+    /// Such a rule may hold. With the reason why that is not known.
+    Doubt(Rule, String),
+    /// With the reason why there is no reading of those settings.
+    NoReading(String),
+}
+
+impl Bar {
+    pub fn of(settings: &Settings, record: &Record) -> Option<Self> {
+        let Settings { keys, rules, source, .. } = settings;
+        let asks = keys.second_factor == SecondFactor::Require;
+        let by = |rule| match rules.doubt(rule, keys) {
+            Some(cause) => Self::Doubt(rule, cause.to_owned()),
+            None => Self::Rule(rule),
+        };
+        if let Some(cause) = &source.rules_lost {
+            Some(Self::NoReading(cause.clone()))
+        } else if rules.has_passwords_off(keys) {
+            Some(by(Rule::PasswordsOff))
+        } else if asks && has_second_factor(settings, record) {
+            Some(Self::OtherFactor)
+        } else {
+            let lacks_one = asks && record.totp.expose().is_empty();
+            (lacks_one && rules.requires_a_factor(keys, &record.groups))
+                .then(|| by(Rule::SecondFactorRequired))
+        }
+    }
+}
+
+impl fmt::Display for Bar {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::OtherFactor => f.write_str(
+                "the user has a second factor that pam_pwhash cannot check; if another module checks it, set second_factor=ignore",
+            ),
+            Self::Rule(Rule::SecondFactorRequired) => f.write_str(
+                "the application requires a second factor, and the user has not set up one-time codes there (second_factor_required)",
+            ),
+            Self::Rule(rule) => {
+                write!(f, "the application has password logins turned off ({})", rule.name())
+            }
+            Self::Doubt(rule, cause) => {
+                write!(f, "the application's rule {} may hold: {cause}", rule.name())
+            }
+            Self::NoReading(cause) => write!(f, "the application's rules are not known: {cause}"),
+        }
+    }
 }
 
 /// The record with `disabled` and `second_factor` in place of the other ways to say so, for a copy.
 pub fn in_our_fields(settings: &Settings, mut record: Record) -> Record {
+    let is_barred = matches!(Bar::of(settings, &record), Some(Bar::Rule(_) | Bar::Doubt(..)));
     (record.disabled, record.second_factor) =
-        (is_shut_out(settings, &record), has_second_factor(settings, &record));
+        (is_shut_out(settings, &record), is_barred || has_second_factor(settings, &record));
     record.restrictions.retain(|name| Mark::named(name).is_none());
     record
 }

@@ -3,7 +3,9 @@
 //! The service reads only the machine's settings, and then takes the stricter of each pair of values.
 //! The module itself applies `local_users` and `nullok`, and asks nothing if `allowed_groups` differs.
 
-use pwhash_settings::{SecondFactor, Settings};
+use std::path::PathBuf;
+
+use pwhash_settings::{AppRules, SecondFactor, Settings};
 use pwhash_store::Location;
 use serde::{Deserialize, Serialize};
 
@@ -24,6 +26,10 @@ pub(crate) struct OwnKeys {
     app: Option<String>,
     table_prefix: Option<String>,
     realm: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    app_config: Option<PathBuf>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    app_rules: Option<AppRules>,
     guess_limit: Option<u32>,
     min_length: Option<u16>,
     stock_passwords: Option<Vec<String>>,
@@ -69,7 +75,11 @@ impl Terms {
             (&own.table_prefix, &keys.table_prefix),
             (&own.realm, &keys.realm),
         ];
-        is_same_store && pairs.iter().all(|(own, machines)| own.is_none() || own == machines)
+        let has_same_rules = own.app_rules.as_ref().is_none_or(|own| *own == keys.app_rules)
+            && (own.app_config.is_none() || own.app_config == keys.app_config);
+        is_same_store
+            && has_same_rules
+            && pairs.iter().all(|(own, machines)| own.is_none() || own == machines)
     }
 
     /// Gives the machine's `settings` the stack's `second_factor`, and makes the rest at least as
@@ -86,7 +96,7 @@ impl Terms {
         keys.min_length = keys.min_length.max(own.min_length.unwrap_or(0));
         keys.stock_passwords.extend(own.stock_passwords.iter().flatten().cloned());
         keys.waive.retain(|name| own.waive.as_ref().is_none_or(|own| own.contains(name)));
-        if own.unprefixed.as_ref().is_some_and(|own| *own != keys.unprefixed) {
+        if own.unprefixed.as_ref().is_some_and(|own| Some(own) != keys.unprefixed.as_ref()) {
             // The word is one that it knows.
             let _ = conventions.set_unprefixed("refuse");
         }
@@ -107,11 +117,15 @@ impl OwnKeys {
             app: keys.app.clone().filter(|_| is_own("app")),
             table_prefix: keys.table_prefix.clone().filter(|_| is_own("table_prefix")),
             realm: keys.realm.clone().filter(|_| is_own("realm")),
+            app_config: keys.app_config.clone().filter(|_| is_own("app_config")),
+            app_rules: Some(keys.app_rules.clone())
+                .filter(|own| is_own("app_rules") && *own != AppRules::default()),
             guess_limit: is_own("guess_limit").then_some(keys.guess_limit),
             min_length: is_own("min_length").then_some(keys.min_length),
             stock_passwords: is_own("stock_passwords").then(|| keys.stock_passwords.clone()),
             waive: is_own("waive").then(|| keys.waive.clone()),
-            unprefixed: is_own("unprefixed").then(|| keys.unprefixed.clone()),
+            unprefixed: is_own("unprefixed")
+                .then(|| keys.unprefixed.clone().unwrap_or_else(|| "refuse".into())),
             legacy_crypt: is_own("legacy_crypt").then_some(parser.legacy_crypt),
             rehash: is_own("rehash").then_some(keys.rehash),
             most_memory: is_own("limits.memory").then_some(parser.limits.memory),

@@ -6,7 +6,20 @@ use crate::table::{Table, Value, merge};
 
 /// Each application's name and file. apps/README.md describes the files.
 pub const APPS: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/apps.rs"));
+const PRESETS: &[Preset] = include!(concat!(env!("OUT_DIR"), "/presets.rs"));
 const DATABASES: [&str; 3] = ["sqlite", "postgresql", "mysql"];
+
+/// What a login needs of an application's file.
+struct Preset {
+    name: &'static str,
+    has_rules: bool,
+    text: &'static str,
+}
+
+/// Whether the application's own settings file can decide who logs in.
+pub fn has_rules(app: &str) -> bool {
+    PRESETS.iter().any(|preset| preset.name == name_of(app) && preset.has_rules)
+}
 
 /// The section of an application's file that applies to `store`, if that is a database.
 pub fn database_of(store: &Location) -> &'static str {
@@ -27,8 +40,8 @@ pub fn name_of(app: &str) -> &str {
 pub(crate) fn settings(app: &str, store: &Location) -> Result<Table<'static>, String> {
     let mut names = app.split('+');
     let name = names.next().unwrap_or_default();
-    let (_, text) = APPS.iter().find(|(known, _)| *known == name).ok_or_else(|| {
-        let known = Vec::from_iter(APPS.iter().map(|(name, _)| *name)).join(", ");
+    let Preset { text, .. } = PRESETS.iter().find(|it| it.name == name).ok_or_else(|| {
+        let known = Vec::from_iter(PRESETS.iter().map(|it| it.name)).join(", ");
         format!("`app` must be one of {known}")
     })?;
     let mut file =

@@ -20,6 +20,9 @@ table! {
         pub app: Option<String> => Text, of_the_store;
         pub table_prefix: Option<String> => Text, of_the_store;
         pub realm: Option<String> => Text, of_the_store;
+        /// The application's own settings file.
+        pub app_config: Option<PathBuf> => Path, of_the_store;
+        pub app_rules: AppRules => AppRules::KIND, of_the_store;
         pub(crate) format: Option<String> => Text, of_the_store;
         pub(crate) query: Option<String> => Text, of_the_store;
         pub(crate) update: Option<String> => Text, of_the_store;
@@ -29,8 +32,9 @@ table! {
         pub(crate) member_query: Option<String> => Text, of_the_store;
         pub(crate) timeout: Option<u16> => Plain;
         pub(crate) password_file: Option<PathBuf> => Path, of_the_store;
-        pub unprefixed: String = "refuse".into() => Text, of_the_store;
-        pub(crate) pepper_file: Option<PathBuf> => Path, of_the_store;
+        pub unprefixed: Option<String> => Text, of_the_store;
+        pub pepper_file: Option<PathBuf> => Path, of_the_store;
+        pub totp_key_file: Option<PathBuf> => Path, of_the_store;
         pub(crate) convention: Option<Convention> => Text, of_the_store;
         pub second_factor: SecondFactor => Text;
         /// The owner's restrictions that the administrator has chosen to ignore.
@@ -66,6 +70,20 @@ table! {
         pub accounts: AccountsTable => AccountsTable::KIND;
         pub serve: ServeTable => ServeTable::KIND;
         pub(crate) schemes: BTreeMap<String, SchemeTable> => Named(&SchemeTable::KIND);
+    }
+}
+
+table! {
+    /// `[app_rules]`: the administrator's answers, where the application's settings file gives none.
+    #[derive(PartialEq, serde::Serialize)]
+    #[serde(default)]
+    pub struct AppRules {
+        pub second_factor_required: Option<bool> => Plain;
+        /// If it is not empty, `second_factor_required` is only for these.
+        pub second_factor_groups: Vec<String> => List;
+        pub passwords_off: Option<bool> => Plain;
+        pub passwords_expire: Option<bool> => Plain;
+        pub lockout_attempts: Option<u32> => Plain;
     }
 }
 

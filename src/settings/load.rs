@@ -1,5 +1,6 @@
 //! Makes the settings: an application's defaults, the file over them, and the arguments over that.
 
+use std::fmt::Display;
 use std::io;
 use std::mem::replace;
 use std::path::{Path, PathBuf};
@@ -7,13 +8,15 @@ use std::time::Duration;
 
 use pwhash_core::{Conventions, Password};
 use pwhash_store::url::looks_like_url;
-use pwhash_store::{Location, Options};
+use pwhash_store::{Location, Options, Secret};
 
 use crate::apps;
 use crate::arguments::Arguments;
 use crate::error::{Reason, SettingsError};
 use crate::file::{self, DEFAULT_CONFIG};
 use crate::keys::{Keys, store_keys};
+use crate::rules::kept::{self, Kept};
+use crate::rules::{Reading, Rule};
 use crate::settings::{Settings, Source};
 use crate::store_name::{Likeness, StoreName};
 use crate::table::{self, Accounts, Table, keys_of, text_at};
@@ -33,11 +36,12 @@ impl Settings {
         Self::read(arguments, Accounts::AllowedGroups)
     }
 
-    /// The settings that `config=FILE` would give if that file held `text`.
-    pub fn from_text(file: &Path, text: &str) -> Result<Self> {
+    /// The settings that `config=FILE` would give if that file held `text`. A `reading` of
+    /// `app_config` stands in for that of the last sync.
+    pub fn from_text(file: &Path, text: &str, reading: Option<Reading>) -> Result<Self> {
         let table = file::parse(file, text.as_bytes(), Accounts::Whole)?;
         let source = Source { file: file.into(), ..Source::default() };
-        Self::combine(table, Table::new(), Accounts::Whole, source)?.unless_denied()
+        Self::combine(table, Table::new(), Accounts::Whole, source, reading)?.unless_denied()
     }
 
     fn read(words: &[&str], accounts: Accounts) -> Result<Self> {
@@ -47,9 +51,9 @@ impl Settings {
         let bytes = file::read(&path, config.is_some())?;
         let is_file_denied = bytes.is_none();
         let source =
-            Source { file: path.clone(), warnings, is_file_denied, pepper_denied: None, own_keys };
+            Source { file: path.clone(), warnings, is_file_denied, own_keys, ..Source::default() };
         let bytes = bytes.unwrap_or_default();
-        Self::combine(file::parse(&path, &bytes, accounts)?, over, accounts, source)
+        Self::combine(file::parse(&path, &bytes, accounts)?, over, accounts, source, None)
     }
 
     fn combine<'a>(
@@ -57,6 +61,7 @@ impl Settings {
         over: Table<'a>,
         accounts: Accounts,
         mut source: Source,
+        reading: Option<Reading>,
     ) -> Result<Self> {
         let is_named_by_config = source.own_keys.is_none();
         let machines =
@@ -73,16 +78,15 @@ impl Settings {
             ))
         })?;
 
-        let mut conventions = conventions(&keys)?;
+        let rules = reading.unwrap_or_else(|| last_reading(&keys, &mut source));
+        let (mut options, mut conventions) = (options(&keys, &rules)?, conventions(&keys, &rules)?);
         if let Some(path) = &keys.pepper_file {
-            let cause = |error| format!("pepper_file {}: {error}", path.display());
-            match read_pepper(&absolute("pepper_file", path)?) {
-                Ok(pepper) => conventions.pepper = Some(pepper),
-                Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
-                    source.pepper_denied = Some(cause(error))
-                }
-                Err(error) => return Err(SettingsError::new(cause(error))),
-            }
+            conventions.pepper = read_secret("pepper_file", path, &mut source)?;
+        }
+        if let Some(path) = &keys.totp_key_file {
+            let key = read_secret("totp_key_file", path, &mut source)?;
+            let key = key.as_ref().and_then(|key| str::from_utf8(key.as_bytes()).ok());
+            options.totp_key = key.map(Secret::new);
         }
         let bad_hash = |cause| SettingsError::new(format!("[hash]: {cause}")).with(Reason::Hash);
         Ok(Self {
@@ -90,8 +94,9 @@ impl Settings {
                 Location::File(path) => Location::File(absolute("store", path)?),
                 url => url.clone(),
             },
-            options: options(&keys)?,
+            options,
             conventions,
+            rules,
             recipe: keys.hash.recipe().map_err(bad_hash)?,
             style: keys.hash.style().map_err(bad_hash)?,
             memory_budget: keys.memory_budget.as_ref().map(budget_bytes).transpose()?,
@@ -156,7 +161,7 @@ fn apply_defaults_of_app(table: &mut Table, store: &Location) -> Result<()> {
     Ok(())
 }
 
-fn conventions(keys: &Keys) -> Result<Conventions> {
+fn conventions(keys: &Keys, rules: &Reading) -> Result<Conventions> {
     let within = |table: &str, cause: String| SettingsError::new(format!("[{table}]: {cause}"));
     let schemes = keys.schemes.iter().map(|(name, table)| {
         table.scheme(name).map_err(|cause| within(&format!("schemes.{name}"), cause))
@@ -166,12 +171,16 @@ fn conventions(keys: &Keys) -> Result<Conventions> {
     conventions.parser.legacy_crypt = keys.legacy_crypt;
     conventions.parser.schemes = schemes.collect::<Result<_>>()?;
     conventions.wordpress = keys.convention.is_some();
-    (conventions.set_unprefixed(&keys.unprefixed))
+    let pepper = rules.text(Rule::Pepper, keys);
+    conventions.pepper = pepper.and_then(|it| Password::new(it.expose().as_bytes()).ok());
+    let told = rules.text(Rule::Unprefixed, keys).map(Secret::expose);
+    (conventions.set_unprefixed(keys.unprefixed.as_deref().or(told).unwrap_or("refuse")))
         .map_err(|error| SettingsError::new(format!("`unprefixed`: {error}")))?;
     Ok(conventions)
 }
 
-fn options(keys: &Keys) -> Result<Options> {
+fn options(keys: &Keys, rules: &Reading) -> Result<Options> {
+    let attempts = rules.lockout_attempts(keys).map_or("NULL".into(), |it| it.to_string());
     let sql = |sql: &Option<String>| -> Result<Option<String>> {
         let mut sql = sql.clone();
         if let (Some(sql), Some(_)) = (&mut sql, &keys.app) {
@@ -180,6 +189,10 @@ fn options(keys: &Keys) -> Result<Options> {
             apps::fill(sql, "table_prefix", keys.table_prefix.as_deref(), is_word)
                 .and_then(|()| apps::fill(sql, "realm", keys.realm.as_deref(), is_quotable))
                 .map_err(SettingsError::new)?;
+            *sql = sql.replace("{lockout_attempts}", &attempts);
+            if rules.has_expiry_off(keys) {
+                *sql = sql.replace("-- +no_expiry ", "");
+            }
         }
         Ok(sql)
     };
@@ -205,16 +218,41 @@ fn options(keys: &Keys) -> Result<Options> {
         password_file: password_file.transpose()?,
         keeps_ids: keys.app.is_none(),
         service: String::new(),
+        totp_key: rules.text(Rule::TotpKey, keys).cloned(),
     })
 }
 
-/// The file's first line.
-fn read_pepper(path: &Path) -> io::Result<Password> {
-    let bytes = file::read_bytes(path)?;
+/// What the last sync read in `app_config`. The application's file itself is never opened here.
+fn last_reading(keys: &Keys, source: &mut Source) -> Reading {
+    let app = keys.app.as_deref().filter(|app| apps::has_rules(app));
+    let Some((app, path)) = app.zip(keys.app_config.as_ref()) else { return Reading::default() };
+    let cause = match Kept::read().map(|kept| kept.take(apps::name_of(app), path)) {
+        Ok(Some(reading)) => return reading,
+        Ok(None) => format!("no sync has read {} yet", path.display()),
+        Err(error) => {
+            source.are_rules_denied = error.kind() == io::ErrorKind::PermissionDenied;
+            format!("{}: {error}", kept::PATH)
+        }
+    };
+    source.rules_lost = Some(cause);
+    Reading::default()
+}
+
+/// The first line of the file that `key` names. `None` if only the service may read it.
+fn read_secret(key: &str, path: &Path, source: &mut Source) -> Result<Option<Password>> {
+    let cause = |error: &dyn Display| format!("{key} {}: {error}", path.display());
+    let bytes = match file::read_bytes(&absolute(key, path)?) {
+        Ok(bytes) => bytes,
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+            source.secret_denied = Some(cause(&error));
+            return Ok(None);
+        }
+        Err(error) => return Err(SettingsError::new(cause(&error))),
+    };
     let line = bytes.split(|byte| b"\r\n".contains(byte)).next().filter(|line| !line.is_empty());
-    (line.and_then(|line| Password::new(line).ok())).ok_or_else(|| {
-        io::Error::other("its first line must be the pepper, of at most 1,024 bytes")
-    })
+    let secret = line.and_then(|line| Password::new(line).ok());
+    let bad = || cause(&"its first line must be the secret, of at most 1,024 bytes");
+    secret.map(Some).ok_or_else(|| SettingsError::new(bad()))
 }
 
 /// Under su and passwd the caller chooses the working directory, and would choose the file.

@@ -8,6 +8,7 @@ use pwhash_store::{Format, Location, Options, Record};
 use crate::apps;
 use crate::file::DEFAULT_CONFIG;
 use crate::keys::Keys;
+use crate::rules::Reading;
 use crate::store_name::{Likeness, StoreName};
 
 #[derive(Clone)]
@@ -17,6 +18,8 @@ pub struct Settings {
     pub store: Location,
     pub options: Options,
     pub conventions: Conventions,
+    /// What the last sync read in `app_config`.
+    pub rules: Reading,
     pub recipe: Recipe,
     pub style: Option<Style>,
     /// In bytes.
@@ -36,8 +39,12 @@ pub struct Source {
     pub warnings: Vec<String>,
     /// We may not read the machine's settings file, so only the service can decide.
     pub is_file_denied: bool,
-    /// The error, if we may not read the pepper file.
-    pub(crate) pepper_denied: Option<String>,
+    /// The error, if we may not read the file of the pepper or of the key.
+    pub(crate) secret_denied: Option<String>,
+    /// Why there is no reading of `app_config`. No password is accepted without one.
+    pub rules_lost: Option<String>,
+    /// Only root may read it, so only the service can decide.
+    pub are_rules_denied: bool,
     /// The keys among the arguments. `None` with `config`, where the stack has chosen even the defaults.
     pub(crate) own_keys: Option<Vec<String>>,
 }
@@ -50,7 +57,7 @@ impl Source {
 
     pub(crate) fn denied(&self) -> Option<String> {
         let file = self.is_file_denied.then(|| format!("{DEFAULT_CONFIG}: permission denied"));
-        file.or_else(|| self.pepper_denied.clone())
+        file.or_else(|| self.secret_denied.clone())
     }
 }
 
@@ -95,6 +102,8 @@ impl Settings {
         let (serve, is_server) = (&self.keys.serve, matches!(self.store, Location::Server(_)));
         if let Some(cause) = self.source.denied() {
             Some(cause)
+        } else if self.source.are_rules_denied {
+            self.source.rules_lost.clone()
         } else if !self.is_machines_store() {
             None
         } else if serve.always {

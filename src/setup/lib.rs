@@ -8,6 +8,7 @@
 
 mod admission;
 mod advised;
+mod app_rules;
 mod columns;
 mod dialogue;
 mod grant;

@@ -16,7 +16,7 @@ use crate::grant::{self, Grant};
 use crate::preview::Preview;
 use crate::report::Report;
 use crate::settings_draft::SettingsDraft;
-use crate::{admission, homes, ids, install, recognise, service, sshd};
+use crate::{admission, app_rules, homes, ids, install, recognise, service, sshd};
 
 const NAME: &str = "accounts.name";
 
@@ -61,6 +61,8 @@ impl Plan {
             recognise::realm(&mut draft, app, dialogue).map_err(with_grant)?;
         }
 
+        let open_rules = app_rules::settle(&mut draft, !yes && !dry_run, dialogue)?;
+
         // Until the groups are chosen, a sample of a large application's users is enough.
         let sample = [Wanted::Some(SAMPLE)];
         let first = draft.settings()?.options.member_query.map(|_| &sample[..]);
@@ -96,6 +98,7 @@ impl Plan {
             preview = Preview::of(&settings, &mut users, &draft).map_err(with_grant)?;
         }
         let mut report = Report::new(&draft, &settings, app, preview, grant, dry_run);
+        report.open_rules = open_rules;
         report.notes.extend(about_ids);
         report.notes.extend(columns.note_on_codes());
         report.columns = columns;
@@ -103,10 +106,11 @@ impl Plan {
     }
 
     /// Why this plan must not be carried out: a column that may decide who can log in is neither
-    /// mapped nor waived.
+    /// mapped nor waived, or nobody has said whether one of the application's rules holds.
     pub fn obstacle(&self) -> Option<anyhow::Error> {
         let columns = &self.report.columns;
-        (!columns.are_decided()).then(|| columns.refusal(&self.settings))
+        let of_columns = (!columns.are_decided()).then(|| columns.refusal(&self.settings));
+        of_columns.or_else(|| self.report.open_rules.refusal().filter(|_| !self.report.dry_run))
     }
 
     /// Without a terminal, a first setup needs no confirmation, but changing existing settings needs `--yes`.

@@ -7,6 +7,7 @@ use pwhash_check::advice::counted;
 use pwhash_settings::{LocalUsers, Settings};
 use serde::Serialize;
 
+use crate::app_rules::OpenRules;
 use crate::columns::Columns;
 use crate::grant::Grant;
 use crate::install::Installed;
@@ -31,6 +32,7 @@ pub struct Report {
     pub preview: Preview,
     #[serde(flatten)]
     pub columns: Columns,
+    pub open_rules: OpenRules,
     pub warnings: Vec<String>,
     pub notes: Vec<String>,
     pub grant: Option<Grant>,

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use pwhash_accounts::{Adoption, Options};
 use pwhash_core::Password;
+use pwhash_settings::rules::Reading;
 use pwhash_settings::{
     Argument, DEFAULT_CONFIG, DEFAULT_STORE, Given, Kind, Reason, Settings, store_keys,
 };
@@ -29,6 +30,8 @@ pub(crate) struct SettingsDraft {
     previous: Option<Box<Settings>>,
     /// The users who may have a name that this machine trusts.
     pub(crate) approved: Vec<String>,
+    /// What the application's own settings file says, once that has been read.
+    pub(crate) reading: Option<Reading>,
     /// Side effects that the administrator should know about.
     pub(crate) warnings: Vec<String>,
     /// The keys of `[hash]` that were written for the previous store.
@@ -36,6 +39,7 @@ pub(crate) struct SettingsDraft {
     /// The database password, until it is saved to a file.
     password: Option<Password>,
     had_keys: bool,
+    keeps_its_store: bool,
     document: DocumentMut,
 }
 
@@ -53,10 +57,12 @@ impl SettingsDraft {
             replaces: None,
             previous: None,
             approved: Vec::new(),
+            reading: None,
             warnings: Vec::new(),
             leftover_hash: Vec::new(),
             password: None,
             had_keys,
+            keeps_its_store: false,
             document,
         };
 
@@ -90,6 +96,7 @@ impl SettingsDraft {
             Some((path, _)) => Location::File(absolute(path).context("the store")?.into()),
         };
         let is_new = !store.is_same(&present);
+        self.keeps_its_store = !is_new && self.text("app").is_some();
         if is_new {
             store_keys().chain(["hash.style"]).for_each(|key| self.remove(key));
             self.leftover_hash = self.hash_keys();
@@ -132,7 +139,7 @@ impl SettingsDraft {
     }
 
     /// Saves one `--set` value, with the type that it would have as a module argument.
-    fn set_argument(&mut self, word: &str) -> Result<()> {
+    pub(crate) fn set_argument(&mut self, word: &str) -> Result<()> {
         ensure!(!looks_like_url(word.split('=').next().unwrap_or(word)), "--set takes KEY=VALUE");
         let Argument { path, kind, value, .. } = Argument::parse(word);
         let key = &*path.join(".");
@@ -212,16 +219,16 @@ impl SettingsDraft {
 
     fn load(&self, document: &DocumentMut) -> Result<Settings> {
         let text = Zeroizing::new(document.to_string());
-        let mut settings = Settings::from_text(&self.path, &text).map_err(|error| {
-            match (&error.reason, self.text("app")) {
+        let mut settings = Settings::from_text(&self.path, &text, self.reading.clone()).map_err(
+            |error| match (&error.reason, self.text("app")) {
                 (Reason::Denied, _) => error.into(),
                 (Reason::Hash, Some(app)) => anyhow!(
                     "the new settings are not valid together with the preset {app}: {}",
                     error.cause
                 ),
                 _ => anyhow!("the new settings are not valid: {}", error.cause),
-            }
-        })?;
+            },
+        )?;
         if let (Location::Server(bare), Some(password)) = (&self.store, &self.password) {
             settings.store = Location::Server(url::with(bare, "password", password.as_bytes()));
             settings.options.password_file = None;
@@ -246,6 +253,18 @@ impl SettingsDraft {
 
     pub(crate) fn has_default_store(&self) -> bool {
         self.store.is_same(&Location::new(DEFAULT_STORE))
+    }
+
+    /// Whether the settings already name this store.
+    pub(crate) fn keeps_its_store(&self) -> bool {
+        self.keeps_its_store
+    }
+
+    /// Adds a name to `waive`.
+    pub(crate) fn waive(&mut self, name: &str) -> Result<()> {
+        let mut names = self.get("waive").and_then(Item::as_array).cloned().unwrap_or_default();
+        names.push(name);
+        self.set("waive", names)
     }
 
     pub(crate) fn is_changed(&self) -> bool {

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Format;
 use crate::identity::Search;
+use crate::{Format, Secret};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -37,6 +37,9 @@ pub struct Options {
     pub keeps_ids: bool,
     /// What `:service` stands for in the SQL.
     pub service: String,
+    /// The secret with which the application encrypts the seeds of one-time codes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub totp_key: Option<Secret>,
 }
 
 impl Options {
@@ -65,6 +68,7 @@ impl Default for Options {
             password_file: None,
             keeps_ids: true,
             service: String::new(),
+            totp_key: None,
         }
     }
 }

@@ -8,6 +8,7 @@ use std::fmt::Display;
 use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 pub use self::launch::{Launch, PROGRAM, as_child, as_postgres, program};
@@ -15,7 +16,7 @@ use self::message::{Call, Reply, Request, VERSION, nonsense, receive, send};
 use crate::code::Attempt;
 use crate::error::Result;
 use crate::identity::Named;
-use crate::{Channel, Entry, Error, ErrorKind, Field, Options, Record};
+use crate::{Channel, Entry, Error, ErrorKind, Field, Options, Record, Secret};
 
 /// For the worker to see that we have hung up, and to say goodbye to a database server.
 const GOODBYE: Duration = Duration::from_millis(100);
@@ -120,6 +121,21 @@ pub fn use_code(
             Err(error) => error,
         };
         Err(Error::new(ErrorKind::Unavailable, format!("{subject}: the worker failed: {failure}")))
+    })
+}
+
+/// Has a worker read the application's settings file at `path`, as `order` says.
+pub fn read_app_config(path: &Path, order: String) -> Result<Secret> {
+    let (subject, timeout) = (path.display(), Options::default().timeout);
+    let opening = Request::ReadAppConfig { version: VERSION, order };
+    when_a_task_is_free(timeout, || {
+        let mut worker = Worker::start(as_child, Box::new(()), timeout, &subject, &opening)?;
+        worker.channel.get_mut().allow(timeout);
+        match receive(&mut worker.channel) {
+            Ok(Reply::AppConfig(answer)) => Ok(answer),
+            Ok(Reply::Failed(error)) => Err(error),
+            _ => Err(Error::unavailable(path, "it takes too much time or memory to read")),
+        }
     })
 }
 

@@ -59,7 +59,7 @@ impl Client {
                 }
                 Request::Wanted(part) => wanted.push(part),
                 Request::Call(call) => return Ok(Order { call, changes, ids, wanted }),
-                Request::Open { .. } | Request::UseCode { .. } => {
+                Request::Open { .. } | Request::UseCode { .. } | Request::ReadAppConfig { .. } => {
                     return Err(io::ErrorKind::InvalidData.into());
                 }
             }

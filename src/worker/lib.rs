@@ -7,6 +7,7 @@
 //! It is two programs, so that a file's worker need not load OpenSSL, which would double its cost.
 //! Every client starts the first, which hands a database server over to the second.
 
+mod app_config;
 mod client;
 mod confine;
 mod errands;
@@ -43,6 +44,10 @@ pub fn serve_a_file() -> io::Result<()> {
             let outcome = pwhash_totp::try_code(&attempt);
             let reply =
                 outcome.map_or_else(Reply::Failed, |is_accepted| Reply::Code { is_accepted });
+            return message::send(&mut socket, &reply);
+        }
+        Request::ReadAppConfig { version: VERSION, order } => {
+            let reply = app_config::read(&order).map_or_else(Reply::Failed, Reply::AppConfig);
             return message::send(&mut socket, &reply);
         }
         _ => return Err(io::ErrorKind::InvalidData.into()),

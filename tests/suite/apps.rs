@@ -2,17 +2,26 @@
 //! columns that a preset reads, with the application's types. docker-test runs the applications
 //! that can be installed.
 
+mod authelia;
 mod authentik;
 mod database;
 mod django;
+mod drupal;
+mod froxlor;
 mod gitea;
 mod grafana;
 mod grant;
 mod jellyfin;
+mod joomla;
 mod keycloak;
+mod laravel;
 mod mailcow;
+mod mailu;
+mod mattermost;
+mod mediawiki;
 mod nextcloud;
 mod postfixadmin;
+mod redmine;
 mod synapse;
 mod wordpress;
 

@@ -1,6 +1,8 @@
 //! The release libraries and the command, as their users meet them. One file a subject.
 
 mod accounts;
+mod app_rules;
+mod app_syntax;
 mod apps;
 mod budget;
 mod cache;

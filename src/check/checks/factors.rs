@@ -1,7 +1,7 @@
 //! A record's SSH keys, and its seed for one-time codes.
 
 use pwhash_accounts::AuthorizedKey;
-use pwhash_login::restriction::needs_another_factor;
+use pwhash_login::restriction::Bar;
 use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::{Field, Record};
 use pwhash_totp::Seed;
@@ -19,7 +19,7 @@ pub(crate) fn check_key_command(
     findings: &mut Findings,
 ) {
     if settings.is_machines_store()
-        && (needs_another_factor(settings, record) || settings.parse(record).is_err())
+        && (Bar::of(settings, record).is_some() || settings.parse(record).is_err())
         && has_usable_key(record)
         && asks_us_for_keys() == Some(false)
     {

@@ -3,8 +3,9 @@
 
 use pwhash_backend::Unread;
 use pwhash_backend::query::{looks_like_a_restriction, lost_restrictions};
-use pwhash_login::restriction::{is_waived, needs_another_factor};
+use pwhash_login::restriction::{Bar, is_waived};
 use pwhash_settings::Settings;
+use pwhash_settings::rules::Rule;
 use pwhash_store::mark::Mark;
 use pwhash_store::{Field, Record};
 
@@ -90,14 +91,20 @@ pub(crate) fn check_record(
     // A user with a key in the store still has a way to log in, or `factors` says what it lacks.
     let level = if record.ssh_keys.is_empty() { level } else { Level::Warning };
     super::factors::check(settings, record, level, findings);
-    if needs_another_factor(settings, record) {
-        findings.add(
-            level,
-            "user",
-            format!(
-                "{user} cannot log in by password, because the application requires a second factor that pam_pwhash cannot check"
-            ),
-            "have the user log in with an SSH key; only if another PAM module asks for a second factor, add second_factor=ignore to that stack's pam_pwhash.so lines",
-        );
-    }
+    let (cause, cure): (String, String) = match Bar::of(settings, record) {
+        None => return,
+        Some(Bar::OtherFactor) => (
+            "the application requires a second factor that pam_pwhash cannot check".into(),
+            "have the user log in with an SSH key; only if another PAM module asks for a second factor, add second_factor=ignore to that stack's pam_pwhash.so lines".into(),
+        ),
+        Some(bar @ Bar::Rule(Rule::SecondFactorRequired)) => {
+            (bar.to_string(), "have the user set up an authenticator app in the application".into())
+        }
+        Some(bar @ Bar::Rule(rule)) => (
+            bar.to_string(),
+            format!("have the user log in with an SSH key; to accept passwords all the same, add \"{}\" to the setting `waive`", rule.name()),
+        ),
+        Some(bar) => (bar.to_string(), "follow the advice about the application's rules".into()),
+    };
+    findings.add(level, "user", format!("{user} cannot log in by password, because {cause}"), cure);
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use pwhash_accounts::{INDEX, Options, Report, nsswitch, stack_groups};
+use pwhash_accounts::{INDEX, Options, Report, app_rules, nsswitch, stack_groups};
 use pwhash_backend::{Backend, open_store};
 use pwhash_check::advice::{command, counted, quoted};
 use pwhash_check::pam::settings_in_stacks;
@@ -23,7 +23,7 @@ const REST_FOR_THE_UNIT: Duration = Duration::from_secs(4);
 ///
 /// Writes the account index, from which nss_pwhash(8) answers lookups of users and groups, such as
 /// those of sshd, id and getent. It prints and logs one line for each account or membership that
-/// changed.
+/// changed. It also reads the application's own settings file again, if `app_config` names one.
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// Show what would be published and what would be left out, and change nothing
@@ -35,7 +35,7 @@ pub(crate) struct Args {
     /// Continue if this NSS source (such as ldap or sss) is down, and check it for conflicts later; may be repeated
     #[arg(long, value_name = "SOURCE")]
     without: Vec<String>,
-    /// Only pin the groups that PAM stacks allow, and publish no accounts
+    /// Only pin the groups that PAM stacks allow and read the applications' settings; publish no accounts
     #[arg(long, conflicts_with_all = ["dry_run", "allow_empty", "without", "print_store"])]
     groups_only: bool,
     /// Only print the store's path, or nothing for a database server
@@ -65,6 +65,16 @@ fn sync(context: &Context, settings: &Settings, args: Args) -> Result<()> {
     }
 
     let Args { dry_run, allow_empty, without, groups_only, .. } = args;
+    // The rules come first, since they must follow their file even while the store is down.
+    let reloaded;
+    let settings = if dry_run || !nix::unistd::geteuid().is_root() {
+        settings
+    } else {
+        let in_use = [vec![settings.clone()], settings_in_stacks()].concat();
+        app_rules::refresh(&in_use)?.iter().for_each(output::inform);
+        reloaded = context.settings()?;
+        &reloaded
+    };
     if groups_only {
         return pin_stacks_groups();
     }

@@ -189,10 +189,8 @@ fn candidate(
     if !matches!(standing.code, Code::Success | Code::NewAuthtokReqd) {
         return Err(refuse(standing));
     }
-    if restriction::needs_another_factor(case.settings, &record) {
-        return Err(Code::AuthErr.because(
-            "the user has a second factor that pam_pwhash cannot check; if another module checks it, set second_factor=ignore",
-        ));
+    if let Some(bar) = restriction::Bar::of(case.settings, &record) {
+        return Err(Code::AuthErr.because(bar));
     }
     let hash = case.settings.parse(&record).map_err(|error| {
         // Finding the line takes time, which would reveal that a user is locked.

@@ -1,9 +1,9 @@
-//! The protocol between the worker and its client. No message has a field for a password.
+//! The protocol between the worker and its client. No message has a field for a user's password.
 //!
 //! A message is its length in four bytes, big-endian, and then that much JSON. The worker starts
 //! with [`Reply::Ready`] and the client with [`Request::Open`]. Each call is then answered by any
 //! number of replies, of which the last is [`Reply::Done`] or [`Reply::Failed`]. A client that starts
-//! with [`Request::UseCode`] instead gets one reply.
+//! with [`Request::UseCode`] or [`Request::ReadAppConfig`] instead gets one reply.
 
 use std::collections::BTreeMap;
 use std::io::{self, Read, Write};
@@ -33,6 +33,12 @@ pub enum Request {
     UseCode {
         version: u32,
         attempt: Attempt,
+    },
+    /// The order and its reply are JSON that only `pwhash-appconfig` reads, so that the module
+    /// has no code for them.
+    ReadAppConfig {
+        version: u32,
+        order: String,
     },
     /// These three are items, which the call that follows them works on.
     Change(Box<Change>),
@@ -79,6 +85,7 @@ pub enum Reply {
     Code {
         is_accepted: bool,
     },
+    AppConfig(Secret),
     Done,
     Failed(Error),
 }
