@@ -29,6 +29,8 @@ path-exclude=/usr/share/man/*
 path-include=/usr/share/man/man?
 path-include=/usr/share/doc/libpam-pwhash*
 path-include=/usr/share/man/*pwhash*
+# Redmine finds its database back end by this directory, and without one asks for a password for ever.
+path-include=/usr/share/doc/redmine-sqlite*
 END
 echo 'create_main_cluster = false' > "$root/etc/postgresql-common/createcluster.d/test-image.conf"
 
