@@ -22,6 +22,8 @@ table! {
         pub realm: Option<String> => Text, of_the_store;
         /// The application's own settings file.
         pub app_config: Option<PathBuf> => Path, of_the_store;
+        /// The application's database, where its users are elsewhere. It may hold a password.
+        pub app_store: Option<String> => Path, of_the_store;
         pub app_rules: AppRules => AppRules::KIND, of_the_store;
         pub(crate) format: Option<String> => Text, of_the_store;
         pub(crate) query: Option<String> => Text, of_the_store;
