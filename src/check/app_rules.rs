@@ -35,3 +35,8 @@ pub fn argument_for(rule: Rule) -> String {
         Rule::Unprefixed => format!("--set {name}=KIND"),
     }
 }
+
+/// Without an answer about any other rule, logins only fail, and `init`'s preview shows that.
+pub fn can_admit_too_many(rule: Rule) -> bool {
+    !matches!(rule, Rule::Pepper | Rule::TotpKey | Rule::Unprefixed)
+}

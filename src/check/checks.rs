@@ -1,5 +1,6 @@
 //! One file for each subject. Each has a function `check`, which adds to the findings.
 
+pub(crate) mod app_rules;
 mod factors;
 pub(crate) mod files;
 mod groups;

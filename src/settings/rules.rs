@@ -47,7 +47,10 @@ impl Rule {
             || match self {
                 Self::SecondFactorRequired => answers.second_factor_required.is_some(),
                 Self::PasswordsOff => answers.passwords_off.is_some(),
-                Self::PasswordsExpire => answers.passwords_expire.is_some(),
+                Self::PasswordsExpire => {
+                    answers.passwords_expire.is_some()
+                        || keys.app.iter().any(|app| app.contains("+no_expiry"))
+                }
                 Self::LockoutAttempts => answers.lockout_attempts.is_some(),
                 Self::Pepper => keys.pepper_file.is_some(),
                 Self::TotpKey => keys.totp_key_file.is_some(),

@@ -10,6 +10,7 @@ use nix::sys::resource::{Resource, setrlimit};
 use nix::unistd::{fchdir, geteuid};
 use pwhash_appconfig::{Files, Order};
 use pwhash_store::path::{Access, StorePath};
+use pwhash_store::source::{Source, steadily};
 use pwhash_store::{Error, ErrorKind, Secret, Text};
 use zeroize::Zeroizing;
 
@@ -34,17 +35,25 @@ pub(crate) fn read(order: &str) -> Result<Secret, Error> {
 
 /// Also gives the file's owner.
 fn open_and_become_its_writer(found: &StorePath) -> Result<(Text, u32), Error> {
-    let (file, metadata) = found.open()?;
+    let metadata = found.metadata()?;
+    ensure_small(&found.given, &metadata)?;
+    // Half of a file would lack some of its rules, so this waits for a writer to finish.
+    let (_, text) = steadily(|| Source::read(found, None))?;
     let rights = Rights::for_text(found)?;
     // Whoever laid the way to a file of root's has chosen that file, and so what it says.
     if rights.is_a_change() || found.is_roots_way { rights } else { Rights::none() }.assume()?;
-    Ok((text_of(&found.given, file, &metadata)?, metadata.uid()))
+    Ok((text, metadata.uid()))
+}
+
+fn ensure_small(path: &Path, metadata: &Metadata) -> Result<(), Error> {
+    match metadata.is_file() && metadata.len() <= LARGEST_FILE {
+        true => Ok(()),
+        false => Err(Error::unavailable(path, "it must be a regular file of at most 1 MiB")),
+    }
 }
 
 fn text_of(path: &Path, file: File, metadata: &Metadata) -> Result<Text, Error> {
-    if !metadata.is_file() || metadata.len() > LARGEST_FILE {
-        return Err(Error::unavailable(path, "it must be a regular file of at most 1 MiB"));
-    }
+    ensure_small(path, metadata)?;
     let mut bytes = Zeroizing::new(Vec::with_capacity(metadata.len() as usize + 1));
     let read = file.take(LARGEST_FILE).read_to_end(&mut bytes);
     read.map_err(|error| Error::io(path, "read it", error))?;

@@ -45,6 +45,9 @@ pub(crate) fn advice(services: &Services, goal: &Goal, condition: &str) -> Strin
     let is_refusal =
         !goal.logs_no_false_failure && !goal.is_too_lax(&services.stack(service, stage));
     let if_replaced = if is_refusal && condition.is_empty() { UNLESS_INTENDED } else { condition };
+    // pam-auth-update writes common-auth again, whichever shared file is at fault.
+    let mut shared_auth = flattened(services.stack("common-auth", Stage::Auth));
+    shared_auth.retain(|line| line.place.file == COMMON_AUTH);
     let is_shared_sound = !shared.is_empty() && goal.is_met_by(&shared);
 
     if !is_shared_sound && relies_on_the_profile(goal, &shared, &own) {
@@ -53,7 +56,7 @@ pub(crate) fn advice(services: &Services, goal: &Goal, condition: &str) -> Strin
         let has_deny = shared.iter().any(|it| it.name() == "deny" && it.control == "requisite");
         let step = if !has_deny {
             format!("put back its line `{stage} requisite pam_deny.so`, after the Primary block")
-        } else if is_shared_plain && !refuses_empty_passwords(&shared) {
+        } else if is_shared_plain && !refuses_empty_passwords(&shared_auth) {
             "if no common-* file has a rule of your own, run `pam-auth-update --force`; undo by hand any edit outside the blocks that it writes".into()
         } else {
             "undo the edit that broke it".into()

@@ -129,3 +129,29 @@ fn on_postgresql() {
 fn on_mysql() {
     on(Mysql);
 }
+
+#[test]
+fn the_lockout_follows_grafana_ini_unless_the_environment_overrides_it() {
+    let site = Site::new(&PRESET, Sqlite);
+    let (host, file) = (&site.host, "/etc/grafana/grafana.ini");
+    host.configure(&format!("app_config = '{file}'\n{}", host.read("/etc/pwhash/pwhash.toml")));
+    for (line, four, five) in [
+        (";brute_force_login_protection_max_attempts = 9", Admitted, NoPassword),
+        ("brute_force_login_protection_max_attempts = 3", NoPassword, NoPassword),
+        ("disable_brute_force_login_protection = true", Admitted, Admitted),
+    ] {
+        host.write(file, format!("[auth.basic]\n[security]\n{line}\n"));
+        host.pwhash(&["sync"], "").ok();
+        site.expect("four", four);
+        site.expect("five", five);
+    }
+
+    host.write("/etc/default/grafana-server", "GF_AUTH_DISABLE_LOGIN_FORM=true\n");
+    host.pwhash(&["sync"], "").ok();
+    let cause = "the environment variable GF_AUTH_DISABLE_LOGIN_FORM overrides";
+    host.auth("", "ann", PASSWORD).expect(AUTH_ERR, cause);
+    let init = ["init", &site.database.readers_url(), "--yes"];
+    host.pwhash(&init, "").fails(2, "--set app_rules.passwords_off=yes");
+    host.pwhash(&[&init[..], &["--set", "app_rules.passwords_off=no"]].concat(), "");
+    site.expect("ann", Admitted);
+}

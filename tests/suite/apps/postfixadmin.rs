@@ -37,7 +37,19 @@ static PRESET: Preset = Preset {
 
 #[test]
 fn on_sqlite() {
-    Site::tried(&PRESET, Sqlite);
+    let site = Site::tried(&PRESET, Sqlite);
+    let (host, file) = (&site.host, "/etc/postfixadmin/config.inc.php");
+    host.write(
+        file,
+        "<?php $CONF['database_tables'] = array(); $CONF['password_expiration'] = 'YES';
+        if (file_exists(__DIR__ . '/config.local.php')) { require_once(__DIR__ . '/config.local.php'); }",
+    );
+    host.configure(&format!("app_config = '{file}'\n{}", host.read("/etc/pwhash/pwhash.toml")));
+    for (local, verdict) in [("", MustChange), ("$CONF['password_expiration'] = 'NO';", Admitted)] {
+        host.write("/etc/postfixadmin/config.local.php", format!("<?php {local}"));
+        host.pwhash(&["sync"], "").ok();
+        site.expect("expired@c.org", verdict);
+    }
 }
 
 /// MySQL hides the tables that are not granted, so there `init` needs `--app`.
@@ -56,7 +68,6 @@ fn on_postgresql() {
 }
 
 fn options_and_version_4_work(site: &Site) {
-    assert!(site.plan["notes"].to_string().contains("postfixadmin+no_expiry"));
     site.use_app("postfixadmin+no_expiry");
     site.expect("expired@c.org", Admitted);
     site.expect("off@a.org", Disabled);

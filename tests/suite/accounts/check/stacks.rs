@@ -223,6 +223,16 @@ fn no_advice_allows_an_empty_password() {
 }
 
 #[test]
+fn a_fault_in_another_shared_file_does_not_bring_nullok_back() {
+    let machine = Machine::new();
+    machine.sh("sed -i '1i account requisite pam_deny.so' /etc/pam.d/common-account");
+    let is_forced = || findings(&machine.host, &["--service", "sudo"]).contains("--force");
+    assert!(is_forced());
+    machine.sh("sed -i 's/ nullok//' /etc/pam.d/common-auth");
+    assert!(!is_forced());
+}
+
+#[test]
 fn a_block_that_admits_more_users_is_advised_only_on_a_condition() {
     for lines in [
         "\"auth required $us\" \"account required $us\"",
