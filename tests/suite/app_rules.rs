@@ -143,10 +143,10 @@ fn the_file_cannot_make_us_read_what_its_writer_may_not() {
     let host = gitea("");
     host.write("/etc/roots.key", "only-for-root");
     host.write(
-        "/etc/roots.ini",
+        "/var/lib/roots.ini",
         "[database]\nDB_TYPE = mysql\n[security]\nSECRET_KEY = only-for-root\n",
     );
-    host.sh("chmod 600 /etc/roots.*").ok();
+    host.sh("chmod 600 /etc/roots.key /var/lib/roots.ini").ok();
     save(&host, "/var/lib/site/own.key", "its-own-key\n");
     change(&host, "[security]\nSECRET_KEY_URI = file:/var/lib/site/own.key\n");
     assert_has(&host.read(RULES), "\"its-own-key\"");
@@ -158,8 +158,8 @@ fn the_file_cannot_make_us_read_what_its_writer_may_not() {
         assert_has(&host.read(RULES), "the file that security.SECRET_KEY_URI names cannot be read");
     }
     for link in [
-        format!("ln -sf /etc/roots.ini {INI}; chown -h www-data {INI}"),
-        format!("ln -f /etc/roots.ini {INI}"),
+        format!("ln -sf /var/lib/roots.ini {INI}; chown -h www-data {INI}"),
+        format!("ln -f /var/lib/roots.ini {INI}"),
     ] {
         host.sh(&link).ok();
         sync(&host);
@@ -194,7 +194,10 @@ fn the_file_is_not_run_and_cannot_name_another_store() {
     );
     sync(&host);
     host.auth("", "ann", PASSWORD).expect(SUCCESS, "");
-    assert_has(&about_rules(&host), "the rule passwords_expire is assumed to hold");
+    assert_has(
+        &about_rules(&host),
+        "passwords_expire is assumed to hold: $CONF.password_expiration is not",
+    );
     assert!(!host.path("/var/lib/site/ran").exists());
     host.sh("! grep -rl -e other.db -e the-apps-own /var/lib/pwhash /etc/pwhash").ok();
 }
