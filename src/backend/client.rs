@@ -1,5 +1,6 @@
 //! The command's and the service's side of [`Backend`]: each call is made in place or by the worker.
 
+use std::collections::HashMap;
 use std::iter;
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -7,7 +8,7 @@ use std::time::{Duration, Instant};
 use pwhash_settings::Settings;
 use pwhash_store::worker::message::{Call, Reply, Request};
 use pwhash_store::worker::{as_child, as_postgres, checked};
-use pwhash_store::{Caller, Entry, Error, ErrorKind, Location, Opened, Options, Wanted};
+use pwhash_store::{Caller, Entry, Error, ErrorKind, Location, Opened, Options, Wanted, name_of};
 
 use crate::backend::{Backend, Unread};
 use crate::ids::Allocation;
@@ -45,6 +46,10 @@ pub fn names(
         update: None,
         member_query: None,
         keeps_ids: false,
+        name_query: None,
+        group_query: None,
+        preset: None,
+        app_store: None,
         ..options.clone()
     };
     let mut names = Vec::new();
@@ -56,24 +61,11 @@ pub fn names(
 
 impl Backend for Opened {
     fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-        if let Some(reader) = self.in_place()? {
-            return file::scan(&reader, visit);
-        }
-        gather(self, Call::Scan, iter::empty(), &mut |reply| match reply {
-            Reply::Entry(entry) => checked(*entry).map(&mut *visit),
-            _ => None,
-        })
+        with_app_store(self, visit, scan_own)
     }
 
     fn select(&mut self, wanted: &[Wanted], visit: &mut dyn FnMut(Entry)) -> Result<Extent, Error> {
-        let items = wanted.iter().cloned().map(Request::Wanted);
-        let mut extent = Extent::Part;
-        gather(self, Call::Select, items, &mut |reply| match reply {
-            Reply::Entry(entry) => checked(*entry).map(&mut *visit),
-            Reply::Whole => (extent == Extent::Part).then(|| extent = Extent::Whole),
-            _ => None,
-        })?;
-        Ok(extent)
+        with_app_store(self, visit, |store, visit| select_own(store, wanted, visit))
     }
 
     fn watch(&mut self, tick: Box<dyn Fn() + Send>) {
@@ -138,6 +130,56 @@ impl Backend for Opened {
             Location::File(_) => Ok(()),
         }
     }
+}
+
+type Visit<'a> = &'a mut dyn FnMut(Entry);
+
+fn scan_own(store: &mut Opened, visit: Visit) -> Result<(), Error> {
+    if let Some(reader) = store.in_place()? {
+        return file::scan(&reader, visit);
+    }
+    gather(store, Call::Scan, iter::empty(), &mut |reply| match reply {
+        Reply::Entry(entry) => checked(*entry).map(&mut *visit),
+        _ => None,
+    })
+}
+
+fn select_own(store: &mut Opened, wanted: &[Wanted], visit: Visit) -> Result<Extent, Error> {
+    let items = wanted.iter().cloned().map(Request::Wanted);
+    let mut extent = Extent::Part;
+    gather(store, Call::Select, items, &mut |reply| match reply {
+        Reply::Entry(entry) => checked(*entry).map(&mut *visit),
+        Reply::Whole => (extent == Extent::Part).then(|| extent = Extent::Whole),
+        _ => None,
+    })?;
+    Ok(extent)
+}
+
+/// Visits what `read` gives, as a login would find it. One worker puts all the names to the
+/// application's database, with a login's own statement.
+fn with_app_store<T>(
+    store: &mut Opened,
+    visit: Visit,
+    read: impl FnOnce(&mut Opened, Visit) -> Result<T, Error>,
+) -> Result<T, Error> {
+    if store.options.app_store.is_none() {
+        return read(store, visit);
+    }
+    let mut entries = Vec::new();
+    let outcome = read(store, &mut |entry| entries.push(entry))?;
+    store.in_app_store(|opened, app_store| {
+        let names = entries.iter().flatten().map(|record| Wanted::Name(record.username.clone()));
+        let mut told = HashMap::new();
+        select_own(opened, &Vec::from_iter(names), &mut |entry| {
+            told.extend(name_of(&entry).map(str::to_owned).map(|name| (name, entry)));
+        })?;
+        for own in entries {
+            let told = name_of(&own).and_then(|name| told.remove(name));
+            visit(app_store.merge(own, told));
+        }
+        Ok(())
+    })?;
+    Ok(outcome)
 }
 
 /// For a call with any number of replies. Each reply resets the worker's deadline, so without

@@ -30,6 +30,8 @@ pub(crate) struct OwnKeys {
     app_config: Option<PathBuf>,
     #[serde(skip_serializing_if = "Option::is_none")]
     app_rules: Option<AppRules>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    app_store: Option<String>,
     guess_limit: Option<u32>,
     min_length: Option<u16>,
     stock_passwords: Option<Vec<String>>,
@@ -76,7 +78,8 @@ impl Terms {
             (&own.realm, &keys.realm),
         ];
         let has_same_rules = own.app_rules.as_ref().is_none_or(|own| *own == keys.app_rules)
-            && (own.app_config.is_none() || own.app_config == keys.app_config);
+            && (own.app_config.is_none() || own.app_config == keys.app_config)
+            && (own.app_store.is_none() || own.app_store == app_store_of(settings));
         is_same_store
             && has_same_rules
             && pairs.iter().all(|(own, machines)| own.is_none() || own == machines)
@@ -120,6 +123,7 @@ impl OwnKeys {
             app_config: keys.app_config.clone().filter(|_| is_own("app_config")),
             app_rules: Some(keys.app_rules.clone())
                 .filter(|own| is_own("app_rules") && *own != AppRules::default()),
+            app_store: app_store_of(settings).filter(|_| is_own("app_store")),
             guess_limit: is_own("guess_limit").then_some(keys.guess_limit),
             min_length: is_own("min_length").then_some(keys.min_length),
             stock_passwords: is_own("stock_passwords").then(|| keys.stock_passwords.clone()),
@@ -134,6 +138,11 @@ impl OwnKeys {
             offline_hours: is_own("serve.offline_hours").then_some(keys.serve.offline_hours),
         }
     }
+}
+
+/// Without its password.
+fn app_store_of(settings: &Settings) -> Option<String> {
+    settings.keys.app_store().map(|store| store.to_string())
 }
 
 fn lower<T: Ord + Copy>(value: &mut T, most: Option<T>) {

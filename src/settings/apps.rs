@@ -21,6 +21,18 @@ pub fn has_rules(app: &str) -> bool {
     PRESETS.iter().any(|preset| preset.name == name_of(app) && preset.has_rules)
 }
 
+/// Whether the application keeps its users' second factors and bans apart from the users.
+pub fn has_app_store(app: &str) -> bool {
+    DATABASES.iter().any(|database| app_store_query(app, database).is_some())
+}
+
+/// The statement for an `app_store` in this kind of `database`.
+pub(crate) fn app_store_query(app: &str, database: &str) -> Option<String> {
+    let preset = PRESETS.iter().find(|preset| preset.name == name_of(app))?;
+    let file = Table::parse(preset.text).ok()?.into_inner();
+    Some(file.get("app_store")?.get_ref().get(database)?.get_ref().as_str()?.to_owned())
+}
+
 /// The section of an application's file that applies to `store`, if that is a database.
 pub fn database_of(store: &Location) -> &'static str {
     match store {

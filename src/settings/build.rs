@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::{env, error::Error, fs, path::Path};
 
 /// All that a login reads of an application's file. The rest would only make the module larger.
-const FOR_LOGINS: [&str; 4] = ["settings", "sqlite", "postgresql", "mysql"];
+const FOR_LOGINS: [&str; 5] = ["settings", "sqlite", "postgresql", "mysql", "app_store"];
 
 fn main() -> Result<(), Box<dyn Error>> {
     let directory = Path::new("../../apps").canonicalize()?;

@@ -4,6 +4,7 @@
 #![forbid(unsafe_code)]
 
 mod accounts;
+pub mod app_store;
 pub mod apps;
 mod arguments;
 mod error;

@@ -8,9 +8,8 @@ use std::time::Duration;
 
 use pwhash_core::{Conventions, Password};
 use pwhash_store::url::looks_like_url;
-use pwhash_store::{Location, Options, Secret};
+use pwhash_store::{Location, Options, Preset, Secret};
 
-use crate::apps;
 use crate::arguments::Arguments;
 use crate::error::{Reason, SettingsError};
 use crate::file::{self, DEFAULT_CONFIG};
@@ -21,6 +20,11 @@ use crate::settings::{Settings, Source};
 use crate::store_name::{Likeness, StoreName};
 use crate::table::{self, Accounts, Table, keys_of, text_at};
 use crate::values::{Size, parse_size};
+use crate::{app_store, apps};
+
+/// The keys that hold SQL.
+const STATEMENTS: [&str; 6] =
+    ["query", "update", "list", "name_query", "group_query", "member_query"];
 
 type Result<T> = std::result::Result<T, SettingsError>;
 
@@ -53,7 +57,10 @@ impl Settings {
         let source =
             Source { file: path.clone(), warnings, is_file_denied, own_keys, ..Source::default() };
         let bytes = bytes.unwrap_or_default();
-        Self::combine(file::parse(&path, &bytes, accounts)?, over, accounts, source, None)
+        let table = file::parse(&path, &bytes, accounts)?;
+        let settings = Self::combine(table, over, accounts, source, None)?;
+        settings.ensure_app_store_is_read()?;
+        Ok(settings)
     }
 
     fn combine<'a>(
@@ -69,7 +76,7 @@ impl Settings {
         apply_arguments(&mut table, over);
         let ours = Choice::of(&table);
         let likeness = machines.as_ref().map(|it| it.store.likeness(&ours.store));
-        apply_defaults_of_app(&mut table, &ours.store.location)?;
+        let preset = apply_defaults_of_app(&mut table, &ours.store.location)?;
         // The file was already checked, so any error here is in an argument.
         let keys = keys_of(&table, accounts).map_err(|error| {
             SettingsError::new(format!(
@@ -88,6 +95,8 @@ impl Settings {
             let key = key.as_ref().and_then(|key| str::from_utf8(key.as_bytes()).ok());
             options.totp_key = key.map(Secret::new);
         }
+        options.preset = preset;
+        options.app_store = app_store::of(&keys, &ours.store.location, &options)?;
         let bad_hash = |cause| SettingsError::new(format!("[hash]: {cause}")).with(Reason::Hash);
         Ok(Self {
             store: match &ours.store.location {
@@ -150,15 +159,20 @@ fn apply_arguments<'a>(table: &mut Table<'a>, mut over: Table<'a>) {
     table::merge(table, over);
 }
 
-fn apply_defaults_of_app(table: &mut Table, store: &Location) -> Result<()> {
-    let Some(app) = text_at(table, "app") else { return Ok(()) };
+/// Also says which of the SQL is the application's, if it has any.
+fn apply_defaults_of_app(table: &mut Table, store: &Location) -> Result<Option<Preset>> {
+    let Some(app) = text_at(table, "app") else { return Ok(None) };
+    let name = apps::name_of(app).to_owned();
     let own = replace(table, apps::settings(app, store).map_err(SettingsError::new)?);
+    let statements = STATEMENTS.into_iter().filter(|key| !own.contains_key(*key));
+    let preset = Preset { app: name, statements: statements.map(str::to_owned).collect() };
+    let preset = table.contains_key("query").then_some(preset);
     // The preset's search knows nothing of the users and groups in the administrator's SQL.
     if own.contains_key("query") || own.contains_key("list") {
         table.remove("member_query");
     }
     table::merge(table, own);
-    Ok(())
+    Ok(preset)
 }
 
 fn conventions(keys: &Keys, rules: &Reading) -> Result<Conventions> {
@@ -219,6 +233,8 @@ fn options(keys: &Keys, rules: &Reading) -> Result<Options> {
         keeps_ids: keys.app.is_none(),
         service: String::new(),
         totp_key: rules.text(Rule::TotpKey, keys).cloned(),
+        preset: None,
+        app_store: None,
     })
 }
 
@@ -256,11 +272,12 @@ fn read_secret(key: &str, path: &Path, source: &mut Source) -> Result<Option<Pas
 }
 
 /// Under su and passwd the caller chooses the working directory, and would choose the file.
-fn absolute(key: &str, path: &Path) -> Result<PathBuf> {
+pub(crate) fn absolute(key: &str, path: &Path) -> Result<PathBuf> {
     if path.is_absolute() && !looks_like_url(&path.to_string_lossy()) {
         Ok(path.to_owned())
     } else {
-        let or_url = if key == "store" { " or a postgresql:// or mysql:// URL" } else { "" };
+        let or_url =
+            if key.ends_with("store") { " or a postgresql:// or mysql:// URL" } else { "" };
         Err(SettingsError::new(format!("`{key}` must be an absolute path{or_url}")))
     }
 }

@@ -97,6 +97,12 @@ impl Settings {
         self.allowed_groups().is_some() && self.has_other_groups
     }
 
+    /// The database server that a login connects to. There is at most one.
+    pub fn server(&self) -> Option<&Location> {
+        let store = self.options.app_store.as_ref().map_or(&self.store, |it| &it.store);
+        matches!(store, Location::Server(_)).then_some(store)
+    }
+
     /// Why this process must leave its questions to the service, without trying the store.
     pub fn needs_service(&self) -> Option<String> {
         let (serve, is_server) = (&self.keys.serve, matches!(self.store, Location::Server(_)));
@@ -110,7 +116,7 @@ impl Settings {
             Some("[serve] always is set".into())
         } else if is_server && serve.offline_hours > 0 {
             Some("[serve] offline_hours is set".into())
-        } else if is_server && !nix::unistd::geteuid().is_root() {
+        } else if self.server().is_some() && !nix::unistd::geteuid().is_root() {
             Some("only root may connect to the database".into())
         } else {
             None

@@ -2,10 +2,12 @@
 
 use anyhow::{Result, anyhow, bail, ensure};
 use pwhash_appconfig::Profile;
-use pwhash_check::app_rules::{argument_for, question};
-use pwhash_settings::Keys;
+use pwhash_check::app_rules::{argument_for, can_admit_too_many, question};
+use pwhash_settings::app_store::WAIVER;
+use pwhash_settings::apps::has_app_store;
 use pwhash_settings::rules::{Reading, Rule, Told};
 use serde::Serialize;
+use zeroize::Zeroizing;
 
 use crate::advised::advised;
 use crate::dialogue::Dialogue;
@@ -17,7 +19,7 @@ pub struct OpenRules(Vec<OpenRule>);
 
 #[derive(Serialize)]
 struct OpenRule {
-    rule: Rule,
+    rule: &'static str,
     question: String,
     /// Why the application's settings do not answer it.
     cause: String,
@@ -51,10 +53,11 @@ pub(crate) fn settle(
     may_ask: bool,
     dialogue: &dyn Dialogue,
 ) -> Result<OpenRules> {
+    draft.reading = Some(Reading::default());
+    draft.settings()?.ensure_app_store_is_read()?;
     let Some(profile) = draft.text("app").map(Profile::of).transpose()?.flatten() else {
         return Ok(OpenRules::default());
     };
-    draft.reading = Some(Reading::default());
     let keys = draft.settings()?.keys;
     // A sync sees no process's environment, so it may read an answer where `init` sees none.
     let (seen, synced) = match &keys.app_config {
@@ -80,10 +83,25 @@ pub(crate) fn settle(
     // Running init again must not stop a machine that was set up before these questions were.
     let must_answer = !draft.keeps_its_store() || keys.app_config.is_some();
     let (mut open, mut explained) = (OpenRules::default(), None);
-    for rule in profile.rules() {
-        let Some(cause) = seen.doubt(rule, &keys).filter(|_| !is_an_option(rule, &keys)) else {
-            continue;
-        };
+    if keys.lacks_app_store() {
+        let cause = format!(
+            "{} keeps second factors and bans in its database, which was not given",
+            profile.title
+        );
+        if may_ask {
+            dialogue.explain(&format!("pwhash has to ask, because {cause}."));
+            ask_for_app_store(draft, &profile.title, dialogue)?;
+        } else if must_answer {
+            let argument = format!(
+                "--set app_store=PATH or URL, or --set waive={WAIVER} to let those users in by password alone"
+            );
+            let question = where_is_the_database(&profile.title);
+            open.0.push(OpenRule { rule: WAIVER, question, cause, argument });
+        }
+    }
+    let has_no_seeds = has_app_store(profile.app) && draft.settings()?.options.app_store.is_none();
+    for rule in profile.rules().filter(|rule| !(has_no_seeds && *rule == Rule::TotpKey)) {
+        let Some(cause) = seen.doubt(rule, &keys) else { continue };
         let question = question(rule, &profile.title);
         if may_ask {
             if explained.replace(cause) != Some(cause) {
@@ -92,21 +110,30 @@ pub(crate) fn settle(
             ask(draft, rule, &question, synced.of(rule), dialogue)?;
         } else if must_answer && can_admit_too_many(rule) {
             let (cause, argument) = (cause.to_owned(), argument_for(rule));
-            open.0.push(OpenRule { rule, question, cause, argument });
+            open.0.push(OpenRule { rule: rule.name(), question, cause, argument });
         }
     }
     draft.reading = Some(synced);
     Ok(open)
 }
 
-/// Whether an option in `app` has answered it.
-fn is_an_option(rule: Rule, keys: &Keys) -> bool {
-    rule == Rule::PasswordsExpire && keys.app.iter().any(|app| app.contains("+no_expiry"))
+fn where_is_the_database(title: &str) -> String {
+    format!("What is the path or the URL of the database of {title}?")
 }
 
-/// Without an answer about any other rule, logins only fail, and the preview shows that.
-fn can_admit_too_many(rule: Rule) -> bool {
-    !matches!(rule, Rule::Pepper | Rule::TotpKey | Rule::Unprefixed)
+/// Doing without it is not the default, since it lets in users whom the application would stop.
+fn ask_for_app_store(
+    draft: &mut SettingsDraft,
+    title: &str,
+    dialogue: &dyn Dialogue,
+) -> Result<()> {
+    let question = where_is_the_database(title);
+    let question = format!("{question} Type none to let those users in by password alone:");
+    match Zeroizing::new(dialogue.ask(&question)?).as_str() {
+        "" => bail!("that question needs an answer, so nothing was changed"),
+        "none" => draft.waive(WAIVER),
+        store => draft.set_argument(&Zeroizing::new(format!("app_store={store}"))),
+    }
 }
 
 /// `in_file` is what the file says, which the environment may override.

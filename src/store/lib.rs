@@ -5,6 +5,7 @@
 
 #![deny(unsafe_code)]
 
+mod app_store;
 mod change;
 mod channel;
 pub mod code;
@@ -43,6 +44,7 @@ pub mod sqlite;
 pub mod text;
 mod yaml;
 
+pub use app_store::AppStore;
 pub use change::Change;
 pub use channel::Channel;
 pub use day::{Day, unix_time};
@@ -54,7 +56,7 @@ pub use field::Field;
 pub use format::Format;
 pub use location::Location;
 pub use open::{Caller, Opened, format_of};
-pub use options::Options;
+pub use options::{Options, Preset};
 pub use record::{Damaged, Entry, Record, Secret, name_of};
 pub use store::{Lookup, Store};
 pub use value::{MOST_NAMES, Value};

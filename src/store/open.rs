@@ -2,9 +2,11 @@
 
 use std::io::{self, Write};
 use std::iter;
+use std::mem::swap;
 use std::path::Path;
 use std::time::Duration;
 
+use crate::app_store::{AppStore, unmerge};
 use crate::decoy::DECOYS;
 use crate::error::Result;
 use crate::identity::{Named, Search};
@@ -48,6 +50,8 @@ pub struct Opened {
     /// A database server's worker keeps its connection. A file's serves one call, since the
     /// file's owner, and with that the worker's rights, may change between two.
     kept: Option<Worker>,
+    /// The application's database, once it has been asked.
+    app_store: Option<Box<Opened>>,
 }
 
 impl Opened {
@@ -55,7 +59,23 @@ impl Opened {
     pub fn new(store: &Location, options: &Options, caller: Caller) -> Self {
         let (store, options, tick) = (store.clone(), options.clone(), Box::new(|| ()));
         let take_turn = Box::new(|| Ok(Box::new(()) as Turn));
-        Self { store, options, caller, patience: wait::PATIENCE, tick, take_turn, kept: None }
+        let (patience, kept, app_store) = (wait::PATIENCE, None, None);
+        Self { store, options, caller, patience, tick, take_turn, kept, app_store }
+    }
+
+    /// Gives `work` the application's database, whose worker takes its turn as ours would.
+    /// `None` if there is no `app_store`.
+    pub fn in_app_store<T>(
+        &mut self,
+        work: impl FnOnce(&mut Opened, &AppStore) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let Some(app_store) = &self.options.app_store else { return Ok(None) };
+        let open = || Box::new(Self::new(&app_store.store, &app_store.options, self.caller));
+        let opened = self.app_store.get_or_insert_with(open);
+        swap(&mut opened.take_turn, &mut self.take_turn);
+        let outcome = work(opened, app_store);
+        swap(&mut opened.take_turn, &mut self.take_turn);
+        outcome.map(Some).map_err(AppStore::fault)
     }
 
     /// `None` where only the worker may read.
@@ -109,6 +129,8 @@ impl Opened {
     }
 
     fn run(&mut self, job: &Job, take: Take) -> Result<()> {
+        // Its worker may hold the turn that ours needs.
+        self.app_store = None;
         let mut worker = self.kept.take().map_or_else(|| self.start_worker(), Ok)?;
         worker.run(job, take).map_err(|error| {
             let writes = matches!(job.call, Call::Apply { .. });
@@ -120,6 +142,11 @@ impl Opened {
         })??;
         self.kept = matches!(self.store, Location::Server(_)).then_some(worker);
         Ok(())
+    }
+
+    /// The store's own record, with nothing from `app_store`.
+    fn find_own(&mut self, name: &str) -> Result<Lookup> {
+        steadily(|| self.find_once(name))
     }
 
     fn find_once(&mut self, name: &str) -> Result<Lookup> {
@@ -140,7 +167,14 @@ impl Opened {
 
 impl Store for Opened {
     fn find(&mut self, name: &str) -> Result<Lookup> {
-        steadily(|| self.find_once(name))
+        let mut lookup = self.find_own(name)?;
+        // An unknown name is asked about too, so that the time does not tell who exists.
+        self.in_app_store(|opened, app_store| {
+            let told = opened.find_own(name)?.entry;
+            lookup.entry = lookup.entry.take().map(|own| app_store.merge(own, told));
+            Ok(())
+        })?;
+        Ok(lookup)
     }
 
     fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>> {
@@ -164,6 +198,14 @@ impl Store for Opened {
         if changes.is_empty() {
             return Ok(());
         }
+        let mut unmerged = Vec::new();
+        if self.options.app_store.is_some() {
+            let file = self.store.clone();
+            for change in changes {
+                unmerged.push(unmerge(change, &file, |name| Ok(self.find_own(name)?.entry))?);
+            }
+        }
+        let changes = if unmerged.is_empty() { changes } else { &unmerged };
         let items = changes.iter().map(|change| Request::Change(change.clone().into()));
         let (tick, mut left) = (std::mem::replace(&mut self.tick, Box::new(|| ())), changes.iter());
         let call = Call::Apply { patience: self.patience };
@@ -179,7 +221,11 @@ impl Store for Opened {
             Reply::Fields(told) => fields.replace(told).is_none().then_some(()),
             _ => None,
         })?;
-        Ok(fields.unwrap_or_default())
+        let mut fields = fields.unwrap_or_default();
+        if self.options.app_store.is_some() && Field::Totp.is_set(record) {
+            fields.push(Field::Totp);
+        }
+        Ok(fields)
     }
 
     fn is_own_schema(&mut self) -> Result<bool> {
@@ -203,6 +249,6 @@ impl Store for Opened {
     }
 
     fn disconnect(&mut self) {
-        self.kept = None;
+        (self.kept, self.app_store) = (None, None);
     }
 }

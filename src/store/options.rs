@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::identity::Search;
-use crate::{Format, Secret};
+use crate::{AppStore, Format, Secret};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -40,9 +40,29 @@ pub struct Options {
     /// The secret with which the application encrypts the seeds of one-time codes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub totp_key: Option<Secret>,
+    /// Which of the SQL is an application's, so that no error blames the administrator for it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub preset: Option<Preset>,
+    /// It has a worker of its own. That of the users' file must not learn its password.
+    #[serde(skip)]
+    pub app_store: Option<Box<AppStore>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Preset {
+    /// Without its options.
+    pub app: String,
+    /// The settings with SQL, such as `query`, that the administrator has not overridden.
+    pub statements: Vec<String>,
 }
 
 impl Options {
+    /// The application, if the SQL of this `setting` is its preset's.
+    pub fn preset_of(&self, setting: &str) -> Option<&str> {
+        let preset = self.preset.as_ref()?;
+        preset.statements.iter().any(|it| it == setting).then_some(&preset.app)
+    }
+
     /// The SQL that answers `search`, if the settings have any.
     pub fn sql_for(&self, search: Search) -> Option<&str> {
         match search {
@@ -69,6 +89,8 @@ impl Default for Options {
             keeps_ids: true,
             service: String::new(),
             totp_key: None,
+            preset: None,
+            app_store: None,
         }
     }
 }
