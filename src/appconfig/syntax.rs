@@ -1,20 +1,37 @@
 //! The readers of settings files, one for each syntax.
+//!
+//! A reader runs nothing and guesses nothing: a value is what the application would see, or it is
+//! unknown. No cause and no error quotes the file, because any part of it may be a secret.
+
+mod env;
+mod ini;
+mod json;
+mod php;
+mod properties;
+mod source;
+mod yaml;
 
 use std::path::Path;
 
 use serde::Deserialize;
 
+use self::source::Source;
 use crate::values::{Files, Values};
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Syntax {
     Php,
+    /// As Gitea and Forgejo read it.
     Ini,
+    /// With continued lines, `${NAME}` and `$__file{PATH}`.
+    GrafanaIni,
     Yaml,
     Json,
-    /// `KEY=value`, as in Compose's .env.
+    /// `KEY=value`, as far as Compose, systemd and the shell agree on it.
     Env,
+    /// `KEY=value`, where any `#` starts a comment and `null` is no value.
+    LaravelEnv,
     /// `key=value`, as Java reads it.
     Properties,
 }
@@ -27,17 +44,22 @@ impl Syntax {
         files: &mut dyn Files,
         values: &mut Values,
     ) -> Result<(), String> {
-        // A stopgap until the readers land.
         let Some(text) = files.read(path)? else { return Ok(()) };
-        let mut section = String::new();
-        for line in text.as_str().lines() {
-            if let Some(name) = line.strip_prefix('[') {
-                section = format!("{}.", name.trim_end_matches(']'));
-            } else if let Some((key, value)) = line.split_once('=') {
-                let value = crate::Value::Text(pwhash_store::Secret::new(value.trim()));
-                values.set(&format!("{section}{}", key.trim()), value);
-            }
+        let source = Source::new(path, &text);
+        if self != Self::Yaml {
+            source.refuse_utf16()?;
         }
+        let table = match self {
+            Self::Php => return php::read(&source, files, &mut values.0),
+            Self::Ini => ini::read(&source, ini::Dialect::Gitea),
+            Self::GrafanaIni => ini::read(&source, ini::Dialect::Grafana),
+            Self::Yaml => yaml::read(&source),
+            Self::Json => json::read(&source),
+            Self::Env => env::read(&source, env::Dialect::Common),
+            Self::LaravelEnv => env::read(&source, env::Dialect::Laravel),
+            Self::Properties => properties::read(&source),
+        };
+        values.0.merge(table?);
         Ok(())
     }
 }

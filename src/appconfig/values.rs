@@ -25,52 +25,188 @@ pub enum Value {
 
 /// A key inside a section, a map or an array follows its parent's key and a dot. A null is absent.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Values {
-    known: BTreeMap<String, Value>,
-    /// Why any key that is not in `known` may have been set all the same.
-    doubt: Option<String>,
-}
+pub struct Values(pub(crate) Table);
 
 impl Values {
     /// A key inside an unknown value is unknown too, unless it was set afterwards.
     pub fn get(&self, key: &str) -> Option<Value> {
-        let parents = key.rmatch_indices('.').filter_map(|(at, _)| self.known.get(&key[..at]));
-        let mut unknown = parents.filter(|parent| matches!(parent, Value::Unknown(_)));
-        let own = self.known.get(key).or_else(|| unknown.next()).cloned();
-        own.or_else(|| self.doubt.clone().map(Value::Unknown))
+        match self.0.find(key) {
+            Some(node) => node.value(),
+            None => self.0.doubt_about(key).map(|cause| Value::Unknown(cause.to_owned())),
+        }
     }
 
     /// Whether the file itself sets this key, or one inside it.
     pub fn has(&self, key: &str) -> bool {
-        self.known.contains_key(key) || self.inside(key).next().is_some()
+        self.0.has(key)
     }
 
+    /// The outermost keys.
     pub fn keys(&self) -> impl Iterator<Item = &str> {
-        self.known.keys().map(String::as_str)
+        self.0.entries.keys().map(String::as_str)
     }
 
-    /// Replaces the key's value, with all that was inside it.
-    pub(crate) fn set(&mut self, key: &str, value: Value) {
-        self.remove(key);
-        self.known.insert(key.to_owned(), value);
+    /// Every key that has a value, at any depth.
+    pub fn all(&self) -> BTreeMap<String, Value> {
+        let mut all = BTreeMap::new();
+        self.0.flatten("", &mut all);
+        all
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Node {
+    Null,
+    Flag(bool),
+    Number(i64),
+    Text(Secret),
+    Table(Table),
+    Unknown(String),
+}
+
+impl Node {
+    pub(crate) fn text(text: &str) -> Self {
+        Self::Text(Secret::new(text))
     }
 
-    pub(crate) fn remove(&mut self, key: &str) {
-        for inner in Vec::from_iter(self.inside(key).cloned()) {
-            self.known.remove(&inner);
+    /// About how many bytes a copy takes.
+    pub(crate) fn weight(&self) -> usize {
+        64 + match self {
+            Self::Null | Self::Flag(_) | Self::Number(_) => 0,
+            Self::Text(text) => text.expose().len(),
+            Self::Table(table) => table.weight(),
+            Self::Unknown(cause) => cause.len(),
         }
-        self.known.remove(key);
     }
 
-    /// After something that could have changed any key, such as a file that cannot be read.
+    pub(crate) fn depth(&self) -> usize {
+        let Self::Table(table) = self else { return 0 };
+        1 + table.entries.values().map(Self::depth).max().unwrap_or(0)
+    }
+
+    fn value(&self) -> Option<Value> {
+        match self {
+            Self::Null => None,
+            Self::Flag(flag) => Some(Value::Text(Secret::new(&flag.to_string()))),
+            Self::Number(number) => Some(Value::Text(Secret::new(&number.to_string()))),
+            Self::Text(text) => Some(Value::Text(text.clone())),
+            Self::Table(table) => table.list(),
+            Self::Unknown(cause) => Some(Value::Unknown(cause.clone())),
+        }
+    }
+}
+
+/// A map, or a list with numbers as its keys. A key may have dots of its own.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Table {
+    pub(crate) entries: BTreeMap<String, Node>,
+    /// Why any key that is not in `entries` may have been set all the same.
+    pub(crate) doubt: Option<String>,
+    /// Why the table itself may not be there.
+    pub(crate) unsure: Option<String>,
+}
+
+impl Table {
+    pub(crate) fn of_list(items: impl IntoIterator<Item = Node>) -> Self {
+        let entries = items.into_iter().enumerate().map(|(at, item)| (at.to_string(), item));
+        Self { entries: entries.collect(), ..Self::default() }
+    }
+
+    pub(crate) fn set(&mut self, key: &str, node: Node) {
+        self.entries.insert(key.to_owned(), node);
+    }
+
+    /// Lays `later` over this table. Maps are merged at every depth, and lists are replaced.
+    pub(crate) fn merge(&mut self, later: Table) {
+        if let Some(cause) = &later.doubt {
+            self.doubt_all(cause);
+        }
+        for (key, node) in later.entries {
+            match (self.entries.get_mut(&key), node) {
+                (Some(Node::Table(old)), Node::Table(new)) if !new.is_list() => old.merge(new),
+                (_, node) => self.set(&key, node),
+            }
+        }
+    }
+
+    /// After something that could have changed any key, such as a file that cannot be read. The
+    /// keys stay, because they still show whose file this is.
     pub(crate) fn doubt_all(&mut self, cause: &str) {
-        self.known.values_mut().for_each(|value| *value = Value::Unknown(cause.to_owned()));
+        for node in self.entries.values_mut() {
+            match node {
+                Node::Table(table) => table.doubt_all(cause),
+                _ => *node = Node::Unknown(cause.to_owned()),
+            }
+        }
         self.doubt = Some(cause.to_owned());
     }
 
-    fn inside(&self, key: &str) -> impl Iterator<Item = &String> {
+    pub(crate) fn weight(&self) -> usize {
+        self.entries.iter().map(|(key, node)| key.len() + node.weight()).sum()
+    }
+
+    pub(crate) fn is_list(&self) -> bool {
+        self.entries.keys().all(|key| key.parse::<u64>().is_ok())
+    }
+
+    fn list(&self) -> Option<Value> {
+        if let Some(cause) = self.doubt.as_ref().or(self.unsure.as_ref()) {
+            return Some(Value::Unknown(cause.clone()));
+        }
+        let numbered = self.entries.iter().map(|(key, node)| Some((key.parse().ok()?, node)));
+        let mut items = Vec::new();
+        for node in numbered.collect::<Option<BTreeMap<u64, _>>>()?.into_values() {
+            match node.value()? {
+                Value::Text(text) => items.push(text.expose().to_owned()),
+                Value::List(_) => return None,
+                unknown @ Value::Unknown(_) => return Some(unknown),
+            }
+        }
+        Some(Value::List(items))
+    }
+
+    /// The entries that `key` may be inside, each with the rest of the key.
+    fn parents<'a, 'k>(&'a self, key: &'k str) -> impl Iterator<Item = (&'a Node, &'k str)> {
+        let dots = key.rmatch_indices('.');
+        dots.filter_map(|(at, _)| Some((self.entries.get(&key[..at])?, &key[at + 1..])))
+    }
+
+    fn find(&self, key: &str) -> Option<&Node> {
+        self.entries.get(key).or_else(|| {
+            self.parents(key).find_map(|parent| match parent {
+                (Node::Table(table), rest) => table.find(rest),
+                _ => None,
+            })
+        })
+    }
+
+    fn doubt_about(&self, key: &str) -> Option<&str> {
+        if self.parents(key).next().is_none() {
+            return self.doubt.as_deref();
+        }
+        self.parents(key).find_map(|parent| match parent {
+            (Node::Table(table), rest) => table.doubt_about(rest),
+            (Node::Unknown(cause), _) => Some(cause.as_str()),
+            _ => self.doubt.as_deref(),
+        })
+    }
+
+    fn has(&self, key: &str) -> bool {
         let start = format!("{key}.");
-        let keys = self.known.range(start.clone()..).map(|(key, _)| key);
-        keys.take_while(move |key| key.starts_with(&start))
+        let inside = self.entries.range(start.clone()..);
+        let inside = inside.take_while(|(key, _)| key.starts_with(&start)).map(|(_, node)| node);
+        inside.chain(self.entries.get(key)).any(|node| *node != Node::Null)
+            || self
+                .parents(key)
+                .any(|it| matches!(it, (Node::Table(table), rest) if table.has(rest)))
+    }
+
+    fn flatten(&self, start: &str, all: &mut BTreeMap<String, Value>) {
+        for (key, node) in &self.entries {
+            all.extend(node.value().map(|value| (format!("{start}{key}"), value)));
+            if let Node::Table(table) = node {
+                table.flatten(&format!("{start}{key}."), all);
+            }
+        }
     }
 }
