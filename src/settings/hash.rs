@@ -4,7 +4,9 @@
 
 use std::str::FromStr;
 
-use pwhash_core::{Costs, Error, Limits, Profile, Recipe, Scheme, SiteScheme, Style};
+use pwhash_core::{
+    Costs, Encoding, Error, Limits, Profile, Recipe, Scheme, SiteFunction, SiteScheme, Style,
+};
 
 use crate::keys::{HashTable, LimitsTable, SchemeTable};
 use crate::values::{Size, parse_size};
@@ -67,9 +69,17 @@ impl LimitsTable {
 impl SchemeTable {
     /// The scheme that the table `[schemes.name]` describes.
     pub(crate) fn scheme(&self, name: &str) -> Result<SiteScheme, String> {
-        let function = (self.function.parse())
-            .map_err(|error| format!("`function`: {error}, alone or after hmac- or pbkdf2-"))?;
+        let function = match (&self.function, &self.formula) {
+            (Some(function), None) => (function.parse())
+                .map_err(|error| format!("`function`: {error}, alone or after hmac- or pbkdf2-"))?,
+            (None, Some(formula)) => SiteFunction::from_formula(formula)
+                .map_err(|error| format!("`formula`: {error}"))?,
+            _ => return Err("set either `function` or `formula`".into()),
+        };
         let mut scheme = SiteScheme::new(name, function);
+        if self.formula.is_some() {
+            scheme.hash_encoding = Encoding::Hex;
+        }
         scheme.iterations = self.iterations.unwrap_or(scheme.iterations);
         scheme.order = word("order", &self.order)?.unwrap_or(scheme.order);
         scheme.repeat = word("repeat", &self.repeat)?.unwrap_or(scheme.repeat);

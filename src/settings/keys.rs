@@ -119,7 +119,8 @@ table! {
 table! {
     /// `[schemes.NAME]`: a site's own digest.
     pub(crate) struct SchemeTable {
-        pub(crate) function: String => Text;
+        pub(crate) function: Option<String> => Text;
+        pub(crate) formula: Option<String> => Text;
         pub(crate) order: Option<String> => Text;
         pub(crate) iterations: Option<u32> => Plain;
         pub(crate) repeat: Option<String> => Text;

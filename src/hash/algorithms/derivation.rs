@@ -59,6 +59,16 @@ impl Function {
                 key = whole[..23].to_vec().into();
             }
             Self::Pbkdf2 { digest, rounds } => digest.pbkdf2(input, salt, rounds, &mut key),
+            Self::Pbkdf2OfMd5 { digest, rounds, md5_salt } => {
+                let salts = salt.split_at_checked(md5_salt as usize);
+                let (md5_salt, salt) = salts.ok_or(Error::Parameters(BAD_COSTS))?;
+                let mut md5 = Encoding::Hex.encode(&Digest::Md5.of(&[input]));
+                if !md5_salt.is_empty() {
+                    md5 = Encoding::Hex.encode(&Digest::Md5.of(&[md5_salt, b"-", md5.as_bytes()]));
+                }
+                digest.pbkdf2(md5.as_bytes(), salt, rounds, &mut key);
+            }
+            Self::Nested(formula) => key = formula.compute(input, salt),
             Self::Scram { digest, rounds } => key = sasl::scram(digest, input, salt, rounds),
             Self::Phpass { digest, rounds, md5_first } => {
                 let md5 = md5_first.then(|| Encoding::Hex.encode(&Digest::Md5.of(&[input])));

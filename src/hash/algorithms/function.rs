@@ -4,6 +4,7 @@ use pwhash_kernels::{Argon2, Argon2Variant, BcryptKey, Yescrypt};
 
 use super::des::{MOST_SEGMENTS, SEGMENT_BYTES, SEGMENT_CHARACTERS};
 use super::digest::{Digest, Order, Repeat};
+use super::formula::Formula;
 use super::md5crypt::Md5Crypt;
 use crate::base::{BAD_COSTS, BAD_KEY_LENGTH, Flaw, require};
 
@@ -15,6 +16,7 @@ pub(crate) const YESCRYPT_DEFAULTS: u32 = 0xb6;
 
 /// `Scrypt` is yescrypt's classic mode, and `Hmac` is keyed with the salt. With `md5_first`, the
 /// input of `Phpass` is the password's MD5 in hex: Drupal 7's upgrade of Drupal 6.
+/// `Pbkdf2OfMd5` is MediaWiki's upgrade of its MD5, whose salt is the first `md5_salt` bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Function {
     Argon2(Argon2),
@@ -22,9 +24,11 @@ pub(crate) enum Function {
     Yescrypt(Yescrypt),
     Bcrypt { cost: u32, key: BcryptKey, prehash: Prehash },
     Pbkdf2 { digest: Digest, rounds: u32 },
+    Pbkdf2OfMd5 { digest: Digest, rounds: u32, md5_salt: u32 },
     Scram { digest: Digest, rounds: u32 },
     Phpass { digest: Digest, rounds: u32, md5_first: bool },
     Salted { digest: Digest, order: Order, rounds: u32, repeat: Repeat },
+    Nested(Formula),
     Hmac(Digest),
     Md5Crypt(Md5Crypt),
     Iterated(Iterated, u32),
@@ -106,6 +110,8 @@ impl Function {
             Self::Bcrypt { prehash: Prehash::WordPress, .. } => "bcrypt-sha384".into(),
             Self::Bcrypt { .. } => "bcrypt-sha256".into(),
             Self::Pbkdf2 { digest, .. } => format!("pbkdf2-{digest}"),
+            Self::Pbkdf2OfMd5 { digest, .. } => format!("pbkdf2-{digest}-of-md5"),
+            Self::Nested(formula) => format!("nested-{}", formula.digest),
             Self::Scram { digest, .. } => format!("scram-{digest}"),
             Self::Phpass { digest, .. } => format!("phpass-{digest}"),
             Self::Salted { digest, .. } => digest.word().into(),
@@ -129,11 +135,12 @@ impl Function {
             }
             Self::Bcrypt { cost, .. } => vec![("cost", cost)],
             Self::Pbkdf2 { rounds, .. }
+            | Self::Pbkdf2OfMd5 { rounds, .. }
             | Self::Scram { rounds, .. }
             | Self::Phpass { rounds, .. }
             | Self::Salted { rounds, .. }
             | Self::Iterated(_, rounds) => vec![("rounds", rounds)],
-            Self::Hmac(_) | Self::Md5Crypt(_) | Self::Fixed(_) => Vec::new(),
+            Self::Nested(_) | Self::Hmac(_) | Self::Md5Crypt(_) | Self::Fixed(_) => Vec::new(),
         }
     }
 
@@ -177,6 +184,10 @@ impl Function {
             }
             Self::Bcrypt { cost, .. } => ((4..=31).contains(&cost), salt == 16, key == 23),
             Self::Pbkdf2 { rounds, .. } => (rounds > 0, true, long),
+            Self::Pbkdf2OfMd5 { rounds, md5_salt, .. } => {
+                (rounds > 0, salt >= md5_salt as usize, long)
+            }
+            Self::Nested(formula) => (true, true, key == formula.digest.size()),
             Self::Scram { digest, rounds } => (rounds > 0, true, key == 2 * digest.size()),
             Self::Iterated(OtpMd4 | OtpMd5 | OtpSha1, _) => (true, salt <= 16, key == 8),
             Self::Iterated(Sha256Crypt, rounds) => (sha_crypt(rounds), salt <= 16, key == 32),

@@ -45,7 +45,7 @@ impl Function {
             Self::Scrypt(c) => scrypt(c),
             Self::Yescrypt(c) => scrypt(c) + f64::from(c.p) * 50_000.0,
             Self::Bcrypt { cost, .. } => two_to(cost) * 55_000.0,
-            Self::Pbkdf2 { digest, rounds } => {
+            Self::Pbkdf2 { digest, rounds } | Self::Pbkdf2OfMd5 { digest, rounds, .. } => {
                 key.div_ceil(digest.size()) as f64 * hmacs(rounds, digest)
             }
             Self::Scram { digest, rounds } => hmacs(rounds, digest),
@@ -62,7 +62,7 @@ impl Function {
             // One-time passwords take a short digest and two allocations a round.
             Self::Iterated(_, rounds) => f64::from(rounds) * 250.0,
             // These have no cost parameter, and take milliseconds at most.
-            Self::Md5Crypt(_) | Self::Hmac(_) | Self::Fixed(_) => 0.0,
+            Self::Md5Crypt(_) | Self::Nested(_) | Self::Hmac(_) | Self::Fixed(_) => 0.0,
         };
         nanos / 1e9
     }

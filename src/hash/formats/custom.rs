@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use crate::algorithms::{Function, Order, Repeat};
+use crate::algorithms::{Formula, Function, Order, Repeat};
 use crate::base::{BAD_COSTS, Encoding, Error, Flaw, number, require};
 use crate::hash::Hash;
 
@@ -29,9 +29,20 @@ pub struct SiteScheme {
     pub hash_encoding: Encoding,
 }
 
-/// A digest's name such as `sha512`, alone or after `hmac-` (keyed with the salt) or `pbkdf2-`.
+/// A digest's name such as `sha512`, alone or after `hmac-` (keyed with the salt) or `pbkdf2-`;
+/// or a [formula](Self::from_formula).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SiteFunction(Function);
+
+impl SiteFunction {
+    /// A nested digest, such as `sha1(salt + hex(sha1(password)))`.
+    ///
+    /// A digest reads parts that are joined by `+`: `password`, `salt`, `'text'`, and digests,
+    /// which are raw bytes unless they stand in `hex(…)` or `base64(…)`.
+    pub fn from_formula(text: &str) -> Result<Self, Error> {
+        Ok(Self(Function::Nested(Formula::read(text).map_err(Error::Parameters)?)))
+    }
+}
 
 impl FromStr for SiteFunction {
     type Err = Error;
@@ -71,6 +82,8 @@ impl SiteScheme {
         let defaults = (self.order, self.repeat) == Default::default();
         let is_digest = matches!(function, Function::Salted { .. });
         require(is_digest || defaults, "`order` and `repeat` are for plain digests only")?;
+        let is_nested = matches!(function, Function::Nested(_));
+        require(!is_nested || self.iterations == 1, "a formula takes no `iterations`")?;
         let is_hmac = matches!(function, Function::Hmac(_));
         require(!is_hmac || self.iterations == 1, "HMAC takes no `iterations`")
     }
@@ -86,6 +99,9 @@ impl SiteScheme {
         let rounds = if count.is_empty() { self.iterations } else { number(count)? };
         let function = match function {
             Function::Salted { digest, .. } => Function::Salted { digest, order, rounds, repeat },
+            Function::Nested(_) if rounds != 1 => {
+                return Err("a formula takes no count of iterations");
+            }
             other => other.costing(&[rounds]),
         };
         let layout = format!("<rounds>$<salt:{}>$<key:{}>", self.salt_encoding, self.hash_encoding);

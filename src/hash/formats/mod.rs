@@ -10,6 +10,7 @@ mod digest;
 pub(crate) mod fusionauth;
 pub(crate) mod layout;
 pub(crate) mod marked;
+mod mediawiki;
 pub(crate) mod pbkdf2;
 mod relief;
 pub(crate) mod scrypt;

@@ -3,7 +3,8 @@
 
 use super::marked::Marked;
 use super::{
-    argon2, bcrypt, columns, crypt, digest, fusionauth, pbkdf2, relief, scrypt, tagged, wrap,
+    argon2, bcrypt, columns, crypt, digest, fusionauth, mediawiki, pbkdf2, relief, scrypt, tagged,
+    wrap,
 };
 use crate::base::Flaw;
 use crate::hash::Hash;
@@ -149,6 +150,12 @@ pub static FORMATS: &[Format] = &[
         &["$PBKDF2-SHA512$iterations=", "$PBKDF2$iterations="]).yielding(),
     row("mattermost", pbkdf2::read, Good, SOURCE, "Mattermost",
         &["$pbkdf2$f=SHA256,w="]).yielding(),
+    row("mediawiki", mediawiki::read, Good, RUN, "MediaWiki",
+        &[":pbkdf2:", ":bcrypt:", ":argon2:"]).yielding(),
+    row("mediawiki-layered", mediawiki::read_layered, Good, RUN, "MediaWiki's wrapOldPasswords.php",
+        &[":pbkdf2-legacyA:", ":pbkdf2-legacyB:"]).yielding(),
+    row("mediawiki-md5", mediawiki::read_md5, Weak, RUN, "MediaWiki before 1.24",
+        &[":A:", ":B:"]).yielding(),
     row("django-md5", digest::read_django, Weak, RUN, "Django",
         &["md5$"]).yielding(),
     row("dovecot-scram", pbkdf2::read_scram, Good, RUN, "Dovecot",

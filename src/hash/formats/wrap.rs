@@ -16,7 +16,7 @@ use zeroize::Zeroizing;
 use super::layout::Fields;
 use super::marked::Marked;
 use super::{argon2, bcrypt};
-use crate::algorithms::{Derivation, Fixed, Function};
+use crate::algorithms::{Derivation, Fixed, Formula, Function};
 use crate::base::{
     BAD_KEY_LENGTH, BAD_LAYOUT, Encoding, Error, Flaw, LONGEST_VALUE, Password, WordPress, b64,
     fields, join, number, random_bytes, require,
@@ -25,6 +25,7 @@ use crate::hash::{Hash, Input, NEEDS_NAME};
 use crate::policy::{Recipe, Scheme, Style};
 
 pub(super) const MARKER: &str = "$pwhash-wrap$";
+const FORMULA: &str = "formula,";
 
 impl Hash {
     /// A stored value that takes the same password as this one, and at least the work of `recipe`
@@ -94,6 +95,14 @@ fn describe(function: Function) -> String {
             format!("bcrypt,{version}{costs},{prehash}")
         }
         Function::Pbkdf2 { digest, .. } => format!("pbkdf2,{digest}{costs}"),
+        Function::Pbkdf2OfMd5 { digest, md5_salt, .. } => {
+            format!("pbkdf2-of-md5,{digest},{md5_salt}{costs}")
+        }
+        // Its quoted text may have any character, including those that end a field of a store.
+        Function::Nested(formula) => {
+            let text = Encoding::Base64.encode(formula.text().as_bytes());
+            format!("{FORMULA}{}", text.trim_end_matches('='))
+        }
         Function::Scram { digest, .. } => format!("scram,{digest}{costs}"),
         Function::Phpass { digest, md5_first: false, .. } => format!("phpass,{digest}{costs}"),
         Function::Phpass { digest, .. } => format!("phpass-of-md5,{digest}{costs}"),
@@ -109,6 +118,10 @@ fn describe(function: Function) -> String {
 }
 
 fn function_from(description: &str) -> Result<Function, Flaw> {
+    if let Some(text) = description.strip_prefix(FORMULA) {
+        let text = b64(text, false)?;
+        return Formula::read(str::from_utf8(&text).or(Err(UNKNOWN_WORD))?).map(Function::Nested);
+    }
     let numbers: Vec<_> = description.split(',').filter_map(|part| number(part).ok()).collect();
     let words: Vec<_> = description.split(',').filter(|part| number(part).is_err()).collect();
     let (function, costs) = match (&words[..], &numbers[..]) {
@@ -116,6 +129,9 @@ fn function_from(description: &str) -> Result<Function, Flaw> {
             (Function::argon2(argon2::variant(name)?, *version), costs)
         }
         (["yescrypt"], [flags, costs @ ..]) => (Function::yescrypt(*flags), costs),
+        (["pbkdf2-of-md5", digest], [md5_salt, costs @ ..]) => {
+            (Function::Pbkdf2OfMd5 { digest: word(digest)?, rounds: 0, md5_salt: *md5_salt }, costs)
+        }
         (words, costs) => (function_named(words)?, costs),
     };
     // Each function has one description, so this finds every part that is missing or extra.

@@ -30,6 +30,7 @@ impl Function {
             Self::Md5Crypt(_)
             | Self::Phpass { .. }
             | Self::Salted { .. }
+            | Self::Nested(_)
             | Self::Hmac(_)
             | Self::Fixed(_)
             | Self::Iterated(Bsdi | OtpMd4 | OtpMd5 | OtpSha1, _) => Strength::Weak,
@@ -67,9 +68,9 @@ impl Function {
             // libxcrypt's default is 16 MiB.
             Self::Yescrypt(c) => self.hardness() * (f64::from(c.t) + 1.0) / (16.0 * 1_048_576.0),
             Self::Bcrypt { cost, .. } => 2f64.powi(cost as i32 - 10),
-            Self::Pbkdf2 { digest, rounds } | Self::Scram { digest, rounds } => {
-                f64::from(rounds) / digest.least_rounds()
-            }
+            Self::Pbkdf2 { digest, rounds }
+            | Self::Pbkdf2OfMd5 { digest, rounds, .. }
+            | Self::Scram { digest, rounds } => f64::from(rounds) / digest.least_rounds(),
             Self::Iterated(Iterated::Sha256Crypt, rounds) => digests(Digest::Sha256, rounds),
             Self::Iterated(Iterated::Sha512Crypt, rounds) => digests(Digest::Sha512, rounds),
             Self::Phpass { digest, rounds, .. } | Self::Salted { digest, rounds, .. } => {
@@ -77,6 +78,7 @@ impl Function {
             }
             Self::Md5Crypt(_) => digests(Digest::Md5, 1000),
             Self::Fixed(Fixed::Des | Fixed::BigCrypt) => digests(Digest::Md5, 25),
+            Self::Nested(formula) => digests(formula.digest, 1),
             Self::Hmac(digest) => digests(digest, 2),
             Self::Iterated(Iterated::Sha1Crypt, rounds) => {
                 f64::from(rounds) / Digest::Sha1.least_rounds()

@@ -1,4 +1,5 @@
 mod conventions;
+mod formulas;
 mod manual;
 mod recipes;
 mod refusals;
