@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 use pwhash_backend::{Allocation, Extent};
 use pwhash_store::identity::Named;
 use pwhash_store::worker::message::{self, Call, Reply, Request, VERSION};
-use pwhash_store::{Change, Damaged, Entry, Error, Lookup, Wanted};
+use pwhash_store::{Change, Damaged, Entry, Error, Lookup, Options, Wanted};
+use pwhash_totp::Unsealer;
 
 /// The worker exits if its client neither writes nor reads for this long. It can start another.
 const IDLE: Duration = Duration::from_secs(60);
@@ -18,6 +19,7 @@ const GATHER: Duration = Duration::from_millis(50);
 pub(crate) struct Client {
     requests: Mutex<BufReader<UnixStream>>,
     replies: Mutex<Replies>,
+    seeds: Unsealer,
 }
 
 struct Replies {
@@ -42,10 +44,11 @@ pub(crate) fn greet(socket: &mut UnixStream) -> io::Result<()> {
 }
 
 impl Client {
-    pub(crate) fn new(socket: UnixStream) -> io::Result<Self> {
+    pub(crate) fn new(socket: UnixStream, options: &Options) -> io::Result<Self> {
         let requests = BufReader::new(socket.try_clone()?);
         let replies = Replies { socket: BufWriter::new(socket), flushed: Instant::now() };
-        Ok(Self { requests: requests.into(), replies: replies.into() })
+        let seeds = Unsealer::new(options.totp_key.clone());
+        Ok(Self { requests: requests.into(), replies: replies.into(), seeds })
     }
 
     /// Takes the whole order before any work starts, so that no lock is held while the client talks.
@@ -83,7 +86,11 @@ impl Client {
         }
     }
 
-    pub(crate) fn send_entry(&self, entry: Entry) {
+    /// Every record leaves the worker here, so no client meets an encrypted seed.
+    pub(crate) fn send_entry(&self, mut entry: Entry) {
+        if let Ok(record) = &mut entry {
+            self.seeds.unseal(record);
+        }
         self.send(&Reply::Entry(entry.into()));
     }
 

@@ -52,7 +52,7 @@ pub fn serve_a_file() -> io::Result<()> {
         }
         _ => return Err(io::ErrorKind::InvalidData.into()),
     };
-    let client = Client::new(socket)?;
+    let client = Client::new(socket, &options)?;
     if let Location::File(path) = &store {
         client.finish(files::serve(&client, path, &options, client.next_order()?));
         return Ok(());
@@ -75,7 +75,7 @@ pub fn serve_a_database(open: Open) -> io::Result<()> {
         return Err(io::ErrorKind::InvalidData.into());
     };
     first.set_len(0)?;
-    server::serve(Client::new(socket)?, open, &url, &options)
+    server::serve(Client::new(socket, &options)?, open, &url, &options)
 }
 
 /// Returns only if `program` cannot be run, and then with the cause.
