@@ -14,6 +14,8 @@ pub struct App {
     #[serde(skip)]
     pub name: &'static str,
     pub title: String,
+    /// The releases that the preset supports, such as "2025.2 and later".
+    pub releases: Option<String>,
     #[serde(default)]
     pub open_registration: bool,
     /// Whether each site chooses the fields of its users, so that the preset cannot know them.
@@ -54,11 +56,13 @@ pub struct Rights {
     pub read: Columns,
     /// What each option reads as well.
     options: BTreeMap<String, Columns>,
+    /// What each optional part of the SQL reads.
+    pub parts: BTreeMap<String, Columns>,
     pub update: Columns,
 }
 
 /// The columns of each table.
-type Columns = BTreeMap<String, Vec<String>>;
+pub type Columns = BTreeMap<String, Vec<String>>;
 
 impl App {
     pub fn all() -> Result<Vec<Self>, Error> {

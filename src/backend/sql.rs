@@ -3,11 +3,13 @@
 //! What a user types is always a numbered parameter: `?1` in SQLite, and `$1` on a server.
 
 mod null;
+mod parts;
 mod tokens;
 
 use pwhash_store::identity::Search;
 use pwhash_store::{Error, ErrorKind, Options};
 
+pub use self::parts::Parts;
 pub use self::tokens::{Dialect, Edit, Tokens};
 
 /// The custom `query`, with `:username` or a lone `?` as parameter 1.

@@ -1,5 +1,6 @@
 //! Reads an SQLite database through the custom SQL, or many of its records at once.
 
+mod parts;
 mod picking;
 mod query;
 mod turns;
@@ -29,8 +30,9 @@ pub(crate) fn read<T>(
     time: Duration,
     mut work: impl FnMut(&Tables, &Database) -> Result<T, SqliteError>,
 ) -> Result<T, Error> {
-    let tables = Tables::new(options)?;
-    Database::read(path, options.timeout, time, |database| work(&tables, database))
+    Database::read(path, options.timeout, time, |database| {
+        work(&Tables::new(database, options)?, database)
+    })
 }
 
 pub(crate) fn find(reader: &Reader, name: &str) -> Result<Lookup, Error> {

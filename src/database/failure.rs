@@ -33,6 +33,7 @@ pub(crate) enum Objection {
     /// The account may not log in, for another reason.
     Account,
     NoSuchTable,
+    NoSuchColumn,
     /// The account lacks a privilege.
     Forbidden(Scope),
     /// The statement or its values are wrong.
@@ -51,6 +52,8 @@ pub(crate) enum Objection {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Scope {
     Database,
+    /// PostgreSQL says this of a column too.
+    Table,
     Column,
     Other,
 }
@@ -107,8 +110,14 @@ impl Failure {
 
     /// Whether the server objects to the statement itself or to its values.
     pub(crate) fn is_rejection(&self) -> bool {
-        use Objection::{Encoding, Forbidden, NoSuchTable, Statement};
-        matches!(self.objection(), Some(NoSuchTable | Forbidden(_) | Statement | Encoding))
+        use Objection::{Encoding, Forbidden, NoSuchColumn, NoSuchTable, Statement};
+        matches!(self.objection(), Some(NoSuchTable | NoSuchColumn | Forbidden(_) | Statement | Encoding))
+    }
+
+    /// Whether a table or a column is missing, or our account may not read it.
+    pub(crate) fn is_absence(&self) -> bool {
+        use Objection::{Forbidden, NoSuchColumn, NoSuchTable};
+        matches!(self.objection(), Some(NoSuchTable | NoSuchColumn | Forbidden(Scope::Table | Scope::Column)))
     }
 
     /// Gives a rejection its kind, and says what to do about it.

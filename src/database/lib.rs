@@ -20,7 +20,7 @@ use pwhash_backend::sql::Dialect;
 use pwhash_store::{Error, ErrorKind, Options};
 
 use crate::connect::Cluster;
-use crate::store::{Custom, Database};
+use crate::store::{Database, Template};
 use crate::url::{Product, Url};
 
 /// Does everything that needs the caller's privileges, so that the caller can then drop them. It
@@ -36,6 +36,6 @@ pub fn open(url: &str, options: &Options) -> Result<Box<dyn Backend + Send>, Err
         Product::Postgres => (Dialect::Postgres, postgres::log_in as _),
         Product::Mysql => (Dialect::Mysql, mysql::log_in as _),
     };
-    let custom = Custom::new(options, dialect)?;
-    Ok(Box::new(Database::new(Cluster::new(url, log_in, options), custom)))
+    let template = Template::new(options, dialect)?;
+    Ok(Box::new(Database::new(Cluster::new(url, log_in, options), template)))
 }

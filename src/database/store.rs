@@ -5,6 +5,7 @@ mod decoys;
 mod digest;
 mod find;
 mod ids;
+mod parts;
 mod scan;
 mod write;
 
@@ -15,9 +16,10 @@ use pwhash_backend::{Allocation, Backend, Extent, Unread};
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::{Change, Entry, Error, ErrorKind, Field, Lookup, Record, Store, Wanted};
 
-pub(crate) use self::custom::Custom;
+use self::custom::Custom;
 use self::decoys::Searcher;
 use self::find::Finder;
+pub(crate) use self::parts::Template;
 use self::scan::Picking;
 use crate::connect::Cluster;
 use crate::connection::{Connection, Outcome, Purpose};
@@ -27,7 +29,7 @@ const DIGEST_LASTS: Duration = Duration::from_secs(15 * 60);
 
 pub(crate) struct Database {
     cluster: Cluster,
-    custom: Custom,
+    template: Template,
     /// What the last lookup learned of the tables.
     searcher: Option<Searcher>,
     tick: Box<dyn Fn() + Send>,
@@ -44,8 +46,8 @@ struct Digest {
 }
 
 impl Database {
-    pub(crate) fn new(cluster: Cluster, custom: Custom) -> Database {
-        Database { cluster, custom, searcher: None, tick: Box::new(|| ()), digest: None }
+    pub(crate) fn new(cluster: Cluster, template: Template) -> Database {
+        Database { cluster, template, searcher: None, tick: Box::new(|| ()), digest: None }
     }
 
     fn look<T>(
@@ -54,19 +56,31 @@ impl Database {
     ) -> Result<T, Error> {
         self.cluster.look(|connection, still_holds| {
             self.searcher.take_if(|searcher| !still_holds || searcher.is_outdated());
-            job(connection, &self.custom, &mut self.searcher)
+            self.template.hoping(connection, |it, custom| job(it, custom, &mut self.searcher))
+        })
+    }
+
+    /// Runs `job` in one snapshot, with the optional parts that the database has now.
+    fn read<T>(
+        &mut self,
+        job: impl FnOnce(&mut dyn Connection, &Custom) -> Outcome<T>,
+    ) -> Result<T, Error> {
+        self.cluster.transaction(Purpose::Scan, |connection| {
+            let custom = self.template.settle(connection, Purpose::Scan)?;
+            job(connection, &custom)
         })
     }
 
     fn checksum(&mut self) -> Option<String> {
-        self.cluster.transaction(Purpose::Scan, |it| digest::of(it, &self.custom)).ok()?
+        self.read(digest::of).ok()?
     }
 }
 
 impl Store for Database {
     fn find(&mut self, name: &str) -> Result<Lookup, Error> {
         self.look(|connection, custom, searcher| match searcher {
-            Some(searcher) => searcher.look_up(connection, name),
+            // If a part has gone, the next try must start afresh.
+            Some(known) => known.look_up(connection, name).inspect_err(|_| *searcher = None),
             None => searcher.insert(Searcher::new(connection, custom)?).look_up(connection, name),
         })
     }
@@ -84,8 +98,11 @@ impl Store for Database {
             return Ok(());
         }
         let purpose =
-            if self.custom.query.is_some() { Purpose::WriteBesideQuery } else { Purpose::Write };
-        self.cluster.transaction(purpose, |it| write::apply(it, &self.custom, changes, &self.tick))
+            if self.template.whole.query.is_some() { Purpose::WriteBesideQuery } else { Purpose::Write };
+        self.cluster.transaction(purpose, |connection| {
+            let custom = self.template.settle(connection, purpose)?;
+            write::apply(connection, &custom, changes, &self.tick)
+        })
     }
 
     fn unsupported_fields(&mut self, record: &Record) -> Result<Vec<Field>, Error> {
@@ -116,17 +133,15 @@ impl Store for Database {
 
 impl Backend for Database {
     fn scan(&mut self, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {
-        self.cluster.transaction(Purpose::Scan, |it| scan::all(it, &self.custom, visit))
+        self.read(|it, custom| scan::all(it, custom, visit))
     }
 
     fn select(&mut self, wanted: &[Wanted], visit: &mut dyn FnMut(Entry)) -> Result<Extent, Error> {
-        self.cluster.transaction(Purpose::Scan, |it| {
-            pwhash_backend::pick(&mut Picking::new(it, &self.custom)?, wanted, visit)
-        })
+        self.read(|it, custom| pwhash_backend::pick(&mut Picking::new(it, custom)?, wanted, visit))
     }
 
     fn unread(&mut self) -> Result<Unread, Error> {
-        self.cluster.transaction(Purpose::Scan, |it| scan::unread(it, &self.custom))
+        self.read(scan::unread)
     }
 
     fn watch(&mut self, tick: Box<dyn Fn() + Send>) {
@@ -134,16 +149,23 @@ impl Backend for Database {
     }
 
     fn revision(&mut self) -> Result<Option<String>, Error> {
-        let counters = self.look(|connection, _, _| connection.revision())?;
-        let uses_the_clock = sql::uses_the_clock(&self.custom.options);
+        let (custom, counters) = self.cluster.look(|connection, still_holds| {
+            self.searcher.take_if(|_| !still_holds);
+            Ok((self.template.settle(connection, Purpose::Look)?, connection.revision()?))
+        })?;
+        // A new GRANT need not change the server's counters.
+        let off = String::from_iter(custom.off.iter().map(|name| format!(" -{name}")));
+        self.searcher.take_if(|searcher| searcher.off != custom.off);
+        let counters = counters.map(|counters| counters + &off);
+        let uses_the_clock = sql::uses_the_clock(&custom.options);
         // A checksum of all users would cost far more than to read the allowed ones again.
-        if self.custom.options.is_selective {
+        if custom.options.is_selective {
             return Ok(counters.filter(|_| !uses_the_clock));
         }
         if uses_the_clock {
             // Such rows can change without a write, so the checksum must be recomputed. On MySQL it
             // covers only the tables, and would not change.
-            if self.custom.dialect == Dialect::Mysql {
+            if custom.dialect == Dialect::Mysql {
                 return Ok(None);
             }
             return Ok(self.checksum());
@@ -158,11 +180,11 @@ impl Backend for Database {
                 Digest { counters: counters.clone(), sum: self.checksum(), made: Instant::now() }
             }
         };
-        Ok(self.digest.insert(last).sum.clone().or(counters))
+        Ok(self.digest.insert(last).sum.clone().map(|sum| sum + &off).or(counters))
     }
 
     fn rename_id(&mut self, old: &str, new: &str) -> Result<(), Error> {
-        self.cluster.transaction(Purpose::Write, |it| ids::rename(it, &self.custom, old, new))
+        self.cluster.transaction(Purpose::Write, |it| ids::rename(it, &self.template.whole, old, new))
     }
 
     fn shared_ids(
@@ -170,12 +192,12 @@ impl Backend for Database {
         seen: usize,
         new: &[Allocation],
     ) -> Result<Option<Vec<Allocation>>, Error> {
-        if !self.custom.options.keeps_ids {
+        if !self.template.whole.options.keeps_ids {
             return Ok(None);
         }
         // Nearly always every name has its id, and then a standby or a read-only role will do.
         // Another machine may be creating the table at this moment.
-        let known = || self.cluster.transaction(Purpose::Scan, |it| ids::known(it, &self.custom));
+        let known = || self.cluster.transaction(Purpose::Scan, |it| ids::known(it, &self.template.whole));
         match pwhash_store::source::steadily(known)? {
             Some(known) if !new.is_empty() && known.len() == seen => {
                 self.cluster.transaction(Purpose::Write, |it| ids::extend(it, seen, new)).map(Some)

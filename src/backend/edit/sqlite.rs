@@ -50,8 +50,6 @@ pub fn apply(
     patience: Duration,
     tick: &dyn Fn(),
 ) -> Result<(), Error> {
-    let tables = Tables::new(options)?;
-    let update = crate::sql::update(options, Dialect::Sqlite)?;
     path.metadata()?;
     // A failure drops the connection, which rolls the transaction back.
     let run = || -> Result<(), SqliteError> {
@@ -65,6 +63,8 @@ pub fn apply(
             "PRAGMA secure_delete = ON; PRAGMA synchronous = EXTRA; BEGIN IMMEDIATE",
         )?;
         database.version()?;
+        let tables = Tables::new(database, options)?;
+        let update = crate::sql::update(&tables.options, Dialect::Sqlite)?;
         if options.query.is_none() {
             schema::migrate(database, sql::version_for(changes))?;
         }

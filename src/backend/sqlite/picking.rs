@@ -19,7 +19,7 @@ const RANGE: i64 = 8192;
 type Outcome<T> = Result<T, SqliteError>;
 
 pub(super) struct Picking<'a> {
-    tables: &'a Tables<'a>,
+    tables: &'a Tables,
     finder: Finder<'a>,
     turns: Turns<'a>,
 }
@@ -62,7 +62,7 @@ impl Picker for Picking<'_> {
     fn members(&mut self, name: &str, id: Option<&str>) -> Outcome<Vec<String>> {
         let database = self.turns.database;
         let Members { sql, parameters } =
-            sql::members(self.tables.options, Sqlite, &[":id", ":first", ":last"])?;
+            sql::members(&self.tables.options, Sqlite, &[":id", ":first", ":last"])?;
         let mut statement = prepare_reading(database, "member_query", &sql)?;
         let mut names = Vec::new();
         let mut search = |statement: &mut Statement, first: Option<i64>| {

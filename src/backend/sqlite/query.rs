@@ -2,24 +2,26 @@
 
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::sqlite::{BY_NAME, Database, Finder, SqliteError, decoys, value};
-use pwhash_store::{Error, ErrorKind, Field, Options, Secret, Value};
+use pwhash_store::{ErrorKind, Field, Options, Secret, Value};
 use rusqlite::{Row, Statement};
 
 use crate::sql::{self, Dialect::Sqlite};
 
 /// The tables of one database, and the SQL by which the settings read them.
-pub(crate) struct Tables<'s> {
-    pub(super) options: &'s Options,
+pub(crate) struct Tables {
+    /// With their optional parts resolved.
+    pub(crate) options: Options,
     /// With its parameter numbered.
     query: Option<String>,
     /// Safe to use as a subquery.
     list: Option<String>,
 }
 
-impl<'s> Tables<'s> {
-    pub(crate) fn new(options: &'s Options) -> Result<Self, Error> {
-        let list = sql::list(options, Sqlite)?;
-        Ok(Tables { options, query: sql::query(options, Sqlite)?, list })
+impl Tables {
+    pub(crate) fn new(database: &Database, options: &Options) -> Result<Self, SqliteError> {
+        let options = super::parts::resolve(database, options)?;
+        let (list, query) = (sql::list(&options, Sqlite)?, sql::query(&options, Sqlite)?);
+        Ok(Tables { options, query, list })
     }
 
     pub(crate) fn finder<'a>(&self, database: &'a Database) -> Result<Finder<'a>, SqliteError> {
@@ -51,7 +53,7 @@ impl<'s> Tables<'s> {
         search: Search,
         key: &str,
     ) -> Result<Vec<Named>, SqliteError> {
-        let Some(sql) = sql::search(self.options, search, Sqlite)? else { return Ok(Vec::new()) };
+        let Some(sql) = sql::search(&self.options, search, Sqlite)? else { return Ok(Vec::new()) };
         let mut statement = prepare_reading(database, search.setting(), &sql)?;
         let has_identity = statement.column_count() > 1;
         let rows = statement.query_map([key], |row| {

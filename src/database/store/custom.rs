@@ -1,10 +1,16 @@
 //! The custom SQL from the settings.
 
+use std::collections::BTreeSet;
+
 use pwhash_backend::sql::{self, Dialect};
 use pwhash_store::identity::Search;
 use pwhash_store::{Error, Options};
 
+use crate::connection::{Answer, Connection, Outcome, Request};
+use crate::failure::Failure;
+
 /// The parameters of its statements are numbered: `$1` is the name, and `$2` the hash.
+#[derive(Clone)]
 pub(crate) struct Custom {
     pub(super) options: Options,
     pub(super) dialect: Dialect,
@@ -14,6 +20,10 @@ pub(crate) struct Custom {
     pub(super) list: Option<String>,
     pub(super) name_query: Option<String>,
     pub(super) group_query: Option<String>,
+    /// The optional parts that are off.
+    pub(super) off: BTreeSet<String>,
+    /// The probes of the parts that are only hoped to be on.
+    pub(super) probes: Vec<String>,
 }
 
 impl Custom {
@@ -26,6 +36,28 @@ impl Custom {
             name_query: sql::search(options, Search::UserById, dialect)?,
             group_query: sql::search(options, Search::GroupByName, dialect)?,
             update: sql::update(options, dialect)?,
+            off: BTreeSet::new(),
+            probes: Vec::new(),
         })
+    }
+
+    /// What must succeed for this SQL to be the right one.
+    pub(super) fn probes(&self) -> impl Iterator<Item = Request<'_>> {
+        self.probes.iter().map(|probe| Request::new(probe, &[]))
+    }
+
+    /// Sends the probes and `request` in one round trip. If a part may be off, the failure is
+    /// passed on as it is. Any other goes through `blame`.
+    pub(super) fn ask(
+        &self,
+        connection: &mut dyn Connection,
+        request: Request,
+        blame: impl FnOnce(Failure) -> Failure,
+    ) -> Outcome<Answer> {
+        match connection.ask_all(&Vec::from_iter(self.probes().chain([request]))) {
+            Ok(mut answers) => Ok(answers.pop().unwrap_or_default()),
+            Err(failure) if failure.is_absence() && !self.probes.is_empty() => Err(failure),
+            Err(failure) => Err(blame(failure)),
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! A login's lookup: the user and the decoys, in one round trip.
 
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use pwhash_store::decoy::places as decoy_places;
@@ -9,11 +10,13 @@ use super::custom::Custom;
 use super::find::{Finder, listed_name};
 use crate::connection::{Connection, Outcome, REACH, Sampler};
 
-/// How long one survey of the store is reused. It affects only decoys, never a verdict.
+/// How long one survey of the store is reused. An optional part that appears counts after it.
 const LIFETIME: Duration = Duration::from_secs(60);
 
 pub(super) struct Searcher {
     pub(super) finder: Finder,
+    /// The optional parts that were off when it was made.
+    pub(super) off: BTreeSet<String>,
     decoys: Decoys,
     made: Instant,
 }
@@ -35,7 +38,7 @@ impl Searcher {
             Some(sampler) => Decoys::Sampled(sampler),
             None => first_names(connection, &finder)?,
         };
-        Ok(Searcher { finder, decoys, made: Instant::now() })
+        Ok(Searcher { finder, off: custom.off.clone(), decoys, made: Instant::now() })
     }
 
     pub(super) fn is_outdated(&self) -> bool {

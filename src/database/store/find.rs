@@ -138,8 +138,8 @@ pub(super) fn search(
         return Ok(Vec::new());
     }
     let advice = format!("fix the setting `{}`", search.setting());
-    let answer =
-        connection.ask(sql, &[key]).map_err(|it| it.advise(ErrorKind::BadQuery, &advice))?;
+    let request = Request::new(sql, &[key]);
+    let answer = custom.ask(connection, request, |it| it.advise(ErrorKind::BadQuery, &advice))?;
     let named = |row: &Row| Named::of_row(row.first()?, row.get(1).unwrap_or(&Value::Null));
     Ok(answer.rows.iter().take(Search::MOST_ROWS).filter_map(named).collect())
 }
@@ -182,13 +182,15 @@ fn describe_query(
     query: &str,
     custom: &Custom,
 ) -> Outcome<Described> {
-    let described = describe(connection, query).map_err(|failure| match failure.objection() {
+    let request = Request { sql: query, values: vec![Value::Null] };
+    let answer = custom.ask(connection, request, |failure| match failure.objection() {
         Some(Objection::Forbidden(_)) => failure.advise(
             ErrorKind::Unavailable,
             "grant this account SELECT on what `query` reads; with `app`, `pwhash init --dry-run` prints the statements",
         ),
         _ => failure.advise(ErrorKind::BadQuery, "fix the setting `query`"),
     })?;
+    let described = Described { statement: query.to_owned(), columns: answer.columns };
     if fields_of(&described.columns, custom)?.position(Field::Username).is_some() {
         return Ok(described);
     }
