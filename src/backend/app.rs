@@ -7,6 +7,8 @@ use pwhash_settings::apps::APPS;
 use pwhash_store::{Error, ErrorKind, Format};
 use serde::Deserialize;
 
+use crate::sql::Dialect;
+
 pub(crate) const PREFIX: &str = "{table_prefix}";
 
 #[derive(Clone, Deserialize)]
@@ -27,6 +29,8 @@ pub struct App {
     pub recognise: Signs,
     #[serde(default)]
     pub grant: Rights,
+    #[serde(default)]
+    pub parts: BTreeMap<String, Part>,
     /// `[settings]`, and a section for each database.
     #[serde(flatten)]
     sections: toml::Table,
@@ -59,6 +63,16 @@ pub struct Rights {
     /// What each optional part of the SQL reads.
     pub parts: BTreeMap<String, Columns>,
     pub update: Columns,
+}
+
+/// What `check` says of an optional part of the SQL that the account may not read.
+#[derive(Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Part {
+    /// What follows, as a clause: "lockouts do not hold".
+    pub without: Option<String>,
+    /// Whether every supported release has its tables, which MySQL does not tell.
+    pub in_every_release: bool,
 }
 
 /// The columns of each table.
@@ -123,5 +137,15 @@ impl App {
     /// Fills in this store's table prefix in a table name or a statement.
     pub fn fill(&self, text: &str) -> String {
         text.replace(PREFIX, &self.prefix)
+    }
+
+    /// The names as this store's catalogue has them. The queries do not quote their names, and
+    /// PostgreSQL reads such a name in lower case.
+    pub fn spelt(&self, tables: &Columns, dialect: Dialect) -> Columns {
+        let spell = |name: &String| match dialect {
+            Dialect::Postgres => self.fill(name).to_lowercase(),
+            _ => self.fill(name),
+        };
+        tables.iter().map(|(table, all)| (spell(table), all.iter().map(spell).collect())).collect()
     }
 }

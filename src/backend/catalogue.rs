@@ -1,8 +1,9 @@
 //! Names from a database: its tables and their columns, its realms, our account.
 
 use pwhash_settings::Settings;
-use pwhash_store::{Error, ErrorKind};
+use pwhash_store::{Caller, Error, ErrorKind};
 
+use crate::app::Columns;
 use crate::sql::Dialect;
 
 /// The tables and views that a statement can name without a schema. MySQL shows only those on which
@@ -41,27 +42,51 @@ pub fn columns(settings: &Settings, table: &str) -> Result<Vec<String>, Error> {
     names(settings, &sql)
 }
 
-/// Whether a table on a server has this column, as far as the account can find out. The column's
-/// name must need no quotes.
-pub fn has_column(settings: &Settings, table: &str, column: &str) -> bool {
-    let finds = |sql: String| names(settings, &sql).is_ok_and(|it| !it.is_empty());
-    let literal = table.replace('\'', "''");
-    if Dialect::of(&settings.store) == Dialect::Postgres {
-        return finds(format!(
-            "SELECT attname FROM pg_attribute
-            WHERE attrelid = to_regclass(quote_ident('{literal}')) AND attname = '{column}'"
-        ));
+/// Whether a server has something, as far as an account can find out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Presence {
+    Absent,
+    /// MySQL does not say whether a table exists to an account that has no privilege on it.
+    Hidden,
+    Present,
+}
+
+/// Whether a server has all these columns.
+pub fn presence(settings: &Settings, caller: Caller, tables: &Columns) -> Result<Presence, Error> {
+    let ask = |sql: String| crate::names(&settings.store, &settings.options, caller, &sql);
+    let mut least = Presence::Present;
+    for (table, columns) in tables {
+        let literal = table.replace('\'', "''");
+        if Dialect::of(&settings.store) == Dialect::Postgres {
+            let all = ask(format!(
+                "SELECT attname FROM pg_attribute WHERE attrelid = to_regclass(quote_ident('{literal}'))"
+            ))?;
+            if !columns.iter().all(|column| all.contains(column)) {
+                return Ok(Presence::Absent);
+            }
+            continue;
+        }
+        let table = Dialect::Mysql.quote(table);
+        for column in columns.iter().map(|column| Dialect::Mysql.quote(column)) {
+            // MySQL refuses to read a forbidden column, whereas a name that the table lacks falls
+            // through to `absent`. No row of the table is read.
+            let probe = format!(
+                "SELECT 'absent' FROM (SELECT 1 AS {column}) absent WHERE
+                (SELECT {column} FROM (SELECT 1) one LEFT JOIN {table} ON FALSE) IS NOT NULL"
+            );
+            least = least.min(match ask(probe) {
+                Ok(rows) if rows.is_empty() => Presence::Present,
+                Ok(_) => Presence::Absent,
+                Err(error) => match error.kind() {
+                    ErrorKind::ColumnForbidden => Presence::Present,
+                    ErrorKind::TableForbidden | ErrorKind::DatabaseForbidden => Presence::Hidden,
+                    ErrorKind::BadQuery => Presence::Absent,
+                    _ => return Err(error),
+                },
+            });
+        }
     }
-    // MySQL lists only the columns that the account may use. But it refuses to read another one,
-    // whereas a name that the table lacks falls through to `absent`.
-    let probe = format!(
-        "SELECT 'x' FROM (SELECT 0 AS {column}) absent WHERE (SELECT {column} FROM `{}` LIMIT 1)",
-        table.replace('`', "``")
-    );
-    finds(format!(
-        "SELECT column_name FROM information_schema.columns
-        WHERE table_schema = DATABASE() AND table_name = '{literal}' AND column_name = '{column}'"
-    )) || names(settings, &probe).is_err_and(|it| it.kind() == ErrorKind::ColumnForbidden)
+    Ok(least)
 }
 
 /// Whether our account on a server is a superuser, or has a right that is as good: to become one,

@@ -11,6 +11,7 @@ mod client;
 pub mod conformance;
 pub mod edit;
 pub mod file;
+mod grantee;
 mod ids;
 pub mod owner;
 pub mod query;
@@ -22,6 +23,7 @@ pub mod survey;
 
 pub use self::backend::{Backend, Unread};
 pub use self::client::{POSTGRES, PROGRAM, names, open_store};
+pub use self::grantee::Grantee;
 pub use self::ids::{Allocation, IdKind};
 pub use self::selection::{Extent, Picker, pick};
 pub use self::stamp::stamp;

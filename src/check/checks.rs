@@ -3,6 +3,7 @@
 pub(crate) mod app_rules;
 mod factors;
 pub(crate) mod files;
+pub(crate) mod grant;
 mod groups;
 mod homes;
 mod ids;

@@ -7,7 +7,7 @@ use pwhash_accounts::INDEX;
 use pwhash_settings::{DEFAULT_CONFIG, Reason, Settings, SettingsError};
 
 use crate::advice::{USE_SUDO, fix_for_setting};
-use crate::checks::{app_rules, files, index, lockout, nobody, pam, service, sshd, store, user};
+use crate::checks::{app_rules, files, grant, index, lockout, nobody, pam, service, sshd, store, user};
 use crate::findings::{Finding, Findings};
 use crate::machine::Machine;
 use crate::pam::stack::{Services, Stage};
@@ -48,6 +48,9 @@ pub fn run(
         usages = usage::all(&machine, settings.as_ref());
         for usage in &mut usages {
             usage.census = store::check(&machine, usage, &mut findings);
+            if usage.census.is_some() {
+                grant::check(&usage.settings, &mut findings);
+            }
             app_rules::check(&usage.settings, &mut findings);
             service::check(usage, &mut findings);
         }

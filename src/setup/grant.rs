@@ -3,11 +3,12 @@
 use anyhow::{Result, ensure};
 use itertools::Itertools;
 use pwhash_backend::app::App;
+use pwhash_backend::catalogue::{self, Presence};
 use pwhash_backend::query::Sql;
 use pwhash_backend::sql::Dialect;
-use pwhash_backend::{catalogue, open_store};
+use pwhash_backend::{Grantee, PROGRAM, names, open_store};
 use pwhash_settings::Settings;
-use pwhash_store::{Field, Location, Options, Store};
+use pwhash_store::{Caller, Field, Location, Options, Store};
 use serde::Serialize;
 
 use crate::settings_draft::SettingsDraft;
@@ -17,6 +18,7 @@ const IDS: &str = "pwhash_ids";
 const SCHEMA: &str = "pwhash_schema";
 /// The account that the statements create when the URL names a superuser.
 const NEW_ACCOUNT: &str = "pwhash";
+const CURRENT_SCHEMA: &str = "SELECT coalesce(current_schema(), 'public')";
 const PLACEHOLDER: &str = "YOUR-PASSWORD";
 
 #[derive(Serialize)]
@@ -25,6 +27,9 @@ pub struct Grant {
     create: Option<String>,
     /// For logins and accounts.
     read: Vec<String>,
+    /// For tables and columns that the server hides, and that this release may lack.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    perhaps: Vec<String>,
     /// Only for changing passwords.
     write: Vec<String>,
     /// Whether the tables are only those that the administrator's own SQL names.
@@ -46,27 +51,15 @@ impl Grant {
             Dialect::Postgres => Server::postgresql(&settings)?,
             Dialect::Mysql | Dialect::Sqlite => Server::mysql(&settings, url)?,
         };
-        let (mut read, mut write) = (Vec::new(), Vec::new());
-        if let Some(schema) = server.schema.as_deref().filter(|schema| *schema != "public") {
-            read.push(server.on_schema("USAGE", schema));
-        }
+        let mut read = Vec::from_iter(server.on_own_schema());
+        let (mut perhaps, mut write) = (Vec::new(), Vec::new());
         let is_for_own_sql = settings.options.query.is_some();
         if let Some(app) = app.filter(|app| app.has_tables() && !is_for_own_sql) {
-            for (table, columns) in &app.grant.read {
-                let table = server.fold(&app.fill(table));
-                let columns = columns.iter().filter_map(|name| match name.strip_suffix('?') {
-                    Some(name) => catalogue::has_column(&settings, &table, name).then_some(name),
-                    None => Some(name),
-                });
-                read.push(server.on_columns("SELECT", &table, columns.map(|it| server.fold(it))));
-            }
-            for (table, columns) in &app.grant.update {
-                let table = server.fold(&app.fill(table));
-                write.push(server.on_columns(
-                    "UPDATE",
-                    &table,
-                    columns.iter().map(|it| server.fold(it)),
-                ));
+            let reads = server.for_preset(&settings, PROGRAM, app)?;
+            read.extend(reads.certain);
+            perhaps = reads.perhaps;
+            for (table, columns) in app.spelt(&app.grant.update, dialect) {
+                write.push(server.grantee.on_columns("UPDATE", &table, &columns));
             }
         } else {
             // MySQL hides everything, even the database, from an account with no privileges.
@@ -80,16 +73,16 @@ impl Grant {
                 let all = all.into_iter().flatten().join("\n");
                 let sql = Sql::new("query", &all, dialect)?;
                 let named = tables.iter().filter(|table| sql.mentions(table) > 0);
-                read.extend(named.map(|table| server.on("SELECT", table)));
+                read.extend(named.map(|table| server.grantee.on("SELECT", table)));
             } else {
-                read.push(server.on("SELECT", "users"));
-                read.extend(exists(SCHEMA).then(|| server.on("SELECT", SCHEMA)));
+                read.push(server.grantee.on("SELECT", "users"));
+                read.extend(exists(SCHEMA).then(|| server.grantee.on("SELECT", SCHEMA)));
             }
             // With an application, each host keeps its own ids.
             read.extend(app.is_none().then(|| match &server.schema {
-                _ if exists(IDS) => server.on("SELECT, INSERT", IDS),
+                _ if exists(IDS) => server.grantee.on("SELECT, INSERT", IDS),
                 Some(schema) => server.on_schema("CREATE", schema),
-                None => server.on("SELECT, INSERT, CREATE", IDS),
+                None => server.grantee.on("SELECT, INSERT, CREATE", IDS),
             }));
             let is_ours = || open_store(&settings).is_own_schema().unwrap_or(exists(SCHEMA));
             match &settings.options.update {
@@ -98,12 +91,12 @@ impl Grant {
                     write.extend(server.for_update(&settings, &tables, &head));
                 }
                 None if is_for_own_sql => {}
-                None if is_ours() => write.push(server.on("UPDATE", "users")),
+                None if is_ours() => write.push(server.grantee.on("UPDATE", "users")),
                 None => write.push(server.for_passwords(&settings)),
             }
         }
         let create = server.superuser.then(|| server.create_account());
-        Ok(Some(Self { create, read, write, is_for_own_sql, superuser: server.superuser }))
+        Ok(Some(Self { create, read, perhaps, write, is_for_own_sql, superuser: server.superuser }))
     }
 
     pub fn lines(&self) -> Vec<String> {
@@ -115,6 +108,10 @@ impl Grant {
             false => "The database account needs only these privileges:".into(),
         }];
         lines.extend(self.create.iter().chain(&self.read).map(indented));
+        if !self.perhaps.is_empty() {
+            lines.push("Also run each of these, and ignore an error that says that the table or column does not exist:".into());
+            lines.extend(self.perhaps.iter().map(indented));
+        }
         if self.is_for_own_sql {
             lines.push("Also grant whatever else your SQL uses, such as functions, or tables that this account cannot see.".into());
         }
@@ -140,69 +137,108 @@ pub(crate) fn ensure_no_superuser(settings: &Settings) -> Result<()> {
     Ok(())
 }
 
-/// Our account on this server, and how names are quoted there.
+/// The statements that let a new account read all that `app` needs. `settings` connect to the
+/// application's database, as an administrator or with the application's own account, and `caller`
+/// makes that connection. Only MySQL has a use for `host`.
+pub(crate) fn for_new_account(
+    settings: &Settings,
+    caller: Caller,
+    app: &App,
+    (user, host): (&str, &str),
+) -> Result<Vec<String>> {
+    let Location::Server(url) = &settings.store else { return Ok(Vec::new()) };
+    let server = match Dialect::of(&settings.store) {
+        Dialect::Postgres => {
+            let schema = names(&settings.store, &settings.options, caller, CURRENT_SCHEMA)?;
+            Server { grantee: Grantee::postgresql(user), schema: Some(schema.concat()), superuser: false }
+        }
+        _ => {
+            let grantee = Grantee::mysql(&url::database(url), user, host);
+            Server { grantee, schema: None, superuser: false }
+        }
+    };
+    let Reads { certain, perhaps } = server.for_preset(settings, caller, app)?;
+    ensure!(perhaps.is_empty(), "this database account cannot see all of {}'s tables", app.title);
+    Ok(server.on_own_schema().into_iter().chain(certain).collect())
+}
+
+/// The statements for what a preset reads.
+#[derive(Default)]
+struct Reads {
+    certain: Vec<String>,
+    /// For what only some releases have, where the server hides whether this one does.
+    perhaps: Vec<String>,
+}
+
+/// Our account on this server.
 struct Server {
-    dialect: Dialect,
-    /// What goes before a table's name.
-    database: String,
+    grantee: Grantee,
     /// PostgreSQL only.
     schema: Option<String>,
-    account: String,
     superuser: bool,
 }
 
 impl Server {
     fn postgresql(settings: &Settings) -> Result<Self> {
-        let ask = |sql| catalogue::names(settings, sql).map(|names| names.concat());
         let superuser = catalogue::is_superuser_role(settings)?;
-        let user = if superuser { NEW_ACCOUNT.into() } else { ask("SELECT current_user")? };
-        Ok(Self {
-            dialect: Dialect::Postgres,
-            database: String::new(),
-            schema: Some(ask("SELECT coalesce(current_schema(), 'public')")?),
-            account: Dialect::Postgres.quote(&user),
-            superuser,
-        })
+        let grantee =
+            if superuser { Grantee::postgresql(NEW_ACCOUNT) } else { Grantee::current(settings)? };
+        let schema = catalogue::names(settings, CURRENT_SCHEMA)?.concat();
+        Ok(Self { grantee, schema: Some(schema), superuser })
     }
 
     fn mysql(settings: &Settings, url: &str) -> Result<Self> {
         // The one database that every account may open.
         let mut settings = settings.clone();
         settings.store = Location::Server(url::with(url, "dbname", b"information_schema"));
-        let ask = |sql| catalogue::names(&settings, sql).map(|names| names.concat());
-        let account = ask("SELECT CURRENT_USER()")?;
+        let account = catalogue::names(&settings, "SELECT CURRENT_USER()")?.concat();
         let (user, host) = account.rsplit_once('@').unwrap_or((&account, "%"));
         let superuser = catalogue::is_superuser_role(&settings)?;
         let user = if superuser { NEW_ACCOUNT } else { user };
-        Ok(Self {
-            dialect: Dialect::Mysql,
-            database: format!("{}.", Dialect::Mysql.quote(&url::database(url))),
-            schema: None,
-            account: format!("{}@{}", Dialect::Mysql.quote(user), Dialect::Mysql.quote(host)),
-            superuser,
-        })
+        let grantee = Grantee::mysql(&url::database(url), user, host);
+        Ok(Self { grantee, schema: None, superuser })
     }
 
     fn create_account(&self) -> String {
         let with = if self.schema.is_some() { "PASSWORD" } else { "IDENTIFIED BY" };
-        format!("CREATE USER {} {with} '{PLACEHOLDER}';", self.account)
+        format!("CREATE USER {} {with} '{PLACEHOLDER}';", self.grantee.account)
     }
 
-    /// A name is always in quotes, since some applications have a table `user`.
-    fn on(&self, rights: &str, table: &str) -> String {
-        let Self { dialect, database, account, .. } = self;
-        format!("GRANT {rights} ON {database}{} TO {account};", dialect.quote(table))
-    }
-
-    /// The `columns` are spelt as in the catalogue.
-    fn on_columns(
-        &self,
-        right: &str,
-        table: &str,
-        columns: impl IntoIterator<Item = String>,
-    ) -> String {
-        let columns = columns.into_iter().map(|it| self.dialect.quote(&it)).join(", ");
-        self.on(&format!("{right} ({columns})"), table)
+    /// For the columns that every release has, and for those others that this one has.
+    fn for_preset(&self, settings: &Settings, caller: Caller, app: &App) -> Result<Reads> {
+        let (mut reads, dialect) = (Reads::default(), self.grantee.dialect);
+        let select = |table: &str, all: &[String]| self.grantee.on_columns("SELECT", table, all);
+        for (table, columns) in app.spelt(&app.grant.read, dialect) {
+            let mut certain = Vec::new();
+            for name in columns {
+                let Some(name) = name.strip_suffix('?').map(str::to_owned) else {
+                    certain.push(name);
+                    continue;
+                };
+                // A row's place is PostgreSQL's own column.
+                if name == "ctid" && dialect != Dialect::Postgres {
+                    continue;
+                }
+                let one = [(table.clone(), vec![name.clone()])].into();
+                match catalogue::presence(settings, caller, &one)? {
+                    Presence::Present => certain.push(name),
+                    Presence::Hidden => reads.perhaps.push(select(&table, &[name])),
+                    Presence::Absent => {}
+                }
+            }
+            reads.certain.extend((!certain.is_empty()).then(|| select(&table, &certain)));
+        }
+        for (name, tables) in &app.grant.parts {
+            let tables = app.spelt(tables, dialect);
+            let is_in_every_release = app.parts.get(name).is_some_and(|it| it.in_every_release);
+            let statements = tables.iter().map(|(table, columns)| select(table, columns));
+            match catalogue::presence(settings, caller, &tables)? {
+                Presence::Absent => {}
+                Presence::Hidden if !is_in_every_release => reads.perhaps.extend(statements),
+                _ => reads.certain.extend(statements),
+            }
+        }
+        Ok(reads)
     }
 
     /// For the columns of a table `users` that a new password changes.
@@ -214,7 +250,7 @@ impl Server {
         if columns.is_empty() {
             columns.push(Password.name().into());
         }
-        self.on_columns("UPDATE", "users", columns)
+        self.grantee.on_columns("UPDATE", "users", &columns)
     }
 
     /// For the columns that the administrator's own `update` sets.
@@ -222,17 +258,19 @@ impl Server {
         let statement = |table: &String| {
             let mut columns = catalogue::columns(settings, table).ok()?;
             columns.retain(|column| head.mentions(column) > 0);
-            (!columns.is_empty()).then(|| self.on_columns("UPDATE", table, columns))
+            (!columns.is_empty()).then(|| self.grantee.on_columns("UPDATE", table, &columns))
         };
         tables.iter().filter(|table| head.mentions(table) > 0).filter_map(statement).collect()
     }
 
-    /// The queries do not quote their names, and PostgreSQL reads such a name in lower case.
-    fn fold(&self, name: &str) -> String {
-        if self.schema.is_some() { name.to_lowercase() } else { name.to_owned() }
+    /// Every account may use the schema `public`.
+    fn on_own_schema(&self) -> Option<String> {
+        let schema = self.schema.as_deref().filter(|schema| *schema != "public")?;
+        Some(self.on_schema("USAGE", schema))
     }
 
     fn on_schema(&self, right: &str, schema: &str) -> String {
-        format!("GRANT {right} ON SCHEMA {} TO {};", self.dialect.quote(schema), self.account)
+        let Grantee { dialect, account, .. } = &self.grantee;
+        format!("GRANT {right} ON SCHEMA {} TO {account};", dialect.quote(schema))
     }
 }

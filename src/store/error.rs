@@ -25,6 +25,8 @@ pub enum ErrorKind {
     BadQuery,
     /// The custom `list` reads a column that exists, but that MySQL does not let our account read.
     ColumnForbidden,
+    /// The custom `list` reads a table that our account may not. MySQL also says so if there is none.
+    TableForbidden,
     /// The worker could not be started, so nothing was read or changed.
     NoWorker,
     /// The limit on processes and threads has been reached. Nothing was changed, and the same may

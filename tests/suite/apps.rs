@@ -20,6 +20,7 @@ mod mailu;
 mod mattermost;
 mod mediawiki;
 mod nextcloud;
+mod parts;
 mod postfixadmin;
 mod redmine;
 mod synapse;
@@ -204,7 +205,7 @@ impl Site {
         serde_json::from_str(&shown).unwrap()
     }
 
-    /// The preset's `query` or `group_query` for this database.
+    /// The preset's `query` or `group_query` for this database, with the parts that it has.
     fn statement(&self, key: &str) -> Option<String> {
         let file = self.preset.file();
         let within = |section: &str| {
@@ -215,7 +216,8 @@ impl Site {
         let fill = |sql: String, key: &str| {
             sql.replace(&format!("{{{key}}}"), self.plan[key].as_str().unwrap_or_default())
         };
-        Some(["table_prefix", "realm"].into_iter().fold(sql.to_owned(), fill))
+        let sql = ["table_prefix", "realm"].into_iter().fold(sql.to_owned(), fill);
+        Some(self.with_parts(sql.replace("{lockout_attempts}", "NULL")))
     }
 
     /// The identities that `group_query` finds for exactly this name.

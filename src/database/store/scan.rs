@@ -88,6 +88,7 @@ impl<'a> Picking<'a> {
         outcome.map_err(|failure| {
             let kind = match failure.objection() {
                 Some(Objection::Forbidden(Scope::Column)) => ErrorKind::ColumnForbidden,
+                Some(Objection::Forbidden(Scope::Table)) => ErrorKind::TableForbidden,
                 _ => ErrorKind::BadQuery,
             };
             failure.advise(kind, "fix the setting `list`")

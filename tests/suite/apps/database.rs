@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use pwhash_store::Options;
 use pwhash_tests::postgres::psql;
 use pwhash_tests::{Host, WWW_DATA};
 
@@ -100,6 +101,17 @@ impl Database {
                 drop(self.mysql(&format!("SET sql_mode = 'ANSI_QUOTES,STRICT_ALL_TABLES'; {sql}")))
             }
         }
+    }
+
+    /// Whether the database has all that a SELECT names.
+    pub(super) fn can_run(&self, sql: &str) -> bool {
+        if self.product == Sqlite {
+            return rusqlite::Connection::open(&self.file).unwrap().prepare(sql).is_ok();
+        }
+        let list = Some(sql.to_owned());
+        let query = Some("SELECT :username AS username, '' AS password".to_owned());
+        let options = Options { query, list, ..Options::default() };
+        postgres::open_with(&self.owners_url(), &options).scan(&mut drop).is_ok()
     }
 
     /// What a SELECT of text gives the owner: a line for each row, with `|` between the columns.

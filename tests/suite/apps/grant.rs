@@ -29,6 +29,7 @@ impl Site {
         if self.database.product == Sqlite {
             return assert!(self.grants("read").is_empty());
         }
+        assert!(!self.grant_findings().contains("warning"), "{}", self.grant_findings());
         self.each_column_is_needed();
         let table = self.preset.names.0;
         self.database.run(&format!("ALTER TABLE {table} ADD unneeded varchar(9)"));
@@ -47,7 +48,14 @@ impl Site {
                 let revoke = format!("REVOKE SELECT ({column}){}", rest.replace(" TO ", " FROM "));
                 self.database.run(&format!("{statement}; {revoke}"));
                 let login = driver.run(Login::auth("", self.first(), PASSWORD));
-                assert!(login.code == AUTHINFO_UNAVAIL && login.log.contains("denied"), "{revoke}");
+                let is_denied = login.code == AUTHINFO_UNAVAIL && login.log.contains("denied");
+                if self.is_of_a_part(rest, column) && !is_denied {
+                    login.expect(SUCCESS, "");
+                    let advice = self.grant_findings();
+                    assert!(advice.contains(column), "{revoke}: {advice}");
+                } else {
+                    assert!(is_denied, "{revoke}: {login:?}");
+                }
             }
             self.database.run(&statement);
         }
