@@ -75,7 +75,7 @@ pub struct Part {
     pub in_every_release: bool,
 }
 
-/// The columns of each table.
+/// The columns of each table. `*` stands for all of them.
 pub type Columns = BTreeMap<String, Vec<String>>;
 
 impl App {
@@ -87,7 +87,9 @@ impl App {
         let mut app: Self = toml::from_str(text).map_err(|error| {
             Error::new(ErrorKind::Unavailable, format!("apps/{name}.toml: {error}"))
         })?;
-        app.grant.select = app.grant.read.keys().cloned().collect();
+        if app.has_tables() {
+            app.grant.select = app.grant.read.keys().cloned().collect();
+        }
         let prefix = app.sections.get("settings").and_then(|it| it.get("table_prefix"));
         let prefix = prefix.and_then(toml::Value::as_str).unwrap_or_default().to_owned();
         Ok(Self { name, prefix, ..app })
@@ -139,10 +141,11 @@ impl App {
         text.replace(PREFIX, &self.prefix)
     }
 
-    /// The names as this store's catalogue has them. The queries do not quote their names, and
-    /// PostgreSQL reads such a name in lower case.
+    /// The names as this store's catalogue has them. PostgreSQL reads a name in lower case, unless
+    /// it is in quotes.
     pub fn spelt(&self, tables: &Columns, dialect: Dialect) -> Columns {
         let spell = |name: &String| match dialect {
+            _ if name.starts_with('"') => self.fill(name).replace('"', ""),
             Dialect::Postgres => self.fill(name).to_lowercase(),
             _ => self.fill(name),
         };

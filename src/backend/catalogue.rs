@@ -61,19 +61,22 @@ pub fn presence(settings: &Settings, caller: Caller, tables: &Columns) -> Result
             let all = ask(format!(
                 "SELECT attname FROM pg_attribute WHERE attrelid = to_regclass(quote_ident('{literal}'))"
             ))?;
-            if !columns.iter().all(|column| all.contains(column)) {
+            if all.is_empty() || !columns.iter().all(|it| it == "*" || all.contains(it)) {
                 return Ok(Presence::Absent);
             }
             continue;
         }
         let table = Dialect::Mysql.quote(table);
-        for column in columns.iter().map(|column| Dialect::Mysql.quote(column)) {
+        for column in columns {
             // MySQL refuses to read a forbidden column, whereas a name that the table lacks falls
             // through to `absent`. No row of the table is read.
-            let probe = format!(
-                "SELECT 'absent' FROM (SELECT 1 AS {column}) absent WHERE
+            let probe = match Dialect::Mysql.quote(column) {
+                _ if column == "*" => format!("SELECT 1 FROM {table} LIMIT 0"),
+                column => format!(
+                    "SELECT 'absent' FROM (SELECT 1 AS {column}) absent WHERE
                 (SELECT {column} FROM (SELECT 1) one LEFT JOIN {table} ON FALSE) IS NOT NULL"
-            );
+                ),
+            };
             least = least.min(match ask(probe) {
                 Ok(rows) if rows.is_empty() => Presence::Present,
                 Ok(_) => Presence::Absent,

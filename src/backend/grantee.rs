@@ -45,6 +45,9 @@ impl Grantee {
 
     /// The names are spelt as in the catalogue.
     pub fn on_columns(&self, right: &str, table: &str, columns: &[String]) -> String {
+        if columns.iter().any(|column| column == "*") {
+            return self.on(right, table);
+        }
         let columns = Vec::from_iter(columns.iter().map(|it| self.dialect.quote(it))).join(", ");
         self.on(&format!("{right} ({columns})"), table)
     }

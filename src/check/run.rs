@@ -7,7 +7,9 @@ use pwhash_accounts::INDEX;
 use pwhash_settings::{DEFAULT_CONFIG, Reason, Settings, SettingsError};
 
 use crate::advice::{USE_SUDO, fix_for_setting};
-use crate::checks::{app_rules, files, grant, index, lockout, nobody, pam, service, sshd, store, user};
+use crate::checks::{
+    app_rules, files, grant, index, lockout, nobody, pam, service, sshd, store, user,
+};
 use crate::findings::{Finding, Findings};
 use crate::machine::Machine;
 use crate::pam::stack::{Services, Stage};

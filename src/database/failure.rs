@@ -111,13 +111,19 @@ impl Failure {
     /// Whether the server objects to the statement itself or to its values.
     pub(crate) fn is_rejection(&self) -> bool {
         use Objection::{Encoding, Forbidden, NoSuchColumn, NoSuchTable, Statement};
-        matches!(self.objection(), Some(NoSuchTable | NoSuchColumn | Forbidden(_) | Statement | Encoding))
+        matches!(
+            self.objection(),
+            Some(NoSuchTable | NoSuchColumn | Forbidden(_) | Statement | Encoding)
+        )
     }
 
     /// Whether a table or a column is missing, or our account may not read it.
     pub(crate) fn is_absence(&self) -> bool {
         use Objection::{Forbidden, NoSuchColumn, NoSuchTable};
-        matches!(self.objection(), Some(NoSuchTable | NoSuchColumn | Forbidden(Scope::Table | Scope::Column)))
+        matches!(
+            self.objection(),
+            Some(NoSuchTable | NoSuchColumn | Forbidden(Scope::Table | Scope::Column))
+        )
     }
 
     /// Gives a rejection its kind, and says what to do about it.

@@ -97,8 +97,11 @@ impl Store for Database {
         if changes.is_empty() {
             return Ok(());
         }
-        let purpose =
-            if self.template.whole.query.is_some() { Purpose::WriteBesideQuery } else { Purpose::Write };
+        let purpose = if self.template.whole.query.is_some() {
+            Purpose::WriteBesideQuery
+        } else {
+            Purpose::Write
+        };
         self.cluster.transaction(purpose, |connection| {
             let custom = self.template.settle(connection, purpose)?;
             write::apply(connection, &custom, changes, &self.tick)
@@ -184,7 +187,8 @@ impl Backend for Database {
     }
 
     fn rename_id(&mut self, old: &str, new: &str) -> Result<(), Error> {
-        self.cluster.transaction(Purpose::Write, |it| ids::rename(it, &self.template.whole, old, new))
+        self.cluster
+            .transaction(Purpose::Write, |it| ids::rename(it, &self.template.whole, old, new))
     }
 
     fn shared_ids(
@@ -197,7 +201,8 @@ impl Backend for Database {
         }
         // Nearly always every name has its id, and then a standby or a read-only role will do.
         // Another machine may be creating the table at this moment.
-        let known = || self.cluster.transaction(Purpose::Scan, |it| ids::known(it, &self.template.whole));
+        let known =
+            || self.cluster.transaction(Purpose::Scan, |it| ids::known(it, &self.template.whole));
         match pwhash_store::source::steadily(known)? {
             Some(known) if !new.is_empty() && known.len() == seen => {
                 self.cluster.transaction(Purpose::Write, |it| ids::extend(it, seen, new)).map(Some)

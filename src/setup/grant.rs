@@ -54,7 +54,7 @@ impl Grant {
         let mut read = Vec::from_iter(server.on_own_schema());
         let (mut perhaps, mut write) = (Vec::new(), Vec::new());
         let is_for_own_sql = settings.options.query.is_some();
-        if let Some(app) = app.filter(|app| app.has_tables() && !is_for_own_sql) {
+        if let Some(app) = app.filter(|app| !app.grant.read.is_empty() && !is_for_own_sql) {
             let reads = server.for_preset(&settings, PROGRAM, app)?;
             read.extend(reads.certain);
             perhaps = reads.perhaps;
@@ -150,7 +150,11 @@ pub(crate) fn for_new_account(
     let server = match Dialect::of(&settings.store) {
         Dialect::Postgres => {
             let schema = names(&settings.store, &settings.options, caller, CURRENT_SCHEMA)?;
-            Server { grantee: Grantee::postgresql(user), schema: Some(schema.concat()), superuser: false }
+            Server {
+                grantee: Grantee::postgresql(user),
+                schema: Some(schema.concat()),
+                superuser: false,
+            }
         }
         _ => {
             let grantee = Grantee::mysql(&url::database(url), user, host);

@@ -19,6 +19,8 @@ pub(crate) struct Tables {
 
 impl Tables {
     pub(crate) fn new(database: &Database, options: &Options) -> Result<Self, SqliteError> {
+        // Drupal's own collation, without which SQLite cannot use the index of its names.
+        database.create_collation("NOCASE_UTF8", |a, b| a.to_uppercase().cmp(&b.to_uppercase()))?;
         let options = super::parts::resolve(database, options)?;
         let (list, query) = (sql::list(&options, Sqlite)?, sql::query(&options, Sqlite)?);
         Ok(Tables { options, query, list })

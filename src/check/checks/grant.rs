@@ -11,8 +11,10 @@ use crate::findings::Findings;
 
 /// For a store that could be read.
 pub(crate) fn check(settings: &Settings, findings: &mut Findings) {
-    if let Err(error) = check_parts(settings, findings) {
-        let message = format!("cannot tell whether the database account may read all that it needs: {error}");
+    let of_app_store = settings.of_app_store();
+    if let Err(error) = check_parts(of_app_store.as_ref().unwrap_or(settings), findings) {
+        let message =
+            format!("cannot tell whether the database account may read all that it needs: {error}");
         findings.warning("grant", message, "run this command again");
     }
 }

@@ -5,6 +5,21 @@ use pwhash_settings::Settings;
 
 use super::*;
 
+/// The columns of a GRANT SELECT, or `*` for a whole table, and all that follows them.
+pub(super) fn columns_of(statement: &str) -> (Vec<&str>, &str) {
+    let rest = statement.strip_prefix("GRANT SELECT").unwrap();
+    match rest.strip_prefix(" (").and_then(|it| it.split_once(')')) {
+        Some((columns, rest)) => (columns.split(", ").collect(), rest),
+        None => (vec!["*"], rest),
+    }
+}
+
+/// The statement that takes back one of [`columns_of`].
+pub(super) fn revoking(column: &str, rest: &str) -> String {
+    let columns = if column == "*" { String::new() } else { format!(" ({column})") };
+    format!("REVOKE SELECT{columns}{}", rest.replace(" TO ", " FROM "))
+}
+
 impl Site {
     /// Gives the reader what `init` now prints for `app`, and uses that.
     pub(super) fn regrant(&self, app: &str) {
@@ -12,7 +27,7 @@ impl Site {
         let store = self.database.readers_url();
         let ran = self.host.pwhash(&["init", &store, "--everyone", "--dry-run"], "");
         let shown = ran.stdout + &ran.stderr;
-        let statements = shown.lines().filter(|line| line.starts_with("  GRANT SELECT ("));
+        let statements = shown.lines().filter(|line| line.starts_with("  GRANT SELECT "));
         self.database.run(&String::from_iter(statements));
     }
 
@@ -33,26 +48,31 @@ impl Site {
         self.each_column_is_needed();
         let table = self.preset.names.0;
         self.database.run(&format!("ALTER TABLE {table} ADD unneeded varchar(9)"));
-        self.expect_denied(table, "unneeded");
-        self.the_checksum_and_the_decoys_work(table);
+        // A preset that grants a whole table reads the columns that a site adds.
+        if !self.grants("read").iter().any(|it| it.starts_with("GRANT SELECT ON")) {
+            self.expect_denied(table, "unneeded");
+            self.the_checksum_and_the_decoys_work(table);
+        }
         self.database.run(&format!("ALTER TABLE {table} DROP COLUMN unneeded"));
     }
 
     fn each_column_is_needed(&self) {
         let mut driver = self.host.driver();
         for statement in self.grants("read") {
-            let (columns, rest) =
-                statement.strip_prefix("GRANT SELECT (").and_then(|it| it.split_once(')')).unwrap();
+            let (columns, rest) = columns_of(&statement);
             // Only decoys need a row's place.
-            for column in columns.split(", ").filter(|it| *it != "\"ctid\"") {
-                let revoke = format!("REVOKE SELECT ({column}){}", rest.replace(" TO ", " FROM "));
+            for column in columns.into_iter().filter(|it| *it != "\"ctid\"") {
+                let revoke = revoking(column, rest);
                 self.database.run(&format!("{statement}; {revoke}"));
                 let login = driver.run(Login::auth("", self.first(), PASSWORD));
                 let is_denied = login.code == AUTHINFO_UNAVAIL && login.log.contains("denied");
                 if self.is_of_a_part(rest, column) && !is_denied {
                     login.expect(SUCCESS, "");
                     let advice = self.grant_findings();
-                    assert!(advice.contains(column), "{revoke}: {advice}");
+                    assert!(
+                        advice.contains(if column == "*" { "GRANT" } else { column }),
+                        "{revoke}: {advice}"
+                    );
                 } else {
                     assert!(is_denied, "{revoke}: {login:?}");
                 }
