@@ -6,6 +6,9 @@
 export DEBIAN_FRONTEND=noninteractive
 stacks=/usr/share/doc/libpam-pwhash/pam.d
 authelia=/etc/authelia/users_database.yml
+# For `pwhash init`, since that file is all there is of Authelia.
+# shellcheck disable=SC2034 # the scenarios use it
+no_rules=waive=enrolments,second_factor_required,passwords_off
 
 # shellcheck disable=SC2120 # the package is optional
 install_package() { quietly dpkg -i "${1-/test/libpam-pwhash.deb}"; }

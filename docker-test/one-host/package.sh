@@ -35,7 +35,7 @@ holds "with no store, the others are unaffected" others_work
 
 add_authelia_users
 rm /etc/pwhash/pwhash.toml
-holds "pwhash init sets the machine up" pwhash init $authelia --everyone
+holds "pwhash init sets the machine up" pwhash init $authelia --everyone --set $no_rules
 holds "ann logs in" pam other ann ann-secret
 holds "with a store, the others are unaffected" others_work
 

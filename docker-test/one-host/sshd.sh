@@ -8,7 +8,7 @@ add_local_users
 install_package
 add_authelia_users
 rm /etc/pwhash/pwhash.toml
-prints "pwhash init recognises Authelia" 'Application: Authelia' pwhash init $authelia --everyone --yes
+prints "pwhash init recognises Authelia" 'Application: Authelia' pwhash init $authelia --everyone --yes --set $no_rules
 start_sshd
 
 prints "ann logs in by password" 'uid=[0-9]+\(ann\).*\(dev\)' ssh_password ann ann-secret

@@ -26,7 +26,8 @@ prints "with no word on ids in the settings, ann logs in" '^uid=4[0-9]{4}\(ann\)
 holds "and check finds nothing wrong" inside pwhash check
 
 inside rm /etc/pwhash/pwhash.toml /var/lib/pwhash/{ids,accounts}
-quietly inside pwhash init /etc/authelia/users_database.yml --everyone --yes
+quietly inside pwhash init /etc/authelia/users_database.yml --everyone --yes \
+    --set waive=enrolments,second_factor_required,passwords_off
 prints "after pwhash init, bob logs in" '^uid=4[0-9]{4}\(bob\)' inside ssh_password bob bob-secret
 
 inside sed -i '1s/.*/pwhash-ids 2/; /^\(pwhash-ids\|user\|group\) /!d; s/^user [0-9]* ann/user 2059010520 ann/' /var/lib/pwhash/ids
