@@ -2,6 +2,11 @@
 
 use super::*;
 
+const INI: &str = "/etc/gitea/app.ini";
+/// That of tests/vectors/sealed-seeds.txt.
+pub(super) const KEY: &str = "the key of the site";
+pub(super) const CODE: Verdict = OneTimeCode("--totp");
+
 static PRESET: Preset = Preset {
     app: "gitea",
     realm: None,
@@ -20,7 +25,7 @@ static PRESET: Preset = Preset {
         CREATE INDEX of_org ON team (org_id);
         CREATE UNIQUE INDEX of_team ON team_user (team_id, uid);
         CREATE TABLE public_key (owner_id bigint, content text, type integer);
-        CREATE TABLE two_factor (uid bigint);
+        CREATE TABLE two_factor (id bigint PRIMARY KEY, uid bigint UNIQUE, secret varchar(255), scratch_hash varchar(255));
         CREATE TABLE webauthn_credential (user_id bigint);
         INSERT INTO "user" (id, lower_name, name, type, created_unix) VALUES (100, 'ops', 'Ops', 1, 1600000000),
             (101, 'gitea-admin', 'gitea-admin', 1, 1600000001), (102, 'empty', 'empty', 1, NULL);
@@ -62,7 +67,12 @@ static PRESET: Preset = Preset {
         ("unclear", Disabled, r#"UPDATE "user" SET is_active = NULL WHERE id = {id}"#),
         ("prohibited", Disabled, r#"UPDATE "user" SET prohibit_login = true WHERE id = {id}"#),
         ("fresh", MustChange, r#"UPDATE "user" SET must_change_password = true WHERE id = {id}"#),
-        ("totp", SecondFactor, "INSERT INTO two_factor VALUES ({id})"),
+        ("totp", SecondFactor, "INSERT INTO two_factor (id, uid) VALUES (7, {id})"),
+        (
+            "both",
+            SecondFactor,
+            "INSERT INTO two_factor (id, uid) VALUES (8, {id}); INSERT INTO webauthn_credential VALUES ({id})",
+        ),
         ("key", SecondFactor, "INSERT INTO webauthn_credential VALUES ({id})"),
         ("blank", NoPassword, r#"UPDATE "user" SET passwd = '' WHERE id = {id}"#),
         ("org", LeftOut, r#"UPDATE "user" SET type = 1 WHERE id = {id}"#),
@@ -97,11 +107,7 @@ static PRESET: Preset = Preset {
 fn on(product: Product) {
     let site = Site::tried(&PRESET, product);
     if product != Sqlite {
-        site.database.run("ALTER TABLE two_factor ADD secret text, ADD scratch_hash text");
-        site.regrant("gitea");
-        for column in ["secret", "scratch_hash"] {
-            site.expect_denied("two_factor", column);
-        }
+        site.expect_denied("two_factor", "scratch_hash");
     }
     assert_eq!(site.groups_named("empty"), ["102"]);
     assert_eq!(site.groups_named("owners@empty"), ["3:102:0"]);
@@ -151,4 +157,121 @@ fn on_postgresql() {
 #[test]
 fn on_mysql() {
     on(Mysql);
+}
+
+/// The value of a column with [`SEED`] in it, which another program has encrypted.
+pub(super) fn sealed(name: &str) -> &'static str {
+    let mut lines = include_str!("../../vectors/sealed-seeds.txt").lines();
+    lines.find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')).unwrap()
+}
+
+/// Makes `file` the site's `app_config`, with this text from now on.
+pub(super) fn follow(site: &Site, file: &str, text: &str) {
+    site.use_app(site.preset.app);
+    let ours = site.host.read("/etc/pwhash/pwhash.toml");
+    site.host.configure(&format!("app_config = '{file}'\n{ours}"));
+    site.host.write(file, text);
+    site.host.pwhash(&["sync"], "").ok();
+}
+
+fn set_ini(site: &Site, text: &str) {
+    follow(site, INI, &format!("[database]\nDB_TYPE = sqlite3\n{text}\n"));
+}
+
+fn with_seeds(product: Product) -> Site {
+    let site = Site::new(&PRESET, product);
+    site.database.run(&format!("UPDATE two_factor SET secret = '{}'", sealed("gitea")));
+    set_ini(&site, &format!("[security]\nSECRET_KEY = {KEY}"));
+    site
+}
+
+fn codes_on(product: Product) {
+    let site = with_seeds(product);
+    for (name, verdict) in
+        [("ann", Admitted), ("totp", CODE), ("both", CODE), ("key", SecondFactor)]
+    {
+        site.expect(name, verdict);
+    }
+    if product != Sqlite {
+        site.with_old_grant(|| {
+            site.expect("ann", Admitted);
+            ["totp", "both", "key"].iter().for_each(|name| site.expect(name, SecondFactor));
+            assert!(site.grant_findings().contains("one-time codes"), "{}", site.grant_findings());
+        });
+    }
+    let latest = format!("'{}'", sealed("gitea-v2"));
+    for (secret, verdict) in [(&*latest, CODE), ("''", SecondFactor), ("NULL", SecondFactor)] {
+        site.database.run(&format!("UPDATE two_factor SET secret = {secret}"));
+        site.expect("totp", verdict);
+    }
+
+    let hex = sealed("forgejo");
+    site.database.run(&format!(
+        "[postgresql] ALTER TABLE two_factor ALTER secret TYPE bytea USING decode('{hex}', 'hex');
+        [mysql] ALTER TABLE two_factor MODIFY secret blob;
+        [mysql] UPDATE two_factor SET secret = x'{hex}';
+        [sqlite] UPDATE two_factor SET secret = x'{hex}';"
+    ));
+    site.expect("totp", CODE);
+    // Forgejo binds a seed to its row.
+    site.expect("both", SecondFactor);
+}
+
+#[test]
+fn codes_on_sqlite() {
+    codes_on(Sqlite);
+}
+
+#[test]
+fn codes_on_postgresql() {
+    codes_on(Postgres);
+}
+
+#[test]
+fn codes_on_mysql() {
+    codes_on(Mysql);
+}
+
+#[test]
+fn the_key_is_in_app_ini_or_in_the_file_that_it_names() {
+    let site = with_seeds(Sqlite);
+    site.host.write("/etc/gitea/key", format!("{KEY}\n"));
+    for (line, verdict) in [
+        ("SECRET_KEY = another key", SecondFactor),
+        ("SECRET_KEY =\nSECRET_KEY_URI = file:/etc/gitea/key", CODE),
+        ("SECRET_KEY_URI = file:///etc/gitea/key", CODE),
+        ("SECRET_KEY_URI = file:/etc/gitea/absent", SecondFactor),
+    ] {
+        set_ini(&site, &format!("[security]\n{line}"));
+        site.expect("totp", verdict);
+        site.expect("ann", Admitted);
+    }
+    let secret = sealed("gitea-with-its-default-key");
+    site.database.run(&format!("UPDATE two_factor SET secret = '{secret}'"));
+    set_ini(&site, "[security]\nSECRET_KEY =");
+    site.expect("totp", CODE);
+}
+
+#[test]
+fn the_rules_of_either_program_hold() {
+    let site = with_seeds(Sqlite);
+    let (admitted, no_factor) = ((SUCCESS, ""), (AUTH_ERR, "requires a second factor"));
+    for (line, ann, boss) in [
+        ("TWO_FACTOR_AUTH =", admitted, admitted),
+        ("TWO_FACTOR_AUTH = enforced", no_factor, no_factor),
+        ("GLOBAL_TWO_FACTOR_REQUIREMENT = none", admitted, admitted),
+        ("GLOBAL_TWO_FACTOR_REQUIREMENT = admin", admitted, no_factor),
+        ("GLOBAL_TWO_FACTOR_REQUIREMENT = all", no_factor, no_factor),
+    ] {
+        set_ini(&site, &format!("[security]\nSECRET_KEY = {KEY}\n{line}"));
+        site.host.auth("", "ann", PASSWORD).expect(ann.0, ann.1);
+        site.host.auth("", "boss", PASSWORD).expect(boss.0, boss.1);
+        site.expect("totp", CODE);
+    }
+    for key in ["PASSWORD_SIGNIN_FORM", "INTERNAL_SIGNIN", "BASIC_AUTHENTICATION"] {
+        set_ini(&site, &format!("[service]\nENABLE_{key} = true"));
+        site.expect("ann", Admitted);
+        set_ini(&site, &format!("[service]\nENABLE_{key} = Off"));
+        site.host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "password logins turned off");
+    }
 }
