@@ -5,18 +5,22 @@
 . /test/people.sh
 
 site=http://127.0.0.1:3000
-gitea() { as www-data env HOME=/srv/gitea /test/gitea --work-path /srv/gitea --config /srv/gitea/app.ini "$@"; }
+# Its usual place, where init finds it when it is given only the database.
+app_ini=/etc/gitea/app.ini
+gitea() { as www-data env HOME=/srv/gitea /test/gitea --work-path /srv/gitea --config $app_ini "$@"; }
 
-# Runs Gitea on the database that create_database made last.
+# start_gitea [LINE]...: runs Gitea on the database that create_database made last, with these further settings
+# shellcheck disable=SC2120 # the lines are optional
 start_gitea() {
-    install -d -o www-data /srv/gitea
-    install -o www-data /dev/stdin /srv/gitea/app.ini <<END
+    install -d -o www-data /srv/gitea "${app_ini%/*}"
+    install -o www-data -m 600 /dev/stdin $app_ini <<END
 RUN_USER = www-data
 [server]
 HTTP_ADDR = 127.0.0.1
 DISABLE_SSH = true
 [security]
 INSTALL_LOCK = true
+SECRET_KEY = the-key-of-this-gitea
 [cron.update_checker]
 ENABLED = false
 [database]
@@ -27,6 +31,7 @@ SSL_MODE = require
 NAME = app
 USER = app
 PASSWD = app-secret
+$(printf '%s\n' "$@")
 END
     gitea web --pid /srv/gitea/pid &>> /var/log/gitea.log &
     await curl -sSf $site/api/healthz || { tail /var/log/gitea.log && false; }
@@ -74,15 +79,33 @@ register() {
     done
 }
 
-# rename USER NEW_NAME, on the user's own page of settings
-rename() {
+# sign_in USER, in a new browser
+sign_in() {
     local name password
     IFS=: read -r name password < <(credentials "$1")
     rm -f /root/cookies
     submit user/login "user_name=$name" "password=$password"
-    submit user/settings "name=$2"
-    quietly is_called "$2:$password"
 }
+
+# rename USER NEW_NAME, on the user's own page of settings
+rename() {
+    sign_in "$1"
+    submit user/settings "name=$2"
+    quietly is_called "$2:$(credentials "$1" | cut -d: -f2-)"
+}
+
+# enrol NAME...: each sets up one-time codes. Gitea keeps the seed that its form shows first.
+enrol() {
+    local name page=user/settings/security/two_factor/enroll
+    for name; do
+        sign_in "$name"
+        curl -sSf -b /root/cookies -c /root/cookies $site/$page | grep -oP 'enter the secret: \K[A-Z2-7]+' > "/root/$name.seed"
+        submit $page "passcode=$(code_of "$name" 0)"
+    done
+}
+
+# code_of NAME STEPS: the user's code that many periods from now
+code_of() { oathtool --totp --now "$(($2 * 30)) seconds" -b "$(< "/root/$1.seed")"; }
 
 # create_organisation USER NAME TEAM...
 create_organisation() {

@@ -22,14 +22,15 @@ on ops prepare_machine
 
 init() {
     on "$1" pwhash init 'postgresql://reader@primary/app?sslrootcert=/srv/db/ca.pem' --group "$1@acme" --yes \
-        --set password_file=/etc/pwhash/db.password --set serve.sync_seconds=1
+        --set password_file=/etc/pwhash/db.password --set serve.sync_seconds=1 "${@:2}"
 }
 uids() { on "$1" getent -s pwhash passwd | cut -d: -f1,3 | sort; }
 
 prints "init chooses the large range, and says so" 'Uids come from the large range.*new hosts with this range agree' init dev
 # The second host sees the users later, in another order and under other names.
 on dev rename cy cyril
-quietly init ops
+refused "it has no app.ini, so init asks for Gitea's rules" 'app_rules.second_factor_required' init ops
+quietly init ops --set app_rules.second_factor_required=no --set app_rules.passwords_off=no
 prints "a user of both logs in to the second under his name of that time, with the same uid" \
     "^uid=$(on dev id -u cy)\(cyril\)" on ops ssh_password cyril cy-secret
 refused "each host has accounts only for its own team" 'no such user' on ops id ann
