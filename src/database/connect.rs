@@ -9,4 +9,4 @@ mod race;
 mod time;
 
 pub(crate) use self::cluster::Cluster;
-pub(crate) use self::login::{Encryption, Login};
+pub(crate) use self::login::{Encryption, LogIn, Login};

@@ -17,9 +17,10 @@ mod wire;
 
 use pwhash_backend::Backend;
 use pwhash_backend::sql::Dialect;
-use pwhash_store::{Error, ErrorKind, Options};
+use pwhash_store::{Error, ErrorKind, Options, Secret};
 
-use crate::connect::Cluster;
+use crate::connect::{Cluster, LogIn};
+use crate::connection::Purpose;
 use crate::store::{Database, Template};
 use crate::url::{Product, Url};
 
@@ -30,12 +31,32 @@ use crate::url::{Product, Url};
 /// Each call on the store ends within `timeout`. A call that covers many users has that long for
 /// each batch. A call that needs the dropped privileges fails with [`ErrorKind::Reconnect`].
 pub fn open(url: &str, options: &Options) -> Result<Box<dyn Backend + Send>, Error> {
-    let url = Url::parse(url)
-        .map_err(|cause| Error::new(ErrorKind::Unavailable, format!("the store's URL: {cause}")))?;
-    let (dialect, log_in) = match url.product {
-        Product::Postgres => (Dialect::Postgres, postgres::log_in as _),
-        Product::Mysql => (Dialect::Mysql, mysql::log_in as _),
-    };
+    let (url, dialect, log_in) = parse(url)?;
     let template = Template::new(options, dialect)?;
     Ok(Box::new(Database::new(Cluster::new(url, log_in, options), template)))
+}
+
+/// Runs an administrator's `statements` in one transaction. `give_up_rights` is called at the
+/// point where [`open`] would return.
+pub fn run(
+    url: &str,
+    options: &Options,
+    statements: &[Secret],
+    give_up_rights: &dyn Fn() -> Result<(), Error>,
+) -> Result<(), Error> {
+    let (url, _, log_in) = parse(url)?;
+    let mut cluster = Cluster::new(url, log_in, options);
+    give_up_rights()?;
+    cluster.transaction(Purpose::Write, |connection| {
+        statements.iter().try_for_each(|sql| connection.ask(sql.expose(), &[]).map(drop))
+    })
+}
+
+fn parse(url: &str) -> Result<(Url, Dialect, LogIn), Error> {
+    let url = Url::parse(url)
+        .map_err(|cause| Error::new(ErrorKind::Unavailable, format!("the store's URL: {cause}")))?;
+    Ok(match url.product {
+        Product::Postgres => (url, Dialect::Postgres, postgres::log_in),
+        Product::Mysql => (url, Dialect::Mysql, mysql::log_in),
+    })
 }

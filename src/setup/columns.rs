@@ -60,6 +60,10 @@ impl Columns {
                 unread()?.into_iter().for_each(|key| columns.add(key, is_harmless));
             }
             (_, Some(query)) => columns.add_beside_query(&settings, query, unread()?)?,
+            // A preset with SQL of its own, which passes on the site's columns.
+            (_, None) if settings.options.query.is_some() => {
+                unread()?.into_iter().for_each(|name| columns.add(name, is_harmless));
+            }
             (_, None) => {
                 let names = catalogue::columns(&settings, "users")?;
                 for name in names.iter().filter(|name| !is_read(name)) {

@@ -34,21 +34,25 @@ pub struct Installed {
     pub accounts: Option<usize>,
 }
 
-/// The accounts are published with `options`.
-pub(crate) fn all_or_nothing(draft: &SettingsDraft, options: &Options) -> Result<Installed> {
-    // Delay signals until the changes are either complete or undone.
+/// Delays signals until the changes of `work` are either complete or undone.
+pub(crate) fn uninterrupted<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     let interrupts = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]);
     let mask = interrupts.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
+    let outcome = work();
+    mask.thread_set_mask()?;
+    outcome
+}
+
+/// The accounts are published with `options`.
+pub(crate) fn all_or_nothing(draft: &SettingsDraft, options: &Options) -> Result<Installed> {
     let mut journal = Journal::default();
-    let outcome = install(draft, options, &mut journal).map_err(|error| match journal.undo() {
+    install(draft, options, &mut journal).map_err(|error| match journal.undo() {
         Ok(()) => error.context("nothing was changed"),
         Err(cause) => advised(
             error.context("the setup failed and could not be fully undone"),
             vec![format!("pwhash: {cause:#}")],
         ),
-    });
-    mask.thread_set_mask()?;
-    outcome
+    })
 }
 
 fn install(draft: &SettingsDraft, options: &Options, journal: &mut Journal) -> Result<Installed> {

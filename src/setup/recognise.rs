@@ -78,7 +78,7 @@ fn find(
         );
     }
 
-    let tables = match connect(draft, dialogue) {
+    let tables = match connect(draft, "store", dialogue) {
         // MySQL denies the whole database to an account with no privileges. Go on, to print the GRANT.
         Err(error) if kind_of(&error) == Some(ErrorKind::DatabaseForbidden) => {
             ensure!(
@@ -98,11 +98,16 @@ fn find(
     Ok(Some(app))
 }
 
-/// Lists the database's tables. If the server requires a password, asks for it on the terminal.
-fn connect(draft: &mut SettingsDraft, dialogue: &dyn Dialogue) -> Result<Vec<String>> {
+/// Lists the tables of `store` or `app_store`. If the server requires a password, asks for it on the terminal.
+pub(crate) fn connect(
+    draft: &mut SettingsDraft,
+    key: &str,
+    dialogue: &dyn Dialogue,
+) -> Result<Vec<String>> {
     let mut tries = 0;
     loop {
-        let error = match catalogue::tables(&draft.settings_without_app()?) {
+        let settings = draft.opening(key)?;
+        let error = match catalogue::tables(&settings) {
             Err(error) if error.kind() == ErrorKind::Credentials => error,
             outcome => return Ok(outcome?),
         };
@@ -119,7 +124,7 @@ fn connect(draft: &mut SettingsDraft, dialogue: &dyn Dialogue) -> Result<Vec<Str
         if was_given {
             dialogue.explain(&format!("pwhash: {error:#}"));
         }
-        let password = dialogue.ask_password(&format!("Password for {}: ", draft.store))?;
+        let password = dialogue.ask_password(&format!("Password for {}: ", settings.store))?;
         ensure!(!password.as_bytes().is_empty(), error);
         draft.use_password(password)?;
         tries += 1;
@@ -160,7 +165,12 @@ fn of_tables(draft: &SettingsDraft, tables: &[String]) -> Result<Option<App>> {
     if let Some(app) = the_only(having(|app| &app.recognise.tables))? {
         return Ok(Some(app));
     }
-    let likely = having(|app| &app.grant.select);
+    let is_users = |table: &String| table.eq_ignore_ascii_case("users");
+    let mut likely = having(|app| &app.grant.select);
+    // Beside a table `users`, names such as `user` and `domain` are no sign of an application that has none.
+    if tables.iter().any(is_users) {
+        likely.retain(|app| app.grant.select.iter().any(|table| table.ends_with("users")));
+    }
     ensure!(
         likely.is_empty(),
         "this looks like the database of {}, but some of its tables are missing or hidden from this account; to continue, add {}",
@@ -168,7 +178,7 @@ fn of_tables(draft: &SettingsDraft, tables: &[String]) -> Result<Option<App>> {
         options(&likely)
     );
     ensure!(
-        tables.iter().any(|table| table.eq_ignore_ascii_case("users")),
+        tables.iter().any(is_users),
         "{} has neither a table named `users` nor the tables of a known application ({}); name the application with --app, give your own SQL with --set query=SQL, or create a new store there with `pwhash --store STORE user add NAME`",
         draft.store,
         if tables.is_empty() {

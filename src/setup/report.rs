@@ -4,9 +4,11 @@ use std::path::PathBuf;
 
 use pwhash_backend::app::App;
 use pwhash_check::advice::counted;
+use pwhash_settings::rules::{Rule, Told};
 use pwhash_settings::{LocalUsers, Settings};
 use serde::Serialize;
 
+use crate::account::NewAccount;
 use crate::app_rules::OpenRules;
 use crate::columns::Columns;
 use crate::grant::Grant;
@@ -20,6 +22,8 @@ pub struct Report {
     pub dry_run: bool,
     pub store: String,
     pub app: Option<String>,
+    pub app_config: Option<PathBuf>,
+    pub app_store: Option<String>,
     #[serde(skip)]
     pub title: Option<String>,
     pub table_prefix: Option<String>,
@@ -32,19 +36,24 @@ pub struct Report {
     pub preview: Preview,
     #[serde(flatten)]
     pub columns: Columns,
+    /// Those of the application's rules that hold, in words.
+    pub rules: Vec<String>,
     pub open_rules: OpenRules,
     pub warnings: Vec<String>,
     pub notes: Vec<String>,
     pub grant: Option<Grant>,
+    pub new_account: Option<NewAccount>,
     pub settings_file: PathBuf,
     pub settings: String,
     pub installed: Option<Installed>,
     pub started_service: bool,
     pub makes_homes: bool,
     pub wrote_sshd_drop_in: bool,
+    pub reloaded_sshd: bool,
     /// The findings of `pwhash check`, which the caller runs.
     pub check: Option<serde_json::Value>,
     pub next_steps: Vec<String>,
+    pub try_command: Option<String>,
 }
 
 impl Report {
@@ -60,6 +69,9 @@ impl Report {
             dry_run,
             store: draft.store.to_string(),
             app: settings.keys.app.clone(),
+            app_config: settings.keys.app_config.clone(),
+            app_store: draft.location("app_store").map(|it| it.to_string()),
+            rules: rules(settings),
             title: app.map(|app| app.title.clone()),
             table_prefix: draft.text("table_prefix").map(str::to_owned),
             realm: draft.text("realm").map(str::to_owned),
@@ -76,6 +88,11 @@ impl Report {
         }
     }
 
+    /// Whether the administrator should act on the GRANT.
+    pub fn has_a_superuser(&self) -> bool {
+        self.grant.as_ref().is_some_and(|grant| grant.superuser)
+    }
+
     /// How many can log in, such as `3 users`.
     pub fn admitted(&self) -> String {
         counted(self.preview.admitted.len(), "user")
@@ -84,6 +101,40 @@ impl Report {
     pub fn has_no_users(&self) -> bool {
         self.preview.admitted.is_empty() && self.preview.refused.is_empty()
     }
+}
+
+fn rules(Settings { rules, keys, .. }: &Settings) -> Vec<String> {
+    let told = |rule: Rule| rules.of(rule).filter(|_| !rule.is_waived(keys));
+    let mut words = Vec::new();
+    let answered = &keys.app_rules.second_factor_groups;
+    let (groups, except) = match told(Rule::SecondFactorRequired) {
+        Some(Told::Yes(scope)) => (&scope.groups, &scope.except[..]),
+        _ => (answered, &[][..]),
+    };
+    if rules.requires_a_factor(keys, groups)
+        && rules.doubt(Rule::SecondFactorRequired, keys).is_none()
+    {
+        words.push(match (&groups[..], except) {
+            ([], []) => "everyone needs a second factor".into(),
+            ([], except) => format!("everyone outside {} needs a second factor", some_of(except)),
+            (groups, _) => format!("members of {} need a second factor", some_of(groups)),
+        });
+    }
+    if rules.has_passwords_off(keys) && rules.doubt(Rule::PasswordsOff, keys).is_none() {
+        words.push("password logins are off".into());
+    }
+    if matches!(told(Rule::PasswordsExpire), Some(Told::Yes(_)))
+        || keys.app_rules.passwords_expire == Some(true)
+    {
+        words.push("passwords expire".into());
+    }
+    if matches!(told(Rule::LockoutAttempts), Some(Told::Text(count)) if count.expose() != "0") {
+        words.push("its lockouts count".into());
+    }
+    if matches!(told(Rule::Pepper), Some(Told::Text(_))) {
+        words.push("its pepper is used".into());
+    }
+    words
 }
 
 fn warnings(

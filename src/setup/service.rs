@@ -6,7 +6,8 @@ use std::time::Duration;
 use anyhow::{Context as _, Result, ensure};
 use pwhash_check::daemon;
 use pwhash_settings::Settings;
-use pwhash_store::{Format, Location, wait};
+use pwhash_settings::apps::has_rules;
+use pwhash_store::{Format, wait};
 
 use crate::report::Report;
 use crate::settings_draft::SettingsDraft;
@@ -15,11 +16,14 @@ const START_TIME: Duration = Duration::from_secs(5);
 
 pub(crate) fn start(draft: &SettingsDraft, settings: &Settings, report: &mut Report) -> Result<()> {
     let command = daemon::start_command(daemon::ALWAYS);
-    let is_database = match &settings.store {
-        Location::Server(_) => true,
+    // Nothing else notices a change of the application's own settings.
+    let follows_rules =
+        settings.keys.app_config.is_some() && settings.keys.app.as_deref().is_some_and(has_rules);
+    let is_needed = match follows_rules || settings.server().is_some() {
+        true => true,
         // Only pwhash changes its own store, and systemd watches any other file.
-        Location::File(_) if draft.has_default_store() || daemon::has_systemd() => return Ok(()),
-        Location::File(_) => settings.format() == Ok(Format::Sqlite),
+        false if draft.has_default_store() || daemon::has_systemd() => return Ok(()),
+        false => settings.format() == Ok(Format::Sqlite),
     };
     // With systemd a listener may be only the socket unit, which starts the service on demand.
     if !daemon::has_systemd() && daemon::is_listening(settings.options.timeout) {
@@ -32,16 +36,16 @@ pub(crate) fn start(draft: &SettingsDraft, settings: &Settings, report: &mut Rep
         let step =
             "After each change to the store, run `sudo pwhash sync`, because sync_seconds is 0.";
         report.next_steps.push(step.into());
-    } else if !is_database {
+    } else if !is_needed {
         report.next_steps.push(by_hand);
     } else {
         let started = run(&command).context("cannot start the service");
         started.inspect_err(|_| report.next_steps.push(by_hand))?;
         report.started_service = true;
         if !daemon::has_systemd() {
-            report.next_steps.push(format!(
-                "This machine does not run systemd, so run `{command}` as root at each boot."
-            ));
+            report
+                .next_steps
+                .push(format!("Without systemd, run `{command}` as root at each boot."));
         }
     }
     Ok(())

@@ -11,8 +11,8 @@ use pwhash_settings::rules::Reading;
 use pwhash_settings::{
     Argument, DEFAULT_CONFIG, DEFAULT_STORE, Given, Kind, Reason, Settings, store_keys,
 };
-use pwhash_store::Location;
 use pwhash_store::url::looks_like_url;
+use pwhash_store::{Location, Secret};
 use toml_edit::{DocumentMut, Item, Table, TableLike, Value};
 use zeroize::Zeroizing;
 
@@ -38,19 +38,20 @@ pub(crate) struct SettingsDraft {
     leftover_hash: Vec<String>,
     /// The database password, until it is saved to a file.
     password: Option<Password>,
+    /// A key, and the URL with the application's own account that stands in for its value.
+    borrowed: Option<(&'static str, Secret)>,
     had_keys: bool,
     keeps_its_store: bool,
     document: DocumentMut,
 }
 
 impl SettingsDraft {
-    /// `config` is the settings file, unless it is the default one. `stores` are those that the command
-    /// line names, and `arguments` its values of `--set`.
-    pub(crate) fn new(config: Option<&str>, stores: &[&str], arguments: &[String]) -> Result<Self> {
+    /// The settings as they are. `config` is their file, unless it is the default one.
+    pub(crate) fn new(config: Option<&str>) -> Result<Self> {
         let path = PathBuf::from(config.unwrap_or(DEFAULT_CONFIG));
         let (old, document) = read(&path)?;
         let (had_keys, store) = (!document.is_empty(), Location::new(DEFAULT_STORE));
-        let mut draft = Self {
+        Ok(Self {
             path,
             old,
             store,
@@ -61,32 +62,65 @@ impl SettingsDraft {
             warnings: Vec::new(),
             leftover_hash: Vec::new(),
             password: None,
+            borrowed: None,
             had_keys,
             keeps_its_store: false,
             document,
-        };
+        })
+    }
 
-        let set_stores = arguments.iter().filter_map(|it| it.strip_prefix("store="));
-        let mut named = stores.iter().copied().chain(set_stores);
-        let store = named.next();
-        ensure!(
-            named.next().is_none(),
-            "the store is given more than once; give it only once, as in `pwhash init STORE`"
-        );
-        draft.name_store(store)?;
-        for argument in arguments.iter().filter(|it| !it.starts_with("store=")) {
-            ensure!(
-                draft.password.is_none() || !argument.starts_with("password_file="),
-                "give the password in the URL or in `password_file`, but not in both"
-            );
-            draft.set_argument(argument)?;
+    /// Takes the store, unless the present one stays, and the other values of `--set`.
+    pub(crate) fn begin(&mut self, store: Option<&str>, arguments: &[String]) -> Result<()> {
+        self.name_store(store)?;
+        arguments
+            .iter()
+            .filter(|it| !it.starts_with("store="))
+            .try_for_each(|it| self.set_argument(it))
+    }
+
+    /// Whether this machine has no store yet.
+    pub(crate) fn is_blank(&self) -> bool {
+        self.location("store").is_none() && !Path::new(DEFAULT_STORE).exists()
+    }
+
+    /// The value of `store` or `app_store`.
+    pub(crate) fn location(&self, key: &str) -> Option<Location> {
+        let text = self.text("pwdfile").filter(|_| key == "store").or(self.text(key));
+        text.filter(|text| !text.is_empty()).map(|text| self.locate(text))
+    }
+
+    /// Gives `store` or `app_store` another URL for the same database, with no password in it.
+    pub(crate) fn set_url(&mut self, key: &str, url: &str) -> Result<()> {
+        if key == "store" {
+            self.store = Location::Server(url.into());
         }
-        Ok(draft)
+        self.set(key, url)
+    }
+
+    pub(crate) fn set_app_store(&mut self, text: &str) -> Result<()> {
+        if let Location::Server(url) = Location::new(text) {
+            let (bare, password) = url::take_password(&url)?;
+            password.map(|it| self.use_password(it)).transpose()?;
+            return self.set("app_store", bare);
+        }
+        ensure!(
+            !looks_like_url(text),
+            "`app_store` must be a path, or a postgresql://, mysql:// or mariadb:// URL"
+        );
+        self.set("app_store", if text.is_empty() { String::new() } else { absolute(text)? })
+    }
+
+    /// From now on, the draft's settings use this URL for that key. It is never saved.
+    pub(crate) fn borrow(&mut self, stand_in: Option<(&'static str, Secret)>) {
+        self.borrowed = stand_in;
+    }
+
+    pub(crate) fn is_borrowing(&self) -> bool {
+        self.borrowed.is_some()
     }
 
     fn name_store(&mut self, named: Option<&str>) -> Result<()> {
-        let present = (self.text("pwdfile").or(self.text("store")))
-            .map_or(Location::new(DEFAULT_STORE), |text| self.locate(text));
+        let present = self.location("store").unwrap_or(Location::new(DEFAULT_STORE));
         let store = match named.map(|text| (text, Location::new(text))) {
             None => present.clone(),
             Some((_, url @ Location::Server(_))) => url,
@@ -151,6 +185,13 @@ impl SettingsDraft {
             key != "accounts.allowed_groups",
             "init does not accept --set {key}; give the groups as --group GROUP"
         );
+        ensure!(
+            self.password.is_none() || key != "password_file",
+            "give the password in the URL or in `password_file`, but not in both"
+        );
+        if let ("app_store", Given::Text(text)) = (key, &value) {
+            return self.set_app_store(text);
+        }
         let value: Value = match (value, kind) {
             (Given::Text(path), Kind::Path) => absolute(path)?.into(),
             (Given::Text(text), _) => text.into(),
@@ -229,10 +270,43 @@ impl SettingsDraft {
                 _ => anyhow!("the new settings are not valid: {}", error.cause),
             },
         )?;
-        if let (Location::Server(bare), Some(password)) = (&self.store, &self.password) {
-            settings.store = Location::Server(url::with(bare, "password", password.as_bytes()));
-            settings.options.password_file = None;
+        if let Some((key, url)) = self.stand_in() {
+            let (store, options) = match &mut settings.options.app_store {
+                Some(own) => (&mut own.store, &mut own.options),
+                None if key == "store" => (&mut settings.store, &mut settings.options),
+                None => return Ok(settings),
+            };
+            (*store, options.password_file) = (Location::Server(url.expose().into()), None);
         }
+        Ok(settings)
+    }
+
+    /// The key of the database server, and a URL for it with a password that no file has yet.
+    fn stand_in(&self) -> Option<(&'static str, Secret)> {
+        let with_password = |key| match (self.location(key)?, &self.password) {
+            (Location::Server(bare), Some(password)) => {
+                let url = Zeroizing::new(url::with(&bare, "password", password.as_bytes()));
+                Some((key, Secret::new(&url)))
+            }
+            _ => None,
+        };
+        self.borrowed.clone().or_else(|| ["store", "app_store"].into_iter().find_map(with_password))
+    }
+
+    /// Enough settings to look at the tables of `store` or `app_store`.
+    pub(crate) fn opening(&self, key: &str) -> Result<Settings> {
+        if let Some((_, url)) = self.stand_in().filter(|(own, _)| *own == key) {
+            return self.on_server(url.expose());
+        }
+        let mut settings = self.settings_without_app()?;
+        settings.store = self.location(key).unwrap_or(settings.store);
+        Ok(settings)
+    }
+
+    /// The same for a `url` that has all that it takes to log in.
+    pub(crate) fn on_server(&self, url: &str) -> Result<Settings> {
+        let mut settings = self.settings_without_app()?;
+        (settings.store, settings.options.password_file) = (Location::Server(url.into()), None);
         Ok(settings)
     }
 

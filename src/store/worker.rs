@@ -3,6 +3,7 @@
 
 mod launch;
 pub mod message;
+pub mod statements;
 
 use std::fmt::Display;
 use std::io::{self, BufReader, BufWriter, Read, Write};

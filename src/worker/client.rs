@@ -62,7 +62,10 @@ impl Client {
                 }
                 Request::Wanted(part) => wanted.push(part),
                 Request::Call(call) => return Ok(Order { call, changes, ids, wanted }),
-                Request::Open { .. } | Request::UseCode { .. } | Request::ReadAppConfig { .. } => {
+                Request::Open { .. }
+                | Request::UseCode { .. }
+                | Request::ReadAppConfig { .. }
+                | Request::Run { .. } => {
                     return Err(io::ErrorKind::InvalidData.into());
                 }
             }

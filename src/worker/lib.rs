@@ -22,15 +22,15 @@ use std::fs::File;
 use std::io::{self, Seek};
 use std::os::fd::AsFd;
 use std::os::unix::process::CommandExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use pwhash_store::worker::message::{self, Reply, Request, VERSION};
-use pwhash_store::{Error, ErrorKind, Location, Options};
+use pwhash_store::{Error, ErrorKind, Location};
 use rustix::fs::{MemfdFlags, memfd_create};
 
 use crate::client::Client;
-pub use crate::server::Open;
+pub use crate::server::{Open, Run};
 
 /// The first program.
 pub fn serve_a_file() -> io::Result<()> {
@@ -50,6 +50,9 @@ pub fn serve_a_file() -> io::Result<()> {
             let reply = app_config::read(&order).map_or_else(Reply::Failed, Reply::AppConfig);
             return message::send(&mut socket, &reply);
         }
+        request @ Request::Run { version: VERSION, .. } => {
+            return Err(hand_over(&database_program()?, &request)?);
+        }
         _ => return Err(io::ErrorKind::InvalidData.into()),
     };
     let client = Client::new(socket, &options)?;
@@ -57,8 +60,9 @@ pub fn serve_a_file() -> io::Result<()> {
         client.finish(files::serve(&client, path, &options, client.next_order()?));
         return Ok(());
     }
-    let program = std::env::current_exe()?.with_file_name("pwhash-worker-db");
-    let error = hand_over(&program, store.clone(), options)?;
+    let program = database_program()?;
+    let error =
+        hand_over(&program, &Request::Open { version: VERSION, store: store.clone(), options })?;
     let cause = format!("{store}: cannot start {}: {error}", program.display());
     client.next_order()?;
     client.finish(Err(Error::new(ErrorKind::NoWorker, cause)));
@@ -66,22 +70,31 @@ pub fn serve_a_file() -> io::Result<()> {
 }
 
 /// The second program. Its standard output is a file with the client's first message.
-pub fn serve_a_database(open: Open) -> io::Result<()> {
-    let socket = process::set_up()?;
+pub fn serve_a_database(open: Open, run: Run) -> io::Result<()> {
+    let mut socket = process::set_up()?;
     let mut first = File::from(io::stdout().as_fd().try_clone_to_owned()?);
-    let Request::Open { version: VERSION, store: Location::Server(url), options } =
-        message::receive(&mut first)?
-    else {
-        return Err(io::ErrorKind::InvalidData.into());
-    };
+    let request = message::receive(&mut first)?;
     first.set_len(0)?;
-    server::serve(Client::new(socket, &options)?, open, &url, &options)
+    match request {
+        Request::Open { version: VERSION, store: Location::Server(url), options } => {
+            server::serve(Client::new(socket, &options)?, open, &url, &options)
+        }
+        Request::Run { version: VERSION, url, timeout, statements } => {
+            let outcome = server::run(run, &url, timeout, &statements);
+            message::send(&mut socket, &outcome.map_or_else(Reply::Failed, |()| Reply::Done))
+        }
+        _ => Err(io::ErrorKind::InvalidData.into()),
+    }
+}
+
+fn database_program() -> io::Result<PathBuf> {
+    Ok(std::env::current_exe()?.with_file_name("pwhash-worker-db"))
 }
 
 /// Returns only if `program` cannot be run, and then with the cause.
-fn hand_over(program: &Path, store: Location, options: Options) -> io::Result<io::Error> {
+fn hand_over(program: &Path, request: &Request) -> io::Result<io::Error> {
     let mut first = File::from(memfd_create("pwhash", MemfdFlags::CLOEXEC)?);
-    message::send(&mut first, &Request::Open { version: VERSION, store, options })?;
+    message::send(&mut first, request)?;
     first.rewind()?;
     Ok(Command::new(program).stdout(first).exec())
 }

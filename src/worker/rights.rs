@@ -29,6 +29,10 @@ impl Rights {
         Self { uid: NOBODY, groups: vec![NOBODY] }
     }
 
+    pub(crate) fn of_uid(uid: u32) -> Self {
+        Self { uid, ..Self::none() }
+    }
+
     pub(crate) fn for_text(path: &StorePath) -> Result<Self, Error> {
         Ok(Self::of_writers(path, &file_and_directory(path)?))
     }

@@ -2,19 +2,22 @@
 
 use std::io;
 use std::sync::Arc;
+use std::time::Duration;
 
 use pwhash_backend::Backend;
 use pwhash_store::worker::message::{Call, Reply};
-use pwhash_store::{Error, Options};
+use pwhash_store::worker::statements::take_uid;
+use pwhash_store::{Error, Options, Secret};
 
 use crate::client::{Client, Order};
 use crate::rights::Rights;
 
 pub type Open = fn(&str, &Options) -> Result<Box<dyn Backend + Send>, Error>;
+pub type Run = fn(&str, &Options, &[Secret], &dyn Fn() -> Result<(), Error>) -> Result<(), Error>;
 
 pub(crate) fn serve(client: Client, open: Open, url: &str, options: &Options) -> io::Result<()> {
     // Opening reads the password and keys and connects Unix sockets, but reads from no server.
-    let store = open(url, options);
+    let store = become_its_client(url).and_then(|url| open(url, options));
     let mut store = Rights::none().assume().and(store);
     let client = Arc::new(client);
     loop {
@@ -24,6 +27,22 @@ pub(crate) fn serve(client: Client, open: Open, url: &str, options: &Options) ->
             Err(error) => Err(error.clone()),
         });
     }
+}
+
+pub(crate) fn run(
+    run: Run,
+    url: &str,
+    timeout: Duration,
+    statements: &[Secret],
+) -> Result<(), Error> {
+    let options = Options { timeout, ..Options::default() };
+    run(become_its_client(url)?, &options, statements, &|| Rights::none().assume())
+}
+
+/// Becomes the account that the URL asks for, if any. Returns the rest of the URL.
+fn become_its_client(url: &str) -> Result<&str, Error> {
+    let (url, uid) = take_uid(url);
+    uid.map_or(Ok(()), |uid| Rights::of_uid(uid).assume()).map(|()| url)
 }
 
 fn carry_out(client: &Arc<Client>, store: &mut dyn Backend, order: Order) -> Result<(), Error> {

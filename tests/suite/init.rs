@@ -1,11 +1,13 @@
 //! `pwhash init`, from a file or a URL to a login through the module.
 
+mod accounts;
 mod admission;
 mod columns;
 mod consent;
 mod files;
 mod packaging;
 mod servers;
+mod sites;
 mod strangers;
 
 use std::io::{Read, Write};
@@ -18,6 +20,9 @@ use serde_json::{Value, json};
 
 const SETTINGS: &str = "/etc/pwhash/pwhash.toml";
 const AUTHELIA: &str = "/etc/authelia/users_database.yml";
+
+/// Answers the questions about an Authelia whose own settings are not there.
+const WAIVED: &str = "--set waive=enrolments,second_factor_required,passwords_off";
 
 /// A host whose stacks have the module, as after installing the package.
 pub(crate) fn installed() -> Host {
@@ -68,7 +73,13 @@ pub(crate) fn django(hash: &str) -> String {
     )
 }
 
+fn with_answers(words: &str) -> String {
+    let is_authelia = words.contains(AUTHELIA) || words.contains("--app authelia");
+    format!("{words} {}", if is_authelia { WAIVED } else { "" })
+}
+
 fn init(host: &Host, words: &str) -> Ran {
+    let words = with_answers(words);
     host.pwhash(&Vec::from_iter(["init"].into_iter().chain(words.split_whitespace())), "")
 }
 
@@ -77,10 +88,14 @@ fn report(host: &Host, words: &str) -> Value {
     serde_json::from_str(&init(host, &format!("{words} --json")).ok()).unwrap()
 }
 
-/// Answers each prompt in turn. Gives the exit status and all that the terminal showed.
 fn on_a_terminal(host: &Host, words: &str, dialogue: &[(&str, &str)]) -> (i32, String) {
+    talk(host, &format!("pwhash init {}", with_answers(words)), dialogue)
+}
+
+/// Answers each prompt in turn. Gives the exit status and all that the terminal showed.
+fn talk(host: &Host, command: &str, dialogue: &[(&str, &str)]) -> (i32, String) {
     let mut script = host.command("script");
-    script.args(["-qec", &format!("pwhash init {words}"), "/dev/null"]);
+    script.args(["-qec", command, "/dev/null"]);
     let mut child = Running(script.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap());
     let (mut keys, mut screen) = (child.0.stdin.take().unwrap(), child.0.stdout.take().unwrap());
     let mut shown = Vec::new();

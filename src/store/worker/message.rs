@@ -3,7 +3,7 @@
 //! A message is its length in four bytes, big-endian, and then that much JSON. The worker starts
 //! with [`Reply::Ready`] and the client with [`Request::Open`]. Each call is then answered by any
 //! number of replies, of which the last is [`Reply::Done`] or [`Reply::Failed`]. A client that starts
-//! with [`Request::UseCode`] or [`Request::ReadAppConfig`] instead gets one reply.
+//! with [`Request::UseCode`], [`Request::ReadAppConfig`] or [`Request::Run`] instead gets one reply.
 
 use std::collections::BTreeMap;
 use std::io::{self, Read, Write};
@@ -39,6 +39,13 @@ pub enum Request {
     ReadAppConfig {
         version: u32,
         order: String,
+    },
+    /// An administrator's statements for a database server. Only `init` sends it.
+    Run {
+        version: u32,
+        url: String,
+        timeout: Duration,
+        statements: Vec<Secret>,
     },
     /// These three are items, which the call that follows them works on.
     Change(Box<Change>),

@@ -3,6 +3,6 @@
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
-    let served = pwhash_worker::serve_a_database(pwhash_database::open);
+    let served = pwhash_worker::serve_a_database(pwhash_database::open, pwhash_database::run);
     served.map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
 }

@@ -140,7 +140,7 @@ fn if_the_accounts_cannot_be_published_it_takes_its_changes_back() {
         host.sh("mkdir /var/lib/pwhash").ok();
         let before = state(&host);
         let read_only = "mount -o bind,ro /var/lib/pwhash /var/lib/pwhash";
-        host.sh(&format!("{read_only}; pwhash init {AUTHELIA} --everyone --yes"))
+        host.sh(&format!("{read_only}; pwhash init {AUTHELIA} --everyone --yes {WAIVED}"))
             .fails(2, "nothing was changed");
         assert_eq!(state(&host), before);
     }

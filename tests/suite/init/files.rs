@@ -47,9 +47,16 @@ fn each_kind_of_file_is_recognised_by_its_content_and_keeps_its_style_of_hash() 
     ] {
         let (host, store) = (installed(), format!("/var/lib/site/{file}"));
         write_store(&host, &store, &text);
-        init(&host, &format!("{store} --everyone")).ok();
+        let (answers, waive) = match app {
+            "authelia" => (
+                WAIVED,
+                "waive = [\"enrolments\", \"second_factor_required\", \"passwords_off\"]\n",
+            ),
+            _ => ("", ""),
+        };
+        init(&host, &format!("{store} --everyone {answers}")).ok();
         let settings = format!(
-            "store = \"{store}\"\nlocal_users = \"none\"\napp = \"{app}\"\n\n[accounts]\neveryone = true\nids = \"40000-49999\"\nname = \"{{lower}}\"\n"
+            "store = \"{store}\"\nlocal_users = \"none\"\n{waive}app = \"{app}\"\n\n[accounts]\neveryone = true\nids = \"40000-49999\"\nname = \"{{lower}}\"\n"
         );
         assert_eq!((host.read(SETTINGS), host.read(&store)), (settings, text));
         assert_logs_in(&host, "ann");
@@ -217,6 +224,6 @@ fn a_value_has_one_type_for_init_and_for_every_other_command() {
 #[test]
 fn it_needs_no_directory_for_temporary_files() {
     let host = with_authelia();
-    host.sh(&format!("TMPDIR=/missing pwhash init {AUTHELIA} --everyone")).ok();
+    host.sh(&format!("TMPDIR=/missing pwhash init {AUTHELIA} --everyone {WAIVED}")).ok();
     assert_logs_in(&host, "ann");
 }

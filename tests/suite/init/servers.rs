@@ -90,7 +90,8 @@ fn follow_the_grant(site: &Site, options: &str) -> (Host, String) {
     let [read, write] = grants(&shown);
 
     site.sql(&read.concat());
-    assert_has(&init(&host, &words).ok(), read[0]);
+    assert_has(&init(&host, &format!("{words} --dry-run")).ok(), read[0]);
+    assert!(!init(&host, &words).ok().contains("GRANT"));
     assert_logs_in(&host, "ann");
     let passwd = || host.login(Login::passwd("", "ann", &["second", "second"]));
     passwd().expect(AUTHTOK_ERR, "denied");

@@ -6,8 +6,9 @@ use pwhash_check::advice::counted;
 use pwhash_setup::names::{shortened, some_of};
 use pwhash_setup::{Preview, Report};
 use pwhash_store::escape;
+use serde_json::Value;
 
-use crate::output;
+use crate::output::{self, Answer};
 
 const MOST_DETAILS: usize = 3;
 const MOST_WARNINGS: usize = 10;
@@ -22,11 +23,16 @@ pub(super) fn plan(report: &Report) {
     let details = (details.iter())
         .filter_map(|(key, value)| Some(format!(", with {key} \"{}\"", value.as_ref()?)));
     tell!("Store: {}", report.store);
+    report.app_store.iter().for_each(|store| tell!("Second factors and bans: {store}"));
     tell!(
         "Application: {}{}",
         report.title.as_deref().unwrap_or("none"),
         String::from_iter(details)
     );
+    report.app_config.iter().for_each(|path| tell!("Its settings: {}", path.display()));
+    if !report.rules.is_empty() {
+        tell!("Its rules: {}", report.rules.join("; "));
+    }
     match &report.allowed_groups {
         Some(groups) => tell!("Allowed to log in: members of {}", groups.join(", ")),
         None => say!("Allowed to log in: everyone in the store"),
@@ -39,19 +45,28 @@ pub(super) fn plan(report: &Report) {
     }
     verdicts(report);
     alterations(report);
-    if !report.notes.is_empty() {
+    if report.dry_run && !report.notes.is_empty() {
         say!("\nNotes:");
         report.notes.iter().for_each(|note| tell!("  - {note}"));
     }
-    if let Some(grant) = &report.grant {
-        say!("");
-        grant.lines().iter().for_each(|line| tell!("{line}"));
+    let grant = report.grant.iter().filter(|_| report.dry_run || report.has_a_superuser());
+    paragraph(grant.flat_map(|grant| grant.lines()).collect());
+    if report.dry_run {
+        paragraph(report.new_account.iter().flat_map(|account| account.lines()).collect());
+        paragraph(report.open_rules.lines());
     }
     say!("");
     output::warn_of_first(MOST_WARNINGS, &report.warnings);
     if report.dry_run && report.columns.are_decided() {
         tell!("Nothing was changed. {} would contain:", report.settings_file.display());
         report.settings.lines().for_each(|line| tell!("{}", format!("  {line}").trim_end()));
+    }
+}
+
+fn paragraph(lines: Vec<String>) {
+    if !lines.is_empty() {
+        say!("");
+        lines.iter().for_each(|line| tell!("{line}"));
     }
 }
 
@@ -112,8 +127,12 @@ pub(super) fn result(report: &Report) {
     if done.made_store {
         tell!("Created the store {}.", report.store);
     }
-    if let Some(path) = &done.password_file {
-        tell!("Saved the database password in {} (mode 0600).", path.display());
+    match (&report.new_account, done.password_file.as_ref().map(|it| it.display())) {
+        (Some(account), Some(path)) => {
+            tell!("Created the database account {}. Password: {path}", account.name)
+        }
+        (_, Some(path)) => tell!("Saved the database password in {path} (mode 0600)."),
+        (_, None) => {}
     }
     match &done.backup {
         Some(backup) => tell!("Wrote {file}. The old settings are in {}.", backup.display()),
@@ -142,12 +161,34 @@ pub(super) fn result(report: &Report) {
             "Wrote /etc/ssh/sshd_config.d/pwhash.conf, so that sshd accepts SSH keys from the store."
         );
     }
-    say!("");
+    if report.reloaded_sshd {
+        say!("Reloaded sshd.");
+    }
 }
 
-pub(super) fn next_steps(report: &Report) {
+/// Those findings of `pwhash check --json` that need attention.
+pub(super) fn findings(check: Option<&Value>) {
+    let all = check.and_then(|it| it["findings"].as_array()).into_iter().flatten();
+    let open = Vec::from_iter(all.filter(|finding| finding["level"] != "ok"));
+    // A problem must not be among those that are left out.
+    let open = Vec::from_iter(open.into_iter().sorted_by_key(|it| it["level"] == "warning"));
+    for finding in open.iter().take(MOST_WARNINGS) {
+        let text = |key: &str| finding[key].as_str().unwrap_or_default();
+        let level = text("level").replace("problem", "PROBLEM");
+        tell!("{level:8} {}: {}", text("subject"), text("message"));
+        finding["cure"].as_str().iter().for_each(|cure| tell!("{:8} fix: {cure}", ""));
+    }
+    if let more @ 1.. = open.len().saturating_sub(MOST_WARNINGS) {
+        say!("{:8} and {more} more, which `pwhash check` lists", "");
+    }
+}
+
+pub(super) fn next_steps(report: &Report, checked: Answer) {
     if !report.dry_run && !report.next_steps.is_empty() {
-        say!("\nNext steps:");
+        say!("Next steps:");
         report.next_steps.iter().for_each(|step| tell!("  - {step}"));
+    }
+    if let Some(command) = report.try_command.as_ref().filter(|_| checked == Answer::Yes) {
+        tell!("Try it: {command}");
     }
 }
