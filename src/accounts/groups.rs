@@ -23,8 +23,9 @@ pub(crate) fn admit<'a>(
     report: &mut Report,
 ) -> Vec<(&'a str, GroupGrant)> {
     let numbered = rules.table.groups.iter().filter(|(_, map)| matches!(map, GroupMap::Gid(_)));
-    let names: BTreeSet<_> =
-        store_users.groups.keys().chain(numbered.map(|(name, _)| name)).collect();
+    let customers = of_customers(rules, store_users);
+    let stored = store_users.groups.keys().filter(|name| !customers.contains(name.as_str()));
+    let names: BTreeSet<_> = stored.chain(numbered.map(|(name, _)| name)).collect();
     let admit =
         |name: &'a String| Some((&**name, report.admit(IdKind::Group, name, rules.group(name))?));
     let mut groups: Vec<_> = names.into_iter().filter_map(admit).collect();
@@ -57,6 +58,13 @@ pub(crate) fn admit<'a>(
         report.admit(IdKind::Group, name, ruling).is_some()
     });
     groups
+}
+
+/// A customer's group is their main account's own, and the sub-accounts are in it by their gid. So it
+/// is no shared group, unless the settings map it.
+fn of_customers<'a>(rules: &Rules, store_users: &'a StoreUsers) -> HashSet<&'a str> {
+    let customers = store_users.people.iter().filter_map(|person| person.customer.as_deref());
+    customers.filter(|name| !rules.table.groups.contains_key(*name)).collect()
 }
 
 /// The users whose own group has a name that records now use for a shared group.
@@ -110,12 +118,14 @@ pub(crate) struct Groups<'a> {
 
 impl<'a> Groups<'a> {
     pub(crate) fn new(rules: &'a Rules<'a>, store_users: &'a StoreUsers) -> Self {
+        let customers = of_customers(rules, store_users);
+        let named = rules.table.named_groups().filter(|name| !customers.contains(name));
         Self {
             rules,
             store_users,
             shared: Vec::new(),
             by_number: HashMap::new(),
-            lower_case_names: rules.table.named_groups().map(str::to_lowercase).collect(),
+            lower_case_names: named.map(str::to_lowercase).collect(),
             named_gids: rules.mapped_gids.clone(),
         }
     }

@@ -22,12 +22,15 @@ use crate::local::LocalAccounts;
 use crate::refusal::{Claim, Ground, Refusal, change_or_map, toml_key};
 use crate::report::Report;
 use crate::store_users::{Person, Presence};
+use crate::sub_accounts::without_main_account;
 
 /// A user who needs a home.
 #[derive(Clone, Copy)]
 pub(crate) struct Resident<'a> {
     pub(crate) person: &'a Person,
     pub(crate) uid: u32,
+    /// For a sub-account, the place of its main account, which is earlier among the residents.
+    pub(crate) main: Option<usize>,
 }
 
 pub(crate) struct Homes<'a> {
@@ -107,8 +110,8 @@ impl<'a> Homes<'a> {
                 tried[at].default =
                     Some(self.take_default(residents[at], &home, &is_anothers).map_err(Box::new));
             }
-            for &at in &order {
-                let Resident { person, uid } = residents[at];
+            for &at in order.iter().filter(|&&at| residents[at].main.is_none()) {
+                let Resident { person, uid, .. } = residents[at];
                 if let Some(home) =
                     self.asked(person).filter(|home| Priority::of(person, home) == priority)
                 {
@@ -117,11 +120,34 @@ impl<'a> Homes<'a> {
             }
         }
         self.taken = Taken::default();
-        residents
-            .iter()
-            .zip(tried)
-            .map(|(it, tried)| self.settle(it.person, tried, report))
-            .collect()
+        let mut homes: Vec<Option<String>> = Vec::with_capacity(residents.len());
+        for (&Resident { person, main, .. }, mut tried) in residents.iter().zip(tried) {
+            let home = match main.map(|at| homes[at].as_deref()) {
+                None => self.settle(person, tried, report),
+                Some(Some(mains)) => {
+                    tried.record = self
+                        .asked(person)
+                        .map(|home| self.check_within(person, home, mains).map_err(Box::new));
+                    self.settle(person, tried, report)
+                }
+                Some(None) => {
+                    report.leave_out(IdKind::User, &person.name, without_main_account(person));
+                    None
+                }
+            };
+            homes.push(home);
+        }
+        homes
+    }
+
+    /// A sub-account's home is in that of its main account, where the customer can put links.
+    fn check_within(&self, person: &Person, home: &str, mains: &str) -> Result<(), Refusal> {
+        let real = |path: &str| self.tracer.trace(path.as_ref()).end;
+        if Path::new(home).starts_with(mains) && real(home).starts_with(real(mains)) {
+            return Ok(());
+        }
+        let cause = format!("it does not lead into {mains}, the home of its main account");
+        Err(Refusal::by_rule(cause, change_or_map(&person.name, "home")))
     }
 
     fn settle(&self, person: &Person, tried: Tried, report: &mut Report) -> Option<String> {
@@ -203,7 +229,7 @@ impl<'a> Homes<'a> {
     /// The administrator chose the base, but the store chose the name.
     fn take_default(
         &mut self,
-        Resident { person, uid }: Resident<'a>,
+        Resident { person, uid, .. }: Resident<'a>,
         home: &str,
         is_anothers: &dyn Fn(u32) -> bool,
     ) -> Result<(), Refusal> {

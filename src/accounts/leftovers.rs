@@ -87,7 +87,8 @@ impl Leftovers {
     ) -> Result<()> {
         for (what, path) in self.all() {
             let uid = path.symlink_metadata().ok().map(|it| it.uid());
-            let uid = uid.filter(|uid| Some(*uid) != self.uid && !is_shared_uid(table, *uid));
+            let uid =
+                uid.filter(|uid| Some(*uid) != self.uid && !is_shared_uid(table, published, *uid));
             let owner = uid.and_then(|uid| published.user(Key::Id(uid)));
             if let Some(owner) = owner.filter(|owner| Path::new(&owner.home) != path) {
                 return Err(declined(format!(

@@ -5,7 +5,7 @@
 //! `state` and the `store_users`, find out who is who (`people`, `pinning`, `naming`) and make a `plan`.
 //! The plan leaves out anything that would grant a privilege (`rules` and `trusted`, using what `local`
 //! knows about the machine) or that belongs to another user (`conflicts`). It then assigns ids
-//! (`allocate`), `homes` and `groups`, and fills the `new_index`.
+//! (`allocate`, `sub_accounts`), `homes` and `groups`, and fills the `new_index`.
 
 #![deny(unsafe_code)]
 
@@ -40,6 +40,7 @@ pub mod snapshot;
 pub mod stack_groups;
 mod state;
 mod store_users;
+mod sub_accounts;
 mod trusted;
 pub mod whois;
 mod write {

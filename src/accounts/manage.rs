@@ -74,7 +74,9 @@ pub fn retire(
     let leftovers = Leftovers::of(name, account.as_ref(), uid, table);
     leftovers.ensure_abandoned(table, &state.published)?;
     // A process could go on using the files, wherever they are moved.
-    if let Some(user) = account.as_ref().filter(|user| !sessions::is_shared_uid(table, user.uid)) {
+    if let Some(user) =
+        account.as_ref().filter(|user| !sessions::is_shared_uid(table, &state.published, user.uid))
+    {
         sessions::end(user, &mut report);
     }
     let mut told = leftovers.put_away(table, &state.published)?;
@@ -135,16 +137,17 @@ pub fn set_blocked(who: &Who, is_blocked: bool) -> Result<bool> {
 
 /// Ends all processes of the account `name`, if there is one.
 pub fn end_sessions(settings: &Settings, name: &str) -> Result<Report> {
-    let mut report = Report::default();
-    match Published::open().user(Key::Name(name.as_bytes())) {
-        Some(user) if sessions::is_shared_uid(&settings.keys.accounts, user.uid) => report
-            .warn_of_machine(
+    let (mut report, published) = (Report::default(), Published::open());
+    match published.user(Key::Name(name.as_bytes())) {
+        Some(user) if sessions::is_shared_uid(&settings.keys.accounts, &published, user.uid) => {
+            report.warn_of_machine(
                 format!(
                     "the sessions of {name} were not ended, because others have the uid {} too",
                     user.uid
                 ),
                 "end them by hand",
-            ),
+            )
+        }
         Some(user) => sessions::end(&user, &mut report),
         None => {}
     }

@@ -5,8 +5,8 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use pwhash_backend::IdKind;
 use pwhash_backend::app::App;
-use pwhash_index::Key;
 use pwhash_index::holder::State;
+use pwhash_index::{Key, User};
 use pwhash_login::local::is_local;
 use pwhash_login::people::blocks::Blocks;
 use pwhash_settings::Settings;
@@ -58,8 +58,9 @@ impl Naming<'_> {
         let is_undecided = is_undecided(self.settings);
         for mut person in people {
             person.holds = self.published.holdings(&person.name);
-            person.disabled |=
+            person.is_blocked =
                 !self.blocks.0.is_empty() && self.blocks.has(&person.binding.who(&person.name));
+            person.disabled |= person.is_blocked;
             if self.settings.has_strangers()
                 && !person.is_allowed
                 && !person.has_account(self.published)
@@ -194,7 +195,12 @@ impl Naming<'_> {
         let table = &self.settings.keys.accounts;
         let shares_uid =
             table.uid.is_some() && table.users.get(&*name).is_none_or(|it| it.uid.is_none());
-        if binding.state == State::Reserved || !had_account || shares_uid {
+        let is_borrowed = |user: &User| {
+            self.published.user(Key::Id(user.uid)).is_some_and(|main| main.name != user.name)
+        };
+        let was_sub_account =
+            store_users.has_sub_accounts && user.as_ref().is_some_and(is_borrowed);
+        if binding.state == State::Reserved || !had_account || shares_uid || was_sub_account {
             store_users.absent.insert(name, binding);
             return;
         }
@@ -209,6 +215,8 @@ impl Naming<'_> {
             shell: user.as_ref().map(|user| user.shell.as_str().into()),
             uid: user.as_ref().and_then(|user| own(user.uid)),
             gid: user.as_ref().and_then(|user| own(user.gid)),
+            customer: None,
+            is_blocked: false,
             is_allowed: false,
             disabled: true,
             expires: None,

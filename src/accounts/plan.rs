@@ -17,6 +17,7 @@ use crate::refusal::{Ground, Refusal, toml_key};
 use crate::report::Report;
 use crate::rules::{GroupGrant, Rules, UserGrant};
 use crate::store_users::{Person, Presence, StoreUsers, Tenure};
+use crate::sub_accounts;
 use crate::trusted::Trusted;
 
 /// The users and groups that the rules allow, before they have their ids.
@@ -46,6 +47,15 @@ struct Account<'a> {
     uid: u32,
     gid: u32,
     claim_to_group: Option<GroupClaim>,
+    /// For a sub-account, the place of its main account among the accounts.
+    main: Option<usize>,
+}
+
+/// What is left to record once the index has its entries.
+pub(crate) struct Entered {
+    pub(crate) shared_groups: HashSet<String>,
+    /// Each main account whose record gave its uid. Like an allocated one, that is never another's.
+    pub(crate) customers: Vec<(Box<str>, u32)>,
 }
 
 /// Why a user's primary group may be named after them. If users share it, the first variant wins.
@@ -85,7 +95,8 @@ impl<'a> Plan<'a> {
         }
         keep_one_spelling(rules, &mut users, report);
         let gid_counts = give_uids_as_gids(rules, &mut users, report);
-        let askers = users.iter().filter_map(|user| Some((user.person, user.asked_uid(rules)?)));
+        let owners = users.iter().filter(|user| user.borrowed_uid(rules).is_none());
+        let askers = owners.filter_map(|user| Some((user.person, user.asked_uid(rules)?)));
         let uids = Uids::new(rules.table, askers);
         Self { rules, store_users, homes, users, locals, groups, uids, gid_counts }
     }
@@ -106,21 +117,22 @@ impl<'a> Plan<'a> {
             || self.rules.mapped_gids.contains(&id)
     }
 
-    /// Gives the entries to `new_index`, and returns the names of the shared groups.
+    /// Gives the entries to `new_index`.
     pub(crate) fn entries(
         self,
         ledger: &Ledger,
         new_index: &mut NewIndex,
         report: &mut Report,
-    ) -> Result<HashSet<String>> {
+    ) -> Result<Entered> {
         let mut groups = self.shared_groups(ledger, report);
-        let admit = |user: &Candidate<'a>| {
-            report.admit(IdKind::User, &user.person.name, self.account(*user, ledger))
-        };
-        let accounts: Vec<_> = self.users.iter().filter_map(admit).collect();
+        let accounts = self.accounts(ledger, report);
         let residents: Vec<_> = accounts
             .iter()
-            .map(|account| Resident { person: account.person, uid: account.uid })
+            .map(|account| Resident {
+                person: account.person,
+                uid: account.uid,
+                main: account.main,
+            })
             .collect();
         let homes = self.homes.assign(&residents, ledger, report);
 
@@ -135,6 +147,15 @@ impl<'a> Plan<'a> {
             }
         }
         report.users = housed.iter().filter(|(it, _)| it.person.tenure != Tenure::Kept).count();
+        let published = || housed.iter().map(|(account, _)| *account);
+        for name in names_of_uids(self.rules, published()) {
+            new_index.builder.name_uid_after(name);
+        }
+        let is_customer = |it: &&Account| {
+            it.person.is_main_account() && self.rules.table.uid_of(&it.person.name).is_none()
+        };
+        let customers =
+            published().filter(is_customer).map(|it| (it.person.name.clone(), it.uid)).collect();
 
         let default_shell = if Path::new("/bin/bash").exists() { "/bin/bash" } else { "/bin/sh" };
         let residents = housed.iter().map(|(account, home)| (account.uid, &**home));
@@ -150,7 +171,36 @@ impl<'a> Plan<'a> {
         }
         groups.shared.iter().try_for_each(|group| new_index.builder.group(group))?;
         report.groups = groups.shared.len();
-        Ok(groups.shared.into_iter().map(|group| group.name).collect())
+        let shared_groups = groups.shared.into_iter().map(|group| group.name).collect();
+        Ok(Entered { shared_groups, customers })
+    }
+
+    /// Sub-accounts come last.
+    fn accounts(&self, ledger: &Ledger, report: &mut Report) -> Vec<Account<'a>> {
+        let (mut accounts, mut borrowers, mut mains) = (Vec::new(), Vec::new(), HashMap::new());
+        for &user in &self.users {
+            let person = user.person;
+            if let Some(uid) = user.borrowed_uid(self.rules) {
+                borrowers.push((user, uid));
+            } else if let Some(account) =
+                report.admit(IdKind::User, &person.name, self.account(user, ledger))
+            {
+                mains.extend(
+                    person.is_main_account().then_some((&*person.binding.stored, accounts.len())),
+                );
+                accounts.push(account);
+            }
+        }
+        for (Candidate { person, gid, .. }, uid) in borrowers {
+            let place = person.main_account().and_then(|name| mains.get(name).copied());
+            let main = place.map(|at| &accounts[at]);
+            let ruling = sub_accounts::borrow(person, uid, main.map(|it| (it.person, it.uid)));
+            if let Some(main) = report.admit(IdKind::User, &person.name, ruling).and(main) {
+                let gid = gid.unwrap_or(main.gid);
+                accounts.push(Account { person, uid, gid, claim_to_group: None, main: place });
+            }
+        }
+        accounts
     }
 
     fn shared_groups(&self, ledger: &Ledger, report: &mut Report) -> Groups<'a> {
@@ -190,7 +240,7 @@ impl<'a> Plan<'a> {
                     ledger.has_id(gid) && ledger.id_of(IdKind::User, &person.name) != Some(gid);
                 (self.gid_counts[&gid] == 1 && !is_anothers).then_some(GroupClaim::OnlyUser)
             };
-        Ok(Account { person, uid, gid, claim_to_group })
+        Ok(Account { person, uid, gid, claim_to_group, main: None })
     }
 
     /// An allocated id never changes. If something else has taken it since, its name is left out.
@@ -242,6 +292,23 @@ impl<'a> Plan<'a> {
     }
 }
 
+/// The user after whom a uid is named, where several may have it. That is a main account, or else the
+/// shortest of the names to which `[accounts.users]` gives it, as with `web1` and `web1ftp1`.
+fn names_of_uids<'a, 'b: 'a>(
+    rules: &Rules,
+    accounts: impl Iterator<Item = &'a Account<'b>>,
+) -> impl Iterator<Item = &'b str> {
+    let mut best = HashMap::new();
+    for &Account { person, uid, .. } in accounts {
+        let is_mapped = rules.table.users.get(&*person.name).is_some_and(|map| map.uid.is_some());
+        if is_mapped || person.is_main_account() {
+            let rank = (!person.is_main_account(), person.name.len(), &*person.name);
+            best.entry(uid).and_modify(|best| *best = rank.min(*best)).or_insert(rank);
+        }
+    }
+    best.into_values().map(|(.., name)| name)
+}
+
 fn for_user(person: &Person) -> Applicant<'_> {
     Applicant {
         kind: IdKind::User,
@@ -258,6 +325,11 @@ impl Candidate<'_> {
     /// The uid, if it is the record's and not the administrator's.
     fn asked_uid(&self, rules: &Rules) -> Option<u32> {
         self.uid.filter(|_| rules.table.uid_of(&self.person.name).is_none())
+    }
+
+    /// The same, for a sub-account.
+    fn borrowed_uid(&self, rules: &Rules) -> Option<u32> {
+        self.person.main_account().and_then(|_| self.asked_uid(rules))
     }
 }
 
@@ -285,7 +357,9 @@ impl Account<'_> {
             disabled: person.disabled,
             expires: person.expires,
             gecos: person.gecos.to_string(),
-            shares_home: shared.contains(Path::new(&home)),
+            // Root must create nothing in a customer's directory, nor the way to it.
+            shares_home: shared.contains(Path::new(&home))
+                || self.main.is_some() && person.home.as_deref() == Some(&home),
             home,
             shell: shell.unwrap_or_else(|| default_shell.to_owned()),
         }

@@ -17,7 +17,7 @@ use crate::naming::Naming;
 use crate::new_index::NewIndex;
 use crate::people::{Adoption, Claimant, Matcher};
 use crate::pinning::Pinning;
-use crate::plan::Plan;
+use crate::plan::{Entered, Plan};
 use crate::relevant::Contents;
 use crate::report::Report;
 use crate::rules::Rules;
@@ -254,9 +254,13 @@ fn make_index(
     ids.ledger =
         allocate::allocate(&demand, take(&mut ids.ledger), shared_ids.take(), store, report)?;
     let mut new_index = NewIndex::new(published, options.forecast);
-    let groups = plan.entries(&ids.ledger, &mut new_index, report)?;
+    let Entered { shared_groups, customers } = plan.entries(&ids.ledger, &mut new_index, report)?;
+    for (name, uid) in customers {
+        // After the first sync, the ledger has the name already.
+        let _ = ids.ledger.insert(IdKind::User, &name, uid);
+    }
     store_users.add_stored_names(earlier_warnings, report);
-    pinning.finish(|name| groups.contains(name), report);
+    pinning.finish(|name| shared_groups.contains(name), report);
     drop(local);
 
     let got =

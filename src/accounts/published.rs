@@ -64,6 +64,10 @@ impl Published {
         self.index.iter().flat_map(Index::users)
     }
 
+    pub(crate) fn users_with(&self, uid: u32) -> impl Iterator<Item = User> {
+        self.users().skip_while(move |it| it.uid < uid).take_while(move |it| it.uid == uid)
+    }
+
     /// The names of the groups that have members.
     pub(crate) fn shared_groups(&self) -> impl Iterator<Item = String> {
         let groups = self.index.iter().flat_map(Index::groups);

@@ -26,15 +26,21 @@ pub(crate) fn end_refused(table: &AccountsTable, report: &mut Report) {
         |user: &User| user.disabled || user.expires.is_some_and(|day| today.0 >= day.into());
     for uid in BTreeSet::from_iter(processes().map(|(_, uid)| uid)) {
         if let Some(user) = published.user(Key::Id(uid)).filter(is_refused)
-            && !is_shared_uid(table, uid)
+            && !is_shared_by_root(table, uid)
+            // A customer must not keep their sessions by having a sub-account.
+            && published.users_with(uid).all(|user| is_refused(&user))
         {
             end(&user, report);
         }
     }
 }
 
-/// Whether others have this uid too. Only the settings can arrange that.
-pub(crate) fn is_shared_uid(table: &AccountsTable, uid: u32) -> bool {
+/// Whether others have this uid too.
+pub(crate) fn is_shared_uid(table: &AccountsTable, published: &Published, uid: u32) -> bool {
+    is_shared_by_root(table, uid) || published.users_with(uid).nth(1).is_some()
+}
+
+fn is_shared_by_root(table: &AccountsTable, uid: u32) -> bool {
     let mapped = table.users.values().filter(|map| map.uid.is_some_and(|it| it.0 == uid));
     let is_local =
         find_in_lines("/etc/passwd", |line| name_and_id(line).filter(|it| it.1 == uid).map(drop));

@@ -16,6 +16,7 @@ use crate::published::{Holdings, Published};
 use crate::refusal::Ground;
 use crate::relevant::{self, Contents};
 use crate::report::{Report, Warning};
+use crate::sub_accounts;
 
 const LONGEST_GECOS: usize = 256;
 const FEWEST_MISSED: usize = 3;
@@ -32,6 +33,7 @@ pub(crate) struct StoreUsers {
     pub(crate) damaged: HashSet<String>,
     pub(crate) contents: Contents,
     pub(crate) has_identities: bool,
+    pub(crate) has_sub_accounts: bool,
 }
 
 pub(crate) struct NamedGroup {
@@ -51,6 +53,10 @@ pub(crate) struct Person {
     pub(crate) shell: Option<Box<str>>,
     pub(crate) uid: Option<u32>,
     pub(crate) gid: Option<u32>,
+    /// Where there are [sub-accounts](sub_accounts): the name of their main account in the store.
+    pub(crate) customer: Option<Box<str>>,
+    /// Whether root has blocked them on this machine.
+    pub(crate) is_blocked: bool,
     /// Whether they are in one of `allowed_groups`.
     pub(crate) is_allowed: bool,
     pub(crate) disabled: bool,
@@ -107,6 +113,7 @@ impl StoreUsers {
         report: &mut Report,
     ) -> Result<Self> {
         let (mut users, scope) = (Self::default(), Rc::from(reading.settings.scope()));
+        users.has_sub_accounts = sub_accounts::are_allowed(reading.settings);
         let mut changed: HashSet<&str> = proposed.iter().map(Change::name).collect();
         let visit = &mut |entry: Entry| match entry {
             Ok(record) if changed.contains(record.username.as_str()) => {}
@@ -174,6 +181,12 @@ impl StoreUsers {
             shell: given(record.shell),
             uid: record.uid,
             gid: record.gid,
+            customer: record
+                .groups
+                .first()
+                .filter(|_| self.has_sub_accounts)
+                .map(|it| it.as_str().into()),
+            is_blocked: false,
             is_allowed,
             // This blocks logins by SSH key even where sshd does not use PAM.
             disabled: is_shut_out || !is_allowed,

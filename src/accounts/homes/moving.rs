@@ -56,7 +56,7 @@ pub(crate) fn plan_move(
     }
     let named = end.ancestors().filter(|path| path.file_name().is_some_and(|it| it == name)).last();
     let owner = end.symlink_metadata().map_err(|error| Unmovable::Unsafe(error.to_string()))?.uid();
-    if named.is_none() && (Some(owner) != uid || is_shared_uid(table, owner)) {
+    if named.is_none() && (Some(owner) != uid || is_shared_uid(table, published, owner)) {
         return Err(Unmovable::Shared(format!(
             "it belongs to uid {owner}, and is not named after the user"
         )));

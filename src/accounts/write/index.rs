@@ -1,5 +1,6 @@
 //! Builds an index in the format that [`pwhash_index::format`] describes.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use anyhow::{Result, anyhow, bail};
@@ -14,6 +15,8 @@ use pwhash_index::{Group, Holder, Key, Membership, User};
 pub struct IndexBuilder {
     bytes: Vec<u8>,
     records: Vec<Record>,
+    /// The hashes of the names that come first among the users with their uid.
+    foremost: HashSet<u64>,
 }
 
 struct Record {
@@ -37,6 +40,11 @@ impl IndexBuilder {
         let mut texts = vec![&*user.gecos, &user.home, &user.shell];
         texts.extend(user.shares_home.then_some(SHARED));
         self.add(Part::Users, user.uid, &user.name, &numbers, &texts)
+    }
+
+    /// Makes this user the one that a lookup of their uid finds, if several have it.
+    pub(crate) fn name_uid_after(&mut self, name: &str) {
+        self.foremost.insert(Key::Name(name.as_bytes()).hash(Part::Users));
     }
 
     pub fn group(&mut self, group: &Group) -> Result<()> {
@@ -94,7 +102,10 @@ impl IndexBuilder {
 
     /// The whole file.
     pub fn finish(mut self) -> Result<Vec<u8>> {
-        self.records.sort_unstable_by_key(|record| (record.part, record.id, record.name_hash));
+        // Of several records with one key, a lookup finds the first.
+        self.records.sort_unstable_by_key(|record| {
+            (record.part, record.id, !self.foremost.contains(&record.name_hash), record.name_hash)
+        });
         let keys = self.records.iter().flat_map(Record::key_hashes).count();
         // A third of the slots stay free, which keeps the runs short.
         let slots = keys + keys / 2 + 1;
