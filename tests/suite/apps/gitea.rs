@@ -275,3 +275,16 @@ fn the_rules_of_either_program_hold() {
         site.host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "password logins turned off");
     }
 }
+
+#[test]
+fn init_finds_the_database_that_app_ini_leaves_to_its_default() {
+    let site = with_seeds(Sqlite);
+    let settings = format!("[database]\nDB_TYPE = sqlite3\n[security]\nSECRET_KEY = {KEY}\n");
+    site.host.sh("cd /var/lib/site && mkdir data && mv site.db data/gitea.db").ok();
+    for start in ["WORK_PATH = /var/lib/site", "[server]\nAPP_DATA_PATH = /var/lib/site/data"] {
+        site.host.write(INI, format!("{start}\n{settings}"));
+        site.host.sh("rm -r /etc/pwhash/pwhash.toml /var/lib/pwhash/*").ok();
+        site.host.sh("pwhash init /etc/gitea --everyone --yes --set serve.sync_seconds=0").ok();
+        site.expect("totp", CODE);
+    }
+}

@@ -211,10 +211,20 @@ fn the_files_beside_config_php_override_it() {
 }
 
 #[test]
-fn init_asks_about_a_rule_that_a_variable_overrides() {
+fn init_needs_only_the_directory_unless_a_variable_overrides_a_rule() {
     let site = Site::new(&PRESET, Sqlite);
-    set_config(&site, "'twofactor_enforced' => 'false',");
-    let init = format!("pwhash init {} --everyone --yes", site.database.readers_url());
-    let ran = site.host.sh(&format!("NC_twofactor_enforced=true {init}"));
-    ran.fails(2, "NC_twofactor_enforced overrides");
+    set_seeds(&site, "nextcloud-3");
+    set_config(
+        &site,
+        "'datadirectory' => '/var/lib/site', 'dbtype' => 'sqlite3', 'dbname' => 'site',
+        'dbtableprefix' => 'nc_', 'twofactor_enforced' => 'true',",
+    );
+    site.host.sh("rm -r /etc/pwhash/pwhash.toml /var/lib/pwhash/*").ok();
+    let init = "pwhash init /var/lib/cloud --everyone --yes --set serve.sync_seconds=0";
+    // The tests that run meanwhile see this variable too, so it is one that seldom counts.
+    let variable = "NC_twofactor_enforced_excluded_groups";
+    site.host.sh(&format!("{variable}=dev {init}")).fails(2, &format!("{variable} overrides"));
+    site.host.sh(init).ok();
+    site.host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "requires a second factor");
+    site.expect("totp", CODE);
 }
