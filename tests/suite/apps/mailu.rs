@@ -138,3 +138,26 @@ fn a_copy_of_the_users_alone_takes_the_password_and_no_token() {
     host.auth("", "ann@example.org", "1".repeat(32)).expect(AUTH_ERR, "wrong password");
     host.auth("", "bob@example.org", "Ferry-7-lamp").expect(AUTH_ERR, "disabled");
 }
+
+#[test]
+fn init_starts_from_mailus_directory_and_required_tokens_turn_passwords_off() {
+    let site = Site::new(&PRESET, Sqlite);
+    let (host, file) = (&site.host, "/var/lib/site/mailu.env");
+    let settings = "# Mailu main configuration file\nSECRET_KEY=0123456789ABCDEF\nDOMAIN=a.org\nHOSTNAMES=mail.a.org\n\
+        TLS_FLAVOR=letsencrypt\nAUTH_RATELIMIT_IP=5/hour\nRELAYNETS=\nWELCOME_BODY=Welcome, if you can read this, it's set up!\n";
+    host.sh("rm /etc/pwhash/pwhash.toml; cd /var/lib/site; mkdir data; mv site.db data/main.db")
+        .ok();
+    host.write(file, format!("{settings}SQLALCHEMY_DATABASE_URI=sqlite:////data/main.db\n"));
+    assert_eq!(site.dry_run("/var/lib/site")["store"], "/var/lib/site/data/main.db");
+
+    host.write(file, settings);
+    host.sh("pwhash init /var/lib/site --group a.org --yes --set serve.sync_seconds=0").ok();
+    site.expect("ann@a.org", Admitted);
+    host.sh("id ann@a.org").ok();
+    host.account("", "boss@b.org").expect(PERM_DENIED, "none of the allowed groups");
+    for (word, code) in [("True", AUTH_ERR), ("No", SUCCESS), ("0", AUTH_ERR), ("", SUCCESS)] {
+        host.write(file, format!("{settings}AUTH_REQUIRE_TOKENS={word}\n"));
+        host.pwhash(&["sync"], "").ok();
+        host.auth("", "ann@a.org", PASSWORD).expect(code, "");
+    }
+}

@@ -157,3 +157,37 @@ fn the_rules_follow_config_json_unless_the_environment_moves_them() {
         host.auth("", "ann", PASSWORD).expect(AUTH_ERR, &format!("variable {variable} overrides"));
     }
 }
+
+#[test]
+fn init_starts_from_mattermosts_directory_but_not_from_a_stale_file() {
+    let site = Site::new(&PRESET, Postgres);
+    let (host, store) = (&site.host, site.database.readers_url());
+    let name = site.database.rows("SELECT current_database()");
+    site.database.run(&format!(
+        "CREATE ROLE {name}own LOGIN; GRANT ALL ON ALL TABLES IN SCHEMA public TO {name}own"
+    ));
+    let source = store
+        .replace(&format!("postgresql://{name}@"), &format!("postgres://{name}own:theirs@"))
+        + "&connect_timeout=10&binary_parameters=yes";
+    let mut config = config(&source);
+    config["ServiceSettings"]["MaximumLoginAttempts"] = json!(5);
+    host.write(CONFIG, serde_json::to_string_pretty(&config).unwrap());
+    host.sh("rm /etc/pwhash/pwhash.toml; chown -R www-data: /var/lib/mattermost").ok();
+    let plan = site.dry_run("/var/lib/mattermost");
+    assert_eq!(plan["app"], "mattermost");
+    assert!(plan["store"].as_str().unwrap().contains(&name), "{plan}");
+
+    let init = |more: &str| {
+        let words = "/var/lib/mattermost --group system_user --yes --set serve.sync_seconds=0";
+        host.sh(&format!("pwhash init {words} {more}"))
+    };
+    let variables = CONFIG.replace("config.json", "mattermost.environment");
+    host.write(&variables, "MM_CONFIG='postgres://mmuser@/elsewhere'\n");
+    init("").fails(2, "MM_CONFIG");
+    let given = format!("--store '{store}'");
+    init(&given).fails(2, "--set app_rules.second_factor_required=");
+    std::fs::remove_file(host.path(&variables)).unwrap();
+    init(&given).ok();
+    site.expect("ann", Admitted);
+    site.expect("nine", NoPassword);
+}
