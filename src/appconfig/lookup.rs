@@ -37,18 +37,15 @@ impl Lookup<'_> {
         }
         let text = case.gives.as_deref().map_or(value, Secret::new);
         Ok(Some(match rule {
-            Rule::SecondFactorRequired | Rule::PasswordsOff | Rule::PasswordsExpire => {
-                Told::Yes(Scope {
-                    groups: self.list(&case.groups)?,
-                    except: self.list(&case.except)?,
-                })
+            _ if rule.is_a_flag() => {
+                let (groups, except) = (self.list(&case.groups)?, self.list(&case.except)?);
+                let is_for_all = groups.iter().any(|group| case.everyone.contains(group));
+                Told::Yes(if is_for_all { Scope::default() } else { Scope { groups, except } })
             }
             Rule::LockoutAttempts if text.expose().parse::<u32>().is_err() => {
                 return Err("the number of attempts is not a whole number".into());
             }
-            Rule::LockoutAttempts | Rule::Pepper | Rule::TotpKey | Rule::Unprefixed => {
-                Told::Text(text)
-            }
+            _ => Told::Text(text),
         }))
     }
 

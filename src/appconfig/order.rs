@@ -34,6 +34,8 @@ pub struct Answer {
     pub is_recognised: bool,
     pub database: Database,
     pub reading: Reading,
+    /// The uid with whose rights the last file was read. It is 0 if only root can write them all.
+    pub reader: u32,
 }
 
 impl Profile {
@@ -128,6 +130,7 @@ impl Profile {
             is_recognised: self.signs.iter().any(|key| values.has(key)),
             database,
             reading,
+            reader: nix::unistd::geteuid().as_raw(),
         })
     }
 }

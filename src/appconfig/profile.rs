@@ -95,6 +95,9 @@ pub(crate) struct Case {
     pub(crate) groups: Templates,
     #[serde(default)]
     pub(crate) except: Templates,
+    /// The names that stand for all users if `groups` has one of them.
+    #[serde(default)]
+    pub(crate) everyone: Vec<String>,
 }
 
 #[derive(Deserialize)]

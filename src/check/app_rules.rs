@@ -10,6 +10,10 @@ pub fn question(rule: Rule, title: &str) -> String {
         }
         Rule::PasswordsOff => format!("Are password logins turned off in {title}?"),
         Rule::PasswordsExpire => format!("Is password expiry turned on in {title}?"),
+        Rule::SecondFactorsOffered => format!("Can users of {title} set up a second factor?"),
+        Rule::VerifiedEmailRequired => {
+            format!("Does {title} refuse users who have not verified their email address?")
+        }
         Rule::LockoutAttempts => {
             format!("After how many wrong passwords does {title} lock a user out? 0 is never.")
         }
@@ -27,12 +31,12 @@ pub fn question(rule: Rule, title: &str) -> String {
 pub fn argument_for(rule: Rule) -> String {
     let name = rule.name();
     match rule {
-        Rule::SecondFactorRequired | Rule::PasswordsOff | Rule::PasswordsExpire => {
+        _ if rule.is_a_flag() => {
             format!("--set app_rules.{name}=yes, or =no")
         }
         Rule::LockoutAttempts => format!("--set app_rules.{name}=NUMBER"),
         Rule::Pepper | Rule::TotpKey => format!("--set {name}_file=FILE"),
-        Rule::Unprefixed => format!("--set {name}=KIND"),
+        _ => format!("--set {name}=KIND"),
     }
 }
 

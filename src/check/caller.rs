@@ -73,7 +73,7 @@ fn is_denied(user: &User, path: &Path) -> bool {
 /// Reports why `service` cannot check any password, although root could.
 pub(crate) fn check_access(service: &str, settings: &Settings, findings: &mut Findings) {
     let Some(user) = caller(service).filter(|_| geteuid().is_root()) else { return };
-    let (name, is_server) = (&user.name, matches!(settings.store, Location::Server(_)));
+    let (name, is_server) = (&user.name, settings.server().is_some());
     let store = match &settings.store {
         Location::File(path) => Some(path),
         Location::Server(_) => settings.options.password_file.as_ref(),

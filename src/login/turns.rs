@@ -19,7 +19,8 @@ const TASK_PATIENCE: Duration = Duration::from_secs(1);
 
 /// The store of `settings`, for one login.
 pub fn open(settings: &Settings, caller: Caller, requester: &Requester) -> Opened {
-    let (store, timeout) = (settings.store.clone(), settings.options.timeout);
+    let (store, timeout) =
+        (settings.server().unwrap_or(&settings.store).clone(), settings.options.timeout);
     let uid = requester.on_behalf_of;
     let mut opened = Opened::new(&settings.store, &settings.options, caller);
     opened.take_turn =

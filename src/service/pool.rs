@@ -6,7 +6,7 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, ThreadId};
 
 use pwhash_settings::Settings;
-use pwhash_store::{Error, ErrorKind, Location, Opened, Store, wait};
+use pwhash_store::{Error, ErrorKind, Opened, Store, wait};
 
 /// The account index and the offline copy are refreshed over one each, which leaves two for logins.
 const MOST_OPEN: usize = 4;
@@ -50,7 +50,7 @@ impl Pool {
         settings: &Settings,
         work: impl FnOnce(&mut Opened) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        if let Location::File(_) = settings.store {
+        if settings.server().is_none() {
             return work(&mut (self.open)(settings));
         }
         let (mut loan, idle) = self.borrow(settings)?;

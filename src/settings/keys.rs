@@ -85,6 +85,8 @@ table! {
         pub second_factor_groups: Vec<String> => List;
         pub passwords_off: Option<bool> => Plain;
         pub passwords_expire: Option<bool> => Plain;
+        pub second_factors_offered: Option<bool> => Plain;
+        pub verified_email_required: Option<bool> => Plain;
         pub lockout_attempts: Option<u32> => Plain;
     }
 }

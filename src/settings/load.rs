@@ -204,8 +204,8 @@ fn options(keys: &Keys, rules: &Reading) -> Result<Options> {
                 .and_then(|()| apps::fill(sql, "realm", keys.realm.as_deref(), is_quotable))
                 .map_err(SettingsError::new)?;
             *sql = sql.replace("{lockout_attempts}", &attempts);
-            if rules.has_expiry_off(keys) {
-                *sql = sql.replace("-- +no_expiry ", "");
+            for option in rules.options(keys) {
+                *sql = sql.replace(&format!("-- +{option} "), "");
             }
         }
         Ok(sql)

@@ -16,6 +16,8 @@ pub enum Rule {
     SecondFactorRequired,
     PasswordsOff,
     PasswordsExpire,
+    SecondFactorsOffered,
+    VerifiedEmailRequired,
     LockoutAttempts,
     Pepper,
     TotpKey,
@@ -29,6 +31,8 @@ impl Rule {
             Self::SecondFactorRequired => "second_factor_required",
             Self::PasswordsOff => "passwords_off",
             Self::PasswordsExpire => "passwords_expire",
+            Self::SecondFactorsOffered => "second_factors_offered",
+            Self::VerifiedEmailRequired => "verified_email_required",
             Self::LockoutAttempts => "lockout_attempts",
             Self::Pepper => "pepper",
             Self::TotpKey => "totp_key",
@@ -40,24 +44,46 @@ impl Rule {
         keys.waive.iter().any(|waived| is_same_name(waived, self.name()))
     }
 
+    /// Whether it either holds or does not. Any other rule has a value.
+    pub fn is_a_flag(self) -> bool {
+        !matches!(self, Self::LockoutAttempts | Self::Pepper | Self::TotpKey | Self::Unprefixed)
+    }
+
+    /// What `[app_rules]` says about a flag.
+    fn answer(self, keys: &Keys) -> Option<bool> {
+        let answers = &keys.app_rules;
+        match self {
+            Self::SecondFactorRequired => answers.second_factor_required,
+            Self::PasswordsOff => answers.passwords_off,
+            Self::PasswordsExpire => answers.passwords_expire,
+            Self::SecondFactorsOffered => answers.second_factors_offered,
+            Self::VerifiedEmailRequired => answers.verified_email_required,
+            Self::LockoutAttempts | Self::Pepper | Self::TotpKey | Self::Unprefixed => None,
+        }
+    }
+
     /// Whether our own settings stand in for the application's.
     pub fn is_answered(self, keys: &Keys) -> bool {
-        let answers = &keys.app_rules;
+        let is_lifted =
+            |option| keys.app.iter().flat_map(|app| app.split('+')).any(|it| it == option);
         self.is_waived(keys)
+            || IN_QUERIES.iter().any(|(rule, option)| *rule == self && is_lifted(*option))
             || match self {
-                Self::SecondFactorRequired => answers.second_factor_required.is_some(),
-                Self::PasswordsOff => answers.passwords_off.is_some(),
-                Self::PasswordsExpire => {
-                    answers.passwords_expire.is_some()
-                        || keys.app.iter().any(|app| app.contains("+no_expiry"))
-                }
-                Self::LockoutAttempts => answers.lockout_attempts.is_some(),
+                Self::LockoutAttempts => keys.app_rules.lockout_attempts.is_some(),
                 Self::Pepper => keys.pepper_file.is_some(),
                 Self::TotpKey => keys.totp_key_file.is_some(),
                 Self::Unprefixed => keys.unprefixed.is_some(),
+                _ => self.answer(keys).is_some(),
             }
     }
 }
+
+/// The rules that a preset's query enforces, each with the option that lifts it.
+const IN_QUERIES: [(Rule, &str); 3] = [
+    (Rule::PasswordsExpire, "no_expiry"),
+    (Rule::SecondFactorsOffered, "no_factors"),
+    (Rule::VerifiedEmailRequired, "unverified"),
+];
 
 /// What the file says about one rule.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -121,8 +147,16 @@ impl Reading {
                 || self.doubt(rule, keys).is_some())
     }
 
-    pub(crate) fn has_expiry_off(&self, keys: &Keys) -> bool {
-        let (rule, answer) = (Rule::PasswordsExpire, keys.app_rules.passwords_expire);
+    /// The options of the query that are switched on, because their rules are known not to hold.
+    pub(crate) fn options(&self, keys: &Keys) -> impl Iterator<Item = &'static str> {
+        IN_QUERIES
+            .into_iter()
+            .filter(|(rule, _)| self.is_off(*rule, keys))
+            .map(|(_, option)| option)
+    }
+
+    fn is_off(&self, rule: Rule, keys: &Keys) -> bool {
+        let answer = rule.answer(keys);
         rule.is_waived(keys)
             || match self.of(rule) {
                 Some(Told::No) => answer != Some(true),

@@ -146,7 +146,7 @@ fn ask(
 ) -> Result<()> {
     let key = format!("app_rules.{}", rule.name());
     match rule {
-        Rule::SecondFactorRequired | Rule::PasswordsOff | Rule::PasswordsExpire => {
+        _ if rule.is_a_flag() => {
             let holds = yes_or_no(question, dialogue)?;
             if !holds && matches!(in_file, Some(Told::Yes(_))) {
                 draft.waive(rule.name())?;
@@ -164,7 +164,7 @@ fn ask(
             Ok(attempts) => draft.set(&key, i64::from(attempts)),
             Err(_) => bail!("that is not a number, so nothing was changed"),
         },
-        Rule::Pepper | Rule::TotpKey | Rule::Unprefixed => {
+        _ => {
             let answer = dialogue.ask(question)?;
             match rule {
                 _ if answer.is_empty() => Ok(()),

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use pwhash_appconfig::Profile;
 use pwhash_settings::Settings;
+use pwhash_settings::app_store::WAIVER;
 use pwhash_settings::rules::{Reading, Rule, Told};
 
 use crate::advice::{USE_SUDO, command, quoted};
@@ -33,7 +34,8 @@ pub(crate) fn check(settings: &Settings, findings: &mut Findings) {
 
 fn check_answers(settings: &Settings, profile: &Profile, findings: &mut Findings) {
     let is_open = |rule: &Rule| can_admit_too_many(*rule) && !rule.is_answered(&settings.keys);
-    let open = Vec::from_iter(profile.rules().filter(is_open).map(Rule::name));
+    let mut open = Vec::from_iter(profile.rules().filter(is_open).map(Rule::name));
+    open.extend(settings.keys.lacks_app_store().then_some(WAIVER));
     if open.is_empty() {
         return;
     }
@@ -58,6 +60,17 @@ fn check_file(settings: &Settings, profile: &Profile, path: &Path, findings: &mu
     if profile.read_rules(path) != *rules {
         let message = format!("{} has changed since the last sync", path.display());
         return findings.warning(SUBJECT, message, run_a_sync(settings));
+    }
+    if keys.lacks_app_store() {
+        let message = format!(
+            "the second factors and bans in the database of {} have no effect",
+            profile.title
+        );
+        findings.warning(
+            SUBJECT,
+            message,
+            format!("run `{} init {}`", command(settings), quoted(path.display())),
+        );
     }
     // Only this reading knows about the environment.
     let seen = profile.examine(path).map_or(Reading::default(), |answer| answer.reading);

@@ -150,7 +150,7 @@ fn the_lockout_follows_grafana_ini_unless_the_environment_overrides_it() {
     host.pwhash(&["sync"], "").ok();
     let cause = "the environment variable GF_AUTH_DISABLE_LOGIN_FORM overrides";
     host.auth("", "ann", PASSWORD).expect(AUTH_ERR, cause);
-    let init = ["init", &site.database.readers_url(), "--yes"];
+    let init = ["init", &site.database.readers_url(), "--everyone", "--yes"];
     host.pwhash(&init, "").fails(2, "--set app_rules.passwords_off=yes");
     host.pwhash(&[&init[..], &["--set", "app_rules.passwords_off=no"]].concat(), "");
     site.expect("ann", Admitted);

@@ -175,7 +175,7 @@ fn the_rules_of_local_settings_hold() {
     // ann is a sysop, and current is in no group.
     for (line, of_ann, of_current) in [
         ("$wgOATHRequiredForGroups = []; $wgSharedDB = null;", "", ""),
-        ("$wgOATHRequiredForGroups[] = 'sysop';", factor, factor),
+        ("$wgOATHRequiredForGroups[] = 'sysop';", factor, ""),
         ("$wgOATHRequiredForGroups = ['bot', 'user'];", factor, factor),
         ("$wgOATHAuthEnforce2FAForAll = true;", factor, factor),
         ("$wgOATHAuthDatabase = 'central';", factor, factor),
@@ -201,5 +201,12 @@ fn the_rules_of_local_settings_hold() {
             let code = if cause.is_empty() { SUCCESS } else { AUTH_ERR };
             assert!(login.code == code && login.log.contains(cause), "{line} {login:?}");
         }
+    }
+
+    site.database.run("DROP TABLE oathauth_devices; DROP TABLE oathauth_users");
+    for (line, verdict) in [("", Admitted), ("wfLoadExtension('OATHAuth');", SecondFactor)] {
+        site.host.write(LOCAL_SETTINGS, format!("<?php\n$wgDBname = 'site';\n{line}\n"));
+        site.host.pwhash(&["sync"], "").ok();
+        site.expect("ann", verdict);
     }
 }

@@ -51,8 +51,13 @@ fn enrol(users: &mut Users, record: Record) -> Result<Secret> {
     let totp = Secret::new(&Zeroizing::new(BASE32_NOPAD.encode(&*key)));
     let (name, store) = (&record.username, &users.settings.store);
     let enrolled = Record { totp: totp.clone(), ..record.clone() };
+    let options = &users.settings.options;
     ensure!(
-        users.settings.options.query.is_none(),
+        options.app_store.is_none() && options.preset_of("query").is_none(),
+        "the application keeps the one-time codes, so set them up for `{name}` there"
+    );
+    ensure!(
+        options.query.is_none(),
         "{store} is read with a `query`, so pwhash cannot save a seed there; set up one-time codes for `{name}` in the application"
     );
     ensure!(
