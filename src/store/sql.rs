@@ -9,11 +9,17 @@ use zeroize::Zeroize;
 use crate::mark::{self, Mark};
 use crate::{Damaged, Entry, Field, Record, Value, name_of};
 
+/// In a result, the columns after one of this name are a site's own. Its users may be able to edit
+/// them, so they can refuse a login, but give no name, id, home, shell, group or key.
+const SITE_COLUMNS: &str = "site_columns";
+
 /// Which columns of a result hold which fields and marks. The others are ignored.
 #[derive(Clone, Debug)]
 pub struct Columns {
     fields: Vec<(Field, usize)>,
     marks: Vec<(Mark, usize)>,
+    /// Those that are known to decide nothing.
+    skipped: Vec<usize>,
     /// Whether they are those of a custom `query`, and not of the table `users`.
     is_query: bool,
 }
@@ -23,12 +29,28 @@ impl Columns {
         names: impl IntoIterator<Item = &'a str>,
         is_query: bool,
     ) -> Result<Columns, String> {
-        let mut columns = Columns { fields: Vec::new(), marks: Vec::new(), is_query };
+        let mut columns =
+            Columns { fields: Vec::new(), marks: Vec::new(), skipped: Vec::new(), is_query };
+        let mut is_the_sites = false;
         for (position, name) in names.into_iter().enumerate() {
+            if is_query && name == SITE_COLUMNS {
+                is_the_sites = true;
+                columns.skipped.push(position);
+                continue;
+            }
             let Some(field) = Field::named(name) else {
                 columns.marks.extend(Mark::named(name).map(|mark| (mark, position)));
                 continue;
             };
+            if is_the_sites && field == Field::Totp {
+                columns.marks.extend(Mark::named("totp_secret").map(|mark| (mark, position)));
+                continue;
+            }
+            let gives_nothing = matches!(field, Field::Password | Field::Email) || refuses(field);
+            if is_the_sites && !gives_nothing {
+                columns.skipped.push(position);
+                continue;
+            }
             if columns.position(field).is_some() {
                 return Err(format!(
                     "two columns are named `{}`; rename one with AS",
@@ -50,7 +72,8 @@ impl Columns {
     /// Whether the column at this position is neither a field nor a mark.
     pub fn ignores(&self, position: usize) -> bool {
         let fields = self.fields.iter().map(|(_, at)| at);
-        fields.chain(self.marks.iter().map(|(_, at)| at)).all(|at| *at != position)
+        let marks = self.marks.iter().map(|(_, at)| at);
+        fields.chain(marks).chain(&self.skipped).all(|at| *at != position)
     }
 
     /// Our own table has no marks. `is_ours` is asked only if that would matter.
@@ -85,6 +108,13 @@ impl Columns {
             (Some(_), None) => Ok(record),
         }
     }
+}
+
+/// Whether the field can only keep a user from logging in.
+fn refuses(field: Field) -> bool {
+    use Field::{Disabled, Expires, MustChange, SecondFactor};
+    matches!(field, Disabled | Expires | MustChange | SecondFactor)
+        || Field::OPPOSITES.contains(&field)
 }
 
 /// Adds a row to what is `found` for `name`. A collation or a LIKE may return rows of other names:
