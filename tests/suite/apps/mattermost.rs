@@ -138,6 +138,10 @@ fn the_rules_follow_config_json_unless_the_environment_moves_them() {
     set("ServiceSettings", "MaximumLoginAttempts", json!(11)).expect(SUCCESS, "");
     site.expect("ten", Admitted);
 
+    site.expect("unverified", Admitted);
+    set("EmailSettings", "RequireEmailVerification", json!(true)).expect(SUCCESS, "");
+    site.expect("unverified", Disabled);
+
     set("EmailSettings", "EnableSignInWithUsername", json!(false)).expect(SUCCESS, "");
     set("EmailSettings", "EnableSignInWithEmail", json!(false)).expect(AUTH_ERR, "turned off");
     set("EmailSettings", "EnableSignInWithUsername", json!(true)).expect(SUCCESS, "");
