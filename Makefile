@@ -66,6 +66,7 @@ lint: deb
 	cargo package --locked --allow-dirty -p pwhash-kernels -p pwhash-core
 
 docker-test: deb
+	@docker compose version > /dev/null 2>&1 || command -v docker-compose > /dev/null || tools/need.sh docker-compose
 	@tools/gitea.sh
 	@tools/last-release.sh
 	docker-test/run.sh $(SCENARIOS)

@@ -112,7 +112,7 @@ start_sshd() {
         echo 'PerSourcePenalties no' >> /etc/ssh/sshd_config.d/test.conf
     fi
     /usr/sbin/sshd
-    await ssh-keyscan 127.0.0.1
+    await ssh-keyscan -p "${SSH_PORT:-22}" 127.0.0.1
 }
 
 # ssh_by METHOD NAME PASSWORD [COMMAND], and ssh_key NAME
