@@ -10,6 +10,7 @@ const CONFIG: &str = "/etc/authelia/configuration.yml";
 const KEY: &str = "a key that only these tests use";
 /// [`SEED`] under [`KEY`], as 4.39.20 seals it. Python's `cryptography` made it.
 const SEALED: &str = "000102030405060708090a0b339935e525ac07f5e7410e30f554f318584bcfa648bea85769ac655d25e6e0e9018aa3b9d0efec91dd3f94e9c2e64737";
+const RULES: &str = "--set app_rules.passwords_off=no --set app_rules.second_factor_required=no";
 const NAMES: &str = "ann bob Bob cy dan eve fay gus hal ida jo kim lea max ned";
 
 /// Those of 4.38.
@@ -22,6 +23,8 @@ const TABLES: &str = "
     CREATE TABLE authentication_logs (id integer, time {time} NOT NULL DEFAULT CURRENT_TIMESTAMP,
         successful boolean NOT NULL, banned boolean NOT NULL DEFAULT FALSE, username varchar(100) NOT NULL,
         auth_type varchar(8) NOT NULL DEFAULT '1FA', remote_ip varchar(39)) {options};
+    CREATE TABLE migrations (id integer, version_after integer NOT NULL, application_version varchar(128));
+    INSERT INTO migrations (id, version_after) VALUES (1, 15);
     INSERT INTO totp_configurations (username, secret) VALUES ('bob', {sealed}), ('fay', {sealed}), ('gus', {damaged});
     INSERT INTO totp_configurations (username, secret, algorithm, digits, period) VALUES ('cy', {sealed}, 'SHA256', 8, 60);
     INSERT INTO webauthn_credentials (username) VALUES ('dan'), ('dan'), ('fay');
@@ -35,6 +38,7 @@ const TABLES: &str = "
 const BANS: &str = "
     CREATE TABLE banned_user (id integer, expires {time} NULL DEFAULT NULL, expired {time} NULL DEFAULT NULL,
         revoked boolean NOT NULL DEFAULT FALSE, username varchar(100) NOT NULL, reason varchar(100)) {options};
+    INSERT INTO migrations (id, version_after) VALUES (2, 20);
     INSERT INTO banned_user (username, expires, expired, revoked) VALUES ('hal', {+60}, NULL, FALSE),
         ('hal', {-60}, NULL, FALSE), ('ida', NULL, NULL, FALSE), ('jo', {-60}, NULL, FALSE), ('kim', {+60}, {-1}, TRUE)";
 
@@ -203,6 +207,17 @@ fn before_4_39_three_recent_failures_are_a_ban() {
 }
 
 #[test]
+fn bans_that_an_upgrade_brings_are_not_overlooked_for_lack_of_a_grant() {
+    for product in [Postgres, Mysql] {
+        let site = Authelia::of_4_38(product);
+        site.run(BANS);
+        assert_ne!(site.host.auth("", "ida", PASSWORD).code, SUCCESS);
+        let report = site.host.pwhash(&["check"], "").stdout;
+        assert!(report.contains("GRANT SELECT") && report.contains("banned_user"), "{report}");
+    }
+}
+
+#[test]
 fn a_missing_or_replaced_database_admits_nobody() {
     let site = Authelia::new(Sqlite);
     let (host, file) = (&site.host, site.database.readers_url());
@@ -339,8 +354,7 @@ fn a_new_init_does_not_do_without_the_database_unasked() {
     let host = &site.host;
     let init = |more: &str| {
         let _ = std::fs::remove_file(host.path("/etc/pwhash/pwhash.toml"));
-        let answers = "--set app_rules.passwords_off=no --set app_rules.second_factor_required=no";
-        host.sh(&format!("pwhash init {USERS} --group dev {answers} {more}"))
+        host.sh(&format!("pwhash init {USERS} --group dev {RULES} {more}"))
     };
     let shown = init("").fails(2, "--set app_store=").stderr;
     assert!(shown.contains("--set waive=enrolments"), "{shown}");
@@ -357,9 +371,48 @@ fn a_new_init_does_not_do_without_the_database_unasked() {
     init("--set waive=enrolments");
     host.auth("", "dan", PASSWORD).expect(SUCCESS, "");
 
+    for (answer, recorded) in
+        [("none", "waive = [\"enrolments\"]"), ("/var/lib/site/site.db", "app_store")]
+    {
+        std::fs::remove_file(host.path("/etc/pwhash/pwhash.toml")).unwrap();
+        let command =
+            format!("pwhash init {USERS} --group dev {RULES} --set totp_key_file=/etc/pwhash/key");
+        let mut script = host.command("script");
+        let shown =
+            run(script.args(["-qec", &command, "/dev/null"]), format!("{answer}\ny\nn\nn\n"))
+                .stdout;
+        assert!(shown.contains("the database of Authelia?"), "{shown}");
+        assert!(host.read("/etc/pwhash/pwhash.toml").contains(recorded), "{shown}");
+    }
+
     // As 0.2.0 left it.
     host.configure(&format!("store = '{USERS}'\napp = 'authelia'\naccounts.everyone = true"));
     let again = host.sh(&format!("pwhash init {USERS} --group dev --yes"));
     assert!(host.read("/etc/pwhash/pwhash.toml").contains("allowed_groups"), "{again:?}");
     host.auth("", "dan", PASSWORD).expect(SUCCESS, "");
+}
+
+#[test]
+fn init_takes_the_users_the_key_and_the_grant_from_its_settings() {
+    for (product, section) in [(Postgres, "postgres"), (Mysql, "mysql")] {
+        let site = Authelia::new(product);
+        let host = &site.host;
+        std::fs::remove_file(host.path("/etc/pwhash/pwhash.toml")).unwrap();
+        host.write(
+            CONFIG,
+            format!(
+                "authentication_backend:\n  file:\n    path: /config/users_database.yml\n\
+                storage:\n  encryption_key: {KEY}\n  {section}:\n    address: unix:///nowhere\n    \
+                database: authelia\n    username: authelia\n"
+            ),
+        );
+        let given = format!("app_store={}", site.database.readers_url());
+        let words = ["init", "/etc/authelia", "--group", "dev", "--set", &given, "--json"];
+        let plan = site.json(&[&words[..], &["--dry-run"]].concat());
+        let grant = plan["grant"]["read"].to_string();
+        assert!(grant.contains("totp_configurations") && grant.contains("banned_user"), "{plan}");
+        host.pwhash(&words, "");
+        site.logs_in("cy", "--totp=sha256 -d8 -s60");
+        host.auth("", "ida", PASSWORD).expect(AUTH_ERR, "banned is set");
+    }
 }
