@@ -56,6 +56,8 @@ each_file() {
     for file in pam.d/*; do
         "$1" 644 "$share/doc/libpam-pwhash/$file" cat "$file"
     done
+    # Not under doc/, which many container images leave out, and where long files are compressed.
+    for file in apps/*.toml; do "$1" 644 "$share/pwhash/$file" cat "$file"; done
     "$1" 644 "$share/doc/libpam-pwhash/sftp.conf" cat packaging/sftp/sftp.conf
     "$1" 644 "$share/doc/libpam-pwhash/copyright" cat target/copyright
 }
@@ -86,7 +88,7 @@ if [ "${1-}" = --remove ]; then
         exit 1
     fi
     each_file remove
-    for directory in "$DESTDIR"{"$PREFIX/libexec/pwhash","$share"/doc/libpam-pwhash{/pam.d,}}; do
+    for directory in "$DESTDIR"{"$PREFIX/libexec/pwhash","$share"/doc/libpam-pwhash{/pam.d,},"$share"/pwhash{/apps,}}; do
         [ ! -d "$directory" ] || rmdir --ignore-fail-on-non-empty "$directory"
     done
 else
