@@ -18,6 +18,9 @@ pub struct App {
     pub title: String,
     /// The releases that the preset supports, such as "2025.2 and later".
     pub releases: Option<String>,
+    /// How each stored value starts that the application can verify. `update` may write no other.
+    #[serde(default)]
+    pub verifies: Vec<String>,
     #[serde(default)]
     pub open_registration: bool,
     /// Whether each site chooses the fields of its users, so that the preset cannot know them.
@@ -108,6 +111,18 @@ impl App {
             app.grant.read.entry(table).or_default().extend(columns);
         }
         Ok(app)
+    }
+
+    /// Its title, with the releases that the preset supports.
+    pub fn with_releases(&self) -> String {
+        match &self.releases {
+            Some(releases) => format!("{} ({releases})", self.title),
+            None => self.title.clone(),
+        }
+    }
+
+    pub fn has_in_every_release(&self, part: &str) -> bool {
+        self.parts.get(part).is_some_and(|it| it.in_every_release)
     }
 
     pub fn supports(&self, database: &str) -> bool {

@@ -5,9 +5,7 @@ use std::collections::BTreeSet;
 use pwhash_settings::Settings;
 use pwhash_store::mark::Mark;
 use pwhash_store::{Error, Field};
-use zeroize::Zeroizing;
 
-use crate::app::App;
 use crate::catalogue;
 use crate::sql::{self, Dialect};
 
@@ -131,20 +129,13 @@ pub fn may_restrict(column: &str) -> bool {
 /// The columns that `query` leaves out, and that may restrict logins. A preset's query has none.
 pub fn lost_restrictions(settings: &Settings) -> Result<BTreeSet<String>, Error> {
     let mut columns = match &settings.options.query {
-        Some(query) if !is_presets(settings)? => {
+        Some(query) if settings.options.preset_of("query").is_none() => {
             Sql::new("query", query, Dialect::of(&settings.store))?.left_out(settings)?
         }
         _ => BTreeSet::new(),
     };
     columns.retain(|name| may_restrict(name));
     Ok(columns)
-}
-
-fn is_presets(settings: &Settings) -> Result<bool, Error> {
-    let app = settings.keys.app.as_deref().map(App::named).transpose()?;
-    let text = Zeroizing::new(std::fs::read_to_string(&settings.source.file).unwrap_or_default());
-    let overrides = || text.parse::<toml::Table>().is_ok_and(|file| file.contains_key("query"));
-    Ok(app.is_some_and(|app| app.has_tables()) && !overrides())
 }
 
 #[cfg(test)]

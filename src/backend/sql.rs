@@ -2,6 +2,7 @@
 //!
 //! What a user types is always a numbered parameter: `?1` in SQLite, and `$1` on a server.
 
+pub mod advice;
 mod null;
 mod parts;
 mod tokens;

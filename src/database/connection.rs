@@ -166,6 +166,15 @@ pub(crate) enum IdsTable {
     },
 }
 
+/// What a probe shows of the tables and columns that it names.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Found {
+    Readable,
+    Missing,
+    /// MySQL also says this of a missing table or column.
+    Forbidden,
+}
+
 /// How much of a transaction was rolled back.
 pub(crate) enum Undone {
     All,
@@ -200,6 +209,9 @@ pub(crate) trait Connection: Send {
     /// Those of the `names` that would fail a statement because the database's encoding lacks one of
     /// their characters. They are nobody's. A transaction must have begun.
     fn unencodable<'a>(&mut self, names: &[&'a str]) -> Outcome<Vec<&'a str>>;
+
+    /// Runs statements that return no rows, in one round trip. A transaction must have begun.
+    fn try_probes(&mut self, probes: &[&str]) -> Outcome<Vec<Found>>;
 
     /// Gives one request `more` time than usual, on the server too. A transaction must be open.
     fn ask_slowly(&mut self, request: Request, more: Duration) -> Outcome<Answer>;

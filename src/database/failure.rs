@@ -5,6 +5,8 @@ use std::{fmt, io};
 use nix::errno::Errno;
 use pwhash_store::{Error, ErrorKind};
 
+use crate::connection::Found;
+
 pub(crate) enum Failure {
     /// The deadline has passed.
     Late,
@@ -117,13 +119,17 @@ impl Failure {
         )
     }
 
-    /// Whether a table or a column is missing, or our account may not read it.
-    pub(crate) fn is_absence(&self) -> bool {
-        use Objection::{Forbidden, NoSuchColumn, NoSuchTable};
-        matches!(
-            self.objection(),
-            Some(NoSuchTable | NoSuchColumn | Forbidden(Scope::Table | Scope::Column))
-        )
+    /// Whether it says that a table or a column is missing, or that our account may not read it.
+    pub(crate) fn absence(&self) -> Option<Found> {
+        match self.objection()? {
+            Objection::NoSuchTable | Objection::NoSuchColumn => Some(Found::Missing),
+            Objection::Forbidden(Scope::Table | Scope::Column) => Some(Found::Forbidden),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn is_denial(&self) -> bool {
+        matches!(self.objection(), Some(Objection::Forbidden(_)))
     }
 
     /// Gives a rejection its kind, and says what to do about it.

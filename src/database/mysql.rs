@@ -17,8 +17,8 @@ use pwhash_backend::sql::Dialect;
 use self::session::Session;
 use crate::connect::Login;
 use crate::connection::{
-    Answer, Connection, IdsTable, Lock, Outcome, Purpose, Request, Row, Shape, Survey, Undone,
-    Write, number, text,
+    Answer, Connection, Found, IdsTable, Lock, Outcome, Purpose, Request, Row, Shape, Survey,
+    Undone, Write, number, text,
 };
 use crate::failure::{Failure, Objection};
 use crate::wire::Wire;
@@ -153,6 +153,15 @@ impl Connection for Mysql {
     /// An error ends no transaction here, so the session takes that one for an empty answer.
     fn unencodable<'a>(&mut self, _: &[&'a str]) -> Outcome<Vec<&'a str>> {
         Ok(Vec::new())
+    }
+
+    fn try_probes(&mut self, probes: &[&str]) -> Outcome<Vec<Found>> {
+        let requests = Vec::from_iter(probes.iter().map(|probe| Request::new(probe, &[])));
+        let found = |answer: Outcome<Answer>| match answer {
+            Ok(_) => Ok(Found::Readable),
+            Err(failure) => failure.absence().ok_or(failure),
+        };
+        self.session.try_all(&requests)?.into_iter().map(found).collect()
     }
 
     fn ask_slowly(&mut self, request: Request, more: Duration) -> Outcome<Answer> {

@@ -5,6 +5,7 @@ mod encoding;
 mod errors;
 mod login;
 mod pooler;
+mod probes;
 mod schema;
 mod session;
 mod survey;
@@ -18,8 +19,8 @@ use pwhash_store::Value;
 pub(crate) use self::login::log_in;
 use self::session::Session;
 use crate::connection::{
-    Answer, BATCH, Connection, IdsTable, Lock, Outcome, Purpose, Request, Row, Shape, Survey,
-    Undone, Write, text,
+    Answer, BATCH, Connection, Found, IdsTable, Lock, Outcome, Purpose, Request, Row, Shape,
+    Survey, Undone, Write, text,
 };
 use crate::wire::Wire;
 
@@ -55,6 +56,10 @@ impl Connection for Session {
 
     fn unencodable<'a>(&mut self, names: &[&'a str]) -> Outcome<Vec<&'a str>> {
         encoding::unencodable(self, names)
+    }
+
+    fn try_probes(&mut self, probes: &[&str]) -> Outcome<Vec<Found>> {
+        probes::try_each(self, probes)
     }
 
     fn ask_slowly(&mut self, request: Request, more: Duration) -> Outcome<Answer> {

@@ -52,11 +52,27 @@ impl Database {
 
     fn look<T>(
         &mut self,
-        mut job: impl FnMut(&mut dyn Connection, &Custom, &mut Option<Searcher>) -> Outcome<T>,
+        mut job: impl FnMut(&mut dyn Connection, &Custom) -> Outcome<T>,
     ) -> Result<T, Error> {
         self.cluster.look(|connection, still_holds| {
-            self.searcher.take_if(|searcher| !still_holds || searcher.is_outdated());
-            self.template.hoping(connection, |it, custom| job(it, custom, &mut self.searcher))
+            self.searcher.take_if(|_| !still_holds);
+            self.template.look(connection, &mut job)
+        })
+    }
+
+    /// Runs `job` with what the last lookup learned. If that no longer holds, as when an optional
+    /// part has gone, the job fails and its second try starts afresh.
+    fn with_searcher<T>(
+        &mut self,
+        mut job: impl FnMut(&mut dyn Connection, &Searcher) -> Outcome<T>,
+    ) -> Result<T, Error> {
+        self.cluster.look(|connection, still_holds| {
+            let searcher = match self.searcher.take().filter(|it| still_holds && !it.is_outdated())
+            {
+                Some(searcher) => searcher,
+                None => self.template.look(connection, Searcher::new)?,
+            };
+            job(connection, self.searcher.insert(searcher))
         })
     }
 
@@ -78,19 +94,15 @@ impl Database {
 
 impl Store for Database {
     fn find(&mut self, name: &str) -> Result<Lookup, Error> {
-        self.look(|connection, custom, searcher| match searcher {
-            // If a part has gone, the next try must start afresh.
-            Some(known) => known.look_up(connection, name).inspect_err(|_| *searcher = None),
-            None => searcher.insert(Searcher::new(connection, custom)?).look_up(connection, name),
-        })
+        self.with_searcher(|connection, searcher| searcher.look_up(connection, name))
     }
 
     fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
-        self.look(|connection, custom, _| find::search(connection, custom, search, key))
+        self.look(|connection, custom| find::search(connection, custom, search, key))
     }
 
     fn is_own_schema(&mut self) -> Result<bool, Error> {
-        self.look(|connection, custom, _| Ok(Finder::new(connection, custom)?.survey.is_ours))
+        self.look(|connection, custom| Ok(Finder::new(connection, custom)?.survey.is_ours))
     }
 
     fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
@@ -114,10 +126,7 @@ impl Store for Database {
             false => pwhash_backend::edit::sql::unsupported_fields(&finder.fields, record),
         };
         // An import asks this of every record, so what is learned is kept.
-        let outcome = self.look(|connection, custom, searcher| match searcher {
-            Some(searcher) => Ok(unsupported(&searcher.finder)),
-            None => Ok(unsupported(&searcher.insert(Searcher::new(connection, custom)?).finder)),
-        });
+        let outcome = self.with_searcher(|_, searcher| Ok(unsupported(&searcher.finder)));
         // The table that we would make holds everything.
         outcome.or_else(|error| error.unless(ErrorKind::Missing, Vec::new()))
     }

@@ -6,9 +6,9 @@ use pwhash_backend::app::App;
 use pwhash_backend::catalogue::{self, Presence};
 use pwhash_backend::query::Sql;
 use pwhash_backend::sql::Dialect;
-use pwhash_backend::{Grantee, PROGRAM, names, open_store};
+use pwhash_backend::{Grantee, PROGRAM, open_store};
 use pwhash_settings::Settings;
-use pwhash_store::{Caller, Field, Location, Options, Store};
+use pwhash_store::{Field, Location, Options, Store};
 use serde::Serialize;
 
 use crate::settings_draft::SettingsDraft;
@@ -55,7 +55,7 @@ impl Grant {
         let (mut perhaps, mut write) = (Vec::new(), Vec::new());
         let is_for_own_sql = settings.options.query.is_some();
         if let Some(app) = app.filter(|app| !app.grant.read.is_empty() && !is_for_own_sql) {
-            let reads = server.for_preset(&settings, PROGRAM, app)?;
+            let reads = server.for_preset(&settings, app)?;
             read.extend(reads.certain);
             perhaps = reads.perhaps;
             for (table, columns) in app.spelt(&app.grant.update, dialect) {
@@ -137,35 +137,6 @@ pub(crate) fn ensure_no_superuser(settings: &Settings) -> Result<()> {
     Ok(())
 }
 
-/// The statements that let a new account read all that `app` needs. `settings` connect to the
-/// application's database, as an administrator or with the application's own account, and `caller`
-/// makes that connection. Only MySQL has a use for `host`.
-pub(crate) fn for_new_account(
-    settings: &Settings,
-    caller: Caller,
-    app: &App,
-    (user, host): (&str, &str),
-) -> Result<Vec<String>> {
-    let Location::Server(url) = &settings.store else { return Ok(Vec::new()) };
-    let server = match Dialect::of(&settings.store) {
-        Dialect::Postgres => {
-            let schema = names(&settings.store, &settings.options, caller, CURRENT_SCHEMA)?;
-            Server {
-                grantee: Grantee::postgresql(user),
-                schema: Some(schema.concat()),
-                superuser: false,
-            }
-        }
-        _ => {
-            let grantee = Grantee::mysql(&url::database(url), user, host);
-            Server { grantee, schema: None, superuser: false }
-        }
-    };
-    let Reads { certain, perhaps } = server.for_preset(settings, caller, app)?;
-    ensure!(perhaps.is_empty(), "this database account cannot see all of {}'s tables", app.title);
-    Ok(server.on_own_schema().into_iter().chain(certain).collect())
-}
-
 /// The statements for what a preset reads.
 #[derive(Default)]
 struct Reads {
@@ -209,7 +180,7 @@ impl Server {
     }
 
     /// For the columns that every release has, and for those others that this one has.
-    fn for_preset(&self, settings: &Settings, caller: Caller, app: &App) -> Result<Reads> {
+    fn for_preset(&self, settings: &Settings, app: &App) -> Result<Reads> {
         let (mut reads, dialect) = (Reads::default(), self.grantee.dialect);
         let select = |table: &str, all: &[String]| self.grantee.on_columns("SELECT", table, all);
         for (table, columns) in app.spelt(&app.grant.read, dialect) {
@@ -224,7 +195,7 @@ impl Server {
                     continue;
                 }
                 let one = [(table.clone(), vec![name.clone()])].into();
-                match catalogue::presence(settings, caller, &one)? {
+                match catalogue::presence(settings, PROGRAM, &one)? {
                     Presence::Present => certain.push(name),
                     Presence::Hidden => reads.perhaps.push(select(&table, &[name])),
                     Presence::Absent => {}
@@ -234,11 +205,12 @@ impl Server {
         }
         for (name, tables) in &app.grant.parts {
             let tables = app.spelt(tables, dialect);
-            let is_in_every_release = app.parts.get(name).is_some_and(|it| it.in_every_release);
             let statements = tables.iter().map(|(table, columns)| select(table, columns));
-            match catalogue::presence(settings, caller, &tables)? {
+            match catalogue::presence(settings, PROGRAM, &tables)? {
                 Presence::Absent => {}
-                Presence::Hidden if !is_in_every_release => reads.perhaps.extend(statements),
+                Presence::Hidden if !app.has_in_every_release(name) => {
+                    reads.perhaps.extend(statements)
+                }
                 _ => reads.certain.extend(statements),
             }
         }

@@ -19,6 +19,7 @@ mod mailcow;
 mod mailu;
 mod mattermost;
 mod mediawiki;
+mod messages;
 mod nextcloud;
 mod parts;
 mod postfixadmin;
@@ -114,6 +115,7 @@ impl Site {
         site.members_are_found();
         site.another_schema_is_a_fault();
         site.the_grant_is_exact();
+        site.changes_are_left_to_the_application();
         if !preset.changes_passwords {
             site.passwd_names_the_application();
         }
@@ -126,13 +128,18 @@ impl Site {
     }
 
     fn new(preset: &'static Preset, product: Product) -> Self {
+        Self::on_release(preset, product, "")
+    }
+
+    /// `changes` is the SQL that turns the tables into those of another release.
+    fn on_release(preset: &'static Preset, product: Product, changes: &str) -> Self {
         let host = crate::init::installed();
         let database = Database::new(product, &host);
         let mut sql = preset.tables.to_owned();
         for (id, (name, _, more)) in (1..).zip(preset.users) {
             sql += &format!(";\n{}", preset.adding(id, name, more));
         }
-        database.run(&sql);
+        database.run(format!("{sql};\n{changes}").trim_end_matches([';', '\n']));
         let mut site = Self { preset, host, database, plan: Value::Null };
         site.plan = site.dry_run(&site.database.owners_url());
         site.grants("read").iter().for_each(|statement| site.database.run(statement));
@@ -375,7 +382,8 @@ impl Site {
     }
 
     fn expect_fault(&self, cause: &str) {
-        self.host.auth("", self.first(), PASSWORD).expect(SERVICE_ERR, cause);
+        let login = self.host.auth("", self.first(), PASSWORD).expect(SERVICE_ERR, cause);
+        messages::assert_no_word_of_sql(&login.log);
     }
 
     fn another_schema_is_a_fault(&self) {
@@ -385,6 +393,9 @@ impl Site {
             // PostgreSQL folds a name that is not in quotes.
             let is_folded = self.database.product == Postgres;
             self.expect_fault(&if is_folded { column.to_lowercase() } else { column.to_string() });
+            if (*table, *column) == self.preset.rules[0] {
+                self.commands_name_the_releases();
+            }
             self.database.run(&rename("renamed", *column));
         }
     }

@@ -3,6 +3,7 @@
 use pwhash_store::sql::Columns;
 use pwhash_store::{Change, Day, Entry, Error, ErrorKind, Field, Options, Record, Value};
 
+use crate::app::App;
 use crate::edit::change::{listed, records, refusal};
 
 /// The columns that version 2 of our own schema adds.
@@ -38,6 +39,9 @@ pub fn fields_to_write(
 ) -> Result<Vec<Field>, Error> {
     let has_query = options.query.is_some();
     let refuse = |cause: &str| Err(refusal(change, ErrorKind::Unsupported, place, cause));
+    if let Some(cause) = presets_objection(change, options)? {
+        return refuse(&cause);
+    }
     let mut fields = match change {
         Change::Replace { old, new } => Field::differing(old, new),
         _ if has_query => return refuse(ONLY_PASSWORDS),
@@ -71,6 +75,34 @@ pub fn fields_to_write(
     Ok(fields.into_iter().flat_map(|field| columns_for(columns, field)).collect())
 }
 
+/// Why an application's database cannot take this change, if it cannot.
+fn presets_objection(change: &Change, options: &Options) -> Result<Option<String>, Error> {
+    let Some(preset) = &options.preset else { return Ok(None) };
+    let App { title, verifies, .. } = App::named(&preset.app)?;
+    let is_for_password = |field: &Field| {
+        matches!(field, Field::Password | Field::PasswordChanged | Field::MustChange)
+    };
+    if let (Change::Replace { old, new }, Some(_)) = (change, &options.update)
+        && old.password != new.password
+        && Field::differing(old, new).iter().all(is_for_password)
+    {
+        let [before, after] = [old, new].map(|it| it.password.expose().trim_start_matches('!'));
+        let is_usable = before == after
+            || new.password.is_locked()
+            || verifies.iter().any(|start| after.starts_with(start))
+            // Only the administrator knows what their own `update` may write there.
+            || verifies.is_empty() && options.preset_of("update").is_none();
+        return Ok((!is_usable).then(|| {
+            format!("{title} cannot verify such a hash, only one that starts with {}; remove `scheme` and `style` under [hash] in the settings", verifies.join(" or "))
+        }));
+    }
+    let is_idle = matches!(change, Change::Replace { old, new } if old == new);
+    Ok(options.preset_of("query").filter(|_| !is_idle).map(|_| match options.update {
+        Some(_) => format!("only a password can be changed from here; make this change in {title}"),
+        None => format!("it belongs to {title}, so make this change there"),
+    }))
+}
+
 /// `rows` is how many a statement changed for this one user.
 pub fn check_updated(change: &Change, place: &str, rows: u64) -> Result<(), Error> {
     if rows > 1 {
@@ -93,7 +125,7 @@ pub fn check_written(
             "the row still exists after it was deleted; check the table's triggers"
         }
         (Change::Replace { new, .. }, Some(Ok(stored))) if puts_off_change(new, stored) => {
-            "`update` or a trigger would also clear `must_change` or move `password_changed`, which only a new password may do"
+            "the write would also clear `must_change` or move `password_changed`, which only a new password may do"
         }
         (Change::Add(new) | Change::Replace { new, .. }, Some(Ok(stored)))
             if fields.iter().all(|field| field.get(stored) == field.get(new)) =>
@@ -101,7 +133,7 @@ pub fn check_written(
             return Ok(());
         }
         _ => {
-            "the row does not read back as written; check `update`, the triggers and the columns' types"
+            "the row does not read back as written; check the triggers, the columns' types and any SQL of your own"
         }
     };
     Err(refusal(change, ErrorKind::Unsupported, place, cause))

@@ -165,7 +165,8 @@ impl Batch<'_> {
     ) -> Result<usize, SqliteError> {
         let blame = |error| match self.update.as_deref() {
             Some(update) if update == sql => {
-                self.database.blame(error, ErrorKind::BadQuery, "fix the setting `update`")
+                let cure = crate::sql::advice::for_misfit(self.options, "update");
+                self.database.blame(error, ErrorKind::BadQuery, &cure)
             }
             _ => {
                 self.database.blame(error, ErrorKind::Unsupported, "the table rejects this change")

@@ -16,13 +16,16 @@ pub const UNWATCHED: &str = "Authelia sees a change only after a restart, or wit
 #[derive(Default)]
 pub struct Reader {
     pub named: Option<Owner>,
+    /// Whether second factors come from the application's own database.
+    has_app_store: bool,
     /// The fields and the users that [`Reader::add`] has noted.
     ignored: BTreeMap<Fate, (BTreeSet<Field>, Vec<String>)>,
 }
 
 impl Reader {
     pub fn of(settings: &Settings) -> Self {
-        Self { named: Owner::named(settings), ..Self::default() }
+        let has_app_store = settings.options.app_store.is_some();
+        Self { named: Owner::named(settings), has_app_store, ..Self::default() }
     }
 
     /// Notes the fields of `new` that the owner does not honour, except those unchanged from `old`.
@@ -32,6 +35,9 @@ impl Reader {
             field.is_set(new) && old.is_none_or(|old| field.get(old) != field.get(new))
         };
         for field in Field::ALL.into_iter().filter(is_new) {
+            if self.has_app_store && matches!(field, Field::Totp | Field::SecondFactor) {
+                continue;
+            }
             let Some(fate) = Fate::of(owner, field, new) else { continue };
             let (fields, users) = self.ignored.entry(fate).or_default();
             fields.insert(field);

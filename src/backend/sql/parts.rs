@@ -7,33 +7,40 @@ use pwhash_store::{Error, Options};
 
 use super::bad;
 
-const NEEDS: &str = "-- needs ";
-
 /// The parts that the settings' SQL declares.
 #[derive(Default)]
 pub struct Parts {
     /// For each part's name, a statement that returns no rows, and fails if the part is off.
     probes: BTreeMap<String, String>,
+    /// Those that are off only if they are missing, because the other SQL is right only for a release
+    /// that lacks them. MySQL reports what is missing as forbidden, so it cannot have any.
+    required: BTreeSet<String>,
 }
 
 impl Parts {
     /// A probe in any statement counts for all of them.
     pub fn of(options: &Options) -> Result<Self, Error> {
-        let mut probes = BTreeMap::new();
+        let Self { mut probes, mut required } = Self::default();
         let mut options = options.clone();
         for (setting, sql) in statements(&mut options) {
-            for (name, probe) in sql.lines().filter_map(declaration) {
+            for (verb, name, probe) in sql.lines().filter_map(declaration) {
+                required.extend((verb == "requires").then(|| name.to_owned()));
                 let probe = format!("{probe} LIMIT 0");
                 if probes.insert(name.to_owned(), probe.clone()).is_some_and(|it| it != probe) {
                     return Err(bad(setting, &format!("has a second probe for the part {name}")));
                 }
             }
         }
-        Ok(Self { probes })
+        Ok(Self { probes, required })
     }
 
     pub fn is_empty(&self) -> bool {
         self.probes.is_empty()
+    }
+
+    /// Whether a login must fail if the account may not read this part.
+    pub fn is_required(&self, name: &str) -> bool {
+        self.required.contains(name)
     }
 
     /// Each part's name and probe.
@@ -81,10 +88,12 @@ fn is_name(word: &str) -> bool {
     !word.is_empty() && word.chars().all(is_plain)
 }
 
-/// The name and the probe in `-- needs NAME: SELECT …`.
-fn declaration(line: &str) -> Option<(&str, &str)> {
-    let (name, probe) = line.trim().strip_prefix(NEEDS)?.split_once(": ")?;
-    (is_name(name) && probe.starts_with("SELECT ")).then_some((name, probe))
+/// The verb, the name and the probe in `-- needs NAME: SELECT …`, or the same with `requires`.
+fn declaration(line: &str) -> Option<(&str, &str, &str)> {
+    let (head, probe) = line.trim().strip_prefix("-- ")?.split_once(": ")?;
+    let (verb, name) = head.split_once(' ')?;
+    (matches!(verb, "needs" | "requires") && is_name(name) && probe.starts_with("SELECT "))
+        .then_some((verb, name, probe))
 }
 
 /// A mark covers the rest of its line, which may have further marks. Any other comment hides them.

@@ -8,7 +8,7 @@ use pwhash_store::{Entry, ErrorKind};
 use rusqlite::types::Value;
 use rusqlite::{Rows, Statement, params_from_iter};
 
-use super::query::{Tables, prepare_reading, text};
+use super::query::{Tables, text};
 use super::turns::Turns;
 use crate::Picker;
 use crate::sql::{self, Dialect::Sqlite, Members};
@@ -50,7 +50,8 @@ impl<'a> Picking<'a> {
             let error = sql::no_list();
             return Err(database.error(error.kind(), error));
         };
-        let statement = prepare_reading(database, "list", &format!("SELECT * FROM ({list})"))?;
+        let statement =
+            self.tables.prepare_reading(database, "list", &format!("SELECT * FROM ({list})"))?;
         Ok(List { sql: list, column: statement.column_name(0)?.to_owned() })
     }
 }
@@ -63,7 +64,7 @@ impl Picker for Picking<'_> {
         let database = self.turns.database;
         let Members { sql, parameters } =
             sql::members(&self.tables.options, Sqlite, &[":id", ":first", ":last"])?;
-        let mut statement = prepare_reading(database, "member_query", &sql)?;
+        let mut statement = self.tables.prepare_reading(database, "member_query", &sql)?;
         let mut names = Vec::new();
         let mut search = |statement: &mut Statement, first: Option<i64>| {
             let values = parameters.iter().map(|parameter| match *parameter {

@@ -30,7 +30,7 @@ impl Tables {
         let Some(query) = &self.query else {
             return Finder::of_users(database, BY_NAME);
         };
-        let finder = Finder::new(database, prepare_reading(database, "query", query)?, true)?;
+        let finder = Finder::new(database, self.prepare_reading(database, "query", query)?, true)?;
         if finder.columns.position(Field::Username).is_some() {
             return Ok(finder);
         }
@@ -56,7 +56,7 @@ impl Tables {
         key: &str,
     ) -> Result<Vec<Named>, SqliteError> {
         let Some(sql) = sql::search(&self.options, search, Sqlite)? else { return Ok(Vec::new()) };
-        let mut statement = prepare_reading(database, search.setting(), &sql)?;
+        let mut statement = self.prepare_reading(database, search.setting(), &sql)?;
         let has_identity = statement.column_count() > 1;
         let rows = statement.query_map([key], |row| {
             let identity = if has_identity { value(row, 1) } else { Value::Null };
@@ -76,7 +76,7 @@ impl Tables {
             return decoys::pick(database, &table, &column, name, &mut decoys::stored);
         }
         // Where the query computes the hash, sample names instead and put them to the query.
-        let names = self.list(finder).map(|list| prepare_reading(database, "list", &list));
+        let names = self.list(finder).map(|list| self.prepare_reading(database, "list", &list));
         let (origin, names) = (origin(finder, Field::Username), names.transpose()?);
         let hash_of = &mut |row: &Row| {
             let entry = finder.find(&text(row).unwrap_or_default())?;
@@ -90,22 +90,26 @@ impl Tables {
             (None, None) => Ok(Vec::new()),
         }
     }
-}
 
-/// Prepares custom SQL that may only read.
-pub(super) fn prepare_reading<'a>(
-    database: &'a Database,
-    setting: &str,
-    sql: &str,
-) -> Result<Statement<'a>, SqliteError> {
-    let cure = format!("fix the setting `{setting}`");
-    let statement =
-        database.prepare(sql).map_err(|error| database.blame(error, ErrorKind::BadQuery, &cure))?;
-    if !statement.readonly() {
-        return Err(database
-            .error(ErrorKind::BadQuery, format_args!("the setting `{setting}` must not write")));
+    /// Prepares custom SQL that may only read.
+    pub(super) fn prepare_reading<'a>(
+        &self,
+        database: &'a Database,
+        setting: &str,
+        sql: &str,
+    ) -> Result<Statement<'a>, SqliteError> {
+        let cure = || sql::advice::for_misfit(&self.options, setting);
+        let statement = database
+            .prepare(sql)
+            .map_err(|error| database.blame(error, ErrorKind::BadQuery, &cure()))?;
+        if !statement.readonly() {
+            return Err(database.error(
+                ErrorKind::BadQuery,
+                format_args!("the setting `{setting}` must not write"),
+            ));
+        }
+        Ok(statement)
     }
-    Ok(statement)
 }
 
 /// The table and column that a result comes from, both quoted.

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use pwhash_backend::sql::{self, Dialect};
+use pwhash_backend::sql::{self, Dialect, advice};
 use pwhash_store::identity::Search;
-use pwhash_store::{Error, Options};
+use pwhash_store::{Error, ErrorKind, Options};
 
 use crate::connection::{Answer, Connection, Outcome, Request};
 use crate::failure::Failure;
@@ -41,8 +41,41 @@ impl Custom {
         })
     }
 
+    /// Says what to do if the server has rejected the statement in `setting`.
+    pub(super) fn blame(&self, setting: &str, kind: ErrorKind, failure: Failure) -> Failure {
+        let denial = advice::for_denial(&self.options, setting).filter(|_| failure.is_denial());
+        failure.advise(kind, &denial.unwrap_or_else(|| advice::for_misfit(&self.options, setting)))
+    }
+
+    pub(super) fn blame_query(&self, failure: Failure) -> Failure {
+        const GRANT: &str = "grant this account SELECT on what `query` reads; with `app`, `pwhash init --dry-run` prints the statements";
+        match (failure.is_denial(), self.options.preset_of("query")) {
+            (true, None) => failure.advise(ErrorKind::Unavailable, GRANT),
+            (true, Some(_)) => self.blame("query", ErrorKind::Unavailable, failure),
+            (false, _) => self.blame("query", ErrorKind::BadQuery, failure),
+        }
+    }
+
+    pub(super) fn blame_update(&self, failure: Failure) -> Failure {
+        const GRANT: &str = "change it in the application, or grant this account UPDATE on the table that `update` writes";
+        match (failure.is_denial(), self.options.preset_of("update")) {
+            (true, None) => failure.advise(ErrorKind::Unsupported, GRANT),
+            (true, Some(_)) => self.blame("update", ErrorKind::Unsupported, failure),
+            (false, _) => self.blame("update", ErrorKind::BadQuery, failure),
+        }
+    }
+
+    /// Where a record is, for a message.
+    pub(super) fn place(&self) -> &'static str {
+        match (&self.query, self.options.preset_of("query")) {
+            (None, _) => "the table users",
+            (Some(_), None) => "the result of `query`",
+            (Some(_), Some(_)) => "the application's database",
+        }
+    }
+
     /// What must succeed for this SQL to be the right one.
-    pub(super) fn probes(&self) -> impl Iterator<Item = Request<'_>> {
+    fn probes(&self) -> impl Iterator<Item = Request<'_>> {
         self.probes.iter().map(|probe| Request::new(probe, &[]))
     }
 
@@ -56,7 +89,7 @@ impl Custom {
     ) -> Outcome<Answer> {
         match connection.ask_all(&Vec::from_iter(self.probes().chain([request]))) {
             Ok(mut answers) => Ok(answers.pop().unwrap_or_default()),
-            Err(failure) if failure.is_absence() && !self.probes.is_empty() => Err(failure),
+            Err(failure) if failure.absence().is_some() && !self.probes.is_empty() => Err(failure),
             Err(failure) => Err(blame(failure)),
         }
     }

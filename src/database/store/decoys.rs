@@ -36,7 +36,7 @@ impl Searcher {
         let mut finder = Finder::new(connection, custom)?;
         let decoys = match finder.survey.sampler.take() {
             Some(sampler) => Decoys::Sampled(sampler),
-            None => first_names(connection, &finder)?,
+            None => first_names(connection, custom, &finder)?,
         };
         Ok(Searcher { finder, off: custom.off.clone(), decoys, made: Instant::now() })
     }
@@ -75,12 +75,16 @@ impl Searcher {
     }
 }
 
-fn first_names(connection: &mut dyn Connection, finder: &Finder) -> Outcome<Decoys> {
+fn first_names(
+    connection: &mut dyn Connection,
+    custom: &Custom,
+    finder: &Finder,
+) -> Outcome<Decoys> {
     let Some(list) = &finder.survey.names else {
         return Ok(Decoys::Nowhere);
     };
     let first = connection.ask(&format!("SELECT * FROM ({list}) listed LIMIT {REACH}"), &[]);
-    let first = first.map_err(|it| it.advise(ErrorKind::BadQuery, "fix the setting `list`"))?;
+    let first = first.map_err(|it| custom.blame("list", ErrorKind::BadQuery, it))?;
     let names: Vec<_> = first.rows.into_iter().filter_map(listed_name).collect();
     for some in names.chunks(4) {
         if let Some(key) = real_hashes(finder.find_each(connection, some)?).into_iter().next() {

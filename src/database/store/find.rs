@@ -24,9 +24,9 @@ pub(super) struct Finder {
 
 impl Finder {
     pub(super) fn new(connection: &mut dyn Connection, custom: &Custom) -> Outcome<Finder> {
-        let (place, Described { statement, columns }) = match &custom.query {
-            Some(query) => ("the result of `query`", describe_query(connection, query, custom)?),
-            None => ("the table users", describe_users(connection)?),
+        let Described { statement, columns } = match &custom.query {
+            Some(query) => describe_query(connection, query, custom)?,
+            None => describe_users(connection)?,
         };
         let mut fields = fields_of(&columns, custom)?;
         let column = |field| columns.get(fields.position(field)?);
@@ -36,7 +36,7 @@ impl Finder {
         let mut survey = connection.survey(&shape)?;
         fields.drop_marks_if(|| Outcome::Ok(survey.is_ours))?;
         survey.names = custom.list.clone().or(survey.names);
-        Ok(Finder { statement, columns, fields, place, survey })
+        Ok(Finder { statement, columns, fields, place: custom.place(), survey })
     }
 
     pub(super) fn request<'a>(&'a self, name: &'a str) -> Request<'a> {
@@ -137,9 +137,9 @@ pub(super) fn search(
     if !connection.unencodable(&[key])?.is_empty() {
         return Ok(Vec::new());
     }
-    let advice = format!("fix the setting `{}`", search.setting());
     let request = Request::new(sql, &[key]);
-    let answer = custom.ask(connection, request, |it| it.advise(ErrorKind::BadQuery, &advice))?;
+    let answer = custom
+        .ask(connection, request, |it| custom.blame(search.setting(), ErrorKind::BadQuery, it))?;
     let named = |row: &Row| Named::of_row(row.first()?, row.get(1).unwrap_or(&Value::Null));
     Ok(answer.rows.iter().take(Search::MOST_ROWS).filter_map(named).collect())
 }
@@ -183,13 +183,7 @@ fn describe_query(
     custom: &Custom,
 ) -> Outcome<Described> {
     let request = Request { sql: query, values: vec![Value::Null] };
-    let answer = custom.ask(connection, request, |failure| match failure.objection() {
-        Some(Objection::Forbidden(_)) => failure.advise(
-            ErrorKind::Unavailable,
-            "grant this account SELECT on what `query` reads; with `app`, `pwhash init --dry-run` prints the statements",
-        ),
-        _ => failure.advise(ErrorKind::BadQuery, "fix the setting `query`"),
-    })?;
+    let answer = custom.ask(connection, request, |failure| custom.blame_query(failure))?;
     let described = Described { statement: query.to_owned(), columns: answer.columns };
     if fields_of(&described.columns, custom)?.position(Field::Username).is_some() {
         return Ok(described);

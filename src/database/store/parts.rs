@@ -2,12 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use pwhash_backend::sql::{Dialect, Parts};
+use pwhash_backend::sql::{Dialect, Parts, advice};
 use pwhash_store::{Error, Options};
 
 use super::custom::Custom;
-use crate::connection::{Connection, Outcome, Purpose, Request};
-use crate::failure::Failure;
+use crate::connection::{Connection, Found, Outcome, Purpose, Request};
 
 /// The settings' SQL, before its parts are resolved.
 pub(crate) struct Template {
@@ -15,6 +14,8 @@ pub(crate) struct Template {
     parts: Parts,
     /// With every part on.
     pub(super) whole: Custom,
+    /// Whether a database usually has every part. It does not if they belong to different releases.
+    is_hopeful: bool,
 }
 
 impl Template {
@@ -22,27 +23,29 @@ impl Template {
         let parts = Parts::of(options)?;
         let mut whole = Custom::new(&parts.resolve(options, &BTreeSet::new())?, dialect)?;
         whole.probes = parts.probes().map(|(_, probe)| probe.to_owned()).collect();
-        Ok(Template { options: options.clone(), parts, whole })
+        let is_hopeful = parts.is_empty()
+            || advice::preset_of(options, "query")
+                .is_none_or(|app| parts.probes().all(|(name, _)| app.has_in_every_release(name)));
+        Ok(Template { options: options.clone(), parts, whole, is_hopeful })
     }
 
-    pub(super) fn has_parts(&self) -> bool {
-        !self.parts.is_empty()
-    }
-
-    /// Runs a job that only looks, at first with every part on. The job sends the probes with its
-    /// first request, so that a database that has every part costs no further round trip.
-    pub(super) fn hoping<T>(
+    /// Runs a job that only looks. Where every part is usually on, it is first tried so. The job sends
+    /// the probes with its first request, and then the parts cost no round trip.
+    pub(super) fn look<T>(
         &self,
         connection: &mut dyn Connection,
         mut job: impl FnMut(&mut dyn Connection, &Custom) -> Outcome<T>,
     ) -> Outcome<T> {
-        match job(connection, &self.whole) {
-            Err(failure) if self.has_parts() && failure.is_absence() => {
-                let custom = self.probe_each(connection, Purpose::Look)?;
-                job(connection, &custom)
+        if self.is_hopeful {
+            match job(connection, &self.whole) {
+                Err(failure) if !self.parts.is_empty() && failure.absence().is_some() => {
+                    begin_again(connection, Purpose::Look)?;
+                }
+                outcome => return outcome,
             }
-            outcome => outcome,
         }
+        let custom = self.settle(connection, Purpose::Look)?;
+        job(connection, &custom)
     }
 
     /// The SQL for this database. It must be the first use of a transaction that has this `purpose`.
@@ -51,33 +54,49 @@ impl Template {
         connection: &mut dyn Connection,
         purpose: Purpose,
     ) -> Outcome<Custom> {
-        let probes = Vec::from_iter(self.whole.probes());
-        match self.has_parts().then(|| connection.ask_all(&probes)) {
-            Some(Err(failure)) if failure.is_absence() => self.probe_each(connection, purpose),
-            Some(Err(failure)) => Err(failure),
-            _ => Ok(Custom { probes: Vec::new(), ..self.whole.clone() }),
+        if self.parts.is_empty() {
+            return Ok(self.whole.clone());
         }
-    }
-
-    /// Follows a failure. Each one spoils PostgreSQL's transaction, so another is begun.
-    fn probe_each(&self, connection: &mut dyn Connection, purpose: Purpose) -> Outcome<Custom> {
-        let begin_again = |connection: &mut dyn Connection| -> Result<(), Failure> {
-            connection.roll_back()?;
-            connection.begin(purpose);
-            Ok(())
+        let (names, probes): (Vec<_>, Vec<_>) = self.parts.probes().unzip();
+        let is_fatal = |(name, found): (&&str, &Found)| self.is_fatal(name, *found);
+        let found = match connection.try_probes(&probes) {
+            Ok(found) if !names.iter().zip(&found).any(is_fatal) => found,
+            Err(failure) if !failure.is_rejection() => return Err(failure),
+            _ => self.probe_each(connection, purpose)?,
         };
-        begin_again(connection)?;
-        let mut off = BTreeSet::new();
-        for (name, probe) in self.parts.probes() {
-            match connection.ask_all(&[Request::new(probe, &[])]) {
-                Err(failure) if failure.is_absence() => {
-                    off.insert(name.to_owned());
-                    begin_again(connection)?;
-                }
-                outcome => drop(outcome?),
-            }
-        }
+        let off = names.into_iter().zip(found).filter(|(_, found)| *found != Found::Readable);
+        let off = off.map(|(name, _)| name.to_owned()).collect();
         let custom = Custom::new(&self.parts.resolve(&self.options, &off)?, self.whole.dialect)?;
         Ok(Custom { off, ..custom })
     }
+
+    fn is_fatal(&self, name: &str, found: Found) -> bool {
+        found == Found::Forbidden && self.parts.is_required(name)
+    }
+
+    /// The slow way, which gives a failure in the server's own words. It also serves an account that
+    /// may not use PostgreSQL's procedural language.
+    fn probe_each(&self, connection: &mut dyn Connection, purpose: Purpose) -> Outcome<Vec<Found>> {
+        let mut all = Vec::new();
+        begin_again(connection, purpose)?;
+        for (name, probe) in self.parts.probes() {
+            let Err(failure) = connection.ask_all(&[Request::new(probe, &[])]) else {
+                all.push(Found::Readable);
+                continue;
+            };
+            match failure.absence() {
+                Some(found) if !self.is_fatal(name, found) => all.push(found),
+                _ => return Err(self.whole.blame_query(failure)),
+            }
+            begin_again(connection, purpose)?;
+        }
+        Ok(all)
+    }
+}
+
+/// A failure spoils PostgreSQL's transaction.
+fn begin_again(connection: &mut dyn Connection, purpose: Purpose) -> Outcome<()> {
+    connection.roll_back()?;
+    connection.begin(purpose);
+    Ok(())
 }

@@ -91,7 +91,7 @@ impl<'a> Picking<'a> {
                 Some(Objection::Forbidden(Scope::Table)) => ErrorKind::TableForbidden,
                 _ => ErrorKind::BadQuery,
             };
-            failure.advise(kind, "fix the setting `list`")
+            self.custom.blame("list", kind, failure)
         })?;
         Ok(names)
     }
@@ -108,9 +108,8 @@ impl Picker for Picking<'_> {
         let more = SEARCH_TIME.saturating_sub(self.began.elapsed());
         let answer =
             self.connection.ask_slowly(Request { sql: &sql, values: values.collect() }, more);
-        let answer = answer.map_err(|failure| {
-            failure.advise(ErrorKind::BadQuery, "fix the setting `member_query`")
-        })?;
+        let answer = answer
+            .map_err(|failure| self.custom.blame("member_query", ErrorKind::BadQuery, failure))?;
         Ok(answer.rows.into_iter().filter_map(listed_name).collect())
     }
 

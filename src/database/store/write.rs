@@ -9,7 +9,7 @@ use pwhash_store::{Change, Entry, ErrorKind, Field, Value, name_of, sql};
 
 use super::{custom::Custom, find::Finder, ids, scan::SINGLY};
 use crate::connection::{BATCH, Connection, Lock, Outcome, Verb, Write, new_value};
-use crate::failure::{Failure, Objection};
+use crate::failure::Failure;
 
 pub(super) fn apply(
     connection: &mut dyn Connection,
@@ -161,15 +161,10 @@ impl Writer<'_> {
             let alike = self.connection.ask_all(&[finder.request(change.name())])?;
             check_updated(change, finder.place, alike[0].rows.len() as u64)?;
         }
-        let answer = self.connection.ask(update, &[change.name(), hash]).map_err(blame_update)?;
+        let answer = self
+            .connection
+            .ask(update, &[change.name(), hash])
+            .map_err(|it| self.custom.blame_update(it))?;
         Ok(check_updated(change, finder.place, answer.changed)?)
-    }
-}
-
-fn blame_update(failure: Failure) -> Failure {
-    const GRANT: &str = "change it in the application, or grant this account UPDATE on the table that `update` writes";
-    match failure.objection() {
-        Some(Objection::Forbidden(_)) => failure.advise(ErrorKind::Unsupported, GRANT),
-        _ => failure.advise(ErrorKind::BadQuery, "fix the setting `update`"),
     }
 }

@@ -271,7 +271,7 @@ impl SqliteError {
             Some(ErrorCode::ReadOnly) => why_read_only(&error, found),
             Some(ErrorCode::OperationInterrupted) => Error::unavailable(
                 path,
-                "a statement ran too long; check `query`, and index the user name column",
+                "a statement ran too long; index the user name column, or raise `timeout`",
             ),
             Some(ErrorCode::DiskFull) => Error::io(path, "write it", io::ErrorKind::StorageFull),
             Some(ErrorCode::NotADatabase) => {

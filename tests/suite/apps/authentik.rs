@@ -62,22 +62,52 @@ fn on_postgresql() {
         "CREATE TABLE {table} AS SELECT id AS user_id, password, CASE username WHEN 'guest' THEN now() END AS locked_at
             FROM authentik_core_user WHERE username <> 'enrolling'"
     ));
-    site.host
-        .auth("", "ann", PASSWORD)
-        .expect(AUTHINFO_UNAVAIL, "needs app = authentik+password_device");
-    site.use_app("authentik+password_device");
-    let store = site.database.readers_url();
-    let shown =
-        site.host.pwhash(&["init", &store, "--everyone", "--dry-run"], "").fails(2, "denied");
-    let is_new = |line: &&str| line.starts_with("  GRANT") && line.contains(table);
-    site.database.run(shown.stderr.lines().find(is_new).expect(&shown.stderr));
-    for (name, verdict) in
-        [("ann", Admitted), ("guest", NoPassword), ("enrolling", NoPassword), ("off", Disabled)]
-    {
-        site.expect(name, verdict);
+    site.host.auth("", "ann", PASSWORD).expect(AUTHINFO_UNAVAIL, "run the GRANT");
+    site.database.run("ALTER TABLE authentik_core_user DROP password");
+    site.regrant("authentik");
+    for app in ["authentik", "authentik+password_device"] {
+        site.use_app(app);
+        for (name, verdict) in
+            [("ann", Admitted), ("guest", NoPassword), ("enrolling", NoPassword), ("off", Disabled)]
+        {
+            site.expect(name, verdict);
+        }
     }
+    site.database.run(&format!("ALTER TABLE {table} DROP locked_at"));
+    site.expect_fault("locked_at");
+}
 
-    // In an earlier release this table links users to Django's groups, and is empty.
-    site.database.run("DELETE FROM authentik_core_user_groups; ALTER TABLE authentik_core_user_groups ALTER group_id TYPE integer USING 0");
-    site.expect_fault("operator does not exist");
+/// The table of members has another name, and its later name is that of a link to Django's groups.
+const RELEASE_2025_12: &str =
+    "ALTER TABLE authentik_core_user_groups RENAME TO authentik_core_user_ak_groups;
+    CREATE TABLE authentik_core_user_groups (user_id integer, group_id integer)";
+const RELEASE_2025_2: &str = "DROP MATERIALIZED VIEW authentik_core_groupancestry;
+    ALTER TABLE authentik_core_group ADD parent_id uuid;
+    UPDATE authentik_core_group SET parent_id = md5(CASE name WHEN 'ops' THEN 'staff' WHEN 'night' THEN 'ops' END)::uuid";
+const RELEASE_2024_12: &str = "DROP TABLE authentik_stages_authenticator_email_emaildevice";
+
+#[test]
+fn on_earlier_releases() {
+    let steps = [RELEASE_2025_12, RELEASE_2025_2, RELEASE_2024_12];
+    for count in 1..=steps.len() {
+        let site = Site::on_release(&PRESET, Postgres, &steps[..count].join(";\n"));
+        for (name, verdict) in [("ann", Admitted), ("off", Disabled), ("duo", SecondFactor)] {
+            site.expect(name, verdict);
+        }
+        site.groups_are_carried();
+        site.groups_have_their_identities();
+        site.members_are_found();
+        assert_eq!(site.grant_findings(), "");
+        if count < steps.len() {
+            site.expect("email", SecondFactor);
+            continue;
+        }
+        // After an upgrade, the old GRANT must not hide a new kind of factor.
+        site.database.run(
+            "CREATE TABLE authentik_stages_authenticator_email_emaildevice AS SELECT 1 AS user_id, true AS confirmed",
+        );
+        site.host.auth("", "ann", PASSWORD).expect(AUTHINFO_UNAVAIL, "run the GRANT");
+        site.regrant("authentik");
+        site.expect("ann", SecondFactor);
+    }
 }

@@ -82,7 +82,7 @@ impl Database {
     }
 
     /// As the owner, with names in double quotes. A line that starts with `[PRODUCT]` is only for
-    /// that one, `{now}` is the seconds since 1970, and `{datetime}` is the type of a time with no zone.
+    /// that one, `{reader}` is that account, `{now}` is the seconds since 1970, and `{datetime}` is the type of a time with no zone.
     #[track_caller]
     pub(super) fn run(&self, sql: &str) {
         let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs();
@@ -91,6 +91,7 @@ impl Database {
         let sql = Vec::from_iter(lines.filter(|line| !line.starts_with('['))).join("\n");
         let datetime = if self.product == Postgres { "timestamp" } else { "datetime" };
         let sql = sql.replace("{now}", &now.to_string()).replace("{datetime}", datetime);
+        let sql = sql.replace("{reader}", &self.name);
         match self.product {
             Sqlite => {
                 let connection = rusqlite::Connection::open(&self.file).unwrap();

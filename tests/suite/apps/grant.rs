@@ -75,6 +75,8 @@ impl Site {
                     );
                 } else {
                     assert!(is_denied, "{revoke}: {login:?}");
+                    assert!(login.log.contains("run the GRANT"), "{login:?}");
+                    self.assert_names_the_releases(&login.log);
                 }
             }
             self.database.run(&statement);

@@ -18,6 +18,7 @@ static PRESET: Preset = Preset {
         CREATE TABLE KEYCLOAK_GROUP (ID varchar(36) PRIMARY KEY, NAME varchar(255), PARENT_GROUP varchar(36), REALM_ID varchar(36));
         CREATE TABLE USER_GROUP_MEMBERSHIP (GROUP_ID varchar(36), USER_ID varchar(36));
         CREATE TABLE AUTHENTICATION_EXECUTION (FLOW_ID varchar(36), AUTHENTICATOR varchar(36), AUTH_FLOW_ID varchar(36), REQUIREMENT integer);
+        CREATE TABLE LOGIN_FAILURE (REALM_ID varchar(36), USER_ID varchar(255), FAILED_LOGIN_NOT_BEFORE bigint);
         [mysql] ALTER TABLE USER_ENTITY MODIFY ENABLED bit(1), MODIFY EMAIL_VERIFIED bit(1), MODIFY USERNAME varchar(255) CHARSET utf8mb3,
         [mysql]     MODIFY FIRST_NAME varchar(255) CHARSET utf8mb3, MODIFY LAST_NAME varchar(255) CHARSET utf8mb3;
         [mysql] ALTER TABLE KEYCLOAK_GROUP MODIFY NAME varchar(255) CHARSET utf8mb3;
@@ -28,7 +29,9 @@ static PRESET: Preset = Preset {
         INSERT INTO AUTHENTICATION_EXECUTION VALUES ('browser', 'auth-cookie', NULL, 2), ('browser', 'auth-spnego', NULL, 3),
             ('browser', 'identity-provider-redirector', NULL, 2), ('browser', NULL, 'forms', 2),
             ('forms', 'auth-username-password-form', NULL, 0), ('forms', NULL, 'otp', 1), ('forms', 'webauthn-authenticator', NULL, 3),
-            ('otp', 'conditional-user-configured', NULL, 0), ('otp', 'auth-otp-form', NULL, 2), ('strict', 'auth-otp-form', NULL, 0);
+            ('otp', 'conditional-user-configured', NULL, 0), ('otp', 'conditional-credential', NULL, 0), ('otp', 'auth-otp-form', NULL, 2),
+            ('browser', NULL, 'org', 2), ('org', NULL, 'member', 1), ('member', 'conditional-user-configured', NULL, 0),
+            ('member', 'organization', NULL, 2), ('strict', 'auth-otp-form', NULL, 0);
         INSERT INTO USER_ENTITY (ID, REALM_ID, USERNAME, ENABLED, EMAIL_VERIFIED) VALUES ('namesake', 'r2', 'ann', false, true)"#,
     add: r#"INSERT INTO USER_ENTITY (ID, REALM_ID, USERNAME, ENABLED, EMAIL_VERIFIED, CREATED_TIMESTAMP)
         VALUES ('{guid}', 'r1', '{name}', true, true, 1700000000123);
@@ -101,6 +104,8 @@ static PRESET: Preset = Preset {
             SecondFactor,
             "INSERT INTO CREDENTIAL (USER_ID, TYPE) VALUES ('{guid}', 'webauthn')",
         ),
+        ("locked", NoPassword, "INSERT INTO LOGIN_FAILURE VALUES ('r1', '{guid}', {now} + 3600)"),
+        ("released", Admitted, "INSERT INTO LOGIN_FAILURE VALUES ('r1', '{guid}', {now} - 5)"),
         ("blank", NoPassword, "DELETE FROM CREDENTIAL WHERE USER_ID = '{guid}'"),
         ("foreign", LeftOut, "UPDATE USER_ENTITY SET REALM_ID = 'r2' WHERE ID = '{guid}'"),
         ("ldap", LeftOut, "UPDATE USER_ENTITY SET FEDERATION_LINK = 'l1' WHERE ID = '{guid}'"),
@@ -135,6 +140,15 @@ fn on(product: Product) {
         .pwhash(&["init", &store, "--everyone", "--dry-run"], "")
         .fails(2, "master, staff; choose one with --set realm=");
 
+    site.with_old_grant(|| {
+        site.expect("locked", Admitted);
+        let advice = site.grant_findings();
+        assert!(advice.contains("lockouts do not hold") && advice.contains("GRANT"), "{advice}");
+        // MySQL hides whether the table exists.
+        assert_eq!(advice.starts_with("warning"), product == Postgres, "{advice}");
+    });
+    flows_decide(&site);
+
     // A realm's import file need not give the time.
     site.database.run("UPDATE USER_ENTITY SET CREATED_TIMESTAMP = NULL WHERE USERNAME = 'bob'");
     assert_eq!(site.shown("bob")["identity"], "00000000-0000-4000-8000-000000000002");
@@ -166,6 +180,47 @@ fn on(product: Product) {
     site.expect("ann", Admitted);
     site.expect("hotp", SecondFactor);
     site.expect("enrolling", SecondFactor);
+}
+
+/// Each change of the browser flow is undone before the next.
+fn flows_decide(site: &Site) {
+    let set =
+        |to, test| format!("UPDATE AUTHENTICATION_EXECUTION SET REQUIREMENT = {to} WHERE {test}");
+    let add = |rows| format!("INSERT INTO AUTHENTICATION_EXECUTION VALUES {rows}");
+    site.database.run("CREATE TABLE stock AS SELECT * FROM AUTHENTICATION_EXECUTION");
+    for (change, verdicts) in [
+        (set(3, "AUTH_FLOW_ID = 'forms'"), &[("ann", NoPassword)][..]),
+        (set(3, "AUTHENTICATOR = 'auth-username-password-form'"), &[("ann", NoPassword)]),
+        // Keycloak ignores the alternatives beside it.
+        (set(0, "AUTHENTICATOR = 'identity-provider-redirector'"), &[("ann", NoPassword)]),
+        (add("('otp', 'email-code', NULL, 2)"), &[("ann", SecondFactor), ("totp", SecondFactor)]),
+        (add("('otp', 'email-code', NULL, 3)"), &[("ann", Admitted)]),
+        (add("('otp', NULL, 'more', 0), ('more', 'sms-code', NULL, 0)"), &[("ann", SecondFactor)]),
+        (
+            add("('otp', 'webauthn-authenticator-passwordless', NULL, 2)"),
+            &[("ann", Admitted), ("history", SecondFactor)],
+        ),
+    ] {
+        site.database.run(&change);
+        verdicts.iter().for_each(|(name, verdict)| site.expect(name, *verdict));
+        site.use_app("keycloak+any_flow");
+        site.expect("ann", Admitted);
+        site.expect("locked", NoPassword);
+        site.use_app("keycloak");
+        site.database.run(
+            "DELETE FROM AUTHENTICATION_EXECUTION; INSERT INTO AUTHENTICATION_EXECUTION SELECT * FROM stock",
+        );
+    }
+}
+
+#[test]
+fn before_lockouts_were_in_the_database() {
+    for product in [Postgres, Mysql] {
+        let site = Site::on_release(&PRESET, product, "DROP TABLE LOGIN_FAILURE");
+        site.expect("ann", Admitted);
+        site.expect("off", Disabled);
+        assert!(!site.grant_findings().contains("warning"));
+    }
 }
 
 #[test]

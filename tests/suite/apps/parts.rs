@@ -130,6 +130,31 @@ fn any_other_fault_of_a_probe_fails_the_login() {
 }
 
 #[test]
+fn a_required_part_is_off_only_if_it_is_missing() {
+    let host = Host::new();
+    let database = with_no_part(Postgres, &host);
+    let (store, query) = (database.readers_url(), QUERY.replace("needs mail", "requires mail"));
+    host.configure(&format!("store = '{store}'\nquery = '''{query}'''\n"));
+    host.auth("", "ann", PASSWORD).expect(SUCCESS, "");
+    database.run("ALTER TABLE people ADD mail varchar(9)");
+    host.auth("", "ann", PASSWORD).expect(AUTHINFO_UNAVAIL, "denied");
+    grant_to_reader(&database, "(mail) ON people");
+    host.auth("", "ann", PASSWORD).expect(SUCCESS, "");
+}
+
+#[test]
+fn parts_work_for_an_account_that_may_not_use_the_procedural_language() {
+    let host = Host::new();
+    let database = with_no_part(Postgres, &host);
+    database.run(
+        "REVOKE USAGE ON LANGUAGE plpgsql FROM PUBLIC; CREATE TABLE bans AS SELECT 'ann' AS name",
+    );
+    host.auth("", "ann", PASSWORD).expect(SUCCESS, "");
+    grant_to_reader(&database, "(name) ON bans");
+    host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "account disabled");
+}
+
+#[test]
 fn a_kept_connection_notices_a_part_that_comes_or_goes() {
     let list = "SELECT name FROM people";
     let options =
