@@ -34,6 +34,9 @@ pub(super) fn read(source: &Source, dialect: Dialect) -> Result<Table, String> {
         let name = reader.name();
         if let Some(rest) = reader.rest.strip_prefix('=').filter(|_| !name.is_empty()) {
             reader.rest = rest;
+            if dialect == Dialect::Laravel && confuses_laravel(rest) {
+                doubt.get_or_insert_with(|| source.says(line, "has a quote that Laravel misreads"));
+            }
             let node = match reader.value() {
                 None => return Err(source.says(line, "has a quote that is never closed")),
                 Some(Ok(text)) => source.value(line, &text),
@@ -70,6 +73,12 @@ fn read_laravels_words(node: &mut Node) {
         "null" | "(null)" => Node::Null,
         _ => Node::text(inside('"').or_else(|| inside('\'')).unwrap_or(text)),
     };
+}
+
+/// It looks for values of several lines before it parses any, and goes only by `="`.
+fn confuses_laravel(value: &str) -> bool {
+    let value = value.split(['#', '\n', '\r']).next().unwrap_or_default();
+    value == "\"" || value.contains("=\"") && value.matches('"').count() % 2 == 1
 }
 
 fn is_comment(rest: &str) -> bool {

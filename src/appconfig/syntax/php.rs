@@ -15,7 +15,6 @@ mod state;
 mod statements;
 
 use std::collections::BTreeSet;
-use std::path::Path;
 
 use php_ast::Span;
 
@@ -31,8 +30,8 @@ pub(super) fn read(
     files: &mut dyn Files,
     values: &mut Table,
 ) -> Result<(), String> {
-    let state = State::default();
-    let mut run = Run { files, first: source.path, state, lasting: Vec::new(), room: MOST_BYTES };
+    let (given, state) = (includes::given(source.path, files), State::default());
+    let mut run = Run { files, given, state, lasting: Vec::new(), room: MOST_BYTES };
     run.file(source, 0)?;
     run.state.add_to(values);
     Ok(())
@@ -41,7 +40,8 @@ pub(super) fn read(
 /// The reading of one settings file, with all that it includes.
 struct Run<'a> {
     files: &'a mut dyn Files,
-    first: &'a Path,
+    /// The application's own variables, as far as they are known.
+    given: Table,
     state: State,
     /// What functions and references could do at any time, each with its cause.
     lasting: Vec<(Effect, String)>,

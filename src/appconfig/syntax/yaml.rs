@@ -17,7 +17,11 @@ use crate::values::{Node, Table};
 const STANDARD_TAGS: &str = "tag:yaml.org,2002:";
 
 pub(super) fn read(source: &Source) -> Result<Table, String> {
-    let masked = Masked::new(source.text);
+    document(source, &Masked::new(source.text, false))
+        .or_else(|_| document(source, &Masked::new(source.text, true)))
+}
+
+fn document(source: &Source, masked: &Masked) -> Result<Table, String> {
     let parser = Parser::new_from_str(&masked.text);
     let mut reader = Reader { source, parser, line: 1, anchors: BTreeMap::new(), room: MOST_BYTES };
     let mut table = loop {
@@ -106,10 +110,7 @@ impl Reader<'_> {
 
     fn scalar(&self, text: &str, is_plain: bool) -> Node {
         match text {
-            // Authelia can be told to fill in `${NAME}`.
-            _ if text.contains(MARK) || text.contains("${") => {
-                self.source.unknown(self.line, "has a template")
-            }
+            _ if has_template(text) => self.source.unknown(self.line, "has a template"),
             "" | "~" | "null" | "Null" | "NULL" if is_plain => Node::Null,
             "true" | "True" | "TRUE" if is_plain => Node::Flag(true),
             "false" | "False" | "FALSE" if is_plain => Node::Flag(false),
@@ -143,6 +144,9 @@ impl Reader<'_> {
                 (Node::Text(key), value) => table.set(key.expose(), value),
                 (Node::Flag(key), value) => table.set(&key.to_string(), value),
                 (Node::Unknown(cause), _) => doubt = Some(cause),
+                (Node::Table(_), _) => {
+                    doubt = Some(self.source.says(line, "has a key that is not text"))
+                }
                 _ => {}
             }
         }
@@ -182,6 +186,12 @@ impl Reader<'_> {
             }
         }
     }
+}
+
+fn has_template(text: &str) -> bool {
+    // Authelia can also be told to fill in `${NAME}`.
+    let is_enclosed = |start| text.split_once(start).is_some_and(|(_, rest)| rest.contains('}'));
+    text.contains(MARK) || is_enclosed("{{") || is_enclosed("${")
 }
 
 fn changes_nothing(tag: &Tag) -> bool {

@@ -215,9 +215,13 @@ impl Script<'_, '_> {
     fn at(&self, span: Span, path: &[Key]) -> Node {
         match (self.nearest(path), path) {
             ((Some(node), []) | (Some(node @ Node::Unknown(_)), _), _) => node.clone(),
-            ((None, _), [Key::Named(name)]) if self.run.state.variables.doubt.is_none() => {
-                self.run.given(name).unwrap_or_else(|| self.unknown(span, OUTSIDE))
-            }
+            ((None, _), [Key::Named(name)]) if self.run.state.variables.doubt.is_none() => self
+                .run
+                .given
+                .entries
+                .get(name)
+                .cloned()
+                .unwrap_or_else(|| self.unknown(span, OUTSIDE)),
             _ => self.unknown(span, OUTSIDE),
         }
     }
@@ -254,41 +258,33 @@ impl Script<'_, '_> {
             return Err(self.says(span, "is nested too deeply"));
         }
         let (nearest, rest) = self.nearest(path);
-        let (path, stored, cost) = match (nearest, rest) {
+        let (path, node, cost) = match (nearest, rest) {
             // That changes one letter of a text, or fails.
             (Some(Node::Text(_) | Node::Number(_) | Node::Flag(true)), [_, ..]) => {
                 (&path[..path.len() - rest.len()], self.unknown(span, COMPUTED), 0)
             }
-            (Some(Node::Table(it)), [Key::Next, ..]) => (path, node.clone(), it.entries.len()),
-            (Some(array), [Key::Unknown(_), ..]) => (path, node.clone(), array.weight()),
-            _ => (path, node.clone(), 0),
+            (Some(Node::Table(it)), [Key::Next, ..]) => (path, node, it.entries.len()),
+            (Some(array), [Key::Unknown(_), ..]) => (path, node, array.weight()),
+            _ => (path, node, 0),
         };
         self.count(span, cost)?;
-        put(&mut self.run.state.variables, path, stored);
+        put(&mut self.run.state.variables, path, node.clone());
         self.suffer_what_lasts(span)?;
         Ok(node)
     }
 
     pub(super) fn unset(&mut self, target: &Expr) -> Outcome<()> {
-        let path = self.path(target)?;
-        let is_named = |key: &Key| matches!(key, Key::Named(key) if number_in(key).is_none());
-        match path {
-            // A null is absent, and reads as nothing does.
-            Some(path) if path.last().is_some_and(is_named) && self.nearest(&path).1.len() <= 1 => {
-                self.store(target.span, &path, Node::Null)?;
-            }
+        if let Some(path) = self.path(target)?
             // A list remembers the numbers that it has given out.
-            Some(path) => {
-                _ = self.store(target.span, &path, self.unknown(target.span, COMPUTED))?
-            }
-            None => {
-                let mut effects = Effects::default();
-                effects.write(target);
-                let _ = effects.visit_expr(target);
-                self.suffer(effects)?;
-            }
+            && matches!(path.last(), Some(Key::Named(key)) if number_in(key).is_none())
+            && (path.len() == 1 || is_set(&self.at(target.span, &path)).is_some())
+        {
+            return self.store(target.span, &path, Node::Null).map(drop);
         }
-        Ok(())
+        let mut effects = Effects::default();
+        effects.write(target);
+        let _ = effects.visit_expr(target);
+        self.suffer(effects)
     }
 
     fn binary(&mut self, span: Span, binary: &BinaryExpr) -> Outcome {

@@ -9,7 +9,7 @@ use super::effects::Effect;
 use super::expressions::bare;
 use super::{Outcome, Run, Script};
 use crate::syntax::source::Source;
-use crate::values::Node;
+use crate::values::{Files, Node, Table};
 
 const DEEPEST_INCLUDE: usize = 8;
 /// WordPress itself, which has used its settings by the time that this returns.
@@ -17,19 +17,29 @@ const START: &str = "wp-settings.php";
 /// MediaWiki's defaults, and those of the distribution, which come at the top of its settings.
 const DEFAULTS: [&str; 2] = ["includes/DefaultSettings.php", "includes/PlatformSettings.php"];
 
-impl Run<'_> {
-    /// A variable that the application sets before it reads the file.
-    pub(super) fn given(&self, name: &str) -> Option<Node> {
-        // Drupal's file is ROOT/sites/SITE/settings.php.
-        let site = self.first.parent().filter(|_| self.first.ends_with("settings.php"))?;
-        let root = site.parent().filter(|it| it.ends_with("sites"))?.parent()?;
-        match name {
-            "$app_root" => root.to_str().map(Node::text),
-            "$site_path" => site.strip_prefix(root).ok()?.to_str().map(Node::text),
-            _ => None,
-        }
+/// The variables that the application sets before it reads the file at `path`, if its place tells.
+pub(super) fn given(path: &Path, files: &mut dyn Files) -> Table {
+    let mut given = Table::default();
+    let mut give = |name, path: &Path| path.to_str().map(|path| given.set(name, Node::text(path)));
+    let directory = path.parent().unwrap_or(path);
+    // Drupal's file is ROOT/sites/SITE/settings.php.
+    if path.ends_with("settings.php")
+        && let Some(root) =
+            directory.parent().filter(|it| it.ends_with("sites")).and_then(Path::parent)
+        && let Ok(site) = directory.strip_prefix(root)
+    {
+        give("$app_root", root);
+        give("$site_path", site);
     }
+    // MediaWiki's is beside its code, unless a package has moved it.
+    let beside = path.ends_with("LocalSettings.php").then(|| files.list(directory).ok()).flatten();
+    if beside.is_some_and(|all| all.iter().any(|it| it.ends_with("api.php"))) {
+        give("$IP", directory);
+    }
+    given
+}
 
+impl Run<'_> {
     /// The plain path and the text, if there is that file. `None` if we cannot tell.
     pub(super) fn open(&mut self, path: &Path) -> Option<(PathBuf, Option<Text>)> {
         let mut plain = PathBuf::new();

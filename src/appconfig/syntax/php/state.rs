@@ -65,13 +65,9 @@ impl State {
     }
 
     pub(super) fn suffer(&mut self, effect: &Effect, cause: &str) {
-        let unknown = || Node::Unknown(cause.to_owned());
         match effect {
-            Effect::Write(path) => {
-                let path = Vec::from_iter(path.iter().cloned().map(Key::Named));
-                put(&mut self.variables, &path, unknown());
-            }
-            Effect::Define(name) => self.define(name, unknown()),
+            Effect::Write(path) => blur(&mut self.variables, path, cause),
+            Effect::Define(name) => self.define(name, Node::Unknown(cause.to_owned())),
             Effect::Anything => {
                 self.variables.doubt_all(cause);
                 self.constants.doubt = Some(cause.to_owned());
@@ -155,6 +151,17 @@ fn either_node(a: Option<Node>, b: Option<Node>, cause: &str) -> Node {
     }
 }
 
+/// After code that may or may not have assigned to the place that `path` leads to.
+fn blur(table: &mut Table, path: &[String], cause: &str) {
+    let Some((key, rest)) = path.split_first() else { return };
+    let missing =
+        Table { doubt: table.doubt.clone(), unsure: Some(cause.to_owned()), ..Table::default() };
+    match table.entries.entry(key.clone()).or_insert(Node::Table(missing)) {
+        Node::Table(inner) if !rest.is_empty() => blur(inner, rest, cause),
+        node => *node = Node::Unknown(cause.to_owned()),
+    }
+}
+
 /// Assigns `node` to the place that `path` leads to, and makes the arrays on the way.
 pub(super) fn put(table: &mut Table, path: &[Key], node: Node) {
     let Some((key, rest)) = path.split_first() else { return };
@@ -174,7 +181,9 @@ pub(super) fn put(table: &mut Table, path: &[Key], node: Node) {
         },
     };
     if rest.is_empty() {
-        return table.set(&key, node);
+        // What is in doubt may be a text, of which a number names one letter.
+        let doubt = table.doubt.clone().filter(|_| number_in(&key).is_some());
+        return table.set(&key, doubt.map_or(node, Node::Unknown));
     }
     let mut inner = match table.entries.remove(&key) {
         Some(Node::Table(inner)) => inner,

@@ -20,16 +20,17 @@ enum Kind {
 }
 
 impl Masked {
-    pub(super) fn new(whole: &str) -> Self {
+    /// With `hides_lines`, a template that has a line to itself is taken to print whole keys.
+    pub(super) fn new(whole: &str, hides_lines: bool) -> Self {
         let mut text = Zeroizing::new(String::with_capacity(whole.len()));
         let (mut rest, mut statement) = (whole, None);
         // Those that are open on this line, and where the first of them starts.
         let (mut blocks, mut opened) = (0, None);
         let mut is_line_blank = true;
-        let mut ends = [("<%", "%>"), ("{{", "}}")].map(Some);
+        let mut finder = Finder::default();
         while let Some(letter) = rest.chars().next() {
             let offset = whole.len() - rest.len();
-            let Some(template) = template(rest, &mut ends) else {
+            let Some(template) = finder.template(whole, offset) else {
                 if letter == '\n' {
                     statement = statement.or(opened.take().filter(|_| blocks != 0));
                     blocks = 0;
@@ -39,8 +40,11 @@ impl Masked {
                 rest = &rest[letter.len_utf8()..];
                 continue;
             };
+            let after = || rest[template.len()..].trim_start_matches([' ', '\t', '\r']);
+            let is_alone = is_line_blank && after().chars().next().is_none_or(|it| it == '\n');
             match kind(template) {
                 Kind::Comment => {}
+                Kind::Output if hides_lines && is_alone => statement = statement.or(Some(offset)),
                 Kind::Statement(_) if is_line_blank => statement = statement.or(Some(offset)),
                 Kind::Statement(count) => {
                     (blocks, opened) = (blocks + count, opened.or(Some(offset)));
@@ -58,18 +62,33 @@ impl Masked {
     }
 }
 
-/// The template that `rest` starts with. A pair whose end never comes is taken out of `ends`.
-fn template<'a>(rest: &'a str, ends: &mut [Option<(&str, &str)>]) -> Option<&'a str> {
-    let pair = ends.iter_mut().find(|it| it.is_some_and(|(start, _)| rest.starts_with(start)))?;
-    let (start, end) = (*pair)?;
-    // Braces in a password are likelier than a Go template of several lines.
-    let stop = |at: &usize| start == "{{" && rest[*at..].starts_with(['\n', '{']) && *at > 2;
-    let places = rest.char_indices().skip(2).map(|(at, _)| at);
-    let Some(at) = places.into_iter().find(|at| rest[*at..].starts_with(end) || stop(at)) else {
-        *pair = None;
-        return None;
-    };
-    rest[at..].starts_with(end).then(|| &rest[..at + end.len()])
+/// For each language, the offset before which no template can start, because none would end.
+#[derive(Default)]
+struct Finder {
+    ruby: usize,
+    go: usize,
+}
+
+impl Finder {
+    /// The template that starts at `offset`.
+    fn template<'a>(&mut self, whole: &'a str, offset: usize) -> Option<&'a str> {
+        let rest = &whole[offset..];
+        let (from, end, is_one_line) = match rest.get(..2)? {
+            "<%" => (&mut self.ruby, b"%>", false),
+            // Braces in a password are likelier than a Go template of several lines.
+            "{{" => (&mut self.go, b"}}", true),
+            _ => return None,
+        };
+        if offset < *from {
+            return None;
+        }
+        let mut pairs = rest.as_bytes()[2..].windows(2);
+        match pairs.position(|it| it == end || is_one_line && it[0] == b'\n') {
+            Some(at) if rest.as_bytes()[2 + at] != b'\n' => return Some(&rest[..at + 4]),
+            at => *from = at.map_or(whole.len(), |at| offset + at),
+        }
+        None
+    }
 }
 
 fn kind(template: &str) -> Kind {
