@@ -2,6 +2,7 @@
 //!
 //! `main.rs` gives the checks to libFuzzer, and `replay.rs` runs them over the saved inputs.
 
+mod app_config;
 mod hash;
 mod import;
 mod index;
@@ -21,6 +22,7 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
+use pwhash_appconfig::syntax::Syntax;
 use pwhash_store::Format;
 
 /// Stands for a hash or a database's password in the seeds. No message may show it.
@@ -35,7 +37,7 @@ pub struct Target {
 }
 
 #[rustfmt::skip]
-pub static TARGETS: [Target; 10] = [
+pub static TARGETS: [Target; 16] = [
     Target { name: "hash", check: |input, _| hash::check(input), derived: seeds::vectors },
     Target { name: "json", check: |input, folder| store::check(Format::Json, input, folder), derived: Vec::new },
     Target { name: "yaml", check: |input, folder| store::check(Format::Yaml, input, folder), derived: Vec::new },
@@ -46,6 +48,12 @@ pub static TARGETS: [Target; 10] = [
     Target { name: "protocol", check: |input, _| protocol::check(input), derived: seeds::messages },
     Target { name: "worker", check: |input, _| worker::check(input), derived: Vec::new },
     Target { name: "import", check: |input, _| import::check(input), derived: Vec::new },
+    Target { name: "app-php", check: |input, _| app_config::check(&[Syntax::Php], input), derived: Vec::new },
+    Target { name: "app-ini", check: |input, _| app_config::check(&[Syntax::Ini, Syntax::GrafanaIni], input), derived: Vec::new },
+    Target { name: "app-yaml", check: |input, _| app_config::check(&[Syntax::Yaml], input), derived: Vec::new },
+    Target { name: "app-json", check: |input, _| app_config::check(&[Syntax::Json], input), derived: Vec::new },
+    Target { name: "app-env", check: |input, _| app_config::check(&[Syntax::Env, Syntax::LaravelEnv], input), derived: Vec::new },
+    Target { name: "app-properties", check: |input, _| app_config::check(&[Syntax::Properties], input), derived: Vec::new },
 ];
 
 /// The two parts of an input, before and after a line of `%%`.

@@ -4,7 +4,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-[ $# -gt 0 ] || set -- hash json yaml flat large settings index protocol worker import
+[ $# -gt 0 ] || set -- hash json yaml flat large settings index protocol worker import \
+    app-php app-ini app-yaml app-json app-env app-properties
 export CARGO_PROFILE_RELEASE_LTO=off CARGO_PROFILE_RELEASE_CODEGEN_UNITS=16
 RUSTC_WORKSPACE_WRAPPER=$PWD/fuzz/instrument.sh cargo build --release -p pwhash-fuzz --features libfuzzer
 

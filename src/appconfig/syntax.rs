@@ -9,6 +9,8 @@ mod json;
 mod php;
 mod properties;
 mod source;
+#[cfg(test)]
+mod tests;
 mod yaml;
 
 use std::path::Path;

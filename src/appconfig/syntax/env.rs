@@ -34,15 +34,17 @@ pub(super) fn read(source: &Source, dialect: Dialect) -> Result<Table, String> {
         let name = reader.name();
         if let Some(rest) = reader.rest.strip_prefix('=').filter(|_| !name.is_empty()) {
             reader.rest = rest;
-            if dialect == Dialect::Laravel && confuses_laravel(rest) {
-                doubt.get_or_insert_with(|| source.says(line, "has a quote that Laravel misreads"));
-            }
             let node = match reader.value() {
                 None => return Err(source.says(line, "has a quote that is never closed")),
                 Some(Ok(text)) => source.value(line, &text),
                 Some(Err(what)) => source.unknown(line, what),
             };
             reader.table.set(name, node);
+            if dialect == Dialect::Laravel
+                && confuses_laravel(&rest[..rest.len() - reader.rest.len()])
+            {
+                doubt.get_or_insert_with(|| source.says(line, "has a quote that Laravel misreads"));
+            }
         } else if is_comment(reader.line()) && !name.is_empty() {
             reader.table.set(name, source.unknown(line, "leaves it to the environment"));
         } else {
@@ -75,10 +77,12 @@ fn read_laravels_words(node: &mut Node) {
     };
 }
 
-/// It looks for values of several lines before it parses any, and goes only by `="`.
-fn confuses_laravel(value: &str) -> bool {
-    let value = value.split(['#', '\n', '\r']).next().unwrap_or_default();
-    value == "\"" || value.contains("=\"") && value.matches('"').count() % 2 == 1
+/// It joins the lines of a value before it parses any, and goes by `="` and the quotes after it.
+fn confuses_laravel(written: &str) -> bool {
+    let first = written.split(['#', '\n', '\r']).next().unwrap_or_default();
+    first == "\""
+        || first.contains("=\"") && first.matches('"').count() % 2 == 1
+        || written.split_once("\n\"").is_some_and(|(_, after)| !after.is_empty())
 }
 
 fn is_comment(rest: &str) -> bool {

@@ -14,6 +14,7 @@ use crate::values::{Node, Table};
 const TRIPLE: &str = "\"\"\"";
 /// The section of the keys that come before any other.
 const TOP: &str = "DEFAULT";
+const LONGEST_SECTION: usize = 255;
 const MOST_REFERENCES: usize = 99;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -37,8 +38,6 @@ pub(super) fn read(source: &Source, dialect: Dialect) -> Result<Table, String> {
             }
             Some(text) => source.value(line, &text),
         };
-        room = (room.checked_sub(section.len()))
-            .ok_or_else(|| source.says(line, "makes the settings too large"))?;
         match section {
             TOP => table.set(key, node),
             _ => table.set(&format!("{section}.{key}"), node),
@@ -62,6 +61,9 @@ fn entries<'a>(
         if let Some(rest) = line.strip_prefix('[') {
             let name = rest.rsplit_once(']').map(|it| it.0).filter(|name| !name.is_empty());
             section = name.ok_or_else(|| error("has a section with no name or no ]"))?;
+            if section.len() > LONGEST_SECTION {
+                return Err(error("has a section whose name is too long"));
+            }
             on_section(section);
             continue;
         }
@@ -121,7 +123,7 @@ fn resolved(
     let mut text = entries.get(&(section, key))?.1.clone();
     for _ in 0..MOST_REFERENCES {
         let Some(name) = reference(&text) else { return Some(text) };
-        *room = room.checked_sub(section.len() * (1 + section.matches('.').count()))?;
+        *room = room.checked_sub(LONGEST_SECTION)?;
         // A section has the keys of the sections whose names its own continues.
         let parents = section.rmatch_indices('.').map(|(at, _)| &section[..at]);
         let home =

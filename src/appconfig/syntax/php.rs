@@ -23,6 +23,9 @@ use self::state::State;
 use super::source::{MOST_BYTES, Source};
 use crate::values::{Files, Node, Table};
 
+/// Of statements and expressions inside each other. Each `.` of a long text counts.
+const DEEPEST_CODE: usize = 128;
+
 /// Each file starts afresh, and its arrays are merged into those of earlier files by their
 /// outermost keys. That is how Nextcloud reads its files.
 pub(super) fn read(
@@ -31,7 +34,7 @@ pub(super) fn read(
     values: &mut Table,
 ) -> Result<(), String> {
     let (given, state) = (includes::given(source.path, files), State::default());
-    let mut run = Run { files, given, state, lasting: Vec::new(), room: MOST_BYTES };
+    let mut run = Run { files, given, state, lasting: Vec::new(), room: MOST_BYTES, nesting: 0 };
     run.file(source, 0)?;
     run.state.add_to(values);
     Ok(())
@@ -46,6 +49,8 @@ struct Run<'a> {
     /// What functions and references could do at any time, each with its cause.
     lasting: Vec<(Effect, String)>,
     room: usize,
+    /// How many statements and expressions we are in, through all includes.
+    nesting: usize,
 }
 
 /// The reading of one of those files.
@@ -77,6 +82,16 @@ impl Script<'_, '_> {
         let room = self.run.room.checked_sub(bytes);
         self.run.room = room.ok_or_else(|| self.says(span, "makes the settings too large"))?;
         Ok(())
+    }
+
+    fn inside<T>(&mut self, span: Span, step: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
+        if self.run.nesting == DEEPEST_CODE {
+            return Err(self.says(span, "is nested too deeply"));
+        }
+        self.run.nesting += 1;
+        let outcome = step(self);
+        self.run.nesting -= 1;
+        outcome
     }
 
     fn copy_of_state(&mut self, span: Span) -> Outcome<State> {

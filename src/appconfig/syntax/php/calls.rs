@@ -117,6 +117,7 @@ impl Script<'_, '_> {
 }
 
 fn directory_of(path: &str) -> Option<&str> {
-    let directory = path.trim_end_matches('/').rsplit_once('/')?.0.trim_end_matches('/');
+    let path = if path == "/" { path } else { path.trim_end_matches('/') };
+    let directory = path.rsplit_once('/')?.0.trim_end_matches('/');
     Some(if directory.is_empty() { "/" } else { directory })
 }

@@ -10,12 +10,10 @@ use php_ast::{
     Span, Stmt, StmtKind, UnaryPrefixOp,
 };
 
+use super::DEEPEST_CODE;
 use super::calls::{changes_no_argument, function_name};
 use super::state::EXTENSIONS;
 use crate::syntax::source::DEEPEST;
-
-/// Of statements and expressions inside each other. Each `.` of a long text counts.
-const DEEPEST_CODE: usize = 128;
 
 pub(super) enum Effect {
     /// A variable, and the keys in it as far as they are written out.

@@ -18,6 +18,10 @@ const OUTSIDE: &str = "uses a value that the file does not set";
 
 impl Script<'_, '_> {
     pub(super) fn value(&mut self, expression: &Expr) -> Outcome {
+        self.inside(expression.span, |it| it.value_here(expression))
+    }
+
+    fn value_here(&mut self, expression: &Expr) -> Outcome {
         let span = expression.span;
         let node = match &expression.kind {
             ExprKind::Null => Node::Null,
@@ -263,7 +267,7 @@ impl Script<'_, '_> {
             (Some(Node::Text(_) | Node::Number(_) | Node::Flag(true)), [_, ..]) => {
                 (&path[..path.len() - rest.len()], self.unknown(span, COMPUTED), 0)
             }
-            (Some(Node::Table(it)), [Key::Next, ..]) => (path, node, it.entries.len()),
+            (Some(Node::Table(it)), [Key::Next, ..]) => (path, node, 16 * it.entries.len()),
             (Some(array), [Key::Unknown(_), ..]) => (path, node, array.weight()),
             _ => (path, node, 0),
         };

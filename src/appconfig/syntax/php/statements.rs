@@ -27,7 +27,7 @@ impl Run<'_> {
         if let Some(error) = parsed.errors.first() {
             return Err(script.says(error.span(), "is not valid PHP"));
         }
-        // This also bounds every later recursion over the file.
+
         let mut effects = Effects::default();
         if let ControlFlow::Break(span) = effects.visit_program(&parsed.program) {
             return Err(script.says(span, "is nested too deeply"));
@@ -62,6 +62,10 @@ impl Script<'_, '_> {
         if !self.run.state.goes_on() {
             return Ok(());
         }
+        self.inside(statement.span, |it| it.statement_here(statement))
+    }
+
+    fn statement_here(&mut self, statement: &Stmt) -> Outcome<()> {
         let span = statement.span;
         match &statement.kind {
             StmtKind::Expression(expression) => _ = self.value(expression)?,
@@ -109,7 +113,7 @@ impl Script<'_, '_> {
         let holds = truth(&self.value(condition)?);
         self.branch(condition.span, holds, |it, holds| match holds {
             true => it.statement(body).map(|()| Node::Null),
-            false => it.choose(choice, number + 1),
+            false => it.inside(condition.span, |it| it.choose(choice, number + 1)),
         })
     }
 
