@@ -25,6 +25,8 @@ pub struct Profile {
     pub places: Vec<String>,
     /// Keys of which any shows that a file is this application's.
     pub(crate) signs: Vec<String>,
+    /// An option of `app` which says that the application does not use its file.
+    pub unless_option: Option<String>,
     /// The files that the application reads after this one, from its directory.
     #[serde(default)]
     pub(crate) then: Vec<String>,

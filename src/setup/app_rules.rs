@@ -58,6 +58,11 @@ pub(crate) fn settle(
     let Some(profile) = draft.text("app").map(Profile::of).transpose()?.flatten() else {
         return Ok(OpenRules::default());
     };
+    let mut options = draft.text("app").into_iter().flat_map(|app| app.split('+'));
+    let is_unused = options.any(|option| profile.unless_option.as_deref() == Some(option));
+    if is_unused {
+        draft.remove("app_config");
+    }
     let keys = draft.settings()?.keys;
     // A sync sees no process's environment, so it may read an answer where `init` sees none.
     let (seen, synced) = match &keys.app_config {
@@ -81,7 +86,7 @@ pub(crate) fn settle(
     };
     let may_ask = may_ask && dialogue.can_ask();
     // Running init again must not stop a machine that was set up before these questions were.
-    let must_answer = !draft.keeps_its_store() || keys.app_config.is_some();
+    let must_answer = !draft.keeps_its_store() || keys.app_config.is_some() || is_unused;
     let (mut open, mut explained) = (OpenRules::default(), None);
     if keys.lacks_app_store() {
         let cause = format!(

@@ -91,6 +91,12 @@ fn on(product: Product) {
     site.use_app("mattermost+database_settings");
     site.expect("ann", Admitted);
     site.expect("ten", NoPassword);
+
+    // A config.json that Mattermost no longer uses answers nothing.
+    let settings = site.host.read("/etc/pwhash/pwhash.toml");
+    site.host.write("/etc/mattermost/config.json", config("").to_string());
+    site.host.configure(&format!("app_config = '/etc/mattermost/config.json'\n{settings}"));
+    site.host.pwhash(&["init", "--everyone", "--yes"], "").fails(2, "app_rules.passwords_off=yes");
 }
 
 #[test]
