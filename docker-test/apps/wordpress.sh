@@ -7,6 +7,8 @@ create_database mysql
 config=/etc/wordpress/config-default.php
 echo "<?php define('DB_NAME', 'app'); define('DB_USER', 'app'); define('DB_PASSWORD', 'app-secret');
     define('DISABLE_WP_CRON', true); define('WP_HTTP_BLOCK_EXTERNAL', true);" > $config
+chgrp www-data $config
+chmod 640 $config
 as www-data php -S 127.0.0.1:80 -d opcache.enable_cli=1 -d opcache.revalidate_freq=0 -t /usr/share/wordpress &> /var/log/php.log &
 
 # wordpress CODE [ARGUMENT]...

@@ -13,14 +13,25 @@ add_user bob editor bob-secret
 add_user cy editor "$quoted"
 add_user stranger subscriber stranger-secret
 
-# The README's two commands, for an account that has only the GRANT which init asks for.
-install_package() { quietly apt-get install -y /test/libpam-pwhash.deb; }
-prepare_host
-rm /etc/pwhash/db.password
-sql "$(pwhash init mysql:///app --group editor --dry-run 2>&1 | grep -E '^  (CREATE USER|GRANT SELECT)' | sed s/YOUR-PASSWORD/db-secret/)"
-prints "pwhash init recognises WordPress" 'Application: WordPress' on_terminal 'pwhash init mysql://pwhash@/app --group editor' \
-    'password for .*: ' db-secret 'allow logins for 3 users.*N. ' y 'SSH keys from the store.*N. ' y
+# The README's two commands, on a machine whose sshd is running.
+start_syslog
+add_local_users
 start_sshd
+quietly apt-get install -y /test/libpam-pwhash.deb
+readme='pwhash init /usr/share/wordpress --group editor'
+transcript() { on_terminal "$readme" 'allow logins for 3 users.*N. ' y | tr -d '\r' > /root/screen && return "${PIPESTATUS[0]}"; }
+holds "one init with one question sets the machine up" transcript
+sed 's/^/#   /' /root/screen
+prints "it recognises WordPress" '^Application: WordPress' cat /root/screen
+# The command's own line and the next prompt are on the screen too.
+holds "its output fits 24 lines of 80 columns" test "$(fold -w 80 /root/screen | wc -l)" -le 22
+prints "it ends with a command to try" '^Try it: ssh ann@localhost$' tail -n 1 /root/screen
+holds "it has reloaded sshd" logged 'sshd.*Received SIGHUP'
+holds "WordPress's own password is saved nowhere" absent -r app-secret /etc/pwhash /var/lib/pwhash /root/screen
+prints "a second run changes nothing" 'needs no change' sh -c "$readme"
+
+printf '%s required pam_pwhash.so nodelay\n' auth account password > /etc/pam.d/app
+sed 's/$/ second_factor=ignore/' /etc/pam.d/app > /etc/pam.d/one-factor
 prints "an editor logs in over SSH" '\(ann\).*\(editor\)' ssh_password ann ann-secret
 prints "and has a home" '^/home/ann$' ssh_password ann ann-secret pwd
 prints "and so does one with quotes in the password" '\(cy\)' ssh_password cy "$quoted"
@@ -37,7 +48,8 @@ both_refuse "a wrong password" ann guess
 both_refuse "the password as WordPress escapes it" cy "it\\'s \\\"so\\\" secret"
 
 refused "a read-only account changes no password" 'manipulation error' change_password ann second-secret
-sql "$(pwhash init --group editor --dry-run --json | jq -r '.grant.write[]')"
+grant_update() { sql "$(pwhash init --group editor --dry-run --json | jq -r '.grant.write[]')"; }
+grant_update
 quietly change_password bob second-secret
 both_admit "an ordinary user's new password" bob second-secret
 both_refuse "that user's old password" bob bob-secret
@@ -74,7 +86,8 @@ we_admit "a password that was reset to a bare MD5" bob bob-secret
     wordpress 'foreach ($wpdb->tables("ms_global") as $name => $table) $wpdb->$name = $table;
         install_network(); populate_network(1, "127.0.0.1", "boss@example.com", "Network");'
     echo "define('MULTISITE', true); define('DOMAIN_CURRENT_SITE', '127.0.0.1'); define('PATH_CURRENT_SITE', '/');" >> $config
-    sql "$(pwhash init --group editor --dry-run 2>&1 | grep '^  GRANT SELECT')"
+    prints "init makes another account for the columns of a multisite" 'Created the database account pwhash2' sh -c "$readme --yes"
+    grant_update
     both_admit "a user of a multisite" cy "$quoted"
     with_user cy 'wp_update_user(["ID" => $user->ID, "spam" => "1"])'
 }

@@ -77,8 +77,15 @@ impl NewAccount {
         borrowed: &Borrowed,
         is_wanted: impl FnOnce(&str) -> Result<bool>,
     ) -> Result<Option<Self>> {
-        let (ours, theirs) = (draft.opening(borrowed.slot.key())?, borrowed.settings(draft)?);
+        let ours = draft.opening(borrowed.slot.key())?;
         let Location::Server(url) = &ours.store else { return Ok(None) };
+        let Some(present) = address_of(url) else { return Ok(None) };
+        // The application chooses the way to its server, and must not choose other tables.
+        let mut borrowed = borrowed.clone();
+        let public = (present.dialect == Dialect::Postgres).then(|| "public".to_owned());
+        borrowed.address.name.clone_from(&present.name);
+        borrowed.address.schema = present.schema.clone().or(public);
+        let (theirs, borrowed) = (borrowed.settings(draft)?, &borrowed);
         // Logins do not depend on the application's account, so it need not work here.
         let tables = readable(&theirs, app).ok().filter(|_| draft.text("query").is_none());
         let is_forbidden = |table: &(String, Vec<String>)| {
@@ -89,7 +96,7 @@ impl NewAccount {
         let Some((table, _)) = tables.into_iter().flatten().find(is_forbidden) else {
             return Ok(None);
         };
-        let administrator = address_of(url).and_then(|it| Administrator::of(&it, &ours.options));
+        let administrator = Administrator::of(&present, &ours.options);
         let Some(administrator) = administrator.filter(|it| it.serves(borrowed)) else {
             return Ok(None);
         };

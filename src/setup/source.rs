@@ -13,10 +13,12 @@ mod writers;
 
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use itertools::Itertools;
 use pwhash_appconfig::Field;
 use pwhash_backend::app::App;
+use pwhash_backend::sql::Dialect;
+use pwhash_check::advice::quoted;
 use pwhash_settings::apps::name_of;
 use pwhash_store::Location;
 
@@ -52,19 +54,22 @@ impl Source {
         given: &CommandLine,
         dialogue: &dyn Dialogue,
     ) -> Result<Self> {
+        let is_in_use =
+            |path: &str| draft.location("store").is_some_and(|it| it.is_same(&Location::new(path)));
+        let path = given.path.filter(|path| !is_in_use(path));
         let mut file =
-            given.path.map(|path| search::at(path, given.app, dialogue)).transpose()?.flatten();
+            path.map(|path| search::at(path, given.app, dialogue)).transpose()?.flatten();
         let is_at_path = file.is_some();
         let stores = given.path.filter(|_| !is_at_path).into_iter().chain(given.store);
         let Ok(store) = stores.chain(given.values_of("store")).at_most_one() else {
-            anyhow::bail!(
+            bail!(
                 "the store is given more than once; give it only once, as in `pwhash init STORE`"
             );
         };
         match (given.values_of("app_config").last(), store) {
-            (Some(_), _) if is_at_path => anyhow::bail!(
-                "the application's settings are given twice; leave out --set app_config"
-            ),
+            (Some(_), _) if is_at_path => {
+                bail!("the application's settings are given twice; leave out --set app_config")
+            }
             (Some(path), Some(_)) if !path.is_empty() => file = search::named(path, given.app)?,
             (None, None) if !is_at_path && dialogue.can_ask() && !given.yes && draft.is_blank() => {
                 let found = search::on_this_machine(&search::profiles(given.app)?, None);
@@ -109,7 +114,7 @@ impl Source {
         }
         let kept = draft.text("app").filter(|app| name_of(app) == file.profile.app);
         source.app = given.app.or(kept).or(Some(file.profile.app)).map(str::to_owned);
-        adopt(draft, file, given, is_bound && store.is_none())?;
+        adopt(draft, file, given, is_bound)?;
         if let Some(borrowed) = source.borrowed.as_mut().filter(|_| !source.has_account) {
             ensure!(
                 given.values_of("password_file").next().is_none(),
@@ -137,7 +142,7 @@ impl Source {
             (Some(named), _, Some(present)) if Location::new(named).is_same(present) => {
                 Target::Given(named.into())
             }
-            (Some(named), ..) => file.take(slot, named),
+            (Some(named), ..) => file.take(slot, named, dialogue)?,
             (None, Some(Some(true)), _) => Target::Kept,
             (None, Some(told), Some(present)) if is_bound => {
                 ensure!(
@@ -203,7 +208,7 @@ impl Source {
         draft.set("app_config", &*file.path.to_string_lossy())?;
         if file.slot_of_store() == Slot::UsersFile
             && draft.text("app_store").is_none()
-            && file.fields.dialect().is_ok_and(|it| it == pwhash_backend::sql::Dialect::Sqlite)
+            && file.fields.dialect().is_ok_and(|it| it == Dialect::Sqlite)
             && let Ok(database) = file.locate(Field::Path)
         {
             draft.set_app_store(&database.to_string_lossy())?;
@@ -240,7 +245,7 @@ fn adopt(
             !is_bound || draft.text(key).is_none_or(|old| old == value),
             "{} now has another {key}, so nothing was changed; if that is right, add --set {key}={}",
             file.path.display(),
-            pwhash_check::advice::quoted(value)
+            quoted(value)
         );
         draft.set(key, value)?;
     }

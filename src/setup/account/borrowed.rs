@@ -16,6 +16,7 @@ use crate::settings_draft::SettingsDraft;
 use crate::source::{Login, Slot, Writers};
 use crate::url;
 
+#[derive(Clone)]
 pub(crate) struct Borrowed {
     pub(crate) slot: Slot,
     pub(crate) address: Address,

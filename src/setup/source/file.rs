@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use pwhash_appconfig::{Field, Profile};
 use pwhash_store::path::{Access, StorePath};
 
@@ -79,7 +79,7 @@ impl AppFile {
 
     fn ensure_usable(&self, path: &Path) -> Result<PathBuf> {
         let found = StorePath::find(path, Access::Read)?;
-        anyhow::ensure!(
+        ensure!(
             self.writers.can_use(&found.metadata()?),
             "it names {}, which is not open to everyone who can write those settings",
             path.display()

@@ -1,6 +1,8 @@
 //! Finds applications' settings files: at a path, in their usual places, or above a store.
 
 use std::ffi::OsStr;
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
@@ -18,6 +20,7 @@ use crate::dialogue::Dialogue;
 const PACKAGED: [&str; 2] = ["/usr/share", "/var/lib"];
 /// How many directories above a store its application's may be.
 const MOST_STEPS_UP: usize = 4;
+const SQLITE_START: &[u8; 16] = b"SQLite format 3\0";
 
 /// `app` is the value of `--app`.
 pub(crate) fn profiles(app: Option<&str>) -> Result<Vec<Profile>> {
@@ -38,9 +41,6 @@ pub(crate) fn at(
         return Ok(None);
     }
     let (path, profiles) = (std::path::absolute(path)?, profiles(app)?);
-    // Debian's own file there only chooses among those in /etc.
-    let packaged =
-        path.parent().filter(|it| it.parent() == Some(PACKAGED[0].as_ref()) && !path.is_symlink());
     let found = if path.is_dir() {
         let found = gather(&profiles, |profile| in_directory(profile, &path))?;
         ensure!(
@@ -50,11 +50,9 @@ pub(crate) fn at(
             app.unwrap_or("an application that pwhash knows")
         );
         found
-    } else if let Some(directory) = packaged.filter(|it| {
-        profiles.iter().any(|own| is_named_like(own, &path) && !in_etc(own, it).is_empty())
-    }) {
+    } else if let Some(directory) = package_of(&path, &profiles) {
         gather(&profiles, |profile| vec![in_etc(profile, directory)])?
-    } else if path.is_file() {
+    } else if path.is_file() && !is_sqlite(&path) {
         as_settings(&profiles, &path, app.is_some())?
     } else {
         Vec::new()
@@ -74,6 +72,14 @@ pub(crate) fn at(
         .join(", ")
     );
     choose(found, None, dialogue)
+}
+
+/// The directory of a file that Debian ships only to choose among the settings in /etc.
+fn package_of<'a>(file: &'a Path, profiles: &[Profile]) -> Option<&'a Path> {
+    let directory = file.parent().filter(|it| it.parent() == Some(PACKAGED[0].as_ref()))?;
+    let has_settings =
+        |own: &Profile| is_named_like(own, file) && !in_etc(own, directory).is_empty();
+    (!file.is_symlink() && profiles.iter().any(has_settings)).then_some(directory)
 }
 
 /// The applications that recognise a file. The names in a store are its users' to choose and could
@@ -103,6 +109,13 @@ pub(crate) fn named(path: &str, app: Option<&str>) -> Result<Option<AppFile>> {
     let (path, profiles) = (std::path::absolute(path)?, profiles(app)?);
     let found = profiles.iter().filter_map(|profile| AppFile::read(profile, &path).ok()?);
     Ok(found.exactly_one().ok())
+}
+
+/// Its users may have put any text into it.
+fn is_sqlite(path: &Path) -> bool {
+    let mut start = [0; SQLITE_START.len()];
+    File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && start == *SQLITE_START
 }
 
 fn patterns(profile: &Profile) -> impl Iterator<Item = &Path> {

@@ -122,7 +122,7 @@ impl AppFile {
                 Err(doubt) => doubt,
             };
             if let Some(store) = self.ask(slot, &doubt, dialogue)? {
-                return Ok(self.take(slot, &store));
+                return self.take(slot, &store, dialogue);
             }
         }
         bail!("the answers do not lead to a store, so nothing was changed")
@@ -180,8 +180,23 @@ impl AppFile {
 
     /// A `store` that the administrator names. A URL with no account, or with the application's own,
     /// only says where the database is.
-    pub(crate) fn take(&self, slot: Slot, store: &str) -> Target {
-        self.borrow_at(slot, store).map_or_else(|| Target::Given(store.into()), Target::Server)
+    pub(crate) fn take(
+        &mut self,
+        slot: Slot,
+        store: &str,
+        dialogue: &dyn Dialogue,
+    ) -> Result<Target> {
+        let given = Fields::of_url(store);
+        let has_no_account = address_of(store).is_some() && !given.has(Field::User);
+        while let Some(doubt) =
+            self.fields.login().err().filter(|_| has_no_account && dialogue.can_ask())
+        {
+            ensure!(
+                self.ask(slot, &doubt, dialogue)?.is_none(),
+                "that is a URL and not an account's name"
+            );
+        }
+        Ok(self.borrow_at(slot, store).map_or_else(|| Target::Given(store.into()), Target::Server))
     }
 
     fn borrow_at(&self, slot: Slot, store: &str) -> Option<Borrowed> {

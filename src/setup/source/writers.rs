@@ -8,8 +8,10 @@ use std::path::Path;
 use anyhow::Result;
 use nix::unistd::{Group, User};
 use pwhash_store::path::{Access, StorePath, groups_of};
+use rustix::fs::getxattr;
 
 const NOBODY: u32 = 65_534;
+const ACL: &str = "system.posix_acl_access";
 const STICKY: u32 = 0o1000;
 
 /// Root is never among them.
@@ -26,6 +28,12 @@ impl Writers {
         let (found, mut writers) = (StorePath::find(path, Access::Read)?, Self::default());
         writers.add(&found.metadata()?);
         writers.add(&found.directory.metadata()?);
+        // An ACL can let any account write, up to the group's bits.
+        let has_more = |part: &Path| {
+            part.metadata().is_ok_and(|it| it.mode() & 0o020 != 0)
+                && getxattr(part, ACL, &mut [0_u8; 0][..]).is_ok()
+        };
+        writers.has_anyone |= found.real.ancestors().take(2).any(has_more);
         // Whoever laid the way to a file of root's has chosen that file.
         if writers.is_root_alone() && !found.is_roots_way {
             for step in path.ancestors().chain(found.real.ancestors()) {

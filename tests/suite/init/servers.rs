@@ -77,6 +77,8 @@ impl Site {
 /// The statements for logins, and those for changing passwords.
 pub(super) fn grants(shown: &str) -> [Vec<&str>; 2] {
     let (read, write) = shown.split_once("Add these only if").unwrap_or_else(|| panic!("{shown}"));
+    // Those after this line are for columns that the tables may lack.
+    let read = read.split("Also run each of these").next().unwrap();
     [read, write].map(|text| text.lines().filter(|line| line.starts_with("  GRANT ")).collect())
 }
 
