@@ -84,6 +84,8 @@ impl Fields {
     pub(crate) fn dialect(&self) -> Known<Dialect> {
         self.text(Field::Url)?;
         let kind = self.needed(Field::Kind, "kind of database")?.to_lowercase();
+        // A preset may have a key follow the word, so that the word counts only if that key is set.
+        let kind = kind.split(' ').next().unwrap_or_default();
         let is_any = |words: &[&str]| words.iter().any(|word| kind.contains(word));
         if is_any(&["sqlite"]) {
             Ok(Dialect::Sqlite)

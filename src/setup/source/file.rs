@@ -34,7 +34,7 @@ impl AppFile {
         if !answer.is_recognised {
             return Ok(None);
         }
-        let (fields, writers) = (Fields::new(answer.database), Writers::of(&path)?);
+        let (fields, writers) = (Fields::new(answer.database), Writers::of(&path, answer.reader)?);
         Ok(Some(Self { profile: profile.clone(), path, fields, writers }))
     }
 

@@ -6,7 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use anyhow::Result;
-use nix::unistd::{Group, User};
+use nix::unistd::{Group, User, geteuid};
 use pwhash_store::path::{Access, StorePath, groups_of};
 use rustix::fs::getxattr;
 
@@ -24,7 +24,8 @@ pub(crate) struct Writers {
 }
 
 impl Writers {
-    pub(crate) fn of(path: &Path) -> Result<Self> {
+    /// `reader` is the uid with which the worker ended, after the files that this one includes.
+    pub(crate) fn of(path: &Path, reader: u32) -> Result<Self> {
         let (found, mut writers) = (StorePath::find(path, Access::Read)?, Self::default());
         writers.add(&found.metadata()?);
         writers.add(&found.directory.metadata()?);
@@ -40,6 +41,12 @@ impl Writers {
                 writers.add(&step.symlink_metadata()?);
             }
             writers.has_anyone |= writers.is_root_alone();
+        }
+        // Only root's worker takes on a writer's uid. It becomes nobody if there are several.
+        match reader {
+            _ if !geteuid().is_root() => {}
+            NOBODY => writers.has_anyone |= writers.is_root_alone(),
+            writer => writers.add_uid(writer),
         }
         Ok(writers)
     }
@@ -58,7 +65,7 @@ impl Writers {
         }
     }
 
-    pub(crate) fn add_uid(&mut self, uid: u32) {
+    fn add_uid(&mut self, uid: u32) {
         self.uids.extend(Some(uid).filter(|uid| *uid != 0));
     }
 

@@ -309,6 +309,42 @@ fn the_settings_cannot_move_to_another_database_later() {
 }
 
 #[test]
+fn nor_to_other_tables_in_the_same_one() {
+    let site = Site::new(Mysql);
+    site.set_up("");
+    let file = format!("{HOME}/wp-config.php");
+    site.host.write(&file, site.host.read(&file).replace("blog_", "shop_"));
+    site.init("--yes").fails(2, "add --set table_prefix=shop_");
+}
+
+#[test]
+fn authelias_database_gets_the_account_and_its_users_stay_in_their_file() {
+    let site = Site::new(Postgres);
+    let name = &site.name;
+    site.sql(&format!(
+        "SET ROLE {name};
+        CREATE TABLE authentication_logs (time timestamptz, successful bool, banned bool, username text, auth_type text);
+        CREATE TABLE totp_configurations (username text, algorithm text, digits int, period int, secret bytea);
+        CREATE TABLE webauthn_credentials (username text); CREATE TABLE duo_devices (username text);
+        CREATE TABLE banned_user (username text, expires timestamptz, expired timestamptz, revoked bool);
+        CREATE TABLE migrations (id int, version_after int); INSERT INTO migrations VALUES (1, 21);
+        INSERT INTO banned_user VALUES ('bob', NULL, NULL, false)"
+    ));
+    write_authelia(&site.host, &[("ann", ""), ("bob", "")]);
+    let database = json!({"address": format!("tcp://{}", site.port()), "database": name, "username": name, "password": THEIRS});
+    site.host.write(
+        &format!("{HOME}/configuration.yml"),
+        format!("authentication_backend:\n  file:\n    path: {AUTHELIA}\nstorage:\n  postgres: {database}\n"),
+    );
+    site.host.sh(&format!("chown www-data: {AUTHELIA}")).ok();
+    site.init("--yes").fails(2, "several sites");
+    let account = site.set_up("--app authelia");
+    assert_has(&site.host.read(SETTINGS), &format!("app_store = \"postgresql://{account}@"));
+    assert_shut_out(&site.host, "bob");
+    assert_has(&site.init("--app authelia").ok(), "needs no change");
+}
+
+#[test]
 fn a_host_that_only_a_container_knows_is_a_question() {
     on_both(|site| {
         site.configure(&site.name, &site.name, THEIRS, "db");
@@ -336,7 +372,9 @@ fn if_a_later_step_fails_the_account_is_dropped() {
 fn an_account_that_lacks_a_grant_is_replaced_and_not_altered() {
     let site = Site::new(Mysql);
     let first = site.set_up("");
-    let columns = format!("SHOW GRANTS FOR {first}@localhost");
+    let columns = format!(
+        "SELECT table_name, column_name, column_priv FROM mysql.columns_priv WHERE user = '{first}' ORDER BY 1, 2"
+    );
     let before = site.sql(&columns);
     site.sql("ALTER TABLE blog_users ADD spam int DEFAULT 0, ADD deleted int DEFAULT 0");
     site.init("").fails(2, "add --yes to create a new one");

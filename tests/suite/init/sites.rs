@@ -141,6 +141,18 @@ fn the_settings_cannot_name_a_file_that_their_writer_could_not_use() {
 }
 
 #[test]
+fn whoever_writes_an_included_file_is_a_writer_too() {
+    let (host, included) = (installed(), "/etc/matrix-synapse/conf.d/database.yaml");
+    write_database(&host, STORE);
+    host.write("/etc/matrix-synapse/homeserver.yaml", "server_name: a.org\n");
+    write_config(&host, included, STORE);
+    init(&host, "/etc/matrix-synapse --everyone --dry-run").ok();
+    host.sh(&format!("chown www-data: {included}")).ok();
+    init(&host, "/etc/matrix-synapse --everyone --yes")
+        .fails(2, "not open to everyone who can write");
+}
+
+#[test]
 fn the_settings_cannot_move_the_store_later() {
     let (host, other) = (with_synapse(STORE), "/var/lib/chat/other.db");
     init(&host, &format!("{HOME} --everyone")).ok();
