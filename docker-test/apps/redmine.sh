@@ -31,9 +31,9 @@ loop do
 end
 END
 {
-    as www-data env -C /usr/share/redmine ruby bin/rails runner -e production /run/redmine/main.rb || true
-    while cat /run/redmine/code; do tail -n 30 /var/log/redmine.log > /run/redmine/result; done > /dev/null
-} &> /var/log/redmine.log &
+    as www-data env -C /usr/share/redmine ruby bin/rails runner -e production /run/redmine/main.rb &> /var/log/redmine.log || true
+    while cat /run/redmine/code; do tail -n 30 /var/log/redmine.log > /run/redmine/result; done
+} &> /dev/null &
 
 # redmine CODE: prints its value
 redmine() {

@@ -122,3 +122,36 @@ fn on_postgresql() {
 fn on_mysql() {
     tried(Mysql);
 }
+
+/// As after an export from Redmine to a file.
+#[test]
+fn its_formula_works_in_any_store() {
+    let host = Host::new();
+    let stored = "{old}5f0c2a9e7b1d4c3688aa10de42f7b9c1$dd4212566f6d3617052d0c83dfff59e7d8518008";
+    let configure =
+        |table: &str| host.configure(&format!("store = '/etc/users'\n[schemes.old]\n{table}\n"));
+    host.write("/etc/users", format!("ann:{stored}\nbob:{stored}\n"));
+    host.chmod("/etc/users", 0o600);
+    let formula = "formula = 'sha1(salt + hex(sha1(password)))'";
+    for (table, cause) in [
+        ("formula = 'sha1(salt)'", "[schemes.old]: `formula`: it does not use `password`"),
+        (&format!("{formula}\nfunction = 'sha1'"), "set either `function` or `formula`"),
+        ("order = 'salt-password'", "set either `function` or `formula`"),
+        (&format!("{formula}\niterations = 2"), "a formula takes no `iterations`"),
+    ] {
+        configure(table);
+        host.pwhash(&["identify", stored], "").fails(2, cause);
+    }
+
+    configure(formula);
+    assert!(host.pwhash(&["identify", stored], "").stdout.contains("nested-sha1"));
+    assert_eq!(host.pwhash(&["audit"], "").code, 1);
+    host.auth("", "ann", "guess").expect(AUTH_ERR, "wrong password");
+    host.auth("rehash", "ann", PASSWORD).expect(SUCCESS, "rehashed");
+    host.pwhash(&["wrap", "--yes"], "").ok();
+    // Neither new hash needs the table.
+    host.configure("store = '/etc/users'\n");
+    host.auth("", "ann", PASSWORD).expect(SUCCESS, "argon2id");
+    host.auth("", "bob", PASSWORD).expect(SUCCESS, "wrapped-nested-sha1");
+    host.auth("", "bob", "guess").expect(AUTH_ERR, "wrong password");
+}
