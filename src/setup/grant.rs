@@ -42,7 +42,8 @@ pub struct Grant {
 impl Grant {
     /// `None` for a file.
     pub(crate) fn least(draft: &SettingsDraft, app: Option<&App>) -> Result<Option<Self>> {
-        let settings = draft.settings_without_app()?;
+        let key = if draft.location("app_store").is_some() { "app_store" } else { "store" };
+        let settings = draft.opening(key)?;
         let Location::Server(url) = &settings.store else {
             return Ok(None);
         };

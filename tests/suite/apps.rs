@@ -273,6 +273,15 @@ impl Site {
         }
     }
 
+    /// `file` is within the application's directory, and `text` names the database for [`Database::fill`].
+    fn init_starts_from(&self, file: &str, text: &str) {
+        std::fs::remove_file(self.host.path("/etc/pwhash/pwhash.toml")).unwrap();
+        self.host.write(&format!("/var/lib/site/{file}"), self.database.fill(text));
+        let plan = self.dry_run("/var/lib/site");
+        assert_eq!(plan["app"], self.preset.app);
+        assert!(plan["admitted"].as_array().unwrap().contains(&json!(self.first())), "{plan}");
+    }
+
     fn groups_are_carried(&self) {
         for (name, expected) in self.preset.groups {
             let groups: Option<Vec<String>> =

@@ -111,3 +111,9 @@ fn on_earlier_releases() {
         site.expect("ann", SecondFactor);
     }
 }
+
+#[test]
+fn init_reads_the_env_file() {
+    let text = "AUTHENTIK_SECRET_KEY=k\nPG_DB={reader}\nPG_USER={reader}\nAUTHENTIK_POSTGRESQL__HOST={socket}\nAUTHENTIK_POSTGRESQL__PORT={port}\n";
+    Site::new(&PRESET, Postgres).init_starts_from(".env", text);
+}

@@ -76,6 +76,18 @@ impl Database {
         }
     }
 
+    /// Fills in `{socket}`, `{port}` and `{reader}`, which is also the database's name.
+    pub(super) fn fill(&self, text: &str) -> String {
+        let url = self.readers_url();
+        let value = |keys: &[&str]| {
+            let mut pairs = url.split(['?', '&']).filter_map(|pair| pair.split_once('='));
+            pairs.find(|(key, _)| keys.contains(key)).map_or("", |(_, value)| value)
+        };
+        text.replace("{socket}", value(&["socket", "host"]))
+            .replace("{port}", value(&["port"]))
+            .replace("{reader}", &self.name)
+    }
+
     /// A GRANT to the owner, as one to the reader.
     pub(super) fn for_reader(&self, grant: &str) -> String {
         format!("{} TO {}", grant.rsplit_once(" TO ").unwrap().0, self.name)

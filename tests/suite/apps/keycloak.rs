@@ -232,3 +232,9 @@ fn on_postgresql() {
 fn on_mysql() {
     on(Mysql);
 }
+
+#[test]
+fn init_reads_keycloak_conf() {
+    let text = "db=mariadb\ndb-username={reader}\ndb-url-database={reader}\ndb-url-host=localhost:{socket}\n";
+    Site::new(&PRESET, Mysql).init_starts_from("conf/keycloak.conf", text);
+}

@@ -104,3 +104,9 @@ fn before_identity_providers() {
     site.regrant("mailcow");
     site.expect("ann@a.org", LeftOut);
 }
+
+#[test]
+fn init_reads_mailcow_conf() {
+    let text = "MAILCOW_HOSTNAME=mail.a.org\nDBNAME={reader}\nDBUSER={reader}\nSQL_PORT=localhost:{socket}\n";
+    Site::new(&PRESET, Mysql).init_starts_from("mailcow.conf", text);
+}

@@ -102,6 +102,17 @@ fn nothing_is_left_on_a_pooled_connection() {
         unharmed("a scan and a failure");
     }
 
+    // An optional part that is off fails the first try.
+    let query = "-- needs bans: SELECT name FROM bans
+        SELECT username, password FROM users WHERE username = :username
+        -- ?bans AND username NOT IN (SELECT name FROM bans)";
+    let mut store = open_with(&url, &site(query, None, None));
+    assert_eq!(record(&mut *store, "ann").username, "ann");
+    unharmed("a look-up without a part");
+    psql(&url, "CREATE TABLE bans AS SELECT 'bob' AS name");
+    assert_eq!(everyone(&mut *store).len(), 1);
+    unharmed("a scan with a part");
+
     // Such a database is read without the server's check of the encoding.
     psql(&url, "CREATE DATABASE legacy TEMPLATE template0 ENCODING SQL_ASCII");
     let url = format!("{url}&dbname=legacy");
