@@ -1,10 +1,10 @@
 //! Names from a database: its tables and their columns, its realms, our account.
 
 use pwhash_settings::Settings;
-use pwhash_store::{Caller, Error, ErrorKind};
+use pwhash_store::{Caller, Error, ErrorKind, Options};
 
 use crate::app::Columns;
-use crate::sql::Dialect;
+use crate::sql::{Dialect, advice};
 
 /// The tables and views that a statement can name without a schema. MySQL shows only those on which
 /// the account has a privilege.
@@ -53,7 +53,7 @@ pub enum Presence {
 
 /// Whether a server has all these columns.
 pub fn presence(settings: &Settings, caller: Caller, tables: &Columns) -> Result<Presence, Error> {
-    let ask = |sql: String| crate::names(&settings.store, &settings.options, caller, &sql);
+    let ask = |sql: String| names_as(settings, caller, &sql);
     let mut least = Presence::Present;
     for (table, columns) in tables {
         let literal = table.replace('\'', "''");
@@ -114,5 +114,13 @@ pub fn is_superuser_role(settings: &Settings) -> Result<bool, Error> {
 
 /// The values of the only column of `sql`, sorted.
 pub fn names(settings: &Settings, sql: &str) -> Result<Vec<String>, Error> {
-    crate::names(&settings.store, &settings.options, crate::PROGRAM, sql)
+    names_as(settings, crate::PROGRAM, sql)
+}
+
+/// The worker takes `sql` for the setting `list`, but it is not for the administrator to fix.
+fn names_as(settings: &Settings, caller: Caller, sql: &str) -> Result<Vec<String>, Error> {
+    crate::names(&settings.store, &settings.options, caller, sql).map_err(|error| {
+        let advice = format!("; {}", advice::for_misfit(&Options::default(), "list"));
+        Error::new(error.kind(), error.to_string().replace(&advice, ""))
+    })
 }

@@ -220,6 +220,13 @@ fn before_lockouts_were_in_the_database() {
         site.expect("ann", Admitted);
         site.expect("off", Disabled);
         assert!(!site.grant_findings().contains("warning"));
+
+        // `init` itself reads the realms.
+        site.database.run("REVOKE SELECT (NAME) ON REALM FROM {reader}");
+        let words =
+            ["init", &site.database.readers_url(), "--app", "keycloak", "--everyone", "--dry-run"];
+        let said = crate::init::installed().pwhash(&words, "").fails(2, "GRANT SELECT").stderr;
+        messages::assert_no_word_of_sql(&said);
     }
 }
 

@@ -12,9 +12,10 @@ use super::addresses::table;
 use super::*;
 use crate::idle::eventually;
 
-/// All that a session can keep from one transaction to the next.
+/// All that a session can keep from one transaction to the next. The first use of PL/pgSQL only makes
+/// that language's defaults visible.
 const STATE: &str = "SELECT pg_backend_pid(),
-    (SELECT string_agg(name || '=' || setting, ' ' ORDER BY name) FROM pg_settings),
+    (SELECT string_agg(name || '=' || setting, ' ' ORDER BY name) FROM pg_settings WHERE name NOT LIKE 'plpgsql.%'),
     (SELECT count(*) FROM pg_prepared_statements), (SELECT count(*) FROM pg_cursors),
     (SELECT count(*) FROM pg_locks WHERE locktype = 'advisory')";
 
