@@ -67,12 +67,14 @@ impl Database {
         mut job: impl FnMut(&mut dyn Connection, &Searcher) -> Outcome<T>,
     ) -> Result<T, Error> {
         self.cluster.look(|connection, still_holds| {
-            let searcher = match self.searcher.take().filter(|it| still_holds && !it.is_outdated())
-            {
-                Some(searcher) => searcher,
-                None => self.template.look(connection, Searcher::new)?,
-            };
-            job(connection, self.searcher.insert(searcher))
+            self.searcher.take_if(|searcher| !still_holds || searcher.is_outdated());
+            if let Some(searcher) = &self.searcher {
+                return job(connection, searcher);
+            }
+            let searcher = self.template.look(connection, Searcher::new);
+            searcher
+                .and_then(|searcher| job(connection, self.searcher.insert(searcher)))
+                .map_err(|failure| self.template.whole.blame_late_denial(failure))
         })
     }
 
@@ -83,7 +85,7 @@ impl Database {
     ) -> Result<T, Error> {
         self.cluster.transaction(Purpose::Scan, |connection| {
             let custom = self.template.settle(connection, Purpose::Scan)?;
-            job(connection, &custom)
+            job(connection, &custom).map_err(|failure| custom.blame_late_denial(failure))
         })
     }
 

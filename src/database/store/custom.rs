@@ -56,6 +56,12 @@ impl Custom {
         }
     }
 
+    /// PostgreSQL may deny a preset's `query` only once it is asked for a real name.
+    pub(super) fn blame_late_denial(&self, failure: Failure) -> Failure {
+        let is_presets = self.options.preset_of("query").is_some();
+        if is_presets && failure.is_denial() { self.blame_query(failure) } else { failure }
+    }
+
     pub(super) fn blame_update(&self, failure: Failure) -> Failure {
         const GRANT: &str = "change it in the application, or grant this account UPDATE on the table that `update` writes";
         match (failure.is_denial(), self.options.preset_of("update")) {
