@@ -131,7 +131,9 @@ fn assert_is_read_back(syntax: Syntax, text: &str) {
     let has = |marks: &[&str]| marks.iter().any(|mark| text.contains(mark));
     let file = match syntax {
         Syntax::Php => format!("<?php const key = '{}';", escaped(&['\\', '\''])),
-        Syntax::Ini | Syntax::GrafanaIni if !has(&["`", "%(", "$"]) => format!("key = `{text}`"),
+        Syntax::Ini | Syntax::GrafanaIni if !has(&["`", "%(", "$", "\r"]) => {
+            format!("key = `{text}`")
+        }
         Syntax::Json => serde_json::json!({ "key": text }).to_string(),
         Syntax::Yaml if !has(&["{{", "${", "<%", "\u{e000}"]) => {
             let letters = text.chars().map(|it| format!("\\U{:08x}", u32::from(it)));

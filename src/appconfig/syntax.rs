@@ -29,6 +29,7 @@ pub enum Syntax {
     /// With continued lines, `${NAME}` and `$__file{PATH}`.
     GrafanaIni,
     Yaml,
+    /// As Go reads it, so the case of a key does not matter.
     Json,
     /// `KEY=value`, as far as Compose, systemd and the shell agree on it.
     Env,
@@ -52,7 +53,7 @@ impl Syntax {
             source.refuse_utf16()?;
         }
         let table = match self {
-            Self::Php => return php::read(&source, files, &mut values.0),
+            Self::Php => return php::read(&source, files, &mut values.table),
             Self::Ini => ini::read(&source, ini::Dialect::Gitea),
             Self::GrafanaIni => ini::read(&source, ini::Dialect::Grafana),
             Self::Yaml => yaml::read(&source),
@@ -61,7 +62,8 @@ impl Syntax {
             Self::LaravelEnv => env::read(&source, env::Dialect::Laravel),
             Self::Properties => properties::read(&source),
         };
-        values.0.merge(table?);
+        values.table.merge(table?);
+        values.ignores_case = self == Self::Json;
         Ok(())
     }
 }

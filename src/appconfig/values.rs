@@ -25,32 +25,41 @@ pub enum Value {
 
 /// A key inside a section, a map or an array follows its parent's key and a dot. A null is absent.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Values(pub(crate) Table);
+pub struct Values {
+    pub(crate) table: Table,
+    /// The table's keys are then in lower case.
+    pub(crate) ignores_case: bool,
+}
 
 impl Values {
     /// A key inside an unknown value is unknown too, unless it was set afterwards.
     pub fn get(&self, key: &str) -> Option<Value> {
-        match self.0.find(key) {
+        let key = &self.spelling(key);
+        match self.table.find(key) {
             Some(node) => node.value(),
-            None => self.0.doubt_about(key).map(|cause| Value::Unknown(cause.to_owned())),
+            None => self.table.doubt_about(key).map(|cause| Value::Unknown(cause.to_owned())),
         }
     }
 
     /// Whether the file itself sets this key, or one inside it.
     pub fn has(&self, key: &str) -> bool {
-        self.0.has(key)
+        self.table.has(&self.spelling(key))
     }
 
     /// The outermost keys.
     pub fn keys(&self) -> impl Iterator<Item = &str> {
-        self.0.entries.keys().map(String::as_str)
+        self.table.entries.keys().map(String::as_str)
     }
 
     /// Every key that has a value, at any depth.
     pub fn all(&self) -> BTreeMap<String, Value> {
         let mut all = BTreeMap::new();
-        self.0.flatten("", &mut all);
+        self.table.flatten("", &mut all);
         all
+    }
+
+    fn spelling(&self, key: &str) -> String {
+        if self.ignores_case { key.to_lowercase() } else { key.to_owned() }
     }
 }
 

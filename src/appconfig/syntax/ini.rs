@@ -55,6 +55,11 @@ fn entries<'a>(
     let mut lines = source.text.split_inclusive('\n').zip(1..);
     while let Some((line, number)) = lines.next() {
         let (line, error) = (line.trim_start(), |what| source.says(number, what));
+        if line.trim_end().contains('\r') {
+            return Err(error(
+                "has a carriage return in it, which ends no line; save the file with line feeds",
+            ));
+        }
         if line.is_empty() || line.starts_with(['#', ';']) {
             continue;
         }

@@ -1,4 +1,4 @@
-//! JSON. Of two equal keys the last wins, and two objects are merged, as in Go.
+//! JSON as Go reads it: keys in any case are equal, the last wins, and two objects are merged.
 
 use std::fmt;
 
@@ -77,8 +77,8 @@ impl<'de> Visitor<'de> for AnyValue {
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Node, A::Error> {
         let mut table = Table::default();
-        while let Some(entry) = map.next_entry()? {
-            table.merge(Table { entries: [entry].into(), ..Table::default() });
+        while let Some((key, node)) = map.next_entry::<String, Node>()? {
+            table.merge(Table { entries: [(key.to_lowercase(), node)].into(), ..Table::default() });
         }
         Ok(Node::Table(table))
     }

@@ -132,6 +132,7 @@ fn json_is_read_as_go_reads_it() {
                 "l=[0,1,2,3,4,5,6,7,8,9,10] | m=- | m.0.a=1",
             ),
             (r#"{"a": {"b": 1, "c": 1}, "a": {"c": 2}}"#, "a.b=1 | a.c=2"),
+            (r#"{"Sql": {"On": false}, "sql": {"ON": true}}"#, "Sql.On=true"),
         ],
     );
     assert_error(Syntax::Json, "{\n\"a\": secret}", 2, "is not valid JSON");

@@ -25,6 +25,19 @@ fn a_byte_order_mark_and_line_ends_change_nothing() {
 }
 
 #[test]
+fn carriage_returns_alone_end_lines_only_where_the_application_says_so() {
+    for (syntax, text, name) in SAMPLES {
+        let values = read(syntax, text.replace('\n', "\r"));
+        match syntax {
+            Syntax::Ini | Syntax::GrafanaIni => {
+                assert!(values.unwrap_err().contains("carriage return"))
+            }
+            _ => assert_values(&values.unwrap(), "a=é | b=x", name),
+        }
+    }
+}
+
+#[test]
 fn latin_1_makes_unknown_only_the_values_that_have_it() {
     for (syntax, text, name) in SAMPLES {
         let bytes = Vec::from_iter(text.chars().map(|letter| u8::try_from(letter).unwrap()));
