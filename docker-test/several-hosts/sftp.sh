@@ -67,7 +67,8 @@ serve url -v "$RUN-store:/store:ro" "$RUN-sftp" 'postgresql://pwhash@primary/pwh
 prints "a user of a database uploads" '/files/passwd' as_user dee@url 'put /etc/passwd' 'ls /files'
 
 on_gitea=(gitea -v "$RUN-store:/store:ro" -v "$RUN-gitea-files:/srv/sftp" -v "$RUN-gitea-state:/var/lib/pwhash" "$RUN-sftp"
-    'postgresql://reader@primary/app?sslrootcert=/store/ca.pem' --set password_file=/store/reader.password --group dev@acme)
+    'postgresql://reader@primary/app?sslrootcert=/store/ca.pem' --set password_file=/store/reader.password --group dev@acme
+    --set app_rules.second_factor_required=no --set app_rules.passwords_off=no)
 serve "${on_gitea[@]}"
 for name in eli fay; do prints "Gitea's $name uploads" '/files/passwd' as_user $name@gitea 'put /etc/passwd' 'ls /files'; done
 docker rm -f "$RUN-gitea" > /dev/null
