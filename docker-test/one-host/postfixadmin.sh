@@ -74,6 +74,13 @@ for kind in sqlite mysql; do
     admin domain update example.org --active 1
     sql "UPDATE ${prefix}mailbox SET password_expiry = '$(date -ud '2 minutes ago' '+%F %R')'"
     refused "$kind: we refuse an expired password" 'new one required' pam app cy@example.org "$quoted"
+    use_app postfixadmin "${prefixed[@]}" 'app_config = "/etc/postfixadmin/config.inc.php"'
+    for expiry in YES NO; do
+        echo "\$CONF['password_expiration'] = '$expiry';" >> /etc/postfixadmin/config.local.php
+        quietly pwhash sync --groups-only
+        [ $expiry = NO ] || we_refuse "that password while its settings turn expiry on" cy@example.org "$quoted"
+    done
+    both_admit "that password once they turn it off" cy@example.org "$quoted"
     use_app postfixadmin+no_expiry "${prefixed[@]}"
     we_admit "that password with no_expiry" cy@example.org "$quoted"
 

@@ -102,6 +102,9 @@ for kind in sqlite postgresql; do
 
     use_app synapse
     we_refuse "a right password without the pepper" ann.b "$quoted"
+    use_app synapse 'app_config = "/srv/synapse/homeserver.yaml"'
+    quietly pwhash sync --groups-only
+    both_admit "that password with the pepper of homeserver.yaml" ann.b "$quoted"
     sql 'ALTER TABLE users RENAME COLUMN locked TO barred'
     is_fault "another schema" ann.b "$quoted" 'no such column.*locked|locked does not exist'
     : > /var/log/auth.log

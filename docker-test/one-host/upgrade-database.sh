@@ -55,3 +55,13 @@ takes_nothing "with the new service"
 prints "nginx admits ann through the new service, with no restart by hand" '^welcome$' get ann:ann-secret
 denied "and refuses the name that was taken" 'is not the person whom this name belongs to' get cy:mal-secret
 denied "the one that still has the old module fails closed" 'the service is configured for another store' get_other ann:ann-secret
+
+# The rules in Gitea's settings, which the last release did not read.
+stop_gitea
+start_gitea '[security]' 'TWO_FACTOR_AUTH = enforced'
+quietly pwhash sync
+prints "an enforced second factor changes nothing on the old settings" '\(bob\)' ssh_as bob id
+cure=$(pwhash check | grep -oP 'run `\Kpwhash init [^`]+' || true)
+prints "check names the one command" "^pwhash init $app_ini\$" echo "$cure"
+holds "which keeps the database account" sh -c "$cure --yes; grep -F '$store' /etc/pwhash/pwhash.toml"
+denied "and makes that rule hold" 'requires a second factor.* user=bob$' ssh_as bob id

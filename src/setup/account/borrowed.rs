@@ -79,12 +79,8 @@ pub(super) fn ensure_readable(
     for (table, columns) in tables {
         let list = listed(columns, dialect).unwrap_or("*".into());
         let rows = format!("SELECT {list} FROM {schema}{} LIMIT 0", dialect.quote(table));
-        let outcome = catalogue::names(settings, &format!("SELECT 'x' FROM ({rows}) probe"));
-        // The advice is for a `list` that the administrator wrote.
-        outcome.map_err(|error| {
-            let cause = error.to_string().replace("; fix the setting `list`", "");
-            anyhow::anyhow!("cannot read the table {table}: {cause}")
-        })?;
+        catalogue::names(settings, &format!("SELECT 'x' FROM ({rows}) probe"))
+            .with_context(|| format!("cannot read the table {table}"))?;
     }
     Ok(())
 }
