@@ -9,7 +9,7 @@ use std::thread;
 
 use pwhash_appconfig::syntax::Syntax;
 use pwhash_appconfig::{Files, Profile, Value, Values};
-use pwhash_settings::rules::Told;
+use pwhash_settings::rules::{Scope, Told};
 use pwhash_store::{Secret, Text};
 
 use crate::{assert_discreet, halves, meter};
@@ -77,13 +77,14 @@ fn findings(syntax: Syntax, mut site: Site) -> Option<Findings> {
         found.insert(key, value.map_err(assert_discreet).ok());
     };
     for profile in PROFILES.iter().filter(|profile| profile.syntax == syntax) {
-        let answer = profile.answer(Path::new(FILE), &mut site, &[]).map_err(assert_discreet);
+        let (file, home) = (Path::new(FILE), Path::new(FILE).with_file_name(""));
+        let answer = profile.answer(file, &home, &mut site, &[]).map_err(assert_discreet);
         assert!(answer.is_err() || values.is_some(), "a file that is refused has an answer");
         let Ok(answer) = answer else { continue };
         assert!(answer.reading.0.iter().map(|(rule, _)| *rule).eq(profile.rules()));
         for (rule, told) in answer.reading.0 {
             let told = match told {
-                Told::Unknown(cause) => Err(cause),
+                Told::Unknown(cause) | Told::Yes(Scope { doubt: Some(cause), .. }) => Err(cause),
                 told => Ok(serde_json::to_string(&told).unwrap()),
             };
             note(format!("{} {rule:?}", profile.app), told);

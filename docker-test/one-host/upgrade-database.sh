@@ -63,5 +63,6 @@ quietly pwhash sync
 prints "an enforced second factor changes nothing on the old settings" '\(bob\)' ssh_as bob id
 cure=$(pwhash check | grep -oP 'run `\Kpwhash init [^`]+' || true)
 prints "check names the one command" "^pwhash init $app_ini\$" echo "$cure"
-holds "which keeps the database account" sh -c "$cure --yes; grep -F '$store' /etc/pwhash/pwhash.toml"
+holds "which works" sh -c "$cure --yes"
+holds "and keeps the database account" grep -F "$store" /etc/pwhash/pwhash.toml
 denied "and makes that rule hold" 'requires a second factor.* user=bob$' ssh_as bob id

@@ -58,7 +58,9 @@ fn differences<'a>(before: &'a KeptFile, now: &'a KeptFile) -> impl Iterator<Ite
             Told::No => "is now off".into(),
             Told::Yes(_) => "is now on".into(),
             Told::Text(_) => "has changed".into(),
-            Told::Unknown(cause) => format!("is no longer known: {cause}"),
+            Told::Unknown(cause) | Told::Unreadable(cause) => {
+                format!("is no longer known: {cause}")
+            }
         };
         format!("{}: the rule {} {state}", now.path.display(), rule.name())
     })

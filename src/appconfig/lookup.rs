@@ -24,8 +24,9 @@ pub(crate) struct Lookup<'a> {
 
 impl Lookup<'_> {
     pub(crate) fn rule(&mut self, rule: Rule, cases: &[Case]) -> Told {
-        let told = cases.iter().find_map(|case| self.case(rule, case).transpose());
-        told.map_or(Told::No, |told| told.unwrap_or_else(Told::Unknown))
+        let told = cases.iter().filter_map(|case| self.case(rule, case).transpose());
+        let mut told = told.map(|told| told.unwrap_or_else(Told::Unknown));
+        if rule.is_a_flag() { told.reduce(either) } else { told.next() }.unwrap_or(Told::No)
     }
 
     fn case(&mut self, rule: Rule, case: &Case) -> Known<Told> {
@@ -35,12 +36,19 @@ impl Lookup<'_> {
         if is_among(&case.is_not) || case.is.as_deref().is_some_and(|words| !is_among(words)) {
             return Ok(None);
         }
+        if let Some(cause) = &case.doubt {
+            return Err(cause.clone());
+        }
         let text = case.gives.as_deref().map_or(value, Secret::new);
         Ok(Some(match rule {
             _ if rule.is_a_flag() => {
                 let (groups, except) = (self.list(&case.groups)?, self.list(&case.except)?);
                 let is_for_all = groups.iter().any(|group| case.everyone.contains(group));
-                Told::Yes(if is_for_all { Scope::default() } else { Scope { groups, except } })
+                Told::Yes(if is_for_all {
+                    Scope::default()
+                } else {
+                    Scope { groups, except, doubt: None }
+                })
             }
             Rule::LockoutAttempts if text.expose().parse::<u32>().is_err() => {
                 return Err("the number of attempts is not a whole number".into());
@@ -112,5 +120,17 @@ impl Lookup<'_> {
             Some(Value::Unknown(cause)) => Err(format!("{key} is not known, because {cause}")),
             value => Ok(value),
         }
+    }
+}
+
+/// A flag holds wherever one of its cases does. An answer about one that is not known must not lift another.
+fn either(first: Told, second: Told) -> Told {
+    match (first, second) {
+        (Told::Yes(scope), Told::Unknown(cause)) | (Told::Unknown(cause), Told::Yes(scope)) => {
+            let has_others = scope != Scope::default();
+            Told::Yes(Scope { doubt: has_others.then_some(cause), ..scope })
+        }
+        (Told::Yes(first), Told::Yes(second)) if first != second => Told::Yes(Scope::default()),
+        (first, _) => first,
     }
 }

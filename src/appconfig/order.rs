@@ -1,8 +1,10 @@
 //! What the programs ask the worker about a settings file, and what it answers.
 
 use std::collections::BTreeMap;
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
+use glob::MatchOptions;
 use pwhash_settings::rules::{Reading, Rule, Told};
 use pwhash_store::{Error, ErrorKind, Secret, worker};
 use serde::{Deserialize, Serialize};
@@ -48,16 +50,15 @@ impl Profile {
     /// The rules in the file at `path`. If it cannot be read, none of them is known.
     pub fn read_rules(&self, path: &Path) -> Reading {
         let (app, variables) = (self.app.into(), Vec::new());
-        match self.ask(Order { app, path: path.into(), variables, wants_database: false }) {
-            Ok(answer) if answer.is_recognised => answer.reading,
+        let order = Order { app, path: path.into(), variables, wants_database: false };
+        let cause = match self.ask(order) {
+            Ok(answer) if answer.is_recognised => return answer.reading,
             // So does a file that is being written.
-            Ok(_) => self.unknown(&format!(
-                "{} has none of the settings of {}",
-                path.display(),
-                self.title
-            )),
-            Err(error) => self.unknown(&error.to_string()),
-        }
+            Ok(_) => format!("{} has none of the settings of {}", path.display(), self.title),
+            Err(error) => error.to_string(),
+        };
+        let told = |rule: Rule| if rule.is_a_flag() { Told::Unreadable } else { Told::Unknown };
+        Reading(self.rules().map(|rule| (rule, told(rule)(cause.clone()))).collect())
     }
 
     /// A reading in which no rule is known, for this reason.
@@ -90,31 +91,34 @@ impl Profile {
         }
     }
 
-    /// What the file at `path` says, with those that the application reads after it.
-    fn values(&self, path: &Path, files: &mut dyn Files) -> Result<Values, String> {
+    /// What the file at `path` says, with those in `home` that the application reads after it.
+    fn values(&self, path: &Path, home: &Path, files: &mut dyn Files) -> Result<Values, String> {
+        let as_the_shell =
+            MatchOptions { require_literal_leading_dot: true, ..MatchOptions::new() };
         let mut values = Values::default();
         self.syntax.read(path, files, &mut values)?;
-        for later in self.then.iter().map(|pattern| path.with_file_name(pattern)) {
+        for later in self.then.iter().map(|pattern| home.join(pattern)) {
             let pattern = later.file_name().unwrap_or_default().to_string_lossy();
             let pattern = glob::Pattern::new(&pattern).map_err(|error| error.to_string())?;
             let mut found = files.list(&later.with_file_name(""))?;
-            found.retain(|it| {
-                it != path && it.file_name().is_some_and(|it| pattern.matches_path(it.as_ref()))
-            });
+            let fits = |name: &OsStr| pattern.matches_path_with(name.as_ref(), as_the_shell);
+            found.retain(|it| it != path && it.file_name().is_some_and(fits));
             found.sort_by_cached_key(|it| in_natural_order(&it.to_string_lossy()));
             found.iter().try_for_each(|path| self.syntax.read(path, files, &mut values))?;
         }
         Ok(values)
     }
 
-    /// What the worker does. `variables` are as in an [`Order`].
+    /// What the worker does. `home` is the directory in which the application opens the file, which
+    /// may be a link there. `variables` are as in an [`Order`].
     pub fn answer(
         &self,
         path: &Path,
+        home: &Path,
         files: &mut dyn Files,
         variables: &[String],
     ) -> Result<Answer, String> {
-        let (values, directory) = (self.values(path, files)?, path.parent().unwrap_or(path));
+        let (values, directory) = (self.values(path, home, files)?, path.parent().unwrap_or(path));
         let mut variables = variables.to_vec();
         if let Some(environment) = &self.environment {
             variables.extend(environment.in_files(directory, files)?);
@@ -140,10 +144,15 @@ impl Order {
         serde_json::from_str(text).map_err(failure)
     }
 
-    /// `real` is the order's path with no link in it.
-    pub fn carry_out(&self, real: &Path, files: &mut dyn Files) -> Result<Secret, Error> {
+    /// `real` is the order's path, and `home` is that path's directory, each with no link in it.
+    pub fn carry_out(
+        &self,
+        real: &Path,
+        home: &Path,
+        files: &mut dyn Files,
+    ) -> Result<Secret, Error> {
         let profile = Profile::of(&self.app)?.ok_or_else(|| failure("unknown application"))?;
-        let mut answer = profile.answer(real, files, &self.variables).map_err(failure)?;
+        let mut answer = profile.answer(real, home, files, &self.variables).map_err(failure)?;
         answer.database.retain(|_, _| self.wants_database);
         Ok(Secret::new(&Zeroizing::new(serde_json::to_string(&answer).map_err(failure)?)))
     }

@@ -54,7 +54,6 @@ pub enum Field {
     User,
     Password,
     Schema,
-    SslMode,
     /// Of an SQLite file.
     Path,
     TablePrefix,
@@ -81,7 +80,7 @@ pub(crate) struct Environment {
 #[serde(transparent)]
 pub(crate) struct Templates(pub(crate) Vec<String>);
 
-/// The first of a rule's cases that applies decides it. If none does, the rule does not hold.
+/// A flag holds if any of its cases applies. The first that applies gives any other rule its value.
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Case {
@@ -90,6 +89,8 @@ pub(crate) struct Case {
     pub(crate) is: Option<Vec<String>>,
     #[serde(default)]
     pub(crate) is_not: Vec<String>,
+    /// Why the rule cannot be known if the case applies.
+    pub(crate) doubt: Option<String>,
     /// For a rule with a text: that text, if it is not the value itself.
     pub(crate) gives: Option<String>,
     /// For a second factor: the groups that must have one, or else those that need not.
@@ -127,6 +128,10 @@ impl Profile {
 
     pub fn rules(&self) -> impl Iterator<Item = Rule> {
         self.rules.keys().copied()
+    }
+
+    pub fn has_a_users_file(&self) -> bool {
+        self.database.contains_key(&Field::UsersFile)
     }
 
     /// The files on this machine that are in the application's usual places.

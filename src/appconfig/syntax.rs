@@ -62,7 +62,13 @@ impl Syntax {
             Self::LaravelEnv => env::read(&source, env::Dialect::Laravel),
             Self::Properties => properties::read(&source),
         };
-        values.table.merge(table?);
+        let table = table?;
+        // Synapse replaces whole sections.
+        values
+            .table
+            .entries
+            .retain(|key, _| self != Self::Yaml || !table.entries.contains_key(key));
+        values.table.merge(table);
         values.ignores_case = self == Self::Json;
         Ok(())
     }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use pwhash_core::Style;
 use pwhash_settings::apps::APPS;
+use pwhash_settings::rules::Rule;
 use pwhash_store::{Error, ErrorKind, Format};
 use serde::Deserialize;
 
@@ -26,6 +27,8 @@ pub struct App {
     /// Whether each site chooses the fields of its users, so that the preset cannot know them.
     #[serde(default)]
     pub any_fields: bool,
+    /// Why the query may give no hash for a user who has one, as a clause.
+    pub no_password: Option<String>,
     #[serde(default)]
     pub notes: Vec<String>,
     #[serde(default)]
@@ -76,6 +79,8 @@ pub struct Part {
     pub without: Option<String>,
     /// Whether every supported release has its tables, which MySQL does not tell.
     pub in_every_release: bool,
+    /// While this rule holds, logins need one of the parts that name it.
+    pub for_rule: Option<Rule>,
 }
 
 /// The columns of each table. `*` stands for all of them.

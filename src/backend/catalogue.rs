@@ -112,6 +112,22 @@ pub fn is_superuser_role(settings: &Settings) -> Result<bool, Error> {
     Ok(!names(settings, sql)?.is_empty())
 }
 
+/// Whether our account on a server may add rows to `table`.
+pub fn can_insert(settings: &Settings, table: &str) -> Result<bool, Error> {
+    let literal = table.replace('\'', "''");
+    let sql = match Dialect::of(&settings.store) {
+        Dialect::Postgres => format!(
+            "SELECT 'yes' WHERE has_table_privilege(to_regclass(quote_ident('{literal}')), 'INSERT')"
+        ),
+        Dialect::Sqlite => return Ok(false),
+        Dialect::Mysql => format!(
+            "SELECT DISTINCT 'yes' FROM information_schema.columns
+            WHERE table_schema = DATABASE() AND table_name = '{literal}' AND privileges LIKE '%insert%'"
+        ),
+    };
+    Ok(!names(settings, &sql)?.is_empty())
+}
+
 /// The values of the only column of `sql`, sorted.
 pub fn names(settings: &Settings, sql: &str) -> Result<Vec<String>, Error> {
     names_as(settings, crate::PROGRAM, sql)

@@ -95,7 +95,7 @@ impl fmt::Display for Bar {
 
 /// The record with `disabled` and `second_factor` in place of the other ways to say so, for a copy.
 pub fn in_our_fields(settings: &Settings, mut record: Record) -> Record {
-    let is_barred = matches!(Bar::of(settings, &record), Some(Bar::Rule(_) | Bar::Doubt(..)));
+    let is_barred = Bar::of(settings, &record).is_some();
     (record.disabled, record.second_factor) =
         (is_shut_out(settings, &record), is_barred || has_second_factor(settings, &record));
     record.restrictions.retain(|name| Mark::named(name).is_none());

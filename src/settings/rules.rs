@@ -62,12 +62,16 @@ impl Rule {
         }
     }
 
+    /// By `waive`, or by an option of `app`.
+    fn is_lifted(self, keys: &Keys) -> bool {
+        let is_on = |option| keys.app.iter().flat_map(|app| app.split('+')).any(|it| it == option);
+        self.is_waived(keys)
+            || IN_QUERIES.iter().any(|(rule, option)| *rule == self && is_on(*option))
+    }
+
     /// Whether our own settings stand in for the application's.
     pub fn is_answered(self, keys: &Keys) -> bool {
-        let is_lifted =
-            |option| keys.app.iter().flat_map(|app| app.split('+')).any(|it| it == option);
-        self.is_waived(keys)
-            || IN_QUERIES.iter().any(|(rule, option)| *rule == self && is_lifted(*option))
+        self.is_lifted(keys)
             || match self {
                 Self::LockoutAttempts => keys.app_rules.lockout_attempts.is_some(),
                 Self::Pepper => keys.pepper_file.is_some(),
@@ -94,6 +98,8 @@ pub enum Told {
     Text(Secret),
     /// With the cause, which quotes no value.
     Unknown(String),
+    /// For a flag, if the whole file cannot be read. No answer stands in for what it said before.
+    Unreadable(String),
 }
 
 /// The users for whom a rule holds. The default is everyone.
@@ -102,6 +108,9 @@ pub struct Scope {
     pub groups: Vec<String>,
     /// It counts only if `groups` is empty.
     pub except: Vec<String>,
+    /// Why it may hold for other users too.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub doubt: Option<String>,
 }
 
 impl Scope {
@@ -123,7 +132,10 @@ impl Reading {
     /// Why neither the file nor the administrator says whether `rule` holds.
     pub fn doubt(&self, rule: Rule, keys: &Keys) -> Option<&str> {
         match self.of(rule) {
-            Some(Told::Unknown(cause)) if !rule.is_answered(keys) => Some(cause),
+            Some(Told::Unknown(cause) | Told::Yes(Scope { doubt: Some(cause), .. })) => {
+                Some(cause.as_str()).filter(|_| !rule.is_answered(keys))
+            }
+            Some(Told::Unreadable(cause)) if !rule.is_lifted(keys) => Some(cause),
             _ => None,
         }
     }
@@ -132,7 +144,7 @@ impl Reading {
     /// answer never lifts what the file demands, and a rule that nobody knows about holds.
     pub fn requires_a_factor(&self, keys: &Keys, groups: &[String]) -> bool {
         let (rule, answers) = (Rule::SecondFactorRequired, &keys.app_rules);
-        let answered = Scope { groups: answers.second_factor_groups.clone(), except: Vec::new() };
+        let answered = Scope { groups: answers.second_factor_groups.clone(), ..Scope::default() };
         !rule.is_waived(keys)
             && (matches!(self.of(rule), Some(Told::Yes(scope)) if scope.has(groups))
                 || answers.second_factor_required == Some(true) && answered.has(groups)
@@ -160,7 +172,7 @@ impl Reading {
         rule.is_waived(keys)
             || match self.of(rule) {
                 Some(Told::No) => answer != Some(true),
-                Some(Told::Yes(_) | Told::Text(_)) => false,
+                Some(Told::Yes(_) | Told::Text(_) | Told::Unreadable(_)) => false,
                 Some(Told::Unknown(_)) | None => answer == Some(false),
             }
     }
@@ -173,7 +185,7 @@ impl Reading {
         let told = self.of(rule).map(|told| match told {
             Told::No => 0,
             Told::Text(number) => number.expose().parse().unwrap_or(STRICTEST),
-            Told::Yes(_) | Told::Unknown(_) => STRICTEST,
+            Told::Yes(_) | Told::Unknown(_) | Told::Unreadable(_) => STRICTEST,
         });
         rule.is_waived(keys).then_some(0).or(keys.app_rules.lockout_attempts).or(told)
     }

@@ -131,7 +131,7 @@ impl NewAccount {
 
         let (name, host) = match &administrator {
             Some(administrator) => (free_name(&administrator.accounts()?)?, "localhost".to_owned()),
-            None => (NAME.to_owned(), host_of(&theirs)?),
+            None => (likely_free_name(&theirs)?, host_of(&theirs)?),
         };
         let statements = Statements::new(&address, &name, &host);
         let mut account = Self {
@@ -265,6 +265,16 @@ fn free_name(taken: &[String]) -> Result<String> {
             && matches!(User::from_name(name), Ok(None))
     };
     names.find(is_free).context("cannot find an unused name for the database account")
+}
+
+/// Pasted statements go on after an error, and must not add to an account that exists. MySQL shows
+/// its accounts only to an administrator.
+fn likely_free_name(settings: &Settings) -> Result<String> {
+    if Dialect::of(&settings.store) == Dialect::Postgres {
+        return free_name(&catalogue::names(settings, "SELECT rolname FROM pg_roles")?);
+    }
+    let number = getrandom::u32().map_err(|error| anyhow!("cannot make a name: {error}"))?;
+    Ok(format!("{NAME}_{number:08x}"))
 }
 
 /// The schema in which PostgreSQL finds the application's tables.

@@ -21,7 +21,8 @@ const MOST_GROUPS_OFFERED: usize = 20;
 /// Users can take such names on purpose. The rest wait for `user adopt`.
 const MOST_NAMES_ASKED: usize = 20;
 
-/// Sets `allowed_groups` in the draft, from the options or by asking on the terminal.
+/// Sets `allowed_groups` in the draft, from the options or by asking on the terminal. With no
+/// option, an earlier choice for the same store stays.
 pub(crate) fn choose(
     draft: &mut SettingsDraft,
     users: &mut Snapshot,
@@ -33,6 +34,7 @@ pub(crate) fn choose(
     let groups = match groups {
         _ if everyone => None,
         [_, ..] => Some(groups.to_vec()),
+        [] if draft.has_chosen_users => return Ok(()),
         // Only root can add users to the default store.
         [] if draft.has_default_store() && users.entries.is_empty() => return Ok(()),
         [] => ask(users, app, dialogue)?,

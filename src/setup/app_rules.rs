@@ -153,7 +153,7 @@ fn ask(
     match rule {
         _ if rule.is_a_flag() => {
             let holds = yes_or_no(question, dialogue)?;
-            if !holds && matches!(in_file, Some(Told::Yes(_))) {
+            if !holds && matches!(in_file, Some(Told::Yes(scope)) if scope.doubt.is_none()) {
                 draft.waive(rule.name())?;
             }
             if holds && rule == Rule::SecondFactorRequired {

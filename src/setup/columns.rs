@@ -11,7 +11,7 @@ use pwhash_backend::app::App;
 use pwhash_backend::query::{Sql, is_read, may_restrict};
 use pwhash_backend::sql::Dialect;
 use pwhash_backend::{Backend, catalogue, open_store};
-use pwhash_check::advice::quoted;
+use pwhash_check::advice::{APPS_PAGE, quoted};
 use pwhash_login::restriction::is_waived;
 use pwhash_settings::Settings;
 use pwhash_store::{Format, Store};
@@ -62,7 +62,12 @@ impl Columns {
             (_, Some(query)) => columns.add_beside_query(&settings, query, unread()?)?,
             // A preset with SQL of its own, which passes on the site's columns.
             (_, None) if settings.options.query.is_some() => {
+                let query = settings.options.query.as_deref().unwrap_or_default();
+                let sql = Sql::new("query", query, Dialect::of(&settings.store))?;
                 unread()?.into_iter().for_each(|name| columns.add(name, is_harmless));
+                let Self { ignored, undecided, .. } = &mut columns;
+                let is_open = |name: &str| undecided.contains(name) && !is_waived(&settings, name);
+                ignored.retain(|name| sql.mentions(name) == 0 || is_open(name));
             }
             (_, None) => {
                 let names = catalogue::columns(&settings, "users")?;
@@ -181,6 +186,9 @@ impl Columns {
                     advice.push(format!("  --set query={}{more}", in_quotes(&query)));
                 }
             }
+            None if settings.options.preset_of("query").is_some() => advice.push(format!(
+                "To refuse users by such a column, follow the application's section in {APPS_PAGE}."
+            )),
             None if settings.options.query.is_some() => advice.push(
                 "To refuse users by such a column, test it in `query`, as in `status = 'A' AS active` or `deleted_at IS NOT NULL AS disabled`.".into(),
             ),

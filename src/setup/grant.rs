@@ -138,6 +138,18 @@ pub(crate) fn ensure_no_superuser(settings: &Settings) -> Result<()> {
     Ok(())
 }
 
+/// The settings file may hide the name of the application's account, but only that adds rows.
+pub(crate) fn ensure_not_the_applications(settings: &Settings, app: &App) -> Result<()> {
+    for table in app.spelt(&app.grant.read, Dialect::of(&settings.store)).keys() {
+        ensure!(
+            !catalogue::can_insert(settings, table)?,
+            "this database account can add to the table {table}, as that of {} can, and init keeps no such password; give init the application's directory, leave the account out of the URL, and it makes one that may only read",
+            app.title
+        );
+    }
+    Ok(())
+}
+
 /// The statements for what a preset reads.
 #[derive(Default)]
 struct Reads {

@@ -63,8 +63,11 @@ impl Plan {
 
         if !dry_run && !draft.is_borrowing() {
             let settings = draft.settings()?;
-            grant::ensure_no_superuser(&settings.of_app_store().unwrap_or(settings))
-                .map_err(with_grant)?;
+            let is_new = draft.password().is_some() && !draft.keeps_its_store();
+            let app = app.filter(|_| is_new && settings.keys.app_config.is_some());
+            let settings = settings.of_app_store().unwrap_or(settings);
+            grant::ensure_no_superuser(&settings).map_err(with_grant)?;
+            app.map(|app| grant::ensure_not_the_applications(&settings, app)).transpose()?;
         }
 
         // Until the groups are chosen, a sample of a large application's users is enough.

@@ -58,7 +58,7 @@ fn find(
             return match given {
                 Some(app) if app.has_tables() => {
                     bail!(
-                        "{} is a text file, but {} keeps its users in a database",
+                        "{} is a text file with none of the settings of {}, which keeps its users in a database",
                         settings.store,
                         app.title
                     )

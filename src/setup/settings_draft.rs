@@ -42,6 +42,8 @@ pub(crate) struct SettingsDraft {
     borrowed: Option<(&'static str, Secret)>,
     had_keys: bool,
     keeps_its_store: bool,
+    /// Whether the settings say who of this very store may log in.
+    pub(crate) has_chosen_users: bool,
     document: DocumentMut,
 }
 
@@ -65,6 +67,7 @@ impl SettingsDraft {
             borrowed: None,
             had_keys,
             keeps_its_store: false,
+            has_chosen_users: false,
             document,
         })
     }
@@ -131,6 +134,9 @@ impl SettingsDraft {
         };
         let is_new = !store.is_same(&present);
         self.keeps_its_store = !is_new && self.text("app").is_some();
+        let is_everyone = self.get("accounts.everyone").and_then(Item::as_bool) == Some(true);
+        self.has_chosen_users =
+            !is_new && (is_everyone || self.get("accounts.allowed_groups").is_some());
         if is_new {
             store_keys().chain(["hash.style"]).for_each(|key| self.remove(key));
             self.leftover_hash = self.hash_keys();

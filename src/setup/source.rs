@@ -54,9 +54,9 @@ impl Source {
         given: &CommandLine,
         dialogue: &dyn Dialogue,
     ) -> Result<Self> {
-        let is_in_use =
+        let is_the_store =
             |path: &str| draft.location("store").is_some_and(|it| it.is_same(&Location::new(path)));
-        let path = given.path.filter(|path| !is_in_use(path));
+        let path = given.path.filter(|path| !is_the_store(path));
         let mut file =
             path.map(|path| search::at(path, given.app, dialogue)).transpose()?.flatten();
         let is_at_path = file.is_some();
@@ -72,7 +72,10 @@ impl Source {
             }
             (Some(path), Some(_)) if !path.is_empty() => file = search::named(path, given.app)?,
             (None, None) if !is_at_path && dialogue.can_ask() && !given.yes && draft.is_blank() => {
-                let found = search::on_this_machine(&search::profiles(given.app)?, None);
+                let (found, unread) = search::on_this_machine(&search::profiles(given.app)?, None);
+                for error in unread {
+                    dialogue.explain(&format!("pwhash: warning: this is not offered: {error:#}"));
+                }
                 if !found.is_empty() {
                     let other = given.app.is_none().then_some("A new, empty store");
                     file = search::choose(found, other, dialogue)?;
@@ -145,11 +148,14 @@ impl Source {
             (Some(named), ..) => file.take(slot, named, dialogue)?,
             (None, Some(Some(true)), _) => Target::Kept,
             (None, Some(told), Some(present)) if is_bound => {
+                let (path, option) = (file.path.display(), slot.option());
                 ensure!(
                     told.is_none(),
-                    "{} does not name {present}, which is in use now, so nothing was changed; the application can change that file, so if it has really moved, name its new place with {}URL-OR-PATH",
-                    file.path.display(),
-                    slot.option()
+                    "{path} does not name {present}, which is in use now, so nothing was changed; the application can change that file, so if it has really moved, name its new place with {option}URL-OR-PATH"
+                );
+                ensure!(
+                    is_in_use(draft, file),
+                    "{path} does not tell whether it is for {present}, which is in use now, so nothing was changed; say which one it is for with {option}URL-OR-PATH"
                 );
                 Target::Kept
             }
@@ -203,7 +209,7 @@ impl Source {
                 && NAMES.iter().all(agrees)
                 && is_proved()
         };
-        let found = search::on_this_machine(&search::profiles(Some(app.name))?, path);
+        let (found, _) = search::on_this_machine(&search::profiles(Some(app.name))?, path);
         let Ok(file) = found.into_iter().filter(is_its).exactly_one() else { return Ok(()) };
         draft.set("app_config", &*file.path.to_string_lossy())?;
         if file.slot_of_store() == Slot::UsersFile
@@ -217,17 +223,21 @@ impl Source {
     }
 }
 
-/// Whether the present settings came from this file, or from one that whoever has the directory
-/// could have put it in place of.
+fn is_in_use(draft: &SettingsDraft, file: &AppFile) -> bool {
+    draft.text("app_config").is_some_and(|old| is_same_file(old.as_ref(), &file.path))
+}
+
+/// Whether the file is taken to be about the present store: the settings came from it, or from one
+/// that whoever has the directory could have put it in place of, or they still lack such a file.
 fn is_bound(draft: &SettingsDraft, file: &AppFile, given: &CommandLine) -> bool {
-    let Some(old) = draft.text("app_config").map(Path::new) else { return false };
+    let is_same_app = draft.text("app").is_some_and(|app| name_of(app) == file.profile.app);
+    let Some(old) = draft.text("app_config").map(Path::new) else { return is_same_app };
     let is_in = |directory: &Path| {
         let above = old.parent().and_then(|it| it.canonicalize().ok()).unwrap_or(old.to_owned());
-        let is_same_app = draft.text("app").is_some_and(|app| name_of(app) == file.profile.app);
         directory.is_dir()
             && (is_same_app || directory.canonicalize().is_ok_and(|it| above.starts_with(it)))
     };
-    is_same_file(old, &file.path) || given.path.map(Path::new).is_some_and(is_in)
+    is_in_use(draft, file) || given.path.map(Path::new).is_some_and(is_in)
 }
 
 /// Saves the file's path, its table prefix and its realm. If `is_bound`, those may not change.

@@ -154,6 +154,11 @@ impl StorePath {
         self.check(self.file.as_ref().ok_or(Errno::NOENT.into()).and_then(File::metadata))
     }
 
+    /// Those who made a link on the way, apart from root and this process's user.
+    pub fn owners_of_links(&self) -> impl Iterator<Item = u32> {
+        self.links.iter().map(|link| link.owner)
+    }
+
     /// Opens for reading whatever has the file's name now, if it passes the same checks.
     pub fn open(&self) -> Result<(File, Metadata), Error> {
         // The name may have become a FIFO or a terminal since.
@@ -184,7 +189,7 @@ impl StorePath {
         let cause = match metadata.mode() & 0o002 {
             _ if !metadata.is_file() => "not a regular file; check the path",
             0 => return Ok(metadata),
-            _ => "world-writable, so anyone could add a user; run `chmod o-w` on it",
+            _ => "world-writable, so anyone could decide who logs in; run `chmod o-w` on it",
         };
         Err(Error::unavailable(&self.given, cause))
     }

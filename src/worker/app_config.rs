@@ -23,14 +23,15 @@ const MOST_MEMORY: u64 = 1 << 30;
 pub(crate) fn read(order: &str) -> Result<Secret, Error> {
     let order = Order::parse(order)?;
     let found = StorePath::find(&order.path, Access::Read)?;
-    let failed = |error| Error::io(&order.path, "read it", error);
+    let failed = |error: io::Error| Error::io(&order.path, "read it", error);
+    let home = order.path.with_file_name("").canonicalize().map_err(failed)?;
     // The directories above may be closed to the writer, as those of a container's volume are.
-    fchdir(&found.directory).map_err(failed)?;
+    fchdir(&found.directory).map_err(|errno| failed(errno.into()))?;
     // A lower limit is as good.
     let _ = setrlimit(Resource::RLIMIT_AS, MOST_MEMORY, MOST_MEMORY);
     let (text, owner) = open_and_become_its_writer(&found)?;
     let mut files = AsWriter { first: found.real, text: Some(text), owner, count: 0 };
-    order.carry_out(&files.first.clone(), &mut files)
+    order.carry_out(&files.first.clone(), &home, &mut files)
 }
 
 /// Also gives the file's owner.

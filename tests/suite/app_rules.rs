@@ -108,12 +108,59 @@ fn with_passwords_off_only_keys_work() {
 }
 
 #[test]
+fn an_answer_about_one_setting_does_not_lift_what_another_says() {
+    let (file, answers) = (
+        "/var/lib/site/LocalSettings.php",
+        "app_rules.second_factor_required=no app_rules.passwords_off=no",
+    );
+    let host = site("mediawiki", file, "");
+    let change = |more: &str| {
+        let unknown = "$wgOATHAuthEnforce2FAForAll = getenv('A'); $wgSharedDB = getenv('B');";
+        save(&host, file, &format!("<?php $wgDBname = 'site'; {unknown} {more}"));
+        sync(&host);
+    };
+    change("$wgOATHRequiredForGroups = ['dev'];");
+    host.auth(answers, "ann", PASSWORD).expect(AUTH_ERR, "requires a second factor");
+    host.auth(answers, "cy", PASSWORD).expect(SUCCESS, "");
+    host.auth("app_rules.passwords_off=no", "cy", PASSWORD).expect(AUTH_ERR, "may hold");
+    change("wfLoadExtension('CentralAuth');");
+    host.auth(answers, "cy", PASSWORD).expect(AUTH_ERR, "password logins turned off");
+}
+
+#[test]
+fn debians_mediawiki_may_include_a_file_of_its_own_directory() {
+    let host = site("mediawiki", "/etc/mediawiki/LocalSettings.php", "");
+    host.write("/var/lib/mediawiki/extensions/X.php", "<?php $wgOATHRequiredForGroups = ['dev'];");
+    let settings = r#"<?php $wgDBname = 'site'; require_once "$IP/extensions/X.php";"#;
+    host.write("/etc/mediawiki/LocalSettings.php", settings);
+    sync(&host);
+    host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "requires a second factor");
+    host.auth("", "cy", PASSWORD).expect(SUCCESS, "");
+}
+
+#[test]
+fn later_files_are_those_beside_a_link_that_are_not_hidden() {
+    let host = site("nextcloud", "/var/lib/site/config.php", "");
+    host.write("/etc/cloud/config.php", "<?php $CONFIG = ['instanceid' => 'a'];");
+    host.sh("ln -s /etc/cloud/config.php /var/lib/site/config.php").ok();
+    for (name, code) in [(".old.config.php", SUCCESS), ("z.config.php", AUTH_ERR)] {
+        let path = format!("/var/lib/site/{name}");
+        host.write(&path, "<?php $CONFIG = ['token_auth_enforced' => true];");
+        host.sh(&format!("chmod 644 {path} /etc/cloud/config.php")).ok();
+        sync(&host);
+        host.auth("", "ann", PASSWORD)
+            .expect(code, if code == SUCCESS { "" } else { "turned off" });
+    }
+}
+
+#[test]
 fn a_file_that_is_gone_empty_or_unread_admits_no_password() {
     let host = site("gitea", INI, "");
     save_ini(&host, "");
     host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "no sync has read /var/lib/site/app.ini");
     assert_has(&about_rules(&host), "run `pwhash sync`");
 
+    let answers = "app_rules.passwords_off=no app_rules.second_factor_required=no";
     for (damage, cause) in [
         (format!("rm {INI}"), "No such file"),
         (format!(": > {INI}"), "has none of the settings of Gitea"),
@@ -127,6 +174,7 @@ fn a_file_that_is_gone_empty_or_unread_admits_no_password() {
         host.sh(&damage).ok();
         assert_has(&sync(&host), "is no longer known");
         host.auth("", "ann", PASSWORD).expect(AUTH_ERR, cause);
+        host.auth(answers, "ann", PASSWORD).expect(AUTH_ERR, cause);
         host.account("", "ann").expect(SUCCESS, "");
         assert_has(&about_rules(&host), "\"problem\" \"the rule passwords_off is assumed to hold");
     }
@@ -134,6 +182,8 @@ fn a_file_that_is_gone_empty_or_unread_admits_no_password() {
     change(&host, "");
     host.write(RULES, "{");
     host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "it is damaged");
+    let copy: serde_json::Value = serde_json::from_str(&host.pwhash(&["export"], "").ok()).unwrap();
+    assert_eq!(copy["users"][0]["second_factor"], true, "{copy}");
     sync(&host);
     host.auth("", "ann", PASSWORD).expect(SUCCESS, "");
 }

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use pwhash_appconfig::Profile;
+use pwhash_backend::app::App;
 use pwhash_settings::Settings;
 use pwhash_settings::app_store::WAIVER;
 use pwhash_settings::rules::{Reading, Rule, Told};
@@ -39,7 +40,10 @@ fn check_answers(settings: &Settings, profile: &Profile, findings: &mut Findings
     if open.is_empty() {
         return;
     }
-    let init = format!("{} init", command(settings));
+    // Where strangers cannot register, settings with no groups need no key to say "everyone".
+    let is_for_all = settings.allowed_groups().is_none()
+        && App::named(profile.app).is_ok_and(|app| !app.open_registration);
+    let init = format!("{} init{}", command(settings), if is_for_all { " --everyone" } else { "" });
     let cure = match &profile.in_usual_places()[..] {
         [file] => format!("run `{init} {}`", quoted(file.display())),
         _ => format!(
@@ -83,12 +87,18 @@ fn check_file(settings: &Settings, profile: &Profile, path: &Path, findings: &mu
             (None, Some(cause)) => (Level::Warning, "may not be as the file says", cause),
             (None, None) => continue,
         };
-        let cure = format!(
-            "correct the file, or run `{} init --yes` with the answer: {} ({})",
-            command(settings),
-            question(rule, &profile.title),
-            argument_for(rule)
-        );
+        let cure = match rules.of(rule) {
+            Some(Told::Unreadable(_)) => {
+                "correct the file; if the application has left this machine, remove `app_config`"
+                    .into()
+            }
+            _ => format!(
+                "correct the file, or run `{} init --yes` with the answer: {} ({})",
+                command(settings),
+                question(rule, &profile.title),
+                argument_for(rule)
+            ),
+        };
         findings.add(level, SUBJECT, format!("the rule {} {effect}: {cause}", rule.name()), cure);
     }
     let is_on =

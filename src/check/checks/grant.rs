@@ -5,6 +5,7 @@ use pwhash_backend::catalogue::{self, Presence};
 use pwhash_backend::sql::{Dialect, Parts};
 use pwhash_backend::{Grantee, PROGRAM};
 use pwhash_settings::Settings;
+use pwhash_settings::rules::Told;
 use pwhash_store::{Error, ErrorKind, Location};
 
 use crate::findings::Findings;
@@ -25,15 +26,24 @@ fn check_parts(settings: &Settings, findings: &mut Findings) -> Result<(), Error
     };
     let mut app = App::named(app)?;
     app.prefix = settings.keys.table_prefix.clone().unwrap_or_default();
-    for (name, probe) in Parts::of(&settings.options)?.probes() {
+    let rule_of = |name: &str| app.parts.get(name)?.for_rule;
+    let (mut forbidden, mut served) = (Vec::new(), Vec::new());
+    let parts = Parts::of(&settings.options)?;
+    for (name, probe) in parts.probes() {
         match catalogue::names(settings, probe).map_err(|error| (error.kind(), error)) {
             Err((ErrorKind::TableForbidden | ErrorKind::ColumnForbidden, _)) => {
-                report_forbidden(settings, &app, name, findings)?;
+                forbidden.push(name)
             }
             // This release lacks the part.
-            Ok(_) | Err((ErrorKind::BadQuery, _)) => {}
+            Err((ErrorKind::BadQuery, _)) => {}
             Err((_, error)) => return Err(error),
+            Ok(_) => served.extend(rule_of(name)),
         }
+    }
+    let is_unserved =
+        |rule| !served.contains(&rule) && matches!(settings.rules.of(rule), Some(Told::Yes(_)));
+    for name in forbidden {
+        report_forbidden(settings, &app, name, rule_of(name).is_some_and(is_unserved), findings)?;
     }
     Ok(())
 }
@@ -42,6 +52,7 @@ fn report_forbidden(
     settings: &Settings,
     app: &App,
     name: &str,
+    is_needed: bool,
     findings: &mut Findings,
 ) -> Result<(), Error> {
     let Some(tables) = app.grant.parts.get(name) else { return Ok(()) };
@@ -62,6 +73,12 @@ fn report_forbidden(
             "grant",
             format!("the database account may not read all that it needs of {names}, so {loss}"),
             format!("as the database's administrator, run: {grants}"),
+        );
+    } else if is_needed {
+        findings.warning(
+            "grant",
+            format!("if this release of {title} has {names}, {loss}, and that refuses every password"),
+            format!("as the database's administrator, run this, and ignore an error that says that a table does not exist: {grants}"),
         );
     } else {
         findings.ok(

@@ -9,25 +9,33 @@ use pwhash_settings::rules::Rule;
 use pwhash_store::mark::Mark;
 use pwhash_store::{Field, Record};
 
-use crate::advice::counted;
+use crate::advice::{APPS_PAGE, counted};
 use crate::findings::{Findings, Level};
 use crate::limits::{can_enforce, in_force};
 
 pub(crate) fn check_unread(settings: &Settings, unread: &Unread, findings: &mut Findings) {
+    let preset = settings.options.preset_of("query");
     for (key, records) in unread.counts().iter().filter(|(key, _)| !is_waived(settings, key)) {
-        let place = match settings.options.query {
-            Some(_) => "the result of `query`".into(),
-            None => counted(*records as usize, "record"),
+        let place = match (preset, &settings.options.query) {
+            (Some(app), _) => format!("the users' table of {app}"),
+            (None, Some(_)) => "the result of `query`".into(),
+            (None, None) => counted(*records as usize, "record"),
         };
         let ignored = format!("`{key}`, in {place}, is ignored");
-        if let Some(field) = misspelt(key) {
+        if let Some(field) = misspelt(key).filter(|_| preset.is_none()) {
             let message = format!("{ignored}, and looks like a misspelling of `{}`", field.name());
             findings.warning("field", message, format!("rename it to `{}`", field.name()));
         } else if looks_like_a_restriction(key) {
+            let cure = match preset {
+                Some(app) => format!("follow the section on {app} in {APPS_PAGE}"),
+                None => "set `disabled` or `expires` too; in a database, select it as one of them in `query`".into(),
+            };
             findings.warning(
                 "field",
                 format!("{ignored}, and looks like a restriction"),
-                "if it should stop logins, set `disabled` or `expires` too; in a database, select it as one of them in `query`; otherwise add it to the setting `waive`",
+                format!(
+                    "if it should stop logins, {cure}; otherwise add it to the setting `waive`"
+                ),
             );
         }
     }

@@ -4,6 +4,7 @@ use itertools::Itertools;
 use nix::unistd::User;
 use pwhash_accounts::whois::{self, Whois};
 use pwhash_accounts::{Warning, is_applications};
+use pwhash_backend::app::App;
 use pwhash_backend::{Backend, PROGRAM, open_store};
 use pwhash_index::Holder;
 use pwhash_index::holder::State;
@@ -364,7 +365,14 @@ fn check_hash(
         ),
         Err(error @ pwhash_core::Error::Locked) => {
             let message = format!("{name}: {error}, so only SSH keys work");
-            findings.warning("user", message, new_password(settings, name));
+            let app = settings.options.preset_of("query").and_then(|app| App::named(app).ok());
+            let cure = match app.and_then(|app| app.no_password) {
+                Some(cause) => {
+                    format!("see whether {cause}; if not, {}", new_password(settings, name))
+                }
+                None => new_password(settings, name),
+            };
+            findings.warning("user", message, cure);
         }
         Err(error) => {
             let fix = usable_hash(settings, is_applications(settings, store).unwrap_or(true), name);

@@ -65,7 +65,8 @@ pub(crate) fn run(context: &Context, args: Args) -> Result<Answer> {
     let mut settings = context.settings()?;
     ensure!(
         can_change_passwords(&settings),
-        "nothing was changed: with a `query` and no `update`, the store is read-only; change the passwords in its application"
+        "nothing was changed: {}the store is read-only; change the passwords in its application",
+        settings.options.preset_of("query").map_or("with a `query` and no `update`, ", |_| "")
     );
     let ownership = ownership::before_writing(&mut settings)?;
     let mut store = open_store(&settings);

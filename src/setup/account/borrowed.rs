@@ -52,9 +52,13 @@ impl Borrowed {
                 (self.address, outcome) = (by_tcp, Ok(tables));
             }
         }
+        let tls = match self.address.is_local() {
+            true => "",
+            false => ", in which `sslrootcert` or `sslmode` can say how to trust the server",
+        };
         outcome.with_context(|| {
             format!(
-                "the application's own database account does not work from this machine, so nothing was changed; if the server has another address here, or you have an account for logins, add {}URL",
+                "the application's own database account does not work from this machine, so nothing was changed; if the server has another address here, or you have an account for logins, add {}URL{tls}",
                 self.slot.option()
             )
         })?;

@@ -11,7 +11,7 @@ type Parts = Vec<(Field, Secret)>;
 
 const UNKNOWN_FORM: &str = "its connection string has a form that pwhash does not read";
 
-/// Parameters that name a file, or that only the application's driver knows, are left out.
+/// Parameters that name a file, that weaken TLS or that only the application's driver knows are left out.
 pub(crate) fn split(text: &str) -> Result<Parts, &'static str> {
     let text = text.trim().trim_start_matches("jdbc:");
     let is_word =
@@ -42,7 +42,6 @@ fn field_of(key: &str) -> Option<Field> {
         "user" => Field::User,
         "password" => Field::Password,
         "search_path" | "currentschema" | "schema" => Field::Schema,
-        "sslmode" | "ssl_mode" | "ssl-mode" | "tls" => Field::SslMode,
         _ => return None,
     })
 }

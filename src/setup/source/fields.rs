@@ -126,11 +126,6 @@ impl Fields {
             let first = self.text(Field::Schema)?.and_then(|list| list.split(',').next());
             address.schema = first.map(|it| it.trim().trim_matches('"').to_owned());
         }
-        // On this machine we check which account listens, which needs no certificate.
-        if !address.is_local() {
-            let mode = self.text(Field::SslMode)?.and_then(ssl_mode);
-            address.parameters.extend(mode.map(|mode| format!("sslmode={mode}")));
-        }
         Ok(address)
     }
 
@@ -192,16 +187,6 @@ fn split_host(text: &str) -> (&str, Option<&str>, Option<&str>) {
     (host, Some(port).filter(|port| !port.is_empty()), socket)
 }
 
-/// Any other word leaves our default, which verifies the server's certificate.
-fn ssl_mode(word: &str) -> Option<&'static str> {
-    match word.to_ascii_lowercase().as_str() {
-        "disable" | "disabled" | "false" => Some("disable"),
-        "allow" | "prefer" | "preferred" => Some("prefer"),
-        "require" | "required" | "skip-verify" => Some("require"),
-        _ => None,
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -232,11 +217,7 @@ mod tests {
     #[test]
     fn each_form_of_a_connection_string_is_read() {
         for (text, url, password) in [
-            (
-                "postgres://a:p%40@h:7/d?sslmode=disable&sslkey=/k",
-                "postgresql://a@h:7/d?sslmode=disable",
-                "p@",
-            ),
+            ("postgres://a:p%40@h:7/d?sslmode=disable&sslkey=/k", "postgresql://a@h:7/d", "p@"),
             (
                 "jdbc:postgresql://h/d?user=a&password=p&currentSchema=s",
                 "postgresql://a@h/d?options=-csearch_path%3Ds",
@@ -246,7 +227,7 @@ mod tests {
             ("mysql+pymysql://a:p@localhost/d?unix_socket=/s", "mysql://a@/d?socket=/s", "p"),
             (
                 "a:p@/:%40=@tcp(h:7)/d?charset=utf8mb4,utf8&tls=skip-verify",
-                "mysql://a@h:7/d?sslmode=require",
+                "mysql://a@h:7/d",
                 "p@/:%40=",
             ),
             ("mysql://a:p@unix(/srv/s)/d", "mysql://a@/d?socket=/srv/s", "p"),

@@ -41,10 +41,14 @@ impl AppFile {
     /// Where the file that `field` names is on this machine, with no link in the path.
     pub(crate) fn locate(&self, field: Field) -> Result<PathBuf, Doubt> {
         let named = self.fields.path(field)?;
-        let found = match named.is_absolute() && named.exists() {
-            true => BTreeSet::from([named.clone()]),
-            false => self.nearby(&named),
-        };
+        let mut found = self.nearby(&named);
+        // This machine may happen to have another file at a container's path.
+        if named.is_absolute()
+            && let Ok(real) = named.canonicalize()
+        {
+            found.remove(&real);
+            found.insert(named.clone());
+        }
         let cause = match &Vec::from_iter(found)[..] {
             [] => format!("this machine has no file {}", named.display()),
             [only] => match self.ensure_usable(only) {

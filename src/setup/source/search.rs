@@ -170,16 +170,20 @@ fn in_etc(profile: &Profile, directory: &Path) -> Vec<PathBuf> {
     profile.in_usual_places().into_iter().filter(|path| path.starts_with(&etc)).collect()
 }
 
-/// Those in their usual places, and those above `store`. One that cannot be read is left out.
-pub(crate) fn on_this_machine(profiles: &[Profile], store: Option<&Path>) -> Vec<AppFile> {
-    let mut found = Vec::new();
+/// Those in their usual places and those above `store`, and why any other there cannot be read.
+pub(crate) fn on_this_machine(
+    profiles: &[Profile],
+    store: Option<&Path>,
+) -> (Vec<AppFile>, Vec<anyhow::Error>) {
+    let mut read = Vec::new();
     for profile in profiles {
         let above = store.into_iter().flat_map(|it| it.ancestors().skip(1).take(MOST_STEPS_UP));
         let above = above.flat_map(|directory| profile.in_directory(directory));
         let paths = profile.in_usual_places().into_iter().chain(above);
-        found.extend(paths.filter_map(|path| AppFile::read(profile, &path).ok()?));
+        read.extend(paths.filter_map(|path| AppFile::read(profile, &path).transpose()));
     }
-    distinct(found)
+    let (found, errors): (_, Vec<_>) = read.into_iter().partition_result();
+    (distinct(found), errors.into_iter().unique_by(ToString::to_string).collect())
 }
 
 /// Asks for one of `files`. `None` is the choice that `other` describes.

@@ -56,7 +56,7 @@ enum Named {
 
 impl AppFile {
     pub(crate) fn slot_of_store(&self) -> Slot {
-        if self.fields.has(Field::UsersFile) { Slot::UsersFile } else { Slot::Database }
+        if self.profile.has_a_users_file() { Slot::UsersFile } else { Slot::Database }
     }
 
     fn named(&self, slot: Slot) -> Result<Named, Doubt> {
@@ -148,7 +148,6 @@ impl AppFile {
             }
             Field::Name => ("URL", "What is the database's name?"),
             Field::Schema => ("URL", "What is the schema's name? It is usually public."),
-            Field::SslMode => ("URL", "Which sslmode does that server need?"),
             Field::User => ("URL", "Which database account does the application use?"),
             Field::Password => ("URL", "The application's database password, which is not kept: "),
             _ => ("URL-OR-PATH", "What is the database's URL, or the path of its file?"),
@@ -188,9 +187,13 @@ impl AppFile {
     ) -> Result<Target> {
         let given = Fields::of_url(store);
         let has_no_account = address_of(store).is_some() && !given.has(Field::User);
-        while let Some(doubt) =
-            self.fields.login().err().filter(|_| has_no_account && dialogue.can_ask())
-        {
+        while let Some(doubt) = self.fields.login().err().filter(|_| has_no_account) {
+            ensure!(
+                dialogue.can_ask(),
+                "{} does not give the application's database account: {}; run this on a terminal to be asked for it, or put an account for logins into the URL",
+                self.path.display(),
+                doubt.cause
+            );
             ensure!(
                 self.ask(slot, &doubt, dialogue)?.is_none(),
                 "that is a URL and not an account's name"

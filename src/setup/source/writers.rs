@@ -42,6 +42,8 @@ impl Writers {
             }
             writers.has_anyone |= writers.is_root_alone();
         }
+        // Whoever made a link can point it at another account's settings.
+        found.owners_of_links().for_each(|owner| writers.add_uid(owner));
         // Only root's worker takes on a writer's uid. It becomes nobody if there are several.
         match reader {
             _ if !geteuid().is_root() => {}

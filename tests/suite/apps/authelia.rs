@@ -320,10 +320,10 @@ fn the_rules_of_its_settings_hold() {
         std::os::unix::fs::chown(host.path(CONFIG), Some(WWW_DATA), None).unwrap();
         host.pwhash(&["sync"], "").ok();
     };
-    change("access_control:\n  default_policy: deny\n");
+    change("access_control:\n  default_policy: one_factor\n");
     host.auth("", "ann", PASSWORD).expect(SUCCESS, "");
     site.logs_in("bob", "--totp");
-    for policy in ["two_factor", "${POLICY}"] {
+    for policy in ["two_factor", "${POLICY}", "deny", "~"] {
         change(&format!("access_control:\n  default_policy: {policy}\n"));
         host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "second_factor_required");
         site.logs_in("bob", "--totp");
@@ -401,7 +401,8 @@ fn init_takes_the_users_the_key_and_the_grant_from_its_settings() {
         host.write(
             CONFIG,
             format!(
-                "authentication_backend:\n  file:\n    path: /config/users_database.yml\n\
+                "access_control:\n  default_policy: one_factor\n\
+                authentication_backend:\n  file:\n    path: /config/users_database.yml\n\
                 storage:\n  encryption_key: {KEY}\n  {section}:\n    address: unix:///nowhere\n    \
                 database: authelia\n    username: authelia\n"
             ),

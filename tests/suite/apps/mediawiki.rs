@@ -185,6 +185,7 @@ fn the_rules_of_local_settings_hold() {
             may_need,
             may_need,
         ),
+        ("$wgOATHRequiredForGroups = ['old']; $wgAutopromote['old'] = [2, 9];", may_need, may_need),
         ("$wgSharedDB = 'central';", off, off),
         ("wfLoadExtension('CentralAuth');", off, off),
         ("wfLoadExtension('PluggableAuth');", off, off),
@@ -208,5 +209,22 @@ fn the_rules_of_local_settings_hold() {
         site.host.write(LOCAL_SETTINGS, format!("<?php\n$wgDBname = 'site';\n{line}\n"));
         site.host.pwhash(&["sync"], "").ok();
         site.expect("ann", verdict);
+    }
+}
+
+#[test]
+fn check_names_the_grant_that_a_newly_loaded_oathauth_needs() {
+    let site = Site::new(&PRESET, Mysql);
+    site.database.run(
+        "REVOKE SELECT (id, module, data) ON oathauth_users FROM {reader};
+        REVOKE SELECT (oad_id, oad_user, oad_type, oad_data) ON oathauth_devices FROM {reader}",
+    );
+    let settings = site.host.read("/etc/pwhash/pwhash.toml");
+    site.host.configure(&format!("app_config = '{LOCAL_SETTINGS}'\n{settings}"));
+    for (line, is_needed) in [("", false), ("wfLoadExtension('OATHAuth');", true)] {
+        site.host.write(LOCAL_SETTINGS, format!("<?php\n$wgDBname = 'site';\n{line}\n"));
+        site.host.pwhash(&["sync"], "").ok();
+        let advice = site.grant_findings();
+        assert_eq!(advice.contains("refuses every password"), is_needed, "{advice}");
     }
 }

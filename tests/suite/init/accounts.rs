@@ -334,7 +334,7 @@ fn authelias_database_gets_the_account_and_its_users_stay_in_their_file() {
     let database = json!({"address": format!("tcp://{}", site.port()), "database": name, "username": name, "password": THEIRS});
     site.host.write(
         &format!("{HOME}/configuration.yml"),
-        format!("authentication_backend:\n  file:\n    path: {AUTHELIA}\nstorage:\n  postgres: {database}\n"),
+        format!("access_control:\n  default_policy: one_factor\nauthentication_backend:\n  file:\n    path: {AUTHELIA}\nstorage:\n  postgres: {database}\n"),
     );
     site.host.sh(&format!("chown www-data: {AUTHELIA}")).ok();
     site.init("--yes").fails(2, "several sites");
@@ -355,6 +355,18 @@ fn a_host_that_only_a_container_knows_is_a_question() {
         // The application's own account is not saved even from here.
         site.set_up(&format!("--store {0}://{1}@{2}/{1}", site.owner(), site.name, site.port()));
         assert_has(&site.init("").ok(), "needs no change");
+    });
+}
+
+#[test]
+fn the_applications_account_is_not_kept_where_its_settings_hide_the_name() {
+    on_both(|site| {
+        site.configure(&site.name, "${HIDDEN}", "", &site.socket());
+        let password = "hush%27%40%2Fhush";
+        let url = format!("{0}://{1}:{password}@{2}/{1}", site.owner(), site.name, site.port());
+        site.unchanged_by(|| {
+            drop(site.init(&format!("--yes --store {url}")).fails(2, "keeps no such password"))
+        });
     });
 }
 
@@ -393,13 +405,8 @@ fn where_root_is_no_administrator_it_prints_the_statements_and_one_command() {
         site.unchanged_by(|| {
             shown = init(&site.host, &words).fails(2, "root cannot create").stderr
         });
-        // The servers have an account pwhash already.
+        // The servers have an account pwhash already, so these would fail for that name.
         let shown = shown.replace("YOUR-PASSWORD", "ours").replace("sudo pwhash", "");
-        let shown = shown
-            .replace("pwhash@", "NEW@")
-            .replace("`pwhash`", "NEW")
-            .replace("\"pwhash\"", "NEW");
-        let shown = shown.replace("NEW", &format!("new_{}", site.name));
         site.sql(&String::from_iter(shown.lines().filter(|it| it.ends_with(';'))));
         let command = shown.lines().find(|it| it.starts_with("   init ")).expect(&shown);
         let dialogue = [("Password for", "ours"), ("1 user? [y/N] ", "y")];

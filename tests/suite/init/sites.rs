@@ -88,8 +88,11 @@ fn with_no_argument_a_terminal_is_offered_what_is_in_the_usual_places() {
         let host = installed();
         write_database(&host, STORE);
         write_config(&host, "/etc/matrix-synapse/homeserver.yaml", STORE);
+        host.write("/etc/gitea/app.ini", "[database]\n");
+        host.chmod("/etc/gitea/app.ini", 0o666);
         let (code, shown) =
             on_a_terminal(&host, "--everyone", &[("Enter a number: ", number), (question, "y")]);
+        assert_has(&shown, "not offered: /etc/gitea/app.ini: world-writable");
         assert!(code == 0 && shown.contains("1. Synapse (/etc/matrix-synapse/"), "{shown}");
         assert_has(&host.read(SETTINGS), store);
     }
@@ -127,7 +130,7 @@ fn a_store_alone_gets_the_settings_that_name_it() {
 
 #[test]
 fn the_settings_cannot_name_a_file_that_their_writer_could_not_use() {
-    let other = "/var/lib/other/homeserver.db";
+    let other = "/var/lib/other/users.db";
     let host = with_synapse(other);
     write_database(&host, other);
     host.chmod(other, 0o644);
@@ -170,6 +173,65 @@ fn the_settings_cannot_move_the_store_later() {
 }
 
 #[test]
+fn a_machine_with_only_the_store_gains_the_settings_with_the_command_that_check_names() {
+    let (host, other) = (installed(), "/var/lib/chat/other.db");
+    let config = "/etc/matrix-synapse/homeserver.yaml";
+    for path in [STORE, other] {
+        write_database(&host, path);
+    }
+    let groups = "accounts.allowed_groups = ['synapse-admin']";
+    host.configure(&format!("store = '{STORE}'\napp = 'synapse'\n{groups}\n"));
+    for (database, cause) in [(other, "does not name"), ("/none.db", "does not tell whether")] {
+        write_config(&host, config, database);
+        init(&host, &format!("{config} --yes")).fails(2, cause);
+    }
+    write_config(&host, config, STORE);
+    assert_has(&host.pwhash(&["check"], "").stdout, &format!("run `pwhash init {config}`"));
+    host.sh(&format!("pwhash init {config} --yes"));
+    for line in [groups, STORE, config] {
+        assert_has(&host.read(SETTINGS), line);
+    }
+}
+
+#[test]
+fn another_sites_rules_are_not_put_on_the_store_in_use() {
+    let host = with_synapse(STORE);
+    init(&host, &format!("{HOME} --everyone")).ok();
+    write_config(&host, "/var/lib/second/homeserver.yaml", "/data/none.db");
+    init(&host, "/var/lib/second --yes").fails(2, "does not tell whether it is for");
+}
+
+#[test]
+fn whoever_made_a_link_to_the_settings_is_a_writer_too() {
+    let host = with_synapse(STORE);
+    host.sh(&format!(
+        "chmod 755 {HOME}; chmod 644 {CONFIG}; chmod 600 {STORE}; mkdir /var/lib/sly
+        ln -s {CONFIG} /var/lib/sly; chown -hR daemon: /var/lib/sly"
+    ))
+    .ok();
+    init(&host, "/var/lib/sly --everyone --yes").fails(2, "not open to everyone who can write");
+}
+
+#[test]
+fn a_containers_path_that_this_machine_has_too_is_a_question() {
+    let host = with_synapse("/var/lib/homeserver.db");
+    write_database(&host, "/var/lib/homeserver.db");
+    init(&host, &format!("{HOME} --everyone --yes")).fails(2, "could be");
+}
+
+#[test]
+fn the_file_above_counts_only_for_a_directory_of_wordpress() {
+    let host = installed();
+    let settings = "<?php define('DB_NAME', 'a'); define('DB_HOST', 'db-a');";
+    host.write("/var/lib/blog/wp-config.php", settings);
+    host.sh("mkdir -p /var/lib/blog/shop /var/lib/blog/html/wp-admin").ok();
+    init(&host, "/var/lib/blog/shop --everyone").fails(2, "has no settings file");
+    init(&host, "/var/lib/blog/html --everyone").fails(2, "does not know the host db-a");
+    init(&host, "/var/lib/blog/html --everyone --store mysql:///a?socket=/none")
+        .fails(2, "does not give the application's database account");
+}
+
+#[test]
 fn the_rules_that_hold_get_one_line_and_the_notes_wait_for_a_dry_run() {
     let host = with_synapse(STORE);
     host.write(CONFIG, host.read(CONFIG) + "password_config:\n  pepper: hush\n");
@@ -185,7 +247,7 @@ fn a_users_file_is_the_store_and_its_database_goes_beside_it() {
     let host = with_authelia();
     host.write(
         "/etc/authelia/configuration.yml",
-        "authentication_backend:\n  file:\n    path: /config/users_database.yml\nstorage:\n  local:\n    path: /config/db.sqlite3\n",
+        "access_control:\n  default_policy: one_factor\nauthentication_backend:\n  file:\n    path: /config/users_database.yml\nstorage:\n  local:\n    path: /config/db.sqlite3\n",
     );
     write_store(&host, "/etc/authelia/db.sqlite3", "");
     let tables = "CREATE TABLE authentication_logs (time, successful, banned, username, auth_type);

@@ -26,7 +26,7 @@ fn follow(host: &Host, title: &str) {
 fn authelia() {
     let (host, store) = (installed(), "/etc/authelia/users_database.yml");
     host.write(store, format!("---\nusers:\n  ann:\n    disabled: false\n    displayname: \"Ann\"\n    password: \"{HASH}\"\n    groups: [dev]\n...\n"));
-    host.write("/etc/authelia/configuration.yml", format!("authentication_backend:\n  file:\n    path: {store}\nstorage:\n  local:\n    path: /var/lib/authelia/db.sqlite3\n"));
+    host.write("/etc/authelia/configuration.yml", format!("access_control:\n  default_policy: one_factor\nauthentication_backend:\n  file:\n    path: {store}\nstorage:\n  local:\n    path: /var/lib/authelia/db.sqlite3\n"));
     host.write("/var/lib/authelia/db.sqlite3", "");
     let tables = "CREATE TABLE totp_configurations (username, algorithm, digits, period, secret);
         CREATE TABLE webauthn_credentials (username); CREATE TABLE duo_devices (username);

@@ -31,10 +31,12 @@ pub(super) fn given(path: &Path, files: &mut dyn Files) -> Table {
         give("$app_root", root);
         give("$site_path", site);
     }
-    // MediaWiki's is beside its code, unless a package has moved it.
+    // MediaWiki's is beside its code, unless Debian's package has moved it.
     let beside = path.ends_with("LocalSettings.php").then(|| files.list(directory).ok()).flatten();
     if beside.is_some_and(|all| all.iter().any(|it| it.ends_with("api.php"))) {
         give("$IP", directory);
+    } else if directory == Path::new("/etc/mediawiki") {
+        give("$IP", Path::new("/var/lib/mediawiki"));
     }
     given
 }

@@ -112,10 +112,11 @@ fn a_template_in_yaml_makes_unknown_only_what_it_decides() {
 }
 
 #[test]
-fn a_later_file_is_merged_into_maps_and_replaces_lists() {
-    let files = [("/a", "m: {a: 1, b: 1, c: 1}\nl: [x, y]"), ("/b", "m: {b: 2, c: ~}\nl: [z]")];
+fn a_later_yaml_file_replaces_whole_sections() {
+    let files =
+        [("/a", "m: {a: 1, b: 1, c: 1}\nl: [x, y]\nk: 1"), ("/b", "m: {b: 2, c: ~}\nl: [z]")];
     let values = read_some(Syntax::Yaml, &files, 2).unwrap();
-    assert_values(&values, "m.a=1 | m.b=2 | m.c=- | l=[z]", "two files");
+    assert_values(&values, "m.a=- | m.b=2 | m.c=- | l=[z] | k=1", "two files");
 }
 
 #[test]
