@@ -190,6 +190,7 @@ fn flows_decide(site: &Site) {
     site.database.run("CREATE TABLE stock AS SELECT * FROM AUTHENTICATION_EXECUTION");
     for (change, verdicts) in [
         (set(3, "AUTH_FLOW_ID = 'forms'"), &[("ann", NoPassword)][..]),
+        (set(1, "AUTH_FLOW_ID = 'forms'"), &[("ann", NoPassword)]),
         (set(3, "AUTHENTICATOR = 'auth-username-password-form'"), &[("ann", NoPassword)]),
         // Keycloak ignores the alternatives beside it.
         (set(0, "AUTHENTICATOR = 'identity-provider-redirector'"), &[("ann", NoPassword)]),

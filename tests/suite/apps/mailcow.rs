@@ -32,6 +32,7 @@ static PRESET: Preset = Preset {
         ("once@a.org", SecondFactor, "INSERT INTO tfa VALUES ('{name}', 0, 'totp', 'GEZDGNBVGY3TQOJQ', NULL)"),
         ("forced@a.org", SecondFactor, "UPDATE mailbox SET attributes = JSON_SET(attributes, '$.force_tfa', '1') WHERE username = '{name}'"),
         ("untagged@a.org", NoPassword, "UPDATE mailbox SET password = '{bcrypt}' WHERE username = '{name}'"),
+        ("yescrypt@a.org", NoPassword, "UPDATE mailbox SET password = '{CRYPT}$y$j75$/UTMx.tUat.DgulL.rcEf.$v9ipXNZUNT9Ud1nHGJ2YYYX09q.lzUbraoHjQN6Tdw0' WHERE username = '{name}'"),
         ("room@a.org", LeftOut, "UPDATE mailbox SET kind = 'location' WHERE username = '{name}'"),
         ("shared@a.org", LeftOut, "UPDATE mailbox SET attributes = JSON_SET(attributes, '$.shared', '1') WHERE username = '{name}'"),
         ("ldap@a.org", LeftOut, "UPDATE mailbox SET authsource = 'ldap' WHERE username = '{name}'"),

@@ -7,7 +7,7 @@ static PRESET: Preset = Preset {
     app: "mailu",
     realm: None,
     tables: r#"
-        CREATE TABLE domain (name varchar(80) PRIMARY KEY, created_at date NOT NULL);
+        CREATE TABLE domain (name varchar(80) PRIMARY KEY, created_at date NOT NULL, signup_enabled boolean NOT NULL DEFAULT false);
         CREATE TABLE "user" (email varchar(255) PRIMARY KEY, domain_name varchar(80) NOT NULL, password varchar(255) NOT NULL,
             displayed_name varchar(160) NOT NULL DEFAULT '', global_admin boolean NOT NULL DEFAULT false,
             enabled boolean NOT NULL DEFAULT true, enable_imap boolean NOT NULL DEFAULT true, enable_pop boolean NOT NULL DEFAULT true,
@@ -15,7 +15,7 @@ static PRESET: Preset = Preset {
         CREATE TABLE alternative (name varchar(80));
         CREATE TABLE "fetch" (id integer);
         CREATE TABLE token (user_email varchar(255), password varchar(255));
-        INSERT INTO domain VALUES ('a.org', '2020-01-02'), ('b.org', '2020-01-03'), ('mailu-admin', '2020-01-04')"#,
+        INSERT INTO domain (name, created_at) VALUES ('a.org', '2020-01-02'), ('b.org', '2020-01-03'), ('mailu-admin', '2020-01-04')"#,
     add: r#"INSERT INTO "user" (email, domain_name, created_at, password) VALUES ('{name}', 'a.org', '{year}-02-03',
         '$bcrypt-sha256$v=2,t=2b,r=4$YkUzg9IwU0DoEfCi1bSOdu$j3zdZ8QDQ6aC7DBMmFQ5VQeKKlOITBy')"#,
     users: &[
@@ -99,8 +99,10 @@ fn on(site: Site) {
     site.host.configure(&(settings + "accounts.allowed_groups = ['a.org', 'mailu-admin']"));
     site.host.pwhash(&["sync"], "").ok();
     site.expect("ann@a.org", Admitted);
-    site.database.run("UPDATE domain SET created_at = '2026-01-01'");
-    site.host.account("", "ann@a.org").expect(PERM_DENIED, "none of the allowed groups");
+    for change in ["signup_enabled = true", "signup_enabled = false, created_at = '2026-01-01'"] {
+        site.database.run(&format!("UPDATE domain SET {change}"));
+        site.host.account("", "ann@a.org").expect(PERM_DENIED, "none of the allowed groups");
+    }
     site.expect("boss@b.org", Admitted);
 }
 

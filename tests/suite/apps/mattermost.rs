@@ -13,15 +13,17 @@ static PRESET: Preset = Preset {
             EmailVerified boolean DEFAULT true, FirstName varchar(64) DEFAULT '', LastName varchar(64) DEFAULT '',
             Roles varchar(256) DEFAULT 'system_user', FailedAttempts integer DEFAULT 0, MfaActive boolean DEFAULT false,
             MfaSecret varchar(128) DEFAULT '', RemoteId varchar(26));
-        CREATE TABLE Teams (Id varchar(26) PRIMARY KEY, CreateAt bigint, DeleteAt bigint, Name varchar(64) UNIQUE);
+        CREATE TABLE Teams (Id varchar(26) PRIMARY KEY, CreateAt bigint, DeleteAt bigint, Name varchar(64) UNIQUE,
+            AllowOpenInvite boolean);
         CREATE TABLE TeamMembers (TeamId varchar(26) NOT NULL, UserId varchar(26) NOT NULL, DeleteAt bigint, PRIMARY KEY (TeamId, UserId));
         CREATE TABLE Bots (UserId varchar(26) PRIMARY KEY);
-        INSERT INTO Teams VALUES ('t1', 1600000000001, 0, 'ops'), ('t2', 1600000000002, 1700000000000, 'archived'),
-            ('t3', 1600000000003, 0, 'left')",
+        INSERT INTO Teams VALUES ('t1', 1600000000001, 0, 'ops', false), ('t2', 1600000000002, 1700000000000, 'archived', false),
+            ('t3', 1600000000003, 0, 'left', false), ('t4', 1600000000004, 0, 'open', true)",
     add: "INSERT INTO Users (Id, CreateAt, Username, Email, Password)
         VALUES ('u{id}', 170000000{year}, '{name}', '{id}@example.org', '{bcrypt}')",
     users: &[
-        ("ann", Admitted, "INSERT INTO TeamMembers VALUES ('t1', 'u{id}', 0), ('t2', 'u{id}', 0), ('t3', 'u{id}', 1700000000000)"),
+        ("ann", Admitted, "INSERT INTO TeamMembers VALUES ('t1', 'u{id}', 0), ('t2', 'u{id}', 0), ('t3', 'u{id}', 1700000000000),
+            ('t4', 'u{id}', 0)"),
         ("boss", Admitted, "UPDATE Users SET Roles = 'system_user system_admin', RemoteId = '' WHERE Id = 'u{id}'"),
         ("clerk", Admitted, "UPDATE Users SET Roles = 'system_user_manager' WHERE Id = 'u{id}'"),
         // Python's hashlib made it.
@@ -62,7 +64,7 @@ static PRESET: Preset = Preset {
 
 fn on(product: Product) {
     let site = Site::tried(&PRESET, product);
-    for name in ["team-archived", "team-OPS", "xxxxxops", "ops"] {
+    for name in ["team-archived", "team-open", "team-OPS", "xxxxxops", "ops"] {
         assert!(site.groups_named(name).is_empty(), "{name}");
     }
     for (option, unverified, guest) in
@@ -75,7 +77,7 @@ fn on(product: Product) {
     }
 
     site.flood(
-        "INSERT INTO Teams SELECT CONCAT('n', id), 1700000000000 + id, 0, CONCAT('n', id) FROM {each};
+        "INSERT INTO Teams SELECT CONCAT('n', id), 1700000000000 + id, 0, CONCAT('n', id), false FROM {each};
         INSERT INTO TeamMembers SELECT CONCAT('n', id), 'u1', 0 FROM {each}",
     );
     assert_eq!(site.shown("ann")["groups"].as_array().unwrap().len(), 501);
@@ -87,6 +89,8 @@ fn on(product: Product) {
     );
     site.regrant("mattermost");
     site.expect("ann", NoPassword);
+    let advice = site.host.pwhash(&["check", "ann"], "").stdout;
+    assert!(advice.contains("needs the option database_settings"), "{advice}");
     site.expect_denied("Configurations", "Value");
     site.use_app("mattermost+database_settings");
     site.expect("ann", Admitted);

@@ -51,6 +51,7 @@ impl Site {
         }
         self.says(&["check", name]);
         self.says(&["audit"]);
+        self.says(&["wrap", "--dry-run"]);
         // No application that has a preset reads this.
         let scheme = "hash.style=pwhash hash.scheme=bcrypt-sha256 hash.cost=4";
         let cause = match self.preset.changes_passwords {
