@@ -126,7 +126,8 @@ fn measure(case: &Case, site: &Site) {
     // The scratch machine has no PAM stacks, so the check that ends `init` finds fault with it.
     let quietly =
         |words: &[&str]| time(|| drop(Command::new(PWHASH).args(words).output().unwrap()));
-    let init = quietly(&["init", &store, "--group", group, "--set", "serve.sync_seconds=0"]);
+    let words = ["init", &store, "--group", group, "--set", "serve.sync_seconds=0"];
+    let init = quietly(&[&words, site.answers()].concat());
     assert!(has_account(&site.member(1)), "`init` has failed");
     let check = quietly(&["check"]);
 

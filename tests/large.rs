@@ -125,6 +125,14 @@ impl Site {
         site
     }
 
+    /// The options that answer `init`'s questions, since there is only the database.
+    pub fn answers(&self) -> &'static [&'static str] {
+        match self.app {
+            App::Gitea => &["--set", "waive=second_factor_required,passwords_off"],
+            _ => &[],
+        }
+    }
+
     /// The group that has an index, where the application has one for any.
     pub fn group(&self) -> &'static str {
         ["ops", "ops@org1", "editor"][self.app as usize]

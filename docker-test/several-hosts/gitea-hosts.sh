@@ -26,8 +26,9 @@ init() {
 }
 uids() { on "$1" getent -s pwhash passwd | cut -d: -f1,3 | sort; }
 
-prints "init chooses the large range, and says so" 'Uids come from the large range.*new hosts with this range agree' \
-    init dev --set app_config=/etc/gitea/app.ini
+prints "init chooses the large range, and a dry run says so" 'Uids come from the large range.*new hosts with this range agree' \
+    init dev --set app_config=/etc/gitea/app.ini --dry-run
+quietly init dev --set app_config=/etc/gitea/app.ini
 # The second host sees the users later, in another order and under other names.
 on dev rename cy cyril
 refused "it has no app.ini, so init asks for Gitea's rules" 'app_rules.second_factor_required' init ops

@@ -5,7 +5,7 @@
 
 host=source
 quietly docker run -d --init --label "$RUN" --name "$RUN-$host" --network none "$RUN" sleep 900
-(cd .. && tar -c --ignore-failed-read packaging pam.d docs tools/man.sh Cargo.{toml,lock} target/copyright \
+(cd .. && tar -c --ignore-failed-read packaging pam.d apps docs tools/man.sh Cargo.{toml,lock} target/copyright \
     target/release/{libpam_pwhash.so,libnss_pwhash.so,pwhash,pwhash-worker,pwhash-worker-db}) | on $host tar -xC /srv
 # The man pages need lowdown, as on the machine that built the package.
 docker cp -L "$(command -v lowdown)" "$RUN-$host:/usr/local/bin/lowdown" > /dev/null

@@ -22,7 +22,7 @@ fn on_sqlite(app: App, users: usize) -> (Host, Site) {
 fn set_up(host: &Host, site: &Site, group: &str) -> Value {
     let store = site.add_reader().unwrap_or(FILE.into());
     let words = ["init", &store, "--group", group, "--set", "serve.sync_seconds=0", "--json"];
-    serde_json::from_str(&host.pwhash(&words, "").ok()).unwrap()
+    serde_json::from_str(&host.pwhash(&[&words, site.answers()].concat(), "").ok()).unwrap()
 }
 
 fn has_account(host: &Host, name: &str) -> bool {

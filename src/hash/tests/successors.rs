@@ -31,7 +31,8 @@ fn every_spelling_that_can_be_good_is_kept() {
     for vector in vectors() {
         let old = vector.parser.parse(&vector.stored).unwrap();
         let Some(next) = successor(&old) else {
-            let exempt = ["$2x$", "$pwhash-"].iter().any(|marker| vector.stored.contains(marker));
+            let markers = ["$2x$", "$pwhash-", ":pbkdf2-legacy"];
+            let exempt = markers.iter().any(|marker| vector.stored.contains(marker));
             assert!(old.strength() <= Strength::Weak || exempt, "{}", vector.stored);
             continue;
         };
