@@ -15,7 +15,7 @@ prepare_machine() {
 grant_as_printed() {
     [ "$database" != sqlite ] || return 0
     quietly sql "$(pwhash init "$store" --app "$1" --everyone --dry-run --set password_file=/etc/pwhash/db.password 2>&1 |
-        grep '^  GRANT SELECT')"
+        sed -n '/^Also run each/q; /^  GRANT SELECT/p')"
 }
 
 # init OPTION...: sets the machine up for the application's database
