@@ -61,7 +61,7 @@ stop_gitea
 start_gitea '[security]' 'TWO_FACTOR_AUTH = enforced'
 quietly pwhash sync
 prints "an enforced second factor changes nothing on the old settings" '\(bob\)' ssh_as bob id
-cure=$(pwhash check | grep -oP 'run `\Kpwhash init [^`]+' || true)
+cure=$(pwhash check | grep -oP 'run .\Kpwhash init [\w/.]+' || true)
 prints "check names the one command" "^pwhash init $app_ini\$" echo "$cure"
 holds "which works" sh -c "$cure --yes"
 holds "and keeps the database account" grep -F "$store" /etc/pwhash/pwhash.toml

@@ -123,7 +123,7 @@ impl Opened {
 
     fn start_worker(&self) -> Result<Worker> {
         let (store, options) = (self.store.clone(), self.options.clone());
-        let opening = Request::Open { version: VERSION, store, options };
+        let opening = Request::Open { version: VERSION, store, options: Box::new(options) };
         let turn = (self.take_turn)()?;
         Worker::start(self.caller.launch, turn, self.options.timeout, &self.store, &opening)
     }

@@ -28,7 +28,7 @@ pub enum Request {
     Open {
         version: u32,
         store: Location,
-        options: Options,
+        options: Box<Options>,
     },
     UseCode {
         version: u32,

@@ -51,7 +51,7 @@ fn on_mysql() {
     // mailcow's own seeds have 80 bits.
     site.database.run("UPDATE tfa SET active = 1 WHERE username = 'once@a.org'");
     site.host
-        .auth("", "once@a.org", &with_code("--totp -b GEZDGNBVGY3TQOJQ", 0))
+        .auth("", "once@a.org", with_code("--totp -b GEZDGNBVGY3TQOJQ", 0))
         .expect(SUCCESS, "");
     site.database.run("REVOKE SELECT (secret) ON tfa FROM {reader}");
     site.expect("totp@a.org", SecondFactor);
