@@ -57,12 +57,12 @@ denied "and refuses the name that was taken" 'is not the person whom this name b
 denied "the one that still has the old module fails closed" 'the service is configured for another store' get_other ann:ann-secret
 
 # The rules in Gitea's settings, which the last release did not read.
-stop_gitea
-start_gitea '[security]' 'TWO_FACTOR_AUTH = enforced'
-quietly pwhash sync
-prints "an enforced second factor changes nothing on the old settings" '\(bob\)' ssh_as bob id
 cure=$(pwhash check | grep -oP 'run .\Kpwhash init [\w/.]+' || true)
 prints "check names the one command" "^pwhash init $app_ini\$" echo "$cure"
 holds "which works" sh -c "$cure --yes"
 holds "and keeps the database account" grep -F "$store" /etc/pwhash/pwhash.toml
-denied "and makes that rule hold" 'requires a second factor.* user=bob$' ssh_as bob id
+prints "bob still logs in" '\(bob\)' ssh_as bob id
+stop_gitea
+start_gitea '[security]' 'TWO_FACTOR_AUTH = enforced'
+quietly pwhash sync
+denied "until Gitea enforces a second factor" 'requires a second factor.* user=bob$' ssh_as bob id
