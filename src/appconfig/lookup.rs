@@ -43,7 +43,10 @@ impl Lookup<'_> {
         Ok(Some(match rule {
             _ if rule.is_a_flag() => {
                 let (groups, except) = (self.list(&case.groups)?, self.list(&case.except)?);
-                let is_for_all = groups.iter().any(|group| case.everyone.contains(group));
+                let is_key = |group: &String| {
+                    case.everyone_in.iter().any(|map| self.values.has(&format!("{map}.{group}")))
+                };
+                let is_for_all = groups.iter().any(|it| case.everyone.contains(it) || is_key(it));
                 Told::Yes(if is_for_all {
                     Scope::default()
                 } else {

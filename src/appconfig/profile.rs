@@ -101,6 +101,8 @@ pub(crate) struct Case {
     /// The names that stand for all users if `groups` has one of them.
     #[serde(default)]
     pub(crate) everyone: Vec<String>,
+    /// A map whose keys are more such names.
+    pub(crate) everyone_in: Option<String>,
 }
 
 #[derive(Deserialize)]

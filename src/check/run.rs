@@ -53,7 +53,7 @@ pub fn run(
             if usage.census.is_some() {
                 grant::check(&usage.settings, &mut findings);
             }
-            app_rules::check(&usage.settings, &mut findings);
+            app_rules::check(&usage.settings, machine.has_index, &mut findings);
             service::check(usage, &mut findings);
         }
         if let Some(settings) = settings.as_ref().filter(|it| it.is_machines_store()) {

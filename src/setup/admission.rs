@@ -34,7 +34,7 @@ pub(crate) fn choose(
     let groups = match groups {
         _ if everyone => None,
         [_, ..] => Some(groups.to_vec()),
-        [] if draft.has_chosen_users => return Ok(()),
+        [] if draft.has_chosen_users() => return Ok(()),
         // Only root can add users to the default store.
         [] if draft.has_default_store() && users.entries.is_empty() => return Ok(()),
         [] => ask(users, app, dialogue)?,

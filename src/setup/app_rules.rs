@@ -41,7 +41,7 @@ impl OpenRules {
 
     pub(crate) fn refusal(&self) -> Option<anyhow::Error> {
         let error = anyhow!(
-            "init does not guess an application's rules, so nothing was changed; give the application's settings file, as in `pwhash init FILE`, or add the answers above, or run init on a terminal without --yes"
+            "init does not guess an application's rules, so nothing was changed; add the answers above, or run init on a terminal without --yes"
         );
         (!self.0.is_empty()).then(|| advised(error, self.lines()))
     }
@@ -78,7 +78,7 @@ pub(crate) fn settle(
         }
         None => (
             profile.unknown(&format!(
-                "the settings of {} are not on this machine, or were not given",
+                "the settings of {} are not on this machine, or were not given as in `pwhash init FILE`",
                 profile.title
             )),
             Reading::default(),

@@ -63,7 +63,8 @@ impl Plan {
 
         if !dry_run && !draft.is_borrowing() {
             let settings = draft.settings()?;
-            let is_new = draft.password().is_some() && !draft.keeps_its_store();
+            let is_named = !draft.keeps_its_store() || given.values_of("app_store").count() > 0;
+            let is_new = is_named && draft.password().is_some();
             let app = app.filter(|_| is_new && settings.keys.app_config.is_some());
             let settings = settings.of_app_store().unwrap_or(settings);
             grant::ensure_no_superuser(&settings).map_err(with_grant)?;

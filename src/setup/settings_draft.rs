@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use pwhash_accounts::{Adoption, Options};
 use pwhash_core::Password;
+use pwhash_settings::apps::name_of;
 use pwhash_settings::rules::Reading;
 use pwhash_settings::{
     Argument, DEFAULT_CONFIG, DEFAULT_STORE, Given, Kind, Reason, Settings, store_keys,
@@ -17,6 +18,9 @@ use toml_edit::{DocumentMut, Item, Table, TableLike, Value};
 use zeroize::Zeroizing;
 
 use crate::url;
+
+/// The application, the table prefix and the realm, which tell apart the sites in one store.
+type Site = [Option<String>; 3];
 
 pub(crate) struct SettingsDraft {
     pub(crate) path: PathBuf,
@@ -42,8 +46,8 @@ pub(crate) struct SettingsDraft {
     borrowed: Option<(&'static str, Secret)>,
     had_keys: bool,
     keeps_its_store: bool,
-    /// Whether the settings say who of this very store may log in.
-    pub(crate) has_chosen_users: bool,
+    /// The site in this very store for which the settings say who may log in.
+    chosen_for: Option<Site>,
     document: DocumentMut,
 }
 
@@ -67,7 +71,7 @@ impl SettingsDraft {
             borrowed: None,
             had_keys,
             keeps_its_store: false,
-            has_chosen_users: false,
+            chosen_for: None,
             document,
         })
     }
@@ -135,8 +139,8 @@ impl SettingsDraft {
         let is_new = !store.is_same(&present);
         self.keeps_its_store = !is_new && self.text("app").is_some();
         let is_everyone = self.get("accounts.everyone").and_then(Item::as_bool) == Some(true);
-        self.has_chosen_users =
-            !is_new && (is_everyone || self.get("accounts.allowed_groups").is_some());
+        let has_chosen = is_everyone || self.get("accounts.allowed_groups").is_some();
+        self.chosen_for = (has_chosen && !is_new).then(|| self.site());
         if is_new {
             store_keys().chain(["hash.style"]).for_each(|key| self.remove(key));
             self.leftover_hash = self.hash_keys();
@@ -338,6 +342,16 @@ impl SettingsDraft {
     /// Whether the settings already name this store.
     pub(crate) fn keeps_its_store(&self) -> bool {
         self.keeps_its_store
+    }
+
+    /// Whether the settings already say which of these very users may log in.
+    pub(crate) fn has_chosen_users(&self) -> bool {
+        self.chosen_for == Some(self.site())
+    }
+
+    fn site(&self) -> Site {
+        [self.text("app").map(name_of), self.text("table_prefix"), self.text("realm")]
+            .map(|it| it.map(str::to_owned))
     }
 
     /// Adds a name to `waive`.

@@ -142,6 +142,8 @@ impl Source {
         let (present, settings) = (draft.location(slot.key()), draft.opening(slot.key()).ok());
         let is_present = present.as_ref().map(|it| file.names(slot, it, settings.as_ref()));
         let target = match (named, is_present, &present) {
+            // As our messages show it, which is without the parameters that it needs.
+            (Some(named), _, Some(present)) if named == present.to_string() => Target::Kept,
             (Some(named), _, Some(present)) if Location::new(named).is_same(present) => {
                 Target::Given(named.into())
             }
@@ -155,7 +157,8 @@ impl Source {
                 );
                 ensure!(
                     is_in_use(draft, file),
-                    "{path} does not tell whether it is for {present}, which is in use now, so nothing was changed; say which one it is for with {option}URL-OR-PATH"
+                    "{path} does not tell whether it is for {present}, which is in use now, so nothing was changed; if it is, add {option}{}",
+                    quoted(present)
                 );
                 Target::Kept
             }

@@ -123,6 +123,8 @@ fn an_answer_about_one_setting_does_not_lift_what_another_says() {
     host.auth(answers, "ann", PASSWORD).expect(AUTH_ERR, "requires a second factor");
     host.auth(answers, "cy", PASSWORD).expect(SUCCESS, "");
     host.auth("app_rules.passwords_off=no", "cy", PASSWORD).expect(AUTH_ERR, "may hold");
+    change("require __DIR__ . '/rules.php';");
+    host.auth(answers, "cy", PASSWORD).expect(AUTH_ERR, "requires a file that is missing");
     change("wfLoadExtension('CentralAuth');");
     host.auth(answers, "cy", PASSWORD).expect(AUTH_ERR, "password logins turned off");
 }
@@ -158,7 +160,7 @@ fn a_file_that_is_gone_empty_or_unread_admits_no_password() {
     let host = site("gitea", INI, "");
     save_ini(&host, "");
     host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "no sync has read /var/lib/site/app.ini");
-    assert_has(&about_rules(&host), "run `pwhash sync`");
+    assert_has(&about_rules(&host), "run `pwhash sync --groups-only`");
 
     let answers = "app_rules.passwords_off=no app_rules.second_factor_required=no";
     for (damage, cause) in [
@@ -296,6 +298,21 @@ fn a_program_that_is_not_root_gets_the_rules_through_the_service_which_follows_t
         login("").code == AUTH_ERR
     });
     assert!(is_refused);
+}
+
+#[test]
+fn virtual_users_get_the_rules_and_no_accounts() {
+    let host = site("gitea", INI, "");
+    let settings = host.read("/etc/pwhash/pwhash.toml");
+    host.configure(&settings.replace(&format!("app_config = '{INI}'"), ""));
+    save_ini(&host, ENFORCED);
+    let advice = about_rules(&host);
+    assert_has(&advice, "set `app_config` to the path of its ");
+    assert!(!advice.contains("pwhash init"), "{advice}");
+    host.configure(&settings);
+    host.pwhash(&["sync", "--groups-only"], "").ok();
+    host.auth("", "ann", PASSWORD).expect(AUTH_ERR, "requires a second factor");
+    assert_ne!(host.sh("getent -s pwhash passwd ann").code, 0);
 }
 
 #[test]

@@ -315,6 +315,28 @@ fn nor_to_other_tables_in_the_same_one() {
     let file = format!("{HOME}/wp-config.php");
     site.host.write(&file, site.host.read(&file).replace("blog_", "shop_"));
     site.init("--yes").fails(2, "add --set table_prefix=shop_");
+
+    // Nor does the choice of users pass to another site.
+    site.sql(
+        "CREATE TABLE shop_users LIKE blog_users; CREATE TABLE shop_usermeta LIKE blog_usermeta",
+    );
+    let again = format!("sh /run/init {HOME} --yes --set table_prefix=shop_");
+    site.host.sh(&again).fails(2, "choose who may log in");
+}
+
+#[test]
+fn the_store_as_a_message_shows_it_keeps_its_parameters() {
+    let site = Site::new(Mysql);
+    let account = site.set_up("");
+    let settings = site.host.read(SETTINGS);
+    assert_has(&settings, "?socket=");
+    site.host.configure(&settings.replace("app_config =", "# ="));
+    site.configure(&site.name, &site.name, THEIRS, "db");
+    let shown = site.init("--yes").fails(2, "if it is, add --store ").stderr;
+    assert_has(&shown, &account);
+    site.init(&format!("--yes --store {}", shown.rsplit_once("--store ").unwrap().1)).ok();
+    assert_has(&site.host.read(SETTINGS), "?socket=");
+    assert_logs_in(&site.host, "ann");
 }
 
 #[test]
@@ -338,6 +360,17 @@ fn authelias_database_gets_the_account_and_its_users_stay_in_their_file() {
     );
     site.host.sh(&format!("chown www-data: {AUTHELIA}")).ok();
     site.init("--yes").fails(2, "several sites");
+
+    // As 0.2.0 left it, and with settings that hide the name of Authelia's own account.
+    let (file, url) = (format!("{HOME}/configuration.yml"), format!("{}/{name}", site.port()));
+    let text = site.host.read(&file);
+    site.host.write(&file, text.replace("\"username\":\"", "\"username\":\"${HIDDEN}"));
+    site.host.configure(&format!("store = '{AUTHELIA}'\napp = 'authelia'"));
+    let url = format!("postgresql://{name}:hush%27%40%2Fhush@{url}");
+    site.init(&format!("--yes --app authelia --set app_store={url}"))
+        .fails(2, "keeps no such password");
+    site.host.write(&file, text);
+
     let account = site.set_up("--app authelia");
     assert_has(&site.host.read(SETTINGS), &format!("app_store = \"postgresql://{account}@"));
     assert_shut_out(&site.host, "bob");

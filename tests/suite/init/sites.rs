@@ -186,6 +186,7 @@ fn a_machine_with_only_the_store_gains_the_settings_with_the_command_that_check_
         init(&host, &format!("{config} --yes")).fails(2, cause);
     }
     write_config(&host, config, STORE);
+    host.pwhash(&["sync", "--allow-empty"], "").ok();
     assert_has(&host.pwhash(&["check"], "").stdout, &format!("run `pwhash init {config}`"));
     host.sh(&format!("pwhash init {config} --yes"));
     for line in [groups, STORE, config] {

@@ -71,7 +71,7 @@ impl Script<'_, '_> {
             return Ok(self.unknown(span, "includes the application itself"));
         }
         let result = match &named {
-            Node::Text(text) => self.follow(kind, text.expose())?,
+            Node::Text(text) => self.follow(span, kind, text.expose())?,
             _ => Err("includes a file whose path is not known"),
         };
         result.or_else(|what| {
@@ -82,7 +82,12 @@ impl Script<'_, '_> {
     }
 
     /// The inner error says why the file could not be followed.
-    fn follow(&mut self, kind: &IncludeKind, named: &str) -> Outcome<Result<Node, &'static str>> {
+    fn follow(
+        &mut self,
+        span: Span,
+        kind: &IncludeKind,
+        named: &str,
+    ) -> Outcome<Result<Node, &'static str>> {
         let directory = self.source.path.parent().unwrap_or(self.source.path);
         // Those start at the working directory. Any other path is also tried beside the file.
         if named.starts_with("./") || named.starts_with("../") || named.contains("://") {
@@ -95,8 +100,11 @@ impl Script<'_, '_> {
             // Elsewhere, the application may see a file that we do not, as in a container.
             let is_optional = matches!(kind, IncludeKind::Include | IncludeKind::IncludeOnce);
             let is_near = named.starts_with('/') && path.starts_with(directory);
-            let result = (is_optional && is_near).then_some(Node::Flag(false));
-            return Ok(result.ok_or("includes a file that is missing"));
+            return match (is_near, is_optional) {
+                (true, true) => Ok(Ok(Node::Flag(false))),
+                (true, false) => Err(self.says(span, "requires a file that is missing")),
+                (false, _) => Ok(Err("includes a file that is missing")),
+            };
         };
         let is_once = matches!(kind, IncludeKind::IncludeOnce | IncludeKind::RequireOnce);
         match self.run.state.included.entries.get(&*path.to_string_lossy()).filter(|_| is_once) {
