@@ -1,10 +1,10 @@
 #!/bin/bash
-# Usage: run.sh [SCENARIO...]
+# Usage: run.sh [--images] [SCENARIO...]
 # Tests the package in target/debian with real programs. A scenario in one-host/ runs inside a new
 # container without a network; one in several-hosts/ runs here and starts its own containers.
 # debian-13/sshd and debian-13/package run those two scenarios on Debian 13.
 # The images are built from this machine's apt source. To start from existing Debian images
-# instead, name them in BASE_IMAGE and DEBIAN_13_IMAGE.
+# instead, name them in BASE_IMAGE and DEBIAN_13_IMAGE. With --images it only builds those that are missing.
 set -euo pipefail
 cd "$(dirname "$0")"
 
@@ -13,6 +13,8 @@ if ! docker info > /dev/null; then
     exit 1
 fi
 
+only_images=
+[ "${1-}" != --images ] || { only_images=yes && shift; }
 scenarios=("$@")
 [ $# -gt 0 ] || mapfile -t scenarios < <(basename -s .sh several-hosts/*.sh one-host/*.sh; printf '%s\n' debian-13/{sshd,package})
 
@@ -70,6 +72,7 @@ on_own=$(printf '%s\n' "${scenarios[@]}" | grep -v '^debian-13/' || true)
 built=yes
 for builder in "${builders[@]}"; do wait "$builder" || built=; done
 [ -n "$built" ]
+[ -z "$only_images" ] || exit 0
 [ -z "$on_own" ] || build_image "$RUN" "${BASE_IMAGE-}" "$own_base" packages.txt requirements.txt
 [ -z "$on_13" ] || build_image "$RUN-13" "${DEBIAN_13_IMAGE-}" "$base_13" packages-13.txt /dev/null
 
