@@ -140,7 +140,9 @@ fn assert_is_read_back(syntax: Syntax, text: &str) {
             let letters = text.chars().map(|it| format!("\\U{:08x}", u32::from(it)));
             format!("key: \"{}\"", String::from_iter(letters))
         }
-        Syntax::Env | Syntax::LaravelEnv if !has(&["`", "\r", "\n", "=\"", "#"]) => {
+        Syntax::Env | Syntax::LaravelEnv
+            if !has(&["`", "\r", "\n", "=\"", "#"]) && !text.ends_with('=') =>
+        {
             let file = format!("key=\"<{}\"", escaped(&['\\', '"', '$']));
             return assert_has_key(syntax, &file, &format!("<{text}"));
         }
