@@ -64,10 +64,9 @@ impl Syntax {
         };
         let table = table?;
         // Synapse replaces whole sections.
-        values
-            .table
-            .entries
-            .retain(|key, _| self != Self::Yaml || !table.entries.contains_key(key));
+        if self == Self::Yaml {
+            values.table.entries.retain(|key, _| !table.entries.contains_key(key));
+        }
         values.table.merge(table);
         values.ignores_case = self == Self::Json;
         Ok(())

@@ -64,11 +64,13 @@ impl Plan {
         if !dry_run && !draft.is_borrowing() {
             let settings = draft.settings()?;
             let is_named = !draft.keeps_its_store() || given.values_of("app_store").count() > 0;
-            let is_new = is_named && draft.password().is_some();
-            let app = app.filter(|_| is_new && settings.keys.app_config.is_some());
+            let may_be_theirs =
+                is_named && draft.password().is_some() && settings.keys.app_config.is_some();
             let settings = settings.of_app_store().unwrap_or(settings);
             grant::ensure_no_superuser(&settings).map_err(with_grant)?;
-            app.map(|app| grant::ensure_not_the_applications(&settings, app)).transpose()?;
+            if let Some(app) = app.filter(|_| may_be_theirs) {
+                grant::ensure_not_the_applications(&settings, app)?;
+            }
         }
 
         // Until the groups are chosen, a sample of a large application's users is enough.

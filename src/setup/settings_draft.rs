@@ -1,7 +1,8 @@
 //! The new settings file: the current one, with as few changes as possible.
 
+mod document;
+
 use std::fs;
-use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
@@ -14,7 +15,7 @@ use pwhash_settings::{
 };
 use pwhash_store::url::looks_like_url;
 use pwhash_store::{Location, Secret};
-use toml_edit::{DocumentMut, Item, Table, TableLike, Value};
+use toml_edit::{DocumentMut, Item, TableLike, Value};
 use zeroize::Zeroizing;
 
 use crate::url;
@@ -55,7 +56,7 @@ impl SettingsDraft {
     /// The settings as they are. `config` is their file, unless it is the default one.
     pub(crate) fn new(config: Option<&str>) -> Result<Self> {
         let path = PathBuf::from(config.unwrap_or(DEFAULT_CONFIG));
-        let (old, document) = read(&path)?;
+        let (old, document) = document::read(&path)?;
         let (had_keys, store) = (!document.is_empty(), Location::new(DEFAULT_STORE));
         Ok(Self {
             path,
@@ -374,55 +375,6 @@ impl SettingsDraft {
         self.document.to_string()
     }
 
-    /// Here and below, a key may name its table first, as in `hash.style`.
-    fn get(&self, key: &str) -> Option<&Item> {
-        Argument::parse(key)
-            .path
-            .into_iter()
-            .try_fold(self.document.as_item(), |item, step| item.get(step))
-    }
-
-    pub(crate) fn text(&self, key: &str) -> Option<&str> {
-        self.get(key)?.as_str()
-    }
-
-    /// An unchanged value keeps its formatting, and any value keeps its comment.
-    pub(crate) fn set(&mut self, key: &str, value: impl Into<Value>) -> Result<()> {
-        let (mut value, mut tables) = (value.into(), Argument::parse(key).path);
-        let last = tables.pop().unwrap_or_default();
-        let mut table: &mut dyn TableLike = self.document.as_table_mut();
-        for step in tables {
-            let mut new = Table::new();
-            new.set_implicit(true);
-            if !table.contains_key(step) {
-                table.insert(step, Item::Table(new));
-            }
-            table = (table.get_mut(step).and_then(Item::as_table_like_mut))
-                .with_context(|| format!("`{key}` cannot be set, since `{step}` is not a table"))?;
-        }
-        match table.get_mut(last).and_then(Item::as_value_mut) {
-            Some(old) if is_same(old, &value) => {}
-            Some(old) => {
-                *value.decor_mut() = old.decor().clone();
-                *old = value;
-            }
-            None => drop(table.insert(last, Item::Value(value))),
-        }
-        Ok(())
-    }
-
-    pub(crate) fn remove(&mut self, key: &str) {
-        let mut tables = Argument::parse(key).path;
-        let last = tables.pop().unwrap_or_default();
-        let root: &mut dyn TableLike = self.document.as_table_mut();
-        let table = tables
-            .into_iter()
-            .try_fold(root, |table, step| table.get_mut(step)?.as_table_like_mut());
-        if let Some(table) = table {
-            table.remove(last);
-        }
-    }
-
     fn locate(&self, text: &str) -> Location {
         match (Location::new(text), self.path.parent()) {
             (Location::File(path), Some(directory)) => Location::File(directory.join(path)),
@@ -440,35 +392,4 @@ pub(crate) fn numbered(path: &Path) -> impl Iterator<Item = PathBuf> {
 fn absolute(path: &str) -> Result<String> {
     let path = std::path::absolute(path)?;
     Ok(path.to_str().context("the working directory's name is not UTF-8")?.to_owned())
-}
-
-fn read(path: &Path) -> Result<(Option<Zeroizing<String>>, DocumentMut)> {
-    let place = path.display();
-    match path.metadata() {
-        Err(error) if error.kind() == ErrorKind::NotFound => return Ok((None, DocumentMut::new())),
-        found => ensure!(
-            found.with_context(|| place.to_string())?.is_file(),
-            "{place} is not a regular file"
-        ),
-    }
-    let text = Zeroizing::new(fs::read_to_string(path).with_context(|| place.to_string())?);
-    // The parser's own message quotes the line, which may contain a password.
-    let document = text.parse().map_err(|error: toml_edit::TomlError| {
-        let before = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or_default();
-        let line = before.split('\n').count();
-        anyhow!("{place}:{line}: {}; fix the file or move it away", error.message())
-    })?;
-    Ok((Some(text), document))
-}
-
-fn is_same(a: &Value, b: &Value) -> bool {
-    match (a, b) {
-        (Value::String(a), Value::String(b)) => a.value() == b.value(),
-        (Value::Integer(a), Value::Integer(b)) => a.value() == b.value(),
-        (Value::Boolean(a), Value::Boolean(b)) => a.value() == b.value(),
-        (Value::Array(a), Value::Array(b)) => {
-            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| is_same(a, b))
-        }
-        _ => false,
-    }
 }
