@@ -203,6 +203,10 @@ fn the_files_beside_config_php_override_it() {
     // As in the Docker image, this computes only what is no rule.
     let cache = "if (getenv('CACHE')) { $CONFIG = ['redis' => ['host' => getenv('CACHE')]]; }";
     beside("cache.config.php", cache).expect(SUCCESS, "");
+    for (mode, code, cause) in [("true", AUTH_ERR, "turned off"), ("false", SUCCESS, "")] {
+        beside("1.config.php", &format!("$CONFIG = ['maintenance' => {mode}];"))
+            .expect(code, cause);
+    }
     let tokens = |value| format!("$CONFIG = ['token_auth_enforced' => {value}];");
     beside("config.sample.php", &tokens("true")).expect(SUCCESS, "");
     beside("2.config.php", &tokens("true")).expect(AUTH_ERR, "password logins turned off");
