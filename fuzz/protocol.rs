@@ -28,7 +28,8 @@ fn field(bytes: &[u8]) -> Vec<u8> {
 pub(crate) fn check(input: &[u8]) {
     let body = input.get(2..).unwrap_or_default();
     if let Some(verdict) = decode_verdict(body) {
-        let spelling = [vec![verdict.code as u8], field(verdict.cause.as_bytes())];
+        let user = verdict.user.as_ref().map(|it| field(it.as_bytes())).unwrap_or_default();
+        let spelling = [vec![verdict.code as u8], field(verdict.cause.as_bytes()), user];
         assert_eq!(body, spelling.concat());
         assert!(body.iter().any(|byte| *byte != 0), "zeros are a success");
     }
@@ -52,13 +53,16 @@ fn split_field(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
 }
 
 fn examine(request: &Request, terms: &Terms, body: &[u8]) {
-    let (kind, flag, passwords) = match &request.question {
-        Question::Authenticate { password, allow_empty } => (1, *allow_empty, vec![password]),
+    let (kind, flag, new, given) = match &request.question {
+        Question::Authenticate { given, allow_empty } => (1, *allow_empty, None, Some(given)),
         // This kind has no use for its flag.
-        Question::Account => (2, body[2] == 1, vec![]),
-        Question::MayChange { only_expired } => (3, *only_expired, vec![]),
-        Question::Change { old, new } => (4, old.is_some(), [new].into_iter().chain(old).collect()),
+        Question::Account => (2, body[2] == 1, None, None),
+        Question::MayChange { only_expired } => (3, *only_expired, None, None),
+        Question::Change { old, new } => (4, old.is_some(), Some(new), old.as_ref()),
     };
+    let code = given.and_then(|it| it.code.as_ref());
+    let (kind, passwords) =
+        (kind + 32 * u8::from(code.is_some()), [new, given.map(|it| &it.password), code]);
     let (store, rest) = split_field(&body[7..]).unwrap();
     let (query, rest) = split_field(rest).unwrap();
     let requester = &request.requester;
@@ -74,7 +78,7 @@ fn examine(request: &Request, terms: &Terms, body: &[u8]) {
     if has_own_keys {
         spelling.extend(field(split_field(rest).unwrap().0));
     }
-    for password in passwords.into_iter().map(Password::as_bytes) {
+    for password in passwords.into_iter().flatten().map(Password::as_bytes) {
         assert!(password.len() <= Password::MAX_BYTES && !password.contains(&0));
         spelling.extend(field(password));
     }

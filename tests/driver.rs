@@ -26,6 +26,8 @@ pub struct Login {
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Outcome {
     pub code: i32,
+    /// PAM's user after the call.
+    pub user: String,
     pub prompts: Vec<String>,
     pub messages: Vec<String>,
     /// The microseconds that libpam would have slept.
@@ -159,6 +161,7 @@ impl Login {
         let talk = std::mem::take(transaction.talk());
         let mut outcome = Outcome {
             code,
+            user: transaction.user(),
             prompts: talk.prompts,
             messages: talk.messages,
             delay: talk.delay,

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 const PROMPT_ECHO_ON: c_int = 2;
 const CONV_ERR: c_int = 19;
+const USER: c_int = 2;
 const RHOST: c_int = 4;
 const FAIL_DELAY: c_int = 10;
 
@@ -46,6 +47,7 @@ unsafe extern "C" {
         pamh: *mut *mut c_void,
     ) -> c_int;
     fn pam_set_item(pamh: *mut c_void, item: c_int, value: *const c_void) -> c_int;
+    fn pam_get_item(pamh: *mut c_void, item: c_int, value: *mut *const c_char) -> c_int;
     fn pam_authenticate(pamh: *mut c_void, flags: c_int) -> c_int;
     fn pam_setcred(pamh: *mut c_void, flags: c_int) -> c_int;
     fn pam_acct_mgmt(pamh: *mut c_void, flags: c_int) -> c_int;
@@ -120,6 +122,16 @@ impl Transaction {
         };
         // SAFETY: the handle is live.
         unsafe { function(self.pamh, flags) }
+    }
+
+    /// The name that the program would go on with.
+    pub(crate) fn user(&self) -> String {
+        let mut user = ptr::null();
+        // SAFETY: the handle is live, and `start` has set this item to a C string.
+        unsafe {
+            assert_eq!(pam_get_item(self.pamh, USER, &mut user), 0);
+            CStr::from_ptr(user).to_string_lossy().into_owned()
+        }
     }
 
     pub(crate) fn talk(&mut self) -> &mut Talk {

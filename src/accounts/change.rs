@@ -348,8 +348,8 @@ fn shows_in_index(change: &Change) -> bool {
         return true;
     };
     let is_private = |field: &Field| {
-        use Field::{MustChange, Password, PasswordChanged, SshKeys, Totp};
-        matches!(field, Password | PasswordChanged | MustChange | SshKeys | Totp)
+        use Field::{AppPasswords, MustChange, Password, PasswordChanged, SshKeys, Totp};
+        matches!(field, Password | PasswordChanged | MustChange | SshKeys | Totp | AppPasswords)
     };
     // In Apache's file, a `!` before the hash disables the account.
     let [was_locked, is_locked] = [old, new].map(|it| it.password.expose().starts_with('!'));

@@ -1,9 +1,8 @@
 //! Whom a name on the command line means: an account's person, or else the store's user of that name.
 
-use pwhash_index::holder::State;
-use pwhash_index::{Holder, Index};
+use pwhash_index::Holder;
 use pwhash_login::people::blocks::Who;
-use pwhash_login::people::{follow, holder, is_holder};
+use pwhash_login::people::{self, follow, holder, is_holder};
 use pwhash_settings::Settings;
 use pwhash_store::{Entry, Error, Store};
 
@@ -33,17 +32,5 @@ pub fn look_up(settings: &Settings, store: &mut dyn Store, name: &str) -> Result
 
 /// The Linux name of this person's account.
 pub fn account_name(settings: &Settings, who: &Who) -> Option<String> {
-    let index = Index::open(pwhash_index::PATH).ok()?.filter(|_| settings.is_machines_store())?;
-    let is_theirs = |it: &Holder| match &who.identity {
-        Some(_) => (&it.identity, &it.scope) == (&who.identity, &who.scope),
-        None => it.stored == who.stored && it.state == State::Present,
-    };
-    // Nearly always the two names are the same.
-    index
-        .holder(&who.name)
-        .ok()?
-        .into_iter()
-        .chain(index.holders())
-        .find(is_theirs)
-        .map(|holder| holder.name)
+    settings.is_machines_store().then(|| people::account_name(who))?
 }

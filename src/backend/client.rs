@@ -48,6 +48,8 @@ pub fn names(
         keeps_ids: false,
         name_query: None,
         group_query: None,
+        case_query: None,
+        email_query: None,
         preset: None,
         app_store: None,
         ..options.clone()

@@ -64,7 +64,7 @@ fn each_field_is_written_changed_and_cleared_or_else_refused(store: &mut dyn Bac
             Field::MaxDays | Field::InactiveDays => [Value::Number(0), Value::Number(90)],
             Field::Uid | Field::Gid => [Value::Number(1_879_048_192), Value::Number(2000)],
             Field::Groups => [text("dev,007"), text("no,dev")],
-            Field::SshKeys => [text("a,b c\nd e"), text("d e")],
+            Field::SshKeys | Field::AppPasswords => [text("a,b c\nd e"), text("d e")],
             _ => [text("/a b"), text("/\u{e9}")],
         };
         let mut added = user(field.name());

@@ -5,6 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::path::Path;
 
 use pwhash_store::encoding::NO_MEMORY;
+use pwhash_store::identity::{Named, Search};
 use pwhash_store::path::{Access, StorePath};
 use pwhash_store::reader::Reader;
 use pwhash_store::source::{Source, steadily};
@@ -23,6 +24,28 @@ pub fn find(reader: &Reader, name: &str) -> Result<Lookup, Error> {
     match reader.options.query {
         Some(_) => sqlite::find(reader, name),
         None => reader.find(name),
+    }
+}
+
+/// A text file answers only the searches for a spelling.
+pub fn search(reader: &Reader, search: Search, key: &str) -> Result<Vec<Named>, Error> {
+    let of_text = |page: Page| {
+        let mut rows = Vec::new();
+        page.users(&mut |raw| {
+            let name = match (raw.name, search) {
+                (Some(name), Search::UserByCase) => {
+                    (name.to_lowercase() == key).then(|| name.into())
+                }
+                _ => page.entry(&raw).ok().filter(|it| search.finds(key, it)).map(|it| it.username),
+            };
+            let name = name.filter(|_| rows.len() < Search::MOST_ROWS);
+            rows.extend(name.map(|name| Named { name, identity: None }));
+        })?;
+        Ok(rows)
+    };
+    match reader.format {
+        Format::Sqlite => sqlite::search(reader, search, key),
+        _ => steadily(|| reader.with_page(of_text)),
     }
 }
 

@@ -8,7 +8,8 @@ mod parts;
 mod tokens;
 
 use pwhash_store::identity::Search;
-use pwhash_store::{Error, ErrorKind, Options};
+use pwhash_store::sql::Columns;
+use pwhash_store::{Error, ErrorKind, Field, Options};
 
 pub use self::parts::Parts;
 pub use self::tokens::{Dialect, Edit, Tokens};
@@ -44,6 +45,31 @@ pub fn search(
 ) -> Result<Option<String>, Error> {
     let Some(sql) = options.sql_for(search) else { return Ok(None) };
     Rewrite::of_select(search.setting(), sql, dialect)?.bind(&[search.parameter()]).map(Some)
+}
+
+/// The search for a spelling where the settings have no SQL for it. `rows` selects a name and then
+/// the text to compare, or only a name.
+pub fn plain_search(search: Search, rows: &str, dialect: Dialect) -> String {
+    let (columns, text) = match search {
+        Search::UserByEmail => ("name, address", "address"),
+        _ => ("name", "name"),
+    };
+    let test = match dialect {
+        Dialect::Sqlite => format!("{text} = ?1 COLLATE NOCASE_UTF8"),
+        Dialect::Postgres => format!(r#"lower(CAST({text} AS text) COLLATE "default") = $1"#),
+        Dialect::Mysql => format!("LOWER(CONVERT({text} USING utf8mb4)) = $1"),
+    };
+    format!("WITH listed ({columns}) AS ({rows}) SELECT name FROM listed WHERE {test}")
+}
+
+/// The `rows` of [`plain_search`] in a table `users` with these `columns`. `None` if it has no addresses.
+pub fn rows_of_users(search: Search, columns: &Columns) -> Option<String> {
+    match search {
+        Search::UserByEmail => {
+            columns.position(Field::Email).map(|_| "SELECT username, email FROM users".into())
+        }
+        _ => Some("SELECT username FROM users".into()),
+    }
 }
 
 /// The custom `member_query`.

@@ -43,7 +43,7 @@ pub(crate) fn find(reader: &Reader, name: &str) -> Result<Lookup, Error> {
     })
 }
 
-pub fn search(reader: &Reader, search: Search, key: &str) -> Result<Vec<Named>, Error> {
+pub(crate) fn search(reader: &Reader, search: Search, key: &str) -> Result<Vec<Named>, Error> {
     read(reader, reader.options.timeout, |tables, database| tables.search(database, search, key))
 }
 

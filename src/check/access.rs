@@ -19,7 +19,9 @@ use pwhash_store::{Day, Entry, Record, Store};
 use serde::Serialize;
 
 use crate::advice::quoted;
+use crate::checks::app_passwords;
 use crate::limits::depends_on_the_host;
+use crate::pam::stack::settings_in_stacks;
 use crate::sshd::asks_us_for_keys;
 use crate::stock;
 
@@ -52,6 +54,7 @@ pub enum Way {
     Key,
     /// An SSH key in ~/.ssh/authorized_keys.
     KeyFile,
+    AppPassword,
 }
 
 #[derive(Serialize)]
@@ -84,6 +87,7 @@ impl Way {
             Self::PasswordAndCode => "password and code",
             Self::Key => "SSH key",
             Self::KeyFile => "SSH key in ~/.ssh",
+            Self::AppPassword => "application password",
         }
     }
 }
@@ -134,6 +138,13 @@ pub enum When {
     Now,
     /// Once `init` has written these settings, and has published any accounts with these `options`.
     AfterInit { has_accounts: bool, options: Options },
+}
+
+/// Makes application passwords count as a way to log in, if a stack takes those of this store.
+pub fn follow_stacks(settings: &mut Settings) {
+    if settings_in_stacks().iter().any(|it| it.keys.app_passwords && it.is_same_store(settings)) {
+        settings.set_app_passwords(true);
+    }
 }
 
 /// A row for each entry of `users`, in their order, and then one for each former user. Also what a
@@ -353,11 +364,12 @@ impl Judge<'_> {
         let home = seat.and_then(|seat| seat.account.as_ref()).map(|(_, home)| home);
         let has_key = home.is_some() && has_usable_key(record);
         let has_key_file = home.is_some_and(|home| has_key_file(home.as_ref()));
-        let keys = [
+        let others = [
             (has_key && self.sshd_asks_for_keys).then_some(Way::Key),
             has_key_file.then_some(Way::KeyFile),
+            app_passwords::has_usable(self.settings, record).then_some(Way::AppPassword),
         ];
-        let ways = Vec::from_iter(by_password.iter().copied().chain(keys.into_iter().flatten()));
+        let ways = Vec::from_iter(by_password.iter().copied().chain(others.into_iter().flatten()));
         match by_password {
             Err(Refusal { reason, .. }) if ways.is_empty() && has_key => {
                 Err(reason.because("and sshd does not ask pwhash for the user's SSH key; `pwhash check` says how to change that"))

@@ -9,6 +9,7 @@ pub fn question(rule: Rule, title: &str) -> String {
             format!("Does {title} require a second factor, of everyone or of some groups?")
         }
         Rule::PasswordsOff => format!("Are password logins turned off in {title}?"),
+        Rule::AppPasswordsOff => format!("Are application passwords turned off in {title}?"),
         Rule::PasswordsExpire => format!("Is password expiry turned on in {title}?"),
         Rule::SecondFactorsOffered => format!("Can users of {title} set up a second factor?"),
         Rule::VerifiedEmailRequired => {

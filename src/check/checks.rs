@@ -1,5 +1,6 @@
 //! One file for each subject. Each has a function `check`, which adds to the findings.
 
+pub(crate) mod app_passwords;
 pub(crate) mod app_rules;
 mod factors;
 pub(crate) mod files;
@@ -18,6 +19,7 @@ pub(crate) mod pam;
 mod restrictions;
 pub(crate) mod service;
 mod session;
+pub(crate) mod spelling;
 pub(crate) mod sshd;
 mod stacks;
 pub(crate) mod store;

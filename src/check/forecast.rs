@@ -16,14 +16,15 @@ use pwhash_settings::{SecondFactor, Settings, SettingsError};
 use pwhash_store::{Field, Store};
 use serde::Serialize;
 
-use crate::caller::check_access;
+use crate::checks::app_passwords;
 use crate::findings::Findings;
-use crate::machine::is_login;
+use crate::machine::{is_login, takes_spellings};
 use crate::pam::dispatch::{
     self, EXPIRED, IGNORE, NO_FIRST_PASS, Person, REFUSED, SUCCESS, UNKNOWN,
 };
 use crate::pam::faillock::{self, Faillock};
 use crate::pam::stack::{Line, Services, Stage};
+use crate::reach::check_access;
 use crate::sshd;
 use crate::usage::read_alike;
 
@@ -60,6 +61,11 @@ impl<'a> StackForecast<'a> {
     /// The name of the service that `--service` means.
     pub fn select(&self, service: &str) -> Result<String> {
         self.services.select(service)
+    }
+
+    /// Whether the service's program goes on with the name that the module hands back.
+    pub fn takes_spellings(&self, service: &str) -> bool {
+        takes_spellings(service, &self.sshd)
     }
 
     /// The settings of the service's auth line and of its account line. Of several stores in one
@@ -209,6 +215,7 @@ impl<'a> StackForecast<'a> {
             return Prospect { account, refusal: None, wants_code: is_required };
         };
         let refusal = match Bar::of(settings, &record) {
+            _ if app_passwords::has_usable(settings, &record) => None,
             Some(Bar::OtherFactor) => {
                 Some("the user has a second factor that pam_pwhash cannot check".to_owned())
             }

@@ -21,6 +21,7 @@ pub mod forecast;
 mod limits;
 mod machine;
 pub mod pam;
+mod reach;
 mod run;
 pub mod sshd;
 pub mod stock;

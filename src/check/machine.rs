@@ -43,6 +43,10 @@ impl<'a> Machine<'a> {
         is_login(service, &self.sshd)
     }
 
+    pub(crate) fn takes_spellings(&self, service: &str) -> bool {
+        takes_spellings(service, &self.sshd)
+    }
+
     /// Whether sshd is installed, and is meant to serve the store's users.
     pub(crate) fn uses_sshd(&self) -> bool {
         let is_used = |service: &String| {
@@ -59,4 +63,9 @@ impl<'a> Machine<'a> {
 
 pub(crate) fn is_login(service: &str, sshd: &sshd::Config) -> bool {
     LOGINS.contains(&service) || sshd.is_service(service)
+}
+
+/// Whether the program asks PAM before it asks NSS, which knows only the one name.
+pub(crate) fn takes_spellings(service: &str, sshd: &sshd::Config) -> bool {
+    service == "login" || !is_login(service, sshd)
 }

@@ -8,7 +8,8 @@ use pwhash_settings::{DEFAULT_CONFIG, Reason, Settings, SettingsError};
 
 use crate::advice::{USE_SUDO, fix_for_setting};
 use crate::checks::{
-    app_rules, files, grant, index, lockout, nobody, pam, service, sshd, store, user,
+    app_passwords, app_rules, files, grant, index, lockout, nobody, pam, service, spelling, sshd,
+    store, user,
 };
 use crate::findings::{Finding, Findings};
 use crate::machine::Machine;
@@ -45,17 +46,24 @@ pub fn run(
             && Path::new(INDEX).try_exists().unwrap_or(true),
     };
 
-    let (mut usages, mut stored_name) = (Vec::new(), None);
-    if settings.is_some() || has_other_store {
-        usages = usage::all(&machine, settings.as_ref());
+    let has_settings = settings.is_some() || has_other_store;
+    let mut usages =
+        if has_settings { usage::all(&machine, settings.as_ref()) } else { Vec::new() };
+    let name = name.and_then(|typed| spelling::resolve(&machine, typed, &usages, &mut findings));
+    let machine = Machine { name: name.as_deref(), ..machine };
+
+    let mut stored_name = None;
+    if has_settings {
         for usage in &mut usages {
             usage.census = store::check(&machine, usage, &mut findings);
             if usage.census.is_some() {
                 grant::check(&usage.settings, &mut findings);
+                spelling::check(&machine, usage, &mut findings);
             }
             app_rules::check(&usage.settings, machine.has_index, &mut findings);
             service::check(usage, &mut findings);
         }
+        service::check_others(&machine, &mut findings);
         if let Some(settings) = settings.as_ref().filter(|it| it.is_machines_store()) {
             service::describe(settings, machine.has_index, &mut findings);
         }
@@ -73,6 +81,7 @@ pub fn run(
         }
     }
     pam::check(&machine, &usages, &mut findings);
+    app_passwords::check(&machine, &mut findings);
     lockout::check(&machine, &mut findings);
     sshd::check(&machine, &mut findings);
     if let Some(name) = stored_name {

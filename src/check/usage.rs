@@ -2,7 +2,7 @@
 //! settings file does, or read the same store in another way.
 
 use pwhash_settings::Settings;
-use pwhash_store::Location;
+use pwhash_store::{Location, Options};
 
 use crate::machine::Machine;
 use crate::pam::stack::{Line, Stage};
@@ -24,8 +24,6 @@ pub(crate) struct Census {
     pub(crate) has_accounts: bool,
     /// The members of the allowed groups, where only a selection was read.
     pub(crate) members: Option<Vec<String>>,
-    /// A user whose name differs from the one being checked only in case.
-    pub(crate) namesake: Option<String>,
 }
 
 /// `given` are the settings of the command itself.
@@ -64,7 +62,7 @@ pub(crate) fn all<'a>(machine: &Machine<'a>, given: Option<&Settings>) -> Vec<Us
 pub(crate) fn read_alike(a: &Settings, b: &Settings) -> bool {
     let [ours, theirs] = [a, b].map(|it| &it.conventions);
     a.store.is_same(&b.store)
-        && a.options == b.options
+        && a.options == Options { extras: a.options.extras, ..b.options.clone() }
         && ours.parser.unprefixed == theirs.parser.unprefixed
         && ours.parser.legacy_crypt == theirs.parser.legacy_crypt
         && ours.wordpress == theirs.wordpress
@@ -76,6 +74,8 @@ fn decide_alike(a: &Settings, b: &Settings) -> bool {
         && (a.keys.local_users, a.keys.second_factor) == (b.keys.local_users, b.keys.second_factor)
         && (a.allowed_groups(), &a.keys.waive, &a.source.file)
             == (b.allowed_groups(), &b.keys.waive, &b.source.file)
+        && (&a.keys.login_names, a.keys.app_passwords)
+            == (&b.keys.login_names, b.keys.app_passwords)
         && (&a.rules, &a.keys.app_rules) == (&b.rules, &b.keys.app_rules)
         && (a.keys.serve.always, a.keys.serve.offline_hours)
             == (b.keys.serve.always, b.keys.serve.offline_hours)

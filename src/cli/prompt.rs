@@ -13,6 +13,11 @@ pub(crate) fn password() -> Result<Password> {
     if io::stdin().is_terminal() { hidden("Password: ") } else { line() }
 }
 
+/// A one-time code. A script that gives no second line has it at the end of the password.
+pub(crate) fn code() -> Result<Option<Password>> {
+    if io::stdin().is_terminal() { hidden("One-time code: ").map(Some) } else { next_line() }
+}
+
 /// A password to set: typed twice on a terminal, and never empty.
 pub(crate) fn new_password() -> Result<Password> {
     let password = if io::stdin().is_terminal() {
@@ -56,6 +61,10 @@ pub(crate) fn hidden(prompt: &str) -> Result<Password> {
 }
 
 fn line() -> Result<Password> {
+    next_line()?.context("standard input is empty: give the password as one line there")
+}
+
+fn next_line() -> Result<Option<Password>> {
     // Byte by byte, as the buffer of `io::stdin` is never wiped.
     let mut input = File::from(io::stdin().as_fd().try_clone_to_owned()?);
     let room = Password::MAX_BYTES + "\r\n".len();
@@ -68,7 +77,6 @@ fn line() -> Result<Password> {
         }
         line.push(byte[0]);
     }
-    ensure!(!line.is_empty(), "standard input is empty: give the password as one line there");
     let text = line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n"));
-    Ok(Password::new(text.unwrap_or(&line))?)
+    Ok((!line.is_empty()).then(|| Password::new(text.unwrap_or(&line))).transpose()?)
 }

@@ -1,13 +1,14 @@
 //! Turns a question into a verdict: finds out whose name it is, asks the store or the service, and
 //! maps a failure of the store to the right code for the stage.
 
-use pwhash_protocol::{Code, Question, Request, Verdict};
+use pwhash_protocol::{Code, Question, Request, Requester, Verdict};
 use pwhash_settings::{LocalUsers, Settings};
 use pwhash_store::{Caller, Error, ErrorKind, Record, Store};
 
 use crate::case::{AFRESH, Case, Recall};
 use crate::local::{Origin, origin};
 use crate::people::{self, grants};
+use crate::spelling::{self, Meaning};
 use crate::stages::{account, auth, password};
 use crate::turns;
 
@@ -33,7 +34,7 @@ pub fn decide_or_ask(settings: &Settings, caller: Caller, request: &Request) -> 
         Some(reason) => reason,
         None => {
             let mut store = turns::open(settings, caller, requester);
-            match answer(&case, &mut store) {
+            match answer_any_spelling(&case, &mut store) {
                 Ok(verdict) => return verdict,
                 Err(error) if matches!(error.kind(), ErrorKind::Denied | ErrorKind::NoWorker) => {
                     error.to_string()
@@ -47,7 +48,10 @@ pub fn decide_or_ask(settings: &Settings, caller: Caller, request: &Request) -> 
         Ok(verdict) if case.is_excluded && verdict.code != Code::PermDenied => {
             excluded(question, account::EXCLUDED)
         }
-        Ok(verdict) => verdict,
+        Ok(verdict) => match verdict.user.as_deref().map(|name| case_of(&case, name)) {
+            Some(Err(refusal)) => refusal,
+            _ => verdict,
+        },
         Err(error) => {
             let fault = Code::AuthinfoUnavail.because(format!("{obstacle}; {error}"));
             at_stage(question, Some(&case.origin), fault)
@@ -66,7 +70,7 @@ pub fn decide(
     match screen(settings, caller, request) {
         Ok(case) => {
             let case = Case { recall, ..case };
-            answer(&case, store).unwrap_or_else(|error| store_failed(&case, &error))
+            answer_any_spelling(&case, store).unwrap_or_else(|error| store_failed(&case, &error))
         }
         Err(verdict) => verdict,
     }
@@ -96,11 +100,27 @@ pub fn failed(name: &[u8], question: &Question, fault: Verdict) -> Verdict {
     at_stage(question, origin.ok().as_ref(), fault)
 }
 
-/// Refuses invalid names and excluded local accounts without opening the store.
 fn screen<'a>(
     settings: &'a Settings,
     caller: Caller,
     Request { name, question, requester }: &'a Request,
+) -> Result<Case<'a>, Verdict> {
+    screen_name(settings, caller, name, question, requester)
+}
+
+/// The same question about another name.
+fn case_of<'a>(case: &Case<'a>, name: &'a str) -> Result<Case<'a>, Verdict> {
+    let Case { settings, caller, recall, question, requester, .. } = *case;
+    Ok(Case { recall, ..screen_name(settings, caller, name.as_bytes(), question, requester)? })
+}
+
+/// Refuses invalid names and excluded local accounts without opening the store.
+fn screen_name<'a>(
+    settings: &'a Settings,
+    caller: Caller,
+    name: &'a [u8],
+    question: &'a Question,
+    requester: &'a Requester,
 ) -> Result<Case<'a>, Verdict> {
     let name = str::from_utf8(name)
         .ok()
@@ -160,10 +180,40 @@ fn excluded(question: &Question, cause: &str) -> Verdict {
     code.because(cause)
 }
 
+/// Only a right password hands the one name back. At another stage, some other module may have let
+/// in a user of its own who has this spelling.
+fn answer_any_spelling(case: &Case, store: &mut dyn Store) -> Result<Verdict, Error> {
+    if case.settings.keys.login_names.is_empty() || matches!(case.origin, Origin::Local { .. }) {
+        return answer(case, store);
+    }
+    let (name, is_exact) = match spelling::meaning(case.settings, store, case.name)? {
+        Meaning::Exact(name) => (name, true),
+        Meaning::Spelling(name) => (name, false),
+        Meaning::Several => {
+            return Ok(answer(case, store)?.and("; the spelling fits several people"));
+        }
+        Meaning::Nobody => return answer(case, store),
+    };
+    let mut verdict = match case_of(case, &name) {
+        Ok(meant) => answer(&meant, store)?,
+        Err(refusal) if refusal.code.is_fault() || is_exact => refusal,
+        Err(_) => return answer(case, store),
+    };
+    let is_login = matches!(case.question, Question::Authenticate { .. });
+    if is_login && is_exact && verdict.code == Code::AuthErr {
+        spelling::search_in_vain(case.settings, store, case.name);
+    }
+    if name != case.name {
+        verdict = verdict.and(&format!("; {} stands for {name}", case.name));
+        verdict.user = (is_login && verdict.code == Code::Success).then_some(name);
+    }
+    Ok(verdict)
+}
+
 fn answer(case: &Case, store: &mut dyn Store) -> Result<Verdict, Error> {
     case.obstacle.clone().map_or(Ok(()), Err)?;
     match case.question {
-        Question::Authenticate { password, .. } => auth::decide(case, store, password),
+        Question::Authenticate { given, .. } => auth::decide(case, store, given),
         Question::Account => Ok(account::decide(case, &people::find(case, store)?.record)),
         Question::MayChange { only_expired } => {
             Ok(password::may(case, people::find(case, store)?.record, *only_expired))

@@ -4,6 +4,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod app_passwords;
 pub mod budget;
 mod case;
 mod decide;
@@ -14,9 +15,12 @@ mod new_hash;
 pub mod people;
 pub mod restriction;
 mod shares;
+pub mod spelling;
 mod stages {
     pub(crate) mod account;
+    mod app_login;
     pub(crate) mod auth;
+    mod hashing;
     pub(crate) mod password;
     mod rehash;
 }

@@ -12,6 +12,7 @@ use pwhash_protocol::{Code, Verdict};
 use pwhash_store::identity::{self, Search};
 use pwhash_store::{Entry, Error, Lookup, Record, Secret, Store};
 
+use self::blocks::Who;
 use crate::case::Case;
 use crate::local::Origin;
 
@@ -31,6 +32,17 @@ pub fn holder(name: &str) -> Result<Option<Holder>, Error> {
         }
         Err(_) => Ok(None),
     }
+}
+
+/// The Linux name of this person's account. Nearly always it is the name in `who`.
+pub fn account_name(who: &Who) -> Option<String> {
+    let index = Index::open(pwhash_index::PATH).ok()??;
+    let is_theirs = |it: &Holder| match &who.identity {
+        Some(_) => (&it.identity, &it.scope) == (&who.identity, &who.scope),
+        None => it.stored == who.stored && it.state == State::Present,
+    };
+    let mut holders = index.holder(&who.name).ok()?.into_iter().chain(index.holders());
+    holders.find(is_theirs).map(|holder| holder.name)
 }
 
 /// Disconnects afterwards, since a hash or a wait may follow.

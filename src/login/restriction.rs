@@ -55,13 +55,10 @@ impl Bar {
     pub fn of(settings: &Settings, record: &Record) -> Option<Self> {
         let Settings { keys, rules, source, .. } = settings;
         let asks = keys.second_factor == SecondFactor::Require;
-        let by = |rule| match rules.doubt(rule, keys) {
-            Some(cause) => Self::Doubt(rule, cause.to_owned()),
-            None => Self::Rule(rule),
-        };
+        let by = |rule| Self::by(settings, rule);
         if let Some(cause) = &source.rules_lost {
             Some(Self::NoReading(cause.clone()))
-        } else if rules.has_passwords_off(keys) {
+        } else if rules.holds(Rule::PasswordsOff, keys) {
             Some(by(Rule::PasswordsOff))
         } else if asks && has_second_factor(settings, record) {
             Some(Self::OtherFactor)
@@ -69,6 +66,20 @@ impl Bar {
             let lacks_one = asks && record.totp.expose().is_empty();
             (lacks_one && rules.requires_a_factor(keys, &record.groups))
                 .then(|| by(Rule::SecondFactorRequired))
+        }
+    }
+
+    /// The same for application passwords, which no rule about second factors or passwords concerns.
+    pub fn of_app_passwords(settings: &Settings) -> Option<Self> {
+        let (rule, lost) = (Rule::AppPasswordsOff, settings.source.rules_lost.clone());
+        let is_off = settings.rules.holds(rule, &settings.keys);
+        lost.map(Self::NoReading).or_else(|| is_off.then(|| Self::by(settings, rule)))
+    }
+
+    fn by(settings: &Settings, rule: Rule) -> Self {
+        match settings.rules.doubt(rule, &settings.keys) {
+            Some(cause) => Self::Doubt(rule, cause.to_owned()),
+            None => Self::Rule(rule),
         }
     }
 }
@@ -81,6 +92,9 @@ impl fmt::Display for Bar {
             ),
             Self::Rule(Rule::SecondFactorRequired) => f.write_str(
                 "the application requires a second factor, and the user has not set up one-time codes there (second_factor_required)",
+            ),
+            Self::Rule(Rule::AppPasswordsOff) => f.write_str(
+                "the application takes no application passwords now (app_passwords_off)",
             ),
             Self::Rule(rule) => {
                 write!(f, "the application has password logins turned off ({})", rule.name())
@@ -104,13 +118,9 @@ pub fn in_our_fields(settings: &Settings, mut record: Record) -> Record {
 
 /// Why the record's restrictions refuse a login from this remote `host`, if they do.
 pub(crate) fn refusal(settings: &Settings, record: &Record, host: Option<&str>) -> Option<String> {
-    let address = host.and_then(|host| host.parse().ok()).map(|it: IpAddr| it.to_canonical());
     record.restrictions.iter().find_map(|restriction| {
         let (name, value) = restriction.split_once('=').unwrap_or((restriction, ""));
-        let mut networks = value.split(',').map(|network| match network {
-            "local" => host.map(str::is_empty),
-            _ => contains(network, address?),
-        });
+        let mut networks = each_has(value, host);
         let cause = match name {
             _ if is_waived(settings, name) => return None,
             "allow_nets" | "allow_real_nets" if networks.any(|it| it == Some(true)) => return None,
@@ -125,6 +135,15 @@ pub(crate) fn refusal(settings: &Settings, record: &Record, host: Option<&str>) 
             },
         };
         Some(format!("the record's {name} {cause}; to ignore it, add it to the setting `waive`"))
+    })
+}
+
+/// For each of these `networks` between commas, whether the remote `host` is in it, if that is known.
+pub(crate) fn each_has(networks: &str, host: Option<&str>) -> impl Iterator<Item = Option<bool>> {
+    let address = host.and_then(|host| host.parse().ok()).map(|it: IpAddr| it.to_canonical());
+    networks.split(',').map(move |network| match network {
+        "local" => host.map(str::is_empty),
+        _ => contains(network, address?),
     })
 }
 

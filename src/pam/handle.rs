@@ -3,7 +3,7 @@
 use std::ffi::{CStr, CString, c_char, c_int, c_uint, c_void};
 use std::ptr::{self, NonNull};
 
-use pam::constants::{PAM_ERROR_MSG, PamResultCode};
+use pam::constants::{PAM_ERROR_MSG, PAM_PROMPT_ECHO_OFF, PamResultCode};
 use pam::items::ItemType;
 use pam::module::PamHandle;
 use pwhash_core::Password;
@@ -19,6 +19,8 @@ pub(crate) enum Stage {
 const SUCCESS: c_int = PamResultCode::PAM_SUCCESS as c_int;
 const TRY_AGAIN: c_int = PamResultCode::PAM_TRY_AGAIN as c_int;
 const AUTH_ERR: c_int = PamResultCode::PAM_AUTH_ERR as c_int;
+
+const KEPT_CODE: &str = "pam_pwhash_code";
 
 // These functions are missing from pam-bindings, or take only UTF-8 text there.
 #[link(name = "pam")]
@@ -99,6 +101,45 @@ impl Handle {
                     Err("no password was given".to_owned())
                 }
             }
+        }
+    }
+
+    /// The answer to a prompt of our own, which libpam does not keep. `None` if there is none.
+    pub(crate) fn ask_hidden(&self, prompt: &CStr) -> Option<Password> {
+        let mut answer: *mut c_char = ptr::null_mut();
+        // SAFETY: the handle is live, and "%s" takes exactly this one C string. An answer is a C
+        // string from malloc that belongs to us, and is copied before it is wiped and freed.
+        unsafe {
+            let (handle, format) = (self.0.as_ptr(), c"%s".as_ptr());
+            let status =
+                pam_prompt(handle, PAM_PROMPT_ECHO_OFF, &mut answer, format, prompt.as_ptr());
+            let answer = NonNull::new(answer)?.as_ptr();
+            let copy = Password::new(CStr::from_ptr(answer).to_bytes()).ok();
+            libc::explicit_bzero(answer.cast(), libc::strlen(answer));
+            libc::free(answer.cast());
+            copy.filter(|_| status == SUCCESS)
+        }
+    }
+
+    /// Leaves a one-time code with libpam between the two passes of a password change, and gives back
+    /// the one that was there. `pam_end` drops one that is never taken.
+    pub(crate) fn swap_code(&self, code: Option<Password>) -> Option<Password> {
+        // SAFETY: the handle is live and only this thread uses it. Only this function sets that data.
+        let (handle, kept) = unsafe {
+            let kept = self.0.as_ref().get_data::<Option<Password>>(KEPT_CODE).ok().cloned();
+            (&mut *self.0.as_ptr(), kept)
+        };
+        // If this fails, the second pass asks again.
+        let _ = handle.set_data(KEPT_CODE, Box::new(code));
+        kept.flatten()
+    }
+
+    /// Whether libpam now gives the program and the later modules this name.
+    pub(crate) fn set_user(&self, name: &str) -> bool {
+        let name = c_string(name);
+        // SAFETY: the handle is live, this item is a C string, and libpam copies it.
+        unsafe {
+            pam_set_item(self.0.as_ptr(), Item::User as c_int, name.as_ptr().cast()) == SUCCESS
         }
     }
 

@@ -116,7 +116,7 @@ unsafe fn enter(
             Err(_) => Err("a module argument is not UTF-8; fix the line in /etc/pam.d".to_owned()),
         };
         let nodelay = arguments.is_ok_and(|arguments| arguments.contains(&"nodelay"));
-        Call::new(&handle, flags, settings, nodelay).run(stage)
+        Call::new(&handle, stage, flags, settings, nodelay).run(stage)
     };
     let code = uncancelled(|| match heap::has_room() {
         true => guarded(work).or_else(|| guarded(|| stages::after_panic(&handle, stage))),

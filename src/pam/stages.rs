@@ -1,11 +1,11 @@
 //! The stages. All but the session get their input from libpam, ask `pwhash_login`, and log the verdict.
 
-use std::ffi::c_int;
+use std::ffi::{CStr, c_int};
 
 use pam::constants::{PAM_CHANGE_EXPIRED_AUTHTOK, PAM_DISALLOW_NULL_AUTHTOK, PAM_SILENT, PamFlag};
 use pwhash_core::Password;
 use pwhash_login::{decide_or_ask, failed};
-use pwhash_protocol::{Code, Question, Request, Requester, Verdict};
+use pwhash_protocol::{Code, Credentials, Question, Request, Requester, Verdict};
 use pwhash_settings::Settings;
 use pwhash_store::{Caller, escape, escape_cause};
 
@@ -14,6 +14,8 @@ use crate::log;
 
 const PAM_UPDATE_AUTHTOK: PamFlag = 0x2000;
 const FAILURE_DELAY_MICROSECONDS: u32 = 2_000_000;
+/// OpenVPN's settings name a prompt by its first word.
+const CODE_PROMPT: &CStr = c"One-time code: ";
 const NO_EARLIER_PASSWORD: &str =
     "use_first_pass or use_authtok is set, but no earlier module asked for the password";
 
@@ -30,6 +32,7 @@ pub(crate) struct Call<'a> {
 impl<'a> Call<'a> {
     pub(crate) fn new(
         handle: &'a Handle,
+        stage: Stage,
         flags: c_int,
         mut settings: Result<Settings, String>,
         nodelay: bool,
@@ -43,6 +46,9 @@ impl<'a> Call<'a> {
         };
         if let Ok(settings) = &mut settings {
             settings.bind_service(&requester.service);
+            if stage == Stage::Password {
+                settings.set_app_passwords(false);
+            }
             for warning in &settings.source.warnings {
                 handle.syslog(libc::LOG_WARNING, &escape_cause(warning));
             }
@@ -63,7 +69,7 @@ impl<'a> Call<'a> {
         }
         let outcome = match (self.handle.user(), stage) {
             (None, _) => Err(Code::AuthErr.because("no user name was given")),
-            (Some(name), Stage::Auth) => self.authenticate(&name, Token::Current),
+            (Some(name), Stage::Auth) => self.log_in(&name),
             (Some(name), Stage::Account) => self.account(&name),
             (Some(name), Stage::Password) => self.change_password(&name),
         };
@@ -81,15 +87,36 @@ impl<'a> Call<'a> {
         }
     }
 
-    fn authenticate(&self, name: &[u8], token: Token) -> Result<Verdict, Verdict> {
+    fn log_in(&self, name: &[u8]) -> Result<Verdict, Verdict> {
+        let verdict = self.authenticate(name, self.credentials(Token::Current, None)?)?;
+        match &verdict.user {
+            Some(user) if !self.handle.set_user(user) => {
+                Err(Code::AuthinfoUnavail.because("libpam did not take the user's name"))
+            }
+            _ => Ok(verdict),
+        }
+    }
+
+    /// Every name gets the same prompts, since the store has not been asked yet. `earlier` is the
+    /// answer to the second one, if it has been shown before.
+    fn credentials(&self, token: Token, earlier: Option<Password>) -> Result<Credentials, Verdict> {
         let password = self.token(token, false).map_err(|cause| match &self.settings {
             Ok(_) => Code::AuthErr.because(cause),
             Err(bad_setting) => Code::ServiceErr.because(bad_setting),
         })?;
-        let from_sshd = is_sshd_junk(&password);
+        let ask = || {
+            let answer = earlier.or_else(|| self.handle.ask_hidden(CODE_PROMPT));
+            answer.ok_or_else(|| Code::AuthErr.because("the prompt for the code got no answer"))
+        };
+        let second = self.is_set(Settings::has_code_prompt).then(ask).transpose()?;
+        Ok(Credentials::new(password, second))
+    }
+
+    fn authenticate(&self, name: &[u8], given: Credentials) -> Result<Verdict, Verdict> {
+        let from_sshd = is_sshd_junk(&given.password);
         let allow_empty =
             self.is_set(|settings| settings.keys.nullok) && !self.has(PAM_DISALLOW_NULL_AUTHTOK);
-        self.ask(name, Question::Authenticate { password, allow_empty }).map_err(|mut refusal| {
+        self.ask(name, Question::Authenticate { given, allow_empty }).map_err(|mut refusal| {
             if from_sshd {
                 refusal.cause += "; sshd withheld the password because the user has no account (run `pwhash sync`), \
                                   the user's shell does not exist, or sshd_config denies the login";
@@ -122,10 +149,11 @@ impl<'a> Call<'a> {
             self.delay_failure();
         }
         if !self.has(PAM_UPDATE_AUTHTOK) {
-            return if administrator { Ok(ours) } else { self.authenticate(name, Token::Old) };
+            return if administrator { Ok(ours) } else { self.check_old_password(name) };
         }
-        let old = (!administrator).then(|| self.token(Token::Old, false)).transpose();
-        let old = old.map_err(|cause| Code::AuthErr.because(cause))?;
+        let earlier = self.is_set(Settings::has_code_prompt).then(|| self.handle.swap_code(None));
+        let old = (!administrator).then(|| self.credentials(Token::Old, earlier.flatten()));
+        let old = old.transpose()?;
         if let Some(word) =
             self.settings.as_ref().ok().and_then(|settings| settings.keys.authtok_type.as_deref())
         {
@@ -140,6 +168,15 @@ impl<'a> Call<'a> {
                     self.tell_unchanged(refusal);
                 }
             })
+    }
+
+    fn check_old_password(&self, name: &[u8]) -> Result<Verdict, Verdict> {
+        let given = self.credentials(Token::Old, None)?;
+        let verdict = self.authenticate(name, given.clone())?;
+        if self.is_set(Settings::has_code_prompt) {
+            self.handle.swap_code(Some(given.code.unwrap_or(given.password)));
+        }
+        Ok(verdict)
     }
 
     /// `Ok` is a success, and `Err` every other verdict.

@@ -9,6 +9,6 @@ mod terms;
 mod verdict;
 
 pub use client::{SOCKET, ask};
-pub use request::{Question, Request, Requester};
+pub use request::{Credentials, Question, Request, Requester};
 pub use terms::Terms;
 pub use verdict::{Code, Verdict};

@@ -4,8 +4,9 @@
 //! ```text
 //! service   "PWH", then the version
 //! module    length, then: version, kind, flag, uid, store, query, name, PAM service, remote host,
-//!           second_factor, the stack's own keys if it has any, and the kind's passwords
-//! service   length, then: libpam's code, cause
+//!           second_factor, the stack's own keys if it has any, the kind's passwords, and a
+//!           one-time code that was given apart
+//! service   length, then: libpam's code, cause, and the user's one name if another was given
 //! ```
 //!
 //! A length is two bytes and the uid four, big-endian. Version, kind, flag and code are one byte
@@ -18,7 +19,7 @@ use pwhash_settings::SecondFactor;
 use pwhash_store::Channel;
 use zeroize::Zeroizing;
 
-use crate::request::{Question, Request, Requester};
+use crate::request::{Credentials, Question, Request, Requester};
 use crate::terms::{OwnKeys, Terms};
 use crate::verdict::{Code, Verdict};
 
@@ -31,6 +32,8 @@ const MAY_CHANGE: u8 = 131;
 const CHANGE: u8 = 132;
 /// Added to the kind if the stack's own keys follow, as JSON.
 const WITH_OWN_KEYS: u8 = 64;
+/// Added to the kind if a one-time code follows the current password.
+const WITH_CODE: u8 = 32;
 
 const SECOND_FACTORS: [(Option<SecondFactor>, &str); 3] =
     [(None, ""), (Some(SecondFactor::Require), "require"), (Some(SecondFactor::Ignore), "ignore")];
@@ -50,13 +53,13 @@ pub(crate) fn send_request(
     if greeting != GREETING {
         return Err(malformed());
     }
-    let (mut kind, flag, passwords) = match question {
-        Question::Authenticate { password, allow_empty } => {
-            (AUTHENTICATE, *allow_empty, [Some(password), None])
+    let (mut kind, flag, new, given) = match question {
+        Question::Authenticate { given, allow_empty } => {
+            (AUTHENTICATE, *allow_empty, None, Some(given))
         }
-        Question::Account => (ACCOUNT, false, [None, None]),
-        Question::MayChange { only_expired } => (MAY_CHANGE, *only_expired, [None, None]),
-        Question::Change { old, new } => (CHANGE, old.is_some(), [Some(new), old.as_ref()]),
+        Question::Account => (ACCOUNT, false, None, None),
+        Question::MayChange { only_expired } => (MAY_CHANGE, *only_expired, None, None),
+        Question::Change { old, new } => (CHANGE, old.is_some(), Some(new), old.as_ref()),
     };
     let second_factor = SECOND_FACTORS.iter().find(|(it, _)| *it == terms.second_factor);
     let mut fields = vec![
@@ -72,6 +75,11 @@ pub(crate) fn send_request(
         kind |= WITH_OWN_KEYS;
         fields.push(&own_keys);
     }
+    let code = given.and_then(|it| it.code.as_ref());
+    if code.is_some() {
+        kind |= WITH_CODE;
+    }
+    let passwords = [new, given.map(|it| &it.password), code];
     fields.extend(passwords.into_iter().flatten().map(Password::as_bytes));
     let head = [&[VERSION, kind, flag.into()][..], &requester.on_behalf_of.to_be_bytes()];
     write_message(channel, &head.concat(), &fields)
@@ -103,14 +111,16 @@ pub fn decode_request(body: &[u8]) -> Option<(Request, Terms)> {
         0 => OwnKeys::default(),
         _ => serde_json::from_slice(fields.bytes()?).ok()?,
     };
-    let question = match kind & !WITH_OWN_KEYS {
-        AUTHENTICATE => Question::Authenticate { password: fields.password()?, allow_empty: flag },
-        ACCOUNT => Question::Account,
-        MAY_CHANGE => Question::MayChange { only_expired: flag },
-        CHANGE => Question::Change {
-            new: fields.password()?,
-            old: if flag { Some(fields.password()?) } else { None },
-        },
+    let question = match (kind & !(WITH_OWN_KEYS | WITH_CODE), kind & WITH_CODE != 0) {
+        (AUTHENTICATE, has_code) => {
+            Question::Authenticate { given: fields.credentials(has_code)?, allow_empty: flag }
+        }
+        (ACCOUNT, false) => Question::Account,
+        (MAY_CHANGE, false) => Question::MayChange { only_expired: flag },
+        (CHANGE, false) if !flag => Question::Change { new: fields.password()?, old: None },
+        (CHANGE, has_code) if flag => {
+            Question::Change { new: fields.password()?, old: Some(fields.credentials(has_code)?) }
+        }
         _ => return None,
     };
     let request = Request { name: name.into_bytes(), question, requester };
@@ -119,7 +129,8 @@ pub fn decode_request(body: &[u8]) -> Option<(Request, Terms)> {
 
 pub fn send_verdict(channel: &mut Channel, verdict: &Verdict) -> io::Result<()> {
     let cause: String = verdict.cause.chars().take(MAX_CAUSE_CHARACTERS).collect();
-    write_message(channel, &[verdict.code as u8], &[cause.as_bytes()])
+    let fields = [&cause].into_iter().chain(&verdict.user).map(String::as_bytes);
+    write_message(channel, &[verdict.code as u8], &Vec::from_iter(fields))
 }
 
 pub(crate) fn take_verdict(channel: &mut Channel) -> io::Result<Verdict> {
@@ -132,7 +143,9 @@ pub fn decode_verdict(body: &[u8]) -> Option<Verdict> {
     let mut fields = Fields(rest);
     // A cause is required, so that a run of zero bytes is not a success.
     let cause = fields.text().filter(|cause| !cause.is_empty())?;
-    fields.0.is_empty().then_some(Verdict { code: Code::from_number(*code)?, cause })
+    let is_name = |name: &String| !name.is_empty() && !name.contains('\0');
+    let user = if fields.0.is_empty() { None } else { Some(fields.text().filter(is_name)?) };
+    fields.0.is_empty().then_some(Verdict { code: Code::from_number(*code)?, cause, user })
 }
 
 /// The fields of a message that have not been read yet.
@@ -153,6 +166,11 @@ impl Fields<'_> {
     fn password(&mut self) -> Option<Password> {
         // libpam cannot pass a NUL, and HMAC would take "a" and "a\0" for one password.
         Password::new(self.bytes().filter(|bytes| !bytes.contains(&0))?).ok()
+    }
+
+    fn credentials(&mut self, has_code: bool) -> Option<Credentials> {
+        let password = self.password()?;
+        Some(Credentials { password, code: if has_code { Some(self.password()?) } else { None } })
     }
 }
 

@@ -30,14 +30,30 @@ pub struct Requester {
     pub is_a_user: bool,
 }
 
+/// What a user gives to prove who they are.
+#[derive(Clone)]
+pub struct Credentials {
+    /// Without a separate `code`, the one-time code is at its end.
+    pub password: Password,
+    pub code: Option<Password>,
+}
+
+impl Credentials {
+    /// From the answers to one or two prompts. A program that has only one answer, such as sshd with
+    /// its method `password`, gives it at both.
+    pub fn new(password: Password, second: Option<Password>) -> Self {
+        Self { code: second.filter(|second| *second != password), password }
+    }
+}
+
 /// What is asked about a name.
 pub enum Question {
     /// Is this the password? An empty one is tried only if `nullok` and the calling program allow it.
-    Authenticate { password: Password, allow_empty: bool },
+    Authenticate { given: Credentials, allow_empty: bool },
     /// May the user log in now, by password or by key?
     Account,
     /// Can we change this user's password? With `only_expired`, only if it has expired.
     MayChange { only_expired: bool },
     /// Set the password. Only an administrator's request may come without the old one.
-    Change { old: Option<Password>, new: Password },
+    Change { old: Option<Credentials>, new: Password },
 }

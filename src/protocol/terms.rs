@@ -5,7 +5,7 @@
 
 use std::path::PathBuf;
 
-use pwhash_settings::{AppRules, SecondFactor, Settings};
+use pwhash_settings::{AppRules, LoginName, SecondFactor, Settings};
 use pwhash_store::Location;
 use serde::{Deserialize, Serialize};
 
@@ -32,6 +32,10 @@ pub(crate) struct OwnKeys {
     app_rules: Option<AppRules>,
     #[serde(skip_serializing_if = "Option::is_none")]
     app_store: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    login_names: Option<Vec<LoginName>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    app_passwords: Option<bool>,
     guess_limit: Option<u32>,
     min_length: Option<u16>,
     stock_passwords: Option<Vec<String>>,
@@ -85,11 +89,15 @@ impl Terms {
             && pairs.iter().all(|(own, machines)| own.is_none() || own == machines)
     }
 
-    /// Gives the machine's `settings` the stack's `second_factor`, and makes the rest at least as
+    /// Gives the machine's `settings` the stack's `second_factor`, `login_names` and `app_passwords`,
+    /// and makes the rest at least as
     /// strict as the stack's. Only root may also relax the limit on guesses, or a web server that
     /// was broken into could turn it off.
     pub fn apply(&self, settings: &mut Settings, is_root: bool) {
-        let (own, Settings { keys, conventions, .. }) = (&self.own, settings);
+        let own = &self.own;
+        own.login_names.iter().for_each(|names| settings.set_login_names(names));
+        own.app_passwords.into_iter().for_each(|are_taken| settings.set_app_passwords(are_taken));
+        let Settings { keys, conventions, .. } = settings;
         keys.second_factor = self.second_factor.unwrap_or(keys.second_factor);
         if let Some(limit) = own.guess_limit
             && (is_root || keys.guess_limit == 0 || (1..keys.guess_limit).contains(&limit))
@@ -124,6 +132,8 @@ impl OwnKeys {
             app_rules: Some(keys.app_rules.clone())
                 .filter(|own| is_own("app_rules") && *own != AppRules::default()),
             app_store: app_store_of(settings).filter(|_| is_own("app_store")),
+            login_names: is_own("login_names").then(|| keys.login_names.clone()),
+            app_passwords: is_own("app_passwords").then_some(keys.app_passwords),
             guess_limit: is_own("guess_limit").then_some(keys.guess_limit),
             min_length: is_own("min_length").then_some(keys.min_length),
             stock_passwords: is_own("stock_passwords").then(|| keys.stock_passwords.clone()),

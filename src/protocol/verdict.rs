@@ -54,7 +54,7 @@ impl Code {
 
     /// A verdict of this code, for `cause`.
     pub fn because(self, cause: impl fmt::Display) -> Verdict {
-        Verdict { code: self, cause: cause.to_string() }
+        Verdict { code: self, cause: cause.to_string(), user: None }
     }
 }
 
@@ -71,9 +71,16 @@ impl fmt::Display for Code {
 pub struct Verdict {
     pub code: Code,
     pub cause: String,
+    /// The user's one name, if they have logged in under another spelling.
+    pub user: Option<String>,
 }
 
 impl Verdict {
+    /// With this `remark` after its cause.
+    pub fn and(self, remark: &str) -> Self {
+        Self { cause: self.cause + remark, ..self }
+    }
+
     /// Without the cause of a system error, which may name a server or quote a setting.
     pub fn for_a_user(self) -> Self {
         match self.code {

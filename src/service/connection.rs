@@ -128,7 +128,7 @@ fn answer(
     let recall = if is_cached { cached } else { AFRESH };
     let mut store = Fallback::new(&settings, &shared.pool);
     let verdict = decide(&settings, pwhash_backend::PROGRAM, recall, &mut store, request);
-    Verdict { cause: verdict.cause + &store.note(), ..verdict }
+    verdict.and(&store.note())
 }
 
 /// The module logs the verdict too, but a client need not be the module.

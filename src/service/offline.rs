@@ -135,6 +135,13 @@ impl Store for Fallback<'_> {
 
     fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
         match self.look_up(|server| server.search(search, key)) {
+            Err(error)
+                if error.kind() == ErrorKind::Unreachable
+                    && self.used.is_some()
+                    && search.is_for_a_spelling() =>
+            {
+                open_copy(self.settings)?.0.search(search, key)
+            }
             // The copy has each user under the name that the last sync gave the account index.
             Err(error) if error.kind() == ErrorKind::Unreachable && self.used.is_some() => {
                 Ok(Vec::new())

@@ -7,8 +7,8 @@ use std::path::PathBuf;
 use crate::row::Kind::{self, List, Named, Path, Plain, Text};
 use crate::row::table;
 use crate::values::{
-    Convention, Directory, GroupMap, Id, IdRange, LocalUsers, NamePattern, SecondFactor, SharedUid,
-    Size, Template,
+    CodePrompt, Convention, Directory, GroupMap, Id, IdRange, LocalUsers, LoginName, NamePattern,
+    SecondFactor, SharedUid, Size, Template,
 };
 
 table! {
@@ -32,6 +32,8 @@ table! {
         pub(crate) name_query: Option<String> => Text, of_the_store;
         pub(crate) group_query: Option<String> => Text, of_the_store;
         pub(crate) member_query: Option<String> => Text, of_the_store;
+        pub(crate) case_query: Option<String> => Text, of_the_store;
+        pub(crate) email_query: Option<String> => Text, of_the_store;
         pub(crate) timeout: Option<u16> => Plain;
         pub(crate) password_file: Option<PathBuf> => Path, of_the_store;
         pub unprefixed: Option<String> => Text, of_the_store;
@@ -39,6 +41,11 @@ table! {
         pub totp_key_file: Option<PathBuf> => Path, of_the_store;
         pub(crate) convention: Option<Convention> => Text, of_the_store;
         pub second_factor: SecondFactor => Text;
+        pub(crate) code_prompt: CodePrompt => Text;
+        /// The further spellings of a user's name that the module takes.
+        pub login_names: Vec<LoginName> => List, of_the_store;
+        /// Whether the stack also takes a user's application passwords.
+        pub app_passwords: bool => Plain, of_the_store;
         /// The owner's restrictions that the administrator has chosen to ignore.
         pub waive: Vec<String> => List, of_the_store;
         /// Different wrong passwords for one name from one address, before that address must wait.
@@ -84,6 +91,7 @@ table! {
         /// If it is not empty, `second_factor_required` is only for these.
         pub second_factor_groups: Vec<String> => List;
         pub passwords_off: Option<bool> => Plain;
+        pub app_passwords_off: Option<bool> => Plain;
         pub passwords_expire: Option<bool> => Plain;
         pub second_factors_offered: Option<bool> => Plain;
         pub verified_email_required: Option<bool> => Plain;

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use pwhash_core::{Conventions, Password};
 use pwhash_store::url::looks_like_url;
-use pwhash_store::{Location, Options, Preset, Secret};
+use pwhash_store::{Extras, Location, Options, Preset, Secret};
 
 use crate::arguments::Arguments;
 use crate::error::{Reason, SettingsError};
@@ -23,8 +23,16 @@ use crate::values::{Size, parse_size};
 use crate::{app_store, apps};
 
 /// The keys that hold SQL.
-const STATEMENTS: [&str; 6] =
-    ["query", "update", "list", "name_query", "group_query", "member_query"];
+const STATEMENTS: [&str; 8] = [
+    "query",
+    "update",
+    "list",
+    "name_query",
+    "group_query",
+    "member_query",
+    "case_query",
+    "email_query",
+];
 
 type Result<T> = std::result::Result<T, SettingsError>;
 
@@ -225,6 +233,13 @@ fn options(keys: &Keys, rules: &Reading) -> Result<Options> {
         list: sql(&keys.list)?,
         name_query: sql(&keys.name_query)?,
         group_query: sql(&keys.group_query)?,
+        case_query: sql(&keys.case_query)?,
+        email_query: sql(&keys.email_query)?,
+        // The offline copy answers for every stack.
+        extras: match keys.serve.offline_hours {
+            0 => keys.extras(),
+            _ => Extras { app_passwords: true, spellings: true },
+        },
         is_selective: member_query.is_some() && keys.accounts.allowed_groups.is_some(),
         member_query,
         flock: keys.flock,

@@ -15,6 +15,7 @@ use crate::keys::Keys;
 pub enum Rule {
     SecondFactorRequired,
     PasswordsOff,
+    AppPasswordsOff,
     PasswordsExpire,
     SecondFactorsOffered,
     VerifiedEmailRequired,
@@ -30,6 +31,7 @@ impl Rule {
         match self {
             Self::SecondFactorRequired => "second_factor_required",
             Self::PasswordsOff => "passwords_off",
+            Self::AppPasswordsOff => "app_passwords_off",
             Self::PasswordsExpire => "passwords_expire",
             Self::SecondFactorsOffered => "second_factors_offered",
             Self::VerifiedEmailRequired => "verified_email_required",
@@ -40,8 +42,10 @@ impl Rule {
         }
     }
 
+    /// The rule about application passwords also counts as waived where none are taken.
     pub fn is_waived(self, keys: &Keys) -> bool {
         keys.waive.iter().any(|waived| is_same_name(waived, self.name()))
+            || self == Self::AppPasswordsOff && !keys.app_passwords
     }
 
     /// Whether it either holds or does not. Any other rule has a value.
@@ -55,6 +59,7 @@ impl Rule {
         match self {
             Self::SecondFactorRequired => answers.second_factor_required,
             Self::PasswordsOff => answers.passwords_off,
+            Self::AppPasswordsOff => answers.app_passwords_off,
             Self::PasswordsExpire => answers.passwords_expire,
             Self::SecondFactorsOffered => answers.second_factors_offered,
             Self::VerifiedEmailRequired => answers.verified_email_required,
@@ -151,11 +156,11 @@ impl Reading {
                 || self.doubt(rule, keys).is_some())
     }
 
-    pub fn has_passwords_off(&self, keys: &Keys) -> bool {
-        let rule = Rule::PasswordsOff;
+    /// For a flag that is about all users.
+    pub fn holds(&self, rule: Rule, keys: &Keys) -> bool {
         !rule.is_waived(keys)
             && (matches!(self.of(rule), Some(Told::Yes(_)))
-                || keys.app_rules.passwords_off == Some(true)
+                || rule.answer(keys) == Some(true)
                 || self.doubt(rule, keys).is_some())
     }
 

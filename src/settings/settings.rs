@@ -172,18 +172,4 @@ impl Settings {
     pub fn is_read_only(&self) -> bool {
         self.keys.app.is_some() && self.options.query.is_some() && self.options.update.is_none()
     }
-
-    /// Fills in `:service`, as the settings of that PAM service have it. The options stay unchanged
-    /// if the query does not use it.
-    pub fn bind_service(&mut self, service: &str) {
-        if self.options.query.as_ref().is_some_and(|query| query.contains(":service")) {
-            self.options.service = service.to_owned();
-        }
-    }
-
-    /// As if the arguments had `guess_limit=0`.
-    pub fn lift_guess_limit(&mut self) {
-        self.keys.guess_limit = 0;
-        self.source.own_keys.iter_mut().for_each(|keys| keys.push("guess_limit".into()));
-    }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 /// Which local accounts may log in with a password from the store.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -24,6 +24,24 @@ pub enum SecondFactor {
     #[default]
     Require,
     Ignore,
+}
+
+/// How a user gives a one-time code.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum CodePrompt {
+    /// At the end of the password.
+    #[default]
+    Joined,
+    Separate,
+}
+
+/// One entry of `login_names`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum LoginName {
+    AnyCase,
+    Email,
 }
 
 /// What the store's owner does to a password before it hashes it.

@@ -70,7 +70,9 @@ impl Grant {
             if is_for_own_sql {
                 let Options { query, list, name_query, group_query, member_query, .. } =
                     &settings.options;
-                let all = [query, list, name_query, group_query, member_query];
+                let Options { case_query, email_query, .. } = &settings.options;
+                let all =
+                    [query, list, name_query, group_query, member_query, case_query, email_query];
                 let all = all.into_iter().flatten().join("\n");
                 let sql = Sql::new("query", &all, dialect)?;
                 let named = tables.iter().filter(|table| sql.mentions(table) > 0);

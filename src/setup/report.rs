@@ -120,7 +120,7 @@ fn rules(Settings { rules, keys, .. }: &Settings) -> Vec<String> {
             (groups, _) => format!("members of {} need a second factor", some_of(groups)),
         });
     }
-    if rules.has_passwords_off(keys) && rules.doubt(Rule::PasswordsOff, keys).is_none() {
+    if rules.holds(Rule::PasswordsOff, keys) && rules.doubt(Rule::PasswordsOff, keys).is_none() {
         words.push("password logins are off".into());
     }
     if matches!(told(Rule::PasswordsExpire), Some(Told::Yes(_)))

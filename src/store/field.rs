@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 
 use crate::value::{Cause, Value};
-use crate::{Day, Record, Secret, identity};
+use crate::{Day, Record, Secret, app_password, identity};
 
 /// Declares [`Field`], with each one's name as a key and as a column.
 macro_rules! fields {
@@ -51,6 +51,7 @@ fields! {
     SecondFactor "second_factor",
     Totp "totp",
     SshKeys "ssh_keys",
+    AppPasswords "app_passwords",
     ;
     Active "active",
     Enabled "enabled",
@@ -64,11 +65,17 @@ impl Field {
         all.find(|field| field.name().eq_ignore_ascii_case(name))
     }
 
+    /// Whether it is a list whose entries may have commas, and so has one a line in a column of text.
+    pub fn has_lines(self) -> bool {
+        matches!(self, Field::SshKeys | Field::AppPasswords)
+    }
+
     /// The fields in which two records differ.
     pub fn differing(a: &Record, b: &Record) -> Vec<Field> {
         let differs = |field: &Field| match field {
             Field::Password => a.password != b.password,
             Field::Totp => a.totp != b.totp,
+            Field::AppPasswords => a.app_passwords != b.app_passwords,
             _ => field.get(a) != field.get(b),
         };
         Field::ALL.into_iter().filter(differs).collect()
@@ -111,6 +118,11 @@ impl Field {
             Field::Totp => Value::Text(record.totp.expose().into()),
             Field::SshKeys if record.ssh_keys.is_empty() => Value::Null,
             Field::SshKeys => Value::Text(record.ssh_keys.join("\n").into()),
+            Field::AppPasswords if record.app_passwords.is_empty() => Value::Null,
+            Field::AppPasswords => {
+                let entries = Vec::from_iter(record.app_passwords.iter().map(Secret::expose));
+                Value::Text(entries.join("\n").into())
+            }
             Field::Active | Field::Enabled | Field::IsActive => Value::Flag(!record.disabled),
             Field::Identity => text(&record.identity),
         }
@@ -139,6 +151,7 @@ impl Field {
                 Field::SecondFactor => record.second_factor = value.flag()?,
                 Field::Totp => record.totp = Secret::new(value.exact()?.trim()),
                 Field::SshKeys => record.ssh_keys = value.list('\n')?,
+                Field::AppPasswords => record.app_passwords = app_password::read(value)?,
                 Field::Active | Field::Enabled | Field::IsActive => {
                     record.disabled |= !value.flag()?
                 }

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Value;
 use crate::value::Cause;
+use crate::{Record, Value};
 
 const LONGEST: usize = 512;
 
@@ -52,6 +52,10 @@ pub enum Search {
     UserById,
     /// `group_query`: which groups have this name?
     GroupByName,
+    /// `case_query`: which users have this name in some letter case? It is given in lower case.
+    UserByCase,
+    /// `email_query`: which users have this address? It is given in lower case.
+    UserByEmail,
 }
 
 impl Search {
@@ -62,13 +66,31 @@ impl Search {
         match self {
             Self::UserById => "name_query",
             Self::GroupByName => "group_query",
+            Self::UserByCase => "case_query",
+            Self::UserByEmail => "email_query",
         }
     }
 
     pub fn parameter(self) -> &'static str {
         match self {
             Self::UserById => ":id",
-            Self::GroupByName => ":name",
+            Self::GroupByName | Self::UserByCase => ":name",
+            Self::UserByEmail => ":email",
         }
+    }
+
+    /// Whether it is for `login_names`. A store can answer those with no SQL in the settings.
+    pub fn is_for_a_spelling(self) -> bool {
+        matches!(self, Self::UserByCase | Self::UserByEmail)
+    }
+
+    /// Whether a search for a spelling finds this `record`.
+    pub fn finds(self, key: &str, record: &Record) -> bool {
+        let text = match self {
+            Self::UserByCase => Some(&record.username),
+            Self::UserByEmail => record.email.as_ref(),
+            Self::UserById | Self::GroupByName => None,
+        };
+        text.is_some_and(|text| text.to_lowercase() == key)
     }
 }

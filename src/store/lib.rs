@@ -5,6 +5,7 @@
 
 #![deny(unsafe_code)]
 
+pub mod app_password;
 mod app_store;
 mod change;
 mod channel;
@@ -56,7 +57,7 @@ pub use field::Field;
 pub use format::Format;
 pub use location::Location;
 pub use open::{Caller, Opened, format_of};
-pub use options::{Options, Preset};
+pub use options::{Extras, Options, Preset};
 pub use record::{Damaged, Entry, Record, Secret, name_of};
 pub use store::{Lookup, Store};
 pub use value::{MOST_NAMES, Value};

@@ -178,7 +178,8 @@ impl Store for Opened {
     }
 
     fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>> {
-        if self.options.query.is_none() || self.options.sql_for(search).is_none() {
+        let has_sql = self.options.query.is_some() && self.options.sql_for(search).is_some();
+        if !has_sql && !search.is_for_a_spelling() {
             return Ok(Vec::new());
         }
         steadily(|| {

@@ -25,6 +25,11 @@ pub struct Options {
     pub group_query: Option<String>,
     /// Custom SQL for the names of those who may be in the group `:name`, or in that with the id `:id`.
     pub member_query: Option<String>,
+    /// Custom SQL for the names that are `:name` in some letter case.
+    pub case_query: Option<String>,
+    /// Custom SQL for the names of those who have the address `:email`.
+    pub email_query: Option<String>,
+    pub extras: Extras,
     /// Whether accounts and the offline copy come from `member_query`, and not from all users.
     pub is_selective: bool,
     /// Read a text file under a shared lock, as pam_pwdfile's `flock` does.
@@ -48,6 +53,21 @@ pub struct Options {
     pub app_store: Option<Box<AppStore>>,
 }
 
+/// What only some stacks need. The optional parts of the SQL whose names start with one of these are
+/// off unless it is wanted, so that they cost other logins and a sync nothing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Extras {
+    pub app_passwords: bool,
+    pub spellings: bool,
+}
+
+impl Extras {
+    pub fn want(self, part: &str) -> bool {
+        (self.app_passwords || !part.starts_with("app_passwords"))
+            && (self.spellings || !part.starts_with("spellings"))
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Preset {
     /// Without its options.
@@ -68,6 +88,8 @@ impl Options {
         match search {
             Search::UserById => self.name_query.as_deref(),
             Search::GroupByName => self.group_query.as_deref(),
+            Search::UserByCase => self.case_query.as_deref(),
+            Search::UserByEmail => self.email_query.as_deref(),
         }
     }
 }
@@ -82,6 +104,9 @@ impl Default for Options {
             name_query: None,
             group_query: None,
             member_query: None,
+            case_query: None,
+            email_query: None,
+            extras: Extras::default(),
             is_selective: false,
             flock: false,
             timeout: Duration::from_secs(5),

@@ -72,6 +72,9 @@ pub struct Record {
     /// The seed of one-time codes; empty for none.
     pub totp: Secret,
     pub ssh_keys: Vec<String>,
+    /// [Entries](crate::app_password::AppPassword), the newest last.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub app_passwords: Vec<Secret>,
     /// The application's other login restrictions, as `name` or `name=value`, and the names of its
     /// [marks](crate::mark) on this user. Never written by us.
     pub restrictions: Vec<String>,

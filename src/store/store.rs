@@ -10,7 +10,8 @@ pub trait Store {
     /// Looks for exactly this name.
     fn find(&mut self, name: &str) -> Result<Lookup, Error>;
 
-    /// The rows that the setting for `search` gives for `key`. There are none without that setting.
+    /// The rows that the setting for `search` gives for `key`. Without that setting there are none,
+    /// unless the search is for a spelling.
     fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error>;
 
     /// Makes all the changes, in order, or none: locked, atomic and synced.

@@ -172,7 +172,7 @@ pub fn checked(entry: Entry) -> Option<Entry> {
     };
     let mut record = Record::default();
     let fields = Field::ALL.into_iter().chain([Field::Identity]);
-    for field in fields {
+    for field in fields.filter(|field| *field != Field::AppPasswords) {
         field.set(&mut record, &field.get(&told)).ok()?;
     }
     let identities = &told.group_identities;
@@ -182,6 +182,7 @@ pub fn checked(entry: Entry) -> Option<Entry> {
     // These stay as they came. A line break in a key would make two of it, and a group's name
     // would lose its blanks.
     (record.restrictions, record.ssh_keys) = (told.restrictions, told.ssh_keys);
+    record.app_passwords = told.app_passwords;
     (record.groups, record.group_identities) = (told.groups, told.group_identities);
     (!record.username.is_empty()).then_some(Ok(record))
 }

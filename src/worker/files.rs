@@ -46,6 +46,9 @@ pub(crate) fn serve(
         (Call::IsOwnSchema, _) => Ok(()),
         // For a caller that a user could stop. Like that caller, we stay root.
         (Call::Find(name), _) => reader.find(&name).map(|lookup| client.send_lookup(lookup)),
+        (Call::Search(search, key), _) => {
+            file::search(&reader, search, &key).map(|rows| client.send_named(rows))
+        }
         // Text is listed in place, so the file has been swapped since the client looked at it.
         _ => Err(Error::at(
             ErrorKind::Conflict,
@@ -63,7 +66,7 @@ fn read_database(
 ) -> Result<(), Error> {
     match call {
         Call::Find(name) => client.send_lookup(file::find(reader, &name)?),
-        Call::Search(search, key) => client.send_named(sqlite::search(reader, search, &key)?),
+        Call::Search(search, key) => client.send_named(file::search(reader, search, &key)?),
         Call::Scan => send_many(client, |visit| file::scan(reader, visit))?,
         Call::Select => {
             client.send_extent(send_many(client, |visit| sqlite::select(reader, wanted, visit))?)

@@ -1,6 +1,6 @@
 //! Real accounts: the NSS library, `pwhash sync`, ids, and `pwhash check`.
 
-mod check;
+pub(crate) mod check;
 mod grants;
 mod homes;
 mod ids;

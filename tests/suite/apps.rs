@@ -2,6 +2,7 @@
 //! columns that a preset reads, with the application's types. docker-test runs the applications
 //! that can be installed.
 
+mod app_passwords;
 mod authelia;
 mod authentik;
 mod database;
@@ -24,6 +25,7 @@ mod nextcloud;
 mod parts;
 mod postfixadmin;
 mod redmine;
+mod spellings;
 mod synapse;
 mod wordpress;
 
@@ -110,6 +112,7 @@ impl Site {
             site.expect(name, *verdict);
         }
         site.host.auth("", "lou", PASSWORD).expect(USER_UNKNOWN, "local_users");
+        site.spellings_are_taken();
         site.groups_are_carried();
         site.groups_have_their_identities();
         site.members_are_found();

@@ -1,11 +1,13 @@
 //! The release libraries and the command, as their users meet them. One file a subject.
 
 mod accounts;
+mod app_passwords;
 mod app_rules;
 mod app_syntax;
 mod apps;
 mod budget;
 mod cache;
+mod code_prompt;
 mod codes;
 mod connections;
 mod decisions;
@@ -34,6 +36,7 @@ mod rehash;
 mod secrets;
 mod service;
 mod settings;
+mod spellings;
 mod stores;
 mod users;
 mod vectors;

@@ -20,14 +20,14 @@ use crate::postgres::{
 pub(crate) static SHARED: LazyLock<Server> = LazyLock::new(Server::start);
 
 /// A database on the shared server.
-struct Database {
+pub(crate) struct Database {
     name: String,
-    url: String,
+    pub(crate) url: String,
 }
 
 impl Database {
     /// A new one, after `sql` has run in it.
-    fn new(sql: &str) -> Database {
+    pub(crate) fn new(sql: &str) -> Database {
         static COUNT: AtomicUsize = AtomicUsize::new(0);
         let name = format!("d{}", COUNT.fetch_add(1, Ordering::Relaxed));
         SHARED.sql("mysql", &format!("CREATE DATABASE {name} CHARSET utf8mb4; USE {name}; {sql}"));

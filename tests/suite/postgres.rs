@@ -22,7 +22,7 @@ const PATIENT: Duration = Duration::from_secs(60);
 pub(crate) static SHARED: LazyLock<Server> = LazyLock::new(|| Server::start(""));
 
 /// The URL of a new schema on the shared server, after `sql` has run in it.
-fn database(sql: &str) -> String {
+pub(crate) fn database(sql: &str) -> String {
     static SCHEMAS: AtomicUsize = AtomicUsize::new(0);
     let schema = format!("s{}", SCHEMAS.fetch_add(1, Ordering::Relaxed));
     let url = format!("{}&options=-csearch_path%3D{schema}", SHARED.url());

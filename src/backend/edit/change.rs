@@ -1,6 +1,6 @@
 //! The checks that every store applies to a change.
 
-use pwhash_store::{Change, Entry, Error, ErrorKind, Field, MOST_NAMES, Record, Value};
+use pwhash_store::{Change, Entry, Error, ErrorKind, Field, MOST_NAMES, Record, Secret, Value};
 
 const LONGEST_NAME: usize = 256;
 const LONGEST_TEXT: usize = 4096;
@@ -78,15 +78,18 @@ fn value_fault(field: Field, record: &Record) -> Option<&'static str> {
             (name.trim() != name).then_some("must not start or end with whitespace")
         }
     };
+    let are_lines = |entries: Vec<&str>| {
+        let is_line =
+            |it: &&str| it.trim() == *it && !it.starts_with('[') && !it.contains(char::is_control);
+        entries.iter().all(is_line) && field.set(&mut Record::default(), &field.get(record)).is_ok()
+    };
     match (field, field.get(record)) {
         (Field::Username, _) => name_fault(&record.username),
-        (Field::SshKeys, _) => {
-            let is_line = |key: &String| {
-                key.trim() == key && !key.starts_with('[') && !key.contains(char::is_control)
-            };
-            let is_readable = field.set(&mut Record::default(), &field.get(record)).is_ok();
-            (!record.ssh_keys.iter().all(is_line) || !is_readable)
-                .then_some("must have one key per line, and at most 64 KiB in total")
+        (Field::SshKeys, _) => (!are_lines(record.ssh_keys.iter().map(String::as_str).collect()))
+            .then_some("must have one key per line, and at most 64 KiB in total"),
+        (Field::AppPasswords, _) => {
+            (!are_lines(record.app_passwords.iter().map(Secret::expose).collect()))
+                .then_some("must have one hash per line, and at most 64 KiB in total")
         }
         (_, Value::List(names)) if names.len() > MOST_NAMES => {
             Some("must have at most 1,024 names")

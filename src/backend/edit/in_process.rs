@@ -41,7 +41,7 @@ impl Store for InProcess {
     }
 
     fn search(&mut self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
-        crate::sqlite::search(&self.reader(Access::Read)?, search, key)
+        crate::file::search(&self.reader(Access::Read)?, search, key)
     }
 
     fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {

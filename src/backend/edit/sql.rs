@@ -30,6 +30,15 @@ pub fn version_for(changes: &[Change]) -> usize {
     if changes.iter().filter_map(records).any(|(_, new)| is_later(new)) { 2 } else { 1 }
 }
 
+/// The statement that our own table needs before these changes, if it has only these `columns`.
+/// The column can refuse nobody, so earlier releases may ignore it, and the version stays.
+pub fn growth_for(changes: &[Change], columns: &Columns) -> Option<&'static str> {
+    let is_needed =
+        changes.iter().filter_map(records).any(|(_, new)| !new.app_passwords.is_empty());
+    (is_needed && columns.position(Field::AppPasswords).is_none())
+        .then_some("ALTER TABLE users ADD app_passwords TEXT")
+}
+
 /// The fields whose columns `change` writes. It fails if the table or the settings do not allow that.
 pub fn fields_to_write(
     change: &Change,

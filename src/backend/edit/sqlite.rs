@@ -67,6 +67,11 @@ pub fn apply(
         let update = crate::sql::update(&tables.options, Dialect::Sqlite)?;
         if options.query.is_none() {
             schema::migrate(database, sql::version_for(changes))?;
+            if database.version()?.is_some()
+                && let Some(growth) = sql::growth_for(changes, &tables.finder(database)?.columns)
+            {
+                database.execute_batch(growth)?;
+            }
         }
         // A custom table may have no index on its names, and a long batch would then be quadratic.
         let indexed = changes.len() > 100

@@ -15,15 +15,21 @@ pub struct Parts {
     /// Those that are off only if they are missing, because the other SQL is right only for a release
     /// that lacks them. MySQL reports what is missing as forbidden, so it cannot have any.
     required: BTreeSet<String>,
+    /// The extras that these settings do not want. They are off, and have no probe.
+    unwanted: BTreeSet<String>,
 }
 
 impl Parts {
     /// A probe in any statement counts for all of them.
     pub fn of(options: &Options) -> Result<Self, Error> {
-        let Self { mut probes, mut required } = Self::default();
-        let mut options = options.clone();
+        let Self { mut probes, mut required, mut unwanted } = Self::default();
+        let (extras, mut options) = (options.extras, options.clone());
         for (setting, sql) in statements(&mut options) {
             for (verb, name, probe) in sql.lines().filter_map(declaration) {
+                if !extras.want(name) {
+                    unwanted.insert(name.to_owned());
+                    continue;
+                }
                 required.extend((verb == "requires").then(|| name.to_owned()));
                 let probe = format!("{probe} LIMIT 0");
                 if probes.insert(name.to_owned(), probe.clone()).is_some_and(|it| it != probe) {
@@ -31,7 +37,7 @@ impl Parts {
                 }
             }
         }
-        Ok(Self { probes, required })
+        Ok(Self { probes, required, unwanted })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -53,13 +59,14 @@ impl Parts {
         let mut resolved = options.clone();
         for (setting, sql) in statements(&mut resolved) {
             // Such comments in SQL that declares no part are only comments.
-            if self.is_empty() && matches!(setting, "query" | "update") {
+            if self.is_empty() && self.unwanted.is_empty() && matches!(setting, "query" | "update")
+            {
                 continue;
             }
             let is_on = |name: &str| match self.probes.contains_key(name) {
                 true => Ok(!off.contains(name)),
                 // The administrator's own `query` has replaced the one with the probe.
-                false if setting != "query" => Ok(false),
+                false if setting != "query" || self.unwanted.contains(name) => Ok(false),
                 false => Err(bad(setting, &format!("has no probe for the part {name}"))),
             };
             let lines = sql.split('\n').map(|line| resolve_line(line, &is_on));
@@ -77,6 +84,8 @@ fn statements(options: &mut Options) -> impl Iterator<Item = (&'static str, &mut
         ("member_query", &mut options.member_query),
         ("group_query", &mut options.group_query),
         ("name_query", &mut options.name_query),
+        ("case_query", &mut options.case_query),
+        ("email_query", &mut options.email_query),
         ("update", &mut options.update),
     ]
     .into_iter()

@@ -20,7 +20,10 @@ pub(crate) struct Tables {
 impl Tables {
     pub(crate) fn new(database: &Database, options: &Options) -> Result<Self, SqliteError> {
         // Drupal's own collation, without which SQLite cannot use the index of its names.
-        database.create_collation("NOCASE_UTF8", |a, b| a.to_uppercase().cmp(&b.to_uppercase()))?;
+        database.create_collation("NOCASE_UTF8", |a, b| {
+            let [a, b] = [a, b].map(|text| text.chars().flat_map(char::to_uppercase));
+            a.cmp(b)
+        })?;
         let options = super::parts::resolve(database, options)?;
         let (list, query) = (sql::list(&options, Sqlite)?, sql::query(&options, Sqlite)?);
         Ok(Tables { options, query, list })
@@ -55,7 +58,7 @@ impl Tables {
         search: Search,
         key: &str,
     ) -> Result<Vec<Named>, SqliteError> {
-        let Some(sql) = sql::search(&self.options, search, Sqlite)? else { return Ok(Vec::new()) };
+        let Some(sql) = self.sql_for(database, search)? else { return Ok(Vec::new()) };
         let mut statement = self.prepare_reading(database, search.setting(), &sql)?;
         let has_identity = statement.column_count() > 1;
         let rows = statement.query_map([key], |row| {
@@ -64,6 +67,19 @@ impl Tables {
         })?;
         let rows = rows.take(Search::MOST_ROWS).filter_map(Result::transpose);
         Ok(rows.collect::<Result<_, _>>()?)
+    }
+
+    fn sql_for(&self, database: &Database, search: Search) -> Result<Option<String>, SqliteError> {
+        let rows = match (sql::search(&self.options, search, Sqlite)?, &self.query, search) {
+            (None, None, _) if search.is_for_a_spelling() => {
+                sql::rows_of_users(search, &self.finder(database)?.columns)
+            }
+            (None, Some(_), Search::UserByCase) => {
+                Some(self.list(&self.finder(database)?).ok_or_else(sql::no_list)?)
+            }
+            (own, ..) => return Ok(own),
+        };
+        Ok(rows.map(|rows| sql::plain_search(search, &rows, Sqlite)))
     }
 
     pub(super) fn decoys(

@@ -6,7 +6,7 @@ use pwhash_backend::sql::{Dialect, Parts};
 use pwhash_backend::{Grantee, PROGRAM};
 use pwhash_settings::Settings;
 use pwhash_settings::rules::Told;
-use pwhash_store::{Error, ErrorKind, Location};
+use pwhash_store::{Error, ErrorKind, Location, Options};
 
 use crate::findings::Findings;
 
@@ -28,7 +28,7 @@ fn check_parts(settings: &Settings, findings: &mut Findings) -> Result<(), Error
     app.prefix = settings.keys.table_prefix.clone().unwrap_or_default();
     let rule_of = |name: &str| app.parts.get(name)?.for_rule;
     let (mut forbidden, mut served) = (Vec::new(), Vec::new());
-    let parts = Parts::of(&settings.options)?;
+    let parts = Parts::of(&Options { extras: settings.keys.extras(), ..settings.options.clone() })?;
     for (name, probe) in parts.probes() {
         match catalogue::names(settings, probe).map_err(|error| (error.kind(), error)) {
             Err((ErrorKind::TableForbidden | ErrorKind::ColumnForbidden, _)) => {

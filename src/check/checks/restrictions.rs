@@ -97,7 +97,9 @@ pub(crate) fn check_record(
     }
     super::factors::check_key_command(settings, record, level, findings);
     // A user with a key in the store still has a way to log in, or `factors` says what it lacks.
-    let level = if record.ssh_keys.is_empty() { level } else { Level::Warning };
+    let has_another_way =
+        !record.ssh_keys.is_empty() || super::app_passwords::has_usable(settings, record);
+    let level = if has_another_way { Level::Warning } else { level };
     super::factors::check(settings, record, level, findings);
     let (cause, cure): (String, String) = match Bar::of(settings, record) {
         None => return,

@@ -3,14 +3,18 @@
 
 use std::fs;
 
+use itertools::Itertools;
 use nix::unistd::geteuid;
 use pwhash_settings::Settings;
 use pwhash_store::Location;
 
 use crate::advice::{USE_SUDO, closest};
-use crate::caller::{account, caller, check_access, check_answer};
+use crate::caller::{account, caller, is_anyones, radius_lacks_pam, running};
 use crate::daemon;
 use crate::findings::{Findings, Level};
+use crate::machine::Machine;
+use crate::pam::stack::settings_in_stacks;
+use crate::reach::{check_access, check_account, check_answer};
 use crate::usage::Usage;
 
 pub(crate) fn check(usage: &Usage, findings: &mut Findings) {
@@ -25,6 +29,30 @@ pub(crate) fn check(usage: &Usage, findings: &mut Findings) {
     }
     if settings.is_machines_store() {
         check_verifiers(settings, findings);
+    }
+}
+
+/// Reports the programs that no stack's name leads to.
+pub(crate) fn check_others(machine: &Machine, findings: &mut Findings) {
+    if machine.only.is_some_and(radius_lacks_pam) {
+        let fix = "follow the recipe in /usr/share/doc/libpam-pwhash/programs.md.gz";
+        findings.problem("service", "FreeRADIUS does not have its module `pam` enabled", fix);
+    }
+    let is_wanted = machine.is_own_store && machine.only.is_none_or(is_anyones);
+    if !is_wanted || !geteuid().is_root() || findings.has_problem("service") {
+        return;
+    }
+    let stacks = settings_in_stacks();
+    for (process, user) in running::unprivileged_callers().unique_by(|(_, user)| user.uid) {
+        let program = format!("{} has called pam_pwhash.so, and", process.name);
+        let obstacles = |settings| {
+            let mut found = Findings::default();
+            check_account(&program, &user, settings, &mut found);
+            Some(found.into_list()).filter(|found| !found.is_empty())
+        };
+        // Which stack it uses is not known, so it is at fault only if none would work.
+        let all: Option<Vec<_>> = stacks.iter().map(obstacles).collect();
+        all.iter().flatten().take(1).for_each(|found| findings.extend(found));
     }
 }
 

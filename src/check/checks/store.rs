@@ -13,7 +13,7 @@ use pwhash_login::people::pins::Pins;
 use pwhash_login::restriction::is_shut_out;
 use pwhash_settings::apps::database_of;
 use pwhash_settings::{DEFAULT_STORE, Settings};
-use pwhash_store::{Error, ErrorKind, Field, Format, Location, Record, Store, Wanted};
+use pwhash_store::{Error, ErrorKind, Extras, Field, Format, Location, Record, Store, Wanted};
 
 use super::owner::Review;
 use super::{files, groups, restrictions};
@@ -37,6 +37,8 @@ pub(crate) fn check(machine: &Machine, usage: &Usage, findings: &mut Findings) -
         files::check_store(path, reader, findings);
     }
     let mut store = open_store(settings);
+    // An application may have no index for them, and this reads many users.
+    store.options.extras = Extras::default();
     let read = check_records(machine, usage, &mut store, findings).and_then(|census| {
         // Logins may work without the worker, but password changes do not.
         if let Err(error) = store.unsupported_fields(&Record::default())
@@ -106,12 +108,12 @@ fn check_records(
     let level = if machine.name.is_some() { Level::Warning } else { Level::Problem };
     let is_other = |name: Option<&str>| machine.name.is_none() || name != machine.name;
     let (mut census, mut damaged, mut unusable) = (Census::default(), Vec::new(), Vec::new());
-    let (wanted, mut all_groups) = (machine.name.map(str::to_lowercase), BTreeSet::new());
+    let (wanted, mut all_groups) = (machine.name, BTreeSet::new());
     let (mut review, mut restricted) = (Review::new(settings), Vec::new());
     let pins = Pins::read(settings)?;
     let mut relevant = snapshot::wanted(settings, settings.is_machines_store(), None)?;
-    if let (Some(relevant), Some(name)) = (&mut relevant, &wanted) {
-        relevant.push(Wanted::Name(name.clone()));
+    if let (Some(relevant), Some(name)) = (&mut relevant, wanted) {
+        relevant.push(Wanted::Name(name.into()));
     }
     census.members = relevant.is_some().then(Vec::new);
     let scanned = relevant::read(store, relevant.as_deref(), &mut |entry| {
@@ -129,9 +131,6 @@ fn check_records(
         }
         if census.users <= SAMPLE && !census.has_accounts {
             census.has_accounts = matches!(User::from_name(name), Ok(Some(_)));
-        }
-        if wanted.as_ref().is_some_and(|wanted| *wanted == name.to_lowercase()) {
-            census.namesake = Some(name.clone());
         }
         if settings.allowed_groups().is_some() {
             all_groups.extend(pins.groups_of(&record));

@@ -18,7 +18,7 @@ use pwhash_settings::Settings;
 use pwhash_store::Record;
 use pwhash_store::mark::Mark;
 
-use super::{lockout, restrictions, session};
+use super::{app_passwords, lockout, restrictions, session};
 use crate::advice::{change_user, command, new_password, quoted, usable_hash};
 use crate::findings::{Findings, Level};
 use crate::forecast::StackForecast;
@@ -161,27 +161,14 @@ fn report_absent(name: &str, usages: &[Usage], findings: &mut Findings) {
         let message = format!("{name} is a local account, which other PAM modules check");
         return findings.ok("user", message);
     }
-    // A store that could not be read may well have the user.
-    let Some(censuses) = usages.iter().map(|it| it.census.as_ref()).collect::<Option<Vec<_>>>()
-    else {
-        return;
-    };
-    let namesake = censuses.iter().find_map(|it| it.namesake.as_ref());
     let main = usages.iter().find(|it| it.settings.is_machines_store()).or(usages.first());
-    match (namesake, main) {
-        (Some(namesake), _) => findings.problem(
-            "user",
-            format!(
-                "{name} is not in the store, but {namesake} is; upper and lower case must match"
-            ),
-            format!("log in as {namesake}"),
-        ),
-        (None, Some(usage)) => findings.problem(
+    // A store that could not be read may well have the user.
+    if let Some(usage) = main.filter(|_| usages.iter().all(|it| it.census.is_some())) {
+        findings.problem(
             "user",
             format!("{name} is not in the store"),
             change_user(&usage.settings, "add the user", &format!("add {}", quoted(name))),
-        ),
-        (None, None) => {}
+        );
     }
 }
 
@@ -286,6 +273,7 @@ fn check_record(
     limits.retain(|(name, _)| !matches!(Mark::named(name), Some(Mark::Factor(_))));
     let lock = limits.iter().find_map(|(name, _)| Mark::named(name));
     restrictions::check_record(settings, record, Level::Problem, findings);
+    app_passwords::check_record(settings, record, findings);
     let message = format!("{name}: {}", verdict.cause);
     let mut refuse = |fix: &str| findings.problem("user", &message, fix);
     match verdict.code {

@@ -24,7 +24,8 @@ use crate::{output, table};
 pub(crate) struct Args {}
 
 pub(crate) fn run(context: &Context, Args {}: Args) -> Result<()> {
-    let settings = context.settings()?;
+    let mut settings = context.settings()?;
+    access::follow_stacks(&mut settings);
     let mut users = Snapshot::of(&settings, None)?;
     let (mut rows, _) = access::survey(&settings, &mut users, When::Now)?;
     rows.sort_by(|a, b| {

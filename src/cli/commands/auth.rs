@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use pwhash_check::advice::quoted;
 use pwhash_check::forecast::{Difference, StackForecast};
 use pwhash_login::decide_or_ask;
-use pwhash_protocol::{Code, Question, Request, Requester, Verdict};
+use pwhash_protocol::{Code, Credentials, Question, Request, Requester, Verdict};
 use pwhash_settings::Settings;
 use pwhash_store::escape;
 use serde_json::json;
@@ -35,19 +35,24 @@ pub(crate) fn run(context: &Context, Args { name, service }: Args) -> Result<Ans
             [settings.clone(), settings]
         }
     };
-    let ask = |settings: &Settings, question| {
+    let ask = |settings: &Settings, name: &str, question| {
         // The command only tries a password. The service still counts it for any user but root.
         let mut settings = settings.clone();
         settings.lift_guess_limit();
         let requester =
             Requester { service: service.clone().unwrap_or_default(), ..Requester::default() };
-        let request = Request { name: name.as_str().into(), question, requester };
+        let request = Request { name: name.into(), question, requester };
         decide_or_ask(&settings, pwhash_backend::PROGRAM, &request)
     };
 
     let password = prompt::password()?;
-    let auth = ask(&for_auth, Question::Authenticate { password, allow_empty: true });
-    let account = (auth.code == Code::Success).then(|| ask(&for_account, Question::Account));
+    let code = if for_auth.has_code_prompt() { prompt::code()? } else { None };
+    let given = Credentials::new(password, code);
+    let auth = ask(&for_auth, &name, Question::Authenticate { given, allow_empty: true });
+    let is_handed_back = |_: &String| service.iter().all(|it| forecast.takes_spellings(it));
+    let name = auth.user.clone().filter(is_handed_back).unwrap_or_else(|| name.clone());
+    let forecast = StackForecast::new(&name);
+    let account = (auth.code == Code::Success).then(|| ask(&for_account, &name, Question::Account));
     let last = account.as_ref().unwrap_or(&auth);
     let (refusal, differences, admitted) = match &service {
         // The stack decides what becomes of the account line's verdict.

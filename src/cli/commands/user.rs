@@ -1,6 +1,7 @@
 //! `pwhash user`: adds, changes, shows and removes users, in any store.
 
 mod account;
+mod app_password;
 mod fields;
 mod key;
 mod person;
@@ -63,6 +64,12 @@ pub(crate) enum Action {
     /// Add, remove and list a user's SSH keys
     #[command(subcommand)]
     Key(key::Action),
+    /// Add, remove and list a user's application passwords
+    ///
+    /// An application password is for one mail client or similar program. It needs no one-time code,
+    /// and works only in the PAM stacks that have the argument `app_passwords`.
+    #[command(subcommand)]
+    AppPassword(app_password::Action),
     /// Set up one-time codes (TOTP) for a user
     ///
     /// Shows a QR code for an authenticator app, and saves the seed once you enter a correct code. To
@@ -136,7 +143,10 @@ enum Password {
 pub(crate) fn run(context: &Context, action: Action) -> Result<Answer> {
     let settings = &mut context.settings()?;
     let ownership = match &action {
-        Action::Disable(_) | Action::Remove(_) | Action::Key(key::Action::Remove(_)) => {
+        Action::Disable(_)
+        | Action::Remove(_)
+        | Action::Key(key::Action::Remove(_))
+        | Action::AppPassword(app_password::Action::Remove(_)) => {
             Some(ownership::before_revoking(settings)?)
         }
         Action::Add { .. }
@@ -145,9 +155,15 @@ pub(crate) fn run(context: &Context, action: Action) -> Result<Answer> {
         | Action::Rename { .. }
         | Action::Enable(_)
         | Action::Totp(_)
+        | Action::AppPassword(app_password::Action::Add(_))
         | Action::Key(key::Action::Add(_)) => Some(ownership::before_writing(settings)?),
         _ => None,
     };
+    settings.options.extras.app_passwords |=
+        matches!(action, Action::AppPassword(_) | Action::Show(_));
+    if matches!(action, Action::Show(_) | Action::List) {
+        pwhash_check::access::follow_stacks(settings);
+    }
     let store = &mut open_store(settings);
     let mut users = Users { context, settings, store };
     let done = match action {
@@ -172,10 +188,11 @@ pub(crate) fn run(context: &Context, action: Action) -> Result<Answer> {
         }
         Action::Rename { old, new } => users.rename(&old, &new),
         Action::Key(action) => key::run(&mut users, action),
+        Action::AppPassword(action) => app_password::run(&mut users, action),
         Action::Totp(args) => totp::run(&mut users, args),
         Action::Remove(Name { name }) => {
             let change = Change::Remove(users.stored_name(&name)?);
-            users.write(&name, "removed", change, Former::Unknown)
+            users.write(&name, Some("removed"), change, Former::Unknown)
         }
         Action::Retire(Name { name }) => users.retire(&name),
         Action::Adopt { name, .. } => return users.adopt(name.as_deref()),
@@ -201,7 +218,7 @@ impl Users<'_> {
             return Err(self.name_taken(name));
         }
         record.password = self.secret(edit, None)?;
-        self.write(name, "added", Change::Add(record), former)
+        self.write(name, Some("added"), Change::Add(record), former)
     }
 
     fn edit(&mut self, edit: &Edit, password: Password) -> Result<()> {

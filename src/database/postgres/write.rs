@@ -24,7 +24,7 @@ pub(super) fn users(session: &mut Session, write: &Write) -> Outcome<()> {
         values.push(format!("given.c{number}::{type_name}"));
         let has_members = type_name.ends_with("[]") || type_name.starts_with("json");
         let value = |change| match new_value(change, *field) {
-            Value::Text(keys) if *field == Field::SshKeys && has_members => {
+            Value::Text(keys) if field.has_lines() && has_members => {
                 Value::List(keys.lines().map(|key| key.to_owned().into()).collect())
             }
             value => value,

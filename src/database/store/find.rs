@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use pwhash_backend::sql::{no_username, with_username};
+use pwhash_backend::sql::{no_list, no_username, plain_search, rows_of_users, with_username};
 use pwhash_store::identity::{Named, Search};
 use pwhash_store::sql::{self, Columns};
 use pwhash_store::{Entry, ErrorKind, Field, Value, name_of};
@@ -122,7 +122,6 @@ impl Finder {
     }
 }
 
-/// The rows of `name_query` or `group_query`.
 pub(super) fn search(
     connection: &mut dyn Connection,
     custom: &Custom,
@@ -130,10 +129,11 @@ pub(super) fn search(
     key: &str,
 ) -> Outcome<Vec<Named>> {
     let sql = match search {
-        Search::UserById => &custom.name_query,
-        Search::GroupByName => &custom.group_query,
+        Search::UserById => custom.name_query.clone(),
+        Search::GroupByName => custom.group_query.clone(),
+        Search::UserByCase | Search::UserByEmail => for_a_spelling(connection, custom, search)?,
     };
-    let Some(sql) = sql else { return Ok(Vec::new()) };
+    let Some(sql) = &sql else { return Ok(Vec::new()) };
     if !connection.unencodable(&[key])?.is_empty() {
         return Ok(Vec::new());
     }
@@ -142,6 +142,23 @@ pub(super) fn search(
         .ask(connection, request, |it| custom.blame(search.setting(), ErrorKind::BadQuery, it))?;
     let named = |row: &Row| Named::of_row(row.first()?, row.get(1).unwrap_or(&Value::Null));
     Ok(answer.rows.iter().take(Search::MOST_ROWS).filter_map(named).collect())
+}
+
+fn for_a_spelling(
+    connection: &mut dyn Connection,
+    custom: &Custom,
+    search: Search,
+) -> Outcome<Option<String>> {
+    let own = pwhash_backend::sql::search(&custom.options, search, custom.dialect)?;
+    let rows = match (own, &custom.query, search) {
+        (None, None, _) => rows_of_users(search, &Finder::new(connection, custom)?.fields),
+        (None, Some(_), Search::UserByCase) if custom.list.is_some() => custom.list.clone(),
+        (None, Some(_), Search::UserByCase) => {
+            Some(Finder::new(connection, custom)?.survey.names.ok_or_else(no_list)?)
+        }
+        (own, ..) => return Ok(own),
+    };
+    Ok(rows.map(|rows| plain_search(search, &rows, custom.dialect)))
 }
 
 /// The name in a row of `list`.

@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use pwhash_backend::edit::change::{check, check_renaming, new_name};
-use pwhash_backend::edit::sql::{check_updated, check_written, fields_to_write, version_for};
+use pwhash_backend::edit::sql::{
+    check_updated, check_written, fields_to_write, growth_for, version_for,
+};
 use pwhash_store::encoding::is_stray;
 use pwhash_store::{Change, Entry, ErrorKind, Field, Value, name_of, sql};
 
@@ -25,7 +27,7 @@ pub(super) fn apply(
         connection.lock(Lock::AddUsers)?;
         connection.migrate(version)?;
     }
-    let finder = &Finder::new(connection, custom)?;
+    let finder = &with_room(connection, custom, changes)?;
     if !finder.survey.has_transactions {
         if changes.len() > 1 {
             let cause = "the table has no transactions, so it takes only one change at a time; \
@@ -55,6 +57,22 @@ pub(super) fn apply(
         rest = later;
     }
     Ok(())
+}
+
+/// The table, once it has the column that ours gains only when a change needs it.
+fn with_room(
+    connection: &mut dyn Connection,
+    custom: &Custom,
+    changes: &[Change],
+) -> Outcome<Finder> {
+    let finder = Finder::new(connection, custom)?;
+    let is_ours = finder.survey.is_ours && custom.query.is_none();
+    let Some(growth) = growth_for(changes, &finder.fields).filter(|_| is_ours) else {
+        return Ok(finder);
+    };
+    let advice = format!("as the table's owner, run: {growth}");
+    connection.ask(growth, &[]).map_err(|it| it.advise(ErrorKind::Unsupported, &advice))?;
+    Finder::new(connection, custom)
 }
 
 /// A list is written whole, and a member with a stray byte would come back under another name.

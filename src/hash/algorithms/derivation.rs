@@ -4,7 +4,7 @@ use pwhash_kernels as kernels;
 use zeroize::Zeroizing;
 
 use super::des::{self, MOST_SEGMENTS};
-use super::digest::{Digest, Order, Repeat, md4, nthash, sha1_crypt};
+use super::digest::{Digest, Order, Repeat, md4, nthash, sha1_crypt, wordpress_fast};
 use super::function::{Fixed, Function, Iterated, Prehash};
 use super::md5crypt::Md5Crypt;
 use super::sasl;
@@ -114,6 +114,7 @@ impl Fixed {
             Self::NtCrypt => md4(&mut password.iter().flat_map(|&byte| [byte, 0])),
             Self::Md4 => md4(&mut password.iter().copied()),
             Self::CramMd5 => sasl::cram_md5(password),
+            Self::WordPressFast => wordpress_fast(password),
             Self::Plain => password.to_vec().into(),
             Self::Truncated => password[..length.min(password.len())].to_vec().into(),
         }

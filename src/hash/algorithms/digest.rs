@@ -151,3 +151,11 @@ pub(crate) fn sha1_crypt(password: &[u8], salt: &[u8], rounds: u32) -> Bytes {
     let order = (0..21).map(|place| (place / 3 * 3 + 2 - place % 3) % 20);
     Bytes::new(order.map(|index| last.as_bytes()[index]).collect())
 }
+
+/// An empty result, which matches no key, stands for an error that a key of this length cannot cause.
+pub(crate) fn wordpress_fast(password: &[u8]) -> Bytes {
+    let mac =
+        blake2::Blake2bMac::<blake2::digest::consts::U30>::new_from_slice(b"wp_fast_hash_6.8+");
+    let key = mac.map(|mac| mac.chain_update(password).finalize().into_bytes().to_vec());
+    key.unwrap_or_default().into()
+}

@@ -59,6 +59,8 @@ keywords! {
         NtCrypt = "nt-crypt",
         Md4 = "md4",
         CramMd5 = "cram-md5",
+        /// BLAKE2b under a fixed key, which WordPress uses for random secrets.
+        WordPressFast = "wordpress-fast",
         Plain = "plaintext",
         /// As many bytes of the password as the key has.
         Truncated = "truncated-plaintext",
@@ -205,6 +207,7 @@ impl Function {
             Self::Iterated(Sha1Crypt, rounds) => (rounds > 0, salt <= 64, key == 21),
             Self::Fixed(NtHash | NtCrypt | Md4) => (true, salt == 0, key == 16),
             Self::Fixed(CramMd5) => (true, salt == 0, key == 32),
+            Self::Fixed(WordPressFast) => (true, salt == 0, key == 30),
             Self::Fixed(Plain | Truncated) => (true, salt == 0, key > 0),
         };
         require(costs_fit, BAD_COSTS)?;

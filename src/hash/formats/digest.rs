@@ -4,7 +4,7 @@ use super::marked::Marked;
 use crate::algorithms::{Digest, Fixed, Function, Order};
 use crate::base::{
     BAD_COSTS, BAD_KEY_LENGTH, BAD_LAYOUT, Bytes, Encoding, Flaw, WordPress, h64_digit, join,
-    number, raw, require,
+    number, raw, replace, require,
 };
 use crate::hash::{Hash, Input};
 use crate::policy::Style;
@@ -33,6 +33,12 @@ pub(super) fn nthash(text: &str) -> Result<Hash, Flaw> {
 
 pub(super) fn read_nthash(marked: Marked<'_>) -> Result<Hash, Flaw> {
     Ok(nthash(marked.body)?.in_style(Style::Radiator))
+}
+
+/// Its key is in the base64 of URLs.
+pub(super) fn read_wordpress_fast(marked: Marked<'_>) -> Result<Hash, Flaw> {
+    let key = Encoding::Base64.read(&replace(&replace(marked.body, '-', '+'), '_', '/'))?;
+    Hash::unsalted(Function::Fixed(Fixed::WordPressFast), key)
 }
 
 /// The digest that a marker such as `{SSHA256}` names. Those that name none mean SHA-1.

@@ -158,6 +158,8 @@ pub static FORMATS: &[Format] = &[
         &[":A:", ":B:"]).yielding(),
     row("django-md5", digest::read_django, Weak, RUN, "Django",
         &["md5$"]).yielding(),
+    row("wordpress-fast", digest::read_wordpress_fast, Weak, SOURCE, "WordPress 6.8, for application passwords",
+        &["$generic$"]).yielding(),
     row("dovecot-scram", pbkdf2::read_scram, Good, RUN, "Dovecot",
         &["{SCRAM-SHA-256}", "{SCRAM-SHA-1}"]).yielding(),
     row("dovecot-des", tagged::read_crypt, Good, RUN, "Dovecot",

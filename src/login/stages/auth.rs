@@ -1,20 +1,22 @@
-//! The auth stage: is this the user's password? Every path computes exactly one hash.
+//! The auth stage: is this the user's password? Every path computes exactly one hash of a password,
+//! after those of the user's application passwords if the stack takes them.
 
 use std::cell::Cell;
 
-use pwhash_core::{Comparison, Hash, Password};
-use pwhash_protocol::{Code, Question, Verdict};
+use pwhash_core::{Hash, Password};
+use pwhash_protocol::{Code, Credentials, Question, Verdict};
 use pwhash_settings::{SecondFactor, Settings};
 use pwhash_store::code::{Attempt, digits_of};
 use pwhash_store::{Error, Record, Secret, Store, worker};
 
 use super::account;
+use super::app_login::{self, Trial};
+use super::hashing::{Computed, compute, joined, recall_for, spend_decoy};
 use super::rehash::rehash;
 use crate::case::{AFRESH, Case, Recall};
 use crate::guesses::{Guard, Key, Ruling};
-use crate::new_hash::{Method, new_hash};
 use crate::people::{self, Found};
-use crate::{budget, restriction, turns};
+use crate::{restriction, turns};
 
 pub(crate) struct Proof {
     pub(crate) record: Record,
@@ -33,23 +35,22 @@ enum Outcome {
     Wrong(&'static str),
 }
 
-/// A password that has been hashed like a stored one.
-#[derive(Default)]
-struct Computed {
-    is_match: bool,
-    key: Key,
-}
-
 pub(crate) fn decide(
     case: &Case,
     store: &mut dyn Store,
-    answer: &Password,
+    given: &Credentials,
 ) -> Result<Verdict, Error> {
     let lookup = people::find(case, store)?;
+    let (tried, obstacle) = match app_login::decide(case, &lookup, &given.password) {
+        Trial::Decided(verdict) => return Ok(verdict),
+        Trial::NoMatch(key) => (Some(key), String::new()),
+        Trial::Barred(bar) => (None, format!("; {bar}")),
+        Trial::NoneToTry => (None, String::new()),
+    };
     let sample = lookup.decoys.clone();
-    let Proof { record, hash, password, remark } = match prove(case, store, lookup, answer)? {
+    let Proof { record, hash, password, remark } = match prove(case, store, lookup, given, tried)? {
         Ok(proof) => proof,
-        Err(refusal) => return Ok(refusal),
+        Err(refusal) => return Ok(refusal.and(&obstacle)),
     };
     let note = match rehash(case, store, record, &hash, &password, &sample) {
         Ok(false) => String::new(),
@@ -59,27 +60,33 @@ pub(crate) fn decide(
     Ok(Code::Success.because(format!("right password ({}){note}{remark}", hash.name())))
 }
 
-/// The one place where a password is accepted. A [`Proof`] means that it matched the user's own
-/// hash, and that it was followed by a one-time code if the user has those.
+/// The one place where a user's own password is accepted. A [`Proof`] means that it matched their
+/// hash, and that it came with a one-time code if they have those.
 ///
 /// The limit on guesses is applied after the hash. So a login that must wait looks like any wrong
-/// password, and guesses that run at once are still counted one by one.
+/// password, and guesses that run at once are still counted one by one. If application passwords were
+/// `tried`, that is what their hashes computed: a guess is a repeated one only if all hashes say so.
 pub(crate) fn prove(
     case: &Case,
     store: &mut dyn Store,
-    lookup: Found,
-    answer: &Password,
+    Found { record, decoys }: Found,
+    given: &Credentials,
+    tried: Option<Key>,
 ) -> Result<Result<Proof, Verdict>, Error> {
-    let (record, hash) = match candidate(case, store, lookup.record) {
-        Ok(candidate) => candidate,
-        Err(refusal) => return Ok(Err(refuse_anyone(case, &lookup.decoys, answer, refusal))),
+    let record = match in_good_standing(case, record) {
+        Ok(record) => record,
+        Err(refusal) => return Ok(Err(refuse(case, &decoys, given, refusal, None))),
     };
-    let (password, code) = split_off_code(case.settings, &record, answer);
     let guard = Guard::of_user(case.settings, case.requester, case.name, &record);
+    let hash = match usable_hash(case, store, &record) {
+        Ok(hash) => hash,
+        Err(refusal) => {
+            return Ok(Err(refuse(case, &decoys, given, refusal, tried.map(|key| (guard, key)))));
+        }
+    };
+    let (password, code) = split_off_code(case.settings, &record, given);
 
-    // A cached answer is faster, which would reveal a right password even if the login is refused.
-    let may_cache = case.settings.keys.serve.cache_seconds > 0 && code.is_none() && guard.is_calm();
-    let recall = if may_cache { case.recall } else { AFRESH };
+    let recall = if code.is_none() { recall_for(case, &guard) } else { AFRESH };
     let (mut outcome, key) = match check_password(case, recall, &record, &hash, &password) {
         Ok(checked) => checked,
         Err(fault) => return Ok(Err(fault)),
@@ -95,6 +102,7 @@ pub(crate) fn prove(
         }
     }
 
+    let key = joined(&key, &tried.unwrap_or_default());
     let ruling = guard.settle((outcome != Outcome::Right).then_some(&key));
     let remark = ruling.remark();
     Ok(match (ruling, outcome) {
@@ -104,18 +112,22 @@ pub(crate) fn prove(
     })
 }
 
-/// The password, and the one-time code at the end of the `answer` if this user must give one.
+/// The password, and the one-time code if this user must give one. Unless that was asked for apart,
+/// it is at the password's end.
 fn split_off_code(
     settings: &Settings,
     record: &Record,
-    answer: &Password,
+    Credentials { password, code }: &Credentials,
 ) -> (Password, Option<Secret>) {
     if settings.keys.second_factor == SecondFactor::Ignore || record.totp.expose().is_empty() {
-        return (answer.clone(), None);
+        return (password.clone(), None);
     }
-    let bytes = answer.as_bytes();
-    let (password, code) = bytes.split_at(bytes.len().saturating_sub(digits_of(&record.totp)));
-    let password = Password::new(password).unwrap_or_else(|_| answer.clone());
+    let bytes = password.as_bytes();
+    let (start, code) = match code {
+        Some(code) => (bytes, code.as_bytes().trim_ascii()),
+        None => bytes.split_at(bytes.len().saturating_sub(digits_of(&record.totp))),
+    };
+    let password = Password::new(start).unwrap_or_else(|_| password.clone());
     (password, Some(Secret::new(str::from_utf8(code).unwrap_or_default())))
 }
 
@@ -153,17 +165,26 @@ fn check_password(
     Ok((outcome, computed.key))
 }
 
-/// For a name that no password logs in. It costs a hash, and counts, like a user's wrong password.
-fn refuse_anyone(case: &Case, decoys: &[Secret], answer: &Password, refusal: Verdict) -> Verdict {
-    let key = match spend_decoy(case, decoys, answer) {
+/// For a name whose own password does not log it in. It costs a hash, and counts, like a user's wrong
+/// password. If application passwords were `tried`, it counts as that user's.
+fn refuse(
+    case: &Case,
+    decoys: &[Secret],
+    given: &Credentials,
+    refusal: Verdict,
+    tried: Option<(Guard, Key)>,
+) -> Verdict {
+    let key = match spend_decoy(case, decoys, &given.password) {
         Ok(_) if refusal.code.is_fault() => return refusal,
         Ok(key) => key,
         Err(fault) => return fault,
     };
+    let ruling = match tried {
+        Some((guard, more)) => guard.settle(Some(&joined(&key, &more))),
+        None => Guard::of_name(case.settings, case.requester, case.name).settle(Some(&key)),
+    };
     // The code stays, since a stack passes an unknown name on to its other modules.
-    let remark =
-        Guard::of_name(case.settings, case.requester, case.name).settle(Some(&key)).remark();
-    Verdict { cause: refusal.cause + &remark, ..refusal }
+    refusal.and(&ruling.remark())
 }
 
 /// Whether the worker accepts the `code`, which is then used up.
@@ -174,52 +195,30 @@ fn use_code(case: &Case, record: &Record, code: Option<Secret>) -> Result<bool, 
     worker::use_code(attempt, case.caller.launch, take_turn)
 }
 
-/// The record and its hash, if any password could log this user in.
-fn candidate(
-    case: &Case,
-    store: &mut dyn Store,
-    record: Result<Record, Verdict>,
-) -> Result<(Record, Hash), Verdict> {
+/// The record, if the account stage would let its user log in.
+fn in_good_standing(case: &Case, record: Result<Record, Verdict>) -> Result<Record, Verdict> {
     let refuse = |why: Verdict| match why.code {
         Code::UserUnknown | Code::AuthinfoUnavail => why,
         _ => Code::AuthErr.because(why.cause),
     };
     let record = record.map_err(refuse)?;
     let standing = account::judge(case, &record);
-    if !matches!(standing.code, Code::Success | Code::NewAuthtokReqd) {
-        return Err(refuse(standing));
+    match standing.code {
+        Code::Success | Code::NewAuthtokReqd => Ok(record),
+        _ => Err(refuse(standing)),
     }
-    if let Some(bar) = restriction::Bar::of(case.settings, &record) {
+}
+
+/// The user's hash, if their password could log them in.
+fn usable_hash(case: &Case, store: &mut dyn Store, record: &Record) -> Result<Hash, Verdict> {
+    if let Some(bar) = restriction::Bar::of(case.settings, record) {
         return Err(Code::AuthErr.because(bar));
     }
-    let hash = case.settings.parse(&record).map_err(|error| {
+    case.settings.parse(record).map_err(|error| {
         // Finding the line takes time, which would reveal that a user is locked.
         match (!record.password.is_locked()).then(|| store.place(&record.username)).flatten() {
             Some(place) => Code::AuthErr.because(format!("{place}: {error}")),
             None => Code::AuthErr.because(error),
         }
-    })?;
-    Ok((record, hash))
-}
-
-fn compute(case: &Case, hash: &Hash, password: &Password) -> Result<Computed, Verdict> {
-    let _share = budget::take(case.settings, case.requester, hash.memory())?;
-    let (comparison, key) = hash.verify_with_key(password).map_err(|error| match error {
-        pwhash_core::Error::NoMemory => Code::AuthinfoUnavail.because(error),
-        _ => Code::AuthErr.because(error),
-    })?;
-    Ok(Computed { is_match: comparison == Comparison::Match, key })
-}
-
-/// Takes as long as a real user's wrong password, and fails the same way if memory runs out.
-fn spend_decoy(case: &Case, decoys: &[Secret], password: &Password) -> Result<Key, Verdict> {
-    let (settings, key) = (case.settings, Cell::new(Key::default()));
-    let parse = |decoy: &Secret| settings.conventions.parse(decoy.expose(), Some("")).ok();
-    let spend = || match decoys.iter().find_map(parse) {
-        Some(decoy) => compute(case, &decoy, password).map(|computed| key.set(computed.key)),
-        None => new_hash(settings, case.requester, password, &Method::Styled(Default::default()))
-            .map(drop),
-    };
-    let spent = (case.recall)(&Secret::default(), password, &|| spend().map(|()| false));
-    spent.err().filter(|verdict| verdict.code.is_fault()).map_or(Ok(key.take()), Err)
+    })
 }

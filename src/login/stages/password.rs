@@ -8,7 +8,7 @@ use super::{account, auth};
 use crate::case::Case;
 use crate::new_hash::{Occasion, method_by_sample, new_hash, with_password};
 use crate::people;
-use pwhash_protocol::{Code, Verdict};
+use pwhash_protocol::{Code, Credentials, Verdict};
 
 pub(crate) fn may(case: &Case, record: Result<Record, Verdict>, only_expired: bool) -> Verdict {
     match record {
@@ -29,14 +29,14 @@ pub(crate) fn may(case: &Case, record: Result<Record, Verdict>, only_expired: bo
 pub(crate) fn decide(
     case: &Case,
     store: &mut dyn Store,
-    old_password: Option<&Password>,
+    given: Option<&Credentials>,
     new_password: &Password,
 ) -> Result<Verdict, pwhash_store::Error> {
     let settings = case.settings;
     let lookup = people::find(case, store)?;
     let sample = lookup.decoys.clone();
-    let found = match old_password {
-        Some(answer) => auth::prove(case, store, lookup, answer)?
+    let found = match given {
+        Some(given) => auth::prove(case, store, lookup, given, None)?
             .map(|proof| (proof.record, Some(proof.password))),
         None => lookup.record.map(|record| (record, None)),
     };

@@ -8,6 +8,7 @@ use std::fs;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use pwhash_settings::Settings;
+use pwhash_store::identity::{Named, Search};
 use pwhash_store::{Entry, Error, ErrorKind, Location, Lookup, Secret, decoy};
 use rusqlite::config::DbConfig;
 use rusqlite::types::FromSql;
@@ -132,6 +133,20 @@ impl<'a> Copy<'a> {
             .flatten()
             .filter_map(|place| self.hash_after(place as i64).transpose());
         Ok(Lookup { entry, decoys: decoys.collect::<Result<_, _>>()? })
+    }
+
+    /// For a spelling. Of a user's addresses, the copy has only the one in the record.
+    pub(super) fn search(&self, search: Search, key: &str) -> Result<Vec<Named>, Error> {
+        let mut rows = Vec::new();
+        for (name, json) in self.records(self.service())? {
+            let is_found = match search {
+                Search::UserByCase => name.to_lowercase() == key,
+                _ => parse(&json)?.is_ok_and(|record| search.finds(key, &record)),
+            };
+            rows.extend(is_found.then_some(Named { name, identity: None }));
+        }
+        rows.truncate(Search::MOST_ROWS);
+        Ok(rows)
     }
 
     /// The next real hash, of any view.

@@ -2,6 +2,7 @@
 
 mod advice;
 mod auth;
+mod daemons;
 mod features;
 mod machine;
 mod stacks;
@@ -15,13 +16,13 @@ use super::*;
 /// What separates a finding from its advice in [`findings`].
 const FIX: &str = " => ";
 
-fn write_stack(host: &Host, service: &str, stack: &str) {
+pub(crate) fn write_stack(host: &Host, service: &str, stack: &str) {
     host.write(&format!("/etc/pam.d/{service}"), stack.replace("pam_pwhash.so", MODULE) + "\n");
 }
 
 /// What is wrong, one `level subject: message => fix` a line. The exit status must agree with it.
 #[track_caller]
-pub(super) fn findings(host: &Host, arguments: &[&str]) -> String {
+pub(crate) fn findings(host: &Host, arguments: &[&str]) -> String {
     let ran = host.pwhash(&[&["--json", "check"], arguments].concat(), "");
     let report: Value = serde_json::from_str(&ran.stdout).unwrap_or_else(|_| panic!("{ran:#?}"));
     let wrong = report["findings"].as_array().unwrap().iter().filter(|it| it["level"] != "ok");
@@ -38,7 +39,7 @@ pub(super) fn findings(host: &Host, arguments: &[&str]) -> String {
 
 /// Expects a finding that fits the pattern, in which `…` stands for any text.
 #[track_caller]
-fn assert_fits(findings: &str, pattern: &str) {
+pub(crate) fn assert_fits(findings: &str, pattern: &str) {
     let fits = |line| {
         pattern
             .split('…')

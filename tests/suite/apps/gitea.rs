@@ -24,6 +24,7 @@ static PRESET: Preset = Preset {
         CREATE UNIQUE INDEX of_user ON org_user (uid, org_id);
         CREATE INDEX of_org ON team (org_id);
         CREATE UNIQUE INDEX of_team ON team_user (team_id, uid);
+        CREATE TABLE email_address (uid bigint, lower_email varchar(255) UNIQUE, is_activated bool);
         CREATE TABLE public_key (owner_id bigint, content text, type integer);
         CREATE TABLE two_factor (id bigint PRIMARY KEY, uid bigint UNIQUE, secret varchar(255), scratch_hash varchar(255));
         CREATE TABLE webauthn_credential (user_id bigint);

@@ -58,6 +58,8 @@ impl Site {
 
     fn each_column_is_needed(&self) {
         let mut driver = self.host.driver();
+        let settings = self.host.read("/etc/pwhash/pwhash.toml");
+        self.host.configure(&format!("login_names = ['email']\napp_passwords = true\n{settings}"));
         for statement in self.grants("read") {
             let (columns, rest) = columns_of(&statement);
             // Only decoys need a row's place.
@@ -81,6 +83,7 @@ impl Site {
             }
             self.database.run(&statement);
         }
+        self.host.configure(&settings);
     }
 
     /// Both would fall back to something worse without a word, so they are compared with the owner's.

@@ -2,7 +2,7 @@
 
 use super::*;
 
-static PRESET: Preset = Preset {
+pub(super) static PRESET: Preset = Preset {
     app: "mailcow",
     realm: None,
     tables: "
@@ -13,6 +13,9 @@ static PRESET: Preset = Preset {
             created datetime(0) NOT NULL DEFAULT NOW(0));
         CREATE TABLE tfa (username varchar(255) NOT NULL, active tinyint(1) NOT NULL DEFAULT 0,
             authmech enum('yubi_otp', 'u2f', 'hotp', 'totp', 'webauthn'), secret varchar(255), id int AUTO_INCREMENT PRIMARY KEY);
+        CREATE TABLE app_passwd (id int AUTO_INCREMENT PRIMARY KEY, mailbox varchar(255) NOT NULL, password varchar(255) NOT NULL,
+            imap_access tinyint(1) DEFAULT 1, smtp_access tinyint(1) DEFAULT 1, dav_access tinyint(1) DEFAULT 1, eas_access tinyint(1) DEFAULT 1,
+            pop3_access tinyint(1) DEFAULT 1, sieve_access tinyint(1) DEFAULT 1, active tinyint(1) DEFAULT 1, KEY (mailbox));
         INSERT INTO domain VALUES ('a.org', 1), ('b.org', 0)",
     add: r#"INSERT INTO mailbox (username, password, created, domain, attributes) VALUES ('{name}', '{BLF-CRYPT}{bcrypt}',
         '{year}-02-03 16:05:06', SUBSTRING_INDEX('{name}', '@', -1),

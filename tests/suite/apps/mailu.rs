@@ -3,7 +3,7 @@
 
 use super::*;
 
-static PRESET: Preset = Preset {
+pub(super) static PRESET: Preset = Preset {
     app: "mailu",
     realm: None,
     tables: r#"
@@ -14,7 +14,7 @@ static PRESET: Preset = Preset {
             change_pw_next_login boolean NOT NULL DEFAULT false, created_at date NOT NULL);
         CREATE TABLE alternative (name varchar(80));
         CREATE TABLE "fetch" (id integer);
-        CREATE TABLE token (user_email varchar(255), password varchar(255));
+        CREATE TABLE token (id integer PRIMARY KEY, user_email varchar(255), password varchar(255), ip varchar(255));
         INSERT INTO domain (name, created_at) VALUES ('a.org', '2020-01-02'), ('b.org', '2020-01-03'), ('mailu-admin', '2020-01-04')"#,
     add: r#"INSERT INTO "user" (email, domain_name, created_at, password) VALUES ('{name}', 'a.org', '{year}-02-03',
         '$bcrypt-sha256$v=2,t=2b,r=4$YkUzg9IwU0DoEfCi1bSOdu$j3zdZ8QDQ6aC7DBMmFQ5VQeKKlOITBy')"#,
@@ -122,6 +122,7 @@ fn on_mysql() {
     let site = Site::new(&PRESET, Mysql);
     assert_eq!(site.plan["app"], "mailu");
     PRESET.users.iter().for_each(|(name, verdict, _)| site.expect(name, *verdict));
+    site.spellings_are_taken();
     site.groups_are_carried();
     site.members_are_found();
     site.another_schema_is_a_fault();
@@ -131,13 +132,16 @@ fn on_mysql() {
 }
 
 #[test]
-fn a_copy_of_the_users_alone_takes_the_password_and_no_token() {
+fn a_copy_of_the_users_alone_takes_tokens_only_where_the_stack_does() {
     let host = crate::init::installed();
     let database = Database::new(Sqlite, &host);
     database.run(include_str!("../../cases/mailu.sql"));
     host.configure(&format!("store = '{}'\napp = 'mailu'", database.readers_url()));
     host.auth("", "ann@example.org", "Ferry-7-lamp").expect(SUCCESS, "");
     host.auth("", "ann@example.org", "1".repeat(32)).expect(AUTH_ERR, "wrong password");
+    for password in ["Ferry-7-lamp".into(), "1".repeat(32), "2".repeat(32)] {
+        host.auth("app_passwords", "ann@example.org", password).expect(SUCCESS, "");
+    }
     host.auth("", "bob@example.org", "Ferry-7-lamp").expect(AUTH_ERR, "disabled");
 }
 

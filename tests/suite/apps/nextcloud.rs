@@ -5,7 +5,7 @@ use super::*;
 
 const CONFIG: &str = "/var/lib/cloud/config/config.php";
 
-static PRESET: Preset = Preset {
+pub(super) static PRESET: Preset = Preset {
     app: "nextcloud",
     realm: None,
     // Not the default prefix, so `init` has to find it.
@@ -18,6 +18,8 @@ static PRESET: Preset = Preset {
         CREATE TABLE nc_twofactor_providers (provider_id varchar(32), uid varchar(64), enabled smallint NOT NULL);
         CREATE TABLE nc_appconfig (appid varchar(32), configkey varchar(64), configvalue text);
         CREATE TABLE nc_twofactor_totp_secrets (user_id varchar(64) UNIQUE, secret text, state integer, algorithm varchar(10));
+        CREATE TABLE nc_authtoken (id bigint PRIMARY KEY, uid varchar(64), token varchar(200), type smallint, expires integer,
+            scope text, password_invalid boolean);
         INSERT INTO nc_appconfig VALUES ('password_policy', 'expiration', '90'), ('password_policy', 'enabled', 'yes'),
             ('twofactor_totp', 'enabled', 'yes'), ('files', 'enabled', 'no'), ('files', 'expiration', '1')",
     add: "INSERT INTO nc_users VALUES ('{name}', NULL, '1|{bcrypt}', '{name}');
@@ -96,7 +98,7 @@ fn on_mysql() {
 }
 
 /// In the form in which Nextcloud writes it.
-fn set_config(site: &Site, entries: &str) {
+pub(super) fn set_config(site: &Site, entries: &str) {
     let start = "<?php\n$CONFIG = array (\n  'instanceid' => 'oc1',\n  'passwordsalt' => 'salt',";
     follow(site, CONFIG, &format!("{start}\n  'secret' => '{KEY}',\n  {entries}\n);\n"));
 }

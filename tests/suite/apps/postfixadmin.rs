@@ -2,7 +2,7 @@
 
 use super::*;
 
-static PRESET: Preset = Preset {
+pub(super) static PRESET: Preset = Preset {
     app: "postfixadmin",
     realm: None,
     tables: "
@@ -56,6 +56,7 @@ fn on_sqlite() {
 #[test]
 fn on_mysql() {
     let site = Site::new(&PRESET, Mysql);
+    site.spellings_are_taken();
     site.groups_are_carried();
     site.the_grant_is_exact();
     options_and_version_4_work(&site);

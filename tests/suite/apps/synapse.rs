@@ -10,6 +10,7 @@ static PRESET: Preset = Preset {
             is_guest smallint NOT NULL DEFAULT 0, appservice_id text, user_type text, deactivated smallint NOT NULL DEFAULT 0,
             shadow_banned bool, approved bool, locked bool NOT NULL DEFAULT false, suspended bool NOT NULL DEFAULT false);
         CREATE TABLE profiles (user_id text, displayname text);
+        CREATE TABLE user_threepids (user_id text, medium text, address text);
         CREATE TABLE account_validity (user_id text, expiration_ts_ms bigint);
         [postgresql] ALTER TABLE users ALTER name TYPE text COLLATE "C""#,
     add: "INSERT INTO users (name, password_hash, creation_ts) VALUES ('@{name}:a.org:8448', '{bcrypt}', 1700000000 + {id})",

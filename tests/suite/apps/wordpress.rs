@@ -2,7 +2,7 @@
 
 use super::*;
 
-static PRESET: Preset = Preset {
+pub(super) static PRESET: Preset = Preset {
     app: "wordpress",
     realm: None,
     tables: "

@@ -72,3 +72,16 @@ fn logins_that_wait_for_a_connection_when_an_outage_starts_use_the_copy_too() {
     let codes = drivers.iter_mut().map(|driver| driver.reply::<pwhash_tests::Outcome>().code);
     assert_eq!(Vec::from_iter(codes), [SUCCESS; 12], "{}", site.host.take_log());
 }
+
+#[test]
+fn the_copy_has_spellings_and_application_passwords() {
+    let site = Site::with(&["ann"]);
+    site.sql("ALTER TABLE users ADD email text DEFAULT 'ann@example.org', ADD app_passwords text DEFAULT '{PLAIN}phone'");
+    site.configure("", 1);
+    let _service = site.serve();
+    site.cut_off();
+    for typed in ["ANN", "Ann@example.org"] {
+        let login = site.host.auth("app_passwords login_names=any_case,email", typed, "phone");
+        assert_eq!(login.expect(SUCCESS, FROM_COPY).user, "ann");
+    }
+}

@@ -30,6 +30,9 @@ pub(super) fn spell<'a>(
         Value::Text(_) if field == Field::SshKeys => {
             Value::List(record.ssh_keys.iter().map(Into::into).collect())
         }
+        Value::Text(_) if field == Field::AppPasswords => {
+            Value::List(record.app_passwords.iter().map(|it| it.expose().into()).collect())
+        }
         value => value,
     };
     let mut keys = match field {

@@ -143,7 +143,9 @@ pub(super) fn unsupported_fields(record: &Record) -> Vec<Field> {
     let is_shadow = SHADOW_ONLY.iter().any(|field| field.is_set(record));
     let unsupported = |field: &Field| match (field, field.get(record)) {
         (_, Value::Null) => false,
-        (Field::Email | Field::Groups | Field::Totp | Field::SshKeys, _) => true,
+        (Field::Email | Field::Groups | Field::Totp | Field::SshKeys | Field::AppPasswords, _) => {
+            true
+        }
         (Field::SecondFactor, _) => record.second_factor,
         _ if !PASSWD_ONLY.contains(field) => false,
         (Field::Home | Field::Shell, Value::Text(path)) if !path.starts_with('/') => true,

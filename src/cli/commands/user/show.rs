@@ -49,6 +49,8 @@ struct Shown {
     totp: bool,
     /// The number of keys.
     ssh_keys: usize,
+    /// Their number. `list` reads an application's only if a stack takes them.
+    app_passwords: usize,
     restrictions: Vec<String>,
     /// Only for a single user, and only if they are in the account index.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -92,6 +94,7 @@ impl Shown {
             disabled: is_disabled(settings, &record),
             totp: Field::Totp.is_set(&record),
             ssh_keys: record.ssh_keys.len(),
+            app_passwords: record.app_passwords.len(),
             account: None,
             username: record.username,
             displayname: record.displayname,
@@ -157,7 +160,9 @@ pub(super) fn one(users: &mut Users, name: &str) -> Result<()> {
     ]) {
         let text = match &shown[key] {
             Value::Null | Value::Bool(false) => String::new(),
-            Value::Number(_) if key == "ssh_keys" && record.ssh_keys.is_empty() => String::new(),
+            count if *count == 0 && Field::named(key).is_some_and(Field::has_lines) => {
+                String::new()
+            }
             Value::String(text) => text.clone(),
             Value::Array(names) => {
                 // A restriction's own value may hold commas.

@@ -26,12 +26,14 @@ pub(super) struct Users<'a> {
 
 impl Users<'_> {
     /// Reads, changes and writes a record, and retries if another process changed it meanwhile.
-    pub(super) fn replace(
+    /// Without the word for what was `done`, the caller reports it.
+    pub(super) fn replace<'d>(
         &mut self,
         name: &str,
-        done: &str,
+        done: impl Into<Option<&'d str>>,
         change: impl Fn(&mut dyn Backend, Record) -> Result<Record>,
     ) -> Result<()> {
+        let done = done.into();
         for _ in 0..MOST_TRIES {
             let old = self.get(name)?;
             let is_locked = has_apaches_lock(self.settings, &old);
@@ -61,7 +63,7 @@ impl Users<'_> {
     pub(super) fn write(
         &mut self,
         name: &str,
-        done: &str,
+        done: Option<&str>,
         change: Change,
         former: Former,
     ) -> Result<()> {
@@ -83,7 +85,7 @@ impl Users<'_> {
         if is_new_store {
             output::inform(format!("Created the new store {}.", self.settings.store));
         }
-        self.report(name, done)?;
+        done.map_or(Ok(()), |done| self.report(name, done))?;
         if let Some(before) = &before {
             let after = account::in_force(self.settings, renamed.as_ref().unwrap_or(&before.name));
             account::tell_what_is_left(before, after.as_ref().filter(|_| !is_removal));
