@@ -143,3 +143,27 @@ prompts_until_ctrl_d() { as "$2" on_terminal "$1" 'password: ' $'\4' | grep -ci 
 
 # change_password NAME NEW: that user's own passwd, from NAME-secret
 change_password() { printf '%s\n' "$1-secret" "$2" "$2" | as "$1" passwd; }
+
+# recipe HEADING [SED]: runs the commands under that heading of the installed programs.md, after that edit.
+# The programs are installed already, and without systemd a scenario starts them itself.
+recipe() {
+    local commands
+    # shellcheck disable=SC2016 # the backticks are Markdown's
+    commands=$(zcat "$stacks/../programs.md.gz" | sed -n "/^## $1/,/^## /p" | sed -n '/^```sh$/,/^```$/{/^```/!p}' | sed "${2-}")
+    [ -n "$commands" ] && quietly bash -ec "apt() { :; }; systemctl() { :; }; $commands"
+}
+
+# The default store, with accounts and the password NAME-secret for ann, who is in ops and has one-time codes, and for Dana.
+set_up_ann_and_dana() {
+    start_syslog
+    add_local_users
+    install_package
+    jq -n --arg ann "$(openssl passwd -6 ann-secret)" --arg dana "$(openssl passwd -6 Dana-secret)" --arg seed $anns_seed '{users: [
+        {username: "ann", password: $ann, email: "ann.lee@example.org", groups: ["ops"], totp: $seed},
+        {username: "Dana", password: $dana, email: "dana@example.org"}]}' > /root/users.json
+    quietly pwhash init --yes
+    quietly pwhash import /root/users.json
+}
+anns_seed=GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ
+# Her present code, which no longer counts as used.
+anns_code() { rm -rf /var/lib/pwhash/codes && oathtool --totp -b $anns_seed; }

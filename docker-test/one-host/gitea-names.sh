@@ -15,6 +15,9 @@ set_up_gitea ann Dana pwhash gitea reports memcache gone nightly
 init_without_service --group dev@acme
 prints "an ordinary name gets an account" '\(ann\)' ssh_as ann id
 prints "one with a capital gets it in lower case" '\(dana\)' ssh_password dana Dana-secret
+sed 's/$/ login_names=any_case,email/' /etc/pam.d/app > /etc/pam.d/mail
+quietly api ann POST user/emails '{"emails": ["Ann.Lee@example.org"]}'
+for name in ANN ann.lee@example.org; do SERVICE=mail we_admit "$name, where the stack takes spellings" $name ann-secret; done
 for name in pwhash gitea reports; do waits "despite --yes, the name of the role $name waits" $name "$role"; done
 waits "so does the name of a package's account" memcache "distributions' packages create"
 waits "a name that /etc/group mentions" gone '/etc/group mentions that name'

@@ -17,6 +17,20 @@ waits "the name of a package's account waits" memcache "distributions' packages 
 prints "an administrator is root" '^root$' sudo_as ann
 refused "a user with roles whose names only look like that is not" "$no_sudo" sudo_as mal
 
+sed 's/$/ app_passwords login_names=any_case,email/' /etc/pam.d/app > /etc/pam.d/dav
+with_user bob 'wp_update_user(["ID" => $user->ID, "user_email" => "Bob.B@example.com"]);
+    [$made] = WP_Application_Passwords::create_new_application_password($user->ID, ["name" => "zoë\";}"]);
+    file_put_contents("/root/made", WP_Application_Passwords::chunk_password($made))'
+theirs() {
+    wordpress 'add_filter("application_password_is_api_request", "__return_true"); add_filter("wp_is_application_passwords_available", "__return_true");
+        exit(wp_authenticate_application_password(null, $argv[1], $argv[2]) instanceof WP_User ? 0 : 1);' "$@" > /dev/null && echo admitted || echo refused
+}
+for name in bob BOB bob.b@example.com; do SERVICE=dav both_admit "an application password, for $name" $name "$(< /root/made)"; done
+SERVICE=dav both_refuse "it for another user" cy "$(< /root/made)"
+refused "it opens no shell" 'Permission denied' ssh_password bob "$(< /root/made)"
+with_user bob 'WP_Application_Passwords::delete_all_application_passwords($user->ID)'
+SERVICE=dav both_refuse "it once it is revoked" bob "$(< /root/made)"
+
 echo 'cy ALL=(ALL) NOPASSWD: ALL' > /etc/sudoers.d/cy
 write_notes bob
 bob=$(id -u bob)
