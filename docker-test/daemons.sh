@@ -35,8 +35,8 @@ get() { curl -sSf --user "$1" http://127.0.0.1/; }
 # vpn NAME PASSWORD: one connection to a new server with the manual's settings. Prints its verdict.
 # With a third argument, the client gives that as its answer to a static challenge.
 vpn() {
-    local stack=openvpn challenge=()
-    [ $# = 2 ] || stack='openvpn password PASSWORD one-time OTP' challenge=(--static-challenge 'One-time code' 1)
+    local stack=openvpn client='--client --remote 127.0.0.1 --nobind --auth-user-pass credentials --writepid client.pid'
+    [ $# = 2 ] || stack='openvpn password PASSWORD one-time OTP' client+=" --static-challenge 'One-time code' 1"
     local common=(--dev null --ca vpn.crt --cert vpn.crt --key vpn.key --data-ciphers AES-256-GCM --verb 3)
     cd /srv || return
     openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc -subj /CN=vpn -keyout vpn.key -out vpn.crt 2> /dev/null
@@ -46,10 +46,9 @@ vpn() {
         --plugin /usr/lib/openvpn/openvpn-plugin-auth-pam.so "$stack" --setenv deferred_auth_pam 1 &
     local server=$!
     await grep -q 'link local' server.log
-    openvpn "${common[@]}" --client --remote 127.0.0.1 --nobind --auth-user-pass credentials "${challenge[@]}" \
-        --log client.log <<< "${3-}" &
+    on_terminal "exec openvpn ${common[*]} $client" ${3+'One-time code' "$3"} > client.log &
     eventually grep -Eo 'deferred auth: PAM (succeeded|rejected)' server.log
-    kill $! $server
+    kill "$(< client.pid)" $server
     wait
 }
 

@@ -150,7 +150,8 @@ recipe() {
     local commands
     # shellcheck disable=SC2016 # the backticks are Markdown's
     commands=$(zcat "$stacks/../programs.md.gz" | sed -n "/^## $1/,/^## /p" | sed -n '/^```sh$/,/^```$/{/^```/!p}' | sed "${2-}")
-    [ -n "$commands" ] && quietly bash -ec "apt() { :; }; systemctl() { :; }; $commands"
+    # A daemon would keep a pipe open.
+    bash -ec "apt() { :; }; systemctl() { :; }; ${commands:?}" &> /root/recipe.log || { tail /root/recipe.log && false; }
 }
 
 # The default store, with accounts and the password NAME-secret for ann, who is in ops and has one-time codes, and for Dana.

@@ -5,7 +5,7 @@
 
 set_up_ann_and_dana
 sed -i -E '/^auth/s/pam_(pwhash|unix)\.so.*/& nodelay/' /etc/pam.d/common-auth
-prints "with no setting, the code follows the password" 'done' pam other ann "ann-secret$(anns_code)"
+prints "with no setting, the code follows the password" 'done' pam sshd ann "ann-secret$(anns_code)"
 recipe sudo
 ssh=(ssh -o StrictHostKeyChecking=no -o NumberOfPasswordPrompts=1)
 # by_ssh NAME PASSWORD CODE

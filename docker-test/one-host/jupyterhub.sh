@@ -4,8 +4,7 @@
 . /test/host.sh
 
 set_up_ann_and_dana
-jq -n --arg hash "$(openssl passwd -6 other-secret)" '{users: [{username: "Ann", password: $hash}]}' > /root/namesake.json
-quietly pwhash import /root/namesake.json
+sqlite3 /var/lib/pwhash/users.db "INSERT INTO users (username, password) VALUES ('Ann', '{PLAIN}other-secret')"
 recipe JupyterHub
 sed -i '/^auth/s/$/ nodelay/' /etc/pam.d/jupyterhub
 hub=http://127.0.0.1:8000
@@ -17,7 +16,8 @@ browser() { curl -sSf -b /root/cookies -c /root/cookies "$@"; }
 # log_in NAME PASSWORD: prints the name that the hub goes on with
 log_in() {
     rm -f /root/cookies
-    browser --data-urlencode "username=$1" --data-urlencode "password=$2" $hub/hub/login && browser -e $hub/hub/ $hub/hub/api/user | jq -r .name
+    browser --data-urlencode "username=$1" --data-urlencode "password=$2" -o /dev/null $hub/hub/login
+    browser -e $hub/hub/ -o /root/user $hub/hub/api/user && jq -r .name /root/user
 }
 
 for name in dana Dana DANA dana@example.org; do prints "$name is the hub's dana" '^dana$' log_in $name Dana-secret; done

@@ -9,7 +9,8 @@ for name in ann dana; do mkhomedir_helper $name 0077; done
 printf '%s\n' 'listen = 127.0.0.1' 'auth_failure_delay = 0' 'service anvil {' 'unix_listener anvil-auth-penalty {' 'mode = 0' '}' '}' \
     > /etc/dovecot/conf.d/99-test.conf
 postconf inet_protocols=ipv4 myhostname=localhost.localdomain mydestination=localhost
-recipe Dovecot 's/^service postfix/sed -i "\/^auth\/s\/$\/ nodelay\/" \/etc\/pam.d\/dovecot; &/'
+recipe Dovecot
+sed -i '/^auth/s/$/ nodelay/' /etc/pam.d/dovecot
 
 read_mail() { curl -sSk --user "$1:$2" "imaps://127.0.0.1/${3-}"; }
 send_mail() {

@@ -8,7 +8,7 @@ holds "check says nothing of a FreeRADIUS that does not use PAM" absent -i 'serv
 # The container has no IPv6.
 sed -i '/^listen {/,/^}/{H;/^listen {/h;/^}/!d;x;/\n\tipv6addr/d}' /etc/freeradius/3.0/sites-available/default
 recipe FreeRADIUS
-radius() { radtest "${@:3}" "$1" "$2" 127.0.0.1 0 testing123; }
+radius() { radtest "${@:3}" "$1" "$2" 127.0.0.1 0 testing123 0 127.0.0.1; }
 
 refused "FreeRADIUS cannot read the store" 'Access-Reject' radius dana Dana-secret
 refused "and check says so" 'radiusd runs as freerad, which cannot read .*not in .verifiers' pwhash check --service radiusd

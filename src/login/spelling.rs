@@ -1,8 +1,6 @@
 //! `login_names`: which one name a typed name stands for. The login then goes on as if that name had
 //! been typed, so no spelling gets round a rule or has guesses of its own.
 
-use std::collections::BTreeSet;
-
 use pwhash_settings::{LoginName, Settings};
 use pwhash_store::identity::Search;
 use pwhash_store::{Entry, Error, Store, name_of};
@@ -37,25 +35,28 @@ pub fn meaning(settings: &Settings, store: &mut dyn Store, typed: &str) -> Resul
     let Some(named) = entries(store, Search::UserByCase, &lower)? else {
         return Ok(Meaning::Several);
     };
-    let mut names = BTreeSet::from_iter(named.iter().map(|entry| one_name(settings, entry)));
+    let mut names = Vec::from_iter(named.iter().map(|entry| one_name(settings, entry)));
     names.extend(is_taken_here(settings, &lower)?.then(|| lower.clone()));
     if by_email && (names.is_empty() || !by_case) {
-        let Some(owners) = entries(store, Search::UserByEmail, &lower)? else {
+        let Some(found) = entries(store, Search::UserByEmail, &lower)? else {
             return Ok(Meaning::Several);
         };
         // Where the names are addresses, a preset has no search for those.
         let has_it =
             |it: &&Entry| it.as_ref().is_ok_and(|it| Search::UserByEmail.finds(&lower, it));
-        let owners = owners.iter().chain(named.iter().filter(has_it));
-        let owners = BTreeSet::from_iter(owners.map(|entry| one_name(settings, entry)));
+        let owners = found.iter().chain(named.iter().filter(has_it));
+        let owners = Vec::from_iter(owners.map(|entry| one_name(settings, entry)));
         match owners.first() {
-            _ if !names.is_empty() && names.is_disjoint(&owners) => return Ok(Meaning::Nobody),
-            _ if !names.is_empty() => {}
-            Some(name) if has_a_double(settings, store, name)? => return Ok(Meaning::Several),
-            _ => names = owners,
+            Some(name) if names.is_empty() && has_a_double(settings, store, name)? => {
+                return Ok(Meaning::Several);
+            }
+            _ if names.is_empty() => names = owners,
+            _ if owners.iter().any(|owner| names.contains(owner)) => {}
+            _ => return Ok(Meaning::Nobody),
         }
     }
-    Ok(match (names.pop_first(), names.is_empty()) {
+    names.dedup();
+    Ok(match (names.pop(), names.is_empty()) {
         (None, _) => Meaning::Nobody,
         (Some(name), true) => Meaning::Spelling(name),
         (Some(_), false) => Meaning::Several,
@@ -102,14 +103,14 @@ fn entries(store: &mut dyn Store, search: Search, key: &str) -> Result<Option<Ve
     if rows.len() == Search::MOST_ROWS {
         return Ok(None);
     }
-    let mut names = BTreeSet::from_iter(rows.into_iter().map(|row| row.name));
+    let mut entries = Vec::new();
     // A collation may also overlook accents and blanks.
-    names.retain(|name| search != Search::UserByCase || name.to_lowercase() == key);
-    names
-        .iter()
-        .filter_map(|name| store.find(name).map(|it| it.entry).transpose())
-        .collect::<Result<_, _>>()
-        .map(Some)
+    for row in
+        rows.iter().filter(|it| search != Search::UserByCase || it.name.to_lowercase() == key)
+    {
+        entries.extend(store.find(&row.name)?.entry);
+    }
+    Ok(Some(entries))
 }
 
 /// The name of the user's account, or else their name in the store.

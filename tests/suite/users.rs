@@ -97,7 +97,7 @@ fn show_gives_every_field_but_the_hash() {
         "username": "ann", "state": "active", "scheme": "bcrypt", "problem": null, "displayname": "Ann", "email": "ann@example.org",
         "groups": ["dev", "ops"], "uid": 5000, "gid": 5001, "home": "/srv/ann", "shell": "/bin/sh", "disabled": false,
         "expires": "2999-01-01", "password_changed": "2020-02-02", "max_days": 90, "inactive_days": 7, "must_change": true,
-        "second_factor": false, "totp": false, "ssh_keys": 0, "restrictions": [],
+        "second_factor": false, "totp": false, "ssh_keys": 0, "app_passwords": 0, "restrictions": [],
         "identity": null, "key_only": false, "refusal": null,
     });
     assert_eq!(shown, expected);

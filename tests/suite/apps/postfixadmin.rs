@@ -74,9 +74,10 @@ fn options_and_version_4_work(site: &Site) {
     site.expect("off@a.org", Disabled);
     let services = "imap smtp submission";
     assert_eq!(site.admitting("ann@a.org", services).join(" "), services);
-    // The columns that version 4 adds.
+    // What version 4 adds.
     site.database.run(
         "ALTER TABLE mailbox ADD smtp_active bool NOT NULL DEFAULT true, ADD totp_secret varchar(255);
+        CREATE TABLE mailbox_app_password (id integer, username varchar(255), password_hash varchar(255));
         UPDATE mailbox SET totp_secret = 'GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ' WHERE username = 'timely@c.org'",
     );
     site.host.auth("", "timely@c.org", PASSWORD).expect(AUTHINFO_UNAVAIL, "denied");
