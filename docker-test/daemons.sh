@@ -36,7 +36,7 @@ get() { curl -sSf --user "$1" http://127.0.0.1/; }
 # With a third argument, the client gives that as its answer to a static challenge.
 vpn() {
     local stack=openvpn client='--client --remote 127.0.0.1 --nobind --auth-user-pass credentials --writepid client.pid'
-    [ $# = 2 ] || stack='openvpn password PASSWORD one-time OTP' client+=" --static-challenge 'One-time code' 1"
+    [ $# = 2 ] || stack='openvpn login USERNAME password PASSWORD one-time OTP' client+=" --static-challenge 'One-time code' 1"
     local common=(--dev null --ca vpn.crt --cert vpn.crt --key vpn.key --data-ciphers AES-256-GCM --verb 3)
     cd /srv || return
     openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc -subj /CN=vpn -keyout vpn.key -out vpn.crt 2> /dev/null
