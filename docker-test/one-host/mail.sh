@@ -27,6 +27,10 @@ refused "Postfix refuses her password alone" 'Login denied' send_mail ann ann-se
 for name in Dana DANA dana@example.org; do
     prints "$name reads that mail in the account dana" 'Subject: hello' eventually read_mail $name Dana-secret 'INBOX;MAILINDEX=1'
 done
+sqlite3 /var/lib/pwhash/users.db "INSERT INTO users (username, password) VALUES ('DANA', '$(openssl passwd -6 other-secret)')"
+holds "a newcomer who has her name in other letters does not shut her out" read_mail Dana Dana-secret
+refused "nor gets her mail" 'curl' read_mail DANA other-secret 'INBOX;MAILINDEX=1'
+sqlite3 /var/lib/pwhash/users.db "DELETE FROM users WHERE username = 'DANA'"
 refused "one user's application password is not another's" 'Login denied' read_mail dana "$phone"
 prints "check finds no fault" 'stands for ann in dovecot' pwhash check --service dovecot ANN
 

@@ -47,7 +47,7 @@ pub fn search(
     Rewrite::of_select(search.setting(), sql, dialect)?.bind(&[search.parameter()]).map(Some)
 }
 
-/// The search for a spelling where the settings have no SQL for it. `rows` selects a name and then
+/// A server's search for a spelling where the settings have no SQL for it. `rows` selects a name and then
 /// the text to compare, or only a name.
 pub fn plain_search(search: Search, rows: &str, dialect: Dialect) -> String {
     let (columns, text) = match search {
@@ -55,9 +55,8 @@ pub fn plain_search(search: Search, rows: &str, dialect: Dialect) -> String {
         _ => ("name", "name"),
     };
     let test = match dialect {
-        Dialect::Sqlite => format!("{text} = ?1 COLLATE NOCASE_UTF8"),
-        Dialect::Postgres => format!(r#"lower(CAST({text} AS text) COLLATE "default") = $1"#),
         Dialect::Mysql => format!("LOWER(CONVERT({text} USING utf8mb4)) = $1"),
+        _ => format!(r#"lower(CAST({text} AS text) COLLATE "default") = $1"#),
     };
     format!("WITH listed ({columns}) AS ({rows}) SELECT name FROM listed WHERE {test}")
 }
@@ -72,24 +71,41 @@ pub fn rows_of_users(search: Search, columns: &Columns) -> Option<String> {
     }
 }
 
-/// The custom `member_query`.
-pub struct Members {
+/// Custom SQL that need not use all its parameters.
+pub struct Bound {
     pub sql: String,
     /// Those that it uses, in the order of their numbers.
     pub parameters: Vec<&'static str>,
 }
 
-/// It needs `:name`, and may use any of `others`.
+impl Bound {
+    fn of(rewrite: Rewrite, needed: &'static str, others: &[&'static str]) -> Result<Self, Error> {
+        let is_used = |name: &&&str| rewrite.tokens.words().any(|it| it == **name);
+        let parameters =
+            Vec::from_iter([&needed].into_iter().chain(others.iter().filter(is_used)).copied());
+        Ok(Self { sql: rewrite.bind(&parameters)?, parameters })
+    }
+}
+
+/// The custom `member_query`. It needs `:name`, and may use any of `others`.
 pub fn members(
     options: &Options,
     dialect: Dialect,
     others: &[&'static str],
-) -> Result<Members, Error> {
+) -> Result<Bound, Error> {
     let sql = options.member_query.as_deref().unwrap_or_default();
-    let rewrite = Rewrite::of_select("member_query", sql, dialect)?.name_service(options);
-    let mut parameters = vec![":name"];
-    parameters.extend(others.iter().filter(|name| rewrite.tokens.words().any(|it| it == **name)));
-    Ok(Members { sql: rewrite.bind(&parameters)?, parameters })
+    Bound::of(
+        Rewrite::of_select("member_query", sql, dialect)?.name_service(options),
+        ":name",
+        others,
+    )
+}
+
+/// As [`search`] for SQLite, where it may also use `:first` and `:last`.
+pub(crate) fn ranged_search(options: &Options, search: Search) -> Result<Option<Bound>, Error> {
+    let Some(sql) = options.sql_for(search) else { return Ok(None) };
+    let rewrite = Rewrite::of_select(search.setting(), sql, Dialect::Sqlite)?;
+    Bound::of(rewrite, search.parameter(), &[":first", ":last"]).map(Some)
 }
 
 /// The tokens of the SQL that comes from `setting`.

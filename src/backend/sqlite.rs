@@ -3,6 +3,8 @@
 mod parts;
 mod picking;
 mod query;
+mod ranges;
+mod search;
 mod turns;
 
 use std::collections::BTreeMap;
@@ -44,7 +46,9 @@ pub(crate) fn find(reader: &Reader, name: &str) -> Result<Lookup, Error> {
 }
 
 pub(crate) fn search(reader: &Reader, search: Search, key: &str) -> Result<Vec<Named>, Error> {
-    read(reader, reader.options.timeout, |tables, database| tables.search(database, search, key))
+    read(reader, reader.options.timeout, |tables, database| {
+        search::run(tables, &mut Turns::new(database)?, search, key)
+    })
 }
 
 pub(crate) fn scan(reader: &Reader, visit: &mut dyn FnMut(Entry)) -> Result<(), Error> {

@@ -4,7 +4,7 @@ mod configured;
 pub(crate) mod running;
 
 use nix::unistd::User;
-use pwhash_settings::gives_a_shell;
+use pwhash_settings::is_among;
 
 pub(crate) use self::configured::radius_lacks_pam;
 
@@ -18,7 +18,14 @@ const UNPRIVILEGED: [(&[&str], &[&str]); 6] = [
     (&["squid"], &["proxy", "squid"]),
 ];
 /// These run as another account, but leave PAM to a setuid helper.
-const WITH_A_HELPER: [&str; 2] = ["mariadb", "mysql"];
+const WITH_A_HELPER: [&str; 3] = ["cockpit", "mariadb", "mysql"];
+const SHELLS: &str = "chfn chsh cockpit doas gdm greetd jupyterhub kde lightdm login lxdm passwd \
+    polkit remote rstudio runuser sddm slim ssh sshd su sudo systemd tigervnc webmin x2goserver xdm xrdp";
+
+/// Whether this PAM service is known to give a shell or a desktop, or to change an account.
+pub(crate) fn gives_a_shell(service: &str) -> bool {
+    is_among(service, SHELLS)
+}
 
 /// The account that calls PAM for `service`, if we know that it is not root. That goes by the
 /// program's own settings, else by its usual account, its systemd unit, or its processes.

@@ -59,8 +59,8 @@ fn hashes(
 
 /// The application passwords that may log a user in from here and now.
 pub(crate) struct Offer<'a> {
-    /// Each with its label.
-    pub(crate) hashes: Vec<(Hash, Option<&'a str>)>,
+    /// Each with its entry.
+    pub(crate) hashes: Vec<(Hash, AppPassword<'a>)>,
     /// Stands for all of them, and so changes when one is revoked.
     pub(crate) all: Secret,
 }
@@ -78,7 +78,7 @@ impl<'a> Offer<'a> {
         let (mut hashes, mut texts) = (Vec::new(), vec!["app_passwords"]);
         for Reviewed { entry, hashes: own } in review(case.settings, record).take(MOST) {
             if let Some(own) = own.ok().filter(|_| entry.networks.is_none_or(has_host)) {
-                hashes.extend(own.into_iter().map(|hash| (hash, entry.label)));
+                hashes.extend(own.into_iter().map(|hash| (hash, entry)));
                 texts.push(entry.hash);
             }
         }

@@ -45,10 +45,17 @@ pub fn meaning(settings: &Settings, store: &mut dyn Store, typed: &str) -> Resul
         let has_it =
             |it: &&Entry| it.as_ref().is_ok_and(|it| Search::UserByEmail.finds(&lower, it));
         let owners = found.iter().chain(named.iter().filter(has_it));
-        let owners = Vec::from_iter(owners.map(|entry| one_name(settings, entry)));
+        let mut owners = Vec::from_iter(owners.map(|entry| one_name(settings, entry)));
+        owners.dedup();
         match owners.first() {
             Some(name) if names.is_empty() && has_a_double(settings, store, name)? => {
                 return Ok(Meaning::Several);
+            }
+            // A program checks the name that was typed, and may make a path of the one it gets back.
+            Some(name)
+                if names.is_empty() && owners.len() == 1 && !is_plain(&name.replace(' ', "_")) =>
+            {
+                return Ok(Meaning::Nobody);
             }
             _ if names.is_empty() => names = owners,
             _ if owners.iter().any(|owner| names.contains(owner)) => {}
@@ -79,9 +86,14 @@ pub(crate) fn search_in_vain(settings: &Settings, store: &mut dyn Store, typed: 
 /// go on with the name as it was typed, so an address has nothing that would be a path or markup there.
 fn ways(settings: &Settings, typed: &str) -> (bool, bool) {
     let takes = |way| settings.keys.login_names.contains(&way);
-    let is_plain = |c: char| c.is_alphanumeric() || "@.-_+'".contains(c);
-    let is_address = typed.contains('@') && typed.chars().all(is_plain);
+    let is_address = typed.contains('@') && is_plain(typed);
     (takes(LoginName::AnyCase), takes(LoginName::Email) && is_address)
+}
+
+/// Whether the name is neither a path, an option nor markup.
+fn is_plain(name: &str) -> bool {
+    !name.starts_with(['.', '-'])
+        && name.chars().all(|c| c.is_alphanumeric() || "@.-_+'".contains(c))
 }
 
 /// Whether the name is a local account's, or is or was one of ours.

@@ -26,6 +26,6 @@ pub use file::DEFAULT_CONFIG;
 pub use keys::{AccountsTable, AppRules, Keys, ServeTable, UserMap, store_keys};
 pub use row::Kind;
 pub use settings::Settings;
-pub use stack::gives_a_shell;
+pub use stack::is_among;
 pub use store_name::{DEFAULT_STORE, Likeness, StoreName};
 pub use values::{LocalUsers, LoginName, SecondFactor, parse_size};

@@ -6,14 +6,17 @@ use crate::keys::Keys;
 use crate::settings::Settings;
 use crate::values::{CodePrompt, LoginName, SecondFactor};
 
-/// How the names of such PAM services start.
-const SHELLS: &str = "chfn chsh cockpit doas gdm jupyterhub lightdm login passwd polkit remote \
-    rstudio runuser sddm ssh sshd su sudo webmin xdm xrdp";
+/// The PAM services for mail and WebDAV, by how their names start.
+const FOR_CLIENTS: &str = "caldav carddav dav dovecot imap imaps pop pop3 pop3s sieve smtp smtps \
+    submission submissions webdav";
+/// Their programs go on with the name as it was typed, so a user could choose who they are there.
+const KEEP_THE_TYPED_NAME: &str = "apache apache2 exim exim4 httpd mariadb mysql nginx openvpn \
+    postgresql proftpd pure radiusd squid vsftpd";
 
-/// Whether this PAM service is known to give a shell or a desktop, or to change an account.
-pub fn gives_a_shell(service: &str) -> bool {
+/// Whether the name of this PAM service starts with one of `programs`, which stand between blanks.
+pub fn is_among(service: &str, programs: &str) -> bool {
     let program = service.split(['-', '_', '.']).next();
-    SHELLS.split(' ').any(|shell| program == Some(shell))
+    programs.split(' ').any(|it| program == Some(it))
 }
 
 impl Keys {
@@ -25,12 +28,17 @@ impl Keys {
 
 impl Settings {
     /// Makes these the settings of that PAM service. The options stay unchanged if the query does not
-    /// use `:service`. Only its own stack can open a shell to application passwords.
+    /// use `:service`. Where application passwords or other spellings could give too much, only the
+    /// stack itself can allow them.
     pub fn bind_service(&mut self, service: &str) {
         if self.options.query.as_ref().is_some_and(|query| query.contains(":service")) {
             self.options.service = service.to_owned();
         }
-        self.keys.app_passwords &= self.source.is_own("app_passwords") || !gives_a_shell(service);
+        self.keys.app_passwords &=
+            self.source.is_own("app_passwords") || is_among(service, FOR_CLIENTS);
+        if !self.source.is_own("login_names") && is_among(service, KEEP_THE_TYPED_NAME) {
+            self.keys.login_names.clear();
+        }
     }
 
     /// Whether a login asks for the one-time code at a prompt of its own.

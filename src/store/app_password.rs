@@ -10,13 +10,16 @@ use crate::{Secret, Value};
 pub const MOST: usize = 100;
 const NOT_HASHES: Cause = "not a list of hashes";
 
-/// One entry: `[label=TEXT] [allow_nets=NETWORKS] [until=SECONDS] [keyed] HASH`.
+/// One entry: `[label=TEXT] [allow_nets=NETWORKS] [until=SECONDS] [not_length=BYTES] [keyed] HASH`.
+#[derive(Clone, Copy)]
 pub struct AppPassword<'a> {
     pub label: Option<&'a str>,
     /// The networks from which alone it works, between commas.
     pub networks: Option<&'a str>,
     /// When it expires, in seconds since 1970.
     until: Option<&'a str>,
+    /// The length of the application's other secrets, which it stores in the same way.
+    not_length: Option<&'a str>,
     /// Whether the application may have put its secret key after the password.
     pub is_keyed: bool,
     pub hash: &'a str,
@@ -32,8 +35,14 @@ impl<'a> AppPassword<'a> {
             Some(value)
         };
         let (label, networks, until) = (word("label="), word("allow_nets="), word("until="));
-        let is_keyed = word("keyed").is_some();
-        Self { label, networks, until, is_keyed, hash: trim_hash(rest) }
+        let (not_length, is_keyed) = (word("not_length="), word("keyed").is_some());
+        Self { label, networks, until, not_length, is_keyed, hash: trim_hash(rest) }
+    }
+
+    /// Whether a password of so many bytes can be this one.
+    pub fn may_have(&self, length: usize) -> bool {
+        length > 0
+            && self.not_length.is_none_or(|it| it.parse().is_ok_and(|it: usize| it != length))
     }
 
     /// A time that cannot be read has passed.

@@ -114,7 +114,7 @@ fn one_changes_no_password() {
         let refused =
             host.login(change.flags(CHANGE_EXPIRED_AUTHTOK)).expect(AUTH_ERR, "wrong password");
         assert_eq!(refused.prompts.len(), 1);
-        host.auth(arguments, "ann", "phone").expect(SUCCESS, "");
+        host.auth(&format!("{ON} {arguments}"), "ann", "phone").expect(SUCCESS, "");
     }
     assert_eq!(host.record("ann")["password"], SHA1);
 }
@@ -132,7 +132,8 @@ fn only_its_own_stack_opens_a_shell_to_them() {
     let _service = host.serve();
     for way in ["", "serve.always"] {
         assert!(admits("dovecot", way));
-        assert!(!["sshd", "login", "su-l", "sudo"].iter().any(|service| admits(service, way)));
+        let others = ["sshd", "login", "su-l", "sudo", "systemd-run0", "openvpn", "unheard-of"];
+        assert!(!others.iter().any(|service| admits(service, way)));
     }
     assert_fits(
         &findings(&host, &[]),

@@ -2,7 +2,7 @@
 
 use pwhash_tests::code::*;
 use pwhash_tests::fixtures::*;
-use pwhash_tests::{Host, Login, WWW_DATA};
+use pwhash_tests::{Host, Login, WWW_DATA, run};
 use serde_json::{Value, json};
 
 use crate::accounts::check::{assert_fits, findings, write_stack};
@@ -85,6 +85,28 @@ fn every_kind_of_store_is_searched() {
     nobody(&host, &format!("{BOTH} store=/etc/users"), "dana@example.org", "secret", "");
 }
 
+/// The search takes many turns, and the people are in different ones.
+#[test]
+fn a_large_sqlite_table_is_searched_whole() {
+    let host = Host::new();
+    let made = "CREATE TABLE users (username text PRIMARY KEY, password text, email text);
+        WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 40000)
+        INSERT INTO users SELECT 'User' || i, '{PLAIN}secret', i || '@Example.org' FROM n;
+        INSERT INTO users VALUES ('uSER7', '{PLAIN}secret', '8@example.org');";
+    host.write("/etc/pwhash/app.db", "");
+    run(host.command("sqlite3").arg("/etc/pwhash/app.db"), made).ok();
+    let ranges = "email_query = 'SELECT username FROM users WHERE rowid BETWEEN :first AND :last AND lower(email) = :email'";
+    for search in ["", ranges] {
+        host.configure(&format!("store = '/etc/pwhash/app.db'\ntimeout = 60\n{search}"));
+        for typed in ["user9999", "9999@example.org"] {
+            assert_eq!(as_whom(&host, BOTH, typed, "secret"), "User9999");
+        }
+        for typed in ["user7", "8@example.org"] {
+            nobody(&host, BOTH, typed, "secret", "several people");
+        }
+    }
+}
+
 #[test]
 fn a_spelling_that_fits_two_people_admits_neither() {
     let host = people("", &[person("Ann", "other@example.org"), person("bob", "ZOE@example.org")]);
@@ -114,6 +136,39 @@ fn an_address_that_is_a_name_gains_nothing_and_blocks_nobody() {
             assert_eq!(as_whom(&host, BOTH, &name.to_uppercase(), name), name);
         }
     }
+}
+
+#[test]
+fn an_address_leads_to_no_name_that_is_a_path() {
+    let names = ["./ann", "x/../ann", "..", "Mary Ann"];
+    let address = |at: usize| format!("{at}@example.org");
+    let others = Vec::from_iter(names.iter().enumerate().map(|(at, it)| person(it, &address(at))));
+    let host = people("", &others);
+    for (at, name) in names[..3].iter().enumerate() {
+        nobody(&host, "login_names=email", &address(at), name, "");
+    }
+    assert_eq!(as_whom(&host, "login_names=email", &address(3), "Mary Ann"), "Mary Ann");
+}
+
+#[test]
+fn only_its_own_stack_gives_spellings_to_a_program_that_keeps_the_typed_name() {
+    let host = people("login_names = ['any_case', 'email']", &[person("eve", "boss@example.org")]);
+    let admits = |service: &str, arguments: &str| {
+        let stack = format!(
+            "auth required pam_pwhash.so nodelay {arguments}\naccount required pam_pwhash.so"
+        );
+        write_stack(&host, service, &stack);
+        let arguments = ["/etc/pam.d", service, "boss@example.org"];
+        run(host.command("pam-try").args(arguments), "eve").code == 0
+    };
+    let _service = host.serve();
+    for way in ["", "serve.always"] {
+        assert!(admits("dovecot", way) && !admits("nginx", way) && !admits("openvpn", way));
+        assert!(admits("vsftpd", &format!("{way} login_names=email")));
+    }
+    assert!(!findings(&host, &[]).contains("lets dovecot"));
+    assert!(admits("members", ""));
+    assert_fits(&findings(&host, &[]), "warning names: …lets members take addresses");
 }
 
 #[test]

@@ -2,19 +2,16 @@
 
 use std::collections::BTreeSet;
 
+use pwhash_store::Entry;
 use pwhash_store::identity::Search;
 use pwhash_store::sqlite::{Database, Finder, SqliteError};
-use pwhash_store::{Entry, ErrorKind};
-use rusqlite::types::Value;
-use rusqlite::{Rows, Statement, params_from_iter};
 
-use super::query::{Tables, text};
+use super::query::{Tables, names_in, text};
+use super::ranges::Ranged;
+use super::search;
 use super::turns::Turns;
 use crate::Picker;
-use crate::sql::{self, Dialect::Sqlite, Members};
-
-/// How many rows of a table lie between `:first` and `:last`. Searching them takes a few milliseconds.
-const RANGE: i64 = 8192;
+use crate::sql::{self, Dialect::Sqlite};
 
 type Outcome<T> = Result<T, SqliteError>;
 
@@ -59,33 +56,14 @@ impl<'a> Picking<'a> {
 impl Picker for Picking<'_> {
     type Fault = SqliteError;
 
-    /// The statement runs once with no range, and then for each range in which one of its tables has rows.
     fn members(&mut self, name: &str, id: Option<&str>) -> Outcome<Vec<String>> {
-        let database = self.turns.database;
-        let Members { sql, parameters } =
-            sql::members(&self.tables.options, Sqlite, &[":id", ":first", ":last"])?;
-        let mut statement = self.tables.prepare_reading(database, "member_query", &sql)?;
+        let bound = sql::members(&self.tables.options, Sqlite, &[":id", ":first", ":last"])?;
+        let search = Ranged { setting: "member_query", bound, key: name, id };
         let mut names = Vec::new();
-        let mut search = |statement: &mut Statement, first: Option<i64>| {
-            let values = parameters.iter().map(|parameter| match *parameter {
-                ":name" => Value::from(name.to_owned()),
-                ":id" => id.map(str::to_owned).into(),
-                ":first" => first.into(),
-                _ => first.map(|first| first.saturating_add(RANGE - 1)).into(),
-            });
-            names.extend(names_in(statement.query(params_from_iter(values))?)?);
-            self.turns.give_way()
-        };
-        search(&mut statement, None)?;
-        if parameters.contains(&":first") {
-            // It spares a system call and a copy for each page. A fault can only end the worker.
-            database.pragma_update(None, "mmap_size", i32::MAX)?;
-            let (mut next, mut from) = (next_row(database, &sql)?, Some(i64::MIN));
-            while let Some(first) = next.query_row([from], |row| row.get::<_, Option<i64>>(0))? {
-                search(&mut statement, Some(first))?;
-                from = first.checked_add(RANGE);
-            }
-        }
+        search.run(self.tables, &mut self.turns, &mut |rows| {
+            names.extend(names_in(rows)?);
+            Ok(())
+        })?;
         Ok(names)
     }
 
@@ -96,7 +74,7 @@ impl Picker for Picking<'_> {
 
     fn names_of(&mut self, id: &str) -> Outcome<Vec<String>> {
         self.turns.give_way()?;
-        let rows = self.tables.search(self.turns.database, Search::UserById, id)?;
+        let rows = search::run(self.tables, &mut self.turns, Search::UserById, id)?;
         Ok(rows.into_iter().map(|row| row.name).collect())
     }
 
@@ -107,25 +85,4 @@ impl Picker for Picking<'_> {
         }
         Ok(())
     }
-}
-
-/// A statement for the lowest rowid, from its parameter on, in any table that `sql` names.
-fn next_row<'a>(database: &'a Database, sql: &str) -> Outcome<Statement<'a>> {
-    let mut tables = database.prepare("SELECT name FROM sqlite_schema WHERE type = 'table'")?;
-    let lowest = |table: String| {
-        format!("SELECT min(_rowid_) AS id FROM {} WHERE _rowid_ >= ?1", Sqlite.quote(&table))
-    };
-    let tokens = sql::tokens("member_query", sql, Sqlite)?;
-    let named = names_in(tables.raw_query())?.into_iter().filter(|table| tokens.has_name(table));
-    // A table WITHOUT ROWID has no ranges.
-    let each = Vec::from_iter(named.map(lowest).filter(|sql| database.prepare(sql).is_ok()));
-    if each.is_empty() {
-        let cause = "with :first, `member_query` must name a table that has rowids";
-        return Err(database.error(ErrorKind::BadQuery, cause));
-    }
-    Ok(database.prepare(&format!("SELECT min(id) FROM ({})", each.join(" UNION ALL ")))?)
-}
-
-fn names_in(rows: Rows) -> Outcome<Vec<String>> {
-    Ok(rows.mapped(|row| Ok(text(row))).filter_map(Result::transpose).collect::<Result<_, _>>()?)
 }

@@ -1,9 +1,8 @@
 //! An SQLite database of any schema, through the custom `query`.
 
-use pwhash_store::identity::{Named, Search};
 use pwhash_store::sqlite::{BY_NAME, Database, Finder, SqliteError, decoys, value};
-use pwhash_store::{ErrorKind, Field, Options, Secret, Value};
-use rusqlite::{Row, Statement};
+use pwhash_store::{ErrorKind, Field, Options, Secret};
+use rusqlite::{Row, Rows, Statement};
 
 use crate::sql::{self, Dialect::Sqlite};
 
@@ -20,10 +19,7 @@ pub(crate) struct Tables {
 impl Tables {
     pub(crate) fn new(database: &Database, options: &Options) -> Result<Self, SqliteError> {
         // Drupal's own collation, without which SQLite cannot use the index of its names.
-        database.create_collation("NOCASE_UTF8", |a, b| {
-            let [a, b] = [a, b].map(|text| text.chars().flat_map(char::to_uppercase));
-            a.cmp(b)
-        })?;
+        database.create_collation("NOCASE_UTF8", |a, b| in_capitals(a).cmp(in_capitals(b)))?;
         let options = super::parts::resolve(database, options)?;
         let (list, query) = (sql::list(&options, Sqlite)?, sql::query(&options, Sqlite)?);
         Ok(Tables { options, query, list })
@@ -50,36 +46,6 @@ impl Tables {
             Some(format!("SELECT {column} FROM {table}"))
         };
         self.list.clone().or_else(traced)
-    }
-
-    pub(super) fn search(
-        &self,
-        database: &Database,
-        search: Search,
-        key: &str,
-    ) -> Result<Vec<Named>, SqliteError> {
-        let Some(sql) = self.sql_for(database, search)? else { return Ok(Vec::new()) };
-        let mut statement = self.prepare_reading(database, search.setting(), &sql)?;
-        let has_identity = statement.column_count() > 1;
-        let rows = statement.query_map([key], |row| {
-            let identity = if has_identity { value(row, 1) } else { Value::Null };
-            Ok(Named::of_row(&value(row, 0), &identity))
-        })?;
-        let rows = rows.take(Search::MOST_ROWS).filter_map(Result::transpose);
-        Ok(rows.collect::<Result<_, _>>()?)
-    }
-
-    fn sql_for(&self, database: &Database, search: Search) -> Result<Option<String>, SqliteError> {
-        let rows = match (sql::search(&self.options, search, Sqlite)?, &self.query, search) {
-            (None, None, _) if search.is_for_a_spelling() => {
-                sql::rows_of_users(search, &self.finder(database)?.columns)
-            }
-            (None, Some(_), Search::UserByCase) => {
-                Some(self.list(&self.finder(database)?).ok_or_else(sql::no_list)?)
-            }
-            (own, ..) => return Ok(own),
-        };
-        Ok(rows.map(|rows| sql::plain_search(search, &rows, Sqlite)))
     }
 
     pub(super) fn decoys(
@@ -145,4 +111,12 @@ fn origin(finder: &Finder, field: Field) -> Option<Origin> {
 /// A row's first column, if it is text.
 pub(super) fn text(row: &Row) -> Option<String> {
     value(row, 0).exact().ok().map(String::from)
+}
+
+pub(super) fn names_in(rows: Rows) -> Result<Vec<String>, SqliteError> {
+    Ok(rows.mapped(|row| Ok(text(row))).filter_map(Result::transpose).collect::<Result<_, _>>()?)
+}
+
+pub(super) fn in_capitals(text: &str) -> impl Iterator<Item = char> {
+    text.chars().flat_map(char::to_uppercase)
 }

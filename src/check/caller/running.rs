@@ -23,6 +23,7 @@ pub(crate) struct Process {
     pub(crate) name: String,
     /// The file names of its program and of its first argument, which may be a script.
     words: Vec<String>,
+    /// Its effective uid, or 0 if it can become root again.
     uid: u32,
 }
 
@@ -34,11 +35,12 @@ impl Process {
         let (status, command) = (text("status")?, text("cmdline")?);
         let field = |name| status.lines().find_map(|line| line.strip_prefix(name)).map(str::trim);
         let words = command.split('\0').take(2).filter_map(|it| it.rsplit('/').next());
+        let uids = Vec::from_iter(field("Uid:")?.split('\t'));
         let process = Self {
             pid,
             name: field("Name:")?.to_owned(),
             words: words.map(str::to_owned).collect(),
-            uid: field("Uid:")?.split('\t').nth(1)?.parse().ok()?,
+            uid: if uids.contains(&"0") { 0 } else { uids.get(1)?.parse().ok()? },
         };
         (!command.is_empty() && process.sees("/etc/pam.d".as_ref())).then_some(process)
     }

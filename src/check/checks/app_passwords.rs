@@ -2,9 +2,10 @@
 
 use pwhash_login::app_passwords::{Reviewed, review};
 use pwhash_login::restriction::Bar;
-use pwhash_settings::{DEFAULT_CONFIG, Settings, gives_a_shell};
+use pwhash_settings::{DEFAULT_CONFIG, Settings};
 use pwhash_store::Record;
 
+use crate::caller::gives_a_shell;
 use crate::edit::remove_argument;
 use crate::findings::Findings;
 use crate::machine::Machine;
@@ -16,14 +17,12 @@ const SUBJECT: &str = "app-passwords";
 pub(crate) fn check(machine: &Machine, findings: &mut Findings) {
     for service in machine.ours() {
         for line in machine.services.calls(service, Stage::Auth, "pwhash") {
-            let Ok(mut settings) = line.settings().cloned() else { continue };
-            settings.bind_service(service);
-            let (is_own, place) = (settings.source.is_own("app_passwords"), &line.place);
+            let (Ok(settings), place) = (line.settings(), &line.place) else { continue };
             if !settings.keys.app_passwords {
                 continue;
-            } else if !is_own {
+            } else if !settings.source.is_own("app_passwords") {
                 let message = format!(
-                    "{DEFAULT_CONFIG} sets app_passwords, so they work in every program that is not known to give a shell"
+                    "{DEFAULT_CONFIG} sets app_passwords, which counts only in the usual stacks for mail and WebDAV"
                 );
                 let fix =
                     "remove it there, and add it to the auth lines of the stacks that need it";

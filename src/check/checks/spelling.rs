@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use pwhash_backend::open_store;
 use pwhash_login::spelling::{Meaning, meaning};
-use pwhash_settings::{LoginName, Settings};
+use pwhash_settings::{DEFAULT_CONFIG, LoginName, Settings, is_among};
 use pwhash_store::Store;
 use pwhash_store::identity::Search;
 
@@ -14,6 +14,8 @@ use crate::usage::Usage;
 
 /// The modules that can refuse a user by name.
 const BY_NAME: [&str; 6] = ["access", "faillock", "listfile", "succeed_if", "tally2", "time"];
+/// These go on with the name that the module hands back.
+const TAKE_THE_NAME: &str = "dovecot imap login pop3 sieve";
 
 /// For a store that could be read.
 pub(crate) fn check(machine: &Machine, usage: &Usage, findings: &mut Findings) {
@@ -41,6 +43,16 @@ pub(crate) fn check(machine: &Machine, usage: &Usage, findings: &mut Findings) {
         );
     }
     for service in usage.services.iter().filter(|it| machine.takes_spellings(it)) {
+        if by_email
+            && !usage.settings.source.is_own("login_names")
+            && !is_among(service, TAKE_THE_NAME)
+        {
+            findings.warning(
+                "names",
+                format!("{DEFAULT_CONFIG} lets {service} take addresses; if its program keeps the name as typed, users can choose who they are there"),
+                "set `login_names` only on the auth lines of the stacks that need it",
+            );
+        }
         let stack = flattened(machine.services.stack(service, Stage::Auth));
         let mut earlier = stack.into_iter().take_while(|line| !line.is_ours());
         if let Some(line) = earlier.find(|line| BY_NAME.contains(&line.name())) {

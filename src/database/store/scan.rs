@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use pwhash_backend::sql::{self, Members};
+use pwhash_backend::sql::{self, Bound};
 use pwhash_backend::{Picker, Unread};
 use pwhash_store::identity::Search;
 use pwhash_store::sql::gather;
@@ -101,7 +101,7 @@ impl Picker for Picking<'_> {
     type Fault = Failure;
 
     fn members(&mut self, name: &str, id: Option<&str>) -> Outcome<Vec<String>> {
-        let Members { sql, parameters } =
+        let Bound { sql, parameters } =
             sql::members(&self.custom.options, self.custom.dialect, &[":id"])?;
         let values = [Some(name), id].into_iter().take(parameters.len());
         let values = values.map(|it| it.map_or(Value::Null, |text| Value::Text(text.into())));

@@ -50,16 +50,17 @@ fn try_each(
     let (keys, label) = (Cell::new(Key::default()), Cell::new(None));
     let is_match = recall_for(case, &guard)(&offer.all, &password, &|| {
         let mut is_match = false;
-        for (hash, its_label) in &offer.hashes {
+        for (hash, entry) in &offer.hashes {
             let computed = compute(case, hash, &password)?;
             keys.set(joined(&keys.take(), &computed.key));
-            if computed.is_match && !password.as_bytes().is_empty() {
+            if computed.is_match && entry.may_have(password.as_bytes().len()) {
                 is_match = true;
-                label.set(*its_label);
+                label.set(entry.label);
             }
         }
         if is_match {
-            spend_decoy(case, &[&[record.password.clone()], &lookup.decoys[..]].concat(), typed)?;
+            let own = std::slice::from_ref(&record.password);
+            spend_decoy(case, &[own, &lookup.decoys].concat(), typed)?;
         }
         Ok(is_match)
     })?;

@@ -85,6 +85,10 @@ fn postfixadmins_work_from_version_4_unless_they_are_turned_off() {
     for product in [Sqlite, Postgres, Mysql] {
         let table = "CREATE TABLE mailbox_app_password (id integer PRIMARY KEY, username varchar(255), password_hash varchar(255))";
         let site = Site::on_release(&postfixadmin::PRESET, product, table);
+        if product == Mysql {
+            // The table takes the database's collation, and `mailbox` has one of its own.
+            site.database.run("ALTER TABLE mailbox_app_password CONVERT TO CHARACTER SET latin1");
+        }
         site.database.run("INSERT INTO mailbox_app_password VALUES (1, 'ann@a.org', '{PLAIN}old'), (2, 'ann@a.org', NULL), (3, 'off@a.org', '{PLAIN}off')");
         assert_eq!(site.taking("ann@a.org", &["old", "off", PASSWORD]), ["old", PASSWORD]);
         assert!(site.taking("off@a.org", &["off"]).is_empty());
@@ -114,6 +118,7 @@ fn nextclouds_are_neither_sessions_nor_spent() {
         ("older", "1, 0, '{\"filesystem\":true}', false"),
         ("timely", "1, {now} + 600, '', false"),
         ("expired", "1, {now} - 1, NULL, false"),
+        ("the-secret-of-a-federated-share1", "1, NULL, NULL, false"),
         ("session", "0, NULL, NULL, false"),
         ("wiped", "2, NULL, NULL, false"),
         ("invalid", "1, NULL, NULL, true"),

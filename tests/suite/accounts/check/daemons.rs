@@ -70,6 +70,17 @@ fn any_daemon_by_its_process() {
     assert_noticed(&host, "sleep", "sleep");
 }
 
+/// As atd does between its jobs.
+#[test]
+fn not_a_daemon_that_can_become_root_again() {
+    let host = with_service("sleep");
+    let arguments = [&format!("--euid={WWW_DATA}"), "sleep", "600"];
+    let daemon = Running(host.command("setpriv").args(arguments).spawn().unwrap());
+    let name = format!("/proc/{}/comm", daemon.0.id());
+    eventually("it runs", || std::fs::read_to_string(&name).unwrap() == "sleep\n");
+    assert_eq!(findings(&host, &[]), "");
+}
+
 #[test]
 fn any_daemon_that_has_called_the_module() {
     let host = with_service("chat");
