@@ -90,9 +90,8 @@ impl Terms {
     }
 
     /// Gives the machine's `settings` the stack's `second_factor`, `login_names` and `app_passwords`,
-    /// and makes the rest at least as
-    /// strict as the stack's. Only root may also relax the limit on guesses, or a web server that
-    /// was broken into could turn it off.
+    /// and makes the rest at least as strict as the stack's. Only root may also relax the limit on
+    /// guesses, or a web server that was broken into could turn it off.
     pub fn apply(&self, settings: &mut Settings, is_root: bool) {
         let own = &self.own;
         own.login_names.iter().for_each(|names| settings.set_login_names(names));

@@ -51,6 +51,14 @@ fn in_every_kind_of_store_one_works_until_it_is_revoked() {
 }
 
 #[test]
+fn version_1_of_the_field_is_read_as_its_sample_has_it() {
+    let host = Host::with_users("", json!([]));
+    host.write(STORE, include_str!("../samples/app-passwords-v1.json"));
+    host.auth(ON, "ann", "V8zDCJb1k7mqfLwURcuWTBq9").expect(SUCCESS, "(my%20phone)");
+    host.auth(ON, "ann", "every word").expect(SUCCESS, "(full)");
+}
+
+#[test]
 fn a_released_database_gains_the_column_and_keeps_its_version() {
     for (sample, version) in [("users-v1.db", 1), ("users-v2.db", 2)] {
         let (host, store) = (Host::new(), "/var/lib/pwhash/users.db");

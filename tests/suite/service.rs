@@ -252,11 +252,13 @@ fn version_1_of_the_protocol_is_answered_as_its_sample_has_it() {
     let host = host_with("min_length = 6");
     let _service = host.serve();
     let sample = concat!(
+        include_str!("../samples/protocol-v1-spellings.txt"),
         include_str!("../samples/protocol-v1-context.txt"),
         include_str!("../samples/protocol-v1-kinds.txt")
     );
     let (requests, replies) = (messages(sample, '>'), messages(sample, '<'));
-    assert_eq!((requests.len(), replies.len()), (8, 8));
+    assert_eq!((requests.len(), replies.len()), (10, 10));
+    assert!(exchange(&host, &requests[0]).ends_with(b"\0\x03ann"));
     for (request, reply) in requests.iter().zip(&replies) {
         let got = exchange(&host, request);
         assert_eq!([&got[..4], &got[6..7]].concat(), *reply, "{}", String::from_utf8_lossy(&got));
