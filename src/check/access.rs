@@ -21,7 +21,7 @@ use serde::Serialize;
 use crate::advice::quoted;
 use crate::checks::app_passwords;
 use crate::limits::depends_on_the_host;
-use crate::pam::stack::settings_in_stacks;
+use crate::pam::stack::Services;
 use crate::sshd::asks_us_for_keys;
 use crate::stock;
 
@@ -142,7 +142,17 @@ pub enum When {
 
 /// Makes application passwords count as a way to log in, if a stack takes those of this store.
 pub fn follow_stacks(settings: &mut Settings) {
-    if settings_in_stacks().iter().any(|it| it.keys.app_passwords && it.is_same_store(settings)) {
+    let services = Services::read();
+    let takes_them = |service: &str| {
+        let lines = services.our_lines(service);
+        lines.into_iter().filter_map(|line| line.settings().ok().cloned()).any(|mut own| {
+            own.inherit_for(service);
+            own.keys.app_passwords && own.is_same_store(settings)
+        })
+    };
+    let are_taken = services.names().any(takes_them);
+    settings.inherit_for("");
+    if are_taken {
         settings.set_app_passwords(true);
     }
 }

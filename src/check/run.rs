@@ -81,6 +81,7 @@ pub fn run(
         }
     }
     pam::check(&machine, &usages, &mut findings);
+    spelling::check_inherited(&machine, &mut findings);
     app_passwords::check(&machine, &mut findings);
     lockout::check(&machine, &mut findings);
     sshd::check(&machine, &mut findings);

@@ -32,6 +32,7 @@ pub(crate) fn all<'a>(machine: &Machine<'a>, given: Option<&Settings>) -> Vec<Us
     for service in machine.ours().into_iter().filter(|_| machine.is_own_store) {
         for line in machine.services.calls(service, Stage::Auth, "pwhash") {
             let Ok(mut settings) = line.settings().cloned() else { continue };
+            settings.inherit_for(service);
             if machine.name.or(machine.only).is_some() {
                 settings.bind_service(service);
             }

@@ -51,10 +51,7 @@ pub fn meaning(settings: &Settings, store: &mut dyn Store, typed: &str) -> Resul
             Some(name) if names.is_empty() && has_a_double(settings, store, name)? => {
                 return Ok(Meaning::Several);
             }
-            // A program checks the name that was typed, and may make a path of the one it gets back.
-            Some(name)
-                if names.is_empty() && owners.len() == 1 && !is_plain(&name.replace(' ', "_")) =>
-            {
+            Some(name) if names.is_empty() && owners.len() == 1 && !is_fit_to_hand_back(name) => {
                 return Ok(Meaning::Nobody);
             }
             _ if names.is_empty() => names = owners,
@@ -94,6 +91,11 @@ fn ways(settings: &Settings, typed: &str) -> (bool, bool) {
 fn is_plain(name: &str) -> bool {
     !name.starts_with(['.', '-'])
         && name.chars().all(|c| c.is_alphanumeric() || "@.-_+'".contains(c))
+}
+
+/// A program checks the name that was typed, and may trim the one that it gets back or make a path of it.
+fn is_fit_to_hand_back(name: &str) -> bool {
+    name.trim() == name && is_plain(&name.replace(|c: char| c == ' ' || !c.is_ascii(), "_"))
 }
 
 /// Whether the name is a local account's, or is or was one of ours.

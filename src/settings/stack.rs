@@ -10,8 +10,8 @@ use crate::values::{CodePrompt, LoginName, SecondFactor};
 const FOR_CLIENTS: &str = "caldav carddav dav dovecot imap imaps pop pop3 pop3s sieve smtp smtps \
     submission submissions webdav";
 /// Their programs go on with the name as it was typed, so a user could choose who they are there.
-const KEEP_THE_TYPED_NAME: &str = "apache apache2 exim exim4 httpd mariadb mysql nginx openvpn \
-    postgresql proftpd pure radiusd squid vsftpd";
+const KEEP_THE_TYPED_NAME: &str = "apache apache2 caldav carddav dav exim exim4 ftp httpd jupyterhub \
+    mariadb mysql nginx openvpn postgresql proftpd pure radiusd squid vsftpd webdav";
 
 /// Whether the name of this PAM service starts with one of `programs`, which stand between blanks.
 pub fn is_among(service: &str, programs: &str) -> bool {
@@ -28,12 +28,16 @@ impl Keys {
 
 impl Settings {
     /// Makes these the settings of that PAM service. The options stay unchanged if the query does not
-    /// use `:service`. Where application passwords or other spellings could give too much, only the
-    /// stack itself can allow them.
+    /// use `:service`.
     pub fn bind_service(&mut self, service: &str) {
         if self.options.query.as_ref().is_some_and(|query| query.contains(":service")) {
             self.options.service = service.to_owned();
         }
+        self.inherit_for(service);
+    }
+
+    /// Drops the machine's `app_passwords` and `login_names` where they could give too much.
+    pub fn inherit_for(&mut self, service: &str) {
         self.keys.app_passwords &=
             self.source.is_own("app_passwords") || is_among(service, FOR_CLIENTS);
         if !self.source.is_own("login_names") && is_among(service, KEEP_THE_TYPED_NAME) {

@@ -137,9 +137,12 @@ fn only_its_own_stack_opens_a_shell_to_them() {
         write_stack(&host, service, &stack);
         run(host.command("pam-try").args(["/etc/pam.d", service, "ann"]), "phone").code == 0
     };
+    host.pwhash(&["auth", "ann"], "phone").fails(1, "");
+    assert!(!host.pwhash(&["access"], "").ok().contains("application password"));
     let _service = host.serve();
     for way in ["", "serve.always"] {
         assert!(admits("dovecot", way));
+        assert!(host.pwhash(&["access"], "").ok().contains("application password"));
         let others = ["sshd", "login", "su-l", "sudo", "systemd-run0", "openvpn", "unheard-of"];
         assert!(!others.iter().any(|service| admits(service, way)));
     }

@@ -140,14 +140,16 @@ fn an_address_that_is_a_name_gains_nothing_and_blocks_nobody() {
 
 #[test]
 fn an_address_leads_to_no_name_that_is_a_path() {
-    let names = ["./ann", "x/../ann", "..", "Mary Ann"];
+    let names = ["./ann", "x/../ann", "..", "ann ", "Mary Ann", "लक्ष्मी"];
     let address = |at: usize| format!("{at}@example.org");
     let others = Vec::from_iter(names.iter().enumerate().map(|(at, it)| person(it, &address(at))));
     let host = people("", &others);
-    for (at, name) in names[..3].iter().enumerate() {
+    for (at, name) in names[..4].iter().enumerate() {
         nobody(&host, "login_names=email", &address(at), name, "");
     }
-    assert_eq!(as_whom(&host, "login_names=email", &address(3), "Mary Ann"), "Mary Ann");
+    for (at, name) in names.iter().enumerate().skip(4) {
+        assert_eq!(as_whom(&host, "login_names=email", &address(at), name), *name);
+    }
 }
 
 #[test]
@@ -166,8 +168,7 @@ fn only_its_own_stack_gives_spellings_to_a_program_that_keeps_the_typed_name() {
         assert!(admits("dovecot", way) && !admits("nginx", way) && !admits("openvpn", way));
         assert!(admits("vsftpd", &format!("{way} login_names=email")));
     }
-    assert!(!findings(&host, &[]).contains("lets dovecot"));
-    assert!(admits("members", ""));
+    assert!(admits("members", "") && admits("jupyterhub", BOTH));
     assert_fits(&findings(&host, &[]), "warning names: …lets members take addresses");
 }
 

@@ -14,8 +14,8 @@ use crate::usage::Usage;
 
 /// The modules that can refuse a user by name.
 const BY_NAME: [&str; 6] = ["access", "faillock", "listfile", "succeed_if", "tally2", "time"];
-/// These go on with the name that the module hands back.
-const TAKE_THE_NAME: &str = "dovecot imap login pop3 sieve";
+/// These go on with the name that the module hands back, or are given only accounts' names.
+const HARMLESS: &str = "atd chfn chsh cron dovecot login passwd";
 
 /// For a store that could be read.
 pub(crate) fn check(machine: &Machine, usage: &Usage, findings: &mut Findings) {
@@ -43,16 +43,6 @@ pub(crate) fn check(machine: &Machine, usage: &Usage, findings: &mut Findings) {
         );
     }
     for service in usage.services.iter().filter(|it| machine.takes_spellings(it)) {
-        if by_email
-            && !usage.settings.source.is_own("login_names")
-            && !is_among(service, TAKE_THE_NAME)
-        {
-            findings.warning(
-                "names",
-                format!("{DEFAULT_CONFIG} lets {service} take addresses; if its program keeps the name as typed, users can choose who they are there"),
-                "set `login_names` only on the auth lines of the stacks that need it",
-            );
-        }
         let stack = flattened(machine.services.stack(service, Stage::Auth));
         let mut earlier = stack.into_iter().take_while(|line| !line.is_ours());
         if let Some(line) = earlier.find(|line| BY_NAME.contains(&line.name())) {
@@ -62,6 +52,27 @@ pub(crate) fn check(machine: &Machine, usage: &Usage, findings: &mut Findings) {
                 "move that rule to the account stage, or set `login_names` only in the stacks that need it",
             );
         }
+    }
+}
+
+/// Reports the stacks that take addresses only because the settings file says so.
+pub(crate) fn check_inherited(machine: &Machine, findings: &mut Findings) {
+    let inherits = |service: &&str| {
+        let lines = machine.services.calls(service, Stage::Auth, "pwhash");
+        lines.iter().filter_map(|line| line.settings().ok().cloned()).any(|mut settings| {
+            settings.inherit_for(service);
+            !settings.source.is_own("login_names")
+                && settings.keys.login_names.contains(&LoginName::Email)
+        })
+    };
+    let may_keep_it = |it: &&str| machine.takes_spellings(it) && !is_among(it, HARMLESS);
+    let services = machine.ours().into_iter().filter(may_keep_it).filter(inherits).join(", ");
+    if !services.is_empty() {
+        findings.warning(
+            "names",
+            format!("{DEFAULT_CONFIG} lets {services} take addresses; where a program keeps the name as typed, users can choose who they are"),
+            "set `login_names` only on the auth lines of the stacks that need it",
+        );
     }
 }
 

@@ -31,7 +31,8 @@ pub(crate) fn run(context: &Context, Args { name, service }: Args) -> Result<Ans
     let [for_auth, for_account] = match &service {
         Some(service) => forecast.settings_of(service)?,
         None => {
-            let settings = context.load(Settings::load_for_module)?;
+            let mut settings = context.load(Settings::load_for_module)?;
+            settings.inherit_for("");
             [settings.clone(), settings]
         }
     };
