@@ -58,15 +58,21 @@ impl Site {
 
     fn each_column_is_needed(&self) {
         let mut driver = self.host.driver();
-        let settings = self.host.read("/etc/pwhash/pwhash.toml");
-        self.host.configure(&format!("login_names = ['email']\napp_passwords = true\n{settings}"));
+        let stack = format!(
+            "auth required {MODULE} login_names=email app_passwords\naccount required {MODULE}\n"
+        );
+        self.host.write("/etc/pam.d/dovecot", stack);
         for statement in self.grants("read") {
             let (columns, rest) = columns_of(&statement);
             // Only decoys need a row's place.
             for column in columns.into_iter().filter(|it| *it != "\"ctid\"") {
                 let revoke = revoking(column, rest);
                 self.database.run(&format!("{statement}; {revoke}"));
-                let login = driver.run(Login::auth("", self.first(), PASSWORD));
+                let login = driver.run(Login::auth(
+                    "login_names=email app_passwords",
+                    self.first(),
+                    PASSWORD,
+                ));
                 let is_denied = login.code == AUTHINFO_UNAVAIL && login.log.contains("denied");
                 if self.is_of_a_part(rest, column) && !is_denied {
                     login.expect(SUCCESS, "");
@@ -83,7 +89,7 @@ impl Site {
             }
             self.database.run(&statement);
         }
-        self.host.configure(&settings);
+        std::fs::remove_file(self.host.path("/etc/pam.d/dovecot")).unwrap();
     }
 
     /// Both would fall back to something worse without a word, so they are compared with the owner's.
