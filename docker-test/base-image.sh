@@ -53,8 +53,8 @@ if [ $# = 1 ]; then
     python=$(chroot "$root" python3 -c 'import platform; print(platform.python_version())')
     python3 -m pip download -q --only-binary :all: --python-version "$python" -d "$root/wheels" -r "$here/requirements.txt"
     chroot "$root" python3 -m venv --system-site-packages /opt/python
-    xargs -a "$here/requirements.txt" \
-        chroot "$root" env -i /opt/python/bin/pip install -q --no-cache-dir --no-index --find-links /wheels
+    grep -v '^#' "$here/requirements.txt" |
+        xargs chroot "$root" env -i /opt/python/bin/pip install -q --no-cache-dir --no-index --find-links /wheels
 fi
 
 rm -rf "$root/wheels" "$root"/var/cache/apt/{archives/*.deb,*.bin} "$root"/var/lib/apt/lists/* "$root/etc/apt/apt.conf.d/proxy"

@@ -238,7 +238,7 @@ fn options(keys: &Keys, rules: &Reading) -> Result<Options> {
         // The offline copy answers for every stack.
         extras: match keys.serve.offline_hours {
             0 => keys.extras(),
-            _ => Extras { app_passwords: true, spellings: true },
+            _ => Extras::ALL,
         },
         is_selective: member_query.is_some() && keys.accounts.allowed_groups.is_some(),
         member_query,

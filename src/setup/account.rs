@@ -16,7 +16,7 @@ use pwhash_backend::catalogue::{self, Presence};
 use pwhash_backend::sql::Dialect;
 use pwhash_core::Password;
 use pwhash_settings::Settings;
-use pwhash_store::{Location, Secret};
+use pwhash_store::{Extras, Location, Secret};
 use serde::Serialize;
 
 use self::administrator::Administrator;
@@ -87,7 +87,9 @@ impl NewAccount {
         borrowed.address.schema = present.schema.clone().or(public);
         let (theirs, borrowed) = (borrowed.settings(draft)?, &borrowed);
         // Logins do not depend on the application's account, so it need not work here.
-        let tables = readable(&theirs, app).ok().filter(|_| draft.text("query").is_none());
+        let tables = readable(&theirs, app, ours.keys.extras())
+            .ok()
+            .filter(|_| draft.text("query").is_none());
         let is_forbidden = |table: &(String, Vec<String>)| {
             let one = [table.clone()].into();
             ensure_readable(&ours, None, &one).is_err()
@@ -120,7 +122,7 @@ impl NewAccount {
         administrator: Option<Administrator>,
     ) -> Result<Self> {
         let (theirs, mut address) = (borrowed.settings(draft)?, borrowed.address.clone());
-        let tables = readable(&theirs, app)?;
+        let tables = readable(&theirs, app, Extras::ALL)?;
         let schema = schema_of(&theirs, &tables)?;
         address.schema = schema.clone().filter(|it| it != "public");
         // Only the administrator's own server may give the proof.
@@ -302,8 +304,8 @@ fn host_of(settings: &Settings) -> Result<String> {
     Ok(account.rsplit_once('@').map_or("%", |(_, host)| host).to_owned())
 }
 
-/// All that logins read, as far as this release of the application has it.
-fn readable(settings: &Settings, app: &App) -> Result<Tables> {
+/// All that logins with these `extras` read, as far as this release of the application has it.
+fn readable(settings: &Settings, app: &App, extras: Extras) -> Result<Tables> {
     let dialect = Dialect::of(&settings.store);
     let has = |tables: &Tables| -> Result<bool> {
         Ok(catalogue::presence(settings, PROGRAM, tables)? == Presence::Present)
@@ -317,7 +319,8 @@ fn readable(settings: &Settings, app: &App) -> Result<Tables> {
             }
         }
     }
-    for part in app.grant.parts.values().map(|tables| app.spelt(tables, dialect)) {
+    let parts = app.grant.parts.iter().filter(|(name, _)| extras.want(name));
+    for part in parts.map(|(_, tables)| app.spelt(tables, dialect)) {
         if has(&part)? {
             part.into_iter()
                 .for_each(|(table, columns)| all.entry(table).or_default().extend(columns));

@@ -62,6 +62,8 @@ pub struct Extras {
 }
 
 impl Extras {
+    pub const ALL: Self = Self { app_passwords: true, spellings: true };
+
     pub fn want(self, part: &str) -> bool {
         (self.app_passwords || !part.starts_with("app_passwords"))
             && (self.spellings || !part.starts_with("spellings"))

@@ -7,7 +7,7 @@ use pwhash_backend::catalogue;
 use pwhash_backend::sql::Dialect;
 use pwhash_settings::Settings;
 use pwhash_store::worker::statements::as_uid;
-use pwhash_store::{ErrorKind, Secret};
+use pwhash_store::{ErrorKind, Extras, Secret};
 use zeroize::Zeroizing;
 
 use super::{Tables, listed, readable};
@@ -68,7 +68,9 @@ impl Borrowed {
 
     /// Whether it can read all that logins would.
     pub(crate) fn can_read(&self, draft: &SettingsDraft, app: &App) -> bool {
-        self.settings(draft).and_then(|it| ensure_readable(&it, None, &readable(&it, app)?)).is_ok()
+        self.settings(draft)
+            .and_then(|it| ensure_readable(&it, None, &readable(&it, app, Extras::default())?))
+            .is_ok()
     }
 }
 
