@@ -7,7 +7,7 @@ use pwhash_tests::code::{AUTH_ERR, USER_UNKNOWN};
 use pwhash_tests::{PWHASH, run};
 
 use crate::contest::{ROUNDS, bare_argon2, compare, contenders, login, stored};
-use crate::login::{RELEASED, Service};
+use crate::login::Service;
 use crate::table::{self, figure};
 use crate::timing::{race, rate};
 use crate::work::{ALL, DEFAULT, PASSWORD, Work};
@@ -23,18 +23,6 @@ pub(crate) fn against_peers() {
         compare(work.to_string(), &login(work, &format!("user{i}")), &contenders(work))
     });
     chart::draw(&bars.collect::<Vec<_>>(), &machine::description());
-    table::end();
-}
-
-/// No hash may get slower from one release to the next.
-pub(crate) fn against_the_last_release() {
-    table::start("Each hash beside 0.2.0", &["hash", "login, ms", "0.2.0, ms", "ratio"]);
-    let released = Service::new(RELEASED);
-    for (i, &work) in ALL.iter().enumerate() {
-        let name = format!("user{i}");
-        let times = race(ROUNDS, &[&login(work, &name), &|| released.admit(&name)]);
-        table::pair(&work.to_string(), &times);
-    }
     table::end();
 }
 

@@ -10,8 +10,6 @@ use pwhash_tests::{Call, MODULE, PWHASH, Transaction, run};
 
 use crate::work::PASSWORD;
 
-/// The module of the last release. `make bench` puts it there.
-pub(crate) const RELEASED: &str = "/run/built/released.so";
 const CONFDIR: &str = "/run/pam.d";
 
 /// A PAM service with one module.

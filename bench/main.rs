@@ -22,9 +22,8 @@ use std::process::ExitCode;
 
 use pwhash_tests::Host;
 
-const SECTIONS: [(&str, fn()); 16] = [
+const SECTIONS: [(&str, fn()); 15] = [
     ("hashes", hashes::against_peers),
-    ("released", hashes::against_the_last_release),
     ("command", hashes::against_the_command),
     ("argon2", plainer::argon2_with_less),
     ("pbkdf2", plainer::pbkdf2_without_sha_ni),
@@ -33,7 +32,7 @@ const SECTIONS: [(&str, fn()); 16] = [
     ("stores", stores::against_pwdfile),
     ("first", stores::first_login),
     ("text", stores::json_and_yaml),
-    ("worker", worker::against_the_last_release),
+    ("worker", worker::with_and_without),
     ("heap", worker::with_a_large_heap),
     ("nss", stores::against_libnss_cache),
     ("service", service::on_databases),

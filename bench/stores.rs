@@ -8,7 +8,7 @@ use pwhash_tests::MODULE;
 use pwhash_tests::fixtures::{MD5_CRYPT, SHA1};
 
 use crate::contest::stored;
-use crate::login::{RELEASED, Service, pwhash};
+use crate::login::{Service, pwhash};
 use crate::machine;
 use crate::table::{self, figure, grouped};
 use crate::timing::race;
@@ -76,22 +76,20 @@ pub(crate) fn first_login() {
 pub(crate) fn json_and_yaml() {
     table::start(
         "JSON and YAML",
-        &["store", "file, MB", "login, ms", "ms for each MB", "ratio to 0.2.0", "peak memory, MB"],
+        &["store", "file, MB", "login, ms", "ms for each MB", "peak memory, MB"],
     );
     for (format, ending) in [("JSON", "json"), ("YAML", "yml")] {
         for users in [1000, 10_000, 100_000] {
             let path = make(ending, users, SHA1);
             let size = fs::metadata(&path).unwrap().len() as f64 / 1e6;
-            let [ours, released] = [MODULE, RELEASED]
-                .map(|module| Service::new(&format!("{module} store={path}")))
-                .map(|service| move || service.admit(&name(users)));
-            let times = race(21, &[&ours, &released]);
+            let service = Service::ours(&format!("store={path}"));
+            let ours = || service.admit(&name(users));
+            let times = race(21, &[&ours]);
             table::row(&[
                 &format!("{format}, {} users", grouped(users)),
                 &figure(size),
                 &figure(times[0].median()),
                 &figure(times[0].median() / size),
-                &format!("{:.2}", times[0].ratio(&times[1])),
                 &format!("{:.1}", peak_megabytes(ours)),
             ]);
         }

@@ -1,4 +1,4 @@
-//! What the worker adds to a stage, and what a login costs without it, beside the last release.
+//! What the worker adds to a stage, and what a login costs without it.
 
 use std::fs;
 use std::hint::black_box;
@@ -10,15 +10,15 @@ use nix::sys::time::TimeValLike;
 use pwhash_tests::fixtures::SHA1;
 use pwhash_tests::{Call, WWW_DATA};
 
-use crate::login::{RELEASED, Service};
+use crate::login::Service;
 use crate::table::{self, figure};
 use crate::timing::{Times, race};
 use crate::users::{make, name};
 
 const USERS: usize = 1000;
 
-/// The two modules on a new store, which `owner` owns.
-fn ours_and_released(label: &str, ending: &str, owner: u32) -> [Service; 2] {
+/// The module on a new store, which `owner` owns.
+fn on_new_store(label: &str, ending: &str, owner: u32) -> Service {
     let directory = format!("/run/{}", label.replace([' ', ',', '\''], ""));
     let store = format!("{directory}/users.{ending}");
     fs::create_dir(&directory).unwrap();
@@ -28,11 +28,11 @@ fn ours_and_released(label: &str, ending: &str, owner: u32) -> [Service; 2] {
     let arguments = format!(
         "store={store} hash.scheme=argon2id hash.memory=8 hash.iterations=1 hash.parallelism=1"
     );
-    [Service::ours(&arguments), Service::new(&format!("{RELEASED} {arguments}"))]
+    Service::ours(&arguments)
 }
 
-pub(crate) fn against_the_last_release() {
-    table::start("The worker", &["stage and store", "ms", "0.2.0, ms", "added, ms"]);
+pub(crate) fn with_and_without() {
+    table::start("The worker", &["stage and store", "ms"]);
     for (label, ending, owner, call) in [
         ("auth, root's SQLite", "db", 0, Call::Authenticate),
         ("auth, root's flat file", "txt", 0, Call::Authenticate),
@@ -42,11 +42,9 @@ pub(crate) fn against_the_last_release() {
         ("password, root's flat file", "txt", 0, Call::Chauthtok),
         ("password, an application's SQLite", "db", WWW_DATA, Call::Chauthtok),
     ] {
-        let services = ours_and_released(label, ending, owner);
-        let [ours, theirs] = services.map(|service| move || service.pass(call, &name(USERS)));
-        let times = race(101, &[&ours, &theirs]);
-        let [ours, theirs] = [0, 1].map(|index| times[index].median());
-        table::row(&[label, &figure(ours), &figure(theirs), &format!("{:.3}", ours - theirs)]);
+        let service = on_new_store(label, ending, owner);
+        let times = race(101, &[&|| service.pass(call, &name(USERS))]);
+        table::row(&[label, &figure(times[0].median())]);
     }
     table::end();
 }
@@ -54,19 +52,19 @@ pub(crate) fn against_the_last_release() {
 /// What a login through the worker costs a calling program that has a large heap.
 pub(crate) fn with_a_large_heap() {
     const ROUNDS: usize = 7;
-    let services = ours_and_released("heap", "db", WWW_DATA);
+    let service = on_new_store("heap", "db", WWW_DATA);
     // Most heaps are made of small pages, and each of them adds to the cost of a copy.
     nix::sys::prctl::set_thp_disable(true).unwrap();
     let round = |_| {
         [0, 600_000_000].map(|bytes| {
             let _heap = black_box(vec![1_u8; bytes]);
-            let [ours, theirs] = services.each_ref().map(cpu_of_a_login);
+            let plain = cpu_of_a_login(&service);
             // A program that might read this signal from a descriptor needs a keeper.
             let child = SigSet::from(Signal::SIGCHLD);
             child.thread_block().unwrap();
-            let with_keeper = cpu_of_a_login(&services[0]);
+            let with_keeper = cpu_of_a_login(&service);
             child.thread_unblock().unwrap();
-            [ours, with_keeper, theirs]
+            [plain, with_keeper]
         })
     };
     let rounds = Vec::from_iter((0..ROUNDS).map(round));
@@ -74,10 +72,8 @@ pub(crate) fn with_a_large_heap() {
         "The calling program's heap",
         &["CPU of a login through the worker", "small heap, ms", "600 MB heap, ms", "ratio"],
     );
-    for (module, label) in
-        ["pam_pwhash", "pam_pwhash, with a keeper", "0.2.0"].into_iter().enumerate()
-    {
-        let times = |heap: usize| Times(rounds.iter().map(|round| round[heap][module]).collect());
+    for (way, label) in ["pam_pwhash", "pam_pwhash, with a keeper"].into_iter().enumerate() {
+        let times = |heap: usize| Times(rounds.iter().map(|round| round[heap][way]).collect());
         let (small, large) = (times(0), times(1));
         let ratio = format!("{:.2}", large.ratio(&small));
         table::row(&[label, &figure(small.median()), &figure(large.median()), &ratio]);
