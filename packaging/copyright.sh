@@ -54,8 +54,6 @@ mkdir -p target
     if [ -f $apache ]; then echo "The Apache License, version 2.0, is in $apache."; else cat LICENSE-APACHE; fi
     heading "Other projects' code that is linked in, with either value of KERNELS"
     echo "The Rust standard library: MIT OR Apache-2.0. Copyright The Rust Project Developers."
-    echo "GCC's unwinder, libgcc_eh: Copyright Free Software Foundation, Inc. It is under the GNU GPL, version 3 or later"
-    echo "  (on Debian, /usr/share/common-licenses/GPL-3), with the GCC Runtime Library Exception, version 3.1."
     echo "SQLite, which comes with libsqlite3-sys: in the public domain."
     cut -f1,2 <<< "$crates" | sed 's/\t/: /'
     for text in "${texts[@]}"; do
