@@ -3,6 +3,8 @@
 mod column;
 mod connection;
 pub mod decoys;
+#[allow(unsafe_code, reason = "rusqlite does not wrap these two calls")]
+mod unused;
 
 use rusqlite::Statement;
 

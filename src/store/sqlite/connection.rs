@@ -171,7 +171,7 @@ impl Database {
 }
 
 /// Opens for writing where that is allowed, unless `parameters` say otherwise, and never creates.
-fn connect(path: &Path, parameters: &str) -> rusqlite::Result<Connection> {
+pub(super) fn connect(path: &Path, parameters: &str) -> rusqlite::Result<Connection> {
     // With a directory in front, `:memory:` is a name like any other.
     let path = Path::new(".").join(path);
     let escaped: String =
@@ -180,6 +180,7 @@ fn connect(path: &Path, parameters: &str) -> rusqlite::Result<Connection> {
         | OpenFlags::SQLITE_OPEN_NO_MUTEX
         | OpenFlags::SQLITE_OPEN_URI;
     Connection::open_with_flags(format!("file:{escaped}?{parameters}"), flags)
+        .inspect(super::unused::turn_off)
 }
 
 /// The metadata of one of the [`SIDE_FILES`], if it is there.
