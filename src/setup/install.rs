@@ -193,7 +193,10 @@ impl Journal {
 /// Replaces a file atomically, with the owner of `like`.
 fn replace(path: &Path, bytes: &[u8], mode: u32, like: Option<&Metadata>) -> io::Result<()> {
     let directory = path.parent().unwrap_or(Path::new("/"));
-    let mut file = tempfile::NamedTempFile::new_in(directory)?;
+    let scratch = tempfile::tempdir_in(directory)?;
+    // SELinux labels a file by the name with which it is created, and our policy knows this one.
+    let name = if mode == PRIVATE && like.is_none() { "secret.new" } else { "new" };
+    let mut file = tempfile::Builder::new().prefix(name).rand_bytes(0).tempfile_in(&scratch)?;
     file.write_all(bytes)?;
     fchown(&file, like.map(Metadata::uid), like.map(Metadata::gid))?;
     file.as_file().set_permissions(Permissions::from_mode(mode & 0o777))?;
