@@ -9,6 +9,7 @@ mod commands;
 mod context;
 mod costs;
 mod guess;
+mod help;
 mod manpage;
 mod ownership;
 mod prompt;
@@ -17,6 +18,7 @@ mod transfer;
 
 use std::process::ExitCode;
 
+use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser, Subcommand};
 use pwhash_accounts::{Declined, is_denied};
 
@@ -52,6 +54,7 @@ struct Cli {
     command: Command,
 }
 
+// `help.rs` puts headings between these, so their order decides where each is listed.
 #[derive(Subcommand)]
 enum Command {
     Init(init::Args),
@@ -72,7 +75,17 @@ enum Command {
     Group(group::Action),
     Access(access::Args),
     Sync(sync::Args),
-    Keys(keys::Args),
+    Import(import::Args),
+    Export(export::Args),
+    Audit(audit::Args),
+    Wrap(wrap::Args),
+    Hash(hash::Args),
+    Verify(verify::Args),
+    Identify(identify::Args),
+    Calibrate(calibrate::Args),
+    Derive(derive::Args),
+    #[command(subcommand)]
+    Relief(relief::Step),
     /// Run the service that checks passwords for programs that cannot read the store
     ///
     /// The service listens on /run/pwhash/socket. It answers programs that may not read the store or
@@ -86,17 +99,7 @@ enum Command {
     /// The systemd unit pwhash.socket starts the service at the first request. To keep the accounts
     /// of a database server's users up to date, `pwhash init` enables pwhash.service.
     Serve,
-    Import(import::Args),
-    Export(export::Args),
-    Hash(hash::Args),
-    Verify(verify::Args),
-    Identify(identify::Args),
-    Audit(audit::Args),
-    Wrap(wrap::Args),
-    Calibrate(calibrate::Args),
-    Derive(derive::Args),
-    #[command(subcommand)]
-    Relief(relief::Step),
+    Keys(keys::Args),
     /// Print a tab completion script for a shell
     Completions {
         /// The shell
@@ -147,7 +150,14 @@ fn main() -> ExitCode {
 
 /// Removes URLs from clap's errors, which quote a misplaced argument: a URL may hold a password.
 fn parse() -> Cli {
-    Cli::try_parse().unwrap_or_else(|error| {
+    let parsed = Cli::try_parse().map_err(|error| match error.kind() {
+        // Only help pays for the headings.
+        ErrorKind::DisplayHelp | ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
+            help::with_headings(Cli::command()).try_get_matches().err().unwrap_or(error)
+        }
+        _ => error,
+    });
+    parsed.unwrap_or_else(|error| {
         if let Some(advice) = guess::advice(&error, Cli::command()) {
             note!("pwhash: {advice}");
             std::process::exit(2);

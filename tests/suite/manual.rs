@@ -42,11 +42,11 @@ fn commands_and_options(host: &Host, path: &[&str]) -> Vec<String> {
     let mut terms: Vec<_> = options.map(str::to_owned).collect();
     let listed = help
         .lines()
-        .skip_while(|line| *line != "Commands:")
-        .skip(1)
+        .skip_while(|line| !line.ends_with("ommands:"))
+        .take_while(|line| !line.ends_with("ptions:"))
         // A long description continues on lines that are indented further.
-        .filter(|line| !line.starts_with("   "))
-        .map_while(|line| line.split_whitespace().next());
+        .filter(|line| line.starts_with("  ") && !line.starts_with("   "))
+        .filter_map(|line| line.split_whitespace().next());
     for command in listed.filter(|command| *command != "help") {
         let path = [path, &[command]].concat();
         terms.push(path.join(" "));
@@ -74,6 +74,26 @@ fn every_command_and_option_is_in_the_manual_and_the_completions() {
                 .all(|word| script.contains(word.trim_start_matches('-'))),
             "{shell}"
         );
+    }
+}
+
+#[test]
+fn the_help_lists_every_command_once_under_a_heading_with_the_everyday_ones_first() {
+    let host = Host::new();
+    let page = host.pwhash(&["manpage"], "").ok();
+    let sections = page.lines().filter_map(|line| line.strip_prefix(".SS \"pwhash "));
+    let mut all = Vec::from_iter(sections.filter_map(|it| it.strip_suffix('"')));
+    all.retain(|it| !it.contains(' '));
+    all.push("help");
+    assert!(all.len() > 20, "{all:?}");
+    for ran in [&["help"][..], &["--help"], &["-h"], &[]].map(|it| host.pwhash(it, "")) {
+        let help = ran.stdout + &ran.stderr;
+        let (_, rest) = help.split_once("Usage: pwhash [OPTIONS] <COMMAND>\n\n").expect(&help);
+        let (list, _) = rest.split_once("\n\nOptions:\n").expect(&help);
+        assert!(list.starts_with("Everyday commands:\n  init "), "{help}");
+        assert_eq!(list.split("\n\n").count(), 4, "{help}");
+        let names = list.lines().filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
+        assert_eq!(Vec::from_iter(names.filter(|name| !name.is_empty())), all);
     }
 }
 
