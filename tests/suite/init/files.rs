@@ -67,6 +67,24 @@ fn each_kind_of_file_is_recognised_by_its_content_and_keeps_its_style_of_hash() 
 }
 
 #[test]
+fn the_note_on_fusionauths_second_factors_says_what_a_login_does() {
+    let (host, store) = (installed(), "/var/lib/fusionauth/users.json");
+    let user = |name, methods| {
+        json!({
+            "username": name, "active": true, "encryptionScheme": "pwhash", "password": BCRYPT,
+            "twoFactor": { "methods": methods },
+        })
+    };
+    let users = [user("ann", json!([])), user("bob", json!([{ "method": "authenticator" }]))];
+    write_store(&host, store, &json!({ "users": users }).to_string());
+    let text = init(&host, &format!("{store} --everyone --dry-run")).ok();
+    assert_has(&text, "A user with a two-factor method cannot log in by password.");
+    init(&host, &format!("{store} --everyone")).ok();
+    assert_logs_in(&host, "ann");
+    host.auth("", "bob", PASSWORD).expect(AUTH_ERR, "second factor");
+}
+
+#[test]
 fn a_path_tells_the_application_and_doubt_is_left_to_the_administrator() {
     let (host, store) = (installed(), "/etc/dovecot/users");
     write_store(&host, store, &format!("ann:{DES_CRYPT}\n"));
