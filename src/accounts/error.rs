@@ -6,6 +6,7 @@ use std::path::Path;
 use anyhow::{Error, anyhow};
 use pwhash_settings::{Reason, SettingsError};
 use pwhash_store::ErrorKind;
+use pwhash_store::policy::{self, Attempt};
 
 /// Nothing is broken, and the request does not fit the user or group that it names.
 #[derive(Debug, thiserror::Error)]
@@ -37,7 +38,8 @@ pub(crate) fn locals_unknown(cause: io::Error) -> Error {
 /// For one of our own files. The message has its own advice, so it keeps no kind.
 pub(crate) fn in_file(path: impl AsRef<Path>, cause: io::Error) -> Error {
     let is_denied = cause.kind() == io::ErrorKind::PermissionDenied;
-    let cure = if is_denied { "; run `sudo pwhash sync`" } else { "" };
+    let remark = policy::remark(&cause, Attempt::Write(path.as_ref()));
+    let cure = if is_denied && remark.is_empty() { "; run `sudo pwhash sync`" } else { &remark };
     anyhow!("{}: {cause}{cure}", path.as_ref().display())
 }
 

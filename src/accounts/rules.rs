@@ -67,9 +67,18 @@ impl<'a> Rules<'a> {
         match self.table.groups.get(name) {
             Some(GroupMap::Local(local)) => {
                 self.local.id_of(IdKind::Group, local)?.map(GroupGrant::Local).ok_or_else(|| {
+                    // A new group of that name would give nobody sudo.
+                    let is_here =
+                        |name| matches!(self.local.id_of(IdKind::Group, name), Ok(Some(_)));
+                    let cure = match local.as_str() {
+                        "sudo" if is_here("wheel") => {
+                            "map it to wheel, which is this machine's group for sudo".into()
+                        }
+                        _ => format!("run `groupadd {local}`, or map it to a gid"),
+                    };
                     Refusal::by_rule(
                         format!("[accounts.groups] maps it to {local}, which is not a local group"),
-                        format!("run `groupadd {local}`, or map it to a gid"),
+                        cure,
                     )
                 })
             }

@@ -6,7 +6,6 @@ use std::path::Path;
 use pwhash_settings::apps::name_of;
 use pwhash_settings::{DEFAULT_CONFIG, Reason, Settings, SettingsError};
 
-pub const APPS_PAGE: &str = "/usr/share/doc/libpam-pwhash/apps.md.gz";
 pub(crate) const USE_SUDO: &str = "run this command with sudo";
 
 /// As `1 user` and `2 users`.

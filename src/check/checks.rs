@@ -16,6 +16,7 @@ mod nss;
 mod offline;
 mod owner;
 pub(crate) mod pam;
+pub(crate) mod policy;
 mod restrictions;
 pub(crate) mod service;
 mod session;

@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::ops::RangeInclusive;
 
+use crate::platform::edit_caveat;
+
 /// Where a directive is. It spans several lines if they end in a backslash.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Place {
@@ -17,31 +19,35 @@ impl fmt::Display for Place {
     }
 }
 
+pub(crate) fn in_file(file: &str, step: String) -> String {
+    format!("in {file}, {step}{}", edit_caveat(file))
+}
+
 pub(crate) fn change(place: &Place, text: &str) -> String {
-    format!("in {}, change line {} to `{text}`", place.file, place.lines.start())
+    in_file(&place.file, format!("change line {} to `{text}`", place.lines.start()))
 }
 
 /// A line is not deleted, so that the numbers in other advice stay right.
 pub(crate) fn comment_out(place: &Place) -> String {
-    format!("in {}, comment out {}", place.file, numbered(place.lines.clone()))
+    in_file(&place.file, format!("comment out {}", numbered(place.lines.clone())))
 }
 
 pub(crate) fn insert(before: &Place, lines: &[&str]) -> String {
-    format!("{} before line {}", add(&before.file, lines), before.lines.start())
+    in_file(&before.file, format!("{} before line {}", add(lines), before.lines.start()))
 }
 
 pub(crate) fn append(file: &str, lines: &[&str]) -> String {
-    format!("{} at the end", add(file, lines))
+    in_file(file, format!("{} at the end", add(lines)))
 }
 
-fn add(file: &str, lines: &[&str]) -> String {
+pub(crate) fn add(lines: &[&str]) -> String {
     let noun = if lines.len() == 1 { "line" } else { "lines" };
-    format!("in {file}, add the {noun} `{}`", lines.join("`, `"))
+    format!("add the {noun} `{}`", lines.join("`, `"))
 }
 
 pub(crate) fn remove_argument(place: &Place, argument: &str) -> String {
     let lines = numbered(place.lines.clone());
-    format!("in {}, remove the argument `{argument}` from {lines}", place.file)
+    in_file(&place.file, format!("remove the argument `{argument}` from {lines}"))
 }
 
 /// Advice to give the PAM lines at `places` one more argument.
@@ -51,7 +57,7 @@ pub(crate) fn add_argument<'a>(places: impl Iterator<Item = &'a Place>, argument
         files.entry(&place.file).or_default().insert(*place.lines.end());
     }
     let steps = files.into_iter().map(|(file, numbers)| {
-        format!("in {file}, add the argument `{argument}` to {}", numbered(numbers))
+        in_file(file, format!("add the argument `{argument}` to {}", numbered(numbers)))
     });
     steps.collect::<Vec<_>>().join("; ")
 }

@@ -16,6 +16,7 @@ use crate::advice::quoted;
 use crate::caller::{account, caller, running};
 use crate::daemon;
 use crate::findings::{Findings, Level};
+use crate::platform;
 
 /// Asks the kernel, so that groups, ACLs and directories all count. Only root can.
 fn is_denied(user: &User, path: &Path) -> bool {
@@ -49,7 +50,7 @@ pub(crate) fn check_access(service: &str, settings: &Settings, findings: &mut Fi
 }
 
 /// The files that a login reads, if it does not ask the service.
-fn files_of(settings: &Settings) -> Vec<&Path> {
+pub(crate) fn files_of(settings: &Settings) -> Vec<&Path> {
     let Settings { keys, options, .. } = settings;
     let stores = [&settings.store].into_iter().chain(options.app_store.iter().map(|it| &it.store));
     let stores = stores.filter_map(|store| match store {
@@ -119,7 +120,7 @@ pub(crate) fn check_answer(settings: &Settings, why: &str, level: Level, finding
         // The offline copy must be kept fresh between logins, which a service started on demand does not do.
         let unit =
             if settings.keys.serve.offline_hours > 0 { daemon::ALWAYS } else { daemon::ON_DEMAND };
-        let fix = format!("run `{}`", daemon::start_command(unit));
+        let fix = format!("run `{}`", platform::start_command(unit));
         findings.add(level, "service", format!("{why}, and nothing listens on {SOCKET}"), fix);
     }
 }

@@ -8,8 +8,8 @@ use pwhash_settings::{DEFAULT_CONFIG, Reason, Settings, SettingsError};
 
 use crate::advice::{USE_SUDO, fix_for_setting};
 use crate::checks::{
-    app_passwords, app_rules, files, grant, index, lockout, nobody, pam, service, spelling, sshd,
-    store, user,
+    app_passwords, app_rules, files, grant, index, lockout, nobody, pam, policy, service, spelling,
+    sshd, store, user,
 };
 use crate::findings::{Finding, Findings};
 use crate::machine::Machine;
@@ -85,6 +85,7 @@ pub fn run(
     app_passwords::check(&machine, &mut findings);
     lockout::check(&machine, &mut findings);
     sshd::check(&machine, &mut findings);
+    policy::check(&usages, &mut findings);
     if let Some(name) = stored_name {
         user::check_stacks(&machine, name, &mut findings);
     }

@@ -3,6 +3,7 @@
 use std::{fmt, io};
 
 use nix::errno::Errno;
+use pwhash_store::policy::{Attempt, explained};
 use pwhash_store::{Error, ErrorKind};
 
 use crate::connection::Found;
@@ -156,7 +157,7 @@ impl From<io::Error> for Failure {
             Some(Errno::EMFILE | Errno::ENFILE | Errno::ENOMEM | Errno::ENOBUFS) => {
                 Failure::broken(error)
             }
-            _ => Failure::Silent(error.to_string()),
+            _ => Failure::Silent(explained(&error, Attempt::Other)),
         }
     }
 }

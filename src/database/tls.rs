@@ -1,5 +1,6 @@
 //! TLS and certificate checks. Anyone who can impersonate the database can log in as any user.
 
+use std::fs::{self, Metadata};
 use std::net::IpAddr;
 use std::path::PathBuf;
 use std::sync::OnceLock;
@@ -10,6 +11,7 @@ use openssl::ssl::{
     Ssl, SslContext, SslContextBuilder, SslMethod, SslMode, SslOptions, SslVerifyMode, SslVersion,
 };
 use openssl::x509::{X509, verify::X509CheckFlags};
+use pwhash_store::policy::{self, Attempt};
 use zeroize::Zeroizing;
 
 use crate::failure::Failure;
@@ -67,8 +69,12 @@ impl Policy {
         let read = |parameter, path: &Option<PathBuf>| {
             let path = path.clone()?;
             // Opening a pipe would wait for a writer, past any deadline.
-            let text = path.is_file().then(|| std::fs::read(&path).ok()).flatten();
-            Some(Pem { parameter, path, text: Zeroizing::new(text.unwrap_or_default()) })
+            let read = |it: Metadata| if it.is_file() { fs::read(&path) } else { Ok(Vec::new()) };
+            let text = path.metadata().and_then(read);
+            let remark = text.as_ref().err().map(|it| policy::remark(it, Attempt::Read(&path)));
+            let (text, remark) =
+                (Zeroizing::new(text.unwrap_or_default()), remark.unwrap_or_default());
+            Some(Pem { parameter, path, text, remark })
         };
         Files {
             roots: read("sslrootcert", &self.roots),
@@ -89,14 +95,16 @@ struct Pem {
     path: PathBuf,
     /// Empty if the file could not be read.
     text: Zeroizing<Vec<u8>>,
+    /// What SELinux or AppArmor has to do with that.
+    remark: String,
 }
 
 impl Pem {
     fn unusable(&self) -> Failure {
-        let Pem { parameter, path, .. } = self;
+        let Pem { parameter, path, remark, .. } = self;
         let path = path.display();
         Failure::Tls(format!(
-            "{parameter}: {path} cannot be read, or is not a PEM file of the right kind"
+            "{parameter}: {path} cannot be read, or is not a PEM file of the right kind{remark}"
         ))
     }
 

@@ -7,6 +7,7 @@ mod methods;
 use std::{fmt, net::IpAddr, path::PathBuf, time::Duration};
 
 use percent_encoding::percent_decode_str;
+use pwhash_store::url::{POSTGRES_SOCKETS, mysql_socket};
 use zeroize::Zeroizing;
 
 use self::methods::Methods;
@@ -187,8 +188,8 @@ fn servers(product: Product, hosts: &str, ports: &str) -> Result<Vec<Server>, &'
         return Err("give one port, or one for each host");
     }
     let (usual_socket, usual_port) = match product {
-        Product::Postgres => ("/var/run/postgresql", 5432),
-        Product::Mysql => ("/run/mysqld/mysqld.sock", 3306),
+        Product::Postgres => (POSTGRES_SOCKETS, 5432),
+        Product::Mysql => (mysql_socket(), 3306),
     };
     let server = |(host, port): (&str, &str)| {
         let port = match port {
@@ -224,7 +225,7 @@ mod tests {
             ("postgresql:///x?host=a,b&port=5433", "a:5433 b:5433"),
             ("postgresql://%2Fsrv%2Fpg:7/x", "/srv/pg/.s.PGSQL.7"),
             ("postgresql:///x?host=/srv/pg", "/srv/pg/.s.PGSQL.5432"),
-            ("mysql:///x", "/run/mysqld/mysqld.sock"),
+            ("mysql:///x", super::mysql_socket()),
             ("mariadb://ann@a,b:7/x", "a:3306 b:7"),
             ("mysql://%2Fsrv%2Fa.sock,b/x", "/srv/a.sock b:3306"),
             ("mysql://localhost/x?socket=/srv/a.sock", "/srv/a.sock"),

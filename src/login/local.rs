@@ -6,6 +6,7 @@ use std::io::{self, BufRead, BufReader};
 use nix::errno::Errno;
 use nix::unistd;
 use pwhash_settings::values::IdRange;
+use pwhash_store::policy::{Attempt, explained};
 
 /// The ids of `nobody`, and -1, at both widths that `uid_t` has had.
 pub const NOBODY: [u32; 4] = [65_534, 65_535, u32::MAX - 1, u32::MAX];
@@ -53,15 +54,20 @@ pub(crate) fn origin(name: &str) -> io::Result<Origin> {
         let ordinary = uid != 0 && !NOBODY.contains(&uid) && uid >= lowest_id("UID_MIN")?;
         return Ok(Origin::Local { ordinary });
     }
+    // Our NSS library has then failed too, with an error that names no file.
+    if let Err(pwhash_index::Error::Io(error)) = &indexed {
+        return Err(io::Error::other(unreadable(pwhash_index::PATH, error)));
+    }
     answer?;
     match indexed {
-        Err(pwhash_index::Error::Io(error)) => {
-            Err(io::Error::other(format!("{}: {error}", pwhash_index::PATH)))
-        }
         Ok(None) => Ok(Origin::Unknown),
         // A damaged index may have held the name. That is the stricter case, and the store decides.
         _ => Ok(Origin::Indexed),
     }
+}
+
+fn unreadable(path: &str, error: &io::Error) -> String {
+    format!("{path}: {}", explained(error, Attempt::Read(path.as_ref())))
 }
 
 /// Is this answer from NSS one that our library gave for `ours`? An allocated uid proves it, even
@@ -128,7 +134,7 @@ pub fn find_in_lines<T>(
     path: &str,
     mut find: impl FnMut(&str) -> Option<T>,
 ) -> io::Result<Option<T>> {
-    let named = |error: io::Error| io::Error::new(error.kind(), format!("{path}: {error}"));
+    let named = |error: io::Error| io::Error::new(error.kind(), unreadable(path, &error));
     let file = match File::open(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
         file => file.map_err(named)?,

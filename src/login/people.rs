@@ -10,6 +10,7 @@ use pwhash_index::holder::State;
 use pwhash_index::{Holder, Index};
 use pwhash_protocol::{Code, Verdict};
 use pwhash_store::identity::{self, Search};
+use pwhash_store::policy::{Attempt, explained};
 use pwhash_store::{Entry, Error, Lookup, Record, Secret, Store};
 
 use self::blocks::Who;
@@ -25,10 +26,12 @@ pub(crate) struct Found {
 /// Who has this Linux name. With a damaged index NSS has no accounts, so nobody does.
 pub fn holder(name: &str) -> Result<Option<Holder>, Error> {
     let find = |index: Index| index.holder(name);
+    let path = pwhash_index::PATH.as_ref();
     match Index::open(pwhash_index::PATH).map(|index| index.map_or(Ok(None), find)) {
         Ok(Ok(holder)) => Ok(holder),
-        Ok(Err(error)) | Err(error @ pwhash_index::Error::Io(_)) => {
-            Err(Error::unavailable(pwhash_index::PATH.as_ref(), error))
+        Ok(Err(error)) => Err(Error::unavailable(path, error)),
+        Err(pwhash_index::Error::Io(error)) => {
+            Err(Error::unavailable(path, explained(&error, Attempt::Read(path))))
         }
         Err(_) => Ok(None),
     }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use pwhash_settings::{DEFAULT_CONFIG, Settings};
 use pwhash_store::Channel;
+use pwhash_store::policy::{Attempt, explained};
 
 use crate::message::{send_request, take_verdict};
 use crate::request::Request;
@@ -22,8 +23,10 @@ pub fn ask(settings: &Settings, request: &Request) -> Result<Verdict, String> {
             "`pwhash serve` would ignore this stack's allowed_groups; move that setting to {DEFAULT_CONFIG}"
         ));
     }
-    exchange(settings, request)
-        .map_err(|error| format!("no verdict from `pwhash serve` at {SOCKET}: {error}"))
+    exchange(settings, request).map_err(|error| {
+        let cause = explained(&error, Attempt::Connect(SOCKET.as_ref()));
+        format!("no verdict from `pwhash serve` at {SOCKET}: {cause}")
+    })
 }
 
 fn exchange(settings: &Settings, request: &Request) -> io::Result<Verdict> {

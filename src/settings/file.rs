@@ -6,6 +6,7 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::Path;
 
 use pwhash_store::Location;
+use pwhash_store::policy::{Attempt, explained, remark};
 use toml_parser::lexer::TokenKind;
 use zeroize::Zeroizing;
 
@@ -23,16 +24,20 @@ const MAX_FILE_BYTES: u64 = 1 << 20;
 /// For brackets, and for the dots in one key. No setting needs more than four of either.
 const MAX_DEPTH: usize = 6;
 
-/// The file's content. Unless the file was `named`, it may be missing, or unreadable (`None`).
-pub(crate) fn read(path: &Path, named: bool) -> Result<Option<Bytes>, SettingsError> {
+/// The file's content. Unless the file was `named`, it may be missing, or unreadable. For
+/// that, the inner error has what a message should say about the security policy, if anything.
+pub(crate) fn read(path: &Path, named: bool) -> Result<Result<Bytes, String>, SettingsError> {
     match read_bytes(path) {
-        Ok(bytes) => Ok(Some(bytes)),
-        Err(error) if !named && error.kind() == ErrorKind::NotFound => Ok(Some(Bytes::default())),
-        Err(error) if !named && error.kind() == ErrorKind::PermissionDenied => Ok(None),
+        Ok(bytes) => Ok(Ok(bytes)),
+        Err(error) if !named && error.kind() == ErrorKind::NotFound => Ok(Ok(Bytes::default())),
+        Err(error) if !named && error.kind() == ErrorKind::PermissionDenied => {
+            Ok(Err(remark(&error, Attempt::Read(path))))
+        }
         Err(error) => {
             let is_denied = error.kind() == ErrorKind::PermissionDenied;
             let reason = if is_denied { Reason::Denied } else { Reason::Other };
-            Err(SettingsError::new(format!("{}: {error}", path.display())).with(reason))
+            let cause = explained(&error, Attempt::Read(path));
+            Err(SettingsError::new(format!("{}: {cause}", path.display())).with(reason))
         }
     }
 }

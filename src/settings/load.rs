@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use pwhash_core::{Conventions, Password};
+use pwhash_store::policy::{Attempt, explained};
 use pwhash_store::url::looks_like_url;
 use pwhash_store::{Extras, Location, Options, Preset, Secret};
 
@@ -61,9 +62,14 @@ impl Settings {
         let path = absolute("config", config.unwrap_or(DEFAULT_CONFIG).as_ref())?;
         let own_keys = config.is_none().then(|| table::dotted_keys(&over));
         let bytes = file::read(&path, config.is_some())?;
-        let is_file_denied = bytes.is_none();
-        let source =
-            Source { file: path.clone(), warnings, is_file_denied, own_keys, ..Source::default() };
+        let source = Source {
+            file: path.clone(),
+            warnings,
+            is_file_denied: bytes.is_err(),
+            denial_remark: bytes.as_ref().err().cloned().unwrap_or_default(),
+            own_keys,
+            ..Source::default()
+        };
         let bytes = bytes.unwrap_or_default();
         let table = file::parse(&path, &bytes, accounts)?;
         let settings = Self::combine(table, over, accounts, source, None)?;
@@ -148,7 +154,7 @@ impl Choice {
 
     fn of_machine() -> Option<Self> {
         let path = Path::new(DEFAULT_CONFIG);
-        let bytes = file::read(path, false).ok()??;
+        let bytes = file::read(path, false).ok()?.ok()?;
         Some(Self::of(&file::parse(path, &bytes, Accounts::AllowedGroups).ok()?))
     }
 }
@@ -262,7 +268,7 @@ fn last_reading(keys: &Keys, source: &mut Source) -> Reading {
         Ok(None) => format!("no sync has read {} yet", path.display()),
         Err(error) => {
             source.are_rules_denied = error.kind() == io::ErrorKind::PermissionDenied;
-            format!("{}: {error}", kept::PATH)
+            format!("{}: {}", kept::PATH, explained(&error, Attempt::Read(kept::PATH.as_ref())))
         }
     };
     source.rules_lost = Some(cause);
@@ -275,7 +281,7 @@ fn read_secret(key: &str, path: &Path, source: &mut Source) -> Result<Option<Pas
     let bytes = match file::read_bytes(&absolute(key, path)?) {
         Ok(bytes) => bytes,
         Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
-            source.secret_denied = Some(cause(&error));
+            source.secret_denied = Some(cause(&explained(&error, Attempt::Read(path))));
             return Ok(None);
         }
         Err(error) => return Err(SettingsError::new(cause(&error))),

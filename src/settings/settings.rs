@@ -39,6 +39,8 @@ pub struct Source {
     pub warnings: Vec<String>,
     /// We may not read the machine's settings file, so only the service can decide.
     pub is_file_denied: bool,
+    /// What SELinux or AppArmor has to do with that. It is empty if nothing.
+    pub(crate) denial_remark: String,
     /// The error, if we may not read the file of the pepper or of the key.
     pub(crate) secret_denied: Option<String>,
     /// Why there is no reading of `app_config`. No password is accepted without one.
@@ -56,7 +58,9 @@ impl Source {
     }
 
     pub(crate) fn denied(&self) -> Option<String> {
-        let file = self.is_file_denied.then(|| format!("{DEFAULT_CONFIG}: permission denied"));
+        let remark = &self.denial_remark;
+        let file =
+            self.is_file_denied.then(|| format!("{DEFAULT_CONFIG}: permission denied{remark}"));
         file.or_else(|| self.secret_denied.clone())
     }
 }

@@ -5,9 +5,8 @@ use std::path::{Path, PathBuf};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use pwhash_backend::sql::Dialect;
+use pwhash_store::url::{POSTGRES_SOCKETS, mysql_socket};
 
-const MYSQL_SOCKET: &str = "/run/mysqld/mysqld.sock";
-const POSTGRES_SOCKETS: &str = "/var/run/postgresql";
 const IN_A_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'-').remove(b'.');
 const IN_A_PATH: &AsciiSet = &IN_A_NAME.remove(b'/');
 
@@ -31,7 +30,9 @@ pub(crate) enum Place {
 }
 
 pub(crate) fn usual_place(dialect: Dialect) -> Place {
-    Place::Socket(if dialect == Dialect::Postgres { POSTGRES_SOCKETS } else { MYSQL_SOCKET }.into())
+    Place::Socket(
+        if dialect == Dialect::Postgres { POSTGRES_SOCKETS } else { mysql_socket() }.into(),
+    )
 }
 
 pub(crate) fn usual_port(dialect: Dialect) -> u16 {

@@ -11,7 +11,8 @@ use pwhash_backend::app::App;
 use pwhash_backend::query::{Sql, is_read, may_restrict};
 use pwhash_backend::sql::Dialect;
 use pwhash_backend::{Backend, catalogue, open_store};
-use pwhash_check::advice::{APPS_PAGE, quoted};
+use pwhash_check::advice::quoted;
+use pwhash_check::platform::manual_page;
 use pwhash_login::restriction::is_waived;
 use pwhash_settings::Settings;
 use pwhash_store::{Format, Store};
@@ -187,7 +188,8 @@ impl Columns {
                 }
             }
             None if settings.options.preset_of("query").is_some() => advice.push(format!(
-                "To refuse users by such a column, follow the application's section in {APPS_PAGE}."
+                "To refuse users by such a column, follow the application's section in {}.",
+                manual_page("apps")
             )),
             None if settings.options.query.is_some() => advice.push(
                 "To refuse users by such a column, test it in `query`, as in `status = 'A' AS active` or `deleted_at IS NOT NULL AS disabled`.".into(),

@@ -6,13 +6,13 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context as _, Result, ensure};
-use pwhash_check::pam::blocks::{COMMON_SESSION, HOMES_LINES, HOMES_PROFILE};
+use pwhash_check::pam::blocks::{HOMES_LINES, HOMES_PROFILE};
+use pwhash_check::platform::{PAM_AUTH_UPDATE, Tool, shared_sessions};
 
 use crate::dialogue::{Dialogue, is_wanted};
 use crate::report::Report;
 
 const PURPOSE: &str = "create each user's home directory at their first login";
-const PAM_AUTH_UPDATE: &str = "/usr/sbin/pam-auth-update";
 
 pub(crate) fn offer(yes: bool, dialogue: &dyn Dialogue, report: &mut Report) -> Result<()> {
     let by_hand = format!(
@@ -22,23 +22,31 @@ pub(crate) fn offer(yes: bool, dialogue: &dyn Dialogue, report: &mut Report) -> 
     let profile = format!("/usr/share/pam-configs/{HOMES_PROFILE}");
     // Where homes are made anyway, the profile only makes them private.
     let is_made_anyway = is_in_stack("mkhomedir.so");
-    if is_in_stack("pam_pwhash.so") {
-        report.makes_homes = true;
-    } else if ![PAM_AUTH_UPDATE, COMMON_SESSION, &profile].iter().all(|it| Path::new(it).exists()) {
-        report.next_steps.push(by_hand);
-    } else if yes || is_made_anyway || is_wanted(PURPOSE, dialogue) {
-        enable().inspect_err(|_| report.next_steps.push(by_hand))?;
-        report.makes_homes = true;
-    } else {
-        let step = format!("To {PURPOSE}, run `sudo pam-auth-update --enable {HOMES_PROFILE}`.");
-        report.next_steps.push(step);
+    let has_profile = Path::new(&profile).exists() && !shared_sessions().is_empty();
+    match Tool::find().filter(|tool| has_profile || *tool == Tool::Authselect) {
+        _ if is_in_stack("pam_pwhash.so") => report.makes_homes = true,
+        None => report.next_steps.push(by_hand),
+        // The script for authselect also opens every service, so it is left to the administrator.
+        Some(Tool::PamAuthUpdate) if yes || is_made_anyway || is_wanted(PURPOSE, dialogue) => {
+            enable().inspect_err(|_| report.next_steps.push(by_hand))?;
+            report.makes_homes = true;
+        }
+        Some(tool) => {
+            report
+                .next_steps
+                .push(format!("To {PURPOSE}, run `sudo {}`.", tool.enable(HOMES_PROFILE)));
+        }
     }
     Ok(())
 }
 
 fn is_in_stack(module: &str) -> bool {
-    let is_module = |line: &str| line.split('#').next().is_some_and(|it| it.contains(module));
-    fs::read_to_string(COMMON_SESSION).is_ok_and(|stack| stack.lines().any(is_module))
+    let is_module = |line: &str| {
+        let line = line.split('#').next().unwrap_or_default();
+        line.trim_start_matches([' ', '\t', '-']).starts_with("session") && line.contains(module)
+    };
+    let has_it = |file| fs::read_to_string(file).is_ok_and(|stack| stack.lines().any(is_module));
+    shared_sessions().into_iter().any(has_it)
 }
 
 fn enable() -> Result<()> {
@@ -48,7 +56,7 @@ fn enable() -> Result<()> {
     // If the stacks were edited by hand, pam-auth-update exits with 0 and changes nothing.
     ensure!(
         status.context(PAM_AUTH_UPDATE)?.success() && is_in_stack("pam_pwhash.so"),
-        "pam-auth-update did not add the profile {HOMES_PROFILE} to {COMMON_SESSION}"
+        "pam-auth-update did not add the profile {HOMES_PROFILE} to /etc/pam.d/common-session"
     );
     Ok(())
 }

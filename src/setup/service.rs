@@ -4,7 +4,7 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use anyhow::{Context as _, Result, ensure};
-use pwhash_check::daemon;
+use pwhash_check::{daemon, platform};
 use pwhash_settings::Settings;
 use pwhash_settings::apps::has_rules;
 use pwhash_store::{Format, wait};
@@ -15,18 +15,18 @@ use crate::settings_draft::SettingsDraft;
 const START_TIME: Duration = Duration::from_secs(5);
 
 pub(crate) fn start(draft: &SettingsDraft, settings: &Settings, report: &mut Report) -> Result<()> {
-    let command = daemon::start_command(daemon::ALWAYS);
+    let command = platform::start_command(daemon::ALWAYS);
     // Nothing else notices a change of the application's own settings.
     let follows_rules =
         settings.keys.app_config.is_some() && settings.keys.app.as_deref().is_some_and(has_rules);
     let is_needed = match follows_rules || settings.server().is_some() {
         true => true,
         // Only pwhash changes its own store, and systemd watches any other file.
-        false if draft.has_default_store() || daemon::has_systemd() => return Ok(()),
+        false if draft.has_default_store() || platform::has_systemd() => return Ok(()),
         false => settings.format() == Ok(Format::Sqlite),
     };
     // With systemd a listener may be only the socket unit, which starts the service on demand.
-    if !daemon::has_systemd() && daemon::is_listening(settings.options.timeout) {
+    if !platform::has_systemd() && daemon::is_listening(settings.options.timeout) {
         return Ok(());
     }
     let by_hand = format!(
@@ -42,7 +42,7 @@ pub(crate) fn start(draft: &SettingsDraft, settings: &Settings, report: &mut Rep
         let started = run(&command).context("cannot start the service");
         started.inspect_err(|_| report.next_steps.push(by_hand))?;
         report.started_service = true;
-        if !daemon::has_systemd() {
+        if !platform::has_systemd() {
             report
                 .next_steps
                 .push(format!("Without systemd, run `{command}` as root at each boot."));

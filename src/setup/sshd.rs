@@ -10,7 +10,7 @@ use anyhow::{Context as _, Result, ensure};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use pwhash_check::advice::quoted;
-use pwhash_check::daemon::has_systemd;
+use pwhash_check::platform::{has_systemd, restart_sshd};
 use pwhash_check::sshd::{CONFIG, value_in_force};
 use pwhash_settings::Settings;
 use pwhash_store::wait;
@@ -80,8 +80,11 @@ pub(crate) fn reload(report: &mut Report) -> Result<()> {
         return Ok(());
     }
     let outcome = if has_systemd() { reload_the_unit() } else { signal_the_daemon() };
-    let by_hand = "Run `sudo service ssh restart`, so that sshd sees the new settings.";
-    let outcome = outcome.inspect_err(|_| report.next_steps.push(by_hand.into()));
+    let by_hand = match restart_sshd() {
+        Some(command) => format!("Run `sudo {command}`, so that sshd sees the new settings."),
+        None => "Restart sshd, so that it sees the new settings.".into(),
+    };
+    let outcome = outcome.inspect_err(|_| report.next_steps.push(by_hand));
     report.reloaded_sshd = outcome.context("cannot reload sshd")?;
     Ok(())
 }

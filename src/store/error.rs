@@ -4,6 +4,8 @@ use std::{fmt, io, path::Path};
 
 use serde::{Deserialize, Serialize};
 
+use crate::policy::{self, Attempt};
+
 /// What a caller can do about an [`Error`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ErrorKind {
@@ -89,7 +91,11 @@ impl Error {
 
     pub fn io(path: &Path, doing: &str, error: impl Into<io::Error>) -> Error {
         let error = error.into();
+        let only_reads = matches!(doing, "open it" | "read it" | "list it");
+        let attempt = if only_reads { Attempt::Read(path) } else { Attempt::Write(path) };
+        let remark = policy::remark(&error, attempt);
         let (kind, cure) = match error.kind() {
+            _ if !remark.is_empty() => (ErrorKind::Denied, remark.as_str()),
             io::ErrorKind::NotFound => (ErrorKind::Missing, "; check the path"),
             io::ErrorKind::PermissionDenied => {
                 (ErrorKind::Denied, "; check the owner and mode of the file and its directory")

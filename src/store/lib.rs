@@ -22,6 +22,7 @@ mod location;
 pub mod mark;
 mod open;
 mod options;
+pub mod policy;
 mod record;
 mod store;
 pub mod url;

@@ -2,6 +2,18 @@
 //! also the one place that decides which parts a message may show.
 
 use std::fmt;
+use std::path::Path;
+
+/// The directory of PostgreSQL's socket, for a URL that has no host.
+pub const POSTGRES_SOCKETS: &str = "/var/run/postgresql";
+
+/// MySQL's socket, for a URL that has no host. Fedora and RHEL keep it in the data directory. On
+/// other machines a socket there would be another server's, so it is no fallback.
+pub fn mysql_socket() -> &'static str {
+    let usual = "/run/mysqld/mysqld.sock";
+    let is_red_hats = Path::new("/etc/redhat-release").exists() && !Path::new(usual).exists();
+    if is_red_hats { "/var/lib/mysql/mysql.sock" } else { usual }
+}
 
 /// The parameters that tell one database from another. Only these are known to hold no secret.
 const SHOWN: [&str; 7] = ["host=", "hostaddr=", "port=", "dbname=", "user=", "options=", "socket="];

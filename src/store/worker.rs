@@ -17,7 +17,7 @@ use self::message::{Call, Reply, Request, VERSION, nonsense, receive, send};
 use crate::code::Attempt;
 use crate::error::Result;
 use crate::identity::Named;
-use crate::{Channel, Entry, Error, ErrorKind, Field, Options, Record, Secret};
+use crate::{Channel, Entry, Error, ErrorKind, Field, Options, Record, Secret, policy};
 
 /// For the worker to see that we have hung up, and to say goodbye to a database server.
 const GOODBYE: Duration = Duration::from_millis(100);
@@ -69,7 +69,8 @@ impl Worker {
         start().map_err(|error| {
             let is_crowded = error.kind() == io::ErrorKind::WouldBlock;
             let kind = if is_crowded { ErrorKind::NoTask } else { ErrorKind::NoWorker };
-            Error::new(kind, format!("{subject}: cannot start {PROGRAM}: {error}"))
+            let cause = policy::explained(&error, policy::Attempt::Run(PROGRAM.as_ref()));
+            Error::new(kind, format!("{subject}: cannot start {PROGRAM}: {cause}"))
         })
     }
 

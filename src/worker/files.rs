@@ -1,13 +1,17 @@
 //! Serves one call on a file store, with privileges chosen from the file's current owner and mode.
 
-use std::path::Path;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use nix::unistd::AccessFlags;
 use pwhash_backend::sqlite::{self, HEARTBEAT};
 use pwhash_backend::{edit, file};
 use pwhash_store::path::{Access, StorePath};
+use pwhash_store::policy::{self, Attempt};
 use pwhash_store::reader::Reader;
 use pwhash_store::source::steadily;
+use pwhash_store::sqlite::SIDE_FILES;
 use pwhash_store::worker::message::{Call, Reply};
 use pwhash_store::{Change, Entry, Error, ErrorKind, Format, Options, Wanted};
 
@@ -32,12 +36,14 @@ pub(crate) fn serve(
             check_change(&reader.path)?;
             let _confined = confine(&mut reader.path, access, patience)?;
             edit::sqlite::apply(&reader.path, options, &changes, patience, &tick)
+                .map_err(|error| with_remark(error, &reader.path))
         }
         (Call::Apply { patience }, _) => change_text(reader, options, &changes, patience, &tick),
         (call, Format::Sqlite) => {
             let _confined = prepare_to_read(&mut reader)?;
             // A read that meets a new write-ahead log succeeds at once if we keep that log.
             steadily(|| read_database(client, &reader, call.clone(), &wanted))
+                .map_err(|error| with_remark(error, &reader.path))
         }
         (Call::UnsupportedFields(record), format) => {
             client.send(&Reply::Fields(edit::unsupported_fields(format, &record)));
@@ -56,6 +62,22 @@ pub(crate) fn serve(
             "the file was replaced during the operation; try again",
         )),
     }
+}
+
+/// SQLite does not tell why it could not write the database or a file beside it, so this asks the
+/// kernel again. By now the database is in the working directory.
+fn with_remark(error: Error, path: &StorePath) -> Error {
+    if error.kind() != ErrorKind::Denied || path.open().is_err() {
+        return error;
+    }
+    let file = |ending: &str| PathBuf::from(OsString::from_iter([&*path.name, ending.as_ref()]));
+    let remark = |file: PathBuf| {
+        let asked = if file.try_exists().unwrap_or(true) { &file } else { Path::new(".") };
+        let denial = nix::unistd::access(asked, AccessFlags::W_OK).err()?;
+        Some(policy::remark(&denial.into(), Attempt::Write(&file))).filter(|it| !it.is_empty())
+    };
+    let remark = [""].into_iter().chain(SIDE_FILES).map(file).find_map(remark);
+    Error::new(error.kind(), format!("{error}{}", remark.unwrap_or_default()))
 }
 
 fn read_database(

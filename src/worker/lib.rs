@@ -25,6 +25,7 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use pwhash_store::policy::{Attempt, explained};
 use pwhash_store::worker::message::{self, Reply, Request, VERSION};
 use pwhash_store::{Error, ErrorKind, Location};
 use rustix::fs::{MemfdFlags, memfd_create};
@@ -63,6 +64,7 @@ pub fn serve_a_file() -> io::Result<()> {
     let program = database_program()?;
     let error =
         hand_over(&program, &Request::Open { version: VERSION, store: store.clone(), options })?;
+    let error = explained(&error, Attempt::Run(&program));
     let cause = format!("{store}: cannot start {}: {error}", program.display());
     client.next_order()?;
     client.finish(Err(Error::new(ErrorKind::NoWorker, cause)));

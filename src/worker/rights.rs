@@ -10,7 +10,7 @@ use nix::unistd::{
 };
 use pwhash_store::path::{StorePath, groups_of, open_at};
 use pwhash_store::sqlite::{SIDE_FILES, beside};
-use pwhash_store::{Error, ErrorKind};
+use pwhash_store::{Error, ErrorKind, policy};
 use rustix::fs::{OFlags, fgetxattr};
 
 /// The uid and the gid that own nothing.
@@ -135,8 +135,9 @@ impl Rights {
             setuid(0.into()).map_or(Ok(()), |()| Err(nix::Error::EPERM))
         };
         change().map_err(|error| {
+            let remark = policy::remark_on_a_change_of_ids();
             let cause = format!(
-                "the worker cannot become uid {uid}: {error}; the calling program needs CAP_SETUID and CAP_SETGID"
+                "the worker cannot become uid {uid}: {error}; the calling program needs CAP_SETUID and CAP_SETGID{remark}"
             );
             Error::new(ErrorKind::NoWorker, cause)
         })

@@ -30,6 +30,7 @@ mod offline;
 mod owners;
 mod passwd;
 mod people;
+mod policy;
 mod postgres;
 mod pwdfile;
 mod rehash;

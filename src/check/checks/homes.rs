@@ -9,8 +9,9 @@ use crate::advice::{counted, quoted};
 use crate::edit;
 use crate::findings::Findings;
 use crate::machine::Machine;
-use crate::pam::blocks::{COMMON_SESSION, HOMES_LINES, HOMES_PROFILE};
+use crate::pam::blocks::{HOMES_LINES, HOMES_PROFILE};
 use crate::pam::stack::{Line, Stage};
+use crate::platform::{self, Tool};
 
 /// How many homes one command closes.
 const MOST_NAMED: usize = 200;
@@ -44,9 +45,10 @@ fn check_stacks(machine: &Machine, findings: &mut Findings) {
     let open = machine.ours().into_iter().filter_map(first).filter(|(_, line)| !is_private(line));
     for (service, line) in open.unique_by(|(_, line)| &line.place) {
         let has_profile = !calls(service, "pwhash").is_empty();
-        let fix = match line.place.file == COMMON_SESSION && !has_profile {
-            true => format!("run `pam-auth-update --enable {HOMES_PROFILE}`"),
-            false => edit::insert(&line.place, &HOMES_LINES),
+        let is_shared = platform::shared_sessions().contains(&line.place.file);
+        let fix = match Tool::find().filter(|_| is_shared && !has_profile) {
+            Some(tool) => format!("run `{}`", tool.enable(HOMES_PROFILE)),
+            None => edit::insert(&line.place, &HOMES_LINES),
         };
         let message = format!("{}: pam_mkhomedir may let every account read new homes", line.place);
         findings.warning("home", message, fix);

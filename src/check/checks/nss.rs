@@ -4,6 +4,7 @@ use pwhash_accounts::nsswitch::{self, PATH, Source};
 
 use crate::advice::USE_SUDO;
 use crate::findings::Findings;
+use crate::{edit, platform};
 
 const DATABASES: [&str; 4] = ["passwd", "group", "shadow", "initgroups"];
 const US: &str = "pwhash";
@@ -50,9 +51,14 @@ fn check_line(database: &str, sources: &[Source], findings: &mut Findings) -> bo
         words.insert(comment.unwrap_or(words.len()), US.to_owned());
         words
     };
-    let fix = format!("in {PATH}, set the {database} line to `{database}: {}`", words.join(" "));
+    let fix = edit::in_file(
+        PATH,
+        format!("set the {database} line to `{database}: {}`", words.join(" ")),
+    );
 
     let Some(position) = sources.iter().position(|it| it.name == US) else {
+        let fix =
+            platform::authselect_command(PATH).map_or(fix, |command| format!("run `{command}`"));
         findings.problem("nss", format!("{PATH} does not list pwhash for {database}"), fix);
         return false;
     };

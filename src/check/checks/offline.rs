@@ -7,6 +7,7 @@ use pwhash_store::{Error, ErrorKind};
 
 use crate::daemon;
 use crate::findings::Findings;
+use crate::platform;
 
 /// `failure` is the error from reading the store, if there was one.
 pub(crate) fn check(settings: &Settings, failure: Option<&Error>, findings: &mut Findings) {
@@ -31,7 +32,7 @@ pub(crate) fn check(settings: &Settings, failure: Option<&Error>, findings: &mut
             format!("nobody can log in without a database server: {cause}"),
             format!(
                 "run `{}` while a database server is up, and check the service's log",
-                daemon::start_command(daemon::ALWAYS)
+                platform::start_command(daemon::ALWAYS)
             ),
         ),
     }

@@ -9,9 +9,10 @@ use crate::advice::{fix_for_setting, quoted};
 use crate::edit;
 use crate::findings::{Findings, Level};
 use crate::machine::Machine;
-use crate::pam::blocks::{ENABLE_PROFILES, EXAMPLES};
+use crate::pam::blocks::{self, PROFILES};
 use crate::pam::dispatch::{NO_FIRST_PASS, Person, SUCCESS, action, gets_no_password};
 use crate::pam::stack::{Line, Services, Stage};
+use crate::platform::{self, Tool};
 use crate::usage::Usage;
 
 /// There are no `usages` if the settings file is not valid.
@@ -32,8 +33,16 @@ pub(crate) fn check(machine: &Machine, usages: &[Usage], findings: &mut Findings
     let ours = machine.ours();
     if ours.is_empty() && machine.only.is_none() {
         let level = if machine.is_own_store { Level::Problem } else { Level::Warning };
+        let step = blocks::enable(PROFILES, &[Stage::Auth, Stage::Account, Stage::Password]);
+        let force = match Tool::find() {
+            Some(Tool::PamAuthUpdate) => {
+                " (if it reports local modifications, --force discards them)"
+            }
+            _ => "",
+        };
         let fix = format!(
-            "to let the store's users use every service, run `{ENABLE_PROFILES}` (if it reports local modifications, --force discards them); for one service only, see the examples in {EXAMPLES}"
+            "to let the store's users use every service, {step}{force}; for one service only, see the examples in {}",
+            platform::examples()
         );
         let message = "no service in /etc/pam.d has an auth line for pam_pwhash.so";
         return findings.add(level, "pam", message, fix);

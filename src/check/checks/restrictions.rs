@@ -9,9 +9,10 @@ use pwhash_settings::rules::Rule;
 use pwhash_store::mark::Mark;
 use pwhash_store::{Field, Record};
 
-use crate::advice::{APPS_PAGE, counted};
+use crate::advice::counted;
 use crate::findings::{Findings, Level};
 use crate::limits::{can_enforce, in_force};
+use crate::platform::manual_page;
 
 pub(crate) fn check_unread(settings: &Settings, unread: &Unread, findings: &mut Findings) {
     let preset = settings.options.preset_of("query");
@@ -27,7 +28,7 @@ pub(crate) fn check_unread(settings: &Settings, unread: &Unread, findings: &mut 
             findings.warning("field", message, format!("rename it to `{}`", field.name()));
         } else if looks_like_a_restriction(key) {
             let cure = match preset {
-                Some(app) => format!("follow the section on {app} in {APPS_PAGE}"),
+                Some(app) => format!("follow the section on {app} in {}", manual_page("apps")),
                 None => "set `disabled` or `expires` too; in a database, select it as one of them in `query`".into(),
             };
             findings.warning(

@@ -14,6 +14,7 @@ use crate::daemon;
 use crate::findings::{Findings, Level};
 use crate::machine::Machine;
 use crate::pam::stack::settings_in_stacks;
+use crate::platform;
 use crate::reach::{check_access, check_account, check_answer};
 use crate::usage::Usage;
 
@@ -35,7 +36,7 @@ pub(crate) fn check(usage: &Usage, findings: &mut Findings) {
 /// Reports the programs that no stack's name leads to.
 pub(crate) fn check_others(machine: &Machine, findings: &mut Findings) {
     if machine.only.is_some_and(radius_lacks_pam) {
-        let fix = "follow the recipe in /usr/share/doc/libpam-pwhash/programs.md.gz";
+        let fix = format!("follow the recipe in {}", platform::manual_page("programs"));
         findings.problem("service", "FreeRADIUS does not have its module `pam` enabled", fix);
     }
     let is_wanted = machine.is_own_store && machine.only.is_none_or(is_anyones);
@@ -69,7 +70,7 @@ pub(crate) fn describe(settings: &Settings, has_index: bool, findings: &mut Find
         return findings.warning(
             "service",
             message,
-            format!("run `{}`", daemon::start_command(daemon::ALWAYS)),
+            format!("run `{}`", platform::start_command(daemon::ALWAYS)),
         );
     }
     let mut message = String::from("it is running");

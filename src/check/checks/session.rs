@@ -11,7 +11,7 @@ use crate::advice::{USE_SUDO, quoted};
 use crate::edit;
 use crate::findings::{Findings, Level};
 use crate::machine::Machine;
-use crate::pam::blocks::{COMMON_SESSION, HOMES_LINES, HOMES_PROFILE};
+use crate::pam::blocks::{self, HOMES_LINES, HOMES_PROFILE};
 use crate::pam::stack::Stage;
 use crate::sshd::Account;
 
@@ -119,7 +119,8 @@ fn without_mkhomedir<'a>(machine: &Machine<'a>) -> Option<&'a str> {
 fn is_left_to_root(machine: &Machine, user: &User) -> bool {
     let account = || pwhash_index::account(user.name.as_bytes()).ok()?;
     let count = |service, module| machine.services.calls(service, Stage::Session, module).len();
-    let has_only_ours = |it| count(it, "pwhash") > 0 && count(it, "mkhomedir") == 1;
+    let has_only_ours =
+        |it| count(it, "pwhash") > 0 && count(it, "mkhomedir") + count(it, "oddjob_mkhomedir") == 1;
     !user.dir.starts_with("/nonexistent")
         && account().is_some_and(|it| !it.may_get_home())
         && machine.ours().into_iter().any(|it| machine.is_login(it) && has_only_ours(it))
@@ -132,7 +133,7 @@ fn report_missing(
     path: &Path,
     findings: &mut Findings,
 ) {
-    let path = path.display();
+    let (obstacle, path) = (super::policy::obstacle_to_home(path), path.display());
     if is_left_to_root(machine, user) {
         let message = format!(
             "{path} does not exist, and no login creates a home that is shared, or where others than root can write"
@@ -140,6 +141,12 @@ fn report_missing(
         return findings.add(level, "home", message, format!("create it, or {OTHER_HOME}"));
     }
     let Some(service) = without_mkhomedir(machine) else {
+        if let Some((cause, fix)) = obstacle.filter(|_| machine.has_us_in_a_login()) {
+            let message = format!(
+                "{path} does not exist, and SELinux will not let a login create it, because {cause}"
+            );
+            return findings.add(level, "home", message, fix);
+        }
         let note = if machine.has_us_in_a_login() {
             "will be created at the first login"
         } else {
@@ -151,11 +158,11 @@ fn report_missing(
     let fix = match services.file(service) {
         Some(file)
             if !services.own(service, Stage::Session).is_empty()
-                && !services.includes(service, Stage::Session, COMMON_SESSION) =>
+                && services.shared_file(service, Stage::Session).is_none() =>
         {
             edit::append(file, &HOMES_LINES)
         }
-        _ => format!("run `pam-auth-update --enable {HOMES_PROFILE}`"),
+        _ => blocks::enable(HOMES_PROFILE, &[Stage::Session]),
     };
     findings.add(
         level,

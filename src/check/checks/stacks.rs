@@ -5,7 +5,7 @@ use pwhash_settings::DEFAULT_CONFIG;
 use crate::edit::remove_argument;
 use crate::findings::{Findings, Level};
 use crate::machine::Machine;
-use crate::pam::blocks::{self, COMMON_AUTH, ENABLE_PROFILES, UNLESS_INTENDED};
+use crate::pam::blocks::{self, PROFILES, UNLESS_INTENDED};
 use crate::pam::dispatch::Person;
 use crate::pam::fail2ban;
 use crate::pam::goal::Goal;
@@ -87,9 +87,9 @@ impl Review<'_> {
     fn report_unused(&mut self, service: &str, level: Level) {
         let message = format!("{service} does not ask pam_pwhash.so about passwords");
         let condition = format!("if the store's users should log in to {service} by password, ");
-        if self.machine.services.includes(service, Stage::Auth, COMMON_AUTH) {
-            let fix =
-                format!("{condition}run `{ENABLE_PROFILES}`, which opens every service to them");
+        if self.machine.services.shared_file(service, Stage::Auth).is_some() {
+            let step = blocks::enable(PROFILES, &[Stage::Auth, Stage::Account, Stage::Password]);
+            let fix = format!("{condition}{step}, which opens every service to them");
             self.findings.add(level, "pam", message, fix);
         } else {
             self.report(&self.goal(service, Stage::Auth, None), level, message, &condition);
@@ -181,9 +181,9 @@ impl Review<'_> {
         if let Some(outcome) = goal.user().refusal(&stack) {
             let message = format!("in passwd, the store's users are refused{}", outcome.blame());
             if services.calls("passwd", Stage::Password, "pwhash").is_empty()
-                && services.includes("passwd", Stage::Password, "/etc/pam.d/common-password")
+                && services.shared_file("passwd", Stage::Password).is_some()
             {
-                let fix = "run `pam-auth-update --enable pwhash-password`";
+                let fix = blocks::enable("pwhash-password", &[Stage::Password]);
                 self.findings.warning("pam", message, fix);
             } else {
                 self.report(&goal, Level::Warning, message, "");

@@ -76,10 +76,14 @@ impl<'a> Person<'a> {
             "pwhash" => self.ours,
             "unix" => self.unix,
             "localuser" if self.is_local => SUCCESS,
+            // Those who log in by password are no system accounts.
+            "usertype" if self.unix == UNKNOWN => UNKNOWN,
+            "usertype" if line.has("isregular") => SUCCESS,
+            "usertype" => REFUSED,
             "faillock" if line.has("authfail") => IGNORE,
             "deny" | "rootok" | "localuser" => REFUSED,
             "permit" | "faillock" | "pwquality" | "passwdqc" | "shells" => SUCCESS,
-            "cap" | "env" | "faildelay" | "group" | "nologin" | "warn" => IGNORE,
+            "cap" | "env" | "faildelay" | "group" | "nologin" | "sepermit" | "warn" => IGNORE,
             name if DIRECTORIES.contains(&name) => self.directory,
             _ => return None,
         })

@@ -13,6 +13,7 @@ use pwhash_settings::{Settings, SettingsError};
 use crate::advice::USE_SUDO;
 use crate::edit::{self, Place};
 use crate::findings::{Finding, Findings};
+use crate::platform;
 
 /// In libpam's order of preference.
 const DIRECTORIES: [&str; 3] = ["/etc/pam.d", "/usr/lib/pam.d", "/usr/etc/pam.d"];
@@ -116,7 +117,7 @@ impl Services {
             .filter_map(|it| it.file_name().into_string().ok());
         let is_service = |name: &String| {
             let marks = [".bak", ".dpkg-", ".old", ".orig", ".pam-old", ".rpm", ".swp", "~"];
-            !name.starts_with("common-") && !marks.iter().any(|mark| name.contains(mark))
+            !platform::is_included(name) && !marks.iter().any(|mark| name.contains(mark))
         };
         let read_service = |name: String| {
             let mut reader = Reader::default();
@@ -184,9 +185,15 @@ impl Services {
         self.our_lines(service).iter().any(|line| line.stage == Stage::Auth)
     }
 
-    /// Whether the service's `stage` comes from `file`, at least in part.
-    pub(crate) fn includes(&self, service: &str, stage: Stage, file: &str) -> bool {
-        flattened(self.stack(service, stage)).iter().any(|line| line.place.file == file)
+    /// The shared file from which the service's `stage` comes, at least in part.
+    pub(crate) fn shared_file(&self, service: &str, stage: Stage) -> Option<&str> {
+        let (lines, shared) =
+            (flattened(self.stack(service, stage)), platform::shared_stacks(stage));
+        lines
+            .into_iter()
+            .map(|line| &line.place.file)
+            .find(|it| shared.contains(it))
+            .map(|it| &**it)
     }
 }
 

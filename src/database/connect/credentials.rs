@@ -4,6 +4,7 @@ use std::io::{self, Read};
 use std::{fs::File, os::unix::fs::MetadataExt, path::Path};
 
 use nix::unistd::{User, geteuid};
+use pwhash_store::policy::{Attempt, explained};
 use pwhash_store::{Error, ErrorKind, Options};
 use zeroize::Zeroizing;
 
@@ -52,7 +53,9 @@ fn read_password(path: &Path) -> Result<Zeroizing<Vec<u8>>, Error> {
     let refuse =
         |kind, cause: &str| Error::new(kind, format!("password_file {}: {cause}", path.display()));
     let unreadable = |error: io::Error| match error.kind() {
-        io::ErrorKind::PermissionDenied => refuse(ErrorKind::Denied, &error.to_string()),
+        io::ErrorKind::PermissionDenied => {
+            refuse(ErrorKind::Denied, &explained(&error, Attempt::Read(path)))
+        }
         _ => refuse(ErrorKind::Unavailable, &error.to_string()),
     };
     // Opening a pipe would wait for a writer, past any deadline.

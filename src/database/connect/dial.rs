@@ -15,6 +15,7 @@ use nix::sys::socket::{
 };
 use nix::unistd::geteuid;
 use pwhash_store::ErrorKind;
+use pwhash_store::policy::{Attempt, explained};
 
 use super::peer::{Owners, Peer};
 use super::time::{HEAD_START, aside, left};
@@ -35,10 +36,13 @@ pub(super) fn unix(path: &Path, owners: Owners, deadline: Instant) -> Outcome<Di
             }
             // The server's queue is full, and poll(2) cannot tell when it has room again.
             Err(Errno::EAGAIN) => thread::sleep(left(deadline)?.min(Duration::from_millis(5))),
-            // Root could connect, so this is no outage.
-            Err(error @ Errno::EACCES) if !geteuid().is_root() => {
-                let cause = io::Error::from(error).to_string();
-                return Err(Failure::refused(ErrorKind::Denied, cause));
+            Err(error @ Errno::EACCES) => {
+                let cause = explained(&error.into(), Attempt::Connect(path));
+                return Err(match geteuid().is_root() {
+                    true => Failure::Silent(cause),
+                    // Root could connect, so this is no outage.
+                    false => Failure::refused(ErrorKind::Denied, cause),
+                });
             }
             Err(error) => return Err(io::Error::from(error).into()),
         }

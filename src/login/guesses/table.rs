@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use nix::libc::off_t;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::unistd::geteuid;
+use pwhash_store::policy::{Attempt, explained};
 use pwhash_store::wait;
 use sha2::{Digest, Sha256};
 
@@ -222,5 +223,6 @@ fn decode(slot: &[u8]) -> Tally {
 }
 
 fn named(path: &Path, error: io::Error) -> io::Error {
-    io::Error::new(error.kind(), format!("{}: {error}", path.display()))
+    let cause = explained(&error, Attempt::Write(path));
+    io::Error::new(error.kind(), format!("{}: {cause}", path.display()))
 }

@@ -5,6 +5,7 @@ mod auth;
 mod daemons;
 mod features;
 mod machine;
+mod platforms;
 mod stacks;
 
 use pwhash_tests::{LOU, MODULE, PWHASH, run};

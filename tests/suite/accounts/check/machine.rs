@@ -49,7 +49,7 @@ impl Machine {
         machine
     }
 
-    fn without_stacks() -> Self {
+    pub(super) fn without_stacks() -> Self {
         let host = host_with(&["ann; groups: [dev]; shell: /bin/sh; home: /var/lib/home/ann"]);
         host.configure(&format!("store = \"{STORE}\"\naccounts.homes = [\"/var/lib/home\"]\n"));
         host.write("/var/lib/home/.keep", "");
