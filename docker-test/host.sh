@@ -154,6 +154,21 @@ recipe() {
     bash -ec "apt() { :; }; systemctl() { :; }; ${commands:?}" &> /root/recipe.log || { tail /root/recipe.log && false; }
 }
 
+# code_block PAGE HEADING [N]: the first or the Nth block of code under that heading of an installed page
+code_block() {
+    zcat "$stacks/../$1.gz" | sed -n "/^## $2/,/^## /p" |
+        awk -v wanted="${3-1}" '/^```/ { inside = !inside; count += inside; next } inside && count == wanted' | grep .
+}
+
+# The local user lou becomes the administrator who follows the manual.
+let_lou_sudo() { echo 'lou ALL=(ALL) NOPASSWD: ALL' > /etc/sudoers.d/lou; }
+
+# type_in 'COMMANDS' [PROMPT ANSWER]...: lou runs them on a terminal, and stops at the first that fails
+type_in() (
+    set -o pipefail
+    as lou on_terminal "set -e; ${1:?}" "${@:2}" | tr -d '\r'
+)
+
 # The default store, with accounts and the password NAME-secret for ann, who is in ops and has one-time codes, and for Dana.
 set_up_ann_and_dana() {
     start_syslog
