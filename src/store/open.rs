@@ -17,7 +17,7 @@ use crate::worker::message::{Call, Reply, Request, VERSION, send};
 use crate::worker::{Job, Launch, SLACK, Take, Turn, Worker, checked, when_a_task_is_free};
 use crate::{
     Change, Error, ErrorKind, Field, Format, Location, Lookup, Options, Record, SEARCH_TIME, Store,
-    name_of, sqlite, wait,
+    name_of, policy, sqlite, wait,
 };
 
 /// A call that goes over a whole file gets a second more for so many bytes, or so many changes.
@@ -90,6 +90,14 @@ impl Opened {
         Ok(is_ours.then_some(reader))
     }
 
+    /// `None` where the worker must read. A policy may let only the worker open an application's file.
+    fn read_in_place<T>(&self, read: impl FnOnce(Reader) -> Result<T>) -> Result<Option<T>> {
+        match self.in_place().and_then(|reader| reader.map(read).transpose()) {
+            Err(error) if error.kind() == ErrorKind::Denied && policy::confines_root() => Ok(None),
+            outcome => outcome,
+        }
+    }
+
     /// Makes a call of the worker, and gives each reply to `take`, which may reject it.
     pub fn ask(&mut self, call: Call, take: Take) -> Result<()> {
         self.ask_with(call, iter::empty(), take)
@@ -150,8 +158,8 @@ impl Opened {
     }
 
     fn find_once(&mut self, name: &str) -> Result<Lookup> {
-        if let Some(reader) = self.in_place()? {
-            return reader.find(name);
+        if let Some(lookup) = self.read_in_place(|reader| reader.find(name))? {
+            return Ok(lookup);
         }
         let mut found = Lookup::default();
         self.ask(Call::Find(name.into()), &mut |reply| match reply {
@@ -230,8 +238,8 @@ impl Store for Opened {
     }
 
     fn is_own_schema(&mut self) -> Result<bool> {
-        if let Some(reader) = self.in_place()? {
-            return reader.is_own_schema();
+        if let Some(is_own) = self.read_in_place(|reader| reader.is_own_schema())? {
+            return Ok(is_own);
         }
         let mut is_own = false;
         self.ask(Call::IsOwnSchema, &mut |reply| match reply {

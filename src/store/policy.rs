@@ -55,6 +55,11 @@ pub fn explained(error: &io::Error, attempt: Attempt) -> String {
     format!("{error}{}", remark(error, attempt))
 }
 
+/// Whether this process is root's, and confined all the same.
+pub(crate) fn confines_root() -> bool {
+    geteuid().is_root() && confinement().is_some()
+}
+
 /// What confines this process, and as what.
 fn confinement() -> Option<(&'static str, String)> {
     let label =
