@@ -1,11 +1,13 @@
 //! What a process that SELinux does not confine can learn about those that it does.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io::{Read, Write};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
 use pwhash_store::policy::ENFORCE;
 
+const SELINUXFS: &str = "/sys/fs/selinux";
 const CONFIG: &str = "/etc/selinux/config";
 
 pub(crate) fn is_enforcing() -> bool {
@@ -34,6 +36,22 @@ pub(crate) fn mislabelled(paths: &[&Path]) -> Vec<String> {
 pub(crate) fn type_of(path: &Path) -> Option<String> {
     let label = output(Command::new("stat").args(["-L", "-c", "%C", "--"]).arg(path))?;
     Some(type_in(&label)?.to_owned())
+}
+
+/// Asks the kernel whether `domain` has a `permission` on a file of this `class` and type.
+pub(crate) fn allows(domain: &str, permission: &str, class: &str, kind: &str) -> Option<bool> {
+    let number = |name: &str| -> Option<u32> {
+        fs::read_to_string(format!("{SELINUXFS}/class/{class}/{name}")).ok()?.trim().parse().ok()
+    };
+    let (index, bit) = (number("index")?, number(&format!("perms/{permission}"))?);
+    let question = format!("system_u:system_r:{domain}:s0 system_u:object_r:{kind}:s0 {index}");
+    let mut file =
+        File::options().read(true).write(true).open(format!("{SELINUXFS}/access")).ok()?;
+    let mut answer = String::new();
+    file.write_all(question.as_bytes()).and_then(|()| file.read_to_string(&mut answer)).ok()?;
+    // The answer starts with the mask of what is allowed.
+    let allowed = u32::from_str_radix(answer.split_whitespace().next()?, 16).ok()?;
+    Some(allowed.checked_shr(bit.checked_sub(1)?)? & 1 == 1)
 }
 
 pub(crate) fn type_in(label: &str) -> Option<&str> {

@@ -92,6 +92,26 @@ fn the_worker_blames_the_policy_for_what_it_opens() {
     }
 }
 
+/// The file has no permissions until the worker starts, and this root cannot override that.
+#[test]
+fn a_confined_root_leaves_a_file_that_it_may_not_read_to_the_worker() {
+    let host = enforcing();
+    host.write("/run/password", PASSWORD);
+    host.write("/run/wrapper", format!("#!/bin/sh\n/bin/chmod 600 {STORE}\nexec /run/worker\n"));
+    host.sh(&format!("chmod 0 {STORE}; chmod +x /run/wrapper; touch /run/worker")).ok();
+    let log_in = |state: &str| {
+        host.write("/run/fs/selinux/enforce", state);
+        host.sh(&format!(
+            "{ENFORCING}; mount --bind /run/attr /proc/$$/attr
+            mount --bind /run/built/pwhash-worker /run/worker
+            mount --bind /run/wrapper /run/built/pwhash-worker
+            exec setpriv --bounding-set=-dac_override,-dac_read_search pam-try /etc/pam.d sshd ann < /run/password"
+        ))
+    };
+    log_in("0").fails(1, "Permission denied");
+    log_in("1").ok();
+}
+
 #[test]
 fn the_policy_is_blamed_only_when_it_is_the_likely_cause() {
     let deny = format!("deny {STORE}");
@@ -156,12 +176,14 @@ fn check_finds_a_missing_module_and_wrong_labels_and_promises_no_home_in_vain() 
     assert_has(&text, "ok       selinux: SELinux is enforcing, and our policy module is loaded");
     assert_has(&text, PROMISE);
 
-    host.write("/run/wrong", format!("Would relabel /var/lib/pwhash/accounts from a to b\nWould relabel {STORE} from a to b\n"));
-    host.write("/run/label", "system_u:object_r:var_t:s0\n");
+    host.write("/run/wrong", "Would relabel /var/lib/pwhash/accounts from a to b\n");
+    host.write("/run/label", "system_u:object_r:default_t:s0\n");
     let text = check(&host);
     assert_has(&text, &format!("/var/lib/pwhash/accounts lacks its label{ADD}"));
-    assert_has(&text, &format!("run `restorecon {STORE}`"));
-    assert_has(&text, "SELinux will not let a login create it, because /home has the type var_t");
+    assert_has(
+        &text,
+        "SELinux will not let a login create it, because /home has the type default_t",
+    );
     assert!(!text.contains(PROMISE), "{text}");
 
     host.write(CONTEXTS, "/var/lib(/.*)? system_u:object_r:var_lib_t:s0\n");
@@ -172,6 +194,24 @@ fn check_finds_a_missing_module_and_wrong_labels_and_promises_no_home_in_vain() 
     host.write("/run/fs/selinux/enforce", "0");
     let text = check(&host);
     assert!(text.contains(PROMISE) && !text.contains("SELinux"), "{text}");
+}
+
+#[test]
+fn check_asks_the_kernel_whether_the_worker_may_read_the_store() {
+    let host = with_the_module();
+    host.write("/run/fs/selinux/class/file/index", "6");
+    host.write("/run/fs/selinux/class/file/perms/read", "2");
+    let question = "system_u:system_r:pwhash_worker_t:s0 system_u:object_r:home_root_t:s0 6";
+    for (allowed, is_closed) in [("12", false), ("fd", true)] {
+        // The question overwrites the blanks, and what follows it is read as the answer.
+        let answer = format!("{:100}{allowed} ffffffff 0 ffffffff 1 0", "");
+        host.write("/run/fs/selinux/access", answer);
+        let text = check(&host);
+        let found =
+            format!("SELinux does not let pwhash_worker_t read {STORE}, because {STORE} has");
+        assert_eq!(text.contains(&found), is_closed, "{text}");
+        assert!(host.read("/run/fs/selinux/access").starts_with(question));
+    }
 }
 
 #[test]

@@ -7,8 +7,10 @@ use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
 use pwhash_accounts::STATE_DIRECTORY;
+use pwhash_settings::Settings;
+use pwhash_store::Location;
 
-use crate::advice::{USE_SUDO, counted, quoted};
+use crate::advice::USE_SUDO;
 use crate::denials::{self, Denial};
 use crate::findings::Findings;
 use crate::usage::Usage;
@@ -16,6 +18,8 @@ use crate::{platform, reach, selinux};
 
 const OURS: [&str; 4] = ["/etc/pwhash", STATE_DIRECTORY, "/run/pwhash", "/usr/libexec/pwhash"];
 const APPARMOR: &str = "/sys/module/apparmor/parameters/enabled";
+/// The types of the directories in which packaging/selinux/pwhash.cil lets a login make a home.
+const ABOVE_A_HOME: [&str; 4] = ["home_root_t", "user_home_dir_t", "user_home_t", "var_t"];
 const MOST_DENIALS: usize = 5;
 
 pub(crate) fn check(usages: &[Usage], findings: &mut Findings) {
@@ -23,7 +27,7 @@ pub(crate) fn check(usages: &[Usage], findings: &mut Findings) {
     let files = Vec::from_iter(files.filter_map(|it| it.canonicalize().ok()).unique());
     let is_enforcing = selinux::is_enforcing();
     if is_enforcing {
-        check_module(&files, findings);
+        check_module(usages, findings);
     }
     if is_enforcing || fs::read(APPARMOR).is_ok_and(|it| it.starts_with(b"Y")) {
         let denials = denials::recent().into_iter().filter(|it| is_about(it, &files));
@@ -35,9 +39,12 @@ pub(crate) fn check(usages: &[Usage], findings: &mut Findings) {
     }
 }
 
-fn check_module(files: &[PathBuf], findings: &mut Findings) {
+fn check_module(usages: &[Usage], findings: &mut Findings) {
     match selinux::has_our_module() {
-        Some(true) => check_labels(files, findings),
+        Some(true) => {
+            check_labels(findings);
+            usages.iter().for_each(|usage| check_reach(&usage.settings, findings));
+        }
         Some(false) => findings.problem(
             "selinux",
             "SELinux is enforcing and our policy module is not loaded, so logins will be denied",
@@ -55,26 +62,41 @@ fn check_module(files: &[PathBuf], findings: &mut Findings) {
     }
 }
 
-fn check_labels(files: &[PathBuf], findings: &mut Findings) {
-    let ours = OURS.map(Path::new);
-    if let all @ [first, ..] = &selinux::mislabelled(&ours)[..] {
-        let message = format!(
-            "SELinux may deny logins, because {} of ours lack their labels, such as {first}",
-            counted(all.len(), "file")
-        );
-        let message = if all.len() > 1 { message } else { lacks_label(first) };
-        findings.problem("selinux", message, load_policy());
-    }
-    // Another program's file may have been given its label on purpose.
-    let others = files.iter().filter(|file| !ours.iter().any(|it| file.starts_with(it)));
-    for file in others.filter(|file| !selinux::mislabelled(&[file]).is_empty()) {
-        let fix = format!("unless that is intended, run `restorecon {}`", quoted(file.display()));
-        findings.warning("selinux", lacks_label(&file.to_string_lossy()), fix);
-    }
+fn check_labels(findings: &mut Findings) {
+    let cause = match &selinux::mislabelled(&OURS.map(Path::new))[..] {
+        [] => return,
+        [file] => format!("{file} lacks its label"),
+        all => format!("{} of our files lack their labels, such as {}", all.len(), all[0]),
+    };
+    findings.problem("selinux", format!("SELinux may deny logins, because {cause}"), load_policy());
 }
 
-fn lacks_label(file: &str) -> String {
-    format!("SELinux may deny logins, because {file} lacks its label")
+/// May the workers read the files that they need? Those keep the labels that their applications gave them.
+fn check_reach(settings: &Settings, findings: &mut Findings) {
+    let app_store = settings.options.app_store.iter().map(|it| (&it.store, &it.options));
+    for (store, options) in app_store.chain([(&settings.store, &settings.options)]) {
+        let (domain, file, label) = match (store, &options.password_file) {
+            (Location::File(file), _) => ("pwhash_worker_t", file, "pwhash_store_t"),
+            (_, Some(file)) => ("pwhash_db_t", file, "pwhash_secret_t"),
+            _ => continue,
+        };
+        let Ok(file) = file.canonicalize() else { continue };
+        let is_closed = |step| {
+            let (permission, class) =
+                if step == file { ("read", "file") } else { ("search", "dir") };
+            let kind = selinux::type_of(step)?;
+            (!selinux::allows(domain, permission, class, &kind)?).then_some((step, kind))
+        };
+        if let Some((step, kind)) = file.ancestors().find_map(is_closed) {
+            let message = format!(
+                "SELinux does not let {domain} read {}, because {} has the type {kind}",
+                file.display(),
+                step.display()
+            );
+            let fix = format!("move it, or give it the type {label}; {}", see_the_manual());
+            findings.problem("selinux", message, fix);
+        }
+    }
 }
 
 fn load_policy() -> String {
@@ -97,8 +119,8 @@ pub(super) fn obstacle_to_home(home: &Path) -> Option<(String, String)> {
         return Some(("our policy module is not loaded".into(), load_policy()));
     }
     let parent = home.ancestors().find(|it| it.exists())?;
-    let kind = selinux::type_of(parent).filter(|kind| kind != "home_root_t")?;
-    let cause = format!("{} has the type {kind}, and not home_root_t", parent.display());
+    let kind = selinux::type_of(parent).filter(|kind| !ABOVE_A_HOME.contains(&kind.as_str()))?;
+    let cause = format!("{} has the type {kind}", parent.display());
     Some((cause, format!("label the directory of the homes like /home; {}", see_the_manual())))
 }
 
