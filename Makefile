@@ -1,15 +1,25 @@
 # `make` builds the two libraries, the command and the worker into target/release.
 # On a terminal it asks before it installs anything that is missing; YES=1 skips the questions.
 # KERNELS=off leaves Argon2, PBKDF2, SHA-crypt and bcrypt to RustCrypto's crates; see docs/security.md.
+# ARCH=arm64 or ARCH=amd64 builds for the other processor, under target/arm64 or target/amd64.
 
 PREFIX ?= /usr
 export DESTDIR PREFIX LIBDIR PAMDIR
 # Where rustup puts a toolchain, also one that tools/prepare.sh has just installed.
 export PATH := $(or $(CARGO_HOME),$(HOME)/.cargo)/bin:$(PATH)
 
+debian_name = $(patsubst x86_64,amd64,$(patsubst aarch64,arm64,$1))
+export CROSS := $(filter-out $(call debian_name,$(shell uname -m)),$(call debian_name,$(ARCH)))
+ifneq (,$(filter-out amd64 arm64,$(CROSS)))
+$(error ARCH must be amd64 or arm64, not "$(ARCH)")
+endif
+ifneq (,$(and $(CROSS),$(filter-out build deb rpm,$(MAKECMDGOALS))))
+$(error Only `make`, `make deb` and `make rpm` can build for another processor)
+endif
+
 # After `make KERNELS=off`, a plain `make install` must not install the other build.
 ifndef KERNELS
-ifneq (,$(and $(filter install deb,$(MAKECMDGOALS)),$(filter off,$(shell tools/built-kernels.sh))))
+ifneq (,$(and $(filter install deb rpm,$(MAKECMDGOALS)),$(filter off,$(shell CROSS=$(CROSS) tools/built-kernels.sh))))
 $(error The last build had KERNELS=off. Add KERNELS=off to keep it, or KERNELS=on to replace it)
 endif
 endif
@@ -22,22 +32,26 @@ else
 $(error KERNELS must be on or off, not "$(KERNELS)")
 endif
 
+# A package holds no path of the machine that built it, so two builds of one commit are the same.
+export RUSTFLAGS += --remap-path-prefix=$(or $(CARGO_HOME),$(HOME)/.cargo)=/cargo
+
 CARGO_FLAGS = --release --locked $(FEATURES)
 # Cargo builds as you, and runs each test program as root in a user namespace.
 AS_ROOT = --config "target.'cfg(unix)'.runner = ['$(CURDIR)/tools/as-root.sh']"
 TEST = cargo test --profile tests --locked --workspace $(FEATURES) $(AS_ROOT)
 SCRIPTS = .ci/run $(wildcard tools/*.sh bench/*.sh fuzz/*.sh packaging/*.sh packaging/sftp/*.sh packaging/libexec/* \
-	packaging/debian/p* docker-test/*.sh docker-test/*/*.sh)
+	packaging/debian/p* packaging/rpm/authselect docker-test/*.sh docker-test/*/*.sh vm-test/*.sh)
 
-.PHONY: build demo test lint docker-test install uninstall deb bench fuzz
+.PHONY: build demo test lint docker-test vm-test install uninstall deb rpm bench fuzz
 
 # What a target needs is installed before its build, so that no question comes minutes later.
 deb: NEEDS += dpkg-dev
+rpm: NEEDS += rpm
 lint: NEEDS += --lint
 
 build:
 	@tools/prepare.sh $(NEEDS)
-	cargo build $(CARGO_FLAGS)
+	$(if $(CROSS),tools/cross.sh,cargo build) $(CARGO_FLAGS)
 	packaging/copyright.sh
 
 demo: build
@@ -52,10 +66,11 @@ ifndef ONLY
 	$(TEST)
 	tools/module-size.sh
 	tools/test-kernels-off.sh
+	cargo test --locked -p pwhash-store --lib --target-dir target/whole-sqlite --config 'env.LIBSQLITE3_FLAGS.value=""' sqlite::unused
 endif
 	$(TEST) --test suite $(ONLY)
 
-lint: deb
+lint: deb rpm
 	@tools/prepare.sh --lint
 	cargo fmt --all --check
 	cargo clippy $(CARGO_FLAGS) --workspace --all-targets --features pwhash-fuzz/driver -- -D warnings
@@ -63,9 +78,10 @@ lint: deb
 	shellcheck -x $(SCRIPTS)
 	tools/deny.sh
 	lintian --fail-on error,warning target/debian/*.deb
+	rpmlint --strict --config packaging/rpm/rpmlint.toml packaging/rpm/*.spec target/rpm/*.rpm
 	cargo package --locked --allow-dirty -p pwhash-kernels -p pwhash-core
 
-docker-test: deb
+docker-test: deb rpm
 	@docker compose version > /dev/null 2>&1 || command -v docker-compose > /dev/null || tools/need.sh docker-compose
 	@tools/gitea.sh
 	@tools/last-release.sh
@@ -83,11 +99,13 @@ deb: build
 	@tools/need.sh dpkg-dev
 	packaging/deb.sh
 
+rpm: build
+	@command -v rpmbuild > /dev/null || tools/need.sh rpm
+	packaging/rpm.sh
+
 bench:
 	@tools/prepare.sh bench/packages.txt
-	@tools/last-release.sh
 	cargo build $(CARGO_FLAGS) --workspace
-	cp target/released/pam_pwhash.so target/release/released.so
 	tools/as-root.sh target/release/pwhash-bench $(SECTIONS)
 
 fuzz:

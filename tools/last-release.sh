@@ -1,6 +1,5 @@
 #!/bin/bash
-# Builds the last release from git's history into target/released: its package, for the test of an
-# upgrade, and its module, for the benchmark.
+# Builds the last release's package from git's history into target/released, for the tests of an upgrade.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 commit=66a38cc
@@ -15,8 +14,9 @@ fi
 source=$(mktemp -d)
 trap 'rm -rf "$source"' EXIT
 git archive $commit | tar -xC "$source"
+# Its speed does not matter, and the optimiser would take most of the time.
+export CARGO_PROFILE_RELEASE_LTO=off CARGO_PROFILE_RELEASE_OPT_LEVEL=1 CARGO_PROFILE_RELEASE_CODEGEN_UNITS=16
 (cd "$source" && cargo build --release --locked -p pam-pwhash -p nss-pwhash -p pwhash -p pwhash-worker &&
     packaging/copyright.sh && packaging/deb.sh)
 install -D -m 644 "$source"/target/debian/*.deb "$out/libpam-pwhash.deb"
-install -m 644 "$source/target/release/libpam_pwhash.so" "$out/pam_pwhash.so"
 echo $commit > "$out/commit"

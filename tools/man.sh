@@ -4,6 +4,8 @@
 # To read one: tools/man.sh pam_pwhash.8 | man -l -
 set -euo pipefail
 cd "$(dirname "$0")/.."
+# shellcheck source=packaging/built.sh
+. packaging/built.sh
 page=${1-}
 
 # Rewrites what a terminal cannot show well. A table becomes a definition list, which fits any
@@ -34,9 +36,8 @@ for_a_terminal() {
 
 # from_markdown SUMMARY: the page, from the Markdown on standard input
 from_markdown() {
-    command -v lowdown > /dev/null || { echo "The man pages need lowdown: sudo apt install lowdown" >&2; exit 1; }
-    local name=${page%.*} version
-    version=$(sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+    command -v lowdown > /dev/null || { echo "The man pages need lowdown. Install the package of that name." >&2; exit 1; }
+    local name=${page%.*}
     printf '%s\n' ".TH ${name^^} ${page##*.} \"\" \"pam_pwhash $version\"" '.nr HY 0' .nh '.ds AD l' '.ad l' '.SH NAME' "$name \\- $1"
     {
         for_a_terminal
@@ -46,7 +47,7 @@ from_markdown() {
 }
 
 case $page in
-    pwhash.1) target/release/pwhash manpage ;;
+    pwhash.1) pwhash manpage ;;
     pwhash.toml.5) from_markdown 'settings of pam_pwhash and pwhash' < docs/settings.md ;;
     nss_pwhash.8) from_markdown 'make the users of a pam_pwhash store real accounts' < docs/accounts.md ;;
     pam_pwhash.8)

@@ -9,7 +9,7 @@ packages=(ca-certificates gcc jq libc6-dev libpam0g-dev libssl-dev lowdown pkg-c
 lint=
 for argument; do
     case $argument in
-        --lint) lint=yes packages+=(lintian shellcheck) ;;
+        --lint) lint=yes packages+=(lintian rpmlint shellcheck) ;;
         */*) mapfile -t -O ${#packages[@]} packages < <(sed 's/#.*//' "$argument" | xargs -rn1) ;;
         *) packages+=("$argument") ;;
     esac
