@@ -10,8 +10,22 @@ authelia=/etc/authelia/users_database.yml
 # shellcheck disable=SC2034 # the scenarios use it
 no_rules=waive=enrolments,second_factor_required,passwords_off
 
+has_authselect() { command -v authselect > /dev/null; }
+# On Debian, rpm knows of no other package.
+install_rpm() {
+    local unchecked=()
+    [ ! -e /etc/debian_version ] || unchecked=(--nodeps)
+    rpm --upgrade --replacepkgs "${unchecked[@]}" /test/pam_pwhash.rpm
+}
 # shellcheck disable=SC2120 # the package is optional
-install_package() { quietly dpkg -i "${1-/test/libpam-pwhash.deb}"; }
+install_package() {
+    if has_authselect; then
+        quietly install_rpm
+        quietly /usr/libexec/pwhash/authselect add
+    else
+        quietly dpkg -i "${1-/test/libpam-pwhash.deb}"
+    fi
+}
 use_stacks() { for stack; do cp "$stacks/$stack" /etc/pam.d; done; }
 
 # By rename, so that a running service never reads half of them.
@@ -29,6 +43,14 @@ logged() { eventually grep -E -- "$1" /var/log/auth.log || { tail -n 8 /var/log/
 add_local_users() {
     useradd --create-home --shell /bin/bash lou
     printf '%s\n' root:root-secret lou:lou-secret | chpasswd
+}
+
+# Eve stands for the users of a directory such as sssd: another NSS source, without a line in /etc/passwd.
+add_directory_user() {
+    grep -q extrausers /etc/nsswitch.conf || sed -i -E 's/^(passwd|group|shadow):.*/& extrausers/' /etc/nsswitch.conf
+    echo 'eve:x:5000:5000::/:/bin/sh' > /var/lib/extrausers/passwd
+    echo 'eve:x:5000:' > /var/lib/extrausers/group
+    echo "eve:$(openssl passwd -6 eve-secret):19000:0:99999:7:::" > /var/lib/extrausers/shadow
 }
 
 # The store: ann and bob, each with the password NAME-secret and a hash that is not ours.

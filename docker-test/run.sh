@@ -2,7 +2,7 @@
 # Usage: run.sh [--images] [SCENARIO...]
 # Tests the package in target/debian with real programs. A scenario in one-host/ runs inside a new
 # container without a network; one in several-hosts/ runs here and starts its own containers.
-# debian-13/sshd and debian-13/package run those two scenarios on Debian 13.
+# debian-13/NAME runs one on Debian 13, which alone has the programs for rpm, rpm-sshd and running.
 # The images are built from this machine's apt source. To start from existing Debian images
 # instead, name them in BASE_IMAGE and DEBIAN_13_IMAGE. With --images it only builds those that are missing.
 set -euo pipefail
@@ -16,7 +16,10 @@ fi
 only_images=
 [ "${1-}" != --images ] || { only_images=yes && shift; }
 scenarios=("$@")
-[ $# -gt 0 ] || mapfile -t scenarios < <(basename -s .sh several-hosts/*.sh one-host/*.sh; printf '%s\n' debian-13/{sshd,package})
+[ $# -gt 0 ] || mapfile -t scenarios < <(
+    basename -s .sh several-hosts/*.sh one-host/*.sh | sed -E 's,^(rpm|rpm-sshd|running)$,debian-13/&,'
+    printf '%s\n' debian-13/{sshd,package}
+)
 
 work=$(mktemp -d)
 export RUN=pwhash-test-$$
@@ -59,6 +62,8 @@ build_image() {
     cp "$4" "$context/packages.txt"
     cat "$5" > "$context/requirements.txt"
     cp ../target/debian/libpam-pwhash_*.deb "$context/libpam-pwhash.deb"
+    cp ../target/rpm/pam_pwhash-*.rpm "$context/pam_pwhash.rpm"
+    cp ../README.md "$context"
     cp ../target/released/libpam-pwhash.deb "$context/released.deb"
     cp ../target/gitea/bin/gitea "$context/gitea"
     cp ../tests/vectors/generated.jsonl "$context/vectors.jsonl"

@@ -4,12 +4,7 @@
 . /test/host.sh
 
 add_local_users
-
-# Eve stands for the users of a directory such as sssd: another NSS source, without a line in /etc/passwd.
-sed -i -E 's/^(passwd|group|shadow):.*/& extrausers/' /etc/nsswitch.conf
-echo 'eve:x:5000:5000::/:/bin/sh' > /var/lib/extrausers/passwd
-echo 'eve:x:5000:' > /var/lib/extrausers/group
-echo "eve:$(openssl passwd -6 eve-secret):19000:0:99999:7:::" > /var/lib/extrausers/shadow
+add_directory_user
 
 others_work() {
     for name in root lou eve; do pam other $name $name-secret || return; done

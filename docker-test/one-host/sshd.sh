@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Users who are only in an Authelia file, through sshd with Debian's stack and the packaged profile.
+# Users who are only in an Authelia file, through sshd with the distribution's stack and the packaged profile.
 # shellcheck source=docker-test/host.sh
 . /test/host.sh
 
@@ -23,11 +23,13 @@ prints "a local user logs in" '\(lou\)' ssh_password lou lou-secret
 rm -r ~lou
 quietly ssh_password lou lou-secret
 holds "a local user's home is still not made" test ! -e ~lou
-quietly pam-auth-update --enable mkhomedir
-rm -r ~ann
-for name in ann lou; do quietly ssh_password $name $name-secret; done
-prints "with Debian's own profile too, her home is private" '^700$' stat -c %a ~ann
-prints "and a local user's has the machine's mode" "^$(awk '$1 == "HOME_MODE" { print substr($2, 2) }' /etc/login.defs | grep . || echo 755)$" stat -c %a ~lou
+if ! has_authselect; then
+    quietly pam-auth-update --enable mkhomedir
+    rm -r ~ann
+    for name in ann lou; do quietly ssh_password $name $name-secret; done
+    prints "with Debian's own profile too, her home is private" '^700$' stat -c %a ~ann
+    prints "and a local user's has the machine's mode" "^$(awk '$1 == "HOME_MODE" { print substr($2, 2) }' /etc/login.defs | grep . || echo 755)$" stat -c %a ~lou
+fi
 prints "sessions open and close without an error" 'session has successfully been closed' pamtester sshd lou open_session close_session
 holds "pwhash check finds nothing wrong" pwhash check ann
 
