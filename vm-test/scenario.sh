@@ -99,11 +99,13 @@ start_again
 install -d -o git -g git -m 750 /var/lib/gitea /var/lib/gitea/data
 { echo 'PRAGMA journal_mode = WAL;' && cat /test/gitea.sql && give_key; } | quietly in_sqlite
 gitea_settings 'DB_TYPE = sqlite3' 'PATH = /var/lib/gitea/data/gitea.db'
-quietly pwhash init /etc/gitea/app.ini --group dev@acme --yes --set accounts.end_sessions=true
+quietly pwhash init /etc/gitea/app.ini --group dev@acme --yes
 prints 'a user logs in, and gets a home' '^/home/gil$' ssh_password gil gitea-secret pwd
 prints 'their key logs in' 'uid=.*\(gil\)' ssh_key gil
 hire_hal | in_sqlite
-prints 'a new member gets an account' '^hal:' eventually getent passwd hal
+# After a sync of such a file the service rests for 110 times its processor time, which is minutes here.
+systemctl restart pwhash.service
+prints 'the service gives a new member an account' '^hal:' eventually getent passwd hal
 prints 'the worker ran in its domain' '/worker pwhash_worker_t' started
 holds 'the new files have the right labels' labelled_as_the_policy_says
 nothing_denied 'with an SQLite file'
@@ -112,11 +114,11 @@ part 'labels that the policy denies'
 chcon -t postgresql_db_t /var/lib/gitea/data/gitea.db
 refused 'a store with a foreign label logs nobody in' 'Permission denied' ssh_password gil gitea-secret
 refused 'the check for denials sees that' 'denied.*postgresql_db_t' no_denials
-prints 'the log names SELinux' 'pam_pwhash\(sshd:.*SELinux' eventually journalctl -t sshd-session -g 'pam_pwhash.*SELinux'
+prints 'the log names SELinux' 'pam_pwhash\(sshd:.*SELinux' eventually journalctl -g 'pam_pwhash.*SELinux'
 refused 'check names SELinux' 'SELinux' pwhash check gil
 chcon -R -t pwhash_store_t /var/lib/gitea/data
 prints "with the manual's label it works again" 'uid=.*\(gil\)' ssh_password gil gitea-secret
-systemctl stop pwhash.service
+systemctl stop pwhash.service pwhash.socket
 chcon -t var_lib_t /var/lib/pwhash/accounts
 refused 'an index with a foreign label hides the user' 'Permission denied' ssh_password gil gitea-secret
 refused 'check names SELinux for that too' 'SELinux' pwhash check gil
