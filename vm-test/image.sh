@@ -39,6 +39,8 @@ for module in "$root"/var/lib/selinux/default/active/modules/100/*; do
     [ ! -f "$module/cil" ] || bzcat "$module/cil" > "$made/policy/$name.cil"
     [[ " ${kept_modules[*]} " = *" $name "* ]] || dropped+=("$name")
 done
+# Base declares this role too, which the secilc of Debian 12 does not accept.
+sed -i '/^(role unconfined_r)$/d' "$made/policy/unconfined.cil"
 echo 'bzip-blocksize=0' >> "$root/etc/selinux/semanage.conf"
 chroot "$root" semodule --noreload --priority 100 --remove "${dropped[@]}"
 sed -i 's/^SELINUX=.*/SELINUX=enforcing/' "$root/etc/selinux/config"
@@ -71,7 +73,8 @@ END
 chroot "$root" systemctl add-wants multi-user.target test.service
 chroot "$root" systemctl disable cron nginx postgresql
 # Each login would start a systemd for its user, which takes seconds here.
-chroot "$root" systemctl mask getty.target timers.target user@.service e2scrub_reap.service
+chroot "$root" systemctl mask getty.target timers.target user@.service e2scrub_reap.service \
+    systemd-modules-load.service systemd-journal-catalog-update.service ldconfig.service
 
 chroot "$root" setfiles -F /etc/selinux/default/contexts/files/file_contexts /
 mke2fs -q -t ext4 -O ^has_journal -d "$root" "$made/disk" 1G

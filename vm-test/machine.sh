@@ -50,7 +50,7 @@ allowed() {
 # Makes the machine one on which `pwhash init` has never run.
 start_again() {
     systemctl stop pwhash.service pwhash.socket pwhash-sync.path 'pwhash-sync@*.path' pwhash-sync.service
-    rm -rf /etc/pwhash /var/lib/pwhash /home/{ann,bob,gil,hal}
+    rm -rf /etc/pwhash /var/lib/pwhash /home/{ann,bob,cy,gil,hal}
     systemctl start pwhash-sync.path
 }
 

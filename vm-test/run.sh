@@ -29,7 +29,8 @@ tar -C "$work/test" --owner 0 --group 0 -cf "$work/test.tar" .
 link_with_whole_policy() {
     local claim="the module links with all of Debian's policy"
     dpkg-deb -x "$work/test/libpam-pwhash.deb" "$work/files"
-    secilc --disable-neverallow -o /dev/null -f /dev/null "$image"/policy/*.cil "$work/files/usr/share/selinux/packages/pwhash.cil" &&
+    secilc --disable-neverallow -o /dev/null -f /dev/null \
+        "$image"/policy/*.cil "$work/files/usr/share/selinux/packages/pwhash.cil" &&
         echo "ok - $claim" || echo "not ok - $claim"
 }
 

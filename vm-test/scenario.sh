@@ -46,6 +46,7 @@ quietly pwhash init --yes --set hash.scheme=sha512-crypt --set hash.iterations=1
 cat > /root/users.json <<END
 {"users": [
   {"username": "ann", "password": "$(openssl passwd -6 ann-secret)", "totp": "$anns_seed"},
+  {"username": "cy", "password": "!"},
   {"username": "bob", "password": "$(openssl passwd -6 bob-secret)", "groups": ["ops"], "ssh_keys": ["$(< $key.pub)"]}]}
 END
 quietly pwhash import /root/users.json
@@ -58,6 +59,9 @@ refused 'and does so only once' 'Permission denied' ssh_password ann "ann-secret
 prints 'passwd changes the password' 'updated successfully' \
     ssh_password bob bob-secret "printf '%s\n' bob-secret a-new-secret a-new-secret | passwd"
 prints 'the new one logs in, and sudo takes it' 'uid=0\(root\)' ssh_password bob a-new-secret 'echo a-new-secret | sudo -S id'
+systemd-run -q -u console -p StandardInput=tty -p TTYPath=/dev/ttyS0 agetty --autologin cy ttyS0
+prints 'a login at the console makes a home too' '^700 cy .*:user_home_dir_t:' eventually stat -c '%a %U %C' /home/cy
+systemctl stop console
 echo '@reboot bob id -Z > /tmp/from-cron' > /etc/cron.d/test
 systemctl start cron
 prints "cron runs the user's job" '^bob$' eventually stat -c %U /tmp/from-cron
