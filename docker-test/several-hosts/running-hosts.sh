@@ -30,11 +30,12 @@ END
 
 commands=$(on second code_block running.md 'Several hosts' |
     sed "s,postgresql://[^ ]*,'postgresql://second@primary/app?sslrootcert=/srv/db/ca.pem',")
-join() { on second type_in "$commands"; }
+set_up_second() { on second type_in "$commands"; }
 
-grants=$(join | sed -n '/^Also run each/q; /^  GRANT SELECT/p')
-prints "with no rights, init prints the statements, and the server takes them" GRANT on first eval "sql $(printf %q "$grants") && echo GRANT"
-holds "then it sets the second host up" join
+printed=$(set_up_second || true)
+prints "with no rights, init prints statements that the server takes" '^GRANT$' \
+    on first postgres psql -h /srv/db app -c "$(grep '^  GRANT SELECT' <<< "$printed")"
+holds "then it sets the second host up" set_up_second
 prints "bob logs in there with the uid that he has on the first" "^uid=$(on first id -u bob)\(bob\)" on second ssh_as bob id
 prints "ann is root there" '^root$' on second sudo_as ann
 prints "cy's one-time code works there" '\(cy\)' on second ssh_password cy "cy-secret$(on first code_of cy 0)"
