@@ -13,9 +13,12 @@ type Fill<T> = fn(&User, &mut Buffer) -> Result<T, Failure>;
 
 /// A missing index is "not found" rather than "unavailable". Otherwise, as the last source, we
 /// would make `getpwnam_r` fail for every unknown name between installation and the first sync.
+fn search<T>(look: impl FnOnce(&Index) -> Result<Option<T>, Error>) -> Result<Option<T>, Error> {
+    Index::open(pwhash_index::PATH)?.map_or(Ok(None), |index| look(&index))
+}
+
 fn find<T>(look: impl FnOnce(&Index) -> Result<Option<T>, Error>) -> Result<T, Failure> {
-    let index = Index::open(pwhash_index::PATH)?.ok_or(Failure::NotFound)?;
-    look(&index)?.ok_or(Failure::NotFound)
+    search(look)?.ok_or(Failure::NotFound)
 }
 
 pub(crate) fn user<T>(key: Key, buffer: &mut Buffer, fill: Fill<T>) -> Result<T, Failure> {
@@ -44,12 +47,13 @@ impl Enumeration {
     }
 
     pub(crate) fn next_user<T>(&self, buffer: &mut Buffer, fill: Fill<T>) -> Result<T, Failure> {
-        let (user, after) = find(|index| index.next_user(self.cursor()))?;
+        let (user, after) = search(|index| index.next_user(self.cursor()))?.ok_or(Failure::End)?;
         fill(&user, buffer).inspect(|_| self.move_to(after))
     }
 
     pub(crate) fn next_group(&self, buffer: &mut Buffer) -> Result<libc::group, Failure> {
-        let (group, after) = find(|index| index.next_group(self.cursor(), buffer.room()))?;
+        let (group, after) =
+            search(|index| index.next_group(self.cursor(), buffer.room()))?.ok_or(Failure::End)?;
         reply::group(&group, buffer).inspect(|_| self.move_to(after))
     }
 

@@ -42,9 +42,11 @@ static ON_LOAD: extern "C" fn() = {
 /// Runs one call and puts its outcome in glibc's terms.
 ///
 /// # Safety
-/// `errno` is valid for a write.
+/// `errno` is valid for a read and a write.
 unsafe fn guard(errno: *mut c_int, call: impl FnOnce() -> Result<(), Failure>) -> c_int {
     let (mut host_state, mut our_state) = (0, 0);
+    // SAFETY: by this function's contract.
+    let errno_before = unsafe { errno.read() };
     // SAFETY: both calls only set a flag of this thread. Between them `open` and `pread` cannot
     // cancel it, which would unwind through Rust's frames and abort the calling program.
     let outcome = unsafe {
@@ -56,6 +58,8 @@ unsafe fn guard(errno: *mut c_int, call: impl FnOnce() -> Result<(), Failure>) -
     let (status, number) = match outcome {
         Ok(Ok(())) => return SUCCESS,
         Ok(Err(Failure::NotFound)) => (NOTFOUND, libc::ENOENT),
+        // Callers of getpwent tell the end of the list from a failure by an errno that has not changed.
+        Ok(Err(Failure::End)) => (NOTFOUND, errno_before),
         Ok(Err(Failure::ShortBuffer)) => (TRYAGAIN, libc::ERANGE),
         Ok(Err(Failure::Exhausted)) => (TRYAGAIN, libc::EAGAIN),
         Ok(Err(Failure::Unavailable)) | Err(_) => (UNAVAIL, libc::ENOENT),

@@ -10,6 +10,8 @@ use pwhash_index::{Error, Group, User};
 /// Why there is no answer to write.
 pub(crate) enum Failure {
     NotFound,
+    /// An enumeration has no more entries.
+    End,
     /// The buffer is too small. The caller will retry with a larger one.
     ShortBuffer,
     /// Out of memory or descriptors, for now.

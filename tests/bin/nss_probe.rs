@@ -154,7 +154,7 @@ fn listing() {
             || (0..999).map(ask).find(|reply| *reply != Err((TRYAGAIN, ERANGE))).unwrap().ok();
         let mut names: Vec<_> =
             std::iter::from_fn(fitted).map(|it| it.split(' ').next().unwrap().to_owned()).collect();
-        assert_eq!(ask(999), Err((NOTFOUND, ENOENT)));
+        assert_eq!(ask(999), Err((NOTFOUND, 0)), "the end of the list leaves errno alone");
         names.sort();
         names.join(" ")
     }
