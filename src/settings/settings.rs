@@ -135,6 +135,11 @@ impl Settings {
         }
     }
 
+    /// Whether the application's own settings file can hold rules. Only the service notices when it changes.
+    pub fn follows_app_config(&self) -> bool {
+        self.keys.app_config.is_some() && self.keys.app.as_deref().is_some_and(apps::has_rules)
+    }
+
     /// Reads a record's hash as the store's owner does.
     pub fn parse(&self, record: &Record) -> Result<Hash, pwhash_core::Error> {
         self.conventions.parse(record.password.expose(), Some(&record.username))

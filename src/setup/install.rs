@@ -10,7 +10,6 @@ use nix::sys::signal::{SigSet, SigmaskHow, Signal};
 use pwhash_accounts::{FINGERPRINT_KEY, INDEX, LEDGER, Options, SOURCES, STATE_DIRECTORY};
 use pwhash_backend::open_store;
 use pwhash_login::people::pins;
-use pwhash_settings::apps::has_rules;
 use pwhash_settings::rules::kept;
 use pwhash_settings::{DEFAULT_STORE, Settings};
 use pwhash_store::{Change, ErrorKind, Record, Secret, Store};
@@ -83,7 +82,7 @@ fn install(draft: &SettingsDraft, options: &Options, journal: &mut Journal) -> R
     // Load the settings from disk, as a login will.
     let load = || Settings::load(&[&format!("config={}", draft.path.display())]);
     let mut settings = load()?;
-    if settings.keys.app_config.is_some() && settings.keys.app.as_deref().is_some_and(has_rules) {
+    if settings.follows_app_config() {
         journal.make_directories(Path::new(STATE_DIRECTORY))?;
         [kept::PATH, &format!("{LEDGER}.lock")].iter().for_each(|it| journal.expect(it.as_ref()));
         pwhash_accounts::app_rules::refresh(&[settings])?;

@@ -6,7 +6,6 @@ use std::time::Duration;
 use anyhow::{Context as _, Result, ensure};
 use pwhash_check::{daemon, platform};
 use pwhash_settings::Settings;
-use pwhash_settings::apps::has_rules;
 use pwhash_store::{Format, wait};
 
 use crate::report::Report;
@@ -16,10 +15,7 @@ const START_TIME: Duration = Duration::from_secs(5);
 
 pub(crate) fn start(draft: &SettingsDraft, settings: &Settings, report: &mut Report) -> Result<()> {
     let command = platform::start_command(daemon::ALWAYS);
-    // Nothing else notices a change of the application's own settings.
-    let follows_rules =
-        settings.keys.app_config.is_some() && settings.keys.app.as_deref().is_some_and(has_rules);
-    let is_needed = match follows_rules || settings.server().is_some() {
+    let is_needed = match settings.follows_app_config() || settings.server().is_some() {
         true => true,
         // Only pwhash changes its own store, and systemd watches any other file.
         false if draft.has_default_store() || platform::has_systemd() => return Ok(()),

@@ -277,6 +277,15 @@ fn a_pepper_comes_from_the_file_and_only_root_can_read_it() {
 }
 
 #[test]
+fn check_says_when_no_service_follows_the_file() {
+    let host = gitea("");
+    let check = || host.pwhash(&["check"], "").stdout;
+    assert_has(&check(), "not running, so a change in the application's settings");
+    let _service = host.serve();
+    assert_has(&check(), "service: it is running");
+}
+
+#[test]
 fn a_program_that_is_not_root_gets_the_rules_through_the_service_which_follows_the_file() {
     let host = site(
         "gitea",

@@ -61,12 +61,21 @@ pub(crate) fn check_others(machine: &Machine, findings: &mut Findings) {
 pub(crate) fn describe(settings: &Settings, has_index: bool, findings: &mut Findings) {
     let serve = &settings.keys.serve;
     let syncs = has_index && matches!(settings.store, Location::Server(_));
-    let is_used = syncs || !serve.verifiers.is_empty() || settings.needs_service().is_some();
+    let follows = has_index && serve.sync_seconds > 0 && settings.follows_app_config();
+    let is_used =
+        syncs || follows || !serve.verifiers.is_empty() || settings.needs_service().is_some();
     if !is_used || !findings.is_clean("service") {
         return;
     }
     if !daemon::is_listening(settings.options.timeout) {
-        let message = "it is not running, so new users, and users who lose a group, cannot log in until the next `pwhash sync`";
+        let message = match follows && !syncs {
+            true => {
+                "it is not running, so a change in the application's settings, such as a required second factor, does not count until the next `pwhash sync`"
+            }
+            false => {
+                "it is not running, so new users, and users who lose a group, cannot log in until the next `pwhash sync`"
+            }
+        };
         return findings.warning(
             "service",
             message,

@@ -5,8 +5,9 @@ use super::*;
 #[test]
 fn an_upgrade_names_open_homes_and_stacks_that_lock_users_out() {
     let host = installed();
-    host.write("/run/postinst", include_str!("../../../packaging/debian/postinst"));
-    for program in ["pam-auth-update", "deb-systemd-helper"] {
+    let postinst = include_str!("../../../packaging/debian/postinst");
+    host.write("/run/postinst", postinst.replace("/usr/libexec/pwhash/", ""));
+    for program in ["pam-auth-update", "deb-systemd-helper", "selinux"] {
         host.write(&format!("/run/stubs/{program}"), "#!/bin/sh\n");
     }
     let upgrade = |from: &str| {
