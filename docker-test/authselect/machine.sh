@@ -4,7 +4,9 @@
 # shellcheck source=docker-test/host.sh
 . /test/host.sh
 
-mv /usr/sbin/pam-auth-update /usr/bin/apt{,-get} /root
+mv /usr/sbin/{pam-auth-update,start-stop-daemon} /usr/bin/apt{,-get} /root
+# Debian's rpm runs scripts in a namespace, which a container may not make.
+install -D /dev/stdin /etc/rpm/macros <<< '%__transaction_unshare %{nil}'
 rm -r /etc/pam.d/* /usr/share/pam-configs
 ln -s /usr/lib64/security/pam_pwhash.so /usr/lib/*/security
 echo /usr/lib64 > /etc/ld.so.conf.d/lib64.conf

@@ -21,7 +21,7 @@ rm /etc/pwhash/pwhash.toml
 prints "init names the command that selects the profile" "$ours add" \
     sh -c "pwhash init $authelia --everyone --yes --set $no_rules; true"
 pwhash check &> /root/advice || true
-holds "and check advises nothing that only Debian has" absent -E 'pam-auth-update|common-(auth|account|session)|apt |service ssh' /root/advice
+holds "and check advises nothing that only Debian has" absent -E 'pam-auth-update|common-(auth|account|session)|apt |service ssh|start-stop-daemon' /root/advice
 
 holds "the profile is selected" $ours add
 prints "with the features of the old one" '^custom/with-pwhash with-faillock$' authselect current --raw

@@ -110,7 +110,7 @@ if [ -d /run/systemd/system ]; then systemctl daemon-reload || :; fi
 %config(noreplace) %{_sysconfdir}/fail2ban/filter.d/pwhash.conf
 %dir %{_sharedstatedir}/pwhash
 # `pwhash init` writes this. Left behind, it would make sshd ask a missing command for keys.
-%ghost %config(noreplace) %attr(644,root,root) %{_sysconfdir}/ssh/sshd_config.d/pwhash.conf
+%ghost %attr(644,root,root) %{_sysconfdir}/ssh/sshd_config.d/pwhash.conf
 
 %changelog
 * Sat Jan 02 2027 The pam_pwhash contributors <no-address@pam-pwhash.invalid> - 0.3.0-1
