@@ -33,16 +33,17 @@ $(error KERNELS must be on or off, not "$(KERNELS)")
 endif
 
 # A package holds no path of the machine that built it, so two builds of one commit are the same.
-export RUSTFLAGS += --remap-path-prefix=$(or $(CARGO_HOME),$(HOME)/.cargo)=/cargo
+REMAP = --remap-path-prefix=$(or $(CARGO_HOME),$(HOME)/.cargo)=/cargo
+export RUSTFLAGS := $(strip $(filter-out $(REMAP),$(RUSTFLAGS)) $(REMAP))
 
 CARGO_FLAGS = --release --locked $(FEATURES)
 # Cargo builds as you, and runs each test program as root in a user namespace.
 AS_ROOT = --config "target.'cfg(unix)'.runner = ['$(CURDIR)/tools/as-root.sh']"
 TEST = cargo test --profile tests --locked --workspace $(FEATURES) $(AS_ROOT)
 SCRIPTS = .ci/run $(wildcard tools/*.sh bench/*.sh fuzz/*.sh packaging/*.sh packaging/sftp/*.sh packaging/libexec/* \
-	packaging/debian/p* packaging/rpm/authselect docker-test/*.sh docker-test/*/*.sh vm-test/*.sh)
+	packaging/debian/p* packaging/rpm/authselect docker-test/*.sh docker-test/*/*.sh platform-test/*.sh platform-test/*/*.sh)
 
-.PHONY: build demo test lint docker-test vm-test install uninstall deb rpm bench fuzz
+.PHONY: build demo test lint docker-test platform-test install uninstall deb rpm bench fuzz
 
 # What a target needs is installed before its build, so that no question comes minutes later.
 deb: NEEDS += dpkg-dev
@@ -87,6 +88,14 @@ docker-test: deb rpm
 	@tools/last-release.sh
 	docker-test/run.sh $(SCENARIOS)
 
+# TESTS="selinux arm64" runs just those.
+platform-test: deb rpm
+	@tools/prepare.sh platform-test/packages.txt
+ifneq (,$(filter arm64,$(or $(TESTS),arm64)))
+	@$(MAKE) --no-print-directory deb rpm ARCH=arm64
+endif
+	platform-test/run.sh $(TESTS)
+
 # Under sudo, avoid building: root often has no Rust, and should not own files in target/.
 install:
 	@tools/is-built.sh || $(MAKE) --no-print-directory build
@@ -100,7 +109,7 @@ deb: build
 	packaging/deb.sh
 
 rpm: build
-	@command -v rpmbuild > /dev/null || tools/need.sh rpm
+	@tools/need.sh rpm
 	packaging/rpm.sh
 
 bench:

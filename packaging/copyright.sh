@@ -60,5 +60,5 @@ mkdir -p target
         heading "${users[$text]}"
         echo "$text"
     done
-} > $out.new
-mv $out.new $out
+} > $out.$$
+mv $out.$$ $out

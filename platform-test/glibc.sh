@@ -6,7 +6,6 @@ cd "$(dirname "$0")/.."
 old=target/glibc-2.34
 
 if [ "${1-}" != --inside ]; then
-    tools/need.sh cpio rpm
     tools/unpack.sh amd64 target/amd64-programs libpam-modules openssl pamtester
     [ -d $old/lib ] || micromamba create -qy -p "$PWD/$old" --no-deps --override-channels -c conda-forge sysroot_linux-64=2.34 libgcc > /dev/null
     [ "${1-}" != --prepare ] || exit 0

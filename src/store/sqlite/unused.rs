@@ -6,7 +6,7 @@ use std::ptr;
 use rusqlite::{Connection, ffi};
 
 /// SQLite's own flag for reading the samples in `sqlite_stat4`. It has no public name.
-const STAT4: u64 = 1 << 12;
+const STAT4: u64 = 1 << 11;
 
 /// Call this before the first statement, which reads the schema.
 pub(super) fn turn_off(connection: &Connection) {
