@@ -56,8 +56,11 @@ prints 'a key from the store logs in' 'uid=.*\(bob\)' ssh_key bob
 code=$(oathtool --totp -b $anns_seed)
 prints 'a one-time code logs in' 'uid=.*\(ann\)' ssh_password ann "ann-secret$code"
 refused 'and does so only once' 'Permission denied' ssh_password ann "ann-secret$code"
-prints 'passwd changes the password' 'updated successfully' \
-    ssh_password bob bob-secret "printf '%s\n' bob-secret a-new-secret a-new-secret | passwd"
+# On Debian an unconfined user's passwd is unconfined too, and would prove nothing about the policy.
+sed -i '1i bob:staff_u:s0' /etc/selinux/default/seusers
+prints "a confined user's passwd changes the password" ':staff_t:.*updated successfully' \
+    ssh_password bob bob-secret "id -Z | tr '\n' ' ' && printf '%s\n' bob-secret a-new-secret a-new-secret | passwd 2>&1"
+sed -i 1d /etc/selinux/default/seusers
 prints 'the new one logs in, and sudo takes it' 'uid=0\(root\)' ssh_password bob a-new-secret 'echo a-new-secret | sudo -S id'
 systemd-run -q -u console -p StandardInput=tty -p TTYPath=/dev/ttyS0 agetty --autologin cy ttyS0
 prints 'a login at the console makes a home too' '^700 cy .*:user_home_dir_t:' eventually stat -c '%a %U %C' /home/cy
@@ -139,7 +142,8 @@ quietly pwhash init /etc/gitea/app.ini --group dev@acme --yes --set accounts.end
     --set serve.sync_seconds=2
 prints 'the database password has a label of its own' '^pwhash_secret_t$' labels /etc/pwhash/db.password
 prints 'a user logs in, and gets a home' '^/home/gil$' ssh_password gil gitea-secret pwd
-prints 'their key logs in, and leaves a process' '^$' ssh -i $key gil@127.0.0.1 'setsid -f sleep 1000 &> /dev/null'
+holds 'their key logs in' ssh -i $key gil@127.0.0.1 'setsid -f sleep 1000 &> /dev/null'
+holds 'and leaves a process running' pgrep -u gil -x sleep
 { hire_hal && echo 'DELETE FROM team_user WHERE uid = 1;'; } | in_postgresql gitea
 prints 'the service gives a new member an account' '^hal:' eventually getent passwd hal
 holds 'it ends the processes of one who has left' eventually not pgrep -u gil -x sleep
