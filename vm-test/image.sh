@@ -57,7 +57,7 @@ echo 'PerSourcePenalties no' > "$root/etc/ssh/sshd_config.d/test.conf"
 printf '%s\n' 'StrictHostKeyChecking no' 'UserKnownHostsFile /dev/null' 'NumberOfPasswordPrompts 1' \
     'LogLevel ERROR' 'KexAlgorithms curve25519-sha256' > "$root/etc/ssh/ssh_config.d/test.conf"
 
-# The second disk is a tar archive of the test, and the second serial port takes the results.
+# A tar archive of the test follows the file system on the disk, and the second serial port takes the results.
 mkdir "$root/test"
 cat > "$root/etc/systemd/system/test.service" <<END
 [Unit]
@@ -67,7 +67,7 @@ FailureAction=poweroff-immediate
 
 [Service]
 Type=oneshot
-ExecStart=tar -C /test -xf /dev/nvme0n2
+ExecStart=sh -c 'dd if=/dev/nvme0n1 bs=1M skip=1024 | tar -C /test -x'
 ExecStart=sh -c 'ssh -i /root/own-key 127.0.0.1 bash /test/scenario.sh 2>&1 | cat > /dev/ttyS1'
 END
 chroot "$root" systemctl add-wants multi-user.target test.service
@@ -77,5 +77,5 @@ chroot "$root" systemctl mask getty.target timers.target user@.service e2scrub_r
     systemd-modules-load.service systemd-journal-catalog-update.service ldconfig.service
 
 chroot "$root" setfiles -F /etc/selinux/default/contexts/files/file_contexts /
-mke2fs -q -t ext4 -O ^has_journal -d "$root" "$made/disk" 1G
+mke2fs -q -t ext4 -O ^has_journal -d "$root" "$made/disk" 1024M
 mv -T "$made" "$1"

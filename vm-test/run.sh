@@ -19,12 +19,14 @@ if [ ! -d "$image" ]; then
 fi
 [ "${1-}" != --image ] || exit 0
 
-work=$(mktemp -d)
+work=$(mktemp -d /var/tmp/pwhash-vm.XXXXXX)
 trap 'rm -rf "$work"' EXIT
 mkdir "$work/test"
 cp docker-test/{checks,host}.sh vm-test/{scenario.sh,machine.sh,gitea.sql} "$work/test"
 cp "${package:-$(echo target/debian/libpam-pwhash_*_amd64.deb)}" "$work/test/libpam-pwhash.deb"
-tar -C "$work/test" --owner 0 --group 0 -cf "$work/test.tar" .
+# One disk for both, because the kernel numbers two in any order.
+cp --sparse=always "$image/disk" "$work/disk"
+tar -C "$work/test" --owner 0 --group 0 -c . >> "$work/disk"
 
 link_with_whole_policy() {
     local claim="the module links with all of Debian's policy"
@@ -37,9 +39,7 @@ link_with_whole_policy() {
 boot() {
     timeout --foreground "${VM_SECONDS:-900}" qemu-system-x86_64 -accel tcg -smp 2 -m 1024 -nodefaults -display none -no-reboot \
         -kernel "$image/kernel" -append 'root=/dev/nvme0n1 rw console=ttyS0 quiet panic=-1 security=selinux audit=1 mitigations=off' \
-        -device nvme,serial=disks \
-        -drive "id=root,file=$image/disk,format=raw,if=none,snapshot=on" -device nvme-ns,drive=root \
-        -drive "id=test,file=$work/test.tar,format=raw,if=none" -device nvme-ns,drive=test \
+        -drive "id=disk,file=$work/disk,format=raw,if=none,cache=unsafe" -device nvme,drive=disk,serial=disk \
         -serial file:target/vm/console.log -serial stdio < /dev/null | sed -u 's/\r$//'
 }
 
