@@ -15,7 +15,7 @@ has_authselect() { command -v authselect > /dev/null; }
 install_rpm() {
     local unchecked=()
     [ ! -e /etc/debian_version ] || unchecked=(--nodeps)
-    rpm --upgrade --replacepkgs "${unchecked[@]}" /test/pam_pwhash.rpm
+    rpm --upgrade --replacepkgs --nosignature "${unchecked[@]}" /test/pam_pwhash.rpm
 }
 # shellcheck disable=SC2120 # the package is optional
 install_package() {

@@ -17,21 +17,17 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 60
     # What is built on Debian 12 needs no more than glibc 2.34.
-    container: debian:12
+    container: rust:1.95.0-bookworm
     defaults:
       run:
         working-directory: ${{ matrix.copy }}
     steps:
-      - name: Install what the other steps need
-        working-directory: /
-        run: apt-get update && apt-get install -y --no-install-recommends ca-certificates curl git make
       - uses: actions/checkout@v4
         with:
           path: ${{ matrix.copy }}
           persist-credentials: false
       - name: Check that the tag is the version
         run: grep -qxF "version = \"${GITHUB_REF_NAME#v}\"" Cargo.toml
-      - uses: dtolnay/rust-toolchain@1.95.0
       - name: Build
         run: |
           make deb rpm ARCH=${{ matrix.arch }} YES=1
@@ -49,7 +45,7 @@ jobs:
       fail-fast: false
       matrix:
         arch: [amd64, arm64]
-        image: ['ubuntu:22.04', 'ubuntu:24.04', 'rockylinux/rockylinux:9', 'fedora:latest']
+        image: ['ubuntu:22.04', 'ubuntu:24.04', 'rockylinux/rockylinux:9', 'fedora:44']
     runs-on: ${{ matrix.arch == 'arm64' && 'ubuntu-24.04-arm' || 'ubuntu-24.04' }}
     timeout-minutes: 20
     steps:

@@ -53,10 +53,27 @@ holds "after removal, the others are unaffected" others_work
 holds "the settings and the ids are kept" ls /etc/pwhash/pwhash.toml /var/lib/pwhash/ids
 holds "no unit, profile or setting of sshd is left" diff /dev/null <(find /etc/{systemd,authselect,ssh} /usr/lib64 /usr/libexec -name '*pwhash*')
 
-# Our line would let the store's users skip whatever follows a pam_unix that is required.
 quietly install_rpm
-quietly authselect create-profile strict --base-on "$(authselect current --raw | cut -d' ' -f1)"
-sed -i -E 's/^auth\s+sufficient(\s+pam_unix)/auth required\1/' /etc/authselect/custom/strict/password-auth
-quietly authselect select custom/strict
-refused "a profile of another shape is not changed" 'password-auth of the profile custom/strict is unusual' $ours add
+quietly authselect create-profile own --base-on directory
+own=/etc/authselect/custom/own/password-auth
+sed -i 's/pam_unix\.so$/& nodelay/' $own
+quietly authselect select custom/own
+holds "a profile with arguments of its own is taken" $ours add
+quietly $ours remove
+cp $own /root/own
+for line in 'auth required pam_permit.so' 'account required pam_permit.so'; do
+    { cat /root/own && echo "$line"; } > $own
+    refused "one with a further ${line%% *} line, which the store's users might skip, is not" 'password-auth of the profile custom/own has lines' $ours add
+done
 holds "and nothing is left of the attempt" absent -r pwhash /etc/authselect /etc/nsswitch.conf
+
+# pam_succeed_if stands for SSSD, which logs eve in without a password.
+sed -E 's/^auth\s+sufficient\s+pam_unix.*/auth [success=ok default=1] pam_localuser.so\n&\nauth sufficient pam_sss.so quiet user = eve/' \
+    -i /usr/share/authselect/default/directory/*-auth
+for module in /usr/lib/*/security/pam_succeed_if.so; do cp "$module" "${module%/*}/pam_sss.so"; done
+quietly authselect select directory
+quietly $ours add
+add_authelia_users
+holds "with SSSD, its users see no prompt of ours" pamtester sshd eve authenticate < /dev/null
+holds "and ann logs in" pam sshd ann ann-secret
+holds "as the others do" others_work

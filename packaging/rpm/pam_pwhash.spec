@@ -74,8 +74,10 @@ fi
 [ "$1" = 0 ] || exit 0
 # If this fails, the lines that it leaves let everyone else in without the module.
 %{helpers}/authselect remove || :
-grep -Rls '^[^#]*pam_pwhash\.so' %{_sysconfdir}/pam.d |
-    sed 's/.*/warning: & still names pam_pwhash.so, which is being removed. Edit it before you log out./' >&2
+for stack in $(grep -Rls '^[^#]*pam_pwhash\.so' %{_sysconfdir}/pam.d); do
+    echo "warning: $stack still names pam_pwhash.so, which is being removed." \
+        "If you delete that line, also delete a pam_localuser line directly above it, and keep a root shell open." >&2
+done
 if [ -d /run/systemd/system ]; then
     systemctl stop pwhash.socket pwhash.service pwhash-sync.path 'pwhash-sync@*.path' pwhash-sync.service || :
 fi
