@@ -1,6 +1,6 @@
 #!/bin/bash
 # Runs in the virtual machine, in root's SSH session: the README's set-ups, with SELinux enforcing.
-# shellcheck source=vm-test/machine.sh
+# shellcheck source=platform-test/selinux/machine.sh
 . /test/machine.sh
 
 part 'installing'

@@ -1,28 +1,28 @@
 #!/bin/bash
-# Usage: run.sh [--image]
+# Usage: run.sh [--prepare]
 # Tests the package in target/debian, or the one that PACKAGE names, in an emulated Debian 13 on which
-# SELinux is enforcing. The machine has no network. With --image it only builds the image, if that is missing.
+# SELinux is enforcing. The machine has no network. With --prepare it only builds the image, if that is missing.
 set -euo pipefail
 package=${PACKAGE:+$(realpath "$PACKAGE")}
-cd "$(dirname "$0")/.."
+cd "$(dirname "$0")/../.."
 PATH=$PATH:/usr/sbin
 
-image=target/vm/$(cat vm-test/image.sh vm-test/packages.txt | sha256sum | cut -c1-12)
+image=target/vm/$(cat platform-test/selinux/image.sh platform-test/selinux/packages.txt | sha256sum | cut -c1-12)
 tools/need.sh bzip2 e2fsprogs mmdebstrap qemu-system-x86 secilc
 if [ ! -d "$image" ]; then
     root=()
     [ "$EUID" = 0 ] || root=(sudo)
     echo "Building $image with mmdebstrap, as root. This takes a few minutes, once."
     mkdir -p target/vm
-    "${root[@]}" vm-test/image.sh "$image" &> target/vm/image.log || { tail -n 40 target/vm/image.log >&2 && exit 1; }
+    "${root[@]}" platform-test/selinux/image.sh "$image" &> target/vm/image.log || { tail -n 40 target/vm/image.log >&2 && exit 1; }
     "${root[@]}" chown -R "$EUID" "$image"
 fi
-[ "${1-}" != --image ] || exit 0
+[ "${1-}" != --prepare ] || exit 0
 
 work=$(mktemp -d /var/tmp/pwhash-vm.XXXXXX)
 trap 'rm -rf "$work"' EXIT
 mkdir "$work/test"
-cp docker-test/{checks,host}.sh vm-test/{scenario.sh,machine.sh,gitea.sql} "$work/test"
+cp docker-test/{checks,host}.sh platform-test/selinux/{scenario.sh,machine.sh,gitea.sql} "$work/test"
 cp "${package:-$(echo target/debian/libpam-pwhash_*_amd64.deb)}" "$work/test/libpam-pwhash.deb"
 # One disk for both, because the kernel numbers two in any order.
 cp --sparse=always "$image/disk" "$work/disk"
