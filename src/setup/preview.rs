@@ -9,6 +9,7 @@ use pwhash_accounts::{Alteration, Ground, Warning};
 use pwhash_backend::Extent;
 use pwhash_check::access::{self, Refusal, Row, When};
 use pwhash_settings::Settings;
+use pwhash_settings::values::GroupMap;
 use serde::Serialize;
 
 use crate::settings_draft::SettingsDraft;
@@ -28,6 +29,9 @@ pub struct Preview {
     pub(crate) groups: BTreeMap<String, usize>,
     /// For each group under `[accounts.groups]`, those of its members who can log in.
     pub mapped: BTreeMap<String, Vec<String>>,
+    /// The local group that each of those gives, where it gives one.
+    #[serde(skip)]
+    pub local_groups: BTreeMap<String, String>,
     /// The warnings that `sync` would give, except those about users who get no account.
     #[serde(skip)]
     pub(crate) warnings: Vec<String>,
@@ -93,8 +97,11 @@ impl Preview {
         if let Some(why) = row.refusal {
             return self.refused.push(Refused { user: row.stored, why });
         }
-        let is_mapped = |group: &String| settings.keys.accounts.groups.contains_key(group);
-        for group in row.groups.into_iter().filter(is_mapped) {
+        for group in row.groups {
+            let Some(map) = settings.keys.accounts.groups.get(&group) else { continue };
+            if let GroupMap::Local(local) = map {
+                self.local_groups.insert(group.clone(), local.clone());
+            }
             self.mapped.entry(group).or_default().extend(name.clone());
         }
         self.admitted.extend(name);

@@ -69,7 +69,7 @@ fn a_copy_of_the_ledger_brings_its_pins_but_not_roots_yes_to_a_name() {
     assert_eq!((forum.uid("ann"), forum.groups("ann")), (Some(40001), "ann dev sudo".into()));
     assert_has(
         &forum.pwhash("init --group dev --dry-run").ok(),
-        "in the mapped group ops (1): ann\n",
+        "in the mapped group ops, which gives the local group sudo (1): ann\n",
     );
 }
 

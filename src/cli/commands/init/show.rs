@@ -71,7 +71,7 @@ fn paragraph(lines: Vec<String>) {
 }
 
 fn verdicts(report: &Report) {
-    let Preview { admitted, key_only, mapped, refused, .. } = &report.preview;
+    let Preview { admitted, key_only, mapped, local_groups, refused, .. } = &report.preview;
     match &admitted[..] {
         [] if report.has_no_users() => say!("\nThe store has no users yet."),
         [] => say!("\nNobody would be able to log in."),
@@ -83,7 +83,10 @@ fn verdicts(report: &Report) {
         tell!("  only with an SSH key ({}): {}", key_only.len(), some_of(key_only));
     }
     for (group, members) in mapped {
-        tell!("  in the mapped group {group} ({}): {}", members.len(), members.join(", "));
+        let gives =
+            local_groups.get(group).map(|local| format!(", which gives the local group {local}"));
+        let (gives, count) = (gives.unwrap_or_default(), members.len());
+        tell!("  in the mapped group {group}{gives} ({count}): {}", members.join(", "));
     }
     if report.preview.has_more_refused {
         say!("All other users would be refused. Among those who were read, as a sample:");
