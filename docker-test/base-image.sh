@@ -49,6 +49,8 @@ unshare --mount bash -ec '
 ' - "$root" "$components" "$suite" "$mirror" "$packages"
 
 if [ $# = 1 ]; then
+    # Installing these modules enables them in every stack. The scenarios that want them enable them again.
+    DEBIAN_FRONTEND=noninteractive LC_ALL=C chroot "$root" pam-auth-update --disable ldap pwquality
     "$here/../tools/need.sh" python3-pip
     python=$(chroot "$root" python3 -c 'import platform; print(platform.python_version())')
     python3 -m pip download -q --only-binary :all: --python-version "$python" -d "$root/wheels" -r "$here/requirements.txt"
@@ -58,4 +60,4 @@ if [ $# = 1 ]; then
 fi
 
 rm -rf "$root/wheels" "$root"/var/cache/apt/{archives/*.deb,*.bin} "$root"/var/lib/apt/lists/* "$root/etc/apt/apt.conf.d/proxy"
-tar -C "$root" --numeric-owner -c . | docker import - "$image"
+tar -C "$root" --numeric-owner -c . | docker import --change 'WORKDIR /test' - "$image"

@@ -37,8 +37,8 @@ quietly() {
     output=$("$@" 2>&1) || { tail -n 40 <<< "$output" >&2 && return 1; }
 }
 digest() { cat "$@" | sha256sum | cut -c1-12; }
-own_base=pwhash-test-base:$(digest packages.txt requirements.txt /etc/os-release)
-base_13=pwhash-test-debian-13:$(digest packages-13.txt)
+own_base=pwhash-test-base:$(digest base-image.sh packages.txt requirements.txt /etc/os-release)
+base_13=pwhash-test-debian-13:$(digest base-image.sh packages-13.txt)
 
 # start_bootstrap VARIABLE IMAGE [SUITE PACKAGES]: builds a missing base image in the background
 builders=()
@@ -56,8 +56,7 @@ start_bootstrap() {
 
 # build_image TAG GIVEN_BASE DEFAULT_BASE PACKAGES REQUIREMENTS
 build_image() {
-    local context=$work/$1 network=none
-    [ -z "$2" ] || network=default
+    local context=$work/$1 base=$3
     cp -r . "$context"
     cp "$4" "$context/packages.txt"
     cat "$5" > "$context/requirements.txt"
@@ -67,10 +66,16 @@ build_image() {
     cp ../target/released/libpam-pwhash.deb "$context/released.deb"
     cp ../target/gitea/bin/gitea "$context/gitea"
     cp ../tests/vectors/generated.jsonl "$context/vectors.jsonl"
-    quietly docker build --network $network --build-arg "BASE=${2:-$3}" -t "$1" "$context"
+    if [ -n "$2" ]; then
+        base=$1
+        quietly docker build --build-arg "BASE=$2" -t "$base" -f Dockerfile.given "$context"
+    fi
+    # Our packages are copied in, but not installed. It is one step, since with some storage drivers each reads the whole image.
+    printf '%s\n' "FROM $base" 'COPY . /test/' > "$context/Dockerfile"
+    quietly docker build -t "$1" "$context"
 }
 
-on_13=$(printf '%s\n' "${scenarios[@]}" | grep '^debian-13/' || true)
+on_13=$(printf '%s\n' "${scenarios[@]}" | grep -E '^(debian-13/|sftp$)' || true)
 on_own=$(printf '%s\n' "${scenarios[@]}" | grep -v '^debian-13/' || true)
 [ -z "$on_own" ] || start_bootstrap BASE_IMAGE "$own_base"
 [ -z "$on_13" ] || start_bootstrap DEBIAN_13_IMAGE "$base_13" trixie "$PWD/packages-13.txt"
@@ -89,9 +94,9 @@ play() {
     flock run.sh echo "# $1, $SECONDS s"$'\n'"$report"
 }
 export -f play
-# Two at a time, since they mostly sleep through the delays after wrong passwords.
+# Three at a time, since they mostly sleep through the delays after wrong passwords.
 # shellcheck disable=SC2016 # the inner shell expands it
-printf '%s\n' "${scenarios[@]}" | xargs -n 1 -P 2 bash -c 'play "$1"' - | tee "$work/results"
+printf '%s\n' "${scenarios[@]}" | xargs -n 1 -P 3 bash -c 'play "$1"' - | tee "$work/results"
 
 passed=$(grep -c '^ok - ' "$work/results" || true)
 failed=$(grep -c '^not ok - ' "$work/results" || true)

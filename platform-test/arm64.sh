@@ -5,6 +5,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 machine=target/arm64/machine
 
+tools/need.sh qemu-system-arm
 tools/unpack.sh arm64 $machine linux-image-cloud-arm64 libpam-runtime openssl pamtester \
     bash coreutils dash diffutils dpkg findutils grep gzip init-system-helpers libc-bin mount perl-base sed tar
 [ "${1-}" != --prepare ] || exit 0

@@ -36,3 +36,14 @@ jobs:
         run: |
           git config --global --add safe.directory "$PWD"
           .ci/run
+
+  arm64:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 60
+    container: rust:1.95.0-bookworm
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          persist-credentials: false
+      - name: Cross-build the package, and log users in under QEMU
+        run: make platform-test TESTS=arm64

@@ -1,12 +1,12 @@
 # shellcheck shell=bash
-# The SFTP image, on a mounted file, on a database's URL and on Gitea's database.
+# The SFTP image, built on Debian 13, on a mounted file, on a database's URL and on Gitea's database.
 # shellcheck source=docker-test/containers.sh
 . ./containers.sh
 library=apps/gitea.sh
 
 net=$RUN-sftp
 docker network create --internal --label "$RUN" "$net" > /dev/null
-quietly docker build --network none --build-arg "BASE=$RUN" --label "$RUN" -t "$RUN-sftp" -f ../packaging/sftp/Dockerfile ..
+quietly docker build --network none --build-arg "BASE=$RUN-13" --label "$RUN" -t "$RUN-sftp" -f ../packaging/sftp/Dockerfile ..
 for volume in store files state gitea-files gitea-state; do docker volume create --label "$RUN" "$RUN-$volume" > /dev/null; done
 start() { quietly docker run -d --init --label "$RUN" --name "$RUN-$1" --network "$net" --network-alias "$1" --dns 127.0.0.1 "${@:2}"; }
 start client -v "$RUN-store:/store" "$RUN" sleep 900

@@ -8,7 +8,6 @@ cd "$(dirname "$0")/../.."
 PATH=$PATH:/usr/sbin
 
 image=target/vm/$(cat platform-test/selinux/image.sh platform-test/selinux/packages.txt | sha256sum | cut -c1-12)
-tools/need.sh bzip2 e2fsprogs mmdebstrap qemu-system-x86 secilc
 if [ ! -d "$image" ]; then
     root=()
     [ "$EUID" = 0 ] || root=(sudo)
