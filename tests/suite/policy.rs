@@ -175,6 +175,9 @@ fn check_finds_a_missing_module_and_wrong_labels_and_promises_no_home_in_vain() 
     let text = check(&host);
     assert_has(&text, "ok       selinux: SELinux is enforcing, and our policy module is loaded");
     assert_has(&text, PROMISE);
+    // The first SFTP login gives /srv/sftp this type.
+    host.write("/run/label", "system_u:object_r:pwhash_home_t:s0\n");
+    assert_has(&check(&host), PROMISE);
 
     host.write("/run/wrong", "Would relabel /var/lib/pwhash/accounts from a to b\n");
     host.write("/run/label", "system_u:object_r:default_t:s0\n");

@@ -19,7 +19,8 @@ use crate::{platform, reach, selinux};
 const OURS: [&str; 4] = ["/etc/pwhash", STATE_DIRECTORY, "/run/pwhash", "/usr/libexec/pwhash"];
 const APPARMOR: &str = "/sys/module/apparmor/parameters/enabled";
 /// The types of the directories in which packaging/selinux/pwhash.cil lets a login make a home.
-const ABOVE_A_HOME: [&str; 4] = ["home_root_t", "user_home_dir_t", "user_home_t", "var_t"];
+const ABOVE_A_HOME: [&str; 5] =
+    ["home_root_t", "pwhash_home_t", "user_home_dir_t", "user_home_t", "var_t"];
 const MOST_DENIALS: usize = 5;
 
 pub(crate) fn check(usages: &[Usage], findings: &mut Findings) {
