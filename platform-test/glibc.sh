@@ -9,7 +9,7 @@ if [ "${1-}" != --inside ]; then
     tools/unpack.sh amd64 target/amd64-programs libpam-modules openssl pamtester
     [ -d $old/lib ] || micromamba create -qy -p "$PWD/$old" --no-deps --override-channels -c conda-forge sysroot_linux-64=2.34 libgcc > /dev/null
     [ "${1-}" != --prepare ] || exit 0
-    exec tools/as-root.sh unshare --mount --pid --fork "$0" --inside
+    exec tools/as-root.sh unshare --mount --pid --fork platform-test/glibc.sh --inside
 fi
 
 # shellcheck source=docker-test/checks.sh
