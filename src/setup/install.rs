@@ -192,7 +192,9 @@ impl Journal {
 /// Replaces a file atomically, with the owner of `like`.
 fn replace(path: &Path, bytes: &[u8], mode: u32, like: Option<&Metadata>) -> io::Result<()> {
     let directory = path.parent().unwrap_or(Path::new("/"));
-    let scratch = tempfile::tempdir_in(directory)?;
+    // Whatever the umask, nobody else may swap the file before it gets its name.
+    let closed = Permissions::from_mode(0o700);
+    let scratch = tempfile::Builder::new().permissions(closed).tempdir_in(directory)?;
     // SELinux labels a file by the name with which it is created, and our policy knows this one.
     let name = if mode == PRIVATE && like.is_none() { "secret.new" } else { "new" };
     let mut file = tempfile::Builder::new().prefix(name).rand_bytes(0).tempfile_in(&scratch)?;
